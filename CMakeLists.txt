@@ -1,0 +1,73 @@
+cmake_minimum_required(VERSION 3.18...3.30)
+project(pollsys LANGUAGES CXX)
+
+option(POLLSYS_WERROR "Treat compiler warnings as errors" OFF)
+set(POLLSYS_SANITIZE "" CACHE STRING "Sanitizers to build with, as for -fsanitize=")
+
+if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang" OR MSVC)
+  message(FATAL_ERROR "pollsys needs GCC or Clang: its kernels use their vector extensions")
+endif()
+
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+
+find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(pybind11 CONFIG REQUIRED)
+find_package(Threads REQUIRED)
+
+include_directories(cpp)
+# Fused multiply-adds round differently, and a seed must give one result on every processor.
+add_compile_options(-Wall -Wextra -ffp-contract=off -fno-math-errno)
+if(POLLSYS_WERROR)
+  add_compile_options(-Werror)
+endif()
+if(POLLSYS_SANITIZE)
+  add_compile_options(-fsanitize=${POLLSYS_SANITIZE} -fno-sanitize-recover=all -O1 -g1)
+  add_link_options(-fsanitize=${POLLSYS_SANITIZE})
+endif()
+
+# NO_EXTRAS leaves out link-time optimisation, which could mix instruction sets.
+pybind11_add_module(_core NO_EXTRAS
+  cpp/bindings/module.cpp
+  cpp/bindings/means.cpp
+  cpp/bindings/simulation.cpp
+  cpp/bindings/transform.cpp
+  cpp/exact/mva.cpp
+  cpp/exact/table.cpp
+  cpp/exact/time_transform.cpp
+  cpp/exact/wait_transform.cpp
+  cpp/random/alias_table.cpp
+  cpp/simulation/histogram.cpp
+  cpp/simulation/summary.cpp
+  cpp/support/dispatch.cpp
+  cpp/support/parallel.cpp)
+target_link_libraries(_core PRIVATE Threads::Threads)
+
+# Compiles the hot kernels for one instruction set, in a namespace of that name.
+# Call it from the narrowest set to the widest: the linker keeps the first copy of a shared inline
+# function (from the standard library, say), and that copy must run wherever its callers do.
+function(add_kernels name width)
+  add_library(${name} OBJECT
+    cpp/exact/dsa.cpp
+    cpp/random/sampler.cpp
+    cpp/simulation/arrivals.cpp
+    cpp/simulation/replication.cpp
+    cpp/simulation/simulation.cpp
+    cpp/simulation/station.cpp
+    cpp/simulation/visit_log.cpp)
+  target_compile_definitions(${name} PRIVATE POLLSYS_ISA=${name} POLLSYS_WIDTH=${width})
+  target_compile_options(${name} PRIVATE ${ARGN})
+  target_link_libraries(_core PRIVATE ${name})
+endfunction()
+
+add_kernels(baseline 2)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm")
+  target_compile_definitions(_core PRIVATE POLLSYS_X86)
+  add_kernels(avx2 4 -mavx2 -mbmi -mbmi2)
+  add_kernels(avx512 8 -mavx512f -mavx512dq -mavx512vl -mavx512bw -mbmi -mbmi2)
+endif()
+
+install(TARGETS _core DESTINATION pollsys)

@@ -1,0 +1,109 @@
+#include <optional>
+
+#include "bindings/common.hpp"
+#include "exact/mva.hpp"
+#include "exact/table.hpp"
+#include "support/dispatch.hpp"
+
+namespace pollsys::bindings {
+namespace {
+
+// `joint` has a row of BatchPattern weights for each kind of simultaneous batch.
+Array solve_cycle(const Array& table, const std::optional<Array>& joint, int workers) {
+  const auto* queues = rows_of<QueueMoments>(table);
+  const int n = static_cast<int>(table.shape(0));
+  std::vector<BatchPattern> patterns;
+  for (py::ssize_t row = 0; joint && row < joint->shape(0); ++row) {
+    BatchPattern pattern;
+    for (int queue = 0; queue < n; ++queue) {
+      if (joint->at(row, queue) == 0) continue;
+      pattern.queues.push_back(queue);
+      pattern.weights.push_back(joint->at(row, queue));
+    }
+    if (pattern.queues.size() > 1) patterns.push_back(std::move(pattern));
+  }
+  Array waits(n);
+  interruptible([&, out = waits.mutable_data()](Watch& watch) {
+    kernels().solve_cycle(queues, n, patterns, workers, watch, out);
+  });
+  return waits;
+}
+
+// Six aligned arrays in the order of ModelArray, each with the shape (models, queues) of `waits`.
+py::tuple solve_array(const std::array<py::array_t<double>, 6>& parameters, int workers,
+                      Array waits) {
+  const auto strided = [&](int k) {
+    constexpr py::ssize_t kSize = sizeof(double);
+    const auto& array = parameters[k];
+    return Strided{array.data(), array.strides(0) / kSize, array.strides(1) / kSize};
+  };
+  const ModelArray array{static_cast<std::size_t>(waits.shape(0)),
+                         static_cast<int>(waits.shape(1)),
+                         strided(0),
+                         strided(1),
+                         strided(2),
+                         strided(3),
+                         strided(4),
+                         strided(5)};
+  const Faults faults = interruptible([&, out = waits.mutable_data()](Watch& watch) {
+    return kernels().solve_array(array, workers, watch, out);
+  });
+  return py::make_tuple(faults.invalid, faults.unstable);
+}
+
+// Many stable models, one after another in `table`, with `sizes` queues each.
+Array solve_cycles(const Array& table, const std::vector<int>& sizes) {
+  const auto* queues = rows_of<QueueMoments>(table);
+  Array waits(table.shape(0));
+  interruptible([&, out = waits.mutable_data()](Watch& watch) mutable {
+    for (const int n : sizes) {
+      watch.check();
+      kernels().solve_cycle(queues, n, {}, 1, watch, out);
+      queues += n;
+      out += n;
+    }
+  });
+  return waits;
+}
+
+Array solve_table(const Array& entries, int queues, const std::optional<Array>& coupling) {
+  const auto* rows = rows_of<TableEntry>(entries);
+  const int count = static_cast<int>(entries.shape(0));
+  const double* matrix = coupling ? coupling->data() : nullptr;
+  return to_array(interruptible(
+      [&](Watch& watch) { return table_variance_rates(rows, count, queues, matrix, watch); }));
+}
+
+}  // namespace
+
+void bind_means(py::module_& module) {
+  module.def("solve_cycle", solve_cycle);
+  module.def("solve_cycles", solve_cycles);
+  module.def("solve_array", solve_array);
+  module.def("solve_table", solve_table);
+
+  py::class_<MeanValueEquations>(module, "MeanValueEquations")
+      .def(py::init([](const Array& table, const Array& switch_weight, const Array& share,
+                       const std::optional<Array>& coupling) {
+        const auto* queues = rows_of<QueueMoments>(table);
+        return MeanValueEquations({queues, queues + table.shape(0)}, to_vector(switch_weight),
+                                  to_vector(share),
+                                  coupling ? to_vector(*coupling) : std::vector<double>());
+      }))
+      .def("size", &MeanValueEquations::size)
+      .def("apply",
+           [](const MeanValueEquations& self, const Array& x, bool with_constants) {
+             Array out(static_cast<py::ssize_t>(self.size()));
+             interruptible([&, from = x.data(), to = out.mutable_data()](Watch&) {
+               self.apply(from, with_constants, to);
+             });
+             return out;
+           })
+      .def("covariance_rates", [](const MeanValueEquations& self, const Array& x, int count) {
+        Array out({self.periods(), count});
+        self.covariance_rates(x.data(), count, out.mutable_data());
+        return out;
+      });
+}
+
+}  // namespace pollsys::bindings

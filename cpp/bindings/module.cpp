@@ -1,0 +1,16 @@
+#include "bindings/common.hpp"
+#include "support/dispatch.hpp"
+
+PYBIND11_MODULE(_core, module) {
+  using namespace pollsys;
+  module.doc() = "The C++ kernels of pollsys. Private.";
+  module.attr("COMPILER") = __VERSION__;
+  module.attr("LARGEST_LOAD") = kLargestLoad;
+  module.attr("LARGEST_VALUE") = kLargestValue;
+  module.def("instruction_sets", instruction_sets);
+  module.def("instruction_set", [] { return kernels().name; });
+  module.def("use_instruction_set", use_instruction_set);
+  bindings::bind_means(module);
+  bindings::bind_simulation(module);
+  bindings::bind_transform(module);
+}

@@ -1,0 +1,171 @@
+// Spreads the descendant set kernel over lanes and threads: by target for one model, and by model
+// for an array of small ones. Both do the same arithmetic, and so give the same bits.
+#include "exact/dsa.hpp"
+
+#include <algorithm>
+#include <limits>
+#include <mutex>
+#include <optional>
+
+#include "exact/dsa_kernel.hpp"
+
+namespace pollsys::POLLSYS_ISA {
+namespace {
+
+using Wide = Pack<2>;
+constexpr int kLargeModel = 64;  // From this many queues on, targets alone fill the lanes.
+constexpr std::size_t kStepsPerTask = 1 << 17;
+constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
+
+std::vector<double> positions(const QueueMoments* queues, int n, double load) {
+  double switching = 0, elapsed = 0;
+  for (int i = 0; i < n; ++i) switching += queues[i].switch_mean;
+  std::vector<double> position(n);
+  for (int i = 0; i < n; ++i) {
+    const double rho = queues[i].rate * queues[i].service_mean;
+    position[i] = elapsed + (queues[i].gated > 0 ? 0 : rho);
+    elapsed += rho + (1 - load) * (switching > 0 ? queues[i].switch_mean / switching : 1.0 / n);
+  }
+  return position;
+}
+
+template <class Lanes>
+void solve_targets(const std::vector<Step<double>>& steps, const Simultaneity* joint, int from,
+                   int to, Watch& watch, double* waits) {
+  const int n = static_cast<int>(steps.size());
+  Descendants<Lanes> descendants(n, joint);
+  for (int first = from; first < to; first += Lanes::kSize) {
+    if (first > from) watch.check();
+    const int last = std::min(first + Lanes::kSize, to) - 1;
+    Lanes target = 0.0;
+    for (int lane = 0; lane < Lanes::kSize; ++lane) target.set(lane, std::min(first + lane, last));
+    const Lanes rate = descendants.variance_rate(steps.data(), target, last);
+    for (int t = first; t <= last; ++t) {
+      waits[t] = steps[t].slope * rate.get(t - first) + steps[t].offset;
+    }
+  }
+}
+
+// Reads queue i of one model (T = double) or of a model per lane, and adds to `invalid` where a
+// parameter is out of range or NaN.
+template <class T, class Read>
+POLLSYS_INLINE BasicQueueMoments<T> read_queue(const ModelArray& array, Read read, T& invalid) {
+  const T zero = 0.0, one = 1.0;
+  const auto checked = [&](const Strided& parameter) {
+    const T x = read(parameter);
+    invalid += if_positive(zero - x, one, if_positive(x - kLargestValue, one, x * zero));
+    return x;
+  };
+  const T b = checked(array.service_mean), s = checked(array.switch_mean);
+  return {checked(array.rate),
+          b,
+          b * b * (one + checked(array.service_scv)),
+          s,
+          s * s * checked(array.switch_scv),
+          zero,
+          read(array.gated)};
+}
+
+// Notes what is wrong with a model, if anything is.
+bool at_fault(std::size_t model, double invalid, double load, Faults& faults) {
+  if (invalid != 0) {
+    faults.invalid = std::min(faults.invalid, model);
+  } else if (load > kLargestLoad) {
+    faults.unstable = std::min(faults.unstable, model);
+  }
+  return invalid != 0 || load > kLargestLoad;
+}
+
+void solve_small_models(const ModelArray& array, std::size_t from, std::size_t to, Faults& faults,
+                        double* waits) {
+  const int n = array.queues;
+  Descendants<Wide> descendants(n);
+  std::vector<BasicQueueMoments<Wide>> queues(n);
+  std::vector<Step<Wide>> steps(n);
+  for (std::size_t first = from; first < to; first += Wide::kSize) {
+    const int count = static_cast<int>(std::min<std::size_t>(Wide::kSize, to - first));
+    Wide invalid = 0.0;
+    for (int i = 0; i < n; ++i) {
+      const auto read = [&](const Strided& parameter) {
+        Wide x = parameter.at(first, i);
+        if (parameter.model_stride == 0) return x;
+        for (int lane = 1; lane < count; ++lane) x.set(lane, parameter.at(first + lane, i));
+        return x;
+      };
+      queues[i] = read_queue(array, read, invalid);
+    }
+    const Wide load = make_steps(queues.data(), n, steps.data());
+    Wide poison = 0.0;
+    for (int lane = 0; lane < Wide::kSize; ++lane) {
+      const std::size_t model = first + (lane < count ? lane : 0);
+      if (!at_fault(model, invalid.get(lane), load.get(lane), faults)) continue;
+      poison.set(lane, kNaN);
+      for (Step<Wide>& step : steps) step.ratio.set(lane, 0);  // The lane ends at once.
+    }
+    for (int t = 0; t < n; ++t) {
+      const Wide rate = descendants.variance_rate(steps.data(), t, t);
+      const Wide wait = steps[t].slope * rate + steps[t].offset + poison;
+      for (int lane = 0; lane < count; ++lane) waits[(first + lane) * n + t] = wait.get(lane);
+    }
+  }
+}
+
+// Targets [from, to) of one model.
+void solve_large_model(const ModelArray& array, std::size_t model, int from, int to, Watch& watch,
+                       Faults& faults, double* waits) {
+  const int n = array.queues;
+  std::vector<QueueMoments> queues(n);
+  std::vector<Step<double>> steps(n);
+  double invalid = 0;
+  for (int i = 0; i < n; ++i) {
+    queues[i] = read_queue(array, [&](const Strided& p) { return p.at(model, i); }, invalid);
+  }
+  const double load = make_steps(queues.data(), n, steps.data());
+  waits += model * n;
+  if (at_fault(model, invalid, load, faults)) return std::fill(waits + from, waits + to, kNaN);
+  solve_targets<Wide>(steps, nullptr, from, to, watch, waits);
+}
+
+constexpr int kTargetsPerTask = 256;
+
+}  // namespace
+
+void solve_cycle(const QueueMoments* queues, int n, const std::vector<BatchPattern>& patterns,
+                 int workers, Watch& watch, double* waits) {
+  std::vector<Step<double>> steps(n);
+  const double load = make_steps(queues, n, steps.data());
+  std::optional<Simultaneity> simultaneity;
+  if (!patterns.empty()) simultaneity.emplace(Simultaneity{patterns, positions(queues, n, load)});
+  const Simultaneity* joint = simultaneity ? &*simultaneity : nullptr;
+  if (n <= kWidth) return solve_targets<Pack<1>>(steps, joint, 0, n, watch, waits);
+  parallel_for((n + kTargetsPerTask - 1) / kTargetsPerTask, workers, watch, [&](std::size_t task) {
+    const int from = static_cast<int>(task) * kTargetsPerTask;
+    solve_targets<Wide>(steps, joint, from, std::min(n, from + kTargetsPerTask), watch, waits);
+  });
+}
+
+Faults solve_array(const ModelArray& array, int workers, Watch& watch, double* waits) {
+  const int n = array.queues;
+  const bool large = n >= kLargeModel;
+  const std::size_t pieces = (n + kTargetsPerTask - 1) / kTargetsPerTask;
+  const std::size_t span = (kStepsPerTask / n / n / Wide::kSize + 1) * Wide::kSize;
+  const std::size_t tasks = large ? array.models * pieces : (array.models + span - 1) / span;
+  Faults faults{array.models, array.models};
+  std::mutex mutex;
+  parallel_for(tasks, workers, watch, [&](std::size_t task) {
+    Faults found{array.models, array.models};
+    if (large) {
+      const int from = static_cast<int>(task % pieces) * kTargetsPerTask;
+      const int to = std::min(n, from + kTargetsPerTask);
+      solve_large_model(array, task / pieces, from, to, watch, found, waits);
+    } else {
+      const std::size_t to = std::min(array.models, (task + 1) * span);
+      solve_small_models(array, task * span, to, found, waits);
+    }
+    const std::lock_guard lock(mutex);
+    faults = {std::min(faults.invalid, found.invalid), std::min(faults.unstable, found.unstable)};
+  });
+  return faults;
+}
+
+}  // namespace pollsys::POLLSYS_ISA

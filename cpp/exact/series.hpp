@@ -1,0 +1,126 @@
+// Power series, cut off after a fixed order.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <complex>
+#include <limits>
+
+namespace pollsys {
+
+using Complex = std::complex<double>;
+
+// exp(z) - 1 and log(1 + z), accurate for small z.
+inline Complex expm1(Complex z) {
+  const double grown = std::expm1(z.real()), half = std::sin(z.imag() / 2);
+  return {grown - 2 * half * half * (grown + 1), (grown + 1) * std::sin(z.imag())};
+}
+
+inline Complex log1p(Complex z) {
+  const double x = z.real(), y = z.imag(), change = x * (2 + x) + y * y;
+  const double log_norm =
+      change > -0.5 ? std::log1p(change) : std::log(std::max(std::norm(1.0 + z), 1e-300));
+  return {log_norm / 2, std::atan2(y, 1 + x)};
+}
+
+struct Series {
+  static constexpr int kOrder = 10;
+  std::array<double, kOrder + 1> c{};
+
+  static Series line(double slope, double constant = 0) {
+    Series out;
+    out.c[0] = constant;
+    out.c[1] = slope;
+    return out;
+  }
+
+  Series& operator+=(const Series& other) {
+    for (int k = 0; k <= kOrder; ++k) c[k] += other.c[k];
+    return *this;
+  }
+  friend Series operator+(Series a, const Series& b) { return a += b; }
+  friend Series operator-(const Series& a, const Series& b) { return a + -1.0 * b; }
+  friend Series operator*(double factor, Series a) {
+    for (double& x : a.c) x *= factor;
+    return a;
+  }
+  friend Series operator*(const Series& a, const Series& b) {
+    Series out;
+    for (int j = 0; j <= kOrder; ++j) {
+      for (int k = 0; j + k <= kOrder; ++k) out.c[j + k] += a.c[j] * b.c[k];
+    }
+    return out;
+  }
+  friend Series operator/(Series a, const Series& b) {
+    for (int k = 0; k <= kOrder; ++k) {
+      for (int j = 1; j <= k; ++j) a.c[k] -= b.c[j] * a.c[k - j];
+      a.c[k] /= b.c[0];
+    }
+    return a;
+  }
+
+  // By Horner's rule, spelt out in real arithmetic: the library's product guards against NaN.
+  Complex operator()(Complex z) const {
+    double re = c[kOrder], im = 0;
+    for (int k = kOrder - 1; k >= 0; --k) {
+      const double next = re * z.real() - im * z.imag() + c[k];
+      im = re * z.imag() + im * z.real();
+      re = next;
+    }
+    return {re, im};
+  }
+
+  // Composition; `inner` has no constant term.
+  Series operator()(const Series& inner) const {
+    Series out;
+    for (int k = kOrder; k >= 0; --k) {
+      out = out * inner;
+      out.c[0] += c[k];
+    }
+    return out;
+  }
+
+  // The inverse function. Each round fixes one more coefficient.
+  Series inverse() const {
+    Series out = line(1 / c[1]);
+    for (int k = 1; k < kOrder; ++k) out += (1 / c[1]) * (line(1) - (*this)(out));
+    return out;
+  }
+
+  Series over_z() const {
+    Series out;
+    std::copy(c.begin() + 1, c.end(), out.c.begin());
+    return out;
+  }
+
+  Series integral() const {
+    Series out;
+    for (int k = 1; k <= kOrder; ++k) out.c[k] = c[k - 1] / k;
+    return out;
+  }
+
+  // For a series that starts with its linear term: within this distance of 0, the terms left out
+  // are at the level of rounding. It is a small part of the radius that the root test suggests.
+  double reach() const {
+    double radius = std::numeric_limits<double>::max();
+    for (int k = 2; k <= kOrder; ++k) {
+      if (c[k] != 0) radius = std::min(radius, std::pow(std::abs(c[1] / c[k]), 1.0 / (k - 1)));
+    }
+    return 0.035 * radius;
+  }
+};
+
+inline Series expm1(const Series& x) {
+  Series outer = Series::line(1);
+  for (int k = 2; k <= Series::kOrder; ++k) outer.c[k] = outer.c[k - 1] / k;
+  return outer(x);
+}
+
+inline Series log1p(const Series& x) {
+  Series outer;
+  for (int k = 1; k <= Series::kOrder; ++k) outer.c[k] = (k % 2 ? 1.0 : -1.0) / k;
+  return outer(x);
+}
+
+}  // namespace pollsys

@@ -1,0 +1,65 @@
+// The rest of the transform recursion in closed form, so that its cost stays bounded near load 1.
+//
+// After a few cycles the whole state follows from one number y. A cycle maps y to f(y), and adds
+// psi(y) to the result. Near load 1, f'(0) is close to 1, and some 1 / (1 - load) cycles remain, in
+// which f is far from linear. But f is then one time unit of a smooth flow y' = v(y), and the
+// remaining sum is the integral of -g / v from 0 to y. With D the operator h -> h(f) - h,
+// v = log(1 + D) y and g = (log(1 + D) / D) psi. The zero of v next to 0 gives a logarithm, and
+// what is left is a series whose reach does not shrink as the load grows.
+#pragma once
+
+#include "exact/series.hpp"
+
+namespace pollsys {
+
+class SlowTail {
+ public:
+  // The least f'(0) for which the operator series converge fast, and are worth the trouble.
+  static constexpr double kLeastShrink = 0.9;
+
+  SlowTail(const Series& f, const Series& psi) {
+    Series v, g, power_y = Series::line(1), power_psi = psi;
+    for (int m = 1; m <= kTerms; ++m) {
+      power_y = power_y(f) - power_y;
+      v += ((m % 2 ? 1.0 : -1.0) / m) * power_y;
+      g += ((m % 2 ? 1.0 : -1.0) / m) * power_psi;
+      power_psi = power_psi(f) - power_psi;
+    }
+    const Series p = v.over_z(), q = -1.0 * g.over_z();
+    const double smooth_reach = std::min(f.reach(), psi.reach());
+    series_ = regular_ = (q / p).integral();
+    reach_ = std::min(smooth_reach, series_.reach());
+
+    double pole = -p.c[0] / p.c[1];
+    if (!(pole < 0 && -pole < 6 * smooth_reach)) return;  // Far enough off to do no harm.
+    for (int step = 0; step < kNewtonSteps; ++step) {
+      pole -= p(pole).real() / deflate(p, pole)(pole).real();
+    }
+    const Series numerator = q / deflate(p, pole);
+    const double reach = std::min(smooth_reach, numerator.integral().reach());
+    if (!(pole < 0 && reach > reach_)) return;
+    pole_ = pole;
+    residue_ = numerator(pole).real();
+    regular_ = deflate(numerator, pole).integral();
+    reach_ = reach;
+  }
+
+  double reach() const { return reach_; }
+  Complex operator()(Complex y) const { return regular_(y) + residue_ * log1p(-y / pole_); }
+  Series operator()(const Series& y) const { return series_(y); }
+
+ private:
+  static constexpr int kTerms = 150, kNewtonSteps = 12;
+
+  // (h(y) - h(at)) / (y - at)
+  static Series deflate(const Series& h, double at) {
+    Series out;
+    for (int k = Series::kOrder; k > 0; --k) out.c[k - 1] = h.c[k] + at * out.c[k];
+    return out;
+  }
+
+  Series series_, regular_;
+  double pole_ = -1, residue_ = 0, reach_;
+};
+
+}  // namespace pollsys

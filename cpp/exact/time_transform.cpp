@@ -1,0 +1,115 @@
+#include "exact/time_transform.hpp"
+
+#include <numeric>
+#include <stdexcept>
+#include <utility>
+
+namespace pollsys {
+namespace {
+
+// Adds `weight` times the series of 1 - E[exp(-z X)], where E[X^k] / E[X^(k-1)] = ratio(k).
+template <class Ratio>
+void add_moments(Series& series, double weight, Ratio ratio) {
+  double term = -weight;
+  for (int k = 1; k <= Series::kOrder; ++k) series.c[k] += term *= -ratio(k) / k;
+}
+
+}  // namespace
+
+TimeTransform::TimeTransform(const std::string& kind, std::vector<Complex> values)
+    : values_(std::move(values)) {
+  if (kind == "gammas") {
+    evaluate_ = &TimeTransform::gammas;
+    for (std::size_t p = 0; p < values_.size(); p += 3) {
+      add_moments(series_, real(p), [&](int k) { return (real(p + 1) + (k - 1)) * real(p + 2); });
+    }
+  } else if (kind == "atoms") {
+    evaluate_ = &TimeTransform::atoms;
+    for (std::size_t p = 0; p < values_.size(); p += 2) {
+      add_moments(series_, real(p), [&](int) { return real(p + 1); });
+    }
+    make_clusters();
+  } else if (kind == "uniform") {
+    evaluate_ = &TimeTransform::uniform;
+    Series spread;
+    add_moments(spread, 1, [&](int k) { return real(1) * k / (k + 1); });
+    const Series delay = -1.0 * expm1(Series::line(-real(0)));
+    series_ = spread + delay - spread * delay;
+  } else if (kind == "phase-type") {
+    evaluate_ = &TimeTransform::phase_type;
+    while (phases_ * (phases_ + 2) < values_.size()) ++phases_;
+    std::vector<Complex> x(&values_[phases_], &values_[2 * phases_]);
+    for (int k = 1; k <= Series::kOrder; ++k) {
+      resolve(0, x);
+      const Complex moment = std::inner_product(x.begin(), x.end(), values_.begin(), Complex());
+      series_.c[k] = (k % 2 ? 1 : -1) * moment.real();
+    }
+  } else {
+    throw std::invalid_argument("no transform for times of kind " + kind);
+  }
+  reach_ = series_.reach();
+}
+
+Complex TimeTransform::gammas(Complex z) const {
+  Complex sum;
+  for (std::size_t p = 0; p < values_.size(); p += 3) {
+    const Complex x = z * real(p + 2);
+    const bool exponential = real(p + 1) == 1;
+    sum += real(p) * (exponential ? (x + std::norm(x)) / std::norm(1.0 + x)
+                                  : -expm1(-real(p + 1) * log1p(x)));
+  }
+  return sum;
+}
+
+void TimeTransform::make_clusters() {
+  constexpr int kClusters = 64;
+  const double width = (real(values_.size() - 1) - real(1)) / kClusters;
+  for (std::size_t from = 0, to = 0; from < values_.size(); from = to) {
+    while (to < values_.size() && real(to + 1) <= real(from + 1) + width) to += 2;
+    const double radius = (real(to - 1) - real(from + 1)) / 2, centre = real(from + 1) + radius;
+    Series moments;
+    for (std::size_t p = from; p < to; p += 2) {
+      moments.c[0] += real(p);
+      add_moments(moments, real(p), [&](int) { return real(p + 1) - centre; });
+    }
+    clusters_.push_back({from, to, centre, radius, moments});
+  }
+}
+
+Complex TimeTransform::atoms(Complex z) const {
+  constexpr double kReach = 0.2;  // 0.2^11 / 11! is at the level of rounding.
+  Complex sum;
+  for (const Cluster& cluster : clusters_) {
+    if (cluster.to - cluster.from > 4 && std::abs(z) * cluster.radius <= kReach) {
+      const double mass = cluster.moments.c[0];
+      const Complex shift = expm1(-cluster.centre * z);
+      sum += (1.0 + shift) * z * cluster.moments.over_z()(z) - mass * shift;
+      continue;
+    }
+    for (std::size_t p = cluster.from; p < cluster.to; p += 2) {
+      sum -= real(p) * expm1(-real(p + 1) * z);
+    }
+  }
+  return sum;
+}
+
+Complex TimeTransform::uniform(Complex z) const {
+  const Complex x = z * real(1);
+  return 1.0 + std::exp(-real(0) * z) * expm1(-x) / x;
+}
+
+void TimeTransform::resolve(Complex z, std::vector<Complex>& x) const {
+  const Complex* triangle = &values_[2 * phases_];
+  for (std::size_t row = phases_; row-- > 0;) {
+    for (std::size_t k = row + 1; k < phases_; ++k) x[row] += triangle[row * phases_ + k] * x[k];
+    x[row] /= z - triangle[row * phases_ + row];
+  }
+}
+
+Complex TimeTransform::phase_type(Complex z) const {
+  std::vector<Complex> x(&values_[phases_], &values_[2 * phases_]);
+  resolve(z, x);
+  return z * std::inner_product(x.begin(), x.end(), values_.begin(), Complex());
+}
+
+}  // namespace pollsys

@@ -1,0 +1,50 @@
+// One minus the Laplace transform of a time: 1 - E[exp(-z X)], for Re z >= 0.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "exact/series.hpp"
+
+namespace pollsys {
+
+class TimeTransform {
+ public:
+  // By kind, `values` holds:
+  //   "gammas"      probability, shape and scale of each part of a mixture
+  //   "atoms"       probability and value of each atom, in ascending order of value
+  //   "uniform"     low and width
+  //   "phase-type"  with the generator in Schur form U R U*: initial U, U* 1, and R by rows
+  TimeTransform(const std::string& kind, std::vector<Complex> values);
+
+  Complex operator()(Complex z) const {
+    return std::norm(z) <= reach_ * reach_ ? series_(z) : (this->*evaluate_)(z);
+  }
+  const Series& series() const { return series_; }
+
+ private:
+  // Neighbouring atoms, expanded about their centre so that a large sample costs little.
+  struct Cluster {
+    std::size_t from, to;
+    double centre, radius;
+    Series moments;
+  };
+
+  Complex gammas(Complex z) const;
+  Complex atoms(Complex z) const;
+  Complex uniform(Complex z) const;
+  Complex phase_type(Complex z) const;
+  void make_clusters();
+  // Replaces x by (z - R)^-1 x.
+  void resolve(Complex z, std::vector<Complex>& x) const;
+  double real(std::size_t k) const { return values_[k].real(); }
+
+  std::vector<Complex> values_;
+  std::vector<Cluster> clusters_;
+  std::size_t phases_ = 0;
+  Complex (TimeTransform::*evaluate_)(Complex) const;
+  Series series_;
+  double reach_;
+};
+
+}  // namespace pollsys

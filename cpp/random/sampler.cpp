@@ -1,0 +1,200 @@
+// The samplers. The comment on each lists its law's `values`; _model/times.py and its neighbours
+// supply them. To add a distribution, write a function here and name it in kKinds.
+#include "random/sampler.hpp"
+
+#include <algorithm>
+#include <stdexcept>
+
+#include "random/vector_math.hpp"
+
+namespace pollsys::POLLSYS_ISA {
+namespace {
+
+// value
+void constant(const TimeLaw& law, Generator&, Pulse&, double* out) {
+  const Vec value = splat(law.values[0]);
+  for (int k = 0; k < kBlock; k += kWidth) store(out + k, value);
+}
+
+// mean
+void exponential(const TimeLaw& law, Generator& generator, Pulse&, double* out) {
+  generator.fill(out, [mean = law.values[0]](Uniforms& u) { return -mean * log(u()); });
+}
+
+// -1 / log(probability of a further slot); the variates are whole numbers from 1 on
+void geometric(const TimeLaw& law, Generator& generator, Pulse&, double* out) {
+  generator.fill(out, [scale = law.values[0]](Uniforms& u) {
+    return ((-scale * log(u()) - 0.5) + kRound) - kRound + 1;
+  });
+}
+
+// low, width
+void uniform(const TimeLaw& law, Generator& generator, Pulse&, double* out) {
+  const double low = law.values[0], width = law.values[1];
+  generator.fill(out, [=](Uniforms& u) { return low + width * u(); });
+}
+
+// probability of the first mean, first mean, second mean
+void hyperexponential(const TimeLaw& law, Generator& generator, Pulse&, double* out) {
+  const Vec p = splat(law.values[0]), first = splat(-law.values[1]), second = splat(-law.values[2]);
+  generator.fill(out, [=](Uniforms& u) {
+    const Vec mean = u() < p ? first : second;
+    return mean * log(u());
+  });
+}
+
+// Marsaglia and Tsang (2000). Whole blocks of candidates are tested, and the good ones packed.
+void fill_gamma(double shape, double scale, Generator& generator, double* out) {
+  const double d = (shape < 1 ? shape + 1 : shape) - 1.0 / 3, c = 1 / __builtin_sqrt(9 * d);
+  alignas(64) double candidates[kBlock], accepted[kBlock + 1];
+  for (int count = 0; count < kBlock;) {
+    // A top-up needs few candidates, so only so many are worked out.
+    const int wanted = std::min(kBlock, (kBlock - count + 2 * kLanes) / kLanes * kLanes);
+    generator.for_block([&](int k, Uniforms& u) {
+      if (k >= wanted) return;
+      const Vec radius = u();
+      const Vec x = normal(radius, u());
+      const Vec root = 1 + c * x, v = root * root * root;
+      const Vec bound = 0.5 * x * x + d * (1 - v + log(max(v, splat(1e-300))));
+      const Vec candidate = log(u()) < bound ? d * scale * v : splat(-1);
+      store(candidates + k, root > 0.0 ? candidate : splat(-1));
+    });
+    for (int k = 0; k < wanted && count < kBlock; ++k) {
+      accepted[count] = candidates[k];
+      count += candidates[k] >= 0;
+    }
+  }
+  std::copy_n(accepted, kBlock, out);
+  if (shape >= 1) return;
+  generator.for_block(
+      [&](int k, Uniforms& u) { store(out + k, load(out + k) * exp(log(u()) * (1 / shape))); });
+}
+
+// shape, scale
+void gamma(const TimeLaw& law, Generator& generator, Pulse&, double* out) {
+  fill_gamma(law.values[0], law.values[1], generator, out);
+}
+
+// phases (2 or more), probability that the last is left out, mean of a phase
+void erlang(const TimeLaw& law, Generator& generator, Pulse&, double* out) {
+  constexpr double kMostFactors = 12;  // Beyond this the gamma sampler is faster.
+  const double phases = law.values[0], skip = law.values[1], mean = law.values[2];
+  // One variate decides on the last phase and, stretched back over (0, 1), gives its length.
+  const auto last_factor = [skip, stretch = 1 / (1 - skip)](Vec u) {
+    return u > skip ? (u - skip) * stretch : splat(1);
+  };
+  if (phases > kMostFactors) {
+    fill_gamma(phases - 1, mean, generator, out);
+    generator.for_block([&](int k, Uniforms& u) {
+      store(out + k, max(load(out + k) - mean * log(last_factor(u())), Vec{}));
+    });
+    return;
+  }
+  generator.fill(out, [&, factors = static_cast<int>(phases)](Uniforms& u) {
+    Vec product = last_factor(u());
+    for (int k = 1; k < factors; ++k) product *= u();
+    return -mean * log(product);
+  });
+}
+
+// median, standard deviation of the logarithm
+void lognormal(const TimeLaw& law, Generator& generator, Pulse&, double* out) {
+  generator.fill(out, [median = law.values[0], sigma = law.values[1]](Uniforms& u) {
+    const Vec radius = u();
+    return median * exp(sigma * normal(radius, u()));
+  });
+}
+
+// scale, 1 / shape
+void weibull(const TimeLaw& law, Generator& generator, Pulse&, double* out) {
+  const double scale = law.values[0], power = law.values[1];
+  generator.fill(out, [=](Uniforms& u) { return scale * exp(power * log(-log(u()))); });
+}
+
+// least value, 1 / shape
+void pareto(const TimeLaw& law, Generator& generator, Pulse&, double* out) {
+  const double least = law.values[0], power = law.values[1];
+  generator.fill(out, [=](Uniforms& u) { return least * exp(-power * log(u())); });
+}
+
+// the values; `choices` has their probabilities
+void discrete(const TimeLaw& law, Generator& generator, Pulse&, double* out) {
+  generator.fill_uniform(out);
+  for (int k = 0; k < kBlock; ++k) out[k] = law.values[law.choices.pick(out[k])];
+}
+
+// the mean stay in each of n phases; rows 0 to n - 1 of `choices` give the next phase (n for the
+// end), and row n the first
+void phase_type(const TimeLaw& law, Generator& generator, Pulse& pulse, double* out) {
+  const int end = static_cast<int>(law.values.size());
+  alignas(64) double stays[kBlock], moves[kBlock];
+  double elapsed = 0;
+  for (int count = 0, phase = end; count < kBlock; pulse.tick(kBlock)) {
+    generator.fill(stays, [](Uniforms& u) { return -log(u()); });
+    generator.fill_uniform(moves);
+    for (int k = 0; k < kBlock && count < kBlock; ++k) {
+      elapsed = phase == end ? 0 : elapsed + stays[k] * law.values[phase];
+      phase = law.choices.pick(moves[k], phase);
+      out[count] = elapsed;
+      count += phase == end;
+    }
+  }
+}
+
+// Quantiles of the lower half, then of the upper half. Each half starts at tail probability 1/2,
+// and has 64 even steps for every halving of it, so both tails keep their relative accuracy.
+void quantiles(const TimeLaw& law, Generator& generator, Pulse&, double* out) {
+  constexpr int kStepBits = 52 - 6;
+  constexpr std::uint64_t kHalf = 0x3fe0000000000000;
+  const std::size_t half = law.values.size() / 2;
+  generator.fill_uniform(out);
+  for (int k = 0; k < kBlock; ++k) {
+    const double tail = std::min(out[k], 1 - out[k]);
+    std::uint64_t bits;
+    std::memcpy(&bits, &tail, sizeof bits);
+    const std::uint64_t depth =
+        std::min<std::uint64_t>(kHalf - bits, ((half - 1) << kStepBits) - 1);
+    const double* at = &law.values[(out[k] > 0.5) * half + (depth >> kStepBits)];
+    const auto within = static_cast<std::int64_t>(depth & ((1ULL << kStepBits) - 1));
+    out[k] = at[0] + (at[1] - at[0]) * (static_cast<double>(within) / (1LL << kStepBits));
+  }
+}
+
+constexpr struct {
+  const char* name;
+  Sampler::Fill* fill;
+} kKinds[] = {
+    {"exponential", exponential},
+    {"constant", constant},
+    {"geometric", geometric},
+    {"uniform", uniform},
+    {"hyperexponential", hyperexponential},
+    {"gamma", gamma},
+    {"erlang", erlang},
+    {"lognormal", lognormal},
+    {"weibull", weibull},
+    {"pareto", pareto},
+    {"discrete", discrete},
+    {"phase-type", phase_type},
+    {"quantiles", quantiles},
+};
+
+Sampler::Fill* find_kind(const std::string& name) {
+  for (const auto& kind : kKinds) {
+    if (name == kind.name) return kind.fill;
+  }
+  throw std::invalid_argument("no sampler for times of kind " + name);
+}
+
+}  // namespace
+
+Sampler::Sampler(const TimeLaw& law, std::uint64_t seed, Pulse& pulse)
+    : generator_(seed), law_(&law), pulse_(&pulse), fill_(find_kind(law.kind)) {}
+
+void draw_times(const Law& law, std::uint64_t seed, std::size_t count, Watch& watch, double* out) {
+  Pulse pulse(watch);
+  Draws<Sampler> draws(Sampler(*law, seed, pulse));
+  for (std::size_t k = 0; k < count; ++k, pulse.tick(1)) out[k] = draws.next();
+}
+
+}  // namespace pollsys::POLLSYS_ISA

@@ -1,0 +1,58 @@
+// One random stream of times, made a block at a time.
+#pragma once
+
+#include <cstdint>
+
+#include "random/generator.hpp"
+#include "random/time_law.hpp"
+
+namespace pollsys::POLLSYS_ISA {
+
+class Sampler {
+ public:
+  using Fill = void(const TimeLaw& law, Generator& generator, Pulse& pulse, double* out);
+
+  // Throws std::invalid_argument for an unknown kind. `law` and `pulse` must outlive the sampler.
+  Sampler(const TimeLaw& law, std::uint64_t seed, Pulse& pulse);
+
+  // Writes the next kBlock variates.
+  void fill(double* out) { fill_(*law_, generator_, *pulse_, out); }
+
+ private:
+  Generator generator_;
+  const TimeLaw* law_;
+  Pulse* pulse_;
+  Fill* fill_;
+};
+
+// Uniform variates on (0, 1), for choices.
+class UniformSampler {
+ public:
+  explicit UniformSampler(std::uint64_t seed) : generator_(seed) {}
+  void fill(double* out) { generator_.fill_uniform(out); }
+
+ private:
+  Generator generator_;
+};
+
+// Hands out a sampler's variates one at a time.
+template <class Source>
+class Draws {
+ public:
+  explicit Draws(const Source& source) : source_(source) {}
+
+  POLLSYS_INLINE double next() {
+    if (used_ == kBlock) {
+      source_.fill(block_);
+      used_ = 0;
+    }
+    return block_[used_++];
+  }
+
+ private:
+  Source source_;
+  double block_[kBlock] = {};
+  int used_ = kBlock;
+};
+
+}  // namespace pollsys::POLLSYS_ISA

@@ -1,0 +1,290 @@
+#include "simulation/arrivals.hpp"
+
+#include <algorithm>
+#include <limits>
+#include <utility>
+
+#include "random/vector_math.hpp"
+
+namespace pollsys::POLLSYS_ISA {
+namespace {
+
+class RenewalSource final : public Source {
+ public:
+  RenewalSource(const SourcePlan& plan, std::uint64_t seed, Pulse& pulse)
+      : gaps_(*plan.gaps, seed, pulse),
+        rate_(plan.rate),
+        ties_(plan.gaps->kind == "discrete" || plan.gaps->kind == "phase-type") {}
+
+  void fill(double* time, double* surplus) override {
+    const double start = clock_, level = surplus_, rate = rate_;
+    gaps_.fill(time);
+    if (ties_) {  // Only a sum taken in order keeps customers with no gap between them together.
+      double clock = start;
+      for (int k = 0; k < kBlock; ++k) time[k] = clock += time[k];
+    } else {
+      running_sum(time, kBlock, start);
+    }
+    for (int k = 0; k < kBlock; k += kWidth) {
+      store(surplus + k, (level + (iota() + (k + 1.0))) - rate * (load(time + k) - start));
+    }
+    clock_ = time[kBlock - 1];
+    surplus_ = surplus[kBlock - 1];
+  }
+
+  void shift(double delta) override { clock_ -= delta; }
+
+ private:
+  Sampler gaps_;
+  double rate_, clock_ = 0, surplus_ = 0;
+  bool ties_;
+};
+
+class CompoundSource final : public Source {
+ public:
+  // `sizes` (null for ones) are the customers that each kind of batch brings. With `grid`, gaps are
+  // rounded to multiples of it: sums are then exact, and all who replay the stream agree on them.
+  CompoundSource(const SourcePlan& plan, const double* sizes, bool with_surplus, double grid,
+                 std::uint64_t seed, Pulse& pulse)
+      : gaps_(*plan.gaps, seed, pulse),
+        kinds_(derive(seed, 0)),
+        plan_(plan),
+        sizes_(sizes),
+        with_surplus_(with_surplus),
+        rounder_(grid * kRound),
+        pulse_(pulse) {}
+
+  void fill(double* time, double* surplus) override {
+    int count = 0, at = at_;
+    for (std::int64_t left = left_;; left = size_[at]) {
+      // Eight copies are written whatever the size, to spare a branch. Later batches cover the
+      // rest.
+      const int end = static_cast<int>(std::min<std::int64_t>(count + left, kBlock));
+      const Vec when = splat(time_[at]), level = splat(surplus_[at]);
+      int k = count;
+      do {
+        for (int part = 0; part < kLanes; part += kWidth) {
+          store(time + k + part, when);
+          store(surplus + k + part, level);
+        }
+      } while ((k += kLanes) < end);
+      if (end == kBlock) {
+        left_ = left - (end - count);
+        at_ = at;
+        return;
+      }
+      count = end;
+      if (++at == kBlock) {
+        next_batches();
+        at = 0;
+      }
+    }
+  }
+
+  void shift(double delta) override {
+    for (double& time : time_) time -= delta;
+  }
+
+ private:
+  void next_batches() {
+    pulse_.tick(kBlock);
+    const double clock = time_[kBlock - 1], level = surplus_[kBlock - 1];
+    alignas(64) double choice[kBlock];
+    gaps_.fill(time_);
+    kinds_.fill(choice);
+    for (double& gap : time_) gap = (gap + rounder_) - rounder_;
+    for (int k = 0; k < kBlock; ++k) {
+      const int kind = plan_.choices.pick(choice[k]);
+      size_[k] = sizes_ ? static_cast<std::int64_t>(sizes_[kind]) : 1;
+      if (with_surplus_) surplus_[k] = plan_.values[kind] - plan_.rate * time_[k];
+    }
+    running_sum(time_, kBlock, clock);
+    if (with_surplus_) running_sum(surplus_, kBlock, level);
+  }
+
+  alignas(64) double time_[kBlock] = {};
+  alignas(64) double surplus_[kBlock] = {};
+  std::int64_t size_[kBlock] = {};
+  Sampler gaps_;
+  UniformSampler kinds_;
+  const SourcePlan& plan_;
+  const double* sizes_;
+  bool with_surplus_;
+  double rounder_;
+  Pulse& pulse_;
+  int at_ = kBlock - 1;
+  std::int64_t left_ = 0;  // customers of batch at_ not yet handed out
+};
+
+class MarkovSource final : public Source {
+ public:
+  MarkovSource(const SourcePlan& plan, std::uint64_t seed, Pulse& pulse)
+      : generator_(seed),
+        plan_(plan),
+        pulse_(pulse),
+        phases_(static_cast<int>(plan.values.size() / 2)) {
+    generator_.fill_uniform(moves_);
+    phase_ = plan.choices.pick(moves_[0], phases_);
+  }
+
+  void fill(double* time, double* surplus) override {
+    const double* stay = plan_.values.data();
+    const double start = clock_;
+    double clock = start;
+    int phase = phase_, at = at_;
+    // Every move is written down, and the count steps on only if it brought a customer.
+    for (int count = 0; count < kBlock; ++at) {
+      if (at == kBlock) {
+        pulse_.tick(kBlock);
+        generator_.fill(stays_, [](Uniforms& u) { return -log(u()); });
+        generator_.fill_uniform(moves_);
+        at = 0;
+      }
+      clock += stays_[at] * stay[phase];
+      const int move = plan_.choices.pick(moves_[at], phase);
+      const int arrived = move >= phases_;
+      phase = move - (arrived ? phases_ : 0);
+      time[count] = clock;
+      surplus[count] = stay[phases_ + phase];
+      count += arrived;
+    }
+    const double level = level_, rate = plan_.rate;
+    for (int k = 0; k < kBlock; ++k) surplus[k] += level + (k + 1) - rate * (time[k] - start);
+    level_ += kBlock - rate * (clock - start);
+    clock_ = clock;
+    phase_ = phase;
+    at_ = at;
+  }
+
+  void shift(double delta) override { clock_ -= delta; }
+
+ private:
+  alignas(64) double stays_[kBlock] = {};
+  alignas(64) double moves_[kBlock] = {};
+  Generator generator_;
+  const SourcePlan& plan_;
+  Pulse& pulse_;
+  int phases_, phase_, at_ = kBlock;
+  double clock_ = 0, level_ = 0;
+};
+
+class TraceSource final : public Source {
+ public:
+  explicit TraceSource(const SourcePlan& plan) : times_(plan.values) {}
+
+  void fill(double* time, double* surplus) override {
+    for (int k = 0; k < kBlock; ++k, ++at_) {
+      time[k] =
+          at_ < times_.size() ? times_[at_] - origin_ : std::numeric_limits<double>::infinity();
+      surplus[k] = 0;
+    }
+  }
+
+  void shift(double delta) override { origin_ += delta; }
+
+ private:
+  const std::vector<double>& times_;
+  std::size_t at_ = 0;
+  double origin_ = 0;
+};
+
+// A queue's own arrivals and its part of the joint ones. The surplus is that of its own alone.
+class MergedSource final : public Source {
+ public:
+  MergedSource(std::unique_ptr<Source> own, std::unique_ptr<Source> joint)
+      : own_(std::move(own)), joint_(std::move(joint)) {}
+
+  void fill(double* time, double* surplus) override {
+    for (int k = 0; k < kBlock; ++k) {
+      Cursor& first = own_.time() <= joint_.time() ? own_ : joint_;
+      time[k] = first.time();
+      surplus[k] = own_.surplus();
+      first.advance();
+    }
+  }
+
+  void shift(double delta) override {
+    own_.shift(delta);
+    joint_.shift(delta);
+  }
+
+ private:
+  Cursor own_, joint_;
+};
+
+// Batch service: `size` customers gather, and arrive as one with the last of them.
+class GatheringSource final : public Source {
+ public:
+  GatheringSource(std::unique_ptr<Source> members, int size, Pulse& pulse)
+      : members_(std::move(members)),
+        size_(size),
+        gathering_(size * kBlock + kLanes),
+        pulse_(pulse) {}
+
+  void fill(double* time, double* surplus) override {
+    for (int k = 0; k < kBlock; ++k) {
+      pulse_.tick(size_);
+      double level = 0;
+      for (int place = 0; place < size_; ++place, members_.advance()) {
+        gathering_[place * kBlock + k] = members_.time();
+        level = members_.surplus();
+      }
+      time[k] = gathering_[(size_ - 1) * kBlock + k];
+      surplus[k] = level;
+    }
+    for (int k = 0; k < kBlock; ++k) surplus[k] /= size_;
+    for (int place = 0; place < size_; ++place) {
+      double* row = &gathering_[place * kBlock];
+      for (int k = 0; k < kBlock; ++k) row[k] = time[k] - row[k];
+    }
+  }
+
+  void shift(double delta) override { members_.shift(delta); }
+  const double* gathering() const override { return gathering_.data(); }
+
+ private:
+  Cursor members_;
+  int size_;
+  std::vector<double> gathering_;
+  Pulse& pulse_;
+};
+
+std::unique_ptr<Source> own_source(const SourcePlan& plan, std::uint64_t seed, Pulse& pulse) {
+  if (plan.kind == "renewal") return std::make_unique<RenewalSource>(plan, seed, pulse);
+  if (plan.kind == "markov") return std::make_unique<MarkovSource>(plan, seed, pulse);
+  if (plan.kind == "trace") return std::make_unique<TraceSource>(plan);
+  return std::make_unique<CompoundSource>(plan, plan.values.data(), true, 0, seed, pulse);
+}
+
+}  // namespace
+
+Cursor::Cursor(std::unique_ptr<Source> source) : source_(std::move(source)) {
+  source_->fill(time_.at, surplus_.at);
+}
+
+void Cursor::shift(double delta) {
+  for (double& time : time_.at) time -= delta;
+  source_->shift(delta);
+}
+
+std::unique_ptr<Source> queue_source(const Plan& plan, int queue, std::uint64_t seed,
+                                     Pulse& pulse) {
+  const QueuePlan& own = plan.queues[queue];
+  std::unique_ptr<Source> source;
+  if (own.arrivals) source = own_source(*own.arrivals, stream(seed, kArrivals, queue), pulse);
+  if (!own.joint_sizes.empty()) {
+    std::unique_ptr<Source> joint = std::make_unique<CompoundSource>(
+        *plan.joint, own.joint_sizes.data(), false, plan.grid, stream(seed, kJoint), pulse);
+    source = source ? std::make_unique<MergedSource>(std::move(source), std::move(joint))
+                    : std::move(joint);
+  }
+  if (own.batch_size == 1) return source;
+  return std::make_unique<GatheringSource>(std::move(source), own.batch_size, pulse);
+}
+
+std::unique_ptr<Source> joint_source(const Plan& plan, std::uint64_t seed, Pulse& pulse) {
+  return std::make_unique<CompoundSource>(*plan.joint, nullptr, true, plan.grid,
+                                          stream(seed, kJoint), pulse);
+}
+
+}  // namespace pollsys::POLLSYS_ISA

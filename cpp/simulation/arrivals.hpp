@@ -1,0 +1,71 @@
+// Streams of arrival times, made a block at a time.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <vector>
+
+#include "random/sampler.hpp"
+#include "simulation/plan.hpp"
+
+namespace pollsys::POLLSYS_ISA {
+
+// A block, and room for vector stores and comparisons that run past its end.
+struct alignas(64) Column {
+  double at[kBlock + kWindow];
+};
+
+class Source {
+ public:
+  virtual ~Source() = default;
+
+  // Writes the next kBlock arrival times (infinite once a trace has ended). `surplus` gets, for
+  // each, how many more customers the stream has shown by then than its rate promised: a
+  // martingale, for the control variates. Either column may be overwritten past the block.
+  virtual void fill(double* time, double* surplus) = 0;
+
+  // Sets the clock back.
+  virtual void shift(double delta) = 0;
+
+  // With batch service: how long each member of the last block's batches waited for the rest of
+  // its batch, as a row of kBlock for each place in the batch.
+  virtual const double* gathering() const { return nullptr; }
+};
+
+// Reads a source one arrival at a time.
+class Cursor {
+ public:
+  explicit Cursor(std::unique_ptr<Source> source);
+
+  double time() const { return time_.at[at_]; }
+  double surplus() const { return surplus_.at[at_]; }
+  void shift(double delta);
+
+  void advance() {
+    if (++at_ < kBlock) return;
+    source_->fill(time_.at, surplus_.at);
+    at_ = 0;
+  }
+
+ private:
+  Column time_{}, surplus_{};
+  std::unique_ptr<Source> source_;
+  int at_ = 0;
+};
+
+// The separate random streams of a replication. Each is keyed by its role and its queue alone, so
+// that two designs run with one seed share their random numbers.
+enum Role { kArrivals, kServices, kSwitches, kTimers, kJoint, kRouting };
+
+constexpr std::uint64_t stream(std::uint64_t seed, Role role, std::uint64_t queue = 0) {
+  return derive(derive(seed, role), queue);
+}
+
+// All that joins one queue. Every queue plays the stream of joint batches for itself, from the
+// same seed, so nothing is buffered for the queues that lag behind.
+std::unique_ptr<Source> queue_source(const Plan& plan, int queue, std::uint64_t seed, Pulse& pulse);
+
+// The joint batches themselves, with their surplus in units of work.
+std::unique_ptr<Source> joint_source(const Plan& plan, std::uint64_t seed, Pulse& pulse);
+
+}  // namespace pollsys::POLLSYS_ISA

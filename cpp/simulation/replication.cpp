@@ -1,0 +1,255 @@
+#include "simulation/replication.hpp"
+
+#include <cmath>
+#include <limits>
+#include <utility>
+
+namespace pollsys::POLLSYS_ISA {
+
+Replication::Replication(const Plan& plan, std::uint64_t seed, Watch& watch)
+    : plan_(plan),
+      seed_(seed),
+      watch_(&watch),
+      pulse_(watch),
+      log_(plan),
+      choices_(UniformSampler(stream(seed, kRouting))) {
+  const int n = static_cast<int>(plan.queues.size());
+  stations_.reserve(n);
+  for (int queue = 0; queue < n; ++queue) {
+    level_ += stations_.emplace_back(plan, queue, seed, pulse_).noise();
+    const QueuePlan& own = plan.queues[queue];
+    plain_ = plain_ && own.discipline == Discipline::kExhaustive && own.limit == 0;
+  }
+  if (plan.joint) {
+    frontier_ = std::make_unique<Cursor>(joint_source(plan, seed, pulse_));
+    level_ += frontier_->surplus();
+    level_ += joint_noise();
+  }
+  if (plan.markov) {
+    legs_.resize(plan.legs.size());
+    return;
+  }
+  std::vector<int> visits(n);
+  for (const LegPlan& leg : plan.legs) {
+    const std::uint64_t own = derive(stream(seed, kSwitches, leg.queue), visits[leg.queue]++);
+    switches_.emplace_back(*leg.time, own, pulse_);
+    blank_.expected_switching += leg.mean;
+    blank_.switching_variance += leg.variance;
+  }
+  draw_switches();
+}
+
+void Replication::warm_up(std::int64_t customers, Totals& totals, Record* record) {
+  if (customers > 0) run_until(static_cast<double>(customers));
+  totals.queues.resize(stations_.size());
+  for (std::size_t i = 0; i < stations_.size(); ++i) stations_[i].measure(totals.queues[i], record);
+  log_.measure(totals, record);
+  totals_ = &totals;
+  record_ = record;
+  if (record) record->origin = origin_;
+  target_ = static_cast<double>(served_);
+}
+
+void Replication::run_batch(double size, Watch& watch, double* row) {
+  pulse_.report_to(watch);
+  watch_ = &watch;
+  const double level = level_;
+  controls_ = {};
+  run_until(target_ += size);
+  double expected_squares = 0;
+  for (std::size_t i = 0; i < stations_.size(); ++i) {
+    expected_squares += stations_[i].end_batch(row + kBatchFields + kPerQueue * i);
+  }
+  row[kDuration] = controls_.duration;
+  row[kNoise] = controls_.noise;
+  row[kWeightedNoise] = controls_.weighted_noise;
+  row[kSquaredNoise] = controls_.squared_noise - expected_squares;
+  row[kLevelChange] = level_ - level;
+  row[kSquaredLevelChange] = (level_ - level) * (level_ + level);
+  watch.add_progress(served_ - std::exchange(reported_, served_));
+}
+
+void Replication::run_until(double customers) {
+  const auto target = static_cast<std::int64_t>(customers);
+  do {
+    const double start = clock_;
+    const Pass pass = plan_.dense && position_ == 0
+                          ? (plain_ ? dense_pass<true>() : dense_pass<false>())
+                      : plan_.markov ? markov_pass()
+                                     : periodic_pass();
+    const double duration = clock_ - start;
+    served_ += pass.tally.customers;
+    account(pass, duration);
+    if (log_.end_pass()) draw_switches();
+    if (plan_.finite && trace_ended()) return;
+    if (pass.tally.customers == 0) wait_for_work(duration);
+    if (clock_ > plan_.horizon) {
+      const double before = clock_;
+      clock_ = set_clock_back(clock_);
+      log_.jump(clock_ - before);
+    }
+  } while (served_ < target);
+}
+
+// Where most visits find work, asking whether a queue is empty is a branch often mispredicted.
+// This pass does not ask; its arithmetic, and so its result, is that of periodic_pass.
+template <bool Plain>
+POLLSYS_INLINE Replication::Pass Replication::dense_pass() {
+  Pass pass = blank_;
+  double t = clock_;
+  const int column = log_.column();
+  VisitLog::Row* row = log_.rows();
+  for (Station& station : stations_) {
+    row->start.at[column] = t;
+    t = station.visit_in_runs<Plain>(t, t, pass.tally);
+    row->end.at[column] = t;
+    const double switching = (row++)->switching.at[column];
+    pass.switching += switching;
+    t += switching;
+  }
+  clock_ = t;
+  return pass;
+}
+
+POLLSYS_INLINE Replication::Pass Replication::periodic_pass() {
+  Pass pass = blank_;
+  double t = clock_;
+  const int column = log_.column(), first = std::exchange(position_, 0);
+  const double gate = first == 0 ? t : -std::numeric_limits<double>::max();
+  VisitLog::Row* row = log_.rows();
+  const LegPlan *leg = plan_.legs.data(), *end = leg + plan_.legs.size();
+  for (int entry = 0; entry < first; ++entry, ++row, ++leg) {  // The server woke beyond these.
+    row->start.at[column] = row->end.at[column] = t;
+    pass.expected_switching -= leg->mean;
+  }
+  for (Station* stations = stations_.data(); leg != end; ++row, ++leg) {
+    Station& station = stations[leg->queue];
+    row->start.at[column] = t;
+    if (station.next_arrival() <= t) t = station.visit(t, gate, pass.tally);
+    row->end.at[column] = t;
+    const double switching = row->switching.at[column];
+    pass.switching += switching;
+    t += switching;
+  }
+  clock_ = t;
+  return pass;
+}
+
+Replication::Pass Replication::markov_pass() {
+  Pass pass;
+  double t = clock_;
+  const int n = static_cast<int>(stations_.size()), column = log_.column();
+  const bool by_pair = legs_.size() > stations_.size();
+  for (int entry = 0; entry < n; ++entry) {
+    const int queue = position_;
+    VisitLog::Row& row = log_.rows()[entry];
+    if (queue == 0) cycle_gate_ = t;
+    log_.set_queue(entry, queue);
+    row.start.at[column] = t;
+    if (stations_[queue].next_arrival() <= t)
+      t = stations_[queue].visit(t, cycle_gate_, pass.tally);
+    row.end.at[column] = t;
+
+    position_ = plan_.routing.pick(choices_.next(), queue);
+    const int index = by_pair ? queue * n + position_ : queue;
+    const LegPlan& leg = plan_.legs[index];
+    if (!legs_[index]) {
+      const std::uint64_t own = derive(stream(seed_, kSwitches, queue), by_pair ? position_ : 0);
+      legs_[index] = std::make_unique<Draws<Sampler>>(Sampler(*leg.time, own, pulse_));
+    }
+    const double switching = legs_[index]->next();
+    pass.switching += switching;
+    pass.expected_switching += leg.mean;
+    pass.switching_variance += leg.variance;
+    t += switching;
+  }
+  clock_ = t;
+  return pass;
+}
+
+// The control variates. The level V stands in for the workload: it rises by the noise in arriving
+// work, falls at rate 1 - load, and rises further while the server does not serve. A pass's noise e
+// has mean zero whatever came before, so the sums of e, V e and e^2 - E[e^2] have mean zero, and in
+// the steady state so have the changes of V and V^2 over a batch. Between them they account for
+// nearly all of the slow swings in the waits, as these grow like V^2 in heavy traffic.
+POLLSYS_INLINE void Replication::account(const Pass& pass, double duration) {
+  const double arriving = pass.tally.noise + (frontier_ ? joint_noise() : 0);
+  const double noise = arriving + (pass.switching - pass.expected_switching);
+  controls_.duration += duration;
+  controls_.noise += noise;
+  controls_.weighted_noise += level_ * noise;
+  controls_.squared_noise += noise * noise - pass.switching_variance;
+  level_ += arriving + pass.switching - (1 - plan_.load) * duration;
+}
+
+// A joint batch counts as noise when the first of its queues looks that far ahead.
+double Replication::joint_noise() {
+  double seen = -std::numeric_limits<double>::infinity();
+  for (std::size_t i = 0; i < stations_.size(); ++i) {
+    if (!plan_.queues[i].joint_sizes.empty()) seen = std::max(seen, stations_[i].next_arrival());
+  }
+  const double before = frontier_->surplus();
+  while (frontier_->time() < seen) frontier_->advance();
+  return frontier_->surplus() - before;
+}
+
+bool Replication::trace_ended() const {
+  for (std::size_t i = 0; i < stations_.size(); ++i) {
+    const auto& arrivals = plan_.queues[i].arrivals;
+    if (arrivals && arrivals->kind == "trace" && !std::isinf(stations_[i].next_arrival())) {
+      return false;
+    }
+  }
+  return true;
+}
+
+// Keeps the server from spinning in an empty system. Without switch-over times (or with ones too
+// small to move the clock) it rests until the next arrival, and wakes at a random place. With
+// short ones, the clock jumps ahead by a multiple of the last pass, which keeps constant and
+// whole-slot times in step, and the last stretch before the arrival is played out in full.
+void Replication::wait_for_work(double last_pass) {
+  double next = std::numeric_limits<double>::infinity();
+  for (const Station& station : stations_) next = std::min(next, station.next_arrival());
+  const double gap = next - clock_, before = clock_;
+  if (gap <= 0) return;
+  const auto too_short = [&](double time) { return plan_.idle_pass <= 0x1p-44 * std::abs(time); };
+  const bool far = gap > 2 * plan_.margin + last_pass && last_pass > 0;
+  if (!far && !too_short(next)) return;
+
+  if (next > plan_.horizon) next = set_clock_back(next);
+  double early = 0;
+  if (too_short(next)) {
+    position_ = plan_.resting.pick(choices_.next());
+  } else {
+    early = far ? plan_.margin + std::fmod(gap - plan_.margin, last_pass) : gap;
+  }
+  clock_ = next - early;
+  log_.jump(clock_ - before);
+  level_ += plan_.load * (gap - early);
+  controls_.duration += gap - early;
+  if (totals_) totals_->skipped += gap - early;
+}
+
+// Moves the origin of time up to about `time`, so that small times keep their precision.
+// Returns what `time` then reads.
+double Replication::set_clock_back(double time) {
+  const double delta = plan_.grid > 0 ? std::floor(time / plan_.grid) * plan_.grid : time;
+  if (record_) log_.flush();
+  for (Station& station : stations_) station.shift(delta);
+  if (frontier_) frontier_->shift(delta);
+  cycle_gate_ -= delta;
+  origin_ += delta;
+  if (record_) record_->origin = origin_;
+  pulse_.tick(stations_.size() * kBlock);
+  return time - delta;
+}
+
+void Replication::draw_switches() {
+  for (std::size_t entry = 0; entry < switches_.size(); ++entry) {
+    switches_[entry].fill(log_.rows()[entry].switching.at);
+  }
+  pulse_.tick(std::max(switches_.size(), stations_.size()) * kBlock);
+  watch_->add_progress(served_ - std::exchange(reported_, served_));
+}
+
+}  // namespace pollsys::POLLSYS_ISA

@@ -1,0 +1,74 @@
+// One run of the server, pass after pass along its route.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <vector>
+
+#include "simulation/station.hpp"
+#include "simulation/visit_log.hpp"
+
+namespace pollsys::POLLSYS_ISA {
+
+class Replication {
+ public:
+  // The system starts empty at time 0, with the server arriving at the start of its route.
+  Replication(const Plan& plan, std::uint64_t seed, Watch& watch);
+
+  // Serves `customers` unmeasured. What follows goes into `totals`, and `record` if there is one.
+  void warm_up(std::int64_t customers, Totals& totals, Record* record);
+
+  // Runs to the end of the pass that completes `size` more customers (or of the trace), and writes
+  // the batch's row.
+  void run_batch(double size, Watch& watch, double* row);
+
+  void flush_visits() { log_.flush(); }
+
+ private:
+  // What one pass took.
+  struct Pass {
+    Tally tally;
+    double switching = 0;
+    double expected_switching = 0, switching_variance = 0;
+  };
+
+  struct Controls {
+    double duration = 0, noise = 0, weighted_noise = 0, squared_noise = 0;
+  };
+
+  void run_until(double customers);
+  template <bool Plain>
+  Pass dense_pass();
+  Pass periodic_pass();
+  Pass markov_pass();
+  void account(const Pass& pass, double duration);
+  double joint_noise();
+  bool trace_ended() const;
+  void wait_for_work(double last_pass);
+  double set_clock_back(double time);
+  void draw_switches();
+
+  const Plan& plan_;
+  std::uint64_t seed_;
+  Watch* watch_;
+  Pulse pulse_;
+  std::vector<Station> stations_;
+  VisitLog log_;
+  std::vector<Sampler> switches_;                      // by entry of the route
+  std::vector<std::unique_ptr<Draws<Sampler>>> legs_;  // with Markov routing; made on first use
+  Draws<UniformSampler> choices_;
+  std::unique_ptr<Cursor> frontier_;
+  Pass blank_;  // what every pass of a cycle or table starts from
+  bool plain_ = true;
+
+  double clock_ = 0, cycle_gate_ = 0, origin_ = 0;
+  int position_ = 0;  // where the next pass starts
+  std::int64_t served_ = 0, reported_ = 0;
+  double target_ = 0;
+  double level_ = 0;
+  Controls controls_;
+  Totals* totals_ = nullptr;
+  Record* record_ = nullptr;
+};
+
+}  // namespace pollsys::POLLSYS_ISA

@@ -1,0 +1,33 @@
+// A set of independent replications, which can be run further and further.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <vector>
+
+#include "simulation/plan.hpp"
+#include "simulation/totals.hpp"
+#include "support/parallel.hpp"
+
+namespace pollsys {
+
+class Simulation {
+ public:
+  virtual ~Simulation() = default;
+
+  // Runs `batches` more batches of about `size` customers in each replication, after the warm-up
+  // if this is the first call. With a trace, a batch is one replay of it. Writes the rows of
+  // totals.hpp, by replication and then by batch.
+  virtual void advance(int batches, double size, int workers, Watch& watch, double* rows) = 0;
+
+  virtual const std::vector<Totals>& totals() const = 0;
+
+  // Plays the first replication again, and notes at least its first `cap` measured customers.
+  virtual Record record(std::size_t cap, Watch& watch) const = 0;
+};
+
+using StartSimulation = std::unique_ptr<Simulation>(std::shared_ptr<const Plan> plan,
+                                                    std::uint64_t seed, int replications,
+                                                    std::int64_t warmup);
+
+}  // namespace pollsys

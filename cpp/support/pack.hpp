@@ -1,0 +1,67 @@
+// Several native vectors used as one, so that a recursion has independent chains to overlap.
+#pragma once
+
+#include "support/simd.hpp"
+
+namespace pollsys::POLLSYS_ISA {
+
+template <int Count>
+struct Pack {
+  static constexpr int kSize = Count * kWidth;
+  Vec part[Count];
+
+  Pack() = default;
+  POLLSYS_INLINE Pack(double x) {  // Implicit, so that scalars mix freely with packs.
+    for (Vec& v : part) v = splat(x);
+  }
+
+  double get(int lane) const { return part[lane / kWidth][lane % kWidth]; }
+  void set(int lane, double x) { part[lane / kWidth][lane % kWidth] = x; }
+
+  template <class Op, class... Packs>
+  static POLLSYS_INLINE Pack map(Op op, const Packs&... packs) {
+    Pack out;
+#pragma GCC unroll 4
+    for (int k = 0; k < Count; ++k) out.part[k] = op(packs.part[k]...);
+    return out;
+  }
+
+  friend POLLSYS_INLINE Pack operator+(const Pack& a, const Pack& b) {
+    return map([](Vec x, Vec y) { return x + y; }, a, b);
+  }
+  friend POLLSYS_INLINE Pack operator-(const Pack& a, const Pack& b) {
+    return map([](Vec x, Vec y) { return x - y; }, a, b);
+  }
+  friend POLLSYS_INLINE Pack operator*(const Pack& a, const Pack& b) {
+    return map([](Vec x, Vec y) { return x * y; }, a, b);
+  }
+  friend POLLSYS_INLINE Pack operator/(const Pack& a, const Pack& b) {
+    return map([](Vec x, Vec y) { return x / y; }, a, b);
+  }
+  POLLSYS_INLINE Pack& operator+=(const Pack& other) { return *this = *this + other; }
+
+  // The larger of `peak` and |x|.
+  friend POLLSYS_INLINE Pack max_abs(const Pack& peak, const Pack& x) {
+    return map([](Vec p, Vec v) { return max(p, abs(v)); }, peak, x);
+  }
+
+  // Lane by lane: test > 0 ? yes : no.
+  friend POLLSYS_INLINE Pack if_positive(const Pack& test, const Pack& yes, const Pack& no) {
+    return map([](Vec t, Vec y, Vec n) { return t > 0.0 ? y : n; }, test, yes, no);
+  }
+
+  bool any_nonzero() const {
+    Bits bits{};
+    for (const Vec& v : part) bits |= to_bits(v);
+    std::uint64_t any = 0;
+    for (int lane = 0; lane < kWidth; ++lane) any |= bits[lane];
+    return any != 0;
+  }
+};
+
+template <class T>
+POLLSYS_INLINE T if_positive(double test, const T& yes, const T& no) {
+  return test > 0 ? yes : no;
+}
+
+}  // namespace pollsys::POLLSYS_ISA

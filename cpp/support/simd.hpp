@@ -1,0 +1,150 @@
+// Vectors of the widest kind that this translation unit is compiled for.
+//
+// Results must not depend on that width. So wherever order matters (random streams, sums), the
+// kernels work on kLanes = 8 logical lanes, held in kParts native vectors.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <cstring>
+
+#if POLLSYS_WIDTH > 2
+#include <immintrin.h>
+#endif
+
+#define POLLSYS_INLINE inline __attribute__((always_inline))
+
+namespace pollsys::POLLSYS_ISA {
+
+constexpr int kWidth = POLLSYS_WIDTH;
+constexpr int kLanes = 8;
+constexpr int kParts = kLanes / kWidth;
+
+using Vec = double __attribute__((vector_size(kWidth * 8)));
+using Bits = std::uint64_t __attribute__((vector_size(kWidth * 8)));
+
+POLLSYS_INLINE Vec splat(double x) { return x - Vec{}; }
+POLLSYS_INLINE Bits to_bits(Vec x) { return reinterpret_cast<Bits>(x); }
+POLLSYS_INLINE Vec from_bits(Bits x) { return reinterpret_cast<Vec>(x); }
+
+POLLSYS_INLINE Vec load(const double* from) {
+  Vec x;
+  std::memcpy(&x, from, sizeof x);
+  return x;
+}
+
+// Stores through a vector of doubles: after a memcpy the compiler would reload every variable.
+POLLSYS_INLINE void store(double* to, Vec x) {
+  typedef double Unaligned __attribute__((vector_size(kWidth * 8), aligned(8)));
+  *reinterpret_cast<Unaligned*>(to) = x;
+}
+
+POLLSYS_INLINE Vec max(Vec a, Vec b) {
+#if POLLSYS_WIDTH == 8
+  return _mm512_maskz_max_pd(0xff, a, b);
+#elif POLLSYS_WIDTH == 4
+  return _mm256_max_pd(a, b);
+#else
+  return a > b ? a : b;
+#endif
+}
+
+POLLSYS_INLINE Vec abs(Vec x) { return from_bits(to_bits(x) & (~0ULL >> 1)); }
+
+POLLSYS_INLINE Vec sqrt(Vec x) {
+#if POLLSYS_WIDTH == 8
+  return _mm512_maskz_sqrt_pd(0xff, x);
+#elif POLLSYS_WIDTH == 4
+  return _mm256_sqrt_pd(x);
+#else
+  return Vec{__builtin_sqrt(x[0]), __builtin_sqrt(x[1])};
+#endif
+}
+
+// 0, 1, 2, ...
+POLLSYS_INLINE Vec iota() {
+  Vec x{};
+  for (int lane = 0; lane < kWidth; ++lane) x[lane] = lane;
+  return x;
+}
+
+// A sum whose order of additions is the same for every vector width.
+class LaneSum {
+ public:
+  POLLSYS_INLINE void add(int part, Vec x) { parts_[part] += x; }
+
+  POLLSYS_INLINE double total() const {
+    const auto at = [this](int lane) { return parts_[lane / kWidth][lane % kWidth]; };
+    return ((at(0) + at(4)) + (at(2) + at(6))) + ((at(1) + at(5)) + (at(3) + at(7)));
+  }
+
+ private:
+  Vec parts_[kParts] = {};
+};
+
+// Calls body(index, part) for each native vector of [0, n), rounded up to whole groups of lanes.
+template <class Body>
+POLLSYS_INLINE void for_lanes(int n, Body body) {
+  for (int k = 0; k < n; k += kLanes) {
+#pragma GCC unroll 4
+    for (int part = 0; part < kParts; ++part) body(k + part * kWidth, part);
+  }
+}
+
+constexpr int kWindow = 16;
+
+// How many of keys[0, kWindow) are at most `limit`, counting up to the first that is not.
+POLLSYS_INLINE int count_leading(const double* keys, double limit) {
+#if POLLSYS_WIDTH == 8
+  const Vec x = splat(limit);
+  const unsigned low = _mm512_cmp_pd_mask(x, load(keys), _CMP_LT_OQ);
+  const unsigned high = _mm512_cmp_pd_mask(x, load(keys + 8), _CMP_LT_OQ);
+  return _tzcnt_u16(_mm512_kunpackb(high, low));
+#elif POLLSYS_WIDTH == 4
+  unsigned above = 1u << kWindow;
+  for (int k = 0; k < kWindow; k += 4) {
+    above |= _mm256_movemask_pd(_mm256_cmp_pd(splat(limit), load(keys + k), _CMP_LT_OQ)) << k;
+  }
+  return __builtin_ctz(above);
+#else
+  int n = 0;
+  while (n < kWindow && keys[n] <= limit) ++n;
+  return n;
+#endif
+}
+
+// Replaces x[0, n) by start plus its running sums; n is a multiple of kLanes. Each group of eight
+// is summed as a tree (pairs, fours, eight), which every width can follow exactly.
+POLLSYS_INLINE void running_sum(double* x, int n, double start) {
+  Vec carry = splat(start);
+  for (int k = 0; k < n; k += kLanes) {
+#if POLLSYS_WIDTH == 8
+    Vec v = load(x + k);
+    v += _mm512_maskz_movedup_pd(0xaa, v);
+    v += _mm512_maskz_permutex_pd(0xcc, v, 0x55);
+    v += _mm512_maskz_permutexvar_pd(0xf0, _mm512_set1_epi64(3), v);
+    store(x + k, carry + v);
+    carry += splat(v[7]);
+#elif POLLSYS_WIDTH == 4
+    const auto scan = [](Vec v) {
+      v += _mm256_unpacklo_pd(Vec{}, v);
+      return v + _mm256_blend_pd(Vec{}, splat(v[1]), 0xc);
+    };
+    const Vec low = scan(load(x + k)), high = scan(load(x + k + 4)) + low[3];
+    store(x + k, carry + low);
+    store(x + k + 4, carry + high);
+    carry += splat(high[3]);
+#else
+    Vec v[4];
+    for (int p = 0; p < 4; ++p) v[p] = load(x + k + 2 * p) + Vec{0, x[k + 2 * p]};
+    v[1] += v[0][1];
+    v[3] += v[2][1];
+    v[2] += v[1][1];
+    v[3] += v[1][1];
+    for (int p = 0; p < 4; ++p) store(x + k + 2 * p, carry + v[p]);
+    carry += v[3][1];
+#endif
+  }
+}
+
+}  // namespace pollsys::POLLSYS_ISA

@@ -1,0 +1,1 @@
+"""Choosing batch sizes."""

@@ -1,0 +1,157 @@
+"""Checks on arguments. Each returns the value in its working type, or raises ModelError."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Sequence
+from numbers import Number
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pollsys._core import LARGEST_VALUE
+from pollsys._errors import ModelError
+
+Floats: TypeAlias = NDArray[np.float64]
+
+SUM_TOLERANCE = 1e-6  # Wide enough for float32. Probabilities are normalised before use.
+MOST_VALUES = 100_000_000
+MOST_WORKERS = 1024
+
+
+def show(value: object) -> str:
+    """A value as an error message quotes it: on one line, and not too long."""
+    text = " ".join(repr(value.item() if isinstance(value, np.generic) else value).split())
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def suggest(word: object, options: Iterable[str]) -> str:
+    """The end of a message about a word that is not among the options."""
+    from difflib import get_close_matches
+
+    options = list(options)
+    close = get_close_matches(str(word).lower(), options, n=1)
+    if close:
+        return f'did you mean "{close[0]}"?'
+    return "choose from " + ", ".join(f'"{option}"' for option in options)
+
+
+def choice(value: object, name: str, options: Sequence[str]) -> str:
+    if isinstance(value, str) and value in options:
+        return value
+    raise ModelError(f"{name} {show(value)} is unknown; {suggest(value, options)}")
+
+
+def number(value: Any, name: str) -> float:
+    """A finite number that is not negative."""
+    kind = type(value)
+    if kind is not float and kind is not int:
+        if isinstance(value, np.ndarray) and value.ndim == 0:
+            value = value.item()
+        if not isinstance(value, Number) or isinstance(value, bool | complex | np.complexfloating):
+            raise ModelError(f"{name} must be a number, not {show(value)}")
+        value = float(value)  # type: ignore[arg-type]
+    if 0 <= value <= LARGEST_VALUE:
+        return value + 0.0  # type: ignore[no-any-return]
+    rule = f"at most {LARGEST_VALUE:g}" if 0 < value < np.inf else "finite and not negative"
+    raise ModelError(f"{name} must be {rule}, not {show(value)}")
+
+
+def positive(value: Any, name: str) -> float:
+    result = number(value, name)
+    if result < 1 / LARGEST_VALUE:
+        rule = "positive" if result == 0 else f"at least {1 / LARGEST_VALUE:g}"
+        raise ModelError(f"{name} must be {rule}, not {show(value)}")
+    return result
+
+
+def fraction(value: Any, name: str) -> float:
+    result = number(value, name)
+    if not 0 < result < 1:
+        raise ModelError(f"{name} must lie between 0 and 1, not {show(value)}")
+    return result
+
+
+def whole(value: Any, name: str, least: int, most: int) -> int:
+    exact = isinstance(value, int | np.integer) and not isinstance(value, bool)
+    result = int(value) if exact else number(value, name)
+    if not least <= result <= most or result != int(result):
+        raise ModelError(
+            f"{name} must be a whole number from {least:,} to {most:,}, not {show(value)}"
+        )
+    return int(result)
+
+
+def flag(value: Any, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ModelError(f"{name} must be True or False, not {show(value)}")
+    return bool(value)
+
+
+def workers(value: Any) -> int:
+    """A number of threads; None stands for all the cores that this process may use."""
+    if value is not None:
+        return whole(value, "workers", 1, MOST_WORKERS)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def real_array(value: Any, name: str, kinds: str = "iuf") -> NDArray[Any]:
+    """Any array of real numbers, without a copy where there need be none."""
+    try:
+        result = np.asarray(value)
+        if result.dtype == object and all(isinstance(x, Number) for x in result.flat):
+            result = result.astype(float)
+    except (TypeError, ValueError, OverflowError):
+        result = np.asarray(None)
+    if result.dtype.kind not in kinds:
+        raise ModelError(f"{name} must hold real numbers, in rows of one length, not {show(value)}")
+    return result
+
+
+def reject_where(bad: NDArray[np.bool_], values: NDArray[Any], name: str, rule: str) -> None:
+    """Names the first element that breaks a rule, if any does."""
+    if bad.any():
+        at = np.unravel_index(bad.argmax(), bad.shape)
+        index = f"[{', '.join(map(str, at))}]" if at else ""
+        raise ModelError(f"{name}{index} must be {rule}, not {show(values[at])}")
+
+
+def array(value: Any, name: str, ndim: int = 1, signed: bool = False) -> Floats:
+    """A read-only copy of a vector or matrix of finite numbers."""
+    given = real_array(value, name)
+    if given.ndim != ndim or given.size == 0:
+        shape = "list" if ndim == 1 else "matrix"
+        raise ModelError(f"{name} must be a {shape} of one or more numbers, not {show(value)}")
+    if given.size > MOST_VALUES:
+        raise ModelError(f"{name} has {given.size:,} values, but the limit is {MOST_VALUES:,}")
+    result = np.ascontiguousarray(given, dtype=np.float64) + 0.0  # A copy, and without -0.0.
+    reject_where(~np.isfinite(result), result, name, "finite")
+    reject_where(abs(result) > LARGEST_VALUE, result, name, f"at most {LARGEST_VALUE:g}")
+    if not signed:
+        reject_where(result < 0, result, name, "zero or more")
+    result.flags.writeable = False
+    return result
+
+
+def counts(values: Floats, name: str, most: int) -> Floats:
+    bad = (values != np.floor(values)) | (values > most)
+    reject_where(bad, values, name, f"a whole number up to {most:,}")
+    return values
+
+
+def probabilities(value: Any, name: str, ndim: int = 1) -> Floats:
+    """Probabilities that sum to one (in each row, for a matrix)."""
+    result = array(value, name, ndim)
+    sums = np.atleast_1d(result.sum(axis=-1))
+    row = int(abs(sums - 1).argmax())
+    if abs(sums[row] - 1) > SUM_TOLERANCE:
+        where = f"row {row} of " if ndim == 2 else ""
+        raise ModelError(f"{where}{name} must sum to 1, not {sums[row]:.9g}")
+    return result
+
+
+def square(matrix: Floats, name: str, size: int) -> Floats:
+    if matrix.shape != (size, size):
+        raise ModelError(f"{name} must have shape {(size, size)}, not {matrix.shape}")
+    return matrix

@@ -1,0 +1,27 @@
+"""Globally gated systems (Boxma, Levy and Yechiali 1992), here with batch arrivals too."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pollsys._checks import Floats
+from pollsys._model.moments import Moments, switch_shares
+
+
+def before(values: Floats) -> Floats:
+    """For each queue, the sum over the queues ahead of it in the cycle."""
+    sums = np.zeros_like(values)
+    np.cumsum(values[..., :-1], axis=-1, out=sums[..., 1:])
+    return sums
+
+
+def globally_gated_waits(m: Moments) -> Floats:
+    # A cycle is its switch-overs plus the work that arrived in the cycle before.
+    switch_weight = switch_shares(m.switch_mean, m.switch_variance, m.load)[1].sum()
+    variance_rate = (switch_weight + m.variability) / ((1 - m.load) * (1 + m.load))
+    residual = (m.cycle + variance_rate) / 2
+    waits: Floats = (1 + 2 * before(m.rho) + m.rho) * residual + before(m.switch_mean)
+    waits += m.service_mean * m.mates / 2
+    if m.joint_weights is not None:
+        waits += (m.joint_weights * before(m.joint_weights * m.rho)).sum(axis=0)
+    return waits

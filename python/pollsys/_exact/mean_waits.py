@@ -1,0 +1,109 @@
+"""Exact mean waits for whole arrays of models."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pollsys import _checks as check
+from pollsys import _core
+from pollsys._checks import Floats
+from pollsys._errors import ModelError, UnstableError
+from pollsys._model.routing import MOST_QUEUES
+
+MOST_WAITS = 1_000_000_000  # 8 GB of results
+CHUNK = 1 << 22  # waits; no argument is converted or broadcast in larger pieces than this
+
+
+def mean_waits(
+    *,
+    rate: ArrayLike,
+    service_mean: ArrayLike,
+    service_scv: ArrayLike = 1.0,
+    switchover_mean: ArrayLike = 0.0,
+    switchover_scv: ArrayLike = 0.0,
+    gated: ArrayLike = False,
+    workers: int | None = None,
+    unstable: str = "raise",
+) -> Floats:
+    """Exact mean waits of many cyclic models with single Poisson arrivals.
+
+    The arguments broadcast to a shape (..., N) whose last axis runs over the queues, and the
+    result has that shape. Queues are exhaustive unless `gated`. With `unstable="nan"`, a model
+    whose load is 1 or more gets NaN instead of raising UnstableError.
+    """
+    check.choice(unstable, "unstable", ("raise", "nan"))
+    threads = check.workers(workers)
+    given = {
+        "rate": check.real_array(rate, "rate"),
+        "service_mean": check.real_array(service_mean, "service_mean"),
+        "service_scv": check.real_array(service_scv, "service_scv"),
+        "switchover_mean": check.real_array(switchover_mean, "switchover_mean"),
+        "switchover_scv": check.real_array(switchover_scv, "switchover_scv"),
+        "gated": check.real_array(gated, "gated", kinds="biuf"),
+    }
+    shape = _shape(given)
+    flags = given["gated"]
+    if flags.dtype != bool:
+        check.reject_where((flags != 0) & (flags != 1), flags, "gated", "True or False")
+
+    full = {name: np.broadcast_to(values, shape) for name, values in given.items()}
+    waits = np.empty(shape)
+    rows = waits.reshape(-1, shape[-1])
+    step = max(CHUNK // shape[-1], 1)
+    for first in range(0, len(rows), step):
+        out = rows[first : first + step]
+        chunk = [_rows(values, first, len(out)) for values in full.values()]
+        invalid, overloaded = _core.solve_array(chunk, threads, out)
+        if invalid < len(out):
+            _explain_invalid(full, first + invalid)
+        if overloaded < len(out) and unstable == "raise":
+            index, where = _locate(shape, first + overloaded)
+            load = full["rate"][index].astype(float) @ full["service_mean"][index]
+            raise UnstableError(
+                f"{where} is unstable: its load is {load:.6g}, and must be below 1; "
+                'pass unstable="nan" to get NaN for such models'
+            )
+    return waits
+
+
+def _shape(given: dict[str, NDArray[Any]]) -> tuple[int, ...]:
+    try:
+        shape = np.broadcast_shapes(*(values.shape for values in given.values())) or (1,)
+    except ValueError:
+        shapes = ", ".join(f"{name} {v.shape}" for name, v in given.items() if v.shape)
+        raise ModelError(f"the shapes do not broadcast together: {shapes}") from None
+    check.whole(shape[-1], "the number of queues (the last axis)", 1, MOST_QUEUES)
+    if math.prod(shape) > MOST_WAITS:
+        raise ModelError(
+            f"the result would have shape {shape}, but the limit is {MOST_WAITS:,} waits in a call"
+        )
+    return shape
+
+
+def _rows(values: NDArray[Any], first: int, count: int) -> Floats:
+    """Some models of a broadcast argument, as a matrix of doubles; a view where it can be."""
+    n = values.shape[-1]
+    if not any(values.strides[:-1]):
+        row = values[(0,) * (values.ndim - 1)].astype(np.float64)
+        return np.broadcast_to(row, (count, n))
+    if values.ndim == 2 or values.flags.c_contiguous:
+        part = values.reshape(-1, n)[first : first + count]
+    else:
+        part = values[np.unravel_index(np.arange(first, first + count), values.shape[:-1])]
+    return np.require(part, np.float64, "A")
+
+
+def _locate(shape: tuple[int, ...], model: int) -> tuple[tuple[int, ...], str]:
+    index = tuple(map(int, np.unravel_index(model, shape[:-1])))
+    return index, f"model {index[0] if len(index) == 1 else index}" if index else "the model"
+
+
+def _explain_invalid(full: dict[str, NDArray[Any]], model: int) -> None:
+    index, where = _locate(full["rate"].shape, model)
+    for name, values in full.items():
+        for queue, value in enumerate(values[index].astype(float)):
+            check.number(value, f"{where}, queue {queue}: {name}")

@@ -1,0 +1,130 @@
+"""Mean value analysis (van der Mei and Winands 2006). cpp/exact/mva.hpp has the equations."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pollsys import _core
+from pollsys._checks import Floats
+from pollsys._errors import UnsupportedError
+from pollsys._exact.solution import Solution
+from pollsys._model import features
+from pollsys._model.model import Model
+from pollsys._model.moments import Moments, switch_shares
+
+MOST_QUEUES = 500
+
+
+class MeanValues:
+    """The solved equations. Period 2i is the visit to queue i, and 2i + 1 the next switch-over."""
+
+    def __init__(self, model: Model, caller: str) -> None:
+        features.require(model, caller, features.BRANCHING)
+        features.require_size(model, caller, MOST_QUEUES)
+        self.moments = m = Moments(model)
+        switch_share, switch_weight = switch_shares(m.switch_mean, m.switch_variance, m.load)
+        self.share: Floats = np.column_stack([m.rho, switch_share]).ravel()
+        self._equations = _core.MeanValueEquations(m.table, switch_weight, self.share, m.coupling())
+        self._unknowns = self._solve()
+        # [period, queue], and the customers left for the visit under way, as the kernel has them.
+        self.gathered: Floats = self._unknowns[: -m.n].reshape(2 * m.n, m.n)
+        self.admitted: Floats = self._unknowns[-m.n :]
+
+    def _solve(self) -> Floats:
+        """By GMRES, repeated on the residual until that is down to rounding."""
+        from scipy.sparse.linalg import LinearOperator, gmres
+
+        apply, size = self._equations.apply, self._equations.size()
+        operator = LinearOperator((size, size), lambda x: x - apply(x, False), dtype=np.float64)
+        x, last = np.zeros(size), np.inf
+        for _ in range(20):
+            residual = apply(x, True) - x
+            error = float(abs(residual).max())
+            if error == 0 or error > last / 2:
+                break
+            last = error
+            x += error * gmres(operator, residual / error, rtol=1e-9, restart=60, maxiter=2)[0]
+        if not error <= 1e-11 * abs(x).max():
+            raise UnsupportedError("mean value analysis did not converge; use solve(model)")
+        return apply(x, True)
+
+    def mean_wait(self) -> Floats:
+        m = self.moments
+        fluid = m.cycle * np.where(m.gated, 1 + m.rho, 1 - m.rho) / 2
+        return m.in_slots(self.gathered.sum(axis=0) + self.admitted + fluid)
+
+    def period_starts(self) -> NDArray[np.intp]:
+        """Where each visit period θ begins: with the visit if gated, else the switch before it."""
+        m = self.moments
+        return (2 * np.arange(m.n) - ~m.gated) % (2 * m.n)
+
+    def covariance_rates(self, count: int) -> Floats:
+        """[p, d] is Cov[period p, period p + d] over the mean cycle, for d below `count`."""
+        return self._equations.covariance_rates(self._unknowns, count)
+
+    def stretch_variance_rates(self, count: int) -> Floats:
+        """[p, d] is the variance of periods p to p + d together, over the mean cycle."""
+        rates = self.covariance_rates(count)
+        periods, lags = np.arange(len(rates))[:, None], np.arange(count)
+        # Row p: the covariances of period p with those before it, summed ever further back.
+        earlier = np.cumsum(rates[(periods - lags) % len(rates), lags], axis=1)
+        last = (periods + lags) % len(rates)
+        return np.cumsum(2 * earlier[last, lags] - rates[last, 0], axis=1)
+
+
+def _over(numerator: Floats, share: Floats) -> Floats:
+    return np.divide(numerator, share, out=np.zeros_like(numerator), where=share > 0)
+
+
+class MeanValueSolution(Solution):
+    """A Solution, with the quantities that mean value analysis finds on the way.
+
+    θ_n is the visit to queue n, with the switch-over before it (exhaustive) or after it (gated).
+    Entries for a period that takes no time at all are 0.
+    """
+
+    def __init__(self, model: Model, values: MeanValues) -> None:
+        super().__init__(model, values.mean_wait(), "mva")
+        self._values = values
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return solve_by_mva, (self._model,)
+
+    @cached_property
+    def conditional_queue_length(self) -> Floats:
+        """[i, n] is the mean number waiting at queue i, at a random moment in θ_n."""
+        values = self._values
+        m, share, queues = values.moments, values.share, np.arange(values.moments.n)
+        # Without randomness, a queue would hold the arrivals since it opened.
+        end = np.cumsum(share)
+        opened = end[2 * queues] - np.where(m.gated, m.rho, 0)
+        age = (end - share / 2)[:, None] - opened
+        age += np.arange(2 * m.n)[:, None] < 2 * queues + ~m.gated
+        age[2 * queues, queues] = np.where(m.gated, 1 + m.rho, 1 - m.rho) / 2
+        held = values.gathered + share[:, None] * (m.cycle * age - m.slot_correction)
+        held[2 * queues, queues] += values.admitted
+        first = values.period_starts()
+        second = (first + 1) % (2 * m.n)
+        lengths = _over((held[first] + held[second]).T, share[first] + share[second])
+        return np.maximum(m.rate[:, None] * lengths, 0)
+
+    @cached_property
+    def residual_period(self) -> Floats:
+        """[i, j] is the mean residual of the time from the start of θ_i to the end of θ_(i+j)."""
+        values = self._values
+        m, first = values.moments, values.period_starts()[:, None]
+        later = np.arange(m.n)[:, None] + np.arange(m.n)
+        lag = 2 * np.arange(m.n) + 1 + ~m.gated[:, None] - ~m.gated[later % m.n] * 1
+        count = 2 * m.n + 1
+        shares = np.cumsum(values.share[(first + np.arange(count)) % (2 * m.n)], axis=1)
+        share = np.take_along_axis(shares, lag, axis=1)
+        return (
+            _over(values.stretch_variance_rates(count)[first, lag], share) + m.cycle * share
+        ) / 2
+
+
+def solve_by_mva(model: Model) -> MeanValueSolution:
+    return MeanValueSolution(model, MeanValues(model, 'solve(method="mva")'))

@@ -1,0 +1,51 @@
+"""Mean values of a model, exact or approximate."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pollsys._checks import Floats
+from pollsys._model.model import Model
+from pollsys._model.route import Route
+from pollsys._results import Columns, Label, Result
+
+
+class Solution(Result):
+    """Mean values by queue. `method` names the method, and `exact` says whether it is exact."""
+
+    def __init__(self, model: Model, mean_wait: Floats, method: str, exact: bool = True) -> None:
+        self._model = model
+        self.mean_wait = mean_wait
+        self.method = method
+        self.exact = exact
+
+    @property
+    def mean_sojourn(self) -> Floats:
+        """The mean wait plus the mean service time."""
+        return self.mean_wait + np.array([queue._service._mean for queue in self._model._queues])
+
+    @property
+    def mean_queue_length(self) -> Floats:
+        """The mean number waiting, not counting any in service."""
+        return self.mean_wait * np.array(self._model._rates)
+
+    @property
+    def mean_cycle(self) -> float:
+        """The mean time of one cycle, or of one run through a polling table."""
+        return Route(self._model).switching / (1 - self._model._load)
+
+    def _labels(self) -> list[Label]:
+        return self._model._labels()
+
+    def _columns(self) -> Columns:
+        return {
+            "mean_wait": self.mean_wait,
+            "mean_sojourn": self.mean_sojourn,
+            "mean_queue_length": self.mean_queue_length,
+        }
+
+    def _title(self) -> str:
+        return (
+            f"{'exact' if self.exact else 'approximation'} ({self.method}), "
+            f"load {self._model._load:.6g}, mean cycle {self.mean_cycle:.6g}"
+        )

@@ -1,0 +1,1 @@
+"""Describing a polling system, and reducing it to moments."""

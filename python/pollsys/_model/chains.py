@@ -1,0 +1,84 @@
+"""Markov chains, as phase-type times, modulated arrivals and routing need them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pollsys import _checks as check
+from pollsys._checks import Floats
+from pollsys._errors import ModelError, UnsupportedError
+
+MOST_STATES = 500
+MOST_MOVES_PER_DRAW = 100_000
+
+
+def off_diagonal(matrix: Floats) -> Floats:
+    return matrix - np.diag(np.diag(matrix))
+
+
+def rate_matrix(value: Any, name: str, size: int | None = None) -> Floats:
+    """A square matrix with no negative entry off its diagonal."""
+    matrix = check.array(value, name, ndim=2, signed=True)
+    check.square(matrix, name, len(matrix) if size is None else size)
+    check.whole(len(matrix), f"the number of states in {name}", 1, MOST_STATES)
+    check.reject_where(off_diagonal(matrix) < 0, matrix, name, "zero or more")
+    return matrix
+
+
+def leaks(matrix: Floats) -> Floats:
+    """Minus the row sums, with those at the level of rounding set to zero."""
+    sums = matrix.sum(axis=1)
+    return np.where(abs(sums) > check.SUM_TOLERANCE * abs(np.diag(matrix)), -sums, 0.0)
+
+
+def reached(moves: Floats, start: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The states that some path leads to from those marked in `start`."""
+    seen = new = start
+    while new.any():
+        new = (moves[new] > 0).any(axis=0) & ~seen
+        seen = seen | new
+    return seen
+
+
+def neglected_state(moves: Floats) -> int | None:
+    """A state that the chain, started in state 0, may never visit or may stop visiting."""
+    first = np.arange(len(moves)) == 0
+    ahead = reached(moves, first)
+    if not ahead.all():
+        return int(ahead.argmin())
+    return None if reached(moves.T, first).all() else 0
+
+
+class Chain:
+    """An irreducible chain in continuous time, from its rates off the diagonal."""
+
+    def __init__(self, moves: Floats, name: str) -> None:
+        moves = off_diagonal(moves)
+        self.generator = moves - np.diag(moves.sum(axis=1))
+        self._scale = float(moves.max()) or 1.0
+        try:
+            system = 1 - self.generator.T / self._scale
+            stationary = np.maximum(np.linalg.solve(system, np.ones(len(moves))), 0)
+        except np.linalg.LinAlgError:
+            raise ModelError(f"the entries of {name} differ too much in size to solve") from None
+        self.stationary: Floats = stationary / stationary.sum()
+
+    def excess(self, reward: Floats) -> Floats:
+        """From each state, the reward to be expected beyond the long-run mean, over all time."""
+        system = self._scale * self.stationary - self.generator
+        return np.linalg.solve(system, reward - self.stationary @ reward).astype(np.float64)
+
+    def memory(self) -> float:
+        """About how long the chain takes to forget its state."""
+        return float(abs(self.excess(np.eye(len(self.generator)))).sum(axis=1).max())
+
+
+def limit_moves(moves_per_draw: float, what: str) -> None:
+    if moves_per_draw > MOST_MOVES_PER_DRAW:
+        raise UnsupportedError(
+            f"{what} changes state {moves_per_draw:.3g} times for each value that it gives, "
+            f"but simulate allows {MOST_MOVES_PER_DRAW:,}"
+        )

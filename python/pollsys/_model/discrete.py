@@ -1,0 +1,89 @@
+"""Times that take finitely many values."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pollsys import _checks as check
+from pollsys._checks import Floats
+from pollsys._core import TimeLaw
+from pollsys._errors import ModelError
+from pollsys._model.times import Time, Transform
+
+
+class Atoms(Time):
+    __slots__ = ("_atoms", "_masses")
+    _atoms: Floats  # ascending, distinct
+    _masses: Floats  # positive, and summing to one
+
+    def _set_atoms(self, values: Floats, weights: Floats) -> None:
+        possible = weights > 0
+        self._atoms, index = np.unique(values[possible], return_inverse=True)
+        self._masses = np.bincount(index, weights[possible]) / weights.sum()
+        self._mean = mean = float(self._masses @ self._atoms)
+        spread = (self._atoms - mean) * np.sqrt(self._masses)
+        self._scv = float(np.square(spread / mean).sum()) if mean else 0.0
+
+    def _is_whole(self) -> bool:
+        return bool((self._atoms == np.floor(self._atoms)).all())
+
+    def _random_law(self) -> TimeLaw:
+        return TimeLaw("discrete", self._atoms, self._masses)
+
+    def _random_transform(self, unit: float) -> Transform:
+        return "atoms", np.column_stack([self._masses, self._atoms / unit])
+
+
+class Discrete(Atoms):
+    """A time, or a batch size, that takes the given values with the given probabilities."""
+
+    __slots__ = ("_probabilities", "_values")
+    _kind = "discrete"
+
+    def __init__(self, values: ArrayLike, probabilities: ArrayLike) -> None:
+        self._values = check.array(values, "Discrete values")
+        self._probabilities = check.probabilities(probabilities, "Discrete probabilities")
+        if len(self._values) != len(self._probabilities):
+            raise ModelError(
+                f"Discrete has {len(self._values)} values "
+                f"but {len(self._probabilities)} probabilities"
+            )
+        self._set_atoms(self._values, self._probabilities)
+
+    @property
+    def values(self) -> Floats:
+        return self._values
+
+    @property
+    def probabilities(self) -> Floats:
+        return self._probabilities
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"values": self._values, "probabilities": self._probabilities}
+
+    def _scaled(self, factor: float) -> Time:
+        return Discrete(self._values * factor, self._probabilities)
+
+
+class Empirical(Atoms):
+    """A time drawn, with replacement, from measured samples."""
+
+    __slots__ = ("_samples",)
+    _kind = "empirical"
+
+    def __init__(self, samples: ArrayLike) -> None:
+        self._samples = check.array(samples, "Empirical samples")
+        self._set_atoms(self._samples, np.ones(len(self._samples)))
+
+    @property
+    def samples(self) -> Floats:
+        return self._samples
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"samples": self._samples}
+
+    def _scaled(self, factor: float) -> Time:
+        return Empirical(self._samples * factor)

@@ -1,0 +1,178 @@
+"""A whole polling system."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from pollsys import _checks as check
+from pollsys._errors import ModelError
+from pollsys._model.arrivals import JointBatches, Poisson, Slotted
+from pollsys._model.queue import Queue, quoted
+from pollsys._model.routing import MOST_QUEUES, MarkovRouting, Table
+from pollsys._model.times import Time
+from pollsys._model.value import Value
+
+
+class Model(Value):
+    """A polling system: one server and its queues, visited in the order given unless `routing`
+    says otherwise. `joint_arrivals` come on top of each queue's own.
+    """
+
+    __slots__ = ("_joint", "_load", "_plain", "_queues", "_rates", "_routing", "_slotted")
+
+    def __init__(
+        self,
+        queues: Iterable[Queue],
+        *,
+        joint_arrivals: JointBatches | None = None,
+        routing: Table | MarkovRouting | None = None,
+    ) -> None:
+        try:
+            self._queues = queues = tuple(queues)
+        except TypeError:
+            if isinstance(queues, Iterable):
+                raise
+            raise ModelError(f"queues must be a list of Queue, not {check.show(queues)}") from None
+        if not 0 < len(queues) <= MOST_QUEUES:
+            raise ModelError(f"queues must hold 1 to {MOST_QUEUES:,} queues, not {len(queues):,}")
+        self._joint, self._routing = joint_arrivals, routing
+
+        plain, load, rates, names = routing is None, 0.0, [], set()
+        for queue in queues:
+            if not isinstance(queue, Queue):
+                raise ModelError(f"queues[{len(rates)}] must be a Queue, not {check.show(queue)}")
+            if queue._name is not None:
+                if queue._name in names:
+                    raise ModelError(f"two queues have the name {quoted(queue._name)}")
+                names.add(queue._name)
+            rate = queue._arrivals._customer_rate
+            rates.append(rate)
+            load += rate * queue._service._mean / queue._batch_size
+            plain = plain and queue._plain
+        self._rates: list[float] = rates  # of customers, joint arrivals included
+        self._load, self._plain = load, plain
+        self._slotted = not plain and any(isinstance(q._arrivals, Slotted) for q in queues)
+        if joint_arrivals is not None:
+            self._add_joint(joint_arrivals)
+        if routing is not None:
+            self._check_routing(routing)
+        if self._slotted:
+            self._check_slots()
+
+    def _add_joint(self, joint: JointBatches) -> None:
+        if not isinstance(joint, JointBatches):
+            raise ModelError(f"joint_arrivals must be JointBatches, not {check.show(joint)}")
+        if joint.sizes.shape[1] != len(self._queues):
+            raise ModelError(
+                f"JointBatches sizes has {joint.sizes.shape[1]} columns, "
+                f"but there are {len(self._queues)} queues"
+            )
+        self._rates = (joint._rates() @ joint.sizes + self._rates).tolist()
+        self._load = 0.0
+        for rate, queue in zip(self._rates, self._queues, strict=True):
+            self._load += rate * queue._service._mean / queue._batch_size
+
+    def _check_routing(self, routing: Table | MarkovRouting) -> None:
+        if not isinstance(routing, Table | MarkovRouting):
+            raise ModelError(f"routing must be a Table or MarkovRouting, not {check.show(routing)}")
+        neglected = routing._unvisited(len(self._queues))
+        if neglected is not None:
+            raise ModelError(
+                f"{self._who(neglected)} is never visited in the long run by {check.show(routing)}"
+            )
+
+    def _check_slots(self) -> None:
+        if self._joint is not None:
+            raise ModelError("a model with Slotted arrivals cannot have joint_arrivals")
+        for i, queue in enumerate(self._queues):
+            if not isinstance(queue._arrivals, Slotted) and self._rates[i] > 0:
+                raise ModelError(
+                    f"{self._who(i)}: arrivals must be Slotted, as those of another queue are, "
+                    f"not {check.show(queue._arrivals)}"
+                )
+        for i, name, time in self._times():
+            if not time._is_whole():
+                raise ModelError(
+                    f"{self._who(i)}: with Slotted arrivals, {name} must be a whole number of "
+                    f"slots, not {check.show(time)}"
+                )
+
+    @property
+    def queues(self) -> tuple[Queue, ...]:
+        return self._queues
+
+    @property
+    def joint_arrivals(self) -> JointBatches | None:
+        return self._joint
+
+    @property
+    def routing(self) -> Table | MarkovRouting | None:
+        return self._routing
+
+    @property
+    def load(self) -> float:
+        """The fraction of time that the server must spend serving."""
+        return self._load
+
+    def with_load(self, load: float) -> Model:
+        """The model with all arrivals sped up or slowed down by one factor, to give this load.
+
+        An MMPP or MAP changes state faster or slower too, so that it stays as bursty. Slotted
+        arrivals keep their batch sizes, and come in more or fewer slots.
+        """
+        load = check.number(load, "load")
+        if self._load == 0:
+            raise ModelError(f"a model with load 0 cannot be scaled to load {load:g}")
+        factor = load / self._load
+        queues = []
+        for i, queue in enumerate(self._queues):
+            arrivals = queue.arrivals
+            try:
+                if arrivals is not None:
+                    keep = factor > 0 or isinstance(arrivals, Poisson | Slotted)
+                    arrivals = arrivals._faster(factor) if keep else None
+            except ModelError as error:
+                raise ModelError(f"{self._who(i)} at load {load:g}: {error}") from None
+            queues.append(queue.replace(arrivals=arrivals))
+        joint = self._joint
+        if joint is not None:
+            joint = JointBatches(joint.rate * factor, joint.sizes, joint.probabilities)
+        return Model(queues, joint_arrivals=joint, routing=self._routing)
+
+    def replace(self, **changes: Any) -> Model:
+        """A copy with some arguments changed."""
+        return Model(**(self._arguments() | changes))
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"queues": self._queues, "joint_arrivals": self._joint, "routing": self._routing}
+
+    def _labels(self) -> list[str | int]:
+        return [i if q._name is None else q._name for i, q in enumerate(self._queues)]
+
+    def _index(self, queue: int | str) -> int:
+        """The number of a queue that is given by its name or number."""
+        if not isinstance(queue, str):
+            return check.whole(queue, "queue", 0, len(self._queues) - 1)
+        names = [q._name for q in self._queues]
+        check.choice(queue, "queue", [name for name in names if name is not None])
+        return names.index(queue)
+
+    def _who(self, i: int) -> str:
+        name = self._queues[i]._name
+        return f"queue {i if name is None else quoted(name)}"
+
+    def _times(self) -> Iterator[tuple[int, str, Time]]:
+        """Every service and switch-over time, with its queue and the name of its argument."""
+        for i, queue in enumerate(self._queues):
+            yield i, "service", queue._service
+            yield i, "switchover", queue._switchover
+        if self._routing is not None:
+            for (i, j), time in self._routing._pairs.items():
+                yield i, f"switchover[{i}, {j}]", time
+
+
+def as_model(value: object) -> Model:
+    if not isinstance(value, Model):
+        raise ModelError(f"model must be a pollsys.Model, not {check.show(value)}")
+    return value

@@ -1,0 +1,121 @@
+"""Arrival processes driven by a Markov chain."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pollsys import _checks as check
+from pollsys._checks import Floats
+from pollsys._core import SourcePlan
+from pollsys._errors import ModelError
+from pollsys._model import chains
+from pollsys._model.arrivals import Arrivals
+
+
+class Modulated(Arrivals):
+    __slots__ = ("_chain", "_loud", "_silent")
+
+    def _set_process(self, silent: Floats, loud: Floats, name: str) -> None:
+        """From the rates of moves without an arrival (off the diagonal) and with one."""
+        self._silent, self._loud = chains.off_diagonal(silent), loud
+        state = chains.neglected_state(self._silent + loud)
+        if state is not None:
+            raise ModelError(f"{name} must connect all states, but not all lead to state {state}")
+        self._chain = chain = chains.Chain(self._silent + loud, name)
+        self._customer_rate = rate = float(chain.stationary @ self._state_rates())
+        excess = chain.excess(self._state_rates())
+        self._mates = float(2 * chain.stationary @ loud @ excess) / rate if rate else 0.0
+        self._poisson = False
+
+    def _state_rates(self) -> Floats:
+        return np.asarray(self._loud.sum(axis=1))
+
+    def _memory(self) -> float:
+        return self._chain.memory()
+
+    def _window_mates(self, window: float) -> float:
+        """The index of dispersion of the arrivals in a window of time, less 1."""
+        from scipy.linalg import expm
+
+        rate, n = self._customer_rate, len(self._loud)
+        if rate == 0 or window >= 1e7 * self._memory():
+            return self._mates
+        # The corner of this exponential holds the double integral of the rate's autocovariance.
+        block = np.zeros((n + 2, n + 2))
+        block[:n, :n] = self._chain.generator * window
+        block[:n, n] = self._state_rates() / rate - 1
+        block[n, n + 1] = 1
+        return float(2 * window * self._chain.stationary @ self._loud @ expm(block)[:n, n + 1])
+
+    def _source(self) -> SourcePlan:
+        moves = np.hstack([self._silent, self._loud])
+        rates, stationary = moves.sum(axis=1), self._chain.stationary
+        chains.limit_moves(stationary @ rates / self._customer_rate, type(self).__name__)
+        values = np.concatenate([1 / rates, self._chain.excess(self._state_rates())])
+        choices = np.vstack([moves, np.append(stationary, 0 * stationary)])
+        return SourcePlan("markov", self._customer_rate, None, values, choices)
+
+
+def _check_rows(sums: Floats, scale: Floats, name: str) -> None:
+    wrong = abs(sums) > check.SUM_TOLERANCE * abs(scale)
+    if wrong.any():
+        row = wrong.argmax()
+        raise ModelError(f"row {row} of {name} must sum to 0, not {sums[row]:g}")
+
+
+class MMPP(Modulated):
+    """Poisson arrivals at `rates[j]` while a Markov chain with this `generator` is in state j."""
+
+    __slots__ = ("_generator", "_rates")
+    _kind = "mmpp"
+
+    def __init__(self, rates: ArrayLike, generator: ArrayLike) -> None:
+        name = "MMPP generator"
+        self._rates = check.array(rates, "MMPP rates")
+        self._generator = matrix = chains.rate_matrix(generator, name, len(self._rates))
+        _check_rows(matrix.sum(axis=1), np.diag(matrix), name)
+        self._set_process(matrix, np.diag(self._rates), name)
+
+    @property
+    def rates(self) -> Floats:
+        return self._rates
+
+    @property
+    def generator(self) -> Floats:
+        return self._generator
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"rates": self._rates, "generator": self._generator}
+
+    def _faster(self, factor: float) -> Arrivals:
+        return MMPP(self._rates * factor, self._generator * factor)
+
+
+class MAP(Modulated):
+    """A Markovian arrival process: `d0` has the rates without an arrival, `d1` those with one."""
+
+    __slots__ = ("_d0",)
+    _kind = "map"
+
+    def __init__(self, d0: ArrayLike, d1: ArrayLike) -> None:
+        self._d0 = silent = chains.rate_matrix(d0, "MAP d0")
+        loud = check.square(check.array(d1, "MAP d1", ndim=2), "MAP d1", len(silent))
+        _check_rows((silent + loud).sum(axis=1), np.diag(silent), "MAP d0 + d1")
+        self._set_process(silent, loud, "MAP d0 + d1")
+
+    @property
+    def d0(self) -> Floats:
+        return self._d0
+
+    @property
+    def d1(self) -> Floats:
+        return self._loud
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"d0": self._d0, "d1": self._loud}
+
+    def _faster(self, factor: float) -> Arrivals:
+        return MAP(self._d0 * factor, self._loud * factor)

@@ -1,0 +1,142 @@
+"""The one place where a model is reduced to moments.
+
+With batch service, a "customer" here is a whole batch. Arrivals that are not Poisson get the
+`mates` of the Poisson batches that have the same long-run variance.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from pollsys._checks import Floats
+from pollsys._model.model import Model
+
+COLUMNS = 7  # The fields of cpp/exact/queue_moments.hpp.
+
+# In slotted time, a server without switch-over times still idles for whole slots. That is the
+# limit of switch-overs that take one slot with this probability, and no time otherwise.
+VANISHING = 2.0**-500
+
+
+def own_rows(model: Model) -> list[float]:
+    """The table of moments, row after row, as far as each queue's own arguments give it."""
+    rows: list[float] = []
+    for queue in model._queues:
+        arrivals, service, switchover = queue._arrivals, queue._service, queue._switchover
+        b, s = service._mean, switchover._mean
+        rows += (
+            arrivals._customer_rate,
+            b,
+            b * b * (1.0 + service._scv),
+            s,
+            s * s * switchover._scv,
+            arrivals._mates,
+            1.0 if queue._discipline == "gated" else 0.0,
+        )
+    return rows
+
+
+def moment_table(model: Model) -> Floats:
+    table = np.array(own_rows(model)).reshape(-1, COLUMNS)
+    if model._joint is not None:
+        rate, mates, sizes = table[:, 0], table[:, 5], model._joint.sizes
+        pairs = rate * mates + model._joint._rates() @ (sizes * (sizes - 1))
+        rate[:] = model._rates
+        np.divide(pairs, rate, out=mates, where=rate > 0)
+    if not model._plain:
+        size = np.array([queue._batch_size for queue in model._queues])
+        table[:, 0] /= size
+        table[:, 5] = np.where(size > 1, (1 + table[:, 5]) / size - 1, table[:, 5])
+        if model._slotted and not table[:, 3].any():
+            table[:, 3:5] = VANISHING
+    return table
+
+
+class Moments:
+    """The moments of a cyclic system, by queue, and what every formula derives from them."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.table = table = moment_table(model)
+        self.n = len(table)
+        self.rate: Floats = table[:, 0]
+        self.service_mean: Floats = table[:, 1]
+        self.service_square: Floats = table[:, 2]
+        self.switch_mean: Floats = table[:, 3]
+        self.switch_variance: Floats = table[:, 4]
+        self.mates: Floats = table[:, 5]
+        self.gated = table[:, 6] > 0
+        self.rho = self.rate * self.service_mean
+        self.load = model._load
+        self.switching = float(self.switch_mean.sum())
+
+    @property
+    def cycle(self) -> float:
+        return self.switching / (1 - self.load)
+
+    @property
+    def switch_residual(self) -> float:
+        """The mean residual of the total switch-over time of a cycle."""
+        s = self.switching
+        return float(self.switch_variance.sum() / s + s) / 2 if s else 0.0
+
+    @property
+    def slot_correction(self) -> float:
+        """What the waits of a slotted system are shorter by than the continuous formulas say."""
+        return 0.5 if self.model._slotted else 0.0
+
+    def in_slots(self, waits: Floats) -> Floats:
+        return np.maximum(waits - self.slot_correction, 0)
+
+    @property
+    def service_variability(self) -> float:
+        """The variance of the work that arrives in a unit of time has this part, and two more."""
+        return float(self.rate @ self.service_square)
+
+    @property
+    def batch_variability(self) -> float:
+        return float(self.rho @ (self.service_mean * self.mates))
+
+    @property
+    def joint_variability(self) -> float:
+        if self.joint_weights is None:
+            return 0.0
+        work = self.joint_weights * self.rho
+        return float(2 * (work[:, 1:] * np.cumsum(work, axis=1)[:, :-1]).sum())
+
+    @property
+    def variability(self) -> float:
+        total = self.service_variability + self.batch_variability + self.joint_variability
+        return max(total, 0.0)
+
+    @cached_property
+    def joint_weights(self) -> Floats | None:
+        """For each kind of joint batch and each queue: sqrt(its rate) * size / customer rate."""
+        joint = self.model._joint
+        if joint is None:
+            return None
+        rates = np.array(self.model._rates)
+        weights: Floats = np.sqrt(joint._rates())[:, None] * joint.sizes / np.where(rates, rates, 1)
+        return weights
+
+    def coupling(self) -> Floats | None:
+        """G_jk / (rate_j rate_k) for different queues j and k, and zero on the diagonal."""
+        if self.joint_weights is None:
+            return None
+        with np.errstate(over="ignore"):  # Only the diagonal can overflow.
+            matrix = self.joint_weights.T @ self.joint_weights
+        np.fill_diagonal(matrix, 0)
+        return matrix
+
+
+def switch_shares(means: Floats, variances: Floats, load: float) -> tuple[Floats, Floats]:
+    """Each switch-over's share of all time, and its variance divided by the mean cycle.
+
+    Where none takes any time, they share the idle time equally.
+    """
+    total = means.sum()
+    if total == 0:
+        return np.full(len(means), (1 - load) / len(means)), np.zeros(len(means))
+    return means / total * (1 - load), variances / total * (1 - load)

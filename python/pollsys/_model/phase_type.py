@@ -1,0 +1,76 @@
+"""Phase-type times."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pollsys import _checks as check
+from pollsys._checks import Floats
+from pollsys._core import TimeLaw
+from pollsys._errors import ModelError
+from pollsys._model import chains
+from pollsys._model.times import Time, Transform
+
+
+class PhaseType(Time):
+    """The time until a Markov chain leaves its phases.
+
+    `initial` gives the probability of starting in each phase, and `generator` the rates among
+    them. What a row lacks to sum to zero is the rate of leaving.
+    """
+
+    __slots__ = ("_generator", "_initial")
+    _kind = "phase-type"
+
+    def __init__(self, initial: ArrayLike, generator: ArrayLike) -> None:
+        name = "PhaseType generator"
+        self._initial = check.probabilities(initial, "PhaseType initial")
+        self._generator = matrix = chains.rate_matrix(generator, name, len(self._initial))
+        exits = chains.leaks(matrix)
+        if exits.min() < 0:
+            row = exits.argmin()
+            raise ModelError(f"row {row} of {name} must sum to 0 or less, not {-exits[row]:g}")
+        ends = chains.reached(matrix.T, exits > 0)
+        if not ends.all():
+            raise ModelError(f"{name} has no way out of phase {ends.argmin()}")
+        remaining = np.linalg.solve(-matrix, np.ones(len(matrix)))
+        self._mean = check.positive(self._start() @ remaining, "PhaseType mean")
+        self._scv = float(2 * self._stays() @ remaining / self._mean**2 - 1)
+
+    @property
+    def initial(self) -> Floats:
+        return self._initial
+
+    @property
+    def generator(self) -> Floats:
+        return self._generator
+
+    def _start(self) -> Floats:
+        return self._initial / float(self._initial.sum())
+
+    def _stays(self) -> Floats:
+        """The mean time spent in each phase."""
+        return np.linalg.solve(-self._generator.T, self._start()).astype(np.float64)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"initial": self._initial, "generator": self._generator}
+
+    def _scaled(self, factor: float) -> Time:
+        return PhaseType(self._initial, self._generator / factor)
+
+    def _random_law(self) -> TimeLaw:
+        rates = -np.diag(self._generator)
+        chains.limit_moves(float(self._stays() @ rates), "a PhaseType time")
+        exits = np.maximum(-self._generator.sum(axis=1), 0)
+        moves = np.column_stack([chains.off_diagonal(self._generator), exits])
+        return TimeLaw("phase-type", 1 / rates, np.vstack([moves, np.append(self._start(), 0)]))
+
+    def _random_transform(self, unit: float) -> Transform:
+        from scipy.linalg import schur
+
+        triangle, basis = schur(self._generator * unit, output="complex")
+        parts = [self._start() @ basis, basis.conj().sum(axis=0), triangle.ravel()]
+        return "phase-type", np.concatenate(parts)

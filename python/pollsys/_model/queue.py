@@ -1,0 +1,122 @@
+"""One queue of a model."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from pollsys import _checks as check
+from pollsys._errors import ModelError
+from pollsys._model.arrivals import Arrivals, Poisson
+from pollsys._model.disciplines import Discipline, as_discipline
+from pollsys._model.scipy_times import as_time
+from pollsys._model.times import Time
+from pollsys._model.value import Value
+
+LARGEST_BATCH_SIZE = 1_000_000
+NO_ARRIVALS = Poisson(0)
+
+
+class Queue(Value):
+    """A queue, served in order of arrival.
+
+    `service` and `switchover` are times: numbers, distributions of ours, or frozen scipy.stats
+    distributions. `switchover` is the time to leave this queue. `arrivals` may be left out. With
+    `batch_size`, so many customers gather, and then queue and are served as one.
+    """
+
+    __slots__ = (
+        "_arrivals",
+        "_batch_size",
+        "_discipline",
+        "_name",
+        "_plain",
+        "_service",
+        "_switchover",
+    )
+
+    def __init__(
+        self,
+        *,
+        name: str | None = None,
+        arrivals: Arrivals | None = None,
+        service: Any,
+        switchover: Any = 0,
+        discipline: Discipline = "exhaustive",
+        batch_size: int = 1,
+    ) -> None:
+        if name is not None and type(name) is not str:
+            if not isinstance(name, str):
+                raise ModelError(f"a queue's name must be a string, not {check.show(name)}")
+            name = str(name)
+        try:
+            if arrivals is None:
+                arrivals = NO_ARRIVALS
+            elif not isinstance(arrivals, Arrivals):
+                raise ModelError(
+                    f"arrivals must be a process such as Poisson(rate), not {check.show(arrivals)}"
+                )
+            self._service = as_time(service, "service")
+            self._switchover = as_time(switchover, "switchover")
+            plain = type(discipline) is str and discipline in ("exhaustive", "gated")
+            if not plain:
+                discipline = as_discipline(discipline)
+                plain = discipline in ("exhaustive", "gated")
+            if type(batch_size) is not int or batch_size != 1:
+                batch_size = check.whole(batch_size, "batch_size", 1, LARGEST_BATCH_SIZE)
+        except ModelError as error:
+            who = "queue" if name is None else f"queue {quoted(name)}"
+            raise ModelError(f"{who}: {error}") from None
+        self._name = name
+        self._arrivals = arrivals
+        self._discipline = discipline
+        self._batch_size = batch_size
+        # Whether the descendant set approach takes this queue with no further checks.
+        self._plain = (
+            plain
+            and arrivals._poisson
+            and batch_size == 1
+            and self._service._scv + self._switchover._scv < 1e300
+        )
+
+    @property
+    def name(self) -> str | None:
+        return self._name
+
+    @property
+    def arrivals(self) -> Arrivals | None:
+        return None if self._arrivals is NO_ARRIVALS else self._arrivals
+
+    @property
+    def service(self) -> Time:
+        return self._service
+
+    @property
+    def switchover(self) -> Time:
+        return self._switchover
+
+    @property
+    def discipline(self) -> Discipline:
+        return self._discipline
+
+    @property
+    def batch_size(self) -> int:
+        return self._batch_size
+
+    def replace(self, **changes: Any) -> Queue:
+        """A copy with some arguments changed."""
+        return Queue(**(self._arguments() | changes))
+
+    def _arguments(self) -> dict[str, Any]:
+        return {
+            "name": self._name,
+            "arrivals": self.arrivals,
+            "service": self._service,
+            "switchover": self._switchover,
+            "discipline": self._discipline,
+            "batch_size": self._batch_size,
+        }
+
+
+def quoted(name: str) -> str:
+    """A name as messages give it, on one line."""
+    return '"' + "".join(c if c.isprintable() else ascii(c)[1:-1] for c in name) + '"'

@@ -1,0 +1,66 @@
+"""The moves of the server, whatever the routing.
+
+A pass is one cycle, or one run through the table. With Markov routing it is as many visits as
+there are queues.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pollsys._checks import Floats
+from pollsys._model.chains import Chain
+from pollsys._model.model import Model
+from pollsys._model.routing import MarkovRouting
+
+
+class Route:
+    """The legs of the route: each is the switch-over after a visit."""
+
+    def __init__(self, model: Model) -> None:
+        queues, routing = model._queues, model._routing
+        n = len(queues)
+        pairs = {} if routing is None else routing._pairs
+        self.matrix: Floats | None = None
+        self.memory = 0.0  # passes until the server's place is forgotten, if routing is random
+        if isinstance(routing, MarkovRouting):
+            self.matrix = routing.matrix / routing.matrix.sum(axis=1, keepdims=True)
+            chain = Chain(self.matrix, "MarkovRouting matrix")
+            self.memory = chain.memory() / n
+            moves = [(i, j) for i in range(n) for j in range(n if pairs else 1)]
+            flows = chain.stationary[:, None] * self.matrix if pairs else chain.stationary
+            self.frequency: Floats = n * flows.ravel()  # times each leg is taken in a pass
+        else:
+            order = tuple(range(n)) if routing is None else routing.order
+            moves = list(zip(order, order[1:] + order[:1], strict=True))
+            self.frequency = np.ones(len(order))
+        self.origins = [i for i, _ in moves]
+        self.times = [pairs.get(move, queues[move[0]]._switchover) for move in moves]
+        self.means = np.array([time._mean for time in self.times])
+        self.variances = np.array([time.variance for time in self.times])
+        # The visits to each queue in a pass.
+        self.visits: Floats = np.bincount(self.origins, self.frequency, n).astype(np.float64)
+        self.switching = float(self.frequency @ self.means)
+        self.switching_variance = float(self.frequency @ self.variances)
+
+    def empty_returns(self) -> tuple[Floats, Floats]:
+        """For each queue, the first two moments of the time between visits to an empty system."""
+        n = len(self.visits)
+        mean = self.switching / self.visits
+        if self.matrix is None:
+            square = np.full(n, self.switching_variance)
+            starts = np.cumsum(self.means) - self.means
+            for queue in np.flatnonzero(self.visits > 1):
+                own = starts[np.array(self.origins) == queue]
+                square[queue] += np.square(np.diff(own, append=own[0] + self.switching)).sum()
+            square[self.visits == 1] += self.switching**2
+            return mean, square / self.visits
+        # The mean square of a return time is twice the time integral of the time still to go.
+        flows = self.visits[:, None] * self.matrix
+        means, variances = self.means.reshape(n, -1), self.variances.reshape(n, -1)
+        steps = (self.matrix * means).sum(axis=1)
+        chain = Chain(self.matrix, "MarkovRouting matrix")
+        excess, stays = chain.excess(steps), chain.excess(np.eye(n))
+        to_go = excess[:, None] - excess + (np.diag(stays) - stays) * mean  # [from, to]
+        integral = (flows * (variances + means**2)).sum() / 2 + (flows * means).sum(axis=0) @ to_go
+        return mean, 2 * integral / self.visits

@@ -1,0 +1,156 @@
+"""Frozen scipy.stats distributions as times.
+
+One with a twin of our own becomes that twin, and a discrete one becomes Discrete. Any other is
+reduced to a table of quantiles, so that the simulator never calls Python for a draw.
+"""
+
+from __future__ import annotations
+
+import math
+import sys
+import warnings
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pollsys import _checks as check
+from pollsys._checks import Floats
+from pollsys._core import TimeLaw
+from pollsys._errors import ModelError
+from pollsys._model.discrete import Discrete
+from pollsys._model.times import (
+    Constant,
+    Exponential,
+    Gamma,
+    Lognormal,
+    Pareto,
+    Time,
+    Uniform,
+    Weibull,
+)
+
+STEPS, HALVINGS = 64, 40  # The layout that `quantiles` in cpp/random/sampler.cpp reads.
+MOST_ATOMS = 1_000_000
+
+
+def _tail_probabilities() -> Floats:
+    steps = np.arange(STEPS * HALVINGS + 1)
+    return np.ldexp(1 - steps % STEPS / (2 * STEPS), -1 - steps // STEPS)
+
+
+class Quantiles(Time):
+    """A continuous time, by its quantiles at fixed lower and upper tail probabilities."""
+
+    __slots__ = ("_lower", "_moments", "_upper")
+    _kind = "quantiles"
+
+    def __init__(
+        self, mean: float, scv: float, moments: int, lower: ArrayLike, upper: ArrayLike
+    ) -> None:
+        self._mean = check.positive(mean, "Quantiles mean")
+        self._moments = check.whole(moments, "Quantiles moments", 1, 4)  # how many are finite
+        self._scv = check.number(scv, "Quantiles scv") if self._moments > 1 else math.inf
+        self._lower = check.array(lower, "Quantiles lower")
+        self._upper = check.array(upper, "Quantiles upper")
+        size = STEPS * HALVINGS + 1
+        if not len(self._lower) == len(self._upper) == size or self._upper[-1] == 0:
+            raise ModelError(f"Quantiles lower and upper must each hold {size} times, not all 0")
+
+    def _arguments(self) -> dict[str, Any]:
+        extra = {"moments": self._moments, "lower": self._lower, "upper": self._upper}
+        return super()._arguments() | extra
+
+    def _scaled(self, factor: float) -> Time:
+        lower, upper = self._lower * factor, self._upper * factor
+        return Quantiles(self._mean * factor, self._scv, self._moments, lower, upper)
+
+    def _has_moment(self, order: int) -> bool:
+        return order <= self._moments
+
+    def _random_law(self) -> TimeLaw:
+        # Straight lines between quantiles miss the mean by some 1e-5, which a high load would
+        # magnify. So the table is scaled to have the true mean.
+        tails, both = _tail_probabilities(), self._lower + self._upper
+        mean = -np.diff(tails) @ (both[1:] + both[:-1]) / 2 + tails[-1] * both[-1]
+        table = np.concatenate([self._lower, self._upper]) * (self._mean / mean)
+        return TimeLaw("quantiles", table, None)
+
+    def __repr__(self) -> str:
+        return f"<scipy.stats time with mean {self._mean:g} and scv {self._scv:g}>"
+
+
+def _discrete(frozen: Any, name: str) -> Time:
+    low, high = frozen.support()
+    listed = getattr(frozen, "dist", frozen)
+    if hasattr(listed, "xk"):
+        return Discrete(listed.xk + (low - listed.xk[0]), listed.pk)
+    width = 64
+    while low + width < high and frozen.sf(low + width) > 1e-15:
+        width *= 2
+        if width > MOST_ATOMS:
+            raise ModelError(f"{name} spreads over more than {MOST_ATOMS:,} values")
+    values = low + np.arange(min(width, high - low) + 1)
+    return Discrete(values, frozen.pmf(values))
+
+
+def _twin(frozen: Any, mean: float, scv: float) -> Time | None:
+    import scipy.stats
+
+    family = getattr(frozen, "dist", frozen)
+    name = family.name if type(getattr(scipy.stats, str(family.name), 0)) is type(family) else None
+    low, high = frozen.support()
+    if name == "uniform":
+        return Uniform(low, high)
+    if name == "pareto" and frozen.args and len(frozen.args) + ("loc" in frozen.kwds) == 1:
+        return Pareto(mean, frozen.args[0])
+    if low == 0 and name == "expon":
+        return Exponential(mean)
+    twins = {"gamma": Gamma, "erlang": Gamma, "lognorm": Lognormal, "weibull_min": Weibull}
+    return twins[name](mean, scv) if low == 0 and name in twins else None
+
+
+@lru_cache(maxsize=64)
+def _from_scipy(frozen: Any, name: str) -> Time:
+    low = frozen.support()[0]
+    if np.ndim(low) or not low >= 0:
+        raise ModelError(
+            f"{name} must be one distribution of times that are not negative, "
+            f"but its values start at {low}"
+        )
+    if hasattr(frozen, "pmf"):
+        return _discrete(frozen, name)
+    mean, variance, skew, kurtosis = map(float, frozen.stats("mvsk"))
+    if not 0 < mean < math.inf:
+        raise ModelError(f"{name} must have a finite mean, not {mean}")
+    scv = variance / mean**2
+    twin = _twin(frozen, mean, scv)
+    if twin is not None:
+        return twin
+    tails = _tail_probabilities()
+    lower, upper = frozen.ppf(tails), frozen.isf(tails)
+    # Some distributions lose their far tails to rounding. The last good quantile stands in.
+    lower = np.fmin.accumulate(np.where(lower >= 0, lower, np.nan))
+    upper = np.fmax.accumulate(np.where(np.isfinite(upper), upper, np.nan))
+    moments = int(np.cumprod(np.isfinite([mean, variance, skew, kurtosis])).sum())
+    return Quantiles(mean, scv, moments, lower, upper)
+
+
+def as_time(value: Any, name: str) -> Time:
+    """Anything that the interface accepts as a time."""
+    if isinstance(value, Time):
+        return value
+    stats = sys.modules.get("scipy.stats") if hasattr(value, "ppf") else None
+    if stats is None:
+        return Constant(value, name)
+    families = stats.rv_continuous, stats.rv_discrete
+    if isinstance(value, families) and value.numargs and not hasattr(value, "xk"):
+        raise ModelError(
+            f"{name} must be frozen: call scipy.stats.{value.name} with its parameters"
+        )
+    if not isinstance(getattr(value, "dist", value), families):
+        return Constant(value, name)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # SciPy's own, about the far tails.
+        return _from_scipy(value, name)

@@ -1,0 +1,117 @@
+"""Whether a model has finite mean waits."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from pollsys import _checks as check
+from pollsys._core import LARGEST_LOAD
+from pollsys._errors import ModelError, UnstableError
+from pollsys._model.arrivals import Renewal, Trace
+from pollsys._model.disciplines import Limited, TimeLimited
+from pollsys._model.model import Model
+from pollsys._model.queue import Queue
+from pollsys._model.route import Route
+
+
+class Pressure(NamedTuple):
+    """On a queue whose visits are limited."""
+
+    queue: int
+    utilisation: float  # the mean number served in a visit, over the most that it could be
+    capacity: float  # that most
+    certain: bool  # False if the capacity is an estimate, and the queue might be unstable
+
+
+def lasting_rates(model: Model) -> list[float]:
+    """Services per unit of time in the long run. A trace ends, and so counts for nothing."""
+    return [
+        (rate - q._arrivals._customer_rate if isinstance(q._arrivals, Trace) else rate)
+        / q._batch_size
+        for rate, q in zip(model._rates, model._queues, strict=True)
+    ]
+
+
+def lasting_load(model: Model) -> float:
+    if not any(isinstance(queue._arrivals, Trace) for queue in model._queues):
+        return model._load
+    rates = lasting_rates(model)
+    return sum(rate * q._service._mean for rate, q in zip(rates, model._queues, strict=True))
+
+
+def _capacity(queue: Queue, rho: float) -> tuple[float, float] | None:
+    """Bounds on the mean number served in a visit that never runs out of customers."""
+    discipline, service = queue._discipline, queue._service
+    if isinstance(discipline, Limited):
+        return discipline.k, discipline.k
+    if discipline == "decrementing":
+        return 1 / (1 - rho), 1 / (1 - rho)
+    if not isinstance(discipline, TimeLimited) or service._mean == 0:
+        return None
+    fitting = discipline.time._mean / service._mean
+    if discipline.time._is_constant() and fitting < 1e15:
+        if service._is_constant():
+            k = math.ceil(fitting)
+            k -= (k - 1) * service._mean >= discipline.time._mean
+            return k, k
+        if service._is_exponential():
+            return fitting + 1, fitting + 1
+        return max(fitting, 1), fitting + 1 + service._scv
+    return fitting, fitting + 1 + service._scv  # Wald's identity, and Lorden's bound.
+
+
+def _check_variances(model: Model) -> None:
+    times = list(model._times())
+    for i, queue in enumerate(model._queues):
+        if isinstance(queue._arrivals, Renewal):
+            times.append((i, "interarrival", queue._arrivals.time))
+    for i, name, time in times:
+        if time._scv == math.inf:
+            raise ModelError(
+                f"{model._who(i)}: the {name} time {check.show(time)} has infinite variance, so "
+                + (
+                    "no method here has an error bound"
+                    if name == "interarrival"
+                    else "the mean residual time, and with it the mean wait, is infinite"
+                )
+            )
+
+
+def check_stable(model: Model) -> list[Pressure]:
+    """Raises unless the mean waits are finite, as far as any known condition tells."""
+    load = model._load if model._plain else lasting_load(model)
+    if load > LARGEST_LOAD:
+        loads = [
+            r * q._service._mean for r, q in zip(lasting_rates(model), model._queues, strict=True)
+        ]
+        heaviest = loads.index(max(loads))
+        raise UnstableError(
+            f"the model is unstable: its load is {load:.6g}, and must be below 1 "
+            f"({model._who(heaviest)} brings {loads[heaviest]:.6g})"
+        )
+    if model._plain:
+        return []
+    _check_variances(model)
+    pressures: list[Pressure] = []
+    route = None
+    for i, (rate, queue) in enumerate(zip(lasting_rates(model), model._queues, strict=True)):
+        bounds = _capacity(queue, rate * queue._service._mean)
+        if bounds is None or rate == 0:
+            continue
+        route = route or Route(model)
+        least, most = bounds
+        arriving = rate * route.switching / (1 - load) / max(route.visits[i], 1e-300)
+        if arriving > most * LARGEST_LOAD:
+            raise UnstableError(
+                f"{model._who(i)} is unstable: {arriving:.6g} "
+                f"{'customers' if queue._batch_size == 1 else 'batches'} arrive per "
+                f"{'cycle' if model._routing is None else 'visit'}, but "
+                f"{queue._discipline} serves at most {most:.6g}"
+                + ("" if isinstance(queue._discipline, Limited) else " on average")
+            )
+        certain = arriving < least
+        capacity = (least + most) / 2
+        utilisation = arriving / capacity if certain else min(arriving / capacity, 0.98)
+        pressures.append(Pressure(i, utilisation, capacity, certain))
+    return pressures

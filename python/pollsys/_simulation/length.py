@@ -1,0 +1,72 @@
+"""How long a model takes to forget its start, and how a run is cut up accordingly."""
+
+from __future__ import annotations
+
+from pollsys._errors import UnsupportedError
+from pollsys._model.model import Model
+from pollsys._model.moments import Moments
+from pollsys._model.route import Route
+from pollsys._model.stability import Pressure
+
+BATCHES = 128  # in all replications together, at the start of a run
+# Lengths in relaxations: of the warm-up, and of the first stage of a run to a precision.
+WARMUP_RELAXATIONS = 6
+FIRST_CONTROLLED, FIRST_PLAIN = 100, 1000
+MOST_BYTES = 8 * 2**30
+
+
+def relaxation(model: Model, m: Moments, route: Route, pressures: list[Pressure]) -> float:
+    """The number of customers in which a deviation from the steady state shrinks by about e.
+
+    Near load 1 the workload is a diffusion whose time scale is (σ² + s D / 2) / (1 - ρ)², with σ²
+    and D as in heavy traffic. A limited queue has the same kind of scale near its own capacity.
+    """
+    slack, load = 1 - m.load, max(m.load, 1e-300)
+    cycle = route.switching / slack
+    keeps = [queue._discipline != "exhaustive" for queue in model._queues]
+    imbalance = 1 + float((m.rho / load) ** 2 @ [1 if keep else -1 for keep in keeps])
+    if any(queue._discipline == "globally-gated" for queue in model._queues):
+        imbalance = 2
+    time = (m.variability + route.switching * max(imbalance, 0) / 2) / slack**2
+    time += cycle * (route.memory + 1 / route.visits.min())
+    if route.switching:
+        time += route.switching_variance / route.switching / slack
+    strain = 0.0
+    for queue, utilisation, capacity, _ in pressures:
+        per_visit = cycle / route.visits[queue]
+        noise = per_visit * (2 + m.mates[queue]) / capacity + m.variability / slack**2
+        strain = max(strain, utilisation * noise / (1 - utilisation) ** 2)
+    memory = max(
+        queue._arrivals._memory() + ((queue._batch_size - 1) / rate if rate else 0)
+        for queue, rate in zip(model._queues, model._rates, strict=True)
+    )
+    return max(1.0, float(time + strain + memory) * sum(model._rates))
+
+
+def default_replications(customers: float) -> int:
+    """From the length of the run alone, so that designs under one seed share their streams."""
+    replications = 8
+    while replications < 64 and customers >= 2 * replications * 10**7:
+        replications *= 2
+    return replications
+
+
+def check_size(
+    model: Model, route: Route, replications: int, customers: float, finite: bool
+) -> None:
+    """Refuses a run that would exhaust memory, or could not stop near the length asked for."""
+    places = sum(queue._batch_size for queue in model._queues if queue._batch_size > 1)
+    size = replications * (80_000 * len(model._queues) + 5_000 * len(route.times) + 2_100 * places)
+    if size > MOST_BYTES:
+        raise UnsupportedError(
+            f"{replications} replications of this model need about {size / 2**30:.3g} GiB, but the "
+            f"limit is {MOST_BYTES // 2**30} GiB; pass fewer replications"
+        )
+    # A batch ends with a cycle, and the cycles grow from the switch-over times to their mean.
+    cycles = min(1 / max(1 - model._load, 1e-12), BATCHES / replications)
+    least = BATCHES * sum(model._rates) * route.switching * cycles
+    if not finite and least > max(10 * customers, 1e9):
+        raise UnsupportedError(
+            f"one cycle holds some {least / BATCHES:.3g} customers, and a run needs {BATCHES} "
+            f"cycles at least; use solve(model), or ask for customers={least:.0e}"
+        )
