@@ -134,6 +134,20 @@ def array(value: Any, name: str, ndim: int = 1, signed: bool = False) -> Floats:
     return result
 
 
+def levels(value: Any, name: str) -> Floats:
+    """Probabilities, in an array of any shape."""
+    result = real_array(value, name).astype(np.float64)
+    reject_where(~((result >= 0) & (result <= 1)), result, name, "from 0 to 1")
+    return result
+
+
+def points(value: Any, name: str) -> Floats:
+    """Numbers, infinite ones too, in an array of any shape."""
+    result = real_array(value, name).astype(np.float64)
+    reject_where(np.isnan(result), result, name, "a number")
+    return result
+
+
 def counts(values: Floats, name: str, most: int) -> Floats:
     bad = (values != np.floor(values)) | (values > most)
     reject_where(bad, values, name, f"a whole number up to {most:,}")

@@ -31,14 +31,16 @@ def text_table(rows: Sequence[Sequence[str]]) -> str:
     )
 
 
-def shown_rows(labels: Sequence[Label], columns: Mapping[str, Any]) -> list[list[str]]:
-    """The header and the rows; of a long table, only the two ends."""
+def table_rows(
+    labels: Sequence[Label], columns: Mapping[str, Any], whole: bool = False
+) -> list[list[str]]:
+    """The header and the rows; of a long table, only the two ends unless it is wanted whole."""
 
     def row(i: int) -> list[str]:
         return [cell(labels[i]), *(cell(values[i]) for values in columns.values())]
 
     n, header = len(labels), ["queue", *columns]
-    if n <= MOST_ROWS_SHOWN:
+    if whole or n <= MOST_ROWS_SHOWN:
         return [header, *map(row, range(n))]
     return [header, *map(row, range(10)), ["..."] * len(header), *map(row, range(n - 10, n))]
 
@@ -64,7 +66,7 @@ class Result:
         return pd.DataFrame(self._columns(), index=pd.Index(self._labels(), name="queue"))
 
     def __repr__(self) -> str:
-        return f"{self._title()}\n{text_table(shown_rows(self._labels(), self._columns()))}"
+        return f"{self._title()}\n{text_table(table_rows(self._labels(), self._columns()))}"
 
     def _repr_html_(self) -> str:
         from html import escape
@@ -72,7 +74,7 @@ class Result:
         def line(row: Sequence[str], tag: str) -> str:
             return "<tr>" + "".join(f"<{tag}>{escape(text)}</{tag}>" for text in row) + "</tr>"
 
-        header, *rows = shown_rows(self._labels(), self._columns())
+        header, *rows = table_rows(self._labels(), self._columns())
         return (
             f"<table><caption>{escape(self._title())}</caption><thead>{line(header, 'th')}</thead>"
             f"<tbody>{''.join(line(row, 'td') for row in rows)}</tbody></table>"

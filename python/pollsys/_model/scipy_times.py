@@ -143,14 +143,14 @@ def as_time(value: Any, name: str) -> Time:
         return value
     stats = sys.modules.get("scipy.stats") if hasattr(value, "ppf") else None
     if stats is None:
-        return Constant(value, name)
+        return Constant(check.number(value, name))
     families = stats.rv_continuous, stats.rv_discrete
     if isinstance(value, families) and value.numargs and not hasattr(value, "xk"):
         raise ModelError(
             f"{name} must be frozen: call scipy.stats.{value.name} with its parameters"
         )
     if not isinstance(getattr(value, "dist", value), families):
-        return Constant(value, name)
+        return Constant(check.number(value, name))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # SciPy's own, about the far tails.
         return _from_scipy(value, name)

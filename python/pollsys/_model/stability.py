@@ -61,7 +61,7 @@ def _capacity(queue: Queue, rho: float) -> tuple[float, float] | None:
     return fitting, fitting + 1 + service._scv  # Wald's identity, and Lorden's bound.
 
 
-def _check_variances(model: Model) -> None:
+def check_variances(model: Model) -> None:
     times = list(model._times())
     for i, queue in enumerate(model._queues):
         if isinstance(queue._arrivals, Renewal):
@@ -92,7 +92,7 @@ def check_stable(model: Model) -> list[Pressure]:
         )
     if model._plain:
         return []
-    _check_variances(model)
+    check_variances(model)
     pressures: list[Pressure] = []
     route = None
     for i, (rate, queue) in enumerate(zip(lasting_rates(model), model._queues, strict=True)):

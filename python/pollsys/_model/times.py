@@ -89,8 +89,8 @@ class Constant(Time):
     __slots__ = ()
     _kind = "constant"
 
-    def __init__(self, value: float, name: str = "a constant time") -> None:
-        self._mean = check.number(value, name)
+    def __init__(self, value: float) -> None:
+        self._mean = check.number(value, "value")
         self._scv = 0.0
 
     def _arguments(self) -> dict[str, Any]:

@@ -152,14 +152,14 @@ class SimulationResult(Result):
 
     def quantile(self, q: ArrayLike) -> Floats:
         """Quantiles of the wait, to 0.4%. The last axis of the result runs over the queues."""
-        return np.stack([h.quantile(self._levels(q)) for h in self._histograms], axis=-1)
+        return np.stack([h.quantile(check.levels(q, "q")) for h in self._histograms], axis=-1)
 
     def quantile_interval(self, q: ArrayLike) -> tuple[Floats, Floats]:
         """The lower and upper ends of confidence intervals for `quantile(q)`.
 
         The upper end is infinite where the run holds too few waits above the quantile.
         """
-        levels = self._levels(q)
+        levels = check.levels(q, "q")
         factor = estimate.student(self.replications - 1, self.confidence)
         lower, upper = [], []
         for histogram in self._histograms:
@@ -172,8 +172,7 @@ class SimulationResult(Result):
 
     def tail(self, x: ArrayLike) -> Floats:
         """P(wait > x). The last axis of the result runs over the queues."""
-        points = check.real_array(x, "x").astype(np.float64)
-        check.reject_where(np.isnan(points), points, "x", "a number")
+        points = check.points(x, "x")
         return np.stack([histogram.tail(points) for histogram in self._histograms], axis=-1)
 
     def histogram(self, queue: int | str) -> tuple[Floats, Floats]:
@@ -206,12 +205,6 @@ class SimulationResult(Result):
 
         labels = self._labels()
         return pd.DataFrame({"queue": [labels[int(i)] for i in queue], **columns})
-
-    @staticmethod
-    def _levels(q: ArrayLike) -> Floats:
-        levels = check.real_array(q, "q").astype(np.float64)
-        check.reject_where(~((levels >= 0) & (levels <= 1)), levels, "q", "from 0 to 1")
-        return levels
 
     @cached_property
     def _histograms(self) -> list[Histogram]:

@@ -1,0 +1,96 @@
+"""The choice of batch sizes as Dorsman (2010, chapter 3) poses it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from pollsys import _checks as check
+from pollsys._approximations.boon import boon_waits, require_boon
+from pollsys._checks import Floats
+from pollsys._core import LARGEST_LOAD
+from pollsys._errors import ModelError, UnstableError
+from pollsys._model import features
+from pollsys._model.model import Model
+from pollsys._model.moments import Moments
+from pollsys._model.queue import LARGEST_BATCH_SIZE
+from pollsys._model.stability import check_variances
+
+MOST_QUEUES = 1000
+
+
+def per_queue(value: Any, name: str, n: int) -> Floats:
+    """One number for all queues, or one for each."""
+    given = check.real_array(value, name)
+    values = check.array(np.full(n, given) if given.ndim == 0 else given, name)
+    if len(values) != n:
+        raise ModelError(f"{name} has {len(values)} values, but there are {n} queues")
+    return values
+
+
+def _bound(value: Any, name: str, n: int, default: int) -> Floats:
+    if value is None or isinstance(value, list | tuple):
+        value = default if value is None else [default if x is None else x for x in value]
+    given = check.real_array(value, name)
+    sizes = per_queue(np.where(given == np.inf, LARGEST_BATCH_SIZE, given), name, n)
+    check.reject_where(sizes < 1, sizes, name, "at least 1")
+    return check.counts(sizes, name, LARGEST_BATCH_SIZE)
+
+
+class Problem:
+    """A design is a vector of sizes, held as floats. The model's own sizes are ignored."""
+
+    def __init__(self, model: Model, costs: Any, least: Any, most: Any, equal: bool) -> None:
+        features.require_size(model, "optimize_batch_sizes", MOST_QUEUES)
+        self._model = model
+        self.n = n = len(model._queues)
+        self.moments = m = Moments(self.model_with(np.ones(n)))
+        check_variances(model)
+        require_boon(m, "optimize_batch_sizes")
+        self.costs = per_queue(1 if costs is None else costs, "costs", n)
+        self.least = _bound(least, "min_size", n, 1)
+        self.most = _bound(most, "max_size", n, LARGEST_BATCH_SIZE)
+        self.equal = equal
+        for i in range(n):
+            who = model._who(i)
+            if m.rate[i] < 1e-100:  # It would never fill a batch.
+                self.most = np.where(np.arange(n) == i, 1, self.most)
+            if self.least[i] > self.most[i]:
+                raise ModelError(
+                    f"{who}: min_size is {self.least[i]:.0f}, "
+                    f"but its size can be at most {self.most[i]:.0f}"
+                )
+            if self.costs[i] == 0 and self.most[i] == LARGEST_BATCH_SIZE:
+                raise ModelError(f"{who} has cost 0, so its best size is infinite; give a max_size")
+        if equal:
+            if self.least.max() > self.most.min():
+                raise ModelError("no one size lies between min_size and max_size for every queue")
+            self.least, self.most = np.full(n, self.least.max()), np.full(n, self.most.min())
+        if not self.stable(self.most):
+            raise UnstableError(
+                "no stable design exists: with every batch size at its max_size, the load is "
+                f"still {self.load(self.most):.6g}"
+            )
+
+    def model_with(self, sizes: Floats) -> Model:
+        pairs = zip(self._model._queues, sizes, strict=True)
+        return self._model.replace(queues=[q.replace(batch_size=int(size)) for q, size in pairs])
+
+    def load(self, sizes: Floats) -> Any:
+        return (self.moments.rho / sizes).sum(axis=-1)
+
+    def stable(self, sizes: Floats) -> Any:
+        return self.load(sizes) < LARGEST_LOAD - 1e-12
+
+    def clip(self, sizes: Floats) -> Floats:
+        return sizes.clip(self.least, self.most)
+
+    def cost(self, designs: Floats) -> Floats:
+        """Equation (3.9) for each row; infinite where that is unstable."""
+        m, stable = self.moments, self.stable(designs)
+        sizes = designs[stable]
+        waits = boon_waits(m, m.rate / sizes, (m.mates + 1) / sizes)
+        costs = np.full(len(designs), np.inf)
+        costs[stable] = (waits + (sizes - 1) / (2 * np.maximum(m.rate, 1e-100))) @ self.costs
+        return costs

@@ -1,0 +1,142 @@
+"""The pollsys command."""
+
+from __future__ import annotations
+
+import argparse
+import csv
+import io
+import json
+import math
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from pollsys._approximations.approximate import METHODS, approximate
+from pollsys._comparison import Comparison
+from pollsys._config import VERSION
+from pollsys._errors import ModelError
+from pollsys._exact.solve import solve
+from pollsys._files.read import read_model
+from pollsys._model.model import Model
+from pollsys._results import Result, cell, table_rows, text_table
+from pollsys._simulation.simulate import simulate
+
+COMMANDS = {
+    "solve": "exact mean waits",
+    "approximate": "approximate mean waits",
+    "simulate": "simulated waits, with confidence intervals",
+    "compare": "every method that applies, side by side",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {cell(message)} (see {self.prog} --help)\n")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="pollsys", description="Evaluate the polling system in a model file.")
+    parser.add_argument("--version", action="version", version=f"pollsys {VERSION}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        add = command.add_argument
+        add("file", metavar="FILE", help="a model in TOML")
+        add("--load", type=float, help="scale the arrivals to this load")
+        add("--seed", type=int, help="fix the random numbers, if any are used")
+        add("--format", choices=("table", "csv", "json"), default="table", type=str.lower)
+        if name == "solve":
+            add("--method", choices=("dsa", "mva"), default="dsa")
+        elif name == "approximate":
+            add("--method", choices=("auto", *METHODS), default="auto")
+        else:
+            add("--customers", type=float, help="simulate so many customers")
+            add("--precision", type=float, help="or to this relative half-width (default 0.01)")
+            add("--workers", type=int, help="threads to use (default: all cores)")
+    return parser
+
+
+def _evaluate(model: Model, arguments: argparse.Namespace) -> Result:
+    if arguments.command == "solve":
+        return solve(model, arguments.method)
+    if arguments.command == "approximate":
+        return approximate(model, arguments.method)
+    options = {k: getattr(arguments, k) for k in ("customers", "precision", "seed", "workers")}
+    return (simulate if arguments.command == "simulate" else Comparison)(model, **options)
+
+
+def _records(result: Result) -> list[dict[str, Any]]:
+    """A row for each queue. An estimate that does not exist is None."""
+    columns = {name: values.tolist() for name, values in result._columns().items()}
+    return [
+        {"queue": label} | {k: v[i] if math.isfinite(v[i]) else None for k, v in columns.items()}
+        for i, label in enumerate(result._labels())
+    ]
+
+
+def _csv(result: Result, facts: dict[str, Any]) -> str:
+    text = io.StringIO()
+    records = [record | facts for record in _records(result)]
+    text.write(",".join(records[0]) + "\n")
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    for record in records:
+        name = record["queue"]
+        if isinstance(name, str) and name.lstrip().startswith(("=", "+", "-", "@")):
+            record["queue"] = f"'{name}"  # A spreadsheet would run it as a formula.
+        writer.writerow(record.values())
+    return text.getvalue()
+
+
+def _render(result: Result, model: Model, form: str) -> str:
+    facts = {key: getattr(result, key) for key in ("method", "seed") if hasattr(result, key)}
+    if form == "csv":
+        return _csv(result, {} if isinstance(result, Comparison) else facts)
+    if form == "json":
+        facts |= {
+            key: getattr(result, key) for key in ("exact", "mean_cycle") if hasattr(result, key)
+        }
+        return json.dumps(facts | {"load": model.load, "queues": _records(result)}, indent=2) + "\n"
+    title = result._title().partition("\n")[0]  # The warnings go to stderr.
+    return f"{title}\n{text_table(table_rows(result._labels(), result._columns(), whole=True))}\n"
+
+
+def _complain(message: str) -> None:
+    print(f"pollsys: {cell(message)}", file=sys.stderr)
+
+
+def _run(arguments: argparse.Namespace) -> str:
+    path = arguments.file
+    try:
+        model = read_model(path)
+    except OSError as error:
+        raise ModelError(f"{path}: {error.strerror}") from None
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            model = model if arguments.load is None else model.with_load(arguments.load)
+            result = _evaluate(model, arguments)
+    except ModelError as error:
+        raise ModelError(f"{path}: {error}") from None
+    for warning in caught:
+        _complain(f"{path}: warning: {warning.message}")
+    return _render(result, model, arguments.format)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        sys.stdout.write(_run(arguments))
+        sys.stdout.flush()
+    except ModelError as error:
+        _complain(str(error))
+        return 1
+    except KeyboardInterrupt:
+        _complain("interrupted")
+        return 130
+    except BrokenPipeError:  # The reader has had enough, so the flush at exit must go nowhere.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0

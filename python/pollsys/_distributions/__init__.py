@@ -1,0 +1,1 @@
+"""Whole waiting-time distributions."""

@@ -1,0 +1,107 @@
+"""What every waiting-time distribution offers, in the manner of a frozen scipy.stats one."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pollsys import _checks as check
+from pollsys._checks import Floats
+
+
+class WaitDistribution:
+    """The wait at one queue. `method` names the method, and `exact` says whether it is exact."""
+
+    exact = False
+    _most_moments = 100
+
+    def __init__(self, queue: str | int, method: str) -> None:
+        self.queue = queue
+        self.method = method
+
+    # The next three take a vector: of times from 0 on, or of probabilities between 0 and 1.
+    def _sf(self, x: Floats) -> Floats:
+        raise NotImplementedError
+
+    def _pdf(self, x: Floats) -> Floats:
+        raise NotImplementedError
+
+    def _isf(self, p: Floats) -> Floats:
+        raise NotImplementedError
+
+    def _moment(self, order: int) -> float:
+        raise NotImplementedError
+
+    def support(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+    @staticmethod
+    def _at_times(function: Callable[[Floats], Floats], x: ArrayLike, below_zero: float) -> Any:
+        times = check.points(x, "x")
+        result = np.where(times < 0, below_zero, 0.0)
+        inside = (times >= 0) & (times < np.inf)
+        if inside.any():
+            result[inside] = function(times[inside])
+        return result[()]
+
+    def sf(self, x: ArrayLike) -> Any:
+        """P(wait > x)."""
+        return self._at_times(self._sf, x, 1.0)
+
+    def cdf(self, x: ArrayLike) -> Any:
+        """P(wait <= x)."""
+        return 1 - self._at_times(self._sf, x, 1.0)
+
+    def pdf(self, x: ArrayLike) -> Any:
+        """The density. It leaves out atoms, such as the one at 0, which is `cdf(0)`."""
+        return self._at_times(self._pdf, x, 0.0)
+
+    def _at_levels(self, tails: Floats) -> Any:
+        low, high = self.support()
+        result = np.where(tails > 0, low, high)
+        inside = (tails > 0) & (tails < 1)
+        if inside.any():
+            result[inside] = self._isf(tails[inside])
+        return result[()]
+
+    def isf(self, q: ArrayLike) -> Any:
+        """The least x with P(wait > x) <= q."""
+        return self._at_levels(check.levels(q, "q"))
+
+    def ppf(self, q: ArrayLike) -> Any:
+        """The least x with P(wait <= x) >= q."""
+        return self._at_levels(np.asarray(1 - check.levels(q, "q")))
+
+    def median(self) -> float:
+        return float(self.ppf(0.5))
+
+    def interval(self, confidence: ArrayLike) -> tuple[Any, Any]:
+        """The range that holds this share of the waits, with equal shares on either side."""
+        outside = (1 - check.levels(confidence, "confidence")) / 2
+        return self.ppf(outside), self.isf(outside)
+
+    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
+        """Independent random waits."""
+        return self.isf(np.random.default_rng(random_state).uniform(2**-53, 1, size))
+
+    def moment(self, order: int) -> float:
+        """E[wait**order]."""
+        order = check.whole(order, "order", 0, self._most_moments)
+        return self._moment(order) if order else 1.0
+
+    def mean(self) -> float:
+        return self._moment(1)
+
+    def var(self) -> float:
+        return max(self._moment(2) - self._moment(1) ** 2, 0.0)
+
+    def std(self) -> float:
+        return math.sqrt(self.var())
+
+    def __repr__(self) -> str:
+        kind = "" if self.exact else "approximation, "
+        return f"<wait at queue {self.queue!r}: {kind}{self.method}, mean {self.mean():.6g}>"

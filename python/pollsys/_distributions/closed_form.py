@@ -1,0 +1,111 @@
+"""The heavy-traffic law: a uniform variate times a gamma one, scaled to a given mean.
+
+With Boon's mean it is Dorsman's (2010) approximation, equation (2.3).
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pollsys._approximations.heavy_traffic import HeavyTraffic
+from pollsys._checks import Floats
+from pollsys._distributions.base import WaitDistribution
+
+NARROW = 1e-5  # A uniform factor narrower than this counts as a constant.
+SHARP = 1e12  # So does a gamma factor with a larger shape.
+
+
+class UniformGamma(WaitDistribution):
+    """scale * U * G, with U uniform from `low` to 1, and G gamma with mean 1."""
+
+    def __init__(
+        self, queue: str | int, method: str, mean: float, low: float, shape: float
+    ) -> None:
+        super().__init__(queue, method)
+        self._low = low if low < 1 - NARROW else 1.0
+        self._shape = shape
+        self._scale = 2 * mean / (1 + self._low)
+
+    def support(self) -> tuple[float, float]:
+        if self._shape > SHARP or self._scale == 0:
+            return self._low * self._scale, self._scale
+        return 0.0, math.inf
+
+    def _moment(self, order: int) -> float:
+        uniform = sum(self._low**k for k in range(order + 1)) / (order + 1)
+        return uniform * math.prod(self._scale * (1 + k / self._shape) for k in range(order))
+
+    def _inverse_moment(self, y: Floats) -> Floats:
+        """E[1 / G; G > y], by the upper incomplete gamma function of shape - 1."""
+        from scipy.special import exp1, gammaincc
+
+        shape = self._shape
+        if shape < 1 + 1e-9:
+            return np.asarray(exp1(y))
+        return np.asarray(gammaincc(shape - 1, shape * y) * (shape / (shape - 1)))
+
+    def _sf(self, x: Floats) -> Floats:
+        from scipy.special import gammaincc
+
+        low, shape = self._low, self._shape
+        if self._scale == 0:
+            return np.zeros(len(x))
+        y = np.clip(np.minimum(x, 1e30 * self._scale) / self._scale, 1e-300, None)
+        if shape > SHARP:
+            return (y < 1) * 1.0 if low == 1 else np.clip((1 - y) / (1 - low), 0, 1)
+        if low == 1:
+            return np.asarray(gammaincc(shape, shape * y))
+
+        def integral(u: float) -> Floats:
+            """Of P(G > y / v) over v from 0 to u."""
+            return np.asarray(u * gammaincc(shape, shape * y / u) - y * self._inverse_moment(y / u))
+
+        return np.clip((integral(1) - (integral(low) if low > 1e-100 else 0)) / (1 - low), 0, 1)
+
+    def _pdf(self, x: Floats) -> Floats:
+        from scipy.special import gammaln, xlogy
+
+        low, shape = self._low, self._shape
+        if self._scale == 0:
+            return np.zeros(len(x))
+        y = np.minimum(x, 1e30 * self._scale) / self._scale
+        if shape > SHARP:
+            return ((y >= low) & (y < 1)) / ((1 - low) * self._scale or 1)
+        if low == 1:
+            density = shape * np.exp(xlogy(shape - 1, shape * y) - shape * y - gammaln(shape))
+            return np.asarray(density / self._scale)
+        y = np.maximum(y, 1e-300)
+        mass = self._inverse_moment(y) - (self._inverse_moment(y / low) if low > 1e-100 else 0)
+        return np.maximum(mass, 0) / ((1 - low) * self._scale)
+
+    def _isf(self, p: Floats) -> Floats:
+        from scipy.special import gammainccinv
+
+        low, shape = self._low, self._shape
+        if shape > SHARP or self._scale == 0:
+            return self._scale * (1 - p * (1 - low))
+        # The quantile lies below that of the gamma factor alone. Halve its logarithm's range.
+        high: Floats = gammainccinv(shape, p) * (self._scale / shape)
+        if low == 1:
+            return high
+        below = high * max(low, 1e-20)
+        for _ in range(56):
+            middle = np.sqrt(below) * np.sqrt(high)
+            short = self._sf(middle) > p
+            below, high = np.where(short, middle, below), np.where(short, high, middle)
+        return high
+
+
+def heavy_traffic_laws(limit: HeavyTraffic, means: Floats, method: str) -> list[WaitDistribution]:
+    model = limit._model
+    shape = math.inf
+    if limit._variability > 0:
+        shape = 1 + limit._switching * limit._imbalance / limit._variability
+    laws: list[WaitDistribution] = []
+    for i, (label, queue) in enumerate(zip(model._labels(), model._queues, strict=True)):
+        # A lone exhaustive queue is an ordinary one in the limit: its wait is exponential.
+        low = 1.0 if limit._lone else float(limit._shares[i]) * (queue._discipline == "gated")
+        laws.append(UniformGamma(label, method, float(means[i]), low, shape))
+    return laws

@@ -1,0 +1,206 @@
+"""Exact waiting-time distributions, from the transform in cpp/exact/wait_transform.hpp."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pollsys import _core
+from pollsys._checks import Floats
+from pollsys._distributions.base import WaitDistribution
+from pollsys._distributions.inversion import MOST_TERMS, NEGLIGIBLE, Inversion, Piece
+from pollsys._errors import AccuracyWarning, UnsupportedError
+from pollsys._exact.solve import solve
+from pollsys._model import features
+from pollsys._model.arrivals import Poisson
+from pollsys._model.discrete import Atoms
+from pollsys._model.model import Model
+from pollsys._model.queue import Queue
+from pollsys._model.times import Time, Transform
+
+ACCURACY = 1e-6
+MOST_QUEUES = 2000
+MOST_ATOMS = 20_000
+CALLER = 'waiting_time(method="exact")'
+
+
+def _batch(queue: Queue) -> tuple[Floats, Floats]:
+    """The batch sizes and their probabilities; empty for single arrivals."""
+    if isinstance(queue._arrivals, Poisson) and queue._arrivals._mates > 0:
+        return queue._arrivals._sizes()
+    return np.zeros(0), np.zeros(0)
+
+
+class System:
+    """The transform of a model, in a unit of time in which the waits are of order 1."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.means = solve(model).mean_wait
+        self.unit = float(self.means.max()) or 1.0
+        rows = []
+        for i, queue in enumerate(model._queues):
+            sizes, masses = _batch(queue)
+            rate = model._rates[i] * self.unit / (sizes @ masses if len(sizes) else 1)
+            service = self._transform(i, "service", queue._service)
+            switchover = self._transform(i, "switchover", queue._switchover)
+            rows.append((rate, sizes, masses, service, switchover, queue._discipline == "gated"))
+        self.kernel = _core.WaitTransform(rows)
+        # Large samples make each value of the transform slow, so fewer are taken.
+        cost = sum(20 + np.size(row[3][1]) + np.size(row[4][1]) for row in rows)
+        self.most_terms = min(MOST_TERMS, max(256, 2 * 10**7 // cost))
+        self.rests = not any(queue._switchover._mean for queue in model._queues)
+
+    def _transform(self, i: int, name: str, time: Time) -> Transform:
+        transform = time._transform(self.unit)
+        if transform is None:
+            raise UnsupportedError(
+                f"{CALLER} does not apply: {self.model._who(i)} has {name} {time!r}, whose "
+                'transform has no closed form; use method="dorsman", fit(mean, scv) in its place, '
+                "or simulate(model)"
+            )
+        return transform
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return System, (self.model,)
+
+    def atoms(self, i: int) -> tuple[Floats, Floats]:
+        """The waits that have a positive probability, and those probabilities.
+
+        They are those of a batch that finds the server at rest: sums of the services ahead.
+        """
+        if not self.rests:
+            return np.zeros(0), np.zeros(0)
+        queue = self.model._queues[i]
+        sizes, masses = _batch(queue)
+        idle, service = 1 - self.model._load, queue._service
+        if not len(sizes):
+            return np.zeros(1), np.array([idle])
+        if isinstance(service, Atoms):
+            steps, chances = service._atoms, service._masses
+        else:
+            count = int(service._is_constant())
+            steps, chances = np.full(count, service._mean), np.ones(count)
+        values, weights = np.zeros(1), np.array([idle / (sizes @ masses)])
+        found: list[tuple[Floats, Floats]] = []
+        for ahead in range(int(sizes[-1])):
+            found.append((values, weights * masses[sizes > ahead].sum()))
+            if not len(steps):
+                break
+            if ahead + 1 < sizes[-1] and (ahead + 1) * len(values) * len(steps) > MOST_ATOMS:
+                raise UnsupportedError(
+                    f"{CALLER} does not apply: without switch-over times, the batches of "
+                    f"{self.model._who(i)} give its wait too many atoms; use simulate(model)"
+                )
+            values, weights = _merge(np.add.outer(values, steps), np.outer(weights, chances))
+        return _merge(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def _merge(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    distinct, index = np.unique(values.ravel(), return_inverse=True)
+    return distinct, np.bincount(index, weights.ravel()).astype(np.float64)
+
+
+class ExactWait(WaitDistribution):
+    """Probabilities are good to 1e-6; where they are not, an AccuracyWarning gives the error."""
+
+    exact = True
+    _most_moments = 8
+
+    def __init__(self, system: System, index: int, label: str | int) -> None:
+        super().__init__(label, "exact")
+        self._system, self._index = system, index
+        self._atoms, self._masses = system.atoms(index)
+        self._mass = 1 - float(self._masses.sum())  # of the continuous part
+
+    @cached_property
+    def _series(self) -> Floats:
+        return self._system.kernel.series(self._index)
+
+    def _moment(self, order: int) -> float:
+        scale = math.prod(k * self._system.unit for k in range(1, order + 1))
+        return abs(float(self._series[order])) * scale
+
+    def _continuous(self, z: NDArray[np.complex128]) -> NDArray[np.complex128]:
+        values = self._system.kernel.values(self._index, z * self._system.unit)
+        for atom, mass in zip(self._atoms, self._masses, strict=True):
+            values -= mass * np.exp(-atom * z)
+        return values
+
+    @cached_property
+    def _inversion(self) -> Inversion:
+        mean = float(self._system.means[self._index]) - float(self._atoms @ self._masses)
+        scale = max(mean, 1e-9 * self._system.unit) / self._mass
+        return Inversion(self._continuous, self._mass, scale, self._system.most_terms)
+
+    def _atom_tail(self, x: Floats) -> Floats:
+        beyond = np.append(np.cumsum(self._masses[::-1])[::-1], 0)
+        return np.asarray(beyond[np.searchsorted(self._atoms, x, side="right")])
+
+    def _check(self, table: Piece, x: Floats) -> None:
+        errors = np.interp(x, table.x, table.error, left=0, right=0)
+        if errors.max() > ACCURACY:
+            warnings.warn(
+                f"{self._system.model._who(self._index)}: the inversion has an error of about "
+                f"{errors.max():.0e} in probability near x = {x[errors.argmax()]:.6g}, not "
+                f"{ACCURACY:g}; constant or discrete times put kinks in the distribution",
+                AccuracyWarning,
+                stacklevel=5,
+            )
+
+    def _table_at(self, x: Floats) -> Piece:
+        table = self._inversion.covering(x[x > 0].min(initial=np.inf), x.max())
+        self._check(table, x)
+        return table
+
+    def _sf(self, x: Floats) -> Floats:
+        if self._mass < NEGLIGIBLE or not x.any():
+            return np.minimum(self._atom_tail(x) + self._mass * (x == 0), 1)
+        table = self._table_at(x)
+        tail = np.interp(x, np.append(0, table.x), np.append(self._mass, table.sf), right=0)
+        return np.minimum(tail + self._atom_tail(x), 1)
+
+    def _pdf(self, x: Floats) -> Floats:
+        if self._mass < NEGLIGIBLE:
+            return np.zeros(len(x))
+        x = np.where(x > 0, x, 1e-6 * self._inversion.scale)  # At 0, the limit from the right.
+        table = self._table_at(x)
+        return np.asarray(np.interp(x, table.x, table.pdf, right=0))
+
+    def _isf(self, p: Floats) -> Floats:
+        x, tail = np.zeros(1), np.zeros(1)
+        later = p < self._sf(x)[0]
+        if not later.any():
+            return np.zeros(len(p))
+        table = None
+        if self._mass >= NEGLIGIBLE:
+            table = self._inversion.covering(
+                least_x=self._atoms[self._atoms > 0].min(initial=np.inf),
+                most_x=self._atoms.max(initial=0),
+                least_sf=p.min(),
+                most_sf=p[later].max(),
+            )
+            x, tail = np.append(0, table.x), np.append(self._mass, table.sf)
+        # Each atom is a vertical step in the survival function.
+        at_atoms = np.interp(self._atoms, x, tail) + self._atom_tail(self._atoms)
+        times = np.concatenate([self._atoms, self._atoms, x])
+        tails = np.concatenate([at_atoms + self._masses, at_atoms, tail + self._atom_tail(x)])
+        order = np.lexsort([tails, -times])
+        result = np.where(later, np.interp(p, tails[order], times[order]), 0)
+        if table is not None:
+            self._check(table, result)
+        if p.min() < 10 * NEGLIGIBLE:
+            message = f"a tail probability of {p.min():.1e} is below what the inversion resolves"
+            warnings.warn(message, AccuracyWarning, stacklevel=4)
+        return result
+
+
+def exact_laws(model: Model) -> list[WaitDistribution]:
+    features.require(model, CALLER, {features.GATED, features.BATCHES})
+    features.require_size(model, CALLER, MOST_QUEUES)
+    system = System(model)
+    return [ExactWait(system, i, label) for i, label in enumerate(model._labels())]

@@ -1,0 +1,78 @@
+"""From the bytes of a file, however it was saved, to a TOML document."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from typing import Any
+
+from pollsys._checks import show
+from pollsys._errors import ModelError
+from pollsys._files.format import MOST_BYTES
+from pollsys._model.routing import MOST_QUEUES
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    if data[:2].count(0) == 1:  # A TOML file starts with an ASCII character.
+        return "utf-16-le" if data[0] else "utf-16-be"
+    return "utf-8"
+
+
+def _text(data: bytes) -> str:
+    encoding = _encoding(data)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise ModelError(
+            f"line {line}: byte 0x{data[error.start]:02x} is not valid {encoding.upper()}, and "
+            "other encodings cannot be told apart; save the file as UTF-8"
+        ) from None
+    return re.sub(
+        r"\r+\n?",
+        lambda m: "\n" if m[0][-1] == "\n" else "\n" * len(m[0]),
+        text.strip("\ufeff\x1a"),
+    )
+
+
+def _hint(line: str) -> str:
+    if re.search("[“”‘’„]", line):
+        return "; use straight quotes"
+    if re.search(r"=\s*\d+,\d", line):
+        return "; use a point for decimals"
+    if re.search(r"=\s*(True|False|TRUE|FALSE)\b", line):
+        return "; write true and false in lower case"
+    return "; it holds a no-break space" if "\xa0" in line else ""
+
+
+def document_of(data: bytes) -> dict[str, Any]:
+    import tomllib
+
+    if len(data) > MOST_BYTES:
+        raise ModelError(f"the file is larger than the limit of {MOST_BYTES >> 20} MiB")
+    text = _text(data)
+    # These two are refused before parsing, which for them is slow.
+    queues = text.count("[[") > MOST_QUEUES and len(re.findall(r"(?im)^[ \t]*\[\[ *queue", text))
+    if queues > MOST_QUEUES:
+        raise ModelError(f"the file has {queues:,} queues, but the limit is {MOST_QUEUES:,}")
+    if re.search(r"(?m)^[ \t\[]*(?:[\w\"' -]{1,64}\.){50}", text):
+        raise ModelError("a key has far too many dotted parts")
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise ModelError("values are nested too deeply") from None
+    except ValueError as error:
+        found = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1] if found else ""
+        place = f": {show(line.strip())}{_hint(line)}" if found else ""
+        raise ModelError(f"not valid TOML: {error}{place}") from None

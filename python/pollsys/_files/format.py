@@ -1,0 +1,37 @@
+"""What reading and writing model files agree on. docs/files.md describes the format."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from pollsys._model.arrivals import Poisson, Renewal, Slotted, Trace
+from pollsys._model.disciplines import Limited, TimeLimited
+from pollsys._model.discrete import Discrete, Empirical
+from pollsys._model.modulated import MAP, MMPP
+from pollsys._model.phase_type import PhaseType
+from pollsys._model.routing import MarkovRouting, Table
+from pollsys._model.scipy_times import Quantiles
+from pollsys._model.times import Time, fit
+
+VERSION = 1
+MOST_BYTES = 64 * 2**20
+
+Kinds = dict[str, Callable[..., Any]]
+
+
+def _time_kinds(base: type[Time]) -> Kinds:
+    kinds: Kinds = {base._kind: base} if "_kind" in vars(base) else {}
+    for subclass in base.__subclasses__():
+        kinds |= _time_kinds(subclass)
+    return kinds
+
+
+def _kinds(*classes: Any) -> Kinds:
+    return {kind._kind: kind for kind in classes}
+
+
+TIMES = _time_kinds(Time) | _kinds(Discrete, Empirical, PhaseType, Quantiles) | {"fit": fit}
+ARRIVALS = _kinds(Poisson, Renewal, MMPP, MAP, Slotted, Trace)
+DISCIPLINES = _kinds(Limited, TimeLimited)
+ROUTINGS = _kinds(Table, MarkovRouting)

@@ -1,0 +1,150 @@
+"""Reading model files. Keys, kinds and disciplines may be in any letter case."""
+
+from __future__ import annotations
+
+import inspect
+import os
+import re
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+from pollsys import _checks as check
+from pollsys._errors import ModelError
+from pollsys._files.decode import document_of
+from pollsys._files.format import ARRIVALS, DISCIPLINES, MOST_BYTES, ROUTINGS, TIMES, VERSION, Kinds
+from pollsys._model.arrivals import JointBatches
+from pollsys._model.model import Model
+from pollsys._model.queue import Queue, quoted
+
+# The keys whose values may be tables with a kind.
+NESTED = {"arrivals": ARRIVALS, "discipline": DISCIPLINES} | dict.fromkeys(
+    ("service", "switchover", "time", "batch"), TIMES
+)
+
+
+@contextmanager
+def _within(place: str) -> Iterator[None]:
+    try:
+        yield
+    except ModelError as error:
+        # Queue puts its own name first, which `place` already gives.
+        reason = str(error).removeprefix(f"{place}: ").removeprefix("queue: ")
+        raise ModelError(f"{place}: {reason}") from None
+
+
+def _word(value: Any) -> Any:
+    return re.sub("[ _]", "-", value.strip().lower()) if isinstance(value, str) else value
+
+
+def _lowered(table: Any) -> dict[str, Any]:
+    if not isinstance(table, dict):
+        raise ModelError(f"expected a table of keys, not {check.show(table)}")
+    result: dict[str, Any] = {}
+    for key, value in table.items():
+        name = key.lower()
+        if name == "queue" and isinstance(value, list) and name in result:
+            raise ModelError(
+                "[[queue]] is spelt in two letter cases, which loses the queues' order"
+            )
+        if name in result:
+            raise ModelError(f"the key {quoted(name)} is given twice, in different letter case")
+        result[name] = value
+    return result
+
+
+def _check_keys(table: Collection[str], known: Collection[str], needed: Collection[str]) -> None:
+    for key in table:
+        if key not in known:
+            raise ModelError(f"unknown key {quoted(key[:60])}; {check.suggest(key[:60], known)}")
+    for key in needed:
+        if key not in table:
+            raise ModelError(f"the key {quoted(key)} is missing")
+
+
+@cache
+def _keys(build: Callable[..., Any]) -> tuple[list[str], list[str]]:
+    """The keys that a constructor takes, and those that it needs."""
+    parameters = inspect.signature(build).parameters.values()
+    return [p.name for p in parameters], [p.name for p in parameters if p.default is p.empty]
+
+
+def _call(
+    build: Callable[..., Any], table: dict[str, Any], nested: dict[str, Kinds] = NESTED
+) -> Any:
+    _check_keys(table, *_keys(build))
+    for key, value in table.items():
+        if isinstance(value, dict) and key in nested:
+            with _within(key):
+                table[key] = _of_kind(_lowered(value), nested[key])
+    return build(**table)
+
+
+def _of_kind(table: dict[str, Any], kinds: Kinds, nested: dict[str, Kinds] = NESTED) -> Any:
+    if "kind" not in table:
+        known = {"kind"}.union(*(_keys(build)[0] for build in kinds.values()))
+        _check_keys(table, sorted(known), ["kind"])
+    kind = check.choice(_word(table.pop("kind")), "kind", list(kinds))
+    return _call(kinds[kind], table, nested)
+
+
+def _queue(index: int, table: Any) -> Queue:
+    names = [v for k, v in table.items() if k.lower() == "name"] if isinstance(table, dict) else []
+    with _within(f"queue {quoted(names[0]) if names and isinstance(names[0], str) else index}"):
+        table = _lowered(table)
+        if "discipline" in table:
+            table["discipline"] = _word(table["discipline"])
+        queue: Queue = _call(Queue, table)
+    return queue
+
+
+def _pairs(entries: Any) -> dict[tuple[int, int], Any]:
+    if not isinstance(entries, list):
+        raise ModelError(f"expected a list of {{ from, to, time }}, not {check.show(entries)}")
+    pairs: dict[tuple[int, int], Any] = {}
+    for entry in map(_lowered, entries):
+        _check_keys(entry, ("from", "to", "time"), ("from", "to", "time"))
+        pair = (
+            check.whole(entry["from"], "from", 0, 10**9),
+            check.whole(entry["to"], "to", 0, 10**9),
+        )
+        if pair in pairs:
+            raise ModelError(f"the pair {pair} is given twice")
+        time = entry["time"]
+        pairs[pair] = _of_kind(_lowered(time), TIMES) if isinstance(time, dict) else time
+    return pairs
+
+
+def _routing(table: dict[str, Any]) -> Any:
+    if "switchover" in table:
+        with _within("switchover"):
+            table["switchover"] = _pairs(table["switchover"])
+    return _of_kind(table, ROUTINGS, nested={})
+
+
+def _model(document: dict[str, Any]) -> Model:
+    version = document.get("version", VERSION)
+    if type(version) is not int or version != VERSION:
+        newer = "; a newer pollsys wrote it" if type(version) is int and version > VERSION else ""
+        raise ModelError(f"version must be {VERSION}, not {check.show(version)}{newer}")
+    _check_keys(document, ("version", "queue", "joint_arrivals", "routing"), ("version", "queue"))
+    if not isinstance(document["queue"], list):
+        raise ModelError("each queue must start with [[queue]], in double brackets")
+    queues = [_queue(i, table) for i, table in enumerate(document["queue"])]
+    joint = routing = None
+    if "joint_arrivals" in document:
+        with _within("joint_arrivals"):
+            joint = _call(JointBatches, _lowered(document["joint_arrivals"]))
+    if "routing" in document:
+        with _within("routing"):
+            routing = _routing(_lowered(document["routing"]))
+    return Model(queues, joint_arrivals=joint, routing=routing)
+
+
+def read_model(path: str | os.PathLike[str]) -> Model:
+    """Read a model from a TOML file. A ModelError names the file, the queue and the key."""
+    with open(os.fspath(path), "rb") as file:
+        data = file.read(MOST_BYTES + 1)
+    with _within(os.fspath(path)):
+        return _model(_lowered(document_of(data)))

@@ -1,0 +1,88 @@
+"""Writing model files."""
+
+from __future__ import annotations
+
+import os
+import re
+from typing import Any
+
+import numpy as np
+
+from pollsys._errors import ModelError
+from pollsys._files.format import MOST_BYTES, VERSION
+from pollsys._model.model import Model, as_model
+from pollsys._model.times import Constant
+from pollsys._model.value import Value
+
+# These are left out, so that the text of a model does not change when a new option is added.
+# Checkpoints recognise their models by that text.
+DEFAULTS = {"discipline": "exhaustive", "batch_size": 1, "gated": False}
+
+
+def _entries(item: Value) -> list[str]:
+    kind = [f'kind = "{item._kind}"'] if hasattr(item, "_kind") else []
+    return kind + [
+        f"{key} = {toml_of(value)}"
+        for key, value in item._arguments().items()
+        if value is not None and not (key in DEFAULTS and value == DEFAULTS[key])
+    ]
+
+
+def toml_of(value: Any) -> str:
+    if isinstance(value, Constant):
+        return repr(value._mean)
+    if isinstance(value, Value):
+        return "{ " + ", ".join(_entries(value)) + " }"
+    if isinstance(value, str):
+        return '"' + re.sub(r'["\\\x00-\x1f\x7f]', lambda c: f"\\u{ord(c[0]):04x}", value) + '"'
+    if isinstance(value, dict):  # switch-over times by pair of queues
+        pairs = (
+            f"  {{ from = {i}, to = {j}, time = {toml_of(t)} }},\n" for (i, j), t in value.items()
+        )
+        return f"[\n{''.join(pairs)}]"
+    if isinstance(value, np.ndarray | tuple):
+        return repr(np.asarray(value).tolist())
+    return repr(value).lower()
+
+
+def text_of(model: Model) -> str:
+    tables = [[f"version = {VERSION}"]]
+    tables += [["[[queue]]", *_entries(queue)] for queue in model._queues]
+    for name, part in ("joint_arrivals", model._joint), ("routing", model._routing):
+        if part is not None:
+            tables.append([f"[{name}]", *_entries(part)])
+    return "\n\n".join("\n".join(table) for table in tables) + "\n"
+
+
+def write_model(model: Model, path: str | os.PathLike[str]) -> None:
+    """Write a model as a TOML file, from which `read_model` makes an equal one.
+
+    A file already there is replaced only once the new one is complete.
+    """
+    try:
+        data = text_of(as_model(model)).encode()
+    except UnicodeEncodeError as error:
+        found = ascii(error.object[error.start])
+        raise ModelError(f"{path}: a queue's name holds {found}, which is not valid text") from None
+    if len(data) > MOST_BYTES:
+        raise ModelError(
+            f"{path}: the model takes {len(data) >> 20} MiB, "
+            f"but the limit for a file is {MOST_BYTES >> 20} MiB"
+        )
+    target = os.path.realpath(path)
+    if os.path.exists(target) and not os.path.isfile(target):  # A device must not be replaced.
+        with open(path, "wb") as file:
+            file.write(data)
+        return
+    draft = f"{target}.{os.urandom(4).hex()}.tmp"
+    try:
+        with open(draft, "xb") as file:
+            file.write(data)
+        if os.path.exists(target):
+            os.chmod(draft, os.stat(target).st_mode)
+        os.replace(draft, target)
+    except OSError as error:
+        raise type(error)(error.errno, error.strerror, os.fspath(path)) from None
+    finally:
+        if os.path.exists(draft):
+            os.remove(draft)

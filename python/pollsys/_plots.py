@@ -1,0 +1,155 @@
+"""Plots. Matplotlib is imported on first use."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pollsys import _checks as check
+from pollsys._approximations.approximate import METHODS
+from pollsys._comparison import analytic, applicable
+from pollsys._distributions.waiting_time import waiting_time
+from pollsys._errors import ModelError, UnstableError, UnsupportedError
+from pollsys._model.model import Model, as_model
+from pollsys._simulation.result import SimulationResult
+from pollsys._simulation.settings import Settings
+from pollsys._simulation.simulate import simulate, simulate_quietly
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    try:
+        import matplotlib.pyplot as plt
+    except ImportError:
+        raise ImportError("plots need Matplotlib: install pollsys with the extra [plot]") from None
+    return plt.subplots(layout="constrained")[1]
+
+
+def _name(model: Model, i: int) -> str:
+    """A queue's name, which Matplotlib must not take for mathematics."""
+    return model._who(i).replace("$", r"\$")
+
+
+def plot_load(
+    model: Model,
+    loads: ArrayLike | None = None,
+    methods: Sequence[str] | None = None,
+    *,
+    queue: int | str = 0,
+    ax: Axes | None = None,
+    **simulation: Any,
+) -> Axes:
+    """One queue's mean wait against the load, by several methods; unstable loads are left out.
+
+    `methods` may hold "exact", "simulation" and those of `approximate`. By default it holds all
+    that apply. Further keywords go to `simulate`.
+    """
+    i = as_model(model)._index(queue)
+    grid = np.linspace(0.05, 0.9, 18) if loads is None else check.array(loads, "loads")
+    models = [model.with_load(load) for load in grid]
+    if methods is None:
+        methods = [*applicable(models[int(grid.argmin())]), "simulation"]
+    names = [methods] if isinstance(methods, str) else methods
+    ax = _axes(ax)
+    for method in names:
+        check.choice(method, "method", ("exact", "simulation", "auto", *METHODS))
+        waits, widths = np.full((2, len(grid)), np.nan)
+        for k, scaled in enumerate(models):
+            with suppress(UnstableError):
+                if method == "simulation":
+                    result = simulate(scaled, **simulation)
+                    waits[k], widths[k] = result.mean_wait[i], result.half_width[i]
+                else:
+                    waits[k] = analytic(scaled, method).mean_wait[i]
+        if method == "simulation":
+            ax.errorbar(grid, waits, widths, fmt="o", color="black", markersize=3, label=method)
+        elif method == "exact":
+            ax.plot(grid, waits, label=method)
+        else:
+            ax.plot(grid, waits, "--", label=f"{method} (approximation)")
+    ax.set(xlabel="load", ylabel=f"mean wait at {_name(model, i)}", ylim=(0, None))
+    ax.legend()
+    return ax
+
+
+def plot_distribution(
+    model: Model,
+    queue: int | str = 0,
+    method: str = "auto",
+    *,
+    result: SimulationResult | None = None,
+    ax: Axes | None = None,
+    **simulation: Any,
+) -> Axes:
+    """The density of one queue's wait, over the histogram of a simulation.
+
+    The simulation is `result`, or else a new one, to which further keywords go. With "auto", a
+    model that `waiting_time` does not cover gets the histogram alone.
+    """
+    i = as_model(model)._index(queue)
+    try:
+        law = waiting_time(model, method)[i]
+    except UnsupportedError:
+        if method != "auto":
+            raise
+        law = None
+    if result is None:
+        length: dict[str, Any] = {} if "precision" in simulation else {"customers": 2_000_000}
+        result = simulate(model, **(length | simulation))
+    elif result._model != model:
+        raise ModelError("result must be a simulation of this model")
+    end = float(result.quantile(0.995)[i])
+    if not end > 0:
+        raise ModelError(f"{model._who(i)} has hardly any waits above 0, so nothing to plot")
+    edges = np.arange(0, end + 1, np.ceil(end / 60)) if model._slotted else np.linspace(0, end, 61)
+    tail = result.tail(edges)[:, i]
+    ax = _axes(ax)
+    ax.stairs(-np.diff(tail) / np.diff(edges), edges, fill=True, color="0.8", label="simulation")
+    if law is not None:
+        x = np.linspace(end / 400, end, 400)
+        ax.plot(x, law.pdf(x), label=law.method if law.exact else f"{law.method} (approximation)")
+    ax.set(xlabel=f"wait at {_name(model, i)}", ylabel="density", xlim=(0, end))
+    ax.legend(title=f"{1 - tail[0]:.0%} do not wait" if tail[0] < 0.995 else None)
+    return ax
+
+
+def plot_trajectory(
+    model: Model, customers: int = 200, *, seed: int | None = None, ax: Axes | None = None
+) -> Axes:
+    """The numbers waiting while about `customers` are served, above the server's position."""
+    customers = check.whole(customers, "customers", 1, 100_000)
+    n = len(as_model(model)._queues)
+    # Those still waiting at the end of the plot are served later, so the record runs well on.
+    settings = Settings(1, seed=seed, replications=2, record=5 * customers + 20_000)
+    result = simulate_quietly(model, settings)
+    queue, arrival, start, service = result._record(0)
+    if len(start) == 0:
+        raise ModelError("no customer is ever served, so there is nothing to plot")
+    last = min(customers, len(start)) - 1
+    begin, end = start[0], start[last] + service[last]
+    ax = _axes(ax)
+    top = 1.0
+    for i in range(n):
+        own = queue == i
+        times = np.unique(np.clip([begin, end, *arrival[own], *start[own]], begin, end))
+        joined, left = (np.searchsorted(np.sort(x[own]), times, "right") for x in (arrival, start))
+        ax.step(times - begin, joined - left, where="post", color=f"C{i}", label=_name(model, i))
+        top = max(top, (joined - left).max())
+    for i in range(n):
+        own = (queue == i) & (start <= end)
+        bars = list(zip(start[own] - begin, service[own], strict=True))
+        ax.broken_barh(bars, (-0.1 * top, 0.06 * top), color=f"C{i}", linewidth=0)
+    ticks = [int(tick) for tick in ax.get_yticks() if 0 <= tick <= top and tick == int(tick)]
+    ax.set_yticks([-0.07 * top, *ticks], ["server", *map(str, ticks)])
+    ax.set(xlabel="time", ylabel="customers waiting", xlim=(0, end - begin or 1))
+    ax.set_ylim(-0.12 * top, 1.2 * top)
+    ax.legend(ncols=min(n, 3), loc="upper right")
+    return ax
