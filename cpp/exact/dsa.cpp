@@ -12,7 +12,7 @@
 namespace pollsys::POLLSYS_ISA {
 namespace {
 
-using Wide = Pack<2>;
+using Wide = Pack<kWidth == 8 ? 3 : 2>;
 constexpr int kLargeModel = 64;  // From this many queues on, targets alone fill the lanes.
 constexpr std::size_t kStepsPerTask = 1 << 17;
 constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();

@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <cstring>
 #include <vector>
 
 namespace pollsys {
@@ -14,21 +15,29 @@ class AliasTable {
   AliasTable(const std::vector<double>& weights, std::size_t width);
   explicit AliasTable(const std::vector<double>& weights) : AliasTable(weights, weights.size()) {}
 
-  // An outcome of the given row, for u in (0, 1). Free of branches, which would be mispredicted.
-  int pick(double u, std::size_t row = 0) const {
+  // An outcome of the given row, for u in (0, 1). A chain of picks waits for as little as can be:
+  // there is no branch, and positive numbers are compared by their bits.
+  std::int64_t pick(double u, std::int64_t row = 0) const {
     const double scaled = u * scale_;
-    const std::int64_t column = static_cast<std::int64_t>(scaled);
-    const Cell& cell = cells_[row * width_ + column];
-    return cell.outcome[scaled >= cell.threshold];
+    const Cell& cell = (cells_.data() + static_cast<std::int64_t>(scaled) * rows_)[row];
+    const std::int64_t moved = (bits_of(cell.threshold) - 1 - bits_of(scaled)) >> 63;
+    return cell.own ^ (cell.change & moved);
   }
 
  private:
   struct Cell {
-    double threshold;  // the column's index, plus the share that stays with it
-    int outcome[2];
+    double threshold;          // the column's index, plus the share that stays with it
+    std::int32_t own, change;  // the outcome below the threshold, and its xor with the other
   };
-  std::vector<Cell> cells_;
-  std::size_t width_ = 0;
+
+  static std::int64_t bits_of(double x) {
+    std::int64_t bits;
+    std::memcpy(&bits, &x, sizeof bits);
+    return bits;
+  }
+
+  std::vector<Cell> cells_;  // by column, then by row
+  std::int64_t rows_ = 0;
   double scale_ = 0;
 };
 

@@ -3,47 +3,70 @@
 
 #include <cstdint>
 
-#include "support/simd.hpp"
+#include "support/pack.hpp"
 
 namespace pollsys::POLLSYS_ISA {
 
 // Variates are always made this many at a time, so a stream does not depend on how it is read.
 constexpr int kBlock = 128;
 
-// The SplitMix64 finaliser.
-constexpr std::uint64_t scramble(std::uint64_t x) {
+// The SplitMix64 finaliser, for a number or a vector of them.
+template <class T>
+constexpr T scramble(T x) {
   x = (x ^ (x >> 30)) * 0xbf58476d1ce4e5b9;
   x = (x ^ (x >> 27)) * 0x94d049bb133111eb;
   return x ^ (x >> 31);
 }
 
+constexpr std::uint64_t kGolden = 0x9e3779b97f4a7c15;
+
 // The seed of the stream numbered `index` under `seed`.
 constexpr std::uint64_t derive(std::uint64_t seed, std::uint64_t index) {
-  return scramble(scramble(seed) + (index + 1) * 0x9e3779b97f4a7c15);
+  return scramble(scramble(seed) + (index + 1) * kGolden);
+}
+
+// Four successive draws from each lane. A logarithm is one long chain of dependent steps, and the
+// processor overlaps several of them only if they stand side by side in the code.
+constexpr int kDraws = 4;
+using Variates = Pack<kDraws>;
+
+POLLSYS_INLINE Variates load_variates(const double* from) {
+  Variates x;
+  for (int k = 0; k < kDraws; ++k) x.part[k] = load(from + k * kLanes);
+  return x;
+}
+
+POLLSYS_INLINE void store_variates(double* to, const Variates& x) {
+  for (int k = 0; k < kDraws; ++k) store(to + k * kLanes, x.part[k]);
 }
 
 // One native vector of generators.
 class Uniforms {
  public:
   void seed(std::uint64_t seed, int first_lane) {
+    Bits lanes{};
+    for (int lane = 0; lane < kWidth; ++lane) lanes[lane] = first_lane + lane;
     for (int word = 0; word < 4; ++word) {
-      for (int lane = 0; lane < kWidth; ++lane) {
-        state_[word][lane] = derive(seed, 4 * (first_lane + lane) + word);
-      }
+      state_[word] = scramble(seed + (lanes + (word * kLanes + 1)) * kGolden);
     }
   }
 
   // The midpoints of 2^52 equal cells of (0, 1), so never 0 or 1.
-  POLLSYS_INLINE Vec operator()() {
+  POLLSYS_INLINE Variates operator()() {
+    Variates out;
     auto& [a, b, c, d] = state_;
-    const Bits result = a + d, shifted = b << 17;
-    c ^= a;
-    d ^= b;
-    b ^= c;
-    a ^= d;
-    c ^= shifted;
-    d = (d << 45) | (d >> 19);
-    return from_bits((result >> 12) | to_bits(splat(1))) - (1 - 0x1p-53);
+#pragma GCC unroll 4
+    for (int k = 0; k < kDraws; ++k) {
+      const Bits result = a + d, shifted = b << 17;
+      c ^= a;
+      d ^= b;
+      b ^= c;
+      a ^= d;
+      c ^= shifted;
+      d = (d << 45) | (d >> 19);
+      out.part[k] = from_bits((result >> 12) | to_bits(splat(1))) - (1 - 0x1p-53);
+    }
+    return out;
   }
 
  private:
@@ -56,13 +79,16 @@ class Generator {
     for (int part = 0; part < kParts; ++part) parts_[part].seed(seed, part * kWidth);
   }
 
-  // Calls body(index, uniforms) for each native vector of a block. Taking one part at a time
-  // keeps its state in registers.
-  template <class Body>
-  POLLSYS_INLINE void for_block(Body body) {
+  // Writes draw(uniforms, index) for the first `count` places of a block, a multiple of 32.
+  // Taking one part at a time keeps its state in registers.
+  template <class Draw>
+  POLLSYS_INLINE void fill_indexed(double* out, int count, Draw draw) {
     for (int part = 0; part < kParts; ++part) {
       Uniforms uniforms = parts_[part];
-      for (int k = part * kWidth; k < kBlock; k += kLanes) body(k, uniforms);
+#pragma GCC unroll 1
+      for (int k = part * kWidth; k < count; k += kDraws * kLanes) {
+        store_variates(out + k, draw(uniforms, k));
+      }
       parts_[part] = uniforms;
     }
   }
@@ -70,11 +96,19 @@ class Generator {
   // Fills a block with draw(uniforms).
   template <class Draw>
   POLLSYS_INLINE void fill(double* out, Draw draw) {
-    for_block([&](int k, Uniforms& uniforms) { store(out + k, draw(uniforms)); });
+    fill_indexed(out, kBlock, [=](Uniforms& u, int) POLLSYS_LAMBDA { return draw(u); });
+  }
+
+  // Replaces each value x of a block by change(x, uniforms).
+  template <class Change>
+  POLLSYS_INLINE void update(double* out, Change change) {
+    fill_indexed(out, kBlock, [=](Uniforms& u, int k) POLLSYS_LAMBDA {
+      return change(load_variates(out + k), u);
+    });
   }
 
   void fill_uniform(double* out) {
-    fill(out, [](Uniforms& uniforms) { return uniforms(); });
+    fill(out, [](Uniforms& u) POLLSYS_LAMBDA { return u(); });
   }
 
  private:

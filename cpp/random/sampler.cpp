@@ -18,56 +18,49 @@ void constant(const TimeLaw& law, Generator&, Pulse&, double* out) {
 
 // mean
 void exponential(const TimeLaw& law, Generator& generator, Pulse&, double* out) {
-  generator.fill(out, [mean = law.values[0]](Uniforms& u) { return -mean * log(u()); });
+  fill_exponential(generator, law.values[0], out);
 }
 
 // -1 / log(probability of a further slot); the variates are whole numbers from 1 on
 void geometric(const TimeLaw& law, Generator& generator, Pulse&, double* out) {
-  generator.fill(out, [scale = law.values[0]](Uniforms& u) {
-    return ((-scale * log(u()) - 0.5) + kRound) - kRound + 1;
-  });
+  fill_exponential(generator, law.values[0], out);
+  for (int k = 0; k < kBlock; ++k) out[k] = ((out[k] - 0.5) + kRound) - kRound + 1;
 }
 
 // low, width
 void uniform(const TimeLaw& law, Generator& generator, Pulse&, double* out) {
   const double low = law.values[0], width = law.values[1];
-  generator.fill(out, [=](Uniforms& u) { return low + width * u(); });
+  generator.fill(out, [=](Uniforms& u) POLLSYS_LAMBDA { return low + width * u(); });
 }
 
 // probability of the first mean, first mean, second mean
 void hyperexponential(const TimeLaw& law, Generator& generator, Pulse&, double* out) {
-  const Vec p = splat(law.values[0]), first = splat(-law.values[1]), second = splat(-law.values[2]);
-  generator.fill(out, [=](Uniforms& u) {
-    const Vec mean = u() < p ? first : second;
-    return mean * log(u());
+  const double p = law.values[0], first = law.values[1], second = law.values[2];
+  fill_exponential(generator, 1, out);
+  generator.update(out, [=](const Variates& x, Uniforms& u) POLLSYS_LAMBDA {
+    return x * if_positive(p - u(), Variates(first), Variates(second));
   });
 }
 
-// Marsaglia and Tsang (2000). Whole blocks of candidates are tested, and the good ones packed.
+// Marsaglia and Tsang (2000). Many candidates are tested at once, and the good ones packed.
 void fill_gamma(double shape, double scale, Generator& generator, double* out) {
+  constexpr int kTopUp = kDraws * kLanes;
   const double d = (shape < 1 ? shape + 1 : shape) - 1.0 / 3, c = 1 / __builtin_sqrt(9 * d);
-  alignas(64) double candidates[kBlock], accepted[kBlock + 1];
-  for (int count = 0; count < kBlock;) {
-    // A top-up needs few candidates, so only so many are worked out.
-    const int wanted = std::min(kBlock, (kBlock - count + 2 * kLanes) / kLanes * kLanes);
-    generator.for_block([&](int k, Uniforms& u) {
-      if (k >= wanted) return;
-      const Vec radius = u();
-      const Vec x = normal(radius, u());
-      const Vec root = 1 + c * x, v = root * root * root;
-      const Vec bound = 0.5 * x * x + d * (1 - v + log(max(v, splat(1e-300))));
-      const Vec candidate = log(u()) < bound ? d * scale * v : splat(-1);
-      store(candidates + k, root > 0.0 ? candidate : splat(-1));
+  alignas(64) double candidates[kBlock];
+  for (int count = 0, wanted = kBlock; count < kBlock; wanted = kTopUp) {
+    generator.fill_indexed(candidates, wanted, [=](Uniforms& u, int) POLLSYS_LAMBDA {
+      const Variates x = normal(u), root = 1.0 + c * x, v = max(root * root * root, 1e-300);
+      const Variates margin = 0.5 * x * x + d * (1.0 - v + log(v)) - log(u());
+      return if_positive(margin, (d * scale) * v, Variates(-1.0));
     });
     for (int k = 0; k < wanted && count < kBlock; ++k) {
-      accepted[count] = candidates[k];
+      out[count] = candidates[k];
       count += candidates[k] >= 0;
     }
   }
-  std::copy_n(accepted, kBlock, out);
   if (shape >= 1) return;
-  generator.for_block(
-      [&](int k, Uniforms& u) { store(out + k, load(out + k) * exp(log(u()) * (1 / shape))); });
+  generator.update(out, [=](const Variates& x, Uniforms& u)
+                            POLLSYS_LAMBDA { return x * exp(log(u(), 1 / shape)); });
 }
 
 // shape, scale
@@ -80,41 +73,40 @@ void erlang(const TimeLaw& law, Generator& generator, Pulse&, double* out) {
   constexpr double kMostFactors = 12;  // Beyond this the gamma sampler is faster.
   const double phases = law.values[0], skip = law.values[1], mean = law.values[2];
   // One variate decides on the last phase and, stretched back over (0, 1), gives its length.
-  const auto last_factor = [skip, stretch = 1 / (1 - skip)](Vec u) {
-    return u > skip ? (u - skip) * stretch : splat(1);
+  const auto last_factor = [skip, stretch = 1 / (1 - skip)](Uniforms& u) POLLSYS_LAMBDA {
+    const Variates excess = u() - skip;
+    return if_positive(excess, excess * stretch, Variates(1.0));
   };
   if (phases > kMostFactors) {
     fill_gamma(phases - 1, mean, generator, out);
-    generator.for_block([&](int k, Uniforms& u) {
-      store(out + k, max(load(out + k) - mean * log(last_factor(u())), Vec{}));
-    });
+    generator.update(out, [=](const Variates& x, Uniforms& u)
+                              POLLSYS_LAMBDA { return x + log(last_factor(u), -mean); });
     return;
   }
-  generator.fill(out, [&, factors = static_cast<int>(phases)](Uniforms& u) {
-    Vec product = last_factor(u());
-    for (int k = 1; k < factors; ++k) product *= u();
-    return -mean * log(product);
+  generator.fill(out, [=, factors = static_cast<int>(phases)](Uniforms& u) POLLSYS_LAMBDA {
+    Variates product = last_factor(u);
+    for (int k = 1; k < factors; ++k) product = product * u();
+    return log(product, -mean);
   });
 }
 
 // median, standard deviation of the logarithm
 void lognormal(const TimeLaw& law, Generator& generator, Pulse&, double* out) {
-  generator.fill(out, [median = law.values[0], sigma = law.values[1]](Uniforms& u) {
-    const Vec radius = u();
-    return median * exp(sigma * normal(radius, u()));
-  });
+  const double median = law.values[0], sigma = law.values[1];
+  generator.fill(out, [=](Uniforms& u) POLLSYS_LAMBDA { return median * exp(sigma * normal(u)); });
 }
 
 // scale, 1 / shape
 void weibull(const TimeLaw& law, Generator& generator, Pulse&, double* out) {
   const double scale = law.values[0], power = law.values[1];
-  generator.fill(out, [=](Uniforms& u) { return scale * exp(power * log(-log(u()))); });
+  generator.fill(out,
+                 [=](Uniforms& u) POLLSYS_LAMBDA { return scale * exp(log(log(u(), -1), power)); });
 }
 
 // least value, 1 / shape
 void pareto(const TimeLaw& law, Generator& generator, Pulse&, double* out) {
   const double least = law.values[0], power = law.values[1];
-  generator.fill(out, [=](Uniforms& u) { return least * exp(-power * log(u())); });
+  generator.fill(out, [=](Uniforms& u) POLLSYS_LAMBDA { return least * exp(log(u(), -power)); });
 }
 
 // the values; `choices` has their probabilities
@@ -129,8 +121,8 @@ void phase_type(const TimeLaw& law, Generator& generator, Pulse& pulse, double* 
   const int end = static_cast<int>(law.values.size());
   alignas(64) double stays[kBlock], moves[kBlock];
   double elapsed = 0;
-  for (int count = 0, phase = end; count < kBlock; pulse.tick(kBlock)) {
-    generator.fill(stays, [](Uniforms& u) { return -log(u()); });
+  for (std::int64_t count = 0, phase = end; count < kBlock; pulse.tick(kBlock)) {
+    fill_exponential(generator, 1, stays);
     generator.fill_uniform(moves);
     for (int k = 0; k < kBlock && count < kBlock; ++k) {
       elapsed = phase == end ? 0 : elapsed + stays[k] * law.values[phase];

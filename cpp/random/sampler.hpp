@@ -16,7 +16,12 @@ class Sampler {
   Sampler(const TimeLaw& law, std::uint64_t seed, Pulse& pulse);
 
   // Writes the next kBlock variates.
-  void fill(double* out) { fill_(*law_, generator_, *pulse_, out); }
+  void fill(double* out) {
+    pulse_->tick(kBlock);
+    fill_(*law_, generator_, *pulse_, out);
+  }
+
+  void reseed(std::uint64_t seed) { generator_ = Generator(seed); }
 
  private:
   Generator generator_;

@@ -40,36 +40,30 @@ class RenewalSource final : public Source {
   bool ties_;
 };
 
+// Hands out the customers of a stream of batches.
+template <bool WithSurplus>
 class CompoundSource final : public Source {
  public:
-  // `sizes` (null for ones) are the customers that each kind of batch brings. With `grid`, gaps are
-  // rounded to multiples of it: sums are then exact, and all who replay the stream agree on them.
-  CompoundSource(const SourcePlan& plan, const double* sizes, bool with_surplus, double grid,
-                 std::uint64_t seed, Pulse& pulse)
-      : gaps_(*plan.gaps, seed, pulse),
-        kinds_(derive(seed, 0)),
-        plan_(plan),
-        sizes_(sizes),
-        with_surplus_(with_surplus),
-        rounder_(grid * kRound),
-        pulse_(pulse) {}
+  // `sizes` (null for ones) are the customers that each kind of batch brings.
+  CompoundSource(std::shared_ptr<BatchStream> stream, const double* sizes)
+      : stream_(std::move(stream)), sizes_(sizes) {}
 
   void fill(double* time, double* surplus) override {
-    int count = 0, at = at_;
-    for (std::int64_t left = left_;; left = size_[at]) {
+    if (!WithSurplus) std::fill_n(surplus, kBlock, 0.0);
+    std::int64_t count = 0, at = at_;
+    for (std::int64_t end = left_;; end = count + size_[at]) {
       // Eight copies are written whatever the size, to spare a branch. Later batches cover the
       // rest.
-      const int end = static_cast<int>(std::min<std::int64_t>(count + left, kBlock));
       const Vec when = splat(time_[at]), level = splat(surplus_[at]);
-      int k = count;
       do {
         for (int part = 0; part < kLanes; part += kWidth) {
-          store(time + k + part, when);
-          store(surplus + k + part, level);
+          store(time + count + part, when);
+          if (WithSurplus) store(surplus + count + part, level);
         }
-      } while ((k += kLanes) < end);
-      if (end == kBlock) {
-        left_ = left - (end - count);
+        count += kLanes;
+      } while (__builtin_expect(count < end, 0) && count < kBlock);
+      if (end >= kBlock) {
+        left_ = end - kBlock;
         at_ = at;
         return;
       }
@@ -87,66 +81,56 @@ class CompoundSource final : public Source {
 
  private:
   void next_batches() {
-    pulse_.tick(kBlock);
+    const BatchStream::Block& block = stream_->block(blocks_++);
     const double clock = time_[kBlock - 1], level = surplus_[kBlock - 1];
-    alignas(64) double choice[kBlock];
-    gaps_.fill(time_);
-    kinds_.fill(choice);
-    for (double& gap : time_) gap = (gap + rounder_) - rounder_;
+    for (int k = 0; k < kBlock; ++k) time_[k] = clock + block.time[k];
     for (int k = 0; k < kBlock; ++k) {
-      const int kind = plan_.choices.pick(choice[k]);
-      size_[k] = sizes_ ? static_cast<std::int64_t>(sizes_[kind]) : 1;
-      if (with_surplus_) surplus_[k] = plan_.values[kind] - plan_.rate * time_[k];
+      size_[k] = sizes_ ? static_cast<std::int64_t>(sizes_[block.kind[k]]) : 1;
     }
-    running_sum(time_, kBlock, clock);
-    if (with_surplus_) running_sum(surplus_, kBlock, level);
+    if (!WithSurplus) return;
+    const SourcePlan& plan = stream_->plan();
+    for (int k = 0; k < kBlock; ++k) surplus_[k] = plan.values[block.kind[k]];
+    running_sum(surplus_, kBlock, level);
+    const double rate = plan.rate;
+    for (int k = 0; k < kBlock; ++k) surplus_[k] -= rate * block.time[k];
   }
 
   alignas(64) double time_[kBlock] = {};
   alignas(64) double surplus_[kBlock] = {};
   std::int64_t size_[kBlock] = {};
-  Sampler gaps_;
-  UniformSampler kinds_;
-  const SourcePlan& plan_;
+  std::shared_ptr<BatchStream> stream_;
   const double* sizes_;
-  bool with_surplus_;
-  double rounder_;
-  Pulse& pulse_;
-  int at_ = kBlock - 1;
-  std::int64_t left_ = 0;  // customers of batch at_ not yet handed out
+  std::uint64_t blocks_ = 0;
+  std::int64_t at_ = kBlock - 1, left_ = 0;  // `left_` of batch `at_` are not yet handed out.
 };
 
 class MarkovSource final : public Source {
  public:
   MarkovSource(const SourcePlan& plan, std::uint64_t seed, Pulse& pulse)
-      : generator_(seed),
-        plan_(plan),
-        pulse_(pulse),
-        phases_(static_cast<int>(plan.values.size() / 2)) {
+      : generator_(seed), plan_(plan), pulse_(pulse), phases_(plan.values.size() / 2) {
     generator_.fill_uniform(moves_);
-    phase_ = plan.choices.pick(moves_[0], phases_);
+    phase_ = plan.choices.pick(moves_[0], phases_) >> 1;
   }
 
   void fill(double* time, double* surplus) override {
     const double* stay = plan_.values.data();
     const double start = clock_;
     double clock = start;
-    int phase = phase_, at = at_;
+    std::int64_t phase = phase_, at = at_;
     // Every move is written down, and the count steps on only if it brought a customer.
-    for (int count = 0; count < kBlock; ++at) {
+    for (std::int64_t count = 0; count < kBlock; ++at) {
       if (at == kBlock) {
         pulse_.tick(kBlock);
-        generator_.fill(stays_, [](Uniforms& u) { return -log(u()); });
+        fill_exponential(generator_, 1, stays_);
         generator_.fill_uniform(moves_);
         at = 0;
       }
       clock += stays_[at] * stay[phase];
-      const int move = plan_.choices.pick(moves_[at], phase);
-      const int arrived = move >= phases_;
-      phase = move - (arrived ? phases_ : 0);
+      const std::int64_t move = plan_.choices.pick(moves_[at], phase);
+      phase = move >> 1;
       time[count] = clock;
       surplus[count] = stay[phases_ + phase];
-      count += arrived;
+      count += move & 1;
     }
     const double level = level_, rate = plan_.rate;
     for (int k = 0; k < kBlock; ++k) surplus[k] += level + (k + 1) - rate * (time[k] - start);
@@ -164,7 +148,7 @@ class MarkovSource final : public Source {
   Generator generator_;
   const SourcePlan& plan_;
   Pulse& pulse_;
-  int phases_, phase_, at_ = kBlock;
+  std::int64_t phases_, phase_, at_ = kBlock;
   double clock_ = 0, level_ = 0;
 };
 
@@ -253,13 +237,18 @@ std::unique_ptr<Source> own_source(const SourcePlan& plan, std::uint64_t seed, P
   if (plan.kind == "renewal") return std::make_unique<RenewalSource>(plan, seed, pulse);
   if (plan.kind == "markov") return std::make_unique<MarkovSource>(plan, seed, pulse);
   if (plan.kind == "trace") return std::make_unique<TraceSource>(plan);
-  return std::make_unique<CompoundSource>(plan, plan.values.data(), true, 0, seed, pulse);
+  return std::make_unique<CompoundSource<true>>(
+      std::make_shared<BatchStream>(plan, 0, 1, seed, pulse), plan.values.data());
 }
 
 }  // namespace
 
-Cursor::Cursor(std::unique_ptr<Source> source) : source_(std::move(source)) {
+Cursor::Cursor(std::unique_ptr<Source> source) : source_(std::move(source)) { next_block(); }
+
+void Cursor::next_block() {
   source_->fill(time_.at, surplus_.at);
+  time_.seal();
+  at_ = 0;
 }
 
 void Cursor::shift(double delta) {
@@ -268,23 +257,22 @@ void Cursor::shift(double delta) {
 }
 
 std::unique_ptr<Source> queue_source(const Plan& plan, int queue, std::uint64_t seed,
-                                     Pulse& pulse) {
+                                     const std::shared_ptr<BatchStream>& joint, Pulse& pulse) {
   const QueuePlan& own = plan.queues[queue];
   std::unique_ptr<Source> source;
   if (own.arrivals) source = own_source(*own.arrivals, stream(seed, kArrivals, queue), pulse);
   if (!own.joint_sizes.empty()) {
-    std::unique_ptr<Source> joint = std::make_unique<CompoundSource>(
-        *plan.joint, own.joint_sizes.data(), false, plan.grid, stream(seed, kJoint), pulse);
-    source = source ? std::make_unique<MergedSource>(std::move(source), std::move(joint))
-                    : std::move(joint);
+    std::unique_ptr<Source> part =
+        std::make_unique<CompoundSource<false>>(joint, own.joint_sizes.data());
+    source = source ? std::make_unique<MergedSource>(std::move(source), std::move(part))
+                    : std::move(part);
   }
   if (own.batch_size == 1) return source;
   return std::make_unique<GatheringSource>(std::move(source), own.batch_size, pulse);
 }
 
-std::unique_ptr<Source> joint_source(const Plan& plan, std::uint64_t seed, Pulse& pulse) {
-  return std::make_unique<CompoundSource>(*plan.joint, nullptr, true, plan.grid,
-                                          stream(seed, kJoint), pulse);
+std::unique_ptr<Source> joint_source(const std::shared_ptr<BatchStream>& joint) {
+  return std::make_unique<CompoundSource<true>>(joint, nullptr);
 }
 
 }  // namespace pollsys::POLLSYS_ISA

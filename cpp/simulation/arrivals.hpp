@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "random/sampler.hpp"
+#include "simulation/batch_stream.hpp"
 #include "simulation/plan.hpp"
 
 namespace pollsys::POLLSYS_ISA {
@@ -13,6 +14,11 @@ namespace pollsys::POLLSYS_ISA {
 // A block, and room for vector stores and comparisons that run past its end.
 struct alignas(64) Column {
   double at[kBlock + kWindow];
+
+  // Stops count_leading at the end of the block.
+  void seal() {
+    for (int k = kBlock; k < kBlock + kWindow; k += kWidth) store(at + k, splat(__builtin_inf()));
+  }
 };
 
 class Source {
@@ -42,15 +48,28 @@ class Cursor {
   void shift(double delta);
 
   void advance() {
-    if (++at_ < kBlock) return;
-    source_->fill(time_.at, surplus_.at);
-    at_ = 0;
+    if (++at_ == kBlock) next_block();
+  }
+
+  // Moves on to the first arrival after time t, and returns how many that passed.
+  std::int64_t advance_past(double t) {
+    for (std::int64_t passed = 0;;) {
+      const std::int64_t found = count_leading(time_.at + at_, splat(t));
+      passed += found;
+      if ((at_ += found) == kBlock) {
+        next_block();
+      } else if (found < kWindow) {
+        return passed;
+      }
+    }
   }
 
  private:
+  void next_block();
+
   Column time_{}, surplus_{};
   std::unique_ptr<Source> source_;
-  int at_ = 0;
+  std::int64_t at_ = 0;
 };
 
 // The separate random streams of a replication. Each is keyed by its role and its queue alone, so
@@ -61,11 +80,11 @@ constexpr std::uint64_t stream(std::uint64_t seed, Role role, std::uint64_t queu
   return derive(derive(seed, role), queue);
 }
 
-// All that joins one queue. Every queue plays the stream of joint batches for itself, from the
-// same seed, so nothing is buffered for the queues that lag behind.
-std::unique_ptr<Source> queue_source(const Plan& plan, int queue, std::uint64_t seed, Pulse& pulse);
+// All that joins one queue. `joint` is null if the model has no joint batches.
+std::unique_ptr<Source> queue_source(const Plan& plan, int queue, std::uint64_t seed,
+                                     const std::shared_ptr<BatchStream>& joint, Pulse& pulse);
 
 // The joint batches themselves, with their surplus in units of work.
-std::unique_ptr<Source> joint_source(const Plan& plan, std::uint64_t seed, Pulse& pulse);
+std::unique_ptr<Source> joint_source(const std::shared_ptr<BatchStream>& joint);
 
 }  // namespace pollsys::POLLSYS_ISA

@@ -22,7 +22,7 @@ void Histogram::add_to(double* counts, std::size_t bins, std::size_t section,
   std::uint64_t running = 0;
   for (std::size_t from = 0, to = 1; to <= bins; from = to, to += section) {
     for (std::size_t k = from; k < std::min(to, recent_.size()); ++k) {
-      counts[k] += static_cast<std::int32_t>(recent_[k]);
+      counts[k] += recent_[k];
       running += recent_[k];
     }
     for (std::size_t k = from; k < std::min(to, earlier_.size()); ++k) {

@@ -16,9 +16,10 @@ class Histogram {
   static constexpr int kShift = 52 - 8;
 
   // The counters, ready for `additions` more values in bins up to `top`.
-  std::uint32_t* prepare(std::size_t top, std::size_t additions) {
+  std::uint16_t* prepare(std::size_t top, std::size_t additions) {
     if (top >= recent_.size()) grow(top);
-    if ((additions_ += additions) >= kMostAdditions) spill();
+    if (additions_ + additions > kMostAdditions) spill();
+    additions_ += additions;
     return recent_.data();
   }
 
@@ -30,11 +31,11 @@ class Histogram {
 
  private:
   // Narrow counters keep more bins in the cache. They spill into wide ones before they overflow.
-  static constexpr std::size_t kMostAdditions = std::size_t{1} << 24;
+  static constexpr std::size_t kMostAdditions = 65535;
   void grow(std::size_t top);
   void spill();
 
-  std::vector<std::uint32_t> recent_;
+  std::vector<std::uint16_t> recent_;
   std::vector<std::uint64_t> earlier_;
   std::size_t additions_ = 0;
 };

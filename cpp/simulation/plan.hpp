@@ -14,8 +14,8 @@ namespace pollsys {
 //   "renewal"   `gaps` between customers
 //   "compound"  `gaps` between batches; `choices` picks a batch, whose size is in `values`
 //   "markov"    `values` has the mean stay in each of n phases, then the arrivals to be expected
-//               from each in excess of the mean rate; row j of `choices` picks the next phase,
-//               plus n if the move brings a customer, and row n the first phase
+//               from each in excess of the mean rate; row j of `choices` picks twice the next
+//               phase, plus 1 if the move brings a customer, and row n the first phase likewise
 //   "trace"     `values` are the arrival times
 struct SourcePlan {
   std::string kind;

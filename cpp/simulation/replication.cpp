@@ -6,6 +6,8 @@
 
 namespace pollsys::POLLSYS_ISA {
 
+constexpr int kKeptBlocks = 64;  // of joint batches
+
 Replication::Replication(const Plan& plan, std::uint64_t seed, Watch& watch)
     : plan_(plan),
       seed_(seed),
@@ -14,14 +16,20 @@ Replication::Replication(const Plan& plan, std::uint64_t seed, Watch& watch)
       log_(plan),
       choices_(UniformSampler(stream(seed, kRouting))) {
   const int n = static_cast<int>(plan.queues.size());
+  std::shared_ptr<BatchStream> joint;
+  if (plan.joint) {
+    joint = std::make_shared<BatchStream>(*plan.joint, plan.grid, kKeptBlocks, stream(seed, kJoint),
+                                          pulse_);
+  }
   stations_.reserve(n);
   for (int queue = 0; queue < n; ++queue) {
-    level_ += stations_.emplace_back(plan, queue, seed, pulse_).noise();
+    level_ += stations_.emplace_back(plan, queue, seed, joint, pulse_).noise();
     const QueuePlan& own = plan.queues[queue];
     plain_ = plain_ && own.discipline == Discipline::kExhaustive && own.limit == 0;
+    if (!own.joint_sizes.empty()) joint_stations_.push_back(&stations_.back());
   }
-  if (plan.joint) {
-    frontier_ = std::make_unique<Cursor>(joint_source(plan, seed, pulse_));
+  if (joint) {
+    frontier_ = std::make_unique<Cursor>(joint_source(joint));
     level_ += frontier_->surplus();
     level_ += joint_noise();
   }
@@ -35,6 +43,11 @@ Replication::Replication(const Plan& plan, std::uint64_t seed, Watch& watch)
     switches_.emplace_back(*leg.time, own, pulse_);
     blank_.expected_switching += leg.mean;
     blank_.switching_variance += leg.variance;
+  }
+  if (!plan.dense) {
+    reach_.resize(kBlock * (plan.legs.size() + 1) + kWindow);
+    first_service_.resize(plan.legs.size());
+    due_.resize(plan.legs.size() + kWindow, -std::numeric_limits<double>::infinity());
   }
   draw_switches();
 }
@@ -71,67 +84,81 @@ void Replication::run_batch(double size, Watch& watch, double* row) {
 
 void Replication::run_until(double customers) {
   const auto target = static_cast<std::int64_t>(customers);
+  if (plan_.markov) return run_passes<&Replication::markov_pass>(target);
+  if (!plan_.dense) return run_passes<&Replication::sparse_pass>(target);
+  if (!plain_) return run_passes<&Replication::dense_pass<false>>(target);
+  run_passes<&Replication::dense_pass<true>>(target);
+}
+
+template <Replication::Pass (Replication::*NextPass)()>
+void Replication::run_passes(std::int64_t target) {
   do {
     const double start = clock_;
-    const Pass pass = plan_.dense && position_ == 0
-                          ? (plain_ ? dense_pass<true>() : dense_pass<false>())
-                      : plan_.markov ? markov_pass()
-                                     : periodic_pass();
+    const Pass pass = (this->*NextPass)();
     const double duration = clock_ - start;
     served_ += pass.tally.customers;
     account(pass, duration);
-    if (log_.end_pass()) draw_switches();
+    if (log_.end_pass(origin_ + start)) draw_switches();
     if (plan_.finite && trace_ended()) return;
-    if (pass.tally.customers == 0) wait_for_work(duration);
-    if (clock_ > plan_.horizon) {
-      const double before = clock_;
-      clock_ = set_clock_back(clock_);
-      log_.jump(clock_ - before);
-    }
+    // One branch, seldom taken, for the two tests: each alone would often be mispredicted.
+    if ((pass.tally.customers == 0) & (clock_ >= look_again_)) wait_for_work(duration);
+    if (clock_ > plan_.horizon) clock_ = set_clock_back(clock_);
   } while (served_ < target);
 }
 
 // Where most visits find work, asking whether a queue is empty is a branch often mispredicted.
-// This pass does not ask; its arithmetic, and so its result, is that of periodic_pass.
+// This pass does not ask. It carries the clock as the x of station.hpp.
 template <bool Plain>
 POLLSYS_INLINE Replication::Pass Replication::dense_pass() {
   Pass pass = blank_;
-  double t = clock_;
   const int column = log_.column();
   VisitLog::Row* row = log_.rows();
-  for (Station& station : stations_) {
-    row->start.at[column] = t;
-    t = station.visit_in_runs<Plain>(t, t, pass.tally);
-    row->end.at[column] = t;
-    const double switching = (row++)->switching.at[column];
-    pass.switching += switching;
-    t += switching;
-  }
-  clock_ = t;
-  return pass;
-}
-
-POLLSYS_INLINE Replication::Pass Replication::periodic_pass() {
-  Pass pass = blank_;
-  double t = clock_;
-  const int column = log_.column(), first = std::exchange(position_, 0);
-  const double gate = first == 0 ? t : -std::numeric_limits<double>::max();
-  VisitLog::Row* row = log_.rows();
-  const LegPlan *leg = plan_.legs.data(), *end = leg + plan_.legs.size();
-  for (int entry = 0; entry < first; ++entry, ++row, ++leg) {  // The server woke beyond these.
-    row->start.at[column] = row->end.at[column] = t;
-    pass.expected_switching -= leg->mean;
-  }
-  for (Station* stations = stations_.data(); leg != end; ++row, ++leg) {
-    Station& station = stations[leg->queue];
-    row->start.at[column] = t;
-    if (station.next_arrival() <= t) t = station.visit(t, gate, pass.tally);
-    row->end.at[column] = t;
+  Station *station = stations_.data(), *last = &stations_.back();
+  Vec x = splat(clock_ - station->work_done());
+  for (;; ++station, ++row) {
     const double switching = row->switching.at[column];
     pass.switching += switching;
-    t += switching;
+    double& length = row->visit.at[column];
+    if (station == last) {
+      clock_ = station->quick_visit<Plain>(x, switching, length, pass.tally)[0];
+      return pass;
+    }
+    x = station->quick_visit<Plain>(x, switching - station[1].work_done(), length, pass.tally);
   }
-  clock_ = t;
+}
+
+// Where most are empty, one comparison finds the next entry with a customer: the server would
+// reach entry e at base + reach[e], if it served nobody on the way.
+POLLSYS_INLINE Replication::Pass Replication::sparse_pass() {
+  Pass pass = blank_;
+  const int column = log_.column();
+  const std::int64_t entries = plan_.legs.size();
+  const double* reach = &reach_[column * (entries + 1)];
+  double *due = due_.data(), *first_service = first_service_.data(), base = clock_;
+  const double gate = position_ == 0 ? base : -std::numeric_limits<double>::max();
+  for (std::int64_t entry = std::exchange(position_, 0);;) {
+    const std::int64_t skipped = find_first([&](int k) POLLSYS_LAMBDA {
+      return less<true>(load(due + entry + k), base + load(reach + entry + k));
+    });
+    if ((entry += skipped) == entries) break;
+    if (skipped == kWindow) continue;
+    Station& station = stations_[plan_.legs[entry].queue];
+    const double t = base + reach[entry];
+    if (station.next_arrival() <= t) {
+      const double length = station.visit(t, gate, pass.tally);
+      log_.rows()[entry].visit.at[column] = length;
+      // Most visits serve just one. Branching on that guess lets the next search start at once.
+      if (__builtin_expect_with_probability(length == first_service[entry], 1, 0.999)) {
+        base += first_service[entry];
+      } else {
+        base += length;
+      }
+    }
+    first_service[entry] = station.next_service();
+    due[entry++] = station.next_arrival();
+  }
+  pass.switching = reach[entries];
+  clock_ = base + pass.switching;
   return pass;
 }
 
@@ -141,23 +168,22 @@ Replication::Pass Replication::markov_pass() {
   const int n = static_cast<int>(stations_.size()), column = log_.column();
   const bool by_pair = legs_.size() > stations_.size();
   for (int entry = 0; entry < n; ++entry) {
-    const int queue = position_;
+    const int queue = static_cast<int>(position_);
     VisitLog::Row& row = log_.rows()[entry];
     if (queue == 0) cycle_gate_ = t;
     log_.set_queue(entry, queue);
-    row.start.at[column] = t;
-    if (stations_[queue].next_arrival() <= t)
-      t = stations_[queue].visit(t, cycle_gate_, pass.tally);
-    row.end.at[column] = t;
+    Station& station = stations_[queue];
+    if (station.next_arrival() <= t)
+      t += row.visit.at[column] = station.visit(t, cycle_gate_, pass.tally);
 
     position_ = plan_.routing.pick(choices_.next(), queue);
-    const int index = by_pair ? queue * n + position_ : queue;
+    const std::int64_t index = by_pair ? queue * n + position_ : queue;
     const LegPlan& leg = plan_.legs[index];
     if (!legs_[index]) {
       const std::uint64_t own = derive(stream(seed_, kSwitches, queue), by_pair ? position_ : 0);
       legs_[index] = std::make_unique<Draws<Sampler>>(Sampler(*leg.time, own, pulse_));
     }
-    const double switching = legs_[index]->next();
+    const double switching = row.switching.at[column] = legs_[index]->next();
     pass.switching += switching;
     pass.expected_switching += leg.mean;
     pass.switching_variance += leg.variance;
@@ -185,11 +211,9 @@ POLLSYS_INLINE void Replication::account(const Pass& pass, double duration) {
 // A joint batch counts as noise when the first of its queues looks that far ahead.
 double Replication::joint_noise() {
   double seen = -std::numeric_limits<double>::infinity();
-  for (std::size_t i = 0; i < stations_.size(); ++i) {
-    if (!plan_.queues[i].joint_sizes.empty()) seen = std::max(seen, stations_[i].next_arrival());
-  }
+  for (const Station* station : joint_stations_) seen = std::max(seen, station->next_arrival());
   const double before = frontier_->surplus();
-  while (frontier_->time() < seen) frontier_->advance();
+  frontier_->advance_past(seen);
   return frontier_->surplus() - before;
 }
 
@@ -210,11 +234,14 @@ bool Replication::trace_ended() const {
 void Replication::wait_for_work(double last_pass) {
   double next = std::numeric_limits<double>::infinity();
   for (const Station& station : stations_) next = std::min(next, station.next_arrival());
-  const double gap = next - clock_, before = clock_;
+  const double gap = next - clock_;
   if (gap <= 0) return;
   const auto too_short = [&](double time) { return plan_.idle_pass <= 0x1p-44 * std::abs(time); };
   const bool far = gap > 2 * plan_.margin + last_pass && last_pass > 0;
-  if (!far && !too_short(next)) return;
+  if (!far && !too_short(next)) {
+    if (last_pass > 0) look_again_ = next;
+    return;
+  }
 
   if (next > plan_.horizon) next = set_clock_back(next);
   double early = 0;
@@ -224,7 +251,6 @@ void Replication::wait_for_work(double last_pass) {
     early = far ? plan_.margin + std::fmod(gap - plan_.margin, last_pass) : gap;
   }
   clock_ = next - early;
-  log_.jump(clock_ - before);
   level_ += plan_.load * (gap - early);
   controls_.duration += gap - early;
   if (totals_) totals_->skipped += gap - early;
@@ -234,10 +260,13 @@ void Replication::wait_for_work(double last_pass) {
 // Returns what `time` then reads.
 double Replication::set_clock_back(double time) {
   const double delta = plan_.grid > 0 ? std::floor(time / plan_.grid) * plan_.grid : time;
-  if (record_) log_.flush();
   for (Station& station : stations_) station.shift(delta);
   if (frontier_) frontier_->shift(delta);
+  for (std::size_t entry = 0; entry + kWindow < due_.size(); ++entry) {
+    due_[entry] = stations_[plan_.legs[entry].queue].next_arrival();
+  }
   cycle_gate_ -= delta;
+  look_again_ -= delta;
   origin_ += delta;
   if (record_) record_->origin = origin_;
   pulse_.tick(stations_.size() * kBlock);
@@ -248,7 +277,19 @@ void Replication::draw_switches() {
   for (std::size_t entry = 0; entry < switches_.size(); ++entry) {
     switches_[entry].fill(log_.rows()[entry].switching.at);
   }
-  pulse_.tick(std::max(switches_.size(), stations_.size()) * kBlock);
+  if (!reach_.empty()) {
+    const std::size_t stride = switches_.size() + 1;
+    Column sums{};
+    for (std::size_t entry = 1; entry < stride; ++entry) {
+      const double* leg = log_.rows()[entry - 1].switching.at;
+      for (int k = 0; k < kBlock; k += kWidth)
+        store(sums.at + k, load(sums.at + k) + load(leg + k));
+      double* out = &reach_[entry];
+#pragma GCC unroll 8
+      for (int column = 0; column < kBlock; ++column, out += stride) *out = sums.at[column];
+    }
+  }
+  pulse_.tick(stations_.size() * kBlock);
   watch_->add_progress(served_ - std::exchange(reported_, served_));
 }
 

@@ -37,9 +37,11 @@ class Replication {
   };
 
   void run_until(double customers);
+  template <Pass (Replication::*NextPass)()>
+  void run_passes(std::int64_t target);
   template <bool Plain>
   Pass dense_pass();
-  Pass periodic_pass();
+  Pass sparse_pass();
   Pass markov_pass();
   void account(const Pass& pass, double duration);
   double joint_noise();
@@ -58,11 +60,16 @@ class Replication {
   std::vector<std::unique_ptr<Draws<Sampler>>> legs_;  // with Markov routing; made on first use
   Draws<UniformSampler> choices_;
   std::unique_ptr<Cursor> frontier_;
+  std::vector<const Station*> joint_stations_;
+  // For sparse passes. By column and entry: the switch-over time from the start of the pass.
+  // By entry: no later than its queue's next arrival; then minus infinity, which ends the search.
+  std::vector<double> reach_, due_, first_service_;
   Pass blank_;  // what every pass of a cycle or table starts from
   bool plain_ = true;
 
   double clock_ = 0, cycle_gate_ = 0, origin_ = 0;
-  int position_ = 0;  // where the next pass starts
+  double look_again_ = 0;      // An arrival is due by then, and too near to skip ahead to.
+  std::int64_t position_ = 0;  // where the next pass starts
   std::int64_t served_ = 0, reported_ = 0;
   double target_ = 0;
   double level_ = 0;

@@ -1,23 +1,21 @@
 #include "simulation/station.hpp"
 
-#include <limits>
 #include <utility>
 
 namespace pollsys::POLLSYS_ISA {
 namespace {
 
-constexpr double kInfinity = std::numeric_limits<double>::infinity();
 constexpr std::int64_t kNoLimit = std::int64_t{1} << 62;
 
 }  // namespace
 
-Station::Station(const Plan& plan, int queue, std::uint64_t seed, Pulse& pulse)
+Station::Station(const Plan& plan, int queue, std::uint64_t seed,
+                 const std::shared_ptr<BatchStream>& joint, Pulse& pulse)
     : plan_(plan.queues[queue]),
       index_(queue),
       floor_(plan.histogram_floor),
-      pulse_(pulse),
       services_(*plan_.service, stream(seed, kServices, queue), pulse),
-      source_(queue_source(plan, queue, seed, pulse)) {
+      source_(queue_source(plan, queue, seed, joint, pulse)) {
   const Discipline discipline = plan_.discipline;
   limit_ = plan_.limit > 0 ? plan_.limit : kNoLimit;
   weight_ = plan_.probe ? 0 : plan_.batch_size;
@@ -25,46 +23,62 @@ Station::Station(const Plan& plan, int queue, std::uint64_t seed, Pulse& pulse)
   plain_ = discipline == Discipline::kExhaustive && limit_ == kNoLimit;
   constant_ = plan_.service->kind == "constant";
   if (discipline == Discipline::kDecrementing) {
-    census_ = std::make_unique<Cursor>(queue_source(plan, queue, seed, pulse));
+    census_ = std::make_unique<Cursor>(queue_source(plan, queue, seed, joint, pulse));
   }
   if (discipline == Discipline::kTimeLimited) {
     const Sampler timers(*plan_.timer, stream(seed, kTimers, queue), pulse);
     timers_ = std::make_unique<Draws<Sampler>>(timers);
   }
   next_block();
-  take_noise();
+}
+
+Station::Visit Station::general_visit(double t, double cycle_gate) {
+  switch (plan_.discipline) {
+    case Discipline::kDecrementing:
+    case Discipline::kTimeLimited:
+      return visit_one_by_one(t);
+    case Discipline::kGloballyGated:
+      return visit_in_runs(t - work_done(), cycle_gate);
+    default:
+      return visit_in_runs(t - work_done(), t);
+  }
+}
+
+// As quick_visit, but through as many blocks as it takes.
+Station::Visit Station::visit_in_runs(double x, double gate) {
+  const double noise_before = noise();
+  double length = 0;
+  for (std::int64_t served = 0;; next_block()) {
+    const double done = work_done(), *keys = (gated_ ? arrival_.at : key_.at) + head_;
+    const std::int64_t n = run<false>(keys, splat(gated_ ? gate : x), splat(x), limit_ - served);
+    head_ += n;
+    served += n;
+    length += work_done() - done;
+    if (head_ < kBlock) return {length, served * weight_, noise() - noise_before};
+    x += work_done();
+  }
 }
 
 // The disciplines whose end must be tested after every service. To add one, add its rule here.
 Station::Visit Station::visit_one_by_one(double t) {
   const bool decrementing = plan_.discipline == Discipline::kDecrementing;
-  const double timer = decrementing ? 0 : timers_->next();
-  if (decrementing) arrivals_until(t);
+  const double timer = decrementing ? 0 : timers_->next(), noise_before = noise();
+  if (decrementing) census_->advance_past(t);
   std::int64_t served = 0, owed = 1;
-  double elapsed = 0;
-  while (next_arrival() <= t && (decrementing ? served < owed : elapsed < timer)) {
-    const double service = work_.at[head_ + 1] - work_.at[head_];
-    offset_.at[head_] = t - work_.at[head_];
-    t += service;
-    // A constant is taken as given, so that rounding cannot change how many fit in the time.
-    elapsed = constant_ ? static_cast<double>(served + 1) * plan_.service_mean : elapsed + service;
+  double length = 0;
+  while (next_arrival() <= t + length && (decrementing ? served < owed : length < timer)) {
+    offset_.at[head_] = (t + length) - work_done();
     ++served;
+    // A constant is taken as given, so that rounding cannot change how many fit in the time.
+    length = constant_ ? static_cast<double>(served) * plan_.service_mean : length + next_service();
     if (++head_ == kBlock) next_block();
-    if (decrementing) owed += arrivals_until(t);
+    if (decrementing) owed += census_->advance_past(t + length);
   }
-  return {t, served};
-}
-
-// How many have arrived by time t since the last call.
-std::int64_t Station::arrivals_until(double t) {
-  std::int64_t count = 0;
-  for (; census_->time() <= t; census_->advance(), pulse_.tick(1)) ++count;
-  return count;
+  return {length, served * weight_, noise() - noise_before};
 }
 
 void Station::next_block() {
   count_waits();
-  pulse_.tick(kBlock);
   head_ = counted_ = 0;
   source_->fill(arrival_.at, noise_.at);
   services_.fill(work_.at + 1);
@@ -84,10 +98,8 @@ void Station::make_keys() {
   for (int k = 0; k < kBlock; k += kWidth) {
     store(key_.at + k, load(arrival_.at + k) - load(work_.at + k));
   }
-  for (int k = kBlock; k < kBlock + kWindow; k += kWidth) {  // No run goes past the block.
-    store(key_.at + k, splat(kInfinity));
-    store(arrival_.at + k, splat(kInfinity));
-  }
+  key_.seal();
+  arrival_.seal();
 }
 
 void Station::count_waits() {
@@ -101,7 +113,7 @@ void Station::count_waits() {
     for (int k = 0; k < kLanes; k += kWidth) store(column.at + n + k, Vec{});
   };
   for_lanes(n, [&](int k, int) {
-    store(waits.at + k, max(load(offset_.at + from + k) - load(key_.at + from + k), Vec{}));
+    store(waits.at + k, larger(load(offset_.at + from + k) - load(key_.at + from + k), Vec{}));
   });
   pad(waits);
   if (plan_.batch_size == 1) return add_waits(waits.at, n);
@@ -124,7 +136,9 @@ void Station::count_waits() {
 void Station::add_waits(const double* waits, int n) {
   const Vec floor = splat(floor_);
   const Bits base = to_bits(floor) - (1ULL << Histogram::kShift) + 1;
-  const auto bin_of = [&](Vec x) { return (to_bits(max(x, floor)) - base) >> Histogram::kShift; };
+  const auto bin_of = [&](Vec x) {
+    return (to_bits(larger(x, floor)) - base) >> Histogram::kShift;
+  };
 
   Bits bins[kBlock / kWidth];
   LaneSum sum, squares;
@@ -133,7 +147,7 @@ void Station::add_waits(const double* waits, int n) {
     const Vec wait = load(waits + k);
     sum.add(part, wait);
     squares.add(part, wait * wait);
-    peak = max(peak, wait);
+    peak = larger(peak, wait);
     bins[k / kWidth] = bin_of(wait);
   });
   customers_ += n;
@@ -143,7 +157,7 @@ void Station::add_waits(const double* waits, int n) {
   const Bits peak_bins = bin_of(peak);
   std::uint64_t top = 0;
   for (int lane = 0; lane < kWidth; ++lane) top = std::max<std::uint64_t>(top, peak_bins[lane]);
-  std::uint32_t* counts = totals_->waits.prepare(top, n);
+  std::uint16_t* counts = totals_->waits.prepare(top, n);
   const auto* bin = reinterpret_cast<const std::uint64_t*>(bins);
 #pragma GCC unroll 8
   for (int k = 0; k < n; ++k) ++counts[bin[k]];

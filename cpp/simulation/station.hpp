@@ -25,56 +25,44 @@ struct Tally {
 
 class Station {
  public:
-  Station(const Plan& plan, int queue, std::uint64_t seed, Pulse& pulse);
+  Station(const Plan& plan, int queue, std::uint64_t seed,
+          const std::shared_ptr<BatchStream>& joint, Pulse& pulse);
 
   double next_arrival() const { return arrival_.at[head_]; }
+  double next_service() const { return work_.at[head_ + 1] - work_.at[head_]; }
   double noise() const { return noise_.at[head_]; }
+  double work_done() const { return work_.at[head_]; }
 
-  // Each of these serves a visit that starts at t, and returns the time at which it ends.
-  // `cycle_gate` is the start of the present cycle.
+  // Serves a visit that starts at t, under any discipline, and returns its length. `cycle_gate`
+  // is the start of the present cycle.
   POLLSYS_INLINE double visit(double t, double cycle_gate, Tally& tally) {
-    if (plain_) return visit_in_runs<true>(t, t, tally);
-    switch (plan_.discipline) {
-      case Discipline::kGloballyGated:
-        return visit_in_runs<false>(t, cycle_gate, tally);
-      case Discipline::kDecrementing:
-      case Discipline::kTimeLimited: {
-        const Visit visit = visit_one_by_one(t);
-        tally.customers += visit.served * weight_;
-        tally.noise += take_noise();
-        return visit.end;
-      }
-      default:
-        return visit_in_runs<false>(t, t, tally);
+    double length;
+    if (plain_) {
+      quick_visit<true>(splat(t - work_done()), 0, length, tally);
+      return length;
     }
+    return general_visit(t, cycle_gate).add_to(tally);
   }
 
-  // Exhaustive and gated service, with or without a limit. `Plain` is exhaustive without one.
+  // The usual visit: exhaustive or gated, perhaps with a limit (`Plain` is exhaustive without
+  // one), and within the block. It takes x as above, and returns the visit's end plus `onward`.
+  // The next visit waits for that, so as few steps as possible lie on the way to it.
   template <bool Plain>
-  POLLSYS_INLINE double visit_in_runs(double t, double gate, Tally& tally) {
+  POLLSYS_INLINE Vec quick_visit(Vec x, double onward, double& length, Tally& tally) {
+    const std::int64_t from = head_;
+    const double *work = work_.at + from, done = *work;
     const bool gated = !Plain && gated_;
-    const double* keys = gated ? arrival_.at : key_.at;
-    for (std::int64_t allowed = limit_;;) {
-      const std::int64_t from = head_;
-      const double done = work_.at[from], x = t - done;
-      std::int64_t to = from, found;
-      do {
-        found = count_leading(keys + to, gated ? gate : x);
-        for (int k = 0; k < kWindow; k += kWidth) store(offset_.at + to + k, splat(x));
-        to += found;
-      } while (__builtin_expect(found == kWindow, 0) && (Plain || to - from < allowed));
-      if (!Plain) {
-        to = std::min(to, from + allowed);
-        allowed -= to - from;
-      }
-      t += work_.at[to] - done;
-      tally.customers += (to - from) * weight_;
-      head_ = to;
-      if (__builtin_expect(to < kBlock, 1)) break;
-      next_block();
+    const Vec bound = Plain ? x : x + (gated ? done : 0);
+    const std::int64_t n = run<Plain>((gated ? arrival_.at : key_.at) + from, bound, x, limit_);
+    if (__builtin_expect(from + n == kBlock, 0)) {
+      length = visit_in_runs(x[0], bound[0]).add_to(tally);
+      return x + ((done + length) + onward);
     }
-    tally.noise += take_noise();
-    return t;
+    head_ = from + n;
+    length = work[n] - done;
+    tally.customers += n * weight_;
+    tally.noise += noise_.at[from + n] - noise_.at[from];
+    return (x + onward) + work[n];
   }
 
   // From now on, count the waits in `totals`, and note the customers in `record` if there is one.
@@ -87,18 +75,37 @@ class Station {
   void shift(double delta);
 
  private:
-  POLLSYS_INLINE double take_noise() {
-    const double before = noise_seen_;
-    noise_seen_ = noise_.at[head_];
-    return noise_seen_ - before;
+  // How many customers from the head on have a key up to `bound`, but `limit` at most, and none
+  // beyond the block. Notes x beside them.
+  template <bool Plain>
+  POLLSYS_INLINE std::int64_t run(const double* keys, Vec bound, Vec x, std::int64_t limit) {
+    double* offsets = offset_.at + head_;
+    const auto window = [&](std::int64_t at) POLLSYS_LAMBDA {
+      for (int k = 0; k < kWindow; k += kWidth) store(offsets + at + k, x);
+      return count_leading(keys + at, bound);
+    };
+    std::int64_t n = window(0);
+    for (std::int64_t seen = kWindow; __builtin_expect(n == seen, 0) && (Plain || n < limit);
+         seen += kWindow) {
+      n += window(seen);
+    }
+    return Plain ? n : std::min(n, limit);
   }
 
   struct Visit {
-    double end;
-    std::int64_t served;
+    double length = 0;
+    std::int64_t customers = 0;
+    double noise = 0;
+
+    POLLSYS_INLINE double add_to(Tally& tally) const {
+      tally.customers += customers;
+      tally.noise += noise;
+      return length;
+    }
   };
+  Visit general_visit(double t, double cycle_gate);
+  Visit visit_in_runs(double x, double gate);
   Visit visit_one_by_one(double t);
-  std::int64_t arrivals_until(double t);
   void next_block();
   void make_keys();
   void count_waits();
@@ -106,7 +113,6 @@ class Station {
   void note_customers(int from, int to);
 
   std::int64_t head_ = kBlock, limit_, weight_;
-  double noise_seen_ = 0;
   bool gated_, plain_, constant_;
   Column key_{}, offset_{}, work_{}, noise_{}, arrival_{};  // A - P, x, P, running noise, A
 
@@ -116,7 +122,6 @@ class Station {
   const QueuePlan& plan_;
   int index_;
   double floor_;
-  Pulse& pulse_;
   Sampler services_;
   std::unique_ptr<Source> source_;
   std::unique_ptr<Cursor> census_;  // a second reading of the arrivals, kept up with the clock

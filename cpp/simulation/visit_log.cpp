@@ -9,7 +9,7 @@ namespace {
 
 // Covariances cost n products a visit. So beyond kFullCovariance queues they are taken from every
 // few blocks of passes, which bounds that cost, and beyond kMostCovariance not at all.
-constexpr int kFullCovariance = 8, kMostCovariance = 128;
+constexpr int kFullCovariance = 5, kMostCovariance = 128;
 
 // The sums of value(0) ... value(n - 1), where value(k) is the vector that starts at k.
 template <class Value>
@@ -41,8 +41,9 @@ VisitLog::VisitLog(const Plan& plan)
     : plan_(plan),
       rows_(plan.markov ? plan.queues.size() : plan.legs.size()),
       queues_(plan.markov ? rows_.size() * kBlock : 0),
-      last_start_(rows_.size(), std::numeric_limits<double>::quiet_NaN()) {
-  if (is_cycle(plan) && rows_.size() <= kMostCovariance) periods_.resize(2 * rows_.size());
+      since_(rows_.size(), std::numeric_limits<double>::quiet_NaN()),
+      scratch_(plan.markov ? 0 : rows_.size() + 1),
+      covariances_(is_cycle(plan) && rows_.size() <= kMostCovariance) {
   if (plan.markov) return;
   std::vector<int> latest(plan.queues.size());
   earlier_entry_.resize(rows_.size());
@@ -57,64 +58,75 @@ void VisitLog::measure(Totals& totals, Record* record) {
   flush();
   totals_ = &totals;
   record_ = record;
-  const std::size_t n = periods_.size() / 2;
+  const std::size_t n = covariances_ ? rows_.size() : 0;
   totals.periods.sums.resize(n);
   totals.periods.products.resize(n * n);
 }
 
 void VisitLog::flush() {
   const int from = std::exchange(flushed_, column_), n = column_ - from;
-  if (n == 0) return;
-  if (plan_.markov) {
-    add_markov(from, n);
-  } else if (totals_) {
-    add_periodic(from, n);
-    const int stride = (static_cast<int>(rows_.size()) + kFullCovariance - 1) / kFullCovariance;
-    if (!periods_.empty() && flushes_ == 0) add_periods(from, n);
-    flushes_ = (flushes_ + 1) % stride;
-  }
-  for (std::size_t entry = 0; !plan_.markov && entry < rows_.size(); ++entry) {
-    last_start_[entry] = rows_[entry].start.at[column_ - 1];
-  }
-  if (totals_) totals_->passes += n;
+  if (n == 0 || !totals_) return;
+  totals_->passes += n;
   if (record_) note_visits(from, n);
-  std::fill_n(jumps_.at + from, n, 0.0);
+  if (plan_.markov) return add_markov(from, n);
+  add_periodic(from, n);
+  const int stride = (static_cast<int>(rows_.size()) + kFullCovariance - 1) / kFullCovariance;
+  if (covariances_ && flushes_ == 0) add_periods(from, n);
+  flushes_ = (flushes_ + 1) % stride;
+}
+
+void VisitLog::restart() {
+  flush();
+  column_ = flushed_ = 0;
+  if (plan_.dense) return;  // It writes every visit.
+  for (Row& row : rows_) {
+    for (int k = 0; k < kBlock; k += kWidth) store(row.visit.at + k, Vec{});
+  }
 }
 
 void VisitLog::add_periodic(int from, int n) {
-  const double* jumps = jumps_.at + from;
-  for (int entry = 0; entry < static_cast<int>(rows_.size()); ++entry) {
-    QueueTotals& totals = totals_->queues[plan_.legs[entry].queue];
+  // Row e of the scratch gets the time from the start of each pass to entry e.
+  const int entries = static_cast<int>(rows_.size());
+  for_lanes(n, [&](int k, int) { store(scratch_[0].at + k, Vec{}); });
+  for (int entry = 0; entry < entries; ++entry) {
+    const double *visit = rows_[entry].visit.at + from, *leg = rows_[entry].switching.at + from;
+    const double* start = scratch_[entry].at;
+    double* next = scratch_[entry + 1].at;
+    totals_->queues[plan_.legs[entry].queue].visits += sums_of(n, [&](int k) {
+      const Vec length = load(visit + k);
+      store(next + k, load(start + k) + (length + load(leg + k)));
+      return length;
+    });
+  }
+  const double* end = scratch_[entries].at;
+  for (int entry = 0; entry < entries; ++entry) {
+    Sums& returns = totals_->queues[plan_.legs[entry].queue].returns;
     const int earlier = earlier_entry_[entry];
-    const double *start = rows_[entry].start.at + from, *end = rows_[entry].end.at + from;
-    const double* before = rows_[earlier].start.at + from;
-    totals.visits += sums_of(n, [&](int k) { return load(end + k) - load(start + k); });
+    const double *start = scratch_[entry].at, *before = scratch_[earlier].at;
     if (earlier < entry) {
-      totals.returns += sums_of(n, [&](int k) { return load(start + k) - load(before + k); });
+      returns += sums_of(n, [&](int k) { return load(start + k) - load(before + k); });
       continue;
     }
-    if (!std::isnan(last_start_[earlier])) {
-      totals.returns.add(start[0] - jumps[0] - last_start_[earlier]);
-    }
-    totals.returns += sums_of(
-        n - 1, [&](int k) { return load(start + k + 1) - load(jumps + k + 1) - load(before + k); });
+    const double since = std::exchange(since_[earlier], end[n - 1] - before[n - 1]);
+    if (!std::isnan(since)) returns.add(since + start[0]);
+    returns += sums_of(
+        n - 1, [&](int k) { return (load(end + k) - load(before + k)) + load(start + k + 1); });
   }
 }
 
 void VisitLog::add_markov(int from, int n) {
+  double elapsed = 0;
   for (int column = from; column < from + n; ++column) {
-    if (jumps_.at[column] != 0) {
-      for (double& last : last_start_) last += jumps_.at[column];
-    }
     for (int entry = 0; entry < static_cast<int>(rows_.size()); ++entry) {
       const int queue = queue_at(entry, column);
-      const double start = rows_[entry].start.at[column];
-      const double last = std::exchange(last_start_[queue], start);
-      if (!totals_) continue;
-      totals_->queues[queue].visits.add(rows_[entry].end.at[column] - start);
-      if (!std::isnan(last)) totals_->queues[queue].returns.add(start - last);
+      const double length = rows_[entry].visit.at[column];
+      const double since = std::exchange(since_[queue], -elapsed) + elapsed;
+      totals_->queues[queue].visits.add(length);
+      if (!std::isnan(since)) totals_->queues[queue].returns.add(since);
+      elapsed += length + rows_[entry].switching.at[column];
     }
   }
+  for (double& since : since_) since += elapsed;
 }
 
 // The visit periods of van der Mei and Winands (2006), each times the n that start with it. The
@@ -122,27 +134,27 @@ void VisitLog::add_markov(int from, int n) {
 void VisitLog::add_periods(int from, int n) {
   const int queues = static_cast<int>(rows_.size()), passes = n - 2;
   if (passes <= 0) return;
-  for (int i = 0; i < 2 * queues; ++i) {
-    const int queue = i % queues, column = from + 1 + i / queues;
-    const Row& row = rows_[queue];
-    const double* switching = plan_.queues[queue].period_ends_with_switch ? row.switching.at
-                              : queue > 0 ? rows_[queue - 1].switching.at
-                                          : rows_.back().switching.at;
-    const int lag = queue == 0 && !plan_.queues[0].period_ends_with_switch;
-    double* period = periods_[i].at;
-    for_lanes(passes, [&](int k, int) {
-      const Vec visit = load(row.end.at + column + k) - load(row.start.at + column + k);
-      store(period + k, visit + load(switching + column - lag + k));
-    });
-    for (int k = 0; k < kLanes; k += kWidth) store(period + passes + k, Vec{});
+  for (int i = 0; i < queues; ++i) {
+    const double* visit = rows_[i].visit.at + from + 1;
+    const double* leg = plan_.queues[i].period_ends_with_switch ? rows_[i].switching.at + from + 1
+                        : i > 0 ? rows_[i - 1].switching.at + from + 1
+                                : rows_.back().switching.at + from;
+    double* period = scratch_[i].at;
+    for_lanes(passes + 1, [&](int k, int) { store(period + k, load(visit + k) + load(leg + k)); });
   }
   PeriodTotals& totals = totals_->periods;
   totals.passes += passes;
+  double* first = scratch_[queues].at;
   for (int i = 0; i < queues; ++i) {
-    const double* first = periods_[i].at;
-    totals.sums[i] += sums_of(passes, [&](int k) { return load(first + k); }).sum;
+    const double* own = scratch_[i].at;
+    totals.sums[i] += sums_of(passes, [&](int k) {
+                        const Vec period = iota() + k < passes ? load(own + k) : Vec{};
+                        store(first + k, period);
+                        return period;
+                      }).sum;
     for (int lag = 0; lag < queues; ++lag) {
-      const double* second = periods_[i + lag].at;
+      const int j = i + lag;
+      const double* second = j < queues ? scratch_[j].at : scratch_[j - queues].at + 1;
       LaneSum sum;
       for_lanes(passes,
                 [&](int k, int part) { sum.add(part, load(first + k) * load(second + k)); });
@@ -153,13 +165,15 @@ void VisitLog::add_periods(int from, int n) {
 
 void VisitLog::note_visits(int from, int n) {
   for (int column = from; column < from + n; ++column) {
+    double start = starts_.at[column];
     for (int entry = 0; entry < static_cast<int>(rows_.size()); ++entry) {
-      const double start = rows_[entry].start.at[column], end = rows_[entry].end.at[column];
       if (record_->visits.size() >= 3 * record_->cap) return;
-      if (plan_.idle_pass == 0 && end == start) continue;  // A resting server's are not real.
-      const double origin = record_->origin;
-      const double row[] = {1.0 * queue_at(entry, column), origin + start, origin + end};
-      record_->visits.insert(record_->visits.end(), row, row + 3);
+      const double length = rows_[entry].visit.at[column];
+      if (plan_.idle_pass > 0 || length > 0) {  // A resting server's empty visits are not real.
+        record_->visits.insert(record_->visits.end(),
+                               {1.0 * queue_at(entry, column), start, start + length});
+      }
+      start += length + rows_[entry].switching.at[column];
     }
   }
 }

@@ -1,5 +1,5 @@
 // The visits of up to kBlock passes, a row for each entry of the route and a column for each pass.
-// The passes only write times here; the statistics are taken later, along the rows, in vectors.
+// The passes only write durations here; the statistics are taken later, along the rows, in vectors.
 #pragma once
 
 #include <vector>
@@ -12,7 +12,7 @@ namespace pollsys::POLLSYS_ISA {
 class VisitLog {
  public:
   struct Row {
-    Column start, end;
+    Column visit;      // zero until a pass writes to it
     Column switching;  // The switch-overs are drawn into the row ahead of their passes.
   };
 
@@ -24,21 +24,20 @@ class VisitLog {
   // With Markov routing, the queue of each visit must be noted too.
   void set_queue(int entry, int queue) { queues_[entry * kBlock + column_] = queue; }
 
-  // Ends a pass. True if that filled the log, which then starts afresh.
-  bool end_pass() {
+  // Ends a pass that began at the given true time. True if that filled the log, which then starts
+  // afresh.
+  bool end_pass(double start) {
+    starts_.at[column_] = start;
     if (++column_ < kBlock) return false;
-    flush();
-    column_ = flushed_ = 0;
+    restart();
     return true;
   }
-
-  // The clock moved by `amount` between passes, for a reason that is no part of any cycle.
-  void jump(double amount) { jumps_.at[column_] += amount; }
 
   void measure(Totals& totals, Record* record);
   void flush();
 
  private:
+  void restart();
   void add_periodic(int from, int n);
   void add_markov(int from, int n);
   void add_periods(int from, int n);
@@ -49,11 +48,14 @@ class VisitLog {
 
   const Plan& plan_;
   std::vector<Row> rows_;
-  Column jumps_{};
+  Column starts_{};
   std::vector<int> queues_;
   std::vector<int> earlier_entry_;  // the entry that visits the same queue last before each
-  std::vector<double> last_start_;  // by entry, or with Markov routing by queue; NaN at first
-  std::vector<Column> periods_;
+  // The time from the last logged visit to the end of its pass: by entry, or with Markov routing
+  // by queue. NaN at first.
+  std::vector<double> since_;
+  std::vector<Column> scratch_;
+  bool covariances_;
   int column_ = 0, flushed_ = 0, flushes_ = 0;
   Totals* totals_ = nullptr;
   Record* record_ = nullptr;

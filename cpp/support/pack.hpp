@@ -40,9 +40,13 @@ struct Pack {
   }
   POLLSYS_INLINE Pack& operator+=(const Pack& other) { return *this = *this + other; }
 
+  friend POLLSYS_INLINE Pack max(const Pack& a, const Pack& b) {
+    return map([](Vec x, Vec y) { return larger(x, y); }, a, b);
+  }
+
   // The larger of `peak` and |x|.
   friend POLLSYS_INLINE Pack max_abs(const Pack& peak, const Pack& x) {
-    return map([](Vec p, Vec v) { return max(p, abs(v)); }, peak, x);
+    return map([](Vec p, Vec v) { return larger(p, abs(v)); }, peak, x);
   }
 
   // Lane by lane: test > 0 ? yes : no.

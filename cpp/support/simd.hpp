@@ -8,11 +8,12 @@
 #include <cstdint>
 #include <cstring>
 
-#if POLLSYS_WIDTH > 2
+#ifdef __SSE2__
 #include <immintrin.h>
 #endif
 
 #define POLLSYS_INLINE inline __attribute__((always_inline))
+#define POLLSYS_LAMBDA __attribute__((always_inline))
 
 namespace pollsys::POLLSYS_ISA {
 
@@ -39,7 +40,7 @@ POLLSYS_INLINE void store(double* to, Vec x) {
   *reinterpret_cast<Unaligned*>(to) = x;
 }
 
-POLLSYS_INLINE Vec max(Vec a, Vec b) {
+POLLSYS_INLINE Vec larger(Vec a, Vec b) {
 #if POLLSYS_WIDTH == 8
   return _mm512_maskz_max_pd(0xff, a, b);
 #elif POLLSYS_WIDTH == 4
@@ -58,6 +59,15 @@ POLLSYS_INLINE Vec sqrt(Vec x) {
   return _mm256_sqrt_pd(x);
 #else
   return Vec{__builtin_sqrt(x[0]), __builtin_sqrt(x[1])};
+#endif
+}
+
+// The binary exponent of a positive, normal number.
+POLLSYS_INLINE Vec exponent(Vec x) {
+#if POLLSYS_WIDTH == 8
+  return _mm512_maskz_getexp_pd(0xff, x);
+#else
+  return from_bits((to_bits(x) >> 52) | to_bits(splat(0x1p52))) - (0x1p52 + 1023);
 #endif
 }
 
@@ -93,24 +103,36 @@ POLLSYS_INLINE void for_lanes(int n, Body body) {
 
 constexpr int kWindow = 16;
 
-// How many of keys[0, kWindow) are at most `limit`, counting up to the first that is not.
-POLLSYS_INLINE int count_leading(const double* keys, double limit) {
+// A bit for each lane in which a < b (or a <= b).
+template <bool OrEqual = false>
+POLLSYS_INLINE unsigned less(Vec a, Vec b) {
 #if POLLSYS_WIDTH == 8
-  const Vec x = splat(limit);
-  const unsigned low = _mm512_cmp_pd_mask(x, load(keys), _CMP_LT_OQ);
-  const unsigned high = _mm512_cmp_pd_mask(x, load(keys + 8), _CMP_LT_OQ);
-  return _tzcnt_u16(_mm512_kunpackb(high, low));
+  return _mm512_cmp_pd_mask(a, b, OrEqual ? _CMP_LE_OQ : _CMP_LT_OQ);
 #elif POLLSYS_WIDTH == 4
-  unsigned above = 1u << kWindow;
-  for (int k = 0; k < kWindow; k += 4) {
-    above |= _mm256_movemask_pd(_mm256_cmp_pd(splat(limit), load(keys + k), _CMP_LT_OQ)) << k;
-  }
-  return __builtin_ctz(above);
+  return _mm256_movemask_pd(_mm256_cmp_pd(a, b, OrEqual ? _CMP_LE_OQ : _CMP_LT_OQ));
+#elif defined(__SSE2__)
+  return _mm_movemask_pd(OrEqual ? _mm_cmple_pd(a, b) : _mm_cmplt_pd(a, b));
 #else
-  int n = 0;
-  while (n < kWindow && keys[n] <= limit) ++n;
-  return n;
+  return OrEqual ? (a[0] <= b[0]) | (a[1] <= b[1]) << 1 : (a[0] < b[0]) | (a[1] < b[1]) << 1;
 #endif
+}
+
+// The first of kWindow places at which `test` sets a bit, or kWindow. It is given the index of
+// each vector. Wide vectors look at all places, to spare a branch.
+template <class Test>
+POLLSYS_INLINE std::int64_t find_first(Test test) {
+  std::uint64_t found = 1 << kWindow;
+#pragma GCC unroll 8
+  for (int k = 0; k < kWindow; k += kWidth) {
+    found |= std::uint64_t{test(k)} << k;
+    if (kWidth == 2 && k == 6 && found != 1 << kWindow) break;
+  }
+  return __builtin_ctzll(found);
+}
+
+// How many of keys[0, kWindow) are at most `limit`, counting up to the first that is not.
+POLLSYS_INLINE std::int64_t count_leading(const double* keys, Vec limit) {
+  return find_first([&](int k) POLLSYS_LAMBDA { return less(limit, load(keys + k)); });
 }
 
 // Replaces x[0, n) by start plus its running sums; n is a multiple of kLanes. Each group of eight

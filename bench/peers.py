@@ -1,0 +1,141 @@
+"""The same polling systems in LINE, Cimba and SimPy.
+
+Each function prepares a run, compiling where need be, and returns a function that performs it and
+gives the mean wait. The simulated systems are those of `systems.symmetric`.
+"""
+
+import random
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import cimba as cb
+import numpy as np
+import simpy
+
+import pollsys as ps
+
+Run = Callable[[int], float]  # from a seed to the mean wait
+
+
+def line_solve(model: ps.Model) -> Callable[[], Any]:
+    """For Poisson arrivals and exponential times, all exhaustive or all gated."""
+    from line_solver.api.polling import polling_qsys_exhaustive, polling_qsys_gated
+
+    def poisson(rate: float) -> tuple[Any, Any]:
+        return np.array([[-rate]]), np.array([[rate]])
+
+    arrivals = [poisson(queue.arrivals.rate) for queue in model.queues]
+    services = [poisson(1 / queue.service.mean) for queue in model.queues]
+    switches = [poisson(1 / queue.switchover.mean) for queue in model.queues]
+    gated = model.queues[0].discipline == "gated"
+    solver = polling_qsys_gated if gated else polling_qsys_exhaustive
+    return lambda: solver(arrivals, services, switches)
+
+
+def ldes(n: int, load: float, switch: float, customers: int) -> Run | None:
+    """None if LINE has no native simulator for this machine: it would download one."""
+    import line_solver as line
+
+    if line.SolverLDES._get_ldes_native_path() is None:
+        return None
+    model = line.Network("polling")
+    source, sink = line.Source(model, "source"), line.Sink(model, "sink")
+    server = line.Queue(model, "server", line.SchedStrategy.POLLING)
+    server.setPollingType(line.PollingType.EXHAUSTIVE)
+    kinds = [line.OpenClass(model, f"queue{i}") for i in range(n)]
+    routes = model.initRoutingMatrix()
+    for i, kind in enumerate(kinds):
+        source.setArrival(kind, line.Exp(load / n))
+        server.setService(kind, line.Exp(1.0))
+        server.setSwitchover(kind, line.Exp(1 / switch))
+        routes[i] = line.Network.serial_routing([source, server, sink])
+    model.link(routes)
+
+    def run(seed: int) -> float:
+        solver = line.SolverLDES(model, seed=seed + 1, samples=customers, verbose=False)
+        return float(np.asarray(solver.getAvgRespT())[-1].mean() - 1)
+
+    return run
+
+
+class CimbaQueue(cb.Model):
+    gap: cb.Param[float]
+    arrival_times: cb.Store[float]
+    waiting: int = 0  # Cimba 0.9.6 does not compile length() on a store of numbers.
+
+    @cb.process
+    def arrivals(self):
+        while True:
+            cb.hold(cb.random.exponential(self.gap))
+            self.arrival_times.put(cb.now())
+            self.waiting += 1
+
+
+class CimbaSystem(cb.Model):
+    queues: list[CimbaQueue]
+    switch: cb.Param[float]
+    total: float = 0.0
+    served: int = 0
+    mean_wait: cb.Output[float]
+
+    @cb.process
+    def server(self):
+        while True:
+            for i in range(len(self.queues)):
+                queue = self.queues[i]
+                while queue.waiting > 0:
+                    queue.waiting -= 1
+                    self.total += cb.now() - queue.arrival_times.get()
+                    self.served += 1
+                    cb.hold(cb.random.exponential(1.0))
+                cb.hold(cb.random.exponential(self.switch))
+
+    @cb.on_end
+    def measure(self):
+        self.mean_wait = self.total / self.served
+
+
+def cimba(n: int, load: float, switch: float, customers: int) -> Run:
+    system = CimbaSystem()
+    system.switch = switch
+    system.queues = [CimbaQueue() for _ in range(n)]
+    for queue in system.queues:
+        queue.gap = n / load
+
+    def run(seed: int, duration: float = customers / load) -> float:
+        experiment = cb.Experiment(system, window=cb.Window(duration=duration), seed=seed)
+        return float(np.mean(experiment.run(workers=1, on_failure="raise")[system].mean_wait))
+
+    run(0, 1000.0)  # Compiles.
+    return run
+
+
+def simpy_model(n: int, load: float, switch: float, customers: int) -> Run:
+    def run(seed: int) -> float:
+        environment, draw = simpy.Environment(), random.Random(seed).expovariate
+        queues: list[deque[float]] = [deque() for _ in range(n)]
+        total, served = 0.0, 0
+
+        def arrivals(queue: deque[float]) -> Iterator[simpy.Event]:
+            while True:
+                yield environment.timeout(draw(load / n))
+                queue.append(environment.now)
+
+        def server() -> Iterator[simpy.Event]:
+            nonlocal total, served
+            while True:
+                for queue in queues:
+                    while queue:
+                        total += environment.now - queue.popleft()
+                        served += 1
+                        yield environment.timeout(draw(1.0))
+                    yield environment.timeout(draw(1 / switch))
+
+        for queue in queues:
+            environment.process(arrivals(queue))
+        environment.process(server())
+        environment.run(until=customers / load)
+        return total / served
+
+    return run
