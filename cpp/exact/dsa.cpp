@@ -12,8 +12,8 @@
 namespace pollsys::POLLSYS_ISA {
 namespace {
 
-using Wide = Pack<kWidth == 8 ? 3 : 2>;
-constexpr int kLargeModel = 64;  // From this many queues on, targets alone fill the lanes.
+using Wide = Pack<kWidth == 8 ? 4 : 3>;  // As many vectors as the registers hold.
+constexpr int kLargeModel = 64;          // From this many queues on, targets alone fill the lanes.
 constexpr std::size_t kStepsPerTask = 1 << 17;
 constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
 

@@ -6,6 +6,7 @@
 // A lane is a target of one model (T = double), or one model of many (T = Lanes).
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <vector>
 
@@ -16,9 +17,10 @@ namespace pollsys::POLLSYS_ISA {
 
 template <class T>
 struct Step {
-  T ratio;          // work that a visit brings, per unit of time that precedes it
-  T switch_weight;  // variance that the switch-over adds, per unit of time
-  T work_weight;    // likewise for the visit
+  T ratio;  // work that a visit brings, per unit of time in which its customers gathered
+  // The variance added in a unit of time by all that multiplies the same sum of u: the switch-over
+  // after this queue, its visit if gated, and the next queue's visit if exhaustive.
+  T weight;
   T gated;
   T slope, offset;  // mean wait = slope * F + offset
 };
@@ -34,20 +36,21 @@ T make_steps(const BasicQueueMoments<T>* queues, int n, Step<T>* steps) {
   }
   const T cycle = switching / (one - load);
   const T divisor = if_positive(cycle, cycle, one);
+  const auto work_variance = [](const BasicQueueMoments<T>& q) {
+    return q.rate * (q.service_square + q.service_mean * q.service_mean * q.mates);
+  };
   for (int i = 0; i < n; ++i) {
-    const BasicQueueMoments<T>& q = queues[i];
+    const BasicQueueMoments<T>&q = queues[i], &next = queues[i + 1 < n ? i + 1 : 0];
     const T rho = q.rate * q.service_mean;
     const T stretch = if_positive(q.gated, one, one / (one - rho));
-    const T ahead = q.service_mean * q.mates;
-    const T spread = q.rate * q.service_square;
     Step<T>& step = steps[i];
     step.ratio = rho * stretch;
-    step.switch_weight = q.switch_variance / divisor;
-    step.work_weight = (spread + rho * ahead) * stretch * stretch;
+    step.weight = q.switch_variance / divisor + if_positive(q.gated, work_variance(q), zero) +
+                  if_positive(next.gated, zero, work_variance(next));
     step.gated = q.gated;
     step.slope = 0.5 * if_positive(q.gated, one + rho, stretch);
-    step.offset = 0.5 * if_positive(q.gated, cycle * (one + rho) + ahead,
-                                    cycle * (one - rho) + (spread + ahead) * stretch);
+    step.offset =
+        0.5 * (cycle * if_positive(q.gated, one + rho, one - rho) + q.service_mean * q.mates);
   }
   return load;
 }
@@ -64,89 +67,89 @@ class Descendants {
  public:
   explicit Descendants(int n, const Simultaneity* joint = nullptr)
       : n_(n),
+        places_(std::min(n, kMostPlaces)),
         tolerance_(1e-14 + 5e-16 * std::sqrt(n)),
         joint_(joint),
         u_(n),
-        below_(n + 1),
-        previous_(joint ? n : 0) {}
+        previous_(joint ? n : 0) {
+    for (int place = 0; place <= places_; ++place) cuts_[place] = n - n * place / places_;
+  }
 
   // F for the target in each lane; `last` is the highest of them.
   template <class T>
   Lanes variance_rate(const Step<T>* steps, const Lanes& target, int last) {
-    Lanes sum = first_sweep(steps, target, last);
+    Lanes total, sum = first_sweep(steps, target, last, total);
     if (joint_) sum += pair_terms(true);
-    accumulate(0.0);
 
     // After a few cycles u only shrinks, by the same factor each time, and the rest of the series
-    // is geometric. A lane keeps its first converged value, so its neighbours do not affect it.
-    Lanes result = 0.0, open = 1.0;
+    // is geometric. Its sum y shows that, if looked at in a few places round the cycle. A lane
+    // keeps its first converged value, so its neighbours do not affect it.
+    const int places = places_;
+    Lanes result = 0.0, divisor = 1.0, open = 1.0, seen[2][kMostPlaces];
+    for (int place = 0; place < places; ++place) seen[1][place] = 0.0;
     for (int cycle = 0; cycle < kMostCycles && open.any_nonzero(); ++cycle) {
       if (joint_) previous_ = u_;
-      Lanes total;
-      Lanes added = sweep(steps, total);
+      Lanes *now = seen[cycle & 1], *before = seen[~cycle & 1];
+      Lanes y = total, added = 0.0;
+      total = 0.0;
+      for (int place = 0; place < places; ++place) {
+        now[place] = y;
+        sweep(steps, cuts_[place], cuts_[place + 1], y, total, added);
+      }
       if (joint_) added += pair_terms(false);
       sum += added;
-      const Lanes shrink = if_positive(total, total / below_[n_], Lanes(0.0));
-      const Lanes distance = accumulate(shrink);
+
+      const Lanes shrink = if_positive(total, total / now[0], Lanes(0.0));
+      Lanes distance = 0.0;
+      for (int place = 0; place < places; ++place) {
+        distance = max_abs(distance, now[place] - shrink * before[place]);
+      }
+      // The tail and the estimate are both times `room`, which spares a division in each cycle.
       const Lanes room = (1.0 - shrink) * (1.0 + shrink);
-      const Lanes tail = added * shrink * shrink / room;
-      const Lanes estimate = sum + tail;
-      const Lanes excess = tail * distance - tolerance_ * total * max_abs(0.0, estimate);
+      const Lanes tail = added * shrink * shrink, estimate = sum * room + tail;
+      const Lanes excess = tail * distance - tolerance_ * now[0] * max_abs(0.0, estimate);
       result = if_positive(open, estimate, result);
+      divisor = if_positive(open, room, divisor);
       open = if_positive(room, if_positive(excess, open, Lanes(0.0)), open);
     }
-    return result;
+    return result / divisor;
   }
 
  private:
   // Convergence takes some 25 cycles at worst. Beyond this only rounding noise is left.
   static constexpr int kMostCycles = 100;
+  static constexpr int kMostPlaces = 4;
 
   // From the target down to queue 0. A lane holds zeros until the sweep reaches its target.
   template <class T>
-  Lanes first_sweep(const Step<T>* steps, const Lanes& target, int last) {
+  Lanes first_sweep(const Step<T>* steps, const Lanes& target, int last, Lanes& total) {
     for (int i = last + 1; i < n_; ++i) u_[i] = 0.0;
     Lanes y = 0.0, sum = 0.0;
     for (int i = last; i >= 0; --i) {
-      sum += (steps[i].switch_weight + steps[i].work_weight) * (y * y);
+      sum += steps[i].weight * (y * y);
       const Lanes u = if_positive(max_abs(0.0, target - i), steps[i].ratio * y, Lanes(1.0));
       u_[i] = u;
       y += u;
     }
+    total = y;
     return sum;
   }
 
-  // One whole cycle. The sum of u is kept as the new values plus the old ones still to be
-  // replaced, so nothing is ever subtracted.
+  // From the queue below `from` down to queue `to`. Within a cycle y is kept by differences;
+  // `fresh` sums the new values, for the next cycle to start from.
   template <class T>
-  POLLSYS_INLINE Lanes sweep(const Step<T>* steps, Lanes& total) {
-    Lanes fresh = 0.0, sum = 0.0;
+  POLLSYS_INLINE void sweep(const Step<T>* steps, int from, int to, Lanes& y, Lanes& fresh,
+                            Lanes& sum) {
     Lanes* u = u_.data();
-    const Lanes* below = below_.data();
-    for (int i = n_ - 1; i >= 0; --i) {
+    for (int i = from - 1; i >= to; --i) {
       const Step<T>& step = steps[i];
-      const Lanes y = fresh + below[i + 1];
-      const Lanes z = fresh + if_positive(step.gated, below[i + 1], below[i]);
-      const Lanes next = step.ratio * z;
-      sum += step.switch_weight * (y * y) + step.work_weight * (z * z);
+      sum += step.weight * (y * y);
+      const Lanes others = y - u[i];
+      const Lanes next = step.ratio * if_positive(step.gated, y, others);
       u[i] = next;
       fresh += next;
+      y = others + next;
     }
-    total = fresh;
-    return sum;
-  }
-
-  // Renews the running sums of u, and returns how far they are from `shrink` times the old ones.
-  POLLSYS_INLINE Lanes accumulate(const Lanes& shrink) {
-    Lanes running = 0.0, distance = 0.0;
-    const Lanes* u = u_.data();
-    Lanes* below = below_.data();
-    for (int i = 0, n = n_; i < n; ++i) {
-      running += u[i];
-      distance = max_abs(distance, running - shrink * below[i + 1]);
-      below[i + 1] = running;
-    }
-    return distance;
   }
 
   // What simultaneous arrivals add to F in the last sweep: each value of u stands for one cycle,
@@ -171,10 +174,10 @@ class Descendants {
     return 2.0 * sum;
   }
 
-  int n_;
+  int n_, places_, cuts_[kMostPlaces + 1];
   double tolerance_;  // just above the rounding noise of n additions
   const Simultaneity* joint_;
-  std::vector<Lanes> u_, below_, previous_;  // below_[i] = u_[0] + ... + u_[i - 1]
+  std::vector<Lanes> u_, previous_;
 };
 
 }  // namespace pollsys::POLLSYS_ISA

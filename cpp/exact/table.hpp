@@ -12,8 +12,8 @@ struct TableEntry {
   double queue;
   double gated;
   double ratio;          // as in dsa_kernel.hpp
-  double switch_weight;  // likewise
-  double work_weight;    // likewise, for the customers that this entry serves
+  double switch_weight;  // variance that the switch-over after it adds, per unit of time
+  double work_weight;    // likewise for the visit
   double position;       // where in a mean cycle (0 to 1) its gate shuts, or its visit ends
   double share;          // the part of a cycle whose arrivals it serves
 };

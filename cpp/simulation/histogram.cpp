@@ -1,6 +1,5 @@
 #include "simulation/histogram.hpp"
 
-#include <algorithm>
 #include <utility>
 
 namespace pollsys {
@@ -17,19 +16,21 @@ void Histogram::spill() {
   additions_ = 0;
 }
 
-void Histogram::add_to(double* counts, std::size_t bins, std::size_t section,
-                       std::vector<double>& totals) const {
-  std::uint64_t running = 0;
-  for (std::size_t from = 0, to = 1; to <= bins; from = to, to += section) {
-    for (std::size_t k = from; k < std::min(to, recent_.size()); ++k) {
-      counts[k] += recent_[k];
-      running += recent_[k];
-    }
-    for (std::size_t k = from; k < std::min(to, earlier_.size()); ++k) {
-      counts[k] += static_cast<double>(earlier_[k]);
-      running += earlier_[k];
-    }
-    totals.push_back(static_cast<double>(running));
+void Histogram::add_to(double* counts, std::size_t bins, std::vector<double>& totals) const {
+  const auto add = [&](const auto& part, std::size_t from) {
+    std::uint64_t sum = 0;
+    if (from >= part.size()) return sum;
+    for (std::size_t k = from; k < from + kSection; ++k) sum += part[k];
+    if (sum == 0) return sum;
+    for (std::size_t k = from; k < from + kSection; ++k) counts[k] += static_cast<double>(part[k]);
+    return sum;
+  };
+  std::uint64_t running = (recent_.empty() ? 0 : recent_[0]) + (earlier_.empty() ? 0 : earlier_[0]);
+  counts[0] += static_cast<double>(running);
+  totals.push_back(static_cast<double>(running));
+  for (std::size_t from = 1; from < bins; from += kSection) {
+    running += add(recent_, from) + add(earlier_, from);
+    totals.push_back(static_cast<double>(static_cast<std::int64_t>(running)));
   }
 }
 

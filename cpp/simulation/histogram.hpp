@@ -14,6 +14,7 @@ namespace pollsys {
 class Histogram {
  public:
   static constexpr int kShift = 52 - 8;
+  static constexpr std::size_t kSection = 16;
 
   // The counters, ready for `additions` more values in bins up to `top`.
   std::uint16_t* prepare(std::size_t top, std::size_t additions) {
@@ -25,9 +26,8 @@ class Histogram {
 
   std::size_t size() const { return recent_.size(); }
 
-  // Adds to counts[0, bins), and appends the running total at every `section`-th bin to `totals`.
-  void add_to(double* counts, std::size_t bins, std::size_t section,
-              std::vector<double>& totals) const;
+  // Adds to counts[0, bins), and appends the running total at every kSection-th bin to `totals`.
+  void add_to(double* counts, std::size_t bins, std::vector<double>& totals) const;
 
  private:
   // Narrow counters keep more bins in the cache. They spill into wide ones before they overflow.

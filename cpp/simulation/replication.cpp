@@ -46,14 +46,13 @@ Replication::Replication(const Plan& plan, std::uint64_t seed, Watch& watch)
   }
   if (!plan.dense) {
     reach_.resize(kBlock * (plan.legs.size() + 1) + kWindow);
-    first_service_.resize(plan.legs.size());
+    for (const LegPlan& leg : plan.legs) stops_.push_back({&stations_[leg.queue], 0});
     due_.resize(plan.legs.size() + kWindow, -std::numeric_limits<double>::infinity());
   }
   draw_switches();
 }
 
-void Replication::warm_up(std::int64_t customers, Totals& totals, Record* record) {
-  if (customers > 0) run_until(static_cast<double>(customers));
+void Replication::measure(Totals& totals, Record* record) {
   totals.queues.resize(stations_.size());
   for (std::size_t i = 0; i < stations_.size(); ++i) stations_[i].measure(totals.queues[i], record);
   log_.measure(totals, record);
@@ -63,12 +62,16 @@ void Replication::warm_up(std::int64_t customers, Totals& totals, Record* record
   target_ = static_cast<double>(served_);
 }
 
-void Replication::run_batch(double size, Watch& watch, double* row) {
+void Replication::begin_batch(double size, Watch& watch) {
   pulse_.report_to(watch);
   watch_ = &watch;
-  const double level = level_;
+  first_level_ = level_;
   controls_ = {};
-  run_until(target_ += size);
+  target_ += size;
+  goal_ = std::max(static_cast<std::int64_t>(target_), served_ + 1);
+}
+
+void Replication::end_batch(double* row) {
   double expected_squares = 0;
   for (std::size_t i = 0; i < stations_.size(); ++i) {
     expected_squares += stations_[i].end_batch(row + kBatchFields + kPerQueue * i);
@@ -77,53 +80,78 @@ void Replication::run_batch(double size, Watch& watch, double* row) {
   row[kNoise] = controls_.noise;
   row[kWeightedNoise] = controls_.weighted_noise;
   row[kSquaredNoise] = controls_.squared_noise - expected_squares;
-  row[kLevelChange] = level_ - level;
-  row[kSquaredLevelChange] = (level_ - level) * (level_ + level);
-  watch.add_progress(served_ - std::exchange(reported_, served_));
+  row[kLevelChange] = level_ - first_level_;
+  row[kSquaredLevelChange] = (level_ - first_level_) * (level_ + first_level_);
+  watch_->add_progress(served_ - std::exchange(reported_, served_));
 }
 
-void Replication::run_until(double customers) {
-  const auto target = static_cast<std::int64_t>(customers);
-  if (plan_.markov) return run_passes<&Replication::markov_pass>(target);
-  if (!plan_.dense) return run_passes<&Replication::sparse_pass>(target);
-  if (!plain_) return run_passes<&Replication::dense_pass<false>>(target);
-  run_passes<&Replication::dense_pass<true>>(target);
+void Replication::run() {
+  if (plan_.dense) return plain_ ? run_dense<true, 1>({this}) : run_dense<false, 1>({this});
+  while (served_ < goal_) end_pass(plan_.markov ? markov_pass() : sparse_pass());
 }
 
-template <Replication::Pass (Replication::*NextPass)()>
-void Replication::run_passes(std::int64_t target) {
-  do {
-    const double start = clock_;
-    const Pass pass = (this->*NextPass)();
-    const double duration = clock_ - start;
-    served_ += pass.tally.customers;
-    account(pass, duration);
-    if (log_.end_pass(origin_ + start)) draw_switches();
-    if (plan_.finite && trace_ended()) return;
-    // One branch, seldom taken, for the two tests: each alone would often be mispredicted.
-    if ((pass.tally.customers == 0) & (clock_ >= look_again_)) wait_for_work(duration);
-    if (clock_ > plan_.horizon) clock_ = set_clock_back(clock_);
-  } while (served_ < target);
+void Replication::run_both(Replication& first, Replication& second) {
+  const std::array<Replication*, 2> both{&first, &second};
+  if (first.plan_.dense) first.plain_ ? run_dense<true, 2>(both) : run_dense<false, 2>(both);
+  first.run();
+  second.run();
+}
+
+POLLSYS_INLINE void Replication::end_pass(const Pass& pass) {
+  const double start = std::exchange(clock_, pass.end), duration = clock_ - start;
+  served_ += pass.tally.customers;
+  account(pass, duration);
+  if (log_.end_pass(origin_ + start)) draw_switches();
+  if (plan_.finite) {
+    goal_ = trace_ended() ? served_ : served_ + 1;
+    if (goal_ == served_) return;
+  }
+  // One branch, seldom taken, for the two tests: each alone would often be mispredicted.
+  if ((pass.tally.customers == 0) & (clock_ >= look_again_)) wait_for_work(duration);
+  if (clock_ > plan_.horizon) clock_ = set_clock_back(clock_);
 }
 
 // Where most visits find work, asking whether a queue is empty is a branch often mispredicted.
-// This pass does not ask. It carries the clock as the x of station.hpp.
-template <bool Plain>
-POLLSYS_INLINE Replication::Pass Replication::dense_pass() {
-  Pass pass = blank_;
-  const int column = log_.column();
-  VisitLog::Row* row = log_.rows();
-  Station *station = stations_.data(), *last = &stations_.back();
-  Vec x = splat(clock_ - station->work_done());
-  for (;; ++station, ++row) {
-    const double switching = row->switching.at[column];
-    pass.switching += switching;
-    double& length = row->visit.at[column];
-    if (station == last) {
-      clock_ = station->quick_visit<Plain>(x, switching, length, pass.tally)[0];
-      return pass;
+// These passes do not ask. They carry the clock as the x of station.hpp. Each visit must wait for
+// the one before, so two replications side by side keep the processor busier than one.
+template <bool Plain, std::size_t Count>
+void Replication::run_dense(std::array<Replication*, Count> group) {
+  const auto each = [](auto action) POLLSYS_LAMBDA {
+    action(0);
+    if constexpr (Count > 1) action(1);
+  };
+  const std::size_t last = group[0]->stations_.size() - 1;
+  while (group.front()->served_ < group.front()->goal_ &&
+         group.back()->served_ < group.back()->goal_) {
+    Pass pass[Count];
+    Vec x[Count];
+    Station* station[Count];
+    VisitLog::Row* row[Count];
+    std::int64_t column[Count];
+    each([&](int r) POLLSYS_LAMBDA {
+      Replication& own = *group[r];
+      pass[r] = own.blank_;
+      station[r] = own.stations_.data();
+      row[r] = own.log_.rows();
+      column[r] = own.log_.column();
+      x[r] = splat(own.clock_ - station[r]->work_done());
+    });
+    const auto visit = [&](int r, double ahead) POLLSYS_LAMBDA {
+      const double switching = row[r]->switching.at[column[r]];
+      pass[r].switching += switching;
+      x[r] = station[r]->template quick_visit<Plain>(x[r], switching - ahead,
+                                                     row[r]->visit.at[column[r]], pass[r].tally);
+      ++station[r];
+      ++row[r];
+    };
+    for (std::size_t i = 0; i < last; ++i) {
+      each([&](int r) POLLSYS_LAMBDA { visit(r, station[r][1].work_done()); });
     }
-    x = station->quick_visit<Plain>(x, switching - station[1].work_done(), length, pass.tally);
+    each([&](int r) POLLSYS_LAMBDA { visit(r, 0); });
+    each([&](int r) POLLSYS_LAMBDA {
+      pass[r].end = x[r][0];
+      group[r]->end_pass(pass[r]);
+    });
   }
 }
 
@@ -132,9 +160,10 @@ POLLSYS_INLINE Replication::Pass Replication::dense_pass() {
 POLLSYS_INLINE Replication::Pass Replication::sparse_pass() {
   Pass pass = blank_;
   const int column = log_.column();
-  const std::int64_t entries = plan_.legs.size();
+  const std::int64_t entries = stops_.size();
   const double* reach = &reach_[column * (entries + 1)];
-  double *due = due_.data(), *first_service = first_service_.data(), base = clock_;
+  Stop* stops = stops_.data();
+  double *due = due_.data(), base = clock_;
   const double gate = position_ == 0 ? base : -std::numeric_limits<double>::max();
   for (std::int64_t entry = std::exchange(position_, 0);;) {
     const std::int64_t skipped = find_first([&](int k) POLLSYS_LAMBDA {
@@ -142,23 +171,23 @@ POLLSYS_INLINE Replication::Pass Replication::sparse_pass() {
     });
     if ((entry += skipped) == entries) break;
     if (skipped == kWindow) continue;
-    Station& station = stations_[plan_.legs[entry].queue];
+    Station& station = *stops[entry].station;
     const double t = base + reach[entry];
     if (station.next_arrival() <= t) {
       const double length = station.visit(t, gate, pass.tally);
       log_.rows()[entry].visit.at[column] = length;
       // Most visits serve just one. Branching on that guess lets the next search start at once.
-      if (__builtin_expect_with_probability(length == first_service[entry], 1, 0.999)) {
-        base += first_service[entry];
+      if (__builtin_expect_with_probability(length == stops[entry].first_service, 1, 0.999)) {
+        base += stops[entry].first_service;
       } else {
         base += length;
       }
     }
-    first_service[entry] = station.next_service();
+    stops[entry].first_service = station.next_service();
     due[entry++] = station.next_arrival();
   }
   pass.switching = reach[entries];
-  clock_ = base + pass.switching;
+  pass.end = base + pass.switching;
   return pass;
 }
 
@@ -189,7 +218,7 @@ Replication::Pass Replication::markov_pass() {
     pass.switching_variance += leg.variance;
     t += switching;
   }
-  clock_ = t;
+  pass.end = t;
   return pass;
 }
 
@@ -262,8 +291,8 @@ double Replication::set_clock_back(double time) {
   const double delta = plan_.grid > 0 ? std::floor(time / plan_.grid) * plan_.grid : time;
   for (Station& station : stations_) station.shift(delta);
   if (frontier_) frontier_->shift(delta);
-  for (std::size_t entry = 0; entry + kWindow < due_.size(); ++entry) {
-    due_[entry] = stations_[plan_.legs[entry].queue].next_arrival();
+  for (std::size_t entry = 0; entry < stops_.size(); ++entry) {
+    due_[entry] = stops_[entry].station->next_arrival();
   }
   cycle_gate_ -= delta;
   look_again_ -= delta;

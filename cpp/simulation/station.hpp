@@ -51,6 +51,7 @@ class Station {
   POLLSYS_INLINE Vec quick_visit(Vec x, double onward, double& length, Tally& tally) {
     const std::int64_t from = head_;
     const double *work = work_.at + from, done = *work;
+    __builtin_prefetch(work + kLanes);
     const bool gated = !Plain && gated_;
     const Vec bound = Plain ? x : x + (gated ? done : 0);
     const std::int64_t n = run<Plain>((gated ? arrival_.at : key_.at) + from, bound, x, limit_);

@@ -27,7 +27,7 @@ Summary summarise(const std::vector<Totals>& replications) {
       bins = std::max(bins, totals.queues[queue].waits.size());
     std::vector<double>& merged = summary.histograms.emplace_back(bins);
     std::vector<double>& sections = summary.sections.emplace_back();
-    sections.reserve(replications.size() * (bins / Summary::kSection + 1));
+    sections.reserve(replications.size() * (bins / Histogram::kSection + 1));
     double wait_squares = 0;
     Sums visits, returns;
     for (const Totals& totals : replications) {
@@ -35,7 +35,7 @@ Summary summarise(const std::vector<Totals>& replications) {
       wait_squares += own.wait_squares;
       visits += own.visits;
       returns += own.returns;
-      own.waits.add_to(merged.data(), bins, Summary::kSection, sections);
+      own.waits.add_to(merged.data(), bins, sections);
     }
     summary.queues.insert(summary.queues.end(),
                           {wait_squares, visits.count, visits.sum, visits.squares, returns.count,

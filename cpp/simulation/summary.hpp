@@ -16,8 +16,6 @@ struct Summary {
   std::vector<std::vector<double>> sections;
   PeriodTotals periods;
   double passes = 0, skipped = 0;
-
-  static constexpr std::size_t kSection = 16;
 };
 
 Summary summarise(const std::vector<Totals>& replications);

@@ -1,5 +1,6 @@
 #include "simulation/visit_log.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <limits>
 #include <utility>
@@ -7,9 +8,10 @@
 namespace pollsys::POLLSYS_ISA {
 namespace {
 
-// Covariances cost n products a visit. So beyond kFullCovariance queues they are taken from every
-// few blocks of passes, which bounds that cost, and beyond kMostCovariance not at all.
-constexpr int kFullCovariance = 5, kMostCovariance = 128;
+// Covariances cost n products a visit. So from 8 queues on they are taken from every few blocks of
+// passes, and beyond kMostCovariance queues not at all.
+constexpr int kMostCovariance = 128;
+int covariance_stride(int queues) { return std::clamp(queues * queues / 25, 1, 16); }
 
 // The sums of value(0) ... value(n - 1), where value(k) is the vector that starts at k.
 template <class Value>
@@ -70,9 +72,9 @@ void VisitLog::flush() {
   if (record_) note_visits(from, n);
   if (plan_.markov) return add_markov(from, n);
   add_periodic(from, n);
-  const int stride = (static_cast<int>(rows_.size()) + kFullCovariance - 1) / kFullCovariance;
-  if (covariances_ && flushes_ == 0) add_periods(from, n);
-  flushes_ = (flushes_ + 1) % stride;
+  if (!covariances_) return;
+  if (flushes_ == 0) add_periods(from, n);
+  flushes_ = (flushes_ + 1) % covariance_stride(static_cast<int>(rows_.size()));
 }
 
 void VisitLog::restart() {

@@ -15,6 +15,14 @@ struct Pack {
     for (Vec& v : part) v = splat(x);
   }
 
+  // Spelt out, as the compiler would copy the struct in narrower pieces.
+  POLLSYS_INLINE Pack(const Pack& other) { *this = other; }
+  POLLSYS_INLINE Pack& operator=(const Pack& other) {
+#pragma GCC unroll 4
+    for (int k = 0; k < Count; ++k) part[k] = other.part[k];
+    return *this;
+  }
+
   double get(int lane) const { return part[lane / kWidth][lane % kWidth]; }
   void set(int lane, double x) { part[lane / kWidth][lane % kWidth] = x; }
 
@@ -63,8 +71,7 @@ struct Pack {
   }
 };
 
-template <class T>
-POLLSYS_INLINE T if_positive(double test, const T& yes, const T& no) {
+POLLSYS_INLINE double if_positive(double test, double yes, double no) {
   return test > 0 ? yes : no;
 }
 

@@ -46,9 +46,9 @@ def gathering(m: Moments) -> Floats:
     """The mean time that a customer waits for the rest of its batch."""
     model = m.model
     others = np.array([queue._batch_size - 1.0 for queue in model._queues])
-    for i in np.flatnonzero((others > 0) & (m.rate < 1e-100)):
+    for i in np.flatnonzero((others > 0) & (m.rate < 1e-100)).tolist():
         raise features.refuse(model, "boon", f"{model._who(i)} has no arrivals to fill a batch")
-    return others / (2 * np.where(others > 0, model._rates, 1))
+    return np.asarray(others / (2 * np.where(others > 0, model._rates, 1)))
 
 
 def require_boon(m: Moments, caller: str) -> None:

@@ -12,7 +12,7 @@ from pollsys._model.moments import Moments
 
 
 def boxma_meister(m: Moments) -> Floats:
-    """All queues are taken to see the same residual cycle, which the conservation law then fixes."""
+    """All queues are taken to see one residual cycle, which the conservation law then fixes."""
     model = m.model
     for i, queue in enumerate(model._queues):
         if not is_one_limited(queue._discipline):

@@ -15,7 +15,7 @@ def best_ratios(problem: Problem) -> Floats:
         return np.ones(problem.n)
     m, costs = problem.moments, problem.costs
     ratios = m.rate * np.sqrt(m.service_mean / np.maximum(costs, 1e-12 * (costs.max() or 1)))
-    return np.maximum(ratios / ratios.max(), 1e-100)
+    return np.asarray(np.maximum(ratios / ratios.max(), 1e-100))
 
 
 def fractional_sizes(problem: Problem, ratios: Floats) -> Floats:

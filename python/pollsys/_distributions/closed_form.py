@@ -54,7 +54,7 @@ class UniformGamma(WaitDistribution):
             return np.zeros(len(x))
         y = np.clip(np.minimum(x, 1e30 * self._scale) / self._scale, 1e-300, None)
         if shape > SHARP:
-            return (y < 1) * 1.0 if low == 1 else np.clip((1 - y) / (1 - low), 0, 1)
+            return np.where(y < 1, 1.0, 0.0) if low == 1 else np.clip((1 - y) / (1 - low), 0, 1)
         if low == 1:
             return np.asarray(gammaincc(shape, shape * y))
 
@@ -87,7 +87,7 @@ class UniformGamma(WaitDistribution):
         if shape > SHARP or self._scale == 0:
             return self._scale * (1 - p * (1 - low))
         # The quantile lies below that of the gamma factor alone. Halve its logarithm's range.
-        high: Floats = gammainccinv(shape, p) * (self._scale / shape)
+        high: Floats = np.asarray(gammainccinv(shape, p) * (self._scale / shape))
         if low == 1:
             return high
         below = high * max(low, 1e-20)

@@ -45,7 +45,7 @@ class System:
         rows = []
         for i, queue in enumerate(model._queues):
             sizes, masses = _batch(queue)
-            rate = model._rates[i] * self.unit / (sizes @ masses if len(sizes) else 1)
+            rate = model._rates[i] * self.unit / (float(sizes @ masses) if len(sizes) else 1)
             service = self._transform(i, "service", queue._service)
             switchover = self._transform(i, "switchover", queue._switchover)
             rows.append((rate, sizes, masses, service, switchover, queue._discipline == "gated"))
@@ -159,10 +159,10 @@ class ExactWait(WaitDistribution):
 
     def _sf(self, x: Floats) -> Floats:
         if self._mass < NEGLIGIBLE or not x.any():
-            return np.minimum(self._atom_tail(x) + self._mass * (x == 0), 1)
+            return (self._atom_tail(x) + np.where(x == 0, self._mass, 0.0)).clip(0, 1)
         table = self._table_at(x)
         tail = np.interp(x, np.append(0, table.x), np.append(self._mass, table.sf), right=0)
-        return np.minimum(tail + self._atom_tail(x), 1)
+        return (self._atom_tail(x) + tail).clip(0, 1)
 
     def _pdf(self, x: Floats) -> Floats:
         if self._mass < NEGLIGIBLE:

@@ -45,7 +45,7 @@ def _doubling(
     period = 3 * start
 
     def points(first: int, last: int) -> NDArray[np.complex128]:
-        return (damping + 2j * np.pi * np.arange(first, last)) / period
+        return np.asarray((damping + 2j * np.pi * np.arange(first, last)) / period, np.complex128)
 
     def tabulate(coefficients: NDArray[np.complex128], steps: int) -> Floats:
         values = np.fft.irfft(coefficients * _window(len(coefficients)), 3 * steps, norm="forward")

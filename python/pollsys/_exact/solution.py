@@ -22,12 +22,12 @@ class Solution(Result):
     @property
     def mean_sojourn(self) -> Floats:
         """The mean wait plus the mean service time."""
-        return self.mean_wait + np.array([queue._service._mean for queue in self._model._queues])
+        return self.mean_wait + self._model._service_means()
 
     @property
     def mean_queue_length(self) -> Floats:
         """The mean number waiting, not counting any in service."""
-        return self.mean_wait * np.array(self._model._rates)
+        return np.multiply(self.mean_wait, self._model._rates)
 
     @property
     def mean_cycle(self) -> float:

@@ -5,7 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+import numpy as np
+
 from pollsys import _checks as check
+from pollsys._checks import Floats
 from pollsys._errors import ModelError
 from pollsys._model.arrivals import JointBatches, Poisson, Slotted
 from pollsys._model.queue import Queue, quoted
@@ -149,6 +152,9 @@ class Model(Value):
 
     def _labels(self) -> list[str | int]:
         return [i if q._name is None else q._name for i, q in enumerate(self._queues)]
+
+    def _service_means(self) -> Floats:
+        return np.array([queue._service._mean for queue in self._queues])
 
     def _index(self, queue: int | str) -> int:
         """The number of a queue that is given by its name or number."""

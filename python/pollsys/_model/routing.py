@@ -94,7 +94,7 @@ class Table(Routing):
     def _unvisited(self, n: int) -> int | None:
         if max(self._order) >= n:
             raise ModelError(
-                f"Table order has queue {max(self._order)}, but the queues are numbered 0 to {n - 1}"
+                f"Table order has queue {max(self._order)}, but the last queue is number {n - 1}"
             )
         self._check_pairs(n)
         return min(set(range(n)).difference(self._order), default=None)

@@ -99,7 +99,9 @@ def _twin(frozen: Any, mean: float, scv: float) -> Time | None:
     import scipy.stats
 
     family = getattr(frozen, "dist", frozen)
-    name = family.name if type(getattr(scipy.stats, str(family.name), 0)) is type(family) else None
+    name = str(family.name)
+    if type(family) is not type(getattr(scipy.stats, name, None)):
+        return None  # The user's own distribution, whatever its name.
     low, high = frozen.support()
     if name == "uniform":
         return Uniform(low, high)

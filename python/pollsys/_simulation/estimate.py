@@ -92,15 +92,17 @@ def _controlled(batches: Floats, confidence: float) -> Estimate | None:
 def estimate(rows: Floats, relaxation: float, confidence: float, control: bool) -> Estimate:
     """From rows by replication and batch. `relaxation` is 0 if all batches are independent."""
     counts = rows[:, :, CUSTOMERS].sum(axis=(0, 1))
-    independent = counts.sum() / (PLAIN_RELAXATIONS * relaxation) if relaxation else np.inf
-    plain = _plain(regroup(rows, min(independent, 1e9)), confidence)
-    if not control:
-        return plain
-    batches = regroup(rows, max(10 * independent, 2 * LEAST_CONTROLLED))
-    controlled = _controlled(batches, confidence) if len(batches) >= LEAST_CONTROLLED else None
+    independent = counts.sum() / (PLAIN_RELAXATIONS * relaxation) if relaxation else 1e18
+    controlled = None
+    if control:
+        batches = regroup(rows, max(30 * independent, 4 * LEAST_CONTROLLED))
+        controlled = _controlled(batches, confidence) if len(batches) >= LEAST_CONTROLLED else None
     if controlled is None:
-        return plain
+        return _plain(regroup(rows, independent), confidence)
     usable = (counts >= 10 * len(batches)) & (controlled.mean >= 0)
+    if usable.all():
+        return controlled
+    plain = _plain(regroup(rows, independent), confidence)
     return Estimate(
         np.where(usable, controlled.mean, plain.mean),
         np.where(usable, controlled.half_width, plain.half_width),

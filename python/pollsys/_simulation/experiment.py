@@ -120,7 +120,7 @@ class Experiment:
         )
         if self.plan.finite:
             return factor
-        return np.maximum(factor, FEW_CUSTOMERS / np.maximum(counts, 1))
+        return np.asarray(np.maximum(factor, FEW_CUSTOMERS / np.maximum(counts, 1)))
 
     def _run_to_precision(self, batches: int, size: float, budget: float) -> Estimate:
         means = self._advance(batches, size)
@@ -128,7 +128,7 @@ class Experiment:
             assert self.rows is not None
             have = self.rows.shape[1]
             # Aiming a little beyond the need avoids stopping just when the error is underrated.
-            growth = min(1.2 * shortfall.max(), 8 if shortfall.max() < 64 else 32)
+            growth = min(1.1 * shortfall.max(), 8 if shortfall.max() < 64 else 32)
             most = budget / (self.replications * size)
             if min(growth * have, most) > 2 * batches and not self.plan.finite:
                 # Longer batches from here on, and the old ones joined to match.

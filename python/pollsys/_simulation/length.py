@@ -11,7 +11,7 @@ from pollsys._model.stability import Pressure
 BATCHES = 128  # in all replications together, at the start of a run
 # Lengths in relaxations: of the warm-up, and of the first stage of a run to a precision.
 WARMUP_RELAXATIONS = 6
-FIRST_CONTROLLED, FIRST_PLAIN = 100, 1000
+FIRST_CONTROLLED, FIRST_PLAIN = 150, 1000
 MOST_BYTES = 8 * 2**30
 
 

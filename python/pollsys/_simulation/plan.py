@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from functools import cache
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -53,6 +53,21 @@ class Plan(NamedTuple):
     grid: float
 
 
+Made = TypeVar("Made")
+
+
+def _once(make: Callable[[Any], Made]) -> Callable[[Any], Made]:
+    """Queues that share a time or process share its tables, which may hold large samples."""
+    made: dict[int, tuple[Any, Made]] = {}
+
+    def shared(item: Any) -> Made:
+        if id(item) not in made:
+            made[id(item)] = item, make(item)
+        return made[id(item)][1]
+
+    return shared
+
+
 def _power_of_two_below(x: float) -> float:
     return math.ldexp(0.5, math.frexp(x)[1])
 
@@ -77,8 +92,7 @@ def _joint_source(model: Model, m: Moments) -> tuple[SourcePlan | None, Floats, 
 
 
 def _queue_plans(model: Model, m: Moments, joint_sizes: Floats) -> list[QueuePlan]:
-    # Equal times and processes share one law, which matters when they hold large samples.
-    law, source = cache(Time._law), cache(lambda arrivals: arrivals._source())
+    law, source = _once(Time._law), _once(lambda arrivals: arrivals._source())
     probe_rate = float(m.rate.sum()) / m.n
     probes: Arrivals = Poisson(probe_rate)
     if model._slotted:
@@ -137,7 +151,7 @@ def make_plan(model: Model, m: Moments, route: Route) -> Plan:
         )
     joint, joint_sizes, joint_rate = _joint_source(model, m)
     queues = _queue_plans(model, m, joint_sizes)
-    law = cache(Time._law)
+    law = _once(Time._law)
     legs = [
         (queue, law(time), time._mean, time.variance)
         for queue, time in zip(route.origins, route.times, strict=True)

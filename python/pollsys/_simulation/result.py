@@ -83,7 +83,7 @@ class SimulationResult(Result):
 
     @property
     def mean_sojourn(self) -> Floats:
-        return self.mean_wait + np.array([queue._service._mean for queue in self._model._queues])
+        return self.mean_wait + self._model._service_means()
 
     @property
     def std_sojourn(self) -> Floats:
@@ -93,7 +93,7 @@ class SimulationResult(Result):
     @property
     def mean_queue_length(self) -> Floats:
         """The time-average number waiting, by Little's law."""
-        rates = np.array(self._model._rates)
+        rates: Floats = np.array(self._model._rates)
         if self._run.finite:
             rates = self.customers / (self._run.sums[estimate.DURATION] or 1.0)
         return self.mean_wait * rates

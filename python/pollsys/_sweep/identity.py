@@ -56,7 +56,7 @@ def _canonical_object(value: Any) -> str:
         return canonical(value.to_numpy())
     if hasattr(value, "__qualname__"):
         return str(value.__qualname__)
-    if type(value).__repr__ is not object.__repr__:
+    if any("__repr__" in vars(kind) for kind in type(value).__mro__[:-1]):
         return ascii(value)
     if hasattr(value, "__dict__"):  # Its repr would only give an address.
         return type(value).__qualname__ + canonical(vars(value))

@@ -182,7 +182,7 @@ class Job:
         for model in models:
             labels += [None] if isinstance(model, str) else model._labels()
             ends.append(len(labels))
-        rows = np.diff(np.array(ends, dtype=np.intp), prepend=0)
+        rows = np.diff([0, *ends]).astype(np.intp)
         parts: list[tuple[Any, Columns]] = [
             (slice(None), {"queue": np.array(labels, dtype=object)})
         ]
