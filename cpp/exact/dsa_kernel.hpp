@@ -85,6 +85,8 @@ class Descendants {
     // is geometric. Its sum y shows that, if looked at in a few places round the cycle. A lane
     // keeps its first converged value, so its neighbours do not affect it.
     const int places = places_;
+    T weights = 0.0;
+    for (int i = 0; i < n_; ++i) weights += steps[i].weight;
     Lanes result = 0.0, divisor = 1.0, open = 1.0, seen[2][kMostPlaces];
     for (int place = 0; place < places; ++place) seen[1][place] = 0.0;
     for (int cycle = 0; cycle < kMostCycles && open.any_nonzero(); ++cycle) {
@@ -107,7 +109,9 @@ class Descendants {
       // The tail and the estimate are both times `room`, which spares a division in each cycle.
       const Lanes room = (1.0 - shrink) * (1.0 + shrink);
       const Lanes tail = added * shrink * shrink, estimate = sum * room + tail;
-      const Lanes excess = tail * distance - tolerance_ * now[0] * max_abs(0.0, estimate);
+      // Before u has settled the tail may be far off, so a whole cycle's worth is allowed for.
+      const Lanes doubt = tail + weights * (total * total);
+      const Lanes excess = doubt * distance - tolerance_ * now[0] * max_abs(0.0, estimate);
       result = if_positive(open, estimate, result);
       divisor = if_positive(open, room, divisor);
       open = if_positive(room, if_positive(excess, open, Lanes(0.0)), open);

@@ -57,6 +57,8 @@ std::vector<double> table_variance_rates(const TableEntry* entries, int count, i
                                          const double* coupling, Watch& watch) {
   constexpr int kMostCycles = 100;  // As in dsa_kernel.hpp, and so is the closing of the tail.
   const double tolerance = 1e-14 + 5e-16 * std::sqrt(count);
+  double weights = 0;
+  for (int e = 0; e < count; ++e) weights += entries[e].switch_weight + entries[e].work_weight;
   std::vector<double> rates(count);
   for (int target = 0; target < count; ++target) {
     TableSweep state(entries, n, coupling);
@@ -73,7 +75,8 @@ std::vector<double> table_variance_rates(const TableEntry* entries, int count, i
       tail = added * shrink * shrink / ((1 - shrink) * (1 + shrink));
       double distance = 0;
       for (int i = 0; i < n; ++i) distance += std::abs(state.u()[i] - shrink * previous[i]);
-      if (tail * distance <= tolerance * total * std::abs(sum + tail)) break;
+      if ((tail + weights * total * total) * distance <= tolerance * total * std::abs(sum + tail))
+        break;
     }
     rates[target] = sum + tail;
   }

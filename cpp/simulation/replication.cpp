@@ -240,7 +240,7 @@ POLLSYS_INLINE void Replication::account(const Pass& pass, double duration) {
 // A joint batch counts as noise when the first of its queues looks that far ahead.
 double Replication::joint_noise() {
   double seen = -std::numeric_limits<double>::infinity();
-  for (const Station* station : joint_stations_) seen = std::max(seen, station->next_arrival());
+  for (const Station* station : joint_stations_) seen = std::max(seen, station->seen_until());
   const double before = frontier_->surplus();
   frontier_->advance_past(seen);
   return frontier_->surplus() - before;

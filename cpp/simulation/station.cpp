@@ -81,6 +81,7 @@ void Station::next_block() {
   count_waits();
   head_ = counted_ = 0;
   source_->fill(arrival_.at, noise_.at);
+  if (census_) std::fill_n(noise_.at, kBlock, 0.0);
   services_.fill(work_.at + 1);
   running_sum(work_.at + 1, kBlock, 0);
   make_keys();

@@ -30,7 +30,14 @@ class Station {
 
   double next_arrival() const { return arrival_.at[head_]; }
   double next_service() const { return work_.at[head_ + 1] - work_.at[head_]; }
-  double noise() const { return noise_.at[head_]; }
+
+  // A decrementing queue looks at the arrivals up to the present, far beyond its head. Whatever the
+  // server's decisions have seen must count as noise at once, or the controls would be biased.
+  double seen_until() const { return census_ ? census_->time() : next_arrival(); }
+  double noise() const {
+    return noise_.at[head_] + (census_ ? plan_.service_mean * census_->surplus() : 0);
+  }
+
   double work_done() const { return work_.at[head_]; }
 
   // Serves a visit that starts at t, under any discipline, and returns its length. `cycle_gate`

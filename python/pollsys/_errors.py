@@ -1,5 +1,9 @@
 """The errors and warnings of the public interface."""
 
+import sys
+import warnings
+from types import FrameType
+
 
 class ModelError(ValueError):
     """A model, or an argument given with it, is not valid."""
@@ -29,3 +33,12 @@ class SweepWarning(UserWarning):
     """Some points of a sweep failed or warned. Its `error` and `warning` columns say why."""
 
     __module__ = "pollsys"
+
+
+def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
+    """Warns at the line of the user's program that called into the package."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("pollsys."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

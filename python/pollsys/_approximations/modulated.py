@@ -13,7 +13,7 @@ from pollsys._model.moments import Moments
 DISPERSION = frozenset(
     {features.GATED, features.BATCHES, features.JOINT, features.MODULATED, features.MARKOVIAN}
 )
-WINDOW = 1.0
+MOST_ROUNDS = 500
 
 
 def _waits_with(m: Moments, mates: Floats) -> Floats:
@@ -34,19 +34,27 @@ def kim(m: Moments) -> Floats:
 
 
 def dispersion(m: Moments) -> Floats:
+    """The exact solver, on batches that vary as much as each source does over a window of time.
+
+    The window is the memory of the workload, 2 W / (1 - load), with W the load-weighted mean wait
+    less its part behind the customer's own burst. That length makes the effect of a slow, weak
+    modulation right to second order in heavy traffic. W depends on the window in turn.
+    """
     features.require(m.model, "dispersion", DISPERSION)
-    sources = {
-        i: queue._arrivals
+    sources = [
+        (i, queue._arrivals)
         for i, queue in enumerate(m.model._queues)
         if isinstance(queue._arrivals, Modulated) and m.rate[i] > 0
-    }
-    mates = m.mates.copy()
-    waits = np.zeros(m.n)
-    for _ in range(200):
-        for i, source in sources.items():
-            change = source._window_mates(WINDOW * waits[i] / (1 - m.load)) - source._mates
-            mates[i] = m.mates[i] + change * source._customer_rate / m.rate[i]
-        waits, last = _waits_with(m, mates), waits
-        if (abs(waits - last) <= 1e-9 * waits).all():
+    ]
+    window, bursts, steady = 0.0, np.zeros(m.n), m.mates.copy()
+    for i, source in sources:
+        steady[i] -= source._mates * source._customer_rate / m.rate[i]
+    for _ in range(MOST_ROUNDS):
+        waits = _waits_with(m, steady + bursts)
+        mean = float(m.rho @ (waits - m.service_mean * bursts / 2)) / (m.load or 1)
+        window, last = 2 * max(mean, 0) / (1 - m.load), window
+        if abs(window - last) <= 1e-9 * window:
             break
+        for i, source in sources:
+            bursts[i] = source._window_mates(window) * source._customer_rate / m.rate[i]
     return waits

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +12,7 @@ from pollsys import _core
 from pollsys._checks import Floats
 from pollsys._distributions.base import WaitDistribution
 from pollsys._distributions.inversion import MOST_TERMS, NEGLIGIBLE, Inversion, Piece
-from pollsys._errors import AccuracyWarning, UnsupportedError
+from pollsys._errors import UnsupportedError, warn
 from pollsys._exact.solve import solve
 from pollsys._model import features
 from pollsys._model.arrivals import Poisson
@@ -24,7 +23,7 @@ from pollsys._model.times import Time, Transform
 
 ACCURACY = 1e-6
 MOST_QUEUES = 2000
-MOST_ATOMS = 20_000
+MOST_ATOMS = 5000
 CALLER = 'waiting_time(method="exact")'
 
 
@@ -52,7 +51,7 @@ class System:
         self.kernel = _core.WaitTransform(rows)
         # Large samples make each value of the transform slow, so fewer are taken.
         cost = sum(20 + np.size(row[3][1]) + np.size(row[4][1]) for row in rows)
-        self.most_terms = min(MOST_TERMS, max(256, 2 * 10**7 // cost))
+        self.most_terms = min(MOST_TERMS, max(256, 3 * 10**6 // cost))
         self.rests = not any(queue._switchover._mean for queue in model._queues)
 
     def _transform(self, i: int, name: str, time: Time) -> Transform:
@@ -89,13 +88,10 @@ class System:
         found: list[tuple[Floats, Floats]] = []
         for ahead in range(int(sizes[-1])):
             found.append((values, weights * masses[sizes > ahead].sum()))
-            if not len(steps):
+            # Any more atoms would be tiny. They stay in the transform, whose inversion notices
+            # if they matter.
+            if not 0 < (ahead + 1) * len(values) * len(steps) <= MOST_ATOMS:
                 break
-            if ahead + 1 < sizes[-1] and (ahead + 1) * len(values) * len(steps) > MOST_ATOMS:
-                raise UnsupportedError(
-                    f"{CALLER} does not apply: without switch-over times, the batches of "
-                    f"{self.model._who(i)} give its wait too many atoms; use simulate(model)"
-                )
             values, weights = _merge(np.add.outer(values, steps), np.outer(weights, chances))
         return _merge(*map(np.concatenate, zip(*found, strict=True)))
 
@@ -144,12 +140,10 @@ class ExactWait(WaitDistribution):
     def _check(self, table: Piece, x: Floats) -> None:
         errors = np.interp(x, table.x, table.error, left=0, right=0)
         if errors.max() > ACCURACY:
-            warnings.warn(
+            warn(
                 f"{self._system.model._who(self._index)}: the inversion has an error of about "
                 f"{errors.max():.0e} in probability near x = {x[errors.argmax()]:.6g}, not "
                 f"{ACCURACY:g}; constant or discrete times put kinks in the distribution",
-                AccuracyWarning,
-                stacklevel=5,
             )
 
     def _table_at(self, x: Floats) -> Piece:
@@ -162,7 +156,7 @@ class ExactWait(WaitDistribution):
             return (self._atom_tail(x) + np.where(x == 0, self._mass, 0.0)).clip(0, 1)
         table = self._table_at(x)
         tail = np.interp(x, np.append(0, table.x), np.append(self._mass, table.sf), right=0)
-        return (self._atom_tail(x) + tail).clip(0, 1)
+        return np.asarray(tail + self._atom_tail(x)).clip(0, 1)
 
     def _pdf(self, x: Floats) -> Floats:
         if self._mass < NEGLIGIBLE:
@@ -195,7 +189,7 @@ class ExactWait(WaitDistribution):
             self._check(table, result)
         if p.min() < 10 * NEGLIGIBLE:
             message = f"a tail probability of {p.min():.1e} is below what the inversion resolves"
-            warnings.warn(message, AccuracyWarning, stacklevel=4)
+            warn(message)
         return result
 
 

@@ -20,7 +20,7 @@ Transform = Callable[[NDArray[np.complex128]], NDArray[np.complex128]]
 
 GOAL = 1e-8  # Terms are added until the estimated error is below this,
 FIRST_TERMS, MOST_TERMS = 64, 4096  # or there are this many.
-DAMPING = 21.0  # Aliasing adds exp(-DAMPING); rounding errors grow like exp(2 DAMPING / 3).
+DAMPING = 18.5  # Aliasing adds exp(-DAMPING); rounding errors grow like exp(2 DAMPING / 3).
 NEGLIGIBLE = 1e-10  # the mass that may lie beyond either end of the table
 MOST_DOUBLINGS = 120
 

@@ -123,7 +123,7 @@ def _from_scipy(frozen: Any, name: str) -> Time:
         )
     if hasattr(frozen, "pmf"):
         return _discrete(frozen, name)
-    mean, variance, skew, kurtosis = map(float, frozen.stats("mvsk"))
+    mean, variance, skew, kurtosis = map(float, frozen.stats(moments="mvsk"))
     if not 0 < mean < math.inf:
         raise ModelError(f"{name} must have a finite mean, not {mean}")
     scv = variance / mean**2

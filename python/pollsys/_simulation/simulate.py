@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import warnings
-
-from pollsys._errors import AccuracyWarning
+from pollsys._errors import warn
 from pollsys._model.model import Model, as_model
 from pollsys._progress import Progress
 from pollsys._simulation.experiment import Experiment
@@ -49,7 +47,7 @@ def simulate(
     )
     result = simulate_quietly(model, settings, progress)
     for message in result.warnings:
-        warnings.warn(message, AccuracyWarning, stacklevel=2)
+        warn(message)
     return result
 
 

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING, Any
 
 from pollsys import _checks as check
-from pollsys._errors import SweepWarning
+from pollsys._errors import SweepWarning, warn
 from pollsys._model.model import Model
 from pollsys._progress import Progress
 from pollsys._simulation.settings import as_seed
@@ -61,5 +60,5 @@ def sweep(
         run.run(job, points, blocks, saved, executor, workers, bar)
     frame, remark = run.table(job, points, blocks)
     if remark is not None:
-        warnings.warn(remark, SweepWarning, stacklevel=2)
+        warn(remark, SweepWarning)
     return frame
