@@ -1,0 +1,176 @@
+"""Models that could hang, or print a mean that does not exist."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import pollsys as ps
+from helpers import BATCHED, JOINT, MIXED, SLOTTED, assert_covers, changed, simulated, symmetric
+
+
+@pytest.mark.parametrize(
+    "switchover", [0, 1e-300, 1e-9, ps.Exponential(1e-9), ps.fit(1e-3, 20)], ids=str
+)
+@pytest.mark.parametrize("model", [MIXED, JOINT], ids=["single", "joint"])
+def test_tiny_switch_overs_at_a_low_load(model, switchover):
+    model = changed(model, switchover=switchover).with_load(0.05)
+    assert_covers(simulated(model, 300_000), ps.solve(model).mean_wait, sharpness=0.25)
+
+
+def test_waits_as_short_as_a_tiny_switch_over_are_resolved():
+    model = symmetric(2, 1e-9, switchover=1e-9)
+    result = ps.simulate(model, 50_000, seed=1)
+    assert_allclose(result.quantile(0.5), 1e-9, rtol=5 / np.sqrt(25_000) + 0.004)
+    assert result.mean_cycle == pytest.approx(2e-9, rel=1e-6)
+
+
+@pytest.mark.parametrize("model", [BATCHED, JOINT, SLOTTED], ids=["batches", "joint", "slotted"])
+@pytest.mark.parametrize("load", [1e-6, 1e-12])
+def test_nearly_empty_systems(model, load):
+    model = model.with_load(load)
+    assert_covers(simulated(model, 100_000), ps.solve(model).mean_wait)
+
+
+def test_markov_routing_without_switch_overs_conserves_work():
+    model = symmetric(3, 0.3, switchover=0).replace(
+        routing=ps.MarkovRouting(np.full((3, 3), 1 / 3))
+    )
+    assert_covers(simulated(model), np.full(3, 0.3 / 0.7))
+
+
+def test_zero_interarrival_times_make_batches():
+    """Gaps of 0 or 1000 make batches of geometric size, each of which finds the system empty."""
+    arrivals = ps.Renewal(ps.Discrete([0, 1000.1], [0.5, 0.5]))
+    model = symmetric(1, 0, arrivals=arrivals, switchover=0, discipline="gated")
+    assert_covers(simulated(model), np.ones(1))
+    with pytest.raises(ps.ModelError, match="Renewal time must be positive"):
+        ps.Renewal(0)
+
+
+@pytest.mark.parametrize("discipline", ["exhaustive", "gated"])
+@pytest.mark.parametrize(
+    "model", [MIXED, changed(JOINT, switchover=0), SLOTTED], ids=["a", "b", "c"]
+)
+def test_a_queue_without_arrivals_reports_the_wait_that_a_customer_would_see(model, discipline):
+    joint = model.joint_arrivals
+    joint = joint and ps.JointBatches(
+        joint.rate, np.pad(joint.sizes, [(0, 0), (0, 1)]), joint.probabilities
+    )
+    model = ps.Model(
+        [*model.queues, ps.Queue(service=3, discipline=discipline)], joint_arrivals=joint
+    )
+    result = simulated(model)
+    assert_covers(result, ps.solve(model).mean_wait)
+    assert result.customers[3] == result.mean_queue_length[3] == 0
+
+
+def test_a_system_without_randomness():
+    model = ps.Model([ps.Queue(arrivals=ps.Renewal(4), service=1, switchover=1.5)])
+    result = ps.simulate(model, precision=0.01, seed=1)
+    assert result.half_width == pytest.approx(0, abs=1e-3)
+    assert not result.control_variates
+
+
+def test_a_trace_with_large_time_stamps():
+    times = 1.7e9 + np.arange(1000) * 2.0
+    model = ps.Model([ps.Queue(arrivals=ps.Trace(times), service=3, switchover=2**-20)])
+    assert ps.simulate(model, seed=1).mean_wait == pytest.approx([499.5])
+
+
+def test_a_trace_with_random_services_is_replayed_to_a_precision():
+    model = ps.Model([ps.Queue(arrivals=ps.Trace(np.zeros(11)), service=ps.Exponential(1))])
+    assert_covers(
+        ps.simulate(model, precision=0.05, seed=1, confidence=0.99999), np.array([5.0]), 0.06
+    )
+
+
+def test_the_error_for_a_limited_queue():
+    model = changed(MIXED, discipline=["gated", ps.Limited(1), "gated"], switchover=[4.9, 0, 0])
+    message = r'"b" is unstable: 1.4 customers arrive per cycle, but Limited\(1\) serves at most 1$'
+    with pytest.raises(ps.UnstableError, match=message):
+        ps.simulate(model)
+
+
+@pytest.mark.parametrize(
+    ("changes", "routing", "critical"),
+    [
+        ({"discipline": ps.Limited(2)}, None, 1 / 2),
+        ({"discipline": "decrementing"}, None, (3 - 5**0.5) / 2),
+        ({"discipline": ps.TimeLimited(2)}, None, 3 / 5),
+        ({"discipline": ps.TimeLimited(2), "service": 1}, None, 1 / 2),
+        ({"discipline": ps.Limited(2)}, ps.Table([0, 1, 0]), 2 / 5),
+        ({"discipline": ps.Limited(2)}, ps.MarkovRouting([[0.5, 0.5], [1, 0]]), 2 / 5),
+    ],
+    ids=str,
+)
+def test_stability_conditions(changes, routing, critical):
+    """Two queues and switch-overs of 2. Just inside the condition, the waits stay finite."""
+
+    def model(load):
+        return symmetric(2, load, switchover=2, **changes).replace(routing=routing)
+
+    with pytest.raises(ps.UnstableError, match="serves at most"):
+        ps.simulate(model(1.001 * critical))
+    result = ps.simulate(model(0.95 * critical), 4_000_000, seed=1, control_variates=False)
+    assert np.all(result.half_width < 0.15 * result.mean_wait)
+
+
+def test_drift_is_detected_where_no_condition_is_known():
+    """A visit serves about 2.7 of these at most, but the bounds only say between 2 and 3.4."""
+
+    def model(load):
+        return symmetric(
+            2, load, service=ps.fit(1, 0.4), switchover=2, discipline=ps.TimeLimited(2)
+        )
+
+    for length in ({"customers": 10**6}, {"precision": 0.01}):
+        with pytest.raises(ps.UnstableError, match="appears unstable"):
+            ps.simulate(model(0.6), seed=1, **length)
+    assert np.isfinite(ps.simulate(model(0.53), 10**7, seed=1).mean_wait).all()
+
+
+@pytest.mark.parametrize("time", [ps.Pareto(1, 1.8), stats.lomax(2)], ids=["ours", "scipy"])
+@pytest.mark.parametrize("call", [ps.simulate, ps.solve, ps.approximate, ps.waiting_time])
+def test_infinite_variance_is_refused(time, call):
+    with pytest.raises(ps.ModelError, match=r'queue "a": the service time .* infinite variance'):
+        call(changed(MIXED, service=time))
+
+
+def test_heavy_tails_get_a_warning_and_no_controls():
+    with pytest.warns(ps.AccuracyWarning, match="infinite fourth moment"):
+        result = ps.simulate(changed(MIXED, service=ps.Pareto(1, 2.5)), 10**5, seed=1)
+    assert not result.control_variates
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "message"),
+    [
+        (symmetric(2, 0), {}, "no queue has arrivals"),
+        (symmetric(2, 1), {}, "load is 1,"),
+        (symmetric(2, 0.5, switchover=1e12), {}, "one cycle holds"),
+        (symmetric(20_000, 0.5), {}, "GiB"),
+        (
+            symmetric(1, 0, arrivals=ps.MMPP([0, 1], [[-1e9, 1e9], [1e9, -1e9]])),
+            {},
+            "changes state",
+        ),
+        (MIXED, {"customers": 0}, "customers must be"),
+        (MIXED, {"customers": 10, "precision": 0.1}, "not both"),
+        (MIXED, {"precision": 0}, "precision must lie"),
+        (MIXED, {"confidence": 95}, "confidence must lie"),
+        (MIXED, {"seed": -1}, "seed must be"),
+        (MIXED, {"record": 10**12}, "record must be"),
+        ("model.toml", {}, "must be a pollsys.Model"),
+    ],
+)
+def test_refusals(model, options, message):
+    with pytest.raises(ps.ModelError, match=message):
+        ps.simulate(model, **options)
+
+
+def test_the_progress_bar(capsys):
+    ps.simulate(MIXED, 10**5, seed=1)
+    assert capsys.readouterr().err == ""
+    ps.simulate(MIXED, 10**5, seed=1, progress=True)
+    assert "100%" in capsys.readouterr().err

@@ -1,0 +1,144 @@
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+from pandas.testing import assert_frame_equal
+
+import pollsys as ps
+from helpers import DATA, JOINT, MIXED
+
+GRID = {"load": np.linspace(0.1, 0.6, 24)}
+SIMULATE = {"method": "simulate", "customers": 20_000, "seed": 5}
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "sweep.checkpoint"
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_an_interrupted_sweep_resumes_without_repeating_a_point(path, workers):
+    finished, stop_at = [], [10]
+
+    def measure(model):
+        if len(finished) >= stop_at[0]:
+            raise KeyboardInterrupt
+        finished.append(model.load)
+        return {
+            "wait": ps.solve(model).mean_wait,
+            "count": 3,
+            "note": "é",
+            "high": model.load > 0.3,
+        }
+
+    with pytest.raises(KeyboardInterrupt):
+        ps.sweep(MIXED.with_load, GRID, measure, checkpoint=path, workers=workers)
+    stop_at[0] = 100
+    resumed = ps.sweep(MIXED.with_load, GRID, measure, checkpoint=path)
+    assert len(finished) == len(set(finished)) == 24
+    assert_frame_equal(resumed, ps.sweep(MIXED.with_load, GRID, measure), check_exact=True)
+
+
+def test_a_file_cut_off_anywhere_gives_the_same_table(path):
+    grid = {"load": [0.2, 1.2, 0.4, -1, 0.5, 0.6]}
+
+    def run():
+        with pytest.warns(ps.SweepWarning, match="2 of 6"):
+            return ps.sweep(MIXED.with_load, grid, checkpoint=path, **SIMULATE)
+
+    table, data = run(), path.read_bytes()
+    for size in [*range(0, len(data), 131), len(data) - 1, len(data)]:
+        path.write_bytes(data[:size])
+        for _ in range(2):
+            assert_frame_equal(run(), table, check_exact=True)
+
+
+def test_a_damaged_record_is_computed_again(path):
+    table = ps.sweep(MIXED.with_load, GRID, checkpoint=path)
+    path.write_bytes(path.read_bytes().replace(b'"mean_wait":[', b'"mean_wait":[9', 2))
+    assert_frame_equal(ps.sweep(MIXED.with_load, GRID, checkpoint=path), table)
+
+
+def test_the_seed_that_was_drawn_is_saved(path):
+    options = SIMULATE | {"seed": None, "checkpoint": path}
+    table = ps.sweep(MIXED.with_load, GRID, **options)
+    path.write_bytes(path.read_bytes()[:-500])
+    assert_frame_equal(ps.sweep(MIXED.with_load, GRID, **options), table)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"grid": {"load": GRID["load"][::-1]}}, "its grid"),
+        ({"seed": 6}, "its seed"),
+        ({"customers": 30_000}, "its options"),
+        ({"common_random_numbers": True}, "its common_random_numbers"),
+        ({"build": JOINT.with_load}, "different models"),
+    ],
+)
+def test_another_sweep_is_refused_and_the_file_is_kept(path, changes, message):
+    call = {"build": MIXED.with_load, "grid": GRID, "checkpoint": path} | SIMULATE
+    ps.sweep(**call)
+    data = path.read_bytes()
+    with pytest.raises(ps.ModelError, match=message):
+        ps.sweep(**(call | changes))
+    assert path.read_bytes() == data
+
+
+def test_another_function_is_refused(path):
+    ps.sweep(MIXED.with_load, GRID, lambda model: 1, checkpoint=path)
+    with pytest.raises(ps.ModelError, match="its method"):
+        ps.sweep(MIXED.with_load, GRID, lambda model: 2, checkpoint=path)
+
+
+@pytest.mark.parametrize(
+    "data", [b"load,wait\n", b"notes", b'{"format": "pollsys sweep checkpoint", "version": 9}\n']
+)
+def test_other_files_are_refused_and_kept(path, data):
+    path.write_bytes(data)
+    with pytest.raises(ps.ModelError, match="left as it is"):
+        ps.sweep(MIXED.with_load, GRID, checkpoint=path)
+    assert path.read_bytes() == data
+
+
+def test_a_checkpoint_of_version_1_still_opens(path):
+    shutil.copy(DATA / "version-1" / "sweep.checkpoint", path)
+    data, model = path.read_bytes(), ps.read_model(DATA / "version-1" / "markov.toml")
+    with pytest.warns(ps.SweepWarning, match="1 of 3"):
+        table = ps.sweep(model.with_load, {"load": [0.25, 0.5, 1]}, checkpoint=path, **SIMULATE)
+    assert path.read_bytes() == data  # Nothing had to be computed.
+    assert list(table.mean_wait.notna()) == [True] * 6 + [False] * 3
+
+
+SCRIPT = """
+import signal, sys, numpy as np, pollsys as ps
+signal.signal(signal.SIGINT, signal.default_int_handler)
+model = ps.read_model(sys.argv[1])
+ps.sweep(model.with_load, {"load": np.linspace(0.5, 0.6, 60)}, "simulate", customers=10**6, seed=1,
+         checkpoint=sys.argv[2])
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.parametrize("kill", ["SIGKILL", "SIGINT"])
+def test_a_killed_process_resumes(path, tmp_path, kill):
+    def run(**options):
+        grid = {"load": np.linspace(0.5, 0.6, 60)}
+        return ps.sweep(MIXED.with_load, grid, "simulate", customers=10**6, seed=1, **options)
+
+    ps.write_model(MIXED, tmp_path / "model.toml")
+    command = [sys.executable, "-c", SCRIPT, tmp_path / "model.toml", path]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as child:
+        while child.poll() is None and not (path.exists() and path.read_bytes().count(b"\n") > 2):
+            time.sleep(0.005)
+        child.send_signal(signal.SIGSTOP)
+        with pytest.raises(ps.ModelError, match="in use"):
+            run(checkpoint=path)
+        child.send_signal(getattr(signal, kill))
+        child.send_signal(signal.SIGCONT)
+    assert child.returncode != 0
+    assert_frame_equal(run(checkpoint=path), run(), check_exact=True)

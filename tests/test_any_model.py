@@ -1,0 +1,165 @@
+"""Any model gives finite, consistent numbers, or a ModelError."""
+
+import contextlib
+import re
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import pollsys as ps
+from helpers import DATA
+
+pytestmark = pytest.mark.filterwarnings("ignore::pollsys.AccuracyWarning")
+
+scvs = st.sampled_from([0, 1e-6, 0.01, 0.3, 1, 2.5, 40, 1e3])
+loads = st.sampled_from([1e-6, 0.01, 0.4, 0.8, 0.99, 1 - 1e-6, 1, 3])
+RULES = ["globally-gated", "decrementing", ps.Limited(1), ps.Limited(4, gated=True)]
+
+
+def times(mean):
+    kinds = st.sampled_from([ps.Gamma, ps.fit, ps.fit, ps.Lognormal, ps.Weibull])
+    return st.builds(lambda kind, scv: kind(mean, scv), kinds, scvs) | st.sampled_from(
+        [mean, ps.Uniform(0, 2 * mean), ps.Discrete([0, 4 * mean], [0.75, 0.25])]
+    )
+
+
+@st.composite
+def models(draw, plain=False, loads=loads):
+    unit, n = 10.0 ** draw(st.integers(-9, 9)), draw(st.integers(1, 4))
+    queues = []
+    for i in range(n):
+        rate = draw(st.sampled_from([1, 0.3, 1e-7] + [0] * (i > 0))) / unit
+        streams = [ps.Poisson(rate), ps.Poisson(rate, ps.Discrete([0, 1, 5], [0.25, 0.5, 0.25]))]
+        extras = {"discipline": draw(st.sampled_from(["exhaustive", "gated"]))}
+        if not plain and rate and draw(st.booleans()):
+            flip = rate * draw(st.sampled_from([0.01, 1, 50]))
+            streams = [
+                ps.Renewal(draw(times(1 / rate))),
+                ps.MMPP([0, 2 * rate], [[-flip, flip], [flip, -flip]]),
+            ]
+        if not plain and draw(st.integers(0, 4)) == 4:
+            rule = draw(st.sampled_from([*RULES, ps.TimeLimited(3 * unit)]))
+            extras = draw(st.sampled_from([{"discipline": rule}, {"batch_size": 3}]))
+        queues.append(
+            ps.Queue(
+                arrivals=draw(st.sampled_from(streams)),
+                service=draw(times(unit * draw(st.sampled_from([1, 0.05, 30] + [0] * (i > 0))))),
+                switchover=draw(times(unit * draw(st.sampled_from([0, 1e-9, 0.2, 50])))),
+                **extras,
+            )
+        )
+    parts = [{}, {}, {"joint_arrivals": ps.JointBatches(1 / unit, [[1] * n, range(n)], [0.5, 0.5])}]
+    if not plain:
+        parts += [
+            {"routing": ps.Table([0, *range(n)][::-1])},
+            {"routing": ps.MarkovRouting(np.full((n, n), 1 / n))},
+        ]
+    return ps.Model(queues, **draw(st.sampled_from(parts))).with_load(draw(loads))
+
+
+def assert_sane(*arrays):
+    for values in arrays:
+        assert np.all(np.isfinite(values) & (np.asarray(values) >= 0)), values
+
+
+@given(models())
+def test_analytic_means(model):
+    calls = [ps.solve, ps.heavy_traffic, lambda m: ps.solve(m, "mva"), ps.optimize_batch_sizes]
+    calls += [lambda m: ps.optimize_batch_sizes(m, method="closed-form")]
+    calls += [lambda m, k=k: ps.approximate(m, k) for k in ("auto", "boon", "dispersion", "kim")]
+    for call in calls:
+        with contextlib.suppress(ps.ModelError):
+            result = call(model)
+            assert_sane(result.mean_wait)
+            assert "nan" not in repr(result)
+
+
+@given(models(plain=True, loads=loads.filter(lambda load: load < 1)))
+def test_the_exact_methods_agree(model):
+    waits, law, slack = ps.solve(model).mean_wait, ps.conservation_law(model), 1 - model.load
+    assert_allclose(law.weights @ waits, law.value, rtol=1e-12 / slack)
+    mva = ps.solve(model, "mva")
+    assert_allclose(mva.mean_wait, waits, rtol=1e-9 + 1e-13 / slack)
+    twice = model.replace(routing=ps.Table([*range(len(waits))] * 2))
+    assert_allclose(ps.solve(twice).mean_wait, waits, rtol=1e-12 / slack)
+    assert_sane(mva.conditional_queue_length, mva.residual_period, ps.cycle_variance(model))
+    assert_sane(ps.visit_correlation(model, lags=5) + 1)
+
+
+@settings(max_examples=settings.default.max_examples // 2)
+@given(models(plain=True) | models(), st.sampled_from(["auto", "dorsman", "heavy-traffic"]))
+def test_distributions(model, method):
+    with contextlib.suppress(ps.ModelError):
+        law = ps.waiting_time(model, method)[-1]
+        mean, x = law.mean(), law.mean() * np.array([0, 0.5, 1, 4])
+        tail = law.sf(x)
+        assert_sane(
+            mean,
+            law.std(),
+            law.moment(4),
+            tail,
+            1 - tail,
+            -np.diff(tail),
+            law.pdf(x[1:]),
+            law.isf(tail[-1] + 1e-4),
+        )
+        assert tail[-1] <= 0.25 + 1e-6  # Markov's inequality
+        if law.exact:
+            assert mean == pytest.approx(
+                ps.solve(model).mean_wait[-1], rel=1e-11 / (1 - model.load)
+            )
+
+
+@given(models(loads=st.sampled_from([1e-6, 0.01, 0.4, 0.8, 3])))
+def test_simulation(model):
+    with contextlib.suppress(ps.ModelError):
+        result = ps.simulate(model, 2000, seed=1, warmup=100, record=10)
+        seen = result.customers > 0
+        assert_sane(result.mean_wait[seen], result.std_wait[seen], result.quantile(0.9)[seen])
+        assert_sane(result.mean_cycle, result.mean_visit, result.customer_record.wait)
+        assert not np.isnan(result.half_width).any()
+        assert np.isfinite(result.mean_wait).all() or "too few" in repr(result)
+
+
+@given(models(), st.none() | st.text(max_size=8))
+def test_any_model_survives_a_file(tmp_path, model, name):
+    model = model.replace(queues=[model.queues[0].replace(name=name), *model.queues[1:]])
+    ps.write_model(model, tmp_path / "model.toml")
+    assert ps.read_model(tmp_path / "model.toml") == model
+
+
+VALUES = [
+    "-1",
+    "nan",
+    "1e400",
+    "0",
+    "true",
+    '"x"',
+    "[]",
+    "[[]]",
+    "[1, [2]]",
+    "{}",
+    "{ kind = 3 }",
+    "1979-05-27",
+    "[{ a = 1 }]",
+    "9" * 500,
+    '{ kind = "poisson", rate = 1 }',
+]
+
+
+@settings(max_examples=5 * settings.default.max_examples)
+@given(st.sampled_from(["times", "table", "markov", "slotted"]), st.data())
+def test_any_damage_to_a_file_gives_a_model_or_a_model_error(tmp_path, name, data):
+    text = (DATA / "version-1" / f"{name}.toml").read_text("utf-8")
+    spans = [m.span(1) for m in re.finditer(r'= (\[[^=\n]*\]|\{[^{}]*\}|"[^"]*"|[\w.+-]+)', text)]
+    start, end = data.draw(st.sampled_from(spans))
+    patch = data.draw(st.sampled_from(VALUES).map(str.encode) | st.binary(max_size=4))
+    (tmp_path / "model.toml").write_bytes(text[:start].encode() + patch + text[end:].encode())
+    try:
+        assert_sane(ps.read_model(tmp_path / "model.toml").load)
+    except ps.ModelError as error:
+        assert "model.toml" in str(error)
+        assert "\n" not in str(error)

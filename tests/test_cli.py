@@ -1,0 +1,80 @@
+import csv
+import io
+import json
+import subprocess
+import sys
+
+import pytest
+
+import pollsys as ps
+from helpers import MIXED, ROOT, changed
+from pollsys._cli import main
+
+
+@pytest.fixture
+def run(tmp_path, capsys):
+    def run(command, *options, model=MIXED):
+        ps.write_model(model, tmp_path / "line.toml")
+        status = main([command, str(tmp_path / "line.toml"), *options])
+        return status, *capsys.readouterr()
+
+    return run
+
+
+@pytest.mark.parametrize(
+    ("command", "options", "call"),
+    [
+        ("solve", [], ps.solve),
+        ("approximate", ["--method", "boon"], lambda m: ps.approximate(m, "boon")),
+        (
+            "simulate",
+            ["--seed", "3", "--customers", "1e5"],
+            lambda m: ps.simulate(m, 10**5, seed=3),
+        ),
+    ],
+)
+def test_every_format_gives_the_library_result(run, command, options, call):
+    expected, options = call(MIXED.with_load(0.4)), [*options, "--load", "0.4"]
+    assert run(command, *options) == (0, f"{expected}\n", "")
+    document = json.loads(run(command, *options, "--format", "json")[1])
+    assert document["method"] == expected.method
+    assert [queue["mean_wait"] for queue in document["queues"]] == list(expected.mean_wait)
+    rows = csv.DictReader(io.StringIO(run(command, *options, "--format", "csv")[1]))
+    assert [float(row["mean_wait"]) for row in rows] == list(expected.mean_wait)
+
+
+def test_compare_shows_the_methods_that_apply(run):
+    header = run("compare", "--seed", "1")[1].splitlines()[1].split()
+    assert header == ["queue", "exact", "simulation", "half_width", "boon", "heavy-traffic"]
+    limited = changed(MIXED, discipline=ps.Limited(5))
+    assert run("compare", model=limited)[1].splitlines()[1].split()[1:] == [
+        "simulation",
+        "half_width",
+    ]
+
+
+def test_names_stay_text_in_csv(run):
+    model = changed(MIXED, name=["=SUM(A1)", "007", 'a,"b"\nc'])
+    text = run("solve", "--format", "csv", model=model)[1]
+    assert [row[0] for row in csv.reader(io.StringIO(text))][1:] == ["'=SUM(A1)", "007", 'a,"b"\nc']
+    assert '\n"007",' in text
+
+
+def test_errors_and_warnings_are_one_line_on_stderr(run, capsys):
+    status, out, err = run("solve", "--load", "1.2")
+    assert (status, out, err.count("\n")) == (1, "", 1)
+    assert "line.toml: the model is unstable" in err
+    status, out, err = run("simulate", "--customers", "20", "--seed", "1", "--format", "json")
+    assert (status, err.count("\n"), json.loads(out)["seed"]) == (0, 1, 1)
+    assert main(["solve", "missing.toml"]) == 1
+    assert capsys.readouterr().err == "pollsys: missing.toml: No such file or directory\n"
+    with pytest.raises(SystemExit, match="2"):
+        main(["solve", "line.toml", "--load", "high"])
+    assert capsys.readouterr().err.count("\n") == 1
+
+
+def test_the_first_command_of_the_readme():
+    example = ROOT / "examples" / "van_der_mei_1a.toml"
+    command = [sys.executable, "-m", "pollsys", "compare", example, "--seed", "1"]
+    output = subprocess.check_output(command, text=True)
+    assert output.splitlines()[2].split()[:2] == ["first", "71.7707"]

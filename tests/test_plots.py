@@ -1,0 +1,53 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import pollsys as ps
+from helpers import MIXED, SLOTTED, changed
+
+
+@pytest.fixture
+def ax():
+    figure, ax = plt.subplots()
+    yield ax
+    figure.canvas.draw()
+    plt.close("all")
+
+
+def labels(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_wait_against_load(ax):
+    assert ps.plot_load(MIXED, [0.3, 0.6, 1.1], queue="b", ax=ax, seed=1) is ax
+    assert labels(ax) == [
+        "exact",
+        "boon (approximation)",
+        "heavy-traffic (approximation)",
+        "simulation",
+    ]
+    expected = [ps.solve(MIXED.with_load(load)).mean_wait[1] for load in (0.3, 0.6)]
+    assert_allclose(ax.lines[0].get_ydata(), [*expected, np.nan])
+
+
+def test_a_density_over_the_histogram(ax):
+    model = changed(MIXED, switchover=ps.Exponential(1), name=["$a", "b", "c"])
+    assert ps.plot_distribution(model, ax=ax, seed=1) is ax
+    heights, edges, _ = ax.patches[0].get_data()
+    assert heights @ np.diff(edges) == pytest.approx(0.995, abs=1e-4)
+    density = np.interp((edges[1:] + edges[:-1]) / 2, *ax.lines[0].get_data())
+    assert_allclose(heights, density, atol=0.02 * density.max())
+
+
+def test_a_model_without_a_distribution_gets_the_histogram_alone(ax):
+    assert labels(ps.plot_distribution(SLOTTED, result=ps.simulate(SLOTTED, 10**5, seed=1))) == [
+        "simulation"
+    ]
+
+
+def test_queue_lengths_and_the_server_over_time(ax):
+    model = ps.Model([ps.Queue(arrivals=ps.Trace([0, 0, 0, 1]), service=2)])
+    assert ps.plot_trajectory(model, ax=ax) is ax
+    assert_allclose(ax.lines[0].get_xydata(), [[0, 2], [1, 3], [2, 2], [4, 1], [6, 0], [8, 0]])
+    assert len(ax.collections[0].get_paths()) == 4

@@ -1,0 +1,35 @@
+import pytest
+
+import pollsys as ps
+from helpers import MIXED, changed, symmetric
+
+NAMED = changed(MIXED, name=["<b>x</b>", "a & b", "tab\there"])
+CALLS = {
+    "dsa": ps.solve,
+    "boon": lambda m: ps.approximate(m, "boon"),
+    "heavy-traffic": ps.heavy_traffic,
+    "conservation-law": ps.conservation_law,
+    "exact": ps.waiting_time,
+    "numerical": ps.optimize_batch_sizes,
+    "simulation": lambda m: ps.simulate(m, 20_000, seed=1),
+}
+
+
+@pytest.mark.parametrize("method", CALLS)
+def test_every_result_is_a_table_that_names_its_method(method):
+    result = CALLS[method](NAMED)
+    assert result.method == method
+    title, header, *rows = repr(result).splitlines()
+    assert method in title
+    assert len({len(line) for line in [header, *rows]}) == 1
+    frame = result.to_pandas()
+    assert header.split() == ["queue", *frame.columns]
+    assert list(frame.index) == [queue.name for queue in NAMED.queues]
+    assert float(rows[1].split()[-1]) == pytest.approx(frame.iloc[1, -1], rel=1e-5)
+    assert "<td>&lt;b&gt;x&lt;/b&gt;</td>" in result._repr_html_()
+
+
+def test_a_long_table_shows_its_ends():
+    lines = repr(ps.solve(symmetric(500, 0.5))).splitlines()
+    assert len(lines) == 23
+    assert lines[-1].startswith("499")
