@@ -84,7 +84,8 @@ def test_the_exact_methods_agree(model):
     mva = ps.solve(model, "mva")
     assert_allclose(mva.mean_wait, waits, rtol=1e-9 + 1e-13 / slack)
     twice = model.replace(routing=ps.Table([*range(len(waits))] * 2))
-    assert_allclose(ps.solve(twice).mean_wait, waits, rtol=1e-12 / slack)
+    rounding = 1e-15 * waits.max()  # Joint batches can make some waits a million times others.
+    assert_allclose(ps.solve(twice).mean_wait, waits, rtol=1e-12 / slack, atol=rounding)
     assert_sane(mva.conditional_queue_length, mva.residual_period, ps.cycle_variance(model))
     assert_sane(ps.visit_correlation(model, lags=5) + 1)
 

@@ -64,7 +64,7 @@ def test_calls_after_a_fork():
 ENDLESS = {
     "simulate": lambda: ps.simulate(MIXED, 10**14, workers=2),
     "one thread": lambda: ps.simulate(MIXED, 10**14, workers=1),
-    "empty cycles": lambda: ps.simulate(symmetric(2, 1e-3, switchover=ps.Gamma(1e-9, 1e9)), 10**12),
+    "empty cycles": lambda: ps.simulate(symmetric(2, 1e-3, switchover=ps.Gamma(1e-9, 1e4)), 10**12),
     "mean_waits": lambda: ps.mean_waits(rate=np.full((500, 1), 1e-6), service_mean=np.ones(10**5)),
     "sweep": lambda: ps.sweep(MIXED.with_load, {"load": [0.3, 0.5]}, "simulate", customers=10**14),
 }

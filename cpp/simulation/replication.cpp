@@ -106,9 +106,9 @@ POLLSYS_INLINE void Replication::end_pass(const Pass& pass) {
     goal_ = trace_ended() ? served_ : served_ + 1;
     if (goal_ == served_) return;
   }
+  if (clock_ > plan_.horizon) clock_ = set_clock_back(clock_);
   // One branch, seldom taken, for the two tests: each alone would often be mispredicted.
   if ((pass.tally.customers == 0) & (clock_ >= look_again_)) wait_for_work(duration);
-  if (clock_ > plan_.horizon) clock_ = set_clock_back(clock_);
 }
 
 // Where most visits find work, asking whether a queue is empty is a branch often mispredicted.
@@ -266,18 +266,18 @@ void Replication::wait_for_work(double last_pass) {
   const double gap = next - clock_;
   if (gap <= 0) return;
   const auto too_short = [&](double time) { return plan_.idle_pass <= 0x1p-44 * std::abs(time); };
-  const bool far = gap > 2 * plan_.margin + last_pass && last_pass > 0;
-  if (!far && !too_short(next)) {
-    if (last_pass > 0) look_again_ = next;
+  const bool near = gap <= 2 * plan_.margin + last_pass, stuck = too_short(clock_);
+  if (!stuck && (near || last_pass == 0)) {
+    if (near) look_again_ = next;
     return;
   }
 
   if (next > plan_.horizon) next = set_clock_back(next);
   double early = 0;
-  if (too_short(next)) {
+  if (stuck || too_short(next)) {
     position_ = plan_.resting.pick(choices_.next());
   } else {
-    early = far ? plan_.margin + std::fmod(gap - plan_.margin, last_pass) : gap;
+    early = plan_.margin + std::fmod(gap - plan_.margin, last_pass);
   }
   clock_ = next - early;
   level_ += plan_.load * (gap - early);

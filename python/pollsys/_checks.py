@@ -45,8 +45,7 @@ def choice(value: object, name: str, options: Sequence[str]) -> str:
 
 def number(value: Any, name: str) -> float:
     """A finite number that is not negative."""
-    kind = type(value)
-    if kind is not float and kind is not int:
+    if type(value) is not float and type(value) is not int:
         if isinstance(value, np.ndarray) and value.ndim == 0:
             value = value.item()
         if not isinstance(value, Number) or isinstance(value, bool | complex | np.complexfloating):

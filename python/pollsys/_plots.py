@@ -122,7 +122,7 @@ def plot_distribution(
 
 
 def plot_trajectory(
-    model: Model, customers: int = 200, *, seed: int | None = None, ax: Axes | None = None
+    model: Model, customers: int = 60, *, seed: int | None = None, ax: Axes | None = None
 ) -> Axes:
     """The numbers waiting while about `customers` are served, above the server's position."""
     customers = check.whole(customers, "customers", 1, 100_000)

@@ -18,6 +18,17 @@ def test_tiny_switch_overs_at_a_low_load(model, switchover):
     assert_covers(simulated(model, 300_000), ps.solve(model).mean_wait, sharpness=0.25)
 
 
+def test_tiny_switch_overs_that_are_often_zero():
+    model = symmetric(
+        1,
+        0,
+        arrivals=ps.Poisson(1e-9, 2),
+        service=300,
+        switchover=ps.Discrete([0, 4e-8], [0.75, 0.25]),
+    )
+    assert_allclose(ps.simulate(model, 10_000, seed=1).mean_wait, 150, rtol=1e-3)
+
+
 def test_waits_as_short_as_a_tiny_switch_over_are_resolved():
     model = symmetric(2, 1e-9, switchover=1e-9)
     result = ps.simulate(model, 50_000, seed=1)
@@ -149,6 +160,7 @@ def test_heavy_tails_get_a_warning_and_no_controls():
         (symmetric(2, 0), {}, "no queue has arrivals"),
         (symmetric(2, 1), {}, "load is 1,"),
         (symmetric(2, 0.5, switchover=1e12), {}, "one cycle holds"),
+        (symmetric(2, 1e-3, switchover=ps.Gamma(1e-9, 1e9)), {}, "empty visits"),
         (symmetric(20_000, 0.5), {}, "GiB"),
         (
             symmetric(1, 0, arrivals=ps.MMPP([0, 1], [[-1e9, 1e9], [1e9, -1e9]])),

@@ -34,7 +34,7 @@ def _rates(model: Model, method: str, lags: int | None, caller: str) -> tuple[Fl
         )
     later = (np.arange(n)[:, None] + np.arange(lags)) % n
     scale = limit._variability / limit._imbalance / (1 - m.load)
-    return limit._shares[:, None] * limit._shares[later] * scale, m.cycle
+    return m.rho[:, None] * m.rho[later] * scale, m.cycle
 
 
 def visit_covariance(model: Model, method: str = "exact", *, lags: int | None = None) -> Floats:
@@ -42,7 +42,7 @@ def visit_covariance(model: Model, method: str = "exact", *, lags: int | None = 
 
     θ_i is the visit to queue i, with the switch-over before it if the queue is exhaustive, or after
     it if gated (van der Mei and Winands 2006). Lags of N and more reach into later cycles.
-    "heavy-traffic" is an approximation: the limit of (1 - load)² Cov, divided by (1 - load)².
+    "heavy-traffic" is their approximation (25), which becomes exact as the load tends to 1.
     """
     rates, cycle = _rates(model, method, lags, "visit_covariance")
     return rates * cycle

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,19 +35,29 @@ class MeanValues:
         self.admitted: Floats = self._unknowns[-m.n :]
 
     def _solve(self) -> Floats:
-        """By GMRES, repeated on the residual until that is down to rounding."""
-        from scipy.sparse.linalg import LinearOperator, gmres
+        """By Krylov methods, repeated on the residual until that is down to rounding.
+
+        BiCGSTAB goes first, as it makes far fewer BLAS calls, and those are slow on a busy machine.
+        GMRES takes over if it breaks down.
+        """
+        from scipy.sparse.linalg import LinearOperator, bicgstab, gmres
 
         apply, size = self._equations.apply, self._equations.size()
         operator = LinearOperator((size, size), lambda x: x - apply(x, False), dtype=np.float64)
-        x, last = np.zeros(size), np.inf
-        for _ in range(20):
-            residual = apply(x, True) - x
-            error = float(abs(residual).max())
-            if error == 0 or error > last / 2:
+        x = np.zeros(size)
+        residual = apply(x, True)
+        error = float(abs(residual).max())
+        solvers: list[Any] = [partial(bicgstab, maxiter=60), partial(gmres, restart=60, maxiter=2)]
+        for solver in solvers:
+            while error > 1e-15 * abs(x).max():
+                with np.errstate(all="ignore"):
+                    trial = x + error * solver(operator, residual / error, rtol=1e-9)[0]
+                    left = apply(trial, True) - trial
+                if not abs(left).max() < error / 2:
+                    break
+                x, residual, error = trial, left, float(abs(left).max())
+            if error <= 1e-14 * abs(x).max():
                 break
-            last = error
-            x += error * gmres(operator, residual / error, rtol=1e-9, restart=60, maxiter=2)[0]
         if not error <= 1e-11 * abs(x).max():
             raise UnsupportedError("mean value analysis did not converge; use solve(model)")
         return apply(x, True)

@@ -137,7 +137,7 @@ class Model(Value):
                     arrivals = arrivals._faster(factor) if keep else None
             except ModelError as error:
                 raise ModelError(f"{self._who(i)} at load {load:g}: {error}") from None
-            queues.append(queue.replace(arrivals=arrivals))
+            queues.append(queue._with_arrivals(arrivals))
         joint = self._joint
         if joint is not None:
             joint = JointBatches(joint.rate * factor, joint.sizes, joint.probabilities)

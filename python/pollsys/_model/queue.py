@@ -106,6 +106,17 @@ class Queue(Value):
         """A copy with some arguments changed."""
         return Queue(**(self._arguments() | changes))
 
+    def _with_arrivals(self, arrivals: Arrivals | None) -> Queue:
+        """As `replace`, in half the time: sweeps over the load call this for every point."""
+        return Queue(
+            name=self._name,
+            arrivals=arrivals,
+            service=self._service,
+            switchover=self._switchover,
+            discipline=self._discipline,
+            batch_size=self._batch_size,
+        )
+
     def _arguments(self) -> dict[str, Any]:
         return {
             "name": self._name,

@@ -116,12 +116,12 @@ class Exponential(Time):
     _kind = "exponential"
 
     def __init__(self, mean: float | None = None, *, rate: float | None = None) -> None:
-        if (mean is None) == (rate is None):
-            raise ModelError(f"Exponential takes either mean or rate, not {mean=} and {rate=}")
-        if rate is None:
+        if rate is None and mean is not None:
             self._mean = check.number(mean, "Exponential mean")
-        else:
+        elif mean is None and rate is not None:
             self._mean = 1 / check.positive(rate, "Exponential rate")
+        else:
+            raise ModelError(f"Exponential takes either mean or rate, not {mean=} and {rate=}")
         self._scv = 1.0
 
     def _arguments(self) -> dict[str, Any]:

@@ -33,6 +33,8 @@ class Experiment:
         self.pressures = check_stable(model)
         moments, route = Moments(model), Route(model)
         self.plan = make_plan(model, moments, route)
+        visits = length.visits_per_customer(model, route, self.plan)
+        self.budget = max(settings.budget / max(visits / length.VISITS_IN_BUDGET, 1), 1)
         self.precision = settings.precision or 0.01
         self.replications = settings.replications or length.default_replications(
             settings.customers or min(100 / self.precision / self.precision, settings.budget)
@@ -64,7 +66,7 @@ class Experiment:
 
     def _default_warmup(self) -> int:
         wanted = 100 + length.WARMUP_RELAXATIONS * self.relaxation
-        most = max(self.settings.customers or self.settings.budget, 10**8) // self.replications
+        most = max(self.settings.customers or self.budget, 10**8) // self.replications
         if wanted > most:
             self.notes.append(
                 f"this model needs a warm-up of about {wanted:.2g} customers, but had {most:.2g}, "
@@ -158,15 +160,13 @@ class Experiment:
             if settings.precision is None:
                 replays = math.ceil((settings.customers or 1) / (size * count))
                 return self._advance(min(replays, MOST_REPLAYS), size)
-            return self._run_to_precision(
-                4, size, min(settings.budget, MOST_REPLAYS * count * size)
-            )
+            return self._run_to_precision(4, size, min(self.budget, MOST_REPLAYS * count * size))
         batches = max(math.ceil(length.BATCHES / count), 4)
         if settings.customers is not None:
             return self._advance(batches, math.ceil(settings.customers / (count * batches)))
         relaxations = length.FIRST_CONTROLLED if self.control else length.FIRST_PLAIN
-        first = min(max(relaxations * self.relaxation, 50_000), settings.budget)
-        return self._run_to_precision(batches, first / (count * batches), settings.budget)
+        first = min(max(relaxations * self.relaxation, 50_000), self.budget)
+        return self._run_to_precision(batches, first / (count * batches), self.budget)
 
     def _note_shortages(self, counts: Floats) -> None:
         few = np.flatnonzero(counts < (1 if self.plan.finite else FEW_CUSTOMERS))

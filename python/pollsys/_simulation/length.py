@@ -7,11 +7,14 @@ from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 from pollsys._model.route import Route
 from pollsys._model.stability import Pressure
+from pollsys._simulation.plan import Plan
 
 BATCHES = 128  # in all replications together, at the start of a run
 # Lengths in relaxations: of the warm-up, and of the first stage of a run to a precision.
 WARMUP_RELAXATIONS = 6
 FIRST_CONTROLLED, FIRST_PLAIN = 150, 1000
+VISITS_IN_BUDGET = 10  # for each customer
+MOST_VISITS = 10**6  # for each customer
 MOST_BYTES = 8 * 2**30
 
 
@@ -49,6 +52,19 @@ def default_replications(customers: float) -> int:
     while replications < 64 and customers >= 2 * replications * 10**7:
         replications *= 2
     return replications
+
+
+def visits_per_customer(model: Model, route: Route, plan: Plan) -> float:
+    """About how many the simulator must play out. It refuses a model that needs too many."""
+    gap = (1 - plan.load) / sum(model._rates)
+    passes = min(gap, 2 * plan.margin) / plan.idle_pass if plan.idle_pass else 1
+    visits = passes * float(route.visits.sum())
+    if visits > MOST_VISITS:
+        raise UnsupportedError(
+            f"the server makes some {visits:.2g} empty visits for each customer, and they vary too "
+            f"much to be skipped; simulate allows {MOST_VISITS:,}"
+        )
+    return visits
 
 
 def check_size(

@@ -12,9 +12,10 @@ from pollsys._progress import Progress
 from pollsys._sweep import schedule as scheduling
 from pollsys._sweep.block import Block, merge
 from pollsys._sweep.checkpoint import Checkpoint
+from pollsys._sweep.collect import model_text
 from pollsys._sweep.grid import Grid
-from pollsys._sweep.identity import canonical
-from pollsys._sweep.job import Job, build_model, models_digest
+from pollsys._sweep.identity import canonical, digest
+from pollsys._sweep.job import Job, build_model
 
 
 def resume(checkpoint: Checkpoint, job: Job, grid: Grid, seed_given: bool) -> list[Block]:
@@ -35,8 +36,8 @@ def resume(checkpoint: Checkpoint, job: Job, grid: Grid, seed_given: bool) -> li
     for block in sorted(checkpoint.blocks(sweep), key=lambda block: block.start):
         if blocks and block.start < blocks[-1].stop:
             continue
-        models = [build_model(job.build, point) for point in grid.points(block.start, block.stop)]
-        if models_digest(models) != block.models:
+        points = grid.points(block.start, block.stop)
+        if digest(model_text(build_model(job.build, point)) for point in points) != block.models:
             raise checkpoint.refuse(
                 f"is from different models: build now gives others for points {block.start} "
                 f"to {block.stop - 1}"

@@ -1,0 +1,111 @@
+"""Turning the results of points into the columns of a block."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pollsys import _checks as check
+from pollsys import _core
+from pollsys._exact.solution import Solution
+from pollsys._files.write import text_of
+from pollsys._model.model import Model
+from pollsys._model.moments import COLUMNS, own_rows
+from pollsys._results import Columns, Result
+from pollsys._simulation.result import SimulationResult
+from pollsys._sweep.block import Block, column_of, merge
+from pollsys._sweep.identity import digest
+
+
+def _result_columns(result: Any) -> Mapping[str, Any]:
+    if isinstance(result, Result):
+        columns: dict[str, Any] = dict(result._columns())
+        if isinstance(result, Solution | SimulationResult):
+            columns["mean_cycle"] = result.mean_cycle
+        if isinstance(result, SimulationResult):
+            columns["seed"] = result.seed
+            if result.warnings:
+                columns["warning"] = "; ".join(result.warnings)
+        return columns | {"method": result.method}
+    if isinstance(result, Mapping) or hasattr(result, "columns"):
+        return {str(name): values for name, values in result.items() if name != "queue"}
+    return {"value": result}
+
+
+def _per_queue(name: str, values: Any, n: int) -> Any:
+    if isinstance(values, np.ndarray) and values.shape == (n,) and values.dtype == np.float64:
+        return values
+    cells = np.asarray(values, dtype=None if hasattr(values, "dtype") else object)
+    items = np.broadcast_to(cells, n).tolist() if cells.shape in ((), (n,)) else [...]
+    items = [item.item() if isinstance(item, np.generic) else item for item in items]
+    if not all(item is None or isinstance(item, int | float | str) for item in items):
+        raise TypeError(
+            f'the result "{name}" must be a number or a string, or one for each of the {n} queues, '
+            f"not {check.show(values)}"
+        )
+    return column_of(items)
+
+
+def columns_of(result: Any, n: int) -> Columns:
+    """From a result of ours, a dict, a DataFrame or a bare value."""
+    return {name: _per_queue(name, values, n) for name, values in _result_columns(result).items()}
+
+
+def model_text(model: Model | str) -> str:
+    return "" if isinstance(model, str) else text_of(model)
+
+
+class Collector:
+    """Takes points one by one. It keeps no model: thousands of live ones would make the garbage
+    collector the larger part of the work.
+    """
+
+    def __init__(self, start: int, with_digest: bool) -> None:
+        self._start = start
+        self._texts: list[str] | None = [] if with_digest else None
+        self._labels: list[list[Any]] = []
+        self._results: dict[int, Columns] = {}
+        self._moments: list[float] = []  # of the points that wait for one call of the kernel
+        self._loads: list[float] = []
+
+    def __len__(self) -> int:
+        return len(self._labels)
+
+    def add(self, model: Model | str, columns: Columns | None) -> None:
+        """Without columns, the model is to be solved together with the others like it."""
+        labels = [None] if isinstance(model, str) else model._labels()
+        if self._texts is not None:
+            self._texts.append(model_text(model))
+        if columns is not None:
+            self._results[len(self._labels)] = columns
+        elif isinstance(model, Model):
+            self._moments += own_rows(model)
+            self._loads.append(model._load)
+        self._labels.append(labels)  # Last, so that an interrupt above leaves the point out.
+
+    def _solve(self, sizes: list[int]) -> Columns:
+        table = np.array(self._moments[: COLUMNS * sum(sizes)]).reshape(-1, COLUMNS)
+        waits = _core.solve_cycles(table, sizes)
+        switching = np.add.reduceat(table[:, 3], np.cumsum(sizes) - sizes)
+        return {
+            "mean_wait": waits,
+            "mean_sojourn": waits + table[:, 1],
+            "mean_queue_length": waits * table[:, 0],
+            "mean_cycle": np.repeat(switching / np.subtract(1, self._loads[: len(sizes)]), sizes),
+            "method": np.repeat(column_of(["dsa"]), len(waits)),
+        }
+
+    def block(self) -> Block:
+        rows = np.array([len(labels) for labels in self._labels], dtype=np.intp)
+        ends, together = np.cumsum(rows), np.ones(len(rows), dtype=bool)
+        queues = np.array([label for labels in self._labels for label in labels], dtype=object)
+        parts: list[tuple[Any, Columns]] = [(slice(None), {"queue": queues})]
+        alone = [k for k in self._results if k < len(rows)]
+        together[alone] = False
+        if together.any():
+            parts.append((np.repeat(together, rows), self._solve(rows[together].tolist())))
+        parts += [(slice(ends[k] - rows[k], ends[k]), self._results[k]) for k in alone]
+        models = "" if self._texts is None else digest(self._texts[: len(rows)])
+        return Block(self._start, rows, merge(parts, len(queues)), models)
