@@ -30,7 +30,10 @@ void bind_transform(py::module_& module) {
              std::vector<Complex> values = to_vector(points);
              interruptible([&](Watch& watch) {
                Pulse pulse(watch);
-               for (Complex& z : values) z = self(target, z, pulse);
+               for (Complex& z : values) {
+                 watch.check();
+                 z = self(target, z, pulse);
+               }
              });
              return ArrayOf<Complex>(points.size(), values.data());
            })

@@ -1,6 +1,6 @@
 // The Laplace transform of the wait, for Poisson arrivals (single, or independent batches) at
 // exhaustive and gated queues. It is the descendant set sweep again, on transforms in place of
-// moments (Choudhury and Whitt, 1996); on power series it gives the moments.
+// moments; on power series it gives the moments.
 #pragma once
 
 #include <optional>

@@ -136,17 +136,18 @@ def plot_trajectory(
     last = min(customers, len(start)) - 1
     begin, end = start[0], start[last] + service[last]
     ax = _axes(ax)
-    top = 1.0
+    top, colours = 1.0, []
     for i in range(n):
         own = queue == i
         times = np.unique(np.clip([begin, end, *arrival[own], *start[own]], begin, end))
         joined, left = (np.searchsorted(np.sort(x[own]), times, "right") for x in (arrival, start))
-        ax.step(times - begin, joined - left, where="post", color=f"C{i}", label=_name(model, i))
+        (line,) = ax.step(times - begin, joined - left, where="post", label=_name(model, i))
+        colours.append(line.get_color())
         top = max(top, (joined - left).max())
     for i in range(n):
         own = (queue == i) & (start <= end)
         bars = list(zip(start[own] - begin, service[own], strict=True))
-        ax.broken_barh(bars, (-0.1 * top, 0.06 * top), color=f"C{i}", linewidth=0)
+        ax.broken_barh(bars, (-0.1 * top, 0.06 * top), color=colours[i], linewidth=0)
     ticks = [int(tick) for tick in ax.get_yticks() if 0 <= tick <= top and tick == int(tick)]
     ax.set_yticks([-0.07 * top, *ticks], ["server", *map(str, ticks)])
     ax.set(xlabel="time", ylabel="customers waiting", xlim=(0, end - begin or 1))

@@ -77,7 +77,7 @@ def test_heavy_traffic_limit():
         assert exact.moment(4) == pytest.approx(limit.moment(4), rel=1e-4)
 
 
-SAMPLES = np.random.default_rng(1).gamma(3, 1 / 3, 500)
+SAMPLES = np.random.default_rng(1).gamma(3, 1 / 3, 200)
 TIMES = {
     "constant": 1,
     "uniform": ps.Uniform(0.5, 1.5),

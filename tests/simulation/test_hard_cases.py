@@ -148,6 +148,14 @@ def test_infinite_variance_is_refused(time, call):
         call(changed(MIXED, service=time))
 
 
+def test_gaps_of_infinite_variance_are_only_simulated():
+    model = changed(MIXED, arrivals=ps.Renewal(ps.Pareto(10, 1.7)))
+    with pytest.warns(ps.AccuracyWarning, match=r"interarrival time .* infinite variance"):
+        assert np.isfinite(ps.simulate(model, 10**5, seed=1).mean_wait).all()
+    with pytest.raises(ps.UnsupportedError, match=r"infinite variance.*simulate"):
+        ps.approximate(model)
+
+
 def test_heavy_tails_get_a_warning_and_no_controls():
     with pytest.warns(ps.AccuracyWarning, match="infinite fourth moment"):
         result = ps.simulate(changed(MIXED, service=ps.Pareto(1, 2.5)), 10**5, seed=1)

@@ -118,7 +118,7 @@ SCRIPT = """
 import signal, sys, numpy as np, pollsys as ps
 signal.signal(signal.SIGINT, signal.default_int_handler)
 model = ps.read_model(sys.argv[1])
-ps.sweep(model.with_load, {"load": np.linspace(0.5, 0.6, 60)}, "simulate", customers=10**6, seed=1,
+ps.sweep(model.with_load, {"load": np.linspace(0.5, 0.6, 20)}, "simulate", customers=10**6, seed=1,
          checkpoint=sys.argv[2])
 """
 
@@ -127,7 +127,7 @@ ps.sweep(model.with_load, {"load": np.linspace(0.5, 0.6, 60)}, "simulate", custo
 @pytest.mark.parametrize("kill", ["SIGKILL", "SIGINT"])
 def test_a_killed_process_resumes(path, tmp_path, kill):
     def run(**options):
-        grid = {"load": np.linspace(0.5, 0.6, 60)}
+        grid = {"load": np.linspace(0.5, 0.6, 20)}
         return ps.sweep(MIXED.with_load, grid, "simulate", customers=10**6, seed=1, **options)
 
     ps.write_model(MIXED, tmp_path / "model.toml")

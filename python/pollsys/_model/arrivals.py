@@ -113,7 +113,8 @@ class Renewal(Arrivals):
     def __init__(self, time: Any) -> None:
         self._time = as_time(time, "Renewal time")
         self._customer_rate = 1 / check.positive(self._time._mean, "the mean of Renewal time")
-        self._mates = self._time._scv - 1
+        # No formula takes an infinite variance. The simulator only needs a guide to its warm-up.
+        self._mates = (self._time._scv if self._time._has_moment(2) else 100) - 1
         self._poisson = self._time._is_exponential()
 
     @property

@@ -25,6 +25,7 @@ SLOTTED = "Slotted arrivals"
 MODULATED = "MMPP arrivals"
 MARKOVIAN = "MAP arrivals"
 TRACE = "Trace arrivals"
+WILD = "interarrival times of infinite variance"
 TABLE = "a polling table"
 MARKOV_ROUTING = "Markov routing"
 
@@ -39,7 +40,9 @@ def features(model: Model) -> Iterator[tuple[int | None, str]]:
         yield None, JOINT
     for i, queue in enumerate(model._queues):
         arrivals = queue._arrivals
-        if not arrivals._poisson:
+        if isinstance(arrivals, Renewal) and not arrivals.time._has_moment(2):
+            yield i, WILD
+        elif not arrivals._poisson:
             yield i, next(name for kind, name in _ARRIVALS.items() if isinstance(arrivals, kind))
         elif isinstance(arrivals, Poisson) and arrivals._mates > 0:
             yield i, BATCHES

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 import sys
+import threading
 import warnings
 from functools import lru_cache
 from typing import Any
@@ -33,6 +34,7 @@ from pollsys._model.times import (
 
 STEPS, HALVINGS = 64, 40  # The layout that `quantiles` in cpp/random/sampler.cpp reads.
 MOST_ATOMS = 1_000_000
+_WARNING_FILTERS = threading.Lock()  # Two threads could restore them in the wrong order.
 
 
 def _tail_probabilities() -> Floats:
@@ -153,6 +155,6 @@ def as_time(value: Any, name: str) -> Time:
         )
     if not isinstance(getattr(value, "dist", value), families):
         return Constant(check.number(value, name))
-    with warnings.catch_warnings():
+    with _WARNING_FILTERS, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # SciPy's own, about the far tails.
         return _from_scipy(value, name)

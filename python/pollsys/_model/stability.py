@@ -8,7 +8,7 @@ from typing import NamedTuple
 from pollsys import _checks as check
 from pollsys._core import LARGEST_LOAD
 from pollsys._errors import ModelError, UnstableError
-from pollsys._model.arrivals import Renewal, Trace
+from pollsys._model.arrivals import Trace
 from pollsys._model.disciplines import Limited, TimeLimited
 from pollsys._model.model import Model
 from pollsys._model.queue import Queue
@@ -62,19 +62,11 @@ def _capacity(queue: Queue, rho: float) -> tuple[float, float] | None:
 
 
 def check_variances(model: Model) -> None:
-    times = list(model._times())
-    for i, queue in enumerate(model._queues):
-        if isinstance(queue._arrivals, Renewal):
-            times.append((i, "interarrival", queue._arrivals.time))
-    for i, name, time in times:
+    for i, name, time in model._times():
         if time._scv == math.inf:
             raise ModelError(
                 f"{model._who(i)}: the {name} time {check.show(time)} has infinite variance, so "
-                + (
-                    "no method here has an error bound"
-                    if name == "interarrival"
-                    else "the mean residual time, and with it the mean wait, is infinite"
-                )
+                "its mean residual is infinite, and so are the mean waits"
             )
 
 

@@ -75,20 +75,24 @@ class Experiment:
         return int(min(wanted, most))
 
     def _light_tails(self) -> bool:
-        """Whether all times have the four moments that intervals and controls rest on."""
+        """Whether all times have the four moments that the controls rest on.
+
+        The intervals need as many of services and switch-overs, and two of interarrival times.
+        """
         model = self.model
-        for i, name, time in model._times():
-            if not time._has_moment(4):
+        times = [(i, name, time, 4) for i, name, time in model._times()]
+        for i, queue in enumerate(model._queues):
+            if isinstance(queue._arrivals, Renewal):
+                times.append((i, "interarrival time", queue._arrivals.time, 2))
+        for i, name, time, order in times:
+            if not time._has_moment(order):
                 self.notes.append(
-                    f"{model._who(i)}: {name} {time!r} has an infinite fourth moment, so the mean "
-                    "waits converge slowly and their intervals are too narrow"
+                    f"{model._who(i)}: {name} {time!r} has an infinite "
+                    f"{'variance' if order == 2 else 'fourth moment'}, so the mean waits converge "
+                    "slowly and their intervals may be too narrow"
                 )
-                return False
-        return all(
-            q._arrivals.time._has_moment(4)
-            for q in model._queues
-            if isinstance(q._arrivals, Renewal)
-        )
+                break
+        return all(time._has_moment(4) for _, _, time, _ in times)
 
     def _advance(self, batches: int, size: float) -> Estimate:
         """Adds batches of `size` customers to each replication."""

@@ -10,6 +10,7 @@ from pollsys._checks import Floats
 
 BINS_PER_DOUBLING = 256
 SECTION = 16
+STEPS = 1 + np.arange(BINS_PER_DOUBLING) / BINS_PER_DOUBLING
 
 
 class Histogram:
@@ -22,9 +23,8 @@ class Histogram:
     @cached_property
     def edges(self) -> Floats:
         """The right edge of each bin. The first bin holds the waits that count as zero."""
-        doublings, steps = np.divmod(np.arange(len(self.counts)), BINS_PER_DOUBLING)
-        edges: Floats = np.ldexp(self._floor * (1 + steps / BINS_PER_DOUBLING), doublings)
-        return edges
+        doublings = self._floor * 2.0 ** np.arange(len(self.counts) // BINS_PER_DOUBLING + 1)
+        return np.outer(doublings, STEPS).ravel()[: len(self.counts)]
 
     @cached_property
     def _cdf(self) -> Floats:

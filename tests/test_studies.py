@@ -1,0 +1,82 @@
+"""The studies in examples/, in their quick modes."""
+
+import subprocess
+import sys
+
+import matplotlib.pyplot as plt
+import pytest
+from numpy.testing import assert_allclose
+
+import dorsman_batch_sizes
+import dorsman_density
+import dorsman_distributions
+import kim_1997
+import overview
+import takahashi
+import van_der_mei_2001
+import van_der_mei_winands_2006
+from helpers import ROOT
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::pollsys.AccuracyWarning", "ignore::pollsys.SweepWarning"
+)
+
+
+def first_table(study):
+    tables = study.main(quick=True)
+    plt.close("all")
+    return next(iter(tables.values()))
+
+
+def test_van_der_mei():
+    loads = first_table(van_der_mei_2001).loc["1.D", ["under 10% from", "under 5% from"]]
+    assert_allclose(loads, [0.88, 0.93], atol=0.02)
+
+
+def test_van_der_mei_and_winands():
+    assert_allclose(
+        first_table(van_der_mei_winands_2006)["under 10% from"], [0.89, 0.94, 0.94], atol=0.011
+    )
+
+
+def test_takahashi():
+    table = first_table(takahashi)
+    assert (abs(table.law - table.simulated) < 2.3 * table["±"]).all()  # 4.4 standard errors
+
+
+def test_kim():
+    table = first_table(kim_1997).loc[0.35]
+    assert_allclose(table.kim, 3.39, atol=0.005)
+    assert (
+        abs(table.simulation - [3.26, 3.37, 4.02, 6.23, 13.2]) < 2.3 * table.half_width + 0.005
+    ).all()
+
+
+def test_dorsman_density():
+    table = first_table(dorsman_density)
+    assert_allclose(table.dorsman, table.simulation, rtol=0.1)
+
+
+def test_dorsman_distributions():
+    assert first_table(dorsman_distributions).iloc[:, :2].sum(axis=1).mean() > 60
+
+
+def test_dorsman_batch_sizes():
+    means = first_table(dorsman_batch_sizes)["mean"].mean()
+    assert means["numerical"] < min(means["closed-form"], 0.3)
+
+
+def test_the_picture_of_the_readme():
+    assert list(first_table(overview).index) == ["red", "blue"]
+
+
+def test_a_study_as_a_script(tmp_path):
+    command = [
+        sys.executable,
+        ROOT / "examples" / "dorsman_density.py",
+        "--quick",
+        "--figures",
+        tmp_path,
+    ]
+    assert "Quantiles" in subprocess.check_output(command, text=True)
+    assert (tmp_path / "dorsman-density.png").stat().st_size > 10_000
