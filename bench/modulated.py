@@ -49,7 +49,7 @@ def errors(grid: dict[str, list[object]], precision: float) -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    found = errors(GRID, 0.005)
+    found = errors(GRID, 0.01)
     print(f"{len(found)} systems")
     print(found.groupby("sojourn")[["dispersion", "kim"]].agg(["mean", "max"]).round(1))
     print(found[["dispersion", "kim"]].agg(["mean", "max"]).round(1))

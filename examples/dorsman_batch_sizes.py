@@ -70,7 +70,7 @@ def main(quick: bool) -> dict[str, pd.DataFrame]:
     grid = grid.query("switchover > 0 or switchover_scv == 0")
     if quick:
         grid = grid.sample(8, random_state=1)
-    table = ps.sweep(build, grid, excess_costs, seed=1, customers=100_000 if quick else 1_000_000)
+    table = ps.sweep(build, grid, excess_costs, seed=1, customers=100_000 if quick else 500_000)
     columns = [name for name in table if "/" in name]
     rows = table.query("queue == 0").melt(list(GRID), columns, "case", "excess").dropna()
     rows["method"] = rows.case.str.split("/").str[0]

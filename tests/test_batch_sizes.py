@@ -1,6 +1,7 @@
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -47,6 +48,11 @@ def test_equal_sizes_follow_equation_3_20():
     for options in ({"equal": True}, {"ratios": [2, 2, 2, 2]}):
         design = ps.optimize_batch_sizes(model, method="closed-form", **options)
         assert_allclose(design.fractional_sizes, expected)
+
+
+def test_costs_by_name_and_a_free_queue_among_equal_sizes():
+    by_name = ps.optimize_batch_sizes(HEAVY, pd.Series({"c": 0, "a": 9, "b": 1}), equal=True)
+    assert by_name.cost == ps.optimize_batch_sizes(HEAVY, [9, 1, 0], equal=True).cost
 
 
 def test_given_ratios_are_kept():
@@ -99,6 +105,7 @@ def test_bounds_hold_and_the_design_is_stable(method):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
+        ({"costs": {"a": 1, "b": 1, "d": 1}}, "labelled"),
         ({"costs": [1, 1]}, "costs has 2 values, but there are 3 queues"),
         ({"costs": [1, -1, 1]}, r"costs\[1\]"),
         ({"costs": [1, 0, 1]}, '"b" has cost 0'),

@@ -31,6 +31,15 @@ def test_wait_against_load(ax):
     assert_allclose(ax.lines[0].get_ydata(), [*expected, np.nan])
 
 
+def test_loads_at_which_a_method_has_nothing_to_say_are_left_out(ax):
+    ps.plot_load(MIXED, [0, 0.5], ["boon", "simulation"], ax=ax, seed=1)
+    assert list(np.isnan(ax.lines[0].get_ydata())) == [True, False]
+    rare = ps.Model(
+        [ps.Queue(arrivals=ps.Slotted([0.5, 0.5]), service=ps.Discrete([0, 1], [0.48, 0.52]))]
+    )
+    assert ps.plot_load(rare, methods=["exact"]).lines[0].get_xdata().max() == pytest.approx(0.5)
+
+
 def test_a_density_over_the_histogram(ax):
     model = changed(MIXED, switchover=ps.Exponential(1), name=["$a", "b", "c"])
     assert ps.plot_distribution(model, ax=ax, seed=1) is ax

@@ -33,3 +33,8 @@ def test_a_long_table_shows_its_ends():
     lines = repr(ps.solve(symmetric(500, 0.5))).splitlines()
     assert len(lines) == 23
     assert lines[-1].startswith("499")
+
+
+def test_accents_and_wide_characters_keep_the_columns_in_line():
+    rows = repr(ps.solve(changed(MIXED, name=["cafe\u0301", "日本", "abcd"]))).splitlines()[2:]
+    assert [len(row) - len(rows[2]) for row in rows] == [1, -2, 0]

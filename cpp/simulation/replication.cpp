@@ -249,9 +249,8 @@ double Replication::joint_noise() {
 bool Replication::trace_ended() const {
   for (std::size_t i = 0; i < stations_.size(); ++i) {
     const auto& arrivals = plan_.queues[i].arrivals;
-    if (arrivals && arrivals->kind == "trace" && !std::isinf(stations_[i].next_arrival())) {
-      return false;
-    }
+    if (!arrivals || arrivals->kind != "trace") continue;
+    if (stations_[i].next_arrival() <= arrivals->values.back() - origin_) return false;
   }
   return true;
 }

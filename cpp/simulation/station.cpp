@@ -5,6 +5,7 @@
 namespace pollsys::POLLSYS_ISA {
 namespace {
 
+constexpr double kWithinTimer = 1 - 1e-12;  // Three services of 0.7 use up a limit of 2.1.
 constexpr std::int64_t kNoLimit = std::int64_t{1} << 62;
 
 }  // namespace
@@ -62,7 +63,7 @@ Station::Visit Station::visit_in_runs(double x, double gate) {
 // The disciplines whose end must be tested after every service. To add one, add its rule here.
 Station::Visit Station::visit_one_by_one(double t) {
   const bool decrementing = plan_.discipline == Discipline::kDecrementing;
-  const double timer = decrementing ? 0 : timers_->next(), noise_before = noise();
+  const double timer = decrementing ? 0 : timers_->next() * kWithinTimer, noise_before = noise();
   if (decrementing) census_->advance_past(t);
   std::int64_t served = 0, owed = 1;
   double length = 0;

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from pollsys import _checks as check
 from pollsys._approximations.approximate import METHODS
+from pollsys._checks import Floats
 from pollsys._comparison import analytic, applicable
 from pollsys._distributions.waiting_time import waiting_time
 from pollsys._errors import ModelError, UnstableError, UnsupportedError
@@ -38,6 +39,18 @@ def _name(model: Model, i: int) -> str:
     return model._who(i).replace("$", r"\$")
 
 
+def _scaled(model: Model, loads: Floats, strict: bool) -> tuple[Floats, list[Model]]:
+    """The model at each load; unless `strict`, only as far as slotted arrivals can go."""
+    models: list[Model] = []
+    try:
+        for load in loads:
+            models.append(model.with_load(load))
+    except ModelError:
+        if strict or not models:
+            raise
+    return loads[: len(models)], models
+
+
 def plot_load(
     model: Model,
     loads: ArrayLike | None = None,
@@ -54,16 +67,19 @@ def plot_load(
     """
     i = as_model(model)._index(queue)
     grid = np.linspace(0.05, 0.9, 18) if loads is None else check.array(loads, "loads")
-    models = [model.with_load(load) for load in grid]
+    grid, models = _scaled(model, grid, strict=loads is not None)
     if methods is None:
-        methods = [*applicable(models[int(grid.argmin())]), "simulation"]
+        methods = [
+            *applicable(models[int(np.where(grid > 0, grid, np.inf).argmin())]),
+            "simulation",
+        ]
     names = [methods] if isinstance(methods, str) else methods
     ax = _axes(ax)
     for method in names:
         check.choice(method, "method", ("exact", "simulation", "auto", *METHODS))
         waits, widths = np.full((2, len(grid)), np.nan)
         for k, scaled in enumerate(models):
-            with suppress(UnstableError):
+            with suppress(UnstableError if scaled.load else ModelError):
                 if method == "simulation":
                     result = simulate(scaled, **simulation)
                     waits[k], widths[k] = result.mean_wait[i], result.half_width[i]
@@ -104,7 +120,7 @@ def plot_distribution(
     if result is None:
         length: dict[str, Any] = {} if "precision" in simulation else {"customers": 2_000_000}
         result = simulate(model, **(length | simulation))
-    elif result._model != model:
+    elif not isinstance(result, SimulationResult) or result._model != model:
         raise ModelError("result must be a simulation of this model")
     end = float(result.quantile(0.995)[i])
     if not end > 0:

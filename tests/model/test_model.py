@@ -93,10 +93,17 @@ def test_every_form_of_number_gives_the_same_model(two):
         (stats.gamma(4, scale=0.5), ps.Gamma(2, 0.25)),
         (stats.uniform(1, 2), ps.Uniform(1, 3)),
         (stats.pareto(3, scale=2), ps.Pareto(3, 3)),
+        (stats.pareto(b=3, loc=0, scale=2), ps.Pareto(3, 3)),
     ],
 )
 def test_scipy_distributions_become_their_twins(frozen, twin):
     assert ps.Queue(service=frozen).service == twin
+
+
+@pytest.mark.parametrize("frozen", [stats.poisson(3, loc=0.1), stats.poisson(1e6), stats.geom(0.1)])
+def test_discrete_scipy_distributions_keep_their_moments(frozen):
+    time = ps.Queue(service=frozen).service
+    assert (time.mean, time.variance) == pytest.approx(frozen.stats(), rel=1e-6)
 
 
 BAD = {

@@ -79,7 +79,8 @@ def test_times_off_any_grid():
 
 def test_the_gathering_part_of_the_wait():
     model = ps.Model([ps.Queue(arrivals=ps.Trace([0, 1, 5, 6, 7, 8, 9]), service=4, batch_size=3)])
-    result = ps.simulate(model, seed=1)
+    with pytest.warns(ps.AccuracyWarning, match="the last 1 of its Trace never fill"):
+        result = ps.simulate(model, seed=1)
     # The batches fill at 5 and 8 and are served at 5 and 9; the last customer stays behind.
     assert result.mean_gathering == pytest.approx([(5 + 4 + 0 + 2 + 1 + 0) / 6])
     assert result.mean_queueing == pytest.approx([0.5])

@@ -96,6 +96,23 @@ def test_a_trace_with_random_services_is_replayed_to_a_precision():
     )
 
 
+def test_a_trace_ends_the_run_of_a_queue_that_joint_batches_feed_too():
+    queue = ps.Queue(arrivals=ps.Trace([0, 1, 20]), service=1)
+    model = ps.Model([queue], joint_arrivals=ps.JointBatches(0.1, [[1]], [1]))
+    assert {0, 1, 20} <= set(ps.simulate(model, seed=1, record=100).customer_record.arrival)
+
+
+def test_a_time_limit_that_is_a_decimal_multiple_of_the_service():
+    rules = ps.TimeLimited(2.1), ps.Limited(3)
+    models = (symmetric(1, 0.4, service=0.7, switchover=5, discipline=rule) for rule in rules)
+    assert_allclose(
+        *(
+            ps.simulate(m, 10**6, seed=1, warmup=1000, control_variates=False).mean_wait
+            for m in models
+        )
+    )
+
+
 def test_the_error_for_a_limited_queue():
     model = changed(MIXED, discipline=["gated", ps.Limited(1), "gated"], switchover=[4.9, 0, 0])
     message = r'"b" is unstable: 1.4 customers arrive per cycle, but Limited\(1\) serves at most 1$'
@@ -141,7 +158,11 @@ def test_drift_is_detected_where_no_condition_is_known():
     assert np.isfinite(ps.simulate(model(0.53), 10**7, seed=1).mean_wait).all()
 
 
-@pytest.mark.parametrize("time", [ps.Pareto(1, 1.8), stats.lomax(2)], ids=["ours", "scipy"])
+@pytest.mark.parametrize(
+    "time",
+    [ps.Pareto(1, 1.8), stats.lomax(2), stats.invweibull(1.5, scale=0.3)],
+    ids=["ours", "lomax", "frechet"],
+)
 @pytest.mark.parametrize("call", [ps.simulate, ps.solve, ps.approximate, ps.waiting_time])
 def test_infinite_variance_is_refused(time, call):
     with pytest.raises(ps.ModelError, match=r'queue "a": the service time .* infinite variance'):
@@ -169,6 +190,8 @@ def test_heavy_tails_get_a_warning_and_no_controls():
         (symmetric(2, 1), {}, "load is 1,"),
         (symmetric(2, 0.5, switchover=1e12), {}, "one cycle holds"),
         (symmetric(2, 1e-3, switchover=ps.Gamma(1e-9, 1e9)), {}, "empty visits"),
+        (changed(MIXED, arrivals=[ps.Trace([2e9]), ps.Poisson(0.1), None]), {}, "times from 0"),
+        (changed(MIXED, arrivals=[ps.Poisson(0.1), None, None], batch_size=2), {}, "fill a batch"),
         (symmetric(20_000, 0.5), {}, "GiB"),
         (
             symmetric(1, 0, arrivals=ps.MMPP([0, 1], [[-1e9, 1e9], [1e9, -1e9]])),

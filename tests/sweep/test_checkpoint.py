@@ -7,6 +7,7 @@ import time
 import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
+from scipy import stats
 
 import pollsys as ps
 from helpers import DATA, JOINT, MIXED
@@ -89,10 +90,29 @@ def test_another_sweep_is_refused_and_the_file_is_kept(path, changes, message):
     assert path.read_bytes() == data
 
 
-def test_another_function_is_refused(path):
-    ps.sweep(MIXED.with_load, GRID, lambda model: 1, checkpoint=path)
-    with pytest.raises(ps.ModelError, match="its method"):
-        ps.sweep(MIXED.with_load, GRID, lambda model: 2, checkpoint=path)
+class Fixed:
+    def __init__(self, value):
+        self.value = value
+
+    def __call__(self, model, **_):
+        return self.value
+
+
+@pytest.mark.parametrize(
+    ("key", "first", "second"),
+    [
+        ("method", lambda model: 1, lambda model: 2),
+        ("method", Fixed(1), Fixed(2)),
+        ("option", lambda: 1, lambda: 2),
+        ("option", *(stats.rv_histogram(([1], [0, end]))() for end in (1, 2))),
+    ],
+)
+def test_other_functions_and_objects_are_refused(path, key, first, second):
+    call = {"build": MIXED.with_load, "grid": GRID, "method": Fixed(0), "checkpoint": path}
+    for _ in range(2):
+        ps.sweep(**(call | {key: first}))
+    with pytest.raises(ps.ModelError, match=f"its {key}"):
+        ps.sweep(**(call | {key: second}))
 
 
 @pytest.mark.parametrize(

@@ -94,6 +94,28 @@ def test_a_function_of_the_user():
     assert_allclose(table.late, 1, atol=1e-3)
 
 
+@pytest.mark.parametrize(
+    "form", [lambda f: f, lambda f: f.reset_index(), lambda f: {"mean_wait": f.mean_wait}]
+)
+def test_labelled_results_are_matched_by_queue(form):
+    table = ps.sweep(lambda: MIXED, {}, lambda m: form(ps.solve(m).to_pandas()[::-1]))
+    assert_array_equal(table.mean_wait, ps.solve(MIXED).mean_wait)
+
+
+def test_a_series_of_named_values_may_have_one_named_error():
+    table = ps.sweep(lambda: MIXED, {}, lambda _: pd.Series({"a1": 1.0, "b1": 2.0, "error": 0.1}))
+    assert list(table.result_error) == [0.1] * 3
+    assert table.error.isna().all()
+
+
+def test_failed_points_leave_queue_numbers_and_large_seeds_whole():
+    options = SIMULATE | {"seed": 2**60 + 1, "common_random_numbers": True}
+    with pytest.warns(ps.SweepWarning):
+        table = ps.sweep(symmetric, {"n": 2, "load": [0.5, -1]}, **options)
+    assert repr(list(table.queue)) == "[0, 1, None]"
+    assert table.seed[0] == 2**60 + 1
+
+
 def test_a_point_depends_on_the_seed_and_itself_alone():
     table = ps.sweep(MIXED.with_load, LOADS, workers=1, **SIMULATE)
     assert_frame_equal(ps.sweep(MIXED.with_load, LOADS, workers=3, **SIMULATE), table)

@@ -58,5 +58,7 @@ def approximate(model: Model, method: str = "auto") -> Solution:
         for i, feature in features.features(model)
         if feature != features.GATED
     ]
+    if features.has_only(model, features.BOON) or features.has_only(model, features.HEAVY_TRAFFIC):
+        found = ["at most one queue brings any work, or one has no arrivals to fill its batches"]
     reason = " and ".join(found[:3]) + (", among others" if len(found) > 3 else "")
     raise UnsupportedError(f"no approximation covers this model: {reason}; use simulate(model)")

@@ -96,7 +96,10 @@ def optimize_batch_sizes(
     check.choice(method, "method", ("closed-form", "numerical", "simulation"))
     customers = check.whole(customers, "customers", 1, 10**12)
     settings = Settings(customers, seed=seed, workers=workers, confidence=confidence)
-    problem = Problem(as_model(model), costs, min_size, max_size, check.flag(equal, "equal"))
+    equal = check.flag(equal, "equal")
+    problem = Problem(
+        as_model(model), costs, min_size, max_size, equal, equal or ratios is not None
+    )
     if ratios is not None and (equal or method != "closed-form"):
         raise ModelError('ratios goes with method="closed-form" only, and not with equal=True')
 
@@ -104,7 +107,7 @@ def optimize_batch_sizes(
     if method == "closed-form":
         proportions = closed_form.best_ratios(problem)
         if ratios is not None:
-            proportions = per_queue(ratios, "ratios", problem.n)
+            proportions = per_queue(ratios, "ratios", model)
             check.reject_where(proportions < 1e-50, proportions, "ratios", "positive")
         fractional = closed_form.fractional_sizes(problem, proportions)
         sizes = closed_form.rounded(problem, fractional)

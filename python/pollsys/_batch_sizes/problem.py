@@ -20,8 +20,9 @@ from pollsys._model.stability import check_variances
 MOST_QUEUES = 1000
 
 
-def per_queue(value: Any, name: str, n: int) -> Floats:
+def per_queue(value: Any, name: str, model: Model) -> Floats:
     """One number for all queues, or one for each."""
+    value, n = model._in_queue_order(value, name), len(model._queues)
     given = check.real_array(value, name)
     values = check.array(np.full(n, given) if given.ndim == 0 else given, name)
     if len(values) != n:
@@ -29,11 +30,12 @@ def per_queue(value: Any, name: str, n: int) -> Floats:
     return values
 
 
-def _bound(value: Any, name: str, n: int, default: int) -> Floats:
+def _bound(value: Any, name: str, model: Model, default: int) -> Floats:
+    value = model._in_queue_order(value, name)
     if value is None or isinstance(value, list | tuple):
         value = default if value is None else [default if x is None else x for x in value]
     given = check.real_array(value, name)
-    sizes = per_queue(np.where(given == np.inf, LARGEST_BATCH_SIZE, given), name, n)
+    sizes = per_queue(np.where(given == np.inf, LARGEST_BATCH_SIZE, given), name, model)
     check.reject_where(sizes < 1, sizes, name, "at least 1")
     return check.counts(sizes, name, LARGEST_BATCH_SIZE)
 
@@ -41,27 +43,36 @@ def _bound(value: Any, name: str, n: int, default: int) -> Floats:
 class Problem:
     """A design is a vector of sizes, held as floats. The model's own sizes are ignored."""
 
-    def __init__(self, model: Model, costs: Any, least: Any, most: Any, equal: bool) -> None:
+    def __init__(
+        self, model: Model, costs: Any, least: Any, most: Any, equal: bool, tied: bool
+    ) -> None:
+        """`tied` says that the sizes must keep some proportion, equal or not."""
         features.require_size(model, "optimize_batch_sizes", MOST_QUEUES)
         self._model = model
         self.n = n = len(model._queues)
         self.moments = m = Moments(self.model_with(np.ones(n)))
         check_variances(model)
         require_boon(m, "optimize_batch_sizes")
-        self.costs = per_queue(1 if costs is None else costs, "costs", n)
-        self.least = _bound(least, "min_size", n, 1)
-        self.most = _bound(most, "max_size", n, LARGEST_BATCH_SIZE)
+        self.costs = per_queue(1 if costs is None else costs, "costs", model)
+        self.least = _bound(least, "min_size", model, 1)
+        self.most = _bound(most, "max_size", model, LARGEST_BATCH_SIZE)
         self.equal = equal
         for i in range(n):
             who = model._who(i)
-            if m.rate[i] < 1e-100:  # It would never fill a batch.
+            if m.rate[i] < 1e-100:
+                if self.least[i] > 1 or (equal and n > 1):
+                    raise ModelError(
+                        f"{who} has no arrivals to fill a batch, so its size must stay 1; "
+                        "leave it out of min_size, and do not ask for equal sizes"
+                    )
                 self.most = np.where(np.arange(n) == i, 1, self.most)
             if self.least[i] > self.most[i]:
                 raise ModelError(
                     f"{who}: min_size is {self.least[i]:.0f}, "
-                    f"but its size can be at most {self.most[i]:.0f}"
+                    f"above its max_size of {self.most[i]:.0f}"
                 )
-            if self.costs[i] == 0 and self.most[i] == LARGEST_BATCH_SIZE:
+            free = self.costs[i] == 0 and not (tied and self.costs.any())
+            if free and self.most[i] == LARGEST_BATCH_SIZE:
                 raise ModelError(f"{who} has cost 0, so its best size is infinite; give a max_size")
         if equal:
             if self.least.max() > self.most.min():

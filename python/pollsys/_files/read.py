@@ -63,11 +63,13 @@ def _check_keys(table: Collection[str], known: Collection[str], needed: Collecti
             raise ModelError(f"the key {quoted(key)} is missing")
 
 
-@cache
-def _keys(build: Callable[..., Any]) -> tuple[list[str], list[str]]:
+def _read_keys(build: Callable[..., Any]) -> tuple[list[str], list[str]]:
     """The keys that a constructor takes, and those that it needs."""
     parameters = inspect.signature(build).parameters.values()
     return [p.name for p in parameters], [p.name for p in parameters if p.default is p.empty]
+
+
+_keys: Callable[[Any], tuple[list[str], list[str]]] = cache(_read_keys)
 
 
 def _call(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -152,6 +152,19 @@ class Model(Value):
 
     def _labels(self) -> list[str | int]:
         return [i if q._name is None else q._name for i, q in enumerate(self._queues)]
+
+    def _in_queue_order(self, values: Any, name: str) -> Any:
+        """A Series or dict that is labelled by queue, put in order. Anything else is as it was."""
+        if not (isinstance(values, Mapping) or hasattr(values, "iloc")):
+            return values
+        labels, given = self._labels(), list(values.keys())
+        if len(given) == len(labels) and set(given) == set(labels):
+            return [values[label] for label in labels]
+        if isinstance(values, Mapping) or any(isinstance(key, str) for key in given):
+            raise ModelError(
+                f"{name} is labelled {check.show(given)}, but the queues are {check.show(labels)}"
+            )
+        return values
 
     def _service_means(self) -> Floats:
         return np.array([queue._service._mean for queue in self._queues])

@@ -10,6 +10,7 @@ import math
 import sys
 import threading
 import warnings
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
@@ -88,13 +89,14 @@ def _discrete(frozen: Any, name: str) -> Time:
     listed = getattr(frozen, "dist", frozen)
     if hasattr(listed, "xk"):
         return Discrete(listed.xk + (low - listed.xk[0]), listed.pk)
-    width = 64
-    while low + width < high and frozen.sf(low + width) > 1e-15:
+    start, width = frozen.ppf(1e-15), 64
+    while start + width < high and frozen.sf(start + width) > 1e-15:
         width *= 2
         if width > MOST_ATOMS:
             raise ModelError(f"{name} spreads over more than {MOST_ATOMS:,} values")
-    values = low + np.arange(min(width, high - low) + 1)
-    return Discrete(values, frozen.pmf(values))
+    values = start + np.arange(min(width, np.round(high - start)) + 1)
+    # The mass function would miss values that `loc` has moved off the whole numbers.
+    return Discrete(values, np.maximum(frozen.sf(values - 0.5) - frozen.sf(values + 0.5), 0))
 
 
 def _twin(frozen: Any, mean: float, scv: float) -> Time | None:
@@ -107,15 +109,15 @@ def _twin(frozen: Any, mean: float, scv: float) -> Time | None:
     low, high = frozen.support()
     if name == "uniform":
         return Uniform(low, high)
-    if name == "pareto" and frozen.args and len(frozen.args) + ("loc" in frozen.kwds) == 1:
-        return Pareto(mean, frozen.args[0])
+    if name == "pareto":
+        shape = frozen.args[0] if frozen.args else frozen.kwds["b"]
+        return Pareto(mean, shape) if math.isclose(mean * (1 - 1 / shape), low) else None
     if low == 0 and name == "expon":
         return Exponential(mean)
     twins = {"gamma": Gamma, "erlang": Gamma, "lognorm": Lognormal, "weibull_min": Weibull}
     return twins[name](mean, scv) if low == 0 and name in twins else None
 
 
-@lru_cache(maxsize=64)
 def _from_scipy(frozen: Any, name: str) -> Time:
     low = frozen.support()[0]
     if np.ndim(low) or not low >= 0:
@@ -128,6 +130,7 @@ def _from_scipy(frozen: Any, name: str) -> Time:
     mean, variance, skew, kurtosis = map(float, frozen.stats(moments="mvsk"))
     if not 0 < mean < math.inf:
         raise ModelError(f"{name} must have a finite mean, not {mean}")
+    variance = variance if variance >= 0 else math.inf  # Some formulas turn negative for that.
     scv = variance / mean**2
     twin = _twin(frozen, mean, scv)
     if twin is not None:
@@ -139,6 +142,9 @@ def _from_scipy(frozen: Any, name: str) -> Time:
     upper = np.fmax.accumulate(np.where(np.isfinite(upper), upper, np.nan))
     moments = int(np.cumprod(np.isfinite([mean, variance, skew, kurtosis])).sum())
     return Quantiles(mean, scv, moments, lower, upper)
+
+
+_converted: Callable[[Any, str], Time] = lru_cache(maxsize=64)(_from_scipy)
 
 
 def as_time(value: Any, name: str) -> Time:
@@ -157,4 +163,4 @@ def as_time(value: Any, name: str) -> Time:
         return Constant(check.number(value, name))
     with _WARNING_FILTERS, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # SciPy's own, about the far tails.
-        return _from_scipy(value, name)
+        return _converted(value, name)

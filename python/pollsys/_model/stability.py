@@ -52,8 +52,7 @@ def _capacity(queue: Queue, rho: float) -> tuple[float, float] | None:
     fitting = discipline.time._mean / service._mean
     if discipline.time._is_constant() and fitting < 1e15:
         if service._is_constant():
-            k = math.ceil(fitting)
-            k -= (k - 1) * service._mean >= discipline.time._mean
+            k = math.ceil(fitting * (1 - 1e-12))  # as in cpp/simulation/station.cpp
             return k, k
         if service._is_exponential():
             return fitting + 1, fitting + 1

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +22,6 @@ class Estimate(NamedTuple):
     controlled: bool
 
 
-@lru_cache(maxsize=1024)
 def student(degrees: int, confidence: float) -> float:
     from scipy.special import stdtrit
 

@@ -173,6 +173,14 @@ class Experiment:
         return self._run_to_precision(batches, first / (count * batches), self.budget)
 
     def _note_shortages(self, counts: Floats) -> None:
+        for i, queue in enumerate(self.model._queues):
+            if isinstance(queue._arrivals, Trace) and (
+                left := len(queue._arrivals.times) % queue._batch_size
+            ):
+                self.notes.append(
+                    f"{self.model._who(i)}: the last {left} of its Trace never fill a batch, "
+                    "and are left out of the waits"
+                )
         few = np.flatnonzero(counts < (1 if self.plan.finite else FEW_CUSTOMERS))
         if len(few):
             others = f" (and so did {len(few) - 1} more queues)" if len(few) > 1 else ""

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from pollsys._errors import UnsupportedError
+from pollsys._model.arrivals import Trace
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 from pollsys._model.route import Route
-from pollsys._model.stability import Pressure
+from pollsys._model.stability import Pressure, lasting_rates
 from pollsys._simulation.plan import Plan
 
 BATCHES = 128  # in all replications together, at the start of a run
@@ -67,6 +68,17 @@ def visits_per_customer(model: Model, route: Route, plan: Plan) -> float:
     return visits
 
 
+def _check_trace_span(model: Model, replications: int, customers: float) -> None:
+    ends = [q._arrivals.times[-1] if isinstance(q._arrivals, Trace) else 0 for q in model._queues]
+    others = replications * max(ends) * sum(lasting_rates(model))
+    if others > max(10 * customers, 1e9):
+        raise UnsupportedError(
+            f"the Trace of {model._who(ends.index(max(ends)))} ends at {max(ends):.6g}, by when "
+            f"other arrivals bring {others:.2g} customers; count its times from 0, or ask for "
+            f"customers={others:.0e}"
+        )
+
+
 def check_size(
     model: Model, route: Route, replications: int, customers: float, finite: bool
 ) -> None:
@@ -78,10 +90,12 @@ def check_size(
             f"{replications} replications of this model need about {size / 2**30:.3g} GiB, but the "
             f"limit is {MOST_BYTES // 2**30} GiB; pass fewer replications"
         )
+    if finite:
+        return _check_trace_span(model, replications, customers)
     # A batch ends with a cycle, and the cycles grow from the switch-over times to their mean.
     cycles = min(1 / max(1 - model._load, 1e-12), BATCHES / replications)
     least = BATCHES * sum(model._rates) * route.switching * cycles
-    if not finite and least > max(10 * customers, 1e9):
+    if least > max(10 * customers, 1e9):
         raise UnsupportedError(
             f"one cycle holds some {least / BATCHES:.3g} customers, and a run needs {BATCHES} "
             f"cycles at least; use solve(model), or ask for customers={least:.0e}"

@@ -110,6 +110,8 @@ def _queue_plans(model: Model, m: Moments, joint_sizes: Floats) -> list[QueuePla
                 f"but simulate needs 0 or at least {LEAST_RATE:g}"
             )
         if model._rates[i] == 0:
+            if queue._batch_size > 1:
+                raise UnsupportedError(f"{model._who(i)} has no arrivals to fill a batch")
             name = "globally-gated" if rule == "globally-gated" else "exhaustive"
             nothing = law(Constant(0))
             plan = QueuePlan(source(probes), [], nothing, 0, 0, name, 0, None, 1, True, False)

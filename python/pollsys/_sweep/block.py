@@ -46,7 +46,8 @@ def merge(parts: Sequence[tuple[Any, Columns]], total: int) -> Columns:
         if sum(len(values) for _, values in found) == total and len(kinds) == 1:
             column = np.empty(total, found[0][1].dtype)
         else:
-            column = np.full(total, np.nan if kinds <= {"i", "f"} else None)
+            huge = any(v.dtype.kind == "i" and abs(v).max() > 2**53 for _, v in found)
+            column = np.full(total, np.nan if kinds <= {"i", "f"} and not huge else None)
         for rows, values in found:
             column[rows] = values
         merged[name] = column

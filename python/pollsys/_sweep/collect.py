@@ -19,7 +19,7 @@ from pollsys._sweep.block import Block, column_of, merge
 from pollsys._sweep.identity import digest
 
 
-def _result_columns(result: Any) -> Mapping[str, Any]:
+def _result_columns(result: Any, model: Model) -> Mapping[str, Any]:
     if isinstance(result, Result):
         columns: dict[str, Any] = dict(result._columns())
         if isinstance(result, Solution | SimulationResult):
@@ -29,9 +29,20 @@ def _result_columns(result: Any) -> Mapping[str, Any]:
             if result.warnings:
                 columns["warning"] = "; ".join(result.warnings)
         return columns | {"method": result.method}
-    if isinstance(result, Mapping) or hasattr(result, "columns"):
-        return {str(name): values for name, values in result.items() if name != "queue"}
-    return {"value": result}
+    if hasattr(result, "columns") and "queue" in result.columns:
+        result = result.set_index("queue")
+    if hasattr(result, "iloc") and result.ndim == 1:  # A Series: by queue, or of named values.
+        named = all(isinstance(key, str) and key not in model._labels() for key in result.index)
+        result = result.to_dict() if named else result
+    if not (isinstance(result, Mapping) or hasattr(result, "columns")):
+        result = {"value": result}
+    return {
+        f"result_{name}" if name in ("error", "warning") else str(name): model._in_queue_order(
+            values, f'the result "{name}"'
+        )
+        for name, values in result.items()
+        if name != "queue"
+    }
 
 
 def _per_queue(name: str, values: Any, n: int) -> Any:
@@ -48,9 +59,14 @@ def _per_queue(name: str, values: Any, n: int) -> Any:
     return column_of(items)
 
 
-def columns_of(result: Any, n: int) -> Columns:
-    """From a result of ours, a dict, a DataFrame or a bare value."""
-    return {name: _per_queue(name, values, n) for name, values in _result_columns(result).items()}
+def columns_of(result: Any, model: Model) -> Columns:
+    """From a result of ours, a dict, a DataFrame, a Series or a bare value."""
+    columns, n = _result_columns(result, model), len(model._queues)
+    return {name: _per_queue(name, values, n) for name, values in columns.items()}
+
+
+def failure_columns(reason: str, rows: int) -> Columns:
+    return {"error": column_of([reason] * rows)}
 
 
 def model_text(model: Model | str) -> str:

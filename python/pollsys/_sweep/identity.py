@@ -9,6 +9,8 @@ import functools
 import hashlib
 import inspect
 import pickle
+import re
+import types
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -47,30 +49,41 @@ def canonical(value: Any) -> str:
     return _canonical_object(value)
 
 
+def _code(code: types.CodeType) -> list[Any]:
+    constants = [_code(c) if isinstance(c, types.CodeType) else c for c in code.co_consts]
+    return [code.co_code.hex(), code.co_names, constants]
+
+
+def _function(function: types.FunctionType) -> str:
+    """By its source, which outlasts a change of Python. Lambdas can share a line of that."""
+    try:
+        source = "" if function.__name__ == "<lambda>" else inspect.getsource(function)
+    except OSError:
+        source = ""
+    body = "".join(source.split()) or canonical(_code(function.__code__))
+    return f"{function.__qualname__} {digest([body])}"
+
+
 def _canonical_object(value: Any) -> str:
+    if isinstance(value, types.FunctionType):
+        return _function(value)
+    if isinstance(value, types.MethodType):
+        return canonical([value.__func__, value.__self__])
     if isinstance(value, functools.partial):
         return canonical([value.func, value.args, value.keywords])
-    if hasattr(value, "dist") and hasattr(value, "kwds"):  # frozen, from scipy.stats
-        return canonical([value.dist.name, value.args, value.kwds])
+    if hasattr(value, "ppf") and (
+        hasattr(value, "dist") or not getattr(value, "numargs", 0)
+    ):  # from scipy.stats
+        return canonical(value.ppf(np.arange(1, 16) / 16).astype(np.float32))
     if hasattr(value, "to_numpy"):
         return canonical(value.to_numpy())
     if hasattr(value, "__qualname__"):
         return str(value.__qualname__)
     if any("__repr__" in vars(kind) for kind in type(value).__mro__[:-1]):
-        return ascii(value)
+        return re.sub(" at 0x[0-9a-f]+", "", ascii(value))
     if hasattr(value, "__dict__"):  # Its repr would only give an address.
         return type(value).__qualname__ + canonical(vars(value))
     return pickle.dumps(value, protocol=4).hex()
-
-
-def function_identity(function: Any) -> str:
-    """Its name, and its source where that can be found."""
-    try:
-        source = inspect.getsource(getattr(function, "func", function))
-    except (OSError, TypeError):
-        source = ""
-    named = isinstance(function, functools.partial) or hasattr(function, "__qualname__")
-    return f"{canonical(function if named else type(function))} {digest([''.join(source.split())])}"
 
 
 def point_seed(seed: int, point: Mapping[str, Any]) -> int:

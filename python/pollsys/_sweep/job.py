@@ -18,9 +18,9 @@ from pollsys._results import Columns
 from pollsys._simulation.settings import Settings
 from pollsys._simulation.simulate import simulate, simulate_quietly
 from pollsys._sweep.block import Block
-from pollsys._sweep.collect import Collector, columns_of
+from pollsys._sweep.collect import Collector, columns_of, failure_columns
 from pollsys._sweep.grid import Point
-from pollsys._sweep.identity import function_identity, point_seed
+from pollsys._sweep.identity import canonical, point_seed
 
 NAMES = ("solve", "approximate", "simulate", "mva", *METHODS)
 LARGEST_IN_BLOCK = 200  # queues
@@ -93,7 +93,7 @@ class Job:
             raise ModelError(f'method "{method}" takes no options, but got {sorted(options)}')
 
     def method_identity(self) -> str:
-        return function_identity(self.method) if callable(self.method) else str(self.method)
+        return canonical(self.method) if callable(self.method) else str(self.method)
 
     def _result(self, model: Model, point: Point) -> Any:
         method, options = self.method, self.options
@@ -110,7 +110,7 @@ class Job:
     def _evaluate(self, model: Built, point: Point) -> Columns | None:
         """One point's columns, or None if it can be solved together with others."""
         if isinstance(model, str):
-            return columns_of({"error": model}, 1)
+            return failure_columns(model, 1)
         n = len(model._queues)
         together = self.method == "solve" and model._plain and model._joint is None
         if together and model._load <= LARGEST_LOAD and n <= LARGEST_IN_BLOCK:
@@ -118,8 +118,8 @@ class Job:
         try:
             result = self._result(model, point)
         except FAILURES as error:
-            result = {"error": _reason(error)}
-        return columns_of(result, n)
+            return failure_columns(_reason(error), n)
+        return columns_of(result, model)
 
     def run(self, start: int, points: list[Point], built: list[Built] | None = None) -> Outcome:
         """Evaluates the points. If that is cut short, those that were finished are kept."""

@@ -104,7 +104,7 @@ def table(job: Job, grid: Grid, blocks: list[Block]) -> tuple[pd.DataFrame, str 
             )
     notes.setdefault("error", np.full(total, None))
     columns = grid.columns(np.repeat(np.arange(grid.size), rows))
-    columns["queue"] = pd.Series(queue).infer_objects()
+    columns["queue"] = queue if pd.isna(queue).any() else pd.Series(queue).infer_objects()
     columns |= {f"result_{k}" if k in grid.names else k: v for k, v in results.items()} | notes
     frame = pd.DataFrame(columns, copy=False)
     if job.random:
