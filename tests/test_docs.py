@@ -21,9 +21,10 @@ BLOCK = re.compile(r"```(python|toml|sh)\n((?:(?!```).)*)```\n(?:\n```text\n(.*?
 
 def local_stand_in(**_):
     """For SLURMCluster, as the tests have no SLURM."""
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": False}
-    cluster = LocalCluster(n_workers=1, protocol="tcp://", silence_logs=100, **options)
-    cluster.scale = lambda jobs: None
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    cluster = LocalCluster(n_workers=1, threads_per_worker=1, silence_logs=100, **options)
+    scale = cluster.scale  # Closing the cluster calls it too.
+    cluster.scale = lambda n=1, jobs=None: scale(n)
     return cluster
 
 
