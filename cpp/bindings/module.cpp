@@ -7,6 +7,7 @@ PYBIND11_MODULE(_core, module) {
   module.attr("COMPILER") = __VERSION__;
   module.attr("LARGEST_LOAD") = kLargestLoad;
   module.attr("LARGEST_VALUE") = kLargestValue;
+  module.attr("WITHIN_TIMER") = kWithinTimer;
   module.def("instruction_sets", instruction_sets);
   module.def("instruction_set", [] { return kernels().name; });
   module.def("use_instruction_set", use_instruction_set);

@@ -27,6 +27,9 @@ struct SourcePlan {
 
 enum class Discipline { kExhaustive, kGated, kGloballyGated, kDecrementing, kTimeLimited };
 
+// The share of a time limit within which a service may start: three of 0.7 use up a limit of 2.1.
+constexpr double kWithinTimer = 1 - 1e-12;
+
 struct QueuePlan {
   std::shared_ptr<const SourcePlan> arrivals;  // null if only joint batches feed the queue
   std::vector<double> joint_sizes;             // its part of each joint batch; empty if none

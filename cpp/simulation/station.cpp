@@ -5,7 +5,6 @@
 namespace pollsys::POLLSYS_ISA {
 namespace {
 
-constexpr double kWithinTimer = 1 - 1e-12;  // Three services of 0.7 use up a limit of 2.1.
 constexpr std::int64_t kNoLimit = std::int64_t{1} << 62;
 
 }  // namespace

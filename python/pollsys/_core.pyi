@@ -10,6 +10,7 @@ _Transform: TypeAlias = tuple[str, ArrayLike]
 COMPILER: str
 LARGEST_LOAD: float
 LARGEST_VALUE: float
+WITHIN_TIMER: float
 
 def instruction_sets() -> list[str]: ...
 def instruction_set() -> str: ...

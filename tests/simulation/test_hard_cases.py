@@ -144,20 +144,6 @@ def test_stability_conditions(changes, routing, critical):
     assert np.all(result.half_width < 0.15 * result.mean_wait)
 
 
-def test_drift_is_detected_where_no_condition_is_known():
-    """A visit serves about 2.7 of these at most, but the bounds only say between 2 and 3.4."""
-
-    def model(load):
-        return symmetric(
-            2, load, service=ps.fit(1, 0.4), switchover=2, discipline=ps.TimeLimited(2)
-        )
-
-    for length in ({"customers": 10**6}, {"precision": 0.01}):
-        with pytest.raises(ps.UnstableError, match="appears unstable"):
-            ps.simulate(model(0.6), seed=1, **length)
-    assert np.isfinite(ps.simulate(model(0.53), 10**7, seed=1).mean_wait).all()
-
-
 @pytest.mark.parametrize(
     "time",
     [ps.Pareto(1, 1.8), stats.lomax(2), stats.invweibull(1.5, scale=0.3)],

@@ -12,7 +12,6 @@ from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._core import SourcePlan, TimeLaw
 from pollsys._errors import ModelError
-from pollsys._model.discrete import Atoms
 from pollsys._model.scipy_times import as_time
 from pollsys._model.times import Time
 from pollsys._model.value import Value
@@ -80,9 +79,7 @@ class Poisson(Arrivals):
 
     def _sizes(self) -> tuple[Floats, Floats]:
         """The batch sizes and their probabilities."""
-        if isinstance(self._batch, Atoms):
-            return self._batch._atoms, self._batch._masses
-        return np.array([1.0 if self._batch is None else self._batch._mean]), np.ones(1)
+        return (self._batch and self._batch._points()) or (np.ones(1), np.ones(1))
 
     def _arguments(self) -> dict[str, Any]:
         return {"rate": self._rate, "batch": self._batch}

@@ -10,7 +10,8 @@ from pollsys._model.scipy_times import as_time
 from pollsys._model.times import Time
 from pollsys._model.value import Value
 
-NAMED = ("exhaustive", "gated", "globally-gated", "decrementing")
+UNLIMITED = ("exhaustive", "gated", "globally-gated")
+NAMED = (*UNLIMITED, "decrementing")
 LARGEST_LIMIT = 10**15
 
 

@@ -30,6 +30,9 @@ class Atoms(Time):
     def _is_whole(self) -> bool:
         return bool((self._atoms == np.floor(self._atoms)).all())
 
+    def _points(self) -> tuple[Floats, Floats]:
+        return self._atoms, self._masses
+
     def _random_law(self) -> TimeLaw:
         return TimeLaw("discrete", self._atoms, self._masses)
 

@@ -9,9 +9,9 @@ from pollsys import _checks as check
 from pollsys._core import LARGEST_LOAD
 from pollsys._errors import ModelError, UnstableError
 from pollsys._model.arrivals import Trace
-from pollsys._model.disciplines import Limited, TimeLimited
+from pollsys._model.capacity import Capacity, capacity
+from pollsys._model.disciplines import UNLIMITED, Limited
 from pollsys._model.model import Model
-from pollsys._model.queue import Queue
 from pollsys._model.route import Route
 
 
@@ -20,8 +20,8 @@ class Pressure(NamedTuple):
 
     queue: int
     utilisation: float  # the mean number served in a visit, over the most that it could be
-    capacity: float  # that most
-    certain: bool  # False if the capacity is an estimate, and the queue might be unstable
+    capacity: Capacity
+    certain: bool  # False if the capacity is an estimate, and too near to rule out instability
 
 
 def lasting_rates(model: Model) -> list[float]:
@@ -38,26 +38,6 @@ def lasting_load(model: Model) -> float:
         return model._load
     rates = lasting_rates(model)
     return sum(rate * q._service._mean for rate, q in zip(rates, model._queues, strict=True))
-
-
-def _capacity(queue: Queue, rho: float) -> tuple[float, float] | None:
-    """Bounds on the mean number served in a visit that never runs out of customers."""
-    discipline, service = queue._discipline, queue._service
-    if isinstance(discipline, Limited):
-        return discipline.k, discipline.k
-    if discipline == "decrementing":
-        return 1 / (1 - rho), 1 / (1 - rho)
-    if not isinstance(discipline, TimeLimited) or service._mean == 0:
-        return None
-    fitting = discipline.time._mean / service._mean
-    if discipline.time._is_constant() and fitting < 1e15:
-        if service._is_constant():
-            k = math.ceil(fitting * (1 - 1e-12))  # as in cpp/simulation/station.cpp
-            return k, k
-        if service._is_exponential():
-            return fitting + 1, fitting + 1
-        return max(fitting, 1), fitting + 1 + service._scv
-    return fitting, fitting + 1 + service._scv  # Wald's identity, and Lorden's bound.
 
 
 def check_variances(model: Model) -> None:
@@ -87,22 +67,23 @@ def check_stable(model: Model) -> list[Pressure]:
     pressures: list[Pressure] = []
     route = None
     for i, (rate, queue) in enumerate(zip(lasting_rates(model), model._queues, strict=True)):
-        bounds = _capacity(queue, rate * queue._service._mean)
-        if bounds is None or rate == 0:
+        if rate == 0 or queue._discipline in UNLIMITED:
             continue
         route = route or Route(model)
-        least, most = bounds
         arriving = rate * route.switching / (1 - load) / max(route.visits[i], 1e-300)
-        if arriving > most * LARGEST_LOAD:
+        visit = capacity(queue, rate * queue._service._mean, arriving)
+        if visit is None:
+            continue
+        if arriving > visit.most * LARGEST_LOAD:
             raise UnstableError(
                 f"{model._who(i)} is unstable: {arriving:.6g} "
                 f"{'customers' if queue._batch_size == 1 else 'batches'} arrive per "
                 f"{'cycle' if model._routing is None else 'visit'}, but "
-                f"{queue._discipline} serves at most {most:.6g}"
+                f"{queue._discipline} serves at most {visit.most:.6g}"
                 + ("" if isinstance(queue._discipline, Limited) else " on average")
             )
-        certain = arriving < least
-        capacity = (least + most) / 2
-        utilisation = arriving / capacity if certain else min(arriving / capacity, 0.98)
-        pressures.append(Pressure(i, utilisation, capacity, certain))
+        certain = arriving < visit.least
+        # Within the error of an estimated capacity, the queue is taken to be that near it.
+        slack = visit.mean - arriving if certain else (visit.most - visit.least) / 4
+        pressures.append(Pressure(i, max(1 - slack / visit.mean, 0), visit, certain))
     return pressures

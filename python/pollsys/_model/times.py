@@ -8,9 +8,11 @@ from __future__ import annotations
 import math
 from typing import Any, ClassVar, TypeAlias
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from pollsys import _checks as check
+from pollsys._checks import Floats
 from pollsys._core import TimeLaw
 from pollsys._errors import ModelError
 from pollsys._model.value import Value
@@ -60,6 +62,10 @@ class Time(Value):
 
     def _has_moment(self, order: int) -> bool:
         return True
+
+    def _points(self) -> tuple[Floats, Floats] | None:
+        """Its values and their probabilities, if it has finitely many."""
+        return (np.array([self._mean]), np.ones(1)) if self._is_constant() else None
 
     def _law(self) -> TimeLaw:
         if self._is_constant():

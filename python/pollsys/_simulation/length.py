@@ -38,7 +38,10 @@ def relaxation(model: Model, m: Moments, route: Route, pressures: list[Pressure]
     strain = 0.0
     for queue, utilisation, capacity, _ in pressures:
         per_visit = cycle / route.visits[queue]
-        noise = per_visit * (2 + m.mates[queue]) / capacity + m.variability / slack**2
+        # A saturated queue lengthens the cycle, and so drains more slowly than its slack suggests.
+        stretch = 1 + m.rho[queue] / slack
+        own = 2 + m.mates[queue] + capacity.variance / capacity.mean
+        noise = per_visit * own / capacity.mean * stretch + m.variability / slack**2
         strain = max(strain, utilisation * noise / (1 - utilisation) ** 2)
     memory = max(
         queue._arrivals._memory() + ((queue._batch_size - 1) / rate if rate else 0)
