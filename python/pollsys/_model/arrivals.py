@@ -46,6 +46,18 @@ class Arrivals(Value):
         """How long its hidden state takes to be forgotten."""
         return 0.0
 
+    def _jumps(self) -> tuple[Floats, Floats]:
+        """Bursts and lulls: by how many each changes the customers to be expected; their rates."""
+        return np.zeros(0), np.zeros(0)
+
+    def _peak_rate(self) -> float:
+        """At which the customers of a burst come."""
+        return math.inf
+
+    def _irregularity(self) -> float:
+        """Over how long a time an arrival's instant is smoothly spread."""
+        return 0.0
+
 
 class Poisson(Arrivals):
     """Poisson arrivals. With `batch`, a Discrete batch size, `rate` counts batches."""
@@ -87,6 +99,15 @@ class Poisson(Arrivals):
     def _faster(self, factor: float) -> Arrivals:
         return Poisson(self._rate * factor, self._batch)
 
+    def _jumps(self) -> tuple[Floats, Floats]:
+        if self._batch is None:
+            return super()._jumps()
+        sizes, masses = self._sizes()
+        return sizes, self._rate * masses
+
+    def _irregularity(self) -> float:
+        return math.inf
+
     def _source(self) -> SourcePlan:
         if self._batch is None:
             return SourcePlan("renewal", self._rate, exponential_gaps(self._rate), (), None)
@@ -124,6 +145,14 @@ class Renewal(Arrivals):
     def _faster(self, factor: float) -> Arrivals:
         return Renewal(self._time._scaled(1 / factor))
 
+    def _jumps(self) -> tuple[Floats, Floats]:
+        gaps, masses = self._time._outline()
+        return np.minimum(1 - gaps * self._customer_rate, 0), masses * self._customer_rate
+
+    def _irregularity(self) -> float:
+        time = self._time
+        return time._mean * math.sqrt(min(time._scv, 1)) if time._points() is None else 0.0
+
     def _source(self) -> SourcePlan:
         return SourcePlan("renewal", self._customer_rate, self._time._law(), (), None)
 
@@ -156,6 +185,12 @@ class Slotted(Arrivals):
                 f"a slot would have arrivals with probability {busy.sum():g}"
             )
         return Slotted([max(1 - busy.sum(), 0), *busy])
+
+    def _jumps(self) -> tuple[Floats, Floats]:
+        return np.arange(len(self._pmf), dtype=float), self._pmf
+
+    def _irregularity(self) -> float:
+        return math.inf if self._pmf[0] else 0.0
 
     def _source(self) -> SourcePlan:
         busy = self._pmf[1:].sum() / self._pmf.sum()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -71,9 +72,14 @@ class Chain:
         system = self._scale * self.stationary - self.generator
         return np.linalg.solve(system, reward - self.stationary @ reward).astype(np.float64)
 
+    @cached_property
+    def stays(self) -> Floats:
+        """[i, j]: the time in state j beyond its long-run share, to be expected from state i."""
+        return self.excess(np.eye(len(self.generator)))
+
     def memory(self) -> float:
         """About how long the chain takes to forget its state."""
-        return float(abs(self.excess(np.eye(len(self.generator)))).sum(axis=1).max())
+        return float(abs(self.stays).sum(axis=1).max())
 
 
 def limit_moves(moves_per_draw: float, what: str) -> None:

@@ -13,6 +13,7 @@ from pollsys._core import SourcePlan
 from pollsys._errors import ModelError
 from pollsys._model import chains
 from pollsys._model.arrivals import Arrivals
+from pollsys._model.outline import EXPONENTIAL_OUTLINE, OUTLINE_MASSES, pool
 
 
 class Modulated(Arrivals):
@@ -35,6 +36,24 @@ class Modulated(Arrivals):
 
     def _memory(self) -> float:
         return self._chain.memory()
+
+    def _jumps(self) -> tuple[Floats, Floats]:
+        excess = self._chain.excess(self._state_rates())
+        flows = self._chain.stationary[:, None] * (self._silent + self._loud)
+        sizes, rates = (excess - excess[:, None])[flows > 0], flows[flows > 0]
+        # A burst lasts for a random time, and the long ones do the harm. Near sizes are pooled.
+        up = sizes > 0
+        means, pooled = pool(sizes[up], rates[up])
+        return (
+            np.append(sizes[~up], np.outer(means, EXPONENTIAL_OUTLINE)),
+            np.append(rates[~up], np.outer(pooled, OUTLINE_MASSES)),
+        )
+
+    def _peak_rate(self) -> float:
+        return float(self._state_rates().max())
+
+    def _irregularity(self) -> float:
+        return 1 / self._peak_rate()
 
     def _window_mates(self, window: float) -> float:
         """The index of dispersion of the arrivals in a window of time, less 1."""

@@ -12,6 +12,7 @@ from pollsys._checks import Floats
 from pollsys._core import TimeLaw
 from pollsys._errors import ModelError
 from pollsys._model import chains
+from pollsys._model.outline import OUTLINE_MASSES
 from pollsys._model.times import Time, Transform
 
 
@@ -60,6 +61,21 @@ class PhaseType(Time):
 
     def _scaled(self, factor: float) -> Time:
         return PhaseType(self._initial, self._generator / factor)
+
+    def _random_outline(self) -> tuple[Floats, Floats]:
+        from scipy.linalg import expm
+
+        # The tail at times that grow by 1/8 to 1/15, until it is negligible.
+        step = self._mean / 64
+        moves, phases = expm(self._generator * step), self._start()
+        times, tails = [0.0], [1.0]
+        while tails[-1] > OUTLINE_MASSES[-1] and len(times) < 2000:
+            phases = phases @ moves
+            times.append(times[-1] + step)
+            tails.append(float(phases.sum()))
+            if times[-1] >= 15.5 * step:
+                moves, step = moves @ moves, 2 * step
+        return np.convolve(times, [0.5, 0.5], "valid"), np.maximum(-np.diff(tails), 0)
 
     def _random_law(self) -> TimeLaw:
         rates = -np.diag(self._generator)

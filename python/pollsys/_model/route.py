@@ -25,7 +25,7 @@ class Route:
         self.memory = 0.0  # passes until the server's place is forgotten, if routing is random
         if isinstance(routing, MarkovRouting):
             self.matrix = routing.matrix / routing.matrix.sum(axis=1, keepdims=True)
-            chain = Chain(self.matrix, "MarkovRouting matrix")
+            self.chain = chain = Chain(self.matrix, "MarkovRouting matrix")
             self.memory = chain.memory() / n
             moves = [(i, j) for i in range(n) for j in range(n if pairs else 1)]
             flows = chain.stationary[:, None] * self.matrix if pairs else chain.stationary
@@ -59,8 +59,7 @@ class Route:
         flows = self.visits[:, None] * self.matrix
         means, variances = self.means.reshape(n, -1), self.variances.reshape(n, -1)
         steps = (self.matrix * means).sum(axis=1)
-        chain = Chain(self.matrix, "MarkovRouting matrix")
-        excess, stays = chain.excess(steps), chain.excess(np.eye(n))
+        excess, stays = self.chain.excess(steps), self.chain.stays
         to_go = excess[:, None] - excess + (np.diag(stays) - stays) * mean  # [from, to]
         integral = (flows * (variances + means**2)).sum() / 2 + (flows * means).sum(axis=0) @ to_go
         return mean, 2 * integral / self.visits

@@ -22,6 +22,7 @@ from pollsys._checks import Floats
 from pollsys._core import TimeLaw
 from pollsys._errors import ModelError
 from pollsys._model.discrete import Discrete
+from pollsys._model.outline import OUTLINE_MASSES, OUTLINE_TAILS
 from pollsys._model.times import (
     Constant,
     Exponential,
@@ -71,6 +72,11 @@ class Quantiles(Time):
 
     def _has_moment(self, order: int) -> bool:
         return order <= self._moments
+
+    def _random_outline(self) -> tuple[Floats, Floats]:
+        tails = _tail_probabilities()
+        rising = np.concatenate([1 - tails[::-1], tails]), np.append(self._lower[::-1], self._upper)
+        return np.interp(-OUTLINE_TAILS, -rising[0], rising[1]), OUTLINE_MASSES
 
     def _random_law(self) -> TimeLaw:
         # Straight lines between quantiles miss the mean by some 1e-5, which a high load would

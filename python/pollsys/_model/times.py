@@ -6,6 +6,7 @@ To add one, subclass Time here and give it a sampler in cpp/random/sampler.cpp.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
@@ -15,6 +16,13 @@ from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._core import TimeLaw
 from pollsys._errors import ModelError
+from pollsys._model.outline import (
+    EXPONENTIAL_OUTLINE,
+    OUTLINE_MASSES,
+    OUTLINE_TAILS,
+    gamma_outline,
+    pool,
+)
 from pollsys._model.value import Value
 
 Transform: TypeAlias = tuple[str, ArrayLike]
@@ -66,6 +74,21 @@ class Time(Value):
     def _points(self) -> tuple[Floats, Floats] | None:
         """Its values and their probabilities, if it has finitely many."""
         return (np.array([self._mean]), np.ones(1)) if self._is_constant() else None
+
+    def _gamma(self) -> tuple[float, float] | None:
+        """Its shape and scale, if it is a gamma time."""
+        return (1, self._mean) if self._is_exponential() else None
+
+    def _outline(self) -> tuple[Floats, Floats]:
+        """Values and their probabilities: a rough copy that follows the upper tail far out."""
+        if (points := self._points()) is not None:
+            return points
+        if self._is_exponential():
+            return self._mean * EXPONENTIAL_OUTLINE, OUTLINE_MASSES
+        return self._random_outline()
+
+    def _random_outline(self) -> tuple[Floats, Floats]:
+        raise NotImplementedError
 
     def _law(self) -> TimeLaw:
         if self._is_constant():
@@ -158,8 +181,15 @@ class Gamma(_TwoMoments):
     __slots__ = ()
     _kind = "gamma"
 
+    def _gamma(self) -> tuple[float, float]:
+        return 1 / self._scv, self._mean * self._scv
+
+    def _random_outline(self) -> tuple[Floats, Floats]:
+        shape, scale = self._gamma()
+        return scale * gamma_outline(shape), OUTLINE_MASSES
+
     def _random_law(self) -> TimeLaw:
-        shape, scale = 1 / self._scv, self._mean * self._scv
+        shape, scale = self._gamma()
         if shape.is_integer():
             return TimeLaw("erlang", [shape, 0, scale], None)
         return TimeLaw("gamma", [shape, scale], None)
@@ -195,9 +225,17 @@ class Lognormal(_TwoMoments):
     def _is_exponential(self) -> bool:
         return False
 
+    def _median_and_sigma(self) -> tuple[float, float]:
+        return self._mean / math.sqrt(1 + self._scv), math.sqrt(math.log1p(self._scv))
+
+    def _random_outline(self) -> tuple[Floats, Floats]:
+        from scipy.special import ndtri
+
+        median, sigma = self._median_and_sigma()
+        return median * np.exp(-sigma * ndtri(OUTLINE_TAILS)), OUTLINE_MASSES
+
     def _random_law(self) -> TimeLaw:
-        median = self._mean / math.sqrt(1 + self._scv)
-        return TimeLaw("lognormal", [median, math.sqrt(math.log1p(self._scv))], None)
+        return TimeLaw("lognormal", self._median_and_sigma(), None)
 
 
 class Weibull(_TwoMoments):
@@ -206,7 +244,7 @@ class Weibull(_TwoMoments):
     __slots__ = ()
     _kind = "weibull"
 
-    def _random_law(self) -> TimeLaw:
+    def _scale_and_power(self) -> tuple[float, float]:
         from scipy.optimize import brentq
 
         def excess(power: float) -> float:
@@ -216,7 +254,14 @@ class Weibull(_TwoMoments):
             power = math.sqrt(6 * self._scv) / math.pi
         else:
             power = brentq(excess, 1e-5, 100, xtol=1e-15)
-        return TimeLaw("weibull", [self._mean / math.gamma(1 + power), power], None)
+        return self._mean / math.gamma(1 + power), power
+
+    def _random_outline(self) -> tuple[Floats, Floats]:
+        scale, power = self._scale_and_power()
+        return scale * EXPONENTIAL_OUTLINE**power, OUTLINE_MASSES
+
+    def _random_law(self) -> TimeLaw:
+        return TimeLaw("weibull", self._scale_and_power(), None)
 
 
 class Fit(_TwoMoments):
@@ -237,6 +282,17 @@ class Fit(_TwoMoments):
         """The probability of the long mean, the long mean and the short one."""
         p = 1 / ((self._scv + 1) * (1 + math.sqrt((self._scv - 1) / (self._scv + 1))))
         return p, self._mean / (2 * p), self._mean / (2 * (1 - p))
+
+    def _gamma(self) -> tuple[float, float] | None:
+        whole = self._scv <= 1 and (1 / self._scv).is_integer()
+        return (1 / self._scv, self._mean * self._scv) if whole else None
+
+    def _random_outline(self) -> tuple[Floats, Floats]:
+        if self._scv < 1:
+            return Gamma(self._mean, self._scv)._outline()
+        p, long, short = self._hyperexponential()
+        values = np.outer([long, short], EXPONENTIAL_OUTLINE)
+        return values.ravel(), np.outer([p, 1 - p], OUTLINE_MASSES).ravel()
 
     def _random_law(self) -> TimeLaw:
         if self._scv < 1:
@@ -289,8 +345,14 @@ class Pareto(Time):
     def _has_moment(self, order: int) -> bool:
         return order < self._shape
 
+    def _least(self) -> float:
+        return self._mean * (1 - 1 / self._shape)
+
+    def _random_outline(self) -> tuple[Floats, Floats]:
+        return self._least() * OUTLINE_TAILS ** (-1 / self._shape), OUTLINE_MASSES
+
     def _random_law(self) -> TimeLaw:
-        return TimeLaw("pareto", [self._mean * (1 - 1 / self._shape), 1 / self._shape], None)
+        return TimeLaw("pareto", [self._least(), 1 / self._shape], None)
 
 
 class Uniform(Time):
@@ -321,8 +383,21 @@ class Uniform(Time):
     def _scaled(self, factor: float) -> Time:
         return Uniform(self._low * factor, self._high * factor)
 
+    def _random_outline(self) -> tuple[Floats, Floats]:
+        return self._high - (self._high - self._low) * OUTLINE_TAILS, OUTLINE_MASSES
+
     def _random_law(self) -> TimeLaw:
         return TimeLaw("uniform", [self._low, self._high - self._low], None)
 
     def _random_transform(self, unit: float) -> Transform:
         return "uniform", [self._low / unit, (self._high - self._low) / unit]
+
+
+def pooled_outline(times: Sequence[Time], weights: Floats) -> tuple[Floats, Floats]:
+    """That of a weighted mixture, largest values first."""
+    totals: dict[int, float] = {}
+    for time, weight in zip(times, weights.tolist(), strict=True):
+        totals[id(time)] = totals.get(id(time), 0) + weight
+    outlines = [time._outline() for time in {id(time): time for time in times}.values()]
+    masses = [total * each[1] for total, each in zip(totals.values(), outlines, strict=True)]
+    return pool(np.concatenate([each[0] for each in outlines]), np.concatenate(masses))
