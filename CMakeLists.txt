@@ -33,6 +33,7 @@ endif()
 pybind11_add_module(_core NO_EXTRAS
   cpp/bindings/module.cpp
   cpp/bindings/means.cpp
+  cpp/bindings/plan.cpp
   cpp/bindings/simulation.cpp
   cpp/bindings/transform.cpp
   cpp/exact/mva.cpp
@@ -40,6 +41,7 @@ pybind11_add_module(_core NO_EXTRAS
   cpp/exact/time_transform.cpp
   cpp/exact/wait_transform.cpp
   cpp/random/alias_table.cpp
+  cpp/simulation/atom_table.cpp
   cpp/simulation/histogram.cpp
   cpp/simulation/summary.cpp
   cpp/support/dispatch.cpp
@@ -54,6 +56,8 @@ function(add_kernels name width)
     cpp/exact/dsa.cpp
     cpp/random/sampler.cpp
     cpp/simulation/arrivals.cpp
+    cpp/simulation/controls.cpp
+    cpp/simulation/idle.cpp
     cpp/simulation/replication.cpp
     cpp/simulation/simulation.cpp
     cpp/simulation/station.cpp

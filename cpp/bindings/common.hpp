@@ -22,8 +22,9 @@ std::vector<T> to_vector(const ArrayOf<T>& array) {
   return std::vector<T>(array.data(), array.data() + array.size());
 }
 
-inline Array to_array(const std::vector<double>& values) {
-  return Array(static_cast<py::ssize_t>(values.size()), values.data());
+template <class T>
+py::array_t<T> to_array(const std::vector<T>& values) {
+  return py::array_t<T>(static_cast<py::ssize_t>(values.size()), values.data());
 }
 
 // A NumPy array's rows, read as structs of doubles.
@@ -49,6 +50,7 @@ auto interruptible(Work work, py::handle poll = py::none()) {
 }
 
 void bind_means(py::module_& module);
+void bind_plan(py::module_& module);
 void bind_simulation(py::module_& module);
 void bind_transform(py::module_& module);
 

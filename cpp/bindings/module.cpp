@@ -8,10 +8,14 @@ PYBIND11_MODULE(_core, module) {
   module.attr("LARGEST_LOAD") = kLargestLoad;
   module.attr("LARGEST_VALUE") = kLargestValue;
   module.attr("WITHIN_TIMER") = kWithinTimer;
+  module.attr("OVERSHOOT") = kOvershoot;
+  module.attr("BINS_PER_DOUBLING") = Histogram::kDoubling;
+  module.attr("BINS_PER_SECTION") = Histogram::kSection;
   module.def("instruction_sets", instruction_sets);
   module.def("instruction_set", [] { return kernels().name; });
   module.def("use_instruction_set", use_instruction_set);
   bindings::bind_means(module);
+  bindings::bind_plan(module);
   bindings::bind_simulation(module);
   bindings::bind_transform(module);
 }

@@ -115,6 +115,18 @@ void discrete(const TimeLaw& law, Generator& generator, Pulse&, double* out) {
   for (int k = 0; k < kBlock; ++k) out[k] = law.values[law.choices.pick(out[k])];
 }
 
+// a few values, each but the last followed by the probability of the later ones
+void few(const TimeLaw& law, Generator& generator, Pulse&, double* out) {
+  const double *values = law.values.data(), *last = &law.values.back();
+  generator.fill(out, [=](Uniforms& u) POLLSYS_LAMBDA {
+    const Variates tail = u();
+    Variates x = *values;
+    for (const double* at = values; at < last; at += 2)
+      x = if_positive(at[1] - tail, Variates(at[2]), x);
+    return x;
+  });
+}
+
 // the mean stay in each of n phases; rows 0 to n - 1 of `choices` give the next phase (n for the
 // end), and row n the first
 void phase_type(const TimeLaw& law, Generator& generator, Pulse& pulse, double* out) {
@@ -167,6 +179,7 @@ constexpr struct {
     {"weibull", weibull},
     {"pareto", pareto},
     {"discrete", discrete},
+    {"few", few},
     {"phase-type", phase_type},
     {"quantiles", quantiles},
 };
@@ -182,6 +195,10 @@ Sampler::Fill* find_kind(const std::string& name) {
 
 Sampler::Sampler(const TimeLaw& law, std::uint64_t seed, Pulse& pulse)
     : generator_(seed), law_(&law), pulse_(&pulse), fill_(find_kind(law.kind)) {}
+
+void NormalSampler::fill(double* out) {
+  generator_.fill(out, [](Uniforms& u) POLLSYS_LAMBDA { return normal(u); });
+}
 
 void draw_times(const Law& law, std::uint64_t seed, std::size_t count, Watch& watch, double* out) {
   Pulse pulse(watch);

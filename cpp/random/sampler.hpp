@@ -40,6 +40,16 @@ class UniformSampler {
   Generator generator_;
 };
 
+// Standard normal variates.
+class NormalSampler {
+ public:
+  explicit NormalSampler(std::uint64_t seed) : generator_(seed) {}
+  void fill(double* out);
+
+ private:
+  Generator generator_;
+};
+
 // Hands out a sampler's variates one at a time.
 template <class Source>
 class Draws {

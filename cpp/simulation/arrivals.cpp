@@ -14,7 +14,8 @@ class RenewalSource final : public Source {
   RenewalSource(const SourcePlan& plan, std::uint64_t seed, Pulse& pulse)
       : gaps_(*plan.gaps, seed, pulse),
         rate_(plan.rate),
-        ties_(plan.gaps->kind == "discrete" || plan.gaps->kind == "phase-type") {}
+        ties_(plan.gaps->kind == "discrete" || plan.gaps->kind == "few" ||
+              plan.gaps->kind == "phase-type") {}
 
   void fill(double* time, double* surplus) override {
     const double start = clock_, level = surplus_, rate = rate_;
@@ -44,7 +45,7 @@ class RenewalSource final : public Source {
 template <bool WithSurplus>
 class CompoundSource final : public Source {
  public:
-  // `sizes` (null for ones) are the customers that each kind of batch brings.
+  // `sizes` are the customers that each kind of batch brings.
   CompoundSource(std::shared_ptr<BatchStream> stream, const double* sizes)
       : stream_(std::move(stream)), sizes_(sizes) {}
 
@@ -85,13 +86,12 @@ class CompoundSource final : public Source {
     const double clock = time_[kBlock - 1], level = surplus_[kBlock - 1];
     for (int k = 0; k < kBlock; ++k) time_[k] = clock + block.time[k];
     for (int k = 0; k < kBlock; ++k) {
-      size_[k] = sizes_ ? static_cast<std::int64_t>(sizes_[block.kind[k]]) : 1;
+      size_[k] = static_cast<std::int64_t>(sizes_[block.kind[k]]);
     }
     if (!WithSurplus) return;
-    const SourcePlan& plan = stream_->plan();
-    for (int k = 0; k < kBlock; ++k) surplus_[k] = plan.values[block.kind[k]];
+    for (int k = 0; k < kBlock; ++k) surplus_[k] = sizes_[block.kind[k]];
     running_sum(surplus_, kBlock, level);
-    const double rate = plan.rate;
+    const double rate = stream_->plan().rate;
     for (int k = 0; k < kBlock; ++k) surplus_[k] -= rate * block.time[k];
   }
 
@@ -269,10 +269,6 @@ std::unique_ptr<Source> queue_source(const Plan& plan, int queue, std::uint64_t 
   }
   if (own.batch_size == 1) return source;
   return std::make_unique<GatheringSource>(std::move(source), own.batch_size, pulse);
-}
-
-std::unique_ptr<Source> joint_source(const std::shared_ptr<BatchStream>& joint) {
-  return std::make_unique<CompoundSource<true>>(joint, nullptr);
 }
 
 }  // namespace pollsys::POLLSYS_ISA

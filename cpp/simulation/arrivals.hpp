@@ -74,7 +74,7 @@ class Cursor {
 
 // The separate random streams of a replication. Each is keyed by its role and its queue alone, so
 // that two designs run with one seed share their random numbers.
-enum Role { kArrivals, kServices, kSwitches, kTimers, kJoint, kRouting };
+enum Role { kArrivals, kServices, kSwitches, kTimers, kJoint, kRouting, kIdle };
 
 constexpr std::uint64_t stream(std::uint64_t seed, Role role, std::uint64_t queue = 0) {
   return derive(derive(seed, role), queue);
@@ -83,8 +83,5 @@ constexpr std::uint64_t stream(std::uint64_t seed, Role role, std::uint64_t queu
 // All that joins one queue. `joint` is null if the model has no joint batches.
 std::unique_ptr<Source> queue_source(const Plan& plan, int queue, std::uint64_t seed,
                                      const std::shared_ptr<BatchStream>& joint, Pulse& pulse);
-
-// The joint batches themselves, with their surplus in units of work.
-std::unique_ptr<Source> joint_source(const std::shared_ptr<BatchStream>& joint);
 
 }  // namespace pollsys::POLLSYS_ISA

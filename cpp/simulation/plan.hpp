@@ -33,12 +33,13 @@ constexpr double kWithinTimer = 1 - 1e-12;
 struct QueuePlan {
   std::shared_ptr<const SourcePlan> arrivals;  // null if only joint batches feed the queue
   std::vector<double> joint_sizes;             // its part of each joint batch; empty if none
+  double rate, joint_rate;                     // of services: all, and those of joint batches
   Law service;
   double service_mean;
-  double noise_variance;  // what one service adds to the variance of the controls' noise
   Discipline discipline;
   std::int64_t limit;  // the most services in a visit
   Law timer;           // for time-limited service
+  double timer_mean;
   int batch_size;
   // A queue without arrivals gets probes: customers who need no service and are not counted, and
   // whose waits are those that a real customer would see.
@@ -53,6 +54,31 @@ struct LegPlan {
   double mean, variance;
 };
 
+constexpr double kOvershoot = 21;  // A skip outlasts its gap less than once in exp(21) = 1.3e9.
+
+// How the passes of an empty system are skipped: see idle.hpp.
+struct IdlePlan {
+  double mean, variance;  // of an empty pass; the mean is 0 if the server rests instead
+  // A pass takes `constant`, and a gamma time for each shape and scale.
+  double constant;
+  std::vector<double> shapes, scales;
+  bool whole;          // Round the time of a skip to a whole number.
+  double margin;       // A skip ends at least so long before the arrival.
+  double least;        // the fewest passes to skip
+  AliasTable resting;  // the entry (or queue) at which a resting server wakes
+};
+
+// See controls.hpp.
+struct ControlPlan {
+  std::int64_t step;  // the customers after which the next step begins; 0 for no controls
+  // Where the bands of the levels start.
+  double workload_floor;
+  std::vector<double> backlog_floors;
+  // With Markov routing: each queue's share of the visits, and at [i * n + j] the visits to j
+  // beyond that share which are to be expected once the server is bound for i.
+  std::vector<double> visit_shares, visits_ahead;
+};
+
 struct Plan {
   std::vector<QueuePlan> queues;
   // One leg for each entry of the cycle or table. With Markov routing, one for each queue, or for
@@ -60,17 +86,14 @@ struct Plan {
   std::vector<LegPlan> legs;
   bool markov = false;
   AliasTable routing;
-  std::shared_ptr<const SourcePlan> joint;  // "compound", with work in place of sizes; or null
+  std::shared_ptr<const SourcePlan> joint;  // "compound", without sizes; or null
+  IdlePlan idle;
+  ControlPlan controls;
 
-  double load = 0;
   bool finite = false;  // A trace ends the run.
   bool dense = false;   // Cyclic, and few visits are empty: use the pass that never branches.
+  bool atoms = false;   // Waits other than 0 may have a positive probability.
   double histogram_floor = 0;
-
-  // An empty system: see Replication::wait_for_work.
-  double idle_pass = 0;  // the mean length of an empty pass; 0 if the server rests instead
-  double margin = 0;     // how long before an arrival the skipping of empty passes stops
-  AliasTable resting;    // the entry (or queue) at which a resting server wakes
 
   // The clock is set back once it passes `horizon`, by a multiple of `grid` if that is not 0.
   double horizon = 0, grid = 0;

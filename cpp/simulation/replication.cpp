@@ -7,6 +7,7 @@
 namespace pollsys::POLLSYS_ISA {
 
 constexpr int kKeptBlocks = 64;  // of joint batches
+constexpr std::int64_t kNever = std::numeric_limits<std::int64_t>::max();
 
 Replication::Replication(const Plan& plan, std::uint64_t seed, Watch& watch)
     : plan_(plan),
@@ -14,7 +15,8 @@ Replication::Replication(const Plan& plan, std::uint64_t seed, Watch& watch)
       watch_(&watch),
       pulse_(watch),
       log_(plan),
-      choices_(UniformSampler(stream(seed, kRouting))) {
+      choices_(UniformSampler(stream(seed, kRouting))),
+      idle_(plan.idle, stream(seed, kIdle)) {
   const int n = static_cast<int>(plan.queues.size());
   std::shared_ptr<BatchStream> joint;
   if (plan.joint) {
@@ -23,18 +25,14 @@ Replication::Replication(const Plan& plan, std::uint64_t seed, Watch& watch)
   }
   stations_.reserve(n);
   for (int queue = 0; queue < n; ++queue) {
-    level_ += stations_.emplace_back(plan, queue, seed, joint, pulse_).noise();
+    stations_.emplace_back(plan, queue, seed, joint, pulse_);
     const QueuePlan& own = plan.queues[queue];
     plain_ = plain_ && own.discipline == Discipline::kExhaustive && own.limit == 0;
-    if (!own.joint_sizes.empty()) joint_stations_.push_back(&stations_.back());
   }
-  if (joint) {
-    frontier_ = std::make_unique<Cursor>(joint_source(joint));
-    level_ += frontier_->surplus();
-    level_ += joint_noise();
-  }
+  if (plan.controls.step > 0) controls_ = std::make_unique<Controls>(plan, stations_, joint);
   if (plan.markov) {
     legs_.resize(plan.legs.size());
+    travel_.visits.resize(n);
     return;
   }
   std::vector<int> visits(n);
@@ -62,27 +60,29 @@ void Replication::measure(Totals& totals, Record* record) {
   target_ = static_cast<double>(served_);
 }
 
-void Replication::begin_batch(double size, Watch& watch) {
+void Replication::begin_batch(double size, Batch* batch, Watch& watch) {
   pulse_.report_to(watch);
   watch_ = &watch;
-  first_level_ = level_;
-  controls_ = {};
   target_ += size;
   goal_ = std::max(static_cast<std::int64_t>(target_), served_ + 1);
+  batch_ = batch;
+  batch_start_ = clock_;
+  travel_.variance = 0;
+  next_step_ = kNever;
+  if (!batch) return;
+  batch->queues.resize(stations_.size());
+  if (!controls_) return;
+  controls_->begin_batch(origin_ + clock_, travel_, *batch);
+  next_step_ = served_ + plan_.controls.step;
 }
 
-void Replication::end_batch(double* row) {
-  double expected_squares = 0;
-  for (std::size_t i = 0; i < stations_.size(); ++i) {
-    expected_squares += stations_[i].end_batch(row + kBatchFields + kPerQueue * i);
-  }
-  row[kDuration] = controls_.duration;
-  row[kNoise] = controls_.noise;
-  row[kWeightedNoise] = controls_.weighted_noise;
-  row[kSquaredNoise] = controls_.squared_noise - expected_squares;
-  row[kLevelChange] = level_ - first_level_;
-  row[kSquaredLevelChange] = (level_ - first_level_) * (level_ + first_level_);
+void Replication::end_batch() {
   watch_->add_progress(served_ - std::exchange(reported_, served_));
+  if (!batch_) return;
+  for (std::size_t i = 0; i < stations_.size(); ++i) stations_[i].end_batch(batch_->queues[i]);
+  batch_->system.duration += clock_ - batch_start_;
+  batch_->system.switching_variance += travel_.variance;
+  if (controls_) controls_->end_batch(origin_ + clock_, travel_);
 }
 
 void Replication::run() {
@@ -97,18 +97,27 @@ void Replication::run_both(Replication& first, Replication& second) {
   second.run();
 }
 
-POLLSYS_INLINE void Replication::end_pass(const Pass& pass) {
-  const double start = std::exchange(clock_, pass.end), duration = clock_ - start;
-  served_ += pass.tally.customers;
-  account(pass, duration);
+POLLSYS_INLINE void Replication::log_pass(const Pass& pass) {
+  const double start = std::exchange(clock_, pass.end);
+  travel_.noise += pass.switching - pass.expected_switching;
+  travel_.variance += pass.switching_variance;
   if (log_.end_pass(origin_ + start)) draw_switches();
+}
+
+POLLSYS_INLINE void Replication::end_pass(const Pass& pass) {
+  log_pass(pass);
+  served_ += pass.customers;
+  if (served_ >= next_step_) {
+    controls_->step(origin_ + clock_, travel_);
+    next_step_ = served_ + plan_.controls.step;
+  }
   if (plan_.finite) {
     goal_ = trace_ended() ? served_ : served_ + 1;
     if (goal_ == served_) return;
   }
   if (clock_ > plan_.horizon) clock_ = set_clock_back(clock_);
   // One branch, seldom taken, for the two tests: each alone would often be mispredicted.
-  if ((pass.tally.customers == 0) & (clock_ >= look_again_)) wait_for_work(duration);
+  if ((pass.customers == 0) & (clock_ >= look_again_)) wait_for_work();
 }
 
 // Where most visits find work, asking whether a queue is empty is a branch often mispredicted.
@@ -139,8 +148,8 @@ void Replication::run_dense(std::array<Replication*, Count> group) {
     const auto visit = [&](int r, double ahead) POLLSYS_LAMBDA {
       const double switching = row[r]->switching.at[column[r]];
       pass[r].switching += switching;
-      x[r] = station[r]->template quick_visit<Plain>(x[r], switching - ahead,
-                                                     row[r]->visit.at[column[r]], pass[r].tally);
+      x[r] = station[r]->template quick_visit<Plain>(
+          x[r], switching - ahead, row[r]->visit.at[column[r]], pass[r].customers);
       ++station[r];
       ++row[r];
     };
@@ -164,8 +173,8 @@ POLLSYS_INLINE Replication::Pass Replication::sparse_pass() {
   const double* reach = &reach_[column * (entries + 1)];
   Stop* stops = stops_.data();
   double *due = due_.data(), base = clock_;
-  const double gate = position_ == 0 ? base : -std::numeric_limits<double>::max();
-  for (std::int64_t entry = std::exchange(position_, 0);;) {
+  const double gate = travel_.position == 0 ? base : -std::numeric_limits<double>::max();
+  for (std::int64_t entry = std::exchange(travel_.position, 0);;) {
     const std::int64_t skipped = find_first([&](int k) POLLSYS_LAMBDA {
       return less<true>(load(due + entry + k), base + load(reach + entry + k));
     });
@@ -174,7 +183,7 @@ POLLSYS_INLINE Replication::Pass Replication::sparse_pass() {
     Station& station = *stops[entry].station;
     const double t = base + reach[entry];
     if (station.next_arrival() <= t) {
-      const double length = station.visit(t, gate, pass.tally);
+      const double length = station.visit(t, gate, pass.customers);
       log_.rows()[entry].visit.at[column] = length;
       // Most visits serve just one. Branching on that guess lets the next search start at once.
       if (__builtin_expect_with_probability(length == stops[entry].first_service, 1, 0.999)) {
@@ -197,19 +206,21 @@ Replication::Pass Replication::markov_pass() {
   const int n = static_cast<int>(stations_.size()), column = log_.column();
   const bool by_pair = legs_.size() > stations_.size();
   for (int entry = 0; entry < n; ++entry) {
-    const int queue = static_cast<int>(position_);
+    const int queue = static_cast<int>(travel_.position);
     VisitLog::Row& row = log_.rows()[entry];
     if (queue == 0) cycle_gate_ = t;
     log_.set_queue(entry, queue);
+    ++travel_.visits[queue];
     Station& station = stations_[queue];
     if (station.next_arrival() <= t)
-      t += row.visit.at[column] = station.visit(t, cycle_gate_, pass.tally);
+      t += row.visit.at[column] = station.visit(t, cycle_gate_, pass.customers);
 
-    position_ = plan_.routing.pick(choices_.next(), queue);
-    const std::int64_t index = by_pair ? queue * n + position_ : queue;
+    travel_.position = plan_.routing.pick(choices_.next(), queue);
+    const std::int64_t index = by_pair ? queue * n + travel_.position : queue;
     const LegPlan& leg = plan_.legs[index];
     if (!legs_[index]) {
-      const std::uint64_t own = derive(stream(seed_, kSwitches, queue), by_pair ? position_ : 0);
+      const std::uint64_t own =
+          derive(stream(seed_, kSwitches, queue), by_pair ? travel_.position : 0);
       legs_[index] = std::make_unique<Draws<Sampler>>(Sampler(*leg.time, own, pulse_));
     }
     const double switching = row.switching.at[column] = legs_[index]->next();
@@ -218,32 +229,9 @@ Replication::Pass Replication::markov_pass() {
     pass.switching_variance += leg.variance;
     t += switching;
   }
+  travel_.all_visits += n;
   pass.end = t;
   return pass;
-}
-
-// The control variates. The level V stands in for the workload: it rises by the noise in arriving
-// work, falls at rate 1 - load, and rises further while the server does not serve. A pass's noise e
-// has mean zero whatever came before, so the sums of e, V e and e^2 - E[e^2] have mean zero, and in
-// the steady state so have the changes of V and V^2 over a batch. Between them they account for
-// nearly all of the slow swings in the waits, as these grow like V^2 in heavy traffic.
-POLLSYS_INLINE void Replication::account(const Pass& pass, double duration) {
-  const double arriving = pass.tally.noise + (frontier_ ? joint_noise() : 0);
-  const double noise = arriving + (pass.switching - pass.expected_switching);
-  controls_.duration += duration;
-  controls_.noise += noise;
-  controls_.weighted_noise += level_ * noise;
-  controls_.squared_noise += noise * noise - pass.switching_variance;
-  level_ += arriving + pass.switching - (1 - plan_.load) * duration;
-}
-
-// A joint batch counts as noise when the first of its queues looks that far ahead.
-double Replication::joint_noise() {
-  double seen = -std::numeric_limits<double>::infinity();
-  for (const Station* station : joint_stations_) seen = std::max(seen, station->seen_until());
-  const double before = frontier_->surplus();
-  frontier_->advance_past(seen);
-  return frontier_->surplus() - before;
 }
 
 bool Replication::trace_ended() const {
@@ -256,32 +244,36 @@ bool Replication::trace_ended() const {
 }
 
 // Keeps the server from spinning in an empty system. Without switch-over times (or with ones too
-// small to move the clock) it rests until the next arrival, and wakes at a random place. With
-// short ones, the clock jumps ahead by a multiple of the last pass, which keeps constant and
-// whole-slot times in step, and the last stretch before the arrival is played out in full.
-void Replication::wait_for_work(double last_pass) {
+// small to move the clock) it rests until the next arrival, and wakes at a random place.
+void Replication::wait_for_work() {
   double next = std::numeric_limits<double>::infinity();
   for (const Station& station : stations_) next = std::min(next, station.next_arrival());
   const double gap = next - clock_;
   if (gap <= 0) return;
-  const auto too_short = [&](double time) { return plan_.idle_pass <= 0x1p-44 * std::abs(time); };
-  const bool near = gap <= 2 * plan_.margin + last_pass, stuck = too_short(clock_);
-  if (!stuck && (near || last_pass == 0)) {
-    if (near) look_again_ = next;
-    return;
+  const auto too_short = [&](double time) { return plan_.idle.mean <= 0x1p-44 * std::abs(time); };
+  const bool rests = too_short(clock_);
+  double early = rests ? 0 : idle_.remainder(gap);
+  if (early < gap) {
+    if (next > plan_.horizon) next = set_clock_back(next);
+    if (rests || too_short(next)) {
+      travel_.position = plan_.idle.resting.pick(choices_.next());
+      early = 0;
+    }
+    clock_ = next - early;
+    if (totals_) totals_->skipped += gap - early;
   }
+  look_again_ = next;
+  if (!reach_.empty() && early > 4 * plan_.idle.mean) play_empty_passes(next);
+}
 
-  if (next > plan_.horizon) next = set_clock_back(next);
-  double early = 0;
-  if (stuck || too_short(next)) {
-    position_ = plan_.resting.pick(choices_.next());
-  } else {
-    early = plan_.margin + std::fmod(gap - plan_.margin, last_pass);
+// Those of a cycle or table that end before the given time.
+void Replication::play_empty_passes(double until) {
+  const std::size_t entries = stops_.size();
+  for (Pass pass = blank_; clock_ <= plan_.horizon; log_pass(pass)) {
+    pass.switching = reach_[log_.column() * (entries + 1) + entries];
+    pass.end = clock_ + pass.switching;
+    if (pass.end >= until) return;
   }
-  clock_ = next - early;
-  level_ += plan_.load * (gap - early);
-  controls_.duration += gap - early;
-  if (totals_) totals_->skipped += gap - early;
 }
 
 // Moves the origin of time up to about `time`, so that small times keep their precision.
@@ -289,12 +281,13 @@ void Replication::wait_for_work(double last_pass) {
 double Replication::set_clock_back(double time) {
   const double delta = plan_.grid > 0 ? std::floor(time / plan_.grid) * plan_.grid : time;
   for (Station& station : stations_) station.shift(delta);
-  if (frontier_) frontier_->shift(delta);
+  if (controls_) controls_->shift(delta);
   for (std::size_t entry = 0; entry < stops_.size(); ++entry) {
     due_[entry] = stops_[entry].station->next_arrival();
   }
   cycle_gate_ -= delta;
   look_again_ -= delta;
+  batch_start_ -= delta;
   origin_ += delta;
   if (record_) record_->origin = origin_;
   pulse_.tick(stations_.size() * kBlock);

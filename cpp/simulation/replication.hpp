@@ -6,6 +6,8 @@
 #include <memory>
 #include <vector>
 
+#include "simulation/controls.hpp"
+#include "simulation/idle.hpp"
 #include "simulation/station.hpp"
 #include "simulation/visit_log.hpp"
 
@@ -20,10 +22,10 @@ class Replication {
   void measure(Totals& totals, Record* record);
 
   // A batch runs to the end of the pass that completes `size` more customers, or of the trace.
-  // Ending it writes its row.
-  void begin_batch(double size, Watch& watch);
+  // Its sums are added to `batch`, which is null for the warm-up.
+  void begin_batch(double size, Batch* batch, Watch& watch);
   void run();
-  void end_batch(double* row);
+  void end_batch();
 
   // As `run` on each, with the same results, but faster.
   static void run_both(Replication& first, Replication& second);
@@ -33,7 +35,7 @@ class Replication {
  private:
   // What one pass took.
   struct Pass {
-    Tally tally;
+    std::int64_t customers = 0;
     double end = 0, switching = 0;
     double expected_switching = 0, switching_variance = 0;
   };
@@ -43,19 +45,15 @@ class Replication {
     double first_service;  // a guess at the length of the next visit
   };
 
-  struct Controls {
-    double duration = 0, noise = 0, weighted_noise = 0, squared_noise = 0;
-  };
-
   template <bool Plain, std::size_t Count>
   static void run_dense(std::array<Replication*, Count> group);
   void end_pass(const Pass& pass);
+  void log_pass(const Pass& pass);
   Pass sparse_pass();
   Pass markov_pass();
-  void account(const Pass& pass, double duration);
-  double joint_noise();
   bool trace_ended() const;
-  void wait_for_work(double last_pass);
+  void wait_for_work();
+  void play_empty_passes(double until);
   double set_clock_back(double time);
   void draw_switches();
 
@@ -68,8 +66,8 @@ class Replication {
   std::vector<Sampler> switches_;                      // by entry of the route
   std::vector<std::unique_ptr<Draws<Sampler>>> legs_;  // with Markov routing; made on first use
   Draws<UniformSampler> choices_;
-  std::unique_ptr<Cursor> frontier_;
-  std::vector<const Station*> joint_stations_;
+  IdleSkip idle_;
+  std::unique_ptr<Controls> controls_;
   // For sparse passes. By column and entry: the switch-over time from the start of the pass.
   // By entry: no later than its queue's next arrival; then minus infinity, which ends the search.
   std::vector<double> reach_, due_;
@@ -78,12 +76,11 @@ class Replication {
   bool plain_ = true;
 
   double clock_ = 0, cycle_gate_ = 0, origin_ = 0;
-  double look_again_ = 0;      // An arrival is due by then, and too near to skip ahead to.
-  std::int64_t position_ = 0;  // where the next pass starts
-  std::int64_t served_ = 0, goal_ = 0, reported_ = 0;
-  double target_ = 0;
-  double level_ = 0, first_level_ = 0;
-  Controls controls_;
+  double look_again_ = 0;  // An arrival is due by then, and too near to skip ahead to.
+  Travel travel_;
+  std::int64_t served_ = 0, goal_ = 0, reported_ = 0, next_step_ = 0;
+  double target_ = 0, batch_start_ = 0;
+  Batch* batch_ = nullptr;
   Totals* totals_ = nullptr;
   Record* record_ = nullptr;
 };

@@ -12,26 +12,35 @@ class Replications final : public Simulation {
   Replications(std::shared_ptr<const Plan> plan, std::uint64_t seed, int count, std::int64_t warmup)
       : plan_(std::move(plan)), seed_(seed), warmup_(warmup), running_(count), totals_(count) {}
 
-  void advance(int batches, double size, int workers, Watch& watch, double* rows) override {
-    const std::size_t count = running_.size(), width = row_width();
+  std::vector<Batch> advance(int count, double size, int workers, Watch& watch) override {
+    const std::size_t replications = running_.size();
+    const std::size_t replays = plan_->finite ? static_cast<std::size_t>(size) : 1;
+    std::vector<Batch> batches(replications * count);
     // Pairs of replications run faster, as long as every worker still gets its share.
-    const std::size_t step = plan_->dense && count % (2 * workers) == 0 ? 2 : 1;
-    parallel_for(count / step, workers, watch, [&](std::size_t task) {
+    const std::size_t step = plan_->dense && replications % (2 * workers) == 0 ? 2 : 1;
+    parallel_for(replications / step, workers, watch, [&](std::size_t task) {
       const std::size_t first = task * step;
       Slot* group = &running_[first];
-      for (int batch = 0; batch < batches; ++batch) {
+      for (std::size_t round = 0; round < count * replays; ++round) {
         if (!*group || plan_->finite) {
-          start(group, step, (batches_done_ + batch) * count + first, watch);
+          start(group, step, (rounds_done_ + round) * replications + first, watch);
           for (std::size_t k = 0; k < step; ++k) group[k]->measure(totals_[first + k], nullptr);
         }
-        run(group, step, size, watch);
+        const auto batch = [&](std::size_t k) {
+          return &batches[(first + k) * count + round / replays];
+        };
+        run(group, step, size, batch, watch);
         for (std::size_t k = 0; k < step; ++k) {
-          group[k]->end_batch(rows + ((first + k) * batches + batch) * width);
-          if (plan_->finite || batch + 1 == batches) group[k]->flush_visits();
+          if (plan_->finite || round + 1 == count * replays) group[k]->flush_visits();
+          if ((round + 1) % replays > 0) continue;
+          for (QueueTotals& queue : totals_[first + k].queues) {
+            batch(k)->sections.push_back(queue.waits.take_sections());
+          }
         }
       }
     });
-    batches_done_ += batches;
+    rounds_done_ += count * replays;
+    return batches;
   }
 
   const std::vector<Totals>& totals() const override { return totals_; }
@@ -43,8 +52,8 @@ class Replications final : public Simulation {
     Slot replication;
     start(&replication, 1, 0, watch);
     replication->measure(unused, &record);
-    run(&replication, 1, static_cast<double>(cap), watch);
-    replication->end_batch(std::vector<double>(row_width()).data());
+    Batch batch;
+    run(&replication, 1, static_cast<double>(cap), [&](std::size_t) { return &batch; }, watch);
     replication->flush_visits();
     return record;
   }
@@ -52,25 +61,27 @@ class Replications final : public Simulation {
  private:
   using Slot = std::unique_ptr<Replication>;
 
-  std::size_t row_width() const { return kBatchFields + kPerQueue * plan_->queues.size(); }
-
   // Makes one or two replications, numbered from `index`, and warms them up.
   void start(Slot* group, std::size_t count, std::size_t index, Watch& watch) const {
     for (std::size_t k = 0; k < count; ++k) {
       group[k] = std::make_unique<Replication>(*plan_, derive(seed_, index + k), watch);
     }
-    if (warmup_ > 0) run(group, count, static_cast<double>(warmup_), watch);
+    if (warmup_ == 0) return;
+    run(group, count, static_cast<double>(warmup_), [](std::size_t) { return nullptr; }, watch);
   }
 
-  static void run(Slot* group, std::size_t count, double size, Watch& watch) {
-    for (std::size_t k = 0; k < count; ++k) group[k]->begin_batch(size, watch);
+  // One batch of each. That of replication k goes into batch(k).
+  template <class Target>
+  static void run(Slot* group, std::size_t count, double size, Target batch, Watch& watch) {
+    for (std::size_t k = 0; k < count; ++k) group[k]->begin_batch(size, batch(k), watch);
     count == 2 ? Replication::run_both(*group[0], *group[1]) : group[0]->run();
+    for (std::size_t k = 0; k < count; ++k) group[k]->end_batch();
   }
 
   std::shared_ptr<const Plan> plan_;
   std::uint64_t seed_;
   std::int64_t warmup_;
-  std::size_t batches_done_ = 0;
+  std::size_t rounds_done_ = 0;
   std::vector<Slot> running_;
   std::vector<Totals> totals_;
 };

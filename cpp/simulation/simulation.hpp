@@ -15,10 +15,10 @@ class Simulation {
  public:
   virtual ~Simulation() = default;
 
-  // Runs `batches` more batches of about `size` customers in each replication, after the warm-up
-  // if this is the first call. With a trace, a batch is one replay of it. Writes the rows of
-  // totals.hpp, by replication and then by batch.
-  virtual void advance(int batches, double size, int workers, Watch& watch, double* rows) = 0;
+  // Runs `count` more batches of about `size` customers in each replication, after the warm-up if
+  // this is the first call. With a trace, a batch is `size` replays of it. Returns the batches by
+  // replication, and then in order.
+  virtual std::vector<Batch> advance(int count, double size, int workers, Watch& watch) = 0;
 
   virtual const std::vector<Totals>& totals() const = 0;
 

@@ -22,6 +22,8 @@ Station::Station(const Plan& plan, int queue, std::uint64_t seed,
   gated_ = discipline == Discipline::kGated || discipline == Discipline::kGloballyGated;
   plain_ = discipline == Discipline::kExhaustive && limit_ == kNoLimit;
   constant_ = plan_.service->kind == "constant";
+  atoms_ = plan.atoms;
+  service_mean_ = plan_.service_mean;
   if (discipline == Discipline::kDecrementing) {
     census_ = std::make_unique<Cursor>(queue_source(plan, queue, seed, joint, pulse));
   }
@@ -29,7 +31,7 @@ Station::Station(const Plan& plan, int queue, std::uint64_t seed,
     const Sampler timers(*plan_.timer, stream(seed, kTimers, queue), pulse);
     timers_ = std::make_unique<Draws<Sampler>>(timers);
   }
-  next_block();
+  draw_block();
 }
 
 Station::Visit Station::general_visit(double t, double cycle_gate) {
@@ -46,7 +48,6 @@ Station::Visit Station::general_visit(double t, double cycle_gate) {
 
 // As quick_visit, but through as many blocks as it takes.
 Station::Visit Station::visit_in_runs(double x, double gate) {
-  const double noise_before = noise();
   double length = 0;
   for (std::int64_t served = 0;; next_block()) {
     const double done = work_done(), *keys = (gated_ ? arrival_.at : key_.at) + head_;
@@ -54,7 +55,7 @@ Station::Visit Station::visit_in_runs(double x, double gate) {
     head_ += n;
     served += n;
     length += work_done() - done;
-    if (head_ < kBlock) return {length, served * weight_, noise() - noise_before};
+    if (head_ < kBlock) return {length, served * weight_};
     x += work_done();
   }
 }
@@ -62,37 +63,38 @@ Station::Visit Station::visit_in_runs(double x, double gate) {
 // The disciplines whose end must be tested after every service. To add one, add its rule here.
 Station::Visit Station::visit_one_by_one(double t) {
   const bool decrementing = plan_.discipline == Discipline::kDecrementing;
-  const double timer = decrementing ? 0 : timers_->next() * kWithinTimer, noise_before = noise();
+  const double timer = decrementing ? 0 : timers_->next();
   if (decrementing) census_->advance_past(t);
+  const double surplus_before = surplus();
   std::int64_t served = 0, owed = 1;
   double length = 0;
-  while (next_arrival() <= t + length && (decrementing ? served < owed : length < timer)) {
+  while (next_arrival() <= t + length &&
+         (decrementing ? served < owed : length < timer * kWithinTimer)) {
     offset_.at[head_] = (t + length) - work_done();
     ++served;
     // A constant is taken as given, so that rounding cannot change how many fit in the time.
-    length = constant_ ? static_cast<double>(served) * plan_.service_mean : length + next_service();
+    length = constant_ ? static_cast<double>(served) * service_mean_ : length + next_service();
     if (++head_ == kBlock) next_block();
     if (decrementing) owed += census_->advance_past(t + length);
   }
-  return {length, served * weight_, noise() - noise_before};
+  visit_noise_ +=
+      decrementing ? (surplus() - surplus_before) / plan_.rate : plan_.timer_mean - timer;
+  return {length, served * weight_};
 }
 
 void Station::next_block() {
   count_waits();
+  earlier_noise_ = service_noise();
+  earlier_services_ += kBlock;
   head_ = counted_ = 0;
-  source_->fill(arrival_.at, noise_.at);
-  if (census_) std::fill_n(noise_.at, kBlock, 0.0);
+  draw_block();
+}
+
+void Station::draw_block() {
+  source_->fill(arrival_.at, surplus_.at);
   services_.fill(work_.at + 1);
   running_sum(work_.at + 1, kBlock, 0);
   make_keys();
-
-  // Service time beyond the mean, and customers beyond the mean rate, up to each customer.
-  const double mean = plan_.service_mean, before = service_noise_;
-  for (int k = 0; k < kBlock; k += kWidth) {
-    const Vec extra_customers = load(noise_.at + k) - (iota() + k);
-    store(noise_.at + k, before + load(work_.at + k) + mean * extra_customers);
-  }
-  service_noise_ += work_.at[kBlock] - mean * kBlock;
 }
 
 void Station::make_keys() {
@@ -133,28 +135,35 @@ void Station::count_waits() {
   }
 }
 
-// `waits` is padded with zeros to a whole group of lanes.
-void Station::add_waits(const double* waits, int n) {
+// `waits` is padded with zeros to a whole group of lanes, and may be overwritten.
+void Station::add_waits(double* waits, int n) {
   const Vec floor = splat(floor_);
   const Bits base = to_bits(floor) - (1ULL << Histogram::kShift) + 1;
   const auto bin_of = [&](Vec x) {
     return (to_bits(larger(x, floor)) - base) >> Histogram::kShift;
   };
 
-  Bits bins[kBlock / kWidth];
   LaneSum sum, squares;
-  Vec peak{};
   for_lanes(n, [&](int k, int part) {
     const Vec wait = load(waits + k);
     sum.add(part, wait);
     squares.add(part, wait * wait);
+  });
+  waits_ += Sums{static_cast<double>(n), sum.total(), squares.total()};
+
+  for (int k = 0; atoms_ && k < n; ++k) {
+    const double rounded = (waits[k] + floor_ * kRound) - floor_ * kRound;
+    if (rounded > floor_) totals_->atoms.add(rounded, waits[k]);
+    waits[k] = rounded;
+  }
+
+  Bits bins[kBlock / kWidth];
+  Vec peak{};
+  for_lanes(n, [&](int k, int) {
+    const Vec wait = load(waits + k);
     peak = larger(peak, wait);
     bins[k / kWidth] = bin_of(wait);
   });
-  customers_ += n;
-  wait_ += sum.total();
-  totals_->wait_squares += squares.total();
-
   const Bits peak_bins = bin_of(peak);
   std::uint64_t top = 0;
   for (int lane = 0; lane < kWidth; ++lane) top = std::max<std::uint64_t>(top, peak_bins[lane]);
@@ -170,8 +179,8 @@ void Station::note_customers(int from, int to) {
     const double start = arrival + std::max(offset_.at[k] - key_.at[k], 0.0);
     for (int place = 0; place < plan_.batch_size; ++place, ++noted_) {
       const double early = plan_.batch_size > 1 ? source_->gathering()[place * kBlock + k] : 0;
-      const double row[] = {1.0 * index_, arrival - early, start, work_.at[k + 1] - work_.at[k]};
-      record_->customers.insert(record_->customers.end(), row, row + 4);
+      const double service = work_.at[k + 1] - work_.at[k];
+      record_->customers.push_back({1.0 * index_, arrival - early, start, service});
     }
   }
 }
@@ -182,12 +191,13 @@ void Station::measure(QueueTotals& totals, Record* record) {
   record_ = record;
 }
 
-double Station::end_batch(double* fields) {
+void Station::end_batch(QueueBatch& batch) {
   count_waits();
-  fields[kCustomers] = std::exchange(customers_, 0);
-  fields[kWait] = std::exchange(wait_, 0);
-  fields[kGathering] = std::exchange(gathering_, 0);
-  return fields[kCustomers] / plan_.batch_size * plan_.noise_variance;
+  const Sums waits = std::exchange(waits_, {});
+  batch.customers += waits.count;
+  batch.wait += waits.sum;
+  batch.squared_wait += waits.squares;
+  batch.gathering += std::exchange(gathering_, 0);
 }
 
 void Station::shift(double delta) {

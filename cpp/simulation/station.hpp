@@ -17,12 +17,6 @@
 
 namespace pollsys::POLLSYS_ISA {
 
-// What the visits of one pass add up to.
-struct Tally {
-  std::int64_t customers = 0;
-  double noise = 0;  // work seen to arrive, less its expectation
-};
-
 class Station {
  public:
   Station(const Plan& plan, int queue, std::uint64_t seed,
@@ -31,31 +25,38 @@ class Station {
   double next_arrival() const { return arrival_.at[head_]; }
   double next_service() const { return work_.at[head_ + 1] - work_.at[head_]; }
 
-  // A decrementing queue looks at the arrivals up to the present, far beyond its head. Whatever the
-  // server's decisions have seen must count as noise at once, or the controls would be biased.
-  double seen_until() const { return census_ ? census_->time() : next_arrival(); }
-  double noise() const {
-    return noise_.at[head_] + (census_ ? plan_.service_mean * census_->surplus() : 0);
-  }
-
   double work_done() const { return work_.at[head_]; }
 
+  // For the control variates, since time 0: the services, their time beyond the mean, and the
+  // surplus of the queue's own arrivals. A decrementing queue looks at the arrivals up to the
+  // present, far beyond its head. Whatever the server's decisions have seen must count at once, or
+  // the controls would be biased.
+  double services() const { return earlier_services_ + static_cast<double>(head_); }
+  double service_noise() const {
+    return earlier_noise_ + (work_done() - service_mean_ * static_cast<double>(head_));
+  }
+  double surplus() const { return census_ ? census_->surplus() : surplus_.at[head_]; }
+  double seen_until() const { return census_ ? census_->time() : next_arrival(); }
+
+  // The noise that changes how many a time-limited or decrementing visit serves.
+  double visit_noise() const { return service_noise() + visit_noise_; }
+
   // Serves a visit that starts at t, under any discipline, and returns its length. `cycle_gate`
-  // is the start of the present cycle.
-  POLLSYS_INLINE double visit(double t, double cycle_gate, Tally& tally) {
+  // is the start of the present cycle. Adds to `served`.
+  POLLSYS_INLINE double visit(double t, double cycle_gate, std::int64_t& served) {
     double length;
     if (plain_) {
-      quick_visit<true>(splat(t - work_done()), 0, length, tally);
+      quick_visit<true>(splat(t - work_done()), 0, length, served);
       return length;
     }
-    return general_visit(t, cycle_gate).add_to(tally);
+    return general_visit(t, cycle_gate).add_to(served);
   }
 
   // The usual visit: exhaustive or gated, perhaps with a limit (`Plain` is exhaustive without
   // one), and within the block. It takes x as above, and returns the visit's end plus `onward`.
   // The next visit waits for that, so as few steps as possible lie on the way to it.
   template <bool Plain>
-  POLLSYS_INLINE Vec quick_visit(Vec x, double onward, double& length, Tally& tally) {
+  POLLSYS_INLINE Vec quick_visit(Vec x, double onward, double& length, std::int64_t& served) {
     const std::int64_t from = head_;
     const double *work = work_.at + from, done = *work;
     __builtin_prefetch(work + kLanes);
@@ -63,22 +64,20 @@ class Station {
     const Vec bound = Plain ? x : x + (gated ? done : 0);
     const std::int64_t n = run<Plain>((gated ? arrival_.at : key_.at) + from, bound, x, limit_);
     if (__builtin_expect(from + n == kBlock, 0)) {
-      length = visit_in_runs(x[0], bound[0]).add_to(tally);
+      length = visit_in_runs(x[0], bound[0]).add_to(served);
       return x + ((done + length) + onward);
     }
     head_ = from + n;
     length = work[n] - done;
-    tally.customers += n * weight_;
-    tally.noise += noise_.at[from + n] - noise_.at[from];
+    served += n * weight_;
     return (x + onward) + work[n];
   }
 
   // From now on, count the waits in `totals`, and note the customers in `record` if there is one.
   void measure(QueueTotals& totals, Record* record);
 
-  // Writes the sums since the last call, as QueueField has them. Returns the variance that those
-  // services are expected to have added to the noise.
-  double end_batch(double* fields);
+  // Adds the sums of the waits since the last call.
+  void end_batch(QueueBatch& batch);
 
   void shift(double delta);
 
@@ -103,11 +102,9 @@ class Station {
   struct Visit {
     double length = 0;
     std::int64_t customers = 0;
-    double noise = 0;
 
-    POLLSYS_INLINE double add_to(Tally& tally) const {
-      tally.customers += customers;
-      tally.noise += noise;
+    POLLSYS_INLINE double add_to(std::int64_t& served) const {
+      served += customers;
       return length;
     }
   };
@@ -115,18 +112,20 @@ class Station {
   Visit visit_in_runs(double x, double gate);
   Visit visit_one_by_one(double t);
   void next_block();
+  void draw_block();
   void make_keys();
   void count_waits();
-  void add_waits(const double* waits, int n);
+  void add_waits(double* waits, int n);
   void note_customers(int from, int to);
 
-  std::int64_t head_ = kBlock, limit_, weight_;
-  bool gated_, plain_, constant_;
-  Column key_{}, offset_{}, work_{}, noise_{}, arrival_{};  // A - P, x, P, running noise, A
+  std::int64_t head_ = 0, limit_, weight_;
+  bool gated_, plain_, constant_, atoms_;
+  double service_mean_, earlier_services_ = 0, earlier_noise_ = 0;  // of the blocks before this
+  Column key_{}, offset_{}, work_{}, arrival_{}, surplus_{};  // A - P, x, P, A, and its surplus
 
-  std::int64_t counted_ = kBlock;  // the first served customer whose wait is not yet counted
-  double service_noise_ = 0;
-  double customers_ = 0, wait_ = 0, gathering_ = 0;
+  std::int64_t counted_ = 0;  // the first served customer whose wait is not yet counted
+  Sums waits_;
+  double gathering_ = 0, visit_noise_ = 0;
   const QueuePlan& plan_;
   int index_;
   double floor_;

@@ -1,6 +1,7 @@
 #include "simulation/summary.hpp"
 
 #include <algorithm>
+#include <utility>
 
 namespace pollsys {
 namespace {
@@ -8,6 +9,20 @@ namespace {
 void add_to(std::vector<double>& sum, const std::vector<double>& part) {
   sum.resize(part.size());
   for (std::size_t k = 0; k < part.size(); ++k) sum[k] += part[k];
+}
+
+std::vector<Atom> merged(std::vector<Atom> atoms) {
+  std::stable_sort(atoms.begin(), atoms.end(),
+                   [](const Atom& a, const Atom& b) { return a.rounded < b.rounded; });
+  std::vector<Atom> distinct;
+  for (const Atom& atom : atoms) {
+    if (!distinct.empty() && distinct.back().rounded == atom.rounded) {
+      distinct.back().count += atom.count;
+    } else {
+      distinct.push_back(atom);
+    }
+  }
+  return distinct;
 }
 
 }  // namespace
@@ -22,24 +37,17 @@ Summary summarise(const std::vector<Totals>& replications) {
     add_to(summary.periods.products, totals.periods.products);
   }
   for (std::size_t queue = 0; queue < replications.front().queues.size(); ++queue) {
-    std::size_t bins = 1;
-    for (const Totals& totals : replications)
-      bins = std::max(bins, totals.queues[queue].waits.size());
-    std::vector<double>& merged = summary.histograms.emplace_back(bins);
-    std::vector<double>& sections = summary.sections.emplace_back();
-    sections.reserve(replications.size() * (bins / Histogram::kSection + 1));
-    double wait_squares = 0;
-    Sums visits, returns;
+    Sums &visits = summary.visits.emplace_back(), &returns = summary.returns.emplace_back();
+    std::vector<double>& counts = summary.histograms.emplace_back(1);
+    std::vector<Atom> atoms;
     for (const Totals& totals : replications) {
       const QueueTotals& own = totals.queues[queue];
-      wait_squares += own.wait_squares;
       visits += own.visits;
       returns += own.returns;
-      own.waits.add_to(merged.data(), bins, sections);
+      own.waits.add_to(counts);
+      own.atoms.append_to(atoms);
     }
-    summary.queues.insert(summary.queues.end(),
-                          {wait_squares, visits.count, visits.sum, visits.squares, returns.count,
-                           returns.sum, returns.squares});
+    summary.atoms.push_back(merged(std::move(atoms)));
   }
   return summary;
 }

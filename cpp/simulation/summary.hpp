@@ -8,12 +8,11 @@
 namespace pollsys {
 
 struct Summary {
-  // For each queue: the sum of squared waits, then the Sums of its visits and of its returns.
-  std::vector<double> queues;
+  // By queue.
+  std::vector<Sums> visits, returns;
   std::vector<std::vector<double>> histograms;
-  // For each queue and replication: how many waits lie in the bins up to 0, kSection, 2 kSection...
-  // The spread between replications gives the intervals for quantiles.
-  std::vector<std::vector<double>> sections;
+  std::vector<std::vector<Atom>> atoms;  // in ascending order
+
   PeriodTotals periods;
   double passes = 0, skipped = 0;
 };

@@ -1,9 +1,10 @@
-// What a replication measures.
+// What a replication measures. Python reads these structs by the names of their fields.
 #pragma once
 
 #include <cstddef>
 #include <vector>
 
+#include "simulation/atom_table.hpp"
 #include "simulation/histogram.hpp"
 
 namespace pollsys {
@@ -20,8 +21,8 @@ struct Sums {
 };
 
 struct QueueTotals {
-  double wait_squares = 0;
   Histogram waits;
+  AtomTable atoms;
   Sums visits;
   Sums returns;  // times between successive arrivals of the server
 };
@@ -32,6 +33,7 @@ struct PeriodTotals {
   std::vector<double> sums, products;
 };
 
+// Over the whole run.
 struct Totals {
   std::vector<QueueTotals> queues;
   PeriodTotals periods;
@@ -39,23 +41,48 @@ struct Totals {
   double skipped = 0;  // time spent resting, or in empty passes that were not played out
 };
 
-// One batch of a replication is a row of numbers: these, then kPerQueue for each queue.
-enum BatchField {
-  kDuration,
-  kNoise,  // the five control variates: see Replication::account
-  kWeightedNoise,
-  kSquaredNoise,
-  kLevelChange,
-  kSquaredLevelChange,
-  kBatchFields
-};
-enum QueueField { kCustomers, kWait, kGathering, kPerQueue };
+constexpr int kBands = 32;  // of a level, four to each doubling
 
-// Individual customers (queue, arrival, start, service time) and visits (queue, start, end).
+// The control variates of a level x with noise u: see controls.hpp.
+struct LevelSums {
+  double noise, times_level, times_square, squared;  // the sums of u, x u, x^2 u and u^2
+  double change, square_change, cube_change;         // of x, x^2 and x^3
+  double by_band[kBands];                            // the sums of u while x is in each band
+};
+
+// Over one batch: for the system, and for each queue.
+struct SystemBatch {
+  double duration;
+  double switching_variance;  // of the switch-over times that were drawn
+  LevelSums workload;         // V and e
+};
+
+struct QueueBatch {
+  double customers, wait, squared_wait, gathering;
+  LevelSums backlog;                                                    // x and u
+  double backlog_times_e, workload_times_u, u_times_e, product_change;  // the last is that of x V
+  double visit_noise, backlog_times_visit_noise, route_noise, backlog_times_route_noise;
+};
+
+struct Batch {
+  SystemBatch system{};
+  std::vector<QueueBatch> queues;
+  std::vector<std::vector<double>> sections;  // by queue: the waits in each section of the bins
+};
+
+struct CustomerRecord {
+  double queue, arrival, start, service;
+};
+
+struct VisitRecord {
+  double queue, start, end;
+};
+
 struct Record {
   std::size_t cap = 0;
   double origin = 0;  // the true time at which the replication's clock reads zero
-  std::vector<double> customers, visits;
+  std::vector<CustomerRecord> customers;
+  std::vector<VisitRecord> visits;
 };
 
 }  // namespace pollsys

@@ -169,11 +169,10 @@ void VisitLog::note_visits(int from, int n) {
   for (int column = from; column < from + n; ++column) {
     double start = starts_.at[column];
     for (int entry = 0; entry < static_cast<int>(rows_.size()); ++entry) {
-      if (record_->visits.size() >= 3 * record_->cap) return;
+      if (record_->visits.size() >= record_->cap) return;
       const double length = rows_[entry].visit.at[column];
-      if (plan_.idle_pass > 0 || length > 0) {  // A resting server's empty visits are not real.
-        record_->visits.insert(record_->visits.end(),
-                               {1.0 * queue_at(entry, column), start, start + length});
+      if (plan_.idle.mean > 0 || length > 0) {  // A resting server's empty visits are not real.
+        record_->visits.push_back({1.0 * queue_at(entry, column), start, start + length});
       }
       start += length + rows_[entry].switching.at[column];
     }

@@ -146,7 +146,8 @@ def plot_trajectory(
     # Those still waiting at the end of the plot are served later, so the record runs well on.
     settings = Settings(1, seed=seed, replications=2, record=5 * customers + 20_000)
     result = simulate_quietly(model, settings)
-    queue, arrival, start, service = result._record(0)
+    record = result._record("customers")
+    queue, arrival, start, service = (record[k] for k in ("queue", "arrival", "start", "service"))
     if len(start) == 0:
         raise ModelError("no customer is ever served, so there is nothing to plot")
     last = min(customers, len(start)) - 1

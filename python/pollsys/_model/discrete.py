@@ -13,6 +13,8 @@ from pollsys._core import TimeLaw
 from pollsys._errors import ModelError
 from pollsys._model.times import Time, Transform
 
+FEW = 8  # values, among which comparisons choose faster than an alias table
+
 
 class Atoms(Time):
     __slots__ = ("_atoms", "_masses")
@@ -34,7 +36,10 @@ class Atoms(Time):
         return self._atoms, self._masses
 
     def _random_law(self) -> TimeLaw:
-        return TimeLaw("discrete", self._atoms, self._masses)
+        if len(self._atoms) > FEW:
+            return TimeLaw("discrete", self._atoms, self._masses)
+        from_here = np.cumsum(self._masses[::-1])[::-1]
+        return TimeLaw("few", np.column_stack([from_here, self._atoms]).ravel()[1:], None)
 
     def _random_transform(self, unit: float) -> Transform:
         return "atoms", np.column_stack([self._masses, self._atoms / unit])

@@ -1,125 +1,136 @@
-"""Mean waits and their intervals, from the sums of batches."""
+"""Estimates and their intervals, from the sums of batches."""
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pollsys._checks import Floats
+from pollsys._simulation.batches import Batches, group_starts
+from pollsys._simulation.controls import design
+from pollsys._simulation.rare import Unseen
+from pollsys._simulation.regression import Ratios, Regression, plain_ratios
 
-# The columns of a batch: BatchField and QueueField in cpp/simulation/totals.hpp.
-DURATION, CONTROLS = 0, slice(1, 6)
-CUSTOMERS, WAITS, GATHERING = slice(6, None, 3), slice(7, None, 3), slice(8, None, 3)
-
-PLAIN_RELAXATIONS = 30  # the least length of a batch whose mean counts as independent
-LEAST_CONTROLLED = 32  # batches that the regression needs
+# The least length, in relaxations, of a stretch of the run whose error counts as independent.
+PLAIN_RELAXATIONS, CONTROLLED_RELAXATIONS = 30, 8
+BATCHES_PER_CONTROL = 3
+CUSTOMERS_PER_BATCH = 10  # that the regression needs at a queue
+# The skewness of a mean wait over its relative standard error: for independent exponential waits,
+# and for the time average of reflected Brownian motion, the limit in heavy traffic.
+LIGHT_SKEWNESS, HEAVY_SKEWNESS = 2, 7.5
+UNEXPLAINED = 0.15  # the least part of an unseen event's effect that the controls are taken to miss
 
 
 class Estimate(NamedTuple):
+    """By queue."""
+
     mean: Floats
     half_width: Floats
-    controlled: bool
+    gathering: Floats
+    controlled: NDArray[np.bool_]
+    plain_error: Floats  # the standard error without controls, from the variation within the run
+    unseen: Unseen
 
 
-def student(degrees: int, confidence: float) -> float:
+def student(degrees: Floats | int, confidence: float) -> Floats:
     from scipy.special import stdtrit
 
-    return float(stdtrit(degrees, (1 + confidence) / 2))
+    return np.asarray(stdtrit(degrees, (1 + confidence) / 2))
 
 
-def regroup(rows: Floats, most: float) -> Floats:
-    """Joins neighbouring batches of each replication, until there are at most `most` in all.
+def for_skewness(factor: Floats, skewness: Floats) -> Floats:
+    """What a symmetric interval must add to its number of standard errors.
 
-    Replications are never joined. Returns one row for each batch.
+    It is the second term of the Edgeworth expansion of Student's t, as long as that is small.
     """
-    replications, batches, width = rows.shape
-    groups = int(min(max(most // replications, 1), batches))
-    if groups < batches:
-        rows = np.add.reduceat(rows, np.arange(groups) * batches // groups, axis=1)
-    return rows.reshape(-1, width)
+    z = np.minimum(factor, 3)
+    return np.asarray(np.minimum(z * (z**4 + 2 * z * z - 3) / 18 * skewness**2, skewness))
 
 
-def _plain(batches: Floats, confidence: float) -> Estimate:
-    counts, waits, n = batches[:, CUSTOMERS], batches[:, WAITS], len(batches)
-    total = counts.sum(axis=0)
-    seen = np.where(total > 0, total, np.nan)
-    mean = waits.sum(axis=0) / seen
-    error = np.sqrt(np.square(waits - mean * counts).sum(axis=0) * n / (n - 1)) / seen
-    measurable = np.count_nonzero(counts, axis=0) > 1
-    return Estimate(mean, np.where(measurable, student(n - 1, confidence) * error, np.inf), False)
+def for_unseen(error: Floats, unseen: Floats) -> Floats:
+    """What a half-width must add for events that the run may have missed.
 
-
-def _controlled(batches: Floats, confidence: float) -> Estimate | None:
-    """Regresses the waits and the counts on the controls, and takes the ratio of the intercepts.
-
-    The jackknife removes the bias of the ratio and the regression, and gives a standard error that
-    allows for busy batches being the noisy ones.
+    That is their whole effect if it is well beyond the standard error. A smaller one is as likely
+    to be exceeded as missed, and counts only in the second order.
     """
-    n, controls = len(batches), batches[:, CONTROLS]
-    centre = controls.sum(axis=0) / n
-    size = abs(controls - centre).max(axis=0)
-    if not (size > 1e-9 * abs(centre)).all():
-        return None
-    basis, singular, rotation = np.linalg.svd((controls - centre) / size, full_matrices=False)
-    keep = singular > 1e-7 * singular[0]
-    basis, offset = basis[:, keep], (rotation @ (centre / size))[keep] / singular[keep]
-    leverage = 1 / n + np.square(basis).sum(axis=1)
-    # Controls far from their mean of zero show that the run has missed some rare, large event.
-    if n * n * (offset @ offset) > 4 * n or leverage.max() > 1 - 1e-6:
-        return None
-    weights = 1 / n - basis @ offset
-
-    def intercepts(values: Floats) -> tuple[Floats, Floats]:
-        """With all batches, and with each left out."""
-        centred = values - values.sum(axis=0) / n
-        residuals = centred - basis @ (basis.T @ centred)
-        whole = weights @ values
-        return whole, whole - (weights / (1 - leverage))[:, None] * residuals
-
-    waits, waits_without = intercepts(batches[:, WAITS])
-    counts, counts_without = intercepts(batches[:, CUSTOMERS])
-    with np.errstate(divide="ignore", invalid="ignore"):  # The caller leaves out empty queues.
-        without = waits_without / counts_without
-        average = without.sum(axis=0) / n
-        mean = n * waits / counts - (n - 1) * average
-        error = np.sqrt((n - 1) / n * np.square(without - average).sum(axis=0))
-    return Estimate(mean, student(n - 1 - len(offset), confidence) * error, True)
+    return np.asarray(unseen * np.minimum(unseen / np.maximum(2.5 * error, 1e-300), 1))
 
 
-def estimate(rows: Floats, relaxation: float, confidence: float, control: bool) -> Estimate:
-    """From rows by replication and batch. `relaxation` is 0 if all batches are independent."""
-    counts = rows[:, :, CUSTOMERS].sum(axis=(0, 1))
-    independent = counts.sum() / (PLAIN_RELAXATIONS * relaxation) if relaxation else 1e18
-    controlled = None
-    if control:
-        batches = regroup(rows, max(30 * independent, 4 * LEAST_CONTROLLED))
-        controlled = _controlled(batches, confidence) if len(batches) >= LEAST_CONTROLLED else None
-    if controlled is None:
-        return _plain(regroup(rows, independent), confidence)
-    usable = (counts >= 10 * len(batches)) & (controlled.mean >= 0)
-    if usable.all():
-        return controlled
-    plain = _plain(regroup(rows, independent), confidence)
-    return Estimate(
-        np.where(usable, controlled.mean, plain.mean),
-        np.where(usable, controlled.half_width, plain.half_width),
-        bool(usable.any()),
-    )
+class Estimator:
+    def __init__(self, batches: Batches, relaxation: float, confidence: float) -> None:
+        """`relaxation` is in customers, and 0 if all batches are independent."""
+        self.batches, self.confidence = batches, confidence
+        self.counts = batches.by_queue("customers")
+        self._relaxations = self.counts.sum() / relaxation if relaxation else 1e18
 
+    def sums(self, *fields: str) -> Floats:
+        return np.stack([self.batches.by_queue(field) for field in fields], axis=-1)
 
-def drifts(rows: Floats, queue: int) -> bool:
-    """Whether a queue's waits climb steadily through all replications, as unstable ones do."""
-    replications, batches, _ = rows.shape
-    if batches < 4:
-        return False
-    quarters = regroup(rows, 4 * replications).reshape(replications, 4, -1)
-    counts = quarters[:, :, CUSTOMERS][:, :, queue]
-    if counts.min() == 0:
-        return False
-    means = quarters[:, :, WAITS][:, :, queue] / counts
-    # In a steady state each of these holds less than half the time.
-    rising = (np.diff(means, axis=1) > 0).mean()
-    rise = means[:, -1] - means[:, 0]
-    steady_climb = rise.mean() > 6 * rise.std(ddof=1) / np.sqrt(replications)
-    return bool(rising >= 0.85 and steady_climb)
+    def error(self, ratios: Ratios, rank: Floats | None = None) -> tuple[Floats, Floats]:
+        """The standard errors, and how many of them make a half-width.
+
+        `rank` is that of the controls, if the ratios have any. The parts of neighbouring batches
+        are summed, until those sums are all but independent.
+        """
+        replications, each = self.batches.replications, self.batches.each
+        length = PLAIN_RELAXATIONS if rank is None else CONTROLLED_RELAXATIONS
+        groups = int(min(max(self._relaxations / length // replications, 1), each))
+        starts = group_starts(each, groups) + each * np.arange(replications)[:, None]
+        parts = np.add.reduceat(ratios.influence, starts.ravel(), axis=1)
+        n = parts.shape[1]
+        error = np.sqrt(np.square(parts).sum(axis=1) * n / (n - 1))
+        if rank is not None:  # The jackknife overrates the error of a regression on many controls.
+            error *= (1 - rank[:, None] / (replications * each)) ** 0.4
+        return error, student(n - 1, self.confidence)
+
+    def regression(self, controls: Floats, counts: Floats) -> Regression | None:
+        """It is `sound` only at the queues with enough customers."""
+        _, n, kinds = controls.shape
+        enough = counts.sum(axis=1) >= CUSTOMERS_PER_BATCH * n
+        if n < BATCHES_PER_CONTROL * kinds or not enough.any():
+            return None
+        regression = Regression(controls)
+        regression.sound &= enough
+        return regression
+
+    def _half_width(self, mean: Floats, error: Floats, factor: Floats, unseen: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            customers = self.counts.sum(axis=1)
+            variance = self.batches.total("squared_wait") / customers - mean**2
+            independent = np.nan_to_num(variance / customers / error**2).clip(0, 1)
+        ratio = HEAVY_SKEWNESS + (LIGHT_SKEWNESS - HEAVY_SKEWNESS) * independent
+        skewness = ratio * error / np.maximum(mean, 1e-100)
+        return error * (factor + for_skewness(factor, skewness)) + for_unseen(error, unseen)
+
+    def means(self, control: bool, unseen: Unseen) -> Estimate:
+        sums = self.sums("wait", "gathering")
+        plain = plain_ratios(sums, self.counts)
+        values, (errors, factor) = plain.value, self.error(plain)
+        error = errors[:, 0]
+        width = self._half_width(values[:, 0], error, factor, unseen.wait)
+        width[np.count_nonzero(self.counts, axis=1) < 2] = np.inf
+        used = np.zeros(len(width), dtype=bool)
+        regression = self.regression(design(self.batches, 2), self.counts) if control else None
+        if regression is not None:
+            better = regression.ratios(sums, self.counts)
+            errors, factor = self.error(better, regression.rank)
+            unexplained = np.clip(errors[:, 0] / np.maximum(error, 1e-100), UNEXPLAINED, 1)
+            missed = np.maximum(unexplained * unseen.wait, unseen.lull)
+            narrower = self._half_width(better.value[:, 0], errors[:, 0], factor, missed)
+            used = regression.sound & (better.value >= 0).all(axis=1) & (narrower < 1.5 * width)
+            values = np.where(used[:, None], better.value, values)
+            width = np.where(used, narrower, width)
+        return Estimate(values[:, 0], width, values[:, 1], used, error, unseen)
+
+    def deviations(self, controlled: NDArray[np.bool_]) -> Floats:
+        """The standard deviations of the waits, with controls where the means have them."""
+        sums = self.sums("wait", "squared_wait")
+        mean, square = plain_ratios(sums, self.counts).value.T
+        variance = np.maximum(square - mean**2, 0)
+        if controlled.any() and (fit := self.regression(design(self.batches, 3), self.counts)):
+            mean, square = fit.ratios(sums, self.counts).value.T
+            better = square - mean**2
+            variance = np.where(controlled & fit.sound & (better > 0), better, variance)
+        return np.asarray(np.sqrt(variance))

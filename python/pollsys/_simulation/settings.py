@@ -40,11 +40,15 @@ class Settings:
         warmup: int | None = None,
         replications: int | None = None,
         record: int = 0,
+        quantile: float | None = None,
     ) -> None:
         if customers is not None and precision is not None:
             raise ModelError("simulate takes either customers or precision, not both")
         self.customers = _count(customers, "customers", 1, MOST_CUSTOMERS)
         self.precision = None if precision is None else check.fraction(precision, "precision")
+        self.quantile = None if quantile is None else check.fraction(quantile, "quantile")
+        if customers is not None and quantile is not None:
+            raise ModelError("quantile says what precision applies to, so leave out customers")
         self.seed = as_seed(seed)
         self.workers = check.workers(workers)
         self.confidence = check.fraction(confidence, "confidence")

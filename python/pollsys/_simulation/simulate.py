@@ -15,6 +15,7 @@ def simulate(
     customers: int | None = None,
     *,
     precision: float | None = None,
+    quantile: float | None = None,
     seed: int | None = None,
     workers: int | None = None,
     confidence: float = 0.95,
@@ -28,6 +29,7 @@ def simulate(
     """Simulate any model, for a number of `customers` or until a relative `precision` is reached.
 
     With neither, the precision is 0.01 (and a trace is replayed once in each replication).
+    It is that of every queue's mean wait, or with `quantile=0.99` that of this quantile.
     A run to a precision ends with an AccuracyWarning after `max_customers` at most. The seed fixes
     the result, whatever the number of `workers`. `warmup` is the number of customers that each
     replication discards; by default it adapts to the model. `record` keeps so many individual
@@ -36,6 +38,7 @@ def simulate(
     settings = Settings(
         customers=customers,
         precision=precision,
+        quantile=quantile,
         seed=seed,
         workers=workers,
         confidence=confidence,

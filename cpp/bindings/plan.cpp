@@ -1,0 +1,100 @@
+// Reads the named tuples of _simulation/plan.py, field by field.
+#include "simulation/plan.hpp"
+
+#include <map>
+#include <optional>
+
+#include "bindings/common.hpp"
+#include "support/dispatch.hpp"
+
+namespace pollsys::bindings {
+namespace {
+
+// A vector of probabilities, or a matrix with one in each row.
+AliasTable choices_of(const std::optional<Array>& weights) {
+  if (!weights) return {};
+  return {to_vector(*weights), static_cast<std::size_t>(weights->shape(weights->ndim() - 1))};
+}
+
+template <class T>
+void read(py::handle from, T& to) {
+  to = from.cast<T>();
+}
+
+template <class T>
+void read(py::handle from, std::shared_ptr<const T>& to) {
+  to = from.cast<std::shared_ptr<T>>();
+}
+
+void read(py::handle from, std::vector<double>& to) { to = to_vector(from.cast<Array>()); }
+void read(py::handle from, AliasTable& to) { to = choices_of(from.cast<std::optional<Array>>()); }
+
+void read(py::handle from, Discipline& to) {
+  static const std::map<std::string, Discipline> kDisciplines{
+      {"exhaustive", Discipline::kExhaustive},
+      {"gated", Discipline::kGated},
+      {"globally-gated", Discipline::kGloballyGated},
+      {"decrementing", Discipline::kDecrementing},
+      {"time-limited", Discipline::kTimeLimited}};
+  to = kDisciplines.at(from.cast<std::string>());
+}
+
+#define FIELD(name) read(from.attr(#name), to.name)
+
+void read(py::handle from, QueuePlan& to) {
+  FIELD(arrivals), FIELD(joint_sizes), FIELD(rate), FIELD(joint_rate);
+  FIELD(service), FIELD(service_mean), FIELD(batch_size), FIELD(probe);
+  FIELD(discipline), FIELD(limit), FIELD(timer), FIELD(timer_mean), FIELD(period_ends_with_switch);
+}
+
+void read(py::handle from, LegPlan& to) { FIELD(queue), FIELD(time), FIELD(mean), FIELD(variance); }
+
+void read(py::handle from, IdlePlan& to) {
+  FIELD(mean), FIELD(variance), FIELD(constant), FIELD(shapes), FIELD(scales);
+  FIELD(whole), FIELD(margin), FIELD(least), FIELD(resting);
+}
+
+void read(py::handle from, ControlPlan& to) {
+  FIELD(step), FIELD(workload_floor), FIELD(backlog_floors);
+  FIELD(visit_shares), FIELD(visits_ahead);
+}
+
+template <class Part>
+void read(py::handle from, std::vector<Part>& to) {
+  for (const py::handle part : from) read(part, to.emplace_back());
+}
+
+Plan plan_of(py::handle from) {
+  Plan to;
+  FIELD(queues), FIELD(legs), FIELD(routing), FIELD(joint), FIELD(idle), FIELD(controls);
+  FIELD(finite), FIELD(dense), FIELD(atoms), FIELD(histogram_floor), FIELD(horizon), FIELD(grid);
+  to.markov = !from.attr("routing").is_none();
+  return to;
+}
+
+}  // namespace
+
+void bind_plan(py::module_& module) {
+  using LawPointer = std::shared_ptr<TimeLaw>;
+  py::class_<TimeLaw, LawPointer>(module, "TimeLaw")
+      .def(py::init([](std::string kind, const Array& values, const std::optional<Array>& choices) {
+        return TimeLaw{std::move(kind), to_vector(values), choices_of(choices)};
+      }))
+      .def("draw", [](const LawPointer& self, std::uint64_t seed, py::ssize_t count) {
+        Array out(count);
+        interruptible([&, to = out.mutable_data()](Watch& watch) {
+          kernels().draw_times(self, seed, count, watch, to);
+        });
+        return out;
+      });
+
+  py::class_<SourcePlan, std::shared_ptr<SourcePlan>>(module, "SourcePlan")
+      .def(py::init([](std::string kind, double rate, const LawPointer& gaps, const Array& values,
+                       const std::optional<Array>& choices) {
+        return SourcePlan{std::move(kind), rate, gaps, to_vector(values), choices_of(choices)};
+      }));
+
+  py::class_<Plan, std::shared_ptr<Plan>>(module, "Plan").def(py::init(&plan_of));
+}
+
+}  // namespace pollsys::bindings

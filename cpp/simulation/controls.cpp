@@ -1,0 +1,191 @@
+#include "simulation/controls.hpp"
+
+#include <algorithm>
+#include <limits>
+
+namespace pollsys::POLLSYS_ISA {
+namespace {
+
+// The sum of value(k) over the vectors that cover [0, n).
+template <class Value>
+POLLSYS_INLINE double sum_of(int n, Value value) {
+  LaneSum sum;
+  for_lanes(n, [&](int k, int part) POLLSYS_LAMBDA { sum.add(part, value(k)); });
+  return sum.total();
+}
+
+// `noise` is padded with zeros to a whole group of lanes.
+POLLSYS_INLINE void add_level(const double* level, const double* noise, int n, double floor,
+                              LevelSums& sums) {
+  constexpr int kBandShift = 52 - 2;
+  const Vec low = splat(floor), high = from_bits(to_bits(low) + ((kBands - 1ULL) << kBandShift));
+  Bits bands[kBlock / kWidth];
+  LaneSum plain, by_level, by_square, squared;
+  for_lanes(n, [&](int k, int part) POLLSYS_LAMBDA {
+    const Vec x = load(level + k), u = load(noise + k);
+    plain.add(part, u);
+    by_level.add(part, x * u);
+    by_square.add(part, x * (x * u));
+    squared.add(part, u * u);
+    const Vec within = -larger(-larger(x, low), -high);
+    bands[k / kWidth] = (to_bits(within) - to_bits(low)) >> kBandShift;
+  });
+  sums.noise += plain.total();
+  sums.times_level += by_level.total();
+  sums.times_square += by_square.total();
+  sums.squared += squared.total();
+  const auto* band = reinterpret_cast<const std::uint64_t*>(bands);
+#pragma GCC unroll 4
+  for (int k = 0; k < n; ++k) sums.by_band[band[k]] += noise[k];
+}
+
+void add_change(double level, double sign, LevelSums& sums) {
+  sums.change += sign * level;
+  sums.square_change += sign * level * level;
+  sums.cube_change += sign * level * level * level;
+}
+
+}  // namespace
+
+Controls::Controls(const Plan& plan, const std::vector<Station>& stations,
+                   const std::shared_ptr<BatchStream>& joint)
+    : plan_(plan), stations_(stations), queues_(plan.queues.size()) {
+  if (joint) frontier_ = std::make_unique<JointFrontier>(plan, joint);
+  for (std::size_t queue = 0; queue < queues_.size(); ++queue) {
+    const QueuePlan& own = plan.queues[queue];
+    rates_.push_back(own.rate);
+    service_means_.push_back(own.service_mean);
+    if (own.discipline == Discipline::kTimeLimited || own.discipline == Discipline::kDecrementing) {
+      visit_noises_.push_back({{}, queue});
+    }
+    if (!plan.controls.visit_shares.empty()) route_noises_.push_back({{}, queue});
+  }
+}
+
+void Controls::begin_batch(double time, const Travel& travel, Batch& batch) {
+  batch_ = &batch;
+  note(0, time, travel);
+  add_changes(-1);
+}
+
+void Controls::end_batch(double time, const Travel& travel) {
+  note(++steps_, time, travel);
+  add_steps();
+  add_changes(1);
+}
+
+void Controls::shift(double delta) {
+  if (frontier_) frontier_->shift(delta);
+}
+
+void Controls::note(int step, double time, const Travel& travel) {
+  const std::size_t n = queues_.size();
+  double time_noise = travel.noise;
+  for (std::size_t queue = 0; queue < n; ++queue) {
+    const Station& station = stations_[queue];
+    const double surplus = station.surplus();
+    queues_[queue].surplus.at[step] = surplus;
+    queues_[queue].backlog.at[step] = (rates_[queue] * time - station.services()) + surplus;
+    time_noise += station.service_noise();
+  }
+  time_noise_.at[step] = time_noise;
+
+  for (FurtherTrack& track : visit_noises_) {
+    track.noise.at[step] = stations_[track.queue].visit_noise();
+  }
+  for (FurtherTrack& track : route_noises_) {
+    const double expected = plan_.controls.visit_shares[track.queue] * travel.all_visits;
+    const double ahead = plan_.controls.visits_ahead[travel.position * n + track.queue];
+    track.noise.at[step] = (travel.visits[track.queue] - expected) + ahead;
+  }
+  if (!frontier_) return;
+  double seen = -std::numeric_limits<double>::infinity();
+  for (std::size_t queue = 0; queue < n; ++queue) {
+    if (plan_.queues[queue].joint_rate > 0) seen = std::max(seen, stations_[queue].seen_until());
+  }
+  frontier_->advance_past(seen);
+  for (std::size_t queue = 0; queue < n; ++queue) {
+    const double surplus = frontier_->surplus(queue);
+    queues_[queue].surplus.at[step] += surplus;
+    queues_[queue].backlog.at[step] += surplus;
+  }
+}
+
+template <class Action>
+void Controls::for_each_track(Action action) {
+  action(time_noise_);
+  for (QueueTracks& tracks : queues_) {
+    action(tracks.surplus);
+    action(tracks.backlog);
+  }
+  for (FurtherTrack& track : visit_noises_) action(track.noise);
+  for (FurtherTrack& track : route_noises_) action(track.noise);
+}
+
+void Controls::add_steps() {
+  const int n = steps_;
+  if (n < kSteps) {  // Steps in which nothing moves fill the last group of lanes.
+    for_each_track([n](Track& track) { std::fill_n(track.at + n + 1, kLanes - 1, track.at[n]); });
+  }
+  Track workload{}, e{}, u;
+  const auto noise_of = [this](std::size_t queue, int k) POLLSYS_LAMBDA {
+    return rates_[queue] * time_noise_.rise(k) + queues_[queue].surplus.rise(k);
+  };
+  for (std::size_t queue = 0; queue < queues_.size(); ++queue) {
+    const double mean = service_means_[queue], *backlog = queues_[queue].backlog.at;
+    for_lanes(n, [&](int k, int) POLLSYS_LAMBDA {
+      store(workload.at + k, load(workload.at + k) + mean * load(backlog + k));
+      store(e.at + k, load(e.at + k) + mean * noise_of(queue, k));
+    });
+  }
+  add_level(workload.at, e.at, n, plan_.controls.workload_floor, batch_->system.workload);
+
+  for (std::size_t queue = 0; queue < queues_.size(); ++queue) {
+    const double* backlog = queues_[queue].backlog.at;
+    LaneSum backlog_times_e, workload_times_u, u_times_e;
+    for_lanes(n, [&](int k, int part) POLLSYS_LAMBDA {
+      const Vec own = noise_of(queue, k), shared = load(e.at + k);
+      store(u.at + k, own);
+      backlog_times_e.add(part, load(backlog + k) * shared);
+      workload_times_u.add(part, load(workload.at + k) * own);
+      u_times_e.add(part, own * shared);
+    });
+    QueueBatch& sums = batch_->queues[queue];
+    sums.backlog_times_e += backlog_times_e.total();
+    sums.workload_times_u += workload_times_u.total();
+    sums.u_times_e += u_times_e.total();
+    add_level(backlog, u.at, n, plan_.controls.backlog_floors[queue], sums.backlog);
+  }
+
+  const auto add_further = [&](const FurtherTrack& track, double& sum, double& by_backlog) {
+    const double* backlog = queues_[track.queue].backlog.at;
+    sum += track.noise.at[n] - track.noise.at[0];
+    by_backlog += sum_of(n, [&](int k) { return load(backlog + k) * track.noise.rise(k); });
+  };
+  for (const FurtherTrack& track : visit_noises_) {
+    QueueBatch& sums = batch_->queues[track.queue];
+    add_further(track, sums.visit_noise, sums.backlog_times_visit_noise);
+  }
+  for (const FurtherTrack& track : route_noises_) {
+    QueueBatch& sums = batch_->queues[track.queue];
+    add_further(track, sums.route_noise, sums.backlog_times_route_noise);
+  }
+  for_each_track([n](Track& track) { track.at[0] = track.at[n]; });
+  steps_ = 0;
+}
+
+// Adds functions of the present levels to their changes, or takes them off.
+void Controls::add_changes(double sign) {
+  double workload = 0;
+  for (std::size_t queue = 0; queue < queues_.size(); ++queue) {
+    workload += service_means_[queue] * queues_[queue].backlog.at[0];
+  }
+  add_change(workload, sign, batch_->system.workload);
+  for (std::size_t queue = 0; queue < queues_.size(); ++queue) {
+    const double backlog = queues_[queue].backlog.at[0];
+    add_change(backlog, sign, batch_->queues[queue].backlog);
+    batch_->queues[queue].product_change += sign * backlog * workload;
+  }
+}
+
+}  // namespace pollsys::POLLSYS_ISA

@@ -1,0 +1,31 @@
+// Skips the passes of an empty system, by drawing the time of many at once.
+//
+// Sums of constant and gamma switch-overs are drawn from their own distribution, so that is exact.
+// For other times a gamma time of the same mean and variance stands in, and the plan's margin is
+// long enough for the server to forget the difference. _simulation/idle.py has the conditions.
+#pragma once
+
+#include <cstdint>
+
+#include "random/sampler.hpp"
+#include "simulation/plan.hpp"
+
+namespace pollsys::POLLSYS_ISA {
+
+class IdleSkip {
+ public:
+  IdleSkip(const IdlePlan& plan, std::uint64_t seed);
+
+  // How much of the time `gap` until the next arrival remains after the skip.
+  double remainder(double gap);
+
+ private:
+  double passes_within(double gap) const;
+  double gamma(double shape);
+
+  const IdlePlan& plan_;
+  Draws<UniformSampler> uniforms_;
+  Draws<NormalSampler> normals_;
+};
+
+}  // namespace pollsys::POLLSYS_ISA

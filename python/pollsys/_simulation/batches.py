@@ -1,0 +1,74 @@
+"""The sums over each batch of a run, with the fields of cpp/simulation/totals.hpp."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pollsys._checks import Floats
+
+
+def group_starts(count: int, groups: int) -> NDArray[np.intp]:
+    """Where each group starts, when `count` things in a row are cut into so many."""
+    return np.arange(groups) * count // groups
+
+
+def _numbers(records: NDArray[Any]) -> Floats:
+    """Records of numbers, with their fields along a further axis."""
+    return records.view(np.float64).reshape(*records.shape, -1)
+
+
+class Batches(NamedTuple):
+    """The first axis runs over the replications, and the second over their batches in order."""
+
+    system: NDArray[Any]
+    queues: NDArray[Any]  # then by queue
+    sections: Floats  # then by queue and by section of the histogram
+
+    @property
+    def replications(self) -> int:
+        return len(self.system)
+
+    @property
+    def each(self) -> int:
+        """The number of batches in a replication."""
+        return int(self.system.shape[1])
+
+    @property
+    def duration(self) -> float:
+        return float(self.system["duration"].sum())
+
+    def total(self, field: str) -> Floats:
+        return np.asarray(self.queues[field].sum(axis=(0, 1)))
+
+    def by_queue(self, field: str) -> Floats:
+        """With a row for each queue, and a column for each batch of any replication."""
+        return np.ascontiguousarray(self.queues[field].reshape(self.system.size, -1).T)
+
+    def followed_by(self, later: Batches) -> Batches:
+        sections = np.zeros((*self.queues.shape, later.sections.shape[-1]))
+        sections[..., : self.sections.shape[-1]] = self.sections
+
+        def both(first: NDArray[Any], second: NDArray[Any]) -> NDArray[Any]:
+            numbers = np.concatenate([_numbers(first), _numbers(second)], axis=1)
+            return numbers.view(first.dtype)[..., 0]
+
+        return Batches(
+            both(self.system, later.system),
+            both(self.queues, later.queues),
+            np.concatenate([sections, later.sections], axis=1),
+        )
+
+    def joined(self, each: int) -> Batches:
+        """With neighbouring batches joined, so that each replication has so many."""
+        if each >= self.each:
+            return self
+        starts = group_starts(self.each, each)
+
+        def join(records: NDArray[Any]) -> NDArray[Any]:
+            return np.add.reduceat(_numbers(records), starts, axis=1).view(records.dtype)[..., 0]
+
+        sections = np.add.reduceat(self.sections, starts, axis=1)
+        return Batches(join(self.system), join(self.queues), sections)

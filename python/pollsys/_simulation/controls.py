@@ -1,0 +1,110 @@
+"""The control variates of each queue. cpp/simulation/controls.hpp defines and sums them."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pollsys._checks import Floats
+from pollsys._model.moments import Moments
+from pollsys._model.route import Route
+from pollsys._model.stability import Pressure
+from pollsys._simulation.batches import Batches
+
+# The bands of a level are used down from the highest that is often reached: so many bands lower.
+BAND_EDGES = np.array([0, 1, 2, 3, 4, 5, 6, 7, 9, 11, 13, 16])
+
+
+class ControlPlan(NamedTuple):
+    step: int = 0
+    workload_floor: float = 0
+    backlog_floors: Floats = np.zeros(0)
+    visit_shares: Floats = np.zeros(0)
+    visits_ahead: Floats = np.zeros(0)
+
+
+def control_plan(m: Moments, route: Route, pressures: list[Pressure], rests: bool) -> ControlPlan:
+    # The bands span 1/8 to 32 times a rough guess at the mean level.
+    wait = (m.variability + route.switching / route.visits) / (2 * (1 - m.load))
+    backlogs = m.rate * wait + (2 + m.mates) / 2
+    for pressure in pressures:
+        backlogs[pressure.queue] /= 1 - pressure.utilisation
+    workload = float(m.rho @ wait) + m.variability / (2 * max(m.load, 1e-100))
+    workload += sum(backlogs[p.queue] * p.utilisation * m.service_mean[p.queue] for p in pressures)
+    # A step costs a little for each queue. Short ones pay only where a queue's visits are limited.
+    step = max(m.n // 4, 3) if pressures else max(m.n, 8)
+    plan = ControlPlan(step, max(workload / 8, 1e-200), backlogs / 8)
+    if route.matrix is None or rests:  # A resting server's next queue does not follow the chain.
+        return plan
+    return plan._replace(visit_shares=route.chain.stationary, visits_ahead=route.chain.stays)
+
+
+class Expectations:
+    """Those of the squares and products of the noises, by Wald's identity."""
+
+    def __init__(self, m: Moments, rates: Floats, dispersions: Floats) -> None:
+        """For each queue: its rate of services, and the long-run variance of that over the rate."""
+        queues = m.model._queues
+        self._sizes = np.array([queue._batch_size for queue in queues])
+        served = m.rate > 0  # Probes take no time.
+        self._variances = np.array([queue._service.variance for queue in queues]) * served
+        self._means, self._load = m.service_mean * served, m.load
+        self._rates, self._dispersions = rates, dispersions
+        # For each service: the covariance of its queue's surplus with that of the work.
+        self._with_work = self._means * dispersions
+        if (weights := m.joint_weights) is not None:
+            work = weights * m.rho
+            self._with_work += (weights * (work.sum(axis=1, keepdims=True) - work)).sum(axis=0)
+
+    def subtract_from(self, batches: Batches) -> None:
+        services = batches.queues["customers"] / self._sizes
+        time = batches.system["switching_variance"] + services @ self._variances
+        together = services * self._with_work
+        batches.system["workload"]["squared"] -= self._load**2 * time + together @ self._means
+        time = time[..., None] * self._rates
+        batches.queues["backlog"]["squared"] -= time * self._rates + services * self._dispersions
+        batches.queues["u_times_e"] -= time * self._load + together
+
+
+def _bands(level: NDArray[Any]) -> list[Floats]:
+    """The sums of the noise while the level is above each of a dozen edges."""
+    above = np.cumsum(level["by_band"][..., ::-1], axis=-1)[..., ::-1]
+    top = np.maximum(((above != 0).mean(axis=0) >= 0.5).sum(axis=1) - 1, 0)
+    edges = np.maximum(top[:, None] - BAND_EDGES, 0)
+    return list(np.moveaxis(np.take_along_axis(above, edges[None], axis=-1), -1, 0))
+
+
+def design(batches: Batches, degree: int, bands: bool = False) -> Floats:
+    """The controls by queue, batch and kind.
+
+    Mean waits need functions of the levels up to `degree` 2, and their squares up to 3. Tails need
+    the `bands` too.
+    """
+    queues = batches.queues.reshape(batches.system.size, -1)
+    own, shared = queues["backlog"], batches.system["workload"].reshape(-1, 1)
+    noises, changes = ["noise", "times_level", "squared"], ["change", "square_change"]
+    if degree == 3:
+        noises, changes = [*noises, "times_square"], [*changes, "cube_change"]
+    columns = [level[name] for level in (own, shared) for name in changes]
+    columns.append(queues["product_change"])
+    scale = queues["customers"].max(axis=0)
+
+    def add(parts: list[Floats], size: Floats) -> None:
+        """The first part is a noise. That of constant times holds only rounding errors."""
+        varies = abs(parts[0]).max(axis=0) > 1e-10 * size
+        if varies.any():
+            columns.extend(part * varies for part in parts)
+
+    duration = batches.system["duration"].max(keepdims=True)[0]
+    with_u = [own[name] for name in noises] + [queues["workload_times_u"], queues["u_times_e"]]
+    add(with_u + (_bands(own) if bands else []), scale)
+    with_e = [shared[name] for name in noises] + [queues["backlog_times_e"]]
+    add(with_e + (_bands(shared) if bands else []), 0 * duration)
+    for name, size in (("visit_noise", duration), ("route_noise", scale)):
+        add([queues[name], queues[f"backlog_times_{name}"]], size)
+    controls = np.empty((len(columns), *queues.shape))
+    for k, column in enumerate(columns):
+        controls[k] = column
+    return np.ascontiguousarray(controls.T)

@@ -1,0 +1,110 @@
+"""Reasons to distrust a run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pollsys._checks import Floats
+from pollsys._errors import UnstableError
+from pollsys._model.arrivals import Renewal, Trace
+from pollsys._model.model import Model
+from pollsys._model.stability import Pressure
+from pollsys._model.times import Time
+from pollsys._simulation.batches import Batches
+from pollsys._simulation.estimate import Estimate
+
+FEW_CUSTOMERS = 100
+SHORT_RUN = 50  # relaxations
+UNSEEN_SHARE = 0.01  # of a mean wait
+
+
+def _all_times(model: Model) -> Iterator[tuple[int, str, Time]]:
+    yield from model._times()
+    for i, queue in enumerate(model._queues):
+        if isinstance(queue._arrivals, Renewal):
+            yield i, "interarrival time", queue._arrivals.time
+
+
+def has_light_tails(model: Model) -> bool:
+    """Whether all times have the four moments that the controls rest on."""
+    return all(time._has_moment(4) for _, _, time in _all_times(model))
+
+
+def heavy_tails(model: Model) -> Iterator[str]:
+    """The intervals need four moments of services and switch-overs, and two of the gaps."""
+    for i, name, time in _all_times(model):
+        order = 2 if name == "interarrival time" else 4
+        if not time._has_moment(order):
+            yield (
+                f"{model._who(i)}: {name} {time!r} has an infinite "
+                f"{'variance' if order == 2 else 'fourth moment'}, so the mean waits converge "
+                "slowly and their intervals may be too narrow"
+            )
+            return
+
+
+def unfilled_batches(model: Model) -> Iterator[str]:
+    for i, queue in enumerate(model._queues):
+        arrivals = queue._arrivals
+        if isinstance(arrivals, Trace) and (left := len(arrivals.times) % queue._batch_size):
+            yield (
+                f"{model._who(i)}: the last {left} of its Trace never fill a batch, "
+                "and are left out of the waits"
+            )
+
+
+def unseen_excess(means: Estimate) -> Floats:
+    """By what factor the effect of the rare events exceeds what an interval can absorb."""
+    allowed = np.fmax(np.fmax(2 * means.plain_error, UNSEEN_SHARE * means.mean), 1e-100)
+    return means.unseen.wait / allowed
+
+
+def shortages(model: Model, counts: Floats, means: Estimate, relaxation: float) -> Iterator[str]:
+    """`relaxation` is 0 for a trace."""
+    few = np.flatnonzero(counts < (FEW_CUSTOMERS if relaxation else 1))
+    unseen, missed = means.unseen.wait, np.flatnonzero(unseen_excess(means) > 1)
+    if len(few):
+        others = f" (and so did {len(few) - 1} more queues)" if len(few) > 1 else ""
+        yield (
+            f"{model._who(int(few[0]))} saw too few customers for a reliable estimate: "
+            f"{counts[few[0]]:.0f}{others}; simulate more customers"
+        )
+    elif counts.sum() < SHORT_RUN * relaxation:
+        yield (
+            f"{counts.sum():,.0f} customers are few for this model, so the intervals may be "
+            f"too narrow; simulate {SHORT_RUN * relaxation:.2g} or more"
+        )
+    elif len(missed):
+        i = int(missed[0])
+        yield (
+            f"{counts.sum():,.0f} customers are too few to see this model's rare long times or "
+            f"bursts, which add about {unseen[i]:.2g} to the mean wait at {model._who(i)}; "
+            "simulate more customers"
+        )
+
+
+def _drifts(batches: Batches, queue: int) -> bool:
+    """Whether a queue's waits climb steadily through all replications, as unstable ones do."""
+    if batches.each < 4:
+        return False
+    quarters = batches.joined(4).queues[:, :, queue]
+    if quarters["customers"].min() == 0:
+        return False
+    means = quarters["wait"] / quarters["customers"]
+    # In a steady state each of these holds less than half the time.
+    rising = (np.diff(means, axis=1) > 0).mean()
+    rise = means[:, -1] - means[:, 0]
+    steady_climb = rise.mean() > 6 * rise.std(ddof=1) / np.sqrt(batches.replications)
+    return bool(rising >= 0.85 and steady_climb)
+
+
+def check_drift(model: Model, pressures: list[Pressure], batches: Batches) -> None:
+    for pressure in pressures:
+        if not pressure.certain and _drifts(batches, pressure.queue):
+            raise UnstableError(
+                f"{model._who(pressure.queue)} appears unstable: its waits drift upwards "
+                f"throughout the run (no exact stability condition is known for "
+                f"{model._queues[pressure.queue]._discipline} with this service time)"
+            )

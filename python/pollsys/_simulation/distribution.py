@@ -1,0 +1,117 @@
+"""Tails and quantiles of the simulated waits, with their errors."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pollsys._checks import Floats
+from pollsys._simulation.controls import design
+from pollsys._simulation.estimate import Estimate, Estimator, for_unseen, student
+from pollsys._simulation.histogram import Histogram, Scale
+from pollsys._simulation.regression import plain_ratios
+
+VARIED_SHARE = 0.5  # of the batches must have waits on both sides of x, for controls to apply there
+
+
+class Tails(NamedTuple):
+    """At the end of each section of the histogram."""
+
+    value: Floats  # P(W > x)
+    error: Floats
+    factor: Floats  # standard errors in a half-width
+
+
+class Distribution:
+    """Of one queue's wait."""
+
+    def __init__(self, histogram: Histogram, tails: Tails, count: float, unseen: float) -> None:
+        self.histogram, self._tails = histogram, tails
+        self._count, self._unseen = count, unseen
+
+    def quantile(self, q: Floats) -> Floats:
+        return self.histogram.quantile(q) if self._count else np.full(q.shape, np.nan)
+
+    def tail(self, x: Floats) -> Floats:
+        return self.histogram.tail(x) if self._count else np.where(x < 0, 1.0, np.nan)
+
+    def _error(self, tail: Floats) -> tuple[Floats, Floats]:
+        """Between the ends of its section, and with the noise of where in it the waits fall."""
+        values, errors, factors = (np.append(x[::-1], x[0]) for x in self._tails)
+        values[-1], errors[-1] = 1, 0
+        above = np.searchsorted(values, tail).clip(1, len(values) - 1)
+        low, high = values[above - 1], values[above]
+        within = (tail - low) * (high - tail) / np.maximum(high - low, 1e-300) / self._count
+        error = np.sqrt(np.interp(tail, values, errors) ** 2 + np.maximum(within, 0))
+        return error, np.interp(tail, values, factors)
+
+    def interval(self, q: Floats) -> tuple[Floats, Floats]:
+        """It inverts an interval for the tail probability, taken on the scale of its log odds."""
+        if self._count == 0:
+            return np.full(q.shape, np.nan), np.full(q.shape, np.inf)
+        tail = 1 - q
+        error, factor = self._error(tail)
+        with np.errstate(all="ignore"):
+            odds = np.exp(np.minimum(factor * error / np.maximum(tail * q, 1e-300), 300))
+        further = for_unseen(error, np.array(self._unseen))
+        most, least = tail * odds / (q + tail * odds), tail / (tail + q * odds) - further
+        low, high = self.histogram.widened(
+            self.quantile(1 - most), self.quantile(np.minimum(1 - least, 1))
+        )
+        return low, np.where((least > 0) & (tail * self._count >= 3), high, np.inf)
+
+
+class Distributions:
+    """Those of all queues. Each is worked out on first use."""
+
+    def __init__(
+        self, estimator: Estimator, means: Estimate, summary: dict[str, Any], scale: Scale
+    ) -> None:
+        self._estimator, self._means, self._scale = estimator, means, scale
+        self._counts: list[Floats] = summary["histograms"]
+        self._atoms: list[NDArray[Any]] = summary["atoms"]
+
+    def counts(self, queue: int) -> Floats:
+        return self._counts[queue]
+
+    def _tails(self, queue: int, controls: Floats | None) -> Tails:
+        estimator = self._estimator
+        counts, sections = estimator.counts[queue, None], estimator.batches.sections[:, :, queue]
+        above = counts[..., None] - np.cumsum(sections.reshape(1, counts.size, -1), axis=2)
+        plain = plain_ratios(above, counts)
+        values, (errors, factor) = plain.value, estimator.error(plain)
+        if controls is not None and (fit := estimator.regression(controls[queue, None], counts)):
+            better = fit.ratios(above, counts)
+            smaller, other = estimator.error(better, fit.rank)
+            varied = ((above > 0) & (above < counts[..., None])).mean(axis=1) >= VARIED_SHARE
+            used = varied & fit.sound & self._means.controlled[queue]
+            used &= (better.value > 0) & (better.value < 1)
+            values, errors = np.where(used, better.value, values), np.where(used, smaller, errors)
+            factor = np.where(used, other, factor)
+        values = np.minimum.accumulate(np.nan_to_num(values[0]))
+        return Tails(values, errors[0], np.broadcast_to(factor, errors.shape)[0])
+
+    @cached_property
+    def by_queue(self) -> list[Distribution]:
+        estimator, means = self._estimator, self._means
+        # Every control costs some precision. Bands repay that only where the means gain much.
+        bands = (
+            means.half_width < student(100, estimator.confidence) * means.plain_error / 2
+        ).any()
+        controls = design(estimator.batches, 3, bool(bands)) if means.controlled.any() else None
+        found = []
+        for queue, (counts, atoms) in enumerate(zip(self._counts, self._atoms, strict=True)):
+            tails = self._tails(queue, controls)
+            histogram = Histogram(counts, atoms, self._scale, tails.value)
+            found.append(Distribution(histogram, tails, counts.sum(), means.unseen.share[queue]))
+        return found
+
+    def quantile(self, q: Floats) -> Floats:
+        return np.stack([each.quantile(q) for each in self.by_queue], axis=-1)
+
+    def interval(self, q: Floats) -> tuple[Floats, Floats]:
+        lower, upper = zip(*(each.interval(q) for each in self.by_queue), strict=True)
+        return np.stack(lower, axis=-1), np.stack(upper, axis=-1)

@@ -1,0 +1,108 @@
+"""What a run may not have seen yet.
+
+An interval rests on the variation within the run, and knows nothing of an event that has not
+occurred. But the model tells how often its times and bursts are how large. From that follows the
+effect of the largest events: those of which the run expects just one in all.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pollsys._checks import Floats
+from pollsys._model.arrivals import Renewal
+from pollsys._model.moments import Moments
+from pollsys._model.outline import pool
+from pollsys._model.route import Route
+from pollsys._model.stability import Pressure
+from pollsys._model.times import pooled_outline
+
+
+class Unseen(NamedTuple):
+    """By queue, the effect of the largest events."""
+
+    wait: Floats  # on the mean wait
+    share: Floats  # the share of the customers whom they delay
+    lull: Floats  # on a controlled mean, if they are long gaps between arrivals
+
+
+def _of_the_first(counts: Floats) -> Floats:
+    """The part of each class of events, largest first, that makes up one expected event."""
+    before = np.cumsum(counts, axis=-1) - counts
+    return np.asarray(np.clip((1 - before) / np.maximum(counts, 1e-300), 0, 1))
+
+
+class Surges(NamedTuple):
+    """Of the arrivals at one queue, in services, largest first."""
+
+    queue: int
+    sizes: Floats
+    rates: Floats
+
+
+class RareEvents:
+    def __init__(self, m: Moments, route: Route, pressures: list[Pressure], rates: Floats) -> None:
+        """`rates` are those of the services at each queue, or of its probes."""
+        self._m, self._rates = m, rates
+        model, slack = m.model, 1 - m.load
+        # A service or switch-over delays all who come during it, and while their work is cleared.
+        times, frequencies = [queue._service for queue in model._queues], m.rate
+        if route.switching:
+            times += route.times
+            frequencies = np.append(frequencies, route.frequency * (slack / route.switching))
+        self._delays, self._frequencies = pooled_outline(times, frequencies)
+        self._stretch = np.full(m.n, 1 / slack)
+        self._drain = slack / np.maximum(m.service_mean, 1e-100)  # services in a unit of time
+        for i, utilisation, _, _ in pressures:
+            self._stretch[i] /= 1 - utilisation
+            spare = m.rate[i] * (1 - utilisation) / max(utilisation, 1e-100)
+            self._drain[i] = min(self._drain[i], spare)
+
+        self._bursts: list[Surges] = []
+        self._lulls: list[Surges] = []
+        self._least_gap = math.inf
+        for i, queue in enumerate(model._queues):
+            if m.rate[i] == 0:
+                self._least_gap = 0
+                continue
+            sizes, frequencies = queue._arrivals._jumps()
+            if model._joint is not None:
+                sizes = np.append(sizes, model._joint.sizes[:, i])
+                frequencies = np.append(frequencies, model._joint._rates())
+            for found, sign in ((self._bursts, 1), (self._lulls, -1)):
+                if len(sizes) and (sign * sizes).max() > 1:
+                    found.append(Surges(i, *pool(sign * sizes / queue._batch_size, frequencies)))
+            regular = isinstance(queue._arrivals, Renewal) and model._joint is None
+            spread = math.sqrt(3 * (1 + queue._arrivals._mates)) if regular else 1
+            self._least_gap = min(self._least_gap, (1 - spread) / m.rate[i])
+
+    def unseen(self, duration: float, waits: Floats) -> Unseen:
+        """For a run of this length, with these mean waits."""
+        m, delays = self._m, self._delays
+        met = np.minimum(np.outer(self._rates * self._stretch, delays), 1)
+        first = _of_the_first(duration * self._frequencies * met) * self._frequencies
+        # Where nobody has waited, regular arrivals may never meet a time shorter than their gaps.
+        first[waits == 0] *= delays > self._least_gap
+        wait, share = self._stretch * (first @ delays**2) / 2, self._stretch * (first @ delays)
+
+        own, lull = np.zeros((2, m.n)), np.zeros(m.n)
+        for i, sizes, rates in self._bursts:
+            rate, drain, queue = m.rate[i], self._drain[i], m.model._queues[i]
+            harm = sizes * sizes / (2 * drain)  # the waiting that a burst adds in all
+            spare = drain + rate - queue._arrivals._peak_rate() / queue._batch_size
+            if spare > 0 and m.model._joint is None:  # The server keeps up with it.
+                harm = np.minimum(harm, sizes * waits[i] * (drain + rate) / spare)
+            first = _of_the_first(duration * rates) * rates / rate
+            own[:, i] = first @ harm, first @ sizes * (1 + rate / drain)
+        for i, sizes, rates in self._lulls:
+            first = _of_the_first(duration * rates) * rates / m.rate[i]
+            lull[i] = waits[i] * (first @ sizes**2) / (2 + m.mates[i])
+
+        def at_any_queue(effects: Floats) -> Floats:
+            passed_on = effects * np.minimum(m.rho / (1 - m.rho), 1)
+            return np.maximum(effects, float(passed_on.max()))
+
+        return Unseen(wait + at_any_queue(own[0]), share + at_any_queue(own[1]), at_any_queue(lull))

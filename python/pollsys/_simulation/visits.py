@@ -1,0 +1,65 @@
+"""What a simulation measured of visits and cycles, with the passes that it skipped put back."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pollsys._checks import Floats
+from pollsys._errors import ModelError, UnsupportedError
+from pollsys._model.disciplines import has_gate
+from pollsys._model.model import Model
+from pollsys._model.route import Route
+
+
+class Visits:
+    def __init__(self, model: Model, summary: dict[str, Any], duration: float, rests: bool) -> None:
+        self._model, self._summary, self._duration, self._rests = model, summary, duration, rests
+        self._route = route = Route(model)
+        self._skipped = summary["skipped"] / route.switching if route.switching else 0.0  # passes
+
+    def _moments(self, sums: NDArray[Any], mean: Floats, square: Floats) -> tuple[Floats, Floats]:
+        """A mean and variance, given the first two moments in an empty pass."""
+        if self._route.switching == 0:  # The limit, in which nearly all visits are empty.
+            return np.zeros(len(sums)), np.zeros(len(sums))
+        skipped = self._skipped * self._route.visits
+        count = sums["count"] + skipped
+        count = np.where(count > 0, count, np.nan)
+        mean = (sums["sum"] + skipped * mean) / count
+        return mean, np.maximum((sums["squares"] + skipped * square) / count - mean**2, 0)
+
+    def lengths(self) -> tuple[Floats, Floats]:
+        return self._moments(self._summary["visits"], np.zeros(1), np.zeros(1))
+
+    def returns(self) -> tuple[Floats, Floats]:
+        return self._moments(self._summary["returns"], *self._route.empty_returns())
+
+    def mean_cycle(self) -> float:
+        if self._route.matrix is not None:
+            return float(self.returns()[0][0])
+        if self._rests:
+            idle_share = float(self._summary["skipped"] / (self._duration or 1)) or 1.0
+            return self._route.switching / idle_share
+        return float(self._duration / (self._summary["passes"] + self._skipped))
+
+    def covariance(self) -> Floats:
+        summary, queues, route = self._summary, self._model._queues, self._route
+        n = len(queues)
+        if len(summary["period_sums"]) == 0:
+            raise UnsupportedError("simulate gives visit_covariance for cycles of up to 128 queues")
+        if self._rests:
+            return np.zeros((n, n))
+        if summary["period_passes"] == 0:
+            raise ModelError("the run had too few cycles for visit_covariance; use more customers")
+        # In a skipped cycle, each period is just its switch-over.
+        leg = np.arange(2 * n) - np.tile([not has_gate(q._discipline) for q in queues], 2)
+        later = np.arange(n)[:, None] + np.arange(n)
+        own, means = leg[:n, None], route.means[leg % n]
+        empty = means[:n, None] * means[later] + (own == leg[later]) * route.variances[own]
+        skipped = self._skipped / (self._skipped + summary["passes"])
+        played = (1 - skipped) / summary["period_passes"]
+        mean = played * summary["period_sums"] + skipped * means[:n]
+        products = played * summary["period_products"].reshape(n, n) + skipped * empty
+        return np.asarray(products - mean[:, None] * mean[later % n])
