@@ -1,6 +1,8 @@
-"""By what factor the control variates cut the variance of a mean wait, over 400 independent runs.
+"""By what factor the control variates cut the variance of each figure, at the noisiest queue.
 
-python bench/control_variates.py
+    python bench/control_variates.py
+
+Each factor is from 100 independent runs of a million customers, and so is good to about a fifth.
 """
 
 from __future__ import annotations
@@ -8,23 +10,21 @@ from __future__ import annotations
 import numpy as np
 
 import pollsys as ps
-from systems import symmetric, variants
+from suite import SUITE
+from systems import symmetric
 
 
-def gain(model: ps.Model) -> float:
-    def variance(controls: bool) -> float:
-        runs = (ps.simulate(model, 10**6, seed=k, control_variates=controls) for k in range(400))
-        return float(np.var([run.mean_wait for run in runs], axis=0).mean())
-
-    return variance(False) / variance(True)
+def variances(model: ps.Model, controls: bool) -> np.ndarray:
+    runs = (ps.simulate(model, 10**6, seed=k, control_variates=controls) for k in range(100))
+    values = np.array([[r.mean_wait, r.std_wait, *r.quantile([0.9, 0.99])] for r in runs])
+    return (values.var(axis=0) / values.mean(axis=0) ** 2).max(axis=-1)
 
 
 if __name__ == "__main__":
-    models = {f"load {load}": symmetric(5, load) for load in (0.5, 0.7, 0.9, 0.95)}
-    batches = ps.Poisson(0.09, ps.Discrete([1, 3], [0.5, 0.5]))
-    models["load 0.9, batches of 1 or 3"] = symmetric(5, 0.9, arrivals=batches)
-    for name in ("joint batches", "MMPP arrivals"):
-        models[f"load 0.9, {name}"] = variants()[name].with_load(0.9)
-    print("| Five queues | Variance falls by |\n|---|---|")
+    models = {f"exhaustive, load {load}": symmetric(5, load) for load in (0.5, 0.7, 0.9, 0.95)}
+    parts = "one queue at 89%", "time-limited", "decrementing", "k-limited", "Markov", "MMPP"
+    models |= {name: model for name, model in SUITE.items() if any(p in name for p in parts)}
+    print("| Five queues | Mean | Deviation | 90th percentile | 99th |\n|---|---|---|---|---|")
     for name, model in models.items():
-        print(f"| {name} | {gain(model):.3g}× |", flush=True)
+        gains = variances(model, False) / variances(model, True)
+        print(f"| {name} | {' | '.join(f'{gain:.3g}×' for gain in gains)} |", flush=True)

@@ -1,47 +1,70 @@
-"""How often the 95% intervals of `simulate` hold the exact mean wait.
+"""How often the 95% intervals of `simulate` hold the exact answer.
 
-    python bench/interval_coverage.py
+    python bench/interval_coverage.py [--seeds 1000] [part of a row's name ...]
 
-Five symmetric exhaustive queues, service SCV 4, 1,000 seeds. Only the first queue is counted, so
-that the trials are independent; the standard error of each figure is 0.7 points.
+Runs that warn are counted apart. A run scores the share of its queues whose intervals cover, and
+the standard error is that of the mean score.
 """
 
 from __future__ import annotations
 
-from concurrent.futures import ThreadPoolExecutor
-from itertools import product
+import argparse
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 import pollsys as ps
-from systems import symmetric
-
-CUSTOMERS = {0.3: 100_000, 0.9: 1_000_000, 0.98: 10_000_000}
-PRECISION = {0.3: 0.01, 0.9: 0.02, 0.98: 0.05}
+from known_answers import ROWS
 
 
-def coverage(
-    load: float, length: str, controls: bool, runs: int, quick: bool = False
-) -> tuple[float, float]:
-    """The share of intervals that cover, and the mean number of customers in a run."""
-    model = symmetric(5, load, service=ps.fit(1, 4))
-    exact = ps.solve(model).mean_wait[0]
-    size = CUSTOMERS[load] // 2**quick if length == "customers" else PRECISION[load] * 3**quick
+class Coverage(NamedTuple):
+    share: float
+    error: float
+    warned: int
+    customers: float
 
-    def run(seed: int) -> tuple[bool, int]:
-        result = ps.simulate(
-            model, seed=seed, control_variates=controls, workers=1, **{length: size}
-        )
-        return abs(result.mean_wait[0] - exact) <= result.half_width[0], result.customers.sum()
 
-    with ThreadPoolExecutor(2) as pool:
-        share, customers = np.mean(list(pool.map(run, range(runs))), axis=0)
-    return share, customers
+def trial(name: str, controls: bool, truth: np.ndarray, seed: int) -> tuple[float, bool, int]:
+    row = ROWS[name]
+    length = row.length if controls else row.plain_length or row.length
+    with warnings.catch_warnings(action="ignore", category=ps.AccuracyWarning):
+        result = ps.simulate(row.model, seed=seed, control_variates=controls, workers=1, **length)
+    low, high = result.mean_wait - result.half_width, result.mean_wait + result.half_width
+    if row.quantile is not None:
+        low, high = result.quantile_interval(row.quantile)
+    return np.mean((low <= truth) & (truth <= high)), bool(result.warnings), result.customers.sum()
+
+
+def coverage(name: str, controls: bool, seeds: int, mapper=map) -> Coverage:
+    run = partial(trial, name, controls, ROWS[name].truth())
+    scores, warned, customers = np.array(list(mapper(run, range(seeds)))).T
+    scores = scores[warned == 0]
+    error = scores.std() / np.sqrt(len(scores))
+    return Coverage(scores.mean(), error, int(warned.sum()), customers.mean())
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", default=[""])
+    parser.add_argument("--seeds", type=int, default=1000)
+    parser.add_argument("--workers", type=int)
+    arguments = parser.parse_args()
+    print("| Model | Customers | With controls | Customers | Without |\n|---|---|---|---|---|")
+    with ProcessPoolExecutor(arguments.workers) as pool:
+        for name in (name for name in ROWS if any(part in name for part in arguments.names)):
+            cells = [name]
+            for controls in (True, False):
+                found = coverage(name, controls, arguments.seeds, partial(pool.map, chunksize=10))
+                warned = f" ({found.warned} warned)" if found.warned else ""
+                cells += [
+                    f"{found.customers:.1e}".replace("e+0", "e"),
+                    f"{100 * found.share:.1f} ± {100 * found.error:.1f}{warned}",
+                ]
+            print(f"| {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":
-    print("| Load | Length | Control variates | Customers | Coverage |\n|---|---|---|---|---|")
-    for load, length, controls in product(CUSTOMERS, ("customers", "precision"), (True, False)):
-        share, customers = coverage(load, length, controls, 1000)
-        size = "customers" if length == "customers" else f"precision={PRECISION[load]}"
-        print(f"| {load} | {size} | {controls} | {customers:.2g} | {share:.1%} |", flush=True)
+    main()
