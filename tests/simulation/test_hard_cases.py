@@ -1,11 +1,14 @@
 """Models that could hang, or print a mean that does not exist."""
 
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import pollsys as ps
+from event_list import EventList
 from helpers import BATCHED, JOINT, MIXED, SLOTTED, assert_covers, changed, simulated, symmetric
 
 
@@ -31,7 +34,8 @@ def test_tiny_switch_overs_that_are_often_zero():
 
 def test_waits_as_short_as_a_tiny_switch_over_are_resolved():
     model = symmetric(2, 1e-9, switchover=1e-9)
-    result = ps.simulate(model, 50_000, seed=1)
+    with pytest.warns(ps.AccuracyWarning, match="add about 1e-09"):  # Nobody has met a service.
+        result = ps.simulate(model, 50_000, seed=1)
     assert_allclose(result.quantile(0.5), 1e-9, rtol=5 / np.sqrt(25_000) + 0.004)
     assert result.mean_cycle == pytest.approx(2e-9, rel=1e-6)
 
@@ -40,7 +44,7 @@ def test_waits_as_short_as_a_tiny_switch_over_are_resolved():
 @pytest.mark.parametrize("load", [1e-6, 1e-12])
 def test_nearly_empty_systems(model, load):
     model = model.with_load(load)
-    assert_covers(simulated(model, 100_000), ps.solve(model).mean_wait)
+    assert_covers(simulated(model, 200_000), ps.solve(model).mean_wait)
 
 
 def test_markov_routing_without_switch_overs_conserves_work():
@@ -100,6 +104,19 @@ def test_a_trace_ends_the_run_of_a_queue_that_joint_batches_feed_too():
     queue = ps.Queue(arrivals=ps.Trace([0, 1, 20]), service=1)
     model = ps.Model([queue], joint_arrivals=ps.JointBatches(0.1, [[1]], [1]))
     assert {0, 1, 20} <= set(ps.simulate(model, seed=1, record=100).customer_record.arrival)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{}, {"service": 1e9}, {"switchover": 1e9}, {"discipline": ps.Limited(1), "switchover": 1e6}],
+    ids=str,
+)
+def test_a_short_trace_beside_a_queue_without_arrivals(changes):
+    first = ps.Queue(arrivals=ps.Trace([1e-9, 2e-9]), service=1, switchover=0.25).replace(**changes)
+    with warnings.catch_warnings(action="ignore", category=ps.AccuracyWarning):
+        result = ps.simulate(ps.Model([first, ps.Queue(service=1)]), seed=1)
+    waits = [start - arrival for _, arrival, start in EventList(result._model, 1).run(2).customers]
+    assert result.mean_wait[0] == pytest.approx(np.mean(waits))
 
 
 def test_a_time_limit_that_is_a_decimal_multiple_of_the_service():
@@ -164,8 +181,9 @@ def test_gaps_of_infinite_variance_are_only_simulated():
 
 
 def test_heavy_tails_get_a_warning_and_no_controls():
-    with pytest.warns(ps.AccuracyWarning, match="infinite fourth moment"):
+    with pytest.warns(ps.AccuracyWarning, match="infinite fourth moment|rare long") as caught:
         result = ps.simulate(changed(MIXED, service=ps.Pareto(1, 2.5)), 10**5, seed=1)
+    assert "infinite fourth moment" in str(caught[0].message)
     assert not result.control_variates
 
 
@@ -186,6 +204,21 @@ def test_heavy_tails_get_a_warning_and_no_controls():
         ),
         (MIXED, {"customers": 0}, "customers must be"),
         (MIXED, {"customers": 10, "precision": 0.1}, "not both"),
+        (MIXED, {"customers": 10, "quantile": 0.9}, "leave out customers"),
+        (MIXED, {"quantile": 99}, "quantile must lie"),
+        (symmetric(2, 0, arrivals=ps.Poisson(1e-10, 10**9)), {}, "one cycle holds"),
+        (
+            changed(MIXED, arrivals=[ps.Trace([0]), ps.Poisson(0.1), None], service=[1e12, 1, 1]),
+            {},
+            "other arrivals bring",
+        ),
+        (
+            symmetric(2, 0.5, switchover=0).replace(
+                routing=ps.MarkovRouting([[1 - 1e-12, 1e-12], [1e-12, 1 - 1e-12]])
+            ),
+            {},
+            "empty visits",
+        ),
         (MIXED, {"precision": 0}, "precision must lie"),
         (MIXED, {"confidence": 95}, "confidence must lie"),
         (MIXED, {"seed": -1}, "seed must be"),

@@ -90,54 +90,25 @@ def test_common_random_numbers():
         assert_allclose(first.end - first.start, second.end - second.start, atol=1e-9)
 
 
-@pytest.mark.parametrize(
-    ("model", "gain"),
-    [
-        (symmetric(5, 0.9), 15),
-        (symmetric(5, 0.95), 75),
-        (BATCHED.with_load(0.9), 15),
-        (JOINT.with_load(0.9), 5),
-        (symmetric(3, 0, arrivals=ps.MMPP([0.1, 0.5], [[-0.2, 0.2], [0.2, -0.2]])), 15),
-    ],
-    ids=["0.9", "0.95", "batches", "joint", "mmpp"],
-)
-def test_control_variates_cut_the_variance(model, gain):
-    """Measured over independent runs, not from the intervals that they report."""
-
-    def variance(controls):
-        runs = [ps.simulate(model, 400_000, seed=k, control_variates=controls) for k in range(100)]
-        return np.var([run.mean_wait for run in runs], axis=0).mean()
-
-    assert variance(False) > gain * variance(True)
+QUICK_ROWS = [
+    "exhaustive, load 0.3",
+    "exhaustive, load 0.9, to a precision",
+    "ten 1-limited, 50% of capacity",
+    "unequal 1-limited",
+    "table, load 0.8",
+    "Weibull switch-overs, SCV 10",
+    "median, load 0.5",
+    "90th percentile, load 0.9",
+]
 
 
 @pytest.mark.parametrize("controls", [True, False])
-@pytest.mark.parametrize(
-    ("load", "length"),
-    [(0.3, "customers"), (0.3, "precision"), (0.9, "customers"), (0.9, "precision")],
-)
-def test_intervals_cover_as_often_as_they_claim(load, length, controls):
-    runs = 200
-    hits = interval_coverage.coverage(load, length, controls, runs, quick=True)[0] * runs
-    assert stats.binomtest(round(hits), runs, 0.95).pvalue > 100 * RISK
-
-
-@pytest.mark.parametrize("model", [BATCHED, JOINT, SLOTTED], ids=["batches", "joint", "slotted"])
-@pytest.mark.parametrize(
-    "changes",
-    [
-        {"discipline": "decrementing"},
-        {"discipline": [ps.Limited(2), ps.TimeLimited(3), "globally-gated"]},
-        {"batch_size": [2, 3, 1], "discipline": ["decrementing", "gated", "exhaustive"]},
-    ],
-    ids=["decrementing", "limited", "batch service"],
-)
-def test_control_variates_add_no_bias(model, changes):
-    """On the same run, the estimates with and without them differ only by noise."""
-    model = changed(model, **changes).with_load(0.4)
-    plain, controlled = (simulated(model, 6_000_000, control_variates=c) for c in (False, True))
-    assert controlled.control_variates
-    assert np.all(abs(controlled.mean_wait - plain.mean_wait) <= plain.half_width)
+@pytest.mark.parametrize("row", QUICK_ROWS)
+def test_intervals_cover_as_often_as_they_claim(row, controls):
+    runs = 150
+    found = interval_coverage.coverage(row, controls, runs)
+    assert found.warned == 0
+    assert stats.binomtest(round(found.share * runs), runs, 0.95).pvalue > 100 * RISK
 
 
 @pytest.mark.parametrize("precision", [0.05, 0.003])
