@@ -61,8 +61,18 @@ def test_a_rare_long_gap_does_not_mislead_the_controls():
     assert abs(result.mean_wait - 4) <= result.half_width < 0.5
 
 
-def test_times_that_cannot_delay_anyone_are_no_rare_events():
-    queue = ps.Queue(arrivals=ps.Renewal(ps.Uniform(4, 5)), service=ps.Uniform(0, 3))
+@pytest.mark.parametrize(
+    ("arrivals", "service"),
+    [
+        (ps.Renewal(ps.Uniform(4, 5)), ps.Uniform(0, 3)),
+        (ps.Renewal(ps.Discrete([2, 10], [0.5, 0.5])), 2),
+        (ps.Renewal(ps.Gamma(10, 0.01)), 1),
+        (ps.Slotted([0.5, 0.5]), 1),
+    ],
+    ids=str,
+)
+def test_times_that_cannot_delay_anyone_are_no_rare_events(arrivals, service):
+    queue = ps.Queue(arrivals=arrivals, service=service)
     result = ps.simulate(ps.Model([queue]), precision=0.01, seed=1)
     assert result.mean_wait == result.half_width == 0
 
@@ -87,3 +97,36 @@ def test_an_outline_has_about_the_second_moment_of_its_time(time):
     values, masses = time._outline()
     assert masses.sum() == pytest.approx(1)
     assert masses @ values**2 == pytest.approx(time.variance + time.mean**2, rel=0.15)
+
+
+def test_a_trace_with_a_rare_long_service():
+    """Each of 100 services has one chance in 10,000 to delay all later customers."""
+    queue = ps.Queue(
+        arrivals=ps.Trace(2 * np.arange(100)), service=ps.Discrete([1, 1000], [0.9999, 1e-4])
+    )
+    with pytest.warns(ps.AccuracyWarning, match="rare long times"):
+        ps.simulate(ps.Model([queue]), seed=1)
+    result = ps.simulate(ps.Model([queue]), precision=0.4, seed=1, confidence=0.999)
+    later = np.arange(1, 100)
+    assert abs(result.mean_wait - 1e-6 * (100 - later) @ (999 - later)) <= result.half_width
+
+
+def test_a_rare_short_gap():
+    queue = ps.Queue(arrivals=ps.Renewal(ps.Discrete([0.1, 10], [1e-7, 1 - 1e-7])), service=5)
+    with pytest.warns(ps.AccuracyWarning, match="rare"):
+        ps.simulate(ps.Model([queue]), 10**5, seed=1)
+
+
+def test_an_event_that_hardly_moves_the_mean_still_matters_to_the_tail():
+    model = pair(service=ps.PhaseType([1 - 5e-9, 5e-9], [[-1, 0], [0, -1e-3]]))
+    result = ps.simulate(model, 10**5, seed=1)
+    assert result.warnings == ()
+    assert np.isfinite([result.tail(3), result.quantile(0.99)]).all()
+    for figure in (
+        lambda: result.tail(50),
+        lambda: result.quantile(0.99999),
+        lambda: result.std_wait,
+    ):
+        with pytest.warns(ps.AccuracyWarning, match="too low, as the run has not met"):
+            figure()
+    assert "std_wait is too low" in repr(result)

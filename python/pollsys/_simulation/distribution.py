@@ -15,6 +15,7 @@ from pollsys._simulation.histogram import Histogram, Scale
 from pollsys._simulation.regression import plain_ratios
 
 VARIED_SHARE = 0.5  # of the batches must have waits on both sides of x, for controls to apply there
+FEW_BEYOND = 10  # waits above a quantile, below which its interval has no upper end
 
 
 class Tails(NamedTuple):
@@ -61,7 +62,7 @@ class Distribution:
         low, high = self.histogram.widened(
             self.quantile(1 - most), self.quantile(np.minimum(1 - least, 1))
         )
-        return low, np.where((least > 0) & (tail * self._count >= 3), high, np.inf)
+        return low, np.where((least > 0) & (tail * self._count >= FEW_BEYOND), high, np.inf)
 
 
 class Distributions:

@@ -22,6 +22,12 @@ class Scale(NamedTuple):
     ticks: int  # in a unit of time
     rounding: float  # the most by which a wait is off, in units of time
 
+    def longest(self, sections: Floats) -> Floats:
+        """For each row of counts, where the last section that is in use ends."""
+        last = sections.shape[1] - 1 - (sections[:, ::-1] > 0).argmax(axis=1)
+        doublings = last * (BINS_PER_SECTION / BINS_PER_DOUBLING)
+        return np.asarray(self.floor / self.ticks * 2**doublings)
+
 
 class Histogram:
     """A wait is one of the atoms, or else is spread evenly over its bin."""

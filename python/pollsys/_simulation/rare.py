@@ -13,12 +13,15 @@ from typing import NamedTuple
 import numpy as np
 
 from pollsys._checks import Floats
-from pollsys._model.arrivals import Renewal
 from pollsys._model.moments import Moments
 from pollsys._model.outline import pool
 from pollsys._model.route import Route
 from pollsys._model.stability import Pressure
 from pollsys._model.times import pooled_outline
+from pollsys._simulation.plan import trace_span, traces
+
+UNUSUAL = 10  # mean times
+FAR_BEYOND = 4  # times the longest wait
 
 
 class Unseen(NamedTuple):
@@ -27,6 +30,13 @@ class Unseen(NamedTuple):
     wait: Floats  # on the mean wait
     share: Floats  # the share of the customers whom they delay
     lull: Floats  # on a controlled mean, if they are long gaps between arrivals
+
+
+class Unmet(NamedTuple):
+    """By queue, the effect of events that would cause waits far beyond the longest of a run."""
+
+    share: Floats  # of the customers, whom they delay
+    square: Floats  # what they add to the second moment of the wait
 
 
 def _of_the_first(counts: Floats) -> Floats:
@@ -47,13 +57,21 @@ class RareEvents:
     def __init__(self, m: Moments, route: Route, pressures: list[Pressure], rates: Floats) -> None:
         """`rates` are those of the services at each queue, or of its probes."""
         self._m, self._rates = m, rates
-        model, slack = m.model, 1 - m.load
+        model, slack, frequencies = m.model, 1 - m.load, m.rate.copy()
+        self._span = trace_span(model, route) if traces(model) else math.inf
+        for i, trace in traces(model).items():
+            slack = max(slack, 0.1)  # A trace may overload the server, but it ends.
+            services = len(trace.times) / model._queues[i]._batch_size
+            frequencies[i] = services / (self._span or 1) if trace.service is None else 0
         # A service or switch-over delays all who come during it, and while their work is cleared.
-        times, frequencies = [queue._service for queue in model._queues], m.rate
+        times = [queue._service for queue in model._queues]
         if route.switching:
             times += route.times
             frequencies = np.append(frequencies, route.frequency * (slack / route.switching))
         self._delays, self._frequencies = pooled_outline(times, frequencies)
+        if traces(model):  # Its arrivals are the same in every replay, and meet all usual times.
+            usual = max(time._mean for time in times)
+            self._frequencies = self._frequencies * (self._delays > UNUSUAL * usual)
         self._stretch = np.full(m.n, 1 / slack)
         self._drain = slack / np.maximum(m.service_mean, 1e-100)  # services in a unit of time
         for i, utilisation, _, _ in pressures:
@@ -63,11 +81,9 @@ class RareEvents:
 
         self._bursts: list[Surges] = []
         self._lulls: list[Surges] = []
-        self._least_gap = math.inf
-        for i, queue in enumerate(model._queues):
-            if m.rate[i] == 0:
-                self._least_gap = 0
-                continue
+        self._least_gap = math.inf if model._joint is None and m.rate.all() else 0.0
+        for i in np.flatnonzero(m.rate).tolist():
+            queue = model._queues[i]
             sizes, frequencies = queue._arrivals._jumps()
             if model._joint is not None:
                 sizes = np.append(sizes, model._joint.sizes[:, i])
@@ -75,9 +91,7 @@ class RareEvents:
             for found, sign in ((self._bursts, 1), (self._lulls, -1)):
                 if len(sizes) and (sign * sizes).max() > 1:
                     found.append(Surges(i, *pool(sign * sizes / queue._batch_size, frequencies)))
-            regular = isinstance(queue._arrivals, Renewal) and model._joint is None
-            spread = math.sqrt(3 * (1 + queue._arrivals._mates)) if regular else 1
-            self._least_gap = min(self._least_gap, (1 - spread) / m.rate[i])
+            self._least_gap = min(self._least_gap, queue._arrivals._least_gap())
 
     def unseen(self, duration: float, waits: Floats) -> Unseen:
         """For a run of this length, with these mean waits."""
@@ -85,8 +99,9 @@ class RareEvents:
         met = np.minimum(np.outer(self._rates * self._stretch, delays), 1)
         first = _of_the_first(duration * self._frequencies * met) * self._frequencies
         # Where nobody has waited, regular arrivals may never meet a time shorter than their gaps.
-        first[waits == 0] *= delays > self._least_gap
-        wait, share = self._stretch * (first @ delays**2) / 2, self._stretch * (first @ delays)
+        first[waits == 0] *= delays > self._least_gap * (1 + 1e-9)
+        delayed = first * np.minimum(np.outer(self._stretch, delays), self._span)
+        wait, share = delayed @ delays / 2, delayed.sum(axis=1)
 
         own, lull = np.zeros((2, m.n)), np.zeros(m.n)
         for i, sizes, rates in self._bursts:
@@ -102,7 +117,23 @@ class RareEvents:
             lull[i] = waits[i] * (first @ sizes**2) / (2 + m.mates[i])
 
         def at_any_queue(effects: Floats) -> Floats:
-            passed_on = effects * np.minimum(m.rho / (1 - m.rho), 1)
+            passed_on = effects * m.rho / np.maximum(1 - m.rho, m.rho)
             return np.maximum(effects, float(passed_on.max()))
 
         return Unseen(wait + at_any_queue(own[0]), share + at_any_queue(own[1]), at_any_queue(lull))
+
+    def unmet(self, longest: Floats, waits: Floats) -> Unmet:
+        m, delays = self._m, self._delays
+        far = (
+            delays
+            > np.maximum(FAR_BEYOND * longest, (waits == 0) * min(self._least_gap, 1e100))[:, None]
+        )
+        delayed = far * self._frequencies * np.minimum(np.outer(self._stretch, delays), self._span)
+        share, square = delayed.sum(axis=1), delayed @ delays**2 / 3
+        for i, sizes, rates in self._bursts:
+            queue, delays = m.model._queues[i], sizes * m.service_mean[i]
+            if queue._arrivals._peak_rate() / queue._batch_size > self._drain[i] + m.rate[i]:
+                delayed = (delays > FAR_BEYOND * longest[i]) * rates * sizes / m.rate[i]
+                share[i] += delayed.sum()
+                square[i] += delayed @ delays**2 / 3
+        return Unmet(share, square)
