@@ -47,7 +47,7 @@ def epochs(arrivals, rng):
             yield t, customers
     while isinstance(arrivals, ps.Renewal):
         t += draw(arrivals.time, rng)
-        yield t, 1
+        yield t, 1 if arrivals.batch is None else int(draw(arrivals.batch, rng))
     while isinstance(arrivals, ps.Poisson):
         t += rng.exponential(1 / arrivals.rate)
         yield t, 1 if arrivals.batch is None else int(draw(arrivals.batch, rng))

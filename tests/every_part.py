@@ -51,5 +51,11 @@ MODELS = {
         routing=ps.MarkovRouting([[0, 0.5, 0.5], [1, 0, 0], [1, 0, 0]], [[0, 1, 2]] * 3)
     ),
     "slotted": SLOTTED,
+    "records": ps.Model(
+        [
+            ps.Queue(arrivals=ps.Renewal(9, ps.Discrete([1, 2], [0.5, 0.5])), service=1),
+            ps.Queue(arrivals=ps.Trace([1, 2.5], [0.5, 0.25])),
+        ]
+    ),
     "scipy": ps.Model([ps.Queue(arrivals=ps.Renewal(stats.invgauss(2)), service=stats.poisson(1))]),
 }

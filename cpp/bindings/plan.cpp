@@ -43,7 +43,7 @@ void read(py::handle from, Discipline& to) {
 
 void read(py::handle from, QueuePlan& to) {
   FIELD(arrivals), FIELD(joint_sizes), FIELD(rate), FIELD(joint_rate);
-  FIELD(service), FIELD(service_mean), FIELD(batch_size), FIELD(probe);
+  FIELD(service), FIELD(service_mean), FIELD(services), FIELD(batch_size), FIELD(probe);
   FIELD(discipline), FIELD(limit), FIELD(timer), FIELD(timer_mean), FIELD(period_ends_with_switch);
 }
 

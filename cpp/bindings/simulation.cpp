@@ -54,9 +54,10 @@ void bind_simulation(py::module_& module) {
   PYBIND11_NUMPY_DTYPE(LevelSums, noise, times_level, times_square, squared, change, square_change,
                        cube_change, by_band);
   PYBIND11_NUMPY_DTYPE(SystemBatch, duration, switching_variance, workload);
-  PYBIND11_NUMPY_DTYPE(QueueBatch, customers, wait, squared_wait, gathering, backlog,
-                       backlog_times_e, workload_times_u, u_times_e, product_change, visit_noise,
-                       backlog_times_visit_noise, route_noise, backlog_times_route_noise);
+  PYBIND11_NUMPY_DTYPE(QueueBatch, customers, wait, squared_wait, gathering, wait_times_service,
+                       backlog, backlog_times_e, workload_times_u, u_times_e, product_change,
+                       visit_noise, backlog_times_visit_noise, route_noise,
+                       backlog_times_route_noise);
 
   py::class_<Simulation>(module, "Simulation")
       .def(py::init(

@@ -194,7 +194,11 @@ Sampler::Fill* find_kind(const std::string& name) {
 }  // namespace
 
 Sampler::Sampler(const TimeLaw& law, std::uint64_t seed, Pulse& pulse)
-    : generator_(seed), law_(&law), pulse_(&pulse), fill_(find_kind(law.kind)) {}
+    : generator_(seed),
+      law_(&law),
+      pulse_(&pulse),
+      fill_(find_kind(law.kind)),
+      may_be_zero_(fill_ == discrete || fill_ == few || fill_ == phase_type) {}
 
 void NormalSampler::fill(double* out) {
   generator_.fill(out, [](Uniforms& u) POLLSYS_LAMBDA { return normal(u); });

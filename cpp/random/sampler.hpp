@@ -21,6 +21,12 @@ class Sampler {
     fill_(*law_, generator_, *pulse_, out);
   }
 
+  // Replaces a block of its variates by `start` plus their running sums.
+  void accumulate(double* x, double start) const {
+    if (!may_be_zero_) return running_sum(x, kBlock, start);
+    for (int k = 0; k < kBlock; ++k) x[k] = start += x[k];  // Only this order keeps ties exact.
+  }
+
   void reseed(std::uint64_t seed) { generator_ = Generator(seed); }
 
  private:
@@ -28,6 +34,7 @@ class Sampler {
   const TimeLaw* law_;
   Pulse* pulse_;
   Fill* fill_;
+  bool may_be_zero_;
 };
 
 // Uniform variates on (0, 1), for choices.

@@ -12,20 +12,12 @@ namespace {
 class RenewalSource final : public Source {
  public:
   RenewalSource(const SourcePlan& plan, std::uint64_t seed, Pulse& pulse)
-      : gaps_(*plan.gaps, seed, pulse),
-        rate_(plan.rate),
-        ties_(plan.gaps->kind == "discrete" || plan.gaps->kind == "few" ||
-              plan.gaps->kind == "phase-type") {}
+      : gaps_(*plan.gaps, seed, pulse), rate_(plan.rate) {}
 
   void fill(double* time, double* surplus) override {
     const double start = clock_, level = surplus_, rate = rate_;
     gaps_.fill(time);
-    if (ties_) {  // Only a sum taken in order keeps customers with no gap between them together.
-      double clock = start;
-      for (int k = 0; k < kBlock; ++k) time[k] = clock += time[k];
-    } else {
-      running_sum(time, kBlock, start);
-    }
+    gaps_.accumulate(time, start);
     for (int k = 0; k < kBlock; k += kWidth) {
       store(surplus + k, (level + (iota() + (k + 1.0))) - rate * (load(time + k) - start));
     }
@@ -38,7 +30,6 @@ class RenewalSource final : public Source {
  private:
   Sampler gaps_;
   double rate_, clock_ = 0, surplus_ = 0;
-  bool ties_;
 };
 
 // Hands out the customers of a stream of batches.

@@ -42,7 +42,7 @@ class BatchStream {
     gaps_.fill(block.time);
     const double rounder = rounder_;
     for (double& gap : block.time) gap = (gap + rounder) - rounder;
-    running_sum(block.time, kBlock, 0);
+    gaps_.accumulate(block.time, 0);
     return block;
   }
 

@@ -36,6 +36,7 @@ struct QueuePlan {
   double rate, joint_rate;                     // of services: all, and those of joint batches
   Law service;
   double service_mean;
+  std::vector<double> services;  // if a trace gives them
   Discipline discipline;
   std::int64_t limit;  // the most services in a visit
   Law timer;           // for time-limited service

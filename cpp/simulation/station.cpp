@@ -92,7 +92,14 @@ void Station::next_block() {
 
 void Station::draw_block() {
   source_->fill(arrival_.at, surplus_.at);
-  services_.fill(work_.at + 1);
+  if (plan_.services.empty()) {
+    services_.fill(work_.at + 1);
+  } else {
+    for (std::size_t k = 0, at = static_cast<std::size_t>(earlier_services_); k < kBlock;
+         ++k, ++at) {
+      work_.at[k + 1] = at < plan_.services.size() ? plan_.services[at] : 0;
+    }
+  }
   running_sum(work_.at + 1, kBlock, 0);
   make_keys();
 }
@@ -119,6 +126,9 @@ void Station::count_waits() {
     store(waits.at + k, larger(load(offset_.at + from + k) - load(key_.at + from + k), Vec{}));
   });
   pad(waits);
+  for (int k = 0; k < n && !plan_.services.empty(); ++k) {
+    wait_times_service_ += waits.at[k] * (work_.at[from + k + 1] - work_.at[from + k]);
+  }
   if (plan_.batch_size == 1) return add_waits(waits.at, n);
 
   Column whole;
@@ -198,6 +208,7 @@ void Station::end_batch(QueueBatch& batch) {
   batch.wait += waits.sum;
   batch.squared_wait += waits.squares;
   batch.gathering += std::exchange(gathering_, 0);
+  batch.wait_times_service += std::exchange(wait_times_service_, 0);
 }
 
 void Station::shift(double delta) {

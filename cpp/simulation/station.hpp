@@ -125,7 +125,7 @@ class Station {
 
   std::int64_t counted_ = 0;  // the first served customer whose wait is not yet counted
   Sums waits_;
-  double gathering_ = 0, visit_noise_ = 0;
+  double gathering_ = 0, wait_times_service_ = 0, visit_noise_ = 0;
   const QueuePlan& plan_;
   int index_;
   double floor_;

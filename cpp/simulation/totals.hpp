@@ -59,7 +59,8 @@ struct SystemBatch {
 
 struct QueueBatch {
   double customers, wait, squared_wait, gathering;
-  LevelSums backlog;                                                    // x and u
+  double wait_times_service;  // only if a trace gives the services
+  LevelSums backlog;          // x and u
   double backlog_times_e, workload_times_u, u_times_e, product_change;  // the last is that of x V
   double visit_noise, backlog_times_visit_noise, route_noise, backlog_times_route_noise;
 };

@@ -20,9 +20,10 @@ from pollsys._exact.mean_waits import mean_waits
 from pollsys._exact.solve import solve
 from pollsys._files.read import read_model
 from pollsys._files.write import write_model
-from pollsys._model.arrivals import JointBatches, Poisson, Renewal, Slotted, Trace
+from pollsys._model.arrivals import Poisson, Renewal, Slotted
 from pollsys._model.disciplines import Limited, TimeLimited
 from pollsys._model.discrete import Discrete, Empirical
+from pollsys._model.joint import JointBatches
 from pollsys._model.model import Model
 from pollsys._model.modulated import MAP, MMPP
 from pollsys._model.phase_type import PhaseType
@@ -38,6 +39,7 @@ from pollsys._model.times import (
     Weibull,
     fit,
 )
+from pollsys._model.trace import Trace
 from pollsys._plots import plot_distribution, plot_load, plot_trajectory
 from pollsys._simulation.simulate import simulate
 from pollsys._sweep.sweep import sweep

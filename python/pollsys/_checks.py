@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import os
+import datetime
 from collections.abc import Iterable, Sequence
 from numbers import Number
 from typing import Any, TypeAlias
@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pollsys._core import LARGEST_VALUE
+from pollsys._cores import usable_cores
 from pollsys._errors import ModelError
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -22,7 +23,9 @@ MOST_WORKERS = 1024
 
 def show(value: object) -> str:
     """A value as an error message quotes it: on one line, and not too long."""
-    text = " ".join(repr(value.item() if isinstance(value, np.generic) else value).split())
+    if isinstance(value, np.generic) and value.dtype.kind not in "mM":
+        value = value.item()
+    text = " ".join(repr(value).split())
     return text if len(text) <= 60 else text[:57] + "..."
 
 
@@ -43,9 +46,45 @@ def choice(value: object, name: str, options: Sequence[str]) -> str:
     raise ModelError(f"{name} {show(value)} is unknown; {suggest(value, options)}")
 
 
+def clock_kind(value: Any) -> str | None:
+    """Whether it is, or holds, a "duration" or a "time stamp"."""
+    kind = getattr(getattr(value, "dtype", None), "kind", "O")
+    if kind == "m" or isinstance(value, datetime.timedelta):
+        return "duration"
+    if kind == "M" or isinstance(value, datetime.date):
+        return "time stamp"
+    if kind == "O" and (isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1):
+        for item in {type(item): item for item in value}.values():
+            if found := clock_kind(item):
+                return found
+    return None
+
+
+def _refuse_clock(value: Any, name: str) -> None:
+    if kind := clock_kind(value):
+        first = "subtract the start, and " if kind == "time stamp" else ""
+        raise ModelError(
+            f"{name} must be in plain numbers, as a {kind} needs the model's unit of time: "
+            f'{first}divide by that unit, as in x / pandas.Timedelta("1min"); not {show(value)}'
+        )
+
+
+def _refuse_masked(value: Any, name: str) -> None:
+    if isinstance(value, list | tuple):
+        if any(issubclass(kind, np.ndarray | list | tuple) for kind in set(map(type, value))):
+            for k, item in enumerate(value):
+                _refuse_masked(item, f"{name}[{k}]")
+    elif hasattr(value, "mask") and isinstance(value, np.ndarray) and np.ma.is_masked(value):
+        at = np.argwhere(np.ma.getmaskarray(value))[0].tolist()
+        raise ModelError(f"{name}{at or ''} is masked, but a value is needed there")
+
+
 def number(value: Any, name: str) -> float:
     """A finite number that is not negative."""
     if type(value) is not float and type(value) is not int:
+        if not isinstance(value, float):
+            _refuse_clock(value, name)
+            _refuse_masked(value, name)
         if isinstance(value, np.ndarray) and value.ndim == 0:
             value = value.item()
         if not isinstance(value, Number) or isinstance(value, bool | complex | np.complexfloating):
@@ -73,7 +112,7 @@ def fraction(value: Any, name: str) -> float:
 
 
 def whole(value: Any, name: str, least: int, most: int) -> int:
-    exact = isinstance(value, int | np.integer) and not isinstance(value, bool)
+    exact = isinstance(value, int | np.integer) and not isinstance(value, bool | np.timedelta64)
     result = int(value) if exact else number(value, name)
     if not least <= result <= most or result != int(result):
         raise ModelError(
@@ -92,18 +131,25 @@ def workers(value: Any) -> int:
     """A number of threads; None stands for all the cores that this process may use."""
     if value is not None:
         return whole(value, "workers", 1, MOST_WORKERS)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return usable_cores()
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Number) and not isinstance(value, np.timedelta64)
 
 
 def real_array(value: Any, name: str, kinds: str = "iuf") -> NDArray[Any]:
     """Any array of real numbers, without a copy where there need be none."""
+    _refuse_masked(value, name)
+    _refuse_clock(value, name)
     try:
         result = np.asarray(value)
-        if result.dtype == object and all(isinstance(x, Number) for x in result.flat):
+        if result.dtype == object and all(map(_is_number, result.flat)):
             result = result.astype(float)
     except (TypeError, ValueError, OverflowError):
         result = np.asarray(None)
     if result.dtype.kind not in kinds:
+        _refuse_clock(result.ravel(), name)
         raise ModelError(f"{name} must hold real numbers, in rows of one length, not {show(value)}")
     return result
 
@@ -153,13 +199,15 @@ def counts(values: Floats, name: str, most: int) -> Floats:
     return values
 
 
-def probabilities(value: Any, name: str, ndim: int = 1) -> Floats:
-    """Probabilities that sum to one (in each row, for a matrix)."""
+def probabilities(
+    value: Any, name: str, ndim: int = 1, rows: Sequence[Any] | None = None
+) -> Floats:
+    """Probabilities that sum to one; for a matrix in each row, whose labels may be in `rows`."""
     result = array(value, name, ndim)
     sums = np.atleast_1d(result.sum(axis=-1))
     row = int(abs(sums - 1).argmax())
     if abs(sums[row] - 1) > SUM_TOLERANCE:
-        where = f"row {row} of " if ndim == 2 else ""
+        where = f"row {row if rows is None else show(rows[row])} of " if ndim == 2 else ""
         raise ModelError(f"{where}{name} must sum to 1, not {sums[row]:.9g}")
     return result
 

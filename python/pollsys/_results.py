@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from numpy.typing import NDArray
 
+from pollsys._model.labels import Label as Label
+
 if TYPE_CHECKING:
     import pandas as pd
 
-Label: TypeAlias = str | int
 Columns: TypeAlias = dict[str, NDArray[Any]]
 
 MOST_ROWS_SHOWN = 60

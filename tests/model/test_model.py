@@ -16,7 +16,7 @@ def test_models_are_comparable_hashable_and_picklable(model):
     twin = pickle.loads(pickle.dumps(model))
     assert twin == model == copy.deepcopy(model)
     assert hash(twin) == hash(model)
-    assert twin != changed(model, batch_size=7)
+    assert twin != changed(model, switchover=7)
 
 
 def test_a_repr_builds_the_model_again():

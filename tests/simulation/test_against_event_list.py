@@ -97,6 +97,7 @@ RANDOM = {str(rule): changed(BASE, discipline=rule) for rule in DISCIPLINES[2:]}
         BASE, arrivals=[ps.Renewal(t) for t in (ps.Gamma(3, 0.3), ps.Gamma(9, 2), SIZES._scaled(4))]
     ),
     "batches": changed(BASE, arrivals=ps.Poisson(0.12, SIZES), discipline=ps.Limited(2)),
+    "renewal batches": changed(BASE, arrivals=ps.Renewal(ps.Gamma(8, 0.4), SIZES)),
     "mmpp": changed(BASE, arrivals=ps.MMPP([0.05, 0.35], [[-0.1, 0.1], [0.2, -0.2]])),
     "map": changed(BASE, arrivals=ps.MAP([[-0.6, 0.1], [0.02, -0.1]], [[0.3, 0.2], [0.05, 0.03]])),
     "slotted": changed(SLOTTED, discipline=[ps.Limited(2), "decrementing", ps.TimeLimited(2)]),

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import pollsys as ps
-from helpers import BATCHED, JOINT, MIXED, RISK, SLOTTED, SURE, changed, simulated, symmetric
+from helpers import BATCHED, JOINT, MIXED, RISK, SIZES, SLOTTED, SURE, changed, simulated, symmetric
 from known_answers import THREE_LIMITED, decrementing, one_limited
 from pollsys._simulation.controls import design
 from suite import SUITE
@@ -15,7 +15,8 @@ ARRIVALS = {
     "joint": JOINT,
     "slotted": SLOTTED,
     "renewal": changed(
-        MIXED, arrivals=[ps.Renewal(t) for t in (ps.Gamma(3, 0.3), ps.fit(9, 3), 5.7)]
+        MIXED,
+        arrivals=[ps.Renewal(ps.Gamma(6, 0.3), SIZES), ps.Renewal(ps.fit(9, 3)), ps.Renewal(5.7)],
     ),
     "modulated": changed(
         MIXED,

@@ -90,7 +90,8 @@ def test_a_system_without_randomness():
 def test_a_trace_with_large_time_stamps():
     times = 1.7e9 + np.arange(1000) * 2.0
     model = ps.Model([ps.Queue(arrivals=ps.Trace(times), service=3, switchover=2**-20)])
-    assert ps.simulate(model, seed=1).mean_wait == pytest.approx([499.5])
+    with pytest.warns(ps.AccuracyWarning, match="begins at 1700000000, long after its start"):
+        assert ps.simulate(model, seed=1).mean_wait == pytest.approx([499.5])
 
 
 def test_a_trace_with_random_services_is_replayed_to_a_precision():

@@ -15,7 +15,7 @@ from pollsys._distributions.inversion import MOST_TERMS, NEGLIGIBLE, Inversion, 
 from pollsys._errors import UnsupportedError, warn
 from pollsys._exact.solve import solve
 from pollsys._model import features
-from pollsys._model.arrivals import Poisson
+from pollsys._model.arrivals import InBatches
 from pollsys._model.discrete import Atoms
 from pollsys._model.model import Model
 from pollsys._model.queue import Queue
@@ -29,7 +29,7 @@ CALLER = 'waiting_time(method="exact")'
 
 def _batch(queue: Queue) -> tuple[Floats, Floats]:
     """The batch sizes and their probabilities; empty for single arrivals."""
-    if isinstance(queue._arrivals, Poisson) and queue._arrivals._mates > 0:
+    if isinstance(queue._arrivals, InBatches) and queue._arrivals._comes_together():
         return queue._arrivals._sizes()
     return np.zeros(0), np.zeros(0)
 

@@ -85,7 +85,8 @@ def _asymmetry(model: Model) -> str | None:
     for i, queue in enumerate(model._queues):
         for name, value in queue._arguments().items():
             both_one = name == "discipline" and all(map(is_one_limited, (value, first[name])))
-            if name != "name" and value != first[name] and not both_one:
+            same = value is first[name] or value == first[name]
+            if name != "name" and not same and not both_one:
                 return f"{model._who(i)} differs from the first in its {name}"
     if model._joint is not None:
         rates: Counter[tuple[float, ...]] = Counter()

@@ -12,6 +12,7 @@ from pollsys import _checks as check
 from pollsys import _core
 from pollsys._checks import Floats
 from pollsys._errors import ModelError, UnstableError
+from pollsys._model.labels import aligned, is_pandas, labels_of
 from pollsys._model.routing import MOST_QUEUES
 
 MOST_WAITS = 1_000_000_000  # 8 GB of results
@@ -33,17 +34,22 @@ def mean_waits(
 
     The arguments broadcast to a shape (..., N) whose last axis runs over the queues, and the
     result has that shape. Queues are exhaustive unless `gated`. With `unstable="nan"`, a model
-    whose load is 1 or more gets NaN instead of raising UnstableError.
+    whose load is 1 or more gets NaN instead of raising UnstableError. Series and DataFrames are
+    matched by their labels, and the result has the order of the first.
     """
     check.choice(unstable, "unstable", ("raise", "nan"))
     threads = check.workers(workers)
+    arguments = {
+        "rate": rate,
+        "service_mean": service_mean,
+        "service_scv": service_scv,
+        "switchover_mean": switchover_mean,
+        "switchover_scv": switchover_scv,
+        "gated": gated,
+    }
     given = {
-        "rate": check.real_array(rate, "rate"),
-        "service_mean": check.real_array(service_mean, "service_mean"),
-        "service_scv": check.real_array(service_scv, "service_scv"),
-        "switchover_mean": check.real_array(switchover_mean, "switchover_mean"),
-        "switchover_scv": check.real_array(switchover_scv, "switchover_scv"),
-        "gated": check.real_array(gated, "gated", kinds="biuf"),
+        name: check.real_array(values, name, kinds="biuf" if name == "gated" else "iuf")
+        for name, values in _matched(arguments).items()
     }
     shape = _shape(given)
     flags = given["gated"]
@@ -68,6 +74,23 @@ def mean_waits(
                 'pass unstable="nan" to get NaN for such models'
             )
     return waits
+
+
+def _matched(arguments: dict[str, Any]) -> dict[str, Any]:
+    """With the labels of every Series and DataFrame in the order of the first."""
+    for axis, what in ((-1, "queues"), (-2, "models")):
+        names = [name for name, x in arguments.items() if is_pandas(x) and x.ndim >= -axis]
+        labelled = [name for name in names if labels_of(arguments[name].axes[axis]) is not None]
+        if labelled:
+            first = (
+                names[0] if arguments[labelled[0]].axes[axis].dtype.kind in "iu" else labelled[0]
+            )
+            like = arguments[first].axes[axis]
+            for name in names:
+                arguments[name] = aligned(
+                    arguments[name], axis, like, name, f"the {what} of {first}"
+                )
+    return arguments
 
 
 def _shape(given: dict[str, NDArray[Any]]) -> tuple[int, ...]:

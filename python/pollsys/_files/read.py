@@ -14,9 +14,11 @@ from pollsys import _checks as check
 from pollsys._errors import ModelError
 from pollsys._files.decode import document_of
 from pollsys._files.format import ARRIVALS, DISCIPLINES, MOST_BYTES, ROUTINGS, TIMES, VERSION, Kinds
-from pollsys._model.arrivals import JointBatches
+from pollsys._model.joint import JointBatches
+from pollsys._model.labels import as_label
 from pollsys._model.model import Model
 from pollsys._model.queue import Queue, quoted
+from pollsys._model.routing import Pair
 
 # The keys whose values may be tables with a kind.
 NESTED = {"arrivals": ARRIVALS, "discipline": DISCIPLINES} | dict.fromkeys(
@@ -101,16 +103,13 @@ def _queue(index: int, table: Any) -> Queue:
     return queue
 
 
-def _pairs(entries: Any) -> dict[tuple[int, int], Any]:
+def _pairs(entries: Any) -> dict[Pair, Any]:
     if not isinstance(entries, list):
         raise ModelError(f"expected a list of {{ from, to, time }}, not {check.show(entries)}")
-    pairs: dict[tuple[int, int], Any] = {}
+    pairs: dict[Pair, Any] = {}
     for entry in map(_lowered, entries):
         _check_keys(entry, ("from", "to", "time"), ("from", "to", "time"))
-        pair = (
-            check.whole(entry["from"], "from", 0, 10**9),
-            check.whole(entry["to"], "to", 0, 10**9),
-        )
+        pair = as_label(entry["from"], "from", 10**9), as_label(entry["to"], "to", 10**9)
         if pair in pairs:
             raise ModelError(f"the pair {pair} is given twice")
         time = entry["time"]

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any, TypeAlias
 
 from pollsys import _checks as check
 from pollsys._errors import ModelError
-from pollsys._model.scipy_times import as_time
+from pollsys._model.as_time import as_time
 from pollsys._model.times import Time
 from pollsys._model.value import Value
 
@@ -74,6 +75,12 @@ def as_discipline(value: Any) -> Discipline:
         raise ModelError(
             f"discipline must be a name, Limited or TimeLimited, not {check.show(value)}"
         )
+    if value not in NAMED and (
+        found := re.fullmatch(r"(\w*?)[-_ ]?limited", value.strip().lower())
+    ):
+        k = found[1] if found[1].isdecimal() else {"one": "1"}.get(found[1], "k")
+        call = "TimeLimited(time)" if found[1] == "time" else f"Limited({k})"
+        raise ModelError(f"discipline {check.show(value)} is unknown; use pollsys.{call}")
     return check.choice(str(value), "discipline", NAMED)
 
 

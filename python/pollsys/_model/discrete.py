@@ -11,7 +11,9 @@ from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._core import TimeLaw
 from pollsys._errors import ModelError
-from pollsys._model.times import Time, Transform
+from pollsys._model import durations
+from pollsys._model.labels import by_value
+from pollsys._model.times import Origin, Time, Transform
 
 FEW = 8  # values, among which comparisons choose faster than an alias table
 
@@ -48,18 +50,20 @@ class Atoms(Time):
 class Discrete(Atoms):
     """A time, or a batch size, that takes the given values with the given probabilities."""
 
-    __slots__ = ("_probabilities", "_values")
+    __slots__ = ("_origin", "_probabilities", "_values")
     _kind = "discrete"
 
     def __init__(self, values: ArrayLike, probabilities: ArrayLike) -> None:
         self._values = check.array(values, "Discrete values")
-        self._probabilities = check.probabilities(probabilities, "Discrete probabilities")
+        name = "Discrete probabilities"
+        self._probabilities = check.probabilities(by_value(probabilities, values, name), name)
         if len(self._values) != len(self._probabilities):
             raise ModelError(
                 f"Discrete has {len(self._values)} values "
                 f"but {len(self._probabilities)} probabilities"
             )
         self._set_atoms(self._values, self._probabilities)
+        self._origin: Origin | None = None
 
     @property
     def values(self) -> Floats:
@@ -73,17 +77,26 @@ class Discrete(Atoms):
         return {"values": self._values, "probabilities": self._probabilities}
 
     def _scaled(self, factor: float) -> Time:
-        return Discrete(self._values * factor, self._probabilities)
+        scaled = Discrete(self._values * factor, self._probabilities)
+        scaled._origin = self._origin and self._origin.scaled(factor)
+        return scaled
 
 
 class Empirical(Atoms):
-    """A time drawn, with replacement, from measured samples."""
+    """A time drawn, with replacement, from measured samples. Masked ones are left out.
+
+    Durations need the model's `unit`, such as "min".
+    """
 
     __slots__ = ("_samples",)
     _kind = "empirical"
 
-    def __init__(self, samples: ArrayLike) -> None:
-        self._samples = check.array(samples, "Empirical samples")
+    def __init__(self, samples: Any, *, unit: Any = None) -> None:
+        name = "Empirical samples"
+        if isinstance(samples, np.ma.MaskedArray) and samples.ndim == 1:
+            samples = samples.compressed()
+        durations.check_needed(unit, name, samples)
+        self._samples = check.array(durations.durations(samples, unit, name), name)
         self._set_atoms(self._samples, np.ones(len(self._samples)))
 
     @property

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator
 
 from pollsys._errors import UnsupportedError
-from pollsys._model.arrivals import Poisson, Renewal, Slotted, Trace
+from pollsys._model.arrivals import Renewal, Slotted
 from pollsys._model.disciplines import is_one_limited
 from pollsys._model.model import Model
 from pollsys._model.modulated import MAP, MMPP
 from pollsys._model.routing import Table
+from pollsys._model.trace import Trace
 
 # Single Poisson arrivals, exhaustive service and cyclic routing have no name: all methods take them
 # unless they say otherwise.
@@ -44,7 +45,7 @@ def features(model: Model) -> Iterator[tuple[int | None, str]]:
             yield i, WILD
         elif not arrivals._poisson:
             yield i, next(name for kind, name in _ARRIVALS.items() if isinstance(arrivals, kind))
-        elif isinstance(arrivals, Poisson) and arrivals._mates > 0:
+        if arrivals._comes_together():
             yield i, BATCHES
         if is_one_limited(queue._discipline):
             yield i, ONE_LIMITED

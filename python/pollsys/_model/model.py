@@ -10,10 +10,13 @@ import numpy as np
 from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._errors import ModelError
-from pollsys._model.arrivals import JointBatches, Poisson, Slotted
+from pollsys._model.arrivals import Poisson, Slotted
+from pollsys._model.joint import JointBatches
+from pollsys._model.labels import Queues, is_pandas
 from pollsys._model.queue import Queue, quoted
 from pollsys._model.routing import MOST_QUEUES, MarkovRouting, Table
 from pollsys._model.times import Time
+from pollsys._model.trace import Trace
 from pollsys._model.value import Value
 
 
@@ -66,11 +69,19 @@ class Model(Value):
     def _add_joint(self, joint: JointBatches) -> None:
         if not isinstance(joint, JointBatches):
             raise ModelError(f"joint_arrivals must be JointBatches, not {check.show(joint)}")
+        self._joint = joint = joint._for_queues(self._labels())
         if joint.sizes.shape[1] != len(self._queues):
             raise ModelError(
                 f"JointBatches sizes has {joint.sizes.shape[1]} columns, "
                 f"but there are {len(self._queues)} queues"
             )
+        for i, queue in enumerate(self._queues):
+            own = queue._arrivals
+            if isinstance(own, Trace) and own.service is not None and joint.sizes[:, i].any():
+                raise ModelError(
+                    f"{self._who(i)}: its Trace gives the service times, and has none for the "
+                    "customers of joint_arrivals"
+                )
         self._rates = (joint._rates() @ joint.sizes + self._rates).tolist()
         self._load = 0.0
         for rate, queue in zip(self._rates, self._queues, strict=True):
@@ -79,7 +90,9 @@ class Model(Value):
     def _check_routing(self, routing: Table | MarkovRouting) -> None:
         if not isinstance(routing, Table | MarkovRouting):
             raise ModelError(f"routing must be a Table or MarkovRouting, not {check.show(routing)}")
-        neglected = routing._unvisited(len(self._queues))
+        labels = self._labels()
+        self._routing = routing = routing._for_queues(labels)
+        neglected = routing._unvisited(labels)
         if neglected is not None:
             raise ModelError(
                 f"{self._who(neglected)} is never visited in the long run by {check.show(routing)}"
@@ -138,9 +151,7 @@ class Model(Value):
             except ModelError as error:
                 raise ModelError(f"{self._who(i)} at load {load:g}: {error}") from None
             queues.append(queue._with_arrivals(arrivals))
-        joint = self._joint
-        if joint is not None:
-            joint = JointBatches(joint.rate * factor, joint.sizes, joint.probabilities)
+        joint = None if self._joint is None else self._joint._faster(factor)
         return Model(queues, joint_arrivals=joint, routing=self._routing)
 
     def replace(self, **changes: Any) -> Model:
@@ -155,16 +166,8 @@ class Model(Value):
 
     def _in_queue_order(self, values: Any, name: str) -> Any:
         """A Series or dict that is labelled by queue, put in order. Anything else is as it was."""
-        if not (isinstance(values, Mapping) or hasattr(values, "iloc")):
-            return values
-        labels, given = self._labels(), list(values.keys())
-        if len(given) == len(labels) and set(given) == set(labels):
-            return [values[label] for label in labels]
-        if isinstance(values, Mapping) or any(isinstance(key, str) for key in given):
-            raise ModelError(
-                f"{name} is labelled {check.show(given)}, but the queues are {check.show(labels)}"
-            )
-        return values
+        labelled = isinstance(values, Mapping) or is_pandas(values)
+        return Queues(self._labels()).in_order(values, name) if labelled else values
 
     def _service_means(self) -> Floats:
         return np.array([queue._service._mean for queue in self._queues])

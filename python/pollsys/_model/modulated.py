@@ -13,6 +13,7 @@ from pollsys._core import SourcePlan
 from pollsys._errors import ModelError
 from pollsys._model import chains
 from pollsys._model.arrivals import Arrivals
+from pollsys._model.labels import by_state
 from pollsys._model.outline import EXPONENTIAL_OUTLINE, OUTLINE_MASSES, pool
 
 
@@ -93,6 +94,7 @@ class MMPP(Modulated):
 
     def __init__(self, rates: ArrayLike, generator: ArrayLike) -> None:
         name = "MMPP generator"
+        rates, generator = by_state(rates, [generator], ["MMPP rates", name])
         self._rates = check.array(rates, "MMPP rates")
         self._generator = matrix = chains.rate_matrix(generator, name, len(self._rates))
         _check_rows(matrix.sum(axis=1), np.diag(matrix), name)
@@ -120,6 +122,7 @@ class MAP(Modulated):
     _kind = "map"
 
     def __init__(self, d0: ArrayLike, d1: ArrayLike) -> None:
+        _, d0, d1 = by_state(None, [d0, d1], ["", "MAP d0", "MAP d1"])
         self._d0 = silent = chains.rate_matrix(d0, "MAP d0")
         loud = check.square(check.array(d1, "MAP d1", ndim=2), "MAP d1", len(silent))
         _check_rows((silent + loud).sum(axis=1), np.diag(silent), "MAP d0 + d1")

@@ -12,6 +12,7 @@ from pollsys._checks import Floats
 from pollsys._core import TimeLaw
 from pollsys._errors import ModelError
 from pollsys._model import chains
+from pollsys._model.labels import by_state
 from pollsys._model.outline import OUTLINE_MASSES
 from pollsys._model.times import Time, Transform
 
@@ -28,6 +29,7 @@ class PhaseType(Time):
 
     def __init__(self, initial: ArrayLike, generator: ArrayLike) -> None:
         name = "PhaseType generator"
+        initial, generator = by_state(initial, [generator], ["PhaseType initial", name])
         self._initial = check.probabilities(initial, "PhaseType initial")
         self._generator = matrix = chains.rate_matrix(generator, name, len(self._initial))
         exits = chains.leaks(matrix)

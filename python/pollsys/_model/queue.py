@@ -7,9 +7,11 @@ from typing import Any
 from pollsys import _checks as check
 from pollsys._errors import ModelError
 from pollsys._model.arrivals import Arrivals, Poisson
+from pollsys._model.as_time import as_time
 from pollsys._model.disciplines import Discipline, as_discipline
-from pollsys._model.scipy_times import as_time
+from pollsys._model.discrete import Empirical
 from pollsys._model.times import Time
+from pollsys._model.trace import Trace
 from pollsys._model.value import Value
 
 LARGEST_BATCH_SIZE = 1_000_000
@@ -21,13 +23,15 @@ class Queue(Value):
 
     `service` and `switchover` are times: numbers, distributions of ours, or frozen scipy.stats
     distributions. `switchover` is the time to leave this queue. `arrivals` may be left out. With
-    `batch_size`, so many customers gather, and then queue and are served as one.
+    `batch_size`, so many customers gather, and then queue and are served as one. If a Trace gives
+    each customer's service time, those take the place of `service`.
     """
 
     __slots__ = (
         "_arrivals",
         "_batch_size",
         "_discipline",
+        "_given_service",
         "_name",
         "_plain",
         "_service",
@@ -39,7 +43,7 @@ class Queue(Value):
         *,
         name: str | None = None,
         arrivals: Arrivals | None = None,
-        service: Any,
+        service: Any = None,
         switchover: Any = 0,
         discipline: Discipline = "exhaustive",
         batch_size: int = 1,
@@ -55,7 +59,14 @@ class Queue(Value):
                 raise ModelError(
                     f"arrivals must be a process such as Poisson(rate), not {check.show(arrivals)}"
                 )
-            self._service = as_time(service, "service")
+            self._given_service = given = None if service is None else as_time(service, "service")
+            own = arrivals._service if isinstance(arrivals, Trace) else None
+            if own is not None:
+                self._service: Time = Empirical(own)
+            elif given is not None:
+                self._service = given
+            else:
+                raise ModelError("service is missing; only a Trace with services can replace it")
             self._switchover = as_time(switchover, "switchover")
             plain = type(discipline) is str and discipline in ("exhaustive", "gated")
             if not plain:
@@ -63,6 +74,11 @@ class Queue(Value):
                 plain = discipline in ("exhaustive", "gated")
             if type(batch_size) is not int or batch_size != 1:
                 batch_size = check.whole(batch_size, "batch_size", 1, LARGEST_BATCH_SIZE)
+                if batch_size > 1 and own is not None:
+                    raise ModelError(
+                        f"a batch of {batch_size} has one service time, but its Trace gives each "
+                        "customer one"
+                    )
         except ModelError as error:
             who = "queue" if name is None else f"queue {quoted(name)}"
             raise ModelError(f"{who}: {error}") from None
@@ -111,7 +127,7 @@ class Queue(Value):
         return Queue(
             name=self._name,
             arrivals=arrivals,
-            service=self._service,
+            service=self._given_service,
             switchover=self._switchover,
             discipline=self._discipline,
             batch_size=self._batch_size,
@@ -121,7 +137,7 @@ class Queue(Value):
         return {
             "name": self._name,
             "arrivals": self.arrivals,
-            "service": self._service,
+            "service": self._given_service,
             "switchover": self._switchover,
             "discipline": self._discipline,
             "batch_size": self._batch_size,

@@ -2,127 +2,240 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, Self, TypeAlias
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._errors import ModelError
 from pollsys._model import chains
-from pollsys._model.scipy_times import as_time
+from pollsys._model.as_time import as_time
+from pollsys._model.labels import Label, NamesQueues, Queues, as_label, is_pandas, labels_of
 from pollsys._model.times import Time
-from pollsys._model.value import Value
 
 MOST_QUEUES = 100_000
 MOST_ENTRIES = 100_000
 
+Pair: TypeAlias = tuple[Any, Any]  # from and to; in a model, the numbers of queues
 
-def _pairs(given: Any, owner: str) -> tuple[dict[tuple[int, int], Time], int | None]:
-    """Switch-over times by pair of queues, and the size of the matrix if they came as one."""
-    if given is None:
-        return {}, None
-    name, size = f"{owner} switchover", None
+
+def _is_labelled(given: Any) -> bool:
+    if isinstance(given, Mapping):
+        return True
+    return is_pandas(given) and any(labels_of(axis) is not None for axis in given.axes)
+
+
+def _by_pair(given: Any, name: str) -> Iterator[tuple[Pair, Any]]:
+    """The cells of a dict or Series of pairs, or of a DataFrame with a row for each origin."""
+    if is_pandas(given) and given.ndim == 2:
+        rows = zip(given.index.tolist(), given.to_numpy(object), strict=True)
+        cells = [((i, j), x) for i, row in rows for j, x in zip(given.columns, row, strict=True)]
+    else:
+        cells = list(given.items())
+    seen = set()
+    for key, value in cells:
+        if not isinstance(key, tuple) or len(key) != 2:
+            raise ModelError(f"{name} must be labelled by pairs (from, to), not {check.show(key)}")
+        pair = tuple(as_label(label, f"a queue in {name}", 10**18) for label in key)
+        if pair in seen:
+            raise ModelError(f"{name} has the pair {pair} twice")
+        seen.add(pair)
+        yield (pair[0], pair[1]), value
+
+
+def _square(given: Any, name: str) -> list[list[Any]]:
     try:
-        if not isinstance(given, Mapping):
-            rows = [list(row) for row in getattr(given, "values", given)]
-            size = len(rows)
-            if any(len(row) != size for row in rows):
-                raise TypeError
-            given = {(i, j): time for i, row in enumerate(rows) for j, time in enumerate(row)}
-        items = [(i, j, time) for (i, j), time in given.items() if time is not None]
-    except (TypeError, ValueError):
+        rows = [list(row) for row in getattr(given, "values", given)]
+    except TypeError:
+        rows = [[]]
+    if any(len(row) != len(rows) for row in rows):
         raise ModelError(
-            f"{name} must be a square matrix of times, or a dict from pairs of queue numbers "
-            f"to times, not {check.show(given)}"
-        ) from None
-
-    def queue(value: Any) -> int:
-        return check.whole(value, f"a queue in {name}", 0, MOST_QUEUES)
-
-    pairs = {(queue(i), queue(j)): as_time(time, f"{name}[{i}, {j}]") for i, j, time in items}
-    return dict(sorted(pairs.items())), size
+            f"{name} must be a square matrix of times, or a dict from pairs of queues to times, "
+            f"not {check.show(given)}"
+        )
+    return rows
 
 
-class Routing(Value):
-    __slots__ = ("_pair_size", "_pairs")
-    _pairs: dict[tuple[int, int], Time]
-    _pair_size: int | None
+def _is_blank(cell: Any) -> bool:
+    """As `pivot` leaves a pair that never occurs."""
+    nan = isinstance(cell, float) and cell != cell
+    return nan or cell is np.ma.masked or type(cell).__name__ in ("NAType", "NaTType")
+
+
+def _renumbered(pairs: Mapping[Pair, Any], queues: Queues, name: str) -> dict[Pair, Any]:
+    numbers = queues.numbers([label for pair in pairs for label in pair], name)
+    found = dict(zip(zip(numbers[::2], numbers[1::2], strict=True), pairs.values(), strict=True))
+    if len(found) < len(pairs):
+        raise ModelError(f"{name} gives a pair of queues twice, by name and by number")
+    return found
+
+
+class Routing(NamesQueues):
+    __slots__ = ("_blanks", "_pair_size", "_pairs")
+    _pairs: dict[Pair, Time]
+    _blanks: list[Pair]
+    _pair_size: int | None  # of the matrix, if they came as one
+
+    def _set_pairs(self, given: Any) -> None:
+        name = f"{type(self).__name__} switchover"
+        self._origin = self._pair_size = None
+        cells: list[tuple[Pair, Any]] = []
+        if _is_labelled(given):
+            cells = list(_by_pair(given, name))
+        elif given is not None:
+            rows = _square(given, name)
+            self._pair_size = len(rows)
+            cells = [((i, j), x) for i, row in enumerate(rows) for j, x in enumerate(row)]
+        named = any(isinstance(label, str) for pair, _ in cells for label in pair)
+        cells.sort(key=lambda cell: repr(cell[0]) if named else cell[0])
+        self._blanks = [pair for pair, cell in cells if _is_blank(cell)]
+        self._has_names = named or bool(self._blanks) or (is_pandas(given) and _is_labelled(given))
+        self._pairs = {
+            (i, j): as_time(cell, f"{name}[{i!r}, {j!r}]")
+            for (i, j), cell in cells
+            if cell is not None and not _is_blank(cell)
+        }
 
     @property
-    def switchover(self) -> dict[tuple[int, int], Time]:
+    def switchover(self) -> dict[Pair, Time]:
         """The switch-over times that were given for pairs of queues."""
         return dict(self._pairs)
 
-    def _check_pairs(self, n: int) -> None:
-        owner = type(self).__name__
+    def _given_pairs(self) -> dict[Pair, Any] | None:
+        """Blanks matter only until a model has checked them."""
+        blanks = dict.fromkeys(self._blanks if self._origin is None else (), np.nan)
+        return self._pairs | blanks or None
+
+    def _numbered_pairs(self, queues: Queues) -> dict[Pair, Any]:
+        self._check_size(len(queues.labels))
+        pairs = self._pairs | dict.fromkeys(self._blanks, np.nan)
+        return _renumbered(pairs, queues, f"{type(self).__name__} switchover")
+
+    def _check_size(self, n: int) -> None:
         if self._pair_size not in (None, n):
+            owner = type(self).__name__
             raise ModelError(f"{owner} switchover has {self._pair_size} rows for {n} queues")
-        for pair in self._pairs:
+
+    def _check_pairs(self, labels: list[Label]) -> None:
+        owner, n = type(self).__name__, len(labels)
+        self._check_size(n)
+        for pair in (*self._pairs, *self._blanks):
             if max(pair) >= n:
                 raise ModelError(f"{owner} switchover has the pair {pair}, but only {n} queues")
+        moves = self._moves() if self._blanks else set()
+        for i, j in self._blanks:
+            if (i, j) in moves:
+                raise ModelError(
+                    f"{owner} switchover[{labels[i]!r}, {labels[j]!r}] is missing, but the server "
+                    "makes that move; give a time, or None for that of the queue that is left"
+                )
 
-    def _unvisited(self, n: int) -> int | None:
-        """Checks the routing against n queues. Returns one that it would neglect, if any."""
+    def _moves(self) -> set[Pair]:
+        raise NotImplementedError
+
+    def _unvisited(self, labels: list[Label]) -> int | None:
+        """Checks the routing against these queues. Returns one that it would neglect, if any."""
         raise NotImplementedError
 
 
 class Table(Routing):
-    """A polling table: the server visits the queues numbered in `order`, again and again.
+    """A polling table: the server visits the queues in `order`, by name or number, again and again.
 
-    `switchover` may give times for pairs of queues, as a matrix or a dict `{(from, to): time}`.
-    Other moves take the `switchover` of the queue that is left.
+    `switchover` may give times for pairs of queues, as a matrix, a DataFrame or a dict
+    `{(from, to): time}`. Other moves take the `switchover` of the queue that is left.
     """
 
     __slots__ = ("_order",)
     _kind = "table"
 
     def __init__(self, order: ArrayLike, switchover: Any = None) -> None:
-        entries = check.counts(check.array(order, "Table order"), "Table order", MOST_QUEUES)
-        check.whole(len(entries), "the length of Table order", 1, MOST_ENTRIES)
-        self._order = tuple(map(int, entries))
-        self._pairs, self._pair_size = _pairs(switchover, "Table")
+        self._set_pairs(switchover)
+        name, given = "Table order", np.asanyarray(order, dtype=object)
+        self._order: tuple[Any, ...]
+        if given.ndim == 1 and any(isinstance(entry, str) for entry in given):
+            self._order = tuple(as_label(x, f"an entry of {name}", MOST_QUEUES) for x in given)
+            self._has_names = True
+        else:
+            self._order = tuple(map(int, check.counts(check.array(order, name), name, MOST_QUEUES)))
+        check.whole(len(self._order), f"the length of {name}", 1, MOST_ENTRIES)
 
     @property
     def order(self) -> tuple[int, ...]:
         return self._order
 
     def _arguments(self) -> dict[str, Any]:
-        return {"order": self._order, "switchover": self.switchover or None}
+        return {"order": self._order, "switchover": self._given_pairs()}
 
-    def _unvisited(self, n: int) -> int | None:
+    def _with_numbers(self, queues: Queues) -> Self:
+        order = [
+            queues.numbers([x], "Table order")[0] if isinstance(x, str) else x for x in self._order
+        ]
+        return type(self)(order, self._numbered_pairs(queues))
+
+    def _moves(self) -> set[Pair]:
+        return set(zip(self._order, self._order[1:] + self._order[:1], strict=True))
+
+    def _unvisited(self, labels: list[Label]) -> int | None:
+        n = len(labels)
         if max(self._order) >= n:
             raise ModelError(
                 f"Table order has queue {max(self._order)}, but the last queue is number {n - 1}"
             )
-        self._check_pairs(n)
+        self._check_pairs(labels)
         return min(set(range(n)).difference(self._order), default=None)
 
 
 class MarkovRouting(Routing):
     """Random routing: after queue i, the server goes to queue j with probability `matrix[i][j]`.
 
-    `switchover` is as for Table.
+    `matrix` may be a DataFrame or a dict of pairs, labelled by queue. `switchover` is as for Table.
     """
 
-    __slots__ = ("_matrix",)
+    __slots__ = ("_labels", "_matrix")
     _kind = "markov"
 
-    def __init__(self, matrix: ArrayLike, switchover: Any = None) -> None:
+    def __init__(self, matrix: Any, switchover: Any = None) -> None:
+        self._set_pairs(switchover)
         name = "MarkovRouting matrix"
-        self._matrix = check.probabilities(matrix, name, ndim=2)
+        self._labels: list[Label] | None = None  # of its rows, and of its columns
+        if _is_labelled(matrix):
+            cells = dict(_by_pair(matrix, name))
+            self._labels = labels = list(
+                dict.fromkeys(x for side in zip(*cells, strict=True) for x in side)
+            )
+            check.whole(len(labels), f"the number of queues in {name}", 1, chains.MOST_STATES)
+            cells = {
+                (i, j): check.number(p, f"{name}[{i!r}, {j!r}]") for (i, j), p in cells.items()
+            }
+            matrix = [[cells.get((i, j), 0) for j in labels] for i in labels]
+            self._has_names = True
+        self._matrix = check.probabilities(matrix, name, ndim=2, rows=self._labels)
         chains.rate_matrix(self._matrix, name)
-        self._pairs, self._pair_size = _pairs(switchover, "MarkovRouting")
 
     @property
     def matrix(self) -> Floats:
         return self._matrix
 
     def _arguments(self) -> dict[str, Any]:
-        return {"matrix": self._matrix, "switchover": self.switchover or None}
+        matrix: Any = self._matrix
+        if (labels := self._labels) is not None:
+            matrix = {(labels[i], labels[j]): float(p) for (i, j), p in np.ndenumerate(matrix)}
+        return {"matrix": matrix, "switchover": self._given_pairs()}
 
-    def _unvisited(self, n: int) -> int | None:
-        check.square(self._matrix, "MarkovRouting matrix", n)
-        self._check_pairs(n)
+    def _with_numbers(self, queues: Queues) -> Self:
+        matrix = self._matrix
+        if self._labels is not None:
+            order = queues.order(self._labels, "MarkovRouting matrix")
+            matrix = matrix[np.ix_(order, order)]
+        return type(self)(matrix, self._numbered_pairs(queues))
+
+    def _moves(self) -> set[Pair]:
+        return {(i, j) for i, j in np.argwhere(self._matrix).tolist()}
+
+    def _unvisited(self, labels: list[Label]) -> int | None:
+        check.square(self._matrix, "MarkovRouting matrix", len(labels))
+        self._check_pairs(labels)
         return chains.neglected_state(self._matrix)

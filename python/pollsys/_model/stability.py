@@ -8,11 +8,11 @@ from typing import NamedTuple
 from pollsys import _checks as check
 from pollsys._core import LARGEST_LOAD
 from pollsys._errors import ModelError, UnstableError
-from pollsys._model.arrivals import Trace
 from pollsys._model.capacity import Capacity, capacity
 from pollsys._model.disciplines import UNLIMITED, Limited
 from pollsys._model.model import Model
 from pollsys._model.route import Route
+from pollsys._model.trace import Trace
 
 
 class Pressure(NamedTuple):

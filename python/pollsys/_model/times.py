@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,6 +29,16 @@ Transform: TypeAlias = tuple[str, ArrayLike]
 
 NEGLIGIBLE_SCV = 1e-24  # A spread of 1e-12, the accuracy of the samplers.
 MOST_PHASES = 10**12
+
+
+class Origin(NamedTuple):
+    """The SciPy distribution that a time was made from, and the factors that have scaled it."""
+
+    variable: Any
+    factors: tuple[float, ...] = ()
+
+    def scaled(self, factor: float) -> Origin:
+        return Origin(self.variable, (*self.factors, factor))
 
 
 class Time(Value):
@@ -71,9 +81,19 @@ class Time(Value):
     def _has_moment(self, order: int) -> bool:
         return True
 
+    def _lost_share(self) -> float:
+        """Of its second moment, what the simulator's draws lack."""
+        return 0.0
+
     def _points(self) -> tuple[Floats, Floats] | None:
         """Its values and their probabilities, if it has finitely many."""
         return (np.array([self._mean]), np.ones(1)) if self._is_constant() else None
+
+    def _least(self) -> float:
+        """A value below which it all but never falls. For a gamma time, the chance is 1e-19."""
+        if (points := self._points()) is not None:
+            return float(points[0][0])
+        return self._mean * max(1 - 3 * math.sqrt(self._scv), 0) ** 3
 
     def _gamma(self) -> tuple[float, float] | None:
         """Its shape and scale, if it is a gamma time."""
@@ -382,6 +402,9 @@ class Uniform(Time):
 
     def _scaled(self, factor: float) -> Time:
         return Uniform(self._low * factor, self._high * factor)
+
+    def _least(self) -> float:
+        return self._low
 
     def _random_outline(self) -> tuple[Floats, Floats]:
         return self._high - (self._high - self._low) * OUTLINE_TAILS, OUTLINE_MASSES

@@ -8,15 +8,19 @@ import numpy as np
 
 from pollsys._checks import Floats
 from pollsys._errors import UnstableError
-from pollsys._model.arrivals import Renewal, Trace
+from pollsys._model.arrivals import Renewal
 from pollsys._model.model import Model
 from pollsys._model.stability import Pressure
 from pollsys._model.times import Time
+from pollsys._model.trace import Trace
 from pollsys._simulation.batches import Batches
 from pollsys._simulation.estimate import Estimate
+from pollsys._simulation.plan import traces
 
 FEW_CUSTOMERS = 100
 SHORT_RUN = 50  # relaxations
+LATE_SHARE, LATE_GAPS = 0.1, 30  # A trace begins late beyond both: of its length, and mean gaps.
+LOST_SHARE = 1e-3  # of a second moment
 UNSEEN_SHARE = 0.01  # of a mean wait
 
 
@@ -43,6 +47,35 @@ def heavy_tails(model: Model) -> Iterator[str]:
                 "slowly and their intervals may be too narrow"
             )
             return
+
+
+def coarse_tables(model: Model) -> Iterator[str]:
+    for i, name, time in {id(each[2]): each for each in _all_times(model)}.values():
+        if time._has_moment(2) and abs(lost := time._lost_share()) > LOST_SHARE:
+            yield (
+                f"{model._who(i)}: {name} {time!r} is drawn from a table of quantiles whose second "
+                f"moment is {abs(lost):.1%} too {'low' if lost > 0 else 'high'}, and the waits may "
+                "be as far off"
+            )
+
+
+def late_start(model: Model) -> Iterator[str]:
+    found = traces(model)
+    if not found:
+        return
+    first = min(found, key=lambda i: found[i].times[0])
+    begin, end = found[first].times[0], max(trace.times[-1] for trace in found.values())
+    gaps = sum(len(trace.times) for trace in found.values()) - 1
+    if end > begin > (end - begin) * max(LATE_SHARE, LATE_GAPS / max(gaps, 1)):
+        yield (
+            f"{model._who(first)}: its Trace begins at {begin:.10g}, long after its start, and "
+            "that idle time dilutes the load and the queue lengths; pass start= to Trace"
+        )
+
+
+def before_the_run(model: Model) -> Iterator[str]:
+    for check in (heavy_tails, coarse_tables, late_start, unfilled_batches):
+        yield from check(model)
 
 
 def unfilled_batches(model: Model) -> Iterator[str]:

@@ -54,7 +54,9 @@ class Engine:
         if self._expectations is not None:
             self._expectations.subtract_from(batches)
         self._to_units(batches.system, ("duration",))
-        self._to_units(batches.queues, ("wait", "gathering"), ("squared_wait",))
+        self._to_units(
+            batches.queues, ("wait", "gathering"), ("squared_wait", "wait_times_service")
+        )
         return batches
 
     def summary(self) -> dict[str, Any]:

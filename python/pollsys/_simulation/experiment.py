@@ -8,11 +8,11 @@ import numpy as np
 
 from pollsys._checks import Floats
 from pollsys._errors import ModelError
-from pollsys._model.arrivals import Trace
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 from pollsys._model.route import Route
 from pollsys._model.stability import check_stable
+from pollsys._model.trace import Trace
 from pollsys._progress import Progress, check_stop
 from pollsys._simulation import diagnostics, length
 from pollsys._simulation.batches import Batches
@@ -33,7 +33,7 @@ class Experiment:
 
     def __init__(self, model: Model, settings: Settings, progress: Progress) -> None:
         self.model, self.settings, self.progress = model, settings, progress
-        self.notes = list(diagnostics.heavy_tails(model))
+        self.notes = list(diagnostics.before_the_run(model))
         self.pressures = check_stable(model)
         m, route = Moments(model), Route(model)
         arrivals = [queue._arrivals for queue in model._queues]
@@ -49,12 +49,12 @@ class Experiment:
         self.replications = settings.replications or length.default_replications(
             settings.customers or min(100 / self.precision / self.precision, settings.budget)
         )
-        self.warmup, self.relaxation, self.rare = settings.warmup or 0, 0.0, None
+        self.warmup, self.relaxation = settings.warmup or 0, 0.0
+        self.rare = RareEvents(m, route, self.pressures, self.engine.rates)
         if self.replay and self.warmup:
             raise ModelError(f"a Trace is played whole, so warmup must be 0, not {self.warmup}")
         if not self.replay:
             self.relaxation = length.relaxation(m, route, self.pressures)
-            self.rare = RareEvents(m, route, self.pressures, self.engine.rates)
             if settings.warmup is None:
                 self.warmup = self._default_warmup()
         length.check_size(m, route, self.replications, settings.customers or 0, bool(self.replay))
@@ -72,8 +72,6 @@ class Experiment:
         return int(min(wanted, most))
 
     def _unseen(self) -> Unseen:
-        if self.rare is None:
-            return Unseen(*np.zeros((3, len(self.model._queues))))
         waits = self.batches.total("wait") / np.maximum(self.batches.total("customers"), 1)
         return self.rare.unseen(self.batches.duration, waits)
 
@@ -109,9 +107,8 @@ class Experiment:
         with np.errstate(all="ignore"):
             factor = np.square(half_width / (self.precision * value))
         factor = np.where(half_width == 0, 0, np.nan_to_num(factor, nan=np.inf, posinf=np.inf))
-        if self.replay:
-            return factor
-        few = diagnostics.FEW_CUSTOMERS / np.maximum(self.batches.total("customers"), 1)
+        enough = 1 if self.replay else diagnostics.FEW_CUSTOMERS
+        few = enough / np.maximum(self.batches.total("customers"), 1)
         return np.asarray(np.maximum.reduce([factor, few, diagnostics.unseen_excess(self.means)]))
 
     def _run_to_precision(self, count: int, size: float, budget: float) -> None:
@@ -165,11 +162,12 @@ class Experiment:
         self._run()
         model, engine, cap = self.model, self.engine, self.settings.record
         counts = self.estimator.counts.sum(axis=1)
-        self.notes += diagnostics.unfilled_batches(model)
         self.notes += diagnostics.shortages(model, counts, self.means, self.relaxation)
+        longest = engine.scale.longest(self.batches.sections.sum(axis=(0, 1)))
         run = Run(
             self.estimator,
             self.means,
+            self.rare.unmet(longest, self.means.mean),
             engine.summary(),
             engine.scale,
             engine.plan.finite,

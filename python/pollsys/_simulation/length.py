@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from pollsys._errors import UnsupportedError
-from pollsys._model.arrivals import Poisson
+from pollsys._model.arrivals import InBatches
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 from pollsys._model.route import Route
 from pollsys._model.stability import Pressure, lasting_rates
+from pollsys._simulation.phases import phase_memory
 from pollsys._simulation.plan import Plan, trace_span, traces
 
 BATCHES = 128  # in all replications together, at the start of a run
@@ -47,7 +48,7 @@ def relaxation(m: Moments, route: Route, pressures: list[Pressure]) -> float:
         queue._arrivals._memory() + ((queue._batch_size - 1) / rate if rate else 0)
         for queue, rate in zip(model._queues, model._rates, strict=True)
     )
-    return max(1.0, float(time + strain + memory) * sum(model._rates))
+    return max(1.0, float(time + strain + memory + phase_memory(m, route)) * sum(model._rates))
 
 
 def default_replications(customers: float) -> int:
@@ -81,7 +82,7 @@ def _check_trace_span(model: Model, route: Route, replications: int, customers: 
         last = max(traces(model).items(), key=lambda item: item[1].times[-1])[0]
         raise UnsupportedError(
             f"the Trace of {model._who(last)} takes until {span:.6g}, by when other arrivals "
-            f"bring {others:.2g} customers; count its times from 0, or ask for "
+            f"bring {others:.2g} customers; give its start= or count its times from 0, or ask for "
             f"customers={others:.0e}"
         )
 
@@ -92,7 +93,8 @@ def _usual_batch(model: Model) -> float:
     instants = 0.0 if joint is None else float(joint._rates() @ joint.sizes.any(axis=1))
     for queue in model._queues:
         own = queue._arrivals
-        instants += own.rate if isinstance(own, Poisson) else own._customer_rate
+        batch = own.batch if isinstance(own, InBatches) else None
+        instants += own._customer_rate / (1 if batch is None else batch._mean)
     return sum(model._rates) / instants
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from pollsys._checks import Floats
 from pollsys._core import SourcePlan, TimeLaw
 from pollsys._errors import ModelError, UnsupportedError
-from pollsys._model.arrivals import Arrivals, Poisson, Slotted, Trace, exponential_gaps
+from pollsys._model.arrivals import Arrivals, Poisson, Slotted, exponential_gaps
 from pollsys._model.capacity import capacity
 from pollsys._model.disciplines import Limited, TimeLimited, has_gate
 from pollsys._model.model import Model
@@ -19,6 +19,7 @@ from pollsys._model.moments import Moments
 from pollsys._model.route import Route
 from pollsys._model.stability import lasting_load, lasting_rates
 from pollsys._model.times import Constant, Time
+from pollsys._model.trace import Trace
 from pollsys._simulation.controls import ControlPlan
 from pollsys._simulation.idle import IdlePlan, idle_plan
 from pollsys._simulation.unit import instants
@@ -38,6 +39,7 @@ class QueuePlan(NamedTuple):
     service_mean: float = 0
     joint_sizes: Floats = np.zeros(0)
     joint_rate: float = 0
+    services: Floats = np.zeros(0)
     limit: int = 0
     timer: TimeLaw | None = None
     timer_mean: float = 0
@@ -167,6 +169,8 @@ def _queue_plans(m: Moments, route: Route, sizes: Floats, rates: Floats) -> list
             joint_rate=joint_rates[i] / queue._batch_size,
             batch_size=queue._batch_size,
         )
+        if isinstance(own, Trace) and own.service is not None:
+            plan = plan._replace(services=own.service)
         if isinstance(rule, Limited):
             plan = plan._replace(discipline="gated" if rule.gated else "exhaustive", limit=rule.k)
         elif isinstance(rule, TimeLimited):
@@ -187,9 +191,7 @@ def _has_atoms(model: Model, rests: bool) -> bool:
     if model._slotted or any(instants(queue._arrivals) is not None for queue in queues):
         fixed_times = any(time._mean and time._points() for _, _, time in model._times())
         return fixed_times or any(queue._batch_size > 1 for queue in queues)
-    together = model._joint is not None or any(
-        isinstance(q._arrivals, Poisson) and q._arrivals._mates > 0 for q in queues
-    )
+    together = model._joint is not None or any(q._arrivals._comes_together() for q in queues)
     return rests and together and any(queue._service._points() for queue in queues)
 
 

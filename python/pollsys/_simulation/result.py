@@ -16,11 +16,14 @@ from pollsys._results import Columns, Label, Result
 from pollsys._simulation.distribution import Distributions
 from pollsys._simulation.estimate import Estimate, Estimator
 from pollsys._simulation.histogram import Scale
+from pollsys._simulation.plan import traces
+from pollsys._simulation.rare import Unmet
 from pollsys._simulation.visits import Visits
 
 if TYPE_CHECKING:
     import pandas as pd
 
+DOUBT = 0.1  # a relative error from events not met that is worth a warning
 COARSE_TAIL = 0.01  # an error from the width of the bins that is worth a warning
 
 
@@ -29,6 +32,7 @@ class Run(NamedTuple):
 
     estimator: Estimator
     means: Estimate
+    unmet: Unmet
     summary: dict[str, Any]  # from the kernel
     scale: Scale
     finite: bool
@@ -58,8 +62,32 @@ class SimulationResult(Result):
         self._waits = Distributions(run.estimator, run.means, run.summary, run.scale)
 
     @cached_property
-    def std_wait(self) -> Floats:
+    def _deviations(self) -> Floats:
         return self._run.estimator.deviations(self._run.means.controlled)
+
+    def _doubt(self, what: str, doubtful: NDArray[np.bool_]) -> tuple[str, ...]:
+        """About a figure that the model's rare events would change, at the queues marked."""
+        share = self._run.unmet.share
+        doubtful = doubtful & (share * self.customers > 0.01)
+        if self.warnings or not doubtful.any():
+            return ()
+        i = int(np.argwhere(doubtful)[0, -1])
+        return (
+            f"{self._model._who(i)}: {what} is too low, as the run has not met the rare long times "
+            f"or bursts that delay about {share[i]:.1g} of the customers; simulate more customers",
+        )
+
+    @property
+    def _notes(self) -> tuple[str, ...]:
+        """All that a reader of the table should know."""
+        doubtful = self._run.unmet.square > 2 * DOUBT * self._deviations**2
+        return self.warnings + self._doubt("std_wait", doubtful)
+
+    @property
+    def std_wait(self) -> Floats:
+        for message in self._notes[len(self.warnings) :]:
+            warn(message)
+        return self._deviations
 
     @property
     def mean_gathering(self) -> Floats:
@@ -77,8 +105,14 @@ class SimulationResult(Result):
 
     @property
     def std_sojourn(self) -> Floats:
-        """A customer's wait and own service time are independent, so their variances add."""
-        return np.sqrt(self.std_wait**2 + [q._service.variance for q in self._model._queues])
+        variance = self.std_wait**2 + [q._service.variance for q in self._model._queues]
+        # A customer's wait and own service time are independent, unless a trace gives both.
+        for i, trace in traces(self._model).items():
+            if trace.service is not None:
+                product = self._run.estimator.batches.total("wait_times_service")[i]
+                expected = self.mean_wait[i] * trace.service.mean()
+                variance[i] += 2 * (product / self.customers[i] - expected)
+        return np.asarray(np.sqrt(np.maximum(variance, 0)))
 
     @property
     def mean_queue_length(self) -> Floats:
@@ -119,7 +153,12 @@ class SimulationResult(Result):
 
     def quantile(self, q: ArrayLike) -> Floats:
         """Quantiles of the wait, to 0.4%. The last axis of the result runs over the queues."""
-        return self._waits.quantile(check.levels(q, "q"))
+        levels = check.levels(q, "q")
+        for message in self._doubt(
+            "a quantile", self._run.unmet.share > DOUBT * (1 - levels[..., None])
+        ):
+            warn(message)
+        return self._waits.quantile(levels)
 
     def quantile_interval(self, q: ArrayLike) -> tuple[Floats, Floats]:
         """The lower and upper ends of confidence intervals for `quantile(q)`.
@@ -140,7 +179,12 @@ class SimulationResult(Result):
                     f"tail there may be off by {errors.max():.2g}"
                 )
                 break
-        return np.stack([waits.tail(points) for waits in self._waits.by_queue], axis=-1)
+        tails = np.stack([waits.tail(points) for waits in self._waits.by_queue], axis=-1)
+        share, square = self._run.unmet
+        within = points[..., None] < np.sqrt(3 * square / np.maximum(share, 1e-300))
+        for message in self._doubt("a tail", within & (share > DOUBT * tails)):
+            warn(message)
+        return tails
 
     def histogram(self, queue: int | str) -> tuple[Floats, Floats]:
         """The counts of one queue's waits, and the edges of the bins, which close on the right."""
@@ -186,7 +230,7 @@ class SimulationResult(Result):
         if any(queue._batch_size > 1 for queue in self._model._queues):
             columns |= {"mean_gathering": self.mean_gathering, "mean_queueing": self.mean_queueing}
         return columns | {
-            "std_wait": self.std_wait,
+            "std_wait": self._deviations,
             "mean_sojourn": self.mean_sojourn,
             "mean_queue_length": self.mean_queue_length,
             "customers": self.customers,
@@ -198,6 +242,6 @@ class SimulationResult(Result):
             [
                 f"simulation{controls}, {100 * self.confidence:g}% intervals, seed {self.seed}, "
                 f"{self.replications} replications, warm-up {self.warmup:,} customers each",
-                *self.warnings,
+                *self._notes,
             ]
         )

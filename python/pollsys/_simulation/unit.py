@@ -13,12 +13,13 @@ from typing import Any
 import numpy as np
 
 from pollsys._checks import Floats
-from pollsys._model.arrivals import Arrivals, JointBatches, Renewal, Trace
+from pollsys._model.arrivals import Arrivals, Renewal
 from pollsys._model.disciplines import TimeLimited
 from pollsys._model.discrete import Discrete
 from pollsys._model.model import Model
 from pollsys._model.queue import Queue
 from pollsys._model.times import Constant, Time
+from pollsys._model.trace import Trace
 
 FINEST = 10**6  # ticks in a unit of time
 LARGEST = 1e40  # Beyond this, a mean or rate might not survive the change of unit.
@@ -67,9 +68,10 @@ def _time(time: Time, ticks: int) -> Time:
 def _queue(queue: Queue, ticks: int) -> Queue:
     arrivals, rule = queue.arrivals, queue.discipline
     if isinstance(arrivals, Trace):
-        arrivals = Trace(np.round(arrivals.times * ticks))
+        services = None if arrivals.service is None else np.round(arrivals.service * ticks)
+        arrivals = Trace(np.round(arrivals.times * ticks), services)
     elif isinstance(arrivals, Renewal):
-        arrivals = Renewal(_time(arrivals.time, ticks))
+        arrivals = Renewal(_time(arrivals.time, ticks), arrivals.batch)
     elif arrivals is not None:
         arrivals = arrivals._faster(1 / ticks)
     return queue.replace(
@@ -83,7 +85,7 @@ def _queue(queue: Queue, ticks: int) -> Queue:
 def in_ticks(model: Model, ticks: int) -> Model:
     joint, routing = model.joint_arrivals, model.routing
     if joint is not None:
-        joint = JointBatches(joint.rate / ticks, joint.sizes, joint.probabilities)
+        joint = joint._faster(1 / ticks)
     if routing is not None:
         pairs = {pair: _time(time, ticks) for pair, time in routing.switchover.items()}
         arguments: dict[str, Any] = routing._arguments() | {"switchover": pairs}

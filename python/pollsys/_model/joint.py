@@ -1,0 +1,75 @@
+"""Arrivals that feed several queues at once."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+from numpy.typing import ArrayLike
+
+from pollsys import _checks as check
+from pollsys._checks import Floats
+from pollsys._errors import ModelError
+from pollsys._model.arrivals import LARGEST_BATCH
+from pollsys._model.labels import NamesQueues, Queues, aligned, is_pandas, labels_of, plain
+
+
+class JointBatches(NamesQueues):
+    """Batches that feed several queues at once.
+
+    They come as a Poisson process at `rate`. With `probabilities[p]`, one brings `sizes[p][i]`
+    customers to queue i. `sizes` may be a DataFrame or a dict with a column for each queue.
+    """
+
+    __slots__ = ("_labels", "_probabilities", "_rate", "_sizes")
+
+    def __init__(self, rate: float, sizes: Any, probabilities: ArrayLike) -> None:
+        self._rate = check.number(rate, "JointBatches rate")
+        name, chances = "JointBatches sizes", "JointBatches probabilities"
+        self._labels, self._origin = None, None
+        if isinstance(sizes, Mapping):
+            self._labels = [plain(label) for label in sizes]
+            sizes = check.array(list(sizes.values()), name, ndim=2).T
+        elif is_pandas(sizes) and sizes.ndim == 2:
+            self._labels = labels_of(sizes.columns)
+            probabilities = aligned(probabilities, 0, sizes.index, chances, "the rows of sizes")
+        self._has_names = self._labels is not None
+        self._sizes = check.counts(check.array(sizes, name, ndim=2), name, LARGEST_BATCH)
+        if self._labels is not None and len(set(self._labels)) < len(self._labels):
+            raise ModelError(f"{name} repeats a queue: {check.show(self._labels)}")
+        self._probabilities = check.probabilities(probabilities, chances)
+        if len(self._sizes) != len(self._probabilities):
+            raise ModelError(
+                f"JointBatches has {len(self._sizes)} rows of sizes "
+                f"but {len(self._probabilities)} probabilities"
+            )
+
+    @property
+    def rate(self) -> float:
+        return self._rate
+
+    @property
+    def sizes(self) -> Floats:
+        return self._sizes
+
+    @property
+    def probabilities(self) -> Floats:
+        return self._probabilities
+
+    def _rates(self) -> Floats:
+        """The rate of each kind of batch."""
+        return self._probabilities * float(self._rate / self._probabilities.sum())
+
+    def _arguments(self) -> dict[str, Any]:
+        sizes: Any = self._sizes
+        if self._labels is not None:
+            sizes = dict(zip(self._labels, sizes.T, strict=True))
+        return {"rate": self._rate, "sizes": sizes, "probabilities": self._probabilities}
+
+    def _with_numbers(self, queues: Queues) -> Self:
+        order = queues.order(self._labels or [], "JointBatches sizes")
+        return type(self)(self._rate, self._sizes[:, order], self._probabilities)
+
+    def _faster(self, factor: float) -> JointBatches:
+        given = self if self._origin is None else self._origin[0]
+        return JointBatches(self._rate * factor, given._arguments()["sizes"], self._probabilities)

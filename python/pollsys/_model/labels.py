@@ -1,0 +1,208 @@
+"""Input that carries labels: dicts, Series and DataFrames.
+
+`pivot`, `crosstab` and `value_counts` sort what they return, so such input is never read by
+position unless its labels say nothing.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+
+from pollsys import _checks as check
+from pollsys._errors import ModelError
+from pollsys._model.value import Value
+
+Label: TypeAlias = str | int
+
+LARGEST_COUNT = 10**7
+
+
+def is_pandas(value: object) -> bool:
+    return hasattr(value, "iloc")
+
+
+def labels_of(index: Any) -> list[Any] | None:
+    """Those of a pandas axis, or None if they only number its rows, in order."""
+    labels: list[Any] = index.tolist()
+    numbered = index.dtype.kind in "iu" and index.is_monotonic_increasing and index.is_unique
+    if numbered and (index.name is None or labels == list(range(len(labels)))):
+        return None
+    return labels
+
+
+def _misfit(name: str, given: Sequence[Any], wanted: Sequence[Any], what: str) -> ModelError:
+    have, known = set(given), set(wanted)
+    faults = {
+        "unknown": [label for label in given if label not in known],
+        "missing": [label for label in wanted if label not in have],
+        "repeated": [label for label, count in Counter(given).items() if count > 1],
+    }
+    found = "; ".join(f"{fault}: {check.show(some)}" for fault, some in faults.items() if some)
+    return ModelError(
+        f"{name} is labelled {check.show(list(given))}, but {what} are {check.show(list(wanted))} "
+        f"({found}); to go by position, pass a list or an array"
+    )
+
+
+def positions(given: Sequence[Any], wanted: Sequence[Any], name: str, what: str) -> list[int]:
+    """Where each wanted label stands among those given."""
+    if list(given) == list(wanted):
+        return list(range(len(given)))
+    at = {label: k for k, label in enumerate(given)}
+    if not len(at) == len(given) == len(wanted) or at.keys() != set(wanted):
+        raise _misfit(name, given, wanted, what)
+    return [at[label] for label in wanted]
+
+
+def aligned(value: Any, axis: int, like: Any, name: str, what: str) -> Any:
+    """A Series or DataFrame with one axis in the order of the pandas index `like`.
+
+    Anything else stays as it is, and so does an axis that only numbers its rows.
+    """
+    if like is None or not is_pandas(value):
+        return value
+    index = value.axes[axis]
+    if labels_of(index) is None and set(index) != set(like):
+        return value
+    order = positions(index.tolist(), like.tolist(), name, what)
+    return value.take(order, axis=axis % value.ndim)
+
+
+def by_state(vector: Any, matrices: Sequence[Any], names: Sequence[str]) -> list[Any]:
+    """A vector (or None) and square matrices, with all their axes in one order of the states."""
+    parts = [vector, *matrices]
+    like = next((part.index for part in parts[::-1] if is_pandas(part)), None)
+    if like is not None and labels_of(like) is None:
+        return parts
+    if like is not None and not all(is_pandas(part) for part in parts if part is not None):
+        like = like if like.dtype.kind not in "iu" else like.sort_values()
+    for k, name in enumerate(names):
+        for axis in range(getattr(parts[k], "ndim", 0)):
+            parts[k] = aligned(parts[k], axis, like, name, "the states")
+    return parts
+
+
+def by_value(probabilities: Any, values: Any, name: str) -> Any:
+    """Probabilities in the order of their values. A dict or a Series may be labelled by value."""
+    if isinstance(probabilities, Mapping):
+        given, masses = list(probabilities), list(probabilities.values())
+    elif not is_pandas(probabilities) or probabilities.ndim != 1:
+        return probabilities
+    else:
+        index = probabilities.index
+        given, masses = index.tolist(), probabilities.to_numpy()
+        counted = index.name is not None or probabilities.name in ("count", "proportion")
+        if is_pandas(values) and set(values.index) == set(given) and not counted:
+            return aligned(probabilities, 0, values.index, name, "the rows of the values")
+        if is_pandas(values) and values.index.equals(index):
+            return probabilities
+        numbers = all(isinstance(label, Real) for label in given)
+        if not numbers or (given == list(range(len(given))) and not counted):
+            return probabilities
+        if not counted and index.dtype.kind in "iu" and set(given) != set(np.ravel(values)):
+            return probabilities  # They are the row numbers of a frame.
+    return [masses[k] for k in positions(given, np.ravel(values).tolist(), name, "the values")]
+
+
+def by_count(masses: Any, name: str) -> Any:
+    """The probabilities of 0, 1, 2... A dict or Series is labelled by count, perhaps with gaps."""
+    if not (isinstance(masses, Mapping) or (is_pandas(masses) and masses.ndim == 1)):
+        return masses
+    given = list(masses.keys())
+    counts = [check.whole(label, f"a label of {name}", 0, LARGEST_COUNT) for label in given]
+    if len(set(counts)) < len(counts):
+        raise _misfit(name, counts, sorted(set(counts)), "the counts")
+    full = np.zeros(max(counts, default=-1) + 1)
+    full[counts] = check.array([mass for _, mass in masses.items()], name)
+    return full
+
+
+class Queues:
+    """Finds the queues of a model by name or by number."""
+
+    def __init__(self, labels: Sequence[Label]) -> None:
+        self.labels = list(labels)
+        self._numbers = {label: k for k, label in enumerate(labels)}
+
+    def numbers(self, given: Sequence[Any], name: str) -> list[int]:
+        # A table of data may hold as numbers what the queues have as names: product codes, say.
+        if not any(isinstance(label, str) for label in given):
+            named = [self._numbers.get(str(label)) for label in given]
+            if None not in named:
+                return [k for k in named if k is not None]
+        found = []
+        for label in given:
+            if isinstance(label, str) and label not in self._numbers:
+                raise ModelError(
+                    f"{name} has the queue {check.show(label)}, "
+                    f"but the queues are {check.show(self.labels)}"
+                )
+            found.append(self._numbers[label] if isinstance(label, str) else label)
+        return found
+
+    def order(self, given: Sequence[Any], name: str) -> list[int]:
+        """Where each queue stands among the labels given."""
+        if all(isinstance(label, int) or label in self._numbers for label in given):
+            numbers = self.numbers(given, name)
+            if sorted(numbers) == list(range(len(self.labels))):
+                return sorted(range(len(numbers)), key=numbers.__getitem__)
+        raise _misfit(name, given, self.labels, "the queues")
+
+    def in_order(self, values: Any, name: str) -> Any:
+        """A Series or dict that is labelled by queue, put in order. Anything else is as it was."""
+        if isinstance(values, Mapping):
+            given, items = [plain(label) for label in values], list(values.values())
+        elif is_pandas(values) and values.ndim == 1 and labels_of(values.index) is not None:
+            given, items = values.index.tolist(), values.tolist()
+            if values.index.name is None and values.index.dtype.kind in "iu":
+                # These may as well be the row numbers of a sorted frame as the queues' numbers.
+                wanted = [int(x) if str(x).isdecimal() else x for x in self.labels]
+                return [items[k] for k in positions(given, wanted, name, "the queues")]
+        else:
+            return values
+        return [items[k] for k in self.order(given, name)]
+
+
+def plain(label: Any) -> Any:
+    return label.item() if isinstance(label, np.generic) else label
+
+
+def as_label(value: Any, name: str, most: int) -> Label:
+    return str(value) if isinstance(value, str) else check.whole(value, name, 0, most)
+
+
+def _numbered_again(given: NamesQueues, labels: list[Label]) -> NamesQueues:
+    return given._for_queues(labels)
+
+
+class NamesQueues(Value):
+    """A part of a model that may give queues by name.
+
+    The model holds a copy that has their numbers. The copy remembers the names, so that it stays
+    right in a model whose queues stand in another order.
+    """
+
+    __slots__ = ("_has_names", "_origin")
+    _has_names: bool
+    _origin: tuple[Self, list[Label]] | None
+
+    def _with_numbers(self, queues: Queues) -> Self:
+        raise NotImplementedError
+
+    def _for_queues(self, labels: list[Label]) -> Self:
+        if self._origin is not None:
+            given, earlier = self._origin
+            return self if labels == earlier else given._for_queues(labels)
+        if not self._has_names:
+            return self
+        numbered = self._with_numbers(Queues(labels))
+        numbered._origin = self, labels
+        return numbered
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return super().__reduce__() if self._origin is None else (_numbered_again, self._origin)

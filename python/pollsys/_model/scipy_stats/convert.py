@@ -1,0 +1,119 @@
+"""A variable with a twin of ours becomes that twin, and a discrete one becomes Discrete.
+
+Any other keeps its moments for the formulas, and a table of quantiles for the simulator.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+
+import numpy as np
+
+from pollsys._errors import ModelError
+from pollsys._model.discrete import Discrete
+from pollsys._model.scipy_stats.moments import moments_of
+from pollsys._model.scipy_stats.quantiles import Quantiles, table_of
+from pollsys._model.scipy_stats.variable import Frozen, Variable, quietly
+from pollsys._model.times import (
+    Exponential,
+    Gamma,
+    Lognormal,
+    Origin,
+    Pareto,
+    Time,
+    Uniform,
+    Weibull,
+)
+
+MOST_ATOMS = 2**20
+NEGLIGIBLE, TOLERABLE = (
+    1e-10,
+    1e-5,
+)  # shares of a discrete second moment in the last half of a table
+TWINS = {"gamma": Gamma, "erlang": Gamma, "lognorm": Lognormal, "weibull_min": Weibull}
+
+
+def _discrete(variable: Variable, name: str) -> Discrete:
+    """By its masses alone, as its tail need not be a step function."""
+    if isinstance(variable, Frozen) and hasattr(variable.kind, "xk"):
+        listed = variable.kind
+        return Discrete(listed.xk + (variable.given.support()[0] - listed.xk[0]), listed.pk)
+    whole, shift = variable.whole_part()
+    start, high = map(float, whole.given.support())
+    if whole.has_cdf and whole.at("cdf", start + 1024) < 1e-30:
+        start = max(start, float(whole.at("ppf", 1e-15)))
+    masses = np.zeros(0)
+    while True:
+        count = int(min(max(2 * len(masses), 64), high - start + 1))
+        masses = np.append(masses, whole.at("pmf", start + np.arange(len(masses), count)))
+        values = np.maximum(start + shift + np.arange(count), 0)
+        squares = masses * np.square(values - masses @ values)
+        last = squares[count // 2 :].sum() / max(squares.sum(), 1e-300)
+        found, full = abs(masses.sum() - 1) < 1e-8, count >= MOST_ATOMS
+        if count > high - start or (found and last < (TOLERABLE if full else NEGLIGIBLE)):
+            break
+        if full:
+            raise ModelError(
+                f"{name} spreads over more than {MOST_ATOMS:,} values, or its tail is too heavy to "
+                "be cut off there; give a Discrete of the values that you want"
+            )
+    if not abs(masses.sum() - 1) < 1e-6:
+        raise ModelError(f"the probabilities of {name} must sum to 1, not {masses.sum():.6g}")
+    kept = np.flatnonzero(masses > 1e-40)
+    return Discrete(values[kept], masses[kept] / masses.sum())
+
+
+def _twin(variable: Variable, low: float, high: float) -> Time | None:
+    family = variable.family
+    if family == "uniform":
+        return Uniform(low, high)
+    if not isinstance(variable, Frozen) or family not in (*TWINS, "expon", "pareto"):
+        return None
+    mean, variance = variable.reported() or (math.nan, math.nan)
+    if not 0 < mean < math.inf:
+        return None
+    if family == "pareto":
+        shape = variable.parameters["b"]
+        return Pareto(mean, shape) if math.isclose(mean * (1 - 1 / shape), low) else None
+    if low > 0 or not 0 < variance < math.inf:
+        return None
+    return Exponential(mean) if family == "expon" else TWINS[family](mean, variance / mean**2)
+
+
+def _support(variable: Variable, name: str) -> tuple[float, float]:
+    low, high = variable.given.support()
+    if np.ndim(low):
+        raise ModelError(f"{name} must be one distribution, not an array of {np.size(low)}")
+    if not low <= high:
+        raise ModelError(f"{name} has parameters that its distribution does not allow")
+    # A bound of 0 that was reached by a shift and a scale may be off by a rounding error.
+    if low < 0 and not (low > -math.inf and -low < 1e-12 * float(variable.at("ppf", 0.9))):
+        raise ModelError(
+            f"{name} must not take negative values, but its values start at {low:.6g}; "
+            + variable.remedy()
+        )
+    return max(float(low), 0.0), float(high)
+
+
+def _convert(variable: Variable, name: str) -> Time:
+    low, high = _support(variable, name)
+    if variable.discrete:
+        time = _discrete(variable, name)
+        time._origin = Origin(variable.given)
+        return time
+    if (twin := _twin(variable, low, high)) is not None:
+        return twin
+    mean, variance, finite = moments_of(variable, low, high, name)
+    table = partial(table_of, variable, low, high)
+    return Quantiles.lazy(mean, variance / mean**2, finite, table, Origin(variable.given))
+
+
+def time_of(variable: Variable, name: str) -> Time:
+    try:
+        with quietly():
+            return _convert(variable, name)
+    except ModelError:
+        raise
+    except (ArithmeticError, RuntimeError, ValueError) as error:
+        raise ModelError(f"SciPy cannot evaluate {name}: {error}") from error

@@ -1,0 +1,150 @@
+"""The moments of a continuous variable, by integration.
+
+SciPy's formulas may give a number for a moment that does not exist, and where it has no formula it
+can take minutes. So the tail decides which moments exist, and a formula only adds digits.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from pollsys._checks import Floats
+from pollsys._errors import ModelError
+from pollsys._model.scipy_stats.variable import Variable
+
+LEVELS = np.array([1e-6, 0.05, 0.5, 0.95, 1 - 1e-6])
+ORDERS = np.arange(3)
+TOLERANCE, ACCEPTED = 1e-9, 1e-5  # relative: what is asked of an integral, and what must be had
+BORDER = 0.002  # A tail whose power is so near the order of a moment is taken not to have it.
+
+
+class Moments(NamedTuple):
+    mean: float
+    variance: float
+    finite: int  # how many of the first four are
+
+
+class Tail(NamedTuple):
+    """Beyond `end`, P(X > x) is `mass` (x / end)^-power."""
+
+    end: float
+    mass: float
+    power: float
+
+
+def _far_tail(variable: Variable, start: float, scale: float) -> Tail:
+    """Follows it from `start` for as long as SciPy's values can be trusted."""
+    name, least = ("pdf", 1e-100) if variable.has_density else ("sf", 1e-12)
+    x, weight = np.zeros(0), np.zeros(0)
+    for first in range(0, 96, 8):  # A few at a time, as some densities are slow far out.
+        more = start + scale * (2.0 ** np.arange(first, first + 8) - 1)
+        x = np.append(x, more)
+        weight = np.append(weight, variable.at(name, more) * (more if name == "pdf" else 1))
+        good = np.isfinite(weight) & (weight > least)
+        good[1:] &= (weight[1:] < weight[:-1]) | (x[1:] < 4 * start)
+        if not good.all():
+            break
+    count = len(x) if good.all() else int(good.argmin())
+    if count < 2:
+        return Tail(float(x[count]), 0, math.inf)
+    # Rounding spoils the last values of a density that is the difference of two numbers.
+    powers = -np.diff(np.log(weight[:count])) / np.diff(np.log(x[:count]))
+    steady = np.flatnonzero(abs(np.diff(powers)) < 1e-4 * powers[1:])
+    last = int(steady[-1]) + 1 if len(steady) else count - 2
+    power = float(powers[last])
+    if len(steady) == 0 and count < len(x) and power > 4:
+        return Tail(float(x[count]), 0, math.inf)
+    mass = weight[last + 1] / (max(power, 1) if name == "pdf" else 1)
+    return Tail(float(x[last + 1]), float(mass), power)
+
+
+def _integral(function: Callable[[Floats], Floats], a: float, b: float) -> Floats:
+    """The value and its error, for each order."""
+    from scipy.integrate import cubature
+
+    if not a < b:
+        return np.zeros((2, len(ORDERS)))
+
+    def finite(x: Floats) -> Floats:
+        return np.nan_to_num(function(x), posinf=0, neginf=0)
+
+    found = cubature(finite, [a], [b], rtol=TOLERANCE, atol=TOLERANCE / 100, max_subdivisions=100)
+    return np.array([found.estimate, found.error])
+
+
+def _about_median(variable: Variable, marks: Floats, scale: float, tail: Tail | None) -> Floats:
+    """E[Z^k] and its error, for Z = (X - median) / scale. `marks` cut the support into pieces."""
+    median = marks[3]
+
+    def by_density(z: Floats) -> Floats:
+        return z**ORDERS * variable.at("pdf", median + scale * z) * scale
+
+    def by_cdf(z: Floats) -> Floats:
+        """It is bounded and continuous, where a density may be neither."""
+        x = median + scale * z
+        beyond = variable.at("sf", x) if z[0] > 0 else -variable.at("cdf", x)
+        return ORDERS * z ** np.maximum(ORDERS - 1, 0) * beyond
+
+    body = by_cdf if variable.has_cdf else by_density
+    z = (marks - median) / scale
+    total: Floats = np.sum([_integral(body, a, b) for a, b in pairwise(z)], axis=0)
+    total[0, 0] += variable.has_cdf
+    if tail is None:
+        return total
+    # 1 - cdf is lost to rounding far out, so the density takes over there if it can.
+    switch = variable.has_cdf and variable.has_density
+    offset = z[-1] ** ORDERS if switch else 0
+
+    def far(log_z: Floats) -> Floats:
+        at = np.exp(log_z)
+        if not switch:
+            return body(at) * at
+        return (at**ORDERS - offset) * variable.at("pdf", median + scale * at) * scale * at
+
+    end = (tail.end - median) / scale
+    middle = min(math.log(z[-1]) + 2, math.log(end))
+    total += _integral(far, math.log(z[-1]), middle) + _integral(far, middle, math.log(end))
+    if tail.mass:
+        exists = tail.power > ORDERS + BORDER
+        share = (tail.power if variable.has_density else ORDERS) / (tail.power - ORDERS)
+        total[0] += np.where(exists, tail.mass * (share * end**ORDERS - offset), 0)
+    return total
+
+
+def moments_of(variable: Variable, low: float, high: float, name: str) -> Moments:
+    marks = np.concatenate([[low], variable.at("ppf", LEVELS).clip(low, high), [high]])
+    scale = float(marks[4] - marks[2])
+    if not 0 < scale < math.inf or np.isnan(marks).any():
+        raise ModelError(f"{name} has no usable quantiles: SciPy gives {marks[1:-1].tolist()}")
+    tail, finite = None, 4
+    if high == math.inf:
+        marks = marks[:-2] if marks[-2] > marks[4] + 100 * scale else marks[:-1]
+        tail = _far_tail(variable, float(marks[-1]), max(scale, marks[-1] - marks[3]))
+        finite = int(min(math.ceil(min(tail.power, 9) - BORDER) - 1, 4))
+        if finite < 1:
+            raise ModelError(
+                f"{name} must have a finite mean, but its tail falls only like x**-{tail.power:.3g}"
+            )
+    (mass, first, second), errors = _about_median(variable, marks, scale, tail)
+    mean = float(marks[3] + scale * first)
+    variance = float(scale * scale * (second - first * first)) if finite > 1 else math.inf
+    doubt = max(scale * errors[1] / mean, errors[2] / second if finite > 1 else 0)
+    reported = variable.reported()
+    if reported is not None and abs(reported[0] - mean) <= (ACCEPTED + 10 * doubt) * mean:
+        if finite == 1:
+            return Moments(reported[0], variance, finite)
+        if abs(reported[1] - variance) <= (ACCEPTED + 10 * doubt) * variance:
+            return Moments(*reported, finite)
+    if abs(mass - 1) > ACCEPTED + 10 * errors[0]:
+        raise ModelError(f"the density of {name} must integrate to 1, not {mass:.6g}")
+    if not doubt < ACCEPTED:
+        raise ModelError(
+            f"the moments of {name} cannot be integrated to better than {doubt:.1g}; "
+            "pass Empirical with a large sample of it"
+        )
+    return Moments(mean, variance, finite)

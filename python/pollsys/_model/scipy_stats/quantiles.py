@@ -1,0 +1,190 @@
+"""Continuous times as tables of quantiles, so that the simulator never calls Python for a draw."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cache
+from itertools import count
+from types import SimpleNamespace
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pollsys import _checks as check
+from pollsys._checks import Floats
+from pollsys._core import TimeLaw
+from pollsys._errors import ModelError
+from pollsys._model.outline import OUTLINE_MASSES, OUTLINE_TAILS
+from pollsys._model.scipy_stats.variable import Variable, quietly
+from pollsys._model.times import Origin, Time
+
+STEPS, HALVINGS = 64, 40  # The layout that `quantiles` in cpp/random/sampler.cpp reads.
+_STEP = np.arange(STEPS * HALVINGS + 1)
+TAILS = np.ldexp(1 - _STEP % STEPS / (2 * STEPS), -1 - _STEP // STEPS)
+MOST_CALLS = 100_000  # of a density
+
+Table: TypeAlias = tuple[Floats, Floats]  # the lower quantiles at TAILS, and the upper ones
+
+
+def mended(lower: Floats, upper: Floats) -> Table:
+    """Some distributions lose their far tails to rounding. The last good quantile stands in."""
+    return (
+        np.fmin.accumulate(np.where(lower >= 0, lower, np.nan)),
+        np.fmax.accumulate(np.where(np.isfinite(upper), upper, np.nan)),
+    )
+
+
+def _from_cdf(variable: Variable, low: float, high: float) -> Table:
+    """All roots at once, where SciPy's `ppf` would find them one by one."""
+    from scipy.optimize.elementwise import find_root
+
+    median = float(variable.at("ppf", 0.5))
+
+    def roots(name: str, marks: Floats) -> Floats:
+        """`marks` lead from beyond the median into the tail."""
+        tails = np.minimum.accumulate(np.nan_to_num(variable.at(name, marks)))
+        at = np.searchsorted(-tails, -TAILS).clip(1, len(marks) - 1)
+        bracket = np.sort([marks[at - 1], marks[at]], axis=0)
+
+        def excess(x: Floats, /, *levels: Any, **_: Any) -> Floats:
+            return np.asarray(variable.at(name, x) - levels[0])
+
+        found = find_root(
+            excess, (bracket[0], bracket[1]), args=(TAILS,), tolerances={"xrtol": 1e-13}
+        )
+        return np.where(found.success, found.x, np.nan)
+
+    steps = 2.0 ** np.arange(-30, 90) * (median - low)
+    lower = np.concatenate(
+        [[min(median + steps[0], high)], low + steps[30] / 2.0 ** np.arange(200), [low]]
+    )
+    return roots("cdf", lower), roots("sf", np.append(low, np.minimum(median + steps, high)))
+
+
+class _TooSlow(Exception):
+    pass
+
+
+def _from_density(variable: Variable, low: float, high: float) -> Table | None:
+    """By UNU.RAN's polynomial inversion, which needs a bounded density without gaps."""
+    from scipy.stats.sampling import NumericalInversePolynomial, UNURANError
+
+    calls = count()
+
+    def pdf(x: float) -> float:
+        if next(calls) > MOST_CALLS:
+            raise _TooSlow
+        return float(variable.given.pdf(x))
+
+    density: Any = SimpleNamespace(pdf=pdf)
+    levels = np.array([0.001, 0.5, 0.999])
+    known = variable.at("ppf", levels)
+    try:
+        inverse = NumericalInversePolynomial(
+            density,
+            center=known[1],
+            domain=(low, high),
+            order=7,
+            u_resolution=1e-12,
+            random_state=0,
+        )
+    except (UNURANError, ValueError, _TooSlow):
+        return None
+    if not np.allclose(inverse.ppf(levels), known, rtol=0, atol=1e-5 * (known[2] - known[0])):
+        return None
+    return inverse.ppf(TAILS), inverse.ppf(1 - TAILS)
+
+
+def table_of(variable: Variable, low: float, high: float) -> Table:
+    with quietly():
+        table = None
+        if not variable.has_quantiles:
+            table = (_from_cdf if variable.has_cdf else _from_density)(variable, low, high)
+        return mended(*(table or (variable.at("ppf", TAILS), variable.at("isf", TAILS))))
+
+
+class Quantiles(Time):
+    """A continuous time, by its quantiles at fixed lower and upper tail probabilities."""
+
+    __slots__ = ("_moments", "_origin", "_table")
+    _kind = "quantiles"
+
+    def __init__(
+        self, mean: float, scv: float, moments: int, lower: ArrayLike, upper: ArrayLike
+    ) -> None:
+        self._set(mean, scv, moments, lambda: (lower, upper), None)
+        self._table()
+
+    @classmethod
+    def lazy(
+        cls, mean: float, scv: float, moments: int, make: Callable[[], Table], origin: Origin | None
+    ) -> Quantiles:
+        """The table is made when it is first needed. The formulas never need it."""
+        time = cls.__new__(cls)
+        time._set(mean, scv, moments, make, origin)
+        return time
+
+    def _set(
+        self, mean: float, scv: float, moments: int, make: Callable[[], Any], origin: Origin | None
+    ) -> None:
+        def checked() -> Table:
+            given = make()
+            lower = check.array(given[0], "Quantiles lower")
+            upper = check.array(given[1], "Quantiles upper")
+            if not len(lower) == len(upper) == len(TAILS) or upper[-1] == 0:
+                raise ModelError(
+                    f"Quantiles lower and upper must each hold {len(TAILS)} times, not all 0"
+                )
+            return lower, upper
+
+        self._mean = check.positive(mean, "Quantiles mean")
+        self._moments = check.whole(moments, "Quantiles moments", 1, 4)  # how many are finite
+        self._scv = check.number(scv, "Quantiles scv") if self._moments > 1 else math.inf
+        self._table: Callable[[], Table] = cache(checked)
+        self._origin = origin
+
+    def _arguments(self) -> dict[str, Any]:
+        lower, upper = self._table()
+        return super()._arguments() | {"moments": self._moments, "lower": lower, "upper": upper}
+
+    def _scaled(self, factor: float) -> Time:
+        def table() -> Table:
+            lower, upper = self._table()
+            return lower * factor, upper * factor
+
+        origin = self._origin and self._origin.scaled(factor)
+        return Quantiles.lazy(self._mean * factor, self._scv, self._moments, table, origin)
+
+    def _has_moment(self, order: int) -> bool:
+        return order <= self._moments
+
+    def _drawn(self) -> tuple[Floats, float]:
+        """The table as it is drawn from, and its second moment.
+
+        Straight lines between quantiles miss the mean by some 1e-5, which a high load would
+        magnify. So the table is scaled to have the true mean.
+        """
+        table, masses = np.array(self._table()), -np.diff(TAILS)
+        a, b, ends = table[:, :-1], table[:, 1:], table[:, -1]
+        factor = self._mean / ((a + b).sum(axis=0) @ masses / 2 + TAILS[-1] * ends.sum())
+        square = (a * a + a * b + b * b).sum(axis=0) @ masses / 3 + TAILS[-1] * ends @ ends
+        return table * factor, float(square * factor**2)
+
+    def _least(self) -> float:
+        return float(self._table()[0][-1])
+
+    def _lost_share(self) -> float:
+        return 1 - self._drawn()[1] / (self._mean**2 * (1 + self._scv))
+
+    def _random_outline(self) -> tuple[Floats, Floats]:
+        lower, upper = self._table()
+        tails, values = np.append(1 - TAILS[::-1], TAILS), np.append(lower[::-1], upper)
+        return np.interp(-OUTLINE_TAILS, -tails, values), OUTLINE_MASSES
+
+    def _random_law(self) -> TimeLaw:
+        return TimeLaw("quantiles", self._drawn()[0], None)
+
+    def __repr__(self) -> str:
+        return f"<scipy.stats time with mean {self._mean:g} and scv {self._scv:g}>"

@@ -1,0 +1,129 @@
+"""One face for SciPy's frozen distributions and its newer random variables."""
+
+from __future__ import annotations
+
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from pollsys._checks import Floats
+from pollsys._errors import ModelError
+
+_WARNING_FILTERS = threading.RLock()  # Two threads could restore them in the wrong order.
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Without SciPy's own warnings about the far tails."""
+    with _WARNING_FILTERS, warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        yield
+
+
+class Variable:
+    """A newer random variable. SciPy works out each function that it has no formula for."""
+
+    family = ""  # the name of a distribution that comes with SciPy
+    has_density = has_cdf = has_quantiles = True  # by a formula of its own
+
+    def __init__(self, given: Any) -> None:
+        self.given = given
+        self.discrete = any(k.__name__ == "DiscreteDistribution" for k in type(given).__mro__)
+
+    def _function(self, name: str) -> Callable[[Any], Any]:
+        function: Callable[[Any], Any] = getattr(
+            self.given, {"sf": "ccdf", "ppf": "icdf", "isf": "iccdf"}.get(name, name)
+        )
+        return function
+
+    def at(self, name: str, x: Any) -> Floats:
+        """Its "pdf", "cdf", "sf", "ppf" or "isf"."""
+        return np.asarray(self._function(name)(x), dtype=np.float64)
+
+    def reported(self) -> tuple[float, float] | None:
+        """The mean and variance, if SciPy has them quickly. They need not exist."""
+        return float(self.given.mean()), float(self.given.variance())
+
+    def whole_part(self) -> tuple[Variable, float]:
+        """A discrete variable on the whole numbers, and what is added to it."""
+        return self, 0.0
+
+    def remedy(self) -> str:
+        """For values below 0."""
+        return "cut it off there with scipy.stats.truncate(X, lb=0)"
+
+
+class Frozen(Variable):
+    def __init__(self, given: Any) -> None:
+        from scipy import stats
+
+        self.given = given
+        self.kind: Any = getattr(given, "dist", given)
+        self.discrete = isinstance(self.kind, stats.rv_discrete)
+        if type(self.kind) is type(getattr(stats, str(self.kind.name), None)):
+            self.family = str(getattr(given, "dist", given).name)
+        base = stats.rv_discrete if self.discrete else stats.rv_continuous
+
+        def defines(*names: str) -> bool:
+            return any(getattr(type(self.kind), n, None) is not getattr(base, n) for n in names)
+
+        self.has_density = self.discrete or defines("_pdf", "_logpdf")
+        self.has_cdf, self.has_quantiles = defines("_cdf"), defines("_ppf")
+        self._has_moments = defines("_stats", "_munp")
+        names = [*(self.kind.shapes or "").replace(",", " ").split(), "loc", "scale"]
+        self.parameters = dict(zip(names, getattr(given, "args", ()), strict=False))
+        self.parameters |= getattr(given, "kwds", {})
+
+    def _function(self, name: str) -> Callable[[Any], Any]:
+        function: Callable[[Any], Any] = getattr(self.given, name)
+        return function
+
+    def reported(self) -> tuple[float, float] | None:
+        if not self._has_moments:
+            return None
+        mean, variance = self.given.stats(moments="mv")
+        return float(mean), float(variance)
+
+    def whole_part(self) -> tuple[Variable, float]:
+        shift = float(self.parameters.get("loc", 0))
+        return Frozen(self.kind(**self.parameters | {"loc": 0})) if shift else self, shift
+
+    def remedy(self) -> str:
+        loc, scale = (float(self.parameters.get(*pair)) for pair in (("loc", 0), ("scale", 1)))
+        if self.family == "norm":
+            return (
+                "cut it off there with "
+                f"scipy.stats.truncnorm({-loc / scale!r}, numpy.inf, loc={loc!r}, scale={scale!r})"
+            )
+        name = f"scipy.stats.{self.family}" if self.family else "distribution"
+        if self.discrete:
+            return "give a Discrete of the values that you want"
+        if self.given.support()[0] == loc:
+            return f"fit it with its start fixed at 0, as in {name}.fit(data, floc=0)"
+        shapes = ", ".join(
+            f"{k}={float(v)!r}" for k, v in self.parameters.items() if k not in ("loc", "scale")
+        )
+        return (
+            f"cut it off there with scipy.stats.truncate(scipy.stats.make_distribution({name})"
+            f"({shapes}) * {scale!r} + {loc!r}, lb=0)"
+        )
+
+
+def as_variable(value: Any, name: str) -> Variable | None:
+    """None if it is not from scipy.stats."""
+    if hasattr(value, "iccdf") and hasattr(value, "support") and not isinstance(value, type):
+        return Variable(value)
+    stats = sys.modules.get("scipy.stats") if hasattr(value, "ppf") else None
+    if stats is None:
+        return None
+    families = stats.rv_continuous, stats.rv_discrete
+    if isinstance(value, families) and value.numargs and not hasattr(value, "xk"):
+        raise ModelError(
+            f"{name} must be frozen: call scipy.stats.{value.name} with its parameters"
+        )
+    return Frozen(value) if isinstance(getattr(value, "dist", value), families) else None

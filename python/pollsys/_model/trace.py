@@ -1,0 +1,84 @@
+"""Recorded arrivals."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from pollsys import _checks as check
+from pollsys._checks import Floats
+from pollsys._core import SourcePlan
+from pollsys._errors import ModelError
+from pollsys._model import durations
+from pollsys._model.arrivals import Arrivals
+from pollsys._model.labels import aligned, is_pandas
+
+
+def _present(times: Any, service: Any) -> tuple[Any, Any]:
+    """Without the customers whose arrival time is masked."""
+    if is_pandas(times):
+        service = aligned(service, 0, times.index, "Trace service", "the rows of times")
+    if np.ndim(service) == 1 and np.ndim(times) == 1 and len(service) != len(times):
+        raise ModelError(f"Trace has {len(times):,} times but {len(service):,} services")
+    if not isinstance(times, np.ma.MaskedArray) or times.ndim != 1:
+        return times, service
+    if np.ndim(service) == 1:
+        service = np.asanyarray(service)[~np.ma.getmaskarray(times)]
+    return times.compressed(), service
+
+
+class Trace(Arrivals):
+    """Recorded arrival times (not the gaps between them), in order and counted from `start`.
+
+    `service` may give each customer's own service time, in place of the queue's. Durations and
+    time stamps need the model's `unit`, such as "min". The attribute `times` has them as numbers,
+    counted from 0.
+    """
+
+    __slots__ = ("_service", "_times")
+    _kind = "trace"
+
+    def __init__(
+        self, times: Any, service: Any = None, *, start: Any = 0, unit: Any = None
+    ) -> None:
+        name = "Trace times"
+        try:
+            times, service = _present(times, service)
+        except ValueError as error:
+            if isinstance(error, ModelError):
+                raise
+            raise ModelError(f"{name} and service must be flat lists") from None
+        durations.check_needed(unit, name, times, service)
+        elapsed = durations.since(times, start, unit, name)
+        check.reject_where(elapsed < 0, elapsed, name, "no earlier than the start")
+        self._times = check.array(elapsed, name)
+        rule = "no earlier than the one before"
+        if check.clock_kind(times) == "time stamp":
+            rule += " (sort them; if the clocks went back, give their zone with tz_localize)"
+        check.reject_where(np.diff(self._times, prepend=0) < 0, self._times, name, rule)
+        self._service = None
+        if service is not None:
+            name = "Trace service"
+            self._service = check.array(durations.durations(service, unit, name), name)
+        # A trace that is all at time 0 has no rate of its own: it counts as one unit of time long.
+        self._customer_rate = len(self._times) / (float(self._times[-1]) or 1.0)
+        self._mates = 0.0
+        self._poisson = False
+
+    @property
+    def times(self) -> Floats:
+        return self._times
+
+    @property
+    def service(self) -> Floats | None:
+        return self._service
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"times": self._times, "service": self._service}
+
+    def _faster(self, factor: float) -> Arrivals:
+        return Trace(self._times / factor, self._service)
+
+    def _source(self) -> SourcePlan:
+        return SourcePlan("trace", self._customer_rate, None, self._times, None)
