@@ -5,6 +5,9 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include <chrono>
+#include <exception>
+#include <thread>
 #include <vector>
 
 #include "support/parallel.hpp"
@@ -36,16 +39,53 @@ const Row* rows_of(const Array& table) {
   return reinterpret_cast<const Row*>(table.data());
 }
 
+// Releases the GIL for its lifetime.
+//
+// When Python shuts down, a daemon thread that asks for the GIL is ended by unwinding its stack.
+// That would abort the process from a destructor, so such a thread sleeps until the exit instead.
+class WithoutGil {
+ public:
+  WithoutGil() : state_(PyEval_SaveThread()) {}
+  WithoutGil(const WithoutGil&) = delete;
+  ~WithoutGil() {
+    or_sleep([this] { PyEval_RestoreThread(state_); });
+  }
+
+  // Handles signals, and calls `poll` unless it is None. Throws what they raise.
+  void call(py::handle poll, std::uint64_t progress) {
+    bool fine = false;
+    or_sleep([&] {
+      PyEval_RestoreThread(state_);
+      fine = PyErr_CheckSignals() == 0;
+      if (!fine || poll.is_none()) return;
+      PyObject* result = PyObject_CallFunction(poll.ptr(), "K", 0ULL + progress);
+      fine = result != nullptr;
+      Py_XDECREF(result);
+    });
+    const auto error = fine ? nullptr : std::make_exception_ptr(py::error_already_set());
+    state_ = PyEval_SaveThread();
+    if (error) std::rethrow_exception(error);
+  }
+
+ private:
+  template <class Action>
+  static void or_sleep(Action action) {
+    try {
+      action();
+    } catch (...) {
+      for (;;) std::this_thread::sleep_for(std::chrono::hours(1));
+    }
+  }
+
+  PyThreadState* state_;
+};
+
 // Runs work(watch) without the GIL. Ctrl-C ends it, and so does an exception from `poll`, which
 // (unless None) is called now and then with the progress made.
 template <class Work>
 auto interruptible(Work work, py::handle poll = py::none()) {
-  Watch watch([poll](std::uint64_t progress) {
-    const py::gil_scoped_acquire acquire;
-    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-    if (!poll.is_none()) poll(progress);
-  });
-  const py::gil_scoped_release release;
+  WithoutGil python;
+  Watch watch([&](std::uint64_t progress) { python.call(poll, progress); });
   return work(watch);
 }
 
