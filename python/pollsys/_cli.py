@@ -67,11 +67,16 @@ def _evaluate(model: Model, arguments: argparse.Namespace) -> Result:
     return (simulate if arguments.command == "simulate" else Comparison)(model, **options)
 
 
+def _or_none(value: Any) -> Any:
+    """None for an estimate that does not exist."""
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
 def _records(result: Result) -> list[dict[str, Any]]:
-    """A row for each queue. An estimate that does not exist is None."""
+    """A row for each queue."""
     columns = {name: values.tolist() for name, values in result._columns().items()}
     return [
-        {"queue": label} | {k: v[i] if math.isfinite(v[i]) else None for k, v in columns.items()}
+        {"queue": label} | {k: _or_none(v[i]) for k, v in columns.items()}
         for i, label in enumerate(result._labels())
     ]
 
@@ -97,7 +102,8 @@ def _render(result: Result, model: Model, form: str) -> str:
         facts |= {
             key: getattr(result, key) for key in ("exact", "mean_cycle") if hasattr(result, key)
         }
-        return json.dumps(facts | {"load": model.load, "queues": _records(result)}, indent=2) + "\n"
+        facts = {key: _or_none(value) for key, value in (facts | {"load": model.load}).items()}
+        return json.dumps(facts | {"queues": _records(result)}, indent=2, allow_nan=False) + "\n"
     title = result._title().partition("\n")[0]  # The warnings go to stderr.
     return f"{title}\n{text_table(table_rows(result._labels(), result._columns(), whole=True))}\n"
 
@@ -119,8 +125,9 @@ def _run(arguments: argparse.Namespace) -> str:
             result = _evaluate(model, arguments)
     except ModelError as error:
         raise ModelError(f"{path}: {error}") from None
-    for warning in caught:
-        _complain(f"{path}: warning: {warning.message}")
+    notes = [str(warning.message) for warning in caught] + list(getattr(result, "_notes", ()))
+    for note in dict.fromkeys(notes):
+        _complain(f"{path}: warning: {note}")
     return _render(result, model, arguments.format)
 
 

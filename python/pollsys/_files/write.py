@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pollsys._errors import ModelError
+from pollsys._files.disk import sync, sync_folder_of
 from pollsys._files.format import MOST_BYTES, VERSION
 from pollsys._model.model import Model, as_model
 from pollsys._model.times import Constant
@@ -35,6 +36,10 @@ def toml_of(value: Any) -> str:
         return "{ " + ", ".join(_entries(value)) + " }"
     if isinstance(value, str):
         return '"' + re.sub(r'["\\\x00-\x1f\x7f]', lambda c: f"\\u{ord(c[0]):04x}", value) + '"'
+    if isinstance(value, dict) and not all(isinstance(key, tuple) for key in value):
+        return (
+            "{ " + ", ".join(f"{toml_of(str(k))} = {toml_of(v)}" for k, v in value.items()) + " }"
+        )
     if isinstance(value, dict):  # switch-over times by pair of queues
         pairs = (
             f"  {{ from = {i}, to = {j}, time = {toml_of(t)} }},\n" for (i, j), t in value.items()
@@ -69,20 +74,28 @@ def write_model(model: Model, path: str | os.PathLike[str]) -> None:
             f"{path}: the model takes {len(data) >> 20} MiB, "
             f"but the limit for a file is {MOST_BYTES >> 20} MiB"
         )
-    target = os.path.realpath(path)
-    if os.path.exists(target) and not os.path.isfile(target):  # A device must not be replaced.
-        with open(path, "wb") as file:
+    try:
+        _store(data, os.fspath(path))
+    except OSError as error:
+        raise type(error)(error.errno, error.strerror, os.fspath(path)) from None
+
+
+def _store(data: bytes, path: str) -> None:
+    stream = os.path.abspath(path).startswith(("/dev/std", "/dev/fd/", "/proc/self/fd/"))
+    if stream or (os.path.exists(path) and not os.path.isfile(path)):  # It must not be replaced.
+        with open(path, "ab") as file:
             file.write(data)
         return
+    target = os.path.realpath(path)
     draft = f"{target}.{os.urandom(4).hex()}.tmp"
     try:
         with open(draft, "xb") as file:
             file.write(data)
+            sync(file)
         if os.path.exists(target):
             os.chmod(draft, os.stat(target).st_mode)
         os.replace(draft, target)
-    except OSError as error:
-        raise type(error)(error.errno, error.strerror, os.fspath(path)) from None
+        sync_folder_of(target)
     finally:
         if os.path.exists(draft):
             os.remove(draft)
