@@ -6,7 +6,7 @@ import sys
 import threading
 import time
 from types import TracebackType
-from typing import Any
+from typing import Any, Protocol
 
 from pollsys import _checks as check
 
@@ -17,8 +17,12 @@ class Stopped(BaseException):
     """Ends a call on a worker thread, as KeyboardInterrupt does on the main one."""
 
 
+class Signal(Protocol):
+    def is_set(self) -> bool: ...
+
+
 class _Context(threading.local):
-    stop: threading.Event | None = None  # set by a sweep on the threads that work for it
+    stop: Signal | None = None  # set by a sweep on the threads that work for it
 
 
 context = _Context()

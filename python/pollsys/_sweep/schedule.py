@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import copy
-import pickle
 import sys
 import threading
 import time
@@ -16,7 +14,8 @@ from pollsys._errors import ModelError
 from pollsys._progress import context
 from pollsys._sweep.block import Block
 from pollsys._sweep.grid import Grid
-from pollsys._sweep.job import Job, Outcome, build_model
+from pollsys._sweep.job import Job, Outcome
+from pollsys._sweep.remote import Sender
 
 BLOCK_SECONDS = 0.25  # Long enough to hide the cost of a task, and little to lose in a crash.
 LARGEST_BLOCK = 4096
@@ -63,7 +62,7 @@ def _pump(
     schedule: Schedule,
     submit: Callable[[int, int], futures.Future[Outcome]],
     workers: Callable[[], int],
-    stop: threading.Event,
+    stop: Callable[[list[futures.Future[Outcome]]], None],
 ) -> None:
     pending: set[futures.Future[Outcome]] = set()
     try:
@@ -77,10 +76,11 @@ def _pump(
                 if outcome.failure is not None:
                     raise outcome.failure
     finally:
-        stop.set()
         running = [future for future in pending if not future.cancel()]
+        if pending:
+            stop(running)
         for future in futures.wait(running, GRACE).done:
-            if future.exception() is None:
+            if not future.cancelled() and future.exception() is None:
                 schedule.finish(future.result())
 
 
@@ -94,17 +94,9 @@ def run_on_threads(job: Job, schedule: Schedule, workers: int) -> None:
         return pool.submit(job.run, start, schedule.grid.points(start, end))
 
     try:
-        _pump(schedule, submit, lambda: workers, stop)
+        _pump(schedule, submit, lambda: workers, lambda _: stop.set())
     finally:
         pool.shutdown(wait=not schedule.remaining and sys.exc_info()[0] is None)
-
-
-def _can_pickle(item: object) -> bool:
-    try:
-        pickle.dumps(item)
-    except (pickle.PicklingError, AttributeError, TypeError):
-        return False
-    return True
 
 
 def check_executor(executor: Any) -> None:
@@ -132,21 +124,9 @@ def _width(executor: Any, workers: int | None) -> Callable[[], int]:
 
 
 def run_on_executor(job: Job, schedule: Schedule, executor: Any, workers: int | None) -> None:
-    width = _width(executor, workers)
-    if hasattr(executor, "get_executor"):  # A Dask client; its scheduler reruns the tasks it loses.
-        executor = executor.get_executor(pure=False)
-    build = None
-    if isinstance(executor, futures.ProcessPoolExecutor) and not _can_pickle(job):
-        # A lambda cannot be sent to another process, but the models that it builds can.
-        job = copy.copy(job)
-        build, job.build = job.build, None
-        if not _can_pickle(job):
-            raise ModelError("with a process pool, method must be a function defined in a module")
+    sender = Sender(job, executor)
 
     def submit(start: int, stop: int) -> futures.Future[Outcome]:
-        points = schedule.grid.points(start, stop)
-        built = None if build is None else [build_model(build, point) for point in points]
-        future: futures.Future[Outcome] = executor.submit(job.run, start, points, built)
-        return future
+        return sender.submit(start, schedule.grid.points(start, stop))
 
-    _pump(schedule, submit, width, threading.Event())
+    _pump(schedule, submit, _width(executor, workers), sender.stop.set)
