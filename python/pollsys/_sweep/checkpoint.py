@@ -9,19 +9,32 @@ from __future__ import annotations
 import json
 import os
 import sys
+import threading
 import time
 import zlib
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from pollsys._errors import ModelError
+from pollsys._files.disk import sync, sync_folder_of
 from pollsys._sweep.block import Block, column_of
 
-FORMAT, VERSION = "pollsys sweep checkpoint", 1
+FORMAT, VERSION = "pollsys sweep checkpoint", 2
 OPENING = json.dumps({"format": FORMAT})[:-1].encode()
+LONGEST_HEADER = 1 << 26
 SYNC_INTERVAL = 5.0  # seconds
+
+
+_OPENING = threading.Lock()
+_in_use: set[tuple[int, int]] = set()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_in_use.clear)
+
+
+def _identity(file: str | int) -> tuple[int, int]:
+    status = os.stat(file)
+    return status.st_dev, status.st_ino
 
 
 def _checksum(payload: bytes) -> bytes:
@@ -33,13 +46,19 @@ class Checkpoint:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self._path = os.fspath(path)
-        self._file = open(self._path, "a+b")  # noqa: SIM115 - open for the whole sweep
-        self._synced = time.monotonic()
+        self._synced, self._written = time.monotonic(), False
+        with _OPENING:
+            # A process has one lock on a file, and closing the file a second time would give it up.
+            if os.path.exists(self._path) and _identity(self._path) in _in_use:
+                raise self.refuse("is in use by another sweep")
+            self._file = open(self._path, "a+b")  # noqa: SIM115 - open for the whole sweep
+            self._identity = _identity(self._file.fileno())
+            _in_use.add(self._identity)
         try:
             self._lock()
             self.header = self._read_header()
         except BaseException:
-            self._file.close()
+            self.close()
             raise
 
     def refuse(self, reason: str) -> ModelError:
@@ -61,11 +80,11 @@ class Checkpoint:
 
     def _read_header(self) -> dict[str, Any] | None:
         self._file.seek(0)
-        line = self._file.readline(1 << 20)
+        line = self._file.readline(LONGEST_HEADER)
         if (
             not line.endswith(b"\n")
             and OPENING.startswith(line[: len(OPENING)])
-            and len(line) < 1 << 20
+            and len(line) < LONGEST_HEADER
         ):
             return None  # Empty, or cut off before any result was saved.
         try:
@@ -74,24 +93,27 @@ class Checkpoint:
             header = None
         if header is None:
             raise self.refuse("is not a pollsys checkpoint, or its first line is damaged")
-        if header.get("version") != VERSION:
-            raise self.refuse(f"has version {header.get('version')}, but only {VERSION} is known")
+        if header.get("version") not in range(1, VERSION + 1):
+            raise self.refuse(f"has version {header.get('version')}, but the latest is {VERSION}")
         return dict(header)
 
-    def blocks(self, sweep: dict[str, Any]) -> Iterator[Block]:
-        """Those saved, once the header shows that they belong to this sweep."""
-        if self.header is None:
-            return
-        for key, value in sweep.items():
-            if self.header.get(key) != value:
-                raise self.refuse(f"is from a different sweep: it differs in its {key}")
-        for line in self._file:
+    def read(self) -> tuple[list[Block], set[str]]:
+        """The blocks that were saved, and the inputs that changed while they were computed."""
+        blocks, changing = [], set()
+        for line in self._file if self.header is not None else ():
             checksum, _, payload = line.rstrip(b"\r\n").partition(b" ")
-            if payload and checksum == _checksum(payload):
-                record = json.loads(payload)
-                columns = {name: column_of(values) for name, values in record["columns"].items()}
-                columns["queue"] = np.array(record["columns"]["queue"], dtype=object)
-                yield Block(record["start"], np.array(record["rows"]), columns, record["models"])
+            if not payload or checksum != _checksum(payload):
+                continue
+            record = json.loads(payload)
+            if "changing" in record:
+                changing.update(record["changing"])
+                continue
+            columns = {name: column_of(values) for name, values in record["columns"].items()}
+            columns["queue"] = np.array(record["columns"]["queue"], dtype=object)
+            blocks.append(
+                Block(record["start"], np.array(record["rows"]), columns, record["models"])
+            )
+        return blocks, changing
 
     def begin(self, sweep: dict[str, Any]) -> None:
         if self.header is None:
@@ -109,15 +131,28 @@ class Checkpoint:
             "models": block.models,
             "columns": {name: values.tolist() for name, values in block.columns.items()},
         }
+        self._add(record)
+
+    def add_changing(self, names: list[str]) -> None:
+        self._add({"changing": names})
+
+    def _add(self, record: dict[str, Any]) -> None:
         payload = json.dumps(record, separators=(",", ":")).encode()
         self._write(_checksum(payload) + b" " + payload)
 
     def _write(self, line: bytes) -> None:
+        self._written = True
         self._file.write(line + b"\n")
         self._file.flush()
         if time.monotonic() > self._synced + SYNC_INTERVAL:
-            os.fsync(self._file.fileno())
+            sync(self._file)
             self._synced = time.monotonic()
 
     def close(self) -> None:
-        self._file.close()
+        try:
+            with self._file:
+                if self._written:
+                    sync(self._file)
+                    sync_folder_of(self._path)
+        finally:
+            _in_use.discard(self._identity)

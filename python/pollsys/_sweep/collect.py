@@ -26,8 +26,8 @@ def _result_columns(result: Any, model: Model) -> Mapping[str, Any]:
             columns["mean_cycle"] = result.mean_cycle
         if isinstance(result, SimulationResult):
             columns["seed"] = result.seed
-            if result.warnings:
-                columns["warning"] = "; ".join(result.warnings)
+            if notes := result._notes:
+                columns["warning"] = "; ".join(notes)
         return columns | {"method": result.method}
     if hasattr(result, "columns") and "queue" in result.columns:
         result = result.set_index("queue")
@@ -46,6 +46,12 @@ def _result_columns(result: Any, model: Model) -> Mapping[str, Any]:
 
 
 def _per_queue(name: str, values: Any, n: int) -> Any:
+    if check.clock_kind(values):
+        raise TypeError(
+            f'the result "{name}" must be in plain numbers: divide it by a unit of time'
+        )
+    if isinstance(values, np.ma.MaskedArray):
+        values = values.tolist()  # A masked value becomes None.
     if isinstance(values, np.ndarray) and values.shape == (n,) and values.dtype == np.float64:
         return values
     cells = np.asarray(values, dtype=None if hasattr(values, "dtype") else object)

@@ -27,7 +27,11 @@ def _check_count(count: int) -> None:
 
 
 def _plain(values: Iterable[Any]) -> list[Any]:
-    return [value.item() if isinstance(value, np.generic) else value for value in values]
+    """NumPy's numbers become Python's. Its durations do not, as they would lose their unit."""
+    return [
+        value.item() if isinstance(value, np.generic) and value.dtype.kind not in "mM" else value
+        for value in values
+    ]
 
 
 class Grid:
@@ -54,7 +58,7 @@ class Grid:
     @staticmethod
     def _axis(values: Any) -> Any:
         if isinstance(values, np.ndarray) and values.ndim == 0:
-            return [values.item()]
+            return [values[()]]
         if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
             return [values]
         if isinstance(values, set | frozenset):

@@ -1,6 +1,7 @@
-"""Text that identifies points, options and functions alike in every process and release.
+"""Text that identifies points alike in every process and release.
 
-Seeds and checkpoints rest on it, so a change here needs a new version of the checkpoint format.
+It must never change: the seeds of points rest on it, and so do checkpoints. Those of version 1 know
+the method and its options by it too.
 """
 
 from __future__ import annotations

@@ -20,7 +20,7 @@ from pollsys._simulation.simulate import simulate, simulate_quietly
 from pollsys._sweep.block import Block
 from pollsys._sweep.collect import Collector, columns_of, failure_columns
 from pollsys._sweep.grid import Point
-from pollsys._sweep.identity import canonical, point_seed
+from pollsys._sweep.identity import point_seed
 
 NAMES = ("solve", "approximate", "simulate", "mva", *METHODS)
 LARGEST_IN_BLOCK = 200  # queues
@@ -91,9 +91,6 @@ class Job:
             Settings(**options)
         elif options:
             raise ModelError(f'method "{method}" takes no options, but got {sorted(options)}')
-
-    def method_identity(self) -> str:
-        return canonical(self.method) if callable(self.method) else str(self.method)
 
     def _result(self, model: Model, point: Point) -> Any:
         method, options = self.method, self.options

@@ -1,4 +1,4 @@
-"""One sweep from start to end: resuming, running, and making the table."""
+"""Running a sweep, and making its table."""
 
 from __future__ import annotations
 
@@ -12,39 +12,8 @@ from pollsys._progress import Progress
 from pollsys._sweep import schedule as scheduling
 from pollsys._sweep.block import Block, merge
 from pollsys._sweep.checkpoint import Checkpoint
-from pollsys._sweep.collect import model_text
 from pollsys._sweep.grid import Grid
-from pollsys._sweep.identity import canonical, digest
-from pollsys._sweep.job import Job, build_model
-
-
-def resume(checkpoint: Checkpoint, job: Job, grid: Grid, seed_given: bool) -> list[Block]:
-    """The saved blocks, after checking that they belong here. Gives the job the saved seed."""
-    saved_seed = (checkpoint.header or {}).get("seed")
-    if not seed_given and saved_seed is not None:
-        job.seed = saved_seed
-    job.with_digest = True
-    sweep = {
-        "points": grid.size,
-        "grid": grid.identity(),
-        "method": job.method_identity(),
-        "options": canonical(job.options),
-        "seed": job.seed if job.random else None,
-        "common_random_numbers": job.common and job.random,
-    }
-    blocks: list[Block] = []
-    for block in sorted(checkpoint.blocks(sweep), key=lambda block: block.start):
-        if blocks and block.start < blocks[-1].stop:
-            continue
-        points = grid.points(block.start, block.stop)
-        if digest(model_text(build_model(job.build, point)) for point in points) != block.models:
-            raise checkpoint.refuse(
-                f"is from different models: build now gives others for points {block.start} "
-                f"to {block.stop - 1}"
-            )
-        blocks.append(block)
-    checkpoint.begin(sweep)
-    return blocks
+from pollsys._sweep.job import Job
 
 
 def run(

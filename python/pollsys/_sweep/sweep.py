@@ -44,6 +44,7 @@ def sweep(
     from pollsys._sweep.checkpoint import Checkpoint
     from pollsys._sweep.grid import Grid
     from pollsys._sweep.job import Job, check_call
+    from pollsys._sweep.resume import resumed
     from pollsys._sweep.schedule import check_executor
 
     points = Grid(grid)
@@ -55,8 +56,10 @@ def sweep(
     job.seed = as_seed(seed)
     with ExitStack() as stack:
         bar = stack.enter_context(Progress(progress, "points"))
-        saved = None if checkpoint is None else stack.enter_context(closing(Checkpoint(checkpoint)))
-        blocks = [] if saved is None else run.resume(saved, job, points, seed is not None)
+        saved, blocks = None, []
+        if checkpoint is not None:
+            saved = stack.enter_context(closing(Checkpoint(checkpoint)))
+            blocks = stack.enter_context(resumed(saved, job, points, seed is not None))
         run.run(job, points, blocks, saved, executor, workers, bar)
     frame, remark = run.table(job, points, blocks)
     if remark is not None:

@@ -1,0 +1,251 @@
+"""A checkpoint resumes exactly when the user's function would still give the same results."""
+
+import json
+import linecache
+import os
+import shutil
+import subprocess
+import sys
+import threading
+
+import numpy as np
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+from scipy import stats
+
+import pollsys as ps
+from helpers import DATA, MIXED
+from pollsys._sweep import source
+
+GRID = {"load": [0.2, 0.4, 0.5]}
+IMPORTS = (
+    "import dataclasses, functools, itertools, logging, time, types\n"
+    "import numpy as np, pandas as pd\n"
+)
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "sweep.checkpoint"
+
+
+def cell(code, with_source=True):
+    """Runs code as a notebook does, and returns its variables."""
+    code, name = IMPORTS + code, f"<cell {os.urandom(4).hex()}>"
+    if with_source:
+        linecache.cache[name] = (len(code), None, code.splitlines(True), name)
+    names = {"__name__": "__main__"}
+    exec(compile(code, name, "exec"), names)
+    return names
+
+
+def run(names, path):
+    options = names.get("options", {})
+    return ps.sweep(MIXED.with_load, GRID, names["f"], checkpoint=path, workers=1, **options)
+
+
+# Each is run with @ as 1, and then as 2.
+CHANGES = {
+    "a constant": "def f(m): return @",
+    "a default": "def f(m, x=@): return x",
+    "a keyword default": "def f(m, *, x=@): return x",
+    "a lambda's default": "f = lambda m, x=@: x",
+    "a global": "X = @\ndef f(m): return X",
+    "a global in a comprehension": "X = @\ndef f(m): return [X for _ in range(3)]",
+    "a dict": "X = {'deadline': @}\ndef f(m): return X['deadline']",
+    "a list": "X = [0, @]\ndef f(m): return X[1]",
+    "a long array": "X = np.append(np.zeros(9999), @)\ndef f(m): return X[-1]",
+    "a frame": "X = pd.DataFrame({'x': [@]})\ndef f(m): return X.x[0]",
+    "a namespace": "X = types.SimpleNamespace(x=@)\ndef f(m): return X.x",
+    "a dataclass": (
+        "@dataclasses.dataclass(slots=True)\nclass C: x: int\nX = C(@)\nf = lambda m: X.x"
+    ),
+    "a module": "X = types.ModuleType('mine'); X.x = @\ndef f(m): return X.x",
+    "a closure": "def make(x): return lambda m: x\nf = make(@)",
+    "a helper": "def g(): return @\ndef f(m): return g()",
+    "a helper's global": "X = @\ndef g(): return X\ndef f(m): return g()",
+    "a helper in a list": "G = [lambda: @]\ndef f(m): return G[0]()",
+    "a recursive helper": "def g(n): return g(n - 1) if n else @\ndef f(m): return g(2)",
+    "a cache": "f = functools.cache(lambda m, x=@: x)",
+    "a partial": "f = functools.partial(lambda m, x: x, x=@)",
+    "a vectorised helper": "g = np.vectorize(lambda x: @)\ndef f(m): return g(m.load).item()",
+    "a decorator": "def d(g): return functools.wraps(g)(lambda m: @ * g(m))\nf = d(lambda m: 1)",
+    "what is decorated": "def d(g): return functools.wraps(g)(lambda m: g(m))\nf = d(lambda m: @)",
+    "a callable's code": "class C:\n def __call__(s, m): return @\nf = C()",
+    "a class attribute": "class C:\n x = @\n def g(s, m): return s.x\nf = C().g",
+    "a base's property": (
+        "class B:\n x = property(lambda s: @)\nclass C(B): pass\nf = lambda m: C().x"
+    ),
+    "beside a count": "X = {'n': 0, 'x': @}\ndef f(m):\n X['n'] += 1\n return X['x']",
+    "printed and used": "X = @\ndef f(m):\n print(X)\n return X",
+    "what fails a point": "X = @\ndef f(m):\n if m.load > 9 * X: raise ValueError\n return 1",
+    "an option's labels": "options = {'x': pd.Series([1, 2], [@, 0])}\ndef f(m, x): return 1",
+    "an option's columns": "options = {'x': pd.DataFrame({@: [1]})}\ndef f(m, x): return 1",
+    "an option's unit": (
+        "options = {'x': np.array([1], ['m8[ns]', 'm8[ps]'][@ - 1])}\nf = lambda m, x: 1"
+    ),
+    "an option's default": "options = {'x': lambda y=@: y}\ndef f(m, x): return x()",
+}
+
+
+def with_value(code, value):
+    return code.replace("@dataclasses", "#dataclasses").replace("@", value).replace("#", "@")
+
+
+@pytest.mark.parametrize("with_source", [True, False])
+@pytest.mark.parametrize("name", CHANGES)
+def test_a_change_is_refused_and_no_change_resumes(name, with_source, path):
+    first = run(cell(with_value(CHANGES[name], "1"), with_source), path)
+    data = path.read_bytes()
+    again = run(cell("\n\n" + with_value(CHANGES[name], "1"), with_source), path)
+    assert_frame_equal(again, first)
+    with pytest.raises(ps.ModelError, match=r"differs in its (method|options)"):
+        run(cell(with_value(CHANGES[name], "2"), with_source), path)
+    assert path.read_bytes() == data
+
+
+def test_indentation_and_spaces_in_strings_count(path):
+    code = "def f(m):\n x = 0\n for k in 'a b':\n  x += 1\n%sx += 1\n return x"
+    run(cell(code % " "), path)
+    for other in (code % "  ", (code % " ").replace("a b", "ab")):
+        with pytest.raises(ps.ModelError, match="its method"):
+            run(cell(other), path)
+
+
+def test_the_message_names_the_variable(path):
+    run(cell("DEADLINE = 10\ndef f(m): return DEADLINE"), path)
+    with pytest.raises(ps.ModelError, match=r"its method \(at method.DEADLINE\)"):
+        run(cell("DEADLINE = 20\ndef f(m): return DEADLINE"), path)
+
+
+NOTES = {
+    "a global count": "n = 0\ndef f(m):\n global n\n n += 1\n return m.load",
+    "a closure's count": (
+        "def make(n):\n def f(m):\n  nonlocal n\n  n += 1\n  return m.load\n return f\nf = make(0)"
+    ),
+    "a list": "seen = []\nf = lambda m: seen.append(m) or m.load",
+    "a dict": "seen = {}\nf = lambda m: seen.setdefault(str(m.load), m.load)",
+    "a default": "def f(m, seen=[]):\n seen.append(1)\n return m.load",
+    "an attribute": "def f(m):\n f.n += 1\n return m.load\nf.n = 0",
+    "an object": "class C:\n n = 0\n def __call__(s, m):\n  s.n += 1\n  return m.load\nf = C()",
+    "an option": "options = {'log': []}\nf = lambda m, log: log.append(1) or m.load",
+    "a counter": "n = itertools.count()\nf = lambda m: [next(n), m.load][1]",
+    "a logger": (
+        "log = logging.getLogger('x')\ndef f(m):\n log.info('at %s', m.load)\n return m.load"
+    ),
+    "a clock": "T = time.time()\ndef f(m):\n print(time.time() - T)\n return m.load",
+    "a time limit": (
+        "T = time.time() + 99\ndef f(m):\n"
+        " if time.time() > T: raise KeyboardInterrupt\n return m.load"
+    ),
+}
+
+
+@pytest.mark.parametrize("name", NOTES)
+def test_a_function_that_logs_or_counts_resumes(name, path):
+    names = cell(NOTES[name])
+    for each in (names, names, cell(NOTES[name])):
+        assert list(run(each, path).value.unique()) == pytest.approx(GRID["load"])
+
+
+def test_a_function_resumes_in_another_process(path, tmp_path):
+    script = tmp_path / "study.py"
+    script.write_text(
+        "import sys, pollsys as ps\nfrom scipy import stats\n"
+        "KINDS, LAW = {'a', 'b', 'c'}, stats.gamma(2)\n"
+        "def f(m):\n    print('computed')\n"
+        "    return ('a' in {'a', 'x', 'y'}) + len(KINDS) + LAW.mean()\n"
+        "ps.sweep(lambda: ps.Model([ps.Queue(service=1)]), {}, f, checkpoint=sys.argv[1])"
+    )
+    outputs = [
+        subprocess.check_output(
+            [sys.executable, script, path], env=os.environ | {"PYTHONHASHSEED": k}
+        )
+        for k in "12"
+    ]
+    assert [b"computed" in output for output in outputs] == [True, False]
+
+
+def test_after_a_change_of_python_the_source_decides(path, monkeypatch):
+    run(cell("def f(m): return 1"), path)
+    monkeypatch.setattr(source, "PYTHON", "cpython-9.9")
+    run(cell("def f(m):\n    return 1  # the same"), path)
+    with pytest.raises(ps.ModelError, match="its method"):
+        run(cell("def f(m): return 2"), path)
+
+
+def late(model, seed, deadline=10):
+    return {"seed": seed, "late": ps.solve(model).mean_wait > deadline}
+
+
+def with_scipy_times(load):
+    arrivals = ps.Renewal(stats.foldnorm(2, scale=3))
+    queue = ps.Queue(arrivals=arrivals, service=stats.poisson(1), switchover=stats.triang(0.5))
+    return ps.Model([queue] * 2).with_load(load)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_saved_checkpoint_of_a_function_still_opens(path, version):
+    shutil.copy(DATA / f"version-{version}" / "function.checkpoint", path)
+    data = path.read_bytes()
+    call = {"build": MIXED.with_load, "grid": GRID, "method": late, "seed": 3, "deadline": 2}
+    assert_frame_equal(ps.sweep(**call, checkpoint=path), ps.sweep(**call))
+    assert path.read_bytes() == data
+
+
+def test_a_checkpoint_of_version_1_is_continued_as_such(path):
+    lines = (DATA / "version-1" / "function.checkpoint").read_bytes().splitlines(True)
+    path.write_bytes(b"".join(lines[:2]))
+    call = {"build": MIXED.with_load, "grid": GRID, "method": late, "seed": 3, "deadline": 2}
+    for _ in range(2):
+        assert_frame_equal(ps.sweep(**call, checkpoint=path), ps.sweep(**call))
+    assert json.loads(path.read_bytes().splitlines()[0])["version"] == 1
+
+
+def test_a_checkpoint_of_version_1_with_scipy_times_still_opens(path):
+    shutil.copy(DATA / "version-1" / "scipy.checkpoint", path)
+    data = path.read_bytes()
+    table = ps.sweep(with_scipy_times, GRID, "boon", checkpoint=path)
+    assert path.read_bytes() == data
+    assert np.allclose(table.mean_wait, ps.sweep(with_scipy_times, GRID, "boon").mean_wait)
+
+
+def test_two_sweeps_of_one_process_do_not_share_a_file(path):
+    inside, done = threading.Event(), threading.Event()
+
+    def wait(model):
+        inside.set()
+        return done.wait(60)
+
+    def sweep(name):
+        return ps.sweep(MIXED.with_load, GRID, wait, checkpoint=name)
+
+    first = threading.Thread(target=sweep, args=(path,))
+    first.start()
+    inside.wait(60)
+    try:
+        os.link(path, path.with_name("other name"))
+        for name in (path, path.with_name("other name")):
+            with pytest.raises(ps.ModelError, match="in use"):
+                sweep(name)
+    finally:
+        done.set()
+        first.join()
+    assert sweep(path).value.all()
+
+
+def test_files_are_synced_when_they_are_complete(path, monkeypatch):
+    sizes = []
+    monkeypatch.setattr(os, "fsync", lambda file: sizes.append(os.fstat(file).st_size))
+    ps.sweep(MIXED.with_load, GRID, checkpoint=path)
+    ps.write_model(MIXED, path.with_name("model.toml"))
+    assert {path.stat().st_size, path.with_name("model.toml").stat().st_size} <= set(sizes)
+
+
+def test_durations_in_a_grid_keep_their_unit():
+    def build(setup):
+        return ps.Model([ps.Queue(service=1, switchover=setup / pd.Timedelta("1min"))])
+
+    grid = {"setup": np.array([60, 120], "m8[s]").astype("m8[ns]")}
+    assert list(ps.sweep(build, grid).mean_wait) == pytest.approx([0.5, 1])
