@@ -20,17 +20,9 @@
 #include <vector>
 
 #include "simulation/joint_frontier.hpp"
-#include "simulation/station.hpp"
+#include "simulation/pass.hpp"
 
 namespace pollsys::POLLSYS_ISA {
-
-// What the server has done on its route since time 0.
-struct Travel {
-  double noise = 0, variance = 0;  // of the switch-over times
-  std::int64_t position = 0;       // where the next pass starts
-  std::vector<double> visits;      // by queue, with Markov routing
-  double all_visits = 0;
-};
 
 class Controls {
  public:

@@ -1,15 +1,16 @@
-// One run of the server, pass after pass along its route.
+// One run of the server, in batches of passes. Its route makes the passes; it keeps the clock.
 #pragma once
 
-#include <array>
 #include <cstdint>
 #include <memory>
+#include <variant>
 #include <vector>
 
 #include "simulation/controls.hpp"
+#include "simulation/dense_route.hpp"
 #include "simulation/idle.hpp"
-#include "simulation/station.hpp"
-#include "simulation/visit_log.hpp"
+#include "simulation/markov_route.hpp"
+#include "simulation/sparse_route.hpp"
 
 namespace pollsys::POLLSYS_ISA {
 
@@ -33,51 +34,31 @@ class Replication {
   void flush_visits() { log_.flush(); }
 
  private:
-  // What one pass took.
-  struct Pass {
-    std::int64_t customers = 0;
-    double end = 0, switching = 0;
-    double expected_switching = 0, switching_variance = 0;
-  };
+  using Route = std::variant<DenseRoute<true>, DenseRoute<false>, SparseRoute, MarkovRoute>;
 
-  struct Stop {
-    Station* station;
-    double first_service;  // a guess at the length of the next visit
-  };
-
-  template <bool Plain, std::size_t Count>
-  static void run_dense(std::array<Replication*, Count> group);
+  Route make_route(std::uint64_t seed);
   void end_pass(const Pass& pass);
   void log_pass(const Pass& pass);
-  Pass sparse_pass();
-  Pass markov_pass();
+  void next_block();
   bool trace_ended() const;
   void wait_for_work();
-  void play_empty_passes(double until);
+  void play_empty_passes(const SparseRoute& route, double until);
   double set_clock_back(double time);
-  void draw_switches();
 
   const Plan& plan_;
-  std::uint64_t seed_;
   Watch* watch_;
   Pulse pulse_;
+  std::shared_ptr<BatchStream> joint_;
   std::vector<Station> stations_;
   VisitLog log_;
-  std::vector<Sampler> switches_;                      // by entry of the route
-  std::vector<std::unique_ptr<Draws<Sampler>>> legs_;  // with Markov routing; made on first use
+  Travel travel_;
   Draws<UniformSampler> choices_;
+  Route route_;
   IdleSkip idle_;
   std::unique_ptr<Controls> controls_;
-  // For sparse passes. By column and entry: the switch-over time from the start of the pass.
-  // By entry: no later than its queue's next arrival; then minus infinity, which ends the search.
-  std::vector<double> reach_, due_;
-  std::vector<Stop> stops_;
-  Pass blank_;  // what every pass of a cycle or table starts from
-  bool plain_ = true;
 
-  double clock_ = 0, cycle_gate_ = 0, origin_ = 0;
+  double clock_ = 0, origin_ = 0;
   double look_again_ = 0;  // An arrival is due by then, and too near to skip ahead to.
-  Travel travel_;
   std::int64_t served_ = 0, goal_ = 0, reported_ = 0, next_step_ = 0;
   double target_ = 0, batch_start_ = 0;
   Batch* batch_ = nullptr;

@@ -115,7 +115,7 @@ void Station::make_keys() {
 void Station::count_waits() {
   const int from = static_cast<int>(std::exchange(counted_, head_));
   const int n = static_cast<int>(head_) - from;
-  if (!totals_ || n == 0) return;
+  if (!totals_ || n <= 0) return;
   if (record_ && !plan_.probe) note_customers(from, from + n);
 
   Column waits;

@@ -101,6 +101,13 @@ POLLSYS_INLINE void for_lanes(int n, Body body) {
   }
 }
 
+// Calls action(0), and action(1) if Count is 2, with the loop written out.
+template <std::size_t Count, class Action>
+POLLSYS_INLINE void each(Action action) {
+  action(0);
+  if constexpr (Count > 1) action(1);
+}
+
 constexpr int kWindow = 16;
 
 // A bit for each lane in which a < b (or a <= b).

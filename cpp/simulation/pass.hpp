@@ -1,0 +1,66 @@
+// What the routes share. A pass is one cycle, or one run through the table; with Markov routing it
+// is as many visits as there are queues.
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "simulation/station.hpp"
+#include "simulation/visit_log.hpp"
+
+namespace pollsys::POLLSYS_ISA {
+
+// What one pass took.
+struct Pass {
+  std::int64_t customers = 0;
+  double end = 0, switching = 0;
+  double expected_switching = 0, switching_variance = 0;
+};
+
+// What the server has done on its route since time 0.
+struct Travel {
+  double noise = 0, variance = 0;  // of the switch-over times
+  std::int64_t position = 0;       // where the next pass starts
+  std::vector<double> visits;      // by queue, with Markov routing
+  double all_visits = 0;
+};
+
+// The parts of a replication that its route works on.
+struct System {
+  const Plan& plan;
+  std::uint64_t seed;
+  Pulse& pulse;
+  std::vector<Station>& stations;
+  VisitLog& log;
+  Travel& travel;
+};
+
+// The switch-overs of a cycle or table. Each leg has a stream, drawn into the log a block ahead.
+class Legs {
+ public:
+  explicit Legs(const System& system) : log_(system.log) {
+    std::vector<int> visits(system.stations.size());
+    for (const LegPlan& leg : system.plan.legs) {
+      const std::uint64_t own = stream(system.seed, kSwitches, leg.queue);
+      samplers_.emplace_back(*leg.time, derive(own, visits[leg.queue]++), system.pulse);
+      blank_.expected_switching += leg.mean;
+      blank_.switching_variance += leg.variance;
+    }
+  }
+
+  // What every pass starts from.
+  const Pass& blank() const { return blank_; }
+
+  void draw() {
+    for (std::size_t entry = 0; entry < samplers_.size(); ++entry) {
+      samplers_[entry].fill(log_.rows()[entry].switching.at);
+    }
+  }
+
+ private:
+  VisitLog& log_;
+  std::vector<Sampler> samplers_;
+  Pass blank_;
+};
+
+}  // namespace pollsys::POLLSYS_ISA

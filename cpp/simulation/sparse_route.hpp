@@ -1,0 +1,104 @@
+// A cycle or table in which most visits find nobody.
+//
+// One comparison finds the next entry with a customer: the server would reach entry e at
+// base + reach[e], if it served nobody on the way.
+#pragma once
+
+#include <limits>
+#include <utility>
+#include <vector>
+
+#include "simulation/pass.hpp"
+
+namespace pollsys::POLLSYS_ISA {
+
+class SparseRoute {
+ public:
+  static constexpr bool kPairs = false;
+
+  explicit SparseRoute(const System& system)
+      : system_(system),
+        legs_(system),
+        reach_(kBlock * (system.plan.legs.size() + 1) + kWindow),
+        due_(system.plan.legs.size() + kWindow, -std::numeric_limits<double>::infinity()) {
+    for (const LegPlan& leg : system.plan.legs) stops_.push_back({&system.stations[leg.queue], 0});
+  }
+
+  void next_block() {
+    legs_.draw();
+    const std::size_t stride = stops_.size() + 1;
+    Column sums{};
+    for (std::size_t entry = 1; entry < stride; ++entry) {
+      const double* leg = system_.log.rows()[entry - 1].switching.at;
+      for (int k = 0; k < kBlock; k += kWidth)
+        store(sums.at + k, load(sums.at + k) + load(leg + k));
+      double* out = &reach_[entry];
+#pragma GCC unroll 8
+      for (int column = 0; column < kBlock; ++column, out += stride) *out = sums.at[column];
+    }
+  }
+
+  void shift(double) {
+    for (std::size_t entry = 0; entry < stops_.size(); ++entry) {
+      due_[entry] = stops_[entry].station->next_arrival();
+    }
+  }
+
+  POLLSYS_INLINE Pass pass(double clock) {
+    Pass pass = legs_.blank();
+    const int column = system_.log.column();
+    const std::int64_t entries = stops_.size();
+    const double* reach = &reach_[column * (entries + 1)];
+    Stop* stops = stops_.data();
+    double *due = due_.data(), base = clock;
+    std::int64_t entry = std::exchange(system_.travel.position, 0);
+    const double gate = entry == 0 ? base : -std::numeric_limits<double>::max();
+    for (;;) {
+      const std::int64_t skipped = find_first([&](int k) POLLSYS_LAMBDA {
+        return less<true>(load(due + entry + k), base + load(reach + entry + k));
+      });
+      if ((entry += skipped) == entries) break;
+      if (skipped == kWindow) continue;
+      Station& station = *stops[entry].station;
+      const double t = base + reach[entry];
+      if (station.next_arrival() <= t) {
+        const double length = station.visit(t, gate, pass.customers);
+        system_.log.rows()[entry].visit.at[column] = length;
+        // Most visits serve just one. Branching on that guess lets the next search start at once.
+        if (__builtin_expect_with_probability(length == stops[entry].first_service, 1, 0.999)) {
+          base += stops[entry].first_service;
+        } else {
+          base += length;
+        }
+      }
+      stops[entry].first_service = station.next_service();
+      due[entry++] = station.next_arrival();
+    }
+    pass.switching = reach[entries];
+    pass.end = base + pass.switching;
+    return pass;
+  }
+
+  // The next pass, as it would be if it found nobody.
+  Pass empty_pass(double clock) const {
+    Pass pass = legs_.blank();
+    pass.switching = reach_[(system_.log.column() + 1) * (stops_.size() + 1) - 1];
+    pass.end = clock + pass.switching;
+    return pass;
+  }
+
+ private:
+  struct Stop {
+    Station* station;
+    double first_service;  // a guess at the length of the next visit
+  };
+
+  System system_;
+  Legs legs_;
+  std::vector<double> reach_;  // by column and entry: the switch-overs from the start of the pass
+  // By entry: no later than its queue's next arrival. Then minus infinity, which ends the search.
+  std::vector<double> due_;
+  std::vector<Stop> stops_;
+};
+
+}  // namespace pollsys::POLLSYS_ISA
