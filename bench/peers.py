@@ -37,7 +37,7 @@ def ldes(n: int, load: float, switch: float, customers: int) -> Run | None:
     """None if LINE has no native simulator for this machine: it would download one."""
     import line_solver as line
 
-    if line.SolverLDES._get_ldes_native_path() is None:
+    if line.SolverLDES._get_ldes_native_path() is None:  # noqa: SLF001 - It has no public way.
         return None
     model = line.Network("polling")
     source, sink = line.Source(model, "source"), line.Sink(model, "sink")

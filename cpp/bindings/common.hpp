@@ -30,14 +30,9 @@ py::array_t<T> to_array(const std::vector<T>& values) {
   return py::array_t<T>(static_cast<py::ssize_t>(values.size()), values.data());
 }
 
-// A NumPy array's rows, read as structs of doubles.
-template <class Row>
-const Row* rows_of(const Array& table) {
-  if (table.ndim() != 2 || table.shape(1) * sizeof(double) != sizeof(Row)) {
-    throw py::value_error("a table has the wrong number of columns");
-  }
-  return reinterpret_cast<const Row*>(table.data());
-}
+// An array whose records must have the fields of T, by name.
+template <class T>
+using Records = py::array_t<T, py::array::c_style>;
 
 // Releases the GIL for its lifetime.
 //

@@ -1,4 +1,6 @@
+#include <map>
 #include <optional>
+#include <string>
 
 #include "bindings/common.hpp"
 #include "exact/mva.hpp"
@@ -9,8 +11,9 @@ namespace pollsys::bindings {
 namespace {
 
 // `joint` has a row of BatchPattern weights for each kind of simultaneous batch.
-Array solve_cycle(const Array& table, const std::optional<Array>& joint, int workers) {
-  const auto* queues = rows_of<QueueMoments>(table);
+Array solve_cycle(const Records<QueueMoments>& table, const std::optional<Array>& joint,
+                  int workers) {
+  const auto* queues = table.data();
   const int n = static_cast<int>(table.shape(0));
   std::vector<BatchPattern> patterns;
   for (py::ssize_t row = 0; joint && row < joint->shape(0); ++row) {
@@ -29,22 +32,22 @@ Array solve_cycle(const Array& table, const std::optional<Array>& joint, int wor
   return waits;
 }
 
-// Six aligned arrays in the order of ModelArray, each with the shape (models, queues) of `waits`.
-py::tuple solve_array(const std::array<py::array_t<double>, 6>& parameters, int workers,
+// Aligned arrays by the names of ModelArray, each with the shape (models, queues) of `waits`.
+py::tuple solve_array(const std::map<std::string, py::array_t<double>>& parameters, int workers,
                       Array waits) {
-  const auto strided = [&](int k) {
+  const auto strided = [&](const char* name) {
     constexpr py::ssize_t kSize = sizeof(double);
-    const auto& array = parameters[k];
+    const auto& array = parameters.at(name);
     return Strided{array.data(), array.strides(0) / kSize, array.strides(1) / kSize};
   };
   const ModelArray array{static_cast<std::size_t>(waits.shape(0)),
                          static_cast<int>(waits.shape(1)),
-                         strided(0),
-                         strided(1),
-                         strided(2),
-                         strided(3),
-                         strided(4),
-                         strided(5)};
+                         strided("rate"),
+                         strided("service_mean"),
+                         strided("service_scv"),
+                         strided("switchover_mean"),
+                         strided("switchover_scv"),
+                         strided("gated")};
   const Faults faults = interruptible([&, out = waits.mutable_data()](Watch& watch) {
     return kernels().solve_array(array, workers, watch, out);
   });
@@ -52,8 +55,8 @@ py::tuple solve_array(const std::array<py::array_t<double>, 6>& parameters, int 
 }
 
 // Many stable models, one after another in `table`, with `sizes` queues each.
-Array solve_cycles(const Array& table, const std::vector<int>& sizes) {
-  const auto* queues = rows_of<QueueMoments>(table);
+Array solve_cycles(const Records<QueueMoments>& table, const std::vector<int>& sizes) {
+  const auto* queues = table.data();
   Array waits(table.shape(0));
   interruptible([&, out = waits.mutable_data()](Watch& watch) mutable {
     for (const int n : sizes) {
@@ -66,8 +69,9 @@ Array solve_cycles(const Array& table, const std::vector<int>& sizes) {
   return waits;
 }
 
-Array solve_table(const Array& entries, int queues, const std::optional<Array>& coupling) {
-  const auto* rows = rows_of<TableEntry>(entries);
+Array solve_table(const Records<TableEntry>& entries, int queues,
+                  const std::optional<Array>& coupling) {
+  const auto* rows = entries.data();
   const int count = static_cast<int>(entries.shape(0));
   const double* matrix = coupling ? coupling->data() : nullptr;
   return to_array(interruptible(
@@ -77,19 +81,28 @@ Array solve_table(const Array& entries, int queues, const std::optional<Array>& 
 }  // namespace
 
 void bind_means(py::module_& module) {
-  module.def("solve_cycle", solve_cycle);
-  module.def("solve_cycles", solve_cycles);
+  PYBIND11_NUMPY_DTYPE(QueueMoments, rate, service_mean, service_square, switch_mean,
+                       switch_variance, mates, gated);
+  PYBIND11_NUMPY_DTYPE(TableEntry, queue, gated, ratio, switch_weight, work_weight, position,
+                       share);
+  module.attr("QUEUE_MOMENTS") = py::dtype::of<QueueMoments>();
+  module.def("solve_cycle", solve_cycle, py::arg("table").noconvert(), py::arg("joint"),
+             py::arg("workers"));
+  module.def("solve_cycles", solve_cycles, py::arg("table").noconvert(), py::arg("sizes"));
   module.def("solve_array", solve_array);
-  module.def("solve_table", solve_table);
+  module.def("solve_table", solve_table, py::arg("entries").noconvert(), py::arg("queues"),
+             py::arg("coupling"));
 
   py::class_<MeanValueEquations>(module, "MeanValueEquations")
-      .def(py::init([](const Array& table, const Array& switch_weight, const Array& share,
-                       const std::optional<Array>& coupling) {
-        const auto* queues = rows_of<QueueMoments>(table);
-        return MeanValueEquations({queues, queues + table.shape(0)}, to_vector(switch_weight),
-                                  to_vector(share),
-                                  coupling ? to_vector(*coupling) : std::vector<double>());
-      }))
+      .def(py::init([](const Records<QueueMoments>& table, const Array& switch_weight,
+                       const Array& share, const std::optional<Array>& coupling) {
+             const auto* queues = table.data();
+             return MeanValueEquations({queues, queues + table.shape(0)}, to_vector(switch_weight),
+                                       to_vector(share),
+                                       coupling ? to_vector(*coupling) : std::vector<double>());
+           }),
+           py::arg("table").noconvert(), py::arg("switch_weight"), py::arg("share"),
+           py::arg("coupling"))
       .def("size", &MeanValueEquations::size)
       .def("apply",
            [](const MeanValueEquations& self, const Array& x, bool with_constants) {

@@ -7,22 +7,28 @@ namespace pollsys::bindings {
 namespace {
 
 using Time = std::tuple<std::string, ArrayOf<Complex>>;
-using Queue = std::tuple<double, Array, Array, Time, Time, bool>;
 
 TimeTransform transform_of(const Time& time) {
   return {std::get<0>(time), to_vector(std::get<1>(time))};
+}
+
+// From a TransformQueue of _distributions/exact.py.
+TransformQueue queue_of(py::handle from) {
+  return {from.attr("rate").cast<double>(),
+          to_vector(from.attr("sizes").cast<Array>()),
+          to_vector(from.attr("probabilities").cast<Array>()),
+          transform_of(from.attr("service").cast<Time>()),
+          transform_of(from.attr("switchover").cast<Time>()),
+          from.attr("gated").cast<bool>()};
 }
 
 }  // namespace
 
 void bind_transform(py::module_& module) {
   py::class_<WaitTransform>(module, "WaitTransform")
-      .def(py::init([](const std::vector<Queue>& rows) {
+      .def(py::init([](const py::list& rows) {
         std::vector<TransformQueue> queues;
-        for (const auto& [rate, sizes, probabilities, service, switchover, gated] : rows) {
-          queues.push_back({rate, to_vector(sizes), to_vector(probabilities), transform_of(service),
-                            transform_of(switchover), gated});
-        }
+        for (const py::handle row : rows) queues.push_back(queue_of(row));
         return WaitTransform(std::move(queues));
       }))
       .def("values",

@@ -3,7 +3,7 @@
 
 namespace pollsys {
 
-// The fields are the columns of the table that _model/moments.py makes, in that order.
+// _model/moments.py makes a table with these fields.
 // T is a number, or a pack that holds one model in each lane.
 template <class T>
 struct BasicQueueMoments {

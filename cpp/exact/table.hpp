@@ -7,7 +7,7 @@
 
 namespace pollsys {
 
-// The fields are the columns of the array that _exact/table.py makes.
+// _exact/table.py makes an array with these fields.
 struct TableEntry {
   double queue;
   double gated;

@@ -1,12 +1,11 @@
 """Exact analysis, approximation and fast simulation of polling systems."""
 
 from pollsys import _config
-from pollsys._approximations.approximate import approximate
-from pollsys._approximations.covariance import visit_correlation, visit_covariance
-from pollsys._approximations.heavy_traffic import heavy_traffic
-from pollsys._batch_sizes.optimize import optimize_batch_sizes
+from pollsys._approximations.heavy_traffic import HeavyTraffic
+from pollsys._batch_sizes.optimize import BatchDesign, optimize_batch_sizes
 from pollsys._config import show_config
-from pollsys._distributions.waiting_time import waiting_time
+from pollsys._distributions.base import WaitDistribution
+from pollsys._distributions.waiting_times import WaitingTimes
 from pollsys._errors import (
     AccuracyWarning,
     ModelError,
@@ -14,13 +13,22 @@ from pollsys._errors import (
     UnstableError,
     UnsupportedError,
 )
-from pollsys._exact.conservation import conservation_law
-from pollsys._exact.covariance import cycle_variance
+from pollsys._exact.conservation import ConservationLaw
 from pollsys._exact.mean_waits import mean_waits
-from pollsys._exact.solve import solve
+from pollsys._exact.mva import MeanValueSolution
+from pollsys._exact.solution import Solution
 from pollsys._files.read import read_model
 from pollsys._files.write import write_model
-from pollsys._model.arrivals import Poisson, Renewal, Slotted
+from pollsys._methods.distributions import (
+    cycle_variance,
+    visit_correlation,
+    visit_covariance,
+    waiting_time,
+)
+from pollsys._methods.means import approximate, conservation_law, heavy_traffic, solve
+from pollsys._methods.simulate import simulate
+from pollsys._methods.survey import MethodTable, methods
+from pollsys._model.arrivals import Arrivals, Poisson, Renewal, Slotted
 from pollsys._model.disciplines import Limited, TimeLimited
 from pollsys._model.discrete import Discrete, Empirical
 from pollsys._model.joint import JointBatches
@@ -35,28 +43,36 @@ from pollsys._model.times import (
     Gamma,
     Lognormal,
     Pareto,
+    Time,
     Uniform,
     Weibull,
     fit,
 )
 from pollsys._model.trace import Trace
 from pollsys._plots import plot_distribution, plot_load, plot_trajectory
-from pollsys._simulation.simulate import simulate
+from pollsys._results import Result
+from pollsys._simulation.result import SimulationResult
 from pollsys._sweep.sweep import sweep
 
 __all__ = [
     "MAP",
     "MMPP",
     "AccuracyWarning",
+    "Arrivals",
+    "BatchDesign",
+    "ConservationLaw",
     "Discrete",
     "Empirical",
     "Erlang",
     "Exponential",
     "Gamma",
+    "HeavyTraffic",
     "JointBatches",
     "Limited",
     "Lognormal",
     "MarkovRouting",
+    "MeanValueSolution",
+    "MethodTable",
     "Model",
     "ModelError",
     "Pareto",
@@ -64,14 +80,20 @@ __all__ = [
     "Poisson",
     "Queue",
     "Renewal",
+    "Result",
+    "SimulationResult",
     "Slotted",
+    "Solution",
     "SweepWarning",
     "Table",
+    "Time",
     "TimeLimited",
     "Trace",
     "Uniform",
     "UnstableError",
     "UnsupportedError",
+    "WaitDistribution",
+    "WaitingTimes",
     "Weibull",
     "approximate",
     "conservation_law",
@@ -79,6 +101,7 @@ __all__ = [
     "fit",
     "heavy_traffic",
     "mean_waits",
+    "methods",
     "optimize_batch_sizes",
     "plot_distribution",
     "plot_load",

@@ -13,15 +13,17 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from pollsys._approximations.approximate import METHODS, approximate
-from pollsys._comparison import Comparison
 from pollsys._config import VERSION
 from pollsys._errors import ModelError
-from pollsys._exact.solve import solve
 from pollsys._files.read import read_model
+from pollsys._methods.choice import names
+from pollsys._methods.comparison import Comparison
+from pollsys._methods.means import approximate, solve
+from pollsys._methods.simulate import simulate
 from pollsys._model.model import Model
-from pollsys._results import Result, cell, table_rows, text_table
-from pollsys._simulation.simulate import simulate
+from pollsys._results import Result, sheet_of
+from pollsys._simulation.settings import PRECISION
+from pollsys._tables import cell
 
 COMMANDS = {
     "solve": "exact mean waits",
@@ -47,13 +49,15 @@ def _parser() -> argparse.ArgumentParser:
         add("--load", type=float, help="scale the arrivals to this load")
         add("--seed", type=int, help="fix the random numbers, if any are used")
         add("--format", choices=("table", "csv", "json"), default="table", type=str.lower)
-        if name == "solve":
-            add("--method", choices=("dsa", "mva"), default="dsa")
-        elif name == "approximate":
-            add("--method", choices=("auto", *METHODS), default="auto")
+        if name in ("solve", "approximate"):
+            add("--method", choices=("auto", *names(name)), default="auto")
         else:
             add("--customers", type=float, help="simulate so many customers")
-            add("--precision", type=float, help="or to this relative half-width (default 0.01)")
+            add(
+                "--precision",
+                type=float,
+                help=f"or to this relative half-width (default {PRECISION})",
+            )
             add("--workers", type=int, help="threads to use (default: all cores)")
     return parser
 
@@ -74,10 +78,11 @@ def _or_none(value: Any) -> Any:
 
 def _records(result: Result) -> list[dict[str, Any]]:
     """A row for each queue."""
-    columns = {name: values.tolist() for name, values in result._columns().items()}
+    sheet = sheet_of(result)
+    columns = {name: values.tolist() for name, values in sheet.columns.items()}
     return [
         {"queue": label} | {k: _or_none(v[i]) for k, v in columns.items()}
-        for i, label in enumerate(result._labels())
+        for i, label in enumerate(sheet.labels)
     ]
 
 
@@ -104,8 +109,7 @@ def _render(result: Result, model: Model, form: str) -> str:
         }
         facts = {key: _or_none(value) for key, value in (facts | {"load": model.load}).items()}
         return json.dumps(facts | {"queues": _records(result)}, indent=2, allow_nan=False) + "\n"
-    title = result._title().partition("\n")[0]  # The warnings go to stderr.
-    return f"{title}\n{text_table(table_rows(result._labels(), result._columns(), whole=True))}\n"
+    return sheet_of(result)._replace(notes=()).text(whole=True) + "\n"  # The warnings go to stderr.
 
 
 def _complain(message: str) -> None:
@@ -125,7 +129,7 @@ def _run(arguments: argparse.Namespace) -> str:
             result = _evaluate(model, arguments)
     except ModelError as error:
         raise ModelError(f"{path}: {error}") from None
-    notes = [str(warning.message) for warning in caught] + list(getattr(result, "_notes", ()))
+    notes = [str(warning.message) for warning in caught] + list(sheet_of(result).notes)
     for note in dict.fromkeys(notes):
         _complain(f"{path}: warning: {note}")
     return _render(result, model, arguments.format)

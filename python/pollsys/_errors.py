@@ -1,6 +1,6 @@
 """The errors and warnings of the public interface."""
 
-import sys
+import inspect
 import warnings
 from types import FrameType
 
@@ -37,7 +37,7 @@ class SweepWarning(UserWarning):
 
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     """Warns at the line of the user's program that called into the package."""
-    frame: FrameType | None = sys._getframe()
+    frame: FrameType | None = inspect.currentframe()
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("pollsys."):
         frame, level = frame.f_back, level + 1

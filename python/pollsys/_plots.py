@@ -10,15 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pollsys import _checks as check
-from pollsys._approximations.approximate import METHODS
 from pollsys._checks import Floats
-from pollsys._comparison import analytic, applicable
-from pollsys._distributions.waiting_time import waiting_time
 from pollsys._errors import ModelError, UnstableError, UnsupportedError
+from pollsys._methods.choice import names as names_of
+from pollsys._methods.comparison import worth_comparing
+from pollsys._methods.distributions import waiting_time
+from pollsys._methods.means import analytic_names, by_name
+from pollsys._methods.simulate import simulate, simulate_quietly
 from pollsys._model.model import Model, as_model
+from pollsys._model.views import index_of, is_slotted, labels, who
 from pollsys._simulation.result import SimulationResult
 from pollsys._simulation.settings import Settings
-from pollsys._simulation.simulate import simulate, simulate_quietly
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,7 +38,7 @@ def _axes(ax: Axes | None) -> Axes:
 
 def _name(model: Model, i: int) -> str:
     """A queue's name, which Matplotlib must not take for mathematics."""
-    return model._who(i).replace("$", r"\$")
+    return who(model, i).replace("$", r"\$")
 
 
 def _scaled(model: Model, loads: Floats, strict: bool) -> tuple[Floats, list[Model]]:
@@ -65,18 +67,15 @@ def plot_load(
     `methods` may hold "exact", "simulation" and those of `approximate`. By default it holds all
     that apply. Further keywords go to `simulate`.
     """
-    i = as_model(model)._index(queue)
+    i = index_of(as_model(model), queue)
     grid = np.linspace(0.05, 0.9, 18) if loads is None else check.array(loads, "loads")
     grid, models = _scaled(model, grid, strict=loads is not None)
     if methods is None:
-        methods = [
-            *applicable(models[int(np.where(grid > 0, grid, np.inf).argmin())]),
-            "simulation",
-        ]
+        methods = worth_comparing(models[int(np.where(grid > 0, grid, np.inf).argmin())])
     names = [methods] if isinstance(methods, str) else methods
     ax = _axes(ax)
     for method in names:
-        check.choice(method, "method", ("exact", "simulation", "auto", *METHODS))
+        check.choice(method, "method", ("exact", "simulation", "auto", *analytic_names()))
         waits, widths = np.full((2, len(grid)), np.nan)
         for k, scaled in enumerate(models):
             with suppress(UnstableError if scaled.load else ModelError):
@@ -84,10 +83,10 @@ def plot_load(
                     result = simulate(scaled, **simulation)
                     waits[k], widths[k] = result.mean_wait[i], result.half_width[i]
                 else:
-                    waits[k] = analytic(scaled, method).mean_wait[i]
+                    waits[k] = by_name(scaled, method).mean_wait[i]
         if method == "simulation":
             ax.errorbar(grid, waits, widths, fmt="o", color="black", markersize=3, label=method)
-        elif method == "exact":
+        elif method in ("exact", *names_of("solve")):
             ax.plot(grid, waits, label=method)
         else:
             ax.plot(grid, waits, "--", label=f"{method} (approximation)")
@@ -110,7 +109,7 @@ def plot_distribution(
     The simulation is `result`, or else a new one, to which further keywords go. With "auto", a
     model that `waiting_time` does not cover gets the histogram alone.
     """
-    i = as_model(model)._index(queue)
+    i = index_of(as_model(model), queue)
     try:
         law = waiting_time(model, method)[i]
     except UnsupportedError:
@@ -120,12 +119,14 @@ def plot_distribution(
     if result is None:
         length: dict[str, Any] = {} if "precision" in simulation else {"customers": 2_000_000}
         result = simulate(model, **(length | simulation))
-    elif not isinstance(result, SimulationResult) or result._model != model:
+    elif not isinstance(result, SimulationResult) or result.model != model:
         raise ModelError("result must be a simulation of this model")
     end = float(result.quantile(0.995)[i])
     if not end > 0:
-        raise ModelError(f"{model._who(i)} has hardly any waits above 0, so nothing to plot")
-    edges = np.arange(0, end + 1, np.ceil(end / 60)) if model._slotted else np.linspace(0, end, 61)
+        raise ModelError(f"{who(model, i)} has hardly any waits above 0, so nothing to plot")
+    edges = (
+        np.arange(0, end + 1, np.ceil(end / 60)) if is_slotted(model) else np.linspace(0, end, 61)
+    )
     tail = result.tail(edges)[:, i]
     ax = _axes(ax)
     ax.stairs(-np.diff(tail) / np.diff(edges), edges, fill=True, color="0.8", label="simulation")
@@ -142,12 +143,14 @@ def plot_trajectory(
 ) -> Axes:
     """The numbers waiting while about `customers` are served, above the server's position."""
     customers = check.whole(customers, "customers", 1, 100_000)
-    n = len(as_model(model)._queues)
+    n = len(as_model(model).queues)
     # Those still waiting at the end of the plot are served later, so the record runs well on.
     settings = Settings(1, seed=seed, replications=2, record=5 * customers + 20_000)
     result = simulate_quietly(model, settings)
-    record = result._record("customers")
-    queue, arrival, start, service = (record[k] for k in ("queue", "arrival", "start", "service"))
+    record = result.customer_record
+    queue = record["queue"].map({name: i for i, name in enumerate(labels(model))}).to_numpy()
+    arrival, start = record["arrival"].to_numpy(), record["start"].to_numpy()
+    service = record["end"].to_numpy() - start
     if len(start) == 0:
         raise ModelError("no customer is ever served, so there is nothing to plot")
     last = min(customers, len(start)) - 1

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from pollsys._approximations.heavy_traffic import shares_of_others
+from pollsys._approximations import heavy_traffic
 from pollsys._checks import Floats
 from pollsys._exact.globally_gated import before
 from pollsys._model import features
 from pollsys._model.moments import Moments
+
+FEATURES = (features.GATED, features.RENEWAL, features.BATCH_SERVICE)
 
 
 def boon_waits(m: Moments, rate: Floats, arrival_scv: Floats) -> Floats:
@@ -33,7 +35,7 @@ def boon_waits(m: Moments, rate: Floats, arrival_scv: Floats) -> Floats:
         wrapped = np.cumsum(share, axis=-1) @ variance
         k1 -= wrapped[..., None] - before(share) * variance.sum() + before(variance)
 
-    reach = np.where(m.gated, 1 + share, shares_of_others(rho))
+    reach = np.where(m.gated, 1 + share, heavy_traffic.shares_of_others(rho))
     imbalance = (share * reach).sum(axis=-1, keepdims=True)
     work_variance = rate * (m.service_square + (arrival_scv - 1) * m.service_mean**2)
     variability = work_variance.sum(axis=-1, keepdims=True) / load
@@ -42,25 +44,30 @@ def boon_waits(m: Moments, rate: Floats, arrival_scv: Floats) -> Floats:
     return np.maximum(waits, 0)
 
 
-def gathering(m: Moments) -> Floats:
+def _gathering(m: Moments) -> Floats:
     """The mean time that a customer waits for the rest of its batch."""
-    model = m.model
-    others = np.array([queue._batch_size - 1.0 for queue in model._queues])
-    for i in np.flatnonzero((others > 0) & (m.rate < 1e-100)).tolist():
-        raise features.refuse(model, "boon", f"{model._who(i)} has no arrivals to fill a batch")
-    return np.asarray(others / (2 * np.where(others > 0, model._rates, 1)))
+    others = np.array([queue.batch_size - 1.0 for queue in m.model.queues])
+    return np.asarray(others / (2 * np.where(others > 0, m.customer_rate, 1)))
 
 
-def require_boon(m: Moments, caller: str) -> None:
-    model = m.model
-    features.require(model, caller, features.BOON)
-    if m.load < 1e-100:
-        raise features.refuse(model, caller, "the load is 0")
-    heaviest = int(m.rho.argmax())
-    if m.n > 1 and not m.gated[heaviest] and shares_of_others(m.rho)[heaviest] < 1e-100:
-        raise features.refuse(model, caller, f"{model._who(heaviest)} has all the load")
+def obstacle(m: Moments) -> str | None:
+    for i, queue in enumerate(m.model.queues):
+        if queue.batch_size > 1 and m.rate[i] < 1e-100:
+            return f"{m.who(i)} has no arrivals to fill a batch"
+    return heavy_traffic.obstacle(m)
 
 
 def boon(m: Moments) -> Floats:
-    require_boon(m, "boon")
-    return boon_waits(m, m.rate, m.mates + 1) + gathering(m)
+    return boon_waits(m, m.rate, m.mates + 1) + _gathering(m)
+
+
+def obstacle_in_heavy_traffic(m: Moments) -> str | None:
+    """The gathering time is known for renewal arrivals only."""
+    own = {feature for _, feature in features.features(m.model)}
+    if features.BATCH_SERVICE in own and (others := own.difference(FEATURES)):
+        return f"the model has both batch service and {min(others)}"
+    return obstacle(m)
+
+
+def heavy_traffic_with_gathering(m: Moments) -> Floats:
+    return heavy_traffic.HeavyTraffic(m).mean_wait + _gathering(m)

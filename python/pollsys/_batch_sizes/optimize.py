@@ -14,11 +14,11 @@ from pollsys._batch_sizes.problem import Problem, per_queue
 from pollsys._batch_sizes.search import numerical_sizes, simulated_sizes
 from pollsys._checks import Floats
 from pollsys._errors import ModelError
+from pollsys._methods.simulate import simulate, simulate_quietly
 from pollsys._model.model import Model, as_model
 from pollsys._model.moments import Moments
-from pollsys._results import Columns, Label, Result
-from pollsys._simulation.settings import Settings
-from pollsys._simulation.simulate import simulate, simulate_quietly
+from pollsys._results import Columns, Result
+from pollsys._simulation.settings import DEFAULT, Settings
 
 
 class BatchDesign(Result):
@@ -31,15 +31,12 @@ class BatchDesign(Result):
     def __init__(self, method: str, model: Model, costs: Floats, mean_wait: Floats) -> None:
         self.method = method
         self.model = model
-        self.batch_sizes = np.array([queue._batch_size for queue in model._queues])
+        self.batch_sizes = np.array([queue.batch_size for queue in model.queues])
         self.mean_wait = mean_wait
         self.cost = float(costs @ mean_wait)
         self.half_width: float | None = None
         self.seed: int | None = None
         self.fractional_sizes: Floats | None = None  # the closed form before rounding
-
-    def _labels(self) -> list[Label]:
-        return self.model._labels()
 
     def _columns(self) -> Columns:
         return {"batch_size": self.batch_sizes, "mean_wait": self.mean_wait}
@@ -63,7 +60,7 @@ def _by_simulation(problem: Problem, start: Floats, settings: Settings) -> Batch
     final = simulate(
         model,
         4 * (settings.customers or 0),
-        seed=settings.seed ^ 1 << 63,
+        seed=(settings.seed or 0) ^ 1 << 63,
         workers=settings.workers,
         confidence=settings.confidence,
     )
@@ -84,7 +81,7 @@ def optimize_batch_sizes(
     customers: int = 2_000_000,
     seed: int | None = None,
     workers: int | None = None,
-    confidence: float = 0.95,
+    confidence: float = DEFAULT.confidence,
 ) -> BatchDesign:
     """Batch sizes that minimise the sum of `costs[i]` (by default 1) times the mean waits.
 
@@ -95,7 +92,7 @@ def optimize_batch_sizes(
     """
     check.choice(method, "method", ("closed-form", "numerical", "simulation"))
     customers = check.whole(customers, "customers", 1, 10**12)
-    settings = Settings(customers, seed=seed, workers=workers, confidence=confidence)
+    settings = Settings(customers, seed=seed, workers=workers, confidence=confidence).checked()
     equal = check.flag(equal, "equal")
     problem = Problem(
         as_model(model), costs, min_size, max_size, equal, equal or ratios is not None

@@ -7,22 +7,23 @@ from typing import Any
 import numpy as np
 
 from pollsys import _checks as check
-from pollsys._approximations.boon import boon_waits, require_boon
+from pollsys._approximations.boon import boon_waits
 from pollsys._checks import Floats
 from pollsys._core import LARGEST_LOAD
-from pollsys._errors import ModelError, UnstableError
-from pollsys._model import features
+from pollsys._errors import ModelError, UnstableError, UnsupportedError
+from pollsys._methods.choice import of_call
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 from pollsys._model.queue import LARGEST_BATCH_SIZE
 from pollsys._model.stability import check_variances
+from pollsys._model.views import in_queue_order, who
 
 MOST_QUEUES = 1000
 
 
 def per_queue(value: Any, name: str, model: Model) -> Floats:
     """One number for all queues, or one for each."""
-    value, n = model._in_queue_order(value, name), len(model._queues)
+    value, n = in_queue_order(model, value, name), len(model.queues)
     given = check.real_array(value, name)
     values = check.array(np.full(n, given) if given.ndim == 0 else given, name)
     if len(values) != n:
@@ -31,7 +32,7 @@ def per_queue(value: Any, name: str, model: Model) -> Floats:
 
 
 def _bound(value: Any, name: str, model: Model, default: int) -> Floats:
-    value = model._in_queue_order(value, name)
+    value = in_queue_order(model, value, name)
     if value is None or isinstance(value, list | tuple):
         value = default if value is None else [default if x is None else x for x in value]
     given = check.real_array(value, name)
@@ -47,33 +48,44 @@ class Problem:
         self, model: Model, costs: Any, least: Any, most: Any, equal: bool, tied: bool
     ) -> None:
         """`tied` says that the sizes must keep some proportion, equal or not."""
-        features.require_size(model, "optimize_batch_sizes", MOST_QUEUES)
+        if len(model.queues) > MOST_QUEUES:
+            raise UnsupportedError(
+                f"optimize_batch_sizes takes up to "
+                f"{MOST_QUEUES:,} queues, not {len(model.queues):,}"
+            )
         self._model = model
-        self.n = n = len(model._queues)
+        self.n = n = len(model.queues)
         self.moments = m = Moments(self.model_with(np.ones(n)))
         check_variances(model)
-        require_boon(m, "optimize_batch_sizes")
+        (method,) = (method for method in of_call("approximate") if method.name == "boon")
+        if (reason := method.obstacle(m)) is not None:
+            raise UnsupportedError(
+                f"optimize_batch_sizes rests on Boon's approximation, but {reason}; compare the "
+                'sizes with sweep(build, grid, "simulate")'
+            )
         self.costs = per_queue(1 if costs is None else costs, "costs", model)
         self.least = _bound(least, "min_size", model, 1)
         self.most = _bound(most, "max_size", model, LARGEST_BATCH_SIZE)
         self.equal = equal
         for i in range(n):
-            who = model._who(i)
+            queue = who(model, i)
             if m.rate[i] < 1e-100:
                 if self.least[i] > 1 or (equal and n > 1):
                     raise ModelError(
-                        f"{who} has no arrivals to fill a batch, so its size must stay 1; "
+                        f"{queue} has no arrivals to fill a batch, so its size must stay 1; "
                         "leave it out of min_size, and do not ask for equal sizes"
                     )
                 self.most = np.where(np.arange(n) == i, 1, self.most)
             if self.least[i] > self.most[i]:
                 raise ModelError(
-                    f"{who}: min_size is {self.least[i]:.0f}, "
+                    f"{queue}: min_size is {self.least[i]:.0f}, "
                     f"above its max_size of {self.most[i]:.0f}"
                 )
             free = self.costs[i] == 0 and not (tied and self.costs.any())
             if free and self.most[i] == LARGEST_BATCH_SIZE:
-                raise ModelError(f"{who} has cost 0, so its best size is infinite; give a max_size")
+                raise ModelError(
+                    f"{queue} has cost 0, so its best size is infinite; give a max_size"
+                )
         if equal:
             if self.least.max() > self.most.min():
                 raise ModelError("no one size lies between min_size and max_size for every queue")
@@ -85,7 +97,7 @@ class Problem:
             )
 
     def model_with(self, sizes: Floats) -> Model:
-        pairs = zip(self._model._queues, sizes, strict=True)
+        pairs = zip(self._model.queues, sizes, strict=True)
         return self._model.replace(queues=[q.replace(batch_size=int(size)) for q, size in pairs])
 
     def load(self, sizes: Floats) -> Any:

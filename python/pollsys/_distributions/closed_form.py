@@ -9,9 +9,12 @@ import math
 
 import numpy as np
 
-from pollsys._approximations.heavy_traffic import HeavyTraffic
+from pollsys._approximations.boon import boon
+from pollsys._approximations.heavy_traffic import HeavyTraffic, Limit
 from pollsys._checks import Floats
 from pollsys._distributions.base import WaitDistribution
+from pollsys._model.moments import Moments
+from pollsys._model.views import labels
 
 NARROW = 1e-5  # A uniform factor narrower than this counts as a constant.
 SHARP = 1e12  # So does a gamma factor with a larger shape.
@@ -98,14 +101,21 @@ class UniformGamma(WaitDistribution):
         return high
 
 
-def heavy_traffic_laws(limit: HeavyTraffic, means: Floats, method: str) -> list[WaitDistribution]:
-    model = limit._model
-    shape = math.inf
-    if limit._variability > 0:
-        shape = 1 + limit._switching * limit._imbalance / limit._variability
-    laws: list[WaitDistribution] = []
-    for i, (label, queue) in enumerate(zip(model._labels(), model._queues, strict=True)):
-        # A lone exhaustive queue is an ordinary one in the limit: its wait is exponential.
-        low = 1.0 if limit._lone else float(limit._shares[i]) * (queue._discipline == "gated")
-        laws.append(UniformGamma(label, method, float(means[i]), low, shape))
-    return laws
+def laws_with_means(m: Moments, means: Floats, method: str) -> list[WaitDistribution]:
+    limit, shape = Limit(m), math.inf
+    if limit.variability > 0:
+        shape = 1 + m.switching * limit.imbalance / limit.variability
+    # A lone exhaustive queue is an ordinary one in the limit: its wait is exponential.
+    lows = np.ones(m.n) if limit.lone else limit.shares * m.gated
+    return [
+        UniformGamma(label, method, float(mean), float(low), shape)
+        for label, mean, low in zip(labels(m.model), means, lows, strict=True)
+    ]
+
+
+def heavy_traffic_laws(m: Moments) -> list[WaitDistribution]:
+    return laws_with_means(m, HeavyTraffic(m).mean_wait, "heavy-traffic")
+
+
+def dorsman_laws(m: Moments) -> list[WaitDistribution]:
+    return laws_with_means(m, boon(m), "dorsman")

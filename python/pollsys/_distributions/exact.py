@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,26 +13,32 @@ from pollsys import _core
 from pollsys._checks import Floats
 from pollsys._distributions.base import WaitDistribution
 from pollsys._distributions.inversion import MOST_TERMS, NEGLIGIBLE, Inversion, Piece
-from pollsys._errors import UnsupportedError, warn
-from pollsys._exact.solve import solve
-from pollsys._model import features
-from pollsys._model.arrivals import InBatches
-from pollsys._model.discrete import Atoms
+from pollsys._errors import warn
+from pollsys._exact.dsa import plain_waits
 from pollsys._model.model import Model
-from pollsys._model.queue import Queue
-from pollsys._model.times import Time, Transform
+from pollsys._model.moments import Moments
+from pollsys._model.views import StreamView, TimeView, labels, times_of, who
 
 ACCURACY = 1e-6
 MOST_QUEUES = 2000
 MOST_ATOMS = 5000
-CALLER = 'waiting_time(method="exact")'
+NO_BATCHES = np.zeros(0), np.zeros(0)
 
 
-def _batch(queue: Queue) -> tuple[Floats, Floats]:
-    """The batch sizes and their probabilities; empty for single arrivals."""
-    if isinstance(queue._arrivals, InBatches) and queue._arrivals._comes_together():
-        return queue._arrivals._sizes()
-    return np.zeros(0), np.zeros(0)
+class TransformQueue(NamedTuple):
+    rate: float  # of batches
+    sizes: Floats
+    probabilities: Floats
+    service: Any
+    switchover: Any
+    gated: bool
+
+
+def obstacle(m: Moments) -> str | None:
+    for i, name, time in times_of(m.model):
+        if TimeView(time).transform(time.mean or 1) is None:
+            return f"{m.who(i)} has {name} {time!r}, whose transform has no closed form"
+    return None
 
 
 class System:
@@ -39,30 +46,24 @@ class System:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.means = solve(model).mean_wait
-        self.unit = float(self.means.max()) or 1.0
+        self.means = plain_waits(model, None)
+        self.unit = unit = float(self.means.max()) or 1.0
         rows = []
-        for i, queue in enumerate(model._queues):
-            sizes, masses = _batch(queue)
-            rate = model._rates[i] * self.unit / (float(sizes @ masses) if len(sizes) else 1)
-            service = self._transform(i, "service", queue._service)
-            switchover = self._transform(i, "switchover", queue._switchover)
-            rows.append((rate, sizes, masses, service, switchover, queue._discipline == "gated"))
+        for queue in model.queues:
+            stream = StreamView(queue.arrivals)
+            sizes, masses = stream.batches() or NO_BATCHES
+            rate = stream.rate * unit / (float(sizes @ masses) if len(sizes) else 1)
+            times = (TimeView(time).transform(unit) for time in (queue.service, queue.switchover))
+            rows.append(
+                TransformQueue(
+                    rate, sizes, masses, next(times), next(times), queue.discipline == "gated"
+                )
+            )
         self.kernel = _core.WaitTransform(rows)
         # Large samples make each value of the transform slow, so fewer are taken.
-        cost = sum(20 + np.size(row[3][1]) + np.size(row[4][1]) for row in rows)
+        cost = sum(20 + np.size(row.service[1]) + np.size(row.switchover[1]) for row in rows)
         self.most_terms = min(MOST_TERMS, max(256, 3 * 10**6 // cost))
-        self.rests = not any(queue._switchover._mean for queue in model._queues)
-
-    def _transform(self, i: int, name: str, time: Time) -> Transform:
-        transform = time._transform(self.unit)
-        if transform is None:
-            raise UnsupportedError(
-                f"{CALLER} does not apply: {self.model._who(i)} has {name} {time!r}, whose "
-                'transform has no closed form; use method="dorsman", fit(mean, scv) in its place, '
-                "or simulate(model)"
-            )
-        return transform
+        self.rests = not any(queue.switchover.mean for queue in model.queues)
 
     def __reduce__(self) -> tuple[object, ...]:
         return System, (self.model,)
@@ -74,16 +75,12 @@ class System:
         """
         if not self.rests:
             return np.zeros(0), np.zeros(0)
-        queue = self.model._queues[i]
-        sizes, masses = _batch(queue)
-        idle, service = 1 - self.model._load, queue._service
+        queue = self.model.queues[i]
+        sizes, masses = StreamView(queue.arrivals).batches() or NO_BATCHES
+        idle, service = 1 - self.model.load, queue.service
         if not len(sizes):
             return np.zeros(1), np.array([idle])
-        if isinstance(service, Atoms):
-            steps, chances = service._atoms, service._masses
-        else:
-            count = int(service._is_constant())
-            steps, chances = np.full(count, service._mean), np.ones(count)
+        steps, chances = TimeView(service).points() or (np.zeros(0), np.zeros(0))
         values, weights = np.zeros(1), np.array([idle / (sizes @ masses)])
         found: list[tuple[Floats, Floats]] = []
         for ahead in range(int(sizes[-1])):
@@ -141,7 +138,7 @@ class ExactWait(WaitDistribution):
         errors = np.interp(x, table.x, table.error, left=0, right=0)
         if errors.max() > ACCURACY:
             warn(
-                f"{self._system.model._who(self._index)}: the inversion has an error of about "
+                f"{who(self._system.model, self._index)}: the inversion has an error of about "
                 f"{errors.max():.0e} in probability near x = {x[errors.argmax()]:.6g}, not "
                 f"{ACCURACY:g}; constant or discrete times put kinks in the distribution",
             )
@@ -193,8 +190,6 @@ class ExactWait(WaitDistribution):
         return result
 
 
-def exact_laws(model: Model) -> list[WaitDistribution]:
-    features.require(model, CALLER, {features.GATED, features.BATCHES})
-    features.require_size(model, CALLER, MOST_QUEUES)
-    system = System(model)
-    return [ExactWait(system, i, label) for i, label in enumerate(model._labels())]
+def exact_laws(m: Moments) -> list[WaitDistribution]:
+    system = System(m.model)
+    return [ExactWait(system, i, label) for i, label in enumerate(labels(m.model))]

@@ -8,14 +8,11 @@ import numpy as np
 
 from pollsys._checks import Floats
 from pollsys._exact.globally_gated import before
-from pollsys._model import features
 from pollsys._model.disciplines import is_one_limited
-from pollsys._model.model import Model, as_model
+from pollsys._model.model import Model
 from pollsys._model.moments import Moments
-from pollsys._model.stability import check_stable
-from pollsys._results import Columns, Label, Result
-
-LAW_FEATURES = features.BRANCHING | {features.GLOBAL, features.ONE_LIMITED, features.DECREMENTING}
+from pollsys._model.views import arguments_of, is_slotted, who
+from pollsys._results import Columns, Result
 
 
 class ConservationLaw(Result):
@@ -24,12 +21,9 @@ class ConservationLaw(Result):
     method = "conservation-law"
 
     def __init__(self, model: Model, weights: Floats, value: float) -> None:
-        self._model = model
+        self.model = model
         self.weights = weights
         self.value = value
-
-    def _labels(self) -> list[Label]:
-        return self._model._labels()
 
     def _columns(self) -> Columns:
         return {"weights": self.weights}
@@ -39,14 +33,16 @@ class ConservationLaw(Result):
 
 
 def law_of(m: Moments) -> ConservationLaw:
-    disciplines = [queue._discipline for queue in m.model._queues]
+    disciplines = [queue.discipline for queue in m.model.queues]
     one_limited = np.array([is_one_limited(d) for d in disciplines])
     decrementing = np.array([d == "decrementing" for d in disciplines])
     globally_gated = np.array([d == "globally-gated" for d in disciplines])
     rho, c = m.rho, m.cycle
 
     # The mean work left behind at a queue, apart from terms in its own mean wait.
-    together = m.mates + (m.rate if m.model._slotted else 0)  # others that come at the same instant
+    together = m.mates + (
+        m.rate if is_slotted(m.model) else 0
+    )  # others that come at the same instant
     own_noise = m.rate * (m.rate * m.service_square + m.service_mean * m.mates)
     left = np.select(
         [m.gated, one_limited, decrementing, globally_gated],
@@ -68,49 +64,42 @@ def law_of(m: Moments) -> ConservationLaw:
     return ConservationLaw(m.model, rho * (1 - busy), max(float(value), 0.0))
 
 
-def conservation_law(model: Model) -> ConservationLaw:
-    """The weighted sum of the mean waits that is known exactly, even where the waits are not.
-
-    It takes any cycle of exhaustive, gated, globally gated, 1-limited and decrementing queues, with
-    Poisson, batch, joint or slotted arrivals.
-    """
-    check_stable(as_model(model))
-    features.require(model, "conservation_law", LAW_FEATURES)
-    return law_of(Moments(model))
-
-
-def _asymmetry(model: Model) -> str | None:
+def _asymmetry(m: Moments) -> str | None:
     """What keeps the system from looking the same from every queue, if anything does."""
-    first = model._queues[0]._arguments()
-    for i, queue in enumerate(model._queues):
-        for name, value in queue._arguments().items():
+    model = m.model
+    first = arguments_of(model.queues[0])
+    for i, queue in enumerate(model.queues):
+        for name, value in arguments_of(queue).items():
             both_one = name == "discipline" and all(map(is_one_limited, (value, first[name])))
             same = value is first[name] or value == first[name]
             if name != "name" and not same and not both_one:
-                return f"{model._who(i)} differs from the first in its {name}"
-    if model._joint is not None:
+                return f"{who(model, i)} differs from the first in its {name}"
+    if model.joint_arrivals is not None:
         rates: Counter[tuple[float, ...]] = Counter()
-        for sizes, rate in zip(model._joint.sizes.tolist(), model._joint._rates(), strict=True):
+        for sizes, rate in zip(model.joint_arrivals.sizes.tolist(), m.joint_rates, strict=True):
             rates[tuple(sizes)] += rate
         if any(abs(rates[k[1:] + k[:1]] - rate) > 1e-12 * rate for k, rate in rates.items()):
             return "the joint arrivals favour some queues"
     return None
 
 
+def obstacle(m: Moments) -> str | None:
+    rules = [str(queue.discipline) for queue in m.model.queues]
+    i = next((i for i, rule in enumerate(rules) if rule not in ("exhaustive", "gated")), 0)
+    service = f"{m.who(i)} has {rules[i]} service"
+    if (asymmetry := _asymmetry(m)) is not None:
+        return (
+            f"{service}, for which the law fixes the waits "
+            f"only in a symmetric system, and {asymmetry}"
+        )
+    if m.load < 1e-200 and (m.rate.any() or m.mates.any()):
+        return f"{service}, and the load is 0"
+    return None
+
+
 def symmetric_waits(m: Moments) -> Floats:
     """In a symmetric system all waits are equal, so the law gives them."""
-    model = m.model
-    queue, feature = next(f for f in features.features(model) if f[1] not in features.BRANCHING)
-    who = model._who(queue or 0)
-    if feature == features.GLOBAL:
-        raise features.refuse(model, "solve", f"{who} has {feature}, but not all queues do")
-    asymmetry = _asymmetry(model)
-    if asymmetry is not None:
-        reason = f"{who} has {feature}, which is exact only in a symmetric system, and {asymmetry}"
-        raise features.refuse(model, "solve", reason)
     if m.load < 1e-200:
-        if m.rate.any() or m.mates.any():
-            raise features.refuse(model, "solve", f"{who} has {feature}, and the load is 0")
         return m.in_slots(np.full(m.n, m.switch_residual))
     law = law_of(m)
     return np.full(m.n, law.value / law.weights.sum())

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._exact.mva import MeanValues
-from pollsys._model.model import Model, as_model
-from pollsys._model.stability import check_stable
+from pollsys._model.moments import Moments
 
 
-def covariance_rates(values: MeanValues, lags: int) -> Floats:
+def covariance_rates(m: Moments, lags: int) -> Floats:
     """[i, k] is Cov[θ_i, θ_(i+k)] over the mean cycle, which stays finite as that tends to 0."""
-    n, gated = values.moments.n, values.moments.gated
-    rates = values.covariance_rates(2 * lags + 2)
+    n, gated = m.n, m.gated
+    rates = MeanValues(m).covariance_rates(2 * lags + 2)
     later = np.arange(n)[:, None] + np.arange(lags)
     own, other = (2 * np.arange(n) - ~gated)[:, None], 2 * later - ~gated[later % n]
     total = np.zeros((n, lags))
@@ -24,13 +22,6 @@ def covariance_rates(values: MeanValues, lags: int) -> Floats:
     return total
 
 
-def cycle_variance(model: Model, start: str = "arrival") -> Floats:
-    """The exact variance of the cycle time, as measured from each queue.
-
-    A cycle runs from the server's "arrival" at the queue, or its "departure", to the next.
-    """
-    check.choice(start, "start", ("arrival", "departure"))
-    check_stable(as_model(model))
-    values = MeanValues(model, "cycle_variance")
-    rates = values.stretch_variance_rates(2 * values.moments.n)[int(start == "departure") :: 2, -1]
-    return np.maximum(values.moments.cycle * rates, 0)
+def cycle_variances(m: Moments, from_departure: bool) -> Floats:
+    rates = MeanValues(m).stretch_variance_rates(2 * m.n)[int(from_departure) :: 2, -1]
+    return np.maximum(m.cycle * rates, 0)

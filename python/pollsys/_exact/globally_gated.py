@@ -15,6 +15,15 @@ def before(values: Floats) -> Floats:
     return sums
 
 
+def obstacle(m: Moments) -> str | None:
+    rules = [queue.discipline == "globally-gated" for queue in m.model.queues]
+    if all(rules):
+        return None
+    if not any(rules):
+        return "no queue has globally-gated service"
+    return f"{m.who(rules.index(True))} has globally-gated service, but not all queues do"
+
+
 def globally_gated_waits(m: Moments) -> Floats:
     # A cycle is its switch-overs plus the work that arrived in the cycle before.
     switch_weight = switch_shares(m.switch_mean, m.switch_variance, m.load)[1].sum()
@@ -24,4 +33,4 @@ def globally_gated_waits(m: Moments) -> Floats:
     waits += m.service_mean * m.mates / 2
     if m.joint_weights is not None:
         waits += (m.joint_weights * before(m.joint_weights * m.rho)).sum(axis=0)
-    return waits
+    return m.in_slots(waits)

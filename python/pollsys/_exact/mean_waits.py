@@ -62,7 +62,7 @@ def mean_waits(
     step = max(CHUNK // shape[-1], 1)
     for first in range(0, len(rows), step):
         out = rows[first : first + step]
-        chunk = [_rows(values, first, len(out)) for values in full.values()]
+        chunk = {name: _rows(values, first, len(out)) for name, values in full.items()}
         invalid, overloaded = _core.solve_array(chunk, threads, out)
         if invalid < len(out):
             _explain_invalid(full, first + invalid)

@@ -12,7 +12,6 @@ from pollsys import _core
 from pollsys._checks import Floats
 from pollsys._errors import UnsupportedError
 from pollsys._exact.solution import Solution
-from pollsys._model import features
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments, switch_shares
 
@@ -22,10 +21,8 @@ MOST_QUEUES = 500
 class MeanValues:
     """The solved equations. Period 2i is the visit to queue i, and 2i + 1 the next switch-over."""
 
-    def __init__(self, model: Model, caller: str) -> None:
-        features.require(model, caller, features.BRANCHING)
-        features.require_size(model, caller, MOST_QUEUES)
-        self.moments = m = Moments(model)
+    def __init__(self, m: Moments) -> None:
+        self.moments = m
         switch_share, switch_weight = switch_shares(m.switch_mean, m.switch_variance, m.load)
         self.share: Floats = np.column_stack([m.rho, switch_share]).ravel()
         self._equations = _core.MeanValueEquations(m.table, switch_weight, self.share, m.coupling())
@@ -102,7 +99,7 @@ class MeanValueSolution(Solution):
         self._values = values
 
     def __reduce__(self) -> tuple[object, ...]:
-        return solve_by_mva, (self._model,)
+        return _solve_again, (self.model,)
 
     @cached_property
     def conditional_queue_length(self) -> Floats:
@@ -137,5 +134,9 @@ class MeanValueSolution(Solution):
         ) / 2
 
 
-def solve_by_mva(model: Model) -> MeanValueSolution:
-    return MeanValueSolution(model, MeanValues(model, 'solve(method="mva")'))
+def solve_by_mva(m: Moments) -> MeanValueSolution:
+    return MeanValueSolution(m.model, MeanValues(m))
+
+
+def _solve_again(model: Model) -> MeanValueSolution:
+    return solve_by_mva(Moments(model))

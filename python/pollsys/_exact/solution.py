@@ -7,14 +7,15 @@ import numpy as np
 from pollsys._checks import Floats
 from pollsys._model.model import Model
 from pollsys._model.route import Route
-from pollsys._results import Columns, Label, Result
+from pollsys._model.views import customer_rates
+from pollsys._results import Columns, Result
 
 
 class Solution(Result):
     """Mean values by queue. `method` names the method, and `exact` says whether it is exact."""
 
     def __init__(self, model: Model, mean_wait: Floats, method: str, exact: bool = True) -> None:
-        self._model = model
+        self.model = model
         self.mean_wait = mean_wait
         self.method = method
         self.exact = exact
@@ -22,20 +23,17 @@ class Solution(Result):
     @property
     def mean_sojourn(self) -> Floats:
         """The mean wait plus the mean service time."""
-        return self.mean_wait + self._model._service_means()
+        return self.mean_wait + [queue.service.mean for queue in self.model.queues]
 
     @property
     def mean_queue_length(self) -> Floats:
         """The mean number waiting, not counting any in service."""
-        return np.multiply(self.mean_wait, self._model._rates)
+        return np.multiply(self.mean_wait, customer_rates(self.model))
 
     @property
     def mean_cycle(self) -> float:
         """The mean time of one cycle, or of one run through a polling table."""
-        return Route(self._model).switching / (1 - self._model._load)
-
-    def _labels(self) -> list[Label]:
-        return self._model._labels()
+        return Route(self.model).switching / (1 - self.model.load)
 
     def _columns(self) -> Columns:
         return {
@@ -47,5 +45,5 @@ class Solution(Result):
     def _title(self) -> str:
         return (
             f"{'exact' if self.exact else 'approximation'} ({self.method}), "
-            f"load {self._model._load:.6g}, mean cycle {self.mean_cycle:.6g}"
+            f"load {self.model.load:.6g}, mean cycle {self.mean_cycle:.6g}"
         )

@@ -6,25 +6,19 @@ import numpy as np
 
 from pollsys import _core
 from pollsys._checks import Floats
-from pollsys._errors import UnsupportedError
 from pollsys._model.moments import VANISHING, Moments, switch_shares
-from pollsys._model.route import Route
+from pollsys._model.views import is_slotted
 
 MOST_ENTRIES = 2000  # The mean visit times come from a dense linear system of this order.
 
 
 def table_waits(m: Moments) -> Floats:
     """The mean waits, before any correction for slots."""
-    route = Route(m.model)
+    route = m.route
     queue = np.array(route.origins)
     count = len(queue)
-    if count > MOST_ENTRIES:
-        raise UnsupportedError(
-            f"solve takes tables of up to {MOST_ENTRIES:,} entries, not {count:,}; "
-            "use simulate(model)"
-        )
     means, variances = route.means, route.variances
-    if m.model._slotted and route.switching == 0:
+    if is_slotted(m.model) and route.switching == 0:
         means = variances = np.full(count, VANISHING)
     switch_share, switch_weight = switch_shares(means, variances, m.load)
     gated, rho = m.gated[queue], m.rho[queue]
@@ -45,8 +39,17 @@ def table_waits(m: Moments) -> Floats:
     stretch = np.where(m.gated, 1, 1 / (1 - m.rho))
     ahead, spread = m.service_mean * m.mates, m.rate * m.service_square
     ratio, work_weight = m.rho * stretch, (spread + m.rho * ahead) * stretch**2
-    columns = queue, gated, ratio[queue], switch_weight, work_weight[queue] * share, position, share
-    rates = _core.solve_table(np.column_stack(columns), m.n, m.coupling())
+    fields = {
+        "queue": queue,
+        "gated": gated,
+        "ratio": ratio[queue],
+        "switch_weight": switch_weight,
+        "work_weight": work_weight[queue] * share,
+        "position": position,
+        "share": share,
+    }
+    entries = np.column_stack(list(fields.values())).view([(name, np.float64) for name in fields])
+    rates = _core.solve_table(entries.ravel(), m.n, m.coupling())
 
     variance_rate = np.bincount(queue, rates)
     fluid = route.switching / (1 - m.load) * np.bincount(queue, share**2)

@@ -14,6 +14,7 @@ from pollsys._model.routing import MarkovRouting, Table
 from pollsys._model.scipy_stats.quantiles import Quantiles
 from pollsys._model.times import Time, fit
 from pollsys._model.trace import Trace
+from pollsys._model.views import kind_of
 
 VERSION = 1
 MOST_BYTES = 64 * 2**20
@@ -22,14 +23,14 @@ Kinds = dict[str, Callable[..., Any]]
 
 
 def _time_kinds(base: type[Time]) -> Kinds:
-    kinds: Kinds = {base._kind: base} if "_kind" in vars(base) else {}
+    kinds: Kinds = _kinds(base) if "_kind" in vars(base) else {}
     for subclass in base.__subclasses__():
         kinds |= _time_kinds(subclass)
     return kinds
 
 
 def _kinds(*classes: Any) -> Kinds:
-    return {kind._kind: kind for kind in classes}
+    return {str(kind_of(kind)): kind for kind in classes}
 
 
 TIMES = _time_kinds(Time) | _kinds(Discrete, Empirical, PhaseType, Quantiles) | {"fit": fit}

@@ -14,6 +14,7 @@ from pollsys._files.format import MOST_BYTES, VERSION
 from pollsys._model.model import Model, as_model
 from pollsys._model.times import Constant
 from pollsys._model.value import Value
+from pollsys._model.views import arguments_of, kind_of
 
 # These are left out, so that the text of a model does not change when a new option is added.
 # Checkpoints recognise their models by that text.
@@ -21,17 +22,17 @@ DEFAULTS = {"discipline": "exhaustive", "batch_size": 1, "gated": False}
 
 
 def _entries(item: Value) -> list[str]:
-    kind = [f'kind = "{item._kind}"'] if hasattr(item, "_kind") else []
+    kind = [f'kind = "{name}"'] if (name := kind_of(item)) else []
     return kind + [
         f"{key} = {toml_of(value)}"
-        for key, value in item._arguments().items()
+        for key, value in arguments_of(item).items()
         if value is not None and not (key in DEFAULTS and value == DEFAULTS[key])
     ]
 
 
 def toml_of(value: Any) -> str:
     if isinstance(value, Constant):
-        return repr(value._mean)
+        return repr(value.mean)
     if isinstance(value, Value):
         return "{ " + ", ".join(_entries(value)) + " }"
     if isinstance(value, str):
@@ -52,8 +53,8 @@ def toml_of(value: Any) -> str:
 
 def text_of(model: Model) -> str:
     tables = [[f"version = {VERSION}"]]
-    tables += [["[[queue]]", *_entries(queue)] for queue in model._queues]
-    for name, part in ("joint_arrivals", model._joint), ("routing", model._routing):
+    tables += [["[[queue]]", *_entries(queue)] for queue in model.queues]
+    for name, part in ("joint_arrivals", model.joint_arrivals), ("routing", model.routing):
         if part is not None:
             tables.append([f"[{name}]", *_entries(part)])
     return "\n\n".join("\n".join(table) for table in tables) + "\n"

@@ -1,13 +1,17 @@
-"""The public call."""
+"""The call that simulates."""
 
 from __future__ import annotations
 
 from pollsys._errors import warn
+from pollsys._methods.choice import refusal
+from pollsys._methods.method import MEANS
 from pollsys._model.model import Model, as_model
-from pollsys._progress import Progress
-from pollsys._simulation.experiment import Experiment
+from pollsys._model.moments import Moments
+from pollsys._model.stability import check_stable
+from pollsys._simulation import limits
+from pollsys._simulation.experiment import run_experiment
 from pollsys._simulation.result import SimulationResult
-from pollsys._simulation.settings import BUDGET, Settings
+from pollsys._simulation.settings import DEFAULT, Settings
 
 
 def simulate(
@@ -18,37 +22,19 @@ def simulate(
     quantile: float | None = None,
     seed: int | None = None,
     workers: int | None = None,
-    confidence: float = 0.95,
-    control_variates: bool = True,
+    confidence: float = DEFAULT.confidence,
+    control_variates: bool = DEFAULT.control_variates,
     progress: bool | None = None,
-    max_customers: int = BUDGET,
+    max_customers: int = DEFAULT.max_customers,
     warmup: int | None = None,
     replications: int | None = None,
-    record: int = 0,
+    record: int = DEFAULT.record,
 ) -> SimulationResult:
-    """Simulate any model, for a number of `customers` or until a relative `precision` is reached.
-
-    With neither, the precision is 0.01 (and a trace is replayed once in each replication).
-    It is that of every queue's mean wait, or with `quantile=0.99` that of this quantile.
-    A run to a precision ends with an AccuracyWarning after `max_customers` at most. The seed fixes
-    the result, whatever the number of `workers`. `warmup` is the number of customers that each
-    replication discards; by default it adapts to the model. `record` keeps so many individual
-    customers and visits. `progress` forces a progress bar on or off.
-    """
-    settings = Settings(
-        customers=customers,
-        precision=precision,
-        quantile=quantile,
-        seed=seed,
-        workers=workers,
-        confidence=confidence,
-        control_variates=control_variates,
-        max_customers=max_customers,
-        warmup=warmup,
-        replications=replications,
-        record=record,
+    """DOC"""
+    given = locals()
+    result = simulate_quietly(
+        model, Settings(*(given[name] for name in Settings._fields)), progress
     )
-    result = simulate_quietly(model, settings, progress)
     for message in result.warnings:
         warn(message)
     return result
@@ -58,5 +44,8 @@ def simulate_quietly(
     model: Model, settings: Settings, progress: bool | None = False
 ) -> SimulationResult:
     """As `simulate`, but the warnings are only kept in the result."""
-    with Progress(progress, "customers") as bar:
-        return Experiment(as_model(model), settings, bar).run()
+    settings = settings.checked()
+    pressures, m = check_stable(as_model(model)), Moments(model)
+    if (reason := limits.obstacle(m, settings)) is not None:
+        raise refusal("simulate", reason, MEANS, m)
+    return run_experiment(m, settings, pressures, progress)

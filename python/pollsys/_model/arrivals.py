@@ -14,7 +14,6 @@ from pollsys._checks import Floats
 from pollsys._core import SourcePlan, TimeLaw
 from pollsys._errors import ModelError
 from pollsys._model.as_time import as_time
-from pollsys._model.chains import limit_moves
 from pollsys._model.labels import by_count
 from pollsys._model.times import Time
 from pollsys._model.value import Value
@@ -56,6 +55,14 @@ class Arrivals(Value):
     def _jumps(self) -> tuple[Floats, Floats]:
         """Bursts and lulls: by how many each changes the customers to be expected; their rates."""
         return np.zeros(0), np.zeros(0)
+
+    def _instants(self) -> Floats | None:
+        """The times, or the gaps, of arrivals that come at fixed instants."""
+        return None
+
+    def _moves_per_draw(self) -> float:
+        """The steps that the simulator takes for a customer, where those may be many."""
+        return 0.0
 
     def _least_gap(self) -> float:
         """Between two customers."""
@@ -175,6 +182,13 @@ class Renewal(InBatches):
         lulls = np.minimum(self._time._mean - gaps, 0) * self._customer_rate
         return np.append(lulls, sizes), np.append(masses / self._time._mean, rates)
 
+    def _instants(self) -> Floats | None:
+        points = self._time._points()
+        return None if points is None else points[0]
+
+    def _moves_per_draw(self) -> float:
+        return 1 / (self._customer_rate * self._time._mean)  # Batches may be empty.
+
     def _least_gap(self) -> float:
         return 0.0 if self._comes_together() else self._time._least()
 
@@ -185,7 +199,6 @@ class Renewal(InBatches):
     def _source(self) -> SourcePlan:
         if self._batch is None:
             return SourcePlan("renewal", self._customer_rate, self._time._law(), (), None)
-        limit_moves(1 / self._batch._mean, "a Renewal process of mostly empty batches")
         return SourcePlan("compound", self._customer_rate, self._time._law(), *self._sizes())
 
 

@@ -10,10 +10,9 @@ from numpy.typing import NDArray
 
 from pollsys import _checks as check
 from pollsys._checks import Floats
-from pollsys._errors import ModelError, UnsupportedError
+from pollsys._errors import ModelError
 
 MOST_STATES = 500
-MOST_MOVES_PER_DRAW = 100_000
 
 
 def off_diagonal(matrix: Floats) -> Floats:
@@ -80,11 +79,3 @@ class Chain:
     def memory(self) -> float:
         """About how long the chain takes to forget its state."""
         return float(abs(self.stays).sum(axis=1).max())
-
-
-def limit_moves(moves_per_draw: float, what: str) -> None:
-    if moves_per_draw > MOST_MOVES_PER_DRAW:
-        raise UnsupportedError(
-            f"{what} changes state {moves_per_draw:.3g} times for each value that it gives, "
-            f"but simulate allows {MOST_MOVES_PER_DRAW:,}"
-        )

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 
-from pollsys._errors import UnsupportedError
 from pollsys._model.arrivals import Renewal, Slotted
 from pollsys._model.disciplines import is_one_limited
 from pollsys._model.model import Model
@@ -53,39 +52,3 @@ def features(model: Model) -> Iterator[tuple[int | None, str]]:
             yield i, f"{queue._discipline} service"
         if queue._batch_size > 1:
             yield i, BATCH_SERVICE
-
-
-def has_only(model: Model, allowed: Collection[str]) -> bool:
-    return all(feature in allowed for _, feature in features(model))
-
-
-def _remedy(model: Model) -> str:
-    """The calls that give mean waits for this model."""
-    one_limited = all(is_one_limited(queue._discipline) for queue in model._queues)
-    candidates = ({ONE_LIMITED},) if one_limited else (BRANCHING | {TABLE}, BOON, HEAVY_TRAFFIC)
-    if any(has_only(model, allowed) for allowed in candidates):
-        return "for mean waits use approximate(model) or simulate(model)"
-    return "use simulate(model)"
-
-
-def refuse(model: Model, method: str, reason: str) -> UnsupportedError:
-    return UnsupportedError(f"{method} does not apply: {reason}; {_remedy(model)}")
-
-
-def require(model: Model, method: str, allowed: Collection[str]) -> None:
-    """Raises UnsupportedError for the first feature that is not allowed."""
-    for i, feature in features(model):
-        if feature not in allowed:
-            raise refuse(
-                model, method, f"{'the model' if i is None else model._who(i)} has {feature}"
-            )
-
-
-def require_size(model: Model, method: str, most: int) -> None:
-    if len(model._queues) > most:
-        raise UnsupportedError(f"{method} takes up to {most:,} queues, not {len(model._queues):,}")
-
-
-BRANCHING = frozenset({GATED, BATCHES, JOINT, SLOTTED})  # The models with exact mean waits.
-BOON = frozenset({GATED, RENEWAL, BATCH_SERVICE})
-HEAVY_TRAFFIC = frozenset({GATED, BATCHES, JOINT, RENEWAL, MODULATED, MARKOVIAN})

@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from typing import Any
 
-import numpy as np
-
 from pollsys import _checks as check
-from pollsys._checks import Floats
 from pollsys._errors import ModelError
 from pollsys._model.arrivals import Poisson, Slotted
 from pollsys._model.joint import JointBatches
-from pollsys._model.labels import Queues, is_pandas
 from pollsys._model.queue import Queue, quoted
 from pollsys._model.routing import MOST_QUEUES, MarkovRouting, Table
 from pollsys._model.times import Time
 from pollsys._model.trace import Trace
 from pollsys._model.value import Value
+from pollsys._tables import Sheet
 
 
 class Model(Value):
@@ -158,27 +155,27 @@ class Model(Value):
         """A copy with some arguments changed."""
         return Model(**(self._arguments() | changes))
 
+    def _repr_html_(self) -> str:
+        queues = self._queues
+        columns: dict[str, list[Any]] = {
+            "arrivals": [check.show(q.arrivals) if q.arrivals else "" for q in queues],
+            "service": [check.show(q._service) for q in queues],
+            "switchover": [check.show(q._switchover) for q in queues],
+            "discipline": [str(q._discipline) for q in queues],
+        }
+        if any(q._batch_size > 1 for q in queues):
+            columns["batch_size"] = [q._batch_size for q in queues]
+        pairs = zip(self._rates, queues, strict=True)
+        columns["load"] = [rate * q._service._mean / q._batch_size for rate, q in pairs]
+        parts = [check.show(part) for part in (self._routing, self._joint) if part is not None]
+        title = ", ".join([f"Model with load {self._load:.6g}", *parts])
+        return Sheet(title, self._labels(), columns).html()
+
     def _arguments(self) -> dict[str, Any]:
         return {"queues": self._queues, "joint_arrivals": self._joint, "routing": self._routing}
 
     def _labels(self) -> list[str | int]:
         return [i if q._name is None else q._name for i, q in enumerate(self._queues)]
-
-    def _in_queue_order(self, values: Any, name: str) -> Any:
-        """A Series or dict that is labelled by queue, put in order. Anything else is as it was."""
-        labelled = isinstance(values, Mapping) or is_pandas(values)
-        return Queues(self._labels()).in_order(values, name) if labelled else values
-
-    def _service_means(self) -> Floats:
-        return np.array([queue._service._mean for queue in self._queues])
-
-    def _index(self, queue: int | str) -> int:
-        """The number of a queue that is given by its name or number."""
-        if not isinstance(queue, str):
-            return check.whole(queue, "queue", 0, len(self._queues) - 1)
-        names = [q._name for q in self._queues]
-        check.choice(queue, "queue", [name for name in names if name is not None])
-        return names.index(queue)
 
     def _who(self, i: int) -> str:
         name = self._queues[i]._name

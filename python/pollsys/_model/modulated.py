@@ -70,10 +70,13 @@ class Modulated(Arrivals):
         block[n, n + 1] = 1
         return float(2 * window * self._chain.stationary @ self._loud @ expm(block)[:n, n + 1])
 
+    def _moves_per_draw(self) -> float:
+        rates = (self._silent + self._loud).sum(axis=1)
+        return float(self._chain.stationary @ rates / self._customer_rate)
+
     def _source(self) -> SourcePlan:
         moves = np.stack([self._silent, self._loud], axis=-1).reshape(len(self._loud), -1)
         rates, stationary = moves.sum(axis=1), self._chain.stationary
-        chains.limit_moves(stationary @ rates / self._customer_rate, type(self).__name__)
         values = np.concatenate([1 / rates, self._chain.excess(self._state_rates())])
         choices = np.vstack([moves, np.kron(stationary, [1, 0])])
         return SourcePlan("markov", self._customer_rate, None, values, choices)

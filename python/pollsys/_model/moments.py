@@ -6,14 +6,24 @@ With batch service, a "customer" here is a whole batch. Arrivals that are not Po
 
 from __future__ import annotations
 
+from array import array
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pollsys._checks import Floats
+from pollsys._core import QUEUE_MOMENTS
 from pollsys._model.model import Model
+from pollsys._model.route import Route
+from pollsys._model.trace import Trace
+from pollsys._model.views import StreamView
 
-COLUMNS = 7  # The fields of cpp/exact/queue_moments.hpp.
+# The fields of cpp/exact/queue_moments.hpp, in the order in which `own_rows` lists them.
+FIELDS = "rate service_mean service_square switch_mean switch_variance mates gated"
+if tuple(FIELDS.split()) != QUEUE_MOMENTS.names:
+    raise ImportError("pollsys and its compiled core do not match; install it again")
 
 # In slotted time, a server without switch-over times still idles for whole slots. That is the
 # limit of switch-overs that take one slot with this probability, and no time otherwise.
@@ -21,7 +31,7 @@ VANISHING = 2.0**-500
 
 
 def own_rows(model: Model) -> list[float]:
-    """The table of moments, row after row, as far as each queue's own arguments give it."""
+    """The FIELDS, queue after queue, as far as each queue's own arguments give it."""
     rows: list[float] = []
     for queue in model._queues:
         arrivals, service, switchover = queue._arrivals, queue._service, queue._switchover
@@ -38,39 +48,73 @@ def own_rows(model: Model) -> list[float]:
     return rows
 
 
-def moment_table(model: Model) -> Floats:
-    table = np.array(own_rows(model)).reshape(-1, COLUMNS)
+def as_table(rows: list[float]) -> NDArray[Any]:
+    return np.frombuffer(array("d", rows), QUEUE_MOMENTS)
+
+
+def moment_table(model: Model) -> NDArray[Any]:
+    table = as_table(own_rows(model))
     if model._joint is not None:
-        rate, mates, sizes = table[:, 0], table[:, 5], model._joint.sizes
+        rate, mates, sizes = table["rate"], table["mates"], model._joint.sizes
         pairs = rate * mates + model._joint._rates() @ (sizes * (sizes - 1))
         rate[:] = model._rates
         np.divide(pairs, rate, out=mates, where=rate > 0)
     if not model._plain:
         size = np.array([queue._batch_size for queue in model._queues])
-        table[:, 0] /= size
-        table[:, 5] = np.where(size > 1, (1 + table[:, 5]) / size - 1, table[:, 5])
-        if model._slotted and not table[:, 3].any():
-            table[:, 3:5] = VANISHING
+        table["rate"] /= size
+        table["mates"] = np.where(size > 1, (1 + table["mates"]) / size - 1, table["mates"])
+        if model._slotted and not table["switch_mean"].any():
+            table["switch_mean"] = table["switch_variance"] = VANISHING
     return table
 
 
 class Moments:
-    """The moments of a cyclic system, by queue, and what every formula derives from them."""
+    """A model as every method gets it: its moments by queue, and what follows from them.
+
+    The switch-overs are those of a cycle. `route` has them for any routing.
+    """
 
     def __init__(self, model: Model) -> None:
         self.model = model
         self.table = table = moment_table(model)
         self.n = len(table)
-        self.rate: Floats = table[:, 0]
-        self.service_mean: Floats = table[:, 1]
-        self.service_square: Floats = table[:, 2]
-        self.switch_mean: Floats = table[:, 3]
-        self.switch_variance: Floats = table[:, 4]
-        self.mates: Floats = table[:, 5]
-        self.gated = table[:, 6] > 0
+        self.rate: Floats = table["rate"]
+        self.service_mean: Floats = table["service_mean"]
+        self.service_square: Floats = table["service_square"]
+        self.switch_mean: Floats = table["switch_mean"]
+        self.switch_variance: Floats = table["switch_variance"]
+        self.mates: Floats = table["mates"]
+        self.gated: NDArray[np.bool_] = table["gated"] > 0
         self.rho = self.rate * self.service_mean
         self.load = model._load
         self.switching = float(self.switch_mean.sum())
+        self.slotted = model._slotted
+
+    def who(self, i: int) -> str:
+        return self.model._who(i)
+
+    @cached_property
+    def route(self) -> Route:
+        return Route(self.model)
+
+    @cached_property
+    def streams(self) -> list[StreamView]:
+        return [StreamView(queue._arrivals) for queue in self.model._queues]
+
+    @cached_property
+    def traces(self) -> dict[int, Trace]:
+        arrivals = (queue._arrivals for queue in self.model._queues)
+        return {i: own for i, own in enumerate(arrivals) if isinstance(own, Trace)}
+
+    @cached_property
+    def customer_rate(self) -> Floats:
+        """With batch service, `rate` counts the batches and this their members."""
+        return np.array(self.model._rates)
+
+    @property
+    def joint_rates(self) -> Floats:
+        """Of each kind of joint batch."""
+        return np.zeros(0) if self.model._joint is None else self.model._joint._rates()
 
     @property
     def cycle(self) -> float:
@@ -106,7 +150,7 @@ class Moments:
         work = self.joint_weights * self.rho
         return float(2 * (work[:, 1:] * np.cumsum(work, axis=1)[:, :-1]).sum())
 
-    @property
+    @cached_property
     def variability(self) -> float:
         total = self.service_variability + self.batch_variability + self.joint_variability
         return max(total, 0.0)

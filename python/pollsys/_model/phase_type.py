@@ -79,9 +79,11 @@ class PhaseType(Time):
                 moves, step = moves @ moves, 2 * step
         return np.convolve(times, [0.5, 0.5], "valid"), np.maximum(-np.diff(tails), 0)
 
+    def _moves_per_draw(self) -> float:
+        return float(self._stays() @ -np.diag(self._generator))
+
     def _random_law(self) -> TimeLaw:
         rates = -np.diag(self._generator)
-        chains.limit_moves(float(self._stays() @ rates), "a PhaseType time")
         exits = np.maximum(-self._generator.sum(axis=1), 0)
         moves = np.column_stack([chains.off_diagonal(self._generator), exits])
         return TimeLaw("phase-type", 1 / rates, np.vstack([moves, np.append(self._start(), 0)]))

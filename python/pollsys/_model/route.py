@@ -9,7 +9,6 @@ from __future__ import annotations
 import numpy as np
 
 from pollsys._checks import Floats
-from pollsys._model.chains import Chain
 from pollsys._model.model import Model
 from pollsys._model.routing import MarkovRouting
 
@@ -25,7 +24,7 @@ class Route:
         self.memory = 0.0  # passes until the server's place is forgotten, if routing is random
         if isinstance(routing, MarkovRouting):
             self.matrix = routing.matrix / routing.matrix.sum(axis=1, keepdims=True)
-            self.chain = chain = Chain(self.matrix, "MarkovRouting matrix")
+            self.chain = chain = routing._chain()
             self.memory = chain.memory() / n
             moves = [(i, j) for i in range(n) for j in range(n if pairs else 1)]
             flows = chain.stationary[:, None] * self.matrix if pairs else chain.stationary

@@ -194,7 +194,7 @@ class MarkovRouting(Routing):
     `matrix` may be a DataFrame or a dict of pairs, labelled by queue. `switchover` is as for Table.
     """
 
-    __slots__ = ("_labels", "_matrix")
+    __slots__ = ("_labels", "_matrix", "_solved")
     _kind = "markov"
 
     def __init__(self, matrix: Any, switchover: Any = None) -> None:
@@ -214,6 +214,13 @@ class MarkovRouting(Routing):
             self._has_names = True
         self._matrix = check.probabilities(matrix, name, ndim=2, rows=self._labels)
         chains.rate_matrix(self._matrix, name)
+        self._solved: chains.Chain | None = None
+
+    def _chain(self) -> chains.Chain:
+        if self._solved is None:
+            moves = self._matrix / self._matrix.sum(axis=1, keepdims=True)
+            self._solved = chains.Chain(moves, "MarkovRouting matrix")
+        return self._solved
 
     @property
     def matrix(self) -> Floats:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from pollsys._checks import Floats
-from pollsys._model.arrivals import Arrivals, Renewal
+from pollsys._model.arrivals import Renewal
 from pollsys._model.disciplines import TimeLimited
 from pollsys._model.discrete import Discrete
 from pollsys._model.model import Model
@@ -25,14 +25,6 @@ FINEST = 10**6  # ticks in a unit of time
 LARGEST = 1e40  # Beyond this, a mean or rate might not survive the change of unit.
 
 
-def instants(arrivals: Arrivals) -> Floats | None:
-    """The times, or the gaps, of arrivals that come at fixed instants."""
-    if isinstance(arrivals, Trace):
-        return arrivals.times
-    points = arrivals.time._points() if isinstance(arrivals, Renewal) else None
-    return None if points is None else points[0]
-
-
 def _off_the_ticks(values: Floats) -> Floats:
     rounding = np.minimum(1e-12 * values, 1e-6 + 2 * np.spacing(values))
     return np.asarray(values[abs(values - np.round(values)) > rounding])
@@ -40,7 +32,7 @@ def _off_the_ticks(values: Floats) -> Floats:
 
 def ticks_per_unit(model: Model) -> int:
     """1 if no ties can occur, or if no unit would make them exact."""
-    fixed = [x for queue in model._queues if (x := instants(queue._arrivals)) is not None]
+    fixed = [x for queue in model._queues if (x := queue._arrivals._instants()) is not None]
     if not fixed:
         return 1
     times = [time for _, _, time in model._times()]

@@ -81,6 +81,10 @@ class Time(Value):
     def _has_moment(self, order: int) -> bool:
         return True
 
+    def _moves_per_draw(self) -> float:
+        """Of a Markov chain behind it."""
+        return 0.0
+
     def _lost_share(self) -> float:
         """Of its second moment, what the simulator's draws lack."""
         return 0.0

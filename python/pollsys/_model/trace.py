@@ -80,5 +80,8 @@ class Trace(Arrivals):
     def _faster(self, factor: float) -> Arrivals:
         return Trace(self._times / factor, self._service)
 
+    def _instants(self) -> Floats:
+        return self._times
+
     def _source(self) -> SourcePlan:
         return SourcePlan("trace", self._customer_rate, None, self._times, None)

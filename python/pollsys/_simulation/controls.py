@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from pollsys._checks import Floats
 from pollsys._model.moments import Moments
-from pollsys._model.route import Route
 from pollsys._model.stability import Pressure
 from pollsys._simulation.batches import Batches
 
@@ -25,7 +24,8 @@ class ControlPlan(NamedTuple):
     visits_ahead: Floats = np.zeros(0)
 
 
-def control_plan(m: Moments, route: Route, pressures: list[Pressure], rests: bool) -> ControlPlan:
+def control_plan(m: Moments, pressures: list[Pressure], rests: bool) -> ControlPlan:
+    route = m.route
     # The bands span 1/8 to 32 times a rough guess at the mean level.
     wait = (m.variability + route.switching / route.visits) / (2 * (1 - m.load))
     backlogs = m.rate * wait + (2 + m.mates) / 2
@@ -46,10 +46,10 @@ class Expectations:
 
     def __init__(self, m: Moments, rates: Floats, dispersions: Floats) -> None:
         """For each queue: its rate of services, and the long-run variance of that over the rate."""
-        queues = m.model._queues
-        self._sizes = np.array([queue._batch_size for queue in queues])
+        queues = m.model.queues
+        self._sizes = np.array([queue.batch_size for queue in queues])
         served = m.rate > 0  # Probes take no time.
-        self._variances = np.array([queue._service.variance for queue in queues]) * served
+        self._variances = np.array([queue.service.variance for queue in queues]) * served
         self._means, self._load = m.service_mean * served, m.load
         self._rates, self._dispersions = rates, dispersions
         # For each service: the covariance of its queue's surplus with that of the work.

@@ -9,13 +9,12 @@ import numpy as np
 from pollsys._checks import Floats
 from pollsys._errors import UnstableError
 from pollsys._model.arrivals import Renewal
-from pollsys._model.model import Model
+from pollsys._model.moments import Moments
 from pollsys._model.stability import Pressure
 from pollsys._model.times import Time
-from pollsys._model.trace import Trace
+from pollsys._model.views import TimeView, times_of
 from pollsys._simulation.batches import Batches
 from pollsys._simulation.estimate import Estimate
-from pollsys._simulation.plan import traces
 
 FEW_CUSTOMERS = 100
 SHORT_RUN = 50  # relaxations
@@ -24,43 +23,43 @@ LOST_SHARE = 1e-3  # of a second moment
 UNSEEN_SHARE = 0.01  # of a mean wait
 
 
-def _all_times(model: Model) -> Iterator[tuple[int, str, Time]]:
-    yield from model._times()
-    for i, queue in enumerate(model._queues):
-        if isinstance(queue._arrivals, Renewal):
-            yield i, "interarrival time", queue._arrivals.time
+def _all_times(m: Moments) -> Iterator[tuple[int, str, Time]]:
+    yield from times_of(m.model)
+    for i, stream in enumerate(m.streams):
+        if isinstance(stream.process, Renewal):
+            yield i, "interarrival time", stream.process.time
 
 
-def has_light_tails(model: Model) -> bool:
+def has_light_tails(m: Moments) -> bool:
     """Whether all times have the four moments that the controls rest on."""
-    return all(time._has_moment(4) for _, _, time in _all_times(model))
+    return all(TimeView(time).has_moment(4) for _, _, time in _all_times(m))
 
 
-def heavy_tails(model: Model) -> Iterator[str]:
+def heavy_tails(m: Moments) -> Iterator[str]:
     """The intervals need four moments of services and switch-overs, and two of the gaps."""
-    for i, name, time in _all_times(model):
+    for i, name, time in _all_times(m):
         order = 2 if name == "interarrival time" else 4
-        if not time._has_moment(order):
+        if not TimeView(time).has_moment(order):
             yield (
-                f"{model._who(i)}: {name} {time!r} has an infinite "
+                f"{m.who(i)}: {name} {time!r} has an infinite "
                 f"{'variance' if order == 2 else 'fourth moment'}, so the mean waits converge "
                 "slowly and their intervals may be too narrow"
             )
             return
 
 
-def coarse_tables(model: Model) -> Iterator[str]:
-    for i, name, time in {id(each[2]): each for each in _all_times(model)}.values():
-        if time._has_moment(2) and abs(lost := time._lost_share()) > LOST_SHARE:
+def coarse_tables(m: Moments) -> Iterator[str]:
+    for i, name, time in {id(each[2]): each for each in _all_times(m)}.values():
+        if TimeView(time).has_moment(2) and abs(lost := TimeView(time).lost_share()) > LOST_SHARE:
             yield (
-                f"{model._who(i)}: {name} {time!r} is drawn from a table of quantiles whose second "
+                f"{m.who(i)}: {name} {time!r} is drawn from a table of quantiles whose second "
                 f"moment is {abs(lost):.1%} too {'low' if lost > 0 else 'high'}, and the waits may "
                 "be as far off"
             )
 
 
-def late_start(model: Model) -> Iterator[str]:
-    found = traces(model)
+def late_start(m: Moments) -> Iterator[str]:
+    found = m.traces
     if not found:
         return
     first = min(found, key=lambda i: found[i].times[0])
@@ -68,22 +67,21 @@ def late_start(model: Model) -> Iterator[str]:
     gaps = sum(len(trace.times) for trace in found.values()) - 1
     if end > begin > (end - begin) * max(LATE_SHARE, LATE_GAPS / max(gaps, 1)):
         yield (
-            f"{model._who(first)}: its Trace begins at {begin:.10g}, long after its start, and "
+            f"{m.who(first)}: its Trace begins at {begin:.10g}, long after its start, and "
             "that idle time dilutes the load and the queue lengths; pass start= to Trace"
         )
 
 
-def before_the_run(model: Model) -> Iterator[str]:
+def before_the_run(m: Moments) -> Iterator[str]:
     for check in (heavy_tails, coarse_tables, late_start, unfilled_batches):
-        yield from check(model)
+        yield from check(m)
 
 
-def unfilled_batches(model: Model) -> Iterator[str]:
-    for i, queue in enumerate(model._queues):
-        arrivals = queue._arrivals
-        if isinstance(arrivals, Trace) and (left := len(arrivals.times) % queue._batch_size):
+def unfilled_batches(m: Moments) -> Iterator[str]:
+    for i, trace in m.traces.items():
+        if left := len(trace.times) % m.model.queues[i].batch_size:
             yield (
-                f"{model._who(i)}: the last {left} of its Trace never fill a batch, "
+                f"{m.who(i)}: the last {left} of its Trace never fill a batch, "
                 "and are left out of the waits"
             )
 
@@ -94,14 +92,14 @@ def unseen_excess(means: Estimate) -> Floats:
     return means.unseen.wait / allowed
 
 
-def shortages(model: Model, counts: Floats, means: Estimate, relaxation: float) -> Iterator[str]:
+def shortages(m: Moments, counts: Floats, means: Estimate, relaxation: float) -> Iterator[str]:
     """`relaxation` is 0 for a trace."""
     few = np.flatnonzero(counts < (FEW_CUSTOMERS if relaxation else 1))
     unseen, missed = means.unseen.wait, np.flatnonzero(unseen_excess(means) > 1)
     if len(few):
         others = f" (and so did {len(few) - 1} more queues)" if len(few) > 1 else ""
         yield (
-            f"{model._who(int(few[0]))} saw too few customers for a reliable estimate: "
+            f"{m.who(int(few[0]))} saw too few customers for a reliable estimate: "
             f"{counts[few[0]]:.0f}{others}; simulate more customers"
         )
     elif counts.sum() < SHORT_RUN * relaxation:
@@ -113,7 +111,7 @@ def shortages(model: Model, counts: Floats, means: Estimate, relaxation: float) 
         i = int(missed[0])
         yield (
             f"{counts.sum():,.0f} customers are too few to see this model's rare long times or "
-            f"bursts, which add about {unseen[i]:.2g} to the mean wait at {model._who(i)}; "
+            f"bursts, which add about {unseen[i]:.2g} to the mean wait at {m.who(i)}; "
             "simulate more customers"
         )
 
@@ -133,11 +131,11 @@ def _drifts(batches: Batches, queue: int) -> bool:
     return bool(rising >= 0.85 and steady_climb)
 
 
-def check_drift(model: Model, pressures: list[Pressure], batches: Batches) -> None:
+def check_drift(m: Moments, pressures: list[Pressure], batches: Batches) -> None:
     for pressure in pressures:
         if not pressure.certain and _drifts(batches, pressure.queue):
             raise UnstableError(
-                f"{model._who(pressure.queue)} appears unstable: its waits drift upwards "
+                f"{m.who(pressure.queue)} appears unstable: its waits drift upwards "
                 f"throughout the run (no exact stability condition is known for "
-                f"{model._queues[pressure.queue]._discipline} with this service time)"
+                f"{m.model.queues[pressure.queue].discipline} with this service time)"
             )

@@ -11,27 +11,25 @@ from numpy.typing import NDArray
 
 from pollsys import _core
 from pollsys._model.moments import Moments
-from pollsys._model.route import Route
 from pollsys._model.stability import Pressure
+from pollsys._model.ticks import in_ticks, ticks_per_unit
 from pollsys._simulation.batches import Batches
 from pollsys._simulation.controls import Expectations, control_plan
 from pollsys._simulation.histogram import Scale
 from pollsys._simulation.plan import make_plan
-from pollsys._simulation.unit import in_ticks, ticks_per_unit
 
 
 class Engine:
-    def __init__(self, m: Moments, route: Route, pressures: list[Pressure], control: bool) -> None:
+    def __init__(self, m: Moments, pressures: list[Pressure], control: bool) -> None:
         self.ticks = ticks_per_unit(m.model)
         if self.ticks > 1:
-            model = in_ticks(m.model, self.ticks)
-            m, route = Moments(model), Route(model)
-        plan = make_plan(m, route)
+            m = Moments(in_ticks(m.model, self.ticks))
+        plan = make_plan(m)
         rates = np.array([queue.rate for queue in plan.queues])
         self.rates = rates * self.ticks  # of the services at each queue, or of its probes
         self._expectations = None
         if control:
-            plan = plan._replace(controls=control_plan(m, route, pressures, not plan.idle.mean))
+            plan = plan._replace(controls=control_plan(m, pressures, not plan.idle.mean))
             dispersions = np.array([queue.dispersion for queue in plan.queues])
             self._expectations = Expectations(m, rates, dispersions)
         self.plan = plan

@@ -9,9 +9,10 @@ import numpy as np
 
 from pollsys._checks import Floats
 from pollsys._core import OVERSHOOT
-from pollsys._model.model import Model
+from pollsys._model.moments import Moments
 from pollsys._model.route import Route
 from pollsys._model.times import pooled_outline
+from pollsys._model.views import TimeView
 
 LOST_SHARE = 1e-4  # of the mean residual switch-over time: the most that a skip may lose
 PASSES = 16  # that are played out before an arrival, at the least
@@ -54,9 +55,9 @@ def _gamma_sums(route: Route) -> tuple[float, dict[float, float]] | None:
     constant = 0.0
     shapes: dict[float, float] = {}
     for time in route.times:
-        if time._is_constant():
-            constant += time._mean
-        elif (gamma := time._gamma()) is not None:
+        if TimeView(time).is_constant():
+            constant += time.mean
+        elif (gamma := TimeView(time).gamma()) is not None:
             shapes[gamma[1]] = shapes.get(gamma[1], 0) + gamma[0]
         else:
             return None
@@ -78,7 +79,7 @@ def _passes_to_lose_phase(route: Route) -> float:
     """
     blur, span, lattice = 0.0, route.switching, route.matrix is not None
     for time, frequency in zip(route.times, route.frequency, strict=True):
-        if (points := time._points()) is None:
+        if (points := TimeView(time).points()) is None:
             blur += frequency * time.variance
         elif frequency:
             span = max(span, points[0][-1])
@@ -87,8 +88,8 @@ def _passes_to_lose_phase(route: Route) -> float:
     return passes if lattice else min(passes, MOST_FOR_PHASE)
 
 
-def idle_plan(model: Model, route: Route, service: float) -> IdlePlan:
-    """`service` is the mean service time."""
+def idle_plan(m: Moments) -> IdlePlan:
+    route, service = m.route, float(m.rho.sum() / m.rate.sum())
     mean, variance, resting = route.switching, route.switching_variance, _resting_places(route)
     # The server rests if the switch-overs would be lost in rounding beside the service times.
     if mean <= max(2**-36 * service, 1e-200):
@@ -106,12 +107,12 @@ def idle_plan(model: Model, route: Route, service: float) -> IdlePlan:
         margin += 10 * route.memory * len(route.matrix) * longest
         variance = max(variance, mean * mean)  # enough to blur the period of any chain
     # Irregular arrivals find the server anywhere in its pass. Regular ones find it where it is.
-    streams = [queue._arrivals for queue in model._queues if queue._arrivals._customer_rate]
-    irregular = all(arrivals._irregularity() > 2 * (mean + variance / mean) for arrivals in streams)
+    streams = [stream for stream in m.streams if stream.rate]
+    irregular = all(stream.irregularity() > 2 * (mean + variance / mean) for stream in streams)
     if not irregular and mean > LOST_SHARE * service:
         margin += _passes_to_lose_phase(route) * mean
     scale = variance / mean
     margin = max(margin, OVERSHOOT * scale)
     return IdlePlan(
-        mean, variance, 0, [mean / scale], [scale], model._slotted, margin, margin / mean, resting
+        mean, variance, 0, [mean / scale], [scale], m.slotted, margin, margin / mean, resting
     )

@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 from pollsys._model.arrivals import Renewal
 from pollsys._model.moments import Moments
-from pollsys._model.route import Route
 
 REGULAR = 0.05  # A rhythm with a larger SCV forgets its phase within a period.
 ALL_PAIRS_UP_TO = 30
@@ -26,12 +25,12 @@ class Rhythm(NamedTuple):
     noise: float  # the variance of its count in a unit of time
 
 
-def _rhythms(m: Moments, route: Route) -> list[Rhythm]:
-    found = []
-    for i, queue in enumerate(m.model._queues):
+def _rhythms(m: Moments) -> list[Rhythm]:
+    found, route = [], m.route
+    for i, stream in enumerate(m.streams):
         found.append(Rhythm(float(m.rate[i]), float(m.rate[i] * (1 + m.mates[i]))))
-        if isinstance(own := queue._arrivals, Renewal) and own.batch is not None:
-            found.append(Rhythm(1 / own.time._mean, own.time._scv / own.time._mean))
+        if isinstance(own := stream.process, Renewal) and own.batch is not None:
+            found.append(Rhythm(1 / own.time.mean, own.time.scv / own.time.mean))
     if route.switching > 1e-100 and route.matrix is None:
         passes = (1 - m.load) / route.switching
         variance = m.variability + passes * route.switching_variance
@@ -59,8 +58,8 @@ def _slowest_beat(first: Rhythm, second: Rhythm, width: float) -> float:
     return slowest
 
 
-def phase_memory(m: Moments, route: Route) -> float:
-    counts = Counter(_rhythms(m, route))
+def phase_memory(m: Moments) -> float:
+    counts = Counter(_rhythms(m))
     distinct = sorted(counts)
     pairs = combinations(distinct, 2) if len(distinct) <= ALL_PAIRS_UP_TO else pairwise(distinct)
     twins = [(rhythm, rhythm) for rhythm, count in counts.items() if count > 1]

@@ -10,22 +10,17 @@ import numpy as np
 
 from pollsys._checks import Floats
 from pollsys._core import SourcePlan, TimeLaw
-from pollsys._errors import ModelError, UnsupportedError
 from pollsys._model.arrivals import Arrivals, Poisson, Slotted, exponential_gaps
 from pollsys._model.capacity import capacity
 from pollsys._model.disciplines import Limited, TimeLimited, has_gate
-from pollsys._model.model import Model
 from pollsys._model.moments import Moments
-from pollsys._model.route import Route
 from pollsys._model.stability import lasting_load, lasting_rates
 from pollsys._model.times import Constant, Time
 from pollsys._model.trace import Trace
+from pollsys._model.views import StreamView, TimeView, times_of
 from pollsys._simulation.controls import ControlPlan
 from pollsys._simulation.idle import IdlePlan, idle_plan
-from pollsys._simulation.unit import instants
 
-LEAST_SHARE = 1e-6  # of the joint batches, or of the visits, that a queue may get
-LEAST_RATE = 1e-100
 NO_TIME = Constant(0)
 
 
@@ -88,68 +83,48 @@ def _power_of_two_below(x: float) -> float:
     return math.ldexp(0.5, math.frexp(x)[1])
 
 
-def _joint_batches(model: Model) -> tuple[Floats, Floats]:
+def joint_batches(m: Moments) -> tuple[Floats, Floats]:
     """The sizes and the rate of each kind. Empty batches are left out."""
-    joint = model._joint
-    rates = np.zeros(0) if joint is None else joint._rates() * joint.sizes.any(axis=1)
-    if joint is None or not rates.any():
-        return np.zeros((0, len(model._queues))), np.zeros(0)
-    sizes, rates = joint.sizes[rates > 0], rates[rates > 0]
-    for i, share in enumerate(rates @ (sizes > 0) / rates.sum()):
-        if 0 < share < LEAST_SHARE:
-            raise UnsupportedError(
-                f"{model._who(i)} has a part in {share:.3g} of the joint batches, "
-                f"but simulate needs 0 or at least {LEAST_SHARE:g}"
-            )
-    return sizes, rates
+    joint = m.model.joint_arrivals
+    sizes = np.zeros((0, m.n)) if joint is None else joint.sizes
+    used = (m.joint_rates > 0) & sizes.any(axis=1)
+    return sizes[used], m.joint_rates[used]
 
 
-def traces(model: Model) -> dict[int, Trace]:
-    return {i: q._arrivals for i, q in enumerate(model._queues) if isinstance(q._arrivals, Trace)}
-
-
-def trace_span(model: Model, route: Route) -> float:
+def trace_span(m: Moments) -> float:
     """About how long it takes until the last customer of any trace is served."""
     last, work, passes = 0.0, 0.0, 1.0
-    for i, trace in traces(model).items():
-        queue = model._queues[i]
-        services = len(trace.times) / queue._batch_size
-        last, work = max(last, trace.times[-1]), work + services * queue._service._mean
+    for i, trace in m.traces.items():
+        queue = m.model.queues[i]
+        services = len(trace.times) / queue.batch_size
+        last, work = max(last, trace.times[-1]), work + services * queue.service.mean
         visit = capacity(queue, 0, 0)
-        passes = max(passes, services / (visit.mean if visit else services) / route.visits[i])
-    return max(last, (work + passes * route.switching) / (1 - lasting_load(model)))
+        passes = max(passes, services / (visit.mean if visit else services) / m.route.visits[i])
+    return max(last, (work + passes * m.route.switching) / (1 - lasting_load(m.model)))
 
 
-def _probes(m: Moments, route: Route) -> Arrivals:
+def _probes(m: Moments) -> Arrivals:
     """As many as a queue has customers on average, counted over all the time that a trace takes."""
-    model, rate = m.model, float(m.rate.sum())
-    if traced := sum(len(trace.times) for trace in traces(model).values()):
-        rate = traced / (trace_span(model, route) or 1) + sum(lasting_rates(model))
+    rate = float(m.rate.sum())
+    if traced := sum(len(trace.times) for trace in m.traces.values()):
+        rate = traced / (trace_span(m) or 1) + sum(lasting_rates(m.model))
     rate /= m.n
-    return Slotted([1 - min(rate, 0.5), min(rate, 0.5)]) if model._slotted else Poisson(rate)
+    return Slotted([1 - min(rate, 0.5), min(rate, 0.5)]) if m.slotted else Poisson(rate)
 
 
-def _queue_plans(m: Moments, route: Route, sizes: Floats, rates: Floats) -> list[QueuePlan]:
-    """`sizes` and `rates` are those of the joint batches."""
-    law, source = _once(Time._law), _once(lambda arrivals: arrivals._source())
-    model, joint_rates, probes = m.model, rates @ sizes, None
+def _queue_plans(m: Moments, law: Callable[[Time], TimeLaw]) -> list[QueuePlan]:
+    source, (sizes, rates) = _once(lambda arrivals: StreamView(arrivals).source()), joint_batches(m)
+    joint_rates, probes = rates @ sizes, None
     plans = []
-    for i, queue in enumerate(model._queues):
-        rule, own = queue._discipline, queue._arrivals
-        if 0 < own._customer_rate < LEAST_RATE:
-            raise UnsupportedError(
-                f"{model._who(i)} has rate {own._customer_rate:g}, "
-                f"but simulate needs 0 or at least {LEAST_RATE:g}"
-            )
-        if model._rates[i] == 0:
-            if queue._batch_size > 1:
-                raise UnsupportedError(f"{model._who(i)} has no arrivals to fill a batch")
-            probes = probes or _probes(m, route)
+    for i, (queue, stream) in enumerate(zip(m.model.queues, m.streams, strict=True)):
+        rule, own = queue.discipline, stream.process
+        if m.rate[i] == 0:
+            probes = probes or StreamView(_probes(m))
             plans.append(
                 QueuePlan(
-                    arrivals=source(probes),
-                    rate=probes._customer_rate,
-                    dispersion=1 + probes._mates,
+                    arrivals=source(probes.process),
+                    rate=probes.rate,
+                    dispersion=1 + probes.mates,
                     service=law(NO_TIME),
                     period_ends_with_switch=has_gate(rule),
                     discipline="globally-gated" if rule == "globally-gated" else "exhaustive",
@@ -158,16 +133,16 @@ def _queue_plans(m: Moments, route: Route, sizes: Floats, rates: Floats) -> list
             )
             continue
         plan = QueuePlan(
-            arrivals=source(own) if own._customer_rate else None,
+            arrivals=source(own) if stream.rate else None,
             rate=m.rate[i],
             dispersion=1 + m.mates[i],
-            service=law(queue._service),
+            service=law(queue.service),
             period_ends_with_switch=has_gate(rule),
             discipline=rule if isinstance(rule, str) else "",
-            service_mean=queue._service._mean,
+            service_mean=queue.service.mean,
             joint_sizes=sizes[:, i] if joint_rates[i] else np.zeros(0),
-            joint_rate=joint_rates[i] / queue._batch_size,
-            batch_size=queue._batch_size,
+            joint_rate=joint_rates[i] / queue.batch_size,
+            batch_size=queue.batch_size,
         )
         if isinstance(own, Trace) and own.service is not None:
             plan = plan._replace(services=own.service)
@@ -175,56 +150,48 @@ def _queue_plans(m: Moments, route: Route, sizes: Floats, rates: Floats) -> list
             plan = plan._replace(discipline="gated" if rule.gated else "exhaustive", limit=rule.k)
         elif isinstance(rule, TimeLimited):
             timer = rule.time
-            plan = plan._replace(
-                discipline="time-limited", timer=law(timer), timer_mean=timer._mean
-            )
+            plan = plan._replace(discipline="time-limited", timer=law(timer), timer_mean=timer.mean)
         plans.append(plan)
     return plans
 
 
-def _has_atoms(model: Model, rests: bool) -> bool:
+def _at_fixed_instants(m: Moments) -> bool:
+    return any(stream.instants() is not None for stream in m.streams)
+
+
+def _has_atoms(m: Moments, rests: bool) -> bool:
     """Whether a wait other than 0 can have a positive probability.
 
     That takes arrivals at fixed instants, or several at once that find the server at rest.
     """
-    queues = model._queues
-    if model._slotted or any(instants(queue._arrivals) is not None for queue in queues):
-        fixed_times = any(time._mean and time._points() for _, _, time in model._times())
-        return fixed_times or any(queue._batch_size > 1 for queue in queues)
-    together = model._joint is not None or any(q._arrivals._comes_together() for q in queues)
-    return rests and together and any(queue._service._points() for queue in queues)
+    model = m.model
+    if m.slotted or _at_fixed_instants(m):
+        fixed_times = any(time.mean and TimeView(time).points() for _, _, time in times_of(model))
+        return fixed_times or any(queue.batch_size > 1 for queue in model.queues)
+    together = model.joint_arrivals is not None or any(own.batches() for own in m.streams)
+    return rests and together and any(TimeView(queue.service).points() for queue in model.queues)
 
 
-def make_plan(m: Moments, route: Route) -> Plan:
-    model, total_rate = m.model, float(m.rate.sum())
-    if total_rate < LEAST_RATE:
-        raise ModelError("simulate needs customers, but no queue has arrivals; use solve(model)")
-    rarest = int(route.visits.argmin())
-    if route.visits[rarest] < LEAST_SHARE * m.n:
-        raise UnsupportedError(
-            f"{model._who(rarest)} gets {route.visits[rarest] / m.n:.3g} of the visits, "
-            f"but simulate needs at least {LEAST_SHARE:g}"
-        )
-    sizes, rates = _joint_batches(model)
+def make_plan(m: Moments) -> Plan:
+    model, route, total_rate = m.model, m.route, float(m.rate.sum())
+    law = _once(lambda time: TimeView(time).law())
+    queues, rates = _queue_plans(m, law), joint_batches(m)[1]
     joint, joint_rate = None, float(rates.sum())
-    queues = _queue_plans(m, route, sizes, rates)
-    law = _once(Time._law)
     legs = [
-        LegPlan(queue, law(time), time._mean, time.variance)
+        LegPlan(queue, law(time), time.mean, time.variance)
         for queue, time in zip(route.origins, route.times, strict=True)
     ]
-    service = float(m.rho.sum()) / total_rate
-    idle = idle_plan(model, route, service)
+    service, idle = float(m.rho.sum()) / total_rate, idle_plan(m)
     scales = [x for x in (service, idle.mean) if x > 0] or [1 / total_rate]
     horizon = min(2**14 * m.n / total_rate, 2**28 * min(scales))
 
     # Setting the clock back by a multiple of the grid leaves all arrival times exact.
-    grids = [math.ulp(trace.times[-1]) for trace in traces(model).values()]
+    grids = [math.ulp(trace.times[-1]) for trace in m.traces.values()]
     finite = bool(grids)
     if joint_rate:
         joint = SourcePlan("compound", joint_rate, exponential_gaps(joint_rate), (), rates)
         grids.append(_power_of_two_below(2**-24 / joint_rate))
-    if any(instants(queue._arrivals) is not None for queue in model._queues):
+    if _at_fixed_instants(m):
         grids.append(_power_of_two_below(horizon * 2**-20))
     in_runs = all(plan.discipline in ("exhaustive", "gated") for plan in queues)
     per_visit = m.rate * route.switching / (1 - lasting_load(model))
@@ -235,8 +202,8 @@ def make_plan(m: Moments, route: Route) -> Plan:
         joint=joint,
         idle=idle,
         finite=finite,
-        dense=model._routing is None and in_runs and per_visit.clip(max=1).mean() > 0.3,
-        atoms=_has_atoms(model, not idle.mean),
+        dense=model.routing is None and in_runs and per_visit.clip(max=1).mean() > 0.3,
+        atoms=_has_atoms(m, not idle.mean),
         histogram_floor=_power_of_two_below(max(min(scales) * 2**-16, 1e-250)),
         horizon=horizon,
         grid=max(grids, default=0.0),

@@ -15,10 +15,9 @@ import numpy as np
 from pollsys._checks import Floats
 from pollsys._model.moments import Moments
 from pollsys._model.outline import pool
-from pollsys._model.route import Route
 from pollsys._model.stability import Pressure
 from pollsys._model.times import pooled_outline
-from pollsys._simulation.plan import trace_span, traces
+from pollsys._simulation.plan import trace_span
 
 UNUSUAL = 10  # mean times
 FAR_BEYOND = 4  # times the longest wait
@@ -54,23 +53,23 @@ class Surges(NamedTuple):
 
 
 class RareEvents:
-    def __init__(self, m: Moments, route: Route, pressures: list[Pressure], rates: Floats) -> None:
+    def __init__(self, m: Moments, pressures: list[Pressure], rates: Floats) -> None:
         """`rates` are those of the services at each queue, or of its probes."""
         self._m, self._rates = m, rates
-        model, slack, frequencies = m.model, 1 - m.load, m.rate.copy()
-        self._span = trace_span(model, route) if traces(model) else math.inf
-        for i, trace in traces(model).items():
+        model, route, slack, frequencies = m.model, m.route, 1 - m.load, m.rate.copy()
+        self._span = trace_span(m) if m.traces else math.inf
+        for i, trace in m.traces.items():
             slack = max(slack, 0.1)  # A trace may overload the server, but it ends.
-            services = len(trace.times) / model._queues[i]._batch_size
+            services = len(trace.times) / model.queues[i].batch_size
             frequencies[i] = services / (self._span or 1) if trace.service is None else 0
         # A service or switch-over delays all who come during it, and while their work is cleared.
-        times = [queue._service for queue in model._queues]
+        times = [queue.service for queue in model.queues]
         if route.switching:
             times += route.times
             frequencies = np.append(frequencies, route.frequency * (slack / route.switching))
         self._delays, self._frequencies = pooled_outline(times, frequencies)
-        if traces(model):  # Its arrivals are the same in every replay, and meet all usual times.
-            usual = max(time._mean for time in times)
+        if m.traces:  # Its arrivals are the same in every replay, and meet all usual times.
+            usual = max(time.mean for time in times)
             self._frequencies = self._frequencies * (self._delays > UNUSUAL * usual)
         self._stretch = np.full(m.n, 1 / slack)
         self._drain = slack / np.maximum(m.service_mean, 1e-100)  # services in a unit of time
@@ -81,17 +80,17 @@ class RareEvents:
 
         self._bursts: list[Surges] = []
         self._lulls: list[Surges] = []
-        self._least_gap = math.inf if model._joint is None and m.rate.all() else 0.0
+        self._least_gap = math.inf if model.joint_arrivals is None and m.rate.all() else 0.0
         for i in np.flatnonzero(m.rate).tolist():
-            queue = model._queues[i]
-            sizes, frequencies = queue._arrivals._jumps()
-            if model._joint is not None:
-                sizes = np.append(sizes, model._joint.sizes[:, i])
-                frequencies = np.append(frequencies, model._joint._rates())
+            queue = model.queues[i]
+            sizes, frequencies = m.streams[i].jumps()
+            if model.joint_arrivals is not None:
+                sizes = np.append(sizes, model.joint_arrivals.sizes[:, i])
+                frequencies = np.append(frequencies, m.joint_rates)
             for found, sign in ((self._bursts, 1), (self._lulls, -1)):
                 if len(sizes) and (sign * sizes).max() > 1:
-                    found.append(Surges(i, *pool(sign * sizes / queue._batch_size, frequencies)))
-            self._least_gap = min(self._least_gap, queue._arrivals._least_gap())
+                    found.append(Surges(i, *pool(sign * sizes / queue.batch_size, frequencies)))
+            self._least_gap = min(self._least_gap, m.streams[i].least_gap())
 
     def unseen(self, duration: float, waits: Floats) -> Unseen:
         """For a run of this length, with these mean waits."""
@@ -105,10 +104,10 @@ class RareEvents:
 
         own, lull = np.zeros((2, m.n)), np.zeros(m.n)
         for i, sizes, rates in self._bursts:
-            rate, drain, queue = m.rate[i], self._drain[i], m.model._queues[i]
+            rate, drain, queue = m.rate[i], self._drain[i], m.model.queues[i]
             harm = sizes * sizes / (2 * drain)  # the waiting that a burst adds in all
-            spare = drain + rate - queue._arrivals._peak_rate() / queue._batch_size
-            if spare > 0 and m.model._joint is None:  # The server keeps up with it.
+            spare = drain + rate - m.streams[i].peak_rate() / queue.batch_size
+            if spare > 0 and m.model.joint_arrivals is None:  # The server keeps up with it.
                 harm = np.minimum(harm, sizes * waits[i] * (drain + rate) / spare)
             first = _of_the_first(duration * rates) * rates / rate
             own[:, i] = first @ harm, first @ sizes * (1 + rate / drain)
@@ -131,8 +130,8 @@ class RareEvents:
         delayed = far * self._frequencies * np.minimum(np.outer(self._stretch, delays), self._span)
         share, square = delayed.sum(axis=1), delayed @ delays**2 / 3
         for i, sizes, rates in self._bursts:
-            queue, delays = m.model._queues[i], sizes * m.service_mean[i]
-            if queue._arrivals._peak_rate() / queue._batch_size > self._drain[i] + m.rate[i]:
+            queue, delays = m.model.queues[i], sizes * m.service_mean[i]
+            if m.streams[i].peak_rate() / queue.batch_size > self._drain[i] + m.rate[i]:
                 delayed = (delays > FAR_BEYOND * longest[i]) * rates * sizes / m.rate[i]
                 share[i] += delayed.sum()
                 square[i] += delayed @ delays**2 / 3

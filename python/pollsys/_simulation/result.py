@@ -10,14 +10,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from pollsys import _checks as check
 from pollsys._checks import Floats
-from pollsys._errors import ModelError, warn
-from pollsys._model.model import Model
-from pollsys._results import Columns, Label, Result
+from pollsys._errors import warn
+from pollsys._model.moments import Moments
+from pollsys._model.views import index_of, who
+from pollsys._results import Columns, Result
 from pollsys._simulation.distribution import Distributions
 from pollsys._simulation.estimate import Estimate, Estimator
 from pollsys._simulation.histogram import Scale
-from pollsys._simulation.plan import traces
 from pollsys._simulation.rare import Unmet
+from pollsys._simulation.records import Records
 from pollsys._simulation.visits import Visits
 
 if TYPE_CHECKING:
@@ -35,9 +36,11 @@ class Run(NamedTuple):
     unmet: Unmet
     summary: dict[str, Any]  # from the kernel
     scale: Scale
-    finite: bool
     rests: bool
     record: dict[str, NDArray[Any]] | None
+    seed: int
+    warmup: int
+    warnings: tuple[str, ...]
 
 
 class SimulationResult(Result):
@@ -45,21 +48,20 @@ class SimulationResult(Result):
 
     method = "simulation"
 
-    def __init__(
-        self, model: Model, run: Run, *, seed: int, warmup: int, warnings: tuple[str, ...]
-    ) -> None:
-        self._model, self._run = model, run
+    def __init__(self, m: Moments, run: Run) -> None:
+        self.model, self._m, self._run = m.model, m, run
         self.mean_wait = run.means.mean
         self.half_width = run.means.half_width
         self.control_variates = bool(run.means.controlled.any())
-        self.seed = seed
-        self.warmup = warmup
+        self.seed = run.seed
+        self.warmup = run.warmup
         self.replications = run.estimator.batches.replications
         self.confidence = run.estimator.confidence
-        self.warnings = warnings
+        self.warnings = run.warnings
         counts = run.estimator.counts.sum(axis=1)
-        self.customers = np.where(np.array(model._rates) > 0, counts, 0).astype(np.int64)
+        self.customers = np.where(m.rate > 0, counts, 0).astype(np.int64)
         self._waits = Distributions(run.estimator, run.means, run.summary, run.scale)
+        self._records = Records(m.model, run.record)
 
     @cached_property
     def _deviations(self) -> Floats:
@@ -73,11 +75,10 @@ class SimulationResult(Result):
             return ()
         i = int(np.argwhere(doubtful)[0, -1])
         return (
-            f"{self._model._who(i)}: {what} is too low, as the run has not met the rare long times "
+            f"{who(self.model, i)}: {what} is too low, as the run has not met the rare long times "
             f"or bursts that delay about {share[i]:.1g} of the customers; simulate more customers",
         )
 
-    @property
     def _notes(self) -> tuple[str, ...]:
         """All that a reader of the table should know."""
         doubtful = self._run.unmet.square > 2 * DOUBT * self._deviations**2
@@ -85,7 +86,7 @@ class SimulationResult(Result):
 
     @property
     def std_wait(self) -> Floats:
-        for message in self._notes[len(self.warnings) :]:
+        for message in self._notes()[len(self.warnings) :]:
             warn(message)
         return self._deviations
 
@@ -101,13 +102,13 @@ class SimulationResult(Result):
 
     @property
     def mean_sojourn(self) -> Floats:
-        return self.mean_wait + self._model._service_means()
+        return self.mean_wait + self._m.service_mean
 
     @property
     def std_sojourn(self) -> Floats:
-        variance = self.std_wait**2 + [q._service.variance for q in self._model._queues]
+        variance = self.std_wait**2 + [q.service.variance for q in self.model.queues]
         # A customer's wait and own service time are independent, unless a trace gives both.
-        for i, trace in traces(self._model).items():
+        for i, trace in self._m.traces.items():
             if trace.service is not None:
                 product = self._run.estimator.batches.total("wait_times_service")[i]
                 expected = self.mean_wait[i] * trace.service.mean()
@@ -117,8 +118,8 @@ class SimulationResult(Result):
     @property
     def mean_queue_length(self) -> Floats:
         """The time-average number waiting, by Little's law."""
-        rates: Floats = np.array(self._model._rates)
-        if self._run.finite:
+        rates: Floats = self._m.customer_rate
+        if self._m.traces:
             rates = self.customers / (self._run.estimator.batches.duration or 1.0)
         return self.mean_wait * rates
 
@@ -174,7 +175,7 @@ class SimulationResult(Result):
             errors = waits.histogram.tail_error(points)
             if errors.size and errors.max() > COARSE_TAIL:
                 warn(
-                    f"{self._model._who(i)}: many waits lie within 0.4% of "
+                    f"{who(self.model, i)}: many waits lie within 0.4% of "
                     f"{points.flat[errors.argmax()]:g}, which the histogram cannot resolve, so the "
                     f"tail there may be off by {errors.max():.2g}"
                 )
@@ -188,46 +189,28 @@ class SimulationResult(Result):
 
     def histogram(self, queue: int | str) -> tuple[Floats, Floats]:
         """The counts of one queue's waits, and the edges of the bins, which close on the right."""
-        i = self._model._index(queue)
+        i = index_of(self.model, queue)
         counts = np.trim_zeros(self._waits.counts(i), "b").copy()
         return counts, np.append(0.0, self._waits.by_queue[i].histogram.edges[: len(counts)])
 
     @property
     def customer_record(self) -> pd.DataFrame:
         """With `record=`: queue, arrival, start, end and wait of the first customers measured."""
-        record = self._record("customers")
-        arrival, start = record["arrival"], record["start"]
-        end = start + record["service"]
-        return self._frame(record, arrival=arrival, start=start, end=end, wait=start - arrival)
+        return self._records.customers()
 
     @property
     def visit_record(self) -> pd.DataFrame:
         """With `record=`: queue, start and end of the first visits measured."""
-        record = self._record("visits")
-        return self._frame(record, start=record["start"], end=record["end"])
-
-    def _record(self, part: str) -> NDArray[Any]:
-        if self._run.record is None:
-            raise ModelError("nothing was recorded; pass record=1000, say, to simulate")
-        return self._run.record[part]
-
-    def _frame(self, record: NDArray[Any], **columns: Floats) -> pd.DataFrame:
-        import pandas as pd
-
-        labels = self._labels()
-        return pd.DataFrame({"queue": [labels[int(i)] for i in record["queue"]], **columns})
+        return self._records.visits()
 
     @cached_property
     def _visits(self) -> Visits:
         run = self._run
-        return Visits(self._model, run.summary, run.estimator.batches.duration, run.rests)
-
-    def _labels(self) -> list[Label]:
-        return self._model._labels()
+        return Visits(self._m, run.summary, run.estimator.batches.duration, run.rests)
 
     def _columns(self) -> Columns:
         columns: Columns = {"mean_wait": self.mean_wait, "half_width": self.half_width}
-        if any(queue._batch_size > 1 for queue in self._model._queues):
+        if any(queue.batch_size > 1 for queue in self.model.queues):
             columns |= {"mean_gathering": self.mean_gathering, "mean_queueing": self.mean_queueing}
         return columns | {
             "std_wait": self._deviations,
@@ -238,10 +221,7 @@ class SimulationResult(Result):
 
     def _title(self) -> str:
         controls = " with control variates" if self.control_variates else ""
-        return "\nwarning: ".join(
-            [
-                f"simulation{controls}, {100 * self.confidence:g}% intervals, seed {self.seed}, "
-                f"{self.replications} replications, warm-up {self.warmup:,} customers each",
-                *self._notes,
-            ]
+        return (
+            f"simulation{controls}, {100 * self.confidence:g}% intervals, seed {self.seed}, "
+            f"{self.replications} replications, warm-up {self.warmup:,} customers each"
         )

@@ -10,14 +10,13 @@ from numpy.typing import NDArray
 from pollsys._checks import Floats
 from pollsys._errors import ModelError, UnsupportedError
 from pollsys._model.disciplines import has_gate
-from pollsys._model.model import Model
-from pollsys._model.route import Route
+from pollsys._model.moments import Moments
 
 
 class Visits:
-    def __init__(self, model: Model, summary: dict[str, Any], duration: float, rests: bool) -> None:
-        self._model, self._summary, self._duration, self._rests = model, summary, duration, rests
-        self._route = route = Route(model)
+    def __init__(self, m: Moments, summary: dict[str, Any], duration: float, rests: bool) -> None:
+        self._model, self._summary, self._duration, self._rests = m.model, summary, duration, rests
+        self._route = route = m.route
         self._skipped = summary["skipped"] / route.switching if route.switching else 0.0  # passes
 
     def _moments(self, sums: NDArray[Any], mean: Floats, square: Floats) -> tuple[Floats, Floats]:
@@ -45,7 +44,7 @@ class Visits:
         return float(self._duration / (self._summary["passes"] + self._skipped))
 
     def covariance(self) -> Floats:
-        summary, queues, route = self._summary, self._model._queues, self._route
+        summary, queues, route = self._summary, self._model.queues, self._route
         n = len(queues)
         if len(summary["period_sums"]) == 0:
             raise UnsupportedError("simulate gives visit_covariance for cycles of up to 128 queues")
@@ -54,7 +53,7 @@ class Visits:
         if summary["period_passes"] == 0:
             raise ModelError("the run had too few cycles for visit_covariance; use more customers")
         # In a skipped cycle, each period is just its switch-over.
-        leg = np.arange(2 * n) - np.tile([not has_gate(q._discipline) for q in queues], 2)
+        leg = np.arange(2 * n) - np.tile([not has_gate(q.discipline) for q in queues], 2)
         later = np.arange(n)[:, None] + np.arange(n)
         own, means = leg[:n, None], route.means[leg % n]
         empty = means[:n, None] * means[later] + (own == leg[later]) * route.variances[own]

@@ -12,8 +12,9 @@ from pollsys import _core
 from pollsys._exact.solution import Solution
 from pollsys._files.write import text_of
 from pollsys._model.model import Model
-from pollsys._model.moments import COLUMNS, own_rows
-from pollsys._results import Columns, Result
+from pollsys._model.moments import as_table, own_rows
+from pollsys._model.views import in_queue_order, labels
+from pollsys._results import Columns, Result, sheet_of
 from pollsys._simulation.result import SimulationResult
 from pollsys._sweep.block import Block, column_of, merge
 from pollsys._sweep.identity import digest
@@ -21,24 +22,25 @@ from pollsys._sweep.identity import digest
 
 def _result_columns(result: Any, model: Model) -> Mapping[str, Any]:
     if isinstance(result, Result):
-        columns: dict[str, Any] = dict(result._columns())
+        sheet = sheet_of(result)
+        columns: dict[str, Any] = dict(sheet.columns)
         if isinstance(result, Solution | SimulationResult):
             columns["mean_cycle"] = result.mean_cycle
         if isinstance(result, SimulationResult):
             columns["seed"] = result.seed
-            if notes := result._notes:
-                columns["warning"] = "; ".join(notes)
+        if sheet.notes:
+            columns["warning"] = "; ".join(sheet.notes)
         return columns | {"method": result.method}
     if hasattr(result, "columns") and "queue" in result.columns:
         result = result.set_index("queue")
     if hasattr(result, "iloc") and result.ndim == 1:  # A Series: by queue, or of named values.
-        named = all(isinstance(key, str) and key not in model._labels() for key in result.index)
+        named = all(isinstance(key, str) and key not in labels(model) for key in result.index)
         result = result.to_dict() if named else result
     if not (isinstance(result, Mapping) or hasattr(result, "columns")):
         result = {"value": result}
     return {
-        f"result_{name}" if name in ("error", "warning") else str(name): model._in_queue_order(
-            values, f'the result "{name}"'
+        f"result_{name}" if name in ("error", "warning") else str(name): in_queue_order(
+            model, values, f'the result "{name}"'
         )
         for name, values in result.items()
         if name != "queue"
@@ -67,7 +69,7 @@ def _per_queue(name: str, values: Any, n: int) -> Any:
 
 def columns_of(result: Any, model: Model) -> Columns:
     """From a result of ours, a dict, a DataFrame, a Series or a bare value."""
-    columns, n = _result_columns(result, model), len(model._queues)
+    columns, n = _result_columns(result, model), len(model.queues)
     return {name: _per_queue(name, values, n) for name, values in columns.items()}
 
 
@@ -97,32 +99,32 @@ class Collector:
 
     def add(self, model: Model | str, columns: Columns | None) -> None:
         """Without columns, the model is to be solved together with the others like it."""
-        labels = [None] if isinstance(model, str) else model._labels()
+        names = [None] if isinstance(model, str) else labels(model)
         if self._texts is not None:
             self._texts.append(model_text(model))
         if columns is not None:
             self._results[len(self._labels)] = columns
         elif isinstance(model, Model):
             self._moments += own_rows(model)
-            self._loads.append(model._load)
-        self._labels.append(labels)  # Last, so that an interrupt above leaves the point out.
+            self._loads.append(model.load)
+        self._labels.append(names)  # Last, so that an interrupt above leaves the point out.
 
     def _solve(self, sizes: list[int]) -> Columns:
-        table = np.array(self._moments[: COLUMNS * sum(sizes)]).reshape(-1, COLUMNS)
+        table = as_table(self._moments)[: sum(sizes)]
         waits = _core.solve_cycles(table, sizes)
-        switching = np.add.reduceat(table[:, 3], np.cumsum(sizes) - sizes)
+        switching = np.add.reduceat(table["switch_mean"], np.cumsum(sizes) - sizes)
         return {
             "mean_wait": waits,
-            "mean_sojourn": waits + table[:, 1],
-            "mean_queue_length": waits * table[:, 0],
+            "mean_sojourn": waits + table["service_mean"],
+            "mean_queue_length": waits * table["rate"],
             "mean_cycle": np.repeat(switching / np.subtract(1, self._loads[: len(sizes)]), sizes),
             "method": np.repeat(column_of(["dsa"]), len(waits)),
         }
 
     def block(self) -> Block:
-        rows = np.array([len(labels) for labels in self._labels], dtype=np.intp)
+        rows = np.array([len(names) for names in self._labels], dtype=np.intp)
         ends, together = np.cumsum(rows), np.ones(len(rows), dtype=bool)
-        queues = np.array([label for labels in self._labels for label in labels], dtype=object)
+        queues = np.array([label for names in self._labels for label in names], dtype=object)
         parts: list[tuple[Any, Columns]] = [(slice(None), {"queue": queues})]
         alone = [k for k in self._results if k < len(rows)]
         together[alone] = False

@@ -21,7 +21,7 @@ import numpy as np
 from pollsys._model.labels import is_pandas
 from pollsys._model.scipy_stats.variable import Frozen, as_variable, quietly
 from pollsys._model.value import Value
-from pollsys._results import Result
+from pollsys._results import Result, sheet_of
 from pollsys._sweep import source
 from pollsys._sweep.identity import canonical, digest
 
@@ -148,7 +148,7 @@ class _Walk:
         if is_pandas(value):
             return "", {"values": value.to_numpy(), "labels": [x.to_numpy() for x in value.axes]}
         if isinstance(value, Result):
-            return value.method, value._columns()
+            return value.method, sheet_of(value).columns
         kind = type(value)
         if hasattr(value, "support") and (variable := as_variable(value, "an option")) is not None:
             with quietly():

@@ -8,21 +8,20 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from pollsys import _checks as check
-from pollsys._approximations.approximate import METHODS, approximate
 from pollsys._core import LARGEST_LOAD
 from pollsys._errors import ModelError
-from pollsys._exact.solve import solve
+from pollsys._methods.means import analytic_names, approximate, by_name, solve
+from pollsys._methods.simulate import simulate, simulate_quietly
 from pollsys._model.model import Model
+from pollsys._model.views import is_plain
 from pollsys._progress import check_stop
 from pollsys._results import Columns
 from pollsys._simulation.settings import Settings
-from pollsys._simulation.simulate import simulate, simulate_quietly
 from pollsys._sweep.block import Block
 from pollsys._sweep.collect import Collector, columns_of, failure_columns
 from pollsys._sweep.grid import Point
 from pollsys._sweep.identity import point_seed
 
-NAMES = ("solve", "approximate", "simulate", "mva", *METHODS)
 LARGEST_IN_BLOCK = 200  # queues
 
 # What counts as the failure of one point. Anything else is a fault in the program, and is raised.
@@ -85,10 +84,13 @@ class Job:
             self.random = signature is not None and "seed" in signature.parameters
             check_call(method, "method", None, **options, **({"seed": 0} if self.random else {}))
             return
-        self.random = check.choice(method, "method", NAMES) == "simulate"
+        self.random = (
+            check.choice(method, "method", ["solve", "approximate", "simulate", *analytic_names()])
+            == "simulate"
+        )
         if self.random:
             check_call(Settings, "simulate", **options)
-            Settings(**options)
+            Settings(**options).checked()
         elif options:
             raise ModelError(f'method "{method}" takes no options, but got {sorted(options)}')
 
@@ -100,17 +102,15 @@ class Job:
             return method(model, **options)
         if method == "simulate":
             return simulate_quietly(model, Settings(**options, workers=self.threads))
-        if method in ("solve", "mva"):
-            return solve(model, "dsa" if method == "solve" else method, workers=1)
-        return approximate(model, "auto" if method == "approximate" else method)
+        return by_name(model, method, workers=1)
 
     def _evaluate(self, model: Built, point: Point) -> Columns | None:
         """One point's columns, or None if it can be solved together with others."""
         if isinstance(model, str):
             return failure_columns(model, 1)
-        n = len(model._queues)
-        together = self.method == "solve" and model._plain and model._joint is None
-        if together and model._load <= LARGEST_LOAD and n <= LARGEST_IN_BLOCK:
+        n = len(model.queues)
+        together = self.method == "solve" and is_plain(model)
+        if together and model.load <= LARGEST_LOAD and n <= LARGEST_IN_BLOCK:
             return None
         try:
             result = self._result(model, point)

@@ -25,28 +25,28 @@ from pollsys._sweep.job import Built, Job, Outcome, build_model
 class StopFile:
     """Tells the workers of a pool to stop, by coming into being."""
 
-    interval = 0.1  # seconds between looks
+    delay, interval = 0.0, 0.1  # seconds before the first look, and between looks
 
     def __init__(self) -> None:
         self._name = f"pollsys-stop-{os.urandom(8).hex()}"
         self._path = os.path.join(tempfile.gettempdir(), self._name)
-        self._due = 0.0
+        self.due = 0.0
 
     def _exists(self) -> bool:
         return os.path.exists(self._path)
 
     def is_set(self) -> bool:
-        if time.monotonic() < self._due:
+        if time.monotonic() < self.due:
             return False
         if self._exists():
             return True
-        self._due = time.monotonic() + self.interval
+        self.due = time.monotonic() + self.interval
         return False
 
     def begin(self) -> StopFile:
         """A copy for one block, on the worker's own clock."""
         own = copy.copy(self)
-        own._due = 0.0
+        own.due = time.monotonic() + self.delay
         return own
 
     def set(self, running: Collection[futures.Future[Outcome]]) -> None:
@@ -65,7 +65,7 @@ class StopFile:
 class StopEvent(StopFile):
     """The same through the scheduler of a Dask cluster, which only long blocks ask."""
 
-    interval = 1.0
+    delay, interval = 1.0, 1.0
 
     def __init__(self, client: Any) -> None:
         super().__init__()
@@ -79,11 +79,6 @@ class StopEvent(StopFile):
 
     def _exists(self) -> bool:
         return bool(self._event().is_set())
-
-    def begin(self) -> StopFile:
-        own = super().begin()
-        own._due = time.monotonic() + self.interval
-        return own
 
     def set(self, running: Collection[futures.Future[Outcome]]) -> None:
         with suppress(OSError, RuntimeError):  # The cluster has gone already.

@@ -18,6 +18,7 @@ from pollsys._model.scipy_stats.quantiles import TAILS, Quantiles, mended
 from pollsys._model.scipy_stats.variable import quietly
 from pollsys._model.times import Time
 from pollsys._model.value import Value
+from pollsys._model.views import TimeView, arguments_of
 
 
 @lru_cache(maxsize=64)
@@ -40,15 +41,16 @@ def _converted(frozen: Any) -> Time | None:
 
 
 def _time(time: Discrete | Quantiles) -> Time:
-    if time._origin is None:
-        return time
+    origin = TimeView(time).origin()
     try:
         with quietly():
-            earlier = _converted(time._origin.variable) or time
+            earlier = origin and _converted(origin.variable)
     except ModelError:
+        earlier = None
+    if origin is None or earlier is None:
         return time
-    for factor in time._origin.factors if earlier is not time else ():
-        earlier = earlier._scaled(factor)
+    for factor in origin.factors:
+        earlier = TimeView(earlier).scaled(factor)
     right = np.allclose([earlier.mean, earlier.scv], [time.mean, time.scv], rtol=1e-5, atol=0)
     return earlier if right else time
 
@@ -62,5 +64,5 @@ def as_saved(item: Any) -> Any:
     if isinstance(item, dict):
         return {key: as_saved(value) for key, value in item.items()}
     if isinstance(item, Value) and not isinstance(item, Time):
-        return type(item)(**as_saved(item._arguments()))
+        return type(item)(**as_saved(arguments_of(item)))
     return item

@@ -1,0 +1,33 @@
+"""The descendant set approach, for exhaustive and gated queues in a cycle or a table."""
+
+from __future__ import annotations
+
+from pollsys import _checks as check
+from pollsys import _core
+from pollsys._checks import Floats
+from pollsys._exact.table import MOST_ENTRIES, table_waits
+from pollsys._model.model import Model
+from pollsys._model.moments import Moments, moment_table
+
+THREADED_FROM = 512  # queues
+
+
+def _threads(n: int, workers: int | None) -> int:
+    return 1 if workers is None and n < THREADED_FROM else check.workers(workers)
+
+
+def obstacle(m: Moments) -> str | None:
+    if m.model.routing is not None and (count := len(m.route.origins)) > MOST_ENTRIES:
+        return f"it takes tables of up to {MOST_ENTRIES:,} entries, not {count:,}"
+    return None
+
+
+def plain_waits(model: Model, workers: int | None) -> Floats:
+    table = moment_table(model)
+    return _core.solve_cycle(table, None, _threads(len(table), workers))
+
+
+def dsa_waits(m: Moments, workers: int | None = None) -> Floats:
+    if m.model.routing is not None:
+        return m.in_slots(table_waits(m))
+    return m.in_slots(_core.solve_cycle(m.table, m.joint_weights, _threads(m.n, workers)))

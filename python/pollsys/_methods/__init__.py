@@ -1,0 +1,1 @@
+"""The table of methods, and the public calls that choose from it."""

@@ -1,0 +1,48 @@
+"""What is declared of a method."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from pollsys._model.features import features
+from pollsys._model.moments import Moments
+
+# What a method gives.
+MEANS = "mean waits"
+LAWS = "distributions"
+CYCLES = "covariances"
+IDENTITY = "a sum or limit of mean waits"
+
+
+class Method(NamedTuple):
+    call: str  # the public function
+    name: str  # its `method=`, if it has that argument
+    gives: tuple[str, ...]
+    exact: bool
+    run: Callable[..., Any]  # of the model's Moments
+    takes: tuple[str, ...] | None  # features; None for all
+    needs: Callable[[Moments], str | None] | None = None  # says what else is amiss, if anything
+    condition: str = ""  # the same, for the manual
+    most_queues: int | None = None
+    automatic: bool = True  # whether "auto" may pick it
+    threaded: bool = False  # whether `run` takes a number of workers too
+    also: str = ""  # another name that may pick it
+    meant_for: tuple[str, ...] = ()  # Without one of these features, comparisons leave it out.
+
+    def spelling(self) -> str:
+        return f'{self.call}(model, "{self.name}")' if self.name else f"{self.call}(model)"
+
+    def foreign_feature(self, m: Moments) -> str | None:
+        for i, feature in features(m.model) if self.takes is not None else ():
+            if feature not in (self.takes or ()):
+                return f"{'the model' if i is None else m.who(i)} has {feature}"
+        return None
+
+    def obstacle(self, m: Moments) -> str | None:
+        """Why it does not apply to a stable model; None if it does."""
+        if (reason := self.foreign_feature(m)) is not None:
+            return reason
+        if self.most_queues is not None and m.n > self.most_queues:
+            return f"it takes up to {self.most_queues:,} queues, not {m.n:,}"
+        return None if self.needs is None else self.needs(m)

@@ -1,0 +1,91 @@
+"""Every method, declared once. "auto" picks the first that applies.
+
+From this table follow the refusals and their remedies, the names that sweeps, plots and the command
+line take, `methods`, `compare`, and the table in docs/choosing.md.
+"""
+
+from __future__ import annotations
+
+from pollsys._approximations import boon, boxma_meister, covariance, heavy_traffic, modulated
+from pollsys._checks import Floats
+from pollsys._distributions import closed_form, exact
+from pollsys._distributions.base import WaitDistribution
+from pollsys._exact import conservation, dsa, globally_gated, mva
+from pollsys._exact import covariance as exact_covariance
+from pollsys._exact.solution import Solution
+from pollsys._methods.method import CYCLES, IDENTITY, LAWS, MEANS, Method
+from pollsys._model import features as f
+from pollsys._model.moments import Moments
+from pollsys._simulation import experiment, limits
+
+BRANCHING = (f.GATED, f.BATCHES, f.JOINT, f.SLOTTED)
+MODULATED = (f.MODULATED, f.MARKOVIAN)
+HEAVY = (f.GATED, f.BATCHES, f.JOINT, f.RENEWAL, *MODULATED)
+
+
+def mean_waits_by(method: Method, m: Moments, *more: object) -> Solution:
+    waits: Solution | Floats = method.run(m, *more)
+    if isinstance(waits, Solution):
+        return waits
+    return Solution(m.model, waits, method.name, method.exact)
+
+
+def _scaled_to_best_mean(m: Moments) -> list[WaitDistribution]:
+    analytic = (x for x in METHODS if x.call in ("solve", "approximate") and x.automatic)
+    best = mean_waits_by(next(x for x in analytic if x.obstacle(m) is None), m)
+    scaled = "" if best.method == "heavy-traffic" else f", scaled to the {best.method} mean"
+    return closed_form.laws_with_means(m, best.mean_wait, "heavy-traffic" + scaled)
+
+
+# fmt: off
+METHODS = (
+    Method("solve", "dsa", (MEANS,), True, dsa.dsa_waits,
+           takes=(*BRANCHING, f.TABLE), needs=dsa.obstacle, threaded=True),
+    Method("solve", "globally-gated", (MEANS,), True, globally_gated.globally_gated_waits,
+           takes=(f.GLOBAL, f.BATCHES, f.JOINT, f.SLOTTED), also="dsa",
+           needs=globally_gated.obstacle, condition="all queues are globally gated"),
+    Method("solve", "conservation-law", (MEANS,), True, conservation.symmetric_waits,
+           takes=(*BRANCHING, f.ONE_LIMITED, f.DECREMENTING), also="dsa",
+           needs=conservation.obstacle, condition="the system is symmetric"),
+    Method("solve", "mva", (MEANS,), True, mva.solve_by_mva,
+           takes=BRANCHING, most_queues=mva.MOST_QUEUES, automatic=False),
+
+    Method("approximate", "boxma-meister", (MEANS,), False, boxma_meister.boxma_meister,
+           takes=(f.ONE_LIMITED,),
+           needs=boxma_meister.obstacle, condition="all queues are 1-limited"),
+    Method("approximate", "boon", (MEANS,), False, boon.boon,
+           takes=boon.FEATURES, needs=boon.obstacle),
+    Method("approximate", "dispersion", (MEANS,), False, modulated.dispersion,
+           takes=(f.GATED, f.BATCHES, f.JOINT, *MODULATED), meant_for=MODULATED),
+    Method("approximate", "heavy-traffic", (MEANS,), False, boon.heavy_traffic_with_gathering,
+           takes=(*HEAVY, f.BATCH_SERVICE), needs=boon.obstacle_in_heavy_traffic,
+           condition="batch service has single Poisson or renewal arrivals"),
+    Method("approximate", "kim", (MEANS,), False, modulated.kim,
+           takes=(f.MODULATED,), automatic=False, meant_for=MODULATED),
+
+    Method("waiting_time", "exact", (LAWS,), True, exact.exact_laws,
+           takes=(f.GATED, f.BATCHES), most_queues=exact.MOST_QUEUES, needs=exact.obstacle,
+           condition="no time is lognormal, Weibull, Pareto or tabulated from SciPy"),
+    Method("waiting_time", "dorsman", (LAWS,), False, closed_form.dorsman_laws,
+           takes=(f.GATED, f.RENEWAL), needs=heavy_traffic.obstacle),
+    Method("waiting_time", "scaled", (LAWS,), False, _scaled_to_best_mean,
+           takes=HEAVY, needs=heavy_traffic.obstacle),
+    Method("waiting_time", "heavy-traffic", (LAWS,), False, closed_form.heavy_traffic_laws,
+           takes=HEAVY, needs=heavy_traffic.obstacle, automatic=False),
+
+    Method("visit_covariance", "exact", (CYCLES,), True, exact_covariance.covariance_rates,
+           takes=BRANCHING, most_queues=mva.MOST_QUEUES),
+    Method("visit_covariance", "heavy-traffic", (CYCLES,), False, covariance.covariance_rates,
+           takes=HEAVY, needs=covariance.obstacle, automatic=False),
+    Method("cycle_variance", "", (CYCLES,), True, exact_covariance.cycle_variances,
+           takes=BRANCHING, most_queues=mva.MOST_QUEUES),
+
+    Method("conservation_law", "", (IDENTITY,), True, conservation.law_of,
+           takes=(*BRANCHING, f.GLOBAL, f.ONE_LIMITED, f.DECREMENTING)),
+    Method("heavy_traffic", "", (IDENTITY,), False, heavy_traffic.HeavyTraffic,
+           takes=HEAVY, needs=heavy_traffic.obstacle),
+
+    Method("simulate", "", (MEANS, LAWS, CYCLES), False, experiment.run_experiment,
+           takes=None, needs=limits.obstacle),
+)
+# fmt: on

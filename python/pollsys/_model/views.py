@@ -1,0 +1,166 @@
+"""What the methods may know of a model's parts, beyond their public properties.
+
+Code outside this package uses these views, `Moments` and `Route`, and no private field.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from pollsys import _checks as check
+from pollsys._checks import Floats
+from pollsys._core import SourcePlan, TimeLaw
+from pollsys._model.arrivals import Arrivals, InBatches
+from pollsys._model.labels import Label, Queues, is_pandas
+from pollsys._model.model import Model
+from pollsys._model.modulated import Modulated
+from pollsys._model.queue import NO_ARRIVALS
+from pollsys._model.times import Origin, Time, Transform
+from pollsys._model.value import Value
+
+
+def labels(model: Model) -> list[Label]:
+    """Each queue's name, or else its number."""
+    return model._labels()
+
+
+def who(model: Model, i: int) -> str:
+    """A queue, as messages name it."""
+    return model._who(i)
+
+
+def index_of(model: Model, queue: int | str) -> int:
+    """The number of a queue that the user gave by name or number."""
+    if not isinstance(queue, str):
+        return check.whole(queue, "queue", 0, len(model._queues) - 1)
+    names = [q._name for q in model._queues]
+    check.choice(queue, "queue", [name for name in names if name is not None])
+    return names.index(queue)
+
+
+def in_queue_order(model: Model, values: Any, name: str) -> Any:
+    """A Series or dict that is labelled by queue, put in order. Anything else is as it was."""
+    labelled = hasattr(values, "keys") or is_pandas(values)
+    return Queues(model._labels()).in_order(values, name) if labelled else values
+
+
+def customer_rates(model: Model) -> list[float]:
+    """By queue, joint arrivals included."""
+    return model._rates
+
+
+def is_slotted(model: Model) -> bool:
+    return model._slotted
+
+
+def is_plain(model: Model) -> bool:
+    """Whether it is a cycle of exhaustive and gated queues with independent Poisson arrivals."""
+    return model._plain and model._joint is None
+
+
+def times_of(model: Model) -> Iterator[tuple[int, str, Time]]:
+    """Every service and switch-over time, with its queue and the name of its argument."""
+    return model._times()
+
+
+def arguments_of(part: Value) -> dict[str, Any]:
+    """Keywords that build an equal part; None for one that is left out."""
+    return part._arguments()
+
+
+def kind_of(part: Value | type[Value]) -> str | None:
+    """Its name in model files, if it needs one."""
+    return getattr(part, "_kind", None)
+
+
+class TimeView:
+    """The methods of the same names in times.py say what these give."""
+
+    __slots__ = ("_time",)
+
+    def __init__(self, time: Time) -> None:
+        self._time = time
+
+    def is_constant(self) -> bool:
+        return self._time._is_constant()
+
+    def has_moment(self, order: int) -> bool:
+        return self._time._has_moment(order)
+
+    def points(self) -> tuple[Floats, Floats] | None:
+        return self._time._points()
+
+    def gamma(self) -> tuple[float, float] | None:
+        return self._time._gamma()
+
+    def transform(self, unit: float) -> Transform | None:
+        return self._time._transform(unit)
+
+    def law(self) -> TimeLaw:
+        return self._time._law()
+
+    def moves_per_draw(self) -> float:
+        return self._time._moves_per_draw()
+
+    def lost_share(self) -> float:
+        return self._time._lost_share()
+
+    def scaled(self, factor: float) -> Time:
+        return self._time._scaled(factor)
+
+    def origin(self) -> Origin | None:
+        """If it was made from a SciPy distribution."""
+        return getattr(self._time, "_origin", None)
+
+
+class StreamView:
+    """A queue's own arrivals, if any. The methods of the same names in arrivals.py say more."""
+
+    __slots__ = ("mates", "process", "rate")
+
+    def __init__(self, arrivals: Arrivals | None) -> None:
+        self.process = process = NO_ARRIVALS if arrivals is None else arrivals
+        self.rate, self.mates = process._customer_rate, process._mates
+
+    def batches(self) -> tuple[Floats, Floats] | None:
+        """Their sizes and probabilities, if customers come together in continuous time."""
+        process = self.process
+        together = isinstance(process, InBatches) and process._comes_together()
+        return process._sizes() if isinstance(process, InBatches) and together else None
+
+    def instants(self) -> Floats | None:
+        return self.process._instants()
+
+    def source(self) -> SourcePlan:
+        return self.process._source()
+
+    def moves_per_draw(self) -> float:
+        return self.process._moves_per_draw()
+
+    def memory(self) -> float:
+        return self.process._memory()
+
+    def jumps(self) -> tuple[Floats, Floats]:
+        return self.process._jumps()
+
+    def peak_rate(self) -> float:
+        return self.process._peak_rate()
+
+    def least_gap(self) -> float:
+        return self.process._least_gap()
+
+    def irregularity(self) -> float:
+        return self.process._irregularity()
+
+    def window_mates(self, window: float) -> float:
+        process = self.process
+        return process._window_mates(window) if isinstance(process, Modulated) else self.mates
+
+    def rate_variance(self) -> float:
+        """Of a modulated rate, over its mean."""
+        process = self.process
+        if not isinstance(process, Modulated) or self.rate == 0:
+            return 0.0
+        deviations = process._state_rates() - self.rate
+        return float(process._chain.stationary @ deviations**2 / self.rate)
