@@ -30,9 +30,15 @@ py::array_t<T> to_array(const std::vector<T>& values) {
   return py::array_t<T>(static_cast<py::ssize_t>(values.size()), values.data());
 }
 
-// An array whose records must have the fields of T, by name.
-template <class T>
-using Records = py::array_t<T, py::array::c_style>;
+// The records of an array that has the very dtype which the module exports for them. That is much
+// quicker to check than one with the same fields.
+template <class Record>
+const Record* records_of(const py::array& array) {
+  if (!array.dtype().is(py::dtype::of<Record>()) || !(array.flags() & py::array::c_style)) {
+    throw py::type_error("an array has the wrong fields");
+  }
+  return static_cast<const Record*>(array.data());
+}
 
 // Releases the GIL for its lifetime.
 //

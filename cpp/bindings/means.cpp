@@ -11,9 +11,8 @@ namespace pollsys::bindings {
 namespace {
 
 // `joint` has a row of BatchPattern weights for each kind of simultaneous batch.
-Array solve_cycle(const Records<QueueMoments>& table, const std::optional<Array>& joint,
-                  int workers) {
-  const auto* queues = table.data();
+Array solve_cycle(const py::array& table, const std::optional<Array>& joint, int workers) {
+  const auto* queues = records_of<QueueMoments>(table);
   const int n = static_cast<int>(table.shape(0));
   std::vector<BatchPattern> patterns;
   for (py::ssize_t row = 0; joint && row < joint->shape(0); ++row) {
@@ -55,8 +54,8 @@ py::tuple solve_array(const std::map<std::string, py::array_t<double>>& paramete
 }
 
 // Many stable models, one after another in `table`, with `sizes` queues each.
-Array solve_cycles(const Records<QueueMoments>& table, const std::vector<int>& sizes) {
-  const auto* queues = table.data();
+Array solve_cycles(const py::array& table, const std::vector<int>& sizes) {
+  const auto* queues = records_of<QueueMoments>(table);
   Array waits(table.shape(0));
   interruptible([&, out = waits.mutable_data()](Watch& watch) mutable {
     for (const int n : sizes) {
@@ -69,9 +68,8 @@ Array solve_cycles(const Records<QueueMoments>& table, const std::vector<int>& s
   return waits;
 }
 
-Array solve_table(const Records<TableEntry>& entries, int queues,
-                  const std::optional<Array>& coupling) {
-  const auto* rows = entries.data();
+Array solve_table(const py::array& entries, int queues, const std::optional<Array>& coupling) {
+  const auto* rows = records_of<TableEntry>(entries);
   const int count = static_cast<int>(entries.shape(0));
   const double* matrix = coupling ? coupling->data() : nullptr;
   return to_array(interruptible(
@@ -86,23 +84,20 @@ void bind_means(py::module_& module) {
   PYBIND11_NUMPY_DTYPE(TableEntry, queue, gated, ratio, switch_weight, work_weight, position,
                        share);
   module.attr("QUEUE_MOMENTS") = py::dtype::of<QueueMoments>();
-  module.def("solve_cycle", solve_cycle, py::arg("table").noconvert(), py::arg("joint"),
-             py::arg("workers"));
-  module.def("solve_cycles", solve_cycles, py::arg("table").noconvert(), py::arg("sizes"));
+  module.attr("TABLE_ENTRY") = py::dtype::of<TableEntry>();
+  module.def("solve_cycle", solve_cycle);
+  module.def("solve_cycles", solve_cycles);
   module.def("solve_array", solve_array);
-  module.def("solve_table", solve_table, py::arg("entries").noconvert(), py::arg("queues"),
-             py::arg("coupling"));
+  module.def("solve_table", solve_table);
 
   py::class_<MeanValueEquations>(module, "MeanValueEquations")
-      .def(py::init([](const Records<QueueMoments>& table, const Array& switch_weight,
-                       const Array& share, const std::optional<Array>& coupling) {
-             const auto* queues = table.data();
-             return MeanValueEquations({queues, queues + table.shape(0)}, to_vector(switch_weight),
-                                       to_vector(share),
-                                       coupling ? to_vector(*coupling) : std::vector<double>());
-           }),
-           py::arg("table").noconvert(), py::arg("switch_weight"), py::arg("share"),
-           py::arg("coupling"))
+      .def(py::init([](const py::array& table, const Array& switch_weight, const Array& share,
+                       const std::optional<Array>& coupling) {
+        const auto* queues = records_of<QueueMoments>(table);
+        return MeanValueEquations({queues, queues + table.shape(0)}, to_vector(switch_weight),
+                                  to_vector(share),
+                                  coupling ? to_vector(*coupling) : std::vector<double>());
+      }))
       .def("size", &MeanValueEquations::size)
       .def("apply",
            [](const MeanValueEquations& self, const Array& x, bool with_constants) {

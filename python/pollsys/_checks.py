@@ -69,6 +69,18 @@ def _refuse_clock(value: Any, name: str) -> None:
         )
 
 
+def refuse_labelled_rows(rows: Any, name: str) -> None:
+    flat = not isinstance(rows, list | tuple) or not rows or isinstance(rows[0], Number)
+    for row in () if flat else rows:
+        if hasattr(row, "keys") and (
+            isinstance(row, dict) or list(row.keys()) != list(range(len(row)))
+        ):
+            raise ModelError(
+                f"the rows of {name} have labels, such as {show(list(row.keys()))}, which a list "
+                "would lose; make a DataFrame of them"
+            )
+
+
 def _refuse_masked(value: Any, name: str) -> None:
     if isinstance(value, list | tuple):
         if any(issubclass(kind, np.ndarray | list | tuple) for kind in set(map(type, value))):
@@ -142,6 +154,7 @@ def real_array(value: Any, name: str, kinds: str = "iuf") -> NDArray[Any]:
     """Any array of real numbers, without a copy where there need be none."""
     _refuse_masked(value, name)
     _refuse_clock(value, name)
+    refuse_labelled_rows(value, name)
     try:
         result = np.asarray(value)
         if result.dtype == object and all(map(_is_number, result.flat)):

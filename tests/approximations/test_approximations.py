@@ -144,7 +144,7 @@ def test_auto_is_exact_where_it_can_be_and_names_its_method():
         (BATCHED, "boon", '"a" has batch arrivals'),
         (RENEWAL, "dispersion", '"a" has Renewal'),
         (MIXED, "kim", '"b" has gated'),
-        (MIXED, "boxma-meister", '"a" has exhaustive service, not Limited'),
+        (MIXED, "boxma-meister", '"b" has gated service'),
         (changed(MIXED, discipline=ps.Limited(5)), "heavy-traffic", r"Limited\(5\)"),
         (changed(MIXED, discipline=ps.Limited(5)), "auto", r"Limited\(5\).*simulate"),
         (changed(MIXED, arrivals=[ps.Poisson(0.3), None, None]), "heavy-traffic", "all the load"),

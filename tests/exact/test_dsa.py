@@ -115,7 +115,10 @@ def test_renewal_arrivals_with_exponential_gaps_are_poisson():
     ("changes", "message"),
     [
         ({"arrivals": ps.Renewal(10)}, 'queue "a" has Renewal arrivals.*approximate'),
-        ({"discipline": ps.Limited(4)}, r'queue "a" has Limited\(4\) service; use simulate'),
+        (
+            {"discipline": ps.Limited(4)},
+            r'queue "a" has Limited\(4\) service; for mean waits use simulate',
+        ),
         ({"discipline": ps.Limited(1)}, 'symmetric.*queue "b" differs.*approximate'),
         ({"batch_size": [1, 2, 1]}, 'queue "b" has batch service'),
         ({"discipline": ["gated", "globally-gated", "gated"]}, '"b" has globally-gated'),

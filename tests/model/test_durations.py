@@ -71,7 +71,7 @@ DURATIONS = {
 @pytest.mark.parametrize("name", DURATIONS)
 @pytest.mark.parametrize(
     ("unit", "seconds"),
-    [("min", 60), ("Hours", 3600), ("ms", 1e-3), (dt.timedelta(seconds=15), 15)],
+    [("min", 60), ("Hours", 3600), ("15min", 900), ("ms", 1e-3), (dt.timedelta(seconds=15), 15)],
 )
 def test_durations_with_a_unit(name, unit, seconds):
     given = DURATIONS[name]
@@ -97,6 +97,7 @@ def test_stamps_without_a_zone_and_numbers():
     stamps = np.array(["2024-03-01T08:00:30", "2024-03-02T08:00"], "M8[s]")
     assert ps.Trace(stamps, start="2024-03-01 08:00", unit="min") == ps.Trace([0.5, 1440])
     assert ps.Trace(1.7e9 + np.array([0.1, 0.7]), start=1.7e9) == ps.Trace([0.1, 0.7])
+    assert ps.Trace(17 * 10**17 + np.array([1, 9]), start=17 * 10**17) == ps.Trace([1, 9])
     assert ps.Trace([-5, 1], start=-6) == ps.Trace([1, 7])
 
 
@@ -116,6 +117,7 @@ BAD = {
     "ps.Empirical([dt.timedelta(1), 5], unit='h')": r"samples\[1\] must be a duration too",
     "ps.Empirical([1, 2], unit='min')": "leave out unit",
     "ps.Empirical(DURATIONS['list'], unit='M')": "unit of Empirical samples",
+    "ps.Empirical(DURATIONS['list'], unit=np.timedelta64(60))": "must be a word",
     "ps.Empirical(DURATIONS['list'], unit=60)": "must be a word",
     "ps.Queue(service=DURATIONS['series'])": r'Empirical\(samples, unit="min"\)',
     "ps.Trace([1, 2], [1])": "2 times but 1 services",

@@ -115,6 +115,41 @@ def test_counts_and_values():
         assert ps.Discrete([0, 1, 3], rows.share).mean == pytest.approx(1.7)
 
 
+def test_shares_beside_values_that_come_from_the_same_data():
+    log = pd.DataFrame({"kind": list("abb"), "x": [60, 600, 600]})
+    means, shares = log.groupby("kind").x.mean(), log.x.value_counts(normalize=True)
+    assert ps.Discrete(means, log.kind.value_counts(normalize=True)).mean == pytest.approx(420)
+    for minutes in (shares.index / 60, shares.index.to_numpy() / 60):
+        assert ps.Discrete(minutes, shares).mean == pytest.approx(7)
+    assert ps.Discrete([1, 2], pd.Series({"2": 0.9, "1": 0.1})).mean == pytest.approx(1.9)
+    kinds = pd.DataFrame([[1, 0], [0, 2], [0, 2]]).value_counts(normalize=True)
+    joint = ps.JointBatches(1, kinds.index.to_frame(index=False), kinds)
+    assert_allclose(joint.probabilities @ joint.sizes, [1 / 3, 4 / 3])
+
+
+def test_row_numbers_are_no_counts():
+    table = pd.DataFrame({"k": [9, 9, 0, 1], "p": [0, 0, 0.9, 0.1]})
+    assert ps.Slotted(table[table.k < 9].p) == ps.Slotted([0.9, 0.1])
+    with pytest.raises(ps.ModelError, match="counts or row numbers"):
+        ps.Slotted(table.p[::-1])
+
+
+def test_states_that_only_one_axis_names():
+    start = pd.Series([2, 2, 2, 1]).value_counts(normalize=True)
+    generator = pd.DataFrame([[-1, 0], [0, -10]], [1, 2], [1, 2])
+    assert ps.PhaseType(start, generator).mean == pytest.approx(0.325)
+    generator = pd.DataFrame([[-1, 1], [3, -3]], columns=["low", "high"])
+    assert ps.MMPP({"high": 5, "low": 1}, generator).customer_rate == pytest.approx(2)
+
+
+def test_rising_product_codes_and_queues_counted_from_one():
+    queues = [q.replace(name=name) for q, name in zip(QUEUES, ["30", "10", "20"], strict=True)]
+    joint = ps.JointBatches(0.01, pd.DataFrame({10: [1], 20: [2], 30: [3]}), [1])
+    assert_array_equal(ps.Model(queues, joint_arrivals=joint).joint_arrivals.sizes, [[3, 1, 2]])
+    routing = ps.Table([0, 1, 2], frame(TIMES, [1, 2, 3]))
+    assert ps.Model(UNNAMED, routing=routing).routing == ps.Table([0, 1, 2], TIMES)
+
+
 def test_the_states_of_chains():
     generator = np.array([[-3, 1, 2], [0.5, -0.5, 0], [4, 1, -5]])
     rates, start = pd.Series([1, 2, 7], NAMES), pd.Series([0.5, 0.3, 0.2], NAMES)
@@ -169,6 +204,11 @@ def test_a_file_may_name_the_queues(tmp_path):
 
 WRONG = ["white", "blue", "black"]
 MISFITS = {
+    "ps.MarkovRouting([pd.Series({'b': 0.9, 'a': 0.1})] * 2)": "make a DataFrame",
+    "ps.Table([0, 1], [{1: 5, 0: 0}, {0: 7, 1: 0}])": "make a DataFrame",
+    "ps.Discrete(pd.Series({'a': 1, 'b': 2}), pd.Series({'b': 0.9, 'c': 0.1}))": "unknown",
+    "ps.Discrete([1, 2], pd.cut(pd.Series([1, 2, 2]), 2).value_counts(normalize=True))": "unknown",
+    "ps.Empirical(pd.Series([1, 2]).value_counts(normalize=True))": "use Discrete",
     "ps.Model(QUEUES, routing=ps.Table([0, 1, 2], frame(TIMES, WRONG)))": "has the queue 'blue'",
     "ps.Model(UNNAMED, routing=ps.Table([0, 1, 2], frame(TIMES)))": r"queues are \[0, 1, 2\]",
     "ps.Model(QUEUES, routing=ps.Table(WRONG))": "order has the queue 'blue'",
@@ -196,7 +236,9 @@ MISFITS = {
         "ps.mean_waits(rate=pd.Series(0.1, NAMES), service_mean=pd.Series(1, WRONG))"
     ): r"unknown: \['blue'\]",
     "ps.optimize_batch_sizes(ps.Model(QUEUES), pd.Series(1, WRONG))": r"unknown: \['blue'\]",
-    "ps.optimize_batch_sizes(ps.Model(QUEUES), pd.Series([1, 2, 3], [2, 0, 1]))": "by position",
+    (
+        "ps.optimize_batch_sizes(ps.Model(QUEUES), pd.Series([1, 2, 3], [2, 0, 1], name=1))"
+    ): "by position",
 }
 
 

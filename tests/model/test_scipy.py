@@ -1,6 +1,7 @@
 """Distributions of scipy.stats as times."""
 
 import itertools
+import math
 import re
 import warnings
 
@@ -137,6 +138,24 @@ class WrongFormula(stats.rv_continuous):
         return 2, 5, None, None
 
 
+class OneAtATime(stats.rv_continuous):
+    def _pdf(self, x):
+        return math.exp(-np.asarray(x).item())
+
+
+class Breakdowns(stats.rv_continuous):
+    """Exponential, but once in 10⁷ times it takes 10⁴ longer."""
+
+    def _cdf(self, x):
+        return (1 - 1e-7) * stats.expon.cdf(x) + 1e-7 * stats.expon.cdf(x - 1e4)
+
+    def _pdf(self, x):
+        return (1 - 1e-7) * stats.expon.pdf(x) + 1e-7 * stats.expon.pdf(x - 1e4)
+
+
+FAR_PART = stats.Mixture(
+    [stats.make_distribution(stats.gamma)(a=1), stats.Uniform(a=480, b=540)], weights=[0.98, 0.02]
+)
 TWO_PARTS = stats.Mixture([stats.Uniform(a=1, b=2), stats.Uniform(a=9, b=10)], weights=[0.7, 0.3])
 KNOWN = {
     "only a density": (Hump(a=0, b=1), 0.5, 0.05),
@@ -153,6 +172,9 @@ KNOWN = {
     "half a normal": (stats.truncate(stats.Normal(), lb=0), (2 / np.pi) ** 0.5, 1 - 2 / np.pi),
     "nearly a normal": (stats.truncate(stats.Normal(mu=25, sigma=1), lb=0), 25, 1),
     "a mixture with a gap": (TWO_PARTS, 3.9, 1 / 12 + 64 * 0.21),
+    "a far part": (FAR_PART, 11.18, 1.96 + 0.02 * (510**2 + 300) - 11.18**2),
+    "a far and rare part": (Breakdowns(a=0), 1.001, 11 - 1e-6),
+    "one value at a time": (OneAtATime(a=0), 1, 1),
     "made": (stats.make_distribution(stats.gamma)(a=2) * 3 + 1, 7, 18),
     "made, without a variance": (stats.make_distribution(stats.lomax)(c=1.5), 2, np.inf),
     "transformed": (stats.exp(stats.Normal()), np.exp(0.5), np.e**2 - np.e),

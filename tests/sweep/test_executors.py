@@ -121,13 +121,17 @@ def test_a_workers_traceback_reaches_the_user(executor, odd):
         def __init__(self, first, second):
             super().__init__(first)
 
-    def deep_inside():
-        raise Odd("the reason", 2) if odd else KeyError("the reason")
+    class Own(Exception):
+        pass
 
-    with pytest.raises(Exception, match="the reason") as caught:
+    def deep_inside():
+        raise (Odd("the reason", 2) if odd else Own("the reason")) from OSError("the cause")
+
+    with pytest.raises(Exception if odd else Own, match="the reason") as caught:
         ps.sweep(MIXED.with_load, {"load": [0.3]}, lambda _: deep_inside(), executor=executor)
     text = "".join(traceback.format_exception(caught.value))
     assert "in deep_inside" in text
+    assert "the cause" in text
     assert "at the point {'load': 0.3}" in text
 
 

@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import threading
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,7 @@ from pollsys._sweep import source
 GRID = {"load": [0.2, 0.4, 0.5]}
 IMPORTS = (
     "import dataclasses, functools, itertools, logging, time, types\n"
-    "import numpy as np, pandas as pd\n"
+    "import numpy as np, pandas as pd\nfrom scipy import stats\n"
 )
 
 
@@ -80,6 +81,26 @@ CHANGES = {
     "beside a count": "X = {'n': 0, 'x': @}\ndef f(m):\n X['n'] += 1\n return X['x']",
     "printed and used": "X = @\ndef f(m):\n print(X)\n return X",
     "what fails a point": "X = @\ndef f(m):\n if m.load > 9 * X: raise ValueError\n return 1",
+    "a frame that gets a column": (
+        "X = pd.DataFrame({'x': [@]})\ndef f(m):\n X['y'] = 1\n return X.x[0]"
+    ),
+    "a generator's seed": "X = np.random.default_rng(@)\ndef f(m): return X.random() * 0",
+    "beside a count in a list": "X = [@, 0]\ndef f(m):\n X[1] += 1\n return X[0]",
+    "the order of a dict": (
+        "X = dict([('a', 1), ('b', 2)][::3 - 2 * @])\nf = lambda m: [*X.values()][0]"
+    ),
+    "a dict's class": "class C(dict):\n def g(s): return @\nX = C()\nf = lambda m: X.g()",
+    "a far atom": "X = stats.rv_discrete(values=([0, @], [0.99, 0.01]))\nf = lambda m: X.mean()",
+    "a family": "X = [stats.expon, stats.halfnorm][@ - 1]\nf = lambda m: X.mean()",
+    "an array of laws": "X = stats.expon(scale=[1, @])\nf = lambda m: X.mean()[1]",
+    "a newer variable": "X = stats.Uniform(a=0, b=@)\nf = lambda m: X.mean()",
+    "an estimate": "X = stats.gaussian_kde([0, @], bw_method=0.5)\nf = lambda m: X(0)[0]",
+    "a module for a helper": (
+        "X = types.ModuleType('mine'); X.x = @\ng = lambda c: c.x\nf = lambda m: g(X)"
+    ),
+    "a buffer": (
+        "import io\nX = @\ndef f(m):\n b = io.StringIO()\n b.write(str(X))\n return b.getvalue()"
+    ),
     "an option's labels": "options = {'x': pd.Series([1, 2], [@, 0])}\ndef f(m, x): return 1",
     "an option's columns": "options = {'x': pd.DataFrame({@: [1]})}\ndef f(m, x): return 1",
     "an option's unit": (
@@ -135,6 +156,9 @@ NOTES = {
         "log = logging.getLogger('x')\ndef f(m):\n log.info('at %s', m.load)\n return m.load"
     ),
     "a clock": "T = time.time()\ndef f(m):\n print(time.time() - T)\n return m.load",
+    "elapsed time": (
+        "T = time.time()\ndef f(m):\n e = time.time() - T\n logging.debug(e)\n return m.load"
+    ),
     "a time limit": (
         "T = time.time() + 99\ndef f(m):\n"
         " if time.time() > T: raise KeyboardInterrupt\n return m.load"
@@ -165,6 +189,17 @@ def test_a_function_resumes_in_another_process(path, tmp_path):
         for k in "12"
     ]
     assert [b"computed" in output for output in outputs] == [True, False]
+
+
+def test_a_module_that_the_function_imports(path, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    names = cell("def f(m):\n from own_helper import g\n return g()")
+    for k, outcome in enumerate([nullcontext(), pytest.raises(ps.ModelError, match="own_helper")]):
+        (tmp_path / "own_helper.py").write_text(f"K = {k}\ndef g(): return K")
+        with outcome:
+            run(names, path)
+        del sys.modules["own_helper"]
 
 
 def test_after_a_change_of_python_the_source_decides(path, monkeypatch):

@@ -57,7 +57,7 @@ class Problem:
         self.n = n = len(model.queues)
         self.moments = m = Moments(self.model_with(np.ones(n)))
         check_variances(model)
-        (method,) = (method for method in of_call("approximate") if method.name == "boon")
+        (method,) = of_call("approximate", "boon")
         if (reason := method.obstacle(m)) is not None:
             raise UnsupportedError(
                 f"optimize_batch_sizes rests on Boon's approximation, but {reason}; compare the "

@@ -7,7 +7,7 @@ from pollsys import _core
 from pollsys._checks import Floats
 from pollsys._exact.table import MOST_ENTRIES, table_waits
 from pollsys._model.model import Model
-from pollsys._model.moments import Moments, moment_table
+from pollsys._model.moments import Moments, as_table, own_rows
 
 THREADED_FROM = 512  # queues
 
@@ -23,7 +23,7 @@ def obstacle(m: Moments) -> str | None:
 
 
 def plain_waits(model: Model, workers: int | None) -> Floats:
-    table = moment_table(model)
+    table = as_table(own_rows(model))
     return _core.solve_cycle(table, None, _threads(len(table), workers))
 
 

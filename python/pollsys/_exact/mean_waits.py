@@ -12,7 +12,7 @@ from pollsys import _checks as check
 from pollsys import _core
 from pollsys._checks import Floats
 from pollsys._errors import ModelError, UnstableError
-from pollsys._model.labels import aligned, is_pandas, labels_of
+from pollsys._model.labels import aligned, as_series, is_pandas, labels_of
 from pollsys._model.routing import MOST_QUEUES
 
 MOST_WAITS = 1_000_000_000  # 8 GB of results
@@ -78,6 +78,7 @@ def mean_waits(
 
 def _matched(arguments: dict[str, Any]) -> dict[str, Any]:
     """With the labels of every Series and DataFrame in the order of the first."""
+    arguments = {name: as_series(value) for name, value in arguments.items()}
     for axis, what in ((-1, "queues"), (-2, "models")):
         names = [name for name, x in arguments.items() if is_pandas(x) and x.ndim >= -axis]
         labelled = [name for name in names if labels_of(arguments[name].axes[axis]) is not None]

@@ -48,8 +48,10 @@ def table_waits(m: Moments) -> Floats:
         "position": position,
         "share": share,
     }
-    entries = np.column_stack(list(fields.values())).view([(name, np.float64) for name in fields])
-    rates = _core.solve_table(entries.ravel(), m.n, m.coupling())
+    entries = np.empty(count, _core.TABLE_ENTRY)
+    for name, values in fields.items():
+        entries[name] = values
+    rates = _core.solve_table(entries, m.n, m.coupling())
 
     variance_rate = np.bincount(queue, rates)
     fluid = route.switching / (1 - m.load) * np.bincount(queue, share**2)

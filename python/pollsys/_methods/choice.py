@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cache
 
 from pollsys import _checks as check
 from pollsys._errors import UnsupportedError
@@ -14,10 +15,16 @@ from pollsys._model.moments import Moments
 from pollsys._model.stability import check_stable
 
 
-def of_call(call: str) -> list[Method]:
-    return [method for method in table.METHODS if method.call == call]
+@cache
+def of_call(call: str, name: str = "") -> list[Method]:
+    """The methods of a public call; with a `name`, those that it may stand for."""
+    own = [method for method in table.METHODS if method.call == call]
+    if name == "auto":
+        return [method for method in own if method.automatic]
+    return [method for method in own if name in ("", method.name, method.also)]
 
 
+@cache
 def names(call: str) -> list[str]:
     return [method.name for method in of_call(call)]
 
@@ -53,11 +60,7 @@ def _reason(candidates: list[Method], m: Moments) -> str:
 
 def choose(call: str, name: str, m: Moments, caller: str = "") -> Method:
     """The method of a public call that `name` stands for here, or UnsupportedError."""
-    candidates = of_call(call)
-    if name == "auto":
-        candidates = [method for method in candidates if method.automatic]
-    elif name:
-        candidates = [method for method in candidates if name in (method.name, method.also)]
+    candidates = of_call(call, name)
     for method in candidates:
         if method.obstacle(m) is None:
             return method
@@ -71,4 +74,4 @@ def check_name(call: str, name: object, automatic: bool = True) -> str:
 
 
 def automatic_choice(call: str, m: Moments) -> Method | None:
-    return next((x for x in of_call(call) if x.automatic and x.obstacle(m) is None), None)
+    return next((x for x in of_call(call, "auto") if x.obstacle(m) is None), None)

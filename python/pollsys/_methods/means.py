@@ -9,16 +9,15 @@ from pollsys._exact.dsa import plain_waits
 from pollsys._exact.solution import Solution
 from pollsys._methods.choice import automatic_choice, check_name, choose, names, stable_moments
 from pollsys._methods.table import mean_waits_by
-from pollsys._model.model import Model, as_model
-from pollsys._model.stability import check_stable
+from pollsys._model.model import Model
 from pollsys._model.views import is_plain
 
 
 def solve(model: Model, method: str = "auto", *, workers: int | None = None) -> Solution:
     """DOC"""
     workers = None if workers is None else check.workers(workers)
-    if method in ("auto", "dsa") and is_plain(as_model(model)):  # The table costs more than this.
-        check_stable(model)
+    # The usual case skips the table of methods, which would take as long as the solution.
+    if method in ("auto", "dsa") and isinstance(model, Model) and is_plain(model):
         return Solution(model, plain_waits(model, workers), "dsa")
     name, m = check_name("solve", method), stable_moments(model)
     chosen = choose("solve", name, m)

@@ -95,6 +95,8 @@ class Empirical(Atoms):
         name = "Empirical samples"
         if isinstance(samples, np.ma.MaskedArray) and samples.ndim == 1:
             samples = samples.compressed()
+        if getattr(samples, "name", None) == "proportion":
+            raise ModelError(f"{name} holds the shares of value_counts; use Discrete(x.index, x)")
         durations.check_needed(unit, name, samples)
         self._samples = check.array(durations.durations(samples, unit, name), name)
         self._set_atoms(self._samples, np.ones(len(self._samples)))

@@ -17,7 +17,7 @@ _NAMES = {
     "1us": "us µs microsecond",
     "1ms": "ms millisecond",
     "1s": "s sec second",
-    "1min": "min minute",
+    "1min": "m min minute",
     "1h": "h hr hour",
     "1D": "d day",
     "7D": "w week",
@@ -28,13 +28,16 @@ UNITS = {name: length for length, names in _NAMES.items() for name in names.spli
 def _unit(unit: Any, name: str) -> Any:
     import pandas as pd
 
-    if isinstance(unit, str):
-        word = unit.strip().lower()
-        word = word[:-1] if len(word) > 3 and word.endswith("s") else word
-        unit = pd.Timedelta(UNITS[check.choice(word, f"the unit of {name}", list(UNITS))])
     length: Any = None
     with suppress(ValueError):  # Months and years have no one length.
-        length = pd.Timedelta(unit) if check.clock_kind(unit) == "duration" else None
+        if isinstance(unit, str):
+            word = unit.strip().lower() if unit != "M" else ""
+            word = word[:-1] if len(word) > 3 and word.endswith("s") else word
+            length = pd.Timedelta(
+                UNITS.get(word, unit if word[:1].isdigit() and word[-1].isalpha() else "")
+            )
+        elif check.clock_kind(unit) == "duration" and getattr(unit, "dtype", None) != "m8":
+            length = pd.Timedelta(unit)
     if length is None or not length > pd.Timedelta(0):
         raise ModelError(
             f'the unit of {name} must be a word such as "min", or a positive duration, '
@@ -78,6 +81,8 @@ def _stamps_since(stamps: Any, start: Any, name: str) -> Any:
     import pandas as pd
 
     _check_pure(stamps, "time stamp", name)
+    if isinstance(stamps, np.ndarray) and stamps.dtype.kind == "M":
+        stamps = stamps + np.timedelta64(0, "s")  # pandas takes no coarser unit.
     if hasattr(stamps, "dtype") and stamps.dtype.kind == "M":
         zones = {pd.DatetimeIndex(stamps).tz}
     else:
@@ -112,6 +117,12 @@ def since(times: Any, start: Any, unit: Any, name: str) -> Floats:
         values = durations(times, unit, name)
         if check.clock_kind(start) == "duration":
             start = _in_units([start], unit, name)[0]
+    elif (
+        (type(start) is int or isinstance(start, np.int64))
+        and abs(int(start)) < 2**62
+        and check.real_array(times, name).dtype.kind == "i"
+    ):
+        return check.array(np.asarray(times, np.int64) - int(start), name, signed=True)  # exactly
     else:
         values = check.array(times, name, signed=True)
     origin = float(check.array([start], f"the start of {name}", signed=True)[0])

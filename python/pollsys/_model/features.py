@@ -40,6 +40,8 @@ def features(model: Model) -> Iterator[tuple[int | None, str]]:
         yield None, JOINT
     for i, queue in enumerate(model._queues):
         arrivals = queue._arrivals
+        if queue._plain and arrivals._mates == 0 and queue._discipline == "exhaustive":
+            continue
         if isinstance(arrivals, Renewal) and not arrivals.time._has_moment(2):
             yield i, WILD
         elif not arrivals._poisson:

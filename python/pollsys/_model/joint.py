@@ -11,7 +11,7 @@ from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._errors import ModelError
 from pollsys._model.arrivals import LARGEST_BATCH
-from pollsys._model.labels import NamesQueues, Queues, aligned, is_pandas, labels_of, plain
+from pollsys._model.labels import NamesQueues, Queues, aligned, in_order, is_pandas, plain
 
 
 class JointBatches(NamesQueues):
@@ -27,11 +27,15 @@ class JointBatches(NamesQueues):
         self._rate = check.number(rate, "JointBatches rate")
         name, chances = "JointBatches sizes", "JointBatches probabilities"
         self._labels, self._origin = None, None
+        if isinstance(sizes, Mapping) and any(map(is_pandas, sizes.values())):
+            import pandas as pd
+
+            sizes = pd.DataFrame(sizes)
         if isinstance(sizes, Mapping):
             self._labels = [plain(label) for label in sizes]
             sizes = check.array(list(sizes.values()), name, ndim=2).T
         elif is_pandas(sizes) and sizes.ndim == 2:
-            self._labels = labels_of(sizes.columns)
+            self._labels = None if in_order(sizes.columns) else sizes.columns.tolist()
             probabilities = aligned(probabilities, 0, sizes.index, chances, "the rows of sizes")
         self._has_names = self._labels is not None
         self._sizes = check.counts(check.array(sizes, name, ndim=2), name, LARGEST_BATCH)

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from numbers import Real
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -33,6 +32,30 @@ def labels_of(index: Any) -> list[Any] | None:
     if numbered and (index.name is None or labels == list(range(len(labels)))):
         return None
     return labels
+
+
+def in_order(index: Any) -> bool:
+    """Whether a pandas axis is 0, 1, 2..."""
+    return bool(index.tolist() == list(range(len(index))))
+
+
+def _is_counted(series: Any) -> bool:
+    """Whether it comes from `value_counts` or `groupby`, and so is labelled by what it counts."""
+    return series.index.name is not None or series.name in ("count", "proportion")
+
+
+def _has_row_numbers(series: Any) -> bool:
+    """Whether it is a column of a frame, whose index only tells what its rows once were."""
+    return series.index.dtype.kind in "iu" and series.name is not None and not _is_counted(series)
+
+
+def as_series(value: Any) -> Any:
+    """A dict becomes one. Anything else stays as it is."""
+    if not isinstance(value, Mapping):
+        return value
+    import pandas as pd
+
+    return pd.Series(value).rename_axis("key")
 
 
 def _misfit(name: str, given: Sequence[Any], wanted: Sequence[Any], what: str) -> ModelError:
@@ -69,44 +92,59 @@ def aligned(value: Any, axis: int, like: Any, name: str, what: str) -> Any:
     index = value.axes[axis]
     if labels_of(index) is None and set(index) != set(like):
         return value
+    if in_order(like) and index.dtype.kind not in "iu":
+        return value
     order = positions(index.tolist(), like.tolist(), name, what)
     return value.take(order, axis=axis % value.ndim)
 
 
 def by_state(vector: Any, matrices: Sequence[Any], names: Sequence[str]) -> list[Any]:
     """A vector (or None) and square matrices, with all their axes in one order of the states."""
-    parts = [vector, *matrices]
-    like = next((part.index for part in parts[::-1] if is_pandas(part)), None)
-    if like is not None and labels_of(like) is None:
-        return parts
-    if like is not None and not all(is_pandas(part) for part in parts if part is not None):
-        like = like if like.dtype.kind not in "iu" else like.sort_values()
+    parts = [as_series(vector), *matrices]
+    axes = [axis for part in (*matrices, parts[0]) if is_pandas(part) for axis in part.axes]
+    like = next((axis for axis in axes if labels_of(axis) is not None), None)
+    if like is not None and like.dtype.kind in "iu":
+        like = like.sort_values()
     for k, name in enumerate(names):
         for axis in range(getattr(parts[k], "ndim", 0)):
             parts[k] = aligned(parts[k], axis, like, name, "the states")
     return parts
 
 
+def _as_number(label: Any) -> Any:
+    try:
+        return float(label) if isinstance(label, str) else label
+    except ValueError:
+        return label
+
+
+def _follows(values: Any, index: Any) -> bool:
+    """Whether the values were worked out from these labels, as by a change of unit."""
+    if np.shape(values) != index.shape:
+        return False
+    if hasattr(values, "get_indexer"):  # a pandas Index
+        return bool((values.argsort() == index.argsort()).all())
+    labels = np.asarray(index)
+    return labels.dtype.kind in "iuf" and np.allclose(
+        np.multiply(values, labels.sum()), labels * np.sum(values), atol=0
+    )
+
+
 def by_value(probabilities: Any, values: Any, name: str) -> Any:
     """Probabilities in the order of their values. A dict or a Series may be labelled by value."""
-    if isinstance(probabilities, Mapping):
-        given, masses = list(probabilities), list(probabilities.values())
-    elif not is_pandas(probabilities) or probabilities.ndim != 1:
+    series = as_series(probabilities)
+    if not is_pandas(series) or series.ndim != 1:
         return probabilities
-    else:
-        index = probabilities.index
-        given, masses = index.tolist(), probabilities.to_numpy()
-        counted = index.name is not None or probabilities.name in ("count", "proportion")
-        if is_pandas(values) and set(values.index) == set(given) and not counted:
-            return aligned(probabilities, 0, values.index, name, "the rows of the values")
-        if is_pandas(values) and values.index.equals(index):
-            return probabilities
-        numbers = all(isinstance(label, Real) for label in given)
-        if not numbers or (given == list(range(len(given))) and not counted):
-            return probabilities
-        if not counted and index.dtype.kind in "iu" and set(given) != set(np.ravel(values)):
-            return probabilities  # They are the row numbers of a frame.
-    return [masses[k] for k in positions(given, np.ravel(values).tolist(), name, "the values")]
+    given, wanted = [_as_number(x) for x in series.index.tolist()], np.ravel(values).tolist()
+    fits, counted = set(given) == set(wanted), _is_counted(series)
+    by_row = is_pandas(values) and (not counted or labels_of(values.index) is not None)
+    if by_row and not (fits and counted and not values.index.equals(series.index)):
+        return aligned(series, 0, values.index, name, "the rows of the values")
+    if not counted and (not fits or in_order(series.index) or _has_row_numbers(series)):
+        return series
+    if not fits and _follows(values, series.index):
+        return series
+    return series.take(positions(given, wanted, name, "the values"))
 
 
 def by_count(masses: Any, name: str) -> Any:
@@ -114,6 +152,13 @@ def by_count(masses: Any, name: str) -> Any:
     if not (isinstance(masses, Mapping) or (is_pandas(masses) and masses.ndim == 1)):
         return masses
     given = list(masses.keys())
+    if not isinstance(masses, Mapping) and _has_row_numbers(masses):
+        if labels_of(masses.index) is None:
+            return masses
+        raise ModelError(
+            f"{name} is labelled {check.show(given)}, which may be counts or row numbers; pass "
+            "x.to_dict() for the first, or x.to_numpy() for the second"
+        )
     counts = [check.whole(label, f"a label of {name}", 0, LARGEST_COUNT) for label in given]
     if len(set(counts)) < len(counts):
         raise _misfit(name, counts, sorted(set(counts)), "the counts")
@@ -130,11 +175,21 @@ class Queues:
         self._numbers = {label: k for k, label in enumerate(labels)}
 
     def numbers(self, given: Sequence[Any], name: str) -> list[int]:
-        # A table of data may hold as numbers what the queues have as names: product codes, say.
-        if not any(isinstance(label, str) for label in given):
-            named = [self._numbers.get(str(label)) for label in given]
-            if None not in named:
-                return [k for k in named if k is not None]
+        if given and not any(isinstance(label, str) for label in given):
+            # A table of data may hold as numbers what the queues have as names, such as product
+            # codes, or count the queues from 1.
+            named = [self._numbers[str(label)] for label in given if str(label) in self._numbers]
+            if len(named) == len(given) and (
+                max(given) >= len(self.labels) or named == list(given)
+            ):
+                return named
+            if len(named) == len(given):
+                raise ModelError(
+                    f"{name} has {check.show(sorted(set(given)))}, which may be the queues' names "
+                    "or their numbers; give names as strings"
+                )
+            if set(given) == set(range(1, len(self.labels) + 1)):
+                return [label - 1 for label in given]
         found = []
         for label in given:
             if isinstance(label, str) and label not in self._numbers:
@@ -157,12 +212,13 @@ class Queues:
         """A Series or dict that is labelled by queue, put in order. Anything else is as it was."""
         if isinstance(values, Mapping):
             given, items = [plain(label) for label in values], list(values.values())
-        elif is_pandas(values) and values.ndim == 1 and labels_of(values.index) is not None:
+        elif is_pandas(values) and values.ndim == 1:
             given, items = values.index.tolist(), values.tolist()
-            if values.index.name is None and values.index.dtype.kind in "iu":
-                # These may as well be the row numbers of a sorted frame as the queues' numbers.
-                wanted = [int(x) if str(x).isdecimal() else x for x in self.labels]
-                return [items[k] for k in positions(given, wanted, name, "the queues")]
+            codes = {str(label) for label in given} == set(self.labels)
+            if in_order(values.index) or (labels_of(values.index) is None and not codes):
+                return values
+            if _has_row_numbers(values) and not codes and set(given) != set(self.labels):
+                raise _misfit(name, given, self.labels, "the queues")
         else:
             return values
         return [items[k] for k in self.order(given, name)]

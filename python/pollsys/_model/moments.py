@@ -6,7 +6,7 @@ With batch service, a "customer" here is a whole batch. Arrivals that are not Po
 
 from __future__ import annotations
 
-from array import array
+import struct
 from functools import cached_property
 from typing import Any
 
@@ -49,7 +49,7 @@ def own_rows(model: Model) -> list[float]:
 
 
 def as_table(rows: list[float]) -> NDArray[Any]:
-    return np.frombuffer(array("d", rows), QUEUE_MOMENTS)
+    return np.frombuffer(bytearray(struct.pack(f"{len(rows)}d", *rows)), QUEUE_MOMENTS)
 
 
 def moment_table(model: Model) -> NDArray[Any]:

@@ -13,7 +13,7 @@ from pollsys._checks import Floats
 from pollsys._errors import ModelError
 from pollsys._model import chains
 from pollsys._model.as_time import as_time
-from pollsys._model.labels import Label, NamesQueues, Queues, as_label, is_pandas, labels_of
+from pollsys._model.labels import Label, NamesQueues, Queues, as_label, in_order, is_pandas
 from pollsys._model.times import Time
 
 MOST_QUEUES = 100_000
@@ -25,7 +25,7 @@ Pair: TypeAlias = tuple[Any, Any]  # from and to; in a model, the numbers of que
 def _is_labelled(given: Any) -> bool:
     if isinstance(given, Mapping):
         return True
-    return is_pandas(given) and any(labels_of(axis) is not None for axis in given.axes)
+    return is_pandas(given) and not all(map(in_order, given.axes))
 
 
 def _by_pair(given: Any, name: str) -> Iterator[tuple[Pair, Any]]:
@@ -48,7 +48,9 @@ def _by_pair(given: Any, name: str) -> Iterator[tuple[Pair, Any]]:
 
 def _square(given: Any, name: str) -> list[list[Any]]:
     try:
-        rows = [list(row) for row in getattr(given, "values", given)]
+        given = list(getattr(given, "values", given))
+        check.refuse_labelled_rows(given, name)
+        rows = [list(row) for row in given]
     except TypeError:
         rows = [[]]
     if any(len(row) != len(rows) for row in rows):
@@ -208,7 +210,8 @@ class MarkovRouting(Routing):
             )
             check.whole(len(labels), f"the number of queues in {name}", 1, chains.MOST_STATES)
             cells = {
-                (i, j): check.number(p, f"{name}[{i!r}, {j!r}]") for (i, j), p in cells.items()
+                (i, j): 0 if _is_blank(p) else check.number(p, f"{name}[{i!r}, {j!r}]")
+                for (i, j), p in cells.items()
             }
             matrix = [[cells.get((i, j), 0) for j in labels] for i in labels]
             self._has_names = True

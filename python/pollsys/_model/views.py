@@ -10,7 +10,7 @@ from typing import Any
 
 from pollsys import _checks as check
 from pollsys._checks import Floats
-from pollsys._core import SourcePlan, TimeLaw
+from pollsys._core import LARGEST_LOAD, SourcePlan, TimeLaw
 from pollsys._model.arrivals import Arrivals, InBatches
 from pollsys._model.labels import Label, Queues, is_pandas
 from pollsys._model.model import Model
@@ -55,8 +55,8 @@ def is_slotted(model: Model) -> bool:
 
 
 def is_plain(model: Model) -> bool:
-    """Whether it is a cycle of exhaustive and gated queues with independent Poisson arrivals."""
-    return model._plain and model._joint is None
+    """Whether it is a stable cycle of exhaustive and gated queues with Poisson arrivals alone."""
+    return model._plain and model._joint is None and model._load <= LARGEST_LOAD
 
 
 def times_of(model: Model) -> Iterator[tuple[int, str, Time]]:

@@ -57,6 +57,8 @@ class Grid:
 
     @staticmethod
     def _axis(values: Any) -> Any:
+        if isinstance(values, np.ma.MaskedArray) and values.ndim == 1:
+            return values.compressed()
         if isinstance(values, np.ndarray) and values.ndim == 0:
             return [values[()]]
         if isinstance(values, str | Mapping) or not isinstance(values, Iterable):

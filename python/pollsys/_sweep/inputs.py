@@ -12,14 +12,17 @@ import os
 import pickle
 import sys
 import sysconfig
+from collections import defaultdict, deque
 from collections.abc import Collection, Mapping
+from contextlib import suppress
+from importlib import import_module
+from importlib.util import find_spec
 from types import FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from pollsys._model.labels import is_pandas
-from pollsys._model.scipy_stats.variable import Frozen, as_variable, quietly
 from pollsys._model.value import Value
 from pollsys._results import Result, sheet_of
 from pollsys._sweep import source
@@ -28,6 +31,8 @@ from pollsys._sweep.identity import canonical, digest
 Marks: TypeAlias = dict[str, str]
 
 MOST_PARTS = 64  # A container with more is one mark.
+FEW = 8  # So is a list of more plain values.
+ITEMS = "items: "
 DEEPEST = 40
 PLAIN = (type(None), int, float, complex, str, bytes, range, np.generic, Value)
 LIBRARY_FOLDERS = sysconfig.get_path("stdlib"), os.path.dirname(os.path.dirname(__file__))
@@ -37,11 +42,24 @@ LIBRARY_FOLDERS = sysconfig.get_path("stdlib"), os.path.dirname(os.path.dirname(
 def _is_library(module: str | None) -> bool:
     """Installed code counts by its name alone."""
     name = (module or "").partition(".")[0]
-    path = getattr(sys.modules.get(name), "__file__", None) or ""
-    if name == "__main__":
+    if name in ("__main__", ""):
         return False
-    installed = "site-packages" in path or "dist-packages" in path
+    path = (
+        getattr(sys.modules[name], "__file__", None)
+        if name in sys.modules
+        else getattr(find_spec(name), "origin", None)
+    )
+    installed = "site-packages" in (path := path or "") or "dist-packages" in path
     return installed or name in sys.stdlib_module_names or path.startswith(LIBRARY_FOLDERS)
+
+
+def _own_modules(function: FunctionType) -> dict[str, ModuleType]:
+    """The user's modules that it imports as it runs."""
+    found: dict[str, ModuleType] = {}
+    for name in sorted(source.imports(function)):
+        with suppress(ImportError):
+            found |= {} if _is_library(name) else {f"import {name}": import_module(name)}
+    return found
 
 
 def _name(thing: Any) -> str:
@@ -55,21 +73,33 @@ def _array(values: Any) -> str:
     return canonical(values) + (str(values.dtype) if values.dtype.kind in "mM" else "")
 
 
-def _opaque(value: Any) -> str:
+def _pickled(value: Any) -> str | None:
     try:
         return hashlib.sha256(pickle.dumps(value, protocol=4)).hexdigest()
-    except Exception:  # A file, a lock or a connection.
-        return _name(type(value))
+    except Exception:  # It holds a lambda, a file, a lock or a connection.
+        return None
+
+
+def _scipy_parts(value: Any) -> Mapping[str, Any] | None:
+    """What defines a distribution. It also holds a random generator, which does not."""
+    if hasattr(value, "iccdf"):
+        return {"text": repr(value)}
+    if not (hasattr(value, "ppf") and hasattr(kind := getattr(value, "dist", value), "numargs")):
+        return None
+    own = {name: getattr(kind, name, None) for name in ("a", "b", "xk", "pk", "_histogram")}
+    given = {name: getattr(value, name, None) for name in ("args", "kwds")}
+    return own | given | {"class": type(kind)}
 
 
 class _Walk:
-    def __init__(self) -> None:
+    def __init__(self, words: set[str]) -> None:
         self.marks: Marks = {}
+        self.words = set(words)  # the attributes that the code met so far may read of a module
+        self.met_module = False
         self._open: set[int] = set()  # the objects on the way to the present one
         self._code: dict[int, Any] = {}  # the functions and classes met so far
 
-    def add(self, path: str, value: Any, words: Collection[str] = ()) -> None:
-        """`words` are the attributes that may be read, if the value is a module."""
+    def add(self, path: str, value: Any) -> None:
         if isinstance(value, PLAIN):
             self.marks[path] = digest([canonical(value)])
         elif isinstance(value, np.ndarray) and value.dtype != object:
@@ -78,11 +108,9 @@ class _Walk:
             self.marks[path] = getattr(value, "__qualname__", "")
         else:
             self._open.add(id(value))
-            summary, parts = self._parts(value, words)
-            self.marks[path] = summary
-            inner = source.words(value) if isinstance(value, FunctionType) else words
+            self.marks[path], parts = self._parts(value)
             for name, part in parts.items():
-                self.add(f"{path}.{name}", part, inner)
+                self.add(f"{path}.{name}", part)
             self._open.remove(id(value))
 
     def _joined(self, items: Collection[Any], ordered: bool = True) -> str:
@@ -98,7 +126,7 @@ class _Walk:
             self.marks = kept
         return digest(texts if ordered else sorted(texts))
 
-    def _parts(self, value: Any, words: Collection[str]) -> tuple[str, Mapping[str, Any]]:
+    def _parts(self, value: Any) -> tuple[str, Mapping[str, Any]]:
         """A mark for the value itself, and its parts by name."""
         if isinstance(value, FunctionType | type):
             return self._code_parts(value)
@@ -111,15 +139,29 @@ class _Walk:
         if isinstance(value, property | functools.cached_property):
             return "", {"function": getattr(value, "fget", None) or getattr(value, "func", None)}
         if isinstance(value, ModuleType):
-            read = () if _is_library(value.__name__) else sorted(vars(value).keys() & set(words))
+            own = not _is_library(value.__name__)
+            self.met_module |= own
+            read = sorted(vars(value).keys() & self.words) if own else ()
             return value.__name__, {name: vars(value)[name] for name in read}
+        if isinstance(value, Mapping | list | tuple | set | frozenset | deque):
+            summary, parts = self._container_parts(value)
+            more: dict[str, Any] = (
+                {} if _is_library(type(value).__module__) else {"class": type(value)}
+            )
+            more |= {"factory": value.default_factory} if isinstance(value, defaultdict) else {}
+            return summary, parts | more
+        return self._object_parts(value)
+
+    def _container_parts(self, value: Collection[Any]) -> tuple[str, dict[str, Any]]:
         if isinstance(value, Mapping):
             if len(value) <= MOST_PARTS and all(isinstance(key, str) for key in value):
-                return digest(sorted(value)), dict(value)
-            return self._joined(list(value.items()), ordered=False), {}
-        if isinstance(value, list | tuple | set | frozenset):
-            return self._joined(list(value), isinstance(value, list | tuple)), {}
-        return self._object_parts(value)
+                return digest(value), dict(value)
+            return self._joined(list(value.items())), {}
+        ordered = not isinstance(value, set | frozenset)
+        plain = all(isinstance(item, PLAIN) for item in value)
+        if ordered and (len(value) <= FEW or (len(value) <= MOST_PARTS and not plain)):
+            return f"{ITEMS}{len(value)}", {str(k): item for k, item in enumerate(value)}
+        return self._joined(list(value), ordered), {}
 
     def _code_parts(self, value: FunctionType | type) -> tuple[str, Mapping[str, Any]]:
         if isinstance(value, type):
@@ -139,22 +181,32 @@ class _Walk:
             held = {k: v for k, v in source.outside_variables(value).items() if k in names}
             return _name(value), held
         self._code[id(value)] = value
+        self.words |= source.words(value)
         defaults = {"defaults": value.__defaults__, "keyword defaults": value.__kwdefaults__ or {}}
-        return source.code_mark(value), source.outside_variables(value) | defaults | vars(value)
+        read = source.outside_variables(value) | _own_modules(value)
+        return source.code_mark(value), read | defaults | vars(value)
 
     def _object_parts(self, value: Any) -> tuple[str, Mapping[str, Any]]:
         if isinstance(value, np.ndarray):
             return str(value.shape) + self._joined(value.ravel().tolist()), {}
+        if is_pandas(value) and value.ndim == 1:
+            kind = [str(value.name), value.dtype.name, list(getattr(value.dtype, "categories", ()))]
+            return self._joined(kind), {
+                "values": value.to_numpy(),
+                "labels": value.index.to_numpy(),
+            }
         if is_pandas(value):
-            return "", {"values": value.to_numpy(), "labels": [x.to_numpy() for x in value.axes]}
+            return self._joined(list(value.columns)), {str(k): x for k, x in value.items()}
         if isinstance(value, Result):
             return value.method, sheet_of(value).columns
+        if isinstance(value, np.random.Generator):  # Its state moves on, but its seed stays.
+            return _pickled(value) or "", {"seed": repr(value.bit_generator.seed_seq)}
+        if (parts := _scipy_parts(value)) is not None:
+            return "scipy.stats", parts
+        return self._attribute_parts(value)
+
+    def _attribute_parts(self, value: Any) -> tuple[str, Mapping[str, Any]]:
         kind = type(value)
-        if hasattr(value, "support") and (variable := as_variable(value, "an option")) is not None:
-            with quietly():
-                quantiles = variable.at("ppf", np.arange(1, 16) / 16).astype(np.float32)
-            parameters = variable.parameters if isinstance(variable, Frozen) else {}
-            return "scipy", {"quantiles": quantiles, "parameters": parameters}
         if not _is_library(kind.__module__) or isinstance(value, SimpleNamespace):
             slots = [s for base in kind.__mro__ for s in vars(base).get("__slots__", ())]
             own = {name: getattr(value, name, None) for name in slots if not name.startswith("__")}
@@ -162,20 +214,28 @@ class _Walk:
         for name in ("__wrapped__", "pyfunc"):  # as of functools.cache, numba and numpy.vectorize
             if name in getattr(value, "__dict__", ()):
                 return _name(kind), {"function": vars(value)[name]}
-        return _opaque(value), {}
+        if (mark := _pickled(value)) is not None:
+            return mark, {}
+        holds_data = kind.__module__.startswith(("numpy", "scipy", "pandas", "sklearn"))
+        return _name(kind), getattr(value, "__dict__", {}) if holds_data else {}
 
 
 def marks_of(method: Any, options: dict[str, Any]) -> Marks:
-    walk = _Walk()
-    walk.add("method", method)
-    walk.add("options", options)
-    return walk.marks
+    words: set[str] = set()
+    while True:  # Code that is met later may read more of a module that was met before.
+        walk = _Walk(words)
+        walk.add("method", method)
+        walk.add("options", dict(sorted(options.items())))
+        if not walk.met_module or walk.words == words:
+            return walk.marks
+        words = walk.words
 
 
 def difference(saved: Marks, now: Marks, changing: Collection[str]) -> str | None:
     """The first name whose mark differs. If a name has come or gone, so does its parent's mark."""
+    logs = tuple(f"{name}." for name in changing if saved.get(name, "").startswith(ITEMS))
     for name, mark in now.items():
-        old = mark if name in changing else saved.get(name, mark)
+        old = mark if name in changing or name.startswith(logs) else saved.get(name, mark)
         if old != mark and not source.same_code(old, mark):
             return name
     return None

@@ -8,7 +8,6 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from pollsys import _checks as check
-from pollsys._core import LARGEST_LOAD
 from pollsys._errors import ModelError
 from pollsys._methods.means import analytic_names, approximate, by_name, solve
 from pollsys._methods.simulate import simulate, simulate_quietly
@@ -110,7 +109,7 @@ class Job:
             return failure_columns(model, 1)
         n = len(model.queues)
         together = self.method == "solve" and is_plain(model)
-        if together and model.load <= LARGEST_LOAD and n <= LARGEST_IN_BLOCK:
+        if together and n <= LARGEST_IN_BLOCK:
             return None
         try:
             result = self._result(model, point)

@@ -85,15 +85,22 @@ class StopEvent(StopFile):
             self._event().set()
 
 
+class _Returned(BaseException):
+    """Turns into the worker's exception on arrival. Plain pickling would not find a notebook's."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return pickle.loads, self.args
+
+
 def _for_the_way_back(failure: BaseException) -> BaseException:
     """Pickling drops the traceback, and breaks the pool if the exception does not survive it."""
-    text = "".join(traceback.format_tb(failure.__traceback__))
+    text = "".join(traceback.format_exception(failure)).rstrip()
     try:
-        pickle.loads(pickle.dumps(failure))
+        pickle.loads(cloudpickle.dumps(failure))
     except Exception:
         failure = RuntimeError("".join(traceback.format_exception_only(failure)).strip())
-    failure.add_note(f"Traceback in the worker (most recent call last):\n{text.rstrip()}")
-    return failure
+    failure.add_note(f"In the worker:\n{text}")
+    return _Returned(cloudpickle.dumps(failure))
 
 
 def run_block(

@@ -17,6 +17,7 @@ from pollsys._sweep.identity import digest
 PYTHON = f"{sys.implementation.name}-{sys.version_info.major}.{sys.version_info.minor}"
 FILLERS = {"NOP", "PUSH_NULL", "EXTENDED_ARG"}
 REPORTS = {"print", "pprint", "log", "debug", "info", "warn", "warning", "error", "write", "sleep"}
+HARMLESS = {"time", "perf_counter", "monotonic", "now", "round", "str", "format", "int", "len"}
 INTERRUPTS = {"KeyboardInterrupt", "SystemExit", "RuntimeError", "TimeoutError", "Exception"}
 
 
@@ -87,27 +88,60 @@ def _called(node: ast.AST | None) -> str:
     return str(getattr(node, "id", getattr(node, "attr", "")))
 
 
-def _is_aside(node: ast.AST) -> bool:
-    """Whether a statement only reports, or ends the sweep, and so cannot change a saved result."""
-    if isinstance(node, ast.Expr):
-        return isinstance(node.value, ast.Call) and _called(node.value) in REPORTS
+def _root(node: ast.AST) -> str:
+    while isinstance(node, ast.Call | ast.Attribute):
+        node = node.func if isinstance(node, ast.Call) else node.value
+    return str(getattr(node, "id", ""))
+
+
+def _is_aside(node: ast.AST, used: set[str]) -> bool:
+    """Whether a statement only reports, or ends the sweep, given the names that others use."""
+    if isinstance(node, ast.Expr) and isinstance(call := node.value, ast.Call):
+        writes = _root(call) in used - {"time", "print"} or any(
+            k.arg == "out" for k in call.keywords
+        )
+        return _called(call) in REPORTS and not writes
+    if isinstance(node, ast.Assign):
+        calls = {_called(part) for part in ast.walk(node) if isinstance(part, ast.Call)}
+        return calls <= HARMLESS and all(
+            isinstance(x, ast.Name) and x.id not in used for x in node.targets
+        )
     if isinstance(node, ast.Raise):
         return _called(node.exc) in INTERRUPTS
     if isinstance(node, ast.If | ast.With):
-        return all(map(_is_aside, node.body + getattr(node, "orelse", [])))
+        return all(_is_aside(part, used) for part in node.body + getattr(node, "orelse", []))
     return False
 
 
-def _names_that_matter(node: ast.AST) -> Iterator[str]:
+def _names(node: ast.AST, used: set[str]) -> Iterator[str]:
+    """Those outside the asides."""
     if isinstance(node, ast.Name):
         yield node.id
+    if isinstance(node, ast.Global | ast.Nonlocal):
+        yield from node.names
     for child in ast.iter_child_nodes(node):
         # A name that is bound inside it, or an exception that is caught, could reach the result.
         binds = any(isinstance(part, ast.NamedExpr) for part in ast.walk(child))
-        if isinstance(node, ast.Try):
+        caught = isinstance(node, ast.Try) and any(
+            isinstance(x, ast.Raise) for x in ast.walk(child)
+        )
+        if caught:
             yield from (part.id for part in ast.walk(child) if isinstance(part, ast.Name))
-        elif binds or not _is_aside(child):
-            yield from _names_that_matter(child)
+        elif binds or not _is_aside(child, used):
+            yield from _names(child, used)
+
+
+def _names_that_matter(tree: ast.AST) -> set[str]:
+    used: set[str] = set()
+    while (more := set(_names(tree, used))) != used:
+        used = more
+    return used
+
+
+def imports(function: FunctionType) -> set[str]:
+    """The modules that it imports as it runs."""
+    steps = (step for code in _nested(function.__code__) for step in dis.get_instructions(code))
+    return {step.argval for step in steps if step.opname == "IMPORT_NAME" and step.argval}
 
 
 def words(function: FunctionType) -> set[str]:
@@ -130,6 +164,6 @@ def outside_variables(function: FunctionType) -> dict[str, object]:
             continue
     if (tree := _tree(function)) is not None:
         named = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
-        aside = named - set(_names_that_matter(tree))
+        aside = named - _names_that_matter(tree)
         found = {name: value for name, value in found.items() if name not in aside}
     return found

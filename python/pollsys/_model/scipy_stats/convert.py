@@ -115,5 +115,5 @@ def time_of(variable: Variable, name: str) -> Time:
             return _convert(variable, name)
     except ModelError:
         raise
-    except (ArithmeticError, RuntimeError, ValueError) as error:
+    except (ArithmeticError, RuntimeError, TypeError, ValueError) as error:
         raise ModelError(f"SciPy cannot evaluate {name}: {error}") from error

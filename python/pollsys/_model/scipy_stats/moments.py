@@ -116,15 +116,42 @@ def _about_median(variable: Variable, marks: Floats, scale: float, tail: Tail | 
     return total
 
 
+def _with_tail(variable: Variable, marks: Floats, scale: float) -> tuple[Floats, Tail]:
+    """The marks up to where the tail starts, none far from the one before, and that tail."""
+    median, further = marks[3], [float(marks[-1])]
+    for _ in range(8):
+        tail = _far_tail(variable, further[-1], max(scale, further[-1] - median))
+        beyond = float(variable.at("sf", tail.end)) if variable.has_cdf else 0
+        if not beyond > 10 * tail.mass + 1e-11:
+            break
+        # That was only a gap in the support.
+        further += variable.at("isf", beyond * np.array([1 - 1e-4, 1e-3])).tolist()
+    steps = math.ceil(math.log(max((further[-1] - median) / scale, 2), 16))
+    between = median + scale * 16.0 ** np.arange(1, steps)
+    return np.append(marks[:-1], np.sort([*between[between > marks[-2]], *further])), tail
+
+
+def _of_mixture(variable: Variable, name: str) -> Moments:
+    parts = [Variable(part) for part in variable.given.components]
+    ends = [part.given.support() for part in parts]
+    found = [moments_of(x, a, b, name) for x, (a, b) in zip(parts, ends, strict=True)]
+    weights, (means, variances, finite) = variable.given.weights, np.array(found).T
+    used = weights > 0
+    mean = float(weights @ means)
+    variance = float(weights[used] @ (variances + (means - mean) ** 2)[used])
+    return Moments(mean, variance, int(finite[used].min()))
+
+
 def moments_of(variable: Variable, low: float, high: float, name: str) -> Moments:
+    if hasattr(variable.given, "components"):
+        return _of_mixture(variable, name)
     marks = np.concatenate([[low], variable.at("ppf", LEVELS).clip(low, high), [high]])
     scale = float(marks[4] - marks[2])
     if not 0 < scale < math.inf or np.isnan(marks).any():
         raise ModelError(f"{name} has no usable quantiles: SciPy gives {marks[1:-1].tolist()}")
     tail, finite = None, 4
     if high == math.inf:
-        marks = marks[:-2] if marks[-2] > marks[4] + 100 * scale else marks[:-1]
-        tail = _far_tail(variable, float(marks[-1]), max(scale, marks[-1] - marks[3]))
+        marks, tail = _with_tail(variable, marks[:-1], scale)
         finite = int(min(math.ceil(min(tail.power, 9) - BORDER) - 1, 4))
         if finite < 1:
             raise ModelError(
@@ -141,7 +168,10 @@ def moments_of(variable: Variable, low: float, high: float, name: str) -> Moment
         if abs(reported[1] - variance) <= (ACCEPTED + 10 * doubt) * variance:
             return Moments(*reported, finite)
     if abs(mass - 1) > ACCEPTED + 10 * errors[0]:
-        raise ModelError(f"the density of {name} must integrate to 1, not {mass:.6g}")
+        raise ModelError(
+            f"the density of {name} must integrate to 1, not {mass:.6g}; "
+            "if it has gaps or narrow peaks, give its class a _cdf too"
+        )
     if not doubt < ACCEPTED:
         raise ModelError(
             f"the moments of {name} cannot be integrated to better than {doubt:.1g}; "

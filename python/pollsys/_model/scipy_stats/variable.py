@@ -43,7 +43,11 @@ class Variable:
 
     def at(self, name: str, x: Any) -> Floats:
         """Its "pdf", "cdf", "sf", "ppf" or "isf"."""
-        return np.asarray(self._function(name)(x), dtype=np.float64)
+        function = self._function(name)
+        try:
+            return np.asarray(function(x), dtype=np.float64)
+        except (TypeError, ValueError):  # The user's own formula may take one number at a time.
+            return np.asarray(np.vectorize(function, otypes=[np.float64])(x))
 
     def reported(self) -> tuple[float, float] | None:
         """The mean and variance, if SciPy has them quickly. They need not exist."""
