@@ -31,23 +31,15 @@ from pollsys._methods.survey import MethodTable, methods
 from pollsys._model.arrivals import Arrivals, Poisson, Renewal, Slotted
 from pollsys._model.disciplines import Limited, TimeLimited
 from pollsys._model.discrete import Discrete, Empirical
+from pollsys._model.gamma_times import Erlang, Exponential, Gamma, fit
 from pollsys._model.joint import JointBatches
 from pollsys._model.model import Model
 from pollsys._model.modulated import MAP, MMPP
+from pollsys._model.other_times import Lognormal, Pareto, Uniform, Weibull
 from pollsys._model.phase_type import PhaseType
 from pollsys._model.queue import Queue
 from pollsys._model.routing import MarkovRouting, Table
-from pollsys._model.times import (
-    Erlang,
-    Exponential,
-    Gamma,
-    Lognormal,
-    Pareto,
-    Time,
-    Uniform,
-    Weibull,
-    fit,
-)
+from pollsys._model.times import Time
 from pollsys._model.trace import Trace
 from pollsys._plots import plot_distribution, plot_load, plot_trajectory
 from pollsys._results import Result

@@ -25,7 +25,15 @@ def apply_environment() -> None:
 
 
 def show_config() -> None:
-    """Print the versions, and the instruction set that the kernels use."""
+    """Print the versions, and the instruction set that the kernels use.
+
+    Examples
+    --------
+    >>> ps.show_config()
+    pollsys ...
+    compiler: ...
+    instruction set: ...
+    """
     print(f"pollsys {VERSION}, Python {sys.version.split()[0]}, NumPy {np.__version__}")
     print(f"compiler: {_core.COMPILER}")
     print(f"instruction set: {_core.instruction_set()}")

@@ -6,31 +6,72 @@ from types import FrameType
 
 
 class ModelError(ValueError):
-    """A model, or an argument given with it, is not valid."""
+    """A model, or an argument given with it, is not valid.
+
+    Examples
+    --------
+    >>> ps.Poisson(-1)
+    Traceback (most recent call last):
+    pollsys.ModelError: Poisson rate must be finite and not negative, not -1
+    """
 
     __module__ = "pollsys"
 
 
 class UnstableError(ModelError):
-    """The queues of a model grow without bound, so it has no mean waits."""
+    """The queues of a model grow without bound, so it has no mean waits.
+
+    Examples
+    --------
+    >>> ps.solve(ps.Model([ps.Queue(arrivals=ps.Poisson(1), service=2)]))
+    Traceback (most recent call last):
+    pollsys.UnstableError: the model is unstable: its load is 2, ...
+    """
 
     __module__ = "pollsys"
 
 
 class UnsupportedError(ModelError):
-    """A valid model lies outside the assumptions or limits of the method asked for."""
+    """A valid model lies outside the assumptions or limits of the method asked for.
+
+    Examples
+    --------
+    >>> ps.solve(ps.Model([ps.Queue(arrivals=ps.Renewal(2), service=1)]))
+    Traceback (most recent call last):
+    pollsys.UnsupportedError: solve does not apply: queue 0 has Renewal arrivals; ...
+    """
 
     __module__ = "pollsys"
 
 
 class AccuracyWarning(UserWarning):
-    """A result is less accurate than was asked for, or than its interval suggests."""
+    """A result is less accurate than was asked for, or than its interval suggests.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> model = ps.Model([ps.Queue(arrivals=ps.Poisson(0.5), service=1)])
+    >>> with warnings.catch_warnings(action="error", category=ps.AccuracyWarning):
+    ...     ps.simulate(model, precision=1e-4, max_customers=10_000)
+    Traceback (most recent call last):
+    pollsys.AccuracyWarning: the budget of 10,000 customers ended ...
+    """
 
     __module__ = "pollsys"
 
 
 class SweepWarning(UserWarning):
-    """Some points of a sweep failed or warned. Its `error` and `warning` columns say why."""
+    """Some points of a sweep failed or warned. Its `error` and `warning` columns say why.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> model = ps.Model([ps.Queue(arrivals=ps.Poisson(0.5), service=1)])
+    >>> with warnings.catch_warnings(action="error", category=ps.SweepWarning):
+    ...     ps.sweep(model.with_load, {"load": [0.5, 2]})
+    Traceback (most recent call last):
+    pollsys.SweepWarning: 1 of 2 points failed ...
+    """
 
     __module__ = "pollsys"
 

@@ -62,10 +62,34 @@ def plot_load(
     ax: Axes | None = None,
     **simulation: Any,
 ) -> Axes:
-    """One queue's mean wait against the load, by several methods; unstable loads are left out.
+    """Plot one queue's mean wait against the load, by several methods.
 
-    `methods` may hold "exact", "simulation" and those of `approximate`. By default it holds all
-    that apply. Further keywords go to `simulate`.
+    Parameters
+    ----------
+    model : Model
+        The system.
+    loads : array_like, optional
+        By default 0.05 to 0.9. Unstable ones are left out.
+    methods : sequence of str, optional
+        "exact", "simulation" and those of `approximate`; by default, all that apply.
+    queue : int or str
+        Its number or name.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default, in a new figure.
+    **simulation
+        They go to `simulate`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> queue = ps.Queue(arrivals=ps.Poisson(0.25), service=1, switchover=0.5)
+    >>> model = ps.Model([queue, queue.replace(discipline="gated")])
+    >>> ps.plot_load(model, methods=["exact", "boon"]).get_xlabel()
+    'load'
     """
     i = index_of(as_model(model), queue)
     grid = np.linspace(0.05, 0.9, 18) if loads is None else check.array(loads, "loads")
@@ -104,10 +128,35 @@ def plot_distribution(
     ax: Axes | None = None,
     **simulation: Any,
 ) -> Axes:
-    """The density of one queue's wait, over the histogram of a simulation.
+    """Plot the density of one queue's wait, over the histogram of a simulation.
 
-    The simulation is `result`, or else a new one, to which further keywords go. With "auto", a
-    model that `waiting_time` does not cover gets the histogram alone.
+    Parameters
+    ----------
+    model : Model
+        The system.
+    queue : int or str
+        Its number or name.
+    method : str
+        As for `waiting_time`. With "auto", a model that it does not take gets the histogram
+        alone.
+    result : SimulationResult, optional
+        By default, a new simulation.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default, in a new figure.
+    **simulation
+        They go to `simulate`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> queue = ps.Queue(arrivals=ps.Poisson(0.25), service=1, switchover=0.5)
+    >>> model = ps.Model([queue, queue.replace(discipline="gated")])
+    >>> ps.plot_distribution(model, method="dorsman", seed=1).get_ylabel()
+    'density'
     """
     i = index_of(as_model(model), queue)
     try:
@@ -141,7 +190,31 @@ def plot_distribution(
 def plot_trajectory(
     model: Model, customers: int = 60, *, seed: int | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The numbers waiting while about `customers` are served, above the server's position."""
+    """Plot the numbers waiting over a short stretch of time, above the server's position.
+
+    Parameters
+    ----------
+    model : Model
+        The system.
+    customers : int
+        About how many are served in that stretch.
+    seed : int, optional
+        It fixes the random numbers. Without one, a seed is drawn.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> queue = ps.Queue(arrivals=ps.Poisson(0.25), service=1, switchover=0.5)
+    >>> model = ps.Model([queue, queue.replace(discipline="gated")])
+    >>> ps.plot_trajectory(model, seed=1).get_xlabel()
+    'time'
+    """
     customers = check.whole(customers, "customers", 1, 100_000)
     n = len(as_model(model).queues)
     # Those still waiting at the end of the plot are served later, so the record runs well on.

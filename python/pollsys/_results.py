@@ -17,7 +17,23 @@ Columns: TypeAlias = dict[str, NDArray[Any]]
 
 
 class Result:
-    """The base of all results."""
+    """The base of all results. One prints as a table, and has `to_pandas`.
+
+    Attributes
+    ----------
+    method : str
+        What made it.
+    model : Model
+        What it is about.
+
+    Examples
+    --------
+    >>> queue = ps.Queue(arrivals=ps.Poisson(0.25), service=1, switchover=0.5)
+    >>> model = ps.Model([queue, queue.replace(discipline="gated")])
+    >>> result: ps.Result = ps.solve(model)
+    >>> list(result.to_pandas())
+    ['mean_wait', 'mean_sojourn', 'mean_queue_length']
+    """
 
     method: str
     model: Model

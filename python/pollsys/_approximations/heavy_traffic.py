@@ -38,7 +38,25 @@ class Limit:
 
 
 class HeavyTraffic(Result):
-    """DOC"""
+    """The limit of (1 - load) * mean wait, from `heavy_traffic`.
+
+    Attributes
+    ----------
+    scaled_wait : ndarray
+        The limit: the sum of the next four.
+    service, switchover, batch_sizes, simultaneity : ndarray
+        For renewal and modulated arrivals, `batch_sizes` holds what their variance adds to
+        that of Poisson arrivals, and is negative for smoother ones.
+    mean_wait : ndarray
+        The approximation ``scaled_wait / (1 - load)``.
+
+    Examples
+    --------
+    >>> queue = ps.Queue(arrivals=ps.Poisson(0.25), service=1, switchover=0.5)
+    >>> model = ps.Model([queue, queue.replace(discipline="gated")])
+    >>> ps.heavy_traffic(model).switchover
+    array([0.25, 0.75])
+    """
 
     method = "heavy-traffic"
 

@@ -22,10 +22,28 @@ from pollsys._simulation.settings import DEFAULT, Settings
 
 
 class BatchDesign(Result):
-    """`batch_sizes`, the `model` that has them, and its `cost`: the weighted sum of `mean_wait`.
+    """The best batch sizes, from `optimize_batch_sizes`.
 
-    Those two are Boon's approximation, except with the method "simulation". Then they are
-    simulated, and `cost ± half_width` is a conservative confidence interval.
+    Attributes
+    ----------
+    batch_sizes : ndarray
+        One for each queue.
+    model : Model
+        The model that has them.
+    mean_wait : ndarray
+        By Boon's approximation, or simulated with the method "simulation".
+    cost : float
+        The weighted sum of the mean waits.
+    half_width, seed : optional
+        If simulated, a conservative half-width for the cost, and the seed.
+    fractional_sizes : ndarray, optional
+        The closed form before rounding.
+
+    Examples
+    --------
+    >>> oven = ps.Queue(arrivals=ps.Poisson(1), service=1.5, switchover=1)
+    >>> ps.optimize_batch_sizes(ps.Model([oven] * 2)).model.load < 1
+    True
     """
 
     def __init__(self, method: str, model: Model, costs: Floats, mean_wait: Floats) -> None:
@@ -83,12 +101,41 @@ def optimize_batch_sizes(
     workers: int | None = None,
     confidence: float = DEFAULT.confidence,
 ) -> BatchDesign:
-    """Batch sizes that minimise the sum of `costs[i]` (by default 1) times the mean waits.
+    """Batch sizes that minimise a weighted sum of the mean waits.
 
-    The model may be overloaded, and the result is stable. "closed-form" is Dorsman's (2010)
-    formula, for which `ratios` can fix the proportions of the sizes. "numerical" minimises Boon's
-    approximation over whole sizes. "simulation" refines that, with `customers` for each design
-    tried. `min_size` and `max_size` bound all sizes or each, and `equal` makes all the same.
+    Parameters
+    ----------
+    model : Model
+        It may be overloaded. Its own batch sizes are ignored.
+    costs : array_like, Series or dict, optional
+        The weight of each queue; by default 1.
+    method : {"numerical", "closed-form", "simulation"}
+        The first minimises Boon's approximation over whole sizes, the second is the formula
+        of Dorsman (2010), and the third refines the first.
+    min_size, max_size : int or one for each queue, optional
+        Bounds on the sizes.
+    equal : bool
+        Whether all sizes must be the same.
+    ratios : array_like, optional
+        With "closed-form", the proportions of the sizes.
+    customers, seed, workers, confidence
+        With "simulation", as for `simulate`; `customers` is for each design tried.
+
+    Returns
+    -------
+    BatchDesign
+        A stable design.
+
+    Raises
+    ------
+    UnstableError
+        If the bounds allow no stable design.
+
+    Examples
+    --------
+    >>> oven = ps.Queue(arrivals=ps.Poisson(1), service=1.5, switchover=1)
+    >>> ps.optimize_batch_sizes(ps.Model([oven] * 2), max_size=4).batch_sizes
+    array([4, 4])
     """
     check.choice(method, "method", ("closed-form", "numerical", "simulation"))
     customers = check.whole(customers, "customers", 1, 10**12)

@@ -14,7 +14,24 @@ from pollsys._checks import Floats
 
 
 class WaitDistribution:
-    """The wait at one queue. `method` names the method, and `exact` says whether it is exact."""
+    """The wait at one queue, with the methods of a frozen scipy.stats distribution.
+
+    Attributes
+    ----------
+    queue : str or int
+        Its name or number.
+    method : str
+        What made it.
+    exact : bool
+        False for an approximation.
+
+    Examples
+    --------
+    >>> queue = ps.Queue(arrivals=ps.Poisson(0.5), service=ps.Exponential(1))
+    >>> law = ps.waiting_time(ps.Model([queue]))[0]
+    >>> print(f"{law.mean():.3f} {law.sf(2):.3f}")
+    1.000 0.184
+    """
 
     exact = False
     _most_moments = 100

@@ -14,7 +14,20 @@ from pollsys._results import Columns, Result
 
 
 class WaitingTimes(Result, Sequence[WaitDistribution]):
-    """One distribution for each queue, by its number or its name."""
+    """A WaitDistribution for each queue, by its number or name, from `waiting_time`.
+
+    Attributes
+    ----------
+    exact : bool
+        False for an approximation.
+
+    Examples
+    --------
+    >>> queue = ps.Queue(arrivals=ps.Poisson(0.25), service=1, switchover=0.5)
+    >>> model = ps.Model([queue, queue.replace(discipline="gated")])
+    >>> [law.queue for law in ps.waiting_time(model)]
+    [0, 1]
+    """
 
     def __init__(self, model: Model, laws: list[WaitDistribution]) -> None:
         self.model, self._laws = model, laws

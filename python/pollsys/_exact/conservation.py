@@ -16,7 +16,22 @@ from pollsys._results import Columns, Result
 
 
 class ConservationLaw(Result):
-    """An exact identity for the mean waits: `weights @ mean_wait == value`."""
+    """An exact identity for the mean waits, from `conservation_law`.
+
+    Attributes
+    ----------
+    weights : ndarray
+        One for each queue.
+    value : float
+        It equals ``weights @ mean_wait``.
+
+    Examples
+    --------
+    >>> queue = ps.Queue(arrivals=ps.Poisson(0.25), service=1, switchover=0.5)
+    >>> model = ps.Model([queue, queue.replace(discipline="gated")])
+    >>> ps.conservation_law(model).weights
+    array([0.25, 0.25])
+    """
 
     method = "conservation-law"
 

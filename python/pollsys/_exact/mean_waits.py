@@ -32,10 +32,30 @@ def mean_waits(
 ) -> Floats:
     """Exact mean waits of many cyclic models with single Poisson arrivals.
 
-    The arguments broadcast to a shape (..., N) whose last axis runs over the queues, and the
-    result has that shape. Queues are exhaustive unless `gated`. With `unstable="nan"`, a model
-    whose load is 1 or more gets NaN instead of raising UnstableError. Series and DataFrames are
-    matched by their labels, and the result has the order of the first.
+    The arguments broadcast to a shape (..., N) whose last axis runs over the queues. Series and
+    DataFrames are matched by their labels, and the result has the order of the first.
+
+    Parameters
+    ----------
+    rate, service_mean, service_scv, switchover_mean, switchover_scv : array_like
+        The arrival rates, and the moments of the times.
+    gated : array_like of bool
+        Other queues are exhaustive.
+    workers : int, optional
+        The most threads to use; by default, all cores.
+    unstable : {"raise", "nan"}
+        Whether a load of 1 or more raises UnstableError or gives NaN.
+
+    Returns
+    -------
+    ndarray
+        The mean waits, in the shape of the arguments.
+
+    Examples
+    --------
+    >>> ps.mean_waits(rate=[[0.25, 0.25], [0.4, 0.4]], service_mean=1).round(9)
+    array([[1., 1.],
+           [4., 4.]])
     """
     check.choice(unstable, "unstable", ("raise", "nan"))
     threads = check.workers(workers)

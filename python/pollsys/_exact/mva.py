@@ -90,8 +90,23 @@ def _over(numerator: Floats, share: Floats) -> Floats:
 class MeanValueSolution(Solution):
     """A Solution, with the quantities that mean value analysis finds on the way.
 
-    θ_n is the visit to queue n, with the switch-over before it (exhaustive) or after it (gated).
-    Entries for a period that takes no time at all are 0.
+    θ_n is the visit to queue n, with the switch-over before it (exhaustive) or after it
+    (gated). Entries for a period that takes no time at all are 0.
+
+    Attributes
+    ----------
+    conditional_queue_length : ndarray
+        At ``[i, n]``, the mean number waiting at queue i during θ_n.
+    residual_period : ndarray
+        At ``[i, j]``, the mean residual of the time from the start of θ_i to the end of
+        θ_(i+j).
+
+    Examples
+    --------
+    >>> queue = ps.Queue(arrivals=ps.Poisson(0.25), service=1, switchover=0.5)
+    >>> model = ps.Model([queue, queue.replace(discipline="gated")])
+    >>> ps.solve(model, "mva").residual_period.shape
+    (2, 2)
     """
 
     def __init__(self, model: Model, values: MeanValues) -> None:

@@ -12,7 +12,25 @@ from pollsys._results import Columns, Result
 
 
 class Solution(Result):
-    """Mean values by queue. `method` names the method, and `exact` says whether it is exact."""
+    """Mean values by queue, from `solve` or `approximate`.
+
+    Attributes
+    ----------
+    mean_wait, mean_sojourn, mean_queue_length : ndarray
+        The queue length counts those waiting only.
+    mean_cycle : float
+        Of a cycle, or of a run through the table.
+    exact : bool
+        False for an approximation.
+
+    Examples
+    --------
+    >>> queue = ps.Queue(arrivals=ps.Poisson(0.25), service=1, switchover=0.5)
+    >>> model = ps.Model([queue, queue.replace(discipline="gated")])
+    >>> solution = ps.solve(model)
+    >>> solution.exact, solution.mean_cycle
+    (True, 2.0)
+    """
 
     def __init__(self, model: Model, mean_wait: Floats, method: str, exact: bool = True) -> None:
         self.model = model

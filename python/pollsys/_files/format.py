@@ -8,11 +8,12 @@ from typing import Any
 from pollsys._model.arrivals import Poisson, Renewal, Slotted
 from pollsys._model.disciplines import Limited, TimeLimited
 from pollsys._model.discrete import Discrete, Empirical
+from pollsys._model.gamma_times import fit
 from pollsys._model.modulated import MAP, MMPP
 from pollsys._model.phase_type import PhaseType
 from pollsys._model.routing import MarkovRouting, Table
 from pollsys._model.scipy_stats.quantiles import Quantiles
-from pollsys._model.times import Time, fit
+from pollsys._model.times import Time
 from pollsys._model.trace import Trace
 from pollsys._model.views import kind_of
 

@@ -144,7 +144,30 @@ def _model(document: dict[str, Any]) -> Model:
 
 
 def read_model(path: str | os.PathLike[str]) -> Model:
-    """Read a model from a TOML file. A ModelError names the file, the queue and the key."""
+    """Read a model from a TOML file.
+
+    Parameters
+    ----------
+    path : path
+        The file.
+
+    Returns
+    -------
+    Model
+        What it describes.
+
+    Raises
+    ------
+    ModelError
+        It names the file, the queue and the key.
+
+    Examples
+    --------
+    >>> with open("line.toml", "w") as file:
+    ...     print("version = 1", "[[queue]]", "service = 2", sep="\\n", file=file)
+    >>> ps.read_model("line.toml").queues[0].service
+    2.0
+    """
     with open(os.fspath(path), "rb") as file:
         data = file.read(MOST_BYTES + 1)
     with _within(os.fspath(path)):

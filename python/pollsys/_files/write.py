@@ -63,7 +63,20 @@ def text_of(model: Model) -> str:
 def write_model(model: Model, path: str | os.PathLike[str]) -> None:
     """Write a model as a TOML file, from which `read_model` makes an equal one.
 
-    A file already there is replaced only once the new one is complete.
+    Parameters
+    ----------
+    model : Model
+        The system.
+    path : path
+        A file or pipe. A file already there is replaced only once the new one is complete.
+
+    Examples
+    --------
+    >>> queue = ps.Queue(arrivals=ps.Poisson(0.25), service=1, switchover=0.5)
+    >>> model = ps.Model([queue, queue.replace(discipline="gated")])
+    >>> ps.write_model(model, "line.toml")
+    >>> ps.read_model("line.toml") == model
+    True
     """
     try:
         data = text_of(as_model(model)).encode()

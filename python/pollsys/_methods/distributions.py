@@ -14,7 +14,37 @@ MOST_COVARIANCES = 25_000_000
 
 
 def waiting_time(model: Model, method: str = "auto") -> WaitingTimes:
-    """DOC"""
+    """The distribution of the wait at each queue.
+
+    Parameters
+    ----------
+    model : Model
+        A cycle of exhaustive and gated queues.
+    method : str
+        "exact" takes Poisson arrivals, single or in independent batches. "dorsman" is an
+        approximation for renewal arrivals, and "heavy-traffic" one for loads near 1;
+        "scaled" is that with the best mean wait available. "auto" takes the first of
+        "exact", "dorsman" and "scaled" that applies.
+
+    Returns
+    -------
+    WaitingTimes
+        A distribution for each queue.
+
+    Raises
+    ------
+    UnsupportedError
+        If the method does not take the model. The message names a call that does.
+    UnstableError
+        If the model has no finite mean waits.
+
+    Examples
+    --------
+    >>> queue = ps.Queue(arrivals=ps.Poisson(0.25), service=1, switchover=0.5)
+    >>> model = ps.Model([queue, queue.replace(discipline="gated")])
+    >>> print(ps.waiting_time(model)[0].ppf(0.99).round(1))
+    4.1
+    """
     name, m = check_name("waiting_time", method), stable_moments(model)
     return WaitingTimes(model, choose("waiting_time", name, m).run(m))
 
@@ -27,13 +57,76 @@ def _rates(model: Model, method: str, lags: int | None, caller: str) -> tuple[Fl
 
 
 def visit_covariance(model: Model, method: str = "exact", *, lags: int | None = None) -> Floats:
-    """DOC"""
+    """The covariances of visit periods.
+
+    θ_i is the visit to queue i, with the switch-over before it if the queue is exhaustive, or
+    after it if gated (van der Mei and Winands 2006).
+
+    Parameters
+    ----------
+    model : Model
+        The system.
+    method : {"exact", "heavy-traffic"}
+        The second is the approximation (25) of van der Mei and Winands (2006), which
+        becomes exact as the load tends to 1.
+    lags : int, optional
+        The number of columns; by default N. Lags of N and more reach into later cycles.
+
+    Returns
+    -------
+    ndarray
+        At ``[i, k]``, Cov[θ_i, θ_(i+k)].
+
+    Raises
+    ------
+    UnsupportedError
+        If the method does not take the model. The message names a call that does.
+    UnstableError
+        If the model has no finite mean waits.
+
+    Examples
+    --------
+    >>> queue = ps.Queue(arrivals=ps.Poisson(0.25), service=1, switchover=0.5)
+    >>> model = ps.Model([queue, queue.replace(discipline="gated")])
+    >>> ps.visit_covariance(model, lags=3).shape
+    (2, 3)
+    """
     rates, cycle = _rates(model, method, lags, "visit_covariance")
     return rates * cycle
 
 
 def visit_correlation(model: Model, method: str = "exact", *, lags: int | None = None) -> Floats:
-    """DOC"""
+    """The correlations that go with `visit_covariance`.
+
+    Parameters
+    ----------
+    model : Model
+        The system.
+    method : {"exact", "heavy-traffic"}
+        The second is the approximation (25) of van der Mei and Winands (2006), which
+        becomes exact as the load tends to 1.
+    lags : int, optional
+        The number of columns; by default N. Lags of N and more reach into later cycles.
+
+    Returns
+    -------
+    ndarray
+        At ``[i, k]``, that of θ_i and θ_(i+k); 0 with a period that never varies.
+
+    Raises
+    ------
+    UnsupportedError
+        If the method does not take the model. The message names a call that does.
+    UnstableError
+        If the model has no finite mean waits.
+
+    Examples
+    --------
+    >>> queue = ps.Queue(arrivals=ps.Poisson(0.25), service=1, switchover=0.5)
+    >>> model = ps.Model([queue, queue.replace(discipline="gated")])
+    >>> ps.visit_correlation(model)[:, 0]
+    array([1., 1.])
+    """
     rates, _ = _rates(model, method, lags, "visit_correlation")
     n, count = rates.shape
     spread = np.sqrt(np.maximum(rates[:, 0], 0))
@@ -44,7 +137,34 @@ def visit_correlation(model: Model, method: str = "exact", *, lags: int | None =
 
 
 def cycle_variance(model: Model, start: str = "arrival") -> Floats:
-    """DOC"""
+    """The exact variance of the cycle time, as measured from each queue.
+
+    Parameters
+    ----------
+    model : Model
+        The system.
+    start : {"arrival", "departure"}
+        A cycle runs from the server's arrival at the queue, or its departure, to the next.
+
+    Returns
+    -------
+    ndarray
+        One for each queue.
+
+    Raises
+    ------
+    UnsupportedError
+        If the method does not take the model. The message names a call that does.
+    UnstableError
+        If the model has no finite mean waits.
+
+    Examples
+    --------
+    >>> queue = ps.Queue(arrivals=ps.Poisson(0.25), service=1, switchover=0.5)
+    >>> model = ps.Model([queue, queue.replace(discipline="gated")])
+    >>> ps.cycle_variance(model).round(2)
+    array([2.17, 2.  ])
+    """
     check.choice(start, "start", ("arrival", "departure"))
     m = stable_moments(model)
     variances: Floats = choose("cycle_variance", "", m).run(m, start == "departure")

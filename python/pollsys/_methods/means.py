@@ -14,7 +14,38 @@ from pollsys._model.views import is_plain
 
 
 def solve(model: Model, method: str = "auto", *, workers: int | None = None) -> Solution:
-    """DOC"""
+    """Exact mean waits.
+
+    Parameters
+    ----------
+    model : Model
+        The system.
+    method : str
+        "auto" takes the first method that applies; `methods` lists them. "dsa" is the
+        descendant set approach, and passes on to a closed form where only that applies.
+        "mva" is mean value analysis.
+    workers : int, optional
+        The most threads that a large model may use.
+
+    Returns
+    -------
+    Solution
+        With "mva", a MeanValueSolution.
+
+    Raises
+    ------
+    UnsupportedError
+        If the method does not take the model. The message names a call that does.
+    UnstableError
+        If the model has no finite mean waits.
+
+    Examples
+    --------
+    >>> queue = ps.Queue(arrivals=ps.Poisson(0.25), service=1, switchover=0.5)
+    >>> model = ps.Model([queue, queue.replace(discipline="gated")])
+    >>> ps.solve(model).mean_wait.round(3)
+    array([1.125, 1.875])
+    """
     workers = None if workers is None else check.workers(workers)
     # The usual case skips the table of methods, which would take as long as the solution.
     if method in ("auto", "dsa") and isinstance(model, Model) and is_plain(model):
@@ -25,21 +56,103 @@ def solve(model: Model, method: str = "auto", *, workers: int | None = None) -> 
 
 
 def approximate(model: Model, method: str = "auto") -> Solution:
-    """DOC"""
+    """Approximate mean waits.
+
+    Parameters
+    ----------
+    model : Model
+        The system.
+    method : str
+        "boon" is for renewal arrivals and batch service, "boxma-meister" for 1-limited
+        systems, "dispersion" and "kim" for MMPP arrivals, and "heavy-traffic" for loads
+        near 1. "auto" gives the exact solution if there is one, and otherwise takes the
+        best of these.
+
+    Returns
+    -------
+    Solution
+        It names the method.
+
+    Raises
+    ------
+    UnsupportedError
+        If the method does not take the model. The message names a call that does.
+    UnstableError
+        If the model has no finite mean waits.
+
+    Examples
+    --------
+    >>> queue = ps.Queue(arrivals=ps.Renewal(ps.fit(4, scv=0.5)), service=1, switchover=0.5)
+    >>> ps.approximate(ps.Model([queue] * 3)).method
+    'boon'
+    """
     name, m = check_name("approximate", method), stable_moments(model)
     exact = automatic_choice("solve", m) if name == "auto" else None
     return mean_waits_by(exact or choose("approximate", name, m), m)
 
 
 def conservation_law(model: Model) -> ConservationLaw:
-    """DOC"""
+    """The weighted sum of the mean waits that is known exactly, even where the waits are not.
+
+    Parameters
+    ----------
+    model : Model
+        A cycle of exhaustive, gated, globally gated, 1-limited and decrementing queues,
+        with Poisson, batch, joint or slotted arrivals.
+
+    Returns
+    -------
+    ConservationLaw
+        The weights and the sum.
+
+    Raises
+    ------
+    UnsupportedError
+        If the method does not take the model. The message names a call that does.
+    UnstableError
+        If the model has no finite mean waits.
+
+    Examples
+    --------
+    >>> queue = ps.Queue(arrivals=ps.Poisson(0.25), service=1, switchover=0.5)
+    >>> model = ps.Model([queue, queue.replace(discipline="gated")])
+    >>> law = ps.conservation_law(model)
+    >>> bool(np.isclose(law.weights @ ps.solve(model).mean_wait, law.value))
+    True
+    """
     m = stable_moments(model)
     law: ConservationLaw = choose("conservation_law", "", m).run(m)
     return law
 
 
 def heavy_traffic(model: Model) -> HeavyTraffic:
-    """DOC"""
+    """The limit of (1 - load) * mean wait as `with_load` takes the load to 1.
+
+    Parameters
+    ----------
+    model : Model
+        A cycle of exhaustive and gated queues, with Poisson, batch, joint, renewal, MMPP or
+        MAP arrivals.
+
+    Returns
+    -------
+    HeavyTraffic
+        The limit and its four parts.
+
+    Raises
+    ------
+    UnsupportedError
+        If the method does not take the model. The message names a call that does.
+    UnstableError
+        If the model has no finite mean waits.
+
+    Examples
+    --------
+    >>> queue = ps.Queue(arrivals=ps.Poisson(0.25), service=1, switchover=0.5)
+    >>> model = ps.Model([queue, queue.replace(discipline="gated")])
+    >>> ps.heavy_traffic(model).scaled_wait
+    array([0.5, 1.5])
+    """
     m = stable_moments(model)
     limit: HeavyTraffic = choose("heavy_traffic", "", m).run(m)
     return limit

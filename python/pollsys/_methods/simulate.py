@@ -30,7 +30,59 @@ def simulate(
     replications: int | None = None,
     record: int = DEFAULT.record,
 ) -> SimulationResult:
-    """DOC"""
+    """Simulate any model, with confidence intervals.
+
+    With neither `customers` nor `precision`, the precision is 0.01, and a trace is played once
+    in each replication. An AccuracyWarning says when a run cannot be trusted.
+
+    Parameters
+    ----------
+    model : Model
+        The system.
+    customers : int, optional
+        About how many to measure.
+    precision : float, optional
+        Or run until every queue's half-width is within this share of its mean wait.
+    quantile : float, optional
+        With 0.99, say, the precision is that of the 99th percentile instead.
+    seed : int, optional
+        It fixes the random numbers. Without one, a seed is drawn.
+    workers : int, optional
+        The most threads to use; by default, all cores. They do not change the result.
+    confidence : float
+        The level of the intervals.
+    control_variates : bool
+        Whether to use them where they apply.
+    progress : bool, optional
+        It forces a progress bar on or off.
+    max_customers : int
+        The budget of a run to a precision.
+    warmup : int, optional
+        The customers that each replication discards; by default it adapts to the model.
+    replications : int, optional
+        The independent runs that share the customers: by default 8, or up to 64 for long
+        runs.
+    record : int
+        How many individual customers and visits to keep.
+
+    Returns
+    -------
+    SimulationResult
+        The estimates.
+
+    Raises
+    ------
+    UnstableError
+        If the model has no finite mean waits.
+
+    Examples
+    --------
+    >>> queue = ps.Queue(arrivals=ps.Poisson(0.25), service=1, switchover=0.5)
+    >>> model = ps.Model([queue, queue.replace(discipline="gated")])
+    >>> result = ps.simulate(model, precision=0.01, seed=1)
+    >>> bool(np.all(result.half_width <= 0.01 * result.mean_wait))
+    True
+    """
     given = locals()
     result = simulate_quietly(
         model, Settings(*(given[name] for name in Settings._fields)), progress

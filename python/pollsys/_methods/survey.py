@@ -13,7 +13,24 @@ from pollsys._tables import Sheet
 
 
 class MethodTable(Result):
-    """DOC"""
+    """Every method, and whether it takes a model, from `methods`.
+
+    Attributes
+    ----------
+    calls : list of str
+        How each is called.
+    applies, exact : ndarray of bool
+        For each.
+    reasons : list of str
+        Why it does not apply; empty if it does.
+
+    Examples
+    --------
+    >>> queue = ps.Queue(arrivals=ps.Poisson(0.25), service=1, switchover=0.5)
+    >>> model = ps.Model([queue, queue.replace(discipline="gated")])
+    >>> ps.methods(model).calls[0]
+    'solve(model, "dsa")'
+    """
 
     method = "methods"
 
@@ -34,7 +51,26 @@ class MethodTable(Result):
 
 
 def methods(model: Model) -> MethodTable:
-    """DOC"""
+    """Which methods take a model, which are exact, and why the others do not.
+
+    Parameters
+    ----------
+    model : Model
+        The system.
+
+    Returns
+    -------
+    MethodTable
+        A row for each method.
+
+    Examples
+    --------
+    >>> queue = ps.Queue(arrivals=ps.Poisson(0.25), service=1, switchover=0.5)
+    >>> model = ps.Model([queue, queue.replace(discipline="gated")])
+    >>> table = ps.methods(model).to_pandas()
+    >>> table.reason['approximate(model, "kim")']
+    'queue 1 has gated service'
+    """
     as_model(model)
     try:
         m = stable_moments(model)

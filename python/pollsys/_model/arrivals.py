@@ -22,7 +22,19 @@ LARGEST_BATCH = 10**9
 
 
 class Arrivals(Value):
-    """The arrival process of one queue."""
+    """The base of the arrival processes of one queue, for annotations and `isinstance`.
+
+    Attributes
+    ----------
+    customer_rate : float
+        The mean number of customers in a unit of time.
+
+    Examples
+    --------
+    >>> arrivals: ps.Arrivals = ps.Poisson(0.5, batch=3)
+    >>> arrivals.customer_rate
+    1.5
+    """
 
     __slots__ = ("_customer_rate", "_mates", "_poisson")
     _kind: ClassVar[str]  # its name in model files
@@ -117,7 +129,20 @@ class InBatches(Arrivals):
 
 
 class Poisson(InBatches):
-    """Poisson arrivals. With `batch`, a Discrete batch size, `rate` counts batches."""
+    """Poisson arrivals.
+
+    Parameters
+    ----------
+    rate : float
+        Of customers, or with `batch` of batches.
+    batch : Discrete or int, optional
+        The number of customers who come at once. It may be 0.
+
+    Examples
+    --------
+    >>> ps.Poisson(0.5, batch=ps.Discrete([1, 3], [0.5, 0.5])).customer_rate
+    1.0
+    """
 
     __slots__ = ("_rate",)
     _kind = "poisson"
@@ -155,7 +180,20 @@ def exponential_gaps(rate: float) -> TimeLaw:
 
 
 class Renewal(InBatches):
-    """Independent times between arrivals, or batches. The first comes after one such time."""
+    """Arrivals with independent gaps. The first comes after one such gap.
+
+    Parameters
+    ----------
+    time : time
+        The gap.
+    batch : Discrete or int, optional
+        The number of customers who come at once. It may be 0.
+
+    Examples
+    --------
+    >>> ps.Renewal(ps.Uniform(3, 5)).customer_rate
+    0.25
+    """
 
     __slots__ = ("_time",)
     _kind = "renewal"
@@ -203,7 +241,18 @@ class Renewal(InBatches):
 
 
 class Slotted(Arrivals):
-    """Arrivals at the ends of slots of length 1: k customers with probability pmf[k]."""
+    """Arrivals at the ends of slots of length 1.
+
+    Parameters
+    ----------
+    pmf : array_like, Series or dict
+        The probabilities of 0, 1, 2... customers in a slot, in order or labelled by count.
+
+    Examples
+    --------
+    >>> ps.Slotted({0: 0.75, 2: 0.25}).customer_rate
+    0.5
+    """
 
     __slots__ = ("_pmf",)
     _kind = "slotted"

@@ -17,7 +17,20 @@ LARGEST_LIMIT = 10**15
 
 
 class Limited(Value):
-    """At most `k` services in a visit. If `gated`, only of customers there at its start."""
+    """A discipline that limits the services in a visit.
+
+    Parameters
+    ----------
+    k : int
+        The most services.
+    gated : bool
+        Whether to serve only those present at the start of the visit.
+
+    Examples
+    --------
+    >>> ps.Queue(service=1, discipline=ps.Limited(3)).discipline.k
+    3
+    """
 
     __slots__ = ("_gated", "_k")
     _kind = "limited"
@@ -42,9 +55,17 @@ class Limited(Value):
 
 
 class TimeLimited(Value):
-    """Exhaustive service, but none starts once the visit has lasted `time`.
+    """Exhaustive service, but none starts once a time is up. One under way is finished.
 
-    A service under way is finished. A random time is drawn afresh for each visit.
+    Parameters
+    ----------
+    time : time
+        The limit. A random one is drawn afresh for each visit.
+
+    Examples
+    --------
+    >>> ps.Queue(service=1, discipline=ps.TimeLimited(2.5)).discipline
+    TimeLimited(2.5)
     """
 
     __slots__ = ("_time",)

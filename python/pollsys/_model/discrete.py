@@ -48,7 +48,20 @@ class Atoms(Time):
 
 
 class Discrete(Atoms):
-    """A time, or a batch size, that takes the given values with the given probabilities."""
+    """A time, or a batch size, that takes finitely many values.
+
+    Parameters
+    ----------
+    values : array_like
+        The values.
+    probabilities : array_like, Series or dict
+        One for each value, in order or labelled by value.
+
+    Examples
+    --------
+    >>> ps.Discrete([1, 5], [0.75, 0.25]).mean
+    2.0
+    """
 
     __slots__ = ("_origin", "_probabilities", "_values")
     _kind = "discrete"
@@ -83,9 +96,19 @@ class Discrete(Atoms):
 
 
 class Empirical(Atoms):
-    """A time drawn, with replacement, from measured samples. Masked ones are left out.
+    """A time drawn, with replacement, from measured samples.
 
-    Durations need the model's `unit`, such as "min".
+    Parameters
+    ----------
+    samples : array_like
+        Numbers or durations. Masked ones are left out.
+    unit : str or timedelta, optional
+        The model's unit of time, such as "min". Durations need it.
+
+    Examples
+    --------
+    >>> ps.Empirical(np.array([30, 90], "timedelta64[s]"), unit="min").mean
+    1.0
     """
 
     __slots__ = ("_samples",)

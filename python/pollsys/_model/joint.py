@@ -15,10 +15,22 @@ from pollsys._model.labels import NamesQueues, Queues, aligned, in_order, is_pan
 
 
 class JointBatches(NamesQueues):
-    """Batches that feed several queues at once.
+    """Poisson batches that feed several queues at once.
 
-    They come as a Poisson process at `rate`. With `probabilities[p]`, one brings `sizes[p][i]`
-    customers to queue i. `sizes` may be a DataFrame or a dict with a column for each queue.
+    Parameters
+    ----------
+    rate : float
+        Of batches of any kind.
+    sizes : array_like, DataFrame or dict
+        The customers that each kind (a row) brings to each queue (a column).
+    probabilities : array_like
+        One for each kind.
+
+    Examples
+    --------
+    >>> orders = ps.JointBatches(0.25, sizes=[[1, 1], [0, 2]], probabilities=[0.5, 0.5])
+    >>> ps.Model([ps.Queue(service=1)] * 2, joint_arrivals=orders).load
+    0.5
     """
 
     __slots__ = ("_labels", "_probabilities", "_rate", "_sizes")

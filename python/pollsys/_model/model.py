@@ -18,8 +18,23 @@ from pollsys._tables import Sheet
 
 
 class Model(Value):
-    """A polling system: one server and its queues, visited in the order given unless `routing`
-    says otherwise. `joint_arrivals` come on top of each queue's own.
+    """A polling system: one server and its queues. In a notebook it shows as a table.
+
+    Parameters
+    ----------
+    queues : iterable of Queue
+        In the order of the cycle.
+    joint_arrivals : JointBatches, optional
+        They come on top of each queue's own.
+    routing : Table or MarkovRouting, optional
+        In place of the cycle.
+
+    Examples
+    --------
+    >>> queue = ps.Queue(arrivals=ps.Poisson(0.25), service=1, switchover=0.5)
+    >>> model = ps.Model([queue, queue.replace(discipline="gated")])
+    >>> model.load, model.with_load(0.75).load
+    (0.5, 0.75)
     """
 
     __slots__ = ("_joint", "_load", "_plain", "_queues", "_rates", "_routing", "_slotted")

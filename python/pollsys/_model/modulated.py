@@ -90,7 +90,20 @@ def _check_rows(sums: Floats, scale: Floats, name: str) -> None:
 
 
 class MMPP(Modulated):
-    """Poisson arrivals at `rates[j]` while a Markov chain with this `generator` is in state j."""
+    """Poisson arrivals whose rate follows a Markov chain.
+
+    Parameters
+    ----------
+    rates : array_like
+        The rate in each state.
+    generator : array_like
+        The rates among the states. Each row sums to zero.
+
+    Examples
+    --------
+    >>> round(ps.MMPP([1, 3], [[-1, 1], [1, -1]]).customer_rate, 9)
+    2.0
+    """
 
     __slots__ = ("_generator", "_rates")
     _kind = "mmpp"
@@ -119,7 +132,20 @@ class MMPP(Modulated):
 
 
 class MAP(Modulated):
-    """A Markovian arrival process: `d0` has the rates without an arrival, `d1` those with one."""
+    """A Markovian arrival process.
+
+    Parameters
+    ----------
+    d0 : array_like
+        The rates of its chain's moves without an arrival.
+    d1 : array_like
+        Those of the moves with one. Each row of ``d0 + d1`` sums to zero.
+
+    Examples
+    --------
+    >>> round(ps.MAP([[-2, 2], [0, -2]], [[0, 0], [2, 0]]).customer_rate, 9)
+    1.0
+    """
 
     __slots__ = ("_d0",)
     _kind = "map"

@@ -20,8 +20,17 @@ from pollsys._model.times import Time, Transform
 class PhaseType(Time):
     """The time until a Markov chain leaves its phases.
 
-    `initial` gives the probability of starting in each phase, and `generator` the rates among
-    them. What a row lacks to sum to zero is the rate of leaving.
+    Parameters
+    ----------
+    initial : array_like
+        The probability of starting in each phase.
+    generator : array_like
+        The rates among the phases. What a row lacks to sum to zero is the rate of leaving.
+
+    Examples
+    --------
+    >>> ps.PhaseType([1, 0], [[-1, 1], [0, -0.5]]).mean
+    3.0
     """
 
     __slots__ = ("_generator", "_initial")

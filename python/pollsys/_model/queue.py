@@ -21,10 +21,28 @@ NO_ARRIVALS = Poisson(0)
 class Queue(Value):
     """A queue, served in order of arrival.
 
-    `service` and `switchover` are times: numbers, distributions of ours, or frozen scipy.stats
-    distributions. `switchover` is the time to leave this queue. `arrivals` may be left out. With
-    `batch_size`, so many customers gather, and then queue and are served as one. If a Trace gives
-    each customer's service time, those take the place of `service`.
+    A time is a number, one of our distributions, or one from scipy.stats.
+
+    Parameters
+    ----------
+    name : str, optional
+        Without one, the queue goes by its number.
+    arrivals : Arrivals, optional
+        Its own customers.
+    service : time
+        It may be left out if a Trace gives the service times, as those come first.
+    switchover : time
+        The time to leave this queue.
+    discipline : str, Limited or TimeLimited
+        The names are "exhaustive", "gated", "globally-gated" and "decrementing".
+    batch_size : int
+        So many customers gather, and then queue and are served as one.
+
+    Examples
+    --------
+    >>> red = ps.Queue(name="red", arrivals=ps.Poisson(0.3), service=ps.Exponential(1))
+    >>> red.replace(discipline="gated").discipline
+    'gated'
     """
 
     __slots__ = (

@@ -144,10 +144,21 @@ class Routing(NamesQueues):
 
 
 class Table(Routing):
-    """A polling table: the server visits the queues in `order`, by name or number, again and again.
+    """A polling table, which the server follows again and again.
 
-    `switchover` may give times for pairs of queues, as a matrix, a DataFrame or a dict
-    `{(from, to): time}`. Other moves take the `switchover` of the queue that is left.
+    Parameters
+    ----------
+    order : array_like
+        The queues to visit, by name or number.
+    switchover : matrix, DataFrame or dict, optional
+        Times for pairs of queues, with a row for each origin or as ``{(from, to): time}``.
+        Other moves take the `switchover` of the queue that is left.
+
+    Examples
+    --------
+    >>> queues = [ps.Queue(name=name, service=1) for name in "abc"]
+    >>> ps.Model(queues, routing=ps.Table(["a", "b", "a", "c"])).routing.order
+    (0, 1, 0, 2)
     """
 
     __slots__ = ("_order",)
@@ -191,9 +202,21 @@ class Table(Routing):
 
 
 class MarkovRouting(Routing):
-    """Random routing: after queue i, the server goes to queue j with probability `matrix[i][j]`.
+    """Random routing.
 
-    `matrix` may be a DataFrame or a dict of pairs, labelled by queue. `switchover` is as for Table.
+    Parameters
+    ----------
+    matrix : array_like, DataFrame or dict
+        At ``[i, j]``, the probability that queue j follows queue i.
+    switchover : matrix, DataFrame or dict, optional
+        Times for pairs of queues, with a row for each origin or as ``{(from, to): time}``.
+        Other moves take the `switchover` of the queue that is left.
+
+    Examples
+    --------
+    >>> routing = ps.MarkovRouting([[0.5, 0.5], [1, 0]], switchover={(0, 1): 2})
+    >>> ps.Model([ps.Queue(service=1)] * 2, routing=routing).routing.switchover
+    {(0, 1): 2.0}
     """
 
     __slots__ = ("_labels", "_matrix", "_solved")

@@ -29,11 +29,24 @@ def _present(times: Any, service: Any) -> tuple[Any, Any]:
 
 
 class Trace(Arrivals):
-    """Recorded arrival times (not the gaps between them), in order and counted from `start`.
+    """Recorded arrivals. The attributes hold plain numbers, with `times` counted from 0.
 
-    `service` may give each customer's own service time, in place of the queue's. Durations and
-    time stamps need the model's `unit`, such as "min". The attribute `times` has them as numbers,
-    counted from 0.
+    Parameters
+    ----------
+    times : array_like
+        The times of arrival in order (not the gaps): numbers, durations or time stamps.
+    service : array_like, optional
+        Each customer's own service time, in place of the queue's.
+    start : number, duration or time stamp
+        When the record begins. Time stamps need it.
+    unit : str or timedelta, optional
+        The model's unit of time, such as "min". Durations and time stamps need it.
+
+    Examples
+    --------
+    >>> stamps = np.array(["2024-03-01T08:05", "2024-03-01T09:00"], "datetime64[s]")
+    >>> ps.Trace(stamps, start="2024-03-01 08:00", unit="min").times
+    array([ 5., 60.])
     """
 
     __slots__ = ("_service", "_times")

@@ -44,7 +44,33 @@ class Run(NamedTuple):
 
 
 class SimulationResult(Result):
-    """Estimates by queue. Those of a queue that saw no customers are NaN, with a warning."""
+    """Estimates by queue, from `simulate`.
+
+    Those of a queue that saw no customers are NaN, with a warning.
+
+    Attributes
+    ----------
+    mean_wait, half_width : ndarray
+        The estimate, and half the width of its confidence interval.
+    customers : ndarray
+        How many were measured.
+    seed, warmup, replications : int
+        As the run had them. The warm-up is in customers for each replication.
+    confidence : float
+        The level of the intervals.
+    control_variates : bool
+        Whether any queue's estimate has them.
+    warnings : tuple of str
+        Those that the run gave.
+
+    Examples
+    --------
+    >>> queue = ps.Queue(arrivals=ps.Poisson(0.25), service=1, switchover=0.5)
+    >>> model = ps.Model([queue, queue.replace(discipline="gated")])
+    >>> result = ps.simulate(model, precision=0.005, seed=1)
+    >>> result.tail([1, 5]).shape
+    (2, 2)
+    """
 
     method = "simulation"
 

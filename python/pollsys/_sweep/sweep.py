@@ -30,14 +30,42 @@ def sweep(
     progress: bool | None = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """Evaluate `build(**point)` at every point of a grid. Returns a row for each point and queue.
+    """Evaluate a model at every point of a grid.
 
-    `grid` is a dict of axes, a list of dicts or a DataFrame. `method` is "solve", "mva",
-    "approximate" or one of its methods, "simulate", or a function of the model; `options` go to it.
-    A point that fails gets its reason in the `error` column. A point's result depends only on the
-    point and the `seed`; with `common_random_numbers`, all points use the same streams.
-    With `checkpoint`, the same call resumes where it stopped. `executor` is a
-    concurrent.futures.Executor or a Dask Client, in place of `workers` threads.
+    Parameters
+    ----------
+    build : callable
+        ``build(**point)`` gives the model.
+    grid : dict, list of dicts or DataFrame
+        A dict has axes, which are crossed. The others list the points.
+    method : str or callable
+        "solve" or "approximate", one of their methods, "simulate", or a function of the
+        model.
+    seed : int, optional
+        A point's result depends only on this and the point.
+    workers : int, optional
+        The most threads to use; by default, all cores.
+    executor : concurrent.futures.Executor or Dask Client, optional
+        In place of the threads.
+    checkpoint : path, optional
+        A file from which the same call resumes where it stopped.
+    common_random_numbers : bool
+        Whether all points use the same streams.
+    progress : bool, optional
+        It forces a progress bar on or off.
+    **options
+        They go to the method.
+
+    Returns
+    -------
+    DataFrame
+        A row for each point and queue. A point that fails has its reason in `error`.
+
+    Examples
+    --------
+    >>> model = ps.Model([ps.Queue(arrivals=ps.Poisson(1), service=ps.Exponential(1))])
+    >>> ps.sweep(model.with_load, {"load": [0.5, 0.8]}).mean_wait.round(9).tolist()
+    [1.0, 4.0]
     """
     # Imported here, as they bring pandas and much of the standard library.
     from pollsys._sweep import run

@@ -12,19 +12,12 @@ import numpy as np
 
 from pollsys._errors import ModelError
 from pollsys._model.discrete import Discrete
+from pollsys._model.gamma_times import Exponential, Gamma
+from pollsys._model.other_times import Lognormal, Pareto, Uniform, Weibull
 from pollsys._model.scipy_stats.moments import moments_of
 from pollsys._model.scipy_stats.quantiles import Quantiles, table_of
 from pollsys._model.scipy_stats.variable import Frozen, Variable, quietly
-from pollsys._model.times import (
-    Exponential,
-    Gamma,
-    Lognormal,
-    Origin,
-    Pareto,
-    Time,
-    Uniform,
-    Weibull,
-)
+from pollsys._model.times import Origin, Time
 
 MOST_ATOMS = 2**20
 NEGLIGIBLE, TOLERABLE = (

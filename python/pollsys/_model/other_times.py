@@ -1,0 +1,191 @@
+"""The other times that a few numbers define."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pollsys import _checks as check
+from pollsys._checks import Floats
+from pollsys._core import TimeLaw
+from pollsys._errors import ModelError
+from pollsys._model.outline import (
+    EXPONENTIAL_OUTLINE,
+    OUTLINE_MASSES,
+    OUTLINE_TAILS,
+)
+from pollsys._model.times import Time, Transform, TwoMoments
+
+
+class Lognormal(TwoMoments):
+    """A lognormal time, by its own moments and not those of its logarithm.
+
+    Parameters
+    ----------
+    mean : float
+        The mean.
+    scv : float
+        The variance over the squared mean. With 0, the time is constant.
+
+    Examples
+    --------
+    >>> ps.Lognormal(mean=2, scv=3).variance
+    12.0
+    """
+
+    __slots__ = ()
+    _kind = "lognormal"
+
+    def _is_exponential(self) -> bool:
+        return False
+
+    def _median_and_sigma(self) -> tuple[float, float]:
+        return self._mean / math.sqrt(1 + self._scv), math.sqrt(math.log1p(self._scv))
+
+    def _random_outline(self) -> tuple[Floats, Floats]:
+        from scipy.special import ndtri
+
+        median, sigma = self._median_and_sigma()
+        return median * np.exp(-sigma * ndtri(OUTLINE_TAILS)), OUTLINE_MASSES
+
+    def _random_law(self) -> TimeLaw:
+        return TimeLaw("lognormal", self._median_and_sigma(), None)
+
+
+class Weibull(TwoMoments):
+    """A Weibull time.
+
+    Parameters
+    ----------
+    mean : float
+        The mean.
+    scv : float
+        The variance over the squared mean. With 0, the time is constant.
+
+    Examples
+    --------
+    >>> ps.Weibull(mean=2, scv=0.25).variance
+    1.0
+    """
+
+    __slots__ = ()
+    _kind = "weibull"
+
+    def _scale_and_power(self) -> tuple[float, float]:
+        from scipy.optimize import brentq
+
+        def excess(power: float) -> float:
+            return math.lgamma(1 + 2 * power) - 2 * math.lgamma(1 + power) - math.log1p(self._scv)
+
+        if self._scv < 1e-9:  # The limit for small powers, where rounding swamps the equation.
+            power = math.sqrt(6 * self._scv) / math.pi
+        else:
+            power = brentq(excess, 1e-5, 100, xtol=1e-15)
+        return self._mean / math.gamma(1 + power), power
+
+    def _random_outline(self) -> tuple[Floats, Floats]:
+        scale, power = self._scale_and_power()
+        return scale * EXPONENTIAL_OUTLINE**power, OUTLINE_MASSES
+
+    def _random_law(self) -> TimeLaw:
+        return TimeLaw("weibull", self._scale_and_power(), None)
+
+
+class Pareto(Time):
+    """A time with P(X > x) = (least / x)**shape.
+
+    Parameters
+    ----------
+    mean : float
+        The mean.
+    shape : float
+        Above 1. The variance is finite only above 2.
+
+    Examples
+    --------
+    >>> ps.Pareto(mean=1, shape=4).scv
+    0.125
+    """
+
+    __slots__ = ("_shape",)
+    _kind = "pareto"
+
+    def __init__(self, mean: float, shape: float) -> None:
+        self._mean = check.positive(mean, "Pareto mean")
+        self._shape = check.number(shape, "Pareto shape")
+        if self._shape <= 1:
+            raise ModelError(f"Pareto shape must exceed 1 for the mean to exist, not {shape}")
+        self._scv = 1 / (self._shape * (self._shape - 2)) if self._shape > 2 else math.inf
+
+    @property
+    def shape(self) -> float:
+        return self._shape
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"mean": self._mean, "shape": self._shape}
+
+    def _has_moment(self, order: int) -> bool:
+        return order < self._shape
+
+    def _least(self) -> float:
+        return self._mean * (1 - 1 / self._shape)
+
+    def _random_outline(self) -> tuple[Floats, Floats]:
+        return self._least() * OUTLINE_TAILS ** (-1 / self._shape), OUTLINE_MASSES
+
+    def _random_law(self) -> TimeLaw:
+        return TimeLaw("pareto", [self._least(), 1 / self._shape], None)
+
+
+class Uniform(Time):
+    """A time spread evenly over an interval.
+
+    Parameters
+    ----------
+    low, high : float
+        Its ends.
+
+    Examples
+    --------
+    >>> ps.Uniform(1, 4).mean
+    2.5
+    """
+
+    __slots__ = ("_high", "_low")
+    _kind = "uniform"
+
+    def __init__(self, low: float, high: float) -> None:
+        self._low = check.number(low, "Uniform low")
+        self._high = check.number(high, "Uniform high")
+        if self._high < self._low:
+            raise ModelError(f"Uniform high must be at least low ({low}), not {high}")
+        self._mean = (self._low + self._high) / 2
+        self._scv = ((self._high - self._low) / self._mean) ** 2 / 12 if self._mean else 0.0
+
+    @property
+    def low(self) -> float:
+        return self._low
+
+    @property
+    def high(self) -> float:
+        return self._high
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"low": self._low, "high": self._high}
+
+    def _scaled(self, factor: float) -> Time:
+        return Uniform(self._low * factor, self._high * factor)
+
+    def _least(self) -> float:
+        return self._low
+
+    def _random_outline(self) -> tuple[Floats, Floats]:
+        return self._high - (self._high - self._low) * OUTLINE_TAILS, OUTLINE_MASSES
+
+    def _random_law(self) -> TimeLaw:
+        return TimeLaw("uniform", [self._low, self._high - self._low], None)
+
+    def _random_transform(self, unit: float) -> Transform:
+        return "uniform", [self._low / unit, (self._high - self._low) / unit]
