@@ -63,6 +63,8 @@ class Estimator:
         """`relaxation` is in customers, and 0 if all batches are independent."""
         self.batches, self.confidence = batches, confidence
         self.counts = batches.by_queue("customers")
+        self._customers = np.maximum(self.counts.sum(axis=1), 1)
+        self._square = batches.total("squared_wait") / self._customers
         self._relaxations = self.counts.sum() / relaxation if relaxation else 1e18
 
     def sums(self, *fields: str) -> Floats:
@@ -95,13 +97,14 @@ class Estimator:
         regression.sound &= enough
         return regression
 
-    def _half_width(self, mean: Floats, error: Floats, factor: Floats, unseen: Floats) -> Floats:
-        with np.errstate(all="ignore"):
-            customers = self.counts.sum(axis=1)
-            variance = self.batches.total("squared_wait") / customers - mean**2
-            independent = np.nan_to_num(variance / customers / error**2).clip(0, 1)
+    def _half_width(
+        self, mean: Floats, error: Floats, plain_error: Floats, factor: Floats, unseen: Floats
+    ) -> Floats:
+        variance = np.maximum(self._square - mean**2, 0) / self._customers
+        independent = variance / np.maximum(np.maximum(error**2, variance), 1e-300)
         ratio = HEAVY_SKEWNESS + (LIGHT_SKEWNESS - HEAVY_SKEWNESS) * independent
-        skewness = ratio * error / np.maximum(mean, 1e-100)
+        # What the controls leave unexplained still grows with the level, which swings more widely.
+        skewness = ratio * error**0.75 * plain_error**0.25 / np.maximum(mean, 1e-100)
         return error * (factor + for_skewness(factor, skewness)) + for_unseen(error, unseen)
 
     def means(self, control: bool, unseen: Unseen) -> Estimate:
@@ -109,7 +112,7 @@ class Estimator:
         plain = plain_ratios(sums, self.counts)
         values, (errors, factor) = plain.value, self.error(plain)
         error = errors[:, 0]
-        width = self._half_width(values[:, 0], error, factor, unseen.wait)
+        width = self._half_width(values[:, 0], error, error, factor, unseen.wait)
         width[np.count_nonzero(self.counts, axis=1) < 2] = np.inf
         used = np.zeros(len(width), dtype=bool)
         regression = self.regression(design(self.batches, 2), self.counts) if control else None
@@ -118,7 +121,7 @@ class Estimator:
             errors, factor = self.error(better, regression.rank)
             unexplained = np.clip(errors[:, 0] / np.maximum(error, 1e-100), UNEXPLAINED, 1)
             missed = np.maximum(unexplained * unseen.wait, unseen.lull)
-            narrower = self._half_width(better.value[:, 0], errors[:, 0], factor, missed)
+            narrower = self._half_width(better.value[:, 0], errors[:, 0], error, factor, missed)
             used = regression.sound & (better.value >= 0).all(axis=1) & (narrower < 1.5 * width)
             values = np.where(used[:, None], better.value, values)
             width = np.where(used, narrower, width)
