@@ -30,6 +30,7 @@ class Coverage(NamedTuple):
 def trial(name: str, controls: bool, truth: np.ndarray, seed: int) -> tuple[float, bool, int]:
     row = ROWS[name]
     length = row.length if controls else row.plain_length or row.length
+    length = length | ({} if row.quantile else {"outputs": "means"})
     with warnings.catch_warnings(action="ignore", category=ps.AccuracyWarning):
         result = ps.simulate(row.model, seed=seed, control_variates=controls, workers=1, **length)
     low, high = result.mean_wait - result.half_width, result.mean_wait + result.half_width
@@ -54,7 +55,9 @@ def main() -> None:
     arguments = parser.parse_args()
     print("| Model | Customers | With controls | Customers | Without |\n|---|---|---|---|---|")
     with ProcessPoolExecutor(arguments.workers) as pool:
-        for name in (name for name in ROWS if any(part in name for part in arguments.names)):
+        for name in dict.fromkeys(
+            name for part in arguments.names for name in ROWS if part in name
+        ):
             cells = [name]
             for controls in (True, False):
                 found = coverage(name, controls, arguments.seeds, partial(pool.map, chunksize=10))

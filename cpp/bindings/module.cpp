@@ -11,6 +11,7 @@ PYBIND11_MODULE(_core, module) {
   module.attr("OVERSHOOT") = kOvershoot;
   module.attr("BINS_PER_DOUBLING") = Histogram::kDoubling;
   module.attr("BINS_PER_SECTION") = Histogram::kSection;
+  module.attr("LOW_BINS") = Histogram::kLowBins;
   module.def("instruction_sets", instruction_sets);
   module.def("instruction_set", [] { return kernels().name; });
   module.def("use_instruction_set", use_instruction_set);

@@ -51,7 +51,7 @@ void read(py::handle from, LegPlan& to) { FIELD(queue), FIELD(time), FIELD(mean)
 
 void read(py::handle from, IdlePlan& to) {
   FIELD(mean), FIELD(variance), FIELD(constant), FIELD(shapes), FIELD(scales);
-  FIELD(whole), FIELD(margin), FIELD(least), FIELD(resting);
+  FIELD(whole), FIELD(margin), FIELD(least), FIELD(patience), FIELD(resting);
 }
 
 void read(py::handle from, ControlPlan& to) {
@@ -67,7 +67,8 @@ void read(py::handle from, std::vector<Part>& to) {
 Plan plan_of(py::handle from) {
   Plan to;
   FIELD(queues), FIELD(legs), FIELD(routing), FIELD(joint), FIELD(idle), FIELD(controls);
-  FIELD(finite), FIELD(dense), FIELD(atoms), FIELD(histogram_floor), FIELD(horizon), FIELD(grid);
+  FIELD(finite), FIELD(dense), FIELD(atoms), FIELD(all_outputs), FIELD(histogram_floor),
+      FIELD(horizon), FIELD(grid);
   to.markov = !from.attr("routing").is_none();
   return to;
 }

@@ -13,7 +13,7 @@ using namespace py::literals;
 // The arrays run over replications, their batches, the queues and the sections.
 py::dict arrays_of(const std::vector<Batch>& batches, std::size_t replications) {
   const std::size_t count = batches.size() / replications, n = batches.front().queues.size();
-  std::size_t width = 1;
+  std::size_t width = batches.front().sections.empty() ? 0 : 2;
   for (const Batch& batch : batches) {
     for (const auto& counts : batch.sections) width = std::max(width, counts.size());
   }
@@ -37,6 +37,7 @@ py::dict summary_of(const Simulation& self) {
   for (const auto& counts : summary.histograms) histograms.append(to_array(counts));
   for (const auto& own : summary.atoms) atoms.append(to_array(own));
   return py::dict("visits"_a = to_array(summary.visits), "returns"_a = to_array(summary.returns),
+                  "longest"_a = to_array(summary.longest), "first_visits"_a = summary.first_visits,
                   "histograms"_a = histograms, "atoms"_a = atoms,
                   "period_passes"_a = summary.periods.passes,
                   "period_sums"_a = to_array(summary.periods.sums),

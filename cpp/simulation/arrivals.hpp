@@ -47,18 +47,23 @@ class Cursor {
   double surplus() const { return surplus_.at[at_]; }
   void shift(double delta);
 
+  // The times from here on, of which `left` are in this block. `skip` must stay among them.
+  const double* times() const { return time_.at + at_; }
+  std::int64_t left() const { return kBlock - at_; }
+  void skip(std::int64_t count) { at_ += count; }
+
   void advance() {
     if (++at_ == kBlock) next_block();
   }
 
   // Moves on to the first arrival after time t, and returns how many that passed.
-  std::int64_t advance_past(double t) {
+  POLLSYS_INLINE std::int64_t advance_past(double t) {
     for (std::int64_t passed = 0;;) {
-      const std::int64_t found = count_leading(time_.at + at_, splat(t));
+      const std::int64_t found = count_leading<kLanes>(time_.at + at_, splat(t));
       passed += found;
       if ((at_ += found) == kBlock) {
         next_block();
-      } else if (found < kWindow) {
+      } else if (found < kLanes) {
         return passed;
       }
     }

@@ -14,7 +14,7 @@ POLLSYS_INLINE double sum_of(int n, Value value) {
   return sum.total();
 }
 
-// `noise` is padded with zeros to a whole group of lanes.
+// `noise` is padded with zeros to a whole group of lanes. A `floor` of 0 leaves out the bands.
 POLLSYS_INLINE void add_level(const double* level, const double* noise, int n, double floor,
                               LevelSums& sums) {
   constexpr int kBandShift = 52 - 2;
@@ -34,6 +34,7 @@ POLLSYS_INLINE void add_level(const double* level, const double* noise, int n, d
   sums.times_level += by_level.total();
   sums.times_square += by_square.total();
   sums.squared += squared.total();
+  if (floor == 0) return;
   const auto* band = reinterpret_cast<const std::uint64_t*>(bands);
 #pragma GCC unroll 4
   for (int k = 0; k < n; ++k) sums.by_band[band[k]] += noise[k];

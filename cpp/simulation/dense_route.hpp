@@ -1,23 +1,26 @@
-// A cycle in which most visits find work.
+// A cycle or table in which most visits find work.
 //
-// Whether a queue is empty is then a branch often mispredicted, so these passes do not ask. They
-// carry the clock as the x of station.hpp. Each visit must wait for the one before, so two
-// replications side by side keep the processor busier than one.
+// Whether a queue is empty is then a branch often mispredicted, so these passes do not ask. Each
+// visit must wait for the one before, so two replications side by side keep the processor busier
+// than one.
 #pragma once
 
 #include <array>
+#include <vector>
 
 #include "simulation/pass.hpp"
 
 namespace pollsys::POLLSYS_ISA {
 
-// `Plain` if all queues are exhaustive, without limits.
-template <bool Plain>
+// All queues have the rule `Common`, unless that is kOther.
+template <Rule Common>
 class DenseRoute {
  public:
   static constexpr bool kPairs = true;
 
-  explicit DenseRoute(const System& system) : system_(system), legs_(system) {}
+  explicit DenseRoute(const System& system) : system_(system), legs_(system) {
+    for (const LegPlan& leg : system.plan.legs) stops_.push_back(&system.stations[leg.queue]);
+  }
 
   void next_block() { legs_.draw(); }
   void shift(double) {}
@@ -27,31 +30,28 @@ class DenseRoute {
   static POLLSYS_INLINE std::array<Pass, Count> passes(std::array<DenseRoute*, Count> routes,
                                                        std::array<double, Count> clocks) {
     std::array<Pass, Count> pass;
-    Vec x[Count];
-    Station* station[Count];
+    Station* const* stop[Count];
     VisitLog::Row* row[Count];
     std::int64_t column[Count];
+    double t[Count];
     each<Count>([&](int r) POLLSYS_LAMBDA {
-      const System& system = routes[r]->system_;
       pass[r] = routes[r]->legs_.blank();
-      station[r] = system.stations.data();
-      row[r] = system.log.rows();
-      column[r] = system.log.column();
-      x[r] = splat(clocks[r] - station[r]->work_done());
+      stop[r] = routes[r]->stops_.data();
+      row[r] = routes[r]->system_.log.rows();
+      column[r] = routes[r]->system_.log.column();
+      t[r] = clocks[r];
     });
-    const auto visit = [&](int r, double ahead) POLLSYS_LAMBDA {
-      const double switching = row[r]->switching.at[column[r]];
-      pass[r].switching += switching;
-      x[r] = station[r]->template quick_visit<Plain>(
-          x[r], switching - ahead, row[r]->visit.at[column[r]], pass[r].customers);
-      ++station[r];
-      ++row[r];
-    };
-    for (std::size_t left = routes[0]->system_.stations.size(); left > 1; --left) {
-      each<Count>([&](int r) POLLSYS_LAMBDA { visit(r, station[r][1].work_done()); });
+    for (std::size_t entry = 0, entries = routes[0]->stops_.size(); entry < entries; ++entry) {
+      each<Count>([&](int r) POLLSYS_LAMBDA {
+        const double switching = row[r][entry].switching.at[column[r]];
+        const Visit visit = stop[r][entry]->template visit<Common>(t[r], clocks[r]);
+        row[r][entry].visit.at[column[r]] = visit.length;
+        pass[r].customers += visit.customers;
+        pass[r].switching += switching;
+        t[r] = (t[r] + switching) + visit.length;
+      });
     }
-    each<Count>([&](int r) POLLSYS_LAMBDA { visit(r, 0); });
-    each<Count>([&](int r) POLLSYS_LAMBDA { pass[r].end = x[r][0]; });
+    each<Count>([&](int r) POLLSYS_LAMBDA { pass[r].end = t[r]; });
     return pass;
   }
 
@@ -60,6 +60,7 @@ class DenseRoute {
  private:
   System system_;
   Legs legs_;
+  std::vector<Station*> stops_;
 };
 
 }  // namespace pollsys::POLLSYS_ISA

@@ -8,12 +8,13 @@ namespace pollsys {
 void Histogram::grow(std::size_t top) {
   if (recent_.empty()) recent_.reserve(top + 4 * kDoubling);
   recent_.resize((top / kDoubling + 1) * kDoubling + 1);
-  untaken_.resize(recent_.size() / kSection + 1);
+  untaken_.resize(2 + (std::max(recent_.size(), kLowBins) - kLowBins) / kSection);
 }
 
 std::uint16_t Histogram::recent_in(std::size_t section) const {
   if (section == 0) return recent_[0];
-  const std::uint16_t* bins = &recent_[1 + (section - 1) * kSection];
+  if (section == 1) return 0;
+  const std::uint16_t* bins = &recent_[1 + kLowBins + (section - 2) * kSection];
   std::uint16_t sum = 0;  // All counters together hold no more than one can.
   for (std::size_t k = 0; k < kSection; ++k) sum += bins[k];
   return sum;

@@ -2,7 +2,8 @@
 //
 // A bin is at most 0.39% wide, which bounds the error of a quantile. Its index is just the leading
 // bits of the number. Bins are closed on the right. Bin 0 holds all up to the floor, a power of
-// two. It is also section 0, and every later section has kSection bins.
+// two. It is also section 0. Section 1 has the next kLowBins, which hold the shortest waits, and
+// every later section has kSection bins.
 #pragma once
 
 #include <cstddef>
@@ -14,7 +15,7 @@ namespace pollsys {
 class Histogram {
  public:
   static constexpr int kShift = 52 - 8;
-  static constexpr std::size_t kDoubling = 256, kSection = 64;
+  static constexpr std::size_t kDoubling = 256, kSection = 64, kLowBins = 10 * kDoubling;
 
   // The counters, ready for `additions` more values in bins up to `top`.
   std::uint16_t* prepare(std::size_t top, std::size_t additions) {
@@ -24,7 +25,7 @@ class Histogram {
     return recent_.data();
   }
 
-  // The count in each section since the last call.
+  // The count in each section since the last call; but 0 for section 1, which has all the rest.
   std::vector<double> take_sections();
 
   void add_to(std::vector<double>& counts) const;

@@ -66,6 +66,7 @@ struct IdlePlan {
   bool whole;          // Round the time of a skip to a whole number.
   double margin;       // A skip ends at least so long before the arrival.
   double least;        // the fewest passes to skip
+  int patience;        // the empty passes in a row after which a skip is considered
   AliasTable resting;  // the entry (or queue) at which a resting server wakes
 };
 
@@ -92,8 +93,9 @@ struct Plan {
   ControlPlan controls;
 
   bool finite = false;  // A trace ends the run.
-  bool dense = false;   // Cyclic, and few visits are empty: use the pass that never branches.
-  bool atoms = false;   // Waits other than 0 may have a positive probability.
+  bool dense = false;   // Few visits are empty, so it does not pay to look for the next customer.
+  bool all_outputs = true;  // Otherwise histograms, visits and bands are left out.
+  bool atoms = false;       // Waits other than 0 may have a positive probability.
   double histogram_floor = 0;
 
   // The clock is set back once it passes `horizon`, by a multiple of `grid` if that is not 0.

@@ -49,11 +49,13 @@ Replication::Route Replication::make_route(std::uint64_t seed) {
   const System system{plan_, seed, pulse_, stations_, log_, travel_};
   if (plan_.markov) return MarkovRoute(system, choices_);
   if (!plan_.dense) return SparseRoute(system);
-  const auto plain = [](const QueuePlan& queue) {
-    return queue.discipline == Discipline::kExhaustive && queue.limit == 0;
+  const auto all_have = [this](Rule rule) {
+    const auto has = [rule](const QueuePlan& queue) { return rule_of(queue) == rule; };
+    return std::all_of(plan_.queues.begin(), plan_.queues.end(), has);
   };
-  if (std::all_of(plan_.queues.begin(), plan_.queues.end(), plain)) return DenseRoute<true>(system);
-  return DenseRoute<false>(system);
+  if (all_have(Rule::kExhaustive)) return DenseRoute<Rule::kExhaustive>(system);
+  if (all_have(Rule::kOne)) return DenseRoute<Rule::kOne>(system);
+  return DenseRoute<Rule::kOther>(system);
 }
 
 void Replication::measure(Totals& totals, Record* record) {
@@ -74,6 +76,7 @@ void Replication::begin_batch(double size, Batch* batch, Watch& watch) {
   batch_ = batch;
   batch_start_ = clock_;
   travel_.variance = 0;
+  if (plan_.markov) first_visits_ = travel_.visits[0];
   next_step_ = kNever;
   if (!batch) return;
   batch->queues.resize(stations_.size());
@@ -86,6 +89,7 @@ void Replication::end_batch() {
   watch_->add_progress(served_ - std::exchange(reported_, served_));
   if (!batch_) return;
   for (std::size_t i = 0; i < stations_.size(); ++i) stations_[i].end_batch(batch_->queues[i]);
+  if (plan_.markov) totals_->first_visits += travel_.visits[0] - first_visits_;
   batch_->system.duration += clock_ - batch_start_;
   batch_->system.switching_variance += travel_.variance;
   if (controls_) controls_->end_batch(origin_ + clock_, travel_);
@@ -138,7 +142,8 @@ POLLSYS_INLINE void Replication::end_pass(const Pass& pass) {
   }
   if (clock_ > plan_.horizon) clock_ = set_clock_back(clock_);
   // One branch, seldom taken, for the two tests: each alone would often be mispredicted.
-  if ((pass.customers == 0) & (clock_ >= look_again_)) wait_for_work();
+  empty_passes_ = (empty_passes_ + 1) * (pass.customers == 0);
+  if ((empty_passes_ >= plan_.idle.patience) & (clock_ >= look_again_)) wait_for_work();
 }
 
 void Replication::next_block() {

@@ -34,7 +34,8 @@ class Replication {
   void flush_visits() { log_.flush(); }
 
  private:
-  using Route = std::variant<DenseRoute<true>, DenseRoute<false>, SparseRoute, MarkovRoute>;
+  using Route = std::variant<DenseRoute<Rule::kExhaustive>, DenseRoute<Rule::kOne>,
+                             DenseRoute<Rule::kOther>, SparseRoute, MarkovRoute>;
 
   Route make_route(std::uint64_t seed);
   void end_pass(const Pass& pass);
@@ -60,7 +61,8 @@ class Replication {
   double clock_ = 0, origin_ = 0;
   double look_again_ = 0;  // An arrival is due by then, and too near to skip ahead to.
   std::int64_t served_ = 0, goal_ = 0, reported_ = 0, next_step_ = 0;
-  double target_ = 0, batch_start_ = 0;
+  std::int64_t empty_passes_ = 0;  // in a row
+  double first_visits_ = 0, target_ = 0, batch_start_ = 0;
   Batch* batch_ = nullptr;
   Totals* totals_ = nullptr;
   Record* record_ = nullptr;

@@ -32,7 +32,7 @@ class Replications final : public Simulation {
         run(group, step, size, batch, watch);
         for (std::size_t k = 0; k < step; ++k) {
           if (plan_->finite || round + 1 == count * replays) group[k]->flush_visits();
-          if ((round + 1) % replays > 0) continue;
+          if ((round + 1) % replays > 0 || !plan_->all_outputs) continue;
           for (QueueTotals& queue : totals_[first + k].queues) {
             batch(k)->sections.push_back(queue.waits.take_sections());
           }

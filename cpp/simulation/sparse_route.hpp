@@ -19,22 +19,27 @@ class SparseRoute {
   explicit SparseRoute(const System& system)
       : system_(system),
         legs_(system),
-        reach_(kBlock * (system.plan.legs.size() + 1) + kWindow),
+        stride_(system.plan.legs.size() / 4 * 4 + 4),
+        reach_(kBlock * stride_ + kWindow),
         due_(system.plan.legs.size() + kWindow, -std::numeric_limits<double>::infinity()) {
     for (const LegPlan& leg : system.plan.legs) stops_.push_back({&system.stations[leg.queue], 0});
   }
 
   void next_block() {
     legs_.draw();
-    const std::size_t stride = stops_.size() + 1;
-    Column sums{};
-    for (std::size_t entry = 1; entry < stride; ++entry) {
-      const double* leg = system_.log.rows()[entry - 1].switching.at;
-      for (int k = 0; k < kBlock; k += kWidth)
-        store(sums.at + k, load(sums.at + k) + load(leg + k));
-      double* out = &reach_[entry];
-#pragma GCC unroll 8
-      for (int column = 0; column < kBlock; ++column, out += stride) *out = sums.at[column];
+    const VisitLog::Row* rows = system_.log.rows();
+    const std::size_t entries = stops_.size();
+    for (int column = 0; column < kBlock; column += 4) {
+      Four sum{}, sums[4];
+      for (std::size_t first = 0; first < stride_; first += 4) {
+#pragma GCC unroll 4
+        for (std::size_t k = 0; k < 4; ++k) {
+          sums[k] = sum;
+          if (first + k < entries)
+            sum += *reinterpret_cast<const Four*>(rows[first + k].switching.at + column);
+        }
+        store_transposed(&reach_[column * stride_ + first], stride_, sums);
+      }
     }
   }
 
@@ -48,7 +53,7 @@ class SparseRoute {
     Pass pass = legs_.blank();
     const int column = system_.log.column();
     const std::int64_t entries = stops_.size();
-    const double* reach = &reach_[column * (entries + 1)];
+    const double* reach = &reach_[column * stride_];
     Stop* stops = stops_.data();
     double *due = due_.data(), base = clock;
     std::int64_t entry = std::exchange(system_.travel.position, 0);
@@ -62,7 +67,8 @@ class SparseRoute {
       Station& station = *stops[entry].station;
       const double t = base + reach[entry];
       if (station.next_arrival() <= t) {
-        const double length = station.visit(t, gate, pass.customers);
+        const auto [length, customers] = station.visit(t, gate);
+        pass.customers += customers;
         system_.log.rows()[entry].visit.at[column] = length;
         // Most visits serve just one. Branching on that guess lets the next search start at once.
         if (__builtin_expect_with_probability(length == stops[entry].first_service, 1, 0.999)) {
@@ -82,7 +88,7 @@ class SparseRoute {
   // The next pass, as it would be if it found nobody.
   Pass empty_pass(double clock) const {
     Pass pass = legs_.blank();
-    pass.switching = reach_[(system_.log.column() + 1) * (stops_.size() + 1) - 1];
+    pass.switching = reach_[system_.log.column() * stride_ + stops_.size()];
     pass.end = clock + pass.switching;
     return pass;
   }
@@ -95,6 +101,7 @@ class SparseRoute {
 
   System system_;
   Legs legs_;
+  std::size_t stride_;
   std::vector<double> reach_;  // by column and entry: the switch-overs from the start of the pass
   // By entry: no later than its queue's next arrival. Then minus infinity, which ends the search.
   std::vector<double> due_;

@@ -3,11 +3,21 @@
 #include <utility>
 
 namespace pollsys::POLLSYS_ISA {
-namespace {
 
-constexpr std::int64_t kNoLimit = std::int64_t{1} << 62;
-
-}  // namespace
+Rule rule_of(const QueuePlan& queue) {
+  switch (queue.discipline) {
+    case Discipline::kDecrementing:
+      return Rule::kDecrementing;
+    case Discipline::kTimeLimited:
+      return Rule::kTimed;
+    case Discipline::kGloballyGated:
+      return Rule::kOther;
+    default:
+      if (queue.limit == 1) return Rule::kOne;
+      const bool plain = queue.discipline == Discipline::kExhaustive && queue.limit == 0;
+      return plain ? Rule::kExhaustive : Rule::kLimited;
+  }
+}
 
 Station::Station(const Plan& plan, int queue, std::uint64_t seed,
                  const std::shared_ptr<BatchStream>& joint, Pulse& pulse)
@@ -19,66 +29,52 @@ Station::Station(const Plan& plan, int queue, std::uint64_t seed,
   const Discipline discipline = plan_.discipline;
   limit_ = plan_.limit > 0 ? plan_.limit : kNoLimit;
   weight_ = plan_.probe ? 0 : plan_.batch_size;
+  rule_ = rule_of(plan_);
   gated_ = discipline == Discipline::kGated || discipline == Discipline::kGloballyGated;
-  plain_ = discipline == Discipline::kExhaustive && limit_ == kNoLimit;
-  constant_ = plan_.service->kind == "constant";
   atoms_ = plan.atoms;
+  histogram_ = plan.all_outputs;
+  timer_mean_ = plan_.timer_mean;
+  gap_mean_ = 1 / plan_.rate;
   service_mean_ = plan_.service_mean;
-  if (discipline == Discipline::kDecrementing) {
+  if (rule_ == Rule::kDecrementing) {
     census_ = std::make_unique<Cursor>(queue_source(plan, queue, seed, joint, pulse));
   }
-  if (discipline == Discipline::kTimeLimited) {
+  if (rule_ == Rule::kTimed && plan_.timer->kind != "constant") {
     const Sampler timers(*plan_.timer, stream(seed, kTimers, queue), pulse);
     timers_ = std::make_unique<Draws<Sampler>>(timers);
   }
   draw_block();
 }
 
-Station::Visit Station::general_visit(double t, double cycle_gate) {
-  switch (plan_.discipline) {
-    case Discipline::kDecrementing:
-    case Discipline::kTimeLimited:
-      return visit_one_by_one(t);
-    case Discipline::kGloballyGated:
-      return visit_in_runs(t - work_done(), cycle_gate);
-    default:
-      return visit_in_runs(t - work_done(), t);
-  }
-}
-
-// As quick_visit, but through as many blocks as it takes.
-Station::Visit Station::visit_in_runs(double x, double gate) {
-  double length = 0;
-  for (std::int64_t served = 0;; next_block()) {
-    const double done = work_done(), *keys = (gated_ ? arrival_.at : key_.at) + head_;
-    const std::int64_t n = run<false>(keys, splat(gated_ ? gate : x), splat(x), limit_ - served);
-    head_ += n;
-    served += n;
-    length += work_done() - done;
-    if (head_ < kBlock) return {length, served * weight_};
+// An exhaustive or gated visit, through as many blocks as it takes.
+Visit Station::visit_in_runs(double x, double gate) {
+  Visit visit{0, 0};
+  for (std::int64_t left = limit_;; next_block()) {
+    const double* keys = gated_ ? arrival_.at : key_.at;
+    const std::int64_t n =
+        std::min(left, run<kWindow>(keys, splat(gated_ ? gate : x), splat(x), left));
+    const Visit part = served(n);
+    visit = {visit.length + part.length, visit.customers + part.customers};
+    if (head_ < kBlock) return visit;
+    left -= n;
     x += work_done();
   }
 }
 
-// The disciplines whose end must be tested after every service. To add one, add its rule here.
-Station::Visit Station::visit_one_by_one(double t) {
-  const bool decrementing = plan_.discipline == Discipline::kDecrementing;
-  const double timer = decrementing ? 0 : timers_->next();
-  if (decrementing) census_->advance_past(t);
-  const double surplus_before = surplus();
+// A time-limited or decrementing visit of any length. To add a discipline, add its rule here.
+Visit Station::visit_one_by_one(double t, double timer) {
+  const bool decrementing = rule_ == Rule::kDecrementing;
+  const bool constant = plan_.service->kind == "constant";
   std::int64_t served = 0, owed = 1;
   double length = 0;
-  while (next_arrival() <= t + length &&
-         (decrementing ? served < owed : length < timer * kWithinTimer)) {
+  while (next_arrival() <= t + length && (decrementing ? served < owed : length < timer)) {
     offset_.at[head_] = (t + length) - work_done();
     ++served;
     // A constant is taken as given, so that rounding cannot change how many fit in the time.
-    length = constant_ ? static_cast<double>(served) * service_mean_ : length + next_service();
+    length = constant ? static_cast<double>(served) * service_mean_ : length + next_service();
     if (++head_ == kBlock) next_block();
     if (decrementing) owed += census_->advance_past(t + length);
   }
-  visit_noise_ +=
-      decrementing ? (surplus() - surplus_before) / plan_.rate : plan_.timer_mean - timer;
   return {length, served * weight_};
 }
 
@@ -147,36 +143,36 @@ void Station::count_waits() {
 
 // `waits` is padded with zeros to a whole group of lanes, and may be overwritten.
 void Station::add_waits(double* waits, int n) {
-  const Vec floor = splat(floor_);
-  const Bits base = to_bits(floor) - (1ULL << Histogram::kShift) + 1;
-  const auto bin_of = [&](Vec x) {
-    return (to_bits(larger(x, floor)) - base) >> Histogram::kShift;
-  };
-
   LaneSum sum, squares;
+  Vec peak{};
   for_lanes(n, [&](int k, int part) {
     const Vec wait = load(waits + k);
     sum.add(part, wait);
     squares.add(part, wait * wait);
+    peak = larger(peak, wait);
   });
   waits_ += Sums{static_cast<double>(n), sum.total(), squares.total()};
+  for (int lane = 0; lane < kWidth; ++lane)
+    totals_->longest = std::max(totals_->longest, peak[lane]);
+  if (histogram_) add_to_histogram(waits, n);
+}
 
+void Station::add_to_histogram(double* waits, int n) {
   for (int k = 0; atoms_ && k < n; ++k) {
     const double rounded = (waits[k] + floor_ * kRound) - floor_ * kRound;
     if (rounded > floor_) totals_->atoms.add(rounded, waits[k]);
     waits[k] = rounded;
   }
 
+  const Vec floor = splat(floor_);
+  const Bits base = to_bits(floor) - (1ULL << Histogram::kShift) + 1;
+  const auto bin_of = [&](Vec x) {
+    return (to_bits(larger(x, floor)) - base) >> Histogram::kShift;
+  };
   Bits bins[kBlock / kWidth];
-  Vec peak{};
-  for_lanes(n, [&](int k, int) {
-    const Vec wait = load(waits + k);
-    peak = larger(peak, wait);
-    bins[k / kWidth] = bin_of(wait);
-  });
-  const Bits peak_bins = bin_of(peak);
-  std::uint64_t top = 0;
-  for (int lane = 0; lane < kWidth; ++lane) top = std::max<std::uint64_t>(top, peak_bins[lane]);
+  for_lanes(n, [&](int k, int) { bins[k / kWidth] = bin_of(load(waits + k)); });
+  // The longest wait may have been rounded up, as an atom.
+  const std::uint64_t top = bin_of(splat(totals_->longest * (1 + 0x1p-40) + floor_))[0];
   std::uint16_t* counts = totals_->waits.prepare(top, n);
   const auto* bin = reinterpret_cast<const std::uint64_t*>(bins);
 #pragma GCC unroll 8

@@ -17,6 +17,16 @@
 
 namespace pollsys::POLLSYS_ISA {
 
+// The disciplines, by how the end of a visit is found.
+enum class Rule { kExhaustive, kOne, kLimited, kTimed, kDecrementing, kOther };
+
+Rule rule_of(const QueuePlan& queue);
+
+struct Visit {
+  double length;
+  std::int64_t customers;
+};
+
 class Station {
  public:
   Station(const Plan& plan, int queue, std::uint64_t seed,
@@ -41,36 +51,17 @@ class Station {
   // The noise that changes how many a time-limited or decrementing visit serves.
   double visit_noise() const { return service_noise() + visit_noise_; }
 
-  // Serves a visit that starts at t, under any discipline, and returns its length. `cycle_gate`
-  // is the start of the present cycle. Adds to `served`.
-  POLLSYS_INLINE double visit(double t, double cycle_gate, std::int64_t& served) {
-    double length;
-    if (plain_) {
-      quick_visit<true>(splat(t - work_done()), 0, length, served);
-      return length;
-    }
-    return general_visit(t, cycle_gate).add_to(served);
-  }
-
-  // The usual visit: exhaustive or gated, perhaps with a limit (`Plain` is exhaustive without
-  // one), and within the block. It takes x as above, and returns the visit's end plus `onward`.
-  // The next visit waits for that, so as few steps as possible lie on the way to it.
-  template <bool Plain>
-  POLLSYS_INLINE Vec quick_visit(Vec x, double onward, double& length, std::int64_t& served) {
-    const std::int64_t from = head_;
-    const double *work = work_.at + from, done = *work;
-    __builtin_prefetch(work + kLanes);
-    const bool gated = !Plain && gated_;
-    const Vec bound = Plain ? x : x + (gated ? done : 0);
-    const std::int64_t n = run<Plain>((gated ? arrival_.at : key_.at) + from, bound, x, limit_);
-    if (__builtin_expect(from + n == kBlock, 0)) {
-      length = visit_in_runs(x[0], bound[0]).add_to(served);
-      return x + ((done + length) + onward);
-    }
-    head_ = from + n;
-    length = work[n] - done;
-    served += n * weight_;
-    return (x + onward) + work[n];
+  // Serves a visit that starts at t; `cycle_gate` is the start of the present cycle. The queue's
+  // rule is `Known`, unless that is kOther. None of the usual visits has a branch that depends on
+  // how many it serves, not even if that is nobody.
+  template <Rule Known = Rule::kOther>
+  POLLSYS_INLINE Visit visit(double t, double cycle_gate) {
+    const Rule rule = Known == Rule::kOther ? rule_ : Known;
+    if (rule == Rule::kExhaustive) return exhaustive_visit(t);
+    if (rule == Rule::kOne) return single_visit(t);
+    if (rule == Rule::kLimited) return limited_visit(t, t);
+    if (rule == Rule::kTimed) return timed_visit(t);
+    return rule == Rule::kDecrementing ? decrementing_visit(t) : limited_visit(t, cycle_gate);
   }
 
   // From now on, count the waits in `totals`, and note the customers in `record` if there is one.
@@ -82,44 +73,114 @@ class Station {
   void shift(double delta);
 
  private:
-  // How many customers from the head on have a key up to `bound`, but `limit` at most, and none
-  // beyond the block. Notes x beside them.
-  template <bool Plain>
-  POLLSYS_INLINE std::int64_t run(const double* keys, Vec bound, Vec x, std::int64_t limit) {
-    double* offsets = offset_.at + head_;
-    const auto window = [&](std::int64_t at) POLLSYS_LAMBDA {
-      for (int k = 0; k < kWindow; k += kWidth) store(offsets + at + k, x);
-      return count_leading(keys + at, bound);
-    };
-    std::int64_t n = window(0);
-    for (std::int64_t seen = kWindow; __builtin_expect(n == seen, 0) && (Plain || n < limit);
-         seen += kWindow) {
-      n += window(seen);
-    }
-    return Plain ? n : std::min(n, limit);
+  static constexpr std::int64_t kNoLimit = std::int64_t{1} << 62;
+  static constexpr int kShort = kWindow / 2;  // customers that most limited visits stay below
+
+  // Ends a visit that served n, all within the block.
+  POLLSYS_INLINE Visit served(std::int64_t n) {
+    const double length = work_.at[head_ + n] - work_done();
+    head_ += n;
+    return {length, n * weight_};
   }
 
-  struct Visit {
-    double length = 0;
-    std::int64_t customers = 0;
+  // Notes x beside the customers from `first` on.
+  template <int Count>
+  POLLSYS_INLINE void note(std::int64_t first, Vec x) {
+    for (int k = 0; k < Count; k += kWidth) store(offset_.at + first + k, x);
+  }
 
-    POLLSYS_INLINE double add_to(std::int64_t& served) const {
-      served += customers;
-      return length;
+  // How many customers from the head on have a key up to `bound`, looking no further than `limit`
+  // or the block. Notes x beside them.
+  template <int Window>
+  POLLSYS_INLINE std::int64_t run(const double* keys, Vec bound, Vec x, std::int64_t limit) {
+    const auto window = [&](std::int64_t first) POLLSYS_LAMBDA {
+      note<Window>(first, x);
+      return count_leading<Window>(keys + first, bound);
+    };
+    std::int64_t n = window(head_);
+    for (std::int64_t seen = Window; __builtin_expect((n == seen) & (n < limit), 0);
+         seen += Window) {
+      n += window(head_ + seen);
     }
-  };
-  Visit general_visit(double t, double cycle_gate);
+    return n;
+  }
+
+  POLLSYS_INLINE Visit exhaustive_visit(double t) {
+    __builtin_prefetch(work_.at + head_ + kLanes);
+    const Vec x = splat(t) - work_done();
+    const std::int64_t n = run<kWindow>(key_.at, x, x, kNoLimit);
+    if (__builtin_expect(head_ + n == kBlock, 0)) return visit_in_runs(x[0], t);
+    return served(n);
+  }
+
+  // Exhaustive or gated, with or without a limit.
+  POLLSYS_INLINE Visit limited_visit(double t, double gate) {
+    const Vec x = splat(t) - work_done(), bound = gated_ ? splat(gate) : x;
+    const double* keys = gated_ ? arrival_.at : key_.at;
+    const std::int64_t n =
+        std::min(limit_, limit_ <= kShort ? run<kShort>(keys, bound, x, 0)
+                                          : run<kWindow>(keys, bound, x, limit_));
+    if (__builtin_expect(head_ + n == kBlock, 0)) return visit_in_runs(x[0], gate);
+    return served(n);
+  }
+
+  POLLSYS_INLINE Visit single_visit(double t) {
+    const double arrival = next_arrival(), length = if_at_most(arrival, t, next_service());
+    const std::int64_t n = arrival <= t;
+    offset_.at[head_] = t - work_done();
+    if (__builtin_expect((head_ += n) == kBlock, 0)) next_block();
+    return {length, n * weight_};
+  }
+
+  POLLSYS_INLINE Visit timed_visit(double t) {
+    const double timer = timers_ ? timers_->next() : timer_mean_, done = work_done();
+    visit_noise_ += timer_mean_ - timer;
+    const Vec x = splat(t) - done, limit = splat(timer * kWithinTimer);
+    const double *keys = key_.at + head_, *work = work_.at + head_;
+    const std::int64_t n = find_first([&](int k) POLLSYS_LAMBDA {
+      return less(x, load(keys + k)) | less<true>(limit, load(work + k) - done);
+    });
+    if (__builtin_expect(n == kWindow || head_ + n == kBlock, 0)) {
+      return visit_one_by_one(t, limit[0]);
+    }
+    note<kWindow>(head_, x);
+    return served(n);
+  }
+
+  // It goes on for as long as each service brings another arrival.
+  POLLSYS_INLINE Visit decrementing_visit(double t) {
+    census_->advance_past(t);
+    const Vec x = splat(t) - work_done();
+    const double *later = census_->times(), *work = work_.at + head_ + 1, before = surplus();
+    const std::int64_t present = next_arrival() <= t;
+    const std::int64_t more = present * find_first<kShort>([&](int k) POLLSYS_LAMBDA {
+                                return less(x, load(later + k) - load(work + k));
+                              });
+    const bool long_or_late =
+        more == kShort || head_ + more + 1 >= kBlock || more >= census_->left();
+    if (!__builtin_expect(long_or_late, 0)) {
+      note<kShort>(head_, x);
+      census_->skip(more);
+    }
+    const Visit visit = long_or_late ? visit_one_by_one(t, 0) : served(present + more);
+    visit_noise_ += (surplus() - before) * gap_mean_;
+    return visit;
+  }
+
   Visit visit_in_runs(double x, double gate);
-  Visit visit_one_by_one(double t);
+  Visit visit_one_by_one(double t, double timer);
   void next_block();
   void draw_block();
   void make_keys();
   void count_waits();
   void add_waits(double* waits, int n);
+  void add_to_histogram(double* waits, int n);
   void note_customers(int from, int to);
 
   std::int64_t head_ = 0, limit_, weight_;
-  bool gated_, plain_, constant_, atoms_;
+  Rule rule_;
+  bool gated_, atoms_, histogram_;
+  double timer_mean_, gap_mean_;
   double service_mean_, earlier_services_ = 0, earlier_noise_ = 0;  // of the blocks before this
   Column key_{}, offset_{}, work_{}, arrival_{}, surplus_{};  // A - P, x, P, A, and its surplus
 

@@ -32,6 +32,7 @@ Summary summarise(const std::vector<Totals>& replications) {
   for (const Totals& totals : replications) {
     summary.passes += totals.passes;
     summary.skipped += totals.skipped;
+    summary.first_visits += totals.first_visits;
     summary.periods.passes += totals.periods.passes;
     add_to(summary.periods.sums, totals.periods.sums);
     add_to(summary.periods.products, totals.periods.products);
@@ -39,9 +40,11 @@ Summary summarise(const std::vector<Totals>& replications) {
   for (std::size_t queue = 0; queue < replications.front().queues.size(); ++queue) {
     Sums &visits = summary.visits.emplace_back(), &returns = summary.returns.emplace_back();
     std::vector<double>& counts = summary.histograms.emplace_back(1);
+    double& longest = summary.longest.emplace_back();
     std::vector<Atom> atoms;
     for (const Totals& totals : replications) {
       const QueueTotals& own = totals.queues[queue];
+      longest = std::max(longest, own.longest);
       visits += own.visits;
       returns += own.returns;
       own.waits.add_to(counts);

@@ -9,12 +9,13 @@ namespace pollsys {
 
 struct Summary {
   // By queue.
+  std::vector<double> longest;
   std::vector<Sums> visits, returns;
   std::vector<std::vector<double>> histograms;
   std::vector<std::vector<Atom>> atoms;  // in ascending order
 
   PeriodTotals periods;
-  double passes = 0, skipped = 0;
+  double passes = 0, skipped = 0, first_visits = 0;
 };
 
 Summary summarise(const std::vector<Totals>& replications);

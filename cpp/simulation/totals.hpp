@@ -21,6 +21,7 @@ struct Sums {
 };
 
 struct QueueTotals {
+  double longest = 0;
   Histogram waits;
   AtomTable atoms;
   Sums visits;
@@ -38,7 +39,8 @@ struct Totals {
   std::vector<QueueTotals> queues;
   PeriodTotals periods;
   double passes = 0;
-  double skipped = 0;  // time spent resting, or in empty passes that were not played out
+  double first_visits = 0;  // to queue 0, with Markov routing
+  double skipped = 0;       // time spent resting, or in empty passes that were not played out
 };
 
 constexpr int kBands = 32;  // of a level, four to each doubling

@@ -44,8 +44,8 @@ VisitLog::VisitLog(const Plan& plan)
       rows_(plan.markov ? plan.queues.size() : plan.legs.size()),
       queues_(plan.markov ? rows_.size() * kBlock : 0),
       since_(rows_.size(), std::numeric_limits<double>::quiet_NaN()),
-      scratch_(plan.markov ? 0 : rows_.size() + 1),
-      covariances_(is_cycle(plan) && rows_.size() <= kMostCovariance) {
+      scratch_(plan.markov || !plan.all_outputs ? 0 : rows_.size() + 1),
+      covariances_(plan.all_outputs && is_cycle(plan) && rows_.size() <= kMostCovariance) {
   if (plan.markov) return;
   std::vector<int> latest(plan.queues.size());
   earlier_entry_.resize(rows_.size());
@@ -58,6 +58,7 @@ VisitLog::VisitLog(const Plan& plan)
 
 void VisitLog::measure(Totals& totals, Record* record) {
   flush();
+  for (Row& row : rows_) std::fill(row.visit.at + column_, row.visit.at + kBlock, 0.0);
   totals_ = &totals;
   record_ = record;
   const std::size_t n = covariances_ ? rows_.size() : 0;
@@ -70,6 +71,7 @@ void VisitLog::flush() {
   if (n == 0 || !totals_) return;
   totals_->passes += n;
   if (record_) note_visits(from, n);
+  if (!plan_.all_outputs) return;
   if (plan_.markov) return add_markov(from, n);
   add_periodic(from, n);
   if (!covariances_) return;
@@ -80,7 +82,8 @@ void VisitLog::flush() {
 void VisitLog::restart() {
   flush();
   column_ = flushed_ = 0;
-  if (plan_.dense) return;  // It writes every visit.
+  // Only the sparse route leaves visits unwritten.
+  if (plan_.dense || plan_.markov || !(plan_.all_outputs || record_)) return;
   for (Row& row : rows_) {
     for (int k = 0; k < kBlock; k += kWidth) store(row.visit.at + k, Vec{});
   }

@@ -21,8 +21,8 @@ class VisitLog {
   Row* rows() { return rows_.data(); }
   int column() const { return column_; }
 
-  // With Markov routing, the queue of each visit must be noted too.
-  void set_queue(int entry, int queue) { queues_[entry * kBlock + column_] = queue; }
+  // With Markov routing, the queues of the present pass must be noted too.
+  int* queues() { return &queues_[column_ * rows_.size()]; }
 
   // Ends a pass that began at the given true time. True if that filled the log, which then starts
   // afresh.
@@ -43,7 +43,7 @@ class VisitLog {
   void add_periods(int from, int n);
   void note_visits(int from, int n);
   int queue_at(int entry, int column) const {
-    return plan_.markov ? queues_[entry * kBlock + column] : plan_.legs[entry].queue;
+    return plan_.markov ? queues_[column * rows_.size() + entry] : plan_.legs[entry].queue;
   }
 
   const Plan& plan_;

@@ -124,22 +124,52 @@ POLLSYS_INLINE unsigned less(Vec a, Vec b) {
 #endif
 }
 
-// The first of kWindow places at which `test` sets a bit, or kWindow. It is given the index of
+// The first of `Window` places at which `test` sets a bit, or Window. It is given the index of
 // each vector. Wide vectors look at all places, to spare a branch.
-template <class Test>
+template <int Window = kWindow, class Test>
 POLLSYS_INLINE std::int64_t find_first(Test test) {
-  std::uint64_t found = 1 << kWindow;
+  std::uint64_t found = 1 << Window;
 #pragma GCC unroll 8
-  for (int k = 0; k < kWindow; k += kWidth) {
+  for (int k = 0; k < Window; k += kWidth) {
     found |= std::uint64_t{test(k)} << k;
-    if (kWidth == 2 && k == 6 && found != 1 << kWindow) break;
+    if (kWidth == 2 && k == 6 && found != 1 << Window) break;
   }
   return __builtin_ctzll(found);
 }
 
-// How many of keys[0, kWindow) are at most `limit`, counting up to the first that is not.
+// How many of keys[0, Window) are at most `limit`, counting up to the first that is not.
+template <int Window = kWindow>
 POLLSYS_INLINE std::int64_t count_leading(const double* keys, Vec limit) {
-  return find_first([&](int k) POLLSYS_LAMBDA { return less(limit, load(keys + k)); });
+  return find_first<Window>([&](int k) POLLSYS_LAMBDA { return less(limit, load(keys + k)); });
+}
+
+// a <= b ? value : 0, without a branch.
+POLLSYS_INLINE double if_at_most(double a, double b, double value) {
+#ifdef __SSE2__
+  const __m128d mask = _mm_cmple_pd(_mm_set1_pd(a), _mm_set1_pd(b));
+  return _mm_cvtsd_f64(_mm_and_pd(mask, _mm_set1_pd(value)));
+#else
+  return a <= b ? value : 0;
+#endif
+}
+
+// Writes out[c * stride + r] = rows[r][c], for r and c from 0 to 3.
+using Four = double __attribute__((vector_size(32), aligned(8)));
+POLLSYS_INLINE void store_transposed(double* out, std::size_t stride, const Four (&rows)[4]) {
+#if POLLSYS_WIDTH >= 4
+  const __m256d even[] = {_mm256_unpacklo_pd(rows[0], rows[1]),
+                          _mm256_unpacklo_pd(rows[2], rows[3])};
+  const __m256d odd[] = {_mm256_unpackhi_pd(rows[0], rows[1]),
+                         _mm256_unpackhi_pd(rows[2], rows[3])};
+  _mm256_storeu_pd(out, _mm256_permute2f128_pd(even[0], even[1], 0x20));
+  _mm256_storeu_pd(out + stride, _mm256_permute2f128_pd(odd[0], odd[1], 0x20));
+  _mm256_storeu_pd(out + 2 * stride, _mm256_permute2f128_pd(even[0], even[1], 0x31));
+  _mm256_storeu_pd(out + 3 * stride, _mm256_permute2f128_pd(odd[0], odd[1], 0x31));
+#else
+  for (int c = 0; c < 4; ++c) {
+    for (int r = 0; r < 4; ++r) out[c * stride + r] = rows[r][c];
+  }
+#endif
 }
 
 // Replaces x[0, n) by start plus its running sums; n is a multiple of kLanes. Each group of eight

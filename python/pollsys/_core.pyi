@@ -11,6 +11,7 @@ BINS_PER_SECTION: int
 COMPILER: str
 LARGEST_LOAD: float
 LARGEST_VALUE: float
+LOW_BINS: int
 OVERSHOOT: float
 QUEUE_MOMENTS: np.dtype[np.void]
 TABLE_ENTRY: np.dtype[np.void]

@@ -116,7 +116,7 @@ def test_a_short_trace_beside_a_queue_without_arrivals(changes):
     first = ps.Queue(arrivals=ps.Trace([1e-9, 2e-9]), service=1, switchover=0.25).replace(**changes)
     with warnings.catch_warnings(action="ignore", category=ps.AccuracyWarning):
         result = ps.simulate(ps.Model([first, ps.Queue(service=1)]), seed=1)
-    waits = [start - arrival for _, arrival, start in EventList(result._model, 1).run(2).customers]
+    waits = [start - arrival for _, arrival, start in EventList(result.model, 1).run(2).customers]
     assert result.mean_wait[0] == pytest.approx(np.mean(waits))
 
 
@@ -206,6 +206,8 @@ def test_heavy_tails_get_a_warning_and_no_controls():
         (MIXED, {"customers": 0}, "customers must be"),
         (MIXED, {"customers": 10, "precision": 0.1}, "not both"),
         (MIXED, {"customers": 10, "quantile": 0.9}, "leave out customers"),
+        (MIXED, {"quantile": 0.9, "outputs": "means"}, 'needs outputs="all"'),
+        (MIXED, {"outputs": "mean"}, 'did you mean "means"'),
         (MIXED, {"quantile": 99}, "quantile must lie"),
         (symmetric(2, 0, arrivals=ps.Poisson(1e-10, 10**9)), {}, "one cycle holds"),
         (

@@ -71,6 +71,20 @@ def test_a_seed_fixes_the_result_for_any_instruction_set_and_threads(name, lengt
     )
 
 
+@pytest.mark.parametrize("name", SEEDED)
+def test_the_means_alone_are_the_same_numbers(name):
+    whole, means = (
+        ps.simulate(SEEDED[name], precision=0.02, seed=7, record=200, outputs=x)
+        for x in ("all", "means")
+    )
+    assert means.to_pandas().equals(whole.to_pandas())
+    assert means.mean_cycle == whole.mean_cycle
+    assert means.visit_record.equals(whole.visit_record)
+    for figure in (lambda: means.quantile(0.5), lambda: means.tail(1), lambda: means.mean_visit):
+        with pytest.raises(ps.ModelError, match='outputs="all"'):
+            figure()
+
+
 def test_the_seed_that_was_drawn_is_reported():
     first, second = ps.simulate(MIXED, 20_000), ps.simulate(MIXED, 20_000)
     assert first.seed != second.seed

@@ -186,7 +186,10 @@ def test_a_model_can_be_written_to_a_pipe(tmp_path):
 
 def test_json_has_no_nan(tmp_path):
     queue = ps.Queue(arrivals=ps.Trace([0.0]), service=1, switchover=1)
-    model = ps.Model([queue] * 2, routing=ps.MarkovRouting([[0, 1], [1, 0]]))
+    model = ps.Model(
+        [queue, queue.replace(arrivals=ps.Poisson(1e-12))],
+        routing=ps.MarkovRouting([[0, 1], [1, 0]]),
+    )
     ps.write_model(model, tmp_path / "model.toml")
     text = python("-m", "pollsys", "simulate", tmp_path / "model.toml", "--format", "json").stdout
-    assert json.loads(text, parse_constant=pytest.fail)["mean_cycle"] is None
+    assert json.loads(text, parse_constant=pytest.fail)["queues"][1]["mean_wait"] is None

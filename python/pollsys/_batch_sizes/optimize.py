@@ -81,6 +81,7 @@ def _by_simulation(problem: Problem, start: Floats, settings: Settings) -> Batch
         seed=(settings.seed or 0) ^ 1 << 63,
         workers=settings.workers,
         confidence=settings.confidence,
+        outputs=settings.outputs,
     )
     design = BatchDesign("simulation", model, problem.costs, final.mean_wait)
     design.half_width, design.seed = float(problem.costs @ final.half_width), settings.seed
@@ -139,7 +140,9 @@ def optimize_batch_sizes(
     """
     check.choice(method, "method", ("closed-form", "numerical", "simulation"))
     customers = check.whole(customers, "customers", 1, 10**12)
-    settings = Settings(customers, seed=seed, workers=workers, confidence=confidence).checked()
+    settings = Settings(
+        customers, seed=seed, workers=workers, confidence=confidence, outputs="means"
+    ).checked()
     equal = check.flag(equal, "equal")
     problem = Problem(
         as_model(model), costs, min_size, max_size, equal, equal or ratios is not None

@@ -29,6 +29,7 @@ def simulate(
     warmup: int | None = None,
     replications: int | None = None,
     record: int = DEFAULT.record,
+    outputs: str = DEFAULT.outputs,
 ) -> SimulationResult:
     """Simulate any model, with confidence intervals.
 
@@ -64,6 +65,9 @@ def simulate(
         runs.
     record : int
         How many individual customers and visits to keep.
+    outputs : {"all", "means"}
+        "means" is faster. It gathers only what the printed table shows, and `mean_cycle`, from
+        the same random numbers.
 
     Returns
     -------

@@ -24,7 +24,7 @@ class ControlPlan(NamedTuple):
     visits_ahead: Floats = np.zeros(0)
 
 
-def control_plan(m: Moments, pressures: list[Pressure], rests: bool) -> ControlPlan:
+def control_plan(m: Moments, pressures: list[Pressure], rests: bool, bands: bool) -> ControlPlan:
     route = m.route
     # The bands span 1/8 to 32 times a rough guess at the mean level.
     wait = (m.variability + route.switching / route.visits) / (2 * (1 - m.load))
@@ -34,8 +34,8 @@ def control_plan(m: Moments, pressures: list[Pressure], rests: bool) -> ControlP
     workload = float(m.rho @ wait) + m.variability / (2 * max(m.load, 1e-100))
     workload += sum(backlogs[p.queue] * p.utilisation * m.service_mean[p.queue] for p in pressures)
     # A step costs a little for each queue. Short ones pay only where a queue's visits are limited.
-    step = max(m.n // 4, 3) if pressures else max(m.n, 8)
-    plan = ControlPlan(step, max(workload / 8, 1e-200), backlogs / 8)
+    step = max(m.n // 4, 3) if pressures else max(m.n, 16)
+    plan = ControlPlan(step, bands * max(workload / 8, 1e-200), bands * backlogs / 8)
     if route.matrix is None or rests:  # A resting server's next queue does not follow the chain.
         return plan
     return plan._replace(visit_shares=route.chain.stationary, visits_ahead=route.chain.stays)

@@ -81,7 +81,9 @@ class Distributions:
     def _tails(self, queue: int, controls: Floats | None) -> Tails:
         estimator = self._estimator
         counts, sections = estimator.counts[queue, None], estimator.batches.sections[:, :, queue]
-        above = counts[..., None] - np.cumsum(sections.reshape(1, counts.size, -1), axis=2)
+        sections = sections.reshape(1, counts.size, -1)
+        above = np.cumsum(sections[..., ::-1], axis=2)[..., ::-1] - sections
+        above[..., 0] = counts - sections[..., 0]  # The kernel does not count section 1.
         plain = plain_ratios(above, counts)
         values, (errors, factor) = plain.value, estimator.error(plain)
         if controls is not None and (fit := estimator.regression(controls[queue, None], counts)):

@@ -20,16 +20,19 @@ from pollsys._simulation.plan import make_plan
 
 
 class Engine:
-    def __init__(self, m: Moments, pressures: list[Pressure], control: bool) -> None:
+    def __init__(
+        self, m: Moments, pressures: list[Pressure], control: bool, all_outputs: bool
+    ) -> None:
         self.ticks = ticks_per_unit(m.model)
         if self.ticks > 1:
             m = Moments(in_ticks(m.model, self.ticks))
-        plan = make_plan(m)
+        plan = make_plan(m, all_outputs)
         rates = np.array([queue.rate for queue in plan.queues])
         self.rates = rates * self.ticks  # of the services at each queue, or of its probes
         self._expectations = None
         if control:
-            plan = plan._replace(controls=control_plan(m, pressures, not plan.idle.mean))
+            controls = control_plan(m, pressures, not plan.idle.mean, all_outputs)
+            plan = plan._replace(controls=controls)
             dispersions = np.array([queue.dispersion for queue in plan.queues])
             self._expectations = Expectations(m, rates, dispersions)
         self.plan = plan
@@ -59,7 +62,7 @@ class Engine:
 
     def summary(self) -> dict[str, Any]:
         summary = self._kernel.summary()
-        self._to_units(summary, ("skipped", "period_sums"), ("period_products",))
+        self._to_units(summary, ("skipped", "period_sums", "longest"), ("period_products",))
         for name in ("visits", "returns"):
             self._to_units(summary[name], ("sum",), ("squares",))
         return summary

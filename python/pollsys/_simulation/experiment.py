@@ -41,8 +41,8 @@ class Experiment:
         self.replications, self.replay = length.replications, length.replay
         self.precision = settings.precision or PRECISION
         self.notes = [*diagnostics.before_the_run(m), *length.notes]
-        self.control = settings.control_variates and _can_control(m)
-        self.engine = Engine(m, pressures, self.control)
+        self.control = settings.control_variates and not length.short and _can_control(m)
+        self.engine = Engine(m, pressures, self.control, settings.outputs == "all")
         self.rare = RareEvents(m, pressures, self.engine.rates)
         self.engine.start(settings.seed or 0, length.replications, length.warmup)
         self.done = 0.0  # customers asked for so far, warm-up included
@@ -137,12 +137,13 @@ class Experiment:
         engine, cap = self.engine, self.settings.record
         counts = self.estimator.counts.sum(axis=1)
         self.notes += diagnostics.shortages(self.m, counts, self.means, self.length.relaxation)
-        longest = engine.scale.longest(self.batches.sections.sum(axis=(0, 1)))
+        summary = engine.summary()
         run = Run(
             estimator=self.estimator,
             means=self.means,
-            unmet=self.rare.unmet(longest, self.means.mean),
-            summary=engine.summary(),
+            unmet=self.rare.unmet(summary["longest"], self.means.mean),
+            summary=summary,
+            all_outputs=engine.plan.all_outputs,
             scale=engine.scale,
             rests=not engine.plan.idle.mean,
             record=engine.record(cap) if cap else None,

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pollsys._checks import Floats
-from pollsys._core import BINS_PER_DOUBLING, BINS_PER_SECTION
+from pollsys._core import BINS_PER_DOUBLING, BINS_PER_SECTION, LOW_BINS
 
 STEPS = 1 + np.arange(BINS_PER_DOUBLING) / BINS_PER_DOUBLING
 
@@ -21,12 +21,6 @@ class Scale(NamedTuple):
     floor: float  # in ticks
     ticks: int  # in a unit of time
     rounding: float  # the most by which a wait is off, in units of time
-
-    def longest(self, sections: Floats) -> Floats:
-        """For each row of counts, where the last section that is in use ends."""
-        last = sections.shape[1] - 1 - (sections[:, ::-1] > 0).argmax(axis=1)
-        doublings = last * (BINS_PER_SECTION / BINS_PER_DOUBLING)
-        return np.asarray(self.floor / self.ticks * 2**doublings)
 
 
 class Histogram:
@@ -41,7 +35,8 @@ class Histogram:
         bins = np.searchsorted(edges, atoms["rounded"])
         self._spread = counts - np.bincount(bins, atoms["count"], len(counts))
 
-        section = -(-np.arange(len(counts)) // BINS_PER_SECTION)
+        section = 1 - np.minimum(LOW_BINS - np.arange(len(counts)), 0) // BINS_PER_SECTION
+        section[0] = 0
         seen = np.bincount(section, counts, len(tails))
         weights = (-np.diff(tails, prepend=1) / np.maximum(seen, 1))[section]
         self._masses = self._spread * weights

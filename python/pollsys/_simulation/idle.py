@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from pollsys._model.views import TimeView
 
 LOST_SHARE = 1e-4  # of the mean residual switch-over time: the most that a skip may lose
 PASSES = 16  # that are played out before an arrival, at the least
+PATIENCE = 6  # empty passes in a row, before it is worth looking how far off the next arrival is
 MOST_FOR_PHASE = 1e5  # passes, whose sum is normal to within its skewness / 5,000
 
 
@@ -29,6 +31,7 @@ class IdlePlan(NamedTuple):
     margin: float
     least: float
     resting: Floats
+    patience: int = 1
 
     def passes_played(self, gap: float) -> float:
         """About how many are not skipped, in a gap of this length."""
@@ -88,6 +91,7 @@ def _passes_to_lose_phase(route: Route) -> float:
     return passes if lattice else min(passes, MOST_FOR_PHASE)
 
 
+@lru_cache(maxsize=4)  # The limits, the length of a run and its plan all ask.
 def idle_plan(m: Moments) -> IdlePlan:
     route, service = m.route, float(m.rho.sum() / m.rate.sum())
     mean, variance, resting = route.switching, route.switching_variance, _resting_places(route)
@@ -99,7 +103,8 @@ def idle_plan(m: Moments) -> IdlePlan:
         margin = OVERSHOOT * max(shapes, default=0) + mean
         least = max([1 + 8 * len(shapes) / len(route.times), *(1 / a for a in shapes.values())])
         parts = list(shapes.values()), list(shapes)
-        return IdlePlan(mean, variance, constant, *parts, False, margin, least, resting)
+        patience = PATIENCE if shapes else 1
+        return IdlePlan(mean, variance, constant, *parts, False, margin, least, resting, patience)
 
     margin = _tail_margin(route) + PASSES * (mean + variance / mean)
     if route.matrix is not None:
@@ -114,5 +119,14 @@ def idle_plan(m: Moments) -> IdlePlan:
     scale = variance / mean
     margin = max(margin, OVERSHOOT * scale)
     return IdlePlan(
-        mean, variance, 0, [mean / scale], [scale], m.slotted, margin, margin / mean, resting
+        mean,
+        variance,
+        0,
+        [mean / scale],
+        [scale],
+        m.slotted,
+        margin,
+        margin / mean,
+        resting,
+        PATIENCE,
     )

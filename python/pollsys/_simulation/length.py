@@ -74,7 +74,9 @@ class RunLength:
 
     def __init__(self, m: Moments, pressures: list[Pressure], settings: Settings) -> None:
         self.replications = replications(settings)
-        self.batches = max(math.ceil(BATCHES / self.replications), 4)  # in each, at the start
+        # A run too short for control variates needs few batches.
+        self.short = settings.customers is not None and settings.customers < 10 * BATCHES
+        self.batches = 2 if self.short else max(math.ceil(BATCHES / self.replications), 4)
         self.replay = sum(len(trace.times) for trace in m.traces.values())  # its customers, or 0
         effort = max(visits_per_customer(m) / VISITS_IN_BUDGET, 1)
         self.budget = max(settings.max_customers / effort, 1)

@@ -21,6 +21,7 @@ from pollsys._model.views import StreamView, TimeView, times_of
 from pollsys._simulation.controls import ControlPlan
 from pollsys._simulation.idle import IdlePlan, idle_plan
 
+DENSE = 0.25  # services for each visit, from which it does not pay to look for the next customer
 NO_TIME = Constant(0)
 
 
@@ -57,6 +58,7 @@ class Plan(NamedTuple):
     idle: IdlePlan
     finite: bool
     dense: bool
+    all_outputs: bool
     atoms: bool
     histogram_floor: float
     horizon: float
@@ -172,7 +174,7 @@ def _has_atoms(m: Moments, rests: bool) -> bool:
     return rests and together and any(TimeView(queue.service).points() for queue in model.queues)
 
 
-def make_plan(m: Moments) -> Plan:
+def make_plan(m: Moments, all_outputs: bool) -> Plan:
     model, route, total_rate = m.model, m.route, float(m.rate.sum())
     law = _once(lambda time: TimeView(time).law())
     queues, rates = _queue_plans(m, law), joint_batches(m)[1]
@@ -193,8 +195,7 @@ def make_plan(m: Moments) -> Plan:
         grids.append(_power_of_two_below(2**-24 / joint_rate))
     if _at_fixed_instants(m):
         grids.append(_power_of_two_below(horizon * 2**-20))
-    in_runs = all(plan.discipline in ("exhaustive", "gated") for plan in queues)
-    per_visit = m.rate * route.switching / (1 - lasting_load(model))
+    per_visit = m.rate * route.switching / (1 - lasting_load(model)) / route.visits
     return Plan(
         queues=queues,
         legs=legs,
@@ -202,8 +203,9 @@ def make_plan(m: Moments) -> Plan:
         joint=joint,
         idle=idle,
         finite=finite,
-        dense=model.routing is None and in_runs and per_visit.clip(max=1).mean() > 0.3,
-        atoms=_has_atoms(m, not idle.mean),
+        dense=bool(np.average(per_visit.clip(max=1), weights=route.visits) > DENSE),
+        all_outputs=all_outputs,
+        atoms=all_outputs and _has_atoms(m, not idle.mean),
         histogram_floor=_power_of_two_below(max(min(scales) * 2**-16, 1e-250)),
         horizon=horizon,
         grid=max(grids, default=0.0),

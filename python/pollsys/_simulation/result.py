@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pollsys import _checks as check
 from pollsys._checks import Floats
-from pollsys._errors import warn
+from pollsys._errors import ModelError, warn
 from pollsys._model.moments import Moments
 from pollsys._model.views import index_of, who
 from pollsys._results import Columns, Result
@@ -37,6 +37,7 @@ class Run(NamedTuple):
     summary: dict[str, Any]  # from the kernel
     scale: Scale
     rests: bool
+    all_outputs: bool
     record: dict[str, NDArray[Any]] | None
     seed: int
     warmup: int
@@ -86,7 +87,6 @@ class SimulationResult(Result):
         self.warnings = run.warnings
         counts = run.estimator.counts.sum(axis=1)
         self.customers = np.where(m.rate > 0, counts, 0).astype(np.int64)
-        self._waits = Distributions(run.estimator, run.means, run.summary, run.scale)
         self._records = Records(m.model, run.record)
 
     @cached_property
@@ -152,7 +152,7 @@ class SimulationResult(Result):
     @property
     def mean_cycle(self) -> float:
         """The mean time of a cycle or table; with Markov routing, between visits to queue 0."""
-        return self._visits.mean_cycle()
+        return self._cycles.mean_cycle()
 
     @property
     def mean_visit(self) -> Floats:
@@ -229,8 +229,23 @@ class SimulationResult(Result):
         """With `record=`: queue, start and end of the first visits measured."""
         return self._records.visits()
 
+    def _check_gathered(self) -> None:
+        if not self._run.all_outputs:
+            raise ModelError('this run gathered the means alone; pass outputs="all" to simulate')
+
     @cached_property
+    def _waits(self) -> Distributions:
+        self._check_gathered()
+        run = self._run
+        return Distributions(run.estimator, run.means, run.summary, run.scale)
+
+    @property
     def _visits(self) -> Visits:
+        self._check_gathered()
+        return self._cycles
+
+    @cached_property
+    def _cycles(self) -> Visits:
         run = self._run
         return Visits(self._m, run.summary, run.estimator.batches.duration, run.rests)
 

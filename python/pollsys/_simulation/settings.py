@@ -43,6 +43,7 @@ class Settings(NamedTuple):
     warmup: int | None = None
     replications: int | None = None
     record: int = 0
+    outputs: str = "all"
 
     def checked(self) -> Settings:
         """With a seed and a number of workers, if they were left open."""
@@ -50,6 +51,8 @@ class Settings(NamedTuple):
             raise ModelError("simulate takes either customers or precision, not both")
         if self.customers is not None and self.quantile is not None:
             raise ModelError("quantile says what precision applies to, so leave out customers")
+        if self.quantile is not None and self.outputs == "means":
+            raise ModelError('a precision for a quantile needs outputs="all"')
         return Settings(
             customers=_count(self.customers, "customers", 1, MOST_CUSTOMERS),
             precision=_fraction(self.precision, "precision"),
@@ -62,6 +65,7 @@ class Settings(NamedTuple):
             warmup=_count(self.warmup, "warmup", 0, MOST_CUSTOMERS),
             replications=_count(self.replications, "replications", 2, MOST_REPLICATIONS),
             record=check.whole(self.record, "record", 0, MOST_RECORDS),
+            outputs=check.choice(self.outputs, "outputs", ("all", "means")),
         )
 
 

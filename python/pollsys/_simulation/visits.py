@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -37,7 +38,9 @@ class Visits:
 
     def mean_cycle(self) -> float:
         if self._route.matrix is not None:
-            return float(self.returns()[0][0])
+            visits = self._summary["first_visits"] + self._skipped * self._route.visits[0]
+            cycle = self._duration / visits if visits else math.nan
+            return float(cycle) if self._route.switching else 0.0
         if self._rests:
             idle_share = float(self._summary["skipped"] / (self._duration or 1)) or 1.0
             return self._route.switching / idle_share

@@ -100,7 +100,8 @@ class Job:
         if callable(method):
             return method(model, **options)
         if method == "simulate":
-            return simulate_quietly(model, Settings(**options, workers=self.threads))
+            outputs: dict[str, Any] = {} if options.get("quantile") else {"outputs": "means"}
+            return simulate_quietly(model, Settings(**outputs | options, workers=self.threads))
         return by_name(model, method, workers=1)
 
     def _evaluate(self, model: Built, point: Point) -> Columns | None:
