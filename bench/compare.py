@@ -19,6 +19,7 @@ import io
 import subprocess
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
@@ -27,7 +28,7 @@ import numpy as np
 
 import peers
 import pollsys as ps
-from systems import symmetric, uneven, variants
+from systems import nearly_empty, symmetric, uneven, variants
 
 Timer = Callable[[int], float]  # from the number of a round to the seconds for one unit of work
 
@@ -37,7 +38,6 @@ class Row(NamedTuple):
     ours: Timer
     peer: str = ""
     theirs: Timer | None = None
-    target: str = ""
     slower: bool = False  # Show our time over theirs, not theirs over ours.
 
 
@@ -78,19 +78,20 @@ def arrays(workers: int) -> Timer:
 def exact_rows() -> Iterator[Row]:
     small, medium = uneven(5, 0.7), uneven(40, 0.7)
     gated = ps.Model(queue.replace(discipline="gated") for queue in small.queues)
-    yield Row("solve, 5 queues", solving(small, 5000), "LINE", line(small, 30), "100×")
-    yield Row("solve, 5 gated queues", solving(gated, 5000), "LINE", line(gated, 30), "100×")
-    yield Row("solve, 40 queues", solving(medium, 3000), "LINE", line(medium, 1), "10,000×")
+    yield Row("solve, 5 queues", solving(small, 5000), "LINE", line(small, 30))
+    yield Row("solve, 5 gated queues", solving(gated, 5000), "LINE", line(gated, 30))
+    yield Row("solve, 40 queues", solving(medium, 3000), "LINE", line(medium, 1))
     large = solving(uneven(1000, 0.9), 20)
-    yield Row("solve, 1,000 queues, load 0.9", large, target="10 ms")
+    yield Row("solve, 1,000 queues, load 0.9", large)
     heavy = solving(uneven(1000, 0.999999), 20)
-    yield Row("solve, 1,000 queues, load 0.999999", heavy, "load 0.9", large, "under 2×", True)
-    yield Row("solve, 10,000 queues, load 0.9", solving(uneven(10_000, 0.9), 1), target="1 s")
-    yield Row("mean_waits, a model of 10⁶", arrays(1), "LINE", line(small, 60), "7,500×")
+    yield Row("solve, 1,000 queues, load 0.999999", heavy, "load 0.9", large, slower=True)
+    yield Row("solve, 10,000 queues, load 0.9", solving(uneven(10_000, 0.9), 1))
+    yield Row("mean_waits, a model of 10⁶", arrays(1), "LINE", line(small, 60))
 
 
-def simulating(model: ps.Model, customers: int, workers: int = 1) -> Timer:
-    return timer(lambda seed: ps.simulate(model, customers, seed=seed, workers=workers), customers)
+def simulating(model: ps.Model, customers: int, workers: int = 1, **options: Any) -> Timer:
+    run = partial(ps.simulate, model, customers, workers=workers, **options)
+    return timer(lambda seed: run(seed=seed), customers)
 
 
 def simulated_by(
@@ -117,19 +118,26 @@ def simulated_by(
 def simulation_rows() -> Iterator[Row]:
     first, work = (5, 0.7, 1.0), "a customer, 5 queues, load 0.7"
     plain = simulating(symmetric(*first), 30_000_000)
-    yield Row(work, plain, "Cimba", simulated_by(peers.cimba, first, 10**6), "50×")
+    yield Row(work, plain, "Cimba", simulated_by(peers.cimba, first, 10**6))
+    means = simulating(symmetric(*first), 30_000_000, outputs="means")
+    yield Row(f"{work}, means alone", means, "Cimba", simulated_by(peers.cimba, first, 10**6))
     yield Row(work, plain, "LDES", simulated_by(peers.ldes, first, 10**6))
     yield Row(work, plain, "SimPy", simulated_by(peers.simpy_model, first, 10**5))
     generator, block = np.random.default_rng(1), np.empty(10**4)
     numpy = timer(lambda _: generator.standard_exponential(out=block), len(block) / 2.43, 4000)
-    yield Row(work, plain, "NumPy's 2.43 variates", numpy, "1×")
-    for system, target, scale in ((10, 0.9, 1.0), "60×", 1), ((20, 0.5, 0.2), "30×", 4):
+    yield Row(work, plain, "NumPy's 2.43 variates", numpy)
+    for system, scale in ((10, 0.9, 1.0), 1), ((20, 0.5, 0.2), 4):
         ours = simulating(symmetric(*system), 40_000_000 // scale)
         work = f"a customer, {system[0]} queues, load {system[1]}"
-        yield Row(work, ours, "Cimba", simulated_by(peers.cimba, system, 10**6 // scale), target)
+        yield Row(work, ours, "Cimba", simulated_by(peers.cimba, system, 10**6 // scale))
     for name, model in variants().items():
         ours = simulating(model, 20_000_000)
-        yield Row(f"a customer, {name}", ours, "the plain case", plain, "under 2.5×", True)
+        yield Row(f"a customer, {name}", ours, "the plain case", plain, slower=True)
+    for name, model in nearly_empty().items():
+        ours = simulating(model, 200_000, warmup=0)
+        yield Row(f"a customer, {name}", ours, "the plain case", plain, slower=True)
+    short = timer(lambda seed: ps.simulate(symmetric(*first), 1000, seed=seed, workers=1), 1, 100)
+    yield Row("a whole call for 1,000 customers", short)
 
 
 def precision_row() -> Row:
@@ -141,7 +149,7 @@ def precision_row() -> Row:
     cimba = simulated_by(peers.cimba, system, 10**6)
     assert cimba is not None
     ours = timer(lambda seed: ps.simulate(model, precision=0.01, seed=seed, workers=1), repeats=60)
-    return Row("±1% interval, load 0.95", ours, "Cimba", lambda k: needed * cimba(k), "3,000×")
+    return Row("±1% interval, load 0.95", ours, "Cimba", lambda k: needed * cimba(k))
 
 
 def importing(module: str) -> Timer:
@@ -154,11 +162,9 @@ def importing(module: str) -> Timer:
 def other_rows() -> Iterator[Row]:
     yield precision_row()
     on = partial(simulating, symmetric(5, 0.7), 40_000_000)
-    yield Row("a customer, two cores", on(2), "one core", on(1), "1.8×")
-    yield Row("mean_waits, two cores", arrays(2), "one core", arrays(1), "1.8×")
-    yield Row(
-        "import pollsys", importing("pollsys"), "NumPy", importing("numpy"), "under 1.5×", True
-    )
+    yield Row("a customer, two cores", on(2), "one core", on(1))
+    yield Row("mean_waits, two cores", arrays(2), "one core", arrays(1))
+    yield Row("import pollsys", importing("pollsys"), "NumPy", importing("numpy"), slower=True)
 
 
 def duration(seconds: float) -> str:
@@ -172,12 +178,12 @@ def measure(row: Row, rounds: int) -> str:
     row.ours(rounds)  # Warms the caches, and imports what is needed.
     if row.theirs is None:
         ours = duration(float(np.median([row.ours(k) for k in range(rounds)])))
-        return f"| {row.work} | {ours} | {row.peer and row.peer + ' is missing'} | | {row.target} |"
+        return f"| {row.work} | {ours} | {row.peer and row.peer + ' is missing'} | |"
     times = np.array([(row.ours(k), row.theirs(k)) for k in range(rounds)])
     ours, theirs = map(duration, np.median(times, axis=0))
     ratio = np.median((times[:, 1] / times[:, 0]) ** (-1 if row.slower else 1))
     shown = f"{float(f'{ratio:.3g}'):,g}× {'the time' if row.slower else 'faster'}"
-    return f"| {row.work} | {ours} | {row.peer} {theirs} | {shown} | {row.target} |"
+    return f"| {row.work} | {ours} | {row.peer} {theirs} | {shown} |"
 
 
 def main() -> None:
@@ -185,8 +191,9 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--only", default="", help="only the rows whose work has this word")
     arguments = parser.parse_args()
+    warnings.simplefilter("ignore", ps.AccuracyWarning)  # Short runs are timed too.
     ps.show_config()
-    print("\n| Work | pollsys | Peer | Ratio | Target |\n|---|---|---|---|---|")
+    print("\n| Work | pollsys | Peer | Ratio |\n|---|---|---|---|")
     for rows in (exact_rows, simulation_rows, other_rows):
         for row in rows():
             if arguments.only in row.work:

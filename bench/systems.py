@@ -42,3 +42,13 @@ def variants() -> dict[str, ps.Model]:
         "joint batches": symmetric(5, 0.7, arrivals=None).replace(joint_arrivals=pairs),
         "Limited(5) service": symmetric(5, 0.7, discipline=ps.Limited(5)),
     }
+
+
+def nearly_empty() -> dict[str, ps.Model]:
+    """Systems in which nearly all visits find nobody."""
+    anywhere = ps.MarkovRouting(np.full((50, 50), 1 / 50))
+    return {
+        "load 0.01": symmetric(5, 0.01),
+        "Markov routing, 50 queues, load 0.2": symmetric(50, 0.2).replace(routing=anywhere),
+        "1,000 queues, no switch-overs": symmetric(1000, 0.7, switchover=0),
+    }
