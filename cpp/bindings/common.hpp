@@ -30,6 +30,13 @@ py::array_t<T> to_array(const std::vector<T>& values) {
   return py::array_t<T>(static_cast<py::ssize_t>(values.size()), values.data());
 }
 
+// Without a copy.
+inline Array moved_to_array(std::vector<double>&& values) {
+  auto* kept = new std::vector<double>(std::move(values));
+  const py::capsule owner(kept, [](void* p) { delete static_cast<std::vector<double>*>(p); });
+  return Array(static_cast<py::ssize_t>(kept->size()), kept->data(), owner);
+}
+
 // The records of an array that has the very dtype which the module exports for them. That is much
 // quicker to check than one with the same fields.
 template <class Record>

@@ -55,7 +55,7 @@ void read(py::handle from, IdlePlan& to) {
 }
 
 void read(py::handle from, ControlPlan& to) {
-  FIELD(step), FIELD(workload_floor), FIELD(backlog_floors);
+  FIELD(wanted), FIELD(step), FIELD(workload_floor), FIELD(backlog_floors);
   FIELD(visit_shares), FIELD(visits_ahead);
 }
 
@@ -67,8 +67,8 @@ void read(py::handle from, std::vector<Part>& to) {
 Plan plan_of(py::handle from) {
   Plan to;
   FIELD(queues), FIELD(legs), FIELD(routing), FIELD(joint), FIELD(idle), FIELD(controls);
-  FIELD(finite), FIELD(dense), FIELD(atoms), FIELD(all_outputs), FIELD(histogram_floor),
-      FIELD(horizon), FIELD(grid);
+  FIELD(finite), FIELD(dense), FIELD(leaps), FIELD(stride), FIELD(atoms), FIELD(all_outputs);
+  FIELD(histogram_floor), FIELD(horizon), FIELD(grid);
   to.markov = !from.attr("routing").is_none();
   return to;
 }

@@ -32,9 +32,9 @@ py::dict arrays_of(const std::vector<Batch>& batches, std::size_t replications) 
 }
 
 py::dict summary_of(const Simulation& self) {
-  const Summary summary = summarise(self.totals());
+  Summary summary = summarise(self.totals());
   py::list histograms, atoms;
-  for (const auto& counts : summary.histograms) histograms.append(to_array(counts));
+  for (auto& counts : summary.histograms) histograms.append(moved_to_array(std::move(counts)));
   for (const auto& own : summary.atoms) atoms.append(to_array(own));
   return py::dict("visits"_a = to_array(summary.visits), "returns"_a = to_array(summary.returns),
                   "longest"_a = to_array(summary.longest), "first_visits"_a = summary.first_visits,

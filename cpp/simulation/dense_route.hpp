@@ -18,38 +18,40 @@ class DenseRoute {
  public:
   static constexpr bool kPairs = true;
 
-  explicit DenseRoute(const System& system) : system_(system), legs_(system) {
+  explicit DenseRoute(const System& system)
+      : system_(system), legs_(system), blank_(blank_pass(system.plan)) {
     for (const LegPlan& leg : system.plan.legs) stops_.push_back(&system.stations[leg.queue]);
   }
 
   void next_block() { legs_.draw(); }
   void shift(double) {}
 
-  // One pass of each route, from the given times.
+  // One stride of each route, from the given times.
   template <std::size_t Count>
   static POLLSYS_INLINE std::array<Pass, Count> passes(std::array<DenseRoute*, Count> routes,
-                                                       std::array<double, Count> clocks) {
+                                                       std::array<double, Count> t) {
     std::array<Pass, Count> pass;
-    Station* const* stop[Count];
-    VisitLog::Row* row[Count];
-    std::int64_t column[Count];
-    double t[Count];
-    each<Count>([&](int r) POLLSYS_LAMBDA {
-      pass[r] = routes[r]->legs_.blank();
-      stop[r] = routes[r]->stops_.data();
-      row[r] = routes[r]->system_.log.rows();
-      column[r] = routes[r]->system_.log.column();
-      t[r] = clocks[r];
-    });
-    for (std::size_t entry = 0, entries = routes[0]->stops_.size(); entry < entries; ++entry) {
+    each<Count>([&](int r) POLLSYS_LAMBDA { pass[r] = routes[r]->blank_; });
+    const std::size_t entries = routes[0]->stops_.size();
+    for (int k = 0, stride = routes[0]->system_.plan.stride; k < stride; ++k) {
+      const std::array<double, Count> gate = t;
+      Station* const* stop[Count];
+      double* cell[Count];
       each<Count>([&](int r) POLLSYS_LAMBDA {
-        const double switching = row[r][entry].switching.at[column[r]];
-        const Visit visit = stop[r][entry]->template visit<Common>(t[r], clocks[r]);
-        row[r][entry].visit.at[column[r]] = visit.length;
-        pass[r].customers += visit.customers;
-        pass[r].switching += switching;
-        t[r] = (t[r] + switching) + visit.length;
+        stop[r] = routes[r]->stops_.data();
+        cell[r] = routes[r]->system_.log.cell(k);
       });
+      for (std::size_t entry = 0; entry < entries; ++entry) {
+        each<Count>([&](int r) POLLSYS_LAMBDA {
+          const double switching = cell[r][VisitLog::kToSwitching];
+          const Visit visit = stop[r][entry]->template visit<Common>(t[r], gate[r]);
+          *cell[r] = visit.length;
+          cell[r] += VisitLog::kToNextRow;
+          pass[r].customers += visit.customers;
+          pass[r].switching += switching;
+          t[r] = (t[r] + switching) + visit.length;
+        });
+      }
     }
     each<Count>([&](int r) POLLSYS_LAMBDA { pass[r].end = t[r]; });
     return pass;
@@ -60,6 +62,7 @@ class DenseRoute {
  private:
   System system_;
   Legs legs_;
+  Pass blank_;
   std::vector<Station*> stops_;
 };
 

@@ -5,15 +5,26 @@
 
 namespace pollsys {
 
-void Histogram::grow(std::size_t top) {
+// False if the values went into the list.
+bool Histogram::grow(const std::uint64_t* bins, std::size_t n, std::size_t top) {
+  size_ = std::max(size_, (top / kDoubling + 1) * kDoubling + 1);
+  untaken_.resize(2 + (std::max(size_, kLowBins) - kLowBins) / kSection);
+  if (recent_.empty() && listed_.size() + n <= kMostListed) {
+    listed_.insert(listed_.end(), bins, bins + n);
+    for (std::size_t k = 0; k < n; ++k) {
+      if (bins[k] == 0) ++untaken_[0];
+      if (bins[k] > kLowBins) ++untaken_[2 + (bins[k] - 1 - kLowBins) / kSection];
+    }
+    return false;
+  }
   if (recent_.empty()) recent_.reserve(top + 4 * kDoubling);
-  recent_.resize((top / kDoubling + 1) * kDoubling + 1);
-  untaken_.resize(2 + (std::max(recent_.size(), kLowBins) - kLowBins) / kSection);
+  recent_.resize(size_);
+  return true;
 }
 
 std::uint16_t Histogram::recent_in(std::size_t section) const {
+  if (section == 1 || recent_.empty()) return 0;
   if (section == 0) return recent_[0];
-  if (section == 1) return 0;
   const std::uint16_t* bins = &recent_[1 + kLowBins + (section - 2) * kSection];
   std::uint16_t sum = 0;  // All counters together hold no more than one can.
   for (std::size_t k = 0; k < kSection; ++k) sum += bins[k];
@@ -36,8 +47,8 @@ std::vector<double> Histogram::take_sections() {
   return counts;
 }
 
-void Histogram::add_to(std::vector<double>& counts) const {
-  counts.resize(std::max(counts.size(), recent_.size()));
+void Histogram::add_to(double* counts) const {
+  for (const std::uint32_t bin : listed_) ++counts[bin];
   for (std::size_t k = 0; k < recent_.size(); ++k) counts[k] += recent_[k];
   for (std::size_t k = 0; k < earlier_.size(); ++k) counts[k] += static_cast<double>(earlier_[k]);
 }

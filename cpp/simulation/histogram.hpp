@@ -17,30 +17,37 @@ class Histogram {
   static constexpr int kShift = 52 - 8;
   static constexpr std::size_t kDoubling = 256, kSection = 64, kLowBins = 10 * kDoubling;
 
-  // The counters, ready for `additions` more values in bins up to `top`.
-  std::uint16_t* prepare(std::size_t top, std::size_t additions) {
-    if (top >= recent_.size()) grow(top);
-    if (additions_ + additions > kMostAdditions) spill();
-    additions_ += additions;
-    return recent_.data();
+  // Counts one value in each of n bins, none of which is above `top`.
+  void add(const std::uint64_t* bins, std::size_t n, std::size_t top) {
+    if (top >= recent_.size() && !grow(bins, n, top)) return;
+    if (additions_ + n > kMostAdditions) spill();
+    additions_ += n;
+    std::uint16_t* counts = recent_.data();
+#pragma GCC unroll 8
+    for (std::size_t k = 0; k < n; ++k) ++counts[bins[k]];
   }
 
   // The count in each section since the last call; but 0 for section 1, which has all the rest.
   std::vector<double> take_sections();
 
-  void add_to(std::vector<double>& counts) const;
+  std::size_t size() const { return size_; }
+  void add_to(double* counts) const;
 
  private:
   // Narrow counters keep more bins in the cache. They spill into wide ones before they overflow.
   static constexpr std::size_t kMostAdditions = 65535;
-  void grow(std::size_t top);
+  // The first few values are only listed, which spares short runs and rare queues the counters.
+  static constexpr std::size_t kMostListed = 512;
+  bool grow(const std::uint64_t* bins, std::size_t n, std::size_t top);
   void spill();
   std::uint16_t recent_in(std::size_t section) const;
 
+  std::vector<std::uint32_t> listed_;
   std::vector<std::uint16_t> recent_;
   std::vector<std::uint64_t> earlier_;
-  std::vector<double> untaken_;  // by section: the counts in earlier_, less all that were taken
-  std::size_t additions_ = 0;
+  std::vector<double>
+      untaken_;  // by section: those listed or in earlier_, less all that were taken
+  std::size_t size_ = 1, additions_ = 0;
 };
 
 }  // namespace pollsys

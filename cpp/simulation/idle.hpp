@@ -7,7 +7,7 @@
 
 #include <cstdint>
 
-#include "random/sampler.hpp"
+#include "random/gamma_draws.hpp"
 #include "simulation/plan.hpp"
 
 namespace pollsys::POLLSYS_ISA {
@@ -21,11 +21,9 @@ class IdleSkip {
 
  private:
   double passes_within(double gap) const;
-  double gamma(double shape);
 
   const IdlePlan& plan_;
-  Draws<UniformSampler> uniforms_;
-  Draws<NormalSampler> normals_;
+  GammaDraws gammas_;
 };
 
 }  // namespace pollsys::POLLSYS_ISA

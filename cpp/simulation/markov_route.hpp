@@ -1,6 +1,7 @@
 // Random routing.
 #pragma once
 
+#include <array>
 #include <memory>
 #include <utility>
 #include <vector>
@@ -9,15 +10,17 @@
 
 namespace pollsys::POLLSYS_ISA {
 
+// A `Dense` one does not ask whether a queue is empty, and runs in pairs, as a DenseRoute does.
+template <bool Dense>
 class MarkovRoute {
  public:
-  static constexpr bool kPairs = false;
+  static constexpr bool kPairs = Dense;
 
   MarkovRoute(const System& system, Draws<UniformSampler>& choices)
       : system_(system), choices_(choices), legs_(system.plan.legs.size()) {
     system.travel.visits.resize(system.stations.size());
     for (const QueuePlan& queue : system.plan.queues) {
-      global_gates_ = global_gates_ || queue.discipline == Discipline::kGloballyGated;
+      if (queue.discipline == Discipline::kGloballyGated) gatekeeper_ = 0;
     }
   }
 
@@ -25,50 +28,68 @@ class MarkovRoute {
   void shift(double delta) { cycle_gate_ -= delta; }
 
   // The route does not depend on the clock, so it is drawn first, and the visits then follow it.
-  Pass pass(double clock) {
-    Pass pass = draw_route();
-    VisitLog::Row* rows = system_.log.rows();
-    const int column = system_.log.column(), n = static_cast<int>(system_.stations.size());
-    const int* queues = system_.log.queues();
-    const bool dense = system_.plan.dense;
-    double gate = cycle_gate_;
-    for (int entry = 0; entry < n; ++entry) {
-      Station& station = system_.stations[queues[entry]];
-      if (global_gates_ && queues[entry] == 0) gate = clock;
-      const Visit visit =
-          dense || station.next_arrival() <= clock ? station.visit(clock, gate) : Visit{};
-      rows[entry].visit.at[column] = visit.length;
-      pass.customers += visit.customers;
-      clock = (clock + rows[entry].switching.at[column]) + visit.length;
+  template <std::size_t Count>
+  static POLLSYS_INLINE std::array<Pass, Count> passes(std::array<MarkovRoute*, Count> routes,
+                                                       std::array<double, Count> t) {
+    std::array<Pass, Count> pass;
+    const int n = static_cast<int>(routes[0]->system_.stations.size());
+    const int gatekeeper = routes[0]->gatekeeper_;
+    for (int k = 0, stride = routes[0]->system_.plan.stride; k < stride; ++k) {
+      Station* stations[Count];
+      const int* queues[Count];
+      double* cell[Count];
+      each<Count>([&](int r) POLLSYS_LAMBDA {
+        routes[r]->draw_route(k, pass[r]);
+        stations[r] = routes[r]->system_.stations.data();
+        queues[r] = routes[r]->system_.log.queues(k);
+        cell[r] = routes[r]->system_.log.cell(k);
+      });
+      for (int entry = 0; entry < n; ++entry) {
+        each<Count>([&](int r) POLLSYS_LAMBDA {
+          Station& station = stations[r][queues[r][entry]];
+          if (queues[r][entry] == gatekeeper) routes[r]->cycle_gate_ = t[r];
+          const Visit visit = Dense || station.next_arrival() <= t[r]
+                                  ? station.visit(t[r], routes[r]->cycle_gate_)
+                                  : Visit{};
+          pass[r].customers += visit.customers;
+          t[r] = (t[r] + cell[r][VisitLog::kToSwitching]) + visit.length;
+          *cell[r] = visit.length;
+          cell[r] += VisitLog::kToNextRow;
+        });
+      }
     }
-    cycle_gate_ = gate;
-    pass.end = clock;
+    each<Count>([&](int r) POLLSYS_LAMBDA { pass[r].end = t[r]; });
     return pass;
   }
 
+  POLLSYS_INLINE Pass pass(double clock) { return passes<1>({this}, {clock})[0]; }
+
  private:
-  POLLSYS_INLINE Pass draw_route() {
+  // Of the pass so many after the present one.
+  POLLSYS_INLINE void draw_route(int later, Pass& pass) {
     const Plan& plan = system_.plan;
     Travel& travel = system_.travel;
-    VisitLog::Row* rows = system_.log.rows();
-    const int column = system_.log.column(), n = static_cast<int>(system_.stations.size());
+    const std::int64_t n = system_.stations.size();
     const bool by_pair = legs_.size() > system_.stations.size();
-    int* queues = system_.log.queues();
-    Pass pass;
+    int* queues = system_.log.queues(later);
+    double *cell = system_.log.cell(later) + VisitLog::kToSwitching, *visits = travel.visits.data();
+    double switching = 0, expected = 0, variance = 0;
     std::int64_t queue = travel.position;
-    for (int entry = 0; entry < n; ++entry) {
+    for (int entry = 0; entry < n; ++entry, cell += VisitLog::kToNextRow) {
       const std::int64_t next = plan.routing.pick(choices_.next(), queue);
       const std::int64_t index = by_pair ? queue * n + next : queue;
       if (__builtin_expect(!legs_[index], 0)) open_leg(index, queue, by_pair ? next : 0);
-      pass.switching += rows[entry].switching.at[column] = legs_[index]->next();
-      pass.expected_switching += plan.legs[index].mean;
-      pass.switching_variance += plan.legs[index].variance;
-      ++travel.visits[queue];
+      switching += * cell = legs_[index]->next();
+      expected += plan.legs[index].mean;
+      variance += plan.legs[index].variance;
+      ++visits[queue];
       queues[entry] = static_cast<int>(std::exchange(queue, next));
     }
+    pass.switching += switching;
+    pass.expected_switching += expected;
+    pass.switching_variance += variance;
     travel.position = queue;
-    travel.all_visits += n;
-    return pass;
+    travel.all_visits += static_cast<double>(n);
   }
 
   __attribute__((noinline)) void open_leg(std::int64_t index, std::int64_t from, std::int64_t to) {
@@ -81,7 +102,7 @@ class MarkovRoute {
   Draws<UniformSampler>& choices_;
   std::vector<std::unique_ptr<Draws<Sampler>>> legs_;  // each made on first use
   double cycle_gate_ = 0;
-  bool global_gates_ = false;
+  int gatekeeper_ = -1;  // the queue whose visit sets the global gate, if there is one
 };
 
 }  // namespace pollsys::POLLSYS_ISA

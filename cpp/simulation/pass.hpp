@@ -10,7 +10,7 @@
 
 namespace pollsys::POLLSYS_ISA {
 
-// What one pass took.
+// What a stride of passes took.
 struct Pass {
   std::int64_t customers = 0;
   double end = 0, switching = 0;
@@ -35,6 +35,16 @@ struct System {
   Travel& travel;
 };
 
+// What every stride of a cycle or table starts from.
+inline Pass blank_pass(const Plan& plan) {
+  Pass pass;
+  for (const LegPlan& leg : plan.legs) {
+    pass.expected_switching += plan.stride * leg.mean;
+    pass.switching_variance += plan.stride * leg.variance;
+  }
+  return pass;
+}
+
 // The switch-overs of a cycle or table. Each leg has a stream, drawn into the log a block ahead.
 class Legs {
  public:
@@ -43,13 +53,8 @@ class Legs {
     for (const LegPlan& leg : system.plan.legs) {
       const std::uint64_t own = stream(system.seed, kSwitches, leg.queue);
       samplers_.emplace_back(*leg.time, derive(own, visits[leg.queue]++), system.pulse);
-      blank_.expected_switching += leg.mean;
-      blank_.switching_variance += leg.variance;
     }
   }
-
-  // What every pass starts from.
-  const Pass& blank() const { return blank_; }
 
   void draw() {
     for (std::size_t entry = 0; entry < samplers_.size(); ++entry) {
@@ -60,7 +65,6 @@ class Legs {
  private:
   VisitLog& log_;
   std::vector<Sampler> samplers_;
-  Pass blank_;
 };
 
 }  // namespace pollsys::POLLSYS_ISA

@@ -72,7 +72,8 @@ struct IdlePlan {
 
 // See controls.hpp.
 struct ControlPlan {
-  std::int64_t step;  // the customers after which the next step begins; 0 for no controls
+  bool wanted;
+  std::int64_t step;  // the least customers in a step
   // Where the bands of the levels start.
   double workload_floor;
   std::vector<double> backlog_floors;
@@ -94,6 +95,8 @@ struct Plan {
 
   bool finite = false;  // A trace ends the run.
   bool dense = false;   // Few visits are empty, so it does not pay to look for the next customer.
+  bool leaps = false;   // Nearly all are, and the time past many queues can be drawn at once.
+  int stride = 1;       // the passes that the route makes at a time; it divides a block
   bool all_outputs = true;  // Otherwise histograms, visits and bands are left out.
   bool atoms = false;       // Waits other than 0 may have a positive probability.
   double histogram_floor = 0;

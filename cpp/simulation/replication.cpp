@@ -41,13 +41,15 @@ Replication::Replication(const Plan& plan, std::uint64_t seed, Watch& watch)
       choices_(UniformSampler(stream(seed, kRouting))),
       route_(make_route(seed)),
       idle_(plan.idle, stream(seed, kIdle)) {
-  if (plan.controls.step > 0) controls_ = std::make_unique<Controls>(plan, stations_, joint_);
+  if (plan.controls.wanted) controls_ = std::make_unique<Controls>(plan, stations_, joint_);
   next_block();
 }
 
 Replication::Route Replication::make_route(std::uint64_t seed) {
   const System system{plan_, seed, pulse_, stations_, log_, travel_};
-  if (plan_.markov) return MarkovRoute(system, choices_);
+  if (plan_.markov && plan_.dense) return MarkovRoute<true>(system, choices_);
+  if (plan_.markov) return MarkovRoute<false>(system, choices_);
+  if (plan_.leaps) return LeapRoute(system);
   if (!plan_.dense) return SparseRoute(system);
   const auto all_have = [this](Rule rule) {
     const auto has = [rule](const QueuePlan& queue) { return rule_of(queue) == rule; };
@@ -161,11 +163,17 @@ bool Replication::trace_ended() const {
   return true;
 }
 
+double Replication::next_arrival() const {
+  if (const auto* leaps = std::get_if<LeapRoute>(&route_)) return leaps->next_arrival();
+  double next = std::numeric_limits<double>::infinity();
+  for (const Station& station : stations_) next = std::min(next, station.next_arrival());
+  return next;
+}
+
 // Keeps the server from spinning in an empty system. Without switch-over times (or with ones too
 // small to move the clock) it rests until the next arrival, and wakes at a random place.
 void Replication::wait_for_work() {
-  double next = std::numeric_limits<double>::infinity();
-  for (const Station& station : stations_) next = std::min(next, station.next_arrival());
+  double next = next_arrival();
   const double gap = next - clock_;
   if (gap <= 0) return;
   const auto too_short = [&](double time) { return plan_.idle.mean <= 0x1p-44 * std::abs(time); };

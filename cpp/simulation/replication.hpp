@@ -9,6 +9,7 @@
 #include "simulation/controls.hpp"
 #include "simulation/dense_route.hpp"
 #include "simulation/idle.hpp"
+#include "simulation/leap_route.hpp"
 #include "simulation/markov_route.hpp"
 #include "simulation/sparse_route.hpp"
 
@@ -34,14 +35,16 @@ class Replication {
   void flush_visits() { log_.flush(); }
 
  private:
-  using Route = std::variant<DenseRoute<Rule::kExhaustive>, DenseRoute<Rule::kOne>,
-                             DenseRoute<Rule::kOther>, SparseRoute, MarkovRoute>;
+  using Route =
+      std::variant<DenseRoute<Rule::kExhaustive>, DenseRoute<Rule::kOne>, DenseRoute<Rule::kOther>,
+                   SparseRoute, LeapRoute, MarkovRoute<true>, MarkovRoute<false>>;
 
   Route make_route(std::uint64_t seed);
   void end_pass(const Pass& pass);
   void log_pass(const Pass& pass);
   void next_block();
   bool trace_ended() const;
+  double next_arrival() const;
   void wait_for_work();
   void play_empty_passes(const SparseRoute& route, double until);
   double set_clock_back(double time);

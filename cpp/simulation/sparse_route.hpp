@@ -19,8 +19,9 @@ class SparseRoute {
   explicit SparseRoute(const System& system)
       : system_(system),
         legs_(system),
-        stride_(system.plan.legs.size() / 4 * 4 + 4),
-        reach_(kBlock * stride_ + kWindow),
+        blank_(blank_pass(system.plan)),
+        width_(system.plan.legs.size() / 4 * 4 + 4),
+        reach_(kBlock * width_ + kWindow),
         due_(system.plan.legs.size() + kWindow, -std::numeric_limits<double>::infinity()) {
     for (const LegPlan& leg : system.plan.legs) stops_.push_back({&system.stations[leg.queue], 0});
   }
@@ -31,14 +32,14 @@ class SparseRoute {
     const std::size_t entries = stops_.size();
     for (int column = 0; column < kBlock; column += 4) {
       Four sum{}, sums[4];
-      for (std::size_t first = 0; first < stride_; first += 4) {
+      for (std::size_t first = 0; first < width_; first += 4) {
 #pragma GCC unroll 4
         for (std::size_t k = 0; k < 4; ++k) {
           sums[k] = sum;
           if (first + k < entries)
             sum += *reinterpret_cast<const Four*>(rows[first + k].switching.at + column);
         }
-        store_transposed(&reach_[column * stride_ + first], stride_, sums);
+        store_transposed(&reach_[column * width_ + first], width_, sums);
       }
     }
   }
@@ -50,10 +51,10 @@ class SparseRoute {
   }
 
   POLLSYS_INLINE Pass pass(double clock) {
-    Pass pass = legs_.blank();
+    Pass pass = blank_;
     const int column = system_.log.column();
     const std::int64_t entries = stops_.size();
-    const double* reach = &reach_[column * stride_];
+    const double* reach = &reach_[column * width_];
     Stop* stops = stops_.data();
     double *due = due_.data(), base = clock;
     std::int64_t entry = std::exchange(system_.travel.position, 0);
@@ -87,8 +88,8 @@ class SparseRoute {
 
   // The next pass, as it would be if it found nobody.
   Pass empty_pass(double clock) const {
-    Pass pass = legs_.blank();
-    pass.switching = reach_[system_.log.column() * stride_ + stops_.size()];
+    Pass pass = blank_;
+    pass.switching = reach_[system_.log.column() * width_ + stops_.size()];
     pass.end = clock + pass.switching;
     return pass;
   }
@@ -101,7 +102,8 @@ class SparseRoute {
 
   System system_;
   Legs legs_;
-  std::size_t stride_;
+  Pass blank_;
+  std::size_t width_;
   std::vector<double> reach_;  // by column and entry: the switch-overs from the start of the pass
   // By entry: no later than its queue's next arrival. Then minus infinity, which ends the search.
   std::vector<double> due_;

@@ -173,10 +173,7 @@ void Station::add_to_histogram(double* waits, int n) {
   for_lanes(n, [&](int k, int) { bins[k / kWidth] = bin_of(load(waits + k)); });
   // The longest wait may have been rounded up, as an atom.
   const std::uint64_t top = bin_of(splat(totals_->longest * (1 + 0x1p-40) + floor_))[0];
-  std::uint16_t* counts = totals_->waits.prepare(top, n);
-  const auto* bin = reinterpret_cast<const std::uint64_t*>(bins);
-#pragma GCC unroll 8
-  for (int k = 0; k < n; ++k) ++counts[bin[k]];
+  totals_->waits.add(reinterpret_cast<const std::uint64_t*>(bins), n, top);
 }
 
 void Station::note_customers(int from, int to) {

@@ -39,7 +39,10 @@ Summary summarise(const std::vector<Totals>& replications) {
   }
   for (std::size_t queue = 0; queue < replications.front().queues.size(); ++queue) {
     Sums &visits = summary.visits.emplace_back(), &returns = summary.returns.emplace_back();
-    std::vector<double>& counts = summary.histograms.emplace_back(1);
+    std::size_t bins = 1;
+    for (const Totals& totals : replications)
+      bins = std::max(bins, totals.queues[queue].waits.size());
+    double* counts = summary.histograms.emplace_back(bins).data();
     double& longest = summary.longest.emplace_back();
     std::vector<Atom> atoms;
     for (const Totals& totals : replications) {

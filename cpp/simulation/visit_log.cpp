@@ -41,11 +41,14 @@ bool is_cycle(const Plan& plan) {
 
 VisitLog::VisitLog(const Plan& plan)
     : plan_(plan),
-      rows_(plan.markov ? plan.queues.size() : plan.legs.size()),
+      rows_(plan.leaps    ? 0
+            : plan.markov ? plan.queues.size()
+                          : plan.legs.size()),
       queues_(plan.markov ? rows_.size() * kBlock : 0),
       since_(rows_.size(), std::numeric_limits<double>::quiet_NaN()),
       scratch_(plan.markov || !plan.all_outputs ? 0 : rows_.size() + 1),
-      covariances_(plan.all_outputs && is_cycle(plan) && rows_.size() <= kMostCovariance) {
+      covariances_(plan.all_outputs && is_cycle(plan) && rows_.size() <= kMostCovariance),
+      stride_(plan.stride) {
   if (plan.markov) return;
   std::vector<int> latest(plan.queues.size());
   earlier_entry_.resize(rows_.size());
@@ -61,15 +64,24 @@ void VisitLog::measure(Totals& totals, Record* record) {
   for (Row& row : rows_) std::fill(row.visit.at + column_, row.visit.at + kBlock, 0.0);
   totals_ = &totals;
   record_ = record;
+  if (plan_.leaps && plan_.all_outputs && plan_.idle.mean > 0) {
+    leaps_ = std::make_unique<LeapLog>(plan_, passes_ + column_);
+  }
   const std::size_t n = covariances_ ? rows_.size() : 0;
   totals.periods.sums.resize(n);
   totals.periods.products.resize(n * n);
 }
 
 void VisitLog::flush() {
+  add_columns();
+  if (leaps_) leaps_->flush(passes_ + column_, *totals_);
+}
+
+void VisitLog::add_columns() {
   const int from = std::exchange(flushed_, column_), n = column_ - from;
   if (n == 0 || !totals_) return;
   totals_->passes += n;
+  if (plan_.leaps) return;
   if (record_) note_visits(from, n);
   if (!plan_.all_outputs) return;
   if (plan_.markov) return add_markov(from, n);
@@ -80,7 +92,8 @@ void VisitLog::flush() {
 }
 
 void VisitLog::restart() {
-  flush();
+  add_columns();
+  passes_ += kBlock;
   column_ = flushed_ = 0;
   // Only the sparse route leaves visits unwritten.
   if (plan_.dense || plan_.markov || !(plan_.all_outputs || record_)) return;
@@ -120,18 +133,20 @@ void VisitLog::add_periodic(int from, int n) {
 }
 
 void VisitLog::add_markov(int from, int n) {
-  double elapsed = 0;
+  const std::size_t entries = rows_.size();
+  QueueTotals* totals = totals_->queues.data();
+  double elapsed = 0, *since = since_.data();
+  const int* queue = &queues_[from * entries];
   for (int column = from; column < from + n; ++column) {
-    for (int entry = 0; entry < static_cast<int>(rows_.size()); ++entry) {
-      const int queue = queue_at(entry, column);
+    for (std::size_t entry = 0; entry < entries; ++entry, ++queue) {
       const double length = rows_[entry].visit.at[column];
-      const double since = std::exchange(since_[queue], -elapsed) + elapsed;
-      totals_->queues[queue].visits.add(length);
-      if (!std::isnan(since)) totals_->queues[queue].returns.add(since);
+      const double away = std::exchange(since[*queue], -elapsed) + elapsed;
+      totals[*queue].visits.add(length);
+      if (!std::isnan(away)) totals[*queue].returns.add(away);
       elapsed += length + rows_[entry].switching.at[column];
     }
   }
-  for (double& since : since_) since += elapsed;
+  for (double& time : since_) time += elapsed;
 }
 
 // The visit periods of van der Mei and Winands (2006), each times the n that start with it. The
@@ -169,8 +184,9 @@ void VisitLog::add_periods(int from, int n) {
 }
 
 void VisitLog::note_visits(int from, int n) {
+  double start = 0;
   for (int column = from; column < from + n; ++column) {
-    double start = starts_.at[column];
+    if (column % stride_ == 0) start = starts_.at[column];
     for (int entry = 0; entry < static_cast<int>(rows_.size()); ++entry) {
       if (record_->visits.size() >= record_->cap) return;
       const double length = rows_[entry].visit.at[column];

@@ -2,9 +2,12 @@
 // The passes only write durations here; the statistics are taken later, along the rows, in vectors.
 #pragma once
 
+#include <cstdint>
+#include <memory>
 #include <vector>
 
 #include "simulation/arrivals.hpp"
+#include "simulation/leap_log.hpp"
 #include "simulation/totals.hpp"
 
 namespace pollsys::POLLSYS_ISA {
@@ -21,14 +24,28 @@ class VisitLog {
   Row* rows() { return rows_.data(); }
   int column() const { return column_; }
 
-  // With Markov routing, the queues of the present pass must be noted too.
-  int* queues() { return &queues_[column_ * rows_.size()]; }
+  // The first visit of the pass so many after the present one, and the steps from there.
+  double* cell(int later) { return rows_[0].visit.at + column_ + later; }
+  static constexpr int kToSwitching = sizeof(Column) / sizeof(double),
+                       kToNextRow = 2 * kToSwitching;
 
-  // Ends a pass that began at the given true time. True if that filled the log, which then starts
+  // With Markov routing, the queues of that pass must be noted too.
+  int* queues(int later) { return &queues_[(column_ + later) * rows_.size()]; }
+
+  // A route that leaps has no rows, and notes here the visits that it makes.
+  void note_leap(int queue, double start, double length) {
+    if (record_ && record_->visits.size() < record_->cap) {
+      record_->visits.push_back(
+          {1.0 * queue, record_->origin + start, record_->origin + start + length});
+    }
+    if (totals_ && leaps_) leaps_->add(passes_ + column_, queue, length);
+  }
+
+  // Ends a stride that began at the given true time. True if that filled the log, which then starts
   // afresh.
   bool end_pass(double start) {
     starts_.at[column_] = start;
-    if (++column_ < kBlock) return false;
+    if ((column_ += stride_) < kBlock) return false;
     restart();
     return true;
   }
@@ -38,6 +55,7 @@ class VisitLog {
 
  private:
   void restart();
+  void add_columns();
   void add_periodic(int from, int n);
   void add_markov(int from, int n);
   void add_periods(int from, int n);
@@ -56,7 +74,9 @@ class VisitLog {
   std::vector<double> since_;
   std::vector<Column> scratch_;
   bool covariances_;
-  int column_ = 0, flushed_ = 0, flushes_ = 0;
+  std::unique_ptr<LeapLog> leaps_;
+  std::int64_t passes_ = 0;  // of the blocks before this
+  int stride_, column_ = 0, flushed_ = 0, flushes_ = 0;
   Totals* totals_ = nullptr;
   Record* record_ = nullptr;
 };

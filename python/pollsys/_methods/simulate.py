@@ -6,10 +6,8 @@ from pollsys._errors import warn
 from pollsys._methods.choice import refusal
 from pollsys._methods.method import MEANS
 from pollsys._model.model import Model, as_model
-from pollsys._model.moments import Moments
-from pollsys._model.stability import check_stable
-from pollsys._simulation import limits
 from pollsys._simulation.experiment import run_experiment
+from pollsys._simulation.preparation import prepare
 from pollsys._simulation.result import SimulationResult
 from pollsys._simulation.settings import DEFAULT, Settings
 
@@ -101,7 +99,7 @@ def simulate_quietly(
 ) -> SimulationResult:
     """As `simulate`, but the warnings are only kept in the result."""
     settings = settings.checked()
-    pressures, m = check_stable(as_model(model)), Moments(model)
-    if (reason := limits.obstacle(m, settings)) is not None:
-        raise refusal("simulate", reason, MEANS, m)
-    return run_experiment(m, settings, pressures, progress)
+    prepared = prepare(as_model(model))
+    if (reason := prepared.obstacle(settings)) is not None:
+        raise refusal("simulate", reason, MEANS, prepared.m)
+    return run_experiment(prepared, settings, progress)

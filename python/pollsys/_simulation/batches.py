@@ -48,8 +48,10 @@ class Batches(NamedTuple):
         return np.ascontiguousarray(self.queues[field].reshape(self.system.size, -1).T)
 
     def followed_by(self, later: Batches) -> Batches:
-        sections = np.zeros((*self.queues.shape, later.sections.shape[-1]))
-        sections[..., : self.sections.shape[-1]] = self.sections
+        replications, _, n, width = later.sections.shape
+        sections = np.zeros((replications, self.each + later.each, n, width))
+        sections[:, : self.each, :, : self.sections.shape[-1]] = self.sections
+        sections[:, self.each :] = later.sections
 
         def both(first: NDArray[Any], second: NDArray[Any]) -> NDArray[Any]:
             numbers = np.concatenate([_numbers(first), _numbers(second)], axis=1)
@@ -58,7 +60,7 @@ class Batches(NamedTuple):
         return Batches(
             both(self.system, later.system),
             both(self.queues, later.queues),
-            np.concatenate([sections, later.sections], axis=1),
+            sections,
         )
 
     def joined(self, each: int) -> Batches:

@@ -17,6 +17,7 @@ BAND_EDGES = np.array([0, 1, 2, 3, 4, 5, 6, 7, 9, 11, 13, 16])
 
 
 class ControlPlan(NamedTuple):
+    wanted: bool = False
     step: int = 0
     workload_floor: float = 0
     backlog_floors: Floats = np.zeros(0)
@@ -24,7 +25,14 @@ class ControlPlan(NamedTuple):
     visits_ahead: Floats = np.zeros(0)
 
 
-def control_plan(m: Moments, pressures: list[Pressure], rests: bool, bands: bool) -> ControlPlan:
+def step_length(m: Moments, pressures: list[Pressure]) -> int:
+    """In customers. A step costs a little for each queue, so short ones pay only with limits."""
+    return max(m.n, 10 if pressures else 16)
+
+
+def control_plan(
+    m: Moments, pressures: list[Pressure], rests: bool, bands: bool, step: int
+) -> ControlPlan:
     route = m.route
     # The bands span 1/8 to 32 times a rough guess at the mean level.
     wait = (m.variability + route.switching / route.visits) / (2 * (1 - m.load))
@@ -33,9 +41,7 @@ def control_plan(m: Moments, pressures: list[Pressure], rests: bool, bands: bool
         backlogs[pressure.queue] /= 1 - pressure.utilisation
     workload = float(m.rho @ wait) + m.variability / (2 * max(m.load, 1e-100))
     workload += sum(backlogs[p.queue] * p.utilisation * m.service_mean[p.queue] for p in pressures)
-    # A step costs a little for each queue. Short ones pay only where a queue's visits are limited.
-    step = max(m.n // 4, 3) if pressures else max(m.n, 16)
-    plan = ControlPlan(step, bands * max(workload / 8, 1e-200), bands * backlogs / 8)
+    plan = ControlPlan(True, step, bands * max(workload / 8, 1e-200), bands * backlogs / 8)
     if route.matrix is None or rests:  # A resting server's next queue does not follow the chain.
         return plan
     return plan._replace(visit_shares=route.chain.stationary, visits_ahead=route.chain.stays)
@@ -104,7 +110,8 @@ def design(batches: Batches, degree: int, bands: bool = False) -> Floats:
     add(with_e + (_bands(shared) if bands else []), 0 * duration)
     for name, size in (("visit_noise", duration), ("route_noise", scale)):
         add([queues[name], queues[f"backlog_times_{name}"]], size)
-    controls = np.empty((len(columns), *queues.shape))
+    # Sums over the batches are quickest where those lie side by side.
+    controls = np.empty((queues.shape[1], len(columns), len(queues))).transpose(0, 2, 1)
     for k, column in enumerate(columns):
-        controls[k] = column
-    return np.ascontiguousarray(controls.T)
+        controls[..., k] = column.T
+    return controls

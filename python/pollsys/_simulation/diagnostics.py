@@ -94,8 +94,7 @@ def unseen_excess(means: Estimate) -> Floats:
 
 def shortages(m: Moments, counts: Floats, means: Estimate, relaxation: float) -> Iterator[str]:
     """`relaxation` is 0 for a trace."""
-    few = np.flatnonzero(counts < (FEW_CUSTOMERS if relaxation else 1))
-    unseen, missed = means.unseen.wait, np.flatnonzero(unseen_excess(means) > 1)
+    few, unseen = (counts < (FEW_CUSTOMERS if relaxation else 1)).nonzero()[0], means.unseen.wait
     if len(few):
         others = f" (and so did {len(few) - 1} more queues)" if len(few) > 1 else ""
         yield (
@@ -107,7 +106,7 @@ def shortages(m: Moments, counts: Floats, means: Estimate, relaxation: float) ->
             f"{counts.sum():,.0f} customers are few for this model, so the intervals may be "
             f"too narrow; simulate {SHORT_RUN * relaxation:.2g} or more"
         )
-    elif len(missed):
+    elif len(missed := (unseen_excess(means) > 1).nonzero()[0]):
         i = int(missed[0])
         yield (
             f"{counts.sum():,.0f} customers are too few to see this model's rare long times or "

@@ -14,33 +14,40 @@ from pollsys._model.moments import Moments
 from pollsys._model.stability import Pressure
 from pollsys._model.ticks import in_ticks, ticks_per_unit
 from pollsys._simulation.batches import Batches
-from pollsys._simulation.controls import Expectations, control_plan
+from pollsys._simulation.controls import Expectations, control_plan, step_length
 from pollsys._simulation.histogram import Scale
 from pollsys._simulation.plan import make_plan
 
 
-class Engine:
+class Design:
+    """The plan, and what is needed to read the kernel's results."""
+
     def __init__(
         self, m: Moments, pressures: list[Pressure], control: bool, all_outputs: bool
     ) -> None:
         self.ticks = ticks_per_unit(m.model)
         if self.ticks > 1:
             m = Moments(in_ticks(m.model, self.ticks))
-        plan = make_plan(m, all_outputs)
+        step = step_length(m, pressures)
+        plan = make_plan(m, all_outputs, step)
         rates = np.array([queue.rate for queue in plan.queues])
         self.rates = rates * self.ticks  # of the services at each queue, or of its probes
-        self._expectations = None
+        self.expectations = None
         if control:
-            controls = control_plan(m, pressures, not plan.idle.mean, all_outputs)
+            step = 0 if plan.dense else step  # Then each stride is a step.
+            controls = control_plan(m, pressures, not plan.idle.mean, all_outputs, step)
             plan = plan._replace(controls=controls)
             dispersions = np.array([queue.dispersion for queue in plan.queues])
-            self._expectations = Expectations(m, rates, dispersions)
-        self.plan = plan
+            self.expectations = Expectations(m, rates, dispersions)
+        self.plan, self.compiled = plan, _core.Plan(plan)
         rounding = min(64 * math.ulp(plan.horizon), plan.histogram_floor / 4)
         self.scale = Scale(plan.histogram_floor, self.ticks, rounding / self.ticks)
 
-    def start(self, seed: int, replications: int, warmup: int) -> None:
-        self._kernel = _core.Simulation(_core.Plan(self.plan), seed, replications, warmup)
+
+class Engine:
+    def __init__(self, design: Design, seed: int, replications: int, warmup: int) -> None:
+        self.ticks, self._expectations = design.ticks, design.expectations
+        self._kernel = _core.Simulation(design.compiled, seed, replications, warmup)
 
     def _to_units(self, data: Any, times: tuple[str, ...], squares: tuple[str, ...] = ()) -> None:
         if self.ticks > 1:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +35,8 @@ class Estimate(NamedTuple):
     unseen: Unseen
 
 
-def student(degrees: Floats | int, confidence: float) -> Floats:
+@lru_cache(maxsize=256)
+def student(degrees: int, confidence: float) -> Floats:
     from scipy.special import stdtrit
 
     return np.asarray(stdtrit(degrees, (1 + confidence) / 2))
@@ -64,11 +66,12 @@ class Estimator:
         self.batches, self.confidence = batches, confidence
         self.counts = batches.by_queue("customers")
         self._customers = np.maximum(self.counts.sum(axis=1), 1)
+        self.plain_means = batches.total("wait") / self._customers
         self._square = batches.total("squared_wait") / self._customers
-        self._relaxations = self.counts.sum() / relaxation if relaxation else 1e18
+        self._relaxations = float(self._customers.sum()) / relaxation if relaxation else 1e18
 
     def sums(self, *fields: str) -> Floats:
-        return np.stack([self.batches.by_queue(field) for field in fields], axis=-1)
+        return np.array([self.batches.by_queue(field) for field in fields]).transpose(1, 2, 0)
 
     def error(self, ratios: Ratios, rank: Floats | None = None) -> tuple[Floats, Floats]:
         """The standard errors, and how many of them make a half-width.
@@ -79,9 +82,9 @@ class Estimator:
         replications, each = self.batches.replications, self.batches.each
         length = PLAIN_RELAXATIONS if rank is None else CONTROLLED_RELAXATIONS
         groups = int(min(max(self._relaxations / length // replications, 1), each))
-        starts = group_starts(each, groups) + each * np.arange(replications)[:, None]
-        parts = np.add.reduceat(ratios.influence, starts.ravel(), axis=1)
-        n = parts.shape[1]
+        parts, n = ratios.influence, replications * groups
+        if groups < each:
+            parts = np.add.reduceat(parts, group_starts(replications * each, n), axis=1)
         error = np.sqrt(np.square(parts).sum(axis=1) * n / (n - 1))
         if rank is not None:  # The jackknife overrates the error of a regression on many controls.
             error *= (1 - rank[:, None] / (replications * each)) ** 0.4
@@ -113,7 +116,8 @@ class Estimator:
         values, (errors, factor) = plain.value, self.error(plain)
         error = errors[:, 0]
         width = self._half_width(values[:, 0], error, error, factor, unseen.wait)
-        width[np.count_nonzero(self.counts, axis=1) < 2] = np.inf
+        if not self.counts.all():
+            width[np.count_nonzero(self.counts, axis=1) < 2] = np.inf
         used = np.zeros(len(width), dtype=bool)
         regression = self.regression(design(self.batches, 2), self.counts) if control else None
         if regression is not None:

@@ -7,8 +7,6 @@ import math
 import numpy as np
 
 from pollsys._checks import Floats
-from pollsys._model.moments import Moments
-from pollsys._model.stability import Pressure
 from pollsys._progress import Progress, check_stop
 from pollsys._simulation import diagnostics
 from pollsys._simulation.batches import Batches
@@ -16,16 +14,12 @@ from pollsys._simulation.distribution import Distributions
 from pollsys._simulation.engine import Engine
 from pollsys._simulation.estimate import Estimate, Estimator
 from pollsys._simulation.length import RunLength
-from pollsys._simulation.rare import RareEvents, Unseen
+from pollsys._simulation.preparation import Preparation
+from pollsys._simulation.rare import Unseen
 from pollsys._simulation.result import Run, SimulationResult
 from pollsys._simulation.settings import PRECISION, Settings
 
 MOST_REPLAYS = 4096  # of a trace, in each replication
-
-
-def _can_control(m: Moments) -> bool:
-    noisy = m.variability > 1e-12 * m.service_variability or m.route.switching_variance > 0
-    return (noisy or m.route.matrix is not None) and not m.traces and diagnostics.has_light_tails(m)
 
 
 class Experiment:
@@ -33,23 +27,21 @@ class Experiment:
     estimator: Estimator
     means: Estimate
 
-    def __init__(
-        self, m: Moments, settings: Settings, pressures: list[Pressure], progress: Progress
-    ) -> None:
-        self.m, self.settings, self.pressures, self.progress = m, settings, pressures, progress
-        self.length = length = RunLength(m, pressures, settings)
+    def __init__(self, prepared: Preparation, settings: Settings, progress: Progress) -> None:
+        self.m, self.pressures = prepared.m, prepared.pressures
+        self.settings, self.progress = settings, progress
+        self.length = length = RunLength(prepared.pace, settings)
         self.replications, self.replay = length.replications, length.replay
         self.precision = settings.precision or PRECISION
-        self.notes = [*diagnostics.before_the_run(m), *length.notes]
-        self.control = settings.control_variates and not length.short and _can_control(m)
-        self.engine = Engine(m, pressures, self.control, settings.outputs == "all")
-        self.rare = RareEvents(m, pressures, self.engine.rates)
-        self.engine.start(settings.seed or 0, length.replications, length.warmup)
+        self.notes = [*prepared.notes, *length.notes]
+        self.control = settings.control_variates and not length.short and prepared.can_control
+        self.design = prepared.design(self.control, settings.outputs == "all")
+        self.rare = prepared.rare
+        self.engine = Engine(self.design, settings.seed or 0, length.replications, length.warmup)
         self.done = 0.0  # customers asked for so far, warm-up included
 
     def _unseen(self) -> Unseen:
-        waits = self.batches.total("wait") / np.maximum(self.batches.total("customers"), 1)
-        return self.rare.unseen(self.batches.duration, waits)
+        return self.rare.unseen(self.batches.duration, self.estimator.plain_means)
 
     def _advance(self, count: int, size: float) -> None:
         """Adds batches to each replication, of `size` customers or replays of the trace."""
@@ -74,7 +66,7 @@ class Experiment:
         if self.settings.quantile is None:
             return "mean wait", self.means.mean, self.means.half_width
         level = np.array(self.settings.quantile)
-        waits = Distributions(self.estimator, self.means, self.engine.summary(), self.engine.scale)
+        waits = Distributions(self.estimator, self.means, self.engine.summary(), self.design.scale)
         value, (low, high) = waits.quantile(level), waits.interval(level)
         return f"{level:g} quantile", value, np.maximum(high - value, value - low)
 
@@ -141,11 +133,11 @@ class Experiment:
         run = Run(
             estimator=self.estimator,
             means=self.means,
-            unmet=self.rare.unmet(summary["longest"], self.means.mean),
+            rare=self.rare,
             summary=summary,
-            all_outputs=engine.plan.all_outputs,
-            scale=engine.scale,
-            rests=not engine.plan.idle.mean,
+            all_outputs=self.design.plan.all_outputs,
+            scale=self.design.scale,
+            rests=not self.design.plan.idle.mean,
             record=engine.record(cap) if cap else None,
             seed=self.settings.seed or 0,
             warmup=self.length.warmup,
@@ -155,8 +147,8 @@ class Experiment:
 
 
 def run_experiment(
-    m: Moments, settings: Settings, pressures: list[Pressure], progress: bool | None
+    prepared: Preparation, settings: Settings, progress: bool | None
 ) -> SimulationResult:
     """With checked settings, for a stable model within the simulator's limits."""
     with Progress(progress, "customers") as bar:
-        return Experiment(m, settings, pressures, bar).run()
+        return Experiment(prepared, settings, bar).run()

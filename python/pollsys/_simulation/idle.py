@@ -19,6 +19,9 @@ LOST_SHARE = 1e-4  # of the mean residual switch-over time: the most that a skip
 PASSES = 16  # that are played out before an arrival, at the least
 PATIENCE = 6  # empty passes in a row, before it is worth looking how far off the next arrival is
 MOST_FOR_PHASE = 1e5  # passes, whose sum is normal to within its skewness / 5,000
+LEAP_VISITS = 16  # for each customer, from which leaps pay
+LEAP_QUEUES = 128  # Up to so many, visit_covariance needs every visit.
+LEAP_ERROR = 0.005  # the most by which leaps may change cycle_variance
 
 
 class IdlePlan(NamedTuple):
@@ -103,7 +106,8 @@ def idle_plan(m: Moments) -> IdlePlan:
         margin = OVERSHOOT * max(shapes, default=0) + mean
         least = max([1 + 8 * len(shapes) / len(route.times), *(1 / a for a in shapes.values())])
         parts = list(shapes.values()), list(shapes)
-        patience = PATIENCE if shapes else 1
+        far_off = 2 * PATIENCE * mean * m.rate.sum() < 1
+        patience = PATIENCE if shapes and not far_off else 1
         return IdlePlan(mean, variance, constant, *parts, False, margin, least, resting, patience)
 
     margin = _tail_margin(route) + PASSES * (mean + variance / mean)
@@ -130,3 +134,17 @@ def idle_plan(m: Moments) -> IdlePlan:
         resting,
         PATIENCE,
     )
+
+
+def leaps(m: Moments) -> bool:
+    """Whether the server leaps past empty queues (cpp/simulation/leap_route.hpp)."""
+    if m.n <= LEAP_VISITS or m.model.routing is not None:
+        return False
+    if (idle := idle_plan(m)).mean == 0:
+        return True
+    if m.n <= LEAP_QUEUES or m.rate.sum() * idle.mean * LEAP_VISITS > m.n * (1 - m.load):
+        return False
+    if _gamma_sums(m.route) is None or len(idle.scales) > 1:
+        return False
+    short = sum(idle.scales) * m.load <= LEAP_ERROR * m.service_variability
+    return short and all(shape >= LEAP_QUEUES for shape in idle.shapes)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 from pollsys._errors import ModelError
 from pollsys._model.moments import Moments
@@ -69,18 +70,28 @@ def visits_per_customer(m: Moments) -> float:
     return passes * float(m.route.visits.sum())
 
 
+class Pace(NamedTuple):
+    replay: int  # the customers of the traces, or 0
+    relaxation: float  # 0 with a trace
+    effort: float  # how many customers of the budget each counts for
+
+
+def pace(m: Moments, pressures: list[Pressure]) -> Pace:
+    replay = sum(len(trace.times) for trace in m.traces.values())
+    effort = max(visits_per_customer(m) / VISITS_IN_BUDGET, 1)
+    return Pace(replay, 0.0 if replay else relaxation(m, pressures), effort)
+
+
 class RunLength:
     """How long a run may be, and how it starts."""
 
-    def __init__(self, m: Moments, pressures: list[Pressure], settings: Settings) -> None:
+    def __init__(self, pace: Pace, settings: Settings) -> None:
         self.replications = replications(settings)
         # A run too short for control variates needs few batches.
         self.short = settings.customers is not None and settings.customers < 10 * BATCHES
         self.batches = 2 if self.short else max(math.ceil(BATCHES / self.replications), 4)
-        self.replay = sum(len(trace.times) for trace in m.traces.values())  # its customers, or 0
-        effort = max(visits_per_customer(m) / VISITS_IN_BUDGET, 1)
-        self.budget = max(settings.max_customers / effort, 1)
-        self.relaxation = 0.0 if self.replay else relaxation(m, pressures)
+        self.replay, self.relaxation = pace.replay, pace.relaxation
+        self.budget = max(settings.max_customers / pace.effort, 1)
         self.warmup = settings.warmup or 0
         self.notes: list[str] = []
         if self.replay and self.warmup:

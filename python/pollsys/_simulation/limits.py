@@ -64,7 +64,7 @@ def _too_slow(m: Moments) -> Iterator[str]:
 
 def _usual_batch(m: Moments) -> float:
     """The mean number of customers who arrive at once."""
-    instants = float(joint_batches(m)[1].sum())
+    instants = 0.0 if m.model.joint_arrivals is None else float(joint_batches(m)[1].sum())
     for stream in m.streams:
         batch = stream.process.batch if isinstance(stream.process, InBatches) else None
         instants += stream.rate / (1 if batch is None else batch.mean)
@@ -103,7 +103,13 @@ def _too_large(m: Moments, settings: Settings) -> Iterator[str]:
         )
 
 
-def obstacle(m: Moments, settings: Settings = DEFAULT) -> str | None:
-    return (
-        next(_too_rare(m), None) or next(_too_slow(m), None) or next(_too_large(m, settings), None)
-    )
+def of_the_model(m: Moments) -> str | None:
+    return next(_too_rare(m), None) or next(_too_slow(m), None)
+
+
+def of_the_run(m: Moments, settings: Settings) -> str | None:
+    return next(_too_large(m, settings), None)
+
+
+def obstacle(m: Moments) -> str | None:
+    return of_the_model(m) or of_the_run(m, DEFAULT)

@@ -19,7 +19,7 @@ from pollsys._model.times import Constant, Time
 from pollsys._model.trace import Trace
 from pollsys._model.views import StreamView, TimeView, times_of
 from pollsys._simulation.controls import ControlPlan
-from pollsys._simulation.idle import IdlePlan, idle_plan
+from pollsys._simulation.idle import IdlePlan, idle_plan, leaps
 
 DENSE = 0.25  # services for each visit, from which it does not pay to look for the next customer
 NO_TIME = Constant(0)
@@ -58,6 +58,8 @@ class Plan(NamedTuple):
     idle: IdlePlan
     finite: bool
     dense: bool
+    leaps: bool
+    stride: int
     all_outputs: bool
     atoms: bool
     histogram_floor: float
@@ -87,10 +89,10 @@ def _power_of_two_below(x: float) -> float:
 
 def joint_batches(m: Moments) -> tuple[Floats, Floats]:
     """The sizes and the rate of each kind. Empty batches are left out."""
-    joint = m.model.joint_arrivals
-    sizes = np.zeros((0, m.n)) if joint is None else joint.sizes
-    used = (m.joint_rates > 0) & sizes.any(axis=1)
-    return sizes[used], m.joint_rates[used]
+    if (joint := m.model.joint_arrivals) is None:
+        return np.zeros((0, m.n)), np.zeros(0)
+    used = (m.joint_rates > 0) & joint.sizes.any(axis=1)
+    return joint.sizes[used], m.joint_rates[used]
 
 
 def trace_span(m: Moments) -> float:
@@ -174,7 +176,8 @@ def _has_atoms(m: Moments, rests: bool) -> bool:
     return rests and together and any(TimeView(queue.service).points() for queue in model.queues)
 
 
-def make_plan(m: Moments, all_outputs: bool) -> Plan:
+def make_plan(m: Moments, all_outputs: bool, step: int) -> Plan:
+    """A dense route makes as many passes at a time as hold about `step` customers."""
     model, route, total_rate = m.model, m.route, float(m.rate.sum())
     law = _once(lambda time: TimeView(time).law())
     queues, rates = _queue_plans(m, law), joint_batches(m)[1]
@@ -195,7 +198,9 @@ def make_plan(m: Moments, all_outputs: bool) -> Plan:
         grids.append(_power_of_two_below(2**-24 / joint_rate))
     if _at_fixed_instants(m):
         grids.append(_power_of_two_below(horizon * 2**-20))
-    per_visit = m.rate * route.switching / (1 - lasting_load(model)) / route.visits
+    per_pass = m.rate * (route.switching / (1 - lasting_load(model)))
+    dense = bool(np.minimum(per_pass, route.visits).sum() > DENSE * route.visits.sum())
+    stride = _power_of_two_below(1.4 * step / per_pass.sum()) if dense and not finite else 1
     return Plan(
         queues=queues,
         legs=legs,
@@ -203,7 +208,9 @@ def make_plan(m: Moments, all_outputs: bool) -> Plan:
         joint=joint,
         idle=idle,
         finite=finite,
-        dense=bool(np.average(per_visit.clip(max=1), weights=route.visits) > DENSE),
+        dense=dense,
+        leaps=leaps(m),
+        stride=int(min(max(stride, 1), 32)),
         all_outputs=all_outputs,
         atoms=all_outputs and _has_atoms(m, not idle.mean),
         histogram_floor=_power_of_two_below(max(min(scales) * 2**-16, 1e-250)),

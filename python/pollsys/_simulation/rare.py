@@ -40,8 +40,8 @@ class Unmet(NamedTuple):
 
 def _of_the_first(counts: Floats) -> Floats:
     """The part of each class of events, largest first, that makes up one expected event."""
-    before = np.cumsum(counts, axis=-1) - counts
-    return np.asarray(np.clip((1 - before) / np.maximum(counts, 1e-300), 0, 1))
+    left = np.maximum(1 - (counts.cumsum(axis=-1) - counts), 0)
+    return np.asarray(left / np.maximum(np.maximum(counts, left), 1e-300))
 
 
 class Surges(NamedTuple):
@@ -55,7 +55,7 @@ class Surges(NamedTuple):
 class RareEvents:
     def __init__(self, m: Moments, pressures: list[Pressure], rates: Floats) -> None:
         """`rates` are those of the services at each queue, or of its probes."""
-        self._m, self._rates = m, rates
+        self._m = m
         model, route, slack, frequencies = m.model, m.route, 1 - m.load, m.rate.copy()
         self._span = trace_span(m) if m.traces else math.inf
         for i, trace in m.traces.items():
@@ -77,6 +77,10 @@ class RareEvents:
             self._stretch[i] /= 1 - utilisation
             spare = m.rate[i] * (1 - utilisation) / max(utilisation, 1e-100)
             self._drain[i] = min(self._drain[i], spare)
+        # By queue and size of delay: how often one meets a customer, and the share that it delays.
+        reach = np.outer(self._stretch, self._delays)
+        self._met = self._frequencies * np.minimum(rates[:, None] * reach, 1)
+        self._delayed = self._frequencies * np.minimum(reach, self._span)
 
         self._bursts: list[Surges] = []
         self._lulls: list[Surges] = []
@@ -95,12 +99,14 @@ class RareEvents:
     def unseen(self, duration: float, waits: Floats) -> Unseen:
         """For a run of this length, with these mean waits."""
         m, delays = self._m, self._delays
-        met = np.minimum(np.outer(self._rates * self._stretch, delays), 1)
-        first = _of_the_first(duration * self._frequencies * met) * self._frequencies
-        # Where nobody has waited, regular arrivals may never meet a time shorter than their gaps.
-        first[waits == 0] *= delays > self._least_gap * (1 + 1e-9)
-        delayed = first * np.minimum(np.outer(self._stretch, delays), self._span)
+        first = _of_the_first(duration * self._met)
+        if not waits.all():
+            # Where nobody has waited, regular arrivals may never meet a time below their gaps.
+            first[waits == 0] *= delays > self._least_gap * (1 + 1e-9)
+        delayed = first * self._delayed
         wait, share = delayed @ delays / 2, delayed.sum(axis=1)
+        if not self._bursts and not self._lulls:
+            return Unseen(wait, share, np.zeros(m.n))
 
         own, lull = np.zeros((2, m.n)), np.zeros(m.n)
         for i, sizes, rates in self._bursts:
@@ -127,7 +133,7 @@ class RareEvents:
             delays
             > np.maximum(FAR_BEYOND * longest, (waits == 0) * min(self._least_gap, 1e100))[:, None]
         )
-        delayed = far * self._frequencies * np.minimum(np.outer(self._stretch, delays), self._span)
+        delayed = far * self._delayed
         share, square = delayed.sum(axis=1), delayed @ delays**2 / 3
         for i, sizes, rates in self._bursts:
             queue, delays = m.model.queues[i], sizes * m.service_mean[i]

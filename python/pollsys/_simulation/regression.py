@@ -37,7 +37,7 @@ class Regression:
         self._scaled = scaled = centred / size
         self._across = scaled.transpose(0, 2, 1)
         inverse = np.linalg.inv(self._across @ scaled + RIDGE * np.eye(kinds))
-        self._projection = scaled @ inverse
+        self._projection = (inverse @ self._across).transpose(0, 2, 1)
         offset = (centre / size).transpose(0, 2, 1)
         shift = (self._projection @ offset)[..., 0]
         leverage = 1 / n + (self._projection * scaled).sum(axis=2)
@@ -52,7 +52,8 @@ class Regression:
     def _intercepts(self, values: Floats) -> tuple[Floats, Floats]:
         """With all batches, and with each left out."""
         centred = values - values.mean(axis=1, keepdims=True)
-        residuals = centred - self._projection @ (self._across @ centred)
+        slopes = centred.transpose(0, 2, 1) @ self._scaled
+        residuals = centred - (slopes @ self._projection.transpose(0, 2, 1)).transpose(0, 2, 1)
         whole = self._weights[:, None] @ values
         return whole, whole - self._left_out[..., None] * residuals
 
@@ -63,7 +64,8 @@ class Regression:
         allows for busy batches being the noisy ones.
         """
         n = counts.shape[1]
-        whole, without = self._intercepts(np.concatenate([counts[..., None], numerators], axis=2))
+        both = np.concatenate([counts[:, None], numerators.transpose(0, 2, 1)], axis=1)
+        whole, without = self._intercepts(both.transpose(0, 2, 1))
         with np.errstate(divide="ignore", invalid="ignore"):  # The caller leaves out empty queues.
             each = without[..., 1:] / without[..., :1]
             average = each.mean(axis=1, keepdims=True)

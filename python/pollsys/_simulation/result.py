@@ -17,7 +17,7 @@ from pollsys._results import Columns, Result
 from pollsys._simulation.distribution import Distributions
 from pollsys._simulation.estimate import Estimate, Estimator
 from pollsys._simulation.histogram import Scale
-from pollsys._simulation.rare import Unmet
+from pollsys._simulation.rare import RareEvents, Unmet
 from pollsys._simulation.records import Records
 from pollsys._simulation.visits import Visits
 
@@ -33,7 +33,7 @@ class Run(NamedTuple):
 
     estimator: Estimator
     means: Estimate
-    unmet: Unmet
+    rare: RareEvents
     summary: dict[str, Any]  # from the kernel
     scale: Scale
     rests: bool
@@ -93,9 +93,13 @@ class SimulationResult(Result):
     def _deviations(self) -> Floats:
         return self._run.estimator.deviations(self._run.means.controlled)
 
+    @cached_property
+    def _unmet(self) -> Unmet:
+        return self._run.rare.unmet(self._run.summary["longest"], self.mean_wait)
+
     def _doubt(self, what: str, doubtful: NDArray[np.bool_]) -> tuple[str, ...]:
         """About a figure that the model's rare events would change, at the queues marked."""
-        share = self._run.unmet.share
+        share = self._unmet.share
         doubtful = doubtful & (share * self.customers > 0.01)
         if self.warnings or not doubtful.any():
             return ()
@@ -107,7 +111,7 @@ class SimulationResult(Result):
 
     def _notes(self) -> tuple[str, ...]:
         """All that a reader of the table should know."""
-        doubtful = self._run.unmet.square > 2 * DOUBT * self._deviations**2
+        doubtful = self._unmet.square > 2 * DOUBT * self._deviations**2
         return self.warnings + self._doubt("std_wait", doubtful)
 
     @property
@@ -182,7 +186,7 @@ class SimulationResult(Result):
         """Quantiles of the wait, to 0.4%. The last axis of the result runs over the queues."""
         levels = check.levels(q, "q")
         for message in self._doubt(
-            "a quantile", self._run.unmet.share > DOUBT * (1 - levels[..., None])
+            "a quantile", self._unmet.share > DOUBT * (1 - levels[..., None])
         ):
             warn(message)
         return self._waits.quantile(levels)
@@ -207,7 +211,7 @@ class SimulationResult(Result):
                 )
                 break
         tails = np.stack([waits.tail(points) for waits in self._waits.by_queue], axis=-1)
-        share, square = self._run.unmet
+        share, square = self._unmet
         within = points[..., None] < np.sqrt(3 * square / np.maximum(share, 1e-300))
         for message in self._doubt("a tail", within & (share > DOUBT * tails)):
             warn(message)

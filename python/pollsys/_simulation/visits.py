@@ -49,6 +49,8 @@ class Visits:
     def covariance(self) -> Floats:
         summary, queues, route = self._summary, self._model.queues, self._route
         n = len(queues)
+        if self._rests and self._model.routing is None and n <= 128:
+            return np.zeros((n, n))
         if len(summary["period_sums"]) == 0:
             raise UnsupportedError("simulate gives visit_covariance for cycles of up to 128 queues")
         if self._rests:

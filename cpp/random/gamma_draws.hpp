@@ -1,0 +1,44 @@
+// Gamma variates one at a time, each with a shape of its own.
+#pragma once
+
+#include <cmath>
+#include <cstdint>
+
+#include "random/sampler.hpp"
+#include "random/vector_math.hpp"
+
+namespace pollsys::POLLSYS_ISA {
+
+class GammaDraws {
+ public:
+  explicit GammaDraws(std::uint64_t seed)
+      : uniforms_(UniformSampler(derive(seed, 0))), normals_(NormalSampler(derive(seed, 1))) {}
+
+  double uniform() { return uniforms_.next(); }
+
+  // Marsaglia and Tsang (2000). Rounding would decide their test for huge shapes, but then it
+  // hardly ever fails.
+  double next(double shape) {
+    if (shape < 1) {
+      const double whole = next(shape + 1);
+      return whole * exp(log(Variates(uniform()), 1 / shape)).get(0);
+    }
+    const double d = shape - 1.0 / 3, c = 1 / std::sqrt(9 * d);
+    for (;;) {
+      const double x = normals_.next(), root = 1 + c * x, v = root * root * root;
+      if (v <= 0) continue;
+      const double u = uniform(), square = x * x;
+      if (d > 1e9 || u < 1 - 0.0331 * square * square) return d * v;
+      Variates both(u);
+      both.part[1] = splat(v);
+      const Variates ln = log(both);
+      if (ln.part[0][0] < square / 2 + d * (1 - v + ln.part[1][0])) return d * v;
+    }
+  }
+
+ private:
+  Draws<UniformSampler> uniforms_;
+  Draws<NormalSampler> normals_;
+};
+
+}  // namespace pollsys::POLLSYS_ISA

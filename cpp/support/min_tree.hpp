@@ -1,0 +1,62 @@
+// Numbers in a tree of minima, with kWindow children to each node.
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <limits>
+#include <vector>
+
+#include "support/simd.hpp"
+
+namespace pollsys::POLLSYS_ISA {
+
+class MinTree {
+ public:
+  // All start infinite.
+  explicit MinTree(std::int64_t size) : size_(size) {
+    std::size_t used = 0;
+    for (std::int64_t count = size; levels_ == 0 || count > 1; ++levels_) {
+      starts_[levels_] = used;
+      count = (count + kWindow - 1) / kWindow;
+      used += (count + 2) * kWindow;
+    }
+    nodes_.assign(used, std::numeric_limits<double>::infinity());
+  }
+
+  double least() const { return least_; }
+
+  POLLSYS_INLINE void set(std::int64_t index, double value) {
+    for (int level = 0; level < levels_; ++level, index /= kWindow) {
+      double* row = &nodes_[starts_[level]];
+      row[index] = value;
+      value = least_of<kWindow>(row + index / kWindow * kWindow);
+    }
+    least_ = value;
+  }
+
+  // The first index from `from` on whose number is at most the finite `bound`; or else the size.
+  POLLSYS_INLINE std::int64_t first(std::int64_t from, double bound) const {
+    if (bound < least_) return size_;
+    const auto search = [&](int level) POLLSYS_LAMBDA {
+      const double* row = &nodes_[starts_[level] + from];
+      return find_first([&](int k)
+                            POLLSYS_LAMBDA { return less<true>(load(row + k), splat(bound)); });
+    };
+    int level = 0;
+    std::int64_t skipped;
+    for (; (skipped = search(level)) == kWindow; from = from / kWindow + 1) {
+      if (++level == levels_) return size_;
+    }
+    for (from += skipped; level-- > 0; from += search(level)) from *= kWindow;
+    return from;
+  }
+
+ private:
+  std::vector<double> nodes_;
+  std::size_t starts_[8] = {};
+  std::int64_t size_;
+  int levels_ = 0;
+  double least_ = std::numeric_limits<double>::infinity();
+};
+
+}  // namespace pollsys::POLLSYS_ISA
