@@ -134,10 +134,14 @@ def simulation_rows() -> Iterator[Row]:
         ours = simulating(model, 20_000_000)
         yield Row(f"a customer, {name}", ours, "the plain case", plain, slower=True)
     for name, model in nearly_empty().items():
-        ours = simulating(model, 200_000, warmup=0)
+        ours = simulating(model, 10_000_000 if len(model.queues) > 100 else 10**6, warmup=0)
         yield Row(f"a customer, {name}", ours, "the plain case", plain, slower=True)
     short = timer(lambda seed: ps.simulate(symmetric(*first), 1000, seed=seed, workers=1), 1, 100)
-    yield Row("a whole call for 1,000 customers", short)
+    yield Row("a whole call for 1,000 customers, new model", short)
+    again = partial(ps.simulate, symmetric(*first), 1000, workers=1)
+    yield Row(
+        "a whole call for 1,000 customers, same model", timer(lambda k: again(seed=k), 1, 100)
+    )
 
 
 def precision_row() -> Row:

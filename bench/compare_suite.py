@@ -26,7 +26,7 @@ import numpy as np
 import pollsys as ps
 from suite import SUITE
 
-CUSTOMERS, PEER_CUSTOMERS, REFERENCE_CUSTOMERS = 3_000_000, 300_000, 30_000_000
+CUSTOMERS, PEER_CUSTOMERS, REFERENCE_CUSTOMERS = 10_000_000, 300_000, 30_000_000
 
 
 def seconds(name: str, to_precision: bool, seed: int) -> float:

@@ -51,4 +51,5 @@ def nearly_empty() -> dict[str, ps.Model]:
         "load 0.01": symmetric(5, 0.01),
         "Markov routing, 50 queues, load 0.2": symmetric(50, 0.2).replace(routing=anywhere),
         "1,000 queues, no switch-overs": symmetric(1000, 0.7, switchover=0),
+        "1,000 queues, switch-overs of 0.001": symmetric(1000, 0.7, 0.001),
     }

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 
@@ -41,8 +44,9 @@ def build(
 
 
 def errors(model: ps.Model, seed: int, customers: int) -> dict[str, float]:
-    """In percent, at the first queue."""
-    result = ps.simulate(model, customers, seed=seed, workers=1, control_variates=False)
+    """In percent, at the first queue. Runs are longer above load 0.8, where they are noisier."""
+    customers = round(customers * max(1, 0.2 / (1 - model.load)))
+    result = ps.simulate(model, customers, seed=seed, workers=1)
     law, levels = ps.waiting_time(model, "dorsman")[0], np.divide(PERCENTILES, 100)
     ratios = [law.std() / result.std_wait[0], *law.ppf(levels) / result.quantile(levels)[:, 0]]
     return dict(zip(["std", *map(str, PERCENTILES)], 100 * abs(np.array(ratios) - 1), strict=True))
@@ -52,7 +56,9 @@ def main(quick: bool) -> dict[str, pd.DataFrame]:
     grid = pd.MultiIndex.from_product(GRID.values(), names=list(GRID)).to_frame(index=False)
     if quick:
         grid = grid.query("load <= 0.8").sample(40, random_state=1)
-    table = ps.sweep(build, grid, errors, seed=1, customers=300_000 if quick else 5_000_000)
+    customers = 300_000 if quick else 1_000_000
+    with nullcontext() if quick else ProcessPoolExecutor() as pool:
+        table = ps.sweep(build, grid, errors, seed=1, executor=pool, customers=customers)
     table = table.query("queue == 0")
     spread = table.assign(error=table["std"])
     percentiles = table.drop(columns="error").melt(
