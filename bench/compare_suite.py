@@ -20,6 +20,7 @@ import subprocess
 import sys
 import time
 import warnings
+from pathlib import Path
 
 import numpy as np
 
@@ -41,18 +42,22 @@ class Earlier:
     """Another process, which imports the other build."""
 
     def __init__(self, folder: str) -> None:
+        folder = os.path.abspath(folder)
         path = os.pathsep.join([folder, os.path.dirname(__file__), *site.getsitepackages()])
         code = (
             "import sys, compare_suite as c\n"
+            "print(c.ps.__file__, flush=True)\n"
             "for x in sys.stdin: print(c.seconds(*eval(x)), flush=True)"
         )
         self._process = subprocess.Popen(
-            [sys.executable, "-S", "-W", "ignore", "-c", code],
+            [sys.executable, "-S", "-P", "-W", "ignore", "-c", code],
             env=os.environ | {"PYTHONPATH": path},
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,
         )
+        if not Path(self._process.stdout.readline().strip()).is_relative_to(folder):
+            raise SystemExit(f"{folder} does not hold a build of pollsys")
 
     def seconds(self, *arguments: object) -> float:
         print(arguments, file=self._process.stdin, flush=True)
