@@ -34,6 +34,7 @@ pybind11_add_module(_core NO_EXTRAS
   cpp/bindings/module.cpp
   cpp/bindings/means.cpp
   cpp/bindings/plan.cpp
+  cpp/bindings/policy.cpp
   cpp/bindings/simulation.cpp
   cpp/bindings/transform.cpp
   cpp/exact/mva.cpp
@@ -53,6 +54,11 @@ target_link_libraries(_core PRIVATE Threads::Threads)
 # function (from the standard library, say), and that copy must run wherever its callers do.
 function(add_kernels name width)
   add_library(${name} OBJECT
+    cpp/events/dispatcher.cpp
+    cpp/events/floor.cpp
+    cpp/events/replication.cpp
+    cpp/events/room.cpp
+    cpp/events/transient.cpp
     cpp/exact/dsa.cpp
     cpp/random/sampler.cpp
     cpp/simulation/arrivals.cpp
@@ -61,7 +67,8 @@ function(add_kernels name width)
     cpp/simulation/replication.cpp
     cpp/simulation/simulation.cpp
     cpp/simulation/station.cpp
-    cpp/simulation/visit_log.cpp)
+    cpp/simulation/visit_log.cpp
+    cpp/simulation/wait_tally.cpp)
   target_compile_definitions(${name} PRIVATE POLLSYS_ISA=${name} POLLSYS_WIDTH=${width})
   target_compile_options(${name} PRIVATE ${ARGN})
   target_link_libraries(_core PRIVATE ${name})

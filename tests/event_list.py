@@ -5,13 +5,13 @@ It keeps a heap of events and a list for each queue, and draws from NumPy one va
 
 import heapq
 import itertools
-from collections import deque
+from types import SimpleNamespace
 
 import numpy as np
 
 import pollsys as ps
 
-ARRIVAL, SERVER = 0, 1  # At the same instant, arrivals come first.
+END, ARRIVAL, SERVER, CALL, DEADLINE = range(5)  # the order of events at one instant
 
 
 def draw(time, rng):
@@ -45,6 +45,10 @@ def epochs(arrivals, rng):
             t += rng.exponential(1 / sum(moves[state]))
             customers, state = divmod(pick(moves[state], rng), len(d0))
             yield t, customers
+    while isinstance(arrivals, ps.VaryingPoisson):  # by thinning
+        t += rng.exponential(1 / arrivals.rates.max())
+        rate = arrivals.rates[np.searchsorted(arrivals.times, t % arrivals.period) - 1]
+        yield t, rng.random() * arrivals.rates.max() < rate
     while isinstance(arrivals, ps.Renewal):
         t += draw(arrivals.time, rng)
         yield t, 1 if arrivals.batch is None else int(draw(arrivals.batch, rng))
@@ -53,89 +57,234 @@ def epochs(arrivals, rng):
         yield t, 1 if arrivals.batch is None else int(draw(arrivals.batch, rng))
 
 
+class Line:
+    """One queue. A customer has a number, an arrival, a service, and when and where it entered."""
+
+    def __init__(self, queue):
+        self.queue, self.waiting = queue, []
+        self.comers = self.gate = self.in_service = self.servers = 0
+        rule = queue.discipline
+        self.gated = rule in ("gated", "globally-gated") or isinstance(rule, ps.WorkLimited)
+        self.gated = self.gated or getattr(rule, "gated", False)
+
+    def eligible(self):
+        return [c for c in self.waiting if c.number <= self.gate] if self.gated else self.waiting
+
+    def services(self):
+        queue = self.queue
+        return (len(self.waiting) - queue.min_batch) // queue.batch_size + 1
+
+    def has_place(self):
+        return self.servers < self.queue.max_servers
+
+
 class EventList:
+    """Processes are generators, which yield the time at which they go on, and its kind of event."""
+
     def __init__(self, model, seed):
-        self.model, self.rng = model, np.random.default_rng(seed)
-        self.now = 0.0
-        self.gathering = [[] for _ in model.queues]
-        self.waiting = [deque() for _ in model.queues]  # of batches, each a list of arrival times
+        self.model, self.rng, self.now = model, np.random.default_rng(seed), 0.0
+        self.lines = [Line(queue) for queue in model.queues]
+        self.events, self.numbers = [], itertools.count()
+        self.resting, self.staying, self.changes = [], [], 0
         self.customers = []  # (queue, arrival, start)
         self.visits = []  # (queue, start, end)
+        self.lost, self.gave_up = [], []  # (queue, arrival)
+        self.journeys = []  # (queue of entry, total sojourn)
 
-    def join(self, i, count):
-        for _ in range(int(count)):
-            self.gathering[i].append(self.now)
-            if len(self.gathering[i]) == self.model.queues[i].batch_size:
-                self.waiting[i].append(self.gathering[i])
-                self.gathering[i] = []
+    def schedule(self, time, kind, process, number=None):
+        number = next(self.numbers) if number is None else number
+        heapq.heappush(self.events, (time, kind, number, process))
 
-    # Each process yields the time at which it goes on.
+    def change(self):
+        self.changes += 1
+        if self.resting:
+            self.schedule(self.now, CALL, self.call())
+
+    def join(self, i, entry=None):
+        line, queue = self.lines[i], self.model.queues[i]
+        own = getattr(queue.arrivals, "service", None)
+        service = draw(queue.service, self.rng) if own is None else own[line.comers]
+        line.comers += 1
+        self.change()
+        if len(line.waiting) + line.in_service == queue.capacity:
+            return self.lost.append((i, self.now))
+        customer = SimpleNamespace(number=line.comers, arrival=self.now, service=service)
+        customer.entry = entry or (i, self.now)
+        line.waiting.append(customer)
+        if queue.patience is not None:
+            deadline = self.now + draw(queue.patience, self.rng)
+            self.schedule(deadline, DEADLINE, self.give_up(i, customer))
+        for server in [server for server in self.staying if server.at == i]:
+            self.staying.remove(server)
+            self.events = [event for event in self.events if event[3] is not server.process]
+            heapq.heapify(self.events)
+            self.schedule(self.now, SERVER, server.process)
+
+    def give_up(self, i, customer):
+        if customer in self.lines[i].waiting:
+            self.lines[i].waiting.remove(customer)
+            self.gave_up.append((i, customer.arrival))
+        yield from ()
+
     def source(self, i):
         for time, count in epochs(self.model.queues[i].arrivals, self.rng):
-            yield time
-            self.join(i, count)
+            yield time, ARRIVAL
+            for _ in range(int(count)):
+                self.join(i)
 
     def joint_source(self, joint):
         while True:
-            yield self.now + self.rng.exponential(1 / joint.rate)
+            yield self.now + self.rng.exponential(1 / joint.rate), ARRIVAL
             for i, count in enumerate(joint.sizes[pick(joint.probabilities, self.rng)]):
-                self.join(i, count)
+                for _ in range(int(count)):
+                    self.join(i)
 
-    def visit(self, i, behind_global_gate):
-        queue, line, start = self.model.queues[i], self.waiting[i], self.now
-        rule, found, served = queue.discipline, len(line), 0
-        timer = draw(rule.time, self.rng) if isinstance(rule, ps.TimeLimited) else None
+    def next_batch(self, line):
+        queue, eligible = line.queue, line.eligible()
+        if queue.order == "random":
+            eligible = [eligible[k] for k in self.rng.permutation(len(eligible))]
+        elif queue.order != "fcfs":
+            by_service = queue.order == "shortest"
+            eligible = sorted(eligible, key=lambda c: c.service if by_service else -c.number)
+        return eligible[: queue.batch_size] if len(eligible) >= queue.min_batch else []
 
-        def goes_on():
+    def serve(self, i, batch):
+        line = self.lines[i]
+        for customer in batch:
+            line.waiting.remove(customer)
+            self.customers.append((i, customer.arrival, self.now))
+        line.in_service += len(batch)
+        yield self.now + batch[0].service, END
+        line.in_service -= len(batch)
+        for customer in batch if self.model.transfers is not None else ():
+            row = self.model.transfers[i]
+            if (j := pick([*row, 1 - row.sum()], self.rng)) < len(row):
+                self.join(j, customer.entry)
+            else:
+                self.journeys.append((customer.entry[0], self.now - customer.entry[1]))
+        yield self.now, SERVER
+
+    def visit(self, server):
+        i, line, start, served = server.at, self.lines[server.at], self.now, 0
+        rule, found, minimum = line.queue.discipline, line.services(), 0
+        if rule != "globally-gated":
+            line.gate = line.comers
+        if isinstance(rule, ps.TimeLimited):
+            timer = draw(rule.time, self.rng)
+            minimum = timer if rule.minimum == rule.time else rule.minimum.mean
+
+        def allows(service):
             if isinstance(rule, ps.Limited):
-                return served < rule.k and (served < found or not rule.gated)
+                return served < rule.k
             if isinstance(rule, ps.TimeLimited):
-                return self.now - start < timer
-            if rule == "globally-gated":
-                return behind_global_gate[i] > 0
-            return {
-                "exhaustive": True,
-                "gated": served < found,
-                "decrementing": len(line) >= found,
-            }[rule]
+                return self.now - start < max(timer, minimum)
+            if isinstance(rule, ps.WorkLimited):
+                return served == 0 or self.now - start + service <= rule.amount
+            return rule != "decrementing" or line.services() >= found
 
-        while line and goes_on():
-            self.customers += [(i, arrival, self.now) for arrival in line.popleft()]
-            served += 1
-            behind_global_gate[i] -= 1
-            yield self.now + draw(queue.service, self.rng)
+        while True:
+            if (batch := self.next_batch(line)) and allows(batch[0].service):
+                served += 1
+                yield from self.serve(i, batch)
+            elif self.now < start + minimum:
+                self.staying.append(server)
+                yield start + minimum, SERVER
+                self.staying = [other for other in self.staying if other is not server]
+            else:
+                break
+        line.servers -= 1
         self.visits.append((i, start, self.now))
 
-    def route(self):
-        """Each visit's queue, and whether a cycle starts with it."""
-        routing = self.model.routing
-        if isinstance(routing, ps.MarkovRouting):
-            i = 0
-            while True:
-                yield i, i == 0
-                i = pick(routing.matrix[i], self.rng)
-        order = routing.order if routing else range(len(self.model.queues))
-        yield from itertools.cycle((i, k == 0) for k, i in enumerate(order))
+    def move(self, server, j):
+        queues, routing = self.model.queues, self.model.routing
+        own = queues[server.at].switchover if queues[j].setup is None else queues[j].setup
+        time = routing.switchover.get((server.at, j), own) if routing else own
+        server.at = j
+        yield self.now + draw(time, self.rng), SERVER
 
-    def server(self):
-        pairs = self.model.routing.switchover if self.model.routing else {}
-        for (i, first), (j, _) in itertools.pairwise(self.route()):
-            if first:
-                behind_global_gate = [len(line) for line in self.waiting]
-            yield from self.visit(i, behind_global_gate)
-            yield self.now + draw(pairs.get((i, j), self.model.queues[i].switchover), self.rng)
+    def tour(self, server):
+        """After the entry at which it starts."""
+        routing, n = self.model.routing, len(self.lines)
+        order = routing.order if isinstance(routing, ps.Table) else range(n)
+        entry = server.number * len(order) // self.model.servers
+        server.at = order[entry]
+        while True:
+            for line in self.lines if entry == 0 else ():
+                if line.queue.discipline == "globally-gated":
+                    line.gate = line.comers
+            if self.lines[server.at].has_place():
+                self.lines[server.at].servers += 1
+                yield from self.visit(server)
+            if isinstance(routing, ps.MarkovRouting):
+                entry = pick(routing.matrix[entry], self.rng)
+            else:
+                entry = (entry + 1) % len(order)
+            yield from self.move(server, order[entry])
 
-    def run(self, customers):
-        processes = [(SERVER, self.server())]
-        processes += [
-            (ARRIVAL, self.source(i)) for i, q in enumerate(self.model.queues) if q.arrivals
-        ]
-        if self.model.joint_arrivals:
-            processes.append((ARRIVAL, self.joint_source(self.model.joint_arrivals)))
-        events = sorted((0.0, priority, k) for k, (priority, _) in enumerate(processes))
-        while len(self.customers) < customers:
-            self.now, priority, k = heapq.heappop(events)
-            time = next(processes[k][1], None)
-            if time is not None:
-                heapq.heappush(events, (time, priority, k))
+    def calls(self, i):
+        line = self.lines[i]
+        threshold = np.broadcast_to(self.model.routing.thresholds or 1, len(self.lines))[i]
+        return line.has_place() and len(line.waiting) >= max(threshold, line.queue.min_batch)
+
+    def choice(self, here):
+        rule, lines, n = self.model.routing, self.lines, len(self.lines)
+        if isinstance(rule, ps.Policy):
+            shown = [line.waiting if line.has_place() else [] for line in lines]
+            oldest = [self.now - waiting[0].arrival if waiting else 0 for waiting in shown]
+            j = rule.function(np.array([len(x) for x in shown]), np.array(oldest, float), here)
+            return j if j >= 0 and lines[j].has_place() else None
+        keys = {
+            ps.NextNonEmpty: lambda j: 0,
+            ps.LongestQueue: lambda j: -len(lines[j].waiting) * (rule.weights or [1] * n)[j],
+            ps.OldestFirst: lambda j: lines[j].waiting[0].arrival,
+            ps.Priority: lambda j: (rule.order or range(n)).index(j),
+        }
+        calling = [j % n for j in range(here + 1, here + n + 1) if self.calls(j % n)]
+        return min(calling, key=keys[type(rule)], default=None)
+
+    def on_demand(self, server):
+        server.at = server.number * len(self.lines) // self.model.servers
+        j = self.choice(server.at)
+        while True:
+            if j is None:
+                server.seen = self.changes
+                self.resting.append(server)
+                yield None, SERVER
+                j = server.sent_to
+            self.lines[j].servers += 1
+            yield from self.move(server, j) if j != server.at else [(self.now, SERVER)]
+            yield from self.visit(server)
+            self.change()
+            j = self.choice(server.at)
+
+    def call(self):
+        """One resting server after another may pick; first those who are at a calling queue."""
+        while alert := [server for server in self.resting if server.seen != self.changes]:
+            server = next((server for server in alert if self.calls(server.at)), alert[0])
+            server.seen, server.sent_to = self.changes, self.choice(server.at)
+            if server.sent_to is not None:
+                self.resting = [other for other in self.resting if other is not server]
+                self.resume(server.process)
+                yield self.now, CALL
+
+    def resume(self, process, number=None):
+        time, kind = next(process, (None, None))
+        if time is not None:
+            self.schedule(time, kind, process, number)
+
+    def run(self, customers=np.inf, until=np.inf):
+        model = self.model
+        for i, queue in enumerate(model.queues):
+            if queue.arrivals:
+                self.schedule(0.0, ARRIVAL, self.source(i))
+        if model.joint_arrivals:
+            self.schedule(0.0, ARRIVAL, self.joint_source(model.joint_arrivals))
+        fixed = isinstance(model.routing, ps.Table | ps.MarkovRouting | None)
+        for k in range(model.servers):
+            server = SimpleNamespace(number=k)
+            server.process = self.tour(server) if fixed else self.on_demand(server)
+            self.schedule(0.0, SERVER, server.process)
+        while len(self.customers) < customers and self.events and self.events[0][0] <= until:
+            self.now, kind, number, process = heapq.heappop(self.events)
+            self.resume(process, number if kind == END else None)  # It keeps its turn to decide.
         return self

@@ -3,7 +3,7 @@
 from scipy import stats
 
 import pollsys as ps
-from helpers import JOINT, SLOTTED
+from helpers import JOINT, MIXED, SLOTTED, changed
 
 TIMES = [
     0.1,
@@ -58,4 +58,35 @@ MODELS = {
         ]
     ),
     "scipy": ps.Model([ps.Queue(arrivals=ps.Renewal(stats.invgauss(2)), service=stats.poisson(1))]),
+}
+
+# Those that need version 2 of the model file.
+GENERAL = {
+    "line": changed(
+        MIXED,
+        switchover=0,
+        setup=[1, ps.Exponential(0.5), None],
+        capacity=[6, 9, 7],
+        patience=[None, ps.Gamma(8, 0.5), 5],
+        order=["shortest", "lcfs", "random"],
+        batch_size=[1, 3, 1],
+        min_batch=[None, 2, None],
+        max_servers=[2, 1, 1],
+    ).replace(
+        routing=ps.LongestQueue({(0, 2): 0.25}, weights=[1, 2.5, 1], thresholds=[2, 1, 1]),
+        servers=2,
+        transfers={("a", "b"): 0.25},
+    ),
+    "light": changed(
+        MIXED,
+        arrivals=[ps.VaryingPoisson([0, 2.5], [0.5, 0.1], 10), ps.VaryingPoisson([0], [0.1]), None],
+        discipline=[
+            ps.TimeLimited(4, 1.5),
+            ps.TimeLimited(ps.Exponential(2), ps.Exponential(2)),
+            ps.WorkLimited(3),
+        ],
+    ),
+    "next": MIXED.replace(routing=ps.NextNonEmpty(thresholds=2)),
+    "oldest": MIXED.replace(routing=ps.OldestFirst()),
+    "priority": MIXED.replace(routing=ps.Priority(order=["c", "a", "b"])),
 }

@@ -8,8 +8,10 @@
 #include <chrono>
 #include <exception>
 #include <thread>
+#include <utility>
 #include <vector>
 
+#include "simulation/plan.hpp"
 #include "support/parallel.hpp"
 
 namespace pollsys::bindings {
@@ -53,26 +55,38 @@ const Record* records_of(const py::array& array) {
 // That would abort the process from a destructor, so such a thread sleeps until the exit instead.
 class WithoutGil {
  public:
-  WithoutGil() : state_(PyEval_SaveThread()) {}
+  WithoutGil() : state_(PyEval_SaveThread()), outer_(std::exchange(innermost, this)) {}
   WithoutGil(const WithoutGil&) = delete;
   ~WithoutGil() {
+    innermost = outer_;
     or_sleep([this] { PyEval_RestoreThread(state_); });
   }
 
-  // Handles signals, and calls `poll` unless it is None. Throws what they raise.
-  void call(py::handle poll, std::uint64_t progress) {
+  static inline thread_local WithoutGil* innermost = nullptr;
+
+  // Runs `action` with the GIL. It keeps to the C API, and returns false if Python raised, which is
+  // then thrown.
+  template <class Action>
+  void with_gil(Action action) {
     bool fine = false;
     or_sleep([&] {
       PyEval_RestoreThread(state_);
-      fine = PyErr_CheckSignals() == 0;
-      if (!fine || poll.is_none()) return;
-      PyObject* result = PyObject_CallFunction(poll.ptr(), "K", 0ULL + progress);
-      fine = result != nullptr;
-      Py_XDECREF(result);
+      fine = action();
     });
     const auto error = fine ? nullptr : std::make_exception_ptr(py::error_already_set());
     state_ = PyEval_SaveThread();
     if (error) std::rethrow_exception(error);
+  }
+
+  // Handles signals, and calls `poll` unless it is None.
+  void call(py::handle poll, std::uint64_t progress) {
+    with_gil([&] {
+      if (PyErr_CheckSignals() != 0) return false;
+      if (poll.is_none()) return true;
+      PyObject* result = PyObject_CallFunction(poll.ptr(), "K", 0ULL + progress);
+      Py_XDECREF(result);
+      return result != nullptr;
+    });
   }
 
  private:
@@ -86,6 +100,7 @@ class WithoutGil {
   }
 
   PyThreadState* state_;
+  WithoutGil* outer_;
 };
 
 // Runs work(watch) without the GIL. Ctrl-C ends it, and so does an exception from `poll`, which
@@ -97,8 +112,12 @@ auto interruptible(Work work, py::handle poll = py::none()) {
   return work(watch);
 }
 
+// From None, the address of a compiled function, or a Python one.
+Policy policy_of(py::handle from);
+
 void bind_means(py::module_& module);
 void bind_plan(py::module_& module);
+void bind_policy(py::module_& module);
 void bind_simulation(py::module_& module);
 void bind_transform(py::module_& module);
 

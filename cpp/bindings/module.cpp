@@ -17,6 +17,7 @@ PYBIND11_MODULE(_core, module) {
   module.def("use_instruction_set", use_instruction_set);
   bindings::bind_means(module);
   bindings::bind_plan(module);
+  bindings::bind_policy(module);
   bindings::bind_simulation(module);
   bindings::bind_transform(module);
 }

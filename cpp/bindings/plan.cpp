@@ -1,7 +1,7 @@
 // Reads the named tuples of _simulation/plan.py, field by field.
 #include "simulation/plan.hpp"
 
-#include <map>
+#include <algorithm>
 #include <optional>
 
 #include "bindings/common.hpp"
@@ -29,19 +29,43 @@ void read(py::handle from, std::shared_ptr<const T>& to) {
 void read(py::handle from, std::vector<double>& to) { to = to_vector(from.cast<Array>()); }
 void read(py::handle from, AliasTable& to) { to = choices_of(from.cast<std::optional<Array>>()); }
 
-void read(py::handle from, Discipline& to) {
-  static const std::map<std::string, Discipline> kDisciplines{
-      {"exhaustive", Discipline::kExhaustive},
-      {"gated", Discipline::kGated},
-      {"globally-gated", Discipline::kGloballyGated},
-      {"decrementing", Discipline::kDecrementing},
-      {"time-limited", Discipline::kTimeLimited}};
-  to = kDisciplines.at(from.cast<std::string>());
+// An enum, from the names of its values in order.
+template <class Enum>
+void read_name(py::handle from, Enum& to, const std::vector<std::string>& names) {
+  const auto found = std::find(names.begin(), names.end(), from.cast<std::string>());
+  if (found == names.end()) throw py::value_error("a plan has an unknown name");
+  to = static_cast<Enum>(found - names.begin());
 }
+
+void read(py::handle from, Discipline& to) {
+  read_name(from, to,
+            {"exhaustive", "gated", "globally-gated", "decrementing", "time-limited", "work-limited"});
+}
+
+void read(py::handle from, Order& to) { read_name(from, to, {"fcfs", "lcfs", "random", "shortest"}); }
+
+void read(py::handle from, Choice& to) {
+  read_name(from, to, {"tour", "next-non-empty", "longest-queue", "oldest-first", "priority", "policy"});
+}
+
+void read(py::handle from, Policy& to) { to = policy_of(from); }
 
 #define FIELD(name) read(from.attr(#name), to.name)
 
+void read(py::handle from, RoomPlan& to) {
+  FIELD(capacity), FIELD(patience), FIELD(order), FIELD(min_batch), FIELD(max_servers);
+  FIELD(minimum), FIELD(amount), FIELD(service_variance), FIELD(fed);
+  FIELD(calls_at), FIELD(preference);
+}
+
+void read(py::handle from, EventPlan& to) {
+  FIELD(wanted), FIELD(servers), FIELD(choice), FIELD(policy), FIELD(ticks), FIELD(transfers);
+  FIELD(period), FIELD(period_arrivals), FIELD(step), FIELD(most_waiting), FIELD(lengths);
+  to.has_transfers = !from.attr("transfers").is_none();
+}
+
 void read(py::handle from, QueuePlan& to) {
+  if (!from.attr("room").is_none()) FIELD(room);
   FIELD(arrivals), FIELD(joint_sizes), FIELD(rate), FIELD(joint_rate);
   FIELD(service), FIELD(service_mean), FIELD(services), FIELD(batch_size), FIELD(probe);
   FIELD(discipline), FIELD(limit), FIELD(timer), FIELD(timer_mean), FIELD(period_ends_with_switch);
@@ -68,7 +92,7 @@ Plan plan_of(py::handle from) {
   Plan to;
   FIELD(queues), FIELD(legs), FIELD(routing), FIELD(joint), FIELD(idle), FIELD(controls);
   FIELD(finite), FIELD(dense), FIELD(leaps), FIELD(stride), FIELD(atoms), FIELD(all_outputs);
-  FIELD(histogram_floor), FIELD(horizon), FIELD(grid);
+  FIELD(histogram_floor), FIELD(horizon), FIELD(grid), FIELD(legs_enter), FIELD(events);
   to.markov = !from.attr("routing").is_none();
   return to;
 }

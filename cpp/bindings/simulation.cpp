@@ -19,16 +19,19 @@ py::dict arrays_of(const std::vector<Batch>& batches, std::size_t replications) 
   }
   py::array_t<SystemBatch> system({replications, count});
   py::array_t<QueueBatch> queues({replications, count, n});
+  py::array_t<FlowBatch> flows({replications, count, batches.front().flows.size()});
+  FlowBatch* flow = flows.mutable_data();
   Array sections({replications, count, n, width});
   double* row = sections.mutable_data();
   for (std::size_t k = 0; k < batches.size(); ++k) {
     system.mutable_data()[k] = batches[k].system;
     std::copy_n(batches[k].queues.data(), n, queues.mutable_data() + k * n);
+    flow = std::copy(batches[k].flows.begin(), batches[k].flows.end(), flow);
     for (const auto& counts : batches[k].sections) {
       row = std::fill_n(std::copy(counts.begin(), counts.end(), row), width - counts.size(), 0.0);
     }
   }
-  return py::dict("system"_a = system, "queues"_a = queues, "sections"_a = sections);
+  return py::dict("system"_a = system, "queues"_a = queues, "flows"_a = flows, "sections"_a = sections);
 }
 
 py::dict summary_of(const Simulation& self) {
@@ -45,13 +48,28 @@ py::dict summary_of(const Simulation& self) {
                   "passes"_a = summary.passes, "skipped"_a = summary.skipped);
 }
 
+// By queue and replication, the time spent with each number waiting, or present.
+py::list lengths_of(const Simulation& self, bool present) {
+  py::list queues;
+  for (std::size_t queue = 0; queue < self.totals().front().queues.size(); ++queue) {
+    py::list own;
+    for (const Totals& totals : self.totals()) {
+      own.append(to_array(present ? totals.queues[queue].present : totals.queues[queue].waiting));
+    }
+    queues.append(own);
+  }
+  return queues;
+}
+
 }  // namespace
 
 void bind_simulation(py::module_& module) {
   PYBIND11_NUMPY_DTYPE(Sums, count, sum, squares);
   PYBIND11_NUMPY_DTYPE(Atom, rounded, value, count);
-  PYBIND11_NUMPY_DTYPE(CustomerRecord, queue, arrival, start, service);
-  PYBIND11_NUMPY_DTYPE(VisitRecord, queue, start, end);
+  PYBIND11_NUMPY_DTYPE(CustomerRecord, queue, arrival, start, service, server);
+  PYBIND11_NUMPY_DTYPE(VisitRecord, queue, start, end, server);
+  PYBIND11_NUMPY_DTYPE(FlowBatch, comers, lost, abandoned, queue_time, aging, service, squared_service, journeys, journey_time, waiting);
+  PYBIND11_NUMPY_DTYPE(TransientSums, waiting, squared_waiting, served, lost, abandoned, customers, wait, squared_customers, squared_wait, product, unfinished);
   PYBIND11_NUMPY_DTYPE(LevelSums, noise, times_level, times_square, squared, change, square_change,
                        cube_change, by_band);
   PYBIND11_NUMPY_DTYPE(SystemBatch, duration, switching_variance, workload);
@@ -72,11 +90,24 @@ void bind_simulation(py::module_& module) {
              return arrays_of(batches, self.totals().size());
            })
       .def("summary", summary_of)
+      .def("lengths", lengths_of)
       .def("record", [](const Simulation& self, std::size_t cap) {
         const Record record = interruptible([&](Watch& watch) { return self.record(cap, watch); });
         return py::dict("customers"_a = to_array(record.customers),
+                        "unserved"_a = to_array(record.unserved),
                         "visits"_a = to_array(record.visits));
       });
+
+  module.def("run_transient", [](const Plan& plan, std::uint64_t seed, std::int64_t replications,
+                                 const Array& times, const Array& initial, int workers,
+                                 const py::object& poll) {
+    const std::vector<double> ends = to_vector(times), start = to_vector(initial);
+    return to_array(interruptible(
+        [&](Watch& watch) {
+          return kernels().run_transient(plan, seed, replications, ends, start, workers, watch);
+        },
+        poll));
+  });
 }
 
 }  // namespace pollsys::bindings

@@ -1,6 +1,7 @@
 #include "simulation/arrivals.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <limits>
 #include <utility>
 
@@ -143,6 +144,58 @@ class MarkovSource final : public Source {
   double clock_ = 0, level_ = 0;
 };
 
+// Spends exponential amounts of the rate's integral.
+class VaryingSource final : public Source {
+ public:
+  VaryingSource(const SourcePlan& plan, std::uint64_t seed, Pulse& pulse)
+      : generator_(seed),
+        pulse_(pulse),
+        count_(plan.values.size() / 2),
+        ends_(plan.values.data()),
+        rates_(ends_ + count_),
+        period_(ends_[count_ - 1]),
+        per_period_(plan.rate * period_) {}
+
+  void fill(double* time, double* surplus) override {
+    fill_exponential(generator_, 1, time);
+    for (int k = 0; k < kBlock; ++k) {
+      surplus[k] = surplus_ += 1 - time[k];
+      time[k] = spend(time[k]);
+    }
+  }
+
+  void shift(double delta) override {
+    start_ -= delta;
+    clock_ -= delta;
+  }
+
+ private:
+  double spend(double amount) {
+    if (amount > 2 * per_period_) {
+      const double periods = std::floor(amount / per_period_) - 1;
+      shift(-periods * period_);
+      amount -= periods * per_period_;
+    }
+    for (;; pulse_.tick(1)) {
+      const double end = start_ + ends_[stretch_], rate = rates_[stretch_];
+      if (rate > 0 && clock_ + amount / rate < end) return clock_ += amount / rate;
+      if (std::isinf(end)) return end;
+      amount = std::max(amount - rate * (end - clock_), 0.0);
+      clock_ = end;
+      if (++stretch_ < count_) continue;
+      stretch_ = 0;
+      start_ = end;
+    }
+  }
+
+  Generator generator_;
+  Pulse& pulse_;
+  std::size_t count_, stretch_ = 0;
+  const double *ends_, *rates_;
+  double period_, per_period_;  // infinite or NaN, if it does not repeat
+  double start_ = 0, clock_ = 0, surplus_ = 0;
+};
+
 class TraceSource final : public Source {
  public:
   explicit TraceSource(const SourcePlan& plan) : times_(plan.values) {}
@@ -227,6 +280,7 @@ class GatheringSource final : public Source {
 std::unique_ptr<Source> own_source(const SourcePlan& plan, std::uint64_t seed, Pulse& pulse) {
   if (plan.kind == "renewal") return std::make_unique<RenewalSource>(plan, seed, pulse);
   if (plan.kind == "markov") return std::make_unique<MarkovSource>(plan, seed, pulse);
+  if (plan.kind == "varying") return std::make_unique<VaryingSource>(plan, seed, pulse);
   if (plan.kind == "trace") return std::make_unique<TraceSource>(plan);
   return std::make_unique<CompoundSource<true>>(
       std::make_shared<BatchStream>(plan, 0, 1, seed, pulse), plan.values.data());
@@ -247,7 +301,7 @@ void Cursor::shift(double delta) {
   source_->shift(delta);
 }
 
-std::unique_ptr<Source> queue_source(const Plan& plan, int queue, std::uint64_t seed,
+std::unique_ptr<Source> customer_source(const Plan& plan, int queue, std::uint64_t seed,
                                      const std::shared_ptr<BatchStream>& joint, Pulse& pulse) {
   const QueuePlan& own = plan.queues[queue];
   std::unique_ptr<Source> source;
@@ -258,8 +312,23 @@ std::unique_ptr<Source> queue_source(const Plan& plan, int queue, std::uint64_t 
     source = source ? std::make_unique<MergedSource>(std::move(source), std::move(part))
                     : std::move(part);
   }
-  if (own.batch_size == 1) return source;
-  return std::make_unique<GatheringSource>(std::move(source), own.batch_size, pulse);
+  static const SourcePlan kNobody{};
+  return source ? std::move(source) : std::make_unique<TraceSource>(kNobody);
+}
+
+std::unique_ptr<Source> queue_source(const Plan& plan, int queue, std::uint64_t seed,
+                                     const std::shared_ptr<BatchStream>& joint, Pulse& pulse) {
+  std::unique_ptr<Source> source = customer_source(plan, queue, seed, joint, pulse);
+  const int size = plan.queues[queue].batch_size;
+  if (size == 1) return source;
+  return std::make_unique<GatheringSource>(std::move(source), size, pulse);
+}
+
+std::shared_ptr<BatchStream> joint_stream(const Plan& plan, std::uint64_t seed, Pulse& pulse) {
+  constexpr int kKeptBlocks = 64;
+  if (!plan.joint) return nullptr;
+  return std::make_shared<BatchStream>(*plan.joint, plan.grid, kKeptBlocks, stream(seed, kJoint),
+                                       pulse);
 }
 
 }  // namespace pollsys::POLLSYS_ISA

@@ -79,13 +79,20 @@ class Cursor {
 
 // The separate random streams of a replication. Each is keyed by its role and its queue alone, so
 // that two designs run with one seed share their random numbers.
-enum Role { kArrivals, kServices, kSwitches, kTimers, kJoint, kRouting, kIdle };
+enum Role { kArrivals, kServices, kSwitches, kTimers, kJoint, kRouting, kIdle, kPatience, kOrder, kTransfers };
 
 constexpr std::uint64_t stream(std::uint64_t seed, Role role, std::uint64_t queue = 0) {
   return derive(derive(seed, role), queue);
 }
 
-// All that joins one queue. `joint` is null if the model has no joint batches.
+// Null if the model has no joint batches.
+std::shared_ptr<BatchStream> joint_stream(const Plan& plan, std::uint64_t seed, Pulse& pulse);
+
+// All who come to one queue from outside.
+std::unique_ptr<Source> customer_source(const Plan& plan, int queue, std::uint64_t seed,
+                                        const std::shared_ptr<BatchStream>& joint, Pulse& pulse);
+
+// The same, but with batch service each whole batch counts as one.
 std::unique_ptr<Source> queue_source(const Plan& plan, int queue, std::uint64_t seed,
                                      const std::shared_ptr<BatchStream>& joint, Pulse& pulse);
 

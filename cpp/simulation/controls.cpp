@@ -1,7 +1,6 @@
 #include "simulation/controls.hpp"
 
 #include <algorithm>
-#include <limits>
 
 namespace pollsys::POLLSYS_ISA {
 namespace {
@@ -48,9 +47,8 @@ void add_change(double level, double sign, LevelSums& sums) {
 
 }  // namespace
 
-Controls::Controls(const Plan& plan, const std::vector<Station>& stations,
-                   const std::shared_ptr<BatchStream>& joint)
-    : plan_(plan), stations_(stations), queues_(plan.queues.size()) {
+Controls::Controls(const Plan& plan, const std::shared_ptr<BatchStream>& joint)
+    : plan_(plan), queues_(plan.queues.size()) {
   if (joint) frontier_ = std::make_unique<JointFrontier>(plan, joint);
   for (std::size_t queue = 0; queue < queues_.size(); ++queue) {
     const QueuePlan& own = plan.queues[queue];
@@ -63,49 +61,21 @@ Controls::Controls(const Plan& plan, const std::vector<Station>& stations,
   }
 }
 
-void Controls::begin_batch(double time, const Travel& travel, Batch& batch) {
-  batch_ = &batch;
-  note(0, time, travel);
-  add_changes(-1);
-}
-
-void Controls::end_batch(double time, const Travel& travel) {
-  note(++steps_, time, travel);
-  add_steps();
-  add_changes(1);
-}
-
 void Controls::shift(double delta) {
   if (frontier_) frontier_->shift(delta);
 }
 
-void Controls::note(int step, double time, const Travel& travel) {
-  const std::size_t n = queues_.size();
-  double time_noise = travel.noise;
-  for (std::size_t queue = 0; queue < n; ++queue) {
-    const Station& station = stations_[queue];
-    const double surplus = station.surplus();
-    queues_[queue].surplus.at[step] = surplus;
-    queues_[queue].backlog.at[step] = (rates_[queue] * time - station.services()) + surplus;
-    time_noise += station.service_noise();
-  }
-  time_noise_.at[step] = time_noise;
-
-  for (FurtherTrack& track : visit_noises_) {
-    track.noise.at[step] = stations_[track.queue].visit_noise();
-  }
+void Controls::note_route(int step, const Travel& travel) {
   for (FurtherTrack& track : route_noises_) {
     const double expected = plan_.controls.visit_shares[track.queue] * travel.all_visits;
-    const double ahead = plan_.controls.visits_ahead[travel.position * n + track.queue];
+    const double ahead = plan_.controls.visits_ahead[travel.position * queues_.size() + track.queue];
     track.noise.at[step] = (travel.visits[track.queue] - expected) + ahead;
   }
-  if (!frontier_) return;
-  double seen = -std::numeric_limits<double>::infinity();
-  for (std::size_t queue = 0; queue < n; ++queue) {
-    if (plan_.queues[queue].joint_rate > 0) seen = std::max(seen, stations_[queue].seen_until());
-  }
+}
+
+void Controls::note_joint(int step, double seen) {
   frontier_->advance_past(seen);
-  for (std::size_t queue = 0; queue < n; ++queue) {
+  for (std::size_t queue = 0; queue < queues_.size(); ++queue) {
     const double surplus = frontier_->surplus(queue);
     queues_[queue].surplus.at[step] += surplus;
     queues_[queue].backlog.at[step] += surplus;

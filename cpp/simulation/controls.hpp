@@ -12,34 +12,51 @@
 // change of such a function over a batch. The waits that lie ahead grow like a quadratic in the
 // levels, so these sums account for nearly all of their slow swings.
 //
+// In the engine of events, a step is a few customers. All who have left the queue count as its
+// services, less those who were transferred to it, and T is divided among the servers.
+//
 // A step only notes the levels. The sums are taken later, along a block of steps, in vectors.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
+#include <limits>
 #include <memory>
 #include <vector>
 
 #include "simulation/joint_frontier.hpp"
-#include "simulation/pass.hpp"
+#include "simulation/legs.hpp"
+#include "simulation/totals.hpp"
 
 namespace pollsys::POLLSYS_ISA {
 
 class Controls {
  public:
-  // `stations` must outlive it. `joint` is null if the model has no joint batches.
-  Controls(const Plan& plan, const std::vector<Station>& stations,
-           const std::shared_ptr<BatchStream>& joint);
+  // `joint` is null if the model has no joint batches.
+  Controls(const Plan& plan, const std::shared_ptr<BatchStream>& joint);
 
-  // Starts the first step of a batch, at the given true time.
-  void begin_batch(double time, const Travel& travel, Batch& batch);
+  // Starts the first step of a batch, at the given true time. The queues are Stations or Rooms.
+  template <class Queues>
+  void begin_batch(const Queues& queues, double time, const Travel& travel, Batch& batch) {
+    batch_ = &batch;
+    note(queues, 0, time, travel);
+    add_changes(-1);
+  }
 
   // Ends a step and starts the next.
-  void step(double time, const Travel& travel) {
-    note(++steps_, time, travel);
+  template <class Queues>
+  void step(const Queues& queues, double time, const Travel& travel) {
+    note(queues, ++steps_, time, travel);
     if (steps_ == kSteps) add_steps();
   }
 
-  void end_batch(double time, const Travel& travel);
+  template <class Queues>
+  void end_batch(const Queues& queues, double time, const Travel& travel) {
+    note(queues, ++steps_, time, travel);
+    add_steps();
+    add_changes(1);
+  }
+
   void shift(double delta);
 
  private:
@@ -62,14 +79,36 @@ class Controls {
     std::size_t queue;
   };
 
-  void note(int step, double time, const Travel& travel);
+  template <class Queues>
+  __attribute__((noinline)) void note(const Queues& all, int step, double time,
+                                      const Travel& travel) {
+    const std::size_t n = queues_.size();
+    double time_noise = travel.noise;
+    for (std::size_t queue = 0; queue < n; ++queue) {
+      const double surplus = all[queue].surplus();
+      queues_[queue].surplus.at[step] = surplus;
+      queues_[queue].backlog.at[step] = (rates_[queue] * time - all[queue].services()) + surplus;
+      time_noise += all[queue].service_noise();
+    }
+    time_noise_.at[step] = time_noise;
+    for (FurtherTrack& track : visit_noises_) track.noise.at[step] = all[track.queue].visit_noise();
+    if (!route_noises_.empty()) note_route(step, travel);
+    if (!frontier_) return;
+    double seen = -std::numeric_limits<double>::infinity();
+    for (std::size_t queue = 0; queue < n; ++queue) {
+      if (plan_.queues[queue].joint_rate > 0) seen = std::max(seen, all[queue].seen_until());
+    }
+    note_joint(step, seen);
+  }
+
+  void note_route(int step, const Travel& travel);
+  void note_joint(int step, double seen);
   void add_steps();
   void add_changes(double sign);
   template <class Action>
   void for_each_track(Action action);
 
   const Plan& plan_;
-  const std::vector<Station>& stations_;
   std::unique_ptr<JointFrontier> frontier_;
   std::vector<double> rates_, service_means_;
   Track time_noise_{};

@@ -5,6 +5,7 @@
 // long enough for the server to forget the difference. _simulation/idle.py has the conditions.
 #pragma once
 
+#include <cmath>
 #include <cstdint>
 
 #include "random/gamma_draws.hpp"
@@ -18,6 +19,9 @@ class IdleSkip {
 
   // How much of the time `gap` until the next arrival remains after the skip.
   double remainder(double gap);
+
+  // Whether a pass would hardly move the clock at this time. The server then rests instead.
+  bool too_short(double time) const { return plan_.mean <= 0x1p-44 * std::abs(time); }
 
  private:
   double passes_within(double gap) const;

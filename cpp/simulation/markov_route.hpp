@@ -2,7 +2,6 @@
 #pragma once
 
 #include <array>
-#include <memory>
 #include <utility>
 #include <vector>
 
@@ -17,7 +16,7 @@ class MarkovRoute {
   static constexpr bool kPairs = Dense;
 
   MarkovRoute(const System& system, Draws<UniformSampler>& choices)
-      : system_(system), choices_(choices), legs_(system.plan.legs.size()) {
+      : system_(system), choices_(choices), legs_(system.plan, system.seed, system.pulse) {
     system.travel.visits.resize(system.stations.size());
     for (const QueuePlan& queue : system.plan.queues) {
       if (queue.discipline == Discipline::kGloballyGated) gatekeeper_ = 0;
@@ -70,7 +69,7 @@ class MarkovRoute {
     const Plan& plan = system_.plan;
     Travel& travel = system_.travel;
     const std::int64_t n = system_.stations.size();
-    const bool by_pair = legs_.size() > system_.stations.size();
+    const bool by_pair = plan.legs.size() > system_.stations.size();
     int* queues = system_.log.queues(later);
     double *cell = system_.log.cell(later) + VisitLog::kToSwitching, *visits = travel.visits.data();
     double switching = 0, expected = 0, variance = 0;
@@ -78,8 +77,7 @@ class MarkovRoute {
     for (int entry = 0; entry < n; ++entry, cell += VisitLog::kToNextRow) {
       const std::int64_t next = plan.routing.pick(choices_.next(), queue);
       const std::int64_t index = by_pair ? queue * n + next : queue;
-      if (__builtin_expect(!legs_[index], 0)) open_leg(index, queue, by_pair ? next : 0);
-      switching += * cell = legs_[index]->next();
+      switching += * cell = legs_.next(index);
       expected += plan.legs[index].mean;
       variance += plan.legs[index].variance;
       ++visits[queue];
@@ -92,15 +90,9 @@ class MarkovRoute {
     travel.all_visits += static_cast<double>(n);
   }
 
-  __attribute__((noinline)) void open_leg(std::int64_t index, std::int64_t from, std::int64_t to) {
-    const std::uint64_t seed = derive(stream(system_.seed, kSwitches, from), to);
-    const Sampler sampler(*system_.plan.legs[index].time, seed, system_.pulse);
-    legs_[index] = std::make_unique<Draws<Sampler>>(sampler);
-  }
-
   System system_;
   Draws<UniformSampler>& choices_;
-  std::vector<std::unique_ptr<Draws<Sampler>>> legs_;  // each made on first use
+  LegDraws legs_;
   double cycle_gate_ = 0;
   int gatekeeper_ = -1;  // the queue whose visit sets the global gate, if there is one
 };

@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "simulation/legs.hpp"
 #include "simulation/station.hpp"
 #include "simulation/visit_log.hpp"
 
@@ -15,14 +16,6 @@ struct Pass {
   std::int64_t customers = 0;
   double end = 0, switching = 0;
   double expected_switching = 0, switching_variance = 0;
-};
-
-// What the server has done on its route since time 0.
-struct Travel {
-  double noise = 0, variance = 0;  // of the switch-over times
-  std::int64_t position = 0;       // where the next pass starts
-  std::vector<double> visits;      // by queue, with Markov routing
-  double all_visits = 0;
 };
 
 // The parts of a replication that its route works on.
@@ -49,10 +42,9 @@ inline Pass blank_pass(const Plan& plan) {
 class Legs {
  public:
   explicit Legs(const System& system) : log_(system.log) {
-    std::vector<int> visits(system.stations.size());
-    for (const LegPlan& leg : system.plan.legs) {
-      const std::uint64_t own = stream(system.seed, kSwitches, leg.queue);
-      samplers_.emplace_back(*leg.time, derive(own, visits[leg.queue]++), system.pulse);
+    const std::vector<std::uint64_t> seeds = leg_seeds(system.plan, system.seed);
+    for (std::size_t leg = 0; leg < seeds.size(); ++leg) {
+      samplers_.emplace_back(*system.plan.legs[leg].time, seeds[leg], system.pulse);
     }
   }
 

@@ -1,7 +1,9 @@
 // A model as the simulator sees it. _simulation/plan.py makes and checks it.
 #pragma once
 
+#include <cmath>
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <string>
 #include <vector>
@@ -17,6 +19,7 @@ namespace pollsys {
 //               from each in excess of the mean rate; row j of `choices` picks twice the next
 //               phase, plus 1 if the move brings a customer, and row n the first phase likewise
 //   "trace"     `values` are the arrival times
+//   "varying"   `values` has the ends of n stretches of time, and then the rate in each; they repeat
 struct SourcePlan {
   std::string kind;
   double rate;
@@ -25,13 +28,39 @@ struct SourcePlan {
   AliasTable choices;
 };
 
-enum class Discipline { kExhaustive, kGated, kGloballyGated, kDecrementing, kTimeLimited };
+enum class Discipline {
+  kExhaustive,
+  kGated,
+  kGloballyGated,
+  kDecrementing,
+  kTimeLimited,
+  kWorkLimited
+};
+
+enum class Order { kFcfs, kLcfs, kRandom, kShortest };
+
+// How a free server chooses its next queue.
+enum class Choice { kTour, kNextNonEmpty, kLongestQueue, kOldestFirst, kPriority, kPolicy };
 
 // The share of a time limit within which a service may start: three of 0.7 use up a limit of 2.1.
 constexpr double kWithinTimer = 1 - 1e-12;
 
+// What only the engine of events reads of a queue.
+struct RoomPlan {
+  std::int64_t capacity;  // 0 if there is no limit
+  Law patience;           // or null
+  Order order;
+  int min_batch, max_servers;
+  double minimum;  // of a visit; infinite if that is the whole time limit
+  double amount;   // for work-limited service
+  double service_variance;
+  bool fed;               // by transfers
+  std::int64_t calls_at;  // so many must wait for a server to come and serve
+  double preference;      // its weight or rank, for on-demand routing
+};
+
 struct QueuePlan {
-  std::shared_ptr<const SourcePlan> arrivals;  // null if only joint batches feed the queue
+  std::shared_ptr<const SourcePlan> arrivals;  // null if it has none of its own
   std::vector<double> joint_sizes;             // its part of each joint batch; empty if none
   double rate, joint_rate;                     // of services: all, and those of joint batches
   Law service;
@@ -46,6 +75,7 @@ struct QueuePlan {
   // whose waits are those that a real customer would see.
   bool probe;
   bool period_ends_with_switch;  // which switch-over its visit period takes in, for covariances
+  RoomPlan room;
 };
 
 // The switch-over after a visit to `queue`.
@@ -82,16 +112,37 @@ struct ControlPlan {
   std::vector<double> visit_shares, visits_ahead;
 };
 
+// Gets the numbers waiting, the longest waits, how many queues there are, and the present one.
+using Policy = std::function<std::int64_t(std::int64_t*, double*, std::int64_t, std::int64_t)>;
+
+// What only the engine of events reads of a model.
+struct EventPlan {
+  bool wanted;
+  int servers;
+  Choice choice;
+  Policy policy;
+  double ticks;  // in the unit of time that the policy knows
+  bool has_transfers;
+  AliasTable transfers;    // a row for each queue; the last outcome is to leave
+  double period;           // Batches are whole multiples of it, unless it is 0.
+  double period_arrivals;  // on average
+  std::int64_t step;       // the customers after which all queues are brought up to date
+  std::int64_t most_waiting;  // in one replication
+  bool lengths;            // whether to gather the distributions of the queue lengths
+};
+
 struct Plan {
   std::vector<QueuePlan> queues;
-  // One leg for each entry of the cycle or table. With Markov routing, one for each queue, or for
-  // each ordered pair; then a pass stands for as many visits as there are queues.
+  // One leg for each entry of the cycle or table. With Markov or on-demand routing, one for each
+  // queue or for each ordered pair; then a pass stands for as many visits as there are queues.
   std::vector<LegPlan> legs;
+  bool legs_enter = false;  // Those by queue are the times to enter it, not to leave it.
   bool markov = false;
   AliasTable routing;
   std::shared_ptr<const SourcePlan> joint;  // "compound", without sizes; or null
   IdlePlan idle;
   ControlPlan controls;
+  EventPlan events;
 
   bool finite = false;  // A trace ends the run.
   bool dense = false;   // Few visits are empty, so it does not pay to look for the next customer.
@@ -104,5 +155,10 @@ struct Plan {
   // The clock is set back once it passes `horizon`, by a multiple of `grid` if that is not 0.
   double horizon = 0, grid = 0;
 };
+
+// By how much a clock that reads `time` is set back.
+inline double setback(const Plan& plan, double time) {
+  return plan.grid > 0 ? std::floor(time / plan.grid) * plan.grid : time;
+}
 
 }  // namespace pollsys

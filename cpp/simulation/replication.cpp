@@ -10,14 +10,7 @@ namespace pollsys::POLLSYS_ISA {
 
 namespace {
 
-constexpr int kKeptBlocks = 64;  // of joint batches
 constexpr std::int64_t kNever = std::numeric_limits<std::int64_t>::max();
-
-std::shared_ptr<BatchStream> joint_stream(const Plan& plan, std::uint64_t seed, Pulse& pulse) {
-  if (!plan.joint) return nullptr;
-  return std::make_shared<BatchStream>(*plan.joint, plan.grid, kKeptBlocks, stream(seed, kJoint),
-                                       pulse);
-}
 
 std::vector<Station> stations_of(const Plan& plan, std::uint64_t seed,
                                  const std::shared_ptr<BatchStream>& joint, Pulse& pulse) {
@@ -41,7 +34,7 @@ Replication::Replication(const Plan& plan, std::uint64_t seed, Watch& watch)
       choices_(UniformSampler(stream(seed, kRouting))),
       route_(make_route(seed)),
       idle_(plan.idle, stream(seed, kIdle)) {
-  if (plan.controls.wanted) controls_ = std::make_unique<Controls>(plan, stations_, joint_);
+  if (plan.controls.wanted) controls_ = std::make_unique<Controls>(plan, joint_);
   next_block();
 }
 
@@ -83,7 +76,7 @@ void Replication::begin_batch(double size, Batch* batch, Watch& watch) {
   if (!batch) return;
   batch->queues.resize(stations_.size());
   if (!controls_) return;
-  controls_->begin_batch(origin_ + clock_, travel_, *batch);
+  controls_->begin_batch(stations_, origin_ + clock_, travel_, *batch);
   next_step_ = served_ + plan_.controls.step;
 }
 
@@ -94,7 +87,7 @@ void Replication::end_batch() {
   if (plan_.markov) totals_->first_visits += travel_.visits[0] - first_visits_;
   batch_->system.duration += clock_ - batch_start_;
   batch_->system.switching_variance += travel_.variance;
-  if (controls_) controls_->end_batch(origin_ + clock_, travel_);
+  if (controls_) controls_->end_batch(stations_, origin_ + clock_, travel_);
 }
 
 void Replication::run() {
@@ -135,7 +128,7 @@ POLLSYS_INLINE void Replication::end_pass(const Pass& pass) {
   log_pass(pass);
   served_ += pass.customers;
   if (served_ >= next_step_) {
-    controls_->step(origin_ + clock_, travel_);
+    controls_->step(stations_, origin_ + clock_, travel_);
     next_step_ = served_ + plan_.controls.step;
   }
   if (plan_.finite) {
@@ -176,12 +169,11 @@ void Replication::wait_for_work() {
   double next = next_arrival();
   const double gap = next - clock_;
   if (gap <= 0) return;
-  const auto too_short = [&](double time) { return plan_.idle.mean <= 0x1p-44 * std::abs(time); };
-  const bool rests = too_short(clock_);
+  const bool rests = idle_.too_short(clock_);
   double early = rests ? 0 : idle_.remainder(gap);
   if (early < gap) {
     if (next > plan_.horizon) next = set_clock_back(next);
-    if (rests || too_short(next)) {
+    if (rests || idle_.too_short(next)) {
       travel_.position = plan_.idle.resting.pick(choices_.next());
       early = 0;
     }
@@ -202,7 +194,7 @@ void Replication::play_empty_passes(const SparseRoute& route, double until) {
 // Moves the origin of time up to about `time`, so that small times keep their precision.
 // Returns what `time` then reads.
 double Replication::set_clock_back(double time) {
-  const double delta = plan_.grid > 0 ? std::floor(time / plan_.grid) * plan_.grid : time;
+  const double delta = setback(plan_, time);
   for (Station& station : stations_) station.shift(delta);
   if (controls_) controls_->shift(delta);
   std::visit([delta](auto& route) { route.shift(delta); }, route_);

@@ -17,6 +17,8 @@ namespace pollsys::POLLSYS_ISA {
 
 class Replication {
  public:
+  static constexpr bool kPairs = true;
+
   // The system starts empty at time 0, with the server arriving at the start of its route.
   Replication(const Plan& plan, std::uint64_t seed, Watch& watch);
 

@@ -2,11 +2,13 @@
 
 #include <utility>
 
+#include "events/replication.hpp"
 #include "simulation/replication.hpp"
 
 namespace pollsys::POLLSYS_ISA {
 namespace {
 
+template <class Replication>
 class Replications final : public Simulation {
  public:
   Replications(std::shared_ptr<const Plan> plan, std::uint64_t seed, int count, std::int64_t warmup)
@@ -74,7 +76,10 @@ class Replications final : public Simulation {
   template <class Target>
   static void run(Slot* group, std::size_t count, double size, Target batch, Watch& watch) {
     for (std::size_t k = 0; k < count; ++k) group[k]->begin_batch(size, batch(k), watch);
-    count == 2 ? Replication::run_both(*group[0], *group[1]) : group[0]->run();
+    if (count == 1) group[0]->run();
+    if constexpr (Replication::kPairs) {
+      if (count == 2) Replication::run_both(*group[0], *group[1]);
+    }
     for (std::size_t k = 0; k < count; ++k) group[k]->end_batch();
   }
 
@@ -90,7 +95,10 @@ class Replications final : public Simulation {
 
 std::unique_ptr<Simulation> start_simulation(std::shared_ptr<const Plan> plan, std::uint64_t seed,
                                              int replications, std::int64_t warmup) {
-  return std::make_unique<Replications>(std::move(plan), seed, replications, warmup);
+  if (plan->events.wanted) {
+    return std::make_unique<Replications<EventReplication>>(std::move(plan), seed, replications, warmup);
+  }
+  return std::make_unique<Replications<Replication>>(std::move(plan), seed, replications, warmup);
 }
 
 }  // namespace pollsys::POLLSYS_ISA

@@ -21,9 +21,9 @@ Rule rule_of(const QueuePlan& queue) {
 
 Station::Station(const Plan& plan, int queue, std::uint64_t seed,
                  const std::shared_ptr<BatchStream>& joint, Pulse& pulse)
-    : plan_(plan.queues[queue]),
+    : waits_(plan),
+      plan_(plan.queues[queue]),
       index_(queue),
-      floor_(plan.histogram_floor),
       services_(*plan_.service, stream(seed, kServices, queue), pulse),
       source_(queue_source(plan, queue, seed, joint, pulse)) {
   const Discipline discipline = plan_.discipline;
@@ -31,8 +31,6 @@ Station::Station(const Plan& plan, int queue, std::uint64_t seed,
   weight_ = plan_.probe ? 0 : plan_.batch_size;
   rule_ = rule_of(plan_);
   gated_ = discipline == Discipline::kGated || discipline == Discipline::kGloballyGated;
-  atoms_ = plan.atoms;
-  histogram_ = plan.all_outputs;
   timer_mean_ = plan_.timer_mean;
   gap_mean_ = 1 / plan_.rate;
   service_mean_ = plan_.service_mean;
@@ -111,7 +109,7 @@ void Station::make_keys() {
 void Station::count_waits() {
   const int from = static_cast<int>(std::exchange(counted_, head_));
   const int n = static_cast<int>(head_) - from;
-  if (!totals_ || n <= 0) return;
+  if (!waits_.measuring() || n <= 0) return;
   if (record_ && !plan_.probe) note_customers(from, from + n);
 
   Column waits;
@@ -121,12 +119,12 @@ void Station::count_waits() {
   for_lanes(n, [&](int k, int) {
     store(waits.at + k, larger(load(offset_.at + from + k) - load(key_.at + from + k), Vec{}));
   });
-  pad(waits);
   for (int k = 0; k < n && !plan_.services.empty(); ++k) {
     wait_times_service_ += waits.at[k] * (work_.at[from + k + 1] - work_.at[from + k]);
   }
-  if (plan_.batch_size == 1) return add_waits(waits.at, n);
+  if (plan_.batch_size == 1) return waits_.add(waits.at, n);
 
+  pad(waits);
   Column whole;
   for (int place = 0; place < plan_.batch_size; ++place) {
     std::copy_n(source_->gathering() + place * kBlock + from, n, whole.at);
@@ -137,43 +135,8 @@ void Station::count_waits() {
       store(whole.at + k, load(whole.at + k) + load(waits.at + k));
     });
     gathering_ += gathered.total();
-    add_waits(whole.at, n);
+    waits_.add(whole.at, n);
   }
-}
-
-// `waits` is padded with zeros to a whole group of lanes, and may be overwritten.
-void Station::add_waits(double* waits, int n) {
-  LaneSum sum, squares;
-  Vec peak{};
-  for_lanes(n, [&](int k, int part) {
-    const Vec wait = load(waits + k);
-    sum.add(part, wait);
-    squares.add(part, wait * wait);
-    peak = larger(peak, wait);
-  });
-  waits_ += Sums{static_cast<double>(n), sum.total(), squares.total()};
-  for (int lane = 0; lane < kWidth; ++lane)
-    totals_->longest = std::max(totals_->longest, peak[lane]);
-  if (histogram_) add_to_histogram(waits, n);
-}
-
-void Station::add_to_histogram(double* waits, int n) {
-  for (int k = 0; atoms_ && k < n; ++k) {
-    const double rounded = (waits[k] + floor_ * kRound) - floor_ * kRound;
-    if (rounded > floor_) totals_->atoms.add(rounded, waits[k]);
-    waits[k] = rounded;
-  }
-
-  const Vec floor = splat(floor_);
-  const Bits base = to_bits(floor) - (1ULL << Histogram::kShift) + 1;
-  const auto bin_of = [&](Vec x) {
-    return (to_bits(larger(x, floor)) - base) >> Histogram::kShift;
-  };
-  Bits bins[kBlock / kWidth];
-  for_lanes(n, [&](int k, int) { bins[k / kWidth] = bin_of(load(waits + k)); });
-  // The longest wait may have been rounded up, as an atom.
-  const std::uint64_t top = bin_of(splat(totals_->longest * (1 + 0x1p-40) + floor_))[0];
-  totals_->waits.add(reinterpret_cast<const std::uint64_t*>(bins), n, top);
 }
 
 void Station::note_customers(int from, int to) {
@@ -183,23 +146,20 @@ void Station::note_customers(int from, int to) {
     for (int place = 0; place < plan_.batch_size; ++place, ++noted_) {
       const double early = plan_.batch_size > 1 ? source_->gathering()[place * kBlock + k] : 0;
       const double service = work_.at[k + 1] - work_.at[k];
-      record_->customers.push_back({1.0 * index_, arrival - early, start, service});
+      record_->customers.push_back({1.0 * index_, arrival - early, start, service, 0});
     }
   }
 }
 
 void Station::measure(QueueTotals& totals, Record* record) {
   count_waits();
-  totals_ = &totals;
+  waits_.measure(totals);
   record_ = record;
 }
 
 void Station::end_batch(QueueBatch& batch) {
   count_waits();
-  const Sums waits = std::exchange(waits_, {});
-  batch.customers += waits.count;
-  batch.wait += waits.sum;
-  batch.squared_wait += waits.squares;
+  waits_.end_batch(batch);
   batch.gathering += std::exchange(gathering_, 0);
   batch.wait_times_service += std::exchange(wait_times_service_, 0);
 }

@@ -13,7 +13,7 @@
 #include <memory>
 
 #include "simulation/arrivals.hpp"
-#include "simulation/totals.hpp"
+#include "simulation/wait_tally.hpp"
 
 namespace pollsys::POLLSYS_ISA {
 
@@ -133,7 +133,9 @@ class Station {
   }
 
   POLLSYS_INLINE Visit timed_visit(double t) {
-    const double timer = timers_ ? timers_->next() : timer_mean_, done = work_done();
+    // Only a visit that finds somebody draws a timer, as in the other routes and engine.
+    const double timer = timers_ && next_arrival() <= t ? timers_->next() : timer_mean_;
+    const double done = work_done();
     visit_noise_ += timer_mean_ - timer;
     const Vec x = splat(t) - done, limit = splat(timer * kWithinTimer);
     const double *keys = key_.at + head_, *work = work_.at + head_;
@@ -173,28 +175,24 @@ class Station {
   void draw_block();
   void make_keys();
   void count_waits();
-  void add_waits(double* waits, int n);
-  void add_to_histogram(double* waits, int n);
   void note_customers(int from, int to);
 
   std::int64_t head_ = 0, limit_, weight_;
   Rule rule_;
-  bool gated_, atoms_, histogram_;
+  bool gated_;
   double timer_mean_, gap_mean_;
   double service_mean_, earlier_services_ = 0, earlier_noise_ = 0;  // of the blocks before this
   Column key_{}, offset_{}, work_{}, arrival_{}, surplus_{};  // A - P, x, P, A, and its surplus
 
   std::int64_t counted_ = 0;  // the first served customer whose wait is not yet counted
-  Sums waits_;
+  WaitTally waits_;
   double gathering_ = 0, wait_times_service_ = 0, visit_noise_ = 0;
   const QueuePlan& plan_;
   int index_;
-  double floor_;
   Sampler services_;
   std::unique_ptr<Source> source_;
   std::unique_ptr<Cursor> census_;  // a second reading of the arrivals, kept up with the clock
   std::unique_ptr<Draws<Sampler>> timers_;
-  QueueTotals* totals_ = nullptr;
   Record* record_ = nullptr;
   std::size_t noted_ = 0;
 };

@@ -26,6 +26,7 @@ struct QueueTotals {
   AtomTable atoms;
   Sums visits;
   Sums returns;  // times between successive arrivals of the server
+  std::vector<double> waiting, present;  // the time spent with each number, if that is wanted
 };
 
 // Products of visit periods, for covariances: products[i * n + k] sums theta_i * theta_(i+k).
@@ -61,30 +62,51 @@ struct SystemBatch {
 
 struct QueueBatch {
   double customers, wait, squared_wait, gathering;
-  double wait_times_service;  // only if a trace gives the services
+  double wait_times_service;  // only if the two may depend on each other
   LevelSums backlog;          // x and u
   double backlog_times_e, workload_times_u, u_times_e, product_change;  // the last is that of x V
   double visit_noise, backlog_times_visit_noise, route_noise, backlog_times_route_noise;
 };
 
+// What the engine of events adds.
+struct FlowBatch {
+  double comers, lost, abandoned;  // The first counts all who come, from outside or by transfer.
+  double queue_time;               // the integral of the number waiting
+  double aging;                    // the part of `wait` that is the rise in the waits under way
+  double service, squared_service;  // of those served, if their waits can depend on it
+  double journeys, journey_time;    // of those who entered here, and left after a service
+  double waiting;                   // at the end
+
+  void operator+=(const FlowBatch& other) {
+    for (auto field : {&FlowBatch::comers, &FlowBatch::lost, &FlowBatch::abandoned,
+                       &FlowBatch::queue_time, &FlowBatch::aging, &FlowBatch::service,
+                       &FlowBatch::squared_service, &FlowBatch::journeys, &FlowBatch::journey_time,
+                       &FlowBatch::waiting}) {
+      this->*field += other.*field;
+    }
+  }
+};
+
 struct Batch {
   SystemBatch system{};
   std::vector<QueueBatch> queues;
+  std::vector<FlowBatch> flows;
   std::vector<std::vector<double>> sections;  // by queue: the waits in each section of the bins
 };
 
 struct CustomerRecord {
-  double queue, arrival, start, service;
+  double queue, arrival, start, service, server;
 };
 
 struct VisitRecord {
-  double queue, start, end;
+  double queue, start, end, server;
 };
 
 struct Record {
   std::size_t cap = 0;
   double origin = 0;  // the true time at which the replication's clock reads zero
   std::vector<CustomerRecord> customers;
+  std::vector<CustomerRecord> unserved;  // `start` is when they gave up, or else infinite
   std::vector<VisitRecord> visits;
 };
 

@@ -191,7 +191,7 @@ void VisitLog::note_visits(int from, int n) {
       if (record_->visits.size() >= record_->cap) return;
       const double length = rows_[entry].visit.at[column];
       if (plan_.idle.mean > 0 || length > 0) {  // A resting server's empty visits are not real.
-        record_->visits.push_back({1.0 * queue_at(entry, column), start, start + length});
+        record_->visits.push_back({1.0 * queue_at(entry, column), start, start + length, 0});
       }
       start += length + rows_[entry].switching.at[column];
     }

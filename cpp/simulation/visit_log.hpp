@@ -36,7 +36,7 @@ class VisitLog {
   void note_leap(int queue, double start, double length) {
     if (record_ && record_->visits.size() < record_->cap) {
       record_->visits.push_back(
-          {1.0 * queue, record_->origin + start, record_->origin + start + length});
+          {1.0 * queue, record_->origin + start, record_->origin + start + length, 0});
     }
     if (totals_ && leaps_) leaps_->add(passes_ + column_, queue, length);
   }

@@ -9,7 +9,8 @@
   SolveArray solve_array;                                                                 \
   DrawTimes draw_times;                                                                   \
   StartSimulation start_simulation;                                                       \
-  constexpr Kernels kTable{#isa, solve_cycle, solve_array, draw_times, start_simulation}; \
+  RunTransient run_transient; \
+  constexpr Kernels kTable{#isa, solve_cycle, solve_array, draw_times, start_simulation, run_transient}; \
   }
 
 namespace pollsys {

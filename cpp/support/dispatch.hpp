@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "events/transient.hpp"
 #include "exact/dsa.hpp"
 #include "simulation/simulation.hpp"
 
@@ -15,6 +16,7 @@ struct Kernels {
   SolveArray* solve_array;
   DrawTimes* draw_times;
   StartSimulation* start_simulation;
+  RunTransient* run_transient;
 };
 
 // The instruction sets that this processor can run, narrowest first.

@@ -29,7 +29,10 @@ class MinTree {
     for (int level = 0; level < levels_; ++level, index /= kWindow) {
       double* row = &nodes_[starts_[level]];
       row[index] = value;
-      value = least_of<kWindow>(row + index / kWindow * kWindow);
+      const double* siblings = row + index / kWindow * kWindow;
+      Vec least = load(siblings);
+      for (int k = kWidth; k < kWindow; k += kWidth) least = smaller(least, load(siblings + k));
+      value = least_lane(least);
     }
     least_ = value;
   }

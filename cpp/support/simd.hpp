@@ -143,20 +143,16 @@ POLLSYS_INLINE std::int64_t count_leading(const double* keys, Vec limit) {
   return find_first<Window>([&](int k) POLLSYS_LAMBDA { return less(limit, load(keys + k)); });
 }
 
-// The least of x[0, Count), a multiple of kLanes.
-template <int Count>
-POLLSYS_INLINE double least_of(const double* x) {
-  const auto smaller = [](auto a, auto b) POLLSYS_LAMBDA { return a < b ? a : b; };
-  Vec least = load(x);
-#pragma GCC unroll 8
-  for (int k = kWidth; k < Count; k += kWidth) least = smaller(least, load(x + k));
+POLLSYS_INLINE Vec smaller(Vec a, Vec b) { return a < b ? a : b; }
+
+POLLSYS_INLINE double least_lane(Vec x) {
 #if POLLSYS_WIDTH == 8
-  least = smaller(least, Vec(_mm512_maskz_shuffle_f64x2(0xff, least, least, 0x4e)));
-  least = smaller(least, Vec(_mm512_maskz_permutex_pd(0xff, least, 0x4e)));
+  x = smaller(x, _mm512_maskz_shuffle_f64x2(0xff, x, x, 0x4e));
+  x = smaller(x, _mm512_maskz_permutex_pd(0xff, x, 0x4e));
 #elif POLLSYS_WIDTH == 4
-  least = smaller(least, Vec(_mm256_permute2f128_pd(least, least, 1)));
+  x = smaller(x, _mm256_permute2f128_pd(x, x, 1));
 #endif
-  return smaller(least[0], least[1]);
+  return x[0] < x[1] ? x[0] : x[1];
 }
 
 // a <= b ? value : 0, without a branch.

@@ -29,7 +29,7 @@ from pollsys._methods.means import approximate, conservation_law, heavy_traffic,
 from pollsys._methods.simulate import simulate
 from pollsys._methods.survey import MethodTable, methods
 from pollsys._model.arrivals import Arrivals, Poisson, Renewal, Slotted
-from pollsys._model.disciplines import Limited, TimeLimited
+from pollsys._model.disciplines import Limited, TimeLimited, WorkLimited
 from pollsys._model.discrete import Discrete, Empirical
 from pollsys._model.gamma_times import Erlang, Exponential, Gamma, fit
 from pollsys._model.joint import JointBatches
@@ -41,12 +41,32 @@ from pollsys._model.queue import Queue
 from pollsys._model.routing import MarkovRouting, Table
 from pollsys._model.times import Time
 from pollsys._model.trace import Trace
-from pollsys._plots import plot_distribution, plot_load, plot_trajectory
+from pollsys._plots.lengths import plot_queue_length, plot_trajectory, plot_transient
+from pollsys._plots.waits import plot_distribution, plot_load
+from pollsys._model.on_demand import LongestQueue, NextNonEmpty, OldestFirst, Policy, Priority
+from pollsys._model.varying import VaryingPoisson
+from pollsys._distributions.lengths import LengthDistribution, QueueLengths
+from pollsys._methods.over_time import queue_length, transient
+from pollsys._simulation.transient import TransientResult
 from pollsys._results import Result
 from pollsys._simulation.result import SimulationResult
 from pollsys._sweep.sweep import sweep
 
 __all__ = [
+    "plot_queue_length",
+    "plot_transient",
+    "LongestQueue",
+    "NextNonEmpty",
+    "OldestFirst",
+    "Policy",
+    "Priority",
+    "VaryingPoisson",
+    "LengthDistribution",
+    "QueueLengths",
+    "queue_length",
+    "transient",
+    "TransientResult",
+    "WorkLimited",
     "MAP",
     "MMPP",
     "AccuracyWarning",

@@ -19,6 +19,7 @@ from pollsys._files.read import read_model
 from pollsys._methods.choice import names
 from pollsys._methods.comparison import Comparison
 from pollsys._methods.means import approximate, solve
+from pollsys._methods.over_time import queue_length, transient
 from pollsys._methods.simulate import simulate
 from pollsys._model.model import Model
 from pollsys._results import Result, sheet_of
@@ -30,6 +31,8 @@ COMMANDS = {
     "approximate": "approximate mean waits",
     "simulate": "simulated waits, with confidence intervals",
     "compare": "every method that applies, side by side",
+    "queue-length": "the distributions of the queue lengths",
+    "transient": "how the queues develop from time 0",
 }
 
 
@@ -51,6 +54,10 @@ def _parser() -> argparse.ArgumentParser:
         add("--format", choices=("table", "csv", "json"), default="table", type=str.lower)
         if name in ("solve", "approximate"):
             add("--method", choices=("auto", *names(name)), default="auto")
+        elif name == "transient":
+            add("--times", type=float, nargs="+", required=True, help="when to look")
+            add("--initial", type=int, nargs="+", help="the backlog at each queue, or at all")
+            add("--replications", type=float, default=1000, help="independent runs (default 1000)")
         else:
             add("--customers", type=float, help="simulate so many customers")
             add(
@@ -58,6 +65,9 @@ def _parser() -> argparse.ArgumentParser:
                 type=float,
                 help=f"or to this relative half-width (default {PRECISION})",
             )
+        if name == "queue-length":
+            add("--in-service", action="store_true", help="count those in service too")
+        if name not in ("solve", "approximate"):
             add("--workers", type=int, help="threads to use (default: all cores)")
     return parser
 
@@ -67,7 +77,14 @@ def _evaluate(model: Model, arguments: argparse.Namespace) -> Result:
         return solve(model, arguments.method)
     if arguments.command == "approximate":
         return approximate(model, arguments.method)
-    options = {k: getattr(arguments, k) for k in ("customers", "precision", "seed", "workers")}
+    options = {"seed": arguments.seed, "workers": arguments.workers}
+    if arguments.command == "transient":
+        initial = arguments.initial[0] if len(arguments.initial or ()) == 1 else arguments.initial
+        options |= {"initial": initial, "replications": arguments.replications}
+        return transient(model, arguments.times, **options)
+    options |= {"customers": arguments.customers, "precision": arguments.precision}
+    if arguments.command == "queue-length":
+        return queue_length(model, in_service=arguments.in_service, **options)
     return (simulate if arguments.command == "simulate" else Comparison)(model, **options)
 
 

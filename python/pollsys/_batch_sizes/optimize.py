@@ -10,13 +10,14 @@ from numpy.typing import ArrayLike
 from pollsys import _checks as check
 from pollsys._approximations.boon import boon
 from pollsys._batch_sizes import closed_form
-from pollsys._batch_sizes.problem import Problem, per_queue
+from pollsys._batch_sizes.problem import Problem
 from pollsys._batch_sizes.search import numerical_sizes, simulated_sizes
 from pollsys._checks import Floats
 from pollsys._errors import ModelError
 from pollsys._methods.simulate import simulate, simulate_quietly
 from pollsys._model.model import Model, as_model
 from pollsys._model.moments import Moments
+from pollsys._model.views import per_queue
 from pollsys._results import Columns, Result
 from pollsys._simulation.settings import DEFAULT, Settings
 
@@ -154,7 +155,7 @@ def optimize_batch_sizes(
     if method == "closed-form":
         proportions = closed_form.best_ratios(problem)
         if ratios is not None:
-            proportions = per_queue(ratios, "ratios", model)
+            proportions = per_queue(model, ratios, "ratios")
             check.reject_where(proportions < 1e-50, proportions, "ratios", "positive")
         fractional = closed_form.fractional_sizes(problem, proportions)
         sizes = closed_form.rounded(problem, fractional)

@@ -16,19 +16,9 @@ from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 from pollsys._model.queue import LARGEST_BATCH_SIZE
 from pollsys._model.stability import check_variances
-from pollsys._model.views import in_queue_order, who
+from pollsys._model.views import in_queue_order, per_queue, who
 
 MOST_QUEUES = 1000
-
-
-def per_queue(value: Any, name: str, model: Model) -> Floats:
-    """One number for all queues, or one for each."""
-    value, n = in_queue_order(model, value, name), len(model.queues)
-    given = check.real_array(value, name)
-    values = check.array(np.full(n, given) if given.ndim == 0 else given, name)
-    if len(values) != n:
-        raise ModelError(f"{name} has {len(values)} values, but there are {n} queues")
-    return values
 
 
 def _bound(value: Any, name: str, model: Model, default: int) -> Floats:
@@ -36,7 +26,7 @@ def _bound(value: Any, name: str, model: Model, default: int) -> Floats:
     if value is None or isinstance(value, list | tuple):
         value = default if value is None else [default if x is None else x for x in value]
     given = check.real_array(value, name)
-    sizes = per_queue(np.where(given == np.inf, LARGEST_BATCH_SIZE, given), name, model)
+    sizes = per_queue(model, np.where(given == np.inf, LARGEST_BATCH_SIZE, given), name)
     check.reject_where(sizes < 1, sizes, name, "at least 1")
     return check.counts(sizes, name, LARGEST_BATCH_SIZE)
 
@@ -58,12 +48,12 @@ class Problem:
         self.moments = m = Moments(self.model_with(np.ones(n)))
         check_variances(model)
         (method,) = of_call("approximate", "boon")
-        if (reason := method.obstacle(m)) is not None:
+        if (reason := method.foreign_feature(Moments(model)) or method.obstacle(m)) is not None:
             raise UnsupportedError(
                 f"optimize_batch_sizes rests on Boon's approximation, but {reason}; compare the "
                 'sizes with sweep(build, grid, "simulate")'
             )
-        self.costs = per_queue(1 if costs is None else costs, "costs", model)
+        self.costs = per_queue(model, 1 if costs is None else costs, "costs")
         self.least = _bound(least, "min_size", model, 1)
         self.most = _bound(most, "max_size", model, LARGEST_BATCH_SIZE)
         self.equal = equal
@@ -98,7 +88,7 @@ class Problem:
 
     def model_with(self, sizes: Floats) -> Model:
         pairs = zip(self._model.queues, sizes, strict=True)
-        return self._model.replace(queues=[q.replace(batch_size=int(size)) for q, size in pairs])
+        return self._model.replace(queues=[q.replace(batch_size=int(size), min_batch=None) for q, size in pairs])
 
     def load(self, sizes: Floats) -> Any:
         return (self.moments.rho / sizes).sum(axis=-1)

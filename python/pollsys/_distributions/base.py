@@ -1,4 +1,4 @@
-"""What every waiting-time distribution offers, in the manner of a frozen scipy.stats one."""
+"""What every distribution offers, in the manner of a frozen scipy.stats one."""
 
 from __future__ import annotations
 
@@ -13,25 +13,8 @@ from pollsys import _checks as check
 from pollsys._checks import Floats
 
 
-class WaitDistribution:
-    """The wait at one queue, with the methods of a frozen scipy.stats distribution.
-
-    Attributes
-    ----------
-    queue : str or int
-        Its name or number.
-    method : str
-        What made it.
-    exact : bool
-        False for an approximation.
-
-    Examples
-    --------
-    >>> queue = ps.Queue(arrivals=ps.Poisson(0.5), service=ps.Exponential(1))
-    >>> law = ps.waiting_time(ps.Model([queue]))[0]
-    >>> print(f"{law.mean():.3f} {law.sf(2):.3f}")
-    1.000 0.184
-    """
+class Distribution:
+    """Of a quantity that is not negative."""
 
     exact = False
     _most_moments = 100
@@ -40,11 +23,8 @@ class WaitDistribution:
         self.queue = queue
         self.method = method
 
-    # The next three take a vector: of times from 0 on, or of probabilities between 0 and 1.
+    # The next two take a vector: of times from 0 on, or of probabilities between 0 and 1.
     def _sf(self, x: Floats) -> Floats:
-        raise NotImplementedError
-
-    def _pdf(self, x: Floats) -> Floats:
         raise NotImplementedError
 
     def _isf(self, p: Floats) -> Floats:
@@ -66,16 +46,12 @@ class WaitDistribution:
         return result[()]
 
     def sf(self, x: ArrayLike) -> Any:
-        """P(wait > x)."""
+        """P(X > x)."""
         return self._at_times(self._sf, x, 1.0)
 
     def cdf(self, x: ArrayLike) -> Any:
-        """P(wait <= x)."""
+        """P(X <= x)."""
         return 1 - self._at_times(self._sf, x, 1.0)
-
-    def pdf(self, x: ArrayLike) -> Any:
-        """The density. It leaves out atoms, such as the one at 0, which is `cdf(0)`."""
-        return self._at_times(self._pdf, x, 0.0)
 
     def _at_levels(self, tails: Floats) -> Any:
         low, high = self.support()
@@ -86,27 +62,27 @@ class WaitDistribution:
         return result[()]
 
     def isf(self, q: ArrayLike) -> Any:
-        """The least x with P(wait > x) <= q."""
+        """The least x with P(X > x) <= q."""
         return self._at_levels(check.levels(q, "q"))
 
     def ppf(self, q: ArrayLike) -> Any:
-        """The least x with P(wait <= x) >= q."""
+        """The least x with P(X <= x) >= q."""
         return self._at_levels(np.asarray(1 - check.levels(q, "q")))
 
     def median(self) -> float:
         return float(self.ppf(0.5))
 
     def interval(self, confidence: ArrayLike) -> tuple[Any, Any]:
-        """The range that holds this share of the waits, with equal shares on either side."""
+        """The range that holds this share of the values, with equal shares on either side."""
         outside = (1 - check.levels(confidence, "confidence")) / 2
         return self.ppf(outside), self.isf(outside)
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
-        """Independent random waits."""
+        """Independent random values."""
         return self.isf(np.random.default_rng(random_state).uniform(2**-53, 1, size))
 
     def moment(self, order: int) -> float:
-        """E[wait**order]."""
+        """E[X**order]."""
         order = check.whole(order, "order", 0, self._most_moments)
         return self._moment(order) if order else 1.0
 
@@ -118,6 +94,34 @@ class WaitDistribution:
 
     def std(self) -> float:
         return math.sqrt(self.var())
+
+
+class WaitDistribution(Distribution):
+    """The wait at one queue, with the methods of a frozen scipy.stats distribution.
+
+    Attributes
+    ----------
+    queue : str or int
+        Its name or number.
+    method : str
+        What made it.
+    exact : bool
+        False for an approximation.
+
+    Examples
+    --------
+    >>> queue = ps.Queue(arrivals=ps.Poisson(0.5), service=ps.Exponential(1))
+    >>> law = ps.waiting_time(ps.Model([queue]))[0]
+    >>> print(f"{law.mean():.3f} {law.sf(2):.3f}")
+    1.000 0.184
+    """
+
+    def _pdf(self, x: Floats) -> Floats:
+        raise NotImplementedError
+
+    def pdf(self, x: ArrayLike) -> Any:
+        """The density. It leaves out atoms, such as the one at 0, which is `cdf(0)`."""
+        return self._at_times(self._pdf, x, 0.0)
 
     def __repr__(self) -> str:
         kind = "" if self.exact else "approximation, "

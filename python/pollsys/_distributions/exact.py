@@ -14,9 +14,10 @@ from pollsys._checks import Floats
 from pollsys._distributions.base import WaitDistribution
 from pollsys._distributions.inversion import MOST_TERMS, NEGLIGIBLE, Inversion, Piece
 from pollsys._errors import warn
-from pollsys._exact.dsa import plain_waits
+from pollsys._exact.dsa import dsa_waits
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
+from pollsys._model.route import Route
 from pollsys._model.views import StreamView, TimeView, labels, times_of, who
 
 ACCURACY = 1e-6
@@ -46,14 +47,15 @@ class System:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.means = plain_waits(model, None)
+        self.means = dsa_waits(Moments(model), None)
         self.unit = unit = float(self.means.max()) or 1.0
         rows = []
-        for queue in model.queues:
+        route = Route(model)
+        for queue, leaving in zip(model.queues, route.times, strict=True):
             stream = StreamView(queue.arrivals)
             sizes, masses = stream.batches() or NO_BATCHES
             rate = stream.rate * unit / (float(sizes @ masses) if len(sizes) else 1)
-            times = (TimeView(time).transform(unit) for time in (queue.service, queue.switchover))
+            times = (TimeView(time).transform(unit) for time in (queue.service, leaving))
             rows.append(
                 TransformQueue(
                     rate, sizes, masses, next(times), next(times), queue.discipline == "gated"
@@ -63,7 +65,7 @@ class System:
         # Large samples make each value of the transform slow, so fewer are taken.
         cost = sum(20 + np.size(row.service[1]) + np.size(row.switchover[1]) for row in rows)
         self.most_terms = min(MOST_TERMS, max(256, 3 * 10**6 // cost))
-        self.rests = not any(queue.switchover.mean for queue in model.queues)
+        self.rests = not route.switching
 
     def __reduce__(self) -> tuple[object, ...]:
         return System, (self.model,)

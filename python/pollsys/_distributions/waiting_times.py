@@ -3,17 +3,42 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import overload
+from typing import TypeVar, overload
 
 import numpy as np
 
-from pollsys._distributions.base import WaitDistribution
+from pollsys._distributions.base import Distribution, WaitDistribution
 from pollsys._model.model import Model
 from pollsys._model.views import index_of
 from pollsys._results import Columns, Result
 
 
-class WaitingTimes(Result, Sequence[WaitDistribution]):
+Law = TypeVar("Law", bound=Distribution)
+
+
+class ByQueue(Result, Sequence[Law]):
+    """A distribution for each queue."""
+
+    def __init__(self, model: Model, laws: list[Law]) -> None:
+        self.model, self._laws = model, laws
+        self.method = laws[0].method
+        self.exact = laws[0].exact
+
+    @overload
+    def __getitem__(self, queue: int | str) -> Law: ...
+    @overload
+    def __getitem__(self, queue: slice) -> list[Law]: ...
+    def __getitem__(self, queue: int | str | slice) -> Law | list[Law]:
+        return self._laws[index_of(self.model, queue) if isinstance(queue, str) else queue]
+
+    def __len__(self) -> int:
+        return len(self._laws)
+
+    def __iter__(self) -> Iterator[Law]:
+        return iter(self._laws)
+
+
+class WaitingTimes(ByQueue[WaitDistribution]):
     """A WaitDistribution for each queue, by its number or name, from `waiting_time`.
 
     Attributes
@@ -28,24 +53,6 @@ class WaitingTimes(Result, Sequence[WaitDistribution]):
     >>> [law.queue for law in ps.waiting_time(model)]
     [0, 1]
     """
-
-    def __init__(self, model: Model, laws: list[WaitDistribution]) -> None:
-        self.model, self._laws = model, laws
-        self.method = laws[0].method
-        self.exact = laws[0].exact
-
-    @overload
-    def __getitem__(self, queue: int | str) -> WaitDistribution: ...
-    @overload
-    def __getitem__(self, queue: slice) -> list[WaitDistribution]: ...
-    def __getitem__(self, queue: int | str | slice) -> WaitDistribution | list[WaitDistribution]:
-        return self._laws[index_of(self.model, queue) if isinstance(queue, str) else queue]
-
-    def __len__(self) -> int:
-        return len(self._laws)
-
-    def __iter__(self) -> Iterator[WaitDistribution]:
-        return iter(self._laws)
 
     def _columns(self) -> Columns:
         return {

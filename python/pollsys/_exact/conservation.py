@@ -84,9 +84,11 @@ def _asymmetry(m: Moments) -> str | None:
     model = m.model
     first = arguments_of(model.queues[0])
     for i, queue in enumerate(model.queues):
-        for name, value in arguments_of(queue).items():
-            both_one = name == "discipline" and all(map(is_one_limited, (value, first[name])))
-            same = value is first[name] or value == first[name]
+        own = arguments_of(queue)
+        for name in own | first:
+            value, other = own.get(name), first.get(name)
+            both_one = name == "discipline" and all(map(is_one_limited, (value, other)))
+            same = value is other or value == other
             if name != "name" and not same and not both_one:
                 return f"{who(model, i)} differs from the first in its {name}"
     if model.joint_arrivals is not None:

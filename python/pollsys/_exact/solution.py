@@ -18,6 +18,8 @@ class Solution(Result):
     ----------
     mean_wait, mean_sojourn, mean_queue_length : ndarray
         The queue length counts those waiting only.
+    throughput, loss_probability, abandonment : ndarray
+        As for a SimulationResult.
     mean_cycle : float
         Of a cycle, or of a run through the table.
     exact : bool
@@ -47,6 +49,19 @@ class Solution(Result):
     def mean_queue_length(self) -> Floats:
         """The mean number waiting, not counting any in service."""
         return np.multiply(self.mean_wait, customer_rates(self.model))
+
+    @property
+    def throughput(self) -> Floats:
+        """The customers whose service ends in a unit of time."""
+        return np.array(customer_rates(self.model))
+
+    @property
+    def loss_probability(self) -> Floats:
+        return np.zeros(len(self.mean_wait))
+
+    @property
+    def abandonment(self) -> Floats:
+        return np.zeros(len(self.mean_wait))
 
     @property
     def mean_cycle(self) -> float:

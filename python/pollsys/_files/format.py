@@ -6,18 +6,20 @@ from collections.abc import Callable
 from typing import Any
 
 from pollsys._model.arrivals import Poisson, Renewal, Slotted
-from pollsys._model.disciplines import Limited, TimeLimited
+from pollsys._model.disciplines import Limited, TimeLimited, WorkLimited
 from pollsys._model.discrete import Discrete, Empirical
 from pollsys._model.gamma_times import fit
 from pollsys._model.modulated import MAP, MMPP
+from pollsys._model.on_demand import LongestQueue, NextNonEmpty, OldestFirst, Priority
 from pollsys._model.phase_type import PhaseType
 from pollsys._model.routing import MarkovRouting, Table
 from pollsys._model.scipy_stats.quantiles import Quantiles
 from pollsys._model.times import Time
 from pollsys._model.trace import Trace
+from pollsys._model.varying import VaryingPoisson
 from pollsys._model.views import kind_of
 
-VERSION = 1
+VERSION = 2  # A model that version 1 can hold is written as that.
 MOST_BYTES = 64 * 2**20
 
 Kinds = dict[str, Callable[..., Any]]
@@ -35,6 +37,6 @@ def _kinds(*classes: Any) -> Kinds:
 
 
 TIMES = _time_kinds(Time) | _kinds(Discrete, Empirical, PhaseType, Quantiles) | {"fit": fit}
-ARRIVALS = _kinds(Poisson, Renewal, MMPP, MAP, Slotted, Trace)
-DISCIPLINES = _kinds(Limited, TimeLimited)
-ROUTINGS = _kinds(Table, MarkovRouting)
+ARRIVALS = _kinds(Poisson, Renewal, MMPP, MAP, Slotted, Trace, VaryingPoisson)
+DISCIPLINES = _kinds(Limited, TimeLimited, WorkLimited)
+ROUTINGS = _kinds(Table, MarkovRouting, NextNonEmpty, LongestQueue, OldestFirst, Priority)

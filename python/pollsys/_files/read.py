@@ -22,7 +22,7 @@ from pollsys._model.routing import Pair
 
 # The keys whose values may be tables with a kind.
 NESTED = {"arrivals": ARRIVALS, "discipline": DISCIPLINES} | dict.fromkeys(
-    ("service", "switchover", "time", "batch"), TIMES
+    ("service", "switchover", "setup", "patience", "time", "minimum", "batch"), TIMES
 )
 
 
@@ -97,22 +97,22 @@ def _queue(index: int, table: Any) -> Queue:
     names = [v for k, v in table.items() if k.lower() == "name"] if isinstance(table, dict) else []
     with _within(f"queue {quoted(names[0]) if names and isinstance(names[0], str) else index}"):
         table = _lowered(table)
-        if "discipline" in table:
-            table["discipline"] = _word(table["discipline"])
+        for key in table.keys() & ("discipline", "order"):
+            table[key] = _word(table[key])
         queue: Queue = _call(Queue, table)
     return queue
 
 
-def _pairs(entries: Any) -> dict[Pair, Any]:
+def _pairs(entries: Any, key: str = "time") -> dict[Pair, Any]:
     if not isinstance(entries, list):
-        raise ModelError(f"expected a list of {{ from, to, time }}, not {check.show(entries)}")
+        raise ModelError(f"expected a list of {{ from, to, {key} }}, not {check.show(entries)}")
     pairs: dict[Pair, Any] = {}
     for entry in map(_lowered, entries):
-        _check_keys(entry, ("from", "to", "time"), ("from", "to", "time"))
+        _check_keys(entry, ("from", "to", key), ("from", "to", key))
         pair = as_label(entry["from"], "from", 10**9), as_label(entry["to"], "to", 10**9)
         if pair in pairs:
             raise ModelError(f"the pair {pair} is given twice")
-        time = entry["time"]
+        time = entry[key]
         pairs[pair] = _of_kind(_lowered(time), TIMES) if isinstance(time, dict) else time
     return pairs
 
@@ -121,15 +121,18 @@ def _routing(table: dict[str, Any]) -> Any:
     if "switchover" in table:
         with _within("switchover"):
             table["switchover"] = _pairs(table["switchover"])
+    if _word(table.get("kind")) == "policy":
+        raise ModelError("a Policy is code, which a file cannot hold; set it with Model.replace")
     return _of_kind(table, ROUTINGS, nested={})
 
 
 def _model(document: dict[str, Any]) -> Model:
     version = document.get("version", VERSION)
-    if type(version) is not int or version != VERSION:
+    if type(version) is not int or not 1 <= version <= VERSION:
         newer = "; a newer pollsys wrote it" if type(version) is int and version > VERSION else ""
-        raise ModelError(f"version must be {VERSION}, not {check.show(version)}{newer}")
-    _check_keys(document, ("version", "queue", "joint_arrivals", "routing"), ("version", "queue"))
+        raise ModelError(f"version must be 1 or {VERSION}, not {check.show(version)}{newer}")
+    parts = "queue", "joint_arrivals", "routing", "servers", "transfers"
+    _check_keys(document, ("version", *parts), ("version", "queue"))
     if not isinstance(document["queue"], list):
         raise ModelError("each queue must start with [[queue]], in double brackets")
     queues = [_queue(i, table) for i, table in enumerate(document["queue"])]
@@ -140,7 +143,13 @@ def _model(document: dict[str, Any]) -> Model:
     if "routing" in document:
         with _within("routing"):
             routing = _routing(_lowered(document["routing"]))
-    return Model(queues, joint_arrivals=joint, routing=routing)
+    transfers, servers = document.get("transfers"), document.get("servers", 1)
+    if isinstance(transfers, list) and transfers and isinstance(transfers[0], dict):
+        with _within("transfers"):
+            transfers = _pairs(transfers, "probability")
+    return Model(
+        queues, joint_arrivals=joint, routing=routing, servers=servers, transfers=transfers
+    )
 
 
 def read_model(path: str | os.PathLike[str]) -> Model:

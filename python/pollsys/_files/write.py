@@ -11,10 +11,12 @@ import numpy as np
 from pollsys._errors import ModelError
 from pollsys._files.disk import sync, sync_folder_of
 from pollsys._files.format import MOST_BYTES, VERSION
+from pollsys._model.features import STATE_DEPENDENT, features
 from pollsys._model.model import Model, as_model
+from pollsys._model.on_demand import Policy
 from pollsys._model.times import Constant
 from pollsys._model.value import Value
-from pollsys._model.views import arguments_of, kind_of
+from pollsys._model.views import arguments_of, is_plain, kind_of
 
 # These are left out, so that the text of a model does not change when a new option is added.
 # Checkpoints recognise their models by that text.
@@ -48,11 +50,26 @@ def toml_of(value: Any) -> str:
         return f"[\n{''.join(pairs)}]"
     if isinstance(value, np.ndarray | tuple):
         return repr(np.asarray(value).tolist())
+    if callable(value):  # That of a Policy. Checkpoints look into it for themselves.
+        return toml_of(getattr(value, "__qualname__", type(value).__qualname__))
     return repr(value).lower()
 
 
+def _is_beyond_version_1(model: Model) -> bool:
+    if is_plain(model):
+        return False
+    new_keys = any(queue.setup is not None or queue.max_servers > 1 for queue in model.queues)
+    return new_keys or any(feature in STATE_DEPENDENT for _, feature in features(model))
+
+
 def text_of(model: Model) -> str:
-    tables = [[f"version = {VERSION}"]]
+    tables = [[f"version = {VERSION if _is_beyond_version_1(model) else 1}"]]
+    if model.servers > 1:
+        tables[0].append(f"servers = {model.servers}")
+    if model.transfers is not None:
+        cells = [(i, j, float(p)) for (i, j), p in np.ndenumerate(model.transfers) if p]
+        rows = (f"  {{ from = {i}, to = {j}, probability = {p!r} }}," for i, j, p in cells)
+        tables[0] += ["transfers = [", *rows, "]"]
     tables += [["[[queue]]", *_entries(queue)] for queue in model.queues]
     for name, part in ("joint_arrivals", model.joint_arrivals), ("routing", model.routing):
         if part is not None:
@@ -78,8 +95,13 @@ def write_model(model: Model, path: str | os.PathLike[str]) -> None:
     >>> ps.read_model("line.toml") == model
     True
     """
+    if isinstance(as_model(model).routing, Policy):
+        raise ModelError(
+            f"{path}: a Policy is code, which a file cannot hold; write "
+            "model.replace(routing=ps.NextNonEmpty()), and put the Policy back after reading"
+        )
     try:
-        data = text_of(as_model(model)).encode()
+        data = text_of(model).encode()
     except UnicodeEncodeError as error:
         found = ascii(error.object[error.start])
         raise ModelError(f"{path}: a queue's name holds {found}, which is not valid text") from None

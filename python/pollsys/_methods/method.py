@@ -11,6 +11,7 @@ from pollsys._model.moments import Moments
 # What a method gives.
 MEANS = "mean waits"
 LAWS = "distributions"
+LENGTHS = "queue lengths"
 CYCLES = "covariances"
 IDENTITY = "a sum or limit of mean waits"
 

@@ -13,10 +13,10 @@ from pollsys._distributions.base import WaitDistribution
 from pollsys._exact import conservation, dsa, globally_gated, mva
 from pollsys._exact import covariance as exact_covariance
 from pollsys._exact.solution import Solution
-from pollsys._methods.method import CYCLES, IDENTITY, LAWS, MEANS, Method
+from pollsys._methods.method import CYCLES, IDENTITY, LAWS, LENGTHS, MEANS, Method
 from pollsys._model import features as f
 from pollsys._model.moments import Moments
-from pollsys._simulation import experiment, limits
+from pollsys._simulation import experiment, lengths, limits
 
 BRANCHING = (f.GATED, f.BATCHES, f.JOINT, f.SLOTTED)
 MODULATED = (f.MODULATED, f.MARKOVIAN)
@@ -72,6 +72,9 @@ METHODS = (
            takes=HEAVY, needs=heavy_traffic.obstacle),
     Method("waiting_time", "heavy-traffic", (LAWS,), False, closed_form.heavy_traffic_laws,
            takes=HEAVY, needs=heavy_traffic.obstacle, automatic=False),
+
+    Method("queue_length", "simulation", (LENGTHS,), False, lengths.simulated_lengths,
+           takes=None, needs=limits.obstacle),
 
     Method("visit_covariance", "exact", (CYCLES,), True, exact_covariance.covariance_rates,
            takes=BRANCHING, most_queues=mva.MOST_QUEUES),

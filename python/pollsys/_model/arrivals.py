@@ -53,6 +53,13 @@ class Arrivals(Value):
         """The process with `factor` times the customers; factor > 0."""
         raise NotImplementedError
 
+    def _in_unit(self, ticks: int) -> Arrivals:
+        """The same process, where a unit of time has so many ticks."""
+        return self._faster(1 / ticks)
+
+    def _brings_any(self) -> bool:
+        return self._customer_rate > 0
+
     def _source(self) -> SourcePlan:
         raise NotImplementedError
 

@@ -6,19 +6,24 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from pollsys import _checks as check
+from pollsys._checks import Floats
 from pollsys._errors import ModelError
 from pollsys._model.arrivals import Poisson, Slotted
+from pollsys._model.disciplines import least_stay
 from pollsys._model.joint import JointBatches
+from pollsys._model.on_demand import OnDemand
 from pollsys._model.queue import Queue, quoted
-from pollsys._model.routing import MOST_QUEUES, MarkovRouting, Table
+from pollsys._model.room import MOST_SERVERS, Room
+from pollsys._model.routing import MOST_QUEUES, Routing
 from pollsys._model.times import Time
 from pollsys._model.trace import Trace
+from pollsys._model.transfers import Transfers, flows
 from pollsys._model.value import Value
 from pollsys._tables import Sheet
 
 
 class Model(Value):
-    """A polling system: one server and its queues. In a notebook it shows as a table.
+    """A polling system: queues, and who serves them. In a notebook it shows as a table.
 
     Parameters
     ----------
@@ -26,8 +31,13 @@ class Model(Value):
         In the order of the cycle.
     joint_arrivals : JointBatches, optional
         They come on top of each queue's own.
-    routing : Table or MarkovRouting, optional
-        In place of the cycle.
+    routing : Table, MarkovRouting or an on-demand rule, optional
+        In place of the cycle. The rules are NextNonEmpty, LongestQueue, OldestFirst, Priority
+        and Policy.
+    servers : int
+        Each follows the routing on its own.
+    transfers : matrix, DataFrame or dict, optional
+        At ``[i, j]``, the probability that a customer joins queue j after its service at i.
 
     Examples
     --------
@@ -37,14 +47,27 @@ class Model(Value):
     (0.5, 0.75)
     """
 
-    __slots__ = ("_joint", "_load", "_plain", "_queues", "_rates", "_routing", "_slotted")
+    __slots__ = (
+        "_flows",
+        "_joint",
+        "_load",
+        "_plain",
+        "_queues",
+        "_rates",
+        "_routing",
+        "_servers",
+        "_slotted",
+        "_transfers",
+    )
 
     def __init__(
         self,
         queues: Iterable[Queue],
         *,
         joint_arrivals: JointBatches | None = None,
-        routing: Table | MarkovRouting | None = None,
+        routing: Routing | None = None,
+        servers: int = 1,
+        transfers: Any = None,
     ) -> None:
         try:
             self._queues = queues = tuple(queues)
@@ -68,15 +91,25 @@ class Model(Value):
             rates.append(rate)
             load += rate * queue._service._mean / queue._batch_size
             plain = plain and queue._plain
-        self._rates: list[float] = rates  # of customers, joint arrivals included
-        self._load, self._plain = load, plain
-        self._slotted = not plain and any(isinstance(q._arrivals, Slotted) for q in queues)
+        self._rates: list[float] = rates  # of customers from outside, joint arrivals included
+        self._flows = rates  # the same, with those who are transferred
+        self._load, self._plain, self._slotted, self._servers = load, plain, False, 1
+        self._transfers: Transfers | None = None
         if joint_arrivals is not None:
             self._add_joint(joint_arrivals)
+        if transfers is not None:
+            self._add_transfers(transfers)
+        if type(servers) is not int or servers != 1:
+            self._servers = check.whole(servers, "servers", 1, MOST_SERVERS)
+            self._load /= self._servers
+            self._plain &= self._servers == 1
         if routing is not None:
             self._check_routing(routing)
-        if self._slotted:
-            self._check_slots()
+        if not self._plain:
+            self._slotted = any(isinstance(q._arrivals, Slotted) for q in queues)
+            if self._slotted:
+                self._check_slots()
+            self._check_setups()
 
     def _add_joint(self, joint: JointBatches) -> None:
         if not isinstance(joint, JointBatches):
@@ -87,21 +120,60 @@ class Model(Value):
                 f"JointBatches sizes has {joint.sizes.shape[1]} columns, "
                 f"but there are {len(self._queues)} queues"
             )
-        for i, queue in enumerate(self._queues):
+        self._check_services(joint.sizes.any(axis=0), "joint_arrivals")
+        self._rates = self._flows = (joint._rates() @ joint.sizes + self._rates).tolist()
+        self._load = sum(self._work())
+
+    def _add_transfers(self, given: Any) -> None:
+        given = given if isinstance(given, Transfers) else Transfers(given)
+        transfers = given._for_queues(self._labels())
+        if (fault := transfers.fault(len(self._queues))) is not None:
+            raise ModelError(f"{self._who(fault[0])}: {fault[1]}")
+        if transfers.matrix.any():
+            self._check_services(transfers.matrix.any(axis=0), "transfers")
+            self._transfers, self._plain = transfers, False
+            self._flows = flows(transfers.moves(), self._rates).tolist()
+            self._load = sum(self._work())
+
+    def _check_services(self, fed: Iterable[bool], source: str) -> None:
+        for i, (queue, gets_some) in enumerate(zip(self._queues, fed, strict=True)):
             own = queue._arrivals
-            if isinstance(own, Trace) and own.service is not None and joint.sizes[:, i].any():
+            if gets_some and isinstance(own, Trace) and own.service is not None:
                 raise ModelError(
                     f"{self._who(i)}: its Trace gives the service times, and has none for the "
-                    "customers of joint_arrivals"
+                    f"customers of {source}"
                 )
-        self._rates = (joint._rates() @ joint.sizes + self._rates).tolist()
-        self._load = 0.0
-        for rate, queue in zip(self._rates, self._queues, strict=True):
-            self._load += rate * queue._service._mean / queue._batch_size
 
-    def _check_routing(self, routing: Table | MarkovRouting) -> None:
-        if not isinstance(routing, Table | MarkovRouting):
-            raise ModelError(f"routing must be a Table or MarkovRouting, not {check.show(routing)}")
+    def _check_setups(self) -> None:
+        entered = next((i for i, q in enumerate(self._queues) if q._setup is not None), None)
+        for i, queue in enumerate(self._queues if entered is not None else ()):
+            if queue._switchover._mean:
+                raise ModelError(
+                    f"{self._who(i)} has switchover={check.show(queue._switchover)} and "
+                    f"{self._who(entered or 0)} has a setup, but a model takes only one kind; "
+                    "give times for pairs in its routing"
+                )
+
+    def _check_calls(self, routing: OnDemand) -> None:
+        thresholds = routing._calls_at(len(self._queues))
+        for i, (queue, threshold) in enumerate(zip(self._queues, thresholds, strict=True)):
+            if queue._discipline == "globally-gated":
+                raise ModelError(
+                    f"{self._who(i)}: globally-gated service needs a cycle to start, but "
+                    f'{type(routing).__name__} has none; use "gated"'
+                )
+            if threshold > (queue._room.capacity or threshold):
+                raise ModelError(
+                    f"{self._who(i)} would never call: its threshold is {threshold:.0f}, but its "
+                    f"capacity is {queue._room.capacity}"
+                )
+
+    def _check_routing(self, routing: Routing) -> None:
+        if not isinstance(routing, Routing):
+            raise ModelError(
+                "routing must be a Table or MarkovRouting, or an on-demand rule such as "
+                f"NextNonEmpty(), not {check.show(routing)}"
+            )
         labels = self._labels()
         self._routing = routing = routing._for_queues(labels)
         neglected = routing._unvisited(labels)
@@ -109,17 +181,21 @@ class Model(Value):
             raise ModelError(
                 f"{self._who(neglected)} is never visited in the long run by {check.show(routing)}"
             )
+        if isinstance(routing, OnDemand):
+            self._check_calls(routing)
 
     def _check_slots(self) -> None:
         if self._joint is not None:
             raise ModelError("a model with Slotted arrivals cannot have joint_arrivals")
         for i, queue in enumerate(self._queues):
-            if not isinstance(queue._arrivals, Slotted) and self._rates[i] > 0:
+            if not isinstance(queue._arrivals, Slotted) and queue._arrivals._brings_any():
                 raise ModelError(
                     f"{self._who(i)}: arrivals must be Slotted, as those of another queue are, "
                     f"not {check.show(queue._arrivals)}"
                 )
-        for i, name, time in self._times():
+        stays = [(i, q._discipline) for i, q in enumerate(self._queues) if least_stay(q._discipline)]
+        minima = [(i, "minimum", rule._minimum) for i, rule in stays]  # type: ignore[union-attr]
+        for i, name, time in (*self._times(), *minima):
             if not time._is_whole():
                 raise ModelError(
                     f"{self._who(i)}: with Slotted arrivals, {name} must be a whole number of "
@@ -135,19 +211,28 @@ class Model(Value):
         return self._joint
 
     @property
-    def routing(self) -> Table | MarkovRouting | None:
+    def routing(self) -> Any:
         return self._routing
 
     @property
+    def servers(self) -> int:
+        return self._servers
+
+    @property
+    def transfers(self) -> Floats | None:
+        return None if self._transfers is None else self._transfers.matrix
+
+    @property
     def load(self) -> float:
-        """The fraction of time that the server must spend serving."""
+        """The fraction of time that each server must spend serving, if nobody is lost."""
         return self._load
 
     def with_load(self, load: float) -> Model:
         """The model with all arrivals sped up or slowed down by one factor, to give this load.
 
         An MMPP or MAP changes state faster or slower too, so that it stays as bursty. Slotted
-        arrivals keep their batch sizes, and come in more or fewer slots.
+        arrivals keep their batch sizes, and come in more or fewer slots. A VaryingPoisson keeps
+        its times.
         """
         load = check.number(load, "load")
         if self._load == 0:
@@ -164,7 +249,13 @@ class Model(Value):
                 raise ModelError(f"{self._who(i)} at load {load:g}: {error}") from None
             queues.append(queue._with_arrivals(arrivals))
         joint = None if self._joint is None else self._joint._faster(factor)
-        return Model(queues, joint_arrivals=joint, routing=self._routing)
+        return Model(
+            queues,
+            joint_arrivals=joint,
+            routing=self._routing,
+            servers=self._servers,
+            transfers=self._transfers,
+        )
 
     def replace(self, **changes: Any) -> Model:
         """A copy with some arguments changed."""
@@ -178,16 +269,27 @@ class Model(Value):
             "switchover": [check.show(q._switchover) for q in queues],
             "discipline": [str(q._discipline) for q in queues],
         }
-        if any(q._batch_size > 1 for q in queues):
-            columns["batch_size"] = [q._batch_size for q in queues]
-        pairs = zip(self._rates, queues, strict=True)
-        columns["load"] = [rate * q._service._mean / q._batch_size for rate, q in pairs]
+        usual = Queue(service=0)
+        for name in ("batch_size", "setup", *Room._fields):
+            values = [getattr(queue, name) for queue in queues]
+            if any(value != getattr(usual, name) for value in values):
+                columns[name] = ["" if value is None else value for value in values]
+        columns["load"] = [work / self._servers for work in self._work()]
         parts = [check.show(part) for part in (self._routing, self._joint) if part is not None]
+        parts += [f"{self._servers} servers"] * (self._servers > 1)
+        parts += ["transfers"] * (self._transfers is not None)
         title = ", ".join([f"Model with load {self._load:.6g}", *parts])
         return Sheet(title, self._labels(), columns).html()
 
     def _arguments(self) -> dict[str, Any]:
-        return {"queues": self._queues, "joint_arrivals": self._joint, "routing": self._routing}
+        parts = {"joint_arrivals": self._joint, "routing": self._routing}
+        servers = {"servers": self._servers} if self._servers > 1 else {}
+        return {"queues": self._queues, **parts, **servers, "transfers": self._transfers}
+
+    def _work(self) -> list[float]:
+        """What comes to each queue in a unit of time."""
+        pairs = zip(self._flows, self._queues, strict=True)
+        return [rate * queue._service._mean / queue._batch_size for rate, queue in pairs]
 
     def _labels(self) -> list[str | int]:
         return [i if q._name is None else q._name for i, q in enumerate(self._queues)]
@@ -201,6 +303,8 @@ class Model(Value):
         for i, queue in enumerate(self._queues):
             yield i, "service", queue._service
             yield i, "switchover", queue._switchover
+            if queue._setup is not None:
+                yield i, "setup", queue._setup
         if self._routing is not None:
             for (i, j), time in self._routing._pairs.items():
                 yield i, f"switchover[{i}, {j}]", time

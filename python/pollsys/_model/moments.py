@@ -15,7 +15,9 @@ from numpy.typing import NDArray
 
 from pollsys._checks import Floats
 from pollsys._core import QUEUE_MOMENTS
+from pollsys._model.features import STATE_DEPENDENT, features
 from pollsys._model.model import Model
+from pollsys._model.on_demand import OnDemand
 from pollsys._model.route import Route
 from pollsys._model.trace import Trace
 from pollsys._model.views import StreamView
@@ -63,6 +65,10 @@ def moment_table(model: Model) -> NDArray[Any]:
         size = np.array([queue._batch_size for queue in model._queues])
         table["rate"] /= size
         table["mates"] = np.where(size > 1, (1 + table["mates"]) / size - 1, table["mates"])
+        if any(queue._setup is not None for queue in model._queues):
+            setups = [q._setup or q._switchover for q in model._queues[1:] + model._queues[:1]]
+            table["switch_mean"] = [time._mean for time in setups]
+            table["switch_variance"] = [time.variance for time in setups]
         if model._slotted and not table["switch_mean"].any():
             table["switch_mean"] = table["switch_variance"] = VANISHING
     return table
@@ -98,6 +104,11 @@ class Moments:
         return Route(self.model)
 
     @cached_property
+    def needs_events(self) -> bool:
+        """Whether only the simulator that follows events takes it."""
+        return any(feature in STATE_DEPENDENT for _, feature in features(self.model))
+
+    @cached_property
     def streams(self) -> list[StreamView]:
         return [StreamView(queue._arrivals) for queue in self.model._queues]
 
@@ -110,6 +121,40 @@ class Moments:
     def customer_rate(self) -> Floats:
         """With batch service, `rate` counts the batches and this their members."""
         return np.array(self.model._rates)
+
+    @cached_property
+    def customer_flow(self) -> Floats:
+        """That rate with the transfers, if nobody is lost. The others leave transfers out."""
+        return np.array(self.model._flows)
+
+    @cached_property
+    def flow(self) -> Floats:
+        """The same in services, if all batches are whole."""
+        if self.model._transfers is None:
+            return self.rate
+        return self.customer_flow / [queue._batch_size for queue in self.model._queues]
+
+    @cached_property
+    def moves(self) -> Floats | None:
+        """The probabilities of transfers."""
+        return None if self.model._transfers is None else self.model._transfers.moves()
+
+    @cached_property
+    def sheds(self) -> NDArray[np.bool_]:
+        """Whether customers may be lost at each queue, or give up."""
+        return np.array([queue._room.sheds for queue in self.model._queues])
+
+    @cached_property
+    def calls_at(self) -> Floats:
+        """How many must wait at each queue before a server comes and starts a service."""
+        least, routing = [queue.min_batch for queue in self.model._queues], self.model._routing
+        return np.maximum(routing._calls_at(self.n) if isinstance(routing, OnDemand) else 1.0, least)
+
+    @property
+    def preferences(self) -> Floats:
+        """With on-demand routing, each queue's weight or rank."""
+        routing = self.model._routing
+        return routing._preferences(self.n) if isinstance(routing, OnDemand) else np.ones(self.n)
 
     @property
     def joint_rates(self) -> Floats:

@@ -10,16 +10,18 @@ from pollsys._model.arrivals import Arrivals, Poisson
 from pollsys._model.as_time import as_time
 from pollsys._model.disciplines import Discipline, as_discipline
 from pollsys._model.discrete import Empirical
+from pollsys._model.room import USUAL, Room
 from pollsys._model.times import Time
 from pollsys._model.trace import Trace
 from pollsys._model.value import Value
 
 LARGEST_BATCH_SIZE = 1_000_000
 NO_ARRIVALS = Poisson(0)
+_FCFS, _ONE = USUAL.order, USUAL.max_servers  # The defaults are known quickest by identity.
 
 
 class Queue(Value):
-    """A queue, served in order of arrival.
+    """A queue.
 
     A time is a number, one of our distributions, or one from scipy.stats.
 
@@ -33,10 +35,22 @@ class Queue(Value):
         It may be left out if a Trace gives the service times, as those come first.
     switchover : time
         The time to leave this queue.
-    discipline : str, Limited or TimeLimited
+    discipline : str, Limited, TimeLimited or WorkLimited
         The names are "exhaustive", "gated", "globally-gated" and "decrementing".
     batch_size : int
-        So many customers gather, and then queue and are served as one.
+        A service takes up to so many customers at once.
+    min_batch : int, optional
+        And it needs so many; by default, a whole batch.
+    setup : time, optional
+        The time to enter this queue. A model has these or switch-overs, but not both.
+    capacity : int, optional
+        The room for customers, with those in service. Others are lost.
+    patience : time, optional
+        A customer whose service has not begun by then gives up.
+    order : {"fcfs", "lcfs", "random", "shortest"}
+        Who is served next, of those within the gate if there is one.
+    max_servers : int
+        How many servers may be at the queue, or on their way to it on demand.
 
     Examples
     --------
@@ -52,7 +66,9 @@ class Queue(Value):
         "_given_service",
         "_name",
         "_plain",
+        "_room",
         "_service",
+        "_setup",
         "_switchover",
     )
 
@@ -65,6 +81,12 @@ class Queue(Value):
         switchover: Any = 0,
         discipline: Discipline = "exhaustive",
         batch_size: int = 1,
+        min_batch: int | None = None,
+        setup: Any = None,
+        capacity: int | None = None,
+        patience: Any = None,
+        order: str = "fcfs",
+        max_servers: int = 1,
     ) -> None:
         if name is not None and type(name) is not str:
             if not isinstance(name, str):
@@ -97,6 +119,12 @@ class Queue(Value):
                         f"a batch of {batch_size} has one service time, but its Trace gives each "
                         "customer one"
                     )
+            self._setup = None if setup is None else as_time(setup, "setup")
+            self._room = room = USUAL
+            usual = capacity is None and patience is None and min_batch is None
+            if not (usual and order is _FCFS and max_servers is _ONE):
+                room = Room(capacity, patience, order, min_batch, max_servers)
+                self._room = room = room.checked(batch_size)
         except ModelError as error:
             who = "queue" if name is None else f"queue {quoted(name)}"
             raise ModelError(f"{who}: {error}") from None
@@ -109,6 +137,8 @@ class Queue(Value):
             plain
             and arrivals._poisson
             and batch_size == 1
+            and setup is None
+            and room is USUAL
             and self._service._scv + self._switchover._scv < 1e300
         )
 
@@ -136,12 +166,38 @@ class Queue(Value):
     def batch_size(self) -> int:
         return self._batch_size
 
+    @property
+    def min_batch(self) -> int:
+        return self._room.min_batch or self._batch_size
+
+    @property
+    def setup(self) -> Time | None:
+        return self._setup
+
+    @property
+    def capacity(self) -> int | None:
+        return self._room.capacity
+
+    @property
+    def patience(self) -> Time | None:
+        return self._room.patience
+
+    @property
+    def order(self) -> str:
+        return self._room.order
+
+    @property
+    def max_servers(self) -> int:
+        return self._room.max_servers
+
     def replace(self, **changes: Any) -> Queue:
         """A copy with some arguments changed."""
         return Queue(**(self._arguments() | changes))
 
     def _with_arrivals(self, arrivals: Arrivals | None) -> Queue:
         """As `replace`, in half the time: sweeps over the load call this for every point."""
+        if self._room is not USUAL:
+            return self.replace(arrivals=arrivals)
         return Queue(
             name=self._name,
             arrivals=arrivals,
@@ -149,17 +205,20 @@ class Queue(Value):
             switchover=self._switchover,
             discipline=self._discipline,
             batch_size=self._batch_size,
+            setup=self._setup,
         )
 
     def _arguments(self) -> dict[str, Any]:
-        return {
+        arguments = {
             "name": self._name,
             "arrivals": self.arrivals,
             "service": self._given_service,
             "switchover": self._switchover,
             "discipline": self._discipline,
             "batch_size": self._batch_size,
+            "setup": self._setup,
         }
+        return arguments if self._room is USUAL else arguments | self._room.arguments()
 
 
 def quoted(name: str) -> str:

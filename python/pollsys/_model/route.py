@@ -6,41 +6,59 @@ there are queues.
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from pollsys._checks import Floats
+from pollsys._model.disciplines import least_stay
 from pollsys._model.model import Model
-from pollsys._model.routing import MarkovRouting
+from pollsys._model.on_demand import OnDemand
+from pollsys._model.routing import MarkovRouting, Table
+from pollsys._model.times import Time
 
 
 class Route:
     """The legs of the route: each is the switch-over after a visit."""
 
     def __init__(self, model: Model) -> None:
-        queues, routing = model._queues, model._routing
-        n = len(queues)
-        pairs = {} if routing is None else routing._pairs
+        """On-demand routing has no passes. Its legs are those of a cycle, as a rough guide."""
+        routing, n = model._routing, len(model._queues)
+        self._queues, self._pairs = model._queues, {} if routing is None else routing._pairs
+        self.on_demand = isinstance(routing, OnDemand)
+        self.has_setups = not model._plain and any(q._setup is not None for q in model._queues)
+        self.by_pair = bool(self._pairs)
         self.matrix: Floats | None = None
         self.memory = 0.0  # passes until the server's place is forgotten, if routing is random
         if isinstance(routing, MarkovRouting):
             self.matrix = routing.matrix / routing.matrix.sum(axis=1, keepdims=True)
             self.chain = chain = routing._chain()
             self.memory = chain.memory() / n
-            moves = [(i, j) for i in range(n) for j in range(n if pairs else 1)]
-            flows = chain.stationary[:, None] * self.matrix if pairs else chain.stationary
+            self.by_pair = both = self.by_pair or self.has_setups
+            moves = [(i, j) for i in range(n) for j in range(n if both else 1)]
+            flows = chain.stationary[:, None] * self.matrix if both else chain.stationary
             self.frequency: Floats = n * flows.ravel()  # times each leg is taken in a pass
         else:
-            order = tuple(range(n)) if routing is None else routing.order
+            order = routing.order if isinstance(routing, Table) else tuple(range(n))
             moves = list(zip(order, order[1:] + order[:1], strict=True))
             self.frequency = np.ones(len(order))
         self.origins = [i for i, _ in moves]
-        self.times = [pairs.get(move, queues[move[0]]._switchover) for move in moves]
+        self.times = [self.time(*move) for move in moves]
         self.means = np.array([time._mean for time in self.times])
         self.variances = np.array([time.variance for time in self.times])
         # The visits to each queue in a pass.
         self.visits: Floats = np.bincount(self.origins, self.frequency, n).astype(np.float64)
         self.switching = float(self.frequency @ self.means)
         self.switching_variance = float(self.frequency @ self.variances)
+
+    @cached_property
+    def empty_pass(self) -> float:
+        """The mean time of a pass that finds nobody."""
+        return self.switching + float(self.visits @ [least_stay(q._discipline) for q in self._queues])
+
+    def time(self, origin: int, destination: int) -> Time:
+        own = self._queues[destination]._setup or self._queues[origin]._switchover
+        return self._pairs.get((origin, destination), own)
 
     def empty_returns(self) -> tuple[Floats, Floats]:
         """For each queue, the first two moments of the time between visits to an empty system."""

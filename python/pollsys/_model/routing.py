@@ -22,13 +22,13 @@ MOST_ENTRIES = 100_000
 Pair: TypeAlias = tuple[Any, Any]  # from and to; in a model, the numbers of queues
 
 
-def _is_labelled(given: Any) -> bool:
+def is_labelled(given: Any) -> bool:
     if isinstance(given, Mapping):
         return True
     return is_pandas(given) and not all(map(in_order, given.axes))
 
 
-def _by_pair(given: Any, name: str) -> Iterator[tuple[Pair, Any]]:
+def by_pair(given: Any, name: str) -> Iterator[tuple[Pair, Any]]:
     """The cells of a dict or Series of pairs, or of a DataFrame with a row for each origin."""
     if is_pandas(given) and given.ndim == 2:
         rows = zip(given.index.tolist(), given.to_numpy(object), strict=True)
@@ -61,13 +61,13 @@ def _square(given: Any, name: str) -> list[list[Any]]:
     return rows
 
 
-def _is_blank(cell: Any) -> bool:
+def is_blank(cell: Any) -> bool:
     """As `pivot` leaves a pair that never occurs."""
     nan = isinstance(cell, float) and cell != cell
     return nan or cell is np.ma.masked or type(cell).__name__ in ("NAType", "NaTType")
 
 
-def _renumbered(pairs: Mapping[Pair, Any], queues: Queues, name: str) -> dict[Pair, Any]:
+def renumbered(pairs: Mapping[Pair, Any], queues: Queues, name: str) -> dict[Pair, Any]:
     numbers = queues.numbers([label for pair in pairs for label in pair], name)
     found = dict(zip(zip(numbers[::2], numbers[1::2], strict=True), pairs.values(), strict=True))
     if len(found) < len(pairs):
@@ -85,20 +85,20 @@ class Routing(NamesQueues):
         name = f"{type(self).__name__} switchover"
         self._origin = self._pair_size = None
         cells: list[tuple[Pair, Any]] = []
-        if _is_labelled(given):
-            cells = list(_by_pair(given, name))
+        if is_labelled(given):
+            cells = list(by_pair(given, name))
         elif given is not None:
             rows = _square(given, name)
             self._pair_size = len(rows)
             cells = [((i, j), x) for i, row in enumerate(rows) for j, x in enumerate(row)]
         named = any(isinstance(label, str) for pair, _ in cells for label in pair)
         cells.sort(key=lambda cell: repr(cell[0]) if named else cell[0])
-        self._blanks = [pair for pair, cell in cells if _is_blank(cell)]
-        self._has_names = named or bool(self._blanks) or (is_pandas(given) and _is_labelled(given))
+        self._blanks = [pair for pair, cell in cells if is_blank(cell)]
+        self._has_names = named or bool(self._blanks) or (is_pandas(given) and is_labelled(given))
         self._pairs = {
             (i, j): as_time(cell, f"{name}[{i!r}, {j!r}]")
             for (i, j), cell in cells
-            if cell is not None and not _is_blank(cell)
+            if cell is not None and not is_blank(cell)
         }
 
     @property
@@ -114,7 +114,7 @@ class Routing(NamesQueues):
     def _numbered_pairs(self, queues: Queues) -> dict[Pair, Any]:
         self._check_size(len(queues.labels))
         pairs = self._pairs | dict.fromkeys(self._blanks, np.nan)
-        return _renumbered(pairs, queues, f"{type(self).__name__} switchover")
+        return renumbered(pairs, queues, f"{type(self).__name__} switchover")
 
     def _check_size(self, n: int) -> None:
         if self._pair_size not in (None, n):
@@ -226,14 +226,14 @@ class MarkovRouting(Routing):
         self._set_pairs(switchover)
         name = "MarkovRouting matrix"
         self._labels: list[Label] | None = None  # of its rows, and of its columns
-        if _is_labelled(matrix):
-            cells = dict(_by_pair(matrix, name))
+        if is_labelled(matrix):
+            cells = dict(by_pair(matrix, name))
             self._labels = labels = list(
                 dict.fromkeys(x for side in zip(*cells, strict=True) for x in side)
             )
             check.whole(len(labels), f"the number of queues in {name}", 1, chains.MOST_STATES)
             cells = {
-                (i, j): 0 if _is_blank(p) else check.number(p, f"{name}[{i!r}, {j!r}]")
+                (i, j): 0 if is_blank(p) else check.number(p, f"{name}[{i!r}, {j!r}]")
                 for (i, j), p in cells.items()
             }
             matrix = [[cells.get((i, j), 0) for j in labels] for i in labels]

@@ -9,10 +9,13 @@ from pollsys import _checks as check
 from pollsys._core import LARGEST_LOAD
 from pollsys._errors import ModelError, UnstableError
 from pollsys._model.capacity import Capacity, capacity
-from pollsys._model.disciplines import UNLIMITED, Limited
+from pollsys._model.disciplines import Limited, TimeLimited, least_stay
 from pollsys._model.model import Model
+from pollsys._model.on_demand import OnDemand
+from pollsys._model.queue import Queue
 from pollsys._model.route import Route
 from pollsys._model.trace import Trace
+from pollsys._model.transfers import flows
 
 
 class Pressure(NamedTuple):
@@ -25,22 +28,34 @@ class Pressure(NamedTuple):
 
 
 def lasting_rates(model: Model) -> list[float]:
-    """Services per unit of time in the long run. A trace ends, and so counts for nothing."""
-    return [
-        (rate - q._arrivals._customer_rate if isinstance(q._arrivals, Trace) else rate)
-        / q._batch_size
-        for rate, q in zip(model._rates, model._queues, strict=True)
+    """The services that must be given in a unit of time, in the long run.
+
+    A trace ends, and so counts for nothing. Nor does a queue whose customers may go unserved.
+    """
+    queues = model._queues
+    rates = [
+        0.0 if q._room.sheds else rate - q._arrivals._customer_rate * isinstance(q._arrivals, Trace)
+        for rate, q in zip(model._rates, queues, strict=True)
     ]
+    if model._transfers is not None:
+        kept = [not queue._room.sheds for queue in queues]
+        rates = flows(model._transfers.moves() * kept, rates).tolist()
+    return [rate / queue._batch_size for rate, queue in zip(rates, queues, strict=True)]
+
+
+def _lasting_work(model: Model) -> list[float]:
+    return [r * q._service._mean for r, q in zip(lasting_rates(model), model._queues, strict=True)]
 
 
 def lasting_load(model: Model) -> float:
-    if not any(isinstance(queue._arrivals, Trace) for queue in model._queues):
+    if not any(isinstance(q._arrivals, Trace) or q._room.sheds for q in model._queues):
         return model._load
-    rates = lasting_rates(model)
-    return sum(rate * q._service._mean for rate, q in zip(rates, model._queues, strict=True))
+    return sum(_lasting_work(model)) / model._servers
 
 
 def check_variances(model: Model) -> None:
+    if all(queue._room.sheds for queue in model._queues):
+        return
     for i, name, time in model._times():
         if time._scv == math.inf:
             raise ModelError(
@@ -49,28 +64,53 @@ def check_variances(model: Model) -> None:
             )
 
 
+def _check_servers(model: Model) -> None:
+    for i, (work, queue) in enumerate(zip(_lasting_work(model), model._queues, strict=True)):
+        if work > queue._room.max_servers * LARGEST_LOAD:
+            raise UnstableError(
+                f"{model._who(i)} is unstable: it brings work for {work:.6g} servers, but its "
+                f"max_servers is {queue._room.max_servers}"
+            )
+
+
+def _has_known_capacity(model: Model, queue: Queue) -> bool:
+    """Whether `capacity` holds for its visits."""
+    rule, room = queue._discipline, queue._room
+    if isinstance(rule, TimeLimited):
+        return room.order != "shortest" and (rule.time._is_constant() or not least_stay(rule))
+    if rule == "decrementing":
+        return model._transfers is None and room.min_batch is None
+    return isinstance(rule, Limited)
+
+
 def check_stable(model: Model) -> list[Pressure]:
-    """Raises unless the mean waits are finite, as far as any known condition tells."""
+    """Raises if a known condition shows the mean waits to be infinite.
+
+    For a model with STATE_DEPENDENT features, these conditions are necessary but not sufficient.
+    """
     load = model._load if model._plain else lasting_load(model)
     if load > LARGEST_LOAD:
-        loads = [
-            r * q._service._mean for r, q in zip(lasting_rates(model), model._queues, strict=True)
-        ]
+        loads = _lasting_work(model)
         heaviest = loads.index(max(loads))
+        whose = "its load" if load == model._load else "the load that it cannot shed"
         raise UnstableError(
-            f"the model is unstable: its load is {load:.6g}, and must be below 1 "
-            f"({model._who(heaviest)} brings {loads[heaviest]:.6g})"
+            f"the model is unstable: {whose} is {load:.6g}, and must be below 1 "
+            f"({model._who(heaviest)} brings {loads[heaviest] / model._servers:.6g})"
         )
     if model._plain:
         return []
     check_variances(model)
+    if model._servers > 1:
+        _check_servers(model)
+    if model._servers > 1 or isinstance(model._routing, OnDemand):
+        return []
     pressures: list[Pressure] = []
     route = None
     for i, (rate, queue) in enumerate(zip(lasting_rates(model), model._queues, strict=True)):
-        if rate == 0 or queue._discipline in UNLIMITED:
+        if rate == 0 or not _has_known_capacity(model, queue):
             continue
         route = route or Route(model)
-        arriving = rate * route.switching / (1 - load) / max(route.visits[i], 1e-300)
+        arriving = rate * max(route.switching / (1 - load), route.empty_pass) / max(route.visits[i], 1e-300)
         visit = capacity(queue, rate * queue._service._mean, arriving)
         if visit is None:
             continue

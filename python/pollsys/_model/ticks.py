@@ -14,7 +14,7 @@ import numpy as np
 
 from pollsys._checks import Floats
 from pollsys._model.arrivals import Renewal
-from pollsys._model.disciplines import TimeLimited
+from pollsys._model.disciplines import TimeLimited, WorkLimited
 from pollsys._model.discrete import Discrete
 from pollsys._model.model import Model
 from pollsys._model.queue import Queue
@@ -36,6 +36,9 @@ def ticks_per_unit(model: Model) -> int:
     if not fixed:
         return 1
     times = [time for _, _, time in model._times()]
+    times += [q._room.patience for q in model._queues if q._room.patience is not None]
+    rules = [q._discipline for q in model._queues]
+    times += [rule.minimum for rule in rules if isinstance(rule, TimeLimited)]
     scales = [x for x in [time._mean for time in times] + model._rates if x]
     if not 1 / LARGEST < min(scales) <= max(scales) < LARGEST:
         return 1
@@ -65,12 +68,19 @@ def _queue(queue: Queue, ticks: int) -> Queue:
     elif isinstance(arrivals, Renewal):
         arrivals = Renewal(_time(arrivals.time, ticks), arrivals.batch)
     elif arrivals is not None:
-        arrivals = arrivals._faster(1 / ticks)
+        arrivals = arrivals._in_unit(ticks)
+    if isinstance(rule, TimeLimited):
+        minimum = _time(rule.minimum, ticks)
+        rule = TimeLimited(minimum if rule.minimum == rule.time else rule.time._scaled(ticks), minimum)
+    elif isinstance(rule, WorkLimited):
+        rule = WorkLimited(rule.amount * ticks)
     return queue.replace(
         arrivals=arrivals,
         service=_time(queue.service, ticks),
         switchover=_time(queue.switchover, ticks),
-        discipline=TimeLimited(rule.time._scaled(ticks)) if isinstance(rule, TimeLimited) else rule,
+        setup=queue.setup and _time(queue.setup, ticks),
+        patience=queue.patience and _time(queue.patience, ticks),
+        discipline=rule,
     )
 
 
@@ -83,4 +93,4 @@ def in_ticks(model: Model, ticks: int) -> Model:
         arguments: dict[str, Any] = routing._arguments() | {"switchover": pairs}
         routing = type(routing)(**arguments)
     queues = [_queue(queue, ticks) for queue in model.queues]
-    return Model(queues, joint_arrivals=joint, routing=routing)
+    return model.replace(queues=queues, joint_arrivals=joint, routing=routing)

@@ -11,7 +11,7 @@ import numpy as np
 def key_of(item: Any) -> Hashable:
     """Nested tuples of plain values, equal exactly when the items are."""
     if isinstance(item, Value):
-        return (type(item).__name__, *map(key_of, item._arguments().values()))
+        return type(item).__name__, key_of(item._arguments())
     if isinstance(item, np.ndarray):
         return (item.shape, item.tobytes())
     if isinstance(item, tuple):
@@ -42,7 +42,7 @@ class Value:
     __slots__ = ()
 
     def _arguments(self) -> dict[str, Any]:
-        """Keyword arguments that build an equal object; None for one that is left out."""
+        """Keyword arguments that build an equal object; None, or no key, for one left out."""
         raise NotImplementedError
 
     def __eq__(self, other: object) -> bool:

@@ -8,9 +8,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._core import LARGEST_LOAD, SourcePlan, TimeLaw
+from pollsys._errors import ModelError
 from pollsys._model.arrivals import Arrivals, InBatches
 from pollsys._model.labels import Label, Queues, is_pandas
 from pollsys._model.model import Model
@@ -45,9 +48,19 @@ def in_queue_order(model: Model, values: Any, name: str) -> Any:
     return Queues(model._labels()).in_order(values, name) if labelled else values
 
 
+def per_queue(model: Model, value: Any, name: str) -> Floats:
+    """One number for all queues, or one for each."""
+    value, n = in_queue_order(model, value, name), len(model._queues)
+    given = check.real_array(value, name)
+    values = check.array(np.full(n, given) if given.ndim == 0 else given, name)
+    if len(values) != n:
+        raise ModelError(f"{name} has {len(values)} values, but there are {n} queues")
+    return values
+
+
 def customer_rates(model: Model) -> list[float]:
-    """By queue, joint arrivals included."""
-    return model._rates
+    """By queue, joint arrivals and transfers included."""
+    return model._flows
 
 
 def is_slotted(model: Model) -> bool:
@@ -131,6 +144,9 @@ class StreamView:
 
     def instants(self) -> Floats | None:
         return self.process._instants()
+
+    def brings_any(self) -> bool:
+        return self.process._brings_any()
 
     def source(self) -> SourcePlan:
         return self.process._source()

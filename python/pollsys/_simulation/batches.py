@@ -17,7 +17,7 @@ def group_starts(count: int, groups: int) -> NDArray[np.intp]:
 
 def _numbers(records: NDArray[Any]) -> Floats:
     """Records of numbers, with their fields along a further axis."""
-    return records.view(np.float64).reshape(*records.shape, -1)
+    return records.view(np.float64).reshape(*records.shape, records.itemsize // 8)
 
 
 class Batches(NamedTuple):
@@ -25,6 +25,7 @@ class Batches(NamedTuple):
 
     system: NDArray[Any]
     queues: NDArray[Any]  # then by queue
+    flows: NDArray[Any]  # likewise, but for no queues unless the engine of events ran
     sections: Floats  # then by queue and by section of the histogram
 
     @property
@@ -40,12 +41,12 @@ class Batches(NamedTuple):
     def duration(self) -> float:
         return float(self.system["duration"].sum())
 
-    def total(self, field: str) -> Floats:
-        return np.asarray(self.queues[field].sum(axis=(0, 1)))
+    def total(self, field: str, flows: bool = False) -> Floats:
+        return np.asarray((self.flows if flows else self.queues)[field].sum(axis=(0, 1)))
 
-    def by_queue(self, field: str) -> Floats:
+    def by_queue(self, field: str, flows: bool = False) -> Floats:
         """With a row for each queue, and a column for each batch of any replication."""
-        return np.ascontiguousarray(self.queues[field].reshape(self.system.size, -1).T)
+        return np.ascontiguousarray((self.flows if flows else self.queues)[field].reshape(self.system.size, -1).T)
 
     def followed_by(self, later: Batches) -> Batches:
         replications, _, n, width = later.sections.shape
@@ -60,6 +61,7 @@ class Batches(NamedTuple):
         return Batches(
             both(self.system, later.system),
             both(self.queues, later.queues),
+            both(self.flows, later.flows),
             sections,
         )
 
@@ -73,4 +75,4 @@ class Batches(NamedTuple):
             return np.add.reduceat(_numbers(records), starts, axis=1).view(records.dtype)[..., 0]
 
         sections = np.add.reduceat(self.sections, starts, axis=1)
-        return Batches(join(self.system), join(self.queues), sections)
+        return Batches(join(self.system), join(self.queues), join(self.flows), sections)

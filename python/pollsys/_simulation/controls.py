@@ -47,6 +47,13 @@ def control_plan(
     return plan._replace(visit_shares=route.chain.stationary, visits_ahead=route.chain.stays)
 
 
+def measured_control_plan(m: Moments, backlogs: Floats, bands: bool) -> ControlPlan:
+    """From the mean numbers waiting."""
+    levels = backlogs / [queue.batch_size for queue in m.model.queues] + 0.5
+    workload = max(float(levels @ m.service_mean), 1e-200)
+    return ControlPlan(True, 0, bands * workload / 8, bands * levels / 8)
+
+
 class Expectations:
     """Those of the squares and products of the noises, by Wald's identity."""
 
@@ -56,7 +63,8 @@ class Expectations:
         self._sizes = np.array([queue.batch_size for queue in queues])
         served = m.rate > 0  # Probes take no time.
         self._variances = np.array([queue.service.variance for queue in queues]) * served
-        self._means, self._load = m.service_mean * served, m.load
+        self._means, self._events = m.service_mean * served, m.needs_events
+        self._load = float(m.rho.sum())
         self._rates, self._dispersions = rates, dispersions
         # For each service: the covariance of its queue's surplus with that of the work.
         self._with_work = self._means * dispersions
@@ -65,8 +73,12 @@ class Expectations:
             self._with_work += (weights * (work.sum(axis=1, keepdims=True) - work)).sum(axis=0)
 
     def subtract_from(self, batches: Batches) -> None:
-        services = batches.queues["customers"] / self._sizes
-        time = batches.system["switching_variance"] + services @ self._variances
+        time = batches.system["switching_variance"]
+        if self._events:  # That engine adds in the services' variance. Not all who come are served.
+            services = batches.system["duration"][..., None] * self._rates
+        else:
+            services = batches.queues["customers"] / self._sizes
+            time = time + services @ self._variances
         together = services * self._with_work
         batches.system["workload"]["squared"] -= self._load**2 * time + together @ self._means
         time = time[..., None] * self._rates

@@ -7,14 +7,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from pollsys._checks import Floats
-from pollsys._errors import UnstableError
+from pollsys._errors import ModelError, UnstableError
 from pollsys._model.arrivals import Renewal
 from pollsys._model.moments import Moments
-from pollsys._model.stability import Pressure
+from pollsys._model.on_demand import Policy
+from pollsys._model.stability import Pressure, lasting_rates
 from pollsys._model.times import Time
 from pollsys._model.views import TimeView, times_of
 from pollsys._simulation.batches import Batches
-from pollsys._simulation.estimate import Estimate
+from pollsys._simulation.estimate import Estimate, Estimator
+from pollsys._simulation.plan import has_probes
 
 FEW_CUSTOMERS = 100
 SHORT_RUN = 50  # relaxations
@@ -72,17 +74,43 @@ def late_start(m: Moments) -> Iterator[str]:
         )
 
 
+def unused_parts(m: Moments) -> Iterator[str]:
+    places = sum(queue.max_servers for queue in m.model.queues)
+    if m.model.servers > places:
+        yield (
+            f"at most {places} of the {m.model.servers} servers can work at once; raise the "
+            "max_servers of a queue"
+        )
+    for i in np.flatnonzero(m.flow == 0).tolist() if m.needs_events else ():
+        if not has_probes(m)[i]:
+            yield f"{m.who(i)} has no customers, and so no mean wait"
+            break
+
+
 def before_the_run(m: Moments) -> Iterator[str]:
-    for check in (heavy_tails, coarse_tables, late_start, unfilled_batches):
+    for check in (heavy_tails, coarse_tables, late_start, unfilled_batches, unused_parts):
         yield from check(m)
 
 
 def unfilled_batches(m: Moments) -> Iterator[str]:
-    for i, trace in m.traces.items():
+    for i, trace in m.traces.items() if not m.needs_events else ():
         if left := len(trace.times) % m.model.queues[i].batch_size:
             yield (
                 f"{m.who(i)}: the last {left} of its Trace never fill a batch, "
                 "and are left out of the waits"
+            )
+
+
+def left_waiting(m: Moments, batches: Batches, replays: float) -> Iterator[str]:
+    """At the end of a trace, in the engine of events."""
+    left = batches.total("waiting", flows=True) / replays
+    for i in m.traces if m.moves is None else range(m.n):
+        if left[i] and not batches.total("customers").any() and isinstance(m.model.routing, Policy):
+            raise ModelError(f"the Policy rests for ever: it serves nobody at {m.who(i)}")
+        if left[i] and (i in m.traces or not any(lasting_rates(m.model))):
+            yield (
+                f"{m.who(i)}: {left[i]:.3g} customers still wait when the Trace has ended and no "
+                "server comes for them, and are left out of the waits"
             )
 
 
@@ -92,18 +120,21 @@ def unseen_excess(means: Estimate) -> Floats:
     return means.unseen.wait / allowed
 
 
-def shortages(m: Moments, counts: Floats, means: Estimate, relaxation: float) -> Iterator[str]:
+def shortages(m: Moments, estimator: Estimator, means: Estimate, relaxation: float) -> Iterator[str]:
     """`relaxation` is 0 for a trace."""
+    counts, decided = estimator.counts.sum(axis=1), estimator.decided
     few, unseen = (counts < (FEW_CUSTOMERS if relaxation else 1)).nonzero()[0], means.unseen.wait
+    if m.needs_events:
+        few = few[((m.flow > 0) | has_probes(m))[few]]
     if len(few):
         others = f" (and so did {len(few) - 1} more queues)" if len(few) > 1 else ""
         yield (
             f"{m.who(int(few[0]))} saw too few customers for a reliable estimate: "
             f"{counts[few[0]]:.0f}{others}; simulate more customers"
         )
-    elif counts.sum() < SHORT_RUN * relaxation:
+    elif decided < SHORT_RUN * relaxation:
         yield (
-            f"{counts.sum():,.0f} customers are few for this model, so the intervals may be "
+            f"{decided:,.0f} customers are few for this model, so the intervals may be "
             f"too narrow; simulate {SHORT_RUN * relaxation:.2g} or more"
         )
     elif len(missed := (unseen_excess(means) > 1).nonzero()[0]):

@@ -4,50 +4,79 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pollsys import _core
+from pollsys._checks import Floats
 from pollsys._model.moments import Moments
 from pollsys._model.stability import Pressure
 from pollsys._model.ticks import in_ticks, ticks_per_unit
 from pollsys._simulation.batches import Batches
-from pollsys._simulation.controls import Expectations, control_plan, step_length
+from pollsys._simulation.controls import Expectations, control_plan, measured_control_plan, step_length
 from pollsys._simulation.histogram import Scale
-from pollsys._simulation.plan import make_plan
+from pollsys._simulation.plan import Wanted, make_plan
+from pollsys._simulation.rooms import MOST_WAITING
+from pollsys._simulation.trouble import error_for
+
+Made = TypeVar("Made")
 
 
 class Design:
     """The plan, and what is needed to read the kernel's results."""
 
     def __init__(
-        self, m: Moments, pressures: list[Pressure], control: bool, all_outputs: bool
+        self, m: Moments, wanted: Wanted, pressures: list[Pressure], backlogs: Floats | None = None
     ) -> None:
-        self.ticks = ticks_per_unit(m.model)
+        """The `backlogs` are rough means by queue, which the controls need if no formula has them."""
+        self.model, self.ticks = m.model, ticks_per_unit(m.model)
         if self.ticks > 1:
             m = Moments(in_ticks(m.model, self.ticks))
         step = step_length(m, pressures)
-        plan = make_plan(m, all_outputs, step)
+        plan = make_plan(m, wanted, step, self.ticks)
         rates = np.array([queue.rate for queue in plan.queues])
-        self.rates = rates * self.ticks  # of the services at each queue, or of its probes
+        # Of the services at each queue, or of its probes.
+        self.rates = np.maximum(rates, m.flow) * self.ticks
         self.expectations = None
-        if control:
-            step = 0 if plan.dense else step  # Then each stride is a step.
-            controls = control_plan(m, pressures, not plan.idle.mean, all_outputs, step)
+        if wanted.controls:
+            if backlogs is None:
+                step = 0 if plan.dense else step  # Then each stride is a step.
+                controls = control_plan(m, pressures, not plan.idle.mean, wanted.all_outputs, step)
+            else:
+                controls = measured_control_plan(m, backlogs, wanted.all_outputs)
             plan = plan._replace(controls=controls)
             dispersions = np.array([queue.dispersion for queue in plan.queues])
             self.expectations = Expectations(m, rates, dispersions)
-        self.plan, self.compiled = plan, _core.Plan(plan)
+        self.plan = plan
+        self._compiled: dict[int, _core.Plan] = {}
         rounding = min(64 * math.ulp(plan.horizon), plan.histogram_floor / 4)
         self.scale = Scale(plan.histogram_floor, self.ticks, rounding / self.ticks)
+
+    def compiled(self, replications: int) -> _core.Plan:
+        """For so many replications at a time, which share the memory."""
+        if replications not in self._compiled:
+            events = self.plan.events._replace(most_waiting=MOST_WAITING // replications)
+            self._compiled[replications] = _core.Plan(self.plan._replace(events=events))
+        return self._compiled[replications]
+
+    def threads(self, workers: int) -> int:
+        """A policy in plain Python is called on the thread that started the run."""
+        return 1 if callable(self.plan.events.policy) else workers
+
+    def call(self, kernel: Callable[..., Made], *arguments: Any) -> Made:
+        try:
+            return kernel(*arguments)
+        except _core.Trouble as trouble:
+            found = trouble.args[0]
+        raise error_for(self.model, found)
 
 
 class Engine:
     def __init__(self, design: Design, seed: int, replications: int, warmup: int) -> None:
-        self.ticks, self._expectations = design.ticks, design.expectations
-        self._kernel = _core.Simulation(design.compiled, seed, replications, warmup)
+        self._design, self.ticks = design, design.ticks
+        self._kernel = _core.Simulation(design.compiled(replications), seed, replications, warmup)
 
     def _to_units(self, data: Any, times: tuple[str, ...], squares: tuple[str, ...] = ()) -> None:
         if self.ticks > 1:
@@ -58,9 +87,13 @@ class Engine:
         self, count: int, size: float, workers: int, poll: Callable[[int], None]
     ) -> Batches:
         """Further batches of each replication, of `size` customers, or replays of a trace."""
-        batches = Batches(**self._kernel.advance(count, size, workers, poll))
-        if self._expectations is not None:
-            self._expectations.subtract_from(batches)
+        design = self._design
+        arrays = design.call(self._kernel.advance, count, size, design.threads(workers), poll)
+        batches = Batches(**arrays)
+        if design.expectations is not None:
+            design.expectations.subtract_from(batches)
+        flow_times = "queue_time", "aging", "service", "journey_time"
+        self._to_units(batches.flows, flow_times, ("squared_service",))
         self._to_units(batches.system, ("duration",))
         self._to_units(
             batches.queues, ("wait", "gathering"), ("squared_wait", "wait_times_service")
@@ -74,10 +107,15 @@ class Engine:
             self._to_units(summary[name], ("sum",), ("squares",))
         return summary
 
+    def lengths(self, present: bool) -> list[list[Floats]]:
+        """By queue and replication, in proportion to the time spent with each number."""
+        return self._kernel.lengths(present)
+
     def record(self, cap: int) -> dict[str, NDArray[Any]]:
-        record = self._kernel.record(cap)
+        record = self._design.call(self._kernel.record, cap)
         customers = record["customers"]
         record["customers"] = customers[np.argsort(customers["start"], kind="stable")[:cap]]
         self._to_units(record["customers"], ("arrival", "start", "service"))
+        self._to_units(record["unserved"], ("arrival", "start"))
         self._to_units(record["visits"], ("start", "end"))
         return record

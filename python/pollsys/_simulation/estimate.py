@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -68,7 +68,9 @@ class Estimator:
         self._customers = np.maximum(self.counts.sum(axis=1), 1)
         self.plain_means = batches.total("wait") / self._customers
         self._square = batches.total("squared_wait") / self._customers
-        self._relaxations = float(self._customers.sum()) / relaxation if relaxation else 1e18
+        served = float(self._customers.sum())
+        self.decided = float(batches.flows["comers"].sum()) if batches.flows.size else served
+        self._relaxations = self.decided / relaxation if relaxation else 1e18
 
     def sums(self, *fields: str) -> Floats:
         return np.array([self.batches.by_queue(field) for field in fields]).transpose(1, 2, 0)
@@ -100,15 +102,49 @@ class Estimator:
         regression.sound &= enough
         return regression
 
+    def half_width(
+        self,
+        mean: Floats,
+        error: Floats,
+        plain_error: Floats,
+        factor: Floats,
+        skewness: Floats | float = HEAVY_SKEWNESS,
+    ) -> Floats:
+        """Of a mean time, whose skewness is the given multiple of its relative error."""
+        # What the controls leave unexplained still grows with the level, which swings more widely.
+        skewness = skewness * error**0.75 * plain_error**0.25 / np.maximum(mean, 1e-100)
+        return np.asarray(error * (factor + for_skewness(factor, np.asarray(skewness))))
+
     def _half_width(
         self, mean: Floats, error: Floats, plain_error: Floats, factor: Floats, unseen: Floats
     ) -> Floats:
         variance = np.maximum(self._square - mean**2, 0) / self._customers
         independent = variance / np.maximum(np.maximum(error**2, variance), 1e-300)
         ratio = HEAVY_SKEWNESS + (LIGHT_SKEWNESS - HEAVY_SKEWNESS) * independent
-        # What the controls leave unexplained still grows with the level, which swings more widely.
-        skewness = ratio * error**0.75 * plain_error**0.25 / np.maximum(mean, 1e-100)
-        return error * (factor + for_skewness(factor, skewness)) + for_unseen(error, unseen)
+        return self.half_width(mean, error, plain_error, factor, ratio) + for_unseen(error, unseen)
+
+    @cached_property
+    def _fit(self) -> Regression | None:
+        """On the controls for means."""
+        return self.regression(design(self.batches, 2), self.counts)
+
+    def ratio(
+        self, sums: Floats, counts: Floats, controlled: NDArray[np.bool_]
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        """By queue: its value, its error with and without controls, and errors in a half-width.
+
+        Controls are used only where nearly all batches have something to count.
+        """
+        plain = plain_ratios(sums[..., None], counts)
+        value, (errors, factor) = plain.value[:, 0], self.error(plain)
+        error = errors[:, 0]
+        if not controlled.any() or self._fit is None:
+            return value, error, error, factor
+        better = self._fit.ratios(sums[..., None], counts)
+        errors, other = self.error(better, self._fit.rank)
+        used = controlled & ((sums > 0).mean(axis=1) > 0.9) & (better.value[:, 0] > 0)
+        value, factor = np.where(used, better.value[:, 0], value), np.where(used, other, factor)
+        return value, np.where(used, errors[:, 0], error), error, factor
 
     def means(self, control: bool, unseen: Unseen) -> Estimate:
         sums = self.sums("wait", "gathering")
@@ -119,7 +155,7 @@ class Estimator:
         if not self.counts.all():
             width[np.count_nonzero(self.counts, axis=1) < 2] = np.inf
         used = np.zeros(len(width), dtype=bool)
-        regression = self.regression(design(self.batches, 2), self.counts) if control else None
+        regression = self._fit if control else None
         if regression is not None:
             better = regression.ratios(sums, self.counts)
             errors, factor = self.error(better, regression.rank)

@@ -13,32 +13,47 @@ from pollsys._simulation.batches import Batches
 from pollsys._simulation.distribution import Distributions
 from pollsys._simulation.engine import Engine
 from pollsys._simulation.estimate import Estimate, Estimator
+from pollsys._simulation.flows import Flows
 from pollsys._simulation.length import RunLength
+from pollsys._simulation.plan import Wanted, has_probes
 from pollsys._simulation.preparation import Preparation
 from pollsys._simulation.rare import Unseen
 from pollsys._simulation.result import Run, SimulationResult
 from pollsys._simulation.settings import PRECISION, Settings
 
 MOST_REPLAYS = 4096  # of a trace, in each replication
+# A precision is taken of no less than these: a wait in mean services, with several servers; and a
+# share of customers who are lost or give up.
+NEGLIGIBLE_WAIT, SMALL_SHARE = 0.01, 0.05
+STARVED = 10**5  # customers who came to a queue, and none was served
 
 
 class Experiment:
     batches: Batches
     estimator: Estimator
     means: Estimate
+    flows: Flows
 
-    def __init__(self, prepared: Preparation, settings: Settings, progress: Progress) -> None:
-        self.m, self.pressures = prepared.m, prepared.pressures
+    def __init__(
+        self, prepared: Preparation, settings: Settings, progress: Progress, lengths: bool = False
+    ) -> None:
+        self.model, self.m, self.pressures = prepared.model, prepared.m, prepared.pressures
         self.settings, self.progress = settings, progress
-        self.length = length = RunLength(prepared.pace, settings)
+        pilot, pace = prepared.pilot(settings, self._poll), prepared.pace
+        pace = pace if pilot is None else pace._replace(relaxation=pilot.relaxation)
+        self.length = length = RunLength(pace, settings)
         self.replications, self.replay = length.replications, length.replay
         self.precision = settings.precision or PRECISION
-        self.notes = [*prepared.notes, *length.notes]
+        self.notes = [*prepared.notes, *(pilot.notes if pilot else ()), *length.notes]
         self.control = settings.control_variates and not length.short and prepared.can_control
-        self.design = prepared.design(self.control, settings.outputs == "all")
+        self.design = prepared.design(Wanted(self.control, settings.outputs == "all", lengths), pilot)
         self.rare = prepared.rare
         self.engine = Engine(self.design, settings.seed or 0, length.replications, length.warmup)
         self.done = 0.0  # customers asked for so far, warm-up included
+
+    def _poll(self, done: float, total: float) -> None:
+        check_stop()
+        self.progress.show(done, total)
 
     def _unseen(self) -> Unseen:
         return self.rare.unseen(self.batches.duration, self.estimator.plain_means)
@@ -50,16 +65,24 @@ class Experiment:
         self.done += self.replications * customers
 
         def poll(served: int) -> None:
-            check_stop()
-            self.progress.show(before + served, self.done)
+            self._poll(before + served, self.done)
 
         batches = self.engine.advance(count, size, self.settings.workers or 1, poll)
         poll(int(self.done - before))
         self.batches = self.batches.followed_by(batches) if before else batches
-        if not self.replay:
+        if not self.replay and not self.m.needs_events:
             diagnostics.check_drift(self.m, self.pressures, self.batches)
         self.estimator = Estimator(self.batches, self.length.relaxation, self.settings.confidence)
         self.means = self.estimator.means(self.control, self._unseen())
+        if self.m.model.servers > 1 and not self.replay:
+            self.means = self.means._replace(half_width=np.fmax(self.means.half_width, self._rare_waits()))
+        self.flows = Flows(self.m, self.estimator, self.means)
+
+    def _rare_waits(self) -> Floats:
+        """With servers to spare hardly anybody waits, and a run may see nobody do so."""
+        m, counts = self.m, np.maximum(self.estimator.counts.sum(axis=1), 1)
+        none_seen = -math.log((1 - self.settings.confidence) / 2) * m.service_mean / counts
+        return np.asarray(none_seen * self.rare.can_wait)
 
     def _goal(self) -> tuple[str, Floats, Floats]:
         """What is to be precise: its name, and by queue its value and half-width."""
@@ -73,11 +96,22 @@ class Experiment:
     def _shortfall(self, value: Floats, half_width: Floats) -> Floats:
         """For each queue, by what factor the run must grow to reach the precision."""
         with np.errstate(all="ignore"):
+            if self.m.model.servers > 1:
+                value = np.maximum(value, NEGLIGIBLE_WAIT * self.m.service_mean)
             factor = np.square(half_width / (self.precision * value))
         factor = np.where(half_width == 0, 0, np.nan_to_num(factor, nan=np.inf, posinf=np.inf))
         enough = 1 if self.replay else diagnostics.FEW_CUSTOMERS
         few = enough / np.maximum(self.batches.total("customers"), 1)
-        return np.asarray(np.maximum.reduce([factor, few, diagnostics.unseen_excess(self.means)]))
+        factor = np.maximum.reduce([factor, few, diagnostics.unseen_excess(self.means)])
+        if not self.m.needs_events:
+            return np.asarray(factor)
+        comers = self.flows.total("comers")
+        starved = (self.batches.total("customers") == 0) & ((comers > STARVED) | (self.m.flow == 0))
+        factor[starved & ~has_probes(self.m)] = 0
+        for share in (self.flows.loss, self.flows.abandonment):
+            goal = self.precision * np.maximum(share.value, SMALL_SHARE)
+            factor = np.maximum(factor, np.square(share.half_width / goal))
+        return np.asarray(factor)
 
     def _run_to_precision(self, count: int, size: float, budget: float) -> None:
         self._advance(count, size)
@@ -126,13 +160,15 @@ class Experiment:
 
     def run(self) -> SimulationResult:
         self._run()
+        if self.replay and self.m.needs_events:
+            self.notes += diagnostics.left_waiting(self.m, self.batches, self.done / self.replay)
         engine, cap = self.engine, self.settings.record
-        counts = self.estimator.counts.sum(axis=1)
-        self.notes += diagnostics.shortages(self.m, counts, self.means, self.length.relaxation)
+        self.notes += diagnostics.shortages(self.m, self.estimator, self.means, self.length.relaxation)
         summary = engine.summary()
         run = Run(
             estimator=self.estimator,
             means=self.means,
+            flows=self.flows,
             rare=self.rare,
             summary=summary,
             all_outputs=self.design.plan.all_outputs,
@@ -143,7 +179,7 @@ class Experiment:
             warmup=self.length.warmup,
             warnings=tuple(self.notes),
         )
-        return SimulationResult(self.m, run)
+        return SimulationResult(self.model, self.m, run)
 
 
 def run_experiment(

@@ -94,13 +94,20 @@ def _passes_to_lose_phase(route: Route) -> float:
     return passes if lattice else min(passes, MOST_FOR_PHASE)
 
 
+def usual_service(m: Moments) -> float:
+    total = m.flow.sum()
+    return float(m.flow @ m.service_mean / total if total else m.service_mean.mean())
+
+
 @lru_cache(maxsize=4)  # The limits, the length of a run and its plan all ask.
 def idle_plan(m: Moments) -> IdlePlan:
-    route, service = m.route, float(m.rho.sum() / m.rate.sum())
+    route, service = m.route, usual_service(m)
     mean, variance, resting = route.switching, route.switching_variance, _resting_places(route)
     # The server rests if the switch-overs would be lost in rounding beside the service times.
-    if mean <= max(2**-36 * service, 1e-200):
+    if mean <= max(2**-36 * service, 1e-200) or route.on_demand:
         return IdlePlan(0, 0, 0, [], [], False, 0, 0, resting)
+    if variance == math.inf:  # No sum of passes is near a gamma time, so none is skipped.
+        return IdlePlan(mean, 0, mean, [], [], False, math.inf, math.inf, resting, 2**30)
     if (sums := _gamma_sums(route)) is not None:
         constant, shapes = sums
         margin = OVERSHOOT * max(shapes, default=0) + mean
@@ -116,7 +123,7 @@ def idle_plan(m: Moments) -> IdlePlan:
         margin += 10 * route.memory * len(route.matrix) * longest
         variance = max(variance, mean * mean)  # enough to blur the period of any chain
     # Irregular arrivals find the server anywhere in its pass. Regular ones find it where it is.
-    streams = [stream for stream in m.streams if stream.rate]
+    streams = [stream for stream in m.streams if stream.brings_any()]
     irregular = all(stream.irregularity() > 2 * (mean + variance / mean) for stream in streams)
     if not irregular and mean > LOST_SHARE * service:
         margin += _passes_to_lose_phase(route) * mean

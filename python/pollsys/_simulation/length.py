@@ -7,10 +7,13 @@ from typing import NamedTuple
 
 from pollsys._errors import ModelError
 from pollsys._model.moments import Moments
-from pollsys._model.stability import Pressure
+from pollsys._model.on_demand import Policy
+from pollsys._model.stability import Pressure, lasting_load
 from pollsys._model.views import customer_rates
 from pollsys._simulation.idle import idle_plan
 from pollsys._simulation.phases import phase_memory
+from pollsys._simulation.policy import is_compiled
+from pollsys._simulation.rooms import common_period, periods
 from pollsys._simulation.settings import PRECISION, Settings
 
 BATCHES = 128  # in all replications together, at the start of a run
@@ -18,6 +21,7 @@ BATCHES = 128  # in all replications together, at the start of a run
 WARMUP_RELAXATIONS = 6
 FIRST_CONTROLLED, FIRST_PLAIN = 150, 1000
 VISITS_IN_BUDGET = 10  # for each customer
+PYTHON_EFFORT = 30  # the customers that one counts for, under a policy in plain Python
 
 
 def relaxation(m: Moments, pressures: list[Pressure]) -> float:
@@ -51,6 +55,21 @@ def relaxation(m: Moments, pressures: list[Pressure]) -> float:
     return max(1.0, float(time + strain + memory + phase_memory(m)) * sum(customer_rates(model)))
 
 
+def least_relaxation(m: Moments) -> float:
+    """For the engine of events: what the model shows of its slow parts, which a trial may miss."""
+    slack, flows = 1 - lasting_load(m.model), m.customer_flow
+    cycle = 0 if m.route.on_demand else m.route.empty_pass / m.model.servers
+    time = cycle * (1 / slack + m.route.memory + 1 / m.route.visits.min())
+    time += max(
+        stream.memory() + ((needed - 1) / flow if flow else 0)
+        for stream, needed, flow in zip(m.streams, m.calls_at, flows, strict=True)
+    )
+    period = common_period(m)
+    beats = [abs(period / own - round(period / own)) for own in periods(m)]
+    time += max([period, *(period / beat for beat in beats if beat > 1e-9)]) + phase_memory(m)
+    return max(1.0, float(time * flows.sum()))
+
+
 def replications(settings: Settings) -> int:
     """From the length of the run alone, so that designs under one seed share their streams."""
     precision = settings.precision or PRECISION
@@ -63,8 +82,12 @@ def replications(settings: Settings) -> int:
 
 def visits_per_customer(m: Moments) -> float:
     """About how many the simulator must play out."""
-    idle = idle_plan(m)
-    passes = idle.passes_played(max(1 - m.load, 0) / float(m.rate.sum()))
+    if m.route.on_demand:
+        return 1.0
+    idle, gap = idle_plan(m), max(1 - m.load, 0) / float(m.flow.sum())
+    if m.route.empty_pass > m.route.switching:  # Visits with a minimum are not skipped.
+        return m.model.servers * gap / m.route.empty_pass * float(m.route.visits.sum())
+    passes = idle.passes_played(gap) * m.model.servers
     if idle.mean == 0:  # A server that wakes must still find its way to the customer.
         passes += m.route.memory
     return passes * float(m.route.visits.sum())
@@ -77,9 +100,14 @@ class Pace(NamedTuple):
 
 
 def pace(m: Moments, pressures: list[Pressure]) -> Pace:
+    """With the engine of events, a trial may yet raise the relaxation."""
     replay = sum(len(trace.times) for trace in m.traces.values())
     effort = max(visits_per_customer(m) / VISITS_IN_BUDGET, 1)
-    return Pace(replay, 0.0 if replay else relaxation(m, pressures), effort)
+    if isinstance(policy := m.model.routing, Policy) and not is_compiled(policy.function):
+        effort = PYTHON_EFFORT
+    if replay:
+        return Pace(replay, 0.0, effort)
+    return Pace(0, least_relaxation(m) if m.needs_events else relaxation(m, pressures), effort)
 
 
 class RunLength:

@@ -8,21 +8,29 @@ from pollsys._model.arrivals import InBatches, Renewal
 from pollsys._model.disciplines import TimeLimited
 from pollsys._model.moments import Moments
 from pollsys._model.stability import lasting_rates
+from pollsys._model.trace import Trace
 from pollsys._model.views import TimeView, times_of
 from pollsys._simulation import length
-from pollsys._simulation.plan import joint_batches, trace_span
+from pollsys._simulation.plan import NO_TIME, joint_batches, trace_span
+from pollsys._simulation.rooms import common_period
 from pollsys._simulation.settings import DEFAULT, Settings
 
 LEAST_SHARE = 1e-6  # of the joint batches, or of the visits, that a queue may get
 LEAST_RATE = 1e-100
 MOST_MOVES = 10**5  # of a Markov chain, for each value that it gives
 MOST_VISITS = 10**6  # for each customer
+MOST_STEPS = 1e12  # of a transient
 MOST_BYTES = 8 * 2**30
 
 
 def _too_rare(m: Moments) -> Iterator[str]:
     if m.rate.sum() < LEAST_RATE:
-        yield "it needs customers, but no queue has arrivals"
+        ends = any(stream.brings_any() and not stream.rate for stream in m.streams)
+        yield "it needs customers, but " + (
+            "none come in the long run (transient follows a run from its start)"
+            if ends
+            else "no queue has arrivals"
+        )
     rarest = int(m.route.visits.argmin())
     if (share := m.route.visits[rarest] / m.n) < LEAST_SHARE:
         yield (
@@ -38,14 +46,15 @@ def _too_rare(m: Moments) -> Iterator[str]:
     for i, (queue, stream) in enumerate(zip(m.model.queues, m.streams, strict=True)):
         if 0 < stream.rate < LEAST_RATE:
             yield f"{m.who(i)} has rate {stream.rate:g}, but it needs 0 or at least {LEAST_RATE:g}"
-        if m.rate[i] == 0 and queue.batch_size > 1:
+        if m.flow[i] == 0 and queue.batch_size > 1 and not m.needs_events:
             yield f"{m.who(i)} has no arrivals to fill a batch"
 
 
-def _too_slow(m: Moments) -> Iterator[str]:
+def _too_slow_to_draw(m: Moments) -> Iterator[str]:
     draws = [(i, name, TimeView(time).moves_per_draw()) for i, name, time in times_of(m.model)]
     for i, (queue, stream) in enumerate(zip(m.model.queues, m.streams, strict=True)):
         draws.append((i, "arrival process", stream.moves_per_draw() if stream.rate else 0))
+        draws.append((i, "patience", TimeView(queue.patience or NO_TIME).moves_per_draw()))
         for part in (stream.process, queue.discipline):
             if isinstance(part, Renewal | TimeLimited):
                 draws.append((i, type(part).__name__, TimeView(part.time).moves_per_draw()))
@@ -55,6 +64,10 @@ def _too_slow(m: Moments) -> Iterator[str]:
                 f"the {name} of {m.who(i)} changes state {moves:.3g} times for each value that it "
                 f"gives, but it allows {MOST_MOVES:,}"
             )
+
+
+def _too_slow(m: Moments) -> Iterator[str]:
+    yield from _too_slow_to_draw(m)
     if (visits := length.visits_per_customer(m)) > MOST_VISITS:
         yield (
             f"the server makes some {visits:.2g} empty visits for each customer, and they cannot "
@@ -93,6 +106,15 @@ def _too_large(m: Moments, settings: Settings) -> Iterator[str]:
                 f"customers={others:.0e})"
             )
         return
+    if m.needs_events:  # A batch cannot end within a period, a service or a switch-over.
+        longest = max(common_period(m), *(time.mean for _, _, time in times_of(m.model)))
+        held = max(m.customer_flow.sum() * longest, _usual_batch(m))
+        if (least := 3 * length.BATCHES * held) > allowed:
+            yield (
+                f"some {held:.3g} customers come in one period, service or switch-over, and a run "
+                f"needs {3 * length.BATCHES} of those at least (ask for customers={least:.0e})"
+            )
+        return
     # A batch ends with a cycle, and the cycles grow from the switch-over times to their mean.
     cycles = min(1 / max(1 - m.load, 1e-12), length.BATCHES / replications)
     held = max(m.customer_rate.sum() * route.switching * cycles, _usual_batch(m))
@@ -105,6 +127,23 @@ def _too_large(m: Moments, settings: Settings) -> Iterator[str]:
 
 def of_the_model(m: Moments) -> str | None:
     return next(_too_rare(m), None) or next(_too_slow(m), None)
+
+
+def of_a_transient(m: Moments, end: float, replications: int) -> str | None:
+    steps = sum(
+        stream.peak_rate() * end if stream.brings_any() and not stream.rate else stream.rate * end
+        for stream in m.streams
+        if not isinstance(stream.process, Trace)
+    )
+    steps += float(joint_batches(m)[1] @ joint_batches(m)[0].sum(axis=1)) * end
+    if m.route.empty_pass > m.route.switching and not m.route.on_demand:
+        steps += end / m.route.empty_pass * m.n
+    if steps * replications > MOST_STEPS:
+        return (
+            f"by time {end:g}, {replications:,} replications have some {steps * replications:.2g} "
+            f"customers and visits, but it allows {MOST_STEPS:g}"
+        )
+    return next(_too_slow_to_draw(m), None)
 
 
 def of_the_run(m: Moments, settings: Settings) -> str | None:

@@ -31,10 +31,12 @@ def _rhythms(m: Moments) -> list[Rhythm]:
         found.append(Rhythm(float(m.rate[i]), float(m.rate[i] * (1 + m.mates[i]))))
         if isinstance(own := stream.process, Renewal) and own.batch is not None:
             found.append(Rhythm(1 / own.time.mean, own.time.scv / own.time.mean))
-    if route.switching > 1e-100 and route.matrix is None:
-        passes = (1 - m.load) / route.switching
+    if route.empty_pass > 1e-100 and route.matrix is None and not route.on_demand:
+        passes = 1 / route.empty_pass
+        if route.switching > 1e-100:
+            passes = min(passes, max(1 - m.load, 0.01 * m.needs_events) / route.switching)
         variance = m.variability + passes * route.switching_variance
-        found.append(Rhythm(passes, variance / route.switching**2))
+        found.append(Rhythm(passes, variance / route.empty_pass**2))
     return [rhythm for rhythm in found if rhythm.noise < REGULAR * rhythm.frequency]
 
 
@@ -63,5 +65,5 @@ def phase_memory(m: Moments) -> float:
     distinct = sorted(counts)
     pairs = combinations(distinct, 2) if len(distinct) <= ALL_PAIRS_UP_TO else pairwise(distinct)
     twins = [(rhythm, rhythm) for rhythm, count in counts.items() if count > 1]
-    width = m.load / max(float(m.rate.sum()), 1e-100)
+    width = float(m.rho.sum()) / max(float(m.rate.sum()), 1e-100)
     return max((_slowest_beat(a, b, width) for a, b in [*pairs, *twins]), default=0.0)

@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pollsys._checks import Floats
 from pollsys._core import SourcePlan, TimeLaw
 from pollsys._model.arrivals import Arrivals, Poisson, Slotted, exponential_gaps
 from pollsys._model.capacity import capacity
-from pollsys._model.disciplines import Limited, TimeLimited, has_gate
+from pollsys._model.disciplines import Discipline, Limited, TimeLimited, has_gate, least_stay
 from pollsys._model.moments import Moments
 from pollsys._model.stability import lasting_load, lasting_rates
 from pollsys._model.times import Constant, Time
 from pollsys._model.trace import Trace
 from pollsys._model.views import StreamView, TimeView, times_of
 from pollsys._simulation.controls import ControlPlan
-from pollsys._simulation.idle import IdlePlan, idle_plan, leaps
+from pollsys._simulation.idle import IdlePlan, idle_plan, leaps, usual_service
+from pollsys._simulation.rooms import EventPlan, RoomPlan, event_plan, room_plan
 
 DENSE = 0.25  # services for each visit, from which it does not pay to look for the next customer
 NO_TIME = Constant(0)
@@ -31,7 +33,7 @@ class QueuePlan(NamedTuple):
     dispersion: float  # the long-run variance of the number of services that arrive, over its mean
     service: TimeLaw
     period_ends_with_switch: bool
-    discipline: str
+    discipline: str = "exhaustive"
     service_mean: float = 0
     joint_sizes: Floats = np.zeros(0)
     joint_rate: float = 0
@@ -41,6 +43,7 @@ class QueuePlan(NamedTuple):
     timer_mean: float = 0
     batch_size: int = 1
     probe: bool = False
+    room: RoomPlan | None = None
 
 
 class LegPlan(NamedTuple):
@@ -65,7 +68,21 @@ class Plan(NamedTuple):
     histogram_floor: float
     horizon: float
     grid: float
+    legs_enter: bool
+    events: EventPlan
     controls: ControlPlan = ControlPlan()
+
+
+class Wanted(NamedTuple):
+    """What a run is to gather."""
+
+    controls: bool = False
+    all_outputs: bool = False
+    lengths: bool = False
+    transient: bool = False
+
+    def events(self, m: Moments) -> bool:
+        return self.lengths or self.transient or m.needs_events
 
 
 Made = TypeVar("Made")
@@ -116,47 +133,62 @@ def _probes(m: Moments) -> Arrivals:
     return Slotted([1 - min(rate, 0.5), min(rate, 0.5)]) if m.slotted else Poisson(rate)
 
 
-def _queue_plans(m: Moments, law: Callable[[Time], TimeLaw]) -> list[QueuePlan]:
+def has_probes(m: Moments) -> NDArray[np.bool_]:
+    """The queues without customers. A server that comes on demand would be drawn by probes."""
+    unfilled = [queue.batch_size > 1 for queue in m.model.queues]
+    return np.asarray((m.flow == 0) & ~np.array(unfilled) & (not m.route.on_demand))
+
+
+def _with_discipline(plan: QueuePlan, rule: Discipline, law: Callable[[Time], TimeLaw]) -> QueuePlan:
+    if isinstance(rule, TimeLimited) and (least_stay(rule) or not plan.probe):
+        timer = rule.time
+        return plan._replace(discipline="time-limited", timer=law(timer), timer_mean=timer.mean)
+    if plan.probe and rule != "globally-gated":
+        return plan
+    if isinstance(rule, Limited):
+        return plan._replace(discipline="gated" if rule.gated else "exhaustive", limit=rule.k)
+    return plan._replace(discipline=rule if isinstance(rule, str) else "work-limited")
+
+
+def _queue_plans(m: Moments, law: Callable[[Time], TimeLaw], wanted: Wanted) -> list[QueuePlan]:
     source, (sizes, rates) = _once(lambda arrivals: StreamView(arrivals).source()), joint_batches(m)
     joint_rates, probes = rates @ sizes, None
+    probed = has_probes(m) if not m.flow.all() and not wanted.transient else [False] * m.n
     plans = []
     for i, (queue, stream) in enumerate(zip(m.model.queues, m.streams, strict=True)):
         rule, own = queue.discipline, stream.process
-        if m.rate[i] == 0:
+        if probed[i]:
             probes = probes or StreamView(_probes(m))
-            plans.append(
-                QueuePlan(
-                    arrivals=source(probes.process),
-                    rate=probes.rate,
-                    dispersion=1 + probes.mates,
-                    service=law(NO_TIME),
-                    period_ends_with_switch=has_gate(rule),
-                    discipline="globally-gated" if rule == "globally-gated" else "exhaustive",
-                    probe=True,
-                )
+            arrivals, dispersion = source(probes.process), 1 + probes.mates
+            plan = QueuePlan(arrivals, probes.rate, dispersion, law(NO_TIME), has_gate(rule), probe=True)
+        else:
+            plan = QueuePlan(
+                arrivals=source(own) if stream.brings_any() else None,
+                rate=m.rate[i],
+                dispersion=1 + m.mates[i],
+                service=law(queue.service),
+                period_ends_with_switch=has_gate(rule),
+                service_mean=queue.service.mean,
+                joint_sizes=sizes[:, i] if joint_rates[i] else np.zeros(0),
+                joint_rate=joint_rates[i] / queue.batch_size,
+                batch_size=queue.batch_size,
             )
-            continue
-        plan = QueuePlan(
-            arrivals=source(own) if stream.rate else None,
-            rate=m.rate[i],
-            dispersion=1 + m.mates[i],
-            service=law(queue.service),
-            period_ends_with_switch=has_gate(rule),
-            discipline=rule if isinstance(rule, str) else "",
-            service_mean=queue.service.mean,
-            joint_sizes=sizes[:, i] if joint_rates[i] else np.zeros(0),
-            joint_rate=joint_rates[i] / queue.batch_size,
-            batch_size=queue.batch_size,
-        )
         if isinstance(own, Trace) and own.service is not None:
             plan = plan._replace(services=own.service)
-        if isinstance(rule, Limited):
-            plan = plan._replace(discipline="gated" if rule.gated else "exhaustive", limit=rule.k)
-        elif isinstance(rule, TimeLimited):
-            timer = rule.time
-            plan = plan._replace(discipline="time-limited", timer=law(timer), timer_mean=timer.mean)
-        plans.append(plan)
+        if wanted.events(m):
+            plan = plan._replace(room=room_plan(m, i, law, plan.probe))
+        plans.append(plan if rule == "exhaustive" else _with_discipline(plan, rule, law))
     return plans
+
+
+def _leg_plans(m: Moments, law: Callable[[Time], TimeLaw]) -> list[LegPlan]:
+    route = m.route
+    legs: Iterable[tuple[int, Time]] = zip(route.origins, route.times, strict=True)
+    if route.on_demand and route.by_pair:
+        legs = ((i, route.time(i, j)) for i in range(m.n) for j in range(m.n))
+    elif route.on_demand:
+        legs = ((i, route.time(i, i)) for i in range(m.n))
+    return [LegPlan(queue, law(time), time.mean, min(time.variance, 1e300)) for queue, time in legs]
 
 
 def _at_fixed_instants(m: Moments) -> bool:
@@ -166,28 +198,37 @@ def _at_fixed_instants(m: Moments) -> bool:
 def _has_atoms(m: Moments, rests: bool) -> bool:
     """Whether a wait other than 0 can have a positive probability.
 
-    That takes arrivals at fixed instants, or several at once that find the server at rest.
+    That takes arrivals at fixed instants or in step with the server, or several at once that find
+    it at rest.
     """
     model = m.model
-    if m.slotted or _at_fixed_instants(m):
+    if m.slotted or _at_fixed_instants(m) or m.route.on_demand or m.moves is not None:
         fixed_times = any(time.mean and TimeView(time).points() for _, _, time in times_of(model))
-        return fixed_times or any(queue.batch_size > 1 for queue in model.queues)
+        fixed_times |= any(least_stay(queue.discipline) for queue in model.queues)
+        regular = m.slotted or _at_fixed_instants(m)
+        return fixed_times or (regular and (m.needs_events or m.calls_at.max() > 1))
     together = model.joint_arrivals is not None or any(own.batches() for own in m.streams)
     return rests and together and any(TimeView(queue.service).points() for queue in model.queues)
 
 
-def make_plan(m: Moments, all_outputs: bool, step: int) -> Plan:
-    """A dense route makes as many passes at a time as hold about `step` customers."""
-    model, route, total_rate = m.model, m.route, float(m.rate.sum())
+def _stride(m: Moments, step: int) -> int:
+    """The passes that hold about `step` customers; 0 if most visits are empty."""
+    route = m.route
+    per_pass = m.rate * (route.switching / (1 - lasting_load(m.model)))
+    if np.minimum(per_pass, route.visits).sum() <= DENSE * route.visits.sum():
+        return 0
+    return 1 if m.traces else int(min(max(_power_of_two_below(1.4 * step / per_pass.sum()), 1), 32))
+
+
+def make_plan(m: Moments, wanted: Wanted, step: int, ticks: int) -> Plan:
+    route, service, events = m.route, usual_service(m), wanted.events(m)
+    total_rate = max(float(m.flow.sum()), 1e-100) if m.flow.any() else 1 / (service or 1)
     law = _once(lambda time: TimeView(time).law())
-    queues, rates = _queue_plans(m, law), joint_batches(m)[1]
+    queues, rates = _queue_plans(m, law, wanted), joint_batches(m)[1]
     joint, joint_rate = None, float(rates.sum())
-    legs = [
-        LegPlan(queue, law(time), time.mean, time.variance)
-        for queue, time in zip(route.origins, route.times, strict=True)
-    ]
-    service, idle = float(m.rho.sum()) / total_rate, idle_plan(m)
-    scales = [x for x in (service, idle.mean) if x > 0] or [1 / total_rate]
+    idle = idle_plan(m)
+    switching = route.switching if route.on_demand and route.switching > 1e-9 * service else 0
+    scales = [x for x in (service, idle.mean, switching) if x > 0] or [1 / total_rate]
     horizon = min(2**14 * m.n / total_rate, 2**28 * min(scales))
 
     # Setting the clock back by a multiple of the grid leaves all arrival times exact.
@@ -198,21 +239,21 @@ def make_plan(m: Moments, all_outputs: bool, step: int) -> Plan:
         grids.append(_power_of_two_below(2**-24 / joint_rate))
     if _at_fixed_instants(m):
         grids.append(_power_of_two_below(horizon * 2**-20))
-    per_pass = m.rate * (route.switching / (1 - lasting_load(model)))
-    dense = bool(np.minimum(per_pass, route.visits).sum() > DENSE * route.visits.sum())
-    stride = _power_of_two_below(1.4 * step / per_pass.sum()) if dense and not finite else 1
+    stride = 0 if events else _stride(m, step)
     return Plan(
         queues=queues,
-        legs=legs,
+        legs=_leg_plans(m, law),
+        legs_enter=route.on_demand and route.has_setups,
+        events=event_plan(m, ticks, wanted.lengths) if events else EventPlan(),
         routing=route.matrix,
         joint=joint,
         idle=idle,
         finite=finite,
-        dense=dense,
-        leaps=leaps(m),
-        stride=int(min(max(stride, 1), 32)),
-        all_outputs=all_outputs,
-        atoms=all_outputs and _has_atoms(m, not idle.mean),
+        dense=stride > 0,
+        leaps=not events and leaps(m),
+        stride=max(stride, 1),
+        all_outputs=wanted.all_outputs,
+        atoms=wanted.all_outputs and _has_atoms(m, not idle.mean),
         histogram_floor=_power_of_two_below(max(min(scales) * 2**-16, 1e-250)),
         horizon=horizon,
         grid=max(grids, default=0.0),

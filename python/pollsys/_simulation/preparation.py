@@ -2,26 +2,59 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property, lru_cache
 
+from pollsys._model.arrivals import Poisson
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
+from pollsys._model.on_demand import Policy
 from pollsys._model.stability import check_stable
+from pollsys._model.trace import Trace
+from pollsys._model.varying import VaryingPoisson
+from pollsys._model.views import who
 from pollsys._simulation import diagnostics, length, limits
 from pollsys._simulation.engine import Design
+from pollsys._simulation.pilot import Pilot, run_pilot
+from pollsys._simulation.plan import Wanted
 from pollsys._simulation.rare import RareEvents
 from pollsys._simulation.settings import Settings
+
+SHORTEST_TRIAL, LONGEST_TRIAL = 10**7, 2 * 10**8  # the bounds on the budget of a pilot run
+
+
+def _in_the_long_run(model: Model) -> tuple[Model, list[str]]:
+    """With a rate that does not repeat taken at its last value, and a note if that matters."""
+    own = [queue.arrivals for queue in model.queues]
+    ending = [i for i, x in enumerate(own) if isinstance(x, VaryingPoisson) and x.period is None]
+    if not ending or not model.load or any(isinstance(x, Trace) for x in own):
+        return model, []
+    queues, notes = list(model.queues), []
+    for i in ending:
+        arrivals = own[i]
+        assert isinstance(arrivals, VaryingPoisson)
+        queues[i] = queues[i].replace(arrivals=Poisson(arrivals.customer_rate))
+        if len(set(arrivals.rates)) > 1:
+            notes.append(
+                f"{who(model, i)}: its VaryingPoisson has no period, so these are the results for "
+                f"its last rate of {arrivals.customer_rate:g} alone; transient follows the others"
+            )
+    return model.replace(queues=queues), notes[:1]
 
 
 class Preparation:
     """Ask `obstacle` first: the rest holds only for a model within the simulator's limits."""
 
     def __init__(self, model: Model) -> None:
-        self.pressures = check_stable(model)
-        self.m = Moments(model)
+        self.model, self.pressures, self.m = model, check_stable(model), Moments(model)
+        self._notes: list[str] = []
+        if self.m.needs_events:
+            lasting, self._notes = _in_the_long_run(model)
+            self.m = self.m if lasting is model else Moments(lasting)
         self._obstacle = limits.of_the_model(self.m)
         self._allowed: object = None  # the latest size of a run that was found within the limits
-        self._designs: dict[tuple[bool, bool], Design] = {}
+        self._designs: dict[Wanted, Design] = {}
+        self._pilots: dict[float, Pilot] = {}
 
     def obstacle(self, settings: Settings) -> str | None:
         run = settings.customers, length.replications(settings)
@@ -33,11 +66,22 @@ class Preparation:
 
     @cached_property
     def notes(self) -> list[str]:
-        return list(diagnostics.before_the_run(self.m))
+        return [*self._notes, *diagnostics.before_the_run(self.m)]
 
     @cached_property
     def pace(self) -> length.Pace:
         return length.pace(self.m, self.pressures)
+
+    def pilot(self, settings: Settings, poll: Callable[[int, float], None]) -> Pilot | None:
+        """None where formulas tell enough."""
+        if not self.m.needs_events or self.m.traces:
+            return None
+        asked = 10 * settings.customers if settings.customers else settings.max_customers
+        most = min(max(asked, SHORTEST_TRIAL), LONGEST_TRIAL) / self.pace.effort**0.5
+        if most not in self._pilots:
+            design, workers = self.design(Wanted()), settings.workers or 1
+            self._pilots[most] = run_pilot(self.m, design, self.pace.relaxation, most, workers, poll)
+        return self._pilots[most]
 
     @cached_property
     def can_control(self) -> bool:
@@ -46,15 +90,16 @@ class Preparation:
         random = noisy or route.matrix is not None
         return random and not m.traces and diagnostics.has_light_tails(m)
 
-    def design(self, control: bool, all_outputs: bool) -> Design:
-        if (control, all_outputs) not in self._designs:
-            design = Design(self.m, self.pressures, control, all_outputs)
-            self._designs[control, all_outputs] = design
-        return self._designs[control, all_outputs]
+    def design(self, wanted: Wanted, pilot: Pilot | None = None) -> Design:
+        if wanted.controls and pilot is not None:
+            return Design(self.m, wanted, self.pressures, pilot.backlogs)
+        if wanted not in self._designs:
+            self._designs[wanted] = Design(self.m, wanted, self.pressures)
+        return self._designs[wanted]
 
     @cached_property
     def rare(self) -> RareEvents:
-        rates = (next(iter(self._designs.values()), None) or self.design(False, False)).rates
+        rates = (next(iter(self._designs.values()), None) or self.design(Wanted())).rates
         return RareEvents(self.m, self.pressures, rates)
 
 
@@ -66,9 +111,10 @@ def _slot(identity: int) -> list[Preparation]:
 def prepare(model: Model) -> Preparation:
     """The latest is kept, as short runs of one model with many seeds would spend most time here.
 
-    It holds on to its model, so no other can have the same identity.
+    It holds on to its model, so no other can have the same identity. A policy may read globals
+    that have changed since, so its model is not kept.
     """
-    slot = _slot(id(model))
+    slot = [] if isinstance(model.routing, Policy) else _slot(id(model))
     if not slot:
         slot.append(Preparation(model))
     return slot[0]

@@ -15,11 +15,12 @@ import numpy as np
 from pollsys._checks import Floats
 from pollsys._model.moments import Moments
 from pollsys._model.outline import pool
-from pollsys._model.stability import Pressure
+from pollsys._model.stability import Pressure, lasting_load
 from pollsys._model.times import pooled_outline
 from pollsys._simulation.plan import trace_span
 
 UNUSUAL = 10  # mean times
+PATIENT = 3  # mean patiences, beyond which few are served
 FAR_BEYOND = 4  # times the longest wait
 
 
@@ -29,6 +30,7 @@ class Unseen(NamedTuple):
     wait: Floats  # on the mean wait
     share: Floats  # the share of the customers whom they delay
     lull: Floats  # on a controlled mean, if they are long gaps between arrivals
+    shed: Floats  # the share of the customers who are lost or give up for them
 
 
 class Unmet(NamedTuple):
@@ -56,7 +58,11 @@ class RareEvents:
     def __init__(self, m: Moments, pressures: list[Pressure], rates: Floats) -> None:
         """`rates` are those of the services at each queue, or of its probes."""
         self._m = m
-        model, route, slack, frequencies = m.model, m.route, 1 - m.load, m.rate.copy()
+        model, route, slack, frequencies = m.model, m.route, 1 - m.load, m.flow.copy()
+        if m.needs_events:
+            slack = max(slack, min(0.1, 1 - lasting_load(model)))
+            frequencies /= max(m.load, 1)
+        self._rho = m.flow * m.service_mean / (model.servers * max(m.load, 1))
         self._span = trace_span(m) if m.traces else math.inf
         for i, trace in m.traces.items():
             slack = max(slack, 0.1)  # A trace may overload the server, but it ends.
@@ -66,7 +72,8 @@ class RareEvents:
         times = [queue.service for queue in model.queues]
         if route.switching:
             times += route.times
-            frequencies = np.append(frequencies, route.frequency * (slack / route.switching))
+            moves = route.frequency * (slack * model.servers / route.switching)
+            frequencies = np.append(frequencies, np.minimum(moves, m.flow) if route.on_demand else moves)
         self._delays, self._frequencies = pooled_outline(times, frequencies)
         if m.traces:  # Its arrivals are the same in every replay, and meet all usual times.
             usual = max(time.mean for time in times)
@@ -81,6 +88,11 @@ class RareEvents:
         reach = np.outer(self._stretch, self._delays)
         self._met = self._frequencies * np.minimum(rates[:, None] * reach, 1)
         self._delayed = self._frequencies * np.minimum(reach, self._span)
+        self._waits: Floats = self._delays  # that those customers meet
+        self._room = np.full(m.n, np.inf)  # in services
+        self.can_wait = np.ones(m.n, bool)
+        if m.needs_events:
+            self._bound_by_rooms()
 
         self._bursts: list[Surges] = []
         self._lulls: list[Surges] = []
@@ -96,6 +108,21 @@ class RareEvents:
                     found.append(Surges(i, *pool(sign * sizes / queue.batch_size, frequencies)))
             self._least_gap = min(self._least_gap, m.streams[i].least_gap())
 
+    def _bound_by_rooms(self) -> None:
+        """Other servers step in, and those who find no room or give up do not wait."""
+        m, queues = self._m, self._m.model.queues
+        helpers = [min(queue.max_servers, m.model.servers) - 1 for queue in queues]
+        self._delayed = self._delayed * np.power(min(m.load, 1), helpers)[:, None]
+        self._shed = self._delayed
+        places = np.array([math.inf if q.capacity is None else q.capacity for q in queues])
+        patience = [math.inf if q.patience is None else PATIENT * q.patience.mean for q in queues]
+        self.can_wait = can_wait = (places > np.add(helpers, 1)) | (m.n > 1) | (m.route.switching > 0)
+        can_wait &= np.greater(patience, 0)
+        self._room = can_wait * np.minimum(places, 1e300) / [q.batch_size for q in queues]
+        filling = np.minimum(self._room / np.maximum(m.flow, 1e-5 * m.flow.max()), patience)
+        self._delayed = np.minimum(self._delayed, np.outer(filling, self._frequencies))
+        self._waits = np.minimum(self._delays, np.array(patience)[:, None])
+
     def unseen(self, duration: float, waits: Floats) -> Unseen:
         """For a run of this length, with these mean waits."""
         m, delays = self._m, self._delays
@@ -104,39 +131,47 @@ class RareEvents:
             # Where nobody has waited, regular arrivals may never meet a time below their gaps.
             first[waits == 0] *= delays > self._least_gap * (1 + 1e-9)
         delayed = first * self._delayed
-        wait, share = delayed @ delays / 2, delayed.sum(axis=1)
+        wait, share = (delayed * self._waits).sum(axis=1) / 2, delayed.sum(axis=1)
+        shed = (first * self._shed).sum(axis=1) - share if m.needs_events else share
         if not self._bursts and not self._lulls:
-            return Unseen(wait, share, np.zeros(m.n))
+            return Unseen(wait, share, np.zeros(m.n), shed)
 
         own, lull = np.zeros((2, m.n)), np.zeros(m.n)
         for i, sizes, rates in self._bursts:
             rate, drain, queue = m.rate[i], self._drain[i], m.model.queues[i]
-            harm = sizes * sizes / (2 * drain)  # the waiting that a burst adds in all
+            admitted = np.minimum(sizes, self._room[i])
+            if queue.patience is not None:
+                admitted = np.minimum(admitted, PATIENT * queue.patience.mean * drain)
+            harm = admitted * admitted / (2 * drain)  # the waiting that a burst adds in all
             spare = drain + rate - m.streams[i].peak_rate() / queue.batch_size
             if spare > 0 and m.model.joint_arrivals is None:  # The server keeps up with it.
                 harm = np.minimum(harm, sizes * waits[i] * (drain + rate) / spare)
             first = _of_the_first(duration * rates) * rates / rate
-            own[:, i] = first @ harm, first @ sizes * (1 + rate / drain)
+            own[:, i] = first @ harm, first @ admitted * (1 + rate / drain)
+            shed = shed + (np.arange(m.n) == i) * (first @ (sizes - admitted))
         for i, sizes, rates in self._lulls:
             first = _of_the_first(duration * rates) * rates / m.rate[i]
             lull[i] = waits[i] * (first @ sizes**2) / (2 + m.mates[i])
 
         def at_any_queue(effects: Floats) -> Floats:
-            passed_on = effects * m.rho / np.maximum(1 - m.rho, m.rho)
+            passed_on = effects * self._rho / np.maximum(1 - self._rho, self._rho)
             return np.maximum(effects, float(passed_on.max()))
 
-        return Unseen(wait + at_any_queue(own[0]), share + at_any_queue(own[1]), at_any_queue(lull))
+        wait, share = wait + at_any_queue(own[0]), share + at_any_queue(own[1])
+        return Unseen(wait * self.can_wait, share, at_any_queue(lull), shed)
 
     def unmet(self, longest: Floats, waits: Floats) -> Unmet:
-        m, delays = self._m, self._delays
+        m, delays = self._m, self._waits
         far = (
             delays
             > np.maximum(FAR_BEYOND * longest, (waits == 0) * min(self._least_gap, 1e100))[:, None]
         )
         delayed = far * self._delayed
-        share, square = delayed.sum(axis=1), delayed @ delays**2 / 3
+        share, square = delayed.sum(axis=1), (delayed * delays**2).sum(axis=1) / 3
         for i, sizes, rates in self._bursts:
-            queue, delays = m.model.queues[i], sizes * m.service_mean[i]
+            if m.sheds[i]:
+                continue
+            queue, delays = m.model.queues[i], sizes * m.service_mean[i] / m.model.servers
             if m.streams[i].peak_rate() / queue.batch_size > self._drain[i] + m.rate[i]:
                 delayed = (delays > FAR_BEYOND * longest[i]) * rates * sizes / m.rate[i]
                 share[i] += delayed.sum()

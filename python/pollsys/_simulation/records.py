@@ -30,12 +30,19 @@ class Records:
         names = labels(self._model)
         return pd.DataFrame({"queue": [names[int(i)] for i in part["queue"]], **columns})
 
+    def _server(self, part: NDArray[Any]) -> dict[str, NDArray[Any]]:
+        return {"server": part["server"].astype(int)} if self._model.servers > 1 else {}
+
     def customers(self) -> pd.DataFrame:
         part = self._part("customers")
         arrival, start = part["arrival"], part["start"]
         end = start + part["service"]
-        return self._frame(part, arrival=arrival, start=start, end=end, wait=start - arrival)
+        return self._frame(part, arrival=arrival, start=start, end=end, wait=start - arrival, **self._server(part))
 
     def visits(self) -> pd.DataFrame:
         part = self._part("visits")
-        return self._frame(part, start=part["start"], end=part["end"])
+        return self._frame(part, start=part["start"], end=part["end"], **self._server(part))
+
+    def unserved(self) -> pd.DataFrame:
+        part = self._part("unserved")
+        return self._frame(part, arrival=part["arrival"], end=part["start"])

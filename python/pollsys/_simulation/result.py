@@ -11,11 +11,13 @@ from numpy.typing import ArrayLike, NDArray
 from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._errors import ModelError, warn
+from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 from pollsys._model.views import index_of, who
 from pollsys._results import Columns, Result
 from pollsys._simulation.distribution import Distributions
 from pollsys._simulation.estimate import Estimate, Estimator
+from pollsys._simulation.flows import Flows
 from pollsys._simulation.histogram import Scale
 from pollsys._simulation.rare import RareEvents, Unmet
 from pollsys._simulation.records import Records
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 DOUBT = 0.1  # a relative error from events not met that is worth a warning
+OVERTAKEN = 0.05  # a share of the mean wait
 COARSE_TAIL = 0.01  # an error from the width of the bins that is worth a warning
 
 
@@ -33,6 +36,7 @@ class Run(NamedTuple):
 
     estimator: Estimator
     means: Estimate
+    flows: Flows
     rare: RareEvents
     summary: dict[str, Any]  # from the kernel
     scale: Scale
@@ -54,7 +58,13 @@ class SimulationResult(Result):
     mean_wait, half_width : ndarray
         The estimate, and half the width of its confidence interval.
     customers : ndarray
-        How many were measured.
+        How many were served and measured. Waits are those of customers who are served.
+    throughput, throughput_half_width : ndarray
+        The customers whose service ends in a unit of time.
+    loss_probability, loss_half_width, abandonment, abandonment_half_width : ndarray
+        The shares of all who come, transfers included, who find no room or who give up.
+    mean_total_sojourn, total_sojourn_half_width : ndarray
+        By queue of entry, the time until a customer leaves after its last service.
     seed, warmup, replications : int
         As the run had them. The warm-up is in customers for each replication.
     confidence : float
@@ -75,8 +85,8 @@ class SimulationResult(Result):
 
     method = "simulation"
 
-    def __init__(self, m: Moments, run: Run) -> None:
-        self.model, self._m, self._run = m.model, m, run
+    def __init__(self, model: Model, m: Moments, run: Run) -> None:
+        self.model, self._m, self._run = model, m, run
         self.mean_wait = run.means.mean
         self.half_width = run.means.half_width
         self.control_variates = bool(run.means.controlled.any())
@@ -86,7 +96,7 @@ class SimulationResult(Result):
         self.confidence = run.estimator.confidence
         self.warnings = run.warnings
         counts = run.estimator.counts.sum(axis=1)
-        self.customers = np.where(m.rate > 0, counts, 0).astype(np.int64)
+        self.customers = np.where(m.flow > 0, counts, 0).astype(np.int64)
         self._records = Records(m.model, run.record)
 
     @cached_property
@@ -112,7 +122,20 @@ class SimulationResult(Result):
     def _notes(self) -> tuple[str, ...]:
         """All that a reader of the table should know."""
         doubtful = self._unmet.square > 2 * DOUBT * self._deviations**2
-        return self.warnings + self._doubt("std_wait", doubtful)
+        return self.warnings + (self._doubt("std_wait", doubtful) or self._overtaken("std_wait"))
+
+    def _overtaken(self, what: str) -> tuple[str, ...]:
+        """About a figure that leaves out waits which outlast the run."""
+        if not self._m.needs_events:
+            return ()
+        waits = np.maximum(self._run.estimator.batches.total("wait"), 1e-300)
+        shares = self._run.flows.total("aging") / waits
+        if shares.max() <= OVERTAKEN or self.warnings:
+            return ()
+        return (
+            f"{who(self.model, int(shares.argmax()))}: {what} is too low, as {shares.max():.0%} of "
+            "its mean wait is that of a few customers who were overtaken throughout the run",
+        )
 
     @property
     def std_wait(self) -> Floats:
@@ -132,30 +155,56 @@ class SimulationResult(Result):
 
     @property
     def mean_sojourn(self) -> Floats:
-        return self.mean_wait + self._m.service_mean
+        return self.mean_wait + self._run.flows.services()[0]
 
     @property
     def std_sojourn(self) -> Floats:
-        variance = self.std_wait**2 + [q.service.variance for q in self.model.queues]
-        # A customer's wait and own service time are independent, unless a trace gives both.
-        for i, trace in self._m.traces.items():
-            if trace.service is not None:
-                product = self._run.estimator.batches.total("wait_times_service")[i]
-                expected = self.mean_wait[i] * trace.service.mean()
-                variance[i] += 2 * (product / self.customers[i] - expected)
-        return np.asarray(np.sqrt(np.maximum(variance, 0)))
+        _, variance, covariance = self._run.flows.services()
+        return np.asarray(np.sqrt(np.maximum(self.std_wait**2 + variance + 2 * covariance, 0)))
 
     @property
     def mean_queue_length(self) -> Floats:
-        """The time-average number waiting, by Little's law."""
-        rates: Floats = self._m.customer_rate
-        if self._m.traces:
-            rates = self.customers / (self._run.estimator.batches.duration or 1.0)
-        return self.mean_wait * rates
+        """The time-average number waiting."""
+        return self._run.flows.queue_length
+
+    @property
+    def throughput(self) -> Floats:
+        return self._run.flows.throughput.value
+
+    @property
+    def throughput_half_width(self) -> Floats:
+        return self._run.flows.throughput.half_width
+
+    @property
+    def loss_probability(self) -> Floats:
+        return self._run.flows.loss.value
+
+    @property
+    def loss_half_width(self) -> Floats:
+        return self._run.flows.loss.half_width
+
+    @property
+    def abandonment(self) -> Floats:
+        return self._run.flows.abandonment.value
+
+    @property
+    def abandonment_half_width(self) -> Floats:
+        return self._run.flows.abandonment.half_width
+
+
+    @property
+    def mean_total_sojourn(self) -> Floats:
+        """NaN for a queue at which nobody enters."""
+        return self.mean_sojourn if self._m.moves is None else self._run.flows.total_sojourn.value
+
+    @property
+    def total_sojourn_half_width(self) -> Floats:
+        flows = self._run.flows
+        return self.half_width if self._m.moves is None else flows.total_sojourn.half_width
 
     @property
     def mean_cycle(self) -> float:
-        """The mean time of a cycle or table; with Markov routing, between visits to queue 0."""
+        """The mean time of a cycle or table; with other routing, between visits to queue 0."""
         return self._cycles.mean_cycle()
 
     @property
@@ -233,6 +282,11 @@ class SimulationResult(Result):
         """With `record=`: queue, start and end of the first visits measured."""
         return self._records.visits()
 
+    @property
+    def unserved_record(self) -> pd.DataFrame:
+        """With `record=`: queue, arrival and end of those who gave up, or still wait, by then."""
+        return self._records.unserved()
+
     def _check_gathered(self) -> None:
         if not self._run.all_outputs:
             raise ModelError('this run gathered the means alone; pass outputs="all" to simulate')
@@ -257,12 +311,19 @@ class SimulationResult(Result):
         columns: Columns = {"mean_wait": self.mean_wait, "half_width": self.half_width}
         if any(queue.batch_size > 1 for queue in self.model.queues):
             columns |= {"mean_gathering": self.mean_gathering, "mean_queueing": self.mean_queueing}
-        return columns | {
+        columns |= {
             "std_wait": self._deviations,
             "mean_sojourn": self.mean_sojourn,
             "mean_queue_length": self.mean_queue_length,
-            "customers": self.customers,
         }
+        queues, names = self.model.queues, ["throughput"] * bool(self._m.sheds.any())
+        if any(queue.capacity is not None for queue in queues):
+            names += ["loss_probability", "loss_half_width"]
+        if any(queue.patience is not None for queue in queues):
+            names += ["abandonment", "abandonment_half_width"]
+        if self._m.moves is not None:
+            names += ["mean_total_sojourn"]
+        return columns | {name: getattr(self, name) for name in [*names, "customers"]}
 
     def _title(self) -> str:
         controls = " with control variates" if self.control_variates else ""

@@ -13,11 +13,13 @@ from pollsys._exact.solution import Solution
 from pollsys._files.write import text_of
 from pollsys._model.model import Model
 from pollsys._model.moments import as_table, own_rows
+from pollsys._model.on_demand import Policy
 from pollsys._model.views import in_queue_order, labels
 from pollsys._results import Columns, Result, sheet_of
 from pollsys._simulation.result import SimulationResult
 from pollsys._sweep.block import Block, column_of, merge
 from pollsys._sweep.identity import digest
+from pollsys._sweep.inputs import marks_of
 
 
 def _result_columns(result: Any, model: Model) -> Mapping[str, Any]:
@@ -78,7 +80,11 @@ def failure_columns(reason: str, rows: int) -> Columns:
 
 
 def model_text(model: Model | str) -> str:
-    return "" if isinstance(model, str) else text_of(model)
+    if isinstance(model, str):
+        return ""
+    if isinstance(model.routing, Policy):
+        return text_of(model) + digest(marks_of(model.routing.function, {}).values())
+    return text_of(model)
 
 
 class Collector:

@@ -23,6 +23,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from pollsys._model.labels import is_pandas
+from pollsys._model.model import Model
+from pollsys._model.on_demand import Policy
 from pollsys._model.value import Value
 from pollsys._results import Result, sheet_of
 from pollsys._sweep import source
@@ -66,6 +68,11 @@ def _name(thing: Any) -> str:
     return f"{getattr(thing, '__module__', '')}.{thing.__qualname__}"
 
 
+def _policy_in(value: Any) -> Policy | None:
+    routing = value.routing if isinstance(value, Model) else value
+    return routing if isinstance(routing, Policy) else None
+
+
 def _array(values: Any) -> str:
     if values.size > MOST_PARTS and values.dtype.kind in "biufcmM" and not np.ma.is_masked(values):
         data = hashlib.sha256(values.tobytes()).hexdigest()
@@ -102,6 +109,8 @@ class _Walk:
     def add(self, path: str, value: Any) -> None:
         if isinstance(value, PLAIN):
             self.marks[path] = digest([canonical(value)])
+            if (policy := _policy_in(value)) is not None:
+                self.add(f"{path}.function", policy.function)
         elif isinstance(value, np.ndarray) and value.dtype != object:
             self.marks[path] = digest([_array(value)])
         elif id(value) in self._open or id(value) in self._code or len(self._open) > DEEPEST:
@@ -115,7 +124,7 @@ class _Walk:
 
     def _joined(self, items: Collection[Any], ordered: bool = True) -> str:
         """One mark for all. Code among them counts by the version of Python too."""
-        if all(isinstance(item, PLAIN) for item in items):
+        if all(isinstance(item, PLAIN) and not _policy_in(item) for item in items):
             texts = [canonical(item) for item in items]
         else:
             kept, texts = self.marks, []

@@ -1,4 +1,4 @@
-"""Plots. Matplotlib is imported on first use."""
+"""Plots of waits."""
 
 from __future__ import annotations
 
@@ -21,24 +21,10 @@ from pollsys._model.model import Model, as_model
 from pollsys._model.views import index_of, is_slotted, labels, who
 from pollsys._simulation.result import SimulationResult
 from pollsys._simulation.settings import Settings
+from pollsys._plots.common import axes, name_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-def _axes(ax: Axes | None) -> Axes:
-    if ax is not None:
-        return ax
-    try:
-        import matplotlib.pyplot as plt
-    except ImportError:
-        raise ImportError("plots need Matplotlib: install pollsys with the extra [plot]") from None
-    return plt.subplots(layout="constrained")[1]
-
-
-def _name(model: Model, i: int) -> str:
-    """A queue's name, which Matplotlib must not take for mathematics."""
-    return who(model, i).replace("$", r"\$")
 
 
 def _scaled(model: Model, loads: Floats, strict: bool) -> tuple[Floats, list[Model]]:
@@ -97,7 +83,7 @@ def plot_load(
     if methods is None:
         methods = worth_comparing(models[int(np.where(grid > 0, grid, np.inf).argmin())])
     names = [methods] if isinstance(methods, str) else methods
-    ax = _axes(ax)
+    ax = axes(ax)
     for method in names:
         check.choice(method, "method", ("exact", "simulation", "auto", *analytic_names()))
         waits, widths = np.full((2, len(grid)), np.nan)
@@ -114,7 +100,7 @@ def plot_load(
             ax.plot(grid, waits, label=method)
         else:
             ax.plot(grid, waits, "--", label=f"{method} (approximation)")
-    ax.set(xlabel="load", ylabel=f"mean wait at {_name(model, i)}", ylim=(0, None))
+    ax.set(xlabel="load", ylabel=f"mean wait at {name_of(model, i)}", ylim=(0, None))
     ax.legend()
     return ax
 
@@ -177,73 +163,13 @@ def plot_distribution(
         np.arange(0, end + 1, np.ceil(end / 60)) if is_slotted(model) else np.linspace(0, end, 61)
     )
     tail = result.tail(edges)[:, i]
-    ax = _axes(ax)
+    ax = axes(ax)
     ax.stairs(-np.diff(tail) / np.diff(edges), edges, fill=True, color="0.8", label="simulation")
     if law is not None:
         x = np.linspace(end / 400, end, 400)
         ax.plot(x, law.pdf(x), label=law.method if law.exact else f"{law.method} (approximation)")
-    ax.set(xlabel=f"wait at {_name(model, i)}", ylabel="density", xlim=(0, end))
+    ax.set(xlabel=f"wait at {name_of(model, i)}", ylabel="density", xlim=(0, end))
     ax.legend(title=f"{1 - tail[0]:.0%} do not wait" if tail[0] < 0.995 else None)
     return ax
 
 
-def plot_trajectory(
-    model: Model, customers: int = 60, *, seed: int | None = None, ax: Axes | None = None
-) -> Axes:
-    """Plot the numbers waiting over a short stretch of time, above the server's position.
-
-    Parameters
-    ----------
-    model : Model
-        The system.
-    customers : int
-        About how many are served in that stretch.
-    seed : int, optional
-        It fixes the random numbers. Without one, a seed is drawn.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default, in a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
-
-    Examples
-    --------
-    >>> queue = ps.Queue(arrivals=ps.Poisson(0.25), service=1, switchover=0.5)
-    >>> model = ps.Model([queue, queue.replace(discipline="gated")])
-    >>> ps.plot_trajectory(model, seed=1).get_xlabel()
-    'time'
-    """
-    customers = check.whole(customers, "customers", 1, 100_000)
-    n = len(as_model(model).queues)
-    # Those still waiting at the end of the plot are served later, so the record runs well on.
-    settings = Settings(1, seed=seed, replications=2, record=5 * customers + 20_000)
-    result = simulate_quietly(model, settings)
-    record = result.customer_record
-    queue = record["queue"].map({name: i for i, name in enumerate(labels(model))}).to_numpy()
-    arrival, start = record["arrival"].to_numpy(), record["start"].to_numpy()
-    service = record["end"].to_numpy() - start
-    if len(start) == 0:
-        raise ModelError("no customer is ever served, so there is nothing to plot")
-    last = min(customers, len(start)) - 1
-    begin, end = start[0], start[last] + service[last]
-    ax = _axes(ax)
-    top, colours = 1.0, []
-    for i in range(n):
-        own = queue == i
-        times = np.unique(np.clip([begin, end, *arrival[own], *start[own]], begin, end))
-        joined, left = (np.searchsorted(np.sort(x[own]), times, "right") for x in (arrival, start))
-        (line,) = ax.step(times - begin, joined - left, where="post", label=_name(model, i))
-        colours.append(line.get_color())
-        top = max(top, (joined - left).max())
-    for i in range(n):
-        own = (queue == i) & (start <= end)
-        bars = list(zip(start[own] - begin, service[own], strict=True))
-        ax.broken_barh(bars, (-0.1 * top, 0.06 * top), color=colours[i], linewidth=0)
-    ticks = [int(tick) for tick in ax.get_yticks() if 0 <= tick <= top and tick == int(tick)]
-    ax.set_yticks([-0.07 * top, *ticks], ["server", *map(str, ticks)])
-    ax.set(xlabel="time", ylabel="customers waiting", xlim=(0, end - begin or 1))
-    ax.set_ylim(-0.12 * top, 1.2 * top)
-    ax.legend(ncols=min(n, 3), loc="upper right")
-    return ax

@@ -1,0 +1,412 @@
+#include "events/floor.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <utility>
+
+namespace pollsys::POLLSYS_ISA {
+
+using Doing = Server::Doing;
+
+Floor::Floor(const Plan& plan, std::uint64_t seed, Pulse& pulse, Ledger ledger)
+    : plan_(plan),
+      ledger_(std::move(ledger)),
+      n_(static_cast<int>(plan.queues.size())),
+      together_(plan.events.servers > 1),
+      by_pair_(plan.legs.size() > plan.queues.size()),
+      joint_(joint_stream(plan, seed, pulse)),
+      legs_(plan, seed, pulse),
+      leg_share_(1.0 / plan.events.servers),
+      choices_(UniformSampler(stream(seed, kRouting))),
+      idle_(plan.idle, stream(seed, kIdle)) {
+  rooms_.reserve(n_);
+  for (int queue = 0; queue < n_; ++queue) {
+    rooms_.emplace_back(plan, queue, seed, joint_, ledger_, pulse);
+    if (plan.queues[queue].discipline == Discipline::kGloballyGated) global_gates_.push_back(queue);
+    if (plan.events.has_transfers) {
+      transfers_.emplace_back(UniformSampler(stream(seed, kTransfers, queue)));
+    }
+  }
+  if (plan.events.choice != Choice::kTour) dispatcher_.emplace(plan, rooms_);
+  const std::int64_t count = plan.events.servers;
+  const std::int64_t entries = dispatcher_ || plan.markov ? n_ : plan.legs.size();
+  servers_.reserve(count);
+  for (int k = 0; k < count; ++k) {
+    const int entry = static_cast<int>(k * entries / count);
+    Server& server = servers_.emplace_back(Server{k, entry, Doing::kResting});
+    if (!dispatcher_) put_on_tour(server, entry);
+    if (together_) schedule(server);
+  }
+}
+
+void Floor::measure(Totals& totals, Record* record) {
+  catch_up();
+  totals_ = &totals;
+  ledger_.record = record;
+  totals.queues.resize(n_);
+  for (int queue = 0; queue < n_; ++queue) rooms_[queue].measure(now_, totals.queues[queue]);
+  if (!plan_.all_outputs) return;
+  visited_.assign(n_ * (dispatcher_ ? 1 : servers_.size()), std::nan(""));
+}
+
+// Arrivals at this very instant may still have to wait for a service to end.
+void Floor::catch_up() {
+  for (Room& room : rooms_) room.catch_up<false>(now_);
+  if (dispatcher_) dispatcher_->note_all();
+}
+
+void Floor::add_customers(int queue, std::int64_t count) {
+  for (std::int64_t k = 0; k < count; ++k) rooms_[queue].join(now_, {now_, queue});
+  if (dispatcher_) dispatcher_->note(queue);
+}
+
+bool Floor::may_move(int queue) const {
+  const Room& room = rooms_[queue];
+  if (room.due() < kNever || room.servers > 0 || room.waiting() >= room.plan().room.calls_at) {
+    return true;
+  }
+  const auto feeds = [](const Room& other) {
+    return other.in_service() > 0 || other.next_arrival() < kNever ||
+           other.waiting() >= other.plan().room.calls_at;
+  };
+  return room.plan().room.fed && std::any_of(rooms_.begin(), rooms_.end(), feeds);
+}
+
+// ---- Visits
+
+POLLSYS_INLINE bool Floor::begin_visit(Server& server, Room& room) {
+  const QueuePlan& plan = room.plan();
+  room.catch_up(now_);
+  server.start = now_;
+  server.elapsed = server.minimum = 0;
+  server.services = 0;
+  server.timer = kNever;
+  switch (plan.discipline) {
+    case Discipline::kGated:
+    case Discipline::kWorkLimited:
+      room.open_gate();
+      break;
+    case Discipline::kDecrementing:
+      server.found = room.services_waiting();
+      break;
+    case Discipline::kTimeLimited:
+      if (room.can_serve() || plan.room.minimum > 0) {
+        const double timer = room.next_timer();
+        server.minimum = plan.room.minimum < kNever ? plan.room.minimum : timer;
+        server.timer = std::max(timer, server.minimum) * kWithinTimer;
+      }
+      break;
+    default:
+      break;
+  }
+  return go_on(server, room);
+}
+
+// Starts a service, or stays for the minimum. False if the visit is over.
+POLLSYS_INLINE bool Floor::go_on(Server& server, Room& room) {
+  const QueuePlan& plan = room.plan();
+  const bool may = room.can_serve() & (server.elapsed < server.timer) &
+                   (static_cast<std::uint64_t>(server.services) <= plan.limit - std::uint64_t{1});
+  if (may) {
+    double most = kNever;
+    if (plan.discipline == Discipline::kDecrementing && room.services_waiting() < server.found) {
+      return false;
+    }
+    if (plan.discipline == Discipline::kWorkLimited && server.services > 0) {
+      most = plan.room.amount / kWithinTimer - server.elapsed;
+    }
+    if (!room.start(now_, most, server.number, server.service)) return false;
+    ++server.services;
+    server.elapsed += server.service.time;
+    server.time = now_ + server.service.time;
+    server.doing = Doing::kServing;
+    return true;
+  }
+  if (server.elapsed >= server.minimum * kWithinTimer) return false;
+  server.time = std::max(std::min(server.start + server.minimum, room.next_arrival()), now_);
+  server.doing = Doing::kStaying;
+  return true;
+}
+
+POLLSYS_INLINE void Floor::finish(Server& server) {
+  rooms_[server.queue].finish(now_, server.service);
+  server.doing = Doing::kDeciding;
+  if (plan_.events.has_transfers && !rooms_[server.queue].plan().probe) transfer(server);
+}
+
+void Floor::transfer(Server& server) {
+  for (const Origin& origin : server.service.origins) {
+    const auto to = static_cast<int>(
+        plan_.events.transfers.pick(transfers_[server.queue].next(), server.queue));
+    if (to == n_) {
+      FlowBatch& flow = rooms_[origin.queue].flow();
+      ++flow.journeys;
+      flow.journey_time += now_ - origin.time;
+      continue;
+    }
+    rooms_[to].catch_up<false>(now_);
+    rooms_[to].join(now_, origin);
+    if (dispatcher_) dispatcher_->note(to);
+    if (!together_ || rooms_[to].plan().room.minimum == 0) continue;
+    for (Server& other : servers_) {
+      if (other.doing != Doing::kStaying || other.queue != to || other.time == now_) continue;
+      agenda_.erase(std::find(agenda_.begin(), agenda_.end(), &other));
+      other.time = now_;
+      schedule(other);
+    }
+  }
+}
+
+POLLSYS_INLINE void Floor::note_visit(const Server& server) {
+  if (!totals_) return;
+  totals_->first_visits += server.queue == 0;
+  if (!plan_.all_outputs) return;
+  QueueTotals& own = totals_->queues[server.queue];
+  own.visits.add(server.elapsed);
+  double& visited = visited_[(dispatcher_ ? 0 : server.number * n_) + server.queue];
+  // The visits of several servers can end in another order than they began.
+  const double away = server.start - visited;
+  if (away >= 0) own.returns.add(away);
+  if (!(away < 0)) visited = server.start;
+}
+
+template <bool OnDemand>
+POLLSYS_INLINE void Floor::act(Server& server) {
+  if (server.doing == Doing::kMoving) {
+    if constexpr (!OnDemand) {
+      if (server.left_in_pass == 0 && end_pass(server)) return;
+      if (!global_gates_.empty() && server.entry == 0) {
+        for (const int queue : global_gates_) {
+          rooms_[queue].catch_up(now_);
+          rooms_[queue].open_gate();
+        }
+      }
+      Room& room = rooms_[server.queue];
+      if (room.servers == room.plan().room.max_servers) {
+        server.start = now_;
+        server.elapsed = 0;
+        note_visit(server);
+        return move_on(server);
+      }
+      ++room.servers;
+    }
+    if (begin_visit(server, rooms_[server.queue])) return;
+  } else if (OnDemand && server.doing == Doing::kResting) {
+    return dispatch(server);
+  } else {
+    if (server.doing == Doing::kServing) finish(server);
+    if (server.doing == Doing::kStaying) {
+      server.elapsed = now_ < server.start + server.minimum ? now_ - server.start : server.minimum;
+    }
+    Room& room = rooms_[server.queue];
+    room.catch_up(now_);
+    if (go_on(server, room)) return;
+  }
+
+  Room& room = rooms_[server.queue];
+  --room.servers;
+  note_visit(server);
+  Record* record = ledger_.record;
+  if (record && record->visits.size() < record->cap &&
+      (OnDemand || server.elapsed > 0 || plan_.idle.mean > 0)) {
+    const double origin = ledger_.origin;
+    record->visits.push_back(
+        {1.0 * server.queue, origin + server.start, origin + now_, 1.0 * server.number});
+  }
+  if constexpr (OnDemand) {
+    ++ledger_.changes;
+    if (server.services > 0) dispatcher_->note_service();
+    dispatcher_->note(server.queue);
+    dispatch(server);
+  } else {
+    const bool served = (server.services > 0) & !room.plan().probe;
+    server.empty_passes |= -std::int64_t{served};
+    move_on(server);
+  }
+}
+
+// ---- Routes
+
+POLLSYS_INLINE double Floor::leg(std::int64_t index) {
+  const double time = legs_.next(index);
+  travel_.noise += (time - plan_.legs[index].mean) * leg_share_;
+  ledger_.variance += plan_.legs[index].variance * (leg_share_ * leg_share_);
+  return time;
+}
+
+POLLSYS_INLINE void Floor::dispatch(Server& server) {
+  dispatcher_->catch_up(now_);
+  const int here = server.queue;
+  const int next = server.changes_seen == ledger_.changes ? Dispatcher::kRest
+                                                          : dispatcher_->pick(now_, here);
+  if (next == Dispatcher::kRest) {
+    server.doing = Doing::kResting;
+    server.changes_seen = ledger_.changes;
+    server.time = together_ ? kNever : dispatcher_->due();
+    return;
+  }
+  ++rooms_[next].servers;
+  server.queue = next;
+  server.doing = Doing::kMoving;
+  server.time = now_;
+  if (next != here) server.time += leg(by_pair_ ? here * n_ + next : plan_.legs_enter ? next : here);
+}
+
+void Floor::put_on_tour(Server& server, int entry) {
+  server.entry = entry;
+  server.queue = plan_.markov ? entry : plan_.legs[entry].queue;
+  server.left_in_pass = plan_.markov ? n_ : static_cast<int>(plan_.legs.size()) - entry;
+  server.doing = Doing::kMoving;
+}
+
+POLLSYS_INLINE void Floor::move_on(Server& server) {
+  std::int64_t index = server.entry;
+  --server.left_in_pass;
+  if (plan_.markov) {
+    server.entry = server.queue = static_cast<int>(plan_.routing.pick(choices_.next(), index));
+    if (by_pair_) index = index * n_ + server.entry;
+  } else {
+    server.entry = server.left_in_pass > 0 ? server.entry + 1 : 0;
+    server.queue = plan_.legs[server.entry].queue;
+  }
+  server.time = now_ + leg(index);
+  server.doing = Doing::kMoving;
+}
+
+// True if the server skips ahead, as it will find nothing to do until another's event or an arrival.
+bool Floor::end_pass(Server& server) {
+  put_on_tour(server, server.entry);
+  if (totals_) ++totals_->passes;
+  if (++server.empty_passes < plan_.idle.patience || now_ < server.look_again) return false;
+  double next = kNever;
+  for (Room& room : rooms_) {
+    room.catch_up(now_);
+    const RoomPlan& own = room.plan().room;
+    const bool holds = room.waiting() >= own.min_batch || own.minimum > 0;
+    if (holds && room.servers < own.max_servers) return false;
+    next = std::min(next, room.due());
+  }
+  for (const Server& other : servers_) {
+    if (other.doing != Doing::kMoving) next = std::min(next, other.time);
+  }
+  if (next == kNever) return server.time = next, true;
+  const double gap = next - now_;
+  const bool rests = idle_.too_short(now_);
+  double early = rests ? 0 : idle_.remainder(gap);
+  server.look_again = next;
+  if (!rests && early >= gap) return false;
+  if (rests || idle_.too_short(next)) {
+    put_on_tour(server, static_cast<int>(plan_.idle.resting.pick(choices_.next())));
+    early = 0;
+  }
+  server.time = next - early;
+  if (totals_) totals_->skipped += gap - early;
+  for (int queue = 0; queue < n_ && !visited_.empty(); ++queue) {
+    visited_[server.number * n_ + queue] += gap - early;
+  }
+  return true;
+}
+
+// ---- Events
+
+// False if the time lies beyond the end of the run, where the clock then stops.
+POLLSYS_INLINE bool Floor::move_clock(double time) {
+  if (__builtin_expect(time > until_ || time == kNever, 0)) {
+    if (until_ < kNever) now_ = std::max(now_, until_);
+    return false;
+  }
+  now_ = time;
+  if (__builtin_expect(time > plan_.horizon, 0)) set_clock_back();
+  return true;
+}
+
+void Floor::set_clock_back() {
+  const double delta = setback(plan_, now_);
+  for (Room& room : rooms_) room.shift(delta);
+  if (dispatcher_) dispatcher_->note_all();
+  for (Server& server : servers_) {
+    for (double* time : {&server.time, &server.start, &server.look_again}) *time -= delta;
+    for (Origin& origin : server.service.origins) origin.time -= delta;
+  }
+  for (double& time : visited_) time -= delta;
+  now_ -= delta;
+  until_ -= delta;
+  ledger_.origin += delta;
+  if (on_shift) on_shift(delta);
+}
+
+template <bool OnDemand>
+bool Floor::run_alone(std::int64_t goal, std::int64_t events) {
+  Server& server = servers_[0];
+  for (; ledger_.decided < goal && events > 0; --events) {
+    if (!move_clock(server.time)) return false;
+    act<OnDemand>(server);
+  }
+  return true;
+}
+
+void Floor::schedule(Server& server) {
+  if (server.doing == Doing::kResting) return resting_.push_back(&server);
+  auto place = agenda_.end();
+  while (place != agenda_.begin() && (*(place - 1))->time <= server.time) --place;
+  agenda_.insert(place, &server);
+}
+
+// Lets one resting server pick, if any has not since the last change. One that rests at a calling
+// queue goes first, and otherwise the one that has rested longest.
+bool Floor::wake_one() {
+  dispatcher_->catch_up(now_);
+  if (plan_.events.choice != Choice::kPolicy && !dispatcher_->any_calls()) return false;
+  const auto alert = [&](const Server* server) { return server->changes_seen != ledger_.changes; };
+  const auto called = [&](const Server* one) { return alert(one) && dispatcher_->calls(one->queue); };
+  auto found = std::find_if(resting_.begin(), resting_.end(), called);
+  if (found == resting_.end()) found = std::find_if(resting_.begin(), resting_.end(), alert);
+  if (found == resting_.end()) return false;
+  Server& server = **found;
+  dispatch(server);
+  if (server.doing == Doing::kResting) return true;
+  resting_.erase(found);
+  dispatcher_->note(server.queue);
+  schedule(server);
+  return true;
+}
+
+bool Floor::run_together(std::int64_t goal, std::int64_t events) {
+  for (; ledger_.decided < goal && events > 0; --events) {
+    const double next = agenda_.empty() ? kNever : agenda_.back()->time;
+    if (!resting_.empty() && next > now_) {
+      if (wake_one()) continue;
+      if (const double due = dispatcher_->due(); due < next) {
+        if (!move_clock(due)) return false;
+        continue;
+      }
+    }
+    if (!move_clock(next)) return false;
+    for (std::size_t k = agenda_.size(); k > 0 && agenda_[k - 1]->time <= now_; --k) {
+      if (agenda_[k - 1]->doing == Doing::kServing) finish(*agenda_[k - 1]);
+    }
+    Server& server = *agenda_.back();
+    agenda_.pop_back();
+    if (dispatcher_) {
+      act<true>(server);
+      dispatcher_->note(server.queue);
+    } else {
+      act<false>(server);
+    }
+    schedule(server);
+  }
+  return true;
+}
+
+bool Floor::run_some(std::int64_t goal, double until, std::int64_t events) {
+  until_ = until - ledger_.origin;
+  if (together_) return run_together(goal, events);
+  return dispatcher_ ? run_alone<true>(goal, events) : run_alone<false>(goal, events);
+}
+
+bool Floor::run(std::int64_t goal, double until) {
+  return run_some(goal, until, std::numeric_limits<std::int64_t>::max());
+}
+
+}  // namespace pollsys::POLLSYS_ISA

@@ -1,0 +1,116 @@
+// The servers and the queues of one replication, from event to event.
+//
+// An event is the end of what a server was doing. Of those at one instant, all services end first,
+// with their transfers; then come the arrivals, and then the servers decide, in the order in which
+// their events were set.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "events/dispatcher.hpp"
+#include "events/room.hpp"
+#include "simulation/idle.hpp"
+#include "simulation/legs.hpp"
+
+namespace pollsys::POLLSYS_ISA {
+
+struct Server {
+  enum class Doing { kMoving, kServing, kDeciding, kStaying, kResting };
+
+  int number, queue;  // The queue is where it is, or where it is going.
+  Doing doing;
+  double time = 0;  // when that ends
+
+  // Of the present visit.
+  double start = 0, elapsed = 0, timer = 0, minimum = 0;
+  std::int64_t services = 0, found = 0;
+  Service service{};
+
+  // On a tour: a cycle, a table, or Markov routing.
+  int entry = 0, left_in_pass = 0;
+  std::int64_t empty_passes = 0;  // in a row; -1 once the present one has served somebody
+  double look_again = 0;
+
+  std::int64_t changes_seen = -1;  // when it last came to rest
+};
+
+class Floor {
+ public:
+  // It starts empty at time 0. Only if `on_start` is given is it called.
+  Floor(const Plan& plan, std::uint64_t seed, Pulse& pulse, Ledger ledger);
+  Floor(const Floor&) = delete;
+
+  // Follows the events up to the true time `until`, but stops once `goal` customers are decided.
+  // False if it reached that time, or if nothing will ever happen again.
+  bool run(std::int64_t goal, double until = kNever);
+
+  // One event.
+  bool step() { return run_some(ledger_.decided + 1, kNever, 1); }
+
+  void catch_up();
+  void add_customers(int queue, std::int64_t count);
+  void measure(Totals& totals, Record* record);
+
+  double now() const { return now_; }
+  double true_time() const { return ledger_.origin + now_; }
+  Ledger& ledger() { return ledger_; }
+  std::vector<Room>& rooms() { return rooms_; }
+  const std::vector<Server>& servers() const { return servers_; }
+  const std::shared_ptr<BatchStream>& joint() const { return joint_; }
+  Travel& travel() { return travel_; }
+
+  // Whether those who wait at a queue might yet leave it.
+  bool may_move(int queue) const;
+
+  std::function<void(double delta)> on_shift;
+
+ private:
+  bool run_some(std::int64_t goal, double until, std::int64_t events);
+  template <bool OnDemand>
+  bool run_alone(std::int64_t goal, std::int64_t events);
+  bool run_together(std::int64_t goal, std::int64_t events);
+  bool move_clock(double time);
+  void set_clock_back();
+
+  template <bool OnDemand>
+  void act(Server& server);
+  bool begin_visit(Server& server, Room& room);
+  bool go_on(Server& server, Room& room);
+  void finish(Server& server);
+  void transfer(Server& server);
+  void note_visit(const Server& server);
+  double leg(std::int64_t index);
+
+  void dispatch(Server& server);
+  bool wake_one();
+  void move_on(Server& server);
+  bool end_pass(Server& server);
+  void put_on_tour(Server& server, int entry);
+  void schedule(Server& server);
+
+  const Plan& plan_;
+  Ledger ledger_;
+  double now_ = 0, until_ = kNever;
+  int n_;
+  bool together_, by_pair_;
+  std::shared_ptr<BatchStream> joint_;
+  std::vector<Room> rooms_;
+  std::vector<Server> servers_;
+  std::vector<Server*> agenda_, resting_;  // of several servers; the next event is last
+  std::optional<Dispatcher> dispatcher_;
+  std::vector<int> global_gates_;
+  LegDraws legs_;
+  Travel travel_;
+  double leg_share_;  // of a switch-over's noise, in the control variates
+  Draws<UniformSampler> choices_;
+  std::vector<Draws<UniformSampler>> transfers_;
+  IdleSkip idle_;
+  Totals* totals_ = nullptr;
+  // When each queue was last visited: on a tour by each server, and without the time it skipped.
+  std::vector<double> visited_;
+};
+
+}  // namespace pollsys::POLLSYS_ISA

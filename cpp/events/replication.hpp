@@ -1,0 +1,47 @@
+// One run of the engine of events, in batches. It does for a Floor what Replication does for its
+// route, and its methods mean the same.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+
+#include "events/floor.hpp"
+#include "simulation/controls.hpp"
+
+namespace pollsys::POLLSYS_ISA {
+
+class EventReplication {
+ public:
+  static constexpr bool kPairs = false;
+
+  EventReplication(const Plan& plan, std::uint64_t seed, Watch& watch);
+
+  void measure(Totals& totals, Record* record);
+
+  // Its size counts the customers who are served, lost or give up. With a period, it is the whole
+  // number of periods in which about so many arrive.
+  void begin_batch(double size, Batch* batch, Watch& watch);
+  void run();
+  void end_batch();
+
+  void flush_visits() {}
+
+ private:
+  bool run_until(std::int64_t goal, double until);
+  void play_traces();
+  bool holds_traced();
+  void report_progress();
+
+  const Plan& plan_;
+  Watch* watch_;
+  Pulse pulse_;
+  Floor floor_;
+  std::unique_ptr<Controls> controls_;
+  Batch* batch_ = nullptr;
+  double target_ = 0, periods_ = 0, batch_start_ = 0, size_ = 0;
+  std::int64_t reported_ = 0;
+  std::vector<double> trace_ends_;  // by queue; minus infinity without a trace
+  std::size_t holder_ = 0;          // the queue where a traced customer was last found
+};
+
+}  // namespace pollsys::POLLSYS_ISA

@@ -1,0 +1,196 @@
+#include "events/room.hpp"
+
+#include <algorithm>
+#include <limits>
+#include <utility>
+
+#include "events/trouble.hpp"
+
+namespace pollsys::POLLSYS_ISA {
+namespace {
+
+bool has_gate(Discipline rule) {
+  return rule == Discipline::kGated || rule == Discipline::kGloballyGated ||
+         rule == Discipline::kWorkLimited;
+}
+
+void add_at(std::vector<double>& times, std::int64_t number, double time) {
+  if (static_cast<std::size_t>(number) >= times.size()) times.resize(number + 1);
+  times[number] += time;
+}
+
+}  // namespace
+
+Room::Room(const Plan& plan, int queue, std::uint64_t seed,
+           const std::shared_ptr<BatchStream>& joint, Ledger& ledger, Pulse& pulse)
+    : line_(plan.queues[queue].room.order, has_gate(plan.queues[queue].discipline),
+            stream(seed, kOrder, queue)),
+      index_(queue),
+      plan_(plan.queues[queue]),
+      ledger_(ledger),
+      arrivals_(customer_source(plan, queue, seed, joint, pulse)),
+      services_(Sampler(*plan_.service, stream(seed, kServices, queue), pulse)),
+      waits_(plan),
+      wants_lengths_(plan.events.lengths && !plan_.probe) {
+  const RoomPlan& room = plan_.room;
+  const auto draws = [&](const Law& law, Role role) {
+    return std::make_unique<Draws<Sampler>>(Sampler(*law, stream(seed, role, queue), pulse));
+  };
+  if (room.patience) patience_ = draws(room.patience, kPatience);
+  if (plan_.timer && plan_.timer->kind != "constant") timers_ = draws(plan_.timer, kTimers);
+  capacity_ = room.capacity > 0 ? room.capacity : std::numeric_limits<std::int64_t>::max();
+  weight_ = !plan_.probe;
+  per_service_ = 1.0 / plan_.batch_size;
+  own_services_ = plan_.batch_size == 1 && plan_.services.empty();
+  if (plan_.batch_size > 1) next_service_ = services_.next();
+
+  // A service time that a decision has seen is no noise when the service starts.
+  const bool seen = room.order == Order::kShortest || plan_.discipline == Discipline::kWorkLimited;
+  noise_share_ = seen ? 0 : 1.0 / plan.events.servers;
+  noise_variance_ = seen ? 0 : room.service_variance * noise_share_ * noise_share_;
+  dependent_ = seen || !plan_.services.empty();
+  transfers_ = plan.events.has_transfers;
+  ages_ = room.order != Order::kFcfs && !room.patience && !plan.finite;
+  watched_ = patience_ != nullptr;
+  detailed_ = plan_.batch_size > 1 || dependent_ || transfers_ || ledger.on_start;
+}
+
+// That of a trace. A batch gets its own as it starts.
+double Room::special_service() {
+  if (plan_.batch_size > 1) return 0;
+  const auto at = static_cast<std::size_t>(outsiders_);
+  return at > 0 ? plan_.services[at - 1] : services_.next();
+}
+
+void Room::join_watched(double time, double service, const Origin& origin) {
+  if (patience_) expire(time);
+  if (lengths_) note_lengths(time);
+  const Line::Place place = admit(time, service, origin);
+  if (!patience_) return;
+  // The slack lets a patience of 2.1 last through three services of 0.7.
+  const double patience = patience_->next(), slack = 0x1p-44 * (std::abs(time) + patience);
+  if (place != 0) line_.set_deadline(place, time + patience + slack);
+}
+
+void Room::expire(double now) {
+  for (double time; (time = line_.next_deadline()) < now;) {
+    const Line::Place place = line_.pop_deadline();
+    if (place == 0) continue;
+    if (lengths_) note_lengths(time);
+    const double arrival = line_[place].arrival, origin = ledger_.origin;
+    if (Record* record = ledger_.record) {
+      record->unserved.push_back({1.0 * index_, origin + arrival, origin + time, 0, 0});
+    }
+    flow_.queue_time += time - arrival;
+    ++flow_.abandoned;
+    ++ledger_.decided;
+    line_.remove(place);
+  }
+}
+
+bool Room::start_in_detail(double now, double most, int server, Service& service) {
+  const bool batch = plan_.batch_size > 1;
+  Line::Place place = line_.next();
+  const double time = batch ? next_service_ : line_[place].service;
+  if (time > most) return false;
+  if (batch) next_service_ = services_.next();
+  if (lengths_) note_lengths(now);
+  service.time = time;
+  service.customers = std::min<std::int64_t>(line_.eligible(), plan_.batch_size);
+  service.origins.clear();
+  members_.clear();
+  for (std::int64_t k = 0; k < service.customers; ++k) {
+    if (k > 0) place = line_.next();
+    const Customer& customer = line_[place];
+    const double wait = now - customer.arrival, arrival = ledger_.origin + customer.arrival;
+    if (transfers_) service.origins.push_back(customer.origin);
+    if (batch) members_.push_back(customer.arrival);
+    if (ledger_.on_start) ledger_.on_start(index_, arrival, wait);
+    Record* record = ledger_.record;
+    if (record && !plan_.probe && record->customers.size() < record->cap) {
+      record->customers.push_back({1.0 * index_, arrival, ledger_.origin + now, time, 1.0 * server});
+    }
+    if (dependent_) {
+      flow_.service += time;
+      flow_.squared_service += time * time;
+      wait_times_service_ += wait * time;
+    }
+    take(place, now);
+  }
+  if (batch) {  // They gathered until there were enough of them.
+    std::sort(members_.begin(), members_.end());
+    const int enough = plan_.room.min_batch - 1;
+    for (int k = 0; k < enough; ++k) gathering_ += members_[enough] - members_[k];
+  }
+  count_service(time);
+  return true;
+}
+
+void Room::grow() {
+  if (--ledger_.places_left < 0) throw Trouble{"backlog", index_, waiting(), {}, {}};
+  line_.grow();
+}
+
+void Room::note_lengths(double now) {
+  const double time = now - std::exchange(changed_, now);
+  if (time <= 0) return;
+  add_at(totals_->waiting, waiting(), time);
+  add_at(totals_->present, waiting() + in_service_, time);
+}
+
+void Room::count_waits() {
+  const int n = std::exchange(pending_count_, 0);
+  started_ += n;
+  if (n > 0 && waits_.measuring()) waits_.add(pending_.at, n);
+}
+
+double Room::total_age(double now) const {
+  double sum = 0;
+  for (Line::Place place = line_.first(); place != 0; place = line_[place].after) {
+    sum += now - line_[place].arrival;
+  }
+  return sum;
+}
+
+void Room::measure(double now, QueueTotals& totals) {
+  count_waits();
+  waits_.measure(totals);
+  totals_ = &totals;
+  flow_ = {};
+  gathering_ = wait_times_service_ = 0;
+  age_ = total_age(now);
+  changed_ = now;
+  lengths_ = wants_lengths_;
+  watched_ = watched_ || lengths_;
+  detailed_ = detailed_ || lengths_ || ledger_.record;
+}
+
+void Room::end_batch(double now, QueueBatch& batch, FlowBatch& flow) {
+  count_waits();
+  if (lengths_) note_lengths(now);
+  const double before = batch.wait, age = total_age(now), aging = age - std::exchange(age_, age);
+  waits_.end_batch(batch);
+  flow_.queue_time += (batch.wait - before) + aging;
+  flow_.waiting = static_cast<double>(waiting());
+  // Out of order, a few may wait for longer than the run lasts. Counting the waits as they grow
+  // takes those in, and changes nothing in the long run.
+  if (ages_) batch.wait += flow_.aging = aging;
+  batch.gathering += std::exchange(gathering_, 0);
+  batch.wait_times_service += std::exchange(wait_times_service_, 0);
+  flow += std::exchange(flow_, {});
+}
+
+void Room::record_the_rest() {
+  for (Line::Place place = line_.first(); place != 0 && !plan_.probe; place = line_[place].after) {
+    ledger_.record->unserved.push_back(
+        {1.0 * index_, ledger_.origin + line_[place].arrival, kNever, 0, 0});
+  }
+}
+
+void Room::shift(double delta) {
+  line_.shift(delta);
+  arrivals_.shift(delta);
+  changed_ -= delta;
+}
+
+}  // namespace pollsys::POLLSYS_ISA

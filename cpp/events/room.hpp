@@ -1,0 +1,177 @@
+// One queue in the engine of events: who gets in, who gives up, and who is served.
+//
+// Arrivals are no events. Nothing depends on a queue until a server looks at it or a customer is
+// transferred to it, and then it catches up on its arrivals and deadlines.
+#pragma once
+
+#include <cmath>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <vector>
+
+#include "events/line.hpp"
+#include "simulation/arrivals.hpp"
+#include "simulation/wait_tally.hpp"
+
+namespace pollsys::POLLSYS_ISA {
+
+// What the rooms of a replication have in common.
+struct Ledger {
+  explicit Ledger(const Plan& plan) : places_left(plan.events.most_waiting) {}
+
+  std::int64_t decided = 0;  // customers whose service has begun, or who have gone without
+  std::int64_t changes = 0;  // arrivals, and places freed for a server
+  std::int64_t places_left;  // for customers, before memory is thought to run out
+  double origin = 0;         // the true time at which the clock reads zero
+  double variance = 0;       // of the times that count in the control variates
+  Record* record = nullptr;
+  std::function<void(int queue, double arrival, double wait)> on_start = nullptr;  // in true time
+};
+
+// A service under way.
+struct Service {
+  double time = 0;
+  std::int64_t customers = 0;
+  std::vector<Origin> origins;  // theirs, if the model has transfers
+};
+
+class Room {
+ public:
+  Room(const Plan& plan, int queue, std::uint64_t seed, const std::shared_ptr<BatchStream>& joint,
+       Ledger& ledger, Pulse& pulse);
+
+  const QueuePlan& plan() const { return plan_; }
+  const Line& line() const { return line_; }
+  std::int64_t waiting() const { return line_.size(); }
+  double next_arrival() const { return arrivals_.time(); }
+
+  // It has nothing to catch up on before this time.
+  double due() const {
+    if (!patience_) return next_arrival();
+    return std::min(next_arrival(), std::nextafter(line_.next_deadline(), kNever));
+  }
+
+  // Takes in the arrivals before t, or with `Through` up to t. A deadline at t has not yet passed.
+  template <bool Through = true>
+  POLLSYS_INLINE void catch_up(double t) {
+    for (double time; (time = next_arrival(), Through ? time <= t : time < t);) {
+      arrivals_.advance();
+      ++outsiders_;
+      join(time, {time, index_});
+    }
+    if (patience_) expire(t);
+  }
+
+  POLLSYS_INLINE void join(double time, const Origin& origin) {
+    const double service = own_services_ ? services_.next() : special_service();
+    ++flow_.comers;
+    ++ledger_.changes;
+    if (__builtin_expect(watched_, 0)) return join_watched(time, service, origin);
+    admit(time, service, origin);
+  }
+
+  void open_gate() { line_.open_gate(); }
+  bool can_serve() const { return line_.eligible() >= plan_.room.min_batch; }
+
+  // How many services those waiting would take.
+  std::int64_t services_waiting() const {
+    const std::int64_t beyond = waiting() - plan_.room.min_batch;
+    return beyond < 0 ? 0 : beyond / plan_.batch_size + 1;
+  }
+
+  // Starts a service unless it would take longer than `most`.
+  POLLSYS_INLINE bool start(double now, double most, int server, Service& service) {
+    if (__builtin_expect(detailed_, 0)) return start_in_detail(now, most, server, service);
+    const Line::Place place = line_.next();
+    if ((service.time = line_[place].service) > most) return false;
+    service.customers = 1;
+    take(place, now);
+    count_service(service.time);
+    return true;
+  }
+
+  // A service that ends at the instant of an arrival has made room for it.
+  POLLSYS_INLINE void finish(double now, const Service& service) {
+    catch_up<false>(now);
+    if (lengths_) note_lengths(now);
+    in_service_ -= service.customers;
+  }
+
+  std::int64_t in_service() const { return in_service_; }
+  double started() const { return started_ + pending_count_; }
+  FlowBatch& flow() { return flow_; }
+  double next_timer() { return timers_ ? timers_->next() : plan_.timer_mean; }
+
+  // For the control variates, as in Station.
+  double services() const { return static_cast<double>(outsiders_ - waiting()) * per_service_; }
+  double surplus() const { return arrivals_.surplus() * per_service_; }
+  double service_noise() const { return noise_; }
+  double visit_noise() const { return noise_; }
+  double seen_until() const { return next_arrival(); }
+
+  // These need it caught up.
+  void measure(double now, QueueTotals& totals);
+  void end_batch(double now, QueueBatch& batch, FlowBatch& flow);
+  void record_the_rest();
+
+  void shift(double delta);
+
+  int servers = 0;  // that are here, or bound for here
+
+ private:
+  POLLSYS_INLINE Line::Place admit(double time, double service, const Origin& origin) {
+    if (waiting() + in_service_ >= capacity_) {
+      ++flow_.lost;
+      ++ledger_.decided;
+      return 0;
+    }
+    if (__builtin_expect(!line_.has_free_place(), 0)) grow();
+    return line_.push(time, service, origin);
+  }
+
+  POLLSYS_INLINE void take(Line::Place place, double now) {
+    pending_.at[pending_count_] = now - line_[place].arrival;
+    line_.remove(place);
+    ++in_service_;
+    ledger_.decided += weight_;
+    if (++pending_count_ == kBlock) count_waits();
+  }
+
+  POLLSYS_INLINE void count_service(double time) {
+    noise_ += (time - plan_.service_mean) * noise_share_;
+    ledger_.variance += noise_variance_;
+  }
+
+  double special_service();
+  void join_watched(double time, double service, const Origin& origin);
+  bool start_in_detail(double now, double most, int server, Service& service);
+  void expire(double now);
+  void grow();
+  void note_lengths(double now);
+  void count_waits();
+  double total_age(double now) const;
+
+  Line line_;
+  std::int64_t in_service_ = 0, capacity_, outsiders_ = 0, weight_;
+  int index_, pending_count_ = 0;
+  bool own_services_, lengths_ = false, watched_, detailed_, transfers_, dependent_, ages_;
+  double noise_ = 0, noise_share_, noise_variance_, per_service_;
+  const QueuePlan& plan_;
+  Ledger& ledger_;
+  std::unique_ptr<Draws<Sampler>> patience_, timers_;
+  FlowBatch flow_{};
+  Cursor arrivals_;
+  Draws<Sampler> services_;
+  Column pending_;  // waits that are not yet counted
+  WaitTally waits_;
+  QueueTotals* totals_ = nullptr;
+  bool wants_lengths_;
+  double started_ = 0, gathering_ = 0, wait_times_service_ = 0;
+  double age_ = 0;           // of all who were waiting when the batch began
+  double changed_ = 0;       // when the lengths last did
+  double next_service_ = 0;  // of a batch
+  std::vector<double> members_;
+};
+
+}  // namespace pollsys::POLLSYS_ISA

@@ -1,0 +1,123 @@
+"""The distributions of queue lengths, in the manner of frozen scipy.stats ones."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pollsys import _checks as check
+from pollsys._checks import Floats
+from pollsys._distributions.base import Distribution
+from pollsys._distributions.waiting_times import ByQueue
+from pollsys._model.model import Model
+from pollsys._results import Columns
+
+
+class LengthDistribution(Distribution):
+    """The number at one queue at a random time, with the methods of a frozen discrete one in SciPy.
+
+    Attributes
+    ----------
+    queue : str or int
+        Its name or number.
+    method : str
+        What made it.
+    exact : bool
+        False for a simulation.
+    half_width : float
+        That of the confidence interval for its mean.
+
+    Examples
+    --------
+    >>> queue = ps.Queue(arrivals=ps.Poisson(1), service=ps.Exponential(1), capacity=3)
+    >>> law = ps.queue_length(ps.Model([queue]), in_service=True, seed=1)[0]
+    >>> law.pmf([0, 3, 4]).round(2)
+    array([0.25, 0.25, 0.  ])
+    """
+
+    def __init__(
+        self, queue: str | int, method: str, masses: Floats, widths: Floats, half_width: float
+    ) -> None:
+        """The `masses` are those of 0, 1, 2..., and `widths` their half-widths."""
+        super().__init__(queue, method)
+        self._masses, self._widths, self.half_width = masses, widths, half_width
+        self._tails = np.append(np.cumsum(masses[:0:-1])[::-1], 0)
+
+    def _at_numbers(self, values: Floats, k: ArrayLike) -> Any:
+        points = check.points(k, "k")
+        inside = (points == np.floor(points)) & (points >= 0) & (points < len(values))
+        return np.where(inside, values[np.where(inside, points, 0).astype(np.intp)], 0)[()]
+
+    def pmf(self, k: ArrayLike) -> Any:
+        """P(number = k)."""
+        return self._at_numbers(self._masses, k)
+
+    def pmf_half_width(self, k: ArrayLike) -> Any:
+        """That of its confidence interval, for a number that the run has met often."""
+        return self._at_numbers(self._widths, k)
+
+    def support(self) -> tuple[float, float]:
+        seen = np.flatnonzero(self._masses)
+        return float(seen[0]), float(seen[-1])
+
+    def _sf(self, x: Floats) -> Floats:
+        return self._tails[np.minimum(x, len(self._tails) - 1).astype(np.intp)]
+
+    def _isf(self, p: Floats) -> Floats:
+        return np.searchsorted(-self._tails, -p * (1 + 1e-12)).astype(np.float64)
+
+    def _moment(self, order: int) -> float:
+        return math.fsum(self._masses * np.arange(len(self._masses), dtype=float) ** order)
+
+    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
+        """Independent random numbers."""
+        return np.asarray(super().rvs(size, random_state)).astype(np.int64)[()]
+
+    def __repr__(self) -> str:
+        return f"<number at queue {self.queue!r}: {self.method}, mean {self.mean():.6g}>"
+
+
+class QueueLengths(ByQueue[LengthDistribution]):
+    """A LengthDistribution for each queue, by its number or name, from `queue_length`.
+
+    Attributes
+    ----------
+    exact : bool
+        False for a simulation.
+    in_service : bool
+        Whether those in service are counted too.
+    seed : int or None
+        That of a simulation.
+
+    Examples
+    --------
+    >>> queue = ps.Queue(arrivals=ps.Poisson(0.25), service=1, setup=0.5, capacity=4)
+    >>> [law.ppf(0.99).item() for law in ps.queue_length(ps.Model([queue] * 2), seed=1)]
+    [3.0, 3.0]
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        laws: list[LengthDistribution],
+        in_service: bool,
+        seed: int | None = None,
+        warnings: tuple[str, ...] = (),
+    ) -> None:
+        super().__init__(model, laws)
+        self.in_service, self.seed, self.warnings = in_service, seed, warnings
+
+    def _columns(self) -> Columns:
+        rows = [(x.mean(), x.half_width, x.std(), x.pmf(0), x.ppf(0.99)) for x in self]
+        names = "mean", "half_width", "std", "empty", "99th_percentile"
+        return dict(zip(names, np.array(rows).T, strict=True))
+
+    def _notes(self) -> tuple[str, ...]:
+        return self.warnings
+
+    def _title(self) -> str:
+        seed = "" if self.seed is None else f", seed {self.seed}"
+        return f"numbers {'present' if self.in_service else 'waiting'}: {self.method}{seed}"

@@ -1,0 +1,279 @@
+"""Routing that goes where the work is, and rests when there is none."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pollsys import _checks as check
+from pollsys._checks import Floats
+from pollsys._errors import ModelError
+from pollsys._model import chains
+from pollsys._model.labels import Label, Queues, as_label, is_pandas, labels_of, plain
+from pollsys._model.routing import MOST_QUEUES, Pair, Routing
+
+LARGEST_THRESHOLD = 10**9
+
+# One value for all queues, one for each in order, or some by name.
+ByQueue: TypeAlias = float | tuple[Any, ...] | dict[Label, Any] | None
+
+
+def _by_queue(given: Any, name: str, checked: Callable[[Any, str], Any]) -> ByQueue:
+    if is_pandas(given) and given.ndim == 1 and labels_of(given.index) is not None:
+        if not given.index.is_unique:
+            raise ModelError(f"{name} repeats a queue: {check.show(given.index.tolist())}")
+        given = dict(given.items())
+    if isinstance(given, Mapping):
+        labels = [as_label(plain(key), f"a queue in {name}", 10**18) for key in given]
+        pairs = zip(labels, given.values(), strict=True)
+        return {label: checked(value, f"{name}[{label!r}]") for label, value in pairs}
+    if given is None:
+        return None
+    if check.real_array(given, name).ndim == 0:
+        return float(checked(given, name))
+    return tuple(checked(x, f"{name}[{k}]") for k, x in enumerate(check.array(given, name)))
+
+
+def _numbers(labels: list[Label], queues: Queues, name: str) -> list[int]:
+    numbers = queues.numbers(labels, name)
+    if max(numbers, default=0) >= len(queues.labels):
+        raise ModelError(f"{name} has queue {max(numbers)}, but only {len(queues.labels)} queues")
+    if len(set(numbers)) < len(numbers):
+        raise ModelError(f"{name} repeats a queue: {check.show(labels)}")
+    return numbers
+
+
+def _threshold(value: Any, name: str) -> int:
+    return check.whole(value, name, 1, LARGEST_THRESHOLD)
+
+
+class OnDemand(Routing):
+    """A queue calls when its threshold is reached. A free server picks one of those that call."""
+
+    __slots__ = ("_thresholds", "_weights")
+    _by_queue: ClassVar[tuple[str, ...]] = ("thresholds",)
+
+    def __init__(self, switchover: Any = None, *, thresholds: Any = None) -> None:
+        self._set_pairs(switchover)
+        self._thresholds = _by_queue(thresholds, f"{type(self).__name__} thresholds", _threshold)
+        self._weights: ByQueue = None
+        self._has_names |= isinstance(self._thresholds, dict)
+
+    @property
+    def thresholds(self) -> ByQueue:
+        return self._thresholds
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"switchover": self._given_pairs(), "thresholds": self._thresholds}
+
+    def _with_numbers(self, queues: Queues) -> Self:
+        arguments = self._arguments() | {"switchover": self._numbered_pairs(queues)}
+        for key in self._by_queue:
+            if isinstance(given := arguments[key], dict):
+                values = np.ones(len(queues.labels))
+                name = f"{type(self).__name__} {key}"
+                values[_numbers(list(given), queues, name)] = list(given.values())
+                arguments[key] = values
+        return type(self)(**arguments)
+
+    def _moves(self) -> set[Pair]:
+        return {(i, j) for i, j in self._blanks if i != j}
+
+    def _unvisited(self, labels: list[Label]) -> int | None:
+        self._check_pairs(labels)
+        owner, n = type(self).__name__, len(labels)
+        if self._pairs:
+            check.whole(n, f"the queues under {owner} with times for pairs", 1, chains.MOST_STATES)
+        for key in self._by_queue:
+            if isinstance(given := getattr(self, key), tuple) and len(given) != n:
+                raise ModelError(f"{owner} {key} has {len(given)} values for {n} queues")
+        return None
+
+    def _calls_at(self, n: int) -> Floats:
+        return np.broadcast_to(np.array(self._thresholds or 1, float), n)
+
+    def _preferences(self, n: int) -> Floats:
+        """By queue: its weight, or its rank."""
+        return np.broadcast_to(np.array(self._weights or 1, float), n)
+
+
+class NextNonEmpty(OnDemand):
+    """On-demand routing to the first calling queue, in cyclic order.
+
+    Parameters
+    ----------
+    switchover : matrix, DataFrame or dict, optional
+        Times for pairs of queues, as for a Table.
+    thresholds : int, array_like, Series or dict, optional
+        How many must wait at a queue before it calls; 1 where none is given.
+
+    Examples
+    --------
+    >>> queues = [ps.Queue(name=name, service=1, setup=2) for name in "abc"]
+    >>> ps.Model(queues, routing=ps.NextNonEmpty(thresholds={"b": 4})).routing.thresholds
+    (1, 4, 1)
+    """
+
+    __slots__ = ()
+    _kind = "next-non-empty"
+
+
+class LongestQueue(OnDemand):
+    """On-demand routing to the calling queue with the most waiting, times its weight.
+
+    Parameters
+    ----------
+    switchover : matrix, DataFrame or dict, optional
+        Times for pairs of queues, as for a Table.
+    weights : array_like, Series or dict, optional
+        By queue; 1 where none is given.
+    thresholds : int, array_like, Series or dict, optional
+        How many must wait at a queue before it calls; 1 where none is given.
+
+    Examples
+    --------
+    >>> ps.LongestQueue(weights=[1, 2.5]).weights
+    (1.0, 2.5)
+    """
+
+    __slots__ = ()
+    _kind = "longest-queue"
+    _by_queue = ("weights", "thresholds")
+
+    def __init__(
+        self, switchover: Any = None, *, weights: Any = None, thresholds: Any = None
+    ) -> None:
+        super().__init__(switchover, thresholds=thresholds)
+        self._weights = _by_queue(weights, "LongestQueue weights", check.positive)
+        self._has_names |= isinstance(self._weights, dict)
+
+    @property
+    def weights(self) -> ByQueue:
+        return self._weights
+
+    def _arguments(self) -> dict[str, Any]:
+        return super()._arguments() | {"weights": self._weights}
+
+
+class OldestFirst(OnDemand):
+    """On-demand routing to the calling queue whose first customer has waited longest.
+
+    Parameters
+    ----------
+    switchover : matrix, DataFrame or dict, optional
+        Times for pairs of queues, as for a Table.
+    thresholds : int, array_like, Series or dict, optional
+        How many must wait at a queue before it calls; 1 where none is given.
+
+    Examples
+    --------
+    >>> ps.OldestFirst({(0, 1): 2}).switchover
+    {(0, 1): 2.0}
+    """
+
+    __slots__ = ()
+    _kind = "oldest-first"
+
+
+class Priority(OnDemand):
+    """On-demand routing to the calling queue that comes first in a fixed order.
+
+    Parameters
+    ----------
+    switchover : matrix, DataFrame or dict, optional
+        Times for pairs of queues, as for a Table.
+    order : array_like, optional
+        All queues by name or number, the most urgent first; by default, as in the model.
+    thresholds : int, array_like, Series or dict, optional
+        How many must wait at a queue before it calls; 1 where none is given.
+
+    Examples
+    --------
+    >>> queues = [ps.Queue(name=name, service=1) for name in "abc"]
+    >>> ps.Model(queues, routing=ps.Priority(order=["c", "a", "b"])).routing.order
+    (2, 0, 1)
+    """
+
+    __slots__ = ("_order",)
+    _kind = "priority"
+
+    def __init__(
+        self, switchover: Any = None, *, order: ArrayLike | None = None, thresholds: Any = None
+    ) -> None:
+        super().__init__(switchover, thresholds=thresholds)
+        self._order: tuple[Any, ...] | None = None
+        if order is not None:
+            if (given := np.asanyarray(order, dtype=object)).ndim != 1:
+                raise ModelError(f"Priority order must list the queues, not {check.show(order)}")
+            name = "an entry of Priority order"
+            self._order = tuple(as_label(plain(x), name, MOST_QUEUES) for x in given)
+            self._has_names |= any(isinstance(label, str) for label in self._order)
+
+    @property
+    def order(self) -> tuple[int, ...] | None:
+        return self._order
+
+    def _arguments(self) -> dict[str, Any]:
+        return super()._arguments() | {"order": self._order}
+
+    def _with_numbers(self, queues: Queues) -> Self:
+        numbered = super()._with_numbers(queues)
+        if self._order is not None and any(isinstance(label, str) for label in self._order):
+            numbered._order = tuple(_numbers(list(self._order), queues, "Priority order"))
+        return numbered
+
+    def _unvisited(self, labels: list[Label]) -> int | None:
+        if self._order is not None and sorted(self._order) != list(range(len(labels))):
+            shown = [labels[i] if i < len(labels) else i for i in self._order]
+            raise ModelError(
+                f"Priority order must have each of the queues {check.show(labels)} once, "
+                f"not {check.show(shown)}"
+            )
+        return super()._unvisited(labels)
+
+    def _preferences(self, n: int) -> Floats:
+        return np.argsort(self._order or range(n)).astype(np.float64)
+
+
+class Policy(OnDemand):
+    """On-demand routing by a function of your own.
+
+    Parameters
+    ----------
+    function : callable
+        ``function(waiting, oldest, here)`` gets arrays of the numbers waiting and of the longest
+        wait so far, and the number of the present queue. It returns that of the next, or -1 to
+        rest until the next arrival. It must keep no state. One made by ``numba.njit`` runs at
+        the speed of the built-in rules.
+    switchover : matrix, DataFrame or dict, optional
+        Times for pairs of queues, as for a Table.
+
+    Examples
+    --------
+    >>> def shortest(waiting, oldest, here):
+    ...     return np.where(waiting > 0, waiting, np.inf).argmin() if waiting.any() else -1
+    >>> queue = ps.Queue(arrivals=ps.Poisson(0.2), service=1, setup=0.5)
+    >>> model = ps.Model([queue] * 2, routing=ps.Policy(shortest))
+    >>> ps.simulate(model, 10_000, seed=1).throughput
+    array([0.2, 0.2])
+    """
+
+    __slots__ = ("_function",)
+    _kind = "policy"
+    _by_queue = ()
+
+    def __init__(self, function: Callable[[Any, Any, int], Any], switchover: Any = None) -> None:
+        super().__init__(switchover)
+        if not callable(function):
+            raise ModelError(f"Policy function must be a function, not {check.show(function)}")
+        self._function = function
+
+    @property
+    def function(self) -> Callable[[Any, Any, int], Any]:
+        return self._function
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"function": self._function, "switchover": self._given_pairs()}

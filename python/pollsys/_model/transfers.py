@@ -1,0 +1,77 @@
+"""Customers who join another queue after their service."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+
+from pollsys import _checks as check
+from pollsys._checks import Floats
+from pollsys._errors import ModelError
+from pollsys._model import chains
+from pollsys._model.labels import NamesQueues, Queues
+from pollsys._model.routing import Pair, by_pair, is_blank, is_labelled, renumbered
+
+NAME = "transfers"
+
+
+class Transfers(NamesQueues):
+    __slots__ = ("_cells", "matrix")
+
+    def __init__(self, matrix: Any) -> None:
+        self._origin, self._has_names = None, is_labelled(matrix)
+        self._cells: dict[Pair, float] = {}
+        self.matrix: Floats = np.zeros((0, 0))
+        if self._has_names:
+            self._cells = {
+                (i, j): 0.0 if is_blank(p) else check.number(p, f"{NAME}[{i!r}, {j!r}]")
+                for (i, j), p in by_pair(matrix, NAME)
+            }
+        else:
+            self.matrix = check.array(matrix, NAME, ndim=2)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"matrix": self._cells if self._has_names else self.matrix}
+
+    def __repr__(self) -> str:
+        return super().__repr__().removeprefix("Transfers(matrix=").removesuffix(")")
+
+    def _with_numbers(self, queues: Queues) -> Self:
+        n = check.whole(len(queues.labels), f"the queues with {NAME}", 1, chains.MOST_STATES)
+        matrix = np.zeros((n, n))
+        for pair, probability in renumbered(self._cells, queues, NAME).items():
+            if max(pair) >= n:
+                raise ModelError(f"{NAME} has the pair {pair}, but only {n} queues")
+            matrix[pair] = probability
+        return type(self)(matrix)
+
+    def moves(self) -> Floats:
+        """The matrix, without the rounding by which a row may exceed 1."""
+        return np.asarray(self.matrix / np.maximum(self.matrix.sum(axis=1, keepdims=True), 1))
+
+    def fault(self, n: int) -> tuple[int, str] | None:
+        """A queue, and what is wrong with its row."""
+        check.whole(n, f"the queues with {NAME}", 1, chains.MOST_STATES)
+        sums = check.square(self.matrix, NAME, n).sum(axis=1)
+        if sums.max() > 1 + check.SUM_TOLERANCE:
+            return int(sums.argmax()), f"its {NAME} must sum to 1 at most, not {sums.max():.9g}"
+        leaves = reached(self.matrix.T, sums < 1 - 1e-12)
+        if not leaves.all():
+            return int(leaves.argmin()), f"with these {NAME}, its customers can never leave"
+        return None
+
+
+def reached(matrix: Floats, start: Any) -> Any:
+    """The queues to which some transfers lead from those marked, and those themselves."""
+    found = frontier = np.asarray(start, bool)
+    while frontier.any():
+        frontier = matrix[frontier].any(axis=0) & ~found
+        found = found | frontier
+    return found
+
+
+def flows(moves: Floats, rates: Any) -> Floats:
+    """The rates at which customers come to each queue, given those from outside."""
+    total = np.linalg.solve(np.eye(len(moves)) - moves.T, rates)
+    return np.where(reached(moves, np.greater(rates, 0)), np.maximum(total, rates), 0.0)

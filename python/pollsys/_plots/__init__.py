@@ -1,0 +1,1 @@
+"""Plots. Matplotlib is imported on first use."""

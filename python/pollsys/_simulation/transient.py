@@ -1,0 +1,110 @@
+"""How a system develops from a given start."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pollsys import _core
+from pollsys._checks import Floats
+from pollsys._model.model import Model
+from pollsys._model.moments import Moments
+from pollsys._model.views import labels, who
+from pollsys._progress import Progress, check_stop
+from pollsys._results import Columns, Result
+from pollsys._simulation.engine import Design
+from pollsys._simulation.estimate import student
+from pollsys._simulation.plan import Wanted
+from pollsys._simulation.settings import Settings
+from pollsys._tables import Sheet
+
+FIELDS = "mean_queue_length half_width served lost abandoned mean_wait wait_half_width"
+
+
+class TransientResult(Result):
+    """Means over independent replications, from `transient`, with a row for each time.
+
+    Attributes
+    ----------
+    times : ndarray
+        As they were given.
+    mean_queue_length, half_width : ndarray
+        By time and queue, the number waiting, and half the width of its confidence interval.
+    served, lost, abandoned : ndarray
+        So far: the customers whose service has ended, who found no room, and who gave up.
+    mean_wait, wait_half_width : ndarray
+        Of those who came since the time before, and were served, however much later. NaN where
+        there were none.
+    seed, replications : int
+        As the run had them.
+    warnings : tuple of str
+        Those that the run gave.
+
+    Examples
+    --------
+    >>> model = ps.Model([ps.Queue(service=2)])
+    >>> ps.transient(model, [1, 5], initial=4).served
+    array([[0.],
+           [2.]])
+    """
+
+    method = "transient"
+
+    def __init__(
+        self, model: Model, times: Floats, sums: NDArray[Any], settings: Settings, ticks: int
+    ) -> None:
+        self.model, self.times, self.seed = model, times, settings.seed
+        self.replications = n = settings.replications or 2
+        self.confidence = settings.confidence
+        self.mean_queue_length, self.served = sums["waiting"] / n, sums["served"] / n
+        self.lost, self.abandoned = sums["lost"] / n, sums["abandoned"] / n
+        factor = student(n - 1, settings.confidence)
+        variance = np.maximum(sums["squared_waiting"] / n - self.mean_queue_length**2, 0)
+        self.half_width: Floats = factor * np.sqrt(variance / (n - 1))
+        count = np.where(sums["customers"] > 0, sums["customers"], np.nan)
+        wait = sums["wait"] / count
+        squares = sums["squared_wait"] - wait * (2 * sums["product"] - wait * sums["squared_customers"])
+        error = np.sqrt(np.maximum(squares, 0) * n / (n - 1)) / count
+        self.mean_wait: Floats = wait / ticks
+        self.wait_half_width: Floats = factor * error / ticks
+        self.warnings = tuple(self._unfinished(sums))
+
+    def _unfinished(self, sums: NDArray[Any]) -> Iterator[str]:
+        if (left := sums["unfinished"].sum(axis=0)).any():
+            i = int(left.argmax())
+            yield (
+                f"{who(self.model, i)}: {left[i] / self.replications:.3g} customers in each "
+                "replication are never served, or only long after the last time, and are left "
+                "out of mean_wait"
+            )
+
+    def _columns(self) -> Columns:
+        columns = {name: getattr(self, name).ravel() for name in FIELDS.split()}
+        if all(queue.patience is None for queue in self.model.queues):
+            del columns["abandoned"]
+        return {"time": np.repeat(self.times, len(self.model.queues))} | columns
+
+    def _sheet(self) -> Sheet:
+        level = f"{100 * self.confidence:g}% intervals"
+        title = f"transient, {level}, seed {self.seed}, {self.replications:,} replications"
+        return Sheet(title, labels(self.model) * len(self.times), self._columns(), self.warnings)
+
+
+def run_transient(
+    m: Moments, times: Floats, initial: Floats, settings: Settings, progress: bool | None
+) -> TransientResult:
+    design, count = Design(m, Wanted(transient=True), []), settings.replications or 2
+    workers = design.threads(min(settings.workers or 1, 16))
+    with Progress(progress, "replications") as bar:
+
+        def poll(done: int) -> None:
+            check_stop()
+            bar.show(done, count)
+
+        start = design.compiled(2), settings.seed, count, times * design.ticks, initial
+        sums = design.call(_core.run_transient, *start, workers, poll)
+        poll(count)
+    return TransientResult(m.model, times, sums.reshape(len(times), -1), settings, design.ticks)

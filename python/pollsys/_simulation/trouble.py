@@ -1,0 +1,30 @@
+"""Errors for what stops the engine of events (cpp/events/trouble.hpp)."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from pollsys._errors import ModelError, UnstableError
+from pollsys._model.model import Model
+from pollsys._model.views import who
+from pollsys._simulation.policy import answer_of, situation
+
+
+def error_for(model: Model, trouble: dict[str, Any]) -> ModelError:
+    kind, queue, value = trouble["kind"], trouble["queue"], trouble["value"]
+    if kind == "backlog":
+        return UnstableError(
+            f"{who(model, queue)} appears unstable: its backlog reached {value:,} customers, which "
+            "with those of the other queues is the most that a replication may hold"
+        )
+    state = trouble["waiting"], trouble["oldest"], queue
+    if kind == "answer":  # Asked from Python, a compiled policy shows what went wrong.
+        answer_of(model.routing.function, *state)
+        return ModelError(f"the Policy failed {situation(*state)}, but not when it was asked again")
+    if kind == "no time":
+        return ModelError(
+            f"the Policy loops without time passing: it keeps picking queues where nobody can be "
+            f"served, such as {value} {situation(*state)}; return -1 to rest"
+        )
+    does = "rests for ever" if value == -1 else "never goes where somebody can be served"
+    return ModelError(f"the Policy {does}: it returned {value} {situation(*state)}")
