@@ -21,13 +21,19 @@ def chain_model(name: str) -> ps.Model:
     given, queues = CASES[name]["model"], []
     for i, rate in enumerate(given["rate"]):
         own = {key: values[i] for key, values in given.items() if key not in ("routing", "mmpp")}
-        times = {k: _time(own[k]) for k in ("service", "switchover", "setup", "patience") if own.get(k)}
+        times = {
+            k: _time(own[k]) for k in ("service", "switchover", "setup", "patience") if own.get(k)
+        }
         limit, gated = own.get("limit"), own.get("gated", False)
         modulated = given.get("mmpp", [None])[0] == i
         queues.append(
             ps.Queue(
                 arrivals=ps.MMPP(*given["mmpp"][1:]) if modulated else ps.Poisson(rate),
-                discipline=ps.Limited(limit, gated) if limit else "gated" if gated else "exhaustive",
+                discipline=ps.Limited(limit, gated)
+                if limit
+                else "gated"
+                if gated
+                else "exhaustive",
                 capacity=own.get("capacity"),
                 **times,
             )

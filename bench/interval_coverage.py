@@ -3,7 +3,7 @@
     python bench/interval_coverage.py [--seeds 1000] [part of a row's name ...]
 
 Runs that warn are counted apart. A run scores the share of its queues whose intervals cover, and
-the standard error is that of the mean score.
+the standard error is that of the mean score. Rows with long runs take half of the seeds.
 """
 
 from __future__ import annotations
@@ -19,6 +19,14 @@ import numpy as np
 import pollsys as ps
 from known_answers import ROWS
 
+WIDTHS = {
+    "mean_wait": "half_width",
+    "throughput": "throughput_half_width",
+    "loss_probability": "loss_half_width",
+    "abandonment": "abandonment_half_width",
+}
+SLOW = 900_000  # customers in a run, from which a row takes half of the seeds
+
 
 class Coverage(NamedTuple):
     share: float
@@ -33,14 +41,17 @@ def trial(name: str, controls: bool, truth: np.ndarray, seed: int) -> tuple[floa
     length = length | ({} if row.quantile else {"outputs": "means"})
     with warnings.catch_warnings(action="ignore", category=ps.AccuracyWarning):
         result = ps.simulate(row.model, seed=seed, control_variates=controls, workers=1, **length)
-    low, high = result.mean_wait - result.half_width, result.mean_wait + result.half_width
+    value, width = getattr(result, row.field), getattr(result, WIDTHS[row.field])
+    low, high = value - width, value + width
     if row.quantile is not None:
         low, high = result.quantile_interval(row.quantile)
-    return np.mean((low <= truth) & (truth <= high)), bool(result.warnings), result.customers.sum()
+    covers = ((low <= truth) & (truth <= high))[truth > 0]  # A share that must be 0 is no test.
+    return covers.mean(), bool(result.warnings), result.customers.sum()
 
 
 def coverage(name: str, controls: bool, seeds: int, mapper=map) -> Coverage:
     run = partial(trial, name, controls, ROWS[name].truth())
+    seeds //= 2 if run(0)[2] > SLOW else 1
     scores, warned, customers = np.array(list(mapper(run, range(seeds)))).T
     scores = scores[warned == 0]
     error = scores.std() / np.sqrt(len(scores))

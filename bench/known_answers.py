@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize
 
 import pollsys as ps
+from chains import CASES, chain_model
+from one_queue import erlang, figures
 from systems import symmetric, uneven
 
 Q, P, E = ps.Queue, ps.Poisson, ps.Exponential
-CHAINS = json.loads((Path(__file__).parent.parent / "tests/data/chains.json").read_text())
 
 
 class Row(NamedTuple):
@@ -23,6 +22,7 @@ class Row(NamedTuple):
     plain_length: dict[str, Any] | None = None  # without controls, if that differs
     exact: Callable[[], Any] | None = None  # by default from solve or waiting_time
     quantile: float | None = None
+    field: str = "mean_wait"  # if there is no quantile
 
     def truth(self) -> Any:
         if self.exact is not None:
@@ -42,7 +42,15 @@ def precision(share: float, **more: Any) -> dict[str, Any]:
 
 def from_chain(name: str) -> Callable[[], Any]:
     """The waits that a Markov chain of the queue lengths gives."""
-    return lambda: next(case["mean_wait"] for case in CHAINS["cases"] if case["name"] == name)
+    return lambda: CASES[name]["mean_wait"]
+
+
+def chain_row(name: str, length: dict[str, Any], field: str = "mean_wait") -> Row:
+    return Row(chain_model(name), length, exact=lambda: CASES[name][field], field=field)
+
+
+def erlang_row(model: ps.Model, length: dict[str, Any], field: str = "mean_wait") -> Row:
+    return Row(model, length, exact=lambda: [figures(model)[field]], field=field)
 
 
 def one_limited(n: int, share: float, switch: float = 0.5) -> ps.Model:
@@ -176,5 +184,19 @@ ROWS = {
     "99.9th percentile, load 0.5": Row(uneven(3, 0.5), customers(5e5), quantile=0.999),
     "99th percentile, to a precision": Row(
         uneven(3, 0.7), precision(0.02, quantile=0.99), quantile=0.99
+    ),
+    "finite room": chain_row("finite buffers", customers(5e4)),
+    "finite room: losses": chain_row("finite buffers", customers(5e4), "loss_probability"),
+    "on demand, thresholds, to a precision": chain_row(
+        "NextNonEmpty, set-ups, thresholds", precision(0.03)
+    ),
+    "on demand, priorities": chain_row("Priority", customers(5e4)),
+    "patience: abandonment": chain_row("patience", customers(5e4), "abandonment"),
+    "transfers": chain_row("transfers", customers(1e5)),
+    "five servers, load 0.9": erlang_row(erlang(4.5, 5), customers(3e5)),
+    "room for 100, load 1": erlang_row(erlang(1, capacity=100), customers(5e5)),
+    "room for 300, load 1.2": erlang_row(erlang(1.2, capacity=300), customers(5e4)),
+    "a rare loss, 1 in 10⁴": erlang_row(
+        erlang(0.6, capacity=16), customers(2e5), "loss_probability"
     ),
 }

@@ -30,7 +30,10 @@ def present(model: ps.Model) -> np.ndarray:
 def figures(model: ps.Model) -> dict[str, float]:
     """Erlang's formulas B, C and A are cases of these. The mean wait holds without patience."""
     (queue,), masses = model.queues, present(model)
-    rate, waiting = queue.arrivals.rate, np.maximum(np.arange(len(masses)) - model.servers, 0) @ masses
+    rate, waiting = (
+        queue.arrivals.rate,
+        np.maximum(np.arange(len(masses)) - model.servers, 0) @ masses,
+    )
     loss = masses[-1] if queue.capacity else 0.0
     abandonment = 0.0 if queue.patience is None else waiting / queue.patience.mean / rate
     return {

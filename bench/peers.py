@@ -61,15 +61,18 @@ def ldes(n: int, load: float, switch: float, customers: int) -> Run | None:
 
 class CimbaQueue(cb.Model):
     gap: cb.Param[float]
+    capacity: cb.Param[float]
     arrival_times: cb.Store[float]
     waiting: int = 0  # Cimba 0.9.6 does not compile length() on a store of numbers.
+    in_service: int = 0
 
     @cb.process
     def arrivals(self):
         while True:
             cb.hold(cb.random.exponential(self.gap))
-            self.arrival_times.put(cb.now())
-            self.waiting += 1
+            if self.waiting + self.in_service < self.capacity:
+                self.arrival_times.put(cb.now())
+                self.waiting += 1
 
 
 class CimbaSystem(cb.Model):
@@ -88,7 +91,9 @@ class CimbaSystem(cb.Model):
                     queue.waiting -= 1
                     self.total += cb.now() - queue.arrival_times.get()
                     self.served += 1
+                    queue.in_service = 1
                     cb.hold(cb.random.exponential(1.0))
+                    queue.in_service = 0
                 cb.hold(cb.random.exponential(self.switch))
 
     @cb.on_end
@@ -96,12 +101,12 @@ class CimbaSystem(cb.Model):
         self.mean_wait = self.total / self.served
 
 
-def cimba(n: int, load: float, switch: float, customers: int) -> Run:
+def cimba(n: int, load: float, switch: float, customers: int, capacity: float = 1e18) -> Run:
     system = CimbaSystem()
     system.switch = switch
     system.queues = [CimbaQueue() for _ in range(n)]
     for queue in system.queues:
-        queue.gap = n / load
+        queue.gap, queue.capacity = n / load, float(capacity)
 
     def run(seed: int, duration: float = customers / load) -> float:
         experiment = cb.Experiment(system, window=cb.Window(duration=duration), seed=seed)

@@ -116,9 +116,11 @@ class EventList:
             self.schedule(deadline, DEADLINE, self.give_up(i, customer))
         for server in [server for server in self.staying if server.at == i]:
             self.staying.remove(server)
-            self.events = [event for event in self.events if event[3] is not server.process]
+            (event,) = (event for event in self.events if event[3] is server.process)
+            self.events.remove(event)
             heapq.heapify(self.events)
-            self.schedule(self.now, SERVER, server.process)
+            foreseen = event[0] == self.now or self.now in getattr(queue.arrivals, "times", ())
+            self.schedule(self.now, SERVER, server.process, event[2] if foreseen else None)
 
     def give_up(self, i, customer):
         if customer in self.lines[i].waiting:
@@ -244,11 +246,14 @@ class EventList:
 
     def on_demand(self, server):
         server.at = server.number * len(self.lines) // self.model.servers
-        j = self.choice(server.at)
+        j, first = None, True
         while True:
             if j is None:
                 server.seen = self.changes
                 self.resting.append(server)
+                if first:
+                    self.change()
+                first = False
                 yield None, SERVER
                 j = server.sent_to
             self.lines[j].servers += 1

@@ -38,14 +38,18 @@ void read_name(py::handle from, Enum& to, const std::vector<std::string>& names)
 }
 
 void read(py::handle from, Discipline& to) {
-  read_name(from, to,
-            {"exhaustive", "gated", "globally-gated", "decrementing", "time-limited", "work-limited"});
+  read_name(
+      from, to,
+      {"exhaustive", "gated", "globally-gated", "decrementing", "time-limited", "work-limited"});
 }
 
-void read(py::handle from, Order& to) { read_name(from, to, {"fcfs", "lcfs", "random", "shortest"}); }
+void read(py::handle from, Order& to) {
+  read_name(from, to, {"fcfs", "lcfs", "random", "shortest"});
+}
 
 void read(py::handle from, Choice& to) {
-  read_name(from, to, {"tour", "next-non-empty", "longest-queue", "oldest-first", "priority", "policy"});
+  read_name(from, to,
+            {"tour", "next-non-empty", "longest-queue", "oldest-first", "priority", "policy"});
 }
 
 void read(py::handle from, Policy& to) { to = policy_of(from); }

@@ -7,7 +7,8 @@ namespace pollsys::bindings {
 Policy policy_of(py::handle from) {
   using Compiled = std::int64_t(std::int64_t*, double*, std::int64_t, std::int64_t);
   if (from.is_none()) return nullptr;
-  if (py::isinstance<py::int_>(from)) return reinterpret_cast<Compiled*>(from.cast<std::uintptr_t>());
+  if (py::isinstance<py::int_>(from))
+    return reinterpret_cast<Compiled*>(from.cast<std::uintptr_t>());
   // It gets copies of the arrays, as bytes, and must be called on the thread that started the run.
   return [function = py::reinterpret_borrow<py::object>(from)](
              std::int64_t* waiting, double* oldest, std::int64_t n, std::int64_t here) {
@@ -33,9 +34,10 @@ void bind_policy(py::module_& module) {
     try {
       std::rethrow_exception(error);
     } catch (const Trouble& trouble) {
-      py::set_error(kind, py::dict("kind"_a = trouble.kind, "queue"_a = trouble.queue,
-                                   "value"_a = trouble.value, "waiting"_a = to_array(trouble.waiting),
-                                   "oldest"_a = to_array(trouble.oldest)));
+      py::set_error(
+          kind,
+          py::dict("kind"_a = trouble.kind, "queue"_a = trouble.queue, "value"_a = trouble.value,
+                   "waiting"_a = to_array(trouble.waiting), "oldest"_a = to_array(trouble.oldest)));
     }
   });
 }

@@ -31,7 +31,8 @@ py::dict arrays_of(const std::vector<Batch>& batches, std::size_t replications) 
       row = std::fill_n(std::copy(counts.begin(), counts.end(), row), width - counts.size(), 0.0);
     }
   }
-  return py::dict("system"_a = system, "queues"_a = queues, "flows"_a = flows, "sections"_a = sections);
+  return py::dict("system"_a = system, "queues"_a = queues, "flows"_a = flows,
+                  "sections"_a = sections);
 }
 
 py::dict summary_of(const Simulation& self) {
@@ -68,8 +69,10 @@ void bind_simulation(py::module_& module) {
   PYBIND11_NUMPY_DTYPE(Atom, rounded, value, count);
   PYBIND11_NUMPY_DTYPE(CustomerRecord, queue, arrival, start, service, server);
   PYBIND11_NUMPY_DTYPE(VisitRecord, queue, start, end, server);
-  PYBIND11_NUMPY_DTYPE(FlowBatch, comers, lost, abandoned, queue_time, aging, service, squared_service, journeys, journey_time, waiting);
-  PYBIND11_NUMPY_DTYPE(TransientSums, waiting, squared_waiting, served, lost, abandoned, customers, wait, squared_customers, squared_wait, product, unfinished);
+  PYBIND11_NUMPY_DTYPE(FlowBatch, comers, lost, abandoned, queue_time, aging, service,
+                       squared_service, journeys, journey_time, waiting);
+  PYBIND11_NUMPY_DTYPE(TransientSums, waiting, squared_waiting, served, lost, abandoned, customers,
+                       wait, squared_customers, squared_wait, product, unfinished);
   PYBIND11_NUMPY_DTYPE(LevelSums, noise, times_level, times_square, squared, change, square_change,
                        cube_change, by_band);
   PYBIND11_NUMPY_DTYPE(SystemBatch, duration, switching_variance, workload);

@@ -14,20 +14,17 @@ Dispatcher::Dispatcher(const Plan& plan, std::vector<Room>& rooms)
       tie_(choice_ == Choice::kLongestQueue ? 1 - 1e-12 : 1),
       keys_(n_ + kLanes, kNever),
       due_(keys_),
+      looks_(n_),
       waiting_(n_),
       oldest_(n_) {
   note_all();
 }
 
-// A queue that has no place for another server looks empty.
 POLLSYS_INLINE void Dispatcher::show(double now) {
   const double unit = 1 / plan_.events.ticks;
   for (int queue = 0; queue < n_; ++queue) {
-    const Room& room = rooms_[queue];
-    const std::int64_t waiting = room.waiting() * (room.servers < room.plan().room.max_servers);
-    waiting_[queue] = waiting;
-    const double ages[] = {0, (now - room.line()[room.line().first()].arrival) * unit};
-    oldest_[queue] = ages[waiting > 0];
+    const double ages[] = {0, (now - looks_[queue].first_arrival) * unit};
+    oldest_[queue] = ages[(waiting_[queue] = looks_[queue].waiting) > 0];
   }
 }
 

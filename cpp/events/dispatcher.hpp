@@ -18,17 +18,7 @@ class Dispatcher {
   Dispatcher(const Plan& plan, std::vector<Room>& rooms);
 
   // To be called when a room has changed other than by `catch_up` here.
-  POLLSYS_INLINE void note(int queue) {
-    const Room& room = rooms_[queue];
-    const RoomPlan& own = room.plan().room;
-    due_[queue] = room.due();
-    const double key = choice_ == Choice::kOldestFirst    ? room.line()[room.line().first()].arrival
-                       : choice_ == Choice::kLongestQueue ? -own.preference * static_cast<double>(room.waiting())
-                                                          : own.preference;
-    const bool calls = (room.waiting() >= own.calls_at) & (room.servers < own.max_servers);
-    const double keys[] = {kNever, key};
-    keys_[queue] = keys[calls];
-  }
+  POLLSYS_INLINE void note(int queue) { note(queue, rooms_[queue].look()); }
 
   void note_all() {
     for (int queue = 0; queue < n_; ++queue) note(queue);
@@ -42,8 +32,7 @@ class Dispatcher {
     for (int first = 0; first < n_; first += 64) {
       for (std::uint64_t due = up_to(due_, first, now); due != 0; due &= due - 1) {
         const int queue = first + __builtin_ctzll(due);
-        rooms_[queue].catch_up(now);
-        note(queue);
+        note(queue, rooms_[queue].look_at(now));
       }
     }
   }
@@ -69,6 +58,18 @@ class Dispatcher {
   void note_service() { fruitless_ = timeless_ = 0; }
 
  private:
+  POLLSYS_INLINE void note(int queue, const Look& look) {
+    const RoomPlan& own = rooms_[queue].plan().room;
+    const std::int64_t waiting = look.waiting * (rooms_[queue].servers < own.max_servers);
+    looks_[queue] = {waiting, look.first_arrival, look.due};
+    due_[queue] = look.due;
+    double key = own.preference;
+    if (choice_ == Choice::kOldestFirst) key = look.first_arrival;
+    if (choice_ == Choice::kLongestQueue) key *= -static_cast<double>(waiting);
+    const double keys[] = {kNever, key};
+    keys_[queue] = keys[waiting >= own.calls_at];
+  }
+
   // A bit for each of up to 64 numbers from `first` on that is at most the finite `bound`.
   POLLSYS_INLINE std::uint64_t up_to(const std::vector<double>& x, int first, double bound) const {
     std::uint64_t bits = 0;
@@ -93,6 +94,7 @@ class Dispatcher {
   int n_;
   double tie_;  // 0.1 times 3 ties with 0.3
   std::vector<double> keys_, due_;
+  std::vector<Look> looks_;            // A queue that has no place for another server looks empty.
   std::vector<std::int64_t> waiting_;  // for a policy
   std::vector<double> oldest_;
   std::int64_t fruitless_ = 0, timeless_ = 0;  // its answers since the last service

@@ -75,56 +75,54 @@ bool Floor::may_move(int queue) const {
 
 // ---- Visits
 
-POLLSYS_INLINE bool Floor::begin_visit(Server& server, Room& room) {
+POLLSYS_INLINE void Floor::begin_visit(Server& server, Room& room) {
   const QueuePlan& plan = room.plan();
+  Visiting& visit =
+      server.visit = {now_, 0, kNever, 0, plan.limit - std::uint64_t{plan.limit == 0}};
+  if (plan.discipline == Discipline::kExhaustive) return;
   room.catch_up(now_);
-  server.start = now_;
-  server.elapsed = server.minimum = 0;
-  server.services = 0;
-  server.timer = kNever;
-  switch (plan.discipline) {
-    case Discipline::kGated:
-    case Discipline::kWorkLimited:
-      room.open_gate();
-      break;
-    case Discipline::kDecrementing:
-      server.found = room.services_waiting();
-      break;
-    case Discipline::kTimeLimited:
-      if (room.can_serve() || plan.room.minimum > 0) {
-        const double timer = room.next_timer();
-        server.minimum = plan.room.minimum < kNever ? plan.room.minimum : timer;
-        server.timer = std::max(timer, server.minimum) * kWithinTimer;
-      }
-      break;
-    default:
-      break;
+  if (plan.discipline == Discipline::kGated || plan.discipline == Discipline::kWorkLimited) {
+    room.open_gate();
+  } else if (plan.discipline == Discipline::kDecrementing) {
+    visit.found = room.services_waiting();
+  } else if (plan.discipline == Discipline::kTimeLimited &&
+             (room.can_serve() || plan.room.minimum > 0)) {
+    const double timer = room.next_timer();
+    visit.minimum = plan.room.minimum < kNever ? plan.room.minimum : timer;
+    visit.timer = std::max(timer, visit.minimum) * kWithinTimer;
   }
-  return go_on(server, room);
 }
 
-// Starts a service, or stays for the minimum. False if the visit is over.
-POLLSYS_INLINE bool Floor::go_on(Server& server, Room& room) {
+// To add a discipline, add its rule here.
+POLLSYS_INLINE bool Floor::start_service(Server& server, Room& room) {
   const QueuePlan& plan = room.plan();
-  const bool may = room.can_serve() & (server.elapsed < server.timer) &
-                   (static_cast<std::uint64_t>(server.services) <= plan.limit - std::uint64_t{1});
-  if (may) {
-    double most = kNever;
-    if (plan.discipline == Discipline::kDecrementing && room.services_waiting() < server.found) {
-      return false;
-    }
-    if (plan.discipline == Discipline::kWorkLimited && server.services > 0) {
-      most = plan.room.amount / kWithinTimer - server.elapsed;
-    }
-    if (!room.start(now_, most, server.number, server.service)) return false;
-    ++server.services;
-    server.elapsed += server.service.time;
-    server.time = now_ + server.service.time;
+  Visiting& visit = server.visit;
+  room.catch_up(now_);
+  if (!(room.can_serve() & visit.allows())) return false;
+  if (plan.discipline == Discipline::kDecrementing && room.services_waiting() < visit.found) {
+    return false;
+  }
+  const bool granted = plan.discipline == Discipline::kWorkLimited && visit.services > 0;
+  const double most = granted ? plan.room.amount / kWithinTimer - visit.elapsed : kNever;
+  if (!room.start(now_, most, server.number, server.service)) return false;
+  ++visit.services;
+  --visit.left;
+  visit.elapsed += server.service.time;
+  server.service.end = now_ + server.service.time;
+  return true;
+}
+
+// Serves, or stays for the minimum. False if the visit is over.
+POLLSYS_INLINE bool Floor::go_on(Server& server, Room& room) {
+  Visiting& visit = server.visit;
+  if (room.runs() ? room.serve_run(now_, std::min(until_, plan_.horizon), visit, server.service)
+                  : start_service(server, room)) {
+    server.time = server.service.end;
     server.doing = Doing::kServing;
     return true;
   }
-  if (server.elapsed >= server.minimum * kWithinTimer) return false;
-  server.time = std::max(std::min(server.start + server.minimum, room.next_arrival()), now_);
+  if (visit.elapsed >= visit.minimum * kWithinTimer) return false;
+  server.time = std::max(std::min(visit.start + visit.minimum, room.next_arrival()), now_);
   server.doing = Doing::kStaying;
   return true;
 }
@@ -163,12 +161,12 @@ POLLSYS_INLINE void Floor::note_visit(const Server& server) {
   totals_->first_visits += server.queue == 0;
   if (!plan_.all_outputs) return;
   QueueTotals& own = totals_->queues[server.queue];
-  own.visits.add(server.elapsed);
+  own.visits.add(server.visit.elapsed);
   double& visited = visited_[(dispatcher_ ? 0 : server.number * n_) + server.queue];
   // The visits of several servers can end in another order than they began.
-  const double away = server.start - visited;
+  const double away = server.visit.start - visited;
   if (away >= 0) own.returns.add(away);
-  if (!(away < 0)) visited = server.start;
+  if (!(away < 0)) visited = server.visit.start;
 }
 
 template <bool OnDemand>
@@ -184,43 +182,42 @@ POLLSYS_INLINE void Floor::act(Server& server) {
       }
       Room& room = rooms_[server.queue];
       if (room.servers == room.plan().room.max_servers) {
-        server.start = now_;
-        server.elapsed = 0;
+        server.visit.start = now_;
+        server.visit.elapsed = 0;
         note_visit(server);
         return move_on(server);
       }
       ++room.servers;
     }
-    if (begin_visit(server, rooms_[server.queue])) return;
+    begin_visit(server, rooms_[server.queue]);
   } else if (OnDemand && server.doing == Doing::kResting) {
     return dispatch(server);
   } else {
     if (server.doing == Doing::kServing) finish(server);
     if (server.doing == Doing::kStaying) {
-      server.elapsed = now_ < server.start + server.minimum ? now_ - server.start : server.minimum;
+      Visiting& visit = server.visit;
+      visit.elapsed = now_ < visit.start + visit.minimum ? now_ - visit.start : visit.minimum;
     }
-    Room& room = rooms_[server.queue];
-    room.catch_up(now_);
-    if (go_on(server, room)) return;
   }
 
   Room& room = rooms_[server.queue];
+  if (go_on(server, room)) return;
   --room.servers;
   note_visit(server);
   Record* record = ledger_.record;
   if (record && record->visits.size() < record->cap &&
-      (OnDemand || server.elapsed > 0 || plan_.idle.mean > 0)) {
+      (OnDemand || server.visit.elapsed > 0 || plan_.idle.mean > 0)) {
     const double origin = ledger_.origin;
     record->visits.push_back(
-        {1.0 * server.queue, origin + server.start, origin + now_, 1.0 * server.number});
+        {1.0 * server.queue, origin + server.visit.start, origin + now_, 1.0 * server.number});
   }
   if constexpr (OnDemand) {
     ++ledger_.changes;
-    if (server.services > 0) dispatcher_->note_service();
+    if (server.visit.services > 0) dispatcher_->note_service();
     dispatcher_->note(server.queue);
     dispatch(server);
   } else {
-    const bool served = (server.services > 0) & !room.plan().probe;
+    const bool served = (server.visit.services > 0) & !room.plan().probe;
     server.empty_passes |= -std::int64_t{served};
     move_on(server);
   }
@@ -238,8 +235,8 @@ POLLSYS_INLINE double Floor::leg(std::int64_t index) {
 POLLSYS_INLINE void Floor::dispatch(Server& server) {
   dispatcher_->catch_up(now_);
   const int here = server.queue;
-  const int next = server.changes_seen == ledger_.changes ? Dispatcher::kRest
-                                                          : dispatcher_->pick(now_, here);
+  const int next =
+      server.changes_seen == ledger_.changes ? Dispatcher::kRest : dispatcher_->pick(now_, here);
   if (next == Dispatcher::kRest) {
     server.doing = Doing::kResting;
     server.changes_seen = ledger_.changes;
@@ -250,7 +247,8 @@ POLLSYS_INLINE void Floor::dispatch(Server& server) {
   server.queue = next;
   server.doing = Doing::kMoving;
   server.time = now_;
-  if (next != here) server.time += leg(by_pair_ ? here * n_ + next : plan_.legs_enter ? next : here);
+  if (next != here)
+    server.time += leg(by_pair_ ? here * n_ + next : plan_.legs_enter ? next : here);
 }
 
 void Floor::put_on_tour(Server& server, int entry) {
@@ -274,7 +272,8 @@ POLLSYS_INLINE void Floor::move_on(Server& server) {
   server.doing = Doing::kMoving;
 }
 
-// True if the server skips ahead, as it will find nothing to do until another's event or an arrival.
+// True if the server skips ahead, as it will find nothing to do until another's event or an
+// arrival.
 bool Floor::end_pass(Server& server) {
   put_on_tour(server, server.entry);
   if (totals_) ++totals_->passes;
@@ -326,7 +325,7 @@ void Floor::set_clock_back() {
   for (Room& room : rooms_) room.shift(delta);
   if (dispatcher_) dispatcher_->note_all();
   for (Server& server : servers_) {
-    for (double* time : {&server.time, &server.start, &server.look_again}) *time -= delta;
+    for (double* time : {&server.time, &server.visit.start, &server.look_again}) *time -= delta;
     for (Origin& origin : server.service.origins) origin.time -= delta;
   }
   for (double& time : visited_) time -= delta;
@@ -359,7 +358,9 @@ bool Floor::wake_one() {
   dispatcher_->catch_up(now_);
   if (plan_.events.choice != Choice::kPolicy && !dispatcher_->any_calls()) return false;
   const auto alert = [&](const Server* server) { return server->changes_seen != ledger_.changes; };
-  const auto called = [&](const Server* one) { return alert(one) && dispatcher_->calls(one->queue); };
+  const auto called = [&](const Server* one) {
+    return alert(one) && dispatcher_->calls(one->queue);
+  };
   auto found = std::find_if(resting_.begin(), resting_.end(), called);
   if (found == resting_.end()) found = std::find_if(resting_.begin(), resting_.end(), alert);
   if (found == resting_.end()) return false;

@@ -24,9 +24,7 @@ struct Server {
   Doing doing;
   double time = 0;  // when that ends
 
-  // Of the present visit.
-  double start = 0, elapsed = 0, timer = 0, minimum = 0;
-  std::int64_t services = 0, found = 0;
+  Visiting visit{};
   Service service{};
 
   // On a tour: a cycle, a table, or Markov routing.
@@ -77,7 +75,8 @@ class Floor {
 
   template <bool OnDemand>
   void act(Server& server);
-  bool begin_visit(Server& server, Room& room);
+  void begin_visit(Server& server, Room& room);
+  bool start_service(Server& server, Room& room);
   bool go_on(Server& server, Room& room);
   void finish(Server& server);
   void transfer(Server& server);

@@ -43,6 +43,7 @@ class Line {
   }
 
   std::int64_t size() const { return size_; }
+  bool gated() const { return gated_; }
   std::int64_t eligible() const { return gated_ ? eligible_ : size_; }
   const Customer& operator[](Place place) const { return places_[place]; }
   Place first() const { return places_[0].after; }

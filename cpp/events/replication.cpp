@@ -35,7 +35,8 @@ void EventReplication::begin_batch(double size, Batch* batch, Watch& watch) {
   if (!batch) return;
   batch->queues.resize(plan_.queues.size());
   batch->flows.resize(plan_.queues.size());
-  if (controls_) controls_->begin_batch(floor_.rooms(), floor_.true_time(), floor_.travel(), *batch);
+  if (controls_)
+    controls_->begin_batch(floor_.rooms(), floor_.true_time(), floor_.travel(), *batch);
 }
 
 void EventReplication::run() {
@@ -56,13 +57,15 @@ void EventReplication::run() {
   }
 }
 
-// In steps, after each of which all queues catch up.
+// In the steps of the control variates.
 bool EventReplication::run_until(std::int64_t goal, double until) {
   const Ledger& ledger = floor_.ledger();
   for (;;) {
     const bool going = floor_.run(std::min(goal, ledger.decided + plan_.events.step), until);
-    floor_.catch_up();
-    if (!going || ledger.decided >= goal) return going;
+    if (!going || ledger.decided >= goal) {
+      floor_.catch_up();
+      return going;
+    }
     if (controls_ && batch_) controls_->step(floor_.rooms(), floor_.true_time(), floor_.travel());
     if (ledger.decided - reported_ > 4096) report_progress();
   }

@@ -53,6 +53,15 @@ Room::Room(const Plan& plan, int queue, std::uint64_t seed,
   ages_ = room.order != Order::kFcfs && !room.patience && !plan.finite;
   watched_ = patience_ != nullptr;
   detailed_ = plan_.batch_size > 1 || dependent_ || transfers_ || ledger.on_start;
+  runs_ = !detailed_ && !watched_ && room.order == Order::kFcfs && plan.events.servers == 1 &&
+          plan_.discipline != Discipline::kDecrementing;
+}
+
+// At the end of a service.
+void Room::overflow(double now) {
+  in_service_ = 1;
+  catch_up<false>(now);
+  in_service_ = 0;
 }
 
 // That of a trace. A batch gets its own as it starts.
@@ -108,7 +117,8 @@ bool Room::start_in_detail(double now, double most, int server, Service& service
     if (ledger_.on_start) ledger_.on_start(index_, arrival, wait);
     Record* record = ledger_.record;
     if (record && !plan_.probe && record->customers.size() < record->cap) {
-      record->customers.push_back({1.0 * index_, arrival, ledger_.origin + now, time, 1.0 * server});
+      record->customers.push_back(
+          {1.0 * index_, arrival, ledger_.origin + now, time, 1.0 * server});
     }
     if (dependent_) {
       flow_.service += time;
@@ -163,6 +173,7 @@ void Room::measure(double now, QueueTotals& totals) {
   lengths_ = wants_lengths_;
   watched_ = watched_ || lengths_;
   detailed_ = detailed_ || lengths_ || ledger_.record;
+  runs_ = runs_ && !detailed_;
 }
 
 void Room::end_batch(double now, QueueBatch& batch, FlowBatch& flow) {

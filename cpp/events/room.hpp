@@ -31,9 +31,25 @@ struct Ledger {
 
 // A service under way.
 struct Service {
-  double time = 0;
+  double time = 0, end = 0;
   std::int64_t customers = 0;
   std::vector<Origin> origins;  // theirs, if the model has transfers
+};
+
+// How far a visit has come.
+struct Visiting {
+  double start = 0, elapsed = 0, timer = 0, minimum = 0;
+  std::uint64_t left = 0;  // of its limit on services
+  std::int64_t services = 0;
+  std::int64_t found = 0;  // the services that waited when it began
+
+  bool allows() const { return (elapsed < timer) & (left > 0); }
+};
+
+// What a dispatcher sees of a room.
+struct Look {
+  std::int64_t waiting;
+  double first_arrival, due;
 };
 
 class Room {
@@ -61,6 +77,22 @@ class Room {
       join(time, {time, index_});
     }
     if (patience_) expire(t);
+  }
+
+  Look look() const { return {waiting(), line_[line_.first()].arrival, due()}; }
+
+  // At time t, for a server that is not here. Where it can, it counts the arrivals and leaves them
+  // in their stream.
+  POLLSYS_INLINE Look look_at(double t) {
+    const double* times = arrivals_.times();
+    const std::int64_t come = count_leading(times, splat(t));
+    if (!runs_ || come == kWindow || come == arrivals_.left()) {
+      catch_up(t);
+      return look();
+    }
+    ledger_.changes += come;
+    const double first = waiting() > 0 ? line_[line_.first()].arrival : times[0];
+    return {std::min(waiting() + come, capacity_), first, times[come]};
   }
 
   POLLSYS_INLINE void join(double time, const Origin& origin) {
@@ -98,6 +130,48 @@ class Room {
     in_service_ -= service.customers;
   }
 
+  // Whether `serve_run` applies: one server takes single customers in order, and none gives up.
+  bool runs() const { return runs_; }
+
+  // Serves one after another, while `visit.allows()`, and moves `now` on. It returns true if it
+  // pauses: amid a service that ends after `stop`, or after very many, as if amid one of nobody.
+  //
+  // It catches up only if the room could be full, which one look ahead tells. Otherwise customers
+  // go straight from the stream into service.
+  POLLSYS_INLINE bool serve_run(double& now, double stop, Visiting& visit, Service& service) {
+    const double before = visit.elapsed;
+    Run run{now, before,
+            static_cast<std::int64_t>(std::min<std::uint64_t>(visit.left, kLongestRun))};
+    const std::int64_t most = run.left;
+    while (run.elapsed < visit.timer && run.left > 0) {
+      if (line_.eligible() > 0) {
+        const Line::Place place = line_.first();
+        pending_.at[pending_count_++] = run.now - line_[place].arrival;
+        run.serve(line_[place].service);
+        line_.remove(place);
+      } else if (next_arrival() <= run.now && !line_.gated()) {
+        serve_stream(run, visit.timer, stop);
+      } else {
+        break;
+      }
+      if (pending_count_ == kBlock) count_waits();
+      if (run.now > stop) break;
+      if (__builtin_expect(arrivals_.times()[look_ahead()] < run.now, 0)) overflow(run.now);
+    }
+    const std::int64_t served = most - run.left;
+    noise_ += (run.elapsed - before) - static_cast<double>(served) * plan_.service_mean;
+    ledger_.variance += static_cast<double>(served) * noise_variance_;
+    ledger_.decided += served * weight_;
+    visit.elapsed = run.elapsed;
+    visit.left -= served;
+    visit.services += served;
+    const bool amid = (served > 0) & (run.now > stop);
+    service.end = run.now;
+    now = amid ? now : run.now;
+    in_service_ = service.customers = amid;
+    return amid || served == kLongestRun;
+  }
+
   std::int64_t in_service() const { return in_service_; }
   double started() const { return started_ + pending_count_; }
   FlowBatch& flow() { return flow_; }
@@ -120,6 +194,46 @@ class Room {
   int servers = 0;  // that are here, or bound for here
 
  private:
+  static constexpr std::int64_t kLongestRun = 256;
+
+  struct Run {
+    double now, elapsed;
+    std::int64_t left;
+
+    POLLSYS_INLINE void serve(double time) {
+      now += time;
+      elapsed += time;
+      --left;
+    }
+  };
+
+  // While one is in service, so many more arrivals are sure of a place; or the last of the block.
+  std::int64_t look_ahead() const {
+    return std::min(capacity_ - 1 - waiting(), arrivals_.left() - 1);
+  }
+
+  // The part of a run that takes customers from the stream: at least one, and within the blocks.
+  POLLSYS_INLINE void serve_stream(Run& run, double timer, double stop) {
+    const double *arrivals = arrivals_.times(), *services = services_.ahead();
+    const std::int64_t last = arrivals_.left() - 1, room = capacity_ - 1;
+    const std::int64_t most =
+        std::min({run.left, last + 1, services_.left(), std::int64_t{kBlock} - pending_count_});
+    double* waits = pending_.at + pending_count_;
+    std::int64_t k = 0;
+    do {
+      waits[k] = run.now - arrivals[k];
+      run.serve(services[k++]);
+    } while ((arrivals[k] <= run.now) & (k < most) & (run.elapsed < timer) & (run.now <= stop) &
+             (run.now <= arrivals[std::min(k + std::min<std::int64_t>(room, kBlock), last)]));
+    arrivals_.skip(k - 1);
+    arrivals_.advance();
+    services_.skip(k);
+    pending_count_ += static_cast<int>(k);
+    ledger_.changes += k;
+    outsiders_ += k;
+    flow_.comers += static_cast<double>(k);
+  }
+
   POLLSYS_INLINE Line::Place admit(double time, double service, const Origin& origin) {
     if (waiting() + in_service_ >= capacity_) {
       ++flow_.lost;
@@ -143,6 +257,7 @@ class Room {
     ledger_.variance += noise_variance_;
   }
 
+  void overflow(double now);
   double special_service();
   void join_watched(double time, double service, const Origin& origin);
   bool start_in_detail(double now, double most, int server, Service& service);
@@ -155,7 +270,7 @@ class Room {
   Line line_;
   std::int64_t in_service_ = 0, capacity_, outsiders_ = 0, weight_;
   int index_, pending_count_ = 0;
-  bool own_services_, lengths_ = false, watched_, detailed_, transfers_, dependent_, ages_;
+  bool runs_, own_services_, lengths_ = false, watched_, detailed_, transfers_, dependent_, ages_;
   double noise_ = 0, noise_share_, noise_variance_, per_service_;
   const QueuePlan& plan_;
   Ledger& ledger_;

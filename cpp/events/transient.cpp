@@ -100,9 +100,9 @@ std::vector<TransientSums> run_transient(const Plan& plan, std::uint64_t seed,
   });
   using T = TransientSums;
   for (std::size_t part = 1; part < parts.size(); ++part) {
-    for (auto field : {&T::waiting, &T::squared_waiting, &T::served, &T::lost, &T::abandoned,
-                       &T::customers, &T::wait, &T::squared_customers, &T::squared_wait,
-                       &T::product, &T::unfinished}) {
+    for (auto field :
+         {&T::waiting, &T::squared_waiting, &T::served, &T::lost, &T::abandoned, &T::customers,
+          &T::wait, &T::squared_customers, &T::squared_wait, &T::product, &T::unfinished}) {
       for (std::size_t k = 0; k < parts[0].size(); ++k) parts[0][k].*field += parts[part][k].*field;
     }
   }

@@ -64,12 +64,21 @@ class Draws {
   explicit Draws(const Source& source) : source_(source) {}
 
   POLLSYS_INLINE double next() {
+    const double value = *ahead();
+    ++used_;
+    return value;
+  }
+
+  // The next variates, of which `left` then tells how many there are. `skip` must stay among them.
+  POLLSYS_INLINE const double* ahead() {
     if (used_ == kBlock) {
       source_.fill(block_);
       used_ = 0;
     }
-    return block_[used_++];
+    return block_ + used_;
   }
+  std::int64_t left() const { return kBlock - used_; }
+  void skip(std::int64_t count) { used_ += static_cast<int>(count); }
 
  private:
   Source source_;

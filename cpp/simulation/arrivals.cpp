@@ -302,7 +302,7 @@ void Cursor::shift(double delta) {
 }
 
 std::unique_ptr<Source> customer_source(const Plan& plan, int queue, std::uint64_t seed,
-                                     const std::shared_ptr<BatchStream>& joint, Pulse& pulse) {
+                                        const std::shared_ptr<BatchStream>& joint, Pulse& pulse) {
   const QueuePlan& own = plan.queues[queue];
   std::unique_ptr<Source> source;
   if (own.arrivals) source = own_source(*own.arrivals, stream(seed, kArrivals, queue), pulse);

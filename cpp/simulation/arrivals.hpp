@@ -79,7 +79,18 @@ class Cursor {
 
 // The separate random streams of a replication. Each is keyed by its role and its queue alone, so
 // that two designs run with one seed share their random numbers.
-enum Role { kArrivals, kServices, kSwitches, kTimers, kJoint, kRouting, kIdle, kPatience, kOrder, kTransfers };
+enum Role {
+  kArrivals,
+  kServices,
+  kSwitches,
+  kTimers,
+  kJoint,
+  kRouting,
+  kIdle,
+  kPatience,
+  kOrder,
+  kTransfers
+};
 
 constexpr std::uint64_t stream(std::uint64_t seed, Role role, std::uint64_t queue = 0) {
   return derive(derive(seed, role), queue);

@@ -68,7 +68,8 @@ void Controls::shift(double delta) {
 void Controls::note_route(int step, const Travel& travel) {
   for (FurtherTrack& track : route_noises_) {
     const double expected = plan_.controls.visit_shares[track.queue] * travel.all_visits;
-    const double ahead = plan_.controls.visits_ahead[travel.position * queues_.size() + track.queue];
+    const double ahead =
+        plan_.controls.visits_ahead[travel.position * queues_.size() + track.queue];
     track.noise.at[step] = (travel.visits[track.queue] - expected) + ahead;
   }
 }

@@ -19,7 +19,8 @@ namespace pollsys {
 //               from each in excess of the mean rate; row j of `choices` picks twice the next
 //               phase, plus 1 if the move brings a customer, and row n the first phase likewise
 //   "trace"     `values` are the arrival times
-//   "varying"   `values` has the ends of n stretches of time, and then the rate in each; they repeat
+//   "varying"   `values` has the ends of n stretches of time, and then the rate in each; they
+//   repeat
 struct SourcePlan {
   std::string kind;
   double rate;
@@ -123,12 +124,12 @@ struct EventPlan {
   Policy policy;
   double ticks;  // in the unit of time that the policy knows
   bool has_transfers;
-  AliasTable transfers;    // a row for each queue; the last outcome is to leave
-  double period;           // Batches are whole multiples of it, unless it is 0.
-  double period_arrivals;  // on average
-  std::int64_t step;       // the customers after which all queues are brought up to date
+  AliasTable transfers;       // a row for each queue; the last outcome is to leave
+  double period;              // Batches are whole multiples of it, unless it is 0.
+  double period_arrivals;     // on average
+  std::int64_t step;          // the customers in a step of the control variates
   std::int64_t most_waiting;  // in one replication
-  bool lengths;            // whether to gather the distributions of the queue lengths
+  bool lengths;               // whether to gather the distributions of the queue lengths
 };
 
 struct Plan {

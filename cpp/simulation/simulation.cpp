@@ -96,7 +96,8 @@ class Replications final : public Simulation {
 std::unique_ptr<Simulation> start_simulation(std::shared_ptr<const Plan> plan, std::uint64_t seed,
                                              int replications, std::int64_t warmup) {
   if (plan->events.wanted) {
-    return std::make_unique<Replications<EventReplication>>(std::move(plan), seed, replications, warmup);
+    return std::make_unique<Replications<EventReplication>>(std::move(plan), seed, replications,
+                                                            warmup);
   }
   return std::make_unique<Replications<Replication>>(std::move(plan), seed, replications, warmup);
 }

@@ -25,7 +25,7 @@ struct QueueTotals {
   Histogram waits;
   AtomTable atoms;
   Sums visits;
-  Sums returns;  // times between successive arrivals of the server
+  Sums returns;                          // times between successive arrivals of the server
   std::vector<double> waiting, present;  // the time spent with each number, if that is wanted
 };
 
@@ -70,18 +70,18 @@ struct QueueBatch {
 
 // What the engine of events adds.
 struct FlowBatch {
-  double comers, lost, abandoned;  // The first counts all who come, from outside or by transfer.
-  double queue_time;               // the integral of the number waiting
-  double aging;                    // the part of `wait` that is the rise in the waits under way
+  double comers, lost, abandoned;   // The first counts all who come, from outside or by transfer.
+  double queue_time;                // the integral of the number waiting
+  double aging;                     // the part of `wait` that is the rise in the waits under way
   double service, squared_service;  // of those served, if their waits can depend on it
   double journeys, journey_time;    // of those who entered here, and left after a service
   double waiting;                   // at the end
 
   void operator+=(const FlowBatch& other) {
-    for (auto field : {&FlowBatch::comers, &FlowBatch::lost, &FlowBatch::abandoned,
-                       &FlowBatch::queue_time, &FlowBatch::aging, &FlowBatch::service,
-                       &FlowBatch::squared_service, &FlowBatch::journeys, &FlowBatch::journey_time,
-                       &FlowBatch::waiting}) {
+    for (auto field :
+         {&FlowBatch::comers, &FlowBatch::lost, &FlowBatch::abandoned, &FlowBatch::queue_time,
+          &FlowBatch::aging, &FlowBatch::service, &FlowBatch::squared_service, &FlowBatch::journeys,
+          &FlowBatch::journey_time, &FlowBatch::waiting}) {
       this->*field += other.*field;
     }
   }

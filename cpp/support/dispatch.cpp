@@ -3,14 +3,15 @@
 #include <atomic>
 #include <stdexcept>
 
-#define POLLSYS_KERNELS(isa)                                                              \
-  namespace isa {                                                                         \
-  SolveCycle solve_cycle;                                                                 \
-  SolveArray solve_array;                                                                 \
-  DrawTimes draw_times;                                                                   \
-  StartSimulation start_simulation;                                                       \
-  RunTransient run_transient; \
-  constexpr Kernels kTable{#isa, solve_cycle, solve_array, draw_times, start_simulation, run_transient}; \
+#define POLLSYS_KERNELS(isa)                                             \
+  namespace isa {                                                        \
+  SolveCycle solve_cycle;                                                \
+  SolveArray solve_array;                                                \
+  DrawTimes draw_times;                                                  \
+  StartSimulation start_simulation;                                      \
+  RunTransient run_transient;                                            \
+  constexpr Kernels kTable{#isa,       solve_cycle,      solve_array,    \
+                           draw_times, start_simulation, run_transient}; \
   }
 
 namespace pollsys {

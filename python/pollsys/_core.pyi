@@ -26,7 +26,6 @@ def solve_array(
     parameters: dict[str, _Floats], workers: int, waits: _Floats, /
 ) -> tuple[int, int]: ...
 def solve_table(entries: NDArray[Any], queues: int, coupling: _Floats | None, /) -> _Floats: ...
-
 def run_transient(
     plan: Plan,
     seed: int,

@@ -50,7 +50,9 @@ def random_model(seed, grid):
         own = size == 1 and transfers is None
         queues.append(
             ps.Queue(
-                arrivals=ps.Trace(times(gap, 60).cumsum() - 0.25 * grid, times(1, 60) if own else None),
+                arrivals=ps.Trace(
+                    times(gap, 60).cumsum() - 0.25 * grid, times(1, 60) if own else None
+                ),
                 service=times(1),
                 discipline=one_of(*rules),
                 batch_size=size,
@@ -77,12 +79,42 @@ def rows(values):
 def test_any_mix_of_the_parts(first, grid):
     for seed in range(first, first + 40):
         model = random_model(seed, grid)
+        if isinstance(model.routing, ps.Policy) and not EventList(model, 1).run(1).customers:
+            with pytest.raises(ps.ModelError, match="serves nobody"):
+                ps.simulate(model, seed=1)
+            continue
         result = ps.simulate(model, seed=1, record=10**4, replications=2)
         record = result.customer_record
         plain = EventList(model, 1).run(until=np.max(record.start.to_numpy(), initial=0) + 100)
         ours = rows(record[["queue", "arrival", "start"]])
         assert_allclose(ours, rows(plain.customers), atol=1e-9, err_msg=f"seed {seed}")
-        assert_array_equal(result.customers, 2 * np.bincount(record.queue, minlength=len(model.queues)))
+        assert_array_equal(
+            result.customers, 2 * np.bincount(record.queue, minlength=len(model.queues))
+        )
+
+
+@pytest.mark.parametrize("capacity", [1, 2, 9, 300])
+@pytest.mark.parametrize("routing", [None, ps.LongestQueue(thresholds=1)], ids=str)
+def test_runs_of_services_that_skip_the_line(capacity, routing):
+    """A record follows each customer, so this is a run without one."""
+    rng = np.random.default_rng(capacity)
+    rules = ["exhaustive", ps.Limited(4), ps.TimeLimited(5, 1), "gated"]
+    gaps = rng.exponential(np.repeat([9, 2, 0.5, 5], 250), (4, 1000))
+    queues = [
+        ps.Queue(
+            arrivals=ps.Trace(np.ceil(4 * row.cumsum()) / 4),
+            service=0.75,
+            setup=0.5,
+            discipline=rule,
+        )
+        for row, rule in zip(gaps, rules, strict=True)
+    ]
+    model = changed(ps.Model(queues, routing=routing), capacity=capacity)
+    result, plain = ps.simulate(model, seed=1), EventList(model, 1).run(until=6000)
+    queue, arrival, start = np.transpose(plain.customers)
+    served = np.bincount(queue.astype(int))
+    assert_allclose(result.mean_wait, np.bincount(queue.astype(int), start - arrival) / served)
+    assert_allclose(result.loss_probability, 1 - served / 1000, atol=1e-12)
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -103,13 +135,17 @@ MARKOV = ps.MarkovRouting([[0.2, 0.5, 0.3], [0.6, 0, 0.4], [0.5, 0.5, 0]], {(0, 
 BOTH_ENGINES = {
     "mixed": SLOW,
     "no switch-overs": changed(BUSY, switchover=0),
-    "constant switch-overs, light": changed(MIXED, switchover=0.1).with_load(0.05),
-    "limited": changed(SLOW, discipline=[ps.Limited(9), ps.Limited(4, True), "decrementing"]).with_load(0.4),
+    "constant switch-overs, light": changed(MIXED, switchover=0.125).with_load(0.05),
+    "limited": changed(
+        SLOW, discipline=[ps.Limited(9), ps.Limited(4, True), "decrementing"]
+    ).with_load(0.4),
     "timed": changed(SLOW, discipline=ps.TimeLimited(ps.Exponential(9))).with_load(0.5),
     "globally gated": changed(SLOW, discipline="globally-gated"),
     "table": SLOW.replace(routing=ps.Table([0, 1, 0, 2])),
     "markov": SLOW.replace(routing=MARKOV),
-    "set-ups": changed(BUSY, switchover=0, setup=[ps.Lognormal(2, 1), 1, 3]).replace(routing=MARKOV),
+    "set-ups": changed(BUSY, switchover=0, setup=[ps.Lognormal(2, 1), 1, 3]).replace(
+        routing=MARKOV
+    ),
     "batch service": changed(SLOW, batch_size=[2, 3, 1]).with_load(0.7),
     "renewal": changed(SLOW, arrivals=ps.Renewal(ps.Gamma(8, 2), SIZES)),
     "mmpp": changed(SLOW, arrivals=ps.MMPP([0.1, 0.3], [[-0.1, 0.1], [0.2, -0.2]])),

@@ -45,7 +45,9 @@ def test_set_ups_in_a_table_yield_to_times_for_pairs():
 def test_values_by_queue_go_by_label_even_in_another_order():
     series = pd.Series({"c": 3, "a": 1, "b": 2})
     frame = pd.DataFrame({"a": {"c": 0.25}, "b": {"a": 0.5}})
-    model = MIXED.replace(routing=ps.LongestQueue(weights=series, thresholds={"c": 4}), transfers=frame)
+    model = MIXED.replace(
+        routing=ps.LongestQueue(weights=series, thresholds={"c": 4}), transfers=frame
+    )
     assert (model.routing.weights, model.routing.thresholds) == ((1, 2, 3), (1, 1, 4))
     assert model.transfers.tolist() == [[0, 0.5, 0], [0, 0, 0], [0.25, 0, 0]]
     for turned in (model, pickle.loads(pickle.dumps(model))):
@@ -64,8 +66,8 @@ def test_the_load_is_for_each_server_and_counts_transfers():
 
 
 def test_more_load_keeps_the_hours_of_a_rush():
-    model = ps.Model([ps.Queue(arrivals=ps.VaryingPoisson([0, 1], [3, 1], 4), service=0.1)])
-    assert model.with_load(0.3).queues[0].arrivals == ps.VaryingPoisson([0, 1], [6, 2], 4)
+    model = ps.Model([ps.Queue(arrivals=ps.VaryingPoisson([0, 1], [3, 1], 4), service=0.25)])
+    assert model.with_load(0.75).queues[0].arrivals == ps.VaryingPoisson([0, 1], [6, 2], 4)
 
 
 def test_a_solution_has_the_flows_too():
@@ -92,16 +94,26 @@ REFUSALS = {
     "use pollsys.WorkLimited(amount)": lambda: queue(discipline="work-limited"),
     "takes only one kind": lambda: changed(MIXED, setup=1),
     "servers must be a whole number from 1 to 1,000, not 0": lambda: MIXED.replace(servers=0),
-    'queue "a": its transfers must sum to 1 at most': lambda: MIXED.replace(transfers=np.ones((3, 3))),
-    'queue "b": with these transfers, its customers can never': lambda: MIXED.replace(transfers={(1, 1): 1}),
+    'queue "a": its transfers must sum to 1 at most': lambda: MIXED.replace(
+        transfers=np.ones((3, 3))
+    ),
+    'queue "b": with these transfers, its customers can never': lambda: MIXED.replace(
+        transfers={(1, 1): 1}
+    ),
     "transfers must have shape (3, 3)": lambda: MIXED.replace(transfers=[[0]]),
     "transfers has the queue 'x'": lambda: MIXED.replace(transfers={("a", "x"): 0.5}),
     "has none for the customers of transfers": lambda: ps.Model(
         [ps.Queue(arrivals=ps.Trace([1], [1]))], transfers=[[0.5]]
     ),
-    "needs a cycle to start": lambda: changed(MIXED, discipline="globally-gated").replace(routing=ps.Priority()),
-    'queue "a" would never call': lambda: changed(MIXED, capacity=2).replace(routing=ps.Priority(thresholds=3)),
-    "thresholds has 2 values for 3 queues": lambda: MIXED.replace(routing=ps.Priority(thresholds=[1, 2])),
+    "needs a cycle to start": lambda: changed(MIXED, discipline="globally-gated").replace(
+        routing=ps.Priority()
+    ),
+    'queue "a" would never call': lambda: changed(MIXED, capacity=2).replace(
+        routing=ps.Priority(thresholds=3)
+    ),
+    "thresholds has 2 values for 3 queues": lambda: MIXED.replace(
+        routing=ps.Priority(thresholds=[1, 2])
+    ),
     "thresholds['a'] must be a whole number": lambda: ps.NextNonEmpty(thresholds={"a": 0}),
     "weights[1] must be positive": lambda: ps.LongestQueue(weights=[1, 0]),
     "must have each of the queues": lambda: MIXED.replace(routing=ps.Priority(order=["a", "b"])),
@@ -111,11 +123,17 @@ REFUSALS = {
     "times[2] must be later": lambda: ps.VaryingPoisson([0, 2, 2], [1, 1, 1]),
     "times[1] must be below the period of 2": lambda: ps.VaryingPoisson([0, 2], [1, 1], 2),
     "2 times but 1 rates": lambda: ps.VaryingPoisson([0, 2], [1]),
-    "minimum must be a whole number of slots": lambda: changed(SLOTTED, discipline=ps.TimeLimited(2, 0.5)),
-    'queue "a" has finite room; for mean waits use simulate(model)': lambda: ps.approximate(changed(MIXED, capacity=9)),
+    "minimum must be a whole number of slots": lambda: changed(
+        SLOTTED, discipline=ps.TimeLimited(2, 0.5)
+    ),
+    'queue "a" has finite room; for mean waits use simulate(model)': lambda: ps.approximate(
+        changed(MIXED, capacity=9)
+    ),
     "the model has several servers": lambda: ps.waiting_time(MIXED.replace(servers=2)),
     "times[1] must be later": lambda: ps.transient(MIXED, [2, 1]),
-    'queue "a": initial must be a whole number from 0 to 3': lambda: ps.transient(changed(MIXED, capacity=3), [1], initial=4),
+    'queue "a": initial must be a whole number from 0 to 3': lambda: ps.transient(
+        changed(MIXED, capacity=3), [1], initial=4
+    ),
     "but it allows 1e+12": lambda: ps.transient(MIXED, [1e12]),
 }
 
@@ -142,7 +160,11 @@ def test_a_file_written_by_hand(tmp_path):
         '[routing]\nkind = "Longest Queue"\nthresholds = { b = 3 }\n'
     )
     model = ps.read_model(tmp_path / "model.toml")
-    assert (model.queues[0].order, model.routing.thresholds, model.transfers[0, 1]) == ("lcfs", (1, 3), 0.5)
+    assert (model.queues[0].order, model.routing.thresholds, model.transfers[0, 1]) == (
+        "lcfs",
+        (1, 3),
+        0.5,
+    )
 
 
 def test_a_file_cannot_hold_a_policy(tmp_path):
@@ -193,11 +215,18 @@ def test_the_plots_show_what_was_simulated():
 
     model = GENERAL["line"]
     course = ps.transient(model, [1, 5, 9], initial=3, seed=1)
-    assert_array_equal(ps.plot_transient(course).lines[1].get_ydata(), course.mean_queue_length[:, 1])
+    assert_array_equal(
+        ps.plot_transient(course).lines[1].get_ydata(), course.mean_queue_length[:, 1]
+    )
     bars = ps.plot_queue_length(model, "b", customers=10**5, seed=1).patches
     law = ps.queue_length(model, customers=10**5, seed=1)["b"]
     assert_allclose([bar.get_height() for bar in bars], law.pmf(range(len(bars))))
-    assert max(ps.plot_trajectory(model, 300, seed=1).lines[0].get_ydata()) <= model.queues[0].capacity
-    assert ps.plot_load(model, [0.5, 1.5], seed=1, customers=10**5).containers[0].get_label() == "simulation"
+    assert (
+        max(ps.plot_trajectory(model, 300, seed=1).lines[0].get_ydata()) <= model.queues[0].capacity
+    )
+    assert (
+        ps.plot_load(model, [0.5, 1.5], seed=1, customers=10**5).containers[0].get_label()
+        == "simulation"
+    )
     assert ps.plot_distribution(model, seed=1, customers=10**5).patches
     plt.close("all")

@@ -88,7 +88,9 @@ class Problem:
 
     def model_with(self, sizes: Floats) -> Model:
         pairs = zip(self._model.queues, sizes, strict=True)
-        return self._model.replace(queues=[q.replace(batch_size=int(size), min_batch=None) for q, size in pairs])
+        return self._model.replace(
+            queues=[q.replace(batch_size=int(size), min_batch=None) for q, size in pairs]
+        )
 
     def load(self, sizes: Floats) -> Any:
         return (self.moments.rho / sizes).sum(axis=-1)

@@ -12,7 +12,6 @@ from pollsys._model.model import Model
 from pollsys._model.views import index_of
 from pollsys._results import Columns, Result
 
-
 Law = TypeVar("Law", bound=Distribution)
 
 

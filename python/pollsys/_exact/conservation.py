@@ -86,7 +86,7 @@ def _asymmetry(m: Moments) -> str | None:
     for i, queue in enumerate(model.queues):
         own = arguments_of(queue)
         for name in own | first:
-            value, other = own.get(name), first.get(name)
+            value, other = own.get(name, ""), first.get(name, "")
             both_one = name == "discipline" and all(map(is_one_limited, (value, other)))
             same = value is other or value == other
             if name != "name" and not same and not both_one:

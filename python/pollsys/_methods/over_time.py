@@ -134,7 +134,9 @@ def transient(
     """
     as_model(model)
     points = check.array(np.atleast_1d(check.real_array(times, "times")), "times")
-    check.reject_where(np.diff(points, prepend=-1) <= 0, points, "times", "later than the one before")
+    check.reject_where(
+        np.diff(points, prepend=-1) <= 0, points, "times", "later than the one before"
+    )
     if (cells := len(points) * len(model.queues)) > MOST_CELLS:
         raise ModelError(f"times by queues make {cells:,} rows, but the limit is {MOST_CELLS:,}")
     settings = Settings(seed=seed, workers=workers, confidence=confidence).checked()

@@ -135,7 +135,7 @@ class Model(Value):
             self._flows = flows(transfers.moves(), self._rates).tolist()
             self._load = sum(self._work())
 
-    def _check_services(self, fed: Iterable[bool], source: str) -> None:
+    def _check_services(self, fed: Any, source: str) -> None:
         for i, (queue, gets_some) in enumerate(zip(self._queues, fed, strict=True)):
             own = queue._arrivals
             if gets_some and isinstance(own, Trace) and own.service is not None:
@@ -193,7 +193,9 @@ class Model(Value):
                     f"{self._who(i)}: arrivals must be Slotted, as those of another queue are, "
                     f"not {check.show(queue._arrivals)}"
                 )
-        stays = [(i, q._discipline) for i, q in enumerate(self._queues) if least_stay(q._discipline)]
+        stays = [
+            (i, q._discipline) for i, q in enumerate(self._queues) if least_stay(q._discipline)
+        ]
         minima = [(i, "minimum", rule._minimum) for i, rule in stays]  # type: ignore[union-attr]
         for i, name, time in (*self._times(), *minima):
             if not time._is_whole():

@@ -148,7 +148,9 @@ class Moments:
     def calls_at(self) -> Floats:
         """How many must wait at each queue before a server comes and starts a service."""
         least, routing = [queue.min_batch for queue in self.model._queues], self.model._routing
-        return np.maximum(routing._calls_at(self.n) if isinstance(routing, OnDemand) else 1.0, least)
+        return np.maximum(
+            routing._calls_at(self.n) if isinstance(routing, OnDemand) else 1.0, least
+        )
 
     @property
     def preferences(self) -> Floats:

@@ -70,7 +70,8 @@ class OnDemand(Routing):
         return {"switchover": self._given_pairs(), "thresholds": self._thresholds}
 
     def _with_numbers(self, queues: Queues) -> Self:
-        arguments = self._arguments() | {"switchover": self._numbered_pairs(queues)}
+        arguments = self._arguments()
+        arguments["switchover"] = self._numbered_pairs(queues)
         for key in self._by_queue:
             if isinstance(given := arguments[key], dict):
                 values = np.ones(len(queues.labels))

@@ -54,7 +54,9 @@ class Route:
     @cached_property
     def empty_pass(self) -> float:
         """The mean time of a pass that finds nobody."""
-        return self.switching + float(self.visits @ [least_stay(q._discipline) for q in self._queues])
+        return self.switching + float(
+            self.visits @ [least_stay(q._discipline) for q in self._queues]
+        )
 
     def time(self, origin: int, destination: int) -> Time:
         own = self._queues[destination]._setup or self._queues[origin]._switchover

@@ -110,7 +110,11 @@ def check_stable(model: Model) -> list[Pressure]:
         if rate == 0 or not _has_known_capacity(model, queue):
             continue
         route = route or Route(model)
-        arriving = rate * max(route.switching / (1 - load), route.empty_pass) / max(route.visits[i], 1e-300)
+        arriving = (
+            rate
+            * max(route.switching / (1 - load), route.empty_pass)
+            / max(route.visits[i], 1e-300)
+        )
         visit = capacity(queue, rate * queue._service._mean, arriving)
         if visit is None:
             continue

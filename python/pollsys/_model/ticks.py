@@ -71,7 +71,9 @@ def _queue(queue: Queue, ticks: int) -> Queue:
         arrivals = arrivals._in_unit(ticks)
     if isinstance(rule, TimeLimited):
         minimum = _time(rule.minimum, ticks)
-        rule = TimeLimited(minimum if rule.minimum == rule.time else rule.time._scaled(ticks), minimum)
+        rule = TimeLimited(
+            minimum if rule.minimum == rule.time else rule.time._scaled(ticks), minimum
+        )
     elif isinstance(rule, WorkLimited):
         rule = WorkLimited(rule.amount * ticks)
     return queue.replace(

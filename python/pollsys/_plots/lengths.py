@@ -2,27 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from pollsys import _checks as check
-from pollsys._checks import Floats
-from pollsys._errors import ModelError, UnstableError, UnsupportedError
-from pollsys._methods.choice import names as names_of
-from pollsys._methods.comparison import worth_comparing
-from pollsys._methods.distributions import waiting_time
-from pollsys._methods.means import analytic_names, by_name
-from pollsys._methods.simulate import simulate, simulate_quietly
+from pollsys._errors import ModelError
+from pollsys._methods.over_time import queue_length
+from pollsys._methods.simulate import simulate_quietly
 from pollsys._model.model import Model, as_model
-from pollsys._model.views import index_of, is_slotted, labels, who
-from pollsys._simulation.result import SimulationResult
-from pollsys._simulation.settings import Settings
+from pollsys._model.views import index_of, labels
 from pollsys._plots.common import axes, name_of
-from pollsys._methods.over_time import queue_length, transient
+from pollsys._simulation.settings import Settings
 from pollsys._simulation.transient import TransientResult
 
 if TYPE_CHECKING:
@@ -88,7 +79,9 @@ def plot_queue_length(
     return ax
 
 
-def plot_transient(result: TransientResult, field: str = "mean_queue_length", *, ax: Axes | None = None) -> Axes:
+def plot_transient(
+    result: TransientResult, field: str = "mean_queue_length", *, ax: Axes | None = None
+) -> Axes:
     """Plot how the queues develop, with confidence bands.
 
     Parameters
@@ -120,7 +113,9 @@ def plot_transient(result: TransientResult, field: str = "mean_queue_length", *,
         (line,) = ax.plot(times, values, marker=marker, label=name_of(result.model, i))
         if band:
             width = getattr(result, band)[:, i]
-            ax.fill_between(times, values - width, values + width, color=line.get_color(), alpha=0.2, lw=0)
+            ax.fill_between(
+                times, values - width, values + width, color=line.get_color(), alpha=0.2, lw=0
+            )
     ax.set(xlabel="time", ylabel=label, ylim=(0, None))
     ax.legend()
     return ax

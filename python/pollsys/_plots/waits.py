@@ -16,12 +16,11 @@ from pollsys._methods.choice import names as names_of
 from pollsys._methods.comparison import worth_comparing
 from pollsys._methods.distributions import waiting_time
 from pollsys._methods.means import analytic_names, by_name
-from pollsys._methods.simulate import simulate, simulate_quietly
+from pollsys._methods.simulate import simulate
 from pollsys._model.model import Model, as_model
-from pollsys._model.views import index_of, is_slotted, labels, who
-from pollsys._simulation.result import SimulationResult
-from pollsys._simulation.settings import Settings
+from pollsys._model.views import index_of, is_slotted, who
 from pollsys._plots.common import axes, name_of
+from pollsys._simulation.result import SimulationResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -171,5 +170,3 @@ def plot_distribution(
     ax.set(xlabel=f"wait at {name_of(model, i)}", ylabel="density", xlim=(0, end))
     ax.legend(title=f"{1 - tail[0]:.0%} do not wait" if tail[0] < 0.995 else None)
     return ax
-
-

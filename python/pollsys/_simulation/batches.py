@@ -46,7 +46,9 @@ class Batches(NamedTuple):
 
     def by_queue(self, field: str, flows: bool = False) -> Floats:
         """With a row for each queue, and a column for each batch of any replication."""
-        return np.ascontiguousarray((self.flows if flows else self.queues)[field].reshape(self.system.size, -1).T)
+        return np.ascontiguousarray(
+            (self.flows if flows else self.queues)[field].reshape(self.system.size, -1).T
+        )
 
     def followed_by(self, later: Batches) -> Batches:
         replications, _, n, width = later.sections.shape

@@ -23,6 +23,7 @@ SHORT_RUN = 50  # relaxations
 LATE_SHARE, LATE_GAPS = 0.1, 30  # A trace begins late beyond both: of its length, and mean gaps.
 LOST_SHARE = 1e-3  # of a second moment
 UNSEEN_SHARE = 0.01  # of a mean wait
+NEGLIGIBLE = 0.01  # a wait, in mean services
 
 
 def _all_times(m: Moments) -> Iterator[tuple[int, str, Time]]:
@@ -101,12 +102,21 @@ def unfilled_batches(m: Moments) -> Iterator[str]:
             )
 
 
+def check_served(m: Moments, batches: Batches) -> None:
+    if not isinstance(m.model.routing, Policy) or batches.total("customers").any():
+        return
+    waiting = batches.total("queue_time", flows=True) + batches.total("waiting", flows=True)
+    if waiting.any() and (m.traces or batches.total("comers", flows=True).sum() > 1000):
+        raise ModelError(
+            "the Policy rests for ever, or never goes where the customers are: it serves nobody, "
+            f"though some wait at {m.who(int(waiting.argmax()))}"
+        )
+
+
 def left_waiting(m: Moments, batches: Batches, replays: float) -> Iterator[str]:
     """At the end of a trace, in the engine of events."""
     left = batches.total("waiting", flows=True) / replays
     for i in m.traces if m.moves is None else range(m.n):
-        if left[i] and not batches.total("customers").any() and isinstance(m.model.routing, Policy):
-            raise ModelError(f"the Policy rests for ever: it serves nobody at {m.who(i)}")
         if left[i] and (i in m.traces or not any(lasting_rates(m.model))):
             yield (
                 f"{m.who(i)}: {left[i]:.3g} customers still wait when the Trace has ended and no "
@@ -114,13 +124,21 @@ def left_waiting(m: Moments, batches: Batches, replays: float) -> Iterator[str]:
             )
 
 
-def unseen_excess(means: Estimate) -> Floats:
+def at_least_negligible(m: Moments, waits: Floats) -> Floats:
+    """Among many servers a wait may be so rare that no run could give it to a precision."""
+    return np.maximum(waits, NEGLIGIBLE * m.service_mean) if m.model.servers > 1 else waits
+
+
+def unseen_excess(m: Moments, means: Estimate) -> Floats:
     """By what factor the effect of the rare events exceeds what an interval can absorb."""
-    allowed = np.fmax(np.fmax(2 * means.plain_error, UNSEEN_SHARE * means.mean), 1e-100)
+    waits = at_least_negligible(m, means.mean)
+    allowed = np.fmax(np.fmax(2 * means.plain_error, UNSEEN_SHARE * waits), 1e-100)
     return means.unseen.wait / allowed
 
 
-def shortages(m: Moments, estimator: Estimator, means: Estimate, relaxation: float) -> Iterator[str]:
+def shortages(
+    m: Moments, estimator: Estimator, means: Estimate, relaxation: float
+) -> Iterator[str]:
     """`relaxation` is 0 for a trace."""
     counts, decided = estimator.counts.sum(axis=1), estimator.decided
     few, unseen = (counts < (FEW_CUSTOMERS if relaxation else 1)).nonzero()[0], means.unseen.wait
@@ -137,7 +155,7 @@ def shortages(m: Moments, estimator: Estimator, means: Estimate, relaxation: flo
             f"{decided:,.0f} customers are few for this model, so the intervals may be "
             f"too narrow; simulate {SHORT_RUN * relaxation:.2g} or more"
         )
-    elif len(missed := (unseen_excess(means) > 1).nonzero()[0]):
+    elif len(missed := (unseen_excess(m, means) > 1).nonzero()[0]):
         i = int(missed[0])
         yield (
             f"{counts.sum():,.0f} customers are too few to see this model's rare long times or "

@@ -15,7 +15,12 @@ from pollsys._model.moments import Moments
 from pollsys._model.stability import Pressure
 from pollsys._model.ticks import in_ticks, ticks_per_unit
 from pollsys._simulation.batches import Batches
-from pollsys._simulation.controls import Expectations, control_plan, measured_control_plan, step_length
+from pollsys._simulation.controls import (
+    Expectations,
+    control_plan,
+    measured_control_plan,
+    step_length,
+)
 from pollsys._simulation.histogram import Scale
 from pollsys._simulation.plan import Wanted, make_plan
 from pollsys._simulation.rooms import MOST_WAITING
@@ -30,7 +35,7 @@ class Design:
     def __init__(
         self, m: Moments, wanted: Wanted, pressures: list[Pressure], backlogs: Floats | None = None
     ) -> None:
-        """The `backlogs` are rough means by queue, which the controls need if no formula has them."""
+        """The controls need `backlogs`, rough means by queue, if no formula has them."""
         self.model, self.ticks = m.model, ticks_per_unit(m.model)
         if self.ticks > 1:
             m = Moments(in_ticks(m.model, self.ticks))

@@ -22,9 +22,8 @@ from pollsys._simulation.result import Run, SimulationResult
 from pollsys._simulation.settings import PRECISION, Settings
 
 MOST_REPLAYS = 4096  # of a trace, in each replication
-# A precision is taken of no less than these: a wait in mean services, with several servers; and a
-# share of customers who are lost or give up.
-NEGLIGIBLE_WAIT, SMALL_SHARE = 0.01, 0.05
+# The precision of a smaller share of customers who are lost or give up is taken of this one.
+SMALL_SHARE = 0.05
 STARVED = 10**5  # customers who came to a queue, and none was served
 
 
@@ -40,13 +39,19 @@ class Experiment:
         self.model, self.m, self.pressures = prepared.model, prepared.m, prepared.pressures
         self.settings, self.progress = settings, progress
         pilot, pace = prepared.pilot(settings, self._poll), prepared.pace
-        pace = pace if pilot is None else pace._replace(relaxation=pilot.relaxation)
+        pace = (
+            pace
+            if pilot is None
+            else pace._replace(relaxation=pilot.relaxation, settling=pilot.settling)
+        )
         self.length = length = RunLength(pace, settings)
         self.replications, self.replay = length.replications, length.replay
         self.precision = settings.precision or PRECISION
         self.notes = [*prepared.notes, *(pilot.notes if pilot else ()), *length.notes]
         self.control = settings.control_variates and not length.short and prepared.can_control
-        self.design = prepared.design(Wanted(self.control, settings.outputs == "all", lengths), pilot)
+        self.design = prepared.design(
+            Wanted(self.control, settings.outputs == "all", lengths), pilot
+        )
         self.rare = prepared.rare
         self.engine = Engine(self.design, settings.seed or 0, length.replications, length.warmup)
         self.done = 0.0  # customers asked for so far, warm-up included
@@ -70,12 +75,16 @@ class Experiment:
         batches = self.engine.advance(count, size, self.settings.workers or 1, poll)
         poll(int(self.done - before))
         self.batches = self.batches.followed_by(batches) if before else batches
-        if not self.replay and not self.m.needs_events:
+        if self.m.needs_events:
+            diagnostics.check_served(self.m, self.batches)
+        elif not self.replay:
             diagnostics.check_drift(self.m, self.pressures, self.batches)
         self.estimator = Estimator(self.batches, self.length.relaxation, self.settings.confidence)
         self.means = self.estimator.means(self.control, self._unseen())
         if self.m.model.servers > 1 and not self.replay:
-            self.means = self.means._replace(half_width=np.fmax(self.means.half_width, self._rare_waits()))
+            self.means = self.means._replace(
+                half_width=np.fmax(self.means.half_width, self._rare_waits())
+            )
         self.flows = Flows(self.m, self.estimator, self.means)
 
     def _rare_waits(self) -> Floats:
@@ -96,13 +105,12 @@ class Experiment:
     def _shortfall(self, value: Floats, half_width: Floats) -> Floats:
         """For each queue, by what factor the run must grow to reach the precision."""
         with np.errstate(all="ignore"):
-            if self.m.model.servers > 1:
-                value = np.maximum(value, NEGLIGIBLE_WAIT * self.m.service_mean)
+            value = diagnostics.at_least_negligible(self.m, value)
             factor = np.square(half_width / (self.precision * value))
         factor = np.where(half_width == 0, 0, np.nan_to_num(factor, nan=np.inf, posinf=np.inf))
         enough = 1 if self.replay else diagnostics.FEW_CUSTOMERS
         few = enough / np.maximum(self.batches.total("customers"), 1)
-        factor = np.maximum.reduce([factor, few, diagnostics.unseen_excess(self.means)])
+        factor = np.maximum.reduce([factor, few, diagnostics.unseen_excess(self.m, self.means)])
         if not self.m.needs_events:
             return np.asarray(factor)
         comers = self.flows.total("comers")
@@ -163,7 +171,9 @@ class Experiment:
         if self.replay and self.m.needs_events:
             self.notes += diagnostics.left_waiting(self.m, self.batches, self.done / self.replay)
         engine, cap = self.engine, self.settings.record
-        self.notes += diagnostics.shortages(self.m, self.estimator, self.means, self.length.relaxation)
+        self.notes += diagnostics.shortages(
+            self.m, self.estimator, self.means, self.length.relaxation
+        )
         summary = engine.summary()
         run = Run(
             estimator=self.estimator,

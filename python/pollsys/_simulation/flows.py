@@ -10,7 +10,7 @@ import numpy as np
 
 from pollsys._checks import Floats
 from pollsys._model.moments import Moments
-from pollsys._model.transfers import reached
+from pollsys._model.transfers import flows
 from pollsys._simulation.estimate import Estimate, Estimator, for_skewness, for_unseen
 
 
@@ -52,7 +52,9 @@ class Flows:
         if not any(possible):
             return Figure(np.zeros(m.n), np.zeros(m.n))
         sums, comers = sum(map(self._sums, fields), np.zeros(1)), self._sums("comers")
-        value, error, plain_error, factor = self._estimator.ratio(sums, comers, self._means.controlled)
+        value, error, plain_error, factor = self._estimator.ratio(
+            sums, comers, self._means.controlled
+        )
         known = np.logical_and(possible, m.flow > 0)
         value, count = np.nan_to_num(value.clip(0, 1)), np.maximum(comers.sum(axis=1), 1)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -79,17 +81,16 @@ class Flows:
     def throughput(self) -> Figure:
         """Exact where no customer can be lost at the queue, or on the way to it."""
         m, estimator = self._m, self._estimator
-        offered, none = m.customer_flow, np.zeros(m.n)
-        if not m.traces and m.moves is None:
-            shed = self._share(("lost", "abandoned"), m.sheds.tolist())
-            return Figure(offered * (1 - shed.value), offered * shed.half_width)
-        durations = np.broadcast_to(self._batches.system["duration"].ravel(), estimator.counts.shape)
-        value, error, _, factor = estimator.ratio(estimator.counts, durations, self._means.controlled)
-        measured = m.flow > 0
-        if m.moves is not None and not m.traces:
-            measured &= reached(m.moves, m.sheds)
-        value, width = np.nan_to_num(value), np.nan_to_num(error * factor)
-        return Figure(np.where(measured, value, offered), np.where(measured, width, none))
+        if m.traces:
+            durations = self._batches.system["duration"].ravel() + 0 * estimator.counts
+            value, error, _, factor = estimator.ratio(estimator.counts, durations, m.flow < 0)
+            return Figure(*np.nan_to_num([value, error * factor]) * (m.flow > 0))
+        shed = self._share(("lost", "abandoned"), m.sheds.tolist())
+        kept, comers = 1 - shed.value, m.customer_rate
+        if m.moves is None:
+            return Figure(comers * kept, comers * shed.half_width)
+        comers = flows(kept[:, None] * m.moves, comers)
+        return Figure(comers * kept, flows(m.moves * kept, comers * shed.half_width))
 
     @cached_property
     def total_sojourn(self) -> Figure:

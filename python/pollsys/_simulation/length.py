@@ -97,6 +97,7 @@ class Pace(NamedTuple):
     replay: int  # the customers of the traces, or 0
     relaxation: float  # 0 with a trace
     effort: float  # how many customers of the budget each counts for
+    settling: float = 0  # as a trial found it
 
 
 def pace(m: Moments, pressures: list[Pressure]) -> Pace:
@@ -126,7 +127,7 @@ class RunLength:
             raise ModelError(f"a Trace is played whole, so warmup must be 0, not {self.warmup}")
         if self.replay or settings.warmup is not None:
             return
-        wanted = 100 + WARMUP_RELAXATIONS * self.relaxation
+        wanted = 100 + WARMUP_RELAXATIONS * self.relaxation + 1.25 * pace.settling
         most = max(settings.customers or self.budget, 10**8) // self.replications
         self.warmup = int(min(wanted, most))
         if wanted > most:

@@ -17,6 +17,7 @@ from pollsys._errors import UnstableError
 from pollsys._model.moments import Moments
 from pollsys._model.on_demand import Policy
 from pollsys._simulation.batches import Batches
+from pollsys._simulation.diagnostics import check_served
 from pollsys._simulation.engine import Design, Engine
 
 SEED, REPLICATIONS, BATCHES = 0x5EED, 4, 48
@@ -27,6 +28,7 @@ LARGE, LARGE_FOR_POLICY = 2_000, 20_000
 
 class Pilot(NamedTuple):
     relaxation: float
+    settling: float  # the customers until the start no longer showed
     backlogs: Floats  # the mean number waiting, by queue
     notes: tuple[str, ...]
 
@@ -44,6 +46,17 @@ def _likeness(backlogs: Floats) -> Floats:
     variance = np.square(late).mean(axis=(0, 1))
     products = (late[:, 1:] * late[:, :-1]).mean(axis=(0, 1))
     return np.asarray(products / (variance + (1e-3 * mean + 1e-9) ** 2))
+
+
+def _unsettled(backlogs: Floats) -> int:
+    """How many batches it took to come near the later ones. Filling a room takes far longer than
+    the full room takes to relax.
+    """
+    early, late = np.split(backlogs, [BATCHES // 3], axis=1)
+    mean = late.mean(axis=(0, 1))
+    bound = 4 * late.std(axis=(0, 1)) / np.sqrt(REPLICATIONS) + 1e-4 * mean
+    apart = (mean - early.mean(axis=0) > bound).any(axis=1)
+    return int(np.flatnonzero(np.append(True, apart))[-1])
 
 
 def _climbs(quarters: Floats) -> bool:
@@ -88,11 +101,12 @@ def run_pilot(
 
     batches = advance(BATCHES)
     while True:
+        check_served(m, batches)
         backlogs = _backlogs(batches)
         means = backlogs[:, BATCHES // 3 :].mean(axis=(0, 1))
         likeness = _likeness(np.dstack([backlogs, backlogs.sum(axis=2)]))
         if likeness.max() < ALIKE:
-            return Pilot(max(size / 1.6, least), means, ())
+            return Pilot(max(size / 1.6, least), size * _unsettled(backlogs), means, ())
         last_chance = 2 * REPLICATIONS * BATCHES * size > most
         if size >= 4 * least:
             _check_growth(m, batches, large / 10 if last_chance else large)
@@ -102,6 +116,6 @@ def run_pilot(
                 f"{REPLICATIONS * BATCHES * size:.2g} customers, so the model may be unstable, or "
                 "the waits too low"
             )
-            return Pilot(max(BATCHES * size / 6, least), means, (note,))
+            return Pilot(max(BATCHES * size / 6, least), 0, means, (note,))
         size *= 2
         batches = batches.joined(BATCHES // 2).followed_by(advance(BATCHES // 2))

@@ -139,7 +139,9 @@ def has_probes(m: Moments) -> NDArray[np.bool_]:
     return np.asarray((m.flow == 0) & ~np.array(unfilled) & (not m.route.on_demand))
 
 
-def _with_discipline(plan: QueuePlan, rule: Discipline, law: Callable[[Time], TimeLaw]) -> QueuePlan:
+def _with_discipline(
+    plan: QueuePlan, rule: Discipline, law: Callable[[Time], TimeLaw]
+) -> QueuePlan:
     if isinstance(rule, TimeLimited) and (least_stay(rule) or not plan.probe):
         timer = rule.time
         return plan._replace(discipline="time-limited", timer=law(timer), timer_mean=timer.mean)
@@ -160,7 +162,9 @@ def _queue_plans(m: Moments, law: Callable[[Time], TimeLaw], wanted: Wanted) -> 
         if probed[i]:
             probes = probes or StreamView(_probes(m))
             arrivals, dispersion = source(probes.process), 1 + probes.mates
-            plan = QueuePlan(arrivals, probes.rate, dispersion, law(NO_TIME), has_gate(rule), probe=True)
+            plan = QueuePlan(
+                arrivals, probes.rate, dispersion, law(NO_TIME), has_gate(rule), probe=True
+            )
         else:
             plan = QueuePlan(
                 arrivals=source(own) if stream.brings_any() else None,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cache
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -45,16 +46,15 @@ def answer_of(function: Function, waiting: NDArray[np.int64], oldest: Floats, he
 
 @cache  # It also keeps the machine code alive.
 def _with_c_interface(function: Function) -> Any:
-    import numba
+    numba: Any = import_module("numba")
 
-    @numba.cfunc("int64(CPointer(int64), CPointer(float64), int64, int64)")  # type: ignore[untyped-decorator]
     def call(waiting: Any, oldest: Any, n: int, here: int) -> Any:
         try:
             return np.int64(function(numba.carray(waiting, n), numba.carray(oldest, n), here))
         except Exception:
             return RAISED
 
-    return call
+    return numba.cfunc("int64(CPointer(int64), CPointer(float64), int64, int64)")(call)
 
 
 def callback(function: Function, n: int) -> int | Callable[[bytearray, bytearray, int], int]:

@@ -80,7 +80,9 @@ class Preparation:
         most = min(max(asked, SHORTEST_TRIAL), LONGEST_TRIAL) / self.pace.effort**0.5
         if most not in self._pilots:
             design, workers = self.design(Wanted()), settings.workers or 1
-            self._pilots[most] = run_pilot(self.m, design, self.pace.relaxation, most, workers, poll)
+            self._pilots[most] = run_pilot(
+                self.m, design, self.pace.relaxation, most, workers, poll
+            )
         return self._pilots[most]
 
     @cached_property

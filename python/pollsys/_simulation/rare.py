@@ -17,7 +17,7 @@ from pollsys._model.moments import Moments
 from pollsys._model.outline import pool
 from pollsys._model.stability import Pressure, lasting_load
 from pollsys._model.times import pooled_outline
-from pollsys._simulation.plan import trace_span
+from pollsys._simulation.plan import has_probes, trace_span
 
 UNUSUAL = 10  # mean times
 PATIENT = 3  # mean patiences, beyond which few are served
@@ -73,7 +73,9 @@ class RareEvents:
         if route.switching:
             times += route.times
             moves = route.frequency * (slack * model.servers / route.switching)
-            frequencies = np.append(frequencies, np.minimum(moves, m.flow) if route.on_demand else moves)
+            frequencies = np.append(
+                frequencies, np.minimum(moves, m.flow) if route.on_demand else moves
+            )
         self._delays, self._frequencies = pooled_outline(times, frequencies)
         if m.traces:  # Its arrivals are the same in every replay, and meet all usual times.
             usual = max(time.mean for time in times)
@@ -116,8 +118,10 @@ class RareEvents:
         self._shed = self._delayed
         places = np.array([math.inf if q.capacity is None else q.capacity for q in queues])
         patience = [math.inf if q.patience is None else PATIENT * q.patience.mean for q in queues]
-        self.can_wait = can_wait = (places > np.add(helpers, 1)) | (m.n > 1) | (m.route.switching > 0)
-        can_wait &= np.greater(patience, 0)
+        self.can_wait = can_wait = (
+            (places > np.add(helpers, 1)) | (m.n > 1) | (m.route.switching > 0)
+        )
+        can_wait &= np.greater(patience, 0) & ((m.flow > 0) | has_probes(m))
         self._room = can_wait * np.minimum(places, 1e300) / [q.batch_size for q in queues]
         filling = np.minimum(self._room / np.maximum(m.flow, 1e-5 * m.flow.max()), patience)
         self._delayed = np.minimum(self._delayed, np.outer(filling, self._frequencies))

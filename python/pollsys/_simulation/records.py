@@ -37,7 +37,9 @@ class Records:
         part = self._part("customers")
         arrival, start = part["arrival"], part["start"]
         end = start + part["service"]
-        return self._frame(part, arrival=arrival, start=start, end=end, wait=start - arrival, **self._server(part))
+        return self._frame(
+            part, arrival=arrival, start=start, end=end, wait=start - arrival, **self._server(part)
+        )
 
     def visits(self) -> pd.DataFrame:
         part = self._part("visits")

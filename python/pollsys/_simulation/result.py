@@ -191,7 +191,6 @@ class SimulationResult(Result):
     def abandonment_half_width(self) -> Floats:
         return self._run.flows.abandonment.half_width
 
-
     @property
     def mean_total_sojourn(self) -> Floats:
         """NaN for a queue at which nobody enters."""

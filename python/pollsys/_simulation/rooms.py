@@ -60,7 +60,7 @@ def room_plan(m: Moments, i: int, law: Callable[[Time], TimeLaw], probe: bool) -
         return RoomPlan(max_servers=queue.max_servers, minimum=minimum)
     return RoomPlan(
         capacity=queue.capacity or 0,
-        patience=queue.patience and law(queue.patience),
+        patience=None if queue.patience is None else law(queue.patience),
         order=queue.order,
         min_batch=queue.min_batch,
         max_servers=queue.max_servers,

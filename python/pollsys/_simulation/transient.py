@@ -66,7 +66,9 @@ class TransientResult(Result):
         self.half_width: Floats = factor * np.sqrt(variance / (n - 1))
         count = np.where(sums["customers"] > 0, sums["customers"], np.nan)
         wait = sums["wait"] / count
-        squares = sums["squared_wait"] - wait * (2 * sums["product"] - wait * sums["squared_customers"])
+        squares = sums["squared_wait"] - wait * (
+            2 * sums["product"] - wait * sums["squared_customers"]
+        )
         error = np.sqrt(np.maximum(squares, 0) * n / (n - 1)) / count
         self.mean_wait: Floats = wait / ticks
         self.wait_half_width: Floats = factor * error / ticks
