@@ -48,6 +48,11 @@ pybind11_add_module(_core NO_EXTRAS
   cpp/support/dispatch.cpp
   cpp/support/parallel.cpp)
 target_link_libraries(_core PRIVATE Threads::Threads)
+# These only pass data on, once a call, and would take a third of the build to optimise fully.
+set_source_files_properties(
+  cpp/bindings/module.cpp cpp/bindings/plan.cpp cpp/bindings/policy.cpp
+  cpp/bindings/simulation.cpp cpp/bindings/transform.cpp
+  PROPERTIES COMPILE_OPTIONS -O1)
 
 # Compiles the hot kernels for one instruction set, in a namespace of that name.
 # Call it from the narrowest set to the widest: the linker keeps the first copy of a shared inline

@@ -5,9 +5,10 @@
 #include <limits>
 #include <utility>
 
-namespace pollsys::POLLSYS_ISA {
+#include "events/routes.hpp"
+#include "events/visits.hpp"
 
-using Doing = Server::Doing;
+namespace pollsys::POLLSYS_ISA {
 
 Floor::Floor(const Plan& plan, std::uint64_t seed, Pulse& pulse, Ledger ledger)
     : plan_(plan),
@@ -73,102 +74,6 @@ bool Floor::may_move(int queue) const {
   return room.plan().room.fed && std::any_of(rooms_.begin(), rooms_.end(), feeds);
 }
 
-// ---- Visits
-
-POLLSYS_INLINE void Floor::begin_visit(Server& server, Room& room) {
-  const QueuePlan& plan = room.plan();
-  Visiting& visit =
-      server.visit = {now_, 0, kNever, 0, plan.limit - std::uint64_t{plan.limit == 0}};
-  if (plan.discipline == Discipline::kExhaustive) return;
-  room.catch_up(now_);
-  if (plan.discipline == Discipline::kGated || plan.discipline == Discipline::kWorkLimited) {
-    room.open_gate();
-  } else if (plan.discipline == Discipline::kDecrementing) {
-    visit.found = room.services_waiting();
-  } else if (plan.discipline == Discipline::kTimeLimited &&
-             (room.can_serve() || plan.room.minimum > 0)) {
-    const double timer = room.next_timer();
-    visit.minimum = plan.room.minimum < kNever ? plan.room.minimum : timer;
-    visit.timer = std::max(timer, visit.minimum) * kWithinTimer;
-  }
-}
-
-// To add a discipline, add its rule here.
-POLLSYS_INLINE bool Floor::start_service(Server& server, Room& room) {
-  const QueuePlan& plan = room.plan();
-  Visiting& visit = server.visit;
-  room.catch_up(now_);
-  if (!(room.can_serve() & visit.allows())) return false;
-  if (plan.discipline == Discipline::kDecrementing && room.services_waiting() < visit.found) {
-    return false;
-  }
-  const bool granted = plan.discipline == Discipline::kWorkLimited && visit.services > 0;
-  const double most = granted ? plan.room.amount / kWithinTimer - visit.elapsed : kNever;
-  if (!room.start(now_, most, server.number, server.service)) return false;
-  ++visit.services;
-  --visit.left;
-  visit.elapsed += server.service.time;
-  server.service.end = now_ + server.service.time;
-  return true;
-}
-
-// Serves, or stays for the minimum. False if the visit is over.
-POLLSYS_INLINE bool Floor::go_on(Server& server, Room& room) {
-  Visiting& visit = server.visit;
-  if (room.runs() ? room.serve_run(now_, std::min(until_, plan_.horizon), visit, server.service)
-                  : start_service(server, room)) {
-    server.time = server.service.end;
-    server.doing = Doing::kServing;
-    return true;
-  }
-  if (visit.elapsed >= visit.minimum * kWithinTimer) return false;
-  server.time = std::max(std::min(visit.start + visit.minimum, room.next_arrival()), now_);
-  server.doing = Doing::kStaying;
-  return true;
-}
-
-POLLSYS_INLINE void Floor::finish(Server& server) {
-  rooms_[server.queue].finish(now_, server.service);
-  server.doing = Doing::kDeciding;
-  if (plan_.events.has_transfers && !rooms_[server.queue].plan().probe) transfer(server);
-}
-
-void Floor::transfer(Server& server) {
-  for (const Origin& origin : server.service.origins) {
-    const auto to = static_cast<int>(
-        plan_.events.transfers.pick(transfers_[server.queue].next(), server.queue));
-    if (to == n_) {
-      FlowBatch& flow = rooms_[origin.queue].flow();
-      ++flow.journeys;
-      flow.journey_time += now_ - origin.time;
-      continue;
-    }
-    rooms_[to].catch_up<false>(now_);
-    rooms_[to].join(now_, origin);
-    if (dispatcher_) dispatcher_->note(to);
-    if (!together_ || rooms_[to].plan().room.minimum == 0) continue;
-    for (Server& other : servers_) {
-      if (other.doing != Doing::kStaying || other.queue != to || other.time == now_) continue;
-      agenda_.erase(std::find(agenda_.begin(), agenda_.end(), &other));
-      other.time = now_;
-      schedule(other);
-    }
-  }
-}
-
-POLLSYS_INLINE void Floor::note_visit(const Server& server) {
-  if (!totals_) return;
-  totals_->first_visits += server.queue == 0;
-  if (!plan_.all_outputs) return;
-  QueueTotals& own = totals_->queues[server.queue];
-  own.visits.add(server.visit.elapsed);
-  double& visited = visited_[(dispatcher_ ? 0 : server.number * n_) + server.queue];
-  // The visits of several servers can end in another order than they began.
-  const double away = server.visit.start - visited;
-  if (away >= 0) own.returns.add(away);
-  if (!(away < 0)) visited = server.visit.start;
-}
-
 template <bool OnDemand>
 POLLSYS_INLINE void Floor::act(Server& server) {
   if (server.doing == Doing::kMoving) {
@@ -222,92 +127,6 @@ POLLSYS_INLINE void Floor::act(Server& server) {
     move_on(server);
   }
 }
-
-// ---- Routes
-
-POLLSYS_INLINE double Floor::leg(std::int64_t index) {
-  const double time = legs_.next(index);
-  travel_.noise += (time - plan_.legs[index].mean) * leg_share_;
-  ledger_.variance += plan_.legs[index].variance * (leg_share_ * leg_share_);
-  return time;
-}
-
-POLLSYS_INLINE void Floor::dispatch(Server& server) {
-  dispatcher_->catch_up(now_);
-  const int here = server.queue;
-  const int next =
-      server.changes_seen == ledger_.changes ? Dispatcher::kRest : dispatcher_->pick(now_, here);
-  if (next == Dispatcher::kRest) {
-    server.doing = Doing::kResting;
-    server.changes_seen = ledger_.changes;
-    server.time = together_ ? kNever : dispatcher_->due();
-    return;
-  }
-  ++rooms_[next].servers;
-  server.queue = next;
-  server.doing = Doing::kMoving;
-  server.time = now_;
-  if (next != here)
-    server.time += leg(by_pair_ ? here * n_ + next : plan_.legs_enter ? next : here);
-}
-
-void Floor::put_on_tour(Server& server, int entry) {
-  server.entry = entry;
-  server.queue = plan_.markov ? entry : plan_.legs[entry].queue;
-  server.left_in_pass = plan_.markov ? n_ : static_cast<int>(plan_.legs.size()) - entry;
-  server.doing = Doing::kMoving;
-}
-
-POLLSYS_INLINE void Floor::move_on(Server& server) {
-  std::int64_t index = server.entry;
-  --server.left_in_pass;
-  if (plan_.markov) {
-    server.entry = server.queue = static_cast<int>(plan_.routing.pick(choices_.next(), index));
-    if (by_pair_) index = index * n_ + server.entry;
-  } else {
-    server.entry = server.left_in_pass > 0 ? server.entry + 1 : 0;
-    server.queue = plan_.legs[server.entry].queue;
-  }
-  server.time = now_ + leg(index);
-  server.doing = Doing::kMoving;
-}
-
-// True if the server skips ahead, as it will find nothing to do until another's event or an
-// arrival.
-bool Floor::end_pass(Server& server) {
-  put_on_tour(server, server.entry);
-  if (totals_) ++totals_->passes;
-  if (++server.empty_passes < plan_.idle.patience || now_ < server.look_again) return false;
-  double next = kNever;
-  for (Room& room : rooms_) {
-    room.catch_up(now_);
-    const RoomPlan& own = room.plan().room;
-    const bool holds = room.waiting() >= own.min_batch || own.minimum > 0;
-    if (holds && room.servers < own.max_servers) return false;
-    next = std::min(next, room.due());
-  }
-  for (const Server& other : servers_) {
-    if (other.doing != Doing::kMoving) next = std::min(next, other.time);
-  }
-  if (next == kNever) return server.time = next, true;
-  const double gap = next - now_;
-  const bool rests = idle_.too_short(now_);
-  double early = rests ? 0 : idle_.remainder(gap);
-  server.look_again = next;
-  if (!rests && early >= gap) return false;
-  if (rests || idle_.too_short(next)) {
-    put_on_tour(server, static_cast<int>(plan_.idle.resting.pick(choices_.next())));
-    early = 0;
-  }
-  server.time = next - early;
-  if (totals_) totals_->skipped += gap - early;
-  for (int queue = 0; queue < n_ && !visited_.empty(); ++queue) {
-    visited_[server.number * n_ + queue] += gap - early;
-  }
-  return true;
-}
-
-// ---- Events
 
 // False if the time lies beyond the end of the run, where the clock then stops.
 POLLSYS_INLINE bool Floor::move_clock(double time) {

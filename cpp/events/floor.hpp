@@ -17,9 +17,9 @@
 
 namespace pollsys::POLLSYS_ISA {
 
-struct Server {
-  enum class Doing { kMoving, kServing, kDeciding, kStaying, kResting };
+enum class Doing { kMoving, kServing, kDeciding, kStaying, kResting };
 
+struct Server {
   int number, queue;  // The queue is where it is, or where it is going.
   Doing doing;
   double time = 0;  // when that ends
@@ -37,7 +37,7 @@ struct Server {
 
 class Floor {
  public:
-  // It starts empty at time 0. Only if `on_start` is given is it called.
+  // It starts empty at time 0.
   Floor(const Plan& plan, std::uint64_t seed, Pulse& pulse, Ledger ledger);
   Floor(const Floor&) = delete;
 
@@ -48,6 +48,7 @@ class Floor {
   // One event.
   bool step() { return run_some(ledger_.decided + 1, kNever, 1); }
 
+  // Brings all rooms up to date.
   void catch_up();
   void add_customers(int queue, std::int64_t count);
   void measure(Totals& totals, Record* record);
@@ -63,7 +64,7 @@ class Floor {
   // Whether those who wait at a queue might yet leave it.
   bool may_move(int queue) const;
 
-  std::function<void(double delta)> on_shift;
+  std::function<void(double delta)> on_shift;  // called, if set, when the clock is set back
 
  private:
   bool run_some(std::int64_t goal, double until, std::int64_t events);

@@ -101,7 +101,7 @@ bool EventReplication::holds_traced() {
     }
   }
   return std::any_of(floor_.servers().begin(), floor_.servers().end(), [&](const Server& server) {
-    if (server.doing != Server::Doing::kServing) return false;
+    if (server.doing != Doing::kServing) return false;
     const std::vector<Origin>& origins = server.service.origins;
     if (transfers) return std::any_of(origins.begin(), origins.end(), traced);
     return trace_ends_[server.queue] >= 0 && plan_.queues[server.queue].joint_sizes.empty();

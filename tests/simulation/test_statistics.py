@@ -113,6 +113,8 @@ QUICK_ROWS = [
     "Weibull switch-overs, SCV 10",
     "median, load 0.5",
     "90th percentile, load 0.9",
+    "finite room: losses",
+    "on demand, priorities",
 ]
 
 
