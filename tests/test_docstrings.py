@@ -34,7 +34,9 @@ def test_parameters_and_results_are_described(name):
     thing = getattr(ps, name)
     if inspect.isclass(thing) and issubclass(thing, Exception):
         assert thing.__module__ == "pollsys"
-    elif thing in (ps.Time, ps.Arrivals, ps.WaitDistribution, ps.LengthDistribution) or hasattr(thing, "to_pandas"):
+    elif thing in (ps.Time, ps.Arrivals, ps.WaitDistribution, ps.LengthDistribution) or hasattr(
+        thing, "to_pandas"
+    ):
         assert section(name, "Attributes")
     else:
         heads = re.findall(r"(?m)^\S[^:\n]*", section(name, "Parameters"))

@@ -87,13 +87,13 @@ POLLSYS_INLINE void Floor::act(Server& server) {
       }
       Room& room = rooms_[server.queue];
       if (room.servers == room.plan().room.max_servers) {
-        server.visit.start = now_;
-        server.visit.elapsed = 0;
-        note_visit(server);
+        note_return(server);
+        note_visit(server.queue, 0);
         return move_on(server);
       }
       ++room.servers;
     }
+    note_return(server);
     begin_visit(server, rooms_[server.queue]);
   } else if (OnDemand && server.doing == Doing::kResting) {
     return dispatch(server);
@@ -108,7 +108,7 @@ POLLSYS_INLINE void Floor::act(Server& server) {
   Room& room = rooms_[server.queue];
   if (go_on(server, room)) return;
   --room.servers;
-  note_visit(server);
+  note_visit(server.queue, server.visit.elapsed);
   Record* record = ledger_.record;
   if (record && record->visits.size() < record->cap &&
       (OnDemand || server.visit.elapsed > 0 || plan_.idle.mean > 0)) {

@@ -81,7 +81,8 @@ class Floor {
   bool go_on(Server& server, Room& room);
   void finish(Server& server);
   void transfer(Server& server);
-  void note_visit(const Server& server);
+  void note_return(const Server& server);
+  void note_visit(int queue, double length);
   double leg(std::int64_t index);
 
   void dispatch(Server& server);

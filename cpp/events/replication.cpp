@@ -66,6 +66,8 @@ bool EventReplication::run_until(std::int64_t goal, double until) {
       floor_.catch_up();
       return going;
     }
+    // Also without controls, as it decides when losses are counted, and so when a batch ends.
+    for (Room& room : floor_.rooms()) room.count_as_seen(floor_.now());
     if (controls_ && batch_) controls_->step(floor_.rooms(), floor_.true_time(), floor_.travel());
     if (ledger.decided - reported_ > 4096) report_progress();
   }

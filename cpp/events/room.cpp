@@ -58,8 +58,9 @@ Room::Room(const Plan& plan, int queue, std::uint64_t seed,
 }
 
 // At the end of a service.
-void Room::overflow(double now) {
+void Room::overflow(double began, double now) {
   in_service_ = 1;
+  catch_up(began);
   catch_up<false>(now);
   in_service_ = 0;
 }

@@ -84,15 +84,21 @@ class Room {
   // At time t, for a server that is not here. Where it can, it counts the arrivals and leaves them
   // in their stream.
   POLLSYS_INLINE Look look_at(double t) {
-    const double* times = arrivals_.times();
-    const std::int64_t come = count_leading(times, splat(t));
-    if (!runs_ || come == kWindow || come == arrivals_.left()) {
+    const std::int64_t come = count_arrivals(t);
+    if (come < 0) {
       catch_up(t);
       return look();
     }
     ledger_.changes += come;
+    const double* times = arrivals_.times();
     const double first = waiting() > 0 ? line_[line_.first()].arrival : times[0];
     return {std::min(waiting() + come, capacity_), first, times[come]};
+  }
+
+  // Before a step of the control variates. Any arrival so far may have swayed a decision, or the
+  // moment of catching up, so all must count in the surplus or the controls would be biased.
+  POLLSYS_INLINE void count_as_seen(double now) {
+    if (count_arrivals(now) < 0) catch_up<false>(now);
   }
 
   POLLSYS_INLINE void join(double time, const Origin& origin) {
@@ -140,7 +146,7 @@ class Room {
   // go straight from the stream into service.
   POLLSYS_INLINE bool serve_run(double& now, double stop, Visiting& visit, Service& service) {
     const double before = visit.elapsed;
-    Run run{now, before,
+    Run run{now, now, before,
             static_cast<std::int64_t>(std::min<std::uint64_t>(visit.left, kLongestRun))};
     const std::int64_t most = run.left;
     while (run.elapsed < visit.timer && run.left > 0) {
@@ -156,7 +162,8 @@ class Room {
       }
       if (pending_count_ == kBlock) count_waits();
       if (run.now > stop) break;
-      if (__builtin_expect(arrivals_.times()[look_ahead()] < run.now, 0)) overflow(run.now);
+      if (__builtin_expect(arrivals_.times()[look_ahead()] <= run.now, 0))
+        overflow(run.began, run.now);
     }
     const std::int64_t served = most - run.left;
     noise_ += (run.elapsed - before) - static_cast<double>(served) * plan_.service_mean;
@@ -167,7 +174,7 @@ class Room {
     visit.services += served;
     const bool amid = (served > 0) & (run.now > stop);
     service.end = run.now;
-    now = amid ? now : run.now;
+    now = amid ? run.began : run.now;
     in_service_ = service.customers = amid;
     return amid || served == kLongestRun;
   }
@@ -179,10 +186,10 @@ class Room {
 
   // For the control variates, as in Station.
   double services() const { return static_cast<double>(outsiders_ - waiting()) * per_service_; }
-  double surplus() const { return arrivals_.surplus() * per_service_; }
+  double surplus() const { return arrivals_.surplus(ahead()) * per_service_; }
   double service_noise() const { return noise_; }
   double visit_noise() const { return noise_; }
-  double seen_until() const { return next_arrival(); }
+  double seen_until() const { return arrivals_.times()[ahead()]; }
 
   // These need it caught up.
   void measure(double now, QueueTotals& totals);
@@ -197,15 +204,27 @@ class Room {
   static constexpr std::int64_t kLongestRun = 256;
 
   struct Run {
-    double now, elapsed;
+    double began, now, elapsed;  // The last service lasted from `began` to `now`.
     std::int64_t left;
 
     POLLSYS_INLINE void serve(double time) {
+      began = now;
       now += time;
       elapsed += time;
       --left;
     }
   };
+
+  // Those up to t that are still in the stream; or -1 if the room must catch up to tell.
+  POLLSYS_INLINE std::int64_t count_arrivals(double t) {
+    if (!runs_) return -1;
+    const std::int64_t come = count_leading(arrivals_.times(), splat(t));
+    if (come == kWindow || come == arrivals_.left()) return -1;
+    seen_ = outsiders_ + come;
+    return come;
+  }
+
+  std::int64_t ahead() const { return std::max<std::int64_t>(seen_ - outsiders_, 0); }
 
   // While one is in service, so many more arrivals are sure of a place; or the last of the block.
   std::int64_t look_ahead() const {
@@ -224,7 +243,7 @@ class Room {
       waits[k] = run.now - arrivals[k];
       run.serve(services[k++]);
     } while ((arrivals[k] <= run.now) & (k < most) & (run.elapsed < timer) & (run.now <= stop) &
-             (run.now <= arrivals[std::min(k + std::min<std::int64_t>(room, kBlock), last)]));
+             (run.now < arrivals[std::min(k + std::min<std::int64_t>(room, kBlock), last)]));
     arrivals_.skip(k - 1);
     arrivals_.advance();
     services_.skip(k);
@@ -257,7 +276,7 @@ class Room {
     ledger_.variance += noise_variance_;
   }
 
-  void overflow(double now);
+  void overflow(double began, double now);
   double special_service();
   void join_watched(double time, double service, const Origin& origin);
   bool start_in_detail(double now, double most, int server, Service& service);
@@ -268,7 +287,7 @@ class Room {
   double total_age(double now) const;
 
   Line line_;
-  std::int64_t in_service_ = 0, capacity_, outsiders_ = 0, weight_;
+  std::int64_t in_service_ = 0, capacity_, outsiders_ = 0, seen_ = 0, weight_;
   int index_, pending_count_ = 0;
   bool runs_, own_services_, lengths_ = false, watched_, detailed_, transfers_, dependent_, ages_;
   double noise_ = 0, noise_share_, noise_variance_, per_service_;

@@ -2,6 +2,8 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
+#include <utility>
 
 #include "events/floor.hpp"
 
@@ -88,17 +90,18 @@ void Floor::transfer(Server& server) {
   }
 }
 
-POLLSYS_INLINE void Floor::note_visit(const Server& server) {
+// As a visit begins, or as a server passes a full queue by.
+POLLSYS_INLINE void Floor::note_return(const Server& server) {
   if (!totals_) return;
   totals_->first_visits += server.queue == 0;
   if (!plan_.all_outputs) return;
-  QueueTotals& own = totals_->queues[server.queue];
-  own.visits.add(server.visit.elapsed);
   double& visited = visited_[(dispatcher_ ? 0 : server.number * n_) + server.queue];
-  // The visits of several servers can end in another order than they began.
-  const double away = server.visit.start - visited;
-  if (away >= 0) own.returns.add(away);
-  if (!(away < 0)) visited = server.visit.start;
+  const double away = now_ - std::exchange(visited, now_);
+  if (!std::isnan(away)) totals_->queues[server.queue].returns.add(away);
+}
+
+POLLSYS_INLINE void Floor::note_visit(int queue, double length) {
+  if (totals_ && plan_.all_outputs) totals_->queues[queue].visits.add(length);
 }
 
 }  // namespace pollsys::POLLSYS_ISA

@@ -44,7 +44,7 @@ class Cursor {
   explicit Cursor(std::unique_ptr<Source> source);
 
   double time() const { return time_.at[at_]; }
-  double surplus() const { return surplus_.at[at_]; }
+  double surplus(std::int64_t ahead = 0) const { return surplus_.at[at_ + ahead]; }
   void shift(double delta);
 
   // The times from here on, of which `left` are in this block. `skip` must stay among them.

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pollsys as ps
-from helpers import assert_covers, changed, simulated, symmetric
+from helpers import SURE, assert_covers, changed, simulated, symmetric
 from one_queue import erlang, figures
 
 PAIR = symmetric(2, 0.6, switchover=0, setup=1)
@@ -53,11 +53,43 @@ def test_a_large_room_is_given_time_to_fill():
 
 def test_a_queue_that_waits_for_its_neighbour_to_fill_is_not_unstable():
     model = changed(
-        LIMITED, arrivals=[ps.Poisson(1.5), ps.Poisson(0.5)], setup=0, capacity=[6000, None]
+        LIMITED, arrivals=[ps.Poisson(1.5), ps.Poisson(0.5)], setup=0, capacity=[3000, None]
     )
-    result = ps.simulate(model.replace(routing=ps.LongestQueue()), 10**6, seed=1)
-    assert np.all((result.mean_queue_length > 5000) & (result.mean_queue_length < 6100))
+    result = ps.simulate(model.replace(routing=ps.LongestQueue()), 3 * 10**6, seed=1)
+    assert np.all((result.mean_queue_length > 2500) & (result.mean_queue_length < 3100))
     assert_allclose(result.throughput, 0.5, atol=2.5 * result.throughput_half_width[0])
+
+
+@pytest.mark.parametrize("routing", [None, ps.LongestQueue()], ids=str)
+@pytest.mark.parametrize(("setup", "load"), [(150, 0.9), (1500, 0.5), (3, 0.98)])
+def test_long_cycles_are_given_time_to_grow(setup, load, routing):
+    cycle = changed(PAIR, service=1, setup=setup).with_load(load)
+    model = changed(cycle, capacity=10**9).replace(routing=routing)
+    result = ps.simulate(model, precision=0.01, seed=1, confidence=SURE, outputs="means")
+    assert_covers(result, ps.solve(cycle).mean_wait)
+
+
+@pytest.mark.parametrize("routing", [None, ps.Priority()], ids=str)
+def test_a_service_of_no_time_does_not_make_room_for_its_own_batch(routing):
+    model = ps.Model([ps.Queue(arrivals=ps.Poisson(1, 3), service=0, capacity=2)], routing=routing)
+    assert ps.simulate(model, 10**5, seed=1).loss_probability == pytest.approx(1 / 3)
+
+
+def test_returns_of_servers_that_overtake_each_other():
+    result = ps.simulate(erlang(15, 20), 10**5, seed=1)
+    assert result.mean_return == pytest.approx(result.mean_cycle, rel=1e-3)
+
+
+def test_no_doubt_is_cast_on_a_queue_with_a_server_of_its_own():
+    model = changed(PAIR, setup=0, capacity=[1, None]).replace(servers=2, routing=ps.Priority())
+    assert ps.simulate(model, 10**6, seed=1).std_wait[0] == 0
+
+
+def test_a_transient_has_an_interval_for_what_it_never_saw():
+    course = ps.transient(erlang(0.01, service=1), [5], seed=1)
+    assert course.mean_wait == 0 < 0.005 < course.wait_half_width
+    assert course.mean_queue_length == 0 < course.half_width
+    assert ps.transient(erlang(0, service=1), [5], initial=9).half_width == 0
 
 
 def test_a_critical_queue_warns():
@@ -182,7 +214,6 @@ FAULTS = {
     "a truth": (lambda w, o, h: w[0] > 0, "returned (False|True)"),
     "rests": (lambda w, o, h: -1, "rests for ever"),
     "loops": (lambda w, o, h: w.argmax(), "loops without time passing.*return -1"),
-    "wanders": (lambda w, o, h: 1 if h == 0 and w[1] == 0 else -1, "rests for ever"),
 }
 
 

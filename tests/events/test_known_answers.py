@@ -9,6 +9,7 @@ import pollsys as ps
 from chains import CASES, CHAINS, chain_model, single_buffers
 from event_list import EventList
 from helpers import (
+    JOINT,
     MIXED,
     RISK,
     SIZES,
@@ -21,6 +22,7 @@ from helpers import (
 )
 from interval_coverage import WIDTHS
 from one_queue import erlang, figures, present
+from pollsys._simulation.controls import design
 
 
 def assert_figures(result, exact):
@@ -262,9 +264,7 @@ RANDOM = {
         BASE, discipline=ps.TimeLimited(ps.Exponential(3), 1)
     ),
     "two roving servers": changed(BASE, discipline=ps.Limited(2)).replace(servers=2).with_load(0.4),
-    "light traffic, two servers": BASE.replace(servers=2, transfers=np.eye(3, k=1) / 2).with_load(
-        0.04
-    ),
+    "light traffic, two servers": BASE.replace(servers=2, transfers=np.eye(3, k=1) / 2).with_load(0.08),
     "markov, three servers": changed(BASE, max_servers=2, capacity=6)
     .replace(servers=3, routing=ps.MarkovRouting(np.full((3, 3), 1 / 3)))
     .with_load(0.7),
@@ -316,6 +316,15 @@ def test_each_roving_server_has_its_own_cycle():
     model = RANDOM["light traffic, two servers"]
     exact = np.full(4, 0.85 / (1 - model.load))
     assert_mean_of_runs(lambda r: np.append(r.mean_return, r.mean_cycle), model, exact, 10_000, 12)
+
+
+@pytest.mark.parametrize("routing", [None, ps.LongestQueue(), ps.OldestFirst()], ids=str)
+def test_the_controls_have_mean_zero(routing):
+    """Even though a room looks ahead in its arrivals to see whether it is full."""
+    model = changed(JOINT, capacity=4).replace(routing=routing).with_load(0.8)
+    batches = ps.simulate(model, 2 * 10**6, seed=1, outputs="means")._run.estimator.batches
+    controls = design(batches, 3)
+    assert np.all(stats.ttest_1samp(controls, 0, axis=1).pvalue > RISK)
 
 
 def test_the_controls_cut_the_variance():

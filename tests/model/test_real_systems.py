@@ -187,6 +187,14 @@ def test_a_sweep_knows_a_policy_by_what_it_reads(tmp_path):
         ps.sweep(lambda least: with_threshold(least + 1), {"least": [1, 3]}, "simulate", **options)
 
 
+def test_a_sweep_of_transients():
+    def course(model):
+        return ps.transient(model, [2, 7.5], seed=1)
+
+    table = ps.sweep(GENERAL["line"].with_load, {"load": [2]}, course)
+    assert_array_equal(table["lost_at_7.5"], course(GENERAL["line"].with_load(2)).lost[1])
+
+
 def test_policies_in_a_grid_have_seeds_of_their_own():
     def build(routing):
         return MIXED.replace(routing=routing)

@@ -16,6 +16,8 @@ from pollsys._checks import Floats
 from pollsys._errors import UnstableError
 from pollsys._model.moments import Moments
 from pollsys._model.on_demand import Policy
+from pollsys._model.stability import lasting_load
+from pollsys._model.views import times_of
 from pollsys._simulation.batches import Batches
 from pollsys._simulation.diagnostics import check_served
 from pollsys._simulation.engine import Design, Engine
@@ -34,8 +36,32 @@ class Pilot(NamedTuple):
 
 
 def _backlogs(batches: Batches) -> Floats:
-    durations = np.maximum(batches.system["duration"], 1e-300)
-    return np.asarray(batches.flows["queue_time"] / durations[..., None])
+    """A batch that took hardly any time gets the mean of all."""
+    durations, areas = batches.system["duration"][..., None], batches.flows["queue_time"]
+    usual = durations.mean() or 1.0
+    return np.asarray((areas + 1e-6 * areas.mean(axis=(0, 1))) / (durations + 1e-6 * usual))
+
+
+def _spans_the_waits(m: Moments, batches: Batches) -> bool:
+    """Batches shorter than a cycle may be unalike just because the backlogs swing with it.
+
+    And where nobody is lost, heavy traffic relaxes in some W / (1 - load), for a mean wait W.
+    """
+    served, areas = batches.total("customers"), batches.total("queue_time", flows=True)
+    shed = batches.total("lost", flows=True) + (gone := batches.total("abandoned", flows=True))
+    waits = np.where(served > 0, areas / np.maximum(served + gone, 1), 0)
+    needed = float((waits * np.where(shed > 0.01 * served, 2, 4)).max())
+    if m.load < 1 and shed.sum() < 0.1 * (1 - m.load) * served.sum():
+        work = m.flow * m.service_mean
+        needed = max(needed, float(work @ waits / (work.sum() or 1)) / (1 - m.load))
+    return bool(batches.system["duration"].mean() >= needed)
+
+
+def _time_to_grow(m: Moments) -> float:
+    """Stable cycles grow at one pace too at first, for about so long."""
+    slack = 1 - (m.load if m.load < 1 else lasting_load(m.model))
+    longest = max(time.mean for _, name, time in times_of(m.model) if name != "service")
+    return max(m.route.switching, longest) * (m.n > 1 or not m.route.on_demand) / slack**2
 
 
 def _likeness(backlogs: Floats) -> Floats:
@@ -105,10 +131,10 @@ def run_pilot(
         backlogs = _backlogs(batches)
         means = backlogs[:, BATCHES // 3 :].mean(axis=(0, 1))
         likeness = _likeness(np.dstack([backlogs, backlogs.sum(axis=2)]))
-        if likeness.max() < ALIKE:
+        if likeness.max() < ALIKE and _spans_the_waits(m, batches):
             return Pilot(max(size / 1.6, least), size * _unsettled(backlogs), means, ())
         last_chance = 2 * REPLICATIONS * BATCHES * size > most
-        if size >= 4 * least:
+        if size >= 4 * least and batches.duration > REPLICATIONS * 20 * _time_to_grow(m):
             _check_growth(m, batches, large / 10 if last_chance else large)
         if last_chance:
             note = (

@@ -20,6 +20,7 @@ from pollsys._model.times import pooled_outline
 from pollsys._simulation.plan import has_probes, trace_span
 
 UNUSUAL = 10  # mean times
+OFTEN = 20  # times in a run
 PATIENT = 3  # mean patiences, beyond which few are served
 FAR_BEYOND = 4  # times the longest wait
 
@@ -118,9 +119,8 @@ class RareEvents:
         self._shed = self._delayed
         places = np.array([math.inf if q.capacity is None else q.capacity for q in queues])
         patience = [math.inf if q.patience is None else PATIENT * q.patience.mean for q in queues]
-        self.can_wait = can_wait = (
-            (places > np.add(helpers, 1)) | (m.n > 1) | (m.route.switching > 0)
-        )
+        shared = m.n > 1 and m.model.servers < sum(queue.max_servers for queue in queues)
+        self.can_wait = can_wait = (places > np.add(helpers, 1)) | shared | (m.route.switching > 0)
         can_wait &= np.greater(patience, 0) & ((m.flow > 0) | has_probes(m))
         self._room = can_wait * np.minimum(places, 1e300) / [q.batch_size for q in queues]
         filling = np.minimum(self._room / np.maximum(m.flow, 1e-5 * m.flow.max()), patience)
@@ -164,12 +164,14 @@ class RareEvents:
         wait, share = wait + at_any_queue(own[0]), share + at_any_queue(own[1])
         return Unseen(wait * self.can_wait, share, at_any_queue(lull), shed)
 
-    def unmet(self, longest: Floats, waits: Floats) -> Unmet:
+    def unmet(self, longest: Floats, waits: Floats, duration: float) -> Unmet:
         m, delays = self._m, self._waits
         far = (
             delays
             > np.maximum(FAR_BEYOND * longest, (waits == 0) * min(self._least_gap, 1e100))[:, None]
         )
+        if m.needs_events:  # A time that occurred often has shown what it does.
+            far &= duration * self._frequencies < OFTEN
         delayed = far * self._delayed
         share, square = delayed.sum(axis=1), (delayed * delays**2).sum(axis=1) / 3
         for i, sizes, rates in self._bursts:

@@ -105,7 +105,10 @@ class SimulationResult(Result):
 
     @cached_property
     def _unmet(self) -> Unmet:
-        return self._run.rare.unmet(self._run.summary["longest"], self.mean_wait)
+        run = self._run
+        return run.rare.unmet(
+            run.summary["longest"], self.mean_wait, run.estimator.batches.duration
+        )
 
     def _doubt(self, what: str, doubtful: NDArray[np.bool_]) -> tuple[str, ...]:
         """About a figure that the model's rare events would change, at the queues marked."""
@@ -193,7 +196,7 @@ class SimulationResult(Result):
 
     @property
     def mean_total_sojourn(self) -> Floats:
-        """NaN for a queue at which nobody enters."""
+        """NaN for a queue at which nobody entered who came through."""
         return self.mean_sojourn if self._m.moves is None else self._run.flows.total_sojourn.value
 
     @property

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,9 +11,9 @@ from numpy.typing import NDArray
 
 from pollsys import _core
 from pollsys._checks import Floats
-from pollsys._model.model import Model
 from pollsys._model.moments import Moments
-from pollsys._model.views import labels, who
+from pollsys._model.trace import Trace
+from pollsys._model.views import labels, times_of, who
 from pollsys._progress import Progress, check_stop
 from pollsys._results import Columns, Result
 from pollsys._simulation.engine import Design
@@ -22,6 +23,17 @@ from pollsys._simulation.settings import Settings
 from pollsys._tables import Sheet
 
 FIELDS = "mean_queue_length half_width served lost abandoned mean_wait wait_half_width"
+
+
+def _is_random(m: Moments) -> bool:
+    regular = all(
+        not own.brings_any() or isinstance(own.process, Trace) or own.mates == -1
+        for own in m.streams
+    )
+    times = [time for _, _, time in times_of(m.model)] + [q.patience for q in m.model.queues]
+    chances = [matrix for matrix in (m.moves, m.route.matrix) if matrix is not None]
+    coins = any((matrix % 1).any() for matrix in chances) or m.model.joint_arrivals is not None
+    return coins or not regular or any(time is not None and time.variance for time in times)
 
 
 class TransientResult(Result):
@@ -54,9 +66,9 @@ class TransientResult(Result):
     method = "transient"
 
     def __init__(
-        self, model: Model, times: Floats, sums: NDArray[Any], settings: Settings, ticks: int
+        self, m: Moments, times: Floats, sums: NDArray[Any], settings: Settings, ticks: int
     ) -> None:
-        self.model, self.times, self.seed = model, times, settings.seed
+        self.model, self.times, self.seed = m.model, times, settings.seed
         self.replications = n = settings.replications or 2
         self.confidence = settings.confidence
         self.mean_queue_length, self.served = sums["waiting"] / n, sums["served"] / n
@@ -72,6 +84,12 @@ class TransientResult(Result):
         error = np.sqrt(np.maximum(squares, 0) * n / (n - 1)) / count
         self.mean_wait: Floats = wait / ticks
         self.wait_half_width: Floats = factor * error / ticks
+        if _is_random(m):  # What is rare may have happened in no replication.
+            none_seen = -math.log((1 - settings.confidence) / 2) * (times > 0)[:, None]
+            self.half_width = np.maximum(self.half_width, none_seen / n)
+            self.wait_half_width = np.maximum(
+                self.wait_half_width, none_seen * m.service_mean / count
+            )
         self.warnings = tuple(self._unfinished(sums))
 
     def _unfinished(self, sums: NDArray[Any]) -> Iterator[str]:
@@ -109,4 +127,4 @@ def run_transient(
         start = design.compiled(2), settings.seed, count, times * design.ticks, initial
         sums = design.call(_core.run_transient, *start, workers, poll)
         poll(count)
-    return TransientResult(m.model, times, sums.reshape(len(times), -1), settings, design.ticks)
+    return TransientResult(m, times, sums.reshape(len(times), -1), settings, design.ticks)

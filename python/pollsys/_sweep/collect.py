@@ -17,6 +17,7 @@ from pollsys._model.on_demand import Policy
 from pollsys._model.views import in_queue_order, labels
 from pollsys._results import Columns, Result, sheet_of
 from pollsys._simulation.result import SimulationResult
+from pollsys._simulation.transient import TransientResult
 from pollsys._sweep.block import Block, column_of, merge
 from pollsys._sweep.identity import digest
 from pollsys._sweep.inputs import marks_of
@@ -26,6 +27,15 @@ def _result_columns(result: Any, model: Model) -> Mapping[str, Any]:
     if isinstance(result, Result):
         sheet = sheet_of(result)
         columns: dict[str, Any] = dict(sheet.columns)
+        if isinstance(result, TransientResult):  # It has a row for each time too.
+            del columns["time"]
+            columns = {
+                f"{name}_at_{time:.12g}": row
+                for name, values in columns.items()
+                for time, row in zip(
+                    result.times, values.reshape(len(result.times), -1), strict=True
+                )
+            }
         if isinstance(result, Solution | SimulationResult):
             columns["mean_cycle"] = result.mean_cycle
         if isinstance(result, SimulationResult):
