@@ -18,6 +18,11 @@ from helpers import JOINT, MIXED, symmetric
 from pollsys import _core
 
 RATES = np.random.default_rng(1).uniform(0, 0.19, (40_000, 5))
+ON_DEMAND = JOINT.replace(routing=ps.OldestFirst(), servers=2)
+
+
+def fullest(waiting, oldest, here):
+    return waiting.argmax() if waiting.any() else -1
 
 
 def work(_=None):
@@ -25,6 +30,8 @@ def work(_=None):
         [
             ps.simulate(JOINT, 100_000, seed=1, workers=3).mean_wait,
             ps.simulate(MIXED, precision=0.02, seed=1, workers=2).quantile(0.9),
+            ps.simulate(ON_DEMAND, 20_000, seed=1, workers=3).mean_wait,
+            ps.transient(ON_DEMAND, [9], replications=99, seed=1, workers=3).served[0],
             ps.mean_waits(rate=RATES, service_mean=1, switchover_mean=1, workers=3).sum(axis=0),
             ps.solve(symmetric(600, 0.9), workers=3).mean_wait,
             ps.solve(JOINT, "mva").mean_wait,
@@ -65,6 +72,9 @@ ENDLESS = {
     "simulate": lambda: ps.simulate(MIXED, 10**14, workers=2),
     "one thread": lambda: ps.simulate(MIXED, 10**14, workers=1),
     "empty cycles": lambda: ps.simulate(symmetric(2, 1e-3, switchover=ps.Gamma(1e-9, 1e4)), 10**12),
+    "events": lambda: ps.simulate(ON_DEMAND, 10**14, workers=2),
+    "a policy": lambda: ps.simulate(MIXED.replace(routing=ps.Policy(fullest)), 10**14),
+    "transient": lambda: ps.transient(MIXED, [10**8], workers=2),
     "mean_waits": lambda: ps.mean_waits(rate=np.full((500, 1), 1e-6), service_mean=np.ones(10**5)),
     "sweep": lambda: ps.sweep(MIXED.with_load, {"load": [0.3, 0.5]}, "simulate", customers=10**14),
 }

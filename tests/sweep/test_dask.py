@@ -1,13 +1,14 @@
 import json
 import os
 
+import numba
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 from pandas.testing import assert_frame_equal
 
 import pollsys as ps
-from helpers import MIXED
+from helpers import MIXED, changed
 
 
 @pytest.mark.filterwarnings(
@@ -18,6 +19,9 @@ from helpers import MIXED
 def test_a_worker_that_ends_in_mid_sweep_loses_and_repeats_nothing(tmp_path):
     grid = {"load": np.linspace(0.3, 0.7, 41)}
     options = {"method": "simulate", "customers": 100_000, "seed": 1}
+    policy = ps.Policy(numba.njit(lambda waiting, *_: waiting.argmax() if waiting.any() else -1))
+    on_demand = changed(MIXED, capacity=4).replace(routing=policy, servers=2)
+    other = on_demand.with_load, {"load": [0.5, 1.5]}
     model, marker, fatal = MIXED, str(tmp_path / "ended"), grid["load"][20]
 
     def build(load):
@@ -38,6 +42,8 @@ def test_a_worker_that_ends_in_mid_sweep_loses_and_repeats_nothing(tmp_path):
         Client(cluster) as client,
     ):
         table = ps.sweep(build, grid, executor=client, checkpoint=tmp_path / "saved", **options)
+        remote = ps.sweep(*other, executor=client, **options)
+    assert_frame_equal(remote, ps.sweep(*other, **options), check_exact=True)
     assert os.path.exists(marker)
     assert_frame_equal(table, ps.sweep(MIXED.with_load, grid, **options), check_exact=True)
     records = [json.loads(line[9:]) for line in (tmp_path / "saved").read_text().splitlines()[1:]]
