@@ -264,7 +264,9 @@ RANDOM = {
         BASE, discipline=ps.TimeLimited(ps.Exponential(3), 1)
     ),
     "two roving servers": changed(BASE, discipline=ps.Limited(2)).replace(servers=2).with_load(0.4),
-    "light traffic, two servers": BASE.replace(servers=2, transfers=np.eye(3, k=1) / 2).with_load(0.08),
+    "light traffic, two servers": BASE.replace(servers=2, transfers=np.eye(3, k=1) / 2).with_load(
+        0.08
+    ),
     "markov, three servers": changed(BASE, max_servers=2, capacity=6)
     .replace(servers=3, routing=ps.MarkovRouting(np.full((3, 3), 1 / 3)))
     .with_load(0.7),

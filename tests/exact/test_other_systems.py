@@ -1,6 +1,5 @@
 """The conservation law, and the systems that solve passes to other methods."""
 
-import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
@@ -104,7 +103,7 @@ def test_a_table_with_times_for_pairs():
 
 
 def test_what_has_no_exact_result():
-    with pytest.raises(ps.UnsupportedError, match="Markov routing"):
-        ps.solve(MIXED.replace(routing=ps.MarkovRouting(np.full((3, 3), 1 / 3))))
+    with pytest.raises(ps.UnsupportedError, match="on-demand routing"):
+        ps.solve(MIXED.replace(routing=ps.LongestQueue()))
     with pytest.raises(ps.UnsupportedError, match=r'"a" has Limited\(2\)'):
         ps.conservation_law(changed(MIXED, discipline=ps.Limited(2)))

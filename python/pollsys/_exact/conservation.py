@@ -89,7 +89,7 @@ def _asymmetry(m: Moments) -> str | None:
             value, other = own.get(name, ""), first.get(name, "")
             both_one = name == "discipline" and all(map(is_one_limited, (value, other)))
             same = value is other or value == other
-            if name != "name" and not same and not both_one:
+            if name not in ("name", "order", "max_servers") and not same and not both_one:
                 return f"{who(model, i)} differs from the first in its {name}"
     if model.joint_arrivals is not None:
         rates: Counter[tuple[float, ...]] = Counter()

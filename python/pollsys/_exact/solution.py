@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+from functools import cached_property
+
 import numpy as np
 
 from pollsys._checks import Floats
+from pollsys._errors import UnsupportedError
+from pollsys._exact.journeys import total_sojourns
+from pollsys._exact.occupancy import Occupancy
 from pollsys._model.model import Model
+from pollsys._model.moments import Moments
 from pollsys._model.route import Route
-from pollsys._model.views import customer_rates
+from pollsys._model.views import customer_rates, who
 from pollsys._results import Columns, Result
 
 
@@ -18,7 +25,7 @@ class Solution(Result):
     ----------
     mean_wait, mean_sojourn, mean_queue_length : ndarray
         The queue length counts those waiting only.
-    throughput, loss_probability, abandonment : ndarray
+    throughput, loss_probability, abandonment, mean_total_sojourn : ndarray
         As for a SimulationResult.
     mean_cycle : float
         Of a cycle, or of a run through the table.
@@ -50,6 +57,19 @@ class Solution(Result):
         """The mean number waiting, not counting any in service."""
         return np.multiply(self.mean_wait, customer_rates(self.model))
 
+    @cached_property
+    def mean_total_sojourn(self) -> Floats:
+        """By queue of entry, the time until a customer leaves after its last service."""
+        if self.model.transfers is None:
+            return self.mean_sojourn
+        for i, queue in enumerate(self.model.queues):
+            if queue.order != "fcfs":
+                raise UnsupportedError(
+                    f'{who(self.model, i)} has order "{queue.order}", and the total sojourn is '
+                    "known only for service in order of arrival; use simulate(model)"
+                )
+        return total_sojourns(Occupancy(Moments(self.model)))
+
     @property
     def throughput(self) -> Floats:
         """The customers whose service ends in a unit of time."""
@@ -65,15 +85,21 @@ class Solution(Result):
 
     @property
     def mean_cycle(self) -> float:
-        """The mean time of one cycle, or of one run through a polling table."""
-        return Route(self.model).switching / (1 - self.model.load)
+        """The mean time of one cycle, or table; with Markov routing, between visits to queue 0."""
+        route = Route(self.model)
+        passes = 1 if route.matrix is None else 1 / float(route.visits[0])
+        return passes * route.switching / (1 - self.model.load)
 
     def _columns(self) -> Columns:
-        return {
+        columns = {
             "mean_wait": self.mean_wait,
             "mean_sojourn": self.mean_sojourn,
             "mean_queue_length": self.mean_queue_length,
         }
+        if self.model.transfers is not None:
+            with suppress(UnsupportedError):
+                columns["mean_total_sojourn"] = self.mean_total_sojourn
+        return columns
 
     def _title(self) -> str:
         return (

@@ -23,7 +23,7 @@ def solve(model: Model, method: str = "auto", *, workers: int | None = None) -> 
     method : str
         "auto" takes the first method that applies; `methods` lists them. "dsa" is the
         descendant set approach, and passes on to a closed form where only that applies.
-        "mva" is mean value analysis.
+        "mva" is mean value analysis, and "occupancy" takes Markov routing and transfers.
     workers : int, optional
         The most threads that a large model may use.
 

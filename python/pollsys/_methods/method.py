@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from pollsys._model.features import features
+from pollsys._model.features import REORDERED, features
 from pollsys._model.moments import Moments
 
 # What a method gives.
@@ -35,8 +35,9 @@ class Method(NamedTuple):
         return f'{self.call}(model, "{self.name}")' if self.name else f"{self.call}(model)"
 
     def foreign_feature(self, m: Moments) -> str | None:
+        """An order that ignores the service times changes the distribution of the wait alone."""
         for i, feature in features(m.model) if self.takes is not None else ():
-            if feature not in (self.takes or ()):
+            if feature not in (self.takes or ()) and (feature != REORDERED or LAWS in self.gives):
                 return f"{'the model' if i is None else m.who(i)} has {feature}"
         return None
 

@@ -10,7 +10,7 @@ from pollsys._approximations import boon, boxma_meister, covariance, heavy_traff
 from pollsys._checks import Floats
 from pollsys._distributions import closed_form, exact
 from pollsys._distributions.base import WaitDistribution
-from pollsys._exact import conservation, dsa, globally_gated, mva
+from pollsys._exact import conservation, dsa, globally_gated, mva, occupancy
 from pollsys._exact import covariance as exact_covariance
 from pollsys._exact.solution import Solution
 from pollsys._methods.method import CYCLES, IDENTITY, LAWS, LENGTHS, MEANS, Method
@@ -47,6 +47,9 @@ METHODS = (
     Method("solve", "conservation-law", (MEANS,), True, conservation.symmetric_waits,
            takes=(*BRANCHING, f.ONE_LIMITED, f.DECREMENTING), also="dsa",
            needs=conservation.obstacle, condition="the system is symmetric"),
+    Method("solve", "occupancy", (MEANS,), True, occupancy.occupancy_waits,
+           takes=(f.GATED, f.BATCHES, f.JOINT, f.TABLE, f.MARKOV_ROUTING, f.TRANSFERS),
+           needs=occupancy.obstacle, condition="there are some 50 queues at most"),
     Method("solve", "mva", (MEANS,), True, mva.solve_by_mva,
            takes=BRANCHING, most_queues=mva.MOST_QUEUES, automatic=False),
 

@@ -37,14 +37,15 @@ SERVERS = "several servers"
 TRANSFERS = "transfers"
 FINITE_ROOM = "finite room"
 PATIENCE = "limited patience"
-REORDERED = "service out of the order of arrival"
+REORDERED = "LCFS or random order"
+SHORTEST = "shortest-first order"
 PARTIAL_BATCHES = "partial batches"
 MINIMUM = "a minimum visit time"
 WORK_LIMITED = "work-limited service"
 
 # With these, what happens next depends on more than each queue's first customer.
 STATE_DEPENDENT = {VARYING, ON_DEMAND, SERVERS, TRANSFERS, FINITE_ROOM, PATIENCE, REORDERED}
-STATE_DEPENDENT |= {PARTIAL_BATCHES, MINIMUM, WORK_LIMITED}
+STATE_DEPENDENT |= {SHORTEST, PARTIAL_BATCHES, MINIMUM, WORK_LIMITED}
 
 _ARRIVALS = {Renewal: RENEWAL, Slotted: SLOTTED, MMPP: MODULATED, MAP: MARKOVIAN, Trace: TRACE}
 _ARRIVALS[VaryingPoisson] = VARYING
@@ -72,7 +73,8 @@ def _of_queue(queue: Queue) -> Iterator[str]:
         (PARTIAL_BATCHES, room.min_batch is not None),
         (FINITE_ROOM, room.capacity is not None),
         (PATIENCE, room.patience is not None),
-        (REORDERED, room.order != "fcfs"),
+        (REORDERED, room.order in ("lcfs", "random")),
+        (SHORTEST, room.order == "shortest"),
     )
     yield from (name for name, present in others if present)
 
