@@ -49,7 +49,7 @@ def test_every_control_has_mean_zero(arrivals, rules, routing):
     model = changed(ARRIVALS[arrivals], **RULES[rules]).replace(routing=ROUTINGS[routing])
     result = simulated(model.with_load(0.3), 1_000_000)
     assert result._run.means.controlled.all()
-    controls = design(result._run.estimator.batches, 3, bands=True)
+    controls = design(result._run.estimator.batches, 3, most=50)
     error = controls.std(axis=1, ddof=1) / np.sqrt(controls.shape[1])
     limit = stats.t.isf(RISK / 2 / error.size, controls.shape[1] - 1)
     assert np.all(abs(controls.mean(axis=1)) <= limit * error)
@@ -95,6 +95,10 @@ GAINS = {
 def test_control_variates_cut_the_variance(name):
     model, least = GAINS[name]
     assert gain(model, lambda result: result.mean_wait) > least
+
+
+def test_quantiles_have_them_where_a_discipline_adds_its_own():
+    assert gain(decrementing(3, 0.9), lambda result: result.quantile(0.75), 300_000, 30) > 2
 
 
 def test_they_cut_that_of_deviations_tails_and_quantiles_too():

@@ -86,19 +86,19 @@ class Expectations:
         batches.queues["u_times_e"] -= time * self._load + together
 
 
-def _bands(level: NDArray[Any]) -> list[Floats]:
-    """The sums of the noise while the level is above each of a dozen edges."""
+def _bands(level: NDArray[Any], count: int) -> list[Floats]:
+    """The sums of the noise while the level is above each of up to a dozen edges."""
     above = np.cumsum(level["by_band"][..., ::-1], axis=-1)[..., ::-1]
     top = np.maximum(((above != 0).mean(axis=0) >= 0.5).sum(axis=1) - 1, 0)
-    edges = np.maximum(top[:, None] - BAND_EDGES, 0)
+    edges = np.maximum(top[:, None] - BAND_EDGES[:count], 0)
     return list(np.moveaxis(np.take_along_axis(above, edges[None], axis=-1), -1, 0))
 
 
-def design(batches: Batches, degree: int, bands: bool = False) -> Floats:
+def design(batches: Batches, degree: int, most: int = 0) -> Floats:
     """The controls by queue, batch and kind.
 
     Mean waits need functions of the levels up to `degree` 2, and their squares up to 3. Tails need
-    the `bands` too.
+    bands too: as many as keep the controls within `most`.
     """
     queues = batches.queues.reshape(batches.system.size, -1)
     own, shared = queues["backlog"], batches.system["workload"].reshape(-1, 1)
@@ -109,19 +109,23 @@ def design(batches: Batches, degree: int, bands: bool = False) -> Floats:
     columns.append(queues["product_change"])
     scale = queues["customers"].max(axis=0)
 
-    def add(parts: list[Floats], size: Floats) -> None:
+    def add(parts: list[Floats], size: Floats) -> Floats:
         """The first part is a noise. That of constant times holds only rounding errors."""
         varies = abs(parts[0]).max(axis=0) > 1e-10 * size
         if varies.any():
             columns.extend(part * varies for part in parts)
+        return np.asarray(varies)
 
     duration = batches.system["duration"].max(keepdims=True)[0]
     with_u = [own[name] for name in noises] + [queues["workload_times_u"], queues["u_times_e"]]
-    add(with_u + (_bands(own) if bands else []), scale)
+    by_u = add(with_u, scale)
     with_e = [shared[name] for name in noises] + [queues["backlog_times_e"]]
-    add(with_e + (_bands(shared) if bands else []), 0 * duration)
+    by_e = add(with_e, 0 * duration)
     for name, size in (("visit_noise", duration), ("route_noise", scale)):
         add([queues[name], queues[f"backlog_times_{name}"]], size)
+    if (count := (most - len(columns)) // 2) > 0:
+        for level, varies in ((own, by_u), (shared, by_e)):
+            columns.extend(band * varies for band in _bands(level, count) if varies.any())
     # Sums over the batches are quickest where those lie side by side.
     controls = np.empty((queues.shape[1], len(columns), len(queues))).transpose(0, 2, 1)
     for k, column in enumerate(columns):

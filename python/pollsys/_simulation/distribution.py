@@ -10,7 +10,13 @@ from numpy.typing import NDArray
 
 from pollsys._checks import Floats
 from pollsys._simulation.controls import design
-from pollsys._simulation.estimate import Estimate, Estimator, for_unseen, student
+from pollsys._simulation.estimate import (
+    BATCHES_PER_CONTROL,
+    Estimate,
+    Estimator,
+    for_unseen,
+    student,
+)
 from pollsys._simulation.histogram import Histogram, Scale
 from pollsys._simulation.regression import plain_ratios
 
@@ -104,7 +110,8 @@ class Distributions:
         bands = (
             means.half_width < student(100, estimator.confidence) * means.plain_error / 2
         ).any()
-        controls = design(estimator.batches, 3, bool(bands)) if means.controlled.any() else None
+        most = int(bands) * estimator.batches.system.size // BATCHES_PER_CONTROL
+        controls = design(estimator.batches, 3, most) if means.controlled.any() else None
         found = []
         for queue, (counts, atoms) in enumerate(zip(self._counts, self._atoms, strict=True)):
             tails = self._tails(queue, controls)
