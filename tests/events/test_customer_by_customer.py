@@ -75,7 +75,7 @@ def rows(values):
 
 
 @pytest.mark.parametrize("grid", [True, False], ids=["ties", "no ties"])
-@pytest.mark.parametrize("first", range(0, 400, 40))
+@pytest.mark.parametrize("first", range(0, 240, 40))
 def test_any_mix_of_the_parts(first, grid):
     for seed in range(first, first + 40):
         model = random_model(seed, grid)

@@ -98,7 +98,11 @@ def test_control_variates_cut_the_variance(name):
 
 
 def test_quantiles_have_them_where_a_discipline_adds_its_own():
-    assert gain(decrementing(3, 0.9), lambda result: result.quantile(0.75), 300_000, 30) > 2
+    """The bands must leave room for those, or there are too many controls for the batches."""
+    model = SUITE["time-limited, load 0.8"]
+    runs = [ps.simulate(model, 10**6, seed=1, control_variates=x) for x in (True, False)]
+    (low, high), (plain_low, plain_high) = (run.quantile_interval(0.75) for run in runs)
+    assert np.all(high - low < plain_high - plain_low)
 
 
 def test_they_cut_that_of_deviations_tails_and_quantiles_too():
