@@ -14,7 +14,7 @@ from concurrent import futures
 from contextlib import suppress
 from typing import Any
 
-import cloudpickle
+import cloudpickle  # type: ignore[import-untyped]
 
 from pollsys._errors import ModelError
 from pollsys._progress import context
