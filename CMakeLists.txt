@@ -31,12 +31,17 @@ endif()
 
 # NO_EXTRAS leaves out link-time optimisation, which could mix instruction sets.
 pybind11_add_module(_core NO_EXTRAS
+  cpp/bindings/chain.cpp
   cpp/bindings/module.cpp
   cpp/bindings/means.cpp
   cpp/bindings/plan.cpp
   cpp/bindings/policy.cpp
   cpp/bindings/simulation.cpp
   cpp/bindings/transform.cpp
+  cpp/chain/chain.cpp
+  cpp/chain/grid.cpp
+  cpp/exact/cell_tree.cpp
+  cpp/exact/descendants.cpp
   cpp/exact/mva.cpp
   cpp/exact/table.cpp
   cpp/exact/time_transform.cpp
@@ -50,7 +55,7 @@ pybind11_add_module(_core NO_EXTRAS
 target_link_libraries(_core PRIVATE Threads::Threads)
 # These only pass data on, once a call, and would take a third of the build to optimise fully.
 set_source_files_properties(
-  cpp/bindings/module.cpp cpp/bindings/plan.cpp cpp/bindings/policy.cpp
+  cpp/bindings/chain.cpp cpp/bindings/module.cpp cpp/bindings/plan.cpp cpp/bindings/policy.cpp
   cpp/bindings/simulation.cpp cpp/bindings/transform.cpp
   PROPERTIES COMPILE_OPTIONS -O1)
 
@@ -59,6 +64,7 @@ set_source_files_properties(
 # function (from the standard library, say), and that copy must run wherever its callers do.
 function(add_kernels name width)
   add_library(${name} OBJECT
+    cpp/chain/arrivals.cpp
     cpp/events/dispatcher.cpp
     cpp/events/floor.cpp
     cpp/events/replication.cpp

@@ -32,6 +32,23 @@ py::array_t<T> to_array(const std::vector<T>& values) {
   return py::array_t<T>(static_cast<py::ssize_t>(values.size()), values.data());
 }
 
+template <class T>
+T field(py::handle from, const char* name) {
+  return from.attr(name).cast<T>();
+}
+
+template <class T>
+std::vector<T> array_field(py::handle from, const char* name) {
+  return to_vector(field<ArrayOf<T>>(from, name));
+}
+
+template <class T>
+std::vector<T> each_of(py::handle items, T (*convert)(py::handle)) {
+  std::vector<T> converted;
+  for (const py::handle item : items) converted.push_back(convert(item));
+  return converted;
+}
+
 // Without a copy.
 inline Array moved_to_array(std::vector<double>&& values) {
   auto* kept = new std::vector<double>(std::move(values));
@@ -115,6 +132,7 @@ auto interruptible(Work work, py::handle poll = py::none()) {
 // From None, the address of a compiled function, or a Python one.
 Policy policy_of(py::handle from);
 
+void bind_chain(py::module_& module);
 void bind_means(py::module_& module);
 void bind_plan(py::module_& module);
 void bind_policy(py::module_& module);

@@ -15,6 +15,7 @@ PYBIND11_MODULE(_core, module) {
   module.def("instruction_sets", instruction_sets);
   module.def("instruction_set", [] { return kernels().name; });
   module.def("use_instruction_set", use_instruction_set);
+  bindings::bind_chain(module);
   bindings::bind_means(module);
   bindings::bind_plan(module);
   bindings::bind_policy(module);

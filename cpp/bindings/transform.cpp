@@ -1,4 +1,4 @@
-#include <tuple>
+#include <pybind11/complex.h>
 
 #include "bindings/common.hpp"
 #include "exact/wait_transform.hpp"
@@ -6,47 +6,57 @@
 namespace pollsys::bindings {
 namespace {
 
-using Time = std::tuple<std::string, ArrayOf<Complex>>;
-
-TimeTransform transform_of(const Time& time) {
-  return {std::get<0>(time), to_vector(std::get<1>(time))};
+// From the named tuples of the same names in _distributions/system.py.
+TransformQueue transform_queue_of(py::handle from) {
+  return {field<double>(from, "batch_rate"),          array_field<double>(from, "sizes"),
+          array_field<double>(from, "probabilities"), array_field<double>(from, "joint_sizes"),
+          field<TimeTransform>(from, "service"),      field<bool>(from, "gated")};
 }
 
-// From a TransformQueue of _distributions/exact.py.
-TransformQueue queue_of(py::handle from) {
-  return {from.attr("rate").cast<double>(),
-          to_vector(from.attr("sizes").cast<Array>()),
-          to_vector(from.attr("probabilities").cast<Array>()),
-          transform_of(from.attr("service").cast<Time>()),
-          transform_of(from.attr("switchover").cast<Time>()),
-          from.attr("gated").cast<bool>()};
+TransformEntry transform_entry_of(py::handle from) {
+  return {field<int>(from, "queue"), field<TimeTransform>(from, "switchover")};
+}
+
+// Of the "wait", or of the number "waiting" or "present".
+template <class T>
+T value_of(const Descendants& system, const std::string& what, int queue, const T& at,
+           Pulse& pulse) {
+  return what == "wait" ? wait_transform(system, queue, at, pulse)
+                        : length_transform(system, queue, at, what == "present", pulse);
 }
 
 }  // namespace
 
 void bind_transform(py::module_& module) {
-  py::class_<WaitTransform>(module, "WaitTransform")
-      .def(py::init([](const py::list& rows) {
-        std::vector<TransformQueue> queues;
-        for (const py::handle row : rows) queues.push_back(queue_of(row));
-        return WaitTransform(std::move(queues));
+  py::class_<TimeTransform>(module, "TimeTransform")
+      .def(py::init([](const std::string& kind, const ArrayOf<Complex>& values) {
+        return TimeTransform(kind, to_vector(values));
+      }))
+      .def("complement", [](const TimeTransform& self, Complex z) { return self(z); });
+  py::class_<Descendants>(module, "Transforms")
+      .def(py::init([](py::handle plan) {
+        return Descendants({each_of(plan.attr("queues"), transform_queue_of),
+                            each_of(plan.attr("entries"), transform_entry_of),
+                            array_field<double>(plan, "joint_rates"),
+                            field<bool>(plan, "globally_gated")});
       }))
       .def("values",
-           [](const WaitTransform& self, int target, const ArrayOf<Complex>& points) {
+           [](const Descendants& self, const std::string& what, int queue,
+              const ArrayOf<Complex>& points) {
              std::vector<Complex> values = to_vector(points);
              interruptible([&](Watch& watch) {
                Pulse pulse(watch);
                for (Complex& z : values) {
                  watch.check();
-                 z = self(target, z, pulse);
+                 z = value_of(self, what, queue, z, pulse);
                }
              });
-             return ArrayOf<Complex>(points.size(), values.data());
+             return to_array(values);
            })
-      .def("series", [](const WaitTransform& self, int target) {
+      .def("series", [](const Descendants& self, const std::string& what, int queue) {
         const Series series = interruptible([&](Watch& watch) {
           Pulse pulse(watch);
-          return self.series(target, pulse);
+          return value_of(self, what, queue, Series::line(1), pulse);
         });
         return Array(Series::kOrder, series.c.data());
       });

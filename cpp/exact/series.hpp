@@ -24,6 +24,17 @@ inline Complex log1p(Complex z) {
   return {log_norm / 2, std::atan2(y, 1 + x)};
 }
 
+// By Horner's rule, spelt out in real arithmetic: the library's product guards against NaN.
+inline Complex polynomial(const double* coefficients, int count, Complex z) {
+  double re = coefficients[count - 1], im = 0;
+  for (int k = count - 2; k >= 0; --k) {
+    const double next = re * z.real() - im * z.imag() + coefficients[k];
+    im = re * z.imag() + im * z.real();
+    re = next;
+  }
+  return {re, im};
+}
+
 struct Series {
   static constexpr int kOrder = 10;
   std::array<double, kOrder + 1> c{};
@@ -60,16 +71,7 @@ struct Series {
     return a;
   }
 
-  // By Horner's rule, spelt out in real arithmetic: the library's product guards against NaN.
-  Complex operator()(Complex z) const {
-    double re = c[kOrder], im = 0;
-    for (int k = kOrder - 1; k >= 0; --k) {
-      const double next = re * z.real() - im * z.imag() + c[k];
-      im = re * z.imag() + im * z.real();
-      re = next;
-    }
-    return {re, im};
-  }
+  Complex operator()(Complex z) const { return polynomial(c.data(), kOrder + 1, z); }
 
   // Composition; `inner` has no constant term.
   Series operator()(const Series& inner) const {
@@ -111,16 +113,25 @@ struct Series {
   }
 };
 
+// Both by the differential equation that they obey. x has no constant term.
 inline Series expm1(const Series& x) {
-  Series outer = Series::line(1);
-  for (int k = 2; k <= Series::kOrder; ++k) outer.c[k] = outer.c[k - 1] / k;
-  return outer(x);
+  Series out = x;
+  for (int k = 2; k <= Series::kOrder; ++k) {
+    double sum = 0;
+    for (int j = 1; j < k; ++j) sum += j * x.c[j] * out.c[k - j];
+    out.c[k] += sum / k;
+  }
+  return out;
 }
 
 inline Series log1p(const Series& x) {
-  Series outer;
-  for (int k = 1; k <= Series::kOrder; ++k) outer.c[k] = (k % 2 ? 1.0 : -1.0) / k;
-  return outer(x);
+  Series out = x;
+  for (int k = 2; k <= Series::kOrder; ++k) {
+    double sum = 0;
+    for (int j = 1; j < k; ++j) sum += j * out.c[j] * x.c[k - j];
+    out.c[k] -= sum / k;
+  }
+  return out;
 }
 
 }  // namespace pollsys

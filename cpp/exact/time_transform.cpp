@@ -23,12 +23,14 @@ TimeTransform::TimeTransform(const std::string& kind, std::vector<Complex> value
     for (std::size_t p = 0; p < values_.size(); p += 3) {
       add_moments(series_, real(p), [&](int k) { return (real(p + 1) + (k - 1)) * real(p + 2); });
     }
-  } else if (kind == "atoms") {
-    evaluate_ = &TimeTransform::atoms;
-    for (std::size_t p = 0; p < values_.size(); p += 2) {
-      add_moments(series_, real(p), [&](int) { return real(p + 1); });
-    }
-    make_clusters();
+  } else if (kind == "atoms" || kind == "pieces") {
+    evaluate_ = &TimeTransform::cells;
+    make_cells(kind == "atoms");
+    series_ = cells_->series();
+  } else if (kind == "moments") {
+    double factor = -1;
+    for (std::size_t k = 1; k <= values_.size(); ++k)
+      series_.c[k] = real(k - 1) * (factor /= -1.0 * k);
   } else if (kind == "uniform") {
     evaluate_ = &TimeTransform::uniform;
     Series spread;
@@ -61,36 +63,14 @@ Complex TimeTransform::gammas(Complex z) const {
   return sum;
 }
 
-void TimeTransform::make_clusters() {
-  constexpr int kClusters = 64;
-  const double width = (real(values_.size() - 1) - real(1)) / kClusters;
-  for (std::size_t from = 0, to = 0; from < values_.size(); from = to) {
-    while (to < values_.size() && real(to + 1) <= real(from + 1) + width) to += 2;
-    const double radius = (real(to - 1) - real(from + 1)) / 2, centre = real(from + 1) + radius;
-    Series moments;
-    for (std::size_t p = from; p < to; p += 2) {
-      moments.c[0] += real(p);
-      add_moments(moments, real(p), [&](int) { return real(p + 1) - centre; });
-    }
-    clusters_.push_back({from, to, centre, radius, moments});
+void TimeTransform::make_cells(bool atoms) {
+  std::vector<Piece> pieces;
+  for (std::size_t p = 0; p < values_.size(); p += atoms ? 2 : 2 + Piece::kTerms) {
+    Piece& piece = pieces.emplace_back(Piece{real(p + atoms), real(p + 1), {real(p) / 2}});
+    for (int j = 0; j < Piece::kTerms && !atoms; ++j) piece.density[j] = real(p + 2 + j);
   }
-}
-
-Complex TimeTransform::atoms(Complex z) const {
-  constexpr double kReach = 0.2;  // 0.2^11 / 11! is at the level of rounding.
-  Complex sum;
-  for (const Cluster& cluster : clusters_) {
-    if (cluster.to - cluster.from > 4 && std::abs(z) * cluster.radius <= kReach) {
-      const double mass = cluster.moments.c[0];
-      const Complex shift = expm1(-cluster.centre * z);
-      sum += (1.0 + shift) * z * cluster.moments.over_z()(z) - mass * shift;
-      continue;
-    }
-    for (std::size_t p = cluster.from; p < cluster.to; p += 2) {
-      sum -= real(p) * expm1(-real(p + 1) * z);
-    }
-  }
-  return sum;
+  values_.clear();
+  cells_ = std::make_shared<CellTree>(std::move(pieces));
 }
 
 Complex TimeTransform::uniform(Complex z) const {

@@ -1,9 +1,11 @@
 // One minus the Laplace transform of a time: 1 - E[exp(-z X)], for Re z >= 0.
 #pragma once
 
+#include <memory>
 #include <string>
 #include <vector>
 
+#include "exact/cell_tree.hpp"
 #include "exact/series.hpp"
 
 namespace pollsys {
@@ -13,6 +15,8 @@ class TimeTransform {
   // By kind, `values` holds:
   //   "gammas"      probability, shape and scale of each part of a mixture
   //   "atoms"       probability and value of each atom, in ascending order of value
+  //   "pieces"      low, high and density of each Piece, in ascending order
+  //   "moments"     the first few, which give the series alone
   //   "uniform"     low and width
   //   "phase-type"  with the generator in Schur form U R U*: initial U, U* 1, and R by rows
   TimeTransform(const std::string& kind, std::vector<Complex> values);
@@ -20,29 +24,23 @@ class TimeTransform {
   Complex operator()(Complex z) const {
     return std::norm(z) <= reach_ * reach_ ? series_(z) : (this->*evaluate_)(z);
   }
+  Series operator()(const Series& z) const { return series_(z); }
   const Series& series() const { return series_; }
 
  private:
-  // Neighbouring atoms, expanded about their centre so that a large sample costs little.
-  struct Cluster {
-    std::size_t from, to;
-    double centre, radius;
-    Series moments;
-  };
-
   Complex gammas(Complex z) const;
-  Complex atoms(Complex z) const;
+  Complex cells(Complex z) const { return (*cells_)(z); }
   Complex uniform(Complex z) const;
   Complex phase_type(Complex z) const;
-  void make_clusters();
+  void make_cells(bool atoms);
   // Replaces x by (z - R)^-1 x.
   void resolve(Complex z, std::vector<Complex>& x) const;
   double real(std::size_t k) const { return values_[k].real(); }
 
   std::vector<Complex> values_;
-  std::vector<Cluster> clusters_;
+  std::shared_ptr<const CellTree> cells_;
   std::size_t phases_ = 0;
-  Complex (TimeTransform::*evaluate_)(Complex) const;
+  Complex (TimeTransform::*evaluate_)(Complex) const = nullptr;
   Series series_;
   double reach_;
 };

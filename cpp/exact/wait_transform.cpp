@@ -1,177 +1,142 @@
 #include "exact/wait_transform.hpp"
 
-#include <stdexcept>
 #include <utility>
 
 namespace pollsys {
 namespace {
 
-// By then all but the slowest way in which u decays have died out.
-constexpr int kSettlingCycles = 60;
+// Of two functions that are 0 at 0.
+Complex quotient(Complex a, Complex b) { return a / b; }
+Series quotient(const Series& a, const Series& b) { return a.over_z() / b.over_z(); }
 
-// 1 - K(1 - c), for the generating function K of the batch size.
+// Follows a customer back from the moment at which its queue's gate shuts, or an exhaustive visit
+// ends, through the times at which it may have arrived.
+//
+// `later` holds what each customer at the other queues adds to its wait, with all offspring, and
+// the free term z for the passing of time itself. Those ahead at its own queue add a service, c.
+// Let F be the generating function at those arguments, times the transforms of the switch-overs
+// still to come. Averaged over the arrivals in one visit or switch-over, the wait has the transform
+//
+//   mates * (F at the end - F at the start) / (z - rate * mates * c) / the mean cycle.
+//
+// So the terms telescope while `mates` stays the same, which without joint batches is always.
 template <class T>
-T batch_of(const TransformQueue& queue, const T& c) {
-  if (queue.sizes.empty()) return c;
-  const T log_one = log1p(-1.0 * c);
-  T sum{};
-  for (std::size_t k = 0; k < queue.sizes.size(); ++k) {
-    sum += -queue.probabilities[k] * expm1(queue.sizes[k] * log_one);
+class Tagged {
+ public:
+  Tagged(const Descendants& system, int queue, const T& z, Pulse& pulse)
+      : system_(system),
+        plan_(system.plan()),
+        queue_(queue),
+        z_(z),
+        c_(plan_.queues[queue].service(z)),
+        later_(system.ones<T>()),
+        pulse_(pulse) {
+    later_.own.set(plan_.queues.size(), z);
   }
-  return sum;
-}
 
-double mean_size(const TransformQueue& queue) { return batch_of(queue, Series::line(1)).c[1]; }
+  // The part of those who are served at this entry of the route.
+  T at_entry(int entry) {
+    const int entries = static_cast<int>(plan_.entries.size());
+    mates_ = system_.mates(later_, queue_, c_);
+    if (plan_.queues[queue_].gated) last_ = log_at(start_of(entry), c_);
+    for (;;) {
+      entry = (entry + entries - 1) % entries;
+      passed_ += system_.passage(entry, system_.exponent(later_));
+      const int other = plan_.entries[entry].queue;
+      const bool gated = plan_.queues[other].gated;
+      if (other == queue_) {
+        const T in_gate = gated ? plan_.queues[queue_].service(system_.exponent(later_)) : T{};
+        return close(log_at(gated ? start_of(entry) : end_of(entry), in_gate));
+      }
+      system_.undo_visit(later_, other);
+      if (!system_.arrive_together(queue_, other)) continue;
+      close(log_at(gated ? start_of(entry) : end_of(entry), c_));
+      mates_ = system_.mates(later_, queue_, c_);
+    }
+  }
 
-bool within(Complex z, double reach) { return std::norm(z) <= reach * reach; }
+  // It arrives in one cycle, and waits in the next for the queues before its own.
+  T behind_global_gate() {
+    T switchovers{};
+    for (int other = 0; other < queue_; ++other) {
+      system_.set(later_, other, plan_.queues[other].service(z_));
+      if (!system_.rests()) switchovers += system_.passage(other, z_);
+    }
+    mates_ = system_.mates(later_, queue_, c_);
+    last_ = log_at(0, c_);
+    const T wait = close(system_.log_at(later_, 0, pulse_));
+    return wait + wait * expm1(switchovers);
+  }
+
+ private:
+  T log_at(int moment, const T& own) const {
+    Arguments<T> x = later_;
+    x.own.set(plan_.queues.size(), T{});
+    system_.set(x, queue_, own);
+    return system_.log_at(std::move(x), moment, pulse_);
+  }
+
+  // The switch-overs are kept apart from the rest of log F, which near load 1 would swamp them.
+  T close(const T& now) {
+    const T fall = system_.fall(last_ + earlier_, (now - last_) + passed_);
+    last_ = now;
+    earlier_ += std::exchange(passed_, T{});
+    return sum_ += mates_ * quotient(fall, z_ - system_.customer_rate(queue_) * mates_ * c_);
+  }
+
+  const Descendants& system_;
+  const TransformPlan& plan_;
+  int queue_;
+  T z_, c_;
+  Arguments<T> later_;
+  Pulse& pulse_;
+  T mates_{}, passed_{}, earlier_{}, last_{}, sum_{};
+};
 
 }  // namespace
 
-WaitTransform::WaitTransform(std::vector<TransformQueue> queues) {
-  for (const TransformQueue& queue : queues) switching_ += queue.switchover.series().c[1];
-  const double n = static_cast<double>(queues.size());
-  for (TransformQueue& queue : queues) {
-    const Series work = batch_of(queue, queue.service.series());
-    Series offspring = queue.batch_rate * work;
-    load_ += offspring.c[1];
-    // A busy period: u = o(y + u), so y + u is the inverse of x - o(x).
-    if (!queue.gated) offspring = offspring((Series::line(1) - offspring).inverse());
-    const Series& switchover = queue.switchover.series();
-    const Series passage = switching_ > 0 ? log1p(-1.0 * switchover) : Series::line(-1 / n);
-    const double passage_reach = std::min(passage.reach(), switchover.reach());
-    stages_.push_back(
-        {std::move(queue), work, offspring, passage, offspring.reach(), passage_reach});
-  }
-  find_tail();
-}
-
-Complex WaitTransform::work(const Stage& stage, Complex z) const {
-  return batch_of(stage.queue, stage.queue.service(z));
-}
-
-Complex WaitTransform::offspring(const Stage& stage, Complex y) const {
-  if (within(y, stage.offspring_reach)) return stage.offspring(y);
-  const double rate = stage.queue.batch_rate;
-  Complex u = rate * work(stage, y);
-  if (stage.queue.gated) return u;
-
-  // The secant method on u = o(y + u), which has just one root in the right half-plane. If that
-  // stalls, plain iteration is slow but sure.
-  constexpr int kSecantSteps = 100, kMostSteps = 1000000;
-  Complex last = 0, last_gap = u, slope = 1;
-  for (int step = 0; step < kMostSteps; ++step) {
-    const Complex gap = rate * work(stage, y + u) - u;
-    if (std::norm(gap) <= 1e-26 * std::norm(u)) return u + gap * slope;
-    slope = step < kSecantSteps && gap != last_gap ? (u - last) / (last_gap - gap) : 1;
-    last = std::exchange(u, u + gap * slope);
-    last_gap = gap;
-    u.real(std::abs(u.real()));
-  }
-  throw std::runtime_error("the transform of a busy period did not converge");
-}
-
-Complex WaitTransform::passage(const Stage& stage, Complex y) const {
-  return within(y, stage.passage_reach) ? stage.passage(y) : log1p(-stage.queue.switchover(y));
-}
-
-// From queue `from` down to queue 0. Returns what that adds to the result, and sets `total` to the
-// sum of u. As in dsa_kernel.hpp, the sum is kept without subtracting.
 template <class T>
-T WaitTransform::sweep(int from, std::vector<T>& u, T& total) const {
-  T fresh{}, below{}, sum{};
-  for (std::size_t i = from + 1; i < u.size(); ++i) fresh += u[i];
-  for (int i = 0; i <= from; ++i) u[i] = below += u[i];
-  for (int i = from; i >= 0; --i) {
-    const Stage& stage = stages_[i];
-    const T y = fresh + u[i];
-    sum += passage(stage, y);
-    fresh += u[i] = offspring(stage, stage.queue.gated ? y : i > 0 ? fresh + u[i - 1] : fresh);
+T wait_transform(const Descendants& system, int queue, const T& z, Pulse& pulse) {
+  const TransformPlan& plan = system.plan();
+  if (plan.globally_gated) return Tagged<T>(system, queue, z, pulse).behind_global_gate();
+  T sum{};
+  for (std::size_t entry = 0; entry < plan.entries.size(); ++entry) {
+    if (plan.entries[entry].queue == queue)
+      sum += Tagged<T>(system, queue, z, pulse).at_entry(entry);
   }
-  total = fresh;
   return sum;
 }
 
-// Finds u as a series in its own sum y, by sweeping and changing the variable in turn.
-void WaitTransform::find_tail() {
-  const int n = static_cast<int>(stages_.size());
-  std::vector<Series> u(n, Series::line(1.0 / n));
-  Series map, added;
-  for (int cycle = 0; cycle < kSettlingCycles; ++cycle) {
-    added = sweep(n - 1, u, map);
-    shrink_ = map.c[1];
-    if (shrink_ < 1e-30) return;
-    const bool slow = shrink_ >= SlowTail::kLeastShrink;
-    const Series back = slow ? map.inverse() : Series::line(1 / shrink_);
-    for (Series& part : u) part = slow ? part(back) : Series::line(part.c[1] / shrink_);
-  }
-  if (shrink_ >= SlowTail::kLeastShrink) tail_.emplace(map, added);
-}
-
-// (1 - T*) / c from log T*, or its limit for a system without switch-over times.
+// The lengths at which visits begin or services end are those at which services begin or visits
+// end (Boxma, Kella and Kosinski 2011). That gives the length at the starts of services, and what
+// a customer finds there is what it found on arrival: the time average, and the mates ahead.
 template <class T>
-T WaitTransform::finish(const T& sum) const {
-  return switching_ > 0 ? -(1 - load_) / switching_ * expm1(sum) : -(1 - load_) * sum;
-}
-
-// g(z) = (1 - T*(z)) / c, where T is the target's cycle (gated) or intervisit time (exhaustive).
-Complex WaitTransform::interval(int target, Complex z, Pulse& pulse) const {
-  const int n = static_cast<int>(stages_.size());
-  std::vector<Complex> u(n);
-  u[target] = z;
-  Complex y, sum = sweep(target - 1, u, y), estimate = sum;
-  for (int agreed = 0, closed = 0; agreed < 2 && y != 0.0;) {
-    pulse.tick(16 * n);
-    const Complex added = sweep(n - 1, u, y);
-    sum += added;
-    if (switching_ > 0 && sum.real() < -45) return finish(sum);  // T* is zero, to rounding.
-    if (tail_ && !within(y, tail_->reach())) continue;
-    const Complex rest = tail_ ? (*tail_)(y) : added * (shrink_ / (1 - shrink_));
-    const Complex before = std::exchange(estimate, sum + rest);
-    agreed = std::norm(estimate - before) <= 1e-29 * std::norm(estimate) ? agreed + 1 : 0;
-    if (++closed > (tail_ ? 1 : 10) * kSettlingCycles) break;
+T length_transform(const Descendants& system, int queue, const T& c, bool present, Pulse& pulse) {
+  const TransformPlan& plan = system.plan();
+  Arguments<T> x = system.ones<T>();
+  system.set(x, queue, c);
+  const T arrivals = system.exponent(x), service = plan.queues[queue].service(arrivals);
+  T passed{}, change{};
+  for (int other = 0; plan.globally_gated && other < queue; ++other) {
+    system.set(x, other, plan.queues[other].service(arrivals));
+    passed += system.passage(other, arrivals);
   }
-  return finish(y != 0.0 ? estimate : sum);
-}
-
-Complex WaitTransform::operator()(int target, Complex z, Pulse& pulse) const {
-  const Stage& stage = stages_[target];
-  const Complex one = stage.queue.service(z), batch = batch_of(stage.queue, one);
-  const Complex own = stage.queue.batch_rate * batch;
-  Complex first = interval(target, z, pulse);
-  if (stage.queue.gated) first -= interval(target, own, pulse);
-  first /= z - own;
-  // The first of a batch waits so long, and the others also for those ahead of them.
-  if (stage.queue.sizes.empty() || one == 0.0) return first;
-  return first * batch / (mean_size(stage.queue) * one);
-}
-
-Series WaitTransform::series(int target, Pulse& pulse) const {
-  const int n = static_cast<int>(stages_.size());
-  std::vector<Series> u(n);
-  u[target] = Series::line(1);
-  Series y, sum = sweep(target - 1, u, y);
-  for (int cycle = 0; tail_ ? cycle < kSettlingCycles : y.c[1] > 1e-30; ++cycle) {
-    pulse.tick(256 * n);
-    sum += sweep(n - 1, u, y);
+  Arguments<T> served = x;
+  system.set(served, queue, service);
+  for (std::size_t entry = 0; entry < plan.entries.size(); ++entry) {
+    if (plan.entries[entry].queue != queue) continue;
+    const int moment = plan.globally_gated ? 0 : start_of(entry);
+    const T start = system.log_at(x, moment, pulse);
+    const T end = plan.queues[queue].gated ? system.log_at(served, moment, pulse) : T{};
+    change += system.fall(passed + end, start - end);
   }
-  const Series g = finish(tail_ ? sum + (*tail_)(y) : sum);
-
-  const Stage& stage = stages_[target];
-  const Series z = Series::line(1), own = stage.queue.batch_rate * stage.work;
-  Series first;
-  if (stage.queue.gated) {  // (g(z) - g(own)) / (z - own), divided out term by term.
-    Series quotient = Series::line(0, 1), power = quotient;
-    for (int k = 1; k <= Series::kOrder; ++k) {
-      first += g.c[k] * quotient;
-      power = power * own;
-      quotient = z * quotient + power;
-    }
-  } else {
-    first = g.over_z() / (z - own).over_z();
-  }
-  const Series& one = stage.queue.service.series();
-  if (stage.queue.sizes.empty() || one.c[1] == 0) return first;
-  return first * (stage.work.over_z() / (mean_size(stage.queue) * one.over_z()));
+  const T waiting = quotient(change, c - service) / quotient(arrivals, c);
+  return present ? waiting - waiting * service : waiting;
 }
+
+template Complex wait_transform(const Descendants&, int, const Complex&, Pulse&);
+template Series wait_transform(const Descendants&, int, const Series&, Pulse&);
+template Complex length_transform(const Descendants&, int, const Complex&, bool, Pulse&);
+template Series length_transform(const Descendants&, int, const Series&, bool, Pulse&);
 
 }  // namespace pollsys

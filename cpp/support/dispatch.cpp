@@ -3,15 +3,18 @@
 #include <atomic>
 #include <stdexcept>
 
-#define POLLSYS_KERNELS(isa)                                             \
-  namespace isa {                                                        \
-  SolveCycle solve_cycle;                                                \
-  SolveArray solve_array;                                                \
-  DrawTimes draw_times;                                                  \
-  StartSimulation start_simulation;                                      \
-  RunTransient run_transient;                                            \
-  constexpr Kernels kTable{#isa,       solve_cycle,      solve_array,    \
-                           draw_times, start_simulation, run_transient}; \
+#define POLLSYS_KERNELS(isa)                                               \
+  namespace isa {                                                          \
+  SolveCycle solve_cycle;                                                  \
+  SolveArray solve_array;                                                  \
+  DrawTimes draw_times;                                                    \
+  StartSimulation start_simulation;                                        \
+  RunTransient run_transient;                                              \
+  StepArrivals step_arrivals;                                              \
+  PassExponential pass_exponential;                                        \
+  constexpr Kernels kTable{#isa,          solve_cycle,      solve_array,   \
+                           draw_times,    start_simulation, run_transient, \
+                           step_arrivals, pass_exponential};               \
   }
 
 namespace pollsys {

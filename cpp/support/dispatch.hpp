@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "chain/grid.hpp"
 #include "events/transient.hpp"
 #include "exact/dsa.hpp"
 #include "simulation/simulation.hpp"
@@ -17,6 +18,8 @@ struct Kernels {
   DrawTimes* draw_times;
   StartSimulation* start_simulation;
   RunTransient* run_transient;
+  StepArrivals* step_arrivals;
+  PassExponential* pass_exponential;
 };
 
 // The instruction sets that this processor can run, narrowest first.

@@ -14,6 +14,7 @@ from pollsys._errors import (
     UnstableError,
     UnsupportedError,
 )
+from pollsys._exact.chain.results import ChainSolution
 from pollsys._exact.conservation import ConservationLaw
 from pollsys._exact.mean_waits import mean_waits
 from pollsys._exact.mva import MeanValueSolution
@@ -58,6 +59,7 @@ __all__ = [
     "AccuracyWarning",
     "Arrivals",
     "BatchDesign",
+    "ChainSolution",
     "ConservationLaw",
     "Discrete",
     "Empirical",

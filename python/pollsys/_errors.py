@@ -3,6 +3,7 @@
 import inspect
 import warnings
 from types import FrameType
+from typing import Protocol, TypeVar
 
 
 class ModelError(ValueError):
@@ -83,3 +84,17 @@ def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     while frame is not None and frame.f_globals.get("__name__", "").startswith("pollsys."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+class _HasWarnings(Protocol):
+    @property
+    def warnings(self) -> tuple[str, ...]: ...
+
+
+_Result = TypeVar("_Result", bound=_HasWarnings)
+
+
+def warned(result: _Result) -> _Result:
+    for message in result.warnings:
+        warn(message)
+    return result

@@ -34,7 +34,6 @@ def test_reference_tails(case):
 @pytest.mark.parametrize("seed", range(60))
 def test_the_first_moment_is_the_mean_wait(seed):
     model = random_model(seed)
-    model = model.replace(joint_arrivals=None)
     means = [law.mean() for law in ps.waiting_time(model, "exact")]
     assert_allclose(means, ps.solve(model).mean_wait, rtol=1e-11 / (1 - model.load))
 
@@ -165,16 +164,113 @@ def test_it_behaves_like_a_frozen_distribution(method):
         law.ppf(99)
 
 
-def test_what_is_refused_and_what_auto_does_then():
-    lognormal = changed(MIXED, service=[1, ps.Lognormal(1, 2), 1])
-    with pytest.raises(ps.UnsupportedError, match=r'"b" has service Lognormal.*dorsman'):
-        ps.waiting_time(lognormal, "exact")
-    assert ps.waiting_time(lognormal)[0].method == "dorsman"
-    with pytest.raises(ps.UnsupportedError, match="joint arrivals"):
-        ps.waiting_time(JOINT, "exact")
-    law = ps.waiting_time(JOINT)[0]
-    assert law.method.startswith("heavy-traffic")
-    assert not law.exact
-    assert law.mean() == pytest.approx(ps.solve(JOINT).mean_wait[0])
+def test_what_is_refused():
     with pytest.raises(ps.UnsupportedError, match="simulate"):
         ps.waiting_time(changed(MIXED, discipline=ps.Limited(9)))
+    with pytest.raises(ps.UnsupportedError, match="globally"):
+        ps.waiting_time(changed(MIXED, discipline=["gated", "globally-gated", "gated"]))
+
+
+TABLE = ps.Table([0, 1, 0, 2, 2], {(2, 2): ps.Exponential(1)})
+ROUTES = {
+    "table": BATCHED.replace(routing=TABLE),
+    "joint": JOINT,
+    "joint, gated": changed(JOINT, discipline="gated"),
+    "joint, table": JOINT.replace(routing=TABLE),
+    "global gate": changed(BATCHED, discipline="globally-gated"),
+    "joint, global gate": changed(JOINT, discipline="globally-gated"),
+}
+ROUTES |= {
+    f"{name}, at rest": changed(model, switchover=0).replace(
+        routing=model.routing and ps.Table(TABLE.order)
+    )
+    for name, model in ROUTES.items()
+}
+
+
+@KINKS
+@pytest.mark.parametrize("name", ROUTES)
+def test_tables_gates_and_joint_batches_against_simulation(name):
+    laws, levels = ps.waiting_time(ROUTES[name]), np.array([0.5, 0.9, 0.99])
+    assert laws.exact
+    low, high = simulated(ROUTES[name], replications=32).quantile_interval(levels)
+    exact = np.transpose([law.ppf(levels) for law in laws])
+    assert np.all((low <= exact * 1.004) & (exact <= high * 1.004) & (high - low <= 0.2 * exact))
+
+
+@pytest.mark.parametrize("load", [0.01, 0.6, 0.999])
+@pytest.mark.parametrize("name", ROUTES)
+def test_their_first_moments_are_the_mean_waits(name, load):
+    model = ROUTES[name].with_load(load)
+    means = [law.mean() for law in ps.waiting_time(model)]
+    assert_allclose(means, ps.solve(model).mean_wait, rtol=1e-10 / (1 - load))
+
+
+def test_joint_batches_for_one_queue_each_are_independent_ones():
+    own = changed(SMOOTH, arrivals=[ps.Poisson(0.1, 2), ps.Poisson(0.1), None])
+    joint = changed(SMOOTH, arrivals=None).replace(
+        joint_arrivals=ps.JointBatches(0.2, [[2, 0, 0], [0, 1, 0]], [0.5, 0.5])
+    )
+    for a, b in zip(ps.waiting_time(own), ps.waiting_time(joint), strict=True):
+        assert_allclose(a.sf([0.5, 2, 9]), b.sf([0.5, 2, 9]), atol=1e-8)
+
+
+def test_the_atom_at_zero_with_joint_batches():
+    """A pair finds the server at rest at either queue, and so one of the two waits 0."""
+    pairs = ps.JointBatches(0.2, [[1, 1]], [1])
+    model = symmetric(2, 0, switchover=0).replace(joint_arrivals=pairs)
+    assert ps.waiting_time(model)[0].cdf(0) == pytest.approx(0.6 / 2, abs=1e-9)
+
+
+def pollaczek_khinchine(sf, load, x, steps):
+    """The M/G/1 wait's cdf for a mean service of 1, by the trapezoid rule."""
+    step, cdf = x / steps, np.full(steps + 1, 1 - load)
+    density = load * step * sf(np.arange(steps + 1) * step)
+    for k in range(1, steps + 1):
+        known = density[k:0:-1] @ cdf[:k] - density[k] * cdf[0] / 2
+        cdf[k] = (1 - load + known) / (1 - density[0] / 2)
+    return cdf[-1]
+
+
+WITHOUT_TRANSFORM = {
+    "lognormal": stats.lognorm(1.2, scale=np.exp(-0.72)),
+    "narrow lognormal": stats.lognorm(0.1, scale=np.exp(-0.005)),
+    "Weibull": stats.weibull_min(2, scale=1 / math.gamma(1.5)),
+    "Pareto": stats.pareto(2.5, scale=0.6),
+    "triangular": stats.triang(0.5, scale=2),
+    "lomax": stats.lomax(2.2, scale=1.2),
+    "half-normal": stats.halfnorm(scale=np.sqrt(np.pi / 2)),
+}
+
+
+@pytest.mark.parametrize("name", WITHOUT_TRANSFORM)
+def test_times_without_a_transform_in_closed_form(name):
+    time = WITHOUT_TRANSFORM[name]
+    law = ps.waiting_time(symmetric(1, 0.6, service=time, switchover=0, discipline="gated"))[0]
+    assert law.exact
+    for x in 0.3, 6:
+        expected = pollaczek_khinchine(time.sf, 0.6, x, 12_000)
+        assert law.cdf(x) == pytest.approx(expected, abs=3e-7)
+    assert law.mean() == pytest.approx(0.75 * time.moment(2), rel=1e-8)
+    third = np.inf if name in ("Pareto", "lomax") else time.moment(3)
+    assert law.moment(2) == pytest.approx(2 * law.mean() ** 2 + third / 2, rel=1e-6)
+
+
+def test_a_large_sample():
+    samples = np.sort(np.random.default_rng(1).gamma(2, 0.5, 10**5))
+    samples /= samples.mean()
+    law = ps.waiting_time(symmetric(1, 0.6, service=ps.Empirical(samples), switchover=0))[0]
+
+    def sf(x):
+        return 1 - np.searchsorted(samples, x) / len(samples)
+
+    x = law.ppf(0.9)
+    assert pollaczek_khinchine(sf, 0.6, x, 30_000) == pytest.approx(0.9, abs=1e-6)
+
+
+def test_what_a_table_of_quantiles_cannot_give_is_said():
+    with pytest.raises(ps.UnsupportedError, match="not known far enough out"):
+        ps.waiting_time(symmetric(1, 0.1, service=stats.lomax(4.5)))[0].moment(3)
+    gap = stats.Mixture([stats.Uniform(a=0, b=1), stats.Uniform(a=3, b=4)], weights=[0.7, 0.3])
+    with pytest.warns(ps.AccuracyWarning, match="table of quantiles for service"):
+        ps.waiting_time(symmetric(1, 0.1, service=gap))

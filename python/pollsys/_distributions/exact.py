@@ -4,95 +4,55 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
-from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pollsys import _core
 from pollsys._checks import Floats
 from pollsys._distributions.base import WaitDistribution
-from pollsys._distributions.inversion import MOST_TERMS, NEGLIGIBLE, Inversion, Piece
+from pollsys._distributions.inversion import NEGLIGIBLE, Effort, Inversion, Piece
+from pollsys._distributions.system import ACCURACY, NO_BATCHES, System, joint_sizes
 from pollsys._errors import warn
-from pollsys._exact.dsa import dsa_waits
-from pollsys._model.model import Model
 from pollsys._model.moments import Moments
-from pollsys._model.route import Route
-from pollsys._model.views import StreamView, TimeView, labels, times_of, who
+from pollsys._model.views import TimeView, labels, times_of
 
-ACCURACY = 1e-6
-MOST_QUEUES = 2000
 MOST_ATOMS = 5000
-NO_BATCHES = np.zeros(0), np.zeros(0)
+LARGE_SAMPLE = 2000
 
 
-class TransformQueue(NamedTuple):
-    rate: float  # of batches
-    sizes: Floats
-    probabilities: Floats
-    service: Any
-    switchover: Any
-    gated: bool
+def _atoms(system: System, i: int) -> tuple[Floats, Floats]:
+    """The waits that have a positive probability, and those probabilities.
+
+    They are those of a batch that finds the server at rest: sums of the services ahead. Any that
+    are left out stay in the transform, whose inversion notices if they matter.
+    """
+    m = system.m
+    if m.route.switching:
+        return np.zeros(0), np.zeros(0)
+    if joint_sizes(m)[:, i].any():  # The atom at 0 is what is left of the transform far out.
+        return np.zeros(1), system.kernel.values("wait", i, [1e100]).real.clip(0, 1)
+    sizes, masses = m.streams[i].batches() or NO_BATCHES
+    if not len(sizes):
+        return np.zeros(1), np.array([1 - m.load])
+    steps, chances = TimeView(m.model.queues[i].service).points() or (np.zeros(0), np.zeros(0))
+    values, weights = np.zeros(1), np.array([(1 - m.load) / (sizes @ masses)])
+    found: list[tuple[Floats, Floats]] = []
+    for ahead in range(int(sizes[-1])):
+        found.append((values, weights * masses[sizes > ahead].sum()))
+        if not 0 < (ahead + 1) * len(values) * len(steps) <= MOST_ATOMS:
+            break
+        values, weights = _merge(np.add.outer(values, steps), np.outer(weights, chances))
+    return _merge(*map(np.concatenate, zip(*found, strict=True)))
 
 
-def obstacle(m: Moments) -> str | None:
-    for i, name, time in times_of(m.model):
-        if TimeView(time).transform(time.mean or 1) is None:
-            return f"{m.who(i)} has {name} {time!r}, whose transform has no closed form"
-    return None
-
-
-class System:
-    """The transform of a model, in a unit of time in which the waits are of order 1."""
-
-    def __init__(self, model: Model) -> None:
-        self.model = model
-        self.means = dsa_waits(Moments(model), None)
-        self.unit = unit = float(self.means.max()) or 1.0
-        rows = []
-        route = Route(model)
-        for queue, leaving in zip(model.queues, route.times, strict=True):
-            stream = StreamView(queue.arrivals)
-            sizes, masses = stream.batches() or NO_BATCHES
-            rate = stream.rate * unit / (float(sizes @ masses) if len(sizes) else 1)
-            times = (TimeView(time).transform(unit) for time in (queue.service, leaving))
-            rows.append(
-                TransformQueue(
-                    rate, sizes, masses, next(times), next(times), queue.discipline == "gated"
-                )
-            )
-        self.kernel = _core.WaitTransform(rows)
-        # Large samples make each value of the transform slow, so fewer are taken.
-        cost = sum(20 + np.size(row.service[1]) + np.size(row.switchover[1]) for row in rows)
-        self.most_terms = min(MOST_TERMS, max(256, 3 * 10**6 // cost))
-        self.rests = not route.switching
-
-    def __reduce__(self) -> tuple[object, ...]:
-        return System, (self.model,)
-
-    def atoms(self, i: int) -> tuple[Floats, Floats]:
-        """The waits that have a positive probability, and those probabilities.
-
-        They are those of a batch that finds the server at rest: sums of the services ahead.
-        """
-        if not self.rests:
-            return np.zeros(0), np.zeros(0)
-        queue = self.model.queues[i]
-        sizes, masses = StreamView(queue.arrivals).batches() or NO_BATCHES
-        idle, service = 1 - self.model.load, queue.service
-        if not len(sizes):
-            return np.zeros(1), np.array([idle])
-        steps, chances = TimeView(service).points() or (np.zeros(0), np.zeros(0))
-        values, weights = np.zeros(1), np.array([idle / (sizes @ masses)])
-        found: list[tuple[Floats, Floats]] = []
-        for ahead in range(int(sizes[-1])):
-            found.append((values, weights * masses[sizes > ahead].sum()))
-            # Any more atoms would be tiny. They stay in the transform, whose inversion notices
-            # if they matter.
-            if not 0 < (ahead + 1) * len(values) * len(steps) <= MOST_ATOMS:
-                break
-            values, weights = _merge(np.add.outer(values, steps), np.outer(weights, chances))
-        return _merge(*map(np.concatenate, zip(*found, strict=True)))
+def _effort(m: Moments) -> Effort:
+    """A large sample has kinks everywhere, each far too slight to be worth more terms."""
+    samples = (TimeView(time).points() for _, _, time in times_of(m.model))
+    large = any(points and points[1].max() < 1 / LARGE_SAMPLE for points in samples)
+    effort = Effort(ACCURACY / 5, 1024) if large else Effort()
+    return effort._replace(
+        most_terms=min(effort.most_terms, max(256, 50_000 // len(m.route.origins)))
+    )
 
 
 def _merge(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
@@ -109,19 +69,19 @@ class ExactWait(WaitDistribution):
     def __init__(self, system: System, index: int, label: str | int) -> None:
         super().__init__(label, "exact")
         self._system, self._index = system, index
-        self._atoms, self._masses = system.atoms(index)
+        self._atoms, self._masses = _atoms(system, index)
         self._mass = 1 - float(self._masses.sum())  # of the continuous part
 
     @cached_property
     def _series(self) -> Floats:
-        return self._system.kernel.series(self._index)
+        return self._system.series("wait", self._index)
 
     def _moment(self, order: int) -> float:
         scale = math.prod(k * self._system.unit for k in range(1, order + 1))
-        return abs(float(self._series[order])) * scale
+        return float(self._series[order]) * scale if self._system.is_finite(order) else math.inf
 
     def _continuous(self, z: NDArray[np.complex128]) -> NDArray[np.complex128]:
-        values = self._system.kernel.values(self._index, z * self._system.unit)
+        values = self._system.kernel.values("wait", self._index, z * self._system.unit)
         for atom, mass in zip(self._atoms, self._masses, strict=True):
             values -= mass * np.exp(-atom * z)
         return values
@@ -130,7 +90,7 @@ class ExactWait(WaitDistribution):
     def _inversion(self) -> Inversion:
         mean = float(self._system.means[self._index]) - float(self._atoms @ self._masses)
         scale = max(mean, 1e-9 * self._system.unit) / self._mass
-        return Inversion(self._continuous, self._mass, scale, self._system.most_terms)
+        return Inversion(self._continuous, self._mass, scale, _effort(self._system.m))
 
     def _atom_tail(self, x: Floats) -> Floats:
         beyond = np.append(np.cumsum(self._masses[::-1])[::-1], 0)
@@ -140,7 +100,7 @@ class ExactWait(WaitDistribution):
         errors = np.interp(x, table.x, table.error, left=0, right=0)
         if errors.max() > ACCURACY:
             warn(
-                f"{who(self._system.model, self._index)}: the inversion has an error of about "
+                f"{self._system.m.who(self._index)}: the inversion has an error of about "
                 f"{errors.max():.0e} in probability near x = {x[errors.argmax()]:.6g}, not "
                 f"{ACCURACY:g}; constant or discrete times put kinks in the distribution",
             )

@@ -18,11 +18,15 @@ from pollsys._checks import Floats
 
 Transform = Callable[[NDArray[np.complex128]], NDArray[np.complex128]]
 
-GOAL = 1e-8  # Terms are added until the estimated error is below this,
-FIRST_TERMS, MOST_TERMS = 64, 4096  # or there are this many.
+FIRST_TERMS = 64
 DAMPING = 18.5  # Aliasing adds exp(-DAMPING); rounding errors grow like exp(2 DAMPING / 3).
 NEGLIGIBLE = 1e-10  # the mass that may lie beyond either end of the table
 MOST_DOUBLINGS = 120
+
+
+class Effort(NamedTuple):
+    goal: float = 1e-8  # Terms are added until the estimated error is below this,
+    most_terms: int = 4096  # or there are this many.
 
 
 class Piece(NamedTuple):
@@ -39,7 +43,7 @@ def _window(terms: int) -> Floats:
 
 
 def _doubling(
-    transform: Transform, mass: float, start: float, damping: float, most_terms: int
+    transform: Transform, mass: float, start: float, damping: float, effort: Effort
 ) -> Piece:
     """The table from `start` to twice that, by a series with period 3 * start."""
     period = 3 * start
@@ -58,7 +62,7 @@ def _doubling(
         tails = (mass - values) / points(0, terms)
         sf = tabulate(tails, steps)
         change = abs(sf - tabulate(tails[: 3 * terms // 4], steps))
-        if change.max() <= GOAL or terms >= most_terms:
+        if change.max() <= effort.goal or terms >= effort.most_terms:
             break
         values = np.append(values, transform(points(terms, 2 * terms)))
         terms *= 2
@@ -78,10 +82,10 @@ def _doubling(
 class Inversion:
     """A measure without atoms on (0, ∞), of the given mass. `scale` is a typical x."""
 
-    def __init__(self, transform: Transform, mass: float, scale: float, most_terms: int) -> None:
-        self._transform, self._mass, self._most_terms = transform, mass, most_terms
+    def __init__(self, transform: Transform, mass: float, scale: float, effort: Effort) -> None:
+        self._transform, self._mass, self._effort = transform, mass, effort
         self.scale = scale
-        piece = _doubling(transform, mass, scale, DAMPING, most_terms)
+        piece = _doubling(transform, mass, scale, DAMPING, effort)
         self._table = piece._replace(sf=np.minimum.accumulate(piece.sf.clip(0, mass)))
 
     def _join(self, left: Piece, right: Piece) -> Piece:
@@ -99,7 +103,7 @@ class Inversion:
                 break
             # What aliases in from further out is smaller here, so less damping will do.
             damping = max(DAMPING + math.log(table.sf[-1] / mass), 8)
-            piece = _doubling(self._transform, mass, table.x[-1], damping, self._most_terms)
+            piece = _doubling(self._transform, mass, table.x[-1], damping, self._effort)
             piece.sf[0] = table.sf[-1]
             table = self._join(table, piece._replace(sf=np.minimum.accumulate(piece.sf.clip(0))))
         while (table.x[0] > least_x or table.sf[0] < most_sf) and mass - table.sf[
@@ -107,7 +111,7 @@ class Inversion:
         ] > 100 * NEGLIGIBLE:
             if table.x[0] < self.scale / 2.0**MOST_DOUBLINGS:
                 break
-            piece = _doubling(self._transform, mass, table.x[0] / 2, DAMPING, self._most_terms)
+            piece = _doubling(self._transform, mass, table.x[0] / 2, DAMPING, self._effort)
             piece.sf[-1] = table.sf[0]
             rising = np.maximum.accumulate(piece.sf[::-1].clip(max=mass))
             table = self._join(piece._replace(sf=rising[::-1]), table)

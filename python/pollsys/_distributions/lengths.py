@@ -28,23 +28,33 @@ class LengthDistribution(Distribution):
     exact : bool
         False for a simulation.
     half_width : float
-        That of the confidence interval for its mean.
+        That of the confidence interval for its mean; 0 if it is exact.
 
     Examples
     --------
     >>> queue = ps.Queue(arrivals=ps.Poisson(1), service=ps.Exponential(1), capacity=3)
-    >>> law = ps.queue_length(ps.Model([queue]), in_service=True, seed=1)[0]
+    >>> law = ps.queue_length(ps.Model([queue]), in_service=True)[0]
     >>> law.pmf([0, 3, 4]).round(2)
     array([0.25, 0.25, 0.  ])
     """
 
     def __init__(
-        self, queue: str | int, method: str, masses: Floats, widths: Floats, half_width: float
+        self,
+        queue: str | int,
+        method: str,
+        masses: Floats,
+        widths: Floats | None = None,
+        bounded: bool = True,
     ) -> None:
-        """The `masses` are those of 0, 1, 2..., and `widths` their half-widths."""
+        """The `masses` are those of 0, 1, 2... `widths` are their half-widths and the mean's."""
         super().__init__(queue, method)
-        self._masses, self._widths, self.half_width = masses, widths, half_width
-        self._tails = np.append(np.cumsum(masses[:0:-1])[::-1], 0)
+        self._masses, self._bounded, self.exact = masses, bounded, widths is None
+        self._widths = np.zeros(1) if widths is None else widths[:-1]
+        self.half_width = 0.0 if widths is None else float(widths[-1])
+
+    def _table(self, most: float = 0, least_tail: float = 1) -> tuple[Floats, Floats]:
+        """The masses and the tails, at least up to this number and down to this tail."""
+        return self._masses, np.append(np.cumsum(self._masses[:0:-1])[::-1], 0)
 
     def _at_numbers(self, values: Floats, k: ArrayLike) -> Any:
         points = check.points(k, "k")
@@ -53,7 +63,8 @@ class LengthDistribution(Distribution):
 
     def pmf(self, k: ArrayLike) -> Any:
         """P(number = k)."""
-        return self._at_numbers(self._masses, k)
+        points = check.points(k, "k")
+        return self._at_numbers(self._table(points[points < np.inf].max(initial=0))[0], k)
 
     def pmf_half_width(self, k: ArrayLike) -> Any:
         """That of its confidence interval, for a number that the run has met often."""
@@ -61,13 +72,14 @@ class LengthDistribution(Distribution):
 
     def support(self) -> tuple[float, float]:
         seen = np.flatnonzero(self._masses)
-        return float(seen[0]), float(seen[-1])
+        return float(seen[0]), float(seen[-1]) if self._bounded else math.inf
 
     def _sf(self, x: Floats) -> Floats:
-        return self._tails[np.minimum(x, len(self._tails) - 1).astype(np.intp)]
+        tails = self._table(x.max())[1]
+        return tails[np.minimum(x, len(tails) - 1).astype(np.intp)]
 
     def _isf(self, p: Floats) -> Floats:
-        return np.searchsorted(-self._tails, -p * (1 + 1e-12)).astype(np.float64)
+        return np.searchsorted(-self._table(0, p.min())[1], -p * (1 + 1e-12)).astype(np.float64)
 
     def _moment(self, order: int) -> float:
         return math.fsum(self._masses * np.arange(len(self._masses), dtype=float) ** order)
@@ -95,7 +107,7 @@ class QueueLengths(ByQueue[LengthDistribution]):
     Examples
     --------
     >>> queue = ps.Queue(arrivals=ps.Poisson(0.25), service=1, setup=0.5, capacity=4)
-    >>> [law.ppf(0.99).item() for law in ps.queue_length(ps.Model([queue] * 2), seed=1)]
+    >>> [law.ppf(0.99).item() for law in ps.queue_length(ps.Model([queue] * 2))]
     [3.0, 3.0]
     """
 
@@ -113,11 +125,12 @@ class QueueLengths(ByQueue[LengthDistribution]):
     def _columns(self) -> Columns:
         rows = [(x.mean(), x.half_width, x.std(), x.pmf(0), x.ppf(0.99)) for x in self]
         names = "mean", "half_width", "std", "empty", "99th_percentile"
-        return dict(zip(names, np.array(rows).T, strict=True))
+        columns = dict(zip(names, np.array(rows).T, strict=True))
+        return {k: v for k, v in columns.items() if k != "half_width" or not self.exact}
 
     def _notes(self) -> tuple[str, ...]:
         return self.warnings
 
     def _title(self) -> str:
-        seed = "" if self.seed is None else f", seed {self.seed}"
-        return f"numbers {'present' if self.in_service else 'waiting'}: {self.method}{seed}"
+        how = f"exact ({self.method})" if self.exact else f"{self.method}, seed {self.seed}"
+        return f"numbers {'present' if self.in_service else 'waiting'}: {how}"

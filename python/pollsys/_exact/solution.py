@@ -31,6 +31,8 @@ class Solution(Result):
         Of a cycle, or of a run through the table.
     exact : bool
         False for an approximation.
+    warnings : tuple of str
+        Those that the call gave.
 
     Examples
     --------
@@ -41,11 +43,19 @@ class Solution(Result):
     (True, 2.0)
     """
 
-    def __init__(self, model: Model, mean_wait: Floats, method: str, exact: bool = True) -> None:
+    def __init__(
+        self,
+        model: Model,
+        mean_wait: Floats,
+        method: str,
+        exact: bool = True,
+        warnings: tuple[str, ...] = (),
+    ) -> None:
         self.model = model
         self.mean_wait = mean_wait
         self.method = method
         self.exact = exact
+        self.warnings = warnings
 
     @property
     def mean_sojourn(self) -> Floats:
@@ -55,13 +65,14 @@ class Solution(Result):
     @property
     def mean_queue_length(self) -> Floats:
         """The mean number waiting, not counting any in service."""
-        return np.multiply(self.mean_wait, customer_rates(self.model))
+        return self.mean_wait * self.throughput
 
     @cached_property
     def mean_total_sojourn(self) -> Floats:
         """By queue of entry, the time until a customer leaves after its last service."""
-        if self.model.transfers is None:
-            return self.mean_sojourn
+        return self.mean_sojourn if self.model.transfers is None else self._total_sojourns()
+
+    def _total_sojourns(self) -> Floats:
         for i, queue in enumerate(self.model.queues):
             if queue.order != "fcfs":
                 raise UnsupportedError(
@@ -100,6 +111,9 @@ class Solution(Result):
             with suppress(UnsupportedError):
                 columns["mean_total_sojourn"] = self.mean_total_sojourn
         return columns
+
+    def _notes(self) -> tuple[str, ...]:
+        return self.warnings
 
     def _title(self) -> str:
         return (

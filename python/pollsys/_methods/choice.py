@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from functools import cache
 
 from pollsys import _checks as check
-from pollsys._errors import UnsupportedError
+from pollsys._errors import ModelError, UnsupportedError
 from pollsys._methods import table
 from pollsys._methods.method import IDENTITY, MEANS, Method
-from pollsys._model.features import features
+from pollsys._model.features import features, is_among
 from pollsys._model.model import Model, as_model
-from pollsys._model.moments import Moments
+from pollsys._model.moments import TOLERANCE, Moments
 from pollsys._model.stability import check_stable
 
 
@@ -26,12 +26,13 @@ def of_call(call: str, name: str = "") -> list[Method]:
 
 @cache
 def names(call: str) -> list[str]:
-    return [method.name for method in of_call(call)]
+    own = of_call(call)
+    return list(dict.fromkeys([x.name for x in own] + [x.also for x in own if x.also]))
 
 
-def stable_moments(model: Model) -> Moments:
+def stable_moments(model: Model, tolerance: float = TOLERANCE) -> Moments:
     check_stable(as_model(model))
-    return Moments(model)
+    return Moments(model, tolerance)
 
 
 def _alternatives(gives: str, m: Moments) -> Iterator[str]:
@@ -40,7 +41,7 @@ def _alternatives(gives: str, m: Moments) -> Iterator[str]:
     for method in table.METHODS:
         if gives in method.gives and method.call not in found and method.obstacle(m) is None:
             found.add(method.call)
-            by_default = method.automatic and method.gives == (MEANS,)
+            by_default = method.automatic and method.gives == (MEANS,) and not method.delay
             yield f"{method.call}(model)" if by_default else method.spelling()
 
 
@@ -51,27 +52,43 @@ def refusal(caller: str, reason: str, gives: str, m: Moments) -> UnsupportedErro
     return UnsupportedError(f"{caller} does not apply: {reason}; {remedy}")
 
 
-def _reason(candidates: list[Method], m: Moments) -> str:
-    """That of the method which comes nearest to taking the model."""
+def _hindrance(method: Method, name: str, m: Moments) -> str | None:
+    slow = method.delay if name == "auto" else None
+    return method.obstacle(m) or (slow(m) if slow else None)
+
+
+def _reason(candidates: list[Method], name: str, m: Moments) -> str:
+    """That of the quick method which comes nearest to taking the model, and of a slow one."""
     own = {feature for _, feature in features(m.model)}
-    nearest = min(candidates, key=lambda method: len(own.difference(method.takes or own)))
-    return nearest.obstacle(m) or ""
+    quick = [method for method in candidates if not method.delay] or candidates
+    nearest = min(quick, key=lambda x: sum(not is_among(f, x.takes or (f,)) for f in own))
+    slow = [x for x in candidates if x not in quick and x.foreign_feature(m) is None]
+    return ", and ".join(_hindrance(method, name, m) or "" for method in (nearest, *slow))
 
 
 def choose(call: str, name: str, m: Moments, caller: str = "") -> Method:
     """The method of a public call that `name` stands for here, or UnsupportedError."""
     candidates = of_call(call, name)
     for method in candidates:
-        if method.obstacle(m) is None:
+        if _hindrance(method, name, m) is None:
             return method
     caller = caller or call
     caller += "" if name in ("", "auto") or caller != call else f'(method="{name}")'
-    raise refusal(caller, _reason(candidates, m), candidates[0].gives[0], m)
+    raise refusal(caller, _reason(candidates, name, m), candidates[0].gives[0], m)
 
 
 def check_name(call: str, name: object, automatic: bool = True) -> str:
     return check.choice(name, "method", ["auto"] * automatic + names(call))
 
 
-def automatic_choice(call: str, m: Moments) -> Method | None:
-    return next((x for x in of_call(call, "auto") if x.obstacle(m) is None), None)
+def check_tolerance(value: object) -> float:
+    tolerance = check.number(value, "tolerance")
+    if not 1e-12 <= tolerance <= 0.01:
+        raise ModelError(f"tolerance must be from 1e-12 to 0.01, not {tolerance:g}")
+    return tolerance
+
+
+def automatic_choice(call: str, m: Moments, quick: bool = False) -> Method | None:
+    """With `quick`, never one that can take long."""
+    candidates = (x for x in of_call(call, "auto") if not (quick and x.delay))
+    return next((x for x in candidates if _hindrance(x, "auto", m) is None), None)

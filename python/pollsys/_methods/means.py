@@ -4,17 +4,33 @@ from __future__ import annotations
 
 from pollsys import _checks as check
 from pollsys._approximations.heavy_traffic import HeavyTraffic
+from pollsys._errors import warned
 from pollsys._exact.conservation import ConservationLaw
 from pollsys._exact.dsa import plain_waits
 from pollsys._exact.solution import Solution
-from pollsys._methods.choice import automatic_choice, check_name, choose, names, stable_moments
+from pollsys._methods.choice import (
+    automatic_choice,
+    check_name,
+    check_tolerance,
+    choose,
+    names,
+    stable_moments,
+)
 from pollsys._methods.table import mean_waits_by
 from pollsys._model.model import Model
+from pollsys._model.moments import TOLERANCE
 from pollsys._model.views import is_plain
 
 
-def solve(model: Model, method: str = "auto", *, workers: int | None = None) -> Solution:
-    """Exact mean waits.
+def solve(
+    model: Model,
+    method: str = "auto",
+    tolerance: float = TOLERANCE,
+    *,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> Solution:
+    """Exact mean waits, and losses.
 
     Parameters
     ----------
@@ -24,13 +40,19 @@ def solve(model: Model, method: str = "auto", *, workers: int | None = None) -> 
         "auto" takes the first method that applies; `methods` lists them. "dsa" is the
         descendant set approach, and passes on to a closed form where only that applies.
         "mva" is mean value analysis, and "occupancy" takes Markov routing and transfers.
+        "chain" takes limited service, finite room, MMPP arrivals and on-demand routing, for a few
+        queues; "auto" turns to it only if that will take about a second or less.
+    tolerance : float
+        The relative error that the chain may leave, from 1e-12 to 0.01.
     workers : int, optional
         The most threads that a large model may use.
+    progress : bool, optional
+        It forces the chain's progress bar on or off.
 
     Returns
     -------
     Solution
-        With "mva", a MeanValueSolution.
+        With "mva", a MeanValueSolution, and with "chain", a ChainSolution.
 
     Raises
     ------
@@ -47,12 +69,17 @@ def solve(model: Model, method: str = "auto", *, workers: int | None = None) -> 
     array([1.125, 1.875])
     """
     workers = None if workers is None else check.workers(workers)
+    tolerance = tolerance if tolerance is TOLERANCE else check_tolerance(tolerance)
+    progress = None if progress is None else check.flag(progress, "progress")
     # The usual case skips the table of methods, which would take as long as the solution.
     if method in ("auto", "dsa") and isinstance(model, Model) and is_plain(model):
         return Solution(model, plain_waits(model, workers), "dsa")
-    name, m = check_name("solve", method), stable_moments(model)
-    chosen = choose("solve", name, m)
-    return mean_waits_by(chosen, m, *[workers] * chosen.threaded)
+    return warned(_solve(model, method, tolerance, workers=workers, progress=progress))
+
+
+def _solve(model: Model, method: str, tolerance: float, **options: object) -> Solution:
+    name, m = check_name("solve", method), stable_moments(model, tolerance)
+    return mean_waits_by(choose("solve", name, m), m, **options)
 
 
 def approximate(model: Model, method: str = "auto") -> Solution:
@@ -86,8 +113,12 @@ def approximate(model: Model, method: str = "auto") -> Solution:
     >>> ps.approximate(ps.Model([queue] * 3)).method
     'boon'
     """
+    return warned(_approximate(model, method))
+
+
+def _approximate(model: Model, method: str) -> Solution:
     name, m = check_name("approximate", method), stable_moments(model)
-    exact = automatic_choice("solve", m) if name == "auto" else None
+    exact = automatic_choice("solve", m, quick=True) if name == "auto" else None
     return mean_waits_by(exact or choose("approximate", name, m), m)
 
 
@@ -163,7 +194,11 @@ def analytic_names() -> list[str]:
 
 
 def by_name(model: Model, name: str, workers: int | None = None) -> Solution:
-    """By "solve" (or "exact"), by "approximate" (or "auto"), or by a method of either."""
+    """By "solve" (or "exact"), by "approximate" (or "auto"), or by a method of either.
+
+    Its warnings are only kept in the result.
+    """
     if name in ("solve", "exact", *names("solve")):
-        return solve(model, "auto" if name in ("solve", "exact") else name, workers=workers)
-    return approximate(model, "auto" if name == "approximate" else name)
+        method = "auto" if name in ("solve", "exact") else name
+        return _solve(model, method, TOLERANCE, workers=workers)
+    return _approximate(model, "auto" if name == "approximate" else name)

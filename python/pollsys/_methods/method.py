@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from pollsys._model.features import REORDERED, features
+from pollsys._model.features import REORDERED, features, is_among
 from pollsys._model.moments import Moments
 
 # What a method gives.
@@ -27,17 +27,25 @@ class Method(NamedTuple):
     condition: str = ""  # the same, for the manual
     most_queues: int | None = None
     automatic: bool = True  # whether "auto" may pick it
-    threaded: bool = False  # whether `run` takes a number of workers too
+    delay: Callable[[Moments], str | None] | None = (
+        None  # says why it is too slow for "auto", if so
+    )
+    options: tuple[str, ...] = ()  # of the call, which `run` takes too
     also: str = ""  # another name that may pick it
     meant_for: tuple[str, ...] = ()  # Without one of these features, comparisons leave it out.
 
     def spelling(self) -> str:
         return f'{self.call}(model, "{self.name}")' if self.name else f"{self.call}(model)"
 
+    def call_with(self, m: Moments, **options: Any) -> Any:
+        return self.run(m, **{name: options[name] for name in self.options if name in options})
+
     def foreign_feature(self, m: Moments) -> str | None:
         """An order that ignores the service times changes the distribution of the wait alone."""
         for i, feature in features(m.model) if self.takes is not None else ():
-            if feature not in (self.takes or ()) and (feature != REORDERED or LAWS in self.gives):
+            if not is_among(feature, self.takes or ()) and (
+                feature != REORDERED or LAWS in self.gives
+            ):
                 return f"{'the model' if i is None else m.who(i)} has {feature}"
         return None
 

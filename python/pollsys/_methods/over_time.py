@@ -11,14 +11,12 @@ from numpy.typing import ArrayLike
 from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._distributions.lengths import QueueLengths
-from pollsys._errors import ModelError, UnsupportedError, warn
-from pollsys._methods.choice import check_name, refusal
-from pollsys._methods.method import LENGTHS
+from pollsys._errors import ModelError, UnsupportedError, warned
+from pollsys._methods.choice import check_name, check_tolerance, choose, stable_moments
 from pollsys._model.model import Model, as_model
-from pollsys._model.moments import Moments
+from pollsys._model.moments import TOLERANCE, Moments
 from pollsys._model.views import index_of, per_queue, who
-from pollsys._simulation import lengths, limits
-from pollsys._simulation.preparation import prepare
+from pollsys._simulation import limits
 from pollsys._simulation.settings import DEFAULT, Settings
 from pollsys._simulation.transient import TransientResult, run_transient
 
@@ -30,6 +28,7 @@ def queue_length(
     method: str = "auto",
     *,
     in_service: bool = False,
+    tolerance: float = TOLERANCE,
     customers: int | None = None,
     precision: float | None = None,
     seed: int | None = None,
@@ -43,10 +42,13 @@ def queue_length(
     ----------
     model : Model
         The system.
-    method : {"auto", "simulation"}
-        "auto" takes the first method that applies.
+    method : {"auto", "exact", "transform", "chain", "simulation"}
+        "exact" is "transform" where `waiting_time` is exact, and else "chain", as for `solve`.
+        "auto" is that too, but simulates if the chain would take over a second or so.
     in_service : bool
         Whether to count those in service too.
+    tolerance : float
+        For the chain, as for `solve`.
     customers, precision, seed, workers, confidence, progress
         For a simulation, as for `simulate`. The precision is that of the mean waits.
 
@@ -63,20 +65,17 @@ def queue_length(
     Examples
     --------
     >>> queue = ps.Queue(arrivals=ps.Poisson(0.5), service=ps.Exponential(1))
-    >>> print(ps.queue_length(ps.Model([queue]), seed=1)[0].sf(1).round(1))
-    0.1
+    >>> print(ps.queue_length(ps.Model([queue]))[0].sf(1).round(6))
+    0.125
     """
-    check_name("queue_length", method)
-    in_service = check.flag(in_service, "in_service")
-    settings = Settings(customers, precision, None, seed, workers, confidence)
-    settings = settings._replace(replications=lengths.REPLICATIONS).checked()
-    prepared = prepare(as_model(model))
-    if (reason := prepared.obstacle(settings)) is not None:
-        raise refusal("queue_length", reason, LENGTHS, prepared.m)
-    result = lengths.simulated_lengths(prepared, settings, in_service, progress)
-    for message in result.warnings:
-        warn(message)
-    return result
+    name, m = check_name("queue_length", method), stable_moments(model, check_tolerance(tolerance))
+    laws: QueueLengths = choose("queue_length", name, m).call_with(
+        m,
+        in_service=check.flag(in_service, "in_service"),
+        progress=None if progress is None else check.flag(progress, "progress"),
+        settings=Settings(customers, precision, None, seed, workers, confidence).checked(),
+    )
+    return warned(laws)
 
 
 def _initial(model: Model, given: Any) -> Floats:
@@ -144,7 +143,4 @@ def transient(
     start, m = _initial(model, initial), Moments(model)
     if (reason := limits.of_a_transient(m, points[-1], count)) is not None:
         raise UnsupportedError(f"transient does not apply: {reason}")
-    result = run_transient(m, points, start, settings._replace(replications=count), progress)
-    for message in result.warnings:
-        warn(message)
-    return result
+    return warned(run_transient(m, points, start, settings._replace(replications=count), progress))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pollsys._errors import warn
+from pollsys._errors import warned
 from pollsys._methods.choice import refusal
 from pollsys._methods.method import MEANS
 from pollsys._model.model import Model, as_model
@@ -86,12 +86,8 @@ def simulate(
     True
     """
     given = locals()
-    result = simulate_quietly(
-        model, Settings(*(given[name] for name in Settings._fields)), progress
-    )
-    for message in result.warnings:
-        warn(message)
-    return result
+    settings = Settings(*(given[name] for name in Settings._fields))
+    return warned(simulate_quietly(model, settings, progress))
 
 
 def simulate_quietly(

@@ -8,10 +8,12 @@ from __future__ import annotations
 
 from pollsys._approximations import boon, boxma_meister, covariance, heavy_traffic, modulated
 from pollsys._checks import Floats
-from pollsys._distributions import closed_form, exact
+from pollsys._distributions import closed_form, exact, exact_lengths, system
 from pollsys._distributions.base import WaitDistribution
 from pollsys._exact import conservation, dsa, globally_gated, mva, occupancy
 from pollsys._exact import covariance as exact_covariance
+from pollsys._exact.chain import outlook
+from pollsys._exact.chain.results import ChainSolution, chain_lengths
 from pollsys._exact.solution import Solution
 from pollsys._methods.method import CYCLES, IDENTITY, LAWS, LENGTHS, MEANS, Method
 from pollsys._model import features as f
@@ -21,17 +23,33 @@ from pollsys._simulation import experiment, lengths, limits
 BRANCHING = (f.GATED, f.BATCHES, f.JOINT, f.SLOTTED)
 MODULATED = (f.MODULATED, f.MARKOVIAN)
 HEAVY = (f.GATED, f.BATCHES, f.JOINT, f.RENEWAL, *MODULATED)
+CHAIN = (
+    f.GATED,
+    f.LIMITED,
+    f.BATCHES,
+    *MODULATED,
+    f.FINITE_ROOM,
+    f.TABLE,
+    f.MARKOV_ROUTING,
+    f.ON_DEMAND,
+    f.TRANSFERS,
+)
+TRANSFORM = (f.GATED, f.GLOBAL, f.BATCHES, f.JOINT, f.TABLE)
+GATES = "all queues or none are globally gated"
+SMALL = "the grid of queue lengths is small enough; not OldestFirst or Policy"
 
 
-def mean_waits_by(method: Method, m: Moments, *more: object) -> Solution:
-    waits: Solution | Floats = method.run(m, *more)
+def mean_waits_by(method: Method, m: Moments, **options: object) -> Solution:
+    waits: Solution | Floats = method.call_with(m, **options)
     if isinstance(waits, Solution):
         return waits
     return Solution(m.model, waits, method.name, method.exact)
 
 
 def _scaled_to_best_mean(m: Moments) -> list[WaitDistribution]:
-    analytic = (x for x in METHODS if x.call in ("solve", "approximate") and x.automatic)
+    analytic = (
+        x for x in METHODS if x.call in ("solve", "approximate") and x.automatic and not x.delay
+    )
     best = mean_waits_by(next(x for x in analytic if x.obstacle(m) is None), m)
     scaled = "" if best.method == "heavy-traffic" else f", scaled to the {best.method} mean"
     return closed_form.laws_with_means(m, best.mean_wait, "heavy-traffic" + scaled)
@@ -40,7 +58,7 @@ def _scaled_to_best_mean(m: Moments) -> list[WaitDistribution]:
 # fmt: off
 METHODS = (
     Method("solve", "dsa", (MEANS,), True, dsa.dsa_waits,
-           takes=(*BRANCHING, f.TABLE), needs=dsa.obstacle, threaded=True),
+           takes=(*BRANCHING, f.TABLE), needs=dsa.obstacle, options=("workers",)),
     Method("solve", "globally-gated", (MEANS,), True, globally_gated.globally_gated_waits,
            takes=(f.GLOBAL, f.BATCHES, f.JOINT, f.SLOTTED), also="dsa",
            needs=globally_gated.obstacle, condition="all queues are globally gated"),
@@ -50,6 +68,8 @@ METHODS = (
     Method("solve", "occupancy", (MEANS,), True, occupancy.occupancy_waits,
            takes=(f.GATED, f.BATCHES, f.JOINT, f.TABLE, f.MARKOV_ROUTING, f.TRANSFERS),
            needs=occupancy.obstacle, condition="there are some 50 queues at most"),
+    Method("solve", "chain", (MEANS,), True, ChainSolution, takes=CHAIN, needs=outlook.obstacle,
+           condition=SMALL, delay=outlook.delay, options=("progress",)),
     Method("solve", "mva", (MEANS,), True, mva.solve_by_mva,
            takes=BRANCHING, most_queues=mva.MOST_QUEUES, automatic=False),
 
@@ -67,8 +87,7 @@ METHODS = (
            takes=(f.MODULATED,), automatic=False, meant_for=MODULATED),
 
     Method("waiting_time", "exact", (LAWS,), True, exact.exact_laws,
-           takes=(f.GATED, f.BATCHES), most_queues=exact.MOST_QUEUES, needs=exact.obstacle,
-           condition="no time is lognormal, Weibull, Pareto or tabulated from SciPy"),
+           takes=TRANSFORM, most_queues=system.MOST_QUEUES, needs=system.obstacle, condition=GATES),
     Method("waiting_time", "dorsman", (LAWS,), False, closed_form.dorsman_laws,
            takes=(f.GATED, f.RENEWAL), needs=heavy_traffic.obstacle),
     Method("waiting_time", "scaled", (LAWS,), False, _scaled_to_best_mean,
@@ -76,8 +95,14 @@ METHODS = (
     Method("waiting_time", "heavy-traffic", (LAWS,), False, closed_form.heavy_traffic_laws,
            takes=HEAVY, needs=heavy_traffic.obstacle, automatic=False),
 
+    Method("queue_length", "transform", (LENGTHS,), True, exact_lengths.exact_lengths,
+           takes=TRANSFORM, most_queues=system.MOST_QUEUES, needs=system.obstacle,
+           condition=GATES, also="exact", options=("in_service",)),
+    Method("queue_length", "chain", (LENGTHS,), True, chain_lengths, takes=CHAIN,
+           needs=outlook.obstacle, condition=SMALL, delay=outlook.delay, also="exact",
+           options=("in_service", "progress")),
     Method("queue_length", "simulation", (LENGTHS,), False, lengths.simulated_lengths,
-           takes=None, needs=limits.obstacle),
+           takes=None, needs=limits.obstacle, options=("in_service", "progress", "settings")),
 
     Method("visit_covariance", "exact", (CYCLES,), True, exact_covariance.covariance_rates,
            takes=BRANCHING, most_queues=mva.MOST_QUEUES),

@@ -20,6 +20,7 @@ GATED = "gated service"
 GLOBAL = "globally-gated service"
 DECREMENTING = "decrementing service"
 ONE_LIMITED = "Limited(1) service"
+LIMITED = "Limited(k) service"  # A method that takes this takes any k, gated or not.
 BATCH_SERVICE = "batch service"
 BATCHES = "batch arrivals"
 JOINT = "joint arrivals"
@@ -49,6 +50,10 @@ STATE_DEPENDENT |= {SHORTEST, PARTIAL_BATCHES, MINIMUM, WORK_LIMITED}
 
 _ARRIVALS = {Renewal: RENEWAL, Slotted: SLOTTED, MMPP: MODULATED, MAP: MARKOVIAN, Trace: TRACE}
 _ARRIVALS[VaryingPoisson] = VARYING
+
+
+def is_among(feature: str, taken: tuple[str, ...]) -> bool:
+    return feature in taken or (feature.startswith("Limited(") and LIMITED in taken)
 
 
 def _of_discipline(rule: Discipline) -> Iterator[str]:

@@ -6,6 +6,7 @@ With batch service, a "customer" here is a whole batch. Arrivals that are not Po
 
 from __future__ import annotations
 
+import copy
 import struct
 from functools import cached_property
 from typing import Any
@@ -30,6 +31,7 @@ if tuple(FIELDS.split()) != QUEUE_MOMENTS.names:
 # In slotted time, a server without switch-over times still idles for whole slots. That is the
 # limit of switch-overs that take one slot with this probability, and no time otherwise.
 VANISHING = 2.0**-500
+TOLERANCE = 1e-8
 
 
 def own_rows(model: Model) -> list[float]:
@@ -80,9 +82,14 @@ class Moments:
     The switch-overs are those of a cycle. `route` has them for any routing.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, tolerance: float = TOLERANCE) -> None:
         self.model = model
-        self.table = table = moment_table(model)
+        self.tolerance = tolerance  # the relative error that the chain may leave
+        self._take(moment_table(model), model._load)
+        self.slotted = model._slotted
+
+    def _take(self, table: NDArray[Any], load: float) -> None:
+        self.table = table
         self.n = len(table)
         self.rate: Floats = table["rate"]
         self.service_mean: Floats = table["service_mean"]
@@ -92,9 +99,18 @@ class Moments:
         self.mates: Floats = table["mates"]
         self.gated: NDArray[np.bool_] = table["gated"] > 0
         self.rho = self.rate * self.service_mean
-        self.load = model._load
+        self.load = load
         self.switching = float(self.switch_mean.sum())
-        self.slotted = model._slotted
+
+    def varied(self, rate: Floats, mates: Floats) -> Moments:
+        """For the solvers of mean waits, with other arrivals. Joint batches stay as they are."""
+        other, table = copy.copy(self), self.table.copy()
+        table["rate"], table["mates"] = rate, mates
+        other._take(table, float(rate @ self.service_mean))
+        vars(other).pop("variability", None)
+        if self.joint_weights is not None:
+            other.joint_weights = self.joint_weights * (self.rate / np.where(rate, rate, 1))
+        return other
 
     def who(self, i: int) -> str:
         return self.model._who(i)

@@ -16,10 +16,11 @@ from pollsys._model.outline import (
     OUTLINE_MASSES,
     OUTLINE_TAILS,
 )
-from pollsys._model.times import Time, Transform, TwoMoments
+from pollsys._model.pieces import Pieces, of_family
+from pollsys._model.times import Pieced, Time, Transform, TwoMoments
 
 
-class Lognormal(TwoMoments):
+class Lognormal(TwoMoments, Pieced):
     """A lognormal time, by its own moments and not those of its logarithm.
 
     Parameters
@@ -53,8 +54,21 @@ class Lognormal(TwoMoments):
     def _random_law(self) -> TimeLaw:
         return TimeLaw("lognormal", self._median_and_sigma(), None)
 
+    @staticmethod
+    def _quantile(below: Floats, above: Floats, sigma: float) -> Floats:
+        from scipy.special import ndtri
 
-class Weibull(TwoMoments):
+        normal = np.where(below < above, ndtri(below), -ndtri(above))
+        return np.exp(sigma * normal - sigma**2 / 2)
+
+    def _pieces(self) -> Pieces:
+        return of_family(self._quantile, self._median_and_sigma()[1]).scaled(self._mean)
+
+    def _relative_moment(self, order: int) -> float:
+        return math.exp(min(math.log1p(self._scv) * order * (order - 1) / 2, 700))
+
+
+class Weibull(TwoMoments, Pieced):
     """A Weibull time.
 
     Parameters
@@ -92,8 +106,20 @@ class Weibull(TwoMoments):
     def _random_law(self) -> TimeLaw:
         return TimeLaw("weibull", self._scale_and_power(), None)
 
+    @staticmethod
+    def _quantile(below: Floats, above: Floats, power: float) -> Floats:
+        exponential = np.where(below < above, -np.log1p(-below.clip(max=0.5)), -np.log(above))
+        return np.asarray(exponential**power / math.gamma(1 + power))
 
-class Pareto(Time):
+    def _pieces(self) -> Pieces:
+        return of_family(self._quantile, self._scale_and_power()[1]).scaled(self._mean)
+
+    def _relative_moment(self, order: int) -> float:
+        power = self._scale_and_power()[1]
+        return math.exp(min(math.lgamma(1 + order * power) - order * math.lgamma(1 + power), 700))
+
+
+class Pareto(Pieced):
     """A time with P(X > x) = (least / x)**shape.
 
     Parameters
@@ -137,6 +163,18 @@ class Pareto(Time):
 
     def _random_law(self) -> TimeLaw:
         return TimeLaw("pareto", [self._least(), 1 / self._shape], None)
+
+    @staticmethod
+    def _quantile(below: Floats, above: Floats, shape: float) -> Floats:
+        return np.asarray((1 - 1 / shape) * above ** (-1 / shape))
+
+    def _pieces(self) -> Pieces:
+        return of_family(self._quantile, self._shape).scaled(self._mean)
+
+    def _relative_moment(self, order: int) -> float:
+        if order >= self._shape:
+            return math.inf
+        return float((1 - 1 / self._shape) ** order * self._shape / (self._shape - order))
 
 
 class Uniform(Time):

@@ -17,6 +17,7 @@ from pollsys._model.outline import (
     OUTLINE_MASSES,
     pool,
 )
+from pollsys._model.pieces import Pieces
 from pollsys._model.value import Value
 
 Transform: TypeAlias = tuple[str, ArrayLike]
@@ -130,7 +131,7 @@ class Time(Value):
     def _random_law(self) -> TimeLaw:
         raise NotImplementedError
 
-    def _transform(self, unit: float) -> Transform | None:
+    def _transform(self, unit: float) -> Transform:
         """Its Laplace transform for cpp/exact/time_transform.hpp, in the given unit of time."""
         if self._is_constant():
             return "atoms", [1, self._mean / unit]
@@ -138,8 +139,24 @@ class Time(Value):
             return "gammas", [1, 1, self._mean / unit]
         return self._random_transform(unit)
 
-    def _random_transform(self, unit: float) -> Transform | None:
-        return None
+    def _random_transform(self, unit: float) -> Transform:
+        raise NotImplementedError
+
+
+class Pieced(Time):
+    """A time whose transform has no closed form."""
+
+    __slots__ = ()
+
+    def _pieces(self) -> Pieces:
+        raise NotImplementedError
+
+    def _relative_moment(self, order: int) -> float:
+        """E[(X / mean)**order]; NaN if it is not known."""
+        raise NotImplementedError
+
+    def _random_transform(self, unit: float) -> Transform:
+        return "pieces", self._pieces().scaled(1 / unit).rows
 
 
 class Constant(Time):

@@ -19,7 +19,7 @@ from pollsys._model.labels import Label, Queues, is_pandas
 from pollsys._model.model import Model
 from pollsys._model.modulated import Modulated
 from pollsys._model.queue import NO_ARRIVALS
-from pollsys._model.times import Origin, Time, Transform
+from pollsys._model.times import Origin, Pieced, Time, Transform
 from pollsys._model.value import Value
 
 
@@ -107,8 +107,24 @@ class TimeView:
     def gamma(self) -> tuple[float, float] | None:
         return self._time._gamma()
 
-    def transform(self, unit: float) -> Transform | None:
+    def transform(self, unit: float) -> Transform:
         return self._time._transform(unit)
+
+    def is_pieced(self) -> bool:
+        return isinstance(self._time, Pieced) and not self._time._is_constant()
+
+    def flaw(self) -> float:
+        """The relative error of its transform."""
+        time = self._time
+        return time._pieces().flaw if isinstance(time, Pieced) and self.is_pieced() else 0.0
+
+    def relative_moment(self, order: int) -> float:
+        """Of a pieced time."""
+        assert isinstance(self._time, Pieced)
+        return self._time._relative_moment(order)
+
+    def outline(self) -> tuple[Floats, Floats]:
+        return self._time._outline()
 
     def law(self) -> TimeLaw:
         return self._time._law()
@@ -136,11 +152,27 @@ class StreamView:
         self.process = process = NO_ARRIVALS if arrivals is None else arrivals
         self.rate, self.mates = process._customer_rate, process._mates
 
+    def is_poisson(self) -> bool:
+        return self.process._poisson
+
+    def is_modulated(self) -> bool:
+        return isinstance(self.process, Modulated)
+
     def batches(self) -> tuple[Floats, Floats] | None:
         """Their sizes and probabilities, if customers come together in continuous time."""
         process = self.process
         together = isinstance(process, InBatches) and process._comes_together()
         return process._sizes() if isinstance(process, InBatches) and together else None
+
+    def phases(self) -> tuple[Floats, Floats, Floats]:
+        """Of a Poisson or modulated stream: the rates between phases without and with a batch, and
+        the long-run share of each phase.
+        """
+        process, batches = self.process, self.batches()
+        if isinstance(process, Modulated):
+            return process._silent, process._loud, process._chain.stationary
+        size = 1 if batches is None else batches[0] @ batches[1]
+        return np.zeros((1, 1)), np.full((1, 1), self.rate / size), np.ones(1)
 
     def instants(self) -> Floats | None:
         return self.process._instants()

@@ -6,11 +6,13 @@ import numpy as np
 
 from pollsys._checks import Floats
 from pollsys._distributions.lengths import LengthDistribution, QueueLengths
+from pollsys._errors import UnsupportedError
+from pollsys._model.moments import Moments
 from pollsys._model.views import labels
 from pollsys._progress import Progress
 from pollsys._simulation.estimate import for_skewness, student
 from pollsys._simulation.experiment import Experiment
-from pollsys._simulation.preparation import Preparation
+from pollsys._simulation.preparation import prepare
 from pollsys._simulation.settings import Settings
 
 REPLICATIONS = 24  # The intervals rest on their spread alone.
@@ -29,14 +31,17 @@ def _law(label: str | int, parts: list[Floats], confidence: float) -> LengthDist
     squares = np.square(np.column_stack([influence, influence @ numbers])).sum(axis=0)
     errors, factor = np.sqrt(squares * count / (count - 1)), student(count - 1, confidence)
     widths = errors * (factor + for_skewness(factor, 4 * errors / np.maximum(values, 1e-300)))
-    return LengthDistribution(label, "simulation", masses, widths[:-1], float(widths[-1]))
+    return LengthDistribution(label, "simulation", masses, widths)
 
 
 def simulated_lengths(
-    prepared: Preparation, settings: Settings, in_service: bool, progress: bool | None
+    m: Moments, settings: Settings, in_service: bool, progress: bool | None
 ) -> QueueLengths:
     """With checked settings. The controls would make the waits precise before the lengths are."""
-    settings = settings._replace(control_variates=False, outputs="means")
+    settings = settings._replace(replications=REPLICATIONS, control_variates=False, outputs="means")
+    prepared = prepare(m.model)
+    if (reason := prepared.obstacle(settings)) is not None:
+        raise UnsupportedError(f'queue_length(method="simulation") does not apply: {reason}')
     with Progress(progress, "customers") as bar:
         experiment = Experiment(prepared, settings, bar, lengths=True)
         result = experiment.run()

@@ -17,12 +17,11 @@ from pollsys._checks import Floats
 from pollsys._core import TimeLaw
 from pollsys._errors import ModelError
 from pollsys._model.outline import OUTLINE_MASSES, OUTLINE_TAILS
+from pollsys._model.pieces import Pieces, from_quantiles, tails_of
 from pollsys._model.scipy_stats.variable import Variable, quietly
-from pollsys._model.times import Origin, Time
+from pollsys._model.times import Origin, Pieced, Time
 
-STEPS, HALVINGS = 64, 40  # The layout that `quantiles` in cpp/random/sampler.cpp reads.
-_STEP = np.arange(STEPS * HALVINGS + 1)
-TAILS = np.ldexp(1 - _STEP % STEPS / (2 * STEPS), -1 - _STEP // STEPS)
+TAILS = tails_of(40)  # The layout that `quantiles` in cpp/random/sampler.cpp reads.
 MOST_CALLS = 100_000  # of a density
 
 Table: TypeAlias = tuple[Floats, Floats]  # the lower quantiles at TAILS, and the upper ones
@@ -105,10 +104,10 @@ def table_of(variable: Variable, low: float, high: float) -> Table:
         return mended(*(table or (variable.at("ppf", TAILS), variable.at("isf", TAILS))))
 
 
-class Quantiles(Time):
+class Quantiles(Pieced):
     """A continuous time, by its quantiles at fixed lower and upper tail probabilities."""
 
-    __slots__ = ("_moments", "_origin", "_table")
+    __slots__ = ("_fitted", "_moments", "_origin", "_table")
     _kind = "quantiles"
 
     def __init__(
@@ -144,6 +143,7 @@ class Quantiles(Time):
         self._scv = check.number(scv, "Quantiles scv") if self._moments > 1 else math.inf
         self._table: Callable[[], Table] = cache(checked)
         self._origin = origin
+        self._fitted: Pieces | None = None
 
     def _arguments(self) -> dict[str, Any]:
         lower, upper = self._table()
@@ -185,6 +185,20 @@ class Quantiles(Time):
 
     def _random_law(self) -> TimeLaw:
         return TimeLaw("quantiles", self._drawn()[0], None)
+
+    def _pieces(self) -> Pieces:
+        self._fitted = self._fitted or from_quantiles(TAILS, *self._table(), self._mean, 3e-12)
+        return self._fitted
+
+    def _relative_moment(self, order: int) -> float:
+        """The table does not know one to which its last quantiles still add."""
+        if self._moments < min(order, 4):
+            return math.inf
+        if order <= 2:
+            return 1 + self._scv if order == 2 else 1.0
+        moment = self._pieces().scaled(1 / self._mean).moment(order)
+        last = TAILS[-1] * (self._table()[1][-1] / self._mean) ** order
+        return moment if last < 1e-6 * moment else math.nan
 
     def __repr__(self) -> str:
         return f"<scipy.stats time with mean {self._mean:g} and scv {self._scv:g}>"

@@ -1,0 +1,274 @@
+#include "exact/descendants.hpp"
+
+#include <stdexcept>
+#include <utility>
+
+namespace pollsys {
+namespace {
+
+// By then all but the slowest way in which the arguments tend to 1 have died out.
+constexpr int kSettlingCycles = 60;
+
+bool within(Complex z, double reach) { return std::norm(z) <= reach * reach; }
+
+// 1 - K(1 - c), for the generating function K of the batch size.
+template <class T>
+T batch_of(const TransformQueue& queue, const T& c) {
+  if (queue.sizes.empty()) return c;
+  const T log_one = log1p(-1.0 * c);
+  T sum{};
+  for (std::size_t k = 0; k < queue.sizes.size(); ++k) {
+    sum += -queue.probabilities[k] * expm1(queue.sizes[k] * log_one);
+  }
+  return sum;
+}
+
+// The sum of (1 - c)^k over the k below `size`.
+Complex ahead(double size, Complex c) {
+  return c == 0.0 || size == 1 ? size : -expm1(size * log1p(-c)) / c;
+}
+
+Series ahead(double size, const Series& c) {
+  Series outer = Series::line(0, size);
+  for (int k = 1; k <= Series::kOrder; ++k) outer.c[k] = -outer.c[k - 1] * (size - k) / (k + 1);
+  return outer(c);
+}
+
+// The u with u = brought(y + u), which closes a busy period. There is just one in the right
+// half-plane. If the secant method stalls, plain iteration is slow but sure.
+template <class Brought>
+Complex busy_period(Brought brought, Complex y, double) {
+  constexpr int kSecantSteps = 100, kMostSteps = 1000000;
+  Complex u = brought(y), last = 0, last_gap = u, slope = 1;
+  for (int step = 0; step < kMostSteps; ++step) {
+    const Complex gap = brought(y + u) - u;
+    const double enough = step < 20 ? 1e-26 * std::norm(u) : 1e-26 * (std::norm(u) + std::norm(y));
+    if (std::norm(gap) <= enough) return u + gap * slope;
+    slope = step < kSecantSteps && gap != last_gap ? (u - last) / (last_gap - gap) : 1;
+    last = std::exchange(u, u + gap * slope);
+    last_gap = gap;
+    if (u.real() < -y.real()) u.real(-2 * y.real() - u.real());
+  }
+  throw std::runtime_error("the transform of a busy period did not converge");
+}
+
+// Each round fixes one more coefficient.
+template <class Brought>
+Series busy_period(Brought brought, const Series& y, double load) {
+  Series u;
+  for (int k = 0; k < Series::kOrder; ++k) u += (1 / (1 - load)) * (brought(y + u) - u);
+  return u;
+}
+
+}  // namespace
+
+Descendants::Descendants(TransformPlan plan)
+    : plan_(std::move(plan)), members_(plan_.joint_rates.size()) {
+  for (const TransformQueue& queue : plan_.queues) {
+    Stage& stage = stages_.emplace_back();
+    stage.customer_rate = queue.batch_rate * batch_of(queue, Series::line(1)).c[1];
+    for (std::size_t kind = 0; kind < members_.size(); ++kind) {
+      const double size = queue.joint_sizes[kind];
+      if (size > 0) stage.kinds.push_back({kind, members_[kind]++, size});
+      stage.customer_rate += plan_.joint_rates[kind] * size;
+    }
+    load_ += stage.load = stage.customer_rate * queue.service.series().c[1];
+    const Series brought = queue.batch_rate * batch_of(queue, queue.service.series());
+    // In a busy period, y + u is the inverse of x - brought(x).
+    stage.offspring = queue.gated ? brought : brought((Series::line(1) - brought).inverse());
+    stage.reach = stage.offspring.reach();
+  }
+  for (const TransformEntry& entry : plan_.entries) switching_ += entry.switchover.series().c[1];
+  for (const TransformEntry& entry : plan_.entries) {
+    const Series& time = entry.switchover.series();
+    const Series passage = rests() ? Series::line(-1.0 / plan_.entries.size()) : log1p(-1.0 * time);
+    legs_.push_back({passage, std::min(passage.reach(), time.reach())});
+  }
+  find_tail();
+}
+
+bool Descendants::arrive_together(int queue, int other) const {
+  const auto& kinds = stages_[queue].kinds;
+  return std::any_of(kinds.begin(), kinds.end(), [&](const Membership& own) {
+    return plan_.queues[other].joint_sizes[own.kind] > 0;
+  });
+}
+
+template <class T>
+Arguments<T> Descendants::ones() const {
+  Arguments<T> x{SumTree<T>(stages_.size() + 1), {}};
+  for (const std::size_t count : members_) x.joint.emplace_back(count);
+  return x;
+}
+
+template <class T>
+void Descendants::set(Arguments<T>& x, int queue, const T& c) const {
+  x.own.set(queue, plan_.queues[queue].batch_rate * batch_of(plan_.queues[queue], c));
+  if (stages_[queue].kinds.empty()) return;
+  const T log_one = log1p(-1.0 * c);
+  for (const auto& [kind, place, size] : stages_[queue].kinds) {
+    x.joint[kind].set(place, size * log_one);
+  }
+}
+
+template <class T>
+T Descendants::exponent(const Arguments<T>& x) const {
+  T sum = x.own.total();
+  for (std::size_t k = 0; k < x.joint.size(); ++k) {
+    sum += -plan_.joint_rates[k] * expm1(x.joint[k].total());
+  }
+  return sum;
+}
+
+template <class T>
+T Descendants::mates(const Arguments<T>& x, int queue, const T& c) const {
+  const TransformQueue& own = plan_.queues[queue];
+  const double rate = stages_[queue].customer_rate;
+  if (rate == 0) return ahead(1, c);
+  T sum = own.sizes.empty() ? own.batch_rate / rate * ahead(1, c) : T{};
+  for (std::size_t k = 0; k < own.sizes.size(); ++k) {
+    sum += own.batch_rate / rate * own.probabilities[k] * ahead(own.sizes[k], c);
+  }
+  for (const auto& [kind, place, size] : stages_[queue].kinds) {
+    const T here = plan_.joint_rates[kind] / rate * ahead(size, c);
+    sum += here + here * expm1(x.joint[kind].without(place));
+  }
+  return sum;
+}
+
+Complex Descendants::passage(int entry, Complex y) const {
+  const Leg& leg = legs_[entry];
+  return within(y, leg.reach) ? leg.passage(y) : log1p(-plan_.entries[entry].switchover(y));
+}
+
+Complex Descendants::offspring(int queue, Complex y) const {
+  if (within(y, stages_[queue].reach)) return stages_[queue].offspring(y);
+  const TransformQueue& own = plan_.queues[queue];
+  const auto brought = [&](Complex z) { return own.batch_rate * batch_of(own, own.service(z)); };
+  return own.gated ? brought(y) : busy_period(brought, y, stages_[queue].load);
+}
+
+template <class T>
+void Descendants::undo_visit(Arguments<T>& x, int queue) const {
+  const TransformQueue& own = plan_.queues[queue];
+  if (!own.gated) set(x, queue, T{});
+  const T y = exponent(x);
+  if (stages_[queue].kinds.empty()) return x.own.set(queue, offspring(queue, y));
+  if (own.gated) return set(x, queue, own.service(y));
+  std::vector<T> others;  // by kind, the generating function of its other queues, less 1
+  for (const Membership& part : stages_[queue].kinds)
+    others.push_back(expm1(x.joint[part.kind].total()));
+  const auto brought = [&](const T& z) {
+    const T c = own.service(z), log_one = log1p(-1.0 * c);
+    T sum = own.batch_rate * batch_of(own, c);
+    for (std::size_t k = 0; k < others.size(); ++k) {
+      const Membership& part = stages_[queue].kinds[k];
+      const T here = -plan_.joint_rates[part.kind] * expm1(part.size * log_one);
+      sum += here + here * others[k];
+    }
+    return sum;
+  };
+  set(x, queue, own.service(y + busy_period(brought, y, stages_[queue].load)));
+}
+
+// From a moment back to the start of its cycle. Returns the logarithm of the factors on the way.
+template <class T>
+T Descendants::sweep(Arguments<T>& x, int moment) const {
+  T sum{};
+  for (; moment > 0; --moment) {
+    const int entry = (moment - 1) / 2;
+    if (moment == end_of(entry)) {
+      undo_visit(x, plan_.entries[entry].queue);
+    } else {
+      sum += passage(entry, exponent(x));
+    }
+  }
+  return sum;
+}
+
+// At a global gate, all who are present came in the last cycle, which served those at its gate.
+template <class T>
+T Descendants::cycle(Arguments<T>& x) const {
+  const int entries = static_cast<int>(legs_.size());
+  if (!plan_.globally_gated) return sweep(x, start_of(entries));
+  const T y = exponent(x);
+  T sum{};
+  x.own.set(stages_.size(), T{});
+  for (int queue = 0; queue < entries; ++queue) {
+    sum += passage(queue, y);
+    set(x, queue, plan_.queues[queue].service(y));
+  }
+  return sum;
+}
+
+// Finds the arguments as series in their own exponent, by sweeping and changing the variable in
+// turn.
+void Descendants::find_tail() {
+  Arguments<Series> x = ones<Series>();
+  for (std::size_t queue = 0; queue < stages_.size(); ++queue) set(x, queue, Series::line(1));
+  Series map = exponent(x), added;
+  for (int count = 0; count < kSettlingCycles; ++count) {
+    if (map.c[1] < (count ? 1e-30 : 1e-300)) return;
+    const bool slow = shrink_ >= SlowTail::kLeastShrink;
+    const Series back = slow ? map.inverse() : Series{};
+    const auto change = [&](const Series& part) {
+      return slow ? part(back) : Series::line(part.c[1] / map.c[1]);
+    };
+    x.own.apply(change);
+    for (SumTree<Series>& logs : x.joint) logs.apply(change);
+    added = cycle(x);
+    map = exponent(x);
+    shrink_ = map.c[1];
+  }
+  if (shrink_ >= SlowTail::kLeastShrink) tail_.emplace(map, added);
+}
+
+Complex Descendants::fall(Complex from, Complex step) const {
+  if (rests()) return -(1 - load_) * step;
+  if (step.real() > 0) return -fall(from + step, -step);
+  return -(1 - load_) / switching_ * std::exp(from) * expm1(step);
+}
+
+Series Descendants::fall(const Series& from, const Series& step) const {
+  if (rests()) return -(1 - load_) * step;
+  return -(1 - load_) / switching_ * (expm1(step) + expm1(from) * expm1(step));
+}
+
+Complex Descendants::log_at(Arguments<Complex> x, int moment, Pulse& pulse) const {
+  Complex sum = sweep(x, moment);
+  Complex y = exponent(x), estimate = sum;
+  for (int agreed = 0, closed = 0; agreed < 2 && y != 0.0;) {
+    pulse.tick(16 * legs_.size());
+    const Complex added = cycle(x);
+    sum += added;
+    y = exponent(x);
+    if (!rests() && sum.real() < -45) return sum;  // The function is zero, to rounding.
+    if (tail_ && !within(y, tail_->reach())) continue;
+    const Complex rest = tail_ ? (*tail_)(y) : added * (shrink_ / (1 - shrink_));
+    const Complex before = std::exchange(estimate, sum + rest);
+    agreed = std::norm(estimate - before) <= 1e-29 * std::norm(estimate) ? agreed + 1 : 0;
+    if (++closed > (tail_ ? 1 : 10) * kSettlingCycles) break;
+  }
+  return y != 0.0 ? estimate : sum;
+}
+
+Series Descendants::log_at(Arguments<Series> x, int moment, Pulse& pulse) const {
+  Series sum = sweep(x, moment);
+  for (int count = 0; tail_ ? count < kSettlingCycles : exponent(x).c[1] > 1e-30; ++count) {
+    pulse.tick(256 * legs_.size());
+    sum += cycle(x);
+  }
+  return tail_ ? sum + (*tail_)(exponent(x)) : sum;
+}
+
+#define POLLSYS_INSTANTIATE(T)                                             \
+  template Arguments<T> Descendants::ones() const;                         \
+  template void Descendants::set(Arguments<T>&, int, const T&) const;      \
+  template T Descendants::exponent(const Arguments<T>&) const;             \
+  template T Descendants::mates(const Arguments<T>&, int, const T&) const; \
+  template void Descendants::undo_visit(Arguments<T>&, int) const;
+
+POLLSYS_INSTANTIATE(Complex)
+POLLSYS_INSTANTIATE(Series)
+
+}  // namespace pollsys

@@ -1,0 +1,85 @@
+"""Exact queue lengths, from the generating function in cpp/exact/wait_transform.hpp."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from pollsys._checks import Floats
+from pollsys._distributions.lengths import LengthDistribution, QueueLengths
+from pollsys._distributions.system import System
+from pollsys._errors import UnsupportedError
+from pollsys._model.moments import Moments
+from pollsys._model.views import labels
+
+LONGEST = 2**19
+NEGLIGIBLE = 1e-12
+ALIASING = 1e-8  # of the tail beyond the circle's points; rounding grows by its fourth root
+
+
+class ExactLength(LengthDistribution):
+    """Probabilities are good to some 1e-10. The table grows as it is needed."""
+
+    _most_moments = 8
+
+    def __init__(self, system: System, index: int, label: str | int, in_service: bool) -> None:
+        super().__init__(label, "transform", np.ones(1), bounded=False)
+        self._system, self._index = system, index
+        self._what = "present" if in_service else "waiting"
+        self._masses, self._tails = np.zeros(0), np.zeros(0)
+
+    def support(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+    def _grow(self) -> None:
+        """By an FFT on a circle just inside the unit one. What the table has stays as it is."""
+        known = len(self._tails)
+        count = max(2 * known, 32)
+        if count > LONGEST:
+            raise UnsupportedError(
+                f"{self._system.m.who(self._index)}: the distribution is tabulated up to "
+                f"{known:,} customers, and {self._tails[-1]:.2g} of it lies beyond"
+            )
+        decay = math.log(ALIASING) / (4 * count)
+        gaps = -np.expm1(decay - 2j * np.pi * np.arange(2 * count + 1) / (4 * count))
+        values = self._system.kernel.values(self._what, self._index, gaps)
+        masses, tails = (
+            (np.fft.irfft(x)[:count] * np.exp(-decay * np.arange(count)))[known:].clip(0, 1)
+            for x in (values, (1 - values) / gaps)
+        )
+        self._masses = np.append(self._masses, masses)
+        self._tails = np.minimum.accumulate(np.append(self._tails, tails))
+
+    def _table(self, most: float = 0, least_tail: float = 1) -> tuple[Floats, Floats]:
+        while not len(self._tails) or (
+            self._tails[-1] > NEGLIGIBLE
+            and (len(self._tails) <= most or self._tails[-1] > least_tail)
+        ):
+            self._grow()
+        ended = self._tails <= NEGLIGIBLE
+        return self._masses, np.where(ended, 0, self._tails)
+
+    @cached_property
+    def _series(self) -> Floats:
+        return self._system.series(self._what, self._index)
+
+    def _moment(self, order: int) -> float:
+        from scipy.special import stirling2
+
+        if not self._system.is_finite(order):
+            return math.inf
+        factors = [stirling2(order, k, exact=True) * math.factorial(k) for k in range(order + 1)]
+        return float(self._series[: order + 1] @ factors)
+
+
+def exact_lengths(m: Moments, in_service: bool) -> QueueLengths:
+    system = System(m.model)
+    laws = [
+        ExactLength(system, i, label, in_service)
+        if m.rate[i]
+        else LengthDistribution(label, "transform", np.ones(1))
+        for i, label in enumerate(labels(m.model))
+    ]
+    return QueueLengths(m.model, laws, in_service)

@@ -1,0 +1,89 @@
+"""What users get from the chain."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pollsys._checks import Floats
+from pollsys._distributions.lengths import LengthDistribution, QueueLengths
+from pollsys._errors import UnsupportedError
+from pollsys._exact.chain.outlook import LEAST_LOSS
+from pollsys._exact.chain.solver import solve_chain
+from pollsys._exact.solution import Solution
+from pollsys._model.moments import Moments
+from pollsys._model.views import labels
+from pollsys._results import Columns
+
+
+class ChainSolution(Solution):
+    """A Solution from the Markov chain of the queue lengths.
+
+    Attributes
+    ----------
+    error : float
+        An estimate of the largest relative error in a mean wait, a throughput or a loss. A loss
+        may be off by 1e-14 besides, and one below 1e-15 counts as 0.
+    states : int
+        The size of the last grid.
+
+    Examples
+    --------
+    >>> queue = ps.Queue(arrivals=ps.Poisson(1), service=ps.Exponential(1), capacity=3)
+    >>> solution = ps.solve(ps.Model([queue]))
+    >>> solution.loss_probability.round(9), solution.states, solution.error < 1e-8
+    (array([0.25]), 4, True)
+    """
+
+    def __init__(self, m: Moments, progress: bool | None = None) -> None:
+        figures, self.error, self.states, warnings = solve_chain(m, progress)
+        super().__init__(m.model, figures.waits.clip(0), "chain", warnings=warnings)
+        used = m.flow > 0
+        self._loss = np.where(m.sheds & used & (figures.loss >= LEAST_LOSS), figures.loss, 0).clip(
+            0, 1
+        )
+        served = np.where(self._loss < 0.5, figures.coming * (1 - self._loss), figures.throughput)
+        self._throughput = served * used if self._loss.any() else m.flow.copy()
+        route = m.route
+        visits = 1 if route.on_demand or route.matrix is not None else float(route.visits[0])
+        moves = route.on_demand or route.switching > 0
+        self._cycle = visits / float(figures.visits[0]) if moves else 0.0
+
+    @property
+    def throughput(self) -> Floats:
+        return self._throughput
+
+    @property
+    def loss_probability(self) -> Floats:
+        return self._loss
+
+    def _total_sojourns(self) -> Floats:
+        raise UnsupportedError(
+            "the chain does not follow customers from queue to queue; for the total sojourn use "
+            "simulate(model)"
+        )
+
+    @property
+    def mean_cycle(self) -> float:
+        return self._cycle
+
+    def _columns(self) -> Columns:
+        columns = super()._columns()
+        if any(queue.capacity for queue in self.model.queues):
+            columns |= {"throughput": self.throughput, "loss_probability": self._loss}
+        return columns
+
+    def _title(self) -> str:
+        return f"{super()._title()}, {self.states:,} states"
+
+
+def chain_lengths(m: Moments, in_service: bool, progress: bool | None) -> QueueLengths:
+    answer, laws = solve_chain(m, progress), []
+    by_queue = answer.figures.present if in_service else answer.figures.waiting
+    for label, masses, flow, queue in zip(
+        labels(m.model), by_queue, m.flow, m.model.queues, strict=True
+    ):
+        masses = masses.clip(0) / masses.clip(0).sum() if flow else np.ones(1)
+        laws.append(
+            LengthDistribution(label, "chain", masses, bounded=not flow or bool(queue.capacity))
+        )
+    return QueueLengths(m.model, laws, in_service, warnings=answer.warnings)
