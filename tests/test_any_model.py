@@ -91,7 +91,9 @@ def test_the_exact_methods_agree(model):
 
 
 @settings(max_examples=settings.default.max_examples // 2)
-@given(models(plain=True) | models(), st.sampled_from(["auto", "dorsman", "heavy-traffic"]))
+@given(
+    models(plain=True) | models(), st.sampled_from(["auto", "windows", "dorsman", "heavy-traffic"])
+)
 def test_distributions(model, method):
     with contextlib.suppress(ps.ModelError):
         law = ps.waiting_time(model, method)[-1]

@@ -74,7 +74,8 @@ def test_boon_has_the_exact_slope_in_light_traffic_and_limit_in_heavy():
     slopes = [r.mean_wait - idle for r in (ps.approximate(light, "boon"), ps.solve(light))]
     assert_allclose(*slopes, rtol=1e-4)
     heavy = RENEWAL.with_load(1 - 1e-7)
-    assert_allclose(ps.approximate(heavy).mean_wait, ps.heavy_traffic(heavy).mean_wait, rtol=1e-6)
+    limit = ps.heavy_traffic(heavy).mean_wait
+    assert_allclose(ps.approximate(heavy, "boon").mean_wait, limit, rtol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -83,7 +84,7 @@ def test_boon_has_the_exact_slope_in_light_traffic_and_limit_in_heavy():
     ids=["single", "batch service"],
 )
 def test_boon_against_simulation(model):
-    result = ps.approximate(model)
+    result = ps.approximate(model, "boon")
     assert (result.method, result.exact) == ("boon", False)
     assert_allclose(result.mean_wait, simulated(model).mean_wait, rtol=0.1)
 
@@ -104,13 +105,15 @@ def test_kim_is_blind_to_the_speed_of_the_source(sojourn):
     assert_allclose(ps.approximate(model, "kim").mean_wait, 3.39, atol=0.005)
 
 
-def test_dispersion_is_right_for_fast_switching_and_in_heavy_traffic():
+@pytest.mark.filterwarnings("ignore::pollsys.AccuracyWarning")
+@pytest.mark.parametrize("method", ["dispersion", "windows"])
+def test_modulation_is_right_for_fast_switching_and_in_heavy_traffic(method):
     fast = changed(MIXED, arrivals=bursts(1e-7))
     poisson = changed(MIXED, arrivals=ps.Poisson(0.2))
-    assert ps.approximate(fast).method == "dispersion"
-    assert_allclose(ps.approximate(fast).mean_wait, ps.solve(poisson).mean_wait, rtol=1e-7)
+    assert_allclose(ps.approximate(fast, method).mean_wait, ps.solve(poisson).mean_wait, rtol=1e-7)
     heavy = changed(MIXED, arrivals=bursts(20)).with_load(1 - 1e-6)
-    assert_allclose(ps.approximate(heavy).mean_wait, ps.heavy_traffic(heavy).mean_wait, rtol=1e-4)
+    limit = ps.heavy_traffic(heavy).mean_wait
+    assert_allclose(ps.approximate(heavy, method).mean_wait, limit, rtol=1e-4)
 
 
 def test_dispersion_against_simulation():
@@ -135,7 +138,7 @@ def test_the_index_of_dispersion_of_a_map_that_is_a_renewal_process():
 def test_auto_is_exact_where_it_can_be_and_names_its_method():
     assert (ps.approximate(JOINT).method, ps.approximate(JOINT).exact) == ("dsa", True)
     both = changed(MIXED, arrivals=[ps.Renewal(5), bursts(1), ps.Poisson(0.1)])
-    assert "approximation (heavy-traffic)" in repr(ps.approximate(both))
+    assert "approximation (windows)" in repr(ps.approximate(both))
 
 
 @pytest.mark.parametrize(

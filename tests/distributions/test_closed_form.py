@@ -46,7 +46,7 @@ def test_one_queue_in_heavy_traffic(discipline):
 def test_dorsman_against_simulated_quantiles(load, error):
     """The approximation's own error, which shrinks in step with 1 - load."""
     model, levels = RENEWAL.with_load(load), [0.5, 0.8, 0.95]
-    laws = ps.waiting_time(model)
+    laws = ps.waiting_time(model, "dorsman")
     assert laws.method == "dorsman"
     assert_allclose([law.mean() for law in laws], ps.approximate(model, "boon").mean_wait)
     expected = simulated(model, 60_000_000 if load > 0.9 else 5_000_000).quantile(levels)

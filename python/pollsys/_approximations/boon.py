@@ -44,7 +44,7 @@ def boon_waits(m: Moments, rate: Floats, arrival_scv: Floats) -> Floats:
     return np.maximum(waits, 0)
 
 
-def _gathering(m: Moments) -> Floats:
+def gathering(m: Moments) -> Floats:
     """The mean time that a customer waits for the rest of its batch."""
     others = np.array([queue.batch_size - 1.0 for queue in m.model.queues])
     return np.asarray(others / (2 * np.where(others > 0, m.customer_rate, 1)))
@@ -58,7 +58,7 @@ def obstacle(m: Moments) -> str | None:
 
 
 def boon(m: Moments) -> Floats:
-    return boon_waits(m, m.rate, m.mates + 1) + _gathering(m)
+    return boon_waits(m, m.rate, m.mates + 1) + gathering(m)
 
 
 def obstacle_in_heavy_traffic(m: Moments) -> str | None:
@@ -70,4 +70,4 @@ def obstacle_in_heavy_traffic(m: Moments) -> str | None:
 
 
 def heavy_traffic_with_gathering(m: Moments) -> Floats:
-    return heavy_traffic.HeavyTraffic(m).mean_wait + _gathering(m)
+    return heavy_traffic.HeavyTraffic(m).mean_wait + gathering(m)

@@ -13,6 +13,7 @@ from pollsys._approximations.boon import boon
 from pollsys._approximations.heavy_traffic import HeavyTraffic, Limit
 from pollsys._checks import Floats
 from pollsys._distributions.base import WaitDistribution
+from pollsys._distributions.waiting_times import WaitingTimes
 from pollsys._model.moments import Moments
 from pollsys._model.views import labels
 
@@ -101,21 +102,22 @@ class UniformGamma(WaitDistribution):
         return high
 
 
-def laws_with_means(m: Moments, means: Floats, method: str) -> list[WaitDistribution]:
+def laws_with_means(m: Moments, means: Floats, method: str) -> WaitingTimes:
     limit, shape = Limit(m), math.inf
     if limit.variability > 0:
         shape = 1 + m.switching * limit.imbalance / limit.variability
     # A lone exhaustive queue is an ordinary one in the limit: its wait is exponential.
     lows = np.ones(m.n) if limit.lone else limit.shares * m.gated
-    return [
+    laws: list[WaitDistribution] = [
         UniformGamma(label, method, float(mean), float(low), shape)
         for label, mean, low in zip(labels(m.model), means, lows, strict=True)
     ]
+    return WaitingTimes(m.model, laws)
 
 
-def heavy_traffic_laws(m: Moments) -> list[WaitDistribution]:
+def heavy_traffic_laws(m: Moments) -> WaitingTimes:
     return laws_with_means(m, HeavyTraffic(m).mean_wait, "heavy-traffic")
 
 
-def dorsman_laws(m: Moments) -> list[WaitDistribution]:
+def dorsman_laws(m: Moments) -> WaitingTimes:
     return laws_with_means(m, boon(m), "dorsman")

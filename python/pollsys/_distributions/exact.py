@@ -12,6 +12,7 @@ from pollsys._checks import Floats
 from pollsys._distributions.base import WaitDistribution
 from pollsys._distributions.inversion import NEGLIGIBLE, Effort, Inversion, Piece
 from pollsys._distributions.system import ACCURACY, NO_BATCHES, System, joint_sizes
+from pollsys._distributions.waiting_times import WaitingTimes
 from pollsys._errors import warn
 from pollsys._model.moments import Moments
 from pollsys._model.views import TimeView, labels, times_of
@@ -90,7 +91,10 @@ class ExactWait(WaitDistribution):
     def _inversion(self) -> Inversion:
         mean = float(self._system.means[self._index]) - float(self._atoms @ self._masses)
         scale = max(mean, 1e-9 * self._system.unit) / self._mass
-        return Inversion(self._continuous, self._mass, scale, _effort(self._system.m))
+        return Inversion(self._continuous, self._mass, scale, self._effort())
+
+    def _effort(self) -> Effort:
+        return _effort(self._system.m)
 
     def _atom_tail(self, x: Floats) -> Floats:
         beyond = np.append(np.cumsum(self._masses[::-1])[::-1], 0)
@@ -152,6 +156,6 @@ class ExactWait(WaitDistribution):
         return result
 
 
-def exact_laws(m: Moments) -> list[WaitDistribution]:
+def exact_laws(m: Moments) -> WaitingTimes:
     system = System(m.model)
-    return [ExactWait(system, i, label) for i, label in enumerate(labels(m.model))]
+    return WaitingTimes(m.model, [ExactWait(system, i, x) for i, x in enumerate(labels(m.model))])

@@ -119,17 +119,14 @@ class QueueLengths(ByQueue[LengthDistribution]):
         seed: int | None = None,
         warnings: tuple[str, ...] = (),
     ) -> None:
-        super().__init__(model, laws)
-        self.in_service, self.seed, self.warnings = in_service, seed, warnings
+        super().__init__(model, laws, warnings)
+        self.in_service, self.seed = in_service, seed
 
     def _columns(self) -> Columns:
         rows = [(x.mean(), x.half_width, x.std(), x.pmf(0), x.ppf(0.99)) for x in self]
         names = "mean", "half_width", "std", "empty", "99th_percentile"
         columns = dict(zip(names, np.array(rows).T, strict=True))
         return {k: v for k, v in columns.items() if k != "half_width" or not self.exact}
-
-    def _notes(self) -> tuple[str, ...]:
-        return self.warnings
 
     def _title(self) -> str:
         how = f"exact ({self.method})" if self.exact else f"{self.method}, seed {self.seed}"

@@ -46,10 +46,6 @@ class TransformPlan(NamedTuple):
     globally_gated: bool
 
 
-def _has_global_gate(model: Model) -> bool:
-    return any(queue.discipline == "globally-gated" for queue in model.queues)
-
-
 def joint_sizes(m: Moments) -> Floats:
     """By kind and queue."""
     joint = m.model.joint_arrivals
@@ -57,9 +53,8 @@ def joint_sizes(m: Moments) -> Floats:
 
 
 def obstacle(m: Moments) -> str | None:
-    if _has_global_gate(m.model):
-        table = "it takes no polling table with a global gate" if m.model.routing else None
-        return globally_gated.obstacle(m) or table
+    if globally_gated.has_gate(m):
+        return globally_gated.obstacle_if_any(m)
     members = joint_sizes(m) > 0
     mates = ((members.T @ members.astype(float) > 0) @ m.route.visits).max()
     steps = len(m.route.origins) * (1 + len(members)) * max(mates, m.route.visits.max())
@@ -75,8 +70,7 @@ class System:
 
     def __init__(self, model: Model) -> None:
         self.m = m = Moments(model)
-        self.gate = _has_global_gate(model)
-        self.means = globally_gated.globally_gated_waits(m) if self.gate else dsa.dsa_waits(m)
+        self.gate, self.means = globally_gated.has_gate(m), dsa.branching_waits(m)
         self.unit = float(self.means.max()) or 1.0
         self.kernel = self._kernel(lambda time: TimeView(time).transform(self.unit))
         self._pieced = [x for x in times_of(model) if TimeView(x[2]).is_pieced()]

@@ -18,8 +18,8 @@ Law = TypeVar("Law", bound=Distribution)
 class ByQueue(Result, Sequence[Law]):
     """A distribution for each queue."""
 
-    def __init__(self, model: Model, laws: list[Law]) -> None:
-        self.model, self._laws = model, laws
+    def __init__(self, model: Model, laws: list[Law], warnings: tuple[str, ...] = ()) -> None:
+        self.model, self._laws, self.warnings = model, laws, warnings
         self.method = laws[0].method
         self.exact = laws[0].exact
 
@@ -36,6 +36,9 @@ class ByQueue(Result, Sequence[Law]):
     def __iter__(self) -> Iterator[Law]:
         return iter(self._laws)
 
+    def _notes(self) -> tuple[str, ...]:
+        return self.warnings
+
 
 class WaitingTimes(ByQueue[WaitDistribution]):
     """A WaitDistribution for each queue, by its number or name, from `waiting_time`.
@@ -44,6 +47,8 @@ class WaitingTimes(ByQueue[WaitDistribution]):
     ----------
     exact : bool
         False for an approximation.
+    warnings : tuple of str
+        Those that the call gave.
 
     Examples
     --------

@@ -5,6 +5,7 @@ from __future__ import annotations
 from pollsys import _checks as check
 from pollsys import _core
 from pollsys._checks import Floats
+from pollsys._exact.globally_gated import globally_gated_waits
 from pollsys._exact.table import MOST_ENTRIES, table_waits
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments, as_table, own_rows
@@ -31,3 +32,9 @@ def dsa_waits(m: Moments, workers: int | None = None) -> Floats:
     if m.model.routing is not None:
         return m.in_slots(table_waits(m))
     return m.in_slots(_core.solve_cycle(m.table, m.joint_weights, _threads(m.n, workers)))
+
+
+def branching_waits(m: Moments) -> Floats:
+    """Also where all queues are globally gated."""
+    gate = m.model.queues[0].discipline == "globally-gated"
+    return globally_gated_waits(m) if gate else dsa_waits(m)

@@ -15,6 +15,10 @@ def before(values: Floats) -> Floats:
     return sums
 
 
+def has_gate(m: Moments) -> bool:
+    return any(queue.discipline == "globally-gated" for queue in m.model.queues)
+
+
 def obstacle(m: Moments) -> str | None:
     rules = [queue.discipline == "globally-gated" for queue in m.model.queues]
     if all(rules):
@@ -22,6 +26,13 @@ def obstacle(m: Moments) -> str | None:
     if not any(rules):
         return "no queue has globally-gated service"
     return f"{m.who(rules.index(True))} has globally-gated service, but not all queues do"
+
+
+def obstacle_if_any(m: Moments) -> str | None:
+    """For a method that takes exhaustive and gated queues too."""
+    if has_gate(m) and m.model.routing is not None:
+        return "it takes no polling table with a global gate"
+    return obstacle(m) if has_gate(m) else None
 
 
 def globally_gated_waits(m: Moments) -> Floats:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from pollsys._errors import UnsupportedError
 from pollsys._methods.choice import automatic_choice, of_call, stable_moments
 from pollsys._methods.means import by_name
 from pollsys._methods.simulate import simulate
@@ -28,7 +29,16 @@ class Comparison(Result):
     def __init__(self, model: Model, **simulation_options: Any) -> None:
         self.model, names = model, worth_comparing(model)
         analytic = [name for name in names if name != "simulation"]
-        self._waits = {name: by_name(model, name).mean_wait for name in analytic}
+        self._waits: Columns = {}
+        self._warnings: tuple[str, ...] = ()
+        for name in analytic:
+            try:
+                solution = by_name(model, name)
+            except UnsupportedError as error:  # The chain may find out only as it grows.
+                self._warnings += (str(error),)
+            else:
+                self._waits[name] = solution.mean_wait
+                self._warnings += solution.warnings * solution.exact
         self._simulation = None
         if "simulation" in names or not analytic:
             self._simulation = simulate(model, **simulation_options)
@@ -40,6 +50,9 @@ class Comparison(Result):
             columns["simulation"] = self._simulation.mean_wait
             columns["half_width"] = self._simulation.half_width
         return columns | self._waits
+
+    def _notes(self) -> tuple[str, ...]:
+        return self._warnings
 
     def _title(self) -> str:
         parts = [f"mean waits at load {self.model.load:.6g}"]

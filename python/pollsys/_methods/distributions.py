@@ -7,6 +7,7 @@ import numpy as np
 from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._distributions.waiting_times import WaitingTimes
+from pollsys._errors import warned
 from pollsys._methods.choice import check_name, choose, stable_moments
 from pollsys._model.model import Model
 
@@ -19,12 +20,12 @@ def waiting_time(model: Model, method: str = "auto") -> WaitingTimes:
     Parameters
     ----------
     model : Model
-        A cycle of exhaustive and gated queues.
+        Exhaustive and gated queues in a cycle or table, or globally gated ones.
     method : str
-        "exact" takes Poisson arrivals, single or in independent batches. "dorsman" is an
-        approximation for renewal arrivals, and "heavy-traffic" one for loads near 1;
-        "scaled" is that with the best mean wait available. "auto" takes the first of
-        "exact", "dorsman" and "scaled" that applies.
+        "exact" takes Poisson arrivals, single or in batches. "windows" is an approximation for
+        any mix of arrivals, "dorsman" one for renewal arrivals, and "heavy-traffic" one for loads
+        near 1; "scaled" is that with the best mean wait available. "auto" takes the first that
+        applies, and warns where a 95th percentile may be off by more than 30%.
 
     Returns
     -------
@@ -46,7 +47,10 @@ def waiting_time(model: Model, method: str = "auto") -> WaitingTimes:
     4.1
     """
     name, m = check_name("waiting_time", method), stable_moments(model)
-    return WaitingTimes(model, choose("waiting_time", name, m).run(m))
+    chosen = choose("waiting_time", name, m)
+    laws: WaitingTimes = chosen.run(m)
+    laws.warnings += chosen.doubts(name, m)
+    return warned(laws)
 
 
 def _rates(model: Model, method: str, lags: int | None, caller: str) -> tuple[Floats, float]:

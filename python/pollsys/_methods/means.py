@@ -90,10 +90,10 @@ def approximate(model: Model, method: str = "auto") -> Solution:
     model : Model
         The system.
     method : str
-        "boon" is for renewal arrivals and batch service, "boxma-meister" for 1-limited
-        systems, "dispersion" and "kim" for MMPP arrivals, and "heavy-traffic" for loads
-        near 1. "auto" gives the exact solution if there is one, and otherwise takes the
-        best of these.
+        "windows" takes any mix of arrivals. "boon" is for renewal arrivals and batch service,
+        "boxma-meister" for 1-limited systems, "dispersion" and "kim" for MMPP arrivals, and
+        "heavy-traffic" for loads near 1. "auto" gives the exact solution if there is a quick one.
+        Otherwise it takes the best of these, and warns where that may be off by more than 30%.
 
     Returns
     -------
@@ -111,7 +111,7 @@ def approximate(model: Model, method: str = "auto") -> Solution:
     --------
     >>> queue = ps.Queue(arrivals=ps.Renewal(ps.fit(4, scv=0.5)), service=1, switchover=0.5)
     >>> ps.approximate(ps.Model([queue] * 3)).method
-    'boon'
+    'windows'
     """
     return warned(_approximate(model, method))
 
@@ -119,7 +119,10 @@ def approximate(model: Model, method: str = "auto") -> Solution:
 def _approximate(model: Model, method: str) -> Solution:
     name, m = check_name("approximate", method), stable_moments(model)
     exact = automatic_choice("solve", m, quick=True) if name == "auto" else None
-    return mean_waits_by(exact or choose("approximate", name, m), m)
+    chosen = exact or choose("approximate", name, m)
+    solution = mean_waits_by(chosen, m)
+    solution.warnings += chosen.doubts(name, m)
+    return solution
 
 
 def conservation_law(model: Model) -> ConservationLaw:
@@ -193,12 +196,14 @@ def analytic_names() -> list[str]:
     return [*names("solve"), *names("approximate")]
 
 
-def by_name(model: Model, name: str, workers: int | None = None) -> Solution:
+def by_name(
+    model: Model, name: str, workers: int | None = None, tolerance: float = TOLERANCE
+) -> Solution:
     """By "solve" (or "exact"), by "approximate" (or "auto"), or by a method of either.
 
     Its warnings are only kept in the result.
     """
     if name in ("solve", "exact", *names("solve")):
         method = "auto" if name in ("solve", "exact") else name
-        return _solve(model, method, TOLERANCE, workers=workers)
+        return _solve(model, method, tolerance, workers=workers, progress=False)
     return _approximate(model, "auto" if name == "approximate" else name)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from pollsys._model.features import REORDERED, features, is_among
 from pollsys._model.moments import Moments
@@ -15,6 +15,8 @@ LENGTHS = "queue lengths"
 CYCLES = "covariances"
 IDENTITY = "a sum or limit of mean waits"
 
+Reason: TypeAlias = Callable[[Moments], str | None]
+
 
 class Method(NamedTuple):
     call: str  # the public function
@@ -23,13 +25,12 @@ class Method(NamedTuple):
     exact: bool
     run: Callable[..., Any]  # of the model's Moments
     takes: tuple[str, ...] | None  # features; None for all
-    needs: Callable[[Moments], str | None] | None = None  # says what else is amiss, if anything
+    needs: Reason | None = None  # says what else is amiss, if anything
     condition: str = ""  # the same, for the manual
     most_queues: int | None = None
     automatic: bool = True  # whether "auto" may pick it
-    delay: Callable[[Moments], str | None] | None = (
-        None  # says why it is too slow for "auto", if so
-    )
+    delay: Reason | None = None  # says why it is too slow for "auto", if it is
+    doubt: Reason | None = None  # gives the warning that "auto" owes for picking it, if any
     options: tuple[str, ...] = ()  # of the call, which `run` takes too
     also: str = ""  # another name that may pick it
     meant_for: tuple[str, ...] = ()  # Without one of these features, comparisons leave it out.
@@ -39,6 +40,11 @@ class Method(NamedTuple):
 
     def call_with(self, m: Moments, **options: Any) -> Any:
         return self.run(m, **{name: options[name] for name in self.options if name in options})
+
+    def doubts(self, name: str, m: Moments) -> tuple[str, ...]:
+        """If it was picked for this `name`."""
+        found = self.doubt(m) if self.doubt and name == "auto" else None
+        return (found,) if found else ()
 
     def foreign_feature(self, m: Moments) -> str | None:
         """An order that ignores the service times changes the distribution of the wait alone."""

@@ -6,10 +6,18 @@ line take, `methods`, `compare`, and the table in docs/choosing.md.
 
 from __future__ import annotations
 
-from pollsys._approximations import boon, boxma_meister, covariance, heavy_traffic, modulated
+from pollsys._approximations import (
+    boon,
+    boxma_meister,
+    covariance,
+    doubts,
+    heavy_traffic,
+    modulated,
+    windows,
+)
 from pollsys._checks import Floats
-from pollsys._distributions import closed_form, exact, exact_lengths, system
-from pollsys._distributions.base import WaitDistribution
+from pollsys._distributions import closed_form, exact, exact_lengths, surrogate, system
+from pollsys._distributions.waiting_times import WaitingTimes
 from pollsys._exact import conservation, dsa, globally_gated, mva, occupancy
 from pollsys._exact import covariance as exact_covariance
 from pollsys._exact.chain import outlook
@@ -35,8 +43,11 @@ CHAIN = (
     f.TRANSFERS,
 )
 TRANSFORM = (f.GATED, f.GLOBAL, f.BATCHES, f.JOINT, f.TABLE)
+WINDOWS = (*TRANSFORM, f.RENEWAL, *MODULATED)
 GATES = "all queues or none are globally gated"
+SINGLE = "batch service has single Poisson or renewal arrivals"
 SMALL = "the grid of queue lengths is small enough; not OldestFirst or Policy"
+LAST = doubts.of_a_last_resort
 
 
 def mean_waits_by(method: Method, m: Moments, **options: object) -> Solution:
@@ -46,7 +57,7 @@ def mean_waits_by(method: Method, m: Moments, **options: object) -> Solution:
     return Solution(m.model, waits, method.name, method.exact)
 
 
-def _scaled_to_best_mean(m: Moments) -> list[WaitDistribution]:
+def _scaled_to_best_mean(m: Moments) -> WaitingTimes:
     analytic = (
         x for x in METHODS if x.call in ("solve", "approximate") and x.automatic and not x.delay
     )
@@ -75,23 +86,31 @@ METHODS = (
 
     Method("approximate", "boxma-meister", (MEANS,), False, boxma_meister.boxma_meister,
            takes=(f.ONE_LIMITED,),
-           needs=boxma_meister.obstacle, condition="all queues are 1-limited"),
+           needs=boxma_meister.obstacle, condition="all queues are 1-limited",
+           doubt=doubts.of_boxma_meister),
+    Method("approximate", "windows", (MEANS,), False, windows.windows,
+           takes=(*WINDOWS, f.BATCH_SERVICE), most_queues=windows.MOST_QUEUES,
+           needs=windows.obstacle, meant_for=(f.RENEWAL, f.BATCH_SERVICE, *MODULATED),
+           condition=f"{GATES}; {SINGLE}"),
     Method("approximate", "boon", (MEANS,), False, boon.boon,
-           takes=boon.FEATURES, needs=boon.obstacle),
+           takes=boon.FEATURES, needs=boon.obstacle, doubt=doubts.of_boon),
     Method("approximate", "dispersion", (MEANS,), False, modulated.dispersion,
-           takes=(f.GATED, f.BATCHES, f.JOINT, *MODULATED), meant_for=MODULATED),
+           takes=(f.GATED, f.BATCHES, f.JOINT, *MODULATED), meant_for=MODULATED, doubt=LAST),
     Method("approximate", "heavy-traffic", (MEANS,), False, boon.heavy_traffic_with_gathering,
            takes=(*HEAVY, f.BATCH_SERVICE), needs=boon.obstacle_in_heavy_traffic,
-           condition="batch service has single Poisson or renewal arrivals"),
+           condition=SINGLE, doubt=LAST),
     Method("approximate", "kim", (MEANS,), False, modulated.kim,
            takes=(f.MODULATED,), automatic=False, meant_for=MODULATED),
 
     Method("waiting_time", "exact", (LAWS,), True, exact.exact_laws,
            takes=TRANSFORM, most_queues=system.MOST_QUEUES, needs=system.obstacle, condition=GATES),
+    Method("waiting_time", "windows", (LAWS,), False, surrogate.surrogate_laws,
+           takes=WINDOWS, most_queues=windows.MOST_QUEUES, needs=surrogate.obstacle,
+           condition=GATES),
     Method("waiting_time", "dorsman", (LAWS,), False, closed_form.dorsman_laws,
-           takes=(f.GATED, f.RENEWAL), needs=heavy_traffic.obstacle),
+           takes=(f.GATED, f.RENEWAL), needs=heavy_traffic.obstacle, doubt=LAST),
     Method("waiting_time", "scaled", (LAWS,), False, _scaled_to_best_mean,
-           takes=HEAVY, needs=heavy_traffic.obstacle),
+           takes=HEAVY, needs=heavy_traffic.obstacle, doubt=LAST),
     Method("waiting_time", "heavy-traffic", (LAWS,), False, closed_form.heavy_traffic_laws,
            takes=HEAVY, needs=heavy_traffic.obstacle, automatic=False),
 

@@ -167,7 +167,7 @@ class Solver:
         if not error <= max(WORST_ERROR, 2 * m.tolerance):
             raise UnsupportedError(f"{message}; use simulate(model)")
         warnings = (message,) if error > 2 * m.tolerance else ()
-        return Answer(figures, error, int(self.outlook.states(tops)), warnings)
+        return Answer(figures, float(error), int(self.outlook.states(tops)), warnings)
 
 
 def solve_chain(m: Moments, progress: bool | None) -> Answer:

@@ -1,0 +1,84 @@
+"""Where an approximation may be off by more than 30%.
+
+The bounds were set on the random models of bench/mixed_arrivals.py, with a margin.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pollsys._checks import Floats
+from pollsys._model.moments import Moments
+
+MOST_FOR_MEANS, MOST_FOR_PERCENTILES = 2.5, 2.0  # the factor by which bursts may raise a mean wait
+MOST_BY_MODULATION = 1.3  # likewise, for percentiles
+LEAST_FOR_MEANS, LEAST_FOR_PERCENTILES = 0.6, 0.7  # and by which smooth arrivals may lower it
+REGULAR = 0.05  # a squared coefficient of variation
+SMALL_SHARE = 0.05  # of the load
+LIMITED_LOAD, LIMITED_USE = 0.45, 0.7
+
+
+def message(what: str, cause: str) -> str:
+    return f"{what} may be off by more than 30%, as {cause}; check with simulate(model)"
+
+
+def _in_step(m: Moments) -> str | None:
+    """Nearly regular arrivals can lock to a nearly regular cycle, which no moment shows."""
+    regular = (m.mates + 1 < REGULAR) & (m.rate > 0)
+    work = float(m.rate @ m.service_mean**2)
+    if regular.any() and m.variability <= REGULAR * work:
+        return "the arrivals and services are nearly regular"
+    return None
+
+
+def _far_from_poisson(
+    m: Moments, what: str, base: Floats, effects: Floats, least: float, most: float
+) -> tuple[str, ...]:
+    """`base` has the waits under Poisson arrivals, and `effects` a row for each other stream."""
+    if (cause := _in_step(m)) is not None:
+        return (message(f"the {what}s", cause),)
+    base = np.maximum(base, 1e-300)
+    raised = base + effects.clip(0).sum(axis=0)
+    up, down = raised / base, np.maximum(base + effects.sum(axis=0), 0) / raised
+    if up.max() > most:
+        i, cause = int(up.argmax()), f"bursts make its mean {up.max():.3g} times as long"
+    elif down.min() < least:
+        i, cause = int(down.argmin()), f"smooth arrivals cut its mean by {1 - down.min():.0%}"
+    else:
+        return ()
+    return (message(f"{m.who(i)}: a {what}", cause),)
+
+
+def of_means(m: Moments, base: Floats, effects: Floats) -> tuple[str, ...]:
+    return _far_from_poisson(m, "mean wait", base, effects, LEAST_FOR_MEANS, MOST_FOR_MEANS)
+
+
+def of_percentiles(m: Moments, base: Floats, effects: Floats, slow: Floats) -> tuple[str, ...]:
+    """`slow` has the effects of modulation, which draws out the tail.
+
+    In light traffic a percentile turns on the few who find the server busy.
+    """
+    least = max(LEAST_FOR_PERCENTILES, 1 - m.load / 2)
+    found = _far_from_poisson(m, "percentile", base, effects, least, MOST_FOR_PERCENTILES)
+    return found or _far_from_poisson(m, "percentile", base, slow, 0, MOST_BY_MODULATION)
+
+
+def of_boon(m: Moments) -> str | None:
+    i = int(m.rho.argmax())
+    if m.rho[i] <= SMALL_SHARE * m.load:
+        return None
+    return message("the mean waits", f"{m.who(i)} has {m.rho[i] / m.load:.0%} of the load")
+
+
+def of_a_last_resort(_: Moments) -> str:
+    return message("the waits", 'the better method "windows" does not take this model')
+
+
+def of_boxma_meister(m: Moments) -> str | None:
+    used = m.rate * m.cycle
+    if m.load > LIMITED_LOAD:
+        return message("the mean waits", f"the queues differ and the load is {m.load:.3g}")
+    if used.max() > LIMITED_USE:
+        cause = f"{m.who(int(used.argmax()))} is at {used.max():.0%} of its capacity"
+        return message("the mean waits", cause)
+    return None
