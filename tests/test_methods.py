@@ -18,7 +18,9 @@ MODELS = {name: BRANCHING[name] for name in ("mixed", "joint", "slotted")}
 MODELS |= {name: PARTS[name] for name in ("table", "markov", "records")}
 MODELS |= {
     "renewal": changed(MIXED, arrivals=ps.Renewal(6)),
-    "modulated": changed(MIXED, arrivals=ps.MMPP([0.1, 0.2], [[-1, 1], [1, -1]])),
+    "modulated": changed(
+        MIXED, arrivals=[ps.MMPP([0.1, 0.2], [[-1, 1], [1, -1]]), None, ps.Poisson(0.1)]
+    ),
     "lognormal": changed(MIXED, service=ps.Lognormal(1, 1)),
     "batch service": changed(MIXED, batch_size=2),
     "batches both ways": changed(BRANCHING["batched"], batch_size=2),
@@ -33,9 +35,11 @@ MODELS |= {
 }
 
 
-def call(text, model):
+def call(text, model, quickly=True):
+    text = text.replace('"chain"', '"chain", tolerance=0.01') if quickly else text
+    text = text.replace('"simulation"', '"simulation", customers=10**4')
     return eval(
-        text, vars(ps) | {"model": model, "simulate": lambda m: ps.simulate(m, max_customers=10**4)}
+        text.replace("simulate(model", "simulate(model, max_customers=10**4"), vars(ps), locals()
     )
 
 
@@ -48,7 +52,7 @@ def test_a_method_works_if_it_is_said_to_and_else_names_calls_that_do(name):
             assert getattr(result, "exact", row.exact) == row.exact
         elif '"dsa"' not in text:  # It passes on to the closed forms.
             with pytest.raises(ps.UnsupportedError) as caught:
-                call(text, model)
+                call(text, model, quickly=False)
             assert row.reason in str(caught.value)
             remedies.update(re.findall(r"\w+\(model[^)]*\)", str(caught.value).rpartition("; ")[2]))
     assert remedies

@@ -35,6 +35,7 @@ def work(_=None):
             ps.mean_waits(rate=RATES, service_mean=1, switchover_mean=1, workers=3).sum(axis=0),
             ps.solve(symmetric(600, 0.9), workers=3).mean_wait,
             ps.solve(JOINT, "mva").mean_wait,
+            ps.solve(symmetric(2, 0.5, capacity=3)).mean_wait,
             ps.sweep(
                 MIXED.with_load, {"load": [0.3, 0.5]}, "simulate", customers=10**4, seed=1
             ).mean_wait,
@@ -75,6 +76,9 @@ ENDLESS = {
     "events": lambda: ps.simulate(ON_DEMAND, 10**14, workers=2),
     "a policy": lambda: ps.simulate(MIXED.replace(routing=ps.Policy(fullest)), 10**14),
     "transient": lambda: ps.transient(MIXED, [10**8], workers=2),
+    "the chain": lambda: ps.solve(
+        symmetric(4, 0.45, switchover=0.2, discipline=ps.Limited(2)), "chain"
+    ),
     "mean_waits": lambda: ps.mean_waits(rate=np.full((500, 1), 1e-6), service_mean=np.ones(10**5)),
     "sweep": lambda: ps.sweep(MIXED.with_load, {"load": [0.3, 0.5]}, "simulate", customers=10**14),
 }

@@ -22,6 +22,7 @@ from pollsys._methods.means import approximate, solve
 from pollsys._methods.over_time import queue_length, transient
 from pollsys._methods.simulate import simulate
 from pollsys._model.model import Model
+from pollsys._model.moments import TOLERANCE
 from pollsys._results import Result, sheet_of
 from pollsys._simulation.settings import PRECISION
 from pollsys._tables import cell
@@ -52,13 +53,15 @@ def _parser() -> argparse.ArgumentParser:
         add("--load", type=float, help="scale the arrivals to this load")
         add("--seed", type=int, help="fix the random numbers, if any are used")
         add("--format", choices=("table", "csv", "json"), default="table", type=str.lower)
-        if name in ("solve", "approximate"):
-            add("--method", choices=("auto", *names(name)), default="auto")
-        elif name == "transient":
+        if name in ("solve", "approximate", "queue-length"):
+            add("--method", choices=("auto", *names(name.replace("-", "_"))), default="auto")
+        if name in ("solve", "queue-length"):
+            add("--tolerance", type=float, default=TOLERANCE, help="the chain's relative error")
+        if name == "transient":
             add("--times", type=float, nargs="+", required=True, help="when to look")
             add("--initial", type=int, nargs="+", help="the backlog at each queue, or at all")
             add("--replications", type=float, default=1000, help="independent runs (default 1000)")
-        else:
+        elif name not in ("solve", "approximate"):
             add("--customers", type=float, help="simulate so many customers")
             add(
                 "--precision",
@@ -74,7 +77,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def _evaluate(model: Model, arguments: argparse.Namespace) -> Result:
     if arguments.command == "solve":
-        return solve(model, arguments.method)
+        return solve(model, arguments.method, arguments.tolerance)
     if arguments.command == "approximate":
         return approximate(model, arguments.method)
     options = {"seed": arguments.seed, "workers": arguments.workers}
@@ -84,7 +87,8 @@ def _evaluate(model: Model, arguments: argparse.Namespace) -> Result:
         return transient(model, arguments.times, **options)
     options |= {"customers": arguments.customers, "precision": arguments.precision}
     if arguments.command == "queue-length":
-        return queue_length(model, in_service=arguments.in_service, **options)
+        options |= {"in_service": arguments.in_service, "tolerance": arguments.tolerance}
+        return queue_length(model, arguments.method, **options)
     return (simulate if arguments.command == "simulate" else Comparison)(model, **options)
 
 

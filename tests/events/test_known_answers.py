@@ -43,12 +43,14 @@ def test_the_chains(name):
 @pytest.mark.parametrize("name", [name for name in CASES if "present_at_queue_0" in CASES[name]])
 def test_their_queue_lengths(name):
     model, options = chain_model(name), {"customers": 10**6, "seed": 1, "confidence": SURE}
-    law = ps.queue_length(model, in_service=True, **options)[0]
+    law = ps.queue_length(model, "simulation", in_service=True, **options)[0]
     widths = law.pmf_half_width(range(5))
     assert np.all(abs(law.pmf(range(5)) - CASES[name]["present_at_queue_0"]) <= widths)
     assert widths.max() < 0.01
     for law, exact in zip(
-        ps.queue_length(model, **options), CASES[name]["mean_queue_length"], strict=True
+        ps.queue_length(model, "simulation", **options),
+        CASES[name]["mean_queue_length"],
+        strict=True,
     ):
         assert abs(law.mean() - exact) <= law.half_width < 0.05 * exact
 
@@ -230,7 +232,7 @@ def test_a_period_far_shorter_than_the_gaps_is_a_poisson_stream():
 def test_the_distribution_of_a_length_is_like_scipys():
     model = erlang(0.5)
     law, exact = (
-        ps.queue_length(model, in_service=True, customers=10**6, seed=1)[0],
+        ps.queue_length(model, "simulation", in_service=True, customers=10**6, seed=1)[0],
         stats.geom(0.5, -1),
     )
     assert_allclose(exact.pmf(range(9)), present(model)[:9])

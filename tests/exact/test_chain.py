@@ -9,6 +9,7 @@ import pollsys as ps
 from chains import CASES, CHAINS, chain_model, single_buffers
 from helpers import BATCHED, MIXED, assert_mean_of_runs, changed, simulated, symmetric
 from pollsys import _core
+from pollsys._cli import main
 from small_systems import small_system
 
 E, ONE = ps.Exponential, ps.Limited(1)
@@ -187,3 +188,20 @@ def test_every_instruction_set_gives_the_same(instruction_set):
     waits = ps.solve(model, tolerance=1e-4).mean_wait
     _core.use_instruction_set("baseline")
     assert_array_equal(waits, ps.solve(model, tolerance=1e-4).mean_wait)
+
+
+def test_sweeps_the_command_line_and_plots_reach_it(tmp_path, capsys):
+    model = changed(TWO, discipline=ps.Limited(3))
+    exact = ps.solve(model, "chain").mean_wait
+    assert_allclose(
+        ps.sweep(lambda: model, {}, "chain", tolerance=1e-3).mean_wait, exact, rtol=1e-3
+    )
+    ps.write_model(model, tmp_path / "model.toml")
+    for command in "solve", "queue-length":
+        assert (
+            main([command, str(tmp_path / "model.toml"), "--method=chain", "--tolerance=1e-3"]) == 0
+        )
+        assert "exact (chain)" in capsys.readouterr().out
+    drawn = ps.plot_load(model, [0.1, 0.8], customers=10**5, seed=1).lines[0]
+    assert drawn.get_label() == "exact"
+    assert np.isnan(drawn.get_ydata()).tolist() == [False, True]  # It would be slow there.

@@ -60,7 +60,7 @@ def test_failed_points_become_rows_and_one_warning():
         return changed(MIXED, discipline=rule).with_load(load)
 
     with pytest.warns(ps.SweepWarning, match="5 of 6 points failed") as caught:
-        table = ps.sweep(build, {"load": [0.5, 1.5, -1], "rule": ["gated", ps.Limited(9)]})
+        table = ps.sweep(build, {"load": [0.5, 1.5, -1], "rule": ["gated", "decrementing"]})
     assert len(caught) == 1
     kinds = table.error.str.split(":").str[0].fillna("").tolist()
     assert kinds == [""] * 3 + ["UnsupportedError"] * 3 + ["UnstableError"] * 6 + ["ModelError"] * 2

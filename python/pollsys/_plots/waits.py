@@ -79,6 +79,8 @@ def plot_load(
     i = index_of(as_model(model), queue)
     grid = np.linspace(0.05, 0.9, 18) if loads is None else check.array(loads, "loads")
     grid, models = _scaled(model, grid, strict=loads is not None)
+    # A method that was not asked for may leave gaps, as the chain does where it grows slow.
+    gaps = UnsupportedError if methods is None else UnstableError
     if methods is None:
         methods = worth_comparing(models[int(np.where(grid > 0, grid, np.inf).argmin())])
     names = [methods] if isinstance(methods, str) else methods
@@ -87,7 +89,7 @@ def plot_load(
         check.choice(method, "method", ("exact", "simulation", "auto", *analytic_names()))
         waits, widths = np.full((2, len(grid)), np.nan)
         for k, scaled in enumerate(models):
-            with suppress(UnstableError if scaled.load else ModelError):
+            with suppress(gaps, UnstableError if scaled.load else ModelError):
                 if method == "simulation":
                     result = simulate(scaled, **simulation)
                     waits[k], widths[k] = result.mean_wait[i], result.half_width[i]

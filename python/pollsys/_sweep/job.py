@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from pollsys import _checks as check
 from pollsys._errors import ModelError
+from pollsys._methods.choice import check_tolerance
 from pollsys._methods.means import analytic_names, approximate, by_name, solve
 from pollsys._methods.simulate import simulate, simulate_quietly
 from pollsys._model.model import Model
@@ -90,8 +91,11 @@ class Job:
         if self.random:
             check_call(Settings, "simulate", **options)
             Settings(**options).checked()
+        elif method in ("solve", "chain") and set(options) == {"tolerance"}:
+            check_tolerance(options["tolerance"])
         elif options:
-            raise ModelError(f'method "{method}" takes no options, but got {sorted(options)}')
+            but = ' other than "tolerance"' if method in ("solve", "chain") else ""
+            raise ModelError(f'method "{method}" takes no options{but}, but got {sorted(options)}')
 
     def _result(self, model: Model, point: Point) -> Any:
         method, options = self.method, self.options
@@ -102,7 +106,7 @@ class Job:
         if method == "simulate":
             outputs: dict[str, Any] = {} if options.get("quantile") else {"outputs": "means"}
             return simulate_quietly(model, Settings(**outputs | options, workers=self.threads))
-        return by_name(model, method, workers=1)
+        return by_name(model, method, workers=1, **options)
 
     def _evaluate(self, model: Built, point: Point) -> Columns | None:
         """One point's columns, or None if it can be solved together with others."""
