@@ -1,12 +1,14 @@
-"""The same polling systems in LINE, Cimba and SimPy.
+"""The same polling systems in LINE, Storm, Cimba and SimPy.
 
 Each function prepares a run, compiling where need be, and returns a function that performs it and
 gives the mean wait. The simulated systems are those of `systems.symmetric`.
 """
 
 import random
+import tempfile
 from collections import deque
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import cimba as cb
@@ -14,6 +16,7 @@ import numpy as np
 import simpy
 
 import pollsys as ps
+from systems import symmetric
 
 Run = Callable[[int], float]  # from a seed to the mean wait
 
@@ -33,24 +36,67 @@ def line_solve(model: ps.Model) -> Callable[[], Any]:
     return lambda: solver(arrivals, services, switches)
 
 
+def _line_network(system: ps.Model) -> Any:
+    """Of a system with exponential times, and one discipline: exhaustive or k-limited."""
+    import line_solver as line
+
+    model, rule = line.Network("polling"), system.queues[0].discipline
+    source, sink = line.Source(model, "source"), line.Sink(model, "sink")
+    server = line.Queue(model, "server", line.SchedStrategy.POLLING)
+    if isinstance(rule, ps.Limited):
+        server.setPollingType(line.PollingType.KLIMITED, rule.k)
+    else:
+        server.setPollingType(line.PollingType.EXHAUSTIVE)
+    kinds = [line.OpenClass(model, f"queue{i}") for i in range(len(system.queues))]
+    routes = model.initRoutingMatrix()
+    for i, (kind, queue) in enumerate(zip(kinds, system.queues, strict=True)):
+        source.setArrival(kind, line.Exp(queue.arrivals.rate))
+        server.setService(kind, line.Exp(1 / queue.service.mean))
+        server.setSwitchover(kind, line.Exp(1 / queue.switchover.mean))
+        routes[i] = line.Network.serial_routing([source, server, sink])
+    model.link(routes)
+    return model
+
+
+def line_chain(system: ps.Model) -> np.ndarray:
+    """The mean numbers present, by LINE's Markov chain. All queues have one capacity."""
+    import line_solver as line
+
+    cutoff = system.queues[0].capacity
+    solver = line.SolverCTMC(_line_network(system), cutoff=cutoff, verbose=False)
+    return np.asarray(solver.getAvgQLen())[-1]
+
+
+def storm_single_buffers(n: int) -> float:
+    """The chance that queue 0 has a customer waiting, in the system of Ibe and Trivedi (1990)."""
+    import stormpy
+
+    lines = ["ctmc", "module polling", f"at : [0..{n - 1}]; serving : bool;"]
+    lines += [f"full{i} : bool;" for i in range(n)]
+    for i in range(n):
+        onward = f"(at'={(i + 1) % n})"
+        lines += [
+            f"[] !full{i} -> {1 / n!r} : (full{i}'=true);",
+            f"[] at={i} & !serving & !full{i} -> 200 : {onward};",
+            f"[] at={i} & !serving & full{i} -> 200 : (serving'=true);",
+            f"[] at={i} & serving -> 1 : (serving'=false) & (full{i}'=false) & {onward};",
+        ]
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "polling.sm")
+        path.write_text("\n".join([*lines, "endmodule"]))
+        program = stormpy.parse_prism_program(path, prism_compatibility=True)
+    query = stormpy.parse_properties("LRA=? [full0 & !(at=0 & serving)]", program)
+    chain = stormpy.build_model(program, query)
+    return float(stormpy.model_checking(chain, query[0]).get_value(chain.initial_states[0]))
+
+
 def ldes(n: int, load: float, switch: float, customers: int) -> Run | None:
     """None if LINE has no native simulator for this machine: it would download one."""
     import line_solver as line
 
     if line.SolverLDES._get_ldes_native_path() is None:  # noqa: SLF001 - It has no public way.
         return None
-    model = line.Network("polling")
-    source, sink = line.Source(model, "source"), line.Sink(model, "sink")
-    server = line.Queue(model, "server", line.SchedStrategy.POLLING)
-    server.setPollingType(line.PollingType.EXHAUSTIVE)
-    kinds = [line.OpenClass(model, f"queue{i}") for i in range(n)]
-    routes = model.initRoutingMatrix()
-    for i, kind in enumerate(kinds):
-        source.setArrival(kind, line.Exp(load / n))
-        server.setService(kind, line.Exp(1.0))
-        server.setSwitchover(kind, line.Exp(1 / switch))
-        routes[i] = line.Network.serial_routing([source, server, sink])
-    model.link(routes)
+    model = _line_network(symmetric(n, load, switchover=ps.Exponential(switch)))
 
     def run(seed: int) -> float:
         solver = line.SolverLDES(model, seed=seed + 1, samples=customers, verbose=False)
