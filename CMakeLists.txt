@@ -31,13 +31,6 @@ endif()
 
 # NO_EXTRAS leaves out link-time optimisation, which could mix instruction sets.
 pybind11_add_module(_core NO_EXTRAS
-  cpp/bindings/chain.cpp
-  cpp/bindings/module.cpp
-  cpp/bindings/means.cpp
-  cpp/bindings/plan.cpp
-  cpp/bindings/policy.cpp
-  cpp/bindings/simulation.cpp
-  cpp/bindings/transform.cpp
   cpp/chain/chain.cpp
   cpp/chain/grid.cpp
   cpp/exact/cell_tree.cpp
@@ -53,11 +46,20 @@ pybind11_add_module(_core NO_EXTRAS
   cpp/support/dispatch.cpp
   cpp/support/parallel.cpp)
 target_link_libraries(_core PRIVATE Threads::Threads)
-# These only pass data on, once a call, and would take a third of the build to optimise fully.
-set_source_files_properties(
-  cpp/bindings/chain.cpp cpp/bindings/module.cpp cpp/bindings/plan.cpp cpp/bindings/policy.cpp
-  cpp/bindings/simulation.cpp cpp/bindings/transform.cpp
-  PROPERTIES COMPILE_OPTIONS -O1)
+
+# These only pass data on, once a call. Apart and fully optimised, they would double the build time.
+add_library(bindings OBJECT
+  cpp/bindings/chain.cpp
+  cpp/bindings/means.cpp
+  cpp/bindings/module.cpp
+  cpp/bindings/plan.cpp
+  cpp/bindings/policy.cpp
+  cpp/bindings/simulation.cpp
+  cpp/bindings/transform.cpp)
+set_target_properties(bindings PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+target_compile_options(bindings PRIVATE -O1)
+target_link_libraries(bindings PRIVATE pybind11::module)
+target_link_libraries(_core PRIVATE bindings)
 
 # Compiles the hot kernels for one instruction set, in a namespace of that name.
 # Call it from the narrowest set to the widest: the linker keeps the first copy of a shared inline
