@@ -12,6 +12,10 @@ from helpers import JOINT, MIXED, SIZES, changed, simulated
 SLOW = ps.MMPP([0.3, 0.05], [[-0.001, 0.001], [0.001, -0.001]])
 
 
+def flipping(low, high, stay):
+    return ps.MMPP([low, high], [[-1 / stay, 1 / stay], [1 / stay, -1 / stay]])
+
+
 def pair(first, second, switchover, **changes):
     plain = {"service": ps.Exponential(1), "switchover": switchover}
     return ps.Model(ps.Queue(arrivals=x, **(plain | changes)) for x in (first, second))
@@ -108,6 +112,11 @@ def test_random_models(family):
     ("call", "model", "cause"),
     [
         (ps.approximate, pair(ps.Renewal(4), ps.Renewal(4), 1, service=1), "nearly regular"),
+        (ps.approximate, pair(ps.Renewal(10.7), ps.Renewal(32.1), 1), "the same instants"),
+        (ps.approximate, pair(ps.Renewal(ps.Empirical([5, 30])), None, 1, service=1), "fixed"),
+        (ps.approximate, pair(flipping(0, 0.9, 1000), ps.Poisson(0.01), 50), "bursts make"),
+        (ps.waiting_time, pair(ps.Renewal(ps.Gamma(20, 1.1)), None, 0), "bursts make"),
+        (ps.waiting_time, pair(flipping(0, 0.06, 30), None, 0.1), "bursts make"),
         (ps.approximate, ps.Model([ps.Queue(arrivals=ps.Renewal(4), service=ps.fit(1, 1))]), "cut"),
         (
             ps.waiting_time,
@@ -136,3 +145,16 @@ def test_beyond_its_size_only_auto_warns_of_the_published_methods():
     with pytest.warns(ps.AccuracyWarning, match='"windows" does not take'):
         assert ps.waiting_time(alike).method == "dorsman"
     assert not ps.approximate(unlike, "boon").warnings
+
+
+@pytest.mark.filterwarnings("ignore::pollsys.AccuracyWarning")
+def test_extremes():
+    model = pair(flipping(0.2, 0.3, 10), ps.Poisson(0.2), 1)
+    for heavy in model.with_load(1 - 1e-9), changed(model, switchover=0).with_load(1 - 1e-11):
+        limit = ps.heavy_traffic(heavy).mean_wait
+        assert ps.approximate(heavy).mean_wait == approx(limit, rel=1e-3)
+    assert ps.approximate(model.with_load(1e-20)).mean_wait == approx([1, 1])
+    instant = pair(flipping(0.25, 0.75, 1000), flipping(1, 2, 1000), 1, service=0)
+    assert ps.approximate(instant).mean_wait == approx([1, 1])
+    fast = pair(flipping(0.4, 0.6, 1e-16), None, 0)
+    assert ps.approximate(fast).mean_wait[0] == approx(1)

@@ -117,7 +117,7 @@ def test_renewal_arrivals_with_exponential_gaps_are_poisson():
         ({"arrivals": ps.Renewal(10)}, 'queue "a" has Renewal arrivals.*approximate'),
         (
             {"discipline": ps.Limited(4)},
-            r'queue "a" has Limited\(4\) service, and method="chain" would take .* states; for mean',
+            r'queue "a" has Limited\(4\) service, and method="chain" would take .* states',
         ),
         ({"discipline": ps.Limited(1)}, 'symmetric.*queue "b" differs.*approximate'),
         ({"batch_size": [1, 2, 1]}, 'queue "b" has batch service'),

@@ -103,3 +103,10 @@ def test_an_order_that_ignores_the_services_keeps_the_mean():
         ps.solve(changed(MIXED, order="shortest"))
     with pytest.raises(ps.UnsupportedError, match="only for service in order"):
         print(ps.solve(model.replace(transfers={(0, 1): 0.1})).mean_total_sojourn)
+
+
+def test_no_probe_stands_in_for_a_customer_who_could_come_back():
+    model = changed(symmetric(2, 0.5), arrivals=[ps.Poisson(0.3), None])
+    with pytest.warns(ps.AccuracyWarning, match="queue 1"):
+        result = ps.simulate(model.replace(transfers=[[0, 0], [0, 0.5]]), 10**5, seed=1)
+    assert np.isnan(result.mean_wait).tolist() == [False, True]

@@ -9,10 +9,13 @@ import numpy as np
 
 from pollsys._checks import Floats
 from pollsys._model.moments import Moments
+from pollsys._model.views import TimeView
 
 MOST_FOR_MEANS, MOST_FOR_PERCENTILES = 2.5, 2.0  # the factor by which bursts may raise a mean wait
-MOST_BY_MODULATION = 1.3  # likewise, for percentiles
+MEANS_BY_MODULATION, PERCENTILES_BY_MODULATION = 1.5, 1.3  # likewise
 LEAST_FOR_MEANS, LEAST_FOR_PERCENTILES = 0.6, 0.7  # and by which smooth arrivals may lower it
+LIGHT_LOAD = 0.15
+MOST_BEATS = 64  # gaps of one stream, after which it meets another
 REGULAR = 0.05  # a squared coefficient of variation
 SMALL_SHARE = 0.05  # of the load
 LIMITED_LOAD, LIMITED_USE = 0.45, 0.7
@@ -23,11 +26,19 @@ def message(what: str, cause: str) -> str:
 
 
 def _in_step(m: Moments) -> str | None:
-    """Nearly regular arrivals can lock to a nearly regular cycle, which no moment shows."""
+    """Arrivals can lock to each other or to the cycle, which no moment shows."""
     regular = (m.mates + 1 < REGULAR) & (m.rate > 0)
-    work = float(m.rate @ m.service_mean**2)
-    if regular.any() and m.variability <= REGULAR * work:
+    if regular.any() and m.variability <= REGULAR * float(m.rate @ m.service_mean**2):
         return "the arrivals and services are nearly regular"
+    lattices = [x.instants() for x in m.streams if x.rate]
+    gaps = np.array([x[x > 0].min() for x in lattices if x is not None])
+    used = [queue.service for queue, rate in zip(m.model.queues, m.rate, strict=True) if rate]
+    if len(gaps) and m.route.switching and all(TimeView(x).points() for x in used + m.route.times):
+        return "arrivals come at fixed instants, and no service or switch-over is continuous"
+    ratios = np.divide.outer(gaps, gaps)[np.triu_indices(len(gaps), 1)]
+    multiples = np.outer(np.maximum(ratios, 1 / ratios), np.arange(1, MOST_BEATS))
+    if (abs(multiples - multiples.round()) < 1e-9 * multiples).any():
+        return "the arrivals of several queues come at the same instants"
     return None
 
 
@@ -49,18 +60,18 @@ def _far_from_poisson(
     return (message(f"{m.who(i)}: a {what}", cause),)
 
 
-def of_means(m: Moments, base: Floats, effects: Floats) -> tuple[str, ...]:
-    return _far_from_poisson(m, "mean wait", base, effects, LEAST_FOR_MEANS, MOST_FOR_MEANS)
+def of_means(m: Moments, base: Floats, effects: Floats, slow: Floats) -> tuple[str, ...]:
+    """`slow` has the effects of modulation."""
+    found = _far_from_poisson(m, "mean wait", base, effects, LEAST_FOR_MEANS, MOST_FOR_MEANS)
+    return found or _far_from_poisson(m, "mean wait", base, slow, 0, MEANS_BY_MODULATION)
 
 
 def of_percentiles(m: Moments, base: Floats, effects: Floats, slow: Floats) -> tuple[str, ...]:
-    """`slow` has the effects of modulation, which draws out the tail.
-
-    In light traffic a percentile turns on the few who find the server busy.
-    """
+    """In light traffic a percentile turns on the few who find the server busy."""
     least = max(LEAST_FOR_PERCENTILES, 1 - m.load / 2)
-    found = _far_from_poisson(m, "percentile", base, effects, least, MOST_FOR_PERCENTILES)
-    return found or _far_from_poisson(m, "percentile", base, slow, 0, MOST_BY_MODULATION)
+    most = 1 + m.load / 2 if m.load < LIGHT_LOAD else MOST_FOR_PERCENTILES
+    found = _far_from_poisson(m, "percentile", base, effects, least, most)
+    return found or _far_from_poisson(m, "percentile", base, slow, 0, PERCENTILES_BY_MODULATION)
 
 
 def of_boon(m: Moments) -> str | None:

@@ -47,29 +47,34 @@ class Modulation:
         silent, self._loud, self._shares = stream.phases()
         moves = silent + self._loud
         self._generator = moves - np.diag(moves.sum(axis=1))
-        self._rate, self._service, self.memory = stream.rate, service, stream.memory()
+        self._rate, self._service, self._memory = stream.rate, service, stream.memory()
         self._deviations = self._loud.sum(axis=1) - stream.rate
         self.limit = stream.mates
         self._is_mmpp = not (self._loud - np.diag(np.diag(self._loud))).any()
 
     def _ahead(self, values: Floats, window: float) -> Floats:
         """Their mean at the end of a window, from each state; they have mean 0."""
-        system = np.eye(len(values)) + self._shares - window * self._generator
+        moves = window * self._generator
+        system = np.eye(len(values)) + (1 + moves.max()) * self._shares - moves
         return np.linalg.solve(system, values).astype(np.float64)
+
+    def is_slow(self, time: float, spare: float) -> bool:
+        """Whether it outlasts this time, and is strong enough to show through rounding."""
+        return self._memory > time and abs(self._deviations).max() * self._service > 1e-4 * spare
 
     def drift(self, window: float) -> Drift:
         """The phases of a MAP that only shape its gaps are averaged out."""
         values = self._deviations
         if not self._is_mmpp:
-            values = self._ahead(values, min(max(window, 1 / self._rate), self.memory))
-        slower = max(self.memory / (SLOWEST * window), 1)
+            values = self._ahead(values, min(max(window, 1 / self._rate), self._memory))
+        slower = max(self._memory / (SLOWEST * window), 1)
         return Drift(self._generator * slower, self._shares, values * self._service)
 
     def excess(self, window: float, spare: float) -> float:
         """A slow drift counts for more than its variance, most of all if it overloads."""
         ahead = self._ahead(self._deviations, window)
         linear = 2 * window * self._shares @ self._loud @ ahead / self._rate
-        if not self._service or self.memory < 1e-3 * window:
+        if not self.is_slow(1e-3 * window, spare):
             return float(linear)
         drift = self.drift(window)
         counted = 2 * window * (self._shares * drift.values) @ self._ahead(drift.values, window)

@@ -21,6 +21,7 @@ from pollsys._model.moments import Moments
 
 MOST_QUEUES = 200  # and entries of a table
 ROUNDS = 3  # in which the windows of renewal streams settle
+LEAST_SPARE = 1e-5
 STEP = 0.003  # of a derivative, as a share of the spare capacity
 
 
@@ -58,28 +59,49 @@ class Windows:
     def _waits(self, rate: Floats, mates: Floats) -> Floats:
         return branching_waits(self.m.varied(rate, mates))
 
-    def _responses(self) -> tuple[Floats, Floats]:
-        """The slopes of the waits in each source's excess; its windows for itself and others."""
-        m, slopes, windows = self.m, np.zeros(self.own.shape), np.zeros((len(self.at), 2))
-        weights = 1 / np.maximum(self.base, 1e-300)
+    def _slopes(self, rate: Floats, base: Floats) -> Floats:
+        """Of the waits, in the index of dispersion of each source's queue."""
+        large = 1 / np.maximum(self.m.rho[self.at], 1e-100)
+        rows = [
+            self._waits(rate, self.mates + x * own) - base
+            for x, own in zip(large, self.own, strict=True)
+        ]
+        return np.asarray(np.reshape(rows, self.own.shape).clip(0) / large[:, None])
+
+    def _windows(self, rate: Floats, base: Floats, slopes: Floats) -> Floats:
+        """Of each source, for its own queue and for the others."""
+        m, windows = self.m, np.zeros((len(self.at), 2))
+        weights = 1 / np.maximum(base, 1e-300)
         for row, (i, own) in enumerate(zip(self.at, self.own, strict=True)):
-            rate, service = m.rate[i], m.service_mean[i]
-            if not service:
+            if not m.service_mean[i]:
                 continue
-            large, step = 1 / max(m.rho[i], 1e-100), STEP * self.spare / service
-            slopes[row] = (self._waits(m.rate, self.mates + large * own) - self.base) / large
-            near, far = (self._waits(m.rate + k * step * own, self.mates) for k in (1, 2))
-            curve = rate * (far - 2 * near + self.base) / (2 * step**2)
+            step = STEP * max(self.spare, LEAST_SPARE) / m.service_mean[i]
+            near, far = (self._waits(rate + k * step * own, self.mates) for k in (1, 2))
+            curve = rate[i] * (far - 2 * near + base) / (2 * step**2)
             # A customer tends to come while its own stream is fast.
-            curve[i] += (4 * near[i] - far[i] - 3 * self.base[i]) / (2 * step)
+            curve[i] += (4 * near[i] - far[i] - 3 * base[i]) / (2 * step)
             for k, weight in enumerate([own, weights * ~own if m.n > 1 else own]):
                 windows[row, k] = weight @ curve / (2 * weight @ slopes[row] or 1)
-        least = 1e-9 * m.service_mean[self.at, None]
-        return slopes.clip(0) * self.shares[:, None], np.maximum(windows, least + 1e-300)
+        return np.maximum(windows, 1e-9 * m.service_mean[self.at, None] + 1e-100)
+
+    def _responses(self) -> tuple[Floats, Floats]:
+        """Very near load 1, rounding would swamp the derivatives, and the windows are scaled up."""
+        rate, base = self.m.rate, self.base
+        slopes = self._slopes(rate, base)
+        if self.spare >= LEAST_SPARE:
+            return slopes * self.shares[:, None], self._windows(rate, base, slopes)
+        rate = rate * (1 - LEAST_SPARE) / self.m.load
+        base = self._waits(rate, self.mates)
+        windows = self._windows(rate, base, self._slopes(rate, base))
+        return slopes * self.shares[:, None], windows * (LEAST_SPARE / self.spare) ** 2
 
     @property
     def effects(self) -> Floats:
         return self.slopes * np.where(self.own, self.excess[:, :1], self.excess[:, 1:])
+
+    @property
+    def slow_effects(self) -> Floats:
+        return self.effects[[isinstance(x, Modulation) for x in self.sources.values()]]
 
     @property
     def waits(self) -> Floats:
@@ -104,7 +126,7 @@ class Windows:
         for row, source in enumerate(self.sources.values()):
             if isinstance(source, Modulation):
                 self.excess[row] = [source.excess(x, self.spare) for x in windows[row]]
-                if source.memory > 0.1 * windows[row, 1]:
+                if source.is_slow(0.1 * windows[row, 1], self.spare):
                     slow[row] = source
         if len(slow) > 1:
             window = float(np.exp(np.log(windows[list(slow), 1]).mean()))
@@ -116,5 +138,5 @@ class Windows:
 
 def windows(m: Moments) -> Solution:
     found = Windows(m)
-    warnings = doubts.of_means(m, found.base + gathering(m), found.effects)
+    warnings = doubts.of_means(m, found.base + gathering(m), found.effects, found.slow_effects)
     return Solution(m.model, found.waits + gathering(m), "windows", False, warnings)

@@ -67,9 +67,12 @@ class ExactWait(WaitDistribution):
     exact = True
     _most_moments = 8
 
-    def __init__(self, system: System, index: int, label: str | int) -> None:
+    def __init__(
+        self, system: System, index: int, label: str | int, rough: Effort | None = None
+    ) -> None:
+        """With a `rough` effort, the caller accepts the error without a warning."""
         super().__init__(label, "exact")
-        self._system, self._index = system, index
+        self._system, self._index, self._rough = system, index, rough
         self._atoms, self._masses = _atoms(system, index)
         self._mass = 1 - float(self._masses.sum())  # of the continuous part
 
@@ -91,10 +94,9 @@ class ExactWait(WaitDistribution):
     def _inversion(self) -> Inversion:
         mean = float(self._system.means[self._index]) - float(self._atoms @ self._masses)
         scale = max(mean, 1e-9 * self._system.unit) / self._mass
-        return Inversion(self._continuous, self._mass, scale, self._effort())
-
-    def _effort(self) -> Effort:
-        return _effort(self._system.m)
+        return Inversion(
+            self._continuous, self._mass, scale, self._rough or _effort(self._system.m)
+        )
 
     def _atom_tail(self, x: Floats) -> Floats:
         beyond = np.append(np.cumsum(self._masses[::-1])[::-1], 0)
@@ -102,7 +104,7 @@ class ExactWait(WaitDistribution):
 
     def _check(self, table: Piece, x: Floats) -> None:
         errors = np.interp(x, table.x, table.error, left=0, right=0)
-        if errors.max() > ACCURACY:
+        if errors.max() > ACCURACY and not self._rough:
             warn(
                 f"{self._system.m.who(self._index)}: the inversion has an error of about "
                 f"{errors.max():.0e} in probability near x = {x[errors.argmax()]:.6g}, not "

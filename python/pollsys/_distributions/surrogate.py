@@ -9,7 +9,7 @@ from pollsys._checks import Floats
 from pollsys._distributions import system
 from pollsys._distributions.base import WaitDistribution
 from pollsys._distributions.exact import ExactWait
-from pollsys._distributions.inversion import Effort, Piece
+from pollsys._distributions.inversion import Effort
 from pollsys._distributions.waiting_times import WaitingTimes
 from pollsys._model.arrivals import Poisson, Renewal
 from pollsys._model.discrete import Discrete
@@ -19,14 +19,7 @@ from pollsys._model.views import labels
 
 SLIGHT = 0.05  # an excess of dispersion that leaves the shape alone
 MOST_MATES = 10**5
-
-
-class RoughWait(ExactWait):
-    def _effort(self) -> Effort:
-        return Effort(1e-4, 128)
-
-    def _check(self, table: Piece, x: Floats) -> None:
-        """The error of the inversion is small beside that of the approximation."""
+ROUGH = Effort(1e-4, 128)
 
 
 class StretchedWait(WaitDistribution):
@@ -81,8 +74,8 @@ def surrogate_laws(m: Moments) -> WaitingTimes:
     like = system.System(_surrogate(found))
     factors = found.waits / np.where(like.means > 0, like.means, 1)
     laws: list[WaitDistribution] = [
-        StretchedWait(RoughWait(like, i, label), float(factors[i]))
+        StretchedWait(ExactWait(like, i, label, ROUGH), float(factors[i]))
         for i, label in enumerate(labels(m.model))
     ]
-    slow = found.effects[[m.streams[i].is_modulated() for i in found.at]]
-    return WaitingTimes(m.model, laws, doubts.of_percentiles(m, found.base, found.effects, slow))
+    warnings = doubts.of_percentiles(m, found.base, found.effects, found.slow_effects)
+    return WaitingTimes(m.model, laws, warnings)

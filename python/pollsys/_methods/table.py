@@ -44,7 +44,7 @@ CHAIN = (
 )
 TRANSFORM = (f.GATED, f.GLOBAL, f.BATCHES, f.JOINT, f.TABLE)
 WINDOWS = (*TRANSFORM, f.RENEWAL, *MODULATED)
-GATES = "all queues or none are globally gated"
+GATES = "all queues or none are globally gated, and none with a table"
 SINGLE = "batch service has single Poisson or renewal arrivals"
 SMALL = "the grid of queue lengths is small enough; not OldestFirst or Policy"
 LAST = doubts.of_a_last_resort
