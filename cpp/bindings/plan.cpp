@@ -70,7 +70,7 @@ void read(py::handle from, EventPlan& to) {
 
 void read(py::handle from, QueuePlan& to) {
   if (!from.attr("room").is_none()) FIELD(room);
-  FIELD(arrivals), FIELD(joint_sizes), FIELD(rate), FIELD(joint_rate);
+  FIELD(arrivals), FIELD(joint_sizes), FIELD(rate), FIELD(joint_rate), FIELD(streams);
   FIELD(service), FIELD(service_mean), FIELD(services), FIELD(batch_size), FIELD(probe);
   FIELD(discipline), FIELD(limit), FIELD(timer), FIELD(timer_mean), FIELD(period_ends_with_switch);
 }

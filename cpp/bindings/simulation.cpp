@@ -49,13 +49,17 @@ py::dict summary_of(const Simulation& self) {
                   "passes"_a = summary.passes, "skipped"_a = summary.skipped);
 }
 
-// By queue and replication, the time spent with each number waiting, or present.
-py::list lengths_of(const Simulation& self, bool present) {
+// By queue and replication, the time spent with each number "waiting" or "present", or the
+// customers who "found" each.
+py::list lengths_of(const Simulation& self, const std::string& what) {
   py::list queues;
   for (std::size_t queue = 0; queue < self.totals().front().queues.size(); ++queue) {
     py::list own;
     for (const Totals& totals : self.totals()) {
-      own.append(to_array(present ? totals.queues[queue].present : totals.queues[queue].waiting));
+      const QueueTotals& of = totals.queues[queue];
+      own.append(to_array(what == "found"     ? of.found
+                          : what == "present" ? of.present
+                                              : of.waiting));
     }
     queues.append(own);
   }

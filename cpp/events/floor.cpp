@@ -26,7 +26,7 @@ Floor::Floor(const Plan& plan, std::uint64_t seed, Pulse& pulse, Ledger ledger)
     rooms_.emplace_back(plan, queue, seed, joint_, ledger_, pulse);
     if (plan.queues[queue].discipline == Discipline::kGloballyGated) global_gates_.push_back(queue);
     if (plan.events.has_transfers) {
-      transfers_.emplace_back(UniformSampler(stream(seed, kTransfers, queue)));
+      transfers_.emplace_back(UniformSampler(stream(seed, kTransfers, plan.queues[queue].streams)));
     }
   }
   if (plan.events.choice != Choice::kTour) dispatcher_.emplace(plan, rooms_);

@@ -24,17 +24,19 @@ void add_at(std::vector<double>& times, std::int64_t number, double time) {
 Room::Room(const Plan& plan, int queue, std::uint64_t seed,
            const std::shared_ptr<BatchStream>& joint, Ledger& ledger, Pulse& pulse)
     : line_(plan.queues[queue].room.order, has_gate(plan.queues[queue].discipline),
-            stream(seed, kOrder, queue)),
+            stream(seed, kOrder, plan.queues[queue].streams)),
       index_(queue),
       plan_(plan.queues[queue]),
       ledger_(ledger),
       arrivals_(customer_source(plan, queue, seed, joint, pulse)),
-      services_(Sampler(*plan_.service, stream(seed, kServices, queue), pulse)),
+      services_(
+          Sampler(*plan_.service, stream(seed, kServices, plan.queues[queue].streams), pulse)),
       waits_(plan),
       wants_lengths_(plan.events.lengths && !plan_.probe) {
   const RoomPlan& room = plan_.room;
   const auto draws = [&](const Law& law, Role role) {
-    return std::make_unique<Draws<Sampler>>(Sampler(*law, stream(seed, role, queue), pulse));
+    return std::make_unique<Draws<Sampler>>(
+        Sampler(*law, stream(seed, role, plan.queues[queue].streams), pulse));
   };
   if (room.patience) patience_ = draws(room.patience, kPatience);
   if (plan_.timer && plan_.timer->kind != "constant") timers_ = draws(plan_.timer, kTimers);
@@ -74,7 +76,10 @@ double Room::special_service() {
 
 void Room::join_watched(double time, double service, const Origin& origin) {
   if (patience_) expire(time);
-  if (lengths_) note_lengths(time);
+  if (lengths_) {
+    note_lengths(time);
+    add_at(totals_->found, waiting() + in_service_, 1);
+  }
   const Line::Place place = admit(time, service, origin);
   if (!patience_) return;
   // The slack lets a patience of 2.1 last through three services of 0.7.

@@ -305,7 +305,8 @@ std::unique_ptr<Source> customer_source(const Plan& plan, int queue, std::uint64
                                         const std::shared_ptr<BatchStream>& joint, Pulse& pulse) {
   const QueuePlan& own = plan.queues[queue];
   std::unique_ptr<Source> source;
-  if (own.arrivals) source = own_source(*own.arrivals, stream(seed, kArrivals, queue), pulse);
+  if (own.arrivals)
+    source = own_source(*own.arrivals, stream(seed, kArrivals, plan.queues[queue].streams), pulse);
   if (!own.joint_sizes.empty()) {
     std::unique_ptr<Source> part =
         std::make_unique<CompoundSource<false>>(joint, own.joint_sizes.data());

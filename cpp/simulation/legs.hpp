@@ -21,7 +21,8 @@ struct Travel {
 inline std::vector<std::uint64_t> leg_seeds(const Plan& plan, std::uint64_t seed) {
   std::vector<std::uint64_t> seeds, earlier(plan.queues.size());
   for (const LegPlan& leg : plan.legs) {
-    seeds.push_back(derive(stream(seed, kSwitches, leg.queue), earlier[leg.queue]++));
+    seeds.push_back(
+        derive(stream(seed, kSwitches, plan.queues[leg.queue].streams), earlier[leg.queue]++));
   }
   return seeds;
 }

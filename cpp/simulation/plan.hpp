@@ -72,6 +72,7 @@ struct QueuePlan {
   Law timer;           // for time-limited service
   double timer_mean;
   int batch_size;
+  int streams;  // the number of its random streams, by which it stays itself in another order
   // A queue without arrivals gets probes: customers who need no service and are not counted, and
   // whose waits are those that a real customer would see.
   bool probe;

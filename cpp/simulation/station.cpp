@@ -24,7 +24,7 @@ Station::Station(const Plan& plan, int queue, std::uint64_t seed,
     : waits_(plan),
       plan_(plan.queues[queue]),
       index_(queue),
-      services_(*plan_.service, stream(seed, kServices, queue), pulse),
+      services_(*plan_.service, stream(seed, kServices, plan.queues[queue].streams), pulse),
       source_(queue_source(plan, queue, seed, joint, pulse)) {
   const Discipline discipline = plan_.discipline;
   limit_ = plan_.limit > 0 ? plan_.limit : kNoLimit;
@@ -38,7 +38,7 @@ Station::Station(const Plan& plan, int queue, std::uint64_t seed,
     census_ = std::make_unique<Cursor>(queue_source(plan, queue, seed, joint, pulse));
   }
   if (rule_ == Rule::kTimed && plan_.timer->kind != "constant") {
-    const Sampler timers(*plan_.timer, stream(seed, kTimers, queue), pulse);
+    const Sampler timers(*plan_.timer, stream(seed, kTimers, plan.queues[queue].streams), pulse);
     timers_ = std::make_unique<Draws<Sampler>>(timers);
   }
   draw_block();

@@ -27,6 +27,7 @@ struct QueueTotals {
   Sums visits;
   Sums returns;                          // times between successive arrivals of the server
   std::vector<double> waiting, present;  // the time spent with each number, if that is wanted
+  std::vector<double> found;             // and the customers who found each number present
 };
 
 // Products of visit periods, for covariances: products[i * n + k] sums theta_i * theta_(i+k).

@@ -112,9 +112,9 @@ class Engine:
             self._to_units(summary[name], ("sum",), ("squares",))
         return summary
 
-    def lengths(self, present: bool) -> list[list[Floats]]:
-        """By queue and replication, in proportion to the time spent with each number."""
-        return self._kernel.lengths(present)
+    def lengths(self, what: str) -> list[list[Floats]]:
+        """By queue and replication, weights for each number "waiting", "present" or "found"."""
+        return self._kernel.lengths(what)
 
     def record(self, cap: int) -> dict[str, NDArray[Any]]:
         record = self._design.call(self._kernel.record, cap)

@@ -33,6 +33,8 @@ class Estimate(NamedTuple):
     controlled: NDArray[np.bool_]
     plain_error: Floats  # the standard error without controls, from the variation within the run
     unseen: Unseen
+    parts: Floats  # then by replication: its part in the error
+    allowance: Floats  # what the half-width has for skewness and rare events
 
 
 @lru_cache(maxsize=256)
@@ -154,7 +156,8 @@ class Estimator:
         width = self._half_width(values[:, 0], error, error, factor, unseen.wait)
         if not self.counts.all():
             width[np.count_nonzero(self.counts, axis=1) < 2] = np.inf
-        used = np.zeros(len(width), dtype=bool)
+        used, parts = np.zeros(len(width), dtype=bool), plain.influence[..., 0]
+        bare = error * factor
         regression = self._fit if control else None
         if regression is not None:
             better = regression.ratios(sums, self.counts)
@@ -164,8 +167,10 @@ class Estimator:
             narrower = self._half_width(better.value[:, 0], errors[:, 0], error, factor, missed)
             used = regression.sound & (better.value >= 0).all(axis=1) & (narrower < 1.5 * width)
             values = np.where(used[:, None], better.value, values)
-            width = np.where(used, narrower, width)
-        return Estimate(values[:, 0], width, values[:, 1], used, error, unseen)
+            width, bare = np.where(used, [narrower, errors[:, 0] * factor], [width, bare])
+            parts = np.where(used[:, None], better.influence[..., 0], parts)
+        parts = parts.reshape(len(width), self.batches.replications, -1).sum(axis=2)
+        return Estimate(values[:, 0], width, values[:, 1], used, error, unseen, parts, width - bare)
 
     def deviations(self, controlled: NDArray[np.bool_]) -> Floats:
         """The standard deviations of the waits, with controls where the means have them."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,6 +28,16 @@ SMALL_SHARE = 0.05
 STARVED = 10**5  # customers who came to a queue, and none was served
 
 
+class Common(NamedTuple):
+    """What keeps the runs of several designs under one seed in step."""
+
+    warmup: int = 0  # the least one
+    streams: tuple[int, ...] = ()  # as in `Wanted`
+
+
+ALONE = Common()
+
+
 class Experiment:
     batches: Batches
     estimator: Estimator
@@ -34,7 +45,12 @@ class Experiment:
     flows: Flows
 
     def __init__(
-        self, prepared: Preparation, settings: Settings, progress: Progress, lengths: bool = False
+        self,
+        prepared: Preparation,
+        settings: Settings,
+        progress: Progress,
+        lengths: bool = False,
+        common: Common = ALONE,
     ) -> None:
         self.model, self.m, self.pressures = prepared.model, prepared.m, prepared.pressures
         self.settings, self.progress = settings, progress
@@ -45,12 +61,13 @@ class Experiment:
             else pace._replace(relaxation=pilot.relaxation, settling=pilot.settling)
         )
         self.length = length = RunLength(pace, settings)
+        length.warmup = max(length.warmup, 0 if length.replay else common.warmup)
         self.replications, self.replay = length.replications, length.replay
         self.precision = settings.precision or PRECISION
         self.notes = [*prepared.notes, *(pilot.notes if pilot else ()), *length.notes]
         self.control = settings.control_variates and not length.short and prepared.can_control
         self.design = prepared.design(
-            Wanted(self.control, settings.outputs == "all", lengths), pilot
+            Wanted(self.control, settings.outputs == "all", lengths, streams=common.streams), pilot
         )
         self.rare = prepared.rare
         self.engine = Engine(self.design, settings.seed or 0, length.replications, length.warmup)
@@ -97,10 +114,13 @@ class Experiment:
         """What is to be precise: its name, and by queue its value and half-width."""
         if self.settings.quantile is None:
             return "mean wait", self.means.mean, self.means.half_width
-        level = np.array(self.settings.quantile)
+        return f"{self.settings.quantile:g} quantile", *self.quantiles(self.settings.quantile)
+
+    def quantiles(self, level: float) -> tuple[Floats, Floats]:
+        """By queue, the value and its half-width."""
         waits = Distributions(self.estimator, self.means, self.engine.summary(), self.design.scale)
-        value, (low, high) = waits.quantile(level), waits.interval(level)
-        return f"{level:g} quantile", value, np.maximum(high - value, value - low)
+        value, (low, high) = waits.quantile(np.array(level)), waits.interval(np.array(level))
+        return value, np.maximum(high - value, value - low)
 
     def _shortfall(self, value: Floats, half_width: Floats) -> Floats:
         """For each queue, by what factor the run must grow to reach the precision."""
@@ -165,6 +185,18 @@ class Experiment:
         else:
             first = length.first_stage(self.control)
             self._run_to_precision(count, first / (replications * count), length.budget)
+
+    def least_customers(self) -> float:
+        """That a run to a precision would take before it trusted its intervals."""
+        few = diagnostics.FEW_CUSTOMERS * self.m.flow.sum() / self.m.flow[self.m.flow > 0].min()
+        wanted = max(self.length.first_stage(self.control), 1.2 * few)
+        return 0 if self.replay else float(min(wanted, self.length.budget))
+
+    def is_at_its_longest(self) -> bool:
+        """Whether a trace has been replayed as often as it may be."""
+        return (self.settings.customers or 0) >= MOST_REPLAYS * self.replications * (
+            self.replay or math.inf
+        )
 
     def run(self) -> SimulationResult:
         self._run()

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pollsys._checks import Floats
 from pollsys._distributions.lengths import LengthDistribution, QueueLengths
 from pollsys._errors import UnsupportedError
+from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 from pollsys._model.views import labels
 from pollsys._progress import Progress
@@ -18,35 +21,68 @@ from pollsys._simulation.settings import Settings
 REPLICATIONS = 24  # The intervals rest on their spread alone.
 
 
-def _law(label: str | int, parts: list[Floats], confidence: float) -> LengthDistribution:
-    times = np.zeros((len(parts), max(1, *map(len, parts))))
-    for row, part in zip(times, parts, strict=True):
+def _rows(parts: list[Floats]) -> Floats:
+    weights = np.zeros((len(parts), max(1, *map(len, parts))))
+    for row, part in zip(weights, parts, strict=True):
         row[: len(part)] = part
-    if not times.any():  # A queue without customers.
-        times[:, 0] = 1
-    count, durations = len(times), times.sum(axis=1, keepdims=True)
-    masses, numbers = times.sum(axis=0) / durations.sum(), np.arange(times.shape[1])
-    influence = (times - durations * masses) / durations.sum()
-    values = np.append(masses, masses @ numbers)
-    squares = np.square(np.column_stack([influence, influence @ numbers])).sum(axis=0)
-    errors, factor = np.sqrt(squares * count / (count - 1)), student(count - 1, confidence)
-    widths = errors * (factor + for_skewness(factor, 4 * errors / np.maximum(values, 1e-300)))
-    return LengthDistribution(label, "simulation", masses, widths)
+    if not weights.any():  # A queue without customers.
+        weights[:, 0] = 1
+    return weights
+
+
+class Tally(NamedTuple):
+    """A distribution over 0, 1, 2..., and each replication's part in its error."""
+
+    masses: Floats
+    parts: Floats
+
+    @classmethod
+    def of(cls, parts: list[Floats]) -> Tally:
+        weights = _rows(parts)
+        totals = weights.sum(axis=1, keepdims=True)
+        masses = weights.sum(axis=0) / totals.sum()
+        return cls(masses, (weights - totals * masses) / totals.sum())
+
+
+def half_widths(values: Floats, parts: Floats, confidence: float) -> Floats:
+    """Of means over tallies, from a row of parts for each replication."""
+    count = len(parts)
+    errors = np.sqrt(np.square(parts).sum(axis=0) * count / (count - 1))
+    factor = student(count - 1, confidence)
+    skewness = 4 * errors / np.maximum(values, 1e-100)
+    return np.asarray(errors * (factor + for_skewness(factor, skewness)))
+
+
+def _law(label: str | int, tally: Tally, confidence: float) -> LengthDistribution:
+    (masses, parts), numbers = tally, np.arange(len(tally.masses))
+    values, parts = np.append(masses, masses @ numbers), np.column_stack([parts, parts @ numbers])
+    return LengthDistribution(label, "simulation", masses, half_widths(values, parts, confidence))
+
+
+class LengthRun:
+    """With checked settings. The controls would make the waits precise before the lengths are."""
+
+    def __init__(self, model: Model, settings: Settings, progress: bool | None) -> None:
+        settings = settings._replace(
+            replications=REPLICATIONS, control_variates=False, outputs="means"
+        )
+        prepared = prepare(model)
+        if (reason := prepared.obstacle(settings)) is not None:
+            raise UnsupportedError(f"the queue lengths cannot be simulated: {reason}")
+        with Progress(progress, "customers") as bar:
+            self._experiment = Experiment(prepared, settings, bar, lengths=True)
+            notes = self._experiment.run().warnings
+        # Waits that do not exist are no concern here.
+        self.warnings = tuple(note for note in notes if "no mean wait" not in note)
+
+    def tallies(self, what: str) -> list[Tally]:
+        return list(map(Tally.of, self._experiment.engine.lengths(what)))
 
 
 def simulated_lengths(
     m: Moments, settings: Settings, in_service: bool, progress: bool | None
 ) -> QueueLengths:
-    """With checked settings. The controls would make the waits precise before the lengths are."""
-    settings = settings._replace(replications=REPLICATIONS, control_variates=False, outputs="means")
-    prepared = prepare(m.model)
-    if (reason := prepared.obstacle(settings)) is not None:
-        raise UnsupportedError(f'queue_length(method="simulation") does not apply: {reason}')
-    with Progress(progress, "customers") as bar:
-        experiment = Experiment(prepared, settings, bar, lengths=True)
-        result = experiment.run()
-    parts = zip(labels(prepared.model), experiment.engine.lengths(in_service), strict=True)
-    laws = [_law(label, own, settings.confidence) for label, own in parts]
-    # Waits that do not exist are no concern here.
-    notes = tuple(note for note in result.warnings if "no mean wait" not in note)
-    return QueueLengths(prepared.model, laws, in_service, result.seed, notes)
+    run = LengthRun(m.model, settings, progress)
+    pairs = zip(labels(m.model), run.tallies("present" if in_service else "waiting"), strict=True)
+    laws = [_law(label, tally, settings.confidence) for label, tally in pairs]
+    return QueueLengths(m.model, laws, in_service, settings.seed, run.warnings)

@@ -18,6 +18,7 @@ from pollsys._model.moments import Moments
 from pollsys._model.stability import lasting_load, lasting_rates
 from pollsys._model.times import Constant, Time
 from pollsys._model.trace import Trace
+from pollsys._model.transfers import reached
 from pollsys._model.views import StreamView, TimeView, times_of
 from pollsys._simulation.controls import ControlPlan
 from pollsys._simulation.idle import IdlePlan, idle_plan, leaps, usual_service
@@ -42,6 +43,7 @@ class QueuePlan(NamedTuple):
     timer: TimeLaw | None = None
     timer_mean: float = 0
     batch_size: int = 1
+    streams: int = 0
     probe: bool = False
     room: RoomPlan | None = None
 
@@ -80,6 +82,7 @@ class Wanted(NamedTuple):
     all_outputs: bool = False
     lengths: bool = False
     transient: bool = False
+    streams: tuple[int, ...] = ()  # by queue, the number of its random streams, if not its own
 
     def events(self, m: Moments) -> bool:
         return self.lengths or self.transient or m.needs_events
@@ -134,9 +137,15 @@ def _probes(m: Moments) -> Arrivals:
 
 
 def has_probes(m: Moments) -> NDArray[np.bool_]:
-    """The queues without customers. A server that comes on demand would be drawn by probes."""
-    unfilled = [queue.batch_size > 1 for queue in m.model.queues]
-    return np.asarray((m.flow == 0) & ~np.array(unfilled) & (not m.route.on_demand))
+    """The queues without customers. A server that comes on demand would be drawn by probes.
+
+    Nor can a probe fill a batch, or come back for the further passes that a customer might make.
+    """
+    probed = (m.flow == 0) & [queue.batch_size == 1 for queue in m.model.queues]
+    if m.moves is not None:
+        for i in np.flatnonzero(probed):
+            probed[i] = not reached(m.moves, m.moves[i] > 0)[i]
+    return np.asarray(probed & (not m.route.on_demand))
 
 
 def _with_discipline(
@@ -177,6 +186,7 @@ def _queue_plans(m: Moments, law: Callable[[Time], TimeLaw], wanted: Wanted) -> 
                 joint_rate=joint_rates[i] / queue.batch_size,
                 batch_size=queue.batch_size,
             )
+        plan = plan._replace(streams=wanted.streams[i] if wanted.streams else i)
         if isinstance(own, Trace) and own.service is not None:
             plan = plan._replace(services=own.service)
         if wanted.events(m):

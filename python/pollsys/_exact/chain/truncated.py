@@ -44,6 +44,7 @@ class Figures(NamedTuple):
 
     present: list[Floats]  # the distribution of the number, at a random time
     waiting: list[Floats]
+    found: list[Floats]  # by the number present, the rate of the batches that find it
     lengths: Floats  # the mean number waiting
     throughput: Floats
     coming: Floats  # the rate of arrivals and transfers
@@ -142,7 +143,12 @@ class Truncated:
         outlook, axes = self.outlook, self.axes
         tally = self._kernel.tally(x, self._poll)
         time = float(tally["served"][0].sum() + tally["unserved"][0].sum()) or 1e-300
-        present, waiting, lost = [], [], tally["lost_transfers"][axes] / time * outlook.pace
+        present, waiting, found, lost = (
+            [],
+            [],
+            [],
+            tally["lost_transfers"][axes] / time * outlook.pace,
+        )
         for i, stream in enumerate(outlook.streams):
             served, unserved = (
                 tally[part][axes[i]].reshape(-1, len(stream.shares)) / time
@@ -150,7 +156,8 @@ class Truncated:
             )
             present.append((served + unserved).sum(axis=1))
             waiting.append(unserved.sum(axis=1) + np.append(served.sum(axis=1)[1:], 0))
-            batches = ((served + unserved) @ stream.loud.sum(axis=1))[::-1][: int(stream.sizes[-1])]
+            found.append((served + unserved) @ stream.loud.sum(axis=1))
+            batches = found[-1][::-1][: int(stream.sizes[-1])]
             beyond = np.maximum(stream.sizes - np.arange(len(batches))[:, None], 0)
             lost[i] += batches @ beyond @ stream.chances
         throughput, visits = (
@@ -163,6 +170,7 @@ class Truncated:
         return Figures(
             present,
             waiting,
+            found,
             lengths,
             throughput,
             coming,
