@@ -117,9 +117,11 @@ def assert_covers(result, exact, sharpness=0.05):
     assert np.all(result.half_width <= sharpness * exact), result
 
 
-def assert_mean_of_runs(measure, model, expected, customers=100_000, runs=24):
+def assert_mean_of_runs(measure, model, expected, customers=100_000, runs=24, **options):
     """For a statistic without an interval of its own: by its spread over independent runs."""
-    values = np.array([measure(ps.simulate(model, customers, seed=k)) for k in range(runs)])
+    values = np.array(
+        [measure(ps.simulate(model, customers, seed=k, **options)) for k in range(runs)]
+    )
     error = values.std(axis=0, ddof=1) / np.sqrt(runs)
     tolerance = stats.t.isf(RISK / 2, runs - 1) * error + 1e-9 * abs(expected)
     assert np.all(abs(values.mean(axis=0) - expected) <= tolerance), (values.mean(0), expected)

@@ -112,6 +112,12 @@ class Moments:
             other.joint_weights = self.joint_weights * (self.rate / np.where(rate, rate, 1))
         return other
 
+    def rerouted(self, order: tuple[int, ...]) -> Moments:
+        """For the solver of tables, with another one."""
+        other = copy.copy(self)
+        other.route = Route(self.model, order)
+        return other
+
     def who(self, i: int) -> str:
         return self.model._who(i)
 

@@ -21,8 +21,11 @@ from pollsys._model.times import Time
 class Route:
     """The legs of the route: each is the switch-over after a visit."""
 
-    def __init__(self, model: Model) -> None:
-        """On-demand routing has no passes. Its legs are those of a cycle, as a rough guide."""
+    def __init__(self, model: Model, order: tuple[int, ...] = ()) -> None:
+        """On-demand routing has no passes. Its legs are those of a cycle, as a rough guide.
+
+        An `order` takes the place of that of a cycle or table.
+        """
         routing, n = model._routing, len(model._queues)
         self._queues, self._pairs = model._queues, {} if routing is None else routing._pairs
         self.on_demand = isinstance(routing, OnDemand)
@@ -39,7 +42,7 @@ class Route:
             flows = chain.stationary[:, None] * self.matrix if both else chain.stationary
             self.frequency: Floats = n * flows.ravel()  # times each leg is taken in a pass
         else:
-            order = routing.order if isinstance(routing, Table) else tuple(range(n))
+            order = order or (routing.order if isinstance(routing, Table) else tuple(range(n)))
             moves = list(zip(order, order[1:] + order[:1], strict=True))
             self.frequency = np.ones(len(order))
         self.origins = [i for i, _ in moves]

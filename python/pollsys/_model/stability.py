@@ -83,11 +83,8 @@ def _has_known_capacity(model: Model, queue: Queue) -> bool:
     return isinstance(rule, Limited)
 
 
-def check_stable(model: Model) -> list[Pressure]:
-    """Raises if a known condition shows the mean waits to be infinite.
-
-    For a model with STATE_DEPENDENT features, these conditions are necessary but not sufficient.
-    """
+def check_load(model: Model) -> float:
+    """The conditions that no routing or discipline can mend. It returns the lasting load."""
     load = model._load if model._plain else lasting_load(model)
     if load > LARGEST_LOAD:
         loads = _lasting_work(model)
@@ -97,12 +94,20 @@ def check_stable(model: Model) -> list[Pressure]:
             f"the model is unstable: {whose} is {load:.6g}, and must be below 1 "
             f"({model._who(heaviest)} brings {loads[heaviest] / model._servers:.6g})"
         )
-    if model._plain:
-        return []
-    check_variances(model)
+    if not model._plain:
+        check_variances(model)
     if model._servers > 1:
         _check_servers(model)
-    if model._servers > 1 or isinstance(model._routing, OnDemand):
+    return load
+
+
+def check_stable(model: Model) -> list[Pressure]:
+    """Raises if a known condition shows the mean waits to be infinite.
+
+    For a model with STATE_DEPENDENT features, these conditions are necessary but not sufficient.
+    """
+    load = check_load(model)
+    if model._plain or model._servers > 1 or isinstance(model._routing, OnDemand):
         return []
     pressures: list[Pressure] = []
     route = None

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from pollsys._approximations.heavy_traffic import shares_of_others
-from pollsys._batch_sizes.problem import Problem
 from pollsys._checks import Floats
+from pollsys._design.batches.problem import Problem
 
 
 def best_ratios(problem: Problem) -> Floats:

@@ -9,34 +9,31 @@ from numpy.typing import ArrayLike
 
 from pollsys import _checks as check
 from pollsys._approximations.boon import boon
-from pollsys._batch_sizes import closed_form
-from pollsys._batch_sizes.problem import Problem
-from pollsys._batch_sizes.search import numerical_sizes, simulated_sizes
 from pollsys._checks import Floats
-from pollsys._errors import ModelError
-from pollsys._methods.simulate import simulate, simulate_quietly
+from pollsys._design.batches import closed_form
+from pollsys._design.batches.problem import Problem
+from pollsys._design.batches.search import numerical_sizes, simulated_sizes
+from pollsys._design.result import Design, Verdict, verdict_on
+from pollsys._design.search import Choice, Remembered
+from pollsys._design.valuation import Basis, Judge, search_settings
+from pollsys._errors import ModelError, warned
 from pollsys._model.model import Model, as_model
 from pollsys._model.moments import Moments
 from pollsys._model.views import per_queue
-from pollsys._results import Columns, Result
-from pollsys._simulation.settings import DEFAULT, Settings
+from pollsys._progress import Progress
+from pollsys._results import Columns
+from pollsys._simulation.settings import DEFAULT
+
+MOST_SIMULATED = 2000  # designs
 
 
-class BatchDesign(Result):
-    """The best batch sizes, from `optimize_batch_sizes`.
+class BatchDesign(Design):
+    """A Design from `optimize_batch_sizes`, by Boon's approximation unless it is simulated.
 
     Attributes
     ----------
     batch_sizes : ndarray
         One for each queue.
-    model : Model
-        The model that has them.
-    mean_wait : ndarray
-        By Boon's approximation, or simulated with the method "simulation".
-    cost : float
-        The weighted sum of the mean waits.
-    half_width, seed : optional
-        If simulated, a conservative half-width for the cost, and the seed.
     fractional_sizes : ndarray, optional
         The closed form before rounding.
 
@@ -47,18 +44,13 @@ class BatchDesign(Result):
     True
     """
 
-    def __init__(self, method: str, model: Model, costs: Floats, mean_wait: Floats) -> None:
-        self.method = method
-        self.model = model
-        self.batch_sizes = np.array([queue.batch_size for queue in model.queues])
-        self.mean_wait = mean_wait
-        self.cost = float(costs @ mean_wait)
-        self.half_width: float | None = None
-        self.seed: int | None = None
-        self.fractional_sizes: Floats | None = None  # the closed form before rounding
+    def __init__(self, verdict: Verdict, fractional_sizes: Floats | None = None) -> None:
+        super().__init__(verdict)
+        self.batch_sizes = np.array([queue.batch_size for queue in self.model.queues])
+        self.fractional_sizes = fractional_sizes
 
-    def _columns(self) -> Columns:
-        return {"batch_size": self.batch_sizes, "mean_wait": self.mean_wait}
+    def _choices(self) -> Columns:
+        return {"batch_size": self.batch_sizes}
 
     def _title(self) -> str:
         basis = "by Boon's approximation"
@@ -69,24 +61,14 @@ class BatchDesign(Result):
         )
 
 
-def _by_simulation(problem: Problem, start: Floats, settings: Settings) -> BatchDesign:
-    def cost(sizes: Floats) -> float:
-        waits = simulate_quietly(problem.model_with(sizes), settings).mean_wait
-        return float(np.nan_to_num(problem.costs @ waits, nan=np.inf))
+def _by_simulation(problem: Problem, start: Floats, judge: Judge, bar: Progress) -> BatchDesign:
+    def cost(sizes: Choice) -> float:
+        return judge.cost(problem.model_with(sizes), problem.costs)
 
-    model = problem.model_with(simulated_sizes(problem, start, cost))
-    # The least of many noisy costs is too low, so the one reported comes from a fresh, longer run.
-    final = simulate(
-        model,
-        4 * (settings.customers or 0),
-        seed=(settings.seed or 0) ^ 1 << 63,
-        workers=settings.workers,
-        confidence=settings.confidence,
-        outputs=settings.outputs,
-    )
-    design = BatchDesign("simulation", model, problem.costs, final.mean_wait)
-    design.half_width, design.seed = float(problem.costs @ final.half_width), settings.seed
-    return design
+    usual = 10 * problem.n + 20
+    values = Remembered(cost, MOST_SIMULATED, lambda done, _: bar.show(done, max(usual, done + 5)))
+    best = problem.model_with(simulated_sizes(problem, start, values))
+    return warned(BatchDesign(verdict_on(best, problem.costs, judge)))
 
 
 def optimize_batch_sizes(
@@ -102,6 +84,7 @@ def optimize_batch_sizes(
     seed: int | None = None,
     workers: int | None = None,
     confidence: float = DEFAULT.confidence,
+    progress: bool | None = None,
 ) -> BatchDesign:
     """Batch sizes that minimise a weighted sum of the mean waits.
 
@@ -110,7 +93,7 @@ def optimize_batch_sizes(
     model : Model
         It may be overloaded. Its own batch sizes are ignored.
     costs : array_like, Series or dict, optional
-        The weight of each queue; by default 1.
+        The weight of each queue's mean wait; by default 1.
     method : {"numerical", "closed-form", "simulation"}
         The first minimises Boon's approximation over whole sizes, the second is the formula
         of Dorsman (2010), and the third refines the first.
@@ -120,7 +103,7 @@ def optimize_batch_sizes(
         Whether all sizes must be the same.
     ratios : array_like, optional
         With "closed-form", the proportions of the sizes.
-    customers, seed, workers, confidence
+    customers, seed, workers, confidence, progress
         With "simulation", as for `simulate`; `customers` is for each design tried.
 
     Returns
@@ -140,10 +123,7 @@ def optimize_batch_sizes(
     array([4, 4])
     """
     check.choice(method, "method", ("closed-form", "numerical", "simulation"))
-    customers = check.whole(customers, "customers", 1, 10**12)
-    settings = Settings(
-        customers, seed=seed, workers=workers, confidence=confidence, outputs="means"
-    ).checked()
+    judge = Judge(search_settings(customers, seed, workers, confidence), exactly=False)
     equal = check.flag(equal, "equal")
     problem = Problem(
         as_model(model), costs, min_size, max_size, equal, equal or ratios is not None
@@ -162,8 +142,9 @@ def optimize_batch_sizes(
     else:
         sizes = numerical_sizes(problem)
     if method == "simulation":
-        return _by_simulation(problem, sizes, settings)
+        with Progress(progress, "designs") as bar:
+            return _by_simulation(problem, sizes, judge, bar)
     best = problem.model_with(sizes)
-    design = BatchDesign(method, best, problem.costs, boon(Moments(best)))
-    design.fractional_sizes = fractional
-    return design
+    waits = boon(Moments(best))
+    verdict = Verdict(best, Basis(method, False), waits, float(problem.costs @ waits))
+    return BatchDesign(verdict, fractional)

@@ -10,6 +10,7 @@ from pollsys import _checks as check
 from pollsys._approximations.boon import boon_waits
 from pollsys._checks import Floats
 from pollsys._core import LARGEST_LOAD
+from pollsys._design.valuation import costs_of
 from pollsys._errors import ModelError, UnstableError, UnsupportedError
 from pollsys._methods.choice import of_call
 from pollsys._model.model import Model
@@ -53,7 +54,7 @@ class Problem:
                 f"optimize_batch_sizes rests on Boon's approximation, but {reason}; compare the "
                 'sizes with sweep(build, grid, "simulate")'
             )
-        self.costs = per_queue(model, 1 if costs is None else costs, "costs")
+        self.costs = costs_of(model, costs)
         self.least = _bound(least, "min_size", model, 1)
         self.most = _bound(most, "max_size", model, LARGEST_BATCH_SIZE)
         self.equal = equal

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
 
-from pollsys._batch_sizes.closed_form import best_ratios, fractional_sizes, rounded
-from pollsys._batch_sizes.problem import Problem
 from pollsys._checks import Floats
+from pollsys._design.batches.closed_form import best_ratios, fractional_sizes, rounded
+from pollsys._design.batches.problem import Problem
+from pollsys._design.search import Costs, descend
 
 ALL_MOVES_UP_TO = 6  # queues
 PAIRED_MOVES = 60
@@ -57,19 +58,13 @@ def _joint_moves(problem: Problem, sizes: Floats) -> Floats:
 
 
 def _descend(problem: Problem, sizes: Floats) -> tuple[float, Floats]:
-    cost, joint = float(problem.cost(sizes[None])[0]), False
-    while True:
-        moves = _joint_moves(problem, sizes) if joint else _single_moves(problem)
-        costs = problem.cost(problem.clip(sizes + moves))
-        if costs.min() < cost * (1 - 1e-13):
-            # Longer strides the same way cross a wide, flat valley in few steps.
-            line = problem.clip(sizes + np.outer(2.0 ** np.arange(20), moves[costs.argmin()]))
-            along = problem.cost(line)
-            cost, sizes, joint = float(along.min()), line[along.argmin()], False
-        elif joint:
-            return cost, sizes
-        else:
-            joint = True
+    def near(sizes: Floats, before: Floats) -> Iterator[Floats]:
+        # Longer strides the same way cross a wide, flat valley in few steps.
+        yield problem.clip(sizes + np.outer(2.0 ** np.arange(20) - 1, np.sign(sizes - before)))
+        yield problem.clip(sizes + _single_moves(problem))
+        yield problem.clip(sizes + _joint_moves(problem, sizes))
+
+    return descend(sizes[None], problem.cost, near)
 
 
 def numerical_sizes(problem: Problem) -> Floats:
@@ -85,22 +80,14 @@ def numerical_sizes(problem: Problem) -> Floats:
     return min((_descend(problem, start) for start in designs), key=lambda found: found[0])[1]
 
 
-def simulated_sizes(problem: Problem, sizes: Floats, simulate: Callable[[Floats], float]) -> Floats:
+def simulated_sizes(problem: Problem, sizes: Floats, simulate: Costs) -> Floats:
     """Moves to the neighbour with the least simulated cost, until none is better."""
-    seen: dict[tuple[float, ...], float] = {}
     ceiling = PLAUSIBLE * problem.cost(sizes[None])[0]
 
-    def cost(design: Floats) -> float:
-        key = tuple(design)
-        if key not in seen:
-            seen[key] = simulate(design)
-        return seen[key]
-
-    while True:
+    def near(sizes: Floats, _: Floats) -> Iterator[Floats]:
         joint = np.unique(problem.clip(sizes + _joint_moves(problem, sizes)), axis=0)
         promising = joint[np.argsort(problem.cost(joint), kind="stable")[:SIMULATED_MOVES]]
         designs = np.vstack([problem.clip(sizes + _single_moves(problem)), promising])
-        best = min([sizes, *designs[problem.cost(designs) <= ceiling]], key=cost)
-        if (best == sizes).all():
-            return sizes
-        sizes = best
+        yield designs[problem.cost(designs) <= ceiling]
+
+    return np.asarray(descend(sizes[None], simulate, near)[1])

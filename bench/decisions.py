@@ -1,0 +1,170 @@
+"""The optimisers beside exhaustive search, and how often paired intervals cover.
+
+python bench/decisions.py routes|limits|coverage|times [--cases N]
+"""
+
+from __future__ import annotations
+
+import argparse
+import math
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from itertools import permutations, product
+from typing import Any
+
+import numpy as np
+
+import pollsys as ps
+from systems import symmetric
+
+
+def spread(rng: np.random.Generator, ratio: float, size: Any = None) -> Any:
+    return np.exp(rng.uniform(0, math.log(ratio), size))
+
+
+def random_queues(rng: np.random.Generator, n: int, load: float, **changes: Any) -> ps.Model:
+    return ps.Model(
+        ps.Queue(
+            arrivals=ps.Poisson(rate),
+            service=ps.Gamma(mean, rng.choice([0, 0.5, 1])),
+            discipline=rng.choice(["exhaustive", "gated"]),
+            switchover=0.1 * spread(rng, 10),
+        ).replace(**changes)
+        for rate, mean in zip(spread(rng, 10, n), spread(rng, 4, n) / 2, strict=True)
+    ).with_load(load)
+
+
+def route_case(seed: int, n: int = 0) -> tuple[ps.Model, np.ndarray, int | None]:
+    """One in three is a cycle of 6 to 10 queues; the others are tables of 3 to 5."""
+    rng = np.random.default_rng(seed)
+    n = n or rng.integers(*((3, 6) if seed % 3 else (6, 11)))
+    times = 0.05 * spread(rng, 5) * spread(rng, 20, (n, n))
+    pairs = [[ps.Gamma(mean, rng.choice([0, 1, 3])) for mean in row] for row in times]
+    model = random_queues(rng, n, rng.uniform(0.3, 0.9))
+    longest = int(rng.integers(n + 1, {3: 10, 4: 9}.get(n, 8))) if seed % 3 and n < 6 else None
+    return model.replace(routing=ps.Table(range(n), pairs)), spread(rng, 30, n), longest
+
+
+def tables(n: int, longest: int) -> Iterator[tuple[int, ...]]:
+    """Each once, however it is turned."""
+    for length in range(n, longest + 1):
+        for rest in product(range(n), repeat=length - 1):
+            x = (0, *rest)
+            if len(set(x)) == n and all(x <= x[k:] + x[:k] for k in range(length)):
+                yield x
+
+
+def best_cycle(model: ps.Model, costs: np.ndarray) -> float:
+    n, pairs = len(costs), model.routing.switchover
+    orders = np.array([(0, *rest) for rest in permutations(range(1, n))])
+    own = np.array([(q.arrivals.rate, q.service.mean, q.service.scv) for q in model.queues])
+    legs = np.array([[(pairs[i, j].mean, pairs[i, j].scv) for j in range(n)] for i in range(n)])
+    names = "rate", "service_mean", "service_scv", "switchover_mean", "switchover_scv"
+    columns = np.dstack([own[orders], legs[orders, np.roll(orders, -1, 1)]]).transpose(2, 0, 1)
+    gated = np.array([queue.discipline == "gated" for queue in model.queues])[orders]
+    waits = ps.mean_waits(**dict(zip(names, columns, strict=True)), gated=gated)
+    return float((waits * costs[orders]).sum(axis=1).min())
+
+
+def route_excess(seed: int) -> float:
+    model, costs, longest = route_case(seed)
+    found = ps.optimize_route(model, costs, max_visits=longest)
+    if longest is None:
+        return found.cost / best_cycle(model, costs) - 1
+    pairs = model.routing.switchover
+    every = (model.replace(routing=ps.Table(x, pairs)) for x in tables(len(costs), longest))
+    return found.cost / min(costs @ ps.solve(other).mean_wait for other in every) - 1
+
+
+def limits_excess(seed: int) -> float:
+    """Two queues with unlimited room, or three with room for four."""
+    rng = np.random.default_rng(seed)
+    n = 2 + seed % 2
+    model = random_queues(rng, n, rng.uniform(0.3, 0.65), capacity=4 if n == 3 else None)
+    costs, total = spread(rng, 30, n), int(rng.integers(6, 11))
+    gates = [queue.discipline == "gated" for queue in model.queues]
+
+    def cost(limits: Any) -> float:
+        parts = zip(model.queues, limits, gates, strict=True)
+        other = ps.Model(q.replace(discipline=ps.Limited(k, gate)) for q, k, gate in parts)
+        cycle = sum(q.switchover.mean for q in other.queues) / (1 - other.load)
+        if n == 2 and any(q.arrivals.rate * cycle > 0.85 * q.discipline.k for q in other.queues):
+            return math.inf  # It is slow to solve, and its waits are long.
+        return float(costs @ ps.solve(other, "chain", 1e-4).mean_wait)
+
+    found = ps.optimize_limits(model, costs, max_total=total, seed=seed)
+    every = (x for x in product(range(1, total), repeat=n) if sum(x) <= total)
+    return cost(found.limits) / min(map(cost, every)) - 1
+
+
+def pairs_of_designs() -> dict[str, dict[str, ps.Model]]:
+    plain, rooms = symmetric(3, 0.8), symmetric(3, 0.9, capacity=6)
+    limited = symmetric(2, 0.6, switchover=0.2, discipline=ps.Limited(2))
+    others = {
+        "gated for exhaustive": (plain, symmetric(3, 0.8, discipline="gated")),
+        "1% more demand, load 0.95": (plain.with_load(0.95), plain.with_load(0.9595)),
+        "a table, load 0.3": (
+            plain.with_load(0.3),
+            plain.with_load(0.3).replace(routing=ps.Table([0, 1, 0, 2])),
+        ),
+        "a limit of 3 for 2": (
+            limited,
+            symmetric(2, 0.6, switchover=0.2, discipline=ps.Limited(3)),
+        ),
+        "LongestQueue for a cycle, finite room": (rooms, rooms.replace(routing=ps.LongestQueue())),
+    }
+    return {name: dict(zip("ab", pair, strict=True)) for name, pair in others.items()}
+
+
+def coverage(designs: dict[str, ps.Model], runs: int, precision: float = 0.02) -> np.ndarray:
+    """Of the two costs and their difference."""
+    a, b = (ps.solve(model, "auto", 1e-6).mean_wait.sum() for model in designs.values())
+    hits = []
+    for seed in range(runs):
+        x = ps.compare_designs(designs, seed=seed, precision=precision, method="simulation")
+        errors = abs(np.append(x.cost, x.difference[1]) - [a, b, b - a])
+        hits.append(errors <= np.append(x.half_width, x.difference_half_width[1]))
+    return np.mean(hits, axis=0)
+
+
+def large_jobs() -> dict[str, Callable[[], Any]]:
+    rng, (model, costs, _) = np.random.default_rng(1), route_case(0, 30)
+    ten = random_queues(rng, 10, 0.75)
+    line = random_queues(rng, 10, 0.7).replace(routing=ps.NextNonEmpty())
+    log = ps.simulate(line, 10**7, seed=1, record=10**6).customer_record.sample(
+        frac=1, random_state=1
+    )
+    return {
+        "the order of 30 queues": lambda: ps.optimize_route(model, costs),
+        "their table of up to 45 visits": lambda: ps.optimize_route(model, costs, max_visits=45),
+        "the limits of 10 queues": lambda: ps.optimize_limits(
+            ten, costs[:10], max_total=60, seed=1
+        ),
+        "a log of a million rows": lambda: ps.from_log(log),
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("study", choices=["routes", "limits", "coverage", "times"])
+    parser.add_argument("--cases", type=int)
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", ps.AccuracyWarning)
+    if arguments.study == "coverage":
+        for name, designs in pairs_of_designs().items():
+            print(name, coverage(designs, arguments.cases or 400), flush=True)
+    elif arguments.study == "times":
+        for name, job in large_jobs().items():
+            began, _ = time.perf_counter(), job()
+            print(f"{name}: {time.perf_counter() - began:.2g} s", flush=True)
+    else:
+        excess, cases = (route_excess, 200) if arguments.study == "routes" else (limits_excess, 40)
+        found = np.array(list(map(excess, range(arguments.cases or cases))))
+        print(
+            f"excess cost: mean {found.mean():.3%}, worst {found.max():.3%} (case {found.argmax()})"
+        )
+
+
+if __name__ == "__main__":
+    main()

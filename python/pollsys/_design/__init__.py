@@ -1,0 +1,1 @@
+"""Decisions: what to change in a model, and what that is worth."""

@@ -1,0 +1,243 @@
+"""How far demand can grow before a promise fails."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from pollsys._design.promise import Promise, Standing
+from pollsys._design.valuation import CUSTOMERS, Judge, search_settings
+from pollsys._errors import ModelError, UnstableError, warned
+from pollsys._model.model import Model, as_model
+from pollsys._model.moments import Moments
+from pollsys._model.stability import check_stable
+from pollsys._model.views import labels, who
+from pollsys._progress import Progress, check_stop
+from pollsys._results import Columns, Result
+from pollsys._simulation.settings import DEFAULT
+
+HIGHEST = 100.0  # load that is tried, where customers may be lost
+SIMULATED_STEP = 1e-3  # the share of the load to which a root is found by simulation
+SLOPE_STEP = 0.02
+USUAL_STEPS = 15  # for the progress bar
+
+
+class MaxLoad(Result):
+    """The highest load at which a promise holds, from `max_load`.
+
+    Attributes
+    ----------
+    load : float
+        As `with_load` takes it.
+    half_width : float or None
+        If simulated, a conservative half-width for the load.
+    growth : float
+        The factor by which the demand of the model that was given may grow.
+    queue : str or int
+        The name or number of the queue that binds.
+    model : Model
+        The model at that load.
+    value, value_half_width : ndarray
+        There, by queue, the figure that was promised; if simulated, from a fresh run.
+    exact : bool
+        False for a simulation.
+    seed : int or None
+        That of the simulations, if there were any.
+    warnings : tuple of str
+        Those that the call gave.
+
+    Examples
+    --------
+    >>> queue = ps.Queue(arrivals=ps.Poisson(0.5), service=ps.Exponential(1))
+    >>> round(ps.max_load(ps.Model([queue]), wait=3).growth, 6)
+    1.5
+    """
+
+    def __init__(self, search: Search, load: float, seed: int | None) -> None:
+        given, self._promise = search.model, search.promise
+        self.load, self.growth, self.model = load, load / given.load, given.with_load(load)
+        final = self._promise.standing(self.model, final=True)
+        self._basis, self.value, self.value_half_width = final
+        self.method, self.exact, self.warnings, _ = self._basis
+        self.seed, ratios = None if self.exact else seed, self._promise.ratios(final)
+        i, self.half_width = int(ratios.argmax()), None
+        if (unstable := search.just_unstable(load)) is not None:
+            pressed = max(check_stable(self.model), key=lambda x: x.utilisation, default=None)
+            i = i if pressed is None else pressed.queue
+            self.warnings += (
+                f"the promise holds for as long as the model is stable; then {unstable}",
+            )
+        elif not self.exact:
+            self.half_width = search.half_width(load, final)
+            if not self.half_width < load / 10:
+                self.warnings += (
+                    f"the runs are too short to tell the {self._promise.name}; raise customers",
+                )
+        self.queue = labels(given)[i]
+        self._who = who(given, i)
+
+    def _columns(self) -> Columns:
+        widths = {} if self.exact else {"half_width": self.value_half_width}
+        return {"value": self.value} | widths | {"promise": self._promise.bounds}
+
+    def _notes(self) -> tuple[str, ...]:
+        return self.warnings
+
+    def _title(self) -> str:
+        width = "" if self.half_width is None else f" ± {self.half_width:.2g}"
+        return (
+            f"{self._promise.name}: up to load {self.load:.6g}{width} ({self.growth - 1:+.1%}), "
+            f"where {self._who} binds; {self._basis.text(self.seed)}"
+        )
+
+
+class Search:
+    def __init__(self, model: Model, promise: Promise, show: Callable[[int, int], None]) -> None:
+        self.model, self.promise, self._show = model, promise, show
+        self._tried: dict[float, Standing | ModelError] = {}
+
+    def _standing(self, load: float) -> Standing | ModelError:
+        if load not in self._tried:
+            check_stop()
+            try:
+                scaled = self.model.with_load(load)
+            except ModelError as error:  # Slots may be full.
+                self._tried[load] = error
+            else:
+                try:
+                    self._tried[load] = self.promise.standing(scaled)
+                except UnstableError as error:
+                    self._tried[load] = error
+            self._show(len(self._tried), max(USUAL_STEPS, len(self._tried) + 2))
+        return self._tried[load]
+
+    def _excess(self, load: float) -> float:
+        """From -1 to 1, and above 0 where the promise fails."""
+        found = self._standing(load)
+        ratio = math.inf if isinstance(found, ModelError) else self.promise.ratios(found).max()
+        return float(1 - 2 / (ratio + 1))
+
+    def _lower_loads(self) -> Iterator[float]:
+        own = self.model.load
+        yield own
+        if Moments(self.model).calls_at.max() > 1:  # Waits for company shrink as demand grows.
+            yield from np.linspace(0.95, 0.05, 10).tolist()
+        yield from (min(own, 1) * x for x in (0.8, 0.5, 0.2, 0.05, 0.005))
+        last = list(self._tried.values())[-1]
+        if isinstance(last, ModelError) or last.basis.exact:
+            yield from (min(own, 1) * x for x in (1e-4, 1e-6, 1e-9))
+
+    def _bracket(self) -> tuple[float, float]:
+        low = next((x for x in self._lower_loads() if self._excess(x) <= 0), None)
+        if low is None:
+            load, found = min(
+                self._tried.items(), key=lambda item: (self._excess(item[0]), item[0])
+            )
+            if isinstance(found, ModelError):
+                raise found
+            i = int(self.promise.ratios(found).argmax())
+            raise ModelError(
+                f"the promise fails at every load: at best, at load {load:.3g}, "
+                f"{who(self.model, i)} has a {self.promise.name} of {found.values[i]:.6g}, and may "
+                f"have {self.promise.bounds[i]:g}"
+            )
+        while (high := min((x for x in self._tried if x > low), default=None)) is None:
+            if low >= HIGHEST:
+                raise ModelError(
+                    f"the promise still holds at load {low:.3g}, as the excess goes unserved; "
+                    "bound the loss instead"
+                )
+            onward = min(1.5 * low, (1 + low) / 2) if low < 0.9 else 1.0 if low < 1 else 2 * low
+            low = onward if self._excess(onward) <= 0 else low
+        return low, high
+
+    def run(self) -> float:
+        from scipy.optimize import brentq
+
+        ends = list(self._bracket())
+
+        def excess(load: float) -> float:
+            """It pretends to a root once the ends are as near as the method can tell."""
+            value = self._excess(load)
+            ends[value > 0] = load
+            held = self._tried[ends[0]]
+            assert isinstance(held, Standing)
+            step = held.basis.tolerance / 100 if held.basis.exact else SIMULATED_STEP
+            return 0 if ends[1] - ends[0] <= step * ends[0] else value
+
+        brentq(excess, ends[0], ends[1], xtol=1e-300, rtol=1e-13, maxiter=300)
+        return ends[0]
+
+    def just_unstable(self, load: float) -> ModelError | None:
+        found = self._tried[min(x for x in self._tried if x > load)]
+        held = self._excess(load) < -0.01
+        return found if isinstance(found, ModelError) and held else None
+
+    def half_width(self, load: float, final: Standing) -> float:
+        """How far the load must move for the fresh run's interval to clear the bound."""
+        step = SLOPE_STEP * min(load, 5 * (1 - load)) if load < 0.95 else SLOPE_STEP * load / 4
+        here, lower = self._standing(load), self._standing(load - step)
+        if isinstance(here, ModelError) or isinstance(lower, ModelError):
+            return math.inf
+        i = int(self.promise.ratios(here).argmax())
+        slope = (here.values[i] - lower.values[i]) / step / self.promise.bounds[i]
+        ends = (final._replace(values=final.values + k * final.half_widths) for k in (-1, 1))
+        reach = max(abs(self.promise.ratios(end).max() - 1) for end in ends)
+        return float(reach / slope) if slope > 0 else math.inf
+
+
+def max_load(
+    model: Model,
+    *,
+    wait: Any = None,
+    quantile: float | None = None,
+    loss: Any = None,
+    customers: int = CUSTOMERS,
+    seed: int | None = None,
+    workers: int | None = None,
+    confidence: float = DEFAULT.confidence,
+    progress: bool | None = None,
+) -> MaxLoad:
+    """How far all demand can grow, as by `with_load`, before a promise fails.
+
+    Parameters
+    ----------
+    model : Model
+        It may break the promise already, or be overloaded.
+    wait : float, array_like, Series or dict, optional
+        The most that each queue's mean wait may be. A dict may leave queues out.
+    quantile : float, optional
+        With 0.95, say, `wait` bounds the 95th percentile instead.
+    loss : float, array_like, Series or dict, optional
+        Or the largest share of each queue's customers who may be lost or give up.
+    customers, seed, workers, confidence, progress
+        As for `simulate`; `customers` is for each design that has to be simulated.
+
+    Returns
+    -------
+    MaxLoad
+        The load, and the queue that binds.
+
+    Raises
+    ------
+    ModelError
+        If the promise holds at no load, or at all.
+
+    Examples
+    --------
+    >>> queue = ps.Queue(arrivals=ps.Poisson(0.25), service=1, switchover=0.5)
+    >>> model = ps.Model([queue, queue.replace(discipline="gated")])
+    >>> limit = ps.max_load(model, wait=10, quantile=0.99)
+    >>> round(limit.load, 2), limit.queue
+    (0.6, 1)
+    """
+    judge = Judge(search_settings(customers, seed, workers, confidence))
+    promise = Promise(as_model(model), wait, quantile, loss, judge)
+    if model.load == 0:
+        raise ModelError("a model with load 0 has no demand to scale")
+    with Progress(progress, "loads") as bar:
+        search = Search(model, promise, bar.show)
+        return warned(MaxLoad(search, search.run(), judge.settings.seed))

@@ -1,0 +1,109 @@
+"""A bound on each queue's mean wait, percentile or losses, and how a model stands to it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pollsys import _checks as check
+from pollsys._checks import Floats
+from pollsys._design.valuation import (
+    FINAL,
+    Basis,
+    Judge,
+    afresh,
+    exact_method,
+    simulated,
+)
+from pollsys._distributions.exact import ExactWait
+from pollsys._distributions.inversion import Effort
+from pollsys._distributions.system import System
+from pollsys._errors import ModelError
+from pollsys._model.model import Model
+from pollsys._model.moments import Moments
+from pollsys._model.views import in_queue_order, index_of, who
+from pollsys._simulation.experiment import Common
+
+EFFORT = Effort(1e-8, 512)
+
+
+class Standing(NamedTuple):
+    basis: Basis
+    values: Floats
+    half_widths: Floats
+
+
+def _bounds(model: Model, given: Any, name: str) -> Floats:
+    """Infinite for a queue that has none."""
+    n = len(model.queues)
+    if isinstance(given, Mapping):
+        numbers = {index_of(model, queue): bound for queue, bound in given.items()}
+        given = [numbers.get(i, np.inf) for i in range(n)]
+    bounds = check.points(in_queue_order(model, given, name), name)
+    if bounds.shape not in ((), (n,)):
+        raise ModelError(f"{name} has {bounds.size} values, but there are {n} queues")
+    bounds = np.broadcast_to(bounds, n)
+    most, rule = (1, "between 0 and 1") if name == "loss" else (np.inf, "positive")
+    for i in np.flatnonzero((bounds <= 0) | ((bounds >= most) & (bounds < np.inf))).tolist():
+        raise ModelError(f"{who(model, i)}: {name} must be {rule}, not {bounds[i]:g}")
+    if not np.isfinite(bounds).any():
+        raise ModelError(f"{name} must bound some queue, not {check.show(given)}")
+    return bounds
+
+
+class Promise:
+    def __init__(self, model: Model, wait: Any, quantile: Any, loss: Any, judge: Judge) -> None:
+        if (wait is None) == (loss is None) or (wait is None and quantile is not None):
+            raise ModelError("max_load takes either wait, perhaps with quantile, or loss")
+        self.level = None if quantile is None else check.fraction(quantile, "quantile")
+        self.on_losses, self._judge = loss is not None, judge
+        self.bounds = _bounds(model, *((loss, "loss") if self.on_losses else (wait, "wait")))
+        self.name = "mean wait" if self.level is None else f"{self.level:g} quantile"
+        if self.on_losses:
+            self.name = "loss"
+            if not Moments(model).sheds[np.isfinite(self.bounds)].any():
+                raise ModelError(
+                    "loss needs a queue with a capacity or patience; the others lose none"
+                )
+
+    def ratios(self, standing: Standing) -> Floats:
+        """Of each figure to its bound."""
+        promised = np.isfinite(self.bounds)
+        return np.where(promised, standing.values, 0) / np.where(promised, self.bounds, 1)
+
+    def _percentiles(self, model: Model, level: float, final: bool) -> Standing:
+        n, settings = len(model.queues), self._judge.settings._replace(outputs="all")
+        if exact_method("waiting_time", model, FINAL[:1]) is not None:
+            system = System(model)
+            laws = (ExactWait(system, i, i, None if final else EFFORT) for i in range(n))
+            return Standing(
+                Basis("transform", True), np.array([x.ppf(level) for x in laws]), np.zeros(n)
+            )
+        self._judge.has_simulated = True
+        common = Common((settings.customers or 0) // 100)
+        found = simulated(model, afresh(settings) if final else settings, common)
+        assert found.run is not None
+        return Standing(found.basis, *found.run[0].quantiles(level))
+
+    def _standing(self, model: Model, final: bool) -> Standing:
+        if self.level is not None:
+            return self._percentiles(model, self.level, final)
+        found = self._judge.final(model) if final else self._judge.rough(model, tolerances=FINAL)
+        widths = np.zeros(len(model.queues))
+        if found.run is not None:
+            run = found.run[1]
+            widths = (
+                run.loss_half_width + run.abandonment_half_width
+                if self.on_losses
+                else run.half_width
+            )
+        return Standing(found.basis, found.unserved if self.on_losses else found.mean_wait, widths)
+
+    def standing(self, model: Model, final: bool = False) -> Standing:
+        """A queue that nobody comes to has no wait, and one that starves an infinite one."""
+        found = self._standing(model, final)
+        unknown = np.where(Moments(model).flow > 0, np.inf, 0)
+        values, widths = (np.where(np.isnan(x), unknown, x) for x in found[1:])
+        return Standing(found.basis, values, widths)

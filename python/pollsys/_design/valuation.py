@@ -1,0 +1,174 @@
+"""What a design is worth: by an exact method where one applies, and otherwise by simulation."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pollsys import _checks as check
+from pollsys._checks import Floats
+from pollsys._errors import ModelError, UnstableError, UnsupportedError
+from pollsys._methods.choice import automatic_choice, refusal, stable_moments
+from pollsys._methods.method import MEANS, Method
+from pollsys._methods.table import mean_waits_by
+from pollsys._model.model import Model
+from pollsys._model.moments import TOLERANCE, Moments
+from pollsys._model.views import per_queue
+from pollsys._progress import Progress
+from pollsys._simulation.estimate import student
+from pollsys._simulation.experiment import ALONE, Common, Experiment
+from pollsys._simulation.preparation import prepare
+from pollsys._simulation.result import SimulationResult
+from pollsys._simulation.settings import Settings
+
+CUSTOMERS = 1_000_000  # for each design that a search simulates
+LONGER = 4  # is the fresh run
+REPLICATIONS = 16  # The interval of a cost rests on their spread.
+# The chain's tolerances. The first at which it is quick is taken.
+FINAL, ROUGH = (TOLERANCE, 1e-5, 1e-3), (1e-3,)
+
+
+def costs_of(model: Model, costs: Any, name: str = "costs") -> Floats:
+    """The weight of each queue; by default 1."""
+    return per_queue(model, 1 if costs is None else costs, name)
+
+
+def search_settings(customers: Any, seed: Any, workers: Any, confidence: Any) -> Settings:
+    customers = check.whole(customers, "customers", 1, 10**12)
+    given = Settings(customers, seed=seed, workers=workers, confidence=confidence, outputs="means")
+    return given.checked()
+
+
+def afresh(settings: Settings) -> Settings:
+    """The least of many noisy costs is too low, so the one reported comes from another run."""
+    return settings._replace(
+        customers=LONGER * (settings.customers or 0),
+        seed=(settings.seed or 0) ^ 1 << 63,
+        replications=REPLICATIONS,
+    )
+
+
+def exact_method(
+    call: str, model: Model, tolerances: tuple[float, ...]
+) -> tuple[Method, Moments] | None:
+    for tolerance in tolerances:
+        m = stable_moments(model, tolerance)
+        if (method := automatic_choice(call, m)) is not None and method.exact:
+            return method, m
+    return None
+
+
+class Basis(NamedTuple):
+    """How figures were got."""
+
+    method: str
+    exact: bool
+    warnings: tuple[str, ...] = ()
+    tolerance: float = TOLERANCE
+
+    def text(self, seed: int | None) -> str:
+        if not self.exact:
+            return self.method if seed is None else f"{self.method}, seed {seed}"
+        loose = self.method == "chain" and self.tolerance > TOLERANCE
+        return f"exact ({self.method}{f', to {self.tolerance:g}' if loose else ''})"
+
+
+class Cost(NamedTuple):
+    value: float
+    parts: Floats = np.zeros(REPLICATIONS)  # each replication's in the error
+    allowance: float = 0.0  # for skewness and rare events
+
+    def half_width(self, confidence: float) -> float:
+        count = len(self.parts)
+        error = math.sqrt(self.parts @ self.parts * count / (count - 1))
+        return error * float(student(count - 1, confidence)) + self.allowance
+
+    def less(self, other: Cost) -> Cost:
+        """Replications of like number have the same random streams, and others are independent."""
+        same = self.value == other.value and np.array_equal(self.parts, other.parts)
+        allowance = 0 if same else max(self.allowance, other.allowance)
+        return Cost(self.value - other.value, self.parts - other.parts, allowance)
+
+
+class Valuation(NamedTuple):
+    basis: Basis
+    mean_wait: Floats
+    unserved: Floats  # the share of the customers who are lost or give up
+    run: tuple[Experiment, SimulationResult] | None = None
+
+    def cost(self, costs: Floats) -> Cost:
+        """A queue that nobody comes to may have no wait. One that starves has an infinite one."""
+        if self.run is None:
+            return Cost(float(costs @ self.mean_wait))
+        m, means = self.run[0].m, self.run[0].means
+        used = (costs > 0) & ((m.flow > 0) | ~np.isnan(self.mean_wait))
+        if np.isnan(self.mean_wait[used]).any():
+            return Cost(math.inf)
+        weights = costs[used]
+        value, allowance = weights @ means.mean[used], weights @ means.allowance[used]
+        return Cost(float(value), weights @ means.parts[used], float(allowance))
+
+
+def solved(model: Model, tolerances: tuple[float, ...], workers: int | None) -> Valuation | None:
+    if (found := exact_method("solve", model, tolerances)) is not None:
+        with suppress(UnsupportedError):  # The chain may outgrow its limits.
+            solution = mean_waits_by(*found, workers=workers, progress=False)
+            basis = Basis(solution.method, True, solution.warnings, found[1].tolerance)
+            return Valuation(basis, solution.mean_wait, solution.loss_probability)
+    return None
+
+
+def simulated(
+    model: Model, settings: Settings, common: Common = ALONE, progress: bool | None = False
+) -> Valuation:
+    prepared = prepare(model)
+    if (reason := prepared.obstacle(settings)) is not None:
+        raise refusal("simulate", reason, MEANS, prepared.m)
+    with Progress(progress, "customers") as bar:
+        experiment = Experiment(prepared, settings, bar, common=common)
+        result = experiment.run()
+    basis, unserved = Basis("simulation", False, result.warnings), result.loss_probability
+    return Valuation(basis, result.mean_wait, unserved + result.abandonment, (experiment, result))
+
+
+class Judge:
+    """Values the designs of one search, and then the best of them afresh."""
+
+    def __init__(self, settings: Settings, exactly: bool = True) -> None:
+        self.settings, self._exactly = settings, exactly
+        self.has_simulated = False
+        self.failure: ModelError | None = None  # why the first design that failed did so
+
+    def _value(
+        self, model: Model, tolerances: tuple[float, ...], settings: Settings, common: Common
+    ) -> Valuation:
+        found = solved(model, tolerances, settings.workers) if self._exactly else None
+        self.has_simulated |= found is None
+        return found or simulated(model, settings, common)
+
+    def rough(
+        self, model: Model, streams: tuple[int, ...] = (), tolerances: tuple[float, ...] = ROUGH
+    ) -> Valuation:
+        """One warm-up for nearly all designs keeps their runs in step."""
+        common = Common((self.settings.customers or 0) // 100, streams)
+        return self._value(model, tolerances, self.settings, common)
+
+    def cost(self, model: Model, costs: Floats, streams: tuple[int, ...] = ()) -> float:
+        """Infinite for an unstable design."""
+        try:
+            return self.rough(model, streams).cost(costs).value
+        except (UnstableError, UnsupportedError) as error:
+            self.failure = self.failure or error
+            return math.inf
+
+    def final(self, model: Model) -> Valuation:
+        return self._value(model, FINAL, afresh(self.settings), ALONE)
+
+    def nothing_found(self, what: str) -> ModelError:
+        if isinstance(self.failure, UnsupportedError):
+            return self.failure
+        cause = self.failure or "some queue is never served"
+        return UnstableError(f"no stable {what} found; in the first that was tried, {cause}")

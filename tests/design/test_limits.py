@@ -1,0 +1,41 @@
+"""The best limits, against exhaustive search with the chain."""
+
+import numpy as np
+import pytest
+
+import decisions
+import pollsys as ps
+from helpers import MIXED, SURE, changed, simulated, symmetric
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_random_cases(seed):
+    assert decisions.limits_excess(seed) < 0.01
+
+
+def test_with_loads_as_costs_no_limit_beats_exhaustive_service():
+    model = changed(ps.Model(MIXED.queues[:2]), discipline="exhaustive")
+    design = ps.optimize_limits(model, [0.3, 0.2])
+    assert (design.method, design.exact) == ("chain", True)
+    assert design.cost == pytest.approx(ps.solve(model).mean_wait @ [0.3, 0.2], rel=1e-3)
+
+
+def test_by_simulation_with_a_table():
+    model = changed(MIXED, arrivals=ps.Renewal(ps.fit(6, 2))).replace(
+        routing=ps.Table([0, 1, 0, 2])
+    )
+    design = ps.optimize_limits(model, max_total=9, customers=50_000, seed=1, confidence=SURE)
+    assert design.limits @ [2, 1, 1] <= 9
+    rules = [ps.Limited(k, i == 1) for i, k in enumerate(design.limits)]
+    assert design.model == changed(model, discipline=rules)
+    check = simulated(design.model)
+    assert abs(check.mean_wait.sum() - design.cost) < design.half_width + check.half_width.sum()
+
+
+def test_only_stable_limits_are_returned(capsys):
+    model = symmetric(4, 0.75)  # A cycle of 16 brings exactly 3 to each queue.
+    with pytest.raises(ps.UnstableError, match=r"need 16 services a cycle.*a limit of 4"):
+        ps.optimize_limits(model, max_total=15)
+    design = ps.optimize_limits(model, max_total=16, customers=10**5, seed=1, progress=True)
+    assert np.all(design.limits == 4)
+    assert "designs" in capsys.readouterr().err
