@@ -34,8 +34,8 @@ def test_parameters_and_results_are_described(name):
     thing = getattr(ps, name)
     if inspect.isclass(thing) and issubclass(thing, Exception):
         assert thing.__module__ == "pollsys"
-    elif thing in (ps.Time, ps.Arrivals, ps.WaitDistribution, ps.LengthDistribution) or hasattr(
-        thing, "to_pandas"
+    elif thing in (ps.Time, ps.Arrivals, ps.WaitDistribution, ps.LengthDistribution) or (
+        inspect.isclass(thing) and issubclass(thing, ps.Result)
     ):
         assert section(name, "Attributes")
     else:

@@ -2,8 +2,16 @@
 
 from pollsys import _config
 from pollsys._approximations.heavy_traffic import HeavyTraffic
-from pollsys._batch_sizes.optimize import BatchDesign, optimize_batch_sizes
 from pollsys._config import show_config
+from pollsys._data.fit import LogFit, from_log
+from pollsys._data.table import from_table
+from pollsys._design.batches.optimize import BatchDesign, optimize_batch_sizes
+from pollsys._design.compare import DesignComparison, compare_designs
+from pollsys._design.limits import LimitDesign, optimize_limits
+from pollsys._design.max_load import MaxLoad, max_load
+from pollsys._design.result import Design
+from pollsys._design.routes.optimize import RouteDesign, optimize_route
+from pollsys._design.stock import StockDesign, base_stock_levels
 from pollsys._distributions.base import WaitDistribution
 from pollsys._distributions.lengths import LengthDistribution, QueueLengths
 from pollsys._distributions.waiting_times import WaitingTimes
@@ -61,6 +69,8 @@ __all__ = [
     "BatchDesign",
     "ChainSolution",
     "ConservationLaw",
+    "Design",
+    "DesignComparison",
     "Discrete",
     "Empirical",
     "Erlang",
@@ -69,10 +79,13 @@ __all__ = [
     "HeavyTraffic",
     "JointBatches",
     "LengthDistribution",
+    "LimitDesign",
     "Limited",
+    "LogFit",
     "Lognormal",
     "LongestQueue",
     "MarkovRouting",
+    "MaxLoad",
     "MeanValueSolution",
     "MethodTable",
     "Model",
@@ -88,9 +101,11 @@ __all__ = [
     "QueueLengths",
     "Renewal",
     "Result",
+    "RouteDesign",
     "SimulationResult",
     "Slotted",
     "Solution",
+    "StockDesign",
     "SweepWarning",
     "Table",
     "Time",
@@ -106,13 +121,20 @@ __all__ = [
     "Weibull",
     "WorkLimited",
     "approximate",
+    "base_stock_levels",
+    "compare_designs",
     "conservation_law",
     "cycle_variance",
     "fit",
+    "from_log",
+    "from_table",
     "heavy_traffic",
+    "max_load",
     "mean_waits",
     "methods",
     "optimize_batch_sizes",
+    "optimize_limits",
+    "optimize_route",
     "plot_distribution",
     "plot_load",
     "plot_queue_length",

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._errors import ModelError
 from pollsys._model.arrivals import Poisson, Slotted
 from pollsys._model.disciplines import least_stay
+from pollsys._model.frame import frame_of
 from pollsys._model.joint import JointBatches
 from pollsys._model.on_demand import OnDemand
 from pollsys._model.queue import Queue, quoted
@@ -20,6 +21,9 @@ from pollsys._model.trace import Trace
 from pollsys._model.transfers import Transfers, flows
 from pollsys._model.value import Value
 from pollsys._tables import Sheet
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Model(Value):
@@ -262,6 +266,13 @@ class Model(Value):
     def replace(self, **changes: Any) -> Model:
         """A copy with some arguments changed."""
         return Model(**(self._arguments() | changes))
+
+    def to_pandas(self) -> pd.DataFrame:
+        """A row for each queue, as `from_table` takes it. The model's other arguments are left out.
+
+        A time or process that its mean and SCV would not give back stands in a column of its own.
+        """
+        return frame_of(self._queues, self._labels())
 
     def _repr_html_(self) -> str:
         queues = self._queues

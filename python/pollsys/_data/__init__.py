@@ -1,0 +1,1 @@
+"""Models from the tables and logs that users hold."""

@@ -1,0 +1,125 @@
+"""Where a log does not look like the model that is made from it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pollsys._checks import Floats
+from pollsys._data.log import Log
+from pollsys._data.server import Switches
+from pollsys._simulation.estimate import student
+
+FAR = 1.5  # a factor in a variance
+ERRORS = 4  # standard errors, by which a figure must be off too
+RUN = 20  # gaps, over which bursts are looked for
+WINDOW = 100  # customers, over which slow changes of the rate are
+DILUTED = 1.15
+BATCHES = 10
+LONG, NOTABLE = (
+    30,
+    0.2,
+)  # times its upper quartile that makes a gap a break; a share of all such time
+
+
+def scv(values: Floats) -> float:
+    return float(values.var() / values.mean() ** 2) if len(values) and values.any() else 0.0
+
+
+def closures(log: Log) -> tuple[Floats, Floats]:
+    """The starts and ends of the stretches without arrivals that are too long to be chance."""
+    times = np.unique(log.arrival)
+    gaps = np.diff(times)
+    usual = max(np.median(gaps) / math.log(2), gaps[gaps <= np.quantile(gaps, 0.9)].mean() * 1.35)
+    long = gaps > usual * (math.log(len(gaps)) + 12)
+    # Nights stand clear of the other gaps. The long ones of a wild stream do not.
+    long &= long.sum() > 2 * ((gaps > gaps[long].min(initial=np.inf) / 2) & ~long).sum()
+    return times[:-1][long], times[1:][long]
+
+
+def spans_a_closure(log: Log, closed: tuple[Floats, Floats]) -> NDArray[np.bool_]:
+    """Of the gaps between services."""
+    starts, ends = closed
+    lengths, found = ends - starts, np.zeros(len(log.start) - 1, bool)
+    k = (np.searchsorted(log.start, starts + lengths / 2) - 1).clip(0, len(found) - 1)
+    found[k[log.start[k + 1] - log.end[k] > lengths / 4]] = True
+    return found
+
+
+def dilution(log: Log, closed: tuple[Floats, Floats]) -> Iterator[str]:
+    empty = float((closed[1] - closed[0]).sum()) / log.span
+    factor, cause = 1 / max(1 - empty, 1e-9), f"{empty:.0%} of the log has no arrivals"
+    times = np.unique(log.arrival)
+    if factor < DILUTED and (windows := len(times) // WINDOW) >= 10:
+        counts = np.histogram(times, windows)[0]
+        factor = 1 + scv(counts.astype(float)) - max(scv(np.diff(times)), 1) / counts.mean()
+        cause = "the rate changes over time"
+    if factor >= DILUTED:
+        yield (
+            f"{cause}, so a typical customer comes at {factor:.2g} times the mean rate; nights or "
+            "weekends dilute the rates, so take them out of the times, or fit the busy hours alone"
+        )
+
+
+def of_arrivals(times: Floats, kind: str) -> str | None:
+    gaps = np.diff(times)
+    if kind == "trace" or len(gaps) < 10 or not gaps.any():
+        return None
+    # The logarithm of a sample's SCV has a standard error of 2 / sqrt(n) for exponential gaps.
+    spread = max(scv(gaps), 1e-12)
+    if kind == "poisson" and abs(math.log(spread)) > max(
+        math.log(FAR), 2 * ERRORS / len(gaps) ** 0.5
+    ):
+        return (
+            f"its arrivals are far from Poisson, as their gaps have an SCV of {scv(gaps):.2g}; try "
+            'arrivals="renewal" or "trace"'
+        )
+    runs = np.diff(times[::RUN])
+    if len(runs) < 10 or spread < 1e-6:
+        return None
+    ratio, error = max(RUN * scv(runs) / spread, 1e-12), math.sqrt((2 + spread / 3) / len(runs))
+    if abs(math.log(ratio)) > max(math.log(FAR), ERRORS * error):
+        return (
+            f"its arrivals are far from {'Poisson' if kind == 'poisson' else 'renewal ones'}, as "
+            f'runs of gaps vary {ratio:.2g} times as much as independent ones; try arrivals="trace"'
+        )
+    return None
+
+
+def of_switches(switches: Switches, names: list[str]) -> Iterator[str]:
+    log, counts = switches.log, switches.counts
+    unseen = np.argwhere(counts + np.eye(log.n) == 0)
+    if len(unseen):
+        i, j = unseen[0]
+        others = f" and {len(unseen) - 1:,} other moves" if len(unseen) > 1 else ""
+        remedy = "times are taken from like moves" if counts.any() else "all times are taken as 0"
+        move = f"the move from {names[i]} to {names[j]}"
+        yield f"{move}{others} never met a waiting customer; {remedy}"
+    for i, j in np.argwhere(counts >= 8).tolist():
+        gaps = switches.samples(i, j)
+        long = gaps[gaps > LONG * np.quantile(gaps, 0.75)]
+        if 0 < len(long) < len(gaps) / 10 and np.median(gaps) and long.sum() > NOTABLE * gaps.sum():
+            yield (
+                f"the move from {names[i]} to {names[j]} owes {long.sum() / gaps.sum():.0%} of its "
+                f"time to gaps of {long.min():.6g} or more, which may be breaks"
+            )
+            break
+    if (share := switches.pauses / ((log.end - log.start).sum() or math.inf)) > 0.05:
+        yield (
+            f"the server pauses between waiting customers of one queue for {share:.0%} of its "
+            "service time, which the model leaves out"
+        )
+
+
+def logged_wait(log: Log, members: Any) -> tuple[float, float]:
+    """The mean, and a 95% half-width from ten stretches of the log."""
+    waits = log.tidy(log.start[members] - log.arrival[members])
+    if len(waits) < BATCHES:
+        return float(waits.mean()), math.inf
+    means = [part.mean() for part in np.array_split(waits, BATCHES)]
+    error = np.std(means, ddof=1) / math.sqrt(BATCHES)
+    return float(waits.mean()), float(error * student(BATCHES - 1, 0.95))
