@@ -57,7 +57,8 @@ class Result:
 
         sheet = self._sheet()
         return pd.DataFrame(
-            dict(sheet.columns), index=pd.Index(sheet.labels, name=sheet.label_name)
+            dict(sheet.columns),
+            index=pd.Index(sheet.labels, name=sheet.label_name, tupleize_cols=False),
         )
 
     def __repr__(self) -> str:

@@ -176,6 +176,7 @@ def test_moves_that_were_not_seen():
         (SMALL, {"unit": "min"}, "plain numbers"),
         (STAMPED, {}, "needs a unit"),
         (STAMPED.assign(end=SMALL.end), {"unit": "h"}, "one kind of time"),
+        (STAMPED.assign(end=STAMPED.end.dt.tz_localize("UTC")), {"unit": "h"}, "has a time zone"),
         (SMALL[:1], {}, "two customers"),
         (SMALL.assign(arrival=0), {}, "one time"),
         (SMALL, {"arrivals": "poison"}, 'did you mean "poisson"'),
@@ -184,3 +185,27 @@ def test_moves_that_were_not_seen():
 def test_faults_are_named(frame, options, message):
     with pytest.raises(ps.ModelError, match=message):
         ps.from_log(frame, **options)
+
+
+def warnings_of(frame, **options):
+    with pytest.warns(ps.AccuracyWarning):
+        found = ps.from_log(frame, **options)
+    return found, " ".join(found.warnings)
+
+
+def test_a_product_that_is_launched_late():
+    log = record(rows=10_000)
+    late = log[(log.queue != "red") | (log.arrival > log.arrival.quantile(0.7))]
+    found, text = warnings_of(late, arrivals="renewal")
+    assert found.model.to_pandas().rate.to_numpy() == approx(found.rate, rel=0.02)
+    assert '"red": it has arrivals in 30% of the log only' in text
+
+
+def test_other_causes_of_a_disagreement():
+    log = record(rows=10_000).copy()
+    assert "rounded to 2" in warnings_of(log.assign(**{x: log[x] // 2 * 2 for x in TIMES}))[1]
+    log.loc[9999, "end"] += 200
+    log.loc[0, "queue"] = log.queue[0].upper()
+    text = warnings_of(log)[1]
+    assert "the service in row 9999 takes 20" in text
+    assert "are taken as two queues" in text

@@ -102,6 +102,7 @@ def test_other_columns_are_named():
             {},
             '"Servce Mean" is unknown.*"service_mean"',
         ),
+        (CSV.replace("service-SCV", "Service CV"), {}, "the variance over the squared mean"),
         (CSV.replace("Rate", "Demand"), {}, 'the column "rate" is missing'),
         (
             CSV.replace("0.1", '"0,1"'),
@@ -131,3 +132,10 @@ def test_faults_are_named(text, options, message):
 def test_it_takes_a_frame():
     with pytest.raises(ps.ModelError, match=r"pandas\.read_csv, not 'products\.csv'"):
         ps.from_table("products.csv")
+
+
+@pytest.mark.parametrize("index", [[0, 1, 2], [101, 205, 150]])
+def test_a_matrix_follows_the_rows_of_a_sorted_table(index):
+    frame = pd.DataFrame({"rate": [0.1, 0.2, 0.3], "service": 1}, index)
+    matrix = pd.DataFrame([[0, 1, 2], [3, 0, 4], [5, 6, 0]], index, index)
+    assert ps.from_table(frame[::-1], switchover=matrix).routing.switchover[0, 1].mean == 6

@@ -73,3 +73,12 @@ def test_traces_without_chance_have_exact_differences():
 def test_bad_arguments(designs, options, message):
     with pytest.raises(ps.ModelError, match=message):
         ps.compare_designs(designs, **options)
+
+
+@pytest.mark.parametrize("names", [["a", "b", "c"], None])
+def test_costs_follow_queues_that_have_changed_places(names):
+    model = changed(MIXED, discipline="globally-gated", name=names)
+    design = ps.optimize_route(model, [1, 1, 10])
+    found = ps.compare_designs({(0, 1, 2): model, design.order: design}, costs=[1, 1, 10])
+    assert design.order[0] == 2
+    assert found.to_pandas().cost.iloc[1] == approx(design.cost)

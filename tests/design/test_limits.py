@@ -39,3 +39,10 @@ def test_only_stable_limits_are_returned(capsys):
     design = ps.optimize_limits(model, max_total=16, customers=10**5, seed=1, progress=True)
     assert np.all(design.limits == 4)
     assert "designs" in capsys.readouterr().err
+
+
+def test_heavy_traffic_leaves_the_plateau_of_large_limits():
+    model = changed(symmetric(3, 0.5, switchover=0.5), arrivals=[ps.Poisson(x) for x in (2, 3, 1)])
+    model, costs = model.with_load(0.95), [5, 1, 1]
+    design = ps.optimize_limits(model, costs, customers=300_000, seed=1, confidence=SURE)
+    assert design.cost + design.half_width < 0.9 * ps.solve(model).mean_wait @ costs

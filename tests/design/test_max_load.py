@@ -90,3 +90,15 @@ def test_a_promise_that_outlasts_stability():
 def test_bad_arguments(model, options, message):
     with pytest.raises(ps.ModelError, match=message):
         ps.max_load(model, **options)
+
+
+def test_queues_where_nobody_is_served():
+    model = changed(MIXED, arrivals=[ps.Poisson(0.2), ps.Poisson(0.1), None])
+    with pytest.warns(ps.AccuracyWarning, match='"c"'):
+        found = ps.max_load(
+            model.replace(routing=ps.OldestFirst()), wait=9, customers=10**5, seed=1
+        )
+    assert found.half_width < 0.02
+    with pytest.warns(ps.AccuracyWarning) as caught:
+        ps.max_load(changed(MIXED, patience=3), wait=9, customers=10**4, seed=1)
+    assert "bound the loss instead" in str(caught[-1].message)

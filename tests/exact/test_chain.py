@@ -10,6 +10,7 @@ from chains import CASES, CHAINS, chain_model, single_buffers
 from helpers import BATCHED, MIXED, assert_mean_of_runs, changed, simulated, symmetric
 from pollsys import _core
 from pollsys._cli import main
+from pollsys._exact.chain import solver
 from small_systems import small_system
 
 E, ONE = ps.Exponential, ps.Limited(1)
@@ -205,3 +206,13 @@ def test_sweeps_the_command_line_and_plots_reach_it(tmp_path, capsys):
     drawn = ps.plot_load(model, [0.1, 0.8], customers=10**5, seed=1).lines[0]
     assert drawn.get_label() == "exact"
     assert np.isnan(drawn.get_ydata()).tolist() == [False, True]  # It would be slow there.
+
+
+def test_a_chain_that_was_not_asked_for_is_given_up_if_it_drags_on(monkeypatch):
+    model = symmetric(2, 0.5, capacity=9)
+    monkeypatch.setattr(solver, "UNASKED", 1e-4)
+    with pytest.raises(ps.UnsupportedError, match='give it time with method="chain"'):
+        ps.solve(model)
+    assert ps.solve(model, "chain").exact
+    assert ps.queue_length(model, customers=10**5, seed=1).method == "simulation"
+    assert ps.compare_designs({"a": model}, precision=0.05, seed=1).methods == ["simulation"]

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pollsys._checks import Floats
+from pollsys._data.columns import key_of, row_name
 from pollsys._data.log import Log
 from pollsys._data.server import Switches
 from pollsys._simulation.estimate import student
@@ -19,7 +20,7 @@ ERRORS = 4  # standard errors, by which a figure must be off too
 RUN = 20  # gaps, over which bursts are looked for
 WINDOW = 100  # customers, over which slow changes of the rate are
 DILUTED = 1.15
-BATCHES = 10
+BATCHES = FEW = 10
 LONG, NOTABLE = (
     30,
     0.2,
@@ -65,10 +66,14 @@ def dilution(log: Log, closed: tuple[Floats, Floats]) -> Iterator[str]:
         )
 
 
-def of_arrivals(times: Floats, kind: str) -> str | None:
+def of_arrivals(times: Floats, span: float, kind: str) -> str | None:
     gaps = np.diff(times)
-    if kind == "trace" or len(gaps) < 10 or not gaps.any():
+    if kind == "trace" or len(gaps) < FEW or not gaps.any():
         return None
+    if (active := gaps.sum() / span) < 1 / DILUTED and (1 - active) * len(gaps) > 12 * max(
+        scv(gaps), 1
+    ):
+        return f"it has arrivals in {active:.0%} of the log only, which dilutes its rate"
     # The logarithm of a sample's SCV has a standard error of 2 / sqrt(n) for exponential gaps.
     spread = max(scv(gaps), 1e-12)
     if kind == "poisson" and abs(math.log(spread)) > max(
@@ -93,7 +98,8 @@ def of_arrivals(times: Floats, kind: str) -> str | None:
 def of_switches(switches: Switches, names: list[str]) -> Iterator[str]:
     log, counts = switches.log, switches.counts
     unseen = np.argwhere(counts + np.eye(log.n) == 0)
-    if len(unseen):
+    # The moves that were seen once tell how often the server makes one that was not.
+    if len(unseen) > 0.1 * log.n**2 or (len(unseen) and (counts == 1).sum() > 0.02 * counts.sum()):
         i, j = unseen[0]
         others = f" and {len(unseen) - 1:,} other moves" if len(unseen) > 1 else ""
         remedy = "times are taken from like moves" if counts.any() else "all times are taken as 0"
@@ -123,3 +129,34 @@ def logged_wait(log: Log, members: Any) -> tuple[float, float]:
     means = [part.mean() for part in np.array_split(waits, BATCHES)]
     error = np.std(means, ddof=1) / math.sqrt(BATCHES)
     return float(waits.mean()), float(error * student(BATCHES - 1, 0.95))
+
+
+def margin(queues: int) -> float:
+    """The half-widths that chance exceeds at any queue once in a hundred logs."""
+    return float(student(BATCHES - 1, 1 - 0.01 / queues) / student(BATCHES - 1, 0.95))
+
+
+def of_labels(log: Log) -> Iterator[str]:
+    known: dict[str, Any] = {}
+    for label in log.labels:
+        if (other := known.setdefault(key_of(label), label)) != label:
+            yield f"{other!r} and {label!r} are taken as two queues; respell one if they are not"
+            break
+
+
+def other_causes(log: Log, names: list[str]) -> Iterator[str]:
+    """That may explain a disagreement, and are harmless without one."""
+    services = log.tidy(log.end - log.start)
+    k = int(services.argmax())
+    if services[k] > LONG * np.quantile(services, 0.75) and services[k] ** 2 > NOTABLE * (
+        services @ services
+    ):
+        yield (
+            f"{names[log.queue[k]]}: the service in {row_name(log.rows[k])} takes "
+            f"{services[k]:.6g}, and lengthens all the model's waits; it may span a break"
+        )
+    steps = np.diff(np.unique(log.tidy(log.arrival)))
+    if (step := steps.min()) > services.mean() / 4 and np.allclose(
+        steps / step, (steps / step).round()
+    ):
+        yield f"the times are rounded to {step:.6g}, which is coarse beside the services"

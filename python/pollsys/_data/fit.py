@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -34,7 +33,6 @@ if TYPE_CHECKING:
 KINDS = "poisson", "renewal", "trace"
 CUSTOMERS = 2_000_000  # simulated for the model's waits
 AGREEMENT = 0.1  # the share by which waits may differ, however sure both are
-MARGIN = 1.75  # half-widths by which they may; over 99%
 
 
 def _time(samples: Floats) -> Time:
@@ -49,10 +47,12 @@ def _queue(log: Log, i: int, kind: str, rule: Discipline, name: str | None) -> Q
     if kind == "trace":
         trace = Trace(times, services[np.argsort(log.arrival[members], kind="stable")])
         return Queue(name=name, arrivals=trace, discipline=rule)
-    # The log opens and closes with an arrival, so it has one gap fewer than customers.
-    arrivals: Arrivals = Poisson(len(times) * (1 - 1 / len(log.queue)) / log.span)
-    if kind == "renewal" and (gaps := log.tidy(np.diff(times))).any():
-        arrivals = Renewal(_time(gaps))
+    arrivals: Arrivals = Poisson(log.rates[i])
+    if kind == "renewal" and len(times) > doubts.FEW and (gaps := log.tidy(np.diff(times))).any():
+        stretch = 1 / (
+            log.rates[i] * gaps.mean()
+        )  # for the time before the first and after the last
+        arrivals = Renewal(_time(gaps if abs(stretch - 1) < 3 / len(times) else gaps * stretch))
     return Queue(name=name, arrivals=arrivals, service=_time(services), discipline=rule)
 
 
@@ -123,7 +123,7 @@ class LogFit(Result):
         )
         self._counts, queues = switches.counts[np.ix_(order, order)], model.queues
         self.customers = np.bincount(log.queue)[order]
-        self.rate = self.customers * (1 - 1 / len(log.queue)) / log.span
+        self.rate = log.rates[order]
         self.arrival_scv = np.array([doubts.scv(np.diff(log.arrivals[i])) for i in order])
         self.service_mean, self.service_scv = np.array(
             [(q.service.mean, q.service.scv) for q in queues]
@@ -134,22 +134,30 @@ class LogFit(Result):
         self._basis, self.model_wait, self.model_half_width = _waits(model, settings)
         self.method, self._seed = self._basis.method, settings.seed
         names = [who(model, order.index(i)) for i in range(log.n)]
-        faults = [(names[i], doubts.of_arrivals(log.arrivals[i], kind)) for i in order]
+        faults = [(names[i], doubts.of_arrivals(log.arrivals[i], log.span, kind)) for i in order]
+        disagreement = self._disagreement(kind == "trace")
         self.warnings = (
-            *self._disagreement([seen[i] for i in order], kind == "trace"),
+            *disagreement,
+            *(doubts.other_causes(log, names) if disagreement else ()),
+            *self._left_behind([seen[i] for i in order]),
             *(doubts.dilution(log, closed) if kind != "trace" else ()),
             *_in_brief([f"{name}: {fault}" for name, fault in faults if fault]),
+            *doubts.of_labels(log),
             *doubts.of_switches(switches, names),
             *self._basis.warnings,
         )
 
-    def _disagreement(self, seen: list[Discipline], replayed: bool) -> Iterator[str]:
+    def _disagreement(self, replayed: bool) -> list[str]:
         """A trace has the very arrivals of the log, and so its luck too."""
-        gaps, queues = abs(self.model_wait - self.logged_wait), self.model.queues
+        gaps = abs(self.model_wait - self.logged_wait)
         chance = np.hypot(self.logged_half_width / (1 + replayed), self.model_half_width)
-        bad = (gaps > MARGIN * chance) & (gaps > AGREEMENT * self.logged_wait) & (gaps < np.inf)
+        bad = (
+            (gaps > doubts.margin(len(gaps)) * chance)
+            & (gaps > AGREEMENT * self.logged_wait)
+            & (gaps < np.inf)
+        )
         bad &= gaps > 1e-3 * self.service_mean.mean()
-        yield from _in_brief(
+        return _in_brief(
             [
                 f"{who(self.model, i)}: the log and the model disagree, with mean waits of "
                 f"{self.logged_wait[i]:.4g} and {self.model_wait[i]:.4g}"
@@ -157,12 +165,14 @@ class LogFit(Result):
                 if bad[i]
             ]
         )
-        yield from _in_brief(
+
+    def _left_behind(self, seen: list[Discipline]) -> list[str]:
+        return _in_brief(
             [
                 f"{who(self.model, i)}: the server leaves customers behind as under {rule}, "
                 'but the model is exhaustive; try discipline="auto"'
                 for i, rule in enumerate(seen)
-                if rule != queues[i].discipline
+                if rule != self.model.queues[i].discipline
             ]
         )
 
@@ -191,8 +201,10 @@ class LogFit(Result):
         return self.warnings
 
     def _title(self) -> str:
+        unseen = (self._counts == 0).sum() - len(self._counts)
+        guessed = f", {unseen:,} switch-overs taken from like moves" if unseen else ""
         return (
-            f"a log of {self.customers.sum():,} customers at load {self.model.load:.3g}; "
+            f"a log of {self.customers.sum():,} customers at load {self.model.load:.3g}{guessed}; "
             f"model_wait: {self._basis.text(self._seed)}"
         )
 

@@ -60,6 +60,12 @@ def _elapsed(given: list[pd.Series[Any]], unit: Any) -> list[Floats]:
     if len(set(kinds)) > 1:
         told = ", ".join(f'"{x.name}" {kind}s' for x, kind in zip(times, kinds, strict=True))
         raise ModelError(f"the columns must hold one kind of time, but have {told}")
+    zoned = [getattr(column.iloc[0], "tzinfo", None) is not None for column in times]
+    if any(zoned) and not all(zoned):
+        raise ModelError(
+            f'column "{times[zoned.index(True)].name}" has a time zone, but '
+            f'"{times[zoned.index(False)].name}" has none; give it one with tz_localize'
+        )
     durations.check_needed(unit, f'column "{times[0].name}"', times[0])
     if kinds[0] != "number" and unit is None:
         raise ModelError(f'the log holds {kinds[0]}s, so it needs a unit: pass unit="min", say')
@@ -103,6 +109,8 @@ class Log:
         self.span = float(arrival.max())
         if self.span == 0:
             raise ModelError("all customers arrive at one time, so the log shows no rate")
+        # The log opens and closes with an arrival, so it has one gap fewer than customers.
+        self.rates: Floats = np.bincount(self.queue) * (1 - 1 / len(self.queue)) / self.span
 
     def _set_queues(self, column: pd.Series[Any]) -> None:
         codes, values = column.factorize()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -117,6 +118,13 @@ def _columns(frame: pd.DataFrame) -> dict[str, pd.Series[Any]]:
     keys = set(map(key_of, every))
     others = [x for x in frame.columns if key_of(x) not in keys]
     for column in others:
+        if spread := re.fullmatch(
+            f"({'|'.join(TIMES)}|arrival)(cv|sd|std|stdev|var|variance)", key_of(column)
+        ):
+            raise ModelError(
+                f'the column "{column}" is unknown; give "{spread[1]}_scv", which is the variance '
+                "over the squared mean"
+            )
         if (close := columns.likeliest(column, [x for x in every if x not in found])) is not None:
             raise ModelError(f'the column "{column}" is unknown; did you mean "{close}"?')
     for name, other in ("rate", "arrivals"), ("service_mean", "service"):
@@ -146,7 +154,10 @@ def _names(frame: pd.DataFrame, found: dict[str, pd.Series[Any]], kept: Any) -> 
     return [None if numbered and given[k] == k else x for k, x in enumerate(names)]
 
 
-def _matrix(given: pd.DataFrame, queues: list[Label]) -> dict[tuple[Label, Label], Any]:
+def _matrix(
+    given: pd.DataFrame, queues: list[Label], rows: list[Any]
+) -> dict[tuple[Label, Label], Any]:
+    """It is labelled by the queues' names, or else like the `rows` of their table."""
     given = given.dropna(how="all") if len(given) > len(queues) else given
     if given.shape[1] == len(given) + 1 and given.index.dtype.kind in "iu":  # The names came first.
         given = given.iloc[:, 1:].set_axis(given.iloc[:, 0])
@@ -155,6 +166,10 @@ def _matrix(given: pd.DataFrame, queues: list[Label]) -> dict[tuple[Label, Label
         own = [
             x if x in queues and isinstance(x, str) else known.get(key_of(name_of(x))) for x in axis
         ]
+        by_row = {name_of(row): queue for row, queue in zip(rows, queues, strict=True)}
+        named = None not in own and any(isinstance(x, str) for x in own)
+        if not named and set(map(name_of, axis)) == set(by_row):
+            own = [by_row[name_of(x)] for x in axis]
         if None in own and in_order(axis) and len(axis) == len(queues):
             own = list(queues)
         if None in own:
@@ -183,7 +198,8 @@ def from_table(frame: pd.DataFrame, *, switchover: Any = None, routing: Any = No
     frame : DataFrame
         It needs the columns "rate" and "service_mean". The others are those of `mean_waits`, the
         arguments of `Queue`, "arrival_scv", and the mean and SCV of "setup" and "patience". Letter
-        case and spacing do not matter. Names come from a column "name", or else from the index.
+        case and spacing do not matter. Names come from a column "name", or else from an index that
+        holds text or has a name.
     switchover : matrix, DataFrame or dict, optional
         Times for pairs of queues, with a row for each origin.
     routing : Table, MarkovRouting or an on-demand rule, optional
@@ -232,12 +248,8 @@ def from_table(frame: pd.DataFrame, *, switchover: Any = None, routing: Any = No
         return Model(queues, routing=routing)
     if routing is not None and routing.switchover:
         raise ModelError("switchover is given twice, once in the routing")
+    if isinstance(switchover, Mapping) and all(isinstance(x, Mapping) for x in switchover.values()):
+        switchover = pd.DataFrame.from_dict(dict(switchover), "index") if switchover else {}
     if is_pandas(switchover) and switchover.ndim == 2:
-        switchover = _matrix(switchover, labels(Model(queues)))
-    elif isinstance(switchover, Mapping) and all(
-        isinstance(x, Mapping) for x in switchover.values()
-    ):
-        switchover = _matrix(
-            pd.DataFrame.from_dict(dict(switchover), "index"), labels(Model(queues))
-        )
+        switchover = _matrix(switchover, labels(Model(queues)), frame.index[kept].tolist())
     return Model(queues, routing=with_pairs(routing or Table(range(len(queues))), switchover))

@@ -112,9 +112,29 @@ def _streams(models: dict[Any, Model]) -> dict[Any, tuple[int, ...]]:
     """A queue keeps its random numbers by name, wherever it stands."""
     known: dict[Any, int] = {}
     return {
-        name: tuple(known.setdefault(label, len(known)) for label in labels(model))
+        name: tuple(known.setdefault(key, len(known)) for key in _keys(model))
         for name, model in models.items()
     }
+
+
+def _keys(model: Model) -> list[Any]:
+    """A queue without a name goes by its number, and is named so if it is moved."""
+    keys = list(map(str, labels(model)))
+    return keys if len(set(keys)) == len(keys) else labels(model)
+
+
+def _weights(models: dict[Any, Model], costs: Any) -> dict[Any, Floats]:
+    """Costs are given for the queues of the first design, and follow them by name."""
+    name, first = next(iter(models.items()))
+    (given,) = _each([name], lambda _: costs_of(first, costs)).values()
+    by_key = dict(zip(_keys(first), given, strict=True))
+
+    def of(name: Any) -> Floats:
+        keys = _keys(models[name])
+        same = set(keys) == set(by_key)
+        return np.array([by_key[key] for key in keys]) if same else costs_of(models[name], costs)
+
+    return _each(models, of)
 
 
 def compare_designs(
@@ -136,7 +156,8 @@ def compare_designs(
     designs : dict
         By name, a Model, or a Design from an optimiser.
     costs : array_like, Series or dict, optional
-        The weight of each queue's mean wait; by default 1.
+        The weight of each queue's mean wait; by default 1. A list is in the order of the first
+        design.
     seed : int, optional
         All designs are simulated with the same random numbers.
     precision : float
@@ -172,7 +193,7 @@ def compare_designs(
     settings = settings._replace(max_customers=max_customers, replications=REPLICATIONS).checked()
     given = {name: x.model if isinstance(x, Design) else x for name, x in designs.items()}
     models = _each(given, lambda x: as_model(given[x]))
-    weights, streams = _each(models, lambda x: costs_of(models[x], costs)), _streams(models)
+    weights, streams = _weights(models, costs), _streams(models)
     exact = _each(models, lambda x: solved(models[x], FINAL[:2], workers) if exactly else None)
     values = {name: found for name, found in exact.items() if found is not None}
     rest = [name for name in models if name not in values]

@@ -26,6 +26,7 @@ from pollsys._simulation.settings import DEFAULT
 
 MOST_QUEUES = 100
 AMPLE = 30  # times what a visit usually finds, beyond which a limit is as good as none
+JUMPS = 1.1, 1.5, 2.5, 5  # times the least stable limit
 BUDGET, WIDTH, GROUP, GAIN = 400, 80, 4, 2e-4  # of the search: designs, neighbours, and a share
 
 
@@ -65,7 +66,11 @@ class Problem:
         known = model.servers == 1 and not route.on_demand
         self.least = np.floor(known * cycle * lasting_rates(model) / LARGEST_LOAD) + 1
         spare = 1 - self.guess.load
-        found = self.guess.flow * (route.switching / spare + self.guess.variability / spare**2)
+        found = (
+            self.guess.flow
+            * (route.switching + self.guess.variability / (1 - self.guess.rho))
+            / spare
+        )
         self.most = np.minimum(
             np.ceil(AMPLE * (found + m.calls_at + m.mates.clip(0))), LARGEST_LIMIT
         )
@@ -104,6 +109,8 @@ class Problem:
         unused = min(self.total - self.visits @ limits, LARGEST_LIMIT)
         moves = [np.ones((1, n)), -np.ones((1, n)), np.ceil([spare / 2]), -np.ceil([spare / 3])]
         moves += [np.diag(x) for x in (np.ones(n), np.ceil(spare / 2), unused // self.visits)]
+        # Large limits all act alike, so a limit also jumps to where it begins to bind.
+        moves += [np.diag(np.ceil(x * self.least) - limits) for x in JUMPS]
         for given in np.ones(n), np.ceil(spare / 4), np.ceil(spare / 2), spare:
             given = np.minimum(given, spare)
             taken = np.maximum(np.outer(given * self.visits, 1 / self.visits) // 1, 1)

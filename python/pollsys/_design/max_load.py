@@ -64,12 +64,8 @@ class MaxLoad(Result):
         self.method, self.exact, self.warnings, _ = self._basis
         self.seed, ratios = None if self.exact else seed, self._promise.ratios(final)
         i, self.half_width = int(ratios.argmax()), None
-        if (unstable := search.just_unstable(load)) is not None:
-            pressed = max(check_stable(self.model), key=lambda x: x.utilisation, default=None)
-            i = i if pressed is None else pressed.queue
-            self.warnings += (
-                f"the promise holds for as long as the model is stable; then {unstable}",
-            )
+        if (edge := search.edge(load)) is not None:
+            i, self.warnings = edge[0], (*self.warnings, edge[1])
         elif not self.exact:
             self.half_width = search.half_width(load, final)
             if not self.half_width < load / 10:
@@ -171,10 +167,23 @@ class Search:
         brentq(excess, ends[0], ends[1], xtol=1e-300, rtol=1e-13, maxiter=300)
         return ends[0]
 
-    def just_unstable(self, load: float) -> ModelError | None:
-        found = self._tried[min(x for x in self._tried if x > load)]
-        held = self._excess(load) < -0.01
-        return found if isinstance(found, ModelError) and held else None
+    def edge(self, load: float) -> tuple[int, str] | None:
+        """If the promise holds with room to spare until the model breaks: the queue, and a note."""
+        held, beyond = self._tried[load], self._tried[min(x for x in self._tried if x > load)]
+        if self._excess(load) > -0.01 or isinstance(held, ModelError):
+            return None
+        if isinstance(beyond, ModelError):
+            pressures = check_stable(self.model.with_load(load))
+            pressed = max(pressures, key=lambda x: x.utilisation, default=None)
+            i = int(self.promise.ratios(held).argmax()) if pressed is None else pressed.queue
+            return i, f"the promise holds for as long as the model is stable; then {beyond}"
+        i = int((ratios := self.promise.ratios(beyond)).argmax())
+        if ratios[i] < math.inf:
+            return None
+        return i, (
+            f"the promise holds for as long as the runs see anybody served at "
+            f"{who(self.model, i)}, and so says little; bound the loss instead"
+        )
 
     def half_width(self, load: float, final: Standing) -> float:
         """How far the load must move for the fresh run's interval to clear the bound."""

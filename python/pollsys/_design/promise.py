@@ -104,6 +104,6 @@ class Promise:
     def standing(self, model: Model, final: bool = False) -> Standing:
         """A queue that nobody comes to has no wait, and one that starves an infinite one."""
         found = self._standing(model, final)
-        unknown = np.where(Moments(model).flow > 0, np.inf, 0)
-        values, widths = (np.where(np.isnan(x), unknown, x) for x in found[1:])
+        used = Moments(model).flow > 0
+        values, widths = (np.where(np.isfinite(x), x, np.where(used, np.inf, 0)) for x in found[1:])
         return Standing(found.basis, values, widths)

@@ -84,7 +84,7 @@ def _exact(model: Model, tails: Floats) -> tuple[Basis, list[Shortfall]] | None:
             found.append(Shortfall(_exactly(masses), _with_mates(m, i, masses, length), law.mean()))
         return Basis(method.name, True), found
     with suppress(UnsupportedError):  # The chain may outgrow its limits.
-        answer = solve_chain(m, False)
+        answer = solve_chain(m, False, unasked=True)
         for i, parts in enumerate(zip(answer.figures.present, answer.figures.found, strict=True)):
             masses, met = (x.clip(0) / x.clip(0).sum() if m.rate[i] else np.ones(1) for x in parts)
             seen = _with_mates(m, i, met, len(met) + int(mates[i]))

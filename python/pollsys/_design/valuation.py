@@ -87,10 +87,14 @@ class Cost(NamedTuple):
         return error * float(student(count - 1, confidence)) + self.allowance
 
     def less(self, other: Cost) -> Cost:
-        """Replications of like number have the same random streams, and others are independent."""
-        same = self.value == other.value and np.array_equal(self.parts, other.parts)
-        allowance = 0 if same else max(self.allowance, other.allowance)
-        return Cost(self.value - other.value, self.parts - other.parts, allowance)
+        """Replications of like number have the same random streams, and others are independent.
+
+        The allowances cancel as far as the errors do.
+        """
+        parts, (least, most) = self.parts - other.parts, sorted([self.allowance, other.allowance])
+        apart = math.sqrt(self.parts @ self.parts + other.parts @ other.parts)
+        left = min(math.sqrt(parts @ parts) / apart, 1) if apart else 0
+        return Cost(self.value - other.value, parts, most - least + left * least)
 
 
 class Valuation(NamedTuple):
@@ -115,7 +119,7 @@ class Valuation(NamedTuple):
 def solved(model: Model, tolerances: tuple[float, ...], workers: int | None) -> Valuation | None:
     if (found := exact_method("solve", model, tolerances)) is not None:
         with suppress(UnsupportedError):  # The chain may outgrow its limits.
-            solution = mean_waits_by(*found, workers=workers, progress=False)
+            solution = mean_waits_by(*found, workers=workers, progress=False, unasked=True)
             basis = Basis(solution.method, True, solution.warnings, found[1].tolerance)
             return Valuation(basis, solution.mean_wait, solution.loss_probability)
     return None

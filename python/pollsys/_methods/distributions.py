@@ -64,7 +64,8 @@ def visit_covariance(model: Model, method: str = "exact", *, lags: int | None = 
     """The covariances of visit periods.
 
     θ_i is the visit to queue i, with the switch-over before it if the queue is exhaustive, or
-    after it if gated (van der Mei and Winands 2006).
+    after it if gated (van der Mei and Winands 2006). In a mixed system, neighbouring periods can
+    therefore share a switch-over.
 
     Parameters
     ----------

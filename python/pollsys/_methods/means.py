@@ -79,7 +79,7 @@ def solve(
 
 def _solve(model: Model, method: str, tolerance: float, **options: object) -> Solution:
     name, m = check_name("solve", method), stable_moments(model, tolerance)
-    return mean_waits_by(choose("solve", name, m), m, **options)
+    return mean_waits_by(choose("solve", name, m), m, unasked=name == "auto", **options)
 
 
 def approximate(model: Model, method: str = "auto") -> Solution:

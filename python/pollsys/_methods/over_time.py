@@ -69,12 +69,18 @@ def queue_length(
     0.125
     """
     name, m = check_name("queue_length", method), stable_moments(model, check_tolerance(tolerance))
-    laws: QueueLengths = choose("queue_length", name, m).call_with(
-        m,
-        in_service=check.flag(in_service, "in_service"),
-        progress=None if progress is None else check.flag(progress, "progress"),
-        settings=Settings(customers, precision, None, seed, workers, confidence).checked(),
-    )
+    options = {
+        "in_service": check.flag(in_service, "in_service"),
+        "progress": None if progress is None else check.flag(progress, "progress"),
+        "settings": Settings(customers, precision, None, seed, workers, confidence).checked(),
+    }
+    chosen = choose("queue_length", name, m)
+    try:
+        laws: QueueLengths = chosen.call_with(m, unasked=name == "auto", **options)
+    except UnsupportedError:
+        if name != "auto" or not chosen.delay:
+            raise
+        laws = choose("queue_length", "simulation", m).call_with(m, **options)
     return warned(laws)
 
 

@@ -80,7 +80,7 @@ METHODS = (
            takes=(f.GATED, f.BATCHES, f.JOINT, f.TABLE, f.MARKOV_ROUTING, f.TRANSFERS),
            needs=occupancy.obstacle, condition="there are some 50 queues at most"),
     Method("solve", "chain", (MEANS,), True, ChainSolution, takes=CHAIN, needs=outlook.obstacle,
-           condition=SMALL, delay=outlook.delay, options=("progress",)),
+           condition=SMALL, delay=outlook.delay, options=("progress", "unasked")),
     Method("solve", "mva", (MEANS,), True, mva.solve_by_mva,
            takes=BRANCHING, most_queues=mva.MOST_QUEUES, automatic=False),
 
@@ -119,7 +119,7 @@ METHODS = (
            condition=GATES, also="exact", options=("in_service",)),
     Method("queue_length", "chain", (LENGTHS,), True, chain_lengths, takes=CHAIN,
            needs=outlook.obstacle, condition=SMALL, delay=outlook.delay, also="exact",
-           options=("in_service", "progress")),
+           options=("in_service", "progress", "unasked")),
     Method("queue_length", "simulation", (LENGTHS,), False, lengths.simulated_lengths,
            takes=None, needs=limits.obstacle, options=("in_service", "progress", "settings")),
 

@@ -53,13 +53,15 @@ def _row(queue: Queue) -> dict[str, Any]:
     return row | {"discipline": rule} | {name: arguments.get(name) for name in (*COUNTS, "order")}
 
 
-def frame_of(queues: Sequence[Queue], labels: Sequence[str | int]) -> pd.DataFrame:
+def frame_of(queues: Sequence[Queue], labels: Sequence[str | int], by_pair: bool) -> pd.DataFrame:
     import pandas as pd
 
     rows, usual = list(map(_row, queues)), _row(Queue(service=0))
     names = dict.fromkeys(name for row in rows for name in row)
     kept = [x for x in names if x in ALWAYS or any(row.get(x) != usual.get(x) for row in rows)]
+    # With times for pairs in the routing, a column of zeros would mislead.
     other = "setup" if "setup_mean" in kept else "switchover"
+    other = "" if by_pair and f"{other}_mean" not in kept else other
     kept = [x for x in names if x in kept or x in (f"{other}_mean", f"{other}_scv")]
     frame = pd.DataFrame(rows, pd.Index(labels, name="queue"))[kept]
     return frame.fillna({"setup_mean": 0.0, "setup_scv": 0.0, "order": "fcfs"})

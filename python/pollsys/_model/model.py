@@ -272,7 +272,7 @@ class Model(Value):
 
         A time or process that its mean and SCV would not give back stands in a column of its own.
         """
-        return frame_of(self._queues, self._labels())
+        return frame_of(self._queues, self._labels(), bool(self._routing and self._routing._pairs))
 
     def _repr_html_(self) -> str:
         queues = self._queues

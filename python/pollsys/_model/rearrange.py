@@ -38,12 +38,17 @@ def with_routing(model: Model, routing: Routing, blanks: bool = True) -> Model:
 
 
 def in_order(model: Model, order: Sequence[int]) -> Model:
-    """Of a cycle, or under NextNonEmpty."""
+    """Of a cycle, or under NextNonEmpty. If any moves, queues without a name get their number."""
     at, places = list(order), np.argsort(order).tolist()
     joint, routing, moves = model._joint, model._routing, model.transfers
     if joint is not None:
         joint = JointBatches(joint.rate, joint.sizes[:, at], joint.probabilities)
-    queues = [model._queues[i] for i in at]
+    queues, taken = [model._queues[i] for i in at], set(model._labels())
+    if at != sorted(at):
+        free = [q._name is None and str(i) not in taken for i, q in zip(at, queues, strict=True)]
+        queues = [
+            q.replace(name=str(i)) if x else q for i, q, x in zip(at, queues, free, strict=True)
+        ]
     if isinstance(routing, NextNonEmpty):
         pairs = {(places[i], places[j]): time for (i, j), time in routing._pairs.items()}
         calls = None if routing.thresholds is None else routing._calls_at(len(at))[at]

@@ -33,7 +33,10 @@ def _shuffles(length: int, sample: int) -> NDArray[Any]:
     a, b = _pairs(length, length, rng)
     swapped = np.where(places == a, b, np.where(places == b, a, places))
     mirrored = np.where((places >= a) & (places <= b), a + b - places, places)
-    return np.unique(np.vstack([*found, swapped, mirrored]), axis=0)
+    every = np.vstack([*found, swapped, mirrored])
+    return np.asarray(
+        every[np.unique(every @ rng.integers(2**40, size=length), return_index=True)[1]]
+    )
 
 
 def rearranged(order: NDArray[Any], rng: np.random.Generator) -> NDArray[Any]:

@@ -69,7 +69,7 @@ class Problem:
 
     def standard(self, order: Any) -> Order:
         """One form for all tables that are the same route."""
-        entries = tuple(map(int, order))
+        entries = tuple(order.tolist() if isinstance(order, np.ndarray) else order)
         if not self.turns:
             return entries
         turns = [entries[k:] + entries[:k] for k, queue in enumerate(entries) if queue == 0]

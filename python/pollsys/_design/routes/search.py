@@ -16,7 +16,7 @@ from pollsys._design.search import Choice, Group, Remembered, by_promise, descen
 from pollsys._design.tours import shortest_tour
 
 LENGTHS = 8  # of tables to start from
-KICKS = 25  # in a row that find nothing better, and end the search
+KICKS = 250  # over the length of a table: so many fruitless restarts in a row end the search
 
 
 class Effort(NamedTuple):
@@ -30,8 +30,8 @@ def _effort(problem: Problem) -> Effort:
     if problem.in_bulk:
         return Effort(int(min(5e7 / problem.n**2, 5e4)), 5000, 250, 1e-12)
     if problem.is_quick:
-        return Effort(int(3000 * min(60 / problem.longest, 1) ** 2) + 100, 250, 10, 1e-12)
-    return Effort(60 + 2 * problem.longest, 12 + problem.n // 2, 3, 1e-3)
+        return Effort(int(3000 * min(60 / problem.longest, 1) ** 2) + 100, 400, 15, 1e-12)
+    return Effort(60 + 2 * problem.longest, 30 + problem.n, 4, 1e-3)
 
 
 def _spread(problem: Problem, tour: list[int], length: int) -> Order:
@@ -52,13 +52,16 @@ def _spread(problem: Problem, tour: list[int], length: int) -> Order:
     places = [
         ((k + 0.5) / n + j) / visits[i] for k, i in enumerate(tour) for j in range(int(visits[i]))
     ]
-    return tuple(np.repeat(tour, visits[tour].astype(int))[np.argsort(places, kind="stable")])
+    return tuple(
+        np.repeat(tour, visits[tour].astype(int))[np.argsort(places, kind="stable")].tolist()
+    )
 
 
 class Search:
     def __init__(self, problem: Problem, show: Callable[[int, int], None]) -> None:
         self.problem, self.effort, self._show = problem, _effort(problem), show
         self._rng, self._tried = np.random.default_rng(0), 0
+        self._optima: set[Order] = set()
         self._remembered = Remembered(problem.cost, self.effort.budget, show)
 
     def _costs(self, group: Group) -> Floats:
@@ -80,16 +83,14 @@ class Search:
         ]
 
     def _promising(self, order: Choice, _: Choice) -> Iterator[Group]:
-        if self._spent:
+        problem, effort = self.problem, self.effort
+        if self._spent or problem.standard(order) in self._optima:
             return
-        problem, groups, effort = self.problem, self._near(order), self.effort
+        groups = self._near(order)
         choices = [row for group in groups for row in group]
         guesses = np.concatenate(list(map(problem.guesses, groups)))
-        if not problem.in_bulk:  # Many moves give one route.
-            best = np.argsort(guesses, kind="stable")[: 6 * effort.width]
-            distinct = {problem.standard(choices[k]): guesses[k] for k in best}
-            choices, guesses = list(distinct), np.array(list(distinct.values()))
         yield from by_promise(choices, guesses, effort.width, effort.group)
+        self._optima.add(problem.standard(order))
 
     def _all(self) -> list[Any] | None:
         """If they are few."""
@@ -139,7 +140,7 @@ class Search:
         values, (cost, order) = self._costs(starts), self._from(starts)
         if problem.is_quick:
             others, fruitless = [starts[k] for k in np.argsort(values)[1:]], 0
-            while fruitless < KICKS and not self._spent:
+            while fruitless < KICKS // problem.longest + 1 and not self._spent:
                 value, found = self._from([others.pop(0) if others else self._kicked(order)])
                 better = value < cost * (1 - self.effort.gain)
                 cost, order, fruitless = (

@@ -34,8 +34,8 @@ class ChainSolution(Solution):
     (array([0.25]), 4, True)
     """
 
-    def __init__(self, m: Moments, progress: bool | None = None) -> None:
-        figures, self.error, self.states, warnings = solve_chain(m, progress)
+    def __init__(self, m: Moments, progress: bool | None = None, unasked: bool = False) -> None:
+        figures, self.error, self.states, warnings = solve_chain(m, progress, unasked)
         super().__init__(m.model, figures.waits.clip(0), "chain", warnings=warnings)
         used = m.flow > 0
         self._loss = np.where(m.sheds & used & (figures.loss >= LEAST_LOSS), figures.loss, 0).clip(
@@ -76,8 +76,10 @@ class ChainSolution(Solution):
         return f"{super()._title()}, {self.states:,} states"
 
 
-def chain_lengths(m: Moments, in_service: bool, progress: bool | None) -> QueueLengths:
-    answer, laws = solve_chain(m, progress), []
+def chain_lengths(
+    m: Moments, in_service: bool, progress: bool | None, unasked: bool
+) -> QueueLengths:
+    answer, laws = solve_chain(m, progress, unasked), []
     by_queue = answer.figures.present if in_service else answer.figures.waiting
     for label, masses, flow, queue in zip(
         labels(m.model), by_queue, m.flow, m.model.queues, strict=True

@@ -19,6 +19,7 @@ from pollsys._progress import Progress, check_stop
 
 FIRST_ERROR = 1e-3  # of the first grid
 MOST_GROWTH = 3.0  # of an axis from one grid to the next
+UNASKED = 5.0  # seconds, after which a chain that "auto" picked is given up
 WORST_ERROR = 1e-3  # A larger one is refused, unless it is the tolerance.
 
 
@@ -58,7 +59,8 @@ def _is_piled(stage: Stage) -> NDArray[np.bool_]:
 
 
 class Solver:
-    def __init__(self, m: Moments, bar: Progress) -> None:
+    def __init__(self, m: Moments, bar: Progress, unasked: bool) -> None:
+        self._seconds_left, self._sweep_seconds = UNASKED if unasked else math.inf, 0.0
         self.m, self.outlook, self._bar = m, Outlook(m), bar
         self._sweeps, self._expected = 0, 0.0
         self.stages: list[Stage] = []
@@ -68,8 +70,18 @@ class Solver:
         check_stop()
         self._bar.show(self._sweeps, max(self._expected, 1.1 * self._sweeps))
 
+    def _spend(self, seconds: float) -> None:
+        """They are estimated from the work, so that the outcome is the same on any machine."""
+        self._seconds_left -= seconds
+        if self._seconds_left < 0:
+            raise UnsupportedError(
+                "the chain turns out too slow to be used unasked; give it time with "
+                'method="chain", or use simulate(model)'
+            )
+
     def _count(self) -> None:
         self._sweeps += 1
+        self._spend(self._sweep_seconds)
         self._poll()
 
     def _lacking(self, stage: Stage) -> Floats:
@@ -132,6 +144,7 @@ class Solver:
         ]
         while True:
             self._expected = self._sweeps + outlook.sweeps(tops)
+            self._sweep_seconds = outlook.seconds(tops) / outlook.sweeps(tops)
             found = self._settle(chain, x, guess, goal)
             self._note(stage := Stage(tops, found.figures, _cuts(outlook, tops, found.figures)))
             error, lacking = found.error + self.effect * stage.cuts.sum(), self._lacking(stage)
@@ -170,6 +183,6 @@ class Solver:
         return Answer(figures, float(error), int(self.outlook.states(tops)), warnings)
 
 
-def solve_chain(m: Moments, progress: bool | None) -> Answer:
+def solve_chain(m: Moments, progress: bool | None, unasked: bool = False) -> Answer:
     with Progress(progress, "sweeps") as bar:
-        return Solver(m, bar).run()
+        return Solver(m, bar, unasked).run()
