@@ -3,8 +3,7 @@
     python bench/mixed_arrivals.py [--family mixed|other|limited] [--models 1000]
 
 The models mix all kinds of arrivals. Loads are 0.1 to 0.95, and queues differ up to 100-fold in
-their rates and in their service times. The bounds at which the methods warn were set on the models
-of other seeds.
+their rates and in their service times.
 """
 
 from __future__ import annotations

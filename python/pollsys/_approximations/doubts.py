@@ -18,7 +18,7 @@ LIGHT_LOAD = 0.15
 MOST_BEATS = 64  # gaps of one stream, after which it meets another
 REGULAR = 0.05  # a squared coefficient of variation
 SMALL_SHARE = 0.05  # of the load
-LIMITED_LOAD, LIMITED_USE = 0.45, 0.7
+LIMITED_LOAD, LIMITED_USE = 0.3, 0.7
 
 
 def message(what: str, cause: str) -> str:
@@ -68,7 +68,7 @@ def of_means(m: Moments, base: Floats, effects: Floats, slow: Floats) -> tuple[s
 
 def of_percentiles(m: Moments, base: Floats, effects: Floats, slow: Floats) -> tuple[str, ...]:
     """In light traffic a percentile turns on the few who find the server busy."""
-    least = max(LEAST_FOR_PERCENTILES, 1 - m.load / 2)
+    least = max(LEAST_FOR_PERCENTILES, 1 - m.load / 3)
     most = 1 + m.load / 2 if m.load < LIGHT_LOAD else MOST_FOR_PERCENTILES
     found = _far_from_poisson(m, "percentile", base, effects, least, most)
     return found or _far_from_poisson(m, "percentile", base, slow, 0, PERCENTILES_BY_MODULATION)
