@@ -65,9 +65,13 @@ def excess_costs(model: ps.Model, seed: int, customers: int) -> dict[str, float]
     return {key: value for key, value in found.items() if not key.startswith("simulation")}
 
 
-def main(quick: bool) -> dict[str, pd.DataFrame]:
+def systems() -> pd.DataFrame:
     grid = pd.MultiIndex.from_product(GRID.values(), names=list(GRID)).to_frame(index=False)
-    grid = grid.query("switchover > 0 or switchover_scv == 0")
+    return grid.query("switchover > 0 or switchover_scv == 0")
+
+
+def main(quick: bool) -> dict[str, pd.DataFrame]:
+    grid = systems()
     if quick:
         grid = grid.sample(8, random_state=1)
     table = ps.sweep(build, grid, excess_costs, seed=1, customers=100_000 if quick else 500_000)

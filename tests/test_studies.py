@@ -7,6 +7,7 @@ import matplotlib.pyplot as plt
 import pytest
 from numpy.testing import assert_allclose
 
+import batch_sizes_exhaustive
 import dorsman_batch_sizes
 import dorsman_density
 import dorsman_distributions
@@ -64,6 +65,10 @@ def test_dorsman_distributions():
 def test_dorsman_batch_sizes():
     means = first_table(dorsman_batch_sizes)["mean"].mean()
     assert means["numerical"] < min(means["closed-form"], 0.3)
+
+
+def test_batch_sizes_beside_exhaustive_search():
+    assert abs(first_table(batch_sizes_exhaustive).loc["max", "simulation"]) < 1
 
 
 def test_the_picture_of_the_readme():
