@@ -74,7 +74,9 @@ def rows() -> Iterator[Row]:
         policy = simulating(finite(5, ps.Policy(function)), customers)
         yield Row(f"a {name} policy", policy, "LongestQueue", built_in, slower=True)
     for name, rule in {"a cycle": None, **rules}.items():
-        large, small = (simulating(finite(n, rule), 2 * CUSTOMERS) for n in (100, 5))
+        # With long switch-overs, the last of 100 priorities would starve.
+        changes = {"switchover": ps.Exponential(0.1)} if name == "Priority" else {}
+        large, small = (simulating(finite(n, rule, **changes), 2 * CUSTOMERS) for n in (100, 5))
         yield Row(f"100 queues, {name}", large, "5 queues", small, slower=True)
 
 
