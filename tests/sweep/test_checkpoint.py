@@ -1,8 +1,11 @@
+import errno
+import os
 import shutil
 import signal
 import subprocess
 import sys
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,6 +14,7 @@ from scipy import stats
 
 import pollsys as ps
 from helpers import DATA, JOINT, MIXED
+from pollsys._files import lock
 
 GRID = {"load": np.linspace(0.1, 0.6, 24)}
 SIMULATE = {"method": "simulate", "customers": 20_000, "seed": 5}
@@ -162,3 +166,21 @@ def test_a_killed_process_resumes(path, tmp_path, kill):
         child.send_signal(signal.SIGCONT)
     assert child.returncode != 0
     assert_frame_equal(run(checkpoint=path), run(), check_exact=True)
+
+
+@pytest.mark.parametrize("taken", [False, True])
+def test_the_lock_of_windows(taken, tmp_path, monkeypatch):
+    """With a stand-in for its C library, which locks from the file's present place."""
+    locked = []
+
+    def locking(descriptor, mode, size):
+        locked.append((os.lseek(descriptor, 0, os.SEEK_CUR), mode, size))
+        if taken:
+            raise PermissionError(errno.EACCES, "Permission denied")
+
+    monkeypatch.setattr(lock, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setitem(sys.modules, "msvcrt", SimpleNamespace(locking=locking, LK_NBLCK=2))
+    (tmp_path / "file").write_bytes(b"line")
+    with open(tmp_path / "file", "rb") as file:
+        assert (lock.claim(file), file.read()) == (not taken, b"line")
+    assert locked == [(lock.FAR, 2, 1)]

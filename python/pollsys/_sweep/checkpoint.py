@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import json
 import os
-import sys
 import threading
 import time
 import zlib
@@ -18,6 +17,7 @@ import numpy as np
 
 from pollsys._errors import ModelError
 from pollsys._files.disk import sync, sync_folder_of
+from pollsys._files.lock import claim
 from pollsys._sweep.block import Block, column_of
 
 FORMAT, VERSION = "pollsys sweep checkpoint", 2
@@ -55,7 +55,8 @@ class Checkpoint:
             self._identity = _identity(self._file.fileno())
             _in_use.add(self._identity)
         try:
-            self._lock()
+            if not claim(self._file):
+                raise self.refuse("is in use by another sweep")
             self.header = self._read_header()
         except BaseException:
             self.close()
@@ -65,18 +66,6 @@ class Checkpoint:
         return ModelError(
             f"the checkpoint {self._path} {reason}; it is left as it is, so give another path"
         )
-
-    def _lock(self) -> None:
-        if sys.platform == "win32":
-            return
-        import fcntl
-
-        try:  # Unlike flock, this lock is not inherited by workers that outlive a killed sweep.
-            fcntl.lockf(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except (BlockingIOError, PermissionError):
-            raise self.refuse("is in use by another sweep") from None
-        except OSError:
-            pass  # Some network file systems have no locks.
 
     def _read_header(self) -> dict[str, Any] | None:
         self._file.seek(0)
