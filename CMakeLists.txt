@@ -2,10 +2,12 @@ cmake_minimum_required(VERSION 3.18...3.30)
 project(pollsys LANGUAGES CXX)
 
 option(POLLSYS_WERROR "Treat compiler warnings as errors" OFF)
+option(POLLSYS_PYTHON "Build the Python module; else only a library of the core, to check a target" ON)
 set(POLLSYS_SANITIZE "" CACHE STRING "Sanitizers to build with, as for -fsanitize=")
 
-if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang" OR MSVC)
-  message(FATAL_ERROR "pollsys needs GCC or Clang: its kernels use their vector extensions")
+if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+  message(FATAL_ERROR "pollsys needs GCC or Clang, as its kernels use their vector extensions. "
+                      "With Visual Studio, install clang-cl and set CMAKE_ARGS=-TClangCL.")
 endif()
 
 set(CMAKE_CXX_STANDARD 17)
@@ -14,13 +16,15 @@ set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 
-find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
-find_package(pybind11 CONFIG REQUIRED)
 find_package(Threads REQUIRED)
 
 include_directories(cpp)
 # Fused multiply-adds round differently, and a seed must give one result on every processor.
-add_compile_options(-Wall -Wextra -ffp-contract=off -fno-math-errno)
+if(MSVC)
+  add_compile_options(/W3 /EHsc /bigobj /clang:-ffp-contract=off /clang:-fno-math-errno)
+else()
+  add_compile_options(-Wall -Wextra -ffp-contract=off -fno-math-errno)
+endif()
 if(POLLSYS_WERROR)
   add_compile_options(-Werror)
 endif()
@@ -29,8 +33,7 @@ if(POLLSYS_SANITIZE)
   add_link_options(-fsanitize=${POLLSYS_SANITIZE})
 endif()
 
-# NO_EXTRAS leaves out link-time optimisation, which could mix instruction sets.
-pybind11_add_module(_core NO_EXTRAS
+set(sources
   cpp/chain/chain.cpp
   cpp/chain/grid.cpp
   cpp/exact/cell_tree.cpp
@@ -45,21 +48,29 @@ pybind11_add_module(_core NO_EXTRAS
   cpp/simulation/summary.cpp
   cpp/support/dispatch.cpp
   cpp/support/parallel.cpp)
-target_link_libraries(_core PRIVATE Threads::Threads)
 
-# These only pass data on, once a call. Apart and fully optimised, they would double the build time.
-add_library(bindings OBJECT
-  cpp/bindings/chain.cpp
-  cpp/bindings/means.cpp
-  cpp/bindings/module.cpp
-  cpp/bindings/plan.cpp
-  cpp/bindings/policy.cpp
-  cpp/bindings/simulation.cpp
-  cpp/bindings/transform.cpp)
-set_target_properties(bindings PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
-target_compile_options(bindings PRIVATE -O1)
-target_link_libraries(bindings PRIVATE pybind11::module)
-target_link_libraries(_core PRIVATE bindings)
+if(POLLSYS_PYTHON)
+  find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+  find_package(pybind11 CONFIG REQUIRED)
+  # NO_EXTRAS leaves out link-time optimisation, which could mix instruction sets.
+  pybind11_add_module(_core NO_EXTRAS ${sources})
+  # These only pass data on, once a call. Apart and fully optimised, they would double the build time.
+  add_library(bindings OBJECT
+    cpp/bindings/chain.cpp
+    cpp/bindings/means.cpp
+    cpp/bindings/module.cpp
+    cpp/bindings/plan.cpp
+    cpp/bindings/policy.cpp
+    cpp/bindings/simulation.cpp
+    cpp/bindings/transform.cpp)
+  set_target_properties(bindings PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  target_compile_options(bindings PRIVATE $<IF:$<BOOL:${MSVC}>,/O1,-O1>)
+  target_link_libraries(bindings PRIVATE pybind11::module)
+  target_link_libraries(_core PRIVATE bindings)
+else()
+  add_library(_core SHARED ${sources})
+endif()
+target_link_libraries(_core PRIVATE Threads::Threads)
 
 # Compiles the hot kernels for one instruction set, in a namespace of that name.
 # Call it from the narrowest set to the widest: the linker keeps the first copy of a shared inline

@@ -3,6 +3,10 @@
 #include <atomic>
 #include <stdexcept>
 
+#ifdef POLLSYS_X86
+#include <cpuid.h>
+#endif
+
 #define POLLSYS_KERNELS(isa)                                               \
   namespace isa {                                                          \
   SolveCycle solve_cycle;                                                  \
@@ -27,18 +31,26 @@ POLLSYS_KERNELS(avx512)
 
 namespace {
 
+#ifdef POLLSYS_X86
+// __builtin_cpu_supports would need a runtime library that clang-cl does not link.
+// `features` are those of CPUID leaf 7, and `registers` those that the system must save.
+bool has(unsigned features, unsigned registers) {
+  unsigned a, b, c, d;
+  if (!__get_cpuid(1, &a, &b, &c, &d) || !(c & bit_OSXSAVE) || !(c & bit_AVX)) return false;
+  unsigned saved;
+  __asm__ volatile("xgetbv" : "=a"(saved), "=d"(d) : "c"(0));
+  return (saved & registers) == registers && __get_cpuid_count(7, 0, &a, &b, &c, &d) &&
+         (b & features) == features;
+}
+#endif
+
 std::vector<const Kernels*> runnable() {
   std::vector<const Kernels*> found{&baseline::kTable};
 #ifdef POLLSYS_X86
-  __builtin_cpu_init();
-  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi") &&
-      __builtin_cpu_supports("bmi2")) {
-    found.push_back(&avx2::kTable);
-    if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
-        __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw")) {
-      found.push_back(&avx512::kTable);
-    }
-  }
+  constexpr unsigned kAvx2 = bit_AVX2 | bit_BMI | bit_BMI2, kYmm = 0x06, kZmm = 0xe6;
+  constexpr unsigned kAvx512 = bit_AVX512F | bit_AVX512DQ | bit_AVX512VL | bit_AVX512BW;
+  if (has(kAvx2, kYmm)) found.push_back(&avx2::kTable);
+  if (has(kAvx2 | kAvx512, kZmm)) found.push_back(&avx512::kTable);
 #endif
   return found;
 }
