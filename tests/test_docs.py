@@ -67,5 +67,5 @@ def test_examples_and_links(page, tmp_path, monkeypatch):
 
 def test_the_reference_has_every_public_name():
     text = (ROOT / "docs" / "reference.md").read_text("utf-8")
-    assert [name for name in ps.__all__ if f"`{name}" not in text] == []
+    assert sorted(re.findall(r"(?m)^   (\w+)$", text)) == sorted(ps.__all__)
     assert {name for name in vars(ps) if not name.startswith("_")} == set(ps.__all__)

@@ -276,17 +276,17 @@ class SimulationResult(Result):
 
     @property
     def customer_record(self) -> pd.DataFrame:
-        """With `record=`: queue, arrival, start, end and wait of the first customers measured."""
+        """With `record=`, the queue, arrival, start, end and wait of the first customers."""
         return self._records.customers()
 
     @property
     def visit_record(self) -> pd.DataFrame:
-        """With `record=`: queue, start and end of the first visits measured."""
+        """With `record=`, the queue, start and end of the first visits measured."""
         return self._records.visits()
 
     @property
     def unserved_record(self) -> pd.DataFrame:
-        """With `record=`: queue, arrival and end of those who gave up, or still wait, by then."""
+        """With `record=`, the queue, arrival and end of those who gave up, or still wait."""
         return self._records.unserved()
 
     def _check_gathered(self) -> None:
