@@ -72,6 +72,11 @@ else()
 endif()
 target_link_libraries(_core PRIVATE Threads::Threads)
 
+# Reading these again for each file would take a third of the build.
+set(headers <algorithm> <array> <atomic> <chrono> <cmath> <complex> <deque> <functional> <map>
+  <memory> <mutex> <numeric> <optional> <string> <thread> <variant> <vector>)
+target_precompile_headers(_core PRIVATE ${headers})
+
 # Compiles the hot kernels for one instruction set, in a namespace of that name.
 # Call it from the narrowest set to the widest: the linker keeps the first copy of a shared inline
 # function (from the standard library, say), and that copy must run wherever its callers do.
@@ -95,6 +100,7 @@ function(add_kernels name width)
     cpp/simulation/wait_tally.cpp)
   target_compile_definitions(${name} PRIVATE POLLSYS_ISA=${name} POLLSYS_WIDTH=${width})
   target_compile_options(${name} PRIVATE ${ARGN})
+  target_precompile_headers(${name} PRIVATE ${headers} cpp/support/simd.hpp)
   target_link_libraries(_core PRIVATE ${name})
 endfunction()
 
