@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 
 import pollsys as ps
 from helpers import DATA
+from pollsys._model.moments import Moments
 
 pytestmark = pytest.mark.filterwarnings("ignore::pollsys.AccuracyWarning")
 
@@ -58,6 +59,38 @@ def models(draw, plain=False, loads=loads):
             {"routing": ps.MarkovRouting(np.full((n, n), 1 / n))},
         ]
     return ps.Model(queues, **draw(st.sampled_from(parts))).with_load(draw(loads))
+
+
+@st.composite
+def real_systems(draw):
+    """With rooms, set-ups, rules on demand, several servers, transfers and varying demand."""
+    model = draw(models(loads=st.sampled_from([0.01, 0.4, 0.8, 3])))
+    n, unit, queues = len(model.queues), model.queues[0].service.mean, []
+    setups = draw(st.booleans())
+    for queue in model.queues:
+        rate = (queue.arrivals and queue.arrivals.customer_rate) or 1 / unit
+        parts = [
+            {},
+            {"capacity": draw(st.sampled_from([3, 9, 10**12]))},
+            {"patience": draw(times(unit * draw(st.sampled_from([0, 0.1, 30]))))},
+            {"order": draw(st.sampled_from(["lcfs", "random", "shortest"])), "batch_size": 1},
+            {"batch_size": 3, "min_batch": draw(st.integers(1, 2)), "max_servers": 2},
+            {"discipline": ps.TimeLimited(4 * unit, draw(st.sampled_from([unit, 4 * unit])))},
+            {"discipline": ps.WorkLimited(2 * unit)},
+            {"arrivals": ps.VaryingPoisson([0, 1 / rate], [0, 2 * rate], 2 / rate)},
+            {"arrivals": ps.Renewal(draw(times(2 / rate)), 2)},
+        ]
+        changes = {"switchover": 0, "setup": queue.switchover} if setups else {}
+        changes |= {"discipline": "gated"} if queue.discipline == "globally-gated" else {}
+        queues.append(queue.replace(**changes | draw(st.sampled_from(parts))))
+    rules = ps.NextNonEmpty, ps.LongestQueue, ps.OldestFirst, ps.Priority
+    routings = [model.routing, *(rule(thresholds=k) for rule in rules for k in (1, 2))]
+    return model.replace(
+        queues=queues,
+        routing=draw(st.sampled_from(routings)),
+        servers=draw(st.sampled_from([1, 1, 3])),
+        transfers=draw(st.sampled_from([None, None, np.full((n, n), 0.1 / n)])),
+    )
 
 
 def assert_sane(*arrays):
@@ -127,7 +160,21 @@ def test_simulation(model):
         assert np.isfinite(result.mean_wait).all() or "too few" in repr(result)
 
 
-@given(models(), st.none() | st.text(max_size=8))
+@settings(max_examples=settings.default.max_examples // 4)
+@given(real_systems())
+def test_real_systems(model):
+    with contextlib.suppress(ps.ModelError):
+        span = 50 / Moments(model).customer_rate.sum()
+        course = ps.transient(model, [span], initial=1, replications=4, seed=1)
+        assert_sane(course.mean_queue_length, course.served, course.lost)
+    with contextlib.suppress(ps.ModelError):
+        solution = ps.solve(model, tolerance=0.01)
+        assert_sane(solution.mean_wait, solution.throughput, 1 - solution.loss_probability)
+    assert ps.from_table(model.to_pandas()).load == pytest.approx(ps.Model(model.queues).load)
+
+
+@settings(max_examples=settings.default.max_examples // 2)
+@given(models() | real_systems(), st.none() | st.text(max_size=8))
 def test_any_model_survives_a_file(tmp_path, model, name):
     model = model.replace(queues=[model.queues[0].replace(name=name), *model.queues[1:]])
     ps.write_model(model, tmp_path / "model.toml")
