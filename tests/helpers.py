@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pytest
 from scipy import stats
 
 import pollsys as ps
@@ -17,6 +18,12 @@ REFERENCE = json.loads((DATA / "reference.json").read_text())
 RISK = 1e-5
 SURE = 1 - RISK
 ERRORS = stats.norm.isf(RISK / 2)  # 4.4 standard errors
+
+
+def with_slow(cases, slow):
+    """Parameters of a test, of which those that start with one of `slow` run on request only."""
+    rows = [case if isinstance(case, tuple) else (case,) for case in cases]
+    return [pytest.param(*row, marks=[pytest.mark.slow] * (row[0] in slow)) for row in rows]
 
 
 def reference_model(case):

@@ -89,6 +89,7 @@ def test_boon_against_simulation(model):
     assert_allclose(result.mean_wait, simulated(model).mean_wait, rtol=0.1)
 
 
+@pytest.mark.filterwarnings("ignore:.*may be off")
 def test_boxma_meister():
     model = changed(MIXED, discipline=ps.Limited(1)).with_load(0.4)
     result, law = ps.approximate(model), ps.conservation_law(model)

@@ -51,7 +51,10 @@ def test_there_and_back_through_a_file(names):
     model = changed(
         MIXED, name=names, arrivals=arrivals, discipline=rules, patience=[None, 4, None]
     )
-    assert ps.from_table(read(model.to_pandas().to_csv(), float_precision="round_trip")) == model
+    assert (
+        ps.from_table(read(model.to_pandas().to_csv(), dtype={"rate": str, "service_mean": str}))
+        == model
+    )
 
 
 def test_an_edited_mean_or_rate_scales_the_part_beside_it():

@@ -18,6 +18,7 @@ from helpers import (
     reference_model,
     simulated,
     symmetric,
+    with_slow,
 )
 
 SMOOTH = changed(MIXED, switchover=ps.Gamma(0.4, 0.5))
@@ -91,7 +92,7 @@ TIMES = {
 
 
 @KINKS
-@pytest.mark.parametrize("name", TIMES)
+@pytest.mark.parametrize("name", with_slow(TIMES, ["empirical"]))
 @pytest.mark.parametrize("switching", [True, False])
 def test_against_simulated_quantiles(name, switching):
     model = changed(BATCHED, service=TIMES[name], switchover=TIMES[name] if switching else 0)

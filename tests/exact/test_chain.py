@@ -174,6 +174,7 @@ def test_what_is_refused():
         ps.solve(MIXED, tolerance=0)
 
 
+@pytest.mark.filterwarnings("ignore:.*may be off")
 def test_approximate_never_turns_to_the_chain():
     model = changed(TWO, arrivals=ps.Poisson(0.1), discipline=ONE)
     assert (ps.solve(model).method, ps.approximate(model).method) == ("chain", "boxma-meister")

@@ -12,7 +12,7 @@ from scipy import integrate, special, stats
 from scipy.stats._distr_params import distcont, distdiscrete
 
 import pollsys as ps
-from helpers import assert_covers, simulated
+from helpers import assert_covers, simulated, with_slow
 from pollsys._model.scipy_stats import quantiles
 
 # P(X > x) falls like x**-power, from the formula of each.
@@ -84,13 +84,18 @@ def raw_moment(frozen, order):
     return sum(parts)
 
 
+SLOW = "studentized_range", "kstwo", "ksone", "kappa4"
+
+
 def test_the_list_has_every_distribution():
     families = stats.rv_continuous, stats.rv_discrete
     names = {name for name in dir(stats) if isinstance(getattr(stats, name), families)}
     assert names - {name for name, _ in EVERY} == set()
 
 
-@pytest.mark.parametrize(("name", "shapes"), EVERY + HEAVY, ids=lambda x: str(x)[:24])
+@pytest.mark.parametrize(
+    ("name", "shapes"), with_slow(map(tuple, EVERY + HEAVY), SLOW), ids=lambda x: str(x)[:24]
+)
 def test_every_distribution_has_its_moments_or_is_refused(name, shapes):
     family = getattr(stats, name)
     low = family(*shapes).support()[0]

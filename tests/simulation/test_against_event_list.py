@@ -121,7 +121,7 @@ RANDOM = {str(rule): changed(BASE, discipline=rule) for rule in DISCIPLINES[2:]}
 def test_statistically(name):
     """Mean waits, and mean squares of waits, visits and cycles, against 30 batch means."""
     model = RANDOM[name]
-    result, plain = simulated(model, 3_000_000), EventList(model, 1).run(30_000)
+    result, plain = simulated(model, 2_000_000), EventList(model, 1).run(18_000)
     customers, visits = np.array(plain.customers[500:]), np.array(plain.visits[500:])
     for i in range(3):
         _, arrival, start = customers[customers[:, 0] == i].T

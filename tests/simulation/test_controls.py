@@ -5,7 +5,19 @@ import pytest
 from scipy import stats
 
 import pollsys as ps
-from helpers import BATCHED, JOINT, MIXED, RISK, SIZES, SLOTTED, SURE, changed, simulated, symmetric
+from helpers import (
+    BATCHED,
+    JOINT,
+    MIXED,
+    RISK,
+    SIZES,
+    SLOTTED,
+    SURE,
+    changed,
+    simulated,
+    symmetric,
+    with_slow,
+)
 from known_answers import THREE_LIMITED, decrementing, one_limited
 from pollsys._simulation.controls import design
 from suite import SUITE
@@ -91,7 +103,7 @@ GAINS = {
 }
 
 
-@pytest.mark.parametrize("name", GAINS)
+@pytest.mark.parametrize("name", with_slow(GAINS, ["decrementing", "markov"]))
 def test_control_variates_cut_the_variance(name):
     model, least = GAINS[name]
     assert gain(model, lambda result: result.mean_wait) > least

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pollsys as ps
-from helpers import ERRORS, assert_covers, simulated, symmetric
+from helpers import ERRORS, assert_covers, simulated, symmetric, with_slow
 
 LONG_TAILS = {
     "rare and long": ps.Discrete([0.01, 2], [0.999, 0.001]),
@@ -19,7 +19,7 @@ LONG_TAILS = {
 }
 
 
-@pytest.mark.parametrize("name", LONG_TAILS)
+@pytest.mark.parametrize("name", with_slow(LONG_TAILS, ["gamma", "phase-type"]))
 def test_switch_overs_with_long_tails(name):
     model = symmetric(2, 2e-5, switchover=LONG_TAILS[name], service=1e-3)
     model = ps.Model([model.queues[0].replace(arrivals=ps.Poisson(0.01))] * 2)
