@@ -142,3 +142,8 @@ def test_a_matrix_follows_the_rows_of_a_sorted_table(index):
     frame = pd.DataFrame({"rate": [0.1, 0.2, 0.3], "service": 1}, index)
     matrix = pd.DataFrame([[0, 1, 2], [3, 0, 4], [5, 6, 0]], index, index)
     assert ps.from_table(frame[::-1], switchover=matrix).routing.switchover[0, 1].mean == 6
+
+
+def test_a_row_of_totals_is_named():
+    with pytest.warns(ps.AccuracyWarning, match='"Total", is taken as a queue'):
+        ps.from_table(read(CSV + "Total,0.4,3,1.5,0.75,,7\n"))

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 MOMENTS = [f"{name}{end}" for name in TIMES for end in ("", "_mean", "_scv")]
 KNOWN = "name", "queue", "rate", "arrivals", "arrival_scv", *MOMENTS
+TOTALS = "total", "totals", "grandtotal", "sum"
 OTHERS = "discipline", "gated", "order", *COUNTS
 
 
@@ -244,6 +245,8 @@ def from_table(frame: pd.DataFrame, *, switchover: Any = None, routing: Any = No
             who = "" if name in (None, plain(label)) else f' (queue "{name}")'
             fault = str(error).removeprefix("queue: ").removeprefix(f'queue "{name}": ')
             raise ModelError(f"{columns.row_name(label)}{who}: {fault}") from None
+    if len(queues) > 1 and key_of(queues[-1].name) in TOTALS:
+        warn(f'the last row, "{queues[-1].name}", is taken as a queue; drop it if it is a sum')
     if switchover is None or not isinstance(routing, Routing | None):
         return Model(queues, routing=routing)
     if routing is not None and routing.switchover:
