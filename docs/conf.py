@@ -20,6 +20,7 @@ autodoc_default_options = {
     "inherited-members": "Sequence,BaseException",
 }
 autodoc_member_order = "bysource"
+napoleon_use_param = False  # A type such as "time" is a word, and no link.
 napoleon_custom_sections = [("Attributes", "params_style")]
 html_theme = "furo"
 html_title = f"pollsys {release}"
