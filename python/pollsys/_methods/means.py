@@ -71,15 +71,18 @@ def solve(
     workers = None if workers is None else check.workers(workers)
     tolerance = tolerance if tolerance is TOLERANCE else check_tolerance(tolerance)
     progress = None if progress is None else check.flag(progress, "progress")
+    return warned(_solve(model, method, tolerance, workers, progress))
+
+
+def _solve(
+    model: Model, method: str, tolerance: float, workers: int | None, progress: bool | None
+) -> Solution:
     # The usual case skips the table of methods, which would take as long as the solution.
     if method in ("auto", "dsa") and isinstance(model, Model) and is_plain(model):
         return Solution(model, plain_waits(model, workers), "dsa")
-    return warned(_solve(model, method, tolerance, workers=workers, progress=progress))
-
-
-def _solve(model: Model, method: str, tolerance: float, **options: object) -> Solution:
     name, m = check_name("solve", method), stable_moments(model, tolerance)
-    return mean_waits_by(choose("solve", name, m), m, unasked=name == "auto", **options)
+    chosen = choose("solve", name, m)
+    return mean_waits_by(chosen, m, unasked=name == "auto", workers=workers, progress=progress)
 
 
 def approximate(model: Model, method: str = "auto") -> Solution:
@@ -205,5 +208,5 @@ def by_name(
     """
     if name in ("solve", "exact", *names("solve")):
         method = "auto" if name in ("solve", "exact") else name
-        return _solve(model, method, tolerance, workers=workers, progress=False)
+        return _solve(model, method, tolerance, workers, progress=False)
     return _approximate(model, "auto" if name == "approximate" else name)
