@@ -84,7 +84,8 @@ def _waits(model: Model, settings: Settings) -> tuple[Basis, Floats, Floats]:
     except (UnstableError, UnsupportedError) as error:
         waits = np.full(n, np.inf)
         return Basis("none", False, (f"the model has no mean waits: {error}",)), waits, np.zeros(n)
-    return found.basis, found.mean_wait, found.run[1].half_width if found.run else np.zeros(n)
+    widths = found.run.result.half_width if found.run else np.zeros(n)
+    return found.basis, found.mean_wait, widths
 
 
 class LogFit(Result):

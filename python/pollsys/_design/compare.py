@@ -208,7 +208,7 @@ def compare_designs(
 
     while True:
         values |= _each(rest, run)
-        runs = [found.run[0] for found in values.values() if found.run is not None]
+        runs = [found.run for found in values.values() if found.run is not None]
         with np.errstate(invalid="ignore"):  # A short run may have missed a queue.
             result = DesignComparison(models, values, weights, settings)
             goals = precision * np.array([result.cost, np.maximum(result.cost, result.cost[0])])

@@ -85,7 +85,7 @@ class Promise:
         common = Common((settings.customers or 0) // 100)
         found = simulated(model, afresh(settings) if final else settings, common)
         assert found.run is not None
-        return Standing(found.basis, *found.run[0].quantiles(level))
+        return Standing(found.basis, *found.run.quantiles(level))
 
     def _standing(self, model: Model, final: bool) -> Standing:
         if self.level is not None:
@@ -93,7 +93,7 @@ class Promise:
         found = self._judge.final(model) if final else self._judge.rough(model, tolerances=FINAL)
         widths = np.zeros(len(model.queues))
         if found.run is not None:
-            run = found.run[1]
+            run = found.run.result
             widths = (
                 run.loss_half_width + run.abandonment_half_width
                 if self.on_losses

@@ -11,17 +11,15 @@ import numpy as np
 from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._errors import ModelError, UnstableError, UnsupportedError
-from pollsys._methods.choice import automatic_choice, refusal, stable_moments
-from pollsys._methods.method import MEANS, Method
+from pollsys._methods.choice import automatic_choice, stable_moments
+from pollsys._methods.method import Method
+from pollsys._methods.simulate import experiment_on
 from pollsys._methods.table import mean_waits_by
 from pollsys._model.model import Model
 from pollsys._model.moments import TOLERANCE, Moments
 from pollsys._model.views import per_queue
-from pollsys._progress import Progress
 from pollsys._simulation.estimate import student
 from pollsys._simulation.experiment import ALONE, Common, Experiment
-from pollsys._simulation.preparation import prepare
-from pollsys._simulation.result import SimulationResult
 from pollsys._simulation.settings import Settings
 
 CUSTOMERS = 1_000_000  # for each design that a search simulates
@@ -101,13 +99,13 @@ class Valuation(NamedTuple):
     basis: Basis
     mean_wait: Floats
     unserved: Floats  # the share of the customers who are lost or give up
-    run: tuple[Experiment, SimulationResult] | None = None
+    run: Experiment | None = None
 
     def cost(self, costs: Floats) -> Cost:
         """A queue that nobody comes to may have no wait. One that starves has an infinite one."""
         if self.run is None:
             return Cost(float(costs @ self.mean_wait))
-        m, means = self.run[0].m, self.run[0].means
+        m, means = self.run.m, self.run.means
         used = (costs > 0) & ((m.flow > 0) | ~np.isnan(self.mean_wait))
         if np.isnan(self.mean_wait[used]).any():
             return Cost(math.inf)
@@ -128,14 +126,10 @@ def solved(model: Model, tolerances: tuple[float, ...], workers: int | None) -> 
 def simulated(
     model: Model, settings: Settings, common: Common = ALONE, progress: bool | None = False
 ) -> Valuation:
-    prepared = prepare(model)
-    if (reason := prepared.obstacle(settings)) is not None:
-        raise refusal("simulate", reason, MEANS, prepared.m)
-    with Progress(progress, "customers") as bar:
-        experiment = Experiment(prepared, settings, bar, common=common)
-        result = experiment.run()
+    experiment = experiment_on(model, settings, progress, common)
+    result = experiment.result
     basis, unserved = Basis("simulation", False, result.warnings), result.loss_probability
-    return Valuation(basis, result.mean_wait, unserved + result.abandonment, (experiment, result))
+    return Valuation(basis, result.mean_wait, unserved + result.abandonment, experiment)
 
 
 class Judge:

@@ -6,7 +6,7 @@ from pollsys._errors import warned
 from pollsys._methods.choice import refusal
 from pollsys._methods.method import MEANS
 from pollsys._model.model import Model, as_model
-from pollsys._simulation.experiment import run_experiment
+from pollsys._simulation.experiment import ALONE, Common, Experiment, run_experiment
 from pollsys._simulation.preparation import prepare
 from pollsys._simulation.result import SimulationResult
 from pollsys._simulation.settings import DEFAULT, Settings
@@ -94,8 +94,14 @@ def simulate_quietly(
     model: Model, settings: Settings, progress: bool | None = False
 ) -> SimulationResult:
     """As `simulate`, but the warnings are only kept in the result."""
-    settings = settings.checked()
-    prepared = prepare(as_model(model))
+    return experiment_on(as_model(model), settings.checked(), progress).result
+
+
+def experiment_on(
+    model: Model, settings: Settings, progress: bool | None = False, common: Common = ALONE
+) -> Experiment:
+    """A finished one, with checked settings."""
+    prepared = prepare(model)
     if (reason := prepared.obstacle(settings)) is not None:
         raise refusal("simulate", reason, MEANS, prepared.m)
-    return run_experiment(prepared, settings, progress)
+    return run_experiment(prepared, settings, progress, common=common)

@@ -43,14 +43,15 @@ class Experiment:
     estimator: Estimator
     means: Estimate
     flows: Flows
+    result: SimulationResult
 
     def __init__(
         self,
         prepared: Preparation,
         settings: Settings,
         progress: Progress,
-        lengths: bool = False,
-        common: Common = ALONE,
+        lengths: bool,
+        common: Common,
     ) -> None:
         self.model, self.m, self.pressures = prepared.model, prepared.m, prepared.pressures
         self.settings, self.progress = settings, progress
@@ -198,7 +199,7 @@ class Experiment:
             self.replay or math.inf
         )
 
-    def run(self) -> SimulationResult:
+    def run(self) -> None:
         self._run()
         if self.replay and self.m.needs_events:
             self.notes += diagnostics.left_waiting(self.m, self.batches, self.done / self.replay)
@@ -221,12 +222,18 @@ class Experiment:
             warmup=self.length.warmup,
             warnings=tuple(self.notes),
         )
-        return SimulationResult(self.model, self.m, run)
+        self.result = SimulationResult(self.model, self.m, run)
 
 
 def run_experiment(
-    prepared: Preparation, settings: Settings, progress: bool | None
-) -> SimulationResult:
+    prepared: Preparation,
+    settings: Settings,
+    progress: bool | None,
+    lengths: bool = False,
+    common: Common = ALONE,
+) -> Experiment:
     """With checked settings, for a stable model within the simulator's limits."""
     with Progress(progress, "customers") as bar:
-        return Experiment(prepared, settings, bar).run()
+        experiment = Experiment(prepared, settings, bar, lengths, common)
+        experiment.run()
+    return experiment

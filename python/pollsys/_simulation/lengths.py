@@ -12,9 +12,8 @@ from pollsys._errors import UnsupportedError
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 from pollsys._model.views import labels
-from pollsys._progress import Progress
 from pollsys._simulation.estimate import for_skewness, student
-from pollsys._simulation.experiment import Experiment
+from pollsys._simulation.experiment import run_experiment
 from pollsys._simulation.preparation import prepare
 from pollsys._simulation.settings import Settings
 
@@ -69,9 +68,8 @@ class LengthRun:
         prepared = prepare(model)
         if (reason := prepared.obstacle(settings)) is not None:
             raise UnsupportedError(f"the queue lengths cannot be simulated: {reason}")
-        with Progress(progress, "customers") as bar:
-            self._experiment = Experiment(prepared, settings, bar, lengths=True)
-            notes = self._experiment.run().warnings
+        self._experiment = run_experiment(prepared, settings, progress, lengths=True)
+        notes = self._experiment.result.warnings
         # Waits that do not exist are no concern here.
         self.warnings = tuple(note for note in notes if "no mean wait" not in note)
 
