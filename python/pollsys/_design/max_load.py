@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pollsys._design.promise import Promise, Standing
-from pollsys._design.valuation import CUSTOMERS, Judge, search_settings
+from pollsys._design.valuation import CUSTOMERS, search_settings
 from pollsys._errors import ModelError, UnstableError, warned
 from pollsys._model.model import Model, as_model
 from pollsys._model.moments import Moments
@@ -243,10 +243,10 @@ def max_load(
     >>> round(limit.load, 2), limit.queue
     (0.6, 1)
     """
-    judge = Judge(search_settings(customers, seed, workers, confidence))
-    promise = Promise(as_model(model), wait, quantile, loss, judge)
+    settings = search_settings(customers, seed, workers, confidence)
+    promise = Promise(as_model(model), wait, quantile, loss, settings)
     if model.load == 0:
         raise ModelError("a model with load 0 has no demand to scale")
     with Progress(progress, "loads") as bar:
         search = Search(model, promise, bar.show)
-        return warned(MaxLoad(search, search.run(), judge.settings.seed))
+        return warned(MaxLoad(search, search.run(), settings.seed))

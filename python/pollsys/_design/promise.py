@@ -9,14 +9,7 @@ import numpy as np
 
 from pollsys import _checks as check
 from pollsys._checks import Floats
-from pollsys._design.valuation import (
-    FINAL,
-    Basis,
-    Judge,
-    afresh,
-    exact_method,
-    simulated,
-)
+from pollsys._design.valuation import FINAL, Basis, Judge, exact_method
 from pollsys._distributions.exact import ExactWait
 from pollsys._distributions.inversion import Effort
 from pollsys._distributions.system import System
@@ -24,7 +17,7 @@ from pollsys._errors import ModelError
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 from pollsys._model.views import in_queue_order, index_of, who
-from pollsys._simulation.experiment import Common
+from pollsys._simulation.settings import Settings
 
 EFFORT = Effort(1e-8, 512)
 
@@ -53,12 +46,21 @@ def _bounds(model: Model, given: Any, name: str) -> Floats:
     return bounds
 
 
+def _exact_percentiles(model: Model, level: float, effort: Effort | None) -> Standing:
+    system, n = System(model), len(model.queues)
+    values = [ExactWait(system, i, i, effort).ppf(level) for i in range(n)]
+    return Standing(Basis("transform", True), np.array(values), np.zeros(n))
+
+
 class Promise:
-    def __init__(self, model: Model, wait: Any, quantile: Any, loss: Any, judge: Judge) -> None:
+    def __init__(
+        self, model: Model, wait: Any, quantile: Any, loss: Any, settings: Settings
+    ) -> None:
         if (wait is None) == (loss is None) or (wait is None and quantile is not None):
             raise ModelError("max_load takes either wait, perhaps with quantile, or loss")
         self.level = None if quantile is None else check.fraction(quantile, "quantile")
-        self.on_losses, self._judge = loss is not None, judge
+        self.on_losses, on_means = loss is not None, quantile is None
+        self._judge = Judge(settings if on_means else settings._replace(outputs="all"), on_means)
         self.bounds = _bounds(model, *((loss, "loss") if self.on_losses else (wait, "wait")))
         self.name = "mean wait" if self.level is None else f"{self.level:g} quantile"
         if self.on_losses:
@@ -73,33 +75,19 @@ class Promise:
         promised = np.isfinite(self.bounds)
         return np.where(promised, standing.values, 0) / np.where(promised, self.bounds, 1)
 
-    def _percentiles(self, model: Model, level: float, final: bool) -> Standing:
-        n, settings = len(model.queues), self._judge.settings._replace(outputs="all")
-        if exact_method("waiting_time", model, FINAL[:1]) is not None:
-            system = System(model)
-            laws = (ExactWait(system, i, i, None if final else EFFORT) for i in range(n))
-            return Standing(
-                Basis("transform", True), np.array([x.ppf(level) for x in laws]), np.zeros(n)
-            )
-        self._judge.has_simulated = True
-        common = Common((settings.customers or 0) // 100)
-        found = simulated(model, afresh(settings) if final else settings, common)
-        assert found.run is not None
-        return Standing(found.basis, *found.run.quantiles(level))
-
     def _standing(self, model: Model, final: bool) -> Standing:
-        if self.level is not None:
-            return self._percentiles(model, self.level, final)
+        if self.level is not None and exact_method("waiting_time", model, FINAL[:1]):
+            return _exact_percentiles(model, self.level, None if final else EFFORT)
         found = self._judge.final(model) if final else self._judge.rough(model, tolerances=FINAL)
-        widths = np.zeros(len(model.queues))
-        if found.run is not None:
-            run = found.run.result
-            widths = (
-                run.loss_half_width + run.abandonment_half_width
-                if self.on_losses
-                else run.half_width
-            )
-        return Standing(found.basis, found.unserved if self.on_losses else found.mean_wait, widths)
+        values = found.unserved if self.on_losses else found.mean_wait
+        if found.run is None:
+            return Standing(found.basis, values, np.zeros(len(values)))
+        if self.level is not None:
+            return Standing(found.basis, *found.run.quantiles(self.level))
+        run = found.run.result
+        if self.on_losses:
+            return Standing(found.basis, values, run.loss_half_width + run.abandonment_half_width)
+        return Standing(found.basis, values, run.half_width)
 
     def standing(self, model: Model, final: bool = False) -> Standing:
         """A queue that nobody comes to has no wait, and one that starves an infinite one."""
