@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +15,7 @@ from pollsys._distributions.system import System
 from pollsys._errors import ModelError
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
-from pollsys._model.views import in_queue_order, index_of, who
+from pollsys._model.views import filled_in, in_queue_order, who
 from pollsys._simulation.settings import Settings
 
 EFFORT = Effort(1e-8, 512)
@@ -30,10 +29,7 @@ class Standing(NamedTuple):
 
 def _bounds(model: Model, given: Any, name: str) -> Floats:
     """Infinite for a queue that has none."""
-    n = len(model.queues)
-    if isinstance(given, Mapping):
-        numbers = {index_of(model, queue): bound for queue, bound in given.items()}
-        given = [numbers.get(i, np.inf) for i in range(n)]
+    n, given = len(model.queues), filled_in(model, given, np.inf)
     bounds = check.points(in_queue_order(model, given, name), name)
     if bounds.shape not in ((), (n,)):
         raise ModelError(f"{name} has {bounds.size} values, but there are {n} queues")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from pollsys._errors import ModelError, UnsupportedError, warned
 from pollsys._methods.choice import check_name, check_tolerance, choose, stable_moments
 from pollsys._model.model import Model, as_model
 from pollsys._model.moments import TOLERANCE, Moments
-from pollsys._model.views import index_of, per_queue, who
+from pollsys._model.views import filled_in, per_queue, who
 from pollsys._simulation import limits
 from pollsys._simulation.settings import DEFAULT, Settings
 from pollsys._simulation.transient import TransientResult, run_transient
@@ -85,10 +84,7 @@ def queue_length(
 
 
 def _initial(model: Model, given: Any) -> Floats:
-    if isinstance(given, Mapping):  # Queues that it leaves out start empty.
-        numbers = {index_of(model, queue): count for queue, count in given.items()}
-        given = [numbers.get(i, 0) for i in range(len(model.queues))]
-    counts = per_queue(model, 0 if given is None else given, "initial")
+    counts = per_queue(model, 0 if given is None else filled_in(model, given, 0), "initial")
     for i, (queue, count) in enumerate(zip(model.queues, counts, strict=True)):
         most = min(queue.capacity or MOST_INITIAL, MOST_INITIAL)
         check.whole(count, f"{who(model, i)}: initial", 0, most)

@@ -5,7 +5,7 @@ Code outside this package uses these views, `Moments` and `Route`, and no privat
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -46,6 +46,14 @@ def in_queue_order(model: Model, values: Any, name: str) -> Any:
     """A Series or dict that is labelled by queue, put in order. Anything else is as it was."""
     labelled = hasattr(values, "keys") or is_pandas(values)
     return Queues(model._labels()).in_order(values, name) if labelled else values
+
+
+def filled_in(model: Model, values: Any, default: float) -> Any:
+    """A dict that may leave queues out, as a list. Anything else is as it was."""
+    if not isinstance(values, Mapping):
+        return values
+    given = {index_of(model, queue): value for queue, value in values.items()}
+    return [given.get(i, default) for i in range(len(model._queues))]
 
 
 def per_queue(model: Model, value: Any, name: str) -> Floats:
