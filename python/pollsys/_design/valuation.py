@@ -18,7 +18,7 @@ from pollsys._methods.table import mean_waits_by
 from pollsys._model.model import Model
 from pollsys._model.moments import TOLERANCE, Moments
 from pollsys._model.views import per_queue
-from pollsys._simulation.estimate import student
+from pollsys._simulation.estimate import standard_error, student
 from pollsys._simulation.experiment import ALONE, Common, Experiment
 from pollsys._simulation.settings import Settings
 
@@ -80,9 +80,8 @@ class Cost(NamedTuple):
     allowance: float = 0.0  # for skewness and rare events
 
     def half_width(self, confidence: float) -> float:
-        count = len(self.parts)
-        error = math.sqrt(self.parts @ self.parts * count / (count - 1))
-        return error * float(student(count - 1, confidence)) + self.allowance
+        factor = student(len(self.parts) - 1, confidence)
+        return float(standard_error(self.parts) * factor) + self.allowance
 
     def less(self, other: Cost) -> Cost:
         """Replications of like number have the same random streams, and others are independent.

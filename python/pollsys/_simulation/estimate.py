@@ -44,6 +44,12 @@ def student(degrees: int, confidence: float) -> Floats:
     return np.asarray(stdtrit(degrees, (1 + confidence) / 2))
 
 
+def standard_error(parts: Floats, axis: int = 0) -> Floats:
+    """From the independent parts of an error, which sum to 0 along the axis."""
+    count = parts.shape[axis]
+    return np.asarray(np.sqrt(np.square(parts).sum(axis=axis) * count / (count - 1)))
+
+
 def for_skewness(factor: Floats, skewness: Floats) -> Floats:
     """What a symmetric interval must add to its number of standard errors.
 
@@ -89,7 +95,7 @@ class Estimator:
         parts, n = ratios.influence, replications * groups
         if groups < each:
             parts = np.add.reduceat(parts, group_starts(replications * each, n), axis=1)
-        error = np.sqrt(np.square(parts).sum(axis=1) * n / (n - 1))
+        error = standard_error(parts, axis=1)
         if rank is not None:  # The jackknife overrates the error of a regression on many controls.
             error *= (1 - rank[:, None] / (replications * each)) ** 0.4
         return error, student(n - 1, self.confidence)

@@ -12,7 +12,7 @@ from pollsys._errors import UnsupportedError
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 from pollsys._model.views import labels
-from pollsys._simulation.estimate import for_skewness, student
+from pollsys._simulation.estimate import for_skewness, standard_error, student
 from pollsys._simulation.experiment import run_experiment
 from pollsys._simulation.preparation import prepare
 from pollsys._simulation.settings import Settings
@@ -45,9 +45,7 @@ class Tally(NamedTuple):
 
 def half_widths(values: Floats, parts: Floats, confidence: float) -> Floats:
     """Of means over tallies, from a row of parts for each replication."""
-    count = len(parts)
-    errors = np.sqrt(np.square(parts).sum(axis=0) * count / (count - 1))
-    factor = student(count - 1, confidence)
+    errors, factor = standard_error(parts), student(len(parts) - 1, confidence)
     skewness = 4 * errors / np.maximum(values, 1e-100)
     return np.asarray(errors * (factor + for_skewness(factor, skewness)))
 
