@@ -8,11 +8,13 @@ import numpy as np
 
 from pollsys import _checks as check
 from pollsys._checks import Floats
-from pollsys._design.valuation import FINAL, Basis, Judge, exact_method
+from pollsys._design.valuation import FINAL, Basis, Judge
 from pollsys._distributions.exact import ExactWait
 from pollsys._distributions.inversion import Effort
 from pollsys._distributions.system import System
 from pollsys._errors import ModelError
+from pollsys._methods.choice import exactly
+from pollsys._methods.method import Method
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 from pollsys._model.views import filled_in, in_queue_order, who
@@ -42,10 +44,13 @@ def _bounds(model: Model, given: Any, name: str) -> Floats:
     return bounds
 
 
-def _exact_percentiles(model: Model, level: float, effort: Effort | None) -> Standing:
-    system, n = System(model), len(model.queues)
-    values = [ExactWait(system, i, i, effort).ppf(level) for i in range(n)]
-    return Standing(Basis("transform", True), np.array(values), np.zeros(n))
+def _exact_percentiles(model: Model, level: float, effort: Effort | None) -> Standing | None:
+    def invert(_: Method, m: Moments) -> Standing:
+        system = System(model)
+        values = [ExactWait(system, i, i, effort).ppf(level) for i in range(m.n)]
+        return Standing(Basis("transform", True), np.array(values), np.zeros(m.n))
+
+    return exactly("waiting_time", model, FINAL[:1], invert)
 
 
 class Promise:
@@ -72,8 +77,9 @@ class Promise:
         return np.where(promised, standing.values, 0) / np.where(promised, self.bounds, 1)
 
     def _standing(self, model: Model, final: bool) -> Standing:
-        if self.level is not None and exact_method("waiting_time", model, FINAL[:1]):
-            return _exact_percentiles(model, self.level, None if final else EFFORT)
+        effort = None if final else EFFORT
+        if self.level is not None and (exact := _exact_percentiles(model, self.level, effort)):
+            return exact
         found = self._judge.final(model) if final else self._judge.rough(model, tolerances=FINAL)
         values = found.unserved if self.on_losses else found.mean_wait
         if found.run is None:

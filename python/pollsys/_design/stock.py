@@ -6,7 +6,7 @@ shortfall below its level is the number present at its queue, whatever the level
 
 from __future__ import annotations
 
-from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,18 +14,12 @@ import numpy as np
 from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._design.result import Design, Verdict
-from pollsys._design.valuation import (
-    CUSTOMERS,
-    FINAL,
-    Basis,
-    afresh,
-    costs_of,
-    exact_method,
-    search_settings,
-)
+from pollsys._design.valuation import CUSTOMERS, FINAL, Basis, afresh, costs_of, search_settings
 from pollsys._distributions.system import joint_sizes
 from pollsys._errors import ModelError, UnsupportedError, warned
 from pollsys._exact.chain.solver import solve_chain
+from pollsys._methods.choice import exactly
+from pollsys._methods.method import Method
 from pollsys._model.model import Model, as_model
 from pollsys._model.moments import Moments
 from pollsys._model.views import who
@@ -47,7 +41,7 @@ class Shortfall(NamedTuple):
     mean: float
 
 
-def _exactly(masses: Floats) -> Tally:
+def _without_error(masses: Floats) -> Tally:
     return Tally(masses, np.zeros((0, len(masses))))
 
 
@@ -65,14 +59,11 @@ def _with_mates(m: Moments, i: int, found: Floats, length: int) -> Tally:
     sizes = np.append(sizes, joint_sizes(m)[:, i])
     by_size = np.bincount(np.minimum(sizes, length).astype(int), rates, 2)
     ahead = np.cumsum(by_size[:0:-1])[::-1] / (rates @ sizes) if m.rate[i] else np.ones(1)
-    return _exactly(convolve(found, ahead)[:length].clip(0))
+    return _without_error(convolve(found, ahead)[:length].clip(0))
 
 
-def _exact(model: Model, tails: Floats) -> tuple[Basis, list[Shortfall]] | None:
-    tolerances = tuple(x for x in FINAL if x * RESOLVED <= tails.min()) or FINAL[:1]
-    if (chosen := exact_method("queue_length", model, tolerances)) is None:
-        return None
-    (method, m), found = chosen, []
+def _exact(method: Method, m: Moments, tails: Floats) -> tuple[Basis, list[Shortfall]]:
+    found = []
     # With this many more, the batch ahead of a unit is covered too.
     mates = [
         max([*(x.batches() or ([1],))[0], *joint_sizes(m)[:, i]]) for i, x in enumerate(m.streams)
@@ -81,16 +72,15 @@ def _exact(model: Model, tails: Floats) -> tuple[Basis, list[Shortfall]] | None:
         for i, law in enumerate(method.run(m, True)):
             length = int(law.isf(tails[i]) + mates[i]) + 2
             masses = law.pmf(np.arange(length))
-            found.append(Shortfall(_exactly(masses), _with_mates(m, i, masses, length), law.mean()))
+            seen = _with_mates(m, i, masses, length)
+            found.append(Shortfall(_without_error(masses), seen, law.mean()))
         return Basis(method.name, True), found
-    with suppress(UnsupportedError):  # The chain may outgrow its limits.
-        answer = solve_chain(m, False, unasked=True)
-        for i, parts in enumerate(zip(answer.figures.present, answer.figures.found, strict=True)):
-            masses, met = (x.clip(0) / x.clip(0).sum() if m.rate[i] else np.ones(1) for x in parts)
-            seen = _with_mates(m, i, met, len(met) + int(mates[i]))
-            found.append(Shortfall(_exactly(masses), seen, _mean(masses)))
-        return Basis(method.name, True, answer.warnings, m.tolerance), found
-    return None
+    answer = solve_chain(m, False, unasked=True)
+    for i, parts in enumerate(zip(answer.figures.present, answer.figures.found, strict=True)):
+        masses, met = (x.clip(0) / x.clip(0).sum() if m.rate[i] else np.ones(1) for x in parts)
+        seen = _with_mates(m, i, met, len(met) + int(mates[i]))
+        found.append(Shortfall(_without_error(masses), seen, _mean(masses)))
+    return Basis(method.name, True, answer.warnings, m.tolerance), found
 
 
 def _simulated(
@@ -258,7 +248,9 @@ def base_stock_levels(
             )
     prices, tails = _goals(model, holding, backlog, fill_rate)
     settings = search_settings(customers, seed, workers, confidence)
-    figures = _exact(model, tails) or _simulated(model, settings, progress)
+    tolerances = tuple(x for x in FINAL if x * RESOLVED <= tails.min()) or FINAL[:1]
+    figures = exactly("queue_length", model, tolerances, partial(_exact, tails=tails))
+    figures = figures or _simulated(model, settings, progress)
     levels = [
         _level(model, i, shortfall, tails[i], fill_rate is not None) if m.rate[i] else 0
         for i, shortfall in enumerate(figures[1])

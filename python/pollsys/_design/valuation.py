@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._errors import ModelError, UnstableError, UnsupportedError
-from pollsys._methods.choice import automatic_choice, stable_moments
+from pollsys._methods.choice import exactly
 from pollsys._methods.method import Method
 from pollsys._methods.simulate import experiment_on
 from pollsys._methods.table import mean_waits_by
@@ -47,16 +46,6 @@ def afresh(settings: Settings) -> Settings:
         seed=(settings.seed or 0) ^ 1 << 63,
         replications=REPLICATIONS,
     )
-
-
-def exact_method(
-    call: str, model: Model, tolerances: tuple[float, ...]
-) -> tuple[Method, Moments] | None:
-    for tolerance in tolerances:
-        m = stable_moments(model, tolerance)
-        if (method := automatic_choice(call, m)) is not None and method.exact:
-            return method, m
-    return None
 
 
 class Basis(NamedTuple):
@@ -114,12 +103,12 @@ class Valuation(NamedTuple):
 
 
 def solved(model: Model, tolerances: tuple[float, ...], workers: int | None) -> Valuation | None:
-    if (found := exact_method("solve", model, tolerances)) is not None:
-        with suppress(UnsupportedError):  # The chain may outgrow its limits.
-            solution = mean_waits_by(*found, workers=workers, progress=False, unasked=True)
-            basis = Basis(solution.method, True, solution.warnings, found[1].tolerance)
-            return Valuation(basis, solution.mean_wait, solution.loss_probability)
-    return None
+    def solve(method: Method, m: Moments) -> Valuation:
+        solution = mean_waits_by(method, m, workers=workers, progress=False, unasked=True)
+        basis = Basis(solution.method, True, solution.warnings, m.tolerance)
+        return Valuation(basis, solution.mean_wait, solution.loss_probability)
+
+    return exactly("solve", model, tolerances, solve)
 
 
 def simulated(
@@ -134,15 +123,15 @@ def simulated(
 class Judge:
     """Values the designs of one search, and then the best of them afresh."""
 
-    def __init__(self, settings: Settings, exactly: bool = True) -> None:
-        self.settings, self._exactly = settings, exactly
+    def __init__(self, settings: Settings, may_solve: bool = True) -> None:
+        self.settings, self._may_solve = settings, may_solve
         self.has_simulated = False
         self.failure: ModelError | None = None  # why the first design that failed did so
 
     def _value(
         self, model: Model, tolerances: tuple[float, ...], settings: Settings, common: Common
     ) -> Valuation:
-        found = solved(model, tolerances, settings.workers) if self._exactly else None
+        found = solved(model, tolerances, settings.workers) if self._may_solve else None
         self.has_simulated |= found is None
         return found or simulated(model, settings, common)
 

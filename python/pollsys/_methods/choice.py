@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
+from typing import TypeVar
 
 from pollsys import _checks as check
 from pollsys._errors import ModelError, UnsupportedError
@@ -13,6 +14,8 @@ from pollsys._model.features import features, is_among
 from pollsys._model.model import Model, as_model
 from pollsys._model.moments import TOLERANCE, Moments
 from pollsys._model.stability import check_stable
+
+Found = TypeVar("Found")
 
 
 @cache
@@ -92,3 +95,22 @@ def automatic_choice(call: str, m: Moments, quick: bool = False) -> Method | Non
     """With `quick`, never one that can take long."""
     candidates = (x for x in of_call(call, "auto") if not (quick and x.delay))
     return next((x for x in candidates if _hindrance(x, "auto", m) is None), None)
+
+
+def exactly(
+    call: str, model: Model, tolerances: tuple[float, ...], work: Callable[[Method, Moments], Found]
+) -> Found | None:
+    """The work by the exact method that "auto" picks, at the first tolerance that has one.
+
+    None if there is none, or if the chain outgrows its limits.
+    """
+    for tolerance in tolerances:
+        m = stable_moments(model, tolerance)
+        if (method := automatic_choice(call, m)) is not None and method.exact:
+            try:
+                return work(method, m)
+            except UnsupportedError:
+                if not method.delay:
+                    raise
+                return None
+    return None

@@ -11,7 +11,8 @@ from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._distributions.lengths import QueueLengths
 from pollsys._errors import ModelError, UnsupportedError, warned
-from pollsys._methods.choice import check_name, check_tolerance, choose, stable_moments
+from pollsys._methods.choice import check_name, check_tolerance, choose, exactly, stable_moments
+from pollsys._methods.method import Method
 from pollsys._model.model import Model, as_model
 from pollsys._model.moments import TOLERANCE, Moments
 from pollsys._model.views import filled_in, per_queue, who
@@ -73,14 +74,15 @@ def queue_length(
         "progress": None if progress is None else check.flag(progress, "progress"),
         "settings": Settings(customers, precision, None, seed, workers, confidence).checked(),
     }
-    chosen = choose("queue_length", name, m)
-    try:
-        laws: QueueLengths = chosen.call_with(m, unasked=name == "auto", **options)
-    except UnsupportedError:
-        if name != "auto" or not chosen.delay:
-            raise
-        laws = choose("queue_length", "simulation", m).call_with(m, **options)
-    return warned(laws)
+
+    def lengths_by(method: Method, m: Moments) -> QueueLengths:
+        laws: QueueLengths = method.call_with(m, unasked=name == "auto", **options)
+        return laws
+
+    if name != "auto":
+        return warned(lengths_by(choose("queue_length", name, m), m))
+    laws = exactly("queue_length", model, (m.tolerance,), lengths_by)
+    return warned(laws or lengths_by(choose("queue_length", "simulation", m), m))
 
 
 def _initial(model: Model, given: Any) -> Floats:

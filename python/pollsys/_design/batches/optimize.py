@@ -123,7 +123,7 @@ def optimize_batch_sizes(
     array([4, 4])
     """
     check.choice(method, "method", ("closed-form", "numerical", "simulation"))
-    judge = Judge(search_settings(customers, seed, workers, confidence), exactly=False)
+    judge = Judge(search_settings(customers, seed, workers, confidence), may_solve=False)
     equal = check.flag(equal, "equal")
     problem = Problem(
         as_model(model), costs, min_size, max_size, equal, equal or ratios is not None
