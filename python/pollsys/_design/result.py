@@ -82,6 +82,7 @@ class Design(Result):
 
     def _title(self) -> str:
         width = "" if self.half_width is None else f" ± {self.half_width:.2g}"
-        search = f", after simulations with seed {self.seed}" * (self.exact and bool(self.seed))
-        basis = self._basis.text(self.seed) + search
+        basis = self._basis.text(self.seed)
+        if self.exact and self.seed is not None:
+            basis += f", after simulations with seed {self.seed}"
         return f"{self._what()}: cost {self.cost:.6g}{width}, {basis}"
