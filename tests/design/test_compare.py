@@ -7,7 +7,9 @@ from scipy import stats
 
 import decisions
 import pollsys as ps
-from helpers import MIXED, RISK, SURE, changed
+from helpers import MIXED, RISK, SURE, changed, symmetric
+from pollsys._design.valuation import REPLICATIONS, simulated
+from pollsys._simulation.settings import Settings
 
 RENEWAL = changed(MIXED, arrivals=[ps.Renewal(ps.fit(gap, 2)) for gap in (3, 9, 5)])
 
@@ -27,6 +29,13 @@ def test_the_intervals_cover_as_they_claim():
     runs = 120
     shares = decisions.coverage(decisions.pairs_of_designs()["gated for exhaustive"], runs, 0.05)
     assert shares.min() * runs >= stats.binom.ppf(RISK, runs, 0.95)
+
+
+def test_a_cost_has_the_interval_of_its_one_queue_where_both_rest_on_whole_replications():
+    settings = Settings(30_000, seed=1, replications=REPLICATIONS, outputs="means").checked()
+    found = simulated(symmetric(1, 0.9), settings)
+    assert found.run.result.control_variates
+    assert found.cost(np.ones(1)).half_width(0.95) == approx(found.run.result.half_width[0])
 
 
 def test_pairing_narrows_a_difference_and_holds_the_true_one():

@@ -83,6 +83,10 @@ class Estimator:
     def sums(self, *fields: str) -> Floats:
         return np.array([self.batches.by_queue(field) for field in fields]).transpose(1, 2, 0)
 
+    def _deflation(self, rank: Floats) -> Floats:
+        """The jackknife overrates the error of a regression on many controls."""
+        return (1 - rank[:, None] / (self.batches.replications * self.batches.each)) ** 0.4
+
     def error(self, ratios: Ratios, rank: Floats | None = None) -> tuple[Floats, Floats]:
         """The standard errors, and how many of them make a half-width.
 
@@ -96,8 +100,8 @@ class Estimator:
         if groups < each:
             parts = np.add.reduceat(parts, group_starts(replications * each, n), axis=1)
         error = standard_error(parts, axis=1)
-        if rank is not None:  # The jackknife overrates the error of a regression on many controls.
-            error *= (1 - rank[:, None] / (replications * each)) ** 0.4
+        if rank is not None:
+            error *= self._deflation(rank)
         return error, student(n - 1, self.confidence)
 
     def regression(self, controls: Floats, counts: Floats) -> Regression | None:
@@ -174,7 +178,8 @@ class Estimator:
             used = regression.sound & (better.value >= 0).all(axis=1) & (narrower < 1.5 * width)
             values = np.where(used[:, None], better.value, values)
             width, bare = np.where(used, [narrower, errors[:, 0] * factor], [width, bare])
-            parts = np.where(used[:, None], better.influence[..., 0], parts)
+            deflated = better.influence[..., 0] * self._deflation(regression.rank)
+            parts = np.where(used[:, None], deflated, parts)
         parts = parts.reshape(len(width), self.batches.replications, -1).sum(axis=2)
         return Estimate(values[:, 0], width, values[:, 1], used, error, unseen, parts, width - bare)
 
