@@ -77,25 +77,50 @@ def route_excess(seed: int) -> float:
     return found.cost / min(costs @ ps.solve(other).mean_wait for other in every) - 1
 
 
-def limits_excess(seed: int) -> float:
-    """Two queues with unlimited room, or three with room for four."""
-    rng = np.random.default_rng(seed)
-    n = 2 + seed % 2
-    model = random_queues(rng, n, rng.uniform(0.3, 0.65), capacity=4 if n == 3 else None)
-    costs, total = spread(rng, 30, n), int(rng.integers(6, 11))
-    gates = [queue.discipline == "gated" for queue in model.queues]
+LIMIT_CASES = {  # queues, highest load, room
+    "two queues": (2, 0.65, None),
+    "three with room for four": (3, 0.65, 4),
+    "three with unlimited room": (3, 0.5, None),
+    "two or three, by simulation": (0, 0.65, None),
+}
 
-    def cost(limits: Any) -> float:
-        parts = zip(model.queues, limits, gates, strict=True)
-        other = ps.Model(q.replace(discipline=ps.Limited(k, gate)) for q, k, gate in parts)
-        cycle = sum(q.switchover.mean for q in other.queues) / (1 - other.load)
-        if n == 2 and any(q.arrivals.rate * cycle > 0.85 * q.discipline.k for q in other.queues):
-            return math.inf  # It is slow to solve, and its waits are long.
-        return float(costs @ ps.solve(other, "chain", 1e-4).mean_wait)
 
-    found = ps.optimize_limits(model, costs, max_total=total, seed=seed)
-    every = (x for x in product(range(1, total), repeat=n) if sum(x) <= total)
-    return cost(found.limits) / min(map(cost, every)) - 1
+def least_cost(designs: list[ps.Model], costs: np.ndarray) -> float:
+    """By the chain, among those that a simulation puts within 20% of the best."""
+
+    def rough(model: ps.Model) -> float:
+        try:
+            run = ps.simulate(model, 200_000, seed=1, warmup=2000, outputs="means")
+        except ps.UnstableError:
+            return math.inf
+        return float(costs @ run.mean_wait)
+
+    guesses = np.array(list(map(rough, designs)))
+    return min(chain_cost(designs[k], costs) for k in np.flatnonzero(guesses < 1.2 * guesses.min()))
+
+
+def chain_cost(model: ps.Model, costs: np.ndarray) -> float:
+    return float(costs @ ps.solve(model, "chain", 1e-4).mean_wait)
+
+
+def limits_excess(seed: int, case: str) -> float:
+    rng, (n, load, room) = np.random.default_rng(seed), LIMIT_CASES[case]
+    given = model = random_queues(rng, n or 2 + seed % 2, rng.uniform(0.3, load), capacity=room)
+    if not n:  # The same arrivals, in a form that the chain does not take.
+        gaps = (ps.PhaseType([0.5, 0.5], -q.arrivals.rate * np.eye(2)) for q in model.queues)
+        given = ps.Model(q.replace(arrivals=ps.Renewal(next(gaps))) for q in model.queues)
+    costs, total = spread(rng, 30, len(model.queues)), int(rng.integers(6, 11))
+
+    def limited(limits: Any) -> ps.Model:
+        parts = zip(model.queues, limits, strict=True)
+        return ps.Model(
+            q.replace(discipline=ps.Limited(k, q.discipline == "gated")) for q, k in parts
+        )
+
+    found = ps.optimize_limits(given, costs, max_total=total, seed=seed)
+    assert n or found.method == "simulation"
+    every = [limited(x) for x in product(range(1, total), repeat=len(costs)) if sum(x) <= total]
+    return chain_cost(limited(found.limits), costs) / least_cost(every, costs) - 1
 
 
 def pairs_of_designs() -> dict[str, dict[str, ps.Model]]:
@@ -145,6 +170,11 @@ def large_jobs() -> dict[str, Callable[[], Any]]:
     }
 
 
+def report(name: str, excess: list[float]) -> None:
+    worst = f"worst {max(excess):.3%} (case {np.argmax(excess)})"
+    print(f"{name}: mean excess cost {np.mean(excess):.3%}, {worst}", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=["routes", "limits", "coverage", "times"])
@@ -153,17 +183,16 @@ def main() -> None:
     warnings.simplefilter("ignore", ps.AccuracyWarning)
     if arguments.study == "coverage":
         for name, designs in pairs_of_designs().items():
-            print(name, coverage(designs, arguments.cases or 400), flush=True)
+            print(name, coverage(designs, arguments.cases or 2000), flush=True)
     elif arguments.study == "times":
         for name, job in large_jobs().items():
             began, _ = time.perf_counter(), job()
             print(f"{name}: {time.perf_counter() - began:.2g} s", flush=True)
+    elif arguments.study == "routes":
+        report("routes", [route_excess(seed) for seed in range(arguments.cases or 200)])
     else:
-        excess, cases = (route_excess, 200) if arguments.study == "routes" else (limits_excess, 40)
-        found = np.array(list(map(excess, range(arguments.cases or cases))))
-        print(
-            f"excess cost: mean {found.mean():.3%}, worst {found.max():.3%} (case {found.argmax()})"
-        )
+        for case in LIMIT_CASES:
+            report(case, [limits_excess(seed, case) for seed in range(arguments.cases or 20)])
 
 
 if __name__ == "__main__":

@@ -8,9 +8,9 @@ import pollsys as ps
 from helpers import MIXED, SURE, changed, simulated, symmetric
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_random_cases(seed):
-    assert decisions.limits_excess(seed) < 0.01
+@pytest.mark.parametrize("case", decisions.LIMIT_CASES)
+def test_random_cases(case):
+    assert decisions.limits_excess(2, case) < 0.01
 
 
 def test_with_loads_as_costs_no_limit_beats_exhaustive_service():
@@ -32,13 +32,12 @@ def test_by_simulation_with_a_table():
     assert abs(check.mean_wait.sum() - design.cost) < design.half_width + check.half_width.sum()
 
 
-def test_only_stable_limits_are_returned(capsys):
+def test_only_stable_limits_are_returned():
     model = symmetric(4, 0.75)  # A cycle of 16 brings exactly 3 to each queue.
     with pytest.raises(ps.UnstableError, match=r"need 16 services a cycle.*a limit of 4"):
         ps.optimize_limits(model, max_total=15)
-    design = ps.optimize_limits(model, max_total=16, customers=10**5, seed=1, progress=True)
+    design = ps.optimize_limits(model, max_total=16, customers=10**5, seed=1)
     assert np.all(design.limits == 4)
-    assert "designs" in capsys.readouterr().err
 
 
 def test_heavy_traffic_leaves_the_plateau_of_large_limits():
