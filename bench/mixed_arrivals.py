@@ -17,7 +17,8 @@ import numpy as np
 
 import pollsys as ps
 
-LEVEL, FIRST_SEED = 0.95, 1000
+LEVEL = 0.95
+FIRST_SEED = 50_000  # The bounds for the warnings were set with seeds below 30,000.
 SIZES = ps.Discrete([1, 2, 5], [0.5, 0.3, 0.2])
 
 
