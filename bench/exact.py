@@ -2,7 +2,7 @@
 
     python bench/exact.py [--only WORD]
 
-Storm takes some two minutes.
+Storm takes a minute or two.
 """
 
 from __future__ import annotations
@@ -11,6 +11,7 @@ import argparse
 import resource
 import statistics
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -19,6 +20,7 @@ import numpy as np
 import peers
 import pollsys as ps
 from chains import CASES, chain_model, single_buffers
+from mixed_arrivals import random_model
 from systems import symmetric
 
 
@@ -46,8 +48,8 @@ def present(model: ps.Model) -> np.ndarray:
     return solution.throughput * solution.mean_sojourn
 
 
-def percentile(samples: np.ndarray) -> float:
-    return float(ps.waiting_time(symmetric(3, 0.7, service=ps.Empirical(samples)))[0].ppf(0.99))
+def percentile(service: ps.Time) -> float:
+    return float(ps.waiting_time(symmetric(3, 0.7, service=service))[0].ppf(0.99))
 
 
 def jobs() -> Iterator[Job]:
@@ -64,20 +66,31 @@ def jobs() -> Iterator[Job]:
         chain_model(x) for x in CASES if "1-limited" in x and len(CASES[x]["mean_wait"]) == 3
     )
     yield Job("three 1-limited queues, to 1e-6", lambda: ps.solve(three, "chain", 1e-6))
+    full = symmetric(2, 0.6, 0.6, discipline=ps.Limited(1))
+    yield Job("two 1-limited queues at 90% of capacity", lambda: ps.solve(full, "chain"), 1)
     markov = symmetric(30, 0.95).replace(routing=ps.MarkovRouting(rng.dirichlet(np.ones(30), 30)))
     yield Job("Markov routing, 30 queues", lambda: ps.solve(markov))
     moving = symmetric(30, 0.4).replace(transfers=rng.dirichlet(np.ones(30), 30) / 2)
     yield Job("transfers, 30 queues", lambda: ps.solve(moving))
     yield Job("their total sojourns", lambda: ps.solve(moving).mean_total_sojourn)
-    samples = rng.gamma(2, 0.5, 10**5)
-    yield Job("a percentile, with 10⁵ samples as services", lambda: percentile(samples))
+    samples, mixed = rng.gamma(2, 0.5, 10**5), iter([random_model(seed) for seed in range(101)])
+    yield Job(
+        "a percentile, with 10⁵ samples as services", lambda: percentile(ps.Empirical(samples))
+    )
+    yield Job(
+        "a percentile, with Pareto services of shape 2.5", lambda: percentile(ps.Pareto(1, 2.5))
+    )
+    yield Job(
+        '"windows", a random model of mixed_arrivals.py', lambda: ps.approximate(next(mixed)), 101
+    )
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", default="", help="only the rows that have this word")
     only = parser.parse_args().only
-    buffers(3), percentile(np.arange(3) / 2)  # They load SciPy.
+    warnings.simplefilter("ignore", ps.AccuracyWarning)
+    buffers(3), percentile(ps.Empirical([0, 0.5, 1]))  # They load SciPy.
     print("| Work | Time | Peer | Ratio | Peak memory so far |\n|---|---|---|---|---|")
     for job in (job for job in jobs() if only in job.work):
         (seconds, answer), beside = timed(job.ours, job.rounds), "|"
