@@ -1,5 +1,6 @@
 """The best order or table, against exhaustive search."""
 
+import pickle
 from itertools import permutations
 
 import numpy as np
@@ -117,3 +118,14 @@ def test_moves_without_a_time():
 def test_bad_arguments(model, options, message):
     with pytest.raises(ps.ModelError, match=message):
         ps.optimize_route(model, **options)
+
+
+def test_barred_moves_survive_a_file_and_a_pickle(tmp_path):
+    times = [[np.nan, 5, np.nan], [np.nan, np.nan, 5], [5, np.nan, np.nan]]
+    model = MIXED.replace(routing=ps.Table([0, 1, 2], times))
+    ps.write_model(model, tmp_path / "ring.toml")
+    assert (tmp_path / "ring.toml").read_text().startswith("version = 2")
+    for copy in ps.read_model(tmp_path / "ring.toml"), pickle.loads(pickle.dumps(model)):
+        assert copy == model and hash(copy) == hash(model)
+        assert ps.optimize_route(copy, max_visits=5).order == (0, 1, 2)
+    assert model != model.replace(routing=ps.Table([0, 1, 2], model.routing.switchover))

@@ -14,6 +14,7 @@ from pollsys._files.format import MOST_BYTES, VERSION
 from pollsys._model.features import STATE_DEPENDENT, features
 from pollsys._model.model import Model, as_model
 from pollsys._model.on_demand import Policy
+from pollsys._model.rearrange import blank_moves
 from pollsys._model.times import Constant
 from pollsys._model.value import Value
 from pollsys._model.views import arguments_of, is_plain, kind_of
@@ -59,6 +60,7 @@ def _is_beyond_version_1(model: Model) -> bool:
     if is_plain(model):
         return False
     new_keys = any(queue.setup is not None or queue.max_servers > 1 for queue in model.queues)
+    new_keys |= bool(blank_moves(model))
     return new_keys or any(feature in STATE_DEPENDENT for _, feature in features(model))
 
 

@@ -50,7 +50,7 @@ def in_order(model: Model, order: Sequence[int]) -> Model:
             q.replace(name=str(i)) if x else q for i, q, x in zip(at, queues, free, strict=True)
         ]
     if isinstance(routing, NextNonEmpty):
-        pairs = {(places[i], places[j]): time for (i, j), time in routing._pairs.items()}
+        pairs = {(places[i], places[j]): x for (i, j), x in (routing._given_pairs() or {}).items()}
         calls = None if routing.thresholds is None else routing._calls_at(len(at))[at]
         routing = NextNonEmpty(_label_pairs(Model(queues), pairs) or None, thresholds=calls)
     transfers = None if moves is None else moves[np.ix_(at, at)]

@@ -107,14 +107,12 @@ class Routing(NamesQueues):
         return dict(self._pairs)
 
     def _given_pairs(self) -> dict[Pair, Any] | None:
-        """Blanks matter only until a model has checked them."""
-        blanks = dict.fromkeys(self._blanks if self._origin is None else (), np.nan)
-        return self._pairs | blanks or None
+        """Every blank is the one object `np.nan`, which lets tuples that hold it be equal."""
+        return self._pairs | dict.fromkeys(self._blanks, np.nan) or None
 
     def _numbered_pairs(self, queues: Queues) -> dict[Pair, Any]:
         self._check_size(len(queues.labels))
-        pairs = self._pairs | dict.fromkeys(self._blanks, np.nan)
-        return renumbered(pairs, queues, f"{type(self).__name__} switchover")
+        return renumbered(self._given_pairs() or {}, queues, f"{type(self).__name__} switchover")
 
     def _check_size(self, n: int) -> None:
         if self._pair_size not in (None, n):
