@@ -129,3 +129,10 @@ def test_barred_moves_survive_a_file_and_a_pickle(tmp_path):
         assert copy == model and hash(copy) == hash(model)
         assert ps.optimize_route(copy, max_visits=5).order == (0, 1, 2)
     assert model != model.replace(routing=ps.Table([0, 1, 2], model.routing.switchover))
+
+
+def test_a_table_has_no_idle_visits():
+    times = np.random.default_rng(1).uniform(5, 40, (7, 7)) * (1 - np.eye(7))
+    model = symmetric(7, 0.7).replace(routing=ps.Table(range(7), times))
+    order = ps.optimize_route(model, [10] + [1] * 6, max_visits=12).order
+    assert len(order) > 7 and (order != np.roll(order, 1)).all()

@@ -76,6 +76,15 @@ class Problem:
         repeats = max(turns.count(turns[0]), 1) if turns else 1
         return min(turns, default=entries)[: len(entries) // repeats]
 
+    def without_repeats(self, order: Order) -> Order:
+        """An exhaustive queue that is visited again at once has nobody to serve."""
+        free = [q.discipline == "exhaustive" for q in self.model.queues] & (
+            self.means.diagonal() == 0
+        )
+        moves = zip(order, order[1:] + order[:1], strict=True)
+        kept = [i for i, j in moves if i != j or not free[i]]
+        return self.standard(kept or order[:1]) if self.turns else order
+
     def model_with(self, order: Order) -> Model:
         if self.kind == "queues":
             return in_order(self.model, order)

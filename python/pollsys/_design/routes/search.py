@@ -146,4 +146,4 @@ class Search:
                 cost, order, fruitless = (
                     (value, found, 0) if better else (cost, order, fruitless + 1)
                 )
-        return cost, problem.standard(order)
+        return cost, problem.without_repeats(problem.standard(order))
