@@ -159,3 +159,17 @@ def test_bad_input_is_named(code):
     names = {"ps": ps, "stats": stats, "MIXED": MIXED, "SLOTTED": SLOTTED, "changed": changed}
     with pytest.raises(ps.ModelError, match=BAD[code]):
         eval(code, names)
+
+
+def test_a_new_routing_that_drops_all_switch_overs_warns():
+    model = ps.Model([ps.Queue(service=1)] * 2, routing=ps.NextNonEmpty([[0, 1], [2, 0]]))
+    for routing in None, ps.Priority():
+        with pytest.warns(ps.AccuracyWarning, match="switchover=model.routing.switchover"):
+            model.replace(routing=routing)
+    kept = model.replace(routing=ps.Priority(model.routing.switchover))
+    assert kept.routing.switchover[1, 0].mean == 2
+
+
+def test_a_result_in_place_of_its_model():
+    with pytest.raises(ps.ModelError, match=r"not a Solution; pass its \.model"):
+        ps.solve(ps.solve(ps.Model([ps.Queue(service=1)])))

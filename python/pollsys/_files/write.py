@@ -100,7 +100,7 @@ def write_model(model: Model, path: str | os.PathLike[str]) -> None:
     if isinstance(as_model(model).routing, Policy):
         raise ModelError(
             f"{path}: a Policy is code, which a file cannot hold; write "
-            "model.replace(routing=ps.NextNonEmpty()), and put the Policy back after reading"
+            "the model with another routing, and put the Policy back after reading"
         )
     try:
         data = text_of(model).encode()

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from pollsys import _checks as check
 from pollsys._checks import Floats
-from pollsys._errors import ModelError
+from pollsys._errors import ModelError, warn
 from pollsys._model.arrivals import Poisson, Slotted
 from pollsys._model.disciplines import least_stay
 from pollsys._model.frame import frame_of
@@ -264,8 +264,19 @@ class Model(Value):
         )
 
     def replace(self, **changes: Any) -> Model:
-        """A copy with some arguments changed."""
-        return Model(**(self._arguments() | changes))
+        """A copy with some arguments changed. Switch-overs by pair go with the routing."""
+        new = Model(**(self._arguments() | changes))
+        if self._routing and "queues" not in changes and self._switches() and not new._switches():
+            warn(
+                "the switch-over times were those of the old routing, and the new model has none; "
+                "pass switchover=model.routing.switchover to keep them, or build Model(queues, ...)"
+            )
+        return new
+
+    def _switches(self) -> bool:
+        """Whether any time is given for a move."""
+        own = (q._setup is not None or q._switchover._mean for q in self._queues)
+        return bool(self._routing and self._routing._pairs) or any(own)
 
     def to_pandas(self) -> pd.DataFrame:
         """A row for each queue, as `from_table` takes it. The model's other arguments are left out.
@@ -325,5 +336,8 @@ class Model(Value):
 
 def as_model(value: object) -> Model:
     if not isinstance(value, Model):
+        if isinstance(getattr(value, "model", None), Model):
+            kind = type(value).__name__
+            raise ModelError(f"model must be a pollsys.Model, not a {kind}; pass its .model")
         raise ModelError(f"model must be a pollsys.Model, not {check.show(value)}")
     return value
