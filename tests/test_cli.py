@@ -4,10 +4,11 @@ import json
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 
 import pollsys as ps
-from helpers import MIXED, ROOT, changed
+from helpers import ERRORS, MIXED, ROOT, changed
 from pollsys._cli import main
 
 
@@ -78,3 +79,13 @@ def test_the_first_command_of_the_readme():
     command = [sys.executable, "-m", "pollsys", "compare", example, "--seed", "1"]
     output = subprocess.check_output(command, text=True)
     assert output.splitlines()[2].split()[:2] == ["first", "71.7707"]
+
+
+def test_percentiles_of_all_queues_from_the_command_and_a_sweep(run):
+    exact = ps.waiting_time(MIXED).quantile([0.5, 0.9])[1]
+    assert exact[1] == ps.waiting_time(MIXED)["b"].ppf(0.9)
+    text = run("simulate", "--quantile", "0.9", "--seed", "1", "--format", "csv")[1]
+    swept = ps.sweep(lambda k: MIXED, {"k": [0]}, "simulate", quantile=0.9, seed=1)
+    for table in pd.read_csv(io.StringIO(text)), swept:
+        assert (abs(table.wait_quantile - exact) < ERRORS / 1.96 * table.quantile_half_width).all()
+        assert (table.quantile_half_width < 0.011 * exact).all()

@@ -68,6 +68,8 @@ def _parser() -> argparse.ArgumentParser:
                 type=float,
                 help=f"or to this relative half-width (default {PRECISION})",
             )
+        if name == "simulate":
+            add("--quantile", type=float, help="show this quantile of the wait, to the precision")
         if name == "queue-length":
             add("--in-service", action="store_true", help="count those in service too")
         if name not in ("solve", "approximate"):
@@ -89,7 +91,9 @@ def _evaluate(model: Model, arguments: argparse.Namespace) -> Result:
     if arguments.command == "queue-length":
         options |= {"in_service": arguments.in_service, "tolerance": arguments.tolerance}
         return queue_length(model, arguments.method, **options)
-    return (simulate if arguments.command == "simulate" else Comparison)(model, **options)
+    if arguments.command == "simulate":
+        return simulate(model, quantile=arguments.quantile, **options)
+    return Comparison(model, **options)
 
 
 def _or_none(value: Any) -> Any:

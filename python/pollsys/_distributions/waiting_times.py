@@ -6,7 +6,9 @@ from collections.abc import Iterator, Sequence
 from typing import TypeVar, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from pollsys._checks import Floats
 from pollsys._distributions.base import Distribution, WaitDistribution
 from pollsys._model.model import Model
 from pollsys._model.views import index_of
@@ -35,6 +37,10 @@ class ByQueue(Result, Sequence[Law]):
 
     def __iter__(self) -> Iterator[Law]:
         return iter(self._laws)
+
+    def quantile(self, q: ArrayLike) -> Floats:
+        """Each queue's `ppf`. The last axis of the result runs over the queues."""
+        return np.stack([law.ppf(q) for law in self._laws], axis=-1)
 
     def _notes(self) -> tuple[str, ...]:
         return self.warnings

@@ -43,7 +43,7 @@ def simulate(
     precision : float, optional
         Or run until every queue's half-width is within this share of its mean wait.
     quantile : float, optional
-        With 0.99, say, the precision is that of the 99th percentile instead.
+        With 0.99, say, the precision is that of the 99th percentile, which the table then shows.
     seed : int, optional
         It fixes the random numbers. Without one, a seed is drawn.
     workers : int, optional

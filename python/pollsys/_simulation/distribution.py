@@ -125,3 +125,8 @@ class Distributions:
     def interval(self, q: Floats) -> tuple[Floats, Floats]:
         lower, upper = zip(*(each.interval(q) for each in self.by_queue), strict=True)
         return np.stack(lower, axis=-1), np.stack(upper, axis=-1)
+
+    def with_half_width(self, level: float) -> tuple[Floats, Floats]:
+        """A quantile by queue, and the longer side of its interval."""
+        value, (low, high) = self.quantile(np.array(level)), self.interval(np.array(level))
+        return value, np.maximum(high - value, value - low)

@@ -120,8 +120,7 @@ class Experiment:
     def quantiles(self, level: float) -> tuple[Floats, Floats]:
         """By queue, the value and its half-width."""
         waits = Distributions(self.estimator, self.means, self.engine.summary(), self.design.scale)
-        value, (low, high) = waits.quantile(np.array(level)), waits.interval(np.array(level))
-        return value, np.maximum(high - value, value - low)
+        return waits.with_half_width(level)
 
     def _shortfall(self, value: Floats, half_width: Floats) -> Floats:
         """For each queue, by what factor the run must grow to reach the precision."""
@@ -221,6 +220,7 @@ class Experiment:
             seed=self.settings.seed or 0,
             warmup=self.length.warmup,
             warnings=tuple(self.notes),
+            level=self.settings.quantile,
         )
         self.result = SimulationResult(self.model, self.m, run)
 

@@ -46,6 +46,7 @@ class Run(NamedTuple):
     seed: int
     warmup: int
     warnings: tuple[str, ...]
+    level: float | None  # of the quantile that the precision was for
 
 
 class SimulationResult(Result):
@@ -311,6 +312,9 @@ class SimulationResult(Result):
 
     def _columns(self) -> Columns:
         columns: Columns = {"mean_wait": self.mean_wait, "half_width": self.half_width}
+        if self._run.level is not None:
+            value, width = self._waits.with_half_width(self._run.level)
+            columns |= {"wait_quantile": value, "quantile_half_width": width}
         if any(queue.batch_size > 1 for queue in self.model.queues):
             columns |= {"mean_gathering": self.mean_gathering, "mean_queueing": self.mean_queueing}
         columns |= {
