@@ -147,3 +147,23 @@ def test_a_matrix_follows_the_rows_of_a_sorted_table(index):
 def test_a_row_of_totals_is_named():
     with pytest.warns(ps.AccuracyWarning, match='"Total", is taken as a queue'):
         ps.from_table(read(CSV + "Total,0.4,3,1.5,0.75,,7\n"))
+
+
+def test_switch_overs_as_a_list_of_moves():
+    products = read("name,rate,service_mean\nb,0.1,1\na,0.1,1\nc,0.1,1\n")
+    moves = "From,To,Cleaning (min)\na,c,1\nc,b,2\n,,\nb,a,3\nb,c,4\n"
+    pairs = ps.from_table(products, switchover=read(moves)).routing.switchover
+    assert {k: time.mean for k, time in pairs.items()} == {
+        (1, 2): 1,
+        (2, 0): 2,
+        (0, 1): 3,
+        (0, 2): 4,
+    }
+    with pytest.raises(ps.ModelError, match="repeats a move in row 5"):
+        ps.from_table(products, switchover=read(moves + "a,c,7\n"))
+
+
+def test_a_new_mean_scales_the_services_of_a_trace():
+    frame = ps.Model([ps.Queue(arrivals=ps.Trace([1, 2, 5], [1, 1, 4]))]).to_pandas()
+    queue = ps.from_table(frame.assign(service_mean=1.0)).queues[0]
+    assert queue.arrivals == ps.Trace([1, 2, 5], [0.5, 0.5, 2])

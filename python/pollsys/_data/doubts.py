@@ -62,7 +62,8 @@ def dilution(log: Log, closed: tuple[Floats, Floats]) -> Iterator[str]:
     if factor >= DILUTED:
         yield (
             f"{cause}, so a typical customer comes at {factor:.2g} times the mean rate; nights or "
-            "weekends dilute the rates, so take them out of the times, or fit the busy hours alone"
+            "weekends dilute the rates, so take them out of the times, fit the busy hours alone, "
+            "or give the model VaryingPoisson arrivals"
         )
 
 

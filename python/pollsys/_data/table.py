@@ -15,7 +15,7 @@ from pollsys._errors import ModelError, warn
 from pollsys._model.arrivals import Arrivals
 from pollsys._model.as_time import as_time
 from pollsys._model.disciplines import Limited, as_discipline, has_gate
-from pollsys._model.frame import COUNTS, TIMES, arrivals_from, at_rate, time_from
+from pollsys._model.frame import COUNTS, TIMES, arrivals_from, at_mean_service, at_rate, time_from
 from pollsys._model.labels import Label, in_order, is_pandas, plain
 from pollsys._model.model import Model
 from pollsys._model.queue import Queue
@@ -107,6 +107,8 @@ class Row:
         arguments["setup"] = arguments["setup"] if arguments["setup"] != time_from(0, 0) else None
         if isinstance(trace := arguments["arrivals"], Trace) and trace.service is not None:
             arguments["service"] = self.time("service") if self.has("service") else None
+            if self.has("service_mean") and not self.has("service"):
+                arguments["arrivals"] = at_mean_service(trace, self.number("service_mean"))
         arguments |= {x: time_of(self.cells[x], self.titles[x]) for x in COUNTS if self.has(x)}
         if self.has("order"):
             arguments["order"] = part_of(self.cells["order"], self.titles["order"])
@@ -130,7 +132,7 @@ def _columns(frame: pd.DataFrame) -> dict[str, pd.Series[Any]]:
             raise ModelError(f'the column "{column}" is unknown; did you mean "{close}"?')
     for name, other in ("rate", "arrivals"), ("service_mean", "service"):
         if name not in found and other not in found:
-            raise columns.missing(frame, name)
+            raise columns.missing(frame, name, "; name it so with frame.rename(columns=...)")
     for name in TIMES:
         if f"{name}_scv" in found and f"{name}_mean" not in found and name not in found:
             raise columns.missing(frame[others], f"{name}_mean")
@@ -153,6 +155,17 @@ def _names(frame: pd.DataFrame, found: dict[str, pd.Series[Any]], kept: Any) -> 
     numbers = [x == k for k, x in enumerate(given) if isinstance(x, int | float)]
     numbered = "name" not in found and all(numbers)
     return [None if numbered and given[k] == k else x for k, x in enumerate(names)]
+
+
+def _pivoted(given: pd.DataFrame) -> pd.DataFrame:
+    """A list of moves, with the columns "from", "to" and one more, becomes a matrix."""
+    ends = [x.name for end in ("from", "to") if (x := columns.find(given, end)) is not None]
+    if len(ends) < 2 or given.shape[1] != 3:
+        return given
+    given = given.dropna(how="all")
+    for label in given.index[given.duplicated(ends)]:
+        raise ModelError(f"switchover repeats a move in {columns.row_name(label)}")
+    return given.set_index(ends).iloc[:, 0].unstack()
 
 
 def _matrix(
@@ -202,7 +215,8 @@ def from_table(frame: pd.DataFrame, *, switchover: Any = None, routing: Any = No
         case and spacing do not matter. Names come from a column "name", or else from an index that
         holds text or has a name.
     switchover : matrix, DataFrame or dict, optional
-        Times for pairs of queues, with a row for each origin.
+        Times for pairs of queues, with a row for each origin; or with a row for each move, and
+        the columns "from", "to" and its time.
     routing : Table, MarkovRouting or an on-demand rule, optional
         By default, a cycle in the order of the rows.
 
@@ -254,5 +268,7 @@ def from_table(frame: pd.DataFrame, *, switchover: Any = None, routing: Any = No
     if isinstance(switchover, Mapping) and all(isinstance(x, Mapping) for x in switchover.values()):
         switchover = pd.DataFrame.from_dict(dict(switchover), "index") if switchover else {}
     if is_pandas(switchover) and switchover.ndim == 2:
-        switchover = _matrix(switchover, labels(Model(queues)), frame.index[kept].tolist())
+        switchover = _matrix(
+            _pivoted(switchover), labels(Model(queues)), frame.index[kept].tolist()
+        )
     return Model(queues, routing=with_pairs(routing or Table(range(len(queues))), switchover))

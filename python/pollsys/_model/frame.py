@@ -10,6 +10,7 @@ from pollsys._model.arrivals import Arrivals, Poisson, Renewal
 from pollsys._model.gamma_times import Exponential, Gamma
 from pollsys._model.queue import Queue
 from pollsys._model.times import Constant, Time
+from pollsys._model.trace import Trace
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,6 +37,14 @@ def at_rate(arrivals: Arrivals, rate: float) -> Arrivals:
     if rate == 0 or arrivals._customer_rate == 0:
         return Poisson(rate)
     return arrivals._faster(rate / arrivals._customer_rate)
+
+
+def at_mean_service(trace: Trace, mean: float) -> Trace:
+    """Of one that has its own service times."""
+    assert trace.service is not None
+    if math.isclose(mean, own := float(trace.service.mean()), rel_tol=1e-12):
+        return trace
+    return Trace(trace.times, trace.service * (mean / own) if own else trace.service + mean)
 
 
 def _row(queue: Queue) -> dict[str, Any]:
