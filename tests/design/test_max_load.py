@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 from pytest import approx
 from scipy.optimize import brentq
@@ -102,3 +103,9 @@ def test_queues_where_nobody_is_served():
     with pytest.warns(ps.AccuracyWarning) as caught:
         ps.max_load(changed(MIXED, patience=3), wait=9, customers=10**4, seed=1)
     assert "bound the loss instead" in str(caught[-1].message)
+
+
+def test_a_trace_warns_that_its_hours_shrink():
+    times = np.random.default_rng(1).exponential(2, 5000).cumsum()
+    with pytest.warns(ps.AccuracyWarning, match="Trace of queue 0 is replayed faster"):
+        ps.max_load(changed(ONE, arrivals=ps.Trace(times)), wait=2, seed=1)

@@ -72,6 +72,11 @@ class MaxLoad(Result):
                 self.warnings += (
                     f"the runs are too short to tell the {self._promise.name}; raise customers",
                 )
+        if traces := Moments(given).traces:
+            self.warnings += (
+                f"the Trace of {who(given, min(traces))} is replayed faster or slower, peaks and "
+                "all, and the interval is for that one stretch; VaryingPoisson keeps its hours",
+            )
         self.queue = labels(given)[i]
         self._who = who(given, i)
 

@@ -58,7 +58,10 @@ class Promise:
         self, model: Model, wait: Any, quantile: Any, loss: Any, settings: Settings
     ) -> None:
         if (wait is None) == (loss is None) or (wait is None and quantile is not None):
-            raise ModelError("max_load takes either wait, perhaps with quantile, or loss")
+            raise ModelError(
+                "max_load takes either wait, perhaps with quantile, or loss; for both, call it "
+                "twice and take the lower load"
+            )
         self.level = None if quantile is None else check.fraction(quantile, "quantile")
         self.on_losses, on_means = loss is not None, quantile is None
         self._judge = Judge(settings if on_means else settings._replace(outputs="all"), on_means)
