@@ -20,7 +20,7 @@ ALIASING = 1e-8  # of the tail beyond the circle's points; rounding grows by its
 
 
 class ExactLength(LengthDistribution):
-    """Probabilities are good to some 1e-10. The table grows as it is needed."""
+    """Probabilities are good to 1e-8 or better. The table grows as it is needed."""
 
     _most_moments = 8
 
