@@ -128,6 +128,38 @@ def test_random_models(family):
             pair(ps.Poisson(0.5), ps.Poisson(0.1), 0.1, discipline=ps.Limited(1)),
             "0.6",
         ),
+        (
+            ps.approximate,
+            ps.Model(
+                [
+                    ps.Queue(
+                        arrivals=ps.Poisson(rate),
+                        service=mean,
+                        switchover=0.1,
+                        discipline=ps.Limited(1),
+                    )
+                    for rate, mean in ((0.01, 25), (2.4, 0.01))
+                ]
+            ),
+            "load is 0.274",
+        ),
+        (
+            ps.approximate,
+            pair(
+                ps.Renewal(8), ps.Poisson(0.04), 2, service=ps.Gamma(2.7, 0.1), discipline="gated"
+            ),
+            "it is gated",
+        ),
+        (
+            ps.waiting_time,
+            pair(ps.Renewal(ps.Discrete([0.1, 6], [0.2, 0.8])), ps.Poisson(0.4), 1),
+            "few values",
+        ),
+        (
+            ps.waiting_time,
+            pair(ps.Renewal(2.71), ps.Renewal(ps.Lognormal(3.22, 20)), 1),
+            "bursts make",
+        ),
     ],
 )
 def test_auto_warns_where_it_may_be_far_off(call, model, cause):

@@ -6,20 +6,34 @@ other seeds, and so tests them.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pollsys._checks import Floats
+from pollsys._model.disciplines import has_gate
 from pollsys._model.moments import Moments
 from pollsys._model.views import TimeView
 
 MOST_FOR_MEANS, MOST_FOR_PERCENTILES = 2.5, 2.0  # the factor by which bursts may raise a mean wait
 MEANS_BY_MODULATION, PERCENTILES_BY_MODULATION = 1.5, 1.3  # likewise
 LEAST_FOR_MEANS, LEAST_FOR_PERCENTILES = 0.6, 0.7  # and by which smooth arrivals may lower it
-LIGHT_LOAD = 0.15
+MOST_AT_A_GATE = 0.12  # the share of its wait by which a gated queue's own gaps may move it
+FEW_A_CYCLE = 1.5  # arrivals, below which that holds
+LIGHT_LOAD = 0.25
 MOST_BEATS = 64  # gaps of one stream, after which it meets another
+FEW_GAPS = 8
 REGULAR = 0.05  # a squared coefficient of variation
 SMALL_SHARE = 0.05  # of the load
-LIMITED_LOAD, LIMITED_USE = 0.3, 0.7
+LIMITED_LOAD, LIMITED_USE = 0.18, 0.6
+
+
+class Effects(NamedTuple):
+    """What arrivals that are not Poisson batches add to each queue's mean wait."""
+
+    every: Floats  # with a row for each stream
+    slow: Floats  # the rows of those with a long memory
+    own: Floats  # each queue's own stream
 
 
 def message(what: str, cause: str) -> str:
@@ -61,18 +75,42 @@ def _far_from_poisson(
     return (message(f"{m.who(i)}: a {what}", cause),)
 
 
-def of_means(m: Moments, base: Floats, effects: Floats, slow: Floats) -> tuple[str, ...]:
-    """`slow` has the effects of modulation."""
-    found = _far_from_poisson(m, "mean wait", base, effects, LEAST_FOR_MEANS, MOST_FOR_MEANS)
-    return found or _far_from_poisson(m, "mean wait", base, slow, 0, MEANS_BY_MODULATION)
+def _at_a_gate(m: Moments, what: str, waits: Floats, own: Floats) -> tuple[str, ...]:
+    """Whoever comes during a visit there waits for the next, which no index of dispersion shows."""
+    gated = np.array([has_gate(queue.discipline) for queue in m.model.queues])
+    few = m.rate * m.cycle < FEW_A_CYCLE * m.route.visits
+    moved = np.flatnonzero(gated & few & (abs(own) > MOST_AT_A_GATE * waits))
+    cause = "it is gated, and gets few arrivals in a cycle, which are far from Poisson"
+    return tuple(message(f"{m.who(int(i))}: a {what}", cause) for i in moved[:1])
 
 
-def of_percentiles(m: Moments, base: Floats, effects: Floats, slow: Floats) -> tuple[str, ...]:
+def _lumpy(m: Moments) -> tuple[str, ...]:
+    """Gaps of a few lengths shape the tail in ways that their variance does not tell."""
+    for i, stream in enumerate(m.streams):
+        gaps = stream.instants() if m.rho[i] > SMALL_SHARE * m.load else None
+        if gaps is not None and 1 < len(np.unique(gaps)) <= FEW_GAPS:
+            return (message("the percentiles", f"the gaps at {m.who(i)} take few values"),)
+    return ()
+
+
+def of_means(m: Moments, base: Floats, effects: Effects) -> tuple[str, ...]:
+    return (
+        _far_from_poisson(m, "mean wait", base, effects.every, LEAST_FOR_MEANS, MOST_FOR_MEANS)
+        or _far_from_poisson(m, "mean wait", base, effects.slow, 0, MEANS_BY_MODULATION)
+        or _at_a_gate(m, "mean wait", base + effects.every.sum(axis=0), effects.own)
+    )
+
+
+def of_percentiles(m: Moments, base: Floats, effects: Effects) -> tuple[str, ...]:
     """In light traffic a percentile turns on the few who find the server busy."""
     least = max(LEAST_FOR_PERCENTILES, 1 - m.load / 3)
     most = 1 + m.load / 2 if m.load < LIGHT_LOAD else MOST_FOR_PERCENTILES
-    found = _far_from_poisson(m, "percentile", base, effects, least, most)
-    return found or _far_from_poisson(m, "percentile", base, slow, 0, PERCENTILES_BY_MODULATION)
+    return (
+        _far_from_poisson(m, "percentile", base, effects.every, least, most)
+        or _far_from_poisson(m, "percentile", base, effects.slow, 0, PERCENTILES_BY_MODULATION)
+        or _at_a_gate(m, "percentile", base + effects.every.sum(axis=0), effects.own)
+        or _lumpy(m)
+    )
 
 
 def of_boon(m: Moments) -> str | None:

@@ -22,6 +22,7 @@ from pollsys._model.moments import Moments
 MOST_QUEUES = 200  # and entries of a table
 ROUNDS = 3  # in which the windows of renewal streams settle
 LEAST_SPARE = 1e-5
+WILD = 9  # the excess dispersion from which renewal gaps are doubted like a modulation
 STEP = 0.003  # of a derivative, as a share of the spare capacity
 
 
@@ -100,8 +101,9 @@ class Windows:
         return self.slopes * np.where(self.own, self.excess[:, :1], self.excess[:, 1:])
 
     @property
-    def slow_effects(self) -> Floats:
-        return self.effects[[isinstance(x, Modulation) for x in self.sources.values()]]
+    def doubted(self) -> doubts.Effects:
+        slow = [isinstance(x, Modulation) or x.limit > WILD for x in self.sources.values()]
+        return doubts.Effects(self.effects, self.effects[slow], (self.effects * self.own).sum(0))
 
     @property
     def waits(self) -> Floats:
@@ -138,5 +140,5 @@ class Windows:
 
 def windows(m: Moments) -> Solution:
     found = Windows(m)
-    warnings = doubts.of_means(m, found.base + gathering(m), found.effects, found.slow_effects)
+    warnings = doubts.of_means(m, found.base + gathering(m), found.doubted)
     return Solution(m.model, found.waits + gathering(m), "windows", False, warnings)

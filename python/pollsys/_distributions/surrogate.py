@@ -77,5 +77,5 @@ def surrogate_laws(m: Moments) -> WaitingTimes:
         StretchedWait(ExactWait(like, i, label, ROUGH), float(factors[i]))
         for i, label in enumerate(labels(m.model))
     ]
-    warnings = doubts.of_percentiles(m, found.base, found.effects, found.slow_effects)
+    warnings = doubts.of_percentiles(m, found.base, found.doubted)
     return WaitingTimes(m.model, laws, warnings)
