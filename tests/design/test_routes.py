@@ -136,3 +136,15 @@ def test_a_table_has_no_idle_visits():
     model = symmetric(7, 0.7).replace(routing=ps.Table(range(7), times))
     order = ps.optimize_route(model, [10] + [1] * 6, max_visits=12).order
     assert len(order) > 7 and (order != np.roll(order, 1)).all()
+
+
+def test_a_line_with_transfers():
+    moves = dict.fromkeys([(4, 5), (5, 1), (1, 0), (0, 2), (2, 3)], 1)
+    parts = zip(
+        [0, 0, 0, 0, 0.08, 0], [0.2, 2, 1, 0.2, 2, 2], [2, 2, 0.1, 0.5, 0.1, 2], strict=True
+    )
+    queues = [ps.Queue(arrivals=ps.Poisson(x), service=b, switchover=s) for x, b, s in parts]
+    model, costs = ps.Model(queues, transfers=moves), np.array([1, 1, 1, 5, 5, 1])
+    every = (model.replace(routing=ps.Table((0, *x))) for x in permutations(range(1, 6)))
+    least = min(costs @ ps.solve(other).mean_wait for other in every)
+    assert ps.optimize_route(model, costs).cost == approx(least, rel=1e-9)

@@ -22,6 +22,7 @@ from pollsys._model.rearrange import blank_moves, in_order, with_routing
 from pollsys._model.routing import Table
 
 Order = tuple[int, ...]
+CHEAP = "dsa", "globally-gated", "occupancy"  # methods that leave time for a wide search
 
 
 class Problem:
@@ -54,7 +55,8 @@ class Problem:
             Moments(with_routing(model, Table(range(n)), False)) if self.kind == "table" else own
         )
         self.guess = Guess(self.m, costs)
-        self.is_quick = self.kind == "table" and of_call("solve", "dsa")[0].obstacle(self.m) is None
+        takers = [x for x in CHEAP if of_call("solve", x)[0].obstacle(self.m) is None]
+        self.is_cheap, self.is_quick = bool(takers), self.kind == "table" and "dsa" in takers
         self.in_bulk = self.is_quick and self.longest == n
         self.in_bulk &= not self.m.slotted and self.m.joint_weights is None
 

@@ -31,7 +31,10 @@ def _effort(problem: Problem) -> Effort:
         return Effort(int(min(5e7 / problem.n**2, 5e4)), 5000, 250, 1e-12)
     if problem.is_quick:
         return Effort(int(3000 * min(60 / problem.longest, 1) ** 2) + 100, 400, 15, 1e-12)
-    return Effort(60 + 2 * problem.longest, 30 + problem.n, 4, 1e-3)
+    least = 60 + 2 * problem.longest
+    if problem.is_cheap:
+        return Effort(int(1500 * min(10 / problem.longest, 1) ** 3) + least, 200, 15, 1e-9)
+    return Effort(least, 30 + problem.n, 4, 1e-3)
 
 
 def _spread(problem: Problem, tour: list[int], length: int) -> Order:
@@ -138,7 +141,7 @@ class Search:
             return float(values[best]), problem.standard(every[best])
         starts = [problem.own_order(), *self._starts()]
         values, (cost, order) = self._costs(starts), self._from(starts)
-        if problem.is_quick:
+        if problem.is_cheap:
             others, fruitless = [starts[k] for k in np.argsort(values)[1:]], 0
             while fruitless < KICKS // problem.longest + 1 and not self._spent:
                 value, found = self._from([others.pop(0) if others else self._kicked(order)])
