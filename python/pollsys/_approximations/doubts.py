@@ -18,8 +18,8 @@ from pollsys._model.views import TimeView
 MOST_FOR_MEANS, MOST_FOR_PERCENTILES = 2.5, 2.0  # the factor by which bursts may raise a mean wait
 MEANS_BY_MODULATION, PERCENTILES_BY_MODULATION = 1.5, 1.3  # likewise
 LEAST_FOR_MEANS, LEAST_FOR_PERCENTILES = 0.6, 0.7  # and by which smooth arrivals may lower it
-MOST_AT_A_GATE = 0.12  # the share of its wait by which a gated queue's own gaps may move it
-FEW_A_CYCLE = 1.5  # arrivals, below which that holds
+CUT_AT_A_GATE, RISE_AT_A_GATE = 0.15, 0.3  # shares of a gated queue's wait, from its own gaps
+FEW_A_CYCLE = 1.5  # arrivals, below which those hold
 LIGHT_LOAD = 0.25
 MOST_BEATS = 64  # gaps of one stream, after which it meets another
 FEW_GAPS = 8
@@ -79,17 +79,19 @@ def _at_a_gate(m: Moments, what: str, waits: Floats, own: Floats) -> tuple[str, 
     """Whoever comes during a visit there waits for the next, which no index of dispersion shows."""
     gated = np.array([has_gate(queue.discipline) for queue in m.model.queues])
     few = m.rate * m.cycle < FEW_A_CYCLE * m.route.visits
-    moved = np.flatnonzero(gated & few & (abs(own) > MOST_AT_A_GATE * waits))
+    moved = np.flatnonzero(
+        gated & few & ((-own > CUT_AT_A_GATE * waits) | (own > RISE_AT_A_GATE * waits))
+    )
     cause = "it is gated, and gets few arrivals in a cycle, which are far from Poisson"
     return tuple(message(f"{m.who(int(i))}: a {what}", cause) for i in moved[:1])
 
 
-def _lumpy(m: Moments) -> tuple[str, ...]:
-    """Gaps of a few lengths shape the tail in ways that their variance does not tell."""
+def _lumpy(m: Moments, what: str) -> tuple[str, ...]:
+    """Gaps of a few lengths shape the waits in ways that their variance does not tell."""
     for i, stream in enumerate(m.streams):
         gaps = stream.instants() if m.rho[i] > SMALL_SHARE * m.load else None
         if gaps is not None and 1 < len(np.unique(gaps)) <= FEW_GAPS:
-            return (message("the percentiles", f"the gaps at {m.who(i)} take few values"),)
+            return (message(f"the {what}s", f"the gaps at {m.who(i)} take few values"),)
     return ()
 
 
@@ -98,6 +100,7 @@ def of_means(m: Moments, base: Floats, effects: Effects) -> tuple[str, ...]:
         _far_from_poisson(m, "mean wait", base, effects.every, LEAST_FOR_MEANS, MOST_FOR_MEANS)
         or _far_from_poisson(m, "mean wait", base, effects.slow, 0, MEANS_BY_MODULATION)
         or _at_a_gate(m, "mean wait", base + effects.every.sum(axis=0), effects.own)
+        or _lumpy(m, "mean wait")
     )
 
 
@@ -109,7 +112,7 @@ def of_percentiles(m: Moments, base: Floats, effects: Effects) -> tuple[str, ...
         _far_from_poisson(m, "percentile", base, effects.every, least, most)
         or _far_from_poisson(m, "percentile", base, effects.slow, 0, PERCENTILES_BY_MODULATION)
         or _at_a_gate(m, "percentile", base + effects.every.sum(axis=0), effects.own)
-        or _lumpy(m)
+        or _lumpy(m, "percentile")
     )
 
 

@@ -16,7 +16,7 @@ from pollsys._model.moments import Moments
 from pollsys._model.on_demand import OldestFirst, Policy
 from pollsys._model.stability import lasting_load
 
-MOST_QUEUES = 24
+MOST_QUEUES = 23
 MOST_NUMBERS = 2**25  # in the measures that a sweep holds
 LEAST_LOSS = 1e-15  # Smaller losses count as none.
 PROBE = 1e-14  # A queue without customers gets so many in the time of a wait, to have one itself.
