@@ -5,10 +5,13 @@ import pytest
 
 import decisions
 import pollsys as ps
-from helpers import MIXED, SURE, changed, simulated, symmetric
+from helpers import MIXED, SURE, changed, simulated, symmetric, with_slow
 
 
-@pytest.mark.parametrize("case", decisions.LIMIT_CASES)
+@pytest.mark.parametrize(
+    "case",
+    with_slow(decisions.LIMIT_CASES, ["three with room for four", "three with unlimited room"]),
+)
 def test_random_cases(case):
     assert decisions.limits_excess(2, case) < 0.01
 

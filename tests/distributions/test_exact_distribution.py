@@ -182,8 +182,8 @@ ROUTES = {
     "joint, global gate": changed(JOINT, discipline="globally-gated"),
 }
 ROUTES |= {
-    f"{name}, at rest": changed(model, switchover=0).replace(
-        routing=model.routing and ps.Table(TABLE.order)
+    f"{name}, at rest": changed(
+        model.replace(routing=model.routing and ps.Table(TABLE.order)), switchover=0
     )
     for name, model in ROUTES.items()
 }

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pollsys as ps
-from helpers import SURE, assert_covers, changed, simulated, symmetric
+from helpers import SURE, assert_covers, changed, simulated, symmetric, with_slow
 from one_queue import erlang, figures
 
 PAIR = symmetric(2, 0.6, switchover=0, setup=1)
@@ -37,7 +37,7 @@ UNSTABLE = {
 }
 
 
-@pytest.mark.parametrize("name", UNSTABLE)
+@pytest.mark.parametrize("name", with_slow(UNSTABLE, ["a flood"]))
 def test_a_growing_backlog_is_an_error(name):
     model, message = UNSTABLE[name]
     with pytest.raises(ps.UnstableError, match=message):

@@ -20,6 +20,7 @@ from helpers import (
     reference_model,
     simulated,
     symmetric,
+    with_slow,
 )
 from pollsys import _core
 
@@ -118,8 +119,11 @@ QUICK_ROWS = [
 ]
 
 
-@pytest.mark.parametrize("controls", [True, False])
-@pytest.mark.parametrize("row", QUICK_ROWS)
+@pytest.mark.parametrize(
+    ("row", "controls"),
+    [(row, True) for row in QUICK_ROWS]
+    + with_slow([(row, False) for row in QUICK_ROWS], QUICK_ROWS[1::2]),
+)
 def test_intervals_cover_as_often_as_they_claim(row, controls):
     runs = 150
     found = interval_coverage.coverage(row, controls, runs)

@@ -214,10 +214,10 @@ def late(model, seed, deadline=10):
     return {"seed": seed, "late": ps.solve(model).mean_wait > deadline}
 
 
-def with_scipy_times(load):
+def with_scipy_times():
     arrivals = ps.Renewal(stats.foldnorm(2, scale=3))
     queue = ps.Queue(arrivals=arrivals, service=stats.poisson(1), switchover=stats.triang(0.5))
-    return ps.Model([queue] * 2).with_load(load)
+    return ps.Model([queue] * 2)
 
 
 @pytest.mark.parametrize("version", [1, 2])
@@ -240,10 +240,10 @@ def test_a_checkpoint_of_version_1_is_continued_as_such(path):
 
 def test_a_checkpoint_of_version_1_with_scipy_times_still_opens(path):
     shutil.copy(DATA / "version-1" / "scipy.checkpoint", path)
-    data = path.read_bytes()
-    table = ps.sweep(with_scipy_times, GRID, "boon", checkpoint=path)
+    data, build = path.read_bytes(), with_scipy_times().with_load
+    table = ps.sweep(build, GRID, "boon", checkpoint=path)
     assert path.read_bytes() == data
-    assert np.allclose(table.mean_wait, ps.sweep(with_scipy_times, GRID, "boon").mean_wait)
+    assert np.allclose(table.mean_wait, ps.sweep(build, GRID, "boon").mean_wait)
 
 
 def test_two_sweeps_of_one_process_do_not_share_a_file(path):
