@@ -116,6 +116,13 @@ def test_waits_too_rare_to_be_seen_have_an_interval():
     assert abs(result.mean_wait - figures(model)["mean_wait"]) < result.half_width < 1e-3
 
 
+@pytest.mark.parametrize(("switchover", "unit"), [(1e-9, 1), (1, 1e12)])
+def test_unlimited_room_in_units_far_apart(switchover, unit):
+    times = {"service": ps.Exponential(unit), "switchover": switchover * unit}
+    model = symmetric(2, 0.3 / unit, **times).replace(transfers=np.full((2, 2), 0.05))
+    assert_covers(simulated(model, 10**6), ps.solve(model).mean_wait)
+
+
 @pytest.mark.parametrize("order", [(0, 1, 2), (2, 0, 1)])
 def test_cobham(order):
     queues = changed(MIXED, switchover=0, discipline=ps.Limited(1)).queues

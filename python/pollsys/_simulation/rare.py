@@ -122,9 +122,10 @@ class RareEvents:
         shared = m.n > 1 and m.model.servers < sum(queue.max_servers for queue in queues)
         self.can_wait = can_wait = (places > np.add(helpers, 1)) | shared | (m.route.switching > 0)
         can_wait &= np.greater(patience, 0) & ((m.flow > 0) | has_probes(m))
-        self._room = can_wait * np.minimum(places, 1e300) / [q.batch_size for q in queues]
-        filling = np.minimum(self._room / np.maximum(m.flow, 1e-5 * m.flow.max()), patience)
-        self._delayed = np.minimum(self._delayed, np.outer(filling, self._frequencies))
+        self._room = np.where(can_wait, places, 0) / [q.batch_size for q in queues]
+        with np.errstate(all="ignore"):  # An endless room sets no bound.
+            filling = np.fmin(self._room / np.maximum(m.flow, 1e-5 * m.flow.max()), patience)
+            self._delayed = np.fmin(self._delayed, np.outer(filling, self._frequencies))
         self._waits = np.minimum(self._delays, np.array(patience)[:, None])
 
     def unseen(self, duration: float, waits: Floats) -> Unseen:
