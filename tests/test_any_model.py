@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -61,9 +61,26 @@ def models(draw, plain=False, loads=loads):
     return ps.Model(queues, **draw(st.sampled_from(parts))).with_load(draw(loads))
 
 
+def fullest(waiting, oldest, here):
+    return int(waiting.argmax()) if waiting.any() else -1
+
+
+@st.composite
+def rules_on_demand(draw, n, unit):
+    moves = {(0, n - 1): draw(times(unit)), (n - 1, 0): 0} if n > 1 else None
+    pairs, thresholds = draw(st.sampled_from([None, moves])), draw(st.integers(1, 2))
+    rules = ps.NextNonEmpty, ps.LongestQueue, ps.OldestFirst, ps.Priority
+    others = [
+        ps.LongestQueue(pairs, weights=10.0 ** np.arange(n)),
+        ps.Priority(pairs, order=range(n)[::-1]),
+        ps.Policy(fullest, pairs),
+    ]
+    return draw(st.sampled_from([rule(pairs, thresholds=thresholds) for rule in rules] + others))
+
+
 @st.composite
 def real_systems(draw):
-    """With rooms, set-ups, rules on demand, several servers, transfers and varying demand."""
+    """With rooms, set-ups, rules on demand, servers, transfers, traces and varying demand."""
     model = draw(models(loads=st.sampled_from([0.01, 0.4, 0.8, 3])))
     n, unit, queues = len(model.queues), model.queues[0].service.mean, []
     setups = draw(st.booleans())
@@ -79,15 +96,15 @@ def real_systems(draw):
             {"discipline": ps.WorkLimited(2 * unit)},
             {"arrivals": ps.VaryingPoisson([0, 1 / rate], [0, 2 * rate], 2 / rate)},
             {"arrivals": ps.Renewal(draw(times(2 / rate)), 2)},
+            {"arrivals": ps.Trace(np.array([0, 1, 1, 3.5, 5]) / rate)},
+            {"arrivals": ps.MAP(rate * np.diag([-2, -0.5]), rate * np.array([[1, 1], [0.5, 0]]))},
         ]
         changes = {"switchover": 0, "setup": queue.switchover} if setups else {}
         changes |= {"discipline": "gated"} if queue.discipline == "globally-gated" else {}
         queues.append(queue.replace(**changes | draw(st.sampled_from(parts))))
-    rules = ps.NextNonEmpty, ps.LongestQueue, ps.OldestFirst, ps.Priority
-    routings = [model.routing, *(rule(thresholds=k) for rule in rules for k in (1, 2))]
     return model.replace(
         queues=queues,
-        routing=draw(st.sampled_from(routings)),
+        routing=draw(st.just(model.routing) | rules_on_demand(n, unit)),
         servers=draw(st.sampled_from([1, 1, 3])),
         transfers=draw(st.sampled_from([None, None, np.full((n, n), 0.1 / n)])),
     )
@@ -149,15 +166,31 @@ def test_distributions(model, method):
             )
 
 
-@given(models(loads=st.sampled_from([1e-6, 0.01, 0.4, 0.8, 3])))
-def test_simulation(model):
+def assert_sane_simulation(model):
     with contextlib.suppress(ps.ModelError):
         result = ps.simulate(model, 2000, seed=1, warmup=100, record=10)
         seen = result.customers > 0
         assert_sane(result.mean_wait[seen], result.std_wait[seen], result.quantile(0.9)[seen])
-        assert_sane(result.mean_cycle, result.mean_visit, result.customer_record.wait)
+        spans = np.append(result.mean_visit, result.mean_cycle)
+        if Moments(model).needs_events:  # A visit may never begin, or never end.
+            spans = spans[~np.isnan(spans)]
+        assert_sane(spans, result.customer_record.wait)
         assert not np.isnan(result.half_width).any()
-        assert np.isfinite(result.mean_wait).all() or "too few" in repr(result)
+        assert np.isfinite(result.mean_wait).all() or re.search(
+            "too few|no customers", repr(result)
+        )
+
+
+@given(models(loads=st.sampled_from([1e-6, 0.01, 0.4, 0.8, 3])))
+def test_simulation(model):
+    assert_sane_simulation(model)
+
+
+@pytest.mark.slow
+@settings(max_examples=settings.default.max_examples // 4)
+@given(real_systems())
+def test_simulation_of_real_systems(model):
+    assert_sane_simulation(model)
 
 
 @settings(max_examples=settings.default.max_examples // 4)
@@ -176,6 +209,7 @@ def test_real_systems(model):
 @settings(max_examples=settings.default.max_examples // 2)
 @given(models() | real_systems(), st.none() | st.text(max_size=8))
 def test_any_model_survives_a_file(tmp_path, model, name):
+    assume(not isinstance(model.routing, ps.Policy))  # A file holds no code.
     model = model.replace(queues=[model.queues[0].replace(name=name), *model.queues[1:]])
     ps.write_model(model, tmp_path / "model.toml")
     assert ps.read_model(tmp_path / "model.toml") == model
