@@ -44,6 +44,12 @@ def test_there_and_back(name):
     assert ps.from_table(model.to_pandas()).queues == model.queues
 
 
+@pytest.mark.parametrize("nothing", [ps.Gamma(0, 0), ps.fit(0, 40)])
+def test_there_and_back_with_a_random_time_of_zero_beside_pairs(nothing):
+    model = changed(MIXED, switchover=[nothing, 0, 0]).replace(routing=ps.NextNonEmpty({(0, 1): 1}))
+    assert ps.from_table(model.to_pandas()).queues == model.queues
+
+
 @pytest.mark.parametrize("names", [["a", "b", "c"], [None] * 3, ["101", "7", "55"]])
 def test_there_and_back_through_a_file(names):
     arrivals = [ps.Poisson(0.25, 2), ps.Renewal(ps.Uniform(1, 9)), None]

@@ -70,7 +70,7 @@ def frame_of(queues: Sequence[Queue], labels: Sequence[str | int], by_pair: bool
     kept = [x for x in names if x in ALWAYS or any(row.get(x) != usual.get(x) for row in rows)]
     # With times for pairs in the routing, a column of zeros would mislead.
     other = "setup" if "setup_mean" in kept else "switchover"
-    other = "" if by_pair and f"{other}_mean" not in kept else other
+    other = "" if by_pair and not any(x.startswith(other) for x in kept) else other
     kept = [x for x in names if x in kept or x in (f"{other}_mean", f"{other}_scv")]
     frame = pd.DataFrame(rows, pd.Index(labels, name="queue"))[kept]
     return frame.fillna({"setup_mean": 0.0, "setup_scv": 0.0, "order": "fcfs"})
