@@ -20,7 +20,7 @@ MOST_QUEUES = 23
 MOST_NUMBERS = 2**25  # in the measures that a sweep holds
 LEAST_LOSS = 1e-15  # Smaller losses count as none.
 PROBE = 1e-14  # A queue without customers gets so many in the time of a wait, to have one itself.
-STEP_SECONDS = 2.2e-9  # for each state, on the machine of docs/performance.md
+STEP_SECONDS = 2.2e-9  # for each state, on a 2 GHz Skylake core
 QUICK, MOST_SECONDS = 1.5, 3600.0
 
 
