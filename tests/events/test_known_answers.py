@@ -123,6 +123,17 @@ def test_unlimited_room_in_units_far_apart(switchover, unit):
     assert_covers(simulated(model, 10**6), ps.solve(model).mean_wait)
 
 
+def test_the_interval_of_a_wait_never_seen_scales_with_the_unit():
+    def half_width(unit):
+        model = symmetric(2, 1e-3 / unit, service=unit, switchover=0, max_servers=4)
+        routing = ps.NextNonEmpty()
+        return (
+            ps.simulate(model.replace(servers=4, routing=routing), 2000, seed=1).half_width / unit
+        )
+
+    assert_allclose(half_width(2.0**100), half_width(1), rtol=1e-9)
+
+
 @pytest.mark.parametrize("order", [(0, 1, 2), (2, 0, 1)])
 def test_cobham(order):
     queues = changed(MIXED, switchover=0, discipline=ps.Limited(1)).queues

@@ -162,7 +162,7 @@ class LogFit(Result):
             [
                 f"{who(self.model, i)}: the log and the model disagree, with mean waits of "
                 f"{self.logged_wait[i]:.4g} and {self.model_wait[i]:.4g}"
-                for i in np.argsort(-gaps / (self.logged_wait + 1e-300)).tolist()
+                for i in np.argsort(-gaps / (self.logged_wait + 1e-200)).tolist()
                 if bad[i]
             ]
         )

@@ -209,7 +209,7 @@ def compare_designs(
     while True:
         values |= _each(rest, run)
         runs = [found.run for found in values.values() if found.run is not None]
-        with np.errstate(invalid="ignore"):  # A short run may have missed a queue.
+        with np.errstate(invalid="ignore", over="ignore"):  # A short run may have missed a queue.
             result = DesignComparison(models, values, weights, settings)
             goals = precision * np.array([result.cost, np.maximum(result.cost, result.cost[0])])
             widths = np.array([result.half_width, result.difference_half_width])

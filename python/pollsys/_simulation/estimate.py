@@ -65,7 +65,7 @@ def for_unseen(error: Floats, unseen: Floats) -> Floats:
     That is their whole effect if it is well beyond the standard error. A smaller one is as likely
     to be exceeded as missed, and counts only in the second order.
     """
-    return np.asarray(unseen * np.minimum(unseen / np.maximum(2.5 * error, 1e-300), 1))
+    return np.asarray(unseen * np.minimum(unseen / np.maximum(2.5 * error, 1e-200), 1))
 
 
 class Estimator:

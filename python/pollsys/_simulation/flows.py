@@ -65,7 +65,7 @@ class Flows:
             clump = (1 + np.maximum(m.mates, 0) + waiting) / count
             none_seen = -math.log((1 - self._estimator.confidence) / 2) * clump
             # A share that is large beside a clump has shown its clumps.
-            width = np.maximum(width, none_seen * np.minimum(30 * clump / (value + 1e-300), 1))
+            width = np.maximum(width, none_seen * np.minimum(30 * clump / (value + 1e-200), 1))
             width += for_unseen(np.nan_to_num(error), self._means.unseen.shed)
         return Figure(value * known, np.minimum(width, 1) * known)
 

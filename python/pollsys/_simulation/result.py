@@ -132,7 +132,7 @@ class SimulationResult(Result):
         """About a figure that leaves out waits which outlast the run."""
         if not self._m.needs_events:
             return ()
-        waits = np.maximum(self._run.estimator.batches.total("wait"), 1e-300)
+        waits = np.maximum(self._run.estimator.batches.total("wait"), 1e-200)
         shares = self._run.flows.total("aging") / waits
         if shares.max() <= OVERTAKEN or self.warnings:
             return ()

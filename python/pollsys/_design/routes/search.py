@@ -112,7 +112,7 @@ class Search:
         """Local optima of the guess."""
         problem, guess, n = self.problem, self.problem.guess, self.problem.n
         if problem.kind == "priority":
-            return [np.argsort(-problem.costs / np.maximum(guess.rho, 1e-300), kind="stable")]
+            return [np.argsort(-problem.costs / np.maximum(guess.rho, 1e-200), kind="stable")]
         typical = max(problem.means.mean() * n / 2, 1e-300)
         lengths = problem.means + problem.variances * (1 - guess.load) / typical
         tour = shortest_tour(np.where(problem.barred, np.inf, lengths))
