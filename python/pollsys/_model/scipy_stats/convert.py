@@ -43,7 +43,10 @@ def _discrete(variable: Variable, name: str) -> Discrete:
         values = np.maximum(start + shift + np.arange(count), 0)
         squares = masses * np.square(values - masses @ values)
         last = squares[count // 2 :].sum() / max(squares.sum(), 1e-300)
-        found, full = abs(masses.sum() - 1) < 1e-8, count >= MOST_ATOMS
+        lacking, full = abs(masses.sum() - 1), count >= MOST_ATOMS
+        if 1e-8 <= lacking < 1e-6 and whole.has_cdf:  # The masses themselves may be that far off.
+            lacking = 1 - float(whole.at("cdf", start + count - 1))
+        found = lacking < 1e-8
         if count > high - start or (found and last < (TOLERABLE if full else NEGLIGIBLE)):
             break
         if full:
