@@ -90,7 +90,7 @@ SLOW = "studentized_range", "kstwo", "ksone", "kappa4"
 def test_the_list_has_every_distribution():
     families = stats.rv_continuous, stats.rv_discrete
     names = {name for name in dir(stats) if isinstance(getattr(stats, name), families)}
-    assert names - {name for name, _ in EVERY} == set()
+    assert names - {name for name, _ in EVERY} <= {"trapz"}  # an old name of trapezoid
 
 
 @pytest.mark.parametrize(
