@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from functools import reduce
+from operator import add
 from typing import TYPE_CHECKING, Any
 
 from pollsys import _checks as check
@@ -126,7 +128,7 @@ class Model(Value):
             )
         self._check_services(joint.sizes.any(axis=0), "joint_arrivals")
         self._rates = self._flows = (joint._rates() @ joint.sizes + self._rates).tolist()
-        self._load = sum(self._work())
+        self._load = self._total_work()
 
     def _add_transfers(self, given: Any) -> None:
         given = given if isinstance(given, Transfers) else Transfers(given)
@@ -137,7 +139,7 @@ class Model(Value):
             self._check_services(transfers.matrix.any(axis=0), "transfers")
             self._transfers, self._plain = transfers, False
             self._flows = flows(transfers.moves(), self._rates).tolist()
-            self._load = sum(self._work())
+            self._load = self._total_work()
 
     def _check_services(self, fed: Any, source: str) -> None:
         for i, (queue, gets_some) in enumerate(zip(self._queues, fed, strict=True)):
@@ -314,6 +316,10 @@ class Model(Value):
         """What comes to each queue in a unit of time."""
         pairs = zip(self._flows, self._queues, strict=True)
         return [rate * queue._service._mean / queue._batch_size for rate, queue in pairs]
+
+    def _total_work(self) -> float:
+        """`sum` rounds otherwise from Python 3.12, and checkpoints know a model by every digit."""
+        return reduce(add, self._work())
 
     def _labels(self) -> list[str | int]:
         return [i if q._name is None else q._name for i, q in enumerate(self._queues)]
