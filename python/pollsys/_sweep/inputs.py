@@ -36,6 +36,7 @@ MOST_PARTS = 64  # A container with more is one mark.
 FEW = 8  # So is a list of more plain values.
 ITEMS = "items: "
 DEEPEST = 40
+ANNOTATIONS = "__annotate__", "__annotate_func__"  # From Python 3.14 they are a class's function.
 PLAIN = (type(None), int, float, complex, str, bytes, range, np.generic, Value)
 LIBRARY_FOLDERS = sysconfig.get_path("stdlib"), os.path.dirname(os.path.dirname(__file__))
 
@@ -180,7 +181,7 @@ class _Walk:
             own = {
                 k: v
                 for k, v in vars(value).items()
-                if callable(v) or not k.startswith(("__", "_abc"))
+                if (callable(v) or not k.startswith(("__", "_abc"))) and k not in ANNOTATIONS
             }
             return value.__name__, own | {f"base {k}": b for k, b in enumerate(value.__bases__)}
         if _is_library(value.__globals__.get("__name__")):  # Its closure may hold the user's.
