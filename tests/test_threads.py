@@ -77,7 +77,7 @@ ENDLESS = {
     "a policy": lambda: ps.simulate(MIXED.replace(routing=ps.Policy(fullest)), 10**14),
     "transient": lambda: ps.transient(MIXED, [10**8], workers=2),
     "the chain": lambda: ps.solve(
-        symmetric(4, 0.45, switchover=0.2, discipline=ps.Limited(2)), "chain"
+        symmetric(2, 0.909, switchover=0.2, discipline=ps.Limited(2), capacity=500), "chain"
     ),
     "mean_waits": lambda: ps.mean_waits(rate=np.full((500, 1), 1e-6), service_mean=np.ones(10**5)),
     "sweep": lambda: ps.sweep(MIXED.with_load, {"load": [0.3, 0.5]}, "simulate", customers=10**14),
@@ -86,7 +86,7 @@ ENDLESS = {
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize("name", ENDLESS)
-def test_ctrl_c_ends_a_call_that_would_run_for_hours(name):
+def test_ctrl_c_ends_a_long_call(name):
     """The signal comes from a Python thread, so this also shows that the GIL is released."""
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     timer = threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT))
