@@ -132,6 +132,7 @@ BAD = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:The 'generic' unit:DeprecationWarning")
 @pytest.mark.parametrize("code", BAD)
 def test_refusals(code):
     with pytest.raises(ps.ModelError, match=BAD[code]):
