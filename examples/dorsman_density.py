@@ -19,7 +19,7 @@ def main(quick: bool) -> dict[str, pd.DataFrame]:
     levels = [0.5, 0.9, 0.95, 0.99]
     quantiles = {
         "simulation": result.quantile(levels)[:, 0],
-        "dorsman": ps.waiting_time(model)[0].ppf(levels),
+        "dorsman": ps.waiting_time(model, "dorsman")[0].ppf(levels),
     }
     return {"Quantiles": pd.DataFrame(quantiles, index=levels)}
 

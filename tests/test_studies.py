@@ -6,6 +6,7 @@ import sys
 import matplotlib.pyplot as plt
 import pytest
 from numpy.testing import assert_allclose
+from scipy import integrate, stats
 
 import batch_sizes_exhaustive
 import dorsman_batch_sizes
@@ -56,6 +57,12 @@ def test_kim():
 def test_dorsman_density():
     table = first_table(dorsman_density)
     assert_allclose(table.dorsman, table.simulation, rtol=0.1)
+    # His (2.3): a uniform times a gamma of shape 1 + 2 r delta / sigma^2, with the mean (A.1).
+    shape, k0, k1 = 1 + 2 * 5 * 0.4 / 1.25, 3, 0.2 * (0.25**4 - 1)
+    k2 = 0.4 * (1.25 / 0.8 + 5) - k0 - k1
+    gamma = stats.gamma(shape, scale=2 * (k0 + 0.7 * k1 + 0.49 * k2) / 0.3 / shape)
+    below = integrate.quad_vec(lambda u: gamma.cdf(table.dorsman.to_numpy() / u), 0, 1)[0]
+    assert_allclose(below, table.index, atol=1e-6)
 
 
 def test_dorsman_distributions():
