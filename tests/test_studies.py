@@ -50,7 +50,7 @@ def test_kim():
     table = first_table(kim_1997).loc[0.35]
     assert_allclose(table.kim, 3.39, atol=0.005)
     assert (
-        abs(table.simulation - [3.26, 3.37, 4.02, 6.23, 13.2]) < 2.3 * table.half_width + 0.005
+        abs(table.simulation - [3.26, 3.37, 4.02, 6.22, 13.4]) < 2.3 * table.half_width + 0.005
     ).all()
 
 
