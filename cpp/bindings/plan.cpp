@@ -59,12 +59,13 @@ void read(py::handle from, Policy& to) { to = policy_of(from); }
 void read(py::handle from, RoomPlan& to) {
   FIELD(capacity), FIELD(patience), FIELD(order), FIELD(min_batch), FIELD(max_servers);
   FIELD(minimum), FIELD(amount), FIELD(service_variance), FIELD(fed);
-  FIELD(calls_at), FIELD(preference);
+  FIELD(calls_at), FIELD(preference), FIELD(initial);
 }
 
 void read(py::handle from, EventPlan& to) {
   FIELD(wanted), FIELD(servers), FIELD(choice), FIELD(policy), FIELD(ticks), FIELD(transfers);
   FIELD(period), FIELD(period_arrivals), FIELD(step), FIELD(most_waiting), FIELD(lengths);
+  FIELD(servers_start_together);
   to.has_transfers = !from.attr("transfers").is_none();
 }
 

@@ -74,7 +74,8 @@ void bind_simulation(py::module_& module) {
   PYBIND11_NUMPY_DTYPE(CustomerRecord, queue, arrival, start, service, server);
   PYBIND11_NUMPY_DTYPE(VisitRecord, queue, start, end, server);
   PYBIND11_NUMPY_DTYPE(FlowBatch, comers, lost, abandoned, queue_time, aging, service,
-                       squared_service, journeys, journey_time, waiting);
+                       squared_service, journeys, journey_time, journey_aging, work_change,
+                       waiting);
   PYBIND11_NUMPY_DTYPE(TransientSums, waiting, squared_waiting, served, lost, abandoned, customers,
                        wait, squared_customers, squared_wait, product, unfinished);
   PYBIND11_NUMPY_DTYPE(LevelSums, noise, times_level, times_square, squared, change, square_change,
@@ -106,12 +107,11 @@ void bind_simulation(py::module_& module) {
       });
 
   module.def("run_transient", [](const Plan& plan, std::uint64_t seed, std::int64_t replications,
-                                 const Array& times, const Array& initial, int workers,
-                                 const py::object& poll) {
-    const std::vector<double> ends = to_vector(times), start = to_vector(initial);
+                                 const Array& times, int workers, const py::object& poll) {
+    const std::vector<double> ends = to_vector(times);
     return to_array(interruptible(
         [&](Watch& watch) {
-          return kernels().run_transient(plan, seed, replications, ends, start, workers, watch);
+          return kernels().run_transient(plan, seed, replications, ends, workers, watch);
         },
         poll));
   });

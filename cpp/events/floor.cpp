@@ -34,11 +34,18 @@ Floor::Floor(const Plan& plan, std::uint64_t seed, Pulse& pulse, Ledger ledger)
   const std::int64_t entries = dispatcher_ || plan.markov ? n_ : plan.legs.size();
   servers_.reserve(count);
   for (int k = 0; k < count; ++k) {
-    const int entry = static_cast<int>(k * entries / count);
+    const int entry =
+        plan.events.servers_start_together ? 0 : static_cast<int>(k * entries / count);
     Server& server = servers_.emplace_back(Server{k, entry, Doing::kResting});
     if (!dispatcher_) put_on_tour(server, entry);
     if (together_) schedule(server);
   }
+  for (int queue = 0; queue < n_; ++queue) {
+    for (std::int64_t k = 0; k < plan.queues[queue].room.initial; ++k) {
+      rooms_[queue].join(0, {0, queue});
+    }
+  }
+  if (dispatcher_) dispatcher_->note_all();
 }
 
 void Floor::measure(Totals& totals, Record* record) {
@@ -55,11 +62,6 @@ void Floor::measure(Totals& totals, Record* record) {
 void Floor::catch_up() {
   for (Room& room : rooms_) room.catch_up<false>(now_);
   if (dispatcher_) dispatcher_->note_all();
-}
-
-void Floor::add_customers(int queue, std::int64_t count) {
-  for (std::int64_t k = 0; k < count; ++k) rooms_[queue].join(now_, {now_, queue});
-  if (dispatcher_) dispatcher_->note(queue);
 }
 
 bool Floor::may_move(int queue) const {

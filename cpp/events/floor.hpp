@@ -37,7 +37,7 @@ struct Server {
 
 class Floor {
  public:
-  // It starts empty at time 0.
+  // It starts at time 0, with the initial customers of the plan.
   Floor(const Plan& plan, std::uint64_t seed, Pulse& pulse, Ledger ledger);
   Floor(const Floor&) = delete;
 
@@ -50,7 +50,6 @@ class Floor {
 
   // Brings all rooms up to date.
   void catch_up();
-  void add_customers(int queue, std::int64_t count);
   void measure(Totals& totals, Record* record);
 
   double now() const { return now_; }

@@ -23,6 +23,14 @@ EventReplication::EventReplication(const Plan& plan, std::uint64_t seed, Watch& 
 void EventReplication::measure(Totals& totals, Record* record) {
   floor_.measure(totals, record);
   target_ = static_cast<double>(floor_.ledger().decided);
+  sojourns_at_batch_start_ = sojourns_under_way();
+}
+
+std::vector<double> EventReplication::sojourns_under_way() {
+  std::vector<double> sums(plan_.events.has_transfers ? plan_.queues.size() : 0);
+  if (sums.empty()) return sums;
+  for (const Room& room : floor_.rooms()) room.add_sojourns_under_way(floor_.now(), sums);
+  return sums;
 }
 
 void EventReplication::begin_batch(double size, Batch* batch, Watch& watch) {
@@ -122,6 +130,10 @@ void EventReplication::end_batch() {
   for (std::size_t i = 0; i < rooms.size(); ++i) {
     rooms[i].end_batch(floor_.now(), batch_->queues[i], batch_->flows[i]);
     if (floor_.ledger().record) rooms[i].record_the_rest();
+  }
+  const auto at_start = std::exchange(sojourns_at_batch_start_, sojourns_under_way());
+  for (std::size_t i = 0; i < at_start.size(); ++i) {
+    batch_->flows[i].journey_aging += sojourns_at_batch_start_[i] - at_start[i];
   }
   batch_->system.duration += floor_.now() - batch_start_;
   batch_->system.switching_variance += floor_.ledger().variance;

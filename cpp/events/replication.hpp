@@ -31,6 +31,8 @@ class EventReplication {
   void play_traces();
   bool holds_traced();
   void report_progress();
+  // By queue of entry, the time spent so far by those who wait where they may be overtaken.
+  std::vector<double> sojourns_under_way();
 
   const Plan& plan_;
   Watch* watch_;
@@ -40,6 +42,7 @@ class EventReplication {
   Batch* batch_ = nullptr;
   double target_ = 0, periods_ = 0, batch_start_ = 0, size_ = 0;
   std::int64_t reported_ = 0;
+  std::vector<double> sojourns_at_batch_start_;
   std::vector<double> trace_ends_;  // by queue; minus infinity without a trace
   std::size_t holder_ = 0;          // the queue where a traced customer was last found
 };

@@ -93,12 +93,12 @@ void Room::expire(double now) {
     if (place == 0) continue;
     if (lengths_) note_lengths(time);
     const double arrival = line_[place].arrival, origin = ledger_.origin;
-    if (Record* record = ledger_.record) {
+    if (Record* record = ledger_.record; record && !plan_.probe) {
       record->unserved.push_back({1.0 * index_, origin + arrival, origin + time, 0, 0});
     }
     flow_.queue_time += time - arrival;
     ++flow_.abandoned;
-    ++ledger_.decided;
+    ledger_.decided += weight_;
     line_.remove(place);
   }
 }
@@ -160,12 +160,19 @@ void Room::count_waits() {
   if (n > 0 && waits_.measuring()) waits_.add(pending_.at, n);
 }
 
-double Room::total_age(double now) const {
-  double sum = 0;
+Room::Contents Room::contents(double now) const {
+  Contents sums;
   for (Line::Place place = line_.first(); place != 0; place = line_[place].after) {
-    sum += now - line_[place].arrival;
+    sums.age += now - line_[place].arrival;
+    sums.work += line_[place].service;
   }
-  return sum;
+  return sums;
+}
+
+void Room::add_sojourns_under_way(double now, std::vector<double>& by_entry_queue) const {
+  for (Line::Place place = line_.first(); place != 0 && ages_; place = line_[place].after) {
+    by_entry_queue[line_[place].origin.queue] += now - line_[place].origin.time;
+  }
 }
 
 void Room::measure(double now, QueueTotals& totals) {
@@ -174,7 +181,7 @@ void Room::measure(double now, QueueTotals& totals) {
   totals_ = &totals;
   flow_ = {};
   gathering_ = wait_times_service_ = 0;
-  age_ = total_age(now);
+  at_batch_start_ = contents(now);
   changed_ = now;
   lengths_ = wants_lengths_;
   watched_ = watched_ || lengths_;
@@ -185,7 +192,9 @@ void Room::measure(double now, QueueTotals& totals) {
 void Room::end_batch(double now, QueueBatch& batch, FlowBatch& flow) {
   count_waits();
   if (lengths_) note_lengths(now);
-  const double before = batch.wait, age = total_age(now), aging = age - std::exchange(age_, age);
+  const Contents at_start = std::exchange(at_batch_start_, contents(now));
+  const double before = batch.wait, aging = at_batch_start_.age - at_start.age;
+  flow_.work_change = at_batch_start_.work - at_start.work;
   waits_.end_batch(batch);
   flow_.queue_time += (batch.wait - before) + aging;
   flow_.waiting = static_cast<double>(waiting());

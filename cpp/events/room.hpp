@@ -194,6 +194,8 @@ class Room {
   // These need it caught up.
   void measure(double now, QueueTotals& totals);
   void end_batch(double now, QueueBatch& batch, FlowBatch& flow);
+  // Only for a queue whose customers may be overtaken for longer than the run lasts.
+  void add_sojourns_under_way(double now, std::vector<double>& by_entry_queue) const;
   void record_the_rest();
 
   void shift(double delta);
@@ -202,6 +204,11 @@ class Room {
 
  private:
   static constexpr std::int64_t kLongestRun = 256;
+
+  // Sums over the customers who wait: of their waits so far, and of their service times.
+  struct Contents {
+    double age = 0, work = 0;
+  };
 
   struct Run {
     double began, now, elapsed;  // The last service lasted from `began` to `now`.
@@ -284,7 +291,7 @@ class Room {
   void grow();
   void note_lengths(double now);
   void count_waits();
-  double total_age(double now) const;
+  Contents contents(double now) const;
 
   Line line_;
   std::int64_t in_service_ = 0, capacity_, outsiders_ = 0, seen_ = 0, weight_;
@@ -302,7 +309,7 @@ class Room {
   QueueTotals* totals_ = nullptr;
   bool wants_lengths_;
   double started_ = 0, gathering_ = 0, wait_times_service_ = 0;
-  double age_ = 0;           // of all who were waiting when the batch began
+  Contents at_batch_start_;
   double changed_ = 0;       // when the lengths last did
   double next_service_ = 0;  // of a batch
   std::vector<double> members_;

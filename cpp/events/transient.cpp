@@ -16,8 +16,8 @@ struct Cohort {
   double customers = 0, wait = 0;
 };
 
-void replicate(const Plan& plan, std::uint64_t seed, const std::vector<double>& times,
-               const std::vector<double>& initial, Pulse& pulse, std::vector<TransientSums>& sums) {
+void replicate(const Plan& plan, std::uint64_t seed, const std::vector<double>& times, Pulse& pulse,
+               std::vector<TransientSums>& sums) {
   const std::size_t n = plan.queues.size();
   const auto cell = [&](int queue, double arrival) {
     return (std::lower_bound(times.begin(), times.end(), arrival) - times.begin()) * n + queue;
@@ -31,10 +31,6 @@ void replicate(const Plan& plan, std::uint64_t seed, const std::vector<double>& 
   };
   Floor floor(plan, seed, pulse, std::move(start));
   std::vector<Room>& rooms = floor.rooms();
-  for (std::size_t queue = 0; queue < n; ++queue) {
-    floor.add_customers(static_cast<int>(queue), static_cast<std::int64_t>(initial[queue]));
-  }
-
   TransientSums* own = sums.data();
   for (const double time : times) {
     floor.run(std::numeric_limits<std::int64_t>::max(), time);
@@ -84,8 +80,7 @@ void replicate(const Plan& plan, std::uint64_t seed, const std::vector<double>& 
 
 std::vector<TransientSums> run_transient(const Plan& plan, std::uint64_t seed,
                                          std::int64_t replications,
-                                         const std::vector<double>& times,
-                                         const std::vector<double>& initial, int workers,
+                                         const std::vector<double>& times, int workers,
                                          Watch& watch) {
   std::vector<double> ends = times;  // An event at one of the times has happened by then.
   for (double& end : ends) end *= kRounding;
@@ -94,7 +89,7 @@ std::vector<TransientSums> run_transient(const Plan& plan, std::uint64_t seed,
     Pulse pulse(watch);
     parts[part].resize(times.size() * plan.queues.size());
     for (std::int64_t k = part; k < replications; k += kShares) {
-      replicate(plan, derive(seed, k), ends, initial, pulse, parts[part]);
+      replicate(plan, derive(seed, k), ends, pulse, parts[part]);
       watch.add_progress(1);
     }
   });

@@ -21,8 +21,7 @@ struct TransientSums {
 // The result runs over the times, and then the queues.
 using RunTransient = std::vector<TransientSums>(const Plan& plan, std::uint64_t seed,
                                                 std::int64_t replications,
-                                                const std::vector<double>& times,
-                                                const std::vector<double>& initial, int workers,
+                                                const std::vector<double>& times, int workers,
                                                 Watch& watch);
 
 }  // namespace pollsys

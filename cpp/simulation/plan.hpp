@@ -58,6 +58,7 @@ struct RoomPlan {
   bool fed;               // by transfers
   std::int64_t calls_at;  // so many must wait for a server to come and serve
   double preference;      // its weight or rank, for on-demand routing
+  std::int64_t initial;   // the customers who arrive at time 0, ahead of any others
 };
 
 struct QueuePlan {
@@ -121,6 +122,7 @@ using Policy = std::function<std::int64_t(std::int64_t*, double*, std::int64_t, 
 struct EventPlan {
   bool wanted;
   int servers;
+  bool servers_start_together;  // at the first queue; otherwise they start evenly spread
   Choice choice;
   Policy policy;
   double ticks;  // in the unit of time that the policy knows

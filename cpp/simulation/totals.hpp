@@ -76,13 +76,15 @@ struct FlowBatch {
   double aging;                     // the part of `wait` that is the rise in the waits under way
   double service, squared_service;  // of those served, if their waits can depend on it
   double journeys, journey_time;    // of those who entered here, and left after a service
-  double waiting;                   // at the end
+  double journey_aging;  // the rise in the total sojourns under way, of those who may be overtaken
+  double work_change;    // the rise in the sum of the service times of those waiting
+  double waiting;        // at the end
 
   void operator+=(const FlowBatch& other) {
-    for (auto field :
-         {&FlowBatch::comers, &FlowBatch::lost, &FlowBatch::abandoned, &FlowBatch::queue_time,
-          &FlowBatch::aging, &FlowBatch::service, &FlowBatch::squared_service, &FlowBatch::journeys,
-          &FlowBatch::journey_time, &FlowBatch::waiting}) {
+    for (auto field : {&FlowBatch::comers, &FlowBatch::lost, &FlowBatch::abandoned,
+                       &FlowBatch::queue_time, &FlowBatch::aging, &FlowBatch::service,
+                       &FlowBatch::squared_service, &FlowBatch::journeys, &FlowBatch::journey_time,
+                       &FlowBatch::journey_aging, &FlowBatch::work_change, &FlowBatch::waiting}) {
       this->*field += other.*field;
     }
   }

@@ -31,7 +31,6 @@ def run_transient(
     seed: int,
     replications: int,
     times: _Floats,
-    initial: _Floats,
     workers: int,
     poll: Callable[[int], None] | None,
     /,

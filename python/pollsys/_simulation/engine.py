@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -59,6 +60,17 @@ class Design:
         rounding = min(64 * math.ulp(plan.horizon), plan.histogram_floor / 4)
         self.scale = Scale(plan.histogram_floor, self.ticks, rounding / self.ticks)
 
+    def starting_with(self, customers: Floats, servers_together: bool = False) -> Design:
+        """A copy in which so many customers arrive at each queue at time 0."""
+        queues = [
+            queue._replace(room=queue.room and queue.room._replace(initial=int(count)))
+            for queue, count in zip(self.plan.queues, customers, strict=True)
+        ]
+        events = self.plan.events._replace(servers_start_together=servers_together)
+        other = copy.copy(self)
+        other.plan, other._compiled = self.plan._replace(queues=queues, events=events), {}  # noqa: SLF001
+        return other
+
     def compiled(self, replications: int) -> _core.Plan:
         """For so many replications at a time, which share the memory."""
         if replications not in self._compiled:
@@ -97,7 +109,14 @@ class Engine:
         batches = Batches(**arrays)
         if design.expectations is not None:
             design.expectations.subtract_from(batches)
-        flow_times = "queue_time", "aging", "service", "journey_time"
+        flow_times = (
+            "queue_time",
+            "aging",
+            "service",
+            "journey_time",
+            "journey_aging",
+            "work_change",
+        )
         self._to_units(batches.flows, flow_times, ("squared_service",))
         self._to_units(batches.system, ("duration",))
         self._to_units(

@@ -35,6 +35,7 @@ class RoomPlan(NamedTuple):
     fed: bool = False
     calls_at: int = 1
     preference: float = 1
+    initial: int = 0
 
 
 class EventPlan(NamedTuple):
@@ -49,6 +50,7 @@ class EventPlan(NamedTuple):
     step: int = 0
     most_waiting: int = 0
     lengths: bool = False
+    servers_start_together: bool = False
 
 
 def room_plan(m: Moments, i: int, law: Callable[[Time], TimeLaw], probe: bool) -> RoomPlan:
@@ -56,11 +58,12 @@ def room_plan(m: Moments, i: int, law: Callable[[Time], TimeLaw], probe: bool) -
     rule, minimum = queue.discipline, 0.0
     if isinstance(rule, TimeLimited):
         minimum = rule.minimum.mean if TimeView(rule.minimum).is_constant() else math.inf
+    patience = None if queue.patience is None else law(queue.patience)
     if probe:
-        return RoomPlan(max_servers=queue.max_servers, minimum=minimum)
+        return RoomPlan(patience=patience, max_servers=queue.max_servers, minimum=minimum)
     return RoomPlan(
         capacity=queue.capacity or 0,
-        patience=None if queue.patience is None else law(queue.patience),
+        patience=patience,
         order=queue.order,
         min_batch=queue.min_batch,
         max_servers=queue.max_servers,
