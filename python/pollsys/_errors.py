@@ -45,6 +45,10 @@ class UnsupportedError(ModelError):
     __module__ = "pollsys"
 
 
+class UnknownStabilityError(UnsupportedError):
+    """A queue grows beyond what a method can follow, which does not prove it to be unstable."""
+
+
 class AccuracyWarning(UserWarning):
     """A result is less accurate than was asked for, or than its interval suggests.
 

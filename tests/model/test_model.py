@@ -173,3 +173,11 @@ def test_a_new_routing_that_drops_all_switch_overs_warns():
 def test_a_result_in_place_of_its_model():
     with pytest.raises(ps.ModelError, match=r"not a Solution; pass its \.model"):
         ps.solve(ps.solve(ps.Model([ps.Queue(service=1)])))
+
+
+def test_the_load_of_traces_is_taken_over_their_common_span():
+    steady = ps.Queue(arrivals=ps.Trace(np.arange(10, 1001, 10)), service=3)
+    early = ps.Queue(arrivals=ps.Trace([1, 2, 3, 4, 5]), service=4)
+    model = ps.Model([steady, early])
+    assert model.load == pytest.approx((100 * 3 + 5 * 4) / 1000)
+    assert model.with_load(0.64).queues[0].arrivals.times[-1] == pytest.approx(500)

@@ -57,6 +57,7 @@ class Model(Value):
         "_flows",
         "_joint",
         "_load",
+        "_own_rates",
         "_plain",
         "_queues",
         "_rates",
@@ -101,6 +102,9 @@ class Model(Value):
         self._flows = rates  # the same, with those who are transferred
         self._load, self._plain, self._slotted, self._servers = load, plain, False, 1
         self._transfers: Transfers | None = None
+        if not plain:
+            self._spread_traces()
+        self._own_rates = self._rates  # without joint arrivals
         if joint_arrivals is not None:
             self._add_joint(joint_arrivals)
         if transfers is not None:
@@ -116,6 +120,16 @@ class Model(Value):
             if self._slotted:
                 self._check_slots()
             self._check_setups()
+
+    def _spread_traces(self) -> None:
+        """Traces are played side by side, so the rate of each is taken until the last one ends."""
+        own = [queue._arrivals for queue in self._queues]
+        traces = {i: trace for i, trace in enumerate(own) if isinstance(trace, Trace)}
+        if len(traces) > 1:
+            span = max(float(trace.times[-1]) for trace in traces.values()) or 1.0
+            for i, trace in traces.items():
+                self._rates[i] = len(trace.times) / span
+            self._load = self._total_work()
 
     def _add_joint(self, joint: JointBatches) -> None:
         if not isinstance(joint, JointBatches):

@@ -58,6 +58,7 @@ def as_table(rows: list[float]) -> NDArray[Any]:
 
 def moment_table(model: Model) -> NDArray[Any]:
     table = as_table(own_rows(model))
+    table["rate"] = model._own_rates
     if model._joint is not None:
         rate, mates, sizes = table["rate"], table["mates"], model._joint.sizes
         pairs = rate * mates + model._joint._rates() @ (sizes * (sizes - 1))

@@ -9,9 +9,9 @@ from pollsys import _checks as check
 from pollsys._core import LARGEST_LOAD
 from pollsys._errors import ModelError, UnstableError
 from pollsys._model.capacity import Capacity, capacity
-from pollsys._model.disciplines import Limited, TimeLimited, least_stay
+from pollsys._model.disciplines import UNLIMITED, Limited, TimeLimited, least_stay
 from pollsys._model.model import Model
-from pollsys._model.on_demand import OnDemand
+from pollsys._model.on_demand import OnDemand, Policy
 from pollsys._model.queue import Queue
 from pollsys._model.route import Route
 from pollsys._model.trace import Trace
@@ -34,8 +34,8 @@ def lasting_rates(model: Model) -> list[float]:
     """
     queues = model._queues
     rates = [
-        0.0 if q._room.sheds else rate - q._arrivals._customer_rate * isinstance(q._arrivals, Trace)
-        for rate, q in zip(model._rates, queues, strict=True)
+        0.0 if q._room.sheds else rate - own * isinstance(q._arrivals, Trace)
+        for rate, own, q in zip(model._rates, model._own_rates, queues, strict=True)
     ]
     if model._transfers is not None:
         kept = [not queue._room.sheds for queue in queues]
@@ -51,6 +51,16 @@ def lasting_load(model: Model) -> float:
     if not any(isinstance(q._arrivals, Trace) or q._room.sheds for q in model._queues):
         return model._load
     return sum(_lasting_work(model)) / model._servers
+
+
+def may_be_unstable(model: Model, i: int) -> bool:
+    """Whether a queue can grow without bound although the load is below 1.
+
+    An exhaustive or gated queue cannot, as long as the server keeps coming back to it.
+    """
+    queue = model._queues[i]
+    limited = queue._discipline not in UNLIMITED or isinstance(model._routing, Policy)
+    return limited and not queue._room.sheds
 
 
 def check_variances(model: Model) -> None:

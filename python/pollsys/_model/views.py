@@ -172,6 +172,11 @@ class StreamView:
         together = isinstance(process, InBatches) and process._comes_together()
         return process._sizes() if isinstance(process, InBatches) and together else None
 
+    def lattice(self) -> int:
+        """The greatest common divisor of its batch sizes."""
+        batches = self.batches()
+        return 1 if batches is None else int(np.gcd.reduce(batches[0].astype(np.int64)))
+
     def phases(self) -> tuple[Floats, Floats, Floats]:
         """Of a Poisson or modulated stream: the rates between phases without and with a batch, and
         the long-run share of each phase.
