@@ -50,6 +50,15 @@ class Batches(NamedTuple):
             (self.flows if flows else self.queues)[field].reshape(self.system.size, -1).T
         )
 
+    def mean_backlogs(self) -> Floats:
+        """The mean number waiting, by replication, batch and queue.
+
+        A batch that took hardly any time gets the mean of all batches.
+        """
+        durations, areas = self.system["duration"][..., None], self.flows["queue_time"]
+        usual = durations.mean() or 1.0
+        return np.asarray((areas + 1e-6 * areas.mean(axis=(0, 1))) / (durations + 1e-6 * usual))
+
     def followed_by(self, later: Batches) -> Batches:
         replications, _, n, width = later.sections.shape
         sections = np.zeros((replications, self.each + later.each, n, width))

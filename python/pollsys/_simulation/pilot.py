@@ -1,8 +1,10 @@
-"""A trial run, for models with no formula for their stability or their relaxation.
+"""The pilot run, for models with no formula for their stability or their relaxation time.
 
-Its batches are doubled in length until the mean backlogs of neighbouring ones are no longer much
-alike. For a backlog that forgets its past exponentially, a batch is then 1.6 relaxations or more.
-The seed is fixed, so the outcome rests on the model alone.
+Its batches are doubled in length until the mean backlogs of neighbouring batches are no longer
+much correlated. For a backlog that forgets its past exponentially, a batch is then 1.6 relaxation
+times or more. A system can look stationary long before it is, so further replications start from a
+congested state, and the doubling goes on until both starts give the same backlogs. The seed is
+fixed, so the outcome rests on the model alone.
 """
 
 from __future__ import annotations
@@ -13,19 +15,19 @@ from typing import NamedTuple
 import numpy as np
 
 from pollsys._checks import Floats
-from pollsys._errors import UnstableError
+from pollsys._errors import UnknownStabilityError, UnstableError
 from pollsys._model.moments import Moments
-from pollsys._model.on_demand import Policy
-from pollsys._model.stability import lasting_load
-from pollsys._model.views import times_of
+from pollsys._simulation import growth
 from pollsys._simulation.batches import Batches
 from pollsys._simulation.diagnostics import check_served
 from pollsys._simulation.engine import Design, Engine
 
-SEED, REPLICATIONS, BATCHES = 0x5EED, 4, 48
-ALIKE = 0.4  # a correlation
-# A steady climb shows instability once the backlog is so large. A policy may hide a threshold.
-LARGE, LARGE_FOR_POLICY = 2_000, 20_000
+SEED, REPLICATIONS, CONGESTED_REPLICATIONS, BATCHES = 0x5EED, 4, 2, 48
+MOST_CORRELATION = 0.4  # between the mean backlogs of neighbouring batches
+# A congested start has so many times the mean backlogs, which drain within a third of the run.
+CONGESTION = 10
+# Two starts disagree if their mean backlogs differ by so many standard errors, and by this share.
+DISAGREEMENT_ERRORS, DISAGREEMENT_SHARE = 4.5, 0.02
 
 
 class Pilot(NamedTuple):
@@ -35,11 +37,24 @@ class Pilot(NamedTuple):
     notes: tuple[str, ...]
 
 
-def _backlogs(batches: Batches) -> Floats:
-    """A batch that took hardly any time gets the mean of all."""
-    durations, areas = batches.system["duration"][..., None], batches.flows["queue_time"]
-    usual = durations.mean() or 1.0
-    return np.asarray((areas + 1e-6 * areas.mean(axis=(0, 1))) / (durations + 1e-6 * usual))
+class _Replications:
+    """Replications from one starting state, kept as BATCHES batches however long they grow."""
+
+    def __init__(
+        self, advance: Callable[[Engine, int], Batches], design: Design, seed: int, count: int
+    ) -> None:
+        self._advance, self._engine = advance, Engine(design, seed, count, 0)
+        self.batches = advance(self._engine, BATCHES)
+
+    def double(self) -> None:
+        later = self._advance(self._engine, BATCHES // 2)
+        self.batches = self.batches.joined(BATCHES // 2).followed_by(later)
+
+    @property
+    def late_backlogs(self) -> Floats:
+        """The batch means of the last two thirds, by queue and then for all queues together."""
+        backlogs = self.batches.mean_backlogs()[:, BATCHES // 3 :]
+        return np.dstack([backlogs, backlogs.sum(axis=2)])
 
 
 def _spans_the_waits(m: Moments, batches: Batches) -> bool:
@@ -57,26 +72,19 @@ def _spans_the_waits(m: Moments, batches: Batches) -> bool:
     return bool(batches.system["duration"].mean() >= needed)
 
 
-def _time_to_grow(m: Moments) -> float:
-    """Stable cycles grow at one pace too at first, for about so long."""
-    slack = 1 - (m.load if m.load < 1 else lasting_load(m.model))
-    longest = max(time.mean for _, name, time in times_of(m.model) if name != "service")
-    return max(m.route.switching, longest) * (m.n > 1 or not m.route.on_demand) / slack**2
-
-
-def _likeness(backlogs: Floats) -> Floats:
-    """Of neighbouring batches, by queue. A trend, or a replication that stays apart, counts too."""
-    late = backlogs[:, BATCHES // 3 :]
-    mean = late.mean(axis=(0, 1))
-    late = late - mean
-    variance = np.square(late).mean(axis=(0, 1))
-    products = (late[:, 1:] * late[:, :-1]).mean(axis=(0, 1))
+def _autocorrelation(backlogs: Floats) -> Floats:
+    """Between neighbouring batches. A trend, or a replication that stays apart, raises it too."""
+    mean = backlogs.mean(axis=(0, 1))
+    deviations = backlogs - mean
+    variance = np.square(deviations).mean(axis=(0, 1))
+    products = (deviations[:, 1:] * deviations[:, :-1]).mean(axis=(0, 1))
     return np.asarray(products / (variance + (1e-3 * mean + 1e-9) ** 2))
 
 
-def _unsettled(backlogs: Floats) -> int:
-    """How many batches it took to come near the later ones. Filling a room takes far longer than
-    the full room takes to relax.
+def _batches_until_settled(backlogs: Floats) -> int:
+    """How many batches it took for the backlogs to come near those of the later batches.
+
+    Filling a finite buffer takes far longer than the full buffer takes to relax.
     """
     early, late = np.split(backlogs, [BATCHES // 3], axis=1)
     mean = late.mean(axis=(0, 1))
@@ -85,63 +93,133 @@ def _unsettled(backlogs: Floats) -> int:
     return int(np.flatnonzero(np.append(True, apart))[-1])
 
 
-def _climbs(quarters: Floats) -> bool:
-    """Whether a backlog rises at one pace through all replications, where noise would slow."""
-    rises = np.diff(quarters, axis=1)
-    steady = rises.mean() > 8 * rises.std(ddof=1) / np.sqrt(rises.size)
-    return bool(steady and rises.min() > 0 and rises[:, -1].mean() > 0.7 * rises[:, 0].mean())
+def _congested_start(m: Moments, design: Design, backlogs: Floats) -> Design:
+    """Long queues, and all servers in one place: as far from the usual start as is useful.
 
-
-def _check_growth(m: Moments, batches: Batches, large: float) -> None:
-    quarters = _backlogs(batches.joined(4))
-    last = quarters[:, -1].mean(axis=0)
-    # While a queue with a limit is still filling, it may hold up others that will recover.
-    filling = m.sheds & (last > 1.2 * quarters[:, 1].mean(axis=0) + 100)
-    unlimited = quarters[..., ~m.sheds].sum(axis=2)
-    if filling.any() or unlimited[:, -1].mean() < large or not _climbs(unlimited):
-        return
-    worst = int(np.argmax(last * ~m.sheds))
-    raise UnstableError(
-        f"{m.who(worst)} appears unstable: its backlog climbs steadily, to {last[worst]:,.0f} "
-        "customers in a trial run (no exact stability condition is known for this model)"
+    Each queue gets whole batches, of arrivals and of service, as a remainder could stay for ever.
+    """
+    shares = m.customer_flow / m.customer_flow.sum()
+    wanted = CONGESTION * backlogs + 2 * m.calls_at + max(64, 4 * m.n) * shares
+    wanted *= min(growth.MOST_INITIAL / wanted.sum(), 1)
+    sizes = np.lcm([queue.batch_size for queue in m.model.queues], [x.lattice() for x in m.streams])
+    if (joint := m.model.joint_arrivals) is not None:
+        sizes = np.lcm(sizes, np.maximum(np.gcd.reduce(joint.sizes.astype(np.int64)), 1))
+    places = np.array([queue.capacity or np.inf for queue in m.model.queues])
+    customers = np.minimum(
+        np.ceil(wanted / sizes), np.minimum(places, growth.MOST_INITIAL) // sizes
     )
+    return design.starting_with(customers * sizes * (shares > 0), servers_together=True)
 
 
-def run_pilot(
-    m: Moments,
-    design: Design,
-    least: float,
-    most: float,
-    workers: int,
-    poll: Callable[[int, float], None],
-) -> Pilot:
-    """`least` is a bound on the relaxation, and `most` the customers that it may take in all."""
-    engine, size = Engine(design, SEED, REPLICATIONS, 0), max(least, 64, 4 * m.n)
-    size = min(size, max(most / (REPLICATIONS * BATCHES), 64))
-    large = LARGE_FOR_POLICY if isinstance(m.model.routing, Policy) else LARGE
+def _disagreement(first: Floats, second: Floats) -> Floats:
+    """The difference between two sets of batch means, over what chance could explain."""
+    means = [x.mean(axis=(0, 1)) for x in (first, second)]
+    # The second may still be draining, which must not pass for noise.
+    error = first.std(axis=(0, 1)) * np.sqrt(1 / first[..., 0].size + 1 / second[..., 0].size)
+    allowed = np.maximum(DISAGREEMENT_ERRORS * error, DISAGREEMENT_SHARE * np.maximum(*means))
+    return np.asarray(abs(means[0] - means[1]) / np.maximum(allowed, 0.01))
 
-    def advance(count: int) -> Batches:
-        total = REPLICATIONS * BATCHES * size
-        before = total - REPLICATIONS * count * size
-        return engine.advance(count, size, workers, lambda done: poll(int(before) + done, total))
 
-    batches = advance(BATCHES)
-    while True:
-        check_served(m, batches)
-        backlogs = _backlogs(batches)
-        means = backlogs[:, BATCHES // 3 :].mean(axis=(0, 1))
-        likeness = _likeness(np.dstack([backlogs, backlogs.sum(axis=2)]))
-        if likeness.max() < ALIKE and _spans_the_waits(m, batches):
-            return Pilot(max(size / 1.6, least), size * _unsettled(backlogs), means, ())
-        last_chance = 2 * REPLICATIONS * BATCHES * size > most
-        if size >= 4 * least and batches.duration > REPLICATIONS * 20 * _time_to_grow(m):
-            _check_growth(m, batches, large / 10 if last_chance else large)
-        if last_chance:
-            note = (
-                f"the backlog of {m.who(int(likeness[:-1].argmax()))} did not settle in a trial of "
-                f"{REPLICATIONS * BATCHES * size:.2g} customers, so the model may be unstable, or "
-                "the waits too low"
-            )
-            return Pilot(max(BATCHES * size / 6, least), 0, means, (note,))
-        size *= 2
-        batches = batches.joined(BATCHES // 2).followed_by(advance(BATCHES // 2))
+class PilotRun:
+    def __init__(
+        self,
+        m: Moments,
+        design: Design,
+        least: float,
+        most: float,
+        workers: int,
+        poll: Callable[[int, float], None],
+    ) -> None:
+        """`least` is a bound on the relaxation, and `most` the customers that it may take."""
+        self._m, self._design, self._least, self._most = m, design, least, most
+        self._workers, self._poll = workers, poll
+        self._size = min(max(least, 64, 4 * m.n), max(most / (REPLICATIONS * BATCHES), 64))
+        self._empty = _Replications(self._advance, design, SEED, REPLICATIONS)
+
+    @property
+    def _customers(self) -> float:
+        return REPLICATIONS * BATCHES * self._size
+
+    def _advance(self, engine: Engine, count: int) -> Batches:
+        before = int(self._customers - REPLICATIONS * count * self._size)
+        return engine.advance(
+            count, self._size, self._workers, lambda n: self._poll(before + n, self._customers)
+        )
+
+    def _run_from(self, customers: Floats) -> Batches:
+        """Replications as long as those from the empty start, with these customers at time 0."""
+        start = self._design.starting_with(customers)
+        return self._advance(Engine(start, SEED, REPLICATIONS, 0), BATCHES)
+
+    def _double(self) -> bool:
+        """Doubles the replications from the empty start, unless that would exceed the budget."""
+        if 2 * self._customers > self._most:
+            return False
+        self._size *= 2
+        self._empty.double()
+        return True
+
+    def _is_stationary(self) -> bool:
+        correlation = _autocorrelation(self._empty.late_backlogs).max()
+        return correlation < MOST_CORRELATION and _spans_the_waits(self._m, self._empty.batches)
+
+    def _outcome(self) -> Pilot:
+        late = self._empty.late_backlogs
+        means = late[..., :-1].mean(axis=(0, 1))
+        if self._is_stationary():
+            settling = self._size * _batches_until_settled(self._empty.batches.mean_backlogs())
+            return Pilot(max(self._size / 1.6, self._least), settling, means, ())
+        note = (
+            f"the backlog of {self._m.who(int(_autocorrelation(late)[:-1].argmax()))} did not "
+            f"settle in a pilot run of {self._customers:.2g} customers, so the model may be "
+            "unstable, or the waits too low"
+        )
+        return Pilot(max(BATCHES * self._size / 6, self._least), 0, means, (note,))
+
+    def _run_until_stationary(self) -> None:
+        while True:
+            check_served(self._m, self._empty.batches)
+            if self._is_stationary():
+                return
+            if self._size >= 4 * self._least:
+                at_budget = 2 * self._customers > self._most
+                growth.check(self._m, self._empty.batches, at_budget, self._run_from)
+            if not self._double():
+                return
+
+    def _compared_with_a_congested_start(self, first: Pilot) -> Pilot:
+        first_backlogs = self._empty.late_backlogs
+        start = _congested_start(self._m, self._design, first.backlogs)
+        congested = _Replications(self._advance, start, SEED + 1, CONGESTED_REPLICATIONS)
+        while True:
+            backlogs = self._empty.late_backlogs, congested.late_backlogs
+            # If the congested start was only slow to drain, the first outcome stands.
+            moved = _disagreement(first_backlogs, backlogs[0]).max() > 1
+            outcome = self._outcome() if moved else first
+            disagreement = _disagreement(*backlogs)
+            if disagreement.max() <= 1 and not outcome.notes:
+                return outcome
+            if growth.is_running_away(self._m, congested.batches) or not self._double():
+                break
+            congested.double()
+        if disagreement.max() <= 1:
+            return outcome
+        i = int(disagreement[:-1].argmax())
+        means = [x[..., i].mean() for x in backlogs]
+        note = (
+            f"{self._m.who(i)} did not settle in a pilot run of {self._customers:.2g} customers: "
+            f"{means[0]:.4g} wait there on average after an empty start, but {means[1]:.4g} after "
+            "a start with long queues and all servers together. These results are for the empty "
+            "start, and may be far from the long run"
+        )
+        return outcome._replace(notes=(note,))
+
+    def run(self) -> Pilot:
+        self._run_until_stationary()
+        first = self._outcome()
+        if first.notes:
+            return first
+        try:
+            return self._compared_with_a_congested_start(first)
+        except (UnstableError, UnknownStabilityError) as error:  # The backlog outgrew the memory.
+            return first._replace(notes=(f"a start with long queues did not settle: {error}",))

@@ -15,7 +15,7 @@ from pollsys._model.varying import VaryingPoisson
 from pollsys._model.views import who
 from pollsys._simulation import diagnostics, length, limits
 from pollsys._simulation.engine import Design
-from pollsys._simulation.pilot import Pilot, run_pilot
+from pollsys._simulation.pilot import Pilot, PilotRun
 from pollsys._simulation.plan import Wanted
 from pollsys._simulation.rare import RareEvents
 from pollsys._simulation.settings import Settings
@@ -80,9 +80,8 @@ class Preparation:
         most = min(max(asked, SHORTEST_TRIAL), LONGEST_TRIAL) / self.pace.effort**0.5
         if most not in self._pilots:
             design, workers = self.design(Wanted()), settings.workers or 1
-            self._pilots[most] = run_pilot(
-                self.m, design, self.pace.relaxation, most, workers, poll
-            )
+            run = PilotRun(self.m, design, self.pace.relaxation, most, workers, poll)
+            self._pilots[most] = run.run()
         return self._pilots[most]
 
     @cached_property

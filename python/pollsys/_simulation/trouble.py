@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from pollsys._errors import ModelError, UnstableError
+from pollsys._errors import ModelError, UnknownStabilityError, UnstableError
 from pollsys._model.model import Model
+from pollsys._model.stability import lasting_load, may_be_unstable
 from pollsys._model.views import who
 from pollsys._simulation.policy import answer_of, situation
 
@@ -13,10 +14,13 @@ from pollsys._simulation.policy import answer_of, situation
 def error_for(model: Model, trouble: dict[str, Any]) -> ModelError:
     kind, queue, value = trouble["kind"], trouble["queue"], trouble["value"]
     if kind == "backlog":
-        return UnstableError(
-            f"{who(model, queue)} appears unstable: its backlog reached {value:,} customers, which "
-            "with those of the other queues is the most that a replication may hold"
+        reached = (
+            f"its backlog reached {value:,} customers, which with those of the other queues is "
+            "the most that a replication may hold"
         )
+        if may_be_unstable(model, queue) or lasting_load(model) >= 1:
+            return UnstableError(f"{who(model, queue)} appears unstable: {reached}")
+        return UnknownStabilityError(f"{who(model, queue)} did not settle: {reached}")
     state = trouble["waiting"], trouble["oldest"], queue
     if kind == "answer":  # Asked from Python, a compiled policy shows what went wrong.
         answer_of(model.routing.function, *state)
