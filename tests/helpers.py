@@ -20,6 +20,10 @@ SURE = 1 - RISK
 ERRORS = stats.norm.isf(RISK / 2)  # 4.4 standard errors
 
 
+# For tests of random or borrowed models, some of whose switch-over times play no part.
+UNUSED_TIMES = pytest.mark.filterwarnings("ignore:.* has no effect:pollsys.AccuracyWarning")
+
+
 def with_slow(cases, slow):
     """Parameters of a test, of which those that start with one of `slow` run on request only."""
     rows = [case if isinstance(case, tuple) else (case,) for case in cases]

@@ -9,7 +9,7 @@ from pytest import approx
 
 import decisions
 import pollsys as ps
-from helpers import JOINT, MIXED, SLOTTED, SURE, changed, simulated, symmetric
+from helpers import JOINT, MIXED, SLOTTED, SURE, UNUSED_TIMES, changed, simulated, symmetric
 from pollsys._design.tours import shortest_tour
 
 COSTS = {"c": 1, "a": 9, "b": 2}
@@ -18,6 +18,7 @@ RING = [[0, 3, 0.2], [0.3, 0, 2], [4, 0.1, 0]]  # It is quick backwards.
 
 
 @pytest.mark.parametrize("seed", [0, 3, 7, 8])
+@UNUSED_TIMES
 def test_random_cases(seed):
     assert -1e-9 < decisions.route_excess(seed) < 0.005
 
@@ -66,6 +67,7 @@ def test_under_a_global_gate_the_queues_change_places():
     assert [queue.name for queue in design.model.queues] == ["abc"[i] for i in design.order]
 
 
+@UNUSED_TIMES
 def test_a_server_on_demand_keeps_its_rule():
     model = changed(MIXED, arrivals=ps.Renewal(ps.fit(7, 2)), name=["2", "0", "1"])
     model = model.replace(routing=ps.NextNonEmpty(RING, thresholds=[1, 2, 1]))

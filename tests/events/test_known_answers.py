@@ -14,6 +14,7 @@ from helpers import (
     RISK,
     SIZES,
     SURE,
+    UNUSED_TIMES,
     assert_covers,
     assert_mean_of_runs,
     changed,
@@ -171,6 +172,7 @@ def test_shortest_first():
     assert_covers(simulated(ps.Model([queue])), np.array([shares @ waits]))
 
 
+@UNUSED_TIMES
 def test_a_threshold_and_a_set_up():
     """Alone, a queue with threshold N adds (N - 1) / (2 rate) to the wait of M/M/1."""
     model = erlang(0.5, setup=100).replace(routing=ps.NextNonEmpty(thresholds=4))

@@ -10,6 +10,7 @@ from helpers import (
     BATCHED,
     JOINT,
     MIXED,
+    UNUSED_TIMES,
     assert_covers,
     changed,
     random_model,
@@ -67,6 +68,7 @@ def network(seed):
 
 
 @pytest.mark.parametrize("seed", range(40))
+@UNUSED_TIMES
 def test_journeys_obey_littles_law(seed):
     model = network(seed)
     solution, outside = ps.solve(model), ps.solve(model.replace(transfers=None).with_load(0.5))

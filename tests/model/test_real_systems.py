@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pollsys as ps
 from every_part import GENERAL
-from helpers import DATA, MIXED, SLOTTED, changed
+from helpers import DATA, MIXED, SLOTTED, UNUSED_TIMES, changed
 from pollsys._cli import main
 
 SETUPS = [ps.fit(0.4, 3), 0.5, ps.Exponential(0.25)]  # the switch-overs of MIXED, moved on by one
@@ -35,6 +35,7 @@ def test_every_method_takes_set_ups_as_switch_overs():
         assert_allclose(call(ENTERED), call(MIXED), rtol=1e-12)
 
 
+@UNUSED_TIMES
 def test_set_ups_in_a_table_yield_to_times_for_pairs():
     pairs = {(i, j): SETUPS[j] for i in range(3) for j in range(3)} | {(1, 0): 2}
     entered = ENTERED.replace(routing=ps.Table([0, 1, 0, 2], {(1, 0): 2}))

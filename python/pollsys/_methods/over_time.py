@@ -15,6 +15,7 @@ from pollsys._methods.choice import check_name, check_tolerance, choose, exactly
 from pollsys._methods.method import Method
 from pollsys._model.model import Model, as_model
 from pollsys._model.moments import TOLERANCE, Moments
+from pollsys._model.unused import unused_arguments
 from pollsys._model.views import filled_in, per_queue, who
 from pollsys._simulation import limits
 from pollsys._simulation.settings import DEFAULT, Settings
@@ -77,6 +78,8 @@ def queue_length(
 
     def lengths_by(method: Method, m: Moments) -> QueueLengths:
         laws: QueueLengths = method.call_with(m, unasked=name == "auto", **options)
+        if method.exact:  # A simulation has warned of these already.
+            laws.warnings += unused_arguments(model)
         return laws
 
     if name != "auto":

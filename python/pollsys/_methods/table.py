@@ -26,6 +26,7 @@ from pollsys._exact.solution import Solution
 from pollsys._methods.method import CYCLES, IDENTITY, LAWS, LENGTHS, MEANS, Method
 from pollsys._model import features as f
 from pollsys._model.moments import Moments
+from pollsys._model.unused import unused_arguments
 from pollsys._simulation import experiment, lengths, limits
 
 BRANCHING = (f.GATED, f.BATCHES, f.JOINT, f.SLOTTED)
@@ -52,9 +53,10 @@ LAST = doubts.of_a_last_resort
 
 def mean_waits_by(method: Method, m: Moments, **options: object) -> Solution:
     waits: Solution | Floats = method.call_with(m, **options)
-    if isinstance(waits, Solution):
-        return waits
-    return Solution(m.model, waits, method.name, method.exact)
+    if not isinstance(waits, Solution):
+        waits = Solution(m.model, waits, method.name, method.exact)
+    waits.warnings += unused_arguments(m.model)
+    return waits
 
 
 def _scaled_to_best_mean(m: Moments) -> WaitingTimes:

@@ -15,6 +15,7 @@ from pollsys._design.valuation import CUSTOMERS, Judge, costs_of, search_setting
 from pollsys._errors import ModelError, UnsupportedError, warned
 from pollsys._model.model import Model, as_model
 from pollsys._model.stability import check_load
+from pollsys._model.unused import unused_arguments
 from pollsys._model.views import labels, who
 from pollsys._progress import Progress
 from pollsys._results import Columns
@@ -121,6 +122,7 @@ def optimize_route(
     if cost == math.inf:
         raise judge.nothing_found("route was")
     best, notes = problem.model_with(order), _untimed(problem, order)
-    return warned(
-        RouteDesign(verdict_on(best, problem.costs_for(order), judge, notes), order, model)
-    )
+    design = RouteDesign(verdict_on(best, problem.costs_for(order), judge, notes), order, model)
+    # A time that only other routes would use has had its effect on the choice.
+    design.warnings = tuple(x for x in design.warnings if x not in unused_arguments(best))
+    return warned(design)

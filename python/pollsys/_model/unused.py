@@ -1,0 +1,97 @@
+"""Arguments that have no effect in the model that holds them, for the methods to warn of.
+
+A bound that happens not to bind, such as a very large capacity, is not among them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from pollsys._model.model import Model
+from pollsys._model.on_demand import OnDemand
+from pollsys._model.route import Route
+from pollsys._model.routing import Pair
+from pollsys._model.trace import Trace
+
+OWN_TIMES = "switchover", "setup"
+
+
+def _moves_made(model: Model) -> set[Pair]:
+    """The moves from queue to queue that take a switch-over time. It is not for a plain cycle."""
+    routing, n = model.routing, len(model._queues)
+    if isinstance(routing, OnDemand):
+        return {(i, j) for i in range(n) for j in range(n) if i != j}
+    return set(routing._moves())
+
+
+def _times_on_demand(model: Model) -> Iterator[str]:
+    reason = (
+        f"has no effect, as under {type(model._routing).__name__} a server that stays at its "
+        "queue, or rests there, starts again at once"
+    )
+    for (i, j), time in model.routing._pairs.items():
+        if i == j and time._mean:
+            yield f"{model._who(i)}: its switch-over to itself, {time!r}, {reason}"
+    if len(model._queues) == 1:
+        (queue,) = model._queues
+        for name, own in ("setup", queue._setup), ("switchover", queue._switchover):
+            if own is not None and own._mean:
+                yield f"{model._who(0)} is the only queue, so its {name}={own!r} {reason}"
+
+
+def _times_for_pairs(model: Model) -> Iterator[str]:
+    pairs, moves, rule = model.routing._pairs, _moves_made(model), type(model._routing).__name__
+    if not moves:
+        return
+    if not moves & pairs.keys() and not isinstance(model._routing, OnDemand):
+        for i, j in (pair for pair, time in pairs.items() if time._mean):
+            yield (
+                f"the switchover of the {rule} has no effect, as the server makes none of its "
+                f"moves, such as that from {model._who(i)} to {model._who(j)}"
+            )
+    # Pairs may well override some queues' own times. It is suspect only if they override all.
+    route, own = Route(model), [(i, x) for i, name, x in model._times() if name in OWN_TIMES]
+    if not any(route.time(*move)._mean for move in moves - pairs.keys()):
+        name = "setup" if route.has_setups else "switchover"
+        for i, time in ((i, time) for i, time in own if time._mean):
+            yield (
+                f"{model._who(i)}: its {name}={time!r} has no effect, as the {rule} gives a time "
+                "for each of its moves; add it to those times, or leave it out"
+            )
+
+
+def _servers(model: Model) -> Iterator[str]:
+    places = sum(queue.max_servers for queue in model._queues)
+    if model._servers > places:
+        yield (
+            f"at most {places} of the {model._servers} servers can work at once; raise the "
+            "max_servers of a queue"
+        )
+    for i, queue in enumerate(model._queues if model._servers == 1 else ()):
+        if queue.max_servers > 1:
+            yield (
+                f"{model._who(i)}: its max_servers={queue.max_servers} has no effect, as the "
+                "model has one server; pass servers= to Model"
+            )
+
+
+def _services_beside_traces(model: Model) -> Iterator[str]:
+    for i, queue in enumerate(model._queues):
+        own, given = queue._arrivals, queue._given_service
+        if isinstance(own, Trace) and own.service is not None and given is not None:
+            yield (
+                f"{model._who(i)}: its service={given!r} has no effect, as its Trace gives each "
+                "customer's service time; leave one of them out"
+            )
+
+
+def unused_arguments(model: Model) -> tuple[str, ...]:
+    """A message for the first argument of each kind that has no effect."""
+    if model._plain:
+        return ()
+    checks = [_servers, _services_beside_traces]
+    if isinstance(model._routing, OnDemand):
+        checks.append(_times_on_demand)
+    if model._routing is not None and model._routing._pairs:
+        checks.append(_times_for_pairs)
+    return tuple(filter(None, (next(check(model), None) for check in checks)))
