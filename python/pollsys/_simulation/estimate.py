@@ -68,6 +68,13 @@ def for_unseen(error: Floats, unseen: Floats) -> Floats:
     return np.asarray(unseen * np.minimum(unseen / np.maximum(2.5 * error, 1e-200), 1))
 
 
+def unexplained(error: Floats, plain_error: Floats) -> Floats:
+    """The part of an unseen event's effect that the control variates would not make up for."""
+    return np.where(plain_error > 0, error / np.maximum(plain_error, 1e-100), 1).clip(
+        UNEXPLAINED, 1
+    )
+
+
 class Estimator:
     def __init__(self, batches: Batches, relaxation: float, confidence: float) -> None:
         """`relaxation` is in customers, and 0 if all batches are independent."""
@@ -172,8 +179,7 @@ class Estimator:
         if regression is not None:
             better = regression.ratios(sums, self.counts)
             errors, factor = self.error(better, regression.rank)
-            unexplained = np.clip(errors[:, 0] / np.maximum(error, 1e-100), UNEXPLAINED, 1)
-            missed = np.maximum(unexplained * unseen.wait, unseen.lull)
+            missed = np.maximum(unexplained(errors[:, 0], error) * unseen.wait, unseen.lull)
             narrower = self._half_width(better.value[:, 0], errors[:, 0], error, factor, missed)
             used = regression.sound & (better.value >= 0).all(axis=1) & (narrower < 1.5 * width)
             values = np.where(used[:, None], better.value, values)

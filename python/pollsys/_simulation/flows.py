@@ -11,7 +11,7 @@ import numpy as np
 from pollsys._checks import Floats
 from pollsys._model.moments import Moments
 from pollsys._model.transfers import flows
-from pollsys._simulation.estimate import Estimate, Estimator, for_skewness, for_unseen
+from pollsys._simulation.estimate import Estimate, Estimator, for_skewness, for_unseen, unexplained
 
 
 class Figure(NamedTuple):
@@ -66,7 +66,8 @@ class Flows:
             none_seen = -math.log((1 - self._estimator.confidence) / 2) * clump
             # A share that is large beside a clump has shown its clumps.
             width = np.maximum(width, none_seen * np.minimum(30 * clump / (value + 1e-200), 1))
-            width += for_unseen(np.nan_to_num(error), self._means.unseen.shed)
+            missed = self._means.unseen.shed * unexplained(error, plain_error)
+            width += for_unseen(np.nan_to_num(error), np.nan_to_num(missed))
         return Figure(value * known, np.minimum(width, 1) * known)
 
     @cached_property
@@ -92,9 +93,19 @@ class Flows:
         comers = flows(kept[:, None] * m.moves, comers)
         return Figure(comers * kept, flows(m.moves * kept, comers * shed.half_width))
 
+    def _completing_share(self) -> float:
+        """Of the customers who are overtaken, the share who would not be lost further on."""
+        assert self._m.moves is not None
+        moves, aging = self._m.moves, abs(self.total("aging"))
+        kept = 1 - self.loss.value - self.abandonment.value
+        completing = np.linalg.solve(np.eye(self._m.n) - moves * kept, 1 - moves.sum(axis=1))
+        return float(aging @ completing / aging.sum()) if aging.any() else 1.0
+
     @cached_property
     def total_sojourn(self) -> Figure:
-        sums, counts = self._sums("journey_time"), self._sums("journeys")
+        """Like the waits, the sojourns of customers who may be overtaken count as they grow."""
+        sums = self._sums("journey_time") + self._completing_share() * self._sums("journey_aging")
+        counts = self._sums("journeys")
         value, error, plain, factor = self._estimator.ratio(sums, counts, self._means.controlled)
         return Figure(value, self._estimator.half_width(value, error, plain, factor))
 

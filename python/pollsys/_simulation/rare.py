@@ -13,10 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pollsys._checks import Floats
+from pollsys._model.disciplines import TimeLimited
 from pollsys._model.moments import Moments
 from pollsys._model.outline import pool
 from pollsys._model.stability import Pressure, lasting_load
-from pollsys._model.times import pooled_outline
+from pollsys._model.times import Time, pooled_outline
 from pollsys._simulation.plan import has_probes, trace_span
 
 UNUSUAL = 10  # mean times
@@ -41,10 +42,32 @@ class Unmet(NamedTuple):
     square: Floats  # what they add to the second moment of the wait
 
 
-def _of_the_first(counts: Floats) -> Floats:
+def share_of_first_event(counts: Floats) -> Floats:
     """The part of each class of events, largest first, that makes up one expected event."""
     left = np.maximum(1 - (counts.cumsum(axis=-1) - counts), 0)
     return np.asarray(left / np.maximum(np.maximum(counts, left), 1e-300))
+
+
+def long_visits(m: Moments) -> tuple[list[Time], Floats]:
+    """The random times for which a server stays even at an empty queue, and their visits a pass."""
+    rules = [queue.discipline for queue in m.model.queues]
+    stays = {
+        i: x.minimum for i, x in enumerate(rules) if isinstance(x, TimeLimited) and x.minimum.scv
+    }
+    return list(stays.values()), m.route.visits[list(stays)]
+
+
+def bursts_of(m: Moments, i: int, sign: int = 1) -> tuple[Floats, Floats]:
+    """The sizes of a queue's batches and bursts, largest first, and their rates.
+
+    With a negative `sign`, they are its lulls: the customers who fail to come in a long gap.
+    """
+    sizes, rates = m.streams[i].jumps()
+    if (joint := m.model.joint_arrivals) is not None:
+        sizes, rates = np.append(sizes, joint.sizes[:, i]), np.append(rates, m.joint_rates)
+    if not len(sizes) or (sign * sizes).max() <= 1:
+        return np.zeros(0), np.zeros(0)
+    return pool(sign * sizes, rates)
 
 
 class Surges(NamedTuple):
@@ -77,6 +100,9 @@ class RareEvents:
             frequencies = np.append(
                 frequencies, np.minimum(moves, m.flow) if route.on_demand else moves
             )
+        if (stays := long_visits(m))[0]:
+            times += stays[0]
+            frequencies = np.append(frequencies, stays[1] * model.servers / route.empty_pass)
         self._delays, self._frequencies = pooled_outline(times, frequencies)
         if m.traces:  # Its arrivals are the same in every replay, and meet all usual times.
             usual = max(time.mean for time in times)
@@ -101,43 +127,45 @@ class RareEvents:
         self._lulls: list[Surges] = []
         self._least_gap = math.inf if model.joint_arrivals is None and m.rate.all() else 0.0
         for i in np.flatnonzero(m.rate).tolist():
-            queue = model.queues[i]
-            sizes, frequencies = m.streams[i].jumps()
-            if model.joint_arrivals is not None:
-                sizes = np.append(sizes, model.joint_arrivals.sizes[:, i])
-                frequencies = np.append(frequencies, m.joint_rates)
             for found, sign in ((self._bursts, 1), (self._lulls, -1)):
-                if len(sizes) and (sign * sizes).max() > 1:
-                    found.append(Surges(i, *pool(sign * sizes / queue.batch_size, frequencies)))
+                sizes, frequencies = bursts_of(m, i, sign)
+                if len(sizes):
+                    found.append(Surges(i, sizes / model.queues[i].batch_size, frequencies))
             self._least_gap = min(self._least_gap, m.streams[i].least_gap())
 
     def _bound_by_rooms(self) -> None:
         """Other servers step in, and those who find no room or give up do not wait."""
         m, queues = self._m, self._m.model.queues
-        helpers = [min(queue.max_servers, m.model.servers) - 1 for queue in queues]
-        self._delayed = self._delayed * np.power(min(m.load, 1), helpers)[:, None]
-        self._shed = self._delayed
+        servers = np.array([min(queue.max_servers, m.model.servers) for queue in queues])
+        # A time d at one of c servers leaves work that all of them clear as if it were d / c.
+        pooled = self._delays / servers[:, None]
+        reach = np.minimum(self._delays + (self._stretch[:, None] - 1) * pooled, self._span)
+        all_busy = np.power(min(m.load, 1), servers - 1)[:, None]
+        self._delayed = unbounded = self._frequencies * reach * all_busy
         places = np.array([math.inf if q.capacity is None else q.capacity for q in queues])
         patience = [math.inf if q.patience is None else PATIENT * q.patience.mean for q in queues]
         shared = m.n > 1 and m.model.servers < sum(queue.max_servers for queue in queues)
-        self.can_wait = can_wait = (places > np.add(helpers, 1)) | shared | (m.route.switching > 0)
+        self.can_wait = can_wait = (places > servers) | shared | (m.route.switching > 0)
         can_wait &= np.greater(patience, 0) & ((m.flow > 0) | has_probes(m))
         self._room = np.where(can_wait, places, 0) / [q.batch_size for q in queues]
         with np.errstate(all="ignore"):  # An endless room sets no bound.
             filling = np.fmin(self._room / np.maximum(m.flow, 1e-5 * m.flow.max()), patience)
             self._delayed = np.fmin(self._delayed, np.outer(filling, self._frequencies))
-        self._waits = np.minimum(self._delays, np.array(patience)[:, None])
+        self._waits = np.minimum(pooled, np.array(patience)[:, None])
+        # No more are lost than the server could have served in that time.
+        displaced = self._frequencies * pooled * all_busy / max(m.load, 1)
+        self._shed = np.minimum(unbounded - self._delayed, displaced)
 
     def unseen(self, duration: float, waits: Floats) -> Unseen:
         """For a run of this length, with these mean waits."""
         m, delays = self._m, self._delays
-        first = _of_the_first(duration * self._met)
+        first = share_of_first_event(duration * self._met)
         if not waits.all():
             # Where nobody has waited, regular arrivals may never meet a time below their gaps.
             first[waits == 0] *= delays > self._least_gap * (1 + 1e-9)
         delayed = first * self._delayed
         wait, share = (delayed * self._waits).sum(axis=1) / 2, delayed.sum(axis=1)
-        shed = (first * self._shed).sum(axis=1) - share if m.needs_events else share
+        shed = (first * self._shed).sum(axis=1) if m.needs_events else share
         if not self._bursts and not self._lulls:
             return Unseen(wait, share, np.zeros(m.n), shed)
 
@@ -151,11 +179,11 @@ class RareEvents:
             spare = drain + rate - m.streams[i].peak_rate() / queue.batch_size
             if spare > 0 and m.model.joint_arrivals is None:  # The server keeps up with it.
                 harm = np.minimum(harm, sizes * waits[i] * (drain + rate) / spare)
-            first = _of_the_first(duration * rates) * rates / rate
+            first = share_of_first_event(duration * rates) * rates / rate
             own[:, i] = first @ harm, first @ admitted * (1 + rate / drain)
             shed = shed + (np.arange(m.n) == i) * (first @ (sizes - admitted))
         for i, sizes, rates in self._lulls:
-            first = _of_the_first(duration * rates) * rates / m.rate[i]
+            first = share_of_first_event(duration * rates) * rates / m.rate[i]
             lull[i] = waits[i] * (first @ sizes**2) / (2 + m.mates[i])
 
         def at_any_queue(effects: Floats) -> Floats:
