@@ -4,9 +4,10 @@ import numba
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.stats import chi2
 
 import pollsys as ps
-from helpers import SURE, assert_covers, changed, simulated, symmetric, with_slow
+from helpers import RISK, SURE, assert_covers, changed, simulated, symmetric
 from one_queue import erlang, figures
 
 PAIR = symmetric(2, 0.6, switchover=0, setup=1)
@@ -28,20 +29,21 @@ UNSTABLE = {
     "too few places": (symmetric(1, 1.5).replace(servers=2), "work for 1.5 servers, but its max_s"),
     "by transfers": (PAIR.replace(transfers={(0, 0): 0.6}), "its load is 1.05"),
     "beside finite room": (changed(PAIR.with_load(2.4), capacity=[3, None]), "cannot shed is 1.2"),
-    "a flood": (
-        changed(
-            PAIR, arrivals=[ps.Poisson(1e5), None], service=[0, 1], capacity=[10**9, None]
-        ).replace(routing=ps.NextNonEmpty(thresholds=[10**8, 1])),
-        "its backlog reached",
-    ),
 }
 
 
-@pytest.mark.parametrize("name", with_slow(UNSTABLE, ["a flood"]))
+@pytest.mark.parametrize("name", UNSTABLE)
 def test_a_growing_backlog_is_an_error(name):
     model, message = UNSTABLE[name]
     with pytest.raises(ps.UnstableError, match=message):
         ps.simulate(model, 1000, seed=1)
+
+
+@pytest.mark.slow
+def test_a_backlog_that_outgrows_the_memory_need_not_be_unstable():
+    model = changed(PAIR, arrivals=[ps.Poisson(1e5), None], service=[0, 1], capacity=[10**9, None])
+    with pytest.raises(ps.UnsupportedError, match="did not settle: its backlog reached"):
+        ps.simulate(model.replace(routing=ps.NextNonEmpty(thresholds=[10**8, 1])), 1000, seed=1)
 
 
 def test_a_large_room_is_given_time_to_fill():
@@ -101,10 +103,49 @@ def test_a_critical_queue_warns():
 def test_customers_who_are_overtaken_for_ever_still_count():
     """At the bottom of an overloaded stack, a wait outlasts any run."""
     model = erlang(2, capacity=40, order="lcfs")
-    result = simulated(model, 10**6)
-    assert_covers(result, np.array([figures(model)["mean_wait"]]))
     with pytest.warns(ps.AccuracyWarning, match="overtaken throughout the run"):
-        assert result.std_wait > 0
+        result = simulated(model, 10**6)
+    assert_covers(result, np.array([figures(model)["mean_wait"]]))
+
+
+def test_the_warning_gives_the_wait_of_those_who_are_served():
+    """The first four are never served, and the others see M/M/1 at load 0.5."""
+    model = erlang(0.5, order="lcfs", discipline=ps.Limited(1))
+    with pytest.warns(ps.AccuracyWarning, match=r"Without them it is (0\.9[89]|1\.0[01]|1;)"):
+        ps.simulate(model.replace(routing=ps.NextNonEmpty(thresholds=5)), 4 * 10**6, seed=1)
+
+
+@pytest.mark.parametrize("capacity", [None, 1])
+def test_the_total_sojourn_counts_those_who_are_overtaken(capacity):
+    """All pass both queues once. Whether the second loses one says nothing of a buried one."""
+    first = ps.Queue(arrivals=ps.Poisson(2), service=ps.Exponential(1), capacity=100, order="lcfs")
+    queues = [first, ps.Queue(service=ps.Exponential(0.5), capacity=capacity)]
+    model = ps.Model(queues, transfers={(0, 1): 1}, servers=2, routing=ps.NextNonEmpty())
+    with pytest.warns(ps.AccuracyWarning, match="overtaken throughout the run"):
+        result = simulated(model, 400_000)
+    width = result.total_sojourn_half_width[0] + result.half_width.sum()
+    assert abs(result.mean_total_sojourn[0] - result.mean_sojourn.sum()) < width < 6
+
+
+@pytest.mark.parametrize(
+    ("model", "field", "width"),
+    [
+        (erlang(50, 50, capacity=60), "loss_probability", "loss_half_width"),
+        (erlang(300, 300, capacity=320), "loss_probability", "loss_half_width"),
+        (erlang(100, 100, patience=ps.Exponential(2)), "abandonment", "abandonment_half_width"),
+        (erlang(300, 300, capacity=320), "mean_wait", "half_width"),
+    ],
+)
+def test_intervals_with_many_servers_fit_the_spread(model, field, width):
+    runs = [ps.simulate(model, 10**5, seed=k, workers=1, outputs="means") for k in range(24)]
+    errors = np.array([getattr(run, field)[0] for run in runs]) - figures(model)[field]
+    standard_error = np.mean([getattr(run, width)[0] for run in runs]) / 1.96
+    assert chi2.ppf(RISK, 24) < np.sum((errors / standard_error) ** 2) < chi2.isf(RISK, 24)
+
+
+def test_a_spent_budget_names_the_figure_that_fell_short():
+    with pytest.warns(ps.AccuracyWarning, match="queue 0 has loss probability 0.0"):
+        ps.simulate(erlang(0.4, service=1, capacity=2), max_customers=200_000, seed=1)
 
 
 def test_a_starved_queue_has_a_loss_but_no_wait():

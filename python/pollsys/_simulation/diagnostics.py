@@ -9,10 +9,12 @@ import numpy as np
 from pollsys._checks import Floats
 from pollsys._errors import ModelError, UnstableError
 from pollsys._model.arrivals import Renewal
+from pollsys._model.disciplines import TimeLimited
 from pollsys._model.moments import Moments
 from pollsys._model.on_demand import Policy
 from pollsys._model.stability import Pressure, lasting_rates
 from pollsys._model.times import Time
+from pollsys._model.unused import unused_arguments
 from pollsys._model.views import TimeView, times_of
 from pollsys._simulation.batches import Batches
 from pollsys._simulation.estimate import Estimate, Estimator
@@ -23,6 +25,7 @@ SHORT_RUN = 50  # relaxations
 LATE_SHARE, LATE_GAPS = 0.1, 30  # A trace begins late beyond both: of its length, and mean gaps.
 LOST_SHARE = 1e-3  # of a second moment
 UNSEEN_SHARE = 0.01  # of a mean wait
+OVERTAKEN = 0.05  # of a mean wait
 NEGLIGIBLE = 0.01  # a wait, in mean services
 
 
@@ -31,6 +34,8 @@ def _all_times(m: Moments) -> Iterator[tuple[int, str, Time]]:
     for i, stream in enumerate(m.streams):
         if isinstance(stream.process, Renewal):
             yield i, "interarrival time", stream.process.time
+        if isinstance(rule := m.model.queues[i].discipline, TimeLimited):
+            yield i, "minimum visit time", rule.minimum
 
 
 def has_light_tails(m: Moments) -> bool:
@@ -75,13 +80,7 @@ def late_start(m: Moments) -> Iterator[str]:
         )
 
 
-def unused_parts(m: Moments) -> Iterator[str]:
-    places = sum(queue.max_servers for queue in m.model.queues)
-    if m.model.servers > places:
-        yield (
-            f"at most {places} of the {m.model.servers} servers can work at once; raise the "
-            "max_servers of a queue"
-        )
+def queues_without_a_wait(m: Moments) -> Iterator[str]:
     for i in np.flatnonzero(m.flow == 0).tolist() if m.needs_events else ():
         if not has_probes(m)[i]:
             yield f"{m.who(i)} has no customers, and so no mean wait"
@@ -89,8 +88,9 @@ def unused_parts(m: Moments) -> Iterator[str]:
 
 
 def before_the_run(m: Moments) -> Iterator[str]:
-    for check in (heavy_tails, coarse_tables, late_start, unfilled_batches, unused_parts):
+    for check in (heavy_tails, coarse_tables, late_start, unfilled_batches, queues_without_a_wait):
         yield from check(m)
+    yield from unused_arguments(m.model)
 
 
 def unfilled_batches(m: Moments) -> Iterator[str]:
@@ -122,6 +122,20 @@ def left_waiting(m: Moments, batches: Batches, replays: float) -> Iterator[str]:
                 f"{m.who(i)}: {left[i]:.3g} customers still wait when the Trace has ended and no "
                 "server comes for them, and are left out of the waits"
             )
+
+
+def overtaking(m: Moments, batches: Batches) -> Iterator[str]:
+    """Warns of waits that outlast the run, which the means count as far as they have grown."""
+    waits, growing = batches.total("wait"), batches.total("aging", flows=True)
+    served = batches.total("customers")
+    shares = growing / np.maximum(waits, 1e-200) * (served > 0)
+    if shares.max() > OVERTAKEN:
+        i = int(shares.argmax())
+        yield (
+            f"{m.who(i)}: {shares[i]:.0%} of its mean wait is that of a few customers who were "
+            "overtaken throughout the run, and may never be served. Without them it is "
+            f"{(waits[i] - growing[i]) / served[i]:.4g}; std_wait and the tails leave them out"
+        )
 
 
 def at_least_negligible(m: Moments, waits: Floats) -> Floats:

@@ -55,6 +55,16 @@ class Distribution:
         error = np.sqrt(np.interp(tail, values, errors) ** 2 + np.maximum(within, 0))
         return error, np.interp(tail, values, factors)
 
+    def tail_with_half_width(self, wait: float) -> tuple[float, float]:
+        if self._count == 0:
+            return np.nan, np.nan
+        tail = self.tail(np.array(wait))
+        error, factor = self._error(tail)
+        allowance = for_unseen(error, np.array(self._unseen)) + self.histogram.tail_error(
+            np.array(wait)
+        )
+        return float(tail), float(error * factor + allowance)
+
     def interval(self, q: Floats) -> tuple[Floats, Floats]:
         """It inverts an interval for the tail probability, taken on the scale of its log odds."""
         if self._count == 0:
@@ -130,3 +140,9 @@ class Distributions:
         """A quantile by queue, and the longer side of its interval."""
         value, (low, high) = self.quantile(np.array(level)), self.interval(np.array(level))
         return value, np.maximum(high - value, value - low)
+
+    def tails_with_half_width(self, waits: Floats) -> tuple[Floats, Floats]:
+        """P(W > x) at each queue's own x, and its half-width. Both are 0 without customers."""
+        found = [x.tail_with_half_width(wait) for x, wait in zip(self.by_queue, waits, strict=True)]
+        tails, half_widths = np.nan_to_num(found).T
+        return tails, half_widths

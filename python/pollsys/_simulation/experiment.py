@@ -15,6 +15,7 @@ from pollsys._simulation.distribution import Distributions
 from pollsys._simulation.engine import Engine
 from pollsys._simulation.estimate import Estimate, Estimator
 from pollsys._simulation.flows import Flows
+from pollsys._simulation.initial_bias import find_drift
 from pollsys._simulation.length import RunLength
 from pollsys._simulation.plan import Wanted, has_probes
 from pollsys._simulation.preparation import Preparation
@@ -36,6 +37,15 @@ class Common(NamedTuple):
 
 
 ALONE = Common()
+
+
+class Shortfall(NamedTuple):
+    """A figure at each queue, and the factor by which the run must grow to make it precise."""
+
+    name: str
+    value: Floats
+    half_width: Floats
+    factor: Floats
 
 
 class Experiment:
@@ -71,7 +81,10 @@ class Experiment:
             Wanted(self.control, settings.outputs == "all", lengths, streams=common.streams), pilot
         )
         self.rare = prepared.rare
-        self.engine = Engine(self.design, settings.seed or 0, length.replications, length.warmup)
+
+    def _start(self) -> None:
+        seed = self.settings.seed or 0
+        self.engine = Engine(self.design, seed, self.replications, self.length.warmup)
         self.done = 0.0  # customers asked for so far, warm-up included
 
     def _poll(self, done: float, total: float) -> None:
@@ -115,37 +128,41 @@ class Experiment:
         """What is to be precise: its name, and by queue its value and half-width."""
         if self.settings.quantile is None:
             return "mean wait", self.means.mean, self.means.half_width
-        return f"{self.settings.quantile:g} quantile", *self.quantiles(self.settings.quantile)
+        level = self.settings.quantile
+        return f"{level:g} quantile", *self.distributions().with_half_width(level)
 
-    def quantiles(self, level: float) -> tuple[Floats, Floats]:
-        """By queue, the value and its half-width."""
-        waits = Distributions(self.estimator, self.means, self.engine.summary(), self.design.scale)
-        return waits.with_half_width(level)
+    def distributions(self) -> Distributions:
+        return Distributions(self.estimator, self.means, self.engine.summary(), self.design.scale)
 
-    def _shortfall(self, value: Floats, half_width: Floats) -> Floats:
-        """For each queue, by what factor the run must grow to reach the precision."""
+    def _shortfalls(self) -> list[Shortfall]:
+        """How far each figure is from the precision, the waits first."""
+        name, value, half_width = self._goal()
         with np.errstate(all="ignore"):
-            value = diagnostics.at_least_negligible(self.m, value)
-            factor = np.square(half_width / (self.precision * value))
+            goal = self.precision * diagnostics.at_least_negligible(self.m, value)
+            factor = np.square(half_width / goal)
         factor = np.where(half_width == 0, 0, np.nan_to_num(factor, nan=np.inf, posinf=np.inf))
-        enough = 1 if self.replay else diagnostics.FEW_CUSTOMERS
-        few = enough / np.maximum(self.batches.total("customers"), 1)
+        enough, served = (
+            1 if self.replay else diagnostics.FEW_CUSTOMERS,
+            self.batches.total("customers"),
+        )
+        few = enough / np.maximum(served, 1)
         factor = np.maximum.reduce([factor, few, diagnostics.unseen_excess(self.m, self.means)])
-        if not self.m.needs_events:
-            return np.asarray(factor)
-        comers = self.flows.total("comers")
-        starved = (self.batches.total("customers") == 0) & ((comers > STARVED) | (self.m.flow == 0))
-        factor[starved & ~has_probes(self.m)] = 0
-        for share in (self.flows.loss, self.flows.abandonment):
-            goal = self.precision * np.maximum(share.value, SMALL_SHARE)
-            factor = np.maximum(factor, np.square(share.half_width / goal))
-        return np.asarray(factor)
+        found = [Shortfall(name, value, half_width, factor)]
+        if self.m.needs_events:
+            unused = (self.m.flow == 0) & ~has_probes(self.m)
+            factor[(served == 0) & ((self.flows.total("comers") > STARVED) | unused)] = 0
+            shares = {"loss probability": self.flows.loss, "abandonment": self.flows.abandonment}
+            for name, share in shares.items():
+                goal = self.precision * np.maximum(share.value, SMALL_SHARE)
+                found.append(Shortfall(name, *share, np.square(share.half_width / goal)))
+        return found
 
     def _run_to_precision(self, count: int, size: float, budget: float) -> None:
         self._advance(count, size)
         while True:
-            name, value, half_width = self._goal()
-            shortfall = self._shortfall(value, half_width)
+            name, value, half_width, shortfall = max(
+                self._shortfalls(), key=lambda x: x.factor.max()
+            )
             if shortfall.max() <= 1:
                 return
             have = self.batches.each
@@ -198,10 +215,31 @@ class Experiment:
             self.replay or math.inf
         )
 
+    def _run_until_settled(self) -> None:
+        """A run that is still drifting is made again, after a longer warm-up."""
+        notes = list(self.notes)
+        while True:
+            self._start()
+            self._run()
+            if self.replay or not self.m.needs_events:
+                return
+            if (drift := find_drift(self.m, self.batches, self.means, self.flows)) is None:
+                return
+            if not self.length.extend_warmup(self.done / self.replications):
+                break
+            self.notes = list(notes)
+        self.notes.append(
+            f"{drift} has not settled after a warm-up of {self.length.warmup:,} customers, but "
+            "drifts the same way in the replications, so the intervals may miss the long-run "
+            "values; pass a longer warmup="
+        )
+
     def run(self) -> None:
-        self._run()
+        self._run_until_settled()
         if self.replay and self.m.needs_events:
             self.notes += diagnostics.left_waiting(self.m, self.batches, self.done / self.replay)
+        elif self.m.needs_events:
+            self.notes += diagnostics.overtaking(self.m, self.batches)
         engine, cap = self.engine, self.settings.record
         self.notes += diagnostics.shortages(
             self.m, self.estimator, self.means, self.length.relaxation

@@ -14,12 +14,13 @@ from pollsys._simulation.idle import idle_plan
 from pollsys._simulation.phases import phase_memory
 from pollsys._simulation.policy import is_compiled
 from pollsys._simulation.rooms import common_period, periods
-from pollsys._simulation.settings import PRECISION, Settings
+from pollsys._simulation.settings import DEFAULT, PRECISION, Settings
 
 BATCHES = 128  # in all replications together, at the start of a run
 # Lengths in relaxations: of the warm-up, and of the first stage of a run to a precision.
 WARMUP_RELAXATIONS = 6
 FIRST_CONTROLLED, FIRST_PLAIN = 150, 1000
+LONGER_WARMUP = 8  # times the length of a replication that was still drifting
 VISITS_IN_BUDGET = 10  # for each customer
 PYTHON_EFFORT = 30  # the customers that one counts for, under a policy in plain Python
 
@@ -121,20 +122,32 @@ class RunLength:
         self.batches = 2 if self.short else max(math.ceil(BATCHES / self.replications), 4)
         self.replay, self.relaxation = pace.replay, pace.relaxation
         self.budget = max(settings.max_customers / pace.effort, 1)
-        self.warmup = settings.warmup or 0
+        self.warmup = self._longest_warmup = settings.warmup or 0
         self.notes: list[str] = []
+        if settings.max_customers < min(settings.customers or 0, DEFAULT.max_customers):
+            self.notes.append(
+                f"max_customers={settings.max_customers:,} has no effect, as it bounds only a run "
+                "to a precision; lower customers instead"
+            )
         if self.replay and self.warmup:
             raise ModelError(f"a Trace is played whole, so warmup must be 0, not {self.warmup}")
         if self.replay or settings.warmup is not None:
             return
         wanted = 100 + WARMUP_RELAXATIONS * self.relaxation + 1.25 * pace.settling
         most = max(settings.customers or self.budget, 10**8) // self.replications
-        self.warmup = int(min(wanted, most))
+        self.warmup, self._longest_warmup = int(min(wanted, most)), int(most)
         if wanted > most:
             self.notes.append(
                 f"this model needs a warm-up of about {wanted:.2g} customers, but had {most:.2g}, "
                 "so the waits may be too low; pass warmup= or more customers"
             )
+
+    def extend_warmup(self, simulated: float) -> bool:
+        """After so many customers in each replication proved too few. False if it cannot grow."""
+        if self._longest_warmup < 2 * simulated:
+            return False
+        self.warmup = int(min(LONGER_WARMUP * simulated, self._longest_warmup))
+        return True
 
     def first_stage(self, control: bool) -> float:
         """Of a run to a precision, in customers."""

@@ -68,8 +68,8 @@ class LengthRun:
             raise UnsupportedError(f"the queue lengths cannot be simulated: {reason}")
         self._experiment = run_experiment(prepared, settings, progress, lengths=True)
         notes = self._experiment.result.warnings
-        # Waits that do not exist are no concern here.
-        self.warnings = tuple(note for note in notes if "no mean wait" not in note)
+        # Waits that do not exist, or that outlast the run, are no concern here.
+        self.warnings = tuple(x for x in notes if "no mean wait" not in x and "overtaken" not in x)
 
     def tallies(self, what: str) -> list[Tally]:
         return list(map(Tally.of, self._experiment.engine.lengths(what)))

@@ -27,7 +27,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 DOUBT = 0.1  # a relative error from events not met that is worth a warning
-OVERTAKEN = 0.05  # a share of the mean wait
 COARSE_TAIL = 0.01  # an error from the width of the bins that is worth a warning
 
 
@@ -126,20 +125,7 @@ class SimulationResult(Result):
     def _notes(self) -> tuple[str, ...]:
         """All that a reader of the table should know."""
         doubtful = self._unmet.square > 2 * DOUBT * self._deviations**2
-        return self.warnings + (self._doubt("std_wait", doubtful) or self._overtaken("std_wait"))
-
-    def _overtaken(self, what: str) -> tuple[str, ...]:
-        """About a figure that leaves out waits which outlast the run."""
-        if not self._m.needs_events:
-            return ()
-        waits = np.maximum(self._run.estimator.batches.total("wait"), 1e-200)
-        shares = self._run.flows.total("aging") / waits
-        if shares.max() <= OVERTAKEN or self.warnings:
-            return ()
-        return (
-            f"{who(self.model, int(shares.argmax()))}: {what} is too low, as {shares.max():.0%} of "
-            "its mean wait is that of a few customers who were overtaken throughout the run",
-        )
+        return self.warnings + self._doubt("std_wait", doubtful)
 
     @property
     def std_wait(self) -> Floats:
