@@ -11,15 +11,20 @@ from numpy.typing import NDArray
 
 from pollsys import _core
 from pollsys._checks import Floats
+from pollsys._model.disciplines import TimeLimited
 from pollsys._model.moments import Moments
 from pollsys._model.trace import Trace
+from pollsys._model.unused import unused_arguments
 from pollsys._model.views import labels, times_of, who
 from pollsys._progress import Progress, check_stop
 from pollsys._results import Columns, Result
+from pollsys._simulation.diagnostics import UNSEEN_SHARE, coarse_tables, heavy_tails
 from pollsys._simulation.engine import Design
-from pollsys._simulation.estimate import student
+from pollsys._simulation.estimate import LIGHT_SKEWNESS, for_skewness, for_unseen, student
+from pollsys._simulation.idle import usual_service
 from pollsys._simulation.plan import Wanted
 from pollsys._simulation.settings import Settings
+from pollsys._simulation.transient_rare import unseen_effects
 from pollsys._tables import Sheet
 
 FIELDS = "mean_queue_length half_width served lost abandoned mean_wait wait_half_width"
@@ -30,10 +35,19 @@ def _is_random(m: Moments) -> bool:
         not own.brings_any() or isinstance(own.process, Trace) or own.mates == -1
         for own in m.streams
     )
-    times = [time for _, _, time in times_of(m.model)] + [q.patience for q in m.model.queues]
+    queues = m.model.queues
+    times = [time for _, _, time in times_of(m.model)] + [q.patience for q in queues]
+    times += [q.discipline.time for q in queues if isinstance(q.discipline, TimeLimited)]
     chances = [matrix for matrix in (m.moves, m.route.matrix) if matrix is not None]
     coins = any((matrix % 1).any() for matrix in chances) or m.model.joint_arrivals is not None
+    coins |= any(queue.order == "random" for queue in queues)
     return coins or not regular or any(time is not None and time.variance for time in times)
+
+
+def _half_width(mean: Floats, error: Floats, factor: Floats, unseen: Floats) -> Floats:
+    """With allowances for the skewness of the mean, and for events that may have been missed."""
+    skewness = LIGHT_SKEWNESS * error / np.maximum(mean, 1e-100)
+    return np.asarray(error * (factor + for_skewness(factor, skewness)) + for_unseen(error, unseen))
 
 
 class TransientResult(Result):
@@ -75,22 +89,61 @@ class TransientResult(Result):
         self.lost, self.abandoned = sums["lost"] / n, sums["abandoned"] / n
         factor = student(n - 1, settings.confidence)
         variance = np.maximum(sums["squared_waiting"] / n - self.mean_queue_length**2, 0)
-        self.half_width: Floats = factor * np.sqrt(variance / (n - 1))
+        length_error = np.sqrt(variance / (n - 1))
         count = np.where(sums["customers"] > 0, sums["customers"], np.nan)
         wait = sums["wait"] / count
         squares = sums["squared_wait"] - wait * (
             2 * sums["product"] - wait * sums["squared_customers"]
         )
-        error = np.sqrt(np.maximum(squares, 0) * n / (n - 1)) / count
+        wait_error = np.sqrt(np.maximum(squares, 0) * n / (n - 1)) / count / ticks
         self.mean_wait: Floats = wait / ticks
-        self.wait_half_width: Floats = factor * error / ticks
-        if _is_random(m):  # What is rare may have happened in no replication.
+        self.half_width: Floats = factor * length_error
+        self.wait_half_width: Floats = factor * wait_error
+        notes = [*self._unfinished(sums), *heavy_tails(m), *coarse_tables(m)]
+        self.warnings = (*notes, *unused_arguments(m.model))
+        if _is_random(m):
+            arrived = self.lost + self.abandoned + self.served + self.mean_queue_length
+            unseen = unseen_effects(m, times, np.maximum.accumulate(arrived), n)
+            # Even an ordinary event may have happened in no replication.
             none_seen = -math.log((1 - settings.confidence) / 2) * (times > 0)[:, None]
-            self.half_width = np.maximum(self.half_width, none_seen / n)
-            self.wait_half_width = np.maximum(
-                self.wait_half_width, none_seen * m.service_mean / count
+            self.half_width = np.maximum(
+                _half_width(self.mean_queue_length, length_error, factor, unseen.queue_length),
+                none_seen / n,
             )
-        self.warnings = tuple(self._unfinished(sums))
+            self.wait_half_width = np.maximum(
+                _half_width(self.mean_wait, wait_error, factor, unseen.wait),
+                none_seen * m.service_mean / count,
+            )
+            missed = (
+                (
+                    "mean wait",
+                    self.mean_wait,
+                    wait_error,
+                    unseen.unusual_wait,
+                    usual_service(m),
+                ),
+                (
+                    "mean queue length",
+                    self.mean_queue_length,
+                    length_error,
+                    unseen.unusual_queue_length,
+                    1,
+                ),
+            )
+            self.warnings += tuple(x for figure in missed for x in self._missed_events(*figure))[:1]
+
+    def _missed_events(
+        self, name: str, mean: Floats, error: Floats, effect: Floats, unit: float
+    ) -> Iterator[str]:
+        """Warns if events that no replication may have met outweigh the noise in a figure."""
+        allowed = np.maximum(2 * error, UNSEEN_SHARE * np.maximum(mean, unit)) + 1e-100
+        if (excess := np.nan_to_num(effect / allowed)).max() > 1:
+            k, i = np.unravel_index(excess.argmax(), excess.shape)
+            yield (
+                f"{self.replications:,} replications are too few to see this model's rare long "
+                f"times or bursts, which may add {effect[k, i]:.2g} to the {name} at "
+                f"{who(self.model, int(i))} at time {self.times[k]:g}; pass more replications"
+            )
 
     def _unfinished(self, sums: NDArray[Any]) -> Iterator[str]:
         if (left := sums["unfinished"].sum(axis=0)).any():
@@ -116,7 +169,8 @@ class TransientResult(Result):
 def run_transient(
     m: Moments, times: Floats, initial: Floats, settings: Settings, progress: bool | None
 ) -> TransientResult:
-    design, count = Design(m, Wanted(transient=True), []), settings.replications or 2
+    design = Design(m, Wanted(transient=True), []).starting_with(initial)
+    count = settings.replications or 2
     workers = design.threads(min(settings.workers or 1, 16))
     with Progress(progress, "replications") as bar:
 
@@ -124,7 +178,7 @@ def run_transient(
             check_stop()
             bar.show(done, count)
 
-        start = design.compiled(2), settings.seed, count, times * design.ticks, initial
+        start = design.compiled(2), settings.seed, count, times * design.ticks
         sums = design.call(_core.run_transient, *start, workers, poll)
         poll(count)
     return TransientResult(m, times, sums.reshape(len(times), -1), settings, design.ticks)
