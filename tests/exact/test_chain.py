@@ -7,7 +7,16 @@ from scipy import stats
 
 import pollsys as ps
 from chains import CASES, CHAINS, chain_model, single_buffers
-from helpers import BATCHED, MIXED, assert_mean_of_runs, changed, simulated, symmetric
+from helpers import (
+    BATCHED,
+    MIXED,
+    UNUSED_TIMES,
+    assert_covers,
+    assert_mean_of_runs,
+    changed,
+    simulated,
+    symmetric,
+)
 from pollsys import _core
 from pollsys._cli import main
 from pollsys._exact.chain import solver
@@ -78,6 +87,7 @@ def test_it_is_within_its_error_of_the_other_exact_methods(name, tolerance):
 
 
 @pytest.mark.parametrize("seed", [*range(3), *range(4, 29)])  # The fourth model is unstable.
+@UNUSED_TIMES
 def test_against_simulation(seed):
     model = small_system(seed)
     solution, run = ps.solve(model, "chain", 1e-4), simulated(model, 400_000)
@@ -217,3 +227,58 @@ def test_a_chain_that_was_not_asked_for_is_given_up_if_it_drags_on(monkeypatch):
     assert ps.solve(model, "chain").exact
     assert ps.queue_length(model, customers=10**5, seed=1).method == "simulation"
     assert ps.compare_designs({"a": model}, precision=0.05, seed=1).methods == ["simulation"]
+
+
+def test_a_queue_that_must_grow_long_to_be_served_is_not_unstable():
+    """Beyond 100 waiting the second queue goes first, and leaves the first 0.4 of its 0.7."""
+    queue = ps.Queue(service=E(1), discipline=ONE)
+    first = queue.replace(arrivals=ps.Poisson(0.7), capacity=5)
+    queues = [first, queue.replace(arrivals=ps.Poisson(0.6))]
+    solution = ps.solve(ps.Model(queues, routing=ps.LongestQueue(weights=[20, 1])), "chain", 1e-5)
+    assert_allclose(solution.loss_probability, [3 / 7, 0], atol=1e-4)
+
+
+def test_a_queue_that_fills_during_long_absences_is_not_unstable():
+    """An exhaustive queue is stable below load 1, so all who come are served."""
+    held = ps.Queue(arrivals=ps.Poisson(1.5), service=E(1), capacity=8, switchover=E(1))
+    model = ps.Model([held, ps.Queue(arrivals=ps.Poisson(0.2), service=E(1))])
+    solution, run = ps.solve(model, "chain", 1e-3), simulated(model, 4 * 10**6)
+    assert np.all(abs(solution.mean_wait - run.mean_wait) < run.half_width)
+
+
+def test_the_chain_cannot_tell_whether_long_queues_under_longest_queue_are_stable():
+    model = symmetric(2, 0.6, discipline=ONE, switchover=E(3)).replace(routing=ps.LongestQueue())
+    with pytest.raises(ps.UnsupportedError, match=r"cannot tell whether queue \d is stable"):
+        ps.solve(model, "chain", 1e-3)
+
+
+@pytest.mark.parametrize(("batch", "limit", "buried"), [(1, 1, 4), (1, 3, 2), (2, 2, 4), (3, 2, 3)])
+def test_customers_who_are_overtaken_for_ever_have_no_part_in_the_wait(batch, limit, buried):
+    """Without them, the queue is one with a lower threshold in which everybody is served."""
+    arrivals = ps.Poisson(0.5 / batch, batch)
+    queue = ps.Queue(arrivals=arrivals, service=E(1), discipline=ps.Limited(limit))
+    model = ps.Model([queue.replace(order="lcfs")], routing=ps.NextNonEmpty(thresholds=5))
+    with pytest.warns(ps.AccuracyWarning, match=f"first {buried} customers are overtaken for ever"):
+        solution = ps.solve(model)
+    others = ps.solve(ps.Model([queue], routing=ps.NextNonEmpty(thresholds=5 - buried)))
+    assert_allclose(solution.mean_wait, others.mean_wait, rtol=1e-6)
+    assert_allclose(solution.mean_queue_length, others.mean_queue_length + buried, rtol=1e-6)
+
+
+def test_a_mean_wait_that_rests_on_customers_who_are_long_overtaken_says_so():
+    queue = ps.Queue(arrivals=ps.Poisson(2), service=E(1), capacity=30)
+    with pytest.warns(ps.AccuracyWarning, match="overtaken for a very long time"):
+        solution = ps.solve(ps.Model([queue.replace(order="lcfs")]))
+    assert_allclose(solution.mean_wait, ps.solve(ps.Model([queue])).mean_wait)
+
+
+@pytest.mark.parametrize(
+    ("batch", "limit", "threshold"), [(2, 2, 5), (2, 2, 2), (3, 3, 4), (4, 2, 3)]
+)
+def test_a_queue_that_gets_and_serves_whole_batches_never_holds_a_remainder(
+    batch, limit, threshold
+):
+    queue = ps.Queue(arrivals=ps.Poisson(0.3 / batch, batch), service=E(1), setup=0.2)
+    queues = [queue.replace(discipline=ps.Limited(limit)), queue.replace(arrivals=ps.Poisson(0.1))]
+    model = ps.Model(queues, routing=ps.NextNonEmpty(thresholds=[threshold, 1]))
+    assert_covers(simulated(model, 10**6), ps.solve(model, "chain", 1e-6).mean_wait)

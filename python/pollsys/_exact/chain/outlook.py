@@ -84,6 +84,17 @@ class Outlook:
         means = np.where(m.sheds & ((m.load > 0.97) | (arriving > 0.97 * limits)), 1e9, means)
         return np.minimum(arriving, limits), 1 / np.log1p(1 / np.maximum(means, 1e-300))
 
+    def lattice(self, i: int) -> int:
+        """A number that divides a queue's length between its visits, once it has started empty.
+
+        It exceeds 1 if the queue gets whole batches, and each visit serves its whole limit.
+        """
+        m, rule = self.m, self.m.model.queues[i].discipline
+        fed = m.moves is not None and m.moves[:, i].any()
+        if fed or not isinstance(rule, Limited) or not m.route.on_demand or m.calls_at[i] < rule.k:
+            return 1
+        return math.gcd(rule.k, m.streams[i].lattice())
+
     def fitted(self, tops: Floats) -> Floats:
         """Whole levels, within the room. Batches keep to their lattice, as a threshold may too."""
         steps = np.array([np.gcd.reduce(x.sizes.astype(np.int64)) for x in self.streams])

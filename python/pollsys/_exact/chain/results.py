@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from pollsys._checks import Floats
@@ -9,10 +11,49 @@ from pollsys._distributions.lengths import LengthDistribution, QueueLengths
 from pollsys._errors import UnsupportedError
 from pollsys._exact.chain.outlook import LEAST_LOSS
 from pollsys._exact.chain.solver import solve_chain
+from pollsys._exact.chain.truncated import Figures
 from pollsys._exact.solution import Solution
+from pollsys._model.disciplines import Limited
 from pollsys._model.moments import Moments
 from pollsys._model.views import labels
 from pollsys._results import Columns
+
+RARELY_REACHED = 1e-6  # a share of the time
+
+
+def _never_served(m: Moments, i: int, masses: Floats) -> int:
+    """How many customers stay for ever at the bottom of an LCFS queue.
+
+    A visit starts only at the threshold, and a limited one may end before it reaches them.
+    `masses` is the distribution of the number waiting.
+    """
+    rule = m.model.queues[i].discipline
+    if not isinstance(rule, Limited) or (least := int(m.calls_at[i]) - rule.k) <= 0:
+        return 0
+    # Batches may keep the number waiting on a lattice, whose lowest point has some probability.
+    lowest = abs(masses[least : least + math.gcd(rule.k, m.streams[i].lattice())])
+    return least + int(np.argmax(lowest >= 1e-6 * lowest.max()))
+
+
+def _waits_of_the_served(m: Moments, figures: Figures) -> tuple[Floats, list[str]]:
+    """Little's law, without the customers who are overtaken for ever; and what to warn of."""
+    waits, notes = figures.waits.clip(0), []
+    for i, queue in enumerate(m.model.queues):
+        if queue.order != "lcfs" or not m.flow[i]:
+            continue
+        if buried := _never_served(m, i, figures.waiting[i]):
+            waits[i] = max(figures.lengths[i] - buried, 0) / figures.throughput[i]
+            notes.append(
+                f"{m.who(i)}: under LCFS, its first {buried} customers are overtaken for ever, as "
+                "its visits end before they are reached; they count in mean_queue_length, but not "
+                "in mean_wait"
+            )
+        elif (share := abs(figures.waiting[i][0])) < RARELY_REACHED:
+            notes.append(
+                f"{m.who(i)}: under LCFS, its mean wait is mostly that of a few customers who are "
+                f"overtaken for a very long time, as the queue is empty {share:.0e} of the time"
+            )
+    return waits, notes[:1]
 
 
 class ChainSolution(Solution):
@@ -36,8 +77,9 @@ class ChainSolution(Solution):
 
     def __init__(self, m: Moments, progress: bool | None = None, unasked: bool = False) -> None:
         figures, self.error, self.states, warnings = solve_chain(m, progress, unasked)
-        super().__init__(m.model, figures.waits.clip(0), "chain", warnings=warnings)
-        used = m.flow > 0
+        waits, notes = _waits_of_the_served(m, figures)
+        super().__init__(m.model, waits, "chain", warnings=(*warnings, *notes))
+        used, self._littles_waits = m.flow > 0, figures.waits.clip(0)
         self._loss = np.where(m.sheds & used & (figures.loss >= LEAST_LOSS), figures.loss, 0).clip(
             0, 1
         )
@@ -47,6 +89,10 @@ class ChainSolution(Solution):
         visits = 1 if route.on_demand or route.matrix is not None else float(route.visits[0])
         moves = route.on_demand or route.switching > 0
         self._cycle = visits / float(figures.visits[0]) if moves else 0.0
+
+    @property
+    def mean_queue_length(self) -> Floats:
+        return np.asarray(self._littles_waits * self._throughput)
 
     @property
     def throughput(self) -> Floats:

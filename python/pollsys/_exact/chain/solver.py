@@ -9,11 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pollsys._checks import Floats
-from pollsys._errors import UnstableError, UnsupportedError
+from pollsys._errors import UnknownStabilityError, UnstableError, UnsupportedError
 from pollsys._exact.chain.outlook import LEAST_LOSS, Outlook
 from pollsys._exact.chain.stationary import Round, change, rounds
 from pollsys._exact.chain.truncated import Figures, Truncated
+from pollsys._model.disciplines import Limited
 from pollsys._model.moments import Moments
+from pollsys._model.on_demand import LongestQueue
+from pollsys._model.stability import may_be_unstable
 from pollsys._model.views import TimeView
 from pollsys._progress import Progress, check_stop
 
@@ -111,13 +114,36 @@ class Solver:
         self.stages.append(stage)
 
     def _check_stable(self, stage: Stage, old: Stage) -> None:
-        loss = stage.figures.loss
+        """Raises if a queue loses as many customers however large its truncation level grows."""
+        m, loss = self.m, stage.figures.loss
         steady = (stage.tops >= 1.5 * old.tops) & (loss > np.maximum(0.98 * old.figures.loss, 1e-9))
-        for i in np.flatnonzero(steady & _is_piled(stage) & ~self.m.sheds).tolist():
-            raise UnstableError(
-                f"{self.m.who(i)} is unstable: it fills any room, and with {stage.tops[i]:,.0f} "
-                f"places it still loses {loss[i]:.2%} of its customers"
+        for i in np.flatnonzero(steady & _is_piled(stage)).tolist():
+            if not may_be_unstable(m.model, i) or not self._is_saturated(stage, i):
+                continue
+            fault = (
+                f"it fills any room, and with {stage.tops[i]:,.0f} places it still loses "
+                f"{loss[i]:.2%} of its customers"
             )
+            if not isinstance(m.model.routing, LongestQueue):
+                raise UnstableError(f"{m.who(i)} is unstable: {fault}")
+            # The queue gains on the finite buffers as it grows. Its share of the server then
+            # depends on the other long queues, which the truncation distorts.
+            ranks = m.preferences * np.where(m.sheds, self.outlook.capacities, 0)
+            if m.preferences[i] * stage.tops[i] > 2 * ranks.max():
+                raise UnknownStabilityError(
+                    f"the chain cannot tell whether {m.who(i)} is stable under LongestQueue: "
+                    f"{fault}; use simulate(model)"
+                )
+
+    def _is_saturated(self, stage: Stage, i: int) -> bool:
+        """Whether the services that a limited queue forgoes while it is short are negligible.
+
+        Otherwise it may lose customers only during the server's long absences.
+        """
+        m, rule = self.m, self.m.model.queues[i].discipline
+        assert isinstance(rule, Limited)
+        short = abs(stage.figures.present[i][: int(rule.k + m.calls_at[i])]).sum()
+        return bool(short * rule.k < 0.01 * stage.figures.loss[i] * m.flow[i] * m.service_mean[i])
 
     def _next_tops(self, stage: Stage, lacking: Floats) -> Floats:
         scales = np.array([_scale(masses) for masses in stage.figures.present])
@@ -154,6 +180,12 @@ class Solver:
                 return self._answer(found.figures, error, tops)
             tops = self._next_tops(stage, lacking)
             if (excess := outlook.excess(tops)) is not None:
+                for i in np.flatnonzero(_is_piled(stage) & ~m.sheds).tolist():
+                    raise UnknownStabilityError(
+                        f"the chain cannot tell whether {m.who(i)} is stable: it fills "
+                        f"{stage.tops[i]:,.0f} places, and with more the chain would have "
+                        f"{excess}; use simulate(model)"
+                    )
                 raise UnsupportedError(
                     f"the chain has reached an error of {error:.0e}, and for tolerance="
                     f"{m.tolerance:g} it would have {excess}; give a larger tolerance, or use "

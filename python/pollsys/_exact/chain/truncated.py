@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from pollsys import _core
 from pollsys._checks import Floats
-from pollsys._exact.chain.graph import Rule
+from pollsys._exact.chain.graph import Levels, Rule
 from pollsys._exact.chain.outlook import Outlook
 
 
@@ -96,12 +96,35 @@ class Truncated:
                 )
             )
         self.supports = [node.support for node in nodes if node.kept]
+        self._targets = self._onto_the_lattices(lengths)
         plans = [
             AxisPlan(int(n), len(x.shares), x.silent / pace, x.loud / pace, x.sizes, x.chances)
             for n, x in zip(levels, outlook.streams, strict=True)
         ]
         durations = list(map(outlook.clock(tops).duration, outlook.times))
         self._kernel = _core.Chain([plans[i] for i in self._order], 1.0, durations, nodes)
+
+    def _onto_the_lattices(self, lengths: Levels) -> NDArray[np.intp] | None:
+        """For each kept state, the nearest one below it that an empty start can reach.
+
+        The top of an axis cuts batches short. Their remainders would never be served, and the
+        states that hold them would in the long run take a large share of the probability.
+        """
+        outlook = self.outlook
+        truncated = np.flatnonzero(self.tops < outlook.capacities).tolist()
+        cut = [i for i in truncated if outlook.lattice(i) > 1]
+        if not cut:
+            return None
+        index = np.arange(np.prod(self.shape)).reshape(self.shape)
+        for i in cut:
+            stride = np.prod(self.shape[self.axes[i] + 1 :], dtype=np.intp) * outlook.phases[i]
+            index = index - lengths[i] % outlook.lattice(i) * stride
+        parts = [
+            np.searchsorted(at, index.flat[at]) if len(at) else index.ravel()
+            for at in self.supports
+        ]
+        starts = np.cumsum([0, *map(len, parts)])
+        return np.concatenate([part + start for part, start in zip(parts, starts, strict=False)])
 
     def _along(self, i: int, by_level: NDArray[Any]) -> NDArray[Any]:
         """Values for the levels of a queue, shaped to be broadcast over the grid."""
@@ -137,7 +160,10 @@ class Truncated:
         return self._kept(grids)
 
     def sweep(self, x: Floats) -> Floats:
-        return self._kernel.sweep(x, self._poll)
+        after = self._kernel.sweep(x, self._poll)
+        if self._targets is None:
+            return after
+        return np.bincount(self._targets, after, len(after)).astype(np.float64)
 
     def figures(self, x: Floats) -> Figures:
         outlook, axes = self.outlook, self.axes
