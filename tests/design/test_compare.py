@@ -57,8 +57,9 @@ def test_queues_keep_their_random_numbers_in_another_order():
 
 def test_losses_are_shown_and_a_short_budget_warns():
     designs = {"open": RENEWAL, "small": changed(RENEWAL, capacity=2), "Poisson": MIXED}
-    with pytest.warns(ps.AccuracyWarning, match="budget of 200,000 customers ended"):
+    with pytest.warns(ps.AccuracyWarning, match="budget of 200,000 customers ended|but loses"):
         found = ps.compare_designs(designs, seed=1, precision=1e-4, max_customers=200_000)
+    assert "budget of 200,000" in found.warnings[-1]
     assert found.methods == ["simulation", "simulation", "dsa"]
     assert (found.to_pandas().unserved > 0.1).tolist() == [False, True, False]
 
@@ -91,3 +92,25 @@ def test_costs_follow_queues_that_have_changed_places(names):
     found = ps.compare_designs({(0, 1, 2): model, design.order: design}, costs=[1, 1, 10])
     assert design.order[0] == 2
     assert found.to_pandas().cost.iloc[1] == approx(design.cost)
+
+
+def test_a_design_that_is_cheap_because_it_loses_customers_is_named():
+    queue = ps.Queue(arrivals=ps.Poisson(0.4), service=ps.Exponential(1), switchover=0.5)
+    designs = {room: ps.Model([queue.replace(capacity=room)] * 2) for room in (20, 1)}
+    with pytest.warns(
+        ps.AccuracyWarning, match="design 1 costs less than design 20, but loses 43.8"
+    ):
+        assert ps.compare_designs(designs).best == 1
+
+
+def test_a_design_that_is_cheaper_and_loses_fewer_draws_no_warning():
+    queue = ps.Queue(arrivals=ps.Poisson(0.4), service=ps.Exponential(1), capacity=3)
+    designs = {time: ps.Model([queue.replace(switchover=time)] * 2) for time in (2, 0.1)}
+    assert not ps.compare_designs(designs).warnings
+
+
+def test_the_unserved_share_is_that_of_the_customers_from_outside():
+    """The first queue loses half by Erlang's formula, and the second, which is instant, none."""
+    first = ps.Queue(arrivals=ps.Poisson(1), service=ps.Exponential(1), capacity=1)
+    model = ps.Model([first, ps.Queue(service=0)], transfers={(0, 1): 1})
+    assert ps.compare_designs({"line": model}).to_pandas().unserved.item() == pytest.approx(0.5)

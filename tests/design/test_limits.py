@@ -48,3 +48,10 @@ def test_heavy_traffic_leaves_the_plateau_of_large_limits():
     model, costs = model.with_load(0.95), [5, 1, 1]
     design = ps.optimize_limits(model, costs, customers=300_000, seed=1, confidence=SURE)
     assert design.cost + design.half_width < 0.9 * ps.solve(model).mean_wait @ costs
+
+
+def test_limits_that_starve_a_queue_are_named():
+    queue = ps.Queue(arrivals=ps.Poisson(0.4), service=ps.Exponential(1), setup=1, patience=20)
+    model = ps.Model([queue.replace(order="lcfs")] * 2)
+    with pytest.warns(ps.AccuracyWarning, match="where another that was tried loses"):
+        ps.optimize_limits(model, max_total=40, customers=30_000, seed=1)

@@ -109,3 +109,24 @@ def test_a_trace_warns_that_its_hours_shrink():
     times = np.random.default_rng(1).exponential(2, 5000).cumsum()
     with pytest.warns(ps.AccuracyWarning, match="Trace of queue 0 is replayed faster"):
         ps.max_load(changed(ONE, arrivals=ps.Trace(times)), wait=2, seed=1)
+
+
+def test_a_percentile_that_stays_at_an_atom_is_followed_to_its_end():
+    """Of pairs with a service of 1, a share (1 - load) (1 + exp(load / 2)) / 2 waits 1 at most."""
+    load = brentq(lambda rho: (1 - rho) * (1 + math.exp(rho / 2)) / 2 - 0.6, 0, 1)
+    model = changed(ONE, arrivals=ps.Poisson(0.05, 2), service=1)
+    with pytest.warns(ps.AccuracyWarning, match="kinks in the distribution"):
+        found = ps.max_load(model, wait=1, quantile=0.6)
+    assert (found.load, found.value[0]) == (approx(load, abs=2e-3), approx(1, abs=2e-3))
+
+
+def test_a_percentile_of_whole_slots_has_a_finite_interval():
+    model = symmetric(2, 0.4, arrivals=ps.Slotted([0.8, 0.2]), service=1, switchover=1)
+    options = {"quantile": 0.9, "customers": 200_000, "seed": 1, "confidence": SURE}
+    at_the_atom, beyond = (ps.max_load(model, wait=x, **options) for x in (5, 5.5))
+    assert abs(at_the_atom.load - beyond.load) < at_the_atom.half_width < 0.02
+
+
+def test_growth_that_is_mostly_lost_is_named():
+    with pytest.warns(ps.AccuracyWarning, match=r"at this load 65\.\d% of the customers are lost"):
+        ps.max_load(changed(ONE, capacity=5), wait=3.5)

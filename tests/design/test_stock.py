@@ -102,3 +102,11 @@ def test_too_short_a_run_warns():
 def test_bad_arguments(model, options, message):
     with pytest.raises(ps.ModelError, match=message):
         ps.base_stock_levels(model, **options)
+
+
+@pytest.mark.parametrize("order", ["fcfs", "random"])
+def test_the_wait_for_stock_is_that_of_the_demands_that_are_taken(order):
+    """M/M/1/3 at load 2 with one in stock has a backlog of 20/15 and a throughput of 14/15."""
+    queue = ps.Queue(arrivals=ps.Poisson(2), service=ps.Exponential(1), capacity=3, order=order)
+    design = ps.base_stock_levels(ps.Model([queue]), fill_rate=0.05)
+    assert (design.levels[0], design.mean_wait[0]) == (1, pytest.approx(20 / 14))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
+from itertools import combinations
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,10 +12,18 @@ import numpy as np
 from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._design.result import Design
-from pollsys._design.valuation import FINAL, REPLICATIONS, Valuation, costs_of, simulated, solved
+from pollsys._design.valuation import (
+    FINAL,
+    IGNORES_LOSSES,
+    REPLICATIONS,
+    Valuation,
+    costs_of,
+    simulated,
+    solved,
+)
 from pollsys._errors import ModelError, UnstableError, warned
 from pollsys._model.model import Model, as_model
-from pollsys._model.views import customer_rates, labels
+from pollsys._model.views import labels
 from pollsys._results import Columns, Result
 from pollsys._simulation.experiment import Common
 from pollsys._simulation.settings import DEFAULT, PRECISION, Settings
@@ -78,9 +87,20 @@ class DesignComparison(Result):
         self.model, self.exact = models[self.best], "simulation" not in self.methods
         self.seed, self._level = None if self.exact else settings.seed, level
         self.warnings = tuple(f"{_who(x)}: {y}" for x in names for y in values[x].basis.warnings)
-        rates = [np.array(customer_rates(models[x])) for x in names]
-        pairs = zip(rates, names, strict=True)
-        self._unserved = np.array([own @ values[x].unserved / (own.sum() or 1) for own, x in pairs])
+        self._losses = [values[x].losses(models[x]) for x in names]
+        self._unserved = np.array([losses.overall for losses in self._losses])
+        self.warnings += self._profit_from_losses()
+
+    def _profit_from_losses(self) -> tuple[str, ...]:
+        """A warning of the cheapest design that loses notably more than a dearer one."""
+        for i, j in combinations(np.argsort(self.cost, kind="stable").tolist(), 2):
+            if self._losses[i].exceed(self._losses[j]):
+                return (
+                    f"{_who(self.names[i])} costs less than {_who(self.names[j])}, but loses "
+                    f"{self._losses[i]} of the customers against {self._losses[j]}; "
+                    + IGNORES_LOSSES,
+                )
+        return ()
 
     def _columns(self) -> Columns:
         names = ["cost", "half_width", "difference", "difference_half_width"]

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from pollsys._design.promise import Promise, Standing
-from pollsys._design.valuation import CUSTOMERS, search_settings
-from pollsys._errors import ModelError, UnstableError, warned
+from pollsys._design.valuation import CUSTOMERS, NOTABLE_LOSS, search_settings
+from pollsys._errors import ModelError, UnknownStabilityError, UnstableError, warned
 from pollsys._model.model import Model, as_model
 from pollsys._model.moments import Moments
 from pollsys._model.stability import check_stable
@@ -60,7 +60,7 @@ class MaxLoad(Result):
         given, self._promise = search.model, search.promise
         self.load, self.growth, self.model = load, load / given.load, given.with_load(load)
         final = self._promise.standing(self.model, final=True)
-        self._basis, self.value, self.value_half_width = final
+        self._basis, self.value, self.value_half_width = final[:3]
         self.method, self.exact, self.warnings, _ = self._basis
         self.seed, ratios = None if self.exact else seed, self._promise.ratios(final)
         i, self.half_width = int(ratios.argmax()), None
@@ -72,6 +72,12 @@ class MaxLoad(Result):
                 self.warnings += (
                     f"the runs are too short to tell the {self._promise.name}; raise customers",
                 )
+        losses = None if self._promise.on_losses else final.losses
+        if losses is not None and edge is None and losses.worst > NOTABLE_LOSS:
+            self.warnings += (
+                f"at this load {losses} of the customers are lost or give up, and the promise "
+                "holds for the others alone; bound the loss too",
+            )
         if traces := Moments(given).traces:
             self.warnings += (
                 f"the Trace of {who(given, min(traces))} is replayed faster or slower, peaks and "
@@ -110,16 +116,19 @@ class Search:
             else:
                 try:
                     self._tried[load] = self.promise.standing(scaled)
-                except UnstableError as error:
+                except (UnstableError, UnknownStabilityError) as error:
                     self._tried[load] = error
             self._show(len(self._tried), max(USUAL_STEPS, len(self._tried) + 2))
         return self._tried[load]
 
     def _excess(self, load: float) -> float:
-        """From -1 to 1, and above 0 where the promise fails."""
+        """From -1 to 1, and above 0 where the promise fails.
+
+        It is never 0, which would end the search at any load on a plateau of the figure.
+        """
         found = self._standing(load)
         ratio = math.inf if isinstance(found, ModelError) else self.promise.ratios(found).max()
-        return float(1 - 2 / (ratio + 1))
+        return float(1 - 2 / (ratio + 1)) or -1e-17
 
     def _lower_loads(self) -> Iterator[float]:
         own = self.model.load
@@ -197,9 +206,8 @@ class Search:
         if isinstance(here, ModelError) or isinstance(lower, ModelError):
             return math.inf
         i = int(self.promise.ratios(here).argmax())
-        slope = (here.values[i] - lower.values[i]) / step / self.promise.bounds[i]
-        ends = (final._replace(values=final.values + k * final.half_widths) for k in (-1, 1))
-        reach = max(abs(self.promise.ratios(end).max() - 1) for end in ends)
+        slope = (self.promise.ratios(here)[i] - self.promise.ratios(lower)[i]) / step
+        reach = max(abs(self.promise.ratios(final, shift).max() - 1) for shift in (-1, 1))
         return float(reach / slope) if slope > 0 else math.inf
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from pollsys import _checks as check
 from pollsys._checks import Floats
-from pollsys._design.valuation import FINAL, Basis, Judge
+from pollsys._design.valuation import FINAL, Basis, Judge, Losses
 from pollsys._distributions.exact import ExactWait
 from pollsys._distributions.inversion import Effort
 from pollsys._distributions.system import System
@@ -27,6 +27,10 @@ class Standing(NamedTuple):
     basis: Basis
     values: Floats
     half_widths: Floats
+    # With a promise on a percentile: the share of the waits beyond each bound, and its half-width.
+    # Unlike the percentile, which may stay at an atom, that share rises steadily with the load.
+    tails: tuple[Floats, Floats] | None = None
+    losses: Losses | None = None
 
 
 def _bounds(model: Model, given: Any, name: str) -> Floats:
@@ -44,11 +48,18 @@ def _bounds(model: Model, given: Any, name: str) -> Floats:
     return bounds
 
 
-def _exact_percentiles(model: Model, level: float, effort: Effort | None) -> Standing | None:
+def _exact_percentiles(
+    model: Model, level: float, bounds: Floats, effort: Effort | None
+) -> Standing | None:
     def invert(_: Method, m: Moments) -> Standing:
         system = System(model)
-        values = [ExactWait(system, i, i, effort).ppf(level) for i in range(m.n)]
-        return Standing(Basis("transform", True), np.array(values), np.zeros(m.n))
+        waits = [ExactWait(system, i, i, effort) for i in range(m.n)]
+        values = np.array([wait.ppf(level) for wait in waits])
+        # A sum of services that equals the bound may exceed it by a rounding error.
+        tails = np.array(
+            [x.sf(bound * (1 + 1e-12)) for x, bound in zip(waits, bounds, strict=True)]
+        )
+        return Standing(Basis("transform", True), values, np.zeros(m.n), (tails, np.zeros(m.n)))
 
     return exactly("waiting_time", model, FINAL[:1], invert)
 
@@ -74,29 +85,37 @@ class Promise:
                     "loss needs a queue with a capacity or patience; the others lose none"
                 )
 
-    def ratios(self, standing: Standing) -> Floats:
-        """Of each figure to its bound."""
+    def ratios(self, standing: Standing, shift: float = 0) -> Floats:
+        """By queue, a figure that is 1 at the bound, after a shift by so many half-widths."""
         promised = np.isfinite(self.bounds)
-        return np.where(promised, standing.values, 0) / np.where(promised, self.bounds, 1)
+        figures, widths = standing.tails or (standing.values, standing.half_widths)
+        bounds = np.where(promised, self.bounds if self.level is None else 1 - self.level, 1)
+        known = standing.values < np.inf
+        ratios = (figures + np.where(known & bool(shift), widths, 0) * shift) / bounds
+        return np.where(promised, np.where(known, ratios, np.inf), 0)
 
     def _standing(self, model: Model, final: bool) -> Standing:
-        effort = None if final else EFFORT
-        if self.level is not None and (exact := _exact_percentiles(model, self.level, effort)):
-            return exact
-        found = self._judge.final(model) if final else self._judge.rough(model, tolerances=FINAL)
-        values = found.unserved if self.on_losses else found.mean_wait
-        if found.run is None:
-            return Standing(found.basis, values, np.zeros(len(values)))
         if self.level is not None:
-            return Standing(found.basis, *found.run.quantiles(self.level))
-        run = found.run.result
-        if self.on_losses:
-            return Standing(found.basis, values, run.loss_half_width + run.abandonment_half_width)
-        return Standing(found.basis, values, run.half_width)
+            effort = None if final else EFFORT
+            if exact := _exact_percentiles(model, self.level, self.bounds, effort):
+                return exact
+        found = self._judge.final(model) if final else self._judge.rough(model, tolerances=FINAL)
+        values, tails = found.unserved if self.on_losses else found.mean_wait, None
+        if found.run is None:
+            widths = np.zeros(len(values))
+        elif self.level is not None:
+            waits = found.run.distributions()
+            values, widths = waits.with_half_width(self.level)
+            tails = waits.tails_with_half_width(self.bounds)
+        elif self.on_losses:
+            widths = found.run.result.loss_half_width + found.run.result.abandonment_half_width
+        else:
+            widths = found.run.result.half_width
+        return Standing(found.basis, values, widths, tails, found.losses(model))
 
     def standing(self, model: Model, final: bool = False) -> Standing:
         """A queue that nobody comes to has no wait, and one that starves an infinite one."""
         found = self._standing(model, final)
-        used = Moments(model).flow > 0
-        values, widths = (np.where(np.isfinite(x), x, np.where(used, np.inf, 0)) for x in found[1:])
-        return Standing(found.basis, values, widths)
+        unknown = np.where(Moments(model).flow > 0, np.inf, 0)
+        values, widths = (np.where(np.isfinite(x), x, unknown) for x in found[1:3])
+        return found._replace(values=values, half_widths=widths)

@@ -22,6 +22,7 @@ class Verdict(NamedTuple):
 
 def verdict_on(model: Model, costs: Floats, judge: Judge, notes: tuple[str, ...] = ()) -> Verdict:
     found = judge.final(model)
+    notes += judge.profit_from_losses(found.losses(model))
     basis, cost = found.basis._replace(warnings=notes + found.basis.warnings), found.cost(costs)
     return Verdict(
         model,

@@ -93,7 +93,7 @@ def _simulated(
 
 
 class StockDesign(Design):
-    """A Design from `base_stock_levels`. Its `mean_wait` is that of a demand for its unit.
+    """A Design from `base_stock_levels`. Its `mean_wait` is that of a demand that is not lost.
 
     Attributes
     ----------
@@ -147,7 +147,13 @@ class StockDesign(Design):
                 for i in np.flatnonzero(rough)[:1].tolist()
             ]
             basis = basis._replace(warnings=(*basis.warnings, *notes))
-        waits = self.mean_backlog / np.where(rates > 0, rates, 1)
+        # By Little's law, over the demands that are taken.
+        places = [queue.capacity for queue in model.queues]
+        taken = [
+            1 if k is None else x.found.masses[:k].sum()
+            for k, x in zip(places, shortfalls, strict=True)
+        ]
+        waits = self.mean_backlog / np.where(rates > 0, np.maximum(rates * taken, 1e-300), 1)
         super().__init__(
             Verdict(model, basis, waits, cost, width, None if basis.exact else settings.seed)
         )

@@ -16,6 +16,7 @@ from pollsys._methods.simulate import experiment_on
 from pollsys._methods.table import mean_waits_by
 from pollsys._model.model import Model
 from pollsys._model.moments import TOLERANCE, Moments
+from pollsys._model.transfers import flows
 from pollsys._model.views import per_queue
 from pollsys._simulation.estimate import standard_error, student
 from pollsys._simulation.experiment import ALONE, Common, Experiment
@@ -24,6 +25,8 @@ from pollsys._simulation.settings import Settings
 CUSTOMERS = 1_000_000  # for each design that a search simulates
 LONGER = 4  # is the fresh run
 REPLICATIONS = 16  # The interval of a cost rests on their spread.
+NOTABLE_LOSS = 0.01  # a share of the customers, by which designs may differ without a warning
+IGNORES_LOSSES = "a cost counts only the waits of those who are served, so losses can lower it"
 # The chain's tolerances. The first at which it is quick is taken.
 FINAL, ROUGH = (TOLERANCE, 1e-5, 1e-3), (1e-3,)
 
@@ -83,11 +86,41 @@ class Cost(NamedTuple):
         return Cost(self.value - other.value, parts, most - least + left * least)
 
 
+class Losses(NamedTuple):
+    """The shares of a design's customers who are lost or give up, and so add nothing to a cost."""
+
+    overall: float  # of those who come from outside
+    worst: float  # at any one queue
+    queue: str  # that queue, as messages name it
+    noise: float  # the largest half-width of a queue's share
+
+    def exceed(self, other: Losses) -> bool:
+        margin = NOTABLE_LOSS + self.noise + other.noise
+        return self.overall > other.overall + margin or self.worst > other.worst + margin
+
+    def __str__(self) -> str:
+        where = f" ({self.worst:.1%} at {self.queue})" if self.worst > self.overall + 5e-4 else ""
+        return f"{self.overall:.1%}{where}"
+
+
 class Valuation(NamedTuple):
     basis: Basis
     mean_wait: Floats
     unserved: Floats  # the share of the customers who are lost or give up
     run: Experiment | None = None
+
+    def losses(self, model: Model) -> Losses:
+        if not self.unserved.any():
+            return Losses(0.0, 0.0, "", 0.0)
+        m, i = Moments(model), int(self.unserved.argmax())
+        coming = m.customer_rate
+        if m.moves is not None:  # Only those who were served go on to another queue.
+            coming = flows((1 - self.unserved)[:, None] * m.moves, coming)
+        overall = float(coming @ self.unserved / m.customer_rate.sum())
+        noise = 0.0
+        if self.run is not None:
+            noise = (self.run.flows.loss.half_width + self.run.flows.abandonment.half_width).max()
+        return Losses(overall, float(self.unserved[i]), m.who(i), float(noise))
 
     def cost(self, costs: Floats) -> Cost:
         """A queue that nobody comes to may have no wait. One that starves has an infinite one."""
@@ -127,6 +160,7 @@ class Judge:
         self.settings, self._may_solve = settings, may_solve
         self.has_simulated = False
         self.failure: ModelError | None = None  # why the first design that failed did so
+        self._losses: list[Losses] = []  # of the designs that were tried
 
     def _value(
         self, model: Model, tolerances: tuple[float, ...], settings: Settings, common: Common
@@ -145,10 +179,22 @@ class Judge:
     def cost(self, model: Model, costs: Floats, streams: tuple[int, ...] = ()) -> float:
         """Infinite for an unstable design."""
         try:
-            return self.rough(model, streams).cost(costs).value
+            found = self.rough(model, streams)
         except (UnstableError, UnsupportedError) as error:
             self.failure = self.failure or error
             return math.inf
+        self._losses.append(found.losses(model))
+        return found.cost(costs).value
+
+    def profit_from_losses(self, chosen: Losses) -> tuple[str, ...]:
+        """A warning if another design that was tried loses notably fewer customers."""
+        if not (better := [other for other in self._losses if chosen.exceed(other)]):
+            return ()
+        least = min(better, key=lambda other: other.overall + other.worst)
+        return (
+            f"this design loses {chosen} of the customers, where another that was tried loses "
+            f"{least}; {IGNORES_LOSSES}",
+        )
 
     def final(self, model: Model) -> Valuation:
         return self._value(model, FINAL, afresh(self.settings), ALONE)
