@@ -1,6 +1,6 @@
 """The errors of approximate and waiting_time on random models, against simulation.
 
-    python bench/mixed_arrivals.py [--family mixed|other|limited] [--models 1000]
+    python bench/mixed_arrivals.py [--family mixed|other|limited|deliveries] [--models 1000]
 
 The models mix all kinds of arrivals. Loads are 0.1 to 0.95, and queues differ up to 100-fold in
 their rates and in their service times.
@@ -96,7 +96,23 @@ def limited_model(seed: int) -> ps.Model:
     return ps.Model(queues).with_load(model.load**2 / (model.load + most))
 
 
-FAMILIES = {"mixed": random_model, "other": other_model, "limited": limited_model}
+def delivery_model(seed: int) -> ps.Model:
+    """One or two queues get batches of up to 50 at fairly regular times; the others are Poisson."""
+    model, rng = random_model(seed), np.random.default_rng([seed, 2])
+    queues = [q.replace(arrivals=ps.Poisson(q.arrivals.customer_rate)) for q in model.queues[:4]]
+    for i in rng.integers(len(queues), size=2):
+        size = int(rng.choice([2, 5, 10, 20, 50]))
+        gap = ps.Gamma(size / queues[i].arrivals.customer_rate, rng.choice([0, 0, 0.1, 0.5, 2]))
+        queues[i] = queues[i].replace(arrivals=ps.Renewal(gap, size))
+    return ps.Model(queues).with_load(model.load)
+
+
+FAMILIES = {
+    "mixed": random_model,
+    "other": other_model,
+    "limited": limited_model,
+    "deliveries": delivery_model,
+}
 
 
 def simulated(model: ps.Model, seed: int) -> np.ndarray:

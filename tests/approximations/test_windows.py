@@ -190,3 +190,12 @@ def test_extremes():
     assert ps.approximate(instant).mean_wait == approx([1, 1])
     fast = pair(flipping(0.4, 0.6, 1e-16), None, 0)
     assert ps.approximate(fast).mean_wait[0] == approx(1)
+
+
+@pytest.mark.parametrize("discipline", ["gated", "exhaustive"])
+@pytest.mark.parametrize("call", [ps.approximate, ps.waiting_time])
+def test_regular_deliveries_draw_a_warning(call, discipline):
+    queue = ps.Queue(service=ps.Exponential(1), switchover=3, discipline=discipline)
+    trucks = queue.replace(arrivals=ps.Renewal(20 / 0.3, batch=20))
+    with pytest.warns(ps.AccuracyWarning, match="may be off by more than 30%"):
+        call(ps.Model([trucks, queue.replace(arrivals=ps.Poisson(0.5))]))

@@ -19,6 +19,8 @@ MOST_FOR_MEANS, MOST_FOR_PERCENTILES = 2.5, 2.0  # the factor by which bursts ma
 MEANS_BY_MODULATION, PERCENTILES_BY_MODULATION = 1.5, 1.3  # likewise
 LEAST_FOR_MEANS, LEAST_FOR_PERCENTILES = 0.6, 0.7  # and by which smooth arrivals may lower it
 CUT_AT_A_GATE, RISE_AT_A_GATE = 0.15, 0.3  # shares of a gated queue's wait, from its own gaps
+# The share of a mean wait that the spacing of batches may add or take away.
+MEANS_BY_BATCHES, PERCENTILES_BY_BATCHES = 0.12, 0.05
 FEW_A_CYCLE = 1.5  # arrivals, below which those hold
 LIGHT_LOAD = 0.25
 MOST_BEATS = 64  # gaps of one stream, after which it meets another
@@ -34,6 +36,7 @@ class Effects(NamedTuple):
     every: Floats  # with a row for each stream
     slow: Floats  # the rows of those with a long memory
     own: Floats  # each queue's own stream
+    batched: Floats  # the rows of the renewal streams that come in batches
 
 
 def message(what: str, cause: str) -> str:
@@ -78,12 +81,23 @@ def _far_from_poisson(
 def _at_a_gate(m: Moments, what: str, waits: Floats, own: Floats) -> tuple[str, ...]:
     """Whoever comes during a visit there waits for the next, which no index of dispersion shows."""
     gated = np.array([has_gate(queue.discipline) for queue in m.model.queues])
-    few = m.rate * m.cycle < FEW_A_CYCLE * m.route.visits
+    # A batch arrives as one, however many customers it brings.
+    sizes = [1 if (x := stream.batches()) is None else float(x[0] @ x[1]) for stream in m.streams]
+    few = m.rate / np.maximum(sizes, 1) * m.cycle < FEW_A_CYCLE * m.route.visits
     moved = np.flatnonzero(
         gated & few & ((-own > CUT_AT_A_GATE * waits) | (own > RISE_AT_A_GATE * waits))
     )
     cause = "it is gated, and gets few arrivals in a cycle, which are far from Poisson"
     return tuple(message(f"{m.who(int(i))}: a {what}", cause) for i in moved[:1])
+
+
+def _spaced_batches(
+    m: Moments, what: str, base: Floats, effects: Floats, most: float
+) -> tuple[str, ...]:
+    """Batches at regular times never pile up on each other, which no variance describes."""
+    shares = abs(effects).sum(axis=0) / np.maximum(base, 1e-300)
+    cause = "it depends much on batches that are not spaced like Poisson arrivals"
+    return (message(f"{m.who(int(shares.argmax()))}: a {what}", cause),) * bool(shares.max() > most)
 
 
 def _lumpy(m: Moments, what: str) -> tuple[str, ...]:
@@ -100,6 +114,7 @@ def of_means(m: Moments, base: Floats, effects: Effects) -> tuple[str, ...]:
         _far_from_poisson(m, "mean wait", base, effects.every, LEAST_FOR_MEANS, MOST_FOR_MEANS)
         or _far_from_poisson(m, "mean wait", base, effects.slow, 0, MEANS_BY_MODULATION)
         or _at_a_gate(m, "mean wait", base + effects.every.sum(axis=0), effects.own)
+        or _spaced_batches(m, "mean wait", base, effects.batched, MEANS_BY_BATCHES)
         or _lumpy(m, "mean wait")
     )
 
@@ -112,6 +127,7 @@ def of_percentiles(m: Moments, base: Floats, effects: Effects) -> tuple[str, ...
         _far_from_poisson(m, "percentile", base, effects.every, least, most)
         or _far_from_poisson(m, "percentile", base, effects.slow, 0, PERCENTILES_BY_MODULATION)
         or _at_a_gate(m, "percentile", base + effects.every.sum(axis=0), effects.own)
+        or _spaced_batches(m, "percentile", base, effects.batched, PERCENTILES_BY_BATCHES)
         or _lumpy(m, "percentile")
     )
 

@@ -103,7 +103,9 @@ class Windows:
     @property
     def doubted(self) -> doubts.Effects:
         slow = [isinstance(x, Modulation) or x.limit > WILD for x in self.sources.values()]
-        return doubts.Effects(self.effects, self.effects[slow], (self.effects * self.own).sum(0))
+        batched = [self.m.streams[i].batches() is not None for i in self.sources]
+        effects = self.effects
+        return doubts.Effects(effects, effects[slow], (effects * self.own).sum(0), effects[batched])
 
     @property
     def waits(self) -> Floats:
