@@ -63,7 +63,8 @@ class TimeLimited(Value):
         The limit. A random one is drawn afresh for each visit.
     minimum : float, or the same as `time`
         The server stays so long even if the queue empties, and serves who comes. With the same
-        as `time`, it stays for the whole limit, like a fixed-time traffic light.
+        as `time`, it stays for the whole limit. A service that overruns the limit still ends,
+        and so lengthens the cycle.
 
     Examples
     --------

@@ -160,7 +160,11 @@ class LongestQueue(OnDemand):
 
 
 class OldestFirst(OnDemand):
-    """On-demand routing to the calling queue whose first customer has waited longest.
+    """On-demand routing to the longest wait. Give each queue `Limited(1)` for a single FCFS line.
+
+    The server picks the calling queue whose first customer has waited longest, but only when a
+    visit ends. With the default, exhaustive discipline it empties that queue first, so customers
+    are not served in their order of arrival, and a quiet queue waits longest.
 
     Parameters
     ----------
@@ -180,7 +184,11 @@ class OldestFirst(OnDemand):
 
 
 class Priority(OnDemand):
-    """On-demand routing to the calling queue that comes first in a fixed order.
+    """On-demand routing by rank. Give each queue `Limited(1)` for the textbook priority queue.
+
+    The server picks the calling queue that comes first in a fixed order, but only when a visit
+    ends. With the default, exhaustive discipline it empties a low class before it looks again, so
+    the most urgent class can wait longest.
 
     Parameters
     ----------
@@ -193,7 +201,7 @@ class Priority(OnDemand):
 
     Examples
     --------
-    >>> queues = [ps.Queue(name=name, service=1) for name in "abc"]
+    >>> queues = [ps.Queue(name=name, service=1, discipline=ps.Limited(1)) for name in "abc"]
     >>> ps.Model(queues, routing=ps.Priority(order=["c", "a", "b"])).routing.order
     (2, 0, 1)
     """
