@@ -13,19 +13,28 @@ from numpy.typing import NDArray
 from pollsys._core import LARGEST_VALUE
 from pollsys._cores import usable_cores
 from pollsys._errors import ModelError
+from pollsys._sizes import MOST_RESULTS, check_size
 
 Floats: TypeAlias = NDArray[np.float64]
 
 SUM_TOLERANCE = 1e-6  # Wide enough for float32. Probabilities are normalised before use.
-MOST_VALUES = 100_000_000
 MOST_WORKERS = 1024
+
+DURATION, STAMP, TIME_OF_DAY = "duration", "time stamp", "time of day"
+
+
+def _beginning(value: object, depth: int = 3) -> object:
+    """As much of nested lists as a message can show."""
+    if depth and (type(value) is list or type(value) is tuple):
+        return type(value)(_beginning(item, depth - 1) for item in value[:30])
+    return value
 
 
 def show(value: object) -> str:
     """A value as an error message quotes it: on one line, and not too long."""
     if isinstance(value, np.generic) and value.dtype.kind not in "mM":
         value = value.item()
-    text = " ".join(repr(value).split())
+    text = " ".join(repr(_beginning(value)).split())
     return text if len(text) <= 60 else text[:57] + "..."
 
 
@@ -47,12 +56,14 @@ def choice(value: object, name: str, options: Sequence[str]) -> str:
 
 
 def clock_kind(value: Any) -> str | None:
-    """Whether it is, or holds, a "duration" or a "time stamp"."""
+    """Whether it is, or holds, a duration, a time stamp or a time of day."""
     kind = getattr(getattr(value, "dtype", None), "kind", "O")
     if kind == "m" or isinstance(value, datetime.timedelta):
-        return "duration"
+        return DURATION
     if kind == "M" or isinstance(value, datetime.date):
-        return "time stamp"
+        return STAMP
+    if isinstance(value, datetime.time):
+        return TIME_OF_DAY
     if kind == "O" and (isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1):
         for item in {type(item): item for item in value}.values():
             if found := clock_kind(item):
@@ -62,10 +73,16 @@ def clock_kind(value: Any) -> str | None:
 
 def _refuse_clock(value: Any, name: str) -> None:
     if kind := clock_kind(value):
-        first = "subtract the start, and " if kind == "time stamp" else ""
+        first = "subtract the start, and " if kind == STAMP else ""
+        example = 'x / pandas.Timedelta("1min")'
+        if kind == TIME_OF_DAY:
+            text = "x.astype(str)" if hasattr(value, "astype") else "str(x)"
+            example = f'pandas.to_timedelta({text}) / pandas.Timedelta("1min")'
+        elif isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "mM":
+            example = 'x / numpy.timedelta64(1, "m")'  # pandas misreads timedelta64[15m].
         raise ModelError(
             f"{name} must be in plain numbers, as a {kind} needs the model's unit of time: "
-            f'{first}divide by that unit, as in x / pandas.Timedelta("1min"); not {show(value)}'
+            f"{first}divide by that unit, as in {example}; not {show(value)}"
         )
 
 
@@ -152,6 +169,7 @@ def _is_number(value: object) -> bool:
 
 def real_array(value: Any, name: str, kinds: str = "iuf") -> NDArray[Any]:
     """Any array of real numbers, without a copy where there need be none."""
+    check_size(value, name, MOST_RESULTS)
     _refuse_masked(value, name)
     _refuse_clock(value, name)
     refuse_labelled_rows(value, name)
@@ -177,12 +195,12 @@ def reject_where(bad: NDArray[np.bool_], values: NDArray[Any], name: str, rule: 
 
 def array(value: Any, name: str, ndim: int = 1, signed: bool = False) -> Floats:
     """A read-only copy of a vector or matrix of finite numbers."""
+    check_size(value, name)
     given = real_array(value, name)
     if given.ndim != ndim or given.size == 0:
         shape = "list" if ndim == 1 else "matrix"
         raise ModelError(f"{name} must be a {shape} of one or more numbers, not {show(value)}")
-    if given.size > MOST_VALUES:
-        raise ModelError(f"{name} has {given.size:,} values, but the limit is {MOST_VALUES:,}")
+    check_size(given, name)  # Only now is the size of every kind of array known.
     result = np.ascontiguousarray(given, dtype=np.float64) + 0.0  # A copy, and without -0.0.
     reject_where(~np.isfinite(result), result, name, "finite")
     reject_where(abs(result) > LARGEST_VALUE, result, name, f"at most {LARGEST_VALUE:g}")

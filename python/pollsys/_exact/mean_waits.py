@@ -14,6 +14,7 @@ from pollsys._checks import Floats
 from pollsys._errors import ModelError, UnstableError
 from pollsys._model.labels import aligned, as_series, is_pandas, labels_of
 from pollsys._model.routing import MOST_QUEUES
+from pollsys._sizes import check_count, shape_of
 
 MOST_WAITS = 1_000_000_000  # 8 GB of results
 CHUNK = 1 << 22  # waits; no argument is converted or broadcast in larger pieces than this
@@ -67,9 +68,11 @@ def mean_waits(
         "switchover_scv": switchover_scv,
         "gated": gated,
     }
+    arguments = _matched(arguments)
+    _shape(arguments)  # Too large a result is refused before lists and ranges become arrays.
     given = {
         name: check.real_array(values, name, kinds="biuf" if name == "gated" else "iuf")
-        for name, values in _matched(arguments).items()
+        for name, values in arguments.items()
     }
     shape = _shape(given)
     flags = given["gated"]
@@ -114,11 +117,14 @@ def _matched(arguments: dict[str, Any]) -> dict[str, Any]:
     return arguments
 
 
-def _shape(given: dict[str, NDArray[Any]]) -> tuple[int, ...]:
+def _shape(given: dict[str, Any]) -> tuple[int, ...]:
+    own = {name: shape_of(values) for name, values in given.items()}
+    for name, shape in own.items():
+        check_count(max(shape[-1:], default=0), name, MOST_QUEUES, "queues (the last axis)")
     try:
-        shape = np.broadcast_shapes(*(values.shape for values in given.values())) or (1,)
+        shape = np.broadcast_shapes(*own.values()) or (1,)
     except ValueError:
-        shapes = ", ".join(f"{name} {v.shape}" for name, v in given.items() if v.shape)
+        shapes = ", ".join(f"{name} {shape}" for name, shape in own.items() if shape)
         raise ModelError(f"the shapes do not broadcast together: {shapes}") from None
     check.whole(shape[-1], "the number of queues (the last axis)", 1, MOST_QUEUES)
     if math.prod(shape) > MOST_WAITS:

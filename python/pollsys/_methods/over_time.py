@@ -20,6 +20,7 @@ from pollsys._model.views import filled_in, per_queue, who
 from pollsys._simulation import limits
 from pollsys._simulation.settings import DEFAULT, Settings
 from pollsys._simulation.transient import TransientResult, run_transient
+from pollsys._sizes import check_size
 
 MOST_REPLICATIONS, MOST_CELLS, MOST_INITIAL = 10**9, 200_000, 10**6
 
@@ -139,6 +140,7 @@ def transient(
            [ 0.]])
     """
     as_model(model)
+    check_size(times, "times", MOST_CELLS)
     points = check.array(np.atleast_1d(check.real_array(times, "times")), "times")
     check.reject_where(
         np.diff(points, prepend=-1) <= 0, points, "times", "later than the one before"

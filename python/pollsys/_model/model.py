@@ -22,6 +22,7 @@ from pollsys._model.times import Time
 from pollsys._model.trace import Trace
 from pollsys._model.transfers import Transfers, flows
 from pollsys._model.value import Value
+from pollsys._sizes import limited_tuple
 from pollsys._tables import Sheet
 
 if TYPE_CHECKING:
@@ -77,6 +78,10 @@ class Model(Value):
         transfers: Any = None,
     ) -> None:
         try:
+            if (type(queues) is not list and type(queues) is not tuple) or len(
+                queues
+            ) > MOST_QUEUES:
+                queues = limited_tuple(queues, "the model", MOST_QUEUES, "queues")
             self._queues = queues = tuple(queues)
         except TypeError:
             if isinstance(queues, Iterable):

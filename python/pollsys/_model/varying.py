@@ -14,6 +14,7 @@ from pollsys._core import SourcePlan
 from pollsys._errors import ModelError
 from pollsys._model.arrivals import Arrivals
 from pollsys._model.labels import aligned, is_pandas
+from pollsys._sizes import check_size
 
 
 class VaryingPoisson(Arrivals):
@@ -41,6 +42,7 @@ class VaryingPoisson(Arrivals):
 
     def __init__(self, times: ArrayLike, rates: ArrayLike, period: float | None = None) -> None:
         name = "VaryingPoisson times"
+        check_size(rates, "VaryingPoisson rates")
         self._times = starts = check.array(times, name)
         given: Any = times
         if is_pandas(given):

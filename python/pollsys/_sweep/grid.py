@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from pollsys._checks import show
 from pollsys._errors import ModelError
+from pollsys._sizes import limited_tuple
 from pollsys._sweep.identity import canonical, digest
 
 Point: TypeAlias = dict[str, Any]
@@ -58,6 +59,7 @@ class Grid:
     @staticmethod
     def _axis(values: Any) -> Any:
         if isinstance(values, np.ma.MaskedArray) and values.ndim == 1:
+            _check_count(values.count() if np.ma.is_masked(values) else len(values))
             return values.compressed()
         if isinstance(values, np.ndarray) and values.ndim == 0:
             return [values[()]]
@@ -65,11 +67,14 @@ class Grid:
             return [values]
         if isinstance(values, set | frozenset):
             return sorted(values, key=canonical)
-        return values if isinstance(values, Sized) else list(values)
+        if isinstance(values, Sized):
+            return values
+        return limited_tuple(values, "an axis of the grid", MOST_POINTS, "points")
 
     @staticmethod
     def _from_points(given: Any) -> tuple[dict[str, Any], int]:
-        points = list(given) if isinstance(given, Iterable) else [given]
+        given = given if isinstance(given, Iterable) else [given]
+        points = limited_tuple(given, "the grid", MOST_POINTS, "points")
         for k, point in enumerate(points):
             if not isinstance(point, Mapping):
                 raise ModelError(
