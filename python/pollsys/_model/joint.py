@@ -11,7 +11,16 @@ from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._errors import ModelError
 from pollsys._model.arrivals import LARGEST_BATCH
-from pollsys._model.labels import NamesQueues, Queues, aligned, in_order, is_pandas, plain
+from pollsys._model.labels import (
+    MOST_QUEUES,
+    NamesQueues,
+    Queues,
+    aligned,
+    in_order,
+    is_pandas,
+    plain,
+)
+from pollsys._sizes import check_count, check_size, shape_of
 
 
 class JointBatches(NamesQueues):
@@ -38,6 +47,10 @@ class JointBatches(NamesQueues):
     def __init__(self, rate: float, sizes: Any, probabilities: ArrayLike) -> None:
         self._rate = check.number(rate, "JointBatches rate")
         name, chances = "JointBatches sizes", "JointBatches probabilities"
+        check_size(sizes, name)
+        check_size(probabilities, chances)
+        if len(shape := shape_of(sizes)) == 2:
+            check_count(shape[0 if isinstance(sizes, Mapping) else 1], name, MOST_QUEUES, "queues")
         self._labels, self._origin = None, None
         if isinstance(sizes, Mapping) and any(map(is_pandas, sizes.values())):
             import pandas as pd

@@ -14,11 +14,15 @@ import numpy as np
 
 from pollsys import _checks as check
 from pollsys._errors import ModelError
+from pollsys._model.axes import origins_first
+from pollsys._model.chains import MOST_STATES
 from pollsys._model.value import Value
+from pollsys._sizes import check_sides, check_size
 
 Label: TypeAlias = str | int
 
 LARGEST_COUNT = 10**7
+MOST_QUEUES = 100_000
 
 
 def is_pandas(value: object) -> bool:
@@ -100,6 +104,10 @@ def aligned(value: Any, axis: int, like: Any, name: str, what: str) -> Any:
 
 def by_state(vector: Any, matrices: Sequence[Any], names: Sequence[str]) -> list[Any]:
     """A vector (or None) and square matrices, with all their axes in one order of the states."""
+    check_size(vector, names[0], MOST_STATES, "states")
+    for matrix, name in zip(matrices, names[1:], strict=True):
+        check_sides(matrix, name, MOST_STATES, "states")
+    matrices = [origins_first(x, name) for x, name in zip(matrices, names[1:], strict=True)]
     parts = [as_series(vector), *matrices]
     axes = [axis for part in (*matrices, parts[0]) if is_pandas(part) for axis in part.axes]
     like = next((axis for axis in axes if labels_of(axis) is not None), None)
@@ -151,6 +159,7 @@ def by_count(masses: Any, name: str) -> Any:
     """The probabilities of 0, 1, 2... A dict or Series is labelled by count, perhaps with gaps."""
     if not (isinstance(masses, Mapping) or (is_pandas(masses) and masses.ndim == 1)):
         return masses
+    check_size(masses, name)
     given = list(masses.keys())
     if not isinstance(masses, Mapping) and _has_row_numbers(masses):
         if labels_of(masses.index) is None:

@@ -14,6 +14,7 @@ from pollsys._errors import ModelError
 from pollsys._model import chains
 from pollsys._model.labels import Label, Queues, as_label, is_pandas, labels_of, plain
 from pollsys._model.routing import MOST_QUEUES, Pair, Routing
+from pollsys._sizes import check_size
 
 LARGEST_THRESHOLD = 10**9
 
@@ -22,6 +23,7 @@ ByQueue: TypeAlias = float | tuple[Any, ...] | dict[Label, Any] | None
 
 
 def _by_queue(given: Any, name: str, checked: Callable[[Any, str], Any]) -> ByQueue:
+    check_size(given, name, MOST_QUEUES)
     if is_pandas(given) and given.ndim == 1 and labels_of(given.index) is not None:
         if not given.index.is_unique:
             raise ModelError(f"{name} repeats a queue: {check.show(given.index.tolist())}")
@@ -215,6 +217,7 @@ class Priority(OnDemand):
         super().__init__(switchover, thresholds=thresholds)
         self._order: tuple[Any, ...] | None = None
         if order is not None:
+            check_size(order, "Priority order", MOST_QUEUES, "queues")
             if (given := np.asanyarray(order, dtype=object)).ndim != 1:
                 raise ModelError(f"Priority order must list the queues, not {check.show(order)}")
             name = "an entry of Priority order"

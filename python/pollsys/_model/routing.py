@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import Any, Self, TypeAlias
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,10 +13,12 @@ from pollsys._checks import Floats
 from pollsys._errors import ModelError
 from pollsys._model import chains
 from pollsys._model.as_time import as_time
+from pollsys._model.axes import origins_first
+from pollsys._model.labels import MOST_QUEUES as MOST_QUEUES
 from pollsys._model.labels import Label, NamesQueues, Queues, as_label, in_order, is_pandas
 from pollsys._model.times import Time
+from pollsys._sizes import check_sides, check_size
 
-MOST_QUEUES = 100_000
 MOST_ENTRIES = 100_000
 
 Pair: TypeAlias = tuple[Any, Any]  # from and to; in a model, the numbers of queues
@@ -80,10 +82,13 @@ class Routing(NamesQueues):
     _pairs: dict[Pair, Time]
     _blanks: list[Pair]
     _pair_size: int | None  # of the matrix, if they came as one
+    _most_paired: ClassVar[int] = chains.MOST_STATES  # queues that may have times for pairs
 
     def _set_pairs(self, given: Any) -> None:
         name = f"{type(self).__name__} switchover"
         self._origin = self._pair_size = None
+        check_sides(given, name, self._most_paired, "queues")
+        given = origins_first(given, name)
         cells: list[tuple[Pair, Any]] = []
         if is_labelled(given):
             cells = list(by_pair(given, name))
@@ -161,8 +166,10 @@ class Table(Routing):
 
     __slots__ = ("_order",)
     _kind = "table"
+    _most_paired = MOST_QUEUES
 
     def __init__(self, order: ArrayLike, switchover: Any = None) -> None:
+        check_size(order, "Table order", MOST_ENTRIES, "entries")
         self._set_pairs(switchover)
         name, given = "Table order", np.asanyarray(order, dtype=object)
         self._order: tuple[Any, ...]
@@ -224,6 +231,8 @@ class MarkovRouting(Routing):
         self._set_pairs(switchover)
         name = "MarkovRouting matrix"
         self._labels: list[Label] | None = None  # of its rows, and of its columns
+        check_sides(matrix, name, chains.MOST_STATES, "queues")
+        matrix = origins_first(matrix, name)
         if is_labelled(matrix):
             cells = dict(by_pair(matrix, name))
             self._labels = labels = list(

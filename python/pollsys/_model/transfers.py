@@ -10,8 +10,10 @@ from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._errors import ModelError
 from pollsys._model import chains
+from pollsys._model.axes import origins_first
 from pollsys._model.labels import NamesQueues, Queues
 from pollsys._model.routing import Pair, by_pair, is_blank, is_labelled, renumbered
+from pollsys._sizes import check_sides
 
 NAME = "transfers"
 
@@ -20,6 +22,8 @@ class Transfers(NamesQueues):
     __slots__ = ("_cells", "matrix")
 
     def __init__(self, matrix: Any) -> None:
+        check_sides(matrix, NAME, chains.MOST_STATES, "queues")
+        matrix = origins_first(matrix, NAME)
         self._origin, self._has_names = None, is_labelled(matrix)
         self._cells: dict[Pair, float] = {}
         self.matrix: Floats = np.zeros((0, 0))

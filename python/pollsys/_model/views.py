@@ -15,12 +15,13 @@ from pollsys._checks import Floats
 from pollsys._core import LARGEST_LOAD, SourcePlan, TimeLaw
 from pollsys._errors import ModelError
 from pollsys._model.arrivals import Arrivals, InBatches
-from pollsys._model.labels import Label, Queues, is_pandas
+from pollsys._model.labels import MOST_QUEUES, Label, Queues, is_pandas
 from pollsys._model.model import Model
 from pollsys._model.modulated import Modulated
 from pollsys._model.queue import NO_ARRIVALS
 from pollsys._model.times import Origin, Pieced, Time, Transform
 from pollsys._model.value import Value
+from pollsys._sizes import check_size
 
 
 def labels(model: Model) -> list[Label]:
@@ -44,6 +45,7 @@ def index_of(model: Model, queue: int | str) -> int:
 
 def in_queue_order(model: Model, values: Any, name: str) -> Any:
     """A Series or dict that is labelled by queue, put in order. Anything else is as it was."""
+    check_size(values, name, MOST_QUEUES)
     labelled = hasattr(values, "keys") or is_pandas(values)
     return Queues(model._labels()).in_order(values, name) if labelled else values
 

@@ -1,0 +1,63 @@
+"""Which axis of a labelled matrix holds the origins of moves, and which their destinations."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+from pollsys._errors import warn
+
+ORIGIN, DESTINATION = "origin", "destination"
+_WORDS = {
+    ORIGIN: "from origin source src previous prev preceding predecessor current old",
+    DESTINATION: "to destination dest dst target next following succeeding successor new",
+}
+_ROLES = {word: role for role, words in _WORDS.items() for word in words.split()}
+
+
+def words_of(heading: Any) -> list[str]:
+    """The words of a heading in lower case, whether it is "From SKU", "from_sku" or "fromSKU"."""
+    if not isinstance(heading, str):
+        return []
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).casefold())
+
+
+def roles_of(heading: Any) -> list[str]:
+    """The ends of a move that a heading names, in the order in which it names them."""
+    words = words_of(heading)
+    # "From" and "to" outrank the other words, as in "From new product".
+    words = [word for word in words if word in ("from", "to")] or words
+    roles = (_ROLES.get(word) or _ROLES.get(word.removesuffix("s")) for word in words)
+    return list(dict.fromkeys(role for role in roles if role))
+
+
+def _is_backwards(first: Any, second: Any) -> bool:
+    """Whether the names of two axes say that the first of them holds the destinations."""
+    of_first, of_second = roles_of(first), roles_of(second)
+    if len(of_first) == 1 or len(of_second) == 1:
+        return of_first != of_second and (of_first == [DESTINATION] or of_second == [ORIGIN])
+    # A corner cell such as "To \ From" names the rows first, and the columns second.
+    return [DESTINATION, ORIGIN] in (of_first, of_second)
+
+
+def origins_first(given: Any, name: str) -> Any:
+    """A DataFrame with a row for each origin, or a Series labelled by (origin, destination).
+
+    The names of the axes decide. Without such names, and for any other type, nothing changes.
+    """
+    if not hasattr(given, "iloc"):
+        return given
+    if given.ndim == 1:
+        backwards = given.index.nlevels == 2 and _is_backwards(*given.index.names)
+        return given.swaplevel() if backwards else given
+    rows, columns = given.index.name, given.columns.name
+    if not _is_backwards(rows, columns):
+        return given
+    # A corner cell of a file becomes the name of the index, but it may head the top row instead.
+    if not roles_of(columns) and "\\" not in rows:
+        warn(
+            f"{name} has {rows!r} in its corner, so its rows are taken as the destinations and "
+            'its columns as the origins; to say so, use rename_axis(index="to", columns="from"), '
+            "or swap these names if it is the other way round"
+        )
+    return given.T.rename_axis(index="from", columns="to")
