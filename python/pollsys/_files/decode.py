@@ -10,6 +10,7 @@ from pollsys._checks import show
 from pollsys._errors import ModelError
 from pollsys._files.format import MOST_BYTES
 from pollsys._model.routing import MOST_QUEUES
+from pollsys._separators import COMMA_GROUPS
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -45,11 +46,20 @@ def _text(data: bytes) -> str:
     )
 
 
+def _comma_hint(number: str) -> str:
+    """A point in place of the comma would make 1.2 of "1,200"."""
+    decimal = number.replace(".", "").replace(",", ".")
+    if not COMMA_GROUPS.fullmatch(number):
+        return f"; use a point for decimals, as in {decimal}"
+    advice = f"; write {number.replace(',', '')} if the comma separates thousands"
+    return f"{advice}, or else {decimal}" if re.fullmatch(r"\d+,\d+", number) else advice
+
+
 def _hint(line: str) -> str:
     if re.search("[“”‘’„]", line):
         return "; use straight quotes"
-    if re.search(r"=\s*\d+,\d", line):
-        return "; use a point for decimals"
+    if number := re.search(r"=\s*(\d[\d.]*,\d[\d,.]*\d|\d[\d.]*,\d)", line):
+        return _comma_hint(number[1])
     if re.search(r"=\s*(True|False|TRUE|FALSE)\b", line):
         return "; write true and false in lower case"
     return "; it holds a no-break space" if "\xa0" in line else ""

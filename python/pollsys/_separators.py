@@ -1,0 +1,53 @@
+"""Advice on numbers that are written with a decimal comma, or with marks between thousands."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+COMMA_GROUPS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{2,3})*,\d{3}(\.\d+)?")
+POINT_GROUPS = re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+")
+_OTHER_GROUPS = re.compile(r"[-+]?[1-9]\d{0,2}(?:([ '’\xa0\u202f])\d{3})+([.,]\d+)?")
+_DECIMAL_COMMA = re.compile(r"[-+]?[\d. ]*,\d+([eE][-+]?\d+)?")
+_DECIMAL_POINT = re.compile(r"[-+]?[\d,]*\.\d+([eE][-+]?\d+)?")
+
+FOR_DECIMAL_COMMAS = 'decimal=",", and with thousands="." too if it writes a thousand as 1.000'
+
+
+def _shows_decimal_comma(cell: Any) -> bool:
+    text = cell.strip() if isinstance(cell, str) else ""
+    return bool(_DECIMAL_COMMA.fullmatch(text)) and not COMMA_GROUPS.fullmatch(text)
+
+
+def _shows_decimal_point(cell: Any) -> bool:
+    """The number 1.2 does not show one, as it may have been read from the text "1.200"."""
+    if isinstance(cell, float):
+        return cell % 1 > 0 and not (1 <= abs(cell) < 1000 and round(cell, 3) == cell)
+    text = cell.strip() if isinstance(cell, str) else ""
+    return bool(_DECIMAL_POINT.fullmatch(text)) and not POINT_GROUPS.fullmatch(text)
+
+
+def separator_advice(text: str, others: Iterable[Any]) -> str:
+    """How to read a file that has this text for a number, given other cells of that file.
+
+    The wrong option is worse than none: decimal="," turns "1,200" into 1.2, and thousands="."
+    turns "0.3" into 3. The advice is the end of a message, and is empty if there is none.
+    """
+    text, cells = text.strip(), [text, *others]
+    commas, points = any(map(_shows_decimal_comma, cells)), any(map(_shows_decimal_point, cells))
+    if spaced := _OTHER_GROUPS.fullmatch(text):
+        decimal = ' and decimal=","' if commas and not points else ""
+        return f"; read the file with thousands={spaced[1]!r}{decimal}"
+    if not any(x.fullmatch(text) for x in (COMMA_GROUPS, POINT_GROUPS, _DECIMAL_COMMA)):
+        return ""
+    if points and (commas or "," not in text):
+        return "; other numbers have a decimal point, so write all so, with no marks for thousands"
+    if commas or "," not in text:
+        return f"; read the file with {FOR_DECIMAL_COMMAS}"
+    if points or text.count(",") > 1:
+        return '; its comma separates thousands, so read the file with thousands=","'
+    return (
+        '; read the file with thousands="," if the comma separates thousands, or else name the '
+        "comma as its decimal mark"
+    )
