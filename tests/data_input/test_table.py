@@ -150,11 +150,6 @@ def test_a_matrix_follows_the_rows_of_a_sorted_table(index):
     assert ps.from_table(frame[::-1], switchover=matrix).routing.switchover[0, 1].mean == 6
 
 
-def test_a_row_of_totals_is_named():
-    with pytest.warns(ps.AccuracyWarning, match='"Total", is taken as a queue'):
-        ps.from_table(read(CSV + "Total,0.4,3,1.5,0.75,,7\n"))
-
-
 def test_switch_overs_as_a_list_of_moves():
     products = read("name,rate,service_mean\nb,0.1,1\na,0.1,1\nc,0.1,1\n")
     moves = "From,To,Cleaning (min)\na,c,1\nc,b,2\n,,\nb,a,3\nb,c,4\n"

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import ast
+import datetime
 from typing import Any
 
 from pollsys import _checks as check
-from pollsys._data.columns import as_number, not_a_number
+from pollsys._data.columns import NotANumber, as_number
 from pollsys._errors import ModelError
 from pollsys._model import arrivals, disciplines, discrete, gamma_times, modulated, other_times
 from pollsys._model.phase_type import PhaseType
@@ -48,14 +49,14 @@ def part_of(cell: Any, name: str) -> Any:
 
 
 def time_of(cell: Any, name: str) -> Any:
-    if isinstance(found := part_of(cell, name), str):
-        raise ModelError(f"{name} {not_a_number(cell)}")
+    if isinstance(found := part_of(cell, name), str | datetime.time):
+        raise NotANumber(name, cell)
     return found
 
 
 def number_of(cell: Any, name: str) -> float:
-    if isinstance(found := as_number(cell), str):
-        raise ModelError(f"{name} {not_a_number(cell)}")
+    if isinstance(found := as_number(cell), str | datetime.time):
+        raise NotANumber(name, cell)
     return check.number(found, name)
 
 

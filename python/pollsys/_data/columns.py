@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import re
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -10,13 +11,26 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pollsys import _checks as check
-from pollsys._errors import ModelError
+from pollsys._errors import ModelError, warn
+from pollsys._model.duration_text import duration
 from pollsys._model.labels import plain
+from pollsys._model.time_column import plain_column
+from pollsys._separators import FOR_DECIMAL_COMMAS, POINT_GROUPS, separator_advice
+from pollsys._sizes import MOST_VALUES, check_count
 
 if TYPE_CHECKING:
     import pandas as pd
 
 NEAR = 0.8  # the likeness from which a name is taken to be misspelt
+SAMPLE = 1000  # rows, from which the way of writing numbers is judged
+
+
+class NotANumber(ModelError):
+    """A cell holds no number. Whoever has the whole frame can add advice with `advice_for`."""
+
+    def __init__(self, name: str, cell: Any) -> None:
+        super().__init__(f"{name} must be a number, not {check.show(cell)}")
+        self.cell = cell
 
 
 def key_of(name: object) -> str:
@@ -43,14 +57,17 @@ def as_frame(frame: Any, name: str = "frame") -> pd.DataFrame:
         raise ModelError(
             f"{name} must be a pandas DataFrame, as from pandas.read_csv, not {check.show(frame)}"
         )
+    check_count(len(frame), name, MOST_VALUES, "rows")
     return frame
 
 
 def without_blanks(column: pd.Series[Any]) -> pd.Series[Any]:
-    """Text of spaces alone becomes a missing value."""
+    """Text of spaces alone becomes a missing value. The result has a plain type."""
+    column = plain_column(column)
     if column.dtype.kind != "O":
         return column
-    blank = np.array([isinstance(x, str) and not x.strip() for x in column.to_numpy(object)], bool)
+    cells = column.to_numpy(object).tolist()
+    blank = np.array([isinstance(x, str) and not x.strip() for x in cells], bool)
     return column.mask(blank) if blank.any() else column
 
 
@@ -65,6 +82,8 @@ def missing(frame: pd.DataFrame, name: Any, remedy: str = "") -> ModelError:
     columns = list(frame.columns)
     if len(columns) == 1 and (mark := re.search(r"[;\t|]", str(columns[0]))):
         remedy = f"; read the file with sep={mark[0]!r}"
+        if mark[0] == ";":
+            remedy += f". If it has decimal commas, read it with {FOR_DECIMAL_COMMAS}"
     elif (close := likeliest(name, columns, 0.7)) is not None:
         remedy = f'; is "{close}" meant{remedy.replace(";", "? Then", 1) or "?"}'
     return ModelError(f'the column "{name}" is missing from {check.show(columns)}{remedy}')
@@ -75,11 +94,50 @@ def row_name(label: Any) -> str:
     return f"row {check.show(plain(label))}"
 
 
-def not_a_number(cell: Any) -> str:
-    """The end of a message."""
-    comma = isinstance(cell, str) and re.fullmatch(r"\s*[-+]?[\d. ]*,\d+([eE][-+]?\d+)?\s*", cell)
-    hint = '; for decimal commas, read the file with decimal=","' if comma else ""
-    return f"must be a number, not {check.show(cell)}{hint}"
+def fault_in(column: pd.Series[Any], bad: Any, fault: str) -> ModelError:
+    """An error that names the first of the rows that are marked as bad."""
+    count, row = int(bad.sum()), row_name(column.index[int(np.argmax(bad))])
+    more = f" ({count:,} rows in all)" if count > 1 else ""
+    return ModelError(f'{row}{more}: column "{column.name}" {fault}')
+
+
+def filled(frame: pd.DataFrame, headings: list[Any]) -> list[Any]:
+    """Those of the columns that hold anything, and have a heading of their own.
+
+    A file that was written with its index, or with a mark after each line, has nameless columns.
+    """
+    named = [x for x in headings if not str(x).startswith("Unnamed: ")]
+    return [x for x in named if frame[[x]].notna().any(axis=None)]
+
+
+def advice_for(cell: Any, frame: pd.DataFrame) -> str:
+    """How to make a number of a cell of this frame. It is the end of a message, or is empty."""
+    text = cell.strip() if isinstance(cell, str) else ""
+    if isinstance(cell, datetime.time) or (duration(text) is not None and "," not in text):
+        return (
+            "; a duration needs the model's unit of time, so divide its column by that unit, as "
+            'in pandas.to_timedelta(x.astype(str)) / pandas.Timedelta("1min")'
+        )
+    return separator_advice(text, frame.iloc[:SAMPLE].to_numpy(object).flat)
+
+
+def warn_of_thousands(frame: pd.DataFrame, name: str, headings: list[Any] | None = None) -> None:
+    """Warns of "1.200" as text, which is what decimal="," leaves of a German 1200.
+
+    If pandas was told to keep all columns as text, that says nothing.
+    """
+    if not any(dtype.kind in "iuf" for dtype in frame.dtypes):
+        return
+    for heading, column in frame.items():
+        if column.dtype.kind != "O" or (headings is not None and heading not in headings):
+            continue
+        marked = (x.strip() for x in column.tolist() if isinstance(x, str) and "." in x)
+        first = next(marked, "")
+        if POINT_GROUPS.fullmatch(first) and all(map(POINT_GROUPS.fullmatch, marked)):
+            warn(
+                f'column "{heading}" of {name} has the text {first!r}, whose point is taken as a '
+                'decimal one; if it separates thousands, read the file with thousands="."'
+            )
 
 
 def as_number(cell: Any) -> Any:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from pollsys._checks import Floats
 from pollsys._data.columns import key_of, row_name
 from pollsys._data.log import Log
+from pollsys._data.seasonality import seasonality
 from pollsys._data.server import Switches
 from pollsys._simulation.estimate import student
 
@@ -59,6 +60,8 @@ def dilution(log: Log, closed: tuple[Floats, Floats]) -> Iterator[str]:
         counts = np.histogram(times, windows)[0]
         factor = 1 + scv(counts.astype(float)) - max(scv(np.diff(times)), 1) / counts.mean()
         cause = "the rate changes over time"
+    if factor < DILUTED:
+        factor, cause = seasonality(log)
     if factor >= DILUTED:
         yield (
             f"{cause}, so a typical customer comes at {factor:.2g} times the mean rate; nights or "

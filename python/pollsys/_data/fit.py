@@ -11,6 +11,7 @@ from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._data import doubts
 from pollsys._data.columns import as_frame
+from pollsys._data.episodes import of_episodes
 from pollsys._data.log import Log
 from pollsys._data.server import Switches, disciplines
 from pollsys._design.valuation import FINAL, Basis, simulated, solved
@@ -138,7 +139,9 @@ class LogFit(Result):
         faults = [(names[i], doubts.of_arrivals(log.arrivals[i], log.span, kind)) for i in order]
         disagreement = self._disagreement(kind == "trace")
         self.warnings = (
+            *log.notes,
             *disagreement,
+            *of_episodes(log),
             *(doubts.other_causes(log, names) if disagreement else ()),
             *self._left_behind([seen[i] for i in order]),
             *(doubts.dilution(log, closed) if kind != "trace" else ()),
@@ -222,10 +225,12 @@ def _in_brief(notes: list[str]) -> list[str]:
 def from_log(
     frame: pd.DataFrame,
     *,
-    queue: str = "queue",
+    queue: str | None = "queue",
     arrival: str = "arrival",
     start: str = "start",
     end: str = "end",
+    date: str | None = None,
+    dayfirst: bool | None = None,
     unit: Any = None,
     arrivals: str = "poisson",
     discipline: str = "exhaustive",
@@ -243,9 +248,16 @@ def from_log(
         The log. Empty rows are skipped.
     queue, arrival, start, end : str
         The names of its columns, in any letter case and spacing. The last three hold numbers,
-        durations or time stamps: when a customer came, and when its service began and ended.
+        durations, times of day or time stamps: when a customer came, and when its service began
+        and ended. With ``queue=None`` there is one queue; so too, with a warning, if the log has
+        no column "queue".
+    date : str, optional
+        The column with the date of each arrival, for times of day. A later time in the row that
+        reads earlier is on the next day, if that puts it within 12 hours.
+    dayfirst : bool, optional
+        Whether "03/04/2024" is in April. It is needed only if no row shows the order.
     unit : str or timedelta, optional
-        The model's unit of time, such as "min". Durations and time stamps need it.
+        The model's unit of time, such as "min". All times but plain numbers need it.
     arrivals : {"poisson", "renewal", "trace"}
         A rate, gaps drawn from those in the log, or the very arrivals with their services.
     discipline : {"exhaustive", "auto"}
@@ -274,5 +286,6 @@ def from_log(
     kind = check.choice(arrivals, "arrivals", KINDS)
     infer = check.choice(discipline, "discipline", ("exhaustive", "auto")) == "auto"
     settings = Settings(seed=seed, workers=workers, outputs="means").checked()
-    names = {"queue": queue, "arrival": arrival, "start": start, "end": end}
-    return warned(LogFit(Log(as_frame(frame), names, unit), kind, infer, settings))
+    dayfirst = None if dayfirst is None else check.flag(dayfirst, "dayfirst")
+    names = {"queue": queue, "arrival": arrival, "start": start, "end": end, "date": date}
+    return warned(LogFit(Log(as_frame(frame), names, unit, dayfirst), kind, infer, settings))

@@ -12,118 +12,156 @@ from numpy.typing import NDArray
 from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._data import columns
+from pollsys._data.log_times import LogTimes
 from pollsys._errors import ModelError
-from pollsys._model import durations
 from pollsys._model.chains import MOST_STATES
 from pollsys._model.labels import Label
+from pollsys._sizes import check_count
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def _fault(column: pd.Series[Any], bad: Any, fault: str) -> ModelError:
-    count, row = int(bad.sum()), columns.row_name(column.index[int(np.argmax(bad))])
-    more = f" ({count:,} rows in all)" if count > 1 else ""
-    return ModelError(f'{row}{more}: column "{column.name}" {fault}')
+TIMES = "arrival", "start", "end"
+ENOUGH_TO_SHOW_ROUNDING = 8  # distinct times; fewer may share a coarse step by chance
 
 
-def _times(column: pd.Series[Any]) -> pd.Series[Any]:
-    """Text may hold numbers, or time stamps that start with the year: others are ambiguous."""
-    import pandas as pd
-
-    if column.dtype.kind == "O" and not check.clock_kind(column):
-        text = column.astype(str).str.strip()
-        stamps = bool(text.iloc[:99].str.match(r"\d{4}-\d\d-\d\d").any())
-        if stamps:
-            zoned = text.iloc[:99].str.contains(r":\d\d(?:\.\d+)? ?(?:Z|[-+]\d\d(?::?\d\d)?)$")
-            found = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=bool(zoned.any()))
-        else:
-            found = pd.to_numeric(text, errors="coerce")
-        if (bad := found.isna().to_numpy()).any():
-            cell = column.iloc[int(bad.argmax())]
-            fault = f"must be a time stamp, not {check.show(cell)}"
-            if not stamps:
-                dated = isinstance(cell, str) and (":" in cell or cell.count("/") == 2)
-                fault = columns.not_a_number(cell) + "; convert it with pandas.to_datetime" * dated
-            raise _fault(column, bad, fault)
-        return found
-    if column.dtype.kind == "b" or column.dtype.kind == "c":
-        raise _fault(column, np.ones(len(column), bool), columns.not_a_number(column.iloc[0]))
-    if column.dtype.kind == "f" and (bad := np.isinf(column.to_numpy(float))).any():
-        raise _fault(column, bad, "must be finite")
-    return column
+def _find_columns(frame: pd.DataFrame, names: dict[str, Any]) -> dict[str, pd.Series[Any]]:
+    """The columns by their arguments. Those of the queue and the date are optional."""
+    found = {}
+    for argument, name in names.items():
+        if name is None and argument not in TIMES:
+            continue
+        if (column := columns.find(frame, name)) is not None:
+            found[argument] = column
+        elif not argument == name == "queue":
+            raise columns.missing(frame, name, f"; name it with {argument}=")
+    return found
 
 
-def _elapsed(given: list[pd.Series[Any]], unit: Any) -> list[Floats]:
-    times = list(map(_times, given))
-    kinds = [check.clock_kind(column) or "number" for column in times]
-    if len(set(kinds)) > 1:
-        told = ", ".join(f'"{x.name}" {kind}s' for x, kind in zip(times, kinds, strict=True))
-        raise ModelError(f"the columns must hold one kind of time, but have {told}")
-    zoned = [getattr(column.iloc[0], "tzinfo", None) is not None for column in times]
-    if any(zoned) and not all(zoned):
-        raise ModelError(
-            f'column "{times[zoned.index(True)].name}" has a time zone, but '
-            f'"{times[zoned.index(False)].name}" has none; give it one with tz_localize'
-        )
-    durations.check_needed(unit, f'column "{times[0].name}"', times[0])
-    if kinds[0] != "number" and unit is None:
-        raise ModelError(f'the log holds {kinds[0]}s, so it needs a unit: pass unit="min", say')
-    return [durations.since(x, times[0].min(), unit, f'column "{x.name}"') for x in times]
+def _complete_rows(found: dict[str, pd.Series[Any]]) -> dict[str, pd.Series[Any]]:
+    """The columns without the empty rows. A row that is partly empty is refused."""
+    plain = {argument: columns.without_blanks(column) for argument, column in found.items()}
+    blank = {argument: column.isna().to_numpy() for argument, column in plain.items()}
+    kept = ~np.all(list(blank.values()), axis=0)
+    for argument, column in plain.items():
+        if (bad := blank[argument] & kept).any():
+            spaces = any(found[x].count() > plain[x].count() for x in found)
+            first = '.replace(r"^\\s*$", float("nan"), regex=True)' if spaces else ""
+            subset = list(dict.fromkeys(own.name for own in plain.values()))
+            advice = f"to leave such rows out, use frame{first}.dropna(subset={subset})"
+            raise columns.fault_in(column, bad, f"is missing; {advice}")
+    if kept.sum() < 2:
+        raise ModelError(f"the log must have two customers at least, not {kept.sum()}")
+    return {argument: column[kept] for argument, column in plain.items()}
+
+
+def _queues(column: pd.Series[Any]) -> tuple[NDArray[np.intp], list[Label]]:
+    """The number of each row's queue, and the label of each queue."""
+    codes, values = column.factorize()
+    names = list(map(columns.name_of, values))
+    numbers = all(name.isdecimal() and name == str(int(name)) for name in names)
+    known = sorted(set(names), key=int if numbers else str)
+    check_count(len(known), f'column "{column.name}"', MOST_STATES, "queues")
+    numbered = not isinstance(values[0], str) and known == list(map(str, range(len(known))))
+    labels: list[Label] = list(range(len(known))) if numbered else list(known)
+    return np.array([known.index(name) for name in names])[codes], labels
 
 
 class Log:
-    """Times count from the first arrival."""
+    """Times count from the first arrival. `notes` are warnings about how the log was read."""
 
-    def __init__(self, frame: pd.DataFrame, names: dict[str, Any], unit: Any) -> None:
-        given = []
-        for argument, name in names.items():
-            if (column := columns.find(frame, name)) is None:
-                raise columns.missing(frame, name, f"; name it with {argument}=")
-            given.append(columns.without_blanks(column))
-        blank = np.array([column.isna().to_numpy() for column in given])
-        kept = np.asarray(~blank.all(axis=0))
-        for column, own in zip(given, blank, strict=True):
-            if (own & kept).any():
-                raise _fault(column, own & kept, "is missing; to leave such rows out, use dropna")
-        if kept.sum() < 2:
-            raise ModelError(f"the log must have two customers at least, not {kept.sum()}")
-        queue, *given = (column[kept] for column in given)
-        arrival, start, end = _elapsed(given, unit)
-        # What subtracting two times may leave of nothing.
-        largest = abs(given[2].to_numpy(float)).max() if given[2].dtype.kind in "fiu" else 0
-        self.rounding = 8 * math.ulp(max(largest * (given[2].dtype.kind == "f"), abs(end).max()))
-        for k, (later, earlier) in enumerate([(start, arrival), (end, start)], 1):
-            if (bad := later < earlier - self.rounding).any():
-                own, other = (
-                    check.show(x.iloc[int(bad.argmax())]) for x in (given[k], given[k - 1])
-                )
-                raise _fault(
-                    given[k], bad, f'is {own}, before its "{given[k - 1].name}" of {other}'
-                )
+    def __init__(
+        self, frame: pd.DataFrame, names: dict[str, Any], unit: Any, dayfirst: bool | None
+    ) -> None:
+        found = _complete_rows(_find_columns(frame, names))
+        given = [found[argument] for argument in TIMES]
+        self.notes: list[str] = []
+        self.labels: list[Label]
+        if "queue" in found:
+            queue, self.labels = _queues(found["queue"])
+            frame = frame.loc[:, frame.columns != found["queue"].name]
+        else:
+            queue, self.labels = np.zeros(len(given[0]), np.intp), [0]
+            if names["queue"] is not None:
+                self._note_one_queue(frame, [column.name for column in found.values()])
+        self.n = len(self.labels)
+        times = LogTimes(given, found.get("date"), frame, queue, unit, dayfirst)
+        self.rounding, self.day = times.rounding, times.day
+        self.arrival_step, self.step = times.steps[0], max(times.steps)
+        self.notes += times.notes
+        self._has_bare_times = times.lacks_dates
+        arrival, start, end = times.elapsed
+        if (abs(start - arrival) <= self.rounding).all():
+            self.notes.append(
+                "no customer waits, as every service starts at its arrival. If the starts were "
+                "given as arrivals, the log shows neither the waits nor the switch-overs, and the "
+                "model lacks them; it needs the times at which the customers came"
+            )
         order = np.lexsort([end, start])
         self.arrival, self.start, self.end = arrival[order], start[order], end[order]
-        self.rows = queue.index[order]
-        self._set_queues(queue.iloc[order])
+        self.rows, self.queue = given[0].index[order], queue[order]
+        self._mend_rounding(given, times.steps)
+        self._check_sequence(given, order)
         self._check_overlaps()
-        self.span = float(arrival.max())
+        if (first := self.arrival.min()) != 0:  # Mending has moved the first arrival.
+            self.arrival, self.start, self.end = (x - first for x in self._times())
+        self.span = float(self.arrival.max())
         if self.span == 0:
             raise ModelError("all customers arrive at one time, so the log shows no rate")
         # The log opens and closes with an arrival, so it has one gap fewer than customers.
         self.rates: Floats = np.bincount(self.queue) * (1 - 1 / len(self.queue)) / self.span
 
-    def _set_queues(self, column: pd.Series[Any]) -> None:
-        codes, values = column.factorize()
-        names = list(map(columns.name_of, values))
-        numbers = all(name.isdecimal() and name == str(int(name)) for name in names)
-        known = sorted(set(names), key=int if numbers else str)
-        if len(known) > MOST_STATES:
-            raise ModelError(
-                f'column "{column.name}" has {len(known):,} queues, but the limit is {MOST_STATES}'
-            )
-        self.n, self.queue = len(known), np.array([known.index(name) for name in names])[codes]
-        numbered = not isinstance(values[0], str) and known == list(map(str, range(self.n)))
-        self.labels: list[Label] = list(range(self.n)) if numbered else list(known)
+    def _times(self) -> tuple[Floats, Floats, Floats]:
+        return self.arrival, self.start, self.end
+
+    def _note_one_queue(self, frame: pd.DataFrame, used: list[Any]) -> None:
+        unused = [heading for heading in frame.columns if heading not in used]
+        advice = "pass queue=None to say so"
+        if unused:
+            advice = f"name one of the unused columns {unused} with queue=, or {advice}"
+        self.notes.append(f'the log has no column "queue", so it is taken as one queue; {advice}')
+
+    def _mend_rounding(self, given: list[pd.Series[Any]], steps: list[float]) -> None:
+        """Moves the times of a coarser column, by less than its step, to where they fit.
+
+        Rounding all columns alike keeps their order, so only a coarser column is ever moved.
+        """
+        times, same, minute = self._times(), slice(None), (self.day or 0) / 1440
+        # Pairs of an earlier and a later time, each given by its column and its rows.
+        sequences = [
+            ((1, same), (2, same)),
+            ((0, same), (1, same)),
+            ((2, slice(None, -1)), (1, slice(1, None))),
+        ]
+        moved = np.zeros((3, len(self.rows)), bool)
+        for earlier, later in sequences:
+            excess = times[earlier[0]][earlier[1]] - times[later[0]][later[1]]
+            (fine, fine_rows), (coarse, rows) = sorted([earlier, later], key=lambda x: steps[x[0]])
+            within = (excess > self.rounding) & (excess < steps[coarse] - self.rounding)
+            if steps[coarse] < 1.5 * steps[fine] or not within.any():
+                continue
+            distinct = len(np.unique(times[coarse]))
+            if steps[coarse] <= 1.001 * minute or distinct >= ENOUGH_TO_SHOW_ROUNDING:
+                times[coarse][rows][within] = times[fine][fine_rows][within]
+                moved[coarse, rows] |= within
+        for column, step, own in zip(given, steps, moved, strict=True):
+            if own.any():
+                self.notes.append(
+                    f'column "{column.name}" seems to be rounded to {step:.6g}, which makes times '
+                    f"overlap or run backwards; {own.sum():,} of its times were moved by less than "
+                    f"that to fit, the first in {columns.row_name(self.rows[int(own.argmax())])}"
+                )
+
+    def _check_sequence(self, given: list[pd.Series[Any]], order: NDArray[np.intp]) -> None:
+        times = self._times()
+        for k in (1, 2):
+            bad = np.empty(len(order), bool)  # in the order of the frame
+            bad[order] = times[k] < times[k - 1] - self.rounding
+            if bad.any():
+                own, other = (check.show(given[j].iloc[int(bad.argmax())]) for j in (k, k - 1))
+                fault = f'is {own}, before its "{given[k - 1].name}" of {other}'
+                raise columns.fault_in(given[k], bad, fault)
 
     def _check_overlaps(self) -> None:
         if not (bad := self.start[1:] < self.end[:-1] - self.rounding).any():
@@ -132,6 +170,8 @@ class Log:
         first, second = (columns.row_name(self.rows[k + j]) for j in (0, 1))
         same = self.start[k] == self.start[k + 1] and self.end[k] == self.end[k + 1]
         cause = "a row twice, or a batch" if same else "a wrong time, or several servers"
+        if self._has_bare_times:
+            cause += ", or times of several days without their dates"
         more = f", as {bad.sum() - 1:,} more do" if bad.sum() > 1 else ""
         raise ModelError(
             f"the services in {first} and {second} overlap{more}; from_log takes one customer at a "

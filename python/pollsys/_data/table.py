@@ -7,29 +7,36 @@ import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from pollsys import _checks as check
-from pollsys._data import columns
+from pollsys._data import columns, moves
 from pollsys._data.cells import number_of, part_of, time_of, truth_of
 from pollsys._data.columns import key_of, name_of
+from pollsys._data.totals import summary_rows
 from pollsys._errors import ModelError, warn
 from pollsys._model.arrivals import Arrivals
 from pollsys._model.as_time import as_time
+from pollsys._model.axes import words_of
 from pollsys._model.disciplines import Limited, as_discipline, has_gate
+from pollsys._model.duration_text import UNITS
 from pollsys._model.frame import COUNTS, TIMES, arrivals_from, at_mean_service, at_rate, time_from
-from pollsys._model.labels import Label, in_order, is_pandas, plain
+from pollsys._model.labels import MOST_QUEUES, is_pandas, plain
 from pollsys._model.model import Model
 from pollsys._model.queue import Queue
 from pollsys._model.rearrange import with_pairs
 from pollsys._model.routing import Routing, Table, is_blank
 from pollsys._model.trace import Trace
 from pollsys._model.views import TimeView, labels
+from pollsys._sizes import check_count, check_size
 
 if TYPE_CHECKING:
     import pandas as pd
 
 MOMENTS = [f"{name}{end}" for name in TIMES for end in ("", "_mean", "_scv")]
 KNOWN = "name", "queue", "rate", "arrivals", "arrival_scv", *MOMENTS
-TOTALS = "total", "totals", "grandtotal", "sum"
+NEEDED = {"rate": "arrivals", "service_mean": "service"}  # with what may stand in for each
+SPREADS = "cv|cov|sd|std|stdev|stddev|var|variance"
 OTHERS = "discipline", "gated", "order", *COUNTS
 
 
@@ -115,31 +122,70 @@ class Row:
         return Queue(name=name, discipline=self.discipline(), **arguments)
 
 
+def _other_measure(heading: Any) -> str | None:
+    """What to do about a column that has a known name but for its measure, so is no misspelling."""
+    key = "".join(words_of(heading))
+    parts = "|".join([*TIMES, "arrival"])
+    close = columns.likeliest(heading, [f"{part}_scv" for part in (*TIMES, "arrival")])
+    spread = re.fullmatch(f"({parts})s?(?:time)?(?:{SPREADS})", key)
+    if not key.endswith("scv") and (spread or (close and re.search(f"({SPREADS})$", key))):
+        wanted = f"{spread[1]}_scv" if spread else close
+        return (
+            f'work out "{wanted}" from it, which is the variance over the squared mean, or the '
+            "square of the CV; renaming the column is not enough"
+        )
+    if rate := re.fullmatch(f"({'|'.join(TIMES)})rate", key):
+        return f'work out "{rate[1]}_mean" from it, which is 1 over that rate'
+    return None
+
+
+def _guess(heading: Any, among: list[str]) -> str | None:
+    """Advice on an unknown column, if it resembles one of these."""
+    if (advice := _other_measure(heading)) is not None:
+        return advice
+    close = columns.likeliest(heading, among)
+    extra = set(words_of(heading)) - set(words_of(close))
+    if close is None or (close in COUNTS and extra & {*UNITS, "time"}):
+        return None
+    return f'did you mean "{close}"?'
+
+
+def _check_needed(frame: pd.DataFrame, found: dict[str, Any], others: list[Any]) -> None:
+    absent = [name for name, other in NEEDED.items() if name not in found and other not in found]
+    if not absent:
+        return
+    if frame.shape[1] == 1 and re.search(r"[;\t|]", str(frame.columns[0])):
+        raise columns.missing(frame, absent[0])
+    message = f'the column "{absent[0]}" is missing from {check.show(list(frame.columns))}'
+    message += "".join(f', and so is "{name}"' for name in absent[1:])
+    for heading in others:
+        if (advice := _guess(heading, absent)) is not None:
+            raise ModelError(f'{message}; "{heading}" is unknown: {advice}')
+    raise ModelError(
+        f'{message}; "rate" counts arrivals per unit of time, and "service_mean" is the time for '
+        "one customer. If other columns hold just that, use frame.rename(columns=...)"
+    )
+
+
 def _columns(frame: pd.DataFrame) -> dict[str, pd.Series[Any]]:
     every = (*KNOWN, *OTHERS)
     found = {x: own for x in every if (own := columns.find(frame, x)) is not None}
     keys = set(map(key_of, every))
     others = [x for x in frame.columns if key_of(x) not in keys]
-    for column in others:
-        if spread := re.fullmatch(
-            f"({'|'.join(TIMES)}|arrival)(cv|sd|std|stdev|var|variance)", key_of(column)
-        ):
-            raise ModelError(
-                f'the column "{column}" is unknown; give "{spread[1]}_scv", which is the variance '
-                "over the squared mean"
-            )
-        if (close := columns.likeliest(column, [x for x in every if x not in found])) is not None:
-            raise ModelError(f'the column "{column}" is unknown; did you mean "{close}"?')
-    for name, other in ("rate", "arrivals"), ("service_mean", "service"):
-        if name not in found and other not in found:
-            raise columns.missing(frame, name, "; name it so with frame.rename(columns=...)")
+    _check_needed(frame, found, others)
+    if len(frame) > MOST_QUEUES:  # Empty rows do not count.
+        rates = found["rate" if "rate" in found else "arrivals"]
+        check_count(rates.count(), "the table", MOST_QUEUES, "rows")
+    for heading in others:
+        if (advice := _guess(heading, [x for x in every if x not in found])) is not None:
+            raise ModelError(f'the column "{heading}" is unknown; {advice}')
     for name in TIMES:
         if f"{name}_scv" in found and f"{name}_mean" not in found and name not in found:
             raise columns.missing(frame[others], f"{name}_mean")
-    # A file that was written with its index, or with a mark after each line, has nameless columns.
-    used = [x for x in others if frame[[x]].notna().any(axis=None)]
-    if ignored := [x for x in used if not str(x).startswith("Unnamed: ")]:
+    if ignored := columns.filled(frame, others):
         warn(f"from_table ignores the columns {check.show(ignored)}; rename or drop them")
+    numeric = [own.name for name, own in found.items() if name not in ("name", "queue")]
+    columns.warn_of_thousands(frame, "the table", numeric)
     return {name: columns.without_blanks(column) for name, column in found.items()}
 
 
@@ -157,51 +203,23 @@ def _names(frame: pd.DataFrame, found: dict[str, pd.Series[Any]], kept: Any) -> 
     return [None if numbered and given[k] == k else x for k, x in enumerate(names)]
 
 
-def _pivoted(given: pd.DataFrame) -> pd.DataFrame:
-    """A list of moves, with the columns "from", "to" and one more, becomes a matrix."""
-    ends = [x.name for end in ("from", "to") if (x := columns.find(given, end)) is not None]
-    if len(ends) < 2 or given.shape[1] != 3:
-        return given
-    given = given.dropna(how="all")
-    for label in given.index[given.duplicated(ends)]:
-        raise ModelError(f"switchover repeats a move in {columns.row_name(label)}")
-    return given.set_index(ends).iloc[:, 0].unstack()
+def _cells(column: pd.Series[Any], kept: Any) -> list[Any]:
+    return list(column.astype(object).where(column.notna(), None)[kept].tolist())
 
 
-def _matrix(
-    given: pd.DataFrame, queues: list[Label], rows: list[Any]
-) -> dict[tuple[Label, Label], Any]:
-    """It is labelled by the queues' names, or else like the `rows` of their table."""
-    given = given.dropna(how="all") if len(given) > len(queues) else given
-    if given.shape[1] == len(given) + 1 and given.index.dtype.kind in "iu":  # The names came first.
-        given = given.iloc[:, 1:].set_axis(given.iloc[:, 0])
-    known, axes = {key_of(name_of(x)): x for x in queues}, []
-    for side, axis in zip(("row", "column"), given.axes, strict=True):
-        own = [
-            x if x in queues and isinstance(x, str) else known.get(key_of(name_of(x))) for x in axis
-        ]
-        by_row = {name_of(row): queue for row, queue in zip(rows, queues, strict=True)}
-        named = None not in own and any(isinstance(x, str) for x in own)
-        if not named and set(map(name_of, axis)) == set(by_row):
-            own = [by_row[name_of(x)] for x in axis]
-        if None in own and in_order(axis) and len(axis) == len(queues):
-            own = list(queues)
-        if None in own:
-            raise ModelError(
-                f"switchover has the {side} {check.show(axis[own.index(None)])}, but the queues "
-                f"are {check.show(queues)}"
-            )
-        for queue in (x for x in queues if own.count(x) != 1):
-            raise ModelError(f"switchover has {own.count(queue)} {side}s for queue {queue!r}")
-        axes.append(own)
-    pairs: dict[tuple[Any, Any], Any] = {}
-    for i, cells in zip(axes[0], given.to_numpy(object), strict=True):
-        for j, cell in zip(axes[1], cells, strict=True):
-            blank = isinstance(cell, str) and cell.strip() in ("", "-", "–", "—")
-            pairs[i, j] = (
-                math.nan if blank else time_of(cell, f"switchover in row {i!r}, column {j!r}")
-            )
-    return pairs
+def _rows_of_queues(frame: pd.DataFrame, found: dict[str, pd.Series[Any]]) -> Any:
+    """Marks the rows that are neither empty nor a summary of the others."""
+    kept = np.any([column.notna().to_numpy() for column in found.values()], axis=0)
+    if not kept.any():
+        raise ModelError("the table has no rows")
+    rates, services = (
+        _cells(found[name if name in found else other], kept) for name, other in NEEDED.items()
+    )
+    names: list[Any] = _names(frame, found, kept)
+    if (given := found.get("name", found.get("queue"))) is not None:
+        names = _cells(given, kept)  # Here a queue that goes by its number is not nameless.
+    kept[kept] = ~summary_rows(frame.index[kept].tolist(), names, rates, services)
+    return kept
 
 
 def from_table(frame: pd.DataFrame, *, switchover: Any = None, routing: Any = None) -> Model:
@@ -213,10 +231,11 @@ def from_table(frame: pd.DataFrame, *, switchover: Any = None, routing: Any = No
         It needs the columns "rate" and "service_mean". The others are those of `mean_waits`, the
         arguments of `Queue`, "arrival_scv", and the mean and SCV of "setup" and "patience". Letter
         case and spacing do not matter. Names come from a column "name", or else from an index that
-        holds text or has a name.
+        holds text or has a name. A row of totals or averages is left out, with a warning.
     switchover : matrix, DataFrame or dict, optional
-        Times for pairs of queues, with a row for each origin; or with a row for each move, and
-        the columns "from", "to" and its time.
+        Times for pairs of queues, with a row for each origin unless the names of the axes say
+        otherwise; or with a row for each move, and the columns "from", "to" and its time. A
+        DataFrame may have margins, and products that are not in the table.
     routing : Table, MarkovRouting or an on-demand rule, optional
         By default, a cycle in the order of the rows.
 
@@ -240,15 +259,9 @@ def from_table(frame: pd.DataFrame, *, switchover: Any = None, routing: Any = No
     import pandas as pd
 
     found = _columns(columns.as_frame(frame))
-    blank = pd.DataFrame({name: column.isna().to_numpy() for name, column in found.items()})
-    kept = ~blank.all(axis=1).to_numpy()
-    if not kept.any():
-        raise ModelError("the table has no rows")
+    kept = _rows_of_queues(frame, found)
     titles = {name: f'column "{column.name}"' for name, column in found.items()}
-    cells = {
-        x: column.astype(object).where(column.notna(), None)[kept].tolist()
-        for x, column in found.items()
-    }
+    cells = {name: _cells(column, kept) for name, column in found.items()}
     queues = []
     for k, (label, name) in enumerate(
         zip(frame.index[kept], _names(frame, found, kept), strict=True)
@@ -258,17 +271,16 @@ def from_table(frame: pd.DataFrame, *, switchover: Any = None, routing: Any = No
         except ModelError as error:
             who = "" if name in (None, plain(label)) else f' (queue "{name}")'
             fault = str(error).removeprefix("queue: ").removeprefix(f'queue "{name}": ')
+            if isinstance(error, columns.NotANumber):
+                fault += columns.advice_for(error.cell, frame)
             raise ModelError(f"{columns.row_name(label)}{who}: {fault}") from None
-    if len(queues) > 1 and key_of(queues[-1].name) in TOTALS:
-        warn(f'the last row, "{queues[-1].name}", is taken as a queue; drop it if it is a sum')
     if switchover is None or not isinstance(routing, Routing | None):
         return Model(queues, routing=routing)
     if routing is not None and routing.switchover:
         raise ModelError("switchover is given twice, once in the routing")
+    check_size(switchover, "switchover")
     if isinstance(switchover, Mapping) and all(isinstance(x, Mapping) for x in switchover.values()):
         switchover = pd.DataFrame.from_dict(dict(switchover), "index") if switchover else {}
     if is_pandas(switchover) and switchover.ndim == 2:
-        switchover = _matrix(
-            _pivoted(switchover), labels(Model(queues)), frame.index[kept].tolist()
-        )
+        switchover = moves.pairs_from(switchover, labels(Model(queues)), frame.index[kept].tolist())
     return Model(queues, routing=with_pairs(routing or Table(range(len(queues))), switchover))

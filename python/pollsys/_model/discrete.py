@@ -14,6 +14,7 @@ from pollsys._errors import ModelError
 from pollsys._model import durations
 from pollsys._model.labels import by_value
 from pollsys._model.times import Origin, Time, Transform
+from pollsys._sizes import check_size
 
 FEW = 8  # values, among which comparisons choose faster than an alias table
 
@@ -67,8 +68,9 @@ class Discrete(Atoms):
     _kind = "discrete"
 
     def __init__(self, values: ArrayLike, probabilities: ArrayLike) -> None:
-        self._values = check.array(values, "Discrete values")
         name = "Discrete probabilities"
+        check_size(probabilities, name)
+        self._values = check.array(values, "Discrete values")
         self._probabilities = check.probabilities(by_value(probabilities, values, name), name)
         if len(self._values) != len(self._probabilities):
             raise ModelError(
@@ -101,7 +103,7 @@ class Empirical(Atoms):
     Parameters
     ----------
     samples : array_like
-        Numbers or durations. Masked ones are left out.
+        Numbers, or durations, which may be text or time cells. Masked ones are left out.
     unit : str or timedelta, optional
         The model's unit of time, such as "min". Durations need it.
 
@@ -116,12 +118,14 @@ class Empirical(Atoms):
 
     def __init__(self, samples: Any, *, unit: Any = None) -> None:
         name = "Empirical samples"
+        check_size(samples, name)
         if isinstance(samples, np.ma.MaskedArray) and samples.ndim == 1:
             samples = samples.compressed()
         if getattr(samples, "name", None) == "proportion":
             raise ModelError(f"{name} holds the shares of value_counts; use Discrete(x.index, x)")
-        durations.check_needed(unit, name, samples)
-        self._samples = check.array(durations.durations(samples, unit, name), name)
+        lengths = durations.read(samples, name, as_lengths=True)
+        durations.check_needed(unit, name, lengths)
+        self._samples = check.array(durations.in_units(lengths, unit, name), name)
         self._set_atoms(self._samples, np.ones(len(self._samples)))
 
     @property

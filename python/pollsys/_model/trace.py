@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from pollsys import _checks as check
-from pollsys._checks import Floats
+from pollsys._checks import STAMP, TIME_OF_DAY, Floats
 from pollsys._core import SourcePlan
 from pollsys._errors import ModelError
 from pollsys._model import durations
 from pollsys._model.arrivals import Arrivals
 from pollsys._model.labels import aligned, is_pandas
+from pollsys._sizes import check_size
 
 
 def _present(times: Any, service: Any) -> tuple[Any, Any]:
@@ -28,13 +29,29 @@ def _present(times: Any, service: Any) -> tuple[Any, Any]:
     return times.compressed(), service
 
 
+def _order_rule(kind: str, has_services: bool) -> str:
+    """What times that are out of order are told. Sorting is not always the remedy."""
+    advice = "sort them"
+    if has_services:
+        advice = "sort the times and the services together, as rows of one table"
+    if kind == TIME_OF_DAY:
+        advice = f"if they are of several days, add their dates; if not, {advice}"
+    elif kind == STAMP:
+        advice = (
+            "if the clocks went back, make them pandas stamps and give their zone with "
+            f'tz_localize(zone, ambiguous="infer"); if not, {advice}'
+        )
+    return f"no earlier than the one before ({advice})"
+
+
 class Trace(Arrivals):
     """Recorded arrivals. The attributes hold plain numbers, with `times` counted from 0.
 
     Parameters
     ----------
     times : array_like
-        The times of arrival in order (not the gaps): numbers, durations or time stamps.
+        The times of arrival in order (not the gaps): numbers, durations, times of day or
+        time stamps. All but numbers may be text.
     service : array_like, optional
         Each customer's own service time, in place of the queue's.
     start : number, duration or time stamp
@@ -56,24 +73,26 @@ class Trace(Arrivals):
         self, times: Any, service: Any = None, *, start: Any = 0, unit: Any = None
     ) -> None:
         name = "Trace times"
+        check_size(times, name)
+        check_size(service, "Trace service")
         try:
             times, service = _present(times, service)
         except ValueError as error:
             if isinstance(error, ModelError):
                 raise
             raise ModelError(f"{name} and service must be flat lists") from None
-        durations.check_needed(unit, name, times, service)
-        elapsed = durations.since(times, start, unit, name)
+        arrivals = durations.read(times, name)
+        services = durations.read(service, "Trace service", as_lengths=True)
+        durations.check_needed(unit, name, arrivals, services)
+        elapsed = durations.since(arrivals, start, unit, name)
         check.reject_where(elapsed < 0, elapsed, name, "no earlier than the start")
         self._times = check.array(elapsed, name)
-        rule = "no earlier than the one before"
-        if check.clock_kind(times) == "time stamp":
-            rule += " (sort them; if the clocks went back, give their zone with tz_localize)"
+        rule = _order_rule(arrivals.kind, service is not None)
         check.reject_where(np.diff(self._times, prepend=0) < 0, self._times, name, rule)
         self._service = None
         if service is not None:
             name = "Trace service"
-            self._service = check.array(durations.durations(service, unit, name), name)
+            self._service = check.array(durations.in_units(services, unit, name), name)
         # A trace that is all at time 0 has no rate of its own: it counts as one unit of time long.
         self._customer_rate = len(self._times) / (float(self._times[-1]) or 1.0)
         self._mates = 0.0
