@@ -7,24 +7,40 @@ import os
 from functools import cache
 
 
-def _words(*path: str) -> list[str]:
+def _read(*path: str) -> str:
+    """The text of a file, or an empty string if it cannot be read."""
     try:
-        with open(os.path.join(*path), encoding="ascii", errors="replace") as file:
-            return file.read().split()
+        with open(os.path.join(*path), "rb") as file:
+            return os.fsdecode(file.read())
     except OSError:
-        return []
+        return ""
+
+
+def _with_ancestors(group: str) -> set[str]:
+    return {"", group} | {group[:k] for k, character in enumerate(group) if character == "/"}
 
 
 @cache
 def quota(root: str = "/sys/fs/cgroup", membership: str = "/proc/self/cgroup") -> float:
-    """The cores' worth of time that a Linux control group allows: that of a container, say."""
-    groups = {"/"} | {line.rpartition(":")[2] for line in _words(membership)}
-    groups |= {group[:k] for group in groups for k, c in enumerate(group) if c == "/"}
+    """The cores' worth of time that a Linux control group allows: that of a container, say.
+
+    Each line of `membership` is "hierarchy:controllers:path", and a path may itself hold colons
+    and spaces. The line of the unified hierarchy (cgroup v2) names no controllers.
+    """
+    unified_group = cpu_group = ""
+    for line in _read(membership).split("\n"):
+        if line.count(":") >= 2:
+            _, controllers, group = line.split(":", 2)
+            if not controllers:
+                unified_group = group
+            elif "cpu" in controllers.split(","):
+                cpu_group = group
+    limits = [_read(root + group, "cpu.max").split() for group in _with_ancestors(unified_group)]
+    for group in _with_ancestors(cpu_group):
+        files = "cpu.cfs_quota_us", "cpu.cfs_period_us"
+        limits.append([_read(f"{root}/cpu{group}", name).strip() for name in files])
     least = math.inf
-    for group in groups:
-        older = f"{root}/cpu{group}"
-        words = _words(root + group, "cpu.max")
-        words = words or _words(older, "cpu.cfs_quota_us") + _words(older, "cpu.cfs_period_us")
+    for words in limits:
         if len(words) == 2 and all(word.isdecimal() and int(word) for word in words):
             least = min(least, int(words[0]) / int(words[1]))
     return least

@@ -153,6 +153,28 @@ def test_a_containers_quota(tmp_path, files, cores):
     assert _cores.quota(str(tmp_path), str(tmp_path / "membership")) == cores
 
 
+@pytest.mark.parametrize(
+    ("membership", "limited", "cores"),
+    [
+        ("0::/pods/cri:containerd:7", "pods/cri:containerd:7", 2),
+        ("0::/night shift/7", "night shift", 2),
+        ("4:cpu,cpuacct:/a:b c\n0::/", "cpu/a:b c", 2),
+        ("5:memory:/other\n4:cpu,cpuacct:/own", "cpu/other", float("inf")),
+        ("5:cpuset:/other\n1:name=systemd:/other\n0::/own", "other", float("inf")),
+        ("4:cpu:/own\n0::/other", "cpu/other", float("inf")),
+    ],
+)
+def test_only_the_own_control_group_counts(tmp_path, membership, limited, cores):
+    if sys.platform == "win32":
+        pytest.skip("Windows allows no colons in the names of folders")
+    (tmp_path / "membership").write_text(membership + "\n")
+    (tmp_path / limited).mkdir(parents=True)
+    files = {"cpu.max": "200 100", "cpu.cfs_quota_us": "200", "cpu.cfs_period_us": "100"}
+    for name, text in files.items():
+        (tmp_path / limited / name).write_text(text + "\n")
+    assert _cores.quota(str(tmp_path), str(tmp_path / "membership")) == cores
+
+
 def test_the_quota_limits_the_default_workers(monkeypatch):
     monkeypatch.setattr(_cores, "quota", lambda: 0.5)
     threads = ps.sweep(MIXED.with_load, {"load": [0.1, 0.2]}, lambda _: threading.get_ident())
