@@ -1,3 +1,5 @@
+import io
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -60,3 +62,27 @@ def test_queue_lengths_and_the_server_over_time(ax):
     assert ps.plot_trajectory(model, ax=ax) is ax
     assert_allclose(ax.lines[0].get_xydata(), [[0, 2], [1, 3], [2, 2], [4, 1], [6, 0], [8, 0]])
     assert len(ax.collections[0].get_paths()) == 4
+
+
+PLOTS = {
+    "load": lambda model, ax: ps.plot_load(model, [0.5], ["exact"], ax=ax),
+    "distribution": lambda model, ax: ps.plot_distribution(
+        model, result=ps.simulate(model, 20_000, seed=1), ax=ax
+    ),
+    "queue length": lambda model, ax: ps.plot_queue_length(model, ax=ax),
+    "transient": lambda model, ax: ps.plot_transient(ps.transient(model, [1, 2], seed=1), ax=ax),
+    "trajectory": lambda model, ax: ps.plot_trajectory(model, seed=1, ax=ax),
+}
+
+
+@pytest.mark.parametrize("for_axes", [False, True])
+@pytest.mark.parametrize("for_plot", [False, True])
+@pytest.mark.parametrize("plot", PLOTS)
+def test_dollars_in_a_name_are_drawn_whether_or_not_mathematics_is_parsed(plot, for_axes, for_plot):
+    queue = ps.Queue(name="$5 to $9", arrivals=ps.Poisson(0.5), service=ps.Exponential(1))
+    with plt.rc_context({"text.parse_math": for_axes}):
+        ax = plt.Figure().subplots()
+    with plt.rc_context({"text.parse_math": for_plot, "svg.fonttype": "none"}):
+        PLOTS[plot](ps.Model([queue]), ax).figure.savefig(drawn := io.StringIO(), format="svg")
+    assert "$5 to $9" in drawn.getvalue()
+    assert "\\$" not in drawn.getvalue()

@@ -73,7 +73,8 @@ def plot_queue_length(
     else:
         ax.stairs(masses, np.append(numbers, len(numbers)) - 0.5, fill=True, label=laws.method)
     what = "present" if laws.in_service else "waiting"
-    ax.set(xlabel=f"number {what} at {name_of(model, i)}", ylabel="share of the time")
+    name = name_of(model, i, ax.xaxis.label)
+    ax.set(xlabel=f"number {what} at {name}", ylabel="share of the time")
     ax.locator_params(axis="x", integer=True, min_n_ticks=1)
     ax.legend()
     return ax

@@ -101,7 +101,8 @@ def plot_load(
             ax.plot(grid, waits, label=method)
         else:
             ax.plot(grid, waits, "--", label=f"{method} (approximation)")
-    ax.set(xlabel="load", ylabel=f"mean wait at {name_of(model, i)}", ylim=(0, None))
+    name = name_of(model, i, ax.yaxis.label)
+    ax.set(xlabel="load", ylabel=f"mean wait at {name}", ylim=(0, None))
     ax.legend()
     return ax
 
@@ -169,6 +170,6 @@ def plot_distribution(
     if law is not None:
         x = np.linspace(end / 400, end, 400)
         ax.plot(x, law.pdf(x), label=law.method if law.exact else f"{law.method} (approximation)")
-    ax.set(xlabel=f"wait at {name_of(model, i)}", ylabel="density", xlim=(0, end))
+    ax.set(xlabel=f"wait at {name_of(model, i, ax.xaxis.label)}", ylabel="density", xlim=(0, end))
     ax.legend(title=f"{1 - tail[0]:.0%} do not wait" if tail[0] < 0.995 else None)
     return ax
