@@ -35,12 +35,17 @@ def leaks(matrix: Floats) -> Floats:
 
 
 def reached(moves: Floats, start: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """The states that some path leads to from those marked in `start`."""
-    seen = new = start
-    while new.any():
-        new = (moves[new] > 0).any(axis=0) & ~seen
-        seen = seen | new
-    return seen
+    """The states that are marked in `start`, and those to which some path leads from them."""
+    from scipy.sparse import csgraph, csr_matrix
+
+    # The search begins at an extra state with an edge to each marked one. The graph is boolean,
+    # because csgraph takes the tiny entries of a dense matrix for missing edges.
+    n = len(moves)
+    edges = np.zeros((n + 1, n + 1), bool)
+    edges[:n, :n], edges[n, :n] = moves > 0, start
+    found = np.zeros(n + 1, bool)
+    found[csgraph.breadth_first_order(csr_matrix(edges), n, return_predecessors=False)] = True
+    return found[:n]
 
 
 def neglected_state(moves: Floats) -> int | None:

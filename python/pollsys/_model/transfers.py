@@ -60,22 +60,13 @@ class Transfers(NamesQueues):
         sums = check.square(self.matrix, NAME, n).sum(axis=1)
         if sums.max() > 1 + check.SUM_TOLERANCE:
             return int(sums.argmax()), f"its {NAME} must sum to 1 at most, not {sums.max():.9g}"
-        leaves = reached(self.matrix.T, sums < 1 - 1e-12)
+        leaves = chains.reached(self.matrix.T, sums < 1 - 1e-12)
         if not leaves.all():
             return int(leaves.argmin()), f"with these {NAME}, its customers can never leave"
         return None
 
 
-def reached(matrix: Floats, start: Any) -> Any:
-    """The queues to which some transfers lead from those marked, and those themselves."""
-    found = frontier = np.asarray(start, bool)
-    while frontier.any():
-        frontier = matrix[frontier].any(axis=0) & ~found
-        found = found | frontier
-    return found
-
-
 def flows(moves: Floats, rates: Any) -> Floats:
     """The rates at which customers come to each queue, given those from outside."""
     total = np.linalg.solve(np.eye(len(moves)) - moves.T, rates)
-    return np.where(reached(moves, np.greater(rates, 0)), np.maximum(total, rates), 0.0)
+    return np.where(chains.reached(moves, np.greater(rates, 0)), np.maximum(total, rates), 0.0)
