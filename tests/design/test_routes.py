@@ -10,7 +10,7 @@ from pytest import approx
 import decisions
 import pollsys as ps
 from helpers import JOINT, MIXED, SLOTTED, SURE, UNUSED_TIMES, changed, simulated, symmetric
-from pollsys._design.tours import shortest_tour
+from pollsys._design.tours import shortest_tour, tour_length
 
 COSTS = {"c": 1, "a": 9, "b": 2}
 WEIGHTS = np.array([9, 2, 1])
@@ -150,3 +150,29 @@ def test_a_line_with_transfers():
     every = (model.replace(routing=ps.Table((0, *x))) for x in permutations(range(1, 6)))
     least = min(costs @ ps.solve(other).mean_wait for other in every)
     assert ps.optimize_route(model, costs).cost == approx(least, rel=1e-9)
+
+
+@pytest.mark.parametrize("long_time", [1e9, 1e30])
+@pytest.mark.parametrize(("seed", "share"), [(0, 0), (1, 0.1), (2, 0.6)])
+def test_very_long_moves_give_as_good_a_tour_as_moves_that_are_ruled_out(long_time, seed, share):
+    n, rng = 16, np.random.default_rng(seed)
+    places = 10 * rng.random((n, 2))
+    times = np.hypot(*(places[:, None] - places).T) * (1 + rng.random((n, n)))
+    is_long = rng.random((n, n)) < share
+    is_long[0, 2] = True
+    is_long[range(n), range(n)] = is_long[range(n), np.roll(range(n), -1)] = False
+    with_long, without = (shortest_tour(np.where(is_long, x, times)) for x in (long_time, np.inf))
+    assert tour_length(np.where(is_long, long_time, times), with_long) == pytest.approx(
+        tour_length(times, without), rel=1e-3
+    )
+
+
+def test_a_move_of_1e9_does_not_spoil_the_route():
+    n, rng = 30, np.random.default_rng(0)
+    places = 10 * rng.random((n, 2))
+    times = np.hypot(*(places[:, None] - places).T) * (1 + rng.random((n, n)))
+    times = np.round(times + 0.1, 1) * (1 - np.eye(n))
+    times[0, 2] = 1e9
+    queues = [ps.Queue(arrivals=ps.Poisson(0.5 / n), service=1)] * n
+    found = ps.optimize_route(ps.Model(queues, routing=ps.Table(range(n), times)), workers=1)
+    assert found.cost <= 1.005 * 1973.8  # the cost with that move ruled out

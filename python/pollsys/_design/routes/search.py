@@ -13,7 +13,7 @@ from pollsys._checks import Floats
 from pollsys._design.routes.moves import rearranged, resized
 from pollsys._design.routes.problem import Order, Problem
 from pollsys._design.search import Choice, Group, Remembered, by_promise, descend
-from pollsys._design.tours import shortest_tour
+from pollsys._design.tours import shortest_tour, tour_length
 
 LENGTHS = 8  # of tables to start from
 KICKS = 250  # over the length of a table: so many fruitless restarts in a row end the search
@@ -113,9 +113,11 @@ class Search:
         problem, guess, n = self.problem, self.problem.guess, self.problem.n
         if problem.kind == "priority":
             return [np.argsort(-problem.costs / np.maximum(guess.rho, 1e-200), kind="stable")]
-        typical = max(problem.means.mean() * n / 2, 1e-300)
-        lengths = problem.means + problem.variances * (1 - guess.load) / typical
-        tour = shortest_tour(np.where(problem.barred, np.inf, lengths))
+        # A move's variance counts in proportion to the switch-over time of a good cycle. The mean
+        # of all moves would not do, as one very long move that no tour makes would set it.
+        means = np.where(problem.barred, np.inf, problem.means)
+        switching = max(tour_length(problem.means, shortest_tour(means, rounds=0)), 1e-200)
+        tour = shortest_tour(means + problem.variances * (1 - guess.load) / switching)
         sizes = np.unique(np.linspace(n, problem.longest, LENGTHS).round().astype(int))
         tables = [_spread(problem, tour, size) for size in sizes]
         ranked = sorted(tables, key=lambda table: problem.guesses([table])[0])
