@@ -137,3 +137,8 @@ def assert_mean_of_runs(measure, model, expected, customers=100_000, runs=24, **
     tolerance = stats.t.isf(RISK / 2, runs - 1) * error + 1e-9 * abs(expected)
     assert np.all(abs(values.mean(axis=0) - expected) <= tolerance), (values.mean(0), expected)
     assert np.max(error) < 0.03 * np.max(abs(expected))
+
+
+def njit(*arguments, **options):
+    """numba's decorator. The test that calls it is skipped where numba is not installed."""
+    return pytest.importorskip("numba").njit(*arguments, **options)

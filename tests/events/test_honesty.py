@@ -1,13 +1,12 @@
 """Models that have no answer, or hardly one; and policies that go wrong."""
 
-import numba
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import chi2
 
 import pollsys as ps
-from helpers import RISK, SURE, assert_covers, changed, simulated, symmetric
+from helpers import RISK, SURE, assert_covers, changed, njit, simulated, symmetric
 from one_queue import erlang, figures
 
 PAIR = symmetric(2, 0.6, switchover=0, setup=1)
@@ -218,7 +217,7 @@ def longest(waiting, oldest, here):
     return best
 
 
-@pytest.mark.parametrize("compile_", [lambda f: f, numba.njit], ids=["python", "numba"])
+@pytest.mark.parametrize("compile_", [lambda f: f, njit], ids=["python", "numba"])
 def test_a_policy_can_be_a_built_in_rule(compile_):
     model = symmetric(3, 0.5, switchover=0.2, discipline=ps.Limited(2))
     ours, built_in = (
@@ -258,7 +257,7 @@ FAULTS = {
 }
 
 
-@pytest.mark.parametrize("compile_", [lambda f: f, numba.njit], ids=["python", "numba"])
+@pytest.mark.parametrize("compile_", [lambda f: f, njit], ids=["python", "numba"])
 @pytest.mark.parametrize("name", FAULTS)
 def test_a_faulty_policy(name, compile_):
     function, message = FAULTS[name]

@@ -1,14 +1,14 @@
 import json
 import os
+from importlib.util import find_spec
 
-import numba
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 from pandas.testing import assert_frame_equal
 
 import pollsys as ps
-from helpers import MIXED, changed
+from helpers import MIXED, changed, njit
 
 
 @pytest.mark.filterwarnings(
@@ -19,7 +19,8 @@ from helpers import MIXED, changed
 def test_a_worker_that_ends_in_mid_sweep_loses_and_repeats_nothing(tmp_path):
     grid = {"load": np.linspace(0.3, 0.7, 41)}
     options = {"method": "simulate", "customers": 100_000, "seed": 1}
-    policy = ps.Policy(numba.njit(lambda waiting, *_: waiting.argmax() if waiting.any() else -1))
+    compiled = njit if find_spec("numba") else lambda function: function
+    policy = ps.Policy(compiled(lambda waiting, *_: waiting.argmax() if waiting.any() else -1))
     on_demand = changed(MIXED, capacity=4).replace(routing=policy, servers=2)
     other = on_demand.with_load, {"load": [0.5, 1.5]}
     model, marker, fatal = MIXED, str(tmp_path / "ended"), grid["load"][20]
