@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 import pollsys as ps
 from chains import CASES, chain_model
+from exact_fractions import markov_waits
 from helpers import (
     BATCHED,
     JOINT,
@@ -112,3 +113,43 @@ def test_no_probe_stands_in_for_a_customer_who_could_come_back():
     with pytest.warns(ps.AccuracyWarning, match="queue 1"):
         result = ps.simulate(model.replace(transfers=[[0, 0], [0, 0.5]]), 10**5, seed=1)
     assert np.isnan(result.mean_wait).tolist() == [False, True]
+
+
+# Routing matrices with a rare move, and the least chance of it that must be solved.
+RARE_MOVES = {
+    "to the last queue": (lambda p: [[0, 1 - p, p], [1, 0, 0], [1, 0, 0]], 1e-40),
+    "to the first queue": (lambda p: [[0, 1, 0], [p, 0, 1 - p], [0, 1, 0]], 1e-40),
+    "out of one queue": (lambda p: [[1 - p, p, 0], [0, 0, 1], [0.5, 0.5, 0]], 1e-40),
+    "both ways": (lambda p: [[1 - p, p], [2 * p, 1 - 2 * p]], 1e-10),
+    "between groups": (lambda p: [[0, 1 - p, p], [1, 0, 0], [p, 0, 1 - p]], 1e-10),
+}
+
+
+@pytest.mark.parametrize("chance", [1e-8, 1e-10, 1e-13, 1e-16, 1e-40, 1e-300])
+@pytest.mark.parametrize("name", RARE_MOVES)
+def test_a_rare_move_gives_the_right_waits_or_names_the_routing(name, chance):
+    matrix, least = RARE_MOVES[name]
+    queues = [ps.Queue(arrivals=ps.Poisson(1 / 8), service=1, switchover=1)] * len(matrix(chance))
+    model = ps.Model(queues, routing=ps.MarkovRouting(matrix(chance)))
+    if chance >= least:
+        assert_allclose(ps.solve(model).mean_wait, markov_waits(matrix(chance)), rtol=2e-6)
+    else:
+        with pytest.raises(ps.ModelError, match=r"MarkovRouting matrix.*rare"):
+            ps.solve(model)
+
+
+@pytest.mark.parametrize("chance", [1e-16, 1e-300])
+def test_a_rare_transfer_still_reaches_its_queue(chance):
+    queue = ps.Queue(arrivals=ps.Poisson(1 / 8), service=1, switchover=1)
+    rare, usual = (
+        ps.solve(ps.Model([queue, queue.replace(arrivals=None)], transfers=[[0, p], [0, 0]]))
+        for p in (chance, 1e-9)
+    )
+    assert_allclose(rare.throughput, [1 / 8, chance / 8])
+    assert_allclose(rare.mean_wait, usual.mean_wait, rtol=1e-7)
+
+
+def test_rare_moves_between_the_states_of_arrivals_keep_their_rate():
+    p = 1e-14
+    arrivals = ps.MMPP([0, 0, 1], [[-1 - p, 1, p], [1, -1, 0], [p, 0, -p]])
+    assert ps.Model([ps.Queue(arrivals=arrivals, service=1)]).load == pytest.approx(1 / 3, rel=1e-9)

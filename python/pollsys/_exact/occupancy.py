@@ -12,16 +12,21 @@ balance what arrives. That leaves few enough unknowns for a direct solution, wha
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from pollsys._checks import Floats
+from pollsys._model.chains import off_diagonal
 from pollsys._model.moments import Moments
 
 MOST_UNKNOWNS = 4000
 VANISHING = 2.0**-100  # Without switch-overs or arrivals, the waits are limits.
+# The moves for which the server may stay among one group of queues. The relative error of the waits
+# is about that number times the rounding error.
+LONGEST_MEMORY = 2e10
 
 
 def obstacle(m: Moments) -> str | None:
@@ -87,8 +92,18 @@ class Occupancy:
         self.visits = [visits[queue] for queue in queues]
         self._queues, self._changes = queues, np.array([visit.change for visit in self.visits])
         self._picks = self.shares[:, None] * np.eye(n)[queues]
-        self._deviation = np.linalg.inv(np.eye(len(queues)) - self.next.T + self.shares[:, None])
+        self._deviation = self._deviation_matrix()
         self._carried = self._deviation @ self.next.T
+
+    def _deviation_matrix(self) -> Floats:
+        """It is inverted in proportion to the shares, so that a rare position keeps its digits."""
+        leaving = off_diagonal(self.next)
+        balance = np.diag(leaving.sum(axis=1)) - leaving.T + self.shares[:, None]
+        ratios = self.shares / self.shares[:, None]
+        inverse = np.linalg.inv(balance * ratios)
+        if not abs(inverse).max() < LONGEST_MEMORY:
+            raise self.m.route.chain.too_rare()
+        return np.asarray(inverse / ratios)
 
     def _visit(self, i: int) -> Visit:
         m, rates, own = self.m, self.rates, np.eye(self.m.n)[i]
@@ -188,4 +203,9 @@ class Occupancy:
 
 
 def occupancy_waits(m: Moments) -> Floats:
-    return Occupancy(m).waits()
+    if m.route.matrix is None:
+        return Occupancy(m).waits()
+    with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+        if np.isfinite(waits := Occupancy(m).waits()).all():
+            return waits
+    raise m.route.chain.too_rare()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +14,8 @@ from pollsys._checks import Floats
 from pollsys._errors import ModelError
 
 MOST_STATES = 500
+RARE = 1e-5  # A move or a state that is so unlikely costs a plain linear solver its digits.
+RAREST = 1e-100  # The moments of the time between visits to a rarer state would overflow.
 
 
 def off_diagonal(matrix: Floats) -> Floats:
@@ -57,24 +60,57 @@ def neglected_state(moves: Floats) -> int | None:
     return None if reached(moves.T, first).all() else 0
 
 
+def _stationary_by_elimination(moves: Floats) -> Floats:
+    """The stationary distribution by the method of Grassmann, Taksar and Heyman (1985).
+
+    It makes no subtraction, so even the smallest probability has all its digits.
+    """
+    moves, weights = moves.copy(), np.ones(len(moves))
+    for k in range(len(moves) - 1, 0, -1):
+        moves[:k, k] /= moves[k, :k].sum()
+        moves[:k, :k] += np.outer(moves[:k, k], moves[k, :k])
+    for k in range(1, len(moves)):
+        weights[k] = weights[:k] @ moves[:k, k]
+        weights[: k + 1] /= weights[: k + 1].sum()
+    return weights
+
+
 class Chain:
     """An irreducible chain in continuous time, from its rates off the diagonal."""
 
-    def __init__(self, moves: Floats, name: str) -> None:
+    def __init__(self, moves: Floats, name: str, reward: Floats | None = None) -> None:
+        """With a `reward` for each state, only its mean must be accurate, not every probability."""
         moves = off_diagonal(moves)
         self.generator = moves - np.diag(moves.sum(axis=1))
-        self._scale = float(moves.max()) or 1.0
-        try:
+        self._scale, self._name = float(moves.max()) or 1.0, name
+        stationary = np.zeros(len(moves))
+        with suppress(np.linalg.LinAlgError):
             system = 1 - self.generator.T / self._scale
             stationary = np.maximum(np.linalg.solve(system, np.ones(len(moves))), 0)
-        except np.linalg.LinAlgError:
-            raise ModelError(f"the entries of {name} differ too much in size to solve") from None
-        self.stationary: Floats = stationary / stationary.sum()
+            stationary /= stationary.sum()
+        # That solution is kept wherever it is right, as checkpoints rest on its last digits.
+        if not min(stationary.min(), moves[moves > 0].min(initial=np.inf) / self._scale) > RARE:
+            with np.errstate(all="ignore"):
+                accurate = _stationary_by_elimination(moves / self._scale)
+            if not np.isfinite(accurate).all() or (reward is None and accurate.min() < RAREST):
+                raise self.too_rare()
+            if reward is None or not np.isclose(stationary @ reward, accurate @ reward, 1e-6, 0):
+                stationary = accurate
+        self.stationary: Floats = stationary
+
+    def too_rare(self) -> ModelError:
+        return ModelError(
+            f"the entries of {self._name} differ too much in size to solve: some moves are so rare "
+            "that rounding would spoil the results; make them more likely, or leave them out"
+        )
 
     def excess(self, reward: Floats) -> Floats:
         """From each state, the reward to be expected beyond the long-run mean, over all time."""
         system = self._scale * self.stationary - self.generator
-        return np.linalg.solve(system, reward - self.stationary @ reward).astype(np.float64)
+        try:
+            return np.linalg.solve(system, reward - self.stationary @ reward).astype(np.float64)
+        except np.linalg.LinAlgError:
+            raise self.too_rare() from None
 
     @cached_property
     def stays(self) -> Floats:

@@ -26,7 +26,7 @@ class Modulated(Arrivals):
         state = chains.neglected_state(self._silent + loud)
         if state is not None:
             raise ModelError(f"{name} must connect all states, but not all lead to state {state}")
-        self._chain = chain = chains.Chain(self._silent + loud, name)
+        self._chain = chain = chains.Chain(self._silent + loud, name, self._state_rates())
         self._customer_rate = rate = float(chain.stationary @ self._state_rates())
         excess = chain.excess(self._state_rates())
         self._mates = float(2 * chain.stationary @ loud @ excess) / rate if rate else 0.0
