@@ -301,3 +301,60 @@ def test_refusals_in_every_place(place, value, message):
 def test_a_limit_given_as_a_word(name, call):
     with pytest.raises(ps.ModelError, match=f"use pollsys.{call}"):
         ps.Queue(service=1, discipline=name)
+
+
+def test_a_distribution_is_read_as_it_is_now():
+    law = stats.expon(scale=1)
+    assert ps.Queue(service=law).service.mean == 1
+    law.kwds["scale"] = 2
+    assert ps.Queue(service=law).service.mean == 2
+    listed = stats.rv_discrete(values=([1, 3], [0.5, 0.5]))
+    assert ps.Queue(service=listed).service.mean == 2
+    listed.pk[:] = 0.25, 0.75
+    assert ps.Queue(service=listed).service.mean == 2.5
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: stats.triang(0.5, scale=2),
+        lambda: stats.poisson(2),
+        lambda: stats.rv_histogram(([1, 2], [0, 1, 2])),
+        lambda: stats.Uniform(a=1, b=2) ** 2,
+    ],
+)
+def test_a_distribution_that_has_not_changed_is_converted_once(make):
+    law = make()
+    assert ps.Queue(service=law).service is ps.Queue(service=law).service
+
+
+def test_a_model_keeps_the_distribution_that_it_was_built_with():
+    law = stats.triang(0.375, scale=2)
+    queue = ps.Queue(service=law)
+    law.args = (0.0,)
+    assert queue.service._table()[0][0] == pytest.approx(stats.triang(0.375, scale=2).median())
+
+
+@pytest.mark.parametrize("formula", ["_ppf", "_cdf"])
+@pytest.mark.parametrize("owner", ["object", "class"])
+def test_a_subclass_that_changes(owner, formula):
+    class Power(stats.rv_continuous):
+        power = 2
+
+        def _cdf(self, x):
+            return x**self.power
+
+        if formula == "_ppf":
+
+            def _ppf(self, p):
+                return p ** (1 / self.power)
+
+    law = Power(a=0, b=1)
+    before = ps.Queue(service=law).service
+    (law if owner == "object" else Power).power = 3
+    assert (before.mean, ps.Queue(service=law).service.mean) == pytest.approx((2 / 3, 3 / 4))
+    if (owner, formula) == ("class", "_cdf"):
+        with pytest.raises(ps.ModelError, match="changed since the model was built"):
+            before._table()
+    else:
+        assert before._table()[0][0] == pytest.approx(0.5**0.5)

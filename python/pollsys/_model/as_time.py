@@ -2,24 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from functools import lru_cache
+from collections.abc import Mapping
 from typing import Any
 
 from pollsys import _checks as check
 from pollsys._errors import ModelError
-from pollsys._model.scipy_stats.convert import time_of
+from pollsys._model.scipy_stats.cache import remembered_time
 from pollsys._model.scipy_stats.variable import as_variable
 from pollsys._model.times import Constant, Time
-
-
-def _from_scipy(value: Any, name: str) -> Time | None:
-    variable = as_variable(value, name)
-    return None if variable is None else time_of(variable, name)
-
-
-# A sweep builds many queues from one distribution.
-_converted: Callable[[Any, str], Time | None] = lru_cache(maxsize=64)(_from_scipy)
 
 
 def _refuse_many(value: Any, name: str) -> None:
@@ -40,6 +30,6 @@ def as_time(value: Any, name: str) -> Time:
     if type(value) is not float and type(value) is not int:
         if isinstance(value, list | tuple | range | Mapping) or getattr(value, "ndim", 0) > 0:
             _refuse_many(value, name)
-        if hasattr(value, "support") and (time := _converted(value, name)) is not None:
-            return time
+        if hasattr(value, "support") and (variable := as_variable(value, name)) is not None:
+            return remembered_time(variable, name)
     return Constant(check.number(value, name))

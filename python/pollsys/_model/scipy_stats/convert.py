@@ -5,7 +5,9 @@ Any other keeps its moments for the formulas, and a table of quantiles for the s
 
 from __future__ import annotations
 
+import copy
 import math
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -15,7 +17,8 @@ from pollsys._model.discrete import Discrete
 from pollsys._model.gamma_times import Exponential, Gamma
 from pollsys._model.other_times import Lognormal, Pareto, Uniform, Weibull
 from pollsys._model.scipy_stats.moments import moments_of
-from pollsys._model.scipy_stats.quantiles import Quantiles, table_of
+from pollsys._model.scipy_stats.probe import Probe
+from pollsys._model.scipy_stats.quantiles import Quantiles, Table, table_of
 from pollsys._model.scipy_stats.variable import Frozen, Variable, quietly
 from pollsys._model.times import Origin, Time
 
@@ -92,20 +95,48 @@ def _support(variable: Variable, name: str) -> tuple[float, float]:
     return max(float(low), 0.0), float(high)
 
 
-def _convert(variable: Variable, name: str) -> Time:
+def _own_copy(variable: Variable) -> Variable:
+    """A copy that later changes to the user's object do not reach, if it can be copied."""
+    try:
+        return type(variable)(copy.deepcopy(variable.given))
+    except Exception:  # It holds a lock or a file.
+        return variable
+
+
+def _table(variable: Variable, low: float, high: float, probe: Probe | None, name: str) -> Table:
+    if probe is not None and not probe.matches(variable):
+        raise ModelError(
+            f"the distribution of {name} has changed since the model was built, through a global "
+            "or its class; build the model again, and give the distribution parameters instead"
+        )
+    return table_of(variable, low, high)
+
+
+def _convert(variable: Variable, name: str) -> tuple[Time, Probe | None]:
     low, high = _support(variable, name)
+    known = bool(variable.family) or hasattr(getattr(variable, "kind", None), "xk")
     if variable.discrete:
         time = _discrete(variable, name)
-        time._origin = Origin(variable.given)
-        return time
+        time._origin = Origin(_own_copy(variable).given)
+        return time, None if known else Probe.at_atoms(variable, time.values)
     if (twin := _twin(variable, low, high)) is not None:
-        return twin
+        return twin, None
     mean, variance, finite = moments_of(variable, low, high, name)
-    table = partial(table_of, variable, low, high)
-    return Quantiles.lazy(mean, variance / mean**2, finite, table, Origin(variable.given))
+    probe = None if known else Probe.around(variable, mean, low)
+    own = _own_copy(variable)
+    if probe is not None and not probe.matches(own):  # Its class does not copy faithfully.
+        own = variable
+    table = partial(_table, own, low, high, probe, name)
+    quantiles = Quantiles.lazy(mean, variance / mean**2, finite, table, Origin(own.given))
+    if not known and isinstance(variable, Frozen) and variable.has_quantiles:
+        # A subclass may read globals, which no copy keeps. With its own formula the table is quick.
+        with suppress(Exception):  # The error comes again if the table is ever needed.
+            quantiles._table()
+    return quantiles, probe
 
 
-def time_of(variable: Variable, name: str) -> Time:
+def time_of(variable: Variable, name: str) -> tuple[Time, Probe | None]:
+    """The time, and a probe of the variable unless its parameters tell all about it."""
     try:
         with quietly():
             return _convert(variable, name)

@@ -1,0 +1,55 @@
+"""Remembering converted distributions, since a sweep builds many queues from one.
+
+SciPy's objects can be changed in place, so they are remembered by their contents. One of SciPy's
+own families is known by its parameters. Any other may depend on anything, and is probed.
+"""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pollsys._model.scipy_stats.convert import time_of
+from pollsys._model.scipy_stats.probe import Probe
+from pollsys._model.scipy_stats.variable import Frozen, Variable
+from pollsys._model.times import Time
+
+MOST_REMEMBERED = 64
+
+_remembered: dict[Hashable, tuple[Time, Probe | None, object]] = {}  # the latest last
+_LOCK = threading.Lock()
+
+
+def _contents(array: NDArray[Any]) -> Hashable:
+    data = repr(array.tolist()) if array.dtype.hasobject else array.tobytes()
+    return array.dtype, array.shape, data
+
+
+def _key(variable: Variable) -> Hashable:
+    if not isinstance(variable, Frozen):
+        return id(variable.given)
+    kind = variable.kind
+    # The ends of the support are also named a and b, as are the parameters of many families.
+    fields = [(name, getattr(kind, name, 0)) for name in ("a", "b", "xk", "pk")]
+    arrays = [(name, np.asarray(x)) for name, x in [*fields, *variable.parameters.items()]]
+    contents = tuple((name, _contents(array)) for name, array in arrays)
+    return variable.family or id(variable.given), getattr(kind, "parameterization", 0), contents
+
+
+def remembered_time(variable: Variable, name: str) -> Time:
+    key = _key(variable)
+    with _LOCK:
+        entry = _remembered.get(key)
+    if entry is None or not (entry[1] is None or entry[1].matches(variable)):
+        # The entry holds the object, so that no other can take its identity.
+        entry = *time_of(variable, name), variable.given
+    with _LOCK:
+        _remembered.pop(key, None)
+        _remembered[key] = entry
+        if len(_remembered) > MOST_REMEMBERED:
+            del _remembered[next(iter(_remembered))]
+    return entry[0]
