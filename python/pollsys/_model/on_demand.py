@@ -259,7 +259,9 @@ class Policy(OnDemand):
         ``function(waiting, oldest, here)`` gets arrays of the numbers waiting and of the longest
         wait so far, and the number of the present queue. It returns that of the next, or -1 to
         rest until the next arrival. It must keep no state. One made by ``numba.njit`` runs at
-        the speed of the built-in rules.
+        nearly the speed of the built-in rules, and its indices are checked. numba freezes the
+        globals that a function reads when it compiles it: after changing one, call the
+        function's ``recompile()``, or compile it anew.
     switchover : matrix, DataFrame or dict, optional
         Times for pairs of queues, as for a Table.
 

@@ -10,9 +10,9 @@ from pollsys._model.moments import Moments
 from pollsys._model.on_demand import Policy
 from pollsys._model.stability import Pressure, lasting_load
 from pollsys._model.views import customer_rates
+from pollsys._simulation.compiled_policy import is_compiled
 from pollsys._simulation.idle import idle_plan
 from pollsys._simulation.phases import phase_memory
-from pollsys._simulation.policy import is_compiled
 from pollsys._simulation.rooms import common_period, periods
 from pollsys._simulation.settings import DEFAULT, PRECISION, Settings
 

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache
-from importlib import import_module
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -13,14 +12,9 @@ from numpy.typing import NDArray
 from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._errors import ModelError
+from pollsys._simulation.compiled_policy import address_of, compiled_policy, is_compiled
 
 Function = Callable[[Any, Any, int], Any]
-
-RAISED = -(2**62)  # the answer of a compiled policy that raised
-
-
-def is_compiled(function: Function) -> bool:
-    return type(function).__module__.startswith("numba") and hasattr(function, "py_func")
 
 
 def situation(waiting: NDArray[np.int64], oldest: Floats, here: int) -> str:
@@ -30,6 +24,8 @@ def situation(waiting: NDArray[np.int64], oldest: Floats, here: int) -> str:
 
 def answer_of(function: Function, waiting: NDArray[np.int64], oldest: Floats, here: int) -> int:
     try:
+        if type(function) is not FunctionType and is_compiled(function):
+            compiled_policy(function).check_indices(waiting, oldest, here)
         answer = function(waiting, oldest, here)
     except Exception as error:
         raise ModelError(
@@ -44,19 +40,6 @@ def answer_of(function: Function, waiting: NDArray[np.int64], oldest: Floats, he
     return int(answer)
 
 
-@cache  # It also keeps the machine code alive.
-def _with_c_interface(function: Function) -> Any:
-    numba: Any = import_module("numba")
-
-    def call(waiting: Any, oldest: Any, n: int, here: int) -> Any:
-        try:
-            return np.int64(function(numba.carray(waiting, n), numba.carray(oldest, n), here))
-        except Exception:
-            return RAISED
-
-    return numba.cfunc("int64(CPointer(int64), CPointer(float64), int64, int64)")(call)
-
-
 def callback(function: Function, n: int) -> int | Callable[[bytearray, bytearray, int], int]:
     """The address of a compiled policy; for another, a function of the arrays' bytes."""
     if not is_compiled(function):
@@ -66,6 +49,6 @@ def callback(function: Function, n: int) -> int | Callable[[bytearray, bytearray
         )
     answer_of(function, np.ones(n, np.int64), np.ones(n), 0)  # It compiles, and shows its type.
     try:
-        return int(_with_c_interface(function).address)
+        return address_of(function)
     except Exception as error:
         raise ModelError(f"numba cannot call the Policy from C: {error}") from error
