@@ -9,7 +9,7 @@ import numpy as np
 
 from pollsys import _core
 
-VERSION = "0.2.0"
+VERSION = "0.3.0.dev0"
 
 
 def apply_environment() -> None:

@@ -5,7 +5,6 @@ import signal
 import subprocess
 import sys
 import time
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,7 +13,6 @@ from scipy import stats
 
 import pollsys as ps
 from helpers import DATA, JOINT, MIXED
-from pollsys._files import lock
 
 GRID = {"load": np.linspace(0.1, 0.6, 24)}
 SIMULATE = {"method": "simulate", "customers": 20_000, "seed": 5}
@@ -26,7 +24,7 @@ def path(tmp_path):
 
 
 @pytest.mark.parametrize("workers", [1, 2])
-def test_an_interrupted_sweep_resumes_without_repeating_a_point(path, workers):
+def test_an_interrupted_sweep_resumes_where_it_stopped(path, workers):
     finished, stop_at = [], [10]
 
     def measure(model):
@@ -44,7 +42,7 @@ def test_an_interrupted_sweep_resumes_without_repeating_a_point(path, workers):
         ps.sweep(MIXED.with_load, GRID, measure, checkpoint=path, workers=workers)
     stop_at[0] = 100
     resumed = ps.sweep(MIXED.with_load, GRID, measure, checkpoint=path)
-    assert len(finished) == len(set(finished)) == 24
+    assert (len(set(finished)), len(finished)) == (24, 24 + 4)  # Four are computed as a check.
     assert_frame_equal(resumed, ps.sweep(MIXED.with_load, GRID, measure), check_exact=True)
 
 
@@ -115,7 +113,7 @@ def test_other_functions_and_objects_are_refused(path, key, first, second):
     call = {"build": MIXED.with_load, "grid": GRID, "method": Fixed(0), "checkpoint": path}
     for _ in range(2):
         ps.sweep(**(call | {key: first}))
-    with pytest.raises(ps.ModelError, match=f"its {key}"):
+    with pytest.raises(ps.ModelError, match=f"its {key}|function.* has changed"):
         ps.sweep(**(call | {key: second}))
 
 
@@ -168,19 +166,75 @@ def test_a_killed_process_resumes(path, tmp_path, kill):
     assert_frame_equal(run(checkpoint=path), run(), check_exact=True)
 
 
-@pytest.mark.parametrize("taken", [False, True])
-def test_the_lock_of_windows(taken, tmp_path, monkeypatch):
-    """With a stand-in for its C library, which locks from the file's present place."""
-    locked = []
+SECOND_SWEEP = """
+import sys, pollsys as ps
+try:
+    ps.sweep(lambda: ps.Model([ps.Queue(service=1)]), {}, checkpoint=sys.argv[1])
+except ps.ModelError as error:
+    print(error)
+"""
 
-    def locking(descriptor, mode, size):
-        locked.append((os.lseek(descriptor, 0, os.SEEK_CUR), mode, size))
-        if taken:
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs symbolic links")
+def test_the_lock_outlasts_a_copy_and_holds_through_a_link(path, tmp_path):
+    def second_sweep(model):
+        shutil.copy(path, tmp_path / "backup")
+        (tmp_path / "link").symlink_to(path)
+        command = [sys.executable, "-c", SECOND_SWEEP, tmp_path / "link"]
+        return subprocess.check_output(command, text=True)
+
+    table = ps.sweep(MIXED.with_load, {"load": [0.5]}, second_sweep, checkpoint=path)
+    assert "in use" in table.value[0]
+
+
+KILLED_WITH_A_POOL = """
+import multiprocessing, os, sys, pollsys as ps
+from concurrent.futures import ProcessPoolExecutor
+def measure(model):
+    print(os.getpid(), flush=True)
+    os.read(int(sys.argv[2]), 1)
+    os._exit(0)
+pool = ProcessPoolExecutor(1, multiprocessing.get_context("fork"))
+model = ps.Model([ps.Queue(service=1)])
+ps.sweep(lambda: model, {}, measure, executor=pool, checkpoint=sys.argv[1])
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
+def test_a_worker_that_outlives_a_killed_sweep_does_not_keep_the_lock(path):
+    reader, writer = os.pipe()  # The worker lives until this is closed.
+    command = [sys.executable, "-c", KILLED_WITH_A_POOL, path, str(reader)]
+    with (
+        open(reader, "rb"),
+        open(writer, "wb"),
+        subprocess.Popen(command, stdout=subprocess.PIPE, pass_fds=[reader]) as sweep,
+    ):
+        assert int(sweep.stdout.readline()) != sweep.pid
+        sweep.kill()
+        sweep.wait()
+        with pytest.raises(ps.ModelError, match="different sweep"):  # and not "in use"
+            ps.sweep(MIXED.with_load, GRID, checkpoint=path)
+
+
+@pytest.mark.parametrize("reason", ["ENOSYS", "ENOLCK", "EOPNOTSUPP", "read-only folder"])
+def test_a_sweep_goes_on_where_no_lock_can_be_taken(path, monkeypatch, reason):
+    def flock(*_):
+        raise OSError(getattr(errno, reason), "no locks here")
+
+    def open_but_not_the_lock(name, *arguments, real=os.open, **options):
+        if ".lock" in str(name):
             raise PermissionError(errno.EACCES, "Permission denied")
+        return real(name, *arguments, **options)
 
-    monkeypatch.setattr(lock, "sys", SimpleNamespace(platform="win32"))
-    monkeypatch.setitem(sys.modules, "msvcrt", SimpleNamespace(locking=locking, LK_NBLCK=2))
-    (tmp_path / "file").write_bytes(b"line")
-    with open(tmp_path / "file", "rb") as file:
-        assert (lock.claim(file), file.read()) == (not taken, b"line")
-    assert locked == [(lock.FAR, 2, 1)]
+    if reason == "read-only folder":
+        monkeypatch.setattr(os, "open", open_but_not_the_lock)
+    else:
+        monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", flock)
+
+    def build(load):
+        with pytest.raises(ps.ModelError, match="in use"):
+            ps.sweep(MIXED.with_load, GRID, checkpoint=path)
+        return MIXED.with_load(load)
+
+    for _ in range(2):
+        assert_frame_equal(ps.sweep(build, GRID, checkpoint=path), ps.sweep(MIXED.with_load, GRID))

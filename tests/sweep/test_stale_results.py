@@ -17,7 +17,8 @@ from scipy import stats
 
 import pollsys as ps
 from helpers import DATA, MIXED
-from pollsys._sweep import source
+from pollsys._sweep import resume
+from saved_sweeps import SWEEPS
 
 GRID = {"load": [0.2, 0.4, 0.5]}
 IMPORTS = (
@@ -80,11 +81,16 @@ CHANGES = {
     ),
     "beside a count": "X = {'n': 0, 'x': @}\ndef f(m):\n X['n'] += 1\n return X['x']",
     "printed and used": "X = @\ndef f(m):\n print(X)\n return X",
-    "what fails a point": "X = @\ndef f(m):\n if m.load > 9 * X: raise ValueError\n return 1",
+    "what fails a point": "X = @\ndef f(m):\n if m.load > 0.3 * X: raise ValueError\n return 1",
+    "a sparse matrix": (
+        "from scipy import sparse\nX = sparse.csr_array([[0.0, @]])\nf = lambda m: X.max()"
+    ),
+    "a table that fills itself": "X = {1: @}\nf = lambda m: X.setdefault(2, 2 * X[1])",
+    "only the last point": "X = @\nf = lambda m: X * (m.load > 0.45)",
+    "a new column": "X = @\nf = lambda m: dict.fromkeys('ab'[:X], 1)",
     "a frame that gets a column": (
         "X = pd.DataFrame({'x': [@]})\ndef f(m):\n X['y'] = 1\n return X.x[0]"
     ),
-    "a generator's seed": "X = np.random.default_rng(@)\ndef f(m): return X.random() * 0",
     "beside a count in a list": "X = [@, 0]\ndef f(m):\n X[1] += 1\n return X[0]",
     "the order of a dict": (
         "X = dict([('a', 1), ('b', 2)][::3 - 2 * @])\nf = lambda m: [*X.values()][0]"
@@ -114,6 +120,7 @@ def with_value(code, value):
     return code.replace("@dataclasses", "#dataclasses").replace("@", value).replace("#", "@")
 
 
+@pytest.mark.filterwarnings("ignore:2 of 3 points failed")
 @pytest.mark.parametrize("with_source", [True, False])
 @pytest.mark.parametrize("name", CHANGES)
 def test_a_change_is_refused_and_no_change_resumes(name, with_source, path):
@@ -121,7 +128,7 @@ def test_a_change_is_refused_and_no_change_resumes(name, with_source, path):
     data = path.read_bytes()
     again = run(cell("\n\n" + with_value(CHANGES[name], "1"), with_source), path)
     assert_frame_equal(again, first)
-    with pytest.raises(ps.ModelError, match=r"differs in its (method|options)"):
+    with pytest.raises(ps.ModelError, match="is from a different sweep"):
         run(cell(with_value(CHANGES[name], "2"), with_source), path)
     assert path.read_bytes() == data
 
@@ -134,10 +141,74 @@ def test_indentation_and_spaces_in_strings_count(path):
             run(cell(other), path)
 
 
-def test_the_message_names_the_variable(path):
+def test_the_message_shows_the_result_that_differs(path):
     run(cell("DEADLINE = 10\ndef f(m): return DEADLINE"), path)
-    with pytest.raises(ps.ModelError, match=r"its method \(at method.DEADLINE\)"):
+    with pytest.raises(ps.ModelError, match=r"'load': 0.2.*\"value\" was \[10, .* now \[20, "):
         run(cell("DEADLINE = 20\ndef f(m): return DEADLINE"), path)
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "def f(m): return m.load > 8 + @",
+        "f = lambda m: m.load > 8 + @",
+        "def g(m): return m.load > 8 + @\nf = functools.partial(functools.cache(g))",
+        "f = functools.partial(lambda m, x: m.load > 8 + x, x=@)",
+        "class C:\n def __call__(s, m): return m.load > 8 + @\nf = C()",
+        "class C:\n def g(s, m): return m.load > 8 + @\nf = C().g",
+    ],
+)
+def test_a_change_of_source_is_refused_even_if_the_saved_points_agree(code, path):
+    run(cell(with_value(code, "1")), path)
+    with pytest.raises(ps.ModelError, match="its method"):
+        run(cell(with_value(code, "2")), path)
+
+
+def test_a_column_that_does_not_repeat_is_excused_and_the_others_are_judged(path):
+    code = "X = %d\nn = itertools.count(%d)\nf = lambda m: {'calls': next(n), 'x': X}"
+    first = run(cell(code % (1, 0), with_source=False), path)
+    with pytest.warns(ps.SweepWarning, match=r"\['calls'\].*does not repeat") as caught:
+        assert_frame_equal(run(cell(code % (1, 100), with_source=False), path), first)
+    assert caught[0].filename == __file__
+    with pytest.raises(ps.ModelError, match='column "x"'):
+        run(cell(code % (2, 100), with_source=False), path)
+
+
+@pytest.mark.filterwarnings("ignore:.* points failed")
+def test_the_points_that_are_checked_are_spread_over_those_that_did_not_fail(path):
+    seen = []
+
+    def measure(model):
+        seen.append(round(100 * model.load))
+        return 1 / (10 <= seen[-1] <= 40)
+
+    call = MIXED.with_load, {"load": np.arange(1, 60) / 100}, measure
+    ps.sweep(*call, checkpoint=path)
+    seen.clear()
+    ps.sweep(*call, checkpoint=path)
+    assert sorted(seen) == [10, 20, 30, 40]
+
+
+POLICY = """
+FAVOURITE = %d
+def f(waiting, oldest, here):
+    if waiting[FAVOURITE] or waiting.sum() > %d: return FAVOURITE
+    return waiting.argmax() if waiting.any() else -1
+"""
+
+
+@pytest.mark.parametrize(("changed", "message"), [((1, 99), "was .* now"), ((0, 98), "Policy of")])
+def test_a_changed_policy_is_refused(path, changed, message):
+    def sweep(*values):
+        queue = ps.Queue(arrivals=ps.Poisson(0.2), service=1, setup=0.5)
+        model = ps.Model([queue] * 3, routing=ps.Policy(cell(POLICY % values)["f"]))
+        return ps.sweep(
+            model.with_load, GRID, "simulate", customers=20_000, seed=1, checkpoint=path
+        )
+
+    assert_frame_equal(sweep(0, 99), sweep(0, 99))
+    with pytest.raises(ps.ModelError, match=message):
+        sweep(*changed)
 
 
 NOTES = {
@@ -188,26 +259,75 @@ def test_a_function_resumes_in_another_process(path, tmp_path):
         )
         for k in "12"
     ]
-    assert [b"computed" in output for output in outputs] == [True, False]
+    assert [output.count(b"computed") for output in outputs] == [1, 1]  # The second is the check.
+    assert path.read_bytes().count(b"\n") == 2
 
 
 def test_a_module_that_the_function_imports(path, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     names = cell("def f(m):\n from own_helper import g\n return g()")
-    for k, outcome in enumerate([nullcontext(), pytest.raises(ps.ModelError, match="own_helper")]):
+    for k, outcome in enumerate([nullcontext(), pytest.raises(ps.ModelError, match="has changed")]):
         (tmp_path / "own_helper.py").write_text(f"K = {k}\ndef g(): return K")
         with outcome:
             run(names, path)
         del sys.modules["own_helper"]
 
 
-def test_after_a_change_of_python_the_source_decides(path, monkeypatch):
-    run(cell("def f(m): return 1"), path)
-    monkeypatch.setattr(source, "PYTHON", "cpython-9.9")
-    run(cell("def f(m):\n    return 1  # the same"), path)
-    with pytest.raises(ps.ModelError, match="its method"):
-        run(cell("def f(m): return 2"), path)
+def test_comments_layout_and_a_missing_source_do_not_count(path):
+    first = run(cell("def f(m): return 1"), path)
+    same = "def f(m: object):\n    'Its help.'\n    return (1)  # the same"
+    for with_source in (True, False):
+        assert_frame_equal(run(cell(same, with_source), path), first)
+
+
+def test_only_the_blocks_of_this_release_are_computed_again(path):
+    code = "X = %d\ndef f(m): return X"
+    run(cell(code % 1), path)
+    header, first, *_ = path.read_bytes().splitlines(True)
+    path.write_bytes(header.replace(resume.RELEASE.encode(), b"9.9") + first)
+    for _ in range(2):
+        with pytest.warns(ps.SweepWarning, match=r"1 points from another release.*9\.9"):
+            assert run(cell(code % 2), path).value.tolist() == [1] * 3 + [2] * 6
+    with pytest.raises(ps.ModelError, match="has changed"):
+        run(cell(code % 3), path)
+
+
+def from_another_release():
+    return pytest.warns(ps.SweepWarning, match="another release")
+
+
+@pytest.mark.parametrize(
+    ("version", "name"), [*((2, name) for name in SWEEPS), (3, "policy"), (3, "prices")]
+)
+def test_a_saved_checkpoint_resumes_whole_and_continues_with_its_seeds(path, version, name):
+    data = (DATA / f"version-{version}" / f"{name}.checkpoint").read_bytes()
+    data = data.replace(resume.RELEASE.encode(), b"9.9")
+    header, *lines = data.splitlines(True)
+    seeds = [seed for line in lines for seed in json.loads(line[9:])["columns"]["seed"]]
+    for kept in (data, header + lines[0]):
+        path.write_bytes(kept)
+        for _ in range(2):
+            with from_another_release() if name in ("policy", "prices") else nullcontext():
+                assert ps.sweep(**SWEEPS[name], checkpoint=path).seed.tolist() == seeds
+        assert (path.read_bytes() == kept) == (kept == data)
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "message"),
+    [
+        ("options", {"confidence": 0.95}, "options.confidence"),
+        ("options", {"precision": 0.1, "customers": None}, "its options"),
+        ("options", {"method": lambda model, seed, **_: 1}, "its method"),
+        ("options", {"build": MIXED.with_load}, "different models"),
+        ("prices", {"prices": [1, 3]}, "options.prices.1"),
+        ("prices", {"method": cell("def f(m, seed, prices): return 1")["f"]}, "its method"),
+    ],
+)
+def test_a_checkpoint_of_version_2_still_refuses_another_sweep(path, name, changes, message):
+    shutil.copy(DATA / "version-2" / f"{name}.checkpoint", path)
+    with pytest.raises(ps.ModelError, match=message):
+        ps.sweep(**SWEEPS[name] | changes, checkpoint=path)
 
 
 def late(model, seed, deadline=10):
@@ -225,7 +345,8 @@ def test_a_saved_checkpoint_of_a_function_still_opens(path, version):
     shutil.copy(DATA / f"version-{version}" / "function.checkpoint", path)
     data = path.read_bytes()
     call = {"build": MIXED.with_load, "grid": GRID, "method": late, "seed": 3, "deadline": 2}
-    assert_frame_equal(ps.sweep(**call, checkpoint=path), ps.sweep(**call))
+    with from_another_release():
+        assert_frame_equal(ps.sweep(**call, checkpoint=path), ps.sweep(**call))
     assert path.read_bytes() == data
 
 
@@ -234,7 +355,8 @@ def test_a_checkpoint_of_version_1_is_continued_as_such(path):
     path.write_bytes(b"".join(lines[:2]))
     call = {"build": MIXED.with_load, "grid": GRID, "method": late, "seed": 3, "deadline": 2}
     for _ in range(2):
-        assert_frame_equal(ps.sweep(**call, checkpoint=path), ps.sweep(**call))
+        with from_another_release():
+            assert_frame_equal(ps.sweep(**call, checkpoint=path), ps.sweep(**call))
     assert json.loads(path.read_bytes().splitlines()[0])["version"] == 1
 
 
@@ -284,3 +406,32 @@ def test_durations_in_a_grid_keep_their_unit():
 
     grid = {"setup": np.array([60, 120], "m8[s]").astype("m8[ns]")}
     assert list(ps.sweep(build, grid).mean_wait) == pytest.approx([0.5, 1])
+
+
+FORMS = {
+    "pandas": lambda times: pd.Index(times),
+    "numpy": lambda times: times,
+    "a set": set,
+    "in a tuple": lambda times: [(1, time) for time in times],
+    "in a dict": lambda times: [{"time": time} for time in pd.Index(times)],
+    "an array": lambda times: [times],
+    "a frame": lambda times: [pd.DataFrame({"time": times})],
+    "records": lambda times: [np.rec.fromarrays([times])],
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("kind", ["timedelta64", "datetime64"])
+def test_seeds_and_checkpoints_do_not_depend_on_the_unit_of_times(path, kind, form):
+    def seeds(unit, **options):
+        grid = {"time": FORMS[form](np.array([9, 20], f"{kind}[D]").astype(f"{kind}[{unit}]"))}
+        table = ps.sweep(lambda time: MIXED, grid, lambda model, seed: seed, seed=1, **options)
+        return table.value.tolist()
+
+    for unit in ("D", "s", "us", "ns"):
+        assert seeds(unit) == seeds("s") == seeds(unit, checkpoint=path)
+
+
+def test_durations_that_differ_by_a_nanosecond_have_their_own_seeds():
+    grid = {"time": np.array([1000, 1001, 1002], "timedelta64[ns]")}
+    assert ps.sweep(lambda time: MIXED, grid, lambda model, seed: seed, seed=1).value.nunique() == 3

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pollsys._config import VERSION
 from pollsys._results import Columns
 
 
@@ -16,6 +17,8 @@ class Block(NamedTuple):
     rows: NDArray[np.intp]  # how many each point has
     columns: Columns
     models: str  # a digest of them, if there is a checkpoint
+    policies: str = ""  # a digest of the source of their Policy functions, if it can be read
+    release: str | None = VERSION  # the one that computed it; None before releases were recorded
 
     @property
     def stop(self) -> int:

@@ -8,33 +8,23 @@ from __future__ import annotations
 
 import json
 import os
-import threading
 import time
 import zlib
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
 
+from pollsys._config import VERSION as RELEASE
 from pollsys._errors import ModelError
 from pollsys._files.disk import sync, sync_folder_of
 from pollsys._files.lock import claim
 from pollsys._sweep.block import Block, column_of
 
-FORMAT, VERSION = "pollsys sweep checkpoint", 2
+FORMAT, VERSION = "pollsys sweep checkpoint", 3
 OPENING = json.dumps({"format": FORMAT})[:-1].encode()
 LONGEST_HEADER = 1 << 26
 SYNC_INTERVAL = 5.0  # seconds
-
-
-_OPENING = threading.Lock()
-_in_use: set[tuple[int, int]] = set()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_in_use.clear)
-
-
-def _identity(file: str | int) -> tuple[int, int]:
-    status = os.stat(file)
-    return status.st_dev, status.st_ino
 
 
 def _checksum(payload: bytes) -> bytes:
@@ -45,26 +35,21 @@ class Checkpoint:
     """Opening reads the header, if there is one. Nothing is written before `begin`."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self._path = os.fspath(path)
+        self.path = os.fspath(path)
         self._synced, self._written = time.monotonic(), False
-        with _OPENING:
-            # A process has one lock on a file, and closing the file a second time would give it up.
-            if os.path.exists(self._path) and _identity(self._path) in _in_use:
-                raise self.refuse("is in use by another sweep")
-            self._file = open(self._path, "a+b")  # noqa: SIM115 - open for the whole sweep
-            self._identity = _identity(self._file.fileno())
-            _in_use.add(self._identity)
-        try:
-            if not claim(self._file):
+        with ExitStack() as stack:
+            self._file = stack.enter_context(open(self.path, "a+b"))
+            if not stack.enter_context(claim(self._file)):
                 raise self.refuse("is in use by another sweep")
             self.header = self._read_header()
-        except BaseException:
-            self.close()
-            raise
+            self._held = stack.pop_all()
+        header = self.header or {"version": VERSION, "release": RELEASE}
+        self.version: int = header["version"]
+        self._release: str | None = header.get("release")  # of the blocks that name none
 
     def refuse(self, reason: str) -> ModelError:
         return ModelError(
-            f"the checkpoint {self._path} {reason}; it is left as it is, so give another path"
+            f"the checkpoint {self.path} {reason}; it is left as it is, so give another path"
         )
 
     def _read_header(self) -> dict[str, Any] | None:
@@ -99,15 +84,16 @@ class Checkpoint:
                 continue
             columns = {name: column_of(values) for name, values in record["columns"].items()}
             columns["queue"] = np.array(record["columns"]["queue"], dtype=object)
-            blocks.append(
-                Block(record["start"], np.array(record["rows"]), columns, record["models"])
-            )
+            start, rows, models = record["start"], np.array(record["rows"]), record["models"]
+            policies, release = record.get("policies", ""), record.get("release", self._release)
+            blocks.append(Block(start, rows, columns, models, policies, release))
         return blocks, changing
 
     def begin(self, sweep: dict[str, Any]) -> None:
         if self.header is None:
             self._file.truncate(0)
-            self._write(json.dumps({"format": FORMAT, "version": VERSION} | sweep).encode())
+            header = {"format": FORMAT, "version": VERSION, "release": RELEASE} | sweep
+            self._write(json.dumps(header).encode())
             return
         self._file.seek(-1, os.SEEK_END)
         if self._file.read(1) != b"\n":
@@ -120,6 +106,10 @@ class Checkpoint:
             "models": block.models,
             "columns": {name: values.tolist() for name, values in block.columns.items()},
         }
+        if block.policies:
+            record["policies"] = block.policies
+        if block.release != self._release:
+            record["release"] = block.release
         self._add(record)
 
     def add_changing(self, names: list[str]) -> None:
@@ -138,10 +128,7 @@ class Checkpoint:
             self._synced = time.monotonic()
 
     def close(self) -> None:
-        try:
-            with self._file:
-                if self._written:
-                    sync(self._file)
-                    sync_folder_of(self._path)
-        finally:
-            _in_use.discard(self._identity)
+        with self._held:
+            if self._written:
+                sync(self._file)
+                sync_folder_of(self.path)

@@ -20,7 +20,7 @@ from pollsys._simulation.result import SimulationResult
 from pollsys._simulation.transient import TransientResult
 from pollsys._sweep.block import Block, column_of, merge
 from pollsys._sweep.identity import digest
-from pollsys._sweep.inputs import marks_of
+from pollsys._sweep.source import source_digest
 
 
 def _result_columns(result: Any, model: Model) -> Mapping[str, Any]:
@@ -89,12 +89,31 @@ def failure_columns(reason: str, rows: int) -> Columns:
     return {"error": column_of([reason] * rows)}
 
 
-def model_text(model: Model | str) -> str:
-    if isinstance(model, str):
-        return ""
-    if isinstance(model.routing, Policy):
-        return text_of(model) + digest(marks_of(model.routing.function, {}).values())
-    return text_of(model)
+def policy_of(model: Model | str) -> Policy | None:
+    routing = None if isinstance(model, str) else model.routing
+    return routing if isinstance(routing, Policy) else None
+
+
+class ModelDigests:
+    """What a checkpoint knows the models of a block by."""
+
+    def __init__(self) -> None:
+        self._texts: list[str] = []
+        self._sources: list[str | None] = []
+
+    def add(self, model: Model | str) -> None:
+        policy = policy_of(model)
+        self._sources.append("" if policy is None else source_digest(policy.function))
+        self._texts.append("" if isinstance(model, str) else text_of(model))
+
+    def models(self, count: int | None = None) -> str:
+        """A digest of the model files of the first `count` points, by default all."""
+        return digest(self._texts[:count])
+
+    def policies(self, count: int | None = None) -> str:
+        """A digest of the source of their policies; empty if there is none, or it is unknown."""
+        sources = self._sources[:count]
+        return digest(map(str, sources)) if any(sources) and None not in sources else ""
 
 
 class Collector:
@@ -104,7 +123,7 @@ class Collector:
 
     def __init__(self, start: int, with_digest: bool) -> None:
         self._start = start
-        self._texts: list[str] | None = [] if with_digest else None
+        self._digests = ModelDigests() if with_digest else None
         self._labels: list[list[Any]] = []
         self._results: dict[int, Columns] = {}
         self._moments: list[float] = []  # of the points that wait for one call of the kernel
@@ -116,8 +135,8 @@ class Collector:
     def add(self, model: Model | str, columns: Columns | None) -> None:
         """Without columns, the model is to be solved together with the others like it."""
         names = [None] if isinstance(model, str) else labels(model)
-        if self._texts is not None:
-            self._texts.append(model_text(model))
+        if self._digests is not None:
+            self._digests.add(model)
         if columns is not None:
             self._results[len(self._labels)] = columns
         elif isinstance(model, Model):
@@ -147,5 +166,7 @@ class Collector:
         if together.any():
             parts.append((np.repeat(together, rows), self._solve(rows[together].tolist())))
         parts += [(slice(ends[k] - rows[k], ends[k]), self._results[k]) for k in alone]
-        models = "" if self._texts is None else digest(self._texts[: len(rows)])
-        return Block(self._start, rows, merge(parts, len(queues)), models)
+        columns, digests, count = merge(parts, len(queues)), self._digests, len(rows)
+        if digests is None:
+            return Block(self._start, rows, columns, "")
+        return Block(self._start, rows, columns, digests.models(count), digests.policies(count))

@@ -40,7 +40,9 @@ class Grid:
 
     def __init__(self, given: Any) -> None:
         self._crossed = isinstance(given, Mapping)
+        self._by_unit, self._sets = False, []
         if isinstance(given, Mapping):
+            self._sets = [name for name, x in given.items() if isinstance(x, set | frozenset)]
             axes = {name: self._axis(values) for name, values in given.items()}
             self.size = math.prod(map(len, axes.values()))
         elif hasattr(given, "columns") and hasattr(given, "iloc"):
@@ -106,10 +108,19 @@ class Grid:
         pairs = zip(self._columns.items(), self._positions(points), strict=True)
         return {name: pd.Series(values).array.take(at) for (name, values), at in pairs}
 
+    def identify_by_unit(self) -> None:
+        """Takes on the identity, and the order of sets, of checkpoints of versions 1 and 2."""
+        self._by_unit = True
+        for name in self._sets:
+            self._columns[name].sort(key=self._text)
+
+    def _text(self, value: Any) -> str:
+        return canonical(value, self._by_unit)
+
     def identity(self) -> str:
         """The same for the same points in the same order, whatever their form."""
         names = sorted(self.names)
-        texts = {name: [canonical(value) for value in self._columns[name]] for name in names}
+        texts = {name: list(map(self._text, self._columns[name])) for name in names}
         at = dict(zip(self.names, self._positions(np.arange(self.size)), strict=True))
         columns = (digest(texts[name][k] for k in at[name].tolist()) for name in names)
         return digest([str(self.size), *names, *columns])

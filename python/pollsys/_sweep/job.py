@@ -34,6 +34,11 @@ class Outcome(NamedTuple):
     block: Block  # the points that were finished
     seconds: float
     failure: BaseException | None  # what ended the block early
+    stale: tuple[str, ...] = ()  # the user's globals of which the worker had other versions
+
+
+def method_names() -> list[str]:
+    return ["solve", "approximate", "simulate", *analytic_names()]
 
 
 def _reason(error: Exception) -> str:
@@ -76,6 +81,7 @@ class Job:
         self.seed = 0
         self.threads = 1  # for each simulation
         self.with_digest = False
+        self.by_unit = False  # whether seeds are those of checkpoints of versions 1 and 2
         for function in (solve, approximate, simulate):
             method = function.__name__ if method is function else method
         self.method = method
@@ -84,10 +90,7 @@ class Job:
             self.random = signature is not None and "seed" in signature.parameters
             check_call(method, "method", None, **options, **({"seed": 0} if self.random else {}))
             return
-        self.random = (
-            check.choice(method, "method", ["solve", "approximate", "simulate", *analytic_names()])
-            == "simulate"
-        )
+        self.random = check.choice(method, "method", method_names()) == "simulate"
         if self.random:
             check_call(Settings, "simulate", **options)
             Settings(**options).checked()
@@ -100,7 +103,8 @@ class Job:
     def _result(self, model: Model, point: Point) -> Any:
         method, options = self.method, self.options
         if self.random:
-            options = options | {"seed": self.seed if self.common else point_seed(self.seed, point)}
+            seed = self.seed if self.common else point_seed(self.seed, point, self.by_unit)
+            options = options | {"seed": seed}
         if callable(method):
             return method(model, **options)
         if method == "simulate":

@@ -7,19 +7,30 @@ import os
 import pickle
 import sys
 import tempfile
+import threading
 import time
 import traceback
-from collections.abc import Collection
+import weakref
+from collections.abc import Callable, Collection
 from concurrent import futures
-from contextlib import suppress
-from typing import Any
+from contextlib import ExitStack, suppress
+from functools import partial
+from pathlib import Path
+from types import FunctionType
+from typing import Any, NamedTuple, TypeAlias
 
 import cloudpickle  # type: ignore[import-untyped]
 
 from pollsys._errors import ModelError
 from pollsys._progress import context
-from pollsys._sweep.grid import Point
-from pollsys._sweep.job import Built, Job, Outcome, build_model
+from pollsys._sweep import shipping
+from pollsys._sweep.grid import Grid
+from pollsys._sweep.job import Job, Outcome, build_model
+from pollsys._sweep.shipping import Global
+
+LARGEST_INLINE = 1 << 20  # bytes of a pickled job
+
+Dumps: TypeAlias = Callable[[Any], bytes | None]
 
 
 class StopFile:
@@ -103,16 +114,47 @@ def _for_the_way_back(failure: BaseException) -> BaseException:
     return _Returned(cloudpickle.dumps(failure))
 
 
+class Parcel(NamedTuple):
+    """A job on its way to other processes. It is pickled once, and each worker loads it once."""
+
+    key: str
+    data: bytes | str  # the pickle, or the path of a file that holds it
+    expected: dict[
+        Global, str
+    ]  # versions of the globals that the worker takes from its own modules
+
+
+# The senders of this process by their keys. A worker that is a thread here uses their own objects,
+# since loading a class that was pickled by value would overwrite the methods of the original.
+_senders: weakref.WeakValueDictionary[str, Sender] = weakref.WeakValueDictionary()
+_latest: dict[str, tuple[Job, tuple[str, ...]]] = {}  # in a worker: the job, and what is stale
+_LOADING = threading.Lock()
+
+
+def _load(parcel: Parcel) -> tuple[Job, tuple[str, ...]]:
+    with _LOADING:
+        if parcel.key not in _latest:
+            _latest.clear()
+            data = Path(parcel.data).read_bytes() if isinstance(parcel.data, str) else parcel.data
+            job = pickle.loads(data)
+            _latest[parcel.key] = job, tuple(shipping.stale_globals(parcel.expected))
+        return _latest[parcel.key]
+
+
 def run_block(
-    work: bytes | tuple[Job, list[Point], list[Built] | None],
-    start: int,
-    stop: StopFile,
-    caller: str,
+    job: Job | Parcel, work: Any, start: int, end: int, stop: StopFile, caller: str
 ) -> Outcome:
-    job, points, built = pickle.loads(work) if isinstance(work, bytes) else work
+    """`work` is the points and perhaps their models, pickled if the job is."""
+    stale: tuple[str, ...] = ()
+    if isinstance(job, Parcel) and caller == _process():
+        sender = _senders[job.key]
+        job, work = sender.job, (sender.grid.points(start, end), None)
+    elif isinstance(job, Parcel):
+        job, stale = _load(job)
+        work = pickle.loads(work) if isinstance(work, bytes) else work
     before, context.stop = context.stop, stop.begin()
     try:
-        outcome: Outcome = job.run(start, points, built)
+        outcome = job.run(start, *work)._replace(stale=stale)
     finally:
         context.stop = before
     if outcome.failure is None or caller == _process():
@@ -132,53 +174,101 @@ def _can_load(data: bytes) -> bool:
     return True
 
 
-def _pickled(job: Job, module: Any) -> bytes | None:
+def _attempt(dumps: Dumps, value: Any) -> bytes | None:
     try:
-        data: bytes = module.dumps(job)
+        return dumps(value)
     except Exception:
         return None
-    return data
 
 
 class Sender:
     """Submits blocks of points to an executor."""
 
-    def __init__(self, job: Job, executor: Any) -> None:
-        self._job, self._executor = job, executor
-        self._build, self._by_value = None, False
+    def __init__(self, job: Job, grid: Grid, executor: Any) -> None:
+        self.job, self.grid, self._executor = job, grid, executor
         self.stop = StopFile()
+        self._sent: Job | Parcel = job
+        self._dumps: Dumps = shipping.by_value
+        self._builds_here = False
+        self._files = ExitStack()
+        self._is_pool = isinstance(executor, futures.ProcessPoolExecutor)
         if hasattr(executor, "get_executor"):  # A Dask client, which reruns the tasks it loses.
             self._executor, self.stop = executor.get_executor(pure=False), StopEvent(executor)
-        elif isinstance(executor, futures.ProcessPoolExecutor) and not self._can_import():
-            self._by_value = True
-            if _pickled(job, cloudpickle) is None:  # Then the models are built here, and sent.
-                self._job = job = copy.copy(job)
-                self._build, job.build = job.build, None
-            if _pickled(job, cloudpickle) is None:
-                raise ModelError(
-                    "with a process pool, method and its options must be picklable; they hold an "
-                    "open file, a lock or the like"
-                )
+        if self._is_pool or type(self._executor).__module__.startswith("distributed."):
+            self._pack()
 
-    def _can_import(self) -> bool:
-        """Whether the workers find the job's functions by name.
+    def _pack(self) -> None:
+        """Pickles the job in the first way that works, from the one that is surest to be fresh."""
+        initializer = [getattr(self._executor, x, None) for x in ("_initializer", "_initargs")]
+        # What an initializer sets in a worker's modules is seen only by code that goes by name.
+        set_in_workers = shipping.Reach(initializer).globals
+        modules = [] if set_in_workers else shipping.own_modules()
+        without_build = copy.copy(self.job)
+        without_build.build = None
+        own_code = partial(shipping.by_value, modules=modules)
+        ways: list[tuple[Job, Dumps]] = [
+            *([] if set_in_workers else [(self.job, own_code)]),
+            *([(self.job, self._by_name)] if self._is_pool else []),
+            (self.job, shipping.by_value),
+            (without_build, own_code),  # Then the models are built here, and sent.
+            (without_build, shipping.by_value),
+        ]
+        for job, dumps in ways:
+            if (data := _attempt(dumps, job)) is not None:
+                break
+        else:
+            if not self._is_pool:
+                return  # Dask has picklers of its own, and its own message if they fail.
+            raise ModelError(
+                "with a process pool, method and its options must be picklable; they hold an "
+                "open file, a lock or the like"
+            )
+        by_name = dumps == self._by_name
+        self._dumps = pickle.dumps if by_name else dumps
+        self._builds_here = job is without_build
+
+        sent = set() if by_name else {"__main__", *(modules if dumps is own_code else ())}
+        reach = shipping.Reach(job)
+        expected = {
+            name: shipping.version_of(value)
+            for name, value in reach.globals.items()
+            if (name[0] not in sent or reach.is_imported(name[0]))
+            and (name not in set_in_workers or isinstance(value, FunctionType))
+        }
+        key = os.urandom(8).hex()
+        self._sent, _senders[key] = Parcel(key, self._inline_or_file(data), expected), self
+
+    def _by_name(self, job: Job) -> bytes | None:
+        """A plain pickle, if the workers find the job's functions by name.
 
         Those of a notebook they do not, or else as they were when the pool forked.
         """
-        data = _pickled(self._job, pickle)
-        if data is None or b"__main__" not in data:
-            return data is not None
-        script = getattr(sys.modules["__main__"], "__file__", None)
-        return script is not None and bool(self._executor.submit(_can_load, data).result())
+        data = pickle.dumps(job)
+        if b"__main__" not in data:
+            return data
+        is_script = hasattr(sys.modules["__main__"], "__file__")
+        return data if is_script and self._executor.submit(_can_load, data).result() else None
 
-    def submit(self, start: int, points: list[Point]) -> futures.Future[Outcome]:
-        build = self._build
-        work = self._job, points, build and [build_model(build, point) for point in points]
+    def _inline_or_file(self, data: bytes) -> bytes | str:
+        """A pool shares our file system, so a large job need not travel with every block."""
+        if self._is_pool and len(data) > LARGEST_INLINE:
+            with suppress(OSError):
+                folder = tempfile.TemporaryDirectory(prefix="pollsys-", ignore_cleanup_errors=True)
+                path = Path(self._files.enter_context(folder), "job")
+                path.write_bytes(data)
+                return str(path)
+        return data
+
+    def submit(self, start: int, end: int) -> futures.Future[Outcome]:
+        points = self.grid.points(start, end)
+        built = [build_model(self.job.build, x) for x in points] if self._builds_here else None
+        work: Any = points, built
+        if isinstance(self._sent, Parcel):
+            work = _attempt(self._dumps, work) or _attempt(shipping.by_value, work) or work
         future: futures.Future[Outcome] = self._executor.submit(
-            run_block,
-            cloudpickle.dumps(work) if self._by_value else work,
-            start,
-            self.stop,
-            _process(),
+            run_block, self._sent, work, start, end, self.stop, _process()
         )
         return future
+
+    def close(self) -> None:
+        self._files.close()

@@ -26,12 +26,15 @@ GRACE = 0.5  # seconds for which a stopped sweep waits for finished points
 class Schedule:
     """Cuts the points still to do into blocks, whose size adapts to the time that they take."""
 
-    def __init__(self, grid: Grid, done: list[Block], keep: Callable[[Block], None]) -> None:
+    def __init__(
+        self, grid: Grid, gaps: list[tuple[int, int]], keep: Callable[[Block], None]
+    ) -> None:
+        """Each gap is the start and the stop of a range of points that are to be computed."""
         self.grid, self._keep = grid, keep
-        ends = [0, *(end for block in done for end in (block.start, block.stop)), grid.size]
-        self._gaps = [(a, b) for a, b in zip(ends[::2], ends[1::2], strict=True) if a < b][::-1]
+        self._gaps = [(start, stop) for start, stop in reversed(gaps) if start < stop]
         self.remaining = sum(b - a for a, b in self._gaps)
         self._size = 1
+        self.stale: set[str] = set()  # the user's globals of which a worker had other versions
 
     def take(self, workers: int) -> tuple[int, int]:
         start, end = self._gaps.pop()
@@ -42,6 +45,7 @@ class Schedule:
         return start, stop
 
     def finish(self, outcome: Outcome) -> None:
+        self.stale.update(outcome.stale)
         count = len(outcome.block.rows)
         if count:
             self._keep(outcome.block)
@@ -123,10 +127,5 @@ def _width(executor: Any, workers: int | None) -> Callable[[], int]:
     return current
 
 
-def run_on_executor(job: Job, schedule: Schedule, executor: Any, workers: int | None) -> None:
-    sender = Sender(job, executor)
-
-    def submit(start: int, stop: int) -> futures.Future[Outcome]:
-        return sender.submit(start, schedule.grid.points(start, stop))
-
-    _pump(schedule, submit, _width(executor, workers), sender.stop.set)
+def run_on_executor(sender: Sender, schedule: Schedule, executor: Any, workers: int | None) -> None:
+    _pump(schedule, sender.submit, _width(executor, workers), sender.stop.set)

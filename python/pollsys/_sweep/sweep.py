@@ -48,7 +48,9 @@ def sweep(
     executor : concurrent.futures.Executor or Dask Client, optional
         In place of the threads.
     checkpoint : path, optional
-        A file from which the same call resumes where it stopped.
+        A file from which the same call resumes where it stopped. With a function of your own, as
+        `method` or in a Policy, a few saved points are first computed again, and the file is
+        refused if their results differ.
     common_random_numbers : bool
         Whether all points use the same streams.
     progress : bool, optional
@@ -72,7 +74,7 @@ def sweep(
     from pollsys._sweep.checkpoint import Checkpoint
     from pollsys._sweep.grid import Grid
     from pollsys._sweep.job import Job, check_call
-    from pollsys._sweep.resume import resumed
+    from pollsys._sweep.resume import resume
     from pollsys._sweep.schedule import check_executor
 
     points = Grid(grid)
@@ -84,11 +86,12 @@ def sweep(
     job.seed = as_seed(seed)
     with ExitStack() as stack:
         bar = stack.enter_context(Progress(progress, "points"))
+        runner = stack.enter_context(closing(run.Runner(job, points, executor, workers)))
         saved, blocks = None, []
         if checkpoint is not None:
             saved = stack.enter_context(closing(Checkpoint(checkpoint)))
-            blocks = stack.enter_context(resumed(saved, job, points, seed is not None))
-        run.run(job, points, blocks, saved, executor, workers, bar)
+            blocks = resume(saved, job, points, seed is not None, runner.compute_points, stack)
+        runner.complete(blocks, saved, bar)
     frame, remark = run.table(job, points, blocks)
     if remark is not None:
         warn(remark, SweepWarning)

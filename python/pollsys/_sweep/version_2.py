@@ -1,0 +1,66 @@
+"""The method and the options as checkpoints of version 2 identify them.
+
+Their header has a mark for everything that the method could reach, by a dotted name. Only the
+marks of a built-in method's name, of plain options and of a function's source are compared here.
+"""
+
+from __future__ import annotations
+
+import ast
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import numpy as np
+
+from pollsys._sweep.fingerprint import PLAIN
+from pollsys._sweep.identity import canonical, digest
+from pollsys._sweep.job import Job, method_names
+from pollsys._sweep.source import definition, is_own_function, layers
+
+MOST_PARTS = 64  # A larger container had one mark for all its items.
+FEW = 8  # So had a longer list of plain values.
+
+
+def _mark(*values: Any) -> str:
+    return digest(canonical(value, by_unit=True) for value in values)
+
+
+def _marks(name: str, value: Any) -> Iterator[tuple[str, str]]:
+    if isinstance(value, PLAIN) or (
+        type(value) is np.ndarray and value.dtype.kind in "biuf" and value.size <= MOST_PARTS
+    ):
+        yield name, _mark(value)
+    elif type(value) is dict and len(value) <= MOST_PARTS and set(map(type, value)) <= {str}:
+        yield name, digest(value)
+        for key, item in value.items():
+            yield from _marks(f"{name}.{key}", item)
+    elif type(value) in (list, tuple) and all(isinstance(item, PLAIN) for item in value):
+        yield name, _mark(*value) if len(value) > FEW else f"items: {len(value)}"
+        for position, item in enumerate(value if len(value) <= FEW else ()):
+            yield from _marks(f"{name}.{position}", item)
+
+
+def _is_same_method(marks: dict[str, str], method: Any) -> bool:
+    if not callable(method):
+        return marks.get("method") == _mark(method)
+    if marks.get("method", "") in map(_mark, method_names()):
+        return False
+    # A function's mark is the Python version, a digest of its bytecode, and one of its source.
+    words = [mark.split(" ") for name, mark in marks.items() if name.startswith("method")]
+    sources = [parts[2] for parts in words if len(parts) == 3]
+    function = next(filter(is_own_function, layers(method)), None)
+    tree = function and definition(function.__code__)
+    if not (isinstance(tree, ast.FunctionDef) and sources and sources[0]):
+        return True
+    return digest([ast.unparse(tree)]) in sources
+
+
+def difference(marks: dict[str, str], job: Job, changing: Collection[str]) -> str | None:
+    """The name of the first input that is not as it was saved."""
+    if not _is_same_method(marks, job.method):
+        return "method"
+    for name, mark in _marks("options", dict(sorted(job.options.items()))):
+        changed = any(f"{name}.".startswith(f"{other}.") for other in changing)
+        if not changed and marks.get(name, mark) != mark:
+            return name
+    return None
