@@ -1,5 +1,5 @@
-// The samplers. The comment on each lists its law's `values`; _model/times.py and its neighbours
-// supply them. To add a distribution, write a function here and name it in kKinds.
+// The samplers. The comment on each lists its law's `values`; _model/times/base.py and its
+// neighbours supply them. To add a distribution, write a function here and name it in kKinds.
 #include "random/sampler.hpp"
 
 #include <algorithm>

@@ -39,21 +39,27 @@ from pollsys._methods.means import approximate, conservation_law, heavy_traffic,
 from pollsys._methods.over_time import queue_length, transient
 from pollsys._methods.simulate import simulate
 from pollsys._methods.survey import MethodTable, methods
-from pollsys._model.arrivals import Arrivals, Poisson, Renewal, Slotted
+from pollsys._model.arrivals.base import Arrivals, Poisson, Renewal, Slotted
+from pollsys._model.arrivals.joint import JointBatches
+from pollsys._model.arrivals.modulated import MAP, MMPP
+from pollsys._model.arrivals.trace import Trace
+from pollsys._model.arrivals.varying import VaryingPoisson
 from pollsys._model.disciplines import Limited, TimeLimited, WorkLimited
-from pollsys._model.discrete import Discrete, Empirical
-from pollsys._model.gamma_times import Erlang, Exponential, Gamma, fit
-from pollsys._model.joint import JointBatches
 from pollsys._model.model import Model
-from pollsys._model.modulated import MAP, MMPP
-from pollsys._model.on_demand import LongestQueue, NextNonEmpty, OldestFirst, Policy, Priority
-from pollsys._model.other_times import Lognormal, Pareto, Uniform, Weibull
-from pollsys._model.phase_type import PhaseType
 from pollsys._model.queue import Queue
-from pollsys._model.routing import MarkovRouting, Table
-from pollsys._model.times import Time
-from pollsys._model.trace import Trace
-from pollsys._model.varying import VaryingPoisson
+from pollsys._model.routing.base import MarkovRouting, Table
+from pollsys._model.routing.on_demand import (
+    LongestQueue,
+    NextNonEmpty,
+    OldestFirst,
+    Policy,
+    Priority,
+)
+from pollsys._model.times.base import Time
+from pollsys._model.times.discrete import Discrete, Empirical
+from pollsys._model.times.gamma import Erlang, Exponential, Gamma, fit
+from pollsys._model.times.parametric import Lognormal, Pareto, Uniform, Weibull
+from pollsys._model.times.phase_type import PhaseType
 from pollsys._plots.lengths import plot_queue_length, plot_trajectory, plot_transient
 from pollsys._plots.waits import plot_distribution, plot_load
 from pollsys._results import Result

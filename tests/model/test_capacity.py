@@ -6,7 +6,7 @@ from scipy import stats
 
 import pollsys as ps
 from helpers import symmetric
-from pollsys._model.capacity import capacity
+from pollsys._model.stability.capacity import capacity
 
 K = np.arange(1, 400)
 SHORT_OR_LONG = ps.Discrete([0.5, 5.5], [0.9, 0.1])

@@ -13,7 +13,7 @@ from scipy.stats._distr_params import distcont, distdiscrete
 
 import pollsys as ps
 from helpers import assert_covers, simulated, with_slow
-from pollsys._model.scipy_stats import quantiles
+from pollsys._model.times.scipy_stats import quantiles
 
 # P(X > x) falls like x**-power, from the formula of each.
 POWERS = {

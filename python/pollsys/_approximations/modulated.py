@@ -6,7 +6,7 @@ import numpy as np
 
 from pollsys import _core
 from pollsys._checks import Floats
-from pollsys._model.modulated import Modulated
+from pollsys._model.arrivals.modulated import Modulated
 from pollsys._model.moments import Moments
 
 MOST_ROUNDS = 500

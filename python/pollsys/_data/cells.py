@@ -9,10 +9,15 @@ from typing import Any
 from pollsys import _checks as check
 from pollsys._data.columns import NotANumber, as_number
 from pollsys._errors import ModelError
-from pollsys._model import arrivals, disciplines, discrete, gamma_times, modulated, other_times
-from pollsys._model.phase_type import PhaseType
-from pollsys._model.trace import Trace
-from pollsys._model.varying import VaryingPoisson
+from pollsys._model import disciplines
+from pollsys._model.arrivals import base as arrivals
+from pollsys._model.arrivals import modulated
+from pollsys._model.arrivals.trace import Trace
+from pollsys._model.arrivals.varying import VaryingPoisson
+from pollsys._model.times import discrete
+from pollsys._model.times import gamma as gamma_times
+from pollsys._model.times import parametric as other_times
+from pollsys._model.times.phase_type import PhaseType
 
 _KINDS: tuple[Any, ...] = (
     *(arrivals.Poisson, arrivals.Renewal, arrivals.Slotted, Trace, VaryingPoisson),

@@ -12,9 +12,9 @@ import numpy as np
 
 from pollsys import _checks as check
 from pollsys._errors import ModelError, warn
-from pollsys._model.duration_text import duration
-from pollsys._model.labels import plain
-from pollsys._model.time_column import plain_column
+from pollsys._model.clock.duration_text import duration
+from pollsys._model.clock.time_column import plain_column
+from pollsys._model.labels.matching import plain
 from pollsys._separators import FOR_DECIMAL_COMMAS, POINT_GROUPS, separator_advice
 from pollsys._sizes import MOST_VALUES, check_count
 

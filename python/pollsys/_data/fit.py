@@ -16,14 +16,14 @@ from pollsys._data.log import Log
 from pollsys._data.server import Switches, disciplines
 from pollsys._design.valuation import FINAL, Basis, simulated, solved
 from pollsys._errors import UnstableError, UnsupportedError, warned
-from pollsys._model.arrivals import Arrivals, Poisson, Renewal
+from pollsys._model.arrivals.base import Arrivals, Poisson, Renewal
+from pollsys._model.arrivals.trace import Trace
 from pollsys._model.disciplines import Discipline
-from pollsys._model.discrete import Empirical
 from pollsys._model.model import Model
-from pollsys._model.on_demand import NextNonEmpty
 from pollsys._model.queue import Queue
-from pollsys._model.times import Constant, Time
-from pollsys._model.trace import Trace
+from pollsys._model.routing.on_demand import NextNonEmpty
+from pollsys._model.times.base import Constant, Time
+from pollsys._model.times.discrete import Empirical
 from pollsys._model.views import labels, who
 from pollsys._results import Columns, Result
 from pollsys._simulation.settings import Settings

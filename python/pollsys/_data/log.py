@@ -14,8 +14,8 @@ from pollsys._checks import Floats
 from pollsys._data import columns
 from pollsys._data.log_times import LogTimes
 from pollsys._errors import ModelError
-from pollsys._model.chains import MOST_STATES
-from pollsys._model.labels import Label
+from pollsys._model.labels.matching import Label
+from pollsys._model.markov_chains import MOST_STATES
 from pollsys._sizes import check_count
 
 if TYPE_CHECKING:

@@ -11,9 +11,9 @@ from pollsys import _checks as check
 from pollsys._checks import DURATION, STAMP, TIME_OF_DAY, Floats
 from pollsys._data import columns
 from pollsys._errors import ModelError
-from pollsys._model import durations, stamp_text, time_column
-from pollsys._model.axes import words_of
-from pollsys._model.time_column import NUMBER, CellError, Times
+from pollsys._model.clock import durations, stamp_text, time_column
+from pollsys._model.clock.time_column import NUMBER, CellError, Times
+from pollsys._model.labels.axes import words_of
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,9 +12,9 @@ from pollsys._data.cells import time_of
 from pollsys._data.columns import key_of, name_of
 from pollsys._data.totals import is_summary_name
 from pollsys._errors import ModelError
-from pollsys._model.axes import DESTINATION, ORIGIN, origins_first, roles_of, words_of
-from pollsys._model.labels import Label, in_order
-from pollsys._model.time_column import plain_column
+from pollsys._model.clock.time_column import plain_column
+from pollsys._model.labels.axes import DESTINATION, ORIGIN, origins_first, roles_of, words_of
+from pollsys._model.labels.matching import Label, in_order
 
 if TYPE_CHECKING:
     import pandas as pd

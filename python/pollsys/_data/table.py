@@ -15,18 +15,18 @@ from pollsys._data.cells import number_of, part_of, time_of, truth_of
 from pollsys._data.columns import key_of, name_of
 from pollsys._data.totals import summary_rows
 from pollsys._errors import ModelError, warn
-from pollsys._model.arrivals import Arrivals
-from pollsys._model.as_time import as_time
-from pollsys._model.axes import words_of
+from pollsys._model.arrivals.base import Arrivals
+from pollsys._model.arrivals.trace import Trace
+from pollsys._model.clock.duration_text import UNITS
 from pollsys._model.disciplines import Limited, as_discipline, has_gate
-from pollsys._model.duration_text import UNITS
 from pollsys._model.frame import COUNTS, TIMES, arrivals_from, at_mean_service, at_rate, time_from
-from pollsys._model.labels import MOST_QUEUES, is_pandas, plain
+from pollsys._model.labels.axes import words_of
+from pollsys._model.labels.matching import MOST_QUEUES, is_pandas, plain
 from pollsys._model.model import Model
 from pollsys._model.queue import Queue
 from pollsys._model.rearrange import with_pairs
-from pollsys._model.routing import Routing, Table, is_blank
-from pollsys._model.trace import Trace
+from pollsys._model.routing.base import Routing, Table, is_blank
+from pollsys._model.times.as_time import as_time
 from pollsys._model.views import TimeView, labels
 from pollsys._sizes import check_count, check_size
 

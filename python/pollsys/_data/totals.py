@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pollsys._checks import Floats
 from pollsys._data.columns import as_number, row_name
 from pollsys._errors import warn
-from pollsys._model.axes import words_of
+from pollsys._model.labels.axes import words_of
 
 _SUMS = (
     "total totals grandtotal subtotal sum all overall combined "

@@ -19,7 +19,7 @@ from pollsys._errors import UnstableError, UnsupportedError, warned
 from pollsys._model.disciplines import LARGEST_LIMIT, Limited
 from pollsys._model.model import Model, as_model
 from pollsys._model.moments import Moments
-from pollsys._model.stability import check_load, lasting_load, lasting_rates
+from pollsys._model.stability.conditions import check_load, lasting_load, lasting_rates
 from pollsys._progress import Progress
 from pollsys._results import Columns
 from pollsys._simulation.settings import DEFAULT

@@ -13,7 +13,7 @@ from pollsys._design.valuation import CUSTOMERS, NOTABLE_LOSS, search_settings
 from pollsys._errors import ModelError, UnknownStabilityError, UnstableError, warned
 from pollsys._model.model import Model, as_model
 from pollsys._model.moments import Moments
-from pollsys._model.stability import check_stable
+from pollsys._model.stability.conditions import check_stable
 from pollsys._model.views import labels, who
 from pollsys._progress import Progress, check_stop
 from pollsys._results import Columns, Result

@@ -11,10 +11,10 @@ from pollsys._distributions.base import WaitDistribution
 from pollsys._distributions.exact import ExactWait
 from pollsys._distributions.inversion import Effort
 from pollsys._distributions.waiting_times import WaitingTimes
-from pollsys._model.arrivals import Poisson, Renewal
-from pollsys._model.discrete import Discrete
+from pollsys._model.arrivals.base import Poisson, Renewal
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
+from pollsys._model.times.discrete import Discrete
 from pollsys._model.views import labels
 
 SLIGHT = 0.05  # an excess of dispersion that leaves the shape alone

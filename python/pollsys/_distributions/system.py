@@ -15,7 +15,7 @@ from pollsys._errors import UnsupportedError, warn
 from pollsys._exact import dsa, globally_gated
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
-from pollsys._model.times import Time, Transform
+from pollsys._model.times.base import Time, Transform
 from pollsys._model.views import TimeView, times_of
 
 ACCURACY = 1e-6

@@ -12,8 +12,8 @@ from pollsys import _checks as check
 from pollsys import _core
 from pollsys._checks import Floats
 from pollsys._errors import ModelError, UnstableError
-from pollsys._model.labels import aligned, as_series, is_pandas, labels_of
-from pollsys._model.routing import MOST_QUEUES
+from pollsys._model.labels.matching import aligned, as_series, is_pandas, labels_of
+from pollsys._model.routing.base import MOST_QUEUES
 from pollsys._sizes import check_count, shape_of
 
 MOST_WAITS = 1_000_000_000  # 8 GB of results

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pollsys._checks import Floats
-from pollsys._model.chains import off_diagonal
+from pollsys._model.markov_chains import off_diagonal
 from pollsys._model.moments import Moments
 
 MOST_UNKNOWNS = 4000

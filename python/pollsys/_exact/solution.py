@@ -13,7 +13,7 @@ from pollsys._exact.journeys import total_sojourns
 from pollsys._exact.occupancy import Occupancy
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
-from pollsys._model.route import Route
+from pollsys._model.routing.route import Route
 from pollsys._model.views import customer_rates, who
 from pollsys._results import Columns, Result
 

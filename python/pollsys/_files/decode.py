@@ -9,7 +9,7 @@ from typing import Any
 from pollsys._checks import show
 from pollsys._errors import ModelError
 from pollsys._files.format import MOST_BYTES
-from pollsys._model.routing import MOST_QUEUES
+from pollsys._model.routing.base import MOST_QUEUES
 from pollsys._separators import COMMA_GROUPS
 
 _MARKS = (

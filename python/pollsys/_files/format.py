@@ -5,18 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from pollsys._model.arrivals import Poisson, Renewal, Slotted
+from pollsys._model.arrivals.base import Poisson, Renewal, Slotted
+from pollsys._model.arrivals.modulated import MAP, MMPP
+from pollsys._model.arrivals.trace import Trace
+from pollsys._model.arrivals.varying import VaryingPoisson
 from pollsys._model.disciplines import Limited, TimeLimited, WorkLimited
-from pollsys._model.discrete import Discrete, Empirical
-from pollsys._model.gamma_times import fit
-from pollsys._model.modulated import MAP, MMPP
-from pollsys._model.on_demand import LongestQueue, NextNonEmpty, OldestFirst, Priority
-from pollsys._model.phase_type import PhaseType
-from pollsys._model.routing import MarkovRouting, Table
-from pollsys._model.scipy_stats.quantiles import Quantiles
-from pollsys._model.times import Time
-from pollsys._model.trace import Trace
-from pollsys._model.varying import VaryingPoisson
+from pollsys._model.routing.base import MarkovRouting, Table
+from pollsys._model.routing.on_demand import LongestQueue, NextNonEmpty, OldestFirst, Priority
+from pollsys._model.times.base import Time
+from pollsys._model.times.discrete import Discrete, Empirical
+from pollsys._model.times.gamma import fit
+from pollsys._model.times.phase_type import PhaseType
+from pollsys._model.times.scipy_stats.quantiles import Quantiles
 from pollsys._model.views import kind_of
 
 VERSION = 2  # A model that version 1 can hold is written as that.

@@ -14,11 +14,11 @@ from pollsys import _checks as check
 from pollsys._errors import ModelError
 from pollsys._files.decode import document_of
 from pollsys._files.format import ARRIVALS, DISCIPLINES, MOST_BYTES, ROUTINGS, TIMES, VERSION, Kinds
-from pollsys._model.joint import JointBatches
-from pollsys._model.labels import as_label
+from pollsys._model.arrivals.joint import JointBatches
+from pollsys._model.labels.matching import as_label
 from pollsys._model.model import Model
 from pollsys._model.queue import Queue, quoted
-from pollsys._model.routing import Pair
+from pollsys._model.routing.base import Pair
 
 # The keys whose values may be tables with a kind.
 NESTED = {"arrivals": ARRIVALS, "discipline": DISCIPLINES} | dict.fromkeys(

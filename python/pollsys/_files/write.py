@@ -13,9 +13,9 @@ from pollsys._files.disk import sync, sync_folder_of
 from pollsys._files.format import MOST_BYTES, VERSION
 from pollsys._model.features import STATE_DEPENDENT, features
 from pollsys._model.model import Model, as_model
-from pollsys._model.on_demand import Policy
 from pollsys._model.rearrange import blank_moves
-from pollsys._model.times import Constant
+from pollsys._model.routing.on_demand import Policy
+from pollsys._model.times.base import Constant
 from pollsys._model.value import Value
 from pollsys._model.views import arguments_of, is_plain, kind_of
 

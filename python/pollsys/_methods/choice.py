@@ -13,7 +13,7 @@ from pollsys._methods.method import IDENTITY, MEANS, Method
 from pollsys._model.features import features, is_among
 from pollsys._model.model import Model, as_model
 from pollsys._model.moments import TOLERANCE, Moments
-from pollsys._model.stability import check_stable
+from pollsys._model.stability.conditions import check_stable
 
 Found = TypeVar("Found")
 

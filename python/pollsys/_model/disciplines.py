@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 
 from pollsys import _checks as check
 from pollsys._errors import ModelError
-from pollsys._model.as_time import as_time
-from pollsys._model.times import Time
+from pollsys._model.times.as_time import as_time
+from pollsys._model.times.base import Time
 from pollsys._model.value import Value
 
 UNLIMITED = ("exhaustive", "gated", "globally-gated")

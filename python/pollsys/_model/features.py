@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from pollsys._model.arrivals import Renewal, Slotted
+from pollsys._model.arrivals.base import Renewal, Slotted
+from pollsys._model.arrivals.modulated import MAP, MMPP
+from pollsys._model.arrivals.trace import Trace
+from pollsys._model.arrivals.varying import VaryingPoisson
 from pollsys._model.disciplines import Discipline, WorkLimited, is_one_limited, least_stay
 from pollsys._model.model import Model
-from pollsys._model.modulated import MAP, MMPP
-from pollsys._model.on_demand import OnDemand
 from pollsys._model.queue import Queue
-from pollsys._model.routing import Table
-from pollsys._model.trace import Trace
-from pollsys._model.varying import VaryingPoisson
+from pollsys._model.routing.base import Table
+from pollsys._model.routing.on_demand import OnDemand
 
 # Single Poisson arrivals, exhaustive service and cyclic routing have no name: all methods take them
 # unless they say otherwise.

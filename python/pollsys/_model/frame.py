@@ -6,11 +6,11 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from pollsys._model.arrivals import Arrivals, Poisson, Renewal
-from pollsys._model.gamma_times import Exponential, Gamma
+from pollsys._model.arrivals.base import Arrivals, Poisson, Renewal
+from pollsys._model.arrivals.trace import Trace
 from pollsys._model.queue import Queue
-from pollsys._model.times import Constant, Time
-from pollsys._model.trace import Trace
+from pollsys._model.times.base import Constant, Time
+from pollsys._model.times.gamma import Exponential, Gamma
 
 if TYPE_CHECKING:
     import pandas as pd

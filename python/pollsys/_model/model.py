@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any
 from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._errors import ModelError, warn
-from pollsys._model.arrivals import Poisson, Slotted
+from pollsys._model.arrivals.base import Poisson, Slotted
+from pollsys._model.arrivals.joint import JointBatches
+from pollsys._model.arrivals.trace import Trace
 from pollsys._model.disciplines import least_stay
 from pollsys._model.frame import frame_of
-from pollsys._model.joint import JointBatches
-from pollsys._model.on_demand import OnDemand
 from pollsys._model.queue import Queue, quoted
 from pollsys._model.room import MOST_SERVERS, Room
-from pollsys._model.routing import MOST_QUEUES, Routing
-from pollsys._model.times import Time
-from pollsys._model.trace import Trace
+from pollsys._model.routing.base import MOST_QUEUES, Routing
+from pollsys._model.routing.on_demand import OnDemand
+from pollsys._model.times.base import Time
 from pollsys._model.transfers import Transfers, flows
 from pollsys._model.value import Value
 from pollsys._sizes import limited_tuple

@@ -16,11 +16,11 @@ from numpy.typing import NDArray
 
 from pollsys._checks import Floats
 from pollsys._core import QUEUE_MOMENTS
+from pollsys._model.arrivals.trace import Trace
 from pollsys._model.features import STATE_DEPENDENT, features
 from pollsys._model.model import Model
-from pollsys._model.on_demand import OnDemand
-from pollsys._model.route import Route
-from pollsys._model.trace import Trace
+from pollsys._model.routing.on_demand import OnDemand
+from pollsys._model.routing.route import Route
 from pollsys._model.views import StreamView
 
 # The fields of cpp/exact/queue_moments.hpp, in the order in which `own_rows` lists them.

@@ -6,13 +6,13 @@ from typing import Any
 
 from pollsys import _checks as check
 from pollsys._errors import ModelError
-from pollsys._model.arrivals import Arrivals, Poisson
-from pollsys._model.as_time import as_time
+from pollsys._model.arrivals.base import Arrivals, Poisson
+from pollsys._model.arrivals.trace import Trace
 from pollsys._model.disciplines import Discipline, as_discipline
-from pollsys._model.discrete import Empirical
 from pollsys._model.room import USUAL, Room
-from pollsys._model.times import Time
-from pollsys._model.trace import Trace
+from pollsys._model.times.as_time import as_time
+from pollsys._model.times.base import Time
+from pollsys._model.times.discrete import Empirical
 from pollsys._model.value import Value
 
 LARGEST_BATCH_SIZE = 1_000_000

@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from pollsys._model.joint import JointBatches
+from pollsys._model.arrivals.joint import JointBatches
 from pollsys._model.model import Model
-from pollsys._model.on_demand import NextNonEmpty
-from pollsys._model.routing import Pair, Routing
+from pollsys._model.routing.base import Pair, Routing
+from pollsys._model.routing.on_demand import NextNonEmpty
 
 Rule = TypeVar("Rule", bound=Routing)
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from pollsys import _checks as check
 from pollsys._errors import ModelError
-from pollsys._model.as_time import as_time
-from pollsys._model.times import Time
+from pollsys._model.times.as_time import as_time
+from pollsys._model.times.base import Time
 
 ORDERS = ("fcfs", "lcfs", "random", "shortest")
 LARGEST_CAPACITY = 10**15

@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 
 from pollsys._checks import Floats
-from pollsys._model.arrivals import Renewal
+from pollsys._model.arrivals.base import Renewal
+from pollsys._model.arrivals.trace import Trace
 from pollsys._model.disciplines import TimeLimited, WorkLimited
-from pollsys._model.discrete import Discrete
 from pollsys._model.model import Model
 from pollsys._model.queue import Queue
-from pollsys._model.times import Constant, Time
-from pollsys._model.trace import Trace
+from pollsys._model.times.base import Constant, Time
+from pollsys._model.times.discrete import Discrete
 
 FINEST = 10**6  # ticks in a unit of time
 LARGEST = 1e40  # Beyond this, a mean or rate might not survive the change of unit.

@@ -9,10 +9,10 @@ import numpy as np
 from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._errors import ModelError
-from pollsys._model import chains
-from pollsys._model.axes import origins_first
-from pollsys._model.labels import NamesQueues, Queues
-from pollsys._model.routing import Pair, by_pair, is_blank, is_labelled, renumbered
+from pollsys._model import markov_chains as chains
+from pollsys._model.labels.axes import origins_first
+from pollsys._model.labels.matching import NamesQueues, Queues
+from pollsys._model.routing.base import Pair, by_pair, is_blank, is_labelled, renumbered
 from pollsys._sizes import check_sides
 
 NAME = "transfers"

@@ -7,11 +7,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from pollsys._model.arrivals.trace import Trace
 from pollsys._model.model import Model
-from pollsys._model.on_demand import OnDemand
-from pollsys._model.route import Route
-from pollsys._model.routing import Pair
-from pollsys._model.trace import Trace
+from pollsys._model.routing.base import Pair
+from pollsys._model.routing.on_demand import OnDemand
+from pollsys._model.routing.route import Route
 
 OWN_TIMES = "switchover", "setup"
 

@@ -14,12 +14,12 @@ from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._core import LARGEST_LOAD, SourcePlan, TimeLaw
 from pollsys._errors import ModelError
-from pollsys._model.arrivals import Arrivals, InBatches
-from pollsys._model.labels import MOST_QUEUES, Label, Queues, is_pandas
+from pollsys._model.arrivals.base import Arrivals, InBatches
+from pollsys._model.arrivals.modulated import Modulated
+from pollsys._model.labels.matching import MOST_QUEUES, Label, Queues, is_pandas
 from pollsys._model.model import Model
-from pollsys._model.modulated import Modulated
 from pollsys._model.queue import NO_ARRIVALS
-from pollsys._model.times import Origin, Pieced, Time, Transform
+from pollsys._model.times.base import Origin, Pieced, Time, Transform
 from pollsys._model.value import Value
 from pollsys._sizes import check_size
 

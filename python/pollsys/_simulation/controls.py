@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pollsys._checks import Floats
 from pollsys._model.moments import Moments
-from pollsys._model.stability import Pressure
+from pollsys._model.stability.conditions import Pressure
 from pollsys._simulation.batches import Batches
 
 # The bands of a level are used down from the highest that is often reached: so many bands lower.

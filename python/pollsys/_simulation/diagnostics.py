@@ -8,12 +8,12 @@ import numpy as np
 
 from pollsys._checks import Floats
 from pollsys._errors import ModelError, UnstableError
-from pollsys._model.arrivals import Renewal
+from pollsys._model.arrivals.base import Renewal
 from pollsys._model.disciplines import TimeLimited
 from pollsys._model.moments import Moments
-from pollsys._model.on_demand import Policy
-from pollsys._model.stability import Pressure, lasting_rates
-from pollsys._model.times import Time
+from pollsys._model.routing.on_demand import Policy
+from pollsys._model.stability.conditions import Pressure, lasting_rates
+from pollsys._model.times.base import Time
 from pollsys._model.unused import unused_arguments
 from pollsys._model.views import TimeView, times_of
 from pollsys._simulation.batches import Batches

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from pollsys import _core
 from pollsys._checks import Floats
 from pollsys._model.moments import Moments
-from pollsys._model.stability import Pressure
+from pollsys._model.stability.conditions import Pressure
 from pollsys._model.ticks import in_ticks, ticks_per_unit
 from pollsys._simulation.batches import Batches
 from pollsys._simulation.controls import (

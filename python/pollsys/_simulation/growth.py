@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from pollsys._checks import Floats
 from pollsys._errors import UnknownStabilityError, UnstableError
 from pollsys._model.moments import Moments
-from pollsys._model.on_demand import Policy
-from pollsys._model.stability import lasting_load, may_be_unstable
+from pollsys._model.routing.on_demand import Policy
+from pollsys._model.stability.conditions import lasting_load, may_be_unstable
 from pollsys._model.views import times_of
 from pollsys._simulation.batches import Batches
 

@@ -11,8 +11,8 @@ import numpy as np
 from pollsys._checks import Floats
 from pollsys._core import OVERSHOOT
 from pollsys._model.moments import Moments
-from pollsys._model.route import Route
-from pollsys._model.times import pooled_outline
+from pollsys._model.routing.route import Route
+from pollsys._model.times.base import pooled_outline
 from pollsys._model.views import TimeView
 
 LOST_SHARE = 1e-4  # of the mean residual switch-over time: the most that a skip may lose

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from pollsys._errors import ModelError
 from pollsys._model.moments import Moments
-from pollsys._model.on_demand import Policy
-from pollsys._model.stability import Pressure, lasting_load
+from pollsys._model.routing.on_demand import Policy
+from pollsys._model.stability.conditions import Pressure, lasting_load
 from pollsys._model.views import customer_rates
 from pollsys._simulation.compiled_policy import is_compiled
 from pollsys._simulation.idle import idle_plan

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from pollsys._model.arrivals import InBatches, Renewal
+from pollsys._model.arrivals.base import InBatches, Renewal
+from pollsys._model.arrivals.trace import Trace
 from pollsys._model.disciplines import TimeLimited
 from pollsys._model.moments import Moments
-from pollsys._model.stability import lasting_rates
-from pollsys._model.trace import Trace
+from pollsys._model.stability.conditions import lasting_rates
 from pollsys._model.views import TimeView, times_of
 from pollsys._simulation import length
 from pollsys._simulation.plan import NO_TIME, joint_batches, trace_span

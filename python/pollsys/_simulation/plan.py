@@ -11,14 +11,14 @@ from numpy.typing import NDArray
 
 from pollsys._checks import Floats
 from pollsys._core import SourcePlan, TimeLaw
-from pollsys._model.arrivals import Arrivals, Poisson, Slotted, exponential_gaps
-from pollsys._model.capacity import capacity
-from pollsys._model.chains import reached
+from pollsys._model.arrivals.base import Arrivals, Poisson, Slotted, exponential_gaps
+from pollsys._model.arrivals.trace import Trace
 from pollsys._model.disciplines import Discipline, Limited, TimeLimited, has_gate, least_stay
+from pollsys._model.markov_chains import reached
 from pollsys._model.moments import Moments
-from pollsys._model.stability import lasting_load, lasting_rates
-from pollsys._model.times import Constant, Time
-from pollsys._model.trace import Trace
+from pollsys._model.stability.capacity import capacity
+from pollsys._model.stability.conditions import lasting_load, lasting_rates
+from pollsys._model.times.base import Constant, Time
 from pollsys._model.views import StreamView, TimeView, times_of
 from pollsys._simulation.controls import ControlPlan
 from pollsys._simulation.idle import IdlePlan, idle_plan, leaps, usual_service

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import cached_property, lru_cache
 
-from pollsys._model.arrivals import Poisson
+from pollsys._model.arrivals.base import Poisson
+from pollsys._model.arrivals.trace import Trace
+from pollsys._model.arrivals.varying import VaryingPoisson
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
-from pollsys._model.on_demand import Policy
-from pollsys._model.stability import check_stable
-from pollsys._model.trace import Trace
-from pollsys._model.varying import VaryingPoisson
+from pollsys._model.routing.on_demand import Policy
+from pollsys._model.stability.conditions import check_stable
 from pollsys._model.views import who
 from pollsys._simulation import diagnostics, length, limits
 from pollsys._simulation.engine import Design

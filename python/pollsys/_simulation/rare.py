@@ -15,9 +15,9 @@ import numpy as np
 from pollsys._checks import Floats
 from pollsys._model.disciplines import TimeLimited
 from pollsys._model.moments import Moments
-from pollsys._model.outline import pool
-from pollsys._model.stability import Pressure, lasting_load
-from pollsys._model.times import Time, pooled_outline
+from pollsys._model.stability.conditions import Pressure, lasting_load
+from pollsys._model.times.base import Time, pooled_outline
+from pollsys._model.times.discretisation import pool
 from pollsys._simulation.plan import has_probes, trace_span
 
 UNUSUAL = 10  # mean times

@@ -11,11 +11,11 @@ import numpy as np
 
 from pollsys._checks import Floats
 from pollsys._core import TimeLaw
+from pollsys._model.arrivals.varying import VaryingPoisson
 from pollsys._model.disciplines import TimeLimited, WorkLimited
 from pollsys._model.moments import Moments
-from pollsys._model.on_demand import Policy
-from pollsys._model.times import Time
-from pollsys._model.varying import VaryingPoisson
+from pollsys._model.routing.on_demand import Policy
+from pollsys._model.times.base import Time
 from pollsys._model.views import TimeView, kind_of
 from pollsys._simulation.policy import callback
 

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from pollsys import _core
 from pollsys._checks import Floats
+from pollsys._model.arrivals.trace import Trace
 from pollsys._model.disciplines import TimeLimited
 from pollsys._model.moments import Moments
-from pollsys._model.trace import Trace
 from pollsys._model.unused import unused_arguments
 from pollsys._model.views import labels, times_of, who
 from pollsys._progress import Progress, check_stop

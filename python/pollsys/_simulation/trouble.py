@@ -6,7 +6,7 @@ from typing import Any
 
 from pollsys._errors import ModelError, UnknownStabilityError, UnstableError
 from pollsys._model.model import Model
-from pollsys._model.stability import lasting_load, may_be_unstable
+from pollsys._model.stability.conditions import lasting_load, may_be_unstable
 from pollsys._model.views import who
 from pollsys._simulation.policy import answer_of, situation
 

@@ -13,7 +13,7 @@ from pollsys._exact.solution import Solution
 from pollsys._files.write import text_of
 from pollsys._model.model import Model
 from pollsys._model.moments import as_table, own_rows
-from pollsys._model.on_demand import Policy
+from pollsys._model.routing.on_demand import Policy
 from pollsys._model.views import in_queue_order, labels
 from pollsys._results import Columns, Result, sheet_of
 from pollsys._simulation.result import SimulationResult

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from pollsys._model.labels import is_pandas
+from pollsys._model.labels.matching import is_pandas
 from pollsys._model.value import Value
 from pollsys._sweep.identity import TIMES, canonical, digest
 from pollsys._sweep.source import is_own_function, is_own_module, layers, source_digest

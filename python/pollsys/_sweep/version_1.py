@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from pollsys._errors import ModelError
-from pollsys._model.discrete import Discrete
-from pollsys._model.scipy_stats.quantiles import TAILS, Quantiles, mended
-from pollsys._model.scipy_stats.variable import quietly
-from pollsys._model.times import Time
+from pollsys._model.times.base import Time
+from pollsys._model.times.discrete import Discrete
+from pollsys._model.times.scipy_stats.quantiles import TAILS, Quantiles, mended
+from pollsys._model.times.scipy_stats.variable import quietly
 from pollsys._model.value import Value
 from pollsys._model.views import TimeView, arguments_of
 

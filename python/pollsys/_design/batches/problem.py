@@ -16,7 +16,7 @@ from pollsys._methods.choice import of_call
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 from pollsys._model.queue import LARGEST_BATCH_SIZE
-from pollsys._model.stability import check_variances
+from pollsys._model.stability.conditions import check_variances
 from pollsys._model.views import in_queue_order, per_queue, who
 
 MOST_QUEUES = 1000

@@ -14,7 +14,7 @@ from pollsys._design.routes.search import Search
 from pollsys._design.valuation import CUSTOMERS, Judge, costs_of, search_settings
 from pollsys._errors import ModelError, UnsupportedError, warned
 from pollsys._model.model import Model, as_model
-from pollsys._model.stability import check_load
+from pollsys._model.stability.conditions import check_load
 from pollsys._model.unused import unused_arguments
 from pollsys._model.views import labels, who
 from pollsys._progress import Progress

@@ -17,9 +17,9 @@ from pollsys._exact.table import table_waits
 from pollsys._methods.choice import of_call
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
-from pollsys._model.on_demand import NextNonEmpty, OnDemand, Priority
 from pollsys._model.rearrange import blank_moves, in_order, with_routing
-from pollsys._model.routing import Table
+from pollsys._model.routing.base import Table
+from pollsys._model.routing.on_demand import NextNonEmpty, OnDemand, Priority
 
 Order = tuple[int, ...]
 CHEAP = "dsa", "globally-gated", "occupancy"  # methods that leave time for a wide search

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pollsys._checks import Floats
-from pollsys._model import pieces
-from pollsys._model.times import Time
+from pollsys._model.times import piecewise as pieces
+from pollsys._model.times.base import Time
 from pollsys._model.views import TimeView
 
 STEPS_IN_A_PASS = 4  # What a triangular pass over the grid costs, in steps.

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from pollsys._checks import Floats
 from pollsys._model.disciplines import LARGEST_LIMIT, Limited
 from pollsys._model.moments import Moments
-from pollsys._model.on_demand import LongestQueue, Priority
-from pollsys._model.times import Constant, Time
+from pollsys._model.routing.on_demand import LongestQueue, Priority
+from pollsys._model.times.base import Constant, Time
 
 AT_ONCE = Constant(0)
 TIE = 1 - 1e-12  # 0.1 times 3 ties with 0.3, as in the simulator.

@@ -13,8 +13,8 @@ from pollsys._exact.chain.durations import Clock, reach, with_spread
 from pollsys._exact.chain.graph import graph_of, kept_tasks
 from pollsys._model.disciplines import Limited
 from pollsys._model.moments import Moments
-from pollsys._model.on_demand import OldestFirst, Policy
-from pollsys._model.stability import lasting_load
+from pollsys._model.routing.on_demand import OldestFirst, Policy
+from pollsys._model.stability.conditions import lasting_load
 
 MOST_QUEUES = 23
 MOST_NUMBERS = 2**25  # in the measures that a sweep holds

@@ -15,8 +15,8 @@ from pollsys._exact.chain.stationary import Round, change, rounds
 from pollsys._exact.chain.truncated import Figures, Truncated
 from pollsys._model.disciplines import Limited
 from pollsys._model.moments import Moments
-from pollsys._model.on_demand import LongestQueue
-from pollsys._model.stability import may_be_unstable
+from pollsys._model.routing.on_demand import LongestQueue
+from pollsys._model.stability.conditions import may_be_unstable
 from pollsys._model.views import TimeView
 from pollsys._progress import Progress, check_stop
 

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pollsys._model.scipy_stats.convert import time_of
-from pollsys._model.scipy_stats.probe import Probe
-from pollsys._model.scipy_stats.variable import Frozen, Variable
-from pollsys._model.times import Time
+from pollsys._model.times.base import Time
+from pollsys._model.times.scipy_stats.convert import time_of
+from pollsys._model.times.scipy_stats.probe import Probe
+from pollsys._model.times.scipy_stats.variable import Frozen, Variable
 
 MOST_REMEMBERED = 64
 

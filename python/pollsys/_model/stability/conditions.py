@@ -8,13 +8,13 @@ from typing import NamedTuple
 from pollsys import _checks as check
 from pollsys._core import LARGEST_LOAD
 from pollsys._errors import ModelError, UnstableError
-from pollsys._model.capacity import Capacity, capacity
+from pollsys._model.arrivals.trace import Trace
 from pollsys._model.disciplines import UNLIMITED, Limited, TimeLimited, least_stay
 from pollsys._model.model import Model
-from pollsys._model.on_demand import OnDemand, Policy
 from pollsys._model.queue import Queue
-from pollsys._model.route import Route
-from pollsys._model.trace import Trace
+from pollsys._model.routing.on_demand import OnDemand, Policy
+from pollsys._model.routing.route import Route
+from pollsys._model.stability.capacity import Capacity, capacity
 from pollsys._model.transfers import flows
 
 

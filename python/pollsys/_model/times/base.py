@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._core import TimeLaw
-from pollsys._model.outline import (
+from pollsys._model.times.discretisation import (
     EXPONENTIAL_OUTLINE,
     OUTLINE_MASSES,
     pool,
 )
-from pollsys._model.pieces import Pieces
+from pollsys._model.times.piecewise import Pieces
 from pollsys._model.value import Value
 
 Transform: TypeAlias = tuple[str, ArrayLike]

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._errors import ModelError
-from pollsys._model import chains
-from pollsys._model.labels import Label, Queues, as_label, is_pandas, labels_of, plain
-from pollsys._model.routing import MOST_QUEUES, Pair, Routing
+from pollsys._model import markov_chains as chains
+from pollsys._model.labels.matching import Label, Queues, as_label, is_pandas, labels_of, plain
+from pollsys._model.routing.base import MOST_QUEUES, Pair, Routing
 from pollsys._sizes import check_size
 
 LARGEST_THRESHOLD = 10**9

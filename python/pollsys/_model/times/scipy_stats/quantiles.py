@@ -16,10 +16,10 @@ from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._core import TimeLaw
 from pollsys._errors import ModelError
-from pollsys._model.outline import OUTLINE_MASSES, OUTLINE_TAILS
-from pollsys._model.pieces import Pieces, from_quantiles, tails_of
-from pollsys._model.scipy_stats.variable import Variable, quietly
-from pollsys._model.times import Origin, Pieced, Time
+from pollsys._model.times.base import Origin, Pieced, Time
+from pollsys._model.times.discretisation import OUTLINE_MASSES, OUTLINE_TAILS
+from pollsys._model.times.piecewise import Pieces, from_quantiles, tails_of
+from pollsys._model.times.scipy_stats.variable import Variable, quietly
 
 TAILS = tails_of(40)  # The layout that `quantiles` in cpp/random/sampler.cpp reads.
 MOST_CALLS = 100_000  # of a density

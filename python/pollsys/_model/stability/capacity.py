@@ -11,7 +11,7 @@ from pollsys._checks import Floats
 from pollsys._core import WITHIN_TIMER
 from pollsys._model.disciplines import Limited, TimeLimited
 from pollsys._model.queue import Queue
-from pollsys._model.times import Time
+from pollsys._model.times.base import Time
 
 TRIAL_SIZES = 2**14, 2**18, 2**22  # services in successive trials
 ERRORS = 5  # standard errors within which a trial's capacity is taken to lie

@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._errors import ModelError
-from pollsys._model import chains
-from pollsys._model.as_time import as_time
-from pollsys._model.axes import origins_first
-from pollsys._model.labels import MOST_QUEUES as MOST_QUEUES
-from pollsys._model.labels import Label, NamesQueues, Queues, as_label, in_order, is_pandas
-from pollsys._model.times import Time
+from pollsys._model import markov_chains as chains
+from pollsys._model.labels.axes import origins_first
+from pollsys._model.labels.matching import MOST_QUEUES as MOST_QUEUES
+from pollsys._model.labels.matching import Label, NamesQueues, Queues, as_label, in_order, is_pandas
+from pollsys._model.times.as_time import as_time
+from pollsys._model.times.base import Time
 from pollsys._sizes import check_sides, check_size
 
 MOST_ENTRIES = 100_000

@@ -14,8 +14,8 @@ import numpy as np
 
 from pollsys import _checks as check
 from pollsys._errors import ModelError
-from pollsys._model.axes import origins_first
-from pollsys._model.chains import MOST_STATES
+from pollsys._model.labels.axes import origins_first
+from pollsys._model.markov_chains import MOST_STATES
 from pollsys._model.value import Value
 from pollsys._sizes import check_sides, check_size
 

@@ -14,8 +14,8 @@ import numpy as np
 from pollsys import _checks as check
 from pollsys._checks import DURATION, STAMP, Floats
 from pollsys._errors import ModelError, warn
-from pollsys._model import duration_text, stamp_text
-from pollsys._model.time_column import NUMBER, CellError, Times, in_pandas_unit, read_times
+from pollsys._model.clock import duration_text, stamp_text
+from pollsys._model.clock.time_column import NUMBER, CellError, Times, in_pandas_unit, read_times
 
 
 def unit_length(unit: Any, name: str) -> Any:

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._errors import ModelError
-from pollsys._model.arrivals import LARGEST_BATCH
-from pollsys._model.labels import (
+from pollsys._model.arrivals.base import LARGEST_BATCH
+from pollsys._model.labels.matching import (
     MOST_QUEUES,
     NamesQueues,
     Queues,

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from pollsys import _checks as check
 from pollsys._checks import DURATION, STAMP, TIME_OF_DAY
 from pollsys._errors import ModelError
-from pollsys._model import duration_text, stamp_text
+from pollsys._model.clock import duration_text, stamp_text
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,9 +10,9 @@ from pollsys import _checks as check
 from pollsys._checks import STAMP, TIME_OF_DAY, Floats
 from pollsys._core import SourcePlan
 from pollsys._errors import ModelError
-from pollsys._model import durations
-from pollsys._model.arrivals import Arrivals
-from pollsys._model.labels import aligned, is_pandas
+from pollsys._model.arrivals.base import Arrivals
+from pollsys._model.clock import durations
+from pollsys._model.labels.matching import aligned, is_pandas
 from pollsys._sizes import check_size
 
 

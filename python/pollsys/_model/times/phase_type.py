@@ -11,10 +11,10 @@ from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._core import TimeLaw
 from pollsys._errors import ModelError
-from pollsys._model import chains
-from pollsys._model.labels import by_state
-from pollsys._model.outline import OUTLINE_MASSES
-from pollsys._model.times import Time, Transform
+from pollsys._model import markov_chains as chains
+from pollsys._model.labels.matching import by_state
+from pollsys._model.times.base import Time, Transform
+from pollsys._model.times.discretisation import OUTLINE_MASSES
 
 
 class PhaseType(Time):

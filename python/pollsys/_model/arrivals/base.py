@@ -13,9 +13,9 @@ from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._core import SourcePlan, TimeLaw
 from pollsys._errors import ModelError
-from pollsys._model.as_time import as_time
-from pollsys._model.labels import by_count
-from pollsys._model.times import Time
+from pollsys._model.labels.matching import by_count
+from pollsys._model.times.as_time import as_time
+from pollsys._model.times.base import Time
 from pollsys._model.value import Value
 
 LARGEST_BATCH = 10**9

@@ -11,10 +11,10 @@ from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._core import SourcePlan
 from pollsys._errors import ModelError
-from pollsys._model import chains
-from pollsys._model.arrivals import Arrivals
-from pollsys._model.labels import by_state
-from pollsys._model.outline import EXPONENTIAL_OUTLINE, OUTLINE_MASSES, pool
+from pollsys._model import markov_chains as chains
+from pollsys._model.arrivals.base import Arrivals
+from pollsys._model.labels.matching import by_state
+from pollsys._model.times.discretisation import EXPONENTIAL_OUTLINE, OUTLINE_MASSES, pool
 
 
 class Modulated(Arrivals):

@@ -15,7 +15,7 @@ import numpy as np
 
 from pollsys._checks import Floats
 from pollsys._errors import ModelError
-from pollsys._model.scipy_stats.variable import Variable
+from pollsys._model.times.scipy_stats.variable import Variable
 
 LEVELS = np.array([1e-6, 0.05, 0.5, 0.95, 1 - 1e-6])
 ORDERS = np.arange(3)

@@ -7,9 +7,9 @@ from typing import Any
 
 from pollsys import _checks as check
 from pollsys._errors import ModelError
-from pollsys._model.scipy_stats.cache import remembered_time
-from pollsys._model.scipy_stats.variable import as_variable
-from pollsys._model.times import Constant, Time
+from pollsys._model.times.base import Constant, Time
+from pollsys._model.times.scipy_stats.cache import remembered_time
+from pollsys._model.times.scipy_stats.variable import as_variable
 
 
 def _refuse_many(value: Any, name: str) -> None:

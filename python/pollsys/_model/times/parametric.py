@@ -11,13 +11,13 @@ from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._core import TimeLaw
 from pollsys._errors import ModelError
-from pollsys._model.outline import (
+from pollsys._model.times.base import Pieced, Time, Transform, TwoMoments
+from pollsys._model.times.discretisation import (
     EXPONENTIAL_OUTLINE,
     OUTLINE_MASSES,
     OUTLINE_TAILS,
 )
-from pollsys._model.pieces import Pieces, of_family
-from pollsys._model.times import Pieced, Time, Transform, TwoMoments
+from pollsys._model.times.piecewise import Pieces, of_family
 
 
 class Lognormal(TwoMoments, Pieced):

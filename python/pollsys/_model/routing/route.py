@@ -13,9 +13,9 @@ import numpy as np
 from pollsys._checks import Floats
 from pollsys._model.disciplines import least_stay
 from pollsys._model.model import Model
-from pollsys._model.on_demand import OnDemand
-from pollsys._model.routing import MarkovRouting, Table
-from pollsys._model.times import Time
+from pollsys._model.routing.base import MarkovRouting, Table
+from pollsys._model.routing.on_demand import OnDemand
+from pollsys._model.times.base import Time
 
 
 class Route:

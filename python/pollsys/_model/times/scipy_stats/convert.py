@@ -13,14 +13,14 @@ from functools import partial
 import numpy as np
 
 from pollsys._errors import ModelError
-from pollsys._model.discrete import Discrete
-from pollsys._model.gamma_times import Exponential, Gamma
-from pollsys._model.other_times import Lognormal, Pareto, Uniform, Weibull
-from pollsys._model.scipy_stats.moments import moments_of
-from pollsys._model.scipy_stats.probe import Probe
-from pollsys._model.scipy_stats.quantiles import Quantiles, Table, table_of
-from pollsys._model.scipy_stats.variable import Frozen, Variable, quietly
-from pollsys._model.times import Origin, Time
+from pollsys._model.times.base import Origin, Time
+from pollsys._model.times.discrete import Discrete
+from pollsys._model.times.gamma import Exponential, Gamma
+from pollsys._model.times.parametric import Lognormal, Pareto, Uniform, Weibull
+from pollsys._model.times.scipy_stats.moments import moments_of
+from pollsys._model.times.scipy_stats.probe import Probe
+from pollsys._model.times.scipy_stats.quantiles import Quantiles, Table, table_of
+from pollsys._model.times.scipy_stats.variable import Frozen, Variable, quietly
 
 MOST_ATOMS = 2**20
 NEGLIGIBLE, TOLERABLE = (

@@ -11,9 +11,9 @@ from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._core import TimeLaw
 from pollsys._errors import ModelError
-from pollsys._model import durations
-from pollsys._model.labels import by_value
-from pollsys._model.times import Origin, Time, Transform
+from pollsys._model.clock import durations
+from pollsys._model.labels.matching import by_value
+from pollsys._model.times.base import Origin, Time, Transform
 from pollsys._sizes import check_size
 
 FEW = 8  # values, among which comparisons choose faster than an alias table

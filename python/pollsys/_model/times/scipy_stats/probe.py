@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pollsys._checks import Floats
-from pollsys._model.scipy_stats.variable import Frozen, Variable, quietly
+from pollsys._model.times.scipy_stats.variable import Frozen, Variable, quietly
 
 # Multiples of the mean. They are not round, so that few fall on a corner of a density.
 MULTIPLES = np.geomspace(0.013, 31, 16)

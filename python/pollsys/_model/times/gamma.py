@@ -11,12 +11,12 @@ from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._core import TimeLaw
 from pollsys._errors import ModelError
-from pollsys._model.outline import (
+from pollsys._model.times.base import Constant, Time, Transform, TwoMoments
+from pollsys._model.times.discretisation import (
     EXPONENTIAL_OUTLINE,
     OUTLINE_MASSES,
     gamma_outline,
 )
-from pollsys._model.times import Constant, Time, Transform, TwoMoments
 
 MOST_PHASES = 10**12
 

@@ -1,0 +1,1 @@
+"""Durations and time stamps, read as numbers in the model's unit of time."""

@@ -1,0 +1,1 @@
+"""Input that carries labels: dicts, Series and DataFrames."""

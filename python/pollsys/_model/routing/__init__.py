@@ -1,0 +1,1 @@
+"""The rules by which a server chooses its next queue."""

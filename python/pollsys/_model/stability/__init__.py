@@ -1,0 +1,1 @@
+"""The conditions under which a model has finite mean waits."""

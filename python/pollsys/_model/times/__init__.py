@@ -1,0 +1,1 @@
+"""The distributions of service, switch-over and other times."""
