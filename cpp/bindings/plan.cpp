@@ -1,4 +1,4 @@
-// Reads the named tuples of _simulation/plan.py, field by field.
+// Reads the named tuples of _simulation/planning/plan.py, field by field.
 #include "simulation/plan.hpp"
 
 #include <algorithm>

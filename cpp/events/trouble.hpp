@@ -1,4 +1,4 @@
-// What can stop the engine of events. _simulation/trouble.py puts it into words.
+// What can stop the engine of events. _simulation/running/errors.py puts it into words.
 #pragma once
 
 #include <cstdint>

@@ -2,7 +2,8 @@
 //
 // Sums of constant and gamma switch-overs are drawn from their own distribution, so that is exact.
 // For other times a gamma time of the same mean and variance stands in, and the plan's margin is
-// long enough for the server to forget the difference. _simulation/idle.py has the conditions.
+// long enough for the server to forget the difference. _simulation/planning/idle.py has the
+// conditions.
 #pragma once
 
 #include <cmath>

@@ -1,4 +1,4 @@
-// A model as the simulator sees it. _simulation/plan.py makes and checks it.
+// A model as the simulator sees it. _simulation/planning/plan.py makes and checks it.
 #pragma once
 
 #include <cmath>

@@ -63,8 +63,8 @@ from pollsys._model.times.phase_type import PhaseType
 from pollsys._plots.lengths import plot_queue_length, plot_trajectory, plot_transient
 from pollsys._plots.waits import plot_distribution, plot_load
 from pollsys._results import Result
-from pollsys._simulation.result import SimulationResult
-from pollsys._simulation.transient import TransientResult
+from pollsys._simulation.results.steady_state import SimulationResult
+from pollsys._simulation.results.transient import TransientResult
 from pollsys._sweep.sweep import sweep
 
 __all__ = [

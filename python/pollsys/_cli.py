@@ -24,7 +24,7 @@ from pollsys._methods.simulate import simulate
 from pollsys._model.model import Model
 from pollsys._model.moments import TOLERANCE
 from pollsys._results import Result, sheet_of
-from pollsys._simulation.settings import PRECISION
+from pollsys._simulation.planning.settings import PRECISION
 from pollsys._tables import cell
 
 COMMANDS = {

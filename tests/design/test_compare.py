@@ -9,7 +9,7 @@ import decisions
 import pollsys as ps
 from helpers import MIXED, RISK, SURE, changed, symmetric
 from pollsys._design.valuation import REPLICATIONS, simulated
-from pollsys._simulation.settings import Settings
+from pollsys._simulation.planning.settings import Settings
 
 RENEWAL = changed(MIXED, arrivals=[ps.Renewal(ps.fit(gap, 2)) for gap in (3, 9, 5)])
 

@@ -23,7 +23,7 @@ from helpers import (
 )
 from interval_coverage import WIDTHS
 from one_queue import erlang, figures, present
-from pollsys._simulation.controls import design
+from pollsys._simulation.estimation.controls import design
 
 
 def assert_figures(result, exact):

@@ -19,7 +19,7 @@ from helpers import (
     with_slow,
 )
 from known_answers import THREE_LIMITED, decrementing, one_limited
-from pollsys._simulation.controls import design
+from pollsys._simulation.estimation.controls import design
 from suite import SUITE
 
 ARRIVALS = {

@@ -9,7 +9,7 @@ from event_list import EventList
 from helpers import assert_mean_of_runs, changed
 from pollsys import _core
 from pollsys._model.moments import Moments
-from pollsys._simulation.idle import leaps
+from pollsys._simulation.planning.idle import leaps
 
 N = 150
 SHARES = np.where(np.arange(N) % 50 == 7, 49, 1) / 294

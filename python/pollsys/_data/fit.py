@@ -26,7 +26,7 @@ from pollsys._model.times.base import Constant, Time
 from pollsys._model.times.discrete import Empirical
 from pollsys._model.views import labels, who
 from pollsys._results import Columns, Result
-from pollsys._simulation.settings import Settings
+from pollsys._simulation.planning.settings import Settings
 
 if TYPE_CHECKING:
     import pandas as pd

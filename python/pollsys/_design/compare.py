@@ -25,8 +25,8 @@ from pollsys._errors import ModelError, UnstableError, warned
 from pollsys._model.model import Model, as_model
 from pollsys._model.views import labels
 from pollsys._results import Columns, Result
-from pollsys._simulation.experiment import Common
-from pollsys._simulation.settings import DEFAULT, PRECISION, Settings
+from pollsys._simulation.planning.settings import DEFAULT, PRECISION, Settings
+from pollsys._simulation.running.experiment import Common
 from pollsys._tables import Sheet
 
 FIRST_CUSTOMERS = 100_000

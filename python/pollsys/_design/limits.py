@@ -22,7 +22,7 @@ from pollsys._model.moments import Moments
 from pollsys._model.stability.conditions import check_load, lasting_load, lasting_rates
 from pollsys._progress import Progress
 from pollsys._results import Columns
-from pollsys._simulation.settings import DEFAULT
+from pollsys._simulation.planning.settings import DEFAULT
 
 MOST_QUEUES = 100
 AMPLE = 30  # times what a visit usually finds, beyond which a limit is as good as none

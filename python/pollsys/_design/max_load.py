@@ -17,7 +17,7 @@ from pollsys._model.stability.conditions import check_stable
 from pollsys._model.views import labels, who
 from pollsys._progress import Progress, check_stop
 from pollsys._results import Columns, Result
-from pollsys._simulation.settings import DEFAULT
+from pollsys._simulation.planning.settings import DEFAULT
 
 HIGHEST = 100.0  # load that is tried, where customers may be lost
 SIMULATED_STEP = 1e-3  # the share of the load to which a root is found by simulation

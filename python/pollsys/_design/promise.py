@@ -18,7 +18,7 @@ from pollsys._methods.method import Method
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 from pollsys._model.views import filled_in, in_queue_order, who
-from pollsys._simulation.settings import Settings
+from pollsys._simulation.planning.settings import Settings
 
 EFFORT = Effort(1e-8, 512)
 

@@ -24,8 +24,8 @@ from pollsys._model.model import Model, as_model
 from pollsys._model.moments import Moments
 from pollsys._model.views import who
 from pollsys._results import Columns
-from pollsys._simulation.lengths import LengthRun, Tally, half_widths
-from pollsys._simulation.settings import DEFAULT, Settings
+from pollsys._simulation.planning.settings import DEFAULT, Settings
+from pollsys._simulation.results.queue_lengths import LengthRun, Tally, half_widths
 
 LEAST_TAIL = 1e-9
 SLACK = 1e-11  # Rounding must not raise a level that meets its goal exactly.

@@ -18,9 +18,9 @@ from pollsys._model.model import Model
 from pollsys._model.moments import TOLERANCE, Moments
 from pollsys._model.transfers import flows
 from pollsys._model.views import per_queue
-from pollsys._simulation.estimate import standard_error, student
-from pollsys._simulation.experiment import ALONE, Common, Experiment
-from pollsys._simulation.settings import Settings
+from pollsys._simulation.estimation.estimate import standard_error, student
+from pollsys._simulation.planning.settings import Settings
+from pollsys._simulation.running.experiment import ALONE, Common, Experiment
 
 CUSTOMERS = 1_000_000  # for each design that a search simulates
 LONGER = 4  # is the fresh run

@@ -17,9 +17,9 @@ from pollsys._model.model import Model, as_model
 from pollsys._model.moments import TOLERANCE, Moments
 from pollsys._model.unused import unused_arguments
 from pollsys._model.views import filled_in, per_queue, who
-from pollsys._simulation import limits
-from pollsys._simulation.settings import DEFAULT, Settings
-from pollsys._simulation.transient import TransientResult, run_transient
+from pollsys._simulation.planning import limits
+from pollsys._simulation.planning.settings import DEFAULT, Settings
+from pollsys._simulation.results.transient import TransientResult, run_transient
 from pollsys._sizes import check_size
 
 MOST_REPLICATIONS, MOST_CELLS, MOST_INITIAL = 10**9, 200_000, 10**6

@@ -6,10 +6,10 @@ from pollsys._errors import warned
 from pollsys._methods.choice import refusal
 from pollsys._methods.method import MEANS
 from pollsys._model.model import Model, as_model
-from pollsys._simulation.experiment import ALONE, Common, Experiment, run_experiment
-from pollsys._simulation.preparation import prepare
-from pollsys._simulation.result import SimulationResult
-from pollsys._simulation.settings import DEFAULT, Settings
+from pollsys._simulation.planning.preparation import prepare
+from pollsys._simulation.planning.settings import DEFAULT, Settings
+from pollsys._simulation.results.steady_state import SimulationResult
+from pollsys._simulation.running.experiment import ALONE, Common, Experiment, run_experiment
 
 
 def simulate(

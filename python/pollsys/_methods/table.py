@@ -27,7 +27,9 @@ from pollsys._methods.method import CYCLES, IDENTITY, LAWS, LENGTHS, MEANS, Meth
 from pollsys._model import features as f
 from pollsys._model.moments import Moments
 from pollsys._model.unused import unused_arguments
-from pollsys._simulation import experiment, lengths, limits
+from pollsys._simulation.planning import limits
+from pollsys._simulation.results import queue_lengths as lengths
+from pollsys._simulation.running import experiment
 
 BRANCHING = (f.GATED, f.BATCHES, f.JOINT, f.SLOTTED)
 MODULATED = (f.MODULATED, f.MARKOVIAN)

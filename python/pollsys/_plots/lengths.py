@@ -13,8 +13,8 @@ from pollsys._methods.simulate import simulate_quietly
 from pollsys._model.model import Model, as_model
 from pollsys._model.views import index_of, labels
 from pollsys._plots.common import axes, name_of
-from pollsys._simulation.settings import Settings
-from pollsys._simulation.transient import TransientResult
+from pollsys._simulation.planning.settings import Settings
+from pollsys._simulation.results.transient import TransientResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

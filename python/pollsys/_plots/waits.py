@@ -20,7 +20,7 @@ from pollsys._methods.simulate import simulate
 from pollsys._model.model import Model, as_model
 from pollsys._model.views import index_of, is_slotted, who
 from pollsys._plots.common import axes, name_of
-from pollsys._simulation.result import SimulationResult
+from pollsys._simulation.results.steady_state import SimulationResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

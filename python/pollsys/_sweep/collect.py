@@ -16,8 +16,8 @@ from pollsys._model.moments import as_table, own_rows
 from pollsys._model.routing.on_demand import Policy
 from pollsys._model.views import in_queue_order, labels
 from pollsys._results import Columns, Result, sheet_of
-from pollsys._simulation.result import SimulationResult
-from pollsys._simulation.transient import TransientResult
+from pollsys._simulation.results.steady_state import SimulationResult
+from pollsys._simulation.results.transient import TransientResult
 from pollsys._sweep.block import Block, column_of, merge
 from pollsys._sweep.identity import digest
 from pollsys._sweep.source import source_digest

@@ -16,7 +16,7 @@ from pollsys._model.model import Model
 from pollsys._model.views import is_plain
 from pollsys._progress import check_stop
 from pollsys._results import Columns
-from pollsys._simulation.settings import Settings
+from pollsys._simulation.planning.settings import Settings
 from pollsys._sweep.block import Block
 from pollsys._sweep.collect import Collector, columns_of, failure_columns
 from pollsys._sweep.grid import Point

@@ -22,7 +22,7 @@ from typing import Any, TypeAlias
 
 import cloudpickle  # type: ignore[import-untyped]
 
-from pollsys._simulation.compiled_policy import is_compiled, machine_code, names_in
+from pollsys._simulation.planning.compiled_policy import is_compiled, machine_code, names_in
 from pollsys._sweep.fingerprint import fingerprint
 from pollsys._sweep.identity import code_text
 from pollsys._sweep.source import is_own_function, is_own_module

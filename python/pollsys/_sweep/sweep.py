@@ -11,7 +11,7 @@ from pollsys import _checks as check
 from pollsys._errors import SweepWarning, warn
 from pollsys._model.model import Model
 from pollsys._progress import Progress
-from pollsys._simulation.settings import as_seed
+from pollsys._simulation.planning.settings import as_seed
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -22,7 +22,7 @@ from pollsys._model.moments import Moments
 from pollsys._model.views import per_queue
 from pollsys._progress import Progress
 from pollsys._results import Columns
-from pollsys._simulation.settings import DEFAULT
+from pollsys._simulation.planning.settings import DEFAULT
 
 MOST_SIMULATED = 2000  # designs
 

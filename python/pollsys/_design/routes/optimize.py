@@ -19,7 +19,7 @@ from pollsys._model.unused import unused_arguments
 from pollsys._model.views import labels, who
 from pollsys._progress import Progress
 from pollsys._results import Columns
-from pollsys._simulation.settings import DEFAULT
+from pollsys._simulation.planning.settings import DEFAULT
 from pollsys._tables import cell
 
 MOST_QUEUES, MOST_VISITS = 200, 400

@@ -10,10 +10,10 @@ from pollsys._model.disciplines import TimeLimited
 from pollsys._model.moments import Moments
 from pollsys._model.stability.conditions import lasting_rates
 from pollsys._model.views import TimeView, times_of
-from pollsys._simulation import length
-from pollsys._simulation.plan import NO_TIME, joint_batches, trace_span
-from pollsys._simulation.rooms import common_period
-from pollsys._simulation.settings import DEFAULT, Settings
+from pollsys._simulation.planning import run_length as length
+from pollsys._simulation.planning.event_plan import common_period
+from pollsys._simulation.planning.plan import NO_TIME, joint_batches, trace_span
+from pollsys._simulation.planning.settings import DEFAULT, Settings
 
 LEAST_SHARE = 1e-6  # of the joint batches, or of the visits, that a queue may get
 LEAST_RATE = 1e-100

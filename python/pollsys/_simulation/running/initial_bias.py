@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from pollsys._checks import Floats
 from pollsys._model.moments import Moments
-from pollsys._simulation.batches import Batches
-from pollsys._simulation.estimate import Estimate, student
-from pollsys._simulation.flows import Flows
+from pollsys._simulation.estimation.batches import Batches
+from pollsys._simulation.estimation.estimate import Estimate, student
+from pollsys._simulation.estimation.flows import Flows
 
 FALSE_ALARM = 1e-5  # the probability that a stationary figure fails a test
 AGREEING = 0.85  # the share of the replications that must drift the same way

@@ -18,13 +18,18 @@ from pollsys._model.unused import unused_arguments
 from pollsys._model.views import labels, times_of, who
 from pollsys._progress import Progress, check_stop
 from pollsys._results import Columns, Result
-from pollsys._simulation.diagnostics import UNSEEN_SHARE, coarse_tables, heavy_tails
-from pollsys._simulation.engine import Design
-from pollsys._simulation.estimate import LIGHT_SKEWNESS, for_skewness, for_unseen, student
-from pollsys._simulation.idle import usual_service
-from pollsys._simulation.plan import Wanted
-from pollsys._simulation.settings import Settings
-from pollsys._simulation.transient_rare import unseen_effects
+from pollsys._simulation.estimation.estimate import (
+    LIGHT_SKEWNESS,
+    for_skewness,
+    for_unseen,
+    student,
+)
+from pollsys._simulation.estimation.transient_rare_events import unseen_effects
+from pollsys._simulation.planning.idle import usual_service
+from pollsys._simulation.planning.plan import Wanted
+from pollsys._simulation.planning.settings import Settings
+from pollsys._simulation.results.warnings import UNSEEN_SHARE, coarse_tables, heavy_tails
+from pollsys._simulation.running.engine import Design
 from pollsys._tables import Sheet
 
 FIELDS = "mean_queue_length half_width served lost abandoned mean_wait wait_half_width"

@@ -18,7 +18,7 @@ from pollsys._model.moments import Moments
 from pollsys._model.stability.conditions import Pressure, lasting_load
 from pollsys._model.times.base import Time, pooled_outline
 from pollsys._model.times.discretisation import pool
-from pollsys._simulation.plan import has_probes, trace_span
+from pollsys._simulation.planning.plan import has_probes, trace_span
 
 UNUSUAL = 10  # mean times
 OFTEN = 20  # times in a run

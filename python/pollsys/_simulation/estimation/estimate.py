@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pollsys._checks import Floats
-from pollsys._simulation.batches import Batches, group_starts
-from pollsys._simulation.controls import design
-from pollsys._simulation.rare import Unseen
-from pollsys._simulation.regression import Ratios, Regression, plain_ratios
+from pollsys._simulation.estimation.batches import Batches, group_starts
+from pollsys._simulation.estimation.controls import design
+from pollsys._simulation.estimation.rare_events import Unseen
+from pollsys._simulation.estimation.regression import Ratios, Regression, plain_ratios
 
 # The least length, in relaxations, of a stretch of the run whose error counts as independent.
 PLAIN_RELAXATIONS, CONTROLLED_RELAXATIONS = 30, 8

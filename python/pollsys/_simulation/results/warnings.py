@@ -16,9 +16,9 @@ from pollsys._model.stability.conditions import Pressure, lasting_rates
 from pollsys._model.times.base import Time
 from pollsys._model.unused import unused_arguments
 from pollsys._model.views import TimeView, times_of
-from pollsys._simulation.batches import Batches
-from pollsys._simulation.estimate import Estimate, Estimator
-from pollsys._simulation.plan import has_probes
+from pollsys._simulation.estimation.batches import Batches
+from pollsys._simulation.estimation.estimate import Estimate, Estimator
+from pollsys._simulation.planning.plan import has_probes
 
 FEW_CUSTOMERS = 100
 SHORT_RUN = 50  # relaxations

@@ -13,12 +13,14 @@ from pollsys._model.moments import Moments
 from pollsys._model.routing.on_demand import Policy
 from pollsys._model.stability.conditions import check_stable
 from pollsys._model.views import who
-from pollsys._simulation import diagnostics, length, limits
-from pollsys._simulation.engine import Design
-from pollsys._simulation.pilot import Pilot, PilotRun
-from pollsys._simulation.plan import Wanted
-from pollsys._simulation.rare import RareEvents
-from pollsys._simulation.settings import Settings
+from pollsys._simulation.estimation.rare_events import RareEvents
+from pollsys._simulation.planning import limits
+from pollsys._simulation.planning import run_length as length
+from pollsys._simulation.planning.plan import Wanted
+from pollsys._simulation.planning.settings import Settings
+from pollsys._simulation.results import warnings as diagnostics
+from pollsys._simulation.running.engine import Design
+from pollsys._simulation.running.pilot import Pilot, PilotRun
 
 SHORTEST_TRIAL, LONGEST_TRIAL = 10**7, 2 * 10**8  # the bounds on the budget of a pilot run
 

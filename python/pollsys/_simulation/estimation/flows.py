@@ -11,7 +11,13 @@ import numpy as np
 from pollsys._checks import Floats
 from pollsys._model.moments import Moments
 from pollsys._model.transfers import flows
-from pollsys._simulation.estimate import Estimate, Estimator, for_skewness, for_unseen, unexplained
+from pollsys._simulation.estimation.estimate import (
+    Estimate,
+    Estimator,
+    for_skewness,
+    for_unseen,
+    unexplained,
+)
 
 
 class Figure(NamedTuple):

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._errors import ModelError
-from pollsys._simulation.compiled_policy import address_of, compiled_policy, is_compiled
+from pollsys._simulation.planning.compiled_policy import address_of, compiled_policy, is_compiled
 
 Function = Callable[[Any, Any, int], Any]
 

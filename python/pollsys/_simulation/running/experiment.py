@@ -9,19 +9,19 @@ import numpy as np
 
 from pollsys._checks import Floats
 from pollsys._progress import Progress, check_stop
-from pollsys._simulation import diagnostics
-from pollsys._simulation.batches import Batches
-from pollsys._simulation.distribution import Distributions
-from pollsys._simulation.engine import Engine
-from pollsys._simulation.estimate import Estimate, Estimator
-from pollsys._simulation.flows import Flows
-from pollsys._simulation.initial_bias import find_drift
-from pollsys._simulation.length import RunLength
-from pollsys._simulation.plan import Wanted, has_probes
-from pollsys._simulation.preparation import Preparation
-from pollsys._simulation.rare import Unseen
-from pollsys._simulation.result import Run, SimulationResult
-from pollsys._simulation.settings import PRECISION, Settings
+from pollsys._simulation.estimation.batches import Batches
+from pollsys._simulation.estimation.distribution import Distributions
+from pollsys._simulation.estimation.estimate import Estimate, Estimator
+from pollsys._simulation.estimation.flows import Flows
+from pollsys._simulation.estimation.rare_events import Unseen
+from pollsys._simulation.planning.plan import Wanted, has_probes
+from pollsys._simulation.planning.preparation import Preparation
+from pollsys._simulation.planning.run_length import RunLength
+from pollsys._simulation.planning.settings import PRECISION, Settings
+from pollsys._simulation.results import warnings as diagnostics
+from pollsys._simulation.results.steady_state import Run, SimulationResult
+from pollsys._simulation.running.engine import Engine
+from pollsys._simulation.running.initial_bias import find_drift
 
 MOST_REPLAYS = 4096  # of a trace, in each replication
 # The precision of a smaller share of customers who are lost or give up is taken of this one.

@@ -9,16 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pollsys._checks import Floats
-from pollsys._simulation.controls import design
-from pollsys._simulation.estimate import (
+from pollsys._simulation.estimation.controls import design
+from pollsys._simulation.estimation.estimate import (
     BATCHES_PER_CONTROL,
     Estimate,
     Estimator,
     for_unseen,
     student,
 )
-from pollsys._simulation.histogram import Histogram, Scale
-from pollsys._simulation.regression import plain_ratios
+from pollsys._simulation.estimation.histogram import Histogram, Scale
+from pollsys._simulation.estimation.regression import plain_ratios
 
 VARIED_SHARE = 0.5  # of the batches must have waits on both sides of x, for controls to apply there
 FEW_BEYOND = 10  # waits above a quantile, below which its interval has no upper end

@@ -20,9 +20,9 @@ from pollsys._model.stability.capacity import capacity
 from pollsys._model.stability.conditions import lasting_load, lasting_rates
 from pollsys._model.times.base import Constant, Time
 from pollsys._model.views import StreamView, TimeView, times_of
-from pollsys._simulation.controls import ControlPlan
-from pollsys._simulation.idle import IdlePlan, idle_plan, leaps, usual_service
-from pollsys._simulation.rooms import EventPlan, RoomPlan, event_plan, room_plan
+from pollsys._simulation.estimation.controls import ControlPlan
+from pollsys._simulation.planning.event_plan import EventPlan, RoomPlan, event_plan, room_plan
+from pollsys._simulation.planning.idle import IdlePlan, idle_plan, leaps, usual_service
 
 DENSE = 0.25  # services for each visit, from which it does not pay to look for the next customer
 NO_TIME = Constant(0)

@@ -15,17 +15,17 @@ from pollsys._checks import Floats
 from pollsys._model.moments import Moments
 from pollsys._model.stability.conditions import Pressure
 from pollsys._model.ticks import in_ticks, ticks_per_unit
-from pollsys._simulation.batches import Batches
-from pollsys._simulation.controls import (
+from pollsys._simulation.estimation.batches import Batches
+from pollsys._simulation.estimation.controls import (
     Expectations,
     control_plan,
     measured_control_plan,
     step_length,
 )
-from pollsys._simulation.histogram import Scale
-from pollsys._simulation.plan import Wanted, make_plan
-from pollsys._simulation.rooms import MOST_WAITING
-from pollsys._simulation.trouble import error_for
+from pollsys._simulation.estimation.histogram import Scale
+from pollsys._simulation.planning.event_plan import MOST_WAITING
+from pollsys._simulation.planning.plan import Wanted, make_plan
+from pollsys._simulation.running.errors import error_for
 
 Made = TypeVar("Made")
 

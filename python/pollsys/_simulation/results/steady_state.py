@@ -15,13 +15,13 @@ from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 from pollsys._model.views import index_of, who
 from pollsys._results import Columns, Result
-from pollsys._simulation.distribution import Distributions
-from pollsys._simulation.estimate import Estimate, Estimator
-from pollsys._simulation.flows import Flows
-from pollsys._simulation.histogram import Scale
-from pollsys._simulation.rare import RareEvents, Unmet
-from pollsys._simulation.records import Records
-from pollsys._simulation.visits import Visits
+from pollsys._simulation.estimation.distribution import Distributions
+from pollsys._simulation.estimation.estimate import Estimate, Estimator
+from pollsys._simulation.estimation.flows import Flows
+from pollsys._simulation.estimation.histogram import Scale
+from pollsys._simulation.estimation.rare_events import RareEvents, Unmet
+from pollsys._simulation.results.records import Records
+from pollsys._simulation.results.visits import Visits
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -15,7 +15,13 @@ from pollsys._checks import Floats
 from pollsys._model.moments import Moments
 from pollsys._model.times.base import pooled_outline
 from pollsys._model.times.discretisation import pool
-from pollsys._simulation.rare import PATIENT, UNUSUAL, bursts_of, long_visits, share_of_first_event
+from pollsys._simulation.estimation.rare_events import (
+    PATIENT,
+    UNUSUAL,
+    bursts_of,
+    long_visits,
+    share_of_first_event,
+)
 
 MOST_TIMES = 32  # at which the effects are worked out; between them they are interpolated
 

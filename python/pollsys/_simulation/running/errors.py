@@ -8,7 +8,7 @@ from pollsys._errors import ModelError, UnknownStabilityError, UnstableError
 from pollsys._model.model import Model
 from pollsys._model.stability.conditions import lasting_load, may_be_unstable
 from pollsys._model.views import who
-from pollsys._simulation.policy import answer_of, situation
+from pollsys._simulation.planning.policy import answer_of, situation
 
 
 def error_for(model: Model, trouble: dict[str, Any]) -> ModelError:

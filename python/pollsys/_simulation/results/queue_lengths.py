@@ -12,10 +12,10 @@ from pollsys._errors import UnsupportedError
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 from pollsys._model.views import labels
-from pollsys._simulation.estimate import for_skewness, standard_error, student
-from pollsys._simulation.experiment import run_experiment
-from pollsys._simulation.preparation import prepare
-from pollsys._simulation.settings import Settings
+from pollsys._simulation.estimation.estimate import for_skewness, standard_error, student
+from pollsys._simulation.planning.preparation import prepare
+from pollsys._simulation.planning.settings import Settings
+from pollsys._simulation.running.experiment import run_experiment
 
 REPLICATIONS = 24  # The intervals rest on their spread alone.
 

@@ -19,7 +19,7 @@ from pollsys._model.moments import Moments
 from pollsys._model.routing.on_demand import Policy
 from pollsys._model.stability.conditions import lasting_load, may_be_unstable
 from pollsys._model.views import times_of
-from pollsys._simulation.batches import Batches
+from pollsys._simulation.estimation.batches import Batches
 
 # Growth is looked into once the backlog is so large. A policy may hide a threshold.
 LARGE, LARGE_FOR_POLICY = 2_000, 20_000

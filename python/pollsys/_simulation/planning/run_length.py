@@ -10,11 +10,11 @@ from pollsys._model.moments import Moments
 from pollsys._model.routing.on_demand import Policy
 from pollsys._model.stability.conditions import Pressure, lasting_load
 from pollsys._model.views import customer_rates
-from pollsys._simulation.compiled_policy import is_compiled
-from pollsys._simulation.idle import idle_plan
-from pollsys._simulation.phases import phase_memory
-from pollsys._simulation.rooms import common_period, periods
-from pollsys._simulation.settings import DEFAULT, PRECISION, Settings
+from pollsys._simulation.planning.compiled_policy import is_compiled
+from pollsys._simulation.planning.event_plan import common_period, periods
+from pollsys._simulation.planning.idle import idle_plan
+from pollsys._simulation.planning.phases import phase_memory
+from pollsys._simulation.planning.settings import DEFAULT, PRECISION, Settings
 
 BATCHES = 128  # in all replications together, at the start of a run
 # Lengths in relaxations: of the warm-up, and of the first stage of a run to a precision.

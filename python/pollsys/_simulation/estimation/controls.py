@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pollsys._checks import Floats
 from pollsys._model.moments import Moments
 from pollsys._model.stability.conditions import Pressure
-from pollsys._simulation.batches import Batches
+from pollsys._simulation.estimation.batches import Batches
 
 # The bands of a level are used down from the highest that is often reached: so many bands lower.
 BAND_EDGES = np.array([0, 1, 2, 3, 4, 5, 6, 7, 9, 11, 13, 16])

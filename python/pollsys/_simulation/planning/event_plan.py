@@ -17,7 +17,7 @@ from pollsys._model.moments import Moments
 from pollsys._model.routing.on_demand import Policy
 from pollsys._model.times.base import Time
 from pollsys._model.views import TimeView, kind_of
-from pollsys._simulation.policy import callback
+from pollsys._simulation.planning.policy import callback
 
 MOST_WAITING = 2**24  # in all replications together; some 0.8 GB
 LONGEST_COMMON_PERIOD = 400  # of the longest single one: a year, beside days or weeks

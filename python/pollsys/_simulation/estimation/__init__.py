@@ -1,0 +1,1 @@
+"""From the sums of a run to estimates and confidence intervals."""

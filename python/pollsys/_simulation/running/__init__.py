@@ -1,0 +1,1 @@
+"""Running the engines for as long as the answer needs."""
