@@ -87,9 +87,9 @@ function(add_kernels name width)
   add_library(${name} OBJECT
     cpp/chain/arrivals.cpp
     cpp/events/dispatcher.cpp
-    cpp/events/floor.cpp
+    cpp/events/event_simulator.cpp
     cpp/events/replication.cpp
-    cpp/events/room.cpp
+    cpp/events/queue_state.cpp
     cpp/events/transient.cpp
     cpp/exact/dsa.cpp
     cpp/random/sampler.cpp

@@ -1,6 +1,6 @@
 // Calls to a user's policy, and the troubles that the engine of events reports.
 #include "bindings/common.hpp"
-#include "events/trouble.hpp"
+#include "events/run_error.hpp"
 
 namespace pollsys::bindings {
 

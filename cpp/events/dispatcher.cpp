@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "events/trouble.hpp"
+#include "events/run_error.hpp"
 
 namespace pollsys::POLLSYS_ISA {
 

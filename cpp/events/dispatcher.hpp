@@ -7,7 +7,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "events/room.hpp"
+#include "events/queue_state.hpp"
 
 namespace pollsys::POLLSYS_ISA {
 

@@ -5,7 +5,7 @@
 #include <cstdint>
 #include <memory>
 
-#include "events/floor.hpp"
+#include "events/event_simulator.hpp"
 #include "simulation/controls.hpp"
 
 namespace pollsys::POLLSYS_ISA {

@@ -3,7 +3,7 @@
 
 #include <algorithm>
 
-#include "events/floor.hpp"
+#include "events/event_simulator.hpp"
 
 namespace pollsys::POLLSYS_ISA {
 

@@ -4,7 +4,7 @@
 #include <limits>
 #include <utility>
 
-#include "events/floor.hpp"
+#include "events/event_simulator.hpp"
 
 namespace pollsys::POLLSYS_ISA {
 namespace {

@@ -5,7 +5,7 @@
 #include <cmath>
 #include <utility>
 
-#include "events/floor.hpp"
+#include "events/event_simulator.hpp"
 
 namespace pollsys::POLLSYS_ISA {
 

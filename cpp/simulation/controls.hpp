@@ -25,7 +25,7 @@
 #include <vector>
 
 #include "simulation/joint_frontier.hpp"
-#include "simulation/legs.hpp"
+#include "simulation/switchovers.hpp"
 #include "simulation/totals.hpp"
 
 namespace pollsys::POLLSYS_ISA {

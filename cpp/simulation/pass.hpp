@@ -5,8 +5,8 @@
 #include <cstdint>
 #include <vector>
 
-#include "simulation/legs.hpp"
 #include "simulation/station.hpp"
+#include "simulation/switchovers.hpp"
 #include "simulation/visit_log.hpp"
 
 namespace pollsys::POLLSYS_ISA {

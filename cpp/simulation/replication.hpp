@@ -9,8 +9,8 @@
 #include "simulation/controls.hpp"
 #include "simulation/dense_route.hpp"
 #include "simulation/idle.hpp"
-#include "simulation/leap_route.hpp"
 #include "simulation/markov_route.hpp"
+#include "simulation/queue_skipping_route.hpp"
 #include "simulation/sparse_route.hpp"
 
 namespace pollsys::POLLSYS_ISA {

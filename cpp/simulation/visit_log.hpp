@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "simulation/arrivals.hpp"
-#include "simulation/leap_log.hpp"
+#include "simulation/queue_skipping_log.hpp"
 #include "simulation/totals.hpp"
 
 namespace pollsys::POLLSYS_ISA {

@@ -5,7 +5,7 @@ import pytest
 import pollsys as ps
 from helpers import changed, symmetric
 from pollsys._design.result import Verdict
-from pollsys._design.valuation import Basis
+from pollsys._methods.evaluation import Basis
 
 RENEWAL = changed(symmetric(3, 0.5), arrivals=ps.Renewal(ps.fit(6, 2)))
 SHORT = {"customers": 50_000, "seed": 1}

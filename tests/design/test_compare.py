@@ -8,7 +8,7 @@ from scipy import stats
 import decisions
 import pollsys as ps
 from helpers import MIXED, RISK, SURE, changed, symmetric
-from pollsys._design.valuation import REPLICATIONS, simulated
+from pollsys._methods.evaluation import REPLICATIONS, simulated
 from pollsys._simulation.planning.settings import Settings
 
 RENEWAL = changed(MIXED, arrivals=[ps.Renewal(ps.fit(gap, 2)) for gap in (3, 9, 5)])

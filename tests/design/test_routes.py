@@ -10,7 +10,7 @@ from pytest import approx
 import decisions
 import pollsys as ps
 from helpers import JOINT, MIXED, SLOTTED, SURE, UNUSED_TIMES, changed, simulated, symmetric
-from pollsys._design.tours import shortest_tour, tour_length
+from pollsys._tours import shortest_tour, tour_length
 
 COSTS = {"c": 1, "a": 9, "b": 2}
 WEIGHTS = np.array([9, 2, 1])

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pollsys._approximations import doubts
+from pollsys._approximations import warnings as doubts
 from pollsys._approximations.boon import gathering
 from pollsys._approximations.brownian import together
 from pollsys._approximations.sources import Modulation, Renewals, sources_of

@@ -9,13 +9,13 @@ import numpy as np
 
 from pollsys import _checks as check
 from pollsys._checks import Floats
-from pollsys._data import doubts
+from pollsys._data import warnings as doubts
 from pollsys._data.columns import as_frame
 from pollsys._data.episodes import of_episodes
 from pollsys._data.log import Log
 from pollsys._data.server import Switches, disciplines
-from pollsys._design.valuation import FINAL, Basis, simulated, solved
 from pollsys._errors import UnstableError, UnsupportedError, warned
+from pollsys._methods.evaluation import FINAL, Basis, simulated, solved
 from pollsys._model.arrivals.base import Arrivals, Poisson, Renewal
 from pollsys._model.arrivals.trace import Trace
 from pollsys._model.disciplines import Discipline

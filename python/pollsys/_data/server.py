@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from pollsys._checks import Floats
 from pollsys._data.log import Log
-from pollsys._design.tours import shortest_tour
 from pollsys._model.disciplines import Discipline, Limited
+from pollsys._tours import shortest_tour
 
 MOST_LOOKS = 20_000  # switches at which all queues are looked at
 CLEAR = 0.25  # A rule must make at most this share of the errors of a simpler one,

@@ -12,7 +12,8 @@ import numpy as np
 from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._design.result import Design
-from pollsys._design.valuation import (
+from pollsys._errors import ModelError, UnstableError, warned
+from pollsys._methods.evaluation import (
     FINAL,
     IGNORES_LOSSES,
     REPLICATIONS,
@@ -21,7 +22,6 @@ from pollsys._design.valuation import (
     simulated,
     solved,
 )
-from pollsys._errors import ModelError, UnstableError, warned
 from pollsys._model.model import Model, as_model
 from pollsys._model.views import labels
 from pollsys._results import Columns, Result

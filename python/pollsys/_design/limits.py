@@ -11,11 +11,11 @@ import numpy as np
 from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._core import LARGEST_LOAD
-from pollsys._design.guess import Guess
 from pollsys._design.result import Design, Verdict, verdict_on
+from pollsys._design.screening import Guess
 from pollsys._design.search import Choice, Group, Remembered, by_promise, descend
-from pollsys._design.valuation import CUSTOMERS, Judge, costs_of, search_settings
 from pollsys._errors import UnstableError, UnsupportedError, warned
+from pollsys._methods.evaluation import CUSTOMERS, Judge, costs_of, search_settings
 from pollsys._model.disciplines import LARGEST_LIMIT, Limited
 from pollsys._model.model import Model, as_model
 from pollsys._model.moments import Moments

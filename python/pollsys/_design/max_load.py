@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from pollsys._design.promise import Promise, Standing
-from pollsys._design.valuation import CUSTOMERS, NOTABLE_LOSS, search_settings
+from pollsys._design.service_level import Promise, Standing
 from pollsys._errors import ModelError, UnknownStabilityError, UnstableError, warned
+from pollsys._methods.evaluation import CUSTOMERS, NOTABLE_LOSS, search_settings
 from pollsys._model.model import Model, as_model
 from pollsys._model.moments import Moments
 from pollsys._model.stability.conditions import check_stable

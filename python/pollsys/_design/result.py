@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from pollsys._checks import Floats
-from pollsys._design.valuation import Basis, Judge
+from pollsys._methods.evaluation import Basis, Judge
 from pollsys._model.model import Model
 from pollsys._results import Columns, Result
 

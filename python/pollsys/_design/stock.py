@@ -14,11 +14,11 @@ import numpy as np
 from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._design.result import Design, Verdict
-from pollsys._design.valuation import CUSTOMERS, FINAL, Basis, afresh, costs_of, search_settings
 from pollsys._distributions.system import joint_sizes
 from pollsys._errors import ModelError, UnsupportedError, warned
 from pollsys._exact.chain.solver import solve_chain
 from pollsys._methods.choice import exactly
+from pollsys._methods.evaluation import CUSTOMERS, FINAL, Basis, afresh, costs_of, search_settings
 from pollsys._methods.method import Method
 from pollsys._model.model import Model, as_model
 from pollsys._model.moments import Moments

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pollsys._approximations import doubts, windows
+from pollsys._approximations import warnings as doubts
+from pollsys._approximations import windows
 from pollsys._checks import Floats
 from pollsys._distributions import system
 from pollsys._distributions.base import WaitDistribution

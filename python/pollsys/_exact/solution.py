@@ -9,8 +9,8 @@ import numpy as np
 
 from pollsys._checks import Floats
 from pollsys._errors import UnsupportedError
-from pollsys._exact.journeys import total_sojourns
 from pollsys._exact.occupancy import Occupancy
+from pollsys._exact.total_sojourn import total_sojourns
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 from pollsys._model.routing.route import Route

@@ -15,8 +15,8 @@ from pollsys._design.batches.problem import Problem
 from pollsys._design.batches.search import numerical_sizes, simulated_sizes
 from pollsys._design.result import Design, Verdict, verdict_on
 from pollsys._design.search import Choice, Remembered
-from pollsys._design.valuation import Basis, Judge, search_settings
 from pollsys._errors import ModelError, warned
+from pollsys._methods.evaluation import Basis, Judge, search_settings
 from pollsys._model.model import Model, as_model
 from pollsys._model.moments import Moments
 from pollsys._model.views import per_queue

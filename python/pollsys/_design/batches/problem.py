@@ -10,9 +10,9 @@ from pollsys import _checks as check
 from pollsys._approximations.boon import boon_waits
 from pollsys._checks import Floats
 from pollsys._core import LARGEST_LOAD
-from pollsys._design.valuation import costs_of
 from pollsys._errors import ModelError, UnstableError, UnsupportedError
 from pollsys._methods.choice import of_call
+from pollsys._methods.evaluation import costs_of
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 from pollsys._model.queue import LARGEST_BATCH_SIZE

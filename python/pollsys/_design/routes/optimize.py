@@ -11,8 +11,8 @@ from pollsys import _checks as check
 from pollsys._design.result import Design, Verdict, verdict_on
 from pollsys._design.routes.problem import Order, Problem
 from pollsys._design.routes.search import Search
-from pollsys._design.valuation import CUSTOMERS, Judge, costs_of, search_settings
 from pollsys._errors import ModelError, UnsupportedError, warned
+from pollsys._methods.evaluation import CUSTOMERS, Judge, costs_of, search_settings
 from pollsys._model.model import Model, as_model
 from pollsys._model.stability.conditions import check_load
 from pollsys._model.unused import unused_arguments

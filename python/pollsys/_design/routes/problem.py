@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from pollsys import _core
 from pollsys._checks import Floats
-from pollsys._design.guess import Guess
-from pollsys._design.valuation import Judge
+from pollsys._design.screening import Guess
 from pollsys._errors import UnsupportedError
 from pollsys._exact.globally_gated import has_gate
 from pollsys._exact.table import table_waits
 from pollsys._methods.choice import of_call
+from pollsys._methods.evaluation import Judge
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 from pollsys._model.rearrange import blank_moves, in_order, with_routing

@@ -13,7 +13,7 @@ from pollsys._checks import Floats
 from pollsys._design.routes.moves import rearranged, resized
 from pollsys._design.routes.problem import Order, Problem
 from pollsys._design.search import Choice, Group, Remembered, by_promise, descend
-from pollsys._design.tours import shortest_tour, tour_length
+from pollsys._tours import shortest_tour, tour_length
 
 LENGTHS = 8  # of tables to start from
 KICKS = 250  # over the length of a table: so many fruitless restarts in a row end the search

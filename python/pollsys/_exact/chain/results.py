@@ -9,7 +9,7 @@ import numpy as np
 from pollsys._checks import Floats
 from pollsys._distributions.lengths import LengthDistribution, QueueLengths
 from pollsys._errors import UnsupportedError
-from pollsys._exact.chain.outlook import LEAST_LOSS
+from pollsys._exact.chain.layout import LEAST_LOSS
 from pollsys._exact.chain.solver import solve_chain
 from pollsys._exact.chain.truncated import Figures
 from pollsys._exact.solution import Solution

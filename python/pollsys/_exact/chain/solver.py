@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from pollsys._checks import Floats
 from pollsys._errors import UnknownStabilityError, UnstableError, UnsupportedError
-from pollsys._exact.chain.outlook import LEAST_LOSS, Outlook
+from pollsys._exact.chain.layout import LEAST_LOSS, Outlook
 from pollsys._exact.chain.stationary import Round, change, rounds
 from pollsys._exact.chain.truncated import Figures, Truncated
 from pollsys._model.disciplines import Limited

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pollsys._checks import Floats
-from pollsys._exact.chain.outlook import LEAST_LOSS
+from pollsys._exact.chain.layout import LEAST_LOSS
 from pollsys._exact.chain.truncated import Figures, Truncated
 
 KRYLOV_NUMBERS = 2**26  # the most that its basis may hold

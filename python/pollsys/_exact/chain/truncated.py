@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pollsys import _core
 from pollsys._checks import Floats
 from pollsys._exact.chain.graph import Levels, Rule
-from pollsys._exact.chain.outlook import Outlook
+from pollsys._exact.chain.layout import Outlook
 
 
 class AxisPlan(NamedTuple):

@@ -144,7 +144,7 @@ def idle_plan(m: Moments) -> IdlePlan:
 
 
 def leaps(m: Moments) -> bool:
-    """Whether the server leaps past empty queues (cpp/simulation/leap_route.hpp)."""
+    """Whether the server leaps past empty queues (cpp/simulation/queue_skipping_route.hpp)."""
     if m.n <= LEAP_VISITS or m.model.routing is not None:
         return False
     if (idle := idle_plan(m)).mean == 0:

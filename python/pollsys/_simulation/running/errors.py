@@ -1,4 +1,4 @@
-"""Errors for what stops the engine of events (cpp/events/trouble.hpp)."""
+"""Errors for what stops the engine of events (cpp/events/run_error.hpp)."""
 
 from __future__ import annotations
 

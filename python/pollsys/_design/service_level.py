@@ -8,12 +8,12 @@ import numpy as np
 
 from pollsys import _checks as check
 from pollsys._checks import Floats
-from pollsys._design.valuation import FINAL, Basis, Judge, Losses
 from pollsys._distributions.exact import ExactWait
 from pollsys._distributions.inversion import Effort
 from pollsys._distributions.system import System
 from pollsys._errors import ModelError
 from pollsys._methods.choice import exactly
+from pollsys._methods.evaluation import FINAL, Basis, Judge, Losses
 from pollsys._methods.method import Method
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments

@@ -1,4 +1,4 @@
-#include "events/floor.hpp"
+#include "events/event_simulator.hpp"
 
 #include <algorithm>
 #include <cmath>

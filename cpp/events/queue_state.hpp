@@ -10,7 +10,7 @@
 #include <memory>
 #include <vector>
 
-#include "events/line.hpp"
+#include "events/waiting_line.hpp"
 #include "simulation/arrivals.hpp"
 #include "simulation/wait_tally.hpp"
 

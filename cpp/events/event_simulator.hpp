@@ -11,9 +11,9 @@
 #include <vector>
 
 #include "events/dispatcher.hpp"
-#include "events/room.hpp"
+#include "events/queue_state.hpp"
 #include "simulation/idle.hpp"
-#include "simulation/legs.hpp"
+#include "simulation/switchovers.hpp"
 
 namespace pollsys::POLLSYS_ISA {
 

@@ -1,10 +1,10 @@
-#include "events/room.hpp"
+#include "events/queue_state.hpp"
 
 #include <algorithm>
 #include <limits>
 #include <utility>
 
-#include "events/trouble.hpp"
+#include "events/run_error.hpp"
 
 namespace pollsys::POLLSYS_ISA {
 namespace {
