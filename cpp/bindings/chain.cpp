@@ -7,9 +7,9 @@ namespace {
 
 // From the named tuples of the same names in _exact/chain.
 AxisPlan axis_plan_of(py::handle from) {
-  return {field<int>(from, "levels"),          field<int>(from, "phases"),
-          array_field<double>(from, "silent"), array_field<double>(from, "loud"),
-          array_field<double>(from, "sizes"),  array_field<double>(from, "chances")};
+  return {field<int>(from, "levels"),         field<int>(from, "phases"),
+          array_field<double>(from, "d0"),    array_field<double>(from, "d1"),
+          array_field<double>(from, "sizes"), array_field<double>(from, "chances")};
 }
 
 Duration duration_of(py::handle from) {

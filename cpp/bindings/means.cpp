@@ -80,7 +80,7 @@ Array solve_table(const py::array& entries, int queues, const std::optional<Arra
 
 void bind_means(py::module_& module) {
   PYBIND11_NUMPY_DTYPE(QueueMoments, rate, service_mean, service_square, switch_mean,
-                       switch_variance, mates, gated);
+                       switch_variance, excess_dispersion, gated);
   PYBIND11_NUMPY_DTYPE(TableEntry, queue, gated, ratio, switch_weight, work_weight, position,
                        share);
   module.attr("QUEUE_MOMENTS") = py::dtype::of<QueueMoments>();

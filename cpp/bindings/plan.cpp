@@ -59,7 +59,7 @@ void read(py::handle from, Policy& to) { to = policy_of(from); }
 void read(py::handle from, RoomPlan& to) {
   FIELD(capacity), FIELD(patience), FIELD(order), FIELD(min_batch), FIELD(max_servers);
   FIELD(minimum), FIELD(amount), FIELD(service_variance), FIELD(fed);
-  FIELD(calls_at), FIELD(preference), FIELD(initial);
+  FIELD(threshold), FIELD(preference), FIELD(initial);
 }
 
 void read(py::handle from, EventPlan& to) {

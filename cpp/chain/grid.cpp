@@ -17,10 +17,10 @@ Axis axis_of(const AxisPlan& plan, std::size_t stride) {
     const int level = from / m, phase = from % m;
     std::map<int, double> rates;
     for (int next = 0; next < m; ++next) {
-      rates[level * m + next] += plan.silent[phase * m + next];
+      rates[level * m + next] += plan.d0[phase * m + next];
       for (std::size_t k = 0; k < plan.sizes.size(); ++k) {
         const int reached = static_cast<int>(std::min<double>(level + plan.sizes[k], top));
-        rates[reached * m + next] += plan.loud[phase * m + next] * plan.chances[k];
+        rates[reached * m + next] += plan.d1[phase * m + next] * plan.chances[k];
       }
     }
     for (const auto& [to, rate] : rates) {

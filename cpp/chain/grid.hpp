@@ -12,7 +12,7 @@ namespace pollsys {
 
 struct AxisPlan {
   int levels, phases;
-  std::vector<double> silent, loud;    // rates between phases, without and with an arrival
+  std::vector<double> d0, d1;          // rates between phases, without and with an arrival
   std::vector<double> sizes, chances;  // of a batch
 };
 

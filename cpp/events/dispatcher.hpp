@@ -67,7 +67,7 @@ class Dispatcher {
     if (choice_ == Choice::kOldestFirst) key = look.first_arrival;
     if (choice_ == Choice::kLongestQueue) key *= -static_cast<double>(waiting);
     const double keys[] = {kNever, key};
-    keys_[queue] = keys[waiting >= own.calls_at];
+    keys_[queue] = keys[waiting >= own.threshold];
   }
 
   // A bit for each of up to 64 numbers from `first` on that is at most the finite `bound`.

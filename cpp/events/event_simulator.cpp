@@ -66,12 +66,12 @@ void Floor::catch_up() {
 
 bool Floor::may_move(int queue) const {
   const Room& room = rooms_[queue];
-  if (room.due() < kNever || room.servers > 0 || room.waiting() >= room.plan().room.calls_at) {
+  if (room.due() < kNever || room.servers > 0 || room.waiting() >= room.plan().room.threshold) {
     return true;
   }
   const auto feeds = [](const Room& other) {
     return other.in_service() > 0 || other.next_arrival() < kNever ||
-           other.waiting() >= other.plan().room.calls_at;
+           other.waiting() >= other.plan().room.threshold;
   };
   return room.plan().room.fed && std::any_of(rooms_.begin(), rooms_.end(), feeds);
 }

@@ -121,7 +121,7 @@ T Descendants::exponent(const Arguments<T>& x) const {
 }
 
 template <class T>
-T Descendants::mates(const Arguments<T>& x, int queue, const T& c) const {
+T Descendants::excess_dispersion(const Arguments<T>& x, int queue, const T& c) const {
   const TransformQueue& own = plan_.queues[queue];
   const double rate = stages_[queue].customer_rate;
   if (rate == 0) return ahead(1, c);
@@ -261,11 +261,11 @@ Series Descendants::log_at(Arguments<Series> x, int moment, Pulse& pulse) const 
   return tail_ ? sum + (*tail_)(exponent(x)) : sum;
 }
 
-#define POLLSYS_INSTANTIATE(T)                                             \
-  template Arguments<T> Descendants::ones() const;                         \
-  template void Descendants::set(Arguments<T>&, int, const T&) const;      \
-  template T Descendants::exponent(const Arguments<T>&) const;             \
-  template T Descendants::mates(const Arguments<T>&, int, const T&) const; \
+#define POLLSYS_INSTANTIATE(T)                                                         \
+  template Arguments<T> Descendants::ones() const;                                     \
+  template void Descendants::set(Arguments<T>&, int, const T&) const;                  \
+  template T Descendants::exponent(const Arguments<T>&) const;                         \
+  template T Descendants::excess_dispersion(const Arguments<T>&, int, const T&) const; \
   template void Descendants::undo_visit(Arguments<T>&, int) const;
 
 POLLSYS_INSTANTIATE(Complex)

@@ -68,7 +68,7 @@ class Descendants {
   // For a customer of the queue, the generating function of its batch: of the mates at other
   // queues by x, and of those ahead of it at its own by 1 - c.
   template <class T>
-  T mates(const Arguments<T>& x, int queue, const T& c) const;
+  T excess_dispersion(const Arguments<T>& x, int queue, const T& c) const;
 
   // The logarithm of the transform of the entry's switch-over. Where none takes time, the limit.
   Complex passage(int entry, Complex y) const;

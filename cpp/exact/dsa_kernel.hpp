@@ -37,7 +37,7 @@ T make_steps(const BasicQueueMoments<T>* queues, int n, Step<T>* steps) {
   const T cycle = switching / (one - load);
   const T divisor = if_positive(cycle, cycle, one);
   const auto work_variance = [](const BasicQueueMoments<T>& q) {
-    return q.rate * (q.service_square + q.service_mean * q.service_mean * q.mates);
+    return q.rate * (q.service_square + q.service_mean * q.service_mean * q.excess_dispersion);
   };
   for (int i = 0; i < n; ++i) {
     const BasicQueueMoments<T>&q = queues[i], &next = queues[i + 1 < n ? i + 1 : 0];
@@ -49,8 +49,8 @@ T make_steps(const BasicQueueMoments<T>* queues, int n, Step<T>* steps) {
                   if_positive(next.gated, zero, work_variance(next));
     step.gated = q.gated;
     step.slope = 0.5 * if_positive(q.gated, one + rho, stretch);
-    step.offset =
-        0.5 * (cycle * if_positive(q.gated, one + rho, one - rho) + q.service_mean * q.mates);
+    step.offset = 0.5 * (cycle * if_positive(q.gated, one + rho, one - rho) +
+                         q.service_mean * q.excess_dispersion);
   }
   return load;
 }

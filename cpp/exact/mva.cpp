@@ -84,7 +84,8 @@ void MeanValueEquations::apply(const double* x, bool with_constants, double* out
     const QueueMoments& q = queues_[i];
     double gathered = 0;
     for (int p = 0; p < m; ++p) gathered += out[p * n_ + i];
-    const double own = q.service_mean * q.mates + (q.gated > 0 ? 0 : q.rate * q.service_square);
+    const double own =
+        q.service_mean * q.excess_dispersion + (q.gated > 0 ? 0 : q.rate * q.service_square);
     out[m * n_ + i] = (rho_[i] * gathered + (with_constants ? own / 2 : 0)) * stretch_[i];
   }
 }

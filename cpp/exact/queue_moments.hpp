@@ -12,8 +12,9 @@ struct BasicQueueMoments {
   T service_square;  // E[B^2]
   T switch_mean;     // of the switch-over after this queue
   T switch_variance;
-  T mates;  // G_ii / rate: the mean number of others that join this queue with a customer
-  T gated;  // 1 or 0
+  T excess_dispersion;  // G_ii / rate: the mean number of others that join this queue with a
+                        // customer
+  T gated;              // 1 or 0
 };
 
 using QueueMoments = BasicQueueMoments<double>;

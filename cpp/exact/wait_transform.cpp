@@ -19,7 +19,8 @@ Series quotient(const Series& a, const Series& b) { return a.over_z() / b.over_z
 //
 //   mates * (F at the end - F at the start) / (z - rate * mates * c) / the mean cycle.
 //
-// So the terms telescope while `mates` stays the same, which without joint batches is always.
+// So the terms telescope while `excess_dispersion` stays the same, which without joint batches is
+// always.
 template <class T>
 class Tagged {
  public:
@@ -37,7 +38,7 @@ class Tagged {
   // The part of those who are served at this entry of the route.
   T at_entry(int entry) {
     const int entries = static_cast<int>(plan_.entries.size());
-    mates_ = system_.mates(later_, queue_, c_);
+    mates_ = system_.excess_dispersion(later_, queue_, c_);
     if (plan_.queues[queue_].gated) last_ = log_at(start_of(entry), c_);
     for (;;) {
       entry = (entry + entries - 1) % entries;
@@ -51,7 +52,7 @@ class Tagged {
       system_.undo_visit(later_, other);
       if (!system_.arrive_together(queue_, other)) continue;
       close(log_at(gated ? start_of(entry) : end_of(entry), c_));
-      mates_ = system_.mates(later_, queue_, c_);
+      mates_ = system_.excess_dispersion(later_, queue_, c_);
     }
   }
 
@@ -62,7 +63,7 @@ class Tagged {
       system_.set(later_, other, plan_.queues[other].service(z_));
       if (!system_.rests()) switchovers += system_.passage(other, z_);
     }
-    mates_ = system_.mates(later_, queue_, c_);
+    mates_ = system_.excess_dispersion(later_, queue_, c_);
     last_ = log_at(0, c_);
     const T wait = close(system_.log_at(later_, 0, pulse_));
     return wait + wait * expm1(switchovers);

@@ -55,10 +55,10 @@ struct RoomPlan {
   double minimum;  // of a visit; infinite if that is the whole time limit
   double amount;   // for work-limited service
   double service_variance;
-  bool fed;               // by transfers
-  std::int64_t calls_at;  // so many must wait for a server to come and serve
-  double preference;      // its weight or rank, for on-demand routing
-  std::int64_t initial;   // the customers who arrive at time 0, ahead of any others
+  bool fed;                // by transfers
+  std::int64_t threshold;  // so many must wait for a server to come and serve
+  double preference;       // its weight or rank, for on-demand routing
+  std::int64_t initial;    // the customers who arrive at time 0, ahead of any others
 };
 
 struct QueuePlan {

@@ -156,9 +156,9 @@ def test_the_states_of_chains():
     assert ps.MMPP(rates, frame(generator)).customer_rate == pytest.approx(
         ps.MMPP([1, 2, 7], generator).customer_rate
     )
-    loud, leaky = np.diag([1, 2, 7]), generator - np.diag([1, 2, 7])
-    found = ps.MAP(frame(leaky), pd.DataFrame(loud, NAMES, NAMES))
-    assert found.customer_rate == pytest.approx(ps.MAP(leaky, loud).customer_rate)
+    d1, leaky = np.diag([1, 2, 7]), generator - np.diag([1, 2, 7])
+    found = ps.MAP(frame(leaky), pd.DataFrame(d1, NAMES, NAMES))
+    assert found.customer_rate == pytest.approx(ps.MAP(leaky, d1).customer_rate)
     assert ps.PhaseType(start, frame(leaky)).mean == pytest.approx(
         ps.PhaseType([0.5, 0.3, 0.2], leaky).mean
     )

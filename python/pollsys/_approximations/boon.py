@@ -58,7 +58,7 @@ def obstacle(m: Moments) -> str | None:
 
 
 def boon(m: Moments) -> Floats:
-    return boon_waits(m, m.rate, m.mates + 1) + gathering(m)
+    return boon_waits(m, m.rate, m.excess_dispersion + 1) + gathering(m)
 
 
 def obstacle_in_heavy_traffic(m: Moments) -> str | None:

@@ -12,9 +12,9 @@ from pollsys._model.moments import Moments
 MOST_ROUNDS = 500
 
 
-def _waits_with(m: Moments, mates: Floats) -> Floats:
+def _waits_with(m: Moments, excess_dispersion: Floats) -> Floats:
     table = m.table.copy()
-    table["mates"] = mates
+    table["excess_dispersion"] = excess_dispersion
     return np.maximum(_core.solve_cycle(table, m.joint_weights, 1), 0)
 
 
@@ -36,9 +36,9 @@ def dispersion(m: Moments) -> Floats:
         for i, stream in enumerate(m.streams)
         if isinstance(stream.process, Modulated) and m.rate[i] > 0
     ]
-    window, bursts, steady = 0.0, np.zeros(m.n), m.mates.copy()
+    window, bursts, steady = 0.0, np.zeros(m.n), m.excess_dispersion.copy()
     for i, source in sources:
-        steady[i] -= source.mates * source.rate / m.rate[i]
+        steady[i] -= source.excess_dispersion * source.rate / m.rate[i]
     for _ in range(MOST_ROUNDS):
         waits = _waits_with(m, steady + bursts)
         mean = float(m.rho @ (waits - m.service_mean * bursts / 2)) / (m.load or 1)
@@ -46,5 +46,5 @@ def dispersion(m: Moments) -> Floats:
         if abs(window - last) <= 1e-9 * window:
             break
         for i, source in sources:
-            bursts[i] = source.window_mates(window) * source.rate / m.rate[i]
+            bursts[i] = source.window_excess_dispersion(window) * source.rate / m.rate[i]
     return waits

@@ -44,13 +44,13 @@ class Renewals:
 
 class Modulation:
     def __init__(self, stream: StreamView, service: float) -> None:
-        silent, self._loud, self._shares = stream.phases()
-        moves = silent + self._loud
+        d0, self._d1, self._shares = stream.phases()
+        moves = d0 + self._d1
         self._generator = moves - np.diag(moves.sum(axis=1))
         self._rate, self._service, self._memory = stream.rate, service, stream.memory()
-        self._deviations = self._loud.sum(axis=1) - stream.rate
-        self.limit = stream.mates
-        self._is_mmpp = not (self._loud - np.diag(np.diag(self._loud))).any()
+        self._deviations = self._d1.sum(axis=1) - stream.rate
+        self.limit = stream.excess_dispersion
+        self._is_mmpp = not (self._d1 - np.diag(np.diag(self._d1))).any()
 
     def _ahead(self, values: Floats, window: float) -> Floats:
         """Their mean at the end of a window, from each state; they have mean 0."""
@@ -73,7 +73,7 @@ class Modulation:
     def excess(self, window: float, spare: float) -> float:
         """A slow drift counts for more than its variance, most of all if it overloads."""
         ahead = self._ahead(self._deviations, window)
-        linear = 2 * window * self._shares @ self._loud @ ahead / self._rate
+        linear = 2 * window * self._shares @ self._d1 @ ahead / self._rate
         if not self.is_slow(1e-3 * window, spare):
             return float(linear)
         drift = self.drift(window)

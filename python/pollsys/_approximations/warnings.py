@@ -45,7 +45,7 @@ def message(what: str, cause: str) -> str:
 
 def _in_step(m: Moments) -> str | None:
     """Arrivals can lock to each other or to the cycle, which no moment shows."""
-    regular = (m.mates + 1 < REGULAR) & (m.rate > 0)
+    regular = (m.excess_dispersion + 1 < REGULAR) & (m.rate > 0)
     if regular.any() and m.variability <= REGULAR * float(m.rate @ m.service_mean**2):
         return "the arrivals and services are nearly regular"
     lattices = [x.instants() for x in m.streams if x.rate]

@@ -47,9 +47,9 @@ class Windows:
         self.own = self.at[:, None] == np.arange(m.n)
         # A queue's joint batches dilute its own stream.
         self.shares = np.array([m.streams[i].rate / m.customer_rate[i] for i in self.at])
-        self.mates = m.mates.copy()
-        self.mates[self.at] -= self.shares * [x.limit for x in self.sources.values()]
-        self.base = self._waits(m.rate, self.mates)
+        self.excess_dispersion = m.excess_dispersion.copy()
+        self.excess_dispersion[self.at] -= self.shares * [x.limit for x in self.sources.values()]
+        self.base = self._waits(m.rate, self.excess_dispersion)
         self.slopes, self.windows = self._responses()
         self.excess = np.zeros(self.windows.shape)
         self._settle_renewals()
@@ -57,14 +57,14 @@ class Windows:
             self._add_modulation()
             self._settle_renewals()
 
-    def _waits(self, rate: Floats, mates: Floats) -> Floats:
-        return branching_waits(self.m.varied(rate, mates))
+    def _waits(self, rate: Floats, excess_dispersion: Floats) -> Floats:
+        return branching_waits(self.m.varied(rate, excess_dispersion))
 
     def _slopes(self, rate: Floats, base: Floats) -> Floats:
         """Of the waits, in the index of dispersion of each source's queue."""
         large = 1 / np.maximum(self.m.rho[self.at], 1e-100)
         rows = [
-            self._waits(rate, self.mates + x * own) - base
+            self._waits(rate, self.excess_dispersion + x * own) - base
             for x, own in zip(large, self.own, strict=True)
         ]
         return np.asarray(np.reshape(rows, self.own.shape).clip(0) / large[:, None])
@@ -77,7 +77,7 @@ class Windows:
             if not m.service_mean[i]:
                 continue
             step = STEP * max(self.spare, LEAST_SPARE) / m.service_mean[i]
-            near, far = (self._waits(rate + k * step * own, self.mates) for k in (1, 2))
+            near, far = (self._waits(rate + k * step * own, self.excess_dispersion) for k in (1, 2))
             curve = rate[i] * (far - 2 * near + base) / (2 * step**2)
             # A customer tends to come while its own stream is fast.
             curve[i] += (4 * near[i] - far[i] - 3 * base[i]) / (2 * step)
@@ -92,7 +92,7 @@ class Windows:
         if self.spare >= LEAST_SPARE:
             return slopes * self.shares[:, None], self._windows(rate, base, slopes)
         rate = rate * (1 - LEAST_SPARE) / self.m.load
-        base = self._waits(rate, self.mates)
+        base = self._waits(rate, self.excess_dispersion)
         windows = self._windows(rate, base, self._slopes(rate, base))
         return slopes * self.shares[:, None], windows * (LEAST_SPARE / self.spare) ** 2
 

@@ -72,7 +72,7 @@ class Problem:
             / spare
         )
         self.most = np.minimum(
-            np.ceil(AMPLE * (found + m.calls_at + m.mates.clip(0))), LARGEST_LIMIT
+            np.ceil(AMPLE * (found + m.thresholds + m.excess_dispersion.clip(0))), LARGEST_LIMIT
         )
         self.most = np.maximum(self.most, self.least)
         if (needed := self.visits @ self.least) > total:

@@ -133,7 +133,7 @@ class Search:
     def _lower_loads(self) -> Iterator[float]:
         own = self.model.load
         yield own
-        if Moments(self.model).calls_at.max() > 1:  # Waits for company shrink as demand grows.
+        if Moments(self.model).thresholds.max() > 1:  # Waits for company shrink as demand grows.
             yield from np.linspace(0.95, 0.05, 10).tolist()
         yield from (min(own, 1) * x for x in (0.8, 0.5, 0.2, 0.05, 0.005))
         last = list(self._tried.values())[-1]
@@ -187,8 +187,8 @@ class Search:
         if self._excess(load) > -0.01 or isinstance(held, ModelError):
             return None
         if isinstance(beyond, ModelError):
-            pressures = check_stable(self.model.with_load(load))
-            pressed = max(pressures, key=lambda x: x.utilisation, default=None)
+            limited_queues = check_stable(self.model.with_load(load))
+            pressed = max(limited_queues, key=lambda x: x.utilisation, default=None)
             i = int(self.promise.ratios(held).argmax()) if pressed is None else pressed.queue
             return i, f"the promise holds for as long as the model is stable; then {beyond}"
         i = int((ratios := self.promise.ratios(beyond)).argmax())

@@ -19,14 +19,14 @@ class Guess:
     def __init__(self, m: Moments, costs: Floats) -> None:
         self.costs, rules = costs, [queue.discipline for queue in m.model.queues]
         work = m.flow * m.service_mean / m.model.servers
-        self.load = min(m.load, FULL) if m.sheds.any() else m.load
+        self.load = min(m.load, FULL) if m.has_losses.any() else m.load
         scale = self.load / (m.load or 1)
         self.rho, self.flow = work * scale, m.flow * scale / m.model.servers
         self.gated = np.array(list(map(has_gate, rules)))
         self.limits = np.array([x.k if isinstance(x, Limited) else np.inf for x in rules])
         self.variability = min(m.variability, 1e3 * float(m.flow @ m.service_mean**2))
         # Where it is not certain that too low a capacity makes a queue unstable.
-        self._lenient = m.sheds | (m.route.on_demand or m.model.servers > 1 or bool(m.traces))
+        self._lenient = m.has_losses | (m.route.on_demand or m.model.servers > 1 or bool(m.traces))
 
     def cost(
         self, switching: Floats, variance: Floats, gaps: Floats, limits: Floats, visits: Floats

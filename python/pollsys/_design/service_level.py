@@ -80,7 +80,7 @@ class Promise:
         self.name = "mean wait" if self.level is None else f"{self.level:g} quantile"
         if self.on_losses:
             self.name = "loss"
-            if not Moments(model).sheds[np.isfinite(self.bounds)].any():
+            if not Moments(model).has_losses[np.isfinite(self.bounds)].any():
                 raise ModelError(
                     "loss needs a queue with a capacity or patience; the others lose none"
                 )

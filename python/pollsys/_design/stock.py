@@ -65,12 +65,12 @@ def _with_mates(m: Moments, i: int, found: Floats, length: int) -> Tally:
 def _exact(method: Method, m: Moments, tails: Floats) -> tuple[Basis, list[Shortfall]]:
     found = []
     # With this many more, the batch ahead of a unit is covered too.
-    mates = [
+    batch_mates = [
         max([*(x.batches() or ([1],))[0], *joint_sizes(m)[:, i]]) for i, x in enumerate(m.streams)
     ]
     if method.name == "transform":
         for i, law in enumerate(method.run(m, True)):
-            length = int(law.isf(tails[i]) + mates[i]) + 2
+            length = int(law.isf(tails[i]) + batch_mates[i]) + 2
             masses = law.pmf(np.arange(length))
             seen = _with_mates(m, i, masses, length)
             found.append(Shortfall(_without_error(masses), seen, law.mean()))
@@ -78,7 +78,7 @@ def _exact(method: Method, m: Moments, tails: Floats) -> tuple[Basis, list[Short
     answer = solve_chain(m, False, unasked=True)
     for i, parts in enumerate(zip(answer.figures.present, answer.figures.found, strict=True)):
         masses, met = (x.clip(0) / x.clip(0).sum() if m.rate[i] else np.ones(1) for x in parts)
-        seen = _with_mates(m, i, met, len(met) + int(mates[i]))
+        seen = _with_mates(m, i, met, len(met) + int(batch_mates[i]))
         found.append(Shortfall(_without_error(masses), seen, _mean(masses)))
     return Basis(method.name, True, answer.warnings, m.tolerance), found
 
@@ -247,7 +247,7 @@ def base_stock_levels(
     """
     m = Moments(as_model(model))
     for i, queue in enumerate(model.queues):
-        if queue.patience is not None or (m.moves is not None and m.moves[i].any()):
+        if queue.patience is not None or (m.transfers is not None and m.transfers[i].any()):
             what = "patience" if queue.patience is not None else "transfers"
             raise UnsupportedError(
                 f"{who(model, i)} has {what}, but each order must end as a unit of stock"

@@ -19,7 +19,7 @@ from pollsys._model.times.discrete import Discrete
 from pollsys._model.views import labels
 
 SLIGHT = 0.05  # an excess of dispersion that leaves the shape alone
-MOST_MATES = 10**5
+MOST_EXCESS_DISPERSION = 10**5
 ROUGH = Effort(1e-4, 128)
 
 
@@ -43,10 +43,10 @@ class StretchedWait(WaitDistribution):
         return self._shape.moment(order) * self._factor**order
 
 
-def _bursts(mates: float) -> Discrete:
+def _bursts(excess_dispersion: float) -> Discrete:
     """Half of the customers or so come alone, and the others in large batches."""
-    size = int(2 * mates) + 2
-    weights = np.array([size - 1 - mates, mates / size])
+    size = int(2 * excess_dispersion) + 2
+    weights = np.array([size - 1 - excess_dispersion, excess_dispersion / size])
     return Discrete([1, size], weights / weights.sum())
 
 
@@ -57,8 +57,8 @@ def _surrogate(found: windows.Windows) -> Model:
         own = queues[i].arrivals
         batch = own.batch if isinstance(own, Renewal) else None
         if excess > SLIGHT:
-            mates = batch.mean * (1 + batch.scv) - 1 if batch else 0
-            batch = _bursts(min(mates + excess, MOST_MATES))
+            excess_dispersion = batch.mean * (1 + batch.scv) - 1 if batch else 0
+            batch = _bursts(min(excess_dispersion + excess, MOST_EXCESS_DISPERSION))
         arrivals = Poisson(m.streams[i].rate / (batch.mean if batch else 1), batch)
         queues[i] = queues[i].replace(arrivals=arrivals)
     idle = [not (x.is_poisson() or i in found.sources) for i, x in enumerate(m.streams)]

@@ -53,11 +53,11 @@ def joint_sizes(m: Moments) -> Floats:
 
 
 def obstacle(m: Moments) -> str | None:
-    if globally_gated.has_gate(m):
+    if globally_gated.has_global_gate(m):
         return globally_gated.obstacle_if_any(m)
     members = joint_sizes(m) > 0
-    mates = ((members.T @ members.astype(float) > 0) @ m.route.visits).max()
-    steps = len(m.route.origins) * (1 + len(members)) * max(mates, m.route.visits.max())
+    batch_mates = ((members.T @ members.astype(float) > 0) @ m.route.visits).max()
+    steps = len(m.route.origins) * (1 + len(members)) * max(batch_mates, m.route.visits.max())
     if steps > MOST_STEPS:
         return (
             f"its table or joint batches need {steps:,.0f} steps, but the limit is {MOST_STEPS:,}"
@@ -70,7 +70,7 @@ class System:
 
     def __init__(self, model: Model) -> None:
         self.m = m = Moments(model)
-        self.gate, self.means = globally_gated.has_gate(m), dsa.branching_waits(m)
+        self.gate, self.means = globally_gated.has_global_gate(m), dsa.branching_waits(m)
         self.unit = float(self.means.max()) or 1.0
         self.kernel = self._kernel(lambda time: TimeView(time).transform(self.unit))
         self._pieced = [x for x in times_of(model) if TimeView(x[2]).is_pieced()]

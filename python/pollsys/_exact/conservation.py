@@ -55,10 +55,10 @@ def law_of(m: Moments) -> ConservationLaw:
     rho, c = m.rho, m.cycle
 
     # The mean work left behind at a queue, apart from terms in its own mean wait.
-    together = m.mates + (
+    together = m.excess_dispersion + (
         m.rate if is_slotted(m.model) else 0
     )  # others that come at the same instant
-    own_noise = m.rate * (m.rate * m.service_square + m.service_mean * m.mates)
+    own_noise = m.rate * (m.rate * m.service_square + m.service_mean * m.excess_dispersion)
     left = np.select(
         [m.gated, one_limited, decrementing, globally_gated],
         [
@@ -109,7 +109,7 @@ def obstacle(m: Moments) -> str | None:
             f"{service}, for which the law fixes the waits "
             f"only in a symmetric system, and {asymmetry}"
         )
-    if m.load < 1e-200 and (m.rate.any() or m.mates.any()):
+    if m.load < 1e-200 and (m.rate.any() or m.excess_dispersion.any()):
         return f"{service}, and the load is 0"
     return None
 

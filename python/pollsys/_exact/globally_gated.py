@@ -15,7 +15,7 @@ def before(values: Floats) -> Floats:
     return sums
 
 
-def has_gate(m: Moments) -> bool:
+def has_global_gate(m: Moments) -> bool:
     return any(queue.discipline == "globally-gated" for queue in m.model.queues)
 
 
@@ -30,9 +30,9 @@ def obstacle(m: Moments) -> str | None:
 
 def obstacle_if_any(m: Moments) -> str | None:
     """For a method that takes exhaustive and gated queues too."""
-    if has_gate(m) and m.model.routing is not None:
+    if has_global_gate(m) and m.model.routing is not None:
         return "it takes no polling table with a global gate"
-    return obstacle(m) if has_gate(m) else None
+    return obstacle(m) if has_global_gate(m) else None
 
 
 def globally_gated_waits(m: Moments) -> Floats:
@@ -41,7 +41,7 @@ def globally_gated_waits(m: Moments) -> Floats:
     variance_rate = (switch_weight + m.variability) / ((1 - m.load) * (1 + m.load))
     residual = (m.cycle + variance_rate) / 2
     waits: Floats = (1 + 2 * before(m.rho) + m.rho) * residual + before(m.switch_mean)
-    waits += m.service_mean * m.mates / 2
+    waits += m.service_mean * m.excess_dispersion / 2
     if m.joint_weights is not None:
         waits += (m.joint_weights * before(m.joint_weights * m.rho)).sum(axis=0)
     return m.in_slots(waits)

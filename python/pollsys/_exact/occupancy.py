@@ -72,9 +72,9 @@ class Occupancy:
         total = float(m.flow.sum())
         self.unit = unit = (m.load / total if m.load else route.switching) or 1.0
         self.rates = np.maximum(m.rate * unit, (m.flow == 0) * VANISHING)
-        self.moves = np.zeros((n, n)) if m.moves is None else m.moves
+        self.moves = np.zeros((n, n)) if m.transfers is None else m.transfers
         coupling = m.coupling()  # With `pairs`, the rates of pairs of customers who come together.
-        self.pairs = np.diag(self.rates * m.mates)
+        self.pairs = np.diag(self.rates * m.excess_dispersion)
         if coupling is not None:
             self.pairs += coupling * np.outer(m.rate, m.rate) * unit
         if route.matrix is None:

@@ -37,7 +37,7 @@ def table_waits(m: Moments) -> Floats:
     )
 
     stretch = np.where(m.gated, 1, 1 / (1 - m.rho))
-    ahead, spread = m.service_mean * m.mates, m.rate * m.service_square
+    ahead, spread = m.service_mean * m.excess_dispersion, m.rate * m.service_square
     ratio, work_weight = m.rho * stretch, (spread + m.rho * ahead) * stretch**2
     fields = {
         "queue": queue,

@@ -104,14 +104,14 @@ def _values(system: Occupancy) -> Floats:
 def total_sojourns(system: Occupancy) -> Floats:
     """By queue of entry."""
     values, rates, (counts, others) = _values(system), system.rates, system.services
-    mates = system.pairs / np.maximum(rates, 1e-300)[:, None]
-    ahead = mates.diagonal() / 2
+    batch_mates = system.pairs / np.maximum(rates, 1e-300)[:, None]
+    ahead = batch_mates.diagonal() / 2
     total, duration = np.zeros(system.m.n), 0.0
 
     def add(rows: Floats, time: float, residual: float, found: Floats, later: Floats) -> None:
         """Those who arrive in `time`; the others are integrals over it."""
         nonlocal total, duration
-        behind = mates - np.diag(ahead)
+        behind = batch_mates - np.diag(ahead)
         batch = (rows[:, OTHERS] * behind).sum(axis=1) + rows[:, AHEAD] * ahead
         total += _on_joining(rows) @ (found + rates * residual) + residual
         total += rows[:, OTHERS] @ (later + rates * residual) + time * (rows[:, CONSTANT] + batch)

@@ -114,8 +114,8 @@ class Valuation(NamedTuple):
             return Losses(0.0, 0.0, "", 0.0)
         m, i = Moments(model), int(self.unserved.argmax())
         coming = m.customer_rate
-        if m.moves is not None:  # Only those who were served go on to another queue.
-            coming = flows((1 - self.unserved)[:, None] * m.moves, coming)
+        if m.transfers is not None:  # Only those who were served go on to another queue.
+            coming = flows((1 - self.unserved)[:, None] * m.transfers, coming)
         overall = float(coming @ self.unserved / m.customer_rate.sum())
         noise = 0.0
         if self.run is not None:

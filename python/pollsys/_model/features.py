@@ -97,7 +97,7 @@ def features(model: Model) -> Iterator[tuple[int | None, str]]:
     if model._transfers is not None:
         yield None, TRANSFERS
     for i, queue in enumerate(model._queues):
-        if not queue._plain or queue._arrivals._mates != 0:
+        if not queue._plain or queue._arrivals._excess_dispersion != 0:
             yield from ((i, feature) for feature in _of_queue(queue))
         elif queue._discipline == "gated":
             yield i, GATED

@@ -180,7 +180,7 @@ class Model(Value):
                 )
 
     def _check_calls(self, routing: OnDemand) -> None:
-        thresholds = routing._calls_at(len(self._queues))
+        thresholds = routing._thresholds_of(len(self._queues))
         for i, (queue, threshold) in enumerate(zip(self._queues, thresholds, strict=True)):
             if queue._discipline == "globally-gated":
                 raise ModelError(

@@ -1,7 +1,7 @@
 """The one place where a model is reduced to moments.
 
 With batch service, a "customer" here is a whole batch. Arrivals that are not Poisson get the
-`mates` of the Poisson batches that have the same long-run variance.
+`excess_dispersion` of the Poisson batches that have the same long-run variance.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ from pollsys._model.routing.route import Route
 from pollsys._model.views import StreamView
 
 # The fields of cpp/exact/queue_moments.hpp, in the order in which `own_rows` lists them.
-FIELDS = "rate service_mean service_square switch_mean switch_variance mates gated"
+FIELDS = "rate service_mean service_square switch_mean switch_variance excess_dispersion gated"
 if tuple(FIELDS.split()) != QUEUE_MOMENTS.names:
     raise ImportError("pollsys and its compiled core do not match; install it again")
 
@@ -46,7 +46,7 @@ def own_rows(model: Model) -> list[float]:
             b * b * (1.0 + service._scv),
             s,
             s * s * switchover._scv,
-            arrivals._mates,
+            arrivals._excess_dispersion,
             1.0 if queue._discipline == "gated" else 0.0,
         )
     return rows
@@ -60,14 +60,20 @@ def moment_table(model: Model) -> NDArray[Any]:
     table = as_table(own_rows(model))
     table["rate"] = model._own_rates
     if model._joint is not None:
-        rate, mates, sizes = table["rate"], table["mates"], model._joint.sizes
-        pairs = rate * mates + model._joint._rates() @ (sizes * (sizes - 1))
+        rate, excess_dispersion, sizes = (
+            table["rate"],
+            table["excess_dispersion"],
+            model._joint.sizes,
+        )
+        pairs = rate * excess_dispersion + model._joint._rates() @ (sizes * (sizes - 1))
         rate[:] = model._rates
-        np.divide(pairs, rate, out=mates, where=rate > 0)
+        np.divide(pairs, rate, out=excess_dispersion, where=rate > 0)
     if not model._plain:
         size = np.array([queue._batch_size for queue in model._queues])
         table["rate"] /= size
-        table["mates"] = np.where(size > 1, (1 + table["mates"]) / size - 1, table["mates"])
+        table["excess_dispersion"] = np.where(
+            size > 1, (1 + table["excess_dispersion"]) / size - 1, table["excess_dispersion"]
+        )
         if any(queue._setup is not None for queue in model._queues):
             setups = [q._setup or q._switchover for q in model._queues[1:] + model._queues[:1]]
             table["switch_mean"] = [time._mean for time in setups]
@@ -97,16 +103,16 @@ class Moments:
         self.service_square: Floats = table["service_square"]
         self.switch_mean: Floats = table["switch_mean"]
         self.switch_variance: Floats = table["switch_variance"]
-        self.mates: Floats = table["mates"]
+        self.excess_dispersion: Floats = table["excess_dispersion"]
         self.gated: NDArray[np.bool_] = table["gated"] > 0
         self.rho = self.rate * self.service_mean
         self.load = load
         self.switching = float(self.switch_mean.sum())
 
-    def varied(self, rate: Floats, mates: Floats) -> Moments:
+    def varied(self, rate: Floats, excess_dispersion: Floats) -> Moments:
         """For the solvers of mean waits, with other arrivals. Joint batches stay as they are."""
         other, table = copy.copy(self), self.table.copy()
-        table["rate"], table["mates"] = rate, mates
+        table["rate"], table["excess_dispersion"] = rate, excess_dispersion
         other._take(table, float(rate @ self.service_mean))
         vars(other).pop("variability", None)
         if self.joint_weights is not None:
@@ -158,21 +164,21 @@ class Moments:
         return self.customer_flow / [queue._batch_size for queue in self.model._queues]
 
     @cached_property
-    def moves(self) -> Floats | None:
+    def transfers(self) -> Floats | None:
         """The probabilities of transfers."""
         return None if self.model._transfers is None else self.model._transfers.moves()
 
     @cached_property
-    def sheds(self) -> NDArray[np.bool_]:
+    def has_losses(self) -> NDArray[np.bool_]:
         """Whether customers may be lost at each queue, or give up."""
-        return np.array([queue._room.sheds for queue in self.model._queues])
+        return np.array([queue._room.has_losses for queue in self.model._queues])
 
     @cached_property
-    def calls_at(self) -> Floats:
+    def thresholds(self) -> Floats:
         """How many must wait at each queue before a server comes and starts a service."""
         least, routing = [queue.min_batch for queue in self.model._queues], self.model._routing
         return np.maximum(
-            routing._calls_at(self.n) if isinstance(routing, OnDemand) else 1.0, least
+            routing._thresholds_of(self.n) if isinstance(routing, OnDemand) else 1.0, least
         )
 
     @property
@@ -211,7 +217,7 @@ class Moments:
 
     @property
     def batch_variability(self) -> float:
-        return float(self.rho @ (self.service_mean * self.mates))
+        return float(self.rho @ (self.service_mean * self.excess_dispersion))
 
     @property
     def joint_variability(self) -> float:

@@ -51,7 +51,7 @@ def in_order(model: Model, order: Sequence[int]) -> Model:
         ]
     if isinstance(routing, NextNonEmpty):
         pairs = {(places[i], places[j]): x for (i, j), x in (routing._given_pairs() or {}).items()}
-        calls = None if routing.thresholds is None else routing._calls_at(len(at))[at]
+        calls = None if routing.thresholds is None else routing._thresholds_of(len(at))[at]
         routing = NextNonEmpty(_label_pairs(Model(queues), pairs) or None, thresholds=calls)
     transfers = None if moves is None else moves[np.ix_(at, at)]
     return model.replace(queues=queues, joint_arrivals=joint, routing=routing, transfers=transfers)

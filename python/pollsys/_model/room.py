@@ -52,7 +52,7 @@ class Room(NamedTuple):
         return {name: value for name, value, usual in pairs if value != usual}
 
     @property
-    def sheds(self) -> bool:
+    def has_losses(self) -> bool:
         """Whether customers may go without service."""
         return self.capacity is not None or self.patience is not None
 

@@ -156,11 +156,11 @@ class TimeView:
 class StreamView:
     """A queue's own arrivals, if any. The methods of the same names in arrivals.py say more."""
 
-    __slots__ = ("mates", "process", "rate")
+    __slots__ = ("excess_dispersion", "process", "rate")
 
     def __init__(self, arrivals: Arrivals | None) -> None:
         self.process = process = NO_ARRIVALS if arrivals is None else arrivals
-        self.rate, self.mates = process._customer_rate, process._mates
+        self.rate, self.excess_dispersion = process._customer_rate, process._excess_dispersion
 
     def is_poisson(self) -> bool:
         return self.process._poisson
@@ -185,7 +185,7 @@ class StreamView:
         """
         process, batches = self.process, self.batches()
         if isinstance(process, Modulated):
-            return process._silent, process._loud, process._chain.stationary
+            return process._d0, process._d1, process._chain.stationary
         size = 1 if batches is None else batches[0] @ batches[1]
         return np.zeros((1, 1)), np.full((1, 1), self.rate / size), np.ones(1)
 
@@ -216,9 +216,13 @@ class StreamView:
     def irregularity(self) -> float:
         return self.process._irregularity()
 
-    def window_mates(self, window: float) -> float:
+    def window_excess_dispersion(self, window: float) -> float:
         process = self.process
-        return process._window_mates(window) if isinstance(process, Modulated) else self.mates
+        return (
+            process._window_excess_dispersion(window)
+            if isinstance(process, Modulated)
+            else self.excess_dispersion
+        )
 
     def rate_variance(self) -> float:
         """Of a modulated rate, over its mean."""

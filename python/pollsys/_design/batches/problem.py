@@ -106,7 +106,7 @@ class Problem:
         """Equation (3.9) for each row; infinite where that is unstable."""
         m, stable = self.moments, self.stable(designs)
         sizes = designs[stable]
-        waits = boon_waits(m, m.rate / sizes, (m.mates + 1) / sizes)
+        waits = boon_waits(m, m.rate / sizes, (m.excess_dispersion + 1) / sizes)
         costs = np.full(len(designs), np.inf)
         costs[stable] = (waits + (sizes - 1) / (2 * np.maximum(m.rate, 1e-100))) @ self.costs
         return costs

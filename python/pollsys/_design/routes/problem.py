@@ -11,7 +11,7 @@ from pollsys import _core
 from pollsys._checks import Floats
 from pollsys._design.screening import Guess
 from pollsys._errors import UnsupportedError
-from pollsys._exact.globally_gated import has_gate
+from pollsys._exact.globally_gated import has_global_gate
 from pollsys._exact.table import table_waits
 from pollsys._methods.choice import of_call
 from pollsys._methods.evaluation import Judge
@@ -36,7 +36,7 @@ class Problem:
         if longest is None and isinstance(routing, Priority):
             self.kind = "priority"
         elif longest is None and (
-            isinstance(routing, NextNonEmpty) or (has_gate(own) and not routing)
+            isinstance(routing, NextNonEmpty) or (has_global_gate(own) and not routing)
         ):
             self.kind = "queues"
         elif longest is None and isinstance(routing, OnDemand):
@@ -44,7 +44,9 @@ class Problem:
                 f"{type(routing).__name__} has no order to choose; give max_visits, for the best "
                 "table in its place"
             )
-        self.turns = self.kind != "priority" and not has_gate(own)  # Any entry may come first.
+        self.turns = self.kind != "priority" and not has_global_gate(
+            own
+        )  # Any entry may come first.
         times = [[own.route.time(i, j) for j in range(n)] for i in range(n)]
         self.means = np.array([[time.mean for time in row] for row in times])
         self.variances = np.array([[min(time.variance, 1e100) for time in row] for row in times])

@@ -111,7 +111,7 @@ def _on_demand(m: Moments) -> Graph:
     graph = _joined(m, list(range(n)), moves)
 
     def nobody_calls(levels: Levels) -> Any:
-        return reduce(np.logical_and, (x < k for x, k in zip(levels, m.calls_at, strict=True)))
+        return reduce(np.logical_and, (x < k for x, k in zip(levels, m.thresholds, strict=True)))
 
     def picks_from(here: int) -> Rule:
         """The branches are the queues in cyclic order after this one, and then rest."""
@@ -121,7 +121,7 @@ def _on_demand(m: Moments) -> Graph:
             for q in np.arange(here + 1, here + n + 1) % n:
                 key = m.preferences[q] * isinstance(routing, Priority)
                 key = -m.preferences[q] * levels[q] if isinstance(routing, LongestQueue) else key
-                keys.append(np.where(levels[q] >= m.calls_at[q], key, np.inf))
+                keys.append(np.where(levels[q] >= m.thresholds[q], key, np.inf))
             best = reduce(np.minimum, keys)
             bound, choice = np.where(best < 0, best * TIE, best), np.full(best.shape, n, np.uint8)
             for branch in reversed(range(n)):

@@ -25,15 +25,15 @@ QUICK, MOST_SECONDS = 1.5, 3600.0
 
 
 class Stream(NamedTuple):
-    silent: Floats
-    loud: Floats
+    d0: Floats
+    d1: Floats
     shares: Floats  # of the phases
     sizes: Floats
     chances: Floats
 
     @property
     def rate(self) -> float:
-        return float(self.shares @ self.loud.sum(axis=1) * (self.sizes @ self.chances))
+        return float(self.shares @ self.d1.sum(axis=1) * (self.sizes @ self.chances))
 
 
 class Outlook:
@@ -45,14 +45,14 @@ class Outlook:
         longest = max((time.mean for time in self.times if time), default=0) or 1.0
         self.streams = []
         for stream, flow in zip(m.streams, m.flow, strict=True):
-            silent, loud, shares = stream.phases()
+            d0, d1, shares = stream.phases()
             if flow == 0:
                 probes = PROBE * min(1 / longest, m.rate.sum() or math.inf)
-                silent, loud, shares = np.zeros((1, 1)), np.full((1, 1), probes), np.ones(1)
+                d0, d1, shares = np.zeros((1, 1)), np.full((1, 1), probes), np.ones(1)
             batches = (stream.batches() if flow else None) or (np.ones(1), np.ones(1))
-            self.streams.append(Stream(silent, loud, shares, *batches))
+            self.streams.append(Stream(d0, d1, shares, *batches))
         self.phases = np.array([len(stream.shares) for stream in self.streams])
-        self.pace = sum((x.silent + x.loud).sum(axis=1).max() for x in self.streams) * (1 + 1e-14)
+        self.pace = sum((x.d0 + x.d1).sum(axis=1).max() for x in self.streams) * (1 + 1e-14)
 
     @cached_property
     def spread(self) -> tuple[Floats, Floats]:
@@ -60,16 +60,16 @@ class Outlook:
         length falls by a factor e. These only pick the first grid, and guess at the cost.
         """
         m, route = self.m, self.m.route
-        load = min(m.load, (3 + lasting_load(m.model)) / 4) if m.sheds.any() else m.load
+        load = min(m.load, (3 + lasting_load(m.model)) / 4) if m.has_losses.any() else m.load
         rates = np.maximum(m.flow, [stream.rate for stream in self.streams])
-        mates = np.maximum(m.mates, 0)
+        excess_dispersion = np.maximum(m.excess_dispersion, 0)
         # Slow bursts that the server can keep up with act like a higher load, not like batches.
-        slow = np.array([x.memory() * x.rate > 100 for x in m.streams]) & (mates > 10)
+        slow = np.array([x.memory() * x.rate > 100 for x in m.streams]) & (excess_dispersion > 10)
         peaks = np.where(slow, [x.peak_rate() for x in m.streams], rates)
         if slow.any() and (peak_load := load + (peaks - rates) @ m.service_mean) < 0.95:
-            load, rates, mates = peak_load, peaks, mates * ~slow
+            load, rates, excess_dispersion = peak_load, peaks, excess_dispersion * ~slow
         squares = [min(q.service.scv, 100) + 1 for q in m.model.queues] * m.service_mean**2
-        variability = float(rates @ squares + m.rho @ (m.service_mean * mates))
+        variability = float(rates @ squares + m.rho @ (m.service_mean * excess_dispersion))
         residual = variability / (2 * m.load) if m.load else 0.0
         if route.switching:
             residual += min(route.switching_variance / route.switching, 100 * route.switching)
@@ -78,10 +78,10 @@ class Outlook:
         rules = [queue.discipline for queue in m.model.queues]
         limits = np.array([x.k if isinstance(x, Limited) else math.inf for x in rules])
         used = arriving / limits
-        used = used.clip(max=0.7 if route.on_demand or m.sheds.any() else 1 - 1e-9)
-        own = (mates / 2 + used * (1 + mates) / 2) / (1 - used)
+        used = used.clip(max=0.7 if route.on_demand or m.has_losses.any() else 1 - 1e-9)
+        own = (excess_dispersion / 2 + used * (1 + excess_dispersion) / 2) / (1 - used)
         means = rates * residual / (1 - load) * np.where(limits > 2, 1.5, 1) / (1 - used) + own
-        means = np.where(m.sheds & ((m.load > 0.97) | (arriving > 0.97 * limits)), 1e9, means)
+        means = np.where(m.has_losses & ((m.load > 0.97) | (arriving > 0.97 * limits)), 1e9, means)
         return np.minimum(arriving, limits), 1 / np.log1p(1 / np.maximum(means, 1e-300))
 
     def lattice(self, i: int) -> int:
@@ -90,24 +90,32 @@ class Outlook:
         It exceeds 1 if the queue gets whole batches, and each visit serves its whole limit.
         """
         m, rule = self.m, self.m.model.queues[i].discipline
-        fed = m.moves is not None and m.moves[:, i].any()
-        if fed or not isinstance(rule, Limited) or not m.route.on_demand or m.calls_at[i] < rule.k:
+        fed = m.transfers is not None and m.transfers[:, i].any()
+        if (
+            fed
+            or not isinstance(rule, Limited)
+            or not m.route.on_demand
+            or m.thresholds[i] < rule.k
+        ):
             return 1
         return math.gcd(rule.k, m.streams[i].lattice())
 
     def fitted(self, tops: Floats) -> Floats:
         """Whole levels, within the room. Batches keep to their lattice, as a threshold may too."""
         steps = np.array([np.gcd.reduce(x.sizes.astype(np.int64)) for x in self.streams])
-        least = np.maximum(self.m.calls_at + 1, [x.sizes[-1] for x in self.streams])
+        least = np.maximum(self.m.thresholds + 1, [x.sizes[-1] for x in self.streams])
         whole = np.ceil(np.maximum(tops, least) / steps) * steps
         return np.asarray(np.where(1.15 * whole >= self.capacities, self.capacities, whole))
 
     def tops(self, error: float) -> Floats:
         """The highest level of each axis, for about this error."""
         m, (arriving, scales) = self.m, self.spread
-        share = np.where(m.sheds & (error < 1e-4), LEAST_LOSS, error / 30)
-        usual = 2 * m.calls_at - 1 - np.log(share) * scales
-        usual = np.hypot(usual, with_spread(arriving * (1 + m.mates.clip(0)), error)) + arriving / 2
+        share = np.where(m.has_losses & (error < 1e-4), LEAST_LOSS, error / 30)
+        usual = 2 * m.thresholds - 1 - np.log(share) * scales
+        usual = (
+            np.hypot(usual, with_spread(arriving * (1 + m.excess_dispersion.clip(0)), error))
+            + arriving / 2
+        )
         longest = max(reach(time, error) for time in self.times if time is not None)
         return self.fitted(np.maximum(usual, m.flow * longest))
 
@@ -115,9 +123,9 @@ class Outlook:
         m, full = self.m, 0.0
         for top, stream, view in zip(tops, self.streams, m.streams, strict=True):
             if stream.rate > 0:
-                arrivals = (top + 8 * math.sqrt(top) + 40) * (1 + max(view.mates, 0))
+                arrivals = (top + 8 * math.sqrt(top) + 40) * (1 + max(view.excess_dispersion, 0))
                 full = max(full, arrivals / stream.rate + 40 * view.memory())
-        share = LEAST_LOSS if m.sheds.any() else 1e-4 * m.tolerance
+        share = LEAST_LOSS if m.has_losses.any() else 1e-4 * m.tolerance
         return Clock(self.pace, self.phases.max() == 1, share, full * self.pace)
 
     def states(self, tops: Floats) -> float:
@@ -131,7 +139,7 @@ class Outlook:
             30
             + 2 * longest * (1 + longest / 400)
             + 3 * self.m.route.memory
-            + 15 * (self.m.calls_at - 1).sum()
+            + 15 * (self.m.thresholds - 1).sum()
         )
 
     def seconds(self, tops: Floats) -> float:

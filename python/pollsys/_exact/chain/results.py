@@ -28,7 +28,7 @@ def _never_served(m: Moments, i: int, masses: Floats) -> int:
     `masses` is the distribution of the number waiting.
     """
     rule = m.model.queues[i].discipline
-    if not isinstance(rule, Limited) or (least := int(m.calls_at[i]) - rule.k) <= 0:
+    if not isinstance(rule, Limited) or (least := int(m.thresholds[i]) - rule.k) <= 0:
         return 0
     # Batches may keep the number waiting on a lattice, whose lowest point has some probability.
     lowest = abs(masses[least : least + math.gcd(rule.k, m.streams[i].lattice())])
@@ -80,9 +80,9 @@ class ChainSolution(Solution):
         waits, notes = _waits_of_the_served(m, figures)
         super().__init__(m.model, waits, "chain", warnings=(*warnings, *notes))
         used, self._littles_waits = m.flow > 0, figures.waits.clip(0)
-        self._loss = np.where(m.sheds & used & (figures.loss >= LEAST_LOSS), figures.loss, 0).clip(
-            0, 1
-        )
+        self._loss = np.where(
+            m.has_losses & used & (figures.loss >= LEAST_LOSS), figures.loss, 0
+        ).clip(0, 1)
         served = np.where(self._loss < 0.5, figures.coming * (1 - self._loss), figures.throughput)
         self._throughput = served * used if self._loss.any() else m.flow.copy()
         route = m.route

@@ -90,7 +90,7 @@ class Solver:
     def _lacking(self, stage: Stage) -> Floats:
         """By queue, the factor by which its cut is too large. Finite room must show its losses."""
         allowed = self.m.tolerance / (2 * self.effect * max((stage.cuts > 0).sum(), 1))
-        hidden = self.m.sheds & (stage.tops < self.outlook.capacities)
+        hidden = self.m.has_losses & (stage.tops < self.outlook.capacities)
         return np.maximum(stage.cuts / allowed, hidden * abs(stage.figures.loss) / LEAST_LOSS)
 
     def _settle(self, chain: Truncated, x: Floats, guess: list[Floats], goal: float) -> Round:
@@ -128,7 +128,7 @@ class Solver:
                 raise UnstableError(f"{m.who(i)} is unstable: {fault}")
             # The queue gains on the finite buffers as it grows. Its share of the server then
             # depends on the other long queues, which the truncation distorts.
-            ranks = m.preferences * np.where(m.sheds, self.outlook.capacities, 0)
+            ranks = m.preferences * np.where(m.has_losses, self.outlook.capacities, 0)
             if m.preferences[i] * stage.tops[i] > 2 * ranks.max():
                 raise UnknownStabilityError(
                     f"the chain cannot tell whether {m.who(i)} is stable under LongestQueue: "
@@ -142,7 +142,7 @@ class Solver:
         """
         m, rule = self.m, self.m.model.queues[i].discipline
         assert isinstance(rule, Limited)
-        short = abs(stage.figures.present[i][: int(rule.k + m.calls_at[i])]).sum()
+        short = abs(stage.figures.present[i][: int(rule.k + m.thresholds[i])]).sum()
         return bool(short * rule.k < 0.01 * stage.figures.loss[i] * m.flow[i] * m.service_mean[i])
 
     def _next_tops(self, stage: Stage, lacking: Floats) -> Floats:
@@ -153,7 +153,7 @@ class Solver:
             scales = np.maximum(scales, (stage.tops - old.tops) / np.maximum(falls, 1e-9))
         wanted = stage.tops + 1.1 * scales * np.log(np.maximum(4 * lacking, 1))
         most = np.maximum(MOST_GROWTH * stage.tops + 4, self.outlook.tops(self.m.tolerance))
-        most = np.where(_is_piled(stage) & ~self.m.sheds, 1.6 * stage.tops + 4, most)
+        most = np.where(_is_piled(stage) & ~self.m.has_losses, 1.6 * stage.tops + 4, most)
         return self.outlook.fitted(np.minimum(wanted, most))
 
     def run(self) -> Answer:
@@ -175,12 +175,12 @@ class Solver:
             self._note(stage := Stage(tops, found.figures, _cuts(outlook, tops, found.figures)))
             error, lacking = found.error + self.effect * stage.cuts.sum(), self._lacking(stage)
             if lacking.max() <= 1 or (
-                error <= m.tolerance and not lacking[m.sheds].max(initial=0) > 1
+                error <= m.tolerance and not lacking[m.has_losses].max(initial=0) > 1
             ):
                 return self._answer(found.figures, error, tops)
             tops = self._next_tops(stage, lacking)
             if (excess := outlook.excess(tops)) is not None:
-                for i in np.flatnonzero(_is_piled(stage) & ~m.sheds).tolist():
+                for i in np.flatnonzero(_is_piled(stage) & ~m.has_losses).tolist():
                     raise UnknownStabilityError(
                         f"the chain cannot tell whether {m.who(i)} is stable: it fills "
                         f"{stage.tops[i]:,.0f} places, and with more the chain would have "

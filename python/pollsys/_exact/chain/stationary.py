@@ -118,7 +118,7 @@ def rounds(
                 abs(figures.loss) + 10 * LEAST_LOSS / m.tolerance
             )
             moved = max(
-                change(figures, last, 1 / chain.outlook.pace), losses[m.sheds].max(initial=0)
+                change(figures, last, 1 / chain.outlook.pace), losses[m.has_losses].max(initial=0)
             )
         slowest = _least_effect(chain, figures)
         effect = max(effect, min(moved, 1) / (before or 1), slowest / 10)

@@ -18,8 +18,8 @@ from pollsys._exact.chain.layout import Outlook
 class AxisPlan(NamedTuple):
     levels: int
     phases: int
-    silent: Floats
-    loud: Floats
+    d0: Floats
+    d1: Floats
     sizes: Floats
     chances: Floats
 
@@ -80,7 +80,7 @@ class Truncated:
         turn, nodes = {name: k for k, name in enumerate(graph)}, []
         for name, task in graph.items():
             i = task.queue
-            moves = () if i is None or m.moves is None else m.moves[i]
+            moves = () if i is None or m.transfers is None else m.transfers[i]
             nodes.append(
                 Node(
                     -1 if i is None else int(axes[i]),
@@ -98,7 +98,7 @@ class Truncated:
         self.supports = [node.support for node in nodes if node.kept]
         self._targets = self._onto_the_lattices(lengths)
         plans = [
-            AxisPlan(int(n), len(x.shares), x.silent / pace, x.loud / pace, x.sizes, x.chances)
+            AxisPlan(int(n), len(x.shares), x.d0 / pace, x.d1 / pace, x.sizes, x.chances)
             for n, x in zip(levels, outlook.streams, strict=True)
         ]
         durations = list(map(outlook.clock(tops).duration, outlook.times))
@@ -182,7 +182,7 @@ class Truncated:
             )
             present.append((served + unserved).sum(axis=1))
             waiting.append(unserved.sum(axis=1) + np.append(served.sum(axis=1)[1:], 0))
-            found.append((served + unserved) @ stream.loud.sum(axis=1))
+            found.append((served + unserved) @ stream.d1.sum(axis=1))
             batches = found[-1][::-1][: int(stream.sizes[-1])]
             beyond = np.maximum(stream.sizes - np.arange(len(batches))[:, None], 0)
             lost[i] += batches @ beyond @ stream.chances
@@ -190,8 +190,8 @@ class Truncated:
             tally[name][axes] / time * outlook.pace for name in ("services", "visits")
         )
         coming = np.array([stream.rate for stream in outlook.streams])
-        if outlook.m.moves is not None:
-            coming = np.maximum(coming + throughput @ outlook.m.moves, 1e-300)
+        if outlook.m.transfers is not None:
+            coming = np.maximum(coming + throughput @ outlook.m.transfers, 1e-300)
         lengths = np.array([masses @ np.arange(len(masses)) for masses in waiting])
         return Figures(
             present,

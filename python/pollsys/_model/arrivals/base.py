@@ -36,12 +36,12 @@ class Arrivals(Value):
     1.5
     """
 
-    __slots__ = ("_customer_rate", "_mates", "_poisson")
+    __slots__ = ("_customer_rate", "_excess_dispersion", "_poisson")
     _kind: ClassVar[str]  # its name in model files
     _customer_rate: float
     # The long-run variance of the number of arrivals over its mean, less 1. For Poisson batches
     # that is the mean number of others in a customer's batch.
-    _mates: float
+    _excess_dispersion: float
     _poisson: bool  # whether customers, or batches, come as a Poisson process
 
     @property
@@ -103,7 +103,7 @@ class InBatches(Arrivals):
 
     def _set_batch(self, batch: Any, rate: float, scv: float) -> None:
         """From the rate of the batches, and the SCV of the gaps between them."""
-        self._batch, self._customer_rate, self._mates = None, rate, scv - 1
+        self._batch, self._customer_rate, self._excess_dispersion = None, rate, scv - 1
         if batch is None:
             return
         name = f"{type(self).__name__} batch"
@@ -115,7 +115,7 @@ class InBatches(Arrivals):
             )
         check.counts(self._sizes()[0], f"{name} values", LARGEST_BATCH)
         self._customer_rate *= size._mean
-        self._mates = size._mean * (scv + size._scv) - 1
+        self._excess_dispersion = size._mean * (scv + size._scv) - 1
 
     @property
     def batch(self) -> Time | None:
@@ -268,7 +268,7 @@ class Slotted(Arrivals):
         self._pmf = check.probabilities(by_count(pmf, "Slotted pmf"), "Slotted pmf")
         k, masses = np.arange(len(self._pmf), dtype=float), self._pmf / self._pmf.sum()
         self._customer_rate = rate = float(masses @ k)
-        self._mates = float(masses @ (k * (k - 1))) / rate - rate if rate else 0.0
+        self._excess_dispersion = float(masses @ (k * (k - 1))) / rate - rate if rate else 0.0
         self._poisson = False
 
     @property

@@ -18,29 +18,29 @@ from pollsys._model.times.discretisation import EXPONENTIAL_OUTLINE, OUTLINE_MAS
 
 
 class Modulated(Arrivals):
-    __slots__ = ("_chain", "_loud", "_silent")
+    __slots__ = ("_chain", "_d1", "_d0")
 
-    def _set_process(self, silent: Floats, loud: Floats, name: str) -> None:
+    def _set_process(self, d0: Floats, d1: Floats, name: str) -> None:
         """From the rates of moves without an arrival (off the diagonal) and with one."""
-        self._silent, self._loud = chains.off_diagonal(silent), loud
-        state = chains.neglected_state(self._silent + loud)
+        self._d0, self._d1 = chains.off_diagonal(d0), d1
+        state = chains.neglected_state(self._d0 + d1)
         if state is not None:
             raise ModelError(f"{name} must connect all states, but not all lead to state {state}")
-        self._chain = chain = chains.Chain(self._silent + loud, name, self._state_rates())
+        self._chain = chain = chains.Chain(self._d0 + d1, name, self._state_rates())
         self._customer_rate = rate = float(chain.stationary @ self._state_rates())
         excess = chain.excess(self._state_rates())
-        self._mates = float(2 * chain.stationary @ loud @ excess) / rate if rate else 0.0
+        self._excess_dispersion = float(2 * chain.stationary @ d1 @ excess) / rate if rate else 0.0
         self._poisson = False
 
     def _state_rates(self) -> Floats:
-        return np.asarray(self._loud.sum(axis=1))
+        return np.asarray(self._d1.sum(axis=1))
 
     def _memory(self) -> float:
         return self._chain.memory()
 
     def _jumps(self) -> tuple[Floats, Floats]:
         excess = self._chain.excess(self._state_rates())
-        flows = self._chain.stationary[:, None] * (self._silent + self._loud)
+        flows = self._chain.stationary[:, None] * (self._d0 + self._d1)
         sizes, rates = (excess - excess[:, None])[flows > 0], flows[flows > 0]
         # A burst lasts for a random time, and the long ones do the harm. Near sizes are pooled.
         up = sizes > 0
@@ -56,26 +56,26 @@ class Modulated(Arrivals):
     def _irregularity(self) -> float:
         return 1 / self._peak_rate()
 
-    def _window_mates(self, window: float) -> float:
+    def _window_excess_dispersion(self, window: float) -> float:
         """The index of dispersion of the arrivals in a window of time, less 1."""
         from scipy.linalg import expm
 
-        rate, n = self._customer_rate, len(self._loud)
+        rate, n = self._customer_rate, len(self._d1)
         if rate == 0 or window >= 1e7 * self._memory():
-            return self._mates
+            return self._excess_dispersion
         # The corner of this exponential holds the double integral of the rate's autocovariance.
         block = np.zeros((n + 2, n + 2))
         block[:n, :n] = self._chain.generator * window
         block[:n, n] = self._state_rates() / rate - 1
         block[n, n + 1] = 1
-        return float(2 * window * self._chain.stationary @ self._loud @ expm(block)[:n, n + 1])
+        return float(2 * window * self._chain.stationary @ self._d1 @ expm(block)[:n, n + 1])
 
     def _moves_per_draw(self) -> float:
-        rates = (self._silent + self._loud).sum(axis=1)
+        rates = (self._d0 + self._d1).sum(axis=1)
         return float(self._chain.stationary @ rates / self._customer_rate)
 
     def _source(self) -> SourcePlan:
-        moves = np.stack([self._silent, self._loud], axis=-1).reshape(len(self._loud), -1)
+        moves = np.stack([self._d0, self._d1], axis=-1).reshape(len(self._d1), -1)
         rates, stationary = moves.sum(axis=1), self._chain.stationary
         values = np.concatenate([1 / rates, self._chain.excess(self._state_rates())])
         choices = np.vstack([moves, np.kron(stationary, [1, 0])])
@@ -147,26 +147,26 @@ class MAP(Modulated):
     1.0
     """
 
-    __slots__ = ("_d0",)
+    __slots__ = ("_given_d0",)
     _kind = "map"
 
     def __init__(self, d0: ArrayLike, d1: ArrayLike) -> None:
         _, d0, d1 = by_state(None, [d0, d1], ["", "MAP d0", "MAP d1"])
-        self._d0 = silent = chains.rate_matrix(d0, "MAP d0")
-        loud = check.square(check.array(d1, "MAP d1", ndim=2), "MAP d1", len(silent))
-        _check_rows((silent + loud).sum(axis=1), np.diag(silent), "MAP d0 + d1")
-        self._set_process(silent, loud, "MAP d0 + d1")
+        self._given_d0 = d0 = chains.rate_matrix(d0, "MAP d0")
+        d1 = check.square(check.array(d1, "MAP d1", ndim=2), "MAP d1", len(d0))
+        _check_rows((d0 + d1).sum(axis=1), np.diag(d0), "MAP d0 + d1")
+        self._set_process(d0, d1, "MAP d0 + d1")
 
     @property
     def d0(self) -> Floats:
-        return self._d0
+        return self._given_d0
 
     @property
     def d1(self) -> Floats:
-        return self._loud
+        return self._d1
 
     def _arguments(self) -> dict[str, Any]:
-        return {"d0": self._d0, "d1": self._loud}
+        return {"d0": self._given_d0, "d1": self._d1}
 
     def _faster(self, factor: float) -> Arrivals:
-        return MAP(self._d0 * factor, self._loud * factor)
+        return MAP(self._given_d0 * factor, self._d1 * factor)

@@ -95,7 +95,7 @@ class Trace(Arrivals):
             self._service = check.array(durations.in_units(services, unit, name), name)
         # A trace that is all at time 0 has no rate of its own: it counts as one unit of time long.
         self._customer_rate = len(self._times) / (float(self._times[-1]) or 1.0)
-        self._mates = 0.0
+        self._excess_dispersion = 0.0
         self._poisson = False
 
     @property

@@ -58,7 +58,7 @@ class VaryingPoisson(Arrivals):
             self._period = period = check.positive(period, "VaryingPoisson period")
             check.reject_where(starts >= period, starts, name, f"below the period of {period:g}")
             self._customer_rate = float(np.diff(starts, append=period) @ self._rates / period)
-        self._mates, self._poisson = 0.0, False
+        self._excess_dispersion, self._poisson = 0.0, False
 
     @property
     def times(self) -> Floats:

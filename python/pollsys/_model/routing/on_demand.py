@@ -95,7 +95,7 @@ class OnDemand(Routing):
                 raise ModelError(f"{owner} {key} has {len(given)} values for {n} queues")
         return None
 
-    def _calls_at(self, n: int) -> Floats:
+    def _thresholds_of(self, n: int) -> Floats:
         return np.broadcast_to(np.array(self._thresholds or 1, float), n)
 
     def _preferences(self, n: int) -> Floats:

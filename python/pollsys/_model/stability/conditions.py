@@ -18,7 +18,7 @@ from pollsys._model.stability.capacity import Capacity, capacity
 from pollsys._model.transfers import flows
 
 
-class Pressure(NamedTuple):
+class LimitedQueue(NamedTuple):
     """On a queue whose visits are limited."""
 
     queue: int
@@ -34,11 +34,11 @@ def lasting_rates(model: Model) -> list[float]:
     """
     queues = model._queues
     rates = [
-        0.0 if q._room.sheds else rate - own * isinstance(q._arrivals, Trace)
+        0.0 if q._room.has_losses else rate - own * isinstance(q._arrivals, Trace)
         for rate, own, q in zip(model._rates, model._own_rates, queues, strict=True)
     ]
     if model._transfers is not None:
-        kept = [not queue._room.sheds for queue in queues]
+        kept = [not queue._room.has_losses for queue in queues]
         rates = flows(model._transfers.moves() * kept, rates).tolist()
     return [rate / queue._batch_size for rate, queue in zip(rates, queues, strict=True)]
 
@@ -48,7 +48,7 @@ def _lasting_work(model: Model) -> list[float]:
 
 
 def lasting_load(model: Model) -> float:
-    if not any(isinstance(q._arrivals, Trace) or q._room.sheds for q in model._queues):
+    if not any(isinstance(q._arrivals, Trace) or q._room.has_losses for q in model._queues):
         return model._load
     return sum(_lasting_work(model)) / model._servers
 
@@ -60,11 +60,11 @@ def may_be_unstable(model: Model, i: int) -> bool:
     """
     queue = model._queues[i]
     limited = queue._discipline not in UNLIMITED or isinstance(model._routing, Policy)
-    return limited and not queue._room.sheds
+    return limited and not queue._room.has_losses
 
 
 def check_variances(model: Model) -> None:
-    if all(queue._room.sheds for queue in model._queues):
+    if all(queue._room.has_losses for queue in model._queues):
         return
     for i, name, time in model._times():
         if time._scv == math.inf:
@@ -111,7 +111,7 @@ def check_load(model: Model) -> float:
     return load
 
 
-def check_stable(model: Model) -> list[Pressure]:
+def check_stable(model: Model) -> list[LimitedQueue]:
     """Raises if a known condition shows the mean waits to be infinite.
 
     For a model with STATE_DEPENDENT features, these conditions are necessary but not sufficient.
@@ -119,7 +119,7 @@ def check_stable(model: Model) -> list[Pressure]:
     load = check_load(model)
     if model._plain or model._servers > 1 or isinstance(model._routing, OnDemand):
         return []
-    pressures: list[Pressure] = []
+    limited_queues: list[LimitedQueue] = []
     route = None
     for i, (rate, queue) in enumerate(zip(lasting_rates(model), model._queues, strict=True)):
         if rate == 0 or not _has_known_capacity(model, queue):
@@ -144,5 +144,5 @@ def check_stable(model: Model) -> list[Pressure]:
         certain = arriving < visit.least
         # Within the error of an estimated capacity, the queue is taken to be that near it.
         slack = visit.mean - arriving if certain else (visit.most - visit.least) / 4
-        pressures.append(Pressure(i, max(1 - slack / visit.mean, 0), visit, certain))
-    return pressures
+        limited_queues.append(LimitedQueue(i, max(1 - slack / visit.mean, 0), visit, certain))
+    return limited_queues

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pollsys._checks import Floats
 from pollsys._model.moments import Moments
-from pollsys._model.stability.conditions import Pressure
+from pollsys._model.stability.conditions import LimitedQueue
 from pollsys._simulation.estimation.batches import Batches
 
 # The bands of a level are used down from the highest that is often reached: so many bands lower.
@@ -25,22 +25,24 @@ class ControlPlan(NamedTuple):
     visits_ahead: Floats = np.zeros(0)
 
 
-def step_length(m: Moments, pressures: list[Pressure]) -> int:
+def step_length(m: Moments, limited_queues: list[LimitedQueue]) -> int:
     """In customers. A step costs a little for each queue, so short ones pay only with limits."""
-    return max(m.n, 10 if pressures else 16)
+    return max(m.n, 10 if limited_queues else 16)
 
 
 def control_plan(
-    m: Moments, pressures: list[Pressure], rests: bool, bands: bool, step: int
+    m: Moments, limited_queues: list[LimitedQueue], rests: bool, bands: bool, step: int
 ) -> ControlPlan:
     route = m.route
     # The bands span 1/8 to 32 times a rough guess at the mean level.
     wait = (m.variability + route.switching / route.visits) / (2 * (1 - m.load))
-    backlogs = m.rate * wait + (2 + m.mates) / 2
-    for pressure in pressures:
-        backlogs[pressure.queue] /= 1 - pressure.utilisation
+    backlogs = m.rate * wait + (2 + m.excess_dispersion) / 2
+    for limited_queue in limited_queues:
+        backlogs[limited_queue.queue] /= 1 - limited_queue.utilisation
     workload = float(m.rho @ wait) + m.variability / (2 * max(m.load, 1e-100))
-    workload += sum(backlogs[p.queue] * p.utilisation * m.service_mean[p.queue] for p in pressures)
+    workload += sum(
+        backlogs[p.queue] * p.utilisation * m.service_mean[p.queue] for p in limited_queues
+    )
     plan = ControlPlan(True, step, bands * max(workload / 8, 1e-200), bands * backlogs / 8)
     if route.matrix is None or rests:  # A resting server's next queue does not follow the chain.
         return plan

@@ -68,7 +68,7 @@ class Flows:
         width = np.nan_to_num(error * (factor + for_skewness(factor, skewness)))
         if not m.traces:
             waiting = self.total("queue_time") / self._batches.duration
-            clump = (1 + np.maximum(m.mates, 0) + waiting) / count
+            clump = (1 + np.maximum(m.excess_dispersion, 0) + waiting) / count
             none_seen = -math.log((1 - self._estimator.confidence) / 2) * clump
             # A share that is large beside a clump has shown its clumps.
             width = np.maximum(width, none_seen * np.minimum(30 * clump / (value + 1e-200), 1))
@@ -92,17 +92,17 @@ class Flows:
             durations = self._batches.system["duration"].ravel() + 0 * estimator.counts
             value, error, _, factor = estimator.ratio(estimator.counts, durations, m.flow < 0)
             return Figure(*np.nan_to_num([value, error * factor]) * (m.flow > 0))
-        shed = self._share(("lost", "abandoned"), m.sheds.tolist())
+        shed = self._share(("lost", "abandoned"), m.has_losses.tolist())
         kept, comers = 1 - shed.value, m.customer_rate
-        if m.moves is None:
+        if m.transfers is None:
             return Figure(comers * kept, comers * shed.half_width)
-        comers = flows(kept[:, None] * m.moves, comers)
-        return Figure(comers * kept, flows(m.moves * kept, comers * shed.half_width))
+        comers = flows(kept[:, None] * m.transfers, comers)
+        return Figure(comers * kept, flows(m.transfers * kept, comers * shed.half_width))
 
     def _completing_share(self) -> float:
         """Of the customers who are overtaken, the share who would not be lost further on."""
-        assert self._m.moves is not None
-        moves, aging = self._m.moves, abs(self.total("aging"))
+        assert self._m.transfers is not None
+        moves, aging = self._m.transfers, abs(self.total("aging"))
         kept = 1 - self.loss.value - self.abandonment.value
         completing = np.linalg.solve(np.eye(self._m.n) - moves * kept, 1 - moves.sum(axis=1))
         return float(aging @ completing / aging.sum()) if aging.any() else 1.0
@@ -127,7 +127,7 @@ class Flows:
         dependent = product > 0
         if m.needs_events:
             dependent = self.total("service") > 0
-            if (chosen := dependent & (m.sheds | bool(m.traces))).any():  # Not all are served.
+            if (chosen := dependent & (m.has_losses | bool(m.traces))).any():  # Not all are served.
                 mean = np.where(chosen, self.total("service") / count, mean)
                 spread = self.total("squared_service") / count - mean**2
                 variance = np.where(chosen, spread, variance)

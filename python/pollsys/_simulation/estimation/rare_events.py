@@ -15,7 +15,7 @@ import numpy as np
 from pollsys._checks import Floats
 from pollsys._model.disciplines import TimeLimited
 from pollsys._model.moments import Moments
-from pollsys._model.stability.conditions import Pressure, lasting_load
+from pollsys._model.stability.conditions import LimitedQueue, lasting_load
 from pollsys._model.times.base import Time, pooled_outline
 from pollsys._model.times.discretisation import pool
 from pollsys._simulation.planning.plan import has_probes, trace_span
@@ -79,7 +79,7 @@ class Surges(NamedTuple):
 
 
 class RareEvents:
-    def __init__(self, m: Moments, pressures: list[Pressure], rates: Floats) -> None:
+    def __init__(self, m: Moments, limited_queues: list[LimitedQueue], rates: Floats) -> None:
         """`rates` are those of the services at each queue, or of its probes."""
         self._m = m
         model, route, slack, frequencies = m.model, m.route, 1 - m.load, m.flow.copy()
@@ -109,7 +109,7 @@ class RareEvents:
             self._frequencies = self._frequencies * (self._delays > UNUSUAL * usual)
         self._stretch = np.full(m.n, 1 / slack)
         self._drain = slack / np.maximum(m.service_mean, 1e-100)  # services in a unit of time
-        for i, utilisation, _, _ in pressures:
+        for i, utilisation, _, _ in limited_queues:
             self._stretch[i] /= 1 - utilisation
             spare = m.rate[i] * (1 - utilisation) / max(utilisation, 1e-100)
             self._drain[i] = min(self._drain[i], spare)
@@ -184,7 +184,7 @@ class RareEvents:
             shed = shed + (np.arange(m.n) == i) * (first @ (sizes - admitted))
         for i, sizes, rates in self._lulls:
             first = share_of_first_event(duration * rates) * rates / m.rate[i]
-            lull[i] = waits[i] * (first @ sizes**2) / (2 + m.mates[i])
+            lull[i] = waits[i] * (first @ sizes**2) / (2 + m.excess_dispersion[i])
 
         def at_any_queue(effects: Floats) -> Floats:
             passed_on = effects * self._rho / np.maximum(1 - self._rho, self._rho)
@@ -204,7 +204,7 @@ class RareEvents:
         delayed = far * self._delayed
         share, square = delayed.sum(axis=1), (delayed * delays**2).sum(axis=1) / 3
         for i, sizes, rates in self._bursts:
-            if m.sheds[i]:
+            if m.has_losses[i]:
                 continue
             queue, delays = m.model.queues[i], sizes * m.service_mean[i] / m.model.servers
             if m.streams[i].peak_rate() / queue.batch_size > self._drain[i] + m.rate[i]:

@@ -33,7 +33,7 @@ class RoomPlan(NamedTuple):
     amount: float = 0
     service_variance: float = 0
     fed: bool = False
-    calls_at: int = 1
+    threshold: int = 1
     preference: float = 1
     initial: int = 0
 
@@ -70,8 +70,8 @@ def room_plan(m: Moments, i: int, law: Callable[[Time], TimeLaw], probe: bool) -
         minimum=minimum,
         amount=rule.amount if isinstance(rule, WorkLimited) else 0,
         service_variance=min(queue.service.variance, 1e300),
-        fed=m.moves is not None and bool(m.moves[:, i].any()),
-        calls_at=int(m.calls_at[i]),
+        fed=m.transfers is not None and bool(m.transfers[:, i].any()),
+        threshold=int(m.thresholds[i]),
         preference=m.preferences[i],
     )
 
@@ -93,7 +93,7 @@ def common_period(m: Moments) -> float:
 
 
 def event_plan(m: Moments, ticks: int, lengths: bool) -> EventPlan:
-    routing, moves, period = m.model.routing, m.moves, common_period(m)
+    routing, moves, period = m.model.routing, m.transfers, common_period(m)
     if moves is not None:
         moves = np.column_stack([moves, np.maximum(1 - moves.sum(axis=1), 0)])
     return EventPlan(

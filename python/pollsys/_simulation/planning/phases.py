@@ -28,7 +28,7 @@ class Rhythm(NamedTuple):
 def _rhythms(m: Moments) -> list[Rhythm]:
     found, route = [], m.route
     for i, stream in enumerate(m.streams):
-        found.append(Rhythm(float(m.rate[i]), float(m.rate[i] * (1 + m.mates[i]))))
+        found.append(Rhythm(float(m.rate[i]), float(m.rate[i] * (1 + m.excess_dispersion[i]))))
         if isinstance(own := stream.process, Renewal) and own.batch is not None:
             found.append(Rhythm(1 / own.time.mean, own.time.scv / own.time.mean))
     if route.empty_pass > 1e-100 and route.matrix is None and not route.on_demand:

@@ -142,9 +142,9 @@ def has_probes(m: Moments) -> NDArray[np.bool_]:
     Nor can a probe fill a batch, or come back for the further passes that a customer might make.
     """
     probed = (m.flow == 0) & [queue.batch_size == 1 for queue in m.model.queues]
-    if m.moves is not None:
+    if m.transfers is not None:
         for i in np.flatnonzero(probed):
-            probed[i] = not reached(m.moves, m.moves[i] > 0)[i]
+            probed[i] = not reached(m.transfers, m.transfers[i] > 0)[i]
     return np.asarray(probed & (not m.route.on_demand))
 
 
@@ -170,7 +170,7 @@ def _queue_plans(m: Moments, law: Callable[[Time], TimeLaw], wanted: Wanted) -> 
         rule, own = queue.discipline, stream.process
         if probed[i]:
             probes = probes or StreamView(_probes(m))
-            arrivals, dispersion = source(probes.process), 1 + probes.mates
+            arrivals, dispersion = source(probes.process), 1 + probes.excess_dispersion
             plan = QueuePlan(
                 arrivals, probes.rate, dispersion, law(NO_TIME), has_gate(rule), probe=True
             )
@@ -178,7 +178,7 @@ def _queue_plans(m: Moments, law: Callable[[Time], TimeLaw], wanted: Wanted) -> 
             plan = QueuePlan(
                 arrivals=source(own) if stream.brings_any() else None,
                 rate=m.rate[i],
-                dispersion=1 + m.mates[i],
+                dispersion=1 + m.excess_dispersion[i],
                 service=law(queue.service),
                 period_ends_with_switch=has_gate(rule),
                 service_mean=queue.service.mean,
@@ -216,11 +216,11 @@ def _has_atoms(m: Moments, rests: bool) -> bool:
     it at rest.
     """
     model = m.model
-    if m.slotted or _at_fixed_instants(m) or m.route.on_demand or m.moves is not None:
+    if m.slotted or _at_fixed_instants(m) or m.route.on_demand or m.transfers is not None:
         fixed_times = any(time.mean and TimeView(time).points() for _, _, time in times_of(model))
         fixed_times |= any(least_stay(queue.discipline) for queue in model.queues)
         regular = m.slotted or _at_fixed_instants(m)
-        return fixed_times or (regular and (m.needs_events or m.calls_at.max() > 1))
+        return fixed_times or (regular and (m.needs_events or m.thresholds.max() > 1))
     together = model.joint_arrivals is not None or any(own.batches() for own in m.streams)
     return rests and together and any(TimeView(queue.service).points() for queue in model.queues)
 

@@ -48,7 +48,7 @@ class Preparation:
     """Ask `obstacle` first: the rest holds only for a model within the simulator's limits."""
 
     def __init__(self, model: Model) -> None:
-        self.model, self.pressures, self.m = model, check_stable(model), Moments(model)
+        self.model, self.limited_queues, self.m = model, check_stable(model), Moments(model)
         self._notes: list[str] = []
         if self.m.needs_events:
             lasting, self._notes = _in_the_long_run(model)
@@ -72,7 +72,7 @@ class Preparation:
 
     @cached_property
     def pace(self) -> length.Pace:
-        return length.pace(self.m, self.pressures)
+        return length.pace(self.m, self.limited_queues)
 
     def pilot(self, settings: Settings, poll: Callable[[int, float], None]) -> Pilot | None:
         """None where formulas tell enough."""
@@ -95,15 +95,15 @@ class Preparation:
 
     def design(self, wanted: Wanted, pilot: Pilot | None = None) -> Design:
         if wanted.controls and pilot is not None:
-            return Design(self.m, wanted, self.pressures, pilot.backlogs)
+            return Design(self.m, wanted, self.limited_queues, pilot.backlogs)
         if wanted not in self._designs:
-            self._designs[wanted] = Design(self.m, wanted, self.pressures)
+            self._designs[wanted] = Design(self.m, wanted, self.limited_queues)
         return self._designs[wanted]
 
     @cached_property
     def rare(self) -> RareEvents:
         rates = (next(iter(self._designs.values()), None) or self.design(Wanted())).rates
-        return RareEvents(self.m, self.pressures, rates)
+        return RareEvents(self.m, self.limited_queues, rates)
 
 
 @lru_cache(maxsize=1)

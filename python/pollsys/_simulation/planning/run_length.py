@@ -8,7 +8,7 @@ from typing import NamedTuple
 from pollsys._errors import ModelError
 from pollsys._model.moments import Moments
 from pollsys._model.routing.on_demand import Policy
-from pollsys._model.stability.conditions import Pressure, lasting_load
+from pollsys._model.stability.conditions import LimitedQueue, lasting_load
 from pollsys._model.views import customer_rates
 from pollsys._simulation.planning.compiled_policy import is_compiled
 from pollsys._simulation.planning.event_plan import common_period, periods
@@ -25,7 +25,7 @@ VISITS_IN_BUDGET = 10  # for each customer
 PYTHON_EFFORT = 30  # the customers that one counts for, under a policy in plain Python
 
 
-def relaxation(m: Moments, pressures: list[Pressure]) -> float:
+def relaxation(m: Moments, limited_queues: list[LimitedQueue]) -> float:
     """The number of customers in which a deviation from the steady state shrinks by about e.
 
     Near load 1 the workload is a diffusion whose time scale is (σ² + s D / 2) / (1 - ρ)², with σ²
@@ -42,11 +42,11 @@ def relaxation(m: Moments, pressures: list[Pressure]) -> float:
     if route.switching:
         time += route.switching_variance / route.switching / slack
     strain = 0.0
-    for queue, utilisation, capacity, _ in pressures:
+    for queue, utilisation, capacity, _ in limited_queues:
         per_visit = cycle / route.visits[queue]
         # A saturated queue lengthens the cycle, and so drains more slowly than its slack suggests.
         stretch = 1 + m.rho[queue] / slack
-        own = 2 + m.mates[queue] + capacity.variance / capacity.mean
+        own = 2 + m.excess_dispersion[queue] + capacity.variance / capacity.mean
         noise = per_visit * own / capacity.mean * stretch + m.variability / slack**2
         strain = max(strain, utilisation * noise / (1 - utilisation) ** 2)
     memory = max(
@@ -63,7 +63,7 @@ def least_relaxation(m: Moments) -> float:
     time = cycle * (1 / slack + m.route.memory + 1 / m.route.visits.min())
     time += max(
         stream.memory() + ((needed - 1) / flow if flow else 0)
-        for stream, needed, flow in zip(m.streams, m.calls_at, flows, strict=True)
+        for stream, needed, flow in zip(m.streams, m.thresholds, flows, strict=True)
     )
     period = common_period(m)
     beats = [abs(period / own - round(period / own)) for own in periods(m)]
@@ -101,7 +101,7 @@ class Pace(NamedTuple):
     settling: float = 0  # as a trial found it
 
 
-def pace(m: Moments, pressures: list[Pressure]) -> Pace:
+def pace(m: Moments, limited_queues: list[LimitedQueue]) -> Pace:
     """With the engine of events, a trial may yet raise the relaxation."""
     replay = sum(len(trace.times) for trace in m.traces.values())
     effort = max(visits_per_customer(m) / VISITS_IN_BUDGET, 1)
@@ -109,7 +109,7 @@ def pace(m: Moments, pressures: list[Pressure]) -> Pace:
         effort = PYTHON_EFFORT
     if replay:
         return Pace(replay, 0.0, effort)
-    return Pace(0, least_relaxation(m) if m.needs_events else relaxation(m, pressures), effort)
+    return Pace(0, least_relaxation(m) if m.needs_events else relaxation(m, limited_queues), effort)
 
 
 class RunLength:

@@ -184,12 +184,14 @@ class SimulationResult(Result):
     @property
     def mean_total_sojourn(self) -> Floats:
         """NaN for a queue at which nobody entered who came through."""
-        return self.mean_sojourn if self._m.moves is None else self._run.flows.total_sojourn.value
+        return (
+            self.mean_sojourn if self._m.transfers is None else self._run.flows.total_sojourn.value
+        )
 
     @property
     def total_sojourn_half_width(self) -> Floats:
         flows = self._run.flows
-        return self.half_width if self._m.moves is None else flows.total_sojourn.half_width
+        return self.half_width if self._m.transfers is None else flows.total_sojourn.half_width
 
     @property
     def mean_cycle(self) -> float:
@@ -308,12 +310,12 @@ class SimulationResult(Result):
             "mean_sojourn": self.mean_sojourn,
             "mean_queue_length": self.mean_queue_length,
         }
-        queues, names = self.model.queues, ["throughput"] * bool(self._m.sheds.any())
+        queues, names = self.model.queues, ["throughput"] * bool(self._m.has_losses.any())
         if any(queue.capacity is not None for queue in queues):
             names += ["loss_probability", "loss_half_width"]
         if any(queue.patience is not None for queue in queues):
             names += ["abandonment", "abandonment_half_width"]
-        if self._m.moves is not None:
+        if self._m.transfers is not None:
             names += ["mean_total_sojourn"]
         return columns | {name: getattr(self, name) for name in [*names, "customers"]}
 

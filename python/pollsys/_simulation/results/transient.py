@@ -37,13 +37,13 @@ FIELDS = "mean_queue_length half_width served lost abandoned mean_wait wait_half
 
 def _is_random(m: Moments) -> bool:
     regular = all(
-        not own.brings_any() or isinstance(own.process, Trace) or own.mates == -1
+        not own.brings_any() or isinstance(own.process, Trace) or own.excess_dispersion == -1
         for own in m.streams
     )
     queues = m.model.queues
     times = [time for _, _, time in times_of(m.model)] + [q.patience for q in queues]
     times += [q.discipline.time for q in queues if isinstance(q.discipline, TimeLimited)]
-    chances = [matrix for matrix in (m.moves, m.route.matrix) if matrix is not None]
+    chances = [matrix for matrix in (m.transfers, m.route.matrix) if matrix is not None]
     coins = any((matrix % 1).any() for matrix in chances) or m.model.joint_arrivals is not None
     coins |= any(queue.order == "random" for queue in queues)
     return coins or not regular or any(time is not None and time.variance for time in times)

@@ -12,7 +12,7 @@ from pollsys._model.arrivals.base import Renewal
 from pollsys._model.disciplines import TimeLimited
 from pollsys._model.moments import Moments
 from pollsys._model.routing.on_demand import Policy
-from pollsys._model.stability.conditions import Pressure, lasting_rates
+from pollsys._model.stability.conditions import LimitedQueue, lasting_rates
 from pollsys._model.times.base import Time
 from pollsys._model.unused import unused_arguments
 from pollsys._model.views import TimeView, times_of
@@ -116,7 +116,7 @@ def check_served(m: Moments, batches: Batches) -> None:
 def left_waiting(m: Moments, batches: Batches, replays: float) -> Iterator[str]:
     """At the end of a trace, in the engine of events."""
     left = batches.total("waiting", flows=True) / replays
-    for i in m.traces if m.moves is None else range(m.n):
+    for i in m.traces if m.transfers is None else range(m.n):
         if left[i] and (i in m.traces or not any(lasting_rates(m.model))):
             yield (
                 f"{m.who(i)}: {left[i]:.3g} customers still wait when the Trace has ended and no "
@@ -193,11 +193,11 @@ def _drifts(batches: Batches, queue: int) -> bool:
     return bool(rising >= 0.85 and steady_climb)
 
 
-def check_drift(m: Moments, pressures: list[Pressure], batches: Batches) -> None:
-    for pressure in pressures:
-        if not pressure.certain and _drifts(batches, pressure.queue):
+def check_drift(m: Moments, limited_queues: list[LimitedQueue], batches: Batches) -> None:
+    for limited_queue in limited_queues:
+        if not limited_queue.certain and _drifts(batches, limited_queue.queue):
             raise UnstableError(
-                f"{m.who(pressure.queue)} appears unstable: its waits drift upwards "
+                f"{m.who(limited_queue.queue)} appears unstable: its waits drift upwards "
                 f"throughout the run (no exact stability condition is known for "
-                f"{m.model.queues[pressure.queue].discipline} with this service time)"
+                f"{m.model.queues[limited_queue.queue].discipline} with this service time)"
             )

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from pollsys import _core
 from pollsys._checks import Floats
 from pollsys._model.moments import Moments
-from pollsys._model.stability.conditions import Pressure
+from pollsys._model.stability.conditions import LimitedQueue
 from pollsys._model.ticks import in_ticks, ticks_per_unit
 from pollsys._simulation.estimation.batches import Batches
 from pollsys._simulation.estimation.controls import (
@@ -34,13 +34,17 @@ class Design:
     """The plan, and what is needed to read the kernel's results."""
 
     def __init__(
-        self, m: Moments, wanted: Wanted, pressures: list[Pressure], backlogs: Floats | None = None
+        self,
+        m: Moments,
+        wanted: Wanted,
+        limited_queues: list[LimitedQueue],
+        backlogs: Floats | None = None,
     ) -> None:
         """The controls need `backlogs`, rough means by queue, if no formula has them."""
         self.model, self.ticks = m.model, ticks_per_unit(m.model)
         if self.ticks > 1:
             m = Moments(in_ticks(m.model, self.ticks))
-        step = step_length(m, pressures)
+        step = step_length(m, limited_queues)
         plan = make_plan(m, wanted, step, self.ticks)
         rates = np.array([queue.rate for queue in plan.queues])
         # Of the services at each queue, or of its probes.
@@ -49,7 +53,9 @@ class Design:
         if wanted.controls:
             if backlogs is None:
                 step = 0 if plan.dense else step  # Then each stride is a step.
-                controls = control_plan(m, pressures, not plan.idle.mean, wanted.all_outputs, step)
+                controls = control_plan(
+                    m, limited_queues, not plan.idle.mean, wanted.all_outputs, step
+                )
             else:
                 controls = measured_control_plan(m, backlogs, wanted.all_outputs)
             plan = plan._replace(controls=controls)

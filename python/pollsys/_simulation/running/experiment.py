@@ -63,7 +63,11 @@ class Experiment:
         lengths: bool,
         common: Common,
     ) -> None:
-        self.model, self.m, self.pressures = prepared.model, prepared.m, prepared.pressures
+        self.model, self.m, self.limited_queues = (
+            prepared.model,
+            prepared.m,
+            prepared.limited_queues,
+        )
         self.settings, self.progress = settings, progress
         pilot, pace = prepared.pilot(settings, self._poll), prepared.pace
         pace = (
@@ -109,7 +113,7 @@ class Experiment:
         if self.m.needs_events:
             diagnostics.check_served(self.m, self.batches)
         elif not self.replay:
-            diagnostics.check_drift(self.m, self.pressures, self.batches)
+            diagnostics.check_drift(self.m, self.limited_queues, self.batches)
         self.estimator = Estimator(self.batches, self.length.relaxation, self.settings.confidence)
         self.means = self.estimator.means(self.control, self._unseen())
         if self.m.model.servers > 1 and not self.replay:

@@ -46,7 +46,7 @@ def _large_backlog(m: Moments) -> float:
 
 def is_running_away(m: Moments, batches: Batches) -> bool:
     """Whether the queues with unlimited room have climbed steadily to a large backlog."""
-    return _queues_climb(batches, ~m.sheds, _large_backlog(m))
+    return _queues_climb(batches, ~m.has_losses, _large_backlog(m))
 
 
 def _time_for_cycles_to_grow(m: Moments) -> float:
@@ -65,7 +65,7 @@ def _never_empties(m: Moments, i: int) -> bool:
     depth = (queue.capacity or math.inf) / queue.batch_size
     if queue.patience is not None:
         depth = min(depth, (1 - 1 / load) * m.flow[i] * queue.patience.mean / 2)
-    variance = load * (1 + m.mates[i]) + queue.service.scv
+    variance = load * (1 + m.excess_dispersion[i]) + queue.service.scv
     return bool(2 * (load - 1) * depth >= variance * math.log(ENDLESS))
 
 
@@ -81,14 +81,14 @@ def check(
     quarters = batches.joined(4)
     _, early, _, last = quarters.mean_backlogs().mean(axis=0)
     # While a finite buffer is still filling, it may hold up other queues that will recover.
-    filling = m.sheds & (last > 1.2 * early + 100)
+    filling = m.has_losses & (last > 1.2 * early + 100)
     large = _large_backlog(m) / (10 if at_budget else 1)
-    if filling.any() or not _queues_climb(quarters, ~m.sheds, large):
+    if filling.any() or not _queues_climb(quarters, ~m.has_losses, large):
         return
     suspects = np.array([may_be_unstable(m.model, i) for i in range(m.n)])
     if _queues_climb(quarters, suspects):
         factor = max(min(SATURATION, MOST_INITIAL / last[suspects].sum()), 1)
-        if _queues_climb(run_from(last * np.where(suspects, factor, m.sheds)), suspects):
+        if _queues_climb(run_from(last * np.where(suspects, factor, m.has_losses)), suspects):
             worst = int(np.argmax(last * suspects))
             raise UnstableError(
                 f"{m.who(worst)} appears unstable: its backlog climbs steadily in a pilot run, to "
@@ -96,9 +96,9 @@ def check(
                 f"{factor * last[worst]:,.0f} (no exact stability condition is known for this "
                 "model)"
             )
-    worst = int(np.argmax(last * ~m.sheds))
+    worst = int(np.argmax(last * ~m.has_losses))
     if not quarters.queues["customers"][:, 2:, worst].any():
-        for i in (i for i in np.flatnonzero(m.sheds).tolist() if _never_empties(m, i)):
+        for i in (i for i in np.flatnonzero(m.has_losses).tolist() if _never_empties(m, i)):
             raise UnstableError(
                 f"{m.who(worst)} appears unstable: its backlog climbs steadily, as the overloaded "
                 f"{m.who(i)} all but never empties, and keeps the server"

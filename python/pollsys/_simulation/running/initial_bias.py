@@ -69,7 +69,7 @@ def find_drift(m: Moments, batches: Batches, means: Estimate, flows: Flows) -> s
     shed_width = flows.loss.half_width + flows.abandonment.half_width
     with np.errstate(all="ignore"):
         of_throughput = flows.throughput.half_width / flows.throughput.value
-        precision = np.where(m.sheds, of_throughput, means.half_width / means.mean)
+        precision = np.where(m.has_losses, of_throughput, means.half_width / means.mean)
         tests = {
             "mean wait": _ratio_drifts(queues["wait"], queues["customers"], means.half_width),
             "share of unserved customers": _ratio_drifts(

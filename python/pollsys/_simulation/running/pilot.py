@@ -99,7 +99,7 @@ def _congested_start(m: Moments, design: Design, backlogs: Floats) -> Design:
     Each queue gets whole batches, of arrivals and of service, as a remainder could stay for ever.
     """
     shares = m.customer_flow / m.customer_flow.sum()
-    wanted = CONGESTION * backlogs + 2 * m.calls_at + max(64, 4 * m.n) * shares
+    wanted = CONGESTION * backlogs + 2 * m.thresholds + max(64, 4 * m.n) * shares
     wanted *= min(growth.MOST_INITIAL / wanted.sum(), 1)
     sizes = np.lcm([queue.batch_size for queue in m.model.queues], [x.lattice() for x in m.streams])
     if (joint := m.model.joint_arrivals) is not None:
