@@ -17,7 +17,7 @@ from pollsys._methods.evaluation import (
     FINAL,
     IGNORES_LOSSES,
     REPLICATIONS,
-    Valuation,
+    Evaluation,
     costs_of,
     simulated,
     solved,
@@ -26,7 +26,7 @@ from pollsys._model.model import Model, as_model
 from pollsys._model.views import labels
 from pollsys._results import Columns, Result
 from pollsys._simulation.planning.settings import DEFAULT, PRECISION, Settings
-from pollsys._simulation.running.experiment import Common
+from pollsys._simulation.running.experiment import CommonRandomNumbers
 from pollsys._tables import Sheet
 
 FIRST_CUSTOMERS = 100_000
@@ -67,7 +67,7 @@ class DesignComparison(Result):
     def __init__(
         self,
         models: dict[Any, Model],
-        values: dict[Any, Valuation],
+        values: dict[Any, Evaluation],
         weights: dict[Any, Floats],
         settings: Settings,
     ) -> None:
@@ -219,8 +219,8 @@ def compare_designs(
     rest = [name for name in models if name not in values]
     customers, warmup = min(FIRST_CUSTOMERS, settings.max_customers), 0
 
-    def run(name: Any) -> Valuation:
-        common = Common(warmup, streams[name])
+    def run(name: Any) -> Evaluation:
+        common = CommonRandomNumbers(warmup, streams[name])
         found = simulated(models[name], settings._replace(customers=customers), common, progress)
         if found.cost(weights[name]).value == math.inf and customers >= 100 * FIRST_CUSTOMERS:
             raise UnstableError(found.basis.warnings[0])

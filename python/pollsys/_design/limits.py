@@ -11,11 +11,11 @@ import numpy as np
 from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._core import LARGEST_LOAD
-from pollsys._design.result import Design, Verdict, verdict_on
-from pollsys._design.screening import Guess
+from pollsys._design.result import ChosenDesign, Design, evaluate_chosen
+from pollsys._design.screening import ScreeningFormula
 from pollsys._design.search import Choice, Group, Remembered, by_promise, descend
 from pollsys._errors import UnstableError, UnsupportedError, warned
-from pollsys._methods.evaluation import CUSTOMERS, Judge, costs_of, search_settings
+from pollsys._methods.evaluation import CUSTOMERS, Evaluator, costs_of, search_settings
 from pollsys._model.disciplines import LARGEST_LIMIT, Limited
 from pollsys._model.model import Model, as_model
 from pollsys._model.moments import Moments
@@ -45,8 +45,8 @@ class LimitDesign(Design):
     Limited(2)
     """
 
-    def __init__(self, verdict: Verdict, limits: Choice) -> None:
-        super().__init__(verdict)
+    def __init__(self, chosen: ChosenDesign, limits: Choice) -> None:
+        super().__init__(chosen)
         self.limits = np.array(limits, np.int64)
 
     def _what(self) -> str:
@@ -59,7 +59,7 @@ class LimitDesign(Design):
 class Problem:
     def __init__(self, model: Model, costs: Floats, total: float) -> None:
         self.m = m = Moments(model)
-        self.guess, self.total, route = Guess(m, costs), total, m.route
+        self.guess, self.total, route = ScreeningFormula(m, costs), total, m.route
         # Under Markov routing, a cycle is taken to have one visit to each queue.
         self.visits = route.visits if route.matrix is None else np.ones(m.n)
         cycle = route.switching / (1 - lasting_load(model)) / route.visits
@@ -168,9 +168,9 @@ def optimize_limits(
         raise UnsupportedError(f"optimize_limits takes up to {MOST_QUEUES} queues, not {n:,}")
     total = math.inf if max_total is None else check.whole(max_total, "max_total", 1, 10**12)
     check_load(model)
-    weights, judge = (
+    weights, evaluator = (
         costs_of(model, costs),
-        Judge(search_settings(customers, seed, workers, confidence)),
+        Evaluator(search_settings(customers, seed, workers, confidence)),
     )
     problem = Problem(model, weights, total)
     starts = problem.starts()
@@ -179,8 +179,12 @@ def optimize_limits(
     guesses = problem.guesses(starts)
     starts = starts[guesses <= 3 * guesses.min()]
     with Progress(progress, "designs") as bar:
-        values = Remembered(lambda x: judge.cost(problem.model_with(x), weights), BUDGET, bar.show)
+        values = Remembered(
+            lambda x: evaluator.cost(problem.model_with(x), weights), BUDGET, bar.show
+        )
         cost, limits = descend(starts, values, problem.promising, GAIN)
     if cost == math.inf:
-        raise judge.nothing_found("limits were")
-    return warned(LimitDesign(verdict_on(problem.model_with(limits), weights, judge), limits))
+        raise evaluator.nothing_found("limits were")
+    return warned(
+        LimitDesign(evaluate_chosen(problem.model_with(limits), weights, evaluator), limits)
+    )

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pollsys._design.service_level import Promise, Standing
+from pollsys._design.service_level import ServiceFigures, ServiceLevel
 from pollsys._errors import ModelError, UnknownStabilityError, UnstableError, warned
 from pollsys._methods.evaluation import CUSTOMERS, NOTABLE_LOSS, search_settings
 from pollsys._model.model import Model, as_model
@@ -57,12 +57,12 @@ class MaxLoad(Result):
     """
 
     def __init__(self, search: Search, load: float, seed: int | None) -> None:
-        given, self._promise = search.model, search.promise
+        given, self._service_level = search.model, search.service_level
         self.load, self.growth, self.model = load, load / given.load, given.with_load(load)
-        final = self._promise.standing(self.model, final=True)
+        final = self._service_level.figures(self.model, final=True)
         self._basis, self.value, self.value_half_width = final[:3]
         self.method, self.exact, self.warnings, _ = self._basis
-        self.seed, ratios = None if self.exact else seed, self._promise.ratios(final)
+        self.seed, ratios = None if self.exact else seed, self._service_level.ratios(final)
         i, self.half_width = int(ratios.argmax()), None
         if (edge := search.edge(load)) is not None:
             i, self.warnings = edge[0], (*self.warnings, edge[1])
@@ -70,9 +70,9 @@ class MaxLoad(Result):
             self.half_width = search.half_width(load, final)
             if not self.half_width < load / 10:
                 self.warnings += (
-                    f"the runs are too short to tell the {self._promise.name}; raise customers",
+                    f"the runs are too short to tell the {self._service_level.name}; raise customers",
                 )
-        losses = None if self._promise.on_losses else final.losses
+        losses = None if self._service_level.on_losses else final.losses
         if losses is not None and edge is None and losses.worst > NOTABLE_LOSS:
             self.warnings += (
                 f"at this load {losses} of the customers are lost or give up, and the promise "
@@ -88,7 +88,7 @@ class MaxLoad(Result):
 
     def _columns(self) -> Columns:
         widths = {} if self.exact else {"half_width": self.value_half_width}
-        return {"value": self.value} | widths | {"promise": self._promise.bounds}
+        return {"value": self.value} | widths | {"promise": self._service_level.bounds}
 
     def _notes(self) -> tuple[str, ...]:
         return self.warnings
@@ -96,17 +96,19 @@ class MaxLoad(Result):
     def _title(self) -> str:
         width = "" if self.half_width is None else f" ± {self.half_width:.2g}"
         return (
-            f"{self._promise.name}: up to load {self.load:.6g}{width} ({self.growth - 1:+.1%}), "
+            f"{self._service_level.name}: up to load {self.load:.6g}{width} ({self.growth - 1:+.1%}), "
             f"where {self._who} binds; {self._basis.text(self.seed)}"
         )
 
 
 class Search:
-    def __init__(self, model: Model, promise: Promise, show: Callable[[int, int], None]) -> None:
-        self.model, self.promise, self._show = model, promise, show
-        self._tried: dict[float, Standing | ModelError] = {}
+    def __init__(
+        self, model: Model, service_level: ServiceLevel, show: Callable[[int, int], None]
+    ) -> None:
+        self.model, self.service_level, self._show = model, service_level, show
+        self._tried: dict[float, ServiceFigures | ModelError] = {}
 
-    def _standing(self, load: float) -> Standing | ModelError:
+    def _figures(self, load: float) -> ServiceFigures | ModelError:
         if load not in self._tried:
             check_stop()
             try:
@@ -115,7 +117,7 @@ class Search:
                 self._tried[load] = error
             else:
                 try:
-                    self._tried[load] = self.promise.standing(scaled)
+                    self._tried[load] = self.service_level.figures(scaled)
                 except (UnstableError, UnknownStabilityError) as error:
                     self._tried[load] = error
             self._show(len(self._tried), max(USUAL_STEPS, len(self._tried) + 2))
@@ -126,8 +128,10 @@ class Search:
 
         It is never 0, which would end the search at any load on a plateau of the figure.
         """
-        found = self._standing(load)
-        ratio = math.inf if isinstance(found, ModelError) else self.promise.ratios(found).max()
+        found = self._figures(load)
+        ratio = (
+            math.inf if isinstance(found, ModelError) else self.service_level.ratios(found).max()
+        )
         return float(1 - 2 / (ratio + 1)) or -1e-17
 
     def _lower_loads(self) -> Iterator[float]:
@@ -148,11 +152,11 @@ class Search:
             )
             if isinstance(found, ModelError):
                 raise found
-            i = int(self.promise.ratios(found).argmax())
+            i = int(self.service_level.ratios(found).argmax())
             raise ModelError(
                 f"the promise fails at every load: at best, at load {load:.3g}, "
-                f"{who(self.model, i)} has a {self.promise.name} of {found.values[i]:.6g}, and may "
-                f"have {self.promise.bounds[i]:g}"
+                f"{who(self.model, i)} has a {self.service_level.name} of {found.values[i]:.6g}, and may "
+                f"have {self.service_level.bounds[i]:g}"
             )
         while (high := min((x for x in self._tried if x > low), default=None)) is None:
             if low >= HIGHEST:
@@ -174,7 +178,7 @@ class Search:
             value = self._excess(load)
             ends[value > 0] = load
             held = self._tried[ends[0]]
-            assert isinstance(held, Standing)
+            assert isinstance(held, ServiceFigures)
             step = held.basis.tolerance / 100 if held.basis.exact else SIMULATED_STEP
             return 0 if ends[1] - ends[0] <= step * ends[0] else value
 
@@ -189,9 +193,9 @@ class Search:
         if isinstance(beyond, ModelError):
             limited_queues = check_stable(self.model.with_load(load))
             pressed = max(limited_queues, key=lambda x: x.utilisation, default=None)
-            i = int(self.promise.ratios(held).argmax()) if pressed is None else pressed.queue
+            i = int(self.service_level.ratios(held).argmax()) if pressed is None else pressed.queue
             return i, f"the promise holds for as long as the model is stable; then {beyond}"
-        i = int((ratios := self.promise.ratios(beyond)).argmax())
+        i = int((ratios := self.service_level.ratios(beyond)).argmax())
         if ratios[i] < math.inf:
             return None
         return i, (
@@ -199,15 +203,15 @@ class Search:
             f"{who(self.model, i)}, and so says little; bound the loss instead"
         )
 
-    def half_width(self, load: float, final: Standing) -> float:
+    def half_width(self, load: float, final: ServiceFigures) -> float:
         """How far the load must move for the fresh run's interval to clear the bound."""
         step = SLOPE_STEP * min(load, 5 * (1 - load)) if load < 0.95 else SLOPE_STEP * load / 4
-        here, lower = self._standing(load), self._standing(load - step)
+        here, lower = self._figures(load), self._figures(load - step)
         if isinstance(here, ModelError) or isinstance(lower, ModelError):
             return math.inf
-        i = int(self.promise.ratios(here).argmax())
-        slope = (self.promise.ratios(here)[i] - self.promise.ratios(lower)[i]) / step
-        reach = max(abs(self.promise.ratios(final, shift).max() - 1) for shift in (-1, 1))
+        i = int(self.service_level.ratios(here).argmax())
+        slope = (self.service_level.ratios(here)[i] - self.service_level.ratios(lower)[i]) / step
+        reach = max(abs(self.service_level.ratios(final, shift).max() - 1) for shift in (-1, 1))
         return float(reach / slope) if slope > 0 else math.inf
 
 
@@ -257,9 +261,9 @@ def max_load(
     (0.6, 1)
     """
     settings = search_settings(customers, seed, workers, confidence)
-    promise = Promise(as_model(model), wait, quantile, loss, settings)
+    service_level = ServiceLevel(as_model(model), wait, quantile, loss, settings)
     if model.load == 0:
         raise ModelError("a model with load 0 has no demand to scale")
     with Progress(progress, "loads") as bar:
-        search = Search(model, promise, bar.show)
+        search = Search(model, service_level, bar.show)
         return warned(MaxLoad(search, search.run(), settings.seed))

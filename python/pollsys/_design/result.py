@@ -5,12 +5,12 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from pollsys._checks import Floats
-from pollsys._methods.evaluation import Basis, Judge
+from pollsys._methods.evaluation import Basis, Evaluator
 from pollsys._model.model import Model
 from pollsys._results import Columns, Result
 
 
-class Verdict(NamedTuple):
+class ChosenDesign(NamedTuple):
     model: Model
     basis: Basis
     mean_wait: Floats
@@ -20,17 +20,19 @@ class Verdict(NamedTuple):
     unserved: Floats | None = None
 
 
-def verdict_on(model: Model, costs: Floats, judge: Judge, notes: tuple[str, ...] = ()) -> Verdict:
-    found = judge.final(model)
-    notes += judge.profit_from_losses(found.losses(model))
+def evaluate_chosen(
+    model: Model, costs: Floats, evaluator: Evaluator, notes: tuple[str, ...] = ()
+) -> ChosenDesign:
+    found = evaluator.final(model)
+    notes += evaluator.profit_from_losses(found.losses(model))
     basis, cost = found.basis._replace(warnings=notes + found.basis.warnings), found.cost(costs)
-    return Verdict(
+    return ChosenDesign(
         model,
         basis,
         found.mean_wait,
         cost.value,
-        None if basis.exact else cost.half_width(judge.settings.confidence),
-        judge.settings.seed if judge.has_simulated else None,
+        None if basis.exact else cost.half_width(evaluator.settings.confidence),
+        evaluator.settings.seed if evaluator.has_simulated else None,
         found.unserved if found.unserved.any() else None,
     )
 
@@ -63,9 +65,9 @@ class Design(Result):
     ('dsa', 6.75)
     """
 
-    def __init__(self, verdict: Verdict) -> None:
-        self.model, self._basis, self.mean_wait, self.cost = verdict[:4]
-        self.half_width, self.seed, self._unserved = verdict[4:]
+    def __init__(self, chosen: ChosenDesign) -> None:
+        self.model, self._basis, self.mean_wait, self.cost = chosen[:4]
+        self.half_width, self.seed, self._unserved = chosen[4:]
         self.method, self.exact, self.warnings, _ = self._basis
 
     def _what(self) -> str:

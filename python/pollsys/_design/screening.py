@@ -15,7 +15,7 @@ from pollsys._model.moments import Moments
 FULL = 0.95  # of a load or a capacity, where it is more than can be served
 
 
-class Guess:
+class ScreeningFormula:
     def __init__(self, m: Moments, costs: Floats) -> None:
         self.costs, rules = costs, [queue.discipline for queue in m.model.queues]
         work = m.flow * m.service_mean / m.model.servers

@@ -13,7 +13,7 @@ from pollsys._distributions.inversion import Effort
 from pollsys._distributions.system import System
 from pollsys._errors import ModelError
 from pollsys._methods.choice import exactly
-from pollsys._methods.evaluation import FINAL, Basis, Judge, Losses
+from pollsys._methods.evaluation import FINAL, Basis, Evaluator, Losses
 from pollsys._methods.method import Method
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
@@ -23,7 +23,7 @@ from pollsys._simulation.planning.settings import Settings
 EFFORT = Effort(1e-8, 512)
 
 
-class Standing(NamedTuple):
+class ServiceFigures(NamedTuple):
     basis: Basis
     values: Floats
     half_widths: Floats
@@ -50,8 +50,8 @@ def _bounds(model: Model, given: Any, name: str) -> Floats:
 
 def _exact_percentiles(
     model: Model, level: float, bounds: Floats, effort: Effort | None
-) -> Standing | None:
-    def invert(_: Method, m: Moments) -> Standing:
+) -> ServiceFigures | None:
+    def invert(_: Method, m: Moments) -> ServiceFigures:
         system = System(model)
         waits = [ExactWait(system, i, i, effort) for i in range(m.n)]
         values = np.array([wait.ppf(level) for wait in waits])
@@ -59,12 +59,14 @@ def _exact_percentiles(
         tails = np.array(
             [x.sf(bound * (1 + 1e-12)) for x, bound in zip(waits, bounds, strict=True)]
         )
-        return Standing(Basis("transform", True), values, np.zeros(m.n), (tails, np.zeros(m.n)))
+        return ServiceFigures(
+            Basis("transform", True), values, np.zeros(m.n), (tails, np.zeros(m.n))
+        )
 
     return exactly("waiting_time", model, FINAL[:1], invert)
 
 
-class Promise:
+class ServiceLevel:
     def __init__(
         self, model: Model, wait: Any, quantile: Any, loss: Any, settings: Settings
     ) -> None:
@@ -75,7 +77,9 @@ class Promise:
             )
         self.level = None if quantile is None else check.fraction(quantile, "quantile")
         self.on_losses, on_means = loss is not None, quantile is None
-        self._judge = Judge(settings if on_means else settings._replace(outputs="all"), on_means)
+        self._evaluator = Evaluator(
+            settings if on_means else settings._replace(outputs="all"), on_means
+        )
         self.bounds = _bounds(model, *((loss, "loss") if self.on_losses else (wait, "wait")))
         self.name = "mean wait" if self.level is None else f"{self.level:g} quantile"
         if self.on_losses:
@@ -85,21 +89,25 @@ class Promise:
                     "loss needs a queue with a capacity or patience; the others lose none"
                 )
 
-    def ratios(self, standing: Standing, shift: float = 0) -> Floats:
+    def ratios(self, figures: ServiceFigures, shift: float = 0) -> Floats:
         """By queue, a figure that is 1 at the bound, after a shift by so many half-widths."""
         promised = np.isfinite(self.bounds)
-        figures, widths = standing.tails or (standing.values, standing.half_widths)
+        figures, widths = figures.tails or (figures.values, figures.half_widths)
         bounds = np.where(promised, self.bounds if self.level is None else 1 - self.level, 1)
-        known = standing.values < np.inf
+        known = figures.values < np.inf
         ratios = (figures + np.where(known & bool(shift), widths, 0) * shift) / bounds
         return np.where(promised, np.where(known, ratios, np.inf), 0)
 
-    def _standing(self, model: Model, final: bool) -> Standing:
+    def _figures(self, model: Model, final: bool) -> ServiceFigures:
         if self.level is not None:
             effort = None if final else EFFORT
             if exact := _exact_percentiles(model, self.level, self.bounds, effort):
                 return exact
-        found = self._judge.final(model) if final else self._judge.rough(model, tolerances=FINAL)
+        found = (
+            self._evaluator.final(model)
+            if final
+            else self._evaluator.rough(model, tolerances=FINAL)
+        )
         values, tails = found.unserved if self.on_losses else found.mean_wait, None
         if found.run is None:
             widths = np.zeros(len(values))
@@ -111,11 +119,11 @@ class Promise:
             widths = found.run.result.loss_half_width + found.run.result.abandonment_half_width
         else:
             widths = found.run.result.half_width
-        return Standing(found.basis, values, widths, tails, found.losses(model))
+        return ServiceFigures(found.basis, values, widths, tails, found.losses(model))
 
-    def standing(self, model: Model, final: bool = False) -> Standing:
+    def figures(self, model: Model, final: bool = False) -> ServiceFigures:
         """A queue that nobody comes to has no wait, and one that starves an infinite one."""
-        found = self._standing(model, final)
+        found = self._figures(model, final)
         unknown = np.where(Moments(model).flow > 0, np.inf, 0)
         values, widths = (np.where(np.isfinite(x), x, unknown) for x in found[1:3])
         return found._replace(values=values, half_widths=widths)

@@ -13,7 +13,7 @@ import numpy as np
 
 from pollsys import _checks as check
 from pollsys._checks import Floats
-from pollsys._design.result import Design, Verdict
+from pollsys._design.result import ChosenDesign, Design
 from pollsys._distributions.system import joint_sizes
 from pollsys._errors import ModelError, UnsupportedError, warned
 from pollsys._exact.chain.solver import solve_chain
@@ -155,7 +155,7 @@ class StockDesign(Design):
         ]
         waits = self.mean_backlog / np.where(rates > 0, np.maximum(rates * taken, 1e-300), 1)
         super().__init__(
-            Verdict(model, basis, waits, cost, width, None if basis.exact else settings.seed)
+            ChosenDesign(model, basis, waits, cost, width, None if basis.exact else settings.seed)
         )
 
     def _what(self) -> str:

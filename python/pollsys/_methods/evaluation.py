@@ -20,7 +20,7 @@ from pollsys._model.transfers import flows
 from pollsys._model.views import per_queue
 from pollsys._simulation.estimation.estimate import standard_error, student
 from pollsys._simulation.planning.settings import Settings
-from pollsys._simulation.running.experiment import ALONE, Common, Experiment
+from pollsys._simulation.running.experiment import INDEPENDENT_RUN, CommonRandomNumbers, Experiment
 
 CUSTOMERS = 1_000_000  # for each design that a search simulates
 LONGER = 4  # is the fresh run
@@ -103,7 +103,7 @@ class Losses(NamedTuple):
         return f"{self.overall:.1%}{where}"
 
 
-class Valuation(NamedTuple):
+class Evaluation(NamedTuple):
     basis: Basis
     mean_wait: Floats
     unserved: Floats  # the share of the customers who are lost or give up
@@ -135,25 +135,28 @@ class Valuation(NamedTuple):
         return Cost(float(value), weights @ means.parts[used], float(allowance))
 
 
-def solved(model: Model, tolerances: tuple[float, ...], workers: int | None) -> Valuation | None:
-    def solve(method: Method, m: Moments) -> Valuation:
+def solved(model: Model, tolerances: tuple[float, ...], workers: int | None) -> Evaluation | None:
+    def solve(method: Method, m: Moments) -> Evaluation:
         solution = mean_waits_by(method, m, workers=workers, progress=False, unasked=True)
         basis = Basis(solution.method, True, solution.warnings, m.tolerance)
-        return Valuation(basis, solution.mean_wait, solution.loss_probability)
+        return Evaluation(basis, solution.mean_wait, solution.loss_probability)
 
     return exactly("solve", model, tolerances, solve)
 
 
 def simulated(
-    model: Model, settings: Settings, common: Common = ALONE, progress: bool | None = False
-) -> Valuation:
+    model: Model,
+    settings: Settings,
+    common: CommonRandomNumbers = INDEPENDENT_RUN,
+    progress: bool | None = False,
+) -> Evaluation:
     experiment = experiment_on(model, settings, progress, common)
     result = experiment.result
     basis, unserved = Basis("simulation", False, result.warnings), result.loss_probability
-    return Valuation(basis, result.mean_wait, unserved + result.abandonment, experiment)
+    return Evaluation(basis, result.mean_wait, unserved + result.abandonment, experiment)
 
 
-class Judge:
+class Evaluator:
     """Values the designs of one search, and then the best of them afresh."""
 
     def __init__(self, settings: Settings, may_solve: bool = True) -> None:
@@ -163,17 +166,21 @@ class Judge:
         self._losses: list[Losses] = []  # of the designs that were tried
 
     def _value(
-        self, model: Model, tolerances: tuple[float, ...], settings: Settings, common: Common
-    ) -> Valuation:
+        self,
+        model: Model,
+        tolerances: tuple[float, ...],
+        settings: Settings,
+        common: CommonRandomNumbers,
+    ) -> Evaluation:
         found = solved(model, tolerances, settings.workers) if self._may_solve else None
         self.has_simulated |= found is None
         return found or simulated(model, settings, common)
 
     def rough(
         self, model: Model, streams: tuple[int, ...] = (), tolerances: tuple[float, ...] = ROUGH
-    ) -> Valuation:
+    ) -> Evaluation:
         """One warm-up for nearly all designs keeps their runs in step."""
-        common = Common((self.settings.customers or 0) // 100, streams)
+        common = CommonRandomNumbers((self.settings.customers or 0) // 100, streams)
         return self._value(model, tolerances, self.settings, common)
 
     def cost(self, model: Model, costs: Floats, streams: tuple[int, ...] = ()) -> float:
@@ -196,8 +203,8 @@ class Judge:
             f"{least}; {IGNORES_LOSSES}",
         )
 
-    def final(self, model: Model) -> Valuation:
-        return self._value(model, FINAL, afresh(self.settings), ALONE)
+    def final(self, model: Model) -> Evaluation:
+        return self._value(model, FINAL, afresh(self.settings), INDEPENDENT_RUN)
 
     def nothing_found(self, what: str) -> ModelError:
         if isinstance(self.failure, UnsupportedError):

@@ -9,7 +9,12 @@ from pollsys._model.model import Model, as_model
 from pollsys._simulation.planning.preparation import prepare
 from pollsys._simulation.planning.settings import DEFAULT, Settings
 from pollsys._simulation.results.steady_state import SimulationResult
-from pollsys._simulation.running.experiment import ALONE, Common, Experiment, run_experiment
+from pollsys._simulation.running.experiment import (
+    INDEPENDENT_RUN,
+    CommonRandomNumbers,
+    Experiment,
+    run_experiment,
+)
 
 
 def simulate(
@@ -98,7 +103,10 @@ def simulate_quietly(
 
 
 def experiment_on(
-    model: Model, settings: Settings, progress: bool | None = False, common: Common = ALONE
+    model: Model,
+    settings: Settings,
+    progress: bool | None = False,
+    common: CommonRandomNumbers = INDEPENDENT_RUN,
 ) -> Experiment:
     """A finished one, with checked settings."""
     prepared = prepare(model)

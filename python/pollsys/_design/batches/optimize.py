@@ -13,10 +13,10 @@ from pollsys._checks import Floats
 from pollsys._design.batches import closed_form
 from pollsys._design.batches.problem import Problem
 from pollsys._design.batches.search import numerical_sizes, simulated_sizes
-from pollsys._design.result import Design, Verdict, verdict_on
+from pollsys._design.result import ChosenDesign, Design, evaluate_chosen
 from pollsys._design.search import Choice, Remembered
 from pollsys._errors import ModelError, warned
-from pollsys._methods.evaluation import Basis, Judge, search_settings
+from pollsys._methods.evaluation import Basis, Evaluator, search_settings
 from pollsys._model.model import Model, as_model
 from pollsys._model.moments import Moments
 from pollsys._model.views import per_queue
@@ -44,8 +44,8 @@ class BatchDesign(Design):
     True
     """
 
-    def __init__(self, verdict: Verdict, fractional_sizes: Floats | None = None) -> None:
-        super().__init__(verdict)
+    def __init__(self, chosen: ChosenDesign, fractional_sizes: Floats | None = None) -> None:
+        super().__init__(chosen)
         self.batch_sizes = np.array([queue.batch_size for queue in self.model.queues])
         self.fractional_sizes = fractional_sizes
 
@@ -61,14 +61,16 @@ class BatchDesign(Design):
         )
 
 
-def _by_simulation(problem: Problem, start: Floats, judge: Judge, bar: Progress) -> BatchDesign:
+def _by_simulation(
+    problem: Problem, start: Floats, evaluator: Evaluator, bar: Progress
+) -> BatchDesign:
     def cost(sizes: Choice) -> float:
-        return judge.cost(problem.model_with(sizes), problem.costs)
+        return evaluator.cost(problem.model_with(sizes), problem.costs)
 
     usual = 10 * problem.n + 20
     values = Remembered(cost, MOST_SIMULATED, lambda done, _: bar.show(done, max(usual, done + 5)))
     best = problem.model_with(simulated_sizes(problem, start, values))
-    return warned(BatchDesign(verdict_on(best, problem.costs, judge)))
+    return warned(BatchDesign(evaluate_chosen(best, problem.costs, evaluator)))
 
 
 def optimize_batch_sizes(
@@ -123,7 +125,7 @@ def optimize_batch_sizes(
     array([4, 4])
     """
     check.choice(method, "method", ("closed-form", "numerical", "simulation"))
-    judge = Judge(search_settings(customers, seed, workers, confidence), may_solve=False)
+    evaluator = Evaluator(search_settings(customers, seed, workers, confidence), may_solve=False)
     equal = check.flag(equal, "equal")
     problem = Problem(
         as_model(model), costs, min_size, max_size, equal, equal or ratios is not None
@@ -143,8 +145,8 @@ def optimize_batch_sizes(
         sizes = numerical_sizes(problem)
     if method == "simulation":
         with Progress(progress, "designs") as bar:
-            return _by_simulation(problem, sizes, judge, bar)
+            return _by_simulation(problem, sizes, evaluator, bar)
     best = problem.model_with(sizes)
     waits = boon(Moments(best))
-    verdict = Verdict(best, Basis(method, False), waits, float(problem.costs @ waits))
-    return BatchDesign(verdict, fractional)
+    chosen = ChosenDesign(best, Basis(method, False), waits, float(problem.costs @ waits))
+    return BatchDesign(chosen, fractional)

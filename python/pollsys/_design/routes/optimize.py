@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from pollsys import _checks as check
-from pollsys._design.result import Design, Verdict, verdict_on
+from pollsys._design.result import ChosenDesign, Design, evaluate_chosen
 from pollsys._design.routes.problem import Order, Problem
 from pollsys._design.routes.search import Search
 from pollsys._errors import ModelError, UnsupportedError, warned
-from pollsys._methods.evaluation import CUSTOMERS, Judge, costs_of, search_settings
+from pollsys._methods.evaluation import CUSTOMERS, Evaluator, costs_of, search_settings
 from pollsys._model.model import Model, as_model
 from pollsys._model.stability.conditions import check_load
 from pollsys._model.unused import unused_arguments
@@ -40,8 +40,8 @@ class RouteDesign(Design):
     (0, 1, 0, 2)
     """
 
-    def __init__(self, verdict: Verdict, order: Order, given: Model) -> None:
-        super().__init__(verdict)
+    def __init__(self, chosen: ChosenDesign, order: Order, given: Model) -> None:
+        super().__init__(chosen)
         self.order, self._names = order, labels(given)
 
     def _what(self) -> str:
@@ -113,16 +113,18 @@ def optimize_route(
     if max_visits is not None:
         max_visits = check.whole(max_visits, "max_visits, for all queues together,", n, MOST_VISITS)
     check_load(model)
-    judge = Judge(search_settings(customers, seed, workers, confidence))
-    problem = Problem(model, costs_of(model, costs), max_visits, judge)
+    evaluator = Evaluator(search_settings(customers, seed, workers, confidence))
+    problem = Problem(model, costs_of(model, costs), max_visits, evaluator)
     with Progress(progress, "routes") as bar:
         cost, order = Search(problem, bar.show).run()
-    if cost == math.inf and judge.failure is None and problem.barred.any():
+    if cost == math.inf and evaluator.failure is None and problem.barred.any():
         raise ModelError("no route was found that avoids the moves whose switchover is missing")
     if cost == math.inf:
-        raise judge.nothing_found("route was")
+        raise evaluator.nothing_found("route was")
     best, notes = problem.model_with(order), _untimed(problem, order)
-    design = RouteDesign(verdict_on(best, problem.costs_for(order), judge, notes), order, model)
+    design = RouteDesign(
+        evaluate_chosen(best, problem.costs_for(order), evaluator, notes), order, model
+    )
     # A time that only other routes would use has had its effect on the choice.
     design.warnings = tuple(x for x in design.warnings if x not in unused_arguments(best))
     return warned(design)

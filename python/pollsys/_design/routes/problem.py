@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from pollsys import _core
 from pollsys._checks import Floats
-from pollsys._design.screening import Guess
+from pollsys._design.screening import ScreeningFormula
 from pollsys._errors import UnsupportedError
 from pollsys._exact.globally_gated import has_global_gate
 from pollsys._exact.table import table_waits
 from pollsys._methods.choice import of_call
-from pollsys._methods.evaluation import Judge
+from pollsys._methods.evaluation import Evaluator
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 from pollsys._model.rearrange import blank_moves, in_order, with_routing
@@ -28,8 +28,10 @@ CHEAP = "dsa", "globally-gated", "occupancy"  # methods that leave time for a wi
 class Problem:
     """An order is that of a table; or of the queues themselves, or of their priorities."""
 
-    def __init__(self, model: Model, costs: Floats, longest: int | None, judge: Judge) -> None:
-        self.model, self.costs, self._judge = model, costs, judge
+    def __init__(
+        self, model: Model, costs: Floats, longest: int | None, evaluator: Evaluator
+    ) -> None:
+        self.model, self.costs, self._evaluator = model, costs, evaluator
         self.n = n = len(model.queues)
         self.longest, routing = longest or n, model.routing
         own, self.kind = Moments(model), "table"
@@ -56,7 +58,7 @@ class Problem:
         self.m = (
             Moments(with_routing(model, Table(range(n)), False)) if self.kind == "table" else own
         )
-        self.guess = Guess(self.m, costs)
+        self.guess = ScreeningFormula(self.m, costs)
         takers = [x for x in CHEAP if of_call("solve", x)[0].obstacle(self.m) is None]
         self.is_cheap, self.is_quick = bool(takers), self.kind == "table" and "dsa" in takers
         self.in_bulk = self.is_quick and self.longest == n
@@ -107,7 +109,7 @@ class Problem:
         if self.is_quick:
             return float(self.costs @ self.m.in_slots(table_waits(self.m.rerouted(order))))
         streams = order if self.kind == "queues" else ()
-        return self._judge.cost(self.model_with(order), self.costs_for(order), streams)
+        return self._evaluator.cost(self.model_with(order), self.costs_for(order), streams)
 
     def cycle_costs(self, group: Any) -> Floats:
         """Exact ones, where `in_bulk`."""

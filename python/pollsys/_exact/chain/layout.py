@@ -36,7 +36,7 @@ class Stream(NamedTuple):
         return float(self.shares @ self.d1.sum(axis=1) * (self.sizes @ self.chances))
 
 
-class Outlook:
+class ChainLayout:
     def __init__(self, m: Moments) -> None:
         self.m, self.graph = m, graph_of(m)
         self.kept = kept_tasks(self.graph)
@@ -177,14 +177,14 @@ def obstacle(m: Moments) -> str | None:
         return (
             f"{m.who(int(m.flow.argmin()))} has no arrivals, and so no wait for a server on demand"
         )
-    outlook = Outlook(m)
+    outlook = ChainLayout(m)
     excess = outlook.excess(outlook.tops(m.tolerance))
     return excess and f"for tolerance={m.tolerance:g} the chain would have some {excess}"
 
 
 def delay(m: Moments) -> str | None:
     """Why the chain is not used unasked, if it is not."""
-    outlook = Outlook(m)
+    outlook = ChainLayout(m)
     tops = outlook.tops(m.tolerance)
     if (seconds := outlook.seconds(tops)) <= QUICK:
         return None

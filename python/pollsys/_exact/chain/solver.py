@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from pollsys._checks import Floats
 from pollsys._errors import UnknownStabilityError, UnstableError, UnsupportedError
-from pollsys._exact.chain.layout import LEAST_LOSS, Outlook
+from pollsys._exact.chain.layout import LEAST_LOSS, ChainLayout
 from pollsys._exact.chain.stationary import Round, change, rounds
 from pollsys._exact.chain.truncated import Figures, Truncated
 from pollsys._model.disciplines import Limited
@@ -39,7 +39,7 @@ class Stage(NamedTuple):
     cuts: Floats
 
 
-def _cuts(outlook: Outlook, tops: Floats, figures: Figures) -> Floats:
+def _cuts(outlook: ChainLayout, tops: Floats, figures: Figures) -> Floats:
     """By queue, the relative error from turning customers away at the top of its axis.
 
     Each would have added about `tops` to the sum of all lengths seen, and to its own wait.
@@ -64,7 +64,7 @@ def _is_piled(stage: Stage) -> NDArray[np.bool_]:
 class Solver:
     def __init__(self, m: Moments, bar: Progress, unasked: bool) -> None:
         self._seconds_left, self._sweep_seconds = UNASKED if unasked else math.inf, 0.0
-        self.m, self.outlook, self._bar = m, Outlook(m), bar
+        self.m, self.outlook, self._bar = m, ChainLayout(m), bar
         self._sweeps, self._expected = 0, 0.0
         self.stages: list[Stage] = []
         self.effect = 1.0  # of the cuts on the figures, as far as a smaller grid has shown it

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pollsys import _core
 from pollsys._checks import Floats
 from pollsys._exact.chain.graph import Levels, Rule
-from pollsys._exact.chain.layout import Outlook
+from pollsys._exact.chain.layout import ChainLayout
 
 
 class AxisPlan(NamedTuple):
@@ -63,7 +63,7 @@ class Figures(NamedTuple):
 
 
 class Truncated:
-    def __init__(self, outlook: Outlook, tops: Floats, poll: Callable[[int], None]) -> None:
+    def __init__(self, outlook: ChainLayout, tops: Floats, poll: Callable[[int], None]) -> None:
         self.outlook, self.tops, self._poll = outlook, tops, poll
         m, graph, pace = outlook.m, outlook.graph, outlook.pace
         levels = tops.astype(np.intp) + 1

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pollsys._checks import Floats
 from pollsys._simulation.estimation.batches import Batches, group_starts
 from pollsys._simulation.estimation.controls import design
-from pollsys._simulation.estimation.rare_events import Unseen
+from pollsys._simulation.estimation.rare_events import RareEventEffects
 from pollsys._simulation.estimation.regression import Ratios, Regression, plain_ratios
 
 # The least length, in relaxations, of a stretch of the run whose error counts as independent.
@@ -32,7 +32,7 @@ class Estimate(NamedTuple):
     gathering: Floats
     controlled: NDArray[np.bool_]
     plain_error: Floats  # the standard error without controls, from the variation within the run
-    unseen: Unseen
+    unseen: RareEventEffects
     parts: Floats  # then by replication: its part in the error
     allowance: Floats  # what the half-width has for skewness and rare events
 
@@ -165,7 +165,7 @@ class Estimator:
         value, factor = np.where(used, better.value[:, 0], value), np.where(used, other, factor)
         return value, np.where(used, errors[:, 0], error), error, factor
 
-    def means(self, control: bool, unseen: Unseen) -> Estimate:
+    def means(self, control: bool, unseen: RareEventEffects) -> Estimate:
         sums = self.sums("wait", "gathering")
         plain = plain_ratios(sums, self.counts)
         values, (errors, factor) = plain.value, self.error(plain)

@@ -26,7 +26,7 @@ PATIENT = 3  # mean patiences, beyond which few are served
 FAR_BEYOND = 4  # times the longest wait
 
 
-class Unseen(NamedTuple):
+class RareEventEffects(NamedTuple):
     """By queue, the effect of the largest events."""
 
     wait: Floats  # on the mean wait
@@ -35,7 +35,7 @@ class Unseen(NamedTuple):
     shed: Floats  # the share of the customers who are lost or give up for them
 
 
-class Unmet(NamedTuple):
+class FarTailEffects(NamedTuple):
     """By queue, the effect of events that would cause waits far beyond the longest of a run."""
 
     share: Floats  # of the customers, whom they delay
@@ -156,7 +156,7 @@ class RareEvents:
         displaced = self._frequencies * pooled * all_busy / max(m.load, 1)
         self._shed = np.minimum(unbounded - self._delayed, displaced)
 
-    def unseen(self, duration: float, waits: Floats) -> Unseen:
+    def unseen(self, duration: float, waits: Floats) -> RareEventEffects:
         """For a run of this length, with these mean waits."""
         m, delays = self._m, self._delays
         first = share_of_first_event(duration * self._met)
@@ -167,7 +167,7 @@ class RareEvents:
         wait, share = (delayed * self._waits).sum(axis=1) / 2, delayed.sum(axis=1)
         shed = (first * self._shed).sum(axis=1) if m.needs_events else share
         if not self._bursts and not self._lulls:
-            return Unseen(wait, share, np.zeros(m.n), shed)
+            return RareEventEffects(wait, share, np.zeros(m.n), shed)
 
         own, lull = np.zeros((2, m.n)), np.zeros(m.n)
         for i, sizes, rates in self._bursts:
@@ -191,9 +191,9 @@ class RareEvents:
             return np.maximum(effects, float(passed_on.max()))
 
         wait, share = wait + at_any_queue(own[0]), share + at_any_queue(own[1])
-        return Unseen(wait * self.can_wait, share, at_any_queue(lull), shed)
+        return RareEventEffects(wait * self.can_wait, share, at_any_queue(lull), shed)
 
-    def unmet(self, longest: Floats, waits: Floats, duration: float) -> Unmet:
+    def unmet(self, longest: Floats, waits: Floats, duration: float) -> FarTailEffects:
         m, delays = self._m, self._waits
         far = (
             delays
@@ -211,4 +211,4 @@ class RareEvents:
                 delayed = (delays > FAR_BEYOND * longest[i]) * rates * sizes / m.rate[i]
                 share[i] += delayed.sum()
                 square[i] += delayed @ delays**2 / 3
-        return Unmet(share, square)
+        return FarTailEffects(share, square)

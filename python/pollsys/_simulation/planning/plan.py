@@ -75,7 +75,7 @@ class Plan(NamedTuple):
     controls: ControlPlan = ControlPlan()
 
 
-class Wanted(NamedTuple):
+class PlanOptions(NamedTuple):
     """What a run is to gather."""
 
     controls: bool = False
@@ -161,7 +161,9 @@ def _with_discipline(
     return plan._replace(discipline=rule if isinstance(rule, str) else "work-limited")
 
 
-def _queue_plans(m: Moments, law: Callable[[Time], TimeLaw], wanted: Wanted) -> list[QueuePlan]:
+def _queue_plans(
+    m: Moments, law: Callable[[Time], TimeLaw], wanted: PlanOptions
+) -> list[QueuePlan]:
     source, (sizes, rates) = _once(lambda arrivals: StreamView(arrivals).source()), joint_batches(m)
     joint_rates, probes = rates @ sizes, None
     probed = has_probes(m) if not m.flow.all() and not wanted.transient else [False] * m.n
@@ -234,7 +236,7 @@ def _stride(m: Moments, step: int) -> int:
     return 1 if m.traces else int(min(max(_power_of_two_below(1.4 * step / per_pass.sum()), 1), 32))
 
 
-def make_plan(m: Moments, wanted: Wanted, step: int, ticks: int) -> Plan:
+def make_plan(m: Moments, wanted: PlanOptions, step: int, ticks: int) -> Plan:
     route, service, events = m.route, usual_service(m), wanted.events(m)
     total_rate = max(float(m.flow.sum()), 1e-100) if m.flow.any() else 1 / (service or 1)
     law = _once(lambda time: TimeView(time).law())

@@ -16,10 +16,10 @@ from pollsys._model.views import who
 from pollsys._simulation.estimation.rare_events import RareEvents
 from pollsys._simulation.planning import limits
 from pollsys._simulation.planning import run_length as length
-from pollsys._simulation.planning.plan import Wanted
+from pollsys._simulation.planning.plan import PlanOptions
 from pollsys._simulation.planning.settings import Settings
 from pollsys._simulation.results import warnings as diagnostics
-from pollsys._simulation.running.engine import Design
+from pollsys._simulation.running.engine import CompiledPlan
 from pollsys._simulation.running.pilot import Pilot, PilotRun
 
 SHORTEST_TRIAL, LONGEST_TRIAL = 10**7, 2 * 10**8  # the bounds on the budget of a pilot run
@@ -55,7 +55,7 @@ class Preparation:
             self.m = self.m if lasting is model else Moments(lasting)
         self._obstacle = limits.of_the_model(self.m)
         self._allowed: object = None  # the latest size of a run that was found within the limits
-        self._designs: dict[Wanted, Design] = {}
+        self._designs: dict[PlanOptions, CompiledPlan] = {}
         self._pilots: dict[float, Pilot] = {}
 
     def obstacle(self, settings: Settings) -> str | None:
@@ -81,7 +81,7 @@ class Preparation:
         asked = 10 * settings.customers if settings.customers else settings.max_customers
         most = min(max(asked, SHORTEST_TRIAL), LONGEST_TRIAL) / self.pace.effort**0.5
         if most not in self._pilots:
-            design, workers = self.design(Wanted()), settings.workers or 1
+            design, workers = self.design(PlanOptions()), settings.workers or 1
             run = PilotRun(self.m, design, self.pace.relaxation, most, workers, poll)
             self._pilots[most] = run.run()
         return self._pilots[most]
@@ -93,16 +93,16 @@ class Preparation:
         random = noisy or route.matrix is not None
         return random and not m.traces and diagnostics.has_light_tails(m)
 
-    def design(self, wanted: Wanted, pilot: Pilot | None = None) -> Design:
+    def design(self, wanted: PlanOptions, pilot: Pilot | None = None) -> CompiledPlan:
         if wanted.controls and pilot is not None:
-            return Design(self.m, wanted, self.limited_queues, pilot.backlogs)
+            return CompiledPlan(self.m, wanted, self.limited_queues, pilot.backlogs)
         if wanted not in self._designs:
-            self._designs[wanted] = Design(self.m, wanted, self.limited_queues)
+            self._designs[wanted] = CompiledPlan(self.m, wanted, self.limited_queues)
         return self._designs[wanted]
 
     @cached_property
     def rare(self) -> RareEvents:
-        rates = (next(iter(self._designs.values()), None) or self.design(Wanted())).rates
+        rates = (next(iter(self._designs.values()), None) or self.design(PlanOptions())).rates
         return RareEvents(self.m, self.limited_queues, rates)
 
 

@@ -19,7 +19,7 @@ from pollsys._simulation.estimation.distribution import Distributions
 from pollsys._simulation.estimation.estimate import Estimate, Estimator
 from pollsys._simulation.estimation.flows import Flows
 from pollsys._simulation.estimation.histogram import Scale
-from pollsys._simulation.estimation.rare_events import RareEvents, Unmet
+from pollsys._simulation.estimation.rare_events import FarTailEffects, RareEvents
 from pollsys._simulation.results.records import Records
 from pollsys._simulation.results.visits import Visits
 
@@ -104,7 +104,7 @@ class SimulationResult(Result):
         return self._run.estimator.deviations(self._run.means.controlled)
 
     @cached_property
-    def _unmet(self) -> Unmet:
+    def _unmet(self) -> FarTailEffects:
         run = self._run
         return run.rare.unmet(
             run.summary["longest"], self.mean_wait, run.estimator.batches.duration

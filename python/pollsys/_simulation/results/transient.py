@@ -26,10 +26,10 @@ from pollsys._simulation.estimation.estimate import (
 )
 from pollsys._simulation.estimation.transient_rare_events import unseen_effects
 from pollsys._simulation.planning.idle import usual_service
-from pollsys._simulation.planning.plan import Wanted
+from pollsys._simulation.planning.plan import PlanOptions
 from pollsys._simulation.planning.settings import Settings
 from pollsys._simulation.results.warnings import UNSEEN_SHARE, coarse_tables, heavy_tails
-from pollsys._simulation.running.engine import Design
+from pollsys._simulation.running.engine import CompiledPlan
 from pollsys._tables import Sheet
 
 FIELDS = "mean_queue_length half_width served lost abandoned mean_wait wait_half_width"
@@ -174,7 +174,7 @@ class TransientResult(Result):
 def run_transient(
     m: Moments, times: Floats, initial: Floats, settings: Settings, progress: bool | None
 ) -> TransientResult:
-    design = Design(m, Wanted(transient=True), []).starting_with(initial)
+    design = CompiledPlan(m, PlanOptions(transient=True), []).starting_with(initial)
     count = settings.replications or 2
     workers = design.threads(min(settings.workers or 1, 16))
     with Progress(progress, "replications") as bar:

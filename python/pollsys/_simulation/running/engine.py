@@ -24,19 +24,19 @@ from pollsys._simulation.estimation.controls import (
 )
 from pollsys._simulation.estimation.histogram import Scale
 from pollsys._simulation.planning.event_plan import MOST_WAITING
-from pollsys._simulation.planning.plan import Wanted, make_plan
+from pollsys._simulation.planning.plan import PlanOptions, make_plan
 from pollsys._simulation.running.errors import error_for
 
 Made = TypeVar("Made")
 
 
-class Design:
+class CompiledPlan:
     """The plan, and what is needed to read the kernel's results."""
 
     def __init__(
         self,
         m: Moments,
-        wanted: Wanted,
+        wanted: PlanOptions,
         limited_queues: list[LimitedQueue],
         backlogs: Floats | None = None,
     ) -> None:
@@ -66,7 +66,7 @@ class Design:
         rounding = min(64 * math.ulp(plan.horizon), plan.histogram_floor / 4)
         self.scale = Scale(plan.histogram_floor, self.ticks, rounding / self.ticks)
 
-    def starting_with(self, customers: Floats, servers_together: bool = False) -> Design:
+    def starting_with(self, customers: Floats, servers_together: bool = False) -> CompiledPlan:
         """A copy in which so many customers arrive at each queue at time 0."""
         queues = [
             queue._replace(room=queue.room and queue.room._replace(initial=int(count)))
@@ -97,7 +97,7 @@ class Design:
 
 
 class Engine:
-    def __init__(self, design: Design, seed: int, replications: int, warmup: int) -> None:
+    def __init__(self, design: CompiledPlan, seed: int, replications: int, warmup: int) -> None:
         self._design, self.ticks = design, design.ticks
         self._kernel = _core.Simulation(design.compiled(replications), seed, replications, warmup)
 

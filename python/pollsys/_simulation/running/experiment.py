@@ -13,8 +13,8 @@ from pollsys._simulation.estimation.batches import Batches
 from pollsys._simulation.estimation.distribution import Distributions
 from pollsys._simulation.estimation.estimate import Estimate, Estimator
 from pollsys._simulation.estimation.flows import Flows
-from pollsys._simulation.estimation.rare_events import Unseen
-from pollsys._simulation.planning.plan import Wanted, has_probes
+from pollsys._simulation.estimation.rare_events import RareEventEffects
+from pollsys._simulation.planning.plan import PlanOptions, has_probes
 from pollsys._simulation.planning.preparation import Preparation
 from pollsys._simulation.planning.run_length import RunLength
 from pollsys._simulation.planning.settings import PRECISION, Settings
@@ -29,14 +29,14 @@ SMALL_SHARE = 0.05
 STARVED = 10**5  # customers who came to a queue, and none was served
 
 
-class Common(NamedTuple):
+class CommonRandomNumbers(NamedTuple):
     """What keeps the runs of several designs under one seed in step."""
 
     warmup: int = 0  # the least one
-    streams: tuple[int, ...] = ()  # as in `Wanted`
+    streams: tuple[int, ...] = ()  # as in `PlanOptions`
 
 
-ALONE = Common()
+INDEPENDENT_RUN = CommonRandomNumbers()
 
 
 class Shortfall(NamedTuple):
@@ -61,7 +61,7 @@ class Experiment:
         settings: Settings,
         progress: Progress,
         lengths: bool,
-        common: Common,
+        common: CommonRandomNumbers,
     ) -> None:
         self.model, self.m, self.limited_queues = (
             prepared.model,
@@ -82,7 +82,8 @@ class Experiment:
         self.notes = [*prepared.notes, *(pilot.notes if pilot else ()), *length.notes]
         self.control = settings.control_variates and not length.short and prepared.can_control
         self.design = prepared.design(
-            Wanted(self.control, settings.outputs == "all", lengths, streams=common.streams), pilot
+            PlanOptions(self.control, settings.outputs == "all", lengths, streams=common.streams),
+            pilot,
         )
         self.rare = prepared.rare
 
@@ -95,7 +96,7 @@ class Experiment:
         check_stop()
         self.progress.show(done, total)
 
-    def _unseen(self) -> Unseen:
+    def _unseen(self) -> RareEventEffects:
         return self.rare.unseen(self.batches.duration, self.estimator.plain_means)
 
     def _advance(self, count: int, size: float) -> None:
@@ -272,7 +273,7 @@ def run_experiment(
     settings: Settings,
     progress: bool | None,
     lengths: bool = False,
-    common: Common = ALONE,
+    common: CommonRandomNumbers = INDEPENDENT_RUN,
 ) -> Experiment:
     """With checked settings, for a stable model within the simulator's limits."""
     with Progress(progress, "customers") as bar:

@@ -20,7 +20,7 @@ from pollsys._model.moments import Moments
 from pollsys._simulation.estimation.batches import Batches
 from pollsys._simulation.results.warnings import check_served
 from pollsys._simulation.running import growth
-from pollsys._simulation.running.engine import Design, Engine
+from pollsys._simulation.running.engine import CompiledPlan, Engine
 
 SEED, REPLICATIONS, CONGESTED_REPLICATIONS, BATCHES = 0x5EED, 4, 2, 48
 MOST_CORRELATION = 0.4  # between the mean backlogs of neighbouring batches
@@ -41,7 +41,7 @@ class _Replications:
     """Replications from one starting state, kept as BATCHES batches however long they grow."""
 
     def __init__(
-        self, advance: Callable[[Engine, int], Batches], design: Design, seed: int, count: int
+        self, advance: Callable[[Engine, int], Batches], design: CompiledPlan, seed: int, count: int
     ) -> None:
         self._advance, self._engine = advance, Engine(design, seed, count, 0)
         self.batches = advance(self._engine, BATCHES)
@@ -93,7 +93,7 @@ def _batches_until_settled(backlogs: Floats) -> int:
     return int(np.flatnonzero(np.append(True, apart))[-1])
 
 
-def _congested_start(m: Moments, design: Design, backlogs: Floats) -> Design:
+def _congested_start(m: Moments, design: CompiledPlan, backlogs: Floats) -> CompiledPlan:
     """Long queues, and all servers in one place: as far from the usual start as is useful.
 
     Each queue gets whole batches, of arrivals and of service, as a remainder could stay for ever.
@@ -124,7 +124,7 @@ class PilotRun:
     def __init__(
         self,
         m: Moments,
-        design: Design,
+        design: CompiledPlan,
         least: float,
         most: float,
         workers: int,
