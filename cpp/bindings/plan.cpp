@@ -56,7 +56,7 @@ void read(py::handle from, Policy& to) { to = policy_of(from); }
 
 #define FIELD(name) read(from.attr(#name), to.name)
 
-void read(py::handle from, RoomPlan& to) {
+void read(py::handle from, EventQueuePlan& to) {
   FIELD(capacity), FIELD(patience), FIELD(order), FIELD(min_batch), FIELD(max_servers);
   FIELD(minimum), FIELD(amount), FIELD(service_variance), FIELD(fed);
   FIELD(threshold), FIELD(preference), FIELD(initial);
@@ -72,15 +72,17 @@ void read(py::handle from, EventPlan& to) {
 void read(py::handle from, QueuePlan& to) {
   if (!from.attr("room").is_none()) FIELD(room);
   FIELD(arrivals), FIELD(joint_sizes), FIELD(rate), FIELD(joint_rate), FIELD(streams);
-  FIELD(service), FIELD(service_mean), FIELD(services), FIELD(batch_size), FIELD(probe);
+  FIELD(service), FIELD(service_mean), FIELD(services), FIELD(batch_size), FIELD(virtual_customers);
   FIELD(discipline), FIELD(limit), FIELD(timer), FIELD(timer_mean), FIELD(period_ends_with_switch);
 }
 
-void read(py::handle from, LegPlan& to) { FIELD(queue), FIELD(time), FIELD(mean), FIELD(variance); }
+void read(py::handle from, SwitchoverPlan& to) {
+  FIELD(queue), FIELD(time), FIELD(mean), FIELD(variance);
+}
 
 void read(py::handle from, IdlePlan& to) {
   FIELD(mean), FIELD(variance), FIELD(constant), FIELD(shapes), FIELD(scales);
-  FIELD(whole), FIELD(margin), FIELD(least), FIELD(patience), FIELD(resting);
+  FIELD(whole), FIELD(margin), FIELD(least), FIELD(passes_before_skip), FIELD(resting);
 }
 
 void read(py::handle from, ControlPlan& to) {
@@ -95,9 +97,10 @@ void read(py::handle from, std::vector<Part>& to) {
 
 Plan plan_of(py::handle from) {
   Plan to;
-  FIELD(queues), FIELD(legs), FIELD(routing), FIELD(joint), FIELD(idle), FIELD(controls);
-  FIELD(finite), FIELD(dense), FIELD(leaps), FIELD(stride), FIELD(atoms), FIELD(all_outputs);
-  FIELD(histogram_floor), FIELD(horizon), FIELD(grid), FIELD(legs_enter), FIELD(events);
+  FIELD(queues), FIELD(switchovers), FIELD(routing), FIELD(joint), FIELD(idle), FIELD(controls);
+  FIELD(finite), FIELD(dense), FIELD(skips_empty_queues), FIELD(stride), FIELD(atoms),
+      FIELD(all_outputs);
+  FIELD(histogram_floor), FIELD(horizon), FIELD(grid), FIELD(switchovers_are_setups), FIELD(events);
   to.markov = !from.attr("routing").is_none();
   return to;
 }

@@ -28,16 +28,16 @@ Policy policy_of(py::handle from) {
 }
 
 void bind_policy(py::module_& module) {
-  static const py::handle kind = py::exception<Trouble>(module, "Trouble").release();
+  static const py::handle kind = py::exception<RunError>(module, "RunError").release();
   py::register_local_exception_translator([](std::exception_ptr error) {
     using namespace py::literals;
     try {
       std::rethrow_exception(error);
-    } catch (const Trouble& trouble) {
-      py::set_error(
-          kind,
-          py::dict("kind"_a = trouble.kind, "queue"_a = trouble.queue, "value"_a = trouble.value,
-                   "waiting"_a = to_array(trouble.waiting), "oldest"_a = to_array(trouble.oldest)));
+    } catch (const RunError& run_error) {
+      py::set_error(kind,
+                    py::dict("kind"_a = run_error.kind, "queue"_a = run_error.queue,
+                             "value"_a = run_error.value, "waiting"_a = to_array(run_error.waiting),
+                             "oldest"_a = to_array(run_error.oldest)));
     }
   });
 }

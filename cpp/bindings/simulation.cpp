@@ -73,8 +73,8 @@ void bind_simulation(py::module_& module) {
   PYBIND11_NUMPY_DTYPE(Atom, rounded, value, count);
   PYBIND11_NUMPY_DTYPE(CustomerRecord, queue, arrival, start, service, server);
   PYBIND11_NUMPY_DTYPE(VisitRecord, queue, start, end, server);
-  PYBIND11_NUMPY_DTYPE(FlowBatch, comers, lost, abandoned, queue_time, aging, service,
-                       squared_service, journeys, journey_time, journey_aging, work_change,
+  PYBIND11_NUMPY_DTYPE(FlowBatch, arrivals, lost, abandoned, queue_time, wait_growth, service,
+                       squared_service, completions, total_sojourn, sojourn_growth, work_change,
                        waiting);
   PYBIND11_NUMPY_DTYPE(TransientSums, waiting, squared_waiting, served, lost, abandoned, customers,
                        wait, squared_customers, squared_wait, product, unfinished);

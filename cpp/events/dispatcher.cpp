@@ -6,7 +6,7 @@
 
 namespace pollsys::POLLSYS_ISA {
 
-Dispatcher::Dispatcher(const Plan& plan, std::vector<Room>& rooms)
+Dispatcher::Dispatcher(const Plan& plan, std::vector<QueueState>& rooms)
     : plan_(plan),
       rooms_(rooms),
       choice_(plan.events.choice),
@@ -38,10 +38,10 @@ int Dispatcher::ask_policy(double now, int here) {
   if (wrong || timeless_ > kMostTimeless + n_ || fruitless_ > kMostFruitless) {
     show(now);
     const char* kind = wrong ? "answer" : fruitless_ > kMostFruitless ? "no service" : "no time";
-    throw Trouble{kind, here, answer, waiting_, oldest_};
+    throw RunError{kind, here, answer, waiting_, oldest_};
   }
   if (answer == kRest) return kRest;
-  const Room& room = rooms_[answer];
+  const QueueState& room = rooms_[answer];
   return room.servers < room.plan().room.max_servers ? static_cast<int>(answer) : kRest;
 }
 

@@ -15,7 +15,7 @@ class Dispatcher {
  public:
   static constexpr int kRest = -1;
 
-  Dispatcher(const Plan& plan, std::vector<Room>& rooms);
+  Dispatcher(const Plan& plan, std::vector<QueueState>& rooms);
 
   // To be called when a room has changed other than by `catch_up` here.
   POLLSYS_INLINE void note(int queue) { note(queue, rooms_[queue].look()); }
@@ -59,7 +59,7 @@ class Dispatcher {
 
  private:
   POLLSYS_INLINE void note(int queue, const Look& look) {
-    const RoomPlan& own = rooms_[queue].plan().room;
+    const EventQueuePlan& own = rooms_[queue].plan().room;
     const std::int64_t waiting = look.waiting * (rooms_[queue].servers < own.max_servers);
     looks_[queue] = {waiting, look.first_arrival, look.due};
     due_[queue] = look.due;
@@ -89,7 +89,7 @@ class Dispatcher {
   void show(double now);
 
   const Plan& plan_;
-  std::vector<Room>& rooms_;
+  std::vector<QueueState>& rooms_;
   Choice choice_;
   int n_;
   double tie_;  // 0.1 times 3 ties with 0.3

@@ -10,20 +10,21 @@
 
 namespace pollsys::POLLSYS_ISA {
 
-Floor::Floor(const Plan& plan, std::uint64_t seed, Pulse& pulse, Ledger ledger)
+EventSimulator::EventSimulator(const Plan& plan, std::uint64_t seed, Pulse& pulse,
+                               SharedState shared)
     : plan_(plan),
-      ledger_(std::move(ledger)),
+      shared_(std::move(shared)),
       n_(static_cast<int>(plan.queues.size())),
       together_(plan.events.servers > 1),
-      by_pair_(plan.legs.size() > plan.queues.size()),
+      by_pair_(plan.switchovers.size() > plan.queues.size()),
       joint_(joint_stream(plan, seed, pulse)),
-      legs_(plan, seed, pulse),
-      leg_share_(1.0 / plan.events.servers),
+      switchovers_(plan, seed, pulse),
+      switchover_share_(1.0 / plan.events.servers),
       choices_(UniformSampler(stream(seed, kRouting))),
       idle_(plan.idle, stream(seed, kIdle)) {
   rooms_.reserve(n_);
   for (int queue = 0; queue < n_; ++queue) {
-    rooms_.emplace_back(plan, queue, seed, joint_, ledger_, pulse);
+    rooms_.emplace_back(plan, queue, seed, joint_, shared_, pulse);
     if (plan.queues[queue].discipline == Discipline::kGloballyGated) global_gates_.push_back(queue);
     if (plan.events.has_transfers) {
       transfers_.emplace_back(UniformSampler(stream(seed, kTransfers, plan.queues[queue].streams)));
@@ -31,7 +32,7 @@ Floor::Floor(const Plan& plan, std::uint64_t seed, Pulse& pulse, Ledger ledger)
   }
   if (plan.events.choice != Choice::kTour) dispatcher_.emplace(plan, rooms_);
   const std::int64_t count = plan.events.servers;
-  const std::int64_t entries = dispatcher_ || plan.markov ? n_ : plan.legs.size();
+  const std::int64_t entries = dispatcher_ || plan.markov ? n_ : plan.switchovers.size();
   servers_.reserve(count);
   for (int k = 0; k < count; ++k) {
     const int entry =
@@ -48,10 +49,10 @@ Floor::Floor(const Plan& plan, std::uint64_t seed, Pulse& pulse, Ledger ledger)
   if (dispatcher_) dispatcher_->note_all();
 }
 
-void Floor::measure(Totals& totals, Record* record) {
+void EventSimulator::measure(Totals& totals, Record* record) {
   catch_up();
   totals_ = &totals;
-  ledger_.record = record;
+  shared_.record = record;
   totals.queues.resize(n_);
   for (int queue = 0; queue < n_; ++queue) rooms_[queue].measure(now_, totals.queues[queue]);
   if (!plan_.all_outputs) return;
@@ -59,17 +60,17 @@ void Floor::measure(Totals& totals, Record* record) {
 }
 
 // Arrivals at this very instant may still have to wait for a service to end.
-void Floor::catch_up() {
-  for (Room& room : rooms_) room.catch_up<false>(now_);
+void EventSimulator::catch_up() {
+  for (QueueState& room : rooms_) room.catch_up<false>(now_);
   if (dispatcher_) dispatcher_->note_all();
 }
 
-bool Floor::may_move(int queue) const {
-  const Room& room = rooms_[queue];
+bool EventSimulator::may_move(int queue) const {
+  const QueueState& room = rooms_[queue];
   if (room.due() < kNever || room.servers > 0 || room.waiting() >= room.plan().room.threshold) {
     return true;
   }
-  const auto feeds = [](const Room& other) {
+  const auto feeds = [](const QueueState& other) {
     return other.in_service() > 0 || other.next_arrival() < kNever ||
            other.waiting() >= other.plan().room.threshold;
   };
@@ -77,7 +78,7 @@ bool Floor::may_move(int queue) const {
 }
 
 template <bool OnDemand>
-POLLSYS_INLINE void Floor::act(Server& server) {
+POLLSYS_INLINE void EventSimulator::act(Server& server) {
   if (server.doing == Doing::kMoving) {
     if constexpr (!OnDemand) {
       if (server.left_in_pass == 0 && end_pass(server)) return;
@@ -87,7 +88,7 @@ POLLSYS_INLINE void Floor::act(Server& server) {
           rooms_[queue].open_gate();
         }
       }
-      Room& room = rooms_[server.queue];
+      QueueState& room = rooms_[server.queue];
       if (room.servers == room.plan().room.max_servers) {
         note_return(server);
         note_visit(server.queue, 0);
@@ -107,31 +108,31 @@ POLLSYS_INLINE void Floor::act(Server& server) {
     }
   }
 
-  Room& room = rooms_[server.queue];
+  QueueState& room = rooms_[server.queue];
   if (go_on(server, room)) return;
   --room.servers;
   note_visit(server.queue, server.visit.elapsed);
-  Record* record = ledger_.record;
+  Record* record = shared_.record;
   if (record && record->visits.size() < record->cap &&
       (OnDemand || server.visit.elapsed > 0 || plan_.idle.mean > 0)) {
-    const double origin = ledger_.origin;
+    const double origin = shared_.origin;
     record->visits.push_back(
         {1.0 * server.queue, origin + server.visit.start, origin + now_, 1.0 * server.number});
   }
   if constexpr (OnDemand) {
-    ++ledger_.changes;
+    ++shared_.changes;
     if (server.visit.services > 0) dispatcher_->note_service();
     dispatcher_->note(server.queue);
     dispatch(server);
   } else {
-    const bool served = (server.visit.services > 0) & !room.plan().probe;
+    const bool served = (server.visit.services > 0) & !room.plan().virtual_customers;
     server.empty_passes |= -std::int64_t{served};
     move_on(server);
   }
 }
 
 // False if the time lies beyond the end of the run, where the clock then stops.
-POLLSYS_INLINE bool Floor::move_clock(double time) {
+POLLSYS_INLINE bool EventSimulator::move_clock(double time) {
   if (__builtin_expect(time > until_ || time == kNever, 0)) {
     if (until_ < kNever) now_ = std::max(now_, until_);
     return false;
@@ -141,9 +142,9 @@ POLLSYS_INLINE bool Floor::move_clock(double time) {
   return true;
 }
 
-void Floor::set_clock_back() {
+void EventSimulator::set_clock_back() {
   const double delta = setback(plan_, now_);
-  for (Room& room : rooms_) room.shift(delta);
+  for (QueueState& room : rooms_) room.shift(delta);
   if (dispatcher_) dispatcher_->note_all();
   for (Server& server : servers_) {
     for (double* time : {&server.time, &server.visit.start, &server.look_again}) *time -= delta;
@@ -152,21 +153,21 @@ void Floor::set_clock_back() {
   for (double& time : visited_) time -= delta;
   now_ -= delta;
   until_ -= delta;
-  ledger_.origin += delta;
+  shared_.origin += delta;
   if (on_shift) on_shift(delta);
 }
 
 template <bool OnDemand>
-bool Floor::run_alone(std::int64_t goal, std::int64_t events) {
+bool EventSimulator::run_alone(std::int64_t goal, std::int64_t events) {
   Server& server = servers_[0];
-  for (; ledger_.decided < goal && events > 0; --events) {
+  for (; shared_.queue_departures < goal && events > 0; --events) {
     if (!move_clock(server.time)) return false;
     act<OnDemand>(server);
   }
   return true;
 }
 
-void Floor::schedule(Server& server) {
+void EventSimulator::schedule(Server& server) {
   if (server.doing == Doing::kResting) return resting_.push_back(&server);
   auto place = agenda_.end();
   while (place != agenda_.begin() && (*(place - 1))->time <= server.time) --place;
@@ -175,10 +176,10 @@ void Floor::schedule(Server& server) {
 
 // Lets one resting server pick, if any has not since the last change. One that rests at a calling
 // queue goes first, and otherwise the one that has rested longest.
-bool Floor::wake_one() {
+bool EventSimulator::wake_one() {
   dispatcher_->catch_up(now_);
   if (plan_.events.choice != Choice::kPolicy && !dispatcher_->any_calls()) return false;
-  const auto alert = [&](const Server* server) { return server->changes_seen != ledger_.changes; };
+  const auto alert = [&](const Server* server) { return server->changes_seen != shared_.changes; };
   const auto called = [&](const Server* one) {
     return alert(one) && dispatcher_->calls(one->queue);
   };
@@ -194,8 +195,8 @@ bool Floor::wake_one() {
   return true;
 }
 
-bool Floor::run_together(std::int64_t goal, std::int64_t events) {
-  for (; ledger_.decided < goal && events > 0; --events) {
+bool EventSimulator::run_together(std::int64_t goal, std::int64_t events) {
+  for (; shared_.queue_departures < goal && events > 0; --events) {
     const double next = agenda_.empty() ? kNever : agenda_.back()->time;
     if (!resting_.empty() && next > now_) {
       if (wake_one()) continue;
@@ -221,13 +222,13 @@ bool Floor::run_together(std::int64_t goal, std::int64_t events) {
   return true;
 }
 
-bool Floor::run_some(std::int64_t goal, double until, std::int64_t events) {
-  until_ = until - ledger_.origin;
+bool EventSimulator::run_some(std::int64_t goal, double until, std::int64_t events) {
+  until_ = until - shared_.origin;
   if (together_) return run_together(goal, events);
   return dispatcher_ ? run_alone<true>(goal, events) : run_alone<false>(goal, events);
 }
 
-bool Floor::run(std::int64_t goal, double until) {
+bool EventSimulator::run(std::int64_t goal, double until) {
   return run_some(goal, until, std::numeric_limits<std::int64_t>::max());
 }
 

@@ -35,27 +35,27 @@ struct Server {
   std::int64_t changes_seen = -1;  // when it last came to rest
 };
 
-class Floor {
+class EventSimulator {
  public:
   // It starts at time 0, with the initial customers of the plan.
-  Floor(const Plan& plan, std::uint64_t seed, Pulse& pulse, Ledger ledger);
-  Floor(const Floor&) = delete;
+  EventSimulator(const Plan& plan, std::uint64_t seed, Pulse& pulse, SharedState shared);
+  EventSimulator(const EventSimulator&) = delete;
 
   // Follows the events up to the true time `until`, but stops once `goal` customers are decided.
   // False if it reached that time, or if nothing will ever happen again.
   bool run(std::int64_t goal, double until = kNever);
 
   // One event.
-  bool step() { return run_some(ledger_.decided + 1, kNever, 1); }
+  bool step() { return run_some(shared_.queue_departures + 1, kNever, 1); }
 
   // Brings all rooms up to date.
   void catch_up();
   void measure(Totals& totals, Record* record);
 
   double now() const { return now_; }
-  double true_time() const { return ledger_.origin + now_; }
-  Ledger& ledger() { return ledger_; }
-  std::vector<Room>& rooms() { return rooms_; }
+  double true_time() const { return shared_.origin + now_; }
+  SharedState& shared() { return shared_; }
+  std::vector<QueueState>& rooms() { return rooms_; }
   const std::vector<Server>& servers() const { return servers_; }
   const std::shared_ptr<BatchStream>& joint() const { return joint_; }
   Travel& travel() { return travel_; }
@@ -75,14 +75,14 @@ class Floor {
 
   template <bool OnDemand>
   void act(Server& server);
-  void begin_visit(Server& server, Room& room);
-  bool start_service(Server& server, Room& room);
-  bool go_on(Server& server, Room& room);
+  void begin_visit(Server& server, QueueState& room);
+  bool start_service(Server& server, QueueState& room);
+  bool go_on(Server& server, QueueState& room);
   void finish(Server& server);
   void transfer(Server& server);
   void note_return(const Server& server);
   void note_visit(int queue, double length);
-  double leg(std::int64_t index);
+  double switchover(std::int64_t index);
 
   void dispatch(Server& server);
   bool wake_one();
@@ -92,19 +92,19 @@ class Floor {
   void schedule(Server& server);
 
   const Plan& plan_;
-  Ledger ledger_;
+  SharedState shared_;
   double now_ = 0, until_ = kNever;
   int n_;
   bool together_, by_pair_;
   std::shared_ptr<BatchStream> joint_;
-  std::vector<Room> rooms_;
+  std::vector<QueueState> rooms_;
   std::vector<Server> servers_;
   std::vector<Server*> agenda_, resting_;  // of several servers; the next event is last
   std::optional<Dispatcher> dispatcher_;
   std::vector<int> global_gates_;
-  LegDraws legs_;
+  SwitchoverDraws switchovers_;
   Travel travel_;
-  double leg_share_;  // of a switch-over's noise, in the control variates
+  double switchover_share_;  // of a switch-over's noise, in the control variates
   Draws<UniformSampler> choices_;
   std::vector<Draws<UniformSampler>> transfers_;
   IdleSkip idle_;

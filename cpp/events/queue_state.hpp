@@ -17,14 +17,14 @@
 namespace pollsys::POLLSYS_ISA {
 
 // What the rooms of a replication have in common.
-struct Ledger {
-  explicit Ledger(const Plan& plan) : places_left(plan.events.most_waiting) {}
+struct SharedState {
+  explicit SharedState(const Plan& plan) : places_left(plan.events.most_waiting) {}
 
-  std::int64_t decided = 0;  // customers whose service has begun, or who have gone without
-  std::int64_t changes = 0;  // arrivals, and places freed for a server
-  std::int64_t places_left;  // for customers, before memory is thought to run out
-  double origin = 0;         // the true time at which the clock reads zero
-  double variance = 0;       // of the times that count in the control variates
+  std::int64_t queue_departures = 0;  // customers whose service has begun, or who have gone without
+  std::int64_t changes = 0;           // arrivals, and places freed for a server
+  std::int64_t places_left;           // for customers, before memory is thought to run out
+  double origin = 0;                  // the true time at which the clock reads zero
+  double variance = 0;                // of the times that count in the control variates
   Record* record = nullptr;
   std::function<void(int queue, double arrival, double wait)> on_start = nullptr;  // in true time
 };
@@ -52,13 +52,13 @@ struct Look {
   double first_arrival, due;
 };
 
-class Room {
+class QueueState {
  public:
-  Room(const Plan& plan, int queue, std::uint64_t seed, const std::shared_ptr<BatchStream>& joint,
-       Ledger& ledger, Pulse& pulse);
+  QueueState(const Plan& plan, int queue, std::uint64_t seed,
+             const std::shared_ptr<BatchStream>& joint, SharedState& shared, Pulse& pulse);
 
   const QueuePlan& plan() const { return plan_; }
-  const Line& line() const { return line_; }
+  const WaitingLine& line() const { return line_; }
   std::int64_t waiting() const { return line_.size(); }
   double next_arrival() const { return arrivals_.time(); }
 
@@ -89,7 +89,7 @@ class Room {
       catch_up(t);
       return look();
     }
-    ledger_.changes += come;
+    shared_.changes += come;
     const double* times = arrivals_.times();
     const double first = waiting() > 0 ? line_[line_.first()].arrival : times[0];
     return {std::min(waiting() + come, capacity_), first, times[come]};
@@ -103,8 +103,8 @@ class Room {
 
   POLLSYS_INLINE void join(double time, const Origin& origin) {
     const double service = own_services_ ? services_.next() : special_service();
-    ++flow_.comers;
-    ++ledger_.changes;
+    ++flow_.arrivals;
+    ++shared_.changes;
     if (__builtin_expect(watched_, 0)) return join_watched(time, service, origin);
     admit(time, service, origin);
   }
@@ -121,7 +121,7 @@ class Room {
   // Starts a service unless it would take longer than `most`.
   POLLSYS_INLINE bool start(double now, double most, int server, Service& service) {
     if (__builtin_expect(detailed_, 0)) return start_in_detail(now, most, server, service);
-    const Line::Place place = line_.next();
+    const WaitingLine::Place place = line_.next();
     if ((service.time = line_[place].service) > most) return false;
     service.customers = 1;
     take(place, now);
@@ -151,7 +151,7 @@ class Room {
     const std::int64_t most = run.left;
     while (run.elapsed < visit.timer && run.left > 0) {
       if (line_.eligible() > 0) {
-        const Line::Place place = line_.first();
+        const WaitingLine::Place place = line_.first();
         pending_.at[pending_count_++] = run.now - line_[place].arrival;
         run.serve(line_[place].service);
         line_.remove(place);
@@ -167,8 +167,8 @@ class Room {
     }
     const std::int64_t served = most - run.left;
     noise_ += (run.elapsed - before) - static_cast<double>(served) * plan_.service_mean;
-    ledger_.variance += static_cast<double>(served) * noise_variance_;
-    ledger_.decided += served * weight_;
+    shared_.variance += static_cast<double>(served) * noise_variance_;
+    shared_.queue_departures += served * weight_;
     visit.elapsed = run.elapsed;
     visit.left -= served;
     visit.services += served;
@@ -186,7 +186,7 @@ class Room {
 
   // For the control variates, as in Station.
   double services() const { return static_cast<double>(outsiders_ - waiting()) * per_service_; }
-  double surplus() const { return arrivals_.surplus(ahead()) * per_service_; }
+  double excess_arrivals() const { return arrivals_.excess_arrivals(ahead()) * per_service_; }
   double service_noise() const { return noise_; }
   double visit_noise() const { return noise_; }
   double seen_until() const { return arrivals_.times()[ahead()]; }
@@ -255,32 +255,32 @@ class Room {
     arrivals_.advance();
     services_.skip(k);
     pending_count_ += static_cast<int>(k);
-    ledger_.changes += k;
+    shared_.changes += k;
     outsiders_ += k;
-    flow_.comers += static_cast<double>(k);
+    flow_.arrivals += static_cast<double>(k);
   }
 
-  POLLSYS_INLINE Line::Place admit(double time, double service, const Origin& origin) {
+  POLLSYS_INLINE WaitingLine::Place admit(double time, double service, const Origin& origin) {
     if (waiting() + in_service_ >= capacity_) {
       ++flow_.lost;
-      ++ledger_.decided;
+      ++shared_.queue_departures;
       return 0;
     }
     if (__builtin_expect(!line_.has_free_place(), 0)) grow();
     return line_.push(time, service, origin);
   }
 
-  POLLSYS_INLINE void take(Line::Place place, double now) {
+  POLLSYS_INLINE void take(WaitingLine::Place place, double now) {
     pending_.at[pending_count_] = now - line_[place].arrival;
     line_.remove(place);
     ++in_service_;
-    ledger_.decided += weight_;
+    shared_.queue_departures += weight_;
     if (++pending_count_ == kBlock) count_waits();
   }
 
   POLLSYS_INLINE void count_service(double time) {
     noise_ += (time - plan_.service_mean) * noise_share_;
-    ledger_.variance += noise_variance_;
+    shared_.variance += noise_variance_;
   }
 
   void overflow(double began, double now);
@@ -293,13 +293,13 @@ class Room {
   void count_waits();
   Contents contents(double now) const;
 
-  Line line_;
+  WaitingLine line_;
   std::int64_t in_service_ = 0, capacity_, outsiders_ = 0, seen_ = 0, weight_;
   int index_, pending_count_ = 0;
   bool runs_, own_services_, lengths_ = false, watched_, detailed_, transfers_, dependent_, ages_;
   double noise_ = 0, noise_share_, noise_variance_, per_service_;
   const QueuePlan& plan_;
-  Ledger& ledger_;
+  SharedState& shared_;
   std::unique_ptr<Draws<Sampler>> patience_, timers_;
   FlowBatch flow_{};
   Cursor arrivals_;

@@ -1,5 +1,5 @@
-// One run of the engine of events, in batches. It does for a Floor what Replication does for its
-// route, and its methods mean the same.
+// One run of the engine of events, in batches. It does for a EventSimulator what Replication does
+// for its route, and its methods mean the same.
 #pragma once
 
 #include <cstdint>
@@ -37,7 +37,7 @@ class EventReplication {
   const Plan& plan_;
   Watch* watch_;
   Pulse pulse_;
-  Floor floor_;
+  EventSimulator simulator_;
   std::unique_ptr<Controls> controls_;
   Batch* batch_ = nullptr;
   double target_ = 0, periods_ = 0, batch_start_ = 0, size_ = 0;

@@ -7,21 +7,21 @@
 
 namespace pollsys::POLLSYS_ISA {
 
-POLLSYS_INLINE double Floor::leg(std::int64_t index) {
-  const double time = legs_.next(index);
-  travel_.noise += (time - plan_.legs[index].mean) * leg_share_;
-  ledger_.variance += plan_.legs[index].variance * (leg_share_ * leg_share_);
+POLLSYS_INLINE double EventSimulator::switchover(std::int64_t index) {
+  const double time = switchovers_.next(index);
+  travel_.noise += (time - plan_.switchovers[index].mean) * switchover_share_;
+  shared_.variance += plan_.switchovers[index].variance * (switchover_share_ * switchover_share_);
   return time;
 }
 
-POLLSYS_INLINE void Floor::dispatch(Server& server) {
+POLLSYS_INLINE void EventSimulator::dispatch(Server& server) {
   dispatcher_->catch_up(now_);
   const int here = server.queue;
   const int next =
-      server.changes_seen == ledger_.changes ? Dispatcher::kRest : dispatcher_->pick(now_, here);
+      server.changes_seen == shared_.changes ? Dispatcher::kRest : dispatcher_->pick(now_, here);
   if (next == Dispatcher::kRest) {
     server.doing = Doing::kResting;
-    server.changes_seen = ledger_.changes;
+    server.changes_seen = shared_.changes;
     server.time = together_ ? kNever : dispatcher_->due();
     return;
   }
@@ -30,17 +30,19 @@ POLLSYS_INLINE void Floor::dispatch(Server& server) {
   server.doing = Doing::kMoving;
   server.time = now_;
   if (next != here)
-    server.time += leg(by_pair_ ? here * n_ + next : plan_.legs_enter ? next : here);
+    server.time += switchover(by_pair_                       ? here * n_ + next
+                              : plan_.switchovers_are_setups ? next
+                                                             : here);
 }
 
-void Floor::put_on_tour(Server& server, int entry) {
+void EventSimulator::put_on_tour(Server& server, int entry) {
   server.entry = entry;
-  server.queue = plan_.markov ? entry : plan_.legs[entry].queue;
-  server.left_in_pass = plan_.markov ? n_ : static_cast<int>(plan_.legs.size()) - entry;
+  server.queue = plan_.markov ? entry : plan_.switchovers[entry].queue;
+  server.left_in_pass = plan_.markov ? n_ : static_cast<int>(plan_.switchovers.size()) - entry;
   server.doing = Doing::kMoving;
 }
 
-POLLSYS_INLINE void Floor::move_on(Server& server) {
+POLLSYS_INLINE void EventSimulator::move_on(Server& server) {
   std::int64_t index = server.entry;
   --server.left_in_pass;
   if (plan_.markov) {
@@ -48,22 +50,23 @@ POLLSYS_INLINE void Floor::move_on(Server& server) {
     if (by_pair_) index = index * n_ + server.entry;
   } else {
     server.entry = server.left_in_pass > 0 ? server.entry + 1 : 0;
-    server.queue = plan_.legs[server.entry].queue;
+    server.queue = plan_.switchovers[server.entry].queue;
   }
-  server.time = now_ + leg(index);
+  server.time = now_ + switchover(index);
   server.doing = Doing::kMoving;
 }
 
 // True if the server skips ahead, as it will find nothing to do until another's event or an
 // arrival.
-bool Floor::end_pass(Server& server) {
+bool EventSimulator::end_pass(Server& server) {
   put_on_tour(server, server.entry);
   if (totals_) ++totals_->passes;
-  if (++server.empty_passes < plan_.idle.patience || now_ < server.look_again) return false;
+  if (++server.empty_passes < plan_.idle.passes_before_skip || now_ < server.look_again)
+    return false;
   double next = kNever;
-  for (Room& room : rooms_) {
+  for (QueueState& room : rooms_) {
     room.catch_up(now_);
-    const RoomPlan& own = room.plan().room;
+    const EventQueuePlan& own = room.plan().room;
     const bool holds = room.waiting() >= own.min_batch || own.minimum > 0;
     if (holds && room.servers < own.max_servers) return false;
     next = std::min(next, room.due());

@@ -7,7 +7,7 @@
 
 namespace pollsys {
 
-struct Trouble {
+struct RunError {
   std::string kind;  // "backlog", or for a policy "answer", "no time" or "no service"
   std::int64_t queue, value;
   std::vector<std::int64_t> waiting;  // what the policy was shown

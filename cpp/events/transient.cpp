@@ -23,18 +23,18 @@ void replicate(const Plan& plan, std::uint64_t seed, const std::vector<double>& 
     return (std::lower_bound(times.begin(), times.end(), arrival) - times.begin()) * n + queue;
   };
   std::vector<Cohort> cohorts(sums.size() + n);  // The last are of those who came too late.
-  Ledger start(plan);
+  SharedState start(plan);
   start.on_start = [&](int queue, double arrival, double wait) {
     Cohort& cohort = cohorts[cell(queue, arrival)];
     ++cohort.customers;
     cohort.wait += wait;
   };
-  Floor floor(plan, seed, pulse, std::move(start));
-  std::vector<Room>& rooms = floor.rooms();
+  EventSimulator floor(plan, seed, pulse, std::move(start));
+  std::vector<QueueState>& rooms = floor.rooms();
   TransientSums* own = sums.data();
   for (const double time : times) {
     floor.run(std::numeric_limits<std::int64_t>::max(), time);
-    for (Room& room : rooms) {
+    for (QueueState& room : rooms) {
       room.catch_up(floor.now());
       const auto waiting = static_cast<double>(room.waiting());
       own->waiting += waiting;
@@ -48,21 +48,21 @@ void replicate(const Plan& plan, std::uint64_t seed, const std::vector<double>& 
 
   // Those who still wait are followed to their service, unless that takes for ever.
   floor.catch_up();
-  const Ledger& ledger = floor.ledger();
-  const std::int64_t most = 100 * ledger.changes + 10'000;
+  const SharedState& shared = floor.shared();
+  const std::int64_t most = 100 * shared.changes + 10'000;
   for (int queue = 0; queue < static_cast<int>(n); ++queue) {
-    const Line& line = rooms[queue].line();
-    const auto counts = [&](Line::Place place) {
-      return place != 0 && ledger.origin + line[place].arrival <= times.back();
+    const WaitingLine& line = rooms[queue].line();
+    const auto counts = [&](WaitingLine::Place place) {
+      return place != 0 && shared.origin + line[place].arrival <= times.back();
     };
-    while (counts(line.first()) && floor.may_move(queue) && ledger.changes < most && floor.step()) {
+    while (counts(line.first()) && floor.may_move(queue) && shared.changes < most && floor.step()) {
       rooms[queue].catch_up<false>(floor.now());
     }
   }
   for (int queue = 0; queue < static_cast<int>(n); ++queue) {
-    const Line& line = rooms[queue].line();
-    for (Line::Place place = line.first(); place != 0; place = line[place].after) {
-      const std::size_t at = cell(queue, ledger.origin + line[place].arrival);
+    const WaitingLine& line = rooms[queue].line();
+    for (WaitingLine::Place place = line.first(); place != 0; place = line[place].after) {
+      const std::size_t at = cell(queue, shared.origin + line[place].arrival);
       if (at < sums.size()) ++sums[at].unfinished;
     }
   }

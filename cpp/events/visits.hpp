@@ -9,7 +9,7 @@
 
 namespace pollsys::POLLSYS_ISA {
 
-POLLSYS_INLINE void Floor::begin_visit(Server& server, Room& room) {
+POLLSYS_INLINE void EventSimulator::begin_visit(Server& server, QueueState& room) {
   const QueuePlan& plan = room.plan();
   Visiting& visit =
       server.visit = {now_, 0, kNever, 0, plan.limit - std::uint64_t{plan.limit == 0}};
@@ -28,7 +28,7 @@ POLLSYS_INLINE void Floor::begin_visit(Server& server, Room& room) {
 }
 
 // To add a discipline, add its rule here.
-POLLSYS_INLINE bool Floor::start_service(Server& server, Room& room) {
+POLLSYS_INLINE bool EventSimulator::start_service(Server& server, QueueState& room) {
   const QueuePlan& plan = room.plan();
   Visiting& visit = server.visit;
   room.catch_up(now_);
@@ -47,7 +47,7 @@ POLLSYS_INLINE bool Floor::start_service(Server& server, Room& room) {
 }
 
 // Serves, or stays for the minimum. False if the visit is over.
-POLLSYS_INLINE bool Floor::go_on(Server& server, Room& room) {
+POLLSYS_INLINE bool EventSimulator::go_on(Server& server, QueueState& room) {
   Visiting& visit = server.visit;
   if (room.runs() ? room.serve_run(now_, std::min(until_, plan_.horizon), visit, server.service)
                   : start_service(server, room)) {
@@ -61,20 +61,21 @@ POLLSYS_INLINE bool Floor::go_on(Server& server, Room& room) {
   return true;
 }
 
-POLLSYS_INLINE void Floor::finish(Server& server) {
+POLLSYS_INLINE void EventSimulator::finish(Server& server) {
   rooms_[server.queue].finish(now_, server.service);
   server.doing = Doing::kDeciding;
-  if (plan_.events.has_transfers && !rooms_[server.queue].plan().probe) transfer(server);
+  if (plan_.events.has_transfers && !rooms_[server.queue].plan().virtual_customers)
+    transfer(server);
 }
 
-void Floor::transfer(Server& server) {
+void EventSimulator::transfer(Server& server) {
   for (const Origin& origin : server.service.origins) {
     const auto to = static_cast<int>(
         plan_.events.transfers.pick(transfers_[server.queue].next(), server.queue));
     if (to == n_) {
       FlowBatch& flow = rooms_[origin.queue].flow();
-      ++flow.journeys;
-      flow.journey_time += now_ - origin.time;
+      ++flow.completions;
+      flow.total_sojourn += now_ - origin.time;
       continue;
     }
     rooms_[to].catch_up<false>(now_);
@@ -91,7 +92,7 @@ void Floor::transfer(Server& server) {
 }
 
 // As a visit begins, or as a server passes a full queue by.
-POLLSYS_INLINE void Floor::note_return(const Server& server) {
+POLLSYS_INLINE void EventSimulator::note_return(const Server& server) {
   if (!totals_) return;
   totals_->first_visits += server.queue == 0;
   if (!plan_.all_outputs) return;
@@ -100,7 +101,7 @@ POLLSYS_INLINE void Floor::note_return(const Server& server) {
   if (!std::isnan(away)) totals_->queues[server.queue].returns.add(away);
 }
 
-POLLSYS_INLINE void Floor::note_visit(int queue, double length) {
+POLLSYS_INLINE void EventSimulator::note_visit(int queue, double length) {
   if (totals_ && plan_.all_outputs) totals_->queues[queue].visits.add(length);
 }
 

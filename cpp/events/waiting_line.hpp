@@ -32,11 +32,12 @@ struct Customer {
   std::int32_t before, after;
 };
 
-class Line {
+class WaitingLine {
  public:
   using Place = std::int32_t;  // 0 is the end of the line, both ways
 
-  Line(Order order, bool gated, std::uint64_t seed) : order_(order), gated_(gated), places_(1) {
+  WaitingLine(Order order, bool gated, std::uint64_t seed)
+      : order_(order), gated_(gated), places_(1) {
     if (order == Order::kRandom) {
       uniforms_ = std::make_unique<Draws<UniformSampler>>(UniformSampler(seed));
     }

@@ -82,7 +82,7 @@ Descendants::Descendants(TransformPlan plan)
   for (const TransformEntry& entry : plan_.entries) {
     const Series& time = entry.switchover.series();
     const Series passage = rests() ? Series::line(-1.0 / plan_.entries.size()) : log1p(-1.0 * time);
-    legs_.push_back({passage, std::min(passage.reach(), time.reach())});
+    switchovers_.push_back({passage, std::min(passage.reach(), time.reach())});
   }
   find_tail();
 }
@@ -137,8 +137,9 @@ T Descendants::excess_dispersion(const Arguments<T>& x, int queue, const T& c) c
 }
 
 Complex Descendants::passage(int entry, Complex y) const {
-  const Leg& leg = legs_[entry];
-  return within(y, leg.reach) ? leg.passage(y) : log1p(-plan_.entries[entry].switchover(y));
+  const Leg& switchover = switchovers_[entry];
+  return within(y, switchover.reach) ? switchover.passage(y)
+                                     : log1p(-plan_.entries[entry].switchover(y));
 }
 
 Complex Descendants::offspring(int queue, Complex y) const {
@@ -189,7 +190,7 @@ T Descendants::sweep(Arguments<T>& x, int moment) const {
 // At a global gate, all who are present came in the last cycle, which served those at its gate.
 template <class T>
 T Descendants::cycle(Arguments<T>& x) const {
-  const int entries = static_cast<int>(legs_.size());
+  const int entries = static_cast<int>(switchovers_.size());
   if (!plan_.globally_gated) return sweep(x, start_of(entries));
   const T y = exponent(x);
   T sum{};
@@ -238,7 +239,7 @@ Complex Descendants::log_at(Arguments<Complex> x, int moment, Pulse& pulse) cons
   Complex sum = sweep(x, moment);
   Complex y = exponent(x), estimate = sum;
   for (int agreed = 0, closed = 0; agreed < 2 && y != 0.0;) {
-    pulse.tick(16 * legs_.size());
+    pulse.tick(16 * switchovers_.size());
     const Complex added = cycle(x);
     sum += added;
     y = exponent(x);
@@ -255,7 +256,7 @@ Complex Descendants::log_at(Arguments<Complex> x, int moment, Pulse& pulse) cons
 Series Descendants::log_at(Arguments<Series> x, int moment, Pulse& pulse) const {
   Series sum = sweep(x, moment);
   for (int count = 0; tail_ ? count < kSettlingCycles : exponent(x).c[1] > 1e-30; ++count) {
-    pulse.tick(256 * legs_.size());
+    pulse.tick(256 * switchovers_.size());
     sum += cycle(x);
   }
   return tail_ ? sum + (*tail_)(exponent(x)) : sum;

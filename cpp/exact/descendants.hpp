@@ -72,7 +72,7 @@ class Descendants {
 
   // The logarithm of the transform of the entry's switch-over. Where none takes time, the limit.
   Complex passage(int entry, Complex y) const;
-  Series passage(int entry, const Series& y) const { return legs_[entry].passage(y); }
+  Series passage(int entry, const Series& y) const { return switchovers_[entry].passage(y); }
 
   // From the end of a visit back to its start.
   template <class T>
@@ -115,7 +115,7 @@ class Descendants {
 
   TransformPlan plan_;
   std::vector<Stage> stages_;
-  std::vector<Leg> legs_;
+  std::vector<Leg> switchovers_;
   std::vector<std::size_t> members_;  // by kind
   double load_ = 0, switching_ = 0, shrink_ = 0;
   std::optional<SlowTail> tail_;

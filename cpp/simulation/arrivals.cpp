@@ -15,22 +15,22 @@ class RenewalSource final : public Source {
   RenewalSource(const SourcePlan& plan, std::uint64_t seed, Pulse& pulse)
       : gaps_(*plan.gaps, seed, pulse), rate_(plan.rate) {}
 
-  void fill(double* time, double* surplus) override {
-    const double start = clock_, level = surplus_, rate = rate_;
+  void fill(double* time, double* excess_arrivals) override {
+    const double start = clock_, level = excess_arrivals_, rate = rate_;
     gaps_.fill(time);
     gaps_.accumulate(time, start);
     for (int k = 0; k < kBlock; k += kWidth) {
-      store(surplus + k, (level + (iota() + (k + 1.0))) - rate * (load(time + k) - start));
+      store(excess_arrivals + k, (level + (iota() + (k + 1.0))) - rate * (load(time + k) - start));
     }
     clock_ = time[kBlock - 1];
-    surplus_ = surplus[kBlock - 1];
+    excess_arrivals_ = excess_arrivals[kBlock - 1];
   }
 
   void shift(double delta) override { clock_ -= delta; }
 
  private:
   Sampler gaps_;
-  double rate_, clock_ = 0, surplus_ = 0;
+  double rate_, clock_ = 0, excess_arrivals_ = 0;
 };
 
 // Hands out the customers of a stream of batches.
@@ -41,17 +41,17 @@ class CompoundSource final : public Source {
   CompoundSource(std::shared_ptr<BatchStream> stream, const double* sizes)
       : stream_(std::move(stream)), sizes_(sizes) {}
 
-  void fill(double* time, double* surplus) override {
-    if (!WithSurplus) std::fill_n(surplus, kBlock, 0.0);
+  void fill(double* time, double* excess_arrivals) override {
+    if (!WithSurplus) std::fill_n(excess_arrivals, kBlock, 0.0);
     std::int64_t count = 0, at = at_;
     for (std::int64_t end = left_;; end = count + size_[at]) {
       // Eight copies are written whatever the size, to spare a branch. Later batches cover the
       // rest.
-      const Vec when = splat(time_[at]), level = splat(surplus_[at]);
+      const Vec when = splat(time_[at]), level = splat(excess_arrivals_[at]);
       do {
         for (int part = 0; part < kLanes; part += kWidth) {
           store(time + count + part, when);
-          if (WithSurplus) store(surplus + count + part, level);
+          if (WithSurplus) store(excess_arrivals + count + part, level);
         }
         count += kLanes;
       } while (__builtin_expect(count < end, 0) && count < kBlock);
@@ -75,20 +75,20 @@ class CompoundSource final : public Source {
  private:
   void next_batches() {
     const BatchStream::Block& block = stream_->block(blocks_++);
-    const double clock = time_[kBlock - 1], level = surplus_[kBlock - 1];
+    const double clock = time_[kBlock - 1], level = excess_arrivals_[kBlock - 1];
     for (int k = 0; k < kBlock; ++k) time_[k] = clock + block.time[k];
     for (int k = 0; k < kBlock; ++k) {
       size_[k] = static_cast<std::int64_t>(sizes_[block.kind[k]]);
     }
     if (!WithSurplus) return;
-    for (int k = 0; k < kBlock; ++k) surplus_[k] = sizes_[block.kind[k]];
-    running_sum(surplus_, kBlock, level);
+    for (int k = 0; k < kBlock; ++k) excess_arrivals_[k] = sizes_[block.kind[k]];
+    running_sum(excess_arrivals_, kBlock, level);
     const double rate = stream_->plan().rate;
-    for (int k = 0; k < kBlock; ++k) surplus_[k] -= rate * block.time[k];
+    for (int k = 0; k < kBlock; ++k) excess_arrivals_[k] -= rate * block.time[k];
   }
 
   alignas(64) double time_[kBlock] = {};
-  alignas(64) double surplus_[kBlock] = {};
+  alignas(64) double excess_arrivals_[kBlock] = {};
   std::int64_t size_[kBlock] = {};
   std::shared_ptr<BatchStream> stream_;
   const double* sizes_;
@@ -104,7 +104,7 @@ class MarkovSource final : public Source {
     phase_ = plan.choices.pick(moves_[0], phases_) >> 1;
   }
 
-  void fill(double* time, double* surplus) override {
+  void fill(double* time, double* excess_arrivals) override {
     const double* stay = plan_.values.data();
     const double start = clock_;
     double clock = start;
@@ -121,11 +121,12 @@ class MarkovSource final : public Source {
       const std::int64_t move = plan_.choices.pick(moves_[at], phase);
       phase = move >> 1;
       time[count] = clock;
-      surplus[count] = stay[phases_ + phase];
+      excess_arrivals[count] = stay[phases_ + phase];
       count += move & 1;
     }
     const double level = level_, rate = plan_.rate;
-    for (int k = 0; k < kBlock; ++k) surplus[k] += level + (k + 1) - rate * (time[k] - start);
+    for (int k = 0; k < kBlock; ++k)
+      excess_arrivals[k] += level + (k + 1) - rate * (time[k] - start);
     level_ += kBlock - rate * (clock - start);
     clock_ = clock;
     phase_ = phase;
@@ -156,10 +157,10 @@ class VaryingSource final : public Source {
         period_(ends_[count_ - 1]),
         per_period_(plan.rate * period_) {}
 
-  void fill(double* time, double* surplus) override {
+  void fill(double* time, double* excess_arrivals) override {
     fill_exponential(generator_, 1, time);
     for (int k = 0; k < kBlock; ++k) {
-      surplus[k] = surplus_ += 1 - time[k];
+      excess_arrivals[k] = excess_arrivals_ += 1 - time[k];
       time[k] = spend(time[k]);
     }
   }
@@ -193,18 +194,18 @@ class VaryingSource final : public Source {
   std::size_t count_, stretch_ = 0;
   const double *ends_, *rates_;
   double period_, per_period_;  // infinite or NaN, if it does not repeat
-  double start_ = 0, clock_ = 0, surplus_ = 0;
+  double start_ = 0, clock_ = 0, excess_arrivals_ = 0;
 };
 
 class TraceSource final : public Source {
  public:
   explicit TraceSource(const SourcePlan& plan) : times_(plan.values) {}
 
-  void fill(double* time, double* surplus) override {
+  void fill(double* time, double* excess_arrivals) override {
     for (int k = 0; k < kBlock; ++k, ++at_) {
       time[k] =
           at_ < times_.size() ? times_[at_] - origin_ : std::numeric_limits<double>::infinity();
-      surplus[k] = 0;
+      excess_arrivals[k] = 0;
     }
   }
 
@@ -222,11 +223,11 @@ class MergedSource final : public Source {
   MergedSource(std::unique_ptr<Source> own, std::unique_ptr<Source> joint)
       : own_(std::move(own)), joint_(std::move(joint)) {}
 
-  void fill(double* time, double* surplus) override {
+  void fill(double* time, double* excess_arrivals) override {
     for (int k = 0; k < kBlock; ++k) {
       Cursor& first = own_.time() <= joint_.time() ? own_ : joint_;
       time[k] = first.time();
-      surplus[k] = own_.surplus();
+      excess_arrivals[k] = own_.excess_arrivals();
       first.advance();
     }
   }
@@ -249,18 +250,18 @@ class GatheringSource final : public Source {
         gathering_(size * kBlock + kLanes),
         pulse_(pulse) {}
 
-  void fill(double* time, double* surplus) override {
+  void fill(double* time, double* excess_arrivals) override {
     for (int k = 0; k < kBlock; ++k) {
       pulse_.tick(size_);
       double level = 0;
       for (int place = 0; place < size_; ++place, members_.advance()) {
         gathering_[place * kBlock + k] = members_.time();
-        level = members_.surplus();
+        level = members_.excess_arrivals();
       }
       time[k] = gathering_[(size_ - 1) * kBlock + k];
-      surplus[k] = level;
+      excess_arrivals[k] = level;
     }
-    for (int k = 0; k < kBlock; ++k) surplus[k] /= size_;
+    for (int k = 0; k < kBlock; ++k) excess_arrivals[k] /= size_;
     for (int place = 0; place < size_; ++place) {
       double* row = &gathering_[place * kBlock];
       for (int k = 0; k < kBlock; ++k) row[k] = time[k] - row[k];
@@ -291,7 +292,7 @@ std::unique_ptr<Source> own_source(const SourcePlan& plan, std::uint64_t seed, P
 Cursor::Cursor(std::unique_ptr<Source> source) : source_(std::move(source)) { next_block(); }
 
 void Cursor::next_block() {
-  source_->fill(time_.at, surplus_.at);
+  source_->fill(time_.at, excess_arrivals_.at);
   time_.seal();
   at_ = 0;
 }

@@ -25,10 +25,10 @@ class Source {
  public:
   virtual ~Source() = default;
 
-  // Writes the next kBlock arrival times (infinite once a trace has ended). `surplus` gets, for
-  // each, how many more customers the stream has shown by then than its rate promised: a
+  // Writes the next kBlock arrival times (infinite once a trace has ended). `excess_arrivals` gets,
+  // for each, how many more customers the stream has shown by then than its rate promised: a
   // martingale, for the control variates. Either column may be overwritten past the block.
-  virtual void fill(double* time, double* surplus) = 0;
+  virtual void fill(double* time, double* excess_arrivals) = 0;
 
   // Sets the clock back.
   virtual void shift(double delta) = 0;
@@ -44,7 +44,7 @@ class Cursor {
   explicit Cursor(std::unique_ptr<Source> source);
 
   double time() const { return time_.at[at_]; }
-  double surplus(std::int64_t ahead = 0) const { return surplus_.at[at_ + ahead]; }
+  double excess_arrivals(std::int64_t ahead = 0) const { return excess_arrivals_.at[at_ + ahead]; }
   void shift(double delta);
 
   // The times from here on, of which `left` are in this block. `skip` must stay among them.
@@ -72,7 +72,7 @@ class Cursor {
  private:
   void next_block();
 
-  Column time_{}, surplus_{};
+  Column time_{}, excess_arrivals_{};
   std::unique_ptr<Source> source_;
   std::int64_t at_ = 0;
 };

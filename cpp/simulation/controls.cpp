@@ -77,9 +77,9 @@ void Controls::note_route(int step, const Travel& travel) {
 void Controls::note_joint(int step, double seen) {
   frontier_->advance_past(seen);
   for (std::size_t queue = 0; queue < queues_.size(); ++queue) {
-    const double surplus = frontier_->surplus(queue);
-    queues_[queue].surplus.at[step] += surplus;
-    queues_[queue].backlog.at[step] += surplus;
+    const double excess_arrivals = frontier_->excess_arrivals(queue);
+    queues_[queue].excess_arrivals.at[step] += excess_arrivals;
+    queues_[queue].backlog.at[step] += excess_arrivals;
   }
 }
 
@@ -87,7 +87,7 @@ template <class Action>
 void Controls::for_each_track(Action action) {
   action(time_noise_);
   for (QueueTracks& tracks : queues_) {
-    action(tracks.surplus);
+    action(tracks.excess_arrivals);
     action(tracks.backlog);
   }
   for (FurtherTrack& track : visit_noises_) action(track.noise);
@@ -101,7 +101,7 @@ void Controls::add_steps() {
   }
   Track workload{}, e{}, u;
   const auto noise_of = [this](std::size_t queue, int k) POLLSYS_LAMBDA {
-    return rates_[queue] * time_noise_.rise(k) + queues_[queue].surplus.rise(k);
+    return rates_[queue] * time_noise_.rise(k) + queues_[queue].excess_arrivals.rise(k);
   };
   for (std::size_t queue = 0; queue < queues_.size(); ++queue) {
     const double mean = service_means_[queue], *backlog = queues_[queue].backlog.at;

@@ -70,7 +70,7 @@ class Controls {
   };
 
   struct QueueTracks {
-    Track surplus, backlog;
+    Track excess_arrivals, backlog;
   };
 
   // A noise that only some queues have, and where its two sums go.
@@ -85,9 +85,10 @@ class Controls {
     const std::size_t n = queues_.size();
     double time_noise = travel.noise;
     for (std::size_t queue = 0; queue < n; ++queue) {
-      const double surplus = all[queue].surplus();
-      queues_[queue].surplus.at[step] = surplus;
-      queues_[queue].backlog.at[step] = (rates_[queue] * time - all[queue].services()) + surplus;
+      const double excess_arrivals = all[queue].excess_arrivals();
+      queues_[queue].excess_arrivals.at[step] = excess_arrivals;
+      queues_[queue].backlog.at[step] =
+          (rates_[queue] * time - all[queue].services()) + excess_arrivals;
       time_noise += all[queue].service_noise();
     }
     time_noise_.at[step] = time_noise;

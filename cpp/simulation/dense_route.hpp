@@ -19,11 +19,12 @@ class DenseRoute {
   static constexpr bool kPairs = true;
 
   explicit DenseRoute(const System& system)
-      : system_(system), legs_(system), blank_(blank_pass(system.plan)) {
-    for (const LegPlan& leg : system.plan.legs) stops_.push_back(&system.stations[leg.queue]);
+      : system_(system), switchovers_(system), blank_(blank_pass(system.plan)) {
+    for (const SwitchoverPlan& switchover : system.plan.switchovers)
+      stops_.push_back(&system.stations[switchover.queue]);
   }
 
-  void next_block() { legs_.draw(); }
+  void next_block() { switchovers_.draw(); }
   void shift(double) {}
 
   // One stride of each route, from the given times.
@@ -61,7 +62,7 @@ class DenseRoute {
 
  private:
   System system_;
-  Legs legs_;
+  SwitchoverBlocks switchovers_;
   Pass blank_;
   std::vector<Station*> stops_;
 };

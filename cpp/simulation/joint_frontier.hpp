@@ -38,7 +38,7 @@ class JointFrontier {
   }
 
   // How many more services those batches bring the queue than their rate promised.
-  double surplus(std::size_t queue) const {
+  double excess_arrivals(std::size_t queue) const {
     const QueuePlan& own = plan_.queues[queue];
     return customers_[queue] / own.batch_size - own.joint_rate * (origin_ + time_);
   }

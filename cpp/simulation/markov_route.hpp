@@ -16,7 +16,7 @@ class MarkovRoute {
   static constexpr bool kPairs = Dense;
 
   MarkovRoute(const System& system, Draws<UniformSampler>& choices)
-      : system_(system), choices_(choices), legs_(system.plan, system.seed, system.pulse) {
+      : system_(system), choices_(choices), switchovers_(system.plan, system.seed, system.pulse) {
     system.travel.visits.resize(system.stations.size());
     for (const QueuePlan& queue : system.plan.queues) {
       if (queue.discipline == Discipline::kGloballyGated) gatekeeper_ = 0;
@@ -69,7 +69,7 @@ class MarkovRoute {
     const Plan& plan = system_.plan;
     Travel& travel = system_.travel;
     const std::int64_t n = system_.stations.size();
-    const bool by_pair = plan.legs.size() > system_.stations.size();
+    const bool by_pair = plan.switchovers.size() > system_.stations.size();
     int* queues = system_.log.queues(later);
     double *cell = system_.log.cell(later) + VisitLog::kToSwitching, *visits = travel.visits.data();
     double switching = 0, expected = 0, variance = 0;
@@ -77,9 +77,9 @@ class MarkovRoute {
     for (int entry = 0; entry < n; ++entry, cell += VisitLog::kToNextRow) {
       const std::int64_t next = plan.routing.pick(choices_.next(), queue);
       const std::int64_t index = by_pair ? queue * n + next : queue;
-      switching += * cell = legs_.next(index);
-      expected += plan.legs[index].mean;
-      variance += plan.legs[index].variance;
+      switching += * cell = switchovers_.next(index);
+      expected += plan.switchovers[index].mean;
+      variance += plan.switchovers[index].variance;
       ++visits[queue];
       queues[entry] = static_cast<int>(std::exchange(queue, next));
     }
@@ -92,7 +92,7 @@ class MarkovRoute {
 
   System system_;
   Draws<UniformSampler>& choices_;
-  LegDraws legs_;
+  SwitchoverDraws switchovers_;
   double cycle_gate_ = 0;
   int gatekeeper_ = -1;  // the queue whose visit sets the global gate, if there is one
 };

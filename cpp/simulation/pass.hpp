@@ -31,20 +31,21 @@ struct System {
 // What every stride of a cycle or table starts from.
 inline Pass blank_pass(const Plan& plan) {
   Pass pass;
-  for (const LegPlan& leg : plan.legs) {
-    pass.expected_switching += plan.stride * leg.mean;
-    pass.switching_variance += plan.stride * leg.variance;
+  for (const SwitchoverPlan& switchover : plan.switchovers) {
+    pass.expected_switching += plan.stride * switchover.mean;
+    pass.switching_variance += plan.stride * switchover.variance;
   }
   return pass;
 }
 
 // The switch-overs of a cycle or table. Each leg has a stream, drawn into the log a block ahead.
-class Legs {
+class SwitchoverBlocks {
  public:
-  explicit Legs(const System& system) : log_(system.log) {
-    const std::vector<std::uint64_t> seeds = leg_seeds(system.plan, system.seed);
-    for (std::size_t leg = 0; leg < seeds.size(); ++leg) {
-      samplers_.emplace_back(*system.plan.legs[leg].time, seeds[leg], system.pulse);
+  explicit SwitchoverBlocks(const System& system) : log_(system.log) {
+    const std::vector<std::uint64_t> seeds = switchover_seeds(system.plan, system.seed);
+    for (std::size_t switchover = 0; switchover < seeds.size(); ++switchover) {
+      samplers_.emplace_back(*system.plan.switchovers[switchover].time, seeds[switchover],
+                             system.pulse);
     }
   }
 

@@ -47,7 +47,7 @@ enum class Choice { kTour, kNextNonEmpty, kLongestQueue, kOldestFirst, kPriority
 constexpr double kWithinTimer = 1 - 1e-12;
 
 // What only the engine of events reads of a queue.
-struct RoomPlan {
+struct EventQueuePlan {
   std::int64_t capacity;  // 0 if there is no limit
   Law patience;           // or null
   Order order;
@@ -76,13 +76,13 @@ struct QueuePlan {
   int streams;  // the number of its random streams, by which it stays itself in another order
   // A queue without arrivals gets probes: customers who need no service and are not counted, and
   // whose waits are those that a real customer would see.
-  bool probe;
+  bool virtual_customers;
   bool period_ends_with_switch;  // which switch-over its visit period takes in, for covariances
-  RoomPlan room;
+  EventQueuePlan room;
 };
 
 // The switch-over after a visit to `queue`.
-struct LegPlan {
+struct SwitchoverPlan {
   int queue;
   Law time;
   double mean, variance;
@@ -96,11 +96,11 @@ struct IdlePlan {
   // A pass takes `constant`, and a gamma time for each shape and scale.
   double constant;
   std::vector<double> shapes, scales;
-  bool whole;          // Round the time of a skip to a whole number.
-  double margin;       // A skip ends at least so long before the arrival.
-  double least;        // the fewest passes to skip
-  int patience;        // the empty passes in a row after which a skip is considered
-  AliasTable resting;  // the entry (or queue) at which a resting server wakes
+  bool whole;              // Round the time of a skip to a whole number.
+  double margin;           // A skip ends at least so long before the arrival.
+  double least;            // the fewest passes to skip
+  int passes_before_skip;  // the empty passes in a row after which a skip is considered
+  AliasTable resting;      // the entry (or queue) at which a resting server wakes
 };
 
 // See controls.hpp.
@@ -139,8 +139,9 @@ struct Plan {
   std::vector<QueuePlan> queues;
   // One leg for each entry of the cycle or table. With Markov or on-demand routing, one for each
   // queue or for each ordered pair; then a pass stands for as many visits as there are queues.
-  std::vector<LegPlan> legs;
-  bool legs_enter = false;  // Those by queue are the times to enter it, not to leave it.
+  std::vector<SwitchoverPlan> switchovers;
+  bool switchovers_are_setups =
+      false;  // Those by queue are the times to enter it, not to leave it.
   bool markov = false;
   AliasTable routing;
   std::shared_ptr<const SourcePlan> joint;  // "compound", without sizes; or null
@@ -150,8 +151,9 @@ struct Plan {
 
   bool finite = false;  // A trace ends the run.
   bool dense = false;   // Few visits are empty, so it does not pay to look for the next customer.
-  bool leaps = false;   // Nearly all are, and the time past many queues can be drawn at once.
-  int stride = 1;       // the passes that the route makes at a time; it divides a block
+  bool skips_empty_queues =
+      false;                // Nearly all are, and the time past many queues can be drawn at once.
+  int stride = 1;           // the passes that the route makes at a time; it divides a block
   bool all_outputs = true;  // Otherwise histograms, visits and bands are left out.
   bool atoms = false;       // Waits other than 0 may have a positive probability.
   double histogram_floor = 0;

@@ -17,10 +17,10 @@
 
 namespace pollsys {
 
-class LeapLog {
+class QueueSkippingLog {
  public:
   // It starts with the pass of the given number.
-  LeapLog(const Plan& plan, std::int64_t pass)
+  QueueSkippingLog(const Plan& plan, std::int64_t pass)
       : plan_(plan), n_(plan.queues.size()), first_pass_(pass), at_(pass * n_), own_(n_ + 1) {}
 
   void add(std::int64_t pass, int queue, double length) {

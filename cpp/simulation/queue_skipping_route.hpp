@@ -17,11 +17,11 @@
 
 namespace pollsys::POLLSYS_ISA {
 
-class LeapRoute {
+class QueueSkippingRoute {
  public:
   static constexpr bool kPairs = false;
 
-  explicit LeapRoute(const System& system)
+  explicit QueueSkippingRoute(const System& system)
       : system_(system),
         blank_(blank_pass(system.plan)),
         gammas_(stream(system.seed, kSwitches)),
@@ -30,9 +30,10 @@ class LeapRoute {
     const Plan& plan = system.plan;
     scale_ = plan.idle.scales.empty() ? 0 : plan.idle.scales[0];
     margin_ = scale_ * kOvershoot / 0.37 + plan.horizon * 0x1p-44;
-    for (const LegPlan& leg : plan.legs) {
+    for (const SwitchoverPlan& switchover : plan.switchovers) {
       Place next = places_.back();
-      if (plan.idle.mean > 0) (leg.variance > 0 ? next.random : next.constant) += leg.mean;
+      if (plan.idle.mean > 0)
+        (switchover.variance > 0 ? next.random : next.constant) += switchover.mean;
       next.latest = next.constant + 1.25 * next.random;
       places_.push_back(next);
     }
@@ -63,7 +64,7 @@ class LeapRoute {
       Station& station = system_.stations[here];
       if (station.next_arrival() > clock) continue;
       const Visit visit = station.visit(clock, gate);
-      system_.log.note_leap(static_cast<int>(here), clock, visit.length);
+      system_.log.note_visit_after_skip(static_cast<int>(here), clock, visit.length);
       pass.customers += visit.customers;
       clock += visit.length;
       note_due(here);

@@ -42,7 +42,7 @@ Replication::Route Replication::make_route(std::uint64_t seed) {
   const System system{plan_, seed, pulse_, stations_, log_, travel_};
   if (plan_.markov && plan_.dense) return MarkovRoute<true>(system, choices_);
   if (plan_.markov) return MarkovRoute<false>(system, choices_);
-  if (plan_.leaps) return LeapRoute(system);
+  if (plan_.skips_empty_queues) return QueueSkippingRoute(system);
   if (!plan_.dense) return SparseRoute(system);
   const auto all_have = [this](Rule rule) {
     const auto has = [rule](const QueuePlan& queue) { return rule_of(queue) == rule; };
@@ -138,7 +138,7 @@ POLLSYS_INLINE void Replication::end_pass(const Pass& pass) {
   if (clock_ > plan_.horizon) clock_ = set_clock_back(clock_);
   // One branch, seldom taken, for the two tests: each alone would often be mispredicted.
   empty_passes_ = (empty_passes_ + 1) * (pass.customers == 0);
-  if ((empty_passes_ >= plan_.idle.patience) & (clock_ >= look_again_)) wait_for_work();
+  if ((empty_passes_ >= plan_.idle.passes_before_skip) & (clock_ >= look_again_)) wait_for_work();
 }
 
 void Replication::next_block() {
@@ -157,7 +157,8 @@ bool Replication::trace_ended() const {
 }
 
 double Replication::next_arrival() const {
-  if (const auto* leaps = std::get_if<LeapRoute>(&route_)) return leaps->next_arrival();
+  if (const auto* skips_empty_queues = std::get_if<QueueSkippingRoute>(&route_))
+    return skips_empty_queues->next_arrival();
   double next = std::numeric_limits<double>::infinity();
   for (const Station& station : stations_) next = std::min(next, station.next_arrival());
   return next;

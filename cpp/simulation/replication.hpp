@@ -39,7 +39,7 @@ class Replication {
  private:
   using Route =
       std::variant<DenseRoute<Rule::kExhaustive>, DenseRoute<Rule::kOne>, DenseRoute<Rule::kOther>,
-                   SparseRoute, LeapRoute, MarkovRoute<true>, MarkovRoute<false>>;
+                   SparseRoute, QueueSkippingRoute, MarkovRoute<true>, MarkovRoute<false>>;
 
   Route make_route(std::uint64_t seed);
   void end_pass(const Pass& pass);

@@ -18,16 +18,17 @@ class SparseRoute {
 
   explicit SparseRoute(const System& system)
       : system_(system),
-        legs_(system),
+        switchovers_(system),
         blank_(blank_pass(system.plan)),
-        width_(system.plan.legs.size() / 4 * 4 + 4),
+        width_(system.plan.switchovers.size() / 4 * 4 + 4),
         reach_(kBlock * width_ + kWindow),
-        due_(system.plan.legs.size() + kWindow, -std::numeric_limits<double>::infinity()) {
-    for (const LegPlan& leg : system.plan.legs) stops_.push_back({&system.stations[leg.queue], 0});
+        due_(system.plan.switchovers.size() + kWindow, -std::numeric_limits<double>::infinity()) {
+    for (const SwitchoverPlan& switchover : system.plan.switchovers)
+      stops_.push_back({&system.stations[switchover.queue], 0});
   }
 
   void next_block() {
-    legs_.draw();
+    switchovers_.draw();
     const VisitLog::Row* rows = system_.log.rows();
     const std::size_t entries = stops_.size();
     for (int column = 0; column < kBlock; column += 4) {
@@ -101,7 +102,7 @@ class SparseRoute {
   };
 
   System system_;
-  Legs legs_;
+  SwitchoverBlocks switchovers_;
   Pass blank_;
   std::size_t width_;
   std::vector<double> reach_;  // by column and entry: the switch-overs from the start of the pass

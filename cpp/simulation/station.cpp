@@ -28,14 +28,14 @@ Station::Station(const Plan& plan, int queue, std::uint64_t seed,
       source_(queue_source(plan, queue, seed, joint, pulse)) {
   const Discipline discipline = plan_.discipline;
   limit_ = plan_.limit > 0 ? plan_.limit : kNoLimit;
-  weight_ = plan_.probe ? 0 : plan_.batch_size;
+  weight_ = plan_.virtual_customers ? 0 : plan_.batch_size;
   rule_ = rule_of(plan_);
   gated_ = discipline == Discipline::kGated || discipline == Discipline::kGloballyGated;
   timer_mean_ = plan_.timer_mean;
   gap_mean_ = 1 / plan_.rate;
   service_mean_ = plan_.service_mean;
   if (rule_ == Rule::kDecrementing) {
-    census_ = std::make_unique<Cursor>(queue_source(plan, queue, seed, joint, pulse));
+    lookahead_ = std::make_unique<Cursor>(queue_source(plan, queue, seed, joint, pulse));
   }
   if (rule_ == Rule::kTimed && plan_.timer->kind != "constant") {
     const Sampler timers(*plan_.timer, stream(seed, kTimers, plan.queues[queue].streams), pulse);
@@ -71,7 +71,7 @@ Visit Station::visit_one_by_one(double t, double timer) {
     // A constant is taken as given, so that rounding cannot change how many fit in the time.
     length = constant ? static_cast<double>(served) * service_mean_ : length + next_service();
     if (++head_ == kBlock) next_block();
-    if (decrementing) owed += census_->advance_past(t + length);
+    if (decrementing) owed += lookahead_->advance_past(t + length);
   }
   return {length, served * weight_};
 }
@@ -85,7 +85,7 @@ void Station::next_block() {
 }
 
 void Station::draw_block() {
-  source_->fill(arrival_.at, surplus_.at);
+  source_->fill(arrival_.at, excess_arrivals_.at);
   if (plan_.services.empty()) {
     services_.fill(work_.at + 1);
   } else {
@@ -110,7 +110,7 @@ void Station::count_waits() {
   const int from = static_cast<int>(std::exchange(counted_, head_));
   const int n = static_cast<int>(head_) - from;
   if (!waits_.measuring() || n <= 0) return;
-  if (record_ && !plan_.probe) note_customers(from, from + n);
+  if (record_ && !plan_.virtual_customers) note_customers(from, from + n);
 
   Column waits;
   const auto pad = [n](Column& column) {
@@ -169,7 +169,7 @@ void Station::shift(double delta) {
   for (double& time : arrival_.at) time -= delta;
   make_keys();
   source_->shift(delta);
-  if (census_) census_->shift(delta);
+  if (lookahead_) lookahead_->shift(delta);
 }
 
 }  // namespace pollsys::POLLSYS_ISA

@@ -45,8 +45,10 @@ class Station {
   double service_noise() const {
     return earlier_noise_ + (work_done() - service_mean_ * static_cast<double>(head_));
   }
-  double surplus() const { return census_ ? census_->surplus() : surplus_.at[head_]; }
-  double seen_until() const { return census_ ? census_->time() : next_arrival(); }
+  double excess_arrivals() const {
+    return lookahead_ ? lookahead_->excess_arrivals() : excess_arrivals_.at[head_];
+  }
+  double seen_until() const { return lookahead_ ? lookahead_->time() : next_arrival(); }
 
   // The noise that changes how many a time-limited or decrementing visit serves.
   double visit_noise() const { return service_noise() + visit_noise_; }
@@ -151,21 +153,22 @@ class Station {
 
   // It goes on for as long as each service brings another arrival.
   POLLSYS_INLINE Visit decrementing_visit(double t) {
-    census_->advance_past(t);
+    lookahead_->advance_past(t);
     const Vec x = splat(t) - work_done();
-    const double *later = census_->times(), *work = work_.at + head_ + 1, before = surplus();
+    const double *later = lookahead_->times(), *work = work_.at + head_ + 1,
+                 before = excess_arrivals();
     const std::int64_t present = next_arrival() <= t;
     const std::int64_t more = present * find_first<kShort>([&](int k) POLLSYS_LAMBDA {
                                 return less(x, load(later + k) - load(work + k));
                               });
     const bool long_or_late =
-        more == kShort || head_ + more + 1 >= kBlock || more >= census_->left();
+        more == kShort || head_ + more + 1 >= kBlock || more >= lookahead_->left();
     if (!__builtin_expect(long_or_late, 0)) {
       note<kShort>(head_, x);
-      census_->skip(more);
+      lookahead_->skip(more);
     }
     const Visit visit = long_or_late ? visit_one_by_one(t, 0) : served(present + more);
-    visit_noise_ += (surplus() - before) * gap_mean_;
+    visit_noise_ += (excess_arrivals() - before) * gap_mean_;
     return visit;
   }
 
@@ -182,7 +185,8 @@ class Station {
   bool gated_;
   double timer_mean_, gap_mean_;
   double service_mean_, earlier_services_ = 0, earlier_noise_ = 0;  // of the blocks before this
-  Column key_{}, offset_{}, work_{}, arrival_{}, surplus_{};  // A - P, x, P, A, and its surplus
+  Column key_{}, offset_{}, work_{}, arrival_{},
+      excess_arrivals_{};  // A - P, x, P, A, and its surplus
 
   std::int64_t counted_ = 0;  // the first served customer whose wait is not yet counted
   WaitTally waits_;
@@ -191,7 +195,7 @@ class Station {
   int index_;
   Sampler services_;
   std::unique_ptr<Source> source_;
-  std::unique_ptr<Cursor> census_;  // a second reading of the arrivals, kept up with the clock
+  std::unique_ptr<Cursor> lookahead_;  // a second reading of the arrivals, kept up with the clock
   std::unique_ptr<Draws<Sampler>> timers_;
   Record* record_ = nullptr;
   std::size_t noted_ = 0;

@@ -18,30 +18,30 @@ struct Travel {
 };
 
 // The seed of each leg. It rests on the leg's queue, and on how many legs of that queue precede it.
-inline std::vector<std::uint64_t> leg_seeds(const Plan& plan, std::uint64_t seed) {
+inline std::vector<std::uint64_t> switchover_seeds(const Plan& plan, std::uint64_t seed) {
   std::vector<std::uint64_t> seeds, earlier(plan.queues.size());
-  for (const LegPlan& leg : plan.legs) {
-    seeds.push_back(
-        derive(stream(seed, kSwitches, plan.queues[leg.queue].streams), earlier[leg.queue]++));
+  for (const SwitchoverPlan& switchover : plan.switchovers) {
+    seeds.push_back(derive(stream(seed, kSwitches, plan.queues[switchover.queue].streams),
+                           earlier[switchover.queue]++));
   }
   return seeds;
 }
 
 // Switch-overs one at a time. Each stream is made on first use.
-class LegDraws {
+class SwitchoverDraws {
  public:
-  LegDraws(const Plan& plan, std::uint64_t seed, Pulse& pulse)
-      : plan_(plan), pulse_(pulse), seeds_(leg_seeds(plan, seed)), draws_(seeds_.size()) {}
+  SwitchoverDraws(const Plan& plan, std::uint64_t seed, Pulse& pulse)
+      : plan_(plan), pulse_(pulse), seeds_(switchover_seeds(plan, seed)), draws_(seeds_.size()) {}
 
-  POLLSYS_INLINE double next(std::int64_t leg) {
-    if (__builtin_expect(!draws_[leg], 0)) open(leg);
-    return draws_[leg]->next();
+  POLLSYS_INLINE double next(std::int64_t switchover) {
+    if (__builtin_expect(!draws_[switchover], 0)) open(switchover);
+    return draws_[switchover]->next();
   }
 
  private:
-  __attribute__((noinline)) void open(std::int64_t leg) {
-    const Sampler sampler(*plan_.legs[leg].time, seeds_[leg], pulse_);
-    draws_[leg] = std::make_unique<Draws<Sampler>>(sampler);
+  __attribute__((noinline)) void open(std::int64_t switchover) {
+    const Sampler sampler(*plan_.switchovers[switchover].time, seeds_[switchover], pulse_);
+    draws_[switchover] = std::make_unique<Draws<Sampler>>(sampler);
   }
 
   const Plan& plan_;

@@ -71,20 +71,21 @@ struct QueueBatch {
 
 // What the engine of events adds.
 struct FlowBatch {
-  double comers, lost, abandoned;   // The first counts all who come, from outside or by transfer.
-  double queue_time;                // the integral of the number waiting
-  double aging;                     // the part of `wait` that is the rise in the waits under way
-  double service, squared_service;  // of those served, if their waits can depend on it
-  double journeys, journey_time;    // of those who entered here, and left after a service
-  double journey_aging;  // the rise in the total sojourns under way, of those who may be overtaken
-  double work_change;    // the rise in the sum of the service times of those waiting
-  double waiting;        // at the end
+  double arrivals, lost, abandoned;   // The first counts all who come, from outside or by transfer.
+  double queue_time;                  // the integral of the number waiting
+  double wait_growth;                 // the part of `wait` that is the rise in the waits under way
+  double service, squared_service;    // of those served, if their waits can depend on it
+  double completions, total_sojourn;  // of those who entered here, and left after a service
+  double sojourn_growth;  // the rise in the total sojourns under way, of those who may be overtaken
+  double work_change;     // the rise in the sum of the service times of those waiting
+  double waiting;         // at the end
 
   void operator+=(const FlowBatch& other) {
-    for (auto field : {&FlowBatch::comers, &FlowBatch::lost, &FlowBatch::abandoned,
-                       &FlowBatch::queue_time, &FlowBatch::aging, &FlowBatch::service,
-                       &FlowBatch::squared_service, &FlowBatch::journeys, &FlowBatch::journey_time,
-                       &FlowBatch::journey_aging, &FlowBatch::work_change, &FlowBatch::waiting}) {
+    for (auto field :
+         {&FlowBatch::arrivals, &FlowBatch::lost, &FlowBatch::abandoned, &FlowBatch::queue_time,
+          &FlowBatch::wait_growth, &FlowBatch::service, &FlowBatch::squared_service,
+          &FlowBatch::completions, &FlowBatch::total_sojourn, &FlowBatch::sojourn_growth,
+          &FlowBatch::work_change, &FlowBatch::waiting}) {
       this->*field += other.*field;
     }
   }

@@ -30,9 +30,9 @@ POLLSYS_INLINE Sums sums_of(int n, Value value) {
 }
 
 bool is_cycle(const Plan& plan) {
-  if (plan.markov || plan.legs.size() != plan.queues.size()) return false;
-  for (std::size_t k = 0; k < plan.legs.size(); ++k) {
-    if (plan.legs[k].queue != static_cast<int>(k)) return false;
+  if (plan.markov || plan.switchovers.size() != plan.queues.size()) return false;
+  for (std::size_t k = 0; k < plan.switchovers.size(); ++k) {
+    if (plan.switchovers[k].queue != static_cast<int>(k)) return false;
   }
   return true;
 }
@@ -41,9 +41,9 @@ bool is_cycle(const Plan& plan) {
 
 VisitLog::VisitLog(const Plan& plan)
     : plan_(plan),
-      rows_(plan.leaps    ? 0
-            : plan.markov ? plan.queues.size()
-                          : plan.legs.size()),
+      rows_(plan.skips_empty_queues ? 0
+            : plan.markov           ? plan.queues.size()
+                                    : plan.switchovers.size()),
       queues_(plan.markov ? rows_.size() * kBlock : 0),
       since_(rows_.size(), std::numeric_limits<double>::quiet_NaN()),
       scratch_(plan.markov || !plan.all_outputs ? 0 : rows_.size() + 1),
@@ -54,7 +54,7 @@ VisitLog::VisitLog(const Plan& plan)
   earlier_entry_.resize(rows_.size());
   for (int round = 0; round < 2; ++round) {
     for (int entry = 0; entry < static_cast<int>(rows_.size()); ++entry) {
-      earlier_entry_[entry] = std::exchange(latest[plan.legs[entry].queue], entry);
+      earlier_entry_[entry] = std::exchange(latest[plan.switchovers[entry].queue], entry);
     }
   }
 }
@@ -64,8 +64,8 @@ void VisitLog::measure(Totals& totals, Record* record) {
   for (Row& row : rows_) std::fill(row.visit.at + column_, row.visit.at + kBlock, 0.0);
   totals_ = &totals;
   record_ = record;
-  if (plan_.leaps && plan_.all_outputs && plan_.idle.mean > 0) {
-    leaps_ = std::make_unique<LeapLog>(plan_, passes_ + column_);
+  if (plan_.skips_empty_queues && plan_.all_outputs && plan_.idle.mean > 0) {
+    leaps_ = std::make_unique<QueueSkippingLog>(plan_, passes_ + column_);
   }
   const std::size_t n = covariances_ ? rows_.size() : 0;
   totals.periods.sums.resize(n);
@@ -81,7 +81,7 @@ void VisitLog::add_columns() {
   const int from = std::exchange(flushed_, column_), n = column_ - from;
   if (n == 0 || !totals_) return;
   totals_->passes += n;
-  if (plan_.leaps) return;
+  if (plan_.skips_empty_queues) return;
   if (record_) note_visits(from, n);
   if (!plan_.all_outputs) return;
   if (plan_.markov) return add_markov(from, n);
@@ -107,18 +107,19 @@ void VisitLog::add_periodic(int from, int n) {
   const int entries = static_cast<int>(rows_.size());
   for_lanes(n, [&](int k, int) { store(scratch_[0].at + k, Vec{}); });
   for (int entry = 0; entry < entries; ++entry) {
-    const double *visit = rows_[entry].visit.at + from, *leg = rows_[entry].switching.at + from;
+    const double *visit = rows_[entry].visit.at + from,
+                 *switchover = rows_[entry].switching.at + from;
     const double* start = scratch_[entry].at;
     double* next = scratch_[entry + 1].at;
-    totals_->queues[plan_.legs[entry].queue].visits += sums_of(n, [&](int k) {
+    totals_->queues[plan_.switchovers[entry].queue].visits += sums_of(n, [&](int k) {
       const Vec length = load(visit + k);
-      store(next + k, load(start + k) + (length + load(leg + k)));
+      store(next + k, load(start + k) + (length + load(switchover + k)));
       return length;
     });
   }
   const double* end = scratch_[entries].at;
   for (int entry = 0; entry < entries; ++entry) {
-    Sums& returns = totals_->queues[plan_.legs[entry].queue].returns;
+    Sums& returns = totals_->queues[plan_.switchovers[entry].queue].returns;
     const int earlier = earlier_entry_[entry];
     const double *start = scratch_[entry].at, *before = scratch_[earlier].at;
     if (earlier < entry) {
@@ -156,11 +157,13 @@ void VisitLog::add_periods(int from, int n) {
   if (passes <= 0) return;
   for (int i = 0; i < queues; ++i) {
     const double* visit = rows_[i].visit.at + from + 1;
-    const double* leg = plan_.queues[i].period_ends_with_switch ? rows_[i].switching.at + from + 1
-                        : i > 0 ? rows_[i - 1].switching.at + from + 1
-                                : rows_.back().switching.at + from;
+    const double* switchover = plan_.queues[i].period_ends_with_switch
+                                   ? rows_[i].switching.at + from + 1
+                               : i > 0 ? rows_[i - 1].switching.at + from + 1
+                                       : rows_.back().switching.at + from;
     double* period = scratch_[i].at;
-    for_lanes(passes + 1, [&](int k, int) { store(period + k, load(visit + k) + load(leg + k)); });
+    for_lanes(passes + 1,
+              [&](int k, int) { store(period + k, load(visit + k) + load(switchover + k)); });
   }
   PeriodTotals& totals = totals_->periods;
   totals.passes += passes;

@@ -33,7 +33,7 @@ class VisitLog {
   int* queues(int later) { return &queues_[(column_ + later) * rows_.size()]; }
 
   // A route that leaps has no rows, and notes here the visits that it makes.
-  void note_leap(int queue, double start, double length) {
+  void note_visit_after_skip(int queue, double start, double length) {
     if (record_ && record_->visits.size() < record_->cap) {
       record_->visits.push_back(
           {1.0 * queue, record_->origin + start, record_->origin + start + length, 0});
@@ -61,7 +61,7 @@ class VisitLog {
   void add_periods(int from, int n);
   void note_visits(int from, int n);
   int queue_at(int entry, int column) const {
-    return plan_.markov ? queues_[column * rows_.size() + entry] : plan_.legs[entry].queue;
+    return plan_.markov ? queues_[column * rows_.size() + entry] : plan_.switchovers[entry].queue;
   }
 
   const Plan& plan_;
@@ -74,7 +74,7 @@ class VisitLog {
   std::vector<double> since_;
   std::vector<Column> scratch_;
   bool covariances_;
-  std::unique_ptr<LeapLog> leaps_;
+  std::unique_ptr<QueueSkippingLog> leaps_;
   std::int64_t passes_ = 0;  // of the blocks before this
   int stride_, column_ = 0, flushed_ = 0, flushes_ = 0;
   Totals* totals_ = nullptr;

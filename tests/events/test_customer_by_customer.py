@@ -187,4 +187,4 @@ def test_a_clock_that_is_set_back_keeps_waits_deadlines_and_journeys():
     record = result.customer_record[["queue", "arrival", "start"]]
     assert_allclose(rows(record), rows(plain.customers), rtol=1e-13)
     assert result.abandonment[0] == pytest.approx(len(plain.gave_up) / 900)
-    assert result.mean_total_sojourn[0] == pytest.approx(np.mean(plain.journeys, axis=0)[1])
+    assert result.mean_total_sojourn[0] == pytest.approx(np.mean(plain.completions, axis=0)[1])

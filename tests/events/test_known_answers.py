@@ -323,9 +323,9 @@ def test_statistically(name):
                     result.loss_probability[i] + result.abandonment[i],
                 )
             ]
-        if plain.journeys:
+        if plain.completions:
             checks += [
-                ([t for queue, t in plain.journeys if queue == i], result.mean_total_sojourn[i])
+                ([t for queue, t in plain.completions if queue == i], result.mean_total_sojourn[i])
             ]
         if model.servers == 1:
             _, begin, end = np.array([visit for visit in plain.visits if visit[0] == i]).T

@@ -133,7 +133,7 @@ class Moments:
         return Route(self.model)
 
     @cached_property
-    def needs_events(self) -> bool:
+    def is_event_driven(self) -> bool:
         """Whether only the simulator that follows events takes it."""
         return any(feature in STATE_DEPENDENT for _, feature in features(self.model))
 

@@ -65,7 +65,7 @@ class Expectations:
         self._sizes = np.array([queue.batch_size for queue in queues])
         served = m.rate > 0  # Probes take no time.
         self._variances = np.array([queue.service.variance for queue in queues]) * served
-        self._means, self._events = m.service_mean * served, m.needs_events
+        self._means, self._events = m.service_mean * served, m.is_event_driven
         self._load = float(m.rho.sum())
         self._rates, self._dispersions = rates, dispersions
         # For each service: the covariance of its queue's surplus with that of the work.

@@ -84,8 +84,10 @@ class Estimator:
         self.plain_means = batches.total("wait") / self._customers
         self._square = batches.total("squared_wait") / self._customers
         served = float(self._customers.sum())
-        self.decided = float(batches.flows["comers"].sum()) if batches.flows.size else served
-        self._relaxations = self.decided / relaxation if relaxation else 1e18
+        self.queue_departures = (
+            float(batches.flows["arrivals"].sum()) if batches.flows.size else served
+        )
+        self._relaxations = self.queue_departures / relaxation if relaxation else 1e18
 
     def sums(self, *fields: str) -> Floats:
         return np.array([self.batches.by_queue(field) for field in fields]).transpose(1, 2, 0)

@@ -42,7 +42,7 @@ class Flows:
         m, duration = self._m, self._batches.duration or 1.0
         rates = self._served / duration if m.traces else self.throughput.value
         lengths = np.where(rates > 0, self._means.mean * rates, 0)
-        if not m.needs_events:
+        if not m.is_event_driven:
             return lengths
         patient = [queue.patience is None for queue in m.model.queues]
         little = patient & (self._served > 0) & (not m.traces)
@@ -57,12 +57,12 @@ class Flows:
         m = self._m
         if not any(possible):
             return Figure(np.zeros(m.n), np.zeros(m.n))
-        sums, comers = sum(map(self._sums, fields), np.zeros(1)), self._sums("comers")
+        sums, arrivals = sum(map(self._sums, fields), np.zeros(1)), self._sums("arrivals")
         value, error, plain_error, factor = self._estimator.ratio(
-            sums, comers, self._means.controlled
+            sums, arrivals, self._means.controlled
         )
         known = np.logical_and(possible, m.flow > 0)
-        value, count = np.nan_to_num(value.clip(0, 1)), np.maximum(comers.sum(axis=1), 1)
+        value, count = np.nan_to_num(value.clip(0, 1)), np.maximum(arrivals.sum(axis=1), 1)
         with np.errstate(divide="ignore", invalid="ignore"):
             skewness = np.nan_to_num(2 * np.sqrt(error * plain_error) / value)
         width = np.nan_to_num(error * (factor + for_skewness(factor, skewness)))
@@ -93,25 +93,25 @@ class Flows:
             value, error, _, factor = estimator.ratio(estimator.counts, durations, m.flow < 0)
             return Figure(*np.nan_to_num([value, error * factor]) * (m.flow > 0))
         shed = self._share(("lost", "abandoned"), m.has_losses.tolist())
-        kept, comers = 1 - shed.value, m.customer_rate
+        kept, arrivals = 1 - shed.value, m.customer_rate
         if m.transfers is None:
-            return Figure(comers * kept, comers * shed.half_width)
-        comers = flows(kept[:, None] * m.transfers, comers)
-        return Figure(comers * kept, flows(m.transfers * kept, comers * shed.half_width))
+            return Figure(arrivals * kept, arrivals * shed.half_width)
+        arrivals = flows(kept[:, None] * m.transfers, arrivals)
+        return Figure(arrivals * kept, flows(m.transfers * kept, arrivals * shed.half_width))
 
     def _completing_share(self) -> float:
         """Of the customers who are overtaken, the share who would not be lost further on."""
         assert self._m.transfers is not None
-        moves, aging = self._m.transfers, abs(self.total("aging"))
+        moves, wait_growth = self._m.transfers, abs(self.total("wait_growth"))
         kept = 1 - self.loss.value - self.abandonment.value
         completing = np.linalg.solve(np.eye(self._m.n) - moves * kept, 1 - moves.sum(axis=1))
-        return float(aging @ completing / aging.sum()) if aging.any() else 1.0
+        return float(wait_growth @ completing / wait_growth.sum()) if wait_growth.any() else 1.0
 
     @cached_property
     def total_sojourn(self) -> Figure:
         """Like the waits, the sojourns of customers who may be overtaken count as they grow."""
-        sums = self._sums("journey_time") + self._completing_share() * self._sums("journey_aging")
-        counts = self._sums("journeys")
+        sums = self._sums("total_sojourn") + self._completing_share() * self._sums("sojourn_growth")
+        counts = self._sums("completions")
         value, error, plain, factor = self._estimator.ratio(sums, counts, self._means.controlled)
         return Figure(value, self._estimator.half_width(value, error, plain, factor))
 
@@ -125,7 +125,7 @@ class Flows:
         mean, variance = m.service_mean, np.array([queue.service.variance for queue in queues])
         product = batches.total("wait_times_service") / count
         dependent = product > 0
-        if m.needs_events:
+        if m.is_event_driven:
             dependent = self.total("service") > 0
             if (chosen := dependent & (m.has_losses | bool(m.traces))).any():  # Not all are served.
                 mean = np.where(chosen, self.total("service") / count, mean)

@@ -18,7 +18,7 @@ from pollsys._model.moments import Moments
 from pollsys._model.stability.conditions import LimitedQueue, lasting_load
 from pollsys._model.times.base import Time, pooled_outline
 from pollsys._model.times.discretisation import pool
-from pollsys._simulation.planning.plan import has_probes, trace_span
+from pollsys._simulation.planning.plan import has_virtual_customers, trace_span
 
 UNUSUAL = 10  # mean times
 OFTEN = 20  # times in a run
@@ -83,7 +83,7 @@ class RareEvents:
         """`rates` are those of the services at each queue, or of its probes."""
         self._m = m
         model, route, slack, frequencies = m.model, m.route, 1 - m.load, m.flow.copy()
-        if m.needs_events:
+        if m.is_event_driven:
             slack = max(slack, min(0.1, 1 - lasting_load(model)))
             frequencies /= max(m.load, 1)
         self._rho = m.flow * m.service_mean / (model.servers * max(m.load, 1))
@@ -120,7 +120,7 @@ class RareEvents:
         self._waits: Floats = self._delays  # that those customers meet
         self._room = np.full(m.n, np.inf)  # in services
         self.can_wait = np.ones(m.n, bool)
-        if m.needs_events:
+        if m.is_event_driven:
             self._bound_by_rooms()
 
         self._bursts: list[Surges] = []
@@ -146,7 +146,7 @@ class RareEvents:
         patience = [math.inf if q.patience is None else PATIENT * q.patience.mean for q in queues]
         shared = m.n > 1 and m.model.servers < sum(queue.max_servers for queue in queues)
         self.can_wait = can_wait = (places > servers) | shared | (m.route.switching > 0)
-        can_wait &= np.greater(patience, 0) & ((m.flow > 0) | has_probes(m))
+        can_wait &= np.greater(patience, 0) & ((m.flow > 0) | has_virtual_customers(m))
         self._room = np.where(can_wait, places, 0) / [q.batch_size for q in queues]
         with np.errstate(all="ignore"):  # An endless room sets no bound.
             filling = np.fmin(self._room / np.maximum(m.flow, 1e-5 * m.flow.max()), patience)
@@ -165,7 +165,7 @@ class RareEvents:
             first[waits == 0] *= delays > self._least_gap * (1 + 1e-9)
         delayed = first * self._delayed
         wait, share = (delayed * self._waits).sum(axis=1) / 2, delayed.sum(axis=1)
-        shed = (first * self._shed).sum(axis=1) if m.needs_events else share
+        shed = (first * self._shed).sum(axis=1) if m.is_event_driven else share
         if not self._bursts and not self._lulls:
             return RareEventEffects(wait, share, np.zeros(m.n), shed)
 
@@ -199,7 +199,7 @@ class RareEvents:
             delays
             > np.maximum(FAR_BEYOND * longest, (waits == 0) * min(self._least_gap, 1e100))[:, None]
         )
-        if m.needs_events:  # A time that occurred often has shown what it does.
+        if m.is_event_driven:  # A time that occurred often has shown what it does.
             far &= duration * self._frequencies < OFTEN
         delayed = far * self._delayed
         share, square = delayed.sum(axis=1), (delayed * delays**2).sum(axis=1) / 3

@@ -23,7 +23,7 @@ MOST_WAITING = 2**24  # in all replications together; some 0.8 GB
 LONGEST_COMMON_PERIOD = 400  # of the longest single one: a year, beside days or weeks
 
 
-class RoomPlan(NamedTuple):
+class EventQueuePlan(NamedTuple):
     capacity: int = 0
     patience: TimeLaw | None = None
     order: str = "fcfs"
@@ -53,15 +53,17 @@ class EventPlan(NamedTuple):
     servers_start_together: bool = False
 
 
-def room_plan(m: Moments, i: int, law: Callable[[Time], TimeLaw], probe: bool) -> RoomPlan:
+def event_queue_plan(
+    m: Moments, i: int, law: Callable[[Time], TimeLaw], virtual_customers: bool
+) -> EventQueuePlan:
     queue = m.model.queues[i]
     rule, minimum = queue.discipline, 0.0
     if isinstance(rule, TimeLimited):
         minimum = rule.minimum.mean if TimeView(rule.minimum).is_constant() else math.inf
     patience = None if queue.patience is None else law(queue.patience)
-    if probe:
-        return RoomPlan(patience=patience, max_servers=queue.max_servers, minimum=minimum)
-    return RoomPlan(
+    if virtual_customers:
+        return EventQueuePlan(patience=patience, max_servers=queue.max_servers, minimum=minimum)
+    return EventQueuePlan(
         capacity=queue.capacity or 0,
         patience=patience,
         order=queue.order,

@@ -17,7 +17,9 @@ from pollsys._model.views import TimeView
 
 LOST_SHARE = 1e-4  # of the mean residual switch-over time: the most that a skip may lose
 PASSES = 16  # that are played out before an arrival, at the least
-PATIENCE = 6  # empty passes in a row, before it is worth looking how far off the next arrival is
+PASSES_BEFORE_SKIP = (
+    6  # empty passes in a row, before it is worth looking how far off the next arrival is
+)
 MOST_FOR_PHASE = 1e5  # passes, whose sum is normal to within its skewness / 5,000
 LEAP_VISITS = 16  # for each customer, from which leaps pay
 LEAP_QUEUES = 128  # Up to so many, visit_covariance needs every visit.
@@ -34,7 +36,7 @@ class IdlePlan(NamedTuple):
     margin: float
     least: float
     resting: Floats
-    patience: int = 1
+    passes_before_skip: int = 1
 
     def passes_played(self, gap: float) -> float:
         """About how many are not skipped, in a gap of this length."""
@@ -113,9 +115,11 @@ def idle_plan(m: Moments) -> IdlePlan:
         margin = OVERSHOOT * max(shapes, default=0) + mean
         least = max([1 + 8 * len(shapes) / len(route.times), *(1 / a for a in shapes.values())])
         parts = list(shapes.values()), list(shapes)
-        far_off = 2 * PATIENCE * mean * m.rate.sum() < 1
-        patience = PATIENCE if shapes and not far_off else 1
-        return IdlePlan(mean, variance, constant, *parts, False, margin, least, resting, patience)
+        far_off = 2 * PASSES_BEFORE_SKIP * mean * m.rate.sum() < 1
+        passes_before_skip = PASSES_BEFORE_SKIP if shapes and not far_off else 1
+        return IdlePlan(
+            mean, variance, constant, *parts, False, margin, least, resting, passes_before_skip
+        )
 
     margin = _tail_margin(route) + PASSES * (mean + variance / mean)
     if route.matrix is not None:
@@ -139,11 +143,11 @@ def idle_plan(m: Moments) -> IdlePlan:
         margin,
         margin / mean,
         resting,
-        PATIENCE,
+        PASSES_BEFORE_SKIP,
     )
 
 
-def leaps(m: Moments) -> bool:
+def skips_empty_queues(m: Moments) -> bool:
     """Whether the server leaps past empty queues (cpp/simulation/queue_skipping_route.hpp)."""
     if m.n <= LEAP_VISITS or m.model.routing is not None:
         return False

@@ -46,7 +46,7 @@ def _too_rare(m: Moments) -> Iterator[str]:
     for i, (queue, stream) in enumerate(zip(m.model.queues, m.streams, strict=True)):
         if 0 < stream.rate < LEAST_RATE:
             yield f"{m.who(i)} has rate {stream.rate:g}, but it needs 0 or at least {LEAST_RATE:g}"
-        if m.flow[i] == 0 and queue.batch_size > 1 and not m.needs_events:
+        if m.flow[i] == 0 and queue.batch_size > 1 and not m.is_event_driven:
             yield f"{m.who(i)} has no arrivals to fill a batch"
 
 
@@ -106,7 +106,7 @@ def _too_large(m: Moments, settings: Settings) -> Iterator[str]:
                 f"customers={others:.0e})"
             )
         return
-    if m.needs_events:  # A batch cannot end within a period, a service or a switch-over.
+    if m.is_event_driven:  # A batch cannot end within a period, a service or a switch-over.
         longest = max(common_period(m), *(time.mean for _, _, time in times_of(m.model)))
         held = max(m.customer_flow.sum() * longest, _usual_batch(m))
         if (least := 3 * length.BATCHES * held) > allowed:

@@ -34,7 +34,7 @@ def _rhythms(m: Moments) -> list[Rhythm]:
     if route.empty_pass > 1e-100 and route.matrix is None and not route.on_demand:
         passes = 1 / route.empty_pass
         if route.switching > 1e-100:
-            passes = min(passes, max(1 - m.load, 0.01 * m.needs_events) / route.switching)
+            passes = min(passes, max(1 - m.load, 0.01 * m.is_event_driven) / route.switching)
         variance = m.variability + passes * route.switching_variance
         found.append(Rhythm(passes, variance / route.empty_pass**2))
     return [rhythm for rhythm in found if rhythm.noise < REGULAR * rhythm.frequency]

@@ -21,8 +21,13 @@ from pollsys._model.stability.conditions import lasting_load, lasting_rates
 from pollsys._model.times.base import Constant, Time
 from pollsys._model.views import StreamView, TimeView, times_of
 from pollsys._simulation.estimation.controls import ControlPlan
-from pollsys._simulation.planning.event_plan import EventPlan, RoomPlan, event_plan, room_plan
-from pollsys._simulation.planning.idle import IdlePlan, idle_plan, leaps, usual_service
+from pollsys._simulation.planning.event_plan import (
+    EventPlan,
+    EventQueuePlan,
+    event_plan,
+    event_queue_plan,
+)
+from pollsys._simulation.planning.idle import IdlePlan, idle_plan, skips_empty_queues, usual_service
 
 DENSE = 0.25  # services for each visit, from which it does not pay to look for the next customer
 NO_TIME = Constant(0)
@@ -44,11 +49,11 @@ class QueuePlan(NamedTuple):
     timer_mean: float = 0
     batch_size: int = 1
     streams: int = 0
-    probe: bool = False
-    room: RoomPlan | None = None
+    virtual_customers: bool = False
+    room: EventQueuePlan | None = None
 
 
-class LegPlan(NamedTuple):
+class SwitchoverPlan(NamedTuple):
     queue: int
     time: TimeLaw
     mean: float
@@ -57,20 +62,20 @@ class LegPlan(NamedTuple):
 
 class Plan(NamedTuple):
     queues: list[QueuePlan]
-    legs: list[LegPlan]
+    switchovers: list[SwitchoverPlan]
     routing: Floats | None
     joint: SourcePlan | None
     idle: IdlePlan
     finite: bool
     dense: bool
-    leaps: bool
+    skips_empty_queues: bool
     stride: int
     all_outputs: bool
     atoms: bool
     histogram_floor: float
     horizon: float
     grid: float
-    legs_enter: bool
+    switchovers_are_setups: bool
     events: EventPlan
     controls: ControlPlan = ControlPlan()
 
@@ -85,7 +90,7 @@ class PlanOptions(NamedTuple):
     streams: tuple[int, ...] = ()  # by queue, the number of its random streams, if not its own
 
     def events(self, m: Moments) -> bool:
-        return self.lengths or self.transient or m.needs_events
+        return self.lengths or self.transient or m.is_event_driven
 
 
 Made = TypeVar("Made")
@@ -127,7 +132,7 @@ def trace_span(m: Moments) -> float:
     return max(last, (work + passes * m.route.switching) / (1 - lasting_load(m.model)))
 
 
-def _probes(m: Moments) -> Arrivals:
+def _virtual_arrivals(m: Moments) -> Arrivals:
     """As many as a queue has customers on average, counted over all the time that a trace takes."""
     rate = float(m.rate.sum())
     if traced := sum(len(trace.times) for trace in m.traces.values()):
@@ -136,25 +141,25 @@ def _probes(m: Moments) -> Arrivals:
     return Slotted([1 - min(rate, 0.5), min(rate, 0.5)]) if m.slotted else Poisson(rate)
 
 
-def has_probes(m: Moments) -> NDArray[np.bool_]:
+def has_virtual_customers(m: Moments) -> NDArray[np.bool_]:
     """The queues without customers. A server that comes on demand would be drawn by probes.
 
     Nor can a probe fill a batch, or come back for the further passes that a customer might make.
     """
-    probed = (m.flow == 0) & [queue.batch_size == 1 for queue in m.model.queues]
+    is_virtual = (m.flow == 0) & [queue.batch_size == 1 for queue in m.model.queues]
     if m.transfers is not None:
-        for i in np.flatnonzero(probed):
-            probed[i] = not reached(m.transfers, m.transfers[i] > 0)[i]
-    return np.asarray(probed & (not m.route.on_demand))
+        for i in np.flatnonzero(is_virtual):
+            is_virtual[i] = not reached(m.transfers, m.transfers[i] > 0)[i]
+    return np.asarray(is_virtual & (not m.route.on_demand))
 
 
 def _with_discipline(
     plan: QueuePlan, rule: Discipline, law: Callable[[Time], TimeLaw]
 ) -> QueuePlan:
-    if isinstance(rule, TimeLimited) and (least_stay(rule) or not plan.probe):
+    if isinstance(rule, TimeLimited) and (least_stay(rule) or not plan.virtual_customers):
         timer = rule.time
         return plan._replace(discipline="time-limited", timer=law(timer), timer_mean=timer.mean)
-    if plan.probe and rule != "globally-gated":
+    if plan.virtual_customers and rule != "globally-gated":
         return plan
     if isinstance(rule, Limited):
         return plan._replace(discipline="gated" if rule.gated else "exhaustive", limit=rule.k)
@@ -165,16 +170,26 @@ def _queue_plans(
     m: Moments, law: Callable[[Time], TimeLaw], wanted: PlanOptions
 ) -> list[QueuePlan]:
     source, (sizes, rates) = _once(lambda arrivals: StreamView(arrivals).source()), joint_batches(m)
-    joint_rates, probes = rates @ sizes, None
-    probed = has_probes(m) if not m.flow.all() and not wanted.transient else [False] * m.n
+    joint_rates, virtual_arrivals = rates @ sizes, None
+    is_virtual = (
+        has_virtual_customers(m) if not m.flow.all() and not wanted.transient else [False] * m.n
+    )
     plans = []
     for i, (queue, stream) in enumerate(zip(m.model.queues, m.streams, strict=True)):
         rule, own = queue.discipline, stream.process
-        if probed[i]:
-            probes = probes or StreamView(_probes(m))
-            arrivals, dispersion = source(probes.process), 1 + probes.excess_dispersion
+        if is_virtual[i]:
+            virtual_arrivals = virtual_arrivals or StreamView(_virtual_arrivals(m))
+            arrivals, dispersion = (
+                source(virtual_arrivals.process),
+                1 + virtual_arrivals.excess_dispersion,
+            )
             plan = QueuePlan(
-                arrivals, probes.rate, dispersion, law(NO_TIME), has_gate(rule), probe=True
+                arrivals,
+                virtual_arrivals.rate,
+                dispersion,
+                law(NO_TIME),
+                has_gate(rule),
+                virtual_customers=True,
             )
         else:
             plan = QueuePlan(
@@ -192,19 +207,22 @@ def _queue_plans(
         if isinstance(own, Trace) and own.service is not None:
             plan = plan._replace(services=own.service)
         if wanted.events(m):
-            plan = plan._replace(room=room_plan(m, i, law, plan.probe))
+            plan = plan._replace(room=event_queue_plan(m, i, law, plan.virtual_customers))
         plans.append(plan if rule == "exhaustive" else _with_discipline(plan, rule, law))
     return plans
 
 
-def _leg_plans(m: Moments, law: Callable[[Time], TimeLaw]) -> list[LegPlan]:
+def _switchover_plans(m: Moments, law: Callable[[Time], TimeLaw]) -> list[SwitchoverPlan]:
     route = m.route
-    legs: Iterable[tuple[int, Time]] = zip(route.origins, route.times, strict=True)
+    switchovers: Iterable[tuple[int, Time]] = zip(route.origins, route.times, strict=True)
     if route.on_demand and route.by_pair:
-        legs = ((i, route.time(i, j)) for i in range(m.n) for j in range(m.n))
+        switchovers = ((i, route.time(i, j)) for i in range(m.n) for j in range(m.n))
     elif route.on_demand:
-        legs = ((i, route.time(i, i)) for i in range(m.n))
-    return [LegPlan(queue, law(time), time.mean, min(time.variance, 1e300)) for queue, time in legs]
+        switchovers = ((i, route.time(i, i)) for i in range(m.n))
+    return [
+        SwitchoverPlan(queue, law(time), time.mean, min(time.variance, 1e300))
+        for queue, time in switchovers
+    ]
 
 
 def _at_fixed_instants(m: Moments) -> bool:
@@ -222,7 +240,7 @@ def _has_atoms(m: Moments, rests: bool) -> bool:
         fixed_times = any(time.mean and TimeView(time).points() for _, _, time in times_of(model))
         fixed_times |= any(least_stay(queue.discipline) for queue in model.queues)
         regular = m.slotted or _at_fixed_instants(m)
-        return fixed_times or (regular and (m.needs_events or m.thresholds.max() > 1))
+        return fixed_times or (regular and (m.is_event_driven or m.thresholds.max() > 1))
     together = model.joint_arrivals is not None or any(own.batches() for own in m.streams)
     return rests and together and any(TimeView(queue.service).points() for queue in model.queues)
 
@@ -258,15 +276,15 @@ def make_plan(m: Moments, wanted: PlanOptions, step: int, ticks: int) -> Plan:
     stride = 0 if events else _stride(m, step)
     return Plan(
         queues=queues,
-        legs=_leg_plans(m, law),
-        legs_enter=route.on_demand and route.has_setups,
+        switchovers=_switchover_plans(m, law),
+        switchovers_are_setups=route.on_demand and route.has_setups,
         events=event_plan(m, ticks, wanted.lengths) if events else EventPlan(),
         routing=route.matrix,
         joint=joint,
         idle=idle,
         finite=finite,
         dense=stride > 0,
-        leaps=not events and leaps(m),
+        skips_empty_queues=not events and skips_empty_queues(m),
         stride=max(stride, 1),
         all_outputs=wanted.all_outputs,
         atoms=wanted.all_outputs and _has_atoms(m, not idle.mean),

@@ -50,7 +50,7 @@ class Preparation:
     def __init__(self, model: Model) -> None:
         self.model, self.limited_queues, self.m = model, check_stable(model), Moments(model)
         self._notes: list[str] = []
-        if self.m.needs_events:
+        if self.m.is_event_driven:
             lasting, self._notes = _in_the_long_run(model)
             self.m = self.m if lasting is model else Moments(lasting)
         self._obstacle = limits.of_the_model(self.m)
@@ -76,7 +76,7 @@ class Preparation:
 
     def pilot(self, settings: Settings, poll: Callable[[int, float], None]) -> Pilot | None:
         """None where formulas tell enough."""
-        if not self.m.needs_events or self.m.traces:
+        if not self.m.is_event_driven or self.m.traces:
             return None
         asked = 10 * settings.customers if settings.customers else settings.max_customers
         most = min(max(asked, SHORTEST_TRIAL), LONGEST_TRIAL) / self.pace.effort**0.5

@@ -109,7 +109,9 @@ def pace(m: Moments, limited_queues: list[LimitedQueue]) -> Pace:
         effort = PYTHON_EFFORT
     if replay:
         return Pace(replay, 0.0, effort)
-    return Pace(0, least_relaxation(m) if m.needs_events else relaxation(m, limited_queues), effort)
+    return Pace(
+        0, least_relaxation(m) if m.is_event_driven else relaxation(m, limited_queues), effort
+    )
 
 
 class RunLength:

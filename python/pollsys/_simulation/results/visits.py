@@ -18,7 +18,7 @@ class Visits:
     def __init__(self, m: Moments, summary: dict[str, Any], duration: float, rests: bool) -> None:
         self._model, self._summary, self._duration, self._rests = m.model, summary, duration, rests
         self._route = route = m.route
-        self._events = m.needs_events
+        self._events = m.is_event_driven
         self._vanishes = route.empty_pass == 0 and not route.on_demand
         if not route.on_demand:  # Each server makes its own passes.
             self._duration *= m.model.servers
@@ -68,10 +68,10 @@ class Visits:
         if summary["period_passes"] == 0:
             raise ModelError("the run had too few cycles for visit_covariance; use more customers")
         # In a skipped cycle, each period is just its switch-over.
-        leg = np.arange(2 * n) - np.tile([not has_gate(q.discipline) for q in queues], 2)
+        switchover = np.arange(2 * n) - np.tile([not has_gate(q.discipline) for q in queues], 2)
         later = np.arange(n)[:, None] + np.arange(n)
-        own, means = leg[:n, None], route.means[leg % n]
-        empty = means[:n, None] * means[later] + (own == leg[later]) * route.variances[own]
+        own, means = switchover[:n, None], route.means[switchover % n]
+        empty = means[:n, None] * means[later] + (own == switchover[later]) * route.variances[own]
         skipped = self._skipped / (self._skipped + summary["passes"])
         played = (1 - skipped) / summary["period_passes"]
         mean = played * summary["period_sums"] + skipped * means[:n]

@@ -18,7 +18,7 @@ from pollsys._model.unused import unused_arguments
 from pollsys._model.views import TimeView, times_of
 from pollsys._simulation.estimation.batches import Batches
 from pollsys._simulation.estimation.estimate import Estimate, Estimator
-from pollsys._simulation.planning.plan import has_probes
+from pollsys._simulation.planning.plan import has_virtual_customers
 
 FEW_CUSTOMERS = 100
 SHORT_RUN = 50  # relaxations
@@ -81,8 +81,8 @@ def late_start(m: Moments) -> Iterator[str]:
 
 
 def queues_without_a_wait(m: Moments) -> Iterator[str]:
-    for i in np.flatnonzero(m.flow == 0).tolist() if m.needs_events else ():
-        if not has_probes(m)[i]:
+    for i in np.flatnonzero(m.flow == 0).tolist() if m.is_event_driven else ():
+        if not has_virtual_customers(m)[i]:
             yield f"{m.who(i)} has no customers, and so no mean wait"
             break
 
@@ -94,7 +94,7 @@ def before_the_run(m: Moments) -> Iterator[str]:
 
 
 def unfilled_batches(m: Moments) -> Iterator[str]:
-    for i, trace in m.traces.items() if not m.needs_events else ():
+    for i, trace in m.traces.items() if not m.is_event_driven else ():
         if left := len(trace.times) % m.model.queues[i].batch_size:
             yield (
                 f"{m.who(i)}: the last {left} of its Trace never fill a batch, "
@@ -106,7 +106,7 @@ def check_served(m: Moments, batches: Batches) -> None:
     if not isinstance(m.model.routing, Policy) or batches.total("customers").any():
         return
     waiting = batches.total("queue_time", flows=True) + batches.total("waiting", flows=True)
-    if waiting.any() and (m.traces or batches.total("comers", flows=True).sum() > 1000):
+    if waiting.any() and (m.traces or batches.total("arrivals", flows=True).sum() > 1000):
         raise ModelError(
             "the Policy rests for ever, or never goes where the customers are: it serves nobody, "
             f"though some wait at {m.who(int(waiting.argmax()))}"
@@ -126,7 +126,7 @@ def left_waiting(m: Moments, batches: Batches, replays: float) -> Iterator[str]:
 
 def overtaking(m: Moments, batches: Batches) -> Iterator[str]:
     """Warns of waits that outlast the run, which the means count as far as they have grown."""
-    waits, growing = batches.total("wait"), batches.total("aging", flows=True)
+    waits, growing = batches.total("wait"), batches.total("wait_growth", flows=True)
     served = batches.total("customers")
     shares = growing / np.maximum(waits, 1e-200) * (served > 0)
     if shares.max() > OVERTAKEN:
@@ -154,19 +154,19 @@ def shortages(
     m: Moments, estimator: Estimator, means: Estimate, relaxation: float
 ) -> Iterator[str]:
     """`relaxation` is 0 for a trace."""
-    counts, decided = estimator.counts.sum(axis=1), estimator.decided
+    counts, queue_departures = estimator.counts.sum(axis=1), estimator.queue_departures
     few, unseen = (counts < (FEW_CUSTOMERS if relaxation else 1)).nonzero()[0], means.unseen.wait
-    if m.needs_events:
-        few = few[((m.flow > 0) | has_probes(m))[few]]
+    if m.is_event_driven:
+        few = few[((m.flow > 0) | has_virtual_customers(m))[few]]
     if len(few):
         others = f" (and so did {len(few) - 1} more queues)" if len(few) > 1 else ""
         yield (
             f"{m.who(int(few[0]))} saw too few customers for a reliable estimate: "
             f"{counts[few[0]]:.0f}{others}; simulate more customers"
         )
-    elif decided < SHORT_RUN * relaxation:
+    elif queue_departures < SHORT_RUN * relaxation:
         yield (
-            f"{decided:,.0f} customers are few for this model, so the intervals may be "
+            f"{queue_departures:,.0f} customers are few for this model, so the intervals may be "
             f"too narrow; simulate {SHORT_RUN * relaxation:.2g} or more"
         )
     elif len(missed := (unseen_excess(m, means) > 1).nonzero()[0]):

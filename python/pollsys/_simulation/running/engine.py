@@ -91,8 +91,8 @@ class CompiledPlan:
     def call(self, kernel: Callable[..., Made], *arguments: Any) -> Made:
         try:
             return kernel(*arguments)
-        except _core.Trouble as trouble:
-            found = trouble.args[0]
+        except _core.RunError as run_error:
+            found = run_error.args[0]
         raise error_for(self.model, found)
 
 
@@ -117,10 +117,10 @@ class Engine:
             design.expectations.subtract_from(batches)
         flow_times = (
             "queue_time",
-            "aging",
+            "wait_growth",
             "service",
-            "journey_time",
-            "journey_aging",
+            "total_sojourn",
+            "sojourn_growth",
             "work_change",
         )
         self._to_units(batches.flows, flow_times, ("squared_service",))

@@ -11,8 +11,8 @@ from pollsys._model.views import who
 from pollsys._simulation.planning.policy import answer_of, situation
 
 
-def error_for(model: Model, trouble: dict[str, Any]) -> ModelError:
-    kind, queue, value = trouble["kind"], trouble["queue"], trouble["value"]
+def error_for(model: Model, run_error: dict[str, Any]) -> ModelError:
+    kind, queue, value = run_error["kind"], run_error["queue"], run_error["value"]
     if kind == "backlog":
         reached = (
             f"its backlog reached {value:,} customers, which with those of the other queues is "
@@ -21,7 +21,7 @@ def error_for(model: Model, trouble: dict[str, Any]) -> ModelError:
         if may_be_unstable(model, queue) or lasting_load(model) >= 1:
             return UnstableError(f"{who(model, queue)} appears unstable: {reached}")
         return UnknownStabilityError(f"{who(model, queue)} did not settle: {reached}")
-    state = trouble["waiting"], trouble["oldest"], queue
+    state = run_error["waiting"], run_error["oldest"], queue
     if kind == "answer":  # Asked from Python, a compiled policy shows what went wrong.
         answer_of(model.routing.function, *state)
         return ModelError(f"the Policy failed {situation(*state)}, but not when it was asked again")

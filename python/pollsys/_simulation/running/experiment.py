@@ -14,7 +14,7 @@ from pollsys._simulation.estimation.distribution import Distributions
 from pollsys._simulation.estimation.estimate import Estimate, Estimator
 from pollsys._simulation.estimation.flows import Flows
 from pollsys._simulation.estimation.rare_events import RareEventEffects
-from pollsys._simulation.planning.plan import PlanOptions, has_probes
+from pollsys._simulation.planning.plan import PlanOptions, has_virtual_customers
 from pollsys._simulation.planning.preparation import Preparation
 from pollsys._simulation.planning.run_length import RunLength
 from pollsys._simulation.planning.settings import PRECISION, Settings
@@ -111,7 +111,7 @@ class Experiment:
         batches = self.engine.advance(count, size, self.settings.workers or 1, poll)
         poll(int(self.done - before))
         self.batches = self.batches.followed_by(batches) if before else batches
-        if self.m.needs_events:
+        if self.m.is_event_driven:
             diagnostics.check_served(self.m, self.batches)
         elif not self.replay:
             diagnostics.check_drift(self.m, self.limited_queues, self.batches)
@@ -153,9 +153,9 @@ class Experiment:
         few = enough / np.maximum(served, 1)
         factor = np.maximum.reduce([factor, few, diagnostics.unseen_excess(self.m, self.means)])
         found = [Shortfall(name, value, half_width, factor)]
-        if self.m.needs_events:
-            unused = (self.m.flow == 0) & ~has_probes(self.m)
-            factor[(served == 0) & ((self.flows.total("comers") > STARVED) | unused)] = 0
+        if self.m.is_event_driven:
+            unused = (self.m.flow == 0) & ~has_virtual_customers(self.m)
+            factor[(served == 0) & ((self.flows.total("arrivals") > STARVED) | unused)] = 0
             shares = {"loss probability": self.flows.loss, "abandonment": self.flows.abandonment}
             for name, share in shares.items():
                 goal = self.precision * np.maximum(share.value, SMALL_SHARE)
@@ -226,7 +226,7 @@ class Experiment:
         while True:
             self._start()
             self._run()
-            if self.replay or not self.m.needs_events:
+            if self.replay or not self.m.is_event_driven:
                 return
             if (drift := find_drift(self.m, self.batches, self.means, self.flows)) is None:
                 return
@@ -241,9 +241,9 @@ class Experiment:
 
     def run(self) -> None:
         self._run_until_settled()
-        if self.replay and self.m.needs_events:
+        if self.replay and self.m.is_event_driven:
             self.notes += diagnostics.left_waiting(self.m, self.batches, self.done / self.replay)
-        elif self.m.needs_events:
+        elif self.m.is_event_driven:
             self.notes += diagnostics.overtaking(self.m, self.batches)
         engine, cap = self.engine, self.settings.record
         self.notes += diagnostics.shortages(

@@ -73,7 +73,7 @@ def find_drift(m: Moments, batches: Batches, means: Estimate, flows: Flows) -> s
         tests = {
             "mean wait": _ratio_drifts(queues["wait"], queues["customers"], means.half_width),
             "share of unserved customers": _ratio_drifts(
-                sums["lost"] + sums["abandoned"], sums["comers"], shed_width
+                sums["lost"] + sums["abandoned"], sums["arrivals"], shed_width
             ),
             "waiting work": _work_piles_up(m, quarters, precision),
         }
