@@ -92,10 +92,10 @@ class ServiceLevel:
     def ratios(self, figures: ServiceFigures, shift: float = 0) -> Floats:
         """By queue, a figure that is 1 at the bound, after a shift by so many half-widths."""
         promised = np.isfinite(self.bounds)
-        figures, widths = figures.tails or (figures.values, figures.half_widths)
+        values, widths = figures.tails or (figures.values, figures.half_widths)
         bounds = np.where(promised, self.bounds if self.level is None else 1 - self.level, 1)
         known = figures.values < np.inf
-        ratios = (figures + np.where(known & bool(shift), widths, 0) * shift) / bounds
+        ratios = (values + np.where(known & bool(shift), widths, 0) * shift) / bounds
         return np.where(promised, np.where(known, ratios, np.inf), 0)
 
     def _figures(self, model: Model, final: bool) -> ServiceFigures:

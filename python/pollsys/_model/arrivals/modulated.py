@@ -18,7 +18,7 @@ from pollsys._model.times.discretisation import EXPONENTIAL_OUTLINE, OUTLINE_MAS
 
 
 class Modulated(Arrivals):
-    __slots__ = ("_chain", "_d1", "_d0")
+    __slots__ = ("_chain", "_d0", "_d1")
 
     def _set_process(self, d0: Floats, d1: Floats, name: str) -> None:
         """From the rates of moves without an arrival (off the diagonal) and with one."""
