@@ -55,6 +55,17 @@ def choice(value: object, name: str, options: Sequence[str]) -> str:
     raise ModelError(f"{name} {show(value)} is unknown; {suggest(value, options)}")
 
 
+def method(value: object, options: Sequence[str]) -> str:
+    """Checks a method's name, and returns it as `options` spells it.
+
+    "simulate" and "simulation" name the same method, so either is accepted if one is an option.
+    """
+    spellings = ("simulate", "simulation")
+    if isinstance(value, str) and value in spellings:
+        value = next((option for option in options if option in spellings), value)
+    return choice(value, "method", options)
+
+
 def clock_kind(value: Any) -> str | None:
     """Whether it is, or holds, a duration, a time stamp or a time of day."""
     kind = getattr(getattr(value, "dtype", None), "kind", "O")

@@ -81,7 +81,7 @@ def choose(call: str, name: str, m: Moments, caller: str = "") -> Method:
 
 
 def check_name(call: str, name: object, automatic: bool = True) -> str:
-    return check.choice(name, "method", ["auto"] * automatic + names(call))
+    return check.method(name, ["auto"] * automatic + names(call))
 
 
 def check_tolerance(value: object) -> float:
