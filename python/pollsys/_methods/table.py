@@ -17,11 +17,12 @@ from pollsys._approximations import (
 from pollsys._approximations import warnings as doubts
 from pollsys._checks import Floats
 from pollsys._distributions import closed_form, exact, exact_lengths, surrogate, system
+from pollsys._distributions.chain_lengths import chain_lengths
 from pollsys._distributions.waiting_times import WaitingTimes
 from pollsys._exact import conservation, dsa, globally_gated, mva, occupancy
 from pollsys._exact import covariance as exact_covariance
 from pollsys._exact.chain import layout as outlook
-from pollsys._exact.chain.results import ChainSolution, chain_lengths
+from pollsys._exact.chain.results import ChainSolution
 from pollsys._exact.solution import Solution
 from pollsys._methods.method import CYCLES, IDENTITY, LAWS, LENGTHS, MEANS, Method
 from pollsys._model import features as f

@@ -7,7 +7,6 @@ import math
 import numpy as np
 
 from pollsys._checks import Floats
-from pollsys._distributions.lengths import LengthDistribution, QueueLengths
 from pollsys._errors import UnsupportedError
 from pollsys._exact.chain.layout import LEAST_LOSS
 from pollsys._exact.chain.solver import solve_chain
@@ -15,7 +14,6 @@ from pollsys._exact.chain.truncated import Figures
 from pollsys._exact.solution import Solution
 from pollsys._model.disciplines import Limited
 from pollsys._model.moments import Moments
-from pollsys._model.views import labels
 from pollsys._results import Columns
 
 RARELY_REACHED = 1e-6  # a share of the time
@@ -120,18 +118,3 @@ class ChainSolution(Solution):
 
     def _title(self) -> str:
         return f"{super()._title()}, {self.states:,} states"
-
-
-def chain_lengths(
-    m: Moments, in_service: bool, progress: bool | None, unasked: bool
-) -> QueueLengths:
-    answer, laws = solve_chain(m, progress, unasked), []
-    by_queue = answer.figures.present if in_service else answer.figures.waiting
-    for label, masses, flow, queue in zip(
-        labels(m.model), by_queue, m.flow, m.model.queues, strict=True
-    ):
-        masses = masses.clip(0) / masses.clip(0).sum() if flow else np.ones(1)
-        laws.append(
-            LengthDistribution(label, "chain", masses, bounded=not flow or bool(queue.capacity))
-        )
-    return QueueLengths(m.model, laws, in_service, warnings=answer.warnings)
