@@ -94,13 +94,13 @@ function(add_kernels name width)
     cpp/exact/dsa.cpp
     cpp/random/sampler.cpp
     cpp/simulation/arrivals.cpp
-    cpp/simulation/controls.cpp
+    cpp/simulation/control_variates.cpp
     cpp/simulation/idle.cpp
     cpp/simulation/replication.cpp
     cpp/simulation/simulation.cpp
-    cpp/simulation/station.cpp
+    cpp/simulation/block_queue.cpp
     cpp/simulation/visit_log.cpp
-    cpp/simulation/wait_tally.cpp)
+    cpp/simulation/wait_statistics.cpp)
   target_compile_definitions(${name} PRIVATE POLLSYS_ISA=${name} POLLSYS_WIDTH=${width})
   target_compile_options(${name} PRIVATE ${ARGN})
   target_precompile_headers(${name} PRIVATE ${headers} cpp/support/simd.hpp)

@@ -48,7 +48,8 @@ Array swept(Chain& chain, const Array& before, Tally* tally, py::handle poll) {
   }
   Array after(before.size());
   double* to = after.mutable_data();
-  interruptible([&](Watch& watch) { chain.sweep(before.data(), to, tally, watch); }, poll);
+  interruptible([&](CallMonitor& monitor) { chain.sweep(before.data(), to, tally, monitor); },
+                poll);
   return after;
 }
 

@@ -125,8 +125,8 @@ class WithoutGil {
 template <class Work>
 auto interruptible(Work work, py::handle poll = py::none()) {
   WithoutGil python;
-  Watch watch([&](std::uint64_t progress) { python.call(poll, progress); });
-  return work(watch);
+  CallMonitor monitor([&](std::uint64_t progress) { python.call(poll, progress); });
+  return work(monitor);
 }
 
 // From None, the address of a compiled function, or a Python one.

@@ -25,8 +25,8 @@ Array solve_cycle(const py::array& table, const std::optional<Array>& joint, int
     if (pattern.queues.size() > 1) patterns.push_back(std::move(pattern));
   }
   Array waits(n);
-  interruptible([&, out = waits.mutable_data()](Watch& watch) {
-    kernels().solve_cycle(queues, n, patterns, workers, watch, out);
+  interruptible([&, out = waits.mutable_data()](CallMonitor& monitor) {
+    kernels().solve_cycle(queues, n, patterns, workers, monitor, out);
   });
   return waits;
 }
@@ -47,8 +47,8 @@ py::tuple solve_array(const std::map<std::string, py::array_t<double>>& paramete
                          strided("switchover_mean"),
                          strided("switchover_scv"),
                          strided("gated")};
-  const Faults faults = interruptible([&, out = waits.mutable_data()](Watch& watch) {
-    return kernels().solve_array(array, workers, watch, out);
+  const Faults faults = interruptible([&, out = waits.mutable_data()](CallMonitor& monitor) {
+    return kernels().solve_array(array, workers, monitor, out);
   });
   return py::make_tuple(faults.invalid, faults.unstable);
 }
@@ -57,10 +57,10 @@ py::tuple solve_array(const std::map<std::string, py::array_t<double>>& paramete
 Array solve_cycles(const py::array& table, const std::vector<int>& sizes) {
   const auto* queues = records_of<QueueMoments>(table);
   Array waits(table.shape(0));
-  interruptible([&, out = waits.mutable_data()](Watch& watch) mutable {
+  interruptible([&, out = waits.mutable_data()](CallMonitor& monitor) mutable {
     for (const int n : sizes) {
-      watch.check();
-      kernels().solve_cycle(queues, n, {}, 1, watch, out);
+      monitor.check();
+      kernels().solve_cycle(queues, n, {}, 1, monitor, out);
       queues += n;
       out += n;
     }
@@ -72,8 +72,9 @@ Array solve_table(const py::array& entries, int queues, const std::optional<Arra
   const auto* rows = records_of<TableEntry>(entries);
   const int count = static_cast<int>(entries.shape(0));
   const double* matrix = coupling ? coupling->data() : nullptr;
-  return to_array(interruptible(
-      [&](Watch& watch) { return table_variance_rates(rows, count, queues, matrix, watch); }));
+  return to_array(interruptible([&](CallMonitor& monitor) {
+    return table_variance_rates(rows, count, queues, matrix, monitor);
+  }));
 }
 
 }  // namespace
@@ -102,7 +103,7 @@ void bind_means(py::module_& module) {
       .def("apply",
            [](const MeanValueEquations& self, const Array& x, bool with_constants) {
              Array out(static_cast<py::ssize_t>(self.size()));
-             interruptible([&, from = x.data(), to = out.mutable_data()](Watch&) {
+             interruptible([&, from = x.data(), to = out.mutable_data()](CallMonitor&) {
                self.apply(from, with_constants, to);
              });
              return out;

@@ -115,8 +115,8 @@ void bind_plan(py::module_& module) {
       }))
       .def("draw", [](const LawPointer& self, std::uint64_t seed, py::ssize_t count) {
         Array out(count);
-        interruptible([&, to = out.mutable_data()](Watch& watch) {
-          kernels().draw_times(self, seed, count, watch, to);
+        interruptible([&, to = out.mutable_data()](CallMonitor& monitor) {
+          kernels().draw_times(self, seed, count, monitor, to);
         });
         return out;
       });

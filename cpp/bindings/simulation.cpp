@@ -94,13 +94,15 @@ void bind_simulation(py::module_& module) {
       .def("advance",
            [](Simulation& self, int count, double size, int workers, const py::object& poll) {
              const auto batches = interruptible(
-                 [&](Watch& watch) { return self.advance(count, size, workers, watch); }, poll);
+                 [&](CallMonitor& monitor) { return self.advance(count, size, workers, monitor); },
+                 poll);
              return arrays_of(batches, self.totals().size());
            })
       .def("summary", summary_of)
       .def("lengths", lengths_of)
       .def("record", [](const Simulation& self, std::size_t cap) {
-        const Record record = interruptible([&](Watch& watch) { return self.record(cap, watch); });
+        const Record record =
+            interruptible([&](CallMonitor& monitor) { return self.record(cap, monitor); });
         return py::dict("customers"_a = to_array(record.customers),
                         "unserved"_a = to_array(record.unserved),
                         "visits"_a = to_array(record.visits));
@@ -110,8 +112,8 @@ void bind_simulation(py::module_& module) {
                                  const Array& times, int workers, const py::object& poll) {
     const std::vector<double> ends = to_vector(times);
     return to_array(interruptible(
-        [&](Watch& watch) {
-          return kernels().run_transient(plan, seed, replications, ends, workers, watch);
+        [&](CallMonitor& monitor) {
+          return kernels().run_transient(plan, seed, replications, ends, workers, monitor);
         },
         poll));
   });

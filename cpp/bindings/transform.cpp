@@ -20,9 +20,9 @@ TransformEntry transform_entry_of(py::handle from) {
 // Of the "wait", or of the number "waiting" or "present".
 template <class T>
 T value_of(const Descendants& system, const std::string& what, int queue, const T& at,
-           Pulse& pulse) {
-  return what == "wait" ? wait_transform(system, queue, at, pulse)
-                        : length_transform(system, queue, at, what == "present", pulse);
+           InterruptPoller& poller) {
+  return what == "wait" ? wait_transform(system, queue, at, poller)
+                        : length_transform(system, queue, at, what == "present", poller);
 }
 
 }  // namespace
@@ -44,19 +44,19 @@ void bind_transform(py::module_& module) {
            [](const Descendants& self, const std::string& what, int queue,
               const ArrayOf<Complex>& points) {
              std::vector<Complex> values = to_vector(points);
-             interruptible([&](Watch& watch) {
-               Pulse pulse(watch);
+             interruptible([&](CallMonitor& monitor) {
+               InterruptPoller poller(monitor);
                for (Complex& z : values) {
-                 watch.check();
-                 z = value_of(self, what, queue, z, pulse);
+                 monitor.check();
+                 z = value_of(self, what, queue, z, poller);
                }
              });
              return to_array(values);
            })
       .def("series", [](const Descendants& self, const std::string& what, int queue) {
-        const Series series = interruptible([&](Watch& watch) {
-          Pulse pulse(watch);
-          return value_of(self, what, queue, Series::line(1), pulse);
+        const Series series = interruptible([&](CallMonitor& monitor) {
+          InterruptPoller poller(monitor);
+          return value_of(self, what, queue, Series::line(1), poller);
         });
         return Array(Series::kOrder, series.c.data());
       });

@@ -74,7 +74,7 @@ Chain::Storage Chain::series(const std::vector<double>& weights, Storage& x, Voi
   Storage sum = take(), next = take();
   std::transform(x.begin(), x.end(), sum.begin(), [&](double s) { return weights.back() * s; });
   for (std::size_t m = weights.size() - 1; m-- > 0;) {
-    watch_->check();
+    monitor_->check();
     kernels().step_arrivals(grid_, empty, weights[m], mass(x), mass(sum), mass(next));
     std::swap(sum, next);
   }
@@ -87,7 +87,7 @@ void Chain::pass(const Duration& duration, Storage& x, Void busy) {
   const int served = busy.level > 0 ? busy.axis : -1;
   const auto pass_erlang = [&](const Duration::Erlang& part, Storage& y) {
     for (int phase = 0; phase < part.phases; ++phase) {
-      watch_->check();
+      monitor_->check();
       kernels().pass_exponential(grid_, busy, part.rate, mass(y));
       if (tally_) note_time(y, 1 / part.rate, served);
     }
@@ -196,8 +196,8 @@ void Chain::hand_on(const Node& node, Storage& x) {
   give_back(x);
 }
 
-void Chain::sweep(const double* before, double* after, Tally* tally, Watch& watch) {
-  tally_ = tally, watch_ = &watch;
+void Chain::sweep(const double* before, double* after, Tally* tally, CallMonitor& monitor) {
+  tally_ = tally, monitor_ = &monitor;
   if (tally) {
     for (const Axis& axis : grid_.axes) tally->served.emplace_back(axis.places());
     tally->unserved = tally->served;

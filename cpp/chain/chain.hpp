@@ -59,7 +59,7 @@ class Chain {
   std::size_t unknowns() const;
 
   // From kept measures to kept measures. `tally` may be null.
-  void sweep(const double* before, double* after, Tally* tally, Watch& watch);
+  void sweep(const double* before, double* after, Tally* tally, CallMonitor& monitor);
 
  private:
   using Storage = std::vector<double>;  // A measure lies between its margins.
@@ -87,7 +87,7 @@ class Chain {
   std::vector<Node> nodes_;
   std::vector<Storage> inboxes_, spare_;
   Tally* tally_ = nullptr;
-  Watch* watch_ = nullptr;
+  CallMonitor* monitor_ = nullptr;
 };
 
 }  // namespace pollsys

@@ -82,7 +82,7 @@ class Dispatcher {
   POLLSYS_INLINE double least(const std::vector<double>& x) const {
     Vec found = load(&x[0]);
     for (int k = kWidth; k < n_; k += kWidth) found = smaller(found, load(&x[k]));
-    return least_lane(found);
+    return min_lane(found);
   }
 
   int ask_policy(double now, int here);

@@ -10,24 +10,25 @@
 
 namespace pollsys::POLLSYS_ISA {
 
-EventSimulator::EventSimulator(const Plan& plan, std::uint64_t seed, Pulse& pulse,
+EventSimulator::EventSimulator(const Plan& plan, std::uint64_t seed, InterruptPoller& poller,
                                SharedState shared)
     : plan_(plan),
       shared_(std::move(shared)),
       n_(static_cast<int>(plan.queues.size())),
       together_(plan.events.servers > 1),
       by_pair_(plan.switchovers.size() > plan.queues.size()),
-      joint_(joint_stream(plan, seed, pulse)),
-      switchovers_(plan, seed, pulse),
+      joint_(joint_stream(plan, seed, poller)),
+      switchovers_(plan, seed, poller),
       switchover_share_(1.0 / plan.events.servers),
-      choices_(UniformSampler(stream(seed, kRouting))),
-      idle_(plan.idle, stream(seed, kIdle)) {
+      choices_(UniformSampler(stream_seed(seed, kRouting))),
+      idle_(plan.idle, stream_seed(seed, kIdle)) {
   rooms_.reserve(n_);
   for (int queue = 0; queue < n_; ++queue) {
-    rooms_.emplace_back(plan, queue, seed, joint_, shared_, pulse);
+    rooms_.emplace_back(plan, queue, seed, joint_, shared_, poller);
     if (plan.queues[queue].discipline == Discipline::kGloballyGated) global_gates_.push_back(queue);
     if (plan.events.has_transfers) {
-      transfers_.emplace_back(UniformSampler(stream(seed, kTransfers, plan.queues[queue].streams)));
+      transfers_.emplace_back(
+          UniformSampler(stream_seed(seed, kTransfers, plan.queues[queue].streams)));
     }
   }
   if (plan.events.choice != Choice::kTour) dispatcher_.emplace(plan, rooms_);

@@ -38,7 +38,7 @@ struct Server {
 class EventSimulator {
  public:
   // It starts at time 0, with the initial customers of the plan.
-  EventSimulator(const Plan& plan, std::uint64_t seed, Pulse& pulse, SharedState shared);
+  EventSimulator(const Plan& plan, std::uint64_t seed, InterruptPoller& poller, SharedState shared);
   EventSimulator(const EventSimulator&) = delete;
 
   // Follows the events up to the true time `until`, but stops once `goal` customers are decided.
@@ -58,7 +58,7 @@ class EventSimulator {
   std::vector<QueueState>& rooms() { return rooms_; }
   const std::vector<Server>& servers() const { return servers_; }
   const std::shared_ptr<BatchStream>& joint() const { return joint_; }
-  Travel& travel() { return travel_; }
+  RouteState& route_state() { return route_state_; }
 
   // Whether those who wait at a queue might yet leave it.
   bool may_move(int queue) const;
@@ -102,11 +102,11 @@ class EventSimulator {
   std::vector<Server*> agenda_, resting_;  // of several servers; the next event is last
   std::optional<Dispatcher> dispatcher_;
   std::vector<int> global_gates_;
-  SwitchoverDraws switchovers_;
-  Travel travel_;
+  SwitchoverStreams switchovers_;
+  RouteState route_state_;
   double switchover_share_;  // of a switch-over's noise, in the control variates
-  Draws<UniformSampler> choices_;
-  std::vector<Draws<UniformSampler>> transfers_;
+  VariateBuffer<UniformSampler> choices_;
+  std::vector<VariateBuffer<UniformSampler>> transfers_;
   IdleSkip idle_;
   Totals* totals_ = nullptr;
   // When each queue was last visited: on a tour by each server, and without the time it skipped.

@@ -22,21 +22,22 @@ void add_at(std::vector<double>& times, std::int64_t number, double time) {
 }  // namespace
 
 QueueState::QueueState(const Plan& plan, int queue, std::uint64_t seed,
-                       const std::shared_ptr<BatchStream>& joint, SharedState& shared, Pulse& pulse)
+                       const std::shared_ptr<BatchStream>& joint, SharedState& shared,
+                       InterruptPoller& poller)
     : line_(plan.queues[queue].room.order, has_gate(plan.queues[queue].discipline),
-            stream(seed, kOrder, plan.queues[queue].streams)),
+            stream_seed(seed, kOrder, plan.queues[queue].streams)),
       index_(queue),
       plan_(plan.queues[queue]),
       shared_(shared),
-      arrivals_(customer_source(plan, queue, seed, joint, pulse)),
-      services_(
-          Sampler(*plan_.service, stream(seed, kServices, plan.queues[queue].streams), pulse)),
+      arrivals_(customer_source(plan, queue, seed, joint, poller)),
+      services_(Sampler(*plan_.service, stream_seed(seed, kServices, plan.queues[queue].streams),
+                        poller)),
       waits_(plan),
       wants_lengths_(plan.events.lengths && !plan_.virtual_customers) {
   const EventQueuePlan& room = plan_.room;
-  const auto draws = [&](const Law& law, Role role) {
-    return std::make_unique<Draws<Sampler>>(
-        Sampler(*law, stream(seed, role, plan.queues[queue].streams), pulse));
+  const auto draws = [&](const Law& law, StreamRole role) {
+    return std::make_unique<VariateBuffer<Sampler>>(
+        Sampler(*law, stream_seed(seed, role, plan.queues[queue].streams), poller));
   };
   if (room.patience) patience_ = draws(room.patience, kPatience);
   if (plan_.timer && plan_.timer->kind != "constant") timers_ = draws(plan_.timer, kTimers);

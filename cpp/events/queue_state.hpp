@@ -12,7 +12,7 @@
 
 #include "events/waiting_line.hpp"
 #include "simulation/arrivals.hpp"
-#include "simulation/wait_tally.hpp"
+#include "simulation/wait_statistics.hpp"
 
 namespace pollsys::POLLSYS_ISA {
 
@@ -55,7 +55,8 @@ struct Look {
 class QueueState {
  public:
   QueueState(const Plan& plan, int queue, std::uint64_t seed,
-             const std::shared_ptr<BatchStream>& joint, SharedState& shared, Pulse& pulse);
+             const std::shared_ptr<BatchStream>& joint, SharedState& shared,
+             InterruptPoller& poller);
 
   const QueuePlan& plan() const { return plan_; }
   const WaitingLine& line() const { return line_; }
@@ -184,7 +185,7 @@ class QueueState {
   FlowBatch& flow() { return flow_; }
   double next_timer() { return timers_ ? timers_->next() : plan_.timer_mean; }
 
-  // For the control variates, as in Station.
+  // For the control variates, as in BlockQueue.
   double services() const { return static_cast<double>(outsiders_ - waiting()) * per_service_; }
   double excess_arrivals() const { return arrivals_.excess_arrivals(ahead()) * per_service_; }
   double service_noise() const { return noise_; }
@@ -300,12 +301,12 @@ class QueueState {
   double noise_ = 0, noise_share_, noise_variance_, per_service_;
   const QueuePlan& plan_;
   SharedState& shared_;
-  std::unique_ptr<Draws<Sampler>> patience_, timers_;
+  std::unique_ptr<VariateBuffer<Sampler>> patience_, timers_;
   FlowBatch flow_{};
-  Cursor arrivals_;
-  Draws<Sampler> services_;
-  Column pending_;  // waits that are not yet counted
-  WaitTally waits_;
+  ArrivalReader arrivals_;
+  VariateBuffer<Sampler> services_;
+  PaddedBlock pending_;  // waits that are not yet counted
+  WaitStatistics waits_;
   QueueTotals* totals_ = nullptr;
   bool wants_lengths_;
   double started_ = 0, gathering_ = 0, wait_times_service_ = 0;

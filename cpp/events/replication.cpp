@@ -7,12 +7,12 @@
 
 namespace pollsys::POLLSYS_ISA {
 
-EventReplication::EventReplication(const Plan& plan, std::uint64_t seed, Watch& watch)
+EventReplication::EventReplication(const Plan& plan, std::uint64_t seed, CallMonitor& monitor)
     : plan_(plan),
-      watch_(&watch),
-      pulse_(watch),
-      simulator_(plan, seed, pulse_, SharedState(plan)) {
-  if (plan.controls.wanted) controls_ = std::make_unique<Controls>(plan, simulator_.joint());
+      monitor_(&monitor),
+      poller_(monitor),
+      simulator_(plan, seed, poller_, SharedState(plan)) {
+  if (plan.controls.wanted) controls_ = std::make_unique<ControlVariates>(plan, simulator_.joint());
   simulator_.on_shift = [this](double delta) {
     batch_start_ -= delta;
     if (controls_) controls_->shift(delta);
@@ -37,9 +37,9 @@ std::vector<double> EventReplication::sojourns_under_way() {
   return sums;
 }
 
-void EventReplication::begin_batch(double size, Batch* batch, Watch& watch) {
-  pulse_.report_to(watch);
-  watch_ = &watch;
+void EventReplication::begin_batch(double size, Batch* batch, CallMonitor& monitor) {
+  poller_.report_to(monitor);
+  monitor_ = &monitor;
   size_ = size;
   batch_ = batch;
   batch_start_ = simulator_.now();
@@ -48,7 +48,8 @@ void EventReplication::begin_batch(double size, Batch* batch, Watch& watch) {
   batch->queues.resize(plan_.queues.size());
   batch->flows.resize(plan_.queues.size());
   if (controls_)
-    controls_->begin_batch(simulator_.rooms(), simulator_.true_time(), simulator_.travel(), *batch);
+    controls_->begin_batch(simulator_.rooms(), simulator_.true_time(), simulator_.route_state(),
+                           *batch);
 }
 
 void EventReplication::run() {
@@ -82,7 +83,7 @@ bool EventReplication::run_until(std::int64_t goal, double until) {
     // Also without controls, as it decides when losses are counted, and so when a batch ends.
     for (QueueState& room : simulator_.rooms()) room.count_as_seen(simulator_.now());
     if (controls_ && batch_)
-      controls_->step(simulator_.rooms(), simulator_.true_time(), simulator_.travel());
+      controls_->step(simulator_.rooms(), simulator_.true_time(), simulator_.route_state());
     if (shared.queue_departures - reported_ > 4096) report_progress();
   }
 }
@@ -95,7 +96,7 @@ void EventReplication::play_traces() {
   for (QueueState& room : simulator_.rooms()) room.catch_up(simulator_.now());
   simulator_.catch_up();
   const std::int64_t most = 100 * shared.changes + 100'000;
-  while (shared.changes < most && holds_traced() && simulator_.step()) pulse_.tick(1);
+  while (shared.changes < most && holds_traced() && simulator_.step()) poller_.tick(1);
   simulator_.catch_up();
 }
 
@@ -127,7 +128,7 @@ bool EventReplication::holds_traced() {
 
 void EventReplication::report_progress() {
   const std::int64_t queue_departures = simulator_.shared().queue_departures;
-  watch_->add_progress(queue_departures - std::exchange(reported_, queue_departures));
+  monitor_->add_progress(queue_departures - std::exchange(reported_, queue_departures));
 }
 
 void EventReplication::end_batch() {
@@ -144,7 +145,7 @@ void EventReplication::end_batch() {
   }
   batch_->system.duration += simulator_.now() - batch_start_;
   batch_->system.switching_variance += simulator_.shared().variance;
-  if (controls_) controls_->end_batch(rooms, simulator_.true_time(), simulator_.travel());
+  if (controls_) controls_->end_batch(rooms, simulator_.true_time(), simulator_.route_state());
 }
 
 }  // namespace pollsys::POLLSYS_ISA

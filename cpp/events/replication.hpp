@@ -6,21 +6,21 @@
 #include <memory>
 
 #include "events/event_simulator.hpp"
-#include "simulation/controls.hpp"
+#include "simulation/control_variates.hpp"
 
 namespace pollsys::POLLSYS_ISA {
 
 class EventReplication {
  public:
-  static constexpr bool kPairs = false;
+  static constexpr bool kRunsInPairs = false;
 
-  EventReplication(const Plan& plan, std::uint64_t seed, Watch& watch);
+  EventReplication(const Plan& plan, std::uint64_t seed, CallMonitor& monitor);
 
   void measure(Totals& totals, Record* record);
 
   // Its size counts the customers who are served, lost or give up. With a period, it is the whole
   // number of periods in which about so many arrive.
-  void begin_batch(double size, Batch* batch, Watch& watch);
+  void begin_batch(double size, Batch* batch, CallMonitor& monitor);
   void run();
   void end_batch();
 
@@ -35,10 +35,10 @@ class EventReplication {
   std::vector<double> sojourns_under_way();
 
   const Plan& plan_;
-  Watch* watch_;
-  Pulse pulse_;
+  CallMonitor* monitor_;
+  InterruptPoller poller_;
   EventSimulator simulator_;
-  std::unique_ptr<Controls> controls_;
+  std::unique_ptr<ControlVariates> controls_;
   Batch* batch_ = nullptr;
   double target_ = 0, periods_ = 0, batch_start_ = 0, size_ = 0;
   std::int64_t reported_ = 0;

@@ -9,7 +9,7 @@ namespace pollsys::POLLSYS_ISA {
 
 POLLSYS_INLINE double EventSimulator::switchover(std::int64_t index) {
   const double time = switchovers_.next(index);
-  travel_.noise += (time - plan_.switchovers[index].mean) * switchover_share_;
+  route_state_.noise += (time - plan_.switchovers[index].mean) * switchover_share_;
   shared_.variance += plan_.switchovers[index].variance * (switchover_share_ * switchover_share_);
   return time;
 }

@@ -16,8 +16,8 @@ struct Cohort {
   double customers = 0, wait = 0;
 };
 
-void replicate(const Plan& plan, std::uint64_t seed, const std::vector<double>& times, Pulse& pulse,
-               std::vector<TransientSums>& sums) {
+void replicate(const Plan& plan, std::uint64_t seed, const std::vector<double>& times,
+               InterruptPoller& poller, std::vector<TransientSums>& sums) {
   const std::size_t n = plan.queues.size();
   const auto cell = [&](int queue, double arrival) {
     return (std::lower_bound(times.begin(), times.end(), arrival) - times.begin()) * n + queue;
@@ -29,7 +29,7 @@ void replicate(const Plan& plan, std::uint64_t seed, const std::vector<double>& 
     ++cohort.customers;
     cohort.wait += wait;
   };
-  EventSimulator floor(plan, seed, pulse, std::move(start));
+  EventSimulator floor(plan, seed, poller, std::move(start));
   std::vector<QueueState>& rooms = floor.rooms();
   TransientSums* own = sums.data();
   for (const double time : times) {
@@ -43,7 +43,7 @@ void replicate(const Plan& plan, std::uint64_t seed, const std::vector<double>& 
       own->lost += room.flow().lost;
       own++->abandoned += room.flow().abandoned;
     }
-    pulse.tick(n);
+    poller.tick(n);
   }
 
   // Those who still wait are followed to their service, unless that takes for ever.
@@ -81,16 +81,16 @@ void replicate(const Plan& plan, std::uint64_t seed, const std::vector<double>& 
 std::vector<TransientSums> run_transient(const Plan& plan, std::uint64_t seed,
                                          std::int64_t replications,
                                          const std::vector<double>& times, int workers,
-                                         Watch& watch) {
+                                         CallMonitor& monitor) {
   std::vector<double> ends = times;  // An event at one of the times has happened by then.
   for (double& end : ends) end *= kRounding;
   std::vector<std::vector<TransientSums>> parts(std::min(kShares, replications));
-  parallel_for(parts.size(), workers, watch, [&](std::size_t part) {
-    Pulse pulse(watch);
+  parallel_for(parts.size(), workers, monitor, [&](std::size_t part) {
+    InterruptPoller poller(monitor);
     parts[part].resize(times.size() * plan.queues.size());
     for (std::int64_t k = part; k < replications; k += kShares) {
-      replicate(plan, derive(seed, k), ends, pulse, parts[part]);
-      watch.add_progress(1);
+      replicate(plan, derive_seed(seed, k), ends, poller, parts[part]);
+      monitor.add_progress(1);
     }
   });
   using T = TransientSums;

@@ -22,6 +22,6 @@ struct TransientSums {
 using RunTransient = std::vector<TransientSums>(const Plan& plan, std::uint64_t seed,
                                                 std::int64_t replications,
                                                 const std::vector<double>& times, int workers,
-                                                Watch& watch);
+                                                CallMonitor& monitor);
 
 }  // namespace pollsys

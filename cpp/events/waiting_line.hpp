@@ -39,7 +39,7 @@ class WaitingLine {
   WaitingLine(Order order, bool gated, std::uint64_t seed)
       : order_(order), gated_(gated), places_(1) {
     if (order == Order::kRandom) {
-      uniforms_ = std::make_unique<Draws<UniformSampler>>(UniformSampler(seed));
+      uniforms_ = std::make_unique<VariateBuffer<UniformSampler>>(UniformSampler(seed));
     }
   }
 
@@ -166,7 +166,7 @@ class WaitingLine {
   bool gated_;
   std::vector<Customer> places_;
   std::vector<Claim> claims_, deadlines_;
-  std::unique_ptr<Draws<UniformSampler>> uniforms_;
+  std::unique_ptr<VariateBuffer<UniformSampler>> uniforms_;
 };
 
 }  // namespace pollsys::POLLSYS_ISA

@@ -235,11 +235,11 @@ Series Descendants::fall(const Series& from, const Series& step) const {
   return -(1 - load_) / switching_ * (expm1(step) + expm1(from) * expm1(step));
 }
 
-Complex Descendants::log_at(Arguments<Complex> x, int moment, Pulse& pulse) const {
+Complex Descendants::log_at(Arguments<Complex> x, int moment, InterruptPoller& poller) const {
   Complex sum = sweep(x, moment);
   Complex y = exponent(x), estimate = sum;
   for (int agreed = 0, closed = 0; agreed < 2 && y != 0.0;) {
-    pulse.tick(16 * switchovers_.size());
+    poller.tick(16 * switchovers_.size());
     const Complex added = cycle(x);
     sum += added;
     y = exponent(x);
@@ -253,10 +253,10 @@ Complex Descendants::log_at(Arguments<Complex> x, int moment, Pulse& pulse) cons
   return y != 0.0 ? estimate : sum;
 }
 
-Series Descendants::log_at(Arguments<Series> x, int moment, Pulse& pulse) const {
+Series Descendants::log_at(Arguments<Series> x, int moment, InterruptPoller& poller) const {
   Series sum = sweep(x, moment);
   for (int count = 0; tail_ ? count < kSettlingCycles : exponent(x).c[1] > 1e-30; ++count) {
-    pulse.tick(256 * switchovers_.size());
+    poller.tick(256 * switchovers_.size());
     sum += cycle(x);
   }
   return tail_ ? sum + (*tail_)(exponent(x)) : sum;

@@ -79,8 +79,8 @@ class Descendants {
   void undo_visit(Arguments<T>& x, int queue) const;
 
   // The logarithm of the generating function at this moment.
-  Complex log_at(Arguments<Complex> x, int moment, Pulse& pulse) const;
-  Series log_at(Arguments<Series> x, int moment, Pulse& pulse) const;
+  Complex log_at(Arguments<Complex> x, int moment, InterruptPoller& poller) const;
+  Series log_at(Arguments<Series> x, int moment, InterruptPoller& poller) const;
 
   // (exp(from) - exp(from + step)) / the mean cycle, or its limit without switch-over times.
   Complex fall(Complex from, Complex step) const;

@@ -31,11 +31,11 @@ std::vector<double> positions(const QueueMoments* queues, int n, double load) {
 
 template <class Lanes>
 void solve_targets(const std::vector<Step<double>>& steps, const Simultaneity* joint, int from,
-                   int to, Watch& watch, double* waits) {
+                   int to, CallMonitor& monitor, double* waits) {
   const int n = static_cast<int>(steps.size());
   Descendants<Lanes> descendants(n, joint);
   for (int first = from; first < to; first += Lanes::kSize) {
-    if (first > from) watch.check();
+    if (first > from) monitor.check();
     const int last = std::min(first + Lanes::kSize, to) - 1;
     Lanes target = 0.0;
     for (int lane = 0; lane < Lanes::kSize; ++lane) target.set(lane, std::min(first + lane, last));
@@ -111,8 +111,8 @@ void solve_small_models(const ModelArray& array, std::size_t from, std::size_t t
 }
 
 // Targets [from, to) of one model.
-void solve_large_model(const ModelArray& array, std::size_t model, int from, int to, Watch& watch,
-                       Faults& faults, double* waits) {
+void solve_large_model(const ModelArray& array, std::size_t model, int from, int to,
+                       CallMonitor& monitor, Faults& faults, double* waits) {
   const int n = array.queues;
   std::vector<QueueMoments> queues(n);
   std::vector<Step<double>> steps(n);
@@ -123,7 +123,7 @@ void solve_large_model(const ModelArray& array, std::size_t model, int from, int
   const double load = make_steps(queues.data(), n, steps.data());
   waits += model * n;
   if (at_fault(model, invalid, load, faults)) return std::fill(waits + from, waits + to, kNaN);
-  solve_targets<Wide>(steps, nullptr, from, to, watch, waits);
+  solve_targets<Wide>(steps, nullptr, from, to, monitor, waits);
 }
 
 constexpr int kTargetsPerTask = 256;
@@ -131,20 +131,22 @@ constexpr int kTargetsPerTask = 256;
 }  // namespace
 
 void solve_cycle(const QueueMoments* queues, int n, const std::vector<BatchPattern>& patterns,
-                 int workers, Watch& watch, double* waits) {
+                 int workers, CallMonitor& monitor, double* waits) {
   std::vector<Step<double>> steps(n);
   const double load = make_steps(queues, n, steps.data());
   std::optional<Simultaneity> simultaneity;
   if (!patterns.empty()) simultaneity.emplace(Simultaneity{patterns, positions(queues, n, load)});
   const Simultaneity* joint = simultaneity ? &*simultaneity : nullptr;
-  if (n <= kWidth) return solve_targets<Pack<1>>(steps, joint, 0, n, watch, waits);
-  parallel_for((n + kTargetsPerTask - 1) / kTargetsPerTask, workers, watch, [&](std::size_t task) {
-    const int from = static_cast<int>(task) * kTargetsPerTask;
-    solve_targets<Wide>(steps, joint, from, std::min(n, from + kTargetsPerTask), watch, waits);
-  });
+  if (n <= kWidth) return solve_targets<Pack<1>>(steps, joint, 0, n, monitor, waits);
+  parallel_for((n + kTargetsPerTask - 1) / kTargetsPerTask, workers, monitor,
+               [&](std::size_t task) {
+                 const int from = static_cast<int>(task) * kTargetsPerTask;
+                 solve_targets<Wide>(steps, joint, from, std::min(n, from + kTargetsPerTask),
+                                     monitor, waits);
+               });
 }
 
-Faults solve_array(const ModelArray& array, int workers, Watch& watch, double* waits) {
+Faults solve_array(const ModelArray& array, int workers, CallMonitor& monitor, double* waits) {
   const int n = array.queues;
   const bool large = n >= kLargeModel;
   const std::size_t pieces = (n + kTargetsPerTask - 1) / kTargetsPerTask;
@@ -152,12 +154,12 @@ Faults solve_array(const ModelArray& array, int workers, Watch& watch, double* w
   const std::size_t tasks = large ? array.models * pieces : (array.models + span - 1) / span;
   Faults faults{array.models, array.models};
   std::mutex mutex;
-  parallel_for(tasks, workers, watch, [&](std::size_t task) {
+  parallel_for(tasks, workers, monitor, [&](std::size_t task) {
     Faults found{array.models, array.models};
     if (large) {
       const int from = static_cast<int>(task % pieces) * kTargetsPerTask;
       const int to = std::min(n, from + kTargetsPerTask);
-      solve_large_model(array, task / pieces, from, to, watch, found, waits);
+      solve_large_model(array, task / pieces, from, to, monitor, found, waits);
     } else {
       const std::size_t to = std::min(array.models, (task + 1) * span);
       solve_small_models(array, task * span, to, found, waits);

@@ -18,8 +18,8 @@ struct BatchPattern {
 
 // Writes the mean waits of one stable system of n queues.
 using SolveCycle = void(const QueueMoments* queues, int n,
-                        const std::vector<BatchPattern>& patterns, int workers, Watch& watch,
-                        double* waits);
+                        const std::vector<BatchPattern>& patterns, int workers,
+                        CallMonitor& monitor, double* waits);
 
 // One parameter of many models. Strides count elements, and are zero where it is broadcast.
 struct Strided {
@@ -44,6 +44,7 @@ struct Faults {
 };
 
 // Writes the mean waits of many models with single Poisson arrivals; NaN for those at fault.
-using SolveArray = Faults(const ModelArray& array, int workers, Watch& watch, double* waits);
+using SolveArray = Faults(const ModelArray& array, int workers, CallMonitor& monitor,
+                          double* waits);
 
 }  // namespace pollsys

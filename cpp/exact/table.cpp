@@ -54,7 +54,7 @@ class TableSweep {
 }  // namespace
 
 std::vector<double> table_variance_rates(const TableEntry* entries, int count, int n,
-                                         const double* coupling, Watch& watch) {
+                                         const double* coupling, CallMonitor& monitor) {
   constexpr int kMostCycles = 100;  // As in dsa_kernel.hpp, and so is the closing of the tail.
   const double tolerance = 1e-14 + 5e-16 * std::sqrt(count);
   double weights = 0;
@@ -65,7 +65,7 @@ std::vector<double> table_variance_rates(const TableEntry* entries, int count, i
     state.start(target);
     double sum = state.sweep(target - 1), tail = 0;
     for (int cycle = 0; cycle < kMostCycles; ++cycle) {
-      watch.check();
+      monitor.check();
       const std::vector<double> previous = state.u();
       const double before = state.total();
       const double added = state.sweep(count - 1), total = state.total();

@@ -22,6 +22,6 @@ struct TableEntry {
 // start of an exhaustive visit), divided by the mean cycle. `coupling` is null, or the n by n
 // matrix G_jk / (rate_j rate_k) of simultaneous arrivals with a zero diagonal.
 std::vector<double> table_variance_rates(const TableEntry* entries, int count, int n,
-                                         const double* coupling, Watch& watch);
+                                         const double* coupling, CallMonitor& monitor);
 
 }  // namespace pollsys

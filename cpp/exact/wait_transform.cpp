@@ -24,14 +24,14 @@ Series quotient(const Series& a, const Series& b) { return a.over_z() / b.over_z
 template <class T>
 class Tagged {
  public:
-  Tagged(const Descendants& system, int queue, const T& z, Pulse& pulse)
+  Tagged(const Descendants& system, int queue, const T& z, InterruptPoller& poller)
       : system_(system),
         plan_(system.plan()),
         queue_(queue),
         z_(z),
         c_(plan_.queues[queue].service(z)),
         later_(system.ones<T>()),
-        pulse_(pulse) {
+        poller_(poller) {
     later_.own.set(plan_.queues.size(), z);
   }
 
@@ -65,7 +65,7 @@ class Tagged {
     }
     mates_ = system_.excess_dispersion(later_, queue_, c_);
     last_ = log_at(0, c_);
-    const T wait = close(system_.log_at(later_, 0, pulse_));
+    const T wait = close(system_.log_at(later_, 0, poller_));
     return wait + wait * expm1(switchovers);
   }
 
@@ -74,7 +74,7 @@ class Tagged {
     Arguments<T> x = later_;
     x.own.set(plan_.queues.size(), T{});
     system_.set(x, queue_, own);
-    return system_.log_at(std::move(x), moment, pulse_);
+    return system_.log_at(std::move(x), moment, poller_);
   }
 
   // The switch-overs are kept apart from the rest of log F, which near load 1 would swamp them.
@@ -90,20 +90,20 @@ class Tagged {
   int queue_;
   T z_, c_;
   Arguments<T> later_;
-  Pulse& pulse_;
+  InterruptPoller& poller_;
   T mates_{}, passed_{}, earlier_{}, last_{}, sum_{};
 };
 
 }  // namespace
 
 template <class T>
-T wait_transform(const Descendants& system, int queue, const T& z, Pulse& pulse) {
+T wait_transform(const Descendants& system, int queue, const T& z, InterruptPoller& poller) {
   const TransformPlan& plan = system.plan();
-  if (plan.globally_gated) return Tagged<T>(system, queue, z, pulse).behind_global_gate();
+  if (plan.globally_gated) return Tagged<T>(system, queue, z, poller).behind_global_gate();
   T sum{};
   for (std::size_t entry = 0; entry < plan.entries.size(); ++entry) {
     if (plan.entries[entry].queue == queue)
-      sum += Tagged<T>(system, queue, z, pulse).at_entry(entry);
+      sum += Tagged<T>(system, queue, z, poller).at_entry(entry);
   }
   return sum;
 }
@@ -112,7 +112,8 @@ T wait_transform(const Descendants& system, int queue, const T& z, Pulse& pulse)
 // end (Boxma, Kella and Kosinski 2011). That gives the length at the starts of services, and what
 // a customer finds there is what it found on arrival: the time average, and the mates ahead.
 template <class T>
-T length_transform(const Descendants& system, int queue, const T& c, bool present, Pulse& pulse) {
+T length_transform(const Descendants& system, int queue, const T& c, bool present,
+                   InterruptPoller& poller) {
   const TransformPlan& plan = system.plan();
   Arguments<T> x = system.ones<T>();
   system.set(x, queue, c);
@@ -127,17 +128,17 @@ T length_transform(const Descendants& system, int queue, const T& c, bool presen
   for (std::size_t entry = 0; entry < plan.entries.size(); ++entry) {
     if (plan.entries[entry].queue != queue) continue;
     const int moment = plan.globally_gated ? 0 : start_of(entry);
-    const T start = system.log_at(x, moment, pulse);
-    const T end = plan.queues[queue].gated ? system.log_at(served, moment, pulse) : T{};
+    const T start = system.log_at(x, moment, poller);
+    const T end = plan.queues[queue].gated ? system.log_at(served, moment, poller) : T{};
     change += system.fall(passed + end, start - end);
   }
   const T waiting = quotient(change, c - service) / quotient(arrivals, c);
   return present ? waiting - waiting * service : waiting;
 }
 
-template Complex wait_transform(const Descendants&, int, const Complex&, Pulse&);
-template Series wait_transform(const Descendants&, int, const Series&, Pulse&);
-template Complex length_transform(const Descendants&, int, const Complex&, bool, Pulse&);
-template Series length_transform(const Descendants&, int, const Series&, bool, Pulse&);
+template Complex wait_transform(const Descendants&, int, const Complex&, InterruptPoller&);
+template Series wait_transform(const Descendants&, int, const Series&, InterruptPoller&);
+template Complex length_transform(const Descendants&, int, const Complex&, bool, InterruptPoller&);
+template Series length_transform(const Descendants&, int, const Series&, bool, InterruptPoller&);
 
 }  // namespace pollsys

@@ -8,10 +8,11 @@ namespace pollsys {
 
 // E[exp(-z W)]
 template <class T>
-T wait_transform(const Descendants& system, int queue, const T& z, Pulse& pulse);
+T wait_transform(const Descendants& system, int queue, const T& z, InterruptPoller& poller);
 
 // E[(1 - c)^L], for the number L waiting or present at a random time. The queue has arrivals.
 template <class T>
-T length_transform(const Descendants& system, int queue, const T& c, bool present, Pulse& pulse);
+T length_transform(const Descendants& system, int queue, const T& c, bool present,
+                   InterruptPoller& poller);
 
 }  // namespace pollsys

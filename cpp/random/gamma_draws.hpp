@@ -12,7 +12,8 @@ namespace pollsys::POLLSYS_ISA {
 class GammaDraws {
  public:
   explicit GammaDraws(std::uint64_t seed)
-      : uniforms_(UniformSampler(derive(seed, 0))), normals_(NormalSampler(derive(seed, 1))) {}
+      : uniforms_(UniformSampler(derive_seed(seed, 0))),
+        normals_(NormalSampler(derive_seed(seed, 1))) {}
 
   double uniform() { return uniforms_.next(); }
 
@@ -37,8 +38,8 @@ class GammaDraws {
   }
 
  private:
-  Draws<UniformSampler> uniforms_;
-  Draws<NormalSampler> normals_;
+  VariateBuffer<UniformSampler> uniforms_;
+  VariateBuffer<NormalSampler> normals_;
 };
 
 }  // namespace pollsys::POLLSYS_ISA

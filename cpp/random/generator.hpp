@@ -21,7 +21,7 @@ constexpr T scramble(T x) {
 constexpr std::uint64_t kGolden = 0x9e3779b97f4a7c15;
 
 // The seed of the stream numbered `index` under `seed`.
-constexpr std::uint64_t derive(std::uint64_t seed, std::uint64_t index) {
+constexpr std::uint64_t derive_seed(std::uint64_t seed, std::uint64_t index) {
   return scramble(scramble(seed) + (index + 1) * kGolden);
 }
 

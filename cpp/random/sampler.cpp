@@ -11,30 +11,30 @@ namespace pollsys::POLLSYS_ISA {
 namespace {
 
 // value
-void constant(const TimeLaw& law, Generator&, Pulse&, double* out) {
+void constant(const TimeLaw& law, Generator&, InterruptPoller&, double* out) {
   const Vec value = splat(law.values[0]);
   for (int k = 0; k < kBlock; k += kWidth) store(out + k, value);
 }
 
 // mean
-void exponential(const TimeLaw& law, Generator& generator, Pulse&, double* out) {
+void exponential(const TimeLaw& law, Generator& generator, InterruptPoller&, double* out) {
   fill_exponential(generator, law.values[0], out);
 }
 
 // -1 / log(probability of a further slot); the variates are whole numbers from 1 on
-void geometric(const TimeLaw& law, Generator& generator, Pulse&, double* out) {
+void geometric(const TimeLaw& law, Generator& generator, InterruptPoller&, double* out) {
   fill_exponential(generator, law.values[0], out);
   for (int k = 0; k < kBlock; ++k) out[k] = ((out[k] - 0.5) + kRound) - kRound + 1;
 }
 
 // low, width
-void uniform(const TimeLaw& law, Generator& generator, Pulse&, double* out) {
+void uniform(const TimeLaw& law, Generator& generator, InterruptPoller&, double* out) {
   const double low = law.values[0], width = law.values[1];
   generator.fill(out, [=](Uniforms& u) POLLSYS_LAMBDA { return low + width * u(); });
 }
 
 // probability of the first mean, first mean, second mean
-void hyperexponential(const TimeLaw& law, Generator& generator, Pulse&, double* out) {
+void hyperexponential(const TimeLaw& law, Generator& generator, InterruptPoller&, double* out) {
   const double p = law.values[0], first = law.values[1], second = law.values[2];
   fill_exponential(generator, 1, out);
   generator.update(out, [=](const Variates& x, Uniforms& u) POLLSYS_LAMBDA {
@@ -64,12 +64,12 @@ void fill_gamma(double shape, double scale, Generator& generator, double* out) {
 }
 
 // shape, scale
-void gamma(const TimeLaw& law, Generator& generator, Pulse&, double* out) {
+void gamma(const TimeLaw& law, Generator& generator, InterruptPoller&, double* out) {
   fill_gamma(law.values[0], law.values[1], generator, out);
 }
 
 // phases (2 or more), probability that the last is left out, mean of a phase
-void erlang(const TimeLaw& law, Generator& generator, Pulse&, double* out) {
+void erlang(const TimeLaw& law, Generator& generator, InterruptPoller&, double* out) {
   constexpr double kMostFactors = 12;  // Beyond this the gamma sampler is faster.
   const double phases = law.values[0], skip = law.values[1], mean = law.values[2];
   // One variate decides on the last phase and, stretched back over (0, 1), gives its length.
@@ -91,32 +91,32 @@ void erlang(const TimeLaw& law, Generator& generator, Pulse&, double* out) {
 }
 
 // median, standard deviation of the logarithm
-void lognormal(const TimeLaw& law, Generator& generator, Pulse&, double* out) {
+void lognormal(const TimeLaw& law, Generator& generator, InterruptPoller&, double* out) {
   const double median = law.values[0], sigma = law.values[1];
   generator.fill(out, [=](Uniforms& u) POLLSYS_LAMBDA { return median * exp(sigma * normal(u)); });
 }
 
 // scale, 1 / shape
-void weibull(const TimeLaw& law, Generator& generator, Pulse&, double* out) {
+void weibull(const TimeLaw& law, Generator& generator, InterruptPoller&, double* out) {
   const double scale = law.values[0], power = law.values[1];
   generator.fill(out,
                  [=](Uniforms& u) POLLSYS_LAMBDA { return scale * exp(log(log(u(), -1), power)); });
 }
 
 // least value, 1 / shape
-void pareto(const TimeLaw& law, Generator& generator, Pulse&, double* out) {
+void pareto(const TimeLaw& law, Generator& generator, InterruptPoller&, double* out) {
   const double least = law.values[0], power = law.values[1];
   generator.fill(out, [=](Uniforms& u) POLLSYS_LAMBDA { return least * exp(log(u(), -power)); });
 }
 
 // the values; `choices` has their probabilities
-void discrete(const TimeLaw& law, Generator& generator, Pulse&, double* out) {
+void discrete(const TimeLaw& law, Generator& generator, InterruptPoller&, double* out) {
   generator.fill_uniform(out);
   for (int k = 0; k < kBlock; ++k) out[k] = law.values[law.choices.pick(out[k])];
 }
 
 // a few values, each but the last followed by the probability of the later ones
-void few(const TimeLaw& law, Generator& generator, Pulse&, double* out) {
+void few(const TimeLaw& law, Generator& generator, InterruptPoller&, double* out) {
   const double *values = law.values.data(), *last = &law.values.back();
   generator.fill(out, [=](Uniforms& u) POLLSYS_LAMBDA {
     const Variates tail = u();
@@ -129,11 +129,11 @@ void few(const TimeLaw& law, Generator& generator, Pulse&, double* out) {
 
 // the mean stay in each of n phases; rows 0 to n - 1 of `choices` give the next phase (n for the
 // end), and row n the first
-void phase_type(const TimeLaw& law, Generator& generator, Pulse& pulse, double* out) {
+void phase_type(const TimeLaw& law, Generator& generator, InterruptPoller& poller, double* out) {
   const int end = static_cast<int>(law.values.size());
   alignas(64) double stays[kBlock], moves[kBlock];
   double elapsed = 0;
-  for (std::int64_t count = 0, phase = end; count < kBlock; pulse.tick(kBlock)) {
+  for (std::int64_t count = 0, phase = end; count < kBlock; poller.tick(kBlock)) {
     fill_exponential(generator, 1, stays);
     generator.fill_uniform(moves);
     for (int k = 0; k < kBlock && count < kBlock; ++k) {
@@ -147,7 +147,7 @@ void phase_type(const TimeLaw& law, Generator& generator, Pulse& pulse, double* 
 
 // Quantiles of the lower half, then of the upper half. Each half starts at tail probability 1/2,
 // and has 64 even steps for every halving of it, so both tails keep their relative accuracy.
-void quantiles(const TimeLaw& law, Generator& generator, Pulse&, double* out) {
+void quantiles(const TimeLaw& law, Generator& generator, InterruptPoller&, double* out) {
   constexpr int kStepBits = 52 - 6;
   constexpr std::uint64_t kHalf = 0x3fe0000000000000;
   const std::size_t half = law.values.size() / 2;
@@ -193,10 +193,10 @@ Sampler::Fill* find_kind(const std::string& name) {
 
 }  // namespace
 
-Sampler::Sampler(const TimeLaw& law, std::uint64_t seed, Pulse& pulse)
+Sampler::Sampler(const TimeLaw& law, std::uint64_t seed, InterruptPoller& poller)
     : generator_(seed),
       law_(&law),
-      pulse_(&pulse),
+      poller_(&poller),
       fill_(find_kind(law.kind)),
       may_be_zero_(fill_ == discrete || fill_ == few || fill_ == phase_type) {}
 
@@ -204,10 +204,11 @@ void NormalSampler::fill(double* out) {
   generator_.fill(out, [](Uniforms& u) POLLSYS_LAMBDA { return normal(u); });
 }
 
-void draw_times(const Law& law, std::uint64_t seed, std::size_t count, Watch& watch, double* out) {
-  Pulse pulse(watch);
-  Draws<Sampler> draws(Sampler(*law, seed, pulse));
-  for (std::size_t k = 0; k < count; ++k, pulse.tick(1)) out[k] = draws.next();
+void draw_times(const Law& law, std::uint64_t seed, std::size_t count, CallMonitor& monitor,
+                double* out) {
+  InterruptPoller poller(monitor);
+  VariateBuffer<Sampler> draws(Sampler(*law, seed, poller));
+  for (std::size_t k = 0; k < count; ++k, poller.tick(1)) out[k] = draws.next();
 }
 
 }  // namespace pollsys::POLLSYS_ISA

@@ -10,15 +10,15 @@ namespace pollsys::POLLSYS_ISA {
 
 class Sampler {
  public:
-  using Fill = void(const TimeLaw& law, Generator& generator, Pulse& pulse, double* out);
+  using Fill = void(const TimeLaw& law, Generator& generator, InterruptPoller& poller, double* out);
 
-  // Throws std::invalid_argument for an unknown kind. `law` and `pulse` must outlive the sampler.
-  Sampler(const TimeLaw& law, std::uint64_t seed, Pulse& pulse);
+  // Throws std::invalid_argument for an unknown kind. `law` and `poller` must outlive the sampler.
+  Sampler(const TimeLaw& law, std::uint64_t seed, InterruptPoller& poller);
 
   // Writes the next kBlock variates.
   void fill(double* out) {
-    pulse_->tick(kBlock);
-    fill_(*law_, generator_, *pulse_, out);
+    poller_->tick(kBlock);
+    fill_(*law_, generator_, *poller_, out);
   }
 
   // Replaces a block of its variates by `start` plus their running sums.
@@ -32,7 +32,7 @@ class Sampler {
  private:
   Generator generator_;
   const TimeLaw* law_;
-  Pulse* pulse_;
+  InterruptPoller* poller_;
   Fill* fill_;
   bool may_be_zero_;
 };
@@ -59,9 +59,9 @@ class NormalSampler {
 
 // Hands out a sampler's variates one at a time.
 template <class Source>
-class Draws {
+class VariateBuffer {
  public:
-  explicit Draws(const Source& source) : source_(source) {}
+  explicit VariateBuffer(const Source& source) : source_(source) {}
 
   POLLSYS_INLINE double next() {
     const double value = *ahead();

@@ -22,7 +22,7 @@ struct TimeLaw {
 using Law = std::shared_ptr<const TimeLaw>;
 
 // Writes `count` variates: the samplers on their own, for tests.
-using DrawTimes = void(const Law& law, std::uint64_t seed, std::size_t count, Watch& watch,
+using DrawTimes = void(const Law& law, std::uint64_t seed, std::size_t count, CallMonitor& monitor,
                        double* out);
 
 }  // namespace pollsys

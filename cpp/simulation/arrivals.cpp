@@ -12,8 +12,8 @@ namespace {
 
 class RenewalSource final : public Source {
  public:
-  RenewalSource(const SourcePlan& plan, std::uint64_t seed, Pulse& pulse)
-      : gaps_(*plan.gaps, seed, pulse), rate_(plan.rate) {}
+  RenewalSource(const SourcePlan& plan, std::uint64_t seed, InterruptPoller& poller)
+      : gaps_(*plan.gaps, seed, poller), rate_(plan.rate) {}
 
   void fill(double* time, double* excess_arrivals) override {
     const double start = clock_, level = excess_arrivals_, rate = rate_;
@@ -98,8 +98,8 @@ class CompoundSource final : public Source {
 
 class MarkovSource final : public Source {
  public:
-  MarkovSource(const SourcePlan& plan, std::uint64_t seed, Pulse& pulse)
-      : generator_(seed), plan_(plan), pulse_(pulse), phases_(plan.values.size() / 2) {
+  MarkovSource(const SourcePlan& plan, std::uint64_t seed, InterruptPoller& poller)
+      : generator_(seed), plan_(plan), poller_(poller), phases_(plan.values.size() / 2) {
     generator_.fill_uniform(moves_);
     phase_ = plan.choices.pick(moves_[0], phases_) >> 1;
   }
@@ -112,7 +112,7 @@ class MarkovSource final : public Source {
     // Every move is written down, and the count steps on only if it brought a customer.
     for (std::int64_t count = 0; count < kBlock; ++at) {
       if (at == kBlock) {
-        pulse_.tick(kBlock);
+        poller_.tick(kBlock);
         fill_exponential(generator_, 1, stays_);
         generator_.fill_uniform(moves_);
         at = 0;
@@ -140,7 +140,7 @@ class MarkovSource final : public Source {
   alignas(64) double moves_[kBlock] = {};
   Generator generator_;
   const SourcePlan& plan_;
-  Pulse& pulse_;
+  InterruptPoller& poller_;
   std::int64_t phases_, phase_, at_ = kBlock;
   double clock_ = 0, level_ = 0;
 };
@@ -148,9 +148,9 @@ class MarkovSource final : public Source {
 // Spends exponential amounts of the rate's integral.
 class VaryingSource final : public Source {
  public:
-  VaryingSource(const SourcePlan& plan, std::uint64_t seed, Pulse& pulse)
+  VaryingSource(const SourcePlan& plan, std::uint64_t seed, InterruptPoller& poller)
       : generator_(seed),
-        pulse_(pulse),
+        poller_(poller),
         count_(plan.values.size() / 2),
         ends_(plan.values.data()),
         rates_(ends_ + count_),
@@ -177,7 +177,7 @@ class VaryingSource final : public Source {
       shift(-periods * period_);
       amount -= periods * per_period_;
     }
-    for (;; pulse_.tick(1)) {
+    for (;; poller_.tick(1)) {
       const double end = start_ + ends_[stretch_], rate = rates_[stretch_];
       if (rate > 0 && clock_ + amount / rate < end) return clock_ += amount / rate;
       if (std::isinf(end)) return end;
@@ -190,7 +190,7 @@ class VaryingSource final : public Source {
   }
 
   Generator generator_;
-  Pulse& pulse_;
+  InterruptPoller& poller_;
   std::size_t count_, stretch_ = 0;
   const double *ends_, *rates_;
   double period_, per_period_;  // infinite or NaN, if it does not repeat
@@ -225,7 +225,7 @@ class MergedSource final : public Source {
 
   void fill(double* time, double* excess_arrivals) override {
     for (int k = 0; k < kBlock; ++k) {
-      Cursor& first = own_.time() <= joint_.time() ? own_ : joint_;
+      ArrivalReader& first = own_.time() <= joint_.time() ? own_ : joint_;
       time[k] = first.time();
       excess_arrivals[k] = own_.excess_arrivals();
       first.advance();
@@ -238,21 +238,21 @@ class MergedSource final : public Source {
   }
 
  private:
-  Cursor own_, joint_;
+  ArrivalReader own_, joint_;
 };
 
 // Batch service: `size` customers gather, and arrive as one with the last of them.
 class GatheringSource final : public Source {
  public:
-  GatheringSource(std::unique_ptr<Source> members, int size, Pulse& pulse)
+  GatheringSource(std::unique_ptr<Source> members, int size, InterruptPoller& poller)
       : members_(std::move(members)),
         size_(size),
         gathering_(size * kBlock + kLanes),
-        pulse_(pulse) {}
+        poller_(poller) {}
 
   void fill(double* time, double* excess_arrivals) override {
     for (int k = 0; k < kBlock; ++k) {
-      pulse_.tick(size_);
+      poller_.tick(size_);
       double level = 0;
       for (int place = 0; place < size_; ++place, members_.advance()) {
         gathering_[place * kBlock + k] = members_.time();
@@ -272,42 +272,47 @@ class GatheringSource final : public Source {
   const double* gathering() const override { return gathering_.data(); }
 
  private:
-  Cursor members_;
+  ArrivalReader members_;
   int size_;
   std::vector<double> gathering_;
-  Pulse& pulse_;
+  InterruptPoller& poller_;
 };
 
-std::unique_ptr<Source> own_source(const SourcePlan& plan, std::uint64_t seed, Pulse& pulse) {
-  if (plan.kind == "renewal") return std::make_unique<RenewalSource>(plan, seed, pulse);
-  if (plan.kind == "markov") return std::make_unique<MarkovSource>(plan, seed, pulse);
-  if (plan.kind == "varying") return std::make_unique<VaryingSource>(plan, seed, pulse);
+std::unique_ptr<Source> own_source(const SourcePlan& plan, std::uint64_t seed,
+                                   InterruptPoller& poller) {
+  if (plan.kind == "renewal") return std::make_unique<RenewalSource>(plan, seed, poller);
+  if (plan.kind == "markov") return std::make_unique<MarkovSource>(plan, seed, poller);
+  if (plan.kind == "varying") return std::make_unique<VaryingSource>(plan, seed, poller);
   if (plan.kind == "trace") return std::make_unique<TraceSource>(plan);
   return std::make_unique<CompoundSource<true>>(
-      std::make_shared<BatchStream>(plan, 0, 1, seed, pulse), plan.values.data());
+      std::make_shared<BatchStream>(plan, 0, 1, seed, poller), plan.values.data());
 }
 
 }  // namespace
 
-Cursor::Cursor(std::unique_ptr<Source> source) : source_(std::move(source)) { next_block(); }
+ArrivalReader::ArrivalReader(std::unique_ptr<Source> source) : source_(std::move(source)) {
+  next_block();
+}
 
-void Cursor::next_block() {
+void ArrivalReader::next_block() {
   source_->fill(time_.at, excess_arrivals_.at);
   time_.seal();
   at_ = 0;
 }
 
-void Cursor::shift(double delta) {
+void ArrivalReader::shift(double delta) {
   for (double& time : time_.at) time -= delta;
   source_->shift(delta);
 }
 
 std::unique_ptr<Source> customer_source(const Plan& plan, int queue, std::uint64_t seed,
-                                        const std::shared_ptr<BatchStream>& joint, Pulse& pulse) {
+                                        const std::shared_ptr<BatchStream>& joint,
+                                        InterruptPoller& poller) {
   const QueuePlan& own = plan.queues[queue];
   std::unique_ptr<Source> source;
   if (own.arrivals)
-    source = own_source(*own.arrivals, stream(seed, kArrivals, plan.queues[queue].streams), pulse);
+    source =
+        own_source(*own.arrivals, stream_seed(seed, kArrivals, plan.queues[queue].streams), poller);
   if (!own.joint_sizes.empty()) {
     std::unique_ptr<Source> part =
         std::make_unique<CompoundSource<false>>(joint, own.joint_sizes.data());
@@ -319,18 +324,20 @@ std::unique_ptr<Source> customer_source(const Plan& plan, int queue, std::uint64
 }
 
 std::unique_ptr<Source> queue_source(const Plan& plan, int queue, std::uint64_t seed,
-                                     const std::shared_ptr<BatchStream>& joint, Pulse& pulse) {
-  std::unique_ptr<Source> source = customer_source(plan, queue, seed, joint, pulse);
+                                     const std::shared_ptr<BatchStream>& joint,
+                                     InterruptPoller& poller) {
+  std::unique_ptr<Source> source = customer_source(plan, queue, seed, joint, poller);
   const int size = plan.queues[queue].batch_size;
   if (size == 1) return source;
-  return std::make_unique<GatheringSource>(std::move(source), size, pulse);
+  return std::make_unique<GatheringSource>(std::move(source), size, poller);
 }
 
-std::shared_ptr<BatchStream> joint_stream(const Plan& plan, std::uint64_t seed, Pulse& pulse) {
+std::shared_ptr<BatchStream> joint_stream(const Plan& plan, std::uint64_t seed,
+                                          InterruptPoller& poller) {
   constexpr int kKeptBlocks = 64;
   if (!plan.joint) return nullptr;
-  return std::make_shared<BatchStream>(*plan.joint, plan.grid, kKeptBlocks, stream(seed, kJoint),
-                                       pulse);
+  return std::make_shared<BatchStream>(*plan.joint, plan.grid, kKeptBlocks,
+                                       stream_seed(seed, kJoint), poller);
 }
 
 }  // namespace pollsys::POLLSYS_ISA

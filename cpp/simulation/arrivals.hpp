@@ -12,7 +12,7 @@
 namespace pollsys::POLLSYS_ISA {
 
 // A block, and room for vector stores and comparisons that run past its end.
-struct alignas(64) Column {
+struct alignas(64) PaddedBlock {
   double at[kBlock + kWindow];
 
   // Stops count_leading at the end of the block.
@@ -39,9 +39,9 @@ class Source {
 };
 
 // Reads a source one arrival at a time.
-class Cursor {
+class ArrivalReader {
  public:
-  explicit Cursor(std::unique_ptr<Source> source);
+  explicit ArrivalReader(std::unique_ptr<Source> source);
 
   double time() const { return time_.at[at_]; }
   double excess_arrivals(std::int64_t ahead = 0) const { return excess_arrivals_.at[at_ + ahead]; }
@@ -72,17 +72,17 @@ class Cursor {
  private:
   void next_block();
 
-  Column time_{}, excess_arrivals_{};
+  PaddedBlock time_{}, excess_arrivals_{};
   std::unique_ptr<Source> source_;
   std::int64_t at_ = 0;
 };
 
 // The separate random streams of a replication. Each is keyed by its role and its queue alone, so
 // that two designs run with one seed share their random numbers.
-enum Role {
+enum StreamRole {
   kArrivals,
   kServices,
-  kSwitches,
+  kSwitchovers,
   kTimers,
   kJoint,
   kRouting,
@@ -92,19 +92,22 @@ enum Role {
   kTransfers
 };
 
-constexpr std::uint64_t stream(std::uint64_t seed, Role role, std::uint64_t queue = 0) {
-  return derive(derive(seed, role), queue);
+constexpr std::uint64_t stream_seed(std::uint64_t seed, StreamRole role, std::uint64_t queue = 0) {
+  return derive_seed(derive_seed(seed, role), queue);
 }
 
 // Null if the model has no joint batches.
-std::shared_ptr<BatchStream> joint_stream(const Plan& plan, std::uint64_t seed, Pulse& pulse);
+std::shared_ptr<BatchStream> joint_stream(const Plan& plan, std::uint64_t seed,
+                                          InterruptPoller& poller);
 
 // All who come to one queue from outside.
 std::unique_ptr<Source> customer_source(const Plan& plan, int queue, std::uint64_t seed,
-                                        const std::shared_ptr<BatchStream>& joint, Pulse& pulse);
+                                        const std::shared_ptr<BatchStream>& joint,
+                                        InterruptPoller& poller);
 
 // The same, but with batch service each whole batch counts as one.
 std::unique_ptr<Source> queue_source(const Plan& plan, int queue, std::uint64_t seed,
-                                     const std::shared_ptr<BatchStream>& joint, Pulse& pulse);
+                                     const std::shared_ptr<BatchStream>& joint,
+                                     InterruptPoller& poller);
 
 }  // namespace pollsys::POLLSYS_ISA

@@ -23,8 +23,9 @@ class BatchStream {
 
   // With a `grid`, gaps are rounded to multiples of it. Their sums are then exact, so all readers
   // agree on the times, however often the clock was set back in between. `kept` is a power of two.
-  BatchStream(const SourcePlan& plan, double grid, int kept, std::uint64_t seed, Pulse& pulse)
-      : gaps_(*plan.gaps, seed, pulse),
+  BatchStream(const SourcePlan& plan, double grid, int kept, std::uint64_t seed,
+              InterruptPoller& poller)
+      : gaps_(*plan.gaps, seed, poller),
         plan_(plan),
         rounder_(grid * kRound),
         seed_(seed),
@@ -36,9 +37,9 @@ class BatchStream {
     Block& block = kept_[index & (kept_.size() - 1)];
     if (block.index == index) return block;
     block.index = index;
-    Generator(derive(seed_, 2 * index)).fill_uniform(block.time);
+    Generator(derive_seed(seed_, 2 * index)).fill_uniform(block.time);
     for (int k = 0; k < kBlock; ++k) block.kind[k] = plan_.choices.pick(block.time[k]);
-    gaps_.reseed(derive(seed_, 2 * index + 1));
+    gaps_.reseed(derive_seed(seed_, 2 * index + 1));
     gaps_.fill(block.time);
     const double rounder = rounder_;
     for (double& gap : block.time) gap = (gap + rounder) - rounder;

@@ -16,7 +16,7 @@ namespace pollsys::POLLSYS_ISA {
 template <Rule Common>
 class DenseRoute {
  public:
-  static constexpr bool kPairs = true;
+  static constexpr bool kRunsInPairs = true;
 
   explicit DenseRoute(const System& system)
       : system_(system), switchovers_(system), blank_(blank_pass(system.plan)) {
@@ -36,7 +36,7 @@ class DenseRoute {
     const std::size_t entries = routes[0]->stops_.size();
     for (int k = 0, stride = routes[0]->system_.plan.stride; k < stride; ++k) {
       const std::array<double, Count> gate = t;
-      Station* const* stop[Count];
+      BlockQueue* const* stop[Count];
       double* cell[Count];
       each<Count>([&](int r) POLLSYS_LAMBDA {
         stop[r] = routes[r]->stops_.data();
@@ -64,7 +64,7 @@ class DenseRoute {
   System system_;
   SwitchoverBlocks switchovers_;
   Pass blank_;
-  std::vector<Station*> stops_;
+  std::vector<BlockQueue*> stops_;
 };
 
 }  // namespace pollsys::POLLSYS_ISA

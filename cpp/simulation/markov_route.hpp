@@ -13,11 +13,11 @@ namespace pollsys::POLLSYS_ISA {
 template <bool Dense>
 class MarkovRoute {
  public:
-  static constexpr bool kPairs = Dense;
+  static constexpr bool kRunsInPairs = Dense;
 
-  MarkovRoute(const System& system, Draws<UniformSampler>& choices)
-      : system_(system), choices_(choices), switchovers_(system.plan, system.seed, system.pulse) {
-    system.travel.visits.resize(system.stations.size());
+  MarkovRoute(const System& system, VariateBuffer<UniformSampler>& choices)
+      : system_(system), choices_(choices), switchovers_(system.plan, system.seed, system.poller) {
+    system.route_state.visits.resize(system.stations.size());
     for (const QueuePlan& queue : system.plan.queues) {
       if (queue.discipline == Discipline::kGloballyGated) gatekeeper_ = 0;
     }
@@ -34,7 +34,7 @@ class MarkovRoute {
     const int n = static_cast<int>(routes[0]->system_.stations.size());
     const int gatekeeper = routes[0]->gatekeeper_;
     for (int k = 0, stride = routes[0]->system_.plan.stride; k < stride; ++k) {
-      Station* stations[Count];
+      BlockQueue* stations[Count];
       const int* queues[Count];
       double* cell[Count];
       each<Count>([&](int r) POLLSYS_LAMBDA {
@@ -45,7 +45,7 @@ class MarkovRoute {
       });
       for (int entry = 0; entry < n; ++entry) {
         each<Count>([&](int r) POLLSYS_LAMBDA {
-          Station& station = stations[r][queues[r][entry]];
+          BlockQueue& station = stations[r][queues[r][entry]];
           if (queues[r][entry] == gatekeeper) routes[r]->cycle_gate_ = t[r];
           const Visit visit = Dense || station.next_arrival() <= t[r]
                                   ? station.visit(t[r], routes[r]->cycle_gate_)
@@ -67,13 +67,14 @@ class MarkovRoute {
   // Of the pass so many after the present one.
   POLLSYS_INLINE void draw_route(int later, Pass& pass) {
     const Plan& plan = system_.plan;
-    Travel& travel = system_.travel;
+    RouteState& route_state = system_.route_state;
     const std::int64_t n = system_.stations.size();
     const bool by_pair = plan.switchovers.size() > system_.stations.size();
     int* queues = system_.log.queues(later);
-    double *cell = system_.log.cell(later) + VisitLog::kToSwitching, *visits = travel.visits.data();
+    double *cell = system_.log.cell(later) + VisitLog::kToSwitching,
+           *visits = route_state.visits.data();
     double switching = 0, expected = 0, variance = 0;
-    std::int64_t queue = travel.position;
+    std::int64_t queue = route_state.position;
     for (int entry = 0; entry < n; ++entry, cell += VisitLog::kToNextRow) {
       const std::int64_t next = plan.routing.pick(choices_.next(), queue);
       const std::int64_t index = by_pair ? queue * n + next : queue;
@@ -86,13 +87,13 @@ class MarkovRoute {
     pass.switching += switching;
     pass.expected_switching += expected;
     pass.switching_variance += variance;
-    travel.position = queue;
-    travel.all_visits += static_cast<double>(n);
+    route_state.position = queue;
+    route_state.all_visits += static_cast<double>(n);
   }
 
   System system_;
-  Draws<UniformSampler>& choices_;
-  SwitchoverDraws switchovers_;
+  VariateBuffer<UniformSampler>& choices_;
+  SwitchoverStreams switchovers_;
   double cycle_gate_ = 0;
   int gatekeeper_ = -1;  // the queue whose visit sets the global gate, if there is one
 };

@@ -5,7 +5,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "simulation/station.hpp"
+#include "simulation/block_queue.hpp"
 #include "simulation/switchovers.hpp"
 #include "simulation/visit_log.hpp"
 
@@ -22,10 +22,10 @@ struct Pass {
 struct System {
   const Plan& plan;
   std::uint64_t seed;
-  Pulse& pulse;
-  std::vector<Station>& stations;
+  InterruptPoller& poller;
+  std::vector<BlockQueue>& stations;
   VisitLog& log;
-  Travel& travel;
+  RouteState& route_state;
 };
 
 // What every stride of a cycle or table starts from.
@@ -45,7 +45,7 @@ class SwitchoverBlocks {
     const std::vector<std::uint64_t> seeds = switchover_seeds(system.plan, system.seed);
     for (std::size_t switchover = 0; switchover < seeds.size(); ++switchover) {
       samplers_.emplace_back(*system.plan.switchovers[switchover].time, seeds[switchover],
-                             system.pulse);
+                             system.poller);
     }
   }
 

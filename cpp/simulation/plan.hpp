@@ -103,7 +103,7 @@ struct IdlePlan {
   AliasTable resting;      // the entry (or queue) at which a resting server wakes
 };
 
-// See controls.hpp.
+// See control_variates.hpp.
 struct ControlPlan {
   bool wanted;
   std::int64_t step;  // the least customers in a step

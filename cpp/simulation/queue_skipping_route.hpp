@@ -19,12 +19,12 @@ namespace pollsys::POLLSYS_ISA {
 
 class QueueSkippingRoute {
  public:
-  static constexpr bool kPairs = false;
+  static constexpr bool kRunsInPairs = false;
 
   explicit QueueSkippingRoute(const System& system)
       : system_(system),
         blank_(blank_pass(system.plan)),
-        gammas_(stream(system.seed, kSwitches)),
+        gammas_(stream_seed(system.seed, kSwitchovers)),
         due_(system.stations.size()),
         places_(1) {
     const Plan& plan = system.plan;
@@ -53,7 +53,7 @@ class QueueSkippingRoute {
   Pass pass(double clock) {
     Pass pass = blank_;
     const std::int64_t n = system_.stations.size();
-    std::int64_t here = std::exchange(system_.travel.position, 0);
+    std::int64_t here = std::exchange(system_.route_state.position, 0);
     const double gate = here == 0 ? clock : -std::numeric_limits<double>::max();
     for (std::int64_t from = here;; from = here + 1) {
       const std::int64_t next = due_.first(from, (clock + margin_) - places_[here].latest);
@@ -61,7 +61,7 @@ class QueueSkippingRoute {
       pass.switching += switching;
       clock += switching;
       if ((here = next) == n) break;
-      Station& station = system_.stations[here];
+      BlockQueue& station = system_.stations[here];
       if (station.next_arrival() > clock) continue;
       const Visit visit = station.visit(clock, gate);
       system_.log.note_visit_after_skip(static_cast<int>(here), clock, visit.length);

@@ -12,34 +12,35 @@ namespace {
 
 constexpr std::int64_t kNever = std::numeric_limits<std::int64_t>::max();
 
-std::vector<Station> stations_of(const Plan& plan, std::uint64_t seed,
-                                 const std::shared_ptr<BatchStream>& joint, Pulse& pulse) {
-  std::vector<Station> stations;
+std::vector<BlockQueue> stations_of(const Plan& plan, std::uint64_t seed,
+                                    const std::shared_ptr<BatchStream>& joint,
+                                    InterruptPoller& poller) {
+  std::vector<BlockQueue> stations;
   stations.reserve(plan.queues.size());
   for (int queue = 0; queue < static_cast<int>(plan.queues.size()); ++queue) {
-    stations.emplace_back(plan, queue, seed, joint, pulse);
+    stations.emplace_back(plan, queue, seed, joint, poller);
   }
   return stations;
 }
 
 }  // namespace
 
-Replication::Replication(const Plan& plan, std::uint64_t seed, Watch& watch)
+Replication::Replication(const Plan& plan, std::uint64_t seed, CallMonitor& monitor)
     : plan_(plan),
-      watch_(&watch),
-      pulse_(watch),
-      joint_(joint_stream(plan, seed, pulse_)),
-      stations_(stations_of(plan, seed, joint_, pulse_)),
+      monitor_(&monitor),
+      poller_(monitor),
+      joint_(joint_stream(plan, seed, poller_)),
+      stations_(stations_of(plan, seed, joint_, poller_)),
       log_(plan),
-      choices_(UniformSampler(stream(seed, kRouting))),
+      choices_(UniformSampler(stream_seed(seed, kRouting))),
       route_(make_route(seed)),
-      idle_(plan.idle, stream(seed, kIdle)) {
-  if (plan.controls.wanted) controls_ = std::make_unique<Controls>(plan, joint_);
+      idle_(plan.idle, stream_seed(seed, kIdle)) {
+  if (plan.controls.wanted) controls_ = std::make_unique<ControlVariates>(plan, joint_);
   next_block();
 }
 
 Replication::Route Replication::make_route(std::uint64_t seed) {
-  const System system{plan_, seed, pulse_, stations_, log_, travel_};
+  const System system{plan_, seed, poller_, stations_, log_, route_state_};
   if (plan_.markov && plan_.dense) return MarkovRoute<true>(system, choices_);
   if (plan_.markov) return MarkovRoute<false>(system, choices_);
   if (plan_.skips_empty_queues) return QueueSkippingRoute(system);
@@ -63,31 +64,31 @@ void Replication::measure(Totals& totals, Record* record) {
   target_ = static_cast<double>(served_);
 }
 
-void Replication::begin_batch(double size, Batch* batch, Watch& watch) {
-  pulse_.report_to(watch);
-  watch_ = &watch;
+void Replication::begin_batch(double size, Batch* batch, CallMonitor& monitor) {
+  poller_.report_to(monitor);
+  monitor_ = &monitor;
   target_ += size;
   goal_ = std::max(static_cast<std::int64_t>(target_), served_ + 1);
   batch_ = batch;
   batch_start_ = clock_;
-  travel_.variance = 0;
-  if (plan_.markov) first_visits_ = travel_.visits[0];
+  route_state_.variance = 0;
+  if (plan_.markov) first_visits_ = route_state_.visits[0];
   next_step_ = kNever;
   if (!batch) return;
   batch->queues.resize(stations_.size());
   if (!controls_) return;
-  controls_->begin_batch(stations_, origin_ + clock_, travel_, *batch);
+  controls_->begin_batch(stations_, origin_ + clock_, route_state_, *batch);
   next_step_ = served_ + plan_.controls.step;
 }
 
 void Replication::end_batch() {
-  watch_->add_progress(served_ - std::exchange(reported_, served_));
+  monitor_->add_progress(served_ - std::exchange(reported_, served_));
   if (!batch_) return;
   for (std::size_t i = 0; i < stations_.size(); ++i) stations_[i].end_batch(batch_->queues[i]);
-  if (plan_.markov) totals_->first_visits += travel_.visits[0] - first_visits_;
+  if (plan_.markov) totals_->first_visits += route_state_.visits[0] - first_visits_;
   batch_->system.duration += clock_ - batch_start_;
-  batch_->system.switching_variance += travel_.variance;
-  if (controls_) controls_->end_batch(stations_, origin_ + clock_, travel_);
+  batch_->system.switching_variance += route_state_.variance;
+  if (controls_) controls_->end_batch(stations_, origin_ + clock_, route_state_);
 }
 
 void Replication::run() {
@@ -102,7 +103,7 @@ void Replication::run_both(Replication& first, Replication& second) {
   std::visit(
       [&](auto& route) {
         using Kind = std::decay_t<decltype(route)>;
-        if constexpr (Kind::kPairs) {
+        if constexpr (Kind::kRunsInPairs) {
           Kind* other = &std::get<Kind>(second.route_);
           while (first.served_ < first.goal_ && second.served_ < second.goal_) {
             const auto passes =
@@ -119,8 +120,8 @@ void Replication::run_both(Replication& first, Replication& second) {
 
 POLLSYS_INLINE void Replication::log_pass(const Pass& pass) {
   const double start = std::exchange(clock_, pass.end);
-  travel_.noise += pass.switching - pass.expected_switching;
-  travel_.variance += pass.switching_variance;
+  route_state_.noise += pass.switching - pass.expected_switching;
+  route_state_.variance += pass.switching_variance;
   if (log_.end_pass(origin_ + start)) next_block();
 }
 
@@ -128,7 +129,7 @@ POLLSYS_INLINE void Replication::end_pass(const Pass& pass) {
   log_pass(pass);
   served_ += pass.customers;
   if (served_ >= next_step_) {
-    controls_->step(stations_, origin_ + clock_, travel_);
+    controls_->step(stations_, origin_ + clock_, route_state_);
     next_step_ = served_ + plan_.controls.step;
   }
   if (plan_.finite) {
@@ -143,8 +144,8 @@ POLLSYS_INLINE void Replication::end_pass(const Pass& pass) {
 
 void Replication::next_block() {
   std::visit([](auto& route) { route.next_block(); }, route_);
-  pulse_.tick(stations_.size() * kBlock);
-  watch_->add_progress(served_ - std::exchange(reported_, served_));
+  poller_.tick(stations_.size() * kBlock);
+  monitor_->add_progress(served_ - std::exchange(reported_, served_));
 }
 
 bool Replication::trace_ended() const {
@@ -160,7 +161,7 @@ double Replication::next_arrival() const {
   if (const auto* skips_empty_queues = std::get_if<QueueSkippingRoute>(&route_))
     return skips_empty_queues->next_arrival();
   double next = std::numeric_limits<double>::infinity();
-  for (const Station& station : stations_) next = std::min(next, station.next_arrival());
+  for (const BlockQueue& station : stations_) next = std::min(next, station.next_arrival());
   return next;
 }
 
@@ -175,7 +176,7 @@ void Replication::wait_for_work() {
   if (early < gap) {
     if (next > plan_.horizon) next = set_clock_back(next);
     if (rests || idle_.too_short(next)) {
-      travel_.position = plan_.idle.resting.pick(choices_.next());
+      route_state_.position = plan_.idle.resting.pick(choices_.next());
       early = 0;
     }
     clock_ = next - early;
@@ -196,14 +197,14 @@ void Replication::play_empty_passes(const SparseRoute& route, double until) {
 // Returns what `time` then reads.
 double Replication::set_clock_back(double time) {
   const double delta = setback(plan_, time);
-  for (Station& station : stations_) station.shift(delta);
+  for (BlockQueue& station : stations_) station.shift(delta);
   if (controls_) controls_->shift(delta);
   std::visit([delta](auto& route) { route.shift(delta); }, route_);
   look_again_ -= delta;
   batch_start_ -= delta;
   origin_ += delta;
   if (record_) record_->origin = origin_;
-  pulse_.tick(stations_.size() * kBlock);
+  poller_.tick(stations_.size() * kBlock);
   return time - delta;
 }
 

@@ -6,7 +6,7 @@
 #include <variant>
 #include <vector>
 
-#include "simulation/controls.hpp"
+#include "simulation/control_variates.hpp"
 #include "simulation/dense_route.hpp"
 #include "simulation/idle.hpp"
 #include "simulation/markov_route.hpp"
@@ -17,17 +17,17 @@ namespace pollsys::POLLSYS_ISA {
 
 class Replication {
  public:
-  static constexpr bool kPairs = true;
+  static constexpr bool kRunsInPairs = true;
 
   // The system starts empty at time 0, with the server arriving at the start of its route.
-  Replication(const Plan& plan, std::uint64_t seed, Watch& watch);
+  Replication(const Plan& plan, std::uint64_t seed, CallMonitor& monitor);
 
   // From now on, what happens goes into `totals`, and into `record` if there is one.
   void measure(Totals& totals, Record* record);
 
   // A batch runs to the end of the pass that completes `size` more customers, or of the trace.
   // Its sums are added to `batch`, which is null for the warm-up.
-  void begin_batch(double size, Batch* batch, Watch& watch);
+  void begin_batch(double size, Batch* batch, CallMonitor& monitor);
   void run();
   void end_batch();
 
@@ -52,16 +52,16 @@ class Replication {
   double set_clock_back(double time);
 
   const Plan& plan_;
-  Watch* watch_;
-  Pulse pulse_;
+  CallMonitor* monitor_;
+  InterruptPoller poller_;
   std::shared_ptr<BatchStream> joint_;
-  std::vector<Station> stations_;
+  std::vector<BlockQueue> stations_;
   VisitLog log_;
-  Travel travel_;
-  Draws<UniformSampler> choices_;
+  RouteState route_state_;
+  VariateBuffer<UniformSampler> choices_;
   Route route_;
   IdleSkip idle_;
-  std::unique_ptr<Controls> controls_;
+  std::unique_ptr<ControlVariates> controls_;
 
   double clock_ = 0, origin_ = 0;
   double look_again_ = 0;  // An arrival is due by then, and too near to skip ahead to.

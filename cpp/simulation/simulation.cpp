@@ -14,24 +14,24 @@ class Replications final : public Simulation {
   Replications(std::shared_ptr<const Plan> plan, std::uint64_t seed, int count, std::int64_t warmup)
       : plan_(std::move(plan)), seed_(seed), warmup_(warmup), running_(count), totals_(count) {}
 
-  std::vector<Batch> advance(int count, double size, int workers, Watch& watch) override {
+  std::vector<Batch> advance(int count, double size, int workers, CallMonitor& monitor) override {
     const std::size_t replications = running_.size();
     const std::size_t replays = plan_->finite ? static_cast<std::size_t>(size) : 1;
     std::vector<Batch> batches(replications * count);
     // Pairs of replications run faster, as long as every worker still gets its share.
     const std::size_t step = plan_->dense && replications % (2 * workers) == 0 ? 2 : 1;
-    parallel_for(replications / step, workers, watch, [&](std::size_t task) {
+    parallel_for(replications / step, workers, monitor, [&](std::size_t task) {
       const std::size_t first = task * step;
       Slot* group = &running_[first];
       for (std::size_t round = 0; round < count * replays; ++round) {
         if (!*group || plan_->finite) {
-          start(group, step, (rounds_done_ + round) * replications + first, watch);
+          start(group, step, (rounds_done_ + round) * replications + first, monitor);
           for (std::size_t k = 0; k < step; ++k) group[k]->measure(totals_[first + k], nullptr);
         }
         const auto batch = [&](std::size_t k) {
           return &batches[(first + k) * count + round / replays];
         };
-        run(group, step, size, batch, watch);
+        run(group, step, size, batch, monitor);
         for (std::size_t k = 0; k < step; ++k) {
           if (plan_->finite || round + 1 == count * replays) group[k]->flush_visits();
           if ((round + 1) % replays > 0 || !plan_->all_outputs) continue;
@@ -47,15 +47,15 @@ class Replications final : public Simulation {
 
   const std::vector<Totals>& totals() const override { return totals_; }
 
-  Record record(std::size_t cap, Watch& watch) const override {
+  Record record(std::size_t cap, CallMonitor& monitor) const override {
     Record record;
     record.cap = cap;
     Totals unused;
     Slot replication;
-    start(&replication, 1, 0, watch);
+    start(&replication, 1, 0, monitor);
     replication->measure(unused, &record);
     Batch batch;
-    run(&replication, 1, static_cast<double>(cap), [&](std::size_t) { return &batch; }, watch);
+    run(&replication, 1, static_cast<double>(cap), [&](std::size_t) { return &batch; }, monitor);
     replication->flush_visits();
     return record;
   }
@@ -64,20 +64,20 @@ class Replications final : public Simulation {
   using Slot = std::unique_ptr<Replication>;
 
   // Makes one or two replications, numbered from `index`, and warms them up.
-  void start(Slot* group, std::size_t count, std::size_t index, Watch& watch) const {
+  void start(Slot* group, std::size_t count, std::size_t index, CallMonitor& monitor) const {
     for (std::size_t k = 0; k < count; ++k) {
-      group[k] = std::make_unique<Replication>(*plan_, derive(seed_, index + k), watch);
+      group[k] = std::make_unique<Replication>(*plan_, derive_seed(seed_, index + k), monitor);
     }
     if (warmup_ == 0) return;
-    run(group, count, static_cast<double>(warmup_), [](std::size_t) { return nullptr; }, watch);
+    run(group, count, static_cast<double>(warmup_), [](std::size_t) { return nullptr; }, monitor);
   }
 
   // One batch of each. That of replication k goes into batch(k).
   template <class Target>
-  static void run(Slot* group, std::size_t count, double size, Target batch, Watch& watch) {
-    for (std::size_t k = 0; k < count; ++k) group[k]->begin_batch(size, batch(k), watch);
+  static void run(Slot* group, std::size_t count, double size, Target batch, CallMonitor& monitor) {
+    for (std::size_t k = 0; k < count; ++k) group[k]->begin_batch(size, batch(k), monitor);
     if (count == 1) group[0]->run();
-    if constexpr (Replication::kPairs) {
+    if constexpr (Replication::kRunsInPairs) {
       if (count == 2) Replication::run_both(*group[0], *group[1]);
     }
     for (std::size_t k = 0; k < count; ++k) group[k]->end_batch();

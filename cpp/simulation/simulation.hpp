@@ -18,12 +18,12 @@ class Simulation {
   // Runs `count` more batches of about `size` customers in each replication, after the warm-up if
   // this is the first call. With a trace, a batch is `size` replays of it. Returns the batches by
   // replication, and then in order.
-  virtual std::vector<Batch> advance(int count, double size, int workers, Watch& watch) = 0;
+  virtual std::vector<Batch> advance(int count, double size, int workers, CallMonitor& monitor) = 0;
 
   virtual const std::vector<Totals>& totals() const = 0;
 
   // Plays the first replication again, and notes at least its first `cap` measured customers.
-  virtual Record record(std::size_t cap, Watch& watch) const = 0;
+  virtual Record record(std::size_t cap, CallMonitor& monitor) const = 0;
 };
 
 using StartSimulation = std::unique_ptr<Simulation>(std::shared_ptr<const Plan> plan,

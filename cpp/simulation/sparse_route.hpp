@@ -14,7 +14,7 @@ namespace pollsys::POLLSYS_ISA {
 
 class SparseRoute {
  public:
-  static constexpr bool kPairs = false;
+  static constexpr bool kRunsInPairs = false;
 
   explicit SparseRoute(const System& system)
       : system_(system),
@@ -58,7 +58,7 @@ class SparseRoute {
     const double* reach = &reach_[column * width_];
     Stop* stops = stops_.data();
     double *due = due_.data(), base = clock;
-    std::int64_t entry = std::exchange(system_.travel.position, 0);
+    std::int64_t entry = std::exchange(system_.route_state.position, 0);
     const double gate = entry == 0 ? base : -std::numeric_limits<double>::max();
     for (;;) {
       const std::int64_t skipped = find_first([&](int k) POLLSYS_LAMBDA {
@@ -66,7 +66,7 @@ class SparseRoute {
       });
       if ((entry += skipped) == entries) break;
       if (skipped == kWindow) continue;
-      Station& station = *stops[entry].station;
+      BlockQueue& station = *stops[entry].station;
       const double t = base + reach[entry];
       if (station.next_arrival() <= t) {
         const auto [length, customers] = station.visit(t, gate);
@@ -97,7 +97,7 @@ class SparseRoute {
 
  private:
   struct Stop {
-    Station* station;
+    BlockQueue* station;
     double first_service;  // a guess at the length of the next visit
   };
 

@@ -10,7 +10,7 @@
 namespace pollsys::POLLSYS_ISA {
 
 // What the server has done on its route since time 0.
-struct Travel {
+struct RouteState {
   double noise = 0, variance = 0;  // of the switch-over times
   std::int64_t position = 0;       // where the next pass starts
   std::vector<double> visits;      // by queue, with Markov routing
@@ -21,17 +21,18 @@ struct Travel {
 inline std::vector<std::uint64_t> switchover_seeds(const Plan& plan, std::uint64_t seed) {
   std::vector<std::uint64_t> seeds, earlier(plan.queues.size());
   for (const SwitchoverPlan& switchover : plan.switchovers) {
-    seeds.push_back(derive(stream(seed, kSwitches, plan.queues[switchover.queue].streams),
-                           earlier[switchover.queue]++));
+    seeds.push_back(
+        derive_seed(stream_seed(seed, kSwitchovers, plan.queues[switchover.queue].streams),
+                    earlier[switchover.queue]++));
   }
   return seeds;
 }
 
 // Switch-overs one at a time. Each stream is made on first use.
-class SwitchoverDraws {
+class SwitchoverStreams {
  public:
-  SwitchoverDraws(const Plan& plan, std::uint64_t seed, Pulse& pulse)
-      : plan_(plan), pulse_(pulse), seeds_(switchover_seeds(plan, seed)), draws_(seeds_.size()) {}
+  SwitchoverStreams(const Plan& plan, std::uint64_t seed, InterruptPoller& poller)
+      : plan_(plan), poller_(poller), seeds_(switchover_seeds(plan, seed)), draws_(seeds_.size()) {}
 
   POLLSYS_INLINE double next(std::int64_t switchover) {
     if (__builtin_expect(!draws_[switchover], 0)) open(switchover);
@@ -40,14 +41,14 @@ class SwitchoverDraws {
 
  private:
   __attribute__((noinline)) void open(std::int64_t switchover) {
-    const Sampler sampler(*plan_.switchovers[switchover].time, seeds_[switchover], pulse_);
-    draws_[switchover] = std::make_unique<Draws<Sampler>>(sampler);
+    const Sampler sampler(*plan_.switchovers[switchover].time, seeds_[switchover], poller_);
+    draws_[switchover] = std::make_unique<VariateBuffer<Sampler>>(sampler);
   }
 
   const Plan& plan_;
-  Pulse& pulse_;
+  InterruptPoller& poller_;
   std::vector<std::uint64_t> seeds_;
-  std::vector<std::unique_ptr<Draws<Sampler>>> draws_;
+  std::vector<std::unique_ptr<VariateBuffer<Sampler>>> draws_;
 };
 
 }  // namespace pollsys::POLLSYS_ISA

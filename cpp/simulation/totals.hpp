@@ -47,7 +47,7 @@ struct Totals {
 
 constexpr int kBands = 32;  // of a level, four to each doubling
 
-// The control variates of a level x with noise u: see controls.hpp.
+// The control variates of a level x with noise u: see control_variates.hpp.
 struct LevelSums {
   double noise, times_level, times_square, squared;  // the sums of u, x u, x^2 u and u^2
   double change, square_change, cube_change;         // of x, x^2 and x^3

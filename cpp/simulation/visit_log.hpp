@@ -15,8 +15,8 @@ namespace pollsys::POLLSYS_ISA {
 class VisitLog {
  public:
   struct Row {
-    Column visit;      // zero until a pass writes to it
-    Column switching;  // The switch-overs are drawn into the row ahead of their passes.
+    PaddedBlock visit;      // zero until a pass writes to it
+    PaddedBlock switching;  // The switch-overs are drawn into the row ahead of their passes.
   };
 
   explicit VisitLog(const Plan& plan);
@@ -26,7 +26,7 @@ class VisitLog {
 
   // The first visit of the pass so many after the present one, and the steps from there.
   double* cell(int later) { return rows_[0].visit.at + column_ + later; }
-  static constexpr int kToSwitching = sizeof(Column) / sizeof(double),
+  static constexpr int kToSwitching = sizeof(PaddedBlock) / sizeof(double),
                        kToNextRow = 2 * kToSwitching;
 
   // With Markov routing, the queues of that pass must be noted too.
@@ -66,13 +66,13 @@ class VisitLog {
 
   const Plan& plan_;
   std::vector<Row> rows_;
-  Column starts_{};
+  PaddedBlock starts_{};
   std::vector<int> queues_;
   std::vector<int> earlier_entry_;  // the entry that visits the same queue last before each
   // The time from the last logged visit to the end of its pass: by entry, or with Markov routing
   // by queue. NaN at first.
   std::vector<double> since_;
-  std::vector<Column> scratch_;
+  std::vector<PaddedBlock> scratch_;
   bool covariances_;
   std::unique_ptr<QueueSkippingLog> leaps_;
   std::int64_t passes_ = 0;  // of the blocks before this

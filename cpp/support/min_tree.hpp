@@ -32,7 +32,7 @@ class MinTree {
       const double* siblings = row + index / kWindow * kWindow;
       Vec least = load(siblings);
       for (int k = kWidth; k < kWindow; k += kWidth) least = smaller(least, load(siblings + k));
-      value = least_lane(least);
+      value = min_lane(least);
     }
     least_ = value;
   }

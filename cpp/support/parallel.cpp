@@ -16,12 +16,12 @@ struct Stopped {};
 
 }  // namespace
 
-Watch::Watch(std::function<void(std::uint64_t)> poll)
+CallMonitor::CallMonitor(std::function<void(std::uint64_t)> poll)
     : poll_(std::move(poll)),
       owner_(std::this_thread::get_id()),
       next_poll_(std::chrono::steady_clock::now() + kPollInterval) {}
 
-void Watch::check() {
+void CallMonitor::check() {
   if (stopped_.load(std::memory_order_relaxed)) throw Stopped{};
   if (std::this_thread::get_id() != owner_) return;
   const auto now = std::chrono::steady_clock::now();
@@ -30,7 +30,7 @@ void Watch::check() {
   poll_(progress_.load());
 }
 
-void parallel_for(std::size_t count, int workers, Watch& watch,
+void parallel_for(std::size_t count, int workers, CallMonitor& monitor,
                   const std::function<void(std::size_t)>& task) {
   std::atomic<std::size_t> next{0};
   std::mutex mutex;
@@ -45,12 +45,12 @@ void parallel_for(std::size_t count, int workers, Watch& watch,
     } catch (...) {
       const std::lock_guard lock(mutex);
       if (!failure) failure = std::current_exception();
-      watch.stop();
+      monitor.stop();
     }
   };
   const auto work = [&] {
     for (std::size_t index = next++; index < count; index = next++) {
-      watch.check();
+      monitor.check();
       task(index);
     }
   };
@@ -75,7 +75,7 @@ void parallel_for(std::size_t count, int workers, Watch& watch,
       break;
     }
     lock.unlock();
-    guarded([&] { watch.check(); });
+    guarded([&] { monitor.check(); });
   }
   for (std::thread& helper : helpers) helper.join();
   if (failure) std::rethrow_exception(failure);

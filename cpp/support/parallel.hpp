@@ -12,9 +12,9 @@ namespace pollsys {
 
 // Lets the thread that started a long call stop it: `poll` runs on that thread about twenty times
 // a second, and whatever it throws ends the call.
-class Watch {
+class CallMonitor {
  public:
-  explicit Watch(std::function<void(std::uint64_t progress)> poll);
+  explicit CallMonitor(std::function<void(std::uint64_t progress)> poll);
 
   // Called now and then by every thread at work. Throws once the call is to stop.
   void check();
@@ -29,29 +29,29 @@ class Watch {
   std::atomic<std::uint64_t> progress_{0};
 };
 
-// One thread's tally of elementary steps, which keeps Watch::check out of the hot loops.
-class Pulse {
+// One thread's tally of elementary steps, which keeps CallMonitor::check out of the hot loops.
+class InterruptPoller {
  public:
-  explicit Pulse(Watch& watch) : watch_(&watch) {}
+  explicit InterruptPoller(CallMonitor& monitor) : monitor_(&monitor) {}
 
-  void report_to(Watch& watch) { watch_ = &watch; }
+  void report_to(CallMonitor& monitor) { monitor_ = &monitor; }
 
   void tick(std::size_t steps) {
     steps_ += steps;
     if (steps_ < kStepsPerCheck) return;
     steps_ = 0;
-    watch_->check();
+    monitor_->check();
   }
 
  private:
   static constexpr std::size_t kStepsPerCheck = 1 << 15;
-  Watch* watch_;
+  CallMonitor* monitor_;
   std::size_t steps_ = 0;
 };
 
 // Runs task(0) ... task(count - 1) on up to `workers` threads, the caller's among them.
 // The first exception stops the other tasks and is rethrown.
-void parallel_for(std::size_t count, int workers, Watch& watch,
+void parallel_for(std::size_t count, int workers, CallMonitor& monitor,
                   const std::function<void(std::size_t)>& task);
 
 }  // namespace pollsys

@@ -145,7 +145,7 @@ POLLSYS_INLINE std::int64_t count_leading(const double* keys, Vec limit) {
 
 POLLSYS_INLINE Vec smaller(Vec a, Vec b) { return a < b ? a : b; }
 
-POLLSYS_INLINE double least_lane(Vec x) {
+POLLSYS_INLINE double min_lane(Vec x) {
 #if POLLSYS_WIDTH == 8
   x = smaller(x, _mm512_maskz_shuffle_f64x2(0xff, x, x, 0x4e));
   x = smaller(x, _mm512_maskz_permutex_pd(0xff, x, 0x4e));

@@ -1,4 +1,4 @@
-#include "simulation/controls.hpp"
+#include "simulation/control_variates.hpp"
 
 #include <algorithm>
 
@@ -47,7 +47,7 @@ void add_change(double level, double sign, LevelSums& sums) {
 
 }  // namespace
 
-Controls::Controls(const Plan& plan, const std::shared_ptr<BatchStream>& joint)
+ControlVariates::ControlVariates(const Plan& plan, const std::shared_ptr<BatchStream>& joint)
     : plan_(plan), queues_(plan.queues.size()) {
   if (joint) frontier_ = std::make_unique<JointFrontier>(plan, joint);
   for (std::size_t queue = 0; queue < queues_.size(); ++queue) {
@@ -61,20 +61,20 @@ Controls::Controls(const Plan& plan, const std::shared_ptr<BatchStream>& joint)
   }
 }
 
-void Controls::shift(double delta) {
+void ControlVariates::shift(double delta) {
   if (frontier_) frontier_->shift(delta);
 }
 
-void Controls::note_route(int step, const Travel& travel) {
+void ControlVariates::note_route(int step, const RouteState& route_state) {
   for (FurtherTrack& track : route_noises_) {
-    const double expected = plan_.controls.visit_shares[track.queue] * travel.all_visits;
+    const double expected = plan_.controls.visit_shares[track.queue] * route_state.all_visits;
     const double ahead =
-        plan_.controls.visits_ahead[travel.position * queues_.size() + track.queue];
-    track.noise.at[step] = (travel.visits[track.queue] - expected) + ahead;
+        plan_.controls.visits_ahead[route_state.position * queues_.size() + track.queue];
+    track.noise.at[step] = (route_state.visits[track.queue] - expected) + ahead;
   }
 }
 
-void Controls::note_joint(int step, double seen) {
+void ControlVariates::note_joint(int step, double seen) {
   frontier_->advance_past(seen);
   for (std::size_t queue = 0; queue < queues_.size(); ++queue) {
     const double excess_arrivals = frontier_->excess_arrivals(queue);
@@ -84,7 +84,7 @@ void Controls::note_joint(int step, double seen) {
 }
 
 template <class Action>
-void Controls::for_each_track(Action action) {
+void ControlVariates::for_each_track(Action action) {
   action(time_noise_);
   for (QueueTracks& tracks : queues_) {
     action(tracks.excess_arrivals);
@@ -94,7 +94,7 @@ void Controls::for_each_track(Action action) {
   for (FurtherTrack& track : route_noises_) action(track.noise);
 }
 
-void Controls::add_steps() {
+void ControlVariates::add_steps() {
   const int n = steps_;
   if (n < kSteps) {  // Steps in which nothing moves fill the last group of lanes.
     for_each_track([n](Track& track) { std::fill_n(track.at + n + 1, kLanes - 1, track.at[n]); });
@@ -147,7 +147,7 @@ void Controls::add_steps() {
 }
 
 // Adds functions of the present levels to their changes, or takes them off.
-void Controls::add_changes(double sign) {
+void ControlVariates::add_changes(double sign) {
   double workload = 0;
   for (std::size_t queue = 0; queue < queues_.size(); ++queue) {
     workload += service_means_[queue] * queues_[queue].backlog.at[0];

@@ -1,4 +1,4 @@
-#include "simulation/wait_tally.hpp"
+#include "simulation/wait_statistics.hpp"
 
 #include <algorithm>
 
@@ -6,7 +6,7 @@
 
 namespace pollsys::POLLSYS_ISA {
 
-void WaitTally::add(double* waits, int n) {
+void WaitStatistics::add(double* waits, int n) {
   for (int k = 0; k < kLanes; k += kWidth) store(waits + n + k, Vec{});
   LaneSum sum, squares;
   Vec peak{};
@@ -22,7 +22,7 @@ void WaitTally::add(double* waits, int n) {
   if (histogram_) add_to_histogram(waits, n);
 }
 
-void WaitTally::add_to_histogram(double* waits, int n) {
+void WaitStatistics::add_to_histogram(double* waits, int n) {
   for (int k = 0; atoms_ && k < n; ++k) {
     const double rounded = (waits[k] + floor_ * kRound) - floor_ * kRound;
     if (rounded > floor_) totals_->atoms.add(rounded, waits[k]);

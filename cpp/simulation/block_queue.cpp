@@ -1,4 +1,4 @@
-#include "simulation/station.hpp"
+#include "simulation/block_queue.hpp"
 
 #include <utility>
 
@@ -19,13 +19,13 @@ Rule rule_of(const QueuePlan& queue) {
   }
 }
 
-Station::Station(const Plan& plan, int queue, std::uint64_t seed,
-                 const std::shared_ptr<BatchStream>& joint, Pulse& pulse)
+BlockQueue::BlockQueue(const Plan& plan, int queue, std::uint64_t seed,
+                       const std::shared_ptr<BatchStream>& joint, InterruptPoller& poller)
     : waits_(plan),
       plan_(plan.queues[queue]),
       index_(queue),
-      services_(*plan_.service, stream(seed, kServices, plan.queues[queue].streams), pulse),
-      source_(queue_source(plan, queue, seed, joint, pulse)) {
+      services_(*plan_.service, stream_seed(seed, kServices, plan.queues[queue].streams), poller),
+      source_(queue_source(plan, queue, seed, joint, poller)) {
   const Discipline discipline = plan_.discipline;
   limit_ = plan_.limit > 0 ? plan_.limit : kNoLimit;
   weight_ = plan_.virtual_customers ? 0 : plan_.batch_size;
@@ -35,17 +35,18 @@ Station::Station(const Plan& plan, int queue, std::uint64_t seed,
   gap_mean_ = 1 / plan_.rate;
   service_mean_ = plan_.service_mean;
   if (rule_ == Rule::kDecrementing) {
-    lookahead_ = std::make_unique<Cursor>(queue_source(plan, queue, seed, joint, pulse));
+    lookahead_ = std::make_unique<ArrivalReader>(queue_source(plan, queue, seed, joint, poller));
   }
   if (rule_ == Rule::kTimed && plan_.timer->kind != "constant") {
-    const Sampler timers(*plan_.timer, stream(seed, kTimers, plan.queues[queue].streams), pulse);
-    timers_ = std::make_unique<Draws<Sampler>>(timers);
+    const Sampler timers(*plan_.timer, stream_seed(seed, kTimers, plan.queues[queue].streams),
+                         poller);
+    timers_ = std::make_unique<VariateBuffer<Sampler>>(timers);
   }
   draw_block();
 }
 
 // An exhaustive or gated visit, through as many blocks as it takes.
-Visit Station::visit_in_runs(double x, double gate) {
+Visit BlockQueue::visit_in_runs(double x, double gate) {
   Visit visit{0, 0};
   for (std::int64_t left = limit_;; next_block()) {
     const double* keys = gated_ ? arrival_.at : key_.at;
@@ -60,7 +61,7 @@ Visit Station::visit_in_runs(double x, double gate) {
 }
 
 // A time-limited or decrementing visit of any length. To add a discipline, add its rule here.
-Visit Station::visit_one_by_one(double t, double timer) {
+Visit BlockQueue::visit_one_by_one(double t, double timer) {
   const bool decrementing = rule_ == Rule::kDecrementing;
   const bool constant = plan_.service->kind == "constant";
   std::int64_t served = 0, owed = 1;
@@ -76,7 +77,7 @@ Visit Station::visit_one_by_one(double t, double timer) {
   return {length, served * weight_};
 }
 
-void Station::next_block() {
+void BlockQueue::next_block() {
   count_waits();
   earlier_noise_ = service_noise();
   earlier_services_ += kBlock;
@@ -84,7 +85,7 @@ void Station::next_block() {
   draw_block();
 }
 
-void Station::draw_block() {
+void BlockQueue::draw_block() {
   source_->fill(arrival_.at, excess_arrivals_.at);
   if (plan_.services.empty()) {
     services_.fill(work_.at + 1);
@@ -98,7 +99,7 @@ void Station::draw_block() {
   make_keys();
 }
 
-void Station::make_keys() {
+void BlockQueue::make_keys() {
   for (int k = 0; k < kBlock; k += kWidth) {
     store(key_.at + k, load(arrival_.at + k) - load(work_.at + k));
   }
@@ -106,14 +107,14 @@ void Station::make_keys() {
   arrival_.seal();
 }
 
-void Station::count_waits() {
+void BlockQueue::count_waits() {
   const int from = static_cast<int>(std::exchange(counted_, head_));
   const int n = static_cast<int>(head_) - from;
   if (!waits_.measuring() || n <= 0) return;
   if (record_ && !plan_.virtual_customers) note_customers(from, from + n);
 
-  Column waits;
-  const auto pad = [n](Column& column) {
+  PaddedBlock waits;
+  const auto pad = [n](PaddedBlock& column) {
     for (int k = 0; k < kLanes; k += kWidth) store(column.at + n + k, Vec{});
   };
   for_lanes(n, [&](int k, int) {
@@ -125,7 +126,7 @@ void Station::count_waits() {
   if (plan_.batch_size == 1) return waits_.add(waits.at, n);
 
   pad(waits);
-  Column whole;
+  PaddedBlock whole;
   for (int place = 0; place < plan_.batch_size; ++place) {
     std::copy_n(source_->gathering() + place * kBlock + from, n, whole.at);
     pad(whole);
@@ -139,7 +140,7 @@ void Station::count_waits() {
   }
 }
 
-void Station::note_customers(int from, int to) {
+void BlockQueue::note_customers(int from, int to) {
   for (int k = from; k < to && noted_ < record_->cap; ++k) {
     const double arrival = record_->origin + arrival_.at[k];
     const double start = arrival + std::max(offset_.at[k] - key_.at[k], 0.0);
@@ -151,20 +152,20 @@ void Station::note_customers(int from, int to) {
   }
 }
 
-void Station::measure(QueueTotals& totals, Record* record) {
+void BlockQueue::measure(QueueTotals& totals, Record* record) {
   count_waits();
   waits_.measure(totals);
   record_ = record;
 }
 
-void Station::end_batch(QueueBatch& batch) {
+void BlockQueue::end_batch(QueueBatch& batch) {
   count_waits();
   waits_.end_batch(batch);
   batch.gathering += std::exchange(gathering_, 0);
   batch.wait_times_service += std::exchange(wait_times_service_, 0);
 }
 
-void Station::shift(double delta) {
+void BlockQueue::shift(double delta) {
   count_waits();
   for (double& time : arrival_.at) time -= delta;
   make_keys();

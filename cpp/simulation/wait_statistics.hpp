@@ -9,9 +9,9 @@
 
 namespace pollsys::POLLSYS_ISA {
 
-class WaitTally {
+class WaitStatistics {
  public:
-  explicit WaitTally(const Plan& plan)
+  explicit WaitStatistics(const Plan& plan)
       : floor_(plan.histogram_floor), atoms_(plan.atoms), histogram_(plan.all_outputs) {}
 
   void measure(QueueTotals& totals) { totals_ = &totals; }

@@ -13,7 +13,7 @@
 #include <memory>
 
 #include "simulation/arrivals.hpp"
-#include "simulation/wait_tally.hpp"
+#include "simulation/wait_statistics.hpp"
 
 namespace pollsys::POLLSYS_ISA {
 
@@ -27,10 +27,10 @@ struct Visit {
   std::int64_t customers;
 };
 
-class Station {
+class BlockQueue {
  public:
-  Station(const Plan& plan, int queue, std::uint64_t seed,
-          const std::shared_ptr<BatchStream>& joint, Pulse& pulse);
+  BlockQueue(const Plan& plan, int queue, std::uint64_t seed,
+             const std::shared_ptr<BatchStream>& joint, InterruptPoller& poller);
 
   double next_arrival() const { return arrival_.at[head_]; }
   double next_service() const { return work_.at[head_ + 1] - work_.at[head_]; }
@@ -185,18 +185,19 @@ class Station {
   bool gated_;
   double timer_mean_, gap_mean_;
   double service_mean_, earlier_services_ = 0, earlier_noise_ = 0;  // of the blocks before this
-  Column key_{}, offset_{}, work_{}, arrival_{},
+  PaddedBlock key_{}, offset_{}, work_{}, arrival_{},
       excess_arrivals_{};  // A - P, x, P, A, and its surplus
 
   std::int64_t counted_ = 0;  // the first served customer whose wait is not yet counted
-  WaitTally waits_;
+  WaitStatistics waits_;
   double gathering_ = 0, wait_times_service_ = 0, visit_noise_ = 0;
   const QueuePlan& plan_;
   int index_;
   Sampler services_;
   std::unique_ptr<Source> source_;
-  std::unique_ptr<Cursor> lookahead_;  // a second reading of the arrivals, kept up with the clock
-  std::unique_ptr<Draws<Sampler>> timers_;
+  std::unique_ptr<ArrivalReader>
+      lookahead_;  // a second reading of the arrivals, kept up with the clock
+  std::unique_ptr<VariateBuffer<Sampler>> timers_;
   Record* record_ = nullptr;
   std::size_t noted_ = 0;
 };

@@ -30,29 +30,29 @@
 
 namespace pollsys::POLLSYS_ISA {
 
-class Controls {
+class ControlVariates {
  public:
   // `joint` is null if the model has no joint batches.
-  Controls(const Plan& plan, const std::shared_ptr<BatchStream>& joint);
+  ControlVariates(const Plan& plan, const std::shared_ptr<BatchStream>& joint);
 
   // Starts the first step of a batch, at the given true time. The queues are Stations or Rooms.
   template <class Queues>
-  void begin_batch(const Queues& queues, double time, const Travel& travel, Batch& batch) {
+  void begin_batch(const Queues& queues, double time, const RouteState& route_state, Batch& batch) {
     batch_ = &batch;
-    note(queues, 0, time, travel);
+    note(queues, 0, time, route_state);
     add_changes(-1);
   }
 
   // Ends a step and starts the next.
   template <class Queues>
-  void step(const Queues& queues, double time, const Travel& travel) {
-    note(queues, ++steps_, time, travel);
+  void step(const Queues& queues, double time, const RouteState& route_state) {
+    note(queues, ++steps_, time, route_state);
     if (steps_ == kSteps) add_steps();
   }
 
   template <class Queues>
-  void end_batch(const Queues& queues, double time, const Travel& travel) {
-    note(queues, ++steps_, time, travel);
+  void end_batch(const Queues& queues, double time, const RouteState& route_state) {
+    note(queues, ++steps_, time, route_state);
     add_steps();
     add_changes(1);
   }
@@ -81,9 +81,9 @@ class Controls {
 
   template <class Queues>
   __attribute__((noinline)) void note(const Queues& all, int step, double time,
-                                      const Travel& travel) {
+                                      const RouteState& route_state) {
     const std::size_t n = queues_.size();
-    double time_noise = travel.noise;
+    double time_noise = route_state.noise;
     for (std::size_t queue = 0; queue < n; ++queue) {
       const double excess_arrivals = all[queue].excess_arrivals();
       queues_[queue].excess_arrivals.at[step] = excess_arrivals;
@@ -93,7 +93,7 @@ class Controls {
     }
     time_noise_.at[step] = time_noise;
     for (FurtherTrack& track : visit_noises_) track.noise.at[step] = all[track.queue].visit_noise();
-    if (!route_noises_.empty()) note_route(step, travel);
+    if (!route_noises_.empty()) note_route(step, route_state);
     if (!frontier_) return;
     double seen = -std::numeric_limits<double>::infinity();
     for (std::size_t queue = 0; queue < n; ++queue) {
@@ -102,7 +102,7 @@ class Controls {
     note_joint(step, seen);
   }
 
-  void note_route(int step, const Travel& travel);
+  void note_route(int step, const RouteState& route_state);
   void note_joint(int step, double seen);
   void add_steps();
   void add_changes(double sign);
