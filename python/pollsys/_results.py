@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from pollsys._model.model import Model
 from pollsys._model.views import labels
-from pollsys._tables import Sheet
+from pollsys._tables import DisplayTable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,8 +48,8 @@ class Result:
         """What a reader of the table must be warned of."""
         return ()
 
-    def _sheet(self) -> Sheet:
-        return Sheet(self._title(), labels(self.model), self._columns(), self._notes())
+    def _sheet(self) -> DisplayTable:
+        return DisplayTable(self._title(), labels(self.model), self._columns(), self._notes())
 
     def to_pandas(self) -> pd.DataFrame:
         """The table, indexed by the name of each queue (or its number, if it has none)."""
@@ -68,5 +68,5 @@ class Result:
         return self._sheet().html()
 
 
-def sheet_of(result: Result) -> Sheet:
+def sheet_of(result: Result) -> DisplayTable:
     return result._sheet()  # noqa: SLF001 - It must not be a public method.

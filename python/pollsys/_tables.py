@@ -24,7 +24,7 @@ def _width(text: str) -> int:
     return sum(0 if combining(c) else 1 + (east_asian_width(c) in "WF") for c in text)
 
 
-class Sheet(NamedTuple):
+class DisplayTable(NamedTuple):
     title: str
     labels: Sequence[str | int]
     columns: Mapping[str, Any]

@@ -27,7 +27,7 @@ from pollsys._model.views import labels
 from pollsys._results import Columns, Result
 from pollsys._simulation.planning.settings import DEFAULT, PRECISION, Settings
 from pollsys._simulation.running.experiment import CommonRandomNumbers
-from pollsys._tables import Sheet
+from pollsys._tables import DisplayTable
 
 FIRST_CUSTOMERS = 100_000
 Found = TypeVar("Found")
@@ -108,10 +108,10 @@ class DesignComparison(Result):
         columns |= {"unserved": self._unserved} if self._unserved.any() else {}
         return columns | {"method": np.array(self.methods, object)}
 
-    def _sheet(self) -> Sheet:
+    def _sheet(self) -> DisplayTable:
         title = f"costs, and differences from {_who(self.names[0])}"
         title += "" if self.exact else f"; {100 * self._level:g}% intervals, seed {self.seed}"
-        return Sheet(title, self.names, self._columns(), self.warnings, "design")
+        return DisplayTable(title, self.names, self._columns(), self.warnings, "design")
 
 
 def _who(name: Any) -> str:

@@ -9,7 +9,7 @@ from pollsys._methods import table
 from pollsys._methods.choice import stable_moments
 from pollsys._model.model import Model, as_model
 from pollsys._results import Columns, Result
-from pollsys._tables import Sheet
+from pollsys._tables import DisplayTable
 
 
 class MethodTable(Result):
@@ -45,9 +45,9 @@ class MethodTable(Result):
         reasons = np.array(self.reasons, dtype=object)
         return {"applies": self.applies, "exact": self.exact, "reason": reasons}
 
-    def _sheet(self) -> Sheet:
+    def _sheet(self) -> DisplayTable:
         title = f"{self.applies.sum()} of {len(self.calls)} methods apply"
-        return Sheet(title, self.calls, self._columns(), label_name="call")
+        return DisplayTable(title, self.calls, self._columns(), label_name="call")
 
 
 def methods(model: Model) -> MethodTable:

@@ -23,7 +23,7 @@ from pollsys._model.times.base import Time
 from pollsys._model.transfers import Transfers, flows
 from pollsys._model.value import Value
 from pollsys._sizes import limited_tuple
-from pollsys._tables import Sheet
+from pollsys._tables import DisplayTable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -324,7 +324,7 @@ class Model(Value):
         parts += [f"{self._servers} servers"] * (self._servers > 1)
         parts += ["transfers"] * (self._transfers is not None)
         title = ", ".join([f"Model with load {self._load:.6g}", *parts])
-        return Sheet(title, self._labels(), columns).html()
+        return DisplayTable(title, self._labels(), columns).html()
 
     def _arguments(self) -> dict[str, Any]:
         parts = {"joint_arrivals": self._joint, "routing": self._routing}

@@ -30,7 +30,7 @@ from pollsys._simulation.planning.plan import PlanOptions
 from pollsys._simulation.planning.settings import Settings
 from pollsys._simulation.results.warnings import UNSEEN_SHARE, coarse_tables, heavy_tails
 from pollsys._simulation.running.engine import CompiledPlan
-from pollsys._tables import Sheet
+from pollsys._tables import DisplayTable
 
 FIELDS = "mean_queue_length half_width served lost abandoned mean_wait wait_half_width"
 
@@ -165,10 +165,12 @@ class TransientResult(Result):
             del columns["abandoned"]
         return {"time": np.repeat(self.times, len(self.model.queues))} | columns
 
-    def _sheet(self) -> Sheet:
+    def _sheet(self) -> DisplayTable:
         level = f"{100 * self.confidence:g}% intervals"
         title = f"transient, {level}, seed {self.seed}, {self.replications:,} replications"
-        return Sheet(title, labels(self.model) * len(self.times), self._columns(), self.warnings)
+        return DisplayTable(
+            title, labels(self.model) * len(self.times), self._columns(), self.warnings
+        )
 
 
 def run_transient(
