@@ -5,7 +5,7 @@ import pytest
 import pollsys as ps
 from helpers import changed, symmetric
 from pollsys._design.result import ChosenDesign
-from pollsys._methods.evaluation import Basis
+from pollsys._methods.evaluation import Provenance
 
 RENEWAL = changed(symmetric(3, 0.5), arrivals=ps.Renewal(ps.fit(6, 2)))
 SHORT = {"customers": 50_000, "seed": 1}
@@ -29,5 +29,5 @@ def test_progress(name, shown, capsys):
 
 def test_an_exact_cost_after_a_simulated_search_names_even_a_seed_of_0():
     exact = ps.solve(symmetric(2, 0.5))
-    chosen = ChosenDesign(exact.model, Basis("dsa", True), exact.mean_wait, 1.0, seed=0)
+    chosen = ChosenDesign(exact.model, Provenance("dsa", True), exact.mean_wait, 1.0, seed=0)
     assert "after simulations with seed 0" in str(ps.RouteDesign(chosen, (0, 1), exact.model))

@@ -15,7 +15,7 @@ from pollsys._data.episodes import of_episodes
 from pollsys._data.log import Log
 from pollsys._data.server import Switches, disciplines
 from pollsys._errors import UnstableError, UnsupportedError, warned
-from pollsys._methods.evaluation import FINAL, Basis, simulated, solved
+from pollsys._methods.evaluation import FINAL_TOLERANCES, Provenance, simulated, solved
 from pollsys._model.arrivals.base import Arrivals, Poisson, Renewal
 from pollsys._model.arrivals.trace import Trace
 from pollsys._model.disciplines import Discipline
@@ -77,16 +77,20 @@ def _model(
     return Model(queues, routing=NextNonEmpty(pairs or None))
 
 
-def _waits(model: Model, settings: Settings) -> tuple[Basis, Floats, Floats]:
+def _waits(model: Model, settings: Settings) -> tuple[Provenance, Floats, Floats]:
     """A model that has none is still returned, for the user to mend."""
     n = len(model.queues)
     try:
-        found = solved(model, FINAL[1:2], settings.workers) or simulated(model, settings)
+        found = solved(model, FINAL_TOLERANCES[1:2], settings.workers) or simulated(model, settings)
     except (UnstableError, UnsupportedError) as error:
         waits = np.full(n, np.inf)
-        return Basis("none", False, (f"the model has no mean waits: {error}",)), waits, np.zeros(n)
+        return (
+            Provenance("none", False, (f"the model has no mean waits: {error}",)),
+            waits,
+            np.zeros(n),
+        )
     widths = found.run.result.half_width if found.run else np.zeros(n)
-    return found.basis, found.mean_wait, widths
+    return found.provenance, found.mean_wait, widths
 
 
 class LogFit(Result):

@@ -14,7 +14,7 @@ from pollsys._checks import Floats
 from pollsys._design.result import Design
 from pollsys._errors import ModelError, UnstableError, warned
 from pollsys._methods.evaluation import (
-    FINAL,
+    FINAL_TOLERANCES,
     IGNORES_LOSSES,
     REPLICATIONS,
     Evaluation,
@@ -80,13 +80,15 @@ class DesignComparison(Result):
         self.half_width, self.difference_half_width = (
             np.array([x.half_width(level) for x in own]) for own in (costs, differences)
         )
-        self.methods = [values[x].basis.method for x in names]
+        self.methods = [values[x].provenance.method for x in names]
         self.method = ", ".join(dict.fromkeys(self.methods))
         self.mean_wait = {x: values[x].mean_wait for x in names}
         self.best = names[int(self.cost.argmin())]
         self.model, self.exact = models[self.best], "simulation" not in self.methods
         self.seed, self._level = None if self.exact else settings.seed, level
-        self.warnings = tuple(f"{_who(x)}: {y}" for x in names for y in values[x].basis.warnings)
+        self.warnings = tuple(
+            f"{_who(x)}: {y}" for x in names for y in values[x].provenance.warnings
+        )
         self._losses = [values[x].losses(models[x]) for x in names]
         self._unserved = np.array([losses.overall for losses in self._losses])
         self.warnings += self._profit_from_losses()
@@ -214,7 +216,9 @@ def compare_designs(
     given = {name: x.model if isinstance(x, Design) else x for name, x in designs.items()}
     models = _each(given, lambda x: as_model(given[x]))
     weights, streams = _weights(models, costs), _streams(models)
-    exact = _each(models, lambda x: solved(models[x], FINAL[:2], workers) if exactly else None)
+    exact = _each(
+        models, lambda x: solved(models[x], FINAL_TOLERANCES[:2], workers) if exactly else None
+    )
     values = {name: found for name, found in exact.items() if found is not None}
     rest = [name for name in models if name not in values]
     customers, warmup = min(FIRST_CUSTOMERS, settings.max_customers), 0
@@ -223,7 +227,7 @@ def compare_designs(
         common = CommonRandomNumbers(warmup, streams[name])
         found = simulated(models[name], settings._replace(customers=customers), common, progress)
         if found.cost(weights[name]).value == math.inf and customers >= 100 * FIRST_CUSTOMERS:
-            raise UnstableError(found.basis.warnings[0])
+            raise UnstableError(found.provenance.warnings[0])
         return found
 
     while True:

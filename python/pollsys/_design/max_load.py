@@ -60,8 +60,8 @@ class MaxLoad(Result):
         given, self._service_level = search.model, search.service_level
         self.load, self.growth, self.model = load, load / given.load, given.with_load(load)
         final = self._service_level.figures(self.model, final=True)
-        self._basis, self.value, self.value_half_width = final[:3]
-        self.method, self.exact, self.warnings, _ = self._basis
+        self._provenance, self.value, self.value_half_width = final[:3]
+        self.method, self.exact, self.warnings, _ = self._provenance
         self.seed, ratios = None if self.exact else seed, self._service_level.ratios(final)
         i, self.half_width = int(ratios.argmax()), None
         if (edge := search.edge(load)) is not None:
@@ -97,7 +97,7 @@ class MaxLoad(Result):
         width = "" if self.half_width is None else f" ± {self.half_width:.2g}"
         return (
             f"{self._service_level.name}: up to load {self.load:.6g}{width} ({self.growth - 1:+.1%}), "
-            f"where {self._who} binds; {self._basis.text(self.seed)}"
+            f"where {self._who} binds; {self._provenance.text(self.seed)}"
         )
 
 
@@ -141,7 +141,7 @@ class Search:
             yield from np.linspace(0.95, 0.05, 10).tolist()
         yield from (min(own, 1) * x for x in (0.8, 0.5, 0.2, 0.05, 0.005))
         last = list(self._tried.values())[-1]
-        if isinstance(last, ModelError) or last.basis.exact:
+        if isinstance(last, ModelError) or last.provenance.exact:
             yield from (min(own, 1) * x for x in (1e-4, 1e-6, 1e-9))
 
     def _bracket(self) -> tuple[float, float]:
@@ -179,7 +179,7 @@ class Search:
             ends[value > 0] = load
             held = self._tried[ends[0]]
             assert isinstance(held, ServiceFigures)
-            step = held.basis.tolerance / 100 if held.basis.exact else SIMULATED_STEP
+            step = held.provenance.tolerance / 100 if held.provenance.exact else SIMULATED_STEP
             return 0 if ends[1] - ends[0] <= step * ends[0] else value
 
         brentq(excess, ends[0], ends[1], xtol=1e-300, rtol=1e-13, maxiter=300)

@@ -5,14 +5,14 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from pollsys._checks import Floats
-from pollsys._methods.evaluation import Basis, Evaluator
+from pollsys._methods.evaluation import Evaluator, Provenance
 from pollsys._model.model import Model
 from pollsys._results import Columns, Result
 
 
 class ChosenDesign(NamedTuple):
     model: Model
-    basis: Basis
+    provenance: Provenance
     mean_wait: Floats
     cost: float
     half_width: float | None = None
@@ -25,13 +25,16 @@ def evaluate_chosen(
 ) -> ChosenDesign:
     found = evaluator.final(model)
     notes += evaluator.profit_from_losses(found.losses(model))
-    basis, cost = found.basis._replace(warnings=notes + found.basis.warnings), found.cost(costs)
+    provenance, cost = (
+        found.provenance._replace(warnings=notes + found.provenance.warnings),
+        found.cost(costs),
+    )
     return ChosenDesign(
         model,
-        basis,
+        provenance,
         found.mean_wait,
         cost.value,
-        None if basis.exact else cost.half_width(evaluator.settings.confidence),
+        None if provenance.exact else cost.half_width(evaluator.settings.confidence),
         evaluator.settings.seed if evaluator.has_simulated else None,
         found.unserved if found.unserved.any() else None,
     )
@@ -66,9 +69,9 @@ class Design(Result):
     """
 
     def __init__(self, chosen: ChosenDesign) -> None:
-        self.model, self._basis, self.mean_wait, self.cost = chosen[:4]
+        self.model, self._provenance, self.mean_wait, self.cost = chosen[:4]
         self.half_width, self.seed, self._unserved = chosen[4:]
-        self.method, self.exact, self.warnings, _ = self._basis
+        self.method, self.exact, self.warnings, _ = self._provenance
 
     def _what(self) -> str:
         raise NotImplementedError
@@ -85,7 +88,7 @@ class Design(Result):
 
     def _title(self) -> str:
         width = "" if self.half_width is None else f" ± {self.half_width:.2g}"
-        basis = self._basis.text(self.seed)
+        provenance = self._provenance.text(self.seed)
         if self.exact and self.seed is not None:
-            basis += f", after simulations with seed {self.seed}"
-        return f"{self._what()}: cost {self.cost:.6g}{width}, {basis}"
+            provenance += f", after simulations with seed {self.seed}"
+        return f"{self._what()}: cost {self.cost:.6g}{width}, {provenance}"

@@ -13,7 +13,7 @@ from pollsys._distributions.inversion import Effort
 from pollsys._distributions.system import System
 from pollsys._errors import ModelError
 from pollsys._methods.choice import exactly
-from pollsys._methods.evaluation import FINAL, Basis, Evaluator, Losses
+from pollsys._methods.evaluation import FINAL_TOLERANCES, Evaluator, Losses, Provenance
 from pollsys._methods.method import Method
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
@@ -24,7 +24,7 @@ EFFORT = Effort(1e-8, 512)
 
 
 class ServiceFigures(NamedTuple):
-    basis: Basis
+    provenance: Provenance
     values: Floats
     half_widths: Floats
     # With a promise on a percentile: the share of the waits beyond each bound, and its half-width.
@@ -60,10 +60,10 @@ def _exact_percentiles(
             [x.sf(bound * (1 + 1e-12)) for x, bound in zip(waits, bounds, strict=True)]
         )
         return ServiceFigures(
-            Basis("transform", True), values, np.zeros(m.n), (tails, np.zeros(m.n))
+            Provenance("transform", True), values, np.zeros(m.n), (tails, np.zeros(m.n))
         )
 
-    return exactly("waiting_time", model, FINAL[:1], invert)
+    return exactly("waiting_time", model, FINAL_TOLERANCES[:1], invert)
 
 
 class ServiceLevel:
@@ -106,7 +106,7 @@ class ServiceLevel:
         found = (
             self._evaluator.final(model)
             if final
-            else self._evaluator.rough(model, tolerances=FINAL)
+            else self._evaluator.rough(model, tolerances=FINAL_TOLERANCES)
         )
         values, tails = found.unserved if self.on_losses else found.mean_wait, None
         if found.run is None:
@@ -119,7 +119,7 @@ class ServiceLevel:
             widths = found.run.result.loss_half_width + found.run.result.abandonment_half_width
         else:
             widths = found.run.result.half_width
-        return ServiceFigures(found.basis, values, widths, tails, found.losses(model))
+        return ServiceFigures(found.provenance, values, widths, tails, found.losses(model))
 
     def figures(self, model: Model, final: bool = False) -> ServiceFigures:
         """A queue that nobody comes to has no wait, and one that starves an infinite one."""

@@ -18,7 +18,14 @@ from pollsys._distributions.system import joint_sizes
 from pollsys._errors import ModelError, UnsupportedError, warned
 from pollsys._exact.chain.solver import solve_chain
 from pollsys._methods.choice import exactly
-from pollsys._methods.evaluation import CUSTOMERS, FINAL, Basis, afresh, costs_of, search_settings
+from pollsys._methods.evaluation import (
+    CUSTOMERS,
+    FINAL_TOLERANCES,
+    Provenance,
+    afresh,
+    costs_of,
+    search_settings,
+)
 from pollsys._methods.method import Method
 from pollsys._model.model import Model, as_model
 from pollsys._model.moments import Moments
@@ -62,7 +69,7 @@ def _with_mates(m: Moments, i: int, found: Floats, length: int) -> Tally:
     return _without_error(convolve(found, ahead)[:length].clip(0))
 
 
-def _exact(method: Method, m: Moments, tails: Floats) -> tuple[Basis, list[Shortfall]]:
+def _exact(method: Method, m: Moments, tails: Floats) -> tuple[Provenance, list[Shortfall]]:
     found = []
     # With this many more, the batch ahead of a unit is covered too.
     batch_mates = [
@@ -74,22 +81,22 @@ def _exact(method: Method, m: Moments, tails: Floats) -> tuple[Basis, list[Short
             masses = law.pmf(np.arange(length))
             seen = _with_mates(m, i, masses, length)
             found.append(Shortfall(_without_error(masses), seen, law.mean()))
-        return Basis(method.name, True), found
+        return Provenance(method.name, True), found
     answer = solve_chain(m, False, unasked=True)
     for i, parts in enumerate(zip(answer.figures.present, answer.figures.found, strict=True)):
         masses, met = (x.clip(0) / x.clip(0).sum() if m.rate[i] else np.ones(1) for x in parts)
         seen = _with_mates(m, i, met, len(met) + int(batch_mates[i]))
         found.append(Shortfall(_without_error(masses), seen, _mean(masses)))
-    return Basis(method.name, True, answer.warnings, m.tolerance), found
+    return Provenance(method.name, True, answer.warnings, m.tolerance), found
 
 
 def _simulated(
     model: Model, settings: Settings, progress: bool | None
-) -> tuple[Basis, list[Shortfall]]:
+) -> tuple[Provenance, list[Shortfall]]:
     run = LengthRun(model, settings, progress)
     pairs = zip(run.tallies("present"), run.tallies("found"), strict=True)
     found = [Shortfall(x, y, _mean(x.masses)) for x, y in pairs]
-    return Basis("simulation", False, run.warnings), found
+    return Provenance("simulation", False, run.warnings), found
 
 
 class StockDesign(Design):
@@ -117,11 +124,11 @@ class StockDesign(Design):
         self,
         model: Model,
         levels: list[int],
-        figures: tuple[Basis, list[Shortfall]],
+        figures: tuple[Provenance, list[Shortfall]],
         prices: Floats,
         settings: Settings,
     ) -> None:
-        (basis, shortfalls), rows, filling, costing = figures, [], [], []
+        (provenance, shortfalls), rows, filling, costing = figures, [], [], []
         for level, (present, found, mean), (holding, backlog) in zip(
             levels, shortfalls, prices, strict=True
         ):
@@ -136,7 +143,7 @@ class StockDesign(Design):
         rates = Moments(model).customer_rate
         self.fill_rate[rates == 0] = 1
         cost = float(prices[:, 0] @ self.mean_stock + prices[:, 1] @ self.mean_backlog)
-        if not basis.exact:
+        if not provenance.exact:
             missed, sure = 1 - self.fill_rate, settings.confidence
             self.fill_rate_half_width = half_widths(missed, np.transpose(filling), sure)
             width = float(half_widths(np.array(cost), np.sum(costing, axis=0), sure))
@@ -146,7 +153,7 @@ class StockDesign(Design):
                 "customers"
                 for i in np.flatnonzero(rough)[:1].tolist()
             ]
-            basis = basis._replace(warnings=(*basis.warnings, *notes))
+            provenance = provenance._replace(warnings=(*provenance.warnings, *notes))
         # By Little's law, over the demands that are taken.
         places = [queue.capacity for queue in model.queues]
         taken = [
@@ -155,7 +162,9 @@ class StockDesign(Design):
         ]
         waits = self.mean_backlog / np.where(rates > 0, np.maximum(rates * taken, 1e-300), 1)
         super().__init__(
-            ChosenDesign(model, basis, waits, cost, width, None if basis.exact else settings.seed)
+            ChosenDesign(
+                model, provenance, waits, cost, width, None if provenance.exact else settings.seed
+            )
         )
 
     def _what(self) -> str:
@@ -254,7 +263,9 @@ def base_stock_levels(
             )
     prices, tails = _goals(model, holding, backlog, fill_rate)
     settings = search_settings(customers, seed, workers, confidence)
-    tolerances = tuple(x for x in FINAL if x * RESOLVED <= tails.min()) or FINAL[:1]
+    tolerances = (
+        tuple(x for x in FINAL_TOLERANCES if x * RESOLVED <= tails.min()) or FINAL_TOLERANCES[:1]
+    )
     figures = exactly("queue_length", model, tolerances, partial(_exact, tails=tails))
     figures = figures or _simulated(model, settings, progress)
     levels = [

@@ -28,7 +28,7 @@ REPLICATIONS = 16  # The interval of a cost rests on their spread.
 NOTABLE_LOSS = 0.01  # a share of the customers, by which designs may differ without a warning
 IGNORES_LOSSES = "a cost counts only the waits of those who are served, so losses can lower it"
 # The chain's tolerances. The first at which it is quick is taken.
-FINAL, ROUGH = (TOLERANCE, 1e-5, 1e-3), (1e-3,)
+FINAL_TOLERANCES, ROUGH = (TOLERANCE, 1e-5, 1e-3), (1e-3,)
 
 
 def costs_of(model: Model, costs: Any, name: str = "costs") -> Floats:
@@ -51,7 +51,7 @@ def afresh(settings: Settings) -> Settings:
     )
 
 
-class Basis(NamedTuple):
+class Provenance(NamedTuple):
     """How figures were got."""
 
     method: str
@@ -104,7 +104,7 @@ class Losses(NamedTuple):
 
 
 class Evaluation(NamedTuple):
-    basis: Basis
+    provenance: Provenance
     mean_wait: Floats
     unserved: Floats  # the share of the customers who are lost or give up
     run: Experiment | None = None
@@ -138,8 +138,8 @@ class Evaluation(NamedTuple):
 def solved(model: Model, tolerances: tuple[float, ...], workers: int | None) -> Evaluation | None:
     def solve(method: Method, m: Moments) -> Evaluation:
         solution = mean_waits_by(method, m, workers=workers, progress=False, unasked=True)
-        basis = Basis(solution.method, True, solution.warnings, m.tolerance)
-        return Evaluation(basis, solution.mean_wait, solution.loss_probability)
+        provenance = Provenance(solution.method, True, solution.warnings, m.tolerance)
+        return Evaluation(provenance, solution.mean_wait, solution.loss_probability)
 
     return exactly("solve", model, tolerances, solve)
 
@@ -152,8 +152,8 @@ def simulated(
 ) -> Evaluation:
     experiment = experiment_on(model, settings, progress, common)
     result = experiment.result
-    basis, unserved = Basis("simulation", False, result.warnings), result.loss_probability
-    return Evaluation(basis, result.mean_wait, unserved + result.abandonment, experiment)
+    provenance, unserved = Provenance("simulation", False, result.warnings), result.loss_probability
+    return Evaluation(provenance, result.mean_wait, unserved + result.abandonment, experiment)
 
 
 class Evaluator:
@@ -204,7 +204,7 @@ class Evaluator:
         )
 
     def final(self, model: Model) -> Evaluation:
-        return self._value(model, FINAL, afresh(self.settings), INDEPENDENT_RUN)
+        return self._value(model, FINAL_TOLERANCES, afresh(self.settings), INDEPENDENT_RUN)
 
     def nothing_found(self, what: str) -> ModelError:
         if isinstance(self.failure, UnsupportedError):

@@ -16,7 +16,7 @@ from pollsys._design.batches.search import numerical_sizes, simulated_sizes
 from pollsys._design.result import ChosenDesign, Design, evaluate_chosen
 from pollsys._design.search import Choice, Remembered
 from pollsys._errors import ModelError, warned
-from pollsys._methods.evaluation import Basis, Evaluator, search_settings
+from pollsys._methods.evaluation import Evaluator, Provenance, search_settings
 from pollsys._model.model import Model, as_model
 from pollsys._model.moments import Moments
 from pollsys._model.views import per_queue
@@ -53,12 +53,10 @@ class BatchDesign(Design):
         return {"batch_size": self.batch_sizes}
 
     def _title(self) -> str:
-        basis = "by Boon's approximation"
+        provenance = "by Boon's approximation"
         if self.half_width is not None:
-            basis = f"± {self.half_width:.2g}, seed {self.seed}"
-        return (
-            f"batch sizes ({self.method}), load {self.model.load:.6g}, cost {self.cost:.6g} {basis}"
-        )
+            provenance = f"± {self.half_width:.2g}, seed {self.seed}"
+        return f"batch sizes ({self.method}), load {self.model.load:.6g}, cost {self.cost:.6g} {provenance}"
 
 
 def _by_simulation(
@@ -148,5 +146,5 @@ def optimize_batch_sizes(
             return _by_simulation(problem, sizes, evaluator, bar)
     best = problem.model_with(sizes)
     waits = boon(Moments(best))
-    chosen = ChosenDesign(best, Basis(method, False), waits, float(problem.costs @ waits))
+    chosen = ChosenDesign(best, Provenance(method, False), waits, float(problem.costs @ waits))
     return BatchDesign(chosen, fractional)
