@@ -17,7 +17,7 @@ from scipy import stats
 
 import pollsys as ps
 from helpers import DATA, MIXED
-from pollsys._sweep import resume
+from pollsys._sweep.checkpoints import resume
 from saved_sweeps import SWEEPS
 
 GRID = {"load": [0.2, 0.4, 0.5]}

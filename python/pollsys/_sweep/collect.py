@@ -19,8 +19,8 @@ from pollsys._results import Columns, Result, sheet_of
 from pollsys._simulation.results.steady_state import SimulationResult
 from pollsys._simulation.results.transient import TransientResult
 from pollsys._sweep.block import Block, column_of, merge
-from pollsys._sweep.identity import digest
-from pollsys._sweep.source import source_digest
+from pollsys._sweep.identity.canonical import digest
+from pollsys._sweep.identity.source import source_digest
 
 
 def _result_columns(result: Any, model: Model) -> Mapping[str, Any]:

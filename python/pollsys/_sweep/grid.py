@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pollsys._checks import show
 from pollsys._errors import ModelError
 from pollsys._sizes import limited_tuple
-from pollsys._sweep.identity import canonical, digest
+from pollsys._sweep.identity.canonical import canonical, digest
 
 Point: TypeAlias = dict[str, Any]
 

@@ -20,7 +20,7 @@ from pollsys._simulation.planning.settings import Settings
 from pollsys._sweep.block import Block
 from pollsys._sweep.collect import Collector, columns_of, failure_columns
 from pollsys._sweep.grid import Point
-from pollsys._sweep.identity import point_seed
+from pollsys._sweep.identity.canonical import point_seed
 
 LARGEST_IN_BLOCK = 200  # queues
 

@@ -11,12 +11,12 @@ import pandas as pd
 from pollsys import _checks as check
 from pollsys._errors import SweepWarning, warn
 from pollsys._progress import Progress
-from pollsys._sweep import schedule as scheduling
 from pollsys._sweep.block import Block, merge
-from pollsys._sweep.checkpoint import Checkpoint
+from pollsys._sweep.checkpoints.file import Checkpoint
 from pollsys._sweep.grid import Grid
 from pollsys._sweep.job import Job
-from pollsys._sweep.remote import Sender
+from pollsys._sweep.workers import schedule as scheduling
+from pollsys._sweep.workers.remote import Sender
 
 
 class Runner:

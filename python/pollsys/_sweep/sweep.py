@@ -71,11 +71,11 @@ def sweep(
     """
     # Imported here, as they bring pandas and much of the standard library.
     from pollsys._sweep import run
-    from pollsys._sweep.checkpoint import Checkpoint
+    from pollsys._sweep.checkpoints.file import Checkpoint
+    from pollsys._sweep.checkpoints.resume import resume
     from pollsys._sweep.grid import Grid
     from pollsys._sweep.job import Job, check_call
-    from pollsys._sweep.resume import resume
-    from pollsys._sweep.schedule import check_executor
+    from pollsys._sweep.workers.schedule import check_executor
 
     points = Grid(grid)
     if points.size:

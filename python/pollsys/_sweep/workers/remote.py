@@ -23,10 +23,10 @@ import cloudpickle  # type: ignore[import-untyped]
 
 from pollsys._errors import ModelError
 from pollsys._progress import context
-from pollsys._sweep import shipping
 from pollsys._sweep.grid import Grid
 from pollsys._sweep.job import Job, Outcome, build_model
-from pollsys._sweep.shipping import Global
+from pollsys._sweep.workers import pickling as shipping
+from pollsys._sweep.workers.pickling import Global
 
 LARGEST_INLINE = 1 << 20  # bytes of a pickled job
 

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from pollsys._sweep.fingerprint import PLAIN
-from pollsys._sweep.identity import canonical, digest
+from pollsys._sweep.identity.canonical import canonical, digest
+from pollsys._sweep.identity.fingerprint import PLAIN
+from pollsys._sweep.identity.source import definition, is_own_function, layers
 from pollsys._sweep.job import Job, method_names
-from pollsys._sweep.source import definition, is_own_function, layers
 
 MOST_PARTS = 64  # A larger container had one mark for all its items.
 FEW = 8  # So had a longer list of plain values.

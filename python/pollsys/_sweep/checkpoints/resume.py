@@ -9,16 +9,16 @@ from typing import Any
 from pollsys._checks import show
 from pollsys._config import VERSION as RELEASE
 from pollsys._errors import SweepWarning, warn
-from pollsys._sweep import version_1, version_2
 from pollsys._sweep.block import Block
-from pollsys._sweep.checkpoint import Checkpoint
+from pollsys._sweep.checkpoints import version_1, version_2
+from pollsys._sweep.checkpoints.file import Checkpoint
+from pollsys._sweep.checkpoints.spot_check import Compute, spot_check
 from pollsys._sweep.collect import ModelDigests, policy_of
-from pollsys._sweep.fingerprint import fingerprint
 from pollsys._sweep.grid import Grid
-from pollsys._sweep.identity import canonical
+from pollsys._sweep.identity.canonical import canonical
+from pollsys._sweep.identity.fingerprint import fingerprint
+from pollsys._sweep.identity.source import is_own_function, layers, source_digest
 from pollsys._sweep.job import Job, build_model, method_names
-from pollsys._sweep.source import is_own_function, layers, source_digest
-from pollsys._sweep.spot_check import Compute, spot_check
 
 
 def _inputs(job: Job) -> dict[str, str | None]:

@@ -15,7 +15,7 @@ from pollsys._progress import context
 from pollsys._sweep.block import Block
 from pollsys._sweep.grid import Grid
 from pollsys._sweep.job import Job, Outcome
-from pollsys._sweep.remote import Sender
+from pollsys._sweep.workers.remote import Sender
 
 BLOCK_SECONDS = 0.25  # Long enough to hide the cost of a task, and little to lose in a crash.
 LARGEST_BLOCK = 4096

@@ -15,7 +15,7 @@ from pathlib import Path
 from types import CodeType, FunctionType, MethodType
 from typing import Any
 
-from pollsys._sweep.identity import digest
+from pollsys._sweep.identity.canonical import digest
 
 MOST_LAYERS = 20  # of wrappers around one function
 

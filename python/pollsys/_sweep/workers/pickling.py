@@ -23,9 +23,9 @@ from typing import Any, TypeAlias
 import cloudpickle  # type: ignore[import-untyped]
 
 from pollsys._simulation.planning.compiled_policy import is_compiled, machine_code, names_in
-from pollsys._sweep.fingerprint import fingerprint
-from pollsys._sweep.identity import code_text
-from pollsys._sweep.source import is_own_function, is_own_module
+from pollsys._sweep.identity.canonical import code_text
+from pollsys._sweep.identity.fingerprint import fingerprint
+from pollsys._sweep.identity.source import is_own_function, is_own_module
 
 Global: TypeAlias = tuple[str, str]  # the name of a module, and that of a variable in it
 

@@ -13,8 +13,8 @@ import numpy as np
 
 from pollsys._model.labels.matching import is_pandas
 from pollsys._model.value import Value
-from pollsys._sweep.identity import TIMES, canonical, digest
-from pollsys._sweep.source import is_own_function, is_own_module, layers, source_digest
+from pollsys._sweep.identity.canonical import TIMES, canonical, digest
+from pollsys._sweep.identity.source import is_own_function, is_own_module, layers, source_digest
 
 PLAIN = (type(None), int, float, complex, str, bytes, range, np.generic, Value)
 DEEPEST = 12  # Objects that are nested more deeply count by their class alone.

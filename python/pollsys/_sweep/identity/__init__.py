@@ -1,0 +1,1 @@
+"""Texts and digests that identify points, options and functions in every process."""
