@@ -1,15 +1,38 @@
-"""The base of every part of a model."""
+"""The base of every part of a model: an immutable value that its arguments define."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import Any
+from operator import attrgetter
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
+T = TypeVar("T")
+
+MAX_VALUES_SHOWN = 36  # The repr of a larger array gives only its size.
+
+
+class ReadOnly(property, Generic[T]):
+    """A public attribute that gives the private slot of the same name.
+
+    In a class with the slot `_rate`, write ``rate = ReadOnly[float]()``.
+    """
+
+    def __init__(self, doc: str = "") -> None:
+        self._doc = doc
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        super().__init__(attrgetter(f"_{name}"))
+        self.__doc__ = self._doc
+
+    if TYPE_CHECKING:
+
+        def __get__(self, instance: Any, owner: Any = None) -> T: ...  # type: ignore[override]
+
 
 def key_of(item: Any) -> Hashable:
-    """Nested tuples of plain values, equal exactly when the items are."""
+    """Nested tuples of plain values, which are equal exactly when the items are equal."""
     if isinstance(item, Value):
         return type(item).__name__, key_of(item._arguments())
     if isinstance(item, np.ndarray):
@@ -25,24 +48,25 @@ def _rebuild(kind: Any, arguments: dict[str, Any]) -> Any:
     return kind(**arguments)
 
 
-def _text(item: object) -> str:
+def _argument_text(item: object) -> str:
     if isinstance(item, np.ndarray):
-        return repr(item.tolist()) if item.size <= 36 else f"<{item.size:,} values>"
+        return repr(item.tolist()) if item.size <= MAX_VALUES_SHOWN else f"<{item.size:,} values>"
     return repr(item)
 
 
 class Value:
-    """Immutable, and defined by its constructor's arguments.
+    """An immutable part of a model, which is defined by its constructor's arguments.
 
-    Equality, hashing, pickling, repr and model files all follow from `_arguments`. State lives in
-    private slots behind read-only properties: sweeps build millions of these, and that is several
-    times faster than a frozen dataclass.
+    Equality, hashing, pickling, repr and model files all follow from `_arguments`. The state lives
+    in private slots behind read-only attributes, because sweeps build millions of these objects,
+    and slots are several times faster to fill than a frozen dataclass.
     """
 
     __slots__ = ()
+    _kind: ClassVar[str]  # the name of the class in model files, if it needs one
 
     def _arguments(self) -> dict[str, Any]:
-        """Keyword arguments that build an equal object; None, or no key, for one left out."""
+        """The keyword arguments that build an equal object. One that was left out may be None."""
         raise NotImplementedError
 
     def __eq__(self, other: object) -> bool:
@@ -55,5 +79,13 @@ class Value:
         return _rebuild, (type(self), self._arguments())
 
     def __repr__(self) -> str:
-        given = (f"{k}={_text(v)}" for k, v in self._arguments().items() if v is not None)
+        given = (f"{k}={_argument_text(v)}" for k, v in self._arguments().items() if v is not None)
         return f"{type(self).__name__}({', '.join(given)})"
+
+
+def kinds_of(base: type[Value]) -> dict[str, Any]:
+    """Every subclass that has a name in model files, by that name."""
+    kinds = {base._kind: base} if "_kind" in vars(base) else {}
+    for subclass in base.__subclasses__():
+        kinds |= kinds_of(subclass)
+    return kinds
