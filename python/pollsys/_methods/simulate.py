@@ -6,7 +6,6 @@ from pollsys._errors import warned
 from pollsys._methods.choice import refusal
 from pollsys._methods.method import MEANS
 from pollsys._model.model import Model, as_model
-from pollsys._simulation.planning.preparation import prepare
 from pollsys._simulation.planning.settings import DEFAULT, Settings
 from pollsys._simulation.results.steady_state import SimulationResult
 from pollsys._simulation.running.experiment import (
@@ -15,6 +14,7 @@ from pollsys._simulation.running.experiment import (
     Experiment,
     run_experiment,
 )
+from pollsys._simulation.running.preparation import prepare
 
 
 def simulate(

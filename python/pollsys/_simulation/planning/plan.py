@@ -20,7 +20,7 @@ from pollsys._model.stability.capacity import capacity
 from pollsys._model.stability.conditions import lasting_load, lasting_rates
 from pollsys._model.times.base import Constant, Time
 from pollsys._model.views import StreamView, TimeView, times_of
-from pollsys._simulation.estimation.controls import ControlPlan
+from pollsys._simulation.planning.control_plan import ControlPlan
 from pollsys._simulation.planning.event_plan import (
     EventPlan,
     EventQueuePlan,

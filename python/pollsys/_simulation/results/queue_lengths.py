@@ -13,9 +13,9 @@ from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 from pollsys._model.views import labels
 from pollsys._simulation.estimation.estimate import for_skewness, standard_error, student
-from pollsys._simulation.planning.preparation import prepare
 from pollsys._simulation.planning.settings import Settings
 from pollsys._simulation.running.experiment import run_experiment
+from pollsys._simulation.running.preparation import prepare
 
 REPLICATIONS = 24  # The intervals rest on their spread alone.
 

@@ -28,8 +28,8 @@ from pollsys._simulation.estimation.transient_rare_events import unseen_effects
 from pollsys._simulation.planning.idle import usual_service
 from pollsys._simulation.planning.plan import PlanOptions
 from pollsys._simulation.planning.settings import Settings
-from pollsys._simulation.results.warnings import UNSEEN_SHARE, coarse_tables, heavy_tails
 from pollsys._simulation.running.engine import CompiledPlan
+from pollsys._simulation.running.warnings import UNSEEN_SHARE, coarse_tables, heavy_tails
 from pollsys._tables import DisplayTable
 
 FIELDS = "mean_queue_length half_width served lost abandoned mean_wait wait_half_width"

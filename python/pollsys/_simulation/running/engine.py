@@ -16,13 +16,13 @@ from pollsys._model.moments import Moments
 from pollsys._model.stability.conditions import LimitedQueue
 from pollsys._model.ticks import in_ticks, ticks_per_unit
 from pollsys._simulation.estimation.batches import Batches
-from pollsys._simulation.estimation.controls import (
-    Expectations,
+from pollsys._simulation.estimation.controls import Expectations
+from pollsys._simulation.estimation.histogram import Scale
+from pollsys._simulation.planning.control_plan import (
     control_plan,
     measured_control_plan,
     step_length,
 )
-from pollsys._simulation.estimation.histogram import Scale
 from pollsys._simulation.planning.event_plan import MOST_WAITING
 from pollsys._simulation.planning.plan import PlanOptions, make_plan
 from pollsys._simulation.running.errors import error_for

@@ -15,13 +15,13 @@ from pollsys._simulation.estimation.estimate import Estimate, Estimator
 from pollsys._simulation.estimation.flows import Flows
 from pollsys._simulation.estimation.rare_events import RareEventEffects
 from pollsys._simulation.planning.plan import PlanOptions, has_virtual_customers
-from pollsys._simulation.planning.preparation import Preparation
 from pollsys._simulation.planning.run_length import RunLength
 from pollsys._simulation.planning.settings import PRECISION, Settings
-from pollsys._simulation.results import warnings as diagnostics
 from pollsys._simulation.results.steady_state import Run, SimulationResult
+from pollsys._simulation.running import warnings as diagnostics
 from pollsys._simulation.running.engine import Engine
 from pollsys._simulation.running.initial_bias import find_drift
+from pollsys._simulation.running.preparation import Preparation
 
 MOST_REPLAYS = 4096  # of a trace, in each replication
 # The precision of a smaller share of customers who are lost or give up is taken of this one.

@@ -18,9 +18,9 @@ from pollsys._checks import Floats
 from pollsys._errors import UnknownStabilityError, UnstableError
 from pollsys._model.moments import Moments
 from pollsys._simulation.estimation.batches import Batches
-from pollsys._simulation.results.warnings import check_served
 from pollsys._simulation.running import growth
 from pollsys._simulation.running.engine import CompiledPlan, Engine
+from pollsys._simulation.running.warnings import check_served
 
 SEED, REPLICATIONS, CONGESTED_REPLICATIONS, BATCHES = 0x5EED, 4, 2, 48
 MOST_CORRELATION = 0.4  # between the mean backlogs of neighbouring batches

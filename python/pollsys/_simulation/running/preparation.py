@@ -18,7 +18,7 @@ from pollsys._simulation.planning import limits
 from pollsys._simulation.planning import run_length as length
 from pollsys._simulation.planning.plan import PlanOptions
 from pollsys._simulation.planning.settings import Settings
-from pollsys._simulation.results import warnings as diagnostics
+from pollsys._simulation.running import warnings as diagnostics
 from pollsys._simulation.running.engine import CompiledPlan
 from pollsys._simulation.running.pilot import Pilot, PilotRun
 
