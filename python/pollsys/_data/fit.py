@@ -89,7 +89,7 @@ def _waits(model: Model, settings: Settings) -> tuple[Provenance, Floats, Floats
             waits,
             np.zeros(n),
         )
-    widths = found.run.result.half_width if found.run else np.zeros(n)
+    widths = found.run.means.half_width if found.run else np.zeros(n)
     return found.provenance, found.mean_wait, widths
 
 

@@ -238,10 +238,10 @@ def compare_designs(
             goals = precision * np.array([result.cost, np.maximum(result.cost, result.cost[0])])
             widths = np.array([result.half_width, result.difference_half_width])
             lacking = np.nan_to_num(np.square(widths / np.maximum(goals, 1e-300)).max(), nan=64)
-        least = max([x.least_customers() for x in runs], default=0)
+        least = max([x.min_customers for x in runs], default=0)
         if lacking <= 1 and customers >= least:
             return warned(result)
-        if customers >= settings.max_customers or all(x.is_at_its_longest() for x in runs):
+        if customers >= settings.max_customers or all(x.is_at_max_length for x in runs):
             result.warnings += (
                 f"the budget of {customers:,} customers ended before precision {precision:g} was "
                 "reached; raise max_customers",
@@ -249,4 +249,4 @@ def compare_designs(
             return warned(result)
         wanted = max(customers * min(max(1.3 * lacking, 1.5), 64), least)
         customers = int(min(wanted, settings.max_customers))
-        warmup = max(x.length.warmup for x in runs)
+        warmup = max(x.warmup for x in runs)

@@ -116,9 +116,9 @@ class ServiceLevel:
             values, widths = waits.with_half_width(self.level)
             tails = waits.tails_with_half_width(self.bounds)
         elif self.on_losses:
-            widths = found.run.result.loss_half_width + found.run.result.abandonment_half_width
+            widths = found.run.flows.loss.half_width + found.run.flows.abandonment.half_width
         else:
-            widths = found.run.result.half_width
+            widths = found.run.means.half_width
         return ServiceFigures(found.provenance, values, widths, tails, found.losses(model))
 
     def figures(self, model: Model, final: bool = False) -> ServiceFigures:

@@ -20,7 +20,8 @@ from pollsys._model.transfers import flows
 from pollsys._model.views import per_queue
 from pollsys._simulation.estimation.estimate import standard_error, student
 from pollsys._simulation.planning.settings import Settings
-from pollsys._simulation.running.experiment import INDEPENDENT_RUN, CommonRandomNumbers, Experiment
+from pollsys._simulation.running.experiment import INDEPENDENT_RUN, CommonRandomNumbers
+from pollsys._simulation.running.run import Run
 
 CUSTOMERS = 1_000_000  # for each design that a search simulates
 LONGER = 4  # is the fresh run
@@ -107,7 +108,7 @@ class Evaluation(NamedTuple):
     provenance: Provenance
     mean_wait: Floats
     unserved: Floats  # the share of the customers who are lost or give up
-    run: Experiment | None = None
+    run: Run | None = None
 
     def losses(self, model: Model) -> Losses:
         if not self.unserved.any():
@@ -150,10 +151,9 @@ def simulated(
     common: CommonRandomNumbers = INDEPENDENT_RUN,
     progress: bool | None = False,
 ) -> Evaluation:
-    experiment = experiment_on(model, settings, progress, common)
-    result = experiment.result
-    provenance, unserved = Provenance("simulation", False, result.warnings), result.loss_probability
-    return Evaluation(provenance, result.mean_wait, unserved + result.abandonment, experiment)
+    run = experiment_on(model, settings, progress, common)
+    unserved = run.flows.loss.value + run.flows.abandonment.value
+    return Evaluation(Provenance("simulation", False, run.warnings), run.means.mean, unserved, run)
 
 
 class Evaluator:

@@ -11,10 +11,10 @@ from pollsys._simulation.results.steady_state import SimulationResult
 from pollsys._simulation.running.experiment import (
     INDEPENDENT_RUN,
     CommonRandomNumbers,
-    Experiment,
     run_experiment,
 )
 from pollsys._simulation.running.preparation import prepare
+from pollsys._simulation.running.run import Run
 
 
 def simulate(
@@ -99,7 +99,7 @@ def simulate_quietly(
     model: Model, settings: Settings, progress: bool | None = False
 ) -> SimulationResult:
     """As `simulate`, but the warnings are only kept in the result."""
-    return experiment_on(as_model(model), settings.checked(), progress).result
+    return SimulationResult(experiment_on(as_model(model), settings.checked(), progress))
 
 
 def experiment_on(
@@ -107,7 +107,7 @@ def experiment_on(
     settings: Settings,
     progress: bool | None = False,
     common: CommonRandomNumbers = INDEPENDENT_RUN,
-) -> Experiment:
+) -> Run:
     """A finished one, with checked settings."""
     prepared = prepare(model)
     if (reason := prepared.obstacle(settings)) is not None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,41 +11,19 @@ from numpy.typing import ArrayLike, NDArray
 from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._errors import ModelError, warn
-from pollsys._model.model import Model
-from pollsys._model.moments import Moments
 from pollsys._model.views import index_of, who
 from pollsys._results import Columns, Result
 from pollsys._simulation.estimation.distribution import Distributions
-from pollsys._simulation.estimation.estimate import Estimate, Estimator
-from pollsys._simulation.estimation.flows import Flows
-from pollsys._simulation.estimation.histogram import Scale
-from pollsys._simulation.estimation.rare_events import FarTailEffects, RareEvents
+from pollsys._simulation.estimation.rare_events import FarTailEffects
 from pollsys._simulation.results.records import Records
 from pollsys._simulation.results.visits import Visits
+from pollsys._simulation.running.run import Run
 
 if TYPE_CHECKING:
     import pandas as pd
 
 DOUBT = 0.1  # a relative error from events not met that is worth a warning
 COARSE_TAIL = 0.01  # an error from the width of the bins that is worth a warning
-
-
-class Run(NamedTuple):
-    """The raw outcome of a simulation."""
-
-    estimator: Estimator
-    means: Estimate
-    flows: Flows
-    rare: RareEvents
-    summary: dict[str, Any]  # from the kernel
-    scale: Scale
-    rests: bool
-    all_outputs: bool
-    record: dict[str, NDArray[Any]] | None
-    seed: int
-    warmup: int
-    warnings: tuple[str, ...]
-    level: float | None  # of the quantile that the precision was for
 
 
 class SimulationResult(Result):
@@ -85,7 +63,8 @@ class SimulationResult(Result):
 
     method = "simulation"
 
-    def __init__(self, model: Model, m: Moments, run: Run) -> None:
+    def __init__(self, run: Run) -> None:
+        model, m = run.model, run.m
         self.model, self._m, self._run = model, m, run
         self.mean_wait = run.means.mean
         self.half_width = run.means.half_width
@@ -285,8 +264,7 @@ class SimulationResult(Result):
     @cached_property
     def _waits(self) -> Distributions:
         self._check_gathered()
-        run = self._run
-        return Distributions(run.estimator, run.means, run.summary, run.scale)
+        return self._run.distributions()
 
     @property
     def _visits(self) -> Visits:

@@ -17,11 +17,11 @@ from pollsys._simulation.estimation.rare_events import RareEventEffects
 from pollsys._simulation.planning.plan import PlanOptions, has_virtual_customers
 from pollsys._simulation.planning.run_length import RunLength
 from pollsys._simulation.planning.settings import PRECISION, Settings
-from pollsys._simulation.results.steady_state import Run, SimulationResult
 from pollsys._simulation.running import warnings as diagnostics
 from pollsys._simulation.running.engine import Engine
 from pollsys._simulation.running.initial_bias import find_drift
 from pollsys._simulation.running.preparation import Preparation
+from pollsys._simulation.running.run import Run
 
 MOST_REPLAYS = 4096  # of a trace, in each replication
 # The precision of a smaller share of customers who are lost or give up is taken of this one.
@@ -53,7 +53,6 @@ class Experiment:
     estimator: Estimator
     means: Estimate
     flows: Flows
-    result: SimulationResult
 
     def __init__(
         self,
@@ -239,7 +238,7 @@ class Experiment:
             "values; pass a longer warmup="
         )
 
-    def run(self) -> None:
+    def run(self) -> Run:
         self._run_until_settled()
         if self.replay and self.m.is_event_driven:
             self.notes += diagnostics.left_waiting(self.m, self.batches, self.done / self.replay)
@@ -250,7 +249,13 @@ class Experiment:
             self.m, self.estimator, self.means, self.length.relaxation
         )
         summary = engine.summary()
-        run = Run(
+        kinds = ("waiting", "present", "found") if self.design.plan.events.lengths else ()
+        return Run(
+            model=self.model,
+            m=self.m,
+            lengths={kind: engine.lengths(kind) for kind in kinds},
+            min_customers=self.least_customers(),
+            is_at_max_length=self.is_at_its_longest(),
             estimator=self.estimator,
             means=self.means,
             flows=self.flows,
@@ -265,7 +270,6 @@ class Experiment:
             warnings=tuple(self.notes),
             level=self.settings.quantile,
         )
-        self.result = SimulationResult(self.model, self.m, run)
 
 
 def run_experiment(
@@ -274,9 +278,7 @@ def run_experiment(
     progress: bool | None,
     lengths: bool = False,
     common: CommonRandomNumbers = INDEPENDENT_RUN,
-) -> Experiment:
+) -> Run:
     """With checked settings, for a stable model within the simulator's limits."""
     with Progress(progress, "customers") as bar:
-        experiment = Experiment(prepared, settings, bar, lengths, common)
-        experiment.run()
-    return experiment
+        return Experiment(prepared, settings, bar, lengths, common).run()

@@ -1,0 +1,45 @@
+"""A finished simulation run: all that the results and the optimisers may read of it."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+from pollsys._checks import Floats
+from pollsys._model.model import Model
+from pollsys._model.moments import Moments
+from pollsys._simulation.estimation.distribution import Distributions
+from pollsys._simulation.estimation.estimate import Estimate, Estimator
+from pollsys._simulation.estimation.flows import Flows
+from pollsys._simulation.estimation.histogram import Scale
+from pollsys._simulation.estimation.rare_events import RareEvents
+
+
+class Run(NamedTuple):
+    """The estimates of a finished run, and the raw figures from which further ones follow."""
+
+    model: Model  # as the user gave it
+    m: Moments  # of the model that was simulated, in which rates without a period have settled
+    estimator: Estimator
+    means: Estimate
+    flows: Flows
+    rare: RareEvents
+    summary: dict[str, Any]  # the engine's histograms and visit statistics for the whole run
+    scale: Scale  # of the histograms
+    rests: bool  # whether the server rests when the system is empty
+    all_outputs: bool  # whether the histograms and visit statistics were gathered
+    record: dict[str, NDArray[Any]] | None  # the customers and visits that `record=` asked for
+    # If queue lengths were asked for: under "waiting", "present" and "found" (by an arrival), the
+    # weight of each number of customers, by queue and replication.
+    lengths: dict[str, list[list[Floats]]]
+    seed: int
+    warmup: int  # in customers, for each replication
+    warnings: tuple[str, ...]
+    level: float | None  # of the quantile that the precision applied to, if any
+    min_customers: float  # that a run to a precision would take before it trusted its intervals
+    is_at_max_length: bool  # whether asking for more customers would not lengthen the run
+
+    def distributions(self) -> Distributions:
+        """The estimated distributions of the waits. The run must have gathered all outputs."""
+        return Distributions(self.estimator, self.means, self.summary, self.scale)
