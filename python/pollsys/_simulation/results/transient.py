@@ -9,14 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pollsys import _core
 from pollsys._checks import Floats
 from pollsys._model.arrivals.trace import Trace
 from pollsys._model.disciplines import TimeLimited
 from pollsys._model.moments import Moments
 from pollsys._model.unused import unused_arguments
 from pollsys._model.views import labels, times_of, who
-from pollsys._progress import Progress, check_stop
 from pollsys._results import Columns, Result
 from pollsys._simulation.estimation.estimate import (
     LIGHT_SKEWNESS,
@@ -26,9 +24,8 @@ from pollsys._simulation.estimation.estimate import (
 )
 from pollsys._simulation.estimation.transient_rare_events import unseen_effects
 from pollsys._simulation.planning.idle import usual_service
-from pollsys._simulation.planning.plan import PlanOptions
 from pollsys._simulation.planning.settings import Settings
-from pollsys._simulation.running.engine import CompiledPlan
+from pollsys._simulation.running.engine import transient_sums
 from pollsys._simulation.running.warnings import UNSEEN_SHARE, coarse_tables, heavy_tails
 from pollsys._tables import DisplayTable
 
@@ -176,16 +173,5 @@ class TransientResult(Result):
 def run_transient(
     m: Moments, times: Floats, initial: Floats, settings: Settings, progress: bool | None
 ) -> TransientResult:
-    design = CompiledPlan(m, PlanOptions(transient=True), []).starting_with(initial)
-    count = settings.replications or 2
-    workers = design.threads(min(settings.workers or 1, 16))
-    with Progress(progress, "replications") as bar:
-
-        def poll(done: int) -> None:
-            check_stop()
-            bar.show(done, count)
-
-        start = design.compiled(2), settings.seed, count, times * design.ticks
-        sums = design.call(_core.run_transient, *start, workers, poll)
-        poll(count)
-    return TransientResult(m, times, sums.reshape(len(times), -1), settings, design.ticks)
+    sums, ticks = transient_sums(m, times, initial, settings, progress)
+    return TransientResult(m, times, sums, settings, ticks)

@@ -15,6 +15,7 @@ from pollsys._checks import Floats
 from pollsys._model.moments import Moments
 from pollsys._model.stability.conditions import LimitedQueue
 from pollsys._model.ticks import in_ticks, ticks_per_unit
+from pollsys._progress import Progress, check_stop
 from pollsys._simulation.estimation.batches import Batches
 from pollsys._simulation.estimation.controls import Expectations
 from pollsys._simulation.estimation.histogram import Scale
@@ -25,6 +26,7 @@ from pollsys._simulation.planning.control_plan import (
 )
 from pollsys._simulation.planning.event_plan import MOST_WAITING
 from pollsys._simulation.planning.plan import PlanOptions, make_plan
+from pollsys._simulation.planning.settings import Settings
 from pollsys._simulation.running.errors import error_for
 
 Made = TypeVar("Made")
@@ -149,3 +151,22 @@ class Engine:
         self._to_units(record["unserved"], ("arrival", "start"))
         self._to_units(record["visits"], ("start", "end"))
         return record
+
+
+def transient_sums(
+    m: Moments, times: Floats, initial: Floats, settings: Settings, progress: bool | None
+) -> tuple[NDArray[Any], int]:
+    """Simulates from time 0. Returns the sums by time and queue, and the ticks in a time unit."""
+    design = CompiledPlan(m, PlanOptions(transient=True), []).starting_with(initial)
+    count = settings.replications or 2
+    workers = design.threads(min(settings.workers or 1, 16))
+    with Progress(progress, "replications") as bar:
+
+        def poll(done: int) -> None:
+            check_stop()
+            bar.show(done, count)
+
+        start = design.compiled(2), settings.seed, count, times * design.ticks
+        sums = design.call(_core.run_transient, *start, workers, poll)
+        poll(count)
+    return sums.reshape(len(times), -1), design.ticks
