@@ -73,7 +73,7 @@ def test_one_declaration_makes_a_new_method(monkeypatch, tmp_path, capsys):
     ps.write_model(model, tmp_path / "model.toml")
     monkeypatch.setattr(table, "METHODS", (*table.METHODS, ones))
     try:
-        for cached in (choice.of_call, choice.names):
+        for cached in (choice.methods_of, choice.names):
             cached.cache_clear()
         assert ps.approximate(model).method == "ones"
         assert ps.methods(model).applies[-1]
@@ -84,7 +84,7 @@ def test_one_declaration_makes_a_new_method(monkeypatch, tmp_path, capsys):
             assert main([*words, str(tmp_path / "model.toml")]) == 0
             assert "ones" in capsys.readouterr().out
     finally:
-        for cached in (choice.of_call, choice.names):
+        for cached in (choice.methods_of, choice.names):
             cached.cache_clear()
 
 
@@ -92,7 +92,7 @@ def manual_table():
     lines = ["| Call | Exact | Also takes | If |", "|---|---|---|---|"]
     for method in table.METHODS:
         takes = "everything" if method.takes is None else ", ".join(method.takes)
-        size = f"{method.most_queues:,} queues at most" if method.most_queues else ""
+        size = f"{method.max_queues:,} queues at most" if method.max_queues else ""
         cells = f"`{method.spelling()}`", "yes" if method.exact else "no", takes
         lines.append(
             f"| {' | '.join(cells)} | {'; '.join(filter(None, [method.condition, size]))} |"

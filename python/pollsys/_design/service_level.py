@@ -9,10 +9,10 @@ import numpy as np
 from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._distributions.exact import ExactWait
-from pollsys._distributions.inversion import Effort
-from pollsys._distributions.system import System
+from pollsys._distributions.inversion import InversionLimits
+from pollsys._distributions.system import TransformSystem
 from pollsys._errors import ModelError
-from pollsys._methods.choice import exactly
+from pollsys._methods.choice import try_exact
 from pollsys._methods.evaluation import FINAL_TOLERANCES, Evaluator, Losses, Provenance
 from pollsys._methods.method import Method
 from pollsys._model.model import Model
@@ -20,7 +20,7 @@ from pollsys._model.moments import Moments
 from pollsys._model.views import filled_in, in_queue_order, who
 from pollsys._simulation.planning.settings import Settings
 
-EFFORT = Effort(1e-8, 512)
+EFFORT = InversionLimits(1e-8, 512)
 
 
 class ServiceFigures(NamedTuple):
@@ -49,10 +49,10 @@ def _bounds(model: Model, given: Any, name: str) -> Floats:
 
 
 def _exact_percentiles(
-    model: Model, level: float, bounds: Floats, effort: Effort | None
+    model: Model, level: float, bounds: Floats, effort: InversionLimits | None
 ) -> ServiceFigures | None:
     def invert(_: Method, m: Moments) -> ServiceFigures:
-        system = System(model)
+        system = TransformSystem(model)
         waits = [ExactWait(system, i, i, effort) for i in range(m.n)]
         values = np.array([wait.ppf(level) for wait in waits])
         # A sum of services that equals the bound may exceed it by a rounding error.
@@ -63,7 +63,7 @@ def _exact_percentiles(
             Provenance("transform", True), values, np.zeros(m.n), (tails, np.zeros(m.n))
         )
 
-    return exactly("waiting_time", model, FINAL_TOLERANCES[:1], invert)
+    return try_exact("waiting_time", model, FINAL_TOLERANCES[:1], invert)
 
 
 class ServiceLevel:

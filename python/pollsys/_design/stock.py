@@ -17,7 +17,7 @@ from pollsys._design.result import ChosenDesign, Design
 from pollsys._distributions.system import joint_sizes
 from pollsys._errors import ModelError, UnsupportedError, warned
 from pollsys._exact.chain.solver import solve_chain
-from pollsys._methods.choice import exactly
+from pollsys._methods.choice import try_exact
 from pollsys._methods.evaluation import (
     CUSTOMERS,
     FINAL_TOLERANCES,
@@ -82,8 +82,10 @@ def _exact(method: Method, m: Moments, tails: Floats) -> tuple[Provenance, list[
             seen = _with_mates(m, i, masses, length)
             found.append(Shortfall(_without_error(masses), seen, law.mean()))
         return Provenance(method.name, True), found
-    answer = solve_chain(m, False, unasked=True)
-    for i, parts in enumerate(zip(answer.figures.present, answer.figures.found, strict=True)):
+    answer = solve_chain(m, False, picked_by_auto=True)
+    for i, parts in enumerate(
+        zip(answer.figures.present, answer.figures.seen_by_arrivals, strict=True)
+    ):
         masses, met = (x.clip(0) / x.clip(0).sum() if m.rate[i] else np.ones(1) for x in parts)
         seen = _with_mates(m, i, met, len(met) + int(batch_mates[i]))
         found.append(Shortfall(_without_error(masses), seen, _mean(masses)))
@@ -266,7 +268,7 @@ def base_stock_levels(
     tolerances = (
         tuple(x for x in FINAL_TOLERANCES if x * RESOLVED <= tails.min()) or FINAL_TOLERANCES[:1]
     )
-    figures = exactly("queue_length", model, tolerances, partial(_exact, tails=tails))
+    figures = try_exact("queue_length", model, tolerances, partial(_exact, tails=tails))
     figures = figures or _simulated(model, settings, progress)
     levels = [
         _level(model, i, shortfall, tails[i], fill_rate is not None) if m.rate[i] else 0

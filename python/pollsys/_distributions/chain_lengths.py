@@ -11,9 +11,9 @@ from pollsys._model.views import labels
 
 
 def chain_lengths(
-    m: Moments, in_service: bool, progress: bool | None, unasked: bool
+    m: Moments, in_service: bool, progress: bool | None, picked_by_auto: bool
 ) -> QueueLengths:
-    answer, laws = solve_chain(m, progress, unasked), []
+    answer, laws = solve_chain(m, progress, picked_by_auto), []
     by_queue = answer.figures.present if in_service else answer.figures.waiting
     for label, masses, flow, queue in zip(
         labels(m.model), by_queue, m.flow, m.model.queues, strict=True

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from pollsys._checks import Floats
 from pollsys._distributions.base import WaitDistribution
-from pollsys._distributions.inversion import NEGLIGIBLE, Effort, Inversion, Piece
-from pollsys._distributions.system import ACCURACY, NO_BATCHES, System, joint_sizes
+from pollsys._distributions.inversion import NEGLIGIBLE, Inversion, InversionLimits, Piece
+from pollsys._distributions.system import ACCURACY, NO_BATCHES, TransformSystem, joint_sizes
 from pollsys._distributions.waiting_times import WaitingTimes
 from pollsys._errors import warn
 from pollsys._model.moments import Moments
@@ -21,7 +21,7 @@ MOST_ATOMS = 5000
 LARGE_SAMPLE = 2000
 
 
-def _atoms(system: System, i: int) -> tuple[Floats, Floats]:
+def _atoms(system: TransformSystem, i: int) -> tuple[Floats, Floats]:
     """The waits that have a positive probability, and those probabilities.
 
     They are those of a batch that finds the server at rest: sums of the services ahead. Any that
@@ -46,11 +46,11 @@ def _atoms(system: System, i: int) -> tuple[Floats, Floats]:
     return _merge(*map(np.concatenate, zip(*found, strict=True)))
 
 
-def _effort(m: Moments) -> Effort:
+def _effort(m: Moments) -> InversionLimits:
     """A large sample has kinks everywhere, each far too slight to be worth more terms."""
     samples = (TimeView(time).points() for _, _, time in times_of(m.model))
     large = any(points and points[1].max() < 1 / LARGE_SAMPLE for points in samples)
-    effort = Effort(ACCURACY / 5, 1024) if large else Effort()
+    effort = InversionLimits(ACCURACY / 5, 1024) if large else InversionLimits()
     return effort._replace(
         most_terms=min(effort.most_terms, max(256, 50_000 // len(m.route.origins)))
     )
@@ -68,7 +68,11 @@ class ExactWait(WaitDistribution):
     _most_moments = 8
 
     def __init__(
-        self, system: System, index: int, label: str | int, rough: Effort | None = None
+        self,
+        system: TransformSystem,
+        index: int,
+        label: str | int,
+        rough: InversionLimits | None = None,
     ) -> None:
         """With a `rough` effort, the caller accepts the error without a warning."""
         super().__init__(label, "exact")
@@ -159,5 +163,5 @@ class ExactWait(WaitDistribution):
 
 
 def exact_laws(m: Moments) -> WaitingTimes:
-    system = System(m.model)
+    system = TransformSystem(m.model)
     return WaitingTimes(m.model, [ExactWait(system, i, x) for i, x in enumerate(labels(m.model))])

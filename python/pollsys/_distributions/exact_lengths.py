@@ -9,7 +9,7 @@ import numpy as np
 
 from pollsys._checks import Floats
 from pollsys._distributions.lengths import LengthDistribution, QueueLengths
-from pollsys._distributions.system import System
+from pollsys._distributions.system import TransformSystem
 from pollsys._errors import UnsupportedError
 from pollsys._model.moments import Moments
 from pollsys._model.views import labels
@@ -24,7 +24,9 @@ class ExactLength(LengthDistribution):
 
     _most_moments = 8
 
-    def __init__(self, system: System, index: int, label: str | int, in_service: bool) -> None:
+    def __init__(
+        self, system: TransformSystem, index: int, label: str | int, in_service: bool
+    ) -> None:
         super().__init__(label, "transform", np.ones(1), bounded=False)
         self._system, self._index = system, index
         self._what = "present" if in_service else "waiting"
@@ -75,7 +77,7 @@ class ExactLength(LengthDistribution):
 
 
 def exact_lengths(m: Moments, in_service: bool) -> QueueLengths:
-    system = System(m.model)
+    system = TransformSystem(m.model)
     laws = [
         ExactLength(system, i, label, in_service)
         if m.rate[i]

@@ -24,7 +24,7 @@ NEGLIGIBLE = 1e-10  # the mass that may lie beyond either end of the table
 MOST_DOUBLINGS = 120
 
 
-class Effort(NamedTuple):
+class InversionLimits(NamedTuple):
     goal: float = 1e-8  # Terms are added until the estimated error is below this,
     most_terms: int = 4096  # or there are this many.
 
@@ -43,7 +43,7 @@ def _window(terms: int) -> Floats:
 
 
 def _doubling(
-    transform: Transform, mass: float, start: float, damping: float, effort: Effort
+    transform: Transform, mass: float, start: float, damping: float, effort: InversionLimits
 ) -> Piece:
     """The table from `start` to twice that, by a series with period 3 * start."""
     period = 3 * start
@@ -82,7 +82,9 @@ def _doubling(
 class Inversion:
     """A measure without atoms on (0, ∞), of the given mass. `scale` is a typical x."""
 
-    def __init__(self, transform: Transform, mass: float, scale: float, effort: Effort) -> None:
+    def __init__(
+        self, transform: Transform, mass: float, scale: float, effort: InversionLimits
+    ) -> None:
         self._transform, self._mass, self._effort = transform, mass, effort
         self.scale = scale
         piece = _doubling(transform, mass, scale, DAMPING, effort)

@@ -10,7 +10,7 @@ from pollsys._checks import Floats
 from pollsys._distributions import system
 from pollsys._distributions.base import WaitDistribution
 from pollsys._distributions.exact import ExactWait
-from pollsys._distributions.inversion import Effort
+from pollsys._distributions.inversion import InversionLimits
 from pollsys._distributions.waiting_times import WaitingTimes
 from pollsys._model.arrivals.base import Poisson, Renewal
 from pollsys._model.model import Model
@@ -20,7 +20,7 @@ from pollsys._model.views import labels
 
 SLIGHT = 0.05  # an excess of dispersion that leaves the shape alone
 MOST_EXCESS_DISPERSION = 10**5
-ROUGH = Effort(1e-4, 128)
+ROUGH = InversionLimits(1e-4, 128)
 
 
 class StretchedWait(WaitDistribution):
@@ -72,7 +72,7 @@ def obstacle(m: Moments) -> str | None:
 
 def surrogate_laws(m: Moments) -> WaitingTimes:
     found = windows.Windows(m)
-    like = system.System(_surrogate(found))
+    like = system.TransformSystem(_surrogate(found))
     factors = found.waits / np.where(like.means > 0, like.means, 1)
     laws: list[WaitDistribution] = [
         StretchedWait(ExactWait(like, i, label, ROUGH), float(factors[i]))

@@ -65,7 +65,7 @@ def obstacle(m: Moments) -> str | None:
     return dsa.obstacle(m)
 
 
-class System:
+class TransformSystem:
     """In a unit of time in which the waits are of order 1."""
 
     def __init__(self, model: Model) -> None:
@@ -82,7 +82,7 @@ class System:
                 )
 
     def __reduce__(self) -> tuple[object, ...]:
-        return System, (self.m.model,)
+        return TransformSystem, (self.m.model,)
 
     def _kernel(self, describe: Callable[[Time], Transform]) -> _core.Transforms:
         m, queues = self.m, []

@@ -19,7 +19,7 @@ Found = TypeVar("Found")
 
 
 @cache
-def of_call(call: str, name: str = "") -> list[Method]:
+def methods_of(call: str, name: str = "") -> list[Method]:
     """The methods of a public call; with a `name`, those that it may stand for."""
     own = [method for method in table.METHODS if method.call == call]
     if name == "auto":
@@ -29,7 +29,7 @@ def of_call(call: str, name: str = "") -> list[Method]:
 
 @cache
 def names(call: str) -> list[str]:
-    own = of_call(call)
+    own = methods_of(call)
     return list(dict.fromkeys([x.name for x in own] + [x.also for x in own if x.also]))
 
 
@@ -65,13 +65,13 @@ def _reason(candidates: list[Method], name: str, m: Moments) -> str:
     own = {feature for _, feature in features(m.model)}
     quick = [method for method in candidates if not method.delay] or candidates
     nearest = min(quick, key=lambda x: sum(not is_among(f, x.takes or (f,)) for f in own))
-    slow = [x for x in candidates if x not in quick and x.foreign_feature(m) is None]
+    slow = [x for x in candidates if x not in quick and x.unsupported_feature(m) is None]
     return ", and ".join(_hindrance(method, name, m) or "" for method in (nearest, *slow))
 
 
 def choose(call: str, name: str, m: Moments, caller: str = "") -> Method:
     """The method of a public call that `name` stands for here, or UnsupportedError."""
-    candidates = of_call(call, name)
+    candidates = methods_of(call, name)
     for method in candidates:
         if _hindrance(method, name, m) is None:
             return method
@@ -93,11 +93,11 @@ def check_tolerance(value: object) -> float:
 
 def automatic_choice(call: str, m: Moments, quick: bool = False) -> Method | None:
     """With `quick`, never one that can take long."""
-    candidates = (x for x in of_call(call, "auto") if not (quick and x.delay))
+    candidates = (x for x in methods_of(call, "auto") if not (quick and x.delay))
     return next((x for x in candidates if _hindrance(x, "auto", m) is None), None)
 
 
-def exactly(
+def try_exact(
     call: str, model: Model, tolerances: tuple[float, ...], work: Callable[[Method, Moments], Found]
 ) -> Found | None:
     """The work by the exact method that "auto" picks, at the first tolerance that has one.

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 from pollsys._errors import UnsupportedError
-from pollsys._methods.choice import automatic_choice, of_call, stable_moments
-from pollsys._methods.means import by_name
+from pollsys._methods.choice import automatic_choice, methods_of, stable_moments
+from pollsys._methods.means import mean_waits_by_name
 from pollsys._methods.simulate import simulate
 from pollsys._model.features import features
 from pollsys._model.model import Model
@@ -17,7 +17,7 @@ def worth_comparing(model: Model) -> list[str]:
     """Of "exact", the approximations and "simulation", those that take the model."""
     m, own = stable_moments(model), {feature for _, feature in features(model)}
     found = ["exact"] if automatic_choice("solve", m) else []
-    for method in of_call("approximate"):
+    for method in methods_of("approximate"):
         if not method.meant_for or own.intersection(method.meant_for):
             found += [method.name] if method.obstacle(m) is None else []
     return found + ["simulation"] * (automatic_choice("simulate", m) is not None)
@@ -33,7 +33,7 @@ class Comparison(Result):
         self._warnings: tuple[str, ...] = ()
         for name in analytic:
             try:
-                solution = by_name(model, name)
+                solution = mean_waits_by_name(model, name)
             except UnsupportedError as error:  # The chain may find out only as it grows.
                 self._warnings += (str(error),)
             else:

@@ -10,7 +10,6 @@ from pollsys._distributions.waiting_times import WaitingTimes
 from pollsys._errors import warned
 from pollsys._methods.choice import check_name, choose, stable_moments
 from pollsys._model.model import Model
-from pollsys._model.unused import unused_arguments
 
 MOST_COVARIANCES = 25_000_000
 
@@ -48,9 +47,7 @@ def waiting_time(model: Model, method: str = "auto") -> WaitingTimes:
     4.1
     """
     name, m = check_name("waiting_time", method), stable_moments(model)
-    chosen = choose("waiting_time", name, m)
-    laws: WaitingTimes = chosen.run(m)
-    laws.warnings += chosen.doubts(name, m) + unused_arguments(model)
+    laws: WaitingTimes = choose("waiting_time", name, m).compute(m, name == "auto")
     return warned(laws)
 
 

@@ -10,10 +10,9 @@ import numpy as np
 from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._errors import ModelError, UnstableError, UnsupportedError
-from pollsys._methods.choice import exactly
+from pollsys._methods.choice import try_exact
 from pollsys._methods.method import Method
 from pollsys._methods.simulate import experiment_on
-from pollsys._methods.table import mean_waits_by
 from pollsys._model.model import Model
 from pollsys._model.moments import TOLERANCE, Moments
 from pollsys._model.transfers import flows
@@ -138,11 +137,11 @@ class Evaluation(NamedTuple):
 
 def solved(model: Model, tolerances: tuple[float, ...], workers: int | None) -> Evaluation | None:
     def solve(method: Method, m: Moments) -> Evaluation:
-        solution = mean_waits_by(method, m, workers=workers, progress=False, unasked=True)
+        solution = method.compute(m, picked_by_auto=True, workers=workers, progress=False)
         provenance = Provenance(solution.method, True, solution.warnings, m.tolerance)
         return Evaluation(provenance, solution.mean_wait, solution.loss_probability)
 
-    return exactly("solve", model, tolerances, solve)
+    return try_exact("solve", model, tolerances, solve)
 
 
 def simulated(

@@ -16,7 +16,6 @@ from pollsys._methods.choice import (
     names,
     stable_moments,
 )
-from pollsys._methods.table import mean_waits_by
 from pollsys._model.model import Model
 from pollsys._model.moments import TOLERANCE
 from pollsys._model.views import is_plain
@@ -82,7 +81,8 @@ def _solve(
         return Solution(model, plain_waits(model, workers), "dsa")
     name, m = check_name("solve", method), stable_moments(model, tolerance)
     chosen = choose("solve", name, m)
-    return mean_waits_by(chosen, m, unasked=name == "auto", workers=workers, progress=progress)
+    solution: Solution = chosen.compute(m, name == "auto", workers=workers, progress=progress)
+    return solution
 
 
 def approximate(model: Model, method: str = "auto") -> Solution:
@@ -122,9 +122,7 @@ def approximate(model: Model, method: str = "auto") -> Solution:
 def _approximate(model: Model, method: str) -> Solution:
     name, m = check_name("approximate", method), stable_moments(model)
     exact = automatic_choice("solve", m, quick=True) if name == "auto" else None
-    chosen = exact or choose("approximate", name, m)
-    solution = mean_waits_by(chosen, m)
-    solution.warnings += chosen.doubts(name, m)
+    solution: Solution = (exact or choose("approximate", name, m)).compute(m, name == "auto")
     return solution
 
 
@@ -199,7 +197,7 @@ def analytic_names() -> list[str]:
     return [*names("solve"), *names("approximate")]
 
 
-def by_name(
+def mean_waits_by_name(
     model: Model, name: str, workers: int | None = None, tolerance: float = TOLERANCE
 ) -> Solution:
     """By "solve" (or "exact"), by "approximate" (or "auto"), or by a method of either.

@@ -11,11 +11,10 @@ from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._distributions.lengths import QueueLengths
 from pollsys._errors import ModelError, UnsupportedError, warned
-from pollsys._methods.choice import check_name, check_tolerance, choose, exactly, stable_moments
+from pollsys._methods.choice import check_name, check_tolerance, choose, stable_moments, try_exact
 from pollsys._methods.method import Method
 from pollsys._model.model import Model, as_model
 from pollsys._model.moments import TOLERANCE, Moments
-from pollsys._model.unused import unused_arguments
 from pollsys._model.views import filled_in, per_queue, who
 from pollsys._simulation.planning import limits
 from pollsys._simulation.planning.settings import DEFAULT, Settings
@@ -78,14 +77,12 @@ def queue_length(
     }
 
     def lengths_by(method: Method, m: Moments) -> QueueLengths:
-        laws: QueueLengths = method.call_with(m, unasked=name == "auto", **options)
-        if method.exact:  # A simulation has warned of these already.
-            laws.warnings += unused_arguments(model)
+        laws: QueueLengths = method.compute(m, name == "auto", **options)
         return laws
 
     if name != "auto":
         return warned(lengths_by(choose("queue_length", name, m), m))
-    laws = exactly("queue_length", model, (m.tolerance,), lengths_by)
+    laws = try_exact("queue_length", model, (m.tolerance,), lengths_by)
     return warned(laws or lengths_by(choose("queue_length", "simulation", m), m))
 
 

@@ -15,7 +15,6 @@ from pollsys._approximations import (
     windows,
 )
 from pollsys._approximations import warnings as doubts
-from pollsys._checks import Floats
 from pollsys._distributions import closed_form, exact, exact_lengths, surrogate, system
 from pollsys._distributions.chain_lengths import chain_lengths
 from pollsys._distributions.waiting_times import WaitingTimes
@@ -23,11 +22,9 @@ from pollsys._exact import conservation, dsa, globally_gated, mva, occupancy
 from pollsys._exact import covariance as exact_covariance
 from pollsys._exact.chain import layout as outlook
 from pollsys._exact.chain.results import ChainSolution
-from pollsys._exact.solution import Solution
-from pollsys._methods.method import CYCLES, IDENTITY, LAWS, LENGTHS, MEANS, Method
+from pollsys._methods.method import COVARIANCES, DISTRIBUTIONS, IDENTITY, LENGTHS, MEANS, Method
 from pollsys._model import features as f
 from pollsys._model.moments import Moments
-from pollsys._model.unused import unused_arguments
 from pollsys._simulation.planning import limits
 from pollsys._simulation.results import queue_lengths as lengths
 from pollsys._simulation.running import experiment
@@ -54,19 +51,11 @@ SMALL = "the grid of queue lengths is small enough; not OldestFirst or Policy"
 LAST = doubts.of_a_last_resort
 
 
-def mean_waits_by(method: Method, m: Moments, **options: object) -> Solution:
-    waits: Solution | Floats = method.call_with(m, **options)
-    if not isinstance(waits, Solution):
-        waits = Solution(m.model, waits, method.name, method.exact)
-    waits.warnings += unused_arguments(m.model)
-    return waits
-
-
 def _scaled_to_best_mean(m: Moments) -> WaitingTimes:
     analytic = (
         x for x in METHODS if x.call in ("solve", "approximate") and x.automatic and not x.delay
     )
-    best = mean_waits_by(next(x for x in analytic if x.obstacle(m) is None), m)
+    best = next(x for x in analytic if x.obstacle(m) is None).compute(m)
     scaled = "" if best.method == "heavy-traffic" else f", scaled to the {best.method} mean"
     return closed_form.laws_with_means(m, best.mean_wait, "heavy-traffic" + scaled)
 
@@ -85,16 +74,16 @@ METHODS = (
            takes=(f.GATED, f.BATCHES, f.JOINT, f.TABLE, f.MARKOV_ROUTING, f.TRANSFERS),
            needs=occupancy.obstacle, condition="there are some 50 queues at most"),
     Method("solve", "chain", (MEANS,), True, ChainSolution, takes=CHAIN, needs=outlook.obstacle,
-           condition=SMALL, delay=outlook.delay, options=("progress", "unasked")),
+           condition=SMALL, delay=outlook.delay, options=("progress", "picked_by_auto")),
     Method("solve", "mva", (MEANS,), True, mva.solve_by_mva,
-           takes=BRANCHING, most_queues=mva.MOST_QUEUES, automatic=False),
+           takes=BRANCHING, max_queues=mva.MOST_QUEUES, automatic=False),
 
     Method("approximate", "boxma-meister", (MEANS,), False, boxma_meister.boxma_meister,
            takes=(f.ONE_LIMITED,),
            needs=boxma_meister.obstacle, condition="all queues are 1-limited",
            doubt=doubts.of_boxma_meister),
     Method("approximate", "windows", (MEANS,), False, windows.windows,
-           takes=(*WINDOWS, f.BATCH_SERVICE), most_queues=windows.MOST_QUEUES,
+           takes=(*WINDOWS, f.BATCH_SERVICE), max_queues=windows.MOST_QUEUES,
            needs=windows.obstacle, meant_for=(f.RENEWAL, f.BATCH_SERVICE, *MODULATED),
            condition=f"{GATES}; {SINGLE}"),
     Method("approximate", "boon", (MEANS,), False, boon.boon,
@@ -107,40 +96,40 @@ METHODS = (
     Method("approximate", "kim", (MEANS,), False, modulated.kim,
            takes=(f.MODULATED,), automatic=False, meant_for=MODULATED),
 
-    Method("waiting_time", "exact", (LAWS,), True, exact.exact_laws,
-           takes=TRANSFORM, most_queues=system.MOST_QUEUES, needs=system.obstacle, condition=GATES),
-    Method("waiting_time", "windows", (LAWS,), False, surrogate.surrogate_laws,
-           takes=WINDOWS, most_queues=windows.MOST_QUEUES, needs=surrogate.obstacle,
+    Method("waiting_time", "exact", (DISTRIBUTIONS,), True, exact.exact_laws,
+           takes=TRANSFORM, max_queues=system.MOST_QUEUES, needs=system.obstacle, condition=GATES),
+    Method("waiting_time", "windows", (DISTRIBUTIONS,), False, surrogate.surrogate_laws,
+           takes=WINDOWS, max_queues=windows.MOST_QUEUES, needs=surrogate.obstacle,
            condition=GATES),
-    Method("waiting_time", "dorsman", (LAWS,), False, closed_form.dorsman_laws,
+    Method("waiting_time", "dorsman", (DISTRIBUTIONS,), False, closed_form.dorsman_laws,
            takes=(f.GATED, f.RENEWAL), needs=heavy_traffic.obstacle, doubt=LAST),
-    Method("waiting_time", "scaled", (LAWS,), False, _scaled_to_best_mean,
+    Method("waiting_time", "scaled", (DISTRIBUTIONS,), False, _scaled_to_best_mean,
            takes=HEAVY, needs=heavy_traffic.obstacle, doubt=LAST),
-    Method("waiting_time", "heavy-traffic", (LAWS,), False, closed_form.heavy_traffic_laws,
+    Method("waiting_time", "heavy-traffic", (DISTRIBUTIONS,), False, closed_form.heavy_traffic_laws,
            takes=HEAVY, needs=heavy_traffic.obstacle, automatic=False),
 
     Method("queue_length", "transform", (LENGTHS,), True, exact_lengths.exact_lengths,
-           takes=TRANSFORM, most_queues=system.MOST_QUEUES, needs=system.obstacle,
+           takes=TRANSFORM, max_queues=system.MOST_QUEUES, needs=system.obstacle,
            condition=GATES, also="exact", options=("in_service",)),
     Method("queue_length", "chain", (LENGTHS,), True, chain_lengths, takes=CHAIN,
            needs=outlook.obstacle, condition=SMALL, delay=outlook.delay, also="exact",
-           options=("in_service", "progress", "unasked")),
+           options=("in_service", "progress", "picked_by_auto")),
     Method("queue_length", "simulation", (LENGTHS,), False, lengths.simulated_lengths,
            takes=None, needs=limits.obstacle, options=("in_service", "progress", "settings")),
 
-    Method("visit_covariance", "exact", (CYCLES,), True, exact_covariance.covariance_rates,
-           takes=BRANCHING, most_queues=mva.MOST_QUEUES),
-    Method("visit_covariance", "heavy-traffic", (CYCLES,), False, covariance.covariance_rates,
+    Method("visit_covariance", "exact", (COVARIANCES,), True, exact_covariance.covariance_rates,
+           takes=BRANCHING, max_queues=mva.MOST_QUEUES),
+    Method("visit_covariance", "heavy-traffic", (COVARIANCES,), False, covariance.covariance_rates,
            takes=HEAVY, needs=covariance.obstacle, automatic=False),
-    Method("cycle_variance", "", (CYCLES,), True, exact_covariance.cycle_variances,
-           takes=BRANCHING, most_queues=mva.MOST_QUEUES),
+    Method("cycle_variance", "", (COVARIANCES,), True, exact_covariance.cycle_variances,
+           takes=BRANCHING, max_queues=mva.MOST_QUEUES),
 
     Method("conservation_law", "", (IDENTITY,), True, conservation.law_of,
            takes=(*BRANCHING, f.GLOBAL, f.ONE_LIMITED, f.DECREMENTING)),
     Method("heavy_traffic", "", (IDENTITY,), False, heavy_traffic.HeavyTraffic,
            takes=HEAVY, needs=heavy_traffic.obstacle),
 
-    Method("simulate", "", (MEANS, LAWS, CYCLES), False, experiment.run_experiment,
+    Method("simulate", "", (MEANS, DISTRIBUTIONS, COVARIANCES), False, experiment.run_experiment,
            takes=None, needs=limits.obstacle),
 )
 # fmt: on

@@ -15,7 +15,7 @@ from pollsys._errors import ModelError, UnstableError, UnsupportedError
 from pollsys._methods.choice import names as names_of
 from pollsys._methods.comparison import worth_comparing
 from pollsys._methods.distributions import waiting_time
-from pollsys._methods.means import analytic_names, by_name
+from pollsys._methods.means import analytic_names, mean_waits_by_name
 from pollsys._methods.simulate import simulate
 from pollsys._model.model import Model, as_model
 from pollsys._model.views import index_of, is_slotted, who
@@ -94,7 +94,7 @@ def plot_load(
                     result = simulate(scaled, **simulation)
                     waits[k], widths[k] = result.mean_wait[i], result.half_width[i]
                 else:
-                    waits[k] = by_name(scaled, method).mean_wait[i]
+                    waits[k] = mean_waits_by_name(scaled, method).mean_wait[i]
         if method == "simulation":
             ax.errorbar(grid, waits, widths, fmt="o", color="black", markersize=3, label=method)
         elif method in ("exact", *names_of("solve")):

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from pollsys import _checks as check
 from pollsys._errors import ModelError
 from pollsys._methods.choice import check_tolerance
-from pollsys._methods.means import analytic_names, approximate, by_name, solve
+from pollsys._methods.means import analytic_names, approximate, mean_waits_by_name, solve
 from pollsys._methods.simulate import simulate, simulate_quietly
 from pollsys._model.model import Model
 from pollsys._model.views import is_plain
@@ -110,7 +110,7 @@ class Job:
         if method == "simulate":
             outputs: dict[str, Any] = {} if options.get("quantile") else {"outputs": "means"}
             return simulate_quietly(model, Settings(**outputs | options, workers=self.threads))
-        return by_name(model, method, workers=1, **options)
+        return mean_waits_by_name(model, method, workers=1, **options)
 
     def _evaluate(self, model: Built, point: Point) -> Columns | None:
         """One point's columns, or None if it can be solved together with others."""

@@ -11,7 +11,7 @@ from pollsys._approximations.boon import boon_waits
 from pollsys._checks import Floats
 from pollsys._core import LARGEST_LOAD
 from pollsys._errors import ModelError, UnstableError, UnsupportedError
-from pollsys._methods.choice import of_call
+from pollsys._methods.choice import methods_of
 from pollsys._methods.evaluation import costs_of
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
@@ -48,8 +48,8 @@ class Problem:
         self.n = n = len(model.queues)
         self.moments = m = Moments(self.model_with(np.ones(n)))
         check_variances(model)
-        (method,) = of_call("approximate", "boon")
-        if (reason := method.foreign_feature(Moments(model)) or method.obstacle(m)) is not None:
+        (method,) = methods_of("approximate", "boon")
+        if (reason := method.unsupported_feature(Moments(model)) or method.obstacle(m)) is not None:
             raise UnsupportedError(
                 f"optimize_batch_sizes rests on Boon's approximation, but {reason}; compare the "
                 'sizes with sweep(build, grid, "simulate")'

@@ -13,7 +13,7 @@ from pollsys._design.screening import ScreeningFormula
 from pollsys._errors import UnsupportedError
 from pollsys._exact.globally_gated import has_global_gate
 from pollsys._exact.table import table_waits
-from pollsys._methods.choice import of_call
+from pollsys._methods.choice import methods_of
 from pollsys._methods.evaluation import Evaluator
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
@@ -59,7 +59,7 @@ class Problem:
             Moments(with_routing(model, Table(range(n)), False)) if self.kind == "table" else own
         )
         self.guess = ScreeningFormula(self.m, costs)
-        takers = [x for x in CHEAP if of_call("solve", x)[0].obstacle(self.m) is None]
+        takers = [x for x in CHEAP if methods_of("solve", x)[0].obstacle(self.m) is None]
         self.is_cheap, self.is_quick = bool(takers), self.kind == "table" and "dsa" in takers
         self.in_bulk = self.is_quick and self.longest == n
         self.in_bulk &= not self.m.slotted and self.m.joint_weights is None

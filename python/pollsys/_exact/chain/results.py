@@ -73,8 +73,10 @@ class ChainSolution(Solution):
     (array([0.25]), 4, True)
     """
 
-    def __init__(self, m: Moments, progress: bool | None = None, unasked: bool = False) -> None:
-        figures, self.error, self.states, warnings = solve_chain(m, progress, unasked)
+    def __init__(
+        self, m: Moments, progress: bool | None = None, picked_by_auto: bool = False
+    ) -> None:
+        figures, self.error, self.states, warnings = solve_chain(m, progress, picked_by_auto)
         waits, notes = _waits_of_the_served(m, figures)
         super().__init__(m.model, waits, "chain", warnings=(*warnings, *notes))
         used, self._littles_waits = m.flow > 0, figures.waits.clip(0)

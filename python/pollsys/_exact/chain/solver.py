@@ -62,8 +62,8 @@ def _is_piled(stage: Stage) -> NDArray[np.bool_]:
 
 
 class Solver:
-    def __init__(self, m: Moments, bar: Progress, unasked: bool) -> None:
-        self._seconds_left, self._sweep_seconds = UNASKED if unasked else math.inf, 0.0
+    def __init__(self, m: Moments, bar: Progress, picked_by_auto: bool) -> None:
+        self._seconds_left, self._sweep_seconds = UNASKED if picked_by_auto else math.inf, 0.0
         self.m, self.outlook, self._bar = m, ChainLayout(m), bar
         self._sweeps, self._expected = 0, 0.0
         self.stages: list[Stage] = []
@@ -215,6 +215,6 @@ class Solver:
         return Answer(figures, float(error), int(self.outlook.states(tops)), warnings)
 
 
-def solve_chain(m: Moments, progress: bool | None, unasked: bool = False) -> Answer:
+def solve_chain(m: Moments, progress: bool | None, picked_by_auto: bool = False) -> Answer:
     with Progress(progress, "sweeps") as bar:
-        return Solver(m, bar, unasked).run()
+        return Solver(m, bar, picked_by_auto).run()

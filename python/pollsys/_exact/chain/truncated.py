@@ -44,7 +44,7 @@ class Figures(NamedTuple):
 
     present: list[Floats]  # the distribution of the number, at a random time
     waiting: list[Floats]
-    found: list[Floats]  # by the number present, the rate of the batches that find it
+    seen_by_arrivals: list[Floats]  # by the number present, the rate of the batches that find it
     lengths: Floats  # the mean number waiting
     throughput: Floats
     coming: Floats  # the rate of arrivals and transfers
