@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import pollsys as ps
-from helpers import ERRORS, MIXED, ROOT, changed
+from helpers import DATA, ERRORS, MIXED, ROOT, changed
 from pollsys._cli import main
 
 
@@ -89,3 +89,33 @@ def test_percentiles_of_all_queues_from_the_command_and_a_sweep(run):
     for table in pd.read_csv(io.StringIO(text)), swept:
         assert (abs(table.wait_quantile - exact) < ERRORS / 1.96 * table.quantile_half_width).all()
         assert (table.quantile_half_width < 0.011 * exact).all()
+
+
+@pytest.mark.parametrize(
+    ("words", "heading"),
+    [
+        (["simulate", "--customers", "1e5"], "loss_probability"),
+        (["compare", "--customers", "1e5"], "simulation"),
+        (["queue-length", "--in-service", "--customers", "1e5"], "numbers present"),
+        (["transient", "--times", "5", "10", "--initial", "2", "--format", "csv"], "queue,time,"),
+        (["transient", "--times", "0", "--format", "json"], '"mean_wait": null'),
+    ],
+)
+def test_the_command_line(words, heading, capsys):
+    assert main([words[0], str(DATA / "version-2" / "line.toml"), "--seed", "1", *words[1:]]) == 0
+    assert heading in capsys.readouterr().out
+
+
+def python(*arguments):
+    return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, timeout=100)
+
+
+def test_json_has_no_nan(tmp_path):
+    queue = ps.Queue(arrivals=ps.Trace([0.0]), service=1, switchover=1)
+    model = ps.Model(
+        [queue, queue.replace(arrivals=ps.Poisson(1e-12))],
+        routing=ps.MarkovRouting([[0, 1], [1, 0]]),
+    )
+    ps.write_model(model, tmp_path / "model.toml")
+    text = python("-m", "pollsys", "simulate", tmp_path / "model.toml", "--format", "json").stdout
+    assert json.loads(text, parse_constant=pytest.fail)["queues"][1]["mean_wait"] is None

@@ -38,3 +38,21 @@ def test_a_long_table_shows_its_ends():
 def test_accents_and_wide_characters_keep_the_columns_in_line():
     rows = repr(ps.solve(changed(MIXED, name=["cafe\u0301", "日本", "abcd"]))).splitlines()[2:]
     assert [len(row) - len(rows[2]) for row in rows] == [1, -2, 0]
+
+
+@pytest.mark.filterwarnings("ignore::pollsys.AccuracyWarning")
+def test_results_are_of_the_public_classes():
+    kinds = {
+        ps.Solution: ps.approximate(MIXED, "boon"),
+        ps.MeanValueSolution: ps.solve(MIXED, "mva"),
+        ps.SimulationResult: ps.simulate(MIXED, 10**4),
+        ps.WaitingTimes: ps.waiting_time(MIXED),
+        ps.HeavyTraffic: ps.heavy_traffic(MIXED),
+        ps.ConservationLaw: ps.conservation_law(MIXED),
+        ps.BatchDesign: ps.optimize_batch_sizes(MIXED),
+        ps.MethodTable: ps.methods(MIXED),
+    }
+    for kind, result in kinds.items():
+        assert type(result) is kind
+        assert isinstance(result, ps.Result)
+        assert len(result.model.queues) == 3

@@ -121,3 +121,27 @@ ps.solve(ps.Model([ps.Queue(arrivals=ps.Poisson(0.5), service=1)]))
 print(sorted({"scipy", "pandas", "tqdm", "matplotlib"} & set(sys.modules)))
 """
     assert run_python(code).stdout == "[]\n"
+
+
+START = "import pollsys as ps\nM = ps.Model([ps.Queue(arrivals=ps.Poisson(0.3), service=1)])\n"
+
+
+def python(*arguments):
+    return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, timeout=100)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        "ps.simulate(M, 10**13, workers=1)",
+        "ps.simulate(M, 10**13, workers=2, progress=True)",
+        "[ps.simulate(M, 10**4) for _ in range(10**9)]",
+        "ps.mean_waits(rate=[[1e-6]] * 500, service_mean=[1] * 10**5)",
+    ],
+)
+def test_python_exits_while_a_daemon_thread_works(call):
+    code = (
+        f"import pandas, threading, time\n"
+        f"threading.Thread(target=lambda: {call}, daemon=True).start()\ntime.sleep(0.7)"
+    )
+    assert python("-c", START + code).returncode == 0

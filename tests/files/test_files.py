@@ -1,10 +1,13 @@
 import codecs
 import os
+import pickle
+import subprocess
+import sys
 
 import pytest
 
 import pollsys as ps
-from every_part import MODELS
+from every_part import GENERAL, MODELS
 from helpers import DATA, MIXED, REFERENCE, ROOT, reference_model
 from pollsys._files import decode, write
 
@@ -131,3 +134,47 @@ def test_the_limit_on_size_holds_both_ways(read, tmp_path, monkeypatch):
     with pytest.raises(ps.ModelError, match="limit"):
         ps.write_model(MIXED, tmp_path / "line.toml")
     assert (tmp_path / "line.toml").read_text("utf-8") == TEXT
+
+
+@pytest.mark.parametrize("name", GENERAL)
+def test_the_files_of_version_2(name, tmp_path):
+    model = GENERAL[name]
+    assert ps.read_model(DATA / "version-2" / f"{name}.toml") == model
+    ps.write_model(model, tmp_path / "model.toml")
+    assert ps.read_model(tmp_path / "model.toml") == model == pickle.loads(pickle.dumps(model))
+    assert (tmp_path / "model.toml").read_text().startswith("version = 2")
+
+
+def test_a_file_written_by_hand(tmp_path):
+    (tmp_path / "model.toml").write_text(
+        'version = 2\ntransfers = [{ from = "a", to = "b", probability = 0.5 }]\n'
+        '[[queue]]\nname = "a"\nservice = 1\nOrder = "LCFS"\n[[queue]]\nname = "b"\nservice = 1\n'
+        '[routing]\nkind = "Longest Queue"\nthresholds = { b = 3 }\n'
+    )
+    model = ps.read_model(tmp_path / "model.toml")
+    assert (model.queues[0].order, model.routing.thresholds, model.transfers[0, 1]) == (
+        "lcfs",
+        (1, 3),
+        0.5,
+    )
+
+
+def test_a_file_cannot_hold_a_policy(tmp_path):
+    with pytest.raises(ps.ModelError, match="a Policy is code"):
+        ps.write_model(MIXED.replace(routing=ps.Policy(max)), tmp_path / "model.toml")
+    assert not list(tmp_path.iterdir())
+
+
+START = "import pollsys as ps\nM = ps.Model([ps.Queue(arrivals=ps.Poisson(0.3), service=1)])\n"
+
+
+def python(*arguments):
+    return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, timeout=100)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs /dev/stdout")
+def test_a_model_can_be_written_to_a_pipe(tmp_path):
+    (tmp_path / "model.toml").write_text(
+        python("-c", START + "ps.write_model(M, '/dev/stdout')").stdout
+    )
+    assert ps.read_model(tmp_path / "model.toml").load == 0.3

@@ -1,5 +1,6 @@
 import copy
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -86,26 +87,6 @@ def test_every_form_of_number_gives_the_same_model(two):
     assert queue(two) == queue(2.0)
 
 
-@pytest.mark.parametrize(
-    ("frozen", "twin"),
-    [
-        (stats.expon(scale=2), ps.Exponential(2)),
-        (stats.gamma(4, scale=0.5), ps.Gamma(2, 0.25)),
-        (stats.uniform(1, 2), ps.Uniform(1, 3)),
-        (stats.pareto(3, scale=2), ps.Pareto(3, 3)),
-        (stats.pareto(b=3, loc=0, scale=2), ps.Pareto(3, 3)),
-    ],
-)
-def test_scipy_distributions_become_their_twins(frozen, twin):
-    assert ps.Queue(service=frozen).service == twin
-
-
-@pytest.mark.parametrize("frozen", [stats.poisson(3, loc=0.1), stats.poisson(1e6), stats.geom(0.1)])
-def test_discrete_scipy_distributions_keep_their_moments(frozen):
-    time = ps.Queue(service=frozen).service
-    assert (time.mean, time.variance) == pytest.approx(frozen.stats(), rel=1e-6)
-
-
 BAD = {
     "ps.Poisson(-1)": "Poisson rate must be finite and not negative, not -1",
     "ps.Poisson(float('nan'))": "rate.*nan",
@@ -175,9 +156,86 @@ def test_a_result_in_place_of_its_model():
         ps.solve(ps.solve(ps.Model([ps.Queue(service=1)])))
 
 
-def test_the_load_of_traces_is_taken_over_their_common_span():
-    steady = ps.Queue(arrivals=ps.Trace(np.arange(10, 1001, 10)), service=3)
-    early = ps.Queue(arrivals=ps.Trace([1, 2, 3, 4, 5]), service=4)
-    model = ps.Model([steady, early])
-    assert model.load == pytest.approx((100 * 3 + 5 * 4) / 1000)
-    assert model.with_load(0.64).queues[0].arrivals.times[-1] == pytest.approx(500)
+def test_the_load_is_for_each_server_and_counts_transfers():
+    model = MIXED.replace(servers=2, transfers={("a", "b"): 0.5})
+    assert model.load == pytest.approx((MIXED.load + 0.15 * 2) / 2)
+    assert model.with_load(0.9).load == pytest.approx(0.9)
+    assert model.with_load(0.9).servers == 2
+
+
+def queue(**arguments):
+    return ps.Queue(name="red", service=1, **arguments)
+
+
+REFUSALS = {
+    'queue "red": capacity must be a whole number from 1': lambda: queue(capacity=0),
+    "capacity is 2, but a service needs 3": lambda: queue(capacity=2, batch_size=3),
+    "min_batch must be a whole number from 1 to 2, not 3": lambda: queue(batch_size=2, min_batch=3),
+    'did you mean "shortest"': lambda: queue(order="shortst"),
+    "no service time of its own": lambda: queue(order="shortest", batch_size=2),
+    "patience must be finite and not negative, not -1": lambda: queue(patience=-1),
+    "max_servers must be a number, not None": lambda: queue(max_servers=None),
+    "minimum is 3.0, above its time of 2.0": lambda: ps.TimeLimited(2, 3),
+    "a number, or the same as its time": lambda: ps.TimeLimited(2, ps.Exponential(1)),
+    "amount must be positive": lambda: ps.WorkLimited(0),
+    "use pollsys.WorkLimited(amount)": lambda: queue(discipline="work-limited"),
+    "takes only one kind": lambda: changed(MIXED, setup=1),
+    "servers must be a whole number from 1 to 1,000, not 0": lambda: MIXED.replace(servers=0),
+    'queue "a": its transfers must sum to 1 at most': lambda: MIXED.replace(
+        transfers=np.ones((3, 3))
+    ),
+    'queue "b": with these transfers, its customers can never': lambda: MIXED.replace(
+        transfers={(1, 1): 1}
+    ),
+    "transfers must have shape (3, 3)": lambda: MIXED.replace(transfers=[[0]]),
+    "transfers has the queue 'x'": lambda: MIXED.replace(transfers={("a", "x"): 0.5}),
+    "has none for the customers of transfers": lambda: ps.Model(
+        [ps.Queue(arrivals=ps.Trace([1], [1]))], transfers=[[0.5]]
+    ),
+    "needs a cycle to start": lambda: changed(MIXED, discipline="globally-gated").replace(
+        routing=ps.Priority()
+    ),
+    'queue "a" would never call': lambda: changed(MIXED, capacity=2).replace(
+        routing=ps.Priority(thresholds=3)
+    ),
+    "thresholds has 2 values for 3 queues": lambda: MIXED.replace(
+        routing=ps.Priority(thresholds=[1, 2])
+    ),
+    "thresholds['a'] must be a whole number": lambda: ps.NextNonEmpty(thresholds={"a": 0}),
+    "weights[1] must be positive": lambda: ps.LongestQueue(weights=[1, 0]),
+    "must have each of the queues": lambda: MIXED.replace(routing=ps.Priority(order=["a", "b"])),
+    "an on-demand rule such as NextNonEmpty()": lambda: MIXED.replace(routing=ps.NextNonEmpty),
+    "Policy function must be a function": lambda: ps.Policy("longest"),
+    "times[0] must be 0": lambda: ps.VaryingPoisson([1, 2], [1, 1]),
+    "times[2] must be later": lambda: ps.VaryingPoisson([0, 2, 2], [1, 1, 1]),
+    "times[1] must be below the period of 2": lambda: ps.VaryingPoisson([0, 2], [1, 1], 2),
+    "2 times but 1 rates": lambda: ps.VaryingPoisson([0, 2], [1]),
+    "minimum must be a whole number of slots": lambda: changed(
+        SLOTTED, discipline=ps.TimeLimited(2, 0.5)
+    ),
+    '"a" has finite room; for mean waits use solve(model, "chain") or simulate(model)': lambda: (
+        ps.approximate(changed(MIXED, capacity=9))
+    ),
+    "the model has several servers": lambda: ps.waiting_time(MIXED.replace(servers=2)),
+    "times[1] must be later": lambda: ps.transient(MIXED, [2, 1]),
+    'queue "a": initial must be a whole number from 0 to 3': lambda: ps.transient(
+        changed(MIXED, capacity=3), [1], initial=4
+    ),
+    "but it allows 1e+12": lambda: ps.transient(MIXED, [1e12]),
+}
+
+
+@pytest.mark.parametrize("message", REFUSALS)
+def test_refusals(message):
+    with pytest.raises(ps.ModelError, match=re.escape(message)):
+        REFUSALS[message]()
+
+
+@pytest.mark.filterwarnings("ignore::pollsys.AccuracyWarning")
+def test_a_model_shows_as_a_table_with_each_queues_load():
+    model = changed(MIXED, name=["<b>", "b", "c"], batch_size=[2, 1, 1])
+    rows = [
+        re.findall(r"<t[dh]>(.*?)</t[dh]>", row) for row in model._repr_html_().split("<tr>")[1:]
+    ]
+    assert [row[-1] for row in rows] == ["load", "0.15", "0.2", "0.15"]
+    assert [row[0] for row in rows] == ["queue", "&lt;b&gt;", "b", "c"]

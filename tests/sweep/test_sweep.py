@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 
 import pollsys as ps
+from every_part import GENERAL
 from helpers import JOINT, MIXED, changed, symmetric
 
 LOADS = {"load": [0.2, 0.4, 0.5, 0.6, 0.7]}
@@ -183,3 +184,11 @@ def test_the_progress_bar(capsys):
 def test_mistakes_are_raised_at_once(grid, options, message):
     with pytest.raises(ps.ModelError, match=message):
         ps.sweep(MIXED.with_load, grid, **options)
+
+
+def test_a_sweep_of_transients():
+    def course(model):
+        return ps.transient(model, [2, 7.5], seed=1)
+
+    table = ps.sweep(GENERAL["line"].with_load, {"load": [2]}, course)
+    assert_array_equal(table["lost_at_7.5"], course(GENERAL["line"].with_load(2)).lost[1])

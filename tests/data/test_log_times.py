@@ -1,0 +1,114 @@
+"""The time columns of logs, as people keep them."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+import pollsys as ps
+from sample_logs import TIMES, converted, fitted, served, stamped
+
+
+def as_text(log, form):
+    return converted(log, lambda x: x.dt.strftime(form))
+
+
+SMALL = served(["oak", "elm"] * 3, [0, 2, 20, 31, 34, 40], [4, 6] * 3)
+
+
+def assert_small(log, **options):
+    table = fitted(log, arrivals="trace", **options)[0].to_pandas().loc[["oak", "elm"]]
+    figures = table[["service_mean", "logged_wait", "rate"]].to_numpy()
+    assert figures == approx(np.array([[4, 1, 2.5 / 40], [6, 1, 2.5 / 40]]))
+
+
+@pytest.mark.parametrize(
+    "form", ["%Y/%m/%d %H:%M", "%Y-%m-%d %H:%M:%S UTC-5", "%d.%m.%Y %H:%M", "%m/%d/%y %I:%M %p"]
+)
+def test_stamps_in_text(form):
+    assert_small(as_text(stamped(SMALL, "2021-06-12 23:50"), form), unit="min")
+
+
+def test_the_order_of_day_and_month_is_asked_for():
+    log = as_text(stamped(SMALL, "2021-06-07 23:50"), "%d/%m/%Y %H:%M")
+    with pytest.raises(ps.ModelError, match="pass dayfirst=True"):
+        ps.from_log(log, unit="min")
+    assert_small(log, unit="min", dayfirst=True)
+
+
+def test_any_column_may_show_the_order_of_day_and_month():
+    assert_small(as_text(stamped(SMALL, "2021-06-12 23:15"), "%d/%m/%Y %H:%M"), unit="min")
+
+
+def test_stamps_of_which_only_some_have_a_zone():
+    log = stamped(SMALL).astype(str)
+    log.loc[4:, TIMES] += "-05:00"
+    with pytest.raises(ps.ModelError, match=r"row 4 \(2 rows in all\).*no time zone"):
+        ps.from_log(log, unit="min")
+
+
+def test_types_of_columns():
+    assert_small(stamped(SMALL).astype("category"), unit="min")
+    assert_small(converted(stamped(SMALL), lambda x: x.dt.time), unit="min")
+    for dtype in ("uint64", "UInt64", "Int64"):
+        assert_small(converted(SMALL, lambda x, dtype=dtype: (x + 17 * 10**17).astype(dtype)))
+
+
+@pytest.mark.parametrize("engine", ["c", "pyarrow"])
+@pytest.mark.parametrize("form", ["%Y-%m-%d %H:%M:%S", "%Y-%m-%dT%H:%M:%SZ", "%H:%M:%S"])
+def test_arrow_columns(engine, form):
+    pytest.importorskip("pyarrow")
+    text = as_text(stamped(SMALL), form).to_csv(index=False) + ",,,\n"
+    log = pd.read_csv(io.BytesIO(text.encode()), engine=engine, dtype_backend="pyarrow")
+    assert_small(log, unit="min")
+
+
+@pytest.mark.parametrize("form", ["%Y-%m-%d", "%d.%m.%Y", "%Y%m%d"])
+def test_times_of_day_beside_a_date(form):
+    stamps = stamped(SMALL, "2021-06-17 23:57")
+    log = as_text(stamps, "%H:%M").assign(Day=stamps.arrival.dt.strftime(form))
+    log = pd.read_csv(io.StringIO(log.to_csv(index=False)))
+    with pytest.raises(ps.ModelError, match='pass date="Day"'):
+        ps.from_log(log, unit="min")
+    assert_small(log[::-1], unit="min", date="Day")
+
+
+def test_times_of_day_without_their_dates():
+    minutes = [0, 60, 120, 180, 1470, 1530, 1590]
+    log = as_text(stamped(served(["a"] * 7, minutes, [10] * 7)), "%H:%M")
+    with pytest.raises(ps.ModelError, match=r"row 4: .* as on another day"):
+        ps.from_log(log, unit="min")
+    assert "taken to be of one day" in fitted(log.iloc[[3, 0, 6, 1, 5, 2, 4]], unit="min")[1]
+
+
+def test_one_queue():
+    log = SMALL.rename(columns={"queue": "wood"})
+    fit, said = fitted(log)
+    assert (fit.service_mean.tolist(), fit.logged_wait.tolist()) == ([5], [1])
+    assert "unused columns ['wood']" in said
+    assert "one queue" not in fitted(SMALL, queue=None)[1]
+    with pytest.raises(ps.ModelError, match='"product" is missing'):
+        ps.from_log(log, queue="product")
+
+
+def test_starts_given_as_arrivals():
+    assert "no customer waits" in fitted(SMALL, arrival="start")[1]
+
+
+@pytest.mark.parametrize("coarse", [["arrival", "start"], ["start"], ["end"], ["arrival"]])
+@pytest.mark.parametrize("rounding", ["floor", "round", "ceil"])
+def test_one_column_is_rounded_more_than_another(coarse, rounding):
+    random = np.random.default_rng(10)
+    services = random.uniform(20, 40, 200)
+    log = stamped(served(["a"] * 200, random.exponential(60, 200).cumsum(), services))
+    log = converted(log, lambda x: x.dt.floor("s"))
+    log = log.assign(**{name: getattr(log[name].dt, rounding)("min") for name in coarse})
+    fit, said = fitted(log, unit="min", arrivals="trace")
+    assert fit.service_mean[0] == approx(services.mean(), abs=1)
+    wrong = (log.start < log.arrival) | (log.start < log.end.shift())
+    assert ("seems to be rounded to 1," in said) == wrong.any()
+    log.loc[100, "end"] = log.start[101].ceil("min") + pd.Timedelta("3min")
+    with pytest.raises(ps.ModelError, match="row 100 and row 101 overlap"):
+        ps.from_log(log, unit="min")

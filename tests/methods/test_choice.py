@@ -1,0 +1,26 @@
+"""When the automatic choice of a method takes the Markov chain."""
+
+import pytest
+
+import pollsys as ps
+from helpers import BATCHED, changed, symmetric
+from pollsys._exact.chain import solver
+
+E, ONE = ps.Exponential, ps.Limited(1)
+TWO = ps.Model(BATCHED.queues[:2])
+
+
+@pytest.mark.filterwarnings("ignore:.*may be off")
+def test_approximate_never_turns_to_the_chain():
+    model = changed(TWO, arrivals=ps.Poisson(0.1), discipline=ONE)
+    assert (ps.solve(model).method, ps.approximate(model).method) == ("chain", "boxma-meister")
+
+
+def test_a_chain_that_was_not_asked_for_is_given_up_if_it_drags_on(monkeypatch):
+    model = symmetric(2, 0.5, capacity=9)
+    monkeypatch.setattr(solver, "UNASKED", 1e-4)
+    with pytest.raises(ps.UnsupportedError, match='give it time with method="chain"'):
+        ps.solve(model)
+    assert ps.solve(model, "chain").exact
+    assert ps.queue_length(model, customers=10**5, seed=1).method == "simulation"
+    assert ps.compare_designs({"a": model}, precision=0.05, seed=1).methods == ["simulation"]

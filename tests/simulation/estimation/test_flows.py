@@ -1,0 +1,75 @@
+"""Simulated losses, and customers who are never served."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import pollsys as ps
+from helpers import assert_covers, changed, simulated, symmetric
+from one_queue import erlang, figures
+
+PAIR = symmetric(2, 0.6, switchover=0, setup=1)
+
+
+def test_customers_who_are_overtaken_for_ever_still_count():
+    """At the bottom of an overloaded stack, a wait outlasts any run."""
+    model = erlang(2, capacity=40, order="lcfs")
+    with pytest.warns(ps.AccuracyWarning, match="overtaken throughout the run"):
+        result = simulated(model, 10**6)
+    assert_covers(result, np.array([figures(model)["mean_wait"]]))
+
+
+def test_the_warning_gives_the_wait_of_those_who_are_served():
+    """The first four are never served, and the others see M/M/1 at load 0.5."""
+    model = erlang(0.5, order="lcfs", discipline=ps.Limited(1))
+    with pytest.warns(ps.AccuracyWarning, match=r"Without them it is (0\.9[89]|1\.0[01]|1;)"):
+        ps.simulate(model.replace(routing=ps.NextNonEmpty(thresholds=5)), 4 * 10**6, seed=1)
+
+
+@pytest.mark.parametrize("capacity", [None, 1])
+def test_the_total_sojourn_counts_those_who_are_overtaken(capacity):
+    """All pass both queues once. Whether the second loses one says nothing of a buried one."""
+    first = ps.Queue(arrivals=ps.Poisson(2), service=ps.Exponential(1), capacity=100, order="lcfs")
+    queues = [first, ps.Queue(service=ps.Exponential(0.5), capacity=capacity)]
+    model = ps.Model(queues, transfers={(0, 1): 1}, servers=2, routing=ps.NextNonEmpty())
+    with pytest.warns(ps.AccuracyWarning, match="overtaken throughout the run"):
+        result = simulated(model, 400_000)
+    width = result.total_sojourn_half_width[0] + result.half_width.sum()
+    assert abs(result.mean_total_sojourn[0] - result.mean_sojourn.sum()) < width < 6
+
+
+def test_a_starved_queue_has_a_loss_but_no_wait():
+    model = changed(PAIR, arrivals=[ps.Poisson(9), ps.Poisson(1)], capacity=30)
+    with pytest.warns(ps.AccuracyWarning, match="queue 1 saw too few customers"):
+        result = ps.simulate(model.replace(routing=ps.Priority()), seed=1)
+    assert_allclose([result.loss_probability[1], result.mean_queue_length[1]], [1, 30])
+    assert np.isnan(result.mean_wait[1])
+
+
+def test_a_loss_too_rare_to_be_seen_has_an_interval():
+    model = erlang(0.5, capacity=22)
+    result = ps.simulate(model, 10**5, seed=1)
+    assert (
+        result.loss_probability
+        == 0
+        < figures(model)["loss_probability"]
+        < result.loss_half_width
+        < 1e-3
+    )
+
+
+def test_waits_too_rare_to_be_seen_have_an_interval():
+    model = erlang(4, 20)
+    result = ps.simulate(model, seed=1)
+    assert abs(result.mean_wait - figures(model)["mean_wait"]) < result.half_width < 1e-3
+
+
+def test_the_interval_of_a_wait_never_seen_scales_with_the_unit():
+    def half_width(unit):
+        model = symmetric(2, 1e-3 / unit, service=unit, switchover=0, max_servers=4)
+        routing = ps.NextNonEmpty()
+        return (
+            ps.simulate(model.replace(servers=4, routing=routing), 2000, seed=1).half_width / unit
+        )
+
+    assert_allclose(half_width(2.0**100), half_width(1), rtol=1e-9)

@@ -1,0 +1,38 @@
+"""Models that have no steady state, or no finite mean, are refused before the run."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import pollsys as ps
+from helpers import MIXED, changed, symmetric
+
+PAIR = symmetric(2, 0.6, switchover=0, setup=1)
+
+
+def test_a_shift_that_ends_has_no_steady_state():
+    model = changed(PAIR, arrivals=ps.VaryingPoisson([0, 8], [1, 0]))
+    with pytest.raises(ps.UnsupportedError, match="transient follows"):
+        ps.simulate(model)
+    course = ps.transient(model, [1000], seed=1, replications=4000)
+    assert_allclose(course.served, 8, atol=4.4 * np.sqrt(8 / 4000))
+
+
+@pytest.mark.parametrize(
+    "time",
+    [ps.Pareto(1, 1.8), stats.lomax(2), stats.invweibull(1.5, scale=0.3)],
+    ids=["ours", "lomax", "frechet"],
+)
+@pytest.mark.parametrize("call", [ps.simulate, ps.solve, ps.approximate, ps.waiting_time])
+def test_infinite_variance_is_refused(time, call):
+    with pytest.raises(ps.ModelError, match=r'queue "a": the service time .* infinite variance'):
+        call(changed(MIXED, service=time))
+
+
+def test_gaps_of_infinite_variance_are_only_simulated():
+    model = changed(MIXED, arrivals=ps.Renewal(ps.Pareto(10, 1.7)))
+    with pytest.warns(ps.AccuracyWarning, match=r"interarrival time .* infinite variance"):
+        assert np.isfinite(ps.simulate(model, 10**5, seed=1).mean_wait).all()
+    with pytest.raises(ps.UnsupportedError, match=r"infinite variance.*simulate"):
+        ps.approximate(model)
