@@ -1,6 +1,6 @@
 """pollsys beside its peers: checks that the answers agree, and prints the ratios of their speeds.
 
-    python bench/compare.py [--rounds 5] [--only WORD]
+    python -m bench.compare [--rounds 5] [--only WORD]
 
 A shared machine changes speed from second to second. So the two sides take turns, and each figure
 is the median over the rounds. POLLSYS_SIMD chooses the instruction set.
@@ -26,9 +26,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-import peers
 import pollsys as ps
-from systems import nearly_empty, symmetric, uneven, variants
+from bench import peers
+from oracles.systems import nearly_empty, symmetric, uneven, variants
 
 Timer = Callable[[int], float]  # from the number of a round to the seconds for one unit of work
 

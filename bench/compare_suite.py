@@ -1,7 +1,7 @@
-"""The systems of suite.py, beside Cimba and beside an earlier build, on one core.
+"""The systems of oracles/suite.py, beside Cimba and beside an earlier build, on one core.
 
     pip install --no-deps --target build/earlier "git+file://$PWD@78bca0b"
-    python bench/compare_suite.py build/earlier [--rounds 3]
+    python -m bench.compare_suite build/earlier [--rounds 3]
 
 The sides take turns, and each figure is the median over the rounds. Cimba's time to ±1% is its time
 for a customer, times the customers that a plain mean needs at the noisiest queue.
@@ -25,7 +25,7 @@ from pathlib import Path
 import numpy as np
 
 import pollsys as ps
-from suite import SUITE
+from oracles.suite import SUITE
 
 CUSTOMERS, PEER_CUSTOMERS, REFERENCE_CUSTOMERS = 10_000_000, 300_000, 30_000_000
 
@@ -43,9 +43,9 @@ class Earlier:
 
     def __init__(self, folder: str) -> None:
         folder = os.path.abspath(folder)
-        path = os.pathsep.join([folder, os.path.dirname(__file__), *site.getsitepackages()])
+        path = os.pathsep.join([folder, str(Path(__file__).parent.parent), *site.getsitepackages()])
         code = (
-            "import sys, compare_suite as c\n"
+            "import sys, bench.compare_suite as c\n"
             "print(c.ps.__file__, flush=True)\n"
             "for x in sys.stdin: print(c.seconds(*eval(x)), flush=True)"
         )
@@ -66,7 +66,7 @@ class Earlier:
 
 def measure(name: str, earlier: Earlier, rounds: int) -> np.ndarray:
     """Our time to ±1% and its two ratios; then the same for a customer."""
-    from suite_in_cimba import prepare
+    from bench.suite_in_cimba import prepare
 
     model, times = SUITE[name], []
     peer = prepare(model, PEER_CUSTOMERS)

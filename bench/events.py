@@ -1,6 +1,6 @@
 """The engine of events beside Cimba, and each of its rules beside the first, on one core.
 
-    python bench/events.py [--rounds 5] [--only WORD]
+    python -m bench.events [--rounds 5] [--only WORD]
 
 The times are for each customer who comes, with all outputs. The load is 0.7, all times are
 exponential with mean 1, and each queue has room for 10.
@@ -16,10 +16,10 @@ from typing import Any
 import numba
 import numpy as np
 
-import peers
 import pollsys as ps
-from compare import Row, Timer, agree, measure, simulating, timer
-from systems import symmetric
+from bench import peers
+from bench.compare import Row, Timer, agree, measure, simulating, timer
+from oracles.systems import symmetric
 
 CUSTOMERS, CAPACITY = 4_000_000, 10
 

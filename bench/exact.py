@@ -1,6 +1,6 @@
 """The chain beside Storm and LINE, and the other exact methods that take long, on one core.
 
-    python bench/exact.py [--only WORD]
+    python -m bench.exact [--only WORD]
 
 Storm takes a minute or two.
 """
@@ -17,11 +17,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-import peers
 import pollsys as ps
-from chains import CASES, chain_model, single_buffers
-from mixed_arrivals import random_model
-from systems import symmetric
+from bench import peers
+from oracles.chains import CASES, chain_model, single_buffers
+from oracles.systems import symmetric
+from studies.accuracy.mixed_arrivals import random_model
 
 
 class Job(NamedTuple):

@@ -1,6 +1,6 @@
 """Each limit of docs/limits.md, under a cap on memory and time. It needs Linux.
 
-    python bench/limits.py [--only PATTERN]
+    python -m bench.limits [--only PATTERN]
 
 At the limit a call must give finite figures. Just beyond it, it must be refused. The limits that
 stand for hours of work are tried from further below.
@@ -24,9 +24,9 @@ import numpy as np
 import pandas as pd
 
 import pollsys as ps
-from chains import single_buffers
-from decisions import route_case
-from systems import symmetric, uneven
+from oracles.chains import single_buffers
+from oracles.systems import symmetric, uneven
+from studies.accuracy.decisions import route_case
 
 MEMORY, SECONDS = 12 * 2**30, 900
 PAIR = symmetric(2, 0.5)

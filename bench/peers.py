@@ -16,7 +16,7 @@ import numpy as np
 import simpy
 
 import pollsys as ps
-from systems import symmetric
+from oracles.systems import symmetric
 
 Run = Callable[[int], float]  # from a seed to the mean wait
 

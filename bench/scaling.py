@@ -1,6 +1,6 @@
 """Time and memory of the larger jobs, each in a process of its own.
 
-python bench/scaling.py
+python -m bench.scaling
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 import pollsys as ps
-from systems import symmetric, uneven
+from oracles.systems import symmetric, uneven
 
 Job = Callable[[], Any]
 

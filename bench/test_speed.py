@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import pollsys as ps
-from systems import symmetric, uneven, variants
+from bench.everyday import EVERYDAY
+from oracles.systems import symmetric, uneven, variants
 
 CUSTOMERS = 5_000_000
 SIMULATED = {"plain": symmetric(5, 0.7), "light": symmetric(20, 0.5, 0.2), **variants()}
@@ -27,6 +28,13 @@ def test_a_million_models(benchmark):
 def test_simulate(benchmark, name):
     result = benchmark(ps.simulate, SIMULATED[name], CUSTOMERS, seed=1, workers=1)
     assert result.customers.sum() == pytest.approx(CUSTOMERS, rel=0.001)
+
+
+@pytest.mark.filterwarnings("ignore::pollsys.AccuracyWarning")
+@pytest.mark.parametrize("name", EVERYDAY)
+def test_simulate_an_everyday_system(benchmark, name):
+    result = benchmark(ps.simulate, EVERYDAY[name], CUSTOMERS // 5, seed=1, workers=1)
+    assert np.all(np.isfinite(result.mean_wait))
 
 
 def test_numpy_drawing_the_variates_of_the_plain_case(benchmark):

@@ -3,9 +3,9 @@
 import pytest
 from numpy.testing import assert_allclose
 
-import modulated
 import pollsys as ps
 from helpers import MIXED, changed, symmetric
+from studies.accuracy import modulated
 
 
 def bursts(sojourn):

@@ -5,9 +5,9 @@ import pytest
 from pytest import approx
 from scipy.optimize import brentq
 
-import mixed_arrivals
 import pollsys as ps
 from helpers import JOINT, MIXED, SIZES, changed, simulated
+from studies.accuracy import mixed_arrivals
 
 SLOW = ps.MMPP([0.3, 0.05], [[-0.001, 0.001], [0.001, -0.001]])
 

@@ -5,11 +5,11 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-import decisions
 import pollsys as ps
 from helpers import MIXED, RISK, SURE, changed, symmetric
 from pollsys._methods.evaluation import REPLICATIONS, simulated
 from pollsys._simulation.planning.settings import Settings
+from studies.accuracy import decisions
 
 RENEWAL = changed(MIXED, arrivals=[ps.Renewal(ps.fit(gap, 2)) for gap in (3, 9, 5)])
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-import decisions
 import pollsys as ps
 from helpers import MIXED, SURE, changed, simulated, symmetric, with_slow
+from studies.accuracy import decisions
 
 
 @pytest.mark.parametrize(

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
-import decisions
 import pollsys as ps
 from helpers import JOINT, MIXED, SLOTTED, SURE, UNUSED_TIMES, changed, simulated, symmetric
 from pollsys._tours import shortest_tour, tour_length
+from studies.accuracy import decisions
 
 COSTS = {"c": 1, "a": 9, "b": 2}
 WEIGHTS = np.array([9, 2, 1])

@@ -5,8 +5,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pollsys as ps
-from chains import CASES, chain_model
-from exact_fractions import markov_waits
 from helpers import (
     BATCHED,
     JOINT,
@@ -18,6 +16,8 @@ from helpers import (
     simulated,
     symmetric,
 )
+from oracles.chains import CASES, chain_model
+from oracles.exact_fractions import markov_waits
 
 
 @pytest.mark.parametrize("name", ["Markov routing", "transfers"])

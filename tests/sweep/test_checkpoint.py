@@ -240,12 +240,9 @@ def test_a_sweep_goes_on_where_no_lock_can_be_taken(path, monkeypatch, reason):
         assert_frame_equal(ps.sweep(build, GRID, checkpoint=path), ps.sweep(MIXED.with_load, GRID))
 
 
-GRID = {"load": [0.2, 0.4, 0.5]}
-
-
 def test_files_are_synced_when_they_are_complete(path, monkeypatch):
     sizes = []
     monkeypatch.setattr(os, "fsync", lambda file: sizes.append(os.fstat(file).st_size))
-    ps.sweep(MIXED.with_load, GRID, checkpoint=path)
+    ps.sweep(MIXED.with_load, {"load": [0.2, 0.4, 0.5]}, checkpoint=path)
     ps.write_model(MIXED, path.with_name("model.toml"))
     assert {path.stat().st_size, path.with_name("model.toml").stat().st_size} <= set(sizes)

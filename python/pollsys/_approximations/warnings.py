@@ -1,6 +1,6 @@
 """Where an approximation may be off by more than 30%.
 
-The bounds were set on random models of bench/mixed_arrivals.py, with a margin. Its own run has
+The bounds were set on random models of studies/accuracy/mixed_arrivals.py, with a margin. Its own run has
 other seeds, and so tests them.
 """
 

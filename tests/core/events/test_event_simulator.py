@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pollsys as ps
-from event_list import EventList
 from helpers import JOINT, MIXED, SIZES, SLOTTED, changed
+from oracles.event_list import EventList
 from pollsys import _core
 
 pytestmark = pytest.mark.filterwarnings("ignore::pollsys.AccuracyWarning")

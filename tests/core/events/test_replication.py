@@ -6,8 +6,6 @@ from numpy.testing import assert_allclose
 from scipy import linalg, stats
 
 import pollsys as ps
-from chains import CASES, CHAINS, chain_model, single_buffers
-from event_list import EventList
 from helpers import (
     JOINT,
     MIXED,
@@ -19,9 +17,11 @@ from helpers import (
     simulated,
     symmetric,
 )
-from interval_coverage import WIDTHS
-from one_queue import erlang, figures
+from oracles.birth_death import erlang, figures
+from oracles.chains import CASES, CHAINS, chain_model, single_buffers
+from oracles.event_list import EventList
 from pollsys._simulation.estimation.controls import design
+from studies.accuracy.interval_coverage import WIDTHS
 
 
 def assert_figures(result, exact):
@@ -192,3 +192,10 @@ def test_the_controls_cut_the_variance():
         ps.simulate(model, 10**6, seed=1, control_variates=x) for x in (True, False)
     )
     assert np.all(with_them.half_width < without.half_width / 2)
+
+
+def test_each_roving_server_has_its_own_cycle():
+    """It spends the share 1 - load of its time on the switch-overs."""
+    model = RANDOM["light traffic, two servers"]
+    exact = np.full(4, 0.85 / (1 - model.load))
+    assert_mean_of_runs(lambda r: np.append(r.mean_return, r.mean_cycle), model, exact, 10_000, 12)

@@ -13,7 +13,7 @@ from helpers import (
     simulated,
     symmetric,
 )
-from one_queue import erlang
+from oracles.birth_death import erlang
 
 
 @pytest.mark.parametrize("order", [(0, 1, 2), (2, 0, 1)])

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import pollsys as ps
-from event_list import EventList
 from helpers import JOINT, MIXED, RISK, SIZES, SLOTTED, changed, simulated
+from oracles.event_list import EventList
 
 DISCIPLINES = [
     "exhaustive",

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pollsys as ps
-from event_list import EventList
 from helpers import assert_mean_of_runs, changed
+from oracles.event_list import EventList
 from pollsys import _core
 from pollsys._model.moments import Moments
 from pollsys._simulation.planning.idle import skips_empty_queues

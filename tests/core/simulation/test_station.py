@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pollsys as ps
-from event_list import EventList
 from helpers import symmetric
+from oracles.event_list import EventList
 
 
 def in_unit(unit, arrivals):

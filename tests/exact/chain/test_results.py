@@ -4,8 +4,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pollsys as ps
-from chains import chain_model
 from helpers import BATCHED, assert_mean_of_runs, changed, symmetric
+from oracles.chains import chain_model
 
 E, ONE = ps.Exponential, ps.Limited(1)
 TWO = ps.Model(BATCHED.queues[:2])

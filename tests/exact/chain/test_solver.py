@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import pollsys as ps
-from chains import CASES, CHAINS, chain_model, single_buffers
 from helpers import BATCHED, MIXED, UNUSED_TIMES, changed, simulated, symmetric
+from oracles.chains import CASES, CHAINS, chain_model, single_buffers
 from pollsys import _core
 from pollsys._cli import main
 from small_systems import small_system

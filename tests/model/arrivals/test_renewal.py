@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pollsys as ps
-from event_list import EventList
 from helpers import MIXED, SIZES, assert_covers, changed, simulated
+from oracles.event_list import EventList
 
 
 def test_renewal_batches():

@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pollsys as ps
-from event_list import EventList
 from helpers import assert_covers
+from oracles.event_list import EventList
 
 
 def test_a_trace_with_large_time_stamps():

@@ -18,9 +18,9 @@ from helpers import (
     symmetric,
     with_slow,
 )
-from known_answers import THREE_LIMITED, decrementing, one_limited
+from oracles.known_answers import THREE_LIMITED, decrementing, one_limited
+from oracles.suite import SUITE
 from pollsys._simulation.estimation.controls import design
-from suite import SUITE
 
 ARRIVALS = {
     "batches": BATCHED,

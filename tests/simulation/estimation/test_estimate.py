@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 from scipy.stats import chi2
 
-import interval_coverage
 import pollsys as ps
 from helpers import MIXED, REFERENCE, RISK, assert_covers, reference_model, simulated, with_slow
-from one_queue import erlang, figures
+from oracles.birth_death import erlang, figures
+from studies.accuracy import interval_coverage
 
 
 @pytest.mark.parametrize(

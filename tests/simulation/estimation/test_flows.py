@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import pollsys as ps
 from helpers import assert_covers, changed, simulated, symmetric
-from one_queue import erlang, figures
+from oracles.birth_death import erlang, figures
 
 PAIR = symmetric(2, 0.6, switchover=0, setup=1)
 

@@ -5,7 +5,7 @@ import pytest
 
 import pollsys as ps
 from helpers import symmetric
-from known_answers import modulated_wait, pair
+from oracles.known_answers import modulated_wait, pair
 
 ONCE = [1 - 1e-6, 1e-6]
 BURSTS = ps.MMPP([0.5, 3], [[-1e-6, 1e-6], [0.007, -0.007]])

@@ -8,7 +8,7 @@ from scipy import stats
 
 import pollsys as ps
 from helpers import RISK
-from one_queue import erlang
+from oracles.birth_death import erlang
 
 QUEUE = ps.Queue(arrivals=ps.Poisson(0.5), service=1)
 

@@ -5,7 +5,7 @@ from numpy.testing import assert_array_equal
 
 import pollsys as ps
 from helpers import changed, njit, symmetric
-from one_queue import erlang
+from oracles.birth_death import erlang
 
 PAIR = symmetric(2, 0.6, switchover=0, setup=1)
 

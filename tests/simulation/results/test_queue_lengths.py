@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pollsys as ps
-from chains import CASES, chain_model
 from helpers import SURE, assert_mean_of_runs
-from one_queue import erlang, present
+from oracles.birth_death import erlang, present
+from oracles.chains import CASES, chain_model
 
 
 @pytest.mark.parametrize("name", [name for name in CASES if "present_at_queue_0" in CASES[name]])

@@ -6,8 +6,8 @@ from scipy import linalg, stats
 
 import pollsys as ps
 from helpers import RISK, SURE, assert_covers, simulated
-from interval_coverage import WIDTHS
-from one_queue import erlang
+from oracles.birth_death import erlang
+from studies.accuracy.interval_coverage import WIDTHS
 
 
 def test_a_transient_says_who_is_never_served():

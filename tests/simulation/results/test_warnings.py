@@ -5,7 +5,7 @@ import pytest
 
 import pollsys as ps
 from helpers import MIXED, changed, symmetric
-from one_queue import erlang
+from oracles.birth_death import erlang
 
 PAIR = symmetric(2, 0.6, switchover=0, setup=1)
 

@@ -5,7 +5,7 @@ import pytest
 
 import pollsys as ps
 from helpers import MIXED
-from one_queue import erlang
+from oracles.birth_death import erlang
 
 
 def test_a_spent_budget_names_the_figure_that_fell_short():

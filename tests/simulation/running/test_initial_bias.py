@@ -4,7 +4,7 @@ import pytest
 
 import pollsys as ps
 from helpers import SURE
-from one_queue import erlang
+from oracles.birth_death import erlang
 
 # Admission is blind to the service time, so the server works off 1 of the 1.5 that come.
 SHORTEST = erlang(1.5, capacity=400, order="shortest")

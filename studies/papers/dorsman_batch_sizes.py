@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import pollsys as ps
-import study
+from studies.papers import study
 
 GRID = {
     "bed": ["symmetric", "asymmetric"],

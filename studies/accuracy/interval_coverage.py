@@ -1,6 +1,6 @@
 """How often the 95% intervals of `simulate` hold the exact answer.
 
-    python bench/interval_coverage.py [--seeds 1000] [part of a row's name ...]
+    python -m studies.accuracy.interval_coverage [--seeds 1000] [part of a row's name ...]
 
 Runs that warn are counted apart. A run scores the share of its queues whose intervals cover, and
 the standard error is that of the mean score. Rows with long runs take half of the seeds.
@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 import pollsys as ps
-from known_answers import ROWS
+from oracles.known_answers import ROWS
 
 WIDTHS = {
     "mean_wait": "half_width",

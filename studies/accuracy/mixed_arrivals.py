@@ -1,6 +1,6 @@
 """The errors of approximate and waiting_time on random models, against simulation.
 
-    python bench/mixed_arrivals.py [--family mixed|other|limited|deliveries] [--models 1000]
+python -m studies.accuracy.mixed_arrivals [--family mixed|other|limited|deliveries] [--models 1000]
 
 The models mix all kinds of arrivals. Loads are 0.1 to 0.95, and queues differ up to 100-fold in
 their rates and in their service times.

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import pollsys as ps
-import study
+from studies.papers import study
 
 
 def build(high: float, sojourn: float) -> ps.Model:

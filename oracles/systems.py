@@ -1,4 +1,4 @@
-"""The systems that the benchmarks share."""
+"""The systems that the benchmarks and the accuracy studies share."""
 
 from __future__ import annotations
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import pollsys as ps
-import study
+from studies.papers import study
 
 GRID = {
     "queues": [5, 10, 20],

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 import pollsys as ps
-import study
-from dorsman_batch_sizes import build, systems
+from studies.papers import study
+from studies.papers.dorsman_batch_sizes import build, systems
 
 METHODS = "simulation", "numerical", "closed-form"
 MOST_LOAD = 0.95

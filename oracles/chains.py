@@ -1,4 +1,4 @@
-"""The models of tests/data/chains.json, whose exact values come from Markov chains."""
+"""The models of chains.json, whose exact values come from Markov chains."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import Any
 
 import pollsys as ps
 
-CHAINS = json.loads((Path(__file__).parent.parent / "tests/data/chains.json").read_text())
+CHAINS = json.loads(Path(__file__).with_name("chains.json").read_text())
 CASES = {case["name"]: case for case in CHAINS["cases"]}
 RULES = {"next": ps.NextNonEmpty, "longest": ps.LongestQueue, "priority": ps.Priority}
 

@@ -1,6 +1,6 @@
 """The errors of the two MMPP approximations against simulation.
 
-    python bench/modulated.py
+    python -m studies.accuracy.modulated
 
 Sources have two states of equal mean sojourn, and no state of the system overloads the server:
 when all are high at once, they use up 50% or 90% of its spare capacity.

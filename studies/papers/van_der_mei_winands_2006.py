@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import pollsys as ps
-import study
+from studies.papers import study
 
 # Ratios of the arrival rates, mean switch-over times, and the lags that the paper shows.
 EXAMPLES = {"4.11": ([1, 1], [0.25, 0.25], [1]), "4.12": ([4, 16, 1], [10, 1, 1], [1, 2])}

@@ -1,6 +1,6 @@
 """By what factor the control variates cut the variance of each figure, at the noisiest queue.
 
-    python bench/control_variates.py
+    python -m studies.accuracy.control_variates
 
 Each factor is from 100 independent runs of a million customers, and so is good to about a fifth.
 """
@@ -10,8 +10,8 @@ from __future__ import annotations
 import numpy as np
 
 import pollsys as ps
-from suite import SUITE
-from systems import symmetric
+from oracles.suite import SUITE
+from oracles.systems import symmetric
 
 
 def variances(model: ps.Model, controls: bool) -> np.ndarray:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 import pollsys as ps
-import study
+from studies.papers import study
 
 RULES = {
     "exhaustive": ["exhaustive"] * 4,

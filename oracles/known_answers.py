@@ -9,9 +9,9 @@ import numpy as np
 from scipy import optimize
 
 import pollsys as ps
-from chains import CASES, chain_model
-from one_queue import erlang, figures
-from systems import symmetric, uneven
+from oracles.birth_death import erlang, figures
+from oracles.chains import CASES, chain_model
+from oracles.systems import symmetric, uneven
 
 Q, P, E = ps.Queue, ps.Poisson, ps.Exponential
 

@@ -6,7 +6,7 @@ import matplotlib.pyplot as plt
 import pandas as pd
 
 import pollsys as ps
-import study
+from studies.papers import study
 
 
 def main(quick: bool) -> dict[str, pd.DataFrame]:

@@ -1,4 +1,4 @@
-"""The studies in examples/, in their quick modes."""
+"""The studies in studies/papers, in their quick modes."""
 
 import subprocess
 import sys
@@ -8,16 +8,18 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
-import batch_sizes_exhaustive
-import dorsman_batch_sizes
-import dorsman_density
-import dorsman_distributions
-import kim_1997
-import overview
-import takahashi
-import van_der_mei_2001
-import van_der_mei_winands_2006
 from helpers import ROOT
+from studies.papers import (
+    batch_sizes_exhaustive,
+    dorsman_batch_sizes,
+    dorsman_density,
+    dorsman_distributions,
+    kim_1997,
+    overview,
+    takahashi,
+    van_der_mei_2001,
+    van_der_mei_winands_2006,
+)
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::pollsys.AccuracyWarning", "ignore::pollsys.SweepWarning"
@@ -85,10 +87,11 @@ def test_the_picture_of_the_readme():
 def test_a_study_as_a_script(tmp_path):
     command = [
         sys.executable,
-        ROOT / "examples" / "dorsman_density.py",
+        "-m",
+        "studies.papers.dorsman_density",
         "--quick",
         "--figures",
         tmp_path,
     ]
-    assert "Quantiles" in subprocess.check_output(command, text=True)
+    assert "Quantiles" in subprocess.check_output(command, text=True, cwd=ROOT)
     assert (tmp_path / "dorsman-density.png").stat().st_size > 10_000

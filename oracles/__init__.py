@@ -1,0 +1,1 @@
+"""Independent answers and reference models, which the tests, studies and benchmarks share."""

@@ -1,0 +1,1 @@
+"""Published studies, made again: python -m studies.papers.takahashi"""
