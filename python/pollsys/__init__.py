@@ -39,9 +39,12 @@ from pollsys._methods.means import approximate, conservation_law, heavy_traffic,
 from pollsys._methods.over_time import queue_length, transient
 from pollsys._methods.simulate import simulate
 from pollsys._methods.survey import MethodTable, methods
-from pollsys._model.arrivals.base import Arrivals, Poisson, Renewal, Slotted
+from pollsys._model.arrivals.base import Arrivals
 from pollsys._model.arrivals.joint import JointBatches
 from pollsys._model.arrivals.modulated import MAP, MMPP
+from pollsys._model.arrivals.poisson import Poisson
+from pollsys._model.arrivals.renewal import Renewal
+from pollsys._model.arrivals.slotted import Slotted
 from pollsys._model.arrivals.trace import Trace
 from pollsys._model.arrivals.varying import VaryingPoisson
 from pollsys._model.disciplines import Limited, TimeLimited, WorkLimited

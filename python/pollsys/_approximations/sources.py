@@ -13,7 +13,7 @@ import numpy as np
 from pollsys import _core
 from pollsys._approximations.brownian import Drift
 from pollsys._checks import Floats
-from pollsys._model.arrivals.base import Renewal
+from pollsys._model.arrivals.renewal import Renewal
 from pollsys._model.moments import Moments
 from pollsys._model.views import StreamView, TimeView
 

@@ -10,8 +10,10 @@ from pollsys import _checks as check
 from pollsys._data.columns import NotANumber, as_number
 from pollsys._errors import ModelError
 from pollsys._model import disciplines
-from pollsys._model.arrivals import base as arrivals
 from pollsys._model.arrivals import modulated
+from pollsys._model.arrivals.poisson import Poisson
+from pollsys._model.arrivals.renewal import Renewal
+from pollsys._model.arrivals.slotted import Slotted
 from pollsys._model.arrivals.trace import Trace
 from pollsys._model.arrivals.varying import VaryingPoisson
 from pollsys._model.times import discrete
@@ -20,7 +22,7 @@ from pollsys._model.times import parametric as other_times
 from pollsys._model.times.phase_type import PhaseType
 
 _KINDS: tuple[Any, ...] = (
-    *(arrivals.Poisson, arrivals.Renewal, arrivals.Slotted, Trace, VaryingPoisson),
+    *(Poisson, Renewal, Slotted, Trace, VaryingPoisson),
     *(modulated.MMPP, modulated.MAP, discrete.Discrete, discrete.Empirical, PhaseType),
     *(gamma_times.Exponential, gamma_times.Gamma, gamma_times.Erlang, gamma_times.fit),
     *(other_times.Lognormal, other_times.Weibull, other_times.Pareto, other_times.Uniform),

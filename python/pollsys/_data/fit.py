@@ -16,7 +16,9 @@ from pollsys._data.log import Log
 from pollsys._data.server import Switches, disciplines
 from pollsys._errors import UnstableError, UnsupportedError, warned
 from pollsys._methods.evaluation import FINAL_TOLERANCES, Provenance, simulated, solved
-from pollsys._model.arrivals.base import Arrivals, Poisson, Renewal
+from pollsys._model.arrivals.base import Arrivals
+from pollsys._model.arrivals.poisson import Poisson
+from pollsys._model.arrivals.renewal import Renewal
 from pollsys._model.arrivals.trace import Trace
 from pollsys._model.disciplines import Discipline
 from pollsys._model.model import Model

@@ -12,7 +12,8 @@ from pollsys._distributions.base import WaitDistribution
 from pollsys._distributions.exact import ExactWait
 from pollsys._distributions.inversion import InversionLimits
 from pollsys._distributions.waiting_times import WaitingTimes
-from pollsys._model.arrivals.base import Poisson, Renewal
+from pollsys._model.arrivals.poisson import Poisson
+from pollsys._model.arrivals.renewal import Renewal
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 from pollsys._model.times.discrete import Discrete

@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from pollsys._model.arrivals.base import Poisson, Renewal, Slotted
 from pollsys._model.arrivals.modulated import MAP, MMPP
+from pollsys._model.arrivals.poisson import Poisson
+from pollsys._model.arrivals.renewal import Renewal
+from pollsys._model.arrivals.slotted import Slotted
 from pollsys._model.arrivals.trace import Trace
 from pollsys._model.arrivals.varying import VaryingPoisson
 from pollsys._model.disciplines import Limited, TimeLimited, WorkLimited

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from pollsys._model.arrivals.base import Renewal, Slotted
 from pollsys._model.arrivals.modulated import MAP, MMPP
+from pollsys._model.arrivals.renewal import Renewal
+from pollsys._model.arrivals.slotted import Slotted
 from pollsys._model.arrivals.trace import Trace
 from pollsys._model.arrivals.varying import VaryingPoisson
 from pollsys._model.disciplines import Discipline, WorkLimited, is_one_limited, least_stay

@@ -6,7 +6,9 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from pollsys._model.arrivals.base import Arrivals, Poisson, Renewal
+from pollsys._model.arrivals.base import Arrivals
+from pollsys._model.arrivals.poisson import Poisson
+from pollsys._model.arrivals.renewal import Renewal
 from pollsys._model.arrivals.trace import Trace
 from pollsys._model.queue import Queue
 from pollsys._model.times.base import Constant, Time

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._errors import ModelError, warn
-from pollsys._model.arrivals.base import Poisson, Slotted
 from pollsys._model.arrivals.joint import JointBatches
+from pollsys._model.arrivals.poisson import Poisson
+from pollsys._model.arrivals.slotted import Slotted
 from pollsys._model.arrivals.trace import Trace
 from pollsys._model.disciplines import least_stay
 from pollsys._model.frame import frame_of

@@ -6,7 +6,8 @@ from typing import Any
 
 from pollsys import _checks as check
 from pollsys._errors import ModelError
-from pollsys._model.arrivals.base import Arrivals, Poisson
+from pollsys._model.arrivals.base import Arrivals
+from pollsys._model.arrivals.poisson import Poisson
 from pollsys._model.arrivals.trace import Trace
 from pollsys._model.disciplines import Discipline, as_discipline
 from pollsys._model.room import USUAL, Room

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from pollsys._checks import Floats
-from pollsys._model.arrivals.base import Renewal
+from pollsys._model.arrivals.renewal import Renewal
 from pollsys._model.arrivals.trace import Trace
 from pollsys._model.disciplines import TimeLimited, WorkLimited
 from pollsys._model.model import Model

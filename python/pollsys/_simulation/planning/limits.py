@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from pollsys._model.arrivals.base import InBatches, Renewal
+from pollsys._model.arrivals.base import InBatches
+from pollsys._model.arrivals.renewal import Renewal
 from pollsys._model.arrivals.trace import Trace
 from pollsys._model.disciplines import TimeLimited
 from pollsys._model.moments import Moments

@@ -12,7 +12,7 @@ from collections import Counter
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
-from pollsys._model.arrivals.base import Renewal
+from pollsys._model.arrivals.renewal import Renewal
 from pollsys._model.moments import Moments
 
 REGULAR = 0.05  # A rhythm with a larger SCV forgets its phase within a period.

@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 
 from pollsys._checks import Floats
 from pollsys._core import SourcePlan, TimeLaw
-from pollsys._model.arrivals.base import Arrivals, Poisson, Slotted, exponential_gaps
+from pollsys._model.arrivals.base import Arrivals
+from pollsys._model.arrivals.poisson import Poisson, exponential_gaps
+from pollsys._model.arrivals.slotted import Slotted
 from pollsys._model.arrivals.trace import Trace
 from pollsys._model.disciplines import Discipline, Limited, TimeLimited, has_gate, least_stay
 from pollsys._model.markov_chains import reached

@@ -8,7 +8,7 @@ import numpy as np
 
 from pollsys._checks import Floats
 from pollsys._errors import ModelError, UnstableError
-from pollsys._model.arrivals.base import Renewal
+from pollsys._model.arrivals.renewal import Renewal
 from pollsys._model.disciplines import TimeLimited
 from pollsys._model.moments import Moments
 from pollsys._model.routing.on_demand import Policy

@@ -1,0 +1,62 @@
+"""Poisson arrivals, of single customers or of batches."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from pollsys import _checks as check
+from pollsys._core import SourcePlan, TimeLaw
+from pollsys._model.arrivals.base import Arrivals, InBatches
+from pollsys._model.times.base import Time
+
+
+class Poisson(InBatches):
+    """Poisson arrivals.
+
+    Parameters
+    ----------
+    rate : float
+        Of customers, or with `batch` of batches.
+    batch : Discrete or int, optional
+        The number of customers who come at once. It may be 0.
+
+    Examples
+    --------
+    >>> ps.Poisson(0.5, batch=ps.Discrete([1, 3], [0.5, 0.5])).customer_rate
+    1.0
+    """
+
+    __slots__ = ("_rate",)
+    _kind = "poisson"
+
+    def __init__(self, rate: float, batch: Time | int | None = None) -> None:
+        self._rate = check.number(rate, "Poisson rate")
+        self._set_batch(batch, self._rate, 1.0)
+        self._poisson = True
+
+    @property
+    def rate(self) -> float:
+        return self._rate
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"rate": self._rate, "batch": self._batch}
+
+    def _faster(self, factor: float) -> Arrivals:
+        return Poisson(self._rate * factor, self._batch)
+
+    def _irregularity(self) -> float:
+        return math.inf
+
+    def _source(self) -> SourcePlan:
+        if self._batch is None:
+            return SourcePlan("renewal", self._rate, exponential_gaps(self._rate), (), None)
+        sizes, masses = self._sizes()
+        gaps = exponential_gaps(self._rate * masses[sizes > 0].sum())
+        return SourcePlan(
+            "compound", self._customer_rate, gaps, sizes[sizes > 0], masses[sizes > 0]
+        )
+
+
+def exponential_gaps(rate: float) -> TimeLaw:
+    return TimeLaw("exponential", [1 / rate], None)
