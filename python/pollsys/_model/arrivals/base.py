@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from pollsys._core import SourcePlan
 from pollsys._errors import ModelError
 from pollsys._model.times.as_time import as_time
 from pollsys._model.times.base import Time
-from pollsys._model.value import Value
+from pollsys._model.value import ReadOnly, Value
 
 LARGEST_BATCH = 10**9
 
@@ -34,17 +34,12 @@ class Arrivals(Value):
     """
 
     __slots__ = ("_customer_rate", "_excess_dispersion", "_poisson")
-    _kind: ClassVar[str]  # its name in model files
     _customer_rate: float
     # The long-run variance of the number of arrivals over its mean, less 1. For Poisson batches
     # that is the mean number of others in a customer's batch.
     _excess_dispersion: float
     _poisson: bool  # whether customers, or batches, come as a Poisson process
-
-    @property
-    def customer_rate(self) -> float:
-        """The mean number of customers in a unit of time."""
-        return self._customer_rate
+    customer_rate = ReadOnly[float]("The mean number of customers in a unit of time.")
 
     def _faster(self, factor: float) -> Arrivals:
         """The process with `factor` times the customers; factor > 0."""
@@ -97,6 +92,7 @@ class InBatches(Arrivals):
     """A process whose customers may come in batches of independent sizes."""
 
     __slots__ = ("_batch",)
+    batch = ReadOnly[Time | None]()
 
     def _set_batch(self, batch: Any, rate: float, scv: float) -> None:
         """From the rate of the batches, and the SCV of the gaps between them."""
@@ -113,10 +109,6 @@ class InBatches(Arrivals):
         check.counts(self._sizes()[0], f"{name} values", LARGEST_BATCH)
         self._customer_rate *= size._mean
         self._excess_dispersion = size._mean * (scv + size._scv) - 1
-
-    @property
-    def batch(self) -> Time | None:
-        return self._batch
 
     def _sizes(self) -> tuple[Floats, Floats]:
         """The batch sizes and their probabilities."""

@@ -20,6 +20,7 @@ from pollsys._model.labels.matching import (
     is_pandas,
     plain,
 )
+from pollsys._model.value import ReadOnly
 from pollsys._sizes import check_count, check_size, shape_of
 
 
@@ -43,6 +44,9 @@ class JointBatches(NamesQueues):
     """
 
     __slots__ = ("_labels", "_probabilities", "_rate", "_sizes")
+    rate = ReadOnly[float]()
+    sizes = ReadOnly[Floats]()
+    probabilities = ReadOnly[Floats]()
 
     def __init__(self, rate: float, sizes: Any, probabilities: ArrayLike) -> None:
         self._rate = check.number(rate, "JointBatches rate")
@@ -72,18 +76,6 @@ class JointBatches(NamesQueues):
                 f"JointBatches has {len(self._sizes)} rows of sizes "
                 f"but {len(self._probabilities)} probabilities"
             )
-
-    @property
-    def rate(self) -> float:
-        return self._rate
-
-    @property
-    def sizes(self) -> Floats:
-        return self._sizes
-
-    @property
-    def probabilities(self) -> Floats:
-        return self._probabilities
 
     def _rates(self) -> Floats:
         """The rate of each kind of batch."""

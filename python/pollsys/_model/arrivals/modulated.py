@@ -15,6 +15,7 @@ from pollsys._model import markov_chains as chains
 from pollsys._model.arrivals.base import Arrivals
 from pollsys._model.labels.matching import by_state
 from pollsys._model.times.discretisation import EXPONENTIAL_OUTLINE, OUTLINE_MASSES, pool
+from pollsys._model.value import ReadOnly
 
 
 class Modulated(Arrivals):
@@ -107,6 +108,8 @@ class MMPP(Modulated):
 
     __slots__ = ("_generator", "_rates")
     _kind = "mmpp"
+    rates = ReadOnly[Floats]()
+    generator = ReadOnly[Floats]()
 
     def __init__(self, rates: ArrayLike, generator: ArrayLike) -> None:
         name = "MMPP generator"
@@ -115,14 +118,6 @@ class MMPP(Modulated):
         self._generator = matrix = chains.rate_matrix(generator, name, len(self._rates))
         _check_rows(matrix.sum(axis=1), np.diag(matrix), name)
         self._set_process(matrix, np.diag(self._rates), name)
-
-    @property
-    def rates(self) -> Floats:
-        return self._rates
-
-    @property
-    def generator(self) -> Floats:
-        return self._generator
 
     def _arguments(self) -> dict[str, Any]:
         return {"rates": self._rates, "generator": self._generator}
@@ -149,6 +144,7 @@ class MAP(Modulated):
 
     __slots__ = ("_given_d0",)
     _kind = "map"
+    d1 = ReadOnly[Floats]()
 
     def __init__(self, d0: ArrayLike, d1: ArrayLike) -> None:
         _, d0, d1 = by_state(None, [d0, d1], ["", "MAP d0", "MAP d1"])
@@ -160,10 +156,6 @@ class MAP(Modulated):
     @property
     def d0(self) -> Floats:
         return self._given_d0
-
-    @property
-    def d1(self) -> Floats:
-        return self._d1
 
     def _arguments(self) -> dict[str, Any]:
         return {"d0": self._given_d0, "d1": self._d1}

@@ -9,6 +9,7 @@ from pollsys import _checks as check
 from pollsys._core import SourcePlan, TimeLaw
 from pollsys._model.arrivals.base import Arrivals, InBatches
 from pollsys._model.times.base import Time
+from pollsys._model.value import ReadOnly
 
 
 class Poisson(InBatches):
@@ -29,15 +30,12 @@ class Poisson(InBatches):
 
     __slots__ = ("_rate",)
     _kind = "poisson"
+    rate = ReadOnly[float]()
 
     def __init__(self, rate: float, batch: Time | int | None = None) -> None:
         self._rate = check.number(rate, "Poisson rate")
         self._set_batch(batch, self._rate, 1.0)
         self._poisson = True
-
-    @property
-    def rate(self) -> float:
-        return self._rate
 
     def _arguments(self) -> dict[str, Any]:
         return {"rate": self._rate, "batch": self._batch}

@@ -13,6 +13,7 @@ from pollsys._core import SourcePlan
 from pollsys._model.arrivals.base import Arrivals, InBatches
 from pollsys._model.times.as_time import as_time
 from pollsys._model.times.base import Time
+from pollsys._model.value import ReadOnly
 
 
 class Renewal(InBatches):
@@ -33,6 +34,7 @@ class Renewal(InBatches):
 
     __slots__ = ("_time",)
     _kind = "renewal"
+    time = ReadOnly[Time]()
 
     def __init__(self, time: Any, batch: Time | int | None = None) -> None:
         self._time = gap = as_time(time, "Renewal time")
@@ -40,10 +42,6 @@ class Renewal(InBatches):
         # No formula takes an infinite variance. The simulator only needs a guide to its warm-up.
         self._set_batch(batch, rate, gap._scv if gap._has_moment(2) else 100)
         self._poisson = gap._is_exponential()
-
-    @property
-    def time(self) -> Time:
-        return self._time
 
     def _arguments(self) -> dict[str, Any]:
         return {"time": self._time, "batch": self._batch}

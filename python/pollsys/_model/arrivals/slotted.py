@@ -15,6 +15,7 @@ from pollsys._core import SourcePlan, TimeLaw
 from pollsys._errors import ModelError
 from pollsys._model.arrivals.base import Arrivals
 from pollsys._model.labels.matching import by_count
+from pollsys._model.value import ReadOnly
 
 
 class Slotted(Arrivals):
@@ -33,6 +34,7 @@ class Slotted(Arrivals):
 
     __slots__ = ("_pmf",)
     _kind = "slotted"
+    pmf = ReadOnly[Floats]()
 
     def __init__(self, pmf: ArrayLike | Mapping[int, float]) -> None:
         self._pmf = check.probabilities(by_count(pmf, "Slotted pmf"), "Slotted pmf")
@@ -40,10 +42,6 @@ class Slotted(Arrivals):
         self._customer_rate = rate = float(masses @ k)
         self._excess_dispersion = float(masses @ (k * (k - 1))) / rate - rate if rate else 0.0
         self._poisson = False
-
-    @property
-    def pmf(self) -> Floats:
-        return self._pmf
 
     def _arguments(self) -> dict[str, Any]:
         return {"pmf": self._pmf}

@@ -13,6 +13,7 @@ from pollsys._errors import ModelError
 from pollsys._model.arrivals.base import Arrivals
 from pollsys._model.clock import durations
 from pollsys._model.labels.matching import aligned, is_pandas
+from pollsys._model.value import ReadOnly
 from pollsys._sizes import check_size
 
 
@@ -68,6 +69,8 @@ class Trace(Arrivals):
 
     __slots__ = ("_service", "_times")
     _kind = "trace"
+    times = ReadOnly[Floats]()
+    service = ReadOnly[Floats | None]()
 
     def __init__(
         self, times: Any, service: Any = None, *, start: Any = 0, unit: Any = None
@@ -97,14 +100,6 @@ class Trace(Arrivals):
         self._customer_rate = len(self._times) / (float(self._times[-1]) or 1.0)
         self._excess_dispersion = 0.0
         self._poisson = False
-
-    @property
-    def times(self) -> Floats:
-        return self._times
-
-    @property
-    def service(self) -> Floats | None:
-        return self._service
 
     def _arguments(self) -> dict[str, Any]:
         return {"times": self._times, "service": self._service}

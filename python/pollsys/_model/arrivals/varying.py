@@ -14,6 +14,7 @@ from pollsys._core import SourcePlan
 from pollsys._errors import ModelError
 from pollsys._model.arrivals.base import Arrivals
 from pollsys._model.labels.matching import aligned, is_pandas
+from pollsys._model.value import ReadOnly
 from pollsys._sizes import check_size
 
 
@@ -39,6 +40,9 @@ class VaryingPoisson(Arrivals):
 
     __slots__ = ("_period", "_rates", "_times")
     _kind = "varying-poisson"
+    times = ReadOnly[Floats]()
+    rates = ReadOnly[Floats]()
+    period = ReadOnly[float | None]()
 
     def __init__(self, times: ArrayLike, rates: ArrayLike, period: float | None = None) -> None:
         name = "VaryingPoisson times"
@@ -59,18 +63,6 @@ class VaryingPoisson(Arrivals):
             check.reject_where(starts >= period, starts, name, f"below the period of {period:g}")
             self._customer_rate = float(np.diff(starts, append=period) @ self._rates / period)
         self._excess_dispersion, self._poisson = 0.0, False
-
-    @property
-    def times(self) -> Floats:
-        return self._times
-
-    @property
-    def rates(self) -> Floats:
-        return self._rates
-
-    @property
-    def period(self) -> float | None:
-        return self._period
 
     def _arguments(self) -> dict[str, Any]:
         return {"times": self._times, "rates": self._rates, "period": self._period}

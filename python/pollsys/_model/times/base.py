@@ -18,7 +18,7 @@ from pollsys._model.times.discretisation import (
     pool,
 )
 from pollsys._model.times.piecewise import Pieces
-from pollsys._model.value import Value
+from pollsys._model.value import ReadOnly, Value
 
 Transform: TypeAlias = tuple[str, ArrayLike]
 
@@ -54,16 +54,8 @@ class Time(Value):
     __slots__ = ("_mean", "_scv")
     _mean: float
     _scv: float
-    _kind: ClassVar[str]  # its name in model files
-
-    @property
-    def mean(self) -> float:
-        return self._mean
-
-    @property
-    def scv(self) -> float:
-        """The squared coefficient of variation: variance / mean**2."""
-        return self._scv
+    mean = ReadOnly[float]()
+    scv = ReadOnly[float]("The squared coefficient of variation: variance / mean**2.")
 
     @property
     def variance(self) -> float:

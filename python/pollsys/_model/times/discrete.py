@@ -14,6 +14,7 @@ from pollsys._errors import ModelError
 from pollsys._model.clock import durations
 from pollsys._model.labels.matching import by_value
 from pollsys._model.times.base import Origin, Time, Transform
+from pollsys._model.value import ReadOnly
 from pollsys._sizes import check_size
 
 FEW = 8  # values, among which comparisons choose faster than an alias table
@@ -66,6 +67,8 @@ class Discrete(Atoms):
 
     __slots__ = ("_origin", "_probabilities", "_values")
     _kind = "discrete"
+    values = ReadOnly[Floats]()
+    probabilities = ReadOnly[Floats]()
 
     def __init__(self, values: ArrayLike, probabilities: ArrayLike) -> None:
         name = "Discrete probabilities"
@@ -79,14 +82,6 @@ class Discrete(Atoms):
             )
         self._set_atoms(self._values, self._probabilities)
         self._origin: Origin | None = None
-
-    @property
-    def values(self) -> Floats:
-        return self._values
-
-    @property
-    def probabilities(self) -> Floats:
-        return self._probabilities
 
     def _arguments(self) -> dict[str, Any]:
         return {"values": self._values, "probabilities": self._probabilities}
@@ -115,6 +110,7 @@ class Empirical(Atoms):
 
     __slots__ = ("_samples",)
     _kind = "empirical"
+    samples = ReadOnly[Floats]()
 
     def __init__(self, samples: Any, *, unit: Any = None) -> None:
         name = "Empirical samples"
@@ -127,10 +123,6 @@ class Empirical(Atoms):
         durations.check_needed(unit, name, lengths)
         self._samples = check.array(durations.in_units(lengths, unit, name), name)
         self._set_atoms(self._samples, np.ones(len(self._samples)))
-
-    @property
-    def samples(self) -> Floats:
-        return self._samples
 
     def _arguments(self) -> dict[str, Any]:
         return {"samples": self._samples}

@@ -17,6 +17,7 @@ from pollsys._model.times.discretisation import (
     OUTLINE_MASSES,
     gamma_outline,
 )
+from pollsys._model.value import ReadOnly
 
 MOST_PHASES = 10**12
 
@@ -110,14 +111,11 @@ class Erlang(Gamma):
 
     __slots__ = ("_phases",)
     _kind = "erlang"
+    phases = ReadOnly[int]()
 
     def __init__(self, mean: float, phases: int) -> None:
         self._phases = check.whole(phases, "Erlang phases", 1, MOST_PHASES)
         super().__init__(mean, 1 / self._phases)
-
-    @property
-    def phases(self) -> int:
-        return self._phases
 
     def _arguments(self) -> dict[str, Any]:
         return {"mean": self._mean, "phases": self._phases}

@@ -18,6 +18,7 @@ from pollsys._model.times.discretisation import (
     OUTLINE_TAILS,
 )
 from pollsys._model.times.piecewise import Pieces, of_family
+from pollsys._model.value import ReadOnly
 
 
 class Lognormal(TwoMoments, Pieced):
@@ -137,6 +138,7 @@ class Pareto(Pieced):
 
     __slots__ = ("_shape",)
     _kind = "pareto"
+    shape = ReadOnly[float]()
 
     def __init__(self, mean: float, shape: float) -> None:
         self._mean = check.positive(mean, "Pareto mean")
@@ -144,10 +146,6 @@ class Pareto(Pieced):
         if self._shape <= 1:
             raise ModelError(f"Pareto shape must exceed 1 for the mean to exist, not {shape}")
         self._scv = 1 / (self._shape * (self._shape - 2)) if self._shape > 2 else math.inf
-
-    @property
-    def shape(self) -> float:
-        return self._shape
 
     def _arguments(self) -> dict[str, Any]:
         return {"mean": self._mean, "shape": self._shape}
@@ -193,6 +191,8 @@ class Uniform(Time):
 
     __slots__ = ("_high", "_low")
     _kind = "uniform"
+    low = ReadOnly[float]()
+    high = ReadOnly[float]()
 
     def __init__(self, low: float, high: float) -> None:
         self._low = check.number(low, "Uniform low")
@@ -201,14 +201,6 @@ class Uniform(Time):
             raise ModelError(f"Uniform high must be at least low ({low}), not {high}")
         self._mean = (self._low + self._high) / 2
         self._scv = ((self._high - self._low) / self._mean) ** 2 / 12 if self._mean else 0.0
-
-    @property
-    def low(self) -> float:
-        return self._low
-
-    @property
-    def high(self) -> float:
-        return self._high
 
     def _arguments(self) -> dict[str, Any]:
         return {"low": self._low, "high": self._high}

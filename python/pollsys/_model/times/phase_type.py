@@ -15,6 +15,7 @@ from pollsys._model import markov_chains as chains
 from pollsys._model.labels.matching import by_state
 from pollsys._model.times.base import Time, Transform
 from pollsys._model.times.discretisation import OUTLINE_MASSES
+from pollsys._model.value import ReadOnly
 
 
 class PhaseType(Time):
@@ -35,6 +36,8 @@ class PhaseType(Time):
 
     __slots__ = ("_generator", "_initial")
     _kind = "phase-type"
+    initial = ReadOnly[Floats]()
+    generator = ReadOnly[Floats]()
 
     def __init__(self, initial: ArrayLike, generator: ArrayLike) -> None:
         name = "PhaseType generator"
@@ -51,14 +54,6 @@ class PhaseType(Time):
         remaining = np.linalg.solve(-matrix, np.ones(len(matrix)))
         self._mean = check.positive(self._start() @ remaining, "PhaseType mean")
         self._scv = float(2 * self._stays() @ remaining / self._mean**2 - 1)
-
-    @property
-    def initial(self) -> Floats:
-        return self._initial
-
-    @property
-    def generator(self) -> Floats:
-        return self._generator
 
     def _start(self) -> Floats:
         return self._initial / float(self._initial.sum())
