@@ -19,7 +19,7 @@ from pollsys._model.arrivals.modulated import Modulated
 from pollsys._model.labels.matching import MOST_QUEUES, Label, Queues, is_pandas
 from pollsys._model.model import Model
 from pollsys._model.queue import NO_ARRIVALS
-from pollsys._model.times.base import Origin, Pieced, Time, Transform
+from pollsys._model.times.base import Origin, PiecewiseTime, Time, Transform
 from pollsys._model.value import Value
 from pollsys._sizes import check_size
 
@@ -121,20 +121,24 @@ class TimeView:
         return self._time._transform(unit)
 
     def is_pieced(self) -> bool:
-        return isinstance(self._time, Pieced) and not self._time._is_constant()
+        return isinstance(self._time, PiecewiseTime) and not self._time._is_constant()
 
     def flaw(self) -> float:
         """The relative error of its transform."""
         time = self._time
-        return time._pieces().flaw if isinstance(time, Pieced) and self.is_pieced() else 0.0
+        return (
+            time._piecewise_density().mean_error
+            if isinstance(time, PiecewiseTime) and self.is_pieced()
+            else 0.0
+        )
 
     def relative_moment(self, order: int) -> float:
         """Of a pieced time."""
-        assert isinstance(self._time, Pieced)
+        assert isinstance(self._time, PiecewiseTime)
         return self._time._relative_moment(order)
 
     def outline(self) -> tuple[Floats, Floats]:
-        return self._time._outline()
+        return self._time._discretisation()
 
     def law(self) -> TimeLaw:
         return self._time._law()
@@ -143,7 +147,7 @@ class TimeView:
         return self._time._moves_per_draw()
 
     def lost_share(self) -> float:
-        return self._time._lost_share()
+        return self._time._lost_second_moment()
 
     def scaled(self, factor: float) -> Time:
         return self._time._scaled(factor)
@@ -202,19 +206,19 @@ class StreamView:
         return self.process._moves_per_draw()
 
     def memory(self) -> float:
-        return self.process._memory()
+        return self.process._relaxation_time()
 
     def jumps(self) -> tuple[Floats, Floats]:
-        return self.process._jumps()
+        return self.process._bursts_and_lulls()
 
     def peak_rate(self) -> float:
         return self.process._peak_rate()
 
     def least_gap(self) -> float:
-        return self.process._least_gap()
+        return self.process._min_gap()
 
     def irregularity(self) -> float:
-        return self.process._irregularity()
+        return self.process._jitter()
 
     def window_excess_dispersion(self, window: float) -> float:
         process = self.process

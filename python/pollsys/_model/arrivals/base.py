@@ -15,7 +15,7 @@ from pollsys._model.times.as_time import as_time
 from pollsys._model.times.base import Time
 from pollsys._model.value import ReadOnly, Value
 
-LARGEST_BATCH = 10**9
+MAX_BATCH_SIZE = 10**9
 
 
 class Arrivals(Value):
@@ -55,7 +55,7 @@ class Arrivals(Value):
     def _source(self) -> SourcePlan:
         raise NotImplementedError
 
-    def _memory(self) -> float:
+    def _relaxation_time(self) -> float:
         """How long its hidden state takes to be forgotten."""
         return 0.0
 
@@ -63,7 +63,7 @@ class Arrivals(Value):
         """Whether customers come in batches, in continuous time."""
         return False
 
-    def _jumps(self) -> tuple[Floats, Floats]:
+    def _bursts_and_lulls(self) -> tuple[Floats, Floats]:
         """Bursts and lulls: by how many each changes the customers to be expected; their rates."""
         return np.zeros(0), np.zeros(0)
 
@@ -75,7 +75,7 @@ class Arrivals(Value):
         """The steps that the simulator takes for a customer, where those may be many."""
         return 0.0
 
-    def _least_gap(self) -> float:
+    def _min_gap(self) -> float:
         """Between two customers."""
         return 0.0
 
@@ -83,7 +83,7 @@ class Arrivals(Value):
         """At which the customers of a burst come."""
         return math.inf
 
-    def _irregularity(self) -> float:
+    def _jitter(self) -> float:
         """Over how long a time an arrival's instant is smoothly spread."""
         return 0.0
 
@@ -106,7 +106,7 @@ class InBatches(Arrivals):
                 f"{name} must be a Discrete distribution of whole numbers, "
                 f"not all 0; not {check.show(batch)}"
             )
-        check.counts(self._sizes()[0], f"{name} values", LARGEST_BATCH)
+        check.counts(self._sizes()[0], f"{name} values", MAX_BATCH_SIZE)
         self._customer_rate *= size._mean
         self._excess_dispersion = size._mean * (scv + size._scv) - 1
 
@@ -117,8 +117,8 @@ class InBatches(Arrivals):
     def _comes_together(self) -> bool:
         return self._batch is not None and self._sizes()[0][-1] > 1
 
-    def _jumps(self) -> tuple[Floats, Floats]:
+    def _bursts_and_lulls(self) -> tuple[Floats, Floats]:
         if self._batch is None:
-            return super()._jumps()
+            return super()._bursts_and_lulls()
         sizes, masses = self._sizes()
         return sizes, masses * (self._customer_rate / self._batch._mean)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._errors import ModelError
-from pollsys._model.arrivals.base import LARGEST_BATCH
+from pollsys._model.arrivals.base import MAX_BATCH_SIZE
 from pollsys._model.labels.matching import (
     MOST_QUEUES,
     NamesQueues,
@@ -67,7 +67,7 @@ class JointBatches(NamesQueues):
             self._labels = None if in_order(sizes.columns) else sizes.columns.tolist()
             probabilities = aligned(probabilities, 0, sizes.index, chances, "the rows of sizes")
         self._has_names = self._labels is not None
-        self._sizes = check.counts(check.array(sizes, name, ndim=2), name, LARGEST_BATCH)
+        self._sizes = check.counts(check.array(sizes, name, ndim=2), name, MAX_BATCH_SIZE)
         if self._labels is not None and len(set(self._labels)) < len(self._labels):
             raise ModelError(f"{name} repeats a queue: {check.show(self._labels)}")
         self._probabilities = check.probabilities(probabilities, chances)

@@ -14,7 +14,7 @@ from pollsys._errors import ModelError
 from pollsys._model import markov_chains as chains
 from pollsys._model.arrivals.base import Arrivals
 from pollsys._model.labels.matching import by_state
-from pollsys._model.times.discretisation import EXPONENTIAL_OUTLINE, OUTLINE_MASSES, pool
+from pollsys._model.times.discretisation import EXPONENTIAL_GRID, GRID_MASSES, pool
 from pollsys._model.value import ReadOnly
 
 
@@ -36,10 +36,10 @@ class Modulated(Arrivals):
     def _state_rates(self) -> Floats:
         return np.asarray(self._d1.sum(axis=1))
 
-    def _memory(self) -> float:
+    def _relaxation_time(self) -> float:
         return self._chain.memory()
 
-    def _jumps(self) -> tuple[Floats, Floats]:
+    def _bursts_and_lulls(self) -> tuple[Floats, Floats]:
         excess = self._chain.excess(self._state_rates())
         flows = self._chain.stationary[:, None] * (self._d0 + self._d1)
         sizes, rates = (excess - excess[:, None])[flows > 0], flows[flows > 0]
@@ -47,14 +47,14 @@ class Modulated(Arrivals):
         up = sizes > 0
         means, pooled = pool(sizes[up], rates[up])
         return (
-            np.append(sizes[~up], np.outer(means, EXPONENTIAL_OUTLINE)),
-            np.append(rates[~up], np.outer(pooled, OUTLINE_MASSES)),
+            np.append(sizes[~up], np.outer(means, EXPONENTIAL_GRID)),
+            np.append(rates[~up], np.outer(pooled, GRID_MASSES)),
         )
 
     def _peak_rate(self) -> float:
         return float(self._state_rates().max())
 
-    def _irregularity(self) -> float:
+    def _jitter(self) -> float:
         return 1 / self._peak_rate()
 
     def _window_excess_dispersion(self, window: float) -> float:
@@ -62,7 +62,7 @@ class Modulated(Arrivals):
         from scipy.linalg import expm
 
         rate, n = self._customer_rate, len(self._d1)
-        if rate == 0 or window >= 1e7 * self._memory():
+        if rate == 0 or window >= 1e7 * self._relaxation_time():
             return self._excess_dispersion
         # The corner of this exponential holds the double integral of the rate's autocovariance.
         block = np.zeros((n + 2, n + 2))

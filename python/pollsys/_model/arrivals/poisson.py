@@ -43,7 +43,7 @@ class Poisson(InBatches):
     def _faster(self, factor: float) -> Arrivals:
         return Poisson(self._rate * factor, self._batch)
 
-    def _irregularity(self) -> float:
+    def _jitter(self) -> float:
         return math.inf
 
     def _source(self) -> SourcePlan:

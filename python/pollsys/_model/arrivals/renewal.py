@@ -49,8 +49,8 @@ class Renewal(InBatches):
     def _faster(self, factor: float) -> Arrivals:
         return Renewal(self._time._scaled(1 / factor), self._batch)
 
-    def _jumps(self) -> tuple[Floats, Floats]:
-        (gaps, masses), (sizes, rates) = self._time._outline(), super()._jumps()
+    def _bursts_and_lulls(self) -> tuple[Floats, Floats]:
+        (gaps, masses), (sizes, rates) = self._time._discretisation(), super()._bursts_and_lulls()
         lulls = np.minimum(self._time._mean - gaps, 0) * self._customer_rate
         return np.append(lulls, sizes), np.append(masses / self._time._mean, rates)
 
@@ -61,10 +61,10 @@ class Renewal(InBatches):
     def _moves_per_draw(self) -> float:
         return 1 / (self._customer_rate * self._time._mean)  # Batches may be empty.
 
-    def _least_gap(self) -> float:
-        return 0.0 if self._comes_together() else self._time._least()
+    def _min_gap(self) -> float:
+        return 0.0 if self._comes_together() else self._time._lower_bound()
 
-    def _irregularity(self) -> float:
+    def _jitter(self) -> float:
         time = self._time
         return time._mean * math.sqrt(min(time._scv, 1)) if time._points() is None else 0.0
 

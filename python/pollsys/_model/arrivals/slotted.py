@@ -55,13 +55,13 @@ class Slotted(Arrivals):
             )
         return Slotted([max(1 - busy.sum(), 0), *busy])
 
-    def _jumps(self) -> tuple[Floats, Floats]:
+    def _bursts_and_lulls(self) -> tuple[Floats, Floats]:
         return np.arange(len(self._pmf), dtype=float), self._pmf
 
-    def _least_gap(self) -> float:
+    def _min_gap(self) -> float:
         return 0.0 if self._pmf[2:].any() else 1.0
 
-    def _irregularity(self) -> float:
+    def _jitter(self) -> float:
         return math.inf if self._pmf[0] else 0.0
 
     def _source(self) -> SourcePlan:

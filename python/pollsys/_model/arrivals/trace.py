@@ -17,7 +17,7 @@ from pollsys._model.value import ReadOnly
 from pollsys._sizes import check_size
 
 
-def _present(times: Any, service: Any) -> tuple[Any, Any]:
+def _without_masked(times: Any, service: Any) -> tuple[Any, Any]:
     """Without the customers whose arrival time is masked."""
     if is_pandas(times):
         service = aligned(service, 0, times.index, "Trace service", "the rows of times")
@@ -30,7 +30,7 @@ def _present(times: Any, service: Any) -> tuple[Any, Any]:
     return times.compressed(), service
 
 
-def _order_rule(kind: str, has_services: bool) -> str:
+def _order_advice(kind: str, has_services: bool) -> str:
     """What times that are out of order are told. Sorting is not always the remedy."""
     advice = "sort them"
     if has_services:
@@ -79,7 +79,7 @@ class Trace(Arrivals):
         check_size(times, name)
         check_size(service, "Trace service")
         try:
-            times, service = _present(times, service)
+            times, service = _without_masked(times, service)
         except ValueError as error:
             if isinstance(error, ModelError):
                 raise
@@ -90,7 +90,7 @@ class Trace(Arrivals):
         elapsed = durations.since(arrivals, start, unit, name)
         check.reject_where(elapsed < 0, elapsed, name, "no earlier than the start")
         self._times = check.array(elapsed, name)
-        rule = _order_rule(arrivals.kind, service is not None)
+        rule = _order_advice(arrivals.kind, service is not None)
         check.reject_where(np.diff(self._times, prepend=0) < 0, self._times, name, rule)
         self._service = None
         if service is not None:

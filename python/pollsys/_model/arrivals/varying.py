@@ -78,7 +78,7 @@ class VaryingPoisson(Arrivals):
     def _peak_rate(self) -> float:
         return float(self._rates.max())
 
-    def _irregularity(self) -> float:
+    def _jitter(self) -> float:
         return 1 / self._peak_rate()
 
     def _moves_per_draw(self) -> float:

@@ -8,19 +8,19 @@ from typing import Any
 from pollsys import _checks as check
 from pollsys._errors import ModelError
 from pollsys._model.times.base import Constant, Time
-from pollsys._model.times.scipy_stats.cache import remembered_time
+from pollsys._model.times.scipy_stats.cache import cached_time
 from pollsys._model.times.scipy_stats.variable import as_variable
 
 
-def _refuse_many(value: Any, name: str) -> None:
-    remedy = "Empirical(samples)"
+def _refuse_collection(value: Any, name: str) -> None:
+    advice = "Empirical(samples)"
     if check.clock_kind(value):
-        remedy = 'Empirical(samples, unit="min"), say'
+        advice = 'Empirical(samples, unit="min"), say'
     elif isinstance(value, Mapping) or getattr(value, "name", None) in ("count", "proportion"):
-        remedy = "Discrete(values, probabilities)"
+        advice = "Discrete(values, probabilities)"
     raise ModelError(
         f"{name} must be a number or a distribution, not {check.show(value)}; "
-        f"to draw from these, use {remedy}"
+        f"to draw from these, use {advice}"
     )
 
 
@@ -29,7 +29,7 @@ def as_time(value: Any, name: str) -> Time:
         return value
     if type(value) is not float and type(value) is not int:
         if isinstance(value, list | tuple | range | Mapping) or getattr(value, "ndim", 0) > 0:
-            _refuse_many(value, name)
+            _refuse_collection(value, name)
         if hasattr(value, "support") and (variable := as_variable(value, name)) is not None:
-            return remembered_time(variable, name)
+            return cached_time(variable, name)
     return Constant(check.number(value, name))

@@ -13,11 +13,11 @@ from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._core import TimeLaw
 from pollsys._model.times.discretisation import (
-    EXPONENTIAL_OUTLINE,
-    OUTLINE_MASSES,
+    EXPONENTIAL_GRID,
+    GRID_MASSES,
     pool,
 )
-from pollsys._model.times.piecewise import Pieces
+from pollsys._model.times.piecewise import PiecewiseDensity
 from pollsys._model.value import ReadOnly, Value
 
 Transform: TypeAlias = tuple[str, ArrayLike]
@@ -84,7 +84,7 @@ class Time(Value):
         """Of a Markov chain behind it."""
         return 0.0
 
-    def _lost_share(self) -> float:
+    def _lost_second_moment(self) -> float:
         """Of its second moment, what the simulator's draws lack."""
         return 0.0
 
@@ -92,7 +92,7 @@ class Time(Value):
         """Its values and their probabilities, if it has finitely many."""
         return (np.array([self._mean]), np.ones(1)) if self._is_constant() else None
 
-    def _least(self) -> float:
+    def _lower_bound(self) -> float:
         """A value below which it all but never falls. For a gamma time, the chance is 1e-19."""
         if (points := self._points()) is not None:
             return float(points[0][0])
@@ -102,15 +102,15 @@ class Time(Value):
         """Its shape and scale, if it is a gamma time."""
         return (1, self._mean) if self._is_exponential() else None
 
-    def _outline(self) -> tuple[Floats, Floats]:
+    def _discretisation(self) -> tuple[Floats, Floats]:
         """Values and their probabilities: a rough copy that follows the upper tail far out."""
         if (points := self._points()) is not None:
             return points
         if self._is_exponential():
-            return self._mean * EXPONENTIAL_OUTLINE, OUTLINE_MASSES
-        return self._random_outline()
+            return self._mean * EXPONENTIAL_GRID, GRID_MASSES
+        return self._random_discretisation()
 
-    def _random_outline(self) -> tuple[Floats, Floats]:
+    def _random_discretisation(self) -> tuple[Floats, Floats]:
         raise NotImplementedError
 
     def _law(self) -> TimeLaw:
@@ -135,12 +135,12 @@ class Time(Value):
         raise NotImplementedError
 
 
-class Pieced(Time):
+class PiecewiseTime(Time):
     """A time whose transform has no closed form."""
 
     __slots__ = ()
 
-    def _pieces(self) -> Pieces:
+    def _piecewise_density(self) -> PiecewiseDensity:
         raise NotImplementedError
 
     def _relative_moment(self, order: int) -> float:
@@ -148,7 +148,7 @@ class Pieced(Time):
         raise NotImplementedError
 
     def _random_transform(self, unit: float) -> Transform:
-        return "pieces", self._pieces().scaled(1 / unit).rows
+        return "pieces", self._piecewise_density().scaled(1 / unit).rows
 
 
 class Constant(Time):
@@ -192,11 +192,11 @@ class TwoMoments(Time):
         return self._scv == 1
 
 
-def pooled_outline(times: Sequence[Time], weights: Floats) -> tuple[Floats, Floats]:
+def discretised_mixture(times: Sequence[Time], weights: Floats) -> tuple[Floats, Floats]:
     """That of a weighted mixture, largest values first."""
     totals: dict[int, float] = {}
     for time, weight in zip(times, weights.tolist(), strict=True):
         totals[id(time)] = totals.get(id(time), 0) + weight
-    outlines = [time._outline() for time in {id(time): time for time in times}.values()]
+    outlines = [time._discretisation() for time in {id(time): time for time in times}.values()]
     masses = [total * each[1] for total, each in zip(totals.values(), outlines, strict=True)]
     return pool(np.concatenate([each[0] for each in outlines]), np.concatenate(masses))

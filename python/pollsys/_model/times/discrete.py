@@ -17,7 +17,7 @@ from pollsys._model.times.base import Origin, Time, Transform
 from pollsys._model.value import ReadOnly
 from pollsys._sizes import check_size
 
-FEW = 8  # values, among which comparisons choose faster than an alias table
+MAX_COMPARED_VALUES = 8  # values, among which comparisons choose faster than an alias table
 
 
 class Atoms(Time):
@@ -40,7 +40,7 @@ class Atoms(Time):
         return self._atoms, self._masses
 
     def _random_law(self) -> TimeLaw:
-        if len(self._atoms) > FEW:
+        if len(self._atoms) > MAX_COMPARED_VALUES:
             return TimeLaw("discrete", self._atoms, self._masses)
         from_here = np.cumsum(self._masses[::-1])[::-1]
         return TimeLaw("few", np.column_stack([from_here, self._atoms]).ravel()[1:], None)

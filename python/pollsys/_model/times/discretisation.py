@@ -13,16 +13,16 @@ import numpy as np
 from pollsys._checks import Floats
 
 # For a continuous time: the upper tail is halved again and again, with a quantile amid each part.
-OUTLINE_MASSES: Floats = np.ldexp(1.0, -np.arange(1, 61))
-OUTLINE_TAILS = OUTLINE_MASSES * math.sqrt(2)
-EXPONENTIAL_OUTLINE = -np.log(OUTLINE_TAILS)
+GRID_MASSES: Floats = np.ldexp(1.0, -np.arange(1, 61))
+GRID_TAILS = GRID_MASSES * math.sqrt(2)
+EXPONENTIAL_GRID = -np.log(GRID_TAILS)
 
 
 @lru_cache(maxsize=64)
-def gamma_outline(shape: float) -> Floats:
+def gamma_grid(shape: float) -> Floats:
     from scipy.special import gammainccinv
 
-    return np.asarray(gammainccinv(shape, OUTLINE_TAILS))
+    return np.asarray(gammainccinv(shape, GRID_TAILS))
 
 
 def pool(values: Floats, weights: Floats) -> tuple[Floats, Floats]:

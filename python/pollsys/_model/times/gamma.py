@@ -13,13 +13,13 @@ from pollsys._core import TimeLaw
 from pollsys._errors import ModelError
 from pollsys._model.times.base import Constant, Time, Transform, TwoMoments
 from pollsys._model.times.discretisation import (
-    EXPONENTIAL_OUTLINE,
-    OUTLINE_MASSES,
-    gamma_outline,
+    EXPONENTIAL_GRID,
+    GRID_MASSES,
+    gamma_grid,
 )
 from pollsys._model.value import ReadOnly
 
-MOST_PHASES = 10**12
+MAX_PHASES = 10**12
 
 
 class Exponential(Time):
@@ -79,9 +79,9 @@ class Gamma(TwoMoments):
     def _gamma(self) -> tuple[float, float]:
         return 1 / self._scv, self._mean * self._scv
 
-    def _random_outline(self) -> tuple[Floats, Floats]:
+    def _random_discretisation(self) -> tuple[Floats, Floats]:
         shape, scale = self._gamma()
-        return scale * gamma_outline(shape), OUTLINE_MASSES
+        return scale * gamma_grid(shape), GRID_MASSES
 
     def _random_law(self) -> TimeLaw:
         shape, scale = self._gamma()
@@ -114,7 +114,7 @@ class Erlang(Gamma):
     phases = ReadOnly[int]()
 
     def __init__(self, mean: float, phases: int) -> None:
-        self._phases = check.whole(phases, "Erlang phases", 1, MOST_PHASES)
+        self._phases = check.whole(phases, "Erlang phases", 1, MAX_PHASES)
         super().__init__(mean, 1 / self._phases)
 
     def _arguments(self) -> dict[str, Any]:
@@ -144,12 +144,12 @@ class Fit(TwoMoments):
         whole = self._scv <= 1 and (1 / self._scv).is_integer()
         return (1 / self._scv, self._mean * self._scv) if whole else None
 
-    def _random_outline(self) -> tuple[Floats, Floats]:
+    def _random_discretisation(self) -> tuple[Floats, Floats]:
         if self._scv < 1:
-            return Gamma(self._mean, self._scv)._outline()
+            return Gamma(self._mean, self._scv)._discretisation()
         p, long, short = self._hyperexponential()
-        values = np.outer([long, short], EXPONENTIAL_OUTLINE)
-        return values.ravel(), np.outer([p, 1 - p], OUTLINE_MASSES).ravel()
+        values = np.outer([long, short], EXPONENTIAL_GRID)
+        return values.ravel(), np.outer([p, 1 - p], GRID_MASSES).ravel()
 
     def _random_law(self) -> TimeLaw:
         if self._scv < 1:

@@ -11,17 +11,17 @@ from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._core import TimeLaw
 from pollsys._errors import ModelError
-from pollsys._model.times.base import Pieced, Time, Transform, TwoMoments
+from pollsys._model.times.base import PiecewiseTime, Time, Transform, TwoMoments
 from pollsys._model.times.discretisation import (
-    EXPONENTIAL_OUTLINE,
-    OUTLINE_MASSES,
-    OUTLINE_TAILS,
+    EXPONENTIAL_GRID,
+    GRID_MASSES,
+    GRID_TAILS,
 )
-from pollsys._model.times.piecewise import Pieces, of_family
+from pollsys._model.times.piecewise import PiecewiseDensity, family_density
 from pollsys._model.value import ReadOnly
 
 
-class Lognormal(TwoMoments, Pieced):
+class Lognormal(TwoMoments, PiecewiseTime):
     """A lognormal time, by its own moments and not those of its logarithm.
 
     Parameters
@@ -46,11 +46,11 @@ class Lognormal(TwoMoments, Pieced):
     def _median_and_sigma(self) -> tuple[float, float]:
         return self._mean / math.sqrt(1 + self._scv), math.sqrt(math.log1p(self._scv))
 
-    def _random_outline(self) -> tuple[Floats, Floats]:
+    def _random_discretisation(self) -> tuple[Floats, Floats]:
         from scipy.special import ndtri
 
         median, sigma = self._median_and_sigma()
-        return median * np.exp(-sigma * ndtri(OUTLINE_TAILS)), OUTLINE_MASSES
+        return median * np.exp(-sigma * ndtri(GRID_TAILS)), GRID_MASSES
 
     def _random_law(self) -> TimeLaw:
         return TimeLaw("lognormal", self._median_and_sigma(), None)
@@ -62,14 +62,14 @@ class Lognormal(TwoMoments, Pieced):
         normal = np.where(below < above, ndtri(below), -ndtri(above))
         return np.exp(sigma * normal - sigma**2 / 2)
 
-    def _pieces(self) -> Pieces:
-        return of_family(self._quantile, self._median_and_sigma()[1]).scaled(self._mean)
+    def _piecewise_density(self) -> PiecewiseDensity:
+        return family_density(self._quantile, self._median_and_sigma()[1]).scaled(self._mean)
 
     def _relative_moment(self, order: int) -> float:
         return math.exp(min(math.log1p(self._scv) * order * (order - 1) / 2, 700))
 
 
-class Weibull(TwoMoments, Pieced):
+class Weibull(TwoMoments, PiecewiseTime):
     """A Weibull time.
 
     Parameters
@@ -100,9 +100,9 @@ class Weibull(TwoMoments, Pieced):
             power = brentq(excess, 1e-5, 100, xtol=1e-15)
         return self._mean / math.gamma(1 + power), power
 
-    def _random_outline(self) -> tuple[Floats, Floats]:
+    def _random_discretisation(self) -> tuple[Floats, Floats]:
         scale, power = self._scale_and_power()
-        return scale * EXPONENTIAL_OUTLINE**power, OUTLINE_MASSES
+        return scale * EXPONENTIAL_GRID**power, GRID_MASSES
 
     def _random_law(self) -> TimeLaw:
         return TimeLaw("weibull", self._scale_and_power(), None)
@@ -112,15 +112,15 @@ class Weibull(TwoMoments, Pieced):
         exponential = np.where(below < above, -np.log1p(-below.clip(max=0.5)), -np.log(above))
         return np.asarray(exponential**power / math.gamma(1 + power))
 
-    def _pieces(self) -> Pieces:
-        return of_family(self._quantile, self._scale_and_power()[1]).scaled(self._mean)
+    def _piecewise_density(self) -> PiecewiseDensity:
+        return family_density(self._quantile, self._scale_and_power()[1]).scaled(self._mean)
 
     def _relative_moment(self, order: int) -> float:
         power = self._scale_and_power()[1]
         return math.exp(min(math.lgamma(1 + order * power) - order * math.lgamma(1 + power), 700))
 
 
-class Pareto(Pieced):
+class Pareto(PiecewiseTime):
     """A time with P(X > x) = (least / x)**shape.
 
     Parameters
@@ -153,21 +153,21 @@ class Pareto(Pieced):
     def _has_moment(self, order: int) -> bool:
         return order < self._shape
 
-    def _least(self) -> float:
+    def _lower_bound(self) -> float:
         return self._mean * (1 - 1 / self._shape)
 
-    def _random_outline(self) -> tuple[Floats, Floats]:
-        return self._least() * OUTLINE_TAILS ** (-1 / self._shape), OUTLINE_MASSES
+    def _random_discretisation(self) -> tuple[Floats, Floats]:
+        return self._lower_bound() * GRID_TAILS ** (-1 / self._shape), GRID_MASSES
 
     def _random_law(self) -> TimeLaw:
-        return TimeLaw("pareto", [self._least(), 1 / self._shape], None)
+        return TimeLaw("pareto", [self._lower_bound(), 1 / self._shape], None)
 
     @staticmethod
     def _quantile(below: Floats, above: Floats, shape: float) -> Floats:
         return np.asarray((1 - 1 / shape) * above ** (-1 / shape))
 
-    def _pieces(self) -> Pieces:
-        return of_family(self._quantile, self._shape).scaled(self._mean)
+    def _piecewise_density(self) -> PiecewiseDensity:
+        return family_density(self._quantile, self._shape).scaled(self._mean)
 
     def _relative_moment(self, order: int) -> float:
         if order >= self._shape:
@@ -208,11 +208,11 @@ class Uniform(Time):
     def _scaled(self, factor: float) -> Time:
         return Uniform(self._low * factor, self._high * factor)
 
-    def _least(self) -> float:
+    def _lower_bound(self) -> float:
         return self._low
 
-    def _random_outline(self) -> tuple[Floats, Floats]:
-        return self._high - (self._high - self._low) * OUTLINE_TAILS, OUTLINE_MASSES
+    def _random_discretisation(self) -> tuple[Floats, Floats]:
+        return self._high - (self._high - self._low) * GRID_TAILS, GRID_MASSES
 
     def _random_law(self) -> TimeLaw:
         return TimeLaw("uniform", [self._low, self._high - self._low], None)

@@ -14,7 +14,7 @@ from pollsys._errors import ModelError
 from pollsys._model import markov_chains as chains
 from pollsys._model.labels.matching import by_state
 from pollsys._model.times.base import Time, Transform
-from pollsys._model.times.discretisation import OUTLINE_MASSES
+from pollsys._model.times.discretisation import GRID_MASSES
 from pollsys._model.value import ReadOnly
 
 
@@ -53,12 +53,12 @@ class PhaseType(Time):
             raise ModelError(f"{name} has no way out of phase {ends.argmin()}")
         remaining = np.linalg.solve(-matrix, np.ones(len(matrix)))
         self._mean = check.positive(self._start() @ remaining, "PhaseType mean")
-        self._scv = float(2 * self._stays() @ remaining / self._mean**2 - 1)
+        self._scv = float(2 * self._time_in_phases() @ remaining / self._mean**2 - 1)
 
     def _start(self) -> Floats:
         return self._initial / float(self._initial.sum())
 
-    def _stays(self) -> Floats:
+    def _time_in_phases(self) -> Floats:
         """The mean time spent in each phase."""
         return np.linalg.solve(-self._generator.T, self._start()).astype(np.float64)
 
@@ -68,14 +68,14 @@ class PhaseType(Time):
     def _scaled(self, factor: float) -> Time:
         return PhaseType(self._initial, self._generator / factor)
 
-    def _random_outline(self) -> tuple[Floats, Floats]:
+    def _random_discretisation(self) -> tuple[Floats, Floats]:
         from scipy.linalg import expm
 
         # The tail at times that grow by 1/8 to 1/15, until it is negligible.
         step = self._mean / 64
         moves, phases = expm(self._generator * step), self._start()
         times, tails = [0.0], [1.0]
-        while tails[-1] > OUTLINE_MASSES[-1] and len(times) < 2000:
+        while tails[-1] > GRID_MASSES[-1] and len(times) < 2000:
             phases = phases @ moves
             times.append(times[-1] + step)
             tails.append(float(phases.sum()))
@@ -84,7 +84,7 @@ class PhaseType(Time):
         return np.convolve(times, [0.5, 0.5], "valid"), np.maximum(-np.diff(tails), 0)
 
     def _moves_per_draw(self) -> float:
-        return float(self._stays() @ -np.diag(self._generator))
+        return float(self._time_in_phases() @ -np.diag(self._generator))
 
     def _random_law(self) -> TimeLaw:
         rates = -np.diag(self._generator)

@@ -16,18 +16,18 @@ from numpy.polynomial import legendre, polynomial
 from pollsys._checks import Floats
 
 TERMS = 8  # as in cpp/exact/cell_tree.hpp
-STEPS = 64  # of a table of quantiles, in each halving of a tail
+STEPS_PER_HALVING = 64  # of a table of quantiles, in each halving of a tail
 NODES, WEIGHTS = legendre.leggauss(14)
-FIT = 1e-10  # the error allowed in a tail, as a share of it
+TAIL_TOLERANCE = 1e-10  # the error allowed in a tail, as a share of it
 
 
-def tails_of(halvings: int, steps: int = STEPS) -> Floats:
+def tail_levels(halvings: int, steps: int = STEPS_PER_HALVING) -> Floats:
     """The probabilities at which a table has its quantiles, from 1/2 down."""
     step = np.arange(steps * halvings + 1)
     return np.asarray(np.ldexp(1 - step % steps / (2 * steps), -1 - step // steps))
 
 
-def atoms(values: Floats, masses: Floats) -> Floats:
+def _atom_rows(values: Floats, masses: Floats) -> Floats:
     return np.column_stack([values, values, masses / 2, np.zeros((len(values), TERMS - 1))])
 
 
@@ -46,7 +46,7 @@ def quadrature(rows: Floats, cuts: Floats | None = None) -> tuple[Floats, Floats
     return np.append(values, rows[point, 0]), np.append(masses, 2 * rows[point, 2])
 
 
-def _fitted(x: Floats, mass: Floats, allowed: Floats) -> Iterator[Floats]:
+def _fitted_pieces(x: Floats, mass: Floats, allowed: Floats) -> Iterator[Floats]:
     """Halves the points until a polynomial through both ends fits the `mass` up to each."""
     row = np.zeros(2 + TERMS)
     row[:3] = x[0], x[-1], (mass[-1] - mass[0]) / 2
@@ -59,52 +59,57 @@ def _fitted(x: Floats, mass: Floats, allowed: Floats) -> Iterator[Floats]:
         if np.any(abs(basis @ bend - rest) > allowed) or np.diff(t).max() > 6 / (len(x) - 1):
             middle = len(x) // 2
             for part in slice(middle + 1), slice(middle, None):
-                yield from _fitted(x[part], mass[part], allowed[part])
+                yield from _fitted_pieces(x[part], mass[part], allowed[part])
             return
         slope = polynomial.polyder(polynomial.polymul([1, 0, -1], np.append(bend, 0)))
         row[2 : 2 + len(slope)] += slope
     yield row
 
 
-class Pieces(NamedTuple):
+class PiecewiseDensity(NamedTuple):
     rows: Floats
-    flaw: float  # the share by which they had to be stretched to get the mean right
+    mean_error: float  # the share by which they had to be stretched to get the mean right
 
     def moment(self, order: int) -> float:
         values, masses = quadrature(self.rows)
         return float(masses @ values**order)
 
-    def scaled(self, factor: float) -> Pieces:
+    def scaled(self, factor: float) -> PiecewiseDensity:
         return self._replace(rows=self.rows * np.append([factor, factor], np.ones(TERMS)))
 
 
-def from_quantiles(
+def density_from_quantiles(
     tails: Floats, lower: Floats, upper: Floats, mean: float, noise: float = 0
-) -> Pieces:
+) -> PiecewiseDensity:
     """`noise` is the error in the table's probabilities."""
     near = tails[tails > 2.0**-42]
     lower = np.append(upper[0], np.minimum(lower[1 : len(near)], upper[0]))[::-1] / mean
-    upper = upper[: max(2 * STEPS, np.flatnonzero(upper * tails > 1e-14 * mean)[-1] + 1)] / mean
+    upper = (
+        upper[: max(2 * STEPS_PER_HALVING, np.flatnonzero(upper * tails > 1e-14 * mean)[-1] + 1)]
+        / mean
+    )
     far = tails[: len(upper)]
     rows = np.vstack(
         [
-            atoms(lower[:1], near[-1:]),
-            *_fitted(lower, near[::-1], FIT * near[::-1] + 1e-13 + noise),
-            *_fitted(upper, -far, FIT * far + noise),
-            atoms(upper[-1:], far[-1:]),
+            _atom_rows(lower[:1], near[-1:]),
+            *_fitted_pieces(lower, near[::-1], TAIL_TOLERANCE * near[::-1] + 1e-13 + noise),
+            *_fitted_pieces(upper, -far, TAIL_TOLERANCE * far + noise),
+            _atom_rows(upper[-1:], far[-1:]),
         ]
     )
-    lacking = 1 - Pieces(rows, 0).moment(1)
+    lacking = 1 - PiecewiseDensity(rows, 0).moment(1)
     if 0 < lacking < 100 * upper[-1] * far[-1]:  # It lies in a heavy tail beyond the table.
         rows[-1, :2] += lacking / far[-1]
         lacking = 0
-    return Pieces(rows, abs(lacking)).scaled(mean / (1 - lacking))
+    return PiecewiseDensity(rows, abs(lacking)).scaled(mean / (1 - lacking))
 
 
 @lru_cache(maxsize=64)
-def of_family(quantile: Callable[[Floats, Floats, float], Floats], shape: float) -> Pieces:
+def family_density(
+    quantile: Callable[[Floats, Floats, float], Floats], shape: float
+) -> PiecewiseDensity:
     """With mean 1. `quantile` takes the probabilities below and above, and the shape."""
-    tails = tails_of(128, 4 * STEPS)
-    return from_quantiles(
+    tails = tail_levels(128, 4 * STEPS_PER_HALVING)
+    return density_from_quantiles(
         tails, quantile(tails, 1 - tails, shape), quantile(1 - tails, tails, shape), 1
     )

@@ -16,7 +16,7 @@ from pollsys._checks import Floats
 from pollsys._model.disciplines import TimeLimited
 from pollsys._model.moments import Moments
 from pollsys._model.stability.conditions import LimitedQueue, lasting_load
-from pollsys._model.times.base import Time, pooled_outline
+from pollsys._model.times.base import Time, discretised_mixture
 from pollsys._model.times.discretisation import pool
 from pollsys._simulation.planning.plan import has_virtual_customers, trace_span
 
@@ -103,7 +103,7 @@ class RareEvents:
         if (stays := long_visits(m))[0]:
             times += stays[0]
             frequencies = np.append(frequencies, stays[1] * model.servers / route.empty_pass)
-        self._delays, self._frequencies = pooled_outline(times, frequencies)
+        self._delays, self._frequencies = discretised_mixture(times, frequencies)
         if m.traces:  # Its arrivals are the same in every replay, and meet all usual times.
             usual = max(time.mean for time in times)
             self._frequencies = self._frequencies * (self._delays > UNUSUAL * usual)

@@ -13,7 +13,7 @@ import numpy as np
 
 from pollsys._checks import Floats
 from pollsys._model.moments import Moments
-from pollsys._model.times.base import pooled_outline
+from pollsys._model.times.base import discretised_mixture
 from pollsys._model.times.discretisation import pool
 from pollsys._simulation.estimation.rare_events import (
     PATIENT,
@@ -61,7 +61,7 @@ class _Events:
         stays, visits = long_visits(m)
         times = [*(queue.service for queue in m.model.queues), *route.times, *stays]
         counts = [services * self._drawn, passes * route.frequency, passes * visits]
-        return pooled_outline(times, np.concatenate(counts))
+        return discretised_mixture(times, np.concatenate(counts))
 
     def _bursts(self, i: int, time: float) -> tuple[Floats, Floats]:
         """The sizes of the bursts at one queue, and how many are expected so far."""

@@ -12,7 +12,7 @@ from pollsys._checks import Floats
 from pollsys._core import OVERSHOOT
 from pollsys._model.moments import Moments
 from pollsys._model.routing.route import Route
-from pollsys._model.times.base import pooled_outline
+from pollsys._model.times.base import discretised_mixture
 from pollsys._model.views import TimeView
 
 LOST_SHARE = 1e-4  # of the mean residual switch-over time: the most that a skip may lose
@@ -74,7 +74,7 @@ def _gamma_sums(route: Route) -> tuple[float, dict[float, float]] | None:
 
 def _tail_margin(route: Route) -> float:
     """A time M such that the switch-overs' excess over M has LOST_SHARE of their second moment."""
-    values, weights = pooled_outline(route.times, route.frequency)
+    values, weights = discretised_mixture(route.times, route.frequency)
     beyond = np.square(np.maximum(values[:, None] - values, 0))
     return float(values[weights @ beyond <= LOST_SHARE * (weights @ values**2)].min())
 

@@ -15,12 +15,12 @@ from numpy.typing import NDArray
 
 from pollsys._model.times.base import Time
 from pollsys._model.times.scipy_stats.convert import time_of
-from pollsys._model.times.scipy_stats.probe import Probe
+from pollsys._model.times.scipy_stats.snapshot import Snapshot
 from pollsys._model.times.scipy_stats.variable import Frozen, Variable
 
-MOST_REMEMBERED = 64
+MAX_CACHED = 64
 
-_remembered: dict[Hashable, tuple[Time, Probe | None, object]] = {}  # the latest last
+_cache: dict[Hashable, tuple[Time, Snapshot | None, object]] = {}  # the latest last
 _LOCK = threading.Lock()
 
 
@@ -40,16 +40,16 @@ def _key(variable: Variable) -> Hashable:
     return variable.family or id(variable.given), getattr(kind, "parameterization", 0), contents
 
 
-def remembered_time(variable: Variable, name: str) -> Time:
+def cached_time(variable: Variable, name: str) -> Time:
     key = _key(variable)
     with _LOCK:
-        entry = _remembered.get(key)
+        entry = _cache.get(key)
     if entry is None or not (entry[1] is None or entry[1].matches(variable)):
         # The entry holds the object, so that no other can take its identity.
         entry = *time_of(variable, name), variable.given
     with _LOCK:
-        _remembered.pop(key, None)
-        _remembered[key] = entry
-        if len(_remembered) > MOST_REMEMBERED:
-            del _remembered[next(iter(_remembered))]
+        _cache.pop(key, None)
+        _cache[key] = entry
+        if len(_cache) > MAX_CACHED:
+            del _cache[next(iter(_cache))]
     return entry[0]

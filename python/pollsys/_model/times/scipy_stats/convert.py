@@ -18,16 +18,21 @@ from pollsys._model.times.discrete import Discrete
 from pollsys._model.times.gamma import Exponential, Gamma
 from pollsys._model.times.parametric import Lognormal, Pareto, Uniform, Weibull
 from pollsys._model.times.scipy_stats.moments import moments_of
-from pollsys._model.times.scipy_stats.probe import Probe
-from pollsys._model.times.scipy_stats.quantiles import Quantiles, Table, table_of
+from pollsys._model.times.scipy_stats.quantiles import Quantiles, QuantileTable, table_of
+from pollsys._model.times.scipy_stats.snapshot import Snapshot
 from pollsys._model.times.scipy_stats.variable import Frozen, Variable, quietly
 
-MOST_ATOMS = 2**20
+MAX_ATOMS = 2**20
 NEGLIGIBLE, TOLERABLE = (
     1e-10,
     1e-5,
 )  # shares of a discrete second moment in the last half of a table
-TWINS = {"gamma": Gamma, "erlang": Gamma, "lognorm": Lognormal, "weibull_min": Weibull}
+TWO_MOMENT_FAMILIES = {
+    "gamma": Gamma,
+    "erlang": Gamma,
+    "lognorm": Lognormal,
+    "weibull_min": Weibull,
+}
 
 
 def _discrete(variable: Variable, name: str) -> Discrete:
@@ -35,7 +40,7 @@ def _discrete(variable: Variable, name: str) -> Discrete:
     if isinstance(variable, Frozen) and hasattr(variable.kind, "xk"):
         listed = variable.kind
         return Discrete(listed.xk + (variable.given.support()[0] - listed.xk[0]), listed.pk)
-    whole, shift = variable.whole_part()
+    whole, shift = variable.without_shift()
     start, high = map(float, whole.given.support())
     if whole.has_cdf and whole.at("cdf", start + 1024) < 1e-30:
         start = max(start, float(whole.at("ppf", 1e-15)))
@@ -46,7 +51,7 @@ def _discrete(variable: Variable, name: str) -> Discrete:
         values = np.maximum(start + shift + np.arange(count), 0)
         squares = masses * np.square(values - masses @ values)
         last = squares[count // 2 :].sum() / max(squares.sum(), 1e-300)
-        lacking, full = abs(masses.sum() - 1), count >= MOST_ATOMS
+        lacking, full = abs(masses.sum() - 1), count >= MAX_ATOMS
         if 1e-8 <= lacking < 1e-6 and whole.has_cdf:  # The masses themselves may be that far off.
             lacking = 1 - float(whole.at("cdf", start + count - 1))
         found = lacking < 1e-8
@@ -54,7 +59,7 @@ def _discrete(variable: Variable, name: str) -> Discrete:
             break
         if full:
             raise ModelError(
-                f"{name} spreads over more than {MOST_ATOMS:,} values, or its tail is too heavy to "
+                f"{name} spreads over more than {MAX_ATOMS:,} values, or its tail is too heavy to "
                 "be cut off there; give a Discrete of the values that you want"
             )
     if not abs(masses.sum() - 1) < 1e-6:
@@ -63,13 +68,13 @@ def _discrete(variable: Variable, name: str) -> Discrete:
     return Discrete(values[kept], masses[kept] / masses.sum())
 
 
-def _twin(variable: Variable, low: float, high: float) -> Time | None:
+def _built_in_time(variable: Variable, low: float, high: float) -> Time | None:
     family = variable.family
     if family == "uniform":
         return Uniform(low, high)
-    if not isinstance(variable, Frozen) or family not in (*TWINS, "expon", "pareto"):
+    if not isinstance(variable, Frozen) or family not in (*TWO_MOMENT_FAMILIES, "expon", "pareto"):
         return None
-    mean, variance = variable.reported() or (math.nan, math.nan)
+    mean, variance = variable.formula_moments() or (math.nan, math.nan)
     if not 0 < mean < math.inf:
         return None
     if family == "pareto":
@@ -77,7 +82,11 @@ def _twin(variable: Variable, low: float, high: float) -> Time | None:
         return Pareto(mean, shape) if math.isclose(mean * (1 - 1 / shape), low) else None
     if low > 0 or not 0 < variance < math.inf:
         return None
-    return Exponential(mean) if family == "expon" else TWINS[family](mean, variance / mean**2)
+    return (
+        Exponential(mean)
+        if family == "expon"
+        else TWO_MOMENT_FAMILIES[family](mean, variance / mean**2)
+    )
 
 
 def _support(variable: Variable, name: str) -> tuple[float, float]:
@@ -90,7 +99,7 @@ def _support(variable: Variable, name: str) -> tuple[float, float]:
     if low < 0 and not (low > -math.inf and -low < 1e-12 * float(variable.at("ppf", 0.9))):
         raise ModelError(
             f"{name} must not take negative values, but its values start at {low:.6g}; "
-            + variable.remedy()
+            + variable.advice()
         )
     return max(float(low), 0.0), float(high)
 
@@ -103,8 +112,10 @@ def _own_copy(variable: Variable) -> Variable:
         return variable
 
 
-def _table(variable: Variable, low: float, high: float, probe: Probe | None, name: str) -> Table:
-    if probe is not None and not probe.matches(variable):
+def _table(
+    variable: Variable, low: float, high: float, snapshot: Snapshot | None, name: str
+) -> QuantileTable:
+    if snapshot is not None and not snapshot.matches(variable):
         raise ModelError(
             f"the distribution of {name} has changed since the model was built, through a global "
             "or its class; build the model again, and give the distribution parameters instead"
@@ -112,30 +123,30 @@ def _table(variable: Variable, low: float, high: float, probe: Probe | None, nam
     return table_of(variable, low, high)
 
 
-def _convert(variable: Variable, name: str) -> tuple[Time, Probe | None]:
+def _convert(variable: Variable, name: str) -> tuple[Time, Snapshot | None]:
     low, high = _support(variable, name)
     known = bool(variable.family) or hasattr(getattr(variable, "kind", None), "xk")
     if variable.discrete:
         time = _discrete(variable, name)
         time._origin = Origin(_own_copy(variable).given)
-        return time, None if known else Probe.at_atoms(variable, time.values)
-    if (twin := _twin(variable, low, high)) is not None:
-        return twin, None
+        return time, None if known else Snapshot.at_atoms(variable, time.values)
+    if (built_in := _built_in_time(variable, low, high)) is not None:
+        return built_in, None
     mean, variance, finite = moments_of(variable, low, high, name)
-    probe = None if known else Probe.around(variable, mean, low)
+    snapshot = None if known else Snapshot.around(variable, mean, low)
     own = _own_copy(variable)
-    if probe is not None and not probe.matches(own):  # Its class does not copy faithfully.
+    if snapshot is not None and not snapshot.matches(own):  # Its class does not copy faithfully.
         own = variable
-    table = partial(_table, own, low, high, probe, name)
+    table = partial(_table, own, low, high, snapshot, name)
     quantiles = Quantiles.lazy(mean, variance / mean**2, finite, table, Origin(own.given))
     if not known and isinstance(variable, Frozen) and variable.has_quantiles:
         # A subclass may read globals, which no copy keeps. With its own formula the table is quick.
         with suppress(Exception):  # The error comes again if the table is ever needed.
             quantiles._table()
-    return quantiles, probe
+    return quantiles, snapshot
 
 
-def time_of(variable: Variable, name: str) -> tuple[Time, Probe | None]:
+def time_of(variable: Variable, name: str) -> tuple[Time, Snapshot | None]:
     """The time, and a probe of the variable unless its parameters tell all about it."""
     try:
         with quietly():

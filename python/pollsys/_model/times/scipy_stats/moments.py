@@ -19,17 +19,17 @@ from pollsys._model.times.scipy_stats.variable import Variable
 
 LEVELS = np.array([1e-6, 0.05, 0.5, 0.95, 1 - 1e-6])
 ORDERS = np.arange(3)
-TOLERANCE, ACCEPTED = 1e-9, 1e-5  # relative: what is asked of an integral, and what must be had
-BORDER = 0.002  # A tail whose power is so near the order of a moment is taken not to have it.
+TOLERANCE, MAX_ERROR = 1e-9, 1e-5  # relative: what is asked of an integral, and what must be had
+POWER_MARGIN = 0.002  # A tail whose power is so near the order of a moment is taken not to have it.
 
 
-class Moments(NamedTuple):
+class VariableMoments(NamedTuple):
     mean: float
     variance: float
     finite: int  # how many of the first four are
 
 
-class Tail(NamedTuple):
+class PowerTail(NamedTuple):
     """Beyond `end`, P(X > x) is `mass` (x / end)^-power."""
 
     end: float
@@ -37,30 +37,30 @@ class Tail(NamedTuple):
     power: float
 
 
-def _far_tail(variable: Variable, start: float, scale: float) -> Tail:
+def _far_tail(variable: Variable, start: float, scale: float) -> PowerTail:
     """Follows it from `start` for as long as SciPy's values can be trusted."""
-    name, least = ("pdf", 1e-100) if variable.has_density else ("sf", 1e-12)
+    name, min_value = ("pdf", 1e-100) if variable.has_density else ("sf", 1e-12)
     x, weight = np.zeros(0), np.zeros(0)
     for first in range(0, 96, 8):  # A few at a time, as some densities are slow far out.
         more = start + scale * (2.0 ** np.arange(first, first + 8) - 1)
         x = np.append(x, more)
         weight = np.append(weight, variable.at(name, more) * (more if name == "pdf" else 1))
-        good = np.isfinite(weight) & (weight > least)
+        good = np.isfinite(weight) & (weight > min_value)
         good[1:] &= (weight[1:] < weight[:-1]) | (x[1:] < 4 * start)
         if not good.all():
             break
     count = len(x) if good.all() else int(good.argmin())
     if count < 2:
-        return Tail(float(x[count]), 0, math.inf)
+        return PowerTail(float(x[count]), 0, math.inf)
     # Rounding spoils the last values of a density that is the difference of two numbers.
     powers = -np.diff(np.log(weight[:count])) / np.diff(np.log(x[:count]))
     steady = np.flatnonzero(abs(np.diff(powers)) < 1e-4 * powers[1:])
     last = int(steady[-1]) + 1 if len(steady) else count - 2
     power = float(powers[last])
     if len(steady) == 0 and count < len(x) and power > 4:
-        return Tail(float(x[count]), 0, math.inf)
+        return PowerTail(float(x[count]), 0, math.inf)
     mass = weight[last + 1] / (max(power, 1) if name == "pdf" else 1)
-    return Tail(float(x[last + 1]), float(mass), power)
+    return PowerTail(float(x[last + 1]), float(mass), power)
 
 
 def _integral(function: Callable[[Floats], Floats], a: float, b: float) -> Floats:
@@ -77,9 +77,11 @@ def _integral(function: Callable[[Floats], Floats], a: float, b: float) -> Float
     return np.array([found.estimate, found.error])
 
 
-def _about_median(variable: Variable, marks: Floats, scale: float, tail: Tail | None) -> Floats:
-    """E[Z^k] and its error, for Z = (X - median) / scale. `marks` cut the support into pieces."""
-    median = marks[3]
+def _moments_about_median(
+    variable: Variable, breakpoints: Floats, scale: float, tail: PowerTail | None
+) -> Floats:
+    """E[Z^k] and its error, for Z = (X - median) / scale. `breakpoints` cut the support into pieces."""
+    median = breakpoints[3]
 
     def by_density(z: Floats) -> Floats:
         return z**ORDERS * variable.at("pdf", median + scale * z) * scale
@@ -91,7 +93,7 @@ def _about_median(variable: Variable, marks: Floats, scale: float, tail: Tail | 
         return ORDERS * z ** np.maximum(ORDERS - 1, 0) * beyond
 
     body = by_cdf if variable.has_cdf else by_density
-    z = (marks - median) / scale
+    z = (breakpoints - median) / scale
     total: Floats = np.sum([_integral(body, a, b) for a, b in pairwise(z)], axis=0)
     total[0, 0] += variable.has_cdf
     if tail is None:
@@ -110,15 +112,17 @@ def _about_median(variable: Variable, marks: Floats, scale: float, tail: Tail | 
     middle = min(math.log(z[-1]) + 2, math.log(end))
     total += _integral(far, math.log(z[-1]), middle) + _integral(far, middle, math.log(end))
     if tail.mass:
-        exists = tail.power > ORDERS + BORDER
+        exists = tail.power > ORDERS + POWER_MARGIN
         share = (tail.power if variable.has_density else ORDERS) / (tail.power - ORDERS)
         total[0] += np.where(exists, tail.mass * (share * end**ORDERS - offset), 0)
     return total
 
 
-def _with_tail(variable: Variable, marks: Floats, scale: float) -> tuple[Floats, Tail]:
+def _breakpoints_and_tail(
+    variable: Variable, breakpoints: Floats, scale: float
+) -> tuple[Floats, PowerTail]:
     """The marks up to where the tail starts, none far from the one before, and that tail."""
-    median, further = marks[3], [float(marks[-1])]
+    median, further = breakpoints[3], [float(breakpoints[-1])]
     for _ in range(8):
         tail = _far_tail(variable, further[-1], max(scale, further[-1] - median))
         beyond = float(variable.at("sf", tail.end)) if variable.has_cdf else 0
@@ -128,10 +132,12 @@ def _with_tail(variable: Variable, marks: Floats, scale: float) -> tuple[Floats,
         further += variable.at("isf", beyond * np.array([1 - 1e-4, 1e-3])).tolist()
     steps = math.ceil(math.log(max((further[-1] - median) / scale, 2), 16))
     between = median + scale * 16.0 ** np.arange(1, steps)
-    return np.append(marks[:-1], np.sort([*between[between > marks[-2]], *further])), tail
+    return np.append(
+        breakpoints[:-1], np.sort([*between[between > breakpoints[-2]], *further])
+    ), tail
 
 
-def _of_mixture(variable: Variable, name: str) -> Moments:
+def _mixture_moments(variable: Variable, name: str) -> VariableMoments:
     parts = [Variable(part) for part in variable.given.components]
     ends = [part.given.support() for part in parts]
     found = [moments_of(x, a, b, name) for x, (a, b) in zip(parts, ends, strict=True)]
@@ -139,42 +145,47 @@ def _of_mixture(variable: Variable, name: str) -> Moments:
     used = weights > 0
     mean = float(weights @ means)
     variance = float(weights[used] @ (variances + (means - mean) ** 2)[used])
-    return Moments(mean, variance, int(finite[used].min()))
+    return VariableMoments(mean, variance, int(finite[used].min()))
 
 
-def moments_of(variable: Variable, low: float, high: float, name: str) -> Moments:
+def moments_of(variable: Variable, low: float, high: float, name: str) -> VariableMoments:
     if hasattr(variable.given, "components"):
-        return _of_mixture(variable, name)
-    marks = np.concatenate([[low], variable.at("ppf", LEVELS).clip(low, high), [high]])
-    scale = float(marks[4] - marks[2])
-    if not 0 < scale < math.inf or np.isnan(marks).any():
-        raise ModelError(f"{name} has no usable quantiles: SciPy gives {marks[1:-1].tolist()}")
+        return _mixture_moments(variable, name)
+    breakpoints = np.concatenate([[low], variable.at("ppf", LEVELS).clip(low, high), [high]])
+    scale = float(breakpoints[4] - breakpoints[2])
+    if not 0 < scale < math.inf or np.isnan(breakpoints).any():
+        raise ModelError(
+            f"{name} has no usable quantiles: SciPy gives {breakpoints[1:-1].tolist()}"
+        )
     tail, finite = None, 4
     if high == math.inf:
-        marks, tail = _with_tail(variable, marks[:-1], scale)
-        finite = int(min(math.ceil(min(tail.power, 9) - BORDER) - 1, 4))
+        breakpoints, tail = _breakpoints_and_tail(variable, breakpoints[:-1], scale)
+        finite = int(min(math.ceil(min(tail.power, 9) - POWER_MARGIN) - 1, 4))
         if finite < 1:
             raise ModelError(
                 f"{name} must have a finite mean, but its tail falls only like x**-{tail.power:.3g}"
             )
-    (mass, first, second), errors = _about_median(variable, marks, scale, tail)
-    mean = float(marks[3] + scale * first)
+    (mass, first, second), errors = _moments_about_median(variable, breakpoints, scale, tail)
+    mean = float(breakpoints[3] + scale * first)
     variance = float(scale * scale * (second - first * first)) if finite > 1 else math.inf
-    doubt = max(scale * errors[1] / mean, errors[2] / second if finite > 1 else 0)
-    reported = variable.reported()
-    if reported is not None and abs(reported[0] - mean) <= (ACCEPTED + 10 * doubt) * mean:
+    relative_error = max(scale * errors[1] / mean, errors[2] / second if finite > 1 else 0)
+    formula_moments = variable.formula_moments()
+    if (
+        formula_moments is not None
+        and abs(formula_moments[0] - mean) <= (MAX_ERROR + 10 * relative_error) * mean
+    ):
         if finite == 1:
-            return Moments(reported[0], variance, finite)
-        if abs(reported[1] - variance) <= (ACCEPTED + 10 * doubt) * variance:
-            return Moments(*reported, finite)
-    if abs(mass - 1) > ACCEPTED + 10 * errors[0]:
+            return VariableMoments(formula_moments[0], variance, finite)
+        if abs(formula_moments[1] - variance) <= (MAX_ERROR + 10 * relative_error) * variance:
+            return VariableMoments(*formula_moments, finite)
+    if abs(mass - 1) > MAX_ERROR + 10 * errors[0]:
         raise ModelError(
             f"the density of {name} must integrate to 1, not {mass:.6g}; "
             "if it has gaps or narrow peaks, give its class a _cdf too"
         )
-    if not doubt < ACCEPTED:
+    if not relative_error < MAX_ERROR:
         raise ModelError(
-            f"the moments of {name} cannot be integrated to better than {doubt:.1g}; "
+            f"the moments of {name} cannot be integrated to better than {relative_error:.1g}; "
             "pass Empirical with a large sample of it"
         )
-    return Moments(mean, variance, finite)
+    return VariableMoments(mean, variance, finite)

@@ -16,18 +16,18 @@ from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._core import TimeLaw
 from pollsys._errors import ModelError
-from pollsys._model.times.base import Origin, Pieced, Time
-from pollsys._model.times.discretisation import OUTLINE_MASSES, OUTLINE_TAILS
-from pollsys._model.times.piecewise import Pieces, from_quantiles, tails_of
+from pollsys._model.times.base import Origin, PiecewiseTime, Time
+from pollsys._model.times.discretisation import GRID_MASSES, GRID_TAILS
+from pollsys._model.times.piecewise import PiecewiseDensity, density_from_quantiles, tail_levels
 from pollsys._model.times.scipy_stats.variable import Variable, quietly
 
-TAILS = tails_of(40)  # The layout that `quantiles` in cpp/random/sampler.cpp reads.
-MOST_CALLS = 100_000  # of a density
+TAILS = tail_levels(40)  # The layout that `quantiles` in cpp/random/sampler.cpp reads.
+MAX_DENSITY_CALLS = 100_000  # of a density
 
-Table: TypeAlias = tuple[Floats, Floats]  # the lower quantiles at TAILS, and the upper ones
+QuantileTable: TypeAlias = tuple[Floats, Floats]  # the lower quantiles at TAILS, and the upper ones
 
 
-def mended(lower: Floats, upper: Floats) -> Table:
+def mended(lower: Floats, upper: Floats) -> QuantileTable:
     """Some distributions lose their far tails to rounding. The last good quantile stands in."""
     return (
         np.fmin.accumulate(np.where(lower >= 0, lower, np.nan)),
@@ -35,17 +35,17 @@ def mended(lower: Floats, upper: Floats) -> Table:
     )
 
 
-def _from_cdf(variable: Variable, low: float, high: float) -> Table:
+def _from_cdf(variable: Variable, low: float, high: float) -> QuantileTable:
     """All roots at once, where SciPy's `ppf` would find them one by one."""
     from scipy.optimize.elementwise import find_root
 
     median = float(variable.at("ppf", 0.5))
 
-    def roots(name: str, marks: Floats) -> Floats:
-        """`marks` lead from beyond the median into the tail."""
-        tails = np.minimum.accumulate(np.nan_to_num(variable.at(name, marks)))
-        at = np.searchsorted(-tails, -TAILS).clip(1, len(marks) - 1)
-        bracket = np.sort([marks[at - 1], marks[at]], axis=0)
+    def roots(name: str, breakpoints: Floats) -> Floats:
+        """`breakpoints` lead from beyond the median into the tail."""
+        tails = np.minimum.accumulate(np.nan_to_num(variable.at(name, breakpoints)))
+        at = np.searchsorted(-tails, -TAILS).clip(1, len(breakpoints) - 1)
+        bracket = np.sort([breakpoints[at - 1], breakpoints[at]], axis=0)
 
         def excess(x: Floats, /, *levels: Any, **_: Any) -> Floats:
             return np.asarray(variable.at(name, x) - levels[0])
@@ -66,14 +66,14 @@ class _TooSlow(Exception):
     pass
 
 
-def _from_density(variable: Variable, low: float, high: float) -> Table | None:
+def _from_density(variable: Variable, low: float, high: float) -> QuantileTable | None:
     """By UNU.RAN's polynomial inversion, which needs a bounded density without gaps."""
     from scipy.stats.sampling import NumericalInversePolynomial, UNURANError
 
     calls = count()
 
     def pdf(x: float) -> float:
-        if next(calls) > MOST_CALLS:
+        if next(calls) > MAX_DENSITY_CALLS:
             raise _TooSlow
         return float(variable.given.pdf(x))
 
@@ -96,7 +96,7 @@ def _from_density(variable: Variable, low: float, high: float) -> Table | None:
     return inverse.ppf(TAILS), inverse.ppf(1 - TAILS)
 
 
-def table_of(variable: Variable, low: float, high: float) -> Table:
+def table_of(variable: Variable, low: float, high: float) -> QuantileTable:
     with quietly():
         table = None
         if not variable.has_quantiles:
@@ -104,10 +104,10 @@ def table_of(variable: Variable, low: float, high: float) -> Table:
         return mended(*(table or (variable.at("ppf", TAILS), variable.at("isf", TAILS))))
 
 
-class Quantiles(Pieced):
+class Quantiles(PiecewiseTime):
     """A continuous time, by its quantiles at fixed lower and upper tail probabilities."""
 
-    __slots__ = ("_fitted", "_moments", "_origin", "_table")
+    __slots__ = ("_density", "_moments", "_origin", "_table")
     _kind = "quantiles"
 
     def __init__(
@@ -118,7 +118,12 @@ class Quantiles(Pieced):
 
     @classmethod
     def lazy(
-        cls, mean: float, scv: float, moments: int, make: Callable[[], Table], origin: Origin | None
+        cls,
+        mean: float,
+        scv: float,
+        moments: int,
+        make: Callable[[], QuantileTable],
+        origin: Origin | None,
     ) -> Quantiles:
         """The table is made when it is first needed. The formulas never need it."""
         time = cls.__new__(cls)
@@ -128,7 +133,7 @@ class Quantiles(Pieced):
     def _set(
         self, mean: float, scv: float, moments: int, make: Callable[[], Any], origin: Origin | None
     ) -> None:
-        def checked() -> Table:
+        def checked() -> QuantileTable:
             given = make()
             lower = check.array(given[0], "Quantiles lower")
             upper = check.array(given[1], "Quantiles upper")
@@ -141,16 +146,16 @@ class Quantiles(Pieced):
         self._mean = check.positive(mean, "Quantiles mean")
         self._moments = check.whole(moments, "Quantiles moments", 1, 4)  # how many are finite
         self._scv = check.number(scv, "Quantiles scv") if self._moments > 1 else math.inf
-        self._table: Callable[[], Table] = cache(checked)
+        self._table: Callable[[], QuantileTable] = cache(checked)
         self._origin = origin
-        self._fitted: Pieces | None = None
+        self._density: PiecewiseDensity | None = None
 
     def _arguments(self) -> dict[str, Any]:
         lower, upper = self._table()
         return super()._arguments() | {"moments": self._moments, "lower": lower, "upper": upper}
 
     def _scaled(self, factor: float) -> Time:
-        def table() -> Table:
+        def table() -> QuantileTable:
             lower, upper = self._table()
             return lower * factor, upper * factor
 
@@ -160,7 +165,7 @@ class Quantiles(Pieced):
     def _has_moment(self, order: int) -> bool:
         return order <= self._moments
 
-    def _drawn(self) -> tuple[Floats, float]:
+    def _sampled_table(self) -> tuple[Floats, float]:
         """The table as it is drawn from, and its second moment.
 
         Straight lines between quantiles miss the mean by some 1e-5, which a high load would
@@ -172,23 +177,25 @@ class Quantiles(Pieced):
         square = (a * a + a * b + b * b).sum(axis=0) @ masses / 3 + TAILS[-1] * ends @ ends
         return table * factor, float(square * factor**2)
 
-    def _least(self) -> float:
+    def _lower_bound(self) -> float:
         return float(self._table()[0][-1])
 
-    def _lost_share(self) -> float:
-        return 1 - self._drawn()[1] / (self._mean**2 * (1 + self._scv))
+    def _lost_second_moment(self) -> float:
+        return 1 - self._sampled_table()[1] / (self._mean**2 * (1 + self._scv))
 
-    def _random_outline(self) -> tuple[Floats, Floats]:
+    def _random_discretisation(self) -> tuple[Floats, Floats]:
         lower, upper = self._table()
         tails, values = np.append(1 - TAILS[::-1], TAILS), np.append(lower[::-1], upper)
-        return np.interp(-OUTLINE_TAILS, -tails, values), OUTLINE_MASSES
+        return np.interp(-GRID_TAILS, -tails, values), GRID_MASSES
 
     def _random_law(self) -> TimeLaw:
-        return TimeLaw("quantiles", self._drawn()[0], None)
+        return TimeLaw("quantiles", self._sampled_table()[0], None)
 
-    def _pieces(self) -> Pieces:
-        self._fitted = self._fitted or from_quantiles(TAILS, *self._table(), self._mean, 3e-12)
-        return self._fitted
+    def _piecewise_density(self) -> PiecewiseDensity:
+        self._density = self._density or density_from_quantiles(
+            TAILS, *self._table(), self._mean, 3e-12
+        )
+        return self._density
 
     def _relative_moment(self, order: int) -> float:
         """The table does not know one to which its last quantiles still add."""
@@ -196,7 +203,7 @@ class Quantiles(Pieced):
             return math.inf
         if order <= 2:
             return 1 + self._scv if order == 2 else 1.0
-        moment = self._pieces().scaled(1 / self._mean).moment(order)
+        moment = self._piecewise_density().scaled(1 / self._mean).moment(order)
         last = TAILS[-1] * (self._table()[1][-1] / self._mean) ** order
         return moment if last < 1e-6 * moment else math.nan
 

@@ -49,15 +49,15 @@ class Variable:
         except (TypeError, ValueError):  # The user's own formula may take one number at a time.
             return np.asarray(np.vectorize(function, otypes=[np.float64])(x))
 
-    def reported(self) -> tuple[float, float] | None:
+    def formula_moments(self) -> tuple[float, float] | None:
         """The mean and variance, if SciPy has them quickly. They need not exist."""
         return float(self.given.mean()), float(self.given.variance())
 
-    def whole_part(self) -> tuple[Variable, float]:
+    def without_shift(self) -> tuple[Variable, float]:
         """A discrete variable on the whole numbers, and what is added to it."""
         return self, 0.0
 
-    def remedy(self) -> str:
+    def advice(self) -> str:
         """For values below 0."""
         return "cut it off there with scipy.stats.truncate(X, lb=0)"
 
@@ -87,17 +87,17 @@ class Frozen(Variable):
         function: Callable[[Any], Any] = getattr(self.given, name)
         return function
 
-    def reported(self) -> tuple[float, float] | None:
+    def formula_moments(self) -> tuple[float, float] | None:
         if not self._has_moments:
             return None
         mean, variance = self.given.stats(moments="mv")
         return float(mean), float(variance)
 
-    def whole_part(self) -> tuple[Variable, float]:
+    def without_shift(self) -> tuple[Variable, float]:
         shift = float(self.parameters.get("loc", 0))
         return Frozen(self.kind(**self.parameters | {"loc": 0})) if shift else self, shift
 
-    def remedy(self) -> str:
+    def advice(self) -> str:
         loc, scale = (float(self.parameters.get(*pair)) for pair in (("loc", 0), ("scale", 1)))
         if self.family == "norm":
             return (

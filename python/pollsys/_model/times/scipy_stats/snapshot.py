@@ -8,23 +8,23 @@ from pollsys._checks import Floats
 from pollsys._model.times.scipy_stats.variable import Frozen, Variable, quietly
 
 # Multiples of the mean. They are not round, so that few fall on a corner of a density.
-MULTIPLES = np.geomspace(0.013, 31, 16)
-MOST_ATOMS = 256
+MEAN_MULTIPLES = np.geomspace(0.013, 31, 16)
+MAX_POINTS = 256
 
 
-class Probe:
+class Snapshot:
     def __init__(self, variable: Variable, points: Floats) -> None:
         self._points = points
         self._values = self._read(variable)
 
     @classmethod
-    def around(cls, variable: Variable, mean: float, low: float) -> Probe:
+    def around(cls, variable: Variable, mean: float, low: float) -> Snapshot:
         """For a continuous variable whose values start at `low`."""
-        return cls(variable, low + (mean - low) * MULTIPLES)
+        return cls(variable, low + (mean - low) * MEAN_MULTIPLES)
 
     @classmethod
-    def at_atoms(cls, variable: Variable, atoms: Floats) -> Probe:
-        return cls(variable, atoms[:: 1 + len(atoms) // MOST_ATOMS])
+    def at_atoms(cls, variable: Variable, atoms: Floats) -> Snapshot:
+        return cls(variable, atoms[:: 1 + len(atoms) // MAX_POINTS])
 
     def _read(self, variable: Variable) -> bytes | None:
         # A distribution function shows a change anywhere before the point, but without a formula
