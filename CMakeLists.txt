@@ -93,12 +93,13 @@ function(add_kernels name width)
     cpp/events/transient.cpp
     cpp/exact/dsa.cpp
     cpp/random/sampler.cpp
+    cpp/simulation/arrival_processes.cpp
     cpp/simulation/arrivals.cpp
+    cpp/simulation/block_queue.cpp
     cpp/simulation/control_variates.cpp
     cpp/simulation/idle.cpp
     cpp/simulation/replication.cpp
     cpp/simulation/simulation.cpp
-    cpp/simulation/block_queue.cpp
     cpp/simulation/visit_log.cpp
     cpp/simulation/wait_statistics.cpp)
   target_compile_definitions(${name} PRIVATE POLLSYS_ISA=${name} POLLSYS_WIDTH=${width})

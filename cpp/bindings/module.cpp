@@ -9,8 +9,8 @@ PYBIND11_MODULE(_core, module) {
   module.attr("LARGEST_VALUE") = kLargestValue;
   module.attr("WITHIN_TIMER") = kWithinTimer;
   module.attr("OVERSHOOT") = kOvershoot;
-  module.attr("BINS_PER_DOUBLING") = Histogram::kDoubling;
-  module.attr("BINS_PER_SECTION") = Histogram::kSection;
+  module.attr("BINS_PER_DOUBLING") = Histogram::kBinsPerDoubling;
+  module.attr("BINS_PER_SECTION") = Histogram::kBinsPerSection;
   module.attr("LOW_BINS") = Histogram::kLowBins;
   module.def("instruction_sets", instruction_sets);
   module.def("instruction_set", [] { return kernels().name; });

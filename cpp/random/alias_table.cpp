@@ -6,11 +6,13 @@
 namespace pollsys {
 
 AliasTable::AliasTable(const std::vector<double>& weights, std::size_t width)
-    : cells_(weights.size()), rows_(weights.size() / width), scale_(static_cast<double>(width)) {
+    : entries_(weights.size()), rows_(weights.size() / width), scale_(static_cast<double>(width)) {
   const int n = static_cast<int>(width);
   for (std::size_t start = 0; start < weights.size(); start += width) {
     const double* row = &weights[start];
-    const auto cell = [&](int column) -> Cell& { return cells_[column * rows_ + start / width]; };
+    const auto entry = [&](int column) -> Entry& {
+      return entries_[column * rows_ + start / width];
+    };
     const double total = std::accumulate(row, row + n, 0.0);
     const int likeliest = static_cast<int>(std::max_element(row, row + n) - row);
     std::vector<double> mass(n);
@@ -20,16 +22,16 @@ AliasTable::AliasTable(const std::vector<double>& weights, std::size_t width)
       (mass[k] < 1 ? light : heavy).push_back(k);
       // What stands if rounding leaves the column unpaired: never an impossible outcome.
       const int own = row[k] > 0 ? k : likeliest;
-      cell(k) = {k + 1.0, own, 0};
+      entry(k) = {k + 1.0, own, 0};
     }
     while (!light.empty() && !heavy.empty()) {
-      const int poor = light.back(), rich = heavy.back();
+      const int receiver = light.back(), donor = heavy.back();
       light.pop_back();
-      cell(poor) = {poor + mass[poor], poor, poor ^ rich};
-      mass[rich] -= 1 - mass[poor];
-      if (mass[rich] < 1) {
+      entry(receiver) = {receiver + mass[receiver], receiver, receiver ^ donor};
+      mass[donor] -= 1 - mass[receiver];
+      if (mass[donor] < 1) {
         heavy.pop_back();
-        light.push_back(rich);
+        light.push_back(donor);
       }
     }
   }

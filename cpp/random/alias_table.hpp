@@ -19,15 +19,15 @@ class AliasTable {
   // there is no branch, and positive numbers are compared by their bits.
   std::int64_t pick(double u, std::int64_t row = 0) const {
     const double scaled = u * scale_;
-    const Cell& cell = (cells_.data() + static_cast<std::int64_t>(scaled) * rows_)[row];
-    const std::int64_t moved = (bits_of(cell.threshold) - 1 - bits_of(scaled)) >> 63;
-    return cell.own ^ (cell.change & moved);
+    const Entry& entry = (entries_.data() + static_cast<std::int64_t>(scaled) * rows_)[row];
+    const std::int64_t use_alias = (bits_of(entry.threshold) - 1 - bits_of(scaled)) >> 63;
+    return entry.own ^ (entry.alias_xor & use_alias);
   }
 
  private:
-  struct Cell {
-    double threshold;          // the column's index, plus the share that stays with it
-    std::int32_t own, change;  // the outcome below the threshold, and its xor with the other
+  struct Entry {
+    double threshold;             // the column's index, plus the share that stays with it
+    std::int32_t own, alias_xor;  // the outcome below the threshold, and its xor with the other
   };
 
   static std::int64_t bits_of(double x) {
@@ -36,7 +36,7 @@ class AliasTable {
     return bits;
   }
 
-  std::vector<Cell> cells_;  // by column, then by row
+  std::vector<Entry> entries_;  // by column, then by row
   std::int64_t rows_ = 0;
   double scale_ = 0;
 };

@@ -21,8 +21,8 @@ class GammaDraws {
   // hardly ever fails.
   double next(double shape) {
     if (shape < 1) {
-      const double whole = next(shape + 1);
-      return whole * exp(log(Variates(uniform()), 1 / shape)).get(0);
+      const double boosted = next(shape + 1);
+      return boosted * exp(log(Variates(uniform()), 1 / shape)).get(0);
     }
     const double d = shape - 1.0 / 3, c = 1 / std::sqrt(9 * d);
     for (;;) {

@@ -18,26 +18,26 @@ constexpr T scramble(T x) {
   return x ^ (x >> 31);
 }
 
-constexpr std::uint64_t kGolden = 0x9e3779b97f4a7c15;
+constexpr std::uint64_t kGoldenRatio = 0x9e3779b97f4a7c15;
 
 // The seed of the stream numbered `index` under `seed`.
 constexpr std::uint64_t derive_seed(std::uint64_t seed, std::uint64_t index) {
-  return scramble(scramble(seed) + (index + 1) * kGolden);
+  return scramble(scramble(seed) + (index + 1) * kGoldenRatio);
 }
 
 // Four successive draws from each lane. A logarithm is one long chain of dependent steps, and the
 // processor overlaps several of them only if they stand side by side in the code.
-constexpr int kDraws = 4;
-using Variates = Pack<kDraws>;
+constexpr int kDrawsPerLane = 4;
+using Variates = Pack<kDrawsPerLane>;
 
 POLLSYS_INLINE Variates load_variates(const double* from) {
   Variates x;
-  for (int k = 0; k < kDraws; ++k) x.part[k] = load(from + k * kLanes);
+  for (int k = 0; k < kDrawsPerLane; ++k) x.part[k] = load(from + k * kLanes);
   return x;
 }
 
 POLLSYS_INLINE void store_variates(double* to, const Variates& x) {
-  for (int k = 0; k < kDraws; ++k) store(to + k * kLanes, x.part[k]);
+  for (int k = 0; k < kDrawsPerLane; ++k) store(to + k * kLanes, x.part[k]);
 }
 
 // One native vector of generators.
@@ -47,7 +47,7 @@ class Uniforms {
     Bits lanes{};
     for (int lane = 0; lane < kWidth; ++lane) lanes[lane] = first_lane + lane;
     for (int word = 0; word < 4; ++word) {
-      state_[word] = scramble(seed + (lanes + (word * kLanes + 1)) * kGolden);
+      state_[word] = scramble(seed + (lanes + (word * kLanes + 1)) * kGoldenRatio);
     }
   }
 
@@ -56,7 +56,7 @@ class Uniforms {
     Variates out;
     auto& [a, b, c, d] = state_;
 #pragma GCC unroll 4
-    for (int k = 0; k < kDraws; ++k) {
+    for (int k = 0; k < kDrawsPerLane; ++k) {
       const Bits result = a + d, shifted = b << 17;
       c ^= a;
       d ^= b;
@@ -86,7 +86,7 @@ class Generator {
     for (int part = 0; part < kParts; ++part) {
       Uniforms uniforms = parts_[part];
 #pragma GCC unroll 1
-      for (int k = part * kWidth; k < count; k += kDraws * kLanes) {
+      for (int k = part * kWidth; k < count; k += kDrawsPerLane * kLanes) {
         store_variates(out + k, draw(uniforms, k));
       }
       parts_[part] = uniforms;

@@ -44,7 +44,7 @@ void hyperexponential(const TimeLaw& law, Generator& generator, InterruptPoller&
 
 // Marsaglia and Tsang (2000). Many candidates are tested at once, and the good ones packed.
 void fill_gamma(double shape, double scale, Generator& generator, double* out) {
-  constexpr int kTopUp = kDraws * kLanes;
+  constexpr int kTopUp = kDrawsPerLane * kLanes;
   const double d = (shape < 1 ? shape + 1 : shape) - 1.0 / 3, c = 1 / __builtin_sqrt(9 * d);
   alignas(64) double candidates[kBlock];
   for (int count = 0, wanted = kBlock; count < kBlock; wanted = kTopUp) {
@@ -70,14 +70,14 @@ void gamma(const TimeLaw& law, Generator& generator, InterruptPoller&, double* o
 
 // phases (2 or more), probability that the last is left out, mean of a phase
 void erlang(const TimeLaw& law, Generator& generator, InterruptPoller&, double* out) {
-  constexpr double kMostFactors = 12;  // Beyond this the gamma sampler is faster.
+  constexpr double kMaxFactors = 12;  // Beyond this the gamma sampler is faster.
   const double phases = law.values[0], skip = law.values[1], mean = law.values[2];
   // One variate decides on the last phase and, stretched back over (0, 1), gives its length.
   const auto last_factor = [skip, stretch = 1 / (1 - skip)](Uniforms& u) POLLSYS_LAMBDA {
     const Variates excess = u() - skip;
     return if_positive(excess, excess * stretch, Variates(1.0));
   };
-  if (phases > kMostFactors) {
+  if (phases > kMaxFactors) {
     fill_gamma(phases - 1, mean, generator, out);
     generator.update(out, [=](const Variates& x, Uniforms& u)
                               POLLSYS_LAMBDA { return x + log(last_factor(u), -mean); });
@@ -105,8 +105,8 @@ void weibull(const TimeLaw& law, Generator& generator, InterruptPoller&, double*
 
 // least value, 1 / shape
 void pareto(const TimeLaw& law, Generator& generator, InterruptPoller&, double* out) {
-  const double least = law.values[0], power = law.values[1];
-  generator.fill(out, [=](Uniforms& u) POLLSYS_LAMBDA { return least * exp(log(u(), -power)); });
+  const double minimum = law.values[0], power = law.values[1];
+  generator.fill(out, [=](Uniforms& u) POLLSYS_LAMBDA { return minimum * exp(log(u(), -power)); });
 }
 
 // the values; `choices` has their probabilities
@@ -116,7 +116,7 @@ void discrete(const TimeLaw& law, Generator& generator, InterruptPoller&, double
 }
 
 // a few values, each but the last followed by the probability of the later ones
-void few(const TimeLaw& law, Generator& generator, InterruptPoller&, double* out) {
+void few_values(const TimeLaw& law, Generator& generator, InterruptPoller&, double* out) {
   const double *values = law.values.data(), *last = &law.values.back();
   generator.fill(out, [=](Uniforms& u) POLLSYS_LAMBDA {
     const Variates tail = u();
@@ -131,13 +131,13 @@ void few(const TimeLaw& law, Generator& generator, InterruptPoller&, double* out
 // end), and row n the first
 void phase_type(const TimeLaw& law, Generator& generator, InterruptPoller& poller, double* out) {
   const int end = static_cast<int>(law.values.size());
-  alignas(64) double stays[kBlock], moves[kBlock];
+  alignas(64) double holding_times[kBlock], moves[kBlock];
   double elapsed = 0;
   for (std::int64_t count = 0, phase = end; count < kBlock; poller.tick(kBlock)) {
-    fill_exponential(generator, 1, stays);
+    fill_exponential(generator, 1, holding_times);
     generator.fill_uniform(moves);
     for (int k = 0; k < kBlock && count < kBlock; ++k) {
-      elapsed = phase == end ? 0 : elapsed + stays[k] * law.values[phase];
+      elapsed = phase == end ? 0 : elapsed + holding_times[k] * law.values[phase];
       phase = law.choices.pick(moves[k], phase);
       out[count] = elapsed;
       count += phase == end;
@@ -179,7 +179,7 @@ constexpr struct {
     {"weibull", weibull},
     {"pareto", pareto},
     {"discrete", discrete},
-    {"few", few},
+    {"few", few_values},
     {"phase-type", phase_type},
     {"quantiles", quantiles},
 };
@@ -198,7 +198,7 @@ Sampler::Sampler(const TimeLaw& law, std::uint64_t seed, InterruptPoller& poller
       law_(&law),
       poller_(&poller),
       fill_(find_kind(law.kind)),
-      may_be_zero_(fill_ == discrete || fill_ == few || fill_ == phase_type) {}
+      may_be_zero_(fill_ == discrete || fill_ == few_values || fill_ == phase_type) {}
 
 void NormalSampler::fill(double* out) {
   generator_.fill(out, [](Uniforms& u) POLLSYS_LAMBDA { return normal(u); });

@@ -23,7 +23,7 @@ POLLSYS_INLINE Variates log(const Variates& x, double factor = 1) {
   constexpr std::uint64_t kOne = 0x3ff0000000000000, kRootHalf = 0x3fe6a09e667f3bcd;
   Variates k, s;
 #pragma GCC unroll 4
-  for (int p = 0; p < kDraws; ++p) {
+  for (int p = 0; p < kDrawsPerLane; ++p) {
     const Bits shifted = to_bits(x.part[p]) + (kOne - kRootHalf);
     const Vec m = from_bits((shifted & 0x000fffffffffffff) + kRootHalf);
     s.part[p] = (m - 1) / (m + 1);

@@ -1,221 +1,9 @@
 #include "simulation/arrivals.hpp"
 
-#include <algorithm>
-#include <cmath>
-#include <limits>
 #include <utility>
-
-#include "random/vector_math.hpp"
 
 namespace pollsys::POLLSYS_ISA {
 namespace {
-
-class RenewalSource final : public Source {
- public:
-  RenewalSource(const SourcePlan& plan, std::uint64_t seed, InterruptPoller& poller)
-      : gaps_(*plan.gaps, seed, poller), rate_(plan.rate) {}
-
-  void fill(double* time, double* excess_arrivals) override {
-    const double start = clock_, level = excess_arrivals_, rate = rate_;
-    gaps_.fill(time);
-    gaps_.accumulate(time, start);
-    for (int k = 0; k < kBlock; k += kWidth) {
-      store(excess_arrivals + k, (level + (iota() + (k + 1.0))) - rate * (load(time + k) - start));
-    }
-    clock_ = time[kBlock - 1];
-    excess_arrivals_ = excess_arrivals[kBlock - 1];
-  }
-
-  void shift(double delta) override { clock_ -= delta; }
-
- private:
-  Sampler gaps_;
-  double rate_, clock_ = 0, excess_arrivals_ = 0;
-};
-
-// Hands out the customers of a stream of batches.
-template <bool WithSurplus>
-class CompoundSource final : public Source {
- public:
-  // `sizes` are the customers that each kind of batch brings.
-  CompoundSource(std::shared_ptr<BatchStream> stream, const double* sizes)
-      : stream_(std::move(stream)), sizes_(sizes) {}
-
-  void fill(double* time, double* excess_arrivals) override {
-    if (!WithSurplus) std::fill_n(excess_arrivals, kBlock, 0.0);
-    std::int64_t count = 0, at = at_;
-    for (std::int64_t end = left_;; end = count + size_[at]) {
-      // Eight copies are written whatever the size, to spare a branch. Later batches cover the
-      // rest.
-      const Vec when = splat(time_[at]), level = splat(excess_arrivals_[at]);
-      do {
-        for (int part = 0; part < kLanes; part += kWidth) {
-          store(time + count + part, when);
-          if (WithSurplus) store(excess_arrivals + count + part, level);
-        }
-        count += kLanes;
-      } while (__builtin_expect(count < end, 0) && count < kBlock);
-      if (end >= kBlock) {
-        left_ = end - kBlock;
-        at_ = at;
-        return;
-      }
-      count = end;
-      if (++at == kBlock) {
-        next_batches();
-        at = 0;
-      }
-    }
-  }
-
-  void shift(double delta) override {
-    for (double& time : time_) time -= delta;
-  }
-
- private:
-  void next_batches() {
-    const BatchStream::Block& block = stream_->block(blocks_++);
-    const double clock = time_[kBlock - 1], level = excess_arrivals_[kBlock - 1];
-    for (int k = 0; k < kBlock; ++k) time_[k] = clock + block.time[k];
-    for (int k = 0; k < kBlock; ++k) {
-      size_[k] = static_cast<std::int64_t>(sizes_[block.kind[k]]);
-    }
-    if (!WithSurplus) return;
-    for (int k = 0; k < kBlock; ++k) excess_arrivals_[k] = sizes_[block.kind[k]];
-    running_sum(excess_arrivals_, kBlock, level);
-    const double rate = stream_->plan().rate;
-    for (int k = 0; k < kBlock; ++k) excess_arrivals_[k] -= rate * block.time[k];
-  }
-
-  alignas(64) double time_[kBlock] = {};
-  alignas(64) double excess_arrivals_[kBlock] = {};
-  std::int64_t size_[kBlock] = {};
-  std::shared_ptr<BatchStream> stream_;
-  const double* sizes_;
-  std::uint64_t blocks_ = 0;
-  std::int64_t at_ = kBlock - 1, left_ = 0;  // `left_` of batch `at_` are not yet handed out.
-};
-
-class MarkovSource final : public Source {
- public:
-  MarkovSource(const SourcePlan& plan, std::uint64_t seed, InterruptPoller& poller)
-      : generator_(seed), plan_(plan), poller_(poller), phases_(plan.values.size() / 2) {
-    generator_.fill_uniform(moves_);
-    phase_ = plan.choices.pick(moves_[0], phases_) >> 1;
-  }
-
-  void fill(double* time, double* excess_arrivals) override {
-    const double* stay = plan_.values.data();
-    const double start = clock_;
-    double clock = start;
-    std::int64_t phase = phase_, at = at_;
-    // Every move is written down, and the count steps on only if it brought a customer.
-    for (std::int64_t count = 0; count < kBlock; ++at) {
-      if (at == kBlock) {
-        poller_.tick(kBlock);
-        fill_exponential(generator_, 1, stays_);
-        generator_.fill_uniform(moves_);
-        at = 0;
-      }
-      clock += stays_[at] * stay[phase];
-      const std::int64_t move = plan_.choices.pick(moves_[at], phase);
-      phase = move >> 1;
-      time[count] = clock;
-      excess_arrivals[count] = stay[phases_ + phase];
-      count += move & 1;
-    }
-    const double level = level_, rate = plan_.rate;
-    for (int k = 0; k < kBlock; ++k)
-      excess_arrivals[k] += level + (k + 1) - rate * (time[k] - start);
-    level_ += kBlock - rate * (clock - start);
-    clock_ = clock;
-    phase_ = phase;
-    at_ = at;
-  }
-
-  void shift(double delta) override { clock_ -= delta; }
-
- private:
-  alignas(64) double stays_[kBlock] = {};
-  alignas(64) double moves_[kBlock] = {};
-  Generator generator_;
-  const SourcePlan& plan_;
-  InterruptPoller& poller_;
-  std::int64_t phases_, phase_, at_ = kBlock;
-  double clock_ = 0, level_ = 0;
-};
-
-// Spends exponential amounts of the rate's integral.
-class VaryingSource final : public Source {
- public:
-  VaryingSource(const SourcePlan& plan, std::uint64_t seed, InterruptPoller& poller)
-      : generator_(seed),
-        poller_(poller),
-        count_(plan.values.size() / 2),
-        ends_(plan.values.data()),
-        rates_(ends_ + count_),
-        period_(ends_[count_ - 1]),
-        per_period_(plan.rate * period_) {}
-
-  void fill(double* time, double* excess_arrivals) override {
-    fill_exponential(generator_, 1, time);
-    for (int k = 0; k < kBlock; ++k) {
-      excess_arrivals[k] = excess_arrivals_ += 1 - time[k];
-      time[k] = spend(time[k]);
-    }
-  }
-
-  void shift(double delta) override {
-    start_ -= delta;
-    clock_ -= delta;
-  }
-
- private:
-  double spend(double amount) {
-    if (amount > 2 * per_period_) {
-      const double periods = std::floor(amount / per_period_) - 1;
-      shift(-periods * period_);
-      amount -= periods * per_period_;
-    }
-    for (;; poller_.tick(1)) {
-      const double end = start_ + ends_[stretch_], rate = rates_[stretch_];
-      if (rate > 0 && clock_ + amount / rate < end) return clock_ += amount / rate;
-      if (std::isinf(end)) return end;
-      amount = std::max(amount - rate * (end - clock_), 0.0);
-      clock_ = end;
-      if (++stretch_ < count_) continue;
-      stretch_ = 0;
-      start_ = end;
-    }
-  }
-
-  Generator generator_;
-  InterruptPoller& poller_;
-  std::size_t count_, stretch_ = 0;
-  const double *ends_, *rates_;
-  double period_, per_period_;  // infinite or NaN, if it does not repeat
-  double start_ = 0, clock_ = 0, excess_arrivals_ = 0;
-};
-
-class TraceSource final : public Source {
- public:
-  explicit TraceSource(const SourcePlan& plan) : times_(plan.values) {}
-
-  void fill(double* time, double* excess_arrivals) override {
-    for (int k = 0; k < kBlock; ++k, ++at_) {
-      time[k] =
-          at_ < times_.size() ? times_[at_] - origin_ : std::numeric_limits<double>::infinity();
-      excess_arrivals[k] = 0;
-    }
-  }
-
-  void shift(double delta) override { origin_ += delta; }
-
- private:
-  const std::vector<double>& times_;
-  std::size_t at_ = 0;
-  double origin_ = 0;
-};
 
 // A queue's own arrivals and its part of the joint ones. The surplus is that of its own alone.
 class MergedSource final : public Source {
@@ -253,17 +41,17 @@ class GatheringSource final : public Source {
   void fill(double* time, double* excess_arrivals) override {
     for (int k = 0; k < kBlock; ++k) {
       poller_.tick(size_);
-      double level = 0;
-      for (int place = 0; place < size_; ++place, members_.advance()) {
-        gathering_[place * kBlock + k] = members_.time();
-        level = members_.excess_arrivals();
+      double excess = 0;
+      for (int member = 0; member < size_; ++member, members_.advance()) {
+        gathering_[member * kBlock + k] = members_.time();
+        excess = members_.excess_arrivals();
       }
       time[k] = gathering_[(size_ - 1) * kBlock + k];
-      excess_arrivals[k] = level;
+      excess_arrivals[k] = excess;
     }
     for (int k = 0; k < kBlock; ++k) excess_arrivals[k] /= size_;
-    for (int place = 0; place < size_; ++place) {
-      double* row = &gathering_[place * kBlock];
+    for (int member = 0; member < size_; ++member) {
+      double* row = &gathering_[member * kBlock];
       for (int k = 0; k < kBlock; ++k) row[k] = time[k] - row[k];
     }
   }
@@ -277,16 +65,6 @@ class GatheringSource final : public Source {
   std::vector<double> gathering_;
   InterruptPoller& poller_;
 };
-
-std::unique_ptr<Source> own_source(const SourcePlan& plan, std::uint64_t seed,
-                                   InterruptPoller& poller) {
-  if (plan.kind == "renewal") return std::make_unique<RenewalSource>(plan, seed, poller);
-  if (plan.kind == "markov") return std::make_unique<MarkovSource>(plan, seed, poller);
-  if (plan.kind == "varying") return std::make_unique<VaryingSource>(plan, seed, poller);
-  if (plan.kind == "trace") return std::make_unique<TraceSource>(plan);
-  return std::make_unique<CompoundSource<true>>(
-      std::make_shared<BatchStream>(plan, 0, 1, seed, poller), plan.values.data());
-}
 
 }  // namespace
 
@@ -311,16 +89,14 @@ std::unique_ptr<Source> customer_source(const Plan& plan, int queue, std::uint64
   const QueuePlan& own = plan.queues[queue];
   std::unique_ptr<Source> source;
   if (own.arrivals)
-    source =
-        own_source(*own.arrivals, stream_seed(seed, kArrivals, plan.queues[queue].streams), poller);
+    source = process_source(*own.arrivals, stream_seed(seed, kArrivals, own.streams), poller);
   if (!own.joint_sizes.empty()) {
-    std::unique_ptr<Source> part =
-        std::make_unique<CompoundSource<false>>(joint, own.joint_sizes.data());
+    std::unique_ptr<Source> part = joint_source(joint, own.joint_sizes.data());
     source = source ? std::make_unique<MergedSource>(std::move(source), std::move(part))
                     : std::move(part);
   }
-  static const SourcePlan kNobody{};
-  return source ? std::move(source) : std::make_unique<TraceSource>(kNobody);
+  static const SourcePlan kNobody{"trace", 0, {}, {}, {}};
+  return source ? std::move(source) : process_source(kNobody, seed, poller);
 }
 
 std::unique_ptr<Source> queue_source(const Plan& plan, int queue, std::uint64_t seed,

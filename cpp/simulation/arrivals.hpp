@@ -96,6 +96,11 @@ constexpr std::uint64_t stream_seed(std::uint64_t seed, StreamRole role, std::ui
   return derive_seed(derive_seed(seed, role), queue);
 }
 
+std::unique_ptr<Source> process_source(const SourcePlan& plan, std::uint64_t seed,
+                                       InterruptPoller& poller);
+
+std::unique_ptr<Source> joint_source(std::shared_ptr<BatchStream> joint, const double* sizes);
+
 // Null if the model has no joint batches.
 std::shared_ptr<BatchStream> joint_stream(const Plan& plan, std::uint64_t seed,
                                           InterruptPoller& poller);

@@ -2,7 +2,7 @@
 //
 // A histogram spreads such an atom over its bin, and so cannot tell P(W > x) from P(W >= x) there.
 // This hash table counts every value until it is full, and then forgets the rarest. Those are still
-// in the histogram. An atom that is forgotten has a probability below about 1 / kMostSlots.
+// in the histogram. An atom that is forgotten has a probability below about 1 / kMaxSlots.
 #pragma once
 
 #include <cstddef>
@@ -22,7 +22,7 @@ struct Atom {
 class AtomTable {
  public:
   void add(double rounded, double value) {
-    if (2 * used_ >= slots_.size()) make_room();
+    if (2 * used_ >= slots_.size()) grow_or_prune();
     Atom& slot = find(rounded);
     if (slot.count++ > 0) return;
     slot = {rounded, value, 1};
@@ -32,7 +32,7 @@ class AtomTable {
   void append_to(std::vector<Atom>& atoms) const;
 
  private:
-  static constexpr std::size_t kMostSlots = 1 << 13;
+  static constexpr std::size_t kMaxSlots = 1 << 13;
 
   Atom& find(double rounded) {
     std::uint64_t bits;
@@ -43,7 +43,7 @@ class AtomTable {
     }
   }
 
-  void make_room();
+  void grow_or_prune();
 
   std::vector<Atom> slots_;
   std::size_t used_ = 0;

@@ -4,18 +4,18 @@
 
 namespace pollsys::POLLSYS_ISA {
 
-Rule rule_of(const QueuePlan& queue) {
+VisitRule rule_of(const QueuePlan& queue) {
   switch (queue.discipline) {
     case Discipline::kDecrementing:
-      return Rule::kDecrementing;
+      return VisitRule::kDecrementing;
     case Discipline::kTimeLimited:
-      return Rule::kTimed;
+      return VisitRule::kTimeLimited;
     case Discipline::kGloballyGated:
-      return Rule::kOther;
+      return VisitRule::kGeneral;
     default:
-      if (queue.limit == 1) return Rule::kOne;
+      if (queue.limit == 1) return VisitRule::kOneLimited;
       const bool plain = queue.discipline == Discipline::kExhaustive && queue.limit == 0;
-      return plain ? Rule::kExhaustive : Rule::kLimited;
+      return plain ? VisitRule::kExhaustive : VisitRule::kLimited;
   }
 }
 
@@ -24,35 +24,34 @@ BlockQueue::BlockQueue(const Plan& plan, int queue, std::uint64_t seed,
     : waits_(plan),
       plan_(plan.queues[queue]),
       index_(queue),
-      services_(*plan_.service, stream_seed(seed, kServices, plan.queues[queue].streams), poller),
+      services_(*plan_.service, stream_seed(seed, kServices, plan_.streams), poller),
       source_(queue_source(plan, queue, seed, joint, poller)) {
   const Discipline discipline = plan_.discipline;
   limit_ = plan_.limit > 0 ? plan_.limit : kNoLimit;
-  weight_ = plan_.virtual_customers ? 0 : plan_.batch_size;
+  customers_per_service_ = plan_.virtual_customers ? 0 : plan_.batch_size;
   rule_ = rule_of(plan_);
   gated_ = discipline == Discipline::kGated || discipline == Discipline::kGloballyGated;
   timer_mean_ = plan_.timer_mean;
   gap_mean_ = 1 / plan_.rate;
   service_mean_ = plan_.service_mean;
-  if (rule_ == Rule::kDecrementing) {
+  if (rule_ == VisitRule::kDecrementing) {
     lookahead_ = std::make_unique<ArrivalReader>(queue_source(plan, queue, seed, joint, poller));
   }
-  if (rule_ == Rule::kTimed && plan_.timer->kind != "constant") {
-    const Sampler timers(*plan_.timer, stream_seed(seed, kTimers, plan.queues[queue].streams),
-                         poller);
+  if (rule_ == VisitRule::kTimeLimited && plan_.timer->kind != "constant") {
+    const Sampler timers(*plan_.timer, stream_seed(seed, kTimers, plan_.streams), poller);
     timers_ = std::make_unique<VariateBuffer<Sampler>>(timers);
   }
   draw_block();
 }
 
 // An exhaustive or gated visit, through as many blocks as it takes.
-Visit BlockQueue::visit_in_runs(double x, double gate) {
+Visit BlockQueue::visit_across_blocks(double x, double gate) {
   Visit visit{0, 0};
   for (std::int64_t left = limit_;; next_block()) {
     const double* keys = gated_ ? arrival_.at : key_.at;
     const std::int64_t n =
-        std::min(left, run<kWindow>(keys, splat(gated_ ? gate : x), splat(x), left));
-    const Visit part = served(n);
+        std::min(left, count_reached<kWindow>(keys, splat(gated_ ? gate : x), splat(x), left));
+    const Visit part = finish_visit(n);
     visit = {visit.length + part.length, visit.customers + part.customers};
     if (head_ < kBlock) return visit;
     left -= n;
@@ -62,19 +61,19 @@ Visit BlockQueue::visit_in_runs(double x, double gate) {
 
 // A time-limited or decrementing visit of any length. To add a discipline, add its rule here.
 Visit BlockQueue::visit_one_by_one(double t, double timer) {
-  const bool decrementing = rule_ == Rule::kDecrementing;
+  const bool decrementing = rule_ == VisitRule::kDecrementing;
   const bool constant = plan_.service->kind == "constant";
-  std::int64_t served = 0, owed = 1;
+  std::int64_t served = 0, required = 1;
   double length = 0;
-  while (next_arrival() <= t + length && (decrementing ? served < owed : length < timer)) {
+  while (next_arrival() <= t + length && (decrementing ? served < required : length < timer)) {
     offset_.at[head_] = (t + length) - work_done();
     ++served;
     // A constant is taken as given, so that rounding cannot change how many fit in the time.
     length = constant ? static_cast<double>(served) * service_mean_ : length + next_service();
     if (++head_ == kBlock) next_block();
-    if (decrementing) owed += lookahead_->advance_past(t + length);
+    if (decrementing) required += lookahead_->advance_past(t + length);
   }
-  return {length, served * weight_};
+  return {length, served * customers_per_service_};
 }
 
 void BlockQueue::next_block() {
@@ -111,12 +110,9 @@ void BlockQueue::count_waits() {
   const int from = static_cast<int>(std::exchange(counted_, head_));
   const int n = static_cast<int>(head_) - from;
   if (!waits_.measuring() || n <= 0) return;
-  if (record_ && !plan_.virtual_customers) note_customers(from, from + n);
+  if (record_ && !plan_.virtual_customers) record_customers(from, from + n);
 
   PaddedBlock waits;
-  const auto pad = [n](PaddedBlock& column) {
-    for (int k = 0; k < kLanes; k += kWidth) store(column.at + n + k, Vec{});
-  };
   for_lanes(n, [&](int k, int) {
     store(waits.at + k, larger(load(offset_.at + from + k) - load(key_.at + from + k), Vec{}));
   });
@@ -125,27 +121,27 @@ void BlockQueue::count_waits() {
   }
   if (plan_.batch_size == 1) return waits_.add(waits.at, n);
 
-  pad(waits);
-  PaddedBlock whole;
-  for (int place = 0; place < plan_.batch_size; ++place) {
-    std::copy_n(source_->gathering() + place * kBlock + from, n, whole.at);
-    pad(whole);
+  zero_lanes(waits.at + n);
+  PaddedBlock total_waits;
+  for (int member = 0; member < plan_.batch_size; ++member) {
+    std::copy_n(source_->gathering() + member * kBlock + from, n, total_waits.at);
+    zero_lanes(total_waits.at + n);
     LaneSum gathered;
     for_lanes(n, [&](int k, int part) {
-      gathered.add(part, load(whole.at + k));
-      store(whole.at + k, load(whole.at + k) + load(waits.at + k));
+      gathered.add(part, load(total_waits.at + k));
+      store(total_waits.at + k, load(total_waits.at + k) + load(waits.at + k));
     });
     gathering_ += gathered.total();
-    waits_.add(whole.at, n);
+    waits_.add(total_waits.at, n);
   }
 }
 
-void BlockQueue::note_customers(int from, int to) {
-  for (int k = from; k < to && noted_ < record_->cap; ++k) {
+void BlockQueue::record_customers(int from, int to) {
+  for (int k = from; k < to && recorded_ < record_->cap; ++k) {
     const double arrival = record_->origin + arrival_.at[k];
     const double start = arrival + std::max(offset_.at[k] - key_.at[k], 0.0);
-    for (int place = 0; place < plan_.batch_size; ++place, ++noted_) {
-      const double early = plan_.batch_size > 1 ? source_->gathering()[place * kBlock + k] : 0;
+    for (int member = 0; member < plan_.batch_size; ++member, ++recorded_) {
+      const double early = plan_.batch_size > 1 ? source_->gathering()[member * kBlock + k] : 0;
       const double service = work_.at[k + 1] - work_.at[k];
       record_->customers.push_back({1.0 * index_, arrival - early, start, service, 0});
     }

@@ -18,9 +18,9 @@
 namespace pollsys::POLLSYS_ISA {
 
 // The disciplines, by how the end of a visit is found.
-enum class Rule { kExhaustive, kOne, kLimited, kTimed, kDecrementing, kOther };
+enum class VisitRule { kExhaustive, kOneLimited, kLimited, kTimeLimited, kDecrementing, kGeneral };
 
-Rule rule_of(const QueuePlan& queue);
+VisitRule rule_of(const QueuePlan& queue);
 
 struct Visit {
   double length;
@@ -54,16 +54,16 @@ class BlockQueue {
   double visit_noise() const { return service_noise() + visit_noise_; }
 
   // Serves a visit that starts at t; `cycle_gate` is the start of the present cycle. The queue's
-  // rule is `Known`, unless that is kOther. None of the usual visits has a branch that depends on
-  // how many it serves, not even if that is nobody.
-  template <Rule Known = Rule::kOther>
+  // rule is `KnownRule`, unless that is kGeneral. None of the usual visits has a branch that
+  // depends on how many it serves, not even if that is nobody.
+  template <VisitRule KnownRule = VisitRule::kGeneral>
   POLLSYS_INLINE Visit visit(double t, double cycle_gate) {
-    const Rule rule = Known == Rule::kOther ? rule_ : Known;
-    if (rule == Rule::kExhaustive) return exhaustive_visit(t);
-    if (rule == Rule::kOne) return single_visit(t);
-    if (rule == Rule::kLimited) return limited_visit(t, t);
-    if (rule == Rule::kTimed) return timed_visit(t);
-    return rule == Rule::kDecrementing ? decrementing_visit(t) : limited_visit(t, cycle_gate);
+    const VisitRule rule = KnownRule == VisitRule::kGeneral ? rule_ : KnownRule;
+    if (rule == VisitRule::kExhaustive) return exhaustive_visit(t);
+    if (rule == VisitRule::kOneLimited) return single_visit(t);
+    if (rule == VisitRule::kLimited) return limited_visit(t, t);
+    if (rule == VisitRule::kTimeLimited) return timed_visit(t);
+    return rule == VisitRule::kDecrementing ? decrementing_visit(t) : limited_visit(t, cycle_gate);
   }
 
   // From now on, count the waits in `totals`, and note the customers in `record` if there is one.
@@ -76,27 +76,28 @@ class BlockQueue {
 
  private:
   static constexpr std::int64_t kNoLimit = std::int64_t{1} << 62;
-  static constexpr int kShort = kWindow / 2;  // customers that most limited visits stay below
+  static constexpr int kShortWindow = kWindow / 2;  // customers that most limited visits stay below
 
   // Ends a visit that served n, all within the block.
-  POLLSYS_INLINE Visit served(std::int64_t n) {
+  POLLSYS_INLINE Visit finish_visit(std::int64_t n) {
     const double length = work_.at[head_ + n] - work_done();
     head_ += n;
-    return {length, n * weight_};
+    return {length, n * customers_per_service_};
   }
 
   // Notes x beside the customers from `first` on.
   template <int Count>
-  POLLSYS_INLINE void note(std::int64_t first, Vec x) {
+  POLLSYS_INLINE void store_offsets(std::int64_t first, Vec x) {
     for (int k = 0; k < Count; k += kWidth) store(offset_.at + first + k, x);
   }
 
   // How many customers from the head on have a key up to `bound`, looking no further than `limit`
   // or the block. Notes x beside them.
   template <int Window>
-  POLLSYS_INLINE std::int64_t run(const double* keys, Vec bound, Vec x, std::int64_t limit) {
+  POLLSYS_INLINE std::int64_t count_reached(const double* keys, Vec bound, Vec x,
+                                            std::int64_t limit) {
     const auto window = [&](std::int64_t first) POLLSYS_LAMBDA {
-      note<Window>(first, x);
+      store_offsets<Window>(first, x);
       return count_leading<Window>(keys + first, bound);
     };
     std::int64_t n = window(head_);
@@ -110,9 +111,9 @@ class BlockQueue {
   POLLSYS_INLINE Visit exhaustive_visit(double t) {
     __builtin_prefetch(work_.at + head_ + kLanes);
     const Vec x = splat(t) - work_done();
-    const std::int64_t n = run<kWindow>(key_.at, x, x, kNoLimit);
-    if (__builtin_expect(head_ + n == kBlock, 0)) return visit_in_runs(x[0], t);
-    return served(n);
+    const std::int64_t n = count_reached<kWindow>(key_.at, x, x, kNoLimit);
+    if (__builtin_expect(head_ + n == kBlock, 0)) return visit_across_blocks(x[0], t);
+    return finish_visit(n);
   }
 
   // Exhaustive or gated, with or without a limit.
@@ -120,10 +121,10 @@ class BlockQueue {
     const Vec x = splat(t) - work_done(), bound = gated_ ? splat(gate) : x;
     const double* keys = gated_ ? arrival_.at : key_.at;
     const std::int64_t n =
-        std::min(limit_, limit_ <= kShort ? run<kShort>(keys, bound, x, 0)
-                                          : run<kWindow>(keys, bound, x, limit_));
-    if (__builtin_expect(head_ + n == kBlock, 0)) return visit_in_runs(x[0], gate);
-    return served(n);
+        std::min(limit_, limit_ <= kShortWindow ? count_reached<kShortWindow>(keys, bound, x, 0)
+                                                : count_reached<kWindow>(keys, bound, x, limit_));
+    if (__builtin_expect(head_ + n == kBlock, 0)) return visit_across_blocks(x[0], gate);
+    return finish_visit(n);
   }
 
   POLLSYS_INLINE Visit single_visit(double t) {
@@ -131,7 +132,7 @@ class BlockQueue {
     const std::int64_t n = arrival <= t;
     offset_.at[head_] = t - work_done();
     if (__builtin_expect((head_ += n) == kBlock, 0)) next_block();
-    return {length, n * weight_};
+    return {length, n * customers_per_service_};
   }
 
   POLLSYS_INLINE Visit timed_visit(double t) {
@@ -147,8 +148,8 @@ class BlockQueue {
     if (__builtin_expect(n == kWindow || head_ + n == kBlock, 0)) {
       return visit_one_by_one(t, limit[0]);
     }
-    note<kWindow>(head_, x);
-    return served(n);
+    store_offsets<kWindow>(head_, x);
+    return finish_visit(n);
   }
 
   // It goes on for as long as each service brings another arrival.
@@ -158,30 +159,30 @@ class BlockQueue {
     const double *later = lookahead_->times(), *work = work_.at + head_ + 1,
                  before = excess_arrivals();
     const std::int64_t present = next_arrival() <= t;
-    const std::int64_t more = present * find_first<kShort>([&](int k) POLLSYS_LAMBDA {
+    const std::int64_t more = present * find_first<kShortWindow>([&](int k) POLLSYS_LAMBDA {
                                 return less(x, load(later + k) - load(work + k));
                               });
-    const bool long_or_late =
-        more == kShort || head_ + more + 1 >= kBlock || more >= lookahead_->left();
-    if (!__builtin_expect(long_or_late, 0)) {
-      note<kShort>(head_, x);
+    const bool needs_slow_path =
+        more == kShortWindow || head_ + more + 1 >= kBlock || more >= lookahead_->left();
+    if (!__builtin_expect(needs_slow_path, 0)) {
+      store_offsets<kShortWindow>(head_, x);
       lookahead_->skip(more);
     }
-    const Visit visit = long_or_late ? visit_one_by_one(t, 0) : served(present + more);
+    const Visit visit = needs_slow_path ? visit_one_by_one(t, 0) : finish_visit(present + more);
     visit_noise_ += (excess_arrivals() - before) * gap_mean_;
     return visit;
   }
 
-  Visit visit_in_runs(double x, double gate);
+  Visit visit_across_blocks(double x, double gate);
   Visit visit_one_by_one(double t, double timer);
   void next_block();
   void draw_block();
   void make_keys();
   void count_waits();
-  void note_customers(int from, int to);
+  void record_customers(int from, int to);
 
-  std::int64_t head_ = 0, limit_, weight_;
-  Rule rule_;
+  std::int64_t head_ = 0, limit_, customers_per_service_;
+  VisitRule rule_;
   bool gated_;
   double timer_mean_, gap_mean_;
   double service_mean_, earlier_services_ = 0, earlier_noise_ = 0;  // of the blocks before this
@@ -199,7 +200,7 @@ class BlockQueue {
       lookahead_;  // a second reading of the arrivals, kept up with the clock
   std::unique_ptr<VariateBuffer<Sampler>> timers_;
   Record* record_ = nullptr;
-  std::size_t noted_ = 0;
+  std::size_t recorded_ = 0;
 };
 
 }  // namespace pollsys::POLLSYS_ISA

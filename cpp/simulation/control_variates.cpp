@@ -49,7 +49,7 @@ void add_change(double level, double sign, LevelSums& sums) {
 
 ControlVariates::ControlVariates(const Plan& plan, const std::shared_ptr<BatchStream>& joint)
     : plan_(plan), queues_(plan.queues.size()) {
-  if (joint) frontier_ = std::make_unique<JointFrontier>(plan, joint);
+  if (joint) observed_batches_ = std::make_unique<ObservedBatches>(plan, joint);
   for (std::size_t queue = 0; queue < queues_.size(); ++queue) {
     const QueuePlan& own = plan.queues[queue];
     rates_.push_back(own.rate);
@@ -62,44 +62,45 @@ ControlVariates::ControlVariates(const Plan& plan, const std::shared_ptr<BatchSt
 }
 
 void ControlVariates::shift(double delta) {
-  if (frontier_) frontier_->shift(delta);
+  if (observed_batches_) observed_batches_->shift(delta);
 }
 
-void ControlVariates::note_route(int step, const RouteState& route_state) {
-  for (FurtherTrack& track : route_noises_) {
-    const double expected = plan_.controls.visit_shares[track.queue] * route_state.all_visits;
+void ControlVariates::store_route_noise(int step, const RouteState& route_state) {
+  for (ExtraNoise& extra : route_noises_) {
+    const double expected = plan_.controls.visit_shares[extra.queue] * route_state.all_visits;
     const double ahead =
-        plan_.controls.visits_ahead[route_state.position * queues_.size() + track.queue];
-    track.noise.at[step] = (route_state.visits[track.queue] - expected) + ahead;
+        plan_.controls.visits_ahead[route_state.position * queues_.size() + extra.queue];
+    extra.noise.at[step] = (route_state.visits[extra.queue] - expected) + ahead;
   }
 }
 
-void ControlVariates::note_joint(int step, double seen) {
-  frontier_->advance_past(seen);
+void ControlVariates::add_joint_arrivals(int step, double seen) {
+  observed_batches_->advance_past(seen);
   for (std::size_t queue = 0; queue < queues_.size(); ++queue) {
-    const double excess_arrivals = frontier_->excess_arrivals(queue);
+    const double excess_arrivals = observed_batches_->excess_arrivals(queue);
     queues_[queue].excess_arrivals.at[step] += excess_arrivals;
     queues_[queue].backlog.at[step] += excess_arrivals;
   }
 }
 
 template <class Action>
-void ControlVariates::for_each_track(Action action) {
+void ControlVariates::for_each_quantity(Action action) {
   action(time_noise_);
-  for (QueueTracks& tracks : queues_) {
-    action(tracks.excess_arrivals);
-    action(tracks.backlog);
+  for (QueueValues& values : queues_) {
+    action(values.excess_arrivals);
+    action(values.backlog);
   }
-  for (FurtherTrack& track : visit_noises_) action(track.noise);
-  for (FurtherTrack& track : route_noises_) action(track.noise);
+  for (ExtraNoise& extra : visit_noises_) action(extra.noise);
+  for (ExtraNoise& extra : route_noises_) action(extra.noise);
 }
 
 void ControlVariates::add_steps() {
   const int n = steps_;
-  if (n < kSteps) {  // Steps in which nothing moves fill the last group of lanes.
-    for_each_track([n](Track& track) { std::fill_n(track.at + n + 1, kLanes - 1, track.at[n]); });
+  if (n < kStepsPerBlock) {  // Steps in which nothing moves fill the last group of lanes.
+    for_each_quantity(
+        [n](StepValues& values) { std::fill_n(values.at + n + 1, kLanes - 1, values.at[n]); });
   }
-  Track workload{}, e{}, u;
+  StepValues workload{}, e{}, u;
   const auto noise_of = [this](std::size_t queue, int k) POLLSYS_LAMBDA {
     return rates_[queue] * time_noise_.rise(k) + queues_[queue].excess_arrivals.rise(k);
   };
@@ -129,20 +130,20 @@ void ControlVariates::add_steps() {
     add_level(backlog, u.at, n, plan_.controls.backlog_floors[queue], sums.backlog);
   }
 
-  const auto add_further = [&](const FurtherTrack& track, double& sum, double& by_backlog) {
-    const double* backlog = queues_[track.queue].backlog.at;
-    sum += track.noise.at[n] - track.noise.at[0];
-    by_backlog += sum_of(n, [&](int k) { return load(backlog + k) * track.noise.rise(k); });
+  const auto add_extra = [&](const ExtraNoise& extra, double& sum, double& by_backlog) {
+    const double* backlog = queues_[extra.queue].backlog.at;
+    sum += extra.noise.at[n] - extra.noise.at[0];
+    by_backlog += sum_of(n, [&](int k) { return load(backlog + k) * extra.noise.rise(k); });
   };
-  for (const FurtherTrack& track : visit_noises_) {
-    QueueBatch& sums = batch_->queues[track.queue];
-    add_further(track, sums.visit_noise, sums.backlog_times_visit_noise);
+  for (const ExtraNoise& extra : visit_noises_) {
+    QueueBatch& sums = batch_->queues[extra.queue];
+    add_extra(extra, sums.visit_noise, sums.backlog_times_visit_noise);
   }
-  for (const FurtherTrack& track : route_noises_) {
-    QueueBatch& sums = batch_->queues[track.queue];
-    add_further(track, sums.route_noise, sums.backlog_times_route_noise);
+  for (const ExtraNoise& extra : route_noises_) {
+    QueueBatch& sums = batch_->queues[extra.queue];
+    add_extra(extra, sums.route_noise, sums.backlog_times_route_noise);
   }
-  for_each_track([n](Track& track) { track.at[0] = track.at[n]; });
+  for_each_quantity([n](StepValues& values) { values.at[0] = values.at[n]; });
   steps_ = 0;
 }
 

@@ -24,7 +24,7 @@
 #include <memory>
 #include <vector>
 
-#include "simulation/joint_frontier.hpp"
+#include "simulation/observed_batches.hpp"
 #include "simulation/switchovers.hpp"
 #include "simulation/totals.hpp"
 
@@ -39,20 +39,20 @@ class ControlVariates {
   template <class Queues>
   void begin_batch(const Queues& queues, double time, const RouteState& route_state, Batch& batch) {
     batch_ = &batch;
-    note(queues, 0, time, route_state);
+    store_step(queues, 0, time, route_state);
     add_changes(-1);
   }
 
   // Ends a step and starts the next.
   template <class Queues>
   void step(const Queues& queues, double time, const RouteState& route_state) {
-    note(queues, ++steps_, time, route_state);
-    if (steps_ == kSteps) add_steps();
+    store_step(queues, ++steps_, time, route_state);
+    if (steps_ == kStepsPerBlock) add_steps();
   }
 
   template <class Queues>
   void end_batch(const Queues& queues, double time, const RouteState& route_state) {
-    note(queues, ++steps_, time, route_state);
+    store_step(queues, ++steps_, time, route_state);
     add_steps();
     add_changes(1);
   }
@@ -60,28 +60,28 @@ class ControlVariates {
   void shift(double delta);
 
  private:
-  static constexpr int kSteps = 64;
+  static constexpr int kStepsPerBlock = 64;
 
   // A running total at the start of each step, and at the end of the last.
-  struct alignas(64) Track {
-    double at[kSteps + kLanes];
+  struct alignas(64) StepValues {
+    double at[kStepsPerBlock + kLanes];
 
     Vec rise(int step) const { return load(at + step + 1) - load(at + step); }
   };
 
-  struct QueueTracks {
-    Track excess_arrivals, backlog;
+  struct QueueValues {
+    StepValues excess_arrivals, backlog;
   };
 
   // A noise that only some queues have, and where its two sums go.
-  struct FurtherTrack {
-    Track noise;
+  struct ExtraNoise {
+    StepValues noise;
     std::size_t queue;
   };
 
   template <class Queues>
-  __attribute__((noinline)) void note(const Queues& all, int step, double time,
-                                      const RouteState& route_state) {
+  __attribute__((noinline)) void store_step(const Queues& all, int step, double time,
+                                            const RouteState& route_state) {
     const std::size_t n = queues_.size();
     double time_noise = route_state.noise;
     for (std::size_t queue = 0; queue < n; ++queue) {
@@ -92,29 +92,29 @@ class ControlVariates {
       time_noise += all[queue].service_noise();
     }
     time_noise_.at[step] = time_noise;
-    for (FurtherTrack& track : visit_noises_) track.noise.at[step] = all[track.queue].visit_noise();
-    if (!route_noises_.empty()) note_route(step, route_state);
-    if (!frontier_) return;
+    for (ExtraNoise& extra : visit_noises_) extra.noise.at[step] = all[extra.queue].visit_noise();
+    if (!route_noises_.empty()) store_route_noise(step, route_state);
+    if (!observed_batches_) return;
     double seen = -std::numeric_limits<double>::infinity();
     for (std::size_t queue = 0; queue < n; ++queue) {
       if (plan_.queues[queue].joint_rate > 0) seen = std::max(seen, all[queue].seen_until());
     }
-    note_joint(step, seen);
+    add_joint_arrivals(step, seen);
   }
 
-  void note_route(int step, const RouteState& route_state);
-  void note_joint(int step, double seen);
+  void store_route_noise(int step, const RouteState& route_state);
+  void add_joint_arrivals(int step, double seen);
   void add_steps();
   void add_changes(double sign);
   template <class Action>
-  void for_each_track(Action action);
+  void for_each_quantity(Action action);
 
   const Plan& plan_;
-  std::unique_ptr<JointFrontier> frontier_;
+  std::unique_ptr<ObservedBatches> observed_batches_;
   std::vector<double> rates_, service_means_;
-  Track time_noise_{};
-  std::vector<QueueTracks> queues_;
-  std::vector<FurtherTrack> visit_noises_, route_noises_;
+  StepValues time_noise_{};
+  std::vector<QueueValues> queues_;
+  std::vector<ExtraNoise> visit_noises_, route_noises_;
   int steps_ = 0;
   Batch* batch_ = nullptr;
 };

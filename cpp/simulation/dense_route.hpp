@@ -8,20 +8,20 @@
 #include <array>
 #include <vector>
 
-#include "simulation/pass.hpp"
+#include "simulation/route.hpp"
 
 namespace pollsys::POLLSYS_ISA {
 
-// All queues have the rule `Common`, unless that is kOther.
-template <Rule Common>
+// All queues have the rule `SharedRule`, unless that is kGeneral.
+template <VisitRule SharedRule>
 class DenseRoute {
  public:
   static constexpr bool kRunsInPairs = true;
 
-  explicit DenseRoute(const System& system)
-      : system_(system), switchovers_(system), blank_(blank_pass(system.plan)) {
-    for (const SwitchoverPlan& switchover : system.plan.switchovers)
-      stops_.push_back(&system.stations[switchover.queue]);
+  explicit DenseRoute(const RouteContext& context)
+      : context_(context), switchovers_(context), initial_result_(initial_result(context.plan)) {
+    for (const SwitchoverPlan& switchover : context.plan.switchovers)
+      entry_queues_.push_back(&context.queues[switchover.queue]);
   }
 
   void next_block() { switchovers_.draw(); }
@@ -29,25 +29,25 @@ class DenseRoute {
 
   // One stride of each route, from the given times.
   template <std::size_t Count>
-  static POLLSYS_INLINE std::array<Pass, Count> passes(std::array<DenseRoute*, Count> routes,
-                                                       std::array<double, Count> t) {
-    std::array<Pass, Count> pass;
-    each<Count>([&](int r) POLLSYS_LAMBDA { pass[r] = routes[r]->blank_; });
-    const std::size_t entries = routes[0]->stops_.size();
-    for (int k = 0, stride = routes[0]->system_.plan.stride; k < stride; ++k) {
+  static POLLSYS_INLINE std::array<PassResult, Count> passes(std::array<DenseRoute*, Count> routes,
+                                                             std::array<double, Count> t) {
+    std::array<PassResult, Count> pass;
+    each<Count>([&](int r) POLLSYS_LAMBDA { pass[r] = routes[r]->initial_result_; });
+    const std::size_t entries = routes[0]->entry_queues_.size();
+    for (int k = 0, count = routes[0]->context_.plan.stride; k < count; ++k) {
       const std::array<double, Count> gate = t;
-      BlockQueue* const* stop[Count];
-      double* cell[Count];
+      BlockQueue* const* entry_queues[Count];
+      double* slot[Count];
       each<Count>([&](int r) POLLSYS_LAMBDA {
-        stop[r] = routes[r]->stops_.data();
-        cell[r] = routes[r]->system_.log.cell(k);
+        entry_queues[r] = routes[r]->entry_queues_.data();
+        slot[r] = routes[r]->context_.log.slot(k);
       });
       for (std::size_t entry = 0; entry < entries; ++entry) {
         each<Count>([&](int r) POLLSYS_LAMBDA {
-          const double switching = cell[r][VisitLog::kToSwitching];
-          const Visit visit = stop[r][entry]->template visit<Common>(t[r], gate[r]);
-          *cell[r] = visit.length;
-          cell[r] += VisitLog::kToNextRow;
+          const double switching = slot[r][VisitLog::kToSwitching];
+          const Visit visit = entry_queues[r][entry]->template visit<SharedRule>(t[r], gate[r]);
+          *slot[r] = visit.length;
+          slot[r] += VisitLog::kToNextRow;
           pass[r].customers += visit.customers;
           pass[r].switching += switching;
           t[r] = (t[r] + switching) + visit.length;
@@ -58,13 +58,13 @@ class DenseRoute {
     return pass;
   }
 
-  POLLSYS_INLINE Pass pass(double clock) { return passes<1>({this}, {clock})[0]; }
+  POLLSYS_INLINE PassResult pass(double clock) { return passes<1>({this}, {clock})[0]; }
 
  private:
-  System system_;
+  RouteContext context_;
   SwitchoverBlocks switchovers_;
-  Pass blank_;
-  std::vector<BlockQueue*> stops_;
+  PassResult initial_result_;
+  std::vector<BlockQueue*> entry_queues_;
 };
 
 }  // namespace pollsys::POLLSYS_ISA

@@ -7,17 +7,17 @@ namespace pollsys {
 
 // False if the values went into the list.
 bool Histogram::grow(const std::uint64_t* bins, std::size_t n, std::size_t top) {
-  size_ = std::max(size_, (top / kDoubling + 1) * kDoubling + 1);
-  untaken_.resize(2 + (std::max(size_, kLowBins) - kLowBins) / kSection);
-  if (recent_.empty() && listed_.size() + n <= kMostListed) {
+  size_ = std::max(size_, (top / kBinsPerDoubling + 1) * kBinsPerDoubling + 1);
+  section_counts_.resize(2 + (std::max(size_, kLowBins) - kLowBins) / kBinsPerSection);
+  if (recent_.empty() && listed_.size() + n <= kMaxListed) {
     listed_.insert(listed_.end(), bins, bins + n);
     for (std::size_t k = 0; k < n; ++k) {
-      if (bins[k] == 0) ++untaken_[0];
-      if (bins[k] > kLowBins) ++untaken_[2 + (bins[k] - 1 - kLowBins) / kSection];
+      if (bins[k] == 0) ++section_counts_[0];
+      if (bins[k] > kLowBins) ++section_counts_[2 + (bins[k] - 1 - kLowBins) / kBinsPerSection];
     }
     return false;
   }
-  if (recent_.empty()) recent_.reserve(top + 4 * kDoubling);
+  if (recent_.empty()) recent_.reserve(top + 4 * kBinsPerDoubling);
   recent_.resize(size_);
   return true;
 }
@@ -25,24 +25,24 @@ bool Histogram::grow(const std::uint64_t* bins, std::size_t n, std::size_t top) 
 std::uint16_t Histogram::recent_in(std::size_t section) const {
   if (section == 1 || recent_.empty()) return 0;
   if (section == 0) return recent_[0];
-  const std::uint16_t* bins = &recent_[1 + kLowBins + (section - 2) * kSection];
+  const std::uint16_t* bins = &recent_[1 + kLowBins + (section - 2) * kBinsPerSection];
   std::uint16_t sum = 0;  // All counters together hold no more than one can.
-  for (std::size_t k = 0; k < kSection; ++k) sum += bins[k];
+  for (std::size_t k = 0; k < kBinsPerSection; ++k) sum += bins[k];
   return sum;
 }
 
 void Histogram::spill() {
-  for (std::size_t k = 0; k < untaken_.size(); ++k) untaken_[k] += recent_in(k);
+  for (std::size_t k = 0; k < section_counts_.size(); ++k) section_counts_[k] += recent_in(k);
   earlier_.resize(recent_.size());
   for (std::size_t k = 0; k < recent_.size(); ++k) earlier_[k] += std::exchange(recent_[k], 0);
   additions_ = 0;
 }
 
 std::vector<double> Histogram::take_sections() {
-  std::vector<double> counts(untaken_.size());
+  std::vector<double> counts(section_counts_.size());
   for (std::size_t k = 0; k < counts.size(); ++k) {
     const double recent = recent_in(k);
-    counts[k] = std::exchange(untaken_[k], -recent) + recent;
+    counts[k] = std::exchange(section_counts_[k], -recent) + recent;
   }
   return counts;
 }

@@ -21,14 +21,18 @@ class QueueSkippingLog {
  public:
   // It starts with the pass of the given number.
   QueueSkippingLog(const Plan& plan, std::int64_t pass)
-      : plan_(plan), n_(plan.queues.size()), first_pass_(pass), at_(pass * n_), own_(n_ + 1) {}
+      : plan_(plan),
+        n_(plan.queues.size()),
+        first_pass_(pass),
+        position_(pass * n_),
+        queues_(n_ + 1) {}
 
   void add(std::int64_t pass, int queue, double length) {
     const std::int64_t visit = pass * n_ + queue;
     move_to(visit + 1);
-    own_[queue].visits.add(length);
+    queues_[queue].visits.add(length);
     window_.emplace_back(visit + 1 + n_, length);
-    width_ += length;
+    window_sum_ += length;
   }
 
   // Adds all before the given pass to the totals.
@@ -38,9 +42,9 @@ class QueueSkippingLog {
     const double s = plan_.idle.mean, square = s * s + plan_.idle.variance;
     double sum = 0, squares = 0;
     for (std::int64_t queue = 0; queue < n_; ++queue) {
-      const Queue own = std::exchange(own_[queue], {});
-      sum += own.rise;
-      squares += own.square_rise;
+      const QueueSums own = std::exchange(queues_[queue], {});
+      sum += own.sum_step;
+      squares += own.square_step;
       totals.queues[queue].visits += {passes, own.visits.sum, own.visits.squares};
       totals.queues[queue].returns +=
           {passes, passes * s + sum, passes * square + 2 * s * sum + squares};
@@ -48,9 +52,9 @@ class QueueSkippingLog {
   }
 
  private:
-  struct Queue {
+  struct QueueSums {
     Sums visits;
-    double rise = 0, square_rise = 0;  // of the sums of W and its square, from the queue before
+    double sum_step = 0, square_step = 0;  // of the sums of W and its square, from the queue before
   };
 
   void move_to(std::int64_t visit) {
@@ -59,19 +63,19 @@ class QueueSkippingLog {
       count_until(std::min(leaves, visit));
       if (leaves > visit) return;
       window_.pop_front();
-      width_ -= length;
+      window_sum_ -= length;
     }
-    at_ = visit;
-    width_ = 0;
+    position_ = visit;
+    window_sum_ = 0;
   }
 
   // A window lasts for one round at most.
   void count_until(std::int64_t visit) {
-    const std::int64_t from = at_ % n_, to = from + (visit - at_);
-    at_ = visit;
+    const std::int64_t from = position_ % n_, to = from + (visit - position_);
+    position_ = visit;
     const auto mark = [this](std::int64_t queue, double sign) {
-      own_[queue].rise += sign * width_;
-      own_[queue].square_rise += sign * width_ * width_;
+      queues_[queue].sum_step += sign * window_sum_;
+      queues_[queue].square_step += sign * window_sum_ * window_sum_;
     };
     mark(from, 1);
     mark(to > n_ ? to - n_ : to, -1);
@@ -79,10 +83,10 @@ class QueueSkippingLog {
   }
 
   const Plan& plan_;
-  std::int64_t n_, first_pass_, at_;
-  std::vector<Queue> own_;
+  std::int64_t n_, first_pass_, position_;
+  std::vector<QueueSums> queues_;
   std::deque<std::pair<std::int64_t, double>> window_;  // when each visit leaves it, and its length
-  double width_ = 0;
+  double window_sum_ = 0;
 };
 
 }  // namespace pollsys

@@ -12,7 +12,7 @@
 #include <vector>
 
 #include "random/gamma_draws.hpp"
-#include "simulation/pass.hpp"
+#include "simulation/route.hpp"
 #include "support/min_tree.hpp"
 
 namespace pollsys::POLLSYS_ISA {
@@ -21,53 +21,54 @@ class QueueSkippingRoute {
  public:
   static constexpr bool kRunsInPairs = false;
 
-  explicit QueueSkippingRoute(const System& system)
-      : system_(system),
-        blank_(blank_pass(system.plan)),
-        gammas_(stream_seed(system.seed, kSwitchovers)),
-        due_(system.stations.size()),
-        places_(1) {
-    const Plan& plan = system.plan;
+  explicit QueueSkippingRoute(const RouteContext& context)
+      : context_(context),
+        initial_result_(initial_result(context.plan)),
+        gammas_(stream_seed(context.seed, kSwitchovers)),
+        start_times_(context.queues.size()),
+        offsets_(1) {
+    const Plan& plan = context.plan;
     scale_ = plan.idle.scales.empty() ? 0 : plan.idle.scales[0];
     margin_ = scale_ * kOvershoot / 0.37 + plan.horizon * 0x1p-44;
     for (const SwitchoverPlan& switchover : plan.switchovers) {
-      Place next = places_.back();
+      CycleOffset next = offsets_.back();
       if (plan.idle.mean > 0)
         (switchover.variance > 0 ? next.random : next.constant) += switchover.mean;
-      next.latest = next.constant + 1.25 * next.random;
-      places_.push_back(next);
+      next.upper_bound = next.constant + 1.25 * next.random;
+      offsets_.push_back(next);
     }
-    if (plan.idle.mean == 0) blank_ = {};  // Switch-overs so short are lost in rounding.
+    if (plan.idle.mean == 0) initial_result_ = {};  // Switch-overs so short are lost in rounding.
     shift(0);
   }
 
   void next_block() {}
 
   void shift(double) {
-    for (std::size_t queue = 0; queue < system_.stations.size(); ++queue) note_due(queue);
+    for (std::size_t queue = 0; queue < context_.queues.size(); ++queue) update_start_time(queue);
   }
 
   // No later than the next arrival, and that itself if the server rests.
-  double next_arrival() const { return due_.least(); }
+  double next_arrival() const { return start_times_.min(); }
 
-  Pass pass(double clock) {
-    Pass pass = blank_;
-    const std::int64_t n = system_.stations.size();
-    std::int64_t here = std::exchange(system_.route_state.position, 0);
+  PassResult pass(double clock) {
+    PassResult pass = initial_result_;
+    const std::int64_t n = context_.queues.size();
+    std::int64_t here = std::exchange(context_.route_state.position, 0);
     const double gate = here == 0 ? clock : -std::numeric_limits<double>::max();
     for (std::int64_t from = here;; from = here + 1) {
-      const std::int64_t next = due_.first(from, (clock + margin_) - places_[here].latest);
-      const double switching = time_between(places_[here], places_[next]);
+      const std::int64_t next =
+          start_times_.first_at_most(from, (clock + margin_) - offsets_[here].upper_bound);
+      const double switching = time_between(offsets_[here], offsets_[next]);
       pass.switching += switching;
       clock += switching;
       if ((here = next) == n) break;
-      BlockQueue& station = system_.stations[here];
-      if (station.next_arrival() > clock) continue;
-      const Visit visit = station.visit(clock, gate);
-      system_.log.note_visit_after_skip(static_cast<int>(here), clock, visit.length);
+      BlockQueue& queue = context_.queues[here];
+      if (queue.next_arrival() > clock) continue;
+      const Visit visit = queue.visit(clock, gate);
+      context_.log.add_visit_after_skip(static_cast<int>(here), clock, visit.length);
       pass.customers += visit.customers;
       clock += visit.length;
-      note_due(here);
+      update_start_time(here);
     }
     pass.end = clock;
     return pass;
@@ -75,25 +76,25 @@ class QueueSkippingRoute {
 
  private:
   // The switch-overs from the start of the cycle to a queue.
-  struct Place {
+  struct CycleOffset {
     double constant = 0, random = 0;  // their means
-    double latest = 0;
+    double upper_bound = 0;
   };
 
-  double time_between(const Place& from, const Place& to) {
+  double time_between(const CycleOffset& from, const CycleOffset& to) {
     const double mean = to.random - from.random, constant = to.constant - from.constant;
     return mean > 0 ? constant + scale_ * gammas_.next(mean / scale_) : constant;
   }
 
-  void note_due(std::int64_t queue) {
-    due_.set(queue, system_.stations[queue].next_arrival() - places_[queue].latest);
+  void update_start_time(std::int64_t queue) {
+    start_times_.set(queue, context_.queues[queue].next_arrival() - offsets_[queue].upper_bound);
   }
 
-  System system_;
-  Pass blank_;
+  RouteContext context_;
+  PassResult initial_result_;
   GammaDraws gammas_;
-  MinTree due_;
-  std::vector<Place> places_;
+  MinTree start_times_;
+  std::vector<CycleOffset> offsets_;
   double scale_, margin_;
 };
 

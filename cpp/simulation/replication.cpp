@@ -12,15 +12,15 @@ namespace {
 
 constexpr std::int64_t kNever = std::numeric_limits<std::int64_t>::max();
 
-std::vector<BlockQueue> stations_of(const Plan& plan, std::uint64_t seed,
+std::vector<BlockQueue> make_queues(const Plan& plan, std::uint64_t seed,
                                     const std::shared_ptr<BatchStream>& joint,
                                     InterruptPoller& poller) {
-  std::vector<BlockQueue> stations;
-  stations.reserve(plan.queues.size());
+  std::vector<BlockQueue> queues;
+  queues.reserve(plan.queues.size());
   for (int queue = 0; queue < static_cast<int>(plan.queues.size()); ++queue) {
-    stations.emplace_back(plan, queue, seed, joint, poller);
+    queues.emplace_back(plan, queue, seed, joint, poller);
   }
-  return stations;
+  return queues;
 }
 
 }  // namespace
@@ -30,7 +30,7 @@ Replication::Replication(const Plan& plan, std::uint64_t seed, CallMonitor& moni
       monitor_(&monitor),
       poller_(monitor),
       joint_(joint_stream(plan, seed, poller_)),
-      stations_(stations_of(plan, seed, joint_, poller_)),
+      queues_(make_queues(plan, seed, joint_, poller_)),
       log_(plan),
       choices_(UniformSampler(stream_seed(seed, kRouting))),
       route_(make_route(seed)),
@@ -40,23 +40,23 @@ Replication::Replication(const Plan& plan, std::uint64_t seed, CallMonitor& moni
 }
 
 Replication::Route Replication::make_route(std::uint64_t seed) {
-  const System system{plan_, seed, poller_, stations_, log_, route_state_};
-  if (plan_.markov && plan_.dense) return MarkovRoute<true>(system, choices_);
-  if (plan_.markov) return MarkovRoute<false>(system, choices_);
-  if (plan_.skips_empty_queues) return QueueSkippingRoute(system);
-  if (!plan_.dense) return SparseRoute(system);
-  const auto all_have = [this](Rule rule) {
+  const RouteContext context{plan_, seed, poller_, queues_, log_, route_state_};
+  if (plan_.markov && plan_.dense) return MarkovRoute<true>(context, choices_);
+  if (plan_.markov) return MarkovRoute<false>(context, choices_);
+  if (plan_.skips_empty_queues) return QueueSkippingRoute(context);
+  if (!plan_.dense) return SparseRoute(context);
+  const auto all_have = [this](VisitRule rule) {
     const auto has = [rule](const QueuePlan& queue) { return rule_of(queue) == rule; };
     return std::all_of(plan_.queues.begin(), plan_.queues.end(), has);
   };
-  if (all_have(Rule::kExhaustive)) return DenseRoute<Rule::kExhaustive>(system);
-  if (all_have(Rule::kOne)) return DenseRoute<Rule::kOne>(system);
-  return DenseRoute<Rule::kOther>(system);
+  if (all_have(VisitRule::kExhaustive)) return DenseRoute<VisitRule::kExhaustive>(context);
+  if (all_have(VisitRule::kOneLimited)) return DenseRoute<VisitRule::kOneLimited>(context);
+  return DenseRoute<VisitRule::kGeneral>(context);
 }
 
 void Replication::measure(Totals& totals, Record* record) {
-  totals.queues.resize(stations_.size());
-  for (std::size_t i = 0; i < stations_.size(); ++i) stations_[i].measure(totals.queues[i], record);
+  totals.queues.resize(queues_.size());
+  for (std::size_t i = 0; i < queues_.size(); ++i) queues_[i].measure(totals.queues[i], record);
   log_.measure(totals, record);
   totals_ = &totals;
   record_ = record;
@@ -75,20 +75,20 @@ void Replication::begin_batch(double size, Batch* batch, CallMonitor& monitor) {
   if (plan_.markov) first_visits_ = route_state_.visits[0];
   next_step_ = kNever;
   if (!batch) return;
-  batch->queues.resize(stations_.size());
+  batch->queues.resize(queues_.size());
   if (!controls_) return;
-  controls_->begin_batch(stations_, origin_ + clock_, route_state_, *batch);
+  controls_->begin_batch(queues_, origin_ + clock_, route_state_, *batch);
   next_step_ = served_ + plan_.controls.step;
 }
 
 void Replication::end_batch() {
   monitor_->add_progress(served_ - std::exchange(reported_, served_));
   if (!batch_) return;
-  for (std::size_t i = 0; i < stations_.size(); ++i) stations_[i].end_batch(batch_->queues[i]);
+  for (std::size_t i = 0; i < queues_.size(); ++i) queues_[i].end_batch(batch_->queues[i]);
   if (plan_.markov) totals_->first_visits += route_state_.visits[0] - first_visits_;
   batch_->system.duration += clock_ - batch_start_;
   batch_->system.switching_variance += route_state_.variance;
-  if (controls_) controls_->end_batch(stations_, origin_ + clock_, route_state_);
+  if (controls_) controls_->end_batch(queues_, origin_ + clock_, route_state_);
 }
 
 void Replication::run() {
@@ -118,18 +118,18 @@ void Replication::run_both(Replication& first, Replication& second) {
   second.run();
 }
 
-POLLSYS_INLINE void Replication::log_pass(const Pass& pass) {
+POLLSYS_INLINE void Replication::log_pass(const PassResult& pass) {
   const double start = std::exchange(clock_, pass.end);
   route_state_.noise += pass.switching - pass.expected_switching;
   route_state_.variance += pass.switching_variance;
   if (log_.end_pass(origin_ + start)) next_block();
 }
 
-POLLSYS_INLINE void Replication::end_pass(const Pass& pass) {
+POLLSYS_INLINE void Replication::end_pass(const PassResult& pass) {
   log_pass(pass);
   served_ += pass.customers;
   if (served_ >= next_step_) {
-    controls_->step(stations_, origin_ + clock_, route_state_);
+    controls_->step(queues_, origin_ + clock_, route_state_);
     next_step_ = served_ + plan_.controls.step;
   }
   if (plan_.finite) {
@@ -139,35 +139,36 @@ POLLSYS_INLINE void Replication::end_pass(const Pass& pass) {
   if (clock_ > plan_.horizon) clock_ = set_clock_back(clock_);
   // One branch, seldom taken, for the two tests: each alone would often be mispredicted.
   empty_passes_ = (empty_passes_ + 1) * (pass.customers == 0);
-  if ((empty_passes_ >= plan_.idle.passes_before_skip) & (clock_ >= look_again_)) wait_for_work();
+  if ((empty_passes_ >= plan_.idle.passes_before_skip) & (clock_ >= no_skip_before_))
+    skip_idle_time();
 }
 
 void Replication::next_block() {
   std::visit([](auto& route) { route.next_block(); }, route_);
-  poller_.tick(stations_.size() * kBlock);
+  poller_.tick(queues_.size() * kBlock);
   monitor_->add_progress(served_ - std::exchange(reported_, served_));
 }
 
 bool Replication::trace_ended() const {
-  for (std::size_t i = 0; i < stations_.size(); ++i) {
+  for (std::size_t i = 0; i < queues_.size(); ++i) {
     const auto& arrivals = plan_.queues[i].arrivals;
     if (!arrivals || arrivals->kind != "trace") continue;
-    if (stations_[i].next_arrival() <= arrivals->values.back() - origin_) return false;
+    if (queues_[i].next_arrival() <= arrivals->values.back() - origin_) return false;
   }
   return true;
 }
 
 double Replication::next_arrival() const {
-  if (const auto* skips_empty_queues = std::get_if<QueueSkippingRoute>(&route_))
-    return skips_empty_queues->next_arrival();
+  if (const auto* skipping = std::get_if<QueueSkippingRoute>(&route_))
+    return skipping->next_arrival();
   double next = std::numeric_limits<double>::infinity();
-  for (const BlockQueue& station : stations_) next = std::min(next, station.next_arrival());
+  for (const BlockQueue& queue : queues_) next = std::min(next, queue.next_arrival());
   return next;
 }
 
 // Keeps the server from spinning in an empty system. Without switch-over times (or with ones too
 // small to move the clock) it rests until the next arrival, and wakes at a random place.
-void Replication::wait_for_work() {
+void Replication::skip_idle_time() {
   double next = next_arrival();
   const double gap = next - clock_;
   if (gap <= 0) return;
@@ -182,13 +183,13 @@ void Replication::wait_for_work() {
     clock_ = next - early;
     if (totals_) totals_->skipped += gap - early;
   }
-  look_again_ = next;
+  no_skip_before_ = next;
   const auto* sparse = std::get_if<SparseRoute>(&route_);
   if (sparse && early > 4 * plan_.idle.mean) play_empty_passes(*sparse, next);
 }
 
 void Replication::play_empty_passes(const SparseRoute& route, double until) {
-  for (Pass pass; clock_ <= plan_.horizon && (pass = route.empty_pass(clock_)).end < until;) {
+  for (PassResult pass; clock_ <= plan_.horizon && (pass = route.empty_pass(clock_)).end < until;) {
     log_pass(pass);
   }
 }
@@ -197,14 +198,14 @@ void Replication::play_empty_passes(const SparseRoute& route, double until) {
 // Returns what `time` then reads.
 double Replication::set_clock_back(double time) {
   const double delta = setback(plan_, time);
-  for (BlockQueue& station : stations_) station.shift(delta);
+  for (BlockQueue& queue : queues_) queue.shift(delta);
   if (controls_) controls_->shift(delta);
   std::visit([delta](auto& route) { route.shift(delta); }, route_);
-  look_again_ -= delta;
+  no_skip_before_ -= delta;
   batch_start_ -= delta;
   origin_ += delta;
   if (record_) record_->origin = origin_;
-  poller_.tick(stations_.size() * kBlock);
+  poller_.tick(queues_.size() * kBlock);
   return time - delta;
 }
 

@@ -37,17 +37,17 @@ class Replication {
   void flush_visits() { log_.flush(); }
 
  private:
-  using Route =
-      std::variant<DenseRoute<Rule::kExhaustive>, DenseRoute<Rule::kOne>, DenseRoute<Rule::kOther>,
-                   SparseRoute, QueueSkippingRoute, MarkovRoute<true>, MarkovRoute<false>>;
+  using Route = std::variant<DenseRoute<VisitRule::kExhaustive>, DenseRoute<VisitRule::kOneLimited>,
+                             DenseRoute<VisitRule::kGeneral>, SparseRoute, QueueSkippingRoute,
+                             MarkovRoute<true>, MarkovRoute<false>>;
 
   Route make_route(std::uint64_t seed);
-  void end_pass(const Pass& pass);
-  void log_pass(const Pass& pass);
+  void end_pass(const PassResult& pass);
+  void log_pass(const PassResult& pass);
   void next_block();
   bool trace_ended() const;
   double next_arrival() const;
-  void wait_for_work();
+  void skip_idle_time();
   void play_empty_passes(const SparseRoute& route, double until);
   double set_clock_back(double time);
 
@@ -55,7 +55,7 @@ class Replication {
   CallMonitor* monitor_;
   InterruptPoller poller_;
   std::shared_ptr<BatchStream> joint_;
-  std::vector<BlockQueue> stations_;
+  std::vector<BlockQueue> queues_;
   VisitLog log_;
   RouteState route_state_;
   VariateBuffer<UniformSampler> choices_;
@@ -64,7 +64,7 @@ class Replication {
   std::unique_ptr<ControlVariates> controls_;
 
   double clock_ = 0, origin_ = 0;
-  double look_again_ = 0;  // An arrival is due by then, and too near to skip ahead to.
+  double no_skip_before_ = 0;  // An arrival is due by then, and too near to skip ahead to.
   std::int64_t served_ = 0, goal_ = 0, reported_ = 0, next_step_ = 0;
   std::int64_t empty_passes_ = 0;  // in a row
   double first_visits_ = 0, target_ = 0, batch_start_ = 0;

@@ -19,20 +19,21 @@ class Replications final : public Simulation {
     const std::size_t replays = plan_->finite ? static_cast<std::size_t>(size) : 1;
     std::vector<Batch> batches(replications * count);
     // Pairs of replications run faster, as long as every worker still gets its share.
-    const std::size_t step = plan_->dense && replications % (2 * workers) == 0 ? 2 : 1;
-    parallel_for(replications / step, workers, monitor, [&](std::size_t task) {
-      const std::size_t first = task * step;
+    const std::size_t group_size = plan_->dense && replications % (2 * workers) == 0 ? 2 : 1;
+    parallel_for(replications / group_size, workers, monitor, [&](std::size_t task) {
+      const std::size_t first = task * group_size;
       Slot* group = &running_[first];
       for (std::size_t round = 0; round < count * replays; ++round) {
         if (!*group || plan_->finite) {
-          start(group, step, (rounds_done_ + round) * replications + first, monitor);
-          for (std::size_t k = 0; k < step; ++k) group[k]->measure(totals_[first + k], nullptr);
+          start(group, group_size, (rounds_done_ + round) * replications + first, monitor);
+          for (std::size_t k = 0; k < group_size; ++k)
+            group[k]->measure(totals_[first + k], nullptr);
         }
         const auto batch = [&](std::size_t k) {
           return &batches[(first + k) * count + round / replays];
         };
-        run(group, step, size, batch, monitor);
-        for (std::size_t k = 0; k < step; ++k) {
+        run(group, group_size, size, batch, monitor);
+        for (std::size_t k = 0; k < group_size; ++k) {
           if (plan_->finite || round + 1 == count * replays) group[k]->flush_visits();
           if ((round + 1) % replays > 0 || !plan_->all_outputs) continue;
           for (QueueTotals& queue : totals_[first + k].queues) {

@@ -8,7 +8,7 @@
 #include <utility>
 #include <vector>
 
-#include "simulation/pass.hpp"
+#include "simulation/route.hpp"
 
 namespace pollsys::POLLSYS_ISA {
 
@@ -16,99 +16,101 @@ class SparseRoute {
  public:
   static constexpr bool kRunsInPairs = false;
 
-  explicit SparseRoute(const System& system)
-      : system_(system),
-        switchovers_(system),
-        blank_(blank_pass(system.plan)),
-        width_(system.plan.switchovers.size() / 4 * 4 + 4),
-        reach_(kBlock * width_ + kWindow),
-        due_(system.plan.switchovers.size() + kWindow, -std::numeric_limits<double>::infinity()) {
-    for (const SwitchoverPlan& switchover : system.plan.switchovers)
-      stops_.push_back({&system.stations[switchover.queue], 0});
+  explicit SparseRoute(const RouteContext& context)
+      : context_(context),
+        switchovers_(context),
+        initial_result_(initial_result(context.plan)),
+        row_width_(context.plan.switchovers.size() / 4 * 4 + 4),
+        time_to_entry_(kBlock * row_width_ + kWindow),
+        next_arrivals_(context.plan.switchovers.size() + kWindow,
+                       -std::numeric_limits<double>::infinity()) {
+    for (const SwitchoverPlan& switchover : context.plan.switchovers)
+      table_.push_back({&context.queues[switchover.queue], 0});
   }
 
   void next_block() {
     switchovers_.draw();
-    const VisitLog::Row* rows = system_.log.rows();
-    const std::size_t entries = stops_.size();
+    const VisitLog::Row* rows = context_.log.rows();
+    const std::size_t entries = table_.size();
     for (int column = 0; column < kBlock; column += 4) {
       Four sum{}, sums[4];
-      for (std::size_t first = 0; first < width_; first += 4) {
+      for (std::size_t first = 0; first < row_width_; first += 4) {
 #pragma GCC unroll 4
         for (std::size_t k = 0; k < 4; ++k) {
           sums[k] = sum;
           if (first + k < entries)
             sum += *reinterpret_cast<const Four*>(rows[first + k].switching.at + column);
         }
-        store_transposed(&reach_[column * width_ + first], width_, sums);
+        store_transposed(&time_to_entry_[column * row_width_ + first], row_width_, sums);
       }
     }
   }
 
   void shift(double) {
-    for (std::size_t entry = 0; entry < stops_.size(); ++entry) {
-      due_[entry] = stops_[entry].station->next_arrival();
+    for (std::size_t entry = 0; entry < table_.size(); ++entry) {
+      next_arrivals_[entry] = table_[entry].queue->next_arrival();
     }
   }
 
-  POLLSYS_INLINE Pass pass(double clock) {
-    Pass pass = blank_;
-    const int column = system_.log.column();
-    const std::int64_t entries = stops_.size();
-    const double* reach = &reach_[column * width_];
-    Stop* stops = stops_.data();
-    double *due = due_.data(), base = clock;
-    std::int64_t entry = std::exchange(system_.route_state.position, 0);
+  POLLSYS_INLINE PassResult pass(double clock) {
+    PassResult pass = initial_result_;
+    const int column = context_.log.column();
+    const std::int64_t entries = table_.size();
+    const double* time_to_entry = &time_to_entry_[column * row_width_];
+    Entry* table = table_.data();
+    double *next_arrivals = next_arrivals_.data(), base = clock;
+    std::int64_t entry = std::exchange(context_.route_state.position, 0);
     const double gate = entry == 0 ? base : -std::numeric_limits<double>::max();
     for (;;) {
       const std::int64_t skipped = find_first([&](int k) POLLSYS_LAMBDA {
-        return less<true>(load(due + entry + k), base + load(reach + entry + k));
+        return less<true>(load(next_arrivals + entry + k), base + load(time_to_entry + entry + k));
       });
       if ((entry += skipped) == entries) break;
       if (skipped == kWindow) continue;
-      BlockQueue& station = *stops[entry].station;
-      const double t = base + reach[entry];
-      if (station.next_arrival() <= t) {
-        const auto [length, customers] = station.visit(t, gate);
+      BlockQueue& queue = *table[entry].queue;
+      const double t = base + time_to_entry[entry];
+      if (queue.next_arrival() <= t) {
+        const auto [length, customers] = queue.visit(t, gate);
         pass.customers += customers;
-        system_.log.rows()[entry].visit.at[column] = length;
+        context_.log.rows()[entry].visit.at[column] = length;
         // Most visits serve just one. Branching on that guess lets the next search start at once.
-        if (__builtin_expect_with_probability(length == stops[entry].first_service, 1, 0.999)) {
-          base += stops[entry].first_service;
+        if (__builtin_expect_with_probability(length == table[entry].first_service, 1, 0.999)) {
+          base += table[entry].first_service;
         } else {
           base += length;
         }
       }
-      stops[entry].first_service = station.next_service();
-      due[entry++] = station.next_arrival();
+      table[entry].first_service = queue.next_service();
+      next_arrivals[entry++] = queue.next_arrival();
     }
-    pass.switching = reach[entries];
+    pass.switching = time_to_entry[entries];
     pass.end = base + pass.switching;
     return pass;
   }
 
   // The next pass, as it would be if it found nobody.
-  Pass empty_pass(double clock) const {
-    Pass pass = blank_;
-    pass.switching = reach_[system_.log.column() * width_ + stops_.size()];
+  PassResult empty_pass(double clock) const {
+    PassResult pass = initial_result_;
+    pass.switching = time_to_entry_[context_.log.column() * row_width_ + table_.size()];
     pass.end = clock + pass.switching;
     return pass;
   }
 
  private:
-  struct Stop {
-    BlockQueue* station;
+  struct Entry {
+    BlockQueue* queue;
     double first_service;  // a guess at the length of the next visit
   };
 
-  System system_;
+  RouteContext context_;
   SwitchoverBlocks switchovers_;
-  Pass blank_;
-  std::size_t width_;
-  std::vector<double> reach_;  // by column and entry: the switch-overs from the start of the pass
+  PassResult initial_result_;
+  std::size_t row_width_;
+  std::vector<double>
+      time_to_entry_;  // by column and entry: the switch-overs from the start of the pass
   // By entry: no later than its queue's next arrival. Then minus infinity, which ends the search.
-  std::vector<double> due_;
-  std::vector<Stop> stops_;
+  std::vector<double> next_arrivals_;
+  std::vector<Entry> table_;
 };
 
 }  // namespace pollsys::POLLSYS_ISA

@@ -9,9 +9,9 @@ namespace pollsys::POLLSYS_ISA {
 namespace {
 
 // Covariances cost n products a visit. So from 8 queues on they are taken from every few blocks of
-// passes, and beyond kMostCovariance queues not at all.
-constexpr int kMostCovariance = 128;
-int covariance_stride(int queues) { return std::clamp(queues * queues / 25, 1, 16); }
+// passes, and beyond kMaxCovarianceQueues queues not at all.
+constexpr int kMaxCovarianceQueues = 128;
+int covariance_interval(int queues) { return std::clamp(queues * queues / 25, 1, 16); }
 
 // The sums of value(0) ... value(n - 1), where value(k) is the vector that starts at k.
 template <class Value>
@@ -21,11 +21,10 @@ POLLSYS_INLINE Sums sums_of(int n, Value value) {
     sum.add(part, x);
     squares.add(part, x * x);
   };
-  const int whole = n / kLanes * kLanes;
-  for_lanes(whole, [&](int k, int part) { add(part, value(k)); });
-  for_lanes(n - whole, [&](int k, int part) {
-    add(part, iota() + (whole + k) < n ? value(whole + k) : Vec{});
-  });
+  const int full = n / kLanes * kLanes;
+  for_lanes(full, [&](int k, int part) { add(part, value(k)); });
+  for_lanes(n - full,
+            [&](int k, int part) { add(part, iota() + (full + k) < n ? value(full + k) : Vec{}); });
   return {static_cast<double>(n), sum.total(), squares.total()};
 }
 
@@ -45,10 +44,10 @@ VisitLog::VisitLog(const Plan& plan)
             : plan.markov           ? plan.queues.size()
                                     : plan.switchovers.size()),
       queues_(plan.markov ? rows_.size() * kBlock : 0),
-      since_(rows_.size(), std::numeric_limits<double>::quiet_NaN()),
+      since_visit_(rows_.size(), std::numeric_limits<double>::quiet_NaN()),
       scratch_(plan.markov || !plan.all_outputs ? 0 : rows_.size() + 1),
-      covariances_(plan.all_outputs && is_cycle(plan) && rows_.size() <= kMostCovariance),
-      stride_(plan.stride) {
+      covariances_(plan.all_outputs && is_cycle(plan) && rows_.size() <= kMaxCovarianceQueues),
+      passes_per_call_(plan.stride) {
   if (plan.markov) return;
   std::vector<int> latest(plan.queues.size());
   earlier_entry_.resize(rows_.size());
@@ -65,7 +64,7 @@ void VisitLog::measure(Totals& totals, Record* record) {
   totals_ = &totals;
   record_ = record;
   if (plan_.skips_empty_queues && plan_.all_outputs && plan_.idle.mean > 0) {
-    leaps_ = std::make_unique<QueueSkippingLog>(plan_, passes_ + column_);
+    skipping_log_ = std::make_unique<QueueSkippingLog>(plan_, passes_ + column_);
   }
   const std::size_t n = covariances_ ? rows_.size() : 0;
   totals.periods.sums.resize(n);
@@ -74,7 +73,7 @@ void VisitLog::measure(Totals& totals, Record* record) {
 
 void VisitLog::flush() {
   add_columns();
-  if (leaps_) leaps_->flush(passes_ + column_, *totals_);
+  if (skipping_log_) skipping_log_->flush(passes_ + column_, *totals_);
 }
 
 void VisitLog::add_columns() {
@@ -82,13 +81,13 @@ void VisitLog::add_columns() {
   if (n == 0 || !totals_) return;
   totals_->passes += n;
   if (plan_.skips_empty_queues) return;
-  if (record_) note_visits(from, n);
+  if (record_) record_visits(from, n);
   if (!plan_.all_outputs) return;
   if (plan_.markov) return add_markov(from, n);
   add_periodic(from, n);
   if (!covariances_) return;
   if (flushes_ == 0) add_periods(from, n);
-  flushes_ = (flushes_ + 1) % covariance_stride(static_cast<int>(rows_.size()));
+  flushes_ = (flushes_ + 1) % covariance_interval(static_cast<int>(rows_.size()));
 }
 
 void VisitLog::restart() {
@@ -126,7 +125,7 @@ void VisitLog::add_periodic(int from, int n) {
       returns += sums_of(n, [&](int k) { return load(start + k) - load(before + k); });
       continue;
     }
-    const double since = std::exchange(since_[earlier], end[n - 1] - before[n - 1]);
+    const double since = std::exchange(since_visit_[earlier], end[n - 1] - before[n - 1]);
     if (!std::isnan(since)) returns.add(since + start[0]);
     returns += sums_of(
         n - 1, [&](int k) { return (load(end + k) - load(before + k)) + load(start + k + 1); });
@@ -136,7 +135,7 @@ void VisitLog::add_periodic(int from, int n) {
 void VisitLog::add_markov(int from, int n) {
   const std::size_t entries = rows_.size();
   QueueTotals* totals = totals_->queues.data();
-  double elapsed = 0, *since = since_.data();
+  double elapsed = 0, *since = since_visit_.data();
   const int* queue = &queues_[from * entries];
   for (int column = from; column < from + n; ++column) {
     for (std::size_t entry = 0; entry < entries; ++entry, ++queue) {
@@ -147,7 +146,7 @@ void VisitLog::add_markov(int from, int n) {
       elapsed += length + rows_[entry].switching.at[column];
     }
   }
-  for (double& time : since_) time += elapsed;
+  for (double& time : since_visit_) time += elapsed;
 }
 
 // The visit periods of van der Mei and Winands (2006), each times the n that start with it. The
@@ -186,10 +185,10 @@ void VisitLog::add_periods(int from, int n) {
   }
 }
 
-void VisitLog::note_visits(int from, int n) {
+void VisitLog::record_visits(int from, int n) {
   double start = 0;
   for (int column = from; column < from + n; ++column) {
-    if (column % stride_ == 0) start = starts_.at[column];
+    if (column % passes_per_call_ == 0) start = starts_.at[column];
     for (int entry = 0; entry < static_cast<int>(rows_.size()); ++entry) {
       if (record_->visits.size() >= record_->cap) return;
       const double length = rows_[entry].visit.at[column];

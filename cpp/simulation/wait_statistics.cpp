@@ -7,7 +7,7 @@
 namespace pollsys::POLLSYS_ISA {
 
 void WaitStatistics::add(double* waits, int n) {
-  for (int k = 0; k < kLanes; k += kWidth) store(waits + n + k, Vec{});
+  zero_lanes(waits + n);
   LaneSum sum, squares;
   Vec peak{};
   for_lanes(n, [&](int k, int part) {

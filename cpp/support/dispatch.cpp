@@ -34,7 +34,7 @@ namespace {
 #ifdef POLLSYS_X86
 // __builtin_cpu_supports would need a runtime library that clang-cl does not link.
 // `features` are those of CPUID leaf 7, and `registers` those that the system must save.
-bool has(unsigned features, unsigned registers) {
+bool supports(unsigned features, unsigned registers) {
   unsigned a, b, c, d;
   if (!__get_cpuid(1, &a, &b, &c, &d) || !(c & bit_OSXSAVE) || !(c & bit_AVX)) return false;
   unsigned saved;
@@ -44,29 +44,29 @@ bool has(unsigned features, unsigned registers) {
 }
 #endif
 
-std::vector<const Kernels*> runnable() {
+std::vector<const Kernels*> runnable_kernels() {
   std::vector<const Kernels*> found{&baseline::kTable};
 #ifdef POLLSYS_X86
   constexpr unsigned kAvx2 = bit_AVX2 | bit_BMI | bit_BMI2, kYmm = 0x06, kZmm = 0xe6;
   constexpr unsigned kAvx512 = bit_AVX512F | bit_AVX512DQ | bit_AVX512VL | bit_AVX512BW;
-  if (has(kAvx2, kYmm)) found.push_back(&avx2::kTable);
-  if (has(kAvx2 | kAvx512, kZmm)) found.push_back(&avx512::kTable);
+  if (supports(kAvx2, kYmm)) found.push_back(&avx2::kTable);
+  if (supports(kAvx2 | kAvx512, kZmm)) found.push_back(&avx512::kTable);
 #endif
   return found;
 }
 
-std::atomic<const Kernels*> in_use{runnable().back()};
+std::atomic<const Kernels*> in_use{runnable_kernels().back()};
 
 }  // namespace
 
 std::vector<std::string> instruction_sets() {
   std::vector<std::string> names;
-  for (const Kernels* table : runnable()) names.emplace_back(table->name);
+  for (const Kernels* table : runnable_kernels()) names.emplace_back(table->name);
   return names;
 }
 
 void use_instruction_set(const std::string& name) {
-  for (const Kernels* table : runnable()) {
+  for (const Kernels* table : runnable_kernels()) {
     if (name == table->name) return in_use.store(table);
   }
   throw std::invalid_argument("this processor cannot run the instruction set " + name);

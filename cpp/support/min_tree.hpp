@@ -16,32 +16,32 @@ class MinTree {
   explicit MinTree(std::int64_t size) : size_(size) {
     std::size_t used = 0;
     for (std::int64_t count = size; levels_ == 0 || count > 1; ++levels_) {
-      starts_[levels_] = used;
+      level_starts_[levels_] = used;
       count = (count + kWindow - 1) / kWindow;
       used += (count + 2) * kWindow;
     }
     nodes_.assign(used, std::numeric_limits<double>::infinity());
   }
 
-  double least() const { return least_; }
+  double min() const { return min_; }
 
   POLLSYS_INLINE void set(std::int64_t index, double value) {
     for (int level = 0; level < levels_; ++level, index /= kWindow) {
-      double* row = &nodes_[starts_[level]];
+      double* row = &nodes_[level_starts_[level]];
       row[index] = value;
       const double* siblings = row + index / kWindow * kWindow;
-      Vec least = load(siblings);
-      for (int k = kWidth; k < kWindow; k += kWidth) least = smaller(least, load(siblings + k));
-      value = min_lane(least);
+      Vec min = load(siblings);
+      for (int k = kWidth; k < kWindow; k += kWidth) min = smaller(min, load(siblings + k));
+      value = min_lane(min);
     }
-    least_ = value;
+    min_ = value;
   }
 
   // The first index from `from` on whose number is at most the finite `bound`; or else the size.
-  POLLSYS_INLINE std::int64_t first(std::int64_t from, double bound) const {
-    if (bound < least_) return size_;
+  POLLSYS_INLINE std::int64_t first_at_most(std::int64_t from, double bound) const {
+    if (bound < min_) return size_;
     const auto search = [&](int level) POLLSYS_LAMBDA {
-      const double* row = &nodes_[starts_[level] + from];
+      const double* row = &nodes_[level_starts_[level] + from];
       return find_first([&](int k)
                             POLLSYS_LAMBDA { return less<true>(load(row + k), splat(bound)); });
     };
@@ -56,10 +56,10 @@ class MinTree {
 
  private:
   std::vector<double> nodes_;
-  std::size_t starts_[8] = {};
+  std::size_t level_starts_[8] = {};
   std::int64_t size_;
   int levels_ = 0;
-  double least_ = std::numeric_limits<double>::infinity();
+  double min_ = std::numeric_limits<double>::infinity();
 };
 
 }  // namespace pollsys::POLLSYS_ISA

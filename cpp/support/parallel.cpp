@@ -38,7 +38,7 @@ void parallel_for(std::size_t count, int workers, CallMonitor& monitor,
   std::size_t helpers_done = 0;
   std::exception_ptr failure;
 
-  const auto guarded = [&](const auto& action) {
+  const auto catch_failure = [&](const auto& action) {
     try {
       action();
     } catch (const Stopped&) {  // Another thread holds the reason.
@@ -59,7 +59,7 @@ void parallel_for(std::size_t count, int workers, CallMonitor& monitor,
   try {
     while (helpers.size() + 1 < count && static_cast<int>(helpers.size()) + 1 < workers) {
       helpers.emplace_back([&] {
-        guarded(work);
+        catch_failure(work);
         const std::lock_guard lock(mutex);
         ++helpers_done;
         finished.notify_one();
@@ -68,14 +68,14 @@ void parallel_for(std::size_t count, int workers, CallMonitor& monitor,
   } catch (const std::system_error&) {  // The system has no more threads: carry on with fewer.
   }
 
-  guarded(work);
+  catch_failure(work);
   for (;;) {
     std::unique_lock lock(mutex);
     if (finished.wait_for(lock, kPollInterval, [&] { return helpers_done == helpers.size(); })) {
       break;
     }
     lock.unlock();
-    guarded([&] { monitor.check(); });
+    catch_failure([&] { monitor.check(); });
   }
   for (std::thread& helper : helpers) helper.join();
   if (failure) std::rethrow_exception(failure);

@@ -40,6 +40,10 @@ POLLSYS_INLINE void store(double* to, Vec x) {
   *reinterpret_cast<Unaligned*>(to) = x;
 }
 
+POLLSYS_INLINE void zero_lanes(double* to) {
+  for (int k = 0; k < kLanes; k += kWidth) store(to + k, Vec{});
+}
+
 POLLSYS_INLINE Vec larger(Vec a, Vec b) {
 #if POLLSYS_WIDTH == 8
   return _mm512_maskz_max_pd(0xff, a, b);
@@ -49,6 +53,8 @@ POLLSYS_INLINE Vec larger(Vec a, Vec b) {
   return a > b ? a : b;
 #endif
 }
+
+POLLSYS_INLINE Vec smaller(Vec a, Vec b) { return a < b ? a : b; }
 
 POLLSYS_INLINE Vec abs(Vec x) { return from_bits(to_bits(x) & (~0ULL >> 1)); }
 
@@ -142,8 +148,6 @@ template <int Window = kWindow>
 POLLSYS_INLINE std::int64_t count_leading(const double* keys, Vec limit) {
   return find_first<Window>([&](int k) POLLSYS_LAMBDA { return less(limit, load(keys + k)); });
 }
-
-POLLSYS_INLINE Vec smaller(Vec a, Vec b) { return a < b ? a : b; }
 
 POLLSYS_INLINE double min_lane(Vec x) {
 #if POLLSYS_WIDTH == 8

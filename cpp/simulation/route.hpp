@@ -12,25 +12,25 @@
 namespace pollsys::POLLSYS_ISA {
 
 // What a stride of passes took.
-struct Pass {
+struct PassResult {
   std::int64_t customers = 0;
   double end = 0, switching = 0;
   double expected_switching = 0, switching_variance = 0;
 };
 
 // The parts of a replication that its route works on.
-struct System {
+struct RouteContext {
   const Plan& plan;
   std::uint64_t seed;
   InterruptPoller& poller;
-  std::vector<BlockQueue>& stations;
+  std::vector<BlockQueue>& queues;
   VisitLog& log;
   RouteState& route_state;
 };
 
 // What every stride of a cycle or table starts from.
-inline Pass blank_pass(const Plan& plan) {
-  Pass pass;
+inline PassResult initial_result(const Plan& plan) {
+  PassResult pass;
   for (const SwitchoverPlan& switchover : plan.switchovers) {
     pass.expected_switching += plan.stride * switchover.mean;
     pass.switching_variance += plan.stride * switchover.variance;
@@ -41,11 +41,11 @@ inline Pass blank_pass(const Plan& plan) {
 // The switch-overs of a cycle or table. Each leg has a stream, drawn into the log a block ahead.
 class SwitchoverBlocks {
  public:
-  explicit SwitchoverBlocks(const System& system) : log_(system.log) {
-    const std::vector<std::uint64_t> seeds = switchover_seeds(system.plan, system.seed);
+  explicit SwitchoverBlocks(const RouteContext& context) : log_(context.log) {
+    const std::vector<std::uint64_t> seeds = switchover_seeds(context.plan, context.seed);
     for (std::size_t switchover = 0; switchover < seeds.size(); ++switchover) {
-      samplers_.emplace_back(*system.plan.switchovers[switchover].time, seeds[switchover],
-                             system.poller);
+      samplers_.emplace_back(*context.plan.switchovers[switchover].time, seeds[switchover],
+                             context.poller);
     }
   }
 

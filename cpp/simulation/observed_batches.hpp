@@ -12,9 +12,9 @@
 
 namespace pollsys::POLLSYS_ISA {
 
-class JointFrontier {
+class ObservedBatches {
  public:
-  JointFrontier(const Plan& plan, std::shared_ptr<BatchStream> stream)
+  ObservedBatches(const Plan& plan, std::shared_ptr<BatchStream> stream)
       : plan_(plan), stream_(std::move(stream)), customers_(plan.queues.size()) {}
 
   // Takes in all batches up to the first after `time`.
