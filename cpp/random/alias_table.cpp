@@ -1,3 +1,4 @@
+// Builds an alias table, by filling up each column of less than average mass from a heavier one.
 #include "random/alias_table.hpp"
 
 #include <algorithm>
@@ -20,7 +21,7 @@ AliasTable::AliasTable(const std::vector<double>& weights, std::size_t width)
     for (int k = 0; k < n; ++k) {
       mass[k] = row[k] / total * n;
       (mass[k] < 1 ? light : heavy).push_back(k);
-      // What stands if rounding leaves the column unpaired: never an impossible outcome.
+      // This outcome stands if rounding leaves the column unpaired, so it must be a possible one.
       const int own = row[k] > 0 ? k : likeliest;
       entry(k) = {k + 1.0, own, 0};
     }

@@ -1,4 +1,8 @@
-// Walker's alias method: one of many outcomes from one uniform variate, in constant time.
+// Walker's alias method, which draws one of many outcomes from one uniform variate in constant
+// time.
+//
+// The unit interval is cut into one column for each outcome. A column is shared between its own
+// outcome and at most one other, which is called its alias.
 #pragma once
 
 #include <cstddef>
@@ -11,12 +15,13 @@ namespace pollsys {
 class AliasTable {
  public:
   AliasTable() = default;
-  // `weights` holds one or more rows of `width` probabilities each.
+  // `weights` holds one or more distributions, each a row of `width` weights.
   AliasTable(const std::vector<double>& weights, std::size_t width);
   explicit AliasTable(const std::vector<double>& weights) : AliasTable(weights, weights.size()) {}
 
-  // An outcome of the given row, for u in (0, 1). A chain of picks waits for as little as can be:
-  // there is no branch, and positive numbers are compared by their bits.
+  // Returns the outcome of the given row that belongs to a uniform variate u in (0, 1). In a Markov
+  // chain each pick waits for the one before, so latency matters: there is no branch, and positive
+  // numbers are compared by their bits.
   std::int64_t pick(double u, std::int64_t row = 0) const {
     const double scaled = u * scale_;
     const Entry& entry = (entries_.data() + static_cast<std::int64_t>(scaled) * rows_)[row];
@@ -26,8 +31,10 @@ class AliasTable {
 
  private:
   struct Entry {
-    double threshold;             // the column's index, plus the share that stays with it
-    std::int32_t own, alias_xor;  // the outcome below the threshold, and its xor with the other
+    // The column's index, plus the share of the column that its own outcome keeps.
+    double threshold;
+    // The outcome below the threshold, and the exclusive or of that outcome with the alias.
+    std::int32_t own, alias_xor;
   };
 
   static std::int64_t bits_of(double x) {
@@ -36,7 +43,8 @@ class AliasTable {
     return bits;
   }
 
-  std::vector<Entry> entries_;  // by column, then by row
+  // The entry of a column and row is at column * rows_ + row.
+  std::vector<Entry> entries_;
   std::int64_t rows_ = 0;
   double scale_ = 0;
 };

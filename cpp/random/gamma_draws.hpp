@@ -1,4 +1,7 @@
-// Gamma variates one at a time, each with a shape of its own.
+// Gamma variates that are drawn one at a time, each with a shape of its own.
+//
+// The samplers in sampler.cpp need one shape for a whole block. The sum of many skipped
+// switch-overs has a different shape each time, and is drawn here.
 #pragma once
 
 #include <cmath>
@@ -17,8 +20,9 @@ class GammaDraws {
 
   double uniform() { return uniforms_.next(); }
 
-  // Marsaglia and Tsang (2000). Rounding would decide their test for huge shapes, but then it
-  // hardly ever fails.
+  // Returns a gamma variate of scale 1, by the method of Marsaglia and Tsang (2000). Their
+  // acceptance test is left out for huge shapes, where it hardly ever fails and rounding would
+  // decide it.
   double next(double shape) {
     if (shape < 1) {
       const double boosted = next(shape + 1);

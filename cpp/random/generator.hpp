@@ -1,4 +1,7 @@
 // Uniform variates from eight xoshiro256+ generators (Blackman and Vigna, 2021) side by side.
+//
+// There are always eight generators, one in each logical lane, so that a seed gives the same stream
+// for every vector width.
 #pragma once
 
 #include <cstdint>
@@ -7,10 +10,10 @@
 
 namespace pollsys::POLLSYS_ISA {
 
-// Variates are always made this many at a time, so a stream does not depend on how it is read.
+// Variates are always made in blocks of this size, so a stream does not depend on how it is read.
 constexpr int kBlock = 128;
 
-// The SplitMix64 finaliser, for a number or a vector of them.
+// Mixes the bits of a number, or of each lane of a vector, with the SplitMix64 finaliser.
 template <class T>
 constexpr T scramble(T x) {
   x = (x ^ (x >> 30)) * 0xbf58476d1ce4e5b9;
@@ -18,18 +21,21 @@ constexpr T scramble(T x) {
   return x ^ (x >> 31);
 }
 
+// The increment of SplitMix64, which is 2^64 divided by the golden ratio.
 constexpr std::uint64_t kGoldenRatio = 0x9e3779b97f4a7c15;
 
-// The seed of the stream numbered `index` under `seed`.
+// Returns the seed of the child stream numbered `index` of the stream with the given seed.
 constexpr std::uint64_t derive_seed(std::uint64_t seed, std::uint64_t index) {
   return scramble(scramble(seed) + (index + 1) * kGoldenRatio);
 }
 
-// Four successive draws from each lane. A logarithm is one long chain of dependent steps, and the
-// processor overlaps several of them only if they stand side by side in the code.
+// The samplers work on this many successive draws from each lane at once. A logarithm is one long
+// chain of dependent steps, and the processor overlaps several such chains only if they stand side
+// by side in the code.
 constexpr int kDrawsPerLane = 4;
 using Variates = Pack<kDrawsPerLane>;
 
+// In a block, the successive draws of one lane lie kLanes apart.
 POLLSYS_INLINE Variates load_variates(const double* from) {
   Variates x;
   for (int k = 0; k < kDrawsPerLane; ++k) x.part[k] = load(from + k * kLanes);
@@ -40,7 +46,7 @@ POLLSYS_INLINE void store_variates(double* to, const Variates& x) {
   for (int k = 0; k < kDrawsPerLane; ++k) store(to + k * kLanes, x.part[k]);
 }
 
-// One native vector of generators.
+// As many xoshiro256+ generators as fit in one native vector.
 class Uniforms {
  public:
   void seed(std::uint64_t seed, int first_lane) {
@@ -51,7 +57,8 @@ class Uniforms {
     }
   }
 
-  // The midpoints of 2^52 equal cells of (0, 1), so never 0 or 1.
+  // Returns the next uniform variates. They are the midpoints of 2^52 equal parts of (0, 1), so
+  // they are never 0 or 1.
   POLLSYS_INLINE Variates operator()() {
     Variates out;
     auto& [a, b, c, d] = state_;
@@ -73,14 +80,15 @@ class Uniforms {
   Bits state_[4] = {};
 };
 
+// The eight generators of one random stream, which fill blocks of variates.
 class Generator {
  public:
   explicit Generator(std::uint64_t seed) {
     for (int part = 0; part < kParts; ++part) parts_[part].seed(seed, part * kWidth);
   }
 
-  // Writes draw(uniforms, index) for the first `count` places of a block, a multiple of 32.
-  // Taking one part at a time keeps its state in registers.
+  // Fills out[0, count) with the results of draw(uniforms, index); `count` is a multiple of 32. The
+  // native vectors of generators take turns, so that the state of each stays in registers.
   template <class Draw>
   POLLSYS_INLINE void fill_indexed(double* out, int count, Draw draw) {
     for (int part = 0; part < kParts; ++part) {
@@ -93,7 +101,7 @@ class Generator {
     }
   }
 
-  // Fills a block with draw(uniforms).
+  // Fills a block with the results of draw(uniforms).
   template <class Draw>
   POLLSYS_INLINE void fill(double* out, Draw draw) {
     fill_indexed(out, kBlock, [=](Uniforms& u, int) POLLSYS_LAMBDA { return draw(u); });

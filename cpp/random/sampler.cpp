@@ -1,5 +1,7 @@
-// The samplers. The comment on each lists its law's `values`; _model/times/base.py and its
-// neighbours supply them. To add a distribution, write a function here and name it in kKinds.
+// One sampler for each kind of time distribution.
+//
+// The comment on each sampler lists what its law holds in `values`; the classes in _model/times
+// supply those values. To add a distribution, write a function here and list it in kKinds.
 #include "random/sampler.hpp"
 
 #include <algorithm>
@@ -10,30 +12,30 @@
 namespace pollsys::POLLSYS_ISA {
 namespace {
 
-// value
+// Values: the constant.
 void constant(const TimeLaw& law, Generator&, InterruptPoller&, double* out) {
   const Vec value = splat(law.values[0]);
   for (int k = 0; k < kBlock; k += kWidth) store(out + k, value);
 }
 
-// mean
+// Values: the mean.
 void exponential(const TimeLaw& law, Generator& generator, InterruptPoller&, double* out) {
   fill_exponential(generator, law.values[0], out);
 }
 
-// -1 / log(probability of a further slot); the variates are whole numbers from 1 on
+// Values: -1 / log(probability of a further slot). The variates are whole numbers from 1 on.
 void geometric(const TimeLaw& law, Generator& generator, InterruptPoller&, double* out) {
   fill_exponential(generator, law.values[0], out);
   for (int k = 0; k < kBlock; ++k) out[k] = ((out[k] - 0.5) + kRound) - kRound + 1;
 }
 
-// low, width
+// Values: the lower end and the width.
 void uniform(const TimeLaw& law, Generator& generator, InterruptPoller&, double* out) {
   const double low = law.values[0], width = law.values[1];
   generator.fill(out, [=](Uniforms& u) POLLSYS_LAMBDA { return low + width * u(); });
 }
 
-// probability of the first mean, first mean, second mean
+// Values: the probability of the first branch, the first mean and the second mean.
 void hyperexponential(const TimeLaw& law, Generator& generator, InterruptPoller&, double* out) {
   const double p = law.values[0], first = law.values[1], second = law.values[2];
   fill_exponential(generator, 1, out);
@@ -42,7 +44,8 @@ void hyperexponential(const TimeLaw& law, Generator& generator, InterruptPoller&
   });
 }
 
-// Marsaglia and Tsang (2000). Many candidates are tested at once, and the good ones packed.
+// Writes a block of gamma variates, by the rejection method of Marsaglia and Tsang (2000). Many
+// candidates are tested at once, and the accepted ones are then packed together.
 void fill_gamma(double shape, double scale, Generator& generator, double* out) {
   constexpr int kTopUp = kDrawsPerLane * kLanes;
   const double d = (shape < 1 ? shape + 1 : shape) - 1.0 / 3, c = 1 / __builtin_sqrt(9 * d);
@@ -63,16 +66,18 @@ void fill_gamma(double shape, double scale, Generator& generator, double* out) {
                             POLLSYS_LAMBDA { return x * exp(log(u(), 1 / shape)); });
 }
 
-// shape, scale
+// Values: the shape and the scale.
 void gamma(const TimeLaw& law, Generator& generator, InterruptPoller&, double* out) {
   fill_gamma(law.values[0], law.values[1], generator, out);
 }
 
-// phases (2 or more), probability that the last is left out, mean of a phase
+// Values: the number of phases (2 or more), the probability that the last phase is left out, and
+// the mean of a phase.
 void erlang(const TimeLaw& law, Generator& generator, InterruptPoller&, double* out) {
   constexpr double kMaxFactors = 12;  // Beyond this the gamma sampler is faster.
   const double phases = law.values[0], skip = law.values[1], mean = law.values[2];
-  // One variate decides on the last phase and, stretched back over (0, 1), gives its length.
+  // One variate decides whether the last phase is left out. Rescaled to (0, 1), the same variate
+  // then gives the length of that phase.
   const auto last_factor = [skip, stretch = 1 / (1 - skip)](Uniforms& u) POLLSYS_LAMBDA {
     const Variates excess = u() - skip;
     return if_positive(excess, excess * stretch, Variates(1.0));
@@ -90,32 +95,33 @@ void erlang(const TimeLaw& law, Generator& generator, InterruptPoller&, double* 
   });
 }
 
-// median, standard deviation of the logarithm
+// Values: the median, and the standard deviation of the logarithm.
 void lognormal(const TimeLaw& law, Generator& generator, InterruptPoller&, double* out) {
   const double median = law.values[0], sigma = law.values[1];
   generator.fill(out, [=](Uniforms& u) POLLSYS_LAMBDA { return median * exp(sigma * normal(u)); });
 }
 
-// scale, 1 / shape
+// Values: the scale, and 1 / shape.
 void weibull(const TimeLaw& law, Generator& generator, InterruptPoller&, double* out) {
   const double scale = law.values[0], power = law.values[1];
   generator.fill(out,
                  [=](Uniforms& u) POLLSYS_LAMBDA { return scale * exp(log(log(u(), -1), power)); });
 }
 
-// least value, 1 / shape
+// Values: the minimum, and 1 / shape.
 void pareto(const TimeLaw& law, Generator& generator, InterruptPoller&, double* out) {
   const double minimum = law.values[0], power = law.values[1];
   generator.fill(out, [=](Uniforms& u) POLLSYS_LAMBDA { return minimum * exp(log(u(), -power)); });
 }
 
-// the values; `choices` has their probabilities
+// Values: the possible times. `choices` holds their probabilities.
 void discrete(const TimeLaw& law, Generator& generator, InterruptPoller&, double* out) {
   generator.fill_uniform(out);
   for (int k = 0; k < kBlock; ++k) out[k] = law.values[law.choices.pick(out[k])];
 }
 
-// a few values, each but the last followed by the probability of the later ones
+// Values: the possible times, each but the last followed by the total probability of the later
+// ones. With only a few times, vector comparisons are faster than an alias table.
 void few_values(const TimeLaw& law, Generator& generator, InterruptPoller&, double* out) {
   const double *values = law.values.data(), *last = &law.values.back();
   generator.fill(out, [=](Uniforms& u) POLLSYS_LAMBDA {
@@ -127,8 +133,8 @@ void few_values(const TimeLaw& law, Generator& generator, InterruptPoller&, doub
   });
 }
 
-// the mean stay in each of n phases; rows 0 to n - 1 of `choices` give the next phase (n for the
-// end), and row n the first
+// Values: the mean holding time of each of n phases. Rows 0 to n - 1 of `choices` pick the next
+// phase, where n means absorption, and row n picks the first phase.
 void phase_type(const TimeLaw& law, Generator& generator, InterruptPoller& poller, double* out) {
   const int end = static_cast<int>(law.values.size());
   alignas(64) double holding_times[kBlock], moves[kBlock];
@@ -145,8 +151,9 @@ void phase_type(const TimeLaw& law, Generator& generator, InterruptPoller& polle
   }
 }
 
-// Quantiles of the lower half, then of the upper half. Each half starts at tail probability 1/2,
-// and has 64 even steps for every halving of it, so both tails keep their relative accuracy.
+// Values: a table of quantiles for the lower half of the distribution, then one for the upper half.
+// Each table starts at tail probability 1/2 and has 64 even steps for every halving of that
+// probability, so both tails keep their relative accuracy. The sampler interpolates linearly.
 void quantiles(const TimeLaw& law, Generator& generator, InterruptPoller&, double* out) {
   constexpr int kStepBits = 52 - 6;
   constexpr std::uint64_t kHalf = 0x3fe0000000000000;
@@ -164,6 +171,7 @@ void quantiles(const TimeLaw& law, Generator& generator, InterruptPoller&, doubl
   }
 }
 
+// The sampler for each name that TimeLaw::kind may have.
 constexpr struct {
   const char* name;
   Sampler::Fill* fill;

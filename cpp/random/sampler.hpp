@@ -1,4 +1,7 @@
-// One random stream of times, made a block at a time.
+// Random streams of times, uniform variates and normal variates.
+//
+// A sampler makes kBlock variates at a time, in vectors, which also spreads the cost of choosing
+// the distribution over the block. VariateBuffer hands the variates out one by one.
 #pragma once
 
 #include <cstdint>
@@ -8,8 +11,10 @@
 
 namespace pollsys::POLLSYS_ISA {
 
+// A stream of independent variates from one TimeLaw.
 class Sampler {
  public:
+  // A function that writes kBlock variates of one kind of law.
   using Fill = void(const TimeLaw& law, Generator& generator, InterruptPoller& poller, double* out);
 
   // Throws std::invalid_argument for an unknown kind. `law` and `poller` must outlive the sampler.
@@ -21,10 +26,11 @@ class Sampler {
     fill_(*law_, generator_, *poller_, out);
   }
 
-  // Replaces a block of its variates by `start` plus their running sums.
+  // Replaces a block of this sampler's variates by `start` plus their running sums.
   void accumulate(double* x, double start) const {
     if (!may_be_zero_) return running_sum(x, kBlock, start);
-    for (int k = 0; k < kBlock; ++k) x[k] = start += x[k];  // Only this order keeps ties exact.
+    // A variate of zero must give two equal sums, which only adding in sequence guarantees.
+    for (int k = 0; k < kBlock; ++k) x[k] = start += x[k];
   }
 
   void reseed(std::uint64_t seed) { generator_ = Generator(seed); }
@@ -37,7 +43,7 @@ class Sampler {
   bool may_be_zero_;
 };
 
-// Uniform variates on (0, 1), for choices.
+// A stream of uniform variates on (0, 1), for random choices.
 class UniformSampler {
  public:
   explicit UniformSampler(std::uint64_t seed) : generator_(seed) {}
@@ -47,7 +53,7 @@ class UniformSampler {
   Generator generator_;
 };
 
-// Standard normal variates.
+// A stream of standard normal variates.
 class NormalSampler {
  public:
   explicit NormalSampler(std::uint64_t seed) : generator_(seed) {}
@@ -57,7 +63,7 @@ class NormalSampler {
   Generator generator_;
 };
 
-// Hands out a sampler's variates one at a time.
+// Holds one block of a sampler's variates, and hands them out one at a time.
 template <class Source>
 class VariateBuffer {
  public:
@@ -69,7 +75,8 @@ class VariateBuffer {
     return value;
   }
 
-  // The next variates, of which `left` then tells how many there are. `skip` must stay among them.
+  // Returns the next variates without using them up. `left` then tells how many there are, and
+  // `skip` uses up at most that many.
   POLLSYS_INLINE const double* ahead() {
     if (used_ == kBlock) {
       source_.fill(block_);

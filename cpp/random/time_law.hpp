@@ -1,4 +1,7 @@
-// A distribution of times, as the samplers need it.
+// The distribution of a time, in the form that the samplers need.
+//
+// This header does not depend on the instruction set, so the bindings and all copies of the kernels
+// share one law.
 #pragma once
 
 #include <cstddef>
@@ -21,7 +24,7 @@ struct TimeLaw {
 
 using Law = std::shared_ptr<const TimeLaw>;
 
-// Writes `count` variates: the samplers on their own, for tests.
+// Writes `count` variates of a law, so that tests can check the samplers on their own.
 using DrawTimes = void(const Law& law, std::uint64_t seed, std::size_t count, CallMonitor& monitor,
                        double* out);
 

@@ -1,5 +1,7 @@
-// Elementary functions on variates, good to about 1e-11. The samplers do not use the C library's,
-// which are scalar and round differently from one system to the next.
+// Elementary functions on vectors of variates, accurate to about 1e-11.
+//
+// The samplers do not use the functions of the C library, which are scalar and round differently
+// from one system to the next.
 #pragma once
 
 #include "random/generator.hpp"
@@ -7,9 +9,10 @@
 namespace pollsys::POLLSYS_ISA {
 
 constexpr double kLog2 = 0.693147180559945309417;
-constexpr double kRound = 0x1.8p52;  // Adding this leaves the nearest integer in the low bits.
+// Adding this constant rounds a number to the nearest integer, and leaves that in the low bits.
+constexpr double kRound = 0x1.8p52;
 
-// c0 + x (c1 + x (c2 + ...))
+// Returns c0 + x (c1 + x (c2 + ...)), by Horner's rule.
 POLLSYS_INLINE Variates polynomial(const Variates&, double c0) { return c0; }
 
 template <class... Rest>
@@ -17,8 +20,8 @@ POLLSYS_INLINE Variates polynomial(const Variates& x, double c0, Rest... rest) {
   return c0 + x * polynomial(x, rest...);
 }
 
-// factor * log(x), for positive x. With x = 2^k m and m within a factor sqrt(2) of 1, log m is
-// 2 atanh(s) for s = (m - 1) / (m + 1). The polynomial is the Chebyshev fit to that over s.
+// Returns factor * log(x), for positive x. With x = 2^k m and m within a factor sqrt(2) of 1, log m
+// is 2 atanh(s) for s = (m - 1) / (m + 1). The polynomial is a Chebyshev fit to 2 atanh(s) / s.
 POLLSYS_INLINE Variates log(const Variates& x, double factor = 1) {
   constexpr std::uint64_t kOne = 0x3ff0000000000000, kRootHalf = 0x3fe6a09e667f3bcd;
   Variates k, s;
@@ -35,7 +38,8 @@ POLLSYS_INLINE Variates log(const Variates& x, double factor = 1) {
                         factor * 0.23616359099145984);
 }
 
-// For x up to 700. Below -300 it gives exp(-300), which keeps denormal numbers out of products.
+// Returns the exponential of arguments up to 700. Arguments below -300 give exp(-300), which keeps
+// denormal numbers out of products.
 POLLSYS_INLINE Variates exp(const Variates& argument) {
   const Variates x = max(argument, -300.0), rounded = x * (1 / kLog2) + kRound;
   const Variates power =
@@ -45,7 +49,8 @@ POLLSYS_INLINE Variates exp(const Variates& argument) {
                        power, rounded);
 }
 
-// Standard normal variates (Box and Muller), by the sine's series on (-pi/2, pi/2).
+// Returns standard normal variates by the Box-Muller method, with the sine taken from its Taylor
+// series on (-pi/2, pi/2).
 POLLSYS_INLINE Variates normal(Uniforms& u) {
   const Variates radius = Variates::map([](Vec x) { return sqrt(x); }, log(u(), -2));
   const Variates angle = (u() - 0.5) * 3.14159265358979323846;
@@ -54,8 +59,8 @@ POLLSYS_INLINE Variates normal(Uniforms& u) {
                     1. / 6227020800, -1. / 1307674368000, 1. / 355687428096000);
 }
 
-// One logarithm makes two variates: the sum of two exponential times is -log(u v), and it splits
-// between them at a uniformly random point.
+// Writes a block of exponential variates. One logarithm makes two of them: the sum of two
+// exponential times is -log(u v), and it splits between them at a uniformly random point.
 inline void fill_exponential(Generator& generator, double mean, double* out) {
   generator.fill_indexed(out, kBlock / 2, [=](Uniforms& u, int k) POLLSYS_LAMBDA {
     const Variates factor = u(), both = log(factor * u(), -mean), first = both * u();

@@ -1,3 +1,4 @@
+// Detects the processor's instruction sets, and holds a table of kernels for each of them.
 #include "support/dispatch.hpp"
 
 #include <atomic>
@@ -7,6 +8,7 @@
 #include <cpuid.h>
 #endif
 
+// Declares the kernels of one instruction set, and defines their table.
 #define POLLSYS_KERNELS(isa)                                               \
   namespace isa {                                                          \
   SolveCycle solve_cycle;                                                  \
@@ -32,8 +34,9 @@ POLLSYS_KERNELS(avx512)
 namespace {
 
 #ifdef POLLSYS_X86
-// __builtin_cpu_supports would need a runtime library that clang-cl does not link.
-// `features` are those of CPUID leaf 7, and `registers` those that the system must save.
+// Returns whether the processor has all `features` (bits of CPUID leaf 7), and the operating system
+// saves all `registers` (bits of XCR0). __builtin_cpu_supports is avoided because it needs a
+// runtime library that clang-cl does not link.
 bool supports(unsigned features, unsigned registers) {
   unsigned a, b, c, d;
   if (!__get_cpuid(1, &a, &b, &c, &d) || !(c & bit_OSXSAVE) || !(c & bit_AVX)) return false;

@@ -1,4 +1,8 @@
-// Chooses, at run time, among the copies of the hot kernels.
+// Chooses among the compiled copies of the hot kernels at run time.
+//
+// CMakeLists.txt compiles each kernel once for every instruction set, in a namespace of that name.
+// One binary therefore runs on any processor, and uses the widest vectors that it finds there. All
+// copies give the same results to the last bit.
 #pragma once
 
 #include <string>
@@ -11,6 +15,7 @@
 
 namespace pollsys {
 
+// The entry points of the kernels that were compiled for one instruction set.
 struct Kernels {
   const char* name;
   SolveCycle* solve_cycle;
@@ -22,13 +27,14 @@ struct Kernels {
   PassExponential* pass_exponential;
 };
 
-// The instruction sets that this processor can run, narrowest first.
+// Returns the names of the instruction sets that this processor can run, narrowest first.
 std::vector<std::string> instruction_sets();
 
-// Throws std::invalid_argument unless `name` is one of instruction_sets().
+// Selects the kernels of the named instruction set. Throws std::invalid_argument unless `name` is
+// one of instruction_sets().
 void use_instruction_set(const std::string& name);
 
-// The kernels in use: the widest, until use_instruction_set says otherwise.
+// Returns the kernels in use, which are the widest ones until use_instruction_set selects others.
 const Kernels& kernels();
 
 }  // namespace pollsys

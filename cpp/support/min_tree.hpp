@@ -1,4 +1,8 @@
-// Numbers in a tree of minima, with kWindow children to each node.
+// An array of numbers that can quickly find its first element at or below a bound.
+//
+// The array is the bottom level of a tree, in which each node holds the minimum of kWindow
+// children. One vector comparison searches all children of a node, so an update or a search takes a
+// few steps even with thousands of elements.
 #pragma once
 
 #include <algorithm>
@@ -12,7 +16,7 @@ namespace pollsys::POLLSYS_ISA {
 
 class MinTree {
  public:
-  // All start infinite.
+  // Makes an array of `size` elements, all of them infinite.
   explicit MinTree(std::int64_t size) : size_(size) {
     std::size_t used = 0;
     for (std::int64_t count = size; levels_ == 0 || count > 1; ++levels_) {
@@ -37,7 +41,8 @@ class MinTree {
     min_ = value;
   }
 
-  // The first index from `from` on whose number is at most the finite `bound`; or else the size.
+  // Returns the first index from `from` on whose element is at most `bound`, which must be finite.
+  // Returns the size of the array if there is no such element.
   POLLSYS_INLINE std::int64_t first_at_most(std::int64_t from, double bound) const {
     if (bound < min_) return size_;
     const auto search = [&](int level) POLLSYS_LAMBDA {
@@ -55,6 +60,7 @@ class MinTree {
   }
 
  private:
+  // The levels of the tree lie one after another, from the bottom up, each padded with infinity.
   std::vector<double> nodes_;
   std::size_t level_starts_[8] = {};
   std::int64_t size_;

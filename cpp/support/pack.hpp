@@ -1,21 +1,26 @@
-// Several native vectors used as one, so that a recursion has independent chains to overlap.
+// Several native vectors that are used as one long vector.
+//
+// Each step of a recursion must wait for the step before it. With several vectors side by side, the
+// processor has independent chains of steps to overlap.
 #pragma once
 
 #include "support/simd.hpp"
 
 namespace pollsys::POLLSYS_ISA {
 
+// Count native vectors, with arithmetic lane by lane.
 template <int Count>
 struct Pack {
   static constexpr int kSize = Count * kWidth;
   Vec part[Count];
 
   Pack() = default;
-  POLLSYS_INLINE Pack(double x) {  // Implicit, so that scalars mix freely with packs.
+  // Fills all lanes with x. The conversion is implicit, so that scalars mix freely with packs.
+  POLLSYS_INLINE Pack(double x) {
     for (Vec& v : part) v = splat(x);
   }
 
-  // Spelt out, as the compiler would copy the struct in narrower pieces.
+  // Copying is spelt out, because the compiler would copy the struct in narrower pieces.
   POLLSYS_INLINE Pack(const Pack& other) { *this = other; }
   POLLSYS_INLINE Pack& operator=(const Pack& other) {
 #pragma GCC unroll 4
@@ -26,6 +31,7 @@ struct Pack {
   double get(int lane) const { return part[lane / kWidth][lane % kWidth]; }
   void set(int lane, double x) { part[lane / kWidth][lane % kWidth] = x; }
 
+  // Applies `op` to the corresponding native vectors of the packs.
   template <class Op, class... Packs>
   static POLLSYS_INLINE Pack map(Op op, const Packs&... packs) {
     Pack out;
@@ -52,12 +58,12 @@ struct Pack {
     return map([](Vec x, Vec y) { return larger(x, y); }, a, b);
   }
 
-  // The larger of `peak` and |x|.
+  // Returns the larger of `peak` and |x| in each lane.
   friend POLLSYS_INLINE Pack max_abs(const Pack& peak, const Pack& x) {
     return map([](Vec p, Vec v) { return larger(p, abs(v)); }, peak, x);
   }
 
-  // Lane by lane: test > 0 ? yes : no.
+  // Returns test > 0 ? yes : no in each lane.
   friend POLLSYS_INLINE Pack if_positive(const Pack& test, const Pack& yes, const Pack& no) {
     return map([](Vec t, Vec y, Vec n) { return t > 0.0 ? y : n; }, test, yes, no);
   }
@@ -71,6 +77,7 @@ struct Pack {
   }
 };
 
+// The scalar counterpart of Pack's if_positive, for templates that take either type.
 POLLSYS_INLINE double if_positive(double test, double yes, double no) {
   return test > 0 ? yes : no;
 }

@@ -1,3 +1,5 @@
+// The threads of parallel_for. They take tasks from a shared counter, and the calling thread keeps
+// polling for interrupts while it waits for the others to finish.
 #include "support/parallel.hpp"
 
 #include <condition_variable>
@@ -12,6 +14,7 @@ namespace {
 
 constexpr std::chrono::milliseconds kPollInterval{50};
 
+// Thrown to unwind a thread after another thread has failed.
 struct Stopped {};
 
 }  // namespace

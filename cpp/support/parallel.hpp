@@ -1,4 +1,6 @@
-// Threads that can be interrupted. They last for one call, so a forked child inherits no pool.
+// Parallel loops that can be interrupted, and that report their progress.
+//
+// The threads last for only one call, so a forked child process never inherits a thread pool.
 #pragma once
 
 #include <atomic>
@@ -10,13 +12,14 @@
 
 namespace pollsys {
 
-// Lets the thread that started a long call stop it: `poll` runs on that thread about twenty times
-// a second, and whatever it throws ends the call.
+// Lets the thread that started a long call follow its progress and stop it. `poll` runs on that
+// thread about twenty times a second, and any exception that it throws ends the call.
 class CallMonitor {
  public:
   explicit CallMonitor(std::function<void(std::uint64_t progress)> poll);
 
-  // Called now and then by every thread at work. Throws once the call is to stop.
+  // Throws if the call is to stop, and runs `poll` if it is due. Every working thread must call
+  // this now and then.
   void check();
   void stop() { stopped_.store(true, std::memory_order_relaxed); }
   void add_progress(std::uint64_t amount) { progress_.fetch_add(amount); }
@@ -29,13 +32,16 @@ class CallMonitor {
   std::atomic<std::uint64_t> progress_{0};
 };
 
-// One thread's tally of elementary steps, which keeps CallMonitor::check out of the hot loops.
+// Counts one thread's elementary steps, and calls CallMonitor::check after every kStepsPerCheck of
+// them. This keeps the cost of the check out of the hot loops.
 class InterruptPoller {
  public:
   explicit InterruptPoller(CallMonitor& monitor) : monitor_(&monitor) {}
 
+  // Switches to the monitor of a new call, for objects that outlive the call that made them.
   void report_to(CallMonitor& monitor) { monitor_ = &monitor; }
 
+  // Counts `steps` more steps. Throws if a check is due and the call is to stop.
   void tick(std::size_t steps) {
     steps_ += steps;
     if (steps_ < kStepsPerCheck) return;

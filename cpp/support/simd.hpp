@@ -1,7 +1,7 @@
-// Vectors of the widest kind that this translation unit is compiled for.
+// Vectors of the widest kind that this translation unit is compiled for, and operations on them.
 //
-// Results must not depend on that width. So wherever order matters (random streams, sums), the
-// kernels work on kLanes = 8 logical lanes, held in kParts native vectors.
+// Results must not depend on the width of a vector. So wherever order matters (in random streams
+// and in sums), the kernels work on kLanes = 8 logical lanes, held in kParts native vectors.
 #pragma once
 
 #include <cstddef>
@@ -17,6 +17,7 @@
 
 namespace pollsys::POLLSYS_ISA {
 
+// The number of doubles in a native vector.
 constexpr int kWidth = POLLSYS_WIDTH;
 constexpr int kLanes = 8;
 constexpr int kParts = kLanes / kWidth;
@@ -24,6 +25,7 @@ constexpr int kParts = kLanes / kWidth;
 using Vec = double __attribute__((vector_size(kWidth * 8)));
 using Bits = std::uint64_t __attribute__((vector_size(kWidth * 8)));
 
+// Returns a vector with x in every lane.
 POLLSYS_INLINE Vec splat(double x) { return x - Vec{}; }
 POLLSYS_INLINE Bits to_bits(Vec x) { return reinterpret_cast<Bits>(x); }
 POLLSYS_INLINE Vec from_bits(Bits x) { return reinterpret_cast<Vec>(x); }
@@ -34,12 +36,14 @@ POLLSYS_INLINE Vec load(const double* from) {
   return x;
 }
 
-// Stores through a vector of doubles: after a memcpy the compiler would reload every variable.
+// Stores x at an address of any alignment. The store goes through a vector of doubles, because
+// after a memcpy the compiler would reload every variable.
 POLLSYS_INLINE void store(double* to, Vec x) {
   typedef double Unaligned __attribute__((vector_size(kWidth * 8), aligned(8)));
   *reinterpret_cast<Unaligned*>(to) = x;
 }
 
+// Writes kLanes zeros. This pads an array, so that for_lanes can sum it past its end.
 POLLSYS_INLINE void zero_lanes(double* to) {
   for (int k = 0; k < kLanes; k += kWidth) store(to + k, Vec{});
 }
@@ -68,7 +72,7 @@ POLLSYS_INLINE Vec sqrt(Vec x) {
 #endif
 }
 
-// The binary exponent of a positive, normal number.
+// Returns floor(log2(x)) for positive, normal numbers x.
 POLLSYS_INLINE Vec exponent(Vec x) {
 #if POLLSYS_WIDTH == 8
   return _mm512_maskz_getexp_pd(0xff, x);
@@ -77,14 +81,14 @@ POLLSYS_INLINE Vec exponent(Vec x) {
 #endif
 }
 
-// 0, 1, 2, ...
+// Returns the vector 0, 1, 2, ...
 POLLSYS_INLINE Vec iota() {
   Vec x{};
   for (int lane = 0; lane < kWidth; ++lane) x[lane] = lane;
   return x;
 }
 
-// A sum whose order of additions is the same for every vector width.
+// A sum of vectors whose order of additions is the same for every vector width.
 class LaneSum {
  public:
   POLLSYS_INLINE void add(int part, Vec x) { parts_[part] += x; }
@@ -98,7 +102,8 @@ class LaneSum {
   Vec parts_[kParts] = {};
 };
 
-// Calls body(index, part) for each native vector of [0, n), rounded up to whole groups of lanes.
+// Calls body(index, part) for each native vector that covers [0, n), with n rounded up to a
+// multiple of kLanes. `part` says which of the kParts vectors of a group of lanes it is.
 template <class Body>
 POLLSYS_INLINE void for_lanes(int n, Body body) {
   for (int k = 0; k < n; k += kLanes) {
@@ -114,9 +119,10 @@ POLLSYS_INLINE void each(Action action) {
   if constexpr (Count > 1) action(1);
 }
 
+// The number of elements that one vector search looks at.
 constexpr int kWindow = 16;
 
-// A bit for each lane in which a < b (or a <= b).
+// Returns a bit for each lane in which a < b, or a <= b if OrEqual is set.
 template <bool OrEqual = false>
 POLLSYS_INLINE unsigned less(Vec a, Vec b) {
 #if POLLSYS_WIDTH == 8
@@ -130,8 +136,9 @@ POLLSYS_INLINE unsigned less(Vec a, Vec b) {
 #endif
 }
 
-// The first of `Window` places at which `test` sets a bit, or Window. It is given the index of
-// each vector. Wide vectors look at all places, to spare a branch.
+// Returns the first of `Window` positions that passes a test, or Window if none does. test(k) gives
+// the bits of the vector that starts at position k. With wide vectors all positions are tested,
+// which spares a branch.
 template <int Window = kWindow, class Test>
 POLLSYS_INLINE std::int64_t find_first(Test test) {
   std::uint64_t found = 1 << Window;
@@ -143,12 +150,13 @@ POLLSYS_INLINE std::int64_t find_first(Test test) {
   return __builtin_ctzll(found);
 }
 
-// How many of keys[0, Window) are at most `limit`, counting up to the first that is not.
+// Returns how many of keys[0, Window) come before the first key that is above `limit`.
 template <int Window = kWindow>
 POLLSYS_INLINE std::int64_t count_leading(const double* keys, Vec limit) {
   return find_first<Window>([&](int k) POLLSYS_LAMBDA { return less(limit, load(keys + k)); });
 }
 
+// Returns the minimum over the lanes of x.
 POLLSYS_INLINE double min_lane(Vec x) {
 #if POLLSYS_WIDTH == 8
   x = smaller(x, _mm512_maskz_shuffle_f64x2(0xff, x, x, 0x4e));
@@ -159,7 +167,7 @@ POLLSYS_INLINE double min_lane(Vec x) {
   return x[0] < x[1] ? x[0] : x[1];
 }
 
-// a <= b ? value : 0, without a branch.
+// Returns a <= b ? value : 0, without a branch.
 POLLSYS_INLINE double if_at_most(double a, double b, double value) {
 #ifdef __SSE2__
   const __m128d mask = _mm_cmple_pd(_mm_set1_pd(a), _mm_set1_pd(b));
@@ -169,8 +177,9 @@ POLLSYS_INLINE double if_at_most(double a, double b, double value) {
 #endif
 }
 
-// Writes out[c * stride + r] = rows[r][c], for r and c from 0 to 3.
+// A vector of four doubles, whatever the native width is.
 using Four = double __attribute__((vector_size(32), aligned(8)));
+// Writes out[c * stride + r] = rows[r][c], for r and c from 0 to 3.
 POLLSYS_INLINE void store_transposed(double* out, std::size_t stride, const Four (&rows)[4]) {
 #if POLLSYS_WIDTH >= 4
   const __m256d even[] = {_mm256_unpacklo_pd(rows[0], rows[1]),
@@ -188,8 +197,8 @@ POLLSYS_INLINE void store_transposed(double* out, std::size_t stride, const Four
 #endif
 }
 
-// Replaces x[0, n) by start plus its running sums; n is a multiple of kLanes. Each group of eight
-// is summed as a tree (pairs, fours, eight), which every width can follow exactly.
+// Replaces x[0, n) by `start` plus its running sums; n is a multiple of kLanes. Each group of eight
+// is summed as a tree (pairs, fours, eight), an order that every vector width can follow exactly.
 POLLSYS_INLINE void running_sum(double* x, int n, double start) {
   Vec carry = splat(start);
   for (int k = 0; k < n; k += kLanes) {

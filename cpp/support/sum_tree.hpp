@@ -1,4 +1,7 @@
-// A sum whose terms change. Nothing is ever subtracted, so a large term leaves no rounding behind.
+// A sum whose terms can be changed one at a time.
+//
+// The terms are the leaves of a binary tree of partial sums. Nothing is ever subtracted, so a large
+// term leaves no rounding error behind when it is replaced by a small one.
 #pragma once
 
 #include <cstddef>
@@ -22,12 +25,14 @@ class SumTree {
 
   const T& total() const { return nodes_[1]; }
 
+  // Returns the sum of all terms except the given one.
   T without(std::size_t term) const {
     T sum{};
     for (std::size_t node = nodes_.size() / 2 + term; node > 1; node /= 2) sum += nodes_[node ^ 1];
     return sum;
   }
 
+  // Applies a linear map to every term, and so to every partial sum.
   template <class Linear>
   void apply(Linear map) {
     for (T& node : nodes_) node = map(node);
