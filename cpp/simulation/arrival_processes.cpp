@@ -1,3 +1,5 @@
+// One Source for each kind of arrival process. SourcePlan in plan.hpp lists the kinds and their
+// parameters.
 #include <algorithm>
 #include <cmath>
 #include <limits>
@@ -9,6 +11,7 @@
 namespace pollsys::POLLSYS_ISA {
 namespace {
 
+// Single arrivals with independent interarrival times.
 class RenewalSource final : public Source {
  public:
   RenewalSource(const SourcePlan& plan, std::uint64_t seed, InterruptPoller& poller)
@@ -32,11 +35,12 @@ class RenewalSource final : public Source {
   double rate_, clock_ = 0, excess_arrivals_ = 0;
 };
 
-// Hands out the customers of a stream of batches.
+// Batch arrivals, handed out customer by customer. Without WithExcess, the excess arrivals are
+// zero.
 template <bool WithExcess>
 class CompoundSource final : public Source {
  public:
-  // `sizes` are the customers that each kind of batch brings.
+  // `sizes` holds the number of customers that each kind of batch brings.
   CompoundSource(std::shared_ptr<BatchStream> stream, const double* sizes)
       : stream_(std::move(stream)), sizes_(sizes) {}
 
@@ -44,8 +48,8 @@ class CompoundSource final : public Source {
     if (!WithExcess) std::fill_n(excess_arrivals, kBlock, 0.0);
     std::int64_t count = 0, at = at_;
     for (std::int64_t end = left_;; end = count + size_[at]) {
-      // Eight copies are written whatever the size, to spare a branch. Later batches cover the
-      // rest.
+      // At least kLanes copies are written whatever the batch size, which spares a branch. Later
+      // batches overwrite the extra copies.
       const Vec when = splat(time_[at]), excess = splat(excess_arrivals_[at]);
       do {
         for (int part = 0; part < kLanes; part += kWidth) {
@@ -72,6 +76,7 @@ class CompoundSource final : public Source {
   }
 
  private:
+  // Reads the times, sizes and excess arrivals of the next block of batches.
   void next_batches() {
     const BatchStream::Block& block = stream_->block(blocks_++);
     const double clock = time_[kBlock - 1], excess = excess_arrivals_[kBlock - 1];
@@ -92,9 +97,12 @@ class CompoundSource final : public Source {
   std::shared_ptr<BatchStream> stream_;
   const double* sizes_;
   std::uint64_t blocks_ = 0;
-  std::int64_t at_ = kBlock - 1, left_ = 0;  // `left_` of batch `at_` are not yet handed out.
+  // The current batch is number `at_` of its block, and `left_` of its customers are not yet handed
+  // out.
+  std::int64_t at_ = kBlock - 1, left_ = 0;
 };
 
+// A Markovian arrival process, simulated one transition at a time.
 class MarkovSource final : public Source {
  public:
   MarkovSource(const SourcePlan& plan, std::uint64_t seed, InterruptPoller& poller)
@@ -108,7 +116,8 @@ class MarkovSource final : public Source {
     const double start = clock_;
     double clock = start;
     std::int64_t phase = phase_, at = at_;
-    // Every move is written down, and the count steps on only if it brought a customer.
+    // Every transition is written down, but the count moves on only if it brought a customer. That
+    // spares a branch.
     for (std::int64_t count = 0; count < kBlock; ++at) {
       if (at == kBlock) {
         poller_.tick(kBlock);
@@ -144,7 +153,8 @@ class MarkovSource final : public Source {
   double clock_ = 0, excess_ = 0;
 };
 
-// Spends exponential amounts of the rate's integral.
+// A Poisson process with a piecewise constant rate. Between arrivals, the integral of the rate
+// grows by an exponential amount of mean 1.
 class VaryingSource final : public Source {
  public:
   VaryingSource(const SourcePlan& plan, std::uint64_t seed, InterruptPoller& poller)
@@ -170,6 +180,7 @@ class VaryingSource final : public Source {
   }
 
  private:
+  // Moves the clock on until the integral of the rate has grown by `amount`, and returns the time.
   double advance_by(double amount) {
     if (amount > 2 * per_period_) {
       const double periods = std::floor(amount / per_period_) - 1;
@@ -190,12 +201,16 @@ class VaryingSource final : public Source {
 
   Generator generator_;
   InterruptPoller& poller_;
+  // The number of intervals of constant rate, and the interval that the clock is in.
   std::size_t count_, interval_ = 0;
   const double *ends_, *rates_;
-  double period_, per_period_;  // infinite or NaN, if it does not repeat
+  // The length of a period and its expected arrivals. They are infinite or NaN if the rates do not
+  // repeat.
+  double period_, per_period_;
   double start_ = 0, clock_ = 0, excess_arrivals_ = 0;
 };
 
+// Replays given arrival times. After the last one, all times are infinite.
 class TraceSource final : public Source {
  public:
   explicit TraceSource(const SourcePlan& plan) : times_(plan.values) {}

@@ -1,3 +1,5 @@
+// Builds the arrival stream of a queue: merges its own arrivals with its part of the joint batches,
+// and groups the customers for batch service.
 #include "simulation/arrivals.hpp"
 
 #include <utility>
@@ -5,7 +7,8 @@
 namespace pollsys::POLLSYS_ISA {
 namespace {
 
-// A queue's own arrivals and its part of the joint ones. The surplus is that of its own alone.
+// Merges a queue's own arrivals with its part of the joint batches. The excess arrivals are those
+// of the queue's own process alone; ObservedBatches accounts for the joint batches.
 class MergedSource final : public Source {
  public:
   MergedSource(std::unique_ptr<Source> own, std::unique_ptr<Source> joint)
@@ -29,7 +32,8 @@ class MergedSource final : public Source {
   ArrivalReader own_, joint_;
 };
 
-// Batch service: `size` customers gather, and arrive as one with the last of them.
+// Groups customers for batch service. Every `size` customers form one arrival, at the time when the
+// last of them comes.
 class GatheringSource final : public Source {
  public:
   GatheringSource(std::unique_ptr<Source> members, int size, InterruptPoller& poller)

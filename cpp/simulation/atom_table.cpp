@@ -1,3 +1,4 @@
+// The parts of AtomTable that seldom run, and so need not be inlined.
 #include "simulation/atom_table.hpp"
 
 #include <algorithm>

@@ -1,8 +1,8 @@
-// The values that waits take again and again, with their counts.
+// Counts the atoms of a waiting-time distribution: the values that waits take again and again.
 //
-// A histogram spreads such an atom over its bin, and so cannot tell P(W > x) from P(W >= x) there.
-// This hash table counts every value until it is full, and then forgets the rarest. Those are still
-// in the histogram. An atom that is forgotten has a probability below about 1 / kMaxSlots.
+// A histogram spreads an atom over its bin, and so cannot tell P(W > x) from P(W >= x) there. This
+// hash table counts every value until it is full, and then forgets the rarest values, which are
+// still in the histogram. A forgotten atom has a probability of the order of 1 / kMaxSlots at most.
 #pragma once
 
 #include <cstddef>
@@ -13,9 +13,11 @@
 namespace pollsys {
 
 struct Atom {
-  double
-      rounded;   // to a multiple of the histogram's floor, so that rounding errors do not split it
-  double value;  // the first wait that was counted here
+  // The wait rounded to a multiple of the histogram's floor, so that rounding errors do not split
+  // one atom into several.
+  double rounded;
+  // The first wait that was counted for this atom.
+  double value;
   double count;
 };
 
@@ -29,11 +31,13 @@ class AtomTable {
     ++used_;
   }
 
+  // Appends all atoms in the table to `atoms`, in no particular order.
   void append_to(std::vector<Atom>& atoms) const;
 
  private:
   static constexpr std::size_t kMaxSlots = 1 << 13;
 
+  // Returns the slot that holds this value, or the empty slot where it belongs (linear probing).
   Atom& find(double rounded) {
     std::uint64_t bits;
     std::memcpy(&bits, &rounded, sizeof bits);
@@ -43,6 +47,7 @@ class AtomTable {
     }
   }
 
+  // Doubles the table or, once it has kMaxSlots, drops the rarest values.
   void grow_or_prune();
 
   std::vector<Atom> slots_;

@@ -1,7 +1,8 @@
-// A stream of batches that several readers can follow, each at its own pace.
+// A stream of arrival batches that several readers can follow, each at its own position.
 //
-// Every block has a seed of its own, so any of them can be made again. The latest few are kept,
-// and a reader that lags far behind pays in time, not in memory.
+// The queues that share joint batches may be far apart in the stream. Every block of batches has a
+// seed of its own, so any block can be made again. Only the latest few are cached, and a reader
+// that lags far behind costs time but no memory.
 #pragma once
 
 #include <cstdint>
@@ -15,14 +16,19 @@ namespace pollsys::POLLSYS_ISA {
 
 class BatchStream {
  public:
+  // kBlock successive batches.
   struct Block {
-    alignas(64) double time[kBlock];  // since the last batch of the block before
+    // The time of each batch, measured from the last batch of the previous block.
+    alignas(64) double time[kBlock];
+    // The kind of each batch, which determines its sizes.
     std::int32_t kind[kBlock];
+    // The number of this block in the stream.
     std::uint64_t index = ~std::uint64_t{0};
   };
 
-  // With a `grid`, gaps are rounded to multiples of it. Their sums are then exact, so all readers
-  // agree on the times, however often the clock was set back in between. `kept` is a power of two.
+  // Unless `grid` is 0, interarrival times are rounded to multiples of it. Their sums are then
+  // exact, so all readers agree on the times, however often the clock was set back in between.
+  // `kept` is the number of cached blocks, a power of two.
   BatchStream(const SourcePlan& plan, double grid, int kept, std::uint64_t seed,
               InterruptPoller& poller)
       : gaps_(*plan.gaps, seed, poller),
@@ -33,6 +39,7 @@ class BatchStream {
 
   const SourcePlan& plan() const { return plan_; }
 
+  // Returns the block with the given number, which stays valid until the next call.
   const Block& block(std::uint64_t index) {
     Block& block = kept_[index & (kept_.size() - 1)];
     if (block.index == index) return block;

@@ -1,3 +1,5 @@
+// The parts of BlockQueue that run once a block or less: visits that cross the end of a block,
+// drawing customers, and counting their waits. block_queue.hpp explains the keys and offsets.
 #include "simulation/block_queue.hpp"
 
 #include <utility>
@@ -44,7 +46,7 @@ BlockQueue::BlockQueue(const Plan& plan, int queue, std::uint64_t seed,
   draw_block();
 }
 
-// An exhaustive or gated visit, through as many blocks as it takes.
+// Simulates an exhaustive or gated visit with the offset x, through as many blocks as it takes.
 Visit BlockQueue::visit_across_blocks(double x, double gate) {
   Visit visit{0, 0};
   for (std::int64_t left = limit_;; next_block()) {
@@ -59,7 +61,7 @@ Visit BlockQueue::visit_across_blocks(double x, double gate) {
   }
 }
 
-// A time-limited or decrementing visit of any length. To add a discipline, add its rule here.
+// Simulates a time-limited or decrementing visit of any length, one service at a time.
 Visit BlockQueue::visit_one_by_one(double t, double timer) {
   const bool decrementing = rule_ == VisitRule::kDecrementing;
   const bool constant = plan_.service->kind == "constant";
@@ -68,7 +70,8 @@ Visit BlockQueue::visit_one_by_one(double t, double timer) {
   while (next_arrival() <= t + length && (decrementing ? served < required : length < timer)) {
     offset_.at[head_] = (t + length) - work_done();
     ++served;
-    // A constant is taken as given, so that rounding cannot change how many fit in the time.
+    // A constant service time is multiplied and not summed, so that rounding cannot change how many
+    // services fit in the time limit.
     length = constant ? static_cast<double>(served) * service_mean_ : length + next_service();
     if (++head_ == kBlock) next_block();
     if (decrementing) required += lookahead_->advance_past(t + length);

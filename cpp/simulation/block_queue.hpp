@@ -1,11 +1,13 @@
-// One queue of a replication.
+// One queue in the engine without an event list.
 //
-// There is no event list. A station holds a block of customers in order of arrival, and `head_` is
-// the first not yet served; a backlog is just a head that lags behind the clock. With A their
-// arrival times and P the running sum of their service times, a visit that starts at t would reach
-// customer k at x + P[k], where x = t - P[head]. So k is there in time if A[k] - P[k] <= x, and
-// waits the difference. One vector comparison finds the end of a visit, and x is noted beside the
-// customers served; their waits are counted later, a block at a time.
+// The queue holds a block of customers in order of arrival, and `head_` is the first one not yet
+// served. A backlog is just a head that lags behind the clock, so it takes no memory.
+//
+// Let A be the customers' arrival times, and P the running sum of their service times. A visit that
+// starts at t would reach customer k at x + P[k], where the offset x is t - P[head]. So customer k
+// is there in time if its key A[k] - P[k] is at most x, and it then waits for x minus its key. One
+// vector comparison therefore finds the end of a visit. The visit only stores x beside the
+// customers that it serves, and their waits are counted later, a block at a time.
 #pragma once
 
 #include <algorithm>
@@ -17,11 +19,14 @@
 
 namespace pollsys::POLLSYS_ISA {
 
-// The disciplines, by how the end of a visit is found.
+// The service disciplines, grouped by how the end of a visit is found. kLimited covers gated
+// service and limits above 1. A queue with the rule kGeneral is globally gated; as a template
+// argument, kGeneral means that the rule is looked up at run time.
 enum class VisitRule { kExhaustive, kOneLimited, kLimited, kTimeLimited, kDecrementing, kGeneral };
 
 VisitRule rule_of(const QueuePlan& queue);
 
+// The duration of a visit, and the number of real customers that it served.
 struct Visit {
   double length;
   std::int64_t customers;
@@ -32,30 +37,35 @@ class BlockQueue {
   BlockQueue(const Plan& plan, int queue, std::uint64_t seed,
              const std::shared_ptr<BatchStream>& joint, InterruptPoller& poller);
 
+  // These two return the arrival time and the service time of the first unserved customer.
   double next_arrival() const { return arrival_.at[head_]; }
   double next_service() const { return work_.at[head_ + 1] - work_.at[head_]; }
 
+  // Returns the total service time of the customers of this block who have been served.
   double work_done() const { return work_.at[head_]; }
 
-  // For the control variates, since time 0: the services, their time beyond the mean, and the
-  // surplus of the queue's own arrivals. A decrementing queue looks at the arrivals up to the
-  // present, far beyond its head. Whatever the server's decisions have seen must count at once, or
-  // the controls would be biased.
+  // This function and the next four are for the control variates. The first three return, since
+  // time 0, the number of services, the service times minus their means, and the excess arrivals of
+  // the queue's own process.
   double services() const { return earlier_services_ + static_cast<double>(head_); }
   double service_noise() const {
     return earlier_noise_ + (work_done() - service_mean_ * static_cast<double>(head_));
   }
+  // A decrementing queue looks at the arrivals up to the present, far beyond its head. Every
+  // arrival that a decision has seen must count at once, or the control variates would be biased.
   double excess_arrivals() const {
     return lookahead_ ? lookahead_->excess_arrivals() : excess_arrivals_.at[head_];
   }
+  // Returns the time of the latest arrival that a decision may have seen.
   double seen_until() const { return lookahead_ ? lookahead_->time() : next_arrival(); }
 
-  // The noise that changes how many a time-limited or decrementing visit serves.
+  // Returns the running total of the noise that changes how many customers a time-limited or
+  // decrementing visit serves.
   double visit_noise() const { return service_noise() + visit_noise_; }
 
-  // Serves a visit that starts at t; `cycle_gate` is the start of the present cycle. The queue's
-  // rule is `KnownRule`, unless that is kGeneral. None of the usual visits has a branch that
-  // depends on how many it serves, not even if that is nobody.
+  // Simulates a visit that starts at t. `cycle_gate` is the time at which the global gate last
+  // closed. The queue's rule must be KnownRule, unless that is kGeneral. In the usual cases no
+  // branch depends on how many customers the visit serves, not even if it serves nobody.
   template <VisitRule KnownRule = VisitRule::kGeneral>
   POLLSYS_INLINE Visit visit(double t, double cycle_gate) {
     const VisitRule rule = KnownRule == VisitRule::kGeneral ? rule_ : KnownRule;
@@ -66,33 +76,39 @@ class BlockQueue {
     return rule == VisitRule::kDecrementing ? decrementing_visit(t) : limited_visit(t, cycle_gate);
   }
 
-  // From now on, count the waits in `totals`, and note the customers in `record` if there is one.
+  // Ends the warm-up. From now on, the waits go into `totals`, and the customers into `record`
+  // unless it is null.
   void measure(QueueTotals& totals, Record* record);
 
-  // Adds the sums of the waits since the last call.
+  // Adds the sums of the waits since the last call to `batch`.
   void end_batch(QueueBatch& batch);
 
+  // Sets the clock back by `delta`.
   void shift(double delta);
 
  private:
   static constexpr std::int64_t kNoLimit = std::int64_t{1} << 62;
-  static constexpr int kShortWindow = kWindow / 2;  // customers that most limited visits stay below
+  // Most limited and decrementing visits serve fewer customers than this, so their search can be
+  // shorter.
+  static constexpr int kShortWindow = kWindow / 2;
 
-  // Ends a visit that served n, all within the block.
+  // Ends a visit that made n services, all within the current block.
   POLLSYS_INLINE Visit finish_visit(std::int64_t n) {
     const double length = work_.at[head_ + n] - work_done();
     head_ += n;
     return {length, n * customers_per_service_};
   }
 
-  // Notes x beside the customers from `first` on.
+  // Stores the offset x beside Count customers, from `first` on. Those who are not served now get a
+  // new offset at their own visit.
   template <int Count>
   POLLSYS_INLINE void store_offsets(std::int64_t first, Vec x) {
     for (int k = 0; k < Count; k += kWidth) store(offset_.at + first + k, x);
   }
 
-  // How many customers from the head on have a key up to `bound`, looking no further than `limit`
-  // or the block. Notes x beside them.
+  // Returns how many successive customers from the head on have a key of at most `bound`, and
+  // stores the offset x beside them. The search ends with the block, or with the window in which
+  // the count reaches `limit`.
   template <int Window>
   POLLSYS_INLINE std::int64_t count_reached(const double* keys, Vec bound, Vec x,
                                             std::int64_t limit) {
@@ -116,7 +132,8 @@ class BlockQueue {
     return finish_visit(n);
   }
 
-  // Exhaustive or gated, with or without a limit.
+  // Simulates an exhaustive or gated visit, with or without a limit on its services. A gated visit
+  // serves only the customers who arrived by the time `gate`.
   POLLSYS_INLINE Visit limited_visit(double t, double gate) {
     const Vec x = splat(t) - work_done(), bound = gated_ ? splat(gate) : x;
     const double* keys = gated_ ? arrival_.at : key_.at;
@@ -127,6 +144,7 @@ class BlockQueue {
     return finish_visit(n);
   }
 
+  // Simulates a 1-limited visit.
   POLLSYS_INLINE Visit single_visit(double t) {
     const double arrival = next_arrival(), length = if_at_most(arrival, t, next_service());
     const std::int64_t n = arrival <= t;
@@ -135,8 +153,10 @@ class BlockQueue {
     return {length, n * customers_per_service_};
   }
 
+  // Simulates a time-limited visit, which starts services only while its timer runs.
   POLLSYS_INLINE Visit timed_visit(double t) {
-    // Only a visit that finds somebody draws a timer, as in the other routes and engine.
+    // A timer is drawn only if the visit finds a customer, so that all routes and both engines use
+    // the same random numbers.
     const double timer = timers_ && next_arrival() <= t ? timers_->next() : timer_mean_;
     const double done = work_done();
     visit_noise_ += timer_mean_ - timer;
@@ -152,7 +172,8 @@ class BlockQueue {
     return finish_visit(n);
   }
 
-  // It goes on for as long as each service brings another arrival.
+  // Simulates a decrementing visit, which ends when the queue is one shorter than at its start. So
+  // the visit goes on for as long as the arrivals during it keep up with its services.
   POLLSYS_INLINE Visit decrementing_visit(double t) {
     lookahead_->advance_past(t);
     const Vec x = splat(t) - work_done();
@@ -175,29 +196,40 @@ class BlockQueue {
 
   Visit visit_across_blocks(double x, double gate);
   Visit visit_one_by_one(double t, double timer);
+  // Counts the waits of the finished block, and draws the next block of customers.
   void next_block();
   void draw_block();
   void make_keys();
+  // Adds the waits of the customers who were served since the last call to the statistics.
   void count_waits();
   void record_customers(int from, int to);
 
+  // `limit_` bounds the services in a visit. `customers_per_service_` is the batch size, or 0 for
+  // virtual customers.
   std::int64_t head_ = 0, limit_, customers_per_service_;
   VisitRule rule_;
   bool gated_;
+  // The means of the time limit and of the time between arrivals.
   double timer_mean_, gap_mean_;
-  double service_mean_, earlier_services_ = 0, earlier_noise_ = 0;  // of the blocks before this
-  PaddedBlock key_{}, offset_{}, work_{}, arrival_{},
-      excess_arrivals_{};  // A - P, x, P, A, and its surplus
+  // The two `earlier` sums are `services()` and `service_noise()` at the start of this block.
+  double service_mean_, earlier_services_ = 0, earlier_noise_ = 0;
+  // For each customer of the block: A - P, x, P, A, and the excess arrivals up to A.
+  PaddedBlock key_{}, offset_{}, work_{}, arrival_{}, excess_arrivals_{};
 
-  std::int64_t counted_ = 0;  // the first served customer whose wait is not yet counted
+  // The first customer whose wait is not yet in the statistics.
+  std::int64_t counted_ = 0;
   WaitStatistics waits_;
+  // Sums for the current batch: the time that customers waited for their service batch to fill, and
+  // (if a trace gives the service times) the products of wait and service time. `visit_noise_` is
+  // the part of `visit_noise()` that comes from timers and arrivals.
   double gathering_ = 0, wait_times_service_ = 0, visit_noise_ = 0;
   const QueuePlan& plan_;
   int index_;
   Sampler services_;
   std::unique_ptr<Source> source_;
-  std::unique_ptr<ArrivalReader>
-      lookahead_;  // a second reading of the arrivals, kept up with the clock
+  // For decrementing service, a second copy of the arrival stream, which keeps up with the clock.
+  std::unique_ptr<ArrivalReader> lookahead_;
+  // The stream of time limits, if they are random.
   std::unique_ptr<VariateBuffer<Sampler>> timers_;
   Record* record_ = nullptr;
   std::size_t recorded_ = 0;

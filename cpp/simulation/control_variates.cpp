@@ -1,3 +1,5 @@
+// Takes the sums of the control variates over a block of steps. control_variates.hpp defines the
+// levels x and V and their noises u and e.
 #include "simulation/control_variates.hpp"
 
 #include <algorithm>
@@ -5,7 +7,7 @@
 namespace pollsys::POLLSYS_ISA {
 namespace {
 
-// The sum of value(k) over the vectors that cover [0, n).
+// Returns the sum of the vectors value(k) that cover [0, n).
 template <class Value>
 POLLSYS_INLINE double sum_of(int n, Value value) {
   LaneSum sum;
@@ -13,7 +15,8 @@ POLLSYS_INLINE double sum_of(int n, Value value) {
   return sum.total();
 }
 
-// `noise` is padded with zeros to a whole group of lanes. A `floor` of 0 leaves out the bands.
+// Adds the sums of one level and its noise over n steps. `noise` must be padded with zeros to a
+// multiple of kLanes. The bands of the level start at `floor`; a floor of 0 leaves them out.
 POLLSYS_INLINE void add_level(const double* level, const double* noise, int n, double floor,
                               LevelSums& sums) {
   constexpr int kBandShift = 52 - 2;
@@ -147,7 +150,6 @@ void ControlVariates::add_steps() {
   steps_ = 0;
 }
 
-// Adds functions of the present levels to their changes, or takes them off.
 void ControlVariates::add_changes(double sign) {
   double workload = 0;
   for (std::size_t queue = 0; queue < queues_.size(); ++queue) {

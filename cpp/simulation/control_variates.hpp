@@ -1,21 +1,24 @@
-// The control variates: sums that are known to have mean zero, and that follow the waits.
+// The control variates: sums over a batch that are known to have mean zero, and that are strongly
+// correlated with the waits. "Control variates" in docs/methods.md lists how they are used.
 //
-// The run is cut into steps, each of one or more passes. At the start of a step, queue j has the
-// backlog x = (its rate) * (time) + (the surplus of its arrivals) - (its services so far). With
-// renewal arrivals that is 1 + (its rate) * (the time since its first unserved customer came).
-// The workload V is the sum of the backlogs, each times its mean service time.
+// The run is cut into steps, each of one or more passes. At the start of a step, a queue has the
+// backlog
+//   x = (its rate) * (time) + (its excess arrivals) - (its services so far).
+// With renewal arrivals that is 1 + (its rate) * (the time since its first unserved customer came).
+// The workload V is the sum of the backlogs, each times its queue's mean service time.
 //
-// In a step, let T be the sum of all service and switch-over times less their means. Then
-// u = (its rate) * T + (the rise in its surplus) is the noise in x, and e, which sums the u as V
-// sums the x, is that in V. A noise has mean zero whatever came before, and so has its product with
-// any function of the levels x and V at the start of the step. In the steady state, so has the
-// change of such a function over a batch. The waits that lie ahead grow like a quadratic in the
-// levels, so these sums account for nearly all of their slow swings.
+// Let T be the sum of all service and switch-over times in a step, minus their means. Then
+//   u = (its rate) * T + (the rise in its excess arrivals)
+// is the martingale increment, or noise, of x. The noise e of V sums the u as V sums the x. A noise
+// has mean zero whatever came before, and so has its product with any function of the levels x and
+// V at the start of the step. In the steady state, the change of such a function over a batch has
+// mean zero too. The waits that lie ahead grow like a quadratic in the levels, so these sums
+// account for nearly all of the slow fluctuation of the waits.
 //
-// In the engine of events, a step is a few customers. All who have left the queue count as its
-// services, less those who were transferred to it, and T is divided among the servers.
+// In the event-driven engine, a step is a few customers. A queue's services are then all customers
+// who have left it, minus those who were transferred to it, and T is divided among the servers.
 //
-// A step only notes the levels. The sums are taken later, along a block of steps, in vectors.
+// A step only stores the levels. The sums are taken later, in vectors, over a block of steps.
 #pragma once
 
 #include <algorithm>
@@ -35,7 +38,9 @@ class ControlVariates {
   // `joint` is null if the model has no joint batches.
   ControlVariates(const Plan& plan, const std::shared_ptr<BatchStream>& joint);
 
-  // Starts the first step of a batch, at the given true time. The queues are Stations or Rooms.
+  // Starts the first step of a batch, whose sums will go into `batch`. `time` is measured from the
+  // start of the replication. `queues` is a vector of either engine's queues, which have the
+  // methods that `store_step` calls.
   template <class Queues>
   void begin_batch(const Queues& queues, double time, const RouteState& route_state, Batch& batch) {
     batch_ = &batch;
@@ -50,6 +55,7 @@ class ControlVariates {
     if (steps_ == kStepsPerBlock) add_steps();
   }
 
+  // Ends the last step of the batch, and completes the batch's sums.
   template <class Queues>
   void end_batch(const Queues& queues, double time, const RouteState& route_state) {
     store_step(queues, ++steps_, time, route_state);
@@ -57,15 +63,17 @@ class ControlVariates {
     add_changes(1);
   }
 
+  // Sets the clock back by `delta`.
   void shift(double delta);
 
  private:
   static constexpr int kStepsPerBlock = 64;
 
-  // A running total at the start of each step, and at the end of the last.
+  // The values of one quantity at the start of each step of a block, and at the end of the last.
   struct alignas(64) StepValues {
     double at[kStepsPerBlock + kLanes];
 
+    // Returns the increments over the kWidth steps from `step` on.
     Vec rise(int step) const { return load(at + step + 1) - load(at + step); }
   };
 
@@ -73,12 +81,13 @@ class ControlVariates {
     StepValues excess_arrivals, backlog;
   };
 
-  // A noise that only some queues have, and where its two sums go.
+  // The running total of a noise that only some models have, and the queue that it belongs to.
   struct ExtraNoise {
     StepValues noise;
     std::size_t queue;
   };
 
+  // Stores the current backlogs and the running totals of all noises, at position `step`.
   template <class Queues>
   __attribute__((noinline)) void store_step(const Queues& all, int step, double time,
                                             const RouteState& route_state) {
@@ -102,19 +111,30 @@ class ControlVariates {
     add_joint_arrivals(step, seen);
   }
 
+  // With Markov routing, stores each queue's visits minus their expected number. The excess visits
+  // still to be expected from the server's position are added, which makes this a martingale.
   void store_route_noise(int step, const RouteState& route_state);
+  // Adds the excess arrivals of the joint batches, up to the first batch after the time `seen`.
   void add_joint_arrivals(int step, double seen);
+  // Adds the sums over the stored steps to the batch, and starts a new block of steps.
   void add_steps();
+  // Adds `sign` times the powers and products of the current levels to the batch. With -1 at its
+  // start and 1 at its end, that gives their changes over the batch.
   void add_changes(double sign);
+  // Calls `action` on every StepValues.
   template <class Action>
   void for_each_quantity(Action action);
 
   const Plan& plan_;
   std::unique_ptr<ObservedBatches> observed_batches_;
   std::vector<double> rates_, service_means_;
+  // The running total of T.
   StepValues time_noise_{};
   std::vector<QueueValues> queues_;
+  // Time-limited and decrementing queues have a noise within their visits. With Markov routing,
+  // every queue has a noise in its number of visits.
   std::vector<ExtraNoise> visit_noises_, route_noises_;
+  // The number of finished steps in the current block.
   int steps_ = 0;
   Batch* batch_ = nullptr;
 };

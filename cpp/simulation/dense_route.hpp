@@ -1,8 +1,8 @@
-// A cycle or table in which most visits find work.
+// The route for a cycle or table in which most visits find customers.
 //
-// Whether a queue is empty is then a branch often mispredicted, so these passes do not ask. Each
-// visit must wait for the one before, so two replications side by side keep the processor busier
-// than one.
+// A test for an empty queue would often be mispredicted here, so this route makes every visit
+// without testing. Each visit depends on the end time of the visit before it, so two replications
+// side by side keep the processor busier than one. route.hpp describes the members of a route.
 #pragma once
 
 #include <array>
@@ -12,7 +12,7 @@
 
 namespace pollsys::POLLSYS_ISA {
 
-// All queues have the rule `SharedRule`, unless that is kGeneral.
+// Unless SharedRule is kGeneral, all queues have that rule, and no visit needs to look it up.
 template <VisitRule SharedRule>
 class DenseRoute {
  public:
@@ -27,7 +27,7 @@ class DenseRoute {
   void next_block() { switchovers_.draw(); }
   void shift(double) {}
 
-  // One stride of each route, from the given times.
+  // Simulates the next Plan::stride passes of each of Count routes, starting at the times t.
   template <std::size_t Count>
   static POLLSYS_INLINE std::array<PassResult, Count> passes(std::array<DenseRoute*, Count> routes,
                                                              std::array<double, Count> t) {
@@ -64,6 +64,7 @@ class DenseRoute {
   RouteContext context_;
   SwitchoverBlocks switchovers_;
   PassResult initial_result_;
+  // The queue that each entry of the route visits.
   std::vector<BlockQueue*> entry_queues_;
 };
 

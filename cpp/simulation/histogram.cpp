@@ -1,3 +1,4 @@
+// The parts of Histogram that seldom run: growing, spilling the narrow counters, and reading out.
 #include "simulation/histogram.hpp"
 
 #include <algorithm>
@@ -5,7 +6,6 @@
 
 namespace pollsys {
 
-// False if the values went into the list.
 bool Histogram::grow(const std::uint64_t* bins, std::size_t n, std::size_t top) {
   size_ = std::max(size_, (top / kBinsPerDoubling + 1) * kBinsPerDoubling + 1);
   section_counts_.resize(2 + (std::max(size_, kLowBins) - kLowBins) / kBinsPerSection);
@@ -26,7 +26,8 @@ std::uint16_t Histogram::recent_in(std::size_t section) const {
   if (section == 1 || recent_.empty()) return 0;
   if (section == 0) return recent_[0];
   const std::uint16_t* bins = &recent_[1 + kLowBins + (section - 2) * kBinsPerSection];
-  std::uint16_t sum = 0;  // All counters together hold no more than one can.
+  // This cannot overflow, because all counters together hold at most kMaxAdditions.
+  std::uint16_t sum = 0;
   for (std::size_t k = 0; k < kBinsPerSection; ++k) sum += bins[k];
   return sum;
 }

@@ -1,3 +1,4 @@
+// Chooses how many empty passes to skip, and draws their total time.
 #include "simulation/idle.hpp"
 
 #include <algorithm>
@@ -7,8 +8,9 @@ namespace pollsys::POLLSYS_ISA {
 
 IdleSkip::IdleSkip(const IdlePlan& plan, std::uint64_t seed) : plan_(plan), gammas_(seed) {}
 
-// By Bernstein's inequality, so many passes outlast the gap with a probability below
-// exp(-kOvershoot), if the margin is kOvershoot times the largest scale.
+// Returns a number of passes that almost surely fits in `gap`. By Bernstein's inequality they
+// outlast it with a probability below exp(-kOvershoot), if the margin is kOvershoot times the
+// largest gamma scale.
 double IdleSkip::passes_within(double gap) const {
   const double spread = std::sqrt(2 * kOvershoot * plan_.variance * (gap / plan_.mean));
   return std::floor((gap - plan_.margin - spread) / plan_.mean);
@@ -16,7 +18,8 @@ double IdleSkip::passes_within(double gap) const {
 
 double IdleSkip::remainder(double gap) {
   double passes = passes_within(gap);
-  // A sharp threshold would pick out one phase of the server, so it is blurred.
+  // The threshold for skipping is random, because a sharp one would favour one position of the
+  // server in its pass.
   if (passes < plan_.least || passes < plan_.least * (1 + gammas_.uniform())) return gap;
   if (plan_.shapes.empty()) return plan_.margin + std::fmod(gap - plan_.margin, plan_.constant);
   do {

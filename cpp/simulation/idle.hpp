@@ -1,9 +1,10 @@
-// Skips the passes of an empty system, by drawing the time of many at once.
+// Skips the passes that the server makes through an empty system, by drawing the total time of many
+// passes at once. Both engines use it in light traffic.
 //
-// Sums of constant and gamma switch-overs are drawn from their own distribution, so that is exact.
-// For other times a gamma time of the same mean and variance stands in, and the plan's margin is
-// long enough for the server to forget the difference. _simulation/planning/idle.py has the
-// conditions.
+// Sums of constant and gamma switch-over times are drawn from their true distribution, so skipping
+// them is exact. For other times a gamma time of the same mean and variance stands in, and the
+// plan's margin is long enough for the server to forget the difference.
+// _simulation/planning/idle.py has the conditions.
 #pragma once
 
 #include <cmath>
@@ -18,10 +19,12 @@ class IdleSkip {
  public:
   IdleSkip(const IdlePlan& plan, std::uint64_t seed);
 
-  // How much of the time `gap` until the next arrival remains after the skip.
+  // Skips whole passes within the time `gap` until the next arrival, and returns the time that is
+  // then left. Returns `gap` itself if it is too short to skip anything.
   double remainder(double gap);
 
-  // Whether a pass would hardly move the clock at this time. The server then rests instead.
+  // Returns whether a pass would hardly move a clock that reads `time`. The server then rests until
+  // the next arrival instead of making passes.
   bool too_short(double time) const { return plan_.mean <= 0x1p-44 * std::abs(time); }
 
  private:

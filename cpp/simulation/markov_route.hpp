@@ -1,4 +1,7 @@
-// Random routing.
+// The route for Markov routing, where the server draws its next queue at random.
+//
+// The choice of queues does not depend on the clock. So the queues and switch-over times of a pass
+// are drawn first, and the visits then follow them. route.hpp describes the members of a route.
 #pragma once
 
 #include <array>
@@ -9,7 +12,8 @@
 
 namespace pollsys::POLLSYS_ISA {
 
-// A `Dense` one does not ask whether a queue is empty, and runs in pairs, as a DenseRoute does.
+// If Dense is set, the route does not test for empty queues and runs in pairs, for the reasons
+// given in dense_route.hpp.
 template <bool Dense>
 class MarkovRoute {
  public:
@@ -28,7 +32,7 @@ class MarkovRoute {
   void next_block() {}
   void shift(double delta) { cycle_gate_ -= delta; }
 
-  // The route does not depend on the clock, so it is drawn first, and the visits then follow it.
+  // Simulates the next Plan::stride passes of each of Count routes, starting at the times t.
   template <std::size_t Count>
   static POLLSYS_INLINE std::array<PassResult, Count> passes(std::array<MarkovRoute*, Count> routes,
                                                              std::array<double, Count> t) {
@@ -66,7 +70,8 @@ class MarkovRoute {
   POLLSYS_INLINE PassResult pass(double clock) { return passes<1>({this}, {clock})[0]; }
 
  private:
-  // Of the pass so many after the present one.
+  // Draws the queues and switch-over times of one pass into the visit log, and adds the switch-over
+  // times to `pass`. `later` counts from the log's current pass.
   POLLSYS_INLINE void draw_route(int later, PassResult& pass) {
     const Plan& plan = context_.plan;
     RouteState& route_state = context_.route_state;
@@ -96,8 +101,10 @@ class MarkovRoute {
   RouteContext context_;
   VariateBuffer<UniformSampler>& choices_;
   SwitchoverStreams switchovers_;
+  // The time at which the global gate last closed.
   double cycle_gate_ = 0;
-  int gate_queue_ = -1;  // the queue whose visit sets the global gate, if there is one
+  // The queue whose visits close the global gate, or -1 if no queue is globally gated.
+  int gate_queue_ = -1;
 };
 
 }  // namespace pollsys::POLLSYS_ISA

@@ -1,6 +1,7 @@
-// The joint batches that the server's decisions may have seen, for the control variates.
+// The excess arrivals of the joint batches that the server's decisions may have depended on.
 //
-// A batch counts for all its queues as soon as the first of them looks that far ahead.
+// A control variate is biased unless it includes every arrival that has influenced the run. So a
+// joint batch counts for all its queues as soon as any one of them has looked that far ahead.
 #pragma once
 
 #include <cstdint>
@@ -17,7 +18,7 @@ class ObservedBatches {
   ObservedBatches(const Plan& plan, std::shared_ptr<BatchStream> stream)
       : plan_(plan), stream_(std::move(stream)), customers_(plan.queues.size()) {}
 
-  // Takes in all batches up to the first after `time`.
+  // Counts all batches up to and including the first one after `time`.
   void advance_past(double time) {
     while (time_ <= time) {
       const BatchStream::Block& block = stream_->block(blocks_);
@@ -37,7 +38,7 @@ class ObservedBatches {
     }
   }
 
-  // How many more services those batches bring the queue than their rate promised.
+  // Returns the services that the counted batches bring to a queue, minus their expected number.
   double excess_arrivals(std::size_t queue) const {
     const QueuePlan& own = plan_.queues[queue];
     return customers_[queue] / own.batch_size - own.joint_rate * (origin_ + time_);
@@ -52,8 +53,12 @@ class ObservedBatches {
  private:
   const Plan& plan_;
   std::shared_ptr<BatchStream> stream_;
+  // The customers that the counted batches bring to each queue.
   std::vector<double> customers_;
+  // The times of the last counted batch and of the start of its block, and how far the clock has
+  // been set back in all.
   double time_ = 0, block_start_ = 0, origin_ = 0;
+  // The next batch to count is number `at_` of block `blocks_`.
   std::uint64_t blocks_ = 0;
   int at_ = 0;
 };

@@ -1,9 +1,12 @@
-// The statistics of visits in a cycle whose empty visits are leapt over.
+// The statistics of the visit and cycle times for QueueSkippingRoute, which never sees most visits.
 //
-// Number all visits, made or not, in order. The time until the server returns for visit g is one
-// round of switch-overs, plus the window W: the lengths of the N visits before g. W changes only
-// where a visit enters or leaves it, and each stretch in between adds to a range of queues at once.
-// The covariance of W and the switch-overs is left out; the plan leaps only where that is tiny.
+// Number all visits in order, including the skipped ones. The cycle time that ends at visit g is
+// one round of switch-overs plus W, the total length of the window of N visits before g. W changes
+// only where a non-empty visit enters or leaves the window. Between such changes, the same W counts
+// for a whole range of queues, and a difference array adds it to all of them at once.
+//
+// The covariance of W and the switch-over times is left out. The plan skips queues only where that
+// covariance is tiny.
 #pragma once
 
 #include <algorithm>
@@ -19,7 +22,7 @@ namespace pollsys {
 
 class QueueSkippingLog {
  public:
-  // It starts with the pass of the given number.
+  // Starts the statistics at the pass with the given number.
   QueueSkippingLog(const Plan& plan, std::int64_t pass)
       : plan_(plan),
         n_(plan.queues.size()),
@@ -27,6 +30,7 @@ class QueueSkippingLog {
         position_(pass * n_),
         queues_(n_ + 1) {}
 
+  // Counts a visit that was not skipped. Visits must be added in order.
   void add(std::int64_t pass, int queue, double length) {
     const std::int64_t visit = pass * n_ + queue;
     move_to(visit + 1);
@@ -35,7 +39,7 @@ class QueueSkippingLog {
     window_sum_ += length;
   }
 
-  // Adds all before the given pass to the totals.
+  // Adds the statistics of all passes before the given one to `totals`.
   void flush(std::int64_t pass, Totals& totals) {
     move_to(pass * n_);
     const auto passes = static_cast<double>(pass - std::exchange(first_pass_, pass));
@@ -54,9 +58,11 @@ class QueueSkippingLog {
  private:
   struct QueueSums {
     Sums visits;
-    double sum_step = 0, square_step = 0;  // of the sums of W and its square, from the queue before
+    // This queue's sums of W and of its square, minus those of the queue before it.
+    double sum_step = 0, square_step = 0;
   };
 
+  // Counts the cycle times up to the given visit, and drops the visits that leave the window.
   void move_to(std::int64_t visit) {
     while (!window_.empty()) {
       const auto [leaves, length] = window_.front();
@@ -69,7 +75,8 @@ class QueueSkippingLog {
     window_sum_ = 0;
   }
 
-  // A window lasts for one round at most.
+  // Counts the current W for all visits from `position_` up to the given one, which is at most one
+  // round ahead.
   void count_until(std::int64_t visit) {
     const std::int64_t from = position_ % n_, to = from + (visit - position_);
     position_ = visit;
@@ -85,7 +92,9 @@ class QueueSkippingLog {
   const Plan& plan_;
   std::int64_t n_, first_pass_, position_;
   std::vector<QueueSums> queues_;
-  std::deque<std::pair<std::int64_t, double>> window_;  // when each visit leaves it, and its length
+  // For each visit in the window, the number of the visit at which it leaves, and its length.
+  std::deque<std::pair<std::int64_t, double>> window_;
+  // The current value of W.
   double window_sum_ = 0;
 };
 

@@ -1,9 +1,12 @@
-// A cycle of many queues, nearly all of them empty. Its switch-overs are constant, or gamma times
-// of one scale, so the time past any number of queues is one variate.
+// The route for a cycle of many queues, nearly all of them empty.
 //
-// The server leaps to the next queue whose customer might be there by the time it arrives. By
-// Ville's inequality, the chance that gamma times ever run ahead of 1.25 times their mean by more
-// than m scales is below exp(-0.37 m). A tree of minima finds that queue.
+// The switch-over times must be constant, or gamma times of one scale, so that the time to pass any
+// number of queues is a single variate. The server skips straight to the next queue whose customer
+// might have come by the time it gets there, and a tree of minima finds that queue.
+//
+// "Might" rests on an upper bound for the switch-over times. By Ville's inequality, the probability
+// that a sum of gamma times ever exceeds 1.25 times its mean by more than m scales is below
+// exp(-0.37 m). route.hpp describes the members of a route.
 #pragma once
 
 #include <cstdint>
@@ -37,7 +40,8 @@ class QueueSkippingRoute {
       next.upper_bound = next.constant + 1.25 * next.random;
       offsets_.push_back(next);
     }
-    if (plan.idle.mean == 0) initial_result_ = {};  // Switch-overs so short are lost in rounding.
+    // The plan's mean is 0 if the switch-over times are so short that rounding would lose them.
+    if (plan.idle.mean == 0) initial_result_ = {};
     shift(0);
   }
 
@@ -47,7 +51,8 @@ class QueueSkippingRoute {
     for (std::size_t queue = 0; queue < context_.queues.size(); ++queue) update_start_time(queue);
   }
 
-  // No later than the next arrival, and that itself if the server rests.
+  // Returns a lower bound on the arrival time of the first unserved customer at any queue. The
+  // bound is exact if the switch-overs take no time.
   double next_arrival() const { return start_times_.min(); }
 
   PassResult pass(double clock) {
@@ -75,12 +80,15 @@ class QueueSkippingRoute {
   }
 
  private:
-  // The switch-overs from the start of the cycle to a queue.
+  // The switch-overs from the start of the cycle to one queue.
   struct CycleOffset {
-    double constant = 0, random = 0;  // their means
+    // The sum of the constant times, and the mean of the sum of the gamma times.
+    double constant = 0, random = 0;
+    // The switch-overs almost surely take less than this time plus `margin_`.
     double upper_bound = 0;
   };
 
+  // Draws the total switch-over time from one queue to a later one.
   double time_between(const CycleOffset& from, const CycleOffset& to) {
     const double mean = to.random - from.random, constant = to.constant - from.constant;
     return mean > 0 ? constant + scale_ * gammas_.next(mean / scale_) : constant;
@@ -93,7 +101,10 @@ class QueueSkippingRoute {
   RouteContext context_;
   PassResult initial_result_;
   GammaDraws gammas_;
+  // For each queue, its next arrival time minus its offset's upper bound. A cycle that starts more
+  // than `margin_` before this time, and serves nobody on the way, finds the queue empty.
   MinTree start_times_;
+  // The offset of each queue, and then that of the end of the cycle.
   std::vector<CycleOffset> offsets_;
   double scale_, margin_;
 };

@@ -1,3 +1,4 @@
+// The main loop of the engine without an event list, and what it does between passes.
 #include "simulation/replication.hpp"
 
 #include <algorithm>
@@ -137,7 +138,7 @@ POLLSYS_INLINE void Replication::end_pass(const PassResult& pass) {
     if (goal_ == served_) return;
   }
   if (clock_ > plan_.horizon) clock_ = set_clock_back(clock_);
-  // One branch, seldom taken, for the two tests: each alone would often be mispredicted.
+  // The two tests share one branch, which is seldom taken. Each alone would often be mispredicted.
   empty_passes_ = (empty_passes_ + 1) * (pass.customers == 0);
   if ((empty_passes_ >= plan_.idle.passes_before_skip) & (clock_ >= no_skip_before_))
     skip_idle_time();
@@ -166,8 +167,9 @@ double Replication::next_arrival() const {
   return next;
 }
 
-// Keeps the server from spinning in an empty system. Without switch-over times (or with ones too
-// small to move the clock) it rests until the next arrival, and wakes at a random place.
+// Moves the clock close to the next arrival if the system is empty. If the switch-overs take no
+// time, or too little to move the clock, the server rests until that arrival and wakes at a random
+// point of its route.
 void Replication::skip_idle_time() {
   double next = next_arrival();
   const double gap = next - clock_;
@@ -194,8 +196,8 @@ void Replication::play_empty_passes(const SparseRoute& route, double until) {
   }
 }
 
-// Moves the origin of time up to about `time`, so that small times keep their precision.
-// Returns what `time` then reads.
+// Moves the origin of time up to about `time`, so that short durations keep their precision.
+// Returns `time` as measured from the new origin.
 double Replication::set_clock_back(double time) {
   const double delta = setback(plan_, time);
   for (BlockQueue& queue : queues_) queue.shift(delta);

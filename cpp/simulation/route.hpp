@@ -1,5 +1,12 @@
-// What the routes share. A pass is one cycle, or one run through the table; with Markov routing it
-// is as many visits as there are queues.
+// What the routes of the engine without an event list have in common.
+//
+// A pass is one cycle, or one run through the polling table; with Markov routing it is as many
+// visits as there are queues. A route is a class that simulates passes, and each kind of route is
+// fastest for one kind of model. Replication holds the route in a variant and needs these members:
+//   pass(clock)    simulates the next Plan::stride passes, starting at the given time
+//   next_block()   prepares the next kBlock passes
+//   shift(delta)   sets the clock back, after the queues have done so
+//   kRunsInPairs   says whether passes<2> can simulate two replications side by side
 #pragma once
 
 #include <cstdint>
@@ -11,10 +18,12 @@
 
 namespace pollsys::POLLSYS_ISA {
 
-// What a stride of passes took.
+// The outcome of one call of a route's `pass`.
 struct PassResult {
   std::int64_t customers = 0;
+  // The time at which the passes ended, and the sum of their switch-over times.
   double end = 0, switching = 0;
+  // The mean and the variance of that sum.
   double expected_switching = 0, switching_variance = 0;
 };
 
@@ -28,7 +37,8 @@ struct RouteContext {
   RouteState& route_state;
 };
 
-// What every stride of a cycle or table starts from.
+// Returns a result that holds only the mean and variance of the switch-over times. In a cycle or
+// table, those are the same for every call of `pass`.
 inline PassResult initial_result(const Plan& plan) {
   PassResult pass;
   for (const SwitchoverPlan& switchover : plan.switchovers) {
@@ -38,7 +48,7 @@ inline PassResult initial_result(const Plan& plan) {
   return pass;
 }
 
-// The switch-overs of a cycle or table. Each leg has a stream, drawn into the log a block ahead.
+// The switch-over times of a cycle or table. Each entry has a random stream of its own.
 class SwitchoverBlocks {
  public:
   explicit SwitchoverBlocks(const RouteContext& context) : log_(context.log) {
@@ -49,6 +59,7 @@ class SwitchoverBlocks {
     }
   }
 
+  // Draws the switch-over times of the next kBlock passes into the visit log.
   void draw() {
     for (std::size_t entry = 0; entry < samplers_.size(); ++entry) {
       samplers_[entry].fill(log_.rows()[entry].switching.at);

@@ -1,3 +1,7 @@
+// Runs the replications of either engine on several threads.
+//
+// A replication's seed depends only on its number, so the results do not depend on the number of
+// threads.
 #include "simulation/simulation.hpp"
 
 #include <utility>
@@ -8,6 +12,7 @@
 namespace pollsys::POLLSYS_ISA {
 namespace {
 
+// `Replication` is the class that runs one replication of the chosen engine.
 template <class Replication>
 class Replications final : public Simulation {
  public:
@@ -18,7 +23,8 @@ class Replications final : public Simulation {
     const std::size_t replications = running_.size();
     const std::size_t replays = plan_->finite ? static_cast<std::size_t>(size) : 1;
     std::vector<Batch> batches(replications * count);
-    // Pairs of replications run faster, as long as every worker still gets its share.
+    // Replications run faster in pairs, so they are paired if every worker still gets an equal
+    // share.
     const std::size_t group_size = plan_->dense && replications % (2 * workers) == 0 ? 2 : 1;
     parallel_for(replications / group_size, workers, monitor, [&](std::size_t task) {
       const std::size_t first = task * group_size;
@@ -64,7 +70,7 @@ class Replications final : public Simulation {
  private:
   using Slot = std::unique_ptr<Replication>;
 
-  // Makes one or two replications, numbered from `index`, and warms them up.
+  // Makes `count` replications (one or two), numbered from `index`, and warms them up.
   void start(Slot* group, std::size_t count, std::size_t index, CallMonitor& monitor) const {
     for (std::size_t k = 0; k < count; ++k) {
       group[k] = std::make_unique<Replication>(*plan_, derive_seed(seed_, index + k), monitor);
@@ -73,7 +79,7 @@ class Replications final : public Simulation {
     run(group, count, static_cast<double>(warmup_), [](std::size_t) { return nullptr; }, monitor);
   }
 
-  // One batch of each. That of replication k goes into batch(k).
+  // Runs one batch of each of `count` replications. The sums of replication k go into batch(k).
   template <class Target>
   static void run(Slot* group, std::size_t count, double size, Target batch, CallMonitor& monitor) {
     for (std::size_t k = 0; k < count; ++k) group[k]->begin_batch(size, batch(k), monitor);
@@ -87,6 +93,8 @@ class Replications final : public Simulation {
   std::shared_ptr<const Plan> plan_;
   std::uint64_t seed_;
   std::int64_t warmup_;
+  // The batches that each replication has run. With a trace, this counts the replays, each of which
+  // gets a new seed.
   std::size_t rounds_done_ = 0;
   std::vector<Slot> running_;
   std::vector<Totals> totals_;

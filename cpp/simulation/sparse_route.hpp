@@ -1,7 +1,9 @@
-// A cycle or table in which most visits find nobody.
+// The route for a cycle or table in which most visits find no customer.
 //
-// One comparison finds the next entry with a customer: the server would reach entry e at
-// base + reach[e], if it served nobody on the way.
+// If the server served nobody on the way, it would reach entry e at base + time_to_entry[e], where
+// `base` is the start of the pass plus the visit times so far. One vector comparison with the next
+// arrival times therefore finds the next entry that has a customer. route.hpp describes the members
+// of a route.
 #pragma once
 
 #include <limits>
@@ -28,6 +30,7 @@ class SparseRoute {
       table_.push_back({&context.queues[switchover.queue], 0});
   }
 
+  // Draws the switch-over times of the next kBlock passes, and sums them along each pass.
   void next_block() {
     switchovers_.draw();
     const VisitLog::Row* rows = context_.log.rows();
@@ -73,7 +76,8 @@ class SparseRoute {
         const auto [length, customers] = queue.visit(t, gate);
         pass.customers += customers;
         context_.log.rows()[entry].visit.at[column] = length;
-        // Most visits serve just one. Branching on that guess lets the next search start at once.
+        // Most visits serve just one customer. With a branch that predicts this, the processor
+        // starts the next search before the visit's true length is known.
         if (__builtin_expect_with_probability(length == table[entry].first_service, 1, 0.999)) {
           base += table[entry].first_service;
         } else {
@@ -88,7 +92,7 @@ class SparseRoute {
     return pass;
   }
 
-  // The next pass, as it would be if it found nobody.
+  // Returns the result that the next pass would have if it found no customer.
   PassResult empty_pass(double clock) const {
     PassResult pass = initial_result_;
     pass.switching = time_to_entry_[context_.log.column() * row_width_ + table_.size()];
@@ -99,16 +103,19 @@ class SparseRoute {
  private:
   struct Entry {
     BlockQueue* queue;
-    double first_service;  // a guess at the length of the next visit
+    // The next service time at the queue, which is the likeliest length of the next visit.
+    double first_service;
   };
 
   RouteContext context_;
   SwitchoverBlocks switchovers_;
   PassResult initial_result_;
   std::size_t row_width_;
-  std::vector<double>
-      time_to_entry_;  // by column and entry: the switch-overs from the start of the pass
-  // By entry: no later than its queue's next arrival. Then minus infinity, which ends the search.
+  // A row of `row_width_` for each pass of the block, with the switch-over time from the start of
+  // the pass to each entry, and then to the end of the pass.
+  std::vector<double> time_to_entry_;
+  // For each entry, a lower bound on the arrival time of its queue's first unserved customer. The
+  // padding is minus infinity, which ends the search.
   std::vector<double> next_arrivals_;
   std::vector<Entry> table_;
 };

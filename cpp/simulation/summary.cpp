@@ -1,3 +1,4 @@
+// Adds up the totals, histograms and atoms of the replications.
 #include "simulation/summary.hpp"
 
 #include <algorithm>
@@ -11,6 +12,7 @@ void add_to(std::vector<double>& sum, const std::vector<double>& part) {
   for (std::size_t k = 0; k < part.size(); ++k) sum[k] += part[k];
 }
 
+// Returns the atoms in ascending order, with those of the same rounded value combined.
 std::vector<Atom> merged(std::vector<Atom> atoms) {
   std::stable_sort(atoms.begin(), atoms.end(),
                    [](const Atom& a, const Atom& b) { return a.rounded < b.rounded; });

@@ -1,4 +1,7 @@
-// The totals of all replications, merged in a fixed order.
+// The totals of all replications, merged into one set for Python.
+//
+// They are merged in the order of the replications, so that rounding does not depend on the
+// threads.
 #pragma once
 
 #include <vector>
@@ -7,12 +10,14 @@
 
 namespace pollsys {
 
+// The fields mean the same as those of Totals and QueueTotals.
 struct Summary {
-  // By queue.
+  // Each of these vectors has one element for each queue.
   std::vector<double> longest;
   std::vector<Sums> visits, returns;
   std::vector<std::vector<double>> histograms;
-  std::vector<std::vector<Atom>> atoms;  // in ascending order
+  // Each queue's atoms are in ascending order.
+  std::vector<std::vector<Atom>> atoms;
 
   PeriodTotals periods;
   double passes = 0, skipped = 0, first_visits = 0;

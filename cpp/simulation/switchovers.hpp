@@ -1,4 +1,6 @@
-// The random streams of the switch-overs, which both engines share.
+// The random streams of the switch-over times, and the state of the server's route.
+//
+// Both engines seed the streams in the same way, so that they draw the same times.
 #pragma once
 
 #include <cstdint>
@@ -9,15 +11,21 @@
 
 namespace pollsys::POLLSYS_ISA {
 
-// What the server has done on its route since time 0.
+// Where the server is on its route, and the sums over its route that the control variates need.
 struct RouteState {
-  double noise = 0, variance = 0;  // of the switch-over times
-  std::int64_t position = 0;       // where the next pass starts
-  std::vector<double> visits;      // by queue, with Markov routing
+  // `noise` sums the switch-over times minus their means, since time 0. `variance` sums their
+  // variances over the current batch, in the engine without an event list.
+  double noise = 0, variance = 0;
+  // The entry of the route (with Markov routing, the queue) at which the next pass starts.
+  std::int64_t position = 0;
+  // With Markov routing, the number of visits to each queue since time 0, and their total.
+  std::vector<double> visits;
   double all_visits = 0;
 };
 
-// The seed of each leg. It rests on the leg's queue, and on how many legs of that queue precede it.
+// Returns the seed of each switch-over in the plan. A seed depends only on the switch-over's queue
+// and on how many switch-overs of that queue precede it, so different routes have common random
+// numbers.
 inline std::vector<std::uint64_t> switchover_seeds(const Plan& plan, std::uint64_t seed) {
   std::vector<std::uint64_t> seeds, earlier(plan.queues.size());
   for (const SwitchoverPlan& switchover : plan.switchovers) {
@@ -28,12 +36,14 @@ inline std::vector<std::uint64_t> switchover_seeds(const Plan& plan, std::uint64
   return seeds;
 }
 
-// Switch-overs one at a time. Each stream is made on first use.
+// Draws switch-over times one at a time. A stream is made when it is first used, because there may
+// be one for every pair of queues.
 class SwitchoverStreams {
  public:
   SwitchoverStreams(const Plan& plan, std::uint64_t seed, InterruptPoller& poller)
       : plan_(plan), poller_(poller), seeds_(switchover_seeds(plan, seed)), draws_(seeds_.size()) {}
 
+  // Returns the next time of the switch-over with the given index in the plan.
   POLLSYS_INLINE double next(std::int64_t switchover) {
     if (__builtin_expect(!draws_[switchover], 0)) open(switchover);
     return draws_[switchover]->next();

@@ -1,3 +1,5 @@
+// Takes the moments of the visit times, cycle times and visit periods from a block of logged
+// passes.
 #include "simulation/visit_log.hpp"
 
 #include <algorithm>
@@ -8,12 +10,14 @@
 namespace pollsys::POLLSYS_ISA {
 namespace {
 
-// Covariances cost n products a visit. So from 8 queues on they are taken from every few blocks of
-// passes, and beyond kMaxCovarianceQueues queues not at all.
+// With n queues, covariances cost n products for each visit. So from 8 queues on they are taken
+// only from one block of passes in every covariance_interval, and beyond kMaxCovarianceQueues not
+// at all.
 constexpr int kMaxCovarianceQueues = 128;
 int covariance_interval(int queues) { return std::clamp(queues * queues / 25, 1, 16); }
 
-// The sums of value(0) ... value(n - 1), where value(k) is the vector that starts at k.
+// Returns the count, sum and sum of squares of n numbers, where value(k) is the vector of the
+// numbers from k on.
 template <class Value>
 POLLSYS_INLINE Sums sums_of(int n, Value value) {
   LaneSum sum, squares;
@@ -28,6 +32,7 @@ POLLSYS_INLINE Sums sums_of(int n, Value value) {
   return {static_cast<double>(n), sum.total(), squares.total()};
 }
 
+// Returns whether the route visits each queue once, in order.
 bool is_cycle(const Plan& plan) {
   if (plan.markov || plan.switchovers.size() != plan.queues.size()) return false;
   for (std::size_t k = 0; k < plan.switchovers.size(); ++k) {
@@ -101,8 +106,10 @@ void VisitLog::restart() {
   }
 }
 
+// Counts the visit times of a cycle or table, and the times between the server's returns to each
+// queue.
 void VisitLog::add_periodic(int from, int n) {
-  // Row e of the scratch gets the time from the start of each pass to entry e.
+  // Row e of `scratch_` gets the time from the start of each pass to entry e.
   const int entries = static_cast<int>(rows_.size());
   for_lanes(n, [&](int k, int) { store(scratch_[0].at + k, Vec{}); });
   for (int entry = 0; entry < entries; ++entry) {
@@ -132,6 +139,8 @@ void VisitLog::add_periodic(int from, int n) {
   }
 }
 
+// Counts the visit times under Markov routing, and the times between the server's returns to each
+// queue.
 void VisitLog::add_markov(int from, int n) {
   const std::size_t entries = rows_.size();
   QueueTotals* totals = totals_->queues.data();
@@ -149,8 +158,9 @@ void VisitLog::add_markov(int from, int n) {
   for (double& time : since_visit_) time += elapsed;
 }
 
-// The visit periods of van der Mei and Winands (2006), each times the n that start with it. The
-// first and last pass serve only as neighbours.
+// Sums the visit periods of van der Mei and Winands (2006), and the product of each period with
+// itself and with the later ones of a whole cycle. The first and the last pass serve only as
+// neighbours of the others.
 void VisitLog::add_periods(int from, int n) {
   const int queues = static_cast<int>(rows_.size()), passes = n - 2;
   if (passes <= 0) return;
@@ -185,6 +195,7 @@ void VisitLog::add_periods(int from, int n) {
   }
 }
 
+// Appends the visits to the record, until it is full.
 void VisitLog::record_visits(int from, int n) {
   double start = 0;
   for (int column = from; column < from + n; ++column) {

@@ -1,3 +1,4 @@
+// Sums blocks of waits in vectors, and finds their histogram bins from their leading bits.
 #include "simulation/wait_statistics.hpp"
 
 #include <algorithm>
@@ -36,7 +37,7 @@ void WaitStatistics::add_to_histogram(double* waits, int n) {
   };
   Bits bins[kBlock / kWidth];
   for_lanes(n, [&](int k, int) { bins[k / kWidth] = bin_of(load(waits + k)); });
-  // The longest wait may have been rounded up, as an atom.
+  // This bound on the bins allows for the longest wait having been rounded up as an atom.
   const std::uint64_t top = bin_of(splat(totals_->longest * (1 + 0x1p-40) + floor_))[0];
   totals_->waits.add(reinterpret_cast<const std::uint64_t*>(bins), n, top);
 }
