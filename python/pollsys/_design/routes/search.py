@@ -19,22 +19,22 @@ LENGTHS = 8  # of tables to start from
 KICKS = 250  # over the length of a table: so many fruitless restarts in a row end the search
 
 
-class InversionLimits(NamedTuple):
+class Effort(NamedTuple):
     budget: int  # of orders whose cost is worked out
     width: int  # the most neighbours of an order that are tried
     group: int
     gain: float
 
 
-def _effort(problem: Problem) -> InversionLimits:
+def _effort(problem: Problem) -> Effort:
     if problem.in_bulk:
-        return InversionLimits(int(min(5e7 / problem.n**2, 5e4)), 5000, 250, 1e-12)
+        return Effort(int(min(5e7 / problem.n**2, 5e4)), 5000, 250, 1e-12)
     if problem.is_quick:
-        return InversionLimits(int(3000 * min(60 / problem.longest, 1) ** 2) + 100, 400, 15, 1e-12)
+        return Effort(int(3000 * min(60 / problem.longest, 1) ** 2) + 100, 400, 15, 1e-12)
     least = 60 + 2 * problem.longest
     if problem.is_cheap:
-        return InversionLimits(int(1500 * min(10 / problem.longest, 1) ** 3) + least, 200, 15, 1e-9)
-    return InversionLimits(least, 30 + problem.n, 4, 1e-3)
+        return Effort(int(1500 * min(10 / problem.longest, 1) ** 3) + least, 200, 15, 1e-9)
+    return Effort(least, 30 + problem.n, 4, 1e-3)
 
 
 def _spread(problem: Problem, tour: list[int], length: int) -> Order:
