@@ -20,7 +20,7 @@ from pollsys._distributions.chain_lengths import chain_lengths
 from pollsys._distributions.waiting_times import WaitingTimes
 from pollsys._exact import conservation, dsa, globally_gated, mva, occupancy
 from pollsys._exact import covariance as exact_covariance
-from pollsys._exact.chain import layout as outlook
+from pollsys._exact.chain import layout
 from pollsys._exact.chain.results import ChainSolution
 from pollsys._methods.method import COVARIANCES, DISTRIBUTIONS, IDENTITY, LENGTHS, MEANS, Method
 from pollsys._model import features as f
@@ -73,8 +73,8 @@ METHODS = (
     Method("solve", "occupancy", (MEANS,), True, occupancy.occupancy_waits,
            takes=(f.GATED, f.BATCHES, f.JOINT, f.TABLE, f.MARKOV_ROUTING, f.TRANSFERS),
            needs=occupancy.obstacle, condition="there are some 50 queues at most"),
-    Method("solve", "chain", (MEANS,), True, ChainSolution, takes=CHAIN, needs=outlook.obstacle,
-           condition=SMALL, delay=outlook.delay, options=("progress", "picked_by_auto")),
+    Method("solve", "chain", (MEANS,), True, ChainSolution, takes=CHAIN, needs=layout.obstacle,
+           condition=SMALL, delay=layout.too_slow, options=("progress", "picked_by_auto")),
     Method("solve", "mva", (MEANS,), True, mva.solve_by_mva,
            takes=BRANCHING, max_queues=mva.MOST_QUEUES, automatic=False),
 
@@ -112,7 +112,7 @@ METHODS = (
            takes=TRANSFORM, max_queues=system.MOST_QUEUES, needs=system.obstacle,
            condition=GATES, also="exact", options=("in_service",)),
     Method("queue_length", "chain", (LENGTHS,), True, chain_lengths, takes=CHAIN,
-           needs=outlook.obstacle, condition=SMALL, delay=outlook.delay, also="exact",
+           needs=layout.obstacle, condition=SMALL, delay=layout.too_slow, also="exact",
            options=("in_service", "progress", "picked_by_auto")),
     Method("queue_length", "simulation", (LENGTHS,), False, lengths.simulated_lengths,
            takes=None, needs=limits.obstacle, options=("in_service", "progress", "settings")),

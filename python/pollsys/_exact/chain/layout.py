@@ -1,4 +1,4 @@
-"""What can be told of a chain before it is solved: how far its axes reach, and its cost."""
+"""What is known of a chain before it is solved: its first truncation levels, and its cost."""
 
 from __future__ import annotations
 
@@ -9,55 +9,57 @@ from typing import NamedTuple
 import numpy as np
 
 from pollsys._checks import Floats
-from pollsys._exact.chain.durations import Clock, reach, with_spread
-from pollsys._exact.chain.graph import graph_of, kept_tasks
+from pollsys._exact.chain.graph import carried_over_tasks, task_graph
+from pollsys._exact.chain.parameters import Accuracy, Limits, Truncation
+from pollsys._exact.chain.uniformisation import Uniformisation, poisson_bound, tail_cutoff
 from pollsys._model.disciplines import Limited
 from pollsys._model.moments import Moments
 from pollsys._model.routing.on_demand import OldestFirst, Policy
 from pollsys._model.stability.conditions import lasting_load
 
-MOST_QUEUES = 23
-MOST_NUMBERS = 2**25  # in the measures that a sweep holds
-LEAST_LOSS = 1e-15  # Smaller losses count as none.
-PROBE = 1e-14  # A queue without customers gets so many in the time of a wait, to have one itself.
-STEP_SECONDS = 2.2e-9  # for each state, on a 2 GHz Skylake core
-QUICK, MOST_SECONDS = 1.5, 3600.0
-
 
 class Stream(NamedTuple):
+    """One queue's arrivals, as a Markovian arrival process of batches."""
+
     d0: Floats
     d1: Floats
-    shares: Floats  # of the phases
-    sizes: Floats
-    chances: Floats
+    stationary: Floats  # the distribution of the phase
+    sizes: Floats  # of the batches
+    probabilities: Floats  # of those sizes
 
     @property
     def rate(self) -> float:
-        return float(self.shares @ self.d1.sum(axis=1) * (self.sizes @ self.chances))
+        return float(self.stationary @ self.d1.sum(axis=1) * (self.sizes @ self.probabilities))
 
 
 class ChainLayout:
+    """The parts of a model's chain that are the same on every grid.
+
+    Methods that take `levels` describe the grid with that truncation level for each queue.
+    """
+
     def __init__(self, m: Moments) -> None:
-        self.m, self.graph = m, graph_of(m)
-        self.kept = kept_tasks(self.graph)
+        self.m, self.graph = m, task_graph(m)
+        self.carried_over = carried_over_tasks(self.graph)
         self.times = list(dict.fromkeys(task.time for task in self.graph.values()))
         self.capacities = np.array([queue.capacity or math.inf for queue in m.model.queues])
         longest = max((time.mean for time in self.times if time), default=0) or 1.0
-        self.streams = []
-        for stream, flow in zip(m.streams, m.flow, strict=True):
-            d0, d1, shares = stream.phases()
-            if flow == 0:
-                probes = PROBE * min(1 / longest, m.rate.sum() or math.inf)
-                d0, d1, shares = np.zeros((1, 1)), np.full((1, 1), probes), np.ones(1)
-            batches = (stream.batches() if flow else None) or (np.ones(1), np.ones(1))
-            self.streams.append(Stream(d0, d1, shares, *batches))
-        self.phases = np.array([len(stream.shares) for stream in self.streams])
-        self.pace = sum((x.d0 + x.d1).sum(axis=1).max() for x in self.streams) * (1 + 1e-14)
+        virtual_rate = Accuracy.VIRTUAL_ARRIVALS * min(1 / longest, m.rate.sum() or math.inf)
+        virtual = np.zeros((1, 1)), np.full((1, 1), virtual_rate), np.ones(1)
+        single = np.ones(1), np.ones(1)
+        self.streams = [
+            Stream(*own.phases(), *(own.batches() or single)) if flow else Stream(*virtual, *single)
+            for own, flow in zip(m.streams, m.flow, strict=True)
+        ]
+        self.phases = np.array([len(stream.stationary) for stream in self.streams])
+        self.uniform_rate = sum((x.d0 + x.d1).sum(axis=1).max() for x in self.streams) * (1 + 1e-14)
 
     @cached_property
-    def spread(self) -> tuple[Floats, Floats]:
-        """By queue, roughly: the arrivals between visits, and the levels in which the tail of its
-        length falls by a factor e. These only pick the first grid, and guess at the cost.
+    def rough_lengths(self) -> tuple[Floats, Floats]:
+        """Rough estimates of each queue's arrivals between visits, and of its decay length.
+
+        The decay length is the number of customers over which the tail of the queue length falls
+        by a factor e. Both only set the first grid and the expected cost, not the accuracy.
         """
         m, route = self.m, self.m.route
         load = min(m.load, (3 + lasting_load(m.model)) / 4) if m.has_losses.any() else m.load
@@ -91,101 +93,99 @@ class ChainLayout:
         """
         m, rule = self.m, self.m.model.queues[i].discipline
         fed = m.transfers is not None and m.transfers[:, i].any()
-        if (
-            fed
-            or not isinstance(rule, Limited)
-            or not m.route.on_demand
-            or m.thresholds[i] < rule.k
-        ):
-            return 1
-        return math.gcd(rule.k, m.streams[i].lattice())
+        if m.route.on_demand and not fed and isinstance(rule, Limited):
+            return math.gcd(rule.k, m.streams[i].lattice()) if m.thresholds[i] >= rule.k else 1
+        return 1
 
-    def fitted(self, tops: Floats) -> Floats:
-        """Whole levels, within the room. Batches keep to their lattice, as a threshold may too."""
+    def rounded(self, levels: Floats) -> Floats:
+        """Rounds truncation levels up to multiples of the batch sizes' common divisor.
+
+        Each level then exceeds the queue's threshold and holds its largest batch, unless the
+        buffer is smaller.
+        """
         steps = np.array([np.gcd.reduce(x.sizes.astype(np.int64)) for x in self.streams])
-        least = np.maximum(self.m.thresholds + 1, [x.sizes[-1] for x in self.streams])
-        whole = np.ceil(np.maximum(tops, least) / steps) * steps
-        return np.asarray(np.where(1.15 * whole >= self.capacities, self.capacities, whole))
+        lowest = np.maximum(self.m.thresholds + 1, [x.sizes[-1] for x in self.streams])
+        whole = np.ceil(np.maximum(levels, lowest) / steps) * steps
+        fills_buffer = Truncation.ROUND_UP_TO_BUFFER * whole >= self.capacities
+        return np.asarray(np.where(fills_buffer, self.capacities, whole))
 
-    def tops(self, error: float) -> Floats:
-        """The highest level of each axis, for about this error."""
-        m, (arriving, scales) = self.m, self.spread
-        share = np.where(m.has_losses & (error < 1e-4), LEAST_LOSS, error / 30)
-        usual = 2 * m.thresholds - 1 - np.log(share) * scales
-        usual = (
-            np.hypot(usual, with_spread(arriving * (1 + m.excess_dispersion.clip(0)), error))
-            + arriving / 2
-        )
-        longest = max(reach(time, error) for time in self.times if time is not None)
-        return self.fitted(np.maximum(usual, m.flow * longest))
+    def levels_for(self, error: float) -> Floats:
+        """The truncation levels that are expected to give about this relative error."""
+        m, (arriving, decay_lengths) = self.m, self.rough_lengths
+        tail = np.where(m.has_losses & (error < 1e-4), Accuracy.MIN_LOSS, error / 30)
+        backlog = 2 * m.thresholds - 1 - np.log(tail) * decay_lengths
+        burst = poisson_bound(arriving * (1 + m.excess_dispersion.clip(0)), error)
+        longest = max(tail_cutoff(time, error) for time in self.times if time is not None)
+        return self.rounded(np.maximum(np.hypot(backlog, burst) + arriving / 2, m.flow * longest))
 
-    def clock(self, tops: Floats) -> Clock:
-        m, full = self.m, 0.0
-        for top, stream, view in zip(tops, self.streams, m.streams, strict=True):
+    def uniformisation(self, levels: Floats) -> Uniformisation:
+        """The uniformisation for a grid. It follows a time only until every queue must be full."""
+        m, rate, time_to_fill = self.m, self.uniform_rate, 0.0
+        for level, stream, view in zip(levels, self.streams, m.streams, strict=True):
             if stream.rate > 0:
-                arrivals = (top + 8 * math.sqrt(top) + 40) * (1 + max(view.excess_dispersion, 0))
-                full = max(full, arrivals / stream.rate + 40 * view.memory())
-        share = LEAST_LOSS if m.has_losses.any() else 1e-4 * m.tolerance
-        return Clock(self.pace, self.phases.max() == 1, share, full * self.pace)
+                count = (level + 8 * math.sqrt(level) + 40) * (1 + max(view.excess_dispersion, 0))
+                time_to_fill = max(time_to_fill, count / stream.rate + 40 * view.memory())
+        tolerance = Accuracy.MIN_LOSS if m.has_losses.any() else 1e-4 * m.tolerance
+        return Uniformisation(rate, self.phases.max() == 1, tolerance, time_to_fill * rate)
 
-    def states(self, tops: Floats) -> float:
-        return math.prod(map(float, (tops + 1) * self.phases))
+    def states(self, levels: Floats) -> float:
+        return math.prod(map(float, (levels + 1) * self.phases))
 
-    def sweeps(self, tops: Floats) -> float:
-        """That a solution will take."""
+    def expected_sweeps(self, levels: Floats) -> float:
+        """A rough estimate of the sweeps that solving the chain on a grid takes."""
         visits = [task for task in self.graph.values() if task.queue is not None]
-        longest = max(tops[task.queue] / math.sqrt(task.services(tops)) for task in visits)
-        return float(
-            30
-            + 2 * longest * (1 + longest / 400)
-            + 3 * self.m.route.memory
-            + 15 * (self.m.thresholds - 1).sum()
+        longest = max(levels[x.queue] / math.sqrt(x.max_services(levels)) for x in visits)
+        sweeps = 30 + 2 * longest * (1 + longest / 400) + 3 * self.m.route.memory
+        return float(sweeps + 15 * (self.m.thresholds - 1).sum())
+
+    def expected_seconds(self, levels: Floats) -> float:
+        """A rough estimate of the time that solving the chain on a grid takes."""
+        costs = dict(
+            zip(self.times, map(self.uniformisation(levels).cost, self.times), strict=True)
         )
-
-    def seconds(self, tops: Floats) -> float:
-        clock, steps = self.clock(tops), 4.0 * len(self.kept)
-        costs = {time: 1 if time is None else clock.cost(time) for time in self.times}
+        steps = 4.0 * len(self.carried_over)
         for task in self.graph.values():
-            most = 1 if task.queue is None else tops[task.queue] * (0.7 if task.gated else 4)
-            count = 1 if task.queue is None else min(task.services(tops), most)
+            most = 1 if task.queue is None else levels[task.queue] * (0.7 if task.gated else 4)
+            count = 1 if task.queue is None else min(task.max_services(levels), most)
             steps += count * (costs[task.time] + 1) + len(task.branches) / 2
-        work = (self.states(tops) + 100) * steps * (0.6 + self.m.n / 8)
-        return work * self.sweeps(tops) * STEP_SECONDS
+        work = (self.states(levels) + 100) * steps * (0.6 + self.m.n / 8)
+        return work * self.expected_sweeps(levels) * Limits.SECONDS_PER_STATE_STEP
 
-    def size(self, tops: Floats) -> str:
-        states = self.states(tops)
+    def size_text(self, levels: Floats) -> str:
+        states = self.states(levels)
         return f"{states:,.0f} states" if states < 1e12 else f"{states:.1e} states"
 
-    def excess(self, tops: Floats) -> str | None:
-        """Why this grid is too large, if it is."""
-        tallest = int(tops.argmax())
-        size = f"{self.size(tops)} ({self.m.who(tallest)} has {tops[tallest] + 1:,.0f} levels)"
-        held = sum(self.graph[name].support is None for name in self.kept)
-        if self.states(tops) > (most := MOST_NUMBERS // (held + 3)):
-            return f"{size}, but the limit for this model is {most:,}"
-        if (seconds := self.seconds(tops)) > MOST_SECONDS:
+    def why_too_large(self, levels: Floats) -> str | None:
+        """Describes a grid that exceeds the limit on memory or time; None for one that does not."""
+        i = int(levels.argmax())
+        size = f"{self.size_text(levels)} ({self.m.who(i)} has {levels[i] + 1:,.0f} levels)"
+        full_measures = sum(self.graph[name].support is None for name in self.carried_over)
+        if self.states(levels) > (max_states := Limits.MAX_STORED_VALUES // (full_measures + 3)):
+            return f"{size}, but the limit for this model is {max_states:,}"
+        if (seconds := self.expected_seconds(levels)) > Limits.MAX_SECONDS:
             return f"{size}, and some {seconds / 3600:,.0f} hours, but the limit is one"
         return None
 
 
 def obstacle(m: Moments) -> str | None:
+    """Why the chain cannot solve a model whose features it takes, or None if it can."""
     if isinstance(m.model.routing, OldestFirst | Policy):
         return f"{type(m.model.routing).__name__} may go by waits, and the chain knows only lengths"
-    if m.n > MOST_QUEUES:
-        return f"the chain would have at least 2^{m.n} states, and takes up to {MOST_QUEUES} queues"
+    if m.n > (limit := Limits.MAX_QUEUES):
+        return f"the chain would have at least 2^{m.n} states, and takes up to {limit} queues"
     if m.route.on_demand and not m.flow.all():
-        return (
-            f"{m.who(int(m.flow.argmin()))} has no arrivals, and so no wait for a server on demand"
-        )
-    outlook = ChainLayout(m)
-    excess = outlook.excess(outlook.tops(m.tolerance))
-    return excess and f"for tolerance={m.tolerance:g} the chain would have some {excess}"
+        unused = m.who(int(m.flow.argmin()))
+        return f"{unused} has no arrivals, and so no wait for a server on demand"
+    layout = ChainLayout(m)
+    size = layout.why_too_large(layout.levels_for(m.tolerance))
+    return size and f"for tolerance={m.tolerance:g} the chain would have some {size}"
 
 
-def delay(m: Moments) -> str | None:
-    """Why the chain is not used unasked, if it is not."""
-    outlook = ChainLayout(m)
-    tops = outlook.tops(m.tolerance)
-    if (seconds := outlook.seconds(tops)) <= QUICK:
+def too_slow(m: Moments) -> str | None:
+    """Why the chain is too slow for "auto" to pick it, or None if it is quick enough."""
+    layout = ChainLayout(m)
+    levels = layout.levels_for(m.tolerance)
+    if (seconds := layout.expected_seconds(levels)) <= Limits.MAX_EXPECTED_AUTO_SECONDS:
         return None
-    return f'method="chain" would take roughly {seconds:,.0f} s, for some {outlook.size(tops)}'
+    size = layout.size_text(levels)
+    return f'method="chain" would take roughly {seconds:,.0f} s, for some {size}'

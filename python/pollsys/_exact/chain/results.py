@@ -1,4 +1,4 @@
-"""What users get from the chain."""
+"""The Solution that the Markov chain of the queue lengths gives."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from pollsys._checks import Floats
 from pollsys._errors import UnsupportedError
-from pollsys._exact.chain.layout import LEAST_LOSS
+from pollsys._exact.chain.parameters import Accuracy
 from pollsys._exact.chain.solver import solve_chain
 from pollsys._exact.chain.truncated import Figures
 from pollsys._exact.solution import Solution
@@ -16,7 +16,7 @@ from pollsys._model.disciplines import Limited
 from pollsys._model.moments import Moments
 from pollsys._results import Columns
 
-RARELY_REACHED = 1e-6  # a share of the time
+MIN_EMPTY_SHARE = 1e-6  # An LCFS queue that is empty for less of the time gets a warning.
 
 
 def _never_served(m: Moments, i: int, masses: Floats) -> int:
@@ -26,32 +26,32 @@ def _never_served(m: Moments, i: int, masses: Floats) -> int:
     `masses` is the distribution of the number waiting.
     """
     rule = m.model.queues[i].discipline
-    if not isinstance(rule, Limited) or (least := int(m.thresholds[i]) - rule.k) <= 0:
+    if not isinstance(rule, Limited) or (unreached := int(m.thresholds[i]) - rule.k) <= 0:
         return 0
     # Batches may keep the number waiting on a lattice, whose lowest point has some probability.
-    lowest = abs(masses[least : least + math.gcd(rule.k, m.streams[i].lattice())])
-    return least + int(np.argmax(lowest >= 1e-6 * lowest.max()))
+    lowest = abs(masses[unreached : unreached + math.gcd(rule.k, m.streams[i].lattice())])
+    return unreached + int(np.argmax(lowest >= 1e-6 * lowest.max()))
 
 
 def _waits_of_the_served(m: Moments, figures: Figures) -> tuple[Floats, list[str]]:
-    """Little's law, without the customers who are overtaken for ever; and what to warn of."""
-    waits, notes = figures.waits.clip(0), []
+    """The mean waits of the customers who are ever served, and at most one warning about LCFS."""
+    waits, warnings = figures.waits.clip(0), []
     for i, queue in enumerate(m.model.queues):
         if queue.order != "lcfs" or not m.flow[i]:
             continue
-        if buried := _never_served(m, i, figures.waiting[i]):
-            waits[i] = max(figures.lengths[i] - buried, 0) / figures.throughput[i]
-            notes.append(
-                f"{m.who(i)}: under LCFS, its first {buried} customers are overtaken for ever, as "
+        if stuck := _never_served(m, i, figures.waiting[i]):
+            waits[i] = max(figures.mean_waiting[i] - stuck, 0) / figures.throughput[i]
+            warnings.append(
+                f"{m.who(i)}: under LCFS, its first {stuck} customers are overtaken for ever, as "
                 "its visits end before they are reached; they count in mean_queue_length, but not "
                 "in mean_wait"
             )
-        elif (share := abs(figures.waiting[i][0])) < RARELY_REACHED:
-            notes.append(
+        elif (share := abs(figures.waiting[i][0])) < MIN_EMPTY_SHARE:
+            warnings.append(
                 f"{m.who(i)}: under LCFS, its mean wait is mostly that of a few customers who are "
                 f"overtaken for a very long time, as the queue is empty {share:.0e} of the time"
             )
-    return waits, notes[:1]
+    return waits, warnings[:1]
 
 
 class ChainSolution(Solution):
@@ -61,9 +61,9 @@ class ChainSolution(Solution):
     ----------
     error : float
         An estimate of the largest relative error in a mean wait, a throughput or a loss. A loss
-        may be off by 1e-14 besides, and one below 1e-15 counts as 0.
+        may also be off by 1e-14, and one below 1e-15 counts as 0.
     states : int
-        The size of the last grid.
+        The number of states in the largest truncated chain that was solved.
 
     Examples
     --------
@@ -77,18 +77,18 @@ class ChainSolution(Solution):
         self, m: Moments, progress: bool | None = None, picked_by_auto: bool = False
     ) -> None:
         figures, self.error, self.states, warnings = solve_chain(m, progress, picked_by_auto)
-        waits, notes = _waits_of_the_served(m, figures)
-        super().__init__(m.model, waits, "chain", warnings=(*warnings, *notes))
+        waits, lcfs_warnings = _waits_of_the_served(m, figures)
+        super().__init__(m.model, waits, "chain", warnings=(*warnings, *lcfs_warnings))
         used, self._littles_waits = m.flow > 0, figures.waits.clip(0)
-        self._loss = np.where(
-            m.has_losses & used & (figures.loss >= LEAST_LOSS), figures.loss, 0
-        ).clip(0, 1)
-        served = np.where(self._loss < 0.5, figures.coming * (1 - self._loss), figures.throughput)
+        has_loss = m.has_losses & used & (figures.loss >= Accuracy.MIN_LOSS)
+        self._loss = np.where(has_loss, figures.loss, 0).clip(0, 1)
+        admitted = figures.offered_rate * (1 - self._loss)
+        served = np.where(self._loss < 0.5, admitted, figures.throughput)
         self._throughput = served * used if self._loss.any() else m.flow.copy()
         route = m.route
         visits = 1 if route.on_demand or route.matrix is not None else float(route.visits[0])
         moves = route.on_demand or route.switching > 0
-        self._cycle = visits / float(figures.visits[0]) if moves else 0.0
+        self._cycle = visits / float(figures.visit_rate[0]) if moves else 0.0
 
     @property
     def mean_queue_length(self) -> Floats:

@@ -1,18 +1,19 @@
-"""Solving the chain on larger and larger grids, until their tops no longer matter."""
+"""Solves the chain on larger and larger grids, until the truncation no longer matters."""
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pollsys._checks import Floats
 from pollsys._errors import UnknownStabilityError, UnstableError, UnsupportedError
-from pollsys._exact.chain.layout import LEAST_LOSS, ChainLayout
-from pollsys._exact.chain.stationary import Round, change, rounds
-from pollsys._exact.chain.truncated import Figures, Truncated
+from pollsys._exact.chain.layout import ChainLayout
+from pollsys._exact.chain.parameters import Accuracy, Limits, Truncation
+from pollsys._exact.chain.stationary import iterates, relative_change
+from pollsys._exact.chain.truncated import Figures, TruncatedChain
 from pollsys._model.disciplines import Limited
 from pollsys._model.moments import Moments
 from pollsys._model.routing.on_demand import LongestQueue
@@ -20,201 +21,215 @@ from pollsys._model.stability.conditions import may_be_unstable
 from pollsys._model.views import TimeView
 from pollsys._progress import Progress, check_stop
 
-FIRST_ERROR = 1e-3  # of the first grid
-MOST_GROWTH = 3.0  # of an axis from one grid to the next
-UNASKED = 5.0  # seconds, after which a chain that "auto" picked is given up
-WORST_ERROR = 1e-3  # A larger one is refused, unless it is the tolerance.
 
+class SolvedChain(NamedTuple):
+    """The figures of the last grid, their estimated relative error, and the size of that grid."""
 
-class Answer(NamedTuple):
     figures: Figures
     error: float
     states: int
     warnings: tuple[str, ...]
 
 
-class Stage(NamedTuple):
-    tops: Floats
+class SolvedGrid(NamedTuple):
+    """The solution for one set of truncation levels."""
+
+    levels: Floats
     figures: Figures
-    cuts: Floats
+    residual_error: float  # the relative error that the iterative solver has left
+    truncation_errors: Floats  # for each queue, the relative error that its truncation causes
+
+    def nearly_full(self) -> NDArray[np.bool_]:
+        """Whether each queue spends over 99% of the time in the upper half of its axis."""
+        return np.array([x[: len(x) // 2 + 1].sum() < 0.01 for x in self.figures.present])
 
 
-def _cuts(outlook: ChainLayout, tops: Floats, figures: Figures) -> Floats:
-    """By queue, the relative error from turning customers away at the top of its axis.
+def _decay_length(marginal: Floats) -> float:
+    """The number of customers over which the tail of a queue length falls by a factor e.
 
-    Each would have added about `tops` to the sum of all lengths seen, and to its own wait.
+    It is measured in the third quarter of the axis, where the truncation distorts the tail little.
     """
-    weight = tops * (1 + 1 / np.maximum(figures.lengths, 1e-300))
-    return np.asarray(abs(figures.loss) * np.where(tops < outlook.capacities, weight, 0))
-
-
-def _scale(masses: Floats) -> float:
-    """The levels in which the tail falls by a factor e, away from the top."""
-    tails = np.cumsum(abs(masses[::-1]))[::-1] + 1e-300
-    low, high = max(len(masses) // 2 - 1, 0), max(3 * len(masses) // 4 - 1, 1)
-    rise = abs(masses[low:high]).sum() and abs(masses[high] + 1e-300) / abs(masses[low] + 1e-300)
-    return (high - low) / max(-math.log(max(rise, tails[high] / tails[low])), 1e-9)
-
-
-def _is_piled(stage: Stage) -> NDArray[np.bool_]:
-    """Whether each queue keeps near the top of its axis."""
-    return np.array([x[: len(x) // 2 + 1].sum() < 0.01 for x in stage.figures.present])
+    masses, size = abs(marginal), len(marginal)
+    tails = np.cumsum(masses[::-1])[::-1] + 1e-300
+    low, high = max(size // 2 - 1, 0), max(3 * size // 4 - 1, 1)
+    ratio = masses[low:high].sum() and abs(marginal[high] + 1e-300) / abs(marginal[low] + 1e-300)
+    return (high - low) / max(-math.log(max(ratio, tails[high] / tails[low])), 1e-9)
 
 
 class Solver:
-    def __init__(self, m: Moments, bar: Progress, picked_by_auto: bool) -> None:
-        self._seconds_left, self._sweep_seconds = UNASKED if picked_by_auto else math.inf, 0.0
-        self.m, self.outlook, self._bar = m, ChainLayout(m), bar
-        self._sweeps, self._expected = 0, 0.0
-        self.stages: list[Stage] = []
-        self.effect = 1.0  # of the cuts on the figures, as far as a smaller grid has shown it
+    """Raises the truncation levels until the estimated error meets the model's tolerance."""
+
+    def __init__(self, m: Moments, bar: Progress, max_seconds: float) -> None:
+        self.m, self.layout, self._bar, self._seconds_left = m, ChainLayout(m), bar, max_seconds
+        self._sweeps, self._expected_sweeps, self._seconds_per_sweep = 0, 0.0, 0.0
+        # The ratio of the true truncation error to its estimate, as the last growth showed it.
+        self._amplification = 1.0
+
+    def run(self) -> SolvedChain:
+        m, layout = self.m, self.layout
+        levels = layout.levels_for(max(Truncation.FIRST_ERROR, m.tolerance))
+        chain, target_error = TruncatedChain(layout, levels, self._poll), m.tolerance
+        if np.any(levels < layout.capacities):
+            target_error = max(target_error, Truncation.FIRST_ERROR / 30)
+        measure, previous = chain.empty_measure(), None
+        marginals = [
+            np.exp(-np.arange(level + 1) / (2 * typical))
+            for level, typical in zip(levels, np.add(*layout.rough_lengths), strict=True)
+        ]
+        while True:
+            measure, grid = self._solve_grid(chain, measure, marginals, target_error)
+            if previous is not None:
+                self._update_amplification(grid, previous)
+                self._check_stable(grid, previous)
+            error = grid.residual_error + self._amplification * grid.truncation_errors.sum()
+            ratios = self._error_ratios(grid)
+            losses_are_resolved = not ratios[m.has_losses].max(initial=0) > 1
+            if ratios.max() <= 1 or (error <= m.tolerance and losses_are_resolved):
+                return self._result(grid, error)
+            levels = self._next_levels(grid, previous, ratios)
+            if (size := layout.why_too_large(levels)) is not None:
+                self._refuse(grid, error, size)
+            smaller, chain = chain, TruncatedChain(layout, levels, self._poll)
+            measure, previous = chain.embed(smaller, measure), grid
+            target_error = m.tolerance / min(max(error, 30 * m.tolerance), 1)
+            marginals = [
+                np.append(x, x[-1] * np.exp(-np.arange(level + 1 - len(x)) / _decay_length(x)))
+                for x, level in zip(grid.figures.present, levels, strict=True)
+            ]
 
     def _poll(self, _: int = 0) -> None:
         check_stop()
-        self._bar.show(self._sweeps, max(self._expected, 1.1 * self._sweeps))
+        self._bar.show(self._sweeps, max(self._expected_sweeps, 1.1 * self._sweeps))
 
-    def _spend(self, seconds: float) -> None:
-        """They are estimated from the work, so that the outcome is the same on any machine."""
-        self._seconds_left -= seconds
+    def _count_sweep(self) -> None:
+        """Charges one sweep to the time budget, and raises once the budget is spent."""
+        self._sweeps += 1
+        self._seconds_left -= self._seconds_per_sweep
         if self._seconds_left < 0:
             raise UnsupportedError(
                 "the chain turns out too slow to be used unasked; give it time with "
                 'method="chain", or use simulate(model)'
             )
-
-    def _count(self) -> None:
-        self._sweeps += 1
-        self._spend(self._sweep_seconds)
         self._poll()
 
-    def _lacking(self, stage: Stage) -> Floats:
-        """By queue, the factor by which its cut is too large. Finite room must show its losses."""
-        allowed = self.m.tolerance / (2 * self.effect * max((stage.cuts > 0).sum(), 1))
-        hidden = self.m.has_losses & (stage.tops < self.outlook.capacities)
-        return np.maximum(stage.cuts / allowed, hidden * abs(stage.figures.loss) / LEAST_LOSS)
+    def _solve_grid(
+        self, chain: TruncatedChain, start: Floats, marginals: list[Floats], target_error: float
+    ) -> tuple[Floats, SolvedGrid]:
+        """Returns a grid's stationary measure and figures, as accurately as its truncation merits.
 
-    def _settle(self, chain: Truncated, x: Floats, guess: list[Floats], goal: float) -> Round:
-        """Only as far as is of use, if the grid turns out too small."""
-        tolerance = self.m.tolerance
-        for found in rounds(chain, x, guess, goal, self._count):
-            cut = _cuts(self.outlook, chain.tops, found.figures).sum()
-            if found.error <= max(tolerance / 2, cut / 2 * (cut > tolerance)):
+        A customer who is turned away at a truncation level would have added about that level to
+        the sum of the lengths that others see, and to its own wait. That gives the truncation error.
+        """
+        layout, levels, tolerance = self.layout, chain.levels, self.m.tolerance
+        self._expected_sweeps = self._sweeps + layout.expected_sweeps(levels)
+        self._seconds_per_sweep = layout.expected_seconds(levels) / layout.expected_sweeps(levels)
+        for found in iterates(chain, start, marginals, target_error, self._count_sweep):
+            weight = levels * (1 + 1 / np.maximum(found.figures.mean_waiting, 1e-300))
+            errors = abs(found.figures.loss) * np.where(levels < layout.capacities, weight, 0)
+            if found.error <= (errors.sum() if errors.sum() > tolerance else tolerance) / 2:
                 break
-        return found
+        return found.measure, SolvedGrid(levels, found.figures, found.error, errors)
 
-    def _note(self, stage: Stage) -> None:
-        if (
-            self.stages
-            and (gain := self.stages[-1].cuts.sum() - stage.cuts.sum()) > self.m.tolerance
-        ):
-            moved = change(stage.figures, self.stages[-1].figures, 1 / self.outlook.pace)
-            self.effect = max(1, min(1.5 * moved / gain, 1e3))
-        if self.stages:
-            self._check_stable(stage, self.stages[-1])
-        self.stages.append(stage)
+    def _update_amplification(self, grid: SolvedGrid, previous: SolvedGrid) -> None:
+        """Compares the change in the figures with the fall in the estimated truncation error."""
+        fall = previous.truncation_errors.sum() - grid.truncation_errors.sum()
+        if fall > self.m.tolerance:
+            change = relative_change(grid.figures, previous.figures, 1 / self.layout.uniform_rate)
+            self._amplification = max(1, min(1.5 * change / fall, 1e3))
 
-    def _check_stable(self, stage: Stage, old: Stage) -> None:
+    def _error_ratios(self, grid: SolvedGrid) -> Floats:
+        """For each queue, its truncation error divided by its share of the tolerance.
+
+        A finite buffer that is truncated must also have negligible losses, because the losses at
+        the truncation level say nothing of those at the true buffer size.
+        """
+        errors = grid.truncation_errors
+        allowed = self.m.tolerance / (2 * self._amplification * max((errors > 0).sum(), 1))
+        truncated = self.m.has_losses & (grid.levels < self.layout.capacities)
+        return np.maximum(errors / allowed, truncated * abs(grid.figures.loss) / Accuracy.MIN_LOSS)
+
+    def _next_levels(self, grid: SolvedGrid, previous: SolvedGrid | None, ratios: Floats) -> Floats:
+        """The levels at which geometric tails would bring each error ratio well below 1."""
+        levels = grid.levels
+        decay_lengths = np.array([_decay_length(marginal) for marginal in grid.figures.present])
+        if previous is not None:  # A heavy tail falls more slowly than its last stretch suggests.
+            fall = np.log((abs(previous.figures.loss) + 1e-300) / (abs(grid.figures.loss) + 1e-300))
+            observed = (levels - previous.levels) / np.maximum(fall, 1e-9)
+            decay_lengths = np.maximum(decay_lengths, observed)
+        wanted = levels + 1.1 * decay_lengths * np.log(np.maximum(4 * ratios, 1))
+        highest = np.where(
+            grid.nearly_full() & ~self.m.has_losses,
+            Truncation.MAX_GROWTH_IF_FULL * levels + 4,
+            np.maximum(
+                Truncation.MAX_GROWTH * levels + 4, self.layout.levels_for(self.m.tolerance)
+            ),
+        )
+        return self.layout.rounded(np.minimum(wanted, highest))
+
+    def _check_stable(self, grid: SolvedGrid, previous: SolvedGrid) -> None:
         """Raises if a queue loses as many customers however large its truncation level grows."""
-        m, loss = self.m, stage.figures.loss
-        steady = (stage.tops >= 1.5 * old.tops) & (loss > np.maximum(0.98 * old.figures.loss, 1e-9))
-        for i in np.flatnonzero(steady & _is_piled(stage)).tolist():
-            if not may_be_unstable(m.model, i) or not self._is_saturated(stage, i):
+        m, loss = self.m, grid.figures.loss
+        grown = grid.levels >= Truncation.MIN_GROWTH_FOR_INSTABILITY * previous.levels
+        still_losing = loss > np.maximum(0.98 * previous.figures.loss, 1e-9)
+        for i in np.flatnonzero(grown & still_losing & grid.nearly_full()).tolist():
+            if not may_be_unstable(m.model, i) or not self._is_saturated(grid.figures, i):
                 continue
-            fault = (
-                f"it fills any room, and with {stage.tops[i]:,.0f} places it still loses "
+            evidence = (
+                f"it fills any room, and with {grid.levels[i]:,.0f} places it still loses "
                 f"{loss[i]:.2%} of its customers"
             )
             if not isinstance(m.model.routing, LongestQueue):
-                raise UnstableError(f"{m.who(i)} is unstable: {fault}")
+                raise UnstableError(f"{m.who(i)} is unstable: {evidence}")
             # The queue gains on the finite buffers as it grows. Its share of the server then
             # depends on the other long queues, which the truncation distorts.
-            ranks = m.preferences * np.where(m.has_losses, self.outlook.capacities, 0)
-            if m.preferences[i] * stage.tops[i] > 2 * ranks.max():
+            ranks = m.preferences * np.where(m.has_losses, self.layout.capacities, 0)
+            if m.preferences[i] * grid.levels[i] > 2 * ranks.max():
                 raise UnknownStabilityError(
                     f"the chain cannot tell whether {m.who(i)} is stable under LongestQueue: "
-                    f"{fault}; use simulate(model)"
+                    f"{evidence}; use simulate(model)"
                 )
 
-    def _is_saturated(self, stage: Stage, i: int) -> bool:
+    def _is_saturated(self, figures: Figures, i: int) -> bool:
         """Whether the services that a limited queue forgoes while it is short are negligible.
 
-        Otherwise it may lose customers only during the server's long absences.
+        If they are not, the queue may lose customers only during the server's long absences.
         """
         m, rule = self.m, self.m.model.queues[i].discipline
         assert isinstance(rule, Limited)
-        short = abs(stage.figures.present[i][: int(rule.k + m.thresholds[i])]).sum()
-        return bool(short * rule.k < 0.01 * stage.figures.loss[i] * m.flow[i] * m.service_mean[i])
+        short = abs(figures.present[i][: int(rule.k + m.thresholds[i])]).sum()
+        return bool(short * rule.k < 0.01 * figures.loss[i] * m.flow[i] * m.service_mean[i])
 
-    def _next_tops(self, stage: Stage, lacking: Floats) -> Floats:
-        scales = np.array([_scale(masses) for masses in stage.figures.present])
-        if len(self.stages) > 1:  # A heavy tail falls more slowly than its last stretch suggests.
-            old = self.stages[-2]
-            falls = np.log((abs(old.figures.loss) + 1e-300) / (abs(stage.figures.loss) + 1e-300))
-            scales = np.maximum(scales, (stage.tops - old.tops) / np.maximum(falls, 1e-9))
-        wanted = stage.tops + 1.1 * scales * np.log(np.maximum(4 * lacking, 1))
-        most = np.maximum(MOST_GROWTH * stage.tops + 4, self.outlook.tops(self.m.tolerance))
-        most = np.where(_is_piled(stage) & ~self.m.has_losses, 1.6 * stage.tops + 4, most)
-        return self.outlook.fitted(np.minimum(wanted, most))
-
-    def run(self) -> Answer:
-        m, outlook = self.m, self.outlook
-        tops = outlook.tops(max(FIRST_ERROR, m.tolerance))
-        chain, goal = Truncated(outlook, tops, self._poll), m.tolerance
-        if np.any(tops < outlook.capacities):
-            goal = max(goal, FIRST_ERROR / 30)
-        scales = outlook.spread[1] + outlook.spread[0]
-        x = chain.empty()
-        guess = [
-            np.exp(-np.arange(top + 1) / (2 * scale))
-            for top, scale in zip(tops, scales, strict=True)
-        ]
-        while True:
-            self._expected = self._sweeps + outlook.sweeps(tops)
-            self._sweep_seconds = outlook.seconds(tops) / outlook.sweeps(tops)
-            found = self._settle(chain, x, guess, goal)
-            self._note(stage := Stage(tops, found.figures, _cuts(outlook, tops, found.figures)))
-            error, lacking = found.error + self.effect * stage.cuts.sum(), self._lacking(stage)
-            if lacking.max() <= 1 or (
-                error <= m.tolerance and not lacking[m.has_losses].max(initial=0) > 1
-            ):
-                return self._answer(found.figures, error, tops)
-            tops = self._next_tops(stage, lacking)
-            if (excess := outlook.excess(tops)) is not None:
-                for i in np.flatnonzero(_is_piled(stage) & ~m.has_losses).tolist():
-                    raise UnknownStabilityError(
-                        f"the chain cannot tell whether {m.who(i)} is stable: it fills "
-                        f"{stage.tops[i]:,.0f} places, and with more the chain would have "
-                        f"{excess}; use simulate(model)"
-                    )
-                raise UnsupportedError(
-                    f"the chain has reached an error of {error:.0e}, and for tolerance="
-                    f"{m.tolerance:g} it would have {excess}; give a larger tolerance, or use "
-                    "simulate(model)"
-                )
-            smaller, chain = chain, Truncated(outlook, tops, self._poll)
-            x, goal = (
-                chain.widened(smaller, found.measure),
-                m.tolerance / min(max(error, 30 * m.tolerance), 1),
+    def _refuse(self, grid: SolvedGrid, error: float, size: str) -> NoReturn:
+        """Raises the error for a chain whose next grid, described by `size`, is too large."""
+        m = self.m
+        for i in np.flatnonzero(grid.nearly_full() & ~m.has_losses).tolist():
+            raise UnknownStabilityError(
+                f"the chain cannot tell whether {m.who(i)} is stable: it fills "
+                f"{grid.levels[i]:,.0f} places, and with more the chain would have {size}; use "
+                "simulate(model)"
             )
-            guess = [
-                np.append(own, own[-1] * np.exp(-np.arange(top + 1 - len(own)) / _scale(own)))
-                for own, top in zip(found.figures.present, tops, strict=True)
-            ]
+        raise UnsupportedError(
+            f"the chain has reached an error of {error:.0e}, and for tolerance={m.tolerance:g} it "
+            f"would have {size}; give a larger tolerance, or use simulate(model)"
+        )
 
-    def _answer(self, figures: Figures, error: float, tops: Floats) -> Answer:
+    def _result(self, grid: SolvedGrid, error: float) -> SolvedChain:
+        """Adds the error of tabulated times, and warns or refuses if the total is too large."""
         m, cause = self.m, "some part of the model changes too slowly for it to settle"
-        views = [TimeView(time) for time in self.outlook.times if time is not None]
-        flaw = max(view.flaw() for view in views) * (1 + float(figures.lengths.sum()))
-        cause = "a time is known only by a table of its quantiles" if flaw > error else cause
-        error += flaw
+        table_error = max(TimeView(time).flaw() for time in self.layout.times if time is not None)
+        table_error *= 1 + float(grid.figures.mean_waiting.sum())
+        cause = "a time is known only by a table of its quantiles" if table_error > error else cause
+        error += table_error
         size = f"of about {error:.0e}" if error < 1 else "of over 100%"
         message = f"the chain has an error {size}, not {m.tolerance:g}: {cause}"
-        if not error <= max(WORST_ERROR, 2 * m.tolerance):
+        if not error <= max(Accuracy.MAX_ERROR, 2 * m.tolerance):
             raise UnsupportedError(f"{message}; use simulate(model)")
         warnings = (message,) if error > 2 * m.tolerance else ()
-        return Answer(figures, float(error), int(self.outlook.states(tops)), warnings)
+        states = int(self.layout.states(grid.levels))
+        return SolvedChain(grid.figures, float(error), states, warnings)
 
 
-def solve_chain(m: Moments, progress: bool | None, picked_by_auto: bool = False) -> Answer:
+def solve_chain(m: Moments, progress: bool | None, picked_by_auto: bool = False) -> SolvedChain:
+    """Solves a model's chain. If "auto" picked it, it is abandoned after a few seconds of work."""
     with Progress(progress, "sweeps") as bar:
-        return Solver(m, bar, picked_by_auto).run()
+        return Solver(m, bar, Limits.MAX_AUTO_SECONDS if picked_by_auto else math.inf).run()

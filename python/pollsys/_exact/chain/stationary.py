@@ -1,4 +1,4 @@
-"""The stationary measure of a truncated chain, by rounds of a Krylov method."""
+"""The stationary measure of a truncated chain, by iterative refinement with a Krylov method."""
 
 from __future__ import annotations
 
@@ -9,121 +9,132 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pollsys._checks import Floats
-from pollsys._exact.chain.layout import LEAST_LOSS
-from pollsys._exact.chain.truncated import Figures, Truncated
-
-KRYLOV_NUMBERS = 2**26  # the most that its basis may hold
-MOST_ROUNDS = 30
-RESTART = 24
-HOPELESS = 1e13  # sweeps in the memory of a chain
+from pollsys._exact.chain.parameters import Accuracy, Krylov
+from pollsys._exact.chain.truncated import Figures, TruncatedChain
 
 
-class Round(NamedTuple):
+class Iterate(NamedTuple):
+    """An approximation of the stationary measure, with the estimated error of its figures."""
+
     measure: Floats
     figures: Figures
     error: float
 
 
-def change(new: Figures, old: Figures, unit: float) -> float:
-    """The largest relative one in a mean wait or a throughput."""
-    waits = abs(new.waits - old.waits) / np.maximum(abs(new.waits), 1e-30 * unit)
+def relative_change(new: Figures, old: Figures, time_unit: float) -> float:
+    """The largest relative change in a mean wait or a throughput between two sets of figures."""
+    waits = abs(new.waits - old.waits) / np.maximum(abs(new.waits), 1e-30 * time_unit)
     flows = abs(new.throughput - old.throughput) / np.maximum(abs(new.throughput), 1e-300)
     return float(max(waits.max(), flows.max()))
 
 
-def _sizes(masses: Floats) -> Floats:
-    """By level, the unit in which a state's mass is measured.
+def _scales(marginal: Floats) -> Floats:
+    """For each length of a queue, the unit in which the solver measures the mass of a state.
 
     With the square root of the tail, a small residual means small errors in means and rare losses
     alike. A queue that is seldom used counts as much as any other.
     """
-    tails = np.cumsum(abs(masses[::-1]))[::-1].clip(1e-140, 1)
+    tails = np.cumsum(abs(marginal[::-1]))[::-1].clip(1e-140, 1)
     return np.append(1, np.sqrt(tails[1] * np.maximum(tails[1:], 1e-20 * tails[1])))
 
 
 class Refinement:
-    """Rounds of SciPy's GCROT, each for what the measure still lacks."""
+    """Improves a measure step by step, each time solving for its residual with SciPy's GCROT."""
 
-    def __init__(self, chain: Truncated, x: Floats, count: Callable[[], None]) -> None:
-        self._chain, self.x, self._count = chain, x, count
-        self._slow: list[Floats] = []  # directions that one round hands on to the next
+    def __init__(
+        self, chain: TruncatedChain, measure: Floats, on_sweep: Callable[[], None]
+    ) -> None:
+        self._chain, self.measure, self._on_sweep = chain, measure, on_sweep
+        self._recycled: list[Floats] = []  # the Krylov directions that the next step reuses
 
-    def improve(self, guess: list[Floats], goal: float, effect: float) -> tuple[float, float]:
-        """Returns the residual before and after. A unit of it has `effect` on the figures."""
+    def improve(
+        self, marginals: list[Floats], target_error: float, sensitivity: float
+    ) -> tuple[float, float]:
+        """Makes one step, and returns the norm of the residual before and after it.
+
+        `marginals` are rough distributions of the queue lengths, which scale the unknowns.
+        `sensitivity` is the relative error in the figures that one unit of residual causes.
+        """
         from scipy.sparse.linalg import LinearOperator, gcrotmk
 
-        chain, x = self._chain, self.x
-        sizes, likeliest = chain.least_of(list(map(_sizes, guess))), int(x.argmax())
+        chain, x = self._chain, self.measure
+        scales = chain.minimum_over_queues(list(map(_scales, marginals)))
+        likeliest = int(x.argmax())
 
-        def defect(scaled: Floats) -> Floats:
-            self._count()
-            y = scaled * sizes
+        def identity_minus_sweep(scaled: Floats) -> Floats:
+            self._on_sweep()
+            y = scaled * scales
             y -= chain.sweep(y)
             # A sweep keeps the mass. In light traffic that is more accurate than the difference.
             y[likeliest] = 0
             y[likeliest] = -y.sum()
-            return np.divide(y, sizes, out=y)
+            return np.divide(y, scales, out=y)
 
-        residual = -defect(x / sizes)
+        residual = -identity_minus_sweep(x / scales)
         if (before := float(np.linalg.norm(residual))) == 0:
             return 0, 0
-        inner = int(np.clip(KRYLOV_NUMBERS // len(x) // 2, 6, RESTART))
-        kept: Any = [(None, u / sizes) for u in self._slow]
+        affordable = Krylov.MAX_BASIS_VALUES // len(x) // 2
+        restart = min(max(affordable, Krylov.MIN_RESTART), Krylov.MAX_RESTART)
+        recycled: Any = [(None, u / scales) for u in self._recycled]
         step = gcrotmk(
-            LinearOperator((len(x), len(x)), defect, dtype=np.float64),
+            LinearOperator((len(x), len(x)), identity_minus_sweep, dtype=np.float64),
             residual / before,
-            rtol=float(np.clip(goal / (30 * (effect * before or 1)), 1e-10, 0.05)),
+            rtol=float(np.clip(target_error / (30 * (sensitivity * before or 1)), 1e-10, 0.05)),
             atol=0,
-            maxiter=math.ceil(8 * chain.outlook.sweeps(chain.tops) / inner),
-            m=inner,
-            k=inner // 2,
-            CU=kept,
+            maxiter=math.ceil(8 * chain.layout.expected_sweeps(chain.levels) / restart),
+            m=restart,
+            k=restart // 2,
+            CU=recycled,
         )[0]
-        after = float(np.linalg.norm(residual - before * defect(step)))
+        after = float(np.linalg.norm(residual - before * identity_minus_sweep(step)))
         if not after < before:  # Rounding has spoilt the step, perhaps through old directions.
-            spoilt, self._slow = self._slow, []
-            return self.improve(guess, goal, effect) if spoilt else (before, before)
-        self._slow = [u * sizes for _, u in kept[:-1]]  # The last is the step itself.
-        x = x + step * before * sizes
-        self.x = x / x.sum()
+            suspect, self._recycled = self._recycled, []
+            return self.improve(marginals, target_error, sensitivity) if suspect else (before,) * 2
+        self._recycled = [u * scales for _, u in recycled[:-1]]  # The last is the step itself.
+        x = x + step * before * scales
+        self.measure = x / x.sum()
         return before, after
 
 
-def _least_effect(chain: Truncated, figures: Figures) -> float:
-    """The sweeps in which the slowest part that can be named forgets its state.
+def _relaxation_sweeps(chain: TruncatedChain, figures: Figures) -> float:
+    """The longest known relaxation time, in sweeps: of a visit, the routing or an arrival phase.
 
-    A residual can hide such a part: an overloaded queue may keep the server for 10^10 services.
+    A small residual can hide a slow part: an overloaded queue may hold the server for 10^10
+    services.
     """
-    m = chain.outlook.m
-    visits = np.maximum(abs(figures.visits), 1e-300)
-    stays = float((abs(figures.throughput) / visits).max()) if m.n > 1 else 0.0
-    return max(stays, m.route.memory, max(x.memory() for x in m.streams) / figures.sweep_time)
+    m = chain.layout.m
+    visits = np.maximum(abs(figures.visit_rate), 1e-300)
+    services = float((abs(figures.throughput) / visits).max()) if m.n > 1 else 0.0
+    return max(services, m.route.memory, max(x.memory() for x in m.streams) / figures.sweep_time)
 
 
-def rounds(
-    chain: Truncated, x: Floats, guess: list[Floats], goal: float, count: Callable[[], None]
-) -> Iterator[Round]:
-    """Ever better measures, until rounding errors stop that. `guess` has rough marginals.
+def iterates(
+    chain: TruncatedChain,
+    start: Floats,
+    marginals: list[Floats],
+    target_error: float,
+    on_sweep: Callable[[], None],
+) -> Iterator[Iterate]:
+    """Yields ever better approximations of the stationary measure, until rounding stops progress.
 
-    The error is the change in the last round, or what the residual still left would do if it had
-    ten times the largest effect yet seen.
+    An iterate's error is the largest of three: the change in the figures in the last step, the
+    imbalance of the flows, and the remaining residual at ten times the largest sensitivity seen.
     """
-    m, refinement = chain.outlook.m, Refinement(chain, x, count)
-    last, effect = None, 0.0
-    for _ in range(MOST_ROUNDS):
-        before, after = refinement.improve(guess, goal, effect)
-        figures, moved = chain.figures(refinement.x), float(before > 0)
+    m, refinement = chain.layout.m, Refinement(chain, start, on_sweep)
+    last, sensitivity = None, 0.0
+    for _ in range(Krylov.MAX_REFINEMENTS):
+        before, after = refinement.improve(marginals, target_error, sensitivity)
+        figures, change = chain.figures(refinement.measure), float(before > 0)
         if last is not None:
-            losses = abs(figures.loss - last.loss) / (
-                abs(figures.loss) + 10 * LEAST_LOSS / m.tolerance
-            )
-            moved = max(
-                change(figures, last, 1 / chain.outlook.pace), losses[m.has_losses].max(initial=0)
-            )
-        slowest = _least_effect(chain, figures)
-        effect = max(effect, min(moved, 1) / (before or 1), slowest / 10)
-        error = max(moved, 10 * effect * after, figures.imbalance)
-        yield Round(refinement.x, figures, error)
-        if before == 0 or slowest > HOPELESS or (last is not None and after >= before / 2):
+            loss_scale = abs(figures.loss) + 10 * Accuracy.MIN_LOSS / m.tolerance
+            loss_change = (abs(figures.loss - last.loss) / loss_scale)[m.has_losses].max(initial=0)
+            change = max(relative_change(figures, last, 1 / chain.layout.uniform_rate), loss_change)
+        relaxation = _relaxation_sweeps(chain, figures)
+        sensitivity = max(sensitivity, min(change, 1) / (before or 1), relaxation / 10)
+        error = max(change, 10 * sensitivity * after, figures.flow_imbalance)
+        yield Iterate(refinement.measure, figures, error)
+        stalled = last is not None and after >= before / 2
+        if before == 0 or stalled or relaxation > Krylov.MAX_RELAXATION_SWEEPS:
             return
-        last, guess, goal = figures, figures.present, min(goal, max(error / 30, m.tolerance))
+        last, marginals = figures, figures.present
+        target_error = min(target_error, max(error / 30, m.tolerance))

@@ -11,11 +11,13 @@ from numpy.typing import NDArray
 
 from pollsys import _core
 from pollsys._checks import Floats
-from pollsys._exact.chain.graph import Levels, Rule
+from pollsys._exact.chain.graph import GridLengths, StateFunction
 from pollsys._exact.chain.layout import ChainLayout
 
 
 class AxisPlan(NamedTuple):
+    """One queue's axis and arrivals, as cpp/chain/grid.hpp reads them."""
+
     levels: int
     phases: int
     d0: Floats
@@ -25,7 +27,7 @@ class AxisPlan(NamedTuple):
 
 
 class Node(NamedTuple):
-    """As in cpp/chain/chain.hpp."""
+    """One task of the server, as cpp/chain/chain.hpp reads it and explains its fields."""
 
     axis: int
     duration: int
@@ -40,85 +42,94 @@ class Node(NamedTuple):
 
 
 class Figures(NamedTuple):
-    """By queue."""
+    """The long-run figures that a measure gives. All but the last have an entry for each queue."""
 
-    present: list[Floats]  # the distribution of the number, at a random time
-    waiting: list[Floats]
-    seen_by_arrivals: list[Floats]  # by the number present, the rate of the batches that find it
-    lengths: Floats  # the mean number waiting
+    present: list[Floats]  # the distribution of the number present at a random time
+    waiting: list[Floats]  # the distribution of the number waiting at a random time
+    seen_by_arrivals: list[Floats]  # [k] is the rate of the batches that find k customers present
+    mean_waiting: Floats
     throughput: Floats
-    coming: Floats  # the rate of arrivals and transfers
-    loss: Floats  # the share of those that the top level turns away
-    visits: Floats  # in a unit of time
-    sweep_time: float  # the mean time that a sweep spans
+    offered_rate: Floats  # arrivals and transfers in a unit of time, lost ones included
+    loss: Floats  # the share of the offered customers who are turned away at the highest level
+    visit_rate: Floats
+    sweep_time: float  # the mean model time that one sweep spans
 
     @property
     def waits(self) -> Floats:
-        return np.asarray(self.lengths / np.maximum(self.throughput, 1e-300))
+        """The mean waits, by Little's law."""
+        return np.asarray(self.mean_waiting / np.maximum(self.throughput, 1e-300))
 
     @property
-    def imbalance(self) -> float:
-        """Those who get in are served, so this is 0 for the stationary measure."""
-        return float(abs(self.throughput / self.coming + self.loss - 1).max())
+    def flow_imbalance(self) -> float:
+        """The largest relative gap between customers admitted and served; 0 when stationary."""
+        return float(abs(self.throughput / self.offered_rate + self.loss - 1).max())
 
 
-class Truncated:
-    def __init__(self, outlook: ChainLayout, tops: Floats, poll: Callable[[int], None]) -> None:
-        self.outlook, self.tops, self._poll = outlook, tops, poll
-        m, graph, pace = outlook.m, outlook.graph, outlook.pace
-        levels = tops.astype(np.intp) + 1
-        self._order = np.argsort(levels * outlook.phases, kind="stable")  # Rows should be long.
-        self.axes = axes = np.argsort(self._order)
-        self.shape = tuple((levels * outlook.phases)[self._order])
-        lengths = [self._along(i, np.arange(levels[i])) for i in range(m.n)]
+class TruncatedChain:
+    """The chain on the grid with the given truncation levels.
+
+    A measure is one flat vector. For each task whose mass is carried over to the next sweep, it
+    holds the mass of every state in the task's support, or of the whole grid if there is none.
+    """
+
+    def __init__(self, layout: ChainLayout, levels: Floats, poll: Callable[[int], None]) -> None:
+        self.layout, self.levels, self._poll = layout, levels, poll
+        m, graph, rate = layout.m, layout.graph, layout.uniform_rate
+        counts = levels.astype(np.intp) + 1
+        # The longest axis comes last, because the kernels run along it in vectors.
+        self._queue_of_axis = np.argsort(counts * layout.phases, kind="stable")
+        self.axes = axes = np.argsort(self._queue_of_axis)
+        self.shape = tuple((counts * layout.phases)[self._queue_of_axis])
+        lengths = [self._along_axis(i, np.arange(counts[i])) for i in range(m.n)]
 
         @cache
-        def on_grid(rule: Rule | None) -> NDArray[Any]:
-            values = np.zeros(0) if rule is None else np.broadcast_to(rule(lengths), self.shape)
-            return values.ravel()
+        def on_grid(function: StateFunction | None) -> NDArray[Any]:
+            if function is None:
+                return np.zeros(0)
+            return np.broadcast_to(function(lengths), self.shape).ravel()
 
-        turn, nodes = {name: k for k, name in enumerate(graph)}, []
+        position, nodes = {name: k for k, name in enumerate(graph)}, []
         for name, task in graph.items():
             i = task.queue
-            moves = () if i is None or m.transfers is None else m.transfers[i]
-            nodes.append(
-                Node(
-                    -1 if i is None else int(axes[i]),
-                    outlook.times.index(task.time),
-                    task.services(tops),
-                    task.gated,
-                    task.resumes,
-                    name in outlook.kept,
-                    {int(axes[j]): float(share) for j, share in enumerate(moves) if share},
-                    {turn[to]: float(share) for to, share in task.branches.items()},
-                    on_grid(task.choice),
-                    np.flatnonzero(on_grid(task.support)),
-                )
+            transfers = () if i is None or m.transfers is None else m.transfers[i]
+            node = Node(
+                -1 if i is None else int(axes[i]),
+                layout.times.index(task.time),
+                task.max_services(levels),
+                task.gated,
+                task.resumes,
+                name in layout.carried_over,
+                {int(axes[j]): float(share) for j, share in enumerate(transfers) if share},
+                {position[to]: float(share) for to, share in task.branches.items()},
+                on_grid(task.choice),
+                np.flatnonzero(on_grid(task.support)),
             )
+            nodes.append(node)
         self.supports = [node.support for node in nodes if node.kept]
-        self._targets = self._onto_the_lattices(lengths)
+        self._lattice_states = self._nearest_lattice_states(lengths)
         plans = [
-            AxisPlan(int(n), len(x.shares), x.d0 / pace, x.d1 / pace, x.sizes, x.chances)
-            for n, x in zip(levels, outlook.streams, strict=True)
+            AxisPlan(int(n), len(x.stationary), x.d0 / rate, x.d1 / rate, x.sizes, x.probabilities)
+            for n, x in zip(counts, layout.streams, strict=True)
         ]
-        durations = list(map(outlook.clock(tops).duration, outlook.times))
-        self._kernel = _core.Chain([plans[i] for i in self._order], 1.0, durations, nodes)
+        durations = list(map(layout.uniformisation(levels).duration, layout.times))
+        self._kernel = _core.Chain([plans[i] for i in self._queue_of_axis], 1.0, durations, nodes)
 
-    def _onto_the_lattices(self, lengths: Levels) -> NDArray[np.intp] | None:
-        """For each kept state, the nearest one below it that an empty start can reach.
+    def _nearest_lattice_states(self, lengths: GridLengths) -> NDArray[np.intp] | None:
+        """For each entry of a measure, the nearest one at or below it that an empty start reaches.
 
-        The top of an axis cuts batches short. Their remainders would never be served, and the
-        states that hold them would in the long run take a large share of the probability.
+        Truncation cuts batches short. Their remainders would never be served, and the states that
+        hold them would in the long run take a large share of the probability. The result is None
+        if no truncated queue keeps to a lattice.
         """
-        outlook = self.outlook
-        truncated = np.flatnonzero(self.tops < outlook.capacities).tolist()
-        cut = [i for i in truncated if outlook.lattice(i) > 1]
-        if not cut:
+        layout = self.layout
+        truncated = np.flatnonzero(self.levels < layout.capacities).tolist()
+        on_lattice = [i for i in truncated if layout.lattice(i) > 1]
+        if not on_lattice:
             return None
         index = np.arange(np.prod(self.shape)).reshape(self.shape)
-        for i in cut:
-            stride = np.prod(self.shape[self.axes[i] + 1 :], dtype=np.intp) * outlook.phases[i]
-            index = index - lengths[i] % outlook.lattice(i) * stride
+        for i in on_lattice:
+            step = np.prod(self.shape[self.axes[i] + 1 :], dtype=np.intp) * layout.phases[i]
+            index = index - lengths[i] % layout.lattice(i) * step
         parts = [
             np.searchsorted(at, index.flat[at]) if len(at) else index.ravel()
             for at in self.supports
@@ -126,81 +137,70 @@ class Truncated:
         starts = np.cumsum([0, *map(len, parts)])
         return np.concatenate([part + start for part, start in zip(parts, starts, strict=False)])
 
-    def _along(self, i: int, by_level: NDArray[Any]) -> NDArray[Any]:
-        """Values for the levels of a queue, shaped to be broadcast over the grid."""
-        values = np.repeat(by_level, self.outlook.phases[i])
-        return values.reshape([-1 if axis == i else 1 for axis in self._order])
+    def _along_axis(self, i: int, by_length: NDArray[Any]) -> NDArray[Any]:
+        """Shapes a value for each length of queue i so that it broadcasts over the grid."""
+        values = np.repeat(by_length, self.layout.phases[i])
+        return values.reshape([-1 if queue == i else 1 for queue in self._queue_of_axis])
 
-    def _kept(self, grids: list[Floats]) -> Floats:
+    def _flattened(self, grids: list[Floats]) -> Floats:
+        """Joins one grid for each carried-over task into the flat form of a measure."""
         pairs = zip(grids, self.supports, strict=True)
         return np.concatenate([x.ravel()[at] if len(at) else x.ravel() for x, at in pairs])
 
-    def least_of(self, by_queue: list[Floats]) -> Floats:
-        """For each kept state, the least of the values that its queues' levels have."""
-        grid = reduce(np.minimum, (self._along(i, by_queue[i]) for i in self._order[::-1]))
-        return self._kept([grid] * len(self.supports))
+    def minimum_over_queues(self, values: list[Floats]) -> Floats:
+        """For each entry of a measure, the minimum over i of `values[i][length of queue i]`."""
+        by_axis = (self._along_axis(i, values[i]) for i in self._queue_of_axis[::-1])
+        return self._flattened([reduce(np.minimum, by_axis)] * len(self.supports))
 
-    def empty(self) -> Floats:
-        """The measure from which the system starts."""
-        grid, streams = np.zeros(self.shape), [self.outlook.streams[i] for i in self._order]
-        shares = reduce(np.multiply.outer, (stream.shares for stream in streams))
-        grid[tuple(map(slice, shares.shape))] = shares
-        return self._kept([grid] + [0 * grid] * (len(self.supports) - 1))
+    def empty_measure(self) -> Floats:
+        """The measure of an empty system, with the arrival phases in their steady state."""
+        grid, streams = np.zeros(self.shape), [self.layout.streams[i] for i in self._queue_of_axis]
+        phases = reduce(np.multiply.outer, (stream.stationary for stream in streams))
+        grid[tuple(map(slice, phases.shape))] = phases
+        return self._flattened([grid] + [0 * grid] * (len(self.supports) - 1))
 
-    def widened(self, smaller: Truncated, x: Floats) -> Floats:
-        """A measure on a smaller grid, as one on this."""
-        grids, size, shape = [], int(np.prod(smaller.shape)), smaller.shape
+    def embed(self, smaller: TruncatedChain, measure: Floats) -> Floats:
+        """Pads a measure of a smaller grid with zeros, to make it a measure of this grid."""
+        grids, size = [], int(np.prod(smaller.shape))
         for at in smaller.supports:
-            part, x = np.split(x, [len(at) or size])
+            part, measure = np.split(measure, [len(at) or size])
             old, grid = np.zeros(size), np.zeros(self.shape)
             old[at if len(at) else slice(None)] = part
-            old = old.reshape(shape).transpose(smaller.axes[self._order])
+            old = old.reshape(smaller.shape).transpose(smaller.axes[self._queue_of_axis])
             grid[tuple(map(slice, old.shape))] = old
             grids.append(grid)
-        return self._kept(grids)
+        return self._flattened(grids)
 
-    def sweep(self, x: Floats) -> Floats:
-        after = self._kernel.sweep(x, self._poll)
-        if self._targets is None:
+    def sweep(self, measure: Floats) -> Floats:
+        """The measure after one step of the chain."""
+        after = self._kernel.sweep(measure, self._poll)
+        if self._lattice_states is None:
             return after
-        return np.bincount(self._targets, after, len(after)).astype(np.float64)
+        return np.bincount(self._lattice_states, after, len(after)).astype(np.float64)
 
-    def figures(self, x: Floats) -> Figures:
-        outlook, axes = self.outlook, self.axes
-        tally = self._kernel.tally(x, self._poll)
+    def figures(self, measure: Floats) -> Figures:
+        """The time averages over one sweep that starts from a measure."""
+        layout, axes, rate = self.layout, self.axes, self.layout.uniform_rate
+        tally = self._kernel.tally(measure, self._poll)
         time = float(tally["served"][0].sum() + tally["unserved"][0].sum()) or 1e-300
-        present, waiting, found, lost = (
-            [],
-            [],
-            [],
-            tally["lost_transfers"][axes] / time * outlook.pace,
+        lost, throughput, visits = (
+            tally[name][axes] / time * rate for name in ("lost_transfers", "services", "visits")
         )
-        for i, stream in enumerate(outlook.streams):
+        present, waiting, seen = [], [], []
+        for i, stream in enumerate(layout.streams):
             served, unserved = (
-                tally[part][axes[i]].reshape(-1, len(stream.shares)) / time
+                tally[part][axes[i]].reshape(-1, layout.phases[i]) / time
                 for part in ("served", "unserved")
             )
             present.append((served + unserved).sum(axis=1))
             waiting.append(unserved.sum(axis=1) + np.append(served.sum(axis=1)[1:], 0))
-            found.append((served + unserved) @ stream.d1.sum(axis=1))
-            batches = found[-1][::-1][: int(stream.sizes[-1])]
-            beyond = np.maximum(stream.sizes - np.arange(len(batches))[:, None], 0)
-            lost[i] += batches @ beyond @ stream.chances
-        throughput, visits = (
-            tally[name][axes] / time * outlook.pace for name in ("services", "visits")
-        )
-        coming = np.array([stream.rate for stream in outlook.streams])
-        if outlook.m.transfers is not None:
-            coming = np.maximum(coming + throughput @ outlook.m.transfers, 1e-300)
-        lengths = np.array([masses @ np.arange(len(masses)) for masses in waiting])
-        return Figures(
-            present,
-            waiting,
-            found,
-            lengths,
-            throughput,
-            coming,
-            lost / coming,
-            visits,
-            abs(time) / outlook.pace,
-        )
+            seen.append((served + unserved) @ stream.d1.sum(axis=1))
+            by_free_places = seen[-1][::-1][: int(stream.sizes[-1])]
+            overflow = np.maximum(stream.sizes - np.arange(len(by_free_places))[:, None], 0)
+            lost[i] += by_free_places @ overflow @ stream.probabilities
+        offered = np.array([stream.rate for stream in layout.streams])
+        if layout.m.transfers is not None:
+            offered = np.maximum(offered + throughput @ layout.m.transfers, 1e-300)
+        means = np.array([masses @ np.arange(len(masses)) for masses in waiting])
+        loss, sweep_time = lost / offered, abs(time) / rate
+        return Figures(present, waiting, seen, means, throughput, offered, loss, visits, sweep_time)

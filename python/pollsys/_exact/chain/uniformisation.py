@@ -1,0 +1,142 @@
+"""Service and switch-over times, as the number of uniformised arrival steps that they span."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pollsys._checks import Floats
+from pollsys._model.times import piecewise
+from pollsys._model.times.base import Time
+from pollsys._model.views import TimeView
+
+STEPS_PER_PHASE = 4  # The triangular solve for one Erlang phase costs as much as this many steps.
+EMPTY = np.zeros(0)
+
+
+class Erlang(NamedTuple):
+    """One component of a mixture of Erlang distributions."""
+
+    chance: float
+    phases: int
+    rate: float
+
+
+class Duration(NamedTuple):
+    """A time as cpp/chain/chain.hpp reads it: a mixture of Erlangs, or a series of steps."""
+
+    erlangs: list[Erlang]
+    ends: Floats  # [k] is the probability that the time spans exactly k steps
+    stays: Floats  # [k] is the expected part of the time that lies between steps k and k + 1
+
+
+def tail_cutoff(time: Time, share: float) -> float:
+    """The value beyond which lies only the given share of a time's second moment."""
+    values, masses = TimeView(time).outline()
+    order = np.argsort(-values)
+    squares = np.cumsum(masses[order] * np.square(values[order] / (time.mean or 1)))
+    return float(values[order][np.argmax(squares >= share * squares[-1])])
+
+
+def poisson_bound(mean: Any, probability: float) -> Any:
+    """Roughly the value that a Poisson count with this mean exceeds with this probability."""
+    log = -np.log(probability)
+    return mean + np.sqrt(2 * log * mean) + log / (1 + np.log1p(log / np.maximum(mean, 1e-300)))
+
+
+def _mixed_poisson_tails(means: Floats, masses: Floats, count: int) -> Floats:
+    """P(N > k) for each k below `count`, where N is a mixture of Poisson counts."""
+    from scipy.special import gammaln, pdtrc
+
+    logs, steps = np.log(np.maximum(means, 1e-300)), np.arange(1, count)
+    probabilities = [
+        np.exp(np.outer(part, logs) - means - gammaln(part + 1)[:, None]) @ masses
+        for part in np.array_split(steps, 1 + count * len(means) // 10**6)
+    ]
+    last = masses @ pdtrc(count - 1, means)
+    return np.cumsum(np.append(np.concatenate(probabilities), last)[::-1])[::-1]
+
+
+def _step_tails(kind: str, values: Any, count: int) -> Floats:
+    """P(N > k) for each k below `count`, where N counts unit-rate Poisson events in a random time.
+
+    `kind` and `values` describe the time's Laplace transform, as `TimeView.transform` gives them.
+    """
+    from scipy.special import betainc
+
+    if kind == "gammas":
+        weights, shapes, scales = np.reshape(values, (-1, 3)).T
+        steps = np.arange(1, count + 1)[:, None]
+        return np.asarray(betainc(steps, shapes, scales / (1 + scales)) @ weights)
+    if kind == "phase-type":
+        n = round(np.sqrt(len(values) + 1)) - 1
+        state, tails = values[:n], np.zeros(count)
+        step = np.linalg.inv(np.eye(n) - values[2 * n :].reshape(n, n))
+        for k in range(count):
+            state = state @ step
+            tails[k] = (state @ values[n : 2 * n]).real
+        return tails
+    if kind == "atoms":
+        masses, means = np.reshape(values, (-1, 2)).T
+        return _mixed_poisson_tails(means, masses, count)
+    if kind == "uniform":
+        values = np.array([[values[0], sum(values), 0.5] + [0] * (piecewise.TERMS - 1)])
+    breakpoints = np.square(np.arange(1, np.sqrt(count) + 8))
+    return _mixed_poisson_tails(*piecewise.quadrature(values, breakpoints), count)
+
+
+class Uniformisation(NamedTuple):
+    """The Poisson process of steps that drives all arrivals. Its mean step is the unit of time."""
+
+    rate: float
+    triangular: bool  # whether every step moves up the grid, as it does without arrival phases
+    tolerance: float  # the share of a time's second moment that its series may leave out
+    max_steps: float  # After this many steps all queues are full, and more steps change nothing.
+
+    def _series_length(self, time: Time) -> float:
+        """Roughly how many terms the series of steps for a time needs."""
+        mean = self.rate * tail_cutoff(time, self.tolerance)
+        return float(min(poisson_bound(mean, self.tolerance), self.max_steps))
+
+    def _erlangs(self, time: Time) -> list[Erlang]:
+        """The time as a mixture of Erlangs, if it is one and that is cheaper than its series."""
+        if not self.triangular or TimeView(time).is_pieced():
+            return []
+        kind, values = TimeView(time).transform(1 / self.rate)
+        if kind != "gammas":
+            return []
+        parts = np.reshape(values, (-1, 3))
+        shapes = parts[:, 1]
+        if np.any(shapes % 1) or STEPS_PER_PHASE * shapes.sum() > max(self._series_length(time), 8):
+            return []
+        return [Erlang(weight, int(shape), 1 / scale) for weight, shape, scale in parts]
+
+    def cost(self, time: Time | None) -> float:
+        """The work of letting a time pass, in steps. None stands for a time of one step."""
+        if time is None:
+            return 1.0
+        if time.mean == 0:
+            return 0.0
+        phases = sum(part.phases for part in self._erlangs(time))
+        return STEPS_PER_PHASE * phases or self._series_length(time)
+
+    def duration(self, time: Time | None) -> Duration:
+        """A time in the form that the kernel takes. None stands for a time of one step."""
+        if time is None:
+            return Duration([], np.array([0.0, 1.0]), np.ones(1))
+        mean = time.mean * self.rate
+        if mean == 0 or (erlangs := self._erlangs(time)):
+            return Duration(erlangs if mean else [], EMPTY, EMPTY)
+        transform = TimeView(time).transform(1 / self.rate)
+        count = int(self._series_length(time)) + 4
+        while True:
+            tails = _step_tails(*transform, count).clip(0, 1)
+            matters = tails * np.arange(1, count + 1) ** 2 > self.tolerance * mean
+            matters[: min(int(mean) + 2, count)] = True
+            if not matters[-1] or count >= self.max_steps:
+                break
+            count = int(min(2 * count, self.max_steps + 1))
+        tails = tails[: np.flatnonzero(matters)[-1] + 1]
+        stays = np.append(tails, max(mean - tails.sum(), 0)) if matters[-1] else tails
+        return Duration([], -np.diff(tails, prepend=1, append=0), stays)
