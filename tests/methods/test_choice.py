@@ -4,7 +4,7 @@ import pytest
 
 import pollsys as ps
 from helpers import BATCHED, changed, symmetric
-from pollsys._exact.chain import solver
+from pollsys._exact.chain.parameters import Limits
 
 E, ONE = ps.Exponential, ps.Limited(1)
 TWO = ps.Model(BATCHED.queues[:2])
@@ -18,7 +18,7 @@ def test_approximate_never_turns_to_the_chain():
 
 def test_a_chain_that_was_not_asked_for_is_given_up_if_it_drags_on(monkeypatch):
     model = symmetric(2, 0.5, capacity=9)
-    monkeypatch.setattr(solver, "UNASKED", 1e-4)
+    monkeypatch.setattr(Limits, "MAX_AUTO_SECONDS", 1e-4)
     with pytest.raises(ps.UnsupportedError, match='give it time with method="chain"'):
         ps.solve(model)
     assert ps.solve(model, "chain").exact

@@ -1,1 +1,1 @@
-"""Whole waiting-time distributions."""
+"""The distributions of waiting times and queue lengths, exact and approximate."""

@@ -1,4 +1,4 @@
-"""What every distribution offers, in the manner of a frozen scipy.stats one."""
+"""The methods that all distributions share, in the manner of a frozen scipy.stats distribution."""
 
 from __future__ import annotations
 
@@ -14,30 +14,38 @@ from pollsys._checks import Floats
 
 
 class Distribution:
-    """Of a quantity that is not negative."""
+    """The distribution of a non-negative random variable X at one queue.
+
+    The public methods check their arguments and handle the edge cases. A subclass supplies `_sf`,
+    `_isf` and `_moment`.
+    """
 
     exact = False
-    _most_moments = 100
+    _max_moment_order = 100
 
     def __init__(self, queue: str | int, method: str) -> None:
         self.queue = queue
         self.method = method
 
-    # The next two take a vector: of times from 0 on, or of probabilities between 0 and 1.
     def _sf(self, x: Floats) -> Floats:
+        """P(X > x) for a vector of finite values x >= 0."""
         raise NotImplementedError
 
     def _isf(self, p: Floats) -> Floats:
+        """The inverse of `_sf`, for a vector of probabilities strictly between 0 and 1."""
         raise NotImplementedError
 
     def _moment(self, order: int) -> float:
+        """E[X**order] for an order of 1 or more."""
         raise NotImplementedError
 
     def support(self) -> tuple[float, float]:
+        """The lower and upper ends of the range of values."""
         return 0.0, math.inf
 
     @staticmethod
     def _at_times(function: Callable[[Floats], Floats], x: ArrayLike, below_zero: float) -> Any:
+        """Applies a function to finite x >= 0. Gives `below_zero` below 0, and 0 at infinity."""
         times = check.points(x, "x")
         result = np.where(times < 0, below_zero, 0.0)
         inside = (times >= 0) & (times < np.inf)
@@ -46,14 +54,15 @@ class Distribution:
         return result[()]
 
     def sf(self, x: ArrayLike) -> Any:
-        """P(X > x)."""
+        """The survival function, P(X > x)."""
         return self._at_times(self._sf, x, 1.0)
 
     def cdf(self, x: ArrayLike) -> Any:
-        """P(X <= x)."""
+        """The distribution function, P(X <= x)."""
         return 1 - self._at_times(self._sf, x, 1.0)
 
-    def _at_levels(self, tails: Floats) -> Any:
+    def _at_tail_probabilities(self, tails: Floats) -> Any:
+        """Applies `_isf`, and gives the ends of the support for tail probabilities of 0 and 1."""
         low, high = self.support()
         result = np.where(tails > 0, low, high)
         inside = (tails > 0) & (tails < 1)
@@ -62,12 +71,20 @@ class Distribution:
         return result[()]
 
     def isf(self, q: ArrayLike) -> Any:
-        """The least x with P(X > x) <= q."""
-        return self._at_levels(check.levels(q, "q"))
+        """The inverse survival function: the least x with P(X > x) <= q."""
+        return self._at_tail_probabilities(check.levels(q, "q"))
 
     def ppf(self, q: ArrayLike) -> Any:
-        """The least x with P(X <= x) >= q."""
-        return self._at_levels(np.asarray(1 - check.levels(q, "q")))
+        """The quantile function: the least x with P(X <= x) >= q."""
+        return self._at_tail_probabilities(np.asarray(1 - check.levels(q, "q")))
+
+    def tail(self, x: ArrayLike) -> Any:
+        """P(X > x): the same as `sf`, under the name that a SimulationResult uses."""
+        return self.sf(x)
+
+    def quantile(self, q: ArrayLike) -> Any:
+        """The q-quantile: the same as `ppf`, under the name that a SimulationResult uses."""
+        return self.ppf(q)
 
     def median(self) -> float:
         return float(self.ppf(0.5))
@@ -78,12 +95,12 @@ class Distribution:
         return self.ppf(outside), self.isf(outside)
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
-        """Independent random values."""
+        """Independent random values from the distribution."""
         return self.isf(np.random.default_rng(random_state).uniform(2**-53, 1, size))
 
     def moment(self, order: int) -> float:
-        """E[X**order]."""
-        order = check.whole(order, "order", 0, self._most_moments)
+        """The moment E[X**order]."""
+        order = check.whole(order, "order", 0, self._max_moment_order)
         return self._moment(order) if order else 1.0
 
     def mean(self) -> float:
@@ -99,12 +116,14 @@ class Distribution:
 class WaitDistribution(Distribution):
     """The wait at one queue, with the methods of a frozen scipy.stats distribution.
 
+    `tail` and `quantile` are other names for `sf` and `ppf`.
+
     Attributes
     ----------
     queue : str or int
-        Its name or number.
+        The queue's name, or its number if it has none.
     method : str
-        What made it.
+        The method that computed the distribution.
     exact : bool
         False for an approximation.
 
@@ -117,10 +136,11 @@ class WaitDistribution(Distribution):
     """
 
     def _pdf(self, x: Floats) -> Floats:
+        """The density, for a vector of finite values x >= 0."""
         raise NotImplementedError
 
     def pdf(self, x: ArrayLike) -> Any:
-        """The density. It leaves out atoms, such as the one at 0, which is `cdf(0)`."""
+        """The density of the wait. It leaves out atoms, such as the one at 0, which is `cdf(0)`."""
         return self._at_times(self._pdf, x, 0.0)
 
     def __repr__(self) -> str:

@@ -13,13 +13,11 @@ from pollsys._model.views import labels
 def chain_lengths(
     m: Moments, in_service: bool, progress: bool | None, picked_by_auto: bool
 ) -> QueueLengths:
-    answer, laws = solve_chain(m, progress, picked_by_auto), []
-    by_queue = answer.figures.present if in_service else answer.figures.waiting
-    for label, masses, flow, queue in zip(
-        labels(m.model), by_queue, m.flow, m.model.queues, strict=True
-    ):
-        masses = masses.clip(0) / masses.clip(0).sum() if flow else np.ones(1)
-        laws.append(
-            LengthDistribution(label, "chain", masses, bounded=not flow or bool(queue.capacity))
-        )
-    return QueueLengths(m.model, laws, in_service, warnings=answer.warnings)
+    """The queue-length distributions of a model, as the marginals of its solved chain."""
+    figures, _, _, warnings = solve_chain(m, progress, picked_by_auto)
+    marginals, laws = figures.present if in_service else figures.waiting, []
+    for i, label in enumerate(labels(m.model)):
+        masses = marginals[i].clip(0) if m.flow[i] else np.ones(1)
+        bounded = not m.flow[i] or bool(m.model.queues[i].capacity)
+        laws.append(LengthDistribution(label, "chain", masses / masses.sum(), bounded=bounded))
+    return QueueLengths(m.model, laws, in_service, warnings=warnings)

@@ -1,4 +1,4 @@
-"""The heavy-traffic law: a uniform variate times a gamma one, scaled to a given mean.
+"""The heavy-traffic distribution of a wait: a uniform times a gamma variate, with a given mean.
 
 With Boon's mean it is Dorsman's (2010) approximation, equation (2.3).
 """
@@ -17,23 +17,23 @@ from pollsys._distributions.waiting_times import WaitingTimes
 from pollsys._model.moments import Moments
 from pollsys._model.views import labels
 
-NARROW = 1e-5  # A uniform factor narrower than this counts as a constant.
-SHARP = 1e12  # So does a gamma factor with a larger shape.
+MIN_WIDTH = 1e-5  # A uniform factor that is narrower than this counts as a constant.
+MAX_SHAPE = 1e12  # A gamma factor with a larger shape counts as a constant.
 
 
 class UniformGamma(WaitDistribution):
-    """scale * U * G, with U uniform from `low` to 1, and G gamma with mean 1."""
+    """The distribution of scale * U * G, with U uniform on [low, 1] and G gamma with mean 1."""
 
     def __init__(
         self, queue: str | int, method: str, mean: float, low: float, shape: float
     ) -> None:
         super().__init__(queue, method)
-        self._low = low if low < 1 - NARROW else 1.0
+        self._low = low if low < 1 - MIN_WIDTH else 1.0
         self._shape = shape
         self._scale = 2 * mean / (1 + self._low)
 
     def support(self) -> tuple[float, float]:
-        if self._shape > SHARP or self._scale == 0:
+        if self._shape > MAX_SHAPE or self._scale == 0:
             return self._low * self._scale, self._scale
         return 0.0, math.inf
 
@@ -57,13 +57,13 @@ class UniformGamma(WaitDistribution):
         if self._scale == 0:
             return np.zeros(len(x))
         y = np.clip(np.minimum(x, 1e30 * self._scale) / self._scale, 1e-300, None)
-        if shape > SHARP:
+        if shape > MAX_SHAPE:
             return np.where(y < 1, 1.0, 0.0) if low == 1 else np.clip((1 - y) / (1 - low), 0, 1)
         if low == 1:
             return np.asarray(gammaincc(shape, shape * y))
 
         def integral(u: float) -> Floats:
-            """Of P(G > y / v) over v from 0 to u."""
+            """The integral of P(G > y / v) over v from 0 to u."""
             return np.asarray(u * gammaincc(shape, shape * y / u) - y * self._inverse_moment(y / u))
 
         return np.clip((integral(1) - (integral(low) if low > 1e-100 else 0)) / (1 - low), 0, 1)
@@ -75,7 +75,7 @@ class UniformGamma(WaitDistribution):
         if self._scale == 0:
             return np.zeros(len(x))
         y = np.minimum(x, 1e30 * self._scale) / self._scale
-        if shape > SHARP:
+        if shape > MAX_SHAPE:
             return ((y >= low) & (y < 1)) / ((1 - low) * self._scale or 1)
         if low == 1:
             density = shape * np.exp(xlogy(shape - 1, shape * y) - shape * y - gammaln(shape))
@@ -88,21 +88,22 @@ class UniformGamma(WaitDistribution):
         from scipy.special import gammainccinv
 
         low, shape = self._low, self._shape
-        if shape > SHARP or self._scale == 0:
+        if shape > MAX_SHAPE or self._scale == 0:
             return self._scale * (1 - p * (1 - low))
-        # The quantile lies below that of the gamma factor alone. Halve its logarithm's range.
+        # The quantile lies below that of the gamma factor alone. Bisect on a logarithmic scale.
         high: Floats = np.asarray(gammainccinv(shape, p) * (self._scale / shape))
         if low == 1:
             return high
         below = high * max(low, 1e-20)
         for _ in range(56):
             middle = np.sqrt(below) * np.sqrt(high)
-            short = self._sf(middle) > p
-            below, high = np.where(short, middle, below), np.where(short, high, middle)
+            too_low = self._sf(middle) > p
+            below, high = np.where(too_low, middle, below), np.where(too_low, high, middle)
         return high
 
 
 def laws_with_means(m: Moments, means: Floats, method: str) -> WaitingTimes:
+    """The heavy-traffic distributions of a model's waits, scaled to the given means."""
     limit, shape = Limit(m), math.inf
     if limit.variability > 0:
         shape = 1 + m.switching * limit.imbalance / limit.variability
@@ -116,8 +117,10 @@ def laws_with_means(m: Moments, means: Floats, method: str) -> WaitingTimes:
 
 
 def heavy_traffic_laws(m: Moments) -> WaitingTimes:
+    """The heavy-traffic distributions, with the heavy-traffic approximation as their means."""
     return laws_with_means(m, HeavyTraffic(m).mean_wait, "heavy-traffic")
 
 
 def dorsman_laws(m: Moments) -> WaitingTimes:
+    """Dorsman's approximation: the heavy-traffic distributions, with Boon's means."""
     return laws_with_means(m, boon(m), "dorsman")

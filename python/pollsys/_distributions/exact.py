@@ -10,73 +10,81 @@ from numpy.typing import NDArray
 
 from pollsys._checks import Floats
 from pollsys._distributions.base import WaitDistribution
-from pollsys._distributions.inversion import NEGLIGIBLE, Inversion, InversionLimits, Piece
-from pollsys._distributions.system import ACCURACY, NO_BATCHES, TransformSystem, joint_sizes
+from pollsys._distributions.inversion import NEGLIGIBLE, Inversion, InversionLimits, Table
+from pollsys._distributions.system import ACCURACY, EMPTY, TransformSystem, joint_sizes
 from pollsys._distributions.waiting_times import WaitingTimes
 from pollsys._errors import warn
 from pollsys._model.moments import Moments
 from pollsys._model.views import TimeView, labels, times_of
 
-MOST_ATOMS = 5000
-LARGE_SAMPLE = 2000
+MAX_ATOMS = 5000  # Further atoms of a wait are left in its transform.
+LARGE_SAMPLE = 2000  # A discrete time is a large sample if no value has 1 / this of the mass.
 
 
 def _atoms(system: TransformSystem, i: int) -> tuple[Floats, Floats]:
-    """The waits that have a positive probability, and those probabilities.
+    """The values of the wait at queue i that have a positive probability, and those probabilities.
 
-    They are those of a batch that finds the server at rest: sums of the services ahead. Any that
-    are left out stay in the transform, whose inversion notices if they matter.
+    Atoms come from a batch that finds the server idle: its members wait for sums of the services
+    ahead of them. Any atoms that are left out stay in the transform, whose inversion notices if
+    they matter.
     """
     m = system.m
     if m.route.switching:
-        return np.zeros(0), np.zeros(0)
+        return EMPTY
     if joint_sizes(m)[:, i].any():  # The atom at 0 is what is left of the transform far out.
         return np.zeros(1), system.kernel.values("wait", i, [1e100]).real.clip(0, 1)
-    sizes, masses = m.streams[i].batches() or NO_BATCHES
+    sizes, masses = m.streams[i].batches() or EMPTY
     if not len(sizes):
         return np.zeros(1), np.array([1 - m.load])
-    steps, chances = TimeView(m.model.queues[i].service).points() or (np.zeros(0), np.zeros(0))
+    services, probabilities = TimeView(m.model.queues[i].service).points() or EMPTY
     values, weights = np.zeros(1), np.array([(1 - m.load) / (sizes @ masses)])
     found: list[tuple[Floats, Floats]] = []
     for ahead in range(int(sizes[-1])):
         found.append((values, weights * masses[sizes > ahead].sum()))
-        if not 0 < (ahead + 1) * len(values) * len(steps) <= MOST_ATOMS:
+        if not 0 < (ahead + 1) * len(values) * len(services) <= MAX_ATOMS:
             break
-        values, weights = _merge(np.add.outer(values, steps), np.outer(weights, chances))
+        values, weights = _merge(np.add.outer(values, services), np.outer(weights, probabilities))
     return _merge(*map(np.concatenate, zip(*found, strict=True)))
 
 
-def _effort(m: Moments) -> InversionLimits:
-    """A large sample has kinks everywhere, each far too slight to be worth more terms."""
+def _default_limits(m: Moments) -> InversionLimits:
+    """The limits of the inversion, which are lower for long routes and for large samples.
+
+    A large sample puts kinks everywhere in the distribution, each far too slight to be worth more
+    terms.
+    """
     samples = (TimeView(time).points() for _, _, time in times_of(m.model))
     large = any(points and points[1].max() < 1 / LARGE_SAMPLE for points in samples)
-    effort = InversionLimits(ACCURACY / 5, 1024) if large else InversionLimits()
-    return effort._replace(
-        most_terms=min(effort.most_terms, max(256, 50_000 // len(m.route.origins)))
-    )
+    limits = InversionLimits(ACCURACY / 5, 1024) if large else InversionLimits()
+    affordable = max(256, 50_000 // len(m.route.origins))
+    return limits._replace(max_terms=min(limits.max_terms, affordable))
 
 
 def _merge(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """The distinct values in rising order, each with the sum of its weights."""
     distinct, index = np.unique(values.ravel(), return_inverse=True)
     return distinct, np.bincount(index, weights.ravel()).astype(np.float64)
 
 
 class ExactWait(WaitDistribution):
-    """Probabilities are good to 1e-6; where they are not, an AccuracyWarning gives the error."""
+    """The exact distribution of a wait: its atoms, plus a numerically inverted continuous part.
+
+    Probabilities are good to 1e-6. Where they are not, an AccuracyWarning gives the error.
+    """
 
     exact = True
-    _most_moments = 8
+    _max_moment_order = 8
 
     def __init__(
         self,
         system: TransformSystem,
         index: int,
         label: str | int,
-        rough: InversionLimits | None = None,
+        limits: InversionLimits | None = None,
     ) -> None:
-        """With a `rough` effort, the caller accepts the error without a warning."""
+        """A caller who sets the `limits` of the inversion accepts its error without a warning."""
         super().__init__(label, "exact")
-        self._system, self._index, self._rough = system, index, rough
+        self._system, self._index, self._given_limits = system, index, limits
         self._atoms, self._masses = _atoms(system, index)
         self._mass = 1 - float(self._masses.sum())  # of the continuous part
 
@@ -89,6 +97,7 @@ class ExactWait(WaitDistribution):
         return float(self._series[order]) * scale if self._system.is_finite(order) else math.inf
 
     def _continuous(self, z: NDArray[np.complex128]) -> NDArray[np.complex128]:
+        """The Laplace transform of the wait without its atoms."""
         values = self._system.kernel.values("wait", self._index, z * self._system.unit)
         for atom, mass in zip(self._atoms, self._masses, strict=True):
             values -= mass * np.exp(-atom * z)
@@ -98,26 +107,27 @@ class ExactWait(WaitDistribution):
     def _inversion(self) -> Inversion:
         mean = float(self._system.means[self._index]) - float(self._atoms @ self._masses)
         scale = max(mean, 1e-9 * self._system.unit) / self._mass
-        return Inversion(
-            self._continuous, self._mass, scale, self._rough or _effort(self._system.m)
-        )
+        limits = self._given_limits or _default_limits(self._system.m)
+        return Inversion(self._continuous, self._mass, scale, limits)
 
     def _atom_tail(self, x: Floats) -> Floats:
+        """The total probability of the atoms above x."""
         beyond = np.append(np.cumsum(self._masses[::-1])[::-1], 0)
         return np.asarray(beyond[np.searchsorted(self._atoms, x, side="right")])
 
-    def _check(self, table: Piece, x: Floats) -> None:
+    def _warn_if_inaccurate(self, table: Table, x: Floats) -> None:
         errors = np.interp(x, table.x, table.error, left=0, right=0)
-        if errors.max() > ACCURACY and not self._rough:
+        if errors.max() > ACCURACY and not self._given_limits:
             warn(
                 f"{self._system.m.who(self._index)}: the inversion has an error of about "
                 f"{errors.max():.0e} in probability near x = {x[errors.argmax()]:.6g}, not "
                 f"{ACCURACY:g}; constant or discrete times put kinks in the distribution",
             )
 
-    def _table_at(self, x: Floats) -> Piece:
+    def _table_at(self, x: Floats) -> Table:
+        """The table of the continuous part, extended to cover the values x."""
         table = self._inversion.covering(x[x > 0].min(initial=np.inf), x.max())
-        self._check(table, x)
+        self._warn_if_inaccurate(table, x)
         return table
 
     def _sf(self, x: Floats) -> Floats:
@@ -136,16 +146,16 @@ class ExactWait(WaitDistribution):
 
     def _isf(self, p: Floats) -> Floats:
         x, tail = np.zeros(1), np.zeros(1)
-        later = p < self._sf(x)[0]
-        if not later.any():
+        positive = p < self._sf(x)[0]
+        if not positive.any():
             return np.zeros(len(p))
         table = None
         if self._mass >= NEGLIGIBLE:
             table = self._inversion.covering(
-                least_x=self._atoms[self._atoms > 0].min(initial=np.inf),
-                most_x=self._atoms.max(initial=0),
-                least_sf=p.min(),
-                most_sf=p[later].max(),
+                min_x=self._atoms[self._atoms > 0].min(initial=np.inf),
+                max_x=self._atoms.max(initial=0),
+                min_sf=p.min(),
+                max_sf=p[positive].max(),
             )
             x, tail = np.append(0, table.x), np.append(self._mass, table.sf)
         # Each atom is a vertical step in the survival function.
@@ -153,15 +163,15 @@ class ExactWait(WaitDistribution):
         times = np.concatenate([self._atoms, self._atoms, x])
         tails = np.concatenate([at_atoms + self._masses, at_atoms, tail + self._atom_tail(x)])
         order = np.lexsort([tails, -times])
-        result = np.where(later, np.interp(p, tails[order], times[order]), 0)
+        result = np.where(positive, np.interp(p, tails[order], times[order]), 0)
         if table is not None:
-            self._check(table, result)
+            self._warn_if_inaccurate(table, result)
         if p.min() < 10 * NEGLIGIBLE:
-            message = f"a tail probability of {p.min():.1e} is below what the inversion resolves"
-            warn(message)
+            warn(f"a tail probability of {p.min():.1e} is below what the inversion resolves")
         return result
 
 
 def exact_laws(m: Moments) -> WaitingTimes:
+    """The exact waiting-time distributions of a model with branching disciplines."""
     system = TransformSystem(m.model)
     return WaitingTimes(m.model, [ExactWait(system, i, x) for i, x in enumerate(labels(m.model))])

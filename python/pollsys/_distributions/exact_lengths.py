@@ -14,50 +14,55 @@ from pollsys._errors import UnsupportedError
 from pollsys._model.moments import Moments
 from pollsys._model.views import labels
 
-LONGEST = 2**19
-NEGLIGIBLE = 1e-12
-ALIASING = 1e-8  # of the tail beyond the circle's points; rounding grows by its fourth root
+MAX_TABLE_SIZE = 2**19
+NEGLIGIBLE = 1e-12  # A smaller tail probability ends the table, and counts as 0.
+# The factor by which the FFT damps the tail that aliases in from beyond its points. Rounding errors
+# grow by the inverse of its fourth root.
+ALIASING = 1e-8
 
 
 class ExactLength(LengthDistribution):
-    """Probabilities are good to 1e-8 or better. The table grows as it is needed."""
+    """A queue length's exact distribution, good to 1e-8, in a table that grows when needed."""
 
-    _most_moments = 8
+    _max_moment_order = 8
 
     def __init__(
         self, system: TransformSystem, index: int, label: str | int, in_service: bool
     ) -> None:
-        super().__init__(label, "transform", np.ones(1), bounded=False)
+        super().__init__(label, "transform", np.zeros(0))
         self._system, self._index = system, index
         self._what = "present" if in_service else "waiting"
-        self._masses, self._tails = np.zeros(0), np.zeros(0)
+        self._tails = np.zeros(0)
 
     def support(self) -> tuple[float, float]:
         return 0.0, math.inf
 
     def _grow(self) -> None:
-        """By an FFT on a circle just inside the unit one. What the table has stays as it is."""
+        """Doubles the table by an FFT of the generating function just inside the unit circle.
+
+        The entries that the table already has stay as they are.
+        """
         known = len(self._tails)
         count = max(2 * known, 32)
-        if count > LONGEST:
+        if count > MAX_TABLE_SIZE:
             raise UnsupportedError(
                 f"{self._system.m.who(self._index)}: the distribution is tabulated up to "
                 f"{known:,} customers, and {self._tails[-1]:.2g} of it lies beyond"
             )
         decay = math.log(ALIASING) / (4 * count)
-        gaps = -np.expm1(decay - 2j * np.pi * np.arange(2 * count + 1) / (4 * count))
-        values = self._system.kernel.values(self._what, self._index, gaps)
+        one_minus_z = -np.expm1(decay - 2j * np.pi * np.arange(2 * count + 1) / (4 * count))
+        values = self._system.kernel.values(self._what, self._index, one_minus_z)
         masses, tails = (
             (np.fft.irfft(x)[:count] * np.exp(-decay * np.arange(count)))[known:].clip(0, 1)
-            for x in (values, (1 - values) / gaps)
+            for x in (values, (1 - values) / one_minus_z)
         )
         self._masses = np.append(self._masses, masses)
         self._tails = np.minimum.accumulate(np.append(self._tails, tails))
 
-    def _table(self, most: float = 0, least_tail: float = 1) -> tuple[Floats, Floats]:
+    def _table(self, up_to: float = 0, down_to_tail: float = 1) -> tuple[Floats, Floats]:
         while not len(self._tails) or (
             self._tails[-1] > NEGLIGIBLE
-            and (len(self._tails) <= most or self._tails[-1] > least_tail)
+            and (len(self._tails) <= up_to or self._tails[-1] > down_to_tail)
         ):
             self._grow()
         ended = self._tails <= NEGLIGIBLE
@@ -68,6 +73,7 @@ class ExactLength(LengthDistribution):
         return self._system.series(self._what, self._index)
 
     def _moment(self, order: int) -> float:
+        """E[X**order], from the factorial moments by Stirling numbers of the second kind."""
         from scipy.special import stirling2
 
         if not self._system.is_finite(order):
@@ -77,6 +83,7 @@ class ExactLength(LengthDistribution):
 
 
 def exact_lengths(m: Moments, in_service: bool) -> QueueLengths:
+    """The exact queue-length distributions of a model with branching disciplines."""
     system = TransformSystem(m.model)
     laws = [
         ExactLength(system, i, label, in_service)

@@ -1,8 +1,9 @@
-"""From a Laplace transform to a table of the survival function and the density.
+"""Numerical inversion of a Laplace transform into a table of the survival function and the density.
 
 This is the Fourier-series method of Abate and Whitt, with a Gaussian window in place of Euler's
 binomial one. One series then serves a whole doubling of x, and one FFT tabulates it there. The
-table grows outwards from the mean as it is needed, and always comes out the same.
+table grows outwards from the mean as it is needed, and its entries do not depend on the order
+of the requests.
 """
 
 from __future__ import annotations
@@ -21,15 +22,19 @@ Transform = Callable[[NDArray[np.complex128]], NDArray[np.complex128]]
 FIRST_TERMS = 64
 DAMPING = 18.5  # Aliasing adds exp(-DAMPING); rounding errors grow like exp(2 DAMPING / 3).
 NEGLIGIBLE = 1e-10  # the mass that may lie beyond either end of the table
-MOST_DOUBLINGS = 120
+MAX_DOUBLINGS = 120  # The table ends within this many doublings or halvings of its scale.
 
 
 class InversionLimits(NamedTuple):
-    goal: float = 1e-8  # Terms are added until the estimated error is below this,
-    most_terms: int = 4096  # or there are this many.
+    """The series gains terms until its estimated error or its length reaches one of these."""
+
+    target_error: float = 1e-8
+    max_terms: int = 4096
 
 
-class Piece(NamedTuple):
+class Table(NamedTuple):
+    """The survival function and density at rising values x, with the former's estimated error."""
+
     x: Floats
     sf: Floats
     pdf: Floats
@@ -37,15 +42,16 @@ class Piece(NamedTuple):
 
 
 def _window(terms: int) -> Floats:
+    """The weights that taper a Fourier series smoothly from 1 to 0."""
     from scipy.special import erfc
 
     return np.asarray(erfc((np.arange(terms) / terms - 0.5) * 11) / 2)
 
 
-def _doubling(
-    transform: Transform, mass: float, start: float, damping: float, effort: InversionLimits
-) -> Piece:
-    """The table from `start` to twice that, by a series with period 3 * start."""
+def _invert_doubling(
+    transform: Transform, mass: float, start: float, damping: float, limits: InversionLimits
+) -> Table:
+    """The table from `start` to 2 * start, by a Fourier series with period 3 * start."""
     period = 3 * start
 
     def points(first: int, last: int) -> NDArray[np.complex128]:
@@ -62,7 +68,7 @@ def _doubling(
         tails = (mass - values) / points(0, terms)
         sf = tabulate(tails, steps)
         change = abs(sf - tabulate(tails[: 3 * terms // 4], steps))
-        if change.max() <= effort.goal or terms >= effort.most_terms:
+        if change.max() <= limits.target_error or terms >= limits.max_terms:
             break
         values = np.append(values, transform(points(terms, 2 * terms)))
         terms *= 2
@@ -74,48 +80,50 @@ def _doubling(
     padded = np.pad(peaks, 1, mode="edge")
     peaks = np.maximum(peaks, np.maximum(padded[:-2], padded[2:]))
     error = 3 * np.repeat(peaks, width)[: steps + 1]
-    return Piece(
+    return Table(
         np.linspace(start, 2 * start, steps + 1), sf, tabulate(values, steps).clip(0), error
     )
 
 
+def _join(left: Table, right: Table) -> Table:
+    """Joins two tables that share an end point."""
+    return Table(*(np.concatenate([a[:-1], b]) for a, b in zip(left, right, strict=True)))
+
+
 class Inversion:
-    """A measure without atoms on (0, ∞), of the given mass. `scale` is a typical x."""
+    """The growing table of a measure on (0, ∞) without atoms, from its Laplace transform.
+
+    `mass` is the total mass of the measure, and `scale` is a typical x, where the table starts.
+    """
 
     def __init__(
-        self, transform: Transform, mass: float, scale: float, effort: InversionLimits
+        self, transform: Transform, mass: float, scale: float, limits: InversionLimits
     ) -> None:
-        self._transform, self._mass, self._effort = transform, mass, effort
+        self._transform, self._mass, self._limits = transform, mass, limits
         self.scale = scale
-        piece = _doubling(transform, mass, scale, DAMPING, effort)
-        self._table = piece._replace(sf=np.minimum.accumulate(piece.sf.clip(0, mass)))
-
-    def _join(self, left: Piece, right: Piece) -> Piece:
-        return Piece(*(np.concatenate([a[:-1], b]) for a, b in zip(left, right, strict=True)))
+        part = _invert_doubling(transform, mass, scale, DAMPING, limits)
+        self._table = part._replace(sf=np.minimum.accumulate(part.sf.clip(0, mass)))
 
     def covering(
-        self, least_x: float = math.inf, most_x: float = 0, least_sf: float = 1, most_sf: float = 0
-    ) -> Piece:
-        """The table, grown to take in these times and these values of the survival function."""
+        self, min_x: float = math.inf, max_x: float = 0, min_sf: float = 1, max_sf: float = 0
+    ) -> Table:
+        """The table, extended to cover these ranges of x and of the survival function."""
         table, mass = self._table, self._mass
-        while (table.x[-1] < most_x or table.sf[-1] > least_sf) and table.sf[
-            -1
-        ] > NEGLIGIBLE * mass:
-            if table.x[-1] > self.scale * 2.0**MOST_DOUBLINGS:
+        lowest, highest = self.scale / 2.0**MAX_DOUBLINGS, self.scale * 2.0**MAX_DOUBLINGS
+        while table.x[-1] < max_x or table.sf[-1] > min_sf:
+            if not table.sf[-1] > NEGLIGIBLE * mass or table.x[-1] > highest:
                 break
             # What aliases in from further out is smaller here, so less damping will do.
             damping = max(DAMPING + math.log(table.sf[-1] / mass), 8)
-            piece = _doubling(self._transform, mass, table.x[-1], damping, self._effort)
-            piece.sf[0] = table.sf[-1]
-            table = self._join(table, piece._replace(sf=np.minimum.accumulate(piece.sf.clip(0))))
-        while (table.x[0] > least_x or table.sf[0] < most_sf) and mass - table.sf[
-            0
-        ] > 100 * NEGLIGIBLE:
-            if table.x[0] < self.scale / 2.0**MOST_DOUBLINGS:
+            part = _invert_doubling(self._transform, mass, table.x[-1], damping, self._limits)
+            part.sf[0] = table.sf[-1]
+            table = _join(table, part._replace(sf=np.minimum.accumulate(part.sf.clip(0))))
+        while table.x[0] > min_x or table.sf[0] < max_sf:
+            if not mass - table.sf[0] > 100 * NEGLIGIBLE or table.x[0] < lowest:
                 break
-            piece = _doubling(self._transform, mass, table.x[0] / 2, DAMPING, self._effort)
-            piece.sf[-1] = table.sf[0]
-            rising = np.maximum.accumulate(piece.sf[::-1].clip(max=mass))
-            table = self._join(piece._replace(sf=rising[::-1]), table)
+            part = _invert_doubling(self._transform, mass, table.x[0] / 2, DAMPING, self._limits)
+            part.sf[-1] = table.sf[0]
+            rising = np.maximum.accumulate(part.sf[::-1].clip(max=mass))
+            table = _join(part._replace(sf=rising[::-1]), table)
         self._table = table
         return table

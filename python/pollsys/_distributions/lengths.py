@@ -1,4 +1,4 @@
-"""The distributions of queue lengths, in the manner of frozen scipy.stats ones."""
+"""The distributions of queue lengths, in the manner of frozen scipy.stats distributions."""
 
 from __future__ import annotations
 
@@ -17,18 +17,21 @@ from pollsys._results import Columns
 
 
 class LengthDistribution(Distribution):
-    """The number at one queue at a random time, with the methods of a frozen discrete one in SciPy.
+    """The distribution of the number of customers at one queue, at a random time.
+
+    It has the methods of a frozen discrete scipy.stats distribution. `tail` and `quantile` are
+    other names for `sf` and `ppf`.
 
     Attributes
     ----------
     queue : str or int
-        Its name or number.
+        The queue's name, or its number if it has none.
     method : str
-        What made it.
+        The method that computed the distribution.
     exact : bool
         False for a simulation.
-    half_width : float
-        That of the confidence interval for its mean; 0 if it is exact.
+    mean_half_width, half_width : float
+        Two names for the half-width of the confidence interval for the mean; 0 if it is exact.
 
     Examples
     --------
@@ -46,29 +49,37 @@ class LengthDistribution(Distribution):
         widths: Floats | None = None,
         bounded: bool = True,
     ) -> None:
-        """The `masses` are those of 0, 1, 2... `widths` are their half-widths and the mean's."""
+        """Takes the probabilities of 0, 1, 2... customers in `masses`.
+
+        A simulation also gives `widths`: the half-width of each probability, and then that of the
+        mean. `bounded` says that no length beyond `masses` is possible.
+        """
         super().__init__(queue, method)
         self._masses, self._bounded, self.exact = masses, bounded, widths is None
-        self._widths = np.zeros(1) if widths is None else widths[:-1]
-        self.half_width = 0.0 if widths is None else float(widths[-1])
+        self._pmf_half_widths = np.zeros(1) if widths is None else widths[:-1]
+        self.mean_half_width = self.half_width = 0.0 if widths is None else float(widths[-1])
 
-    def _table(self, most: float = 0, least_tail: float = 1) -> tuple[Floats, Floats]:
-        """The masses and the tails, at least up to this number and down to this tail."""
+    def _table(self, up_to: float = 0, down_to_tail: float = 1) -> tuple[Floats, Floats]:
+        """P(X = k) and P(X > k) by k, at least up to a given k and down to a given tail."""
         return self._masses, np.append(np.cumsum(self._masses[:0:-1])[::-1], 0)
 
     def _at_numbers(self, values: Floats, k: ArrayLike) -> Any:
+        """Looks up `values[k]`, and gives 0 where k is not a whole number within the table."""
         points = check.points(k, "k")
         inside = (points == np.floor(points)) & (points >= 0) & (points < len(values))
         return np.where(inside, values[np.where(inside, points, 0).astype(np.intp)], 0)[()]
 
     def pmf(self, k: ArrayLike) -> Any:
-        """P(number = k)."""
+        """The probability that the number of customers is k."""
         points = check.points(k, "k")
         return self._at_numbers(self._table(points[points < np.inf].max(initial=0))[0], k)
 
     def pmf_half_width(self, k: ArrayLike) -> Any:
-        """That of its confidence interval, for a number that the run has met often."""
-        return self._at_numbers(self._widths, k)
+        """The half-width of the confidence interval for `pmf(k)`; 0 if the distribution is exact.
+
+        The interval is reliable only for a length that the simulation has seen often.
+        """
+        return self._at_numbers(self._pmf_half_widths, k)
 
     def support(self) -> tuple[float, float]:
         seen = np.flatnonzero(self._masses)
@@ -85,7 +96,7 @@ class LengthDistribution(Distribution):
         return math.fsum(self._masses * np.arange(len(self._masses), dtype=float) ** order)
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
-        """Independent random numbers."""
+        """Independent random queue lengths from the distribution."""
         return np.asarray(super().rvs(size, random_state)).astype(np.int64)[()]
 
     def __repr__(self) -> str:
@@ -95,14 +106,16 @@ class LengthDistribution(Distribution):
 class QueueLengths(ByQueue[LengthDistribution]):
     """A LengthDistribution for each queue, by its number or name, from `queue_length`.
 
+    `sf` (or `tail`) and `ppf` (or `quantile`) answer for all queues at once, along the last axis.
+
     Attributes
     ----------
     exact : bool
         False for a simulation.
     in_service : bool
-        Whether those in service are counted too.
+        Whether the customers in service are counted too.
     seed : int or None
-        That of a simulation.
+        The seed of the simulation; None for an exact result.
 
     Examples
     --------

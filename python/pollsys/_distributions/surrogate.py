@@ -1,4 +1,8 @@
-"""Waits under any mix of arrivals: the exact shape of a like Poisson system, at the right mean."""
+"""Approximate waiting-time distributions for any mix of arrivals.
+
+Each is the exact distribution in a similar system with Poisson batches, the surrogate, scaled to
+the mean that the "windows" approximation gives.
+"""
 
 from __future__ import annotations
 
@@ -19,65 +23,72 @@ from pollsys._model.moments import Moments
 from pollsys._model.times.discrete import Discrete
 from pollsys._model.views import labels
 
-SLIGHT = 0.05  # an excess of dispersion that leaves the shape alone
-MOST_EXCESS_DISPERSION = 10**5
-ROUGH = InversionLimits(1e-4, 128)
+MIN_EXCESS_DISPERSION = 0.05  # A stream that is less bursty is replaced by a plain Poisson one.
+MAX_EXCESS_DISPERSION = 10**5  # This bounds the size of the surrogate's batches.
+ROUGH_INVERSION = InversionLimits(1e-4, 128)  # The approximation itself is far less accurate.
 
 
-class StretchedWait(WaitDistribution):
-    _most_moments = 8
+class ScaledWait(WaitDistribution):
+    """The distribution of another wait times a constant factor."""
 
-    def __init__(self, shape: WaitDistribution, factor: float) -> None:
-        super().__init__(shape.queue, "windows")
-        self._shape, self._factor = shape, max(factor, 1e-30)
+    _max_moment_order = 8
+
+    def __init__(self, unscaled: WaitDistribution, factor: float) -> None:
+        super().__init__(unscaled.queue, "windows")
+        self._unscaled, self._factor = unscaled, max(factor, 1e-30)
 
     def _sf(self, x: Floats) -> Floats:
-        return np.asarray(self._shape.sf(np.minimum(x, 1e200) / self._factor))
+        return np.asarray(self._unscaled.sf(np.minimum(x, 1e200) / self._factor))
 
     def _pdf(self, x: Floats) -> Floats:
-        return np.asarray(self._shape.pdf(np.minimum(x, 1e200) / self._factor) / self._factor)
+        return np.asarray(self._unscaled.pdf(np.minimum(x, 1e200) / self._factor) / self._factor)
 
     def _isf(self, p: Floats) -> Floats:
-        return np.asarray(self._shape.isf(p) * self._factor)
+        return np.asarray(self._unscaled.isf(p) * self._factor)
 
     def _moment(self, order: int) -> float:
-        return self._shape.moment(order) * self._factor**order
+        return self._unscaled.moment(order) * self._factor**order
 
 
-def _bursts(excess_dispersion: float) -> Discrete:
-    """Half of the customers or so come alone, and the others in large batches."""
+def _batch_sizes(excess_dispersion: float) -> Discrete:
+    """Batch sizes that give Poisson arrivals this excess dispersion.
+
+    About half of the customers come alone, and the others in large batches.
+    """
     size = int(2 * excess_dispersion) + 2
     weights = np.array([size - 1 - excess_dispersion, excess_dispersion / size])
     return Discrete([1, size], weights / weights.sum())
 
 
-def _surrogate(found: windows.Windows) -> Model:
-    """Bursty streams become batches that are as bursty."""
-    m, queues = found.m, list(found.m.model.queues)
-    for i, excess in zip(found.at, found.excess.min(axis=1), strict=True):
+def _surrogate(means: windows.Windows) -> Model:
+    """The model with each other stream replaced by Poisson batches that are about as bursty."""
+    m, queues = means.m, list(means.m.model.queues)
+    for i, excess in zip(means.at, means.excess.min(axis=1), strict=True):
         own = queues[i].arrivals
         batch = own.batch if isinstance(own, Renewal) else None
-        if excess > SLIGHT:
+        if excess > MIN_EXCESS_DISPERSION:
             excess_dispersion = batch.mean * (1 + batch.scv) - 1 if batch else 0
-            batch = _bursts(min(excess_dispersion + excess, MOST_EXCESS_DISPERSION))
+            batch = _batch_sizes(min(excess_dispersion + excess, MAX_EXCESS_DISPERSION))
         arrivals = Poisson(m.streams[i].rate / (batch.mean if batch else 1), batch)
         queues[i] = queues[i].replace(arrivals=arrivals)
-    idle = [not (x.is_poisson() or i in found.sources) for i, x in enumerate(m.streams)]
+    idle = [not (x.is_poisson() or i in means.sources) for i, x in enumerate(m.streams)]
     queues = [q.replace(arrivals=None) if x else q for q, x in zip(queues, idle, strict=True)]
     return m.model.replace(queues=queues)
 
 
 def obstacle(m: Moments) -> str | None:
+    """Why the mean waits or the surrogate's transforms cannot be found, or None."""
     return windows.obstacle(m) or system.obstacle(m)
 
 
 def surrogate_laws(m: Moments) -> WaitingTimes:
-    found = windows.Windows(m)
-    like = system.TransformSystem(_surrogate(found))
-    factors = found.waits / np.where(like.means > 0, like.means, 1)
+    """The waiting-time distributions of the "windows" method."""
+    means = windows.Windows(m)
+    surrogate = system.TransformSystem(_surrogate(means))
+    factors = means.waits / np.where(surrogate.means > 0, surrogate.means, 1)
     laws: list[WaitDistribution] = [
-        StretchedWait(ExactWait(like, i, label, ROUGH), float(factors[i]))
+        ScaledWait(ExactWait(surrogate, i, label, ROUGH_INVERSION), float(factors[i]))
         for i, label in enumerate(labels(m.model))
     ]
-    warnings = doubts.of_percentiles(m, found.base, found.doubted)
+    warnings = doubts.of_percentiles(m, means.base, means.doubted)
     return WaitingTimes(m.model, laws, warnings)

@@ -1,4 +1,4 @@
-"""A model as cpp/exact/descendants.hpp takes it, with the moments of its waits and lengths."""
+"""A model in the form that cpp/exact/descendants.hpp takes, to evaluate its transforms."""
 
 from __future__ import annotations
 
@@ -18,14 +18,16 @@ from pollsys._model.moments import Moments
 from pollsys._model.times.base import Time, Transform
 from pollsys._model.views import TimeView, times_of
 
-ACCURACY = 1e-6
-MOST_QUEUES = 2000
-MOST_STEPS = 40_000  # in one cycle of all the sweeps for a value
-ORDERS = range(1, 10)
-NO_BATCHES = np.zeros(0), np.zeros(0)
+ACCURACY = 1e-6  # A probability that may have a larger absolute error gets a warning.
+MAX_QUEUES = 2000
+MAX_STEPS = 40_000  # the steps per cycle of all the recursions that one value of a transform needs
+MOMENT_ORDERS = range(1, 10)  # A wait's moments up to order 8 need these moments of every time.
+EMPTY = np.zeros(0), np.zeros(0)  # the values and probabilities of an absent distribution
 
 
 class TransformQueue(NamedTuple):
+    """One queue's Poisson batches, service time and discipline, as the kernel reads them."""
+
     batch_rate: float
     sizes: Floats
     probabilities: Floats
@@ -35,11 +37,15 @@ class TransformQueue(NamedTuple):
 
 
 class TransformEntry(NamedTuple):
+    """One visit of the cycle or table and the switch-over after it, as the kernel reads them."""
+
     queue: int
     switchover: _core.TimeTransform
 
 
 class TransformPlan(NamedTuple):
+    """The whole model, as cpp/bindings/transform.cpp reads it."""
+
     queues: list[TransformQueue]
     entries: list[TransformEntry]
     joint_rates: Floats
@@ -47,86 +53,100 @@ class TransformPlan(NamedTuple):
 
 
 def joint_sizes(m: Moments) -> Floats:
-    """By kind and queue."""
+    """[k, i] is the number of customers that a joint batch of kind k brings to queue i."""
     joint = m.model.joint_arrivals
     return np.zeros((0, m.n)) if joint is None else joint.sizes
 
 
 def obstacle(m: Moments) -> str | None:
+    """Why the transforms cannot be found for a model whose features they take, or None."""
     if globally_gated.has_global_gate(m):
         return globally_gated.obstacle_if_any(m)
     members = joint_sizes(m) > 0
-    batch_mates = ((members.T @ members.astype(float) > 0) @ m.route.visits).max()
-    steps = len(m.route.origins) * (1 + len(members)) * max(batch_mates, m.route.visits.max())
-    if steps > MOST_STEPS:
-        return (
-            f"its table or joint batches need {steps:,.0f} steps, but the limit is {MOST_STEPS:,}"
-        )
+    coupled_visits = ((members.T @ members.astype(float) > 0) @ m.route.visits).max()
+    steps = len(m.route.origins) * (1 + len(members)) * max(coupled_visits, m.route.visits.max())
+    if steps > MAX_STEPS:
+        return f"its table or joint batches need {steps:,.0f} steps, but the limit is {MAX_STEPS:,}"
     return dsa.obstacle(m)
 
 
 class TransformSystem:
-    """In a unit of time in which the waits are of order 1."""
+    """The transforms of a model's waits and queue lengths, and their Taylor series.
+
+    Time is measured in `unit`, the longest mean wait, so that the waits are of order 1.
+    """
 
     def __init__(self, model: Model) -> None:
         self.m = m = Moments(model)
-        self.gate, self.means = globally_gated.has_global_gate(m), dsa.branching_waits(m)
+        self.means = dsa.branching_waits(m)
         self.unit = float(self.means.max()) or 1.0
         self.kernel = self._kernel(lambda time: TimeView(time).transform(self.unit))
-        self._pieced = [x for x in times_of(model) if TimeView(x[2]).is_pieced()]
-        for i, name, time in self._pieced:
-            if (flaw := TimeView(time).flaw()) > ACCURACY:
+        self._piecewise = [x for x in times_of(model) if TimeView(x[2]).is_pieced()]
+        for i, name, time in self._piecewise:
+            if (error := TimeView(time).flaw()) > ACCURACY:
                 warn(
                     f"{m.who(i)}: the table of quantiles for {name} {time!r} is good to about "
-                    f"{flaw:.0e} only, and so is the distribution"
+                    f"{error:.0e} only, and so is the distribution"
                 )
 
     def __reduce__(self) -> tuple[object, ...]:
         return TransformSystem, (self.m.model,)
 
     def _kernel(self, describe: Callable[[Time], Transform]) -> _core.Transforms:
+        """Builds the compiled kernel, with each distinct time given by `describe`."""
         m, queues = self.m, []
         times = {id(time): time for time in (*m.route.times, *(q.service for q in m.model.queues))}
-        made = {key: _core.TimeTransform(*describe(time)) for key, time in times.items()}
+        transforms = {key: _core.TimeTransform(*describe(time)) for key, time in times.items()}
         for queue, stream, joint in zip(m.model.queues, m.streams, joint_sizes(m).T, strict=True):
             rate, gated = stream.phases()[1].item() * self.unit, queue.discipline != "exhaustive"
-            sizes, masses = stream.batches() or NO_BATCHES
+            sizes, masses = stream.batches() or EMPTY
             queues.append(
-                TransformQueue(rate, sizes, masses, joint, made[id(queue.service)], gated)
+                TransformQueue(rate, sizes, masses, joint, transforms[id(queue.service)], gated)
             )
-        legs = zip(m.route.origins, m.route.times, strict=True)
-        entries = [TransformEntry(i, made[id(time)]) for i, time in legs]
-        return _core.Transforms(
-            TransformPlan(queues, entries, m.joint_rates * self.unit, self.gate)
-        )
+        switchovers = zip(m.route.origins, m.route.times, strict=True)
+        entries = [TransformEntry(i, transforms[id(time)]) for i, time in switchovers]
+        gate = globally_gated.has_global_gate(m)
+        return _core.Transforms(TransformPlan(queues, entries, m.joint_rates * self.unit, gate))
 
     @cached_property
     def _series_kernel(self) -> _core.Transforms:
-        """Pieces end too soon for the higher moments of a heavy tail."""
+        """The kernel for Taylor series, in which a piecewise time is given by its moments.
+
+        The pieces of a density end too soon for the higher moments of a heavy tail.
+        """
 
         def transform(time: Time) -> Transform:
             view = TimeView(time)
             if not view.is_pieced():
                 return view.transform(self.unit)
-            moments = [view.relative_moment(k) * (time.mean / self.unit) ** k for k in ORDERS]
+            moments = [
+                view.relative_moment(k) * (time.mean / self.unit) ** k for k in MOMENT_ORDERS
+            ]
             return "moments", [x if x < 1e100 else 0 for x in moments]
 
-        return self._kernel(transform) if self._pieced else self.kernel
+        return self._kernel(transform) if self._piecewise else self.kernel
 
     def series(self, what: str, i: int) -> Floats:
-        """The sizes of the Taylor coefficients: moments, or factorial ones, over factorials."""
+        """The absolute Taylor coefficients of the transform of queue i's wait or length.
+
+        Coefficient k is the moment of order k over k!, for `what="wait"`. For "waiting" and
+        "present" it is the factorial moment over k!.
+        """
         return abs(self._series_kernel.series(what, i))
 
     def is_finite(self, order: int) -> bool:
-        """Whether waits and lengths have this moment. It takes one more of every time in use."""
+        """Whether the waits and the queue lengths have a finite moment of this order.
+
+        They do if every service and switch-over time in use has a moment of the next order.
+        """
         m, used = self.m, set(map(id, self.m.route.times))
         used |= {id(q.service) for q, rate in zip(m.model.queues, m.rate, strict=True) if rate}
-        pieced = [x for x in self._pieced if id(x[2]) in used]
-        for i, name, time in pieced:
+        piecewise = [x for x in self._piecewise if id(x[2]) in used]
+        for i, name, time in piecewise:
             moment = TimeView(time).relative_moment(order + 1)
             if math.isnan(moment) or 1e100 <= moment < math.inf:
                 raise UnsupportedError(
                     f"{m.who(i)}: the tail of {name} {time!r} is not known far enough out for a "
                     f"moment of order {order}"
                 )
-        return all(TimeView(time).relative_moment(order + 1) < math.inf for *_, time in pieced)
+        return all(TimeView(time).relative_moment(order + 1) < math.inf for *_, time in piecewise)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import TypeVar, overload
 
 import numpy as np
@@ -18,7 +18,7 @@ Law = TypeVar("Law", bound=Distribution)
 
 
 class ByQueue(Result, Sequence[Law]):
-    """A distribution for each queue."""
+    """A sequence of distributions, one for each queue, which a queue's name can also index."""
 
     def __init__(self, model: Model, laws: list[Law], warnings: tuple[str, ...] = ()) -> None:
         self.model, self._laws, self.warnings = model, laws, warnings
@@ -35,12 +35,15 @@ class ByQueue(Result, Sequence[Law]):
     def __len__(self) -> int:
         return len(self._laws)
 
-    def __iter__(self) -> Iterator[Law]:
-        return iter(self._laws)
+    def sf(self, x: ArrayLike) -> Floats:
+        """P(X > x) at each queue. The last axis of the result runs over the queues."""
+        return np.stack([law.sf(x) for law in self._laws], axis=-1)
 
-    def quantile(self, q: ArrayLike) -> Floats:
-        """Each queue's `ppf`. The last axis of the result runs over the queues."""
+    def ppf(self, q: ArrayLike) -> Floats:
+        """The q-quantile at each queue. The last axis of the result runs over the queues."""
         return np.stack([law.ppf(q) for law in self._laws], axis=-1)
+
+    tail, quantile = sf, ppf  # the names that a SimulationResult uses
 
     def _notes(self) -> tuple[str, ...]:
         return self.warnings
@@ -49,12 +52,14 @@ class ByQueue(Result, Sequence[Law]):
 class WaitingTimes(ByQueue[WaitDistribution]):
     """A WaitDistribution for each queue, by its number or name, from `waiting_time`.
 
+    `sf` (or `tail`) and `ppf` (or `quantile`) answer for all queues at once, along the last axis.
+
     Attributes
     ----------
     exact : bool
         False for an approximation.
     warnings : tuple of str
-        Those that the call gave.
+        The warnings that the call issued.
 
     Examples
     --------

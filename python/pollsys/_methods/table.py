@@ -97,7 +97,7 @@ METHODS = (
            takes=(f.MODULATED,), automatic=False, meant_for=MODULATED),
 
     Method("waiting_time", "exact", (DISTRIBUTIONS,), True, exact.exact_laws,
-           takes=TRANSFORM, max_queues=system.MOST_QUEUES, needs=system.obstacle, condition=GATES),
+           takes=TRANSFORM, max_queues=system.MAX_QUEUES, needs=system.obstacle, condition=GATES),
     Method("waiting_time", "windows", (DISTRIBUTIONS,), False, surrogate.surrogate_laws,
            takes=WINDOWS, max_queues=windows.MOST_QUEUES, needs=surrogate.obstacle,
            condition=GATES),
@@ -109,7 +109,7 @@ METHODS = (
            takes=HEAVY, needs=heavy_traffic.obstacle, automatic=False),
 
     Method("queue_length", "transform", (LENGTHS,), True, exact_lengths.exact_lengths,
-           takes=TRANSFORM, max_queues=system.MOST_QUEUES, needs=system.obstacle,
+           takes=TRANSFORM, max_queues=system.MAX_QUEUES, needs=system.obstacle,
            condition=GATES, also="exact", options=("in_service",)),
     Method("queue_length", "chain", (LENGTHS,), True, chain_lengths, takes=CHAIN,
            needs=layout.obstacle, condition=SMALL, delay=layout.too_slow, also="exact",

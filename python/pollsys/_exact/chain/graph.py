@@ -137,7 +137,7 @@ def _on_demand_graph(m: Moments) -> Graph:
         return reduce(np.logical_and, (x < k for x, k in zip(lengths, m.thresholds, strict=True)))
 
     def choice_at(here: int) -> StateFunction:
-        """The server's choice at a queue. Its branches are the queues in cyclic order, then rest."""
+        """The server's choice at a queue, among the queues in cyclic order and then resting."""
 
         def pick(lengths: GridLengths) -> Any:
             keys = []

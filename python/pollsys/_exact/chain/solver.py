@@ -115,10 +115,10 @@ class Solver:
     def _solve_grid(
         self, chain: TruncatedChain, start: Floats, marginals: list[Floats], target_error: float
     ) -> tuple[Floats, SolvedGrid]:
-        """Returns a grid's stationary measure and figures, as accurately as its truncation merits.
+        """A grid's stationary measure and figures, solved as accurately as its truncation merits.
 
-        A customer who is turned away at a truncation level would have added about that level to
-        the sum of the lengths that others see, and to its own wait. That gives the truncation error.
+        A customer who is turned away at a truncation level would have added about that level to the
+        sum of the lengths that others see, and to its own wait. That gives the truncation error.
         """
         layout, levels, tolerance = self.layout, chain.levels, self.m.tolerance
         self._expected_sweeps = self._sweeps + layout.expected_sweeps(levels)
