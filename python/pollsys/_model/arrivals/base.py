@@ -33,12 +33,12 @@ class Arrivals(Value):
     1.5
     """
 
-    __slots__ = ("_customer_rate", "_excess_dispersion", "_poisson")
+    __slots__ = ("_customer_rate", "_excess_dispersion")
     _customer_rate: float
     # The long-run variance of the number of arrivals over its mean, less 1. For Poisson batches
     # that is the mean number of others in a customer's batch.
     _excess_dispersion: float
-    _poisson: bool  # whether customers, or batches, come as a Poisson process
+    _poisson: bool = False  # whether the customers, or their batches, form a Poisson process
     customer_rate = ReadOnly[float]("The mean number of customers in a unit of time.")
 
     def _faster(self, factor: float) -> Arrivals:

@@ -31,7 +31,6 @@ class Modulated(Arrivals):
         self._customer_rate = rate = float(chain.stationary @ self._state_rates())
         excess = chain.excess(self._state_rates())
         self._excess_dispersion = float(2 * chain.stationary @ d1 @ excess) / rate if rate else 0.0
-        self._poisson = False
 
     def _state_rates(self) -> Floats:
         return np.asarray(self._d1.sum(axis=1))

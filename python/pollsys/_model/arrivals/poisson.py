@@ -30,12 +30,12 @@ class Poisson(InBatches):
 
     __slots__ = ("_rate",)
     _kind = "poisson"
+    _poisson = True
     rate = ReadOnly[float]()
 
     def __init__(self, rate: float, batch: Time | int | None = None) -> None:
         self._rate = check.number(rate, "Poisson rate")
         self._set_batch(batch, self._rate, 1.0)
-        self._poisson = True
 
     def _arguments(self) -> dict[str, Any]:
         return {"rate": self._rate, "batch": self._batch}
@@ -50,10 +50,9 @@ class Poisson(InBatches):
         if self._batch is None:
             return SourcePlan("renewal", self._rate, exponential_gaps(self._rate), (), None)
         sizes, masses = self._sizes()
-        gaps = exponential_gaps(self._rate * masses[sizes > 0].sum())
-        return SourcePlan(
-            "compound", self._customer_rate, gaps, sizes[sizes > 0], masses[sizes > 0]
-        )
+        sizes, masses = sizes[sizes > 0], masses[sizes > 0]  # Empty batches need not be drawn.
+        gaps = exponential_gaps(self._rate * masses.sum())
+        return SourcePlan("compound", self._customer_rate, gaps, sizes, masses)
 
 
 def exponential_gaps(rate: float) -> TimeLaw:

@@ -32,7 +32,7 @@ class Renewal(InBatches):
     0.25
     """
 
-    __slots__ = ("_time",)
+    __slots__ = ("_poisson", "_time")
     _kind = "renewal"
     time = ReadOnly[Time]()
 

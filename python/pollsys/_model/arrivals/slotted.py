@@ -41,7 +41,6 @@ class Slotted(Arrivals):
         k, masses = np.arange(len(self._pmf), dtype=float), self._pmf / self._pmf.sum()
         self._customer_rate = rate = float(masses @ k)
         self._excess_dispersion = float(masses @ (k * (k - 1))) / rate - rate if rate else 0.0
-        self._poisson = False
 
     def _arguments(self) -> dict[str, Any]:
         return {"pmf": self._pmf}

@@ -21,11 +21,15 @@ def _without_masked(times: Any, service: Any) -> tuple[Any, Any]:
     """Without the customers whose arrival time is masked."""
     if is_pandas(times):
         service = aligned(service, 0, times.index, "Trace service", "the rows of times")
-    if np.ndim(service) == 1 and np.ndim(times) == 1 and len(service) != len(times):
+    try:
+        paired = np.ndim(service) == 1 and np.ndim(times) == 1
+    except ValueError:
+        raise ModelError("Trace times and service must be flat lists") from None
+    if paired and len(service) != len(times):
         raise ModelError(f"Trace has {len(times):,} times but {len(service):,} services")
     if not isinstance(times, np.ma.MaskedArray) or times.ndim != 1:
         return times, service
-    if np.ndim(service) == 1:
+    if paired:
         service = np.asanyarray(service)[~np.ma.getmaskarray(times)]
     return times.compressed(), service
 
@@ -78,12 +82,7 @@ class Trace(Arrivals):
         name = "Trace times"
         check_size(times, name)
         check_size(service, "Trace service")
-        try:
-            times, service = _without_masked(times, service)
-        except ValueError as error:
-            if isinstance(error, ModelError):
-                raise
-            raise ModelError(f"{name} and service must be flat lists") from None
+        times, service = _without_masked(times, service)
         arrivals = durations.read(times, name)
         services = durations.read(service, "Trace service", as_lengths=True)
         durations.check_needed(unit, name, arrivals, services)
@@ -99,7 +98,6 @@ class Trace(Arrivals):
         # A trace that is all at time 0 has no rate of its own: it counts as one unit of time long.
         self._customer_rate = len(self._times) / (float(self._times[-1]) or 1.0)
         self._excess_dispersion = 0.0
-        self._poisson = False
 
     def _arguments(self) -> dict[str, Any]:
         return {"times": self._times, "service": self._service}

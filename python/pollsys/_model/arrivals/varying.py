@@ -62,7 +62,7 @@ class VaryingPoisson(Arrivals):
             self._period = period = check.positive(period, "VaryingPoisson period")
             check.reject_where(starts >= period, starts, name, f"below the period of {period:g}")
             self._customer_rate = float(np.diff(starts, append=period) @ self._rates / period)
-        self._excess_dispersion, self._poisson = 0.0, False
+        self._excess_dispersion = 0.0
 
     def _arguments(self) -> dict[str, Any]:
         return {"times": self._times, "rates": self._rates, "period": self._period}

@@ -12,11 +12,7 @@ from numpy.typing import ArrayLike
 from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._core import TimeLaw
-from pollsys._model.times.discretisation import (
-    EXPONENTIAL_GRID,
-    GRID_MASSES,
-    pool,
-)
+from pollsys._model.times.discretisation import EXPONENTIAL_GRID, GRID_MASSES, pool
 from pollsys._model.times.piecewise import PiecewiseDensity
 from pollsys._model.value import ReadOnly, Value
 
@@ -194,9 +190,9 @@ class TwoMoments(Time):
 
 def discretised_mixture(times: Sequence[Time], weights: Floats) -> tuple[Floats, Floats]:
     """That of a weighted mixture, largest values first."""
-    totals: dict[int, float] = {}
+    totals: dict[int, float] = {}  # by identity, so that a shared time is discretised only once
     for time, weight in zip(times, weights.tolist(), strict=True):
         totals[id(time)] = totals.get(id(time), 0) + weight
-    outlines = [time._discretisation() for time in {id(time): time for time in times}.values()]
-    masses = [total * each[1] for total, each in zip(totals.values(), outlines, strict=True)]
-    return pool(np.concatenate([each[0] for each in outlines]), np.concatenate(masses))
+    parts = [time._discretisation() for time in {id(time): time for time in times}.values()]
+    masses = [total * part[1] for total, part in zip(totals.values(), parts, strict=True)]
+    return pool(np.concatenate([part[0] for part in parts]), np.concatenate(masses))

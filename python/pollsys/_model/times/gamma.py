@@ -12,11 +12,7 @@ from pollsys._checks import Floats
 from pollsys._core import TimeLaw
 from pollsys._errors import ModelError
 from pollsys._model.times.base import Constant, Time, Transform, TwoMoments
-from pollsys._model.times.discretisation import (
-    EXPONENTIAL_GRID,
-    GRID_MASSES,
-    gamma_grid,
-)
+from pollsys._model.times.discretisation import EXPONENTIAL_GRID, GRID_MASSES, gamma_grid
 from pollsys._model.value import ReadOnly
 
 MAX_PHASES = 10**12

@@ -12,11 +12,7 @@ from pollsys._checks import Floats
 from pollsys._core import TimeLaw
 from pollsys._errors import ModelError
 from pollsys._model.times.base import PiecewiseTime, Time, Transform, TwoMoments
-from pollsys._model.times.discretisation import (
-    EXPONENTIAL_GRID,
-    GRID_MASSES,
-    GRID_TAILS,
-)
+from pollsys._model.times.discretisation import EXPONENTIAL_GRID, GRID_MASSES, GRID_TAILS
 from pollsys._model.times.piecewise import PiecewiseDensity, family_density
 from pollsys._model.value import ReadOnly
 

@@ -23,16 +23,10 @@ from pollsys._model.times.scipy_stats.snapshot import Snapshot
 from pollsys._model.times.scipy_stats.variable import Frozen, Variable, quietly
 
 MAX_ATOMS = 2**20
-NEGLIGIBLE, TOLERABLE = (
-    1e-10,
-    1e-5,
-)  # shares of a discrete second moment in the last half of a table
-TWO_MOMENT_FAMILIES = {
-    "gamma": Gamma,
-    "erlang": Gamma,
-    "lognorm": Lognormal,
-    "weibull_min": Weibull,
-}
+# An infinite support is cut off when the last half of the values holds this share of the variance.
+NEGLIGIBLE_SHARE = 1e-10
+TOLERABLE_SHARE = 1e-5  # the share that is accepted once there are MAX_ATOMS values
+FAMILIES = {"gamma": Gamma, "erlang": Gamma, "lognorm": Lognormal, "weibull_min": Weibull}
 
 
 def _discrete(variable: Variable, name: str) -> Discrete:
@@ -50,12 +44,14 @@ def _discrete(variable: Variable, name: str) -> Discrete:
         masses = np.append(masses, whole.at("pmf", start + np.arange(len(masses), count)))
         values = np.maximum(start + shift + np.arange(count), 0)
         squares = masses * np.square(values - masses @ values)
-        last = squares[count // 2 :].sum() / max(squares.sum(), 1e-300)
-        lacking, full = abs(masses.sum() - 1), count >= MAX_ATOMS
-        if 1e-8 <= lacking < 1e-6 and whole.has_cdf:  # The masses themselves may be that far off.
-            lacking = 1 - float(whole.at("cdf", start + count - 1))
-        found = lacking < 1e-8
-        if count > high - start or (found and last < (TOLERABLE if full else NEGLIGIBLE)):
+        last_share = squares[count // 2 :].sum() / max(squares.sum(), 1e-300)
+        missing_mass, full = abs(masses.sum() - 1), count >= MAX_ATOMS
+        if 1e-8 <= missing_mass < 1e-6 and whole.has_cdf:  # The pmf may be inaccurate.
+            missing_mass = 1 - float(whole.at("cdf", start + count - 1))
+        found = missing_mass < 1e-8
+        if count > high - start or (
+            found and last_share < (TOLERABLE_SHARE if full else NEGLIGIBLE_SHARE)
+        ):
             break
         if full:
             raise ModelError(
@@ -72,7 +68,7 @@ def _built_in_time(variable: Variable, low: float, high: float) -> Time | None:
     family = variable.family
     if family == "uniform":
         return Uniform(low, high)
-    if not isinstance(variable, Frozen) or family not in (*TWO_MOMENT_FAMILIES, "expon", "pareto"):
+    if not isinstance(variable, Frozen) or family not in (*FAMILIES, "expon", "pareto"):
         return None
     mean, variance = variable.formula_moments() or (math.nan, math.nan)
     if not 0 < mean < math.inf:
@@ -82,11 +78,7 @@ def _built_in_time(variable: Variable, low: float, high: float) -> Time | None:
         return Pareto(mean, shape) if math.isclose(mean * (1 - 1 / shape), low) else None
     if low > 0 or not 0 < variance < math.inf:
         return None
-    return (
-        Exponential(mean)
-        if family == "expon"
-        else TWO_MOMENT_FAMILIES[family](mean, variance / mean**2)
-    )
+    return Exponential(mean) if family == "expon" else FAMILIES[family](mean, variance / mean**2)
 
 
 def _support(variable: Variable, name: str) -> tuple[float, float]:

@@ -78,10 +78,10 @@ def _integral(function: Callable[[Floats], Floats], a: float, b: float) -> Float
 
 
 def _moments_about_median(
-    variable: Variable, breakpoints: Floats, scale: float, tail: PowerTail | None
+    variable: Variable, cuts: Floats, scale: float, tail: PowerTail | None
 ) -> Floats:
-    """E[Z^k] and its error, for Z = (X - median) / scale. `breakpoints` cut the support into pieces."""
-    median = breakpoints[3]
+    """E[Z^k] and its error, for Z = (X - median) / scale. `cuts` cut the support into pieces."""
+    median = cuts[3]
 
     def by_density(z: Floats) -> Floats:
         return z**ORDERS * variable.at("pdf", median + scale * z) * scale
@@ -93,7 +93,7 @@ def _moments_about_median(
         return ORDERS * z ** np.maximum(ORDERS - 1, 0) * beyond
 
     body = by_cdf if variable.has_cdf else by_density
-    z = (breakpoints - median) / scale
+    z = (cuts - median) / scale
     total: Floats = np.sum([_integral(body, a, b) for a, b in pairwise(z)], axis=0)
     total[0, 0] += variable.has_cdf
     if tail is None:
@@ -118,11 +118,9 @@ def _moments_about_median(
     return total
 
 
-def _breakpoints_and_tail(
-    variable: Variable, breakpoints: Floats, scale: float
-) -> tuple[Floats, PowerTail]:
+def _cuts_and_tail(variable: Variable, cuts: Floats, scale: float) -> tuple[Floats, PowerTail]:
     """The marks up to where the tail starts, none far from the one before, and that tail."""
-    median, further = breakpoints[3], [float(breakpoints[-1])]
+    median, further = cuts[3], [float(cuts[-1])]
     for _ in range(8):
         tail = _far_tail(variable, further[-1], max(scale, further[-1] - median))
         beyond = float(variable.at("sf", tail.end)) if variable.has_cdf else 0
@@ -132,9 +130,7 @@ def _breakpoints_and_tail(
         further += variable.at("isf", beyond * np.array([1 - 1e-4, 1e-3])).tolist()
     steps = math.ceil(math.log(max((further[-1] - median) / scale, 2), 16))
     between = median + scale * 16.0 ** np.arange(1, steps)
-    return np.append(
-        breakpoints[:-1], np.sort([*between[between > breakpoints[-2]], *further])
-    ), tail
+    return np.append(cuts[:-1], np.sort([*between[between > cuts[-2]], *further])), tail
 
 
 def _mixture_moments(variable: Variable, name: str) -> VariableMoments:
@@ -151,22 +147,20 @@ def _mixture_moments(variable: Variable, name: str) -> VariableMoments:
 def moments_of(variable: Variable, low: float, high: float, name: str) -> VariableMoments:
     if hasattr(variable.given, "components"):
         return _mixture_moments(variable, name)
-    breakpoints = np.concatenate([[low], variable.at("ppf", LEVELS).clip(low, high), [high]])
-    scale = float(breakpoints[4] - breakpoints[2])
-    if not 0 < scale < math.inf or np.isnan(breakpoints).any():
-        raise ModelError(
-            f"{name} has no usable quantiles: SciPy gives {breakpoints[1:-1].tolist()}"
-        )
+    cuts = np.concatenate([[low], variable.at("ppf", LEVELS).clip(low, high), [high]])
+    scale = float(cuts[4] - cuts[2])
+    if not 0 < scale < math.inf or np.isnan(cuts).any():
+        raise ModelError(f"{name} has no usable quantiles: SciPy gives {cuts[1:-1].tolist()}")
     tail, finite = None, 4
     if high == math.inf:
-        breakpoints, tail = _breakpoints_and_tail(variable, breakpoints[:-1], scale)
+        cuts, tail = _cuts_and_tail(variable, cuts[:-1], scale)
         finite = int(min(math.ceil(min(tail.power, 9) - POWER_MARGIN) - 1, 4))
         if finite < 1:
             raise ModelError(
                 f"{name} must have a finite mean, but its tail falls only like x**-{tail.power:.3g}"
             )
-    (mass, first, second), errors = _moments_about_median(variable, breakpoints, scale, tail)
-    mean = float(breakpoints[3] + scale * first)
+    (mass, first, second), errors = _moments_about_median(variable, cuts, scale, tail)
+    mean = float(cuts[3] + scale * first)
     variance = float(scale * scale * (second - first * first)) if finite > 1 else math.inf
     relative_error = max(scale * errors[1] / mean, errors[2] / second if finite > 1 else 0)
     formula_moments = variable.formula_moments()

@@ -41,11 +41,11 @@ def _from_cdf(variable: Variable, low: float, high: float) -> QuantileTable:
 
     median = float(variable.at("ppf", 0.5))
 
-    def roots(name: str, breakpoints: Floats) -> Floats:
-        """`breakpoints` lead from beyond the median into the tail."""
-        tails = np.minimum.accumulate(np.nan_to_num(variable.at(name, breakpoints)))
-        at = np.searchsorted(-tails, -TAILS).clip(1, len(breakpoints) - 1)
-        bracket = np.sort([breakpoints[at - 1], breakpoints[at]], axis=0)
+    def roots(name: str, cuts: Floats) -> Floats:
+        """`cuts` lead from beyond the median into the tail."""
+        tails = np.minimum.accumulate(np.nan_to_num(variable.at(name, cuts)))
+        at = np.searchsorted(-tails, -TAILS).clip(1, len(cuts) - 1)
+        bracket = np.sort([cuts[at - 1], cuts[at]], axis=0)
 
         def excess(x: Floats, /, *levels: Any, **_: Any) -> Floats:
             return np.asarray(variable.at(name, x) - levels[0])
@@ -62,10 +62,6 @@ def _from_cdf(variable: Variable, low: float, high: float) -> QuantileTable:
     return roots("cdf", lower), roots("sf", np.append(low, np.minimum(median + steps, high)))
 
 
-class _TooSlow(Exception):
-    pass
-
-
 def _from_density(variable: Variable, low: float, high: float) -> QuantileTable | None:
     """By UNU.RAN's polynomial inversion, which needs a bounded density without gaps."""
     from scipy.stats.sampling import NumericalInversePolynomial, UNURANError
@@ -74,7 +70,7 @@ def _from_density(variable: Variable, low: float, high: float) -> QuantileTable 
 
     def pdf(x: float) -> float:
         if next(calls) > MAX_DENSITY_CALLS:
-            raise _TooSlow
+            raise ValueError("the density takes too many calls to invert")
         return float(variable.given.pdf(x))
 
     density: Any = SimpleNamespace(pdf=pdf)
@@ -89,7 +85,7 @@ def _from_density(variable: Variable, low: float, high: float) -> QuantileTable 
             u_resolution=1e-12,
             random_state=0,
         )
-    except (UNURANError, ValueError, _TooSlow):
+    except (UNURANError, ValueError):
         return None
     if not np.allclose(inverse.ppf(levels), known, rtol=0, atol=1e-5 * (known[2] - known[0])):
         return None

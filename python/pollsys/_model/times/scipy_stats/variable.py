@@ -5,16 +5,16 @@ from __future__ import annotations
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from pollsys._checks import Floats
 from pollsys._errors import ModelError
 
-_WARNING_FILTERS = threading.RLock()  # Two threads could restore them in the wrong order.
+_WARNING_FILTERS = threading.RLock()  # Without it, threads could restore the wrong filters.
 
 
 @contextmanager
@@ -28,22 +28,18 @@ def quietly() -> Iterator[None]:
 class Variable:
     """A newer random variable. SciPy works out each function that it has no formula for."""
 
-    family = ""  # the name of a distribution that comes with SciPy
-    has_density = has_cdf = has_quantiles = True  # by a formula of its own
+    _METHOD_NAMES: ClassVar[dict[str, str]] = {"sf": "ccdf", "ppf": "icdf", "isf": "iccdf"}
+    family = ""  # the name in scipy.stats, for a frozen distribution that comes with SciPy
+    # Whether each function can be called directly. A frozen distribution needs its own formula.
+    has_density = has_cdf = has_quantiles = True
 
     def __init__(self, given: Any) -> None:
         self.given = given
         self.discrete = any(k.__name__ == "DiscreteDistribution" for k in type(given).__mro__)
 
-    def _function(self, name: str) -> Callable[[Any], Any]:
-        function: Callable[[Any], Any] = getattr(
-            self.given, {"sf": "ccdf", "ppf": "icdf", "isf": "iccdf"}.get(name, name)
-        )
-        return function
-
     def at(self, name: str, x: Any) -> Floats:
         """Its "pdf", "cdf", "sf", "ppf" or "isf"."""
-        function = self._function(name)
+        function = getattr(self.given, self._METHOD_NAMES.get(name, name))
         try:
             return np.asarray(function(x), dtype=np.float64)
         except (TypeError, ValueError):  # The user's own formula may take one number at a time.
@@ -63,6 +59,8 @@ class Variable:
 
 
 class Frozen(Variable):
+    _METHOD_NAMES: ClassVar[dict[str, str]] = {}
+
     def __init__(self, given: Any) -> None:
         from scipy import stats
 
@@ -70,7 +68,7 @@ class Frozen(Variable):
         self.kind: Any = getattr(given, "dist", given)
         self.discrete = isinstance(self.kind, stats.rv_discrete)
         if type(self.kind) is type(getattr(stats, str(self.kind.name), None)):
-            self.family = str(getattr(given, "dist", given).name)
+            self.family = str(self.kind.name)
         base = stats.rv_discrete if self.discrete else stats.rv_continuous
 
         def defines(*names: str) -> bool:
@@ -82,10 +80,6 @@ class Frozen(Variable):
         names = [*(self.kind.shapes or "").replace(",", " ").split(), "loc", "scale"]
         self.parameters = dict(zip(names, getattr(given, "args", ()), strict=False))
         self.parameters |= getattr(given, "kwds", {})
-
-    def _function(self, name: str) -> Callable[[Any], Any]:
-        function: Callable[[Any], Any] = getattr(self.given, name)
-        return function
 
     def formula_moments(self) -> tuple[float, float] | None:
         if not self._has_moments:
