@@ -22,7 +22,7 @@ import pollsys as ps
     ],
     ids=str,
 )
-def test_an_outline_has_about_the_second_moment_of_its_time(time):
+def test_a_discretisation_has_about_the_second_moment_of_its_time(time):
     values, masses = time._discretisation()
     assert masses.sum() == pytest.approx(1)
     assert masses @ values**2 == pytest.approx(time.variance + time.mean**2, rel=0.15)

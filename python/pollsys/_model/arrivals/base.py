@@ -1,4 +1,4 @@
-"""Arrival processes without hidden states."""
+"""The base classes of the arrival processes of one queue."""
 
 from __future__ import annotations
 
@@ -35,56 +35,65 @@ class Arrivals(Value):
 
     __slots__ = ("_customer_rate", "_excess_dispersion")
     _customer_rate: float
-    # The long-run variance of the number of arrivals over its mean, less 1. For Poisson batches
-    # that is the mean number of others in a customer's batch.
+    # The index of dispersion (the long-run variance of the number of arrivals over its mean) minus
+    # 1. For Poisson batches, this is the mean number of other customers in a customer's batch.
     _excess_dispersion: float
     _poisson: bool = False  # whether the customers, or their batches, form a Poisson process
     customer_rate = ReadOnly[float]("The mean number of customers in a unit of time.")
 
     def _faster(self, factor: float) -> Arrivals:
-        """The process with `factor` times the customers; factor > 0."""
+        """The same kind of process with `factor` times the customer rate; `factor` is positive."""
         raise NotImplementedError
 
     def _in_unit(self, ticks: int) -> Arrivals:
-        """The same process, where a unit of time has so many ticks."""
+        """The same process on a finer clock, on which one unit of time lasts `ticks` ticks."""
         return self._faster(1 / ticks)
 
     def _brings_any(self) -> bool:
+        """Whether any customer ever arrives, even if the long-run rate is 0."""
         return self._customer_rate > 0
 
     def _source(self) -> SourcePlan:
+        """The description from which the simulator draws these arrivals."""
         raise NotImplementedError
 
     def _relaxation_time(self) -> float:
-        """How long its hidden state takes to be forgotten."""
+        """About how long the process takes to forget its hidden state."""
         return 0.0
 
     def _comes_together(self) -> bool:
-        """Whether customers come in batches, in continuous time."""
+        """Whether customers can arrive in batches of more than one, in continuous time."""
         return False
 
     def _bursts_and_lulls(self) -> tuple[Floats, Floats]:
-        """Bursts and lulls: by how many each changes the customers to be expected; their rates."""
+        """The sizes and the rates of the events that disturb the flow of customers.
+
+        A size is the change in the expected number of customers. It is positive for a batch or a
+        burst, and negative for a long gap.
+        """
         return np.zeros(0), np.zeros(0)
 
     def _instants(self) -> Floats | None:
-        """The times, or the gaps, of arrivals that come at fixed instants."""
+        """The arrival times, or the possible gaps, if these are finitely many fixed numbers."""
         return None
 
     def _moves_per_draw(self) -> float:
-        """The steps that the simulator takes for a customer, where those may be many."""
+        """The mean number of steps that the simulator takes for a customer; 0 if always few."""
         return 0.0
 
     def _min_gap(self) -> float:
-        """Between two customers."""
+        """A lower bound on the time between two successive customers."""
         return 0.0
 
     def _peak_rate(self) -> float:
-        """At which the customers of a burst come."""
+        """The highest rate at which customers arrive; infinite if there is no known bound."""
         return math.inf
 
     def _jitter(self) -> float:
-        """Over how long a time an arrival's instant is smoothly spread."""
+        """The length of time over which the instant of an arrival is smoothly spread.
+
+        It is 0 for arrivals at fixed instants, and infinite for Poisson arrivals.
+        """
         return 0.0
 
 
@@ -95,7 +104,10 @@ class InBatches(Arrivals):
     batch = ReadOnly[Time | None]()
 
     def _set_batch(self, batch: Any, rate: float, scv: float) -> None:
-        """From the rate of the batches, and the SCV of the gaps between them."""
+        """Checks the batch size, and sets the customer rate and the excess dispersion.
+
+        `rate` is the rate of the batches, and `scv` is the SCV of the gaps between them.
+        """
         self._batch, self._customer_rate, self._excess_dispersion = None, rate, scv - 1
         if batch is None:
             return

@@ -30,11 +30,11 @@ class JointBatches(NamesQueues):
     Parameters
     ----------
     rate : float
-        Of batches of any kind.
+        The total arrival rate of the batches of all kinds.
     sizes : array_like, DataFrame or dict
-        The customers that each kind (a row) brings to each queue (a column).
+        The number of customers that each kind of batch (a row) brings to each queue (a column).
     probabilities : array_like
-        One for each kind.
+        The probability of each kind of batch.
 
     Examples
     --------
@@ -92,5 +92,6 @@ class JointBatches(NamesQueues):
         return type(self)(self._rate, self._sizes[:, order], self._probabilities)
 
     def _faster(self, factor: float) -> JointBatches:
+        """The same batches at `factor` times the rate, keeping any names of the queues."""
         given = self if self._origin is None else self._origin[0]
         return JointBatches(self._rate * factor, given._arguments()["sizes"], self._probabilities)

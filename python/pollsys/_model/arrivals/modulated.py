@@ -19,10 +19,16 @@ from pollsys._model.value import ReadOnly
 
 
 class Modulated(Arrivals):
+    """The base of the Markovian arrival processes, whose arrivals depend on a hidden state."""
+
     __slots__ = ("_chain", "_d0", "_d1")
 
     def _set_process(self, d0: Floats, d1: Floats, name: str) -> None:
-        """From the rates of moves without an arrival (off the diagonal) and with one."""
+        """Checks the Markov chain, and sets the customer rate and the excess dispersion.
+
+        `d0` has the transition rates without an arrival (its diagonal is ignored), and `d1` has the
+        transition rates with an arrival.
+        """
         self._d0, self._d1 = chains.off_diagonal(d0), d1
         state = chains.neglected_state(self._d0 + d1)
         if state is not None:
@@ -33,6 +39,7 @@ class Modulated(Arrivals):
         self._excess_dispersion = float(2 * chain.stationary @ d1 @ excess) / rate if rate else 0.0
 
     def _state_rates(self) -> Floats:
+        """The arrival rate in each state of the Markov chain."""
         return np.asarray(self._d1.sum(axis=1))
 
     def _relaxation_time(self) -> float:
@@ -42,7 +49,8 @@ class Modulated(Arrivals):
         excess = self._chain.excess(self._state_rates())
         flows = self._chain.stationary[:, None] * (self._d0 + self._d1)
         sizes, rates = (excess - excess[:, None])[flows > 0], flows[flows > 0]
-        # A burst lasts for a random time, and the long ones do the harm. Near sizes are pooled.
+        # The long bursts do the harm, so each burst gets an exponentially distributed size. Bursts
+        # with similar mean sizes are pooled first.
         up = sizes > 0
         means, pooled = pool(sizes[up], rates[up])
         return (
@@ -57,13 +65,13 @@ class Modulated(Arrivals):
         return 1 / self._peak_rate()
 
     def _window_excess_dispersion(self, window: float) -> float:
-        """The index of dispersion of the arrivals in a window of time, less 1."""
+        """The index of dispersion of the number of arrivals in a window of time, minus 1."""
         from scipy.linalg import expm
 
         rate, n = self._customer_rate, len(self._d1)
         if rate == 0 or window >= 1e7 * self._relaxation_time():
             return self._excess_dispersion
-        # The corner of this exponential holds the double integral of the rate's autocovariance.
+        # The last column of exp(block) gives the double integral of the rate's autocovariance.
         block = np.zeros((n + 2, n + 2))
         block[:n, :n] = self._chain.generator * window
         block[:n, n] = self._state_rates() / rate - 1
@@ -83,6 +91,7 @@ class Modulated(Arrivals):
 
 
 def _check_rows(sums: Floats, scale: Floats, name: str) -> None:
+    """Raises an error unless each row sum of a generator is 0, to within rounding at `scale`."""
     wrong = abs(sums) > check.SUM_TOLERANCE * abs(scale)
     if wrong.any():
         row = wrong.argmax()
@@ -90,14 +99,14 @@ def _check_rows(sums: Floats, scale: Floats, name: str) -> None:
 
 
 class MMPP(Modulated):
-    """Poisson arrivals whose rate follows a Markov chain.
+    """A Markov-modulated Poisson process: arrivals whose rate follows a Markov chain.
 
     Parameters
     ----------
     rates : array_like
-        The rate in each state.
+        The arrival rate in each state.
     generator : array_like
-        The rates among the states. Each row sums to zero.
+        The transition rates among the states. Each row sums to zero.
 
     Examples
     --------
@@ -131,9 +140,9 @@ class MAP(Modulated):
     Parameters
     ----------
     d0 : array_like
-        The rates of its chain's moves without an arrival.
+        The rates of the Markov chain's transitions without an arrival.
     d1 : array_like
-        Those of the moves with one. Each row of ``d0 + d1`` sums to zero.
+        The rates of the transitions with an arrival. Each row of ``d0 + d1`` sums to zero.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""Poisson arrivals, of single customers or of batches."""
+"""The Poisson process and the compound Poisson process."""
 
 from __future__ import annotations
 
@@ -13,12 +13,12 @@ from pollsys._model.value import ReadOnly
 
 
 class Poisson(InBatches):
-    """Poisson arrivals.
+    """Poisson arrivals, of single customers or of batches.
 
     Parameters
     ----------
     rate : float
-        Of customers, or with `batch` of batches.
+        The arrival rate of the customers or, if `batch` is given, of the batches.
     batch : Discrete or int, optional
         The number of customers who come at once. It may be 0.
 
@@ -56,4 +56,5 @@ class Poisson(InBatches):
 
 
 def exponential_gaps(rate: float) -> TimeLaw:
+    """The sampler's description of the interarrival times of a Poisson process."""
     return TimeLaw("exponential", [1 / rate], None)

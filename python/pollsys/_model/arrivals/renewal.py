@@ -1,4 +1,4 @@
-"""Renewal arrivals, whose interarrival times are independent."""
+"""The renewal process of arrivals."""
 
 from __future__ import annotations
 
@@ -17,12 +17,14 @@ from pollsys._model.value import ReadOnly
 
 
 class Renewal(InBatches):
-    """Arrivals with independent gaps. The first comes after one such gap.
+    """Arrivals whose interarrival times are independent and identically distributed.
+
+    The first arrival comes one interarrival time after time 0.
 
     Parameters
     ----------
     time : time
-        The gap.
+        The interarrival time.
     batch : Discrete or int, optional
         The number of customers who come at once. It may be 0.
 
@@ -39,7 +41,8 @@ class Renewal(InBatches):
     def __init__(self, time: Any, batch: Time | int | None = None) -> None:
         self._time = gap = as_time(time, "Renewal time")
         rate = 1 / check.positive(gap._mean, "the mean of Renewal time")
-        # No formula takes an infinite variance. The simulator only needs a guide to its warm-up.
+        # No formula accepts an infinite variance. An SCV of 100 stands in for it, and only guides
+        # the length of a simulation's warm-up.
         self._set_batch(batch, rate, gap._scv if gap._has_moment(2) else 100)
         self._poisson = gap._is_exponential()
 

@@ -1,4 +1,4 @@
-"""Arrivals in discrete time."""
+"""Slotted arrivals, for models in discrete time."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from pollsys._model.value import ReadOnly
 
 
 class Slotted(Arrivals):
-    """Arrivals at the ends of slots of length 1.
+    """Arrivals in discrete time, which come at the ends of time slots of length 1.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""Recorded arrivals."""
+"""Arrivals that are replayed from a record."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from pollsys._sizes import check_size
 
 
 def _without_masked(times: Any, service: Any) -> tuple[Any, Any]:
-    """Without the customers whose arrival time is masked."""
+    """The arrival times and their matching services, less the customers whose time is masked."""
     if is_pandas(times):
         service = aligned(service, 0, times.index, "Trace service", "the rows of times")
     try:
@@ -35,7 +35,10 @@ def _without_masked(times: Any, service: Any) -> tuple[Any, Any]:
 
 
 def _order_advice(kind: str, has_services: bool) -> str:
-    """What times that are out of order are told. Sorting is not always the remedy."""
+    """The requirement and the advice in the error for arrival times that are out of order.
+
+    Sorting is not always the remedy: the times may span several days, or a change of the clocks.
+    """
     advice = "sort them"
     if has_services:
         advice = "sort the times and the services together, as rows of one table"
@@ -50,19 +53,21 @@ def _order_advice(kind: str, has_services: bool) -> str:
 
 
 class Trace(Arrivals):
-    """Recorded arrivals. The attributes hold plain numbers, with `times` counted from 0.
+    """Arrivals that are replayed from a record of their times.
+
+    The attributes hold plain numbers, with `times` counted from `start`.
 
     Parameters
     ----------
     times : array_like
         The times of arrival in order (not the gaps): numbers, durations, times of day or
-        time stamps. All but numbers may be text.
+        time stamps. Durations, times of day and time stamps may be text.
     service : array_like, optional
         Each customer's own service time, in place of the queue's.
     start : number, duration or time stamp
-        When the record begins. Time stamps need it.
+        The time at which the record begins. It is required for time stamps.
     unit : str or timedelta, optional
-        The model's unit of time, such as "min". Durations and time stamps need it.
+        The model's unit of time, such as "min". It is required for durations and time stamps.
 
     Examples
     --------

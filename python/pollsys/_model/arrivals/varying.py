@@ -1,4 +1,4 @@
-"""Arrivals whose rate follows the clock."""
+"""The nonhomogeneous Poisson process with a piecewise-constant rate."""
 
 from __future__ import annotations
 
@@ -21,16 +21,17 @@ from pollsys._sizes import check_size
 class VaryingPoisson(Arrivals):
     """Poisson arrivals whose rate changes at given times.
 
-    Its `customer_rate` is that of the long run: the mean over a period, or else the last rate.
+    Its `customer_rate` is the long-run rate: the mean over a period or, if there is no period,
+    the last rate.
 
     Parameters
     ----------
     times : array_like
-        When each rate begins, rising from 0.
+        The time at which each rate begins. The times must increase, starting at 0.
     rates : array_like
-        One for each time.
+        The arrival rate from each of those times on.
     period : float, optional
-        After this time the pattern repeats. Without one, the last rate stays.
+        The time after which the pattern repeats. Without a period, the last rate holds for ever.
 
     Examples
     --------
@@ -68,7 +69,7 @@ class VaryingPoisson(Arrivals):
         return {"times": self._times, "rates": self._rates, "period": self._period}
 
     def _faster(self, factor: float) -> Arrivals:
-        """More demand at the same hours."""
+        """The process with every rate multiplied by `factor`, and the same times of change."""
         return VaryingPoisson(self._times, self._rates * factor, self._period)
 
     def _in_unit(self, ticks: int) -> Arrivals:

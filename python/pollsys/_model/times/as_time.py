@@ -1,4 +1,4 @@
-"""Anything that the interface accepts as a time."""
+"""Conversion of numbers and SciPy distributions to `Time` objects."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from pollsys._model.times.scipy_stats.variable import as_variable
 
 
 def _refuse_collection(value: Any, name: str) -> None:
+    """Raises the error for a collection given as a time, naming the class that would take it."""
     advice = "Empirical(samples)"
     if check.clock_kind(value):
         advice = 'Empirical(samples, unit="min"), say'
@@ -25,6 +26,7 @@ def _refuse_collection(value: Any, name: str) -> None:
 
 
 def as_time(value: Any, name: str) -> Time:
+    """The `Time` for a number, a SciPy distribution or a `Time`. `name` is for error messages."""
     if isinstance(value, Time):
         return value
     if type(value) is not float and type(value) is not int:

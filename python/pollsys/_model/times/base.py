@@ -1,4 +1,4 @@
-"""The base of all distributions of times. docs/contributing.md says how to add one."""
+"""The base classes of all distributions of times. docs/contributing.md says how to add one."""
 
 from __future__ import annotations
 
@@ -16,13 +16,17 @@ from pollsys._model.times.discretisation import EXPONENTIAL_GRID, GRID_MASSES, p
 from pollsys._model.times.piecewise import PiecewiseDensity
 from pollsys._model.value import ReadOnly, Value
 
-Transform: TypeAlias = tuple[str, ArrayLike]
+Transform: TypeAlias = tuple[str, ArrayLike]  # the kind of a Laplace transform, and its parameters
 
-NEGLIGIBLE_SCV = 1e-24  # A spread of 1e-12, the accuracy of the samplers.
+# A time with a smaller SCV is constant: its relative spread is below the samplers' accuracy, 1e-12.
+NEGLIGIBLE_SCV = 1e-24
 
 
 class Origin(NamedTuple):
-    """The SciPy distribution that a time was made from, and the factors that have scaled it."""
+    """The SciPy distribution that a time was made from, and the factors that have scaled it.
+
+    Checkpoints of version 1 identify such a time by the way that their release converted it.
+    """
 
     variable: Any
     factors: tuple[float, ...] = ()
@@ -34,12 +38,12 @@ class Origin(NamedTuple):
 class Time(Value):
     """The base of all distributions of times, for annotations and `isinstance`.
 
-    Wherever a time is wanted, a number or a scipy.stats distribution will do too.
+    Every argument that takes a time also takes a number or a scipy.stats distribution.
 
     Attributes
     ----------
     mean, scv, variance : float
-        The SCV is the variance over the squared mean.
+        The squared coefficient of variation, `scv`, is the variance over the squared mean.
 
     Examples
     --------
@@ -61,6 +65,7 @@ class Time(Value):
         return {"mean": self._mean, "scv": self._scv}
 
     def _scaled(self, factor: float) -> Time:
+        """The distribution of this time multiplied by `factor`."""
         return type(self)(**{**self._arguments(), "mean": self._mean * factor})
 
     def _is_constant(self) -> bool:
@@ -70,36 +75,41 @@ class Time(Value):
         return False
 
     def _is_whole(self) -> bool:
-        """Whether it takes whole values only."""
+        """Whether the time takes only whole values."""
         return self._is_constant() and self._mean.is_integer()
 
     def _has_moment(self, order: int) -> bool:
+        """Whether the moment of this order is known to be finite."""
         return True
 
     def _moves_per_draw(self) -> float:
-        """Of a Markov chain behind it."""
+        """The mean number of phase transitions that the simulator takes to draw one value."""
         return 0.0
 
     def _lost_second_moment(self) -> float:
-        """Of its second moment, what the simulator's draws lack."""
+        """The share of the second moment that the simulator's draws lack."""
         return 0.0
 
     def _points(self) -> tuple[Floats, Floats] | None:
-        """Its values and their probabilities, if it has finitely many."""
+        """The ascending values and their probabilities; None unless there are finitely many."""
         return (np.array([self._mean]), np.ones(1)) if self._is_constant() else None
 
     def _lower_bound(self) -> float:
-        """A value below which it all but never falls. For a gamma time, the chance is 1e-19."""
+        """A value below which the time never falls, or only with a negligible probability.
+
+        This default is the Wilson-Hilferty quantile of a gamma time at nine standard deviations,
+        where the probability is about 1e-19.
+        """
         if (points := self._points()) is not None:
             return float(points[0][0])
         return self._mean * max(1 - 3 * math.sqrt(self._scv), 0) ** 3
 
     def _gamma(self) -> tuple[float, float] | None:
-        """Its shape and scale, if it is a gamma time."""
+        """The shape and scale of a gamma time; None for any other time."""
         return (1, self._mean) if self._is_exponential() else None
 
     def _discretisation(self) -> tuple[Floats, Floats]:
-        """Values and their probabilities: a rough copy that follows the upper tail far out."""
+        """Values and probabilities that roughly follow the distribution, far into its tail."""
         if (points := self._points()) is not None:
             return points
         if self._is_exponential():
@@ -107,9 +117,11 @@ class Time(Value):
         return self._random_discretisation()
 
     def _random_discretisation(self) -> tuple[Floats, Floats]:
+        """The discretisation of a continuous time that is not exponential."""
         raise NotImplementedError
 
     def _law(self) -> TimeLaw:
+        """The description from which cpp/random/sampler.cpp draws this time."""
         if self._is_constant():
             return TimeLaw("constant", [self._mean], None)
         if self._is_exponential():
@@ -117,10 +129,11 @@ class Time(Value):
         return self._random_law()
 
     def _random_law(self) -> TimeLaw:
+        """The sampler's description of a time that is neither constant nor exponential."""
         raise NotImplementedError
 
     def _transform(self, unit: float) -> Transform:
-        """Its Laplace transform for cpp/exact/time_transform.hpp, in the given unit of time."""
+        """The Laplace transform as cpp/exact/time_transform.hpp reads it, in this unit of time."""
         if self._is_constant():
             return "atoms", [1, self._mean / unit]
         if self._is_exponential():
@@ -128,19 +141,24 @@ class Time(Value):
         return self._random_transform(unit)
 
     def _random_transform(self, unit: float) -> Transform:
+        """The Laplace transform of a time that is neither constant nor exponential."""
         raise NotImplementedError
 
 
 class PiecewiseTime(Time):
-    """A time whose transform has no closed form."""
+    """A time whose Laplace transform has no closed form.
+
+    The transform is computed from a piecewise-polynomial approximation of the density.
+    """
 
     __slots__ = ()
 
     def _piecewise_density(self) -> PiecewiseDensity:
+        """The piecewise-polynomial approximation of the density."""
         raise NotImplementedError
 
     def _relative_moment(self, order: int) -> float:
-        """E[(X / mean)**order]; NaN if it is not known."""
+        """The moment E[(X / mean)**order] of the time X, or NaN if that moment is not known."""
         raise NotImplementedError
 
     def _random_transform(self, unit: float) -> Transform:
@@ -148,7 +166,7 @@ class PiecewiseTime(Time):
 
 
 class Constant(Time):
-    """What a plain number stands for."""
+    """A deterministic time. Users write a plain number for it, and it equals that number."""
 
     __slots__ = ()
     _kind = "constant"
@@ -174,8 +192,10 @@ class Constant(Time):
 
 
 class TwoMoments(Time):
+    """A family of distributions whose parameters are the mean and the SCV."""
+
     __slots__ = ()
-    _names: ClassVar[tuple[str, str]]
+    _names: ClassVar[tuple[str, str]]  # the two arguments, as error messages call them
 
     def __init_subclass__(cls) -> None:
         cls._names = f"{cls.__name__} mean", f"{cls.__name__} scv"
@@ -189,7 +209,7 @@ class TwoMoments(Time):
 
 
 def discretised_mixture(times: Sequence[Time], weights: Floats) -> tuple[Floats, Floats]:
-    """That of a weighted mixture, largest values first."""
+    """The coarse discretisation of a weighted mixture of times, with the largest value first."""
     totals: dict[int, float] = {}  # by identity, so that a shared time is discretised only once
     for time, weight in zip(times, weights.tolist(), strict=True):
         totals[id(time)] = totals.get(id(time), 0) + weight

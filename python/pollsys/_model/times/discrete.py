@@ -17,15 +17,18 @@ from pollsys._model.times.base import Origin, Time, Transform
 from pollsys._model.value import ReadOnly
 from pollsys._sizes import check_size
 
-MAX_COMPARED_VALUES = 8  # values, among which comparisons choose faster than an alias table
+MAX_COMPARED_VALUES = 8  # Up to this many values, comparisons draw faster than an alias table.
 
 
 class Atoms(Time):
+    """The base of the times that take finitely many values."""
+
     __slots__ = ("_atoms", "_masses")
     _atoms: Floats  # ascending, distinct
     _masses: Floats  # positive, and summing to one
 
     def _set_atoms(self, values: Floats, weights: Floats) -> None:
+        """Merges equal values, drops those of weight 0, and sets the mean and the SCV."""
         possible = weights > 0
         self._atoms, index = np.unique(values[possible], return_inverse=True)
         self._masses = np.bincount(index, weights[possible]) / weights.sum()
@@ -42,8 +45,8 @@ class Atoms(Time):
     def _random_law(self) -> TimeLaw:
         if len(self._atoms) > MAX_COMPARED_VALUES:
             return TimeLaw("discrete", self._atoms, self._masses)
-        from_here = np.cumsum(self._masses[::-1])[::-1]
-        return TimeLaw("few", np.column_stack([from_here, self._atoms]).ravel()[1:], None)
+        upper_tails = np.cumsum(self._masses[::-1])[::-1]
+        return TimeLaw("few", np.column_stack([upper_tails, self._atoms]).ravel()[1:], None)
 
     def _random_transform(self, unit: float) -> Transform:
         return "atoms", np.column_stack([self._masses, self._atoms / unit])
@@ -55,9 +58,9 @@ class Discrete(Atoms):
     Parameters
     ----------
     values : array_like
-        The values.
+        The possible values.
     probabilities : array_like, Series or dict
-        One for each value, in order or labelled by value.
+        The probability of each value, in the same order or labelled by value.
 
     Examples
     --------
@@ -98,9 +101,10 @@ class Empirical(Atoms):
     Parameters
     ----------
     samples : array_like
-        Numbers, or durations, which may be text or time cells. Masked ones are left out.
+        Numbers or durations. A duration may be text or a time cell of a spreadsheet.
+        Masked samples are left out.
     unit : str or timedelta, optional
-        The model's unit of time, such as "min". Durations need it.
+        The model's unit of time, such as "min". It is required for durations.
 
     Examples
     --------

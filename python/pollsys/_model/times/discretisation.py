@@ -1,4 +1,4 @@
-"""Outlines: rough copies of distributions, as values with weights, that reach far into the tail.
+"""Coarse discretisations of distributions: weighted values that reach far into the upper tail.
 
 They tell the simulator how large and how rare the rare events of a model are.
 """
@@ -12,21 +12,27 @@ import numpy as np
 
 from pollsys._checks import Floats
 
-# For a continuous time: the upper tail is halved again and again, with a quantile amid each part.
+# A continuous time is cut into parts of probability 1/2, 1/4, 1/8 and so on, from low to high. Each
+# part is represented by one quantile inside it, whose upper-tail probability is in GRID_TAILS.
 GRID_MASSES: Floats = np.ldexp(1.0, -np.arange(1, 61))
 GRID_TAILS = GRID_MASSES * math.sqrt(2)
-EXPONENTIAL_GRID = -np.log(GRID_TAILS)
+EXPONENTIAL_GRID = -np.log(GRID_TAILS)  # those quantiles for an exponential time with mean 1
 
 
 @lru_cache(maxsize=64)
 def gamma_grid(shape: float) -> Floats:
+    """The quantiles at GRID_TAILS of the gamma distribution with this shape and scale 1."""
     from scipy.special import gammainccinv
 
     return np.asarray(gammainccinv(shape, GRID_TAILS))
 
 
 def pool(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """Joins positive values that lie within a fifth of each other. The largest come first."""
+    """Merges the positive values into classes about a fifth wide, and returns the largest first.
+
+    Each class keeps its total weight and its second moment. Values that are not positive are
+    dropped.
+    """
     keep = (values > 1e-140) & (weights > 1e-140)
     values, weights = values[keep], weights[keep]
     if len(values) == 0:

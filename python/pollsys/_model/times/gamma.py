@@ -19,14 +19,14 @@ MAX_PHASES = 10**12
 
 
 class Exponential(Time):
-    """An exponential time.
+    """An exponentially distributed time.
 
     Parameters
     ----------
     mean : float, optional
         The mean.
     rate : float, optional
-        One over the mean. Give this or `mean`.
+        One over the mean. Give either `rate` or `mean`.
 
     Examples
     --------
@@ -54,7 +54,7 @@ class Exponential(Time):
 
 
 class Gamma(TwoMoments):
-    """A gamma time.
+    """A gamma-distributed time, given by its mean and its SCV.
 
     Parameters
     ----------
@@ -90,14 +90,14 @@ class Gamma(TwoMoments):
 
 
 class Erlang(Gamma):
-    """The sum of equal exponential times.
+    """An Erlang time: the sum of independent exponential phases with equal means.
 
     Parameters
     ----------
     mean : float
         The mean of the sum.
     phases : int
-        How many are summed.
+        The number of phases.
 
     Examples
     --------
@@ -118,13 +118,13 @@ class Erlang(Gamma):
 
 
 class Fit(TwoMoments):
-    """A mixture of two Erlang times (SCV below 1) or of two exponential ones (above 1)."""
+    """A two-moment fit: a mixture of two Erlang (SCV < 1) or exponential (SCV > 1) times."""
 
     __slots__ = ()
     _kind = "fit"
 
     def _erlang(self) -> tuple[int, float, float]:
-        """The phases, the probability of one fewer, and the mean of a phase."""
+        """The number of phases k, the probability of only k - 1, and the mean of one phase."""
         scv = self._scv
         k = max(2, math.ceil((1 - 1e-12) / scv))
         p = (k * scv - math.sqrt(max(k * (1 + scv - k * scv), 0))) / (1 + scv)
@@ -132,7 +132,7 @@ class Fit(TwoMoments):
         return k, p, self._mean / (k - p)
 
     def _hyperexponential(self) -> tuple[float, float, float]:
-        """The probability of the long mean, the long mean and the short one."""
+        """The probability of the long exponential time, its mean, and the short time's mean."""
         p = 1 / ((self._scv + 1) * (1 + math.sqrt((self._scv - 1) / (self._scv + 1))))
         return p, self._mean / (2 * p), self._mean / (2 * (1 - p))
 
@@ -164,7 +164,7 @@ class Fit(TwoMoments):
 
 
 def fit(mean: float, scv: float) -> Time:
-    """A time with two given moments (Dorsman 2010, appendix B).
+    """A time that is fitted to a given mean and SCV (Dorsman 2010, appendix B).
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""The other times that a few numbers define."""
+"""Lognormal, Weibull, Pareto and uniform times."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from pollsys._model.value import ReadOnly
 
 
 class Lognormal(TwoMoments, PiecewiseTime):
-    """A lognormal time, by its own moments and not those of its logarithm.
+    """A lognormal time, given by its own mean and SCV, not by those of its logarithm.
 
     Parameters
     ----------
@@ -40,6 +40,7 @@ class Lognormal(TwoMoments, PiecewiseTime):
         return False
 
     def _median_and_sigma(self) -> tuple[float, float]:
+        """The median of the time, and the standard deviation of its logarithm."""
         return self._mean / math.sqrt(1 + self._scv), math.sqrt(math.log1p(self._scv))
 
     def _random_discretisation(self) -> tuple[Floats, Floats]:
@@ -53,6 +54,7 @@ class Lognormal(TwoMoments, PiecewiseTime):
 
     @staticmethod
     def _quantile(below: Floats, above: Floats, sigma: float) -> Floats:
+        """The quantiles for mean 1, from the probabilities `below` and `above` them."""
         from scipy.special import ndtri
 
         normal = np.where(below < above, ndtri(below), -ndtri(above))
@@ -66,7 +68,7 @@ class Lognormal(TwoMoments, PiecewiseTime):
 
 
 class Weibull(TwoMoments, PiecewiseTime):
-    """A Weibull time.
+    """A Weibull-distributed time, given by its mean and its SCV.
 
     Parameters
     ----------
@@ -85,12 +87,13 @@ class Weibull(TwoMoments, PiecewiseTime):
     _kind = "weibull"
 
     def _scale_and_power(self) -> tuple[float, float]:
+        """The scale and the power for which the time is scale * E**power, with E exponential."""
         from scipy.optimize import brentq
 
         def excess(power: float) -> float:
             return math.lgamma(1 + 2 * power) - 2 * math.lgamma(1 + power) - math.log1p(self._scv)
 
-        if self._scv < 1e-9:  # The limit for small powers, where rounding swamps the equation.
+        if self._scv < 1e-9:  # Rounding swamps the equation here, so its limit is used.
             power = math.sqrt(6 * self._scv) / math.pi
         else:
             power = brentq(excess, 1e-5, 100, xtol=1e-15)
@@ -105,6 +108,7 @@ class Weibull(TwoMoments, PiecewiseTime):
 
     @staticmethod
     def _quantile(below: Floats, above: Floats, power: float) -> Floats:
+        """The quantiles for mean 1, from the probabilities `below` and `above` them."""
         exponential = np.where(below < above, -np.log1p(-below.clip(max=0.5)), -np.log(above))
         return np.asarray(exponential**power / math.gamma(1 + power))
 
@@ -117,14 +121,14 @@ class Weibull(TwoMoments, PiecewiseTime):
 
 
 class Pareto(PiecewiseTime):
-    """A time with P(X > x) = (least / x)**shape.
+    """A Pareto time X, with P(X > x) = (minimum / x)**shape. The mean fixes the minimum.
 
     Parameters
     ----------
     mean : float
         The mean.
     shape : float
-        Above 1. The variance is finite only above 2.
+        The tail index, which must exceed 1. The variance is finite only if it exceeds 2.
 
     Examples
     --------
@@ -160,6 +164,7 @@ class Pareto(PiecewiseTime):
 
     @staticmethod
     def _quantile(below: Floats, above: Floats, shape: float) -> Floats:
+        """The quantiles for mean 1, from the probabilities `below` and `above` them."""
         return np.asarray((1 - 1 / shape) * above ** (-1 / shape))
 
     def _piecewise_density(self) -> PiecewiseDensity:
@@ -172,12 +177,12 @@ class Pareto(PiecewiseTime):
 
 
 class Uniform(Time):
-    """A time spread evenly over an interval.
+    """A time that is uniformly distributed over an interval.
 
     Parameters
     ----------
     low, high : float
-        Its ends.
+        The ends of the interval.
 
     Examples
     --------

@@ -19,14 +19,14 @@ from pollsys._model.value import ReadOnly
 
 
 class PhaseType(Time):
-    """The time until a Markov chain leaves its phases.
+    """A phase-type time: the time until a continuous-time Markov chain is absorbed.
 
     Parameters
     ----------
     initial : array_like
         The probability of starting in each phase.
     generator : array_like
-        The rates among the phases. What a row lacks to sum to zero is the rate of leaving.
+        The transition rates among the phases. Minus a row's sum is its rate of absorption.
 
     Examples
     --------
@@ -56,10 +56,11 @@ class PhaseType(Time):
         self._scv = float(2 * self._time_in_phases() @ remaining / self._mean**2 - 1)
 
     def _start(self) -> Floats:
+        """The initial probabilities, normalised to remove any rounding in their sum."""
         return self._initial / float(self._initial.sum())
 
     def _time_in_phases(self) -> Floats:
-        """The mean time spent in each phase."""
+        """The mean total time that the chain spends in each phase."""
         return np.linalg.solve(-self._generator.T, self._start()).astype(np.float64)
 
     def _arguments(self) -> dict[str, Any]:
@@ -71,7 +72,8 @@ class PhaseType(Time):
     def _random_discretisation(self) -> tuple[Floats, Floats]:
         from scipy.linalg import expm
 
-        # The tail at times that grow by 1/8 to 1/15, until it is negligible.
+        # The tail probability is followed until it is negligible. The step doubles whenever the
+        # time reaches 16 steps, so the times grow about geometrically.
         step = self._mean / 64
         moves, phases = expm(self._generator * step), self._start()
         times, tails = [0.0], [1.0]

@@ -1,7 +1,8 @@
-"""A continuous time as polynomial pieces of density, for want of a transform in closed form.
+"""Piecewise-polynomial densities, for the times whose Laplace transform has no closed form.
 
-A piece is a row: its low end, its high end, and the coefficients of its density in t, which runs
-from -1 to 1 across it. With equal ends it is an atom.
+Each polynomial piece is a row of an array. The row holds the low end, the high end, and the
+coefficients of the density in a variable t that runs from -1 to 1 across the piece. A row with
+equal ends is an atom.
 """
 
 from __future__ import annotations
@@ -15,24 +16,28 @@ from numpy.polynomial import legendre, polynomial
 
 from pollsys._checks import Floats
 
-TERMS = 8  # as in cpp/exact/cell_tree.hpp
-STEPS_PER_HALVING = 64  # of a table of quantiles, in each halving of a tail
+TERMS = 8  # coefficients in a piece, as in cpp/exact/cell_tree.hpp
+STEPS_PER_HALVING = 64  # quantiles in a table for each halving of the tail probability
 NODES, WEIGHTS = legendre.leggauss(14)
-TAIL_TOLERANCE = 1e-10  # the error allowed in a tail, as a share of it
+TAIL_TOLERANCE = 1e-10  # the relative error that a fit may make in a tail probability
 
 
 def tail_levels(halvings: int, steps: int = STEPS_PER_HALVING) -> Floats:
-    """The probabilities at which a table has its quantiles, from 1/2 down."""
+    """The tail probabilities of a quantile table, from 1/2 down, in equal steps per halving."""
     step = np.arange(steps * halvings + 1)
     return np.asarray(np.ldexp(1 - step % steps / (2 * steps), -1 - step // steps))
 
 
 def _atom_rows(values: Floats, masses: Floats) -> Floats:
+    """The rows that represent atoms with these values and probabilities."""
     return np.column_stack([values, values, masses / 2, np.zeros((len(values), TERMS - 1))])
 
 
 def quadrature(rows: Floats, cuts: Floats | None = None) -> tuple[Floats, Floats]:
-    """Nodes and weights that integrate what is smooth between the ascending `cuts`."""
+    """Gauss-Legendre nodes and weights for integrating a function against the density in `rows`.
+
+    The function must be smooth between the ascending `cuts`.
+    """
     point = rows[:, 0] == rows[:, 1]
     wide, ends = rows[~point], rows[~point, :2].ravel()
     edges = np.unique(ends if cuts is None or not len(wide) else np.append(ends, cuts))
@@ -47,7 +52,11 @@ def quadrature(rows: Floats, cuts: Floats | None = None) -> tuple[Floats, Floats
 
 
 def _fitted_pieces(x: Floats, mass: Floats, allowed: Floats) -> Iterator[Floats]:
-    """Halves the points until a polynomial through both ends fits the `mass` up to each."""
+    """Yields polynomial pieces whose integral passes through the cumulative `mass` at each `x`.
+
+    A polynomial is fitted through both end points. If it misses any point by more than `allowed`,
+    the points are split in half and each half is fitted separately.
+    """
     row = np.zeros(2 + TERMS)
     row[:3] = x[0], x[-1], (mass[-1] - mass[0]) / 2
     if len(x) > 2 and x[-1] > x[0]:
@@ -67,21 +76,28 @@ def _fitted_pieces(x: Floats, mass: Floats, allowed: Floats) -> Iterator[Floats]
 
 
 class PiecewiseDensity(NamedTuple):
+    """A density made of polynomial pieces and atoms, one in each row."""
+
     rows: Floats
-    mean_error: float  # the share by which they had to be stretched to get the mean right
+    mean_error: float  # the relative error in the fitted mean, which a rescaling has removed
 
     def moment(self, order: int) -> float:
         values, masses = quadrature(self.rows)
         return float(masses @ values**order)
 
     def scaled(self, factor: float) -> PiecewiseDensity:
+        """The density of the time multiplied by `factor`."""
         return self._replace(rows=self.rows * np.append([factor, factor], np.ones(TERMS)))
 
 
 def density_from_quantiles(
     tails: Floats, lower: Floats, upper: Floats, mean: float, noise: float = 0
 ) -> PiecewiseDensity:
-    """`noise` is the error in the table's probabilities."""
+    """Fits a piecewise density with the given mean to a table of quantiles.
+
+    `lower` and `upper` are the quantiles at the lower and upper tail probabilities `tails`, and
+    `noise` is the error in those probabilities. An atom stands for each tail beyond the table.
+    """
     near = tails[tails > 2.0**-42]
     lower = np.append(upper[0], np.minimum(lower[1 : len(near)], upper[0]))[::-1] / mean
     upper = (
@@ -98,7 +114,7 @@ def density_from_quantiles(
         ]
     )
     lacking = 1 - PiecewiseDensity(rows, 0).moment(1)
-    if 0 < lacking < 100 * upper[-1] * far[-1]:  # It lies in a heavy tail beyond the table.
+    if 0 < lacking < 100 * upper[-1] * far[-1]:  # A heavy tail beyond the table holds the rest.
         rows[-1, :2] += lacking / far[-1]
         lacking = 0
     return PiecewiseDensity(rows, abs(lacking)).scaled(mean / (1 - lacking))
@@ -108,7 +124,10 @@ def density_from_quantiles(
 def family_density(
     quantile: Callable[[Floats, Floats, float], Floats], shape: float
 ) -> PiecewiseDensity:
-    """With mean 1. `quantile` takes the probabilities below and above, and the shape."""
+    """The piecewise density, with mean 1, of the member of a family that has this shape.
+
+    The function `quantile` takes the probabilities below and above the quantiles, and the shape.
+    """
     tails = tail_levels(128, 4 * STEPS_PER_HALVING)
     return density_from_quantiles(
         tails, quantile(tails, 1 - tails, shape), quantile(1 - tails, tails, shape), 1

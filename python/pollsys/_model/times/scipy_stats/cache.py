@@ -1,7 +1,8 @@
-"""Remembering converted distributions, since a sweep builds many queues from one.
+"""A cache of converted SciPy distributions, as a sweep builds many queues from the same one.
 
-SciPy's objects can be changed in place, so they are remembered by their contents. One of SciPy's
-own families is known by its parameters. Any other may depend on anything, and is probed.
+SciPy's objects can be changed in place, so the cache goes by their contents. A member of one of
+SciPy's own families is identified by its parameters. Any other distribution may depend on anything,
+so it is checked against a `Snapshot` of its values.
 """
 
 from __future__ import annotations
@@ -20,16 +21,19 @@ from pollsys._model.times.scipy_stats.variable import Frozen, Variable
 
 MAX_CACHED = 64
 
-_cache: dict[Hashable, tuple[Time, Snapshot | None, object]] = {}  # the latest last
+# The entry that was used most recently comes last.
+_cache: dict[Hashable, tuple[Time, Snapshot | None, object]] = {}
 _LOCK = threading.Lock()
 
 
 def _contents(array: NDArray[Any]) -> Hashable:
+    """A hashable copy of an array."""
     data = repr(array.tolist()) if array.dtype.hasobject else array.tobytes()
     return array.dtype, array.shape, data
 
 
 def _key(variable: Variable) -> Hashable:
+    """The cache key: the family, or the object's identity if it has none, and any parameters."""
     if not isinstance(variable, Frozen):
         return id(variable.given)
     kind = variable.kind
@@ -41,11 +45,12 @@ def _key(variable: Variable) -> Hashable:
 
 
 def cached_time(variable: Variable, name: str) -> Time:
+    """The `Time` for a SciPy distribution, which is converted only if it is new or has changed."""
     key = _key(variable)
     with _LOCK:
         entry = _cache.get(key)
     if entry is None or not (entry[1] is None or entry[1].matches(variable)):
-        # The entry holds the object, so that no other can take its identity.
+        # The entry holds the object, so that no other object can reuse its id.
         entry = *time_of(variable, name), variable.given
     with _LOCK:
         _cache.pop(key, None)

@@ -1,6 +1,8 @@
-"""A variable with a twin of ours becomes that twin, and a discrete one becomes Discrete.
+"""Conversion of a SciPy distribution to a `Time`.
 
-Any other keeps its moments for the formulas, and a table of quantiles for the simulator.
+A distribution that pollsys has a class for becomes an object of that class, and a discrete
+distribution becomes a `Discrete`. Any other becomes a `Quantiles`, which keeps the moments for the
+formulas and a table of quantiles for the simulator.
 """
 
 from __future__ import annotations
@@ -30,7 +32,10 @@ FAMILIES = {"gamma": Gamma, "erlang": Gamma, "lognorm": Lognormal, "weibull_min"
 
 
 def _discrete(variable: Variable, name: str) -> Discrete:
-    """By its masses alone, as its tail need not be a step function."""
+    """The `Discrete` for a discrete variable, with a negligible upper tail cut off.
+
+    The probabilities come from the pmf, because SciPy's tail need not be a step function.
+    """
     if isinstance(variable, Frozen) and hasattr(variable.kind, "xk"):
         listed = variable.kind
         return Discrete(listed.xk + (variable.given.support()[0] - listed.xk[0]), listed.pk)
@@ -48,10 +53,8 @@ def _discrete(variable: Variable, name: str) -> Discrete:
         missing_mass, full = abs(masses.sum() - 1), count >= MAX_ATOMS
         if 1e-8 <= missing_mass < 1e-6 and whole.has_cdf:  # The pmf may be inaccurate.
             missing_mass = 1 - float(whole.at("cdf", start + count - 1))
-        found = missing_mass < 1e-8
-        if count > high - start or (
-            found and last_share < (TOLERABLE_SHARE if full else NEGLIGIBLE_SHARE)
-        ):
+        allowed = TOLERABLE_SHARE if full else NEGLIGIBLE_SHARE
+        if count > high - start or (missing_mass < 1e-8 and last_share < allowed):
             break
         if full:
             raise ModelError(
@@ -65,6 +68,7 @@ def _discrete(variable: Variable, name: str) -> Discrete:
 
 
 def _built_in_time(variable: Variable, low: float, high: float) -> Time | None:
+    """The same distribution as one of pollsys's own classes, or None if there is no such class."""
     family = variable.family
     if family == "uniform":
         return Uniform(low, high)
@@ -82,6 +86,7 @@ def _built_in_time(variable: Variable, low: float, high: float) -> Time | None:
 
 
 def _support(variable: Variable, name: str) -> tuple[float, float]:
+    """The ends of the support. Raises an error unless this is one valid, nonnegative variable."""
     low, high = variable.given.support()
     if np.ndim(low):
         raise ModelError(f"{name} must be one distribution, not an array of {np.size(low)}")
@@ -97,16 +102,17 @@ def _support(variable: Variable, name: str) -> tuple[float, float]:
 
 
 def _own_copy(variable: Variable) -> Variable:
-    """A copy that later changes to the user's object do not reach, if it can be copied."""
+    """A copy that is safe from changes to the user's object, or the original if copying fails."""
     try:
         return type(variable)(copy.deepcopy(variable.given))
-    except Exception:  # It holds a lock or a file.
+    except Exception:  # The object may hold a lock or a file.
         return variable
 
 
 def _table(
     variable: Variable, low: float, high: float, snapshot: Snapshot | None, name: str
 ) -> QuantileTable:
+    """The quantile table of a variable. Raises an error if it has changed since the snapshot."""
     if snapshot is not None and not snapshot.matches(variable):
         raise ModelError(
             f"the distribution of {name} has changed since the model was built, through a global "
@@ -116,6 +122,7 @@ def _table(
 
 
 def _convert(variable: Variable, name: str) -> tuple[Time, Snapshot | None]:
+    """Does the work of `time_of`, without its handling of SciPy's warnings and errors."""
     low, high = _support(variable, name)
     known = bool(variable.family) or hasattr(getattr(variable, "kind", None), "xk")
     if variable.discrete:
@@ -127,19 +134,23 @@ def _convert(variable: Variable, name: str) -> tuple[Time, Snapshot | None]:
     mean, variance, finite = moments_of(variable, low, high, name)
     snapshot = None if known else Snapshot.around(variable, mean, low)
     own = _own_copy(variable)
-    if snapshot is not None and not snapshot.matches(own):  # Its class does not copy faithfully.
+    if snapshot is not None and not snapshot.matches(own):  # The copy is not faithful.
         own = variable
     table = partial(_table, own, low, high, snapshot, name)
     quantiles = Quantiles.lazy(mean, variance / mean**2, finite, table, Origin(own.given))
     if not known and isinstance(variable, Frozen) and variable.has_quantiles:
-        # A subclass may read globals, which no copy keeps. With its own formula the table is quick.
+        # A subclass may read globals, which no copy preserves. So its table is made now, which is
+        # quick because it has a formula for its quantiles.
         with suppress(Exception):  # The error comes again if the table is ever needed.
             quantiles._table()
     return quantiles, snapshot
 
 
 def time_of(variable: Variable, name: str) -> tuple[Time, Snapshot | None]:
-    """The time, and a probe of the variable unless its parameters tell all about it."""
+    """The `Time` for a SciPy distribution, and a snapshot by which to notice later changes.
+
+    The snapshot is None if the parameters determine the distribution.
+    """
     try:
         with quietly():
             return _convert(variable, name)

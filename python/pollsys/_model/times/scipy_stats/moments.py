@@ -1,7 +1,8 @@
-"""The moments of a continuous variable, by integration.
+"""The moments of a continuous SciPy distribution, by numerical integration.
 
-SciPy's formulas may give a number for a moment that does not exist, and where it has no formula it
-can take minutes. So the tail decides which moments exist, and a formula only adds digits.
+SciPy's formulas may give a number for a moment that does not exist, and where SciPy has no formula
+it can take minutes. So the tail decides which moments exist, and the result of a formula is used
+only if it agrees with the integral.
 """
 
 from __future__ import annotations
@@ -17,20 +18,23 @@ from pollsys._checks import Floats
 from pollsys._errors import ModelError
 from pollsys._model.times.scipy_stats.variable import Variable
 
-LEVELS = np.array([1e-6, 0.05, 0.5, 0.95, 1 - 1e-6])
+LEVELS = np.array([1e-6, 0.05, 0.5, 0.95, 1 - 1e-6])  # The integrals are cut at these quantiles.
 ORDERS = np.arange(3)
-TOLERANCE, MAX_ERROR = 1e-9, 1e-5  # relative: what is asked of an integral, and what must be had
-POWER_MARGIN = 0.002  # A tail whose power is so near the order of a moment is taken not to have it.
+TOLERANCE = 1e-9  # the relative error that an integral aims for
+MAX_ERROR = 1e-5  # the largest relative error that is accepted
+POWER_MARGIN = 0.002  # A moment is finite only if the tail's power exceeds its order by this much.
 
 
 class VariableMoments(NamedTuple):
+    """The mean and the variance of a variable, and the number of its finite moments."""
+
     mean: float
     variance: float
-    finite: int  # how many of the first four are
+    finite: int  # how many of the first four moments are finite
 
 
 class PowerTail(NamedTuple):
-    """Beyond `end`, P(X > x) is `mass` (x / end)^-power."""
+    """A power-law tail: for x beyond `end`, P(X > x) = mass * (x / end)**-power."""
 
     end: float
     mass: float
@@ -38,10 +42,13 @@ class PowerTail(NamedTuple):
 
 
 def _far_tail(variable: Variable, start: float, scale: float) -> PowerTail:
-    """Follows it from `start` for as long as SciPy's values can be trusted."""
+    """Fits a power law to the tail, followed from `start` as far as SciPy's values are reliable.
+
+    A tail that falls faster than any power gets the mass 0.
+    """
     name, min_value = ("pdf", 1e-100) if variable.has_density else ("sf", 1e-12)
     x, weight = np.zeros(0), np.zeros(0)
-    for first in range(0, 96, 8):  # A few at a time, as some densities are slow far out.
+    for first in range(0, 96, 8):  # Eight points at a time: some densities are slow far out.
         more = start + scale * (2.0 ** np.arange(first, first + 8) - 1)
         x = np.append(x, more)
         weight = np.append(weight, variable.at(name, more) * (more if name == "pdf" else 1))
@@ -64,7 +71,7 @@ def _far_tail(variable: Variable, start: float, scale: float) -> PowerTail:
 
 
 def _integral(function: Callable[[Floats], Floats], a: float, b: float) -> Floats:
-    """The value and its error, for each order."""
+    """The integral of `function` from a to b (row 0) and its error (row 1), for each order."""
     from scipy.integrate import cubature
 
     if not a < b:
@@ -80,14 +87,17 @@ def _integral(function: Callable[[Floats], Floats], a: float, b: float) -> Float
 def _moments_about_median(
     variable: Variable, cuts: Floats, scale: float, tail: PowerTail | None
 ) -> Floats:
-    """E[Z^k] and its error, for Z = (X - median) / scale. `cuts` cut the support into pieces."""
+    """The moments E[Z**k] of Z = (X - median) / scale for k = 0, 1, 2, and their errors.
+
+    The integrals are taken between the `cuts`, and then over the unbounded `tail`, if there is one.
+    """
     median = cuts[3]
 
     def by_density(z: Floats) -> Floats:
         return z**ORDERS * variable.at("pdf", median + scale * z) * scale
 
     def by_cdf(z: Floats) -> Floats:
-        """It is bounded and continuous, where a density may be neither."""
+        """The integrand by parts, which is bounded and continuous even if the density is not."""
         x = median + scale * z
         beyond = variable.at("sf", x) if z[0] > 0 else -variable.at("cdf", x)
         return ORDERS * z ** np.maximum(ORDERS - 1, 0) * beyond
@@ -119,14 +129,14 @@ def _moments_about_median(
 
 
 def _cuts_and_tail(variable: Variable, cuts: Floats, scale: float) -> tuple[Floats, PowerTail]:
-    """The marks up to where the tail starts, none far from the one before, and that tail."""
+    """Extends the cuts, in bounded steps, to where the tail starts. Returns them and the tail."""
     median, further = cuts[3], [float(cuts[-1])]
     for _ in range(8):
         tail = _far_tail(variable, further[-1], max(scale, further[-1] - median))
         beyond = float(variable.at("sf", tail.end)) if variable.has_cdf else 0
         if not beyond > 10 * tail.mass + 1e-11:
             break
-        # That was only a gap in the support.
+        # The apparent end of the distribution was only a gap in its support.
         further += variable.at("isf", beyond * np.array([1 - 1e-4, 1e-3])).tolist()
     steps = math.ceil(math.log(max((further[-1] - median) / scale, 2), 16))
     between = median + scale * 16.0 ** np.arange(1, steps)
@@ -134,6 +144,7 @@ def _cuts_and_tail(variable: Variable, cuts: Floats, scale: float) -> tuple[Floa
 
 
 def _mixture_moments(variable: Variable, name: str) -> VariableMoments:
+    """The moments of a scipy.stats.Mixture, from those of its components."""
     parts = [Variable(part) for part in variable.given.components]
     ends = [part.given.support() for part in parts]
     found = [moments_of(x, a, b, name) for x, (a, b) in zip(parts, ends, strict=True)]
@@ -145,6 +156,7 @@ def _mixture_moments(variable: Variable, name: str) -> VariableMoments:
 
 
 def moments_of(variable: Variable, low: float, high: float, name: str) -> VariableMoments:
+    """The moments of a continuous variable on [low, high]. Errors call the variable `name`."""
     if hasattr(variable.given, "components"):
         return _mixture_moments(variable, name)
     cuts = np.concatenate([[low], variable.at("ppf", LEVELS).clip(low, high), [high]])

@@ -22,13 +22,16 @@ from pollsys._model.times.piecewise import PiecewiseDensity, density_from_quanti
 from pollsys._model.times.scipy_stats.variable import Variable, quietly
 
 TAILS = tail_levels(40)  # The layout that `quantiles` in cpp/random/sampler.cpp reads.
-MAX_DENSITY_CALLS = 100_000  # of a density
+MAX_DENSITY_CALLS = 100_000  # An inversion that needs more calls is given up.
 
 QuantileTable: TypeAlias = tuple[Floats, Floats]  # the lower quantiles at TAILS, and the upper ones
 
 
 def mended(lower: Floats, upper: Floats) -> QuantileTable:
-    """Some distributions lose their far tails to rounding. The last good quantile stands in."""
+    """The quantile table with each invalid entry replaced by the last valid quantile before it.
+
+    Some distributions lose their far tails to rounding.
+    """
     return (
         np.fmin.accumulate(np.where(lower >= 0, lower, np.nan)),
         np.fmax.accumulate(np.where(np.isfinite(upper), upper, np.nan)),
@@ -36,13 +39,13 @@ def mended(lower: Floats, upper: Floats) -> QuantileTable:
 
 
 def _from_cdf(variable: Variable, low: float, high: float) -> QuantileTable:
-    """All roots at once, where SciPy's `ppf` would find them one by one."""
+    """The quantile table by inverting the cdf at all levels at once, which SciPy's `ppf` cannot."""
     from scipy.optimize.elementwise import find_root
 
     median = float(variable.at("ppf", 0.5))
 
     def roots(name: str, cuts: Floats) -> Floats:
-        """`cuts` lead from beyond the median into the tail."""
+        """Solves "cdf" or "sf" for TAILS, between `cuts` that lead out into the tail."""
         tails = np.minimum.accumulate(np.nan_to_num(variable.at(name, cuts)))
         at = np.searchsorted(-tails, -TAILS).clip(1, len(cuts) - 1)
         bracket = np.sort([cuts[at - 1], cuts[at]], axis=0)
@@ -63,7 +66,10 @@ def _from_cdf(variable: Variable, low: float, high: float) -> QuantileTable:
 
 
 def _from_density(variable: Variable, low: float, high: float) -> QuantileTable | None:
-    """By UNU.RAN's polynomial inversion, which needs a bounded density without gaps."""
+    """The quantile table by UNU.RAN's polynomial inversion of the density, or None if that fails.
+
+    The method needs a bounded density without gaps.
+    """
     from scipy.stats.sampling import NumericalInversePolynomial, UNURANError
 
     calls = count()
@@ -93,6 +99,7 @@ def _from_density(variable: Variable, low: float, high: float) -> QuantileTable 
 
 
 def table_of(variable: Variable, low: float, high: float) -> QuantileTable:
+    """The quantile table of a continuous variable on [low, high], by the quickest method."""
     with quietly():
         table = None
         if not variable.has_quantiles:
@@ -101,7 +108,7 @@ def table_of(variable: Variable, low: float, high: float) -> QuantileTable:
 
 
 class Quantiles(PiecewiseTime):
-    """A continuous time, by its quantiles at fixed lower and upper tail probabilities."""
+    """A continuous time, given by its quantiles at fixed lower and upper tail probabilities."""
 
     __slots__ = ("_density", "_moments", "_origin", "_table")
     _kind = "quantiles"
@@ -121,7 +128,7 @@ class Quantiles(PiecewiseTime):
         make: Callable[[], QuantileTable],
         origin: Origin | None,
     ) -> Quantiles:
-        """The table is made when it is first needed. The formulas never need it."""
+        """A time whose table is made by `make` on first use. Formulas for means never use it."""
         time = cls.__new__(cls)
         time._set(mean, scv, moments, make, origin)
         return time
@@ -140,7 +147,7 @@ class Quantiles(PiecewiseTime):
             return lower, upper
 
         self._mean = check.positive(mean, "Quantiles mean")
-        self._moments = check.whole(moments, "Quantiles moments", 1, 4)  # how many are finite
+        self._moments = check.whole(moments, "Quantiles moments", 1, 4)  # the finite ones
         self._scv = check.number(scv, "Quantiles scv") if self._moments > 1 else math.inf
         self._table: Callable[[], QuantileTable] = cache(checked)
         self._origin = origin
@@ -162,10 +169,10 @@ class Quantiles(PiecewiseTime):
         return order <= self._moments
 
     def _sampled_table(self) -> tuple[Floats, float]:
-        """The table as it is drawn from, and its second moment.
+        """The table from which the simulator draws, and the second moment of those draws.
 
-        Straight lines between quantiles miss the mean by some 1e-5, which a high load would
-        magnify. So the table is scaled to have the true mean.
+        Linear interpolation between quantiles misses the mean by about 1e-5, which a high load
+        would magnify. So the table is scaled to have the true mean.
         """
         table, masses = np.array(self._table()), -np.diff(TAILS)
         a, b, ends = table[:, :-1], table[:, 1:], table[:, -1]
@@ -194,7 +201,7 @@ class Quantiles(PiecewiseTime):
         return self._density
 
     def _relative_moment(self, order: int) -> float:
-        """The table does not know one to which its last quantiles still add."""
+        """The moment E[(X / mean)**order], or NaN if the last quantile still adds much to it."""
         if self._moments < min(order, 4):
             return math.inf
         if order <= 2:

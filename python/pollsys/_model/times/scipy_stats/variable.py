@@ -1,4 +1,4 @@
-"""One face for SciPy's frozen distributions and its newer random variables."""
+"""One interface to SciPy's frozen distributions and to its newer random variables."""
 
 from __future__ import annotations
 
@@ -19,14 +19,17 @@ _WARNING_FILTERS = threading.RLock()  # Without it, threads could restore the wr
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """Without SciPy's own warnings about the far tails."""
+    """Suppresses the warnings that SciPy and NumPy give when they evaluate far tails."""
     with _WARNING_FILTERS, warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         yield
 
 
 class Variable:
-    """A newer random variable. SciPy works out each function that it has no formula for."""
+    """A random variable of SciPy's newer interface, such as `scipy.stats.Normal()`.
+
+    SciPy derives each function for which such a variable has no formula.
+    """
 
     _METHOD_NAMES: ClassVar[dict[str, str]] = {"sf": "ccdf", "ppf": "icdf", "isf": "iccdf"}
     family = ""  # the name in scipy.stats, for a frozen distribution that comes with SciPy
@@ -38,7 +41,7 @@ class Variable:
         self.discrete = any(k.__name__ == "DiscreteDistribution" for k in type(given).__mro__)
 
     def at(self, name: str, x: Any) -> Floats:
-        """Its "pdf", "cdf", "sf", "ppf" or "isf"."""
+        """The values at `x` of the function `name`: "pdf", "pmf", "cdf", "sf", "ppf" or "isf"."""
         function = getattr(self.given, self._METHOD_NAMES.get(name, name))
         try:
             return np.asarray(function(x), dtype=np.float64)
@@ -46,19 +49,24 @@ class Variable:
             return np.asarray(np.vectorize(function, otypes=[np.float64])(x))
 
     def formula_moments(self) -> tuple[float, float] | None:
-        """The mean and variance, if SciPy has them quickly. They need not exist."""
+        """SciPy's own mean and variance, or None if they would be slow to compute.
+
+        SciPy may give numbers even for moments that do not exist.
+        """
         return float(self.given.mean()), float(self.given.variance())
 
     def without_shift(self) -> tuple[Variable, float]:
-        """A discrete variable on the whole numbers, and what is added to it."""
+        """A discrete variable as a variable on the whole numbers, and the shift added to it."""
         return self, 0.0
 
     def advice(self) -> str:
-        """For values below 0."""
+        """The advice that an error message gives if the variable takes negative values."""
         return "cut it off there with scipy.stats.truncate(X, lb=0)"
 
 
 class Frozen(Variable):
+    """A distribution of SciPy's classic interface, such as `scipy.stats.gamma(2)`."""
+
     _METHOD_NAMES: ClassVar[dict[str, str]] = {}
 
     def __init__(self, given: Any) -> None:
@@ -72,6 +80,7 @@ class Frozen(Variable):
         base = stats.rv_discrete if self.discrete else stats.rv_continuous
 
         def defines(*names: str) -> bool:
+            """Whether the distribution's class overrides any of these methods."""
             return any(getattr(type(self.kind), n, None) is not getattr(base, n) for n in names)
 
         self.has_density = self.discrete or defines("_pdf", "_logpdf")
@@ -113,7 +122,7 @@ class Frozen(Variable):
 
 
 def as_variable(value: Any, name: str) -> Variable | None:
-    """None if it is not from scipy.stats."""
+    """The `Variable` that wraps a scipy.stats distribution, or None for any other value."""
     if hasattr(value, "iccdf") and hasattr(value, "support") and not isinstance(value, type):
         return Variable(value)
     stats = sys.modules.get("scipy.stats") if hasattr(value, "ppf") else None
