@@ -1,7 +1,7 @@
 """Where an approximation may be off by more than 30%.
 
-The bounds were set on random models of studies/accuracy/mixed_arrivals.py, with a margin. Its own run has
-other seeds, and so tests them.
+The bounds were set on random models of studies/accuracy/mixed_arrivals.py, with a margin.
+Its own run has other seeds, and so tests them.
 """
 
 from __future__ import annotations
