@@ -75,8 +75,9 @@ class Frozen(Variable):
         self.given = given
         self.kind: Any = getattr(given, "dist", given)
         self.discrete = isinstance(self.kind, stats.rv_discrete)
-        if type(self.kind) is type(getattr(stats, str(self.kind.name), None)):
-            self.family = str(self.kind.name)
+        name = str(self.kind.name)
+        if type(self.kind) is type(getattr(stats, name, None)):
+            self.family = name
         base = stats.rv_discrete if self.discrete else stats.rv_continuous
 
         def defines(*names: str) -> bool:
