@@ -81,9 +81,9 @@ class TransformSystem:
         self.means = dsa.branching_waits(m)
         self.unit = float(self.means.max()) or 1.0
         self.kernel = self._kernel(lambda time: TimeView(time).transform(self.unit))
-        self._piecewise = [x for x in times_of(model) if TimeView(x[2]).is_pieced()]
+        self._piecewise = [x for x in times_of(model) if TimeView(x[2]).is_piecewise()]
         for i, name, time in self._piecewise:
-            if (error := TimeView(time).flaw()) > ACCURACY:
+            if (error := TimeView(time).transform_error()) > ACCURACY:
                 warn(
                     f"{m.who(i)}: the table of quantiles for {name} {time!r} is good to about "
                     f"{error:.0e} only, and so is the distribution"
@@ -117,7 +117,7 @@ class TransformSystem:
 
         def transform(time: Time) -> Transform:
             view = TimeView(time)
-            if not view.is_pieced():
+            if not view.is_piecewise():
                 return view.transform(self.unit)
             moments = [
                 view.relative_moment(k) * (time.mean / self.unit) ** k for k in MOMENT_ORDERS

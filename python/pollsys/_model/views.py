@@ -120,24 +120,24 @@ class TimeView:
     def transform(self, unit: float) -> Transform:
         return self._time._transform(unit)
 
-    def is_pieced(self) -> bool:
+    def is_piecewise(self) -> bool:
         return isinstance(self._time, PiecewiseTime) and not self._time._is_constant()
 
-    def flaw(self) -> float:
+    def transform_error(self) -> float:
         """The relative error of its transform."""
         time = self._time
         return (
             time._piecewise_density().mean_error
-            if isinstance(time, PiecewiseTime) and self.is_pieced()
+            if isinstance(time, PiecewiseTime) and self.is_piecewise()
             else 0.0
         )
 
     def relative_moment(self, order: int) -> float:
-        """Of a pieced time."""
+        """The moment E[(X / mean)**order] of a time with a piecewise density."""
         assert isinstance(self._time, PiecewiseTime)
         return self._time._relative_moment(order)
 
-    def outline(self) -> tuple[Floats, Floats]:
+    def discretisation(self) -> tuple[Floats, Floats]:
         return self._time._discretisation()
 
     def law(self) -> TimeLaw:

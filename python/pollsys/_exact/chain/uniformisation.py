@@ -33,7 +33,7 @@ class Duration(NamedTuple):
 
 def tail_cutoff(time: Time, share: float) -> float:
     """The value beyond which lies only the given share of a time's second moment."""
-    values, masses = TimeView(time).outline()
+    values, masses = TimeView(time).discretisation()
     order = np.argsort(-values)
     squares = np.cumsum(masses[order] * np.square(values[order] / (time.mean or 1)))
     return float(values[order][np.argmax(squares >= share * squares[-1])])
@@ -101,7 +101,7 @@ class Uniformisation(NamedTuple):
 
     def _erlangs(self, time: Time) -> list[Erlang]:
         """The time as a mixture of Erlangs, if it is one and that is cheaper than its series."""
-        if not self.triangular or TimeView(time).is_pieced():
+        if not self.triangular or TimeView(time).is_piecewise():
             return []
         kind, values = TimeView(time).transform(1 / self.rate)
         if kind != "gammas":
