@@ -14,7 +14,7 @@ from pollsys._data.columns import key_of, row_name
 from pollsys._data.log import Log
 from pollsys._data.seasonality import seasonality
 from pollsys._data.server import Switches
-from pollsys._simulation.estimation.estimate import student
+from pollsys._simulation.estimation.intervals import student
 
 FAR = 1.5  # a factor in a variance
 ERRORS = 4  # standard errors, by which a figure must be off too

@@ -116,7 +116,7 @@ class ServiceLevel:
             values, widths = waits.with_half_width(self.level)
             tails = waits.tails_with_half_width(self.bounds)
         elif self.on_losses:
-            widths = found.run.flows.loss.half_width + found.run.flows.abandonment.half_width
+            widths = found.run.outputs.loss_half_width + found.run.outputs.abandonment_half_width
         else:
             widths = found.run.means.half_width
         return ServiceFigures(found.provenance, values, widths, tails, found.losses(model))

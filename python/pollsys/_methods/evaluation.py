@@ -17,7 +17,7 @@ from pollsys._model.model import Model
 from pollsys._model.moments import TOLERANCE, Moments
 from pollsys._model.transfers import flows
 from pollsys._model.views import per_queue
-from pollsys._simulation.estimation.estimate import standard_error, student
+from pollsys._simulation.estimation.intervals import standard_error, student
 from pollsys._simulation.planning.settings import Settings
 from pollsys._simulation.running.experiment import INDEPENDENT_RUN, CommonRandomNumbers
 from pollsys._simulation.running.run import Run
@@ -119,7 +119,9 @@ class Evaluation(NamedTuple):
         overall = float(coming @ self.unserved / m.customer_rate.sum())
         noise = 0.0
         if self.run is not None:
-            noise = (self.run.flows.loss.half_width + self.run.flows.abandonment.half_width).max()
+            noise = (
+                self.run.outputs.loss_half_width + self.run.outputs.abandonment_half_width
+            ).max()
         return Losses(overall, float(self.unserved[i]), m.who(i), float(noise))
 
     def cost(self, costs: Floats) -> Cost:
@@ -132,7 +134,7 @@ class Evaluation(NamedTuple):
             return Cost(math.inf)
         weights = costs[used]
         value, allowance = weights @ means.mean[used], weights @ means.allowance[used]
-        return Cost(float(value), weights @ means.parts[used], float(allowance))
+        return Cost(float(value), weights @ means.influence[used], float(allowance))
 
 
 def solved(model: Model, tolerances: tuple[float, ...], workers: int | None) -> Evaluation | None:
@@ -151,7 +153,7 @@ def simulated(
     progress: bool | None = False,
 ) -> Evaluation:
     run = experiment_on(model, settings, progress, common)
-    unserved = run.flows.loss.value + run.flows.abandonment.value
+    unserved = run.outputs.loss_probability + run.outputs.abandonment
     return Evaluation(Provenance("simulation", False, run.warnings), run.means.mean, unserved, run)
 
 

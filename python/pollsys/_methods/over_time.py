@@ -18,7 +18,8 @@ from pollsys._model.moments import TOLERANCE, Moments
 from pollsys._model.views import filled_in, per_queue, who
 from pollsys._simulation.planning import limits
 from pollsys._simulation.planning.settings import DEFAULT, Settings
-from pollsys._simulation.results.transient import TransientResult, run_transient
+from pollsys._simulation.results.transient import TransientResult
+from pollsys._simulation.running.transient import run_transient
 from pollsys._sizes import check_size
 
 MOST_REPLICATIONS, MOST_CELLS, MOST_INITIAL = 10**9, 200_000, 10**6
@@ -149,4 +150,5 @@ def transient(
     start, m = _initial(model, initial), Moments(model)
     if (reason := limits.of_a_transient(m, points[-1], count)) is not None:
         raise UnsupportedError(f"transient does not apply: {reason}")
-    return warned(run_transient(m, points, start, settings._replace(replications=count), progress))
+    run = run_transient(m, points, start, settings._replace(replications=count), progress)
+    return warned(TransientResult(run))

@@ -20,7 +20,7 @@ from helpers import (
 from oracles.birth_death import erlang, figures
 from oracles.chains import CASES, CHAINS, chain_model, single_buffers
 from oracles.event_list import EventList
-from pollsys._simulation.estimation.controls import design
+from pollsys._simulation.estimation.controls import design_matrix
 from studies.accuracy.interval_coverage import WIDTHS
 
 
@@ -180,7 +180,7 @@ def test_the_controls_have_mean_zero(routing):
     """Even though a room looks ahead in its arrivals to see whether it is full."""
     model = changed(JOINT, capacity=4).replace(routing=routing).with_load(0.8)
     batches = ps.simulate(model, 2 * 10**6, seed=1, outputs="means")._run.estimator.batches
-    controls = design(batches, 3)
+    controls = design_matrix(batches, 3)
     assert np.all(stats.ttest_1samp(controls, 0, axis=1).pvalue > RISK)
 
 

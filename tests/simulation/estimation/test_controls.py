@@ -20,7 +20,7 @@ from helpers import (
 )
 from oracles.known_answers import THREE_LIMITED, decrementing, one_limited
 from oracles.suite import SUITE
-from pollsys._simulation.estimation.controls import design
+from pollsys._simulation.estimation.controls import design_matrix
 
 ARRIVALS = {
     "batches": BATCHED,
@@ -61,7 +61,7 @@ def test_every_control_has_mean_zero(arrivals, rules, routing):
     model = changed(ARRIVALS[arrivals], **RULES[rules]).replace(routing=ROUTINGS[routing])
     result = simulated(model.with_load(0.3), 1_000_000)
     assert result._run.means.controlled.all()
-    controls = design(result._run.estimator.batches, 3, most=50)
+    controls = design_matrix(result._run.estimator.batches, 3, max_controls=50)
     error = controls.std(axis=1, ddof=1) / np.sqrt(controls.shape[1])
     limit = stats.t.isf(RISK / 2 / error.size, controls.shape[1] - 1)
     assert np.all(abs(controls.mean(axis=1)) <= limit * error)

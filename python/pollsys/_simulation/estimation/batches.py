@@ -11,79 +11,90 @@ from pollsys._checks import Floats
 
 
 def group_starts(count: int, groups: int) -> NDArray[np.intp]:
-    """Where each group starts, when `count` things in a row are cut into so many."""
+    """The index at which each group starts, when `count` items are cut into nearly equal groups."""
     return np.arange(groups) * count // groups
 
 
-def _numbers(records: NDArray[Any]) -> Floats:
-    """Records of numbers, with their fields along a further axis."""
+def _as_floats(records: NDArray[Any]) -> Floats:
+    """A view of an array of records, with their fields along a further axis."""
     return records.view(np.float64).reshape(*records.shape, records.itemsize // 8)
 
 
 class Batches(NamedTuple):
-    """The first axis runs over the replications, and the second over their batches in order."""
+    """The sums over each batch of each replication.
 
-    system: NDArray[Any]
-    queues: NDArray[Any]  # then by queue
-    flows: NDArray[Any]  # likewise, but for no queues unless the engine of events ran
-    sections: Floats  # then by queue and by section of the histogram
+    The first axis of every array runs over the replications, and the second over their batches in
+    order of time. The methods find a field by its name, whichever record holds it.
+    """
+
+    system: NDArray[Any]  # SystemBatch records
+    queues: NDArray[Any]  # QueueBatch records, with a third axis for the queues
+    flows: NDArray[Any]  # FlowBatch records by queue; empty unless the event-driven engine ran
+    sections: Floats  # the number of waits by queue and by section of the histogram
 
     @property
     def replications(self) -> int:
         return len(self.system)
 
     @property
-    def each(self) -> int:
-        """The number of batches in a replication."""
+    def per_replication(self) -> int:
+        """The number of batches in each replication."""
         return int(self.system.shape[1])
 
     @property
     def duration(self) -> float:
+        """The simulated time in all batches together."""
         return float(self.system["duration"].sum())
 
-    def total(self, field: str, flows: bool = False) -> Floats:
-        return np.asarray((self.flows if flows else self.queues)[field].sum(axis=(0, 1)))
+    def field(self, name: str) -> Floats:
+        """A view of one sum, by replication, batch and queue. A system's sum has a single queue."""
+        for records in (self.queues, self.flows):
+            if name in (records.dtype.names or ()):
+                return records[name]
+        return self.system[name][..., None]
 
-    def by_queue(self, field: str, flows: bool = False) -> Floats:
-        """With a row for each queue, and a column for each batch of any replication."""
-        return np.ascontiguousarray(
-            (self.flows if flows else self.queues)[field].reshape(self.system.size, -1).T
-        )
+    def has(self, name: str) -> bool:
+        """Whether the engine that ran counts this sum."""
+        return self.field(name).size > 0
+
+    def total(self, name: str) -> Floats:
+        """One sum over the whole run, by queue."""
+        return np.asarray(self.field(name).sum(axis=(0, 1)))
+
+    def by_queue(self, name: str) -> Floats:
+        """One sum, with a row for each queue and a column for each batch of every replication."""
+        sums = np.empty((self.queues.shape[2], self.system.size))
+        sums[:] = self.field(name).reshape(self.system.size, -1).T
+        return sums
 
     def mean_backlogs(self) -> Floats:
         """The mean number waiting, by replication, batch and queue.
 
         A batch that took hardly any time gets the mean of all batches.
         """
-        durations, areas = self.system["duration"][..., None], self.flows["queue_time"]
+        durations, areas = self.field("duration"), self.field("queue_time")
         usual = durations.mean() or 1.0
         return np.asarray((areas + 1e-6 * areas.mean(axis=(0, 1))) / (durations + 1e-6 * usual))
 
     def followed_by(self, later: Batches) -> Batches:
-        replications, _, n, width = later.sections.shape
-        sections = np.zeros((replications, self.each + later.each, n, width))
-        sections[:, : self.each, :, : self.sections.shape[-1]] = self.sections
-        sections[:, self.each :] = later.sections
-
-        def both(first: NDArray[Any], second: NDArray[Any]) -> NDArray[Any]:
-            numbers = np.concatenate([_numbers(first), _numbers(second)], axis=1)
-            return numbers.view(first.dtype)[..., 0]
-
-        return Batches(
-            both(self.system, later.system),
-            both(self.queues, later.queues),
-            both(self.flows, later.flows),
-            sections,
+        """These batches, and after them the later batches of the same replications."""
+        replications, added, n, width = later.sections.shape  # The histogram may have grown.
+        sections = np.zeros((replications, self.per_replication + added, n, width))
+        sections[:, :-added, :, : self.sections.shape[-1]] = self.sections
+        sections[:, -added:] = later.sections
+        system, queues, flows = (
+            np.concatenate([_as_floats(old), _as_floats(new)], axis=1).view(old.dtype)[..., 0]
+            for old, new in zip(self[:3], later[:3], strict=True)
         )
+        return Batches(system, queues, flows, sections)
 
-    def joined(self, each: int) -> Batches:
-        """With neighbouring batches joined, so that each replication has so many."""
-        if each >= self.each:
+    def joined(self, per_replication: int) -> Batches:
+        """The same sums in fewer batches, each made by adding up neighbouring batches."""
+        if per_replication >= self.per_replication:
             return self
-        starts = group_starts(self.each, each)
-
-        def join(records: NDArray[Any]) -> NDArray[Any]:
-            return np.add.reduceat(_numbers(records), starts, axis=1).view(records.dtype)[..., 0]
-
-        sections = np.add.reduceat(self.sections, starts, axis=1)
-        return Batches(join(self.system), join(self.queues), join(self.flows), sections)
+        starts = group_starts(self.per_replication, per_replication)
+        system, queues, flows = (
+            np.add.reduceat(_as_floats(records), starts, axis=1).view(records.dtype)[..., 0]
+            for records in self[:3]
+        )
+        return Batches(system, queues, flows, np.add.reduceat(self.sections, starts, axis=1))

@@ -1,4 +1,10 @@
-"""The control variates of each queue. cpp/simulation/controls.hpp defines and sums them."""
+"""The control variates of each queue. cpp/simulation/controls.hpp defines and sums them.
+
+In the notation of that file, a level is a queue's backlog x or the workload V of all queues. The
+noise of a level is the random part of its change in one step: u for a backlog and e for the
+workload. Noises are martingale increments, so their products with any function of the levels have
+mean zero.
+"""
 
 from __future__ import annotations
 
@@ -10,84 +16,93 @@ from numpy.typing import NDArray
 from pollsys._checks import Floats
 from pollsys._model.moments import Moments
 from pollsys._simulation.estimation.batches import Batches
+from pollsys._simulation.estimation.parameters import CONTROLS
 
-# The bands of a level are used down from the highest that is often reached: so many bands lower.
-BAND_EDGES = np.array([0, 1, 2, 3, 4, 5, 6, 7, 9, 11, 13, 16])
+ROUNDING = 1e-10  # A noise below this share of its scale is only the rounding of constant times.
 
 
 class Expectations:
-    """Those of the squares and products of the noises, by Wald's identity."""
+    """Expected squares and cross products of the martingale increments (Wald's second identity).
+
+    The sums of u², e² and ue become control variates once their expectations are subtracted.
+    """
 
     def __init__(self, m: Moments, rates: Floats, dispersions: Floats) -> None:
-        """For each queue: its rate of services, and the long-run variance of that over the rate."""
+        """The arrays have each queue's rate of services, and their index of dispersion."""
         queues = m.model.queues
-        self._sizes = np.array([queue.batch_size for queue in queues])
-        served = m.rate > 0  # Probes take no time.
-        self._variances = np.array([queue.service.variance for queue in queues]) * served
-        self._means, self._events = m.service_mean * served, m.is_event_driven
+        self._batch_sizes = np.array([queue.batch_size for queue in queues])
+        has_customers = m.rate > 0  # Virtual customers take no time.
+        self._service_variances = np.array([q.service.variance for q in queues]) * has_customers
+        self._service_means = m.service_mean * has_customers
         self._load = float(m.rho.sum())
         self._rates, self._dispersions = rates, dispersions
-        # For each service: the covariance of its queue's surplus with that of the work.
-        self._with_work = self._means * dispersions
+        # For each service, the covariance of its queue's excess arrivals with the excess work.
+        self._work_covariances = self._service_means * dispersions
         if (weights := m.joint_weights) is not None:
             work = weights * m.rho
-            self._with_work += (weights * (work.sum(axis=1, keepdims=True) - work)).sum(axis=0)
+            other_work = work.sum(axis=1, keepdims=True) - work
+            self._work_covariances += (weights * other_work).sum(axis=0)
 
     def subtract_from(self, batches: Batches) -> None:
-        time = batches.system["switching_variance"]
-        if self._events:  # That engine adds in the services' variance. Not all who come are served.
-            services = batches.system["duration"][..., None] * self._rates
+        """Subtracts the expectations, in place, from the sums of each batch."""
+        time_variance = batches.system["switching_variance"]
+        if batches.has("arrivals"):
+            # The event-driven engine adds in the services' variance, and may not serve everybody.
+            services = batches.field("duration") * self._rates
         else:
-            services = batches.queues["customers"] / self._sizes
-            time = time + services @ self._variances
-        together = services * self._with_work
-        batches.system["workload"]["squared"] -= self._load**2 * time + together @ self._means
-        time = time[..., None] * self._rates
-        batches.queues["backlog"]["squared"] -= time * self._rates + services * self._dispersions
-        batches.queues["u_times_e"] -= time * self._load + together
+            services = batches.queues["customers"] / self._batch_sizes
+            time_variance = time_variance + services @ self._service_variances
+        covariances = services * self._work_covariances
+        workload, backlog = batches.system["workload"], batches.queues["backlog"]
+        workload["squared"] -= self._load**2 * time_variance + covariances @ self._service_means
+        rate_times_variance = time_variance[..., None] * self._rates
+        backlog["squared"] -= rate_times_variance * self._rates + services * self._dispersions
+        batches.queues["u_times_e"] -= rate_times_variance * self._load + covariances
 
 
-def _bands(level: NDArray[Any], count: int) -> list[Floats]:
-    """The sums of the noise while the level is above each of up to a dozen edges."""
+def _band_controls(level: NDArray[Any], count: int) -> list[Floats]:
+    """The sums of a level's noise over the steps in which the level was above each of some bands.
+
+    There are up to `count` bands, down from the highest that half of the batches reach.
+    """
     above = np.cumsum(level["by_band"][..., ::-1], axis=-1)[..., ::-1]
-    top = np.maximum(((above != 0).mean(axis=0) >= 0.5).sum(axis=1) - 1, 0)
-    edges = np.maximum(top[:, None] - BAND_EDGES[:count], 0)
-    return list(np.moveaxis(np.take_along_axis(above, edges[None], axis=-1), -1, 0))
+    highest = np.maximum(((above != 0).mean(axis=0) >= 0.5).sum(axis=1) - 1, 0)
+    bands = np.maximum(highest[:, None] - np.array(CONTROLS.band_offsets[:count]), 0)
+    return list(np.moveaxis(np.take_along_axis(above, bands[None], axis=-1), -1, 0))
 
 
-def design(batches: Batches, degree: int, most: int = 0) -> Floats:
-    """The controls by queue, batch and kind.
+def design_matrix(batches: Batches, degree: int, max_controls: int = 0) -> Floats:
+    """The control variates for a regression, by queue, batch and control variate.
 
-    Mean waits need functions of the levels up to `degree` 2, and their squares up to 3. Tails need
-    bands too: as many as keep the controls within `most`.
+    Mean waits need polynomials in the levels up to `degree` 2, and squared waits up to 3. Tail
+    probabilities also need bands of the levels: as many as keep the total within `max_controls`.
     """
     queues = batches.queues.reshape(batches.system.size, -1)
-    own, shared = queues["backlog"], batches.system["workload"].reshape(-1, 1)
+    backlog, workload = queues["backlog"], batches.system["workload"].reshape(-1, 1)
     noises, changes = ["noise", "times_level", "squared"], ["change", "square_change"]
     if degree == 3:
         noises, changes = [*noises, "times_square"], [*changes, "cube_change"]
-    columns = [level[name] for level in (own, shared) for name in changes]
+    columns = [level[name] for level in (backlog, workload) for name in changes]
     columns.append(queues["product_change"])
-    scale = queues["customers"].max(axis=0)
 
-    def add(parts: list[Floats], size: Floats) -> Floats:
-        """The first part is a noise. That of constant times holds only rounding errors."""
-        varies = abs(parts[0]).max(axis=0) > 1e-10 * size
+    def add_if_random(sums: list[Floats], scale: Floats | float) -> NDArray[np.bool_]:
+        """Adds a noise and its products, at the queues where that noise, the first sum, varies."""
+        varies = abs(sums[0]).max(axis=0) > ROUNDING * scale
         if varies.any():
-            columns.extend(part * varies for part in parts)
+            columns.extend(column * varies for column in sums)
         return np.asarray(varies)
 
-    duration = batches.system["duration"].max(keepdims=True)[0]
-    with_u = [own[name] for name in noises] + [queues["workload_times_u"], queues["u_times_e"]]
-    by_u = add(with_u, scale)
-    with_e = [shared[name] for name in noises] + [queues["backlog_times_e"]]
-    by_e = add(with_e, 0 * duration)
-    for name, size in (("visit_noise", duration), ("route_noise", scale)):
-        add([queues[name], queues[f"backlog_times_{name}"]], size)
-    if (count := (most - len(columns)) // 2) > 0:
-        for level, varies in ((own, by_u), (shared, by_e)):
-            columns.extend(band * varies for band in _bands(level, count) if varies.any())
-    # Sums over the batches are quickest where those lie side by side.
+    customers, duration = queues["customers"].max(axis=0), batches.system["duration"].max()
+    with_u = [backlog[name] for name in noises] + [queues["workload_times_u"], queues["u_times_e"]]
+    backlog_varies = add_if_random(with_u, customers)
+    with_e = [workload[name] for name in noises] + [queues["backlog_times_e"]]
+    workload_varies = add_if_random(with_e, 0)
+    for name, scale in (("visit_noise", duration), ("route_noise", customers)):
+        add_if_random([queues[name], queues[f"backlog_times_{name}"]], scale)
+    if (count := (max_controls - len(columns)) // 2) > 0:
+        for level, varies in ((backlog, backlog_varies), (workload, workload_varies)):
+            columns.extend(band * varies for band in _band_controls(level, count) if varies.any())
+    # Sums over the batches are quickest where the batches lie side by side in memory.
     controls = np.empty((queues.shape[1], len(columns), len(queues))).transpose(0, 2, 1)
     for k, column in enumerate(columns):
         controls[..., k] = column.T

@@ -1,8 +1,7 @@
-"""What a run may not have seen yet.
+"""The effect on a steady-state run of the long times and large bursts that it may have missed.
 
-An interval rests on the variation within the run, and knows nothing of an event that has not
-occurred. But the model tells how often its times and bursts are how large. From that follows the
-effect of the largest events: those of which the run expects just one in all.
+large_events.py explains the idea. The effects here are rough fluid estimates: an event builds up a
+backlog, which the spare capacity of the servers then clears at a constant rate.
 """
 
 from __future__ import annotations
@@ -11,204 +10,216 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pollsys._checks import Floats
-from pollsys._model.disciplines import TimeLimited
 from pollsys._model.moments import Moments
 from pollsys._model.stability.conditions import LimitedQueue, lasting_load
-from pollsys._model.times.base import Time, discretised_mixture
-from pollsys._model.times.discretisation import pool
+from pollsys._simulation.estimation.large_events import Bursts, LargeEvents, share_in_largest_event
+from pollsys._simulation.estimation.parameters import RARE_EVENTS
 from pollsys._simulation.planning.plan import has_virtual_customers, trace_span
-
-UNUSUAL = 10  # mean times
-OFTEN = 20  # times in a run
-PATIENT = 3  # mean patiences, beyond which few are served
-FAR_BEYOND = 4  # times the longest wait
 
 
 class RareEventEffects(NamedTuple):
-    """By queue, the effect of the largest events."""
+    """By queue, the effect of the largest events, of which a run expects just one in all."""
 
-    wait: Floats  # on the mean wait
-    share: Floats  # the share of the customers whom they delay
-    lull: Floats  # on a controlled mean, if they are long gaps between arrivals
-    shed: Floats  # the share of the customers who are lost or give up for them
+    wait: Floats  # what they add to the mean wait
+    delayed_share: Floats  # the share of the customers whom they delay
+    lull: Floats  # how far long gaps between arrivals move a mean wait with control variates
+    lost_share: Floats  # the share of the customers who are lost or give up because of them
 
 
 class FarTailEffects(NamedTuple):
     """By queue, the effect of events that would cause waits far beyond the longest of a run."""
 
-    share: Floats  # of the customers, whom they delay
-    square: Floats  # what they add to the second moment of the wait
+    delayed_share: Floats  # the share of the customers whom they delay
+    second_moment: Floats  # what they add to the second moment of the wait
 
 
-def share_of_first_event(counts: Floats) -> Floats:
-    """The part of each class of events, largest first, that makes up one expected event."""
-    left = np.maximum(1 - (counts.cumsum(axis=-1) - counts), 0)
-    return np.asarray(left / np.maximum(np.maximum(counts, left), 1e-300))
+class LongTimes(NamedTuple):
+    """The services, switch-overs and minimum visit times, in classes by length, longest first."""
+
+    lengths: Floats
+    rates: Floats  # how many occur in a unit of time
+    horizon: float  # the length of a replay of the traces, or infinity without traces
 
 
-def long_visits(m: Moments) -> tuple[list[Time], Floats]:
-    """The random times for which a server stays even at an empty queue, and their visits a pass."""
-    rules = [queue.discipline for queue in m.model.queues]
-    stays = {
-        i: x.minimum for i, x in enumerate(rules) if isinstance(x, TimeLimited) and x.minimum.scv
-    }
-    return list(stays.values()), m.route.visits[list(stays)]
+class Delays(NamedTuple):
+    """What the long times do to the customers. The arrays run over the queues and the classes."""
+
+    delayed_share: Floats  # the share of the customers whom they delay
+    lost_share: Floats  # the share of the customers who are lost or give up because of them
+    waits: Floats  # the longest wait that one of them causes
+    can_wait: NDArray[np.bool_]  # by queue alone: whether any customer can ever have to wait
+    # A class has shown its effect once a run expects this many of its times. With one server and
+    # unlimited buffers, a long time always causes long waits, so the waits themselves show that.
+    well_observed: float
 
 
-def bursts_of(m: Moments, i: int, sign: int = 1) -> tuple[Floats, Floats]:
-    """The sizes of a queue's batches and bursts, largest first, and their rates.
+def _long_times(m: Moments, events: LargeEvents, spare: float) -> LongTimes:
+    """The long times of a model whose servers have the share `spare` of their time to spare."""
+    route, servers = m.route, m.model.servers
+    horizon, min_length = math.inf, 0.0
+    # An overloaded server gives fewer services than are asked for, if customers can be lost.
+    services = m.flow / (max(m.load, 1) if m.is_event_driven else 1)
+    if m.traces:  # The arrivals are the same in every replay, and meet all the usual times.
+        horizon = trace_span(m)
+        min_length = RARE_EVENTS.unusual_multiple * max(time.mean for time in events.times)
+        for i, trace in m.traces.items():
+            drawn = len(trace.times) / events.batch_sizes[i] if trace.service is None else 0
+            services[i] = drawn / (horizon or 1)
+    switchovers = route.frequency * (spare * servers / route.switching if route.switching else 0)
+    if route.on_demand and route.switching:
+        switchovers = np.minimum(switchovers, m.flow)
+    stays = events.stays_per_pass * servers / route.empty_pass
+    lengths, rates = events.long_times(services, switchovers, stays)
+    return LongTimes(lengths, rates * (lengths > min_length), horizon)
 
-    With a negative `sign`, they are its lulls: the customers who fail to come in a long gap.
+
+def _single_server_delays(times: LongTimes, stretch: Floats) -> Delays:
+    """The delays where one server serves everybody.
+
+    A long time delays all who come during it and while their work is cleared, which takes `stretch`
+    times its length in all.
     """
-    sizes, rates = m.streams[i].jumps()
-    if (joint := m.model.joint_arrivals) is not None:
-        sizes, rates = np.append(sizes, joint.sizes[:, i]), np.append(rates, m.joint_rates)
-    if not len(sizes) or (sign * sizes).max() <= 1:
-        return np.zeros(0), np.zeros(0)
-    return pool(sign * sizes, rates)
+    delayed = times.rates * np.minimum(np.outer(stretch, times.lengths), times.horizon)
+    return Delays(delayed, 0 * delayed, times.lengths, np.ones(len(stretch), bool), math.inf)
 
 
-class Surges(NamedTuple):
-    """Of the arrivals at one queue, in services, largest first."""
+def _general_delays(m: Moments, events: LargeEvents, times: LongTimes, stretch: Floats) -> Delays:
+    """The delays where other servers may step in, and customers may be lost or give up."""
+    model, servers = m.model, events.servers
+    # A time d at one of c servers leaves work that all of them clear as if it were d / c.
+    pooled = times.lengths / servers[:, None]
+    disturbed = np.minimum(times.lengths + (stretch[:, None] - 1) * pooled, times.horizon)
+    others_busy = np.power(min(m.load, 1), servers - 1)[:, None]
+    affected = times.rates * disturbed * others_busy
 
-    queue: int
-    sizes: Floats
-    rates: Floats
+    shared = m.n > 1 and model.servers < sum(queue.max_servers for queue in model.queues)
+    can_wait = (events.capacities > servers) | shared | (m.route.switching > 0)
+    can_wait &= (events.max_waits > 0) & ((m.flow > 0) | has_virtual_customers(m))
+    buffers = np.where(can_wait, events.capacities, 0) / events.batch_sizes
+    with np.errstate(all="ignore"):  # An unlimited buffer sets no bound.
+        time_to_fill = np.fmin(buffers / np.maximum(m.flow, 1e-5 * m.flow.max()), events.max_waits)
+        delayed = np.fmin(affected, np.outer(time_to_fill, times.rates))
+    # No more are lost than the server could have served during the long time.
+    lost = np.minimum(affected - delayed, times.rates * pooled * others_busy / max(m.load, 1))
+    waits = np.minimum(pooled, events.max_waits[:, None])
+    return Delays(delayed, lost, waits, can_wait, RARE_EVENTS.well_observed_events)
 
 
 class RareEvents:
+    """The rare events of a model, and their effect on a run of any length.
+
+    Attributes
+    ----------
+    can_wait : ndarray of bool
+        By queue, whether any customer can ever have to wait.
+    """
+
     def __init__(self, m: Moments, limited_queues: list[LimitedQueue], rates: Floats) -> None:
-        """`rates` are those of the services at each queue, or of its probes."""
-        self._m = m
-        model, route, slack, frequencies = m.model, m.route, 1 - m.load, m.flow.copy()
+        """`rates` has each queue's rate of services, or of its virtual customers."""
+        self._m, self._events = m, LargeEvents(m)
+        floor = RARE_EVENTS.min_spare_capacity
+        spare = max(1 - m.load, floor if m.traces else min(floor, 1 - lasting_load(m.model)))
+        self._times = times = _long_times(m, self._events, spare)
+
+        # A queue is back to normal after `stretch` times the length of a long time, and its backlog
+        # shrinks by `drain_rate` services in a unit of time. Limited visits slow both.
+        stretch = np.full(m.n, 1 / spare)
+        self._drain_rates = spare / np.maximum(m.service_mean, 1e-100)
+        for limited in limited_queues:
+            i, utilisation = limited.queue, limited.utilisation
+            stretch[i] /= 1 - utilisation
+            unused_visits = m.rate[i] * (1 - utilisation) / max(utilisation, 1e-100)
+            self._drain_rates[i] = min(self._drain_rates[i], unused_visits)
+        # A long time shows in the waits at a queue only if a customer comes while it has an effect.
+        customers_met = rates[:, None] * np.outer(stretch, times.lengths)
+        self._visible_rates = times.rates * np.minimum(customers_met, 1)
         if m.is_event_driven:
-            slack = max(slack, min(0.1, 1 - lasting_load(model)))
-            frequencies /= max(m.load, 1)
-        self._rho = m.flow * m.service_mean / (model.servers * max(m.load, 1))
-        self._span = trace_span(m) if m.traces else math.inf
-        for i, trace in m.traces.items():
-            slack = max(slack, 0.1)  # A trace may overload the server, but it ends.
-            services = len(trace.times) / model.queues[i].batch_size
-            frequencies[i] = services / (self._span or 1) if trace.service is None else 0
-        # A service or switch-over delays all who come during it, and while their work is cleared.
-        times = [queue.service for queue in model.queues]
-        if route.switching:
-            times += route.times
-            moves = route.frequency * (slack * model.servers / route.switching)
-            frequencies = np.append(
-                frequencies, np.minimum(moves, m.flow) if route.on_demand else moves
-            )
-        if (stays := long_visits(m))[0]:
-            times += stays[0]
-            frequencies = np.append(frequencies, stays[1] * model.servers / route.empty_pass)
-        self._delays, self._frequencies = discretised_mixture(times, frequencies)
-        if m.traces:  # Its arrivals are the same in every replay, and meet all usual times.
-            usual = max(time.mean for time in times)
-            self._frequencies = self._frequencies * (self._delays > UNUSUAL * usual)
-        self._stretch = np.full(m.n, 1 / slack)
-        self._drain = slack / np.maximum(m.service_mean, 1e-100)  # services in a unit of time
-        for i, utilisation, _, _ in limited_queues:
-            self._stretch[i] /= 1 - utilisation
-            spare = m.rate[i] * (1 - utilisation) / max(utilisation, 1e-100)
-            self._drain[i] = min(self._drain[i], spare)
-        # By queue and size of delay: how often one meets a customer, and the share that it delays.
-        reach = np.outer(self._stretch, self._delays)
-        self._met = self._frequencies * np.minimum(rates[:, None] * reach, 1)
-        self._delayed = self._frequencies * np.minimum(reach, self._span)
-        self._waits: Floats = self._delays  # that those customers meet
-        self._room = np.full(m.n, np.inf)  # in services
-        self.can_wait = np.ones(m.n, bool)
-        if m.is_event_driven:
-            self._bound_by_rooms()
+            self._delays = _general_delays(m, self._events, times, stretch)
+        else:
+            self._delays = _single_server_delays(times, stretch)
+        self.can_wait = self._delays.can_wait
 
-        self._bursts: list[Surges] = []
-        self._lulls: list[Surges] = []
-        self._least_gap = math.inf if model.joint_arrivals is None and m.rate.all() else 0.0
-        for i in np.flatnonzero(m.rate).tolist():
-            for found, sign in ((self._bursts, 1), (self._lulls, -1)):
-                sizes, frequencies = bursts_of(m, i, sign)
-                if len(sizes):
-                    found.append(Surges(i, sizes / model.queues[i].batch_size, frequencies))
-            self._least_gap = min(self._least_gap, m.streams[i].least_gap())
+        active = np.flatnonzero(m.rate).tolist()
+        self._bursts = self._in_services(self._events.bursts(active))
+        self._lulls = self._in_services(self._events.bursts(active, lulls=True))
+        self._min_gap = 0.0  # between two arrivals at any queue
+        if m.model.joint_arrivals is None and m.rate.all():
+            self._min_gap = min(stream.least_gap() for stream in m.streams)
 
-    def _bound_by_rooms(self) -> None:
-        """Other servers step in, and those who find no room or give up do not wait."""
-        m, queues = self._m, self._m.model.queues
-        servers = np.array([min(queue.max_servers, m.model.servers) for queue in queues])
-        # A time d at one of c servers leaves work that all of them clear as if it were d / c.
-        pooled = self._delays / servers[:, None]
-        reach = np.minimum(self._delays + (self._stretch[:, None] - 1) * pooled, self._span)
-        all_busy = np.power(min(m.load, 1), servers - 1)[:, None]
-        self._delayed = unbounded = self._frequencies * reach * all_busy
-        places = np.array([math.inf if q.capacity is None else q.capacity for q in queues])
-        patience = [math.inf if q.patience is None else PATIENT * q.patience.mean for q in queues]
-        shared = m.n > 1 and m.model.servers < sum(queue.max_servers for queue in queues)
-        self.can_wait = can_wait = (places > servers) | shared | (m.route.switching > 0)
-        can_wait &= np.greater(patience, 0) & ((m.flow > 0) | has_virtual_customers(m))
-        self._room = np.where(can_wait, places, 0) / [q.batch_size for q in queues]
-        with np.errstate(all="ignore"):  # An endless room sets no bound.
-            filling = np.fmin(self._room / np.maximum(m.flow, 1e-5 * m.flow.max()), patience)
-            self._delayed = np.fmin(self._delayed, np.outer(filling, self._frequencies))
-        self._waits = np.minimum(pooled, np.array(patience)[:, None])
-        # No more are lost than the server could have served in that time.
-        displaced = self._frequencies * pooled * all_busy / max(m.load, 1)
-        self._shed = np.minimum(unbounded - self._delayed, displaced)
+    def _in_services(self, found: list[Bursts]) -> list[Bursts]:
+        """The same bursts, with their sizes counted in services rather than in customers."""
+        return [x._replace(sizes=x.sizes / self._events.batch_sizes[x.queue]) for x in found]
 
-    def unseen(self, duration: float, waits: Floats) -> RareEventEffects:
-        """For a run of this length, with these mean waits."""
+    def _surplus_at_peak(self, i: int) -> float:
+        """By how much a queue's rate of service exceeds its arrival rate during a burst."""
+        peak_rate = self._m.streams[i].peak_rate() / self._events.batch_sizes[i]
+        return float(self._drain_rates[i] + self._m.rate[i] - peak_rate)
+
+    def _burst_effects(self, bursts: Bursts, duration: float, mean_wait: float) -> Floats:
+        """What the largest bursts add to their queue's mean wait, delayed share and lost share."""
+        (i, sizes, rates), events = bursts, self._events
+        rate, drain_rate = self._m.rate[i], self._drain_rates[i]
+        buffer = events.capacities[i] / events.batch_sizes[i] if self.can_wait[i] else 0
+        admitted = np.minimum(sizes, min(buffer, events.max_waits[i] * drain_rate))
+        total_wait = admitted * admitted / (2 * drain_rate)
+        surplus = self._surplus_at_peak(i)
+        if surplus > 0 and self._m.model.joint_arrivals is None:  # The server keeps up with it.
+            total_wait = np.minimum(total_wait, sizes * mean_wait * (drain_rate + rate) / surplus)
+        per_service = share_in_largest_event(duration * rates) * rates / rate
+        delayed = per_service @ admitted * (1 + rate / drain_rate)
+        return np.array([per_service @ total_wait, delayed, per_service @ (sizes - admitted)])
+
+    def _with_other_queues(self, effects: Floats) -> Floats:
+        """Each queue's own effect, or the largest effect that any queue passes on to the rest."""
+        m = self._m
+        loads = m.flow * m.service_mean / (m.model.servers * max(m.load, 1))
+        passed_on = effects * loads / np.maximum(1 - loads, loads)
+        return np.maximum(effects, float(passed_on.max()))
+
+    def effects(self, duration: float, mean_waits: Floats) -> RareEventEffects:
+        """The effects on a run that simulated this much time and measured these mean waits."""
         m, delays = self._m, self._delays
-        first = share_of_first_event(duration * self._met)
-        if not waits.all():
-            # Where nobody has waited, regular arrivals may never meet a time below their gaps.
-            first[waits == 0] *= delays > self._least_gap * (1 + 1e-9)
-        delayed = first * self._delayed
-        wait, share = (delayed * self._waits).sum(axis=1) / 2, delayed.sum(axis=1)
-        shed = (first * self._shed).sum(axis=1) if m.is_event_driven else share
+        largest = share_in_largest_event(duration * self._visible_rates)
+        # Where nobody has waited, regular arrivals may never meet a time below their gaps.
+        largest[mean_waits == 0] *= self._times.lengths > self._min_gap * (1 + 1e-9)
+        delayed = largest * delays.delayed_share
+        wait, delayed_share = (delayed * delays.waits).sum(axis=1) / 2, delayed.sum(axis=1)
+        lost_share, lull = (largest * delays.lost_share).sum(axis=1), np.zeros(m.n)
         if not self._bursts and not self._lulls:
-            return RareEventEffects(wait, share, np.zeros(m.n), shed)
+            return RareEventEffects(wait, delayed_share, lull, lost_share)
 
-        own, lull = np.zeros((2, m.n)), np.zeros(m.n)
-        for i, sizes, rates in self._bursts:
-            rate, drain, queue = m.rate[i], self._drain[i], m.model.queues[i]
-            admitted = np.minimum(sizes, self._room[i])
-            if queue.patience is not None:
-                admitted = np.minimum(admitted, PATIENT * queue.patience.mean * drain)
-            harm = admitted * admitted / (2 * drain)  # the waiting that a burst adds in all
-            spare = drain + rate - m.streams[i].peak_rate() / queue.batch_size
-            if spare > 0 and m.model.joint_arrivals is None:  # The server keeps up with it.
-                harm = np.minimum(harm, sizes * waits[i] * (drain + rate) / spare)
-            first = share_of_first_event(duration * rates) * rates / rate
-            own[:, i] = first @ harm, first @ admitted * (1 + rate / drain)
-            shed = shed + (np.arange(m.n) == i) * (first @ (sizes - admitted))
+        own = np.zeros((3, m.n))
+        for bursts in self._bursts:
+            own[:, bursts.queue] = self._burst_effects(bursts, duration, mean_waits[bursts.queue])
         for i, sizes, rates in self._lulls:
-            first = share_of_first_event(duration * rates) * rates / m.rate[i]
-            lull[i] = waits[i] * (first @ sizes**2) / (2 + m.excess_dispersion[i])
-
-        def at_any_queue(effects: Floats) -> Floats:
-            passed_on = effects * self._rho / np.maximum(1 - self._rho, self._rho)
-            return np.maximum(effects, float(passed_on.max()))
-
-        wait, share = wait + at_any_queue(own[0]), share + at_any_queue(own[1])
-        return RareEventEffects(wait * self.can_wait, share, at_any_queue(lull), shed)
-
-    def unmet(self, longest: Floats, waits: Floats, duration: float) -> FarTailEffects:
-        m, delays = self._m, self._waits
-        far = (
-            delays
-            > np.maximum(FAR_BEYOND * longest, (waits == 0) * min(self._least_gap, 1e100))[:, None]
+            per_service = share_in_largest_event(duration * rates) * rates / m.rate[i]
+            lull[i] = mean_waits[i] * (per_service @ sizes**2) / (2 + m.excess_dispersion[i])
+        return RareEventEffects(
+            wait=(wait + self._with_other_queues(own[0])) * self.can_wait,
+            delayed_share=delayed_share + self._with_other_queues(own[1]),
+            lull=self._with_other_queues(lull),
+            lost_share=lost_share + own[2],
         )
-        if m.is_event_driven:  # A time that occurred often has shown what it does.
-            far &= duration * self._frequencies < OFTEN
-        delayed = far * self._delayed
-        share, square = delayed.sum(axis=1), (delayed * delays**2).sum(axis=1) / 3
+
+    def far_tail_effects(
+        self, duration: float, mean_waits: Floats, longest_waits: Floats
+    ) -> FarTailEffects:
+        """The effects of the events that a run cannot have met, to judge by its longest waits."""
+        m, delays = self._m, self._delays
+        far_waits = RARE_EVENTS.far_tail_multiple * longest_waits
+        harmless = (mean_waits == 0) * min(self._min_gap, 1e100)
+        missed = delays.waits > np.maximum(far_waits, harmless)[:, None]
+        missed &= duration * self._times.rates < delays.well_observed
+        # The waits of the delayed customers are uniform from 0 to the longest.
+        delayed = missed * delays.delayed_share
+        share, second_moment = delayed.sum(axis=1), (delayed * delays.waits**2).sum(axis=1) / 3
         for i, sizes, rates in self._bursts:
-            if m.has_losses[i]:
-                continue
-            queue, delays = m.model.queues[i], sizes * m.service_mean[i] / m.model.servers
-            if m.streams[i].peak_rate() / queue.batch_size > self._drain[i] + m.rate[i]:
-                delayed = (delays > FAR_BEYOND * longest[i]) * rates * sizes / m.rate[i]
+            if not m.has_losses[i] and self._surplus_at_peak(i) < 0:
+                waits = sizes * m.service_mean[i] / m.model.servers
+                delayed = (waits > far_waits[i]) * rates * sizes / m.rate[i]
                 share[i] += delayed.sum()
-                square[i] += delayed @ delays**2 / 3
-        return FarTailEffects(share, square)
+                second_moment[i] += delayed @ waits**2 / 3
+        return FarTailEffects(share, second_moment)

@@ -1,4 +1,4 @@
-"""Ratios of sums over batches, corrected by regression on control variates if there are any."""
+"""Ratios of sums over batches, either plain or corrected by regression on control variates."""
 
 from __future__ import annotations
 
@@ -8,66 +8,85 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pollsys._checks import Floats
+from pollsys._simulation.estimation.parameters import CONTROLS
 
-RIDGE = 1e-10  # Controls may be multiples of each other.
+RIDGE = 1e-10  # It keeps the normal equations solvable where control variates are collinear.
+MAX_LEVERAGE = 1 - 1e-4  # A batch with more decides a coefficient alone, and cannot be left out.
 
 
 class Ratios(NamedTuple):
-    """By queue; for `influence` then by batch; then by numerator."""
+    """Estimates of several ratios that have the same denominator."""
 
-    value: Floats
-    influence: Floats  # each batch's part in the error
+    value: Floats  # by queue and numerator
+    influence: Floats  # each batch's contribution to the error, by queue, batch and numerator
 
 
-def plain_ratios(numerators: Floats, counts: Floats) -> Ratios:
-    total = counts.sum(axis=1, keepdims=True)
-    seen = np.where(total > 0, total, np.nan)
-    value = numerators.sum(axis=1) / seen
-    return Ratios(value, (numerators - value[:, None] * counts[..., None]) / seen[..., None])
+def plain_ratios(numerators: Floats, denominators: Floats) -> Ratios:
+    """The ratios of the totals, without control variates. They are NaN where nothing was counted.
+
+    Both arrays run over the queues and batches. `numerators` has a further axis for the ratios.
+    """
+    total = denominators.sum(axis=1, keepdims=True)
+    total = np.where(total > 0, total, np.nan)
+    value = numerators.sum(axis=1) / total
+    return Ratios(value, (numerators - value[:, None] * denominators[..., None]) / total[..., None])
 
 
 class Regression:
-    """One for each queue, on controls by queue, batch and kind."""
+    """A least-squares regression of batch sums on control variates, for each queue.
+
+    The control variates have mean zero, so the intercept estimates the mean of a batch's sum.
+
+    Attributes
+    ----------
+    rank : ndarray
+        By queue, the number of control variates that are linearly independent.
+    reliable : ndarray of bool
+        By queue, whether the regression may be used.
+    """
 
     def __init__(self, controls: Floats) -> None:
-        _, n, kinds = controls.shape
+        """`controls` runs over the queues, the batches and the control variates."""
+        _, n, control_count = controls.shape
         centre = controls.mean(axis=1, keepdims=True)
         centred = controls - centre
         size = np.maximum(abs(centred).max(axis=1, keepdims=True), 1e-9 * abs(centre) + 1e-300)
         self._scaled = scaled = centred / size
-        self._across = scaled.transpose(0, 2, 1)
-        inverse = np.linalg.inv(self._across @ scaled + RIDGE * np.eye(kinds))
-        self._projection = (inverse @ self._across).transpose(0, 2, 1)
+        transposed = scaled.transpose(0, 2, 1)
+        inverse = np.linalg.inv(transposed @ scaled + RIDGE * np.eye(control_count))
+        self._projection = (inverse @ transposed).transpose(0, 2, 1)
         offset = (centre / size).transpose(0, 2, 1)
-        shift = (self._projection @ offset)[..., 0]
         leverage = 1 / n + (self._projection * scaled).sum(axis=2)
         self.rank: Floats = leverage.sum(axis=1) - 1
-        self._weights = 1 / n - shift
-        self._left_out = self._weights / np.maximum(1 - leverage, 1e-9)
+        # The intercept is a weighted sum over the batches. Leaving a batch out lowers the intercept
+        # by that batch's residual times its deletion weight.
+        self._weights = 1 / n - (self._projection @ offset)[..., 0]
+        self._deletion_weights = self._weights / np.maximum(1 - leverage, 1e-9)
         # Controls far from their mean of zero show that the run has missed some rare, large event.
         hotelling = n * n * (offset * (inverse @ offset)).sum(axis=(1, 2))
-        limit = (40 + 6 * self.rank) * n / np.maximum(n - self.rank, 1)
-        self.sound: NDArray[np.bool_] = (hotelling < limit) & (leverage.max(axis=1) < 1 - 1e-4)
+        limit = CONTROLS.hotelling_base + CONTROLS.hotelling_slope * self.rank
+        centred_on_zero = hotelling < limit * n / np.maximum(n - self.rank, 1)
+        self.reliable: NDArray[np.bool_] = centred_on_zero & (leverage.max(axis=1) < MAX_LEVERAGE)
 
-    def _intercepts(self, values: Floats) -> tuple[Floats, Floats]:
-        """With all batches, and with each left out."""
-        centred = values - values.mean(axis=1, keepdims=True)
+    def _intercepts(self, sums: Floats) -> tuple[Floats, Floats]:
+        """The intercepts from all batches, and the intercepts with each batch left out in turn."""
+        centred = sums - sums.mean(axis=1, keepdims=True)
         slopes = centred.transpose(0, 2, 1) @ self._scaled
         residuals = centred - (slopes @ self._projection.transpose(0, 2, 1)).transpose(0, 2, 1)
-        whole = self._weights[:, None] @ values
-        return whole, whole - self._left_out[..., None] * residuals
+        intercepts = self._weights[:, None] @ sums
+        return intercepts, intercepts - self._deletion_weights[..., None] * residuals
 
-    def ratios(self, numerators: Floats, counts: Floats) -> Ratios:
-        """The ratios of the intercepts.
+    def ratios(self, numerators: Floats, denominators: Floats) -> Ratios:
+        """The ratios of the numerators' intercepts to the denominator's intercept.
 
-        The jackknife removes the bias of the ratio and the regression, and gives an error that
-        allows for busy batches being the noisy ones.
+        The jackknife removes the bias of the ratio and of the regression, and gives an error that
+        allows for busy batches being the noisy ones. The arrays are as for `plain_ratios`.
         """
-        n = counts.shape[1]
-        both = np.concatenate([counts[:, None], numerators.transpose(0, 2, 1)], axis=1)
-        whole, without = self._intercepts(both.transpose(0, 2, 1))
+        n = denominators.shape[1]
+        sums = np.concatenate([denominators[:, None], numerators.transpose(0, 2, 1)], axis=1)
+        with_all, without_one = self._intercepts(sums.transpose(0, 2, 1))
         with np.errstate(divide="ignore", invalid="ignore"):  # The caller leaves out empty queues.
-            each = without[..., 1:] / without[..., :1]
-            average = each.mean(axis=1, keepdims=True)
-            value = n * whole[..., 1:] / whole[..., :1] - (n - 1) * average
-            return Ratios(value[:, 0], (average - each) * (n - 1) / n)
+            jackknifed = without_one[..., 1:] / without_one[..., :1]
+            average = jackknifed.mean(axis=1, keepdims=True)
+            value = n * with_all[..., 1:] / with_all[..., :1] - (n - 1) * average
+            return Ratios(value[:, 0], (average - jackknifed) * (n - 1) / n)

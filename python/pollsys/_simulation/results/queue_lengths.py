@@ -12,7 +12,8 @@ from pollsys._errors import UnsupportedError
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 from pollsys._model.views import labels
-from pollsys._simulation.estimation.estimate import for_skewness, standard_error, student
+from pollsys._simulation.estimation.intervals import skewed_half_width, standard_error, student
+from pollsys._simulation.estimation.parameters import INTERVALS
 from pollsys._simulation.planning.settings import Settings
 from pollsys._simulation.running.experiment import run_experiment
 from pollsys._simulation.running.preparation import prepare
@@ -46,8 +47,8 @@ class Tally(NamedTuple):
 def half_widths(values: Floats, parts: Floats, confidence: float) -> Floats:
     """Of means over tallies, from a row of parts for each replication."""
     errors, factor = standard_error(parts), student(len(parts) - 1, confidence)
-    skewness = 4 * errors / np.maximum(values, 1e-100)
-    return np.asarray(errors * (factor + for_skewness(factor, skewness)))
+    skewness = INTERVALS.queue_length_skewness * errors / np.maximum(values, 1e-100)
+    return skewed_half_width(errors, factor, skewness)
 
 
 def _law(label: str | int, tally: Tally, confidence: float) -> LengthDistribution:

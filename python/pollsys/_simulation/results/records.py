@@ -16,35 +16,36 @@ if TYPE_CHECKING:
 
 
 class Records:
-    def __init__(self, model: Model, parts: dict[str, NDArray[Any]] | None) -> None:
-        self._model, self._parts = model, parts
+    """Turns the engine's records of customers and visits into DataFrames."""
 
-    def _part(self, name: str) -> NDArray[Any]:
-        if self._parts is None:
+    def __init__(self, model: Model, records: dict[str, NDArray[Any]] | None) -> None:
+        self._model, self._records = model, records
+
+    def _rows(self, kind: str) -> NDArray[Any]:
+        if self._records is None:
             raise ModelError("nothing was recorded; pass record=1000, say, to simulate")
-        return self._parts[name]
+        return self._records[kind]
 
-    def _frame(self, part: NDArray[Any], **columns: Floats) -> pd.DataFrame:
+    def _frame(self, rows: NDArray[Any], with_server: bool, **columns: Floats) -> pd.DataFrame:
+        """The columns after each row's queue, and before its server if the model has several."""
         import pandas as pd
 
         names = labels(self._model)
-        return pd.DataFrame({"queue": [names[int(i)] for i in part["queue"]], **columns})
-
-    def _server(self, part: NDArray[Any]) -> dict[str, NDArray[Any]]:
-        return {"server": part["server"].astype(int)} if self._model.servers > 1 else {}
+        frame = pd.DataFrame({"queue": [names[int(i)] for i in rows["queue"]], **columns})
+        if with_server and self._model.servers > 1:
+            frame["server"] = rows["server"].astype(int)
+        return frame
 
     def customers(self) -> pd.DataFrame:
-        part = self._part("customers")
-        arrival, start = part["arrival"], part["start"]
-        end = start + part["service"]
-        return self._frame(
-            part, arrival=arrival, start=start, end=end, wait=start - arrival, **self._server(part)
-        )
+        rows = self._rows("customers")
+        arrival, start, end = rows["arrival"], rows["start"], rows["start"] + rows["service"]
+        return self._frame(rows, True, arrival=arrival, start=start, end=end, wait=start - arrival)
 
     def visits(self) -> pd.DataFrame:
-        part = self._part("visits")
-        return self._frame(part, start=part["start"], end=part["end"], **self._server(part))
+        rows = self._rows("visits")
+        return self._frame(rows, True, start=rows["start"], end=rows["end"])
 
     def unserved(self) -> pd.DataFrame:
-        part = self._part("unserved")
-        return self._frame(part, arrival=part["arrival"], end=part["start"])
+        """The customers who gave up, and with an infinite end the customers who still wait."""
+        rows = self._rows("unserved")
+        return self._frame(rows, False, arrival=rows["arrival"], end=rows["start"])

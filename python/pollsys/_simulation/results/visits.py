@@ -1,9 +1,13 @@
-"""What a simulation measured of visits and cycles, with the passes that it skipped put back."""
+"""The statistics of visits and cycles, with the empty passes that the engine skipped put back.
+
+A pass is one cycle, or one run through the polling table. With Markov routing it is as many visits
+as there are queues.
+"""
 
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,69 +15,98 @@ from numpy.typing import NDArray
 from pollsys._checks import Floats
 from pollsys._errors import ModelError, UnsupportedError
 from pollsys._model.disciplines import has_gate
-from pollsys._model.moments import Moments
+from pollsys._simulation.results.waits import check_all_outputs
+from pollsys._simulation.running.run import Run
+
+MAX_COVARIANCE_QUEUES = 128  # The engine sums the products of visit periods up to this size.
+
+
+class MeanAndVariance(NamedTuple):
+    """The mean and the variance of a time, by queue."""
+
+    mean: Floats
+    variance: Floats
 
 
 class Visits:
-    def __init__(self, m: Moments, summary: dict[str, Any], duration: float, rests: bool) -> None:
-        self._model, self._summary, self._duration, self._rests = m.model, summary, duration, rests
-        self._route = route = m.route
-        self._events = m.is_event_driven
-        self._vanishes = route.empty_pass == 0 and not route.on_demand
-        if not route.on_demand:  # Each server makes its own passes.
-            self._duration *= m.model.servers
-        self._skipped = summary["skipped"] / route.switching if route.switching else 0.0  # passes
+    """The visit times, return times and cycle times of a run."""
 
-    def _moments(self, sums: NDArray[Any], mean: Floats, square: Floats) -> tuple[Floats, Floats]:
-        """A mean and variance, given the first two moments in an empty pass."""
-        if self._vanishes:  # The limit, in which nearly all visits are empty.
-            return np.zeros(len(sums)), np.zeros(len(sums))
-        skipped = self._skipped * self._route.visits
+    def __init__(self, run: Run) -> None:
+        self._run, self._summary = run, run.summary
+        self._route = route = run.m.route
+        # If an empty pass takes no time, the results are the limit in which nearly all are empty.
+        self._instant_passes = route.empty_pass == 0 and not route.on_demand
+        self._skipped_passes = run.summary["skipped"] / route.switching if route.switching else 0.0
+
+    def _with_skipped(
+        self, sums: NDArray[Any], empty_mean: Floats | float, empty_square: Floats | float
+    ) -> MeanAndVariance:
+        """The moments of a time, from its measured sums and its two moments in an empty pass."""
+        check_all_outputs(self._run)
+        if self._instant_passes:
+            return MeanAndVariance(*np.zeros((2, len(sums))))
+        skipped = self._skipped_passes * self._route.visits
         count = sums["count"] + skipped
         count = np.where(count > 0, count, np.nan)
-        mean = (sums["sum"] + skipped * mean) / count
-        return mean, np.maximum((sums["squares"] + skipped * square) / count - mean**2, 0)
+        mean = (sums["sum"] + skipped * empty_mean) / count
+        square = (sums["squares"] + skipped * empty_square) / count
+        return MeanAndVariance(mean, np.maximum(square - mean**2, 0))
 
-    def lengths(self) -> tuple[Floats, Floats]:
-        return self._moments(self._summary["visits"], np.zeros(1), np.zeros(1))
+    def visit_times(self) -> MeanAndVariance:
+        """The moments of the time that the server spends at each queue in one visit."""
+        return self._with_skipped(self._summary["visits"], 0, 0)
 
-    def returns(self) -> tuple[Floats, Floats]:
-        empty = self._route.empty_returns() if self._skipped else (np.zeros(1), np.zeros(1))
-        return self._moments(self._summary["returns"], *empty)
+    def return_times(self) -> MeanAndVariance:
+        """The moments of the time between successive arrivals of the server at each queue."""
+        empty_mean, empty_square = self._route.empty_returns() if self._skipped_passes else (0, 0)
+        return self._with_skipped(self._summary["returns"], empty_mean, empty_square)
 
     def mean_cycle(self) -> float:
-        if self._route.matrix is not None or self._route.on_demand:
-            visits = self._summary["first_visits"] + self._skipped * self._route.visits[0]
-            cycle = self._duration / visits if visits else math.nan
-            return 0.0 if self._vanishes else float(cycle)
-        if self._rests and self._route.empty_pass == self._route.switching:
-            idle_share = float(self._summary["skipped"] / (self._duration or 1)) or 1.0
-            return self._route.switching / idle_share
-        return float(self._duration / (self._summary["passes"] + self._skipped or math.nan))
+        """The mean time of a pass, or without a fixed route the time between visits to queue 0."""
+        summary, route = self._summary, self._route
+        duration = self._run.estimator.batches.duration
+        if not route.on_demand:  # Each server makes its own passes.
+            duration *= self._run.m.model.servers
+        if route.matrix is not None or route.on_demand:
+            visits = summary["first_visits"] + self._skipped_passes * route.visits[0]
+            return 0.0 if self._instant_passes else float(duration / (visits or math.nan))
+        if self._run.rests and route.empty_pass == route.switching:
+            idle_share = float(summary["skipped"] / (duration or 1)) or 1.0
+            return route.switching / idle_share
+        return float(duration / (summary["passes"] + self._skipped_passes or math.nan))
 
     def covariance(self) -> Floats:
-        summary, queues, route = self._summary, self._model.queues, self._route
-        n = len(queues)
-        if self._events:
+        """The covariances of visit periods: Cov[θ_i, θ_(i+k)] at [i, k]."""
+        check_all_outputs(self._run)
+        summary, route, m = self._summary, self._route, self._run.m
+        n, was_summed = m.n, len(summary["period_sums"]) > 0
+        if m.is_event_driven:
             raise UnsupportedError(
                 "simulate gives no visit_covariance where the service depends on more than each "
                 "queue's first customer"
             )
-        if self._rests and self._model.routing is None and n <= 128:
+        is_small_cycle = m.model.routing is None and n <= MAX_COVARIANCE_QUEUES
+        if self._run.rests and (is_small_cycle or was_summed):
             return np.zeros((n, n))
-        if len(summary["period_sums"]) == 0:
-            raise UnsupportedError("simulate gives visit_covariance for cycles of up to 128 queues")
-        if self._rests:
-            return np.zeros((n, n))
+        if not was_summed:
+            raise UnsupportedError(
+                "simulate gives visit_covariance for cycles of up to "
+                f"{MAX_COVARIANCE_QUEUES} queues"
+            )
         if summary["period_passes"] == 0:
             raise ModelError("the run had too few cycles for visit_covariance; use more customers")
-        # In a skipped cycle, each period is just its switch-over.
-        switchover = np.arange(2 * n) - np.tile([not has_gate(q.discipline) for q in queues], 2)
+        # In a skipped cycle, each period is just its switch-over: the one after the visit if the
+        # queue has a gate, and otherwise the one before. The arrays here span two cycles.
+        ungated = [not has_gate(queue.discipline) for queue in m.model.queues]
+        switchovers = np.arange(2 * n) - np.tile(ungated, 2)
         later = np.arange(n)[:, None] + np.arange(n)
-        own, means = switchover[:n, None], route.means[switchover % n]
-        empty = means[:n, None] * means[later] + (own == switchover[later]) * route.variances[own]
-        skipped = self._skipped / (self._skipped + summary["passes"])
-        played = (1 - skipped) / summary["period_passes"]
-        mean = played * summary["period_sums"] + skipped * means[:n]
-        products = played * summary["period_products"].reshape(n, n) + skipped * empty
+        own, empty_means = switchovers[:n, None], route.means[switchovers % n]
+        shared_variance = (own == switchovers[later]) * route.variances[own]
+        empty_products = empty_means[:n, None] * empty_means[later] + shared_variance
+        skipped_share = self._skipped_passes / (self._skipped_passes + summary["passes"])
+        weight = (1 - skipped_share) / summary["period_passes"]
+        mean = weight * summary["period_sums"] + skipped_share * empty_means[:n]
+        products = (
+            weight * summary["period_products"].reshape(n, n) + skipped_share * empty_products
+        )
         return np.asarray(products - mean[:, None] * mean[later % n])

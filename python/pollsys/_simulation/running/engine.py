@@ -19,6 +19,7 @@ from pollsys._progress import Progress, check_stop
 from pollsys._simulation.estimation.batches import Batches
 from pollsys._simulation.estimation.controls import Expectations
 from pollsys._simulation.estimation.histogram import Scale
+from pollsys._simulation.estimation.outputs import convert_from_ticks
 from pollsys._simulation.planning.control_plan import (
     control_plan,
     measured_control_plan,
@@ -117,19 +118,7 @@ class Engine:
         batches = Batches(**arrays)
         if design.expectations is not None:
             design.expectations.subtract_from(batches)
-        flow_times = (
-            "queue_time",
-            "wait_growth",
-            "service",
-            "total_sojourn",
-            "sojourn_growth",
-            "work_change",
-        )
-        self._to_units(batches.flows, flow_times, ("squared_service",))
-        self._to_units(batches.system, ("duration",))
-        self._to_units(
-            batches.queues, ("wait", "gathering"), ("squared_wait", "wait_times_service")
-        )
+        convert_from_ticks(batches, self.ticks)
         return batches
 
     def summary(self) -> dict[str, Any]:

@@ -12,7 +12,8 @@ from pollsys._progress import Progress, check_stop
 from pollsys._simulation.estimation.batches import Batches
 from pollsys._simulation.estimation.distribution import Distributions
 from pollsys._simulation.estimation.estimate import Estimate, Estimator
-from pollsys._simulation.estimation.flows import Flows
+from pollsys._simulation.estimation.intervals import max_missed_events
+from pollsys._simulation.estimation.outputs import Outputs, precision_targets
 from pollsys._simulation.estimation.rare_events import RareEventEffects
 from pollsys._simulation.planning.plan import PlanOptions, has_virtual_customers
 from pollsys._simulation.planning.run_length import RunLength
@@ -24,8 +25,6 @@ from pollsys._simulation.running.preparation import Preparation
 from pollsys._simulation.running.run import Run
 
 MOST_REPLAYS = 4096  # of a trace, in each replication
-# The precision of a smaller share of customers who are lost or give up is taken of this one.
-SMALL_SHARE = 0.05
 STARVED = 10**5  # customers who came to a queue, and none was served
 
 
@@ -52,7 +51,7 @@ class Experiment:
     batches: Batches
     estimator: Estimator
     means: Estimate
-    flows: Flows
+    outputs: Outputs
 
     def __init__(
         self,
@@ -96,7 +95,7 @@ class Experiment:
         self.progress.show(done, total)
 
     def _unseen(self) -> RareEventEffects:
-        return self.rare.unseen(self.batches.duration, self.estimator.plain_means)
+        return self.rare.effects(self.batches.duration, self.estimator.plain_means)
 
     def _advance(self, count: int, size: float) -> None:
         """Adds batches to each replication, of `size` customers or replays of the trace."""
@@ -120,12 +119,12 @@ class Experiment:
             self.means = self.means._replace(
                 half_width=np.fmax(self.means.half_width, self._rare_waits())
             )
-        self.flows = Flows(self.m, self.estimator, self.means)
+        self.outputs = Outputs(self.m, self.estimator, self.means)
 
     def _rare_waits(self) -> Floats:
         """With servers to spare hardly anybody waits, and a run may see nobody do so."""
         m, counts = self.m, np.maximum(self.estimator.counts.sum(axis=1), 1)
-        none_seen = -math.log((1 - self.settings.confidence) / 2) * m.service_mean / counts
+        none_seen = max_missed_events(self.settings.confidence) * m.service_mean / counts
         return np.asarray(none_seen * self.rare.can_wait)
 
     def _goal(self) -> tuple[str, Floats, Floats]:
@@ -154,11 +153,10 @@ class Experiment:
         found = [Shortfall(name, value, half_width, factor)]
         if self.m.is_event_driven:
             unused = (self.m.flow == 0) & ~has_virtual_customers(self.m)
-            factor[(served == 0) & ((self.flows.total("arrivals") > STARVED) | unused)] = 0
-            shares = {"loss probability": self.flows.loss, "abandonment": self.flows.abandonment}
-            for name, share in shares.items():
-                goal = self.precision * np.maximum(share.value, SMALL_SHARE)
-                found.append(Shortfall(name, *share, np.square(share.half_width / goal)))
+            factor[(served == 0) & ((self.batches.total("arrivals") > STARVED) | unused)] = 0
+        for name, figure, scale in precision_targets(self.m, self.batches, self.outputs):
+            factor = np.square(figure.half_width / (self.precision * scale))
+            found.append(Shortfall(name, *figure, factor))
         return found
 
     def _run_to_precision(self, count: int, size: float, budget: float) -> None:
@@ -169,7 +167,7 @@ class Experiment:
             )
             if shortfall.max() <= 1:
                 return
-            have = self.batches.each
+            have = self.batches.per_replication
             # Aiming a little beyond the need avoids stopping just when the error is underrated.
             growth = min(1.1 * shortfall.max(), 8 if shortfall.max() < 64 else 32)
             most = budget / (self.replications * size * (self.replay or 1))
@@ -227,7 +225,7 @@ class Experiment:
             self._run()
             if self.replay or not self.m.is_event_driven:
                 return
-            if (drift := find_drift(self.m, self.batches, self.means, self.flows)) is None:
+            if (drift := find_drift(self.m, self.batches, self.means, self.outputs)) is None:
                 return
             if not self.length.extend_warmup(self.done / self.replications):
                 break
@@ -258,7 +256,7 @@ class Experiment:
             is_at_max_length=self.is_at_its_longest(),
             estimator=self.estimator,
             means=self.means,
-            flows=self.flows,
+            outputs=self.outputs,
             rare=self.rare,
             summary=summary,
             all_outputs=self.design.plan.all_outputs,

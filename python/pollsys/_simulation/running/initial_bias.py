@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 from pollsys._checks import Floats
 from pollsys._model.moments import Moments
 from pollsys._simulation.estimation.batches import Batches
-from pollsys._simulation.estimation.estimate import Estimate, student
-from pollsys._simulation.estimation.flows import Flows
+from pollsys._simulation.estimation.estimate import Estimate
+from pollsys._simulation.estimation.intervals import student
+from pollsys._simulation.estimation.outputs import Outputs
 
 FALSE_ALARM = 1e-5  # the probability that a stationary figure fails a test
 AGREEING = 0.85  # the share of the replications that must drift the same way
@@ -60,15 +61,15 @@ def _work_piles_up(m: Moments, batches: Batches, precision: Floats) -> NDArray[n
     return np.asarray(significant & (abs(rises.sum(axis=0)) > allowed))
 
 
-def find_drift(m: Moments, batches: Batches, means: Estimate, flows: Flows) -> str | None:
+def find_drift(m: Moments, batches: Batches, means: Estimate, outputs: Outputs) -> str | None:
     """What is still drifting, in words, or None if nothing is."""
-    if batches.each < 4:
+    if batches.per_replication < 4:
         return None
     quarters = batches.joined(4)
     queues, sums = quarters.queues, quarters.flows
-    shed_width = flows.loss.half_width + flows.abandonment.half_width
+    shed_width = outputs.loss_half_width + outputs.abandonment_half_width
     with np.errstate(all="ignore"):
-        of_throughput = flows.throughput.half_width / flows.throughput.value
+        of_throughput = outputs.throughput_half_width / outputs.throughput
         precision = np.where(m.has_losses, of_throughput, means.half_width / means.mean)
         tests = {
             "mean wait": _ratio_drifts(queues["wait"], queues["customers"], means.half_width),

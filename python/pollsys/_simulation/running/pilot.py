@@ -62,8 +62,8 @@ def _spans_the_waits(m: Moments, batches: Batches) -> bool:
 
     And where nobody is lost, heavy traffic relaxes in some W / (1 - load), for a mean wait W.
     """
-    served, areas = batches.total("customers"), batches.total("queue_time", flows=True)
-    shed = batches.total("lost", flows=True) + (gone := batches.total("abandoned", flows=True))
+    served, areas = batches.total("customers"), batches.total("queue_time")
+    shed = batches.total("lost") + (gone := batches.total("abandoned"))
     waits = np.where(served > 0, areas / np.maximum(served + gone, 1), 0)
     needed = float((waits * np.where(shed > 0.01 * served, 2, 4)).max())
     if m.load < 1 and shed.sum() < 0.1 * (1 - m.load) * served.sum():

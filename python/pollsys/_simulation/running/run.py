@@ -11,8 +11,8 @@ from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 from pollsys._simulation.estimation.distribution import Distributions
 from pollsys._simulation.estimation.estimate import Estimate, Estimator
-from pollsys._simulation.estimation.flows import Flows
 from pollsys._simulation.estimation.histogram import Scale
+from pollsys._simulation.estimation.outputs import Outputs
 from pollsys._simulation.estimation.rare_events import RareEvents
 
 
@@ -23,7 +23,7 @@ class Run(NamedTuple):
     m: Moments  # of the model that was simulated, in which rates without a period have settled
     estimator: Estimator
     means: Estimate
-    flows: Flows
+    outputs: Outputs
     rare: RareEvents
     summary: dict[str, Any]  # the engine's histograms and visit statistics for the whole run
     scale: Scale  # of the histograms

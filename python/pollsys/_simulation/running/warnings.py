@@ -18,13 +18,13 @@ from pollsys._model.unused import unused_arguments
 from pollsys._model.views import TimeView, times_of
 from pollsys._simulation.estimation.batches import Batches
 from pollsys._simulation.estimation.estimate import Estimate, Estimator
+from pollsys._simulation.estimation.parameters import RARE_EVENTS
 from pollsys._simulation.planning.plan import has_virtual_customers
 
 FEW_CUSTOMERS = 100
 SHORT_RUN = 50  # relaxations
 LATE_SHARE, LATE_GAPS = 0.1, 30  # A trace begins late beyond both: of its length, and mean gaps.
 LOST_SHARE = 1e-3  # of a second moment
-UNSEEN_SHARE = 0.01  # of a mean wait
 OVERTAKEN = 0.05  # of a mean wait
 NEGLIGIBLE = 0.01  # a wait, in mean services
 
@@ -105,8 +105,8 @@ def unfilled_batches(m: Moments) -> Iterator[str]:
 def check_served(m: Moments, batches: Batches) -> None:
     if not isinstance(m.model.routing, Policy) or batches.total("customers").any():
         return
-    waiting = batches.total("queue_time", flows=True) + batches.total("waiting", flows=True)
-    if waiting.any() and (m.traces or batches.total("arrivals", flows=True).sum() > 1000):
+    waiting = batches.total("queue_time") + batches.total("waiting")
+    if waiting.any() and (m.traces or batches.total("arrivals").sum() > 1000):
         raise ModelError(
             "the Policy rests for ever, or never goes where the customers are: it serves nobody, "
             f"though some wait at {m.who(int(waiting.argmax()))}"
@@ -115,7 +115,7 @@ def check_served(m: Moments, batches: Batches) -> None:
 
 def left_waiting(m: Moments, batches: Batches, replays: float) -> Iterator[str]:
     """At the end of a trace, in the engine of events."""
-    left = batches.total("waiting", flows=True) / replays
+    left = batches.total("waiting") / replays
     for i in m.traces if m.transfers is None else range(m.n):
         if left[i] and (i in m.traces or not any(lasting_rates(m.model))):
             yield (
@@ -126,7 +126,7 @@ def left_waiting(m: Moments, batches: Batches, replays: float) -> Iterator[str]:
 
 def overtaking(m: Moments, batches: Batches) -> Iterator[str]:
     """Warns of waits that outlast the run, which the means count as far as they have grown."""
-    waits, growing = batches.total("wait"), batches.total("wait_growth", flows=True)
+    waits, growing = batches.total("wait"), batches.total("wait_growth")
     served = batches.total("customers")
     shares = growing / np.maximum(waits, 1e-200) * (served > 0)
     if shares.max() > OVERTAKEN:
@@ -146,16 +146,19 @@ def at_least_negligible(m: Moments, waits: Floats) -> Floats:
 def unseen_excess(m: Moments, means: Estimate) -> Floats:
     """By what factor the effect of the rare events exceeds what an interval can absorb."""
     waits = at_least_negligible(m, means.mean)
-    allowed = np.fmax(np.fmax(2 * means.plain_error, UNSEEN_SHARE * waits), 1e-100)
-    return means.unseen.wait / allowed
+    allowed = np.fmax(np.fmax(2 * means.plain_error, RARE_EVENTS.negligible_share * waits), 1e-100)
+    return means.rare_effects.wait / allowed
 
 
 def shortages(
     m: Moments, estimator: Estimator, means: Estimate, relaxation: float
 ) -> Iterator[str]:
     """`relaxation` is 0 for a trace."""
-    counts, queue_departures = estimator.counts.sum(axis=1), estimator.queue_departures
-    few, unseen = (counts < (FEW_CUSTOMERS if relaxation else 1)).nonzero()[0], means.unseen.wait
+    counts, total_customers = estimator.counts.sum(axis=1), estimator.total_customers
+    few, unseen = (
+        (counts < (FEW_CUSTOMERS if relaxation else 1)).nonzero()[0],
+        means.rare_effects.wait,
+    )
     if m.is_event_driven:
         few = few[((m.flow > 0) | has_virtual_customers(m))[few]]
     if len(few):
@@ -164,9 +167,9 @@ def shortages(
             f"{m.who(int(few[0]))} saw too few customers for a reliable estimate: "
             f"{counts[few[0]]:.0f}{others}; simulate more customers"
         )
-    elif queue_departures < SHORT_RUN * relaxation:
+    elif total_customers < SHORT_RUN * relaxation:
         yield (
-            f"{queue_departures:,.0f} customers are few for this model, so the intervals may be "
+            f"{total_customers:,.0f} customers are few for this model, so the intervals may be "
             f"too narrow; simulate {SHORT_RUN * relaxation:.2g} or more"
         )
     elif len(missed := (unseen_excess(m, means) > 1).nonzero()[0]):
@@ -180,7 +183,7 @@ def shortages(
 
 def _drifts(batches: Batches, queue: int) -> bool:
     """Whether a queue's waits climb steadily through all replications, as unstable ones do."""
-    if batches.each < 4:
+    if batches.per_replication < 4:
         return False
     quarters = batches.joined(4).queues[:, :, queue]
     if quarters["customers"].min() == 0:

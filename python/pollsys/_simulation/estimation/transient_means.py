@@ -1,0 +1,94 @@
+"""The means of a transient and their confidence intervals, from the sums over its replications."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pollsys._checks import Floats
+from pollsys._model.arrivals.trace import Trace
+from pollsys._model.disciplines import TimeLimited
+from pollsys._model.moments import Moments
+from pollsys._model.views import times_of
+from pollsys._simulation.estimation.intervals import (
+    max_missed_events,
+    rare_event_allowance,
+    skewed_half_width,
+    student,
+)
+from pollsys._simulation.estimation.parameters import INTERVALS, RARE_EVENTS
+from pollsys._simulation.estimation.transient_rare_events import TransientRareEvents
+from pollsys._simulation.planning.idle import usual_service
+
+
+class TransientMean(NamedTuple):
+    """The estimate of one figure of a transient. The arrays run over the times and the queues."""
+
+    label: str
+    value: Floats
+    error: Floats  # the standard error
+    half_width: Floats
+    unit: float  # the figure's natural scale: one customer, or a usual service time
+    missed: Floats  # what unusually large events, which all replications may have missed, would add
+
+    def missed_excess(self) -> Floats:
+        """The factor by which the effect of missed events exceeds what the interval can absorb."""
+        negligible = RARE_EVENTS.negligible_share * np.maximum(self.value, self.unit)
+        return np.nan_to_num(self.missed / (np.maximum(2 * self.error, negligible) + 1e-100))
+
+
+def _is_random(m: Moments) -> bool:
+    """Whether the replications of a model can differ from each other."""
+    regular_arrivals = m.model.joint_arrivals is None and all(
+        not own.brings_any() or isinstance(own.process, Trace) or own.excess_dispersion == -1
+        for own in m.streams
+    )
+    queues = m.model.queues
+    times = [time for _, _, time in times_of(m.model)] + [queue.patience for queue in queues]
+    for queue in queues:
+        if isinstance(queue.discipline, TimeLimited):
+            times += [queue.discipline.time, queue.discipline.minimum]
+    return (
+        not regular_arrivals
+        or any(time is not None and time.variance for time in times)
+        or any(
+            matrix is not None and (matrix % 1).any() for matrix in (m.transfers, m.route.matrix)
+        )
+        or any(queue.order == "random" for queue in queues)
+    )
+
+
+def transient_means(
+    m: Moments, times: Floats, sums: NDArray[Any], ticks: int, n: int, confidence: float
+) -> tuple[TransientMean, TransientMean]:
+    """The mean waits and the mean queue lengths, from the TransientSums of `n` replications."""
+    length = sums["waiting"] / n
+    length_error = np.sqrt(np.maximum(sums["squared_waiting"] / n - length**2, 0) / (n - 1))
+    served = np.where(sums["customers"] > 0, sums["customers"], np.nan)
+    # The wait is a ratio, whose error comes from each replication's (waits - mean * customers).
+    wait = sums["wait"] / served
+    squares = sums["squared_wait"] - wait * (2 * sums["product"] - wait * sums["squared_customers"])
+    wait_error = np.sqrt(np.maximum(squares, 0) * n / (n - 1)) / served / ticks
+
+    # The arrays from here on have the waits in their first row and the lengths in their second.
+    values, errors = np.array([wait / ticks, length]), np.array([wait_error, length_error])
+    factor = student(n - 1, confidence)
+    half_widths, missed = factor * errors, np.zeros_like(values)
+    if _is_random(m):
+        arrived = sums["lost"] / n + sums["abandoned"] / n + sums["served"] / n + length
+        effects, missed = TransientRareEvents(m, n).effects(times, np.maximum.accumulate(arrived))
+        skewness = INTERVALS.light_traffic_skewness * errors / np.maximum(values, 1e-100)
+        half_widths = skewed_half_width(errors, factor, skewness)
+        half_widths += rare_event_allowance(errors, effects)
+        # Even an ordinary event, which delays one customer, may have happened in no replication.
+        events = max_missed_events(confidence) * (times > 0)[:, None]
+        half_widths[0] = np.maximum(half_widths[0], events * m.service_mean / served)
+        half_widths[1] = np.maximum(half_widths[1], events / n)
+    return (
+        TransientMean(
+            "mean wait", values[0], errors[0], half_widths[0], usual_service(m), missed[0]
+        ),
+        TransientMean("mean queue length", values[1], errors[1], half_widths[1], 1, missed[1]),
+    )
