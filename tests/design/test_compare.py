@@ -7,7 +7,9 @@ from scipy import stats
 
 import pollsys as ps
 from helpers import MIXED, RISK, SURE, changed, symmetric
-from pollsys._methods.evaluation import REPLICATIONS, simulated
+from pollsys._design.cost import CostFunction
+from pollsys._design.run_length import REPLICATIONS
+from pollsys._methods.evaluation import simulated
 from pollsys._simulation.planning.settings import Settings
 from studies.accuracy import decisions
 
@@ -34,8 +36,9 @@ def test_the_intervals_cover_as_they_claim():
 def test_a_cost_has_the_interval_of_its_one_queue_where_both_rest_on_whole_replications():
     settings = Settings(30_000, seed=1, replications=REPLICATIONS, outputs="means").checked()
     found = simulated(symmetric(1, 0.9), settings)
-    assert found.run.result.control_variates
-    assert found.cost(np.ones(1)).half_width(0.95) == approx(found.run.result.half_width[0])
+    assert found.run.means.controlled.all()
+    cost = CostFunction(np.ones(1)).estimate(found)
+    assert cost.half_width(0.95) == approx(found.run.means.half_width[0])
 
 
 def test_pairing_narrows_a_difference_and_holds_the_true_one():

@@ -1,1 +1,1 @@
-"""Decisions: what to change in a model, and what that is worth."""
+"""Design decisions: comparing models, and optimising routes, limits, batch sizes and stock."""

@@ -1,60 +1,56 @@
-"""Several designs side by side."""
+"""The comparison of several designs, with paired confidence intervals for their differences."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from itertools import combinations
 from typing import Any, TypeVar
 
 import numpy as np
 
 from pollsys import _checks as check
-from pollsys._checks import Floats
+from pollsys._design.cost import IGNORES_LOSSES, CostFunction, Losses
+from pollsys._design.evaluator import common_warmup
 from pollsys._design.result import Design
-from pollsys._errors import ModelError, UnstableError, warned
-from pollsys._methods.evaluation import (
-    FINAL_TOLERANCES,
-    IGNORES_LOSSES,
-    REPLICATIONS,
-    Evaluation,
-    costs_of,
-    simulated,
-    solved,
-)
+from pollsys._design.run_length import REPLICATIONS, Attempt, decide
+from pollsys._errors import ModelError, UnstableError
+from pollsys._methods.evaluation import FINAL_TOLERANCES, Evaluation, simulated, solved
 from pollsys._model.model import Model, as_model
 from pollsys._model.views import labels
 from pollsys._results import Columns, Result
-from pollsys._simulation.planning.settings import DEFAULT, PRECISION, Settings
+from pollsys._simulation.planning.settings import DEFAULT, Settings
 from pollsys._simulation.running.experiment import CommonRandomNumbers
 from pollsys._tables import DisplayTable
 
-FIRST_CUSTOMERS = 100_000
-Found = TypeVar("Found")
+STARVATION_CUSTOMERS = 10**7  # A queue that is never served in a run this long counts as unstable.
+T = TypeVar("T")
 
 
 class DesignComparison(Result):
-    """Costs by design, from `compare_designs`.
+    """The costs of several designs and their differences, from `compare_designs`.
 
     Attributes
     ----------
     names : list
-        Those of the designs, in the order of the arrays.
-    cost, half_width : ndarray
-        The weighted sum of the mean waits; the half-width of an exact one is 0.
+        The names of the designs, in the order of the arrays.
+    cost : ndarray
+        The weighted sum of the mean waits of each design.
+    cost_half_width, half_width : ndarray
+        Two names for the half-width of each cost's confidence interval; 0 for an exact cost.
     difference, difference_half_width : ndarray
-        The cost less that of the first design, with a paired interval. Each interval has the
-        confidence on its own.
+        Each cost minus the cost of the first design, with a paired interval. The confidence level
+        holds for each interval separately.
     methods : list of str
-        What valued each design.
+        The method that evaluated each design.
     mean_wait : dict
-        By name, the mean wait at each queue.
+        For the name of each design, the mean wait at each of its queues.
     best
-        The name of the design with the least cost. `model` is its model.
+        The name of the design with the least cost. `model` is the model of that design.
     seed : int or None
-        That of the simulations, if there were any.
+        The seed of the simulations, if there were any.
     warnings : tuple of str
-        Those that the call gave.
+        The warnings that the call gave.
 
     Examples
     --------
@@ -67,40 +63,39 @@ class DesignComparison(Result):
     def __init__(
         self,
         models: dict[Any, Model],
-        values: dict[Any, Evaluation],
-        weights: dict[Any, Floats],
+        evaluations: dict[Any, Evaluation],
+        costs: dict[Any, CostFunction],
         settings: Settings,
     ) -> None:
         self.names = names = list(models)
-        costs, level = [values[x].cost(weights[x]) for x in names], settings.confidence
-        differences = [cost.less(costs[0]) for cost in costs]
-        self.cost, self.difference = (
-            np.array([x.value for x in own]) for own in (costs, differences)
-        )
-        self.half_width, self.difference_half_width = (
-            np.array([x.half_width(level) for x in own]) for own in (costs, differences)
-        )
-        self.methods = [values[x].provenance.method for x in names]
+        self._confidence = confidence = settings.confidence
+        estimates = [costs[x].estimate(evaluations[x]) for x in names]
+        differences = [x.minus(estimates[0]) for x in estimates]
+        self.cost = np.array([x.value for x in estimates])
+        self.half_width = np.array([x.half_width(confidence) for x in estimates])
+        self.cost_half_width = self.half_width
+        self.difference = np.array([x.value for x in differences])
+        self.difference_half_width = np.array([x.half_width(confidence) for x in differences])
+        self.methods = [evaluations[x].provenance.method for x in names]
         self.method = ", ".join(dict.fromkeys(self.methods))
-        self.mean_wait = {x: values[x].mean_wait for x in names}
+        self.mean_wait = {x: evaluations[x].mean_wait for x in names}
         self.best = names[int(self.cost.argmin())]
         self.model, self.exact = models[self.best], "simulation" not in self.methods
-        self.seed, self._level = None if self.exact else settings.seed, level
-        self.warnings = tuple(
-            f"{_who(x)}: {y}" for x in names for y in values[x].provenance.warnings
-        )
-        self._losses = [values[x].losses(models[x]) for x in names]
-        self._unserved = np.array([losses.overall for losses in self._losses])
-        self.warnings += self._profit_from_losses()
+        self.seed = None if self.exact else settings.seed
+        losses = [Losses.of(models[x], evaluations[x]) for x in names]
+        self._unserved = np.array([x.overall for x in losses])
+        notes = [
+            f"{_named(x)}: {note}" for x in names for note in evaluations[x].provenance.warnings
+        ]
+        self.warnings = (*notes, *self._loss_warning(losses))
 
-    def _profit_from_losses(self) -> tuple[str, ...]:
-        """A warning of the cheapest design that loses notably more than a dearer one."""
+    def _loss_warning(self, losses: list[Losses]) -> tuple[str, ...]:
+        """A warning about the cheapest design that loses notably more than a dearer one, if any."""
         for i, j in combinations(np.argsort(self.cost, kind="stable").tolist(), 2):
-            if self._losses[i].exceed(self._losses[j]):
+            if losses[i].exceed(losses[j]):
                 return (
-                    f"{_who(self.names[i])} costs less than {_who(self.names[j])}, but loses "
-                    f"{self._losses[i]} of the customers against {self._losses[j]}; "
-                    + IGNORES_LOSSES,
+                    f"{_named(self.names[i])} costs less than {_named(self.names[j])}, but loses "
+                    f"{losses[i]} of the customers against {losses[j]}; {IGNORES_LOSSES}",
                 )
         return ()
 
@@ -111,52 +106,57 @@ class DesignComparison(Result):
         return columns | {"method": np.array(self.methods, object)}
 
     def _sheet(self) -> DisplayTable:
-        title = f"costs, and differences from {_who(self.names[0])}"
-        title += "" if self.exact else f"; {100 * self._level:g}% intervals, seed {self.seed}"
+        title = f"costs, and differences from {_named(self.names[0])}"
+        title += "" if self.exact else f"; {100 * self._confidence:g}% intervals, seed {self.seed}"
         return DisplayTable(title, self.names, self._columns(), self.warnings, "design")
 
 
-def _who(name: Any) -> str:
+def _named(name: Any) -> str:
+    """A design as a message refers to it."""
     return f'design "{name}"' if isinstance(name, str) else f"design {check.show(name)}"
 
 
-def _each(names: Any, work: Callable[[Any], Found]) -> dict[Any, Found]:
-    found = {}
+def _for_each(names: Iterable[Any], compute: Callable[[Any], T]) -> dict[Any, T]:
+    """Call `compute` with the name of each design, and put that name into any error it raises."""
+    results = {}
     for name in names:
         try:
-            found[name] = work(name)
+            results[name] = compute(name)
         except ModelError as error:
-            raise type(error)(f"{_who(name)}: {error}") from None
-    return found
+            raise type(error)(f"{_named(name)}: {error}") from None
+    return results
 
 
-def _streams(models: dict[Any, Model]) -> dict[Any, tuple[int, ...]]:
-    """A queue keeps its random numbers by name, wherever it stands."""
-    known: dict[Any, int] = {}
-    return {
-        name: tuple(known.setdefault(key, len(known)) for key in _keys(model))
-        for name, model in models.items()
-    }
+def _queue_keys(model: Model) -> list[Any]:
+    """The keys that identify a model's queues across designs: their names or numbers, as text.
 
-
-def _keys(model: Model) -> list[Any]:
-    """A queue without a name goes by its number, and is named so if it is moved."""
+    Text is used because `optimize_route` names an unnamed queue after its number when it moves it.
+    """
     keys = list(map(str, labels(model)))
     return keys if len(set(keys)) == len(keys) else labels(model)
 
 
-def _weights(models: dict[Any, Model], costs: Any) -> dict[Any, Floats]:
-    """Costs are given for the queues of the first design, and follow them by name."""
-    name, first = next(iter(models.items()))
-    (given,) = _each([name], lambda _: costs_of(first, costs)).values()
-    by_key = dict(zip(_keys(first), given, strict=True))
+def _random_streams(models: dict[Any, Model]) -> dict[Any, tuple[int, ...]]:
+    """Number the random streams of each design, so that a queue keeps its stream in all designs."""
+    numbers: dict[Any, int] = {}
+    return {
+        name: tuple(numbers.setdefault(key, len(numbers)) for key in _queue_keys(model))
+        for name, model in models.items()
+    }
 
-    def of(name: Any) -> Floats:
-        keys = _keys(models[name])
-        same = set(keys) == set(by_key)
-        return np.array([by_key[key] for key in keys]) if same else costs_of(models[name], costs)
 
-    return _each(models, of)
+def _cost_functions(models: dict[Any, Model], costs: Any) -> dict[Any, CostFunction]:
+    """The cost function of each design. Weights follow the first design's queues by name."""
+    first = next(iter(models.values()))
+    positions = {key: k for k, key in enumerate(_queue_keys(first))}
+
+    def cost_function(name: Any) -> CostFunction:
+        keys = _queue_keys(models[name])
+        if set(keys) != set(positions):
+            return CostFunction.for_model(models[name], costs)
+        return CostFunction.for_model(first, costs).reordered([positions[key] for key in keys])
+
+    return _for_each(models, cost_function)
 
 
 def compare_designs(
@@ -164,41 +164,46 @@ def compare_designs(
     *,
     costs: Any = None,
     seed: int | None = None,
-    precision: float = PRECISION,
+    customers: int | None = None,
+    precision: float | None = None,
     method: str = "auto",
     workers: int | None = None,
     confidence: float = DEFAULT.confidence,
     max_customers: int = DEFAULT.max_customers,
     progress: bool | None = None,
 ) -> DesignComparison:
-    """The cost of each design, and its difference from the first.
+    """Compute the cost of each design, and its difference from the cost of the first design.
 
     Parameters
     ----------
     designs : dict
-        By name, a Model, or a Design from an optimiser.
+        For each name, a Model, or a Design from an optimiser.
     costs : array_like, Series or dict, optional
-        The weight of each queue's mean wait; by default 1. A list is in the order of the first
-        design.
+        The weight of each queue's mean wait in the cost; by default 1. A list is in the order of
+        the first design's queues.
     seed : int, optional
-        All designs are simulated with the same random numbers.
-    precision : float
-        The half-width of each cost is at most this share of it, and that of each difference at
-        most this share of the larger of its two costs.
+        The seed of the random numbers, which all simulated designs have in common.
+    customers : int, optional
+        About how many customers to measure in each design that is simulated.
+    precision : float, optional
+        Instead of `customers`: simulate until the half-width of each cost is at most this share
+        of the cost, and the half-width of each difference at most this share of the larger of
+        its two costs. With neither argument, the precision is 0.01.
     method : {"auto", "simulation"}
-        "auto" simulates only the designs that no quick exact method takes.
+        "auto" simulates only the designs that no exact method solves quickly. "simulation", or
+        "simulate", simulates all designs.
     workers, confidence, max_customers, progress
         As for `simulate`.
 
     Returns
     -------
     DesignComparison
-        A row for each design.
+        A table with a row for each design.
 
     Raises
     ------
     UnstableError
-        If a design is unstable. The message names it.
+        If a design is unstable. The message names the design.
 
     Examples
     --------
@@ -209,44 +214,36 @@ def compare_designs(
     """
     if not isinstance(designs, Mapping) or not designs:
         raise ModelError(f"designs must be a dict of models by name, not {check.show(designs)}")
-    exactly = check.choice(method, "method", ("auto", "simulation")) == "auto"
-    precision = check.fraction(precision, "precision")
-    settings = Settings(seed=seed, workers=workers, confidence=confidence, outputs="means")
-    settings = settings._replace(max_customers=max_customers, replications=REPLICATIONS).checked()
+    may_solve = check.choice(method, "method", ("auto", "simulation")) == "auto"
+    settings = Settings(customers, precision, seed=seed, workers=workers, confidence=confidence)
+    settings = settings._replace(
+        max_customers=max_customers, replications=REPLICATIONS, outputs="means"
+    ).checked()
     given = {name: x.model if isinstance(x, Design) else x for name, x in designs.items()}
-    models = _each(given, lambda x: as_model(given[x]))
-    weights, streams = _weights(models, costs), _streams(models)
-    exact = _each(
-        models, lambda x: solved(models[x], FINAL_TOLERANCES[:2], workers) if exactly else None
+    models = _for_each(given, lambda name: as_model(given[name]))
+    cost_functions, streams = _cost_functions(models, costs), _random_streams(models)
+    exact = _for_each(
+        models if may_solve else (), lambda x: solved(models[x], FINAL_TOLERANCES[:2], workers)
     )
-    values = {name: found for name, found in exact.items() if found is not None}
-    rest = [name for name in models if name not in values]
-    customers, warmup = min(FIRST_CUSTOMERS, settings.max_customers), 0
+    warmup = common_warmup(settings)
 
-    def run(name: Any) -> Evaluation:
+    def evaluate(name: Any, fixed_length: Settings) -> Evaluation:
         common = CommonRandomNumbers(warmup, streams[name])
-        found = simulated(models[name], settings._replace(customers=customers), common, progress)
-        if found.cost(weights[name]).value == math.inf and customers >= 100 * FIRST_CUSTOMERS:
-            raise UnstableError(found.provenance.warnings[0])
-        return found
+        evaluation = exact.get(name) or simulated(models[name], fixed_length, common, progress)
+        is_long = (fixed_length.customers or 0) >= STARVATION_CUSTOMERS
+        if is_long and cost_functions[name].estimate(evaluation).value == math.inf:
+            raise UnstableError(evaluation.provenance.warnings[0])
+        return evaluation
 
-    while True:
-        values |= _each(rest, run)
-        runs = [found.run for found in values.values() if found.run is not None]
+    def attempt(fixed_length: Settings) -> Attempt[DesignComparison]:
+        nonlocal warmup
+        evaluations = _for_each(models, lambda name: evaluate(name, fixed_length))
+        runs = [x.run for x in evaluations.values() if x.run is not None]
+        warmup = max([run.warmup for run in runs], default=0)  # The next runs will be in step.
         with np.errstate(invalid="ignore", over="ignore"):  # A short run may have missed a queue.
-            result = DesignComparison(models, values, weights, settings)
-            goals = precision * np.array([result.cost, np.maximum(result.cost, result.cost[0])])
-            widths = np.array([result.half_width, result.difference_half_width])
-            lacking = np.nan_to_num(np.square(widths / np.maximum(goals, 1e-300)).max(), nan=64)
-        least = max([x.min_customers for x in runs], default=0)
-        if lacking <= 1 and customers >= least:
-            return warned(result)
-        if customers >= settings.max_customers or all(x.is_at_max_length for x in runs):
-            result.warnings += (
-                f"the budget of {customers:,} customers ended before precision {precision:g} was "
-                "reached; raise max_customers",
-            )
-            return warned(result)
-        wanted = max(customers * min(max(1.3 * lacking, 1.5), 64), least)
-        customers = int(min(wanted, settings.max_customers))
-        warmup = max(x.warmup for x in runs)
+            result = DesignComparison(models, evaluations, cost_functions, settings)
+        values = np.array([result.cost, np.maximum(result.cost, result.cost[0])])
+        half_widths = np.array([result.half_width, result.difference_half_width])
+        return Attempt(result, values, half_widths, runs)
+
+    return decide(attempt, settings, settings.max_customers, "raise max_customers")

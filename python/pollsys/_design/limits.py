@@ -1,4 +1,4 @@
-"""Choosing how many services each visit may hold."""
+"""The optimisation of the limits k under k-limited service."""
 
 from __future__ import annotations
 
@@ -11,27 +11,31 @@ import numpy as np
 from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._core import LARGEST_LOAD
-from pollsys._design.result import ChosenDesign, Design, evaluate_chosen
+from pollsys._design.arguments import count_queues, shared_parameters
+from pollsys._design.cost import CostFunction
+from pollsys._design.evaluator import Evaluator, run_search
+from pollsys._design.local_search import CachedCosts, Candidate, Candidates, best_first, descend
+from pollsys._design.result import ChosenDesign, Design
+from pollsys._design.run_length import search_settings
 from pollsys._design.screening import ScreeningFormula
-from pollsys._design.search import Choice, Group, Remembered, by_promise, descend
-from pollsys._errors import UnstableError, UnsupportedError, warned
-from pollsys._methods.evaluation import CUSTOMERS, Evaluator, costs_of, search_settings
+from pollsys._errors import UnstableError
 from pollsys._model.disciplines import LARGEST_LIMIT, Limited
-from pollsys._model.model import Model, as_model
+from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 from pollsys._model.stability.conditions import check_load, lasting_load, lasting_rates
 from pollsys._progress import Progress
-from pollsys._results import Columns
 from pollsys._simulation.planning.settings import DEFAULT
 
-MOST_QUEUES = 100
-AMPLE = 30  # times what a visit usually finds, beyond which a limit is as good as none
-JUMPS = 1.1, 1.5, 2.5, 5  # times the least stable limit
-BUDGET, WIDTH, GROUP, GAIN = 400, 80, 4, 2e-4  # of the search: designs, neighbours, and a share
+MAX_QUEUES = 100
+UNLIMITED_FACTOR = 30  # A limit of this many times a visit's usual backlog hardly ever binds.
+JUMP_FACTORS = 1.1, 1.5, 2.5, 5  # A limit may jump to these multiples of its least stable value.
+MAX_DESIGNS = 400  # The search evaluates at most this many designs.
+MAX_NEIGHBOURS, GROUP_SIZE = 80, 4  # The neighbours of a design that are tried: in all, at a time.
+MIN_IMPROVEMENT = 2e-4  # The share of the cost that a move must save.
 
 
 class LimitDesign(Design):
-    """A Design from `optimize_limits`.
+    """The service limits that `optimize_limits` chose, with the fields of every Design.
 
     Attributes
     ----------
@@ -45,113 +49,129 @@ class LimitDesign(Design):
     Limited(2)
     """
 
-    def __init__(self, chosen: ChosenDesign, limits: Choice) -> None:
-        super().__init__(chosen)
+    def __init__(self, chosen: ChosenDesign, limits: Candidate) -> None:
         self.limits = np.array(limits, np.int64)
-
-    def _what(self) -> str:
-        return "limits"
-
-    def _choices(self) -> Columns:
-        return {"limit": self.limits}
+        super().__init__(chosen, "limits", {"limit": self.limits})
 
 
-class Problem:
-    def __init__(self, model: Model, costs: Floats, total: float) -> None:
+class LimitSearch:
+    """The search for the best limits of one model. A candidate has a limit for each queue."""
+
+    def __init__(self, model: Model, costs: CostFunction, max_total: float) -> None:
         self.m = m = Moments(model)
-        self.guess, self.total, route = ScreeningFormula(m, costs), total, m.route
+        self.costs, self.max_total, route = costs, max_total, m.route
+        self.screening = screening = ScreeningFormula(m, costs.wait_weights)
         # Under Markov routing, a cycle is taken to have one visit to each queue.
         self.visits = route.visits if route.matrix is None else np.ones(m.n)
-        cycle = route.switching / (1 - lasting_load(model)) / route.visits
+        # A stable limit exceeds the mean arrivals between two visits. Where that number is not
+        # known, the search starts from a limit of 1.
+        between_visits = route.switching / (1 - lasting_load(model)) / route.visits
         known = model.servers == 1 and not route.on_demand
-        self.least = np.floor(known * cycle * lasting_rates(model) / LARGEST_LOAD) + 1
-        spare = 1 - self.guess.load
-        found = (
-            self.guess.flow
-            * (route.switching + self.guess.variability / (1 - self.guess.rho))
-            / spare
-        )
-        self.most = np.minimum(
-            np.ceil(AMPLE * (found + m.thresholds + m.excess_dispersion.clip(0))), LARGEST_LIMIT
-        )
-        self.most = np.maximum(self.most, self.least)
-        if (needed := self.visits @ self.least) > total:
-            i = int(self.least.argmax())
+        self.min_limits = np.floor(known * between_visits * lasting_rates(model) / LARGEST_LOAD) + 1
+        delay = route.switching + screening.variability / (1 - screening.rho)
+        backlog = screening.flow * delay / (1 - screening.load)
+        unlimited = UNLIMITED_FACTOR * (backlog + m.thresholds + m.excess_dispersion.clip(0))
+        self.max_limits = np.maximum(np.minimum(np.ceil(unlimited), LARGEST_LIMIT), self.min_limits)
+        if (needed := self.visits @ self.min_limits) > max_total:
+            i = int(self.min_limits.argmax())
             raise UnstableError(
-                f"no stable limits exist within max_total={total:.0f}: the queues need "
-                f"{needed:.0f} services a cycle, and {m.who(i)} a limit of {self.least[i]:.0f}"
+                f"no stable limits exist within max_total={max_total:.0f}: the queues need "
+                f"{needed:.0f} services a cycle, and {m.who(i)} a limit of {self.min_limits[i]:.0f}"
             )
 
-    def model_with(self, limits: Choice) -> Model:
-        parts = zip(self.m.model.queues, limits, self.guess.gated, strict=True)
+    def _model_with(self, limits: Candidate) -> Model:
+        parts = zip(self.m.model.queues, limits, self.screening.gated, strict=True)
         queues = [queue.replace(discipline=Limited(int(k), gate)) for queue, k, gate in parts]
         return self.m.model.replace(queues=queues)
 
-    def guesses(self, group: Group) -> Floats:
-        route, each = self.m.route, np.ones(len(group))
+    def _screening_costs(self, candidates: Candidates) -> Floats:
+        route, each = self.m.route, np.ones(len(candidates))
         moments = route.switching * each, min(route.switching_variance, 1e100) * each
-        return self.guess.cost(*moments, 1 / route.visits, np.asarray(group), route.visits)
+        return self.screening.cost(*moments, 1 / route.visits, np.asarray(candidates), route.visits)
 
-    def starts(self) -> Floats:
-        """The least limits; all the services, shared by need or evenly; and the model's own."""
-        rest = min(self.total, self.visits @ self.most) - self.visits @ self.least
-        shared = [rest * x / (self.visits @ x) for x in (self.most, np.ones(self.m.n))]
-        own = np.where(self.guess.limits < np.inf, self.guess.limits, self.most)
-        return self._allowed(np.array([*(self.least + np.floor(x) for x in [0, *shared]), own]))
+    def _allowed(self, candidates: Floats) -> Floats:
+        """The distinct candidates that keep to `max_total`, once clipped to the limits' range."""
+        candidates = np.unique(candidates.clip(self.min_limits, self.max_limits), axis=0)
+        return np.asarray(candidates[candidates @ self.visits <= self.max_total])
 
-    def _allowed(self, group: Floats) -> Floats:
-        group = np.unique(group.clip(self.least, self.most), axis=0)
-        return np.asarray(group[group @ self.visits <= self.total])
+    def _starts(self) -> Floats:
+        """The candidates to start from, led by the local optimum of the screening formula.
 
-    def near(self, limits: Choice, _: Choice = None) -> list[Floats]:
-        """Services are added, dropped, or passed on: one, half of those to spare, or all."""
-        n, spare = self.m.n, limits - self.least
-        unused = min(self.total - self.visits @ limits, LARGEST_LIMIT)
+        The others are the least stable limits, those limits with the spare services shared out by
+        need or evenly, and the model's own limits.
+        """
+        lowest, highest = self.min_limits, self.max_limits
+        spare = min(self.max_total, self.visits @ highest) - self.visits @ lowest
+        extras = [spare * x / (self.visits @ x) for x in (highest, np.ones(self.m.n))]
+        own = np.where(self.screening.limits < np.inf, self.screening.limits, highest)
+        starts = self._allowed(np.array([*(lowest + np.floor(x) for x in [0, *extras]), own]))
+        _, best = descend(
+            starts, self._screening_costs, lambda x, _: [self._neighbours(x)], MIN_IMPROVEMENT
+        )
+        starts = np.vstack([best, starts])
+        # Barely stable limits can be very slow to evaluate, and are then too costly to win.
+        screening_costs = self._screening_costs(starts)
+        return np.asarray(starts[screening_costs <= 3 * screening_costs.min()])
+
+    def _neighbours(self, limits: Candidate) -> Floats:
+        """The candidates in which services are added, dropped, or passed to another queue."""
+        n, spare = self.m.n, limits - self.min_limits
+        unused = min(self.max_total - self.visits @ limits, LARGEST_LIMIT)
         moves = [np.ones((1, n)), -np.ones((1, n)), np.ceil([spare / 2]), -np.ceil([spare / 3])]
         moves += [np.diag(x) for x in (np.ones(n), np.ceil(spare / 2), unused // self.visits)]
         # Large limits all act alike, so a limit also jumps to where it begins to bind.
-        moves += [np.diag(np.ceil(x * self.least) - limits) for x in JUMPS]
+        moves += [np.diag(np.ceil(x * self.min_limits) - limits) for x in JUMP_FACTORS]
         for given in np.ones(n), np.ceil(spare / 4), np.ceil(spare / 2), spare:
             given = np.minimum(given, spare)
             taken = np.maximum(np.outer(given * self.visits, 1 / self.visits) // 1, 1)
             passed = taken[..., None] * np.eye(n) - np.diag(given)[:, None]
             moves += [-np.diag(given), passed.reshape(-1, n)]
-        return [self._allowed(limits + np.vstack(moves))]
+        return self._allowed(limits + np.vstack(moves))
 
-    def promising(self, limits: Choice, _: Choice) -> Iterator[Group]:
-        (group,) = self.near(limits)
-        return by_promise(list(group), self.guesses(group), WIDTH, GROUP)
+    def _screened_neighbours(self, limits: Candidate, _: Candidate) -> Iterator[Candidates]:
+        neighbours = self._neighbours(limits)
+        return best_first(neighbours, self._screening_costs(neighbours), MAX_NEIGHBOURS, GROUP_SIZE)
+
+    def run(self, evaluator: Evaluator, bar: Progress) -> LimitDesign:
+        """Search for the best limits, and evaluate them independently of the search."""
+        costs = CachedCosts(
+            lambda x: evaluator.cost(self._model_with(x), self.costs), MAX_DESIGNS, bar.show
+        )
+        cost, limits = descend(self._starts(), costs, self._screened_neighbours, MIN_IMPROVEMENT)
+        if cost == math.inf:
+            raise evaluator.nothing_found("limits were")
+        return LimitDesign(evaluator.choose(self._model_with(limits), self.costs), limits)
 
 
+@shared_parameters()
 def optimize_limits(
     model: Model,
     costs: Any = None,
     *,
     max_total: int | None = None,
-    customers: int = CUSTOMERS,
+    customers: int | None = None,
+    precision: float | None = None,
     seed: int | None = None,
     workers: int | None = None,
     confidence: float = DEFAULT.confidence,
     progress: bool | None = None,
 ) -> LimitDesign:
-    """The k of each queue under Limited(k) that minimises a weighted sum of the mean waits.
+    """Find the k of each queue under Limited(k) that minimises a weighted sum of the mean waits.
 
     Parameters
     ----------
     model : Model
-        Its own limits are ignored. A queue with a gate keeps one.
-    costs : array_like, Series or dict, optional
-        The weight of each queue's mean wait; by default 1.
+        The system. Its own limits are only a starting point, and a gated queue stays gated.
+    {costs}
     max_total : int, optional
-        The most services in a cycle or table. Without it, a queue that is best left unlimited gets
-        a limit that it hardly ever meets.
-    customers, seed, workers, confidence, progress
-        As for `simulate`; `customers` is for each design that has to be simulated.
+        The most services in one cycle or one pass through the table. Without this bound, a queue
+        that is best left unlimited gets a limit that it hardly ever reaches.
+    {simulation}
 
     Returns
     -------
     LimitDesign
-        A stable design.
+        The best limits found, which are stable.
 
     Raises
     ------
@@ -164,27 +184,9 @@ def optimize_limits(
     >>> ps.optimize_limits(ps.Model([queue] * 2), costs=[20, 1], max_total=5).limits
     array([4, 1])
     """
-    if (n := len(as_model(model).queues)) > MOST_QUEUES:
-        raise UnsupportedError(f"optimize_limits takes up to {MOST_QUEUES} queues, not {n:,}")
+    count_queues(model, "optimize_limits", MAX_QUEUES)
     total = math.inf if max_total is None else check.whole(max_total, "max_total", 1, 10**12)
     check_load(model)
-    weights, evaluator = (
-        costs_of(model, costs),
-        Evaluator(search_settings(customers, seed, workers, confidence)),
-    )
-    problem = Problem(model, weights, total)
-    starts = problem.starts()
-    starts = np.vstack([descend(starts, problem.guesses, problem.near, GAIN)[1], starts])
-    # The least limits can be very slow to value, and are then not worth it.
-    guesses = problem.guesses(starts)
-    starts = starts[guesses <= 3 * guesses.min()]
-    with Progress(progress, "designs") as bar:
-        values = Remembered(
-            lambda x: evaluator.cost(problem.model_with(x), weights), BUDGET, bar.show
-        )
-        cost, limits = descend(starts, values, problem.promising, GAIN)
-    if cost == math.inf:
-        raise evaluator.nothing_found("limits were")
-    return warned(
-        LimitDesign(evaluate_chosen(problem.model_with(limits), weights, evaluator), limits)
-    )
+    settings = search_settings(customers, precision, seed, workers, confidence)
+    search = LimitSearch(model, CostFunction.for_model(model, costs), total)
+    return run_search(search.run, settings, progress)

@@ -1,16 +1,20 @@
-"""How far demand can grow before a promise fails."""
+"""The highest load at which a model keeps a service level."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from pollsys._design.arguments import shared_parameters
+from pollsys._design.cost import NOTABLE_LOSS
+from pollsys._design.evaluator import Evaluator, run_search
+from pollsys._design.result import with_interval
+from pollsys._design.run_length import search_settings
 from pollsys._design.service_level import ServiceFigures, ServiceLevel
-from pollsys._errors import ModelError, UnknownStabilityError, UnstableError, warned
-from pollsys._methods.evaluation import CUSTOMERS, NOTABLE_LOSS, search_settings
+from pollsys._errors import ModelError, UnknownStabilityError, UnstableError
 from pollsys._model.model import Model, as_model
 from pollsys._model.moments import Moments
 from pollsys._model.stability.conditions import check_stable
@@ -19,35 +23,38 @@ from pollsys._progress import Progress, check_stop
 from pollsys._results import Columns, Result
 from pollsys._simulation.planning.settings import DEFAULT
 
-HIGHEST = 100.0  # load that is tried, where customers may be lost
-SIMULATED_STEP = 1e-3  # the share of the load to which a root is found by simulation
-SLOPE_STEP = 0.02
-USUAL_STEPS = 15  # for the progress bar
+MAX_LOAD = 100.0  # The search gives up at this load, which only a model with losses can reach.
+SIMULATED_TOLERANCE = 1e-3  # The relative tolerance of a load that is found by simulation.
+SLOPE_STEP = 0.02  # The relative change in the load over which a figure's slope is measured.
+USUAL_STEPS = 15  # The number of loads that the progress bar expects.
 
 
 class MaxLoad(Result):
-    """The highest load at which a promise holds, from `max_load`.
+    """The highest load at which a service level holds, from `max_load`.
 
     Attributes
     ----------
     load : float
-        As `with_load` takes it.
-    half_width : float or None
-        If simulated, a conservative half-width for the load.
+        The highest load, in the sense of `Model.with_load`.
+    load_half_width, half_width : float or None
+        Two names for a conservative half-width of the load. It is None if the load is exact, or
+        if the service level holds for as long as the model is stable or serves every queue.
     growth : float
-        The factor by which the demand of the model that was given may grow.
+        The factor by which the demand of the given model may grow.
+    growth_half_width : float or None
+        The half-width of that factor, if the load has one.
     queue : str or int
-        The name or number of the queue that binds.
+        The name or number of the queue that reaches its bound first.
     model : Model
-        The model at that load.
+        The model at the highest load.
     value, value_half_width : ndarray
-        There, by queue, the figure that was promised; if simulated, from a fresh run.
+        The bounded figure of each queue at that load. A simulated one comes from a fresh run.
     exact : bool
-        False for a simulation.
+        Whether the figures are exact rather than simulated.
     seed : int or None
-        That of the simulations, if there were any.
+        The seed of the simulations, if there were any.
     warnings : tuple of str
-        Those that the call gave.
+        The warnings that the call gave.
 
     Examples
     --------
@@ -56,24 +63,26 @@ class MaxLoad(Result):
     1.5
     """
 
-    def __init__(self, search: Search, load: float, seed: int | None) -> None:
-        given, self._service_level = search.model, search.service_level
+    def __init__(self, search: LoadSearch, seed: int | None) -> None:
+        given, level, load = search.model, search.service_level, search.run()
         self.load, self.growth, self.model = load, load / given.load, given.with_load(load)
-        final = self._service_level.figures(self.model, final=True)
+        final = level.figures(self.model, search.evaluator, final=True)
         self._provenance, self.value, self.value_half_width = final[:3]
         self.method, self.exact, self.warnings, _ = self._provenance
-        self.seed, ratios = None if self.exact else seed, self._service_level.ratios(final)
-        i, self.half_width = int(ratios.argmax()), None
-        if (edge := search.edge(load)) is not None:
-            i, self.warnings = edge[0], (*self.warnings, edge[1])
+        self.seed, self._service_level = None if self.exact else seed, level
+        binding, half_width = int(level.ratios(final).argmax()), None
+        if (breakdown := search.breakdown(load)) is not None:
+            binding, self.warnings = breakdown[0], (*self.warnings, breakdown[1])
         elif not self.exact:
-            self.half_width = search.half_width(load, final)
-            if not self.half_width < load / 10:
+            half_width = search.half_width(load, final)
+            if not half_width < load / 10:
                 self.warnings += (
-                    f"the runs are too short to tell the {self._service_level.name}; raise customers",
+                    f"the runs are too short to tell the {level.name}; raise customers",
                 )
-        losses = None if self._service_level.on_losses else final.losses
-        if losses is not None and edge is None and losses.worst > NOTABLE_LOSS:
+        self.half_width = self.load_half_width = half_width
+        self.growth_half_width = None if half_width is None else half_width / given.load
+        losses = None if level.bounds_losses else final.losses
+        if losses is not None and breakdown is None and losses.worst > NOTABLE_LOSS:
             self.warnings += (
                 f"at this load {losses} of the customers are lost or give up, and the promise "
                 "holds for the others alone; bound the loss too",
@@ -83,8 +92,7 @@ class MaxLoad(Result):
                 f"the Trace of {who(given, min(traces))} is replayed faster or slower, peaks and "
                 "all, and the interval is for that one stretch; VaryingPoisson keeps its hours",
             )
-        self.queue = labels(given)[i]
-        self._who = who(given, i)
+        self.queue, self._binding_queue = labels(given)[binding], who(given, binding)
 
     def _columns(self) -> Columns:
         widths = {} if self.exact else {"half_width": self.value_half_width}
@@ -94,108 +102,124 @@ class MaxLoad(Result):
         return self.warnings
 
     def _title(self) -> str:
-        width = "" if self.half_width is None else f" ± {self.half_width:.2g}"
         return (
-            f"{self._service_level.name}: up to load {self.load:.6g}{width} ({self.growth - 1:+.1%}), "
-            f"where {self._who} binds; {self._provenance.text(self.seed)}"
+            f"{self._service_level.name}: up to load {with_interval(self.load, self.half_width)} "
+            f"({self.growth - 1:+.1%}), where {self._binding_queue} binds; "
+            + self._provenance.text(self.seed)
         )
 
 
-class Search:
+class LoadSearch:
+    """The search, by Brent's method, for the load at which a service level begins to fail."""
+
     def __init__(
-        self, model: Model, service_level: ServiceLevel, show: Callable[[int, int], None]
+        self,
+        model: Model,
+        service_level: ServiceLevel,
+        evaluator: Evaluator,
+        bar: Progress,
+        precision: float | None,
     ) -> None:
-        self.model, self.service_level, self._show = model, service_level, show
+        self.model, self.service_level, self.evaluator = model, service_level, evaluator
+        self._bar, self._ratios = bar, service_level.ratios
+        # The error of the root is part of the half-width, so it must stay within the precision.
+        self._simulated_tolerance = min(SIMULATED_TOLERANCE, (precision or 1) / 4)
         self._tried: dict[float, ServiceFigures | ModelError] = {}
 
     def _figures(self, load: float) -> ServiceFigures | ModelError:
+        """The bounded figures at a load, or the error that says why the model cannot carry it."""
         if load not in self._tried:
             check_stop()
             try:
                 scaled = self.model.with_load(load)
-            except ModelError as error:  # Slots may be full.
+            except ModelError as error:  # Slotted arrivals cannot be scaled beyond full slots.
                 self._tried[load] = error
             else:
                 try:
-                    self._tried[load] = self.service_level.figures(scaled)
+                    self._tried[load] = self.service_level.figures(scaled, self.evaluator)
                 except (UnstableError, UnknownStabilityError) as error:
                     self._tried[load] = error
-            self._show(len(self._tried), max(USUAL_STEPS, len(self._tried) + 2))
+            self._bar.show(len(self._tried), max(USUAL_STEPS, len(self._tried) + 2))
         return self._tried[load]
 
-    def _excess(self, load: float) -> float:
-        """From -1 to 1, and above 0 where the promise fails.
+    def _violation(self, load: float) -> float:
+        """A measure from -1 to 1 that is positive if the service level fails at this load.
 
         It is never 0, which would end the search at any load on a plateau of the figure.
         """
-        found = self._figures(load)
-        ratio = (
-            math.inf if isinstance(found, ModelError) else self.service_level.ratios(found).max()
-        )
+        figures = self._figures(load)
+        ratio = math.inf if isinstance(figures, ModelError) else self._ratios(figures).max()
         return float(1 - 2 / (ratio + 1)) or -1e-17
 
-    def _lower_loads(self) -> Iterator[float]:
+    def _starting_loads(self) -> Iterator[float]:
+        """The loads to try in turn until the service level holds, from the model's own load."""
         own = self.model.load
         yield own
-        if Moments(self.model).thresholds.max() > 1:  # Waits for company shrink as demand grows.
+        # Waiting for a batch or a threshold to fill takes less time as the demand grows.
+        if Moments(self.model).thresholds.max() > 1:
             yield from np.linspace(0.95, 0.05, 10).tolist()
         yield from (min(own, 1) * x for x in (0.8, 0.5, 0.2, 0.05, 0.005))
         last = list(self._tried.values())[-1]
         if isinstance(last, ModelError) or last.provenance.exact:
             yield from (min(own, 1) * x for x in (1e-4, 1e-6, 1e-9))
 
-    def _bracket(self) -> tuple[float, float]:
-        low = next((x for x in self._lower_loads() if self._excess(x) <= 0), None)
+    def _bracket(self) -> list[float]:
+        """A load at which the service level holds, and a higher load at which it fails."""
+        low = next((x for x in self._starting_loads() if self._violation(x) <= 0), None)
         if low is None:
-            load, found = min(
-                self._tried.items(), key=lambda item: (self._excess(item[0]), item[0])
-            )
-            if isinstance(found, ModelError):
-                raise found
-            i = int(self.service_level.ratios(found).argmax())
+            load = min(self._tried, key=lambda x: (self._violation(x), x))
+            if isinstance(figures := self._tried[load], ModelError):
+                raise figures
+            i, level = int(self._ratios(figures).argmax()), self.service_level
             raise ModelError(
                 f"the promise fails at every load: at best, at load {load:.3g}, "
-                f"{who(self.model, i)} has a {self.service_level.name} of {found.values[i]:.6g}, and may "
-                f"have {self.service_level.bounds[i]:g}"
+                f"{who(self.model, i)} has a {level.name} of {figures.values[i]:.6g}, and may "
+                f"have {level.bounds[i]:g}"
             )
         while (high := min((x for x in self._tried if x > low), default=None)) is None:
-            if low >= HIGHEST:
+            if low >= MAX_LOAD:
                 raise ModelError(
                     f"the promise still holds at load {low:.3g}, as the excess goes unserved; "
                     "bound the loss instead"
                 )
-            onward = min(1.5 * low, (1 + low) / 2) if low < 0.9 else 1.0 if low < 1 else 2 * low
-            low = onward if self._excess(onward) <= 0 else low
-        return low, high
+            higher = min(1.5 * low, (1 + low) / 2) if low < 0.9 else 1.0 if low < 1 else 2 * low
+            low = higher if self._violation(higher) <= 0 else low
+        return [low, high]
 
     def run(self) -> float:
+        """Return the highest load at which the service level was seen to hold."""
         from scipy.optimize import brentq
 
-        ends = list(self._bracket())
+        bracket = self._bracket()
 
-        def excess(load: float) -> float:
-            """It pretends to a root once the ends are as near as the method can tell."""
-            value = self._excess(load)
-            ends[value > 0] = load
-            held = self._tried[ends[0]]
+        def violation(load: float) -> float:
+            """Narrow the bracket, and report a root once it is as narrow as the method allows."""
+            value = self._violation(load)
+            bracket[value > 0] = load
+            held = self._tried[bracket[0]]
             assert isinstance(held, ServiceFigures)
-            step = held.provenance.tolerance / 100 if held.provenance.exact else SIMULATED_STEP
-            return 0 if ends[1] - ends[0] <= step * ends[0] else value
+            method = held.provenance
+            tolerance = method.tolerance / 100 if method.exact else self._simulated_tolerance
+            return 0 if bracket[1] - bracket[0] <= tolerance * bracket[0] else value
 
-        brentq(excess, ends[0], ends[1], xtol=1e-300, rtol=1e-13, maxiter=300)
-        return ends[0]
+        brentq(violation, bracket[0], bracket[1], xtol=1e-300, rtol=1e-13, maxiter=300)
+        return bracket[0]
 
-    def edge(self, load: float) -> tuple[int, str] | None:
-        """If the promise holds with room to spare until the model breaks: the queue, and a note."""
+    def breakdown(self, load: float) -> tuple[int, str] | None:
+        """The queue at fault and a warning, if the search ended because the model broke down.
+
+        The service level then holds with a margin at `load`, but just beyond it the model is
+        unstable or a queue is never served. The result is None if a bound was reached instead.
+        """
         held, beyond = self._tried[load], self._tried[min(x for x in self._tried if x > load)]
-        if self._excess(load) > -0.01 or isinstance(held, ModelError):
+        if self._violation(load) > -0.01 or isinstance(held, ModelError):
             return None
         if isinstance(beyond, ModelError):
             limited_queues = check_stable(self.model.with_load(load))
-            pressed = max(limited_queues, key=lambda x: x.utilisation, default=None)
-            i = int(self.service_level.ratios(held).argmax()) if pressed is None else pressed.queue
+            busiest = max(limited_queues, key=lambda x: x.utilisation, default=None)
+            i = int(self._ratios(held).argmax()) if busiest is None else busiest.queue
             return i, f"the promise holds for as long as the model is stable; then {beyond}"
-        i = int((ratios := self.service_level.ratios(beyond)).argmax())
+        i = int((ratios := self._ratios(beyond)).argmax())
         if ratios[i] < math.inf:
             return None
         return i, (
@@ -204,53 +228,54 @@ class Search:
         )
 
     def half_width(self, load: float, final: ServiceFigures) -> float:
-        """How far the load must move for the fresh run's interval to clear the bound."""
+        """How far the load must move for the final run's whole interval to clear the bound."""
         step = SLOPE_STEP * min(load, 5 * (1 - load)) if load < 0.95 else SLOPE_STEP * load / 4
         here, lower = self._figures(load), self._figures(load - step)
         if isinstance(here, ModelError) or isinstance(lower, ModelError):
             return math.inf
-        i = int(self.service_level.ratios(here).argmax())
-        slope = (self.service_level.ratios(here)[i] - self.service_level.ratios(lower)[i]) / step
-        reach = max(abs(self.service_level.ratios(final, shift).max() - 1) for shift in (-1, 1))
-        return float(reach / slope) if slope > 0 else math.inf
+        i = int(self._ratios(here).argmax())
+        slope = (self._ratios(here)[i] - self._ratios(lower)[i]) / step
+        distance = max(abs(self._ratios(final, shift).max() - 1) for shift in (-1, 1))
+        return float(distance / slope) if slope > 0 else math.inf
 
 
+@shared_parameters(figure="load")
 def max_load(
     model: Model,
     *,
     wait: Any = None,
     quantile: float | None = None,
     loss: Any = None,
-    customers: int = CUSTOMERS,
+    customers: int | None = None,
+    precision: float | None = None,
     seed: int | None = None,
     workers: int | None = None,
     confidence: float = DEFAULT.confidence,
     progress: bool | None = None,
 ) -> MaxLoad:
-    """How far all demand can grow, as by `with_load`, before a promise fails.
+    """Find how far all demand can grow, as by `with_load`, before a service level fails.
 
     Parameters
     ----------
     model : Model
-        It may break the promise already, or be overloaded.
+        The system. It may already break the service level, or be overloaded.
     wait : float, array_like, Series or dict, optional
-        The most that each queue's mean wait may be. A dict may leave queues out.
+        The bound on each queue's mean wait. A dict may leave queues out.
     quantile : float, optional
-        With 0.95, say, `wait` bounds the 95th percentile instead.
+        With 0.95, for example, `wait` bounds the 95th percentile of the wait instead of the mean.
     loss : float, array_like, Series or dict, optional
-        Or the largest share of each queue's customers who may be lost or give up.
-    customers, seed, workers, confidence, progress
-        As for `simulate`; `customers` is for each design that has to be simulated.
+        Instead of `wait`: the bound on the share of each queue's customers who are lost or give up.
+    {simulation}
 
     Returns
     -------
     MaxLoad
-        The load, and the queue that binds.
+        The highest load, and the queue that reaches its bound there.
 
     Raises
     ------
     ModelError
-        If the promise holds at no load, or at all.
+        If the service level fails at every load, or holds at every load.
 
     Examples
     --------
@@ -260,10 +285,14 @@ def max_load(
     >>> round(limit.load, 2), limit.queue
     (0.6, 1)
     """
-    settings = search_settings(customers, seed, workers, confidence)
-    service_level = ServiceLevel(as_model(model), wait, quantile, loss, settings)
+    settings = search_settings(customers, precision, seed, workers, confidence)
+    level = ServiceLevel(as_model(model), wait, quantile, loss)
     if model.load == 0:
         raise ModelError("a model with load 0 has no demand to scale")
-    with Progress(progress, "loads") as bar:
-        search = Search(model, service_level, bar.show)
-        return warned(MaxLoad(search, search.run(), settings.seed))
+    if quantile is not None:
+        settings = settings._replace(outputs="all")
+
+    def search(evaluator: Evaluator, bar: Progress) -> MaxLoad:
+        return MaxLoad(LoadSearch(model, level, evaluator, bar, settings.precision), settings.seed)
+
+    return run_search(search, settings, progress, "loads", "load", may_solve=quantile is None)

@@ -1,64 +1,52 @@
-"""The kind of result that all optimisers give."""
+"""The base class of the results that the optimisers return."""
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
 from pollsys._checks import Floats
-from pollsys._methods.evaluation import Evaluator, Provenance
+from pollsys._methods.evaluation import Provenance
 from pollsys._model.model import Model
 from pollsys._results import Columns, Result
 
 
 class ChosenDesign(NamedTuple):
+    """The model that an optimiser chose, and the figures that a `Design` reports for it."""
+
     model: Model
     provenance: Provenance
     mean_wait: Floats
     cost: float
     half_width: float | None = None
     seed: int | None = None
-    unserved: Floats | None = None
+    unserved: Floats | None = None  # By queue, or None if no customer is lost or gives up.
 
 
-def evaluate_chosen(
-    model: Model, costs: Floats, evaluator: Evaluator, notes: tuple[str, ...] = ()
-) -> ChosenDesign:
-    found = evaluator.final(model)
-    notes += evaluator.profit_from_losses(found.losses(model))
-    provenance, cost = (
-        found.provenance._replace(warnings=notes + found.provenance.warnings),
-        found.cost(costs),
-    )
-    return ChosenDesign(
-        model,
-        provenance,
-        found.mean_wait,
-        cost.value,
-        None if provenance.exact else cost.half_width(evaluator.settings.confidence),
-        evaluator.settings.seed if evaluator.has_simulated else None,
-        found.unserved if found.unserved.any() else None,
-    )
+def with_interval(value: float, half_width: float | None) -> str:
+    """A figure as a title shows it: "12.3457 ± 0.12", or "12.3457" if it has no interval."""
+    return f"{value:.6g}" + ("" if half_width is None else f" ± {half_width:.2g}")
 
 
 class Design(Result):
-    """What an optimiser found. It is always stable.
+    """The design that an optimiser found, which is always stable.
 
     Attributes
     ----------
     model : Model
-        The model that has it.
+        The model with the chosen design.
     cost : float
         The weighted sum of the mean waits, unless a subclass says otherwise.
-    half_width : float or None
-        That of the cost's confidence interval, if it is simulated. The run is a fresh one.
+    cost_half_width, half_width : float or None
+        Two names for the half-width of the cost's confidence interval, from a run that is
+        independent of the search. It is None if the cost was not simulated.
     mean_wait : ndarray
-        At each queue of `model`.
+        The mean wait at each queue of `model`.
     exact : bool
-        Whether the cost is. The search itself may end in a local optimum.
+        Whether the cost is exact. The search may still have ended in a local optimum.
     seed : int or None
-        That of the simulations, if there were any.
+        The seed of the simulations, if there were any.
     warnings : tuple of str
-        Those that the call gave.
+        The warnings that the call gave.
 
     Examples
     --------
@@ -68,27 +56,22 @@ class Design(Result):
     ('dsa', 6.75)
     """
 
-    def __init__(self, chosen: ChosenDesign) -> None:
+    def __init__(self, chosen: ChosenDesign, subject: str, choices: Columns) -> None:
+        """Keep the figures. `subject` begins the table's title, and `choices` its columns."""
         self.model, self._provenance, self.mean_wait, self.cost = chosen[:4]
         self.half_width, self.seed, self._unserved = chosen[4:]
         self.method, self.exact, self.warnings, _ = self._provenance
-
-    def _what(self) -> str:
-        raise NotImplementedError
-
-    def _choices(self) -> Columns:
-        raise NotImplementedError
+        self.cost_half_width, self._subject, self._choices = self.half_width, subject, choices
 
     def _columns(self) -> Columns:
         unserved = {} if self._unserved is None else {"unserved": self._unserved}
-        return self._choices() | {"mean_wait": self.mean_wait} | unserved
+        return self._choices | {"mean_wait": self.mean_wait} | unserved
 
     def _notes(self) -> tuple[str, ...]:
         return self.warnings
 
     def _title(self) -> str:
-        width = "" if self.half_width is None else f" ± {self.half_width:.2g}"
-        provenance = self._provenance.text(self.seed)
+        method = self._provenance.text(self.seed)
         if self.exact and self.seed is not None:
-            provenance += f", after simulations with seed {self.seed}"
-        return f"{self._what()}: cost {self.cost:.6g}{width}, {provenance}"
+            method += f", after simulations with seed {self.seed}"
+        return f"{self._subject}: cost {with_interval(self.cost, self.half_width)}, {method}"

@@ -1,7 +1,8 @@
-"""A rough formula for the mean waits of many designs at once. It only says which to try first.
+"""A rough formula for the costs of many routes or limits at once, to decide which to try first.
 
-Each wait is in proportion to that of Fuhrmann and Wang for limited service, and to the sum of the
-squared gaps between the queue's visits. The conservation of work sets their level.
+Each queue's wait is taken in proportion to Fuhrmann and Wang's approximation for limited service,
+and to the sum of the squared gaps between the queue's visits. The conservation of work then sets
+the common level of the waits.
 """
 
 from __future__ import annotations
@@ -12,32 +13,41 @@ from pollsys._checks import Floats
 from pollsys._model.disciplines import Limited, has_gate
 from pollsys._model.moments import Moments
 
-FULL = 0.95  # of a load or a capacity, where it is more than can be served
+MAX_UTILISATION = 0.95  # The cap on a load or utilisation, where overload need not be unstable.
 
 
 class ScreeningFormula:
-    def __init__(self, m: Moments, costs: Floats) -> None:
-        self.costs, rules = costs, [queue.discipline for queue in m.model.queues]
+    """The screening formula for one model, with the loads and rates taken per server."""
+
+    def __init__(self, m: Moments, wait_weights: Floats) -> None:
+        self.wait_weights = wait_weights
+        disciplines = [queue.discipline for queue in m.model.queues]
         work = m.flow * m.service_mean / m.model.servers
-        self.load = min(m.load, FULL) if m.has_losses.any() else m.load
+        self.load = min(m.load, MAX_UTILISATION) if m.has_losses.any() else m.load
         scale = self.load / (m.load or 1)
         self.rho, self.flow = work * scale, m.flow * scale / m.model.servers
-        self.gated = np.array(list(map(has_gate, rules)))
-        self.limits = np.array([x.k if isinstance(x, Limited) else np.inf for x in rules])
+        self.gated = np.array(list(map(has_gate, disciplines)))
+        self.limits = np.array([x.k if isinstance(x, Limited) else np.inf for x in disciplines])
         self.variability = min(m.variability, 1e3 * float(m.flow @ m.service_mean**2))
-        # Where it is not certain that too low a capacity makes a queue unstable.
-        self._lenient = m.has_losses | (m.route.on_demand or m.model.servers > 1 or bool(m.traces))
+        # These queues may be stable even if the formula finds their visits too short.
+        self._capped = m.has_losses | (m.route.on_demand or m.model.servers > 1 or bool(m.traces))
 
     def cost(
         self, switching: Floats, variance: Floats, gaps: Floats, limits: Floats, visits: Floats
     ) -> Floats:
-        """By design: the moments of a cycle's switch-overs. The rest is then by queue."""
+        """The rough cost of each design, which is infinite if the design looks unstable.
+
+        `switching` and `variance` hold each design's mean and variance of the total switch-over
+        time in a cycle. The other arguments broadcast to a row for each design and a column for
+        each queue: the sum of the squared gaps between visits, as shares of the cycle; the most
+        services in a visit; and the number of visits in a cycle.
+        """
         rho, spare = self.rho, 1 - self.load
         cycle = (switching + variance / np.maximum(switching, 1e-300) * spare)[:, None] / spare
-        used = self.flow * switching[:, None] / spare / (visits * limits)
-        slack = np.where(self._lenient, np.maximum(1 - used, 1 - FULL), 1 - used)
-        held = rho * np.where(self.gated, self.load, 1 + spare) / (limits * spare)
-        shapes = (np.where(self.gated, 1 + rho, 1 - rho) + held) * gaps
-        level = self.load * self.variability / spare / np.maximum(shapes @ rho, 1e-300)
-        waits = shapes * (cycle + level[:, None]) / (2 * np.maximum(slack, 1e-12))
-        return np.where((slack > 0).all(axis=1), waits @ self.costs, np.inf)
+        slack = 1 - self.flow * switching[:, None] / spare / (visits * limits)
+        slack = np.where(self._capped, np.maximum(slack, 1 - MAX_UTILISATION), slack)
+        limit_term = rho * np.where(self.gated, self.load, 1 + spare) / (limits * spare)
+        proportions = (np.where(self.gated, 1 + rho, 1 - rho) + limit_term) * gaps
+        level = self.load * self.variability / spare / np.maximum(proportions @ rho, 1e-300)
+        waits = proportions * (cycle + level[:, None]) / (2 * np.maximum(slack, 1e-12))
+        return np.where((slack > 0).all(axis=1), waits @ self.wait_weights, np.inf)

@@ -1,4 +1,4 @@
-"""A bound on each queue's mean wait, percentile or losses, and how a model stands to it."""
+"""Service levels: bounds on each queue's mean wait, on a quantile of its wait, or on its losses."""
 
 from __future__ import annotations
 
@@ -8,122 +8,126 @@ import numpy as np
 
 from pollsys import _checks as check
 from pollsys._checks import Floats
+from pollsys._design.cost import Losses
+from pollsys._design.evaluator import Evaluator
 from pollsys._distributions.exact import ExactWait
 from pollsys._distributions.inversion import InversionLimits
 from pollsys._distributions.system import TransformSystem
 from pollsys._errors import ModelError
 from pollsys._methods.choice import try_exact
-from pollsys._methods.evaluation import FINAL_TOLERANCES, Evaluator, Losses, Provenance
+from pollsys._methods.evaluation import FINAL_TOLERANCES, Evaluation, Provenance
 from pollsys._methods.method import Method
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 from pollsys._model.views import filled_in, in_queue_order, who
-from pollsys._simulation.planning.settings import Settings
 
-EFFORT = InversionLimits(1e-8, 512)
+SEARCH_INVERSION = InversionLimits(1e-8, 512)  # A cheaper inversion of transforms, for a search.
 
 
 class ServiceFigures(NamedTuple):
+    """The figure that a service level bounds, at each queue of one model."""
+
     provenance: Provenance
     values: Floats
     half_widths: Floats
-    # With a promise on a percentile: the share of the waits beyond each bound, and its half-width.
-    # Unlike the percentile, which may stay at an atom, that share rises steadily with the load.
+    # If a quantile is bounded: the share of the waits beyond each bound, and its half-width.
+    # That share rises steadily with the load, while the quantile may stay at an atom.
     tails: tuple[Floats, Floats] | None = None
     losses: Losses | None = None
 
 
 def _bounds(model: Model, given: Any, name: str) -> Floats:
-    """Infinite for a queue that has none."""
+    """Check the argument `wait` or `loss`. A queue that it leaves out gets an infinite bound."""
     n, given = len(model.queues), filled_in(model, given, np.inf)
     bounds = check.points(in_queue_order(model, given, name), name)
     if bounds.shape not in ((), (n,)):
         raise ModelError(f"{name} has {bounds.size} values, but there are {n} queues")
     bounds = np.broadcast_to(bounds, n)
-    most, rule = (1, "between 0 and 1") if name == "loss" else (np.inf, "positive")
-    for i in np.flatnonzero((bounds <= 0) | ((bounds >= most) & (bounds < np.inf))).tolist():
+    ceiling, rule = (1, "between 0 and 1") if name == "loss" else (np.inf, "positive")
+    for i in np.flatnonzero((bounds <= 0) | ((bounds >= ceiling) & (bounds < np.inf))).tolist():
         raise ModelError(f"{who(model, i)}: {name} must be {rule}, not {bounds[i]:g}")
     if not np.isfinite(bounds).any():
         raise ModelError(f"{name} must bound some queue, not {check.show(given)}")
     return bounds
 
 
-def _exact_percentiles(
-    model: Model, level: float, bounds: Floats, effort: InversionLimits | None
-) -> ServiceFigures | None:
-    def invert(_: Method, m: Moments) -> ServiceFigures:
-        system = TransformSystem(model)
-        waits = [ExactWait(system, i, i, effort) for i in range(m.n)]
-        values = np.array([wait.ppf(level) for wait in waits])
-        # A sum of services that equals the bound may exceed it by a rounding error.
-        tails = np.array(
-            [x.sf(bound * (1 + 1e-12)) for x, bound in zip(waits, bounds, strict=True)]
-        )
-        return ServiceFigures(
-            Provenance("transform", True), values, np.zeros(m.n), (tails, np.zeros(m.n))
-        )
-
-    return try_exact("waiting_time", model, FINAL_TOLERANCES[:1], invert)
-
-
 class ServiceLevel:
-    def __init__(
-        self, model: Model, wait: Any, quantile: Any, loss: Any, settings: Settings
-    ) -> None:
+    """The bounds that the arguments `wait`, `quantile` and `loss` of `max_load` set."""
+
+    def __init__(self, model: Model, wait: Any, quantile: Any, loss: Any) -> None:
         if (wait is None) == (loss is None) or (wait is None and quantile is not None):
             raise ModelError(
                 "max_load takes either wait, perhaps with quantile, or loss; for both, call it "
                 "twice and take the lower load"
             )
-        self.level = None if quantile is None else check.fraction(quantile, "quantile")
-        self.on_losses, on_means = loss is not None, quantile is None
-        self._evaluator = Evaluator(
-            settings if on_means else settings._replace(outputs="all"), on_means
-        )
-        self.bounds = _bounds(model, *((loss, "loss") if self.on_losses else (wait, "wait")))
-        self.name = "mean wait" if self.level is None else f"{self.level:g} quantile"
-        if self.on_losses:
-            self.name = "loss"
+        self.quantile = None if quantile is None else check.fraction(quantile, "quantile")
+        self.bounds_losses = loss is not None
+        if self.bounds_losses:
+            self.name, self.bounds = "loss", _bounds(model, loss, "loss")
             if not Moments(model).has_losses[np.isfinite(self.bounds)].any():
                 raise ModelError(
                     "loss needs a queue with a capacity or patience; the others lose none"
                 )
+        else:
+            self.name = "mean wait" if self.quantile is None else f"{self.quantile:g} quantile"
+            self.bounds = _bounds(model, wait, "wait")
 
     def ratios(self, figures: ServiceFigures, shift: float = 0) -> Floats:
-        """By queue, a figure that is 1 at the bound, after a shift by so many half-widths."""
-        promised = np.isfinite(self.bounds)
-        values, widths = figures.tails or (figures.values, figures.half_widths)
-        bounds = np.where(promised, self.bounds if self.level is None else 1 - self.level, 1)
-        known = figures.values < np.inf
-        ratios = (values + np.where(known & bool(shift), widths, 0) * shift) / bounds
-        return np.where(promised, np.where(known, ratios, np.inf), 0)
+        """Each queue's figure over its bound, so that a ratio above 1 breaks the service level.
 
-    def _figures(self, model: Model, final: bool) -> ServiceFigures:
-        if self.level is not None:
-            effort = None if final else EFFORT
-            if exact := _exact_percentiles(model, self.level, self.bounds, effort):
-                return exact
-        found = (
-            self._evaluator.final(model)
-            if final
-            else self._evaluator.rough(model, tolerances=FINAL_TOLERANCES)
-        )
-        values, tails = found.unserved if self.on_losses else found.mean_wait, None
-        if found.run is None:
+        The figures are first moved by `shift` half-widths. For a quantile, the ratio is that of
+        the share of waits beyond the bound to the share allowed. A queue without a bound has 0.
+        """
+        bounded, finite = np.isfinite(self.bounds), figures.values < np.inf
+        values, half_widths = figures.tails or (figures.values, figures.half_widths)
+        bounds = np.where(bounded, self.bounds if self.quantile is None else 1 - self.quantile, 1)
+        ratios = (values + np.where(finite & bool(shift), half_widths, 0) * shift) / bounds
+        return np.where(bounded, np.where(finite, ratios, np.inf), 0)
+
+    def _exact_quantiles(self, model: Model, final: bool) -> ServiceFigures | None:
+        """The quantiles by transform inversion, or None if none are bounded or none are exact."""
+        if (level := self.quantile) is None:
+            return None
+
+        def invert(_: Method, m: Moments) -> ServiceFigures:
+            system, limits = TransformSystem(model), None if final else SEARCH_INVERSION
+            waits, zeros = [ExactWait(system, i, i, limits) for i in range(m.n)], np.zeros(m.n)
+            values = np.array([wait.ppf(level) for wait in waits])
+            # A sum of services that equals the bound may exceed it by a rounding error.
+            tails = np.array([waits[i].sf(self.bounds[i] * (1 + 1e-12)) for i in range(m.n)])
+            return ServiceFigures(Provenance("transform", True), values, zeros, (tails, zeros))
+
+        return try_exact("waiting_time", model, FINAL_TOLERANCES[:1], invert)
+
+    def _read(self, model: Model, evaluation: Evaluation) -> ServiceFigures:
+        """Take the bounded figures and their half-widths from an evaluation of the model."""
+        run, tails = evaluation.run, None
+        values = evaluation.unserved if self.bounds_losses else evaluation.mean_wait
+        if run is None:
             widths = np.zeros(len(values))
-        elif self.level is not None:
-            waits = found.run.distributions()
-            values, widths = waits.with_half_width(self.level)
+        elif self.quantile is not None:
+            waits = run.distributions()
+            values, widths = waits.with_half_width(self.quantile)
             tails = waits.tails_with_half_width(self.bounds)
-        elif self.on_losses:
-            widths = found.run.outputs.loss_half_width + found.run.outputs.abandonment_half_width
+        elif self.bounds_losses:
+            widths = run.outputs.loss_half_width + run.outputs.abandonment_half_width
         else:
-            widths = found.run.means.half_width
-        return ServiceFigures(found.provenance, values, widths, tails, found.losses(model))
+            widths = run.means.half_width
+        losses = Losses.of(model, evaluation)
+        return ServiceFigures(evaluation.provenance, values, widths, tails, losses)
 
-    def figures(self, model: Model, final: bool = False) -> ServiceFigures:
-        """A queue that nobody comes to has no wait, and one that starves an infinite one."""
-        found = self._figures(model, final)
+    def figures(self, model: Model, evaluator: Evaluator, final: bool = False) -> ServiceFigures:
+        """Compute the bounded figures of a model, for the search or, if `final`, for its result.
+
+        A figure that cannot be estimated counts as 0 at a queue without arrivals, and as infinite
+        at any other queue.
+        """
+        figures = self._exact_quantiles(model, final) or self._read(
+            model,
+            evaluator.evaluate_final(model)
+            if final
+            else evaluator.evaluate(model, FINAL_TOLERANCES),
+        )
         unknown = np.where(Moments(model).flow > 0, np.inf, 0)
-        values, widths = (np.where(np.isfinite(x), x, unknown) for x in found[1:3])
-        return found._replace(values=values, half_widths=widths)
+        values, half_widths = (np.where(np.isfinite(x), x, unknown) for x in figures[1:3])
+        return figures._replace(values=values, half_widths=half_widths)

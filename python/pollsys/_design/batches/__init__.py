@@ -1,1 +1,1 @@
-"""Choosing batch sizes."""
+"""The optimisation of batch sizes."""

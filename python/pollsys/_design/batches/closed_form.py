@@ -6,36 +6,43 @@ import numpy as np
 
 from pollsys._approximations.heavy_traffic import shares_of_others
 from pollsys._checks import Floats
-from pollsys._design.batches.problem import Problem
+from pollsys._design.batches.problem import BatchSizeProblem
 
 
-def best_ratios(problem: Problem) -> Floats:
-    """Equation (3.26), up to a factor. A queue that costs nothing counts as a very cheap one."""
+def best_ratios(problem: BatchSizeProblem) -> Floats:
+    """The best proportions of the batch sizes, by equation (3.26), with the largest scaled to 1.
+
+    A queue whose wait costs nothing counts as a very cheap one.
+    """
     if problem.equal:
         return np.ones(problem.n)
-    m, costs = problem.moments, problem.costs
-    ratios = m.rate * np.sqrt(m.service_mean / np.maximum(costs, 1e-12 * (costs.max() or 1)))
+    m, weights = problem.moments, problem.costs.wait_weights
+    ratios = m.rate * np.sqrt(m.service_mean / np.maximum(weights, 1e-12 * (weights.max() or 1)))
     return np.asarray(np.maximum(ratios / ratios.max(), 1e-100))
 
 
-def fractional_sizes(problem: Problem, ratios: Floats) -> Floats:
-    m, costs = problem.moments, problem.costs
+def fractional_sizes(problem: BatchSizeProblem, ratios: Floats) -> Floats:
+    """The best batch sizes in the given proportions, before they are rounded.
+
+    They balance the heavy-traffic wait in the queues against the time to gather a batch.
+    """
+    m, weights = problem.moments, problem.costs.wait_weights
     rate, rho = m.rate / ratios, m.rho / ratios
     load = rho.sum()
-    reach = np.where(m.gated, 1 + rho / load, shares_of_others(rho))
-    weight = reach / (rho @ reach / load) if m.n > 1 else np.ones(1)
+    discipline_factor = np.where(m.gated, 1 + rho / load, shares_of_others(rho))
+    normalised = discipline_factor / (rho @ discipline_factor / load) if m.n > 1 else np.ones(1)
     variability = rate @ (m.service_square - m.service_mean**2) / load
-    omega = (weight * variability + reach * m.switching) / 2  # (3.13)
-    gathering = (costs / np.where(rate > 0, rate, np.inf)).sum()
-    return np.asarray(ratios * (load + np.sqrt(2 * (costs @ omega) * load / (gathering or 1e-100))))
+    omega = (normalised * variability + discipline_factor * m.switching) / 2  # Equation (3.13).
+    gathering = (weights / np.where(rate > 0, rate, np.inf)).sum() or 1e-100
+    return np.asarray(ratios * (load + np.sqrt(2 * (weights @ omega) * load / gathering)))
 
 
-def rounded(problem: Problem, sizes: Floats) -> Floats:
-    """The paper's rule: to the nearest whole sizes, or upwards if those are unstable."""
+def rounded(problem: BatchSizeProblem, sizes: Floats) -> Floats:
+    """Round batch sizes by Dorsman's rule: to the nearest, or upwards if that is unstable."""
     nearest = problem.clip(np.floor(sizes + 0.5))
-    if problem.stable(nearest):
+    if problem.is_stable(nearest):
         return nearest
-    # Upwards is stable unless a bound cuts some sizes short. The others must then make up for it.
-    while not problem.stable(upward := problem.clip(np.floor(sizes) + 1)):
-        sizes = np.minimum(np.maximum(sizes, 1e-3) * 1.01, problem.most)
+    # Rounding up is stable unless max_size cuts some sizes short. The others must then grow.
+    while not problem.is_stable(upward := problem.clip(np.floor(sizes) + 1)):
+        sizes = np.minimum(np.maximum(sizes, 1e-3) * 1.01, problem.max_sizes)
     return upward

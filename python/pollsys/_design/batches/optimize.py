@@ -1,4 +1,4 @@
-"""The public call."""
+"""The public function `optimize_batch_sizes` and its result."""
 
 from __future__ import annotations
 
@@ -10,32 +10,35 @@ from numpy.typing import ArrayLike
 from pollsys import _checks as check
 from pollsys._approximations.boon import boon
 from pollsys._checks import Floats
+from pollsys._design.arguments import shared_parameters
 from pollsys._design.batches import closed_form
-from pollsys._design.batches.problem import Problem
+from pollsys._design.batches.problem import BatchSizeProblem
 from pollsys._design.batches.search import numerical_sizes, simulated_sizes
-from pollsys._design.result import ChosenDesign, Design, evaluate_chosen
-from pollsys._design.search import Choice, Remembered
-from pollsys._errors import ModelError, warned
-from pollsys._methods.evaluation import Evaluator, Provenance, search_settings
-from pollsys._model.model import Model, as_model
+from pollsys._design.evaluator import Evaluator, run_search
+from pollsys._design.result import ChosenDesign, Design
+from pollsys._design.run_length import search_settings
+from pollsys._errors import ModelError
+from pollsys._methods.evaluation import Provenance
+from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 from pollsys._model.views import per_queue
 from pollsys._progress import Progress
-from pollsys._results import Columns
 from pollsys._simulation.planning.settings import DEFAULT
 
-MOST_SIMULATED = 2000  # designs
+DEFAULT_CUSTOMERS = 2_000_000  # For each design that is simulated.
 
 
 class BatchDesign(Design):
-    """A Design from `optimize_batch_sizes`, by Boon's approximation unless it is simulated.
+    """The batch sizes that `optimize_batch_sizes` chose, with the fields of every Design.
+
+    The cost and the mean waits come from Boon's approximation, unless the method was "simulation".
 
     Attributes
     ----------
     batch_sizes : ndarray
-        One for each queue.
-    fractional_sizes : ndarray, optional
-        The closed form before rounding.
+        The batch size of each queue.
+    fractional_sizes : ndarray or None
+        With the method "closed-form", the sizes before they were rounded.
 
     Examples
     --------
@@ -45,32 +48,18 @@ class BatchDesign(Design):
     """
 
     def __init__(self, chosen: ChosenDesign, fractional_sizes: Floats | None = None) -> None:
-        super().__init__(chosen)
-        self.batch_sizes = np.array([queue.batch_size for queue in self.model.queues])
+        self.batch_sizes = np.array([queue.batch_size for queue in chosen.model.queues])
         self.fractional_sizes = fractional_sizes
-
-    def _choices(self) -> Columns:
-        return {"batch_size": self.batch_sizes}
+        super().__init__(chosen, "batch sizes", {"batch_size": self.batch_sizes})
 
     def _title(self) -> str:
-        provenance = "by Boon's approximation"
-        if self.half_width is not None:
-            provenance = f"± {self.half_width:.2g}, seed {self.seed}"
-        return f"batch sizes ({self.method}), load {self.model.load:.6g}, cost {self.cost:.6g} {provenance}"
+        title = f"{self._subject} ({self.method}), load {self.model.load:.6g}, cost {self.cost:.6g}"
+        if self.half_width is None:
+            return f"{title} by Boon's approximation"
+        return f"{title} ± {self.half_width:.2g}, seed {self.seed}"
 
 
-def _by_simulation(
-    problem: Problem, start: Floats, evaluator: Evaluator, bar: Progress
-) -> BatchDesign:
-    def cost(sizes: Choice) -> float:
-        return evaluator.cost(problem.model_with(sizes), problem.costs)
-
-    usual = 10 * problem.n + 20
-    values = Remembered(cost, MOST_SIMULATED, lambda done, _: bar.show(done, max(usual, done + 5)))
-    best = problem.model_with(simulated_sizes(problem, start, values))
-    return warned(BatchDesign(evaluate_chosen(best, problem.costs, evaluator)))
-
-
+@shared_parameters(customers=f"{DEFAULT_CUSTOMERS:,}")
 def optimize_batch_sizes(
     model: Model,
     costs: ArrayLike | None = None,
@@ -80,36 +69,36 @@ def optimize_batch_sizes(
     max_size: Any = None,
     equal: bool = False,
     ratios: ArrayLike | None = None,
-    customers: int = 2_000_000,
+    customers: int | None = None,
+    precision: float | None = None,
     seed: int | None = None,
     workers: int | None = None,
     confidence: float = DEFAULT.confidence,
     progress: bool | None = None,
 ) -> BatchDesign:
-    """Batch sizes that minimise a weighted sum of the mean waits.
+    """Find the batch sizes that minimise a weighted sum of the mean waits.
 
     Parameters
     ----------
     model : Model
-        It may be overloaded. Its own batch sizes are ignored.
-    costs : array_like, Series or dict, optional
-        The weight of each queue's mean wait; by default 1.
+        The system, which may be overloaded. Its own batch sizes are ignored.
+    {costs}
     method : {"numerical", "closed-form", "simulation"}
-        The first minimises Boon's approximation over whole sizes, the second is the formula
-        of Dorsman (2010), and the third refines the first.
+        "numerical" minimises Boon's approximation over whole sizes, and "closed-form" is the
+        formula of Dorsman (2010). "simulation", or "simulate", improves on the numerical sizes,
+        and is the only method that uses `customers` and the arguments after it.
     min_size, max_size : int or one for each queue, optional
         Bounds on the sizes.
     equal : bool
         Whether all sizes must be the same.
     ratios : array_like, optional
         With "closed-form", the proportions of the sizes.
-    customers, seed, workers, confidence, progress
-        With "simulation", as for `simulate`; `customers` is for each design tried.
+    {simulation}
 
     Returns
     -------
     BatchDesign
-        A stable design.
+        The best sizes found, which are stable.
 
     Raises
     ------
@@ -122,14 +111,14 @@ def optimize_batch_sizes(
     >>> ps.optimize_batch_sizes(ps.Model([oven] * 2), max_size=4).batch_sizes
     array([4, 4])
     """
-    check.choice(method, "method", ("closed-form", "numerical", "simulation"))
-    evaluator = Evaluator(search_settings(customers, seed, workers, confidence), may_solve=False)
+    method = check.choice(method, "method", ("closed-form", "numerical", "simulation"))
+    settings = search_settings(customers, precision, seed, workers, confidence, DEFAULT_CUSTOMERS)
     equal = check.flag(equal, "equal")
-    problem = Problem(
-        as_model(model), costs, min_size, max_size, equal, equal or ratios is not None
-    )
+    problem = BatchSizeProblem(model, costs, min_size, max_size, equal, equal or ratios is not None)
     if ratios is not None and (equal or method != "closed-form"):
         raise ModelError('ratios goes with method="closed-form" only, and not with equal=True')
+    if precision is not None and method != "simulation":
+        raise ModelError(f'precision goes with method="simulation" only, not with "{method}"')
 
     fractional = None
     if method == "closed-form":
@@ -141,10 +130,14 @@ def optimize_batch_sizes(
         sizes = closed_form.rounded(problem, fractional)
     else:
         sizes = numerical_sizes(problem)
+
+    def search(evaluator: Evaluator, bar: Progress) -> BatchDesign:
+        best = problem.model_with(simulated_sizes(problem, sizes, evaluator, bar))
+        return BatchDesign(evaluator.choose(best, problem.costs))
+
     if method == "simulation":
-        with Progress(progress, "designs") as bar:
-            return _by_simulation(problem, sizes, evaluator, bar)
+        return run_search(search, settings, progress, may_solve=False)
     best = problem.model_with(sizes)
     waits = boon(Moments(best))
-    chosen = ChosenDesign(best, Provenance(method, False), waits, float(problem.costs @ waits))
-    return BatchDesign(chosen, fractional)
+    cost = float(problem.costs.wait_weights @ waits)
+    return BatchDesign(ChosenDesign(best, Provenance(method, False), waits, cost), fractional)

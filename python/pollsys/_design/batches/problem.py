@@ -10,19 +10,21 @@ from pollsys import _checks as check
 from pollsys._approximations.boon import boon_waits
 from pollsys._checks import Floats
 from pollsys._core import LARGEST_LOAD
+from pollsys._design.arguments import count_queues
+from pollsys._design.cost import CostFunction
 from pollsys._errors import ModelError, UnstableError, UnsupportedError
 from pollsys._methods.choice import methods_of
-from pollsys._methods.evaluation import costs_of
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 from pollsys._model.queue import LARGEST_BATCH_SIZE
 from pollsys._model.stability.conditions import check_variances
 from pollsys._model.views import in_queue_order, per_queue, who
 
-MOST_QUEUES = 1000
+MAX_QUEUES = 1000
 
 
-def _bound(value: Any, name: str, model: Model, default: int) -> Floats:
+def _size_bounds(value: Any, name: str, model: Model, default: int) -> Floats:
+    """Check the argument `min_size` or `max_size`. A queue with None gets the default."""
     value = in_queue_order(model, value, name)
     if value is None or isinstance(value, list | tuple):
         value = default if value is None else [default if x is None else x for x in value]
@@ -32,20 +34,24 @@ def _bound(value: Any, name: str, model: Model, default: int) -> Floats:
     return check.counts(sizes, name, LARGEST_BATCH_SIZE)
 
 
-class Problem:
-    """A design is a vector of sizes, held as floats. The model's own sizes are ignored."""
+class BatchSizeProblem:
+    """The bounds on a model's batch sizes, and the approximate cost of any sizes.
+
+    A candidate is a vector of sizes, held as floats. `moments` describes the model with all sizes
+    1. `equal` asks for equal sizes, and `proportional` for sizes in any fixed proportions.
+    """
 
     def __init__(
-        self, model: Model, costs: Any, least: Any, most: Any, equal: bool, tied: bool
+        self,
+        model: Model,
+        costs: Any,
+        min_size: Any,
+        max_size: Any,
+        equal: bool,
+        proportional: bool,
     ) -> None:
-        """`tied` says that the sizes must keep some proportion, equal or not."""
-        if len(model.queues) > MOST_QUEUES:
-            raise UnsupportedError(
-                f"optimize_batch_sizes takes up to "
-                f"{MOST_QUEUES:,} queues, not {len(model.queues):,}"
-            )
-        self._model = model
-        self.n = n = len(model.queues)
+        self.n = n = count_queues(model, "optimize_batch_sizes", MAX_QUEUES)
+        self._model, self.equal = model, equal
         self.moments = m = Moments(self.model_with(np.ones(n)))
         check_variances(model)
         (method,) = methods_of("approximate", "boon")
@@ -54,59 +60,62 @@ class Problem:
                 f"optimize_batch_sizes rests on Boon's approximation, but {reason}; compare the "
                 'sizes with sweep(build, grid, "simulate")'
             )
-        self.costs = costs_of(model, costs)
-        self.least = _bound(least, "min_size", model, 1)
-        self.most = _bound(most, "max_size", model, LARGEST_BATCH_SIZE)
-        self.equal = equal
+        self.costs = CostFunction.for_model(model, costs)
+        weights = self.costs.wait_weights
+        lowest = _size_bounds(min_size, "min_size", model, 1)
+        highest = _size_bounds(max_size, "max_size", model, LARGEST_BATCH_SIZE)
+        no_arrivals = m.rate < 1e-100
+        highest = np.where(no_arrivals, 1, highest)
         for i in range(n):
             queue = who(model, i)
-            if m.rate[i] < 1e-100:
-                if self.least[i] > 1 or (equal and n > 1):
-                    raise ModelError(
-                        f"{queue} has no arrivals to fill a batch, so its size must stay 1; "
-                        "leave it out of min_size, and do not ask for equal sizes"
-                    )
-                self.most = np.where(np.arange(n) == i, 1, self.most)
-            if self.least[i] > self.most[i]:
+            if no_arrivals[i] and (lowest[i] > 1 or (equal and n > 1)):
                 raise ModelError(
-                    f"{queue}: min_size is {self.least[i]:.0f}, "
-                    f"above its max_size of {self.most[i]:.0f}"
+                    f"{queue} has no arrivals to fill a batch, so its size must stay 1; "
+                    "leave it out of min_size, and do not ask for equal sizes"
                 )
-            free = self.costs[i] == 0 and not (tied and self.costs.any())
-            if free and self.most[i] == LARGEST_BATCH_SIZE:
+            if lowest[i] > highest[i]:
+                raise ModelError(
+                    f"{queue}: min_size is {lowest[i]:.0f}, above its max_size of {highest[i]:.0f}"
+                )
+            is_free = weights[i] == 0 and not (proportional and weights.any())
+            if is_free and highest[i] == LARGEST_BATCH_SIZE:
                 raise ModelError(
                     f"{queue} has cost 0, so its best size is infinite; give a max_size"
                 )
         if equal:
-            if self.least.max() > self.most.min():
+            if lowest.max() > highest.min():
                 raise ModelError("no one size lies between min_size and max_size for every queue")
-            self.least, self.most = np.full(n, self.least.max()), np.full(n, self.most.min())
-        if not self.stable(self.most):
+            lowest, highest = np.full(n, lowest.max()), np.full(n, highest.min())
+        self.min_sizes, self.max_sizes = lowest, highest
+        if not self.is_stable(highest):
             raise UnstableError(
                 "no stable design exists: with every batch size at its max_size, the load is "
-                f"still {self.load(self.most):.6g}"
+                f"still {self.load(highest):.6g}"
             )
 
-    def model_with(self, sizes: Floats) -> Model:
+    def model_with(self, sizes: Any) -> Model:
+        """The model with these batch sizes, in which only full batches are served."""
         pairs = zip(self._model.queues, sizes, strict=True)
-        return self._model.replace(
-            queues=[q.replace(batch_size=int(size), min_batch=None) for q, size in pairs]
-        )
+        queues = [queue.replace(batch_size=int(size), min_batch=None) for queue, size in pairs]
+        return self._model.replace(queues=queues)
 
     def load(self, sizes: Floats) -> Any:
+        """The load under a vector of batch sizes, or under each row of a matrix of them."""
         return (self.moments.rho / sizes).sum(axis=-1)
 
-    def stable(self, sizes: Floats) -> Any:
+    def is_stable(self, sizes: Floats) -> Any:
         return self.load(sizes) < LARGEST_LOAD - 1e-12
 
     def clip(self, sizes: Floats) -> Floats:
-        return sizes.clip(self.least, self.most)
+        """The nearest sizes that lie between `min_size` and `max_size`."""
+        return sizes.clip(self.min_sizes, self.max_sizes)
 
-    def cost(self, designs: Floats) -> Floats:
-        """Equation (3.9) for each row; infinite where that is unstable."""
-        m, stable = self.moments, self.stable(designs)
-        sizes = designs[stable]
+    def approximate_costs(self, candidates: Floats) -> Floats:
+        """The cost of each row of batch sizes by equation (3.9), or infinity if it is unstable."""
+        m, stable = self.moments, self.is_stable(candidates)
+        sizes = candidates[stable]
         waits = boon_waits(m, m.rate / sizes, (m.excess_dispersion + 1) / sizes)
-        costs = np.full(len(designs), np.inf)
-        costs[stable] = (waits + (sizes - 1) / (2 * np.maximum(m.rate, 1e-100))) @ self.costs
+        gathering = (sizes - 1) / (2 * np.maximum(m.rate, 1e-100))
+        costs = np.full(len(candidates), np.inf)
+        costs[stable] = (waits + gathering) @ self.costs.wait_weights
         return costs

@@ -1,4 +1,4 @@
-"""Searching for batch sizes: on Boon's approximation, and then by simulation."""
+"""The searches for batch sizes: on Boon's approximation, and from there by simulation."""
 
 from __future__ import annotations
 
@@ -9,85 +9,114 @@ import numpy as np
 
 from pollsys._checks import Floats
 from pollsys._design.batches.closed_form import best_ratios, fractional_sizes, rounded
-from pollsys._design.batches.problem import Problem
-from pollsys._design.search import Costs, descend
+from pollsys._design.batches.problem import BatchSizeProblem
+from pollsys._design.evaluator import Evaluator
+from pollsys._design.local_search import CachedCosts, descend
+from pollsys._progress import Progress
 
-ALL_MOVES_UP_TO = 6  # queues
-PAIRED_MOVES = 60
-PLAUSIBLE = 2.0  # Simulation skips designs whose approximate cost is this many times the best.
-SIMULATED_MOVES = 12  # beyond those of a single size
+MAX_QUEUES_FOR_ALL_MOVES = 6  # Up to here, all 3^N changes of at most one in each size are tried.
+MAX_PAIRED_MOVES = 60  # With more queues, this many of the best single moves are tried in pairs.
+MAX_SIMULATED_DESIGNS = 2000
+MAX_SIMULATED_JOINT_MOVES = 12  # The joint moves that are simulated beside the single moves.
+MAX_COST_RATIO = (
+    2.0  # Sizes are not simulated if their approximate cost is this far above the best.
+)
 
 
-def _continuous_optimum(problem: Problem, start: Floats) -> Floats:
+def _continuous_optimum(problem: BatchSizeProblem, start: Floats) -> Floats:
+    """Minimise the approximate cost over batch sizes that need not be whole numbers."""
     from scipy.optimize import minimize
 
     directions = np.ones((1, problem.n)) if problem.equal else np.eye(problem.n)
-    step, scale = 1e-7, float(problem.cost(start[None])[0]) or 1.0
+    step, scale = 1e-7, float(problem.approximate_costs(start[None])[0]) or 1.0
 
     def objective(logs: Floats) -> tuple[float, Floats]:
         """The cost and its gradient in the logarithms of the sizes, from one vectorised call."""
         sizes = np.exp(logs + step * np.vstack([np.zeros(problem.n), directions]))
-        costs = problem.cost(sizes) / scale
-        if not np.isfinite(costs).all():  # Unstable: a wall, which slopes down towards stability.
+        costs = problem.approximate_costs(sizes) / scale
+        if not np.isfinite(costs).all():
+            # Unstable sizes get a high penalty, which falls towards the stable ones.
             costs = 1e3 * problem.load(sizes)
         values = np.log1p(costs)
         return float(values[0]), (values[1:] - values[0]) / step @ directions
 
-    bounds = list(zip(np.log(problem.least), np.log(problem.most), strict=True))
+    bounds = list(zip(np.log(problem.min_sizes), np.log(problem.max_sizes), strict=True))
     found = minimize(objective, np.log(start), jac=True, method="L-BFGS-B", bounds=bounds)
     return problem.clip(np.exp(found.x))
 
 
-def _single_moves(problem: Problem) -> Floats:
-    """One size up or down, or all of them together."""
+def _single_moves(problem: BatchSizeProblem) -> Floats:
+    """The moves that raise or lower one batch size by 1, or all of the sizes together."""
     together = np.ones((1, problem.n))
     moves = together if problem.equal else np.vstack([np.eye(problem.n), together])
     return np.vstack([moves, -moves])
 
 
-def _joint_moves(problem: Problem, sizes: Floats) -> Floats:
-    """Every change of at most one in each size; for many queues, pairs of the best single ones."""
+def _joint_moves(problem: BatchSizeProblem, sizes: Floats) -> Floats:
+    """The moves that change several batch sizes at once; with many queues, only the best pairs."""
     singles = _single_moves(problem)
     if problem.equal:
         return singles
-    if problem.n <= ALL_MOVES_UP_TO:
+    if problem.n <= MAX_QUEUES_FOR_ALL_MOVES:
         return np.array(list(product((-1.0, 0.0, 1.0), repeat=problem.n)))
     singles = singles[(problem.clip(sizes + singles) != sizes).any(axis=1)]
-    best = singles[np.argsort(problem.cost(problem.clip(sizes + singles)))[:PAIRED_MOVES]]
+    best = singles[
+        np.argsort(problem.approximate_costs(problem.clip(sizes + singles)))[:MAX_PAIRED_MOVES]
+    ]
     return np.vstack([np.zeros(problem.n), (best[:, None] + best).reshape(-1, problem.n)])
 
 
-def _descend(problem: Problem, sizes: Floats) -> tuple[float, Floats]:
-    def near(sizes: Floats, before: Floats) -> Iterator[Floats]:
-        # Longer strides the same way cross a wide, flat valley in few steps.
-        yield problem.clip(sizes + np.outer(2.0 ** np.arange(20) - 1, np.sign(sizes - before)))
+def _descend(problem: BatchSizeProblem, sizes: Floats) -> tuple[float, Floats]:
+    """Find a local minimum of the approximate cost over whole sizes, with that cost."""
+
+    def neighbours(sizes: Floats, previous: Floats) -> Iterator[Floats]:
+        # Ever longer steps in the last direction cross a wide, flat valley quickly.
+        yield problem.clip(sizes + np.outer(2.0 ** np.arange(20) - 1, np.sign(sizes - previous)))
         yield problem.clip(sizes + _single_moves(problem))
         yield problem.clip(sizes + _joint_moves(problem, sizes))
 
-    return descend(sizes[None], problem.cost, near)
+    return descend(sizes[None], problem.approximate_costs, neighbours)
 
 
-def numerical_sizes(problem: Problem) -> Floats:
-    """The cost is not convex where sizes are small, so the integer search has several starts."""
+def numerical_sizes(problem: BatchSizeProblem) -> Floats:
+    """Find the whole batch sizes that minimise the approximate cost.
+
+    The cost is not convex where sizes are small, so the search has several starts.
+    """
     closed = rounded(problem, fractional_sizes(problem, best_ratios(problem)))
     optimum = _continuous_optimum(problem, closed)
-    starts = [closed, rounded(problem, optimum), np.ceil(optimum), np.floor(optimum), problem.least]
+    starts = [
+        closed,
+        rounded(problem, optimum),
+        np.ceil(optimum),
+        np.floor(optimum),
+        problem.min_sizes,
+    ]
     designs = np.unique(problem.clip(np.array(starts)), axis=0)
-    designs = designs[problem.stable(designs)]
-    costs = problem.cost(designs)
-    if problem.n > ALL_MOVES_UP_TO:
+    designs = designs[problem.is_stable(designs)]
+    costs = problem.approximate_costs(designs)
+    if problem.n > MAX_QUEUES_FOR_ALL_MOVES:
         designs = designs[[costs.argmin()]]
     return min((_descend(problem, start) for start in designs), key=lambda found: found[0])[1]
 
 
-def simulated_sizes(problem: Problem, sizes: Floats, simulate: Costs) -> Floats:
-    """Moves to the neighbour with the least simulated cost, until none is better."""
-    ceiling = PLAUSIBLE * problem.cost(sizes[None])[0]
+def simulated_sizes(
+    problem: BatchSizeProblem, start: Floats, evaluator: Evaluator, bar: Progress
+) -> Floats:
+    """Move from `start` to the neighbour with the least simulated cost, until none is cheaper."""
+    ceiling = MAX_COST_RATIO * problem.approximate_costs(start[None])[0]
 
-    def near(sizes: Floats, _: Floats) -> Iterator[Floats]:
+    def neighbours(sizes: Floats, _: Floats) -> Iterator[Floats]:
         joint = np.unique(problem.clip(sizes + _joint_moves(problem, sizes)), axis=0)
-        promising = joint[np.argsort(problem.cost(joint), kind="stable")[:SIMULATED_MOVES]]
-        designs = np.vstack([problem.clip(sizes + _single_moves(problem)), promising])
-        yield designs[problem.cost(designs) <= ceiling]
+        ranking = np.argsort(problem.approximate_costs(joint), kind="stable")
+        best_joint = joint[ranking[:MAX_SIMULATED_JOINT_MOVES]]
+        designs = np.vstack([problem.clip(sizes + _single_moves(problem)), best_joint])
+        yield designs[problem.approximate_costs(designs) <= ceiling]
 
-    return np.asarray(descend(sizes[None], simulate, near)[1])
+    costs = CachedCosts(
+        lambda sizes: evaluator.cost(problem.model_with(sizes), problem.costs),
+        MAX_SIMULATED_DESIGNS,
+        # The search seldom nears its budget, so the bar shows the usual number of designs.
+        lambda done, _: bar.show(done, max(10 * problem.n + 20, done + 5)),
+    )
+    return np.asarray(descend(start[None], costs, neighbours)[1])

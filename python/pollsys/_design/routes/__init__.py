@@ -1,1 +1,1 @@
-"""Choosing the order of the visits."""
+"""The optimisation of the order in which the server visits the queues."""

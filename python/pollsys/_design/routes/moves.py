@@ -1,4 +1,4 @@
-"""The neighbours of a table, as arrays with a row for each. Of very many, a sample is taken."""
+"""The neighbours of a polling table in the local search, as arrays with a row for each table."""
 
 from __future__ import annotations
 
@@ -9,50 +9,52 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-MOST_OF_A_KIND = 1000
-STRETCHES = 1, 2, 3  # the lengths of those that are moved whole
+MAX_MOVES_OF_A_KIND = 1000  # If a kind of move has more instances, a random sample is taken.
+SEGMENT_LENGTHS = 1, 2, 3  # The numbers of consecutive entries that are moved together.
 
 
-def _pairs(first: int, second: int, rng: np.random.Generator) -> tuple[NDArray[Any], NDArray[Any]]:
-    count = first * second
-    picked = (
-        np.arange(count) if count <= MOST_OF_A_KIND else rng.choice(count, MOST_OF_A_KIND, False)
-    )
+def _index_pairs(
+    first: int, second: int, rng: np.random.Generator
+) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The pairs (i, j) with i < `first` and j < `second`, or a sample of them, as two columns."""
+    count, limit = first * second, MAX_MOVES_OF_A_KIND
+    picked = np.arange(count) if count <= limit else rng.choice(count, limit, False)
     return picked[:, None] // second, picked[:, None] % second
 
 
 @lru_cache(maxsize=16)
-def _shuffles(length: int, sample: int) -> NDArray[Any]:
-    """Of the places: a stretch is moved or reversed, or two are swapped."""
-    rng, places = np.random.default_rng(sample), np.arange(length)
-    found = []
-    for size in STRETCHES:
-        start, target = _pairs(max(length - size + 1, 0), length + 1, rng)
-        moved = (places >= start) & (places < start + size)
-        found.append(np.argsort(np.where(moved, target - 0.5, places), axis=1, kind="stable"))
-    a, b = _pairs(length, length, rng)
-    swapped = np.where(places == a, b, np.where(places == b, a, places))
-    mirrored = np.where((places >= a) & (places <= b), a + b - places, places)
-    every = np.vstack([*found, swapped, mirrored])
-    return np.asarray(
-        every[np.unique(every @ rng.integers(2**40, size=length), return_index=True)[1]]
-    )
+def _permutations(length: int, seed: int) -> NDArray[Any]:
+    """The permutations of a table's positions that move or reverse a segment, or swap two."""
+    rng, positions = np.random.default_rng(seed), np.arange(length)
+    moves = []
+    for size in SEGMENT_LENGTHS:
+        start, target = _index_pairs(max(length - size + 1, 0), length + 1, rng)
+        moved = (positions >= start) & (positions < start + size)
+        moves.append(np.argsort(np.where(moved, target - 0.5, positions), axis=1, kind="stable"))
+    a, b = _index_pairs(length, length, rng)
+    swaps = np.where(positions == a, b, np.where(positions == b, a, positions))
+    reversals = np.where((positions >= a) & (positions <= b), a + b - positions, positions)
+    rows = np.vstack([*moves, swaps, reversals])
+    hashes = rows @ rng.integers(2**40, size=length)  # Equal rows are found by a random hash.
+    return np.asarray(rows[np.unique(hashes, return_index=True)[1]])
 
 
 def rearranged(order: NDArray[Any], rng: np.random.Generator) -> NDArray[Any]:
-    whole = len(order) * (len(order) + 1) <= MOST_OF_A_KIND
-    return np.asarray(order[_shuffles(len(order), 0 if whole else int(rng.integers(8)))])
+    """The tables with the visits of `order`, after one move, reversal or swap."""
+    all_fit = len(order) * (len(order) + 1) <= MAX_MOVES_OF_A_KIND
+    return np.asarray(order[_permutations(len(order), 0 if all_fit else int(rng.integers(8)))])
 
 
-def resized(
-    order: NDArray[Any], n: int, longest: int, rng: np.random.Generator
+def with_other_visits(
+    order: NDArray[Any], n: int, max_visits: int, rng: np.random.Generator
 ) -> Iterator[NDArray[Any]]:
-    """With a visit dropped, replaced or added, or with a detour out and back."""
-    length, (at, queue) = len(order), _pairs(len(order), n, rng)
+    """Yield the tables with a visit dropped, replaced or added, or with a detour out and back."""
+    length, (at, queue) = len(order), _index_pairs(len(order), n, rng)
     if length > n:
-        places = np.arange(length - 1)
-        yield order[places + (places >= np.arange(length)[:, None])]
+        kept = np.arange(length - 1)
+        yield order[kept + (kept >= np.arange(length)[:, None])]
         yield np.where(np.arange(length) == at, queue, order)
-    for more in range(1, min(longest - length, 2) + 1):
-        places = np.arange(length + more)
-        yield np.where(places == at + 1, queue, order[np.maximum(places - more * (places > at), 0)])
+    for added in range(1, min(max_visits - length, 2) + 1):
+        positions = np.arange(length + added)
+        shifted = order[np.maximum(positions - added * (positions > at), 0)]
+        yield np.where(positions == at + 1, queue, shifted)

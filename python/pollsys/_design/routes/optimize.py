@@ -1,37 +1,40 @@
-"""The public call."""
+"""The public function `optimize_route` and its result."""
 
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pollsys import _checks as check
-from pollsys._design.result import ChosenDesign, Design, evaluate_chosen
-from pollsys._design.routes.problem import Order, Problem
-from pollsys._design.routes.search import Search
-from pollsys._errors import ModelError, UnsupportedError, warned
-from pollsys._methods.evaluation import CUSTOMERS, Evaluator, costs_of, search_settings
-from pollsys._model.model import Model, as_model
+from pollsys._design.arguments import count_queues, shared_parameters
+from pollsys._design.cost import CostFunction
+from pollsys._design.evaluator import Evaluator, run_search
+from pollsys._design.result import ChosenDesign, Design
+from pollsys._design.routes.problem import Order, RouteProblem
+from pollsys._design.routes.search import RouteSearch
+from pollsys._design.run_length import search_settings
+from pollsys._errors import ModelError
+from pollsys._model.model import Model
 from pollsys._model.stability.conditions import check_load
 from pollsys._model.unused import unused_arguments
 from pollsys._model.views import labels, who
 from pollsys._progress import Progress
-from pollsys._results import Columns
 from pollsys._simulation.planning.settings import DEFAULT
 from pollsys._tables import cell
 
-MOST_QUEUES, MOST_VISITS = 200, 400
+MAX_QUEUES, MAX_VISITS = 200, 400
 
 
 class RouteDesign(Design):
-    """A Design from `optimize_route`.
+    """The order of visits that `optimize_route` chose, with the fields of every Design.
 
     Attributes
     ----------
     order : tuple of int
-        The visits, by the queues' numbers in the model that was given.
+        The queues in the order of their visits, by their numbers in the model that was given.
 
     Examples
     --------
@@ -41,18 +44,16 @@ class RouteDesign(Design):
     """
 
     def __init__(self, chosen: ChosenDesign, order: Order, given: Model) -> None:
-        super().__init__(chosen)
-        self.order, self._names = order, labels(given)
-
-    def _what(self) -> str:
-        return "order " + ", ".join(cell(self._names[i]) for i in self.order)
-
-    def _choices(self) -> Columns:
-        return {"visits": np.bincount(self.order)}
+        self.order, names = order, labels(given)
+        subject = "order " + ", ".join(cell(names[i]) for i in order)
+        super().__init__(chosen, subject, {"visits": np.bincount(order)})
 
 
-def _untimed(problem: Problem, order: Order) -> tuple[str, ...]:
-    """Times that were given for the old route alone would make every other look free."""
+def _untimed_move_warning(problem: RouteProblem, order: Order) -> tuple[str, ...]:
+    """A warning if the order has a move that the switch-overs by pair leave out, and that is free.
+
+    If times were given only for the moves of the old route, every other route looks cheaper.
+    """
     model = problem.model
     pairs = model.routing.switchover if model.routing and problem.kind == "table" else {}
     for i, j in zip(order, order[1:] + order[:1], strict=True) if pairs else ():
@@ -64,36 +65,51 @@ def _untimed(problem: Problem, order: Order) -> tuple[str, ...]:
     return ()
 
 
+def _best_route(problem: RouteProblem, evaluator: Evaluator, bar: Progress) -> RouteDesign:
+    """Search for the best order, and evaluate it independently of the search."""
+    cost, order = RouteSearch(problem, evaluator, bar).run()
+    if cost == math.inf and evaluator.first_error is None and problem.forbidden.any():
+        raise ModelError("no route was found that avoids the moves whose switchover is missing")
+    if cost == math.inf:
+        raise evaluator.nothing_found("route was")
+    chosen = evaluator.choose(*problem.design(order), _untimed_move_warning(problem, order))
+    design = RouteDesign(chosen, order, problem.model)
+    # A switch-over that the best route does not use still had its effect on the choice.
+    design.warnings = tuple(x for x in design.warnings if x not in unused_arguments(design.model))
+    return design
+
+
+@shared_parameters()
 def optimize_route(
     model: Model,
     costs: Any = None,
     *,
     max_visits: int | None = None,
-    customers: int = CUSTOMERS,
+    customers: int | None = None,
+    precision: float | None = None,
     seed: int | None = None,
     workers: int | None = None,
     confidence: float = DEFAULT.confidence,
     progress: bool | None = None,
 ) -> RouteDesign:
-    """The order of visits that minimises a weighted sum of the mean waits.
+    """Find the order of visits that minimises a weighted sum of the mean waits.
 
     Parameters
     ----------
     model : Model
-        Its switch-overs by pair carry over, and a move whose time is NaN is never made. Under
-        NextNonEmpty or a global gate the queues themselves are put in order, and under Priority
-        their ranks. Any other routing gives way to a Table.
-    costs : array_like, Series or dict, optional
-        The weight of each queue's mean wait; by default 1.
+        The system. Its switch-overs by pair carry over, and a move whose time is NaN is never
+        made. Under NextNonEmpty or a global gate the queues themselves are put in order, and under
+        Priority their ranks are. A cycle, a table or Markov routing is replaced by a Table.
+    {costs}
     max_visits : int, optional
-        With it, the result is a Table of up to so many entries in all. Without, each queue has one.
-    customers, seed, workers, confidence, progress
-        As for `simulate`; `customers` is for each design that has to be simulated.
+        If given, the routing becomes a Table with up to this many entries in all. By default,
+        each queue appears once in the order.
+    {simulation}
 
     Returns
     -------
     RouteDesign
-        A stable design.
+        The best order found, which is stable.
 
     Raises
     ------
@@ -107,24 +123,10 @@ def optimize_route(
     >>> ps.optimize_route(ps.Model(queues, routing=ps.Table([0, 1, 2], times))).order
     (0, 2, 1)
     """
-    n = len(as_model(model).queues)
-    if n > MOST_QUEUES:
-        raise UnsupportedError(f"optimize_route takes up to {MOST_QUEUES} queues, not {n:,}")
+    n = count_queues(model, "optimize_route", MAX_QUEUES)
     if max_visits is not None:
-        max_visits = check.whole(max_visits, "max_visits, for all queues together,", n, MOST_VISITS)
+        max_visits = check.whole(max_visits, "max_visits, for all queues together,", n, MAX_VISITS)
     check_load(model)
-    evaluator = Evaluator(search_settings(customers, seed, workers, confidence))
-    problem = Problem(model, costs_of(model, costs), max_visits, evaluator)
-    with Progress(progress, "routes") as bar:
-        cost, order = Search(problem, bar.show).run()
-    if cost == math.inf and evaluator.failure is None and problem.barred.any():
-        raise ModelError("no route was found that avoids the moves whose switchover is missing")
-    if cost == math.inf:
-        raise evaluator.nothing_found("route was")
-    best, notes = problem.model_with(order), _untimed(problem, order)
-    design = RouteDesign(
-        evaluate_chosen(best, problem.costs_for(order), evaluator, notes), order, model
-    )
-    # A time that only other routes would use has had its effect on the choice.
-    design.warnings = tuple(x for x in design.warnings if x not in unused_arguments(best))
-    return warned(design)
+    settings = search_settings(customers, precision, seed, workers, confidence)
+    problem = RouteProblem(model, CostFunction.for_model(model, costs), max_visits)
+    return run_search(partial(_best_route, problem), settings, progress, "routes")

@@ -1,154 +1,174 @@
-"""Searching the orders: all of them if they are few, and else from a short tour."""
+"""The search for the best order: by enumeration if orders are few, and otherwise a local one."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import partial
 from itertools import permutations, product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from pollsys._checks import Floats
-from pollsys._design.routes.moves import rearranged, resized
-from pollsys._design.routes.problem import Order, Problem
-from pollsys._design.search import Choice, Group, Remembered, by_promise, descend
+from pollsys._design.evaluator import Evaluator
+from pollsys._design.local_search import CachedCosts, Candidate, Candidates, best_first, descend
+from pollsys._design.routes.moves import rearranged, with_other_visits
+from pollsys._design.routes.problem import Order, RouteProblem
+from pollsys._progress import Progress
 from pollsys._tours import shortest_tour, tour_length
 
-LENGTHS = 8  # of tables to start from
-KICKS = 250  # over the length of a table: so many fruitless restarts in a row end the search
+MAX_START_LENGTHS = 8  # The search starts from tables of up to this many different lengths.
+RESTART_BUDGET = 250  # Over max_visits, this is how many restarts in a row may find nothing better.
 
 
-class Effort(NamedTuple):
-    budget: int  # of orders whose cost is worked out
-    width: int  # the most neighbours of an order that are tried
-    group: int
-    gain: float
+class SearchLimits(NamedTuple):
+    """How widely the search looks, which depends on how fast an order can be evaluated."""
+
+    max_orders: int  # The most orders whose cost is computed.
+    max_neighbours: int  # The most neighbours of one order that are tried.
+    group_size: int  # The neighbours that are tried at a time.
+    min_improvement: float  # The share of the cost that a move must save.
 
 
-def _effort(problem: Problem) -> Effort:
-    if problem.in_bulk:
-        return Effort(int(min(5e7 / problem.n**2, 5e4)), 5000, 250, 1e-12)
-    if problem.is_quick:
-        return Effort(int(3000 * min(60 / problem.longest, 1) ** 2) + 100, 400, 15, 1e-12)
-    least = 60 + 2 * problem.longest
-    if problem.is_cheap:
-        return Effort(int(1500 * min(10 / problem.longest, 1) ** 3) + least, 200, 15, 1e-9)
-    return Effort(least, 30 + problem.n, 4, 1e-3)
+def _search_limits(problem: RouteProblem) -> SearchLimits:
+    length = problem.max_visits
+    if problem.is_vectorised:
+        return SearchLimits(int(min(5e7 / problem.n**2, 5e4)), 5000, 250, 1e-12)
+    if problem.uses_dsa:
+        return SearchLimits(int(3000 * min(60 / length, 1) ** 2) + 100, 400, 15, 1e-12)
+    min_orders = 60 + 2 * length
+    if problem.has_fast_method:
+        return SearchLimits(int(1500 * min(10 / length, 1) ** 3) + min_orders, 200, 15, 1e-9)
+    return SearchLimits(min_orders, 30 + problem.n, 4, 1e-3)
 
 
-def _spread(problem: Problem, tour: list[int], length: int) -> Order:
-    """Visits in proportion to a square root (Boxma, Levy and Weststrate 1991), at even intervals.
+def _square_root_table(problem: RouteProblem, tour: list[int], length: int) -> Order:
+    """A table of the given length by the square-root rule of Boxma, Levy and Weststrate (1991).
 
-    A queue with limited visits first gets those that it needs.
+    A queue with limited service first gets the visits that it needs to be stable. Each queue's
+    visits are spread evenly over the table, staggered in the order of `tour`.
     """
-    guess, n = problem.guess, problem.n
-    legs = problem.means[np.roll(tour, 1), tour][np.argsort(tour)]
-    reach = np.where(guess.gated, 1 + guess.rho, 1 - guess.rho)
-    weights = np.sqrt(problem.costs * reach / (legs + 0.05 * (legs.mean() or 1)))
+    screening, n = problem.screening, problem.n
+    switchovers = problem.means[np.roll(tour, 1), tour][np.argsort(tour)]  # Into each queue.
+    discipline_factor = np.where(screening.gated, 1 + screening.rho, 1 - screening.rho)
+    padded = switchovers + 0.05 * (switchovers.mean() or 1)
+    frequencies = np.sqrt(problem.costs.wait_weights * discipline_factor / padded)
     visits = np.ones(n)
     for _ in range(length - n):
-        used = guess.flow * (legs @ visits) / (1 - guess.load) / (guess.limits * visits)
-        visits[
-            (used if used.max() > 0.9 else weights / np.sqrt(visits * (visits + 1))).argmax()
-        ] += 1
-    places = [
+        arrivals = screening.flow * (switchovers @ visits) / (1 - screening.load)
+        utilisation = arrivals / (screening.limits * visits)
+        benefit = frequencies / np.sqrt(visits * (visits + 1))
+        visits[(utilisation if utilisation.max() > 0.9 else benefit).argmax()] += 1
+    positions = [
         ((k + 0.5) / n + j) / visits[i] for k, i in enumerate(tour) for j in range(int(visits[i]))
     ]
-    return tuple(
-        np.repeat(tour, visits[tour].astype(int))[np.argsort(places, kind="stable")].tolist()
-    )
+    entries = np.repeat(tour, visits[tour].astype(int))
+    return tuple(entries[np.argsort(positions, kind="stable")].tolist())
 
 
-class Search:
-    def __init__(self, problem: Problem, show: Callable[[int, int], None]) -> None:
-        self.problem, self.effort, self._show = problem, _effort(problem), show
-        self._rng, self._tried = np.random.default_rng(0), 0
-        self._optima: set[Order] = set()
-        self._remembered = Remembered(problem.cost, self.effort.budget, show)
+class RouteSearch:
+    """One search for the cheapest order. Its own random moves have a fixed seed."""
 
-    def _costs(self, group: Group) -> Floats:
-        if not self.problem.in_bulk:
-            return self._remembered(map(self.problem.standard, group))
-        self._tried += len(group)
-        self._show(self._tried, self.effort.budget)
-        return self.problem.cycle_costs(group)
+    def __init__(self, problem: RouteProblem, evaluator: Evaluator, bar: Progress) -> None:
+        self.problem, self.limits, self._bar = problem, _search_limits(problem), bar
+        self._rng, self._cycles_solved = np.random.default_rng(0), 0
+        self._local_optima: set[Order] = set()
+        self._cache = CachedCosts(
+            partial(problem.cost, evaluator), self.limits.max_orders, bar.show
+        )
+
+    def _costs(self, orders: Candidates) -> Floats:
+        if not self.problem.is_vectorised:
+            return self._cache(map(self.problem.canonical, orders))
+        self._cycles_solved += len(orders)
+        self._bar.show(self._cycles_solved, self.limits.max_orders)
+        return self.problem.cycle_costs(orders)
 
     @property
-    def _spent(self) -> bool:
-        return self._remembered.spent or self._tried >= self.effort.budget
+    def _budget_is_spent(self) -> bool:
+        return self._cache.budget_is_spent or self._cycles_solved >= self.limits.max_orders
 
-    def _near(self, order: Choice, _: Choice = None) -> list[Group]:
-        order, problem = np.asarray(order), self.problem
+    def _neighbours(self, order: Candidate, _: Candidate = None) -> list[Candidates]:
+        """The neighbours of an order, in groups whose orders all have the same length."""
+        order, problem, rng = np.asarray(order), self.problem, self._rng
         return [
-            *resized(order, problem.n, problem.longest, self._rng),
-            rearranged(order, self._rng),
+            *with_other_visits(order, problem.n, problem.max_visits, rng),
+            rearranged(order, rng),
         ]
 
-    def _promising(self, order: Choice, _: Choice) -> Iterator[Group]:
-        problem, effort = self.problem, self.effort
-        if self._spent or problem.standard(order) in self._optima:
+    def _screened_neighbours(self, order: Candidate, _: Candidate) -> Iterator[Candidates]:
+        """Yield the neighbours that screen best, unless the order is a known local optimum."""
+        problem, limits = self.problem, self.limits
+        if self._budget_is_spent or problem.canonical(order) in self._local_optima:
             return
-        groups = self._near(order)
-        choices = [row for group in groups for row in group]
-        guesses = np.concatenate(list(map(problem.guesses, groups)))
-        yield from by_promise(choices, guesses, effort.width, effort.group)
-        self._optima.add(problem.standard(order))
+        groups = self._neighbours(order)
+        orders = [row for group in groups for row in group]
+        screening_costs = np.concatenate(list(map(problem.screening_costs, groups)))
+        yield from best_first(orders, screening_costs, limits.max_neighbours, limits.group_size)
+        self._local_optima.add(problem.canonical(order))
 
-    def _all(self) -> list[Any] | None:
-        """If they are few."""
-        problem, n, most = self.problem, self.problem.n, self.effort.budget // 2
-        if problem.longest == n and math.factorial(n - problem.turns) <= most:
-            first = (0,) * problem.turns
+    def _all_orders(self) -> list[Order] | None:
+        """Every distinct order, or None if there are too many to evaluate them all."""
+        problem, n, max_count = self.problem, self.problem.n, self.limits.max_orders // 2
+        if problem.max_visits == n and math.factorial(n - problem.is_cyclic) <= max_count:
+            first = (0,) * problem.is_cyclic
             return [first + rest for rest in permutations(range(len(first), n))]
-        if problem.longest * math.log(max(n, 2)) > math.log(4 * most):
+        if problem.max_visits * math.log(max(n, 2)) > math.log(4 * max_count):
             return None
-        lengths = range(n, problem.longest + 1)
+        lengths = range(n, problem.max_visits + 1)
         tables = (x for k in lengths for x in product(range(n), repeat=k) if len(set(x)) == n)
-        found = list(dict.fromkeys(map(problem.standard, tables)))
-        return found if len(found) <= most else None
+        distinct = list(dict.fromkeys(map(problem.canonical, tables)))
+        return distinct if len(distinct) <= max_count else None
 
-    def _starts(self) -> list[Any]:
-        """Local optima of the guess."""
-        problem, guess, n = self.problem, self.problem.guess, self.problem.n
+    def _starts(self) -> Candidates:
+        """The orders to start from: the shortest tour, and local optima of the screening formula.
+
+        For priorities, the only start is the cμ rule, with c a weight over its arrival rate.
+        """
+        problem, screening = self.problem, self.problem.screening
         if problem.kind == "priority":
-            return [np.argsort(-problem.costs / np.maximum(guess.rho, 1e-200), kind="stable")]
-        # A move's variance counts in proportion to the switch-over time of a good cycle. The mean
-        # of all moves would not do, as one very long move that no tour makes would set it.
-        means = np.where(problem.barred, np.inf, problem.means)
+            index = problem.costs.wait_weights / np.maximum(screening.rho, 1e-200)
+            return [np.argsort(-index, kind="stable")]
+        # A move's variance is weighed against the switch-over time of a good cycle. The mean of
+        # all moves would not do, as one very long move that no tour makes would dominate it.
+        means = np.where(problem.forbidden, np.inf, problem.means)
         switching = max(tour_length(problem.means, shortest_tour(means, rounds=0)), 1e-200)
-        tour = shortest_tour(means + problem.variances * (1 - guess.load) / switching)
-        sizes = np.unique(np.linspace(n, problem.longest, LENGTHS).round().astype(int))
-        tables = [_spread(problem, tour, size) for size in sizes]
-        ranked = sorted(tables, key=lambda table: problem.guesses([table])[0])
-        few = ranked if problem.longest <= 20 else [ranked[0], tour]
-        return tables[:1] + [descend([x], problem.guesses, self._near, 1e-4)[1] for x in few]
+        tour = shortest_tour(means + problem.variances * (1 - screening.load) / switching)
+        lengths = np.linspace(problem.n, problem.max_visits, MAX_START_LENGTHS).round().astype(int)
+        tables = [_square_root_table(problem, tour, length) for length in np.unique(lengths)]
+        ranked = sorted(tables, key=lambda table: problem.screening_costs([table])[0])
+        chosen = ranked if problem.max_visits <= 20 else [ranked[0], tour]
+        optima = [descend([x], problem.screening_costs, self._neighbours, 1e-4)[1] for x in chosen]
+        return tables[:1] + optima
 
-    def _kicked(self, order: Choice) -> Choice:
+    def _perturbed(self, order: Candidate) -> Candidate:
+        """The order after three random moves, from which the search can restart."""
         for _ in range(3):
-            groups = self._near(order)
+            groups = self._neighbours(order)
             group = groups[self._rng.integers(len(groups))]
-            allowed = group[np.isfinite(self.problem.guesses(group))]
+            allowed = group[np.isfinite(self.problem.screening_costs(group))]
             order = self._rng.choice(allowed) if len(allowed) else order
         return order
 
-    def _from(self, starts: Group) -> tuple[float, Choice]:
-        return descend(starts, self._costs, self._promising, self.effort.gain)
+    def _descend(self, starts: Candidates) -> tuple[float, Candidate]:
+        return descend(starts, self._costs, self._screened_neighbours, self.limits.min_improvement)
 
     def run(self) -> tuple[float, Order]:
-        problem = self.problem
-        if (every := self._all()) is not None:
-            values = self._costs(every)  # Of equal ones, the first is the shortest.
-            best = int(np.argmax(values <= values.min() * (1 + self.effort.gain)))
-            return float(values[best]), problem.standard(every[best])
+        """Return the least cost that the search finds, and the order that has it."""
+        problem, margin = self.problem, self.limits.min_improvement
+        if (orders := self._all_orders()) is not None:
+            costs = self._costs(orders)
+            # Among orders of equal cost, the first in the list is the shortest.
+            best = int(np.argmax(costs <= costs.min() * (1 + margin)))
+            return float(costs[best]), problem.canonical(orders[best])
         starts = [problem.own_order(), *self._starts()]
-        values, (cost, order) = self._costs(starts), self._from(starts)
-        if problem.is_cheap:
-            others, fruitless = [starts[k] for k in np.argsort(values)[1:]], 0
-            while fruitless < KICKS // problem.longest + 1 and not self._spent:
-                value, found = self._from([others.pop(0) if others else self._kicked(order)])
-                better = value < cost * (1 - self.effort.gain)
-                cost, order, fruitless = (
-                    (value, found, 0) if better else (cost, order, fruitless + 1)
-                )
-        return cost, problem.without_repeats(problem.standard(order))
+        costs, (cost, order) = self._costs(starts), self._descend(starts)
+        if problem.has_fast_method:  # There is time for an iterated local search.
+            unused, failures = [starts[k] for k in np.argsort(costs)[1:]], 0
+            while failures <= RESTART_BUDGET // problem.max_visits and not self._budget_is_spent:
+                new = self._descend([unused.pop(0) if unused else self._perturbed(order)])
+                failures += 1
+                if new[0] < cost * (1 - margin):
+                    (cost, order), failures = new, 0
+        return cost, problem.without_empty_visits(problem.canonical(order))

@@ -67,13 +67,13 @@ class LengthRun:
         prepared = prepare(model)
         if (reason := prepared.obstacle(settings)) is not None:
             raise UnsupportedError(f"the queue lengths cannot be simulated: {reason}")
-        self._run = run_experiment(prepared, settings, progress, lengths=True)
-        notes = self._run.warnings
+        self.run = run_experiment(prepared, settings, progress, lengths=True)
+        notes = self.run.warnings
         # Waits that do not exist, or that outlast the run, are no concern here.
         self.warnings = tuple(x for x in notes if "no mean wait" not in x and "overtaken" not in x)
 
     def tallies(self, what: str) -> list[Tally]:
-        return list(map(Tally.of, self._run.lengths[what]))
+        return list(map(Tally.of, self.run.lengths[what]))
 
 
 def simulated_lengths(

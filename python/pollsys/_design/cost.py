@@ -1,0 +1,116 @@
+"""The cost of a design. A new kind of cost belongs in `CostFunction`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pollsys._checks import Floats
+from pollsys._design.run_length import REPLICATIONS
+from pollsys._methods.evaluation import Evaluation
+from pollsys._model.model import Model
+from pollsys._model.moments import Moments
+from pollsys._model.transfers import flows
+from pollsys._model.views import per_queue
+from pollsys._simulation.estimation.intervals import standard_error, student
+
+NOTABLE_LOSS = 0.01  # Shares of unserved customers that differ by more than this draw a warning.
+IGNORES_LOSSES = "a cost counts only the waits of those who are served, so losses can lower it"
+
+
+class CostEstimate(NamedTuple):
+    """The value of a cost, with the terms of its confidence interval. They are 0 if it is exact."""
+
+    value: float
+    errors: Floats = np.zeros(REPLICATIONS)  # Each replication's contribution to the error.
+    allowance: float = 0.0  # What the half-width adds for skewness and rare events.
+
+    def half_width(self, confidence: float) -> float:
+        """The half-width of Student's interval over the replications, plus the allowance."""
+        factor = student(len(self.errors) - 1, confidence)
+        return float(standard_error(self.errors) * factor) + self.allowance
+
+    def minus(self, other: CostEstimate) -> CostEstimate:
+        """The paired difference of two costs that were simulated with common random numbers.
+
+        Replications with the same number share their random streams, and the others are
+        independent. The allowances are taken to cancel to the same degree as the errors do.
+        """
+        errors = self.errors - other.errors
+        smaller, larger = sorted([self.allowance, other.allowance])
+        unpaired = math.sqrt(self.errors @ self.errors + other.errors @ other.errors)
+        remaining = min(math.sqrt(errors @ errors) / unpaired, 1) if unpaired else 0
+        allowance = larger - smaller + remaining * smaller
+        return CostEstimate(self.value - other.value, errors, allowance)
+
+
+class CostFunction(NamedTuple):
+    """The objective that designs are compared by: a weighted sum of the queues' mean waits.
+
+    The formulas that screen candidates, and the searches that compute mean waits for many
+    candidates at once, read `wait_weights` directly. All other costs come from `estimate`.
+    """
+
+    wait_weights: Floats
+
+    @classmethod
+    def for_model(cls, model: Model, costs: Any) -> CostFunction:
+        """Check the `costs` argument of a public call. By default each weight is 1."""
+        return cls(per_queue(model, 1 if costs is None else costs, "costs"))
+
+    def reordered(self, order: Sequence[int]) -> CostFunction:
+        """The same cost for a model whose queue k is queue `order[k]` of the present model."""
+        return CostFunction(self.wait_weights[list(order)])
+
+    def estimate(self, evaluation: Evaluation) -> CostEstimate:
+        """The cost of an evaluated design, with the terms of its confidence interval.
+
+        A simulation gives no mean wait for a queue at which nobody was served. Such a queue is
+        left out if it has no arrivals or no weight, and otherwise makes the cost infinite.
+        """
+        run, waits = evaluation.run, evaluation.mean_wait
+        if run is None:
+            return CostEstimate(float(self.wait_weights @ waits))
+        counted = (self.wait_weights > 0) & ((run.m.flow > 0) | ~np.isnan(waits))
+        if np.isnan(waits[counted]).any():
+            return CostEstimate(math.inf)
+        weights, means = self.wait_weights[counted], run.means
+        value, allowance = weights @ waits[counted], weights @ means.allowance[counted]
+        return CostEstimate(float(value), weights @ means.influence[counted], float(allowance))
+
+
+class Losses(NamedTuple):
+    """The shares of a design's customers who are lost or give up, and so add nothing to a cost."""
+
+    overall: float  # The share of all customers who come from outside.
+    worst: float  # The largest share at any one queue.
+    worst_queue: str  # The queue with that share, as messages name it.
+    half_width: float  # The largest half-width of any queue's share.
+
+    @classmethod
+    def of(cls, model: Model, evaluation: Evaluation) -> Losses:
+        """Summarise the losses in an evaluation of the model."""
+        unserved, run = evaluation.unserved, evaluation.run
+        if not unserved.any():
+            return cls(0.0, 0.0, "", 0.0)
+        m, worst = Moments(model), int(unserved.argmax())
+        arrival_rates = m.customer_rate
+        if m.transfers is not None:  # Only customers who were served go on to another queue.
+            arrival_rates = flows((1 - unserved)[:, None] * m.transfers, arrival_rates)
+        overall = float(arrival_rates @ unserved / m.customer_rate.sum())
+        half_width = 0.0
+        if run is not None:
+            half_width = (run.outputs.loss_half_width + run.outputs.abandonment_half_width).max()
+        return cls(overall, float(unserved[worst]), m.who(worst), float(half_width))
+
+    def exceed(self, other: Losses) -> bool:
+        """Whether these losses are notably larger than the other's, overall or at a queue."""
+        margin = NOTABLE_LOSS + self.half_width + other.half_width
+        return self.overall > other.overall + margin or self.worst > other.worst + margin
+
+    def __str__(self) -> str:
+        uneven = self.worst > self.overall + 5e-4
+        return f"{self.overall:.1%}" + f" ({self.worst:.1%} at {self.worst_queue})" * uneven

@@ -1,0 +1,94 @@
+"""The distribution of each product's shortfall below its base-stock level.
+
+Each demand takes a unit from stock, or waits for one, and orders a new unit. So the shortfall is
+the number present at the product's queue, whatever the level (van der Mei and Winands 2006,
+section 6).
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pollsys._checks import Floats
+from pollsys._distributions.system import joint_sizes
+from pollsys._exact.chain.solver import solve_chain
+from pollsys._methods.evaluation import Provenance
+from pollsys._methods.method import Method
+from pollsys._model.model import Model
+from pollsys._model.moments import Moments
+from pollsys._simulation.planning.settings import Settings
+from pollsys._simulation.results.queue_lengths import LengthRun, Tally
+from pollsys._simulation.running.run import Run
+
+
+class Shortfall(NamedTuple):
+    """The shortfall of one product. Its distributions may be cut off, but only beyond its level."""
+
+    present: Tally  # The distribution at a random time.
+    seen: Tally  # What a unit of demand finds, counting the units ahead of it in its batch.
+    mean: float
+
+
+class Shortfalls(NamedTuple):
+    """The shortfalls of all products, and the simulation behind them if there is one."""
+
+    provenance: Provenance
+    products: list[Shortfall]
+    runs: tuple[Run, ...] = ()
+
+
+def _without_error(masses: Floats) -> Tally:
+    return Tally(masses, np.zeros((0, len(masses))))
+
+
+def _mean(masses: Floats) -> float:
+    return float(masses @ np.arange(len(masses)))
+
+
+def _seen_by_a_unit(m: Moments, i: int, seen_by_batch: Floats, length: int) -> Tally:
+    """The shortfall that a unit of demand finds: what its batch finds, plus the units ahead."""
+    from scipy.signal import convolve
+
+    stream = m.streams[i]
+    sizes, probabilities = stream.batches() or (np.ones(1), np.ones(1))
+    rates = np.append(probabilities * stream.rate / (sizes @ probabilities), m.joint_rates)
+    sizes = np.append(sizes, joint_sizes(m)[:, i])
+    by_size = np.bincount(np.minimum(sizes, length).astype(int), rates, 2)
+    ahead = np.cumsum(by_size[:0:-1])[::-1] / (rates @ sizes) if m.rate[i] else np.ones(1)
+    return _without_error(convolve(seen_by_batch, ahead)[:length].clip(0))
+
+
+def exact_shortfalls(method: Method, m: Moments, tails: Floats) -> Shortfalls:
+    """The shortfalls by an exact method of `queue_length`: the transform or the Markov chain.
+
+    The transform's distribution of product i is cut off where at most `tails[i]` lies beyond it.
+    """
+    products = []
+    # A distribution is longer by the largest batch, so that it covers the units ahead in a batch.
+    largest_batch = [
+        max([*(x.batches() or ([1],))[0], *joint_sizes(m)[:, i]]) for i, x in enumerate(m.streams)
+    ]
+    if method.name == "transform":
+        for i, law in enumerate(method.run(m, True)):
+            length = int(law.isf(tails[i]) + largest_batch[i]) + 2
+            masses = law.pmf(np.arange(length))
+            seen = _seen_by_a_unit(m, i, masses, length)
+            products.append(Shortfall(_without_error(masses), seen, law.mean()))
+        return Shortfalls(Provenance(method.name, True), products)
+    chain = solve_chain(m, False, picked_by_auto=True)
+    for i in range(m.n):
+        pair = chain.figures.present[i], chain.figures.seen_by_arrivals[i]
+        masses, by_batch = (x.clip(0) / x.clip(0).sum() if m.rate[i] else np.ones(1) for x in pair)
+        seen = _seen_by_a_unit(m, i, by_batch, len(by_batch) + int(largest_batch[i]))
+        products.append(Shortfall(_without_error(masses), seen, _mean(masses)))
+    return Shortfalls(Provenance(method.name, True, chain.warnings, m.tolerance), products)
+
+
+def simulated_shortfalls(model: Model, settings: Settings, progress: bool | None) -> Shortfalls:
+    """The shortfalls from a simulation, whose settings must have been checked."""
+    lengths = LengthRun(model, settings, progress)
+    pairs = zip(lengths.tallies("present"), lengths.tallies("found"), strict=True)
+    products = [Shortfall(present, seen, _mean(present.masses)) for present, seen in pairs]
+    return Shortfalls(Provenance("simulation", False, lengths.warnings), products, (lengths.run,))
