@@ -39,9 +39,9 @@ endif()
 set(sources
   cpp/chain/chain.cpp
   cpp/chain/grid.cpp
-  cpp/exact/cell_tree.cpp
   cpp/exact/descendants.cpp
   cpp/exact/mva.cpp
+  cpp/exact/piecewise_transform.cpp
   cpp/exact/table.cpp
   cpp/exact/time_transform.cpp
   cpp/exact/wait_transform.cpp

@@ -42,13 +42,13 @@ Node node_of(py::handle from) {
           array_field<std::int64_t>(from, "support")};
 }
 
-Array swept(Chain& chain, const Array& before, Tally* tally, py::handle poll) {
+Array run_sweep(Chain& chain, const Array& before, SweepTotals* totals, py::handle poll) {
   if (static_cast<std::size_t>(before.size()) != chain.unknowns()) {
     throw py::value_error("a measure has the wrong size");
   }
   Array after(before.size());
   double* to = after.mutable_data();
-  interruptible([&](CallMonitor& monitor) { chain.sweep(before.data(), to, tally, monitor); },
+  interruptible([&](CallMonitor& monitor) { chain.sweep(before.data(), to, totals, monitor); },
                 poll);
   return after;
 }
@@ -63,21 +63,21 @@ py::list arrays_of(const std::vector<std::vector<double>>& parts) {
 
 void bind_chain(py::module_& module) {
   py::class_<Chain>(module, "Chain")
-      .def(py::init(
-          [](const py::list& axes, double pace, const py::list& durations, const py::list& nodes) {
-            return Chain(each_of(axes, axis_plan_of), pace, each_of(durations, duration_of),
-                         each_of(nodes, node_of));
-          }))
+      .def(py::init([](const py::list& axes, double uniform_rate, const py::list& durations,
+                       const py::list& nodes) {
+        return Chain(each_of(axes, axis_plan_of), uniform_rate, each_of(durations, duration_of),
+                     each_of(nodes, node_of));
+      }))
       .def("sweep", [](Chain& self, const Array& before,
-                       py::handle poll) { return swept(self, before, nullptr, poll); })
+                       py::handle poll) { return run_sweep(self, before, nullptr, poll); })
       .def("tally", [](Chain& self, const Array& before, py::handle poll) {
         using namespace py::literals;
-        Tally tally;
-        swept(self, before, &tally, poll);
+        SweepTotals totals;
+        run_sweep(self, before, &totals, poll);
         return py::dict(
-            "served"_a = arrays_of(tally.served), "unserved"_a = arrays_of(tally.unserved),
-            "services"_a = to_array(tally.services), "visits"_a = to_array(tally.visits),
-            "lost_transfers"_a = to_array(tally.lost_transfers));
+            "served"_a = arrays_of(totals.served), "unserved"_a = arrays_of(totals.unserved),
+            "services"_a = to_array(totals.services), "visits"_a = to_array(totals.visits),
+            "lost_transfers"_a = to_array(totals.lost_transfers));
       });
 }
 

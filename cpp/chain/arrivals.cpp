@@ -20,15 +20,15 @@ POLLSYS_INLINE void add_inflows(const std::vector<Inflow>& inflows, const double
 }  // namespace
 
 // The last block of a row spills into the next, which is written afterwards.
-void step_arrivals(const Grid& grid, Void empty, double weight, const double* x, const double* from,
-                   double* to) {
-  const double pace = grid.pace, step = 1 / pace;
+void step_arrivals(const Grid& grid, EmptyLevels empty, double weight, const double* x,
+                   const double* from, double* to) {
+  const double uniform_rate = grid.uniform_rate, step = 1 / uniform_rate;
   const auto visit = [&](std::size_t first, const std::vector<Inflow>& inflows, double outflow) {
     for (std::size_t j = 0; j < grid.row; j += Grid::kBlock) {
       const double* at = from + first + j;
       Vec sums[kVectors];
       for (int v = 0; v < kVectors; ++v) {
-        const Vec stays = (pace - outflow) - load(&grid.row_outflow[j + v * kWidth]);
+        const Vec stays = (uniform_rate - outflow) - load(&grid.row_outflow[j + v * kWidth]);
         sums[v] = stays * load(at + v * kWidth);
       }
       add_inflows(inflows, at, sums);
@@ -43,15 +43,15 @@ void step_arrivals(const Grid& grid, Void empty, double weight, const double* x,
         store(to + state, weight * load(x + state) + step * sums[v]);
       }
     }
-    for (const auto& [place, inflow] : grid.strays) {
-      to[first + place] += step * inflow.rate * (from + first + place)[inflow.offset];
+    for (const auto& [index, inflow] : grid.sparse_flows) {
+      to[first + index] += step * inflow.rate * (from + first + index)[inflow.offset];
     }
   };
   grid.each_row(empty, visit, [&](std::size_t first) { std::fill_n(to + first, grid.row, 0.0); });
 }
 
 // A state's new mass is (rate * its old mass + its inflows of new mass) / (rate + its outflow).
-void pass_exponential(const Grid& grid, Void empty, double rate, double* x) {
+void elapse_exponential(const Grid& grid, EmptyLevels empty, double rate, double* x) {
   std::vector<double> scratch(2 * grid.padded_row);
   double *known = scratch.data(), *stay = known + grid.padded_row;
   const auto visit = [&](std::size_t first, const std::vector<Inflow>& inflows, double outflow) {
@@ -61,18 +61,18 @@ void pass_exponential(const Grid& grid, Void empty, double rate, double* x) {
       for (int v = 0; v < kVectors; ++v) sums[v] = rate * load(own + j + v * kWidth);
       add_inflows(inflows, own + j, sums);
       for (int v = 0; v < kVectors; ++v) {
-        const std::size_t place = j + v * kWidth;
-        store(known + place, sums[v]);
-        store(stay + place, 1 / ((rate + outflow) + load(&grid.row_outflow[place])));
+        const std::size_t index = j + v * kWidth;
+        store(known + index, sums[v]);
+        store(stay + index, 1 / ((rate + outflow) + load(&grid.row_outflow[index])));
       }
     }
-    const Grid::Stray* next = grid.from_earlier.data();
-    const double* from_last = grid.from_last.data();
+    const Grid::RowFlow* next = grid.from_earlier.data();
+    const double* from_previous = grid.from_previous.data();
     double last = 0;
     for (std::size_t j = 0, row = grid.row; j < row; ++j) {
       double sum = known[j];
-      for (; next->place == j; ++next) sum += next->inflow.rate * (own + j)[next->inflow.offset];
-      own[j] = last = sum * stay[j] + from_last[j] * stay[j] * last;
+      for (; next->index == j; ++next) sum += next->inflow.rate * (own + j)[next->inflow.offset];
+      own[j] = last = sum * stay[j] + from_previous[j] * stay[j] * last;
     }
   };
   grid.each_row(empty, visit, [](std::size_t) {});

@@ -8,9 +8,9 @@
 
 namespace pollsys {
 
-Chain::Chain(const std::vector<AxisPlan>& axes, double pace, std::vector<Duration> durations,
-             std::vector<Node> nodes)
-    : grid_(axes, pace), durations_(std::move(durations)), nodes_(std::move(nodes)) {}
+Chain::Chain(const std::vector<AxisPlan>& axes, double uniform_rate,
+             std::vector<Duration> durations, std::vector<Node> nodes)
+    : grid_(axes, uniform_rate), durations_(std::move(durations)), nodes_(std::move(nodes)) {}
 
 std::size_t Chain::unknowns() const {
   std::size_t count = 0;
@@ -20,20 +20,20 @@ std::size_t Chain::unknowns() const {
   return count;
 }
 
-Chain::Storage Chain::take() {
+Chain::Storage Chain::allocate() {
   if (spare_.empty()) return Storage(grid_.size + 2 * grid_.margin);
   Storage x = std::move(spare_.back());
   spare_.pop_back();
   return x;
 }
 
-Chain::Storage Chain::take_empty() {
-  Storage x = take();
+Chain::Storage Chain::allocate_zeros() {
+  Storage x = allocate();
   std::fill(x.begin(), x.end(), 0.0);
   return x;
 }
 
-void Chain::give_back(Storage& x) { spare_.push_back(std::exchange(x, {})); }
+void Chain::release(Storage& x) { spare_.push_back(std::exchange(x, {})); }
 
 void Chain::add(Storage& to, double factor, Storage& from) const {
   double *sum = mass(to), *x = mass(from);
@@ -58,62 +58,64 @@ double Chain::total(Storage& x, bool absolute) const {
   return sum;
 }
 
-void Chain::note_time(Storage& x, double factor, int served_axis) {
+void Chain::add_time(Storage& x, double factor, int served_axis) {
   std::vector<double*> sums;
   for (int a = 0; a < static_cast<int>(grid_.axes.size()); ++a) {
-    sums.push_back((a == served_axis ? tally_->served : tally_->unserved)[a].data());
+    sums.push_back((a == served_axis ? totals_->served : totals_->unserved)[a].data());
   }
-  Storage time = take_empty();
+  Storage time = allocate_zeros();
   add(time, factor, x);
   grid_.add_marginals(mass(time), sums);
-  give_back(time);
+  release(time);
 }
 
 // The sum of weights[m] x P^m, by Horner's rule.
-Chain::Storage Chain::series(const std::vector<double>& weights, Storage& x, Void empty) {
-  Storage sum = take(), next = take();
+Chain::Storage Chain::uniformised_sum(const std::vector<double>& weights, Storage& x,
+                                      EmptyLevels empty) {
+  Storage sum = allocate(), next = allocate();
   std::transform(x.begin(), x.end(), sum.begin(), [&](double s) { return weights.back() * s; });
   for (std::size_t m = weights.size() - 1; m-- > 0;) {
     monitor_->check();
     kernels().step_arrivals(grid_, empty, weights[m], mass(x), mass(sum), mass(next));
     std::swap(sum, next);
   }
-  give_back(next);
+  release(next);
   return sum;
 }
 
-// `busy` has a level above 0 if this is a service, and then its axis is that of the queue.
-void Chain::pass(const Duration& duration, Storage& x, Void busy) {
-  const int served = busy.level > 0 ? busy.axis : -1;
-  const auto pass_erlang = [&](const Duration::Erlang& part, Storage& y) {
+// `empty` has a level above 0 if this is a service, and then its axis is that of the queue.
+void Chain::elapse(const Duration& duration, Storage& x, EmptyLevels empty) {
+  const int served = empty.level > 0 ? empty.axis : -1;
+  const auto elapse_erlang = [&](const Duration::Erlang& part, Storage& y) {
     for (int phase = 0; phase < part.phases; ++phase) {
       monitor_->check();
-      kernels().pass_exponential(grid_, busy, part.rate, mass(y));
-      if (tally_) note_time(y, 1 / part.rate, served);
+      kernels().elapse_exponential(grid_, empty, part.rate, mass(y));
+      if (totals_) add_time(y, 1 / part.rate, served);
     }
   };
-  if (duration.erlangs.size() == 1) return pass_erlang(duration.erlangs[0], x);
+  if (duration.erlangs.size() == 1) return elapse_erlang(duration.erlangs[0], x);
   if (duration.erlangs.empty() && duration.ends.empty()) return;
 
-  if (tally_ && duration.erlangs.empty()) {
-    Storage time = series(duration.stays, x, busy);
-    note_time(time, 1, served);
-    give_back(time);
+  if (totals_ && duration.erlangs.empty()) {
+    Storage time = uniformised_sum(duration.stays, x, empty);
+    add_time(time, 1, served);
+    release(time);
   }
-  Storage result = duration.erlangs.empty() ? series(duration.ends, x, busy) : take_empty();
+  Storage result =
+      duration.erlangs.empty() ? uniformised_sum(duration.ends, x, empty) : allocate_zeros();
   for (const Duration::Erlang& part : duration.erlangs) {
-    Storage y = take_empty();
+    Storage y = allocate_zeros();
     add(y, part.chance, x);
-    pass_erlang(part, y);
+    elapse_erlang(part, y);
     add(result, 1, y);
-    give_back(y);
+    release(y);
   }
   std::swap(x, result);
-  give_back(result);
+  release(result);
 }
 
 void Chain::transfer(const Node& node, Storage& x) {
-  Storage result = take_empty();
+  Storage result = allocate_zeros();
   double *sum = mass(result), *from = mass(x), leaves = 1;
   for (const auto& [axis, share] : node.transfers) {
     const std::size_t level = grid_.axes[axis].level_stride();
@@ -126,19 +128,19 @@ void Chain::transfer(const Node& node, Storage& x) {
         lost += share * from[s];
       }
     }
-    if (tally_) tally_->lost_transfers[axis] += lost;
+    if (totals_) totals_->lost_transfers[axis] += lost;
     leaves -= share;
   }
   add(result, leaves, x);
   std::swap(x, result);
-  give_back(result);
+  release(result);
 }
 
-// All of x has at least `least` customers at the queue. As level 0 is empty, the step down its axis
-// is one shift of the whole measure.
-void Chain::serve(const Node& node, Storage& x, int least) {
-  if (tally_) tally_->services[node.axis] += total(x);
-  pass(durations_[node.duration], x, {node.axis, least});
+// All of x has at least `min_level` customers at the queue. As level 0 is empty, the step down its
+// axis is one shift of the whole measure.
+void Chain::serve(const Node& node, Storage& x, int min_level) {
+  if (totals_) totals_->services[node.axis] += total(x);
+  elapse(durations_[node.duration], x, {node.axis, min_level});
   double *first = mass(x), *end = first + grid_.size;
   std::fill(std::copy(first + grid_.axes[node.axis].level_stride(), end, first), end, 0.0);
   if (!node.transfers.empty()) transfer(node, x);
@@ -146,26 +148,26 @@ void Chain::serve(const Node& node, Storage& x, int least) {
 
 // By Horner's rule: the states that found g customers join in for the last g services.
 void Chain::visit_gated(const Node& node, Storage& x) {
-  Storage going = take_empty();
+  Storage in_service = allocate_zeros();
   int joined = grid_.axes[node.axis].levels;
   for (int g = static_cast<int>(std::min<std::int64_t>(node.limit, joined - 1)); g > 0; --g) {
-    move_levels(going, x, node.axis, g, std::exchange(joined, g));
-    serve(node, going, g);
+    move_levels(in_service, x, node.axis, g, std::exchange(joined, g));
+    serve(node, in_service, g);
   }
-  add(x, 1, going);
-  give_back(going);
+  add(x, 1, in_service);
+  release(in_service);
 }
 
 void Chain::visit(int index, Storage& x) {
   const Node& node = nodes_[index];
   if (node.gated) return visit_gated(node, x);
-  constexpr int kBetweenLooks = 8;  // at what is left of a long visit
-  const double negligible = node.limit > kBetweenLooks ? 1e-30 * total(x, true) : 0;
-  Storage done = take_empty();
+  constexpr int kServicesPerCheck = 8;  // at what is left of a long visit
+  const double negligible = node.limit > kServicesPerCheck ? 1e-30 * total(x, true) : 0;
+  Storage done = allocate_zeros();
   for (std::int64_t served = 1; served <= node.limit; ++served) {
     move_levels(done, x, node.axis, 0, 1);
     serve(node, x, 1);
-    if (served % kBetweenLooks == 0 && total(x, true) <= negligible) break;
+    if (served % kServicesPerCheck == 0 && total(x, true) <= negligible) break;
   }
   if (node.resumes) {
     move_levels(done, x, node.axis, 0, 1);
@@ -173,62 +175,62 @@ void Chain::visit(int index, Storage& x) {
     x = std::move(done);
   } else {
     add(x, 1, done);
-    give_back(done);
+    release(done);
   }
 }
 
 void Chain::deliver(int to, Storage& x) {
   if (inboxes_[to].empty()) return std::swap(inboxes_[to], x);
   add(inboxes_[to], 1, x);
-  give_back(x);
+  release(x);
 }
 
-void Chain::hand_on(const Node& node, Storage& x) {
+void Chain::distribute(const Node& node, Storage& x) {
   if (node.branches.size() == 1) return deliver(node.branches[0].to, x);
   std::vector<double*> sums;
   for (const auto& [to, share] : node.branches) {
-    if (inboxes_[to].empty()) inboxes_[to] = take_empty();
+    if (inboxes_[to].empty()) inboxes_[to] = allocate_zeros();
     if (node.choices.empty()) add(inboxes_[to], share, x);
     sums.push_back(mass(inboxes_[to]));
   }
   const double* from = mass(x);
   for (std::size_t s = 0; s < node.choices.size(); ++s) sums[node.choices[s]][s] += from[s];
-  give_back(x);
+  release(x);
 }
 
-void Chain::sweep(const double* before, double* after, Tally* tally, CallMonitor& monitor) {
-  tally_ = tally, monitor_ = &monitor;
-  if (tally) {
-    for (const Axis& axis : grid_.axes) tally->served.emplace_back(axis.places());
-    tally->unserved = tally->served;
-    tally->services = tally->visits = tally->lost_transfers = Storage(grid_.axes.size());
+void Chain::sweep(const double* before, double* after, SweepTotals* totals, CallMonitor& monitor) {
+  totals_ = totals, monitor_ = &monitor;
+  if (totals) {
+    for (const Axis& axis : grid_.axes) totals->served.emplace_back(axis.states());
+    totals->unserved = totals->served;
+    totals->services = totals->visits = totals->lost_transfers = Storage(grid_.axes.size());
   }
   const int count = static_cast<int>(nodes_.size());
   inboxes_.assign(count, {});
   for (int k = 0; k < count; ++k) {
     if (!nodes_[k].kept) continue;
     const auto& support = nodes_[k].support;
-    double* x = mass(inboxes_[k] = support.empty() ? take() : take_empty());
+    double* x = mass(inboxes_[k] = support.empty() ? allocate() : allocate_zeros());
     for (const std::int64_t state : support) x[state] = *before++;
     if (support.empty()) std::copy_n(std::exchange(before, before + grid_.size), grid_.size, x);
   }
   for (int k = 0; k < count; ++k) {
     const Node& node = nodes_[k];
-    Storage x = inboxes_[k].empty() ? take_empty() : std::exchange(inboxes_[k], {});
+    Storage x = inboxes_[k].empty() ? allocate_zeros() : std::exchange(inboxes_[k], {});
     if (node.axis < 0) {
-      pass(durations_[node.duration], x, {});
+      elapse(durations_[node.duration], x, {});
     } else {
       visit(k, x);
-      if (tally) tally->visits[node.axis] += total(x);
+      if (totals) totals->visits[node.axis] += total(x);
     }
-    hand_on(node, x);
+    distribute(node, x);
   }
   for (int k = 0; k < count; ++k) {
     if (!nodes_[k].kept) continue;
     const double* x = mass(inboxes_[k]);
     for (const std::int64_t state : nodes_[k].support) *after++ = x[state];
     if (nodes_[k].support.empty()) after = std::copy_n(x, grid_.size, after);
-    give_back(inboxes_[k]);
+    release(inboxes_[k]);
   }
 }
 

@@ -45,7 +45,7 @@ struct Node {
 };
 
 // What a sweep has done, weighted by its measure.
-struct Tally {
+struct SweepTotals {
   // By axis and place, the time while its queue is being served, and while it is not.
   std::vector<std::vector<double>> served, unserved;
   std::vector<double> services, visits, lost_transfers;  // by axis
@@ -53,40 +53,40 @@ struct Tally {
 
 class Chain {
  public:
-  Chain(const std::vector<AxisPlan>& axes, double pace, std::vector<Duration> durations,
+  Chain(const std::vector<AxisPlan>& axes, double uniform_rate, std::vector<Duration> durations,
         std::vector<Node> nodes);
 
   std::size_t unknowns() const;
 
-  // From kept measures to kept measures. `tally` may be null.
-  void sweep(const double* before, double* after, Tally* tally, CallMonitor& monitor);
+  // From kept measures to kept measures. `totals` may be null.
+  void sweep(const double* before, double* after, SweepTotals* totals, CallMonitor& monitor);
 
  private:
   using Storage = std::vector<double>;  // A measure lies between its margins.
 
   double* mass(Storage& x) const { return x.data() + grid_.margin; }
-  Storage take();
-  Storage take_empty();
-  void give_back(Storage& x);
+  Storage allocate();
+  Storage allocate_zeros();
+  void release(Storage& x);
   void add(Storage& to, double factor, Storage& from) const;
   void move_levels(Storage& to, Storage& from, int axis, int low, int high) const;
   double total(Storage& x, bool absolute = false) const;
 
-  void note_time(Storage& x, double factor, int served_axis);
-  Storage series(const std::vector<double>& weights, Storage& x, Void empty);
-  void pass(const Duration& duration, Storage& x, Void busy);
+  void add_time(Storage& x, double factor, int served_axis);
+  Storage uniformised_sum(const std::vector<double>& weights, Storage& x, EmptyLevels empty);
+  void elapse(const Duration& duration, Storage& x, EmptyLevels empty);
   void transfer(const Node& node, Storage& x);
-  void serve(const Node& node, Storage& x, int least);
+  void serve(const Node& node, Storage& x, int min_level);
   void visit_gated(const Node& node, Storage& x);
   void visit(int index, Storage& x);
   void deliver(int to, Storage& x);
-  void hand_on(const Node& node, Storage& x);
+  void distribute(const Node& node, Storage& x);
 
   Grid grid_;
   std::vector<Duration> durations_;
   std::vector<Node> nodes_;
   std::vector<Storage> inboxes_, spare_;
-  Tally* tally_ = nullptr;
+  SweepTotals* totals_ = nullptr;
   CallMonitor* monitor_ = nullptr;
 };
 

@@ -6,14 +6,14 @@
 namespace pollsys {
 namespace {
 
-constexpr std::size_t kLeastRow = 32;
+constexpr std::size_t kMinRow = 32;
 
 // What does not fit under the top level is lost.
 Axis axis_of(const AxisPlan& plan, std::size_t stride) {
-  const int m = plan.phases, top = plan.levels - 1, places = plan.levels * m;
-  Axis axis{plan.levels, m, stride, std::vector<std::vector<Inflow>>(places),
-            std::vector<double>(places)};
-  for (int from = 0; from < places; ++from) {
+  const int m = plan.phases, top = plan.levels - 1, states = plan.levels * m;
+  Axis axis{plan.levels, m, stride, std::vector<std::vector<Inflow>>(states),
+            std::vector<double>(states)};
+  for (int from = 0; from < states; ++from) {
     const int level = from / m, phase = from % m;
     std::map<int, double> rates;
     for (int next = 0; next < m; ++next) {
@@ -34,28 +34,28 @@ Axis axis_of(const AxisPlan& plan, std::size_t stride) {
 
 }  // namespace
 
-Grid::Grid(const std::vector<AxisPlan>& plans, double uniform_rate)
-    : axes(plans.size()), pace(uniform_rate) {
+Grid::Grid(const std::vector<AxisPlan>& plans, double rate)
+    : axes(plans.size()), uniform_rate(rate) {
   outer = static_cast<int>(plans.size());
   for (int a = outer - 1; a >= 0; --a) {
     axes[a] = axis_of(plans[a], size);
-    size *= axes[a].places();
-    if (row < kLeastRow) row = size, outer = a;
+    size *= axes[a].states();
+    if (row < kMinRow) row = size, outer = a;
   }
   padded_row = (row + kBlock - 1) / kBlock * kBlock;
   margin = padded_row + kBlock;
   row_outflow.resize(padded_row);
-  from_last.resize(padded_row);
+  from_previous.resize(padded_row);
 
-  std::map<std::ptrdiff_t, std::vector<Stray>> by_offset;
+  std::map<std::ptrdiff_t, std::vector<RowFlow>> by_offset;
   for (std::size_t j = 0; j < row; ++j) {
     for (std::size_t a = outer; a < axes.size(); ++a) {
-      const std::size_t place = j / axes[a].stride % axes[a].places();
-      row_outflow[j] += axes[a].outflow[place];
-      for (const Inflow& inflow : axes[a].inflows[place]) {
+      const std::size_t index = j / axes[a].stride % axes[a].states();
+      row_outflow[j] += axes[a].outflow[index];
+      for (const Inflow& inflow : axes[a].inflows[index]) {
         by_offset[inflow.offset].push_back({j, inflow});
         if (inflow.offset == -1) {
-          from_last[j] += inflow.rate;
+          from_previous[j] += inflow.rate;
         } else {
           from_earlier.push_back({j, inflow});
         }
@@ -65,26 +65,26 @@ Grid::Grid(const std::vector<AxisPlan>& plans, double uniform_rate)
   from_earlier.push_back({row, {}});  // It ends the list.
   for (const auto& [offset, entries] : by_offset) {
     if (8 * entries.size() < row) {
-      strays.insert(strays.end(), entries.begin(), entries.end());
+      sparse_flows.insert(sparse_flows.end(), entries.begin(), entries.end());
       continue;
     }
     diagonals.push_back({offset, std::vector<double>(padded_row)});
-    for (const Stray& entry : entries) diagonals.back().rates[entry.place] += entry.inflow.rate;
+    for (const RowFlow& entry : entries) diagonals.back().rates[entry.index] += entry.inflow.rate;
   }
 }
 
 // The last axis is summed away, again and again.
 void Grid::add_marginals(const double* x, const std::vector<double*>& sums) const {
-  std::vector<double> rest(size / axes.back().places());
+  std::vector<double> rest(size / axes.back().states());
   std::size_t left = size;
   for (std::size_t a = axes.size(); a-- > 0; x = rest.data()) {
-    const std::size_t places = axes[a].places();
-    left /= places;
+    const std::size_t states = axes[a].states();
+    left /= states;
     for (std::size_t k = 0; k < left; ++k) {
       double total = 0;
-      for (std::size_t place = 0; place < places; ++place) {
-        sums[a][place] += x[k * places + place];
-        total += x[k * places + place];
+      for (std::size_t index = 0; index < states; ++index) {
+        sums[a][index] += x[k * states + index];
+        total += x[k * states + index];
       }
       rest[k] = total;
     }

@@ -9,11 +9,11 @@ namespace {
 // By then all but the slowest way in which the arguments tend to 1 have died out.
 constexpr int kSettlingCycles = 60;
 
-bool within(Complex z, double reach) { return std::norm(z) <= reach * reach; }
+bool within(Complex z, double safe_radius) { return std::norm(z) <= safe_radius * safe_radius; }
 
 // 1 - K(1 - c), for the generating function K of the batch size.
 template <class T>
-T batch_of(const TransformQueue& queue, const T& c) {
+T batch_complement(const TransformQueue& queue, const T& c) {
   if (queue.sizes.empty()) return c;
   const T log_one = log1p(-1.0 * c);
   T sum{};
@@ -24,11 +24,11 @@ T batch_of(const TransformQueue& queue, const T& c) {
 }
 
 // The sum of (1 - c)^k over the k below `size`.
-Complex ahead(double size, Complex c) {
+Complex ahead_in_batch(double size, Complex c) {
   return c == 0.0 || size == 1 ? size : -expm1(size * log1p(-c)) / c;
 }
 
-Series ahead(double size, const Series& c) {
+Series ahead_in_batch(double size, const Series& c) {
   Series outer = Series::line(0, size);
   for (int k = 1; k <= Series::kOrder; ++k) outer.c[k] = -outer.c[k - 1] * (size - k) / (k + 1);
   return outer(c);
@@ -36,12 +36,12 @@ Series ahead(double size, const Series& c) {
 
 // The u with u = brought(y + u), which closes a busy period. There is just one in the right
 // half-plane. If the secant method stalls, plain iteration is slow but sure.
-template <class Brought>
-Complex busy_period(Brought brought, Complex y, double) {
-  constexpr int kSecantSteps = 100, kMostSteps = 1000000;
-  Complex u = brought(y), last = 0, last_gap = u, slope = 1;
-  for (int step = 0; step < kMostSteps; ++step) {
-    const Complex gap = brought(y + u) - u;
+template <class Arrivals>
+Complex busy_period(Arrivals arrivals_in_service, Complex y, double) {
+  constexpr int kSecantSteps = 100, kMaxSteps = 1000000;
+  Complex u = arrivals_in_service(y), last = 0, last_gap = u, slope = 1;
+  for (int step = 0; step < kMaxSteps; ++step) {
+    const Complex gap = arrivals_in_service(y + u) - u;
     const double enough = step < 20 ? 1e-26 * std::norm(u) : 1e-26 * (std::norm(u) + std::norm(y));
     if (std::norm(gap) <= enough) return u + gap * slope;
     slope = step < kSecantSteps && gap != last_gap ? (u - last) / (last_gap - gap) : 1;
@@ -53,61 +53,66 @@ Complex busy_period(Brought brought, Complex y, double) {
 }
 
 // Each round fixes one more coefficient.
-template <class Brought>
-Series busy_period(Brought brought, const Series& y, double load) {
+template <class Arrivals>
+Series busy_period(Arrivals arrivals_in_service, const Series& y, double load) {
   Series u;
-  for (int k = 0; k < Series::kOrder; ++k) u += (1 / (1 - load)) * (brought(y + u) - u);
+  for (int k = 0; k < Series::kOrder; ++k) u += (1 / (1 - load)) * (arrivals_in_service(y + u) - u);
   return u;
 }
 
 }  // namespace
 
 Descendants::Descendants(TransformPlan plan)
-    : plan_(std::move(plan)), members_(plan_.joint_rates.size()) {
+    : plan_(std::move(plan)), queues_per_kind_(plan_.joint_rates.size()) {
   for (const TransformQueue& queue : plan_.queues) {
-    Stage& stage = stages_.emplace_back();
-    stage.customer_rate = queue.batch_rate * batch_of(queue, Series::line(1)).c[1];
-    for (std::size_t kind = 0; kind < members_.size(); ++kind) {
+    QueueTerms& terms = queue_terms_.emplace_back();
+    terms.customer_rate = queue.batch_rate * batch_complement(queue, Series::line(1)).c[1];
+    for (std::size_t kind = 0; kind < queues_per_kind_.size(); ++kind) {
       const double size = queue.joint_sizes[kind];
-      if (size > 0) stage.kinds.push_back({kind, members_[kind]++, size});
-      stage.customer_rate += plan_.joint_rates[kind] * size;
+      if (size > 0) terms.memberships.push_back({kind, queues_per_kind_[kind]++, size});
+      terms.customer_rate += plan_.joint_rates[kind] * size;
     }
-    load_ += stage.load = stage.customer_rate * queue.service.series().c[1];
-    const Series brought = queue.batch_rate * batch_of(queue, queue.service.series());
+    load_ += terms.load = terms.customer_rate * queue.service.series().c[1];
+    const Series arrivals_in_service =
+        queue.batch_rate * batch_complement(queue, queue.service.series());
     // In a busy period, y + u is the inverse of x - brought(x).
-    stage.offspring = queue.gated ? brought : brought((Series::line(1) - brought).inverse());
-    stage.reach = stage.offspring.reach();
+    terms.offspring = queue.gated
+                          ? arrivals_in_service
+                          : arrivals_in_service((Series::line(1) - arrivals_in_service).inverse());
+    terms.safe_radius = terms.offspring.safe_radius();
   }
   for (const TransformEntry& entry : plan_.entries) switching_ += entry.switchover.series().c[1];
   for (const TransformEntry& entry : plan_.entries) {
     const Series& time = entry.switchover.series();
-    const Series passage = rests() ? Series::line(-1.0 / plan_.entries.size()) : log1p(-1.0 * time);
-    switchovers_.push_back({passage, std::min(passage.reach(), time.reach())});
+    const Series log_switchover =
+        rests() ? Series::line(-1.0 / plan_.entries.size()) : log1p(-1.0 * time);
+    switchovers_.push_back(
+        {log_switchover, std::min(log_switchover.safe_radius(), time.safe_radius())});
   }
-  find_tail();
+  find_remainder();
 }
 
 bool Descendants::arrive_together(int queue, int other) const {
-  const auto& kinds = stages_[queue].kinds;
-  return std::any_of(kinds.begin(), kinds.end(), [&](const Membership& own) {
+  const auto& memberships = queue_terms_[queue].memberships;
+  return std::any_of(memberships.begin(), memberships.end(), [&](const Membership& own) {
     return plan_.queues[other].joint_sizes[own.kind] > 0;
   });
 }
 
 template <class T>
 Arguments<T> Descendants::ones() const {
-  Arguments<T> x{SumTree<T>(stages_.size() + 1), {}};
-  for (const std::size_t count : members_) x.joint.emplace_back(count);
+  Arguments<T> x{SumTree<T>(queue_terms_.size() + 1), {}};
+  for (const std::size_t count : queues_per_kind_) x.joint.emplace_back(count);
   return x;
 }
 
 template <class T>
 void Descendants::set(Arguments<T>& x, int queue, const T& c) const {
-  x.own.set(queue, plan_.queues[queue].batch_rate * batch_of(plan_.queues[queue], c));
-  if (stages_[queue].kinds.empty()) return;
+  x.own.set(queue, plan_.queues[queue].batch_rate * batch_complement(plan_.queues[queue], c));
+  if (queue_terms_[queue].memberships.empty()) return;
   const T log_one = log1p(-1.0 * c);
-  for (const auto& [kind, place, size] : stages_[queue].kinds) {
-    x.joint[kind].set(place, size * log_one);
+  for (const auto& [kind, index, size] : queue_terms_[queue].memberships) {
+    x.joint[kind].set(index, size * log_one);
   }
 }
 
@@ -121,32 +126,35 @@ T Descendants::exponent(const Arguments<T>& x) const {
 }
 
 template <class T>
-T Descendants::excess_dispersion(const Arguments<T>& x, int queue, const T& c) const {
+T Descendants::own_batch_pgf(const Arguments<T>& x, int queue, const T& c) const {
   const TransformQueue& own = plan_.queues[queue];
-  const double rate = stages_[queue].customer_rate;
-  if (rate == 0) return ahead(1, c);
-  T sum = own.sizes.empty() ? own.batch_rate / rate * ahead(1, c) : T{};
+  const double rate = queue_terms_[queue].customer_rate;
+  if (rate == 0) return ahead_in_batch(1, c);
+  T sum = own.sizes.empty() ? own.batch_rate / rate * ahead_in_batch(1, c) : T{};
   for (std::size_t k = 0; k < own.sizes.size(); ++k) {
-    sum += own.batch_rate / rate * own.probabilities[k] * ahead(own.sizes[k], c);
+    sum += own.batch_rate / rate * own.probabilities[k] * ahead_in_batch(own.sizes[k], c);
   }
-  for (const auto& [kind, place, size] : stages_[queue].kinds) {
-    const T here = plan_.joint_rates[kind] / rate * ahead(size, c);
-    sum += here + here * expm1(x.joint[kind].without(place));
+  for (const auto& [kind, index, size] : queue_terms_[queue].memberships) {
+    const T here = plan_.joint_rates[kind] / rate * ahead_in_batch(size, c);
+    sum += here + here * expm1(x.joint[kind].without(index));
   }
   return sum;
 }
 
-Complex Descendants::passage(int entry, Complex y) const {
-  const Leg& switchover = switchovers_[entry];
-  return within(y, switchover.reach) ? switchover.passage(y)
-                                     : log1p(-plan_.entries[entry].switchover(y));
+Complex Descendants::log_switchover(int entry, Complex y) const {
+  const SwitchoverTerms& switchover = switchovers_[entry];
+  return within(y, switchover.safe_radius) ? switchover.log_switchover(y)
+                                           : log1p(-plan_.entries[entry].switchover(y));
 }
 
 Complex Descendants::offspring(int queue, Complex y) const {
-  if (within(y, stages_[queue].reach)) return stages_[queue].offspring(y);
+  if (within(y, queue_terms_[queue].safe_radius)) return queue_terms_[queue].offspring(y);
   const TransformQueue& own = plan_.queues[queue];
-  const auto brought = [&](Complex z) { return own.batch_rate * batch_of(own, own.service(z)); };
-  return own.gated ? brought(y) : busy_period(brought, y, stages_[queue].load);
+  const auto arrivals_in_service = [&](Complex z) {
+    return own.batch_rate * batch_complement(own, own.service(z));
+  };
+  return own.gated ? arrivals_in_service(y)
+                   : busy_period(arrivals_in_service, y, queue_terms_[queue].load);
 }
 
 template <class T>
@@ -154,22 +162,22 @@ void Descendants::undo_visit(Arguments<T>& x, int queue) const {
   const TransformQueue& own = plan_.queues[queue];
   if (!own.gated) set(x, queue, T{});
   const T y = exponent(x);
-  if (stages_[queue].kinds.empty()) return x.own.set(queue, offspring(queue, y));
+  if (queue_terms_[queue].memberships.empty()) return x.own.set(queue, offspring(queue, y));
   if (own.gated) return set(x, queue, own.service(y));
   std::vector<T> others;  // by kind, the generating function of its other queues, less 1
-  for (const Membership& part : stages_[queue].kinds)
+  for (const Membership& part : queue_terms_[queue].memberships)
     others.push_back(expm1(x.joint[part.kind].total()));
-  const auto brought = [&](const T& z) {
+  const auto arrivals_in_service = [&](const T& z) {
     const T c = own.service(z), log_one = log1p(-1.0 * c);
-    T sum = own.batch_rate * batch_of(own, c);
+    T sum = own.batch_rate * batch_complement(own, c);
     for (std::size_t k = 0; k < others.size(); ++k) {
-      const Membership& part = stages_[queue].kinds[k];
+      const Membership& part = queue_terms_[queue].memberships[k];
       const T here = -plan_.joint_rates[part.kind] * expm1(part.size * log_one);
       sum += here + here * others[k];
     }
     return sum;
   };
-  set(x, queue, own.service(y + busy_period(brought, y, stages_[queue].load)));
+  set(x, queue, own.service(y + busy_period(arrivals_in_service, y, queue_terms_[queue].load)));
 }
 
 // From a moment back to the start of its cycle. Returns the logarithm of the factors on the way.
@@ -181,7 +189,7 @@ T Descendants::sweep(Arguments<T>& x, int moment) const {
     if (moment == end_of(entry)) {
       undo_visit(x, plan_.entries[entry].queue);
     } else {
-      sum += passage(entry, exponent(x));
+      sum += log_switchover(entry, exponent(x));
     }
   }
   return sum;
@@ -194,9 +202,9 @@ T Descendants::cycle(Arguments<T>& x) const {
   if (!plan_.globally_gated) return sweep(x, start_of(entries));
   const T y = exponent(x);
   T sum{};
-  x.own.set(stages_.size(), T{});
+  x.own.set(queue_terms_.size(), T{});
   for (int queue = 0; queue < entries; ++queue) {
-    sum += passage(queue, y);
+    sum += log_switchover(queue, y);
     set(x, queue, plan_.queues[queue].service(y));
   }
   return sum;
@@ -204,13 +212,13 @@ T Descendants::cycle(Arguments<T>& x) const {
 
 // Finds the arguments as series in their own exponent, by sweeping and changing the variable in
 // turn.
-void Descendants::find_tail() {
+void Descendants::find_remainder() {
   Arguments<Series> x = ones<Series>();
-  for (std::size_t queue = 0; queue < stages_.size(); ++queue) set(x, queue, Series::line(1));
+  for (std::size_t queue = 0; queue < queue_terms_.size(); ++queue) set(x, queue, Series::line(1));
   Series map = exponent(x), added;
   for (int count = 0; count < kSettlingCycles; ++count) {
     if (map.c[1] < (count ? 1e-30 : 1e-300)) return;
-    const bool slow = shrink_ >= SlowTail::kLeastShrink;
+    const bool slow = decay_ >= RecursionRemainder::kMinDecay;
     const Series back = slow ? map.inverse() : Series{};
     const auto change = [&](const Series& part) {
       return slow ? part(back) : Series::line(part.c[1] / map.c[1]);
@@ -219,18 +227,18 @@ void Descendants::find_tail() {
     for (SumTree<Series>& logs : x.joint) logs.apply(change);
     added = cycle(x);
     map = exponent(x);
-    shrink_ = map.c[1];
+    decay_ = map.c[1];
   }
-  if (shrink_ >= SlowTail::kLeastShrink) tail_.emplace(map, added);
+  if (decay_ >= RecursionRemainder::kMinDecay) remainder_.emplace(map, added);
 }
 
-Complex Descendants::fall(Complex from, Complex step) const {
+Complex Descendants::decrease_per_time(Complex from, Complex step) const {
   if (rests()) return -(1 - load_) * step;
-  if (step.real() > 0) return -fall(from + step, -step);
+  if (step.real() > 0) return -decrease_per_time(from + step, -step);
   return -(1 - load_) / switching_ * std::exp(from) * expm1(step);
 }
 
-Series Descendants::fall(const Series& from, const Series& step) const {
+Series Descendants::decrease_per_time(const Series& from, const Series& step) const {
   if (rests()) return -(1 - load_) * step;
   return -(1 - load_) / switching_ * (expm1(step) + expm1(from) * expm1(step));
 }
@@ -244,29 +252,29 @@ Complex Descendants::log_at(Arguments<Complex> x, int moment, InterruptPoller& p
     sum += added;
     y = exponent(x);
     if (!rests() && sum.real() < -45) return sum;  // The function is zero, to rounding.
-    if (tail_ && !within(y, tail_->reach())) continue;
-    const Complex rest = tail_ ? (*tail_)(y) : added * (shrink_ / (1 - shrink_));
+    if (remainder_ && !within(y, remainder_->safe_radius())) continue;
+    const Complex rest = remainder_ ? (*remainder_)(y) : added * (decay_ / (1 - decay_));
     const Complex before = std::exchange(estimate, sum + rest);
     agreed = std::norm(estimate - before) <= 1e-29 * std::norm(estimate) ? agreed + 1 : 0;
-    if (++closed > (tail_ ? 1 : 10) * kSettlingCycles) break;
+    if (++closed > (remainder_ ? 1 : 10) * kSettlingCycles) break;
   }
   return y != 0.0 ? estimate : sum;
 }
 
 Series Descendants::log_at(Arguments<Series> x, int moment, InterruptPoller& poller) const {
   Series sum = sweep(x, moment);
-  for (int count = 0; tail_ ? count < kSettlingCycles : exponent(x).c[1] > 1e-30; ++count) {
+  for (int count = 0; remainder_ ? count < kSettlingCycles : exponent(x).c[1] > 1e-30; ++count) {
     poller.tick(256 * switchovers_.size());
     sum += cycle(x);
   }
-  return tail_ ? sum + (*tail_)(exponent(x)) : sum;
+  return remainder_ ? sum + (*remainder_)(exponent(x)) : sum;
 }
 
-#define POLLSYS_INSTANTIATE(T)                                                         \
-  template Arguments<T> Descendants::ones() const;                                     \
-  template void Descendants::set(Arguments<T>&, int, const T&) const;                  \
-  template T Descendants::exponent(const Arguments<T>&) const;                         \
-  template T Descendants::excess_dispersion(const Arguments<T>&, int, const T&) const; \
+#define POLLSYS_INSTANTIATE(T)                                                     \
+  template Arguments<T> Descendants::ones() const;                                 \
+  template void Descendants::set(Arguments<T>&, int, const T&) const;              \
+  template T Descendants::exponent(const Arguments<T>&) const;                     \
+  template T Descendants::own_batch_pgf(const Arguments<T>&, int, const T&) const; \
   template void Descendants::undo_visit(Arguments<T>&, int) const;
 
 POLLSYS_INSTANTIATE(Complex)

@@ -10,7 +10,7 @@
 #include <optional>
 #include <vector>
 
-#include "exact/slow_tail.hpp"
+#include "exact/recursion_remainder.hpp"
 #include "exact/time_transform.hpp"
 #include "support/parallel.hpp"
 #include "support/sum_tree.hpp"
@@ -55,7 +55,7 @@ class Descendants {
   const TransformPlan& plan() const { return plan_; }
   bool rests() const { return switching_ == 0; }
   bool arrive_together(int queue, int other) const;
-  double customer_rate(int queue) const { return stages_[queue].customer_rate; }
+  double customer_rate(int queue) const { return queue_terms_[queue].customer_rate; }
 
   // All arguments are 1.
   template <class T>
@@ -68,11 +68,13 @@ class Descendants {
   // For a customer of the queue, the generating function of its batch: of the mates at other
   // queues by x, and of those ahead of it at its own by 1 - c.
   template <class T>
-  T excess_dispersion(const Arguments<T>& x, int queue, const T& c) const;
+  T own_batch_pgf(const Arguments<T>& x, int queue, const T& c) const;
 
   // The logarithm of the transform of the entry's switch-over. Where none takes time, the limit.
-  Complex passage(int entry, Complex y) const;
-  Series passage(int entry, const Series& y) const { return switchovers_[entry].passage(y); }
+  Complex log_switchover(int entry, Complex y) const;
+  Series log_switchover(int entry, const Series& y) const {
+    return switchovers_[entry].log_switchover(y);
+  }
 
   // From the end of a visit back to its start.
   template <class T>
@@ -83,42 +85,42 @@ class Descendants {
   Series log_at(Arguments<Series> x, int moment, InterruptPoller& poller) const;
 
   // (exp(from) - exp(from + step)) / the mean cycle, or its limit without switch-over times.
-  Complex fall(Complex from, Complex step) const;
-  Series fall(const Series& from, const Series& step) const;
+  Complex decrease_per_time(Complex from, Complex step) const;
+  Series decrease_per_time(const Series& from, const Series& step) const;
 
  private:
   struct Membership {
-    std::size_t kind, place;
+    std::size_t kind, index;
     double size;
   };
   // The series stand in for the functions of the same names near 0.
-  struct Stage {
-    std::vector<Membership> kinds;
+  struct QueueTerms {
+    std::vector<Membership> memberships;
     double customer_rate, load;
     Series offspring;
-    double reach;
+    double safe_radius;
   };
-  struct Leg {
-    Series passage;
-    double reach;
+  struct SwitchoverTerms {
+    Series log_switchover;
+    double safe_radius;
   };
 
   // A queue's own part of the exponent at the start of its visit, if it is in no joint batch: from
   // the whole exponent (gated), or from the other queues' part.
   Complex offspring(int queue, Complex y) const;
-  Series offspring(int queue, const Series& y) const { return stages_[queue].offspring(y); }
+  Series offspring(int queue, const Series& y) const { return queue_terms_[queue].offspring(y); }
   template <class T>
   T sweep(Arguments<T>& x, int moment) const;
   template <class T>
   T cycle(Arguments<T>& x) const;
-  void find_tail();
+  void find_remainder();
 
   TransformPlan plan_;
-  std::vector<Stage> stages_;
-  std::vector<Leg> switchovers_;
-  std::vector<std::size_t> members_;  // by kind
-  double load_ = 0, switching_ = 0, shrink_ = 0;
-  std::optional<SlowTail> tail_;
+  std::vector<QueueTerms> queue_terms_;
+  std::vector<SwitchoverTerms> switchovers_;
+  std::vector<std::size_t> queues_per_kind_;  // by kind
+  double load_ = 0, switching_ = 0, decay_ = 0;
+  std::optional<RecursionRemainder> remainder_;
 };
 
 }  // namespace pollsys

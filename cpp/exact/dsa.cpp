@@ -15,6 +15,7 @@ namespace {
 using Wide = Pack<kWidth == 8 ? 4 : 3>;  // As many vectors as the registers hold.
 constexpr int kLargeModel = 64;          // From this many queues on, targets alone fill the lanes.
 constexpr std::size_t kStepsPerTask = 1 << 17;
+constexpr int kTargetsPerTask = 256;
 constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
 
 std::vector<double> positions(const QueueMoments* queues, int n, double load) {
@@ -33,7 +34,7 @@ template <class Lanes>
 void solve_targets(const std::vector<Step<double>>& steps, const Simultaneity* joint, int from,
                    int to, CallMonitor& monitor, double* waits) {
   const int n = static_cast<int>(steps.size());
-  Descendants<Lanes> descendants(n, joint);
+  DescendantSweep<Lanes> descendants(n, joint);
   for (int first = from; first < to; first += Lanes::kSize) {
     if (first > from) monitor.check();
     const int last = std::min(first + Lanes::kSize, to) - 1;
@@ -79,7 +80,7 @@ bool at_fault(std::size_t model, double invalid, double load, Faults& faults) {
 void solve_small_models(const ModelArray& array, std::size_t from, std::size_t to, Faults& faults,
                         double* waits) {
   const int n = array.queues;
-  Descendants<Wide> descendants(n);
+  DescendantSweep<Wide> descendants(n);
   std::vector<BasicQueueMoments<Wide>> queues(n);
   std::vector<Step<Wide>> steps(n);
   for (std::size_t first = from; first < to; first += Wide::kSize) {
@@ -95,16 +96,16 @@ void solve_small_models(const ModelArray& array, std::size_t from, std::size_t t
       queues[i] = read_queue(array, read, invalid);
     }
     const Wide load = make_steps(queues.data(), n, steps.data());
-    Wide poison = 0.0;
+    Wide nan_if_faulty = 0.0;
     for (int lane = 0; lane < Wide::kSize; ++lane) {
       const std::size_t model = first + (lane < count ? lane : 0);
       if (!at_fault(model, invalid.get(lane), load.get(lane), faults)) continue;
-      poison.set(lane, kNaN);
+      nan_if_faulty.set(lane, kNaN);
       for (Step<Wide>& step : steps) step.ratio.set(lane, 0);  // The lane ends at once.
     }
     for (int t = 0; t < n; ++t) {
       const Wide rate = descendants.variance_rate(steps.data(), t, t);
-      const Wide wait = steps[t].slope * rate + steps[t].offset + poison;
+      const Wide wait = steps[t].slope * rate + steps[t].offset + nan_if_faulty;
       for (int lane = 0; lane < count; ++lane) waits[(first + lane) * n + t] = wait.get(lane);
     }
   }
@@ -125,8 +126,6 @@ void solve_large_model(const ModelArray& array, std::size_t model, int from, int
   if (at_fault(model, invalid, load, faults)) return std::fill(waits + from, waits + to, kNaN);
   solve_targets<Wide>(steps, nullptr, from, to, monitor, waits);
 }
-
-constexpr int kTargetsPerTask = 256;
 
 }  // namespace
 
@@ -149,20 +148,21 @@ void solve_cycle(const QueueMoments* queues, int n, const std::vector<BatchPatte
 Faults solve_array(const ModelArray& array, int workers, CallMonitor& monitor, double* waits) {
   const int n = array.queues;
   const bool large = n >= kLargeModel;
-  const std::size_t pieces = (n + kTargetsPerTask - 1) / kTargetsPerTask;
-  const std::size_t span = (kStepsPerTask / n / n / Wide::kSize + 1) * Wide::kSize;
-  const std::size_t tasks = large ? array.models * pieces : (array.models + span - 1) / span;
+  const std::size_t tasks_per_model = (n + kTargetsPerTask - 1) / kTargetsPerTask;
+  const std::size_t models_per_task = (kStepsPerTask / n / n / Wide::kSize + 1) * Wide::kSize;
+  const std::size_t tasks = large ? array.models * tasks_per_model
+                                  : (array.models + models_per_task - 1) / models_per_task;
   Faults faults{array.models, array.models};
   std::mutex mutex;
   parallel_for(tasks, workers, monitor, [&](std::size_t task) {
     Faults found{array.models, array.models};
     if (large) {
-      const int from = static_cast<int>(task % pieces) * kTargetsPerTask;
+      const int from = static_cast<int>(task % tasks_per_model) * kTargetsPerTask;
       const int to = std::min(n, from + kTargetsPerTask);
-      solve_large_model(array, task / pieces, from, to, monitor, found, waits);
+      solve_large_model(array, task / tasks_per_model, from, to, monitor, found, waits);
     } else {
-      const std::size_t to = std::min(array.models, (task + 1) * span);
-      solve_small_models(array, task * span, to, found, waits);
+      const std::size_t to = std::min(array.models, (task + 1) * models_per_task);
+      solve_small_models(array, task * models_per_task, to, found, waits);
     }
     const std::lock_guard lock(mutex);
     faults = {std::min(faults.invalid, found.invalid), std::min(faults.unstable, found.unstable)};

@@ -1,6 +1,7 @@
 // Exact mean waits of cyclic systems, by the descendant set approach.
 #pragma once
 
+#include <cmath>
 #include <cstddef>
 #include <vector>
 
@@ -8,6 +9,10 @@
 #include "support/parallel.hpp"
 
 namespace pollsys {
+
+constexpr int kMaxCycles = 100;
+
+inline double sweep_tolerance(int n) { return 1e-14 + 5e-16 * std::sqrt(n); }
 
 // One kind of simultaneous batch: the queues that it feeds, in ascending order, and for each
 // sqrt(rate of such batches) * size / (the queue's arrival rate).

@@ -7,7 +7,6 @@
 #pragma once
 
 #include <algorithm>
-#include <cmath>
 #include <vector>
 
 #include "exact/dsa.hpp"
@@ -42,13 +41,13 @@ T make_steps(const BasicQueueMoments<T>* queues, int n, Step<T>* steps) {
   for (int i = 0; i < n; ++i) {
     const BasicQueueMoments<T>&q = queues[i], &next = queues[i + 1 < n ? i + 1 : 0];
     const T rho = q.rate * q.service_mean;
-    const T stretch = if_positive(q.gated, one, one / (one - rho));
+    const T busy_factor = if_positive(q.gated, one, one / (one - rho));
     Step<T>& step = steps[i];
-    step.ratio = rho * stretch;
+    step.ratio = rho * busy_factor;
     step.weight = q.switch_variance / divisor + if_positive(q.gated, work_variance(q), zero) +
                   if_positive(next.gated, zero, work_variance(next));
     step.gated = q.gated;
-    step.slope = 0.5 * if_positive(q.gated, one + rho, stretch);
+    step.slope = 0.5 * if_positive(q.gated, one + rho, busy_factor);
     step.offset = 0.5 * (cycle * if_positive(q.gated, one + rho, one - rho) +
                          q.service_mean * q.excess_dispersion);
   }
@@ -63,16 +62,17 @@ struct Simultaneity {
 };
 
 template <class Lanes>
-class Descendants {
+class DescendantSweep {
  public:
-  explicit Descendants(int n, const Simultaneity* joint = nullptr)
+  explicit DescendantSweep(int n, const Simultaneity* joint = nullptr)
       : n_(n),
-        places_(std::min(n, kMostPlaces)),
-        tolerance_(1e-14 + 5e-16 * std::sqrt(n)),
+        segments_(std::min(n, kMaxSegments)),
+        tolerance_(sweep_tolerance(n)),
         joint_(joint),
         u_(n),
         previous_(joint ? n : 0) {
-    for (int place = 0; place <= places_; ++place) cuts_[place] = n - n * place / places_;
+    for (int segment = 0; segment <= segments_; ++segment)
+      cuts_[segment] = n - n * segment / segments_;
   }
 
   // F for the target in each lane; `last` is the highest of them.
@@ -84,45 +84,43 @@ class Descendants {
     // After a few cycles u only shrinks, by the same factor each time, and the rest of the series
     // is geometric. Its sum y shows that, if looked at in a few places round the cycle. A lane
     // keeps its first converged value, so its neighbours do not affect it.
-    const int places = places_;
+    const int segments = segments_;
     T weights = 0.0;
     for (int i = 0; i < n_; ++i) weights += steps[i].weight;
-    Lanes result = 0.0, divisor = 1.0, open = 1.0, seen[2][kMostPlaces];
-    for (int place = 0; place < places; ++place) seen[1][place] = 0.0;
-    for (int cycle = 0; cycle < kMostCycles && open.any_nonzero(); ++cycle) {
+    Lanes result = 0.0, divisor = 1.0, unconverged = 1.0, seen[2][kMaxSegments];
+    for (int segment = 0; segment < segments; ++segment) seen[1][segment] = 0.0;
+    for (int cycle = 0; cycle < kMaxCycles && unconverged.any_nonzero(); ++cycle) {
       if (joint_) previous_ = u_;
       Lanes *now = seen[cycle & 1], *before = seen[~cycle & 1];
       Lanes y = total, added = 0.0;
       total = 0.0;
-      for (int place = 0; place < places; ++place) {
-        now[place] = y;
-        sweep(steps, cuts_[place], cuts_[place + 1], y, total, added);
+      for (int segment = 0; segment < segments; ++segment) {
+        now[segment] = y;
+        sweep(steps, cuts_[segment], cuts_[segment + 1], y, total, added);
       }
       if (joint_) added += pair_terms(false);
       sum += added;
 
-      const Lanes shrink = if_positive(total, total / now[0], Lanes(0.0));
+      const Lanes decay = if_positive(total, total / now[0], Lanes(0.0));
       Lanes distance = 0.0;
-      for (int place = 0; place < places; ++place) {
-        distance = max_abs(distance, now[place] - shrink * before[place]);
+      for (int segment = 0; segment < segments; ++segment) {
+        distance = max_abs(distance, now[segment] - decay * before[segment]);
       }
-      // The tail and the estimate are both times `room`, which spares a division in each cycle.
-      const Lanes room = (1.0 - shrink) * (1.0 + shrink);
-      const Lanes tail = added * shrink * shrink, estimate = sum * room + tail;
+      // The tail and the estimate are both times `scale`, which spares a division in each cycle.
+      const Lanes scale = (1.0 - decay) * (1.0 + decay);
+      const Lanes tail = added * decay * decay, estimate = sum * scale + tail;
       // Before u has settled the tail may be far off, so a whole cycle's worth is allowed for.
-      const Lanes doubt = tail + weights * (total * total);
-      const Lanes excess = doubt * distance - tolerance_ * now[0] * max_abs(0.0, estimate);
-      result = if_positive(open, estimate, result);
-      divisor = if_positive(open, room, divisor);
-      open = if_positive(room, if_positive(excess, open, Lanes(0.0)), open);
+      const Lanes tail_bound = tail + weights * (total * total);
+      const Lanes excess = tail_bound * distance - tolerance_ * now[0] * max_abs(0.0, estimate);
+      result = if_positive(unconverged, estimate, result);
+      divisor = if_positive(unconverged, scale, divisor);
+      unconverged = if_positive(scale, if_positive(excess, unconverged, Lanes(0.0)), unconverged);
     }
     return result / divisor;
   }
 
  private:
-  // Convergence takes some 25 cycles at worst. Beyond this only rounding noise is left.
-  static constexpr int kMostCycles = 100;
-  static constexpr int kMostPlaces = 4;
+  static constexpr int kMaxSegments = 4;
 
   // From the target down to queue 0. A lane holds zeros until the sweep reaches its target.
   template <class T>
@@ -178,7 +176,7 @@ class Descendants {
     return 2.0 * sum;
   }
 
-  int n_, places_, cuts_[kMostPlaces + 1];
+  int n_, segments_, cuts_[kMaxSegments + 1];
   double tolerance_;  // just above the rounding noise of n additions
   const Simultaneity* joint_;
   std::vector<Lanes> u_, previous_;

@@ -14,7 +14,7 @@ MeanValueEquations::MeanValueEquations(std::vector<QueueMoments> queues,
       coupling_(std::move(coupling)) {
   for (const QueueMoments& q : queues_) {
     rho_.push_back(q.rate * q.service_mean);
-    stretch_.push_back(q.gated > 0 ? 1 : 1 / (1 - rho_.back()));
+    busy_factor_.push_back(q.gated > 0 ? 1 : 1 / (1 - rho_.back()));
   }
 }
 
@@ -29,7 +29,7 @@ void MeanValueEquations::look_ahead(const double* x, bool with_constants, int pe
   if (period % 2 == 0) {
     const QueueMoments& q = queues_[own];
     const double in_service = with_constants ? q.rate * q.service_square / 2 : 0;
-    elapsed = (rho_[own] * x[periods() * n_ + own] + in_service) * stretch_[own];
+    elapsed = (rho_[own] * x[periods() * n_ + own] + in_service) * busy_factor_[own];
     if (q.gated == 0) since[own] = elapsed;
   }
   out[0] = elapsed;
@@ -38,21 +38,21 @@ void MeanValueEquations::look_ahead(const double* x, bool with_constants, int pe
     out[d] = 0;
     if (p % 2 == 1) continue;
     const int k = p / 2;
-    out[d] = rho_[k] * stretch_[k] * (elapsed - since[k]);
+    out[d] = rho_[k] * busy_factor_[k] * (elapsed - since[k]);
     since[k] = queues_[k].gated > 0 ? elapsed : elapsed + out[d];
     elapsed += out[d];
   }
 }
 
 // The others in a customer's batch lengthen the visits that it waits through.
-void MeanValueEquations::add_companions(double* out) const {
+void MeanValueEquations::add_simultaneous_arrivals(double* out) const {
   for (int i = 0; i < n_; ++i) {
     double time = 0, extra = 0;
     for (int d = 0; d < periods(); ++d) {
-      const int p = (opening(i) + d) % periods(), k = p / 2;
+      const int p = (first_period(i) + d) % periods(), k = p / 2;
       if (p % 2 == 0 && k != i) {
         const double open_for = time + (queues_[k].gated > 0 ? 0 : share_[p]);
-        const double added = rho_[k] * stretch_[k] * (coupling_[i * n_ + k] * open_for + extra);
+        const double added = rho_[k] * busy_factor_[k] * (coupling_[i * n_ + k] * open_for + extra);
         out[p * n_ + i] += added;
         extra += added;
       }
@@ -63,21 +63,21 @@ void MeanValueEquations::add_companions(double* out) const {
 
 void MeanValueEquations::apply(const double* x, bool with_constants, double* out) const {
   const int m = periods();
-  std::vector<double> ahead(static_cast<std::size_t>(m) * m), stretches(m);
+  std::vector<double> ahead(static_cast<std::size_t>(m) * m), window_sums(m);
   for (int p = 0; p < m; ++p) look_ahead(x, with_constants, p, m, &ahead[p * m]);
 
   // A queue holds the arrivals of the stretch since it opened, whose mean age equals its mean
   // residual: equations (8) and (26).
   for (int p = 0; p < m; ++p) {
     double sum = 0;
-    for (int d = 0; d < m; ++d) stretches[d] = sum += ahead[(d > p ? p - d + m : p - d) * m + d];
+    for (int d = 0; d < m; ++d) window_sums[d] = sum += ahead[(d > p ? p - d + m : p - d) * m + d];
     for (int i = 0; i < n_; ++i) {
-      const int d = p - opening(i);
-      out[p * n_ + i] = stretches[d < 0 ? d + m : d];
+      const int d = p - first_period(i);
+      out[p * n_ + i] = window_sums[d < 0 ? d + m : d];
     }
     if (p % 2 == 0 && queues_[p / 2].gated == 0) out[p * n_ + p / 2] = 0;
   }
-  if (with_constants && !coupling_.empty()) add_companions(out);
+  if (with_constants && !coupling_.empty()) add_simultaneous_arrivals(out);
 
   // Little's law and the arrival's view of its wait agree: equations (7) and (27).
   for (int i = 0; i < n_; ++i) {
@@ -86,7 +86,7 @@ void MeanValueEquations::apply(const double* x, bool with_constants, double* out
     for (int p = 0; p < m; ++p) gathered += out[p * n_ + i];
     const double own =
         q.service_mean * q.excess_dispersion + (q.gated > 0 ? 0 : q.rate * q.service_square);
-    out[m * n_ + i] = (rho_[i] * gathered + (with_constants ? own / 2 : 0)) * stretch_[i];
+    out[m * n_ + i] = (rho_[i] * gathered + (with_constants ? own / 2 : 0)) * busy_factor_[i];
   }
 }
 

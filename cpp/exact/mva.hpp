@@ -33,12 +33,12 @@ class MeanValueEquations {
 
  private:
   void look_ahead(const double* x, bool with_constants, int period, int count, double* out) const;
-  void add_companions(double* out) const;
-  int opening(int queue) const { return 2 * queue + (queues_[queue].gated > 0 ? 0 : 1); }
+  void add_simultaneous_arrivals(double* out) const;
+  int first_period(int queue) const { return 2 * queue + (queues_[queue].gated > 0 ? 0 : 1); }
 
   int n_;
   std::vector<QueueMoments> queues_;
-  std::vector<double> switch_weight_, share_, coupling_, rho_, stretch_;
+  std::vector<double> switch_weight_, share_, coupling_, rho_, busy_factor_;
 };
 
 }  // namespace pollsys

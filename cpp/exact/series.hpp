@@ -104,7 +104,7 @@ struct Series {
 
   // For a series that starts with its linear term: within this distance of 0, the terms left out
   // are at the level of rounding. It is a small part of the radius that the root test suggests.
-  double reach() const {
+  double safe_radius() const {
     double radius = std::numeric_limits<double>::max();
     for (int k = 2; k <= kOrder; ++k) {
       if (c[k] != 0) radius = std::min(radius, std::pow(std::abs(c[1] / c[k]), 1.0 / (k - 1)));

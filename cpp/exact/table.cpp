@@ -4,6 +4,8 @@
 #include <cmath>
 #include <numeric>
 
+#include "exact/dsa.hpp"
+
 namespace pollsys {
 namespace {
 
@@ -55,8 +57,7 @@ class TableSweep {
 
 std::vector<double> table_variance_rates(const TableEntry* entries, int count, int n,
                                          const double* coupling, CallMonitor& monitor) {
-  constexpr int kMostCycles = 100;  // As in dsa_kernel.hpp, and so is the closing of the tail.
-  const double tolerance = 1e-14 + 5e-16 * std::sqrt(count);
+  const double tolerance = sweep_tolerance(count);
   double weights = 0;
   for (int e = 0; e < count; ++e) weights += entries[e].switch_weight + entries[e].work_weight;
   std::vector<double> rates(count);
@@ -64,17 +65,17 @@ std::vector<double> table_variance_rates(const TableEntry* entries, int count, i
     TableSweep state(entries, n, coupling);
     state.start(target);
     double sum = state.sweep(target - 1), tail = 0;
-    for (int cycle = 0; cycle < kMostCycles; ++cycle) {
+    for (int cycle = 0; cycle < kMaxCycles; ++cycle) {
       monitor.check();
       const std::vector<double> previous = state.u();
       const double before = state.total();
       const double added = state.sweep(count - 1), total = state.total();
       sum += added;
-      const double shrink = total > 0 ? total / before : 0;
-      if (shrink >= 1) continue;
-      tail = added * shrink * shrink / ((1 - shrink) * (1 + shrink));
+      const double decay = total > 0 ? total / before : 0;
+      if (decay >= 1) continue;
+      tail = added * decay * decay / ((1 - decay) * (1 + decay));
       double distance = 0;
-      for (int i = 0; i < n; ++i) distance += std::abs(state.u()[i] - shrink * previous[i]);
+      for (int i = 0; i < n; ++i) distance += std::abs(state.u()[i] - decay * previous[i]);
       if ((tail + weights * total * total) * distance <= tolerance * total * std::abs(sum + tail))
         break;
     }

@@ -24,9 +24,9 @@ TimeTransform::TimeTransform(const std::string& kind, std::vector<Complex> value
       add_moments(series_, real(p), [&](int k) { return (real(p + 1) + (k - 1)) * real(p + 2); });
     }
   } else if (kind == "atoms" || kind == "pieces") {
-    evaluate_ = &TimeTransform::cells;
-    make_cells(kind == "atoms");
-    series_ = cells_->series();
+    evaluate_ = &TimeTransform::piecewise;
+    make_piecewise(kind == "atoms");
+    series_ = piecewise_->series();
   } else if (kind == "moments") {
     double factor = -1;
     for (std::size_t k = 1; k <= values_.size(); ++k)
@@ -49,7 +49,7 @@ TimeTransform::TimeTransform(const std::string& kind, std::vector<Complex> value
   } else {
     throw std::invalid_argument("no transform for times of kind " + kind);
   }
-  reach_ = series_.reach();
+  safe_radius_ = series_.safe_radius();
 }
 
 Complex TimeTransform::gammas(Complex z) const {
@@ -63,14 +63,14 @@ Complex TimeTransform::gammas(Complex z) const {
   return sum;
 }
 
-void TimeTransform::make_cells(bool atoms) {
+void TimeTransform::make_piecewise(bool atoms) {
   std::vector<Piece> pieces;
   for (std::size_t p = 0; p < values_.size(); p += atoms ? 2 : 2 + Piece::kTerms) {
     Piece& piece = pieces.emplace_back(Piece{real(p + atoms), real(p + 1), {real(p) / 2}});
     for (int j = 0; j < Piece::kTerms && !atoms; ++j) piece.density[j] = real(p + 2 + j);
   }
   values_.clear();
-  cells_ = std::make_shared<CellTree>(std::move(pieces));
+  piecewise_ = std::make_shared<PiecewiseTransform>(std::move(pieces));
 }
 
 Complex TimeTransform::uniform(Complex z) const {

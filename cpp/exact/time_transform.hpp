@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "exact/cell_tree.hpp"
+#include "exact/piecewise_transform.hpp"
 #include "exact/series.hpp"
 
 namespace pollsys {
@@ -22,27 +22,27 @@ class TimeTransform {
   TimeTransform(const std::string& kind, std::vector<Complex> values);
 
   Complex operator()(Complex z) const {
-    return std::norm(z) <= reach_ * reach_ ? series_(z) : (this->*evaluate_)(z);
+    return std::norm(z) <= safe_radius_ * safe_radius_ ? series_(z) : (this->*evaluate_)(z);
   }
   Series operator()(const Series& z) const { return series_(z); }
   const Series& series() const { return series_; }
 
  private:
   Complex gammas(Complex z) const;
-  Complex cells(Complex z) const { return (*cells_)(z); }
+  Complex piecewise(Complex z) const { return (*piecewise_)(z); }
   Complex uniform(Complex z) const;
   Complex phase_type(Complex z) const;
-  void make_cells(bool atoms);
+  void make_piecewise(bool atoms);
   // Replaces x by (z - R)^-1 x.
   void resolve(Complex z, std::vector<Complex>& x) const;
   double real(std::size_t k) const { return values_[k].real(); }
 
   std::vector<Complex> values_;
-  std::shared_ptr<const CellTree> cells_;
+  std::shared_ptr<const PiecewiseTransform> piecewise_;
   std::size_t phases_ = 0;
   Complex (TimeTransform::*evaluate_)(Complex) const = nullptr;
   Series series_;
-  double reach_;
+  double safe_radius_;
 };
 
 }  // namespace pollsys

@@ -19,12 +19,12 @@ Series quotient(const Series& a, const Series& b) { return a.over_z() / b.over_z
 //
 //   mates * (F at the end - F at the start) / (z - rate * mates * c) / the mean cycle.
 //
-// So the terms telescope while `excess_dispersion` stays the same, which without joint batches is
+// So the terms telescope while `own_batch_pgf` stays the same, which without joint batches is
 // always.
 template <class T>
-class Tagged {
+class TaggedCustomer {
  public:
-  Tagged(const Descendants& system, int queue, const T& z, InterruptPoller& poller)
+  TaggedCustomer(const Descendants& system, int queue, const T& z, InterruptPoller& poller)
       : system_(system),
         plan_(system.plan()),
         queue_(queue),
@@ -38,21 +38,21 @@ class Tagged {
   // The part of those who are served at this entry of the route.
   T at_entry(int entry) {
     const int entries = static_cast<int>(plan_.entries.size());
-    mates_ = system_.excess_dispersion(later_, queue_, c_);
-    if (plan_.queues[queue_].gated) last_ = log_at(start_of(entry), c_);
+    batch_pgf_ = system_.own_batch_pgf(later_, queue_, c_);
+    if (plan_.queues[queue_].gated) last_log_ = log_at(start_of(entry), c_);
     for (;;) {
       entry = (entry + entries - 1) % entries;
-      passed_ += system_.passage(entry, system_.exponent(later_));
+      recent_switchovers_ += system_.log_switchover(entry, system_.exponent(later_));
       const int other = plan_.entries[entry].queue;
       const bool gated = plan_.queues[other].gated;
       if (other == queue_) {
         const T in_gate = gated ? plan_.queues[queue_].service(system_.exponent(later_)) : T{};
-        return close(log_at(gated ? start_of(entry) : end_of(entry), in_gate));
+        return add_term(log_at(gated ? start_of(entry) : end_of(entry), in_gate));
       }
       system_.undo_visit(later_, other);
       if (!system_.arrive_together(queue_, other)) continue;
-      close(log_at(gated ? start_of(entry) : end_of(entry), c_));
-      mates_ = system_.excess_dispersion(later_, queue_, c_);
+      add_term(log_at(gated ? start_of(entry) : end_of(entry), c_));
+      batch_pgf_ = system_.own_batch_pgf(later_, queue_, c_);
     }
   }
 
@@ -61,11 +61,11 @@ class Tagged {
     T switchovers{};
     for (int other = 0; other < queue_; ++other) {
       system_.set(later_, other, plan_.queues[other].service(z_));
-      if (!system_.rests()) switchovers += system_.passage(other, z_);
+      if (!system_.rests()) switchovers += system_.log_switchover(other, z_);
     }
-    mates_ = system_.excess_dispersion(later_, queue_, c_);
-    last_ = log_at(0, c_);
-    const T wait = close(system_.log_at(later_, 0, poller_));
+    batch_pgf_ = system_.own_batch_pgf(later_, queue_, c_);
+    last_log_ = log_at(0, c_);
+    const T wait = add_term(system_.log_at(later_, 0, poller_));
     return wait + wait * expm1(switchovers);
   }
 
@@ -78,11 +78,13 @@ class Tagged {
   }
 
   // The switch-overs are kept apart from the rest of log F, which near load 1 would swamp them.
-  T close(const T& now) {
-    const T fall = system_.fall(last_ + earlier_, (now - last_) + passed_);
-    last_ = now;
-    earlier_ += std::exchange(passed_, T{});
-    return sum_ += mates_ * quotient(fall, z_ - system_.customer_rate(queue_) * mates_ * c_);
+  T add_term(const T& now) {
+    const T decrease = system_.decrease_per_time(last_log_ + earlier_switchovers_,
+                                                 (now - last_log_) + recent_switchovers_);
+    last_log_ = now;
+    earlier_switchovers_ += std::exchange(recent_switchovers_, T{});
+    return sum_ +=
+           batch_pgf_ * quotient(decrease, z_ - system_.customer_rate(queue_) * batch_pgf_ * c_);
   }
 
   const Descendants& system_;
@@ -91,7 +93,7 @@ class Tagged {
   T z_, c_;
   Arguments<T> later_;
   InterruptPoller& poller_;
-  T mates_{}, passed_{}, earlier_{}, last_{}, sum_{};
+  T batch_pgf_{}, recent_switchovers_{}, earlier_switchovers_{}, last_log_{}, sum_{};
 };
 
 }  // namespace
@@ -99,11 +101,11 @@ class Tagged {
 template <class T>
 T wait_transform(const Descendants& system, int queue, const T& z, InterruptPoller& poller) {
   const TransformPlan& plan = system.plan();
-  if (plan.globally_gated) return Tagged<T>(system, queue, z, poller).behind_global_gate();
+  if (plan.globally_gated) return TaggedCustomer<T>(system, queue, z, poller).behind_global_gate();
   T sum{};
   for (std::size_t entry = 0; entry < plan.entries.size(); ++entry) {
     if (plan.entries[entry].queue == queue)
-      sum += Tagged<T>(system, queue, z, poller).at_entry(entry);
+      sum += TaggedCustomer<T>(system, queue, z, poller).at_entry(entry);
   }
   return sum;
 }
@@ -118,10 +120,10 @@ T length_transform(const Descendants& system, int queue, const T& c, bool presen
   Arguments<T> x = system.ones<T>();
   system.set(x, queue, c);
   const T arrivals = system.exponent(x), service = plan.queues[queue].service(arrivals);
-  T passed{}, change{};
+  T switchovers{}, change{};
   for (int other = 0; plan.globally_gated && other < queue; ++other) {
     system.set(x, other, plan.queues[other].service(arrivals));
-    passed += system.passage(other, arrivals);
+    switchovers += system.log_switchover(other, arrivals);
   }
   Arguments<T> served = x;
   system.set(served, queue, service);
@@ -130,7 +132,7 @@ T length_transform(const Descendants& system, int queue, const T& c, bool presen
     const int moment = plan.globally_gated ? 0 : start_of(entry);
     const T start = system.log_at(x, moment, poller);
     const T end = plan.queues[queue].gated ? system.log_at(served, moment, poller) : T{};
-    change += system.fall(passed + end, start - end);
+    change += system.decrease_per_time(switchovers + end, start - end);
   }
   const T waiting = quotient(change, c - service) / quotient(arrivals, c);
   return present ? waiting - waiting * service : waiting;

@@ -9,18 +9,18 @@
 #endif
 
 // Declares the kernels of one instruction set, and defines their table.
-#define POLLSYS_KERNELS(isa)                                               \
-  namespace isa {                                                          \
-  SolveCycle solve_cycle;                                                  \
-  SolveArray solve_array;                                                  \
-  DrawTimes draw_times;                                                    \
-  StartSimulation start_simulation;                                        \
-  RunTransient run_transient;                                              \
-  StepArrivals step_arrivals;                                              \
-  PassExponential pass_exponential;                                        \
-  constexpr Kernels kTable{#isa,          solve_cycle,      solve_array,   \
-                           draw_times,    start_simulation, run_transient, \
-                           step_arrivals, pass_exponential};               \
+#define POLLSYS_KERNELS(isa)                                                \
+  namespace isa {                                                           \
+  SolveCycle solve_cycle;                                                   \
+  SolveArray solve_array;                                                   \
+  DrawTimes draw_times;                                                     \
+  StartSimulation start_simulation;                                         \
+  RunTransient run_transient;                                               \
+  StepArrivals step_arrivals;                                               \
+  ElapseExponential elapse_exponential;                                     \
+  constexpr Kernels kTable{#isa,          solve_cycle,       solve_array,   \
+                           draw_times,    start_simulation,  run_transient, \
+                           step_arrivals, elapse_exponential};              \
   }
 
 namespace pollsys {

@@ -24,7 +24,7 @@ struct Kernels {
   StartSimulation* start_simulation;
   RunTransient* run_transient;
   StepArrivals* step_arrivals;
-  PassExponential* pass_exponential;
+  ElapseExponential* elapse_exponential;
 };
 
 // Returns the names of the instruction sets that this processor can run, narrowest first.

@@ -1,4 +1,4 @@
-#include "exact/cell_tree.hpp"
+#include "exact/piecewise_transform.hpp"
 
 #include <utility>
 
@@ -15,7 +15,7 @@ double moment_of(const Piece& piece, int k) {
 }
 
 // By parts, until the derivatives of the density run out. That is stable for |z| (high - low) > 4.
-Complex of_piece(const Piece& piece, Complex z) {
+Complex piece_transform(const Piece& piece, Complex z) {
   const double mass = moment_of(piece, 0);
   if (piece.low == piece.high) return -mass * expm1(-piece.low * z);
   const Complex step = 2.0 / (z * (piece.high - piece.low));
@@ -35,7 +35,7 @@ Complex of_piece(const Piece& piece, Complex z) {
 }  // namespace
 
 // By the binomial theorem, as x - centre is the sum of the part's own offset and x less its centre.
-void CellTree::Expansion::add(const Expansion& part) {
+void PiecewiseTransform::Expansion::add(const Expansion& part) {
   const double scale = radius > 0 ? 1 / radius : 0, offset = (part.centre - centre) * scale;
   std::array<double, kOrder + 1> shifts{1};
   for (int k = 1; k <= kOrder; ++k) shifts[k] = shifts[k - 1] * (offset * (1.0 / k));
@@ -45,7 +45,7 @@ void CellTree::Expansion::add(const Expansion& part) {
   }
 }
 
-CellTree::Expansion CellTree::expansion_of(const Piece& piece) {
+PiecewiseTransform::Expansion PiecewiseTransform::expansion_of(const Piece& piece) {
   Expansion own{(piece.low + piece.high) / 2, (piece.high - piece.low) / 2, {moment_of(piece, 0)}};
   double factorial = 1;
   for (int k = 1; k <= kOrder && own.radius > 0; ++k) {
@@ -54,24 +54,25 @@ CellTree::Expansion CellTree::expansion_of(const Piece& piece) {
   return own;
 }
 
-CellTree::CellTree(std::vector<Piece> ascending) : pieces_(std::move(ascending)) {
+PiecewiseTransform::PiecewiseTransform(std::vector<Piece> ascending)
+    : pieces_(std::move(ascending)) {
   build(0, pieces_.size());
 }
 
-int CellTree::build(std::size_t from, std::size_t to) {
+int PiecewiseTransform::build(std::size_t from, std::size_t to) {
   const auto first = pieces_.begin() + from, last = pieces_.begin() + to;
   const double low = first->low, high = last[-1].high;
   const auto is_atom = [](const Piece& piece) { return piece.low == piece.high; };
-  Cell cell{from, to, -1, -1, {}};
+  Node node{from, to, -1, -1, {}};
   std::vector<Expansion> parts;
   if (to - from == 1 || (to - from <= kAtomsInLeaf && std::all_of(first, last, is_atom))) {
     for (auto piece = first; piece != last; ++piece) parts.push_back(expansion_of(*piece));
   } else {
     const auto lower = [&](const Piece& piece) { return piece.low < (low + high) / 2; };
     const std::size_t middle = std::partition_point(first + 1, last - 1, lower) - pieces_.begin();
-    cell.left = build(from, middle);
-    cell.right = build(middle, to);
-    parts = {cells_[cell.left].expansion, cells_[cell.right].expansion};
+    node.left = build(from, middle);
+    node.right = build(middle, to);
+    parts = {nodes_[node.left].expansion, nodes_[node.right].expansion};
   }
   double mass = 0, sum = 0;
   for (const Expansion& part : parts) {
@@ -79,34 +80,34 @@ int CellTree::build(std::size_t from, std::size_t to) {
     sum += part.moments[0] * part.centre + part.moments[1] * part.radius;
   }
   const double centre = mass > 0 ? std::clamp(sum / mass, low, high) : low;
-  cell.expansion = {centre, std::max(centre - low, high - centre), {}};
-  for (const Expansion& part : parts) cell.expansion.add(part);
-  cells_.push_back(cell);
-  return static_cast<int>(cells_.size()) - 1;
+  node.expansion = {centre, std::max(centre - low, high - centre), {}};
+  for (const Expansion& part : parts) node.expansion.add(part);
+  nodes_.push_back(node);
+  return static_cast<int>(nodes_.size()) - 1;
 }
 
-Complex CellTree::of_cell(const Cell& cell, Complex z, double size) const {
-  const auto& [centre, radius, moments] = cell.expansion;
-  if (z.real() * pieces_[cell.from].low > 40) return moments[0];
+Complex PiecewiseTransform::node_transform(const Node& node, Complex z, double size) const {
+  const auto& [centre, radius, moments] = node.expansion;
+  if (z.real() * pieces_[node.from].low > 40) return moments[0];
   const double spread = size * radius;
-  const bool few_atoms = cell.to - cell.from <= 2 && cell.left < 0 &&
-                         pieces_[cell.from].low == pieces_[cell.from].high;
-  if (spread <= kReach && !few_atoms) {
+  const bool few_atoms = node.to - node.from <= 2 && node.left < 0 &&
+                         pieces_[node.from].low == pieces_[node.from].high;
+  if (spread <= kMaxSpread && !few_atoms) {
     const Complex w = -radius * z, shift = expm1(-centre * z);
     const Complex rest = w * polynomial(&moments[1], spread > 1 ? kOrder : 18, w);
     return -(1.0 + shift) * rest - moments[0] * shift;
   }
-  if (cell.left >= 0) {
-    return of_cell(cells_[cell.left], z, size) + of_cell(cells_[cell.right], z, size);
+  if (node.left >= 0) {
+    return node_transform(nodes_[node.left], z, size) + node_transform(nodes_[node.right], z, size);
   }
   Complex sum;
-  for (std::size_t p = cell.from; p < cell.to; ++p) sum += of_piece(pieces_[p], z);
+  for (std::size_t p = node.from; p < node.to; ++p) sum += piece_transform(pieces_[p], z);
   return sum;
 }
 
-Series CellTree::series() const {
+Series PiecewiseTransform::series() const {
   Expansion about_zero{0, 1, {}};
-  about_zero.add(cells_.back().expansion);
+  about_zero.add(nodes_.back().expansion);
   Series out;
   for (int k = 1; k <= Series::kOrder; ++k) out.c[k] = (k % 2 ? 1 : -1) * about_zero.moments[k];
   return out;

@@ -19,16 +19,16 @@ struct Piece {
   std::array<double, kTerms> density;
 };
 
-class CellTree {
+class PiecewiseTransform {
  public:
-  explicit CellTree(std::vector<Piece> ascending);
+  explicit PiecewiseTransform(std::vector<Piece> ascending);
 
-  Complex operator()(Complex z) const { return of_cell(cells_.back(), z, std::abs(z)); }
+  Complex operator()(Complex z) const { return node_transform(nodes_.back(), z, std::abs(z)); }
   Series series() const;
 
  private:
   static constexpr int kOrder = 30;
-  static constexpr double kReach = 4;  // 4^31 / 31! is at the level of rounding.
+  static constexpr double kMaxSpread = 4;  // 4^31 / 31! is at the level of rounding.
 
   // At k, the integral of ((x - centre) / radius)^k / k!.
   struct Expansion {
@@ -37,7 +37,7 @@ class CellTree {
 
     void add(const Expansion& part);
   };
-  struct Cell {
+  struct Node {
     std::size_t from, to;
     int left, right;  // -1 in a leaf
     Expansion expansion;
@@ -45,10 +45,10 @@ class CellTree {
 
   static Expansion expansion_of(const Piece& piece);
   int build(std::size_t from, std::size_t to);
-  Complex of_cell(const Cell& cell, Complex z, double size) const;
+  Complex node_transform(const Node& node, Complex z, double size) const;
 
   std::vector<Piece> pieces_;
-  std::vector<Cell> cells_;  // The root is the last.
+  std::vector<Node> nodes_;  // The root is the last.
 };
 
 }  // namespace pollsys

@@ -12,12 +12,12 @@
 
 namespace pollsys {
 
-class SlowTail {
+class RecursionRemainder {
  public:
   // The least f'(0) for which the operator series converge fast, and are worth the trouble.
-  static constexpr double kLeastShrink = 0.9;
+  static constexpr double kMinDecay = 0.9;
 
-  SlowTail(const Series& f, const Series& psi) {
+  RecursionRemainder(const Series& f, const Series& psi) {
     Series v, g, power_y = Series::line(1), power_psi = psi;
     for (int m = 1; m <= kTerms; ++m) {
       power_y = power_y(f) - power_y;
@@ -26,25 +26,25 @@ class SlowTail {
       power_psi = power_psi(f) - power_psi;
     }
     const Series p = v.over_z(), q = -1.0 * g.over_z();
-    const double smooth_reach = std::min(f.reach(), psi.reach());
+    const double smooth_radius = std::min(f.safe_radius(), psi.safe_radius());
     series_ = regular_ = (q / p).integral();
-    reach_ = std::min(smooth_reach, series_.reach());
+    safe_radius_ = std::min(smooth_radius, series_.safe_radius());
 
     double pole = -p.c[0] / p.c[1];
-    if (!(pole < 0 && -pole < 6 * smooth_reach)) return;  // Far enough off to do no harm.
+    if (!(pole < 0 && -pole < 6 * smooth_radius)) return;  // Far enough off to do no harm.
     for (int step = 0; step < kNewtonSteps; ++step) {
       pole -= p(pole).real() / deflate(p, pole)(pole).real();
     }
     const Series numerator = q / deflate(p, pole);
-    const double reach = std::min(smooth_reach, numerator.integral().reach());
-    if (!(pole < 0 && reach > reach_)) return;
+    const double radius = std::min(smooth_radius, numerator.integral().safe_radius());
+    if (!(pole < 0 && radius > safe_radius_)) return;
     pole_ = pole;
     residue_ = numerator(pole).real();
     regular_ = deflate(numerator, pole).integral();
-    reach_ = reach;
+    safe_radius_ = radius;
   }
 
-  double reach() const { return reach_; }
+  double safe_radius() const { return safe_radius_; }
   Complex operator()(Complex y) const { return regular_(y) + residue_ * log1p(-y / pole_); }
   Series operator()(const Series& y) const { return series_(y); }
 
@@ -59,7 +59,7 @@ class SlowTail {
   }
 
   Series series_, regular_;
-  double pole_ = -1, residue_ = 0, reach_;
+  double pole_ = -1, residue_ = 0, safe_radius_;
 };
 
 }  // namespace pollsys
