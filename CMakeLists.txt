@@ -1,8 +1,10 @@
+# Builds the extension module pollsys._core. The hot kernels are compiled once for each instruction
+# set, and cpp/support/dispatch.cpp chooses among the copies at run time.
 cmake_minimum_required(VERSION 3.18...3.30)
 project(pollsys LANGUAGES CXX)
 
 option(POLLSYS_WERROR "Treat compiler warnings as errors" OFF)
-option(POLLSYS_PYTHON "Build the Python module; else only a library of the core, to check a target" ON)
+option(POLLSYS_PYTHON "Build the Python module; if off, build a plain library to check a platform" ON)
 set(POLLSYS_SANITIZE "" CACHE STRING "Sanitizers to build with, as for -fsanitize=")
 
 if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
@@ -36,6 +38,7 @@ if(POLLSYS_SANITIZE)
   add_link_options(-fsanitize=${POLLSYS_SANITIZE})
 endif()
 
+# These files are compiled only once, for the baseline instruction set.
 set(sources
   cpp/chain/chain.cpp
   cpp/chain/grid.cpp
@@ -57,7 +60,8 @@ if(POLLSYS_PYTHON)
   find_package(pybind11 CONFIG REQUIRED)
   # NO_EXTRAS leaves out link-time optimisation, which could mix instruction sets.
   pybind11_add_module(_core NO_EXTRAS ${sources})
-  # These only pass data on, once a call. Apart and fully optimised, they would double the build time.
+  # The bindings only convert data, once a call. Compiled separately and fully optimised, they would
+  # double the build time.
   add_library(bindings OBJECT
     cpp/bindings/chain.cpp
     cpp/bindings/means.cpp
@@ -75,7 +79,7 @@ else()
 endif()
 target_link_libraries(_core PRIVATE Threads::Threads)
 
-# Reading these again for each file would take a third of the build.
+# These headers are precompiled, as parsing them for each file would take a third of the build.
 set(headers <algorithm> <array> <atomic> <chrono> <cmath> <complex> <deque> <functional> <map>
   <memory> <mutex> <numeric> <optional> <string> <thread> <variant> <vector>)
 target_precompile_headers(_core PRIVATE ${headers})

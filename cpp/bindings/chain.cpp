@@ -1,3 +1,4 @@
+// Binds the Markov chain of the queue lengths (chain/chain.hpp) as _core.Chain.
 #include "chain/chain.hpp"
 
 #include "bindings/common.hpp"
@@ -5,7 +6,8 @@
 namespace pollsys::bindings {
 namespace {
 
-// From the named tuples of the same names in _exact/chain.
+// This function and the next three read the Python objects that _exact/chain makes for the structs
+// of the same names.
 AxisPlan axis_plan_of(py::handle from) {
   return {field<int>(from, "levels"),         field<int>(from, "phases"),
           array_field<double>(from, "d0"),    array_field<double>(from, "d1"),
@@ -42,6 +44,7 @@ Node node_of(py::handle from) {
           array_field<std::int64_t>(from, "support")};
 }
 
+// Makes one sweep without the GIL, and returns the new kept measures. `totals` may be null.
 Array run_sweep(Chain& chain, const Array& before, SweepTotals* totals, py::handle poll) {
   if (static_cast<std::size_t>(before.size()) != chain.unknowns()) {
     throw py::value_error("a measure has the wrong size");

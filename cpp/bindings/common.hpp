@@ -1,4 +1,5 @@
-// What the binding files share. The Python package checks all input before it gets here.
+// What the binding files share: conversions between Python objects and C++ vectors, and running a
+// kernel without the GIL. The Python package checks all input before it gets here.
 #pragma once
 
 #include <pybind11/numpy.h>
@@ -32,6 +33,7 @@ py::array_t<T> to_array(const std::vector<T>& values) {
   return py::array_t<T>(static_cast<py::ssize_t>(values.size()), values.data());
 }
 
+// Returns the named attribute of a Python object, converted to T.
 template <class T>
 T field(py::handle from, const char* name) {
   return from.attr(name).cast<T>();
@@ -42,6 +44,7 @@ std::vector<T> array_field(py::handle from, const char* name) {
   return to_vector(field<ArrayOf<T>>(from, name));
 }
 
+// Converts each item of a Python iterable.
 template <class T>
 std::vector<T> each_of(py::handle items, T (*convert)(py::handle)) {
   std::vector<T> converted;
@@ -49,15 +52,15 @@ std::vector<T> each_of(py::handle items, T (*convert)(py::handle)) {
   return converted;
 }
 
-// Without a copy.
+// Returns a NumPy array that takes over the vector's memory, without a copy.
 inline Array moved_to_array(std::vector<double>&& values) {
   auto* kept = new std::vector<double>(std::move(values));
   const py::capsule owner(kept, [](void* p) { delete static_cast<std::vector<double>*>(p); });
   return Array(static_cast<py::ssize_t>(kept->size()), kept->data(), owner);
 }
 
-// The records of an array that has the very dtype which the module exports for them. That is much
-// quicker to check than one with the same fields.
+// Returns the records of a NumPy array, which must have the very dtype object that the module
+// exports for them. Identity is much quicker to check than equality of the fields.
 template <class Record>
 const Record* records_of(const py::array& array) {
   if (!array.dtype().is(py::dtype::of<Record>()) || !(array.flags() & py::array::c_style)) {
@@ -79,10 +82,11 @@ class WithoutGil {
     or_sleep([this] { PyEval_RestoreThread(state_); });
   }
 
+  // The object with which this thread last released the GIL, for callbacks that need the GIL again.
   static inline thread_local WithoutGil* innermost = nullptr;
 
-  // Runs `action` with the GIL. It keeps to the C API, and returns false if Python raised, which is
-  // then thrown.
+  // Runs `action` with the GIL. The action must keep to Python's C API, and return false if Python
+  // raised an exception. That exception is then thrown.
   template <class Action>
   void with_gil(Action action) {
     bool fine = false;
@@ -95,7 +99,7 @@ class WithoutGil {
     if (error) std::rethrow_exception(error);
   }
 
-  // Handles signals, and calls `poll` unless it is None.
+  // Lets Python handle signals such as Ctrl-C, and then calls poll(progress) unless `poll` is None.
   void call(py::handle poll, std::uint64_t progress) {
     with_gil([&] {
       if (PyErr_CheckSignals() != 0) return false;
@@ -107,6 +111,7 @@ class WithoutGil {
   }
 
  private:
+  // Runs `action`, and sleeps for ever if Python's shutdown tries to unwind this thread.
   template <class Action>
   static void or_sleep(Action action) {
     try {
@@ -120,8 +125,8 @@ class WithoutGil {
   WithoutGil* outer_;
 };
 
-// Runs work(watch) without the GIL. Ctrl-C ends it, and so does an exception from `poll`, which
-// (unless None) is called now and then with the progress made.
+// Runs work(monitor) without the GIL, and returns its result. Unless `poll` is None, it is called
+// now and then with the progress so far. Ctrl-C or an exception from `poll` ends the work.
 template <class Work>
 auto interruptible(Work work, py::handle poll = py::none()) {
   WithoutGil python;
@@ -129,9 +134,11 @@ auto interruptible(Work work, py::handle poll = py::none()) {
   return work(monitor);
 }
 
-// From None, the address of a compiled function, or a Python one.
+// Returns a user's routing policy, given None, the address of a compiled function, or a Python
+// function.
 Policy policy_of(py::handle from);
 
+// Each of these adds one binding file's classes and functions to the module.
 void bind_chain(py::module_& module);
 void bind_means(py::module_& module);
 void bind_plan(py::module_& module);

@@ -1,3 +1,5 @@
+// Binds the solvers for exact mean waits: descendant sets for cycles and polling tables, and the
+// equations of mean value analysis.
 #include <map>
 #include <optional>
 #include <string>
@@ -10,7 +12,8 @@
 namespace pollsys::bindings {
 namespace {
 
-// `joint` has a row of BatchPattern weights for each kind of simultaneous batch.
+// Returns the mean waits of one cyclic model. `joint` has a row of BatchPattern weights for each
+// kind of simultaneous batch.
 Array solve_cycle(const py::array& table, const std::optional<Array>& joint, int workers) {
   const auto* queues = records_of<QueueMoments>(table);
   const int n = static_cast<int>(table.shape(0));
@@ -31,7 +34,8 @@ Array solve_cycle(const py::array& table, const std::optional<Array>& joint, int
   return waits;
 }
 
-// Aligned arrays by the names of ModelArray, each with the shape (models, queues) of `waits`.
+// Writes the mean waits of many models into `waits`, and returns the two indices of Faults. Each
+// parameter is an aligned array with the shape of `waits`, which is (models, queues).
 py::tuple solve_array(const std::map<std::string, py::array_t<double>>& parameters, int workers,
                       Array waits) {
   const auto strided = [&](const char* name) {
@@ -53,7 +57,8 @@ py::tuple solve_array(const std::map<std::string, py::array_t<double>>& paramete
   return py::make_tuple(faults.invalid, faults.unstable);
 }
 
-// Many stable models, one after another in `table`, with `sizes` queues each.
+// Returns the mean waits of many stable cyclic models. Their queues follow one another in `table`,
+// and `sizes` holds each model's number of queues.
 Array solve_cycles(const py::array& table, const std::vector<int>& sizes) {
   const auto* queues = records_of<QueueMoments>(table);
   Array waits(table.shape(0));
@@ -68,6 +73,7 @@ Array solve_cycles(const py::array& table, const std::vector<int>& sizes) {
   return waits;
 }
 
+// Returns table_variance_rates for an array of TableEntry records.
 Array solve_table(const py::array& entries, int queues, const std::optional<Array>& coupling) {
   const auto* rows = records_of<TableEntry>(entries);
   const int count = static_cast<int>(entries.shape(0));

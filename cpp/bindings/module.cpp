@@ -1,3 +1,5 @@
+// Defines the extension module pollsys._core, and exports the constants that Python must share with
+// the kernels. python/pollsys/_core.pyi has the module's type stubs.
 #include "bindings/common.hpp"
 #include "support/dispatch.hpp"
 

@@ -1,3 +1,5 @@
+// Binds the transforms of times, waits and queue lengths, from which Python finds exact
+// distributions.
 #include <pybind11/complex.h>
 
 #include "bindings/common.hpp"
@@ -6,7 +8,7 @@
 namespace pollsys::bindings {
 namespace {
 
-// From the named tuples of the same names in _distributions/system.py.
+// This function and the next read the Python named tuples of the same names as the structs.
 TransformQueue transform_queue_of(py::handle from) {
   return {field<double>(from, "batch_rate"),          array_field<double>(from, "sizes"),
           array_field<double>(from, "probabilities"), array_field<double>(from, "joint_sizes"),
@@ -17,7 +19,8 @@ TransformEntry transform_entry_of(py::handle from) {
   return {field<int>(from, "queue"), field<TimeTransform>(from, "switchover")};
 }
 
-// Of the "wait", or of the number "waiting" or "present".
+// Returns a queue's transform at `at`. `what` is "wait" for the waiting time, and "waiting" or
+// "present" for the number of such customers.
 template <class T>
 T value_of(const Descendants& system, const std::string& what, int queue, const T& at,
            InterruptPoller& poller) {

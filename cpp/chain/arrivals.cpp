@@ -1,5 +1,5 @@
-// The two kernels that move mass on the grid. Neither sums across lanes, so their results do not
-// depend on the width of a vector.
+// The two kernels that move mass on the grid by arrivals; grid.hpp says what each computes. Neither
+// sums across lanes, so their results do not depend on the width of a vector.
 #include <algorithm>
 
 #include "chain/grid.hpp"
@@ -10,6 +10,7 @@ namespace {
 
 constexpr int kVectors = Grid::kBlock / kWidth;
 
+// Adds the inflows into the Grid::kBlock states from `at` on to `sums`.
 POLLSYS_INLINE void add_inflows(const std::vector<Inflow>& inflows, const double* at, Vec* sums) {
   for (const Inflow& inflow : inflows) {
     const double* source = at + inflow.offset;
@@ -19,7 +20,7 @@ POLLSYS_INLINE void add_inflows(const std::vector<Inflow>& inflows, const double
 
 }  // namespace
 
-// The last block of a row spills into the next, which is written afterwards.
+// The last block of a row may overwrite the start of the next row, which is computed afterwards.
 void step_arrivals(const Grid& grid, EmptyLevels empty, double weight, const double* x,
                    const double* from, double* to) {
   const double uniform_rate = grid.uniform_rate, step = 1 / uniform_rate;
@@ -50,7 +51,8 @@ void step_arrivals(const Grid& grid, EmptyLevels empty, double weight, const dou
   grid.each_row(empty, visit, [&](std::size_t first) { std::fill_n(to + first, grid.row, 0.0); });
 }
 
-// A state's new mass is (rate * its old mass + its inflows of new mass) / (rate + its outflow).
+// A state's new mass is (rate * its old mass + its inflows of new mass) / (rate + its outflow
+// rate). The inflows from other rows are summed in vectors, and those within the row in sequence.
 void elapse_exponential(const Grid& grid, EmptyLevels empty, double rate, double* x) {
   std::vector<double> scratch(2 * grid.padded_row);
   double *known = scratch.data(), *stay = known + grid.padded_row;

@@ -1,3 +1,4 @@
+// Sweeps a measure through the graph of the server's work. chain.hpp describes the graph.
 #include "chain/chain.hpp"
 
 #include <algorithm>
@@ -40,7 +41,6 @@ void Chain::add(Storage& to, double factor, Storage& from) const {
   for (std::size_t s = 0; s < grid_.size; ++s) sum[s] += factor * x[s];
 }
 
-// The levels from `low` up to but not including `high`.
 void Chain::move_levels(Storage& to, Storage& from, int axis, int low, int high) const {
   const std::size_t level = grid_.axes[axis].level_stride(), run = (high - low) * level;
   const std::size_t period = grid_.axes[axis].levels * level;
@@ -69,7 +69,7 @@ void Chain::add_time(Storage& x, double factor, int served_axis) {
   release(time);
 }
 
-// The sum of weights[m] x P^m, by Horner's rule.
+// The sum is taken by Horner's rule.
 Chain::Storage Chain::uniformised_sum(const std::vector<double>& weights, Storage& x,
                                       EmptyLevels empty) {
   Storage sum = allocate(), next = allocate();
@@ -83,7 +83,6 @@ Chain::Storage Chain::uniformised_sum(const std::vector<double>& weights, Storag
   return sum;
 }
 
-// `empty` has a level above 0 if this is a service, and then its axis is that of the queue.
 void Chain::elapse(const Duration& duration, Storage& x, EmptyLevels empty) {
   const int served = empty.level > 0 ? empty.axis : -1;
   const auto elapse_erlang = [&](const Duration::Erlang& part, Storage& y) {
@@ -136,8 +135,7 @@ void Chain::transfer(const Node& node, Storage& x) {
   release(result);
 }
 
-// All of x has at least `min_level` customers at the queue. As level 0 is empty, the step down its
-// axis is one shift of the whole measure.
+// Level 0 holds no mass, so the departure is one shift of the whole measure down the queue's axis.
 void Chain::serve(const Node& node, Storage& x, int min_level) {
   if (totals_) totals_->services[node.axis] += total(x);
   elapse(durations_[node.duration], x, {node.axis, min_level});
@@ -146,7 +144,8 @@ void Chain::serve(const Node& node, Storage& x, int min_level) {
   if (!node.transfers.empty()) transfer(node, x);
 }
 
-// By Horner's rule: the states that found g customers join in for the last g services.
+// A state that has g customers behind the gate joins the measure in service for the last g
+// services. As in Horner's rule, all states then share one sequence of services.
 void Chain::visit_gated(const Node& node, Storage& x) {
   Storage in_service = allocate_zeros();
   int joined = grid_.axes[node.axis].levels;
@@ -161,7 +160,8 @@ void Chain::visit_gated(const Node& node, Storage& x) {
 void Chain::visit(int index, Storage& x) {
   const Node& node = nodes_[index];
   if (node.gated) return visit_gated(node, x);
-  constexpr int kServicesPerCheck = 8;  // at what is left of a long visit
+  // After every this many services, a long visit ends if the mass still in service is negligible.
+  constexpr int kServicesPerCheck = 8;
   const double negligible = node.limit > kServicesPerCheck ? 1e-30 * total(x, true) : 0;
   Storage done = allocate_zeros();
   for (std::int64_t served = 1; served <= node.limit; ++served) {

@@ -1,3 +1,4 @@
+// Builds the generator of each axis, and lays out the transitions within a row for the kernels.
 #include "chain/grid.hpp"
 
 #include <algorithm>
@@ -6,9 +7,10 @@
 namespace pollsys {
 namespace {
 
+// Axes are added to the row until it has at least this many states.
 constexpr std::size_t kMinRow = 32;
 
-// What does not fit under the top level is lost.
+// Returns the generator of one axis. Customers who do not fit under its top level are lost.
 Axis axis_of(const AxisPlan& plan, std::size_t stride) {
   const int m = plan.phases, top = plan.levels - 1, states = plan.levels * m;
   Axis axis{plan.levels, m, stride, std::vector<std::vector<Inflow>>(states),
@@ -62,7 +64,8 @@ Grid::Grid(const std::vector<AxisPlan>& plans, double rate)
       }
     }
   }
-  from_earlier.push_back({row, {}});  // It ends the list.
+  // This sentinel ends the list.
+  from_earlier.push_back({row, {}});
   for (const auto& [offset, entries] : by_offset) {
     if (8 * entries.size() < row) {
       sparse_flows.insert(sparse_flows.end(), entries.begin(), entries.end());
@@ -73,7 +76,7 @@ Grid::Grid(const std::vector<AxisPlan>& plans, double rate)
   }
 }
 
-// The last axis is summed away, again and again.
+// Sums out the last axis again and again, so the cost is little more than one pass over x.
 void Grid::add_marginals(const double* x, const std::vector<double*>& sums) const {
   std::vector<double> rest(size / axes.back().states());
   std::size_t left = size;

@@ -1,8 +1,12 @@
-// The grid of queue lengths, with an axis for each queue, and what arrivals do on it.
+// The state space of the queue lengths, as a grid with an axis for each queue, and the rates at
+// which arrivals move probability mass on it.
 //
-// A place on an axis is level * phases + phase, with the phase of the queue's arrival process. The
-// streams are independent, so their generator is the Kronecker sum of those of the axes, and only
-// these are stored. The last few axes make up a *row*, along which the kernels run in vectors.
+// The index on an axis is level * phases + phase, where the level is the queue's length and the
+// phase is that of its arrival process. A measure on the grid is an array in row-major order.
+//
+// The arrival streams are independent, so their generator is the Kronecker sum of the generators of
+// the axes, and only those are stored. The last few axes together form a row, along which the
+// kernels run in vectors.
 #pragma once
 
 #include <cstddef>
@@ -10,67 +14,84 @@
 
 namespace pollsys {
 
+// One queue's number of levels, and its batch Markovian arrival process.
 struct AxisPlan {
   int levels, phases;
-  std::vector<double> d0, d1;          // rates between phases, without and with an arrival
-  std::vector<double> sizes, chances;  // of a batch
+  // The matrices of the rates between phases, without and with an arrival.
+  std::vector<double> d0, d1;
+  // The possible sizes of a batch, and their probabilities.
+  std::vector<double> sizes, chances;
 };
 
-// Mass flows into a state from the one `offset` further on.
+// A transition into a state, from the state whose index in the measure is `offset` higher.
 struct Inflow {
   std::ptrdiff_t offset;
   double rate;
 };
 
+// The generator of one queue's arrivals.
 struct Axis {
   int levels, phases;
+  // The distance in a measure between neighbours on this axis.
   std::size_t stride;
-  std::vector<std::vector<Inflow>> inflows;  // by place
+  // For each index on the axis, the transitions into it and the total rate out of it.
+  std::vector<std::vector<Inflow>> inflows;
   std::vector<double> outflow;
 
   std::size_t states() const { return outflow.size(); }
   std::size_t level_stride() const { return phases * stride; }
 };
 
-// The states below `level` on an axis, which are known to hold no mass.
+// Says that the states below `level` on one axis hold no mass, so that the kernels may skip them.
 struct EmptyLevels {
   int axis = 0, level = 0;
 };
 
 struct Grid {
-  static constexpr std::size_t kBlock = 16;  // The kernels take so many states at a time.
+  // The kernels process this many states at a time.
+  static constexpr std::size_t kBlock = 16;
 
+  // All transitions within a row that have one offset, with a rate for each state of the row.
   struct Diagonal {
     std::ptrdiff_t offset;
     std::vector<double> rates;
   };
+  // One transition within a row, into the state with the given index in the row.
   struct RowFlow {
     std::size_t index;
     Inflow inflow;
   };
 
+  // `rate` is the rate of uniformisation.
   Grid(const std::vector<AxisPlan>& plans, double rate);
 
-  // Calls visit(first state, inflows from other rows, outflow to them) for each row in turn, and
-  // skip(first state) instead for one that lies in `empty`.
+  // Calls visit(first state, inflows from other rows, outflow rate to other rows) for each row in
+  // turn. For a row that lies wholly in `empty` it calls skip(first state) instead.
   template <class Visit, class Skip>
   void each_row(EmptyLevels empty, Visit visit, Skip skip) const;
 
-  // Adds the sum of x over all other axes to `sums[axis]`, for every axis.
+  // Adds the marginal measure of x on each axis to sums[axis].
   void add_marginals(const double* x, const std::vector<double*>& sums) const;
 
   std::vector<Axis> axes;
+  // The number of states in the grid, and in one row.
   std::size_t size = 1, row = 1;
-  std::size_t padded_row;  // a whole number of blocks
-  std::size_t margin;      // The kernels may read and write so far beyond a measure.
-  int outer;               // the axes that are not part of a row
-  double uniform_rate;     // of the uniformised chain: no state has a larger outflow
+  // The length of a row, rounded up to a multiple of kBlock.
+  std::size_t padded_row;
+  // The kernels may read and write this many elements beyond either end of a measure.
+  std::size_t margin;
+  // The number of leading axes that are not part of a row.
+  int outer;
+  // The rate of uniformisation. No state has a larger total outflow rate.
+  double uniform_rate;
 
-  // The flows within a row, in two forms. One is by diagonals, and the strays outside the full
-  // ones. The other is the flow from the state just before, and the rest in order of place.
+  // For each state of a row, the total rate of its transitions within the row.
   std::vector<double> row_outflow;
+  // The transitions within a row, for StepArrivals: the well-filled diagonals, and all the rest.
   std::vector<Diagonal> diagonals;
   std::vector<RowFlow> sparse_flows;
+  // The same transitions, for ElapseExponential: the rate into each state from the state just
+  // before it, and all the rest in order of their index.
   std::vector<double> from_previous;
   std::vector<RowFlow> from_earlier;
 };
@@ -101,11 +122,13 @@ void Grid::each_row(EmptyLevels empty, Visit visit, Skip skip) const {
   }
 }
 
-// to = weight * x + from * P, where P = I + generator / pace is one step of the uniformised chain.
+// Computes to = weight * x + from * P, where P = I + generator / uniform_rate is one step of the
+// uniformised arrivals.
 using StepArrivals = void(const Grid& grid, EmptyLevels empty, double weight, const double* x,
                           const double* from, double* to);
 
-// Lets an exponential time pass, in one triangular pass over x. No axis may have phases.
+// Replaces x by the measure after an exponential time with the given rate. No axis may have more
+// than one phase: the generator is then triangular, and one pass over x suffices.
 using ElapseExponential = void(const Grid& grid, EmptyLevels empty, double rate, double* x);
 
 }  // namespace pollsys

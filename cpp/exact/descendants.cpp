@@ -1,3 +1,5 @@
+// The descendant set recursion on transforms. descendants.hpp defines the arguments and the arrival
+// exponent.
 #include "exact/descendants.hpp"
 
 #include <stdexcept>
@@ -6,12 +8,13 @@
 namespace pollsys {
 namespace {
 
-// By then all but the slowest way in which the arguments tend to 1 have died out.
+// After this many cycles the arguments approach 1 only along their slowest direction, as the faster
+// ones have died out.
 constexpr int kSettlingCycles = 60;
 
 bool within(Complex z, double safe_radius) { return std::norm(z) <= safe_radius * safe_radius; }
 
-// 1 - K(1 - c), for the generating function K of the batch size.
+// Returns 1 - K(1 - c), where K is the generating function of the size of the queue's own batches.
 template <class T>
 T batch_complement(const TransformQueue& queue, const T& c) {
   if (queue.sizes.empty()) return c;
@@ -23,7 +26,8 @@ T batch_complement(const TransformQueue& queue, const T& c) {
   return sum;
 }
 
-// The sum of (1 - c)^k over the k below `size`.
+// Returns the sum of (1 - c)^k over k from 0 to size - 1. Divided by `size`, that is the generating
+// function of the number ahead of a random customer in a batch of this size.
 Complex ahead_in_batch(double size, Complex c) {
   return c == 0.0 || size == 1 ? size : -expm1(size * log1p(-c)) / c;
 }
@@ -34,8 +38,9 @@ Series ahead_in_batch(double size, const Series& c) {
   return outer(c);
 }
 
-// The u with u = brought(y + u), which closes a busy period. There is just one in the right
-// half-plane. If the secant method stalls, plain iteration is slow but sure.
+// Solves the busy-period equation u = arrivals_in_service(y + u), which has just one root in the
+// right half-plane. It uses the secant method, and falls back on fixed-point iteration, which is
+// slow but always converges.
 template <class Arrivals>
 Complex busy_period(Arrivals arrivals_in_service, Complex y, double) {
   constexpr int kSecantSteps = 100, kMaxSteps = 1000000;
@@ -52,7 +57,7 @@ Complex busy_period(Arrivals arrivals_in_service, Complex y, double) {
   throw std::runtime_error("the transform of a busy period did not converge");
 }
 
-// Each round fixes one more coefficient.
+// Solves the busy-period equation on power series. Each round fixes one more coefficient.
 template <class Arrivals>
 Series busy_period(Arrivals arrivals_in_service, const Series& y, double load) {
   Series u;
@@ -75,7 +80,7 @@ Descendants::Descendants(TransformPlan plan)
     load_ += terms.load = terms.customer_rate * queue.service.series().c[1];
     const Series arrivals_in_service =
         queue.batch_rate * batch_complement(queue, queue.service.series());
-    // In a busy period, y + u is the inverse of x - brought(x).
+    // For an exhaustive queue, y + u is the inverse function of x - arrivals_in_service(x).
     terms.offspring = queue.gated
                           ? arrivals_in_service
                           : arrivals_in_service((Series::line(1) - arrivals_in_service).inverse());
@@ -164,7 +169,8 @@ void Descendants::undo_visit(Arguments<T>& x, int queue) const {
   const T y = exponent(x);
   if (queue_terms_[queue].memberships.empty()) return x.own.set(queue, offspring(queue, y));
   if (own.gated) return set(x, queue, own.service(y));
-  std::vector<T> others;  // by kind, the generating function of its other queues, less 1
+  // For each kind of joint batch, the generating function of its other queues' customers, minus 1.
+  std::vector<T> others;
   for (const Membership& part : queue_terms_[queue].memberships)
     others.push_back(expm1(x.joint[part.kind].total()));
   const auto arrivals_in_service = [&](const T& z) {
@@ -180,7 +186,8 @@ void Descendants::undo_visit(Arguments<T>& x, int queue) const {
   set(x, queue, own.service(y + busy_period(arrivals_in_service, y, queue_terms_[queue].load)));
 }
 
-// From a moment back to the start of its cycle. Returns the logarithm of the factors on the way.
+// Takes the arguments from a moment back to the start of its cycle. Returns the logarithm of the
+// product of the switch-overs' factors on the way.
 template <class T>
 T Descendants::sweep(Arguments<T>& x, int moment) const {
   T sum{};
@@ -195,7 +202,9 @@ T Descendants::sweep(Arguments<T>& x, int moment) const {
   return sum;
 }
 
-// At a global gate, all who are present came in the last cycle, which served those at its gate.
+// Takes the arguments back by one whole cycle, and returns the logarithm of that cycle's factor. At
+// a global gate, all customers present arrived in the last cycle, which served those who were
+// present at the gate before.
 template <class T>
 T Descendants::cycle(Arguments<T>& x) const {
   const int entries = static_cast<int>(switchovers_.size());
@@ -210,8 +219,9 @@ T Descendants::cycle(Arguments<T>& x) const {
   return sum;
 }
 
-// Finds the arguments as series in their own exponent, by sweeping and changing the variable in
-// turn.
+// Finds `decay_`, and the closed form of the remainder if that decay is slow. The arguments are
+// expressed as power series in their own arrival exponent, by sweeping a cycle and changing the
+// variable in turn.
 void Descendants::find_remainder() {
   Arguments<Series> x = ones<Series>();
   for (std::size_t queue = 0; queue < queue_terms_.size(); ++queue) set(x, queue, Series::line(1));
@@ -251,7 +261,8 @@ Complex Descendants::log_at(Arguments<Complex> x, int moment, InterruptPoller& p
     const Complex added = cycle(x);
     sum += added;
     y = exponent(x);
-    if (!rests() && sum.real() < -45) return sum;  // The function is zero, to rounding.
+    // Below exp(-45) the generating function is zero, up to rounding.
+    if (!rests() && sum.real() < -45) return sum;
     if (remainder_ && !within(y, remainder_->safe_radius())) continue;
     const Complex rest = remainder_ ? (*remainder_)(y) : added * (decay_ / (1 - decay_));
     const Complex before = std::exchange(estimate, sum + rest);

@@ -1,10 +1,14 @@
-// The joint generating function of the queue lengths at the start and end of each visit, for
-// Poisson batches at exhaustive, gated or globally gated queues. It is the descendant set sweep, on
-// transforms in place of moments. T is a complex number, or a power series for the moments.
+// The joint generating function of the queue lengths at the start and the end of each visit, for
+// Poisson batch arrivals at exhaustive, gated or globally gated queues.
 //
-// The argument of each queue is written 1 - c. Going back in time, a switch-over multiplies the
-// function by its transform at the *exponent* of the arrivals, rate * (1 - their generating
-// function), and a visit replaces its queue's argument by that of a customer's offspring.
+// This is the descendant set recursion of dsa_kernel.hpp, applied to transforms in place of
+// moments. The type T is Complex for a value of the function, or Series for its moments.
+//
+// Each queue's argument is written 1 - c, which keeps its precision near 1. The arrival exponent is
+// the rate of batches times (1 - their generating function), so the arrivals in a time X have the
+// Laplace transform of X at that exponent as their generating function. The recursion goes back in
+// time. A switch-over multiplies the function by its Laplace transform at the arrival exponent, and
+// a visit replaces its queue's argument by the generating function of one customer's offspring.
 #pragma once
 
 #include <optional>
@@ -18,14 +22,17 @@
 namespace pollsys {
 
 struct TransformQueue {
+  // The rate of the queue's own batches, apart from the joint ones.
   double batch_rate;
-  std::vector<double> sizes, probabilities;  // empty for single arrivals
-  std::vector<double> joint_sizes;           // by kind of joint batch
+  // The distribution of the size of those batches. Both are empty for single arrivals.
+  std::vector<double> sizes, probabilities;
+  // The number of customers that each kind of joint batch brings to this queue.
+  std::vector<double> joint_sizes;
   TimeTransform service;
   bool gated;
 };
 
-// Of the cycle or table: a visit, and the switch-over after it.
+// One entry of the cycle or polling table: a visit, and the switch-over after it.
 struct TransformEntry {
   int queue;
   TimeTransform switchover;
@@ -34,17 +41,21 @@ struct TransformEntry {
 struct TransformPlan {
   std::vector<TransformQueue> queues;
   std::vector<TransformEntry> entries;
+  // The rate of each kind of joint batch.
   std::vector<double> joint_rates;
   bool globally_gated;
 };
 
+// The arguments of the generating function, held as their terms in the arrival exponent.
 template <class T>
 struct Arguments {
-  SumTree<T> own;                 // each queue's own part of the exponent, and a last, free term
-  std::vector<SumTree<T>> joint;  // by kind, the logarithms of its factors
+  // One term for each queue's own batches, and a last term that the caller may use freely.
+  SumTree<T> own;
+  // For each kind of joint batch, the logarithms of the factors of its generating function.
+  std::vector<SumTree<T>> joint;
 };
 
-// The start of an entry's visit is the moment 2 * entry, and its end the next.
+// The starts and ends of the visits are numbered in order, and called moments of the cycle.
 constexpr int start_of(int entry) { return 2 * entry; }
 constexpr int end_of(int entry) { return 2 * entry + 1; }
 
@@ -53,47 +64,57 @@ class Descendants {
   explicit Descendants(TransformPlan plan);
 
   const TransformPlan& plan() const { return plan_; }
+  // Returns whether all switch-overs take no time, so that the server rests in an empty system.
   bool rests() const { return switching_ == 0; }
+  // Returns whether some kind of joint batch brings customers to both queues.
   bool arrive_together(int queue, int other) const;
   double customer_rate(int queue) const { return queue_terms_[queue].customer_rate; }
 
-  // All arguments are 1.
+  // Returns arguments that are all 1.
   template <class T>
   Arguments<T> ones() const;
+  // Sets one queue's argument to 1 - c.
   template <class T>
   void set(Arguments<T>& x, int queue, const T& c) const;
+  // Returns the arrival exponent at the arguments x.
   template <class T>
   T exponent(const Arguments<T>& x) const;
 
-  // For a customer of the queue, the generating function of its batch: of the mates at other
-  // queues by x, and of those ahead of it at its own by 1 - c.
+  // Returns the generating function of the others in the batch of a random customer of this queue.
+  // Those at other queues count with the arguments x, and those ahead of the customer in its own
+  // queue with 1 - c.
   template <class T>
   T own_batch_pgf(const Arguments<T>& x, int queue, const T& c) const;
 
-  // The logarithm of the transform of the entry's switch-over. Where none takes time, the limit.
+  // Returns the logarithm of the Laplace transform at y of the switch-over after an entry. If no
+  // switch-over takes time, it returns the limit of that logarithm over the total switch-over time.
   Complex log_switchover(int entry, Complex y) const;
   Series log_switchover(int entry, const Series& y) const {
     return switchovers_[entry].log_switchover(y);
   }
 
-  // From the end of a visit back to its start.
+  // Takes the arguments from the end of a visit to this queue back to its start.
   template <class T>
   void undo_visit(Arguments<T>& x, int queue) const;
 
-  // The logarithm of the generating function at this moment.
+  // Returns the logarithm of the generating function at the given moment of the cycle.
   Complex log_at(Arguments<Complex> x, int moment, InterruptPoller& poller) const;
   Series log_at(Arguments<Series> x, int moment, InterruptPoller& poller) const;
 
-  // (exp(from) - exp(from + step)) / the mean cycle, or its limit without switch-over times.
+  // Returns (exp(from) - exp(from + step)) divided by the mean cycle time, or the limit of that
+  // ratio if the switch-overs take no time.
   Complex decrease_per_time(Complex from, Complex step) const;
   Series decrease_per_time(const Series& from, const Series& step) const;
 
  private:
+  // A kind of joint batch that feeds a queue, the queue's index among that kind's queues, and the
+  // number of customers that it brings there.
   struct Membership {
     std::size_t kind, index;
     double size;
   };
-  // The series stand in for the functions of the same names near 0.
+  // In these two structs, each series stands in for the member function of the same name, for
+  // arguments within `safe_radius` of 0.
   struct QueueTerms {
     std::vector<Membership> memberships;
     double customer_rate, load;
@@ -105,8 +126,9 @@ class Descendants {
     double safe_radius;
   };
 
-  // A queue's own part of the exponent at the start of its visit, if it is in no joint batch: from
-  // the whole exponent (gated), or from the other queues' part.
+  // Returns a queue's own term of the arrival exponent at the start of its visit. y is the whole
+  // exponent for a gated queue, and the other queues' part for an exhaustive one. The queue must be
+  // in no joint batch.
   Complex offspring(int queue, Complex y) const;
   Series offspring(int queue, const Series& y) const { return queue_terms_[queue].offspring(y); }
   template <class T>
@@ -118,8 +140,12 @@ class Descendants {
   TransformPlan plan_;
   std::vector<QueueTerms> queue_terms_;
   std::vector<SwitchoverTerms> switchovers_;
-  std::vector<std::size_t> queues_per_kind_;  // by kind
+  // The number of queues that each kind of joint batch feeds.
+  std::vector<std::size_t> queues_per_kind_;
+  // `switching_` is the mean switch-over time of a whole cycle. `decay_` is the factor by which a
+  // small arrival exponent shrinks in each cycle.
   double load_ = 0, switching_ = 0, decay_ = 0;
+  // Present only if the exponent decays slowly.
   std::optional<RecursionRemainder> remainder_;
 };
 

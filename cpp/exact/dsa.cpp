@@ -1,5 +1,7 @@
-// Spreads the descendant set kernel over lanes and threads: by target for one model, and by model
-// for an array of small ones. Both do the same arithmetic, and so give the same bits.
+// Spreads the descendant set recursion over vector lanes and threads.
+//
+// For one model, each lane takes a target queue. For an array of small models, each lane takes a
+// model. Both ways do the same arithmetic, and so give the same results to the last bit.
 #include "exact/dsa.hpp"
 
 #include <algorithm>
@@ -12,12 +14,16 @@
 namespace pollsys::POLLSYS_ISA {
 namespace {
 
-using Wide = Pack<kWidth == 8 ? 4 : 3>;  // As many vectors as the registers hold.
-constexpr int kLargeModel = 64;          // From this many queues on, targets alone fill the lanes.
+// A pack of as many vectors as the processor's registers can hold during a sweep.
+using Wide = Pack<kWidth == 8 ? 4 : 3>;
+// From this many queues on, the targets of one model are enough to fill the lanes.
+constexpr int kLargeModel = 64;
 constexpr std::size_t kStepsPerTask = 1 << 17;
 constexpr int kTargetsPerTask = 256;
 constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
 
+// Returns, for each queue, the fraction of a mean cycle at which its gate closes or its exhaustive
+// visit ends.
 std::vector<double> positions(const QueueMoments* queues, int n, double load) {
   double switching = 0, elapsed = 0;
   for (int i = 0; i < n; ++i) switching += queues[i].switch_mean;
@@ -30,6 +36,7 @@ std::vector<double> positions(const QueueMoments* queues, int n, double load) {
   return position;
 }
 
+// Writes the mean waits of the queues [from, to) of one model, with a target queue in each lane.
 template <class Lanes>
 void solve_targets(const std::vector<Step<double>>& steps, const Simultaneity* joint, int from,
                    int to, CallMonitor& monitor, double* waits) {
@@ -67,7 +74,7 @@ POLLSYS_INLINE BasicQueueMoments<T> read_queue(const ModelArray& array, Read rea
           read(array.gated)};
 }
 
-// Notes what is wrong with a model, if anything is.
+// Returns whether a model is invalid or unstable, and if so notes it in `faults`.
 bool at_fault(std::size_t model, double invalid, double load, Faults& faults) {
   if (invalid != 0) {
     faults.invalid = std::min(faults.invalid, model);
@@ -77,6 +84,7 @@ bool at_fault(std::size_t model, double invalid, double load, Faults& faults) {
   return invalid != 0 || load > kLargestLoad;
 }
 
+// Writes the mean waits of the models [from, to), with a model in each lane.
 void solve_small_models(const ModelArray& array, std::size_t from, std::size_t to, Faults& faults,
                         double* waits) {
   const int n = array.queues;
@@ -101,7 +109,8 @@ void solve_small_models(const ModelArray& array, std::size_t from, std::size_t t
       const std::size_t model = first + (lane < count ? lane : 0);
       if (!at_fault(model, invalid.get(lane), load.get(lane), faults)) continue;
       nan_if_faulty.set(lane, kNaN);
-      for (Step<Wide>& step : steps) step.ratio.set(lane, 0);  // The lane ends at once.
+      // With ratios of zero, a faulty model's lane converges at once.
+      for (Step<Wide>& step : steps) step.ratio.set(lane, 0);
     }
     for (int t = 0; t < n; ++t) {
       const Wide rate = descendants.variance_rate(steps.data(), t, t);
@@ -111,7 +120,7 @@ void solve_small_models(const ModelArray& array, std::size_t from, std::size_t t
   }
 }
 
-// Targets [from, to) of one model.
+// Writes the mean waits of the queues [from, to) of one model of the array.
 void solve_large_model(const ModelArray& array, std::size_t model, int from, int to,
                        CallMonitor& monitor, Faults& faults, double* waits) {
   const int n = array.queues;

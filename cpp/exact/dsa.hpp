@@ -1,4 +1,7 @@
-// Exact mean waits of cyclic systems, by the descendant set approach.
+// Exact mean waiting times of cyclic systems, by the descendant set approach (van der Mei 2001).
+//
+// This header declares the entry points, which do not depend on the instruction set. dsa_kernel.hpp
+// has the recursion itself.
 #pragma once
 
 #include <cmath>
@@ -10,12 +13,16 @@
 
 namespace pollsys {
 
+// The recursion converges in some 25 cycles at worst. Beyond this limit only rounding noise is
+// left.
 constexpr int kMaxCycles = 100;
 
+// Returns the relative error at which a recursion over n visits a cycle stops. It lies just above
+// the rounding noise of n additions.
 inline double sweep_tolerance(int n) { return 1e-14 + 5e-16 * std::sqrt(n); }
 
-// One kind of simultaneous batch: the queues that it feeds, in ascending order, and for each
-// sqrt(rate of such batches) * size / (the queue's arrival rate).
+// One kind of simultaneous batch. `queues` are those that it feeds, in ascending order. The weight
+// of each is sqrt(rate of such batches) * (customers for that queue) / (the queue's arrival rate).
 struct BatchPattern {
   std::vector<int> queues;
   std::vector<double> weights;
@@ -26,7 +33,8 @@ using SolveCycle = void(const QueueMoments* queues, int n,
                         const std::vector<BatchPattern>& patterns, int workers,
                         CallMonitor& monitor, double* waits);
 
-// One parameter of many models. Strides count elements, and are zero where it is broadcast.
+// One parameter of every queue of many models. The strides count elements, and are zero along an
+// axis over which the parameter is broadcast.
 struct Strided {
   const double* data;
   std::ptrdiff_t model_stride, queue_stride;
@@ -36,19 +44,20 @@ struct Strided {
   }
 };
 
+// Many cyclic models with single Poisson arrivals and the same number of queues.
 struct ModelArray {
   std::size_t models;
   int queues;
   Strided rate, service_mean, service_scv, switch_mean, switch_scv, gated;
 };
 
-// The first model with a parameter out of range, and the first that is unstable. Each equals the
-// number of models if there is none.
+// The index of the first model with a parameter out of range, and of the first unstable model. Each
+// is the number of models if there is no such model.
 struct Faults {
   std::size_t invalid, unstable;
 };
 
-// Writes the mean waits of many models with single Poisson arrivals; NaN for those at fault.
+// Writes the mean waits of all models in the array, and NaN for invalid or unstable models.
 using SolveArray = Faults(const ModelArray& array, int workers, CallMonitor& monitor,
                           double* waits);
 

@@ -1,9 +1,12 @@
 // The descendant set recursion of van der Mei (2001), equations (2)-(16), on vector lanes.
 //
-// For a target queue, u_i is what one unit of time before queue i's next visit adds to the target's
-// cycle (gated) or intervisit time (exhaustive). Sweeping backwards round the cycle updates u, and
-// sums F, the variance of that time divided by the mean cycle. docs/methods.md has the formulas.
-// A lane is a target of one model (T = double), or one model of many (T = Lanes).
+// The mean wait at a target queue follows from the variance of its cycle time (if gated) or
+// intervisit time (if exhaustive). Let u_i be what one unit of time before queue i's next visit
+// adds to that time, and y the sum of the u_i. Sweeping backwards round the cycle updates u, and
+// adds up F, which is the variance divided by the mean cycle time. "Mean waits" in docs/methods.md
+// has the formulas.
+//
+// A lane is either one target queue of one model (T = double), or one model of many (T = Lanes).
 #pragma once
 
 #include <algorithm>
@@ -14,14 +17,18 @@
 
 namespace pollsys::POLLSYS_ISA {
 
+// The coefficients of the recursion at one queue.
 template <class T>
 struct Step {
-  T ratio;  // work that a visit brings, per unit of time in which its customers gathered
-  // The variance added in a unit of time by all that multiplies the same sum of u: the switch-over
-  // after this queue, its visit if gated, and the next queue's visit if exhaustive.
+  // The length of a visit for each unit of time in which its customers arrived.
+  T ratio;
+  // The coefficient of y^2 in F. It adds up the variances, per unit of time, that all multiply the
+  // same y: those of the switch-over after this queue, of its visit if it is gated, and of the next
+  // queue's visit if that is exhaustive.
   T weight;
   T gated;
-  T slope, offset;  // mean wait = slope * F + offset
+  // The queue's mean wait is slope * F + offset.
+  T slope, offset;
 };
 
 // Fills steps[0, n) and returns the load. Nothing here divides by a rate or a zero switch-over.
@@ -54,13 +61,14 @@ T make_steps(const BasicQueueMoments<T>* queues, int n, Step<T>* steps) {
   return load;
 }
 
-// Simultaneous batches, and where in a mean cycle (from 0 to 1) each queue's gate shuts or its
-// exhaustive visit ends.
+// The simultaneous batches of a model. `position` is the fraction of a mean cycle at which each
+// queue's gate closes or its exhaustive visit ends.
 struct Simultaneity {
   const std::vector<BatchPattern>& patterns;
   std::vector<double> position;
 };
 
+// The working memory of the recursion for models of n queues.
 template <class Lanes>
 class DescendantSweep {
  public:
@@ -75,15 +83,16 @@ class DescendantSweep {
       cuts_[segment] = n - n * segment / segments_;
   }
 
-  // F for the target in each lane; `last` is the highest of them.
+  // Returns F for the target queue in each lane. `last` is the highest of the targets.
   template <class T>
   Lanes variance_rate(const Step<T>* steps, const Lanes& target, int last) {
     Lanes total, sum = first_sweep(steps, target, last, total);
     if (joint_) sum += pair_terms(true);
 
-    // After a few cycles u only shrinks, by the same factor each time, and the rest of the series
-    // is geometric. Its sum y shows that, if looked at in a few places round the cycle. A lane
-    // keeps its first converged value, so its neighbours do not affect it.
+    // After a few cycles u only decays, by the same factor in each cycle, and the rest of F is a
+    // geometric series. To detect this, y is compared with its value a cycle before, at the start
+    // of each of a few segments of the cycle. A lane keeps its first converged value, so that its
+    // result does not depend on the other lanes.
     const int segments = segments_;
     T weights = 0.0;
     for (int i = 0; i < n_; ++i) weights += steps[i].weight;
@@ -106,10 +115,11 @@ class DescendantSweep {
       for (int segment = 0; segment < segments; ++segment) {
         distance = max_abs(distance, now[segment] - decay * before[segment]);
       }
-      // The tail and the estimate are both times `scale`, which spares a division in each cycle.
+      // The tail and the estimate are both multiplied by 1 - decay^2, which spares a division in
+      // each cycle.
       const Lanes scale = (1.0 - decay) * (1.0 + decay);
       const Lanes tail = added * decay * decay, estimate = sum * scale + tail;
-      // Before u has settled the tail may be far off, so a whole cycle's worth is allowed for.
+      // Before u has settled the tail may be far off, so the bound adds the terms of a whole cycle.
       const Lanes tail_bound = tail + weights * (total * total);
       const Lanes excess = tail_bound * distance - tolerance_ * now[0] * max_abs(0.0, estimate);
       result = if_positive(unconverged, estimate, result);
@@ -122,7 +132,8 @@ class DescendantSweep {
  private:
   static constexpr int kMaxSegments = 4;
 
-  // From the target down to queue 0. A lane holds zeros until the sweep reaches its target.
+  // Sweeps from each lane's target down to queue 0, and returns what that adds to F. Sets `total`
+  // to the final y. A lane holds zeros until the sweep reaches its target.
   template <class T>
   Lanes first_sweep(const Step<T>* steps, const Lanes& target, int last, Lanes& total) {
     for (int i = last + 1; i < n_; ++i) u_[i] = 0.0;
@@ -137,8 +148,9 @@ class DescendantSweep {
     return sum;
   }
 
-  // From the queue below `from` down to queue `to`. Within a cycle y is kept by differences;
-  // `fresh` sums the new values, for the next cycle to start from.
+  // Sweeps from queue `from` - 1 down to queue `to`, and adds the terms of F to `sum`. Within a
+  // cycle y is updated by differences. `fresh` sums the new u, so that the next cycle starts
+  // without the rounding errors of those differences.
   template <class T>
   POLLSYS_INLINE void sweep(const Step<T>* steps, int from, int to, Lanes& y, Lanes& fresh,
                             Lanes& sum) {
@@ -154,8 +166,9 @@ class DescendantSweep {
     }
   }
 
-  // What simultaneous arrivals add to F in the last sweep: each value of u stands for one cycle,
-  // and two queues of a batch count for the share of a cycle in which their values overlap.
+  // Returns what simultaneous arrivals add to F in the last sweep. Each value of u holds for one
+  // cycle, and a pair of queues in a batch counts for the fraction of a cycle in which both of
+  // their values hold. In the `first` sweep there are no earlier values.
   Lanes pair_terms(bool first) const {
     Lanes sum = 0.0;
     for (const BatchPattern& pattern : joint_->patterns) {
@@ -176,9 +189,11 @@ class DescendantSweep {
     return 2.0 * sum;
   }
 
+  // Segment k of a sweep runs from queue cuts_[k] - 1 down to queue cuts_[k + 1].
   int n_, segments_, cuts_[kMaxSegments + 1];
-  double tolerance_;  // just above the rounding noise of n additions
+  double tolerance_;
   const Simultaneity* joint_;
+  // `previous_` is u as it was a cycle before, and is kept only for simultaneous batches.
   std::vector<Lanes> u_, previous_;
 };
 

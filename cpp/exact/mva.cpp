@@ -1,3 +1,5 @@
+// Applies the equations of mean value analysis. The equation numbers are those of van der Mei and
+// Winands (2006).
 #include "exact/mva.hpp"
 
 #include <utility>
@@ -18,12 +20,14 @@ MeanValueEquations::MeanValueEquations(std::vector<QueueMoments> queues,
   }
 }
 
-// Seen from a random moment in `period`: its residual, and the lengths of the periods that follow,
-// each times the period's share of time. Equations (9), (10), (28) and (29).
+// Writes `count` mean times, as seen from a random moment in `period`: the residual of that period,
+// and then the lengths of the periods that follow. Each is multiplied by the share of time in
+// `period`. These are equations (9), (10), (28) and (29).
 void MeanValueEquations::look_ahead(const double* x, bool with_constants, int period, int count,
                                     double* out) const {
   const int own = period / 2;
-  std::vector<double> since(n_);  // when each queue began to gather, counting from now
+  // The time from which each queue has been collecting arrivals, measured from the random moment.
+  std::vector<double> since(n_);
   for (int k = 0; k < n_; ++k) since[k] = -x[period * n_ + k];
   double elapsed = with_constants ? switch_weight_[own] / 2 : 0;
   if (period % 2 == 0) {
@@ -44,7 +48,8 @@ void MeanValueEquations::look_ahead(const double* x, bool with_constants, int pe
   }
 }
 
-// The others in a customer's batch lengthen the visits that it waits through.
+// Adds the terms for simultaneous arrivals. The customers who arrive at other queues in the same
+// batch lengthen the visits that a customer waits through.
 void MeanValueEquations::add_simultaneous_arrivals(double* out) const {
   for (int i = 0; i < n_; ++i) {
     double time = 0, extra = 0;
@@ -66,8 +71,8 @@ void MeanValueEquations::apply(const double* x, bool with_constants, double* out
   std::vector<double> ahead(static_cast<std::size_t>(m) * m), window_sums(m);
   for (int p = 0; p < m; ++p) look_ahead(x, with_constants, p, m, &ahead[p * m]);
 
-  // A queue holds the arrivals of the stretch since it opened, whose mean age equals its mean
-  // residual: equations (8) and (26).
+  // A queue holds the arrivals since its first period began. The mean age of that window of time
+  // equals its mean residual: equations (8) and (26).
   for (int p = 0; p < m; ++p) {
     double sum = 0;
     for (int d = 0; d < m; ++d) window_sums[d] = sum += ahead[(d > p ? p - d + m : p - d) * m + d];
@@ -79,7 +84,8 @@ void MeanValueEquations::apply(const double* x, bool with_constants, double* out
   }
   if (with_constants && !coupling_.empty()) add_simultaneous_arrivals(out);
 
-  // Little's law and the arrival's view of its wait agree: equations (7) and (27).
+  // The mean wait by Little's law equals the mean wait that an arrival sees ahead: equations (7)
+  // and (27).
   for (int i = 0; i < n_; ++i) {
     const QueueMoments& q = queues_[i];
     double gathered = 0;

@@ -1,3 +1,4 @@
+// Builds the tree of a piecewise distribution, and evaluates its transform node by node.
 #include "exact/piecewise_transform.hpp"
 
 #include <utility>
@@ -7,14 +8,15 @@ namespace {
 
 constexpr std::size_t kAtomsInLeaf = 8;
 
-// The integral of t^k times the density.
+// Returns the integral of t^k times a piece's density.
 double moment_of(const Piece& piece, int k) {
   double sum = 0;
   for (int j = k % 2; j < Piece::kTerms; j += 2) sum += 2 * piece.density[j] / (j + k + 1);
   return sum;
 }
 
-// By parts, until the derivatives of the density run out. That is stable for |z| (high - low) > 4.
+// Returns the integral of 1 - exp(-z x) over one piece. It integrates by parts until the
+// derivatives of the density run out, which is stable for |z| (high - low) > 4.
 Complex piece_transform(const Piece& piece, Complex z) {
   const double mass = moment_of(piece, 0);
   if (piece.low == piece.high) return -mass * expm1(-piece.low * z);
@@ -34,7 +36,8 @@ Complex piece_transform(const Piece& piece, Complex z) {
 
 }  // namespace
 
-// By the binomial theorem, as x - centre is the sum of the part's own offset and x less its centre.
+// Adds the moments of a part that has a centre and radius of its own. They follow from the binomial
+// theorem, because x - centre = (x - part.centre) + (part.centre - centre).
 void PiecewiseTransform::Expansion::add(const Expansion& part) {
   const double scale = radius > 0 ? 1 / radius : 0, offset = (part.centre - centre) * scale;
   std::array<double, kOrder + 1> shifts{1};

@@ -1,8 +1,9 @@
-// One minus the Laplace transform of a time that is made of many atoms, or of polynomial pieces.
+// Computes 1 - E[exp(-z X)] for a time X whose distribution consists of many atoms, or of pieces
+// with a polynomial density.
 //
-// Neighbours are gathered into a binary tree of cells. Where exp(-z x) varies little over a cell,
-// its Taylor series about the cell's mean stands in for all that the cell holds. So the cost
-// follows |z| times the range of the time, and not the size of the sample.
+// Neighbouring pieces are grouped in a binary tree. Where exp(-z x) varies little over a node of
+// the tree, its Taylor series about the node's mean stands in for all pieces of that node. So the
+// cost depends on |z| times the range of X, and not on the number of pieces.
 #pragma once
 
 #include <array>
@@ -12,7 +13,9 @@
 
 namespace pollsys {
 
-// An atom if low = high. The density is a polynomial in t, which runs from -1 to 1.
+// The part of a distribution between `low` and `high`, which is an atom if the two are equal.
+// `density` holds the coefficients of a polynomial in t, where t runs from -1 to 1 over the piece.
+// The integral of that polynomial over t is the piece's probability.
 struct Piece {
   static constexpr int kTerms = 8;
   double low, high;
@@ -21,16 +24,21 @@ struct Piece {
 
 class PiecewiseTransform {
  public:
+  // The pieces must be in ascending order.
   explicit PiecewiseTransform(std::vector<Piece> ascending);
 
   Complex operator()(Complex z) const { return node_transform(nodes_.back(), z, std::abs(z)); }
+  // Returns the Taylor series of 1 - E[exp(-z X)] about z = 0.
   Series series() const;
 
  private:
   static constexpr int kOrder = 30;
-  static constexpr double kMaxSpread = 4;  // 4^31 / 31! is at the level of rounding.
+  // A node's Taylor series is used while |z| times its radius is at most this. The first omitted
+  // term, 4^31 / 31!, is then at the level of rounding.
+  static constexpr double kMaxSpread = 4;
 
-  // At k, the integral of ((x - centre) / radius)^k / k!.
+  // The Taylor coefficients of a part of the distribution: moments[k] is the integral of ((x -
+  // centre) / radius)^k / k! over that part.
   struct Expansion {
     double centre, radius;
     std::array<double, kOrder + 1> moments;
@@ -38,17 +46,22 @@ class PiecewiseTransform {
     void add(const Expansion& part);
   };
   struct Node {
+    // The node covers pieces_[from, to).
     std::size_t from, to;
-    int left, right;  // -1 in a leaf
+    // The indices of the node's children, or -1 in a leaf.
+    int left, right;
     Expansion expansion;
   };
 
   static Expansion expansion_of(const Piece& piece);
+  // Adds the subtree over pieces_[from, to), and returns the index of its root.
   int build(std::size_t from, std::size_t to);
+  // Returns the integral of 1 - exp(-z x) over a node. `size` is |z|.
   Complex node_transform(const Node& node, Complex z, double size) const;
 
   std::vector<Piece> pieces_;
-  std::vector<Node> nodes_;  // The root is the last.
+  // The root is the last node.
+  std::vector<Node> nodes_;
 };
 
 }  // namespace pollsys

@@ -1,20 +1,24 @@
-// All that mean waits depend on, for one exhaustive or gated queue.
+// The parameters of an exhaustive or gated queue on which the exact mean waits depend.
 #pragma once
 
 namespace pollsys {
 
-// _model/moments.py makes a table with these fields.
-// T is a number, or a pack that holds one model in each lane.
+// _model/moments.py makes a NumPy table with these fields. T is a number, or a pack that holds one
+// model in each lane.
 template <class T>
 struct BasicQueueMoments {
   T rate;
   T service_mean;
-  T service_square;  // E[B^2]
-  T switch_mean;     // of the switch-over after this queue
+  // The second moment of the service time.
+  T service_square;
+  // The mean and variance of the switch-over after this queue.
+  T switch_mean;
   T switch_variance;
-  T excess_dispersion;  // G_ii / rate: the mean number of others that join this queue with a
-                        // customer
-  T gated;              // 1 or 0
+  // The mean number of other customers who join this queue in the same batch as a random customer.
+  // It is G_ii / rate in the notation of docs/methods.md.
+  T excess_dispersion;
+  // 1 for gated service, and 0 for exhaustive service.
+  T gated;
 };
 
 using QueueMoments = BasicQueueMoments<double>;
@@ -22,7 +26,8 @@ using QueueMoments = BasicQueueMoments<double>;
 // Loads above this cannot be told from 1 once the rounding errors of a sum are allowed for.
 constexpr double kLargestLoad = 1 - 1e-12;
 
-// The largest rate, time or squared coefficient of variation. Products of them stay finite.
+// The largest allowed rate, time or squared coefficient of variation. Products of such numbers stay
+// finite.
 constexpr double kLargestValue = 1e50;
 
 }  // namespace pollsys

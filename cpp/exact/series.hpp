@@ -1,4 +1,8 @@
-// Power series, cut off after a fixed order.
+// Truncated power series, and the complex functions that go with them.
+//
+// The transform recursions are templates that run on Complex for the values of a transform, and on
+// Series for its moments. Near 0 a series also gives values more quickly than the function that it
+// expands.
 #pragma once
 
 #include <algorithm>
@@ -11,12 +15,13 @@ namespace pollsys {
 
 using Complex = std::complex<double>;
 
-// exp(z) - 1 and log(1 + z), accurate for small z.
+// Returns exp(z) - 1, accurately also for small z.
 inline Complex expm1(Complex z) {
   const double grown = std::expm1(z.real()), half = std::sin(z.imag() / 2);
   return {grown - 2 * half * half * (grown + 1), (grown + 1) * std::sin(z.imag())};
 }
 
+// Returns log(1 + z), accurately also for small z.
 inline Complex log1p(Complex z) {
   const double x = z.real(), y = z.imag(), change = x * (2 + x) + y * y;
   const double log_norm =
@@ -24,7 +29,8 @@ inline Complex log1p(Complex z) {
   return {log_norm / 2, std::atan2(y, 1 + x)};
 }
 
-// By Horner's rule, spelt out in real arithmetic: the library's product guards against NaN.
+// Evaluates a real polynomial at z by Horner's rule. The products are spelt out in real arithmetic,
+// because the library's complex product spends time on guarding against NaN.
 inline Complex polynomial(const double* coefficients, int count, Complex z) {
   double re = coefficients[count - 1], im = 0;
   for (int k = count - 2; k >= 0; --k) {
@@ -35,10 +41,12 @@ inline Complex polynomial(const double* coefficients, int count, Complex z) {
   return {re, im};
 }
 
+// The power series c[0] + c[1] z + ... + c[kOrder] z^kOrder.
 struct Series {
   static constexpr int kOrder = 10;
   std::array<double, kOrder + 1> c{};
 
+  // Returns the series constant + slope * z.
   static Series line(double slope, double constant = 0) {
     Series out;
     out.c[0] = constant;
@@ -73,7 +81,7 @@ struct Series {
 
   Complex operator()(Complex z) const { return polynomial(c.data(), kOrder + 1, z); }
 
-  // Composition; `inner` has no constant term.
+  // Returns the composition of this series with `inner`, which must have no constant term.
   Series operator()(const Series& inner) const {
     Series out;
     for (int k = kOrder; k >= 0; --k) {
@@ -83,13 +91,15 @@ struct Series {
     return out;
   }
 
-  // The inverse function. Each round fixes one more coefficient.
+  // Returns the inverse function of a series without a constant term. Each round fixes one more
+  // coefficient.
   Series inverse() const {
     Series out = line(1 / c[1]);
     for (int k = 1; k < kOrder; ++k) out += (1 / c[1]) * (line(1) - (*this)(out));
     return out;
   }
 
+  // Returns this series divided by z, without its constant term.
   Series over_z() const {
     Series out;
     std::copy(c.begin() + 1, c.end(), out.c.begin());
@@ -102,8 +112,9 @@ struct Series {
     return out;
   }
 
-  // For a series that starts with its linear term: within this distance of 0, the terms left out
-  // are at the level of rounding. It is a small part of the radius that the root test suggests.
+  // Returns the distance from 0 within which the omitted terms are at the level of rounding. That
+  // is a small part of the radius of convergence that the root test suggests. The series must start
+  // with its linear term.
   double safe_radius() const {
     double radius = std::numeric_limits<double>::max();
     for (int k = 2; k <= kOrder; ++k) {
@@ -113,7 +124,7 @@ struct Series {
   }
 };
 
-// Both by the differential equation that they obey. x has no constant term.
+// Returns exp(x) - 1 for a series x without a constant term, from the equation y' = (1 + y) x'.
 inline Series expm1(const Series& x) {
   Series out = x;
   for (int k = 2; k <= Series::kOrder; ++k) {
@@ -124,6 +135,7 @@ inline Series expm1(const Series& x) {
   return out;
 }
 
+// Returns log(1 + x) for a series x without a constant term, from the equation (1 + x) y' = x'.
 inline Series log1p(const Series& x) {
   Series out = x;
   for (int k = 2; k <= Series::kOrder; ++k) {

@@ -1,3 +1,5 @@
+// Sweeps backwards over a polling table for each target entry in turn. As in dsa_kernel.hpp, the
+// sweeps stop once u decays geometrically, and the rest is summed in closed form.
 #include "exact/table.hpp"
 
 #include <algorithm>
@@ -9,6 +11,7 @@
 namespace pollsys {
 namespace {
 
+// The state of the recursion for one target entry.
 class TableSweep {
  public:
   TableSweep(const TableEntry* entries, int n, const double* coupling)
@@ -35,8 +38,8 @@ class TableSweep {
   double total() const { return std::accumulate(u_.begin(), u_.end(), 0.0); }
 
  private:
-  // Sets a queue's u, which stands until the sweep meets that queue again. Returns what
-  // simultaneous arrivals add while it overlaps with the values now standing.
+  // Sets a queue's u, which holds until the sweep meets that queue again. Returns what simultaneous
+  // arrivals add to F while this value overlaps with those of the other queues.
   double assign(const TableEntry& entry, double value) {
     const std::size_t queue = static_cast<std::size_t>(entry.queue), n = u_.size();
     u_[queue] = value;
@@ -50,6 +53,7 @@ class TableSweep {
 
   const TableEntry* entries_;
   const double* coupling_;
+  // `expiry_` is the position in the cycle down to which each queue's u holds.
   std::vector<double> u_, expiry_;
 };
 

@@ -1,3 +1,4 @@
+// The Taylor series and the closed form of the transform, for each kind of time.
 #include "exact/time_transform.hpp"
 
 #include <numeric>

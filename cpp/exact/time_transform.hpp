@@ -1,4 +1,7 @@
-// One minus the Laplace transform of a time: 1 - E[exp(-z X)], for Re z >= 0.
+// Computes 1 - E[exp(-z X)] for a service or switch-over time X, and Re z >= 0.
+//
+// The recursions need this complement of the Laplace transform, which keeps its precision for small
+// z. Near 0 it is evaluated from its Taylor series.
 #pragma once
 
 #include <memory>
@@ -12,13 +15,13 @@ namespace pollsys {
 
 class TimeTransform {
  public:
-  // By kind, `values` holds:
-  //   "gammas"      probability, shape and scale of each part of a mixture
-  //   "atoms"       probability and value of each atom, in ascending order of value
-  //   "pieces"      low, high and density of each Piece, in ascending order
-  //   "moments"     the first few, which give the series alone
-  //   "uniform"     low and width
-  //   "phase-type"  with the generator in Schur form U R U*: initial U, U* 1, and R by rows
+  // The contents of `values` depend on `kind`:
+  //   "gammas"      the probability, shape and scale of each component of a mixture
+  //   "atoms"       the probability and value of each atom, in ascending order of value
+  //   "pieces"      the low end, high end and density of each Piece, in ascending order
+  //   "moments"     the first few moments; such a time has a series but no other values
+  //   "uniform"     the low end and the width
+  //   "phase-type"  with the generator in Schur form U R U*: (initial vector) U, U* 1, R by rows
   TimeTransform(const std::string& kind, std::vector<Complex> values);
 
   Complex operator()(Complex z) const {
@@ -33,13 +36,14 @@ class TimeTransform {
   Complex uniform(Complex z) const;
   Complex phase_type(Complex z) const;
   void make_piecewise(bool atoms);
-  // Replaces x by (z - R)^-1 x.
+  // For a phase-type time, replaces x by (z - R)^-1 x.
   void resolve(Complex z, std::vector<Complex>& x) const;
   double real(std::size_t k) const { return values_[k].real(); }
 
   std::vector<Complex> values_;
   std::shared_ptr<const PiecewiseTransform> piecewise_;
   std::size_t phases_ = 0;
+  // The function that evaluates this kind of time beyond `safe_radius_`.
   Complex (TimeTransform::*evaluate_)(Complex) const = nullptr;
   Series series_;
   double safe_radius_;

@@ -1,3 +1,5 @@
+// Finds the waiting time by following a tagged customer, and the queue length by a balance of the
+// lengths at visits and at services.
 #include "exact/wait_transform.hpp"
 
 #include <utility>
@@ -5,22 +7,25 @@
 namespace pollsys {
 namespace {
 
-// Of two functions that are 0 at 0.
+// Returns a / b, for the values or the series of two functions that both vanish at 0.
 Complex quotient(Complex a, Complex b) { return a / b; }
 Series quotient(const Series& a, const Series& b) { return a.over_z() / b.over_z(); }
 
-// Follows a customer back from the moment at which its queue's gate shuts, or an exhaustive visit
-// ends, through the times at which it may have arrived.
+// Follows a tagged customer back through the times at which it may have arrived, starting from the
+// moment at which its queue's gate closes or its exhaustive visit ends.
 //
-// `later` holds what each customer at the other queues adds to its wait, with all offspring, and
-// the free term z for the passing of time itself. Those ahead at its own queue add a service, c.
+// The arguments `later_` hold the transform of what each customer at another queue adds to the
+// wait, with all its offspring. Their free term z stands for the passing of time itself. Each
+// customer ahead in the tagged customer's own queue adds one service, whose transform is 1 - c.
+//
 // Let F be the generating function at those arguments, times the transforms of the switch-overs
-// still to come. Averaged over the arrivals in one visit or switch-over, the wait has the transform
+// still to come, and let B be the generating function of the others in the tagged customer's batch.
+// The arrivals during one visit or switch-over contribute
 //
-//   mates * (F at the end - F at the start) / (z - rate * mates * c) / the mean cycle.
+//   B * (F at the end - F at the start) / (z - rate * B * c) / (mean cycle time)
 //
-// So the terms telescope while `own_batch_pgf` stays the same, which without joint batches is
-// always.
+// to the transform of the wait. These terms telescope for as long as B stays the same, which
+// without joint batches is always.
 template <class T>
 class TaggedCustomer {
  public:
@@ -35,7 +40,7 @@ class TaggedCustomer {
     later_.own.set(plan_.queues.size(), z);
   }
 
-  // The part of those who are served at this entry of the route.
+  // Returns the contribution of the customers who are served at this entry of the route.
   T at_entry(int entry) {
     const int entries = static_cast<int>(plan_.entries.size());
     batch_pgf_ = system_.own_batch_pgf(later_, queue_, c_);
@@ -56,7 +61,8 @@ class TaggedCustomer {
     }
   }
 
-  // It arrives in one cycle, and waits in the next for the queues before its own.
+  // Returns the transform of the wait under globally gated service. The customer arrives in one
+  // cycle, and in the next cycle waits for the queues before its own.
   T behind_global_gate() {
     T switchovers{};
     for (int other = 0; other < queue_; ++other) {
@@ -70,6 +76,8 @@ class TaggedCustomer {
   }
 
  private:
+  // Returns the logarithm of the generating function at a moment of the cycle, with the argument 1
+  // - `own` for the tagged queue and `later_` for the others.
   T log_at(int moment, const T& own) const {
     Arguments<T> x = later_;
     x.own.set(plan_.queues.size(), T{});
@@ -77,7 +85,9 @@ class TaggedCustomer {
     return system_.log_at(std::move(x), moment, poller_);
   }
 
-  // The switch-overs are kept apart from the rest of log F, which near load 1 would swamp them.
+  // Adds the telescoped term from the previous moment back to the one where the logarithm of the
+  // generating function is `now`, and returns the sum so far. The switch-overs are kept apart from
+  // the rest of log F, which near load 1 would swamp them.
   T add_term(const T& now) {
     const T decrease = system_.decrease_per_time(last_log_ + earlier_switchovers_,
                                                  (now - last_log_) + recent_switchovers_);
@@ -93,6 +103,8 @@ class TaggedCustomer {
   T z_, c_;
   Arguments<T> later_;
   InterruptPoller& poller_;
+  // B; the logarithms of the switch-overs' transforms since and before the last term; the logarithm
+  // of the generating function at the last term; and the sum of the terms.
   T batch_pgf_{}, recent_switchovers_{}, earlier_switchovers_{}, last_log_{}, sum_{};
 };
 
@@ -110,9 +122,10 @@ T wait_transform(const Descendants& system, int queue, const T& z, InterruptPoll
   return sum;
 }
 
-// The lengths at which visits begin or services end are those at which services begin or visits
-// end (Boxma, Kella and Kosinski 2011). That gives the length at the starts of services, and what
-// a customer finds there is what it found on arrival: the time average, and the mates ahead.
+// In the steady state, the queue lengths at which visits begin or services end have the same
+// distribution as those at which services begin or visits end (Boxma, Kella and Kosinski 2011).
+// That gives the length at the start of a service. The same distribution is what a customer finds
+// on arrival: the time average, plus those ahead in its own batch.
 template <class T>
 T length_transform(const Descendants& system, int queue, const T& c, bool present,
                    InterruptPoller& poller) {
