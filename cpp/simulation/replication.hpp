@@ -1,9 +1,10 @@
 // One replication of the engine without an event list, run in batches.
 //
-// This engine takes the models in which a queue is served in order of arrival and every customer
-// stays until served. It moves from visit to visit: block_queue.hpp finds the end of a visit, and a
-// route (route.hpp) strings visits into passes. The replication keeps the clock, skips idle time,
-// and ends the batches and the steps of the control variates.
+// This engine takes the models whose one server follows a cycle, a table or a Markov chain, and
+// serves all customers of a queue in order of arrival. It moves from visit to visit:
+// block_queue.hpp finds the end of a visit, and a route (route.hpp) strings visits into passes. The
+// replication keeps the clock, skips idle time, and ends the batches and the steps of the control
+// variates.
 #pragma once
 
 #include <cstdint>
