@@ -16,7 +16,7 @@ from numpy.polynomial import legendre, polynomial
 
 from pollsys._checks import Floats
 
-TERMS = 8  # coefficients in a piece, as in cpp/exact/cell_tree.hpp
+TERMS = 8  # coefficients in a piece, as in cpp/exact/piecewise_transform.hpp
 STEPS_PER_HALVING = 64  # quantiles in a table for each halving of the tail probability
 NODES, WEIGHTS = legendre.leggauss(14)
 TAIL_TOLERANCE = 1e-10  # the relative error that a fit may make in a tail probability

@@ -1,4 +1,4 @@
-"""The control variates of each queue. cpp/simulation/controls.hpp defines and sums them.
+"""The control variates of each queue. cpp/simulation/control_variates.hpp defines and sums them.
 
 In the notation of that file, a level is a queue's backlog x or the workload V of all queues. The
 noise of a level is the random part of its change in one step: u for a backlog and e for the

@@ -1,4 +1,4 @@
-"""The part of a plan that sets up the control variates (cpp/simulation/controls.hpp)."""
+"""The part of a plan that sets up the control variates (cpp/simulation/control_variates.hpp)."""
 
 from __future__ import annotations
 
