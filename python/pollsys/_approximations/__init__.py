@@ -1,1 +1,1 @@
-"""Limits and approximations."""
+"""Heavy-traffic limits, and approximations of the mean waits."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from pollsys._approximations import heavy_traffic
 from pollsys._checks import Floats
-from pollsys._exact.globally_gated import before
+from pollsys._exact.globally_gated import sum_before
 from pollsys._model import features
 from pollsys._model.moments import Moments
 
@@ -14,9 +14,10 @@ FEATURES = (features.GATED, features.RENEWAL, features.BATCH_SERVICE)
 
 
 def boon_waits(m: Moments, rate: Floats, arrival_scv: Floats) -> Floats:
-    """The mean time in the queue, for renewal arrivals with these rates and SCVs.
+    """Boon's mean waits without gathering, for renewal arrivals with these rates and SCVs.
 
-    The rest comes from `m`. Both arguments may have leading axes, to try many designs at once.
+    The services and switch-overs come from `m`. Both arrays may have leading axes, to try many
+    designs at once.
     """
     rho = rate * m.service_mean
     load = rho.sum(axis=-1, keepdims=True)
@@ -33,36 +34,48 @@ def boon_waits(m: Moments, rate: Floats, arrival_scv: Floats) -> Floats:
     if s > 0:  # The variance of each switch-over, times the share of the queues from i up to it.
         variance = m.switch_variance / s
         wrapped = np.cumsum(share, axis=-1) @ variance
-        k1 -= wrapped[..., None] - before(share) * variance.sum() + before(variance)
+        k1 -= wrapped[..., None] - sum_before(share) * variance.sum() + sum_before(variance)
 
-    reach = np.where(m.gated, 1 + share, heavy_traffic.shares_of_others(rho))
-    imbalance = (share * reach).sum(axis=-1, keepdims=True)
+    wait_factor = np.where(m.gated, 1 + share, heavy_traffic.shares_of_others(rho))
+    mean_wait_factor = (share * wait_factor).sum(axis=-1, keepdims=True)
     work_variance = rate * (m.service_square + (arrival_scv - 1) * m.service_mean**2)
     variability = work_variance.sum(axis=-1, keepdims=True) / load
-    omega = (reach / imbalance if m.n > 1 else 1) * variability / 2 + reach * s / 2
+    omega = (
+        wait_factor / mean_wait_factor if m.n > 1 else 1
+    ) * variability / 2 + wait_factor * s / 2
     waits: Floats = (k0 + k1 * load + (omega - k0 - k1) * load**2) / (1 - load)
     return np.maximum(waits, 0)
 
 
 def gathering(m: Moments) -> Floats:
-    """The mean time that a customer waits for the rest of its batch."""
+    """The mean time that a customer waits for the rest of its service batch to arrive."""
     others = np.array([queue.batch_size - 1.0 for queue in m.model.queues])
     return np.asarray(others / (2 * np.where(others > 0, m.customer_rate, 1)))
 
 
-def obstacle(m: Moments) -> str | None:
+def unfilled_batch(m: Moments) -> str | None:
+    """Names a queue that has batch service but no arrivals, if there is one."""
     for i, queue in enumerate(m.model.queues):
         if queue.batch_size > 1 and m.rate[i] < 1e-100:
             return f"{m.who(i)} has no arrivals to fill a batch"
-    return heavy_traffic.obstacle(m)
+    return None
+
+
+def obstacle(m: Moments) -> str | None:
+    """Why Boon's approximation does not apply to a model whose features it takes, or None."""
+    return unfilled_batch(m) or heavy_traffic.obstacle(m)
 
 
 def boon(m: Moments) -> Floats:
+    """Boon's approximation of the mean waits, with the gathering time of batch service."""
     return boon_waits(m, m.rate, m.excess_dispersion + 1) + gathering(m)
 
 
 def obstacle_in_heavy_traffic(m: Moments) -> str | None:
-    """The gathering time is known for renewal arrivals only."""
+    """Why the heavy-traffic approximation does not apply to a model, or None.
+
+    The gathering time of batch service is known for renewal arrivals only.
+    """
     own = {feature for _, feature in features.features(m.model)}
     if features.BATCH_SERVICE in own and (others := own.difference(FEATURES)):
         return f"the model has both batch service and {min(others)}"
@@ -70,4 +83,5 @@ def obstacle_in_heavy_traffic(m: Moments) -> str | None:
 
 
 def heavy_traffic_with_gathering(m: Moments) -> Floats:
+    """The heavy-traffic approximation of the mean waits, plus the gathering time."""
     return heavy_traffic.HeavyTraffic(m).mean_wait + gathering(m)

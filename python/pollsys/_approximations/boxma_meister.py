@@ -11,6 +11,7 @@ from pollsys._model.moments import Moments
 
 
 def obstacle(m: Moments) -> str | None:
+    """Names a queue that is not 1-limited, if there is one."""
     for i, queue in enumerate(m.model.queues):
         if not is_one_limited(queue.discipline):
             return f"{m.who(i)} has {queue.discipline} service, not Limited(1)"
@@ -18,7 +19,10 @@ def obstacle(m: Moments) -> str | None:
 
 
 def boxma_meister(m: Moments) -> Floats:
-    """All queues are taken to see one residual cycle, which the conservation law then fixes."""
+    """The approximate mean waits of a 1-limited system.
+
+    All queues are taken to see the same mean residual cycle, which the conservation law then fixes.
+    """
     shape = (1 - m.load + m.rho) / (1 - m.load - m.rate * m.switching)
     if m.load < 1e-100:
         return shape * m.switch_residual

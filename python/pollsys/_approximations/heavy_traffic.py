@@ -18,23 +18,29 @@ def shares_of_others(rho: Floats) -> Floats:
 
 
 def obstacle(m: Moments) -> str | None:
+    """Why a model's mean waits have no heavy-traffic limit, or None if they have one."""
     if m.load < 1e-100:
         return "the load is 0, and cannot be scaled up"
-    if m.n > 1 and Limit(m).lone:
+    if m.n > 1 and HeavyTrafficTerms(m).lone:
         heaviest = m.who(int(m.rho.argmax()))
         return f"{heaviest} is exhaustive and has all the load, so the others have no limit"
     return None
 
 
-class Limit:
-    """What the means, distributions and covariances in heavy traffic share."""
+class HeavyTrafficTerms:
+    """The terms that the heavy-traffic means, distributions and covariances have in common.
+
+    `shares` are the queues' shares of the load. The limit of a queue's scaled wait is proportional
+    to its `wait_factor`, which is 1 + share if gated and 1 - share if exhaustive.
+    `mean_wait_factor` is the load-weighted mean of those factors.
+    """
 
     def __init__(self, m: Moments) -> None:
         self.shares: Floats = m.rho / m.load
-        self.reach: Floats = np.where(m.gated, 1 + self.shares, shares_of_others(m.rho))
-        self.imbalance = float(self.shares @ self.reach)
+        self.wait_factor: Floats = np.where(m.gated, 1 + self.shares, shares_of_others(m.rho))
+        self.mean_wait_factor = float(self.shares @ self.wait_factor)
         self.variability = m.variability / m.load
-        self.lone = self.imbalance < 1e-100  # One exhaustive queue has all the load.
+        self.lone = self.mean_wait_factor < 1e-100  # One exhaustive queue has all the load.
 
 
 class HeavyTraffic(Result):
@@ -43,10 +49,11 @@ class HeavyTraffic(Result):
     Attributes
     ----------
     scaled_wait : ndarray
-        The limit: the sum of the next four.
+        The limit, which is the sum of the four parts below.
     service, switchover, batch_sizes, simultaneity : ndarray
-        For renewal and modulated arrivals, `batch_sizes` holds what their variance adds to
-        that of Poisson arrivals, and is negative for smoother ones.
+        The parts due to service times, switch-overs, batch sizes, and batches that come to
+        several queues at once. For renewal and modulated arrivals, `batch_sizes` holds what their
+        variance adds to that of Poisson arrivals, and is negative for smoother ones.
     mean_wait : ndarray
         The approximation ``scaled_wait / (1 - load)``.
 
@@ -61,11 +68,12 @@ class HeavyTraffic(Result):
     method = "heavy-traffic"
 
     def __init__(self, m: Moments) -> None:
-        self.model, limit = m.model, Limit(m)
-        # For one exhaustive queue, reach / imbalance is 0/0, and its limit is 1.
-        weight = (np.ones(1) if limit.lone else limit.reach / limit.imbalance) / (2 * m.load)
+        self.model, terms = m.model, HeavyTrafficTerms(m)
+        # For one exhaustive queue, the ratio of the factors is 0/0, and its limit is 1.
+        ratio = np.ones(1) if terms.lone else terms.wait_factor / terms.mean_wait_factor
+        weight = ratio / (2 * m.load)
         self.service: Floats = weight * m.service_variability
-        self.switchover: Floats = limit.reach * m.switching / 2
+        self.switchover: Floats = terms.wait_factor * m.switching / 2
         self.batch_sizes: Floats = weight * m.batch_variability
         self.simultaneity: Floats = weight * m.joint_variability
         self.scaled_wait: Floats = weight * m.variability + self.switchover
@@ -77,3 +85,20 @@ class HeavyTraffic(Result):
 
     def _title(self) -> str:
         return f"{self.method} limit; mean_wait is its approximation at load {self.model.load:.6g}"
+
+
+def covariance_obstacle(m: Moments) -> str | None:
+    """Why the covariances of the visit periods have no heavy-traffic limit, or None."""
+    if m.n == 1 and not m.gated[0]:
+        return "one exhaustive queue has no heavy-traffic limit"
+    return obstacle(m)
+
+
+def covariance_rates(m: Moments, lags: int) -> Floats:
+    """Approximates Cov[θ_i, θ_(i+k)] over the mean cycle, at [i, k], for the visit periods θ.
+
+    This is equation (25) of van der Mei and Winands (2006).
+    """
+    terms, later = HeavyTrafficTerms(m), (np.arange(m.n)[:, None] + np.arange(lags)) % m.n
+    scale = terms.variability / terms.mean_wait_factor / (1 - m.load)
+    return m.rho[:, None] * m.rho[later] * scale

@@ -4,28 +4,27 @@ from __future__ import annotations
 
 import numpy as np
 
-from pollsys import _core
 from pollsys._checks import Floats
+from pollsys._exact.dsa import dsa_waits
 from pollsys._model.arrivals.modulated import Modulated
 from pollsys._model.moments import Moments
 
-MOST_ROUNDS = 500
+MAX_ITERATIONS = 500  # of the search for the fixed point of the window
 
 
 def _waits_with(m: Moments, excess_dispersion: Floats) -> Floats:
-    table = m.table.copy()
-    table["excess_dispersion"] = excess_dispersion
-    return np.maximum(_core.solve_cycle(table, m.joint_weights, 1), 0)
+    """The exact mean waits if the arrivals were Poisson batches with this excess dispersion."""
+    return dsa_waits(m.varied(m.rate, excess_dispersion), workers=1)
 
 
 def kim(m: Moments) -> Floats:
-    """The theorem of Kim et al. (1997). It is blind to how fast the source changes state."""
+    """The mean waits by the theorem of Kim et al. (1997), which ignores how fast rates change."""
     rate_variance: Floats = np.array([stream.rate_variance() for stream in m.streams])
     return _waits_with(m, np.zeros(m.n)) + rate_variance * m.service_square / (2 * (1 - m.rho))
 
 
 def dispersion(m: Moments) -> Floats:
-    """The exact solver, on batches that vary as much as each source does over a window of time.
+    """The mean waits of Poisson batches that vary as much as each source does over a time window.
 
     The window is the memory of the workload, 2 W / (1 - load), with W the load-weighted mean wait
     less its part behind the customer's own burst. That length makes the effect of a slow, weak
@@ -39,7 +38,7 @@ def dispersion(m: Moments) -> Floats:
     window, bursts, steady = 0.0, np.zeros(m.n), m.excess_dispersion.copy()
     for i, source in sources:
         steady[i] -= source.excess_dispersion * source.rate / m.rate[i]
-    for _ in range(MOST_ROUNDS):
+    for _ in range(MAX_ITERATIONS):
         waits = _waits_with(m, steady + bursts)
         mean = float(m.rho @ (waits - m.service_mean * bursts / 2)) / (m.load or 1)
         window, last = 2 * max(mean, 0) / (1 - m.load), window

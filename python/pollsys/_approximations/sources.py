@@ -1,7 +1,8 @@
 """How bursty a stream of arrivals looks to a system that remembers only a window of time.
 
-Each kind gives its `excess`: by how much its index of dispersion, over a window of exponential
-length, exceeds that of Poisson arrivals with the same batches.
+Each kind of source gives its `excess`: by how much its index of dispersion, over a window of
+exponential length, exceeds that of Poisson arrivals with the same batches. Its `limit` is the
+excess over a very long window.
 """
 
 from __future__ import annotations
@@ -17,79 +18,102 @@ from pollsys._model.arrivals.renewal import Renewal
 from pollsys._model.moments import Moments
 from pollsys._model.views import StreamView, TimeView
 
-LONGEST = 1e4  # gaps in a window; a longer one would lose the excess to rounding
-SLOWEST = 1e9  # windows in which a chain forgets its state, likewise
+# These bounds keep the excess dispersion from being lost in rounding errors.
+MAX_GAPS_PER_WINDOW = 1e4
+MAX_WINDOWS_PER_RELAXATION = 1e9  # A chain with a longer relaxation time is sped up.
 
 
-class Renewals:
-    """With batch service, the stream of full batches."""
+class RenewalSource:
+    """A renewal or Poisson stream. With batch service, it is the stream of full batches."""
 
     def __init__(self, stream: StreamView, batch_size: int) -> None:
-        process, self._count = stream.process, batch_size
+        process, self._service_batch = stream.process, batch_size
         self._transform = _core.TimeTransform("gammas", [1, 1, 1])
         self._gap, scv = 1 / stream.rate, 1.0
         if isinstance(process, Renewal):
             self._gap, scv = process.time.mean, process.time.scv
             self._transform = _core.TimeTransform(*TimeView(process.time).transform(self._gap))
-        self._size = stream.rate * self._gap
-        self.limit = self._size * (scv / batch_size - 1)  # of the excess, in a long window
+        self._arrival_batch = stream.rate * self._gap
+        self.limit = self._arrival_batch * (scv / batch_size - 1)
 
     def excess(self, window: float) -> float:
-        """From the transform of the renewal function."""
-        gaps = min(max(window / self._gap, 1e-12), LONGEST * self._count)
-        short = min(self._transform.complement(1 / gaps).real, 1 - 1e-16)
-        decay = self._count * math.log1p(-short)
-        return 2 * self._size * (math.exp(decay) / -math.expm1(decay) - gaps / self._count)
+        """The excess dispersion over a window, from the transform of the renewal function."""
+        gaps = min(max(window / self._gap, 1e-12), MAX_GAPS_PER_WINDOW * self._service_batch)
+        complement = min(self._transform.complement(1 / gaps).real, 1 - 1e-16)
+        decay = self._service_batch * math.log1p(-complement)
+        return (
+            2
+            * self._arrival_batch
+            * (math.exp(decay) / -math.expm1(decay) - gaps / self._service_batch)
+        )
 
 
-class Modulation:
+class ModulatedSource:
+    """An MMPP or MAP stream, at a queue with the given mean service time."""
+
     def __init__(self, stream: StreamView, service: float) -> None:
-        d0, self._d1, self._shares = stream.phases()
+        d0, self._d1, self._stationary = stream.phases()
         moves = d0 + self._d1
         self._generator = moves - np.diag(moves.sum(axis=1))
-        self._rate, self._service, self._memory = stream.rate, service, stream.memory()
+        self._rate, self._service, self._relaxation_time = stream.rate, service, stream.memory()
         self._deviations = self._d1.sum(axis=1) - stream.rate
         self.limit = stream.excess_dispersion
         self._is_mmpp = not (self._d1 - np.diag(np.diag(self._d1))).any()
 
-    def _ahead(self, values: Floats, window: float) -> Floats:
-        """Their mean at the end of a window, from each state; they have mean 0."""
+    def _expected_after(self, values: Floats, window: float) -> Floats:
+        """From each phase, the expected value of a function of the phase at the end of a window.
+
+        The function, given by its `values`, must have a long-run mean of 0.
+        """
         moves = window * self._generator
-        system = np.eye(len(values)) + (1 + moves.max()) * self._shares - moves
+        system = np.eye(len(values)) + (1 + moves.max()) * self._stationary - moves
         return np.linalg.solve(system, values).astype(np.float64)
 
     def is_slow(self, time: float, spare: float) -> bool:
-        """Whether it outlasts this time, and is strong enough to show through rounding."""
-        return self._memory > time and abs(self._deviations).max() * self._service > 1e-4 * spare
+        """Whether the modulation outlasts a time, and is strong enough to show above rounding."""
+        return (
+            self._relaxation_time > time
+            and abs(self._deviations).max() * self._service > 1e-4 * spare
+        )
 
     def drift(self, window: float) -> Drift:
-        """The phases of a MAP that only shape its gaps are averaged out."""
+        """The drift of the workload, without the phases of a MAP that only shape its gaps."""
         values = self._deviations
         if not self._is_mmpp:
-            values = self._ahead(values, min(max(window, 1 / self._rate), self._memory))
-        slower = max(self._memory / (SLOWEST * window), 1)
-        return Drift(self._generator * slower, self._shares, values * self._service)
+            values = self._expected_after(
+                values, min(max(window, 1 / self._rate), self._relaxation_time)
+            )
+        speedup = max(self._relaxation_time / (MAX_WINDOWS_PER_RELAXATION * window), 1)
+        return Drift(self._generator * speedup, self._stationary, values * self._service)
 
     def excess(self, window: float, spare: float) -> float:
-        """A slow drift counts for more than its variance, most of all if it overloads."""
-        ahead = self._ahead(self._deviations, window)
-        linear = 2 * window * self._shares @ self._d1 @ ahead / self._rate
+        """The excess dispersion over a window.
+
+        A slow modulation counts for more than its variance, most of all if it overloads the server.
+        """
+        expected = self._expected_after(self._deviations, window)
+        linear = 2 * window * self._stationary @ self._d1 @ expected / self._rate
         if not self.is_slow(1e-3 * window, spare):
             return float(linear)
         drift = self.drift(window)
-        counted = 2 * window * (self._shares * drift.values) @ self._ahead(drift.values, window)
+        counted = (
+            2
+            * window
+            * (self._stationary * drift.values)
+            @ self._expected_after(drift.values, window)
+        )
         more = drift.variability(window, spare) - counted
         return float(linear + more / (self._rate * self._service**2))
 
 
-def sources_of(m: Moments) -> dict[int, Renewals | Modulation]:
-    """By queue, the streams that are not Poisson."""
-    found: dict[int, Renewals | Modulation] = {}
+def sources_of(m: Moments) -> dict[int, RenewalSource | ModulatedSource]:
+    """The streams that are not Poisson or that feed batch service, by the number of their queue."""
+    found: dict[int, RenewalSource | ModulatedSource] = {}
     for i, (queue, stream) in enumerate(zip(m.model.queues, m.streams, strict=True)):
         if stream.rate < 1e-100:
             continue
         if stream.is_modulated():
-            found[i] = Modulation(stream, float(m.service_mean[i]))
+            found[i] = ModulatedSource(stream, float(m.service_mean[i]))
         elif queue.batch_size > 1 or not stream.is_poisson():
-            found[i] = Renewals(stream, queue.batch_size)
+            found[i] = RenewalSource(stream, queue.batch_size)
     return found

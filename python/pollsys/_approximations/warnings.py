@@ -1,11 +1,12 @@
-"""Where an approximation may be off by more than 30%.
+"""The warnings for models on which an approximation may be off by more than 30%.
 
-The bounds were set on random models of studies/accuracy/mixed_arrivals.py, with a margin.
-Its own run has other seeds, and so tests them.
+The bounds were set, with a margin, on the random models of studies/accuracy/mixed_arrivals.py. That
+study runs with other seeds, and so tests them.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,38 +16,49 @@ from pollsys._model.disciplines import has_gate
 from pollsys._model.moments import Moments
 from pollsys._model.views import TimeView
 
-MOST_FOR_MEANS, MOST_FOR_PERCENTILES = 2.5, 2.0  # the factor by which bursts may raise a mean wait
-MEANS_BY_MODULATION, PERCENTILES_BY_MODULATION = 1.5, 1.3  # likewise
-LEAST_FOR_MEANS, LEAST_FOR_PERCENTILES = 0.6, 0.7  # and by which smooth arrivals may lower it
-CUT_AT_A_GATE, RISE_AT_A_GATE = 0.15, 0.3  # shares of a gated queue's wait, from its own gaps
-# The share of a mean wait that the spacing of batches may add or take away.
-MEANS_BY_BATCHES, PERCENTILES_BY_BATCHES = 0.12, 0.05
-FEW_A_CYCLE = 1.5  # arrivals, below which those hold
-LIGHT_LOAD = 0.25
-MOST_BEATS = 64  # gaps of one stream, after which it meets another
-FEW_GAPS = 8
-REGULAR = 0.05  # a squared coefficient of variation
-SMALL_SHARE = 0.05  # of the load
-LIMITED_LOAD, LIMITED_USE = 0.18, 0.6
+# The shares by which a gated queue's own stream may lower and raise its mean wait, if the queue
+# gets fewer than FEW_ARRIVALS batches per visit.
+MAX_FALL_AT_GATE, MAX_RISE_AT_GATE, FEW_ARRIVALS = 0.15, 0.3, 1.5
+LIGHT_LOAD = 0.25  # Below this load, the bounds for percentiles are tighter.
+REGULAR_SCV = 0.05  # Times with a smaller squared coefficient of variation count as regular.
+MAX_COMMON_MULTIPLE = 64  # Two lattice streams are in step if they meet within this many gaps.
+FEW_GAP_VALUES = 8  # Interarrival times with at most this many values get a warning.
+SMALL_LOAD_SHARE = 0.05  # A queue with less of the load than this hardly affects the others.
+# Boxma and Meister's formula is trusted up to this load, and this share of a queue's capacity.
+MAX_ONE_LIMITED_LOAD, MAX_ONE_LIMITED_USE = 0.18, 0.6
 
 
-class Effects(NamedTuple):
-    """What arrivals that are not Poisson batches add to each queue's mean wait."""
+class Bounds(NamedTuple):
+    """How far from its Poisson value a mean wait may move before a figure gets a warning."""
 
-    every: Floats  # with a row for each stream
-    slow: Floats  # the rows of those with a long memory
-    own: Floats  # each queue's own stream
-    batched: Floats  # the rows of the renewal streams that come in batches
-
-
-def message(what: str, cause: str) -> str:
-    return f"{what} may be off by more than 30%, as {cause}; check with simulate(model)"
+    figure: str  # as the warning names it
+    min_ratio: float  # the factor by which smooth arrivals may lower the mean wait
+    max_ratio: float  # the factor by which bursts may raise it
+    max_slow_ratio: float  # the factor by which streams with a long memory may raise it
+    max_batch_share: float  # the share of it that the spacing of batches may add or take away
 
 
-def _in_step(m: Moments) -> str | None:
-    """Arrivals can lock to each other or to the cycle, which no moment shows."""
-    regular = (m.excess_dispersion + 1 < REGULAR) & (m.rate > 0)
-    if regular.any() and m.variability <= REGULAR * float(m.rate @ m.service_mean**2):
+MEAN_BOUNDS = Bounds("mean wait", 0.6, 2.5, 1.5, 0.12)
+PERCENTILE_BOUNDS = Bounds("percentile", 0.7, 2.0, 1.3, 0.05)
+
+
+class Corrections(NamedTuple):
+    """What the streams that are not Poisson add to the mean waits, with a column for each queue."""
+
+    every: Floats  # a row for each such stream
+    slow: Floats  # the rows of the streams with a long memory
+    batched: Floats  # the rows of the streams that come in batches
+    own: Floats  # for each queue, what its own stream adds
+
+
+def _message(subject: str, cause: str) -> str:
+    return f"{subject} may be off by more than 30%, as {cause}; check with simulate(model)"
+
+
+def _synchronisation(m: Moments) -> str | None:
+    """How the arrivals can lock to each other or to the cycle, which no moment shows; or None."""
+    regular = (m.excess_dispersion + 1 < REGULAR_SCV) & (m.rate > 0)
+    if regular.any() and m.variability <= REGULAR_SCV * float(m.rate @ m.service_mean**2):
         return "the arrivals and services are nearly regular"
     lattices = [x.instants() for x in m.streams if x.rate]
     gaps = np.array([x[x > 0].min() for x in lattices if x is not None])
@@ -54,100 +66,94 @@ def _in_step(m: Moments) -> str | None:
     if len(gaps) and m.route.switching and all(TimeView(x).points() for x in used + m.route.times):
         return "arrivals come at fixed instants, and no service or switch-over is continuous"
     ratios = np.divide.outer(gaps, gaps)[np.triu_indices(len(gaps), 1)]
-    multiples = np.outer(np.maximum(ratios, 1 / ratios), np.arange(1, MOST_BEATS))
+    multiples = np.outer(np.maximum(ratios, 1 / ratios), np.arange(1, MAX_COMMON_MULTIPLE))
     if (abs(multiples - multiples.round()) < 1e-9 * multiples).any():
         return "the arrivals of several queues come at the same instants"
     return None
 
 
-def _far_from_poisson(
-    m: Moments, what: str, base: Floats, effects: Floats, least: float, most: float
-) -> tuple[str, ...]:
-    """`base` has the waits under Poisson arrivals, and `effects` a row for each other stream."""
-    if (cause := _in_step(m)) is not None:
-        return (message(f"the {what}s", cause),)
-    base = np.maximum(base, 1e-300)
-    raised = base + effects.clip(0).sum(axis=0)
-    up, down = raised / base, np.maximum(base + effects.sum(axis=0), 0) / raised
-    if up.max() > most:
-        i, cause = int(up.argmax()), f"bursts make its mean {up.max():.3g} times as long"
-    elif down.min() < least:
-        i, cause = int(down.argmin()), f"smooth arrivals cut its mean by {1 - down.min():.0%}"
-    else:
-        return ()
-    return (message(f"{m.who(i)}: a {what}", cause),)
+def _large_corrections(
+    poisson_waits: Floats, corrections: Floats, min_ratio: float, max_ratio: float
+) -> Iterator[tuple[int, str]]:
+    """Yields the queue, and the cause, if the corrections raise or lower a mean wait too far."""
+    base = np.maximum(poisson_waits, 1e-300)
+    raised = base + corrections.clip(0).sum(axis=0)
+    up, down = raised / base, np.maximum(base + corrections.sum(axis=0), 0) / raised
+    if up.max() > max_ratio:
+        yield int(up.argmax()), f"bursts make its mean {up.max():.3g} times as long"
+    if down.min() < min_ratio:
+        yield int(down.argmin()), f"smooth arrivals cut its mean by {1 - down.min():.0%}"
 
 
-def _at_a_gate(m: Moments, what: str, waits: Floats, own: Floats) -> tuple[str, ...]:
-    """Whoever comes during a visit there waits for the next, which no index of dispersion shows."""
+def _causes(
+    m: Moments, poisson_waits: Floats, corrections: Corrections, bounds: Bounds
+) -> Iterator[tuple[int | None, str]]:
+    """Yields each reason to distrust the "windows" method, with its queue or None for all."""
+    if (cause := _synchronisation(m)) is not None:
+        yield None, cause
+    every, slow, batched, own = corrections
+    yield from _large_corrections(poisson_waits, every, bounds.min_ratio, bounds.max_ratio)
+    yield from _large_corrections(poisson_waits, slow, 0, bounds.max_slow_ratio)
+
+    # A customer who comes during a gated visit waits for the next visit, which no index of
+    # dispersion shows. A batch counts as one arrival, however many customers it brings.
     gated = np.array([has_gate(queue.discipline) for queue in m.model.queues])
-    # A batch arrives as one, however many customers it brings.
     sizes = [1 if (x := stream.batches()) is None else float(x[0] @ x[1]) for stream in m.streams]
-    few = m.rate / np.maximum(sizes, 1) * m.cycle < FEW_A_CYCLE * m.route.visits
-    moved = np.flatnonzero(
-        gated & few & ((-own > CUT_AT_A_GATE * waits) | (own > RISE_AT_A_GATE * waits))
-    )
-    cause = "it is gated, and gets few arrivals in a cycle, which are far from Poisson"
-    return tuple(message(f"{m.who(int(i))}: a {what}", cause) for i in moved[:1])
+    few = m.rate / np.maximum(sizes, 1) * m.cycle < FEW_ARRIVALS * m.route.visits
+    waits = poisson_waits + every.sum(axis=0)
+    moved = (-own > MAX_FALL_AT_GATE * waits) | (own > MAX_RISE_AT_GATE * waits)
+    for i in np.flatnonzero(gated & few & moved).tolist():
+        yield i, "it is gated, and gets few arrivals in a cycle, which are far from Poisson"
 
+    # Batches at regular times never pile up on each other, which no variance describes.
+    shares = abs(batched).sum(axis=0) / np.maximum(poisson_waits, 1e-300)
+    if shares[i := int(shares.argmax())] > bounds.max_batch_share:
+        yield i, "it depends much on batches that are not spaced like Poisson arrivals"
 
-def _spaced_batches(
-    m: Moments, what: str, base: Floats, effects: Floats, most: float
-) -> tuple[str, ...]:
-    """Batches at regular times never pile up on each other, which no variance describes."""
-    shares = abs(effects).sum(axis=0) / np.maximum(base, 1e-300)
-    cause = "it depends much on batches that are not spaced like Poisson arrivals"
-    return (message(f"{m.who(int(shares.argmax()))}: a {what}", cause),) * bool(shares.max() > most)
-
-
-def _lumpy(m: Moments, what: str) -> tuple[str, ...]:
-    """Gaps of a few lengths shape the waits in ways that their variance does not tell."""
+    # Interarrival times with few values shape the waits in ways that their variance does not tell.
     for i, stream in enumerate(m.streams):
-        gaps = stream.instants() if m.rho[i] > SMALL_SHARE * m.load else None
-        if gaps is not None and 1 < len(np.unique(gaps)) <= FEW_GAPS:
-            return (message(f"the {what}s", f"the gaps at {m.who(i)} take few values"),)
+        gaps = stream.instants() if m.rho[i] > SMALL_LOAD_SHARE * m.load else None
+        if gaps is not None and 1 < len(np.unique(gaps)) <= FEW_GAP_VALUES:
+            yield None, f"the gaps at {m.who(i)} take few values"
+
+
+def windows_warnings(
+    m: Moments, poisson_waits: Floats, corrections: Corrections, bounds: Bounds = MEAN_BOUNDS
+) -> tuple[str, ...]:
+    """The warning, if any, for a result of the "windows" method. Only the first cause is named."""
+    for i, cause in _causes(m, poisson_waits, corrections, bounds):
+        subject = f"the {bounds.figure}s" if i is None else f"{m.who(i)}: a {bounds.figure}"
+        return (_message(subject, cause),)
     return ()
 
 
-def of_means(m: Moments, base: Floats, effects: Effects) -> tuple[str, ...]:
-    return (
-        _far_from_poisson(m, "mean wait", base, effects.every, LEAST_FOR_MEANS, MOST_FOR_MEANS)
-        or _far_from_poisson(m, "mean wait", base, effects.slow, 0, MEANS_BY_MODULATION)
-        or _at_a_gate(m, "mean wait", base + effects.every.sum(axis=0), effects.own)
-        or _spaced_batches(m, "mean wait", base, effects.batched, MEANS_BY_BATCHES)
-        or _lumpy(m, "mean wait")
+def percentile_bounds(load: float) -> Bounds:
+    """The bounds for percentiles, which in light traffic turn on the few who must wait at all."""
+    return PERCENTILE_BOUNDS._replace(
+        min_ratio=max(PERCENTILE_BOUNDS.min_ratio, 1 - load / 3),
+        max_ratio=1 + load / 2 if load < LIGHT_LOAD else PERCENTILE_BOUNDS.max_ratio,
     )
 
 
-def of_percentiles(m: Moments, base: Floats, effects: Effects) -> tuple[str, ...]:
-    """In light traffic a percentile turns on the few who find the server busy."""
-    least = max(LEAST_FOR_PERCENTILES, 1 - m.load / 3)
-    most = 1 + m.load / 2 if m.load < LIGHT_LOAD else MOST_FOR_PERCENTILES
-    return (
-        _far_from_poisson(m, "percentile", base, effects.every, least, most)
-        or _far_from_poisson(m, "percentile", base, effects.slow, 0, PERCENTILES_BY_MODULATION)
-        or _at_a_gate(m, "percentile", base + effects.every.sum(axis=0), effects.own)
-        or _spaced_batches(m, "percentile", base, effects.batched, PERCENTILES_BY_BATCHES)
-        or _lumpy(m, "percentile")
-    )
-
-
-def of_boon(m: Moments) -> str | None:
+def boon_warning(m: Moments) -> str | None:
+    """The warning for Boon's approximation, unless the load is spread over many queues."""
     i = int(m.rho.argmax())
-    if m.rho[i] <= SMALL_SHARE * m.load:
+    if m.rho[i] <= SMALL_LOAD_SHARE * m.load:
         return None
-    return message("the mean waits", f"{m.who(i)} has {m.rho[i] / m.load:.0%} of the load")
+    return _message("the mean waits", f"{m.who(i)} has {m.rho[i] / m.load:.0%} of the load")
 
 
-def of_a_last_resort(_: Moments) -> str:
-    return message("the waits", 'the better method "windows" does not take this model')
+def last_resort_warning(_: Moments) -> str:
+    """The warning for a crude approximation, which "auto" picks only if nothing better applies."""
+    return _message("the waits", 'the better method "windows" does not take this model')
 
 
-def of_boxma_meister(m: Moments) -> str | None:
+def boxma_meister_warning(m: Moments) -> str | None:
+    """The warning for Boxma and Meister's approximation, unless all queues are lightly loaded."""
     used = m.rate * m.cycle
-    if m.load > LIMITED_LOAD:
-        return message("the mean waits", f"the queues differ and the load is {m.load:.3g}")
-    if used.max() > LIMITED_USE:
+    if m.load > MAX_ONE_LIMITED_LOAD:
+        return _message("the mean waits", f"the queues differ and the load is {m.load:.3g}")
+    if used.max() > MAX_ONE_LIMITED_USE:
         cause = f"{m.who(int(used.argmax()))} is at {used.max():.0%} of its capacity"
-        return message("the mean waits", cause)
+        return _message("the mean waits", cause)
     return None

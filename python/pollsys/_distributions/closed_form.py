@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from pollsys._approximations.boon import boon
-from pollsys._approximations.heavy_traffic import HeavyTraffic, Limit
+from pollsys._approximations.heavy_traffic import HeavyTraffic, HeavyTrafficTerms
 from pollsys._checks import Floats
 from pollsys._distributions.base import WaitDistribution
 from pollsys._distributions.waiting_times import WaitingTimes
@@ -104,11 +104,11 @@ class UniformGamma(WaitDistribution):
 
 def laws_with_means(m: Moments, means: Floats, method: str) -> WaitingTimes:
     """The heavy-traffic distributions of a model's waits, scaled to the given means."""
-    limit, shape = Limit(m), math.inf
-    if limit.variability > 0:
-        shape = 1 + m.switching * limit.imbalance / limit.variability
+    terms, shape = HeavyTrafficTerms(m), math.inf
+    if terms.variability > 0:
+        shape = 1 + m.switching * terms.mean_wait_factor / terms.variability
     # A lone exhaustive queue is an ordinary one in the limit: its wait is exponential.
-    lows = np.ones(m.n) if limit.lone else limit.shares * m.gated
+    lows = np.ones(m.n) if terms.lone else terms.shares * m.gated
     laws: list[WaitDistribution] = [
         UniformGamma(label, method, float(mean), float(low), shape)
         for label, mean, low in zip(labels(m.model), means, lows, strict=True)

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pollsys._approximations import warnings as doubts
 from pollsys._approximations import windows
+from pollsys._approximations.warnings import percentile_bounds, windows_warnings
 from pollsys._checks import Floats
 from pollsys._distributions import system
 from pollsys._distributions.base import WaitDistribution
@@ -63,7 +63,7 @@ def _batch_sizes(excess_dispersion: float) -> Discrete:
 def _surrogate(means: windows.Windows) -> Model:
     """The model with each other stream replaced by Poisson batches that are about as bursty."""
     m, queues = means.m, list(means.m.model.queues)
-    for i, excess in zip(means.at, means.excess.min(axis=1), strict=True):
+    for i, excess in zip(means.queues, means.excess.min(axis=1), strict=True):
         own = queues[i].arrivals
         batch = own.batch if isinstance(own, Renewal) else None
         if excess > MIN_EXCESS_DISPERSION:
@@ -90,5 +90,7 @@ def surrogate_laws(m: Moments) -> WaitingTimes:
         ScaledWait(ExactWait(surrogate, i, label, ROUGH_INVERSION), float(factors[i]))
         for i, label in enumerate(labels(m.model))
     ]
-    warnings = doubts.of_percentiles(m, means.base, means.doubted)
+    warnings = windows_warnings(
+        m, means.poisson_waits, means.corrections, percentile_bounds(m.load)
+    )
     return WaitingTimes(m.model, laws, warnings)

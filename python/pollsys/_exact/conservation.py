@@ -7,7 +7,7 @@ from collections import Counter
 import numpy as np
 
 from pollsys._checks import Floats
-from pollsys._exact.globally_gated import before
+from pollsys._exact.globally_gated import sum_before
 from pollsys._model.disciplines import is_one_limited
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
@@ -65,14 +65,14 @@ def law_of(m: Moments) -> ConservationLaw:
             c * rho**2,
             c * rho * (rho + together / 2),
             c * rho * ((1 - rho) * together - own_noise) / 2,
-            rho * (c * np.cumsum(rho) + before(m.switch_mean)),
+            rho * (c * np.cumsum(rho) + sum_before(m.switch_mean)),
         ],
     )
     value = (
         (m.load * m.service_variability + m.batch_variability + m.joint_variability)
         / (2 * (1 - m.load))
         + m.load * (m.switch_residual - m.slot_correction)
-        + c * (rho @ before(rho))
+        + c * (rho @ sum_before(rho))
         + left.sum()
     )
     busy = m.rate * c * np.select([one_limited, decrementing], [1, 1 - rho])

@@ -8,7 +8,7 @@ from pollsys._checks import Floats
 from pollsys._model.moments import Moments, switch_shares
 
 
-def before(values: Floats) -> Floats:
+def sum_before(values: Floats) -> Floats:
     """For each queue, the sum over the queues ahead of it in the cycle."""
     sums = np.zeros_like(values)
     np.cumsum(values[..., :-1], axis=-1, out=sums[..., 1:])
@@ -40,8 +40,8 @@ def globally_gated_waits(m: Moments) -> Floats:
     switch_weight = switch_shares(m.switch_mean, m.switch_variance, m.load)[1].sum()
     variance_rate = (switch_weight + m.variability) / ((1 - m.load) * (1 + m.load))
     residual = (m.cycle + variance_rate) / 2
-    waits: Floats = (1 + 2 * before(m.rho) + m.rho) * residual + before(m.switch_mean)
+    waits: Floats = (1 + 2 * sum_before(m.rho) + m.rho) * residual + sum_before(m.switch_mean)
     waits += m.service_mean * m.excess_dispersion / 2
     if m.joint_weights is not None:
-        waits += (m.joint_weights * before(m.joint_weights * m.rho)).sum(axis=0)
+        waits += (m.joint_weights * sum_before(m.joint_weights * m.rho)).sum(axis=0)
     return m.in_slots(waits)

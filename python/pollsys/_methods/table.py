@@ -9,17 +9,15 @@ from __future__ import annotations
 from pollsys._approximations import (
     boon,
     boxma_meister,
-    covariance,
     heavy_traffic,
     modulated,
+    warnings,
     windows,
 )
-from pollsys._approximations import warnings as doubts
 from pollsys._distributions import closed_form, exact, exact_lengths, surrogate, system
 from pollsys._distributions.chain_lengths import chain_lengths
 from pollsys._distributions.waiting_times import WaitingTimes
-from pollsys._exact import conservation, dsa, globally_gated, mva, occupancy
-from pollsys._exact import covariance as exact_covariance
+from pollsys._exact import conservation, covariance, dsa, globally_gated, mva, occupancy
 from pollsys._exact.chain import layout
 from pollsys._exact.chain.results import ChainSolution
 from pollsys._methods.method import COVARIANCES, DISTRIBUTIONS, IDENTITY, LENGTHS, MEANS, Method
@@ -48,7 +46,7 @@ WINDOWS = (*TRANSFORM, f.RENEWAL, *MODULATED)
 GATES = "all queues or none are globally gated, and none with a table"
 SINGLE = "batch service has single Poisson or renewal arrivals"
 SMALL = "the grid of queue lengths is small enough; not OldestFirst or Policy"
-LAST = doubts.of_a_last_resort
+LAST = warnings.last_resort_warning
 
 
 def _scaled_to_best_mean(m: Moments) -> WaitingTimes:
@@ -81,13 +79,13 @@ METHODS = (
     Method("approximate", "boxma-meister", (MEANS,), False, boxma_meister.boxma_meister,
            takes=(f.ONE_LIMITED,),
            needs=boxma_meister.obstacle, condition="all queues are 1-limited",
-           doubt=doubts.of_boxma_meister),
+           doubt=warnings.boxma_meister_warning),
     Method("approximate", "windows", (MEANS,), False, windows.windows,
-           takes=(*WINDOWS, f.BATCH_SERVICE), max_queues=windows.MOST_QUEUES,
+           takes=(*WINDOWS, f.BATCH_SERVICE), max_queues=windows.MAX_QUEUES,
            needs=windows.obstacle, meant_for=(f.RENEWAL, f.BATCH_SERVICE, *MODULATED),
            condition=f"{GATES}; {SINGLE}"),
     Method("approximate", "boon", (MEANS,), False, boon.boon,
-           takes=boon.FEATURES, needs=boon.obstacle, doubt=doubts.of_boon),
+           takes=boon.FEATURES, needs=boon.obstacle, doubt=warnings.boon_warning),
     Method("approximate", "dispersion", (MEANS,), False, modulated.dispersion,
            takes=(f.GATED, f.BATCHES, f.JOINT, *MODULATED), meant_for=MODULATED, doubt=LAST),
     Method("approximate", "heavy-traffic", (MEANS,), False, boon.heavy_traffic_with_gathering,
@@ -99,7 +97,7 @@ METHODS = (
     Method("waiting_time", "exact", (DISTRIBUTIONS,), True, exact.exact_laws,
            takes=TRANSFORM, max_queues=system.MAX_QUEUES, needs=system.obstacle, condition=GATES),
     Method("waiting_time", "windows", (DISTRIBUTIONS,), False, surrogate.surrogate_laws,
-           takes=WINDOWS, max_queues=windows.MOST_QUEUES, needs=surrogate.obstacle,
+           takes=WINDOWS, max_queues=windows.MAX_QUEUES, needs=surrogate.obstacle,
            condition=GATES),
     Method("waiting_time", "dorsman", (DISTRIBUTIONS,), False, closed_form.dorsman_laws,
            takes=(f.GATED, f.RENEWAL), needs=heavy_traffic.obstacle, doubt=LAST),
@@ -117,11 +115,11 @@ METHODS = (
     Method("queue_length", "simulation", (LENGTHS,), False, lengths.simulated_lengths,
            takes=None, needs=limits.obstacle, options=("in_service", "progress", "settings")),
 
-    Method("visit_covariance", "exact", (COVARIANCES,), True, exact_covariance.covariance_rates,
+    Method("visit_covariance", "exact", (COVARIANCES,), True, covariance.covariance_rates,
            takes=BRANCHING, max_queues=mva.MOST_QUEUES),
-    Method("visit_covariance", "heavy-traffic", (COVARIANCES,), False, covariance.covariance_rates,
-           takes=HEAVY, needs=covariance.obstacle, automatic=False),
-    Method("cycle_variance", "", (COVARIANCES,), True, exact_covariance.cycle_variances,
+    Method("visit_covariance", "heavy-traffic", (COVARIANCES,), False, heavy_traffic.covariance_rates,
+           takes=HEAVY, needs=heavy_traffic.covariance_obstacle, automatic=False),
+    Method("cycle_variance", "", (COVARIANCES,), True, covariance.cycle_variances,
            takes=BRANCHING, max_queues=mva.MOST_QUEUES),
 
     Method("conservation_law", "", (IDENTITY,), True, conservation.law_of,
