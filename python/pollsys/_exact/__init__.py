@@ -1,1 +1,1 @@
-"""Exact results."""
+"""The exact methods for mean waits, losses and covariances."""

@@ -21,9 +21,9 @@ class ConservationLaw(Result):
     Attributes
     ----------
     weights : ndarray
-        One for each queue.
+        The weight of each queue's mean wait.
     value : float
-        It equals ``weights @ mean_wait``.
+        The exact value of ``weights @ mean_wait``.
 
     Examples
     --------
@@ -48,6 +48,7 @@ class ConservationLaw(Result):
 
 
 def law_of(m: Moments) -> ConservationLaw:
+    """The weights and the value of a model's pseudo-conservation law."""
     disciplines = [queue.discipline for queue in m.model.queues]
     one_limited = np.array([is_one_limited(d) for d in disciplines])
     decrementing = np.array([d == "decrementing" for d in disciplines])
@@ -55,16 +56,15 @@ def law_of(m: Moments) -> ConservationLaw:
     rho, c = m.rho, m.cycle
 
     # The mean work left behind at a queue, apart from terms in its own mean wait.
-    together = m.excess_dispersion + (
-        m.rate if is_slotted(m.model) else 0
-    )  # others that come at the same instant
-    own_noise = m.rate * (m.rate * m.service_square + m.service_mean * m.excess_dispersion)
-    left = np.select(
+    # `simultaneous` is the mean number of others who arrive at the same instant as a customer.
+    simultaneous = m.excess_dispersion + (m.rate if is_slotted(m.model) else 0)
+    own_variability = m.rate * (m.rate * m.service_square + m.service_mean * m.excess_dispersion)
+    left_behind = np.select(
         [m.gated, one_limited, decrementing, globally_gated],
         [
             c * rho**2,
-            c * rho * (rho + together / 2),
-            c * rho * ((1 - rho) * together - own_noise) / 2,
+            c * rho * (rho + simultaneous / 2),
+            c * rho * ((1 - rho) * simultaneous - own_variability) / 2,
             rho * (c * np.cumsum(rho) + sum_before(m.switch_mean)),
         ],
     )
@@ -73,7 +73,7 @@ def law_of(m: Moments) -> ConservationLaw:
         / (2 * (1 - m.load))
         + m.load * (m.switch_residual - m.slot_correction)
         + c * (rho @ sum_before(rho))
-        + left.sum()
+        + left_behind.sum()
     )
     busy = m.rate * c * np.select([one_limited, decrementing], [1, 1 - rho])
     return ConservationLaw(m.model, rho * (1 - busy), max(float(value), 0.0))
@@ -101,6 +101,7 @@ def _asymmetry(m: Moments) -> str | None:
 
 
 def obstacle(m: Moments) -> str | None:
+    """Why the conservation law alone does not give a model's mean waits, or None if it does."""
     rules = [str(queue.discipline) for queue in m.model.queues]
     i = next((i for i, rule in enumerate(rules) if rule not in ("exhaustive", "gated")), 0)
     service = f"{m.who(i)} has {rules[i]} service"
@@ -115,7 +116,7 @@ def obstacle(m: Moments) -> str | None:
 
 
 def symmetric_waits(m: Moments) -> Floats:
-    """In a symmetric system all waits are equal, so the law gives them."""
+    """The mean waits of a symmetric system. They are all equal, so the law gives them."""
     if m.load < 1e-200:
         return m.in_slots(np.full(m.n, m.switch_residual))
     law = law_of(m)

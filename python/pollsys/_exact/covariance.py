@@ -10,7 +10,10 @@ from pollsys._model.moments import Moments
 
 
 def covariance_rates(m: Moments, lags: int) -> Floats:
-    """[i, k] is Cov[θ_i, θ_(i+k)] over the mean cycle, which stays finite as that tends to 0."""
+    """Cov[θ_i, θ_(i+k)] over the mean cycle, at [i, k], for the visit periods θ.
+
+    The ratio stays finite as the mean cycle tends to 0.
+    """
     n, gated = m.n, m.gated
     rates = MeanValues(m).covariance_rates(2 * lags + 2)
     later = np.arange(n)[:, None] + np.arange(lags)
@@ -23,5 +26,6 @@ def covariance_rates(m: Moments, lags: int) -> Floats:
 
 
 def cycle_variances(m: Moments, from_departure: bool) -> Floats:
-    rates = MeanValues(m).stretch_variance_rates(2 * m.n)[int(from_departure) :: 2, -1]
+    """For each queue, the variance of the time between the server's arrivals, or departures."""
+    rates = MeanValues(m).span_variance_rates(2 * m.n)[int(from_departure) :: 2, -1]
     return np.maximum(m.cycle * rates, 0)

@@ -6,35 +6,38 @@ from pollsys import _checks as check
 from pollsys import _core
 from pollsys._checks import Floats
 from pollsys._exact.globally_gated import globally_gated_waits
-from pollsys._exact.table import MOST_ENTRIES, table_waits
+from pollsys._exact.table import MAX_ENTRIES, table_waits
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments, as_table, own_rows
 
-THREADED_FROM = 512  # queues
+MIN_THREADED_QUEUES = 512  # By default, a model with fewer queues is solved on one thread.
 
 
 def _threads(n: int, workers: int | None) -> int:
-    return 1 if workers is None and n < THREADED_FROM else check.workers(workers)
+    return 1 if workers is None and n < MIN_THREADED_QUEUES else check.workers(workers)
 
 
 def obstacle(m: Moments) -> str | None:
-    if m.model.routing is not None and (count := len(m.route.origins)) > MOST_ENTRIES:
-        return f"it takes tables of up to {MOST_ENTRIES:,} entries, not {count:,}"
+    """Says that a model's polling table is too long, if it is."""
+    if m.model.routing is not None and (count := len(m.route.origins)) > MAX_ENTRIES:
+        return f"it takes tables of up to {MAX_ENTRIES:,} entries, not {count:,}"
     return None
 
 
 def plain_waits(model: Model, workers: int | None) -> Floats:
+    """The mean waits of a cycle with Poisson arrivals, without the cost of building Moments."""
     table = as_table(own_rows(model))
     return _core.solve_cycle(table, None, _threads(len(table), workers))
 
 
 def dsa_waits(m: Moments, workers: int | None = None) -> Floats:
+    """The exact mean waits of exhaustive and gated queues, in a cycle or a polling table."""
     if m.model.routing is not None:
         return m.in_slots(table_waits(m))
     return m.in_slots(_core.solve_cycle(m.table, m.joint_weights, _threads(m.n, workers)))
 
 
 def branching_waits(m: Moments) -> Floats:
-    """Also where all queues are globally gated."""
+    """The exact mean waits of exhaustive and gated queues, or of globally gated ones."""
     gate = m.model.queues[0].discipline == "globally-gated"
     return globally_gated_waits(m) if gate else dsa_waits(m)

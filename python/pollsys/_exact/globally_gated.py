@@ -20,6 +20,7 @@ def has_global_gate(m: Moments) -> bool:
 
 
 def obstacle(m: Moments) -> str | None:
+    """Why the formula does not apply, or None if every queue is globally gated."""
     rules = [queue.discipline == "globally-gated" for queue in m.model.queues]
     if all(rules):
         return None
@@ -29,13 +30,15 @@ def obstacle(m: Moments) -> str | None:
 
 
 def obstacle_if_any(m: Moments) -> str | None:
-    """For a method that takes exhaustive and gated queues too."""
-    if has_global_gate(m) and m.model.routing is not None:
-        return "it takes no polling table with a global gate"
-    return obstacle(m) if has_global_gate(m) else None
+    """Why a model's global gate is unsupported; None if it is supported, or there is none."""
+    if not has_global_gate(m):
+        return None
+    has_table = m.model.routing is not None
+    return "it takes no polling table with a global gate" if has_table else obstacle(m)
 
 
 def globally_gated_waits(m: Moments) -> Floats:
+    """The exact mean waits of a cycle in which every queue is globally gated."""
     # A cycle is its switch-overs plus the work that arrived in the cycle before.
     switch_weight = switch_shares(m.switch_mean, m.switch_variance, m.load)[1].sum()
     variance_rate = (switch_weight + m.variability) / ((1 - m.load) * (1 + m.load))

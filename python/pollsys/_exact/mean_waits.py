@@ -16,8 +16,8 @@ from pollsys._model.labels.matching import aligned, as_series, is_pandas, labels
 from pollsys._model.routing.base import MOST_QUEUES
 from pollsys._sizes import check_count, shape_of
 
-MOST_WAITS = 1_000_000_000  # 8 GB of results
-CHUNK = 1 << 22  # waits; no argument is converted or broadcast in larger pieces than this
+MAX_WAITS = 1_000_000_000  # 8 GB of results
+CHUNK = 1 << 22  # The arguments are converted and broadcast for this many waits at a time.
 
 
 def mean_waits(
@@ -41,7 +41,7 @@ def mean_waits(
     rate, service_mean, service_scv, switchover_mean, switchover_scv : array_like
         The arrival rates, and the moments of the times.
     gated : array_like of bool
-        Other queues are exhaustive.
+        Whether each queue is gated. The other queues are exhaustive.
     workers : int, optional
         The most threads to use; by default, all cores.
     unstable : {"raise", "nan"}
@@ -68,13 +68,13 @@ def mean_waits(
         "switchover_scv": switchover_scv,
         "gated": gated,
     }
-    arguments = _matched(arguments)
-    _shape(arguments)  # Too large a result is refused before lists and ranges become arrays.
+    arguments = _aligned_by_labels(arguments)
+    _result_shape(arguments)  # Too large a result is refused before lists and ranges become arrays.
     given = {
         name: check.real_array(values, name, kinds="biuf" if name == "gated" else "iuf")
         for name, values in arguments.items()
     }
-    shape = _shape(given)
+    shape = _result_shape(given)
     flags = given["gated"]
     if flags.dtype != bool:
         check.reject_where((flags != 0) & (flags != 1), flags, "gated", "True or False")
@@ -99,25 +99,23 @@ def mean_waits(
     return waits
 
 
-def _matched(arguments: dict[str, Any]) -> dict[str, Any]:
-    """With the labels of every Series and DataFrame in the order of the first."""
+def _aligned_by_labels(arguments: dict[str, Any]) -> dict[str, Any]:
+    """The arguments, with the labels of every Series and DataFrame in the order of the first."""
     arguments = {name: as_series(value) for name, value in arguments.items()}
     for axis, what in ((-1, "queues"), (-2, "models")):
         names = [name for name, x in arguments.items() if is_pandas(x) and x.ndim >= -axis]
         labelled = [name for name in names if labels_of(arguments[name].axes[axis]) is not None]
-        if labelled:
-            first = (
-                names[0] if arguments[labelled[0]].axes[axis].dtype.kind in "iu" else labelled[0]
-            )
-            like = arguments[first].axes[axis]
-            for name in names:
-                arguments[name] = aligned(
-                    arguments[name], axis, like, name, f"the {what} of {first}"
-                )
+        if not labelled:
+            continue
+        first = names[0] if arguments[labelled[0]].axes[axis].dtype.kind in "iu" else labelled[0]
+        order = arguments[first].axes[axis]
+        for name in names:
+            arguments[name] = aligned(arguments[name], axis, order, name, f"the {what} of {first}")
     return arguments
 
 
-def _shape(given: dict[str, Any]) -> tuple[int, ...]:
+def _result_shape(given: dict[str, Any]) -> tuple[int, ...]:
+    """The shape to which the arguments broadcast, checked against the limits on size."""
     own = {name: shape_of(values) for name, values in given.items()}
     for name, shape in own.items():
         check_count(max(shape[-1:], default=0), name, MOST_QUEUES, "queues (the last axis)")
@@ -127,15 +125,15 @@ def _shape(given: dict[str, Any]) -> tuple[int, ...]:
         shapes = ", ".join(f"{name} {shape}" for name, shape in own.items() if shape)
         raise ModelError(f"the shapes do not broadcast together: {shapes}") from None
     check.whole(shape[-1], "the number of queues (the last axis)", 1, MOST_QUEUES)
-    if math.prod(shape) > MOST_WAITS:
+    if math.prod(shape) > MAX_WAITS:
         raise ModelError(
-            f"the result would have shape {shape}, but the limit is {MOST_WAITS:,} waits in a call"
+            f"the result would have shape {shape}, but the limit is {MAX_WAITS:,} waits in a call"
         )
     return shape
 
 
 def _rows(values: NDArray[Any], first: int, count: int) -> Floats:
-    """Some models of a broadcast argument, as a matrix of doubles; a view where it can be."""
+    """`count` models of a broadcast argument, as a matrix of doubles; a view where possible."""
     n = values.shape[-1]
     if not any(values.strides[:-1]):
         row = values[(0,) * (values.ndim - 1)].astype(np.float64)
@@ -148,11 +146,13 @@ def _rows(values: NDArray[Any], first: int, count: int) -> Floats:
 
 
 def _locate(shape: tuple[int, ...], model: int) -> tuple[tuple[int, ...], str]:
+    """The index of a model from its flat number, and the model's name for messages."""
     index = tuple(map(int, np.unravel_index(model, shape[:-1])))
     return index, f"model {index[0] if len(index) == 1 else index}" if index else "the model"
 
 
 def _explain_invalid(full: dict[str, NDArray[Any]], model: int) -> None:
+    """Raises a ModelError that names the invalid value of a model that the kernel refused."""
     index, where = _locate(full["rate"].shape, model)
     for name, values in full.items():
         for queue, value in enumerate(values[index].astype(float)):

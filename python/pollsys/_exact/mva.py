@@ -15,11 +15,15 @@ from pollsys._exact.solution import Solution
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments, switch_shares
 
-MOST_QUEUES = 500
+MAX_QUEUES = 500
 
 
 class MeanValues:
-    """The solved equations. Period 2i is the visit to queue i, and 2i + 1 the next switch-over."""
+    """The solved equations of mean value analysis.
+
+    A cycle has 2n periods: period 2i is the visit to queue i, and 2i + 1 is the switch-over after
+    it.
+    """
 
     def __init__(self, m: Moments) -> None:
         self.moments = m
@@ -27,12 +31,13 @@ class MeanValues:
         self.share: Floats = np.column_stack([m.rho, switch_share]).ravel()
         self._equations = _core.MeanValueEquations(m.table, switch_weight, self.share, m.coupling())
         self._unknowns = self._solve()
-        # [period, queue], and the customers left for the visit under way, as the kernel has them.
+        # The unknowns of cpp/exact/mva.hpp: the scaled queue lengths by period and queue, and the
+        # scaled number of customers that each queue's visit under way has yet to serve.
         self.gathered: Floats = self._unknowns[: -m.n].reshape(2 * m.n, m.n)
         self.admitted: Floats = self._unknowns[-m.n :]
 
     def _solve(self) -> Floats:
-        """By Krylov methods, repeated on the residual until that is down to rounding.
+        """Solves the equations by Krylov methods, refining until the residual is down to rounding.
 
         BiCGSTAB goes first, as it makes far fewer BLAS calls, and those are slow on a busy machine.
         GMRES takes over if it breaks down.
@@ -49,10 +54,10 @@ class MeanValues:
             while error > 1e-15 * abs(x).max():
                 with np.errstate(all="ignore"):
                     trial = x + error * solver(operator, residual / error, rtol=1e-9)[0]
-                    left = apply(trial, True) - trial
-                if not abs(left).max() < error / 2:
+                    trial_residual = apply(trial, True) - trial
+                if not abs(trial_residual).max() < error / 2:
                     break
-                x, residual, error = trial, left, float(abs(left).max())
+                x, residual, error = trial, trial_residual, float(abs(trial_residual).max())
             if error <= 1e-14 * abs(x).max():
                 break
         if not error <= 1e-11 * abs(x).max():
@@ -65,7 +70,7 @@ class MeanValues:
         return m.in_slots(self.gathered.sum(axis=0) + self.admitted + fluid)
 
     def period_starts(self) -> NDArray[np.intp]:
-        """Where each visit period θ begins: with the visit if gated, else the switch before it."""
+        """The first period of each θ_i: the visit if gated, otherwise the switch-over before it."""
         m = self.moments
         return (2 * np.arange(m.n) - ~m.gated) % (2 * m.n)
 
@@ -73,7 +78,7 @@ class MeanValues:
         """[p, d] is Cov[period p, period p + d] over the mean cycle, for d below `count`."""
         return self._equations.covariance_rates(self._unknowns, count)
 
-    def stretch_variance_rates(self, count: int) -> Floats:
+    def span_variance_rates(self, count: int) -> Floats:
         """[p, d] is the variance of periods p to p + d together, over the mean cycle."""
         rates = self.covariance_rates(count)
         periods, lags = np.arange(len(rates))[:, None], np.arange(count)
@@ -83,7 +88,7 @@ class MeanValues:
         return np.cumsum(2 * earlier[last, lags] - rates[last, 0], axis=1)
 
 
-def _over(numerator: Floats, share: Floats) -> Floats:
+def _divide_or_zero(numerator: Floats, share: Floats) -> Floats:
     return np.divide(numerator, share, out=np.zeros_like(numerator), where=share > 0)
 
 
@@ -109,9 +114,9 @@ class MeanValueSolution(Solution):
     (2, 2)
     """
 
-    def __init__(self, model: Model, values: MeanValues) -> None:
-        super().__init__(model, values.mean_wait(), "mva")
-        self._values = values
+    def __init__(self, m: Moments) -> None:
+        self._values = MeanValues(m)
+        super().__init__(m.model, self._values.mean_wait(), "mva")
 
     def __reduce__(self) -> tuple[object, ...]:
         return _solve_again, (self.model,)
@@ -131,7 +136,7 @@ class MeanValueSolution(Solution):
         held[2 * queues, queues] += values.admitted
         first = values.period_starts()
         second = (first + 1) % (2 * m.n)
-        lengths = _over((held[first] + held[second]).T, share[first] + share[second])
+        lengths = _divide_or_zero((held[first] + held[second]).T, share[first] + share[second])
         return np.maximum(m.rate[:, None] * lengths, 0)
 
     @cached_property
@@ -145,13 +150,10 @@ class MeanValueSolution(Solution):
         shares = np.cumsum(values.share[(first + np.arange(count)) % (2 * m.n)], axis=1)
         share = np.take_along_axis(shares, lag, axis=1)
         return (
-            _over(values.stretch_variance_rates(count)[first, lag], share) + m.cycle * share
+            _divide_or_zero(values.span_variance_rates(count)[first, lag], share) + m.cycle * share
         ) / 2
 
 
-def solve_by_mva(m: Moments) -> MeanValueSolution:
-    return MeanValueSolution(m.model, MeanValues(m))
-
-
 def _solve_again(model: Model) -> MeanValueSolution:
-    return solve_by_mva(Moments(model))
+    """Rebuilds a pickled solution, whose compiled equations cannot be pickled themselves."""
+    return MeanValueSolution(Moments(model))

@@ -1,4 +1,4 @@
-"""Mean values of a model, exact or approximate."""
+"""The result that holds a model's mean waits and queue lengths, exact or approximate."""
 
 from __future__ import annotations
 
@@ -24,15 +24,15 @@ class Solution(Result):
     Attributes
     ----------
     mean_wait, mean_sojourn, mean_queue_length : ndarray
-        The queue length counts those waiting only.
+        The queue length counts only the customers who wait, not any in service.
     throughput, loss_probability, abandonment, mean_total_sojourn : ndarray
-        As for a SimulationResult.
+        These have the same meanings as in a SimulationResult.
     mean_cycle : float
-        Of a cycle, or of a run through the table.
+        The mean time of a cycle, or of a run through the polling table.
     exact : bool
         False for an approximation.
     warnings : tuple of str
-        Those that the call gave.
+        The warnings that the call issued.
 
     Examples
     --------
@@ -69,10 +69,11 @@ class Solution(Result):
 
     @cached_property
     def mean_total_sojourn(self) -> Floats:
-        """By queue of entry, the time until a customer leaves after its last service."""
+        """For each queue of entry, the mean time until a customer leaves after its last service."""
         return self.mean_sojourn if self.model.transfers is None else self._total_sojourns()
 
     def _total_sojourns(self) -> Floats:
+        """The mean total sojourn times of a model with transfers."""
         for i, queue in enumerate(self.model.queues):
             if queue.order != "fcfs":
                 raise UnsupportedError(
@@ -83,15 +84,17 @@ class Solution(Result):
 
     @property
     def throughput(self) -> Floats:
-        """The customers whose service ends in a unit of time."""
+        """The mean number of customers whose service ends in a unit of time."""
         return np.array(customer_rates(self.model))
 
     @property
     def loss_probability(self) -> Floats:
+        """The share of each queue's customers who are lost because its buffer is full."""
         return np.zeros(len(self.mean_wait))
 
     @property
     def abandonment(self) -> Floats:
+        """The share of each queue's customers who give up, which is 0 for these methods."""
         return np.zeros(len(self.mean_wait))
 
     @property

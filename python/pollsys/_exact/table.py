@@ -1,4 +1,4 @@
-"""Polling tables with exhaustive and gated queues."""
+"""Exact mean waits for polling tables with exhaustive and gated queues."""
 
 from __future__ import annotations
 
@@ -9,11 +9,11 @@ from pollsys._checks import Floats
 from pollsys._model.moments import VANISHING, Moments, switch_shares
 from pollsys._model.views import is_slotted
 
-MOST_ENTRIES = 2000  # The mean visit times come from a dense linear system of this order.
+MAX_ENTRIES = 2000  # The mean visit times come from a dense linear system of this order.
 
 
 def table_waits(m: Moments) -> Floats:
-    """The mean waits, before any correction for slots."""
+    """The mean waits under a polling table, before any correction for slotted time."""
     route = m.route
     queue = np.array(route.origins)
     count = len(queue)
@@ -32,31 +32,26 @@ def table_waits(m: Moments) -> Floats:
     share = np.linalg.solve(np.eye(count) - visits * rho, switches @ switch_share).clip(0)
     share /= np.bincount(queue, share)[queue]  # Exact already, but for rounding near load 1.
     visit_share = rho * share
-    position = (
-        np.cumsum(visit_share + switch_share) - switch_share - np.where(gated, visit_share, 0)
-    )
+    visit_ends = np.cumsum(visit_share + switch_share) - switch_share
+    position = visit_ends - np.where(gated, visit_share, 0)
 
-    stretch = np.where(m.gated, 1, 1 / (1 - m.rho))
-    ahead, spread = m.service_mean * m.excess_dispersion, m.rate * m.service_square
-    ratio, work_weight = m.rho * stretch, (spread + m.rho * ahead) * stretch**2
-    fields = {
-        "queue": queue,
-        "gated": gated,
-        "ratio": ratio[queue],
-        "switch_weight": switch_weight,
-        "work_weight": work_weight[queue] * share,
-        "position": position,
-        "share": share,
-    }
-    entries = np.empty(count, _core.TABLE_ENTRY)
-    for name, values in fields.items():
-        entries[name] = values
+    busy_factor = np.where(m.gated, 1, 1 / (1 - m.rho))
+    batch_work, service_variability = (
+        m.service_mean * m.excess_dispersion,
+        m.rate * m.service_square,
+    )
+    ratio, work_weight = (
+        m.rho * busy_factor,
+        (service_variability + m.rho * batch_work) * busy_factor**2,
+    )
+    entries = np.empty(count, _core.TABLE_ENTRY)  # cpp/exact/table.hpp explains the fields.
+    entries["queue"], entries["gated"], entries["ratio"] = queue, gated, ratio[queue]
+    entries["switch_weight"], entries["work_weight"] = switch_weight, work_weight[queue] * share
+    entries["position"], entries["share"] = position, share
     rates = _core.solve_table(entries, m.n, m.coupling())
 
     variance_rate = np.bincount(queue, rates)
     fluid = route.switching / (1 - m.load) * np.bincount(queue, share**2)
-    return np.where(
-        m.gated,
-        ((1 + m.rho) * (variance_rate + fluid) + ahead) / 2,
-        ((variance_rate + spread + ahead) * stretch + (1 - m.rho) * fluid) / 2,
-    )
+    if_gated = (1 + m.rho) * (variance_rate + fluid) + batch_work
+    if_exhaustive = (variance_rate + service_variability + batch_work) * busy_factor
+    return np.where(m.gated, if_gated, if_exhaustive + (1 - m.rho) * fluid) / 2

@@ -73,8 +73,8 @@ METHODS = (
            needs=occupancy.obstacle, condition="there are some 50 queues at most"),
     Method("solve", "chain", (MEANS,), True, ChainSolution, takes=CHAIN, needs=layout.obstacle,
            condition=SMALL, delay=layout.too_slow, options=("progress", "picked_by_auto")),
-    Method("solve", "mva", (MEANS,), True, mva.solve_by_mva,
-           takes=BRANCHING, max_queues=mva.MOST_QUEUES, automatic=False),
+    Method("solve", "mva", (MEANS,), True, mva.MeanValueSolution,
+           takes=BRANCHING, max_queues=mva.MAX_QUEUES, automatic=False),
 
     Method("approximate", "boxma-meister", (MEANS,), False, boxma_meister.boxma_meister,
            takes=(f.ONE_LIMITED,),
@@ -116,11 +116,11 @@ METHODS = (
            takes=None, needs=limits.obstacle, options=("in_service", "progress", "settings")),
 
     Method("visit_covariance", "exact", (COVARIANCES,), True, covariance.covariance_rates,
-           takes=BRANCHING, max_queues=mva.MOST_QUEUES),
+           takes=BRANCHING, max_queues=mva.MAX_QUEUES),
     Method("visit_covariance", "heavy-traffic", (COVARIANCES,), False, heavy_traffic.covariance_rates,
            takes=HEAVY, needs=heavy_traffic.covariance_obstacle, automatic=False),
     Method("cycle_variance", "", (COVARIANCES,), True, covariance.cycle_variances,
-           takes=BRANCHING, max_queues=mva.MOST_QUEUES),
+           takes=BRANCHING, max_queues=mva.MAX_QUEUES),
 
     Method("conservation_law", "", (IDENTITY,), True, conservation.law_of,
            takes=(*BRANCHING, f.GLOBAL, f.ONE_LIMITED, f.DECREMENTING)),
