@@ -93,7 +93,7 @@ def manual_table():
     for method in table.METHODS:
         takes = "everything" if method.takes is None else ", ".join(method.takes)
         size = f"{method.max_queues:,} queues at most" if method.max_queues else ""
-        cells = f"`{method.spelling()}`", "yes" if method.exact else "no", takes
+        cells = f"`{method.call_text()}`", "yes" if method.exact else "no", takes
         lines.append(
             f"| {' | '.join(cells)} | {'; '.join(filter(None, [method.condition, size]))} |"
         )

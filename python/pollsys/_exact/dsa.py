@@ -18,7 +18,7 @@ def _threads(n: int, workers: int | None) -> int:
 
 
 def obstacle(m: Moments) -> str | None:
-    """Says that a model's polling table is too long, if it is."""
+    """Why a model's polling table is too long for the method, or None."""
     if m.model.routing is not None and (count := len(m.route.origins)) > MAX_ENTRIES:
         return f"it takes tables of up to {MAX_ENTRIES:,} entries, not {count:,}"
     return None

@@ -31,7 +31,7 @@ MAX_RELAXATION_MOVES = 2e10
 
 
 def obstacle(m: Moments) -> str | None:
-    """Says that a model's equations have too many unknowns, if they have."""
+    """Why a model is too large for the occupancy equations, or None."""
     positions = m.n if m.route.matrix is not None else len(m.route.origins)
     if (size := positions * m.n + m.n * (m.n + 1) // 2) > MAX_UNKNOWNS:
         return f"it has {size:,} unknowns, but the limit is {MAX_UNKNOWNS:,}"
@@ -62,7 +62,7 @@ class Visit(NamedTuple):
     square: Floats  # the second factorial moments of the customers who replace such a customer
 
     def moments_after(self, moments: Floats) -> Floats:
-        """The part of the second moments at the visit's end that follows from those at its start."""
+        """The second moments at the visit's end, as far as those at its start determine them."""
         row = moments[self.queue]
         half = np.outer(self.change, row + row[self.queue] / 2 * self.change)
         return np.asarray(moments + half + half.T)
@@ -119,10 +119,8 @@ class Occupancy:
     def _visit(self, i: int) -> Visit:
         m, rates, own = self.m, self.rates, np.eye(self.m.n)[i]
         mean, square = m.service_mean[i] / self.unit, m.service_square[i] / self.unit**2
-        offspring, cross = (
-            rates * mean + self.transfers[i],
-            mean * np.outer(rates, self.transfers[i]),
-        )
+        offspring = rates * mean + self.transfers[i]
+        cross = mean * np.outer(rates, self.transfers[i])
         second = square * np.outer(rates, rates) + mean * self.pairs + cross + cross.T
         services = 1.0 if m.gated[i] else 1 / (1 - offspring[i])
         change = (offspring - own) * services
@@ -149,7 +147,7 @@ class Occupancy:
 
     @cached_property
     def second_moments(self) -> Floats:
-        """At the start of each position's visit, the cross moments of its queue with every queue."""
+        """The cross moments of the visited queue with every queue, at the start of each visit."""
         (start, end), rates, n = self.first_moments, self.rates, self.m.n
         queues, changes, count = self._queues, self._changes, len(self._queues)
         own = np.array([start[p, x.queue] * x.square for p, x in enumerate(self.visits)])
@@ -174,9 +172,8 @@ class Occupancy:
         total, free = added.sum(axis=0), np.tensordot(self._deviation, added, 1)[positions, queues]
         sizes = np.sqrt(total.diagonal()) + start.sum(axis=0) / np.sqrt(start.sum())
         sizes = np.outer(sizes, sizes) + 1e-300
-        halves = _solve_scaled(
-            matrix, np.append(free, total[a, b]), np.append(sizes[queues], sizes[a, b])
-        )
+        constants = np.append(free, total[a, b])
+        halves = _solve_scaled(matrix, constants, np.append(sizes[queues], sizes[a, b]))
         return np.asarray(np.einsum("pab,pb->pa", to_row, halves[: count * n].reshape(count, n)))
 
     @cached_property
@@ -187,10 +184,8 @@ class Occupancy:
         states in which visits begin or services end are those in which services begin or visits
         end, and the second moments of that identity give the sums.
         """
-        counts, others = [], []
-        for visit, found, moments in zip(
-            self.visits, self.first_moments[0], self.second_moments, strict=True
-        ):
+        counts, others, starts = [], [], self.first_moments[0]
+        for visit, found, moments in zip(self.visits, starts, self.second_moments, strict=True):
             i, step = visit.queue, visit.change / visit.services
             counts.append(count := found[i] * visit.services)
             rise = visit.change * moments[i] * (1 + visit.change[i]) + visit.change[i] * moments
@@ -204,11 +199,8 @@ class Occupancy:
         means = np.array([visit.service for visit in self.visits])
         squares = counts @ [visit.service_square for visit in self.visits]
         squares += (self.shares @ self.switch_square).sum()
-        areas = (
-            means @ others
-            + self.switch.sum(axis=1) @ self.first_moments[1]
-            + self.rates * squares / 2
-        )
+        areas = means @ others + self.switch.sum(axis=1) @ self.first_moments[1]
+        areas += self.rates * squares / 2
         served = np.bincount([visit.queue for visit in self.visits], counts)
         return np.asarray(np.maximum(areas / served, 0) * self.unit)
 

@@ -64,7 +64,7 @@ def _rows_after_visit(system: Occupancy, values: Floats, p: int, constants: bool
 def _rows_within_visit(
     visit: Visit, end: Floats, own: Floats, constants: bool
 ) -> tuple[Floats, Floats]:
-    """The rows between two services, and the coefficient of a customer yet to be served in it.
+    """The rows between two services, and the coefficients of the customers still to be served.
 
     `end` holds the rows at the end of the visit. `own` is the row at its start for a customer of
     the queue that is served.
@@ -140,11 +140,6 @@ def total_sojourns(system: Occupancy) -> Floats:
         add(rows, time, counts[p] * visit.service_square / 2, waiting, system.transfers[i] * time)
         for q in np.flatnonzero(system.routing[p]):
             mean, square = system.switch[p, q], system.switch_square[p, q]
-            add(
-                values[q],
-                share * mean,
-                share * square / 2,
-                system.first_moments[1][p] * mean,
-                0 * rates,
-            )
+            found = system.first_moments[1][p] * mean
+            add(values[q], share * mean, share * square / 2, found, 0 * rates)
     return total / duration * system.unit

@@ -1,4 +1,4 @@
-"""Choosing from the table of methods, and refusing with a remedy that works."""
+"""Chooses a method for a model, or refuses the model and names a call that takes it."""
 
 from __future__ import annotations
 
@@ -20,67 +20,79 @@ Found = TypeVar("Found")
 
 @cache
 def methods_of(call: str, name: str = "") -> list[Method]:
-    """The methods of a public call; with a `name`, those that it may stand for."""
+    """The methods of a public call, or only those that a method name or "auto" may stand for."""
     own = [method for method in table.METHODS if method.call == call]
     if name == "auto":
         return [method for method in own if method.automatic]
-    return [method for method in own if name in ("", method.name, method.also)]
+    return [method for method in own if name in ("", method.name, method.alias)]
 
 
 @cache
 def names(call: str) -> list[str]:
+    """The method names and aliases that a public call accepts, without "auto"."""
     own = methods_of(call)
-    return list(dict.fromkeys([x.name for x in own] + [x.also for x in own if x.also]))
+    return list(dict.fromkeys([x.name for x in own] + [x.alias for x in own if x.alias]))
 
 
 def stable_moments(model: Model, tolerance: float = TOLERANCE) -> Moments:
+    """The Moments of a model, after checking that it is a Model and that it is stable."""
     check_stable(as_model(model))
     return Moments(model, tolerance)
 
 
 def _alternatives(gives: str, m: Moments) -> Iterator[str]:
-    """For each call, the first of its methods that applies."""
+    """Yields, for each public call, its first method that gives this result for the model."""
     found = set()
     for method in table.METHODS:
         if gives in method.gives and method.call not in found and method.obstacle(m) is None:
             found.add(method.call)
-            by_default = method.automatic and method.gives == (MEANS,) and not method.delay
-            yield f"{method.call}(model)" if by_default else method.spelling()
+            by_default = method.automatic and method.gives == (MEANS,) and not method.too_slow
+            yield f"{method.call}(model)" if by_default else method.call_text()
 
 
 def refusal(caller: str, reason: str, gives: str, m: Moments) -> UnsupportedError:
+    """The error that says why a call refuses a model, and which calls would take the model."""
     gives = MEANS if gives == IDENTITY else gives
     calls = " or ".join(_alternatives(gives, m))
     remedy = f"for {gives} use {calls}" if calls else "methods(model) says why no other does"
     return UnsupportedError(f"{caller} does not apply: {reason}; {remedy}")
 
 
-def _hindrance(method: Method, name: str, m: Moments) -> str | None:
-    slow = method.delay if name == "auto" else None
+def _why_not(method: Method, name: str, m: Moments) -> str | None:
+    """Why a method is not used for a model when the user gave this name, or None if it is."""
+    slow = method.too_slow if name == "auto" else None
     return method.obstacle(m) or (slow(m) if slow else None)
 
 
-def _reason(candidates: list[Method], name: str, m: Moments) -> str:
-    """That of the quick method which comes nearest to taking the model, and of a slow one."""
+def _best_reason(candidates: list[Method], name: str, m: Moments) -> str:
+    """The most useful explanation of why none of the candidates is used for a model.
+
+    It gives the reason of the quick method that lacks the fewest of the model's features, and the
+    reason of any slow method that takes all of them.
+    """
     own = {feature for _, feature in features(m.model)}
-    quick = [method for method in candidates if not method.delay] or candidates
+    quick = [method for method in candidates if not method.too_slow] or candidates
     nearest = min(quick, key=lambda x: sum(not is_among(f, x.takes or (f,)) for f in own))
     slow = [x for x in candidates if x not in quick and x.unsupported_feature(m) is None]
-    return ", and ".join(_hindrance(method, name, m) or "" for method in (nearest, *slow))
+    return ", and ".join(_why_not(method, name, m) or "" for method in (nearest, *slow))
 
 
 def choose(call: str, name: str, m: Moments, caller: str = "") -> Method:
-    """The method of a public call that `name` stands for here, or UnsupportedError."""
+    """The first method of a public call that `name` stands for and that takes the model.
+
+    If there is none, it raises an UnsupportedError that names `caller`, or by default the call.
+    """
     candidates = methods_of(call, name)
     for method in candidates:
-        if _hindrance(method, name, m) is None:
+        if _why_not(method, name, m) is None:
             return method
     caller = caller or call
     caller += "" if name in ("", "auto") or caller != call else f'(method="{name}")'
-    raise refusal(caller, _reason(candidates, name, m), candidates[0].gives[0], m)
+    raise refusal(caller, _best_reason(candidates, name, m), candidates[0].gives[0], m)
 
 
 def check_name(call: str, name: object, automatic: bool = True) -> str:
+    """Checks the `method` argument of a public call, which may be "auto" if `automatic`."""
     return check.method(name, ["auto"] * automatic + names(call))
 
 
@@ -92,17 +104,18 @@ def check_tolerance(value: object) -> float:
 
 
 def automatic_choice(call: str, m: Moments, quick: bool = False) -> Method | None:
-    """With `quick`, never one that can take long."""
-    candidates = (x for x in methods_of(call, "auto") if not (quick and x.delay))
-    return next((x for x in candidates if _hindrance(x, "auto", m) is None), None)
+    """The method that "auto" picks, or None. With `quick`, never one that can take long."""
+    candidates = (x for x in methods_of(call, "auto") if not (quick and x.too_slow))
+    return next((x for x in candidates if _why_not(x, "auto", m) is None), None)
 
 
 def try_exact(
     call: str, model: Model, tolerances: tuple[float, ...], work: Callable[[Method, Moments], Found]
 ) -> Found | None:
-    """The work by the exact method that "auto" picks, at the first tolerance that has one.
+    """Calls `work` with the exact method that "auto" picks, at the first tolerance that has one.
 
-    None if there is none, or if the chain outgrows its limits.
+    It returns None, so that the caller can simulate instead, if there is no such method or if the
+    chain gives up as it grows.
     """
     for tolerance in tolerances:
         m = stable_moments(model, tolerance)
@@ -110,7 +123,7 @@ def try_exact(
             try:
                 return work(method, m)
             except UnsupportedError:
-                if not method.delay:
+                if not method.too_slow:
                     raise
                 return None
     return None

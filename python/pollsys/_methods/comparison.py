@@ -1,4 +1,4 @@
-"""Mean waits by all methods side by side."""
+"""The mean waits by all applicable methods side by side, for the `compare` command."""
 
 from __future__ import annotations
 
@@ -14,7 +14,11 @@ from pollsys._results import Columns, Result
 
 
 def worth_comparing(model: Model) -> list[str]:
-    """Of "exact", the approximations and "simulation", those that take the model."""
+    """The names of the methods to compare on a model: "exact", approximations and "simulation".
+
+    A method is left out if it does not take the model, or is meant for features that the model
+    lacks.
+    """
     m, own = stable_moments(model), {feature for _, feature in features(model)}
     found = ["exact"] if automatic_choice("solve", m) else []
     for method in methods_of("approximate"):
@@ -24,6 +28,8 @@ def worth_comparing(model: Model) -> list[str]:
 
 
 class Comparison(Result):
+    """A table with a column of mean waits for each method that is worth comparing on a model."""
+
     method = "compare"
 
     def __init__(self, model: Model, **simulation_options: Any) -> None:
@@ -34,7 +40,7 @@ class Comparison(Result):
         for name in analytic:
             try:
                 solution = mean_waits_by_name(model, name)
-            except UnsupportedError as error:  # The chain may find out only as it grows.
+            except UnsupportedError as error:  # The chain may give up as it grows; say why.
                 self._warnings += (str(error),)
             else:
                 self._waits[name] = solution.mean_wait
@@ -59,7 +65,6 @@ class Comparison(Result):
         if self._simulation is not None:
             level = f"{100 * self._simulation.confidence:g}%"
             parts.append(f"simulation with seed {self.seed} and {level} intervals")
-        approximations = [name for name in self._waits if name != "exact"]
-        if approximations:
+        if approximations := [name for name in self._waits if name != "exact"]:
             parts.append(f"approximations: {', '.join(approximations)}")
         return "; ".join(parts)

@@ -1,4 +1,4 @@
-"""The calls that give more than means without simulating."""
+"""The public calls for waiting-time distributions, and for the variances of visits and cycles."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from pollsys._errors import warned
 from pollsys._methods.choice import check_name, choose, stable_moments
 from pollsys._model.model import Model
 
-MOST_COVARIANCES = 25_000_000
+MAX_COVARIANCES = 25_000_000
 
 
 def waiting_time(model: Model, method: str = "auto") -> WaitingTimes:
@@ -51,10 +51,12 @@ def waiting_time(model: Model, method: str = "auto") -> WaitingTimes:
     return warned(laws)
 
 
-def _rates(model: Model, method: str, lags: int | None, caller: str) -> tuple[Floats, float]:
-    """The covariances over the mean cycle, and the mean cycle."""
+def _covariance_rates(
+    model: Model, method: str, lags: int | None, caller: str
+) -> tuple[Floats, float]:
+    """The covariances of the visit periods divided by the mean cycle, and that mean cycle."""
     name, m = check_name("visit_covariance", method, automatic=False), stable_moments(model)
-    lags = check.whole(m.n if lags is None else lags, "lags", 1, MOST_COVARIANCES // m.n)
+    lags = check.whole(m.n if lags is None else lags, "lags", 1, MAX_COVARIANCES // m.n)
     return choose("visit_covariance", name, m, caller).run(m, lags), m.cycle
 
 
@@ -70,7 +72,7 @@ def visit_covariance(model: Model, method: str = "exact", *, lags: int | None = 
     model : Model
         The system.
     method : {"exact", "heavy-traffic"}
-        The second is the approximation (25) of van der Mei and Winands (2006), which
+        "heavy-traffic" is the approximation (25) of van der Mei and Winands (2006), which
         becomes exact as the load tends to 1.
     lags : int, optional
         The number of columns; by default N. Lags of N and more reach into later cycles.
@@ -94,19 +96,19 @@ def visit_covariance(model: Model, method: str = "exact", *, lags: int | None = 
     >>> ps.visit_covariance(model, lags=3).shape
     (2, 3)
     """
-    rates, cycle = _rates(model, method, lags, "visit_covariance")
+    rates, cycle = _covariance_rates(model, method, lags, "visit_covariance")
     return rates * cycle
 
 
 def visit_correlation(model: Model, method: str = "exact", *, lags: int | None = None) -> Floats:
-    """The correlations that go with `visit_covariance`.
+    """The correlations of the visit periods θ, which `visit_covariance` defines.
 
     Parameters
     ----------
     model : Model
         The system.
     method : {"exact", "heavy-traffic"}
-        The second is the approximation (25) of van der Mei and Winands (2006), which
+        "heavy-traffic" is the approximation (25) of van der Mei and Winands (2006), which
         becomes exact as the load tends to 1.
     lags : int, optional
         The number of columns; by default N. Lags of N and more reach into later cycles.
@@ -114,7 +116,7 @@ def visit_correlation(model: Model, method: str = "exact", *, lags: int | None =
     Returns
     -------
     ndarray
-        At ``[i, k]``, that of θ_i and θ_(i+k); 0 with a period that never varies.
+        At ``[i, k]``, the correlation of θ_i and θ_(i+k); 0 if either period never varies.
 
     Raises
     ------
@@ -130,10 +132,10 @@ def visit_correlation(model: Model, method: str = "exact", *, lags: int | None =
     >>> ps.visit_correlation(model)[:, 0]
     array([1., 1.])
     """
-    rates, _ = _rates(model, method, lags, "visit_correlation")
+    rates, _ = _covariance_rates(model, method, lags, "visit_correlation")
     n, count = rates.shape
-    spread = np.sqrt(np.maximum(rates[:, 0], 0))
-    scale = spread[:, None] * spread[(np.arange(n)[:, None] + np.arange(count)) % n]
+    deviations = np.sqrt(np.maximum(rates[:, 0], 0))
+    scale = deviations[:, None] * deviations[(np.arange(n)[:, None] + np.arange(count)) % n]
     result: Floats = np.divide(rates, scale, out=np.zeros_like(rates), where=scale > 0).clip(-1, 1)
     result[:, 0] = 1
     return result
@@ -152,7 +154,7 @@ def cycle_variance(model: Model, start: str = "arrival") -> Floats:
     Returns
     -------
     ndarray
-        One for each queue.
+        The variance for each queue.
 
     Raises
     ------

@@ -1,4 +1,4 @@
-"""The calls that give mean waits without simulating."""
+"""The public calls that give mean waits without simulating."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ def solve(
     workers: int | None = None,
     progress: bool | None = None,
 ) -> Solution:
-    """Exact mean waits, and losses.
+    """The exact mean wait at each queue, with queue lengths and loss probabilities.
 
     Parameters
     ----------
@@ -39,19 +39,19 @@ def solve(
         "auto" takes the first method that applies; `methods` lists them. "dsa" is the
         descendant set approach, and passes on to a closed form where only that applies.
         "mva" is mean value analysis, and "occupancy" takes Markov routing and transfers.
-        "chain" takes limited service, finite room, MMPP arrivals and on-demand routing, for a few
-        queues; "auto" turns to it only if that will take about a second or less.
+        "chain" takes limited service, finite buffers, MMPP arrivals and on-demand routing, for a
+        few queues; "auto" turns to it only if that will take about a second or less.
     tolerance : float
         The relative error that the chain may leave, from 1e-12 to 0.01.
     workers : int, optional
         The most threads that a large model may use.
     progress : bool, optional
-        It forces the chain's progress bar on or off.
+        Whether to show the chain's progress bar, in place of the automatic choice.
 
     Returns
     -------
     Solution
-        With "mva", a MeanValueSolution, and with "chain", a ChainSolution.
+        The mean values; a MeanValueSolution from "mva", and a ChainSolution from "chain".
 
     Raises
     ------
@@ -76,6 +76,7 @@ def solve(
 def _solve(
     model: Model, method: str, tolerance: float, workers: int | None, progress: bool | None
 ) -> Solution:
+    """Does the work of `solve`, and keeps the warnings in the result without issuing them."""
     # The usual case skips the table of methods, which would take as long as the solution.
     if method in ("auto", "dsa") and isinstance(model, Model) and is_plain(model):
         return Solution(model, plain_waits(model, workers), "dsa")
@@ -86,7 +87,7 @@ def _solve(
 
 
 def approximate(model: Model, method: str = "auto") -> Solution:
-    """Approximate mean waits.
+    """The approximate mean wait at each queue, for models that have no quick exact solution.
 
     Parameters
     ----------
@@ -101,7 +102,7 @@ def approximate(model: Model, method: str = "auto") -> Solution:
     Returns
     -------
     Solution
-        It names the method.
+        The mean values. Its `method` and `exact` say how they were found.
 
     Raises
     ------
@@ -120,6 +121,7 @@ def approximate(model: Model, method: str = "auto") -> Solution:
 
 
 def _approximate(model: Model, method: str) -> Solution:
+    """Does the work of `approximate`, and keeps the warnings in the result without issuing them."""
     name, m = check_name("approximate", method), stable_moments(model)
     exact = automatic_choice("solve", m, quick=True) if name == "auto" else None
     solution: Solution = (exact or choose("approximate", name, m)).compute(m, name == "auto")
@@ -194,15 +196,17 @@ def heavy_traffic(model: Model) -> HeavyTraffic:
 
 
 def analytic_names() -> list[str]:
+    """The method names that `solve` and `approximate` accept, without "auto"."""
     return [*names("solve"), *names("approximate")]
 
 
 def mean_waits_by_name(
     model: Model, name: str, workers: int | None = None, tolerance: float = TOLERANCE
 ) -> Solution:
-    """By "solve" (or "exact"), by "approximate" (or "auto"), or by a method of either.
+    """The mean waits by a named method of `solve` or `approximate`, without issuing warnings.
 
-    Its warnings are only kept in the result.
+    "solve" and "exact" stand for the automatic choice of `solve`. "approximate" and "auto" stand
+    for that of `approximate`.
     """
     if name in ("solve", "exact", *names("solve")):
         method = "auto" if name in ("solve", "exact") else name

@@ -1,4 +1,4 @@
-"""What is declared of a method."""
+"""The declaration of a method: what it gives, which models it takes, and how it is run."""
 
 from __future__ import annotations
 
@@ -12,34 +12,37 @@ from pollsys._model.features import REORDERED, features, is_among
 from pollsys._model.moments import Moments
 from pollsys._model.unused import unused_arguments
 
-# What a method gives.
+# What a method gives, in the words that a refusal uses to suggest other calls.
 MEANS = "mean waits"
 DISTRIBUTIONS = "distributions"
 LENGTHS = "queue lengths"
 COVARIANCES = "covariances"
 IDENTITY = "a sum or limit of mean waits"
 
-Reason: TypeAlias = Callable[[Moments], str | None]
+Reason: TypeAlias = Callable[[Moments], str | None]  # gives a message about a model, or None
 
 
 class Method(NamedTuple):
-    call: str  # the public function
-    name: str  # its `method=`, if it has that argument
+    """One row of the table of methods: how a method is called, and which models it takes."""
+
+    call: str  # the public function that offers the method
+    name: str  # the value of that function's `method` argument; empty if it has none
     gives: tuple[str, ...]
     exact: bool
-    run: Callable[..., Any]  # of the model's Moments
-    takes: tuple[str, ...] | None  # features; None for all
-    needs: Reason | None = None  # says what else is amiss, if anything
-    condition: str = ""  # the same, for the manual
+    run: Callable[..., Any]  # computes the result from the model's Moments
+    takes: tuple[str, ...] | None  # the features that a model may have; None for all
+    needs: Reason | None = None  # says why a model with only those features is still refused
+    condition: str = ""  # what `needs` checks, in words for the manual
     max_queues: int | None = None
-    automatic: bool = True  # whether "auto" may pick it
-    delay: Reason | None = None  # says why it is too slow for "auto", if it is
-    doubt: Reason | None = None  # gives the warning that "auto" owes for picking it, if any
-    options: tuple[str, ...] = ()  # of the call, which `run` takes too
-    also: str = ""  # another name that may pick it
-    meant_for: tuple[str, ...] = ()  # Without one of these features, comparisons leave it out.
+    automatic: bool = True  # whether "auto" may pick the method
+    too_slow: Reason | None = None  # says why "auto" passes over a method that can take long
+    auto_warning: Reason | None = None  # gives the warning to add if "auto" picked the method
+    options: tuple[str, ...] = ()  # the arguments of the call that `run` takes too
+    alias: str = ""  # another name, which stands for the first applicable method that has it
+    meant_for: tuple[str, ...] = ()  # Comparisons skip the method unless a model has one of these.
 
-    def spelling(self) -> str:
+    def call_text(self) -> str:
+        """The call that uses this method, as a user would type it."""
         return f'{self.call}(model, "{self.name}")' if self.name else f"{self.call}(model)"
 
     def compute(self, m: Moments, picked_by_auto: bool = False, **options: Any) -> Any:
@@ -53,21 +56,26 @@ class Method(NamedTuple):
             result = Solution(m.model, result, self.name, self.exact)
         if self.name != "simulation":  # A simulation warns of unused arguments by itself.
             result.warnings += unused_arguments(m.model)
-        if picked_by_auto and self.doubt and (warning := self.doubt(m)):
+        if picked_by_auto and self.auto_warning and (warning := self.auto_warning(m)):
             result.warnings += (warning,)
         return result
 
     def unsupported_feature(self, m: Moments) -> str | None:
-        """An order that ignores the service times changes the distribution of the wait alone."""
-        for i, feature in features(m.model) if self.takes is not None else ():
-            if not is_among(feature, self.takes or ()) and (
-                feature != REORDERED or DISTRIBUTIONS in self.gives
-            ):
+        """Names the first feature of a model that the method does not take, if there is one.
+
+        LCFS and random order ignore the service times, so they change only the distribution of the
+        wait. Every method that gives something else takes them.
+        """
+        if self.takes is None:
+            return None
+        for i, feature in features(m.model):
+            harmless = feature == REORDERED and DISTRIBUTIONS not in self.gives
+            if not harmless and not is_among(feature, self.takes):
                 return f"{'the model' if i is None else m.who(i)} has {feature}"
         return None
 
     def obstacle(self, m: Moments) -> str | None:
-        """Why it does not apply to a stable model; None if it does."""
+        """Why the method does not apply to a stable model, or None if it applies."""
         if (reason := self.unsupported_feature(m)) is not None:
             return reason
         if self.max_queues is not None and m.n > self.max_queues:

@@ -1,4 +1,4 @@
-"""Which methods take a model."""
+"""The public call `methods`, which lists the methods that take a model."""
 
 from __future__ import annotations
 
@@ -18,11 +18,11 @@ class MethodTable(Result):
     Attributes
     ----------
     calls : list of str
-        How each is called.
+        The call that uses each method.
     applies, exact : ndarray of bool
-        For each.
+        Whether each method takes the model, and whether it is exact.
     reasons : list of str
-        Why it does not apply; empty if it does.
+        Why each method does not apply; empty for one that does.
 
     Examples
     --------
@@ -36,7 +36,7 @@ class MethodTable(Result):
 
     def __init__(self, model: Model, reasons: list[str | None]) -> None:
         self.model = model
-        self.calls = [method.spelling() for method in table.METHODS]
+        self.calls = [method.call_text() for method in table.METHODS]
         self.applies = np.array([reason is None for reason in reasons])
         self.exact = np.array([method.exact for method in table.METHODS])
         self.reasons = [reason or "" for reason in reasons]

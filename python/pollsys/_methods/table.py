@@ -1,19 +1,12 @@
 """Every method, declared once. "auto" picks the first that applies.
 
-From this table follow the refusals and their remedies, the names that sweeps, plots and the command
-line take, `methods`, `compare`, and the table in docs/choosing.md.
+This table is the source of the refusals and the calls that they suggest, of the method names in
+sweeps, plots and the command line, of `methods` and `compare`, and of the table in the manual.
 """
 
 from __future__ import annotations
 
-from pollsys._approximations import (
-    boon,
-    boxma_meister,
-    heavy_traffic,
-    modulated,
-    warnings,
-    windows,
-)
+from pollsys._approximations import boon, boxma_meister, heavy_traffic, modulated, warnings, windows
 from pollsys._distributions import closed_form, exact, exact_lengths, surrogate, system
 from pollsys._distributions.chain_lengths import chain_lengths
 from pollsys._distributions.waiting_times import WaitingTimes
@@ -27,33 +20,26 @@ from pollsys._simulation.planning import limits
 from pollsys._simulation.results import queue_lengths as lengths
 from pollsys._simulation.running import experiment
 
+# The features that several methods take.
 BRANCHING = (f.GATED, f.BATCHES, f.JOINT, f.SLOTTED)
 MODULATED = (f.MODULATED, f.MARKOVIAN)
 HEAVY = (f.GATED, f.BATCHES, f.JOINT, f.RENEWAL, *MODULATED)
-CHAIN = (
-    f.GATED,
-    f.LIMITED,
-    f.BATCHES,
-    *MODULATED,
-    f.FINITE_ROOM,
-    f.TABLE,
-    f.MARKOV_ROUTING,
-    f.ON_DEMAND,
-    f.TRANSFERS,
-)
+ROUTINGS = (f.TABLE, f.MARKOV_ROUTING, f.ON_DEMAND)
+CHAIN = (f.GATED, f.LIMITED, f.BATCHES, *MODULATED, f.FINITE_ROOM, *ROUTINGS, f.TRANSFERS)
 TRANSFORM = (f.GATED, f.GLOBAL, f.BATCHES, f.JOINT, f.TABLE)
 WINDOWS = (*TRANSFORM, f.RENEWAL, *MODULATED)
-GATES = "all queues or none are globally gated, and none with a table"
-SINGLE = "batch service has single Poisson or renewal arrivals"
-SMALL = "the grid of queue lengths is small enough; not OldestFirst or Policy"
-LAST = warnings.last_resort_warning
+
+# The conditions that several methods share, as the manual prints them.
+GLOBAL_GATE = "all queues or none are globally gated, and none with a table"
+SINGLE_ARRIVALS = "batch service has single Poisson or renewal arrivals"
+SMALL_GRID = "the grid of queue lengths is small enough; not OldestFirst or Policy"
+LAST_RESORT = warnings.last_resort_warning
 
 
 def _scaled_to_best_mean(m: Moments) -> WaitingTimes:
-    analytic = (
-        x for x in METHODS if x.call in ("solve", "approximate") and x.automatic and not x.delay
-    )
-    best = next(x for x in analytic if x.obstacle(m) is None).compute(m)
+    """The heavy-traffic distributions, scaled to the mean waits that `approximate` would give."""
+    quick = (x for x in METHODS if x.call in ("solve", "approximate") and not x.too_slow)
+    best = next(x for x in quick if x.automatic and x.obstacle(m) is None).compute(m)
     scaled = "" if best.method == "heavy-traffic" else f", scaled to the {best.method} mean"
     return closed_form.laws_with_means(m, best.mean_wait, "heavy-traffic" + scaled)
 
@@ -63,61 +49,64 @@ METHODS = (
     Method("solve", "dsa", (MEANS,), True, dsa.dsa_waits,
            takes=(*BRANCHING, f.TABLE), needs=dsa.obstacle, options=("workers",)),
     Method("solve", "globally-gated", (MEANS,), True, globally_gated.globally_gated_waits,
-           takes=(f.GLOBAL, f.BATCHES, f.JOINT, f.SLOTTED), also="dsa",
+           takes=(f.GLOBAL, f.BATCHES, f.JOINT, f.SLOTTED), alias="dsa",
            needs=globally_gated.obstacle, condition="all queues are globally gated"),
     Method("solve", "conservation-law", (MEANS,), True, conservation.symmetric_waits,
-           takes=(*BRANCHING, f.ONE_LIMITED, f.DECREMENTING), also="dsa",
+           takes=(*BRANCHING, f.ONE_LIMITED, f.DECREMENTING), alias="dsa",
            needs=conservation.obstacle, condition="the system is symmetric"),
     Method("solve", "occupancy", (MEANS,), True, occupancy.occupancy_waits,
            takes=(f.GATED, f.BATCHES, f.JOINT, f.TABLE, f.MARKOV_ROUTING, f.TRANSFERS),
            needs=occupancy.obstacle, condition="there are some 50 queues at most"),
     Method("solve", "chain", (MEANS,), True, ChainSolution, takes=CHAIN, needs=layout.obstacle,
-           condition=SMALL, delay=layout.too_slow, options=("progress", "picked_by_auto")),
+           condition=SMALL_GRID, too_slow=layout.too_slow, options=("progress", "picked_by_auto")),
     Method("solve", "mva", (MEANS,), True, mva.MeanValueSolution,
            takes=BRANCHING, max_queues=mva.MAX_QUEUES, automatic=False),
 
     Method("approximate", "boxma-meister", (MEANS,), False, boxma_meister.boxma_meister,
            takes=(f.ONE_LIMITED,),
            needs=boxma_meister.obstacle, condition="all queues are 1-limited",
-           doubt=warnings.boxma_meister_warning),
+           auto_warning=warnings.boxma_meister_warning),
     Method("approximate", "windows", (MEANS,), False, windows.windows,
            takes=(*WINDOWS, f.BATCH_SERVICE), max_queues=windows.MAX_QUEUES,
            needs=windows.obstacle, meant_for=(f.RENEWAL, f.BATCH_SERVICE, *MODULATED),
-           condition=f"{GATES}; {SINGLE}"),
+           condition=f"{GLOBAL_GATE}; {SINGLE_ARRIVALS}"),
     Method("approximate", "boon", (MEANS,), False, boon.boon,
-           takes=boon.FEATURES, needs=boon.obstacle, doubt=warnings.boon_warning),
+           takes=boon.FEATURES, needs=boon.obstacle, auto_warning=warnings.boon_warning),
     Method("approximate", "dispersion", (MEANS,), False, modulated.dispersion,
-           takes=(f.GATED, f.BATCHES, f.JOINT, *MODULATED), meant_for=MODULATED, doubt=LAST),
+           takes=(f.GATED, f.BATCHES, f.JOINT, *MODULATED), meant_for=MODULATED,
+           auto_warning=LAST_RESORT),
     Method("approximate", "heavy-traffic", (MEANS,), False, boon.heavy_traffic_with_gathering,
            takes=(*HEAVY, f.BATCH_SERVICE), needs=boon.obstacle_in_heavy_traffic,
-           condition=SINGLE, doubt=LAST),
+           condition=SINGLE_ARRIVALS, auto_warning=LAST_RESORT),
     Method("approximate", "kim", (MEANS,), False, modulated.kim,
            takes=(f.MODULATED,), automatic=False, meant_for=MODULATED),
 
     Method("waiting_time", "exact", (DISTRIBUTIONS,), True, exact.exact_laws,
-           takes=TRANSFORM, max_queues=system.MAX_QUEUES, needs=system.obstacle, condition=GATES),
+           takes=TRANSFORM, max_queues=system.MAX_QUEUES, needs=system.obstacle,
+           condition=GLOBAL_GATE),
     Method("waiting_time", "windows", (DISTRIBUTIONS,), False, surrogate.surrogate_laws,
            takes=WINDOWS, max_queues=windows.MAX_QUEUES, needs=surrogate.obstacle,
-           condition=GATES),
+           condition=GLOBAL_GATE),
     Method("waiting_time", "dorsman", (DISTRIBUTIONS,), False, closed_form.dorsman_laws,
-           takes=(f.GATED, f.RENEWAL), needs=heavy_traffic.obstacle, doubt=LAST),
+           takes=(f.GATED, f.RENEWAL), needs=heavy_traffic.obstacle, auto_warning=LAST_RESORT),
     Method("waiting_time", "scaled", (DISTRIBUTIONS,), False, _scaled_to_best_mean,
-           takes=HEAVY, needs=heavy_traffic.obstacle, doubt=LAST),
+           takes=HEAVY, needs=heavy_traffic.obstacle, auto_warning=LAST_RESORT),
     Method("waiting_time", "heavy-traffic", (DISTRIBUTIONS,), False, closed_form.heavy_traffic_laws,
            takes=HEAVY, needs=heavy_traffic.obstacle, automatic=False),
 
     Method("queue_length", "transform", (LENGTHS,), True, exact_lengths.exact_lengths,
            takes=TRANSFORM, max_queues=system.MAX_QUEUES, needs=system.obstacle,
-           condition=GATES, also="exact", options=("in_service",)),
+           condition=GLOBAL_GATE, alias="exact", options=("in_service",)),
     Method("queue_length", "chain", (LENGTHS,), True, chain_lengths, takes=CHAIN,
-           needs=layout.obstacle, condition=SMALL, delay=layout.too_slow, also="exact",
+           needs=layout.obstacle, condition=SMALL_GRID, too_slow=layout.too_slow, alias="exact",
            options=("in_service", "progress", "picked_by_auto")),
     Method("queue_length", "simulation", (LENGTHS,), False, lengths.simulated_lengths,
            takes=None, needs=limits.obstacle, options=("in_service", "progress", "settings")),
 
     Method("visit_covariance", "exact", (COVARIANCES,), True, covariance.covariance_rates,
            takes=BRANCHING, max_queues=mva.MAX_QUEUES),
-    Method("visit_covariance", "heavy-traffic", (COVARIANCES,), False, heavy_traffic.covariance_rates,
+    Method("visit_covariance", "heavy-traffic", (COVARIANCES,), False,
+           heavy_traffic.covariance_rates,
            takes=HEAVY, needs=heavy_traffic.covariance_obstacle, automatic=False),
     Method("cycle_variance", "", (COVARIANCES,), True, covariance.cycle_variances,
            takes=BRANCHING, max_queues=mva.MAX_QUEUES),

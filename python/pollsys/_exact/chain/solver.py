@@ -216,9 +216,8 @@ class Solver:
     def _result(self, grid: SolvedGrid, error: float) -> SolvedChain:
         """Adds the error of tabulated times, and warns or refuses if the total is too large."""
         m, cause = self.m, "some part of the model changes too slowly for it to settle"
-        table_error = max(
-            TimeView(time).transform_error() for time in self.layout.times if time is not None
-        )
+        times = [TimeView(time) for time in self.layout.times if time is not None]
+        table_error = max(time.transform_error() for time in times)
         table_error *= 1 + float(grid.figures.mean_waiting.sum())
         cause = "a time is known only by a table of its quantiles" if table_error > error else cause
         error += table_error
