@@ -30,6 +30,7 @@ def _encoding(data: bytes) -> str:
 
 
 def _text(data: bytes) -> str:
+    """Decodes a file, and gives its lines Unix endings."""
     encoding = _encoding(data)
     try:
         text = data.decode(encoding)
@@ -47,7 +48,7 @@ def _text(data: bytes) -> str:
 
 
 def _comma_hint(number: str) -> str:
-    """A point in place of the comma would make 1.2 of "1,200"."""
+    """Advice on a number with a comma, which in "1,200" may separate thousands or decimals."""
     decimal = number.replace(".", "").replace(",", ".")
     if not COMMA_GROUPS.fullmatch(number):
         return f"; use a point for decimals, as in {decimal}"
@@ -56,6 +57,7 @@ def _comma_hint(number: str) -> str:
 
 
 def _hint(line: str) -> str:
+    """Advice on a line that is not valid TOML, if it shows one of the common mistakes."""
     if re.search("[“”‘’„]", line):
         return "; use straight quotes"
     if number := re.search(r"=\s*(\d[\d.]*,\d[\d,.]*\d|\d[\d.]*,\d)", line):
@@ -66,12 +68,13 @@ def _hint(line: str) -> str:
 
 
 def document_of(data: bytes) -> dict[str, Any]:
+    """Parses the bytes of a model file as TOML."""
     import tomllib
 
     if len(data) > MOST_BYTES:
         raise ModelError(f"the file is larger than the limit of {MOST_BYTES >> 20} MiB")
     text = _text(data)
-    # These two are refused before parsing, which for them is slow.
+    # Too many queues and over-long keys are refused before parsing, which would be slow.
     queues = text.count("[[") > MOST_QUEUES and len(re.findall(r"(?im)^[ \t]*\[\[ *queue", text))
     if queues > MOST_QUEUES:
         raise ModelError(f"the file has {queues:,} queues, but the limit is {MOST_QUEUES:,}")

@@ -3,42 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
-from pollsys._model.arrivals.modulated import MAP, MMPP
-from pollsys._model.arrivals.poisson import Poisson
-from pollsys._model.arrivals.renewal import Renewal
-from pollsys._model.arrivals.slotted import Slotted
-from pollsys._model.arrivals.trace import Trace
-from pollsys._model.arrivals.varying import VaryingPoisson
-from pollsys._model.disciplines import Limited, TimeLimited, WorkLimited
-from pollsys._model.routing.base import MarkovRouting, Table
-from pollsys._model.routing.on_demand import LongestQueue, NextNonEmpty, OldestFirst, Priority
+from pollsys._model.arrivals.base import Arrivals
+from pollsys._model.disciplines.base import VisitRule
+from pollsys._model.queue import TIME_FIELDS
+from pollsys._model.routing.base import Routing
 from pollsys._model.times.base import Time
-from pollsys._model.times.discrete import Discrete, Empirical
 from pollsys._model.times.gamma import fit
-from pollsys._model.times.phase_type import PhaseType
-from pollsys._model.times.scipy_stats.quantiles import Quantiles
-from pollsys._model.views import kind_of
+from pollsys._model.value import kinds_of
+from pollsys._model.views import time_arguments
 
-VERSION = 2  # A model that version 1 can hold is written as that.
+VERSION = 2  # the latest. A model is written in the earliest version that can hold it.
 MOST_BYTES = 64 * 2**20
 
-Kinds = dict[str, Callable[..., Any]]
+Kinds = dict[str, Callable[..., Any]]  # the constructors of some parts, by their names in files
 
 
-def _time_kinds(base: type[Time]) -> Kinds:
-    kinds: Kinds = _kinds(base) if "_kind" in vars(base) else {}
-    for subclass in base.__subclasses__():
-        kinds |= _time_kinds(subclass)
-    return kinds
+@cache
+def kinds_by_key() -> dict[str, Kinds]:
+    """For each key whose value may be a table with a `kind`, the kinds that it may have.
 
-
-def _kinds(*classes: Any) -> Kinds:
-    return {str(kind_of(kind)): kind for kind in classes}
-
-
-TIMES = _time_kinds(Time) | _kinds(Discrete, Empirical, PhaseType, Quantiles) | {"fit": fit}
-ARRIVALS = _kinds(Poisson, Renewal, MMPP, MAP, Slotted, Trace, VaryingPoisson)
-DISCIPLINES = _kinds(Limited, TimeLimited, WorkLimited)
-ROUTINGS = _kinds(Table, MarkovRouting, NextNonEmpty, LongestQueue, OldestFirst, Priority)
+    The kinds are found on first use, when the package has defined all of its classes.
+    """
+    times, disciplines = kinds_of(Time) | {"fit": fit}, kinds_of(VisitRule)
+    routings = {name: rule for name, rule in kinds_of(Routing).items() if name != "policy"}
+    of_disciplines = [name for rule in disciplines.values() for name in time_arguments(rule)]
+    parts = {"arrivals": kinds_of(Arrivals), "discipline": disciplines, "routing": routings}
+    return parts | dict.fromkeys([*TIME_FIELDS, *of_disciplines, "time", "batch"], times)

@@ -8,26 +8,23 @@ import re
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from functools import cache
+from types import MappingProxyType
 from typing import Any
 
 from pollsys import _checks as check
 from pollsys._errors import ModelError
 from pollsys._files.decode import document_of
-from pollsys._files.format import ARRIVALS, DISCIPLINES, MOST_BYTES, ROUTINGS, TIMES, VERSION, Kinds
+from pollsys._files.format import MOST_BYTES, VERSION, Kinds, kinds_by_key
 from pollsys._model.arrivals.joint import JointBatches
 from pollsys._model.labels.matching import as_label
-from pollsys._model.model import Model
+from pollsys._model.model import MODEL_FIELDS, Model
 from pollsys._model.queue import Queue, quoted
 from pollsys._model.routing.base import Pair
-
-# The keys whose values may be tables with a kind.
-NESTED = {"arrivals": ARRIVALS, "discipline": DISCIPLINES} | dict.fromkeys(
-    ("service", "switchover", "setup", "patience", "time", "minimum", "batch"), TIMES
-)
 
 
 @contextmanager
 def _within(place: str) -> Iterator[None]:
+    """Puts a place in the file, such as a queue or a key, before the message of any error."""
     try:
         yield
     except ModelError as error:
@@ -37,10 +34,12 @@ def _within(place: str) -> Iterator[None]:
 
 
 def _word(value: Any) -> Any:
+    """A name in its standard spelling: "Globally Gated" becomes "globally-gated"."""
     return re.sub("[ _]", "-", value.strip().lower()) if isinstance(value, str) else value
 
 
 def _lowered(table: Any) -> dict[str, Any]:
+    """A TOML table with its keys in lower case."""
     if not isinstance(table, dict):
         raise ModelError(f"expected a table of keys, not {check.show(table)}")
     result: dict[str, Any] = {}
@@ -74,23 +73,23 @@ def _read_keys(build: Callable[..., Any]) -> tuple[list[str], list[str]]:
 _keys: Callable[[Any], tuple[list[str], list[str]]] = cache(_read_keys)
 
 
-def _call(
-    build: Callable[..., Any], table: dict[str, Any], nested: dict[str, Kinds] = NESTED
-) -> Any:
+def _call(build: Callable[..., Any], table: dict[str, Any]) -> Any:
+    """Calls a constructor with the keys of a table, after building the parts nested in it."""
     _check_keys(table, *_keys(build))
     for key, value in table.items():
-        if isinstance(value, dict) and key in nested:
+        if isinstance(value, dict) and key in kinds_by_key():
             with _within(key):
-                table[key] = _of_kind(_lowered(value), nested[key])
+                table[key] = _of_kind(_lowered(value), kinds_by_key()[key])
     return build(**table)
 
 
-def _of_kind(table: dict[str, Any], kinds: Kinds, nested: dict[str, Kinds] = NESTED) -> Any:
+def _of_kind(table: dict[str, Any], kinds: Kinds) -> Any:
+    """Builds the part that a table's `kind` names, from its other keys."""
     if "kind" not in table:
         known = {"kind"}.union(*(_keys(build)[0] for build in kinds.values()))
         _check_keys(table, sorted(known), ["kind"])
     kind = check.choice(_word(table.pop("kind")), "kind", list(kinds))
-    return _call(kinds[kind], table, nested)
+    return _call(kinds[kind], table)
 
 
 def _queue(index: int, table: Any) -> Queue:
@@ -104,6 +103,7 @@ def _queue(index: int, table: Any) -> Queue:
 
 
 def _pairs(entries: Any, key: str = "time") -> dict[Pair, Any]:
+    """Reads a list of `{ from, to, <key> }` entries into a dict by pair of queues."""
     if not isinstance(entries, list):
         raise ModelError(f"expected a list of {{ from, to, {key} }}, not {check.show(entries)}")
     pairs: dict[Pair, Any] = {}
@@ -113,17 +113,34 @@ def _pairs(entries: Any, key: str = "time") -> dict[Pair, Any]:
         if pair in pairs:
             raise ModelError(f"the pair {pair} is given twice")
         time = entry[key]
-        pairs[pair] = _of_kind(_lowered(time), TIMES) if isinstance(time, dict) else time
+        pairs[pair] = (
+            _of_kind(_lowered(time), kinds_by_key()["time"]) if isinstance(time, dict) else time
+        )
     return pairs
 
 
-def _routing(table: dict[str, Any]) -> Any:
+def _routing(given: Any) -> Any:
+    table = _lowered(given)
     if "switchover" in table:
         with _within("switchover"):
-            table["switchover"] = _pairs(table["switchover"])
+            # The proxy keeps `_call` from taking these times for the table of one distribution.
+            table["switchover"] = MappingProxyType(_pairs(table["switchover"]))
     if _word(table.get("kind")) == "policy":
         raise ModelError("a Policy is code, which a file cannot hold; set it with Model.replace")
-    return _of_kind(table, ROUTINGS, nested={})
+    return _of_kind(table, kinds_by_key()["routing"])
+
+
+def _transfers(given: Any) -> Any:
+    is_listed = isinstance(given, list) and given and isinstance(given[0], dict)
+    return _pairs(given, "probability") if is_listed else given
+
+
+# How each argument of Model is read, unless it is a plain value.
+_READERS: dict[str, Callable[[Any], Any]] = {
+    "joint_arrivals": lambda table: _call(JointBatches, _lowered(table)),
+    "routing": _routing,
+    "transfers": _transfers,
+}
 
 
 def _model(document: dict[str, Any]) -> Model:
@@ -131,25 +148,16 @@ def _model(document: dict[str, Any]) -> Model:
     if type(version) is not int or not 1 <= version <= VERSION:
         newer = "; a newer pollsys wrote it" if type(version) is int and version > VERSION else ""
         raise ModelError(f"version must be 1 or {VERSION}, not {check.show(version)}{newer}")
-    parts = "queue", "joint_arrivals", "routing", "servers", "transfers"
-    _check_keys(document, ("version", *parts), ("version", "queue"))
+    optional = [name for name in MODEL_FIELDS if name != "queues"]
+    _check_keys(document, ("version", "queue", *optional), ("version", "queue"))
     if not isinstance(document["queue"], list):
         raise ModelError("each queue must start with [[queue]], in double brackets")
     queues = [_queue(i, table) for i, table in enumerate(document["queue"])]
-    joint = routing = None
-    if "joint_arrivals" in document:
-        with _within("joint_arrivals"):
-            joint = _call(JointBatches, _lowered(document["joint_arrivals"]))
-    if "routing" in document:
-        with _within("routing"):
-            routing = _routing(_lowered(document["routing"]))
-    transfers, servers = document.get("transfers"), document.get("servers", 1)
-    if isinstance(transfers, list) and transfers and isinstance(transfers[0], dict):
-        with _within("transfers"):
-            transfers = _pairs(transfers, "probability")
-    return Model(
-        queues, joint_arrivals=joint, routing=routing, servers=servers, transfers=transfers
-    )
+    arguments = {name: document[name] for name in optional if name in document}
+    for name in filter(arguments.__contains__, _READERS):
+        with _within(name):
+            arguments[name] = _READERS[name](arguments[name])
+    return Model(queues, **arguments)
 
 
 def read_model(path: str | os.PathLike[str]) -> Model:
@@ -163,12 +171,12 @@ def read_model(path: str | os.PathLike[str]) -> Model:
     Returns
     -------
     Model
-        What it describes.
+        The model that the file describes.
 
     Raises
     ------
     ModelError
-        It names the file, the queue and the key.
+        If the file is not a valid model. The message names the file, the queue and the key.
 
     Examples
     --------

@@ -10,21 +10,23 @@ import numpy as np
 
 from pollsys._errors import ModelError
 from pollsys._files.disk import sync, sync_folder_of
-from pollsys._files.format import MOST_BYTES, VERSION
-from pollsys._model.features import STATE_DEPENDENT, features
+from pollsys._files.format import MOST_BYTES
+from pollsys._model.features import is_event_driven
 from pollsys._model.model import Model, as_model
+from pollsys._model.queue import QUEUE_FIELDS
 from pollsys._model.rearrange import blank_moves
 from pollsys._model.routing.on_demand import Policy
 from pollsys._model.times.base import Constant
 from pollsys._model.value import Value
 from pollsys._model.views import arguments_of, is_plain, kind_of
 
-# These are left out, so that the text of a model does not change when a new option is added.
-# Checkpoints recognise their models by that text.
+# An argument at one of these defaults is left out, like any that is None. The text of a model must
+# not change when a new option is added, because checkpoints recognise their models by that text.
 DEFAULTS = {"discipline": "exhaustive", "batch_size": 1, "gated": False}
 
 
 def _entries(item: Value) -> list[str]:
+    """The `key = value` lines of a part of a model."""
     kind = [f'kind = "{name}"'] if (name := kind_of(item)) else []
     return kind + [
         f"{key} = {toml_of(value)}"
@@ -34,6 +36,7 @@ def _entries(item: Value) -> list[str]:
 
 
 def toml_of(value: Any) -> str:
+    """An argument of any part of a model, as a TOML value."""
     if isinstance(value, Constant):
         return repr(value.mean)
     if isinstance(value, Value):
@@ -51,21 +54,27 @@ def toml_of(value: Any) -> str:
         return f"[\n{''.join(pairs)}]"
     if isinstance(value, np.ndarray | tuple):
         return repr(np.asarray(value).tolist())
-    if callable(value):  # That of a Policy. Checkpoints look into it for themselves.
+    if callable(value):  # The function of a Policy; checkpoints examine its code themselves.
         return toml_of(getattr(value, "__qualname__", type(value).__qualname__))
     return repr(value).lower()
 
 
-def _is_beyond_version_1(model: Model) -> bool:
+def _version(model: Model) -> int:
+    """The earliest version of the format that can hold a model."""
     if is_plain(model):
-        return False
-    new_keys = any(queue.setup is not None or queue.max_servers > 1 for queue in model.queues)
-    new_keys |= bool(blank_moves(model))
-    return new_keys or any(feature in STATE_DEPENDENT for _, feature in features(model))
+        return 1
+    needed = [
+        QUEUE_FIELDS[name].file_version
+        for queue in model.queues
+        for name, value in arguments_of(queue).items()
+        if not QUEUE_FIELDS[name].is_default(value)
+    ]
+    return max(*needed, 2 if is_event_driven(model) or blank_moves(model) else 1)
 
 
 def text_of(model: Model) -> str:
-    tables = [[f"version = {VERSION if _is_beyond_version_1(model) else 1}"]]
+    """The whole model file, as text."""
+    tables = [[f"version = {_version(model)}"]]
     if model.servers > 1:
         tables[0].append(f"servers = {model.servers}")
     if model.transfers is not None:
@@ -119,8 +128,9 @@ def write_model(model: Model, path: str | os.PathLike[str]) -> None:
 
 
 def _store(data: bytes, path: str) -> None:
+    """Writes a draft beside the file and then renames it, so that a crash loses nothing."""
     stream = os.path.abspath(path).startswith(("/dev/std", "/dev/fd/", "/proc/self/fd/"))
-    if stream or (os.path.exists(path) and not os.path.isfile(path)):  # It must not be replaced.
+    if stream or (os.path.exists(path) and not os.path.isfile(path)):  # a pipe or a device
         with open(path, "ab") as file:
             file.write(data)
         return

@@ -1,4 +1,4 @@
-"""Markov chains, as phase-type times, modulated arrivals and routing need them."""
+"""The finite Markov chains behind phase-type times, modulated arrivals and Markov routing."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ def off_diagonal(matrix: Floats) -> Floats:
 
 
 def rate_matrix(value: Any, name: str, size: int | None = None) -> Floats:
-    """A square matrix with no negative entry off its diagonal."""
+    """Checks that a user's argument is a square matrix with no negative entry off its diagonal."""
     matrix = check.array(value, name, ndim=2, signed=True)
     check.square(matrix, name, len(matrix) if size is None else size)
     check.whole(len(matrix), f"the number of states in {name}", 1, MOST_STATES)
@@ -32,7 +32,7 @@ def rate_matrix(value: Any, name: str, size: int | None = None) -> Floats:
 
 
 def leaks(matrix: Floats) -> Floats:
-    """Minus the row sums, with those at the level of rounding set to zero."""
+    """The exit rate of each state of a subgenerator. A rate within rounding of zero is zero."""
     sums = matrix.sum(axis=1)
     return np.where(abs(sums) > check.SUM_TOLERANCE * abs(np.diag(matrix)), -sums, 0.0)
 
@@ -76,7 +76,7 @@ def _stationary_by_elimination(moves: Floats) -> Floats:
 
 
 class Chain:
-    """An irreducible chain in continuous time, from its rates off the diagonal."""
+    """An irreducible continuous-time Markov chain, given by the rates off the diagonal."""
 
     def __init__(self, moves: Floats, name: str, reward: Floats | None = None) -> None:
         """With a `reward` for each state, only its mean must be accurate, not every probability."""
@@ -105,7 +105,7 @@ class Chain:
         )
 
     def excess(self, reward: Floats) -> Floats:
-        """From each state, the reward to be expected beyond the long-run mean, over all time."""
+        """By starting state, the total expected reward in excess of the long-run mean reward."""
         system = self._scale * self.stationary - self.generator
         try:
             return np.linalg.solve(system, reward - self.stationary @ reward).astype(np.float64)
@@ -114,9 +114,9 @@ class Chain:
 
     @cached_property
     def stays(self) -> Floats:
-        """[i, j]: the time in state j beyond its long-run share, to be expected from state i."""
+        """The deviation matrix: from state i, the expected time in j beyond its long-run share."""
         return self.excess(np.eye(len(self.generator)))
 
     def memory(self) -> float:
-        """About how long the chain takes to forget its state."""
+        """The chain's relaxation time: about how long it takes to forget its starting state."""
         return float(abs(self.stays).sum(axis=1).max())

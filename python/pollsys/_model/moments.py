@@ -1,7 +1,8 @@
 """The one place where a model is reduced to moments.
 
-With batch service, a "customer" here is a whole batch. Arrivals that are not Poisson get the
-`excess_dispersion` of the Poisson batches that have the same long-run variance.
+With batch service, a "customer" in these moments is a whole batch. The excess dispersion of an
+arrival process is its asymptotic index of dispersion of counts, less 1: it is 0 for Poisson
+arrivals, and E[K(K - 1)] / E[K] for Poisson batches of size K.
 """
 
 from __future__ import annotations
@@ -17,9 +18,8 @@ from numpy.typing import NDArray
 from pollsys._checks import Floats
 from pollsys._core import QUEUE_MOMENTS
 from pollsys._model.arrivals.trace import Trace
-from pollsys._model.features import STATE_DEPENDENT, features
+from pollsys._model.features import is_event_driven
 from pollsys._model.model import Model
-from pollsys._model.routing.on_demand import OnDemand
 from pollsys._model.routing.route import Route
 from pollsys._model.views import StreamView
 
@@ -31,11 +31,11 @@ if tuple(FIELDS.split()) != QUEUE_MOMENTS.names:
 # In slotted time, a server without switch-over times still idles for whole slots. That is the
 # limit of switch-overs that take one slot with this probability, and no time otherwise.
 VANISHING = 2.0**-500
-TOLERANCE = 1e-8
+TOLERANCE = 1e-8  # the relative error that the Markov chain method may leave, by default
 
 
 def own_rows(model: Model) -> list[float]:
-    """The FIELDS, queue after queue, as far as each queue's own arguments give it."""
+    """The FIELDS of each queue in turn, leaving out batch service, set-ups and joint arrivals."""
     rows: list[float] = []
     for queue in model._queues:
         arrivals, service, switchover = queue._arrivals, queue._service, queue._switchover
@@ -53,29 +53,25 @@ def own_rows(model: Model) -> list[float]:
 
 
 def as_table(rows: list[float]) -> NDArray[Any]:
+    """The numbers of `own_rows` as the structured array that the C++ solvers read."""
     return np.frombuffer(bytearray(struct.pack(f"{len(rows)}d", *rows)), QUEUE_MOMENTS)
 
 
 def moment_table(model: Model) -> NDArray[Any]:
+    """The FIELDS of each queue, as a structured array."""
     table = as_table(own_rows(model))
-    table["rate"] = model._own_rates
-    if model._joint is not None:
-        rate, excess_dispersion, sizes = (
-            table["rate"],
-            table["excess_dispersion"],
-            model._joint.sizes,
-        )
-        pairs = rate * excess_dispersion + model._joint._rates() @ (sizes * (sizes - 1))
+    rate, dispersion = table["rate"], table["excess_dispersion"]
+    rate[:] = model._own_rates
+    if (joint := model._joint_arrivals) is not None:
+        pairs = rate * dispersion + joint._rates() @ (joint.sizes * (joint.sizes - 1))
         rate[:] = model._rates
-        np.divide(pairs, rate, out=excess_dispersion, where=rate > 0)
+        np.divide(pairs, rate, out=dispersion, where=rate > 0)
     if not model._plain:
         size = np.array([queue._batch_size for queue in model._queues])
-        table["rate"] /= size
-        table["excess_dispersion"] = np.where(
-            size > 1, (1 + table["excess_dispersion"]) / size - 1, table["excess_dispersion"]
-        )
-        if any(queue._setup is not None for queue in model._queues):
-            setups = [q._setup or q._switchover for q in model._queues[1:] + model._queues[:1]]
+        rate /= size
+        dispersion[:] = np.where(size > 1, (1 + dispersion) / size - 1, dispersion)
+        if any(queue.setup is not None for queue in model._queues):
+            setups = [q.setup or q._switchover for q in model._queues[1:] + model._queues[:1]]
             table["switch_mean"] = [time._mean for time in setups]
             table["switch_variance"] = [time.variance for time in setups]
         if model._slotted and not table["switch_mean"].any():
@@ -86,14 +82,15 @@ def moment_table(model: Model) -> NDArray[Any]:
 class Moments:
     """A model as every method gets it: its moments by queue, and what follows from them.
 
-    The switch-overs are those of a cycle. `route` has them for any routing.
+    The switch-over moments are those of a cycle; `route` has the switch-overs of any routing.
+    There are four arrival rates by queue. `customer_rate` counts customers from outside, and
+    `customer_flow` adds those who are transferred, as if nobody were lost. `rate` and `flow` are
+    the same two in services, and so differ from them only under batch service.
     """
 
     def __init__(self, model: Model, tolerance: float = TOLERANCE) -> None:
-        self.model = model
-        self.tolerance = tolerance  # the relative error that the chain may leave
+        self.model, self.tolerance, self.slotted = model, tolerance, model._slotted
         self._take(moment_table(model), model._load)
-        self.slotted = model._slotted
 
     def _take(self, table: NDArray[Any], load: float) -> None:
         self.table = table
@@ -107,10 +104,10 @@ class Moments:
         self.gated: NDArray[np.bool_] = table["gated"] > 0
         self.rho = self.rate * self.service_mean
         self.load = load
-        self.switching = float(self.switch_mean.sum())
+        self.switching = float(self.switch_mean.sum())  # the mean switch-over time of a cycle
 
     def varied(self, rate: Floats, excess_dispersion: Floats) -> Moments:
-        """For the solvers of mean waits, with other arrivals. Joint batches stay as they are."""
+        """A copy with other arrival moments, for the solvers of means. Joint batches are kept."""
         other, table = copy.copy(self), self.table.copy()
         table["rate"], table["excess_dispersion"] = rate, excess_dispersion
         other._take(table, float(rate @ self.service_mean))
@@ -120,12 +117,13 @@ class Moments:
         return other
 
     def rerouted(self, order: tuple[int, ...]) -> Moments:
-        """For the solver of tables, with another one."""
+        """A copy whose route is the polling table `order`, for the solver of tables."""
         other = copy.copy(self)
         other.route = Route(self.model, order)
         return other
 
     def who(self, i: int) -> str:
+        """Queue i as messages name it, such as `queue "red"` or `queue 3`."""
         return self.model._who(i)
 
     @cached_property
@@ -134,8 +132,8 @@ class Moments:
 
     @cached_property
     def is_event_driven(self) -> bool:
-        """Whether only the simulator that follows events takes it."""
-        return any(feature in STATE_DEPENDENT for _, feature in features(self.model))
+        """Whether the model needs the event-driven engine."""
+        return is_event_driven(self.model)
 
     @cached_property
     def streams(self) -> list[StreamView]:
@@ -143,57 +141,58 @@ class Moments:
 
     @cached_property
     def traces(self) -> dict[int, Trace]:
+        """The recorded arrivals, by the number of their queue."""
         arrivals = (queue._arrivals for queue in self.model._queues)
         return {i: own for i, own in enumerate(arrivals) if isinstance(own, Trace)}
 
     @cached_property
     def customer_rate(self) -> Floats:
-        """With batch service, `rate` counts the batches and this their members."""
+        """By queue, the rate at which customers come from outside, joint arrivals included."""
         return np.array(self.model._rates)
 
     @cached_property
     def customer_flow(self) -> Floats:
-        """That rate with the transfers, if nobody is lost. The others leave transfers out."""
+        """By queue, the rate at which customers come, with transfers, if nobody is lost."""
         return np.array(self.model._flows)
 
     @cached_property
     def flow(self) -> Floats:
-        """The same in services, if all batches are whole."""
+        """By queue, the rate of the services that `customer_flow` needs, if batches are full."""
         if self.model._transfers is None:
             return self.rate
         return self.customer_flow / [queue._batch_size for queue in self.model._queues]
 
     @cached_property
     def transfers(self) -> Floats | None:
-        """The probabilities of transfers."""
-        return None if self.model._transfers is None else self.model._transfers.moves()
+        """At [i, j], the probability that a customer joins queue j after its service at i."""
+        return None if self.model._transfers is None else self.model._transfers.probabilities()
 
     @cached_property
     def has_losses(self) -> NDArray[np.bool_]:
-        """Whether customers may be lost at each queue, or give up."""
-        return np.array([queue._room.has_losses for queue in self.model._queues])
+        """By queue, whether customers may be lost or give up."""
+        return np.array([queue._has_losses for queue in self.model._queues])
 
     @cached_property
     def thresholds(self) -> Floats:
-        """How many must wait at each queue before a server comes and starts a service."""
-        least, routing = [queue.min_batch for queue in self.model._queues], self.model._routing
-        return np.maximum(
-            routing._thresholds_of(self.n) if isinstance(routing, OnDemand) else 1.0, least
-        )
+        """By queue, how many customers must wait before a server comes and starts a service."""
+        needed, routing = [queue.min_batch for queue in self.model._queues], self.model._routing
+        return np.maximum(1.0 if routing is None else routing._thresholds_of(self.n), needed)
 
     @property
     def preferences(self) -> Floats:
-        """With on-demand routing, each queue's weight or rank."""
+        """By queue, its weight under LongestQueue or its rank under Priority; otherwise 1."""
         routing = self.model._routing
-        return routing._preferences(self.n) if isinstance(routing, OnDemand) else np.ones(self.n)
+        return np.ones(self.n) if routing is None else routing._preferences(self.n)
 
     @property
     def joint_rates(self) -> Floats:
-        """Of each kind of joint batch."""
-        return np.zeros(0) if self.model._joint is None else self.model._joint._rates()
+        """The arrival rate of each kind of joint batch."""
+        joint = self.model._joint_arrivals
+        return np.zeros(0) if joint is None else joint._rates()
 
     @property
     def cycle(self) -> float:
+        """The mean cycle time."""
         return self.switching / (1 - self.load)
 
     @property
@@ -204,23 +203,26 @@ class Moments:
 
     @property
     def slot_correction(self) -> float:
-        """What the waits of a slotted system are shorter by than the continuous formulas say."""
+        """How much shorter the waits are than continuous-time formulas say: 1/2 if slotted."""
         return 0.5 if self.model._slotted else 0.0
 
     def in_slots(self, waits: Floats) -> Floats:
+        """The waits of a continuous-time formula, corrected if the model is slotted."""
         return np.maximum(waits - self.slot_correction, 0)
 
     @property
     def service_variability(self) -> float:
-        """The variance of the work that arrives in a unit of time has this part, and two more."""
+        """The part of `variability` that single Poisson arrivals would have: Σ λ E[B²]."""
         return float(self.rate @ self.service_square)
 
     @property
     def batch_variability(self) -> float:
+        """The part of `variability` that each queue's own excess dispersion adds."""
         return float(self.rho @ (self.service_mean * self.excess_dispersion))
 
     @property
     def joint_variability(self) -> float:
+        """The part of `variability` that comes from batches that feed several queues at once."""
         if self.joint_weights is None:
             return 0.0
         work = self.joint_weights * self.rho
@@ -228,13 +230,14 @@ class Moments:
 
     @cached_property
     def variability(self) -> float:
+        """The asymptotic variance of the work that arrives in a unit of time."""
         total = self.service_variability + self.batch_variability + self.joint_variability
         return max(total, 0.0)
 
     @cached_property
     def joint_weights(self) -> Floats | None:
         """For each kind of joint batch and each queue: sqrt(its rate) * size / customer rate."""
-        joint = self.model._joint
+        joint = self.model._joint_arrivals
         if joint is None:
             return None
         rates = np.array(self.model._rates)
@@ -242,7 +245,11 @@ class Moments:
         return weights
 
     def coupling(self) -> Floats | None:
-        """G_jk / (rate_j rate_k) for different queues j and k, and zero on the diagonal."""
+        """How joint batches tie queues together; None without them.
+
+        At [j, k] it is the rate of pairs of customers who come to queues j and k in one batch,
+        over the product of the two arrival rates. The diagonal is zero.
+        """
         if self.joint_weights is None:
             return None
         with np.errstate(over="ignore"):  # Only the diagonal can overflow.
@@ -254,7 +261,7 @@ class Moments:
 def switch_shares(means: Floats, variances: Floats, load: float) -> tuple[Floats, Floats]:
     """Each switch-over's share of all time, and its variance divided by the mean cycle.
 
-    Where none takes any time, they share the idle time equally.
+    If no switch-over takes any time, they share the idle time equally.
     """
     total = means.sum()
     if total == 0:

@@ -1,57 +1,105 @@
-"""One queue of a model."""
+"""One queue of a model, and the description of its arguments."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from pollsys import _checks as check
 from pollsys._errors import ModelError
+from pollsys._model import features
 from pollsys._model.arrivals.base import Arrivals
 from pollsys._model.arrivals.poisson import Poisson
+from pollsys._model.arrivals.renewal import Renewal
 from pollsys._model.arrivals.trace import Trace
-from pollsys._model.disciplines import Discipline, as_discipline
-from pollsys._model.room import USUAL, Room
+from pollsys._model.arrivals.varying import VaryingPoisson
+from pollsys._model.disciplines import Discipline, as_discipline, rule_of
+from pollsys._model.features import EventDriven
+from pollsys._model.fields import Field, fields_of
 from pollsys._model.times.as_time import as_time
 from pollsys._model.times.base import Time
 from pollsys._model.times.discrete import Empirical
-from pollsys._model.value import Value
+from pollsys._model.value import T, Value
 
 LARGEST_BATCH_SIZE = 1_000_000
+LARGEST_CAPACITY = 10**15
+MAX_SERVERS = 1000
+ORDERS = "fcfs", "lcfs", "random", "shortest"
 NO_ARRIVALS = Poisson(0)
-_FCFS, _ONE = USUAL.order, USUAL.max_servers  # The defaults are known quickest by identity.
+_NO_OPTIONS: dict[str, Any] = {}
+_FCFS, _ONE = ORDERS[0], 1  # The constructor knows these defaults quickest by their identity.
+
+
+class Option(Field[T]):
+    """An argument that most queues leave at its default, and that is stored only if they do not.
+
+    `checked(value, name)` returns a user's value in its working type, or raises ModelError.
+    """
+
+    def __init__(
+        self, checked: Callable[[Any, str], Any], file_version: int = 2, **description: Any
+    ) -> None:
+        super().__init__(file_version=file_version, **description)
+        self.checked = checked
+
+    def _getter(self, name: str) -> Callable[[Any], T]:
+        default = self.default
+        return self._get or (lambda queue: queue._options.get(name, default))
+
+
+def _capacity(value: Any, name: str) -> int | None:
+    unlimited = isinstance(value, float) and value == math.inf
+    return None if unlimited else check.whole(value, name, 1, LARGEST_CAPACITY)
+
+
+def _order(value: Any, name: str) -> str:
+    word = value.lower() if isinstance(value, str) else value
+    return check.choice({"fifo": "fcfs", "lifo": "lcfs"}.get(str(word), word), name, ORDERS)
+
+
+def _order_feature(order: str) -> str:
+    return EventDriven("shortest-first order") if order == "shortest" else features.REORDERED
+
+
+def _whole_up_to(largest: int) -> Callable[[Any, str], int]:
+    return lambda value, name: check.whole(value, name, 1, largest)
 
 
 class Queue(Value):
-    """A queue.
+    """One queue of a polling system: its customers, their service, and how its visits end.
 
-    A time is a number, one of our distributions, or one from scipy.stats.
+    Wherever a time is wanted, give a number, a distribution of this package, or one of scipy.stats.
 
     Parameters
     ----------
     name : str, optional
-        Without one, the queue goes by its number.
+        A queue without a name goes by its number in the model.
     arrivals : Arrivals, optional
-        Its own customers.
+        The process by which customers come to this queue from outside.
     service : time
-        It may be left out if a Trace gives the service times, as those come first.
+        The service time. Leave it out if a Trace gives each customer's own service time.
     switchover : time
-        The time to leave this queue.
+        The time that the server takes to leave this queue for the next.
     discipline : str, Limited, TimeLimited or WorkLimited
-        The names are "exhaustive", "gated", "globally-gated" and "decrementing".
+        The rule that ends a visit. The names are "exhaustive", "gated", "globally-gated" and
+        "decrementing".
     batch_size : int
-        A service takes up to so many customers at once.
+        The largest number of customers who are served together in one service.
     min_batch : int, optional
-        And it needs so many; by default, a whole batch.
+        The number of customers that a service needs before it can start; by default, `batch_size`.
     setup : time, optional
-        The time to enter this queue. A model has these or switch-overs, but not both.
+        The time that the server takes to enter this queue. A model has set-ups or switch-overs,
+        but not both.
     capacity : int, optional
-        The room for customers, with those in service. Others are lost.
+        The size of the buffer, counting customers in service. An arrival who finds it full is lost.
     patience : time, optional
-        A customer whose service has not begun by then gives up.
+        A customer gives up if its service has not begun within this time.
     order : {"fcfs", "lcfs", "random", "shortest"}
-        Who is served next, of those within the gate if there is one.
+        The order in which waiting customers are served, within the gate if there is one.
     max_servers : int
-        How many servers may be at the queue, or on their way to it on demand.
+        How many servers may be at the queue at once. Under on-demand routing, a server that is on
+        its way there counts too.
 
     Examples
     --------
@@ -66,12 +114,33 @@ class Queue(Value):
         "_discipline",
         "_given_service",
         "_name",
+        "_options",
         "_plain",
-        "_room",
         "_service",
-        "_setup",
         "_switchover",
     )
+
+    name = Field[str | None]()
+    arrivals = Field[Arrivals | None](
+        get=lambda q: None if q._arrivals is NO_ARRIVALS else q._arrivals
+    )
+    service = Field[Time](holds="server time", table_scv=1.0)
+    switchover = Field[Time](0, "server time")
+    discipline = Field[Discipline]("exhaustive", feature=lambda x: rule_of(x)._feature())
+    batch_size = Field[int](1, "count", features.BATCH_SERVICE)
+    setup = Option[Time | None](as_time, holds="server time")
+    capacity = Option[int | None](_capacity, holds="count", feature=features.FINITE_ROOM)
+    patience = Option[Time | None](
+        as_time, holds="time", table_scv=1.0, feature=EventDriven("limited patience")
+    )
+    order = Option[str](_order, default="fcfs", holds="word", feature=_order_feature)
+    min_batch = Option[int](
+        _whole_up_to(LARGEST_BATCH_SIZE),
+        holds="count",
+        feature=EventDriven("partial batches"),
+        get=lambda queue: queue._options.get("min_batch", queue._batch_size),
+    )
+    max_servers = Option[int](_whole_up_to(MAX_SERVERS), default=1, holds="count")
 
     def __init__(
         self,
@@ -89,6 +158,7 @@ class Queue(Value):
         order: str = "fcfs",
         max_servers: int = 1,
     ) -> None:
+        # Sweeps build millions of queues, so each check first tries the usual value.
         if name is not None and type(name) is not str:
             if not isinstance(name, str):
                 raise ModelError(f"a queue's name must be a string, not {check.show(name)}")
@@ -101,9 +171,9 @@ class Queue(Value):
                     f"arrivals must be a process such as Poisson(rate), not {check.show(arrivals)}"
                 )
             self._given_service = given = None if service is None else as_time(service, "service")
-            own = arrivals._service if isinstance(arrivals, Trace) else None
-            if own is not None:
-                self._service: Time = Empirical(own)
+            traced = arrivals.service if isinstance(arrivals, Trace) else None
+            if traced is not None:
+                self._service: Time = Empirical(traced)
             elif given is not None:
                 self._service = given
             else:
@@ -115,17 +185,15 @@ class Queue(Value):
                 plain = discipline in ("exhaustive", "gated")
             if type(batch_size) is not int or batch_size != 1:
                 batch_size = check.whole(batch_size, "batch_size", 1, LARGEST_BATCH_SIZE)
-                if batch_size > 1 and own is not None:
+                if batch_size > 1 and traced is not None:
                     raise ModelError(
                         f"a batch of {batch_size} has one service time, but its Trace gives each "
                         "customer one"
                     )
-            self._setup = None if setup is None else as_time(setup, "setup")
-            self._room = room = USUAL
-            usual = capacity is None and patience is None and min_batch is None
+            self._options = options = _NO_OPTIONS
+            usual = setup is None and capacity is None and patience is None and min_batch is None
             if not (usual and order is _FCFS and max_servers is _ONE):
-                room = Room(capacity, patience, order, min_batch, max_servers)
-                self._room = room = room.checked(batch_size)
+                self._options = options = _checked_options(locals(), batch_size)
         except ModelError as error:
             who = "queue" if name is None else f"queue {quoted(name)}"
             raise ModelError(f"{who}: {error}") from None
@@ -138,67 +206,16 @@ class Queue(Value):
             plain
             and arrivals._poisson
             and batch_size == 1
-            and setup is None
-            and room is USUAL
+            and not options
             and self._service._scv + self._switchover._scv < 1e300
         )
 
-    @property
-    def name(self) -> str | None:
-        return self._name
-
-    @property
-    def arrivals(self) -> Arrivals | None:
-        return None if self._arrivals is NO_ARRIVALS else self._arrivals
-
-    @property
-    def service(self) -> Time:
-        return self._service
-
-    @property
-    def switchover(self) -> Time:
-        return self._switchover
-
-    @property
-    def discipline(self) -> Discipline:
-        return self._discipline
-
-    @property
-    def batch_size(self) -> int:
-        return self._batch_size
-
-    @property
-    def min_batch(self) -> int:
-        return self._room.min_batch or self._batch_size
-
-    @property
-    def setup(self) -> Time | None:
-        return self._setup
-
-    @property
-    def capacity(self) -> int | None:
-        return self._room.capacity
-
-    @property
-    def patience(self) -> Time | None:
-        return self._room.patience
-
-    @property
-    def order(self) -> str:
-        return self._room.order
-
-    @property
-    def max_servers(self) -> int:
-        return self._room.max_servers
-
     def replace(self, **changes: Any) -> Queue:
-        """A copy with some arguments changed."""
+        """A copy of the queue with some arguments changed."""
         return Queue(**(self._arguments() | changes))
 
     def _with_arrivals(self, arrivals: Arrivals | None) -> Queue:
-        """As `replace`, in half the time: sweeps over the load call this for every point."""
-        if self._room is not USUAL:
-            return self.replace(arrivals=arrivals)
+        """The same as `replace`, in half the time. A sweep over the load calls it at each point."""
         return Queue(
             name=self._name,
             arrivals=arrivals,
@@ -206,22 +223,80 @@ class Queue(Value):
             switchover=self._switchover,
             discipline=self._discipline,
             batch_size=self._batch_size,
-            setup=self._setup,
+            **self._options,
         )
 
     def _arguments(self) -> dict[str, Any]:
-        arguments = {
+        return {
             "name": self._name,
             "arrivals": self.arrivals,
             "service": self._given_service,
             "switchover": self._switchover,
             "discipline": self._discipline,
             "batch_size": self._batch_size,
-            "setup": self._setup,
+            **self._options,
         }
-        return arguments if self._room is USUAL else arguments | self._room.arguments()
+
+    @property
+    def _has_losses(self) -> bool:
+        """Whether customers may leave without service, for lack of room or of patience."""
+        return "capacity" in self._options or "patience" in self._options
+
+    def _times(self) -> Iterator[tuple[str, Time]]:
+        """Every distribution of times that the queue holds, with the name that messages give it."""
+        yield from ((name, time) for name in TIME_FIELDS if (time := getattr(self, name)))
+        if isinstance(self._arrivals, Renewal):
+            yield "interarrival time", self._arrivals.time
+        rule = rule_of(self._discipline)
+        for name in rule._time_arguments:
+            if isinstance(time := getattr(rule, name), Time):
+                yield f"{type(rule).__name__} {name}", time
+
+    def _features(self) -> Iterator[str]:
+        yield from _arrival_features(self._arrivals)
+        for name, value in self._arguments().items():
+            if feature := QUEUE_FIELDS[name].feature(value):
+                yield feature
+
+
+QUEUE_FIELDS = fields_of(Queue)
+TIME_FIELDS = [name for name, field in QUEUE_FIELDS.items() if field.holds.endswith("time")]
+SERVER_TIMES = [name for name, field in QUEUE_FIELDS.items() if field.holds == "server time"]
+_OPTIONS = {name: field for name, field in QUEUE_FIELDS.items() if isinstance(field, Option)}
+
+
+def _checked_options(given: dict[str, Any], batch_size: int) -> dict[str, Any]:
+    """The options among a constructor's arguments that are not at their defaults."""
+    options: dict[str, Any] = {}
+    for name, option in _OPTIONS.items():
+        if given[name] is not option.default:
+            value = option.checked(given[name], name)
+            options |= {} if option.is_default(value) else {name: value}
+    needed = check.whole(options.get("min_batch", batch_size), "min_batch", 1, batch_size)
+    if needed == batch_size:
+        options.pop("min_batch", None)
+    if options.get("capacity", needed) < needed:
+        raise ModelError(
+            f"capacity is {options['capacity']}, but a service needs {needed} customers"
+        )
+    if options.get("order") == "shortest" and batch_size > 1:
+        raise ModelError(
+            f'order is "shortest", but with batch_size={batch_size} a customer has no service '
+            "time of its own"
+        )
+    return options
+
+
+def _arrival_features(arrivals: Arrivals) -> Iterator[str]:
+    if isinstance(arrivals, Renewal) and not arrivals.time._has_moment(2):
+        yield "interarrival times of infinite variance"
+    elif not arrivals._poisson:
+        name = f"{type(arrivals).__name__} arrivals"
+        yield EventDriven(name) if isinstance(arrivals, VaryingPoisson) else name
+    if arrivals._comes_together():
+        yield features.BATCHES
 
 
 def quoted(name: str) -> str:
-    """A name as messages give it, on one line."""
+    """A queue's name as messages give it: in double quotes, and on one line."""
     return '"' + "".join(c if c.isprintable() else ascii(c)[1:-1] for c in name) + '"'

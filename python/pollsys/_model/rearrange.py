@@ -16,42 +16,51 @@ Rule = TypeVar("Rule", bound=Routing)
 
 
 def blank_moves(model: Model) -> list[Pair]:
-    """Those whose switch-over was left blank, so that the server may not make them."""
+    """The moves whose switch-over time was left blank, which the server must not make."""
     return [] if model._routing is None else model._routing._blanks
 
 
 def with_pairs(routing: Rule, pairs: Any) -> Rule:
-    return type(routing)(**(routing._arguments() | {"switchover": pairs}))
+    """The same routing rule with other switch-over times for pairs of queues."""
+    return routing._with_pairs(pairs)
 
 
-def _label_pairs(model: Model, pairs: dict[Pair, Any]) -> dict[Pair, Any]:
-    """Numbers could be mistaken for names that are digits."""
+def _labelled(model: Model, pairs: dict[Pair, Any]) -> dict[Pair, Any] | None:
+    """The pairs by the queues' labels, as numbers could be mistaken for names that are digits."""
     labels = model._labels()
-    return {(labels[i], labels[j]): time for (i, j), time in pairs.items()}
+    return {(labels[i], labels[j]): time for (i, j), time in pairs.items()} or None
 
 
 def with_routing(model: Model, routing: Routing, blanks: bool = True) -> Model:
-    """The switch-overs by pair carry over."""
+    """The model under another routing, which takes over the switch-over times for pairs.
+
+    With `blanks`, the moves that were ruled out stay ruled out.
+    """
     pairs: dict[Pair, Any] = dict.fromkeys(blank_moves(model) if blanks else (), np.nan)
-    pairs |= {} if model._routing is None else model._routing._pairs
-    return model.replace(routing=with_pairs(routing, _label_pairs(model, pairs) or None))
+    return model.replace(routing=routing._with_pairs(_labelled(model, pairs | model._pair_times())))
 
 
 def in_order(model: Model, order: Sequence[int]) -> Model:
-    """Of a cycle, or under NextNonEmpty. If any moves, queues without a name get their number."""
-    at, places = list(order), np.argsort(order).tolist()
-    joint, routing, moves = model._joint, model._routing, model.transfers
-    if joint is not None:
-        joint = JointBatches(joint.rate, joint.sizes[:, at], joint.probabilities)
-    queues, taken = [model._queues[i] for i in at], set(model._labels())
-    if at != sorted(at):
-        free = [q._name is None and str(i) not in taken for i, q in zip(at, queues, strict=True)]
+    """A model with cyclic or NextNonEmpty routing, with its queues put in this order.
+
+    If any queue moves, the queues without a name are named after their old numbers.
+    """
+    order, places = list(order), np.argsort(order).tolist()
+    joint, routing, transfers = model._joint_arrivals, model._routing, model.transfers
+    queues, taken = [model._queues[i] for i in order], set(model._labels())
+    if order != sorted(order):
         queues = [
-            q.replace(name=str(i)) if x else q for i, q, x in zip(at, queues, free, strict=True)
+            queue.replace(name=str(i)) if queue._name is None and str(i) not in taken else queue
+            for i, queue in zip(order, queues, strict=True)
         ]
     if isinstance(routing, NextNonEmpty):
         pairs = {(places[i], places[j]): x for (i, j), x in (routing._given_pairs() or {}).items()}
-        calls = None if routing.thresholds is None else routing._thresholds_of(len(at))[at]
-        routing = NextNonEmpty(_label_pairs(Model(queues), pairs) or None, thresholds=calls)
-    transfers = None if moves is None else moves[np.ix_(at, at)]
-    return model.replace(queues=queues, joint_arrivals=joint, routing=routing, transfers=transfers)
+        thresholds = routing.thresholds and routing._thresholds_of(len(order))[order]
+        routing = NextNonEmpty(_labelled(Model(queues), pairs), thresholds=thresholds)
+    return model.replace(
+        queues=queues,
+        joint_arrivals=joint
+        and JointBatches(joint.rate, joint.sizes[:, order], joint.probabilities),
+        routing=routing,
+        transfers=None if transfers is None else transfers[np.ix_(order, order)],
+    )

@@ -1,4 +1,4 @@
-"""A unit of time in which a model's decimal times are whole numbers.
+"""Ticks: a unit of time in which a model's decimal times are whole numbers.
 
 Where arrivals come at fixed instants, one can coincide with a decision of the server. Floating
 point would decide such a tie at random (three times 0.7 is less than 2.1), but whole numbers are
@@ -8,51 +8,53 @@ exact.
 from __future__ import annotations
 
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
 from pollsys._checks import Floats
 from pollsys._model.arrivals.renewal import Renewal
 from pollsys._model.arrivals.trace import Trace
-from pollsys._model.disciplines import TimeLimited, WorkLimited
 from pollsys._model.model import Model
-from pollsys._model.queue import Queue
+from pollsys._model.queue import TIME_FIELDS, Queue
 from pollsys._model.times.base import Constant, Time
 from pollsys._model.times.discrete import Discrete
 
-FINEST = 10**6  # ticks in a unit of time
-LARGEST = 1e40  # Beyond this, a mean or rate might not survive the change of unit.
+MAX_TICKS = 10**6  # in a unit of time
+MAX_SCALE = 1e40  # A mean or rate beyond this, or below its inverse, might not survive the change.
+# The first is among the instants. The engines compare a time limit with a tolerance.
+NOT_ROUNDED = "interarrival time", "TimeLimited time"
 
 
-def _off_the_ticks(values: Floats) -> Floats:
+def _fractional(values: Floats) -> Floats:
+    """The values that are not whole numbers, to within rounding."""
     rounding = np.minimum(1e-12 * values, 1e-6 + 2 * np.spacing(values))
     return np.asarray(values[abs(values - np.round(values)) > rounding])
 
 
 def ticks_per_unit(model: Model) -> int:
-    """1 if no ties can occur, or if no unit would make them exact."""
-    fixed = [x for queue in model._queues if (x := queue._arrivals._instants()) is not None]
-    if not fixed:
+    """The number of ticks in the model's unit of time.
+
+    It is 1 if no ties can occur, or if no finer unit would make them exact.
+    """
+    instants = [x for queue in model._queues if (x := queue._arrivals._instants()) is not None]
+    if not instants:
         return 1
-    times = [time for _, _, time in model._times()]
-    times += [q._room.patience for q in model._queues if q._room.patience is not None]
-    rules = [q._discipline for q in model._queues]
-    times += [rule.minimum for rule in rules if isinstance(rule, TimeLimited)]
+    times = [time for _, name, time in model._times(server_only=False) if name not in NOT_ROUNDED]
     scales = [x for x in [time._mean for time in times] + model._rates if x]
-    if not 1 / LARGEST < min(scales) <= max(scales) < LARGEST:
+    if not 1 / MAX_SCALE < min(scales) <= max(scales) < MAX_SCALE:
         return 1
-    values = np.concatenate(fixed + [p[0] for time in times if (p := time._points()) is not None])
-    ticks = 1
-    while len(odd := _off_the_ticks(values * ticks)):
-        finer = Fraction(odd.min()).limit_denominator(FINEST).denominator
+    atoms = [points[0] for time in times if (points := time._points()) is not None]
+    values, ticks = np.concatenate(instants + atoms), 1
+    while len(left := _fractional(values * ticks)):
+        finer = Fraction(left.min()).limit_denominator(MAX_TICKS).denominator
         ticks *= finer
-        if finer == 1 or ticks > FINEST or values.max() * ticks > 2**48:
+        if finer == 1 or ticks > MAX_TICKS or values.max() * ticks > 2**48:
             return 1
     return ticks
 
 
 def _time(time: Time, ticks: int) -> Time:
+    """A time in ticks. If it takes finitely many values, they are rounded to whole numbers."""
     points = time._points()
     if points is None:
         return time._scaled(ticks)
@@ -69,30 +71,18 @@ def _queue(queue: Queue, ticks: int) -> Queue:
         arrivals = Renewal(_time(arrivals.time, ticks), arrivals.batch)
     elif arrivals is not None:
         arrivals = arrivals._in_unit(ticks)
-    if isinstance(rule, TimeLimited):
-        minimum = _time(rule.minimum, ticks)
-        rule = TimeLimited(
-            minimum if rule.minimum == rule.time else rule.time._scaled(ticks), minimum
-        )
-    elif isinstance(rule, WorkLimited):
-        rule = WorkLimited(rule.amount * ticks)
-    return queue.replace(
-        arrivals=arrivals,
-        service=_time(queue.service, ticks),
-        switchover=_time(queue.switchover, ticks),
-        setup=queue.setup and _time(queue.setup, ticks),
-        patience=queue.patience and _time(queue.patience, ticks),
-        discipline=rule,
-    )
+    if not isinstance(rule, str):
+        rule = rule._in_ticks(ticks, lambda time: _time(time, ticks))
+    times = {name: _time(time, ticks) for name, time in queue._times() if name in TIME_FIELDS}
+    return queue.replace(arrivals=arrivals, discipline=rule, **times)
 
 
 def in_ticks(model: Model, ticks: int) -> Model:
+    """The same model, with the tick as its unit of time."""
     joint, routing = model.joint_arrivals, model.routing
-    if joint is not None:
-        joint = joint._faster(1 / ticks)
-    if routing is not None:
-        pairs = {pair: _time(time, ticks) for pair, time in routing.switchover.items()}
-        arguments: dict[str, Any] = routing._arguments() | {"switchover": pairs}
-        routing = type(routing)(**arguments)
-    queues = [_queue(queue, ticks) for queue in model.queues]
-    return model.replace(queues=queues, joint_arrivals=joint, routing=routing)
+    pairs = {pair: _time(time, ticks) for pair, time in model._pair_times().items()}
+    return model.replace(
+        queues=[_queue(queue, ticks) for queue in model.queues],
+        joint_arrivals=joint and joint._faster(1 / ticks),
+        routing=routing and routing._with_pairs(pairs),
+    )

@@ -19,6 +19,8 @@ NAME = "transfers"
 
 
 class Transfers(NamesQueues):
+    """The probabilities with which a customer joins each queue after its service at another."""
+
     __slots__ = ("_cells", "matrix")
 
     def __init__(self, matrix: Any) -> None:
@@ -50,12 +52,12 @@ class Transfers(NamesQueues):
             matrix[pair] = probability
         return type(self)(matrix)
 
-    def moves(self) -> Floats:
-        """The matrix, without the rounding by which a row may exceed 1."""
+    def probabilities(self) -> Floats:
+        """The matrix of probabilities, scaled where rounding makes a row sum to more than 1."""
         return np.asarray(self.matrix / np.maximum(self.matrix.sum(axis=1, keepdims=True), 1))
 
     def fault(self, n: int) -> tuple[int, str] | None:
-        """A queue, and what is wrong with its row."""
+        """A queue whose transfers are not valid in a model of n queues, and the reason; or None."""
         check.whole(n, f"the queues with {NAME}", 1, chains.MOST_STATES)
         sums = check.square(self.matrix, NAME, n).sum(axis=1)
         if sums.max() > 1 + check.SUM_TOLERANCE:
@@ -66,7 +68,7 @@ class Transfers(NamesQueues):
         return None
 
 
-def flows(moves: Floats, rates: Any) -> Floats:
-    """The rates at which customers come to each queue, given those from outside."""
-    total = np.linalg.solve(np.eye(len(moves)) - moves.T, rates)
-    return np.where(chains.reached(moves, np.greater(rates, 0)), np.maximum(total, rates), 0.0)
+def flows(transfers: Floats, rates: Any) -> Floats:
+    """Solves the traffic equations: each queue's total arrival rate, from the external rates."""
+    total = np.linalg.solve(np.eye(len(transfers)) - transfers.T, rates)
+    return np.where(chains.reached(transfers, np.greater(rates, 0)), np.maximum(total, rates), 0.0)

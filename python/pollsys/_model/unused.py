@@ -9,22 +9,14 @@ from collections.abc import Iterator
 
 from pollsys._model.arrivals.trace import Trace
 from pollsys._model.model import Model
-from pollsys._model.routing.base import Pair
 from pollsys._model.routing.on_demand import OnDemand
 from pollsys._model.routing.route import Route
 
 OWN_TIMES = "switchover", "setup"
 
 
-def _moves_made(model: Model) -> set[Pair]:
-    """The moves from queue to queue that take a switch-over time. It is not for a plain cycle."""
-    routing, n = model.routing, len(model._queues)
-    if isinstance(routing, OnDemand):
-        return {(i, j) for i in range(n) for j in range(n) if i != j}
-    return set(routing._moves())
-
-
 def _times_on_demand(model: Model) -> Iterator[str]:
+    """Times for staying at a queue, which on-demand routing never spends."""
     reason = (
         f"has no effect, as under {type(model._routing).__name__} a server that stays at its "
         "queue, or rests there, starts again at once"
@@ -34,13 +26,18 @@ def _times_on_demand(model: Model) -> Iterator[str]:
             yield f"{model._who(i)}: its switch-over to itself, {time!r}, {reason}"
     if len(model._queues) == 1:
         (queue,) = model._queues
-        for name, own in ("setup", queue._setup), ("switchover", queue._switchover):
+        for name, own in ("setup", queue.setup), ("switchover", queue._switchover):
             if own is not None and own._mean:
                 yield f"{model._who(0)} is the only queue, so its {name}={own!r} {reason}"
 
 
 def _times_for_pairs(model: Model) -> Iterator[str]:
-    pairs, moves, rule = model.routing._pairs, _moves_made(model), type(model._routing).__name__
+    """Times for pairs that the server never uses, or queues' own times that pairs replace."""
+    pairs, moves, rule = (
+        model.routing._pairs,
+        model.routing._moves(len(model._queues)),
+        type(model._routing).__name__,
+    )
     if not moves:
         return
     if not moves & pairs.keys() and not isinstance(model._routing, OnDemand):
@@ -61,6 +58,7 @@ def _times_for_pairs(model: Model) -> Iterator[str]:
 
 
 def _servers(model: Model) -> Iterator[str]:
+    """Servers that no queue has a place for, and places that no second server can take."""
     places = sum(queue.max_servers for queue in model._queues)
     if model._servers > places:
         yield (
@@ -76,6 +74,7 @@ def _servers(model: Model) -> Iterator[str]:
 
 
 def _services_beside_traces(model: Model) -> Iterator[str]:
+    """A queue's service time, where its Trace gives each customer's own."""
     for i, queue in enumerate(model._queues):
         own, given = queue._arrivals, queue._given_service
         if isinstance(own, Trace) and own.service is not None and given is not None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
@@ -22,8 +22,12 @@ class ReadOnly(property, Generic[T]):
     def __init__(self, doc: str = "") -> None:
         self._doc = doc
 
+    def _getter(self, name: str) -> Callable[[Any], T]:
+        return attrgetter(f"_{name}")
+
     def __set_name__(self, owner: type, name: str) -> None:
-        super().__init__(attrgetter(f"_{name}"))
+        self.name = name
+        super().__init__(self._getter(name))
         self.__doc__ = self._doc
 
     if TYPE_CHECKING:

@@ -16,21 +16,24 @@ from pollsys._core import LARGEST_LOAD, SourcePlan, TimeLaw
 from pollsys._errors import ModelError
 from pollsys._model.arrivals.base import Arrivals, InBatches
 from pollsys._model.arrivals.modulated import Modulated
+from pollsys._model.disciplines import rule_of
+from pollsys._model.disciplines.base import DisciplinePlan, VisitCapacity, VisitRule
 from pollsys._model.labels.matching import MOST_QUEUES, Label, Queues, is_pandas
 from pollsys._model.model import Model
-from pollsys._model.queue import NO_ARRIVALS
+from pollsys._model.queue import NO_ARRIVALS, Queue
+from pollsys._model.routing.base import Routing
 from pollsys._model.times.base import Origin, PiecewiseTime, Time, Transform
 from pollsys._model.value import Value
 from pollsys._sizes import check_size
 
 
 def labels(model: Model) -> list[Label]:
-    """Each queue's name, or else its number."""
+    """Each queue's name, or its number if it has none."""
     return model._labels()
 
 
 def who(model: Model, i: int) -> str:
-    """A queue, as messages name it."""
+    """Queue i as messages name it, such as `queue "red"` or `queue 3`."""
     return model._who(i)
 
 
@@ -44,14 +47,14 @@ def index_of(model: Model, queue: int | str) -> int:
 
 
 def in_queue_order(model: Model, values: Any, name: str) -> Any:
-    """A Series or dict that is labelled by queue, put in order. Anything else is as it was."""
+    """Puts a Series or dict that is labelled by queue in order. Other values pass unchanged."""
     check_size(values, name, MOST_QUEUES)
     labelled = hasattr(values, "keys") or is_pandas(values)
     return Queues(model._labels()).in_order(values, name) if labelled else values
 
 
 def filled_in(model: Model, values: Any, default: float) -> Any:
-    """A dict that may leave queues out, as a list. Anything else is as it was."""
+    """Turns a dict by queue into a list, with `default` for gaps. Other values pass unchanged."""
     if not isinstance(values, Mapping):
         return values
     given = {index_of(model, queue): value for queue, value in values.items()}
@@ -59,7 +62,7 @@ def filled_in(model: Model, values: Any, default: float) -> Any:
 
 
 def per_queue(model: Model, value: Any, name: str) -> Floats:
-    """One number for all queues, or one for each."""
+    """A number for each queue, from a user's argument that may also be one number for all."""
     value, n = in_queue_order(model, value, name), len(model._queues)
     given = check.real_array(value, name)
     values = check.array(np.full(n, given) if given.ndim == 0 else given, name)
@@ -69,7 +72,7 @@ def per_queue(model: Model, value: Any, name: str) -> Floats:
 
 
 def customer_rates(model: Model) -> list[float]:
-    """By queue, joint arrivals and transfers included."""
+    """The rate at which customers come to each queue, joint arrivals and transfers included."""
     return model._flows
 
 
@@ -78,27 +81,56 @@ def is_slotted(model: Model) -> bool:
 
 
 def is_plain(model: Model) -> bool:
-    """Whether it is a stable cycle of exhaustive and gated queues with Poisson arrivals alone."""
-    return model._plain and model._joint is None and model._load <= LARGEST_LOAD
+    """Whether a model is a stable cycle of exhaustive and gated queues with Poisson arrivals."""
+    return model._plain and model._joint_arrivals is None and model._load <= LARGEST_LOAD
 
 
-def times_of(model: Model) -> Iterator[tuple[int, str, Time]]:
-    """Every service and switch-over time, with its queue and the name of its argument."""
-    return model._times()
+def times_of(model: Model, server_only: bool = True) -> Iterator[tuple[int, str, Time]]:
+    """The model's distributions of times, each with its queue and the name of its argument.
+
+    With `server_only`, they are the service, switch-over and set-up times. Otherwise they include
+    patiences, renewal interarrival times, and the times of the disciplines.
+    """
+    return model._times(server_only)
+
+
+def discipline_plan(queue: Queue, virtual_customers: bool) -> DisciplinePlan:
+    """A queue's discipline as the simulation engines read it.
+
+    A virtual customer stands for one who is alone at the queue, so no limit on a visit binds it.
+    """
+    rule = rule_of(queue._discipline)
+    acts = not virtual_customers or rule._minimum_stay() or queue._discipline == "globally-gated"
+    return (rule if acts else rule_of("exhaustive"))._plan()
+
+
+def visit_capacity(queue: Queue, load: float = 0, needed: float = 0) -> VisitCapacity | None:
+    """The services in a saturated visit to a queue, or None if no such number is known."""
+    return rule_of(queue._discipline)._capacity(queue._service, load, needed)
+
+
+def routing_counterpart(model: Model) -> str:
+    """The name of the routing rule's counterpart in cpp/events/routing_rules.hpp."""
+    return (model._routing or Routing)._counterpart
+
+
+def time_arguments(discipline: type[VisitRule]) -> tuple[str, ...]:
+    """The arguments of a discipline that are times."""
+    return discipline._time_arguments
 
 
 def arguments_of(part: Value) -> dict[str, Any]:
-    """Keywords that build an equal part; None for one that is left out."""
+    """The keyword arguments that build an equal part of a model. One left out may be None."""
     return part._arguments()
 
 
 def kind_of(part: Value | type[Value]) -> str | None:
-    """Its name in model files, if it needs one."""
+    """The name that model files give a part's class, if it needs one."""
     return getattr(part, "_kind", None)
 
 
 class TimeView:
-    """The methods of the same names in times.py say what these give."""
+    """What the methods may know of a time. The members of `Time` that these call say more."""
 
     __slots__ = ("_time",)
 
@@ -124,7 +156,7 @@ class TimeView:
         return isinstance(self._time, PiecewiseTime) and not self._time._is_constant()
 
     def transform_error(self) -> float:
-        """The relative error of its transform."""
+        """The relative error in the time's Laplace transform; 0 if that has a closed form."""
         time = self._time
         return (
             time._piecewise_density().mean_error
@@ -133,7 +165,7 @@ class TimeView:
         )
 
     def relative_moment(self, order: int) -> float:
-        """The moment E[(X / mean)**order] of a time with a piecewise density."""
+        """E[(X / mean)**order], for a time whose density is held piecewise."""
         assert isinstance(self._time, PiecewiseTime)
         return self._time._relative_moment(order)
 
@@ -153,12 +185,12 @@ class TimeView:
         return self._time._scaled(factor)
 
     def origin(self) -> Origin | None:
-        """If it was made from a SciPy distribution."""
+        """The SciPy distribution that the time was made from, if there is one."""
         return getattr(self._time, "_origin", None)
 
 
 class StreamView:
-    """A queue's own arrivals, if any. The methods of the same names in arrivals.py say more."""
+    """What the methods may know of a queue's own arrivals. The members of `Arrivals` say more."""
 
     __slots__ = ("excess_dispersion", "process", "rate")
 
@@ -173,19 +205,20 @@ class StreamView:
         return isinstance(self.process, Modulated)
 
     def batches(self) -> tuple[Floats, Floats] | None:
-        """Their sizes and probabilities, if customers come together in continuous time."""
+        """The batch sizes and their probabilities; None for single or slotted arrivals."""
         process = self.process
         together = isinstance(process, InBatches) and process._comes_together()
         return process._sizes() if isinstance(process, InBatches) and together else None
 
     def lattice(self) -> int:
-        """The greatest common divisor of its batch sizes."""
+        """The greatest common divisor of the batch sizes."""
         batches = self.batches()
         return 1 if batches is None else int(np.gcd.reduce(batches[0].astype(np.int64)))
 
     def phases(self) -> tuple[Floats, Floats, Floats]:
-        """Of a Poisson or modulated stream: the rates between phases without and with a batch, and
-        the long-run share of each phase.
+        """A Poisson or modulated process as a MAP of batches: D0, D1 and the stationary phases.
+
+        The diagonal of D0 is left at zero.
         """
         process, batches = self.process, self.batches()
         if isinstance(process, Modulated):
@@ -229,7 +262,7 @@ class StreamView:
         )
 
     def rate_variance(self) -> float:
-        """Of a modulated rate, over its mean."""
+        """The variance of a modulated arrival rate over its mean; 0 for any other process."""
         process = self.process
         if not isinstance(process, Modulated) or self.rate == 0:
             return 0.0

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import Any, ClassVar, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,13 +11,19 @@ from numpy.typing import ArrayLike
 from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._errors import ModelError
+from pollsys._model import features
 from pollsys._model import markov_chains as chains
+from pollsys._model.display import listed
 from pollsys._model.labels.axes import origins_first
 from pollsys._model.labels.matching import MOST_QUEUES as MOST_QUEUES
 from pollsys._model.labels.matching import Label, NamesQueues, Queues, as_label, in_order, is_pandas
 from pollsys._model.times.as_time import as_time
 from pollsys._model.times.base import Time
+from pollsys._model.value import ReadOnly
 from pollsys._sizes import check_sides, check_size
+
+if TYPE_CHECKING:
+    from pollsys._model.model import Model
 
 MOST_ENTRIES = 100_000
 
@@ -25,6 +31,7 @@ Pair: TypeAlias = tuple[Any, Any]  # from and to; in a model, the numbers of que
 
 
 def is_labelled(given: Any) -> bool:
+    """Whether a matrix gives its queues by label, and not by position."""
     if isinstance(given, Mapping):
         return True
     return is_pandas(given) and not all(map(in_order, given.axes))
@@ -49,6 +56,7 @@ def by_pair(given: Any, name: str) -> Iterator[tuple[Pair, Any]]:
 
 
 def _square(given: Any, name: str) -> list[list[Any]]:
+    """The rows of a square matrix whose cells may be any objects."""
     try:
         given = list(getattr(given, "values", given))
         check.refuse_labelled_rows(given, name)
@@ -64,12 +72,13 @@ def _square(given: Any, name: str) -> list[list[Any]]:
 
 
 def is_blank(cell: Any) -> bool:
-    """As `pivot` leaves a pair that never occurs."""
+    """Whether a cell is missing, as `DataFrame.pivot` leaves it for a pair that never occurs."""
     nan = isinstance(cell, float) and cell != cell
     return nan or cell is np.ma.masked or type(cell).__name__ in ("NAType", "NaTType")
 
 
 def renumbered(pairs: Mapping[Pair, Any], queues: Queues, name: str) -> dict[Pair, Any]:
+    """The values for pairs of queues, with each queue's label replaced by its number."""
     numbers = queues.numbers([label for pair in pairs for label in pair], name)
     found = dict(zip(zip(numbers[::2], numbers[1::2], strict=True), pairs.values(), strict=True))
     if len(found) < len(pairs):
@@ -78,16 +87,24 @@ def renumbered(pairs: Mapping[Pair, Any], queues: Queues, name: str) -> dict[Pai
 
 
 class Routing(NamesQueues):
+    """The base of the routing rules, which holds the switch-over times for pairs of queues.
+
+    A rule gives `_kind`, `_feature`, `_arguments`, `_moves`, `_check_against` and `_description`.
+    """
+
     __slots__ = ("_blanks", "_pair_size", "_pairs")
     _pairs: dict[Pair, Time]
-    _blanks: list[Pair]
-    _pair_size: int | None  # of the matrix, if they came as one
-    _most_paired: ClassVar[int] = chains.MOST_STATES  # queues that may have times for pairs
+    _blanks: list[Pair]  # the moves whose time was left blank, which the server must not make
+    _pair_size: int | None  # the number of rows, if the times came as a matrix
+    _max_queues_with_pairs: ClassVar[int] = chains.MOST_STATES
+    _feature: ClassVar[str]  # see features.py
+    # The `kName` of the rule's counterpart in cpp/events/routing_rules.hpp.
+    _counterpart: ClassVar[str] = "static"
 
     def _set_pairs(self, given: Any) -> None:
         name = f"{type(self).__name__} switchover"
         self._origin = self._pair_size = None
-        check_sides(given, name, self._most_paired, "queues")
+        check_sides(given, name, self._max_queues_with_pairs, "queues")
         given = origins_first(given, name)
         cells: list[tuple[Pair, Any]] = []
         if is_labelled(given):
@@ -112,8 +129,15 @@ class Routing(NamesQueues):
         return dict(self._pairs)
 
     def _given_pairs(self) -> dict[Pair, Any] | None:
-        """Every blank is the one object `np.nan`, which lets tuples that hold it be equal."""
+        """The `switchover` argument that gives these times back.
+
+        Every blank is the one object `np.nan`, which lets two tuples that hold it be equal.
+        """
         return self._pairs | dict.fromkeys(self._blanks, np.nan) or None
+
+    def _with_pairs(self, pairs: Any) -> Self:
+        """The same rule with other switch-over times for pairs of queues."""
+        return type(self)(**self._arguments() | {"switchover": pairs})
 
     def _numbered_pairs(self, queues: Queues) -> dict[Pair, Any]:
         self._check_size(len(queues.labels))
@@ -130,7 +154,7 @@ class Routing(NamesQueues):
         for pair in (*self._pairs, *self._blanks):
             if max(pair) >= n:
                 raise ModelError(f"{owner} switchover has the pair {pair}, but only {n} queues")
-        moves = self._moves() if self._blanks else set()
+        moves = self._moves(n) if self._blanks else set()
         for i, j in self._blanks:
             if (i, j) in moves:
                 raise ModelError(
@@ -138,16 +162,35 @@ class Routing(NamesQueues):
                     "makes that move; give a time, or None for that of the queue that is left"
                 )
 
-    def _moves(self) -> set[Pair]:
+    def _check_visited(self, model: Model, neglected: int | None) -> None:
+        if neglected is not None:
+            raise ModelError(
+                f"{model._who(neglected)} is never visited in the long run by {check.show(self)}"
+            )
+
+    def _moves(self, n: int) -> set[Pair]:
+        """The moves among n queues on which the server may spend a switch-over time."""
         raise NotImplementedError
 
-    def _unvisited(self, labels: list[Label]) -> int | None:
-        """Checks the routing against these queues. Returns one that it would neglect, if any."""
+    def _check_against(self, model: Model) -> None:
+        """Raises ModelError unless the rule fits the model's queues, and visits all of them."""
         raise NotImplementedError
+
+    def _description(self, names: list[str]) -> str:
+        """The rule in a few words, for the printed model. `names` are those of the queues."""
+        raise NotImplementedError
+
+    def _thresholds_of(self, n: int) -> Floats:
+        """For each of n queues, how many customers must wait there before a server comes."""
+        return np.ones(n)
+
+    def _preferences(self, n: int) -> Floats:
+        """For each of n queues, the number that the rule's counterpart uses to rank it."""
+        return np.ones(n)
 
 
 class Table(Routing):
-    """A polling table, which the server follows again and again.
+    """A polling table: a fixed sequence of visits, which the server follows again and again.
 
     Parameters
     ----------
@@ -165,8 +208,9 @@ class Table(Routing):
     """
 
     __slots__ = ("_order",)
-    _kind = "table"
-    _most_paired = MOST_QUEUES
+    _kind, _feature = "table", features.TABLE
+    order = ReadOnly[tuple[int, ...]]()
+    _max_queues_with_pairs = MOST_QUEUES
 
     def __init__(self, order: ArrayLike, switchover: Any = None) -> None:
         check_size(order, "Table order", MOST_ENTRIES, "entries")
@@ -180,10 +224,6 @@ class Table(Routing):
             self._order = tuple(map(int, check.counts(check.array(order, name), name, MOST_QUEUES)))
         check.whole(len(self._order), f"the length of {name}", 1, MOST_ENTRIES)
 
-    @property
-    def order(self) -> tuple[int, ...]:
-        return self._order
-
     def _arguments(self) -> dict[str, Any]:
         return {"order": self._order, "switchover": self._given_pairs()}
 
@@ -193,21 +233,24 @@ class Table(Routing):
         ]
         return type(self)(order, self._numbered_pairs(queues))
 
-    def _moves(self) -> set[Pair]:
+    def _moves(self, n: int) -> set[Pair]:
         return set(zip(self._order, self._order[1:] + self._order[:1], strict=True))
 
-    def _unvisited(self, labels: list[Label]) -> int | None:
-        n = len(labels)
+    def _check_against(self, model: Model) -> None:
+        n = len(model._queues)
         if max(self._order) >= n:
             raise ModelError(
                 f"Table order has queue {max(self._order)}, but the last queue is number {n - 1}"
             )
-        self._check_pairs(labels)
-        return min(set(range(n)).difference(self._order), default=None)
+        self._check_pairs(model._labels())
+        self._check_visited(model, min(set(range(n)).difference(self._order), default=None))
+
+    def _description(self, names: list[str]) -> str:
+        return f"the table {listed([names[i] for i in self._order])}"
 
 
 class MarkovRouting(Routing):
-    """Random routing.
+    """Random routing, in which the server's next queue follows a Markov chain.
 
     Parameters
     ----------
@@ -225,7 +268,8 @@ class MarkovRouting(Routing):
     """
 
     __slots__ = ("_labels", "_matrix", "_solved")
-    _kind = "markov"
+    _kind, _feature = "markov", features.MARKOV_ROUTING
+    matrix = ReadOnly[Floats]()
 
     def __init__(self, matrix: Any, switchover: Any = None) -> None:
         self._set_pairs(switchover)
@@ -255,10 +299,6 @@ class MarkovRouting(Routing):
             self._solved = chains.Chain(moves, "MarkovRouting matrix")
         return self._solved
 
-    @property
-    def matrix(self) -> Floats:
-        return self._matrix
-
     def _arguments(self) -> dict[str, Any]:
         matrix: Any = self._matrix
         if (labels := self._labels) is not None:
@@ -272,10 +312,14 @@ class MarkovRouting(Routing):
             matrix = matrix[np.ix_(order, order)]
         return type(self)(matrix, self._numbered_pairs(queues))
 
-    def _moves(self) -> set[Pair]:
+    def _moves(self, n: int) -> set[Pair]:
         return {(i, j) for i, j in np.argwhere(self._matrix).tolist()}
 
-    def _unvisited(self, labels: list[Label]) -> int | None:
-        check.square(self._matrix, "MarkovRouting matrix", len(labels))
-        self._check_pairs(labels)
-        return chains.neglected_state(self._matrix)
+    def _check_against(self, model: Model) -> None:
+        check.square(self._matrix, "MarkovRouting matrix", len(model._queues))
+        self._check_pairs(model._labels())
+        self._check_visited(model, chains.neglected_state(self._matrix))
+
+    def _description(self, names: list[str]) -> str:
+        chances = [(i, j, self._matrix[i, j]) for i, j in np.argwhere(self._matrix)]
+        return "Markov; " + listed([f"{names[i]} to {names[j]} {p:.6g}" for i, j, p in chances])

@@ -1,9 +1,9 @@
-"""Routing that goes where the work is, and rests when there is none."""
+"""On-demand routing: the server goes where customers wait, and rests when nobody does."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,10 +11,16 @@ from numpy.typing import ArrayLike
 from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._errors import ModelError
+from pollsys._model import features
 from pollsys._model import markov_chains as chains
+from pollsys._model.display import listed
 from pollsys._model.labels.matching import Label, Queues, as_label, is_pandas, labels_of, plain
 from pollsys._model.routing.base import MOST_QUEUES, Pair, Routing
+from pollsys._model.value import ReadOnly
 from pollsys._sizes import check_size
+
+if TYPE_CHECKING:
+    from pollsys._model.model import Model
 
 LARGEST_THRESHOLD = 10**9
 
@@ -23,6 +29,7 @@ ByQueue: TypeAlias = float | tuple[Any, ...] | dict[Label, Any] | None
 
 
 def _by_queue(given: Any, name: str, checked: Callable[[Any, str], Any]) -> ByQueue:
+    """Checks an argument that has one value for all queues, or a value for each."""
     check_size(given, name, MOST_QUEUES)
     if is_pandas(given) and given.ndim == 1 and labels_of(given.index) is not None:
         if not given.index.is_unique:
@@ -40,6 +47,7 @@ def _by_queue(given: Any, name: str, checked: Callable[[Any, str], Any]) -> ByQu
 
 
 def _numbers(labels: list[Label], queues: Queues, name: str) -> list[int]:
+    """The numbers of the queues with these labels, none of which may be repeated."""
     numbers = queues.numbers(labels, name)
     if max(numbers, default=0) >= len(queues.labels):
         raise ModelError(f"{name} has queue {max(numbers)}, but only {len(queues.labels)} queues")
@@ -53,20 +61,25 @@ def _threshold(value: Any, name: str) -> int:
 
 
 class OnDemand(Routing):
-    """A queue calls when its threshold is reached. A free server picks one of those that call."""
+    """The base of the on-demand rules.
+
+    A queue calls for a server when the number waiting reaches its threshold. A free server picks
+    one of the calling queues, and each subclass is a different way to pick.
+    """
 
     __slots__ = ("_thresholds", "_weights")
-    _by_queue: ClassVar[tuple[str, ...]] = ("thresholds",)
+    _feature = features.ON_DEMAND
+    _by_queue: ClassVar[tuple[str, ...]] = ("thresholds",)  # the arguments with a value by queue
+    thresholds = ReadOnly[ByQueue]()
+
+    def __init_subclass__(cls) -> None:
+        cls._counterpart = cls._kind
 
     def __init__(self, switchover: Any = None, *, thresholds: Any = None) -> None:
         self._set_pairs(switchover)
         self._thresholds = _by_queue(thresholds, f"{type(self).__name__} thresholds", _threshold)
         self._weights: ByQueue = None
         self._has_names |= isinstance(self._thresholds, dict)
-
-    @property
-    def thresholds(self) -> ByQueue:
-        return self._thresholds
 
     def _arguments(self) -> dict[str, Any]:
         return {"switchover": self._given_pairs(), "thresholds": self._thresholds}
@@ -82,36 +95,54 @@ class OnDemand(Routing):
                 arguments[key] = values
         return type(self)(**arguments)
 
-    def _moves(self) -> set[Pair]:
-        return {(i, j) for i, j in self._blanks if i != j}
+    def _moves(self, n: int) -> set[Pair]:
+        return {(i, j) for i in range(n) for j in range(n) if i != j}
 
-    def _unvisited(self, labels: list[Label]) -> int | None:
-        self._check_pairs(labels)
-        owner, n = type(self).__name__, len(labels)
-        if self._pairs:
+    def _check_against(self, model: Model) -> None:
+        owner, n = type(self).__name__, len(model._queues)
+        if self._pairs or self._blanks:
             check.whole(n, f"the queues under {owner} with times for pairs", 1, chains.MOST_STATES)
+        self._check_pairs(model._labels())
         for key in self._by_queue:
             if isinstance(given := getattr(self, key), tuple) and len(given) != n:
                 raise ModelError(f"{owner} {key} has {len(given)} values for {n} queues")
-        return None
+        for i, (queue, threshold) in enumerate(
+            zip(model._queues, self._thresholds_of(n), strict=True)
+        ):
+            if queue._discipline == "globally-gated":
+                raise ModelError(
+                    f"{model._who(i)}: globally-gated service needs a cycle to start, but "
+                    f'{owner} has none; use "gated"'
+                )
+            if threshold > (queue.capacity or threshold):
+                raise ModelError(
+                    f"{model._who(i)} would never call: its threshold is {threshold:.0f}, but its "
+                    f"capacity is {queue.capacity}"
+                )
+
+    def _description(self, names: list[str]) -> str:
+        parts = [f"on demand, {type(self).__name__}"]
+        for key in self._by_queue:
+            if (given := getattr(self, key)) is not None:
+                parts.append(f"{key} {listed([f'{x:.6g}' for x in np.atleast_1d(given)])}")
+        return "; ".join(parts)
 
     def _thresholds_of(self, n: int) -> Floats:
         return np.broadcast_to(np.array(self._thresholds or 1, float), n)
 
     def _preferences(self, n: int) -> Floats:
-        """By queue: its weight, or its rank."""
         return np.broadcast_to(np.array(self._weights or 1, float), n)
 
 
 class NextNonEmpty(OnDemand):
-    """On-demand routing to the first calling queue, in cyclic order.
+    """On-demand routing to the next queue in cyclic order at which enough customers wait.
 
     Parameters
     ----------
     switchover : matrix, DataFrame or dict, optional
-        Times for pairs of queues, as for a Table.
+        Switch-over times for pairs of queues, in the forms that Table takes.
     thresholds : int, array_like, Series or dict, optional
-        How many must wait at a queue before it calls; 1 where none is given.
+        How many customers must wait at a queue before it calls for a server; by default 1.
 
     Examples
     --------
@@ -125,16 +156,16 @@ class NextNonEmpty(OnDemand):
 
 
 class LongestQueue(OnDemand):
-    """On-demand routing to the calling queue with the most waiting, times its weight.
+    """On-demand routing to the queue with the most customers waiting, weighted by queue.
 
     Parameters
     ----------
     switchover : matrix, DataFrame or dict, optional
-        Times for pairs of queues, as for a Table.
+        Switch-over times for pairs of queues, in the forms that Table takes.
     weights : array_like, Series or dict, optional
-        By queue; 1 where none is given.
+        The factor by which each queue's length is multiplied; by default 1.
     thresholds : int, array_like, Series or dict, optional
-        How many must wait at a queue before it calls; 1 where none is given.
+        How many customers must wait at a queue before it calls for a server; by default 1.
 
     Examples
     --------
@@ -145,6 +176,7 @@ class LongestQueue(OnDemand):
     __slots__ = ()
     _kind = "longest-queue"
     _by_queue = ("weights", "thresholds")
+    weights = ReadOnly[ByQueue]()
 
     def __init__(
         self, switchover: Any = None, *, weights: Any = None, thresholds: Any = None
@@ -152,10 +184,6 @@ class LongestQueue(OnDemand):
         super().__init__(switchover, thresholds=thresholds)
         self._weights = _by_queue(weights, "LongestQueue weights", check.positive)
         self._has_names |= isinstance(self._weights, dict)
-
-    @property
-    def weights(self) -> ByQueue:
-        return self._weights
 
     def _arguments(self) -> dict[str, Any]:
         return super()._arguments() | {"weights": self._weights}
@@ -171,9 +199,9 @@ class OldestFirst(OnDemand):
     Parameters
     ----------
     switchover : matrix, DataFrame or dict, optional
-        Times for pairs of queues, as for a Table.
+        Switch-over times for pairs of queues, in the forms that Table takes.
     thresholds : int, array_like, Series or dict, optional
-        How many must wait at a queue before it calls; 1 where none is given.
+        How many customers must wait at a queue before it calls for a server; by default 1.
 
     Examples
     --------
@@ -195,11 +223,11 @@ class Priority(OnDemand):
     Parameters
     ----------
     switchover : matrix, DataFrame or dict, optional
-        Times for pairs of queues, as for a Table.
+        Switch-over times for pairs of queues, in the forms that Table takes.
     order : array_like, optional
         All queues by name or number, the most urgent first; by default, as in the model.
     thresholds : int, array_like, Series or dict, optional
-        How many must wait at a queue before it calls; 1 where none is given.
+        How many customers must wait at a queue before it calls for a server; by default 1.
 
     Examples
     --------
@@ -210,6 +238,7 @@ class Priority(OnDemand):
 
     __slots__ = ("_order",)
     _kind = "priority"
+    order = ReadOnly[tuple[int, ...] | None]()
 
     def __init__(
         self, switchover: Any = None, *, order: ArrayLike | None = None, thresholds: Any = None
@@ -224,10 +253,6 @@ class Priority(OnDemand):
             self._order = tuple(as_label(plain(x), name, MOST_QUEUES) for x in given)
             self._has_names |= any(isinstance(label, str) for label in self._order)
 
-    @property
-    def order(self) -> tuple[int, ...] | None:
-        return self._order
-
     def _arguments(self) -> dict[str, Any]:
         return super()._arguments() | {"order": self._order}
 
@@ -237,14 +262,19 @@ class Priority(OnDemand):
             numbered._order = tuple(_numbers(list(self._order), queues, "Priority order"))
         return numbered
 
-    def _unvisited(self, labels: list[Label]) -> int | None:
+    def _check_against(self, model: Model) -> None:
+        labels = model._labels()
         if self._order is not None and sorted(self._order) != list(range(len(labels))):
             shown = [labels[i] if i < len(labels) else i for i in self._order]
             raise ModelError(
                 f"Priority order must have each of the queues {check.show(labels)} once, "
                 f"not {check.show(shown)}"
             )
-        return super()._unvisited(labels)
+        super()._check_against(model)
+
+    def _description(self, names: list[str]) -> str:
+        order = listed([names[i] for i in self._order or range(len(names))])
+        return f"{super()._description(names)}; order {order}"
 
     def _preferences(self, n: int) -> Floats:
         return np.argsort(self._order or range(n)).astype(np.float64)
@@ -263,7 +293,7 @@ class Policy(OnDemand):
         globals that a function reads when it compiles it: after changing one, call the
         function's ``recompile()``, or compile it anew.
     switchover : matrix, DataFrame or dict, optional
-        Times for pairs of queues, as for a Table.
+        Switch-over times for pairs of queues, in the forms that Table takes.
 
     Examples
     --------
@@ -278,16 +308,13 @@ class Policy(OnDemand):
     __slots__ = ("_function",)
     _kind = "policy"
     _by_queue = ()
+    function = ReadOnly[Callable[[Any, Any, int], Any]]()
 
     def __init__(self, function: Callable[[Any, Any, int], Any], switchover: Any = None) -> None:
         super().__init__(switchover)
         if not callable(function):
             raise ModelError(f"Policy function must be a function, not {check.show(function)}")
         self._function = function
-
-    @property
-    def function(self) -> Callable[[Any, Any, int], Any]:
-        return self._function
 
     def _arguments(self) -> dict[str, Any]:
         return {"function": self._function, "switchover": self._given_pairs()}

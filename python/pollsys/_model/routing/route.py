@@ -1,7 +1,7 @@
-"""The moves of the server, whatever the routing.
+"""The moves of a server and their switch-over times, in one form for every routing rule.
 
-A pass is one cycle, or one run through the table. With Markov routing it is as many visits as
-there are queues.
+A pass is one cycle, or one run through the polling table. With Markov routing it is as many visits
+as there are queues.
 """
 
 from __future__ import annotations
@@ -19,20 +19,20 @@ from pollsys._model.times.base import Time
 
 
 class Route:
-    """The legs of the route: each is the switch-over after a visit."""
+    """The moves that a server makes, each with its switch-over time and its frequency in a pass.
+
+    On-demand routing has no passes, so its route is that of a cycle, as a rough guide.
+    """
 
     def __init__(self, model: Model, order: tuple[int, ...] = ()) -> None:
-        """On-demand routing has no passes. Its legs are those of a cycle, as a rough guide.
-
-        An `order` takes the place of that of a cycle or table.
-        """
+        """An `order` of visits takes the place of the model's own cycle or table."""
         routing, n = model._routing, len(model._queues)
-        self._queues, self._pairs = model._queues, {} if routing is None else routing._pairs
+        self._queues, self._pairs = model._queues, model._pair_times()
         self.on_demand = isinstance(routing, OnDemand)
-        self.has_setups = not model._plain and any(q._setup is not None for q in model._queues)
-        self.by_pair = bool(self._pairs)
-        self.matrix: Floats | None = None
-        self.memory = 0.0  # passes until the server's place is forgotten, if routing is random
+        self.has_setups = not model._plain and any(q.setup is not None for q in model._queues)
+        self.by_pair = bool(self._pairs)  # whether a time may depend on both ends of a move
+        self.matrix: Floats | None = None  # the probabilities of Markov routing
+        self.memory = 0.0  # the relaxation time of the routing chain, in passes
         if isinstance(routing, MarkovRouting):
             self.matrix = routing.matrix / routing.matrix.sum(axis=1, keepdims=True)
             self.chain = chain = routing._chain()
@@ -40,7 +40,7 @@ class Route:
             self.by_pair = both = self.by_pair or self.has_setups
             moves = [(i, j) for i in range(n) for j in range(n if both else 1)]
             flows = chain.stationary[:, None] * self.matrix if both else chain.stationary
-            self.frequency: Floats = n * flows.ravel()  # times each leg is taken in a pass
+            self.frequency: Floats = n * flows.ravel()  # of each move, in a pass
         else:
             order = order or (routing.order if isinstance(routing, Table) else tuple(range(n)))
             moves = list(zip(order, order[1:] + order[:1], strict=True))
@@ -51,18 +51,20 @@ class Route:
         self.variances = np.array([time.variance for time in self.times])
         # The visits to each queue in a pass.
         self.visits: Floats = np.bincount(self.origins, self.frequency, n).astype(np.float64)
+        # The mean of the total switch-over time of a pass, and the sum of its parts' variances.
         self.switching = float(self.frequency @ self.means)
         self.switching_variance = float(self.frequency @ self.variances)
 
     @cached_property
     def empty_pass(self) -> float:
-        """The mean time of a pass that finds nobody."""
+        """The mean duration of a pass through an empty system, with any minimum visit times."""
         return self.switching + float(
             self.visits @ [least_stay(q._discipline) for q in self._queues]
         )
 
     def time(self, origin: int, destination: int) -> Time:
-        own = self._queues[destination]._setup or self._queues[origin]._switchover
+        """The time of a move: that of the pair, the set-up at its end, or the switch-over."""
+        own = self._queues[destination].setup or self._queues[origin]._switchover
         return self._pairs.get((origin, destination), own)
 
     def empty_returns(self) -> tuple[Floats, Floats]:

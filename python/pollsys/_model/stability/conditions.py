@@ -1,4 +1,4 @@
-"""Whether a model has finite mean waits."""
+"""The known conditions under which a model has finite mean waits."""
 
 from __future__ import annotations
 
@@ -9,37 +9,36 @@ from pollsys import _checks as check
 from pollsys._core import LARGEST_LOAD
 from pollsys._errors import ModelError, UnstableError
 from pollsys._model.arrivals.trace import Trace
-from pollsys._model.disciplines import UNLIMITED, Limited, TimeLimited, least_stay
+from pollsys._model.disciplines import Limited, rule_of
+from pollsys._model.disciplines.base import VisitCapacity
 from pollsys._model.model import Model
-from pollsys._model.queue import Queue
 from pollsys._model.routing.on_demand import OnDemand, Policy
 from pollsys._model.routing.route import Route
-from pollsys._model.stability.capacity import Capacity, capacity
 from pollsys._model.transfers import flows
 
 
 class LimitedQueue(NamedTuple):
-    """On a queue whose visits are limited."""
+    """A queue whose visits have a capacity, and how near it is to that capacity."""
 
     queue: int
-    utilisation: float  # the mean number served in a visit, over the most that it could be
-    capacity: Capacity
+    utilisation: float  # the mean number served in a visit, over the capacity
+    capacity: VisitCapacity
     certain: bool  # False if the capacity is an estimate, and too near to rule out instability
 
 
 def lasting_rates(model: Model) -> list[float]:
-    """The services that must be given in a unit of time, in the long run.
+    """By queue, the services that must be given in a unit of time for the model to be stable.
 
-    A trace ends, and so counts for nothing. Nor does a queue whose customers may go unserved.
+    A trace ends, and so counts for nothing. Nor does a queue whose customers may be lost.
     """
     queues = model._queues
     rates = [
-        0.0 if q._room.has_losses else rate - own * isinstance(q._arrivals, Trace)
+        0.0 if q._has_losses else rate - own * isinstance(q._arrivals, Trace)
         for rate, own, q in zip(model._rates, model._own_rates, queues, strict=True)
     ]
     if model._transfers is not None:
-        kept = [not queue._room.has_losses for queue in queues]
-        rates = flows(model._transfers.moves() * kept, rates).tolist()
+        kept = [not queue._has_losses for queue in queues]
+        rates = flows(model._transfers.probabilities() * kept, rates).tolist()
     return [rate / queue._batch_size for rate, queue in zip(rates, queues, strict=True)]
 
 
@@ -48,7 +47,8 @@ def _lasting_work(model: Model) -> list[float]:
 
 
 def lasting_load(model: Model) -> float:
-    if not any(isinstance(q._arrivals, Trace) or q._room.has_losses for q in model._queues):
+    """The load without traces and without the queues that may lose customers."""
+    if not any(isinstance(q._arrivals, Trace) or q._has_losses for q in model._queues):
         return model._load
     return sum(_lasting_work(model)) / model._servers
 
@@ -59,12 +59,13 @@ def may_be_unstable(model: Model, i: int) -> bool:
     An exhaustive or gated queue cannot, as long as the server keeps coming back to it.
     """
     queue = model._queues[i]
-    limited = queue._discipline not in UNLIMITED or isinstance(model._routing, Policy)
-    return limited and not queue._room.has_losses
+    limited = rule_of(queue._discipline)._limits_visits or isinstance(model._routing, Policy)
+    return limited and not queue._has_losses
 
 
 def check_variances(model: Model) -> None:
-    if all(queue._room.has_losses for queue in model._queues):
+    """Refuses a time of infinite variance, unless every queue bounds its waits by losses."""
+    if all(queue._has_losses for queue in model._queues):
         return
     for i, name, time in model._times():
         if time._scv == math.inf:
@@ -74,27 +75,11 @@ def check_variances(model: Model) -> None:
             )
 
 
-def _check_servers(model: Model) -> None:
-    for i, (work, queue) in enumerate(zip(_lasting_work(model), model._queues, strict=True)):
-        if work > queue._room.max_servers * LARGEST_LOAD:
-            raise UnstableError(
-                f"{model._who(i)} is unstable: it brings work for {work:.6g} servers, but its "
-                f"max_servers is {queue._room.max_servers}"
-            )
-
-
-def _has_known_capacity(model: Model, queue: Queue) -> bool:
-    """Whether `capacity` holds for its visits."""
-    rule, room = queue._discipline, queue._room
-    if isinstance(rule, TimeLimited):
-        return room.order != "shortest" and (rule.time._is_constant() or not least_stay(rule))
-    if rule == "decrementing":
-        return model._transfers is None and room.min_batch is None
-    return isinstance(rule, Limited)
-
-
 def check_load(model: Model) -> float:
-    """The conditions that no routing or discipline can mend. It returns the lasting load."""
+    """Checks the conditions that hold whatever the routing and disciplines.
+
+    It returns the `lasting_load`.
+    """
     load = model._load if model._plain else lasting_load(model)
     if load > LARGEST_LOAD:
         loads = _lasting_work(model)
@@ -106,31 +91,33 @@ def check_load(model: Model) -> float:
         )
     if not model._plain:
         check_variances(model)
-    if model._servers > 1:
-        _check_servers(model)
+    for i, work in enumerate(_lasting_work(model) if model._servers > 1 else ()):
+        if work > (allowed := model._queues[i].max_servers) * LARGEST_LOAD:
+            raise UnstableError(
+                f"{model._who(i)} is unstable: it brings work for {work:.6g} servers, but its "
+                f"max_servers is {allowed}"
+            )
     return load
 
 
 def check_stable(model: Model) -> list[LimitedQueue]:
     """Raises if a known condition shows the mean waits to be infinite.
 
-    For a model with STATE_DEPENDENT features, these conditions are necessary but not sufficient.
+    It returns the queues whose visits have a known capacity. For a model that needs the
+    event-driven engine, the conditions are necessary but not sufficient.
     """
     load = check_load(model)
     if model._plain or model._servers > 1 or isinstance(model._routing, OnDemand):
         return []
-    limited_queues: list[LimitedQueue] = []
-    route = None
+    limited_queues, route = [], None
     for i, (rate, queue) in enumerate(zip(lasting_rates(model), model._queues, strict=True)):
-        if rate == 0 or not _has_known_capacity(model, queue):
+        rule, has_transfers = rule_of(queue._discipline), model._transfers is not None
+        if not (rate and rule._limits_visits and rule._capacity_holds_for(queue, has_transfers)):
             continue
         route = route or Route(model)
-        arriving = (
-            rate
-            * max(route.switching / (1 - load), route.empty_pass)
-            / max(route.visits[i], 1e-300)
-        )
-        visit = capacity(queue, rate * queue._service._mean, arriving)
+        cycle = max(route.switching / (1 - load), route.empty_pass)
+        arriving = rate * cycle / max(route.visits[i], 1e-300)
+        visit = rule._capacity(queue._service, rate * queue._service._mean, arriving)
         if visit is None:
             continue
         if arriving > visit.most * LARGEST_LOAD:
@@ -139,10 +126,10 @@ def check_stable(model: Model) -> list[LimitedQueue]:
                 f"{'customers' if queue._batch_size == 1 else 'batches'} arrive per "
                 f"{'cycle' if model._routing is None else 'visit'}, but "
                 f"{queue._discipline} serves at most {visit.most:.6g}"
-                + ("" if isinstance(queue._discipline, Limited) else " on average")
+                + ("" if isinstance(rule, Limited) else " on average")
             )
         certain = arriving < visit.least
-        # Within the error of an estimated capacity, the queue is taken to be that near it.
+        # A queue within the error of an estimated capacity is taken to be about that near to it.
         slack = visit.mean - arriving if certain else (visit.most - visit.least) / 4
         limited_queues.append(LimitedQueue(i, max(1 - slack / visit.mean, 0), visit, certain))
     return limited_queues

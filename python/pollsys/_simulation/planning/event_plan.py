@@ -12,11 +12,10 @@ import numpy as np
 from pollsys._checks import Floats
 from pollsys._core import TimeLaw
 from pollsys._model.arrivals.varying import VaryingPoisson
-from pollsys._model.disciplines import TimeLimited, WorkLimited
 from pollsys._model.moments import Moments
 from pollsys._model.routing.on_demand import Policy
 from pollsys._model.times.base import Time
-from pollsys._model.views import TimeView, kind_of
+from pollsys._model.views import discipline_plan, routing_counterpart
 from pollsys._simulation.planning.policy import callback
 
 MOST_WAITING = 2**24  # in all replications together; some 0.8 GB
@@ -57,9 +56,8 @@ def event_queue_plan(
     m: Moments, i: int, law: Callable[[Time], TimeLaw], virtual_customers: bool
 ) -> EventQueuePlan:
     queue = m.model.queues[i]
-    rule, minimum = queue.discipline, 0.0
-    if isinstance(rule, TimeLimited):
-        minimum = rule.minimum.mean if TimeView(rule.minimum).is_constant() else math.inf
+    rule = discipline_plan(queue, virtual_customers)
+    minimum = rule.minimum
     patience = None if queue.patience is None else law(queue.patience)
     if virtual_customers:
         return EventQueuePlan(patience=patience, max_servers=queue.max_servers, minimum=minimum)
@@ -70,7 +68,7 @@ def event_queue_plan(
         min_batch=queue.min_batch,
         max_servers=queue.max_servers,
         minimum=minimum,
-        amount=rule.amount if isinstance(rule, WorkLimited) else 0,
+        amount=rule.parameters[0] if rule.parameters else 0,
         service_variance=min(queue.service.variance, 1e300),
         fed=m.transfers is not None and bool(m.transfers[:, i].any()),
         threshold=int(m.thresholds[i]),
@@ -101,7 +99,7 @@ def event_plan(m: Moments, ticks: int, lengths: bool) -> EventPlan:
     return EventPlan(
         wanted=True,
         servers=m.model.servers,
-        choice=str(kind_of(routing)) if m.route.on_demand else "tour",
+        choice=routing_counterpart(m.model) if m.route.on_demand else "tour",
         policy=callback(routing.function, m.n) if isinstance(routing, Policy) else None,
         ticks=ticks,
         transfers=moves,

@@ -15,13 +15,13 @@ from pollsys._model.arrivals.base import Arrivals
 from pollsys._model.arrivals.poisson import Poisson, exponential_gaps
 from pollsys._model.arrivals.slotted import Slotted
 from pollsys._model.arrivals.trace import Trace
-from pollsys._model.disciplines import Discipline, Limited, TimeLimited, has_gate, least_stay
+from pollsys._model.disciplines import has_gate, least_stay
 from pollsys._model.markov_chains import reached
 from pollsys._model.moments import Moments
-from pollsys._model.stability.capacity import capacity
+from pollsys._model.queue import Queue
 from pollsys._model.stability.conditions import lasting_load, lasting_rates
 from pollsys._model.times.base import Constant, Time
-from pollsys._model.views import StreamView, TimeView, times_of
+from pollsys._model.views import StreamView, TimeView, discipline_plan, times_of, visit_capacity
 from pollsys._simulation.planning.control_plan import ControlPlan
 from pollsys._simulation.planning.event_plan import (
     EventPlan,
@@ -129,7 +129,7 @@ def trace_span(m: Moments) -> float:
         queue = m.model.queues[i]
         services = len(trace.times) / queue.batch_size
         last, work = max(last, trace.times[-1]), work + services * queue.service.mean
-        visit = capacity(queue, 0, 0)
+        visit = visit_capacity(queue)
         passes = max(passes, services / (visit.mean if visit else services) / m.route.visits[i])
     return max(last, (work + passes * m.route.switching) / (1 - lasting_load(m.model)))
 
@@ -155,17 +155,11 @@ def has_virtual_customers(m: Moments) -> NDArray[np.bool_]:
     return np.asarray(is_virtual & (not m.route.on_demand))
 
 
-def _with_discipline(
-    plan: QueuePlan, rule: Discipline, law: Callable[[Time], TimeLaw]
-) -> QueuePlan:
-    if isinstance(rule, TimeLimited) and (least_stay(rule) or not plan.virtual_customers):
-        timer = rule.time
-        return plan._replace(discipline="time-limited", timer=law(timer), timer_mean=timer.mean)
-    if plan.virtual_customers and rule != "globally-gated":
-        return plan
-    if isinstance(rule, Limited):
-        return plan._replace(discipline="gated" if rule.gated else "exhaustive", limit=rule.k)
-    return plan._replace(discipline=rule if isinstance(rule, str) else "work-limited")
+def _with_discipline(plan: QueuePlan, queue: Queue, law: Callable[[Time], TimeLaw]) -> QueuePlan:
+    rule = discipline_plan(queue, plan.virtual_customers)
+    if rule.timer is not None:
+        plan = plan._replace(timer=law(rule.timer), timer_mean=rule.timer.mean)
+    return plan._replace(discipline=rule.name, limit=rule.limit)
 
 
 def _queue_plans(
@@ -210,7 +204,7 @@ def _queue_plans(
             plan = plan._replace(services=own.service)
         if wanted.events(m):
             plan = plan._replace(room=event_queue_plan(m, i, law, plan.virtual_customers))
-        plans.append(plan if rule == "exhaustive" else _with_discipline(plan, rule, law))
+        plans.append(plan if rule == "exhaustive" else _with_discipline(plan, queue, law))
     return plans
 
 

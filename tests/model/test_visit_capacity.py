@@ -6,7 +6,7 @@ from scipy import stats
 
 import pollsys as ps
 from helpers import symmetric
-from pollsys._model.stability.capacity import capacity
+from pollsys._model.views import visit_capacity
 
 K = np.arange(1, 400)
 SHORT_OR_LONG = ps.Discrete([0.5, 5.5], [0.9, 0.1])
@@ -28,7 +28,7 @@ CASES = {
 @pytest.mark.parametrize("name", CASES)
 def test_the_bounds_hold_the_renewal_function_closely(name):
     service, timer, exact = CASES[name]
-    found = capacity(ps.Queue(service=service, discipline=ps.TimeLimited(timer)), 0, exact)
+    found = visit_capacity(ps.Queue(service=service, discipline=ps.TimeLimited(timer)), 0, exact)
     assert found.least - 1e-12 <= exact <= found.most + 1e-12
     assert found.most - found.least < 0.02 * exact
 
