@@ -1,4 +1,4 @@
-"""The calls that follow the queue lengths."""
+"""The public calls for queue lengths: their distributions, and their course over time."""
 
 from __future__ import annotations
 
@@ -10,19 +10,19 @@ from numpy.typing import ArrayLike
 from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._distributions.lengths import QueueLengths
-from pollsys._errors import ModelError, UnsupportedError, warned
+from pollsys._errors import ModelError, warned
 from pollsys._methods.choice import check_name, check_tolerance, choose, stable_moments, try_exact
 from pollsys._methods.method import Method
 from pollsys._model.model import Model, as_model
 from pollsys._model.moments import TOLERANCE, Moments
 from pollsys._model.views import filled_in, per_queue, who
-from pollsys._simulation.planning import limits
 from pollsys._simulation.planning.settings import DEFAULT, Settings
 from pollsys._simulation.results.transient import TransientResult
-from pollsys._simulation.running.transient import run_transient
+from pollsys._simulation.running.transient import MAX_REPLICATIONS, run_transient
 from pollsys._sizes import check_size
 
-MOST_REPLICATIONS, MOST_CELLS, MOST_INITIAL = 10**9, 200_000, 10**6
+MAX_ROWS = 200_000  # in the table of a transient, which has one for each time and queue
+MAX_INITIAL, MAX_TOTAL_INITIAL = 10**6, 4 * 10**6  # customers at time 0: at one queue, and in all
 
 
 def queue_length(
@@ -45,14 +45,15 @@ def queue_length(
     model : Model
         The system.
     method : {"auto", "exact", "transform", "chain", "simulation"}
-        "exact" is "transform" where `waiting_time` is exact, and else "chain", as for `solve`.
-        "auto" is that too, but simulates if the chain would take over a second or so.
+        "exact" uses "transform" if `waiting_time` is exact for the model, and otherwise the Markov
+        "chain" that `solve` uses. "auto" makes the same choice, but simulates if neither applies,
+        or if the chain would take more than a second or so.
     in_service : bool
-        Whether to count those in service too.
+        Whether to count the customers in service too.
     tolerance : float
-        For the chain, as for `solve`.
+        The relative error that the chain may leave, as for `solve`.
     customers, precision, seed, workers, confidence, progress
-        For a simulation, as for `simulate`. The precision is that of the mean waits.
+        The options of a simulation, as for `simulate`. The precision applies to the mean waits.
 
     Returns
     -------
@@ -87,13 +88,24 @@ def queue_length(
     return warned(laws or lengths_by(choose("queue_length", "simulation", m), m))
 
 
-def _initial(model: Model, given: Any) -> Floats:
+def _initial_customers(model: Model, given: Any) -> Floats:
+    """The checked number of customers who arrive at each queue at time 0."""
     counts = per_queue(model, 0 if given is None else filled_in(model, given, 0), "initial")
     for i, (queue, count) in enumerate(zip(model.queues, counts, strict=True)):
-        most = min(queue.capacity or MOST_INITIAL, MOST_INITIAL)
-        check.whole(count, f"{who(model, i)}: initial", 0, most)
-    check.whole(counts.sum(), "the sum of initial", 0, 4 * MOST_INITIAL)
+        limit = min(queue.capacity or MAX_INITIAL, MAX_INITIAL)
+        check.whole(count, f"{who(model, i)}: initial", 0, limit)
+    check.whole(counts.sum(), "the sum of initial", 0, MAX_TOTAL_INITIAL)
     return counts
+
+
+def _observation_times(model: Model, given: ArrayLike) -> Floats:
+    """The checked times at which a transient is observed."""
+    check_size(given, "times", MAX_ROWS)
+    times = check.array(np.atleast_1d(check.real_array(given, "times")), "times")
+    check.reject_where(np.diff(times, prepend=-1) <= 0, times, "times", "later than the one before")
+    if (rows := len(times) * len(model.queues)) > MAX_ROWS:
+        raise ModelError(f"times by queues make {rows:,} rows, but the limit is {MAX_ROWS:,}")
+    return times
 
 
 def transient(
@@ -101,7 +113,9 @@ def transient(
     times: ArrayLike,
     *,
     initial: Any = None,
-    replications: int = 1000,
+    replications: int | None = None,
+    customers: int | None = None,
+    precision: float | None = None,
     seed: int | None = None,
     workers: int | None = None,
     confidence: float = DEFAULT.confidence,
@@ -109,25 +123,35 @@ def transient(
 ) -> TransientResult:
     """Simulate a shift, a rush hour or a starting backlog, from time 0.
 
-    The model may be overloaded.
+    The model may be overloaded. At most one of `replications`, `customers` and `precision` may be
+    given, as each of them sets the number of replications.
 
     Parameters
     ----------
     model : Model
         The system.
     times : array_like
-        When to look, in rising order. All that happens at such a time counts as done.
+        The times at which to observe the system, in rising order. An event at exactly such a time
+        counts as having happened.
     initial : int, array_like, Series or dict, optional
-        By queue, the customers who arrive at time 0, ahead of any others.
-    replications : int
-        The independent runs over which the means are taken.
+        By queue, the number of customers who arrive at time 0, ahead of any others.
+    replications : int, optional
+        The number of independent runs over which the means are taken; by default 1,000.
+    customers : int, optional
+        About how many customers should arrive by the last time, in all replications together. A
+        short pilot run counts the customers in one replication. There are at least 2 replications.
+    precision : float, optional
+        The replications grow from 1,000 until, at every time and queue, the half-widths of the mean
+        queue length and of the mean wait are within this share of those means. A smaller mean
+        counts as 0.05 customers or 0.05 service times. The run ends with a warning if it reaches
+        10⁷ replications or 10⁹ customers first.
     seed, workers, confidence, progress
         As for `simulate`.
 
     Returns
     -------
     TransientResult
-        Means by time and queue.
+        The means by time and queue.
 
     Examples
     --------
@@ -137,18 +161,12 @@ def transient(
     array([[30.],
            [ 0.]])
     """
-    as_model(model)
-    check_size(times, "times", MOST_CELLS)
-    points = check.array(np.atleast_1d(check.real_array(times, "times")), "times")
-    check.reject_where(
-        np.diff(points, prepend=-1) <= 0, points, "times", "later than the one before"
-    )
-    if (cells := len(points) * len(model.queues)) > MOST_CELLS:
-        raise ModelError(f"times by queues make {cells:,} rows, but the limit is {MOST_CELLS:,}")
-    settings = Settings(seed=seed, workers=workers, confidence=confidence).checked()
-    count = check.whole(replications, "replications", 2, MOST_REPLICATIONS)
-    start, m = _initial(model, initial), Moments(model)
-    if (reason := limits.of_a_transient(m, points[-1], count)) is not None:
-        raise UnsupportedError(f"transient does not apply: {reason}")
-    run = run_transient(m, points, start, settings._replace(replications=count), progress)
-    return warned(TransientResult(run))
+    points = _observation_times(as_model(model), times)
+    if sum(length is not None for length in (replications, customers, precision)) > 1:
+        raise ModelError("transient takes only one of replications, customers and precision")
+    settings = Settings(customers, precision, None, seed, workers, confidence).checked()
+    if replications is not None:
+        count = check.whole(replications, "replications", 2, MAX_REPLICATIONS)
+        settings = settings._replace(replications=count)
+    start = _initial_customers(model, initial)
+    return warned(TransientResult(run_transient(Moments(model), points, start, settings, progress)))

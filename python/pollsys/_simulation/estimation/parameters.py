@@ -36,8 +36,9 @@ class IntervalParameters:
     # Customers are lost in clusters. A run that has lost more than this many clusters has shown
     # their variation, so the lower bound on the half-width of its losses fades out.
     well_observed_clusters: float = 30
-    # No run could give a tiny share of losses to a relative precision, so the precision of a
-    # smaller share than this one is measured against this one.
+    # No run could give a tiny figure to a relative precision. The precision is measured against
+    # this value instead, for a smaller share of losses, and for a transient's smaller queue length
+    # (in customers) or wait (in service times).
     min_share_for_precision: float = 0.05
     # With fewer waits above a quantile, the interval of the quantile has no upper end.
     min_waits_above_quantile: float = 10

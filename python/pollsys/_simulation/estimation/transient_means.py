@@ -38,6 +38,12 @@ class TransientMean(NamedTuple):
         negligible = RARE_EVENTS.negligible_share * np.maximum(self.value, self.unit)
         return np.nan_to_num(self.missed / (np.maximum(2 * self.error, negligible) + 1e-100))
 
+    def shortfall(self, precision: float) -> Floats:
+        """The factor by which the replications must grow for the means to reach a precision."""
+        scale = np.maximum(self.value, INTERVALS.min_share_for_precision * self.unit)
+        factor = np.nan_to_num(np.square(self.half_width / (precision * scale)))
+        return np.maximum(factor, self.missed_excess())
+
 
 def _is_random(m: Moments) -> bool:
     """Whether the replications of a model can differ from each other."""

@@ -1,22 +1,34 @@
-"""Running the replications of a transient."""
+"""Running the replications of a transient, and choosing how many it needs."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pollsys._checks import Floats
+from pollsys._errors import UnsupportedError
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 from pollsys._model.unused import unused_arguments
 from pollsys._model.views import who
 from pollsys._simulation.estimation.transient_means import TransientMean, transient_means
+from pollsys._simulation.planning import limits
 from pollsys._simulation.planning.settings import Settings
 from pollsys._simulation.running.engine import transient_sums
 from pollsys._simulation.running.warnings import coarse_tables, heavy_tails
+
+DEFAULT_REPLICATIONS, MAX_REPLICATIONS = 1000, 10**9
+# A pilot run counts the customers in a replication. It has the first of these sizes that shows
+# PILOT_CUSTOMERS, which gives the count to a few percent.
+PILOT_REPLICATIONS, PILOT_CUSTOMERS = (2, 16, 128, 1024), 1000
+# A run to a precision aims beyond its need, as falling short means starting again. The need that a
+# small run shows is unreliable, so the growth in one step is bounded.
+SAFETY_FACTOR, MAX_GROWTH = 1.2, 32
+REPLICATION_BUDGET = 10**7  # of a run to a precision, which then takes a minute or so
 
 
 class TransientRun(NamedTuple):
@@ -31,6 +43,12 @@ class TransientRun(NamedTuple):
     wait: TransientMean
     queue_length: TransientMean
     warnings: tuple[str, ...] = ()
+
+    @property
+    def customers(self) -> float:
+        """About how many customers came by the last time, in all replications together."""
+        sums, unserved = self.sums, self.sums["lost"][-1] + self.sums["abandoned"][-1]
+        return float(sums["customers"].sum() + sums["unfinished"].sum() + unserved.sum())
 
 
 def _unfinished_customers(run: TransientRun) -> Iterator[str]:
@@ -57,13 +75,65 @@ def _missed_events(run: TransientRun) -> Iterator[str]:
             return
 
 
+def _run_for_customers(replicate: Callable[[int], TransientRun], customers: int) -> TransientRun:
+    """Runs as many replications as bring about this many customers in all."""
+    for count in PILOT_REPLICATIONS:
+        if (pilot := replicate(count)).customers >= PILOT_CUSTOMERS:
+            break
+    if pilot.customers == 0:
+        note = f"no customer came in {count:,} replications, so customers= has no effect"
+        return pilot._replace(warnings=(note,))
+    needed = max(math.ceil(customers * count / pilot.customers), 2)
+    return pilot if needed == count else replicate(needed)
+
+
+def _run_to_precision(
+    replicate: Callable[[int], TransientRun], precision: float, max_customers: int
+) -> TransientRun:
+    """Runs ever more replications, until all means have the precision or the budget ends."""
+    run = replicate(DEFAULT_REPLICATIONS)
+    budget = min(REPLICATION_BUDGET, int(max_customers * run.replications / (run.customers or 1)))
+    while True:
+        worst = max(run.wait, run.queue_length, key=lambda mean: mean.shortfall(precision).max())
+        if (shortfall := worst.shortfall(precision)).max() <= 1:
+            return run
+        if run.replications >= budget:
+            break
+        growth = min(SAFETY_FACTOR * shortfall.max(), MAX_GROWTH)
+        run = replicate(min(math.ceil(growth * run.replications), budget))
+    k, i = np.unravel_index(shortfall.argmax(), shortfall.shape)
+    note = (
+        f"the budget ended at {run.replications:,} replications, before precision {precision:g} "
+        f"was reached: {who(run.model, int(i))} has {worst.label} {worst.value[k, i]:.4g} ± "
+        f"{worst.half_width[k, i]:.2g} at time {run.times[k]:g}; pass replications= for more"
+    )
+    return run._replace(warnings=(note,))
+
+
 def run_transient(
     m: Moments, times: Floats, initial: Floats, settings: Settings, progress: bool | None
 ) -> TransientRun:
-    """Simulates from time 0, with checked settings."""
-    count, confidence = settings.replications or 2, settings.confidence
-    sums, ticks = transient_sums(m, times, initial, settings, progress)
-    means = transient_means(m, times, sums, ticks, count, confidence)
-    run = TransientRun(m.model, times, settings.seed or 0, count, confidence, sums, *means)
-    notes = *_unfinished_customers(run), *heavy_tails(m), *coarse_tables(m)
+    """Simulates from time 0, for the replications, customers or precision in checked settings.
+
+    Each trial starts afresh, so the result is that of asking for its number of replications.
+    """
+
+    def replicate(count: int) -> TransientRun:
+        reason = limits.of_a_transient(m, times[-1], count)
+        if reason is None and count > MAX_REPLICATIONS:
+            reason = f"it would need {count:.2g} replications, but allows {MAX_REPLICATIONS:g}"
+        if reason is not None:
+            raise UnsupportedError(f"transient does not apply: {reason}")
+        sized = settings._replace(replications=count)
+        sums, ticks = transient_sums(m, times, initial, sized, progress)
+        means = transient_means(m, times, sums, ticks, count, sized.confidence)
+        return TransientRun(m.model, times, sized.seed or 0, count, sized.confidence, sums, *means)
+
+    if settings.customers is not None:
+        run = _run_for_customers(replicate, settings.customers)
+    elif settings.precision is not None:
+        run = _run_to_precision(replicate, settings.precision, settings.max_customers)
+    else:
+        run = replicate(settings.replications or DEFAULT_REPLICATIONS)
+    notes = *run.warnings, *_unfinished_customers(run), *heavy_tails(m), *coarse_tables(m)
     return run._replace(warnings=(*notes, *unused_arguments(m.model), *_missed_events(run)))
