@@ -58,3 +58,11 @@ def test_a_transient_has_an_interval_for_what_it_never_saw():
     assert course.mean_wait == 0 < 0.005 < course.wait_half_width
     assert course.mean_queue_length == 0 < course.half_width
     assert ps.transient(erlang(0, service=1), [5], initial=9).half_width == 0
+
+
+def test_a_random_minimum_visit_time_makes_a_model_random():
+    rule = ps.TimeLimited(200, minimum=rare(1, 100, 1e-4))
+    model = ps.Model([ps.Queue(service=1, discipline=rule), ps.Queue(service=1)])
+    with warnings.catch_warnings(action="ignore", category=ps.AccuracyWarning):
+        result = ps.transient(model, [3], initial=[0, 9], replications=10, seed=1)
+    assert result.half_width[0, 1] > 0

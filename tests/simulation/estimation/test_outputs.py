@@ -1,4 +1,4 @@
-"""Simulated losses, and customers who are never served."""
+"""The declared outputs of a simulation: losses, throughputs, and the making of new ones."""
 
 import numpy as np
 import pytest
@@ -7,6 +7,8 @@ from numpy.testing import assert_allclose
 import pollsys as ps
 from helpers import assert_covers, changed, simulated, symmetric
 from oracles.birth_death import erlang, figures
+from pollsys._simulation.estimation import outputs
+from pollsys._simulation.estimation.declaration import Output
 
 PAIR = symmetric(2, 0.6, switchover=0, setup=1)
 
@@ -73,3 +75,38 @@ def test_the_interval_of_a_wait_never_seen_scales_with_the_unit():
         )
 
     assert_allclose(half_width(2.0**100), half_width(1), rtol=1e-9)
+
+
+@pytest.mark.parametrize("name", outputs.OUTPUTS)
+def test_every_output_has_a_documented_half_width(name):
+    result = simulated(changed(PAIR, capacity=3, patience=ps.Exponential(5)), 10**5)
+    for attribute in (name, f"{name}_half_width"):
+        assert attribute in dir(result)
+        assert getattr(ps.SimulationResult, attribute).__doc__.endswith(".")
+        assert np.all(getattr(result, attribute) > 0)
+
+
+@pytest.fixture
+def utilisation(monkeypatch):
+    """Declares a further output. Its numerator is counted where the shortest are served first."""
+    output = Output("utilisation", "", "service", "duration", time_power=1, precision_floor=0.05)
+    monkeypatch.setitem(outputs.OUTPUTS, "busy", output)
+    for name, attribute in zip(["busy", "busy_half_width"], output.attributes(), strict=True):
+        monkeypatch.setattr(outputs.Outputs, name, attribute, raising=False)
+
+
+def test_one_declaration_makes_a_new_output(utilisation):
+    model = changed(PAIR, order="shortest")
+    result = simulated(model, 10**5)
+    table = result.to_pandas()
+    assert np.all(abs(table.busy - 0.3) <= table.busy_half_width)
+    run = result._run
+    targets = outputs.precision_targets(run.m, run.estimator.batches, run.outputs)
+    assert [label for label, _, _ in targets] == ["utilisation"]
+
+
+def test_an_output_that_the_engine_does_not_count_is_refused(utilisation):
+    result = simulated(PAIR, 10**5)
+    assert "busy" not in result.to_pandas()
+    with pytest.raises(ps.UnsupportedError, match="utilisation only for models"):
+        _ = result.busy
