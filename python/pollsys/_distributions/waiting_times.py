@@ -58,6 +58,10 @@ class WaitingTimes(ByQueue[WaitDistribution]):
     ----------
     exact : bool
         False for an approximation.
+    seed : int or None
+        The seed that repeats a simulation, or None for the other methods.
+    mean_wait_half_width : ndarray or None
+        For a simulation, half the width of the confidence interval of each queue's mean wait.
     warnings : tuple of str
         The warnings that the call issued.
 
@@ -68,6 +72,9 @@ class WaitingTimes(ByQueue[WaitDistribution]):
     >>> [law.queue for law in ps.waiting_time(model)]
     [0, 1]
     """
+
+    seed: int | None = None
+    mean_wait_half_width: Floats | None = None
 
     def _columns(self) -> Columns:
         return {

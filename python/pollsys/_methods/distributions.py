@@ -7,25 +7,41 @@ import numpy as np
 from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._distributions.waiting_times import WaitingTimes
-from pollsys._errors import warned
+from pollsys._errors import ModelError, warned
 from pollsys._methods.choice import check_name, choose, stable_moments
 from pollsys._model.model import Model
+from pollsys._simulation.planning.settings import DEFAULT, Settings
 
 MAX_COVARIANCES = 25_000_000
 
 
-def waiting_time(model: Model, method: str = "auto") -> WaitingTimes:
+def waiting_time(
+    model: Model,
+    method: str = "auto",
+    *,
+    customers: int | None = None,
+    precision: float | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    confidence: float = DEFAULT.confidence,
+    progress: bool | None = None,
+) -> WaitingTimes:
     """The distribution of the wait at each queue.
 
     Parameters
     ----------
     model : Model
-        Exhaustive and gated queues in a cycle or table, or globally gated ones.
+        The system. Without simulation, its queues must be exhaustive or gated in a cycle or table,
+        or all globally gated.
     method : str
         "exact" takes Poisson arrivals, single or in batches. "windows" is an approximation for
         any mix of arrivals, "dorsman" one for renewal arrivals, and "heavy-traffic" one for loads
         near 1; "scaled" is that with the best mean wait available. "auto" takes the first that
         applies, and warns where a 95th percentile may be off by more than 30%.
+        "simulation" takes any model, and is never chosen by "auto".
+    customers, precision, seed, workers, confidence, progress
+        The options of "simulation", as for `simulate`. The precision applies to the mean waits.
+        The other methods refuse these options.
 
     Returns
     -------
@@ -47,7 +63,15 @@ def waiting_time(model: Model, method: str = "auto") -> WaitingTimes:
     4.1
     """
     name, m = check_name("waiting_time", method), stable_moments(model)
-    laws: WaitingTimes = choose("waiting_time", name, m).compute(m, name == "auto")
+    settings = Settings(customers, precision, None, seed, workers, confidence).checked()
+    given = any(x is not None for x in (customers, precision, seed, workers, progress))
+    if name != "simulation" and (given or confidence != DEFAULT.confidence):
+        raise ModelError(
+            "customers, precision, seed, workers, confidence and progress have no effect with "
+            f'method="{name}"; leave them out, or pass method="simulation"'
+        )
+    chosen = choose("waiting_time", name, m)
+    laws: WaitingTimes = chosen.compute(m, name == "auto", settings=settings, progress=progress)
     return warned(laws)
 
 

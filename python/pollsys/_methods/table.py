@@ -18,6 +18,7 @@ from pollsys._model import features as f
 from pollsys._model.moments import Moments
 from pollsys._simulation.planning import limits
 from pollsys._simulation.results import queue_lengths as lengths
+from pollsys._simulation.results.waiting_times import simulated_waiting_times
 from pollsys._simulation.running import experiment
 
 # The features that several methods take.
@@ -93,6 +94,8 @@ METHODS = (
            takes=HEAVY, needs=heavy_traffic.obstacle, auto_warning=LAST_RESORT),
     Method("waiting_time", "heavy-traffic", (DISTRIBUTIONS,), False, closed_form.heavy_traffic_laws,
            takes=HEAVY, needs=heavy_traffic.obstacle, automatic=False),
+    Method("waiting_time", "simulation", (DISTRIBUTIONS,), False, simulated_waiting_times,
+           takes=None, needs=limits.obstacle, automatic=False, options=("progress", "settings")),
 
     Method("queue_length", "transform", (LENGTHS,), True, exact_lengths.exact_lengths,
            takes=TRANSFORM, max_queues=system.MAX_QUEUES, needs=system.obstacle,

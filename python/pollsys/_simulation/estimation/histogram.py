@@ -89,6 +89,20 @@ class Histogram:
         within = (q - cdf[below]) / np.where(above > 0, cdf[above] - cdf[below], 1)
         return np.where(above > 0, x[below] + within * (x[above] - x[below]), 0.0)
 
+    def density(self, x: Floats) -> Floats:
+        """The density of the waits that are neither 0 nor atoms, averaged over a window around x.
+
+        A single bin would be too noisy. The window has the width that Freedman and Diaconis give
+        for the bins of a histogram: twice the interquartile range over the cube root of the count.
+        """
+        cdf, count = self._spread_cdf, self._spread_counts[1:].sum()
+        if count < 1:
+            return np.zeros(x.shape)
+        quartiles = np.interp(cdf[0] + (cdf[-1] - cdf[0]) * np.array([0.25, 0.75]), cdf, self.edges)
+        radius = max((quartiles[1] - quartiles[0]) / np.cbrt(count), self.edges[0])
+        mass = np.interp(x + radius, self.edges, cdf) - np.interp(x - radius, self.edges, cdf)
+        return np.asarray(mass / (radius + np.minimum(x, radius)))
+
     def moment(self, order: int) -> float:
         """E[W**order], with the waits of each bin taken at its middle."""
         x, cdf = self._cdf_corners
