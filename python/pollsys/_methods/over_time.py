@@ -16,6 +16,7 @@ from pollsys._methods.method import Method
 from pollsys._model.model import Model, as_model
 from pollsys._model.moments import TOLERANCE, Moments
 from pollsys._model.views import filled_in, per_queue, who
+from pollsys._simulation.planning.reduced_model import ReducedModel
 from pollsys._simulation.planning.settings import DEFAULT, Settings
 from pollsys._simulation.results.transient import TransientResult
 from pollsys._simulation.running.transient import MAX_REPLICATIONS, run_transient
@@ -168,5 +169,5 @@ def transient(
     if replications is not None:
         count = check.whole(replications, "replications", 2, MAX_REPLICATIONS)
         settings = settings._replace(replications=count)
-    start = _initial_customers(model, initial)
-    return warned(TransientResult(run_transient(Moments(model), points, start, settings, progress)))
+    start, m = _initial_customers(model, initial), ReducedModel(model)
+    return warned(TransientResult(run_transient(m, points, start, settings, progress)))

@@ -1,4 +1,4 @@
-"""The call that simulates."""
+"""The public call `simulate`, and its variants for use within the package."""
 
 from __future__ import annotations
 
@@ -44,25 +44,26 @@ def simulate(
     model : Model
         The system.
     customers : int, optional
-        About how many to measure.
+        About how many customers to measure.
     precision : float, optional
-        Or run until every queue's half-width is within this share of its mean wait.
+        In place of `customers`: the run goes on until every queue's half-width is within this
+        share of its mean wait.
     quantile : float, optional
         With 0.99, say, the precision is that of the 99th percentile, which the table then shows.
     seed : int, optional
-        It fixes the random numbers. Without one, a seed is drawn.
+        The seed of the random numbers. By default a fresh seed is drawn.
     workers : int, optional
-        The most threads to use; by default, all cores. They do not change the result.
+        The most threads to use; by default, all cores. Their number does not change the result.
     confidence : float
         The level of the intervals.
     control_variates : bool
-        Whether to use them where they apply.
+        Whether to narrow the intervals with control variates, where those apply.
     progress : bool, optional
-        It forces a progress bar on or off.
+        Whether to show a progress bar. By default a long run shows one in a terminal or notebook.
     max_customers : int
-        The budget of a run to a precision.
+        The most customers that a run to a precision may take.
     warmup : int, optional
-        The customers that each replication discards; by default it adapts to the model.
+        The customers that each replication discards; by default the number adapts to the model.
     replications : int, optional
         The independent runs that share the customers: by default 8, or up to 64 for long
         runs.
@@ -98,7 +99,7 @@ def simulate(
 def simulate_quietly(
     model: Model, settings: Settings, progress: bool | None = False
 ) -> SimulationResult:
-    """As `simulate`, but the warnings are only kept in the result."""
+    """Simulates as `simulate` does, but only keeps the warnings in the result."""
     return SimulationResult(experiment_on(as_model(model), settings.checked(), progress))
 
 
@@ -108,8 +109,8 @@ def experiment_on(
     progress: bool | None = False,
     common: CommonRandomNumbers = INDEPENDENT_RUN,
 ) -> Run:
-    """A finished one, with checked settings."""
-    prepared = prepare(model)
-    if (reason := prepared.obstacle(settings)) is not None:
-        raise refusal("simulate", reason, MEANS, prepared.m)
-    return run_experiment(prepared, settings, progress, common=common)
+    """Simulates a model with checked settings, or raises if the simulator must refuse it."""
+    kind = prepare(model)
+    if (reason := kind.obstacle(settings)) is not None:
+        raise refusal("simulate", reason, MEANS, kind.m)
+    return run_experiment(kind, settings, progress, common=common)

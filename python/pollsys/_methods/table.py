@@ -16,10 +16,9 @@ from pollsys._exact.chain.results import ChainSolution
 from pollsys._methods.method import COVARIANCES, DISTRIBUTIONS, IDENTITY, LENGTHS, MEANS, Method
 from pollsys._model import features as f
 from pollsys._model.moments import Moments
-from pollsys._simulation.planning import limits
 from pollsys._simulation.results import queue_lengths as lengths
 from pollsys._simulation.results.waiting_times import simulated_waiting_times
-from pollsys._simulation.running import experiment
+from pollsys._simulation.running import experiment, preparation
 
 # The features that several methods take.
 BRANCHING = (f.GATED, f.BATCHES, f.JOINT, f.SLOTTED)
@@ -95,7 +94,7 @@ METHODS = (
     Method("waiting_time", "heavy-traffic", (DISTRIBUTIONS,), False, closed_form.heavy_traffic_laws,
            takes=HEAVY, needs=heavy_traffic.obstacle, automatic=False),
     Method("waiting_time", "simulation", (DISTRIBUTIONS,), False, simulated_waiting_times,
-           takes=None, needs=limits.obstacle, automatic=False, options=("progress", "settings")),
+           takes=None, needs=preparation.obstacle, automatic=False, options=("progress", "settings")),
 
     Method("queue_length", "transform", (LENGTHS,), True, exact_lengths.exact_lengths,
            takes=TRANSFORM, max_queues=system.MAX_QUEUES, needs=system.obstacle,
@@ -104,7 +103,7 @@ METHODS = (
            needs=layout.obstacle, condition=SMALL_GRID, too_slow=layout.too_slow, alias="exact",
            options=("in_service", "progress", "picked_by_auto")),
     Method("queue_length", "simulation", (LENGTHS,), False, lengths.simulated_lengths,
-           takes=None, needs=limits.obstacle, options=("in_service", "progress", "settings")),
+           takes=None, needs=preparation.obstacle, options=("in_service", "progress", "settings")),
 
     Method("visit_covariance", "exact", (COVARIANCES,), True, covariance.covariance_rates,
            takes=BRANCHING, max_queues=mva.MAX_QUEUES),
@@ -120,6 +119,6 @@ METHODS = (
            takes=HEAVY, needs=heavy_traffic.obstacle),
 
     Method("simulate", "", (MEANS, DISTRIBUTIONS, COVARIANCES), False, experiment.run_experiment,
-           takes=None, needs=limits.obstacle),
+           takes=None, needs=preparation.obstacle),
 )
 # fmt: on

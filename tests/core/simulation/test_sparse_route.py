@@ -8,8 +8,8 @@ import pollsys as ps
 from helpers import assert_mean_of_runs, changed
 from oracles.event_list import EventList
 from pollsys import _core
-from pollsys._model.moments import Moments
-from pollsys._simulation.planning.idle import skips_empty_queues
+from pollsys._simulation.planning.plan import PlanOptions, make_plan
+from pollsys._simulation.planning.reduced_model import ReducedModel
 
 N = 150
 SHARES = np.where(np.arange(N) % 50 == 7, 49, 1) / 294
@@ -19,7 +19,7 @@ def many(switchover, discipline="exhaustive"):
     queue = ps.Queue(service=ps.Exponential(1), discipline=discipline)
     model = ps.Model(queue.replace(arrivals=ps.Poisson(0.6 * share)) for share in SHARES)
     model = changed(model, switchover=switchover)
-    assert skips_empty_queues(Moments(model))
+    assert make_plan(ReducedModel(model), PlanOptions()).skips_empty_queues
     return model
 
 
@@ -64,7 +64,7 @@ def test_customer_by_customer(discipline):
     times = np.round(np.random.default_rng(1).exponential(110, (N, 4)).cumsum(axis=1))
     queue = ps.Queue(service=0.25, switchover=1 / 128, discipline=discipline)
     model = ps.Model(queue.replace(arrivals=ps.Trace(row - times.min())) for row in times)
-    assert skips_empty_queues(Moments(model))
+    assert make_plan(ReducedModel(model), PlanOptions()).skips_empty_queues
     record = ps.simulate(model, seed=1, record=10**4).customer_record
     assert_allclose(record[["queue", "arrival", "start"]], EventList(model, 1).run(4 * N).customers)
 

@@ -13,11 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pollsys._checks import Floats
-from pollsys._model.moments import Moments
-from pollsys._model.stability.conditions import LimitedQueue, lasting_load
 from pollsys._simulation.estimation.large_events import Bursts, LargeEvents, share_in_largest_event
 from pollsys._simulation.estimation.parameters import RARE_EVENTS
-from pollsys._simulation.planning.plan import has_virtual_customers, trace_span
+from pollsys._simulation.planning.reduced_model import ReducedModel
 
 
 class RareEventEffects(NamedTuple):
@@ -56,14 +54,14 @@ class Delays(NamedTuple):
     well_observed: float
 
 
-def _long_times(m: Moments, events: LargeEvents, spare: float) -> LongTimes:
+def _long_times(m: ReducedModel, events: LargeEvents, spare: float) -> LongTimes:
     """The long times of a model whose servers have the share `spare` of their time to spare."""
     route, servers = m.route, m.model.servers
     horizon, min_length = math.inf, 0.0
     # An overloaded server gives fewer services than are asked for, if customers can be lost.
     services = m.flow / (max(m.load, 1) if m.is_event_driven else 1)
     if m.traces:  # The arrivals are the same in every replay, and meet all the usual times.
-        horizon = trace_span(m)
+        horizon = m.trace_span
         min_length = RARE_EVENTS.unusual_multiple * max(time.mean for time in events.times)
         for i, trace in m.traces.items():
             drawn = len(trace.times) / events.batch_sizes[i] if trace.service is None else 0
@@ -86,7 +84,9 @@ def _single_server_delays(times: LongTimes, stretch: Floats) -> Delays:
     return Delays(delayed, 0 * delayed, times.lengths, np.ones(len(stretch), bool), math.inf)
 
 
-def _general_delays(m: Moments, events: LargeEvents, times: LongTimes, stretch: Floats) -> Delays:
+def _general_delays(
+    m: ReducedModel, events: LargeEvents, times: LongTimes, stretch: Floats
+) -> Delays:
     """The delays where other servers may step in, and customers may be lost or give up."""
     model, servers = m.model, events.servers
     # A time d at one of c servers leaves work that all of them clear as if it were d / c.
@@ -97,7 +97,7 @@ def _general_delays(m: Moments, events: LargeEvents, times: LongTimes, stretch: 
 
     shared = m.n > 1 and model.servers < sum(queue.max_servers for queue in model.queues)
     can_wait = (events.capacities > servers) | shared | (m.route.switching > 0)
-    can_wait &= (events.max_waits > 0) & ((m.flow > 0) | has_virtual_customers(m))
+    can_wait &= (events.max_waits > 0) & ~m.has_no_wait
     buffers = np.where(can_wait, events.capacities, 0) / events.batch_sizes
     with np.errstate(all="ignore"):  # An unlimited buffer sets no bound.
         time_to_fill = np.fmin(buffers / np.maximum(m.flow, 1e-5 * m.flow.max()), events.max_waits)
@@ -117,18 +117,18 @@ class RareEvents:
         By queue, whether any customer can ever have to wait.
     """
 
-    def __init__(self, m: Moments, limited_queues: list[LimitedQueue], rates: Floats) -> None:
+    def __init__(self, m: ReducedModel, rates: Floats) -> None:
         """`rates` has each queue's rate of services, or of its virtual customers."""
         self._m, self._events = m, LargeEvents(m)
         floor = RARE_EVENTS.min_spare_capacity
-        spare = max(1 - m.load, floor if m.traces else min(floor, 1 - lasting_load(m.model)))
+        spare = max(1 - m.load, floor if m.traces else min(floor, 1 - m.lasting_load))
         self._times = times = _long_times(m, self._events, spare)
 
         # A queue is back to normal after `stretch` times the length of a long time, and its backlog
         # shrinks by `drain_rate` services in a unit of time. Limited visits slow both.
         stretch = np.full(m.n, 1 / spare)
         self._drain_rates = spare / np.maximum(m.service_mean, 1e-100)
-        for limited in limited_queues:
+        for limited in m.limited_queues:
             i, utilisation = limited.queue, limited.utilisation
             stretch[i] /= 1 - utilisation
             unused_visits = m.rate[i] * (1 - utilisation) / max(utilisation, 1e-100)

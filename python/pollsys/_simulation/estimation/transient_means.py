@@ -10,8 +10,6 @@ from numpy.typing import NDArray
 from pollsys._checks import Floats
 from pollsys._model.arrivals.trace import Trace
 from pollsys._model.disciplines import TimeLimited
-from pollsys._model.moments import Moments
-from pollsys._model.views import times_of
 from pollsys._simulation.estimation.intervals import (
     max_missed_events,
     rare_event_allowance,
@@ -20,7 +18,7 @@ from pollsys._simulation.estimation.intervals import (
 )
 from pollsys._simulation.estimation.parameters import INTERVALS, RARE_EVENTS
 from pollsys._simulation.estimation.transient_rare_events import TransientRareEvents
-from pollsys._simulation.planning.idle import usual_service
+from pollsys._simulation.planning.reduced_model import ReducedModel
 
 
 class TransientMean(NamedTuple):
@@ -45,14 +43,14 @@ class TransientMean(NamedTuple):
         return np.maximum(factor, self.missed_excess())
 
 
-def _is_random(m: Moments) -> bool:
+def _is_random(m: ReducedModel) -> bool:
     """Whether the replications of a model can differ from each other."""
     regular_arrivals = m.model.joint_arrivals is None and all(
         not own.brings_any() or isinstance(own.process, Trace) or own.excess_dispersion == -1
         for own in m.streams
     )
     queues = m.model.queues
-    times = [time for _, _, time in times_of(m.model)] + [queue.patience for queue in queues]
+    times = [time for _, _, time in m.times] + [queue.patience for queue in queues]
     for queue in queues:
         if isinstance(queue.discipline, TimeLimited):
             times += [queue.discipline.time, queue.discipline.minimum]
@@ -67,7 +65,7 @@ def _is_random(m: Moments) -> bool:
 
 
 def transient_means(
-    m: Moments, times: Floats, sums: NDArray[Any], ticks: int, n: int, confidence: float
+    m: ReducedModel, times: Floats, sums: NDArray[Any], ticks: int, n: int, confidence: float
 ) -> tuple[TransientMean, TransientMean]:
     """The mean waits and the mean queue lengths, from the TransientSums of `n` replications."""
     length = sums["waiting"] / n
@@ -94,7 +92,7 @@ def transient_means(
         half_widths[1] = np.maximum(half_widths[1], events / n)
     return (
         TransientMean(
-            "mean wait", values[0], errors[0], half_widths[0], usual_service(m), missed[0]
+            "mean wait", values[0], errors[0], half_widths[0], m.overall_service_mean, missed[0]
         ),
         TransientMean("mean queue length", values[1], errors[1], half_widths[1], 1, missed[1]),
     )

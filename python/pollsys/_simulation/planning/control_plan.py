@@ -1,4 +1,8 @@
-"""The part of a plan that sets up the control variates (cpp/simulation/control_variates.hpp)."""
+"""The part of a plan that sets up the control variates (cpp/simulation/control_variates.hpp).
+
+The controls follow each queue's backlog and the total workload. For the tails of the waits, each of
+those levels is divided into bands, which span 1/8 to 32 times a rough estimate of its mean.
+"""
 
 from __future__ import annotations
 
@@ -7,11 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pollsys._checks import Floats
-from pollsys._model.moments import Moments
-from pollsys._model.stability.conditions import LimitedQueue
+from pollsys._simulation.planning.reduced_model import ReducedModel
+
+LOWEST_BAND = 1 / 8  # as a share of the mean level
 
 
 class ControlPlan(NamedTuple):
+    """Which sums the engine takes for the controls. cpp/simulation/plan.hpp defines the fields."""
+
     wanted: bool = False
     step: int = 0
     workload_floor: float = 0
@@ -20,32 +27,34 @@ class ControlPlan(NamedTuple):
     visits_ahead: Floats = np.zeros(0)
 
 
-def step_length(m: Moments, limited_queues: list[LimitedQueue]) -> int:
-    """In customers. A step costs a little for each queue, so short ones pay only with limits."""
-    return max(m.n, 10 if limited_queues else 16)
+def step_length(m: ReducedModel) -> int:
+    """The customers for which the controls take one term, in the engine without events.
+
+    A step costs a little for each queue, so short steps pay only where visits are limited.
+    """
+    return max(m.n, 10 if m.limited_queues else 16)
 
 
-def control_plan(
-    m: Moments, limited_queues: list[LimitedQueue], rests: bool, bands: bool, step: int
-) -> ControlPlan:
+def control_plan(m: ReducedModel, bands: bool, step: int) -> ControlPlan:
+    """The controls of the engine without events, whose mean levels come from rough formulas."""
     route = m.route
-    # The bands span 1/8 to 32 times a rough guess at the mean level.
     wait = (m.variability + route.switching / route.visits) / (2 * (1 - m.load))
     backlogs = m.rate * wait + (2 + m.excess_dispersion) / 2
-    for limited_queue in limited_queues:
-        backlogs[limited_queue.queue] /= 1 - limited_queue.utilisation
+    for limited in m.limited_queues:
+        backlogs[limited.queue] /= 1 - limited.utilisation
     workload = float(m.rho @ wait) + m.variability / (2 * max(m.load, 1e-100))
     workload += sum(
-        backlogs[p.queue] * p.utilisation * m.service_mean[p.queue] for p in limited_queues
+        backlogs[x.queue] * x.utilisation * m.service_mean[x.queue] for x in m.limited_queues
     )
-    plan = ControlPlan(True, step, bands * max(workload / 8, 1e-200), bands * backlogs / 8)
-    if route.matrix is None or rests:  # A resting server's next queue does not follow the chain.
-        return plan
-    return plan._replace(visit_shares=route.chain.stationary, visits_ahead=route.chain.stays)
+    floors = bands * max(workload * LOWEST_BAND, 1e-200), bands * backlogs * LOWEST_BAND
+    # A resting server's next queue does not follow the Markov chain of its routing.
+    if route.matrix is None or not m.idle.mean:
+        return ControlPlan(True, step, *floors)
+    return ControlPlan(True, step, *floors, route.chain.stationary, route.chain.stays)
 
 
-def measured_control_plan(m: Moments, backlogs: Floats, bands: bool) -> ControlPlan:
-    """From the mean numbers waiting."""
+def measured_control_plan(m: ReducedModel, bands: bool, backlogs: Floats) -> ControlPlan:
+    """The controls of the event-driven engine, from the mean `backlogs` of its pilot run."""
     levels = backlogs / [queue.batch_size for queue in m.model.queues] + 0.5
     workload = max(float(levels @ m.service_mean), 1e-200)
-    return ControlPlan(True, 0, bands * workload / 8, bands * levels / 8)
+    return ControlPlan(True, 0, bands * workload * LOWEST_BAND, bands * levels * LOWEST_BAND)

@@ -1,28 +1,24 @@
-"""The parts of a plan that only the engine of events reads (cpp/simulation/plan.hpp)."""
+"""The parts of a plan that only the event-driven engine reads."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
-from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pollsys._checks import Floats
 from pollsys._core import TimeLaw
-from pollsys._model.arrivals.varying import VaryingPoisson
-from pollsys._model.moments import Moments
 from pollsys._model.routing.on_demand import Policy
 from pollsys._model.times.base import Time
 from pollsys._model.views import discipline_plan, routing_counterpart
 from pollsys._simulation.planning.policy import callback
-
-MOST_WAITING = 2**24  # in all replications together; some 0.8 GB
-LONGEST_COMMON_PERIOD = 400  # of the longest single one: a year, beside days or weeks
+from pollsys._simulation.planning.reduced_model import ReducedModel
 
 
 class EventQueuePlan(NamedTuple):
+    """A queue's buffer, order and thresholds. cpp/simulation/plan.hpp defines the fields."""
+
     capacity: int = 0
     patience: TimeLaw | None = None
     order: str = "fcfs"
@@ -38,6 +34,8 @@ class EventQueuePlan(NamedTuple):
 
 
 class EventPlan(NamedTuple):
+    """A model's servers, routing and transfers. cpp/simulation/plan.hpp defines the fields."""
+
     wanted: bool = False
     servers: int = 1
     choice: str = "tour"
@@ -53,8 +51,9 @@ class EventPlan(NamedTuple):
 
 
 def event_queue_plan(
-    m: Moments, i: int, law: Callable[[Time], TimeLaw], virtual_customers: bool
+    m: ReducedModel, i: int, law: Callable[[Time], TimeLaw], virtual_customers: bool
 ) -> EventQueuePlan:
+    """The event-driven part of the plan of queue `i`. `law` converts a time for the engine."""
     queue = m.model.queues[i]
     rule = discipline_plan(queue, virtual_customers)
     minimum = rule.minimum
@@ -76,35 +75,20 @@ def event_queue_plan(
     )
 
 
-def periods(m: Moments) -> list[float]:
-    own = (stream.process for stream in m.streams if stream.rate)
-    return sorted({x.period for x in own if isinstance(x, VaryingPoisson) and x.period})
-
-
-def common_period(m: Moments) -> float:
-    """After which all varying rates repeat; or else the longest period, or 0 if there is none."""
-    *others, longest = periods(m) or [0.0]
-    count = 1
-    for period in others:
-        ratio = Fraction(longest / period).limit_denominator(LONGEST_COMMON_PERIOD)
-        if math.isclose(ratio, longest / period, rel_tol=1e-12):
-            count = math.lcm(count, ratio.denominator)
-    return longest * (count if count <= LONGEST_COMMON_PERIOD else 1)
-
-
-def event_plan(m: Moments, ticks: int, lengths: bool) -> EventPlan:
-    routing, moves, period = m.model.routing, m.transfers, common_period(m)
-    if moves is not None:
-        moves = np.column_stack([moves, np.maximum(1 - moves.sum(axis=1), 0)])
+def event_plan(m: ReducedModel, lengths: bool) -> EventPlan:
+    """The event-driven part of a plan, which gathers the queue lengths if `lengths` is true."""
+    routing, transfers = m.model.routing, m.transfers
+    if transfers is not None:  # A last column has the probability of leaving the system.
+        transfers = np.column_stack([transfers, np.maximum(1 - transfers.sum(axis=1), 0)])
     return EventPlan(
         wanted=True,
         servers=m.model.servers,
         choice=routing_counterpart(m.model) if m.route.on_demand else "tour",
         policy=callback(routing.function, m.n) if isinstance(routing, Policy) else None,
-        ticks=ticks,
-        transfers=moves,
-        period=period,
-        period_arrivals=period * float(m.customer_flow.sum()),
-        step=max(2 * m.n, 16),
+        ticks=m.ticks,
+        transfers=transfers,
+        period=m.common_period,
+        period_arrivals=m.common_period * float(m.customer_flow.sum()),
+        step=max(2 * m.n, 16),  # A step of the control variates costs a little for each queue.
         lengths=lengths,
     )

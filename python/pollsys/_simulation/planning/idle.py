@@ -1,9 +1,12 @@
-"""When the passes of an empty system may be skipped (cpp/simulation/idle.hpp does it)."""
+"""When the simulator may skip the passes of an empty system, or the visits to empty queues.
+
+A pass is one cycle or one run through the table; with Markov routing, it is as many visits as there
+are queues. cpp/simulation/idle.hpp does the skipping.
+"""
 
 from __future__ import annotations
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,42 +17,39 @@ from pollsys._model.moments import Moments
 from pollsys._model.routing.route import Route
 from pollsys._model.times.base import discretised_mixture
 from pollsys._model.views import TimeView
-
-LOST_SHARE = 1e-4  # of the mean residual switch-over time: the most that a skip may lose
-PASSES = 16  # that are played out before an arrival, at the least
-PASSES_BEFORE_SKIP = (
-    6  # empty passes in a row, before it is worth looking how far off the next arrival is
-)
-MOST_FOR_PHASE = 1e5  # passes, whose sum is normal to within its skewness / 5,000
-LEAP_VISITS = 16  # for each customer, from which leaps pay
-LEAP_QUEUES = 128  # Up to so many, visit_covariance needs every visit.
-LEAP_ERROR = 0.005  # the most by which leaps may change cycle_variance
+from pollsys._simulation.planning.parameters import SKIPPING
 
 
 class IdlePlan(NamedTuple):
-    mean: float
-    variance: float
-    constant: float
-    shapes: list[float]
-    scales: list[float]
-    whole: bool
-    margin: float
-    least: float
+    """How the passes of an empty system are skipped. cpp/simulation/plan.hpp defines the fields.
+
+    The time of a pass is drawn as `constant` plus a gamma time for each shape and scale. If `mean`
+    is 0, the server makes no empty passes, but rests until the next arrival.
+    """
+
     resting: Floats
+    mean: float = 0
+    variance: float = 0
+    constant: float = 0
+    shapes: tuple[float, ...] = ()
+    scales: tuple[float, ...] = ()
+    whole: bool = False
+    margin: float = 0
+    least: float = 0
     passes_before_skip: int = 1
 
     def passes_played(self, gap: float) -> float:
-        """About how many are not skipped, in a gap of this length."""
+        """About how many passes are simulated, and not skipped, in an idle time of length `gap`."""
         if self.mean == 0:
             return 1
         return min(gap / self.mean, self.margin / self.mean + 2 * self.least)
 
 
-def _resting_places(route: Route) -> Floats:
+def _wake_weights(route: Route) -> Floats:
     """How likely a resting server is to wake at each entry; with Markov routing, at each queue."""
     weights = route.frequency * route.means if route.switching else route.frequency
     if route.matrix is None:
-        return np.roll(weights, 1)  # It wakes at the end of the switch-over that it was in.
+        return np.roll(weights, 1)  # The server wakes at the end of the switch-over that it was in.
     n = len(route.matrix)
     if len(weights) > n:
         return np.asarray(weights.reshape(n, n).sum(axis=0))
@@ -57,7 +57,10 @@ def _resting_places(route: Route) -> Floats:
 
 
 def _gamma_sums(route: Route) -> tuple[float, dict[float, float]] | None:
-    """The constant part of a pass, and its total shape by scale, if it has no other parts."""
+    """The constant part of a pass, and the total shape of its gamma switch-overs for each scale.
+
+    The result is None if the route is random, or if it has switch-overs of any other kind.
+    """
     if route.matrix is not None:
         return None
     constant = 0.0
@@ -73,89 +76,105 @@ def _gamma_sums(route: Route) -> tuple[float, dict[float, float]] | None:
 
 
 def _tail_margin(route: Route) -> float:
-    """A time M such that the switch-overs' excess over M has LOST_SHARE of their second moment."""
+    """The least time whose excess by the switch-overs holds a negligible part of their square."""
     values, weights = discretised_mixture(route.times, route.frequency)
-    beyond = np.square(np.maximum(values[:, None] - values, 0))
-    return float(values[weights @ beyond <= LOST_SHARE * (weights @ values**2)].min())
+    excess = weights @ np.square(np.maximum(values[:, None] - values, 0))
+    return float(values[excess <= SKIPPING.max_residual_error * (weights @ values**2)].min())
 
 
-def _passes_to_lose_phase(route: Route) -> float:
-    """After so many, the server's place in its pass no longer depends on when it set out.
+def _passes_to_forget_phase(route: Route) -> float:
+    """The passes after which the server's place in its pass no longer depends on when it set out.
 
-    Only continuous switch-overs blur it. With variance v in a pass of length s, the phase fades
-    like exp(-2π² k v / s²) in k passes.
+    Only continuous switch-overs blur that phase. With variance v in a pass of length s, it fades
+    like exp(-2π² k v / s²) in k passes, which is below 10⁻⁵ from k = 0.6 s² / v on.
     """
-    blur, span, lattice = 0.0, route.switching, route.matrix is not None
+    variance, span, on_lattice = 0.0, route.switching, route.matrix is not None
     for time, frequency in zip(route.times, route.frequency, strict=True):
         if (points := TimeView(time).points()) is None:
-            blur += frequency * time.variance
+            variance += frequency * time.variance
         elif frequency:
             span = max(span, points[0][-1])
-            lattice = lattice or len(points[0]) > 1
-    passes = 0.6 * span * span / blur if blur else math.inf
-    return passes if lattice else min(passes, MOST_FOR_PHASE)
+            on_lattice = on_lattice or len(points[0]) > 1
+    passes = 0.6 * span * span / variance if variance else math.inf
+    return passes if on_lattice else min(passes, SKIPPING.max_phase_passes)
 
 
-def usual_service(m: Moments) -> float:
-    total = m.flow.sum()
-    return float(m.flow @ m.service_mean / total if total else m.service_mean.mean())
-
-
-@lru_cache(maxsize=4)  # The limits, the length of a run and its plan all ask.
-def idle_plan(m: Moments) -> IdlePlan:
-    route, service = m.route, usual_service(m)
-    mean, variance, resting = route.switching, route.switching_variance, _resting_places(route)
-    # The server rests if the switch-overs would be lost in rounding beside the service times.
-    if mean <= max(2**-36 * service, 1e-200) or route.on_demand:
-        return IdlePlan(0, 0, 0, [], [], False, 0, 0, resting)
-    if variance == math.inf:  # No sum of passes is near a gamma time, so none is skipped.
-        return IdlePlan(mean, 0, mean, [], [], False, math.inf, math.inf, resting, 2**30)
-    if (sums := _gamma_sums(route)) is not None:
-        constant, shapes = sums
-        margin = OVERSHOOT * max(shapes, default=0) + mean
-        least = max([1 + 8 * len(shapes) / len(route.times), *(1 / a for a in shapes.values())])
-        parts = list(shapes.values()), list(shapes)
-        far_off = 2 * PASSES_BEFORE_SKIP * mean * m.rate.sum() < 1
-        passes_before_skip = PASSES_BEFORE_SKIP if shapes and not far_off else 1
-        return IdlePlan(
-            mean, variance, constant, *parts, False, margin, least, resting, passes_before_skip
-        )
-
-    margin = _tail_margin(route) + PASSES * (mean + variance / mean)
-    if route.matrix is not None:
-        longest = route.means[route.frequency > 0].max()
-        margin += 10 * route.memory * len(route.matrix) * longest
-        variance = max(variance, mean * mean)  # enough to blur the period of any chain
-    # Irregular arrivals find the server anywhere in its pass. Regular ones find it where it is.
-    streams = [stream for stream in m.streams if stream.brings_any()]
-    irregular = all(stream.irregularity() > 2 * (mean + variance / mean) for stream in streams)
-    if not irregular and mean > LOST_SHARE * service:
-        margin += _passes_to_lose_phase(route) * mean
-    scale = variance / mean
-    margin = max(margin, OVERSHOOT * scale)
-    return IdlePlan(
-        mean,
-        variance,
-        0,
-        [mean / scale],
-        [scale],
-        m.slotted,
-        margin,
-        margin / mean,
-        resting,
-        PASSES_BEFORE_SKIP,
+def _exact_skips(
+    m: Moments, plan: IdlePlan, constant: float, shapes: dict[float, float]
+) -> IdlePlan:
+    """Completes the plan for constant and gamma switch-overs, whose sums can be drawn exactly."""
+    wait = SKIPPING.passes_before_skip
+    arrivals_are_rare = 2 * wait * plan.mean * m.rate.sum() < 1
+    return plan._replace(
+        constant=constant,
+        shapes=tuple(shapes.values()),
+        scales=tuple(shapes),
+        margin=OVERSHOOT * max(shapes, default=0) + plan.mean,
+        # A skip must save eight switch-overs for each gamma variate that it draws, and give each
+        # variate a shape of 1 or more.
+        least=max([1 + 8 * len(shapes) / len(m.route.times), *(1 / a for a in shapes.values())]),
+        passes_before_skip=wait if shapes and not arrivals_are_rare else 1,
     )
 
 
-def skips_empty_queues(m: Moments) -> bool:
-    """Whether the server leaps past empty queues (cpp/simulation/queue_skipping_route.hpp)."""
-    if m.n <= LEAP_VISITS or m.model.routing is not None:
+def _approximate_skips(m: Moments, plan: IdlePlan, service_mean: float) -> IdlePlan:
+    """Completes the plan where a gamma time of the same mean and variance stands in for a pass.
+
+    The margin before the next arrival is played in full, so that the server forgets the difference.
+    """
+    route, mean, variance = m.route, plan.mean, plan.variance
+    margin = _tail_margin(route) + SKIPPING.margin_passes * (mean + variance / mean)
+    if route.matrix is not None:
+        longest = route.means[route.frequency > 0].max()
+        margin += SKIPPING.routing_memories * route.memory * len(route.matrix) * longest
+        variance = max(variance, mean * mean)  # This is enough to blur the period of any chain.
+    scale = variance / mean
+    # Irregular arrivals find the server anywhere in its pass, but regular ones see its phase.
+    streams = [stream for stream in m.streams if stream.brings_any()]
+    irregular = all(stream.irregularity() > 2 * (mean + scale) for stream in streams)
+    if not irregular and mean > SKIPPING.max_residual_error * service_mean:
+        margin += _passes_to_forget_phase(route) * mean
+    margin = max(margin, OVERSHOOT * scale)
+    return plan._replace(
+        variance=variance,
+        shapes=(mean / scale,),
+        scales=(scale,),
+        whole=m.slotted,
+        margin=margin,
+        least=margin / mean,
+        passes_before_skip=SKIPPING.passes_before_skip,
+    )
+
+
+def idle_plan(m: Moments, service_mean: float) -> IdlePlan:
+    """Decides how the server spends an idle period. `service_mean` is the mean over all queues."""
+    route, weights = m.route, _wake_weights(m.route)
+    mean, variance = route.switching, route.switching_variance
+    if mean <= max(SKIPPING.negligible_switching * service_mean, 1e-200) or route.on_demand:
+        return IdlePlan(weights)
+    if variance == math.inf:  # No sum of passes is near a gamma time, so no pass is skipped.
+        return IdlePlan(
+            weights, mean, constant=mean, margin=math.inf, least=math.inf, passes_before_skip=2**30
+        )
+    if (sums := _gamma_sums(route)) is not None:
+        return _exact_skips(m, IdlePlan(weights, mean, variance), *sums)
+    return _approximate_skips(m, IdlePlan(weights, mean, variance), service_mean)
+
+
+def skips_empty_queues(m: Moments, idle: IdlePlan) -> bool:
+    """Whether the server moves past many empty queues at once.
+
+    cpp/simulation/queue_skipping_route.hpp does so, for a long cycle whose switch-overs are
+    constant, or short gamma times of one scale.
+    """
+    min_visits, max_queues = SKIPPING.min_visits_per_customer, SKIPPING.max_queues_without_skipping
+    if m.n <= min_visits or m.model.routing is not None:
         return False
-    if (idle := idle_plan(m)).mean == 0:
+    if idle.mean == 0:
         return True
-    if m.n <= LEAP_QUEUES or m.rate.sum() * idle.mean * LEAP_VISITS > m.n * (1 - m.load):
+    if m.n <= max_queues or m.rate.sum() * idle.mean * min_visits > m.n * (1 - m.load):
         return False
     if _gamma_sums(m.route) is None or len(idle.scales) > 1:
         return False
-    short = sum(idle.scales) * m.load <= LEAP_ERROR * m.service_variability
-    return short and all(shape >= LEAP_QUEUES for shape in idle.shapes)
+    short = sum(idle.scales) * m.load <= SKIPPING.max_cycle_variance_error * m.service_variability
+    return short and all(shape >= max_queues for shape in idle.shapes)

@@ -1,4 +1,7 @@
-"""The one place where a model is reduced to a simulation plan (cpp/simulation/plan.hpp)."""
+"""The plan that the C++ engines follow, and how it is made from a model.
+
+C++ reads the named tuples by the names of their fields, which cpp/simulation/plan.hpp defines.
+"""
 
 from __future__ import annotations
 
@@ -7,35 +10,36 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pollsys._checks import Floats
 from pollsys._core import SourcePlan, TimeLaw
-from pollsys._model.arrivals.base import Arrivals
 from pollsys._model.arrivals.poisson import Poisson, exponential_gaps
 from pollsys._model.arrivals.slotted import Slotted
 from pollsys._model.arrivals.trace import Trace
 from pollsys._model.disciplines import has_gate, least_stay
-from pollsys._model.markov_chains import reached
-from pollsys._model.moments import Moments
 from pollsys._model.queue import Queue
-from pollsys._model.stability.conditions import lasting_load, lasting_rates
 from pollsys._model.times.base import Constant, Time
-from pollsys._model.views import StreamView, TimeView, discipline_plan, times_of, visit_capacity
-from pollsys._simulation.planning.control_plan import ControlPlan
+from pollsys._model.views import StreamView, TimeView, discipline_plan
+from pollsys._simulation.planning.control_plan import (
+    ControlPlan,
+    control_plan,
+    measured_control_plan,
+    step_length,
+)
 from pollsys._simulation.planning.event_plan import (
     EventPlan,
     EventQueuePlan,
     event_plan,
     event_queue_plan,
 )
-from pollsys._simulation.planning.idle import IdlePlan, idle_plan, skips_empty_queues, usual_service
-
-DENSE = 0.25  # services for each visit, from which it does not pay to look for the next customer
-NO_TIME = Constant(0)
+from pollsys._simulation.planning.idle import IdlePlan, skips_empty_queues
+from pollsys._simulation.planning.parameters import SKIPPING
+from pollsys._simulation.planning.reduced_model import ReducedModel
 
 
 class QueuePlan(NamedTuple):
+    """The arrivals, the service and the discipline of one queue."""
+
     arrivals: SourcePlan | None
     rate: float
     dispersion: float  # the long-run variance of the number of services that arrive, over its mean
@@ -56,6 +60,8 @@ class QueuePlan(NamedTuple):
 
 
 class SwitchoverPlan(NamedTuple):
+    """The switch-over that follows a visit to `queue`."""
+
     queue: int
     time: TimeLaw
     mean: float
@@ -63,6 +69,8 @@ class SwitchoverPlan(NamedTuple):
 
 
 class Plan(NamedTuple):
+    """Everything that the engines know of a model, and of the outputs that they are to gather."""
+
     queues: list[QueuePlan]
     switchovers: list[SwitchoverPlan]
     routing: Floats | None
@@ -79,83 +87,54 @@ class Plan(NamedTuple):
     grid: float
     switchovers_are_setups: bool
     events: EventPlan
-    controls: ControlPlan = ControlPlan()
+    controls: ControlPlan
 
 
 class PlanOptions(NamedTuple):
-    """What a run is to gather."""
+    """What a run is to gather, and which random streams it uses."""
 
-    controls: bool = False
-    all_outputs: bool = False
-    lengths: bool = False
-    transient: bool = False
-    streams: tuple[int, ...] = ()  # by queue, the number of its random streams, if not its own
-
-    def events(self, m: Moments) -> bool:
-        return self.lengths or self.transient or m.is_event_driven
+    controls: bool = False  # the sums for the control variates
+    all_outputs: bool = False  # histograms and visit statistics, beside the means
+    lengths: bool = False  # the distributions of the queue lengths
+    transient: bool = False  # figures over time, instead of batches
+    streams: tuple[int, ...] = ()  # each queue's stream number; by default, its own number
 
 
-Made = TypeVar("Made")
+Converted = TypeVar("Converted")
 
 
-def _once(make: Callable[[Any], Made]) -> Callable[[Any], Made]:
-    """Queues that share a time or process share its tables, which may hold large samples."""
-    made: dict[int, tuple[Any, Made]] = {}
+def _once_each(convert: Callable[[Any], Converted]) -> Callable[[Any], Converted]:
+    """Caches a conversion by identity, so that queues which share a time share its large tables."""
+    cache: dict[int, tuple[Any, Converted]] = {}
 
-    def shared(item: Any) -> Made:
-        if id(item) not in made:
-            made[id(item)] = item, make(item)
-        return made[id(item)][1]
+    def cached(item: Any) -> Converted:
+        if id(item) not in cache:
+            cache[id(item)] = item, convert(item)  # Keeping the item keeps its identity unique.
+        return cache[id(item)][1]
 
-    return shared
+    return cached
 
 
 def _power_of_two_below(x: float) -> float:
     return math.ldexp(0.5, math.frexp(x)[1])
 
 
-def joint_batches(m: Moments) -> tuple[Floats, Floats]:
-    """The sizes and the rate of each kind. Empty batches are left out."""
-    if (joint := m.model.joint_arrivals) is None:
-        return np.zeros((0, m.n)), np.zeros(0)
-    used = (m.joint_rates > 0) & joint.sizes.any(axis=1)
-    return joint.sizes[used], m.joint_rates[used]
-
-
-def trace_span(m: Moments) -> float:
-    """About how long it takes until the last customer of any trace is served."""
-    last, work, passes = 0.0, 0.0, 1.0
-    for i, trace in m.traces.items():
-        queue = m.model.queues[i]
-        services = len(trace.times) / queue.batch_size
-        last, work = max(last, trace.times[-1]), work + services * queue.service.mean
-        visit = visit_capacity(queue)
-        passes = max(passes, services / (visit.mean if visit else services) / m.route.visits[i])
-    return max(last, (work + passes * m.route.switching) / (1 - lasting_load(m.model)))
-
-
-def _virtual_arrivals(m: Moments) -> Arrivals:
-    """As many as a queue has customers on average, counted over all the time that a trace takes."""
+def _virtual_queue_plan(m: ReducedModel, law: Callable[[Time], TimeLaw]) -> QueuePlan:
+    """The plan of a queue with virtual customers, who come at the rate of an average queue."""
     rate = float(m.rate.sum())
-    if traced := sum(len(trace.times) for trace in m.traces.values()):
-        rate = traced / (trace_span(m) or 1) + sum(lasting_rates(m.model))
+    if m.trace_customers:  # They are spread over all the time that the traces take to be served.
+        rate = m.trace_customers / (m.trace_span or 1) + m.lasting_rate
     rate /= m.n
-    return Slotted([1 - min(rate, 0.5), min(rate, 0.5)]) if m.slotted else Poisson(rate)
-
-
-def has_virtual_customers(m: Moments) -> NDArray[np.bool_]:
-    """The queues without customers. A server that comes on demand would be drawn by probes.
-
-    Nor can a probe fill a batch, or come back for the further passes that a customer might make.
-    """
-    is_virtual = (m.flow == 0) & [queue.batch_size == 1 for queue in m.model.queues]
-    if m.transfers is not None:
-        for i in np.flatnonzero(is_virtual):
-            is_virtual[i] = not reached(m.transfers, m.transfers[i] > 0)[i]
-    return np.asarray(is_virtual & (not m.route.on_demand))
+    per_slot = min(rate, 0.5)
+    stream = StreamView(Slotted([1 - per_slot, per_slot]) if m.slotted else Poisson(rate))
+    dispersion = 1 + stream.excess_dispersion
+    return QueuePlan(
+        stream.source(), stream.rate, dispersion, law(Constant(0)), False, virtual_customers=True
+    )
 
 
 def _with_discipline(plan: QueuePlan, queue: Queue, law: Callable[[Time], TimeLaw]) -> QueuePlan:
+    """A queue's plan with the fields of its discipline filled in."""
     rule = discipline_plan(queue, plan.virtual_customers)
     if rule.timer is not None:
         plan = plan._replace(timer=law(rule.timer), timer_mean=rule.timer.mean)
@@ -163,30 +142,18 @@ def _with_discipline(plan: QueuePlan, queue: Queue, law: Callable[[Time], TimeLa
 
 
 def _queue_plans(
-    m: Moments, law: Callable[[Time], TimeLaw], wanted: PlanOptions
+    m: ReducedModel, law: Callable[[Time], TimeLaw], options: PlanOptions, event_driven: bool
 ) -> list[QueuePlan]:
-    source, (sizes, rates) = _once(lambda arrivals: StreamView(arrivals).source()), joint_batches(m)
-    joint_rates, virtual_arrivals = rates @ sizes, None
-    is_virtual = (
-        has_virtual_customers(m) if not m.flow.all() and not wanted.transient else [False] * m.n
-    )
-    plans = []
+    """The plan of each queue. `law` converts a time for the engine."""
+    source = _once_each(lambda arrivals: StreamView(arrivals).source())
+    sizes, rates = m.joint_batches
+    joint_rates, is_virtual = rates @ sizes, m.has_virtual_customers & (not options.transient)
+    virtual_plan, plans = None, []
     for i, (queue, stream) in enumerate(zip(m.model.queues, m.streams, strict=True)):
         rule, own = queue.discipline, stream.process
         if is_virtual[i]:
-            virtual_arrivals = virtual_arrivals or StreamView(_virtual_arrivals(m))
-            arrivals, dispersion = (
-                source(virtual_arrivals.process),
-                1 + virtual_arrivals.excess_dispersion,
-            )
-            plan = QueuePlan(
-                arrivals,
-                virtual_arrivals.rate,
-                dispersion,
-                law(NO_TIME),
-                has_gate(rule),
-                virtual_customers=True,
-            )
+            virtual_plan = virtual_plan or _virtual_queue_plan(m, law)
+            plan = virtual_plan._replace(period_ends_with_switch=has_gate(rule))
         else:
             plan = QueuePlan(
                 arrivals=source(own) if stream.brings_any() else None,
@@ -199,16 +166,17 @@ def _queue_plans(
                 joint_rate=joint_rates[i] / queue.batch_size,
                 batch_size=queue.batch_size,
             )
-        plan = plan._replace(streams=wanted.streams[i] if wanted.streams else i)
+        plan = plan._replace(streams=options.streams[i] if options.streams else i)
         if isinstance(own, Trace) and own.service is not None:
             plan = plan._replace(services=own.service)
-        if wanted.events(m):
+        if event_driven:
             plan = plan._replace(room=event_queue_plan(m, i, law, plan.virtual_customers))
         plans.append(plan if rule == "exhaustive" else _with_discipline(plan, queue, law))
     return plans
 
 
-def _switchover_plans(m: Moments, law: Callable[[Time], TimeLaw]) -> list[SwitchoverPlan]:
+def _switchover_plans(m: ReducedModel, law: Callable[[Time], TimeLaw]) -> list[SwitchoverPlan]:
+    """A switch-over for each entry of the route; on demand, for each queue or pair of queues."""
     route = m.route
     switchovers: Iterable[tuple[int, Time]] = zip(route.origins, route.times, strict=True)
     if route.on_demand and route.by_pair:
@@ -221,70 +189,88 @@ def _switchover_plans(m: Moments, law: Callable[[Time], TimeLaw]) -> list[Switch
     ]
 
 
-def _at_fixed_instants(m: Moments) -> bool:
-    return any(stream.instants() is not None for stream in m.streams)
-
-
-def _has_atoms(m: Moments, rests: bool) -> bool:
+def _has_atoms(m: ReducedModel, at_fixed_instants: bool) -> bool:
     """Whether a wait other than 0 can have a positive probability.
 
-    That takes arrivals at fixed instants or in step with the server, or several at once that find
-    it at rest.
+    That takes arrivals at fixed instants or in step with the server, or several customers who
+    arrive together and find the server at rest.
     """
-    model = m.model
-    if m.slotted or _at_fixed_instants(m) or m.route.on_demand or m.transfers is not None:
-        fixed_times = any(time.mean and TimeView(time).points() for _, _, time in times_of(model))
+    model, regular = m.model, m.slotted or at_fixed_instants
+    if regular or m.route.on_demand or m.transfers is not None:
+        fixed_times = any(time.mean and TimeView(time).points() for _, _, time in m.times)
         fixed_times |= any(least_stay(queue.discipline) for queue in model.queues)
-        regular = m.slotted or _at_fixed_instants(m)
         return fixed_times or (regular and (m.is_event_driven or m.thresholds.max() > 1))
     together = model.joint_arrivals is not None or any(own.batches() for own in m.streams)
-    return rests and together and any(TimeView(queue.service).points() for queue in model.queues)
+    at_rest = not m.idle.mean
+    return at_rest and together and any(TimeView(queue.service).points() for queue in model.queues)
 
 
-def _stride(m: Moments, step: int) -> int:
-    """The passes that hold about `step` customers; 0 if most visits are empty."""
-    route = m.route
-    per_pass = m.rate * (route.switching / (1 - lasting_load(m.model)))
-    if np.minimum(per_pass, route.visits).sum() <= DENSE * route.visits.sum():
+def _passes_at_a_time(m: ReducedModel, step: int) -> int:
+    """The passes that hold about `step` customers, or 0 if most visits find their queue empty.
+
+    The result is the nearest power of two up to 32, because it must divide a block of switch-overs.
+    """
+    visits = m.route.visits
+    per_pass = m.rate * (m.route.switching / (1 - m.lasting_load))
+    if np.minimum(per_pass, visits).sum() <= SKIPPING.dense_services_per_visit * visits.sum():
         return 0
     return 1 if m.traces else int(min(max(_power_of_two_below(1.4 * step / per_pass.sum()), 1), 32))
 
 
-def make_plan(m: Moments, wanted: PlanOptions, step: int, ticks: int) -> Plan:
-    route, service, events = m.route, usual_service(m), wanted.events(m)
+def _time_scales(m: ReducedModel) -> tuple[float, float]:
+    """The shortest usual time of a model, and the horizon at which its clock is set back.
+
+    The horizon holds about 2¹⁴ customers of each queue, so setting the clock back costs little. It
+    is at most 2²⁸ shortest times, so such a time keeps 24 bits when it is added to the clock.
+    """
+    route, service = m.route, m.overall_service_mean
     total_rate = max(float(m.flow.sum()), 1e-100) if m.flow.any() else 1 / (service or 1)
-    law = _once(lambda time: TimeView(time).law())
-    queues, rates = _queue_plans(m, law, wanted), joint_batches(m)[1]
-    joint, joint_rate = None, float(rates.sum())
-    idle = idle_plan(m)
     switching = route.switching if route.on_demand and route.switching > 1e-9 * service else 0
-    scales = [x for x in (service, idle.mean, switching) if x > 0] or [1 / total_rate]
-    horizon = min(2**14 * m.n / total_rate, 2**28 * min(scales))
+    shortest = min((x for x in (service, m.idle.mean, switching) if x > 0), default=1 / total_rate)
+    return shortest, min(2**14 * m.n / total_rate, 2**28 * shortest)
+
+
+def make_plan(m: ReducedModel, options: PlanOptions, backlogs: Floats | None = None) -> Plan:
+    """The plan for a model in ticks.
+
+    The control variates of an event-driven model need the mean `backlogs` of its pilot run.
+    """
+    event_driven = options.lengths or options.transient or m.is_event_driven
+    law = _once_each(lambda time: TimeView(time).law())
+    shortest, horizon = _time_scales(m)
+    at_fixed_instants = any(stream.instants() is not None for stream in m.streams)
 
     # Setting the clock back by a multiple of the grid leaves all arrival times exact.
     grids = [math.ulp(trace.times[-1]) for trace in m.traces.values()]
-    finite = bool(grids)
-    if joint_rate:
+    joint, rates = None, m.joint_batches[1]
+    if joint_rate := float(rates.sum()):
         joint = SourcePlan("compound", joint_rate, exponential_gaps(joint_rate), (), rates)
         grids.append(_power_of_two_below(2**-24 / joint_rate))
-    if _at_fixed_instants(m):
+    if at_fixed_instants:
         grids.append(_power_of_two_below(horizon * 2**-20))
-    stride = 0 if events else _stride(m, step)
+
+    step, controls = step_length(m), ControlPlan()
+    passes = 0 if event_driven else _passes_at_a_time(m, step)
+    if options.controls and backlogs is not None:
+        controls = measured_control_plan(m, options.all_outputs, backlogs)
+    elif options.controls:  # Passes that are made at a time form one step, whatever they hold.
+        controls = control_plan(m, options.all_outputs, 0 if passes else step)
     return Plan(
-        queues=queues,
+        queues=_queue_plans(m, law, options, event_driven),
         switchovers=_switchover_plans(m, law),
-        switchovers_are_setups=route.on_demand and route.has_setups,
-        events=event_plan(m, ticks, wanted.lengths) if events else EventPlan(),
-        routing=route.matrix,
+        switchovers_are_setups=m.route.on_demand and m.route.has_setups,
+        events=event_plan(m, options.lengths) if event_driven else EventPlan(),
+        controls=controls,
+        routing=m.route.matrix,
         joint=joint,
-        idle=idle,
-        finite=finite,
-        dense=stride > 0,
-        skips_empty_queues=not events and skips_empty_queues(m),
-        stride=max(stride, 1),
-        all_outputs=wanted.all_outputs,
-        atoms=wanted.all_outputs and _has_atoms(m, not idle.mean),
-        histogram_floor=_power_of_two_below(max(min(scales) * 2**-16, 1e-250)),
+        idle=m.idle,
+        finite=m.trace_customers > 0,
+        dense=passes > 0,
+        skips_empty_queues=not event_driven and skips_empty_queues(m, m.idle),
+        stride=max(passes, 1),
+        all_outputs=options.all_outputs,
+        atoms=options.all_outputs and _has_atoms(m, at_fixed_instants),
+        histogram_floor=_power_of_two_below(max(shortest * 2**-16, 1e-250)),
         horizon=horizon,
         grid=max(grids, default=0.0),
     )

@@ -1,4 +1,4 @@
-"""A user's policy, as the kernel calls it."""
+"""Calling the function of a user's Policy, and checking its answers."""
 
 from __future__ import annotations
 
@@ -14,40 +14,44 @@ from pollsys._checks import Floats
 from pollsys._errors import ModelError
 from pollsys._simulation.planning.compiled_policy import address_of, compiled_policy, is_compiled
 
-Function = Callable[[Any, Any, int], Any]
+PolicyFunction = Callable[[Any, Any, int], Any]
 
 
-def situation(waiting: NDArray[np.int64], oldest: Floats, here: int) -> str:
+def describe_call(waiting: NDArray[np.int64], oldest: Floats, here: int) -> str:
+    """The arguments of one call of a policy, as a phrase for an error message."""
     ages = [float(f"{age:.4g}") for age in oldest]
     return f"for waiting={check.show(waiting.tolist())}, oldest={check.show(ages)} and here={here}"
 
 
-def answer_of(function: Function, waiting: NDArray[np.int64], oldest: Floats, here: int) -> int:
+def ask(function: PolicyFunction, waiting: NDArray[np.int64], oldest: Floats, here: int) -> int:
+    """Calls a policy from Python, and raises a ModelError if it fails or its answer is invalid."""
     try:
         if type(function) is not FunctionType and is_compiled(function):
             compiled_policy(function).check_indices(waiting, oldest, here)
         answer = function(waiting, oldest, here)
     except Exception as error:
-        raise ModelError(
-            f"the Policy raised {type(error).__name__}: {error}, {situation(waiting, oldest, here)}"
-        ) from error
+        call = describe_call(waiting, oldest, here)
+        raise ModelError(f"the Policy raised {type(error).__name__}: {error}, {call}") from error
     whole = isinstance(answer, int | np.integer) and not isinstance(answer, bool)
     if not whole or not -1 <= answer < len(waiting):
         raise ModelError(
-            f"the Policy returned {check.show(answer)} {situation(waiting, oldest, here)}, but it "
-            f"must return the number of a queue, from 0 to {len(waiting) - 1}, or -1 to rest"
+            f"the Policy returned {check.show(answer)} {describe_call(waiting, oldest, here)}, but "
+            f"it must return the number of a queue, from 0 to {len(waiting) - 1}, or -1 to rest"
         )
     return int(answer)
 
 
-def callback(function: Function, n: int) -> int | Callable[[bytearray, bytearray, int], int]:
-    """The address of a compiled policy; for another, a function of the arrays' bytes."""
+def callback(function: PolicyFunction, n: int) -> int | Callable[[bytearray, bytearray, int], int]:
+    """A policy for `n` queues in the form in which the event-driven engine calls it.
+
+    That is the address of a C function if numba has compiled the policy, and otherwise a Python
+    function that takes the bytes of the two arrays.
+    """
     if not is_compiled(function):
         view, whole = np.frombuffer, np.dtype(np.int64)
-        return lambda waiting, oldest, here: answer_of(
-            function, view(waiting, whole), view(oldest), here
-        )
-    answer_of(function, np.ones(n, np.int64), np.ones(n), 0)  # It compiles, and shows its type.
+        return lambda waiting, oldest, here: ask(function, view(waiting, whole), view(oldest), here)
+    # This first call compiles the policy, and shows whether it returns a whole number.
+    ask(function, np.ones(n, np.int64), np.ones(n), 0)
     try:
         return address_of(function)
     except Exception as error:

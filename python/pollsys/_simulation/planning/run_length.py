@@ -1,157 +1,129 @@
-"""How long a model takes to forget its start, and how a run is cut up accordingly."""
+"""How long a run is, and how it is divided into replications, a warm-up and batches."""
 
 from __future__ import annotations
 
 import math
 from typing import NamedTuple
 
+from pollsys._checks import Floats
 from pollsys._errors import ModelError
-from pollsys._model.moments import Moments
-from pollsys._model.routing.on_demand import Policy
-from pollsys._model.stability.conditions import LimitedQueue, lasting_load
-from pollsys._model.views import customer_rates
 from pollsys._simulation.planning.compiled_policy import is_compiled
-from pollsys._simulation.planning.event_plan import common_period, periods
-from pollsys._simulation.planning.idle import idle_plan
-from pollsys._simulation.planning.phases import phase_memory
-from pollsys._simulation.planning.settings import DEFAULT, PRECISION, Settings
-
-BATCHES = 128  # in all replications together, at the start of a run
-# Lengths in relaxations: of the warm-up, and of the first stage of a run to a precision.
-WARMUP_RELAXATIONS = 6
-FIRST_CONTROLLED, FIRST_PLAIN = 150, 1000
-LONGER_WARMUP = 8  # times the length of a replication that was still drifting
-VISITS_IN_BUDGET = 10  # for each customer
-PYTHON_EFFORT = 30  # the customers that one counts for, under a policy in plain Python
+from pollsys._simulation.planning.parameters import RUN_LENGTH
+from pollsys._simulation.planning.reduced_model import ReducedModel
+from pollsys._simulation.planning.settings import PRECISION, Settings
 
 
-def relaxation(m: Moments, limited_queues: list[LimitedQueue]) -> float:
-    """The number of customers in which a deviation from the steady state shrinks by about e.
+class RoughEstimates(NamedTuple):
+    """What formulas or a pilot run tell about a model before the measured run starts."""
 
-    Near load 1 the workload is a diffusion whose time scale is (σ² + s D / 2) / (1 - ρ)², with σ²
-    and D as in heavy traffic. A limited queue has the same kind of scale near its own capacity.
+    relaxation: float = 0  # in customers; 0 if all batches are independent, as replays are
+    settling: float = 0  # the customers until the empty start no longer showed in the pilot run
+    backlogs: Floats | None = None  # the mean number waiting at each queue in the pilot run
+    warnings: tuple[str, ...] = ()
+
+
+class RunLength(NamedTuple):
+    """The warm-up and first stage of a run, and the bounds within which the run may grow."""
+
+    batches: int  # of each replication, in the first stage
+    batch_size: float  # in customers, or in replays of the traces
+    budget: float | None  # the customers allowed to reach the precision; None for a fixed length
+    warmup: int = 0  # in customers, for each replication
+    max_warmup: int = 0  # to which the warm-up may grow if the run drifts
+    min_customers: float = 0  # that a run to a precision would take before it trusted its intervals
+    is_at_max: bool = False  # whether asking for more customers would not lengthen the run
+    warnings: tuple[str, ...] = ()
+
+
+def replication_count(settings: Settings) -> int:
+    """The number of replications of a run.
+
+    It depends on the settings alone, so that different models under one seed share their streams.
     """
-    model, route, slack, load = m.model, m.route, 1 - m.load, max(m.load, 1e-300)
-    cycle = route.switching / slack
-    keeps = [queue.discipline != "exhaustive" for queue in model.queues]
-    imbalance = 1 + float((m.rho / load) ** 2 @ [1 if keep else -1 for keep in keeps])
-    if any(queue.discipline == "globally-gated" for queue in model.queues):
-        imbalance = 2
-    time = (m.variability + route.switching * max(imbalance, 0) / 2) / slack**2
-    time += cycle * (route.memory + 1 / route.visits.min())
-    if route.switching:
-        time += route.switching_variance / route.switching / slack
-    strain = 0.0
-    for queue, utilisation, capacity, _ in limited_queues:
-        per_visit = cycle / route.visits[queue]
-        # A saturated queue lengthens the cycle, and so drains more slowly than its slack suggests.
-        stretch = 1 + m.rho[queue] / slack
-        own = 2 + m.excess_dispersion[queue] + capacity.variance / capacity.mean
-        noise = per_visit * own / capacity.mean * stretch + m.variability / slack**2
-        strain = max(strain, utilisation * noise / (1 - utilisation) ** 2)
-    memory = max(
-        stream.memory() + ((queue.batch_size - 1) / rate if rate else 0)
-        for queue, stream, rate in zip(model.queues, m.streams, m.customer_rate, strict=True)
-    )
-    return max(1.0, float(time + strain + memory + phase_memory(m)) * sum(customer_rates(model)))
-
-
-def least_relaxation(m: Moments) -> float:
-    """For the engine of events: what the model shows of its slow parts, which a trial may miss."""
-    slack, flows = 1 - lasting_load(m.model), m.customer_flow
-    cycle = 0 if m.route.on_demand else m.route.empty_pass / m.model.servers
-    time = cycle * (1 / slack + m.route.memory + 1 / m.route.visits.min())
-    time += max(
-        stream.memory() + ((needed - 1) / flow if flow else 0)
-        for stream, needed, flow in zip(m.streams, m.thresholds, flows, strict=True)
-    )
-    period = common_period(m)
-    beats = [abs(period / own - round(period / own)) for own in periods(m)]
-    time += max([period, *(period / beat for beat in beats if beat > 1e-9)]) + phase_memory(m)
-    return max(1.0, float(time * flows.sum()))
-
-
-def replications(settings: Settings) -> int:
-    """From the length of the run alone, so that designs under one seed share their streams."""
     precision = settings.precision or PRECISION
-    customers = settings.customers or min(100 / precision / precision, settings.max_customers)
-    count = 8
-    while count < 64 and customers >= 2 * count * 10**7:
+    expected = RUN_LENGTH.customers_at_unit_precision / precision / precision
+    customers = settings.customers or min(expected, settings.max_customers)
+    most = min(customers / RUN_LENGTH.min_replication_length, RUN_LENGTH.max_replications)
+    count = RUN_LENGTH.min_replications
+    while 2 * count <= most:
         count *= 2
     return settings.replications or count
 
 
-def visits_per_customer(m: Moments) -> float:
-    """About how many the simulator must play out."""
-    if m.route.on_demand:
+def is_short(settings: Settings) -> bool:
+    """Whether a run has too few customers for control variates."""
+    return settings.customers is not None and settings.customers < RUN_LENGTH.short_run
+
+
+def _batch_count(settings: Settings, replications: int) -> int:
+    """The number of batches with which each replication starts."""
+    if is_short(settings):
+        return RUN_LENGTH.short_run_batches
+    return max(math.ceil(RUN_LENGTH.batches / replications), RUN_LENGTH.min_batches_per_replication)
+
+
+def visits_per_customer(m: ReducedModel) -> float:
+    """About how many visits the simulator must play for each customer, after skipping."""
+    route = m.route
+    if route.on_demand:
         return 1.0
-    idle, gap = idle_plan(m), max(1 - m.load, 0) / float(m.flow.sum())
-    if m.route.empty_pass > m.route.switching:  # Visits with a minimum are not skipped.
-        return m.model.servers * gap / m.route.empty_pass * float(m.route.visits.sum())
-    passes = idle.passes_played(gap) * m.model.servers
-    if idle.mean == 0:  # A server that wakes must still find its way to the customer.
-        passes += m.route.memory
-    return passes * float(m.route.visits.sum())
+    idle_time = max(1 - m.load, 0) / float(m.flow.sum())
+    if route.empty_pass > route.switching:  # Visits with a minimum length are not skipped.
+        return m.model.servers * idle_time / route.empty_pass * float(route.visits.sum())
+    passes = m.idle.passes_played(idle_time) * m.model.servers
+    if m.idle.mean == 0:  # A server that wakes must still find its way to the customer.
+        passes += route.memory
+    return passes * float(route.visits.sum())
 
 
-class Pace(NamedTuple):
-    replay: int  # the customers of the traces, or 0
-    relaxation: float  # 0 with a trace
-    effort: float  # how many customers of the budget each counts for
-    settling: float = 0  # as a trial found it
+def cost_per_customer(m: ReducedModel) -> float:
+    """For how many customers of the budget `max_customers` one simulated customer counts."""
+    if m.has_policy and not is_compiled(m.model.routing.function):
+        return RUN_LENGTH.python_policy_cost
+    return max(visits_per_customer(m) / RUN_LENGTH.visits_per_unit_cost, 1)
 
 
-def pace(m: Moments, limited_queues: list[LimitedQueue]) -> Pace:
-    """With the engine of events, a trial may yet raise the relaxation."""
-    replay = sum(len(trace.times) for trace in m.traces.values())
-    effort = max(visits_per_customer(m) / VISITS_IN_BUDGET, 1)
-    if isinstance(policy := m.model.routing, Policy) and not is_compiled(policy.function):
-        effort = PYTHON_EFFORT
-    if replay:
-        return Pace(replay, 0.0, effort)
-    return Pace(
-        0, least_relaxation(m) if m.is_event_driven else relaxation(m, limited_queues), effort
-    )
+def steady_state_length(
+    m: ReducedModel, settings: Settings, budget: float, rough: RoughEstimates, controlled: bool
+) -> RunLength:
+    """The length of a run that estimates the steady state, with control variates or without."""
+    replications = replication_count(settings)
+    batches = _batch_count(settings, replications)
+    relaxations = RUN_LENGTH.first_stage_controlled if controlled else RUN_LENGTH.first_stage_plain
+    first_stage = min(max(relaxations * rough.relaxation, RUN_LENGTH.min_first_stage), budget)
+    # The least busy queue needs its customers too, and a fifth more allows for chance.
+    for_rarest = RUN_LENGTH.min_customers_per_queue * m.flow.sum() / m.flow[m.flow > 0].min()
+    min_customers = float(min(max(first_stage, 1.2 * for_rarest), budget))
+    if settings.customers is None:
+        length = RunLength(batches, first_stage / (replications * batches), budget)
+    else:
+        length = RunLength(batches, math.ceil(settings.customers / (replications * batches)), None)
+    if settings.warmup is not None:
+        return length._replace(warmup=settings.warmup, min_customers=min_customers)
+
+    needed = RUN_LENGTH.min_warmup + RUN_LENGTH.warmup_relaxations * rough.relaxation
+    needed += RUN_LENGTH.settling_factor * rough.settling
+    most = int(max(settings.customers or budget, RUN_LENGTH.warmup_budget) // replications)
+    if needed > most:
+        warning = (
+            f"this model needs a warm-up of about {needed:.2g} customers, but had {most:.2g}, "
+            "so the waits may be too low; pass warmup= or more customers"
+        )
+        length = length._replace(warnings=(warning,))
+    warmup = int(min(needed, most))
+    return length._replace(warmup=warmup, max_warmup=most, min_customers=min_customers)
 
 
-class RunLength:
-    """How long a run may be, and how it starts."""
-
-    def __init__(self, pace: Pace, settings: Settings) -> None:
-        self.replications = replications(settings)
-        # A run too short for control variates needs few batches.
-        self.short = settings.customers is not None and settings.customers < 10 * BATCHES
-        self.batches = 2 if self.short else max(math.ceil(BATCHES / self.replications), 4)
-        self.replay, self.relaxation = pace.replay, pace.relaxation
-        self.budget = max(settings.max_customers / pace.effort, 1)
-        self.warmup = self._longest_warmup = settings.warmup or 0
-        self.notes: list[str] = []
-        if settings.max_customers < min(settings.customers or 0, DEFAULT.max_customers):
-            self.notes.append(
-                f"max_customers={settings.max_customers:,} has no effect, as it bounds only a run "
-                "to a precision; lower customers instead"
-            )
-        if self.replay and self.warmup:
-            raise ModelError(f"a Trace is played whole, so warmup must be 0, not {self.warmup}")
-        if self.replay or settings.warmup is not None:
-            return
-        wanted = 100 + WARMUP_RELAXATIONS * self.relaxation + 1.25 * pace.settling
-        most = max(settings.customers or self.budget, 10**8) // self.replications
-        self.warmup, self._longest_warmup = int(min(wanted, most)), int(most)
-        if wanted > most:
-            self.notes.append(
-                f"this model needs a warm-up of about {wanted:.2g} customers, but had {most:.2g}, "
-                "so the waits may be too low; pass warmup= or more customers"
-            )
-
-    def extend_warmup(self, simulated: float) -> bool:
-        """After so many customers in each replication proved too few. False if it cannot grow."""
-        if self._longest_warmup < 2 * simulated:
-            return False
-        self.warmup = int(min(LONGER_WARMUP * simulated, self._longest_warmup))
-        return True
-
-    def first_stage(self, control: bool) -> float:
-        """Of a run to a precision, in customers."""
-        relaxations = FIRST_CONTROLLED if control else FIRST_PLAIN
-        return min(max(relaxations * self.relaxation, 50_000), self.budget)
+def replay_length(m: ReducedModel, settings: Settings, budget: float) -> RunLength:
+    """The length of a run that replays traces. Its batches hold whole replays."""
+    if settings.warmup:
+        raise ModelError(f"a Trace is played whole, so warmup must be 0, not {settings.warmup}")
+    replications = replication_count(settings)
+    batches, per_round = _batch_count(settings, replications), replications * m.trace_customers
+    most = RUN_LENGTH.max_replays * per_round
+    if settings.precision is not None or settings.quantile is not None:
+        return RunLength(batches // 4, 1, min(budget, most))
+    customers = settings.customers or 1
+    replays = min(math.ceil(customers / per_round), RUN_LENGTH.max_replays)
+    size = math.ceil(replays / batches)
+    return RunLength(math.ceil(replays / size), size, None, is_at_max=customers >= most)

@@ -8,29 +8,29 @@ from typing import Any, NamedTuple
 from pollsys import _checks as check
 from pollsys._errors import ModelError
 
-MOST_CUSTOMERS = 10**15
-MOST_RECORDS = 10_000_000
-MOST_REPLICATIONS = 1024
-PRECISION = 0.01  # of a run whose length is not given
+MAX_CUSTOMERS = 10**15
+MAX_RECORDS = 10_000_000
+MAX_REPLICATIONS = 1024
+PRECISION = 0.01  # the default, for a run whose length is not given
 
 
 def as_seed(seed: Any) -> int:
-    """The seed given, or a fresh one small enough to survive as a floating-point number."""
+    """The given seed after a check, or a fresh one that a float can hold exactly."""
     if seed is None:
         return int.from_bytes(os.urandom(6), "little")
     return check.whole(seed, "seed", 0, 2**64 - 1)
 
 
-def _count(value: Any, name: str, least: int, most: int) -> int | None:
-    return None if value is None else check.whole(value, name, least, most)
+def _optional_count(value: Any, name: str, low: int, high: int) -> int | None:
+    return None if value is None else check.whole(value, name, low, high)
 
 
-def _fraction(value: Any, name: str) -> float | None:
+def _optional_fraction(value: Any, name: str) -> float | None:
     return None if value is None else check.fraction(value, name)
 
 
 class Settings(NamedTuple):
-    """The arguments of `simulate`."""
+    """The arguments of `simulate`, whose docstring explains them."""
 
     customers: int | None = None
     precision: float | None = None
@@ -46,7 +46,7 @@ class Settings(NamedTuple):
     outputs: str = "all"
 
     def checked(self) -> Settings:
-        """With a seed and a number of workers, if they were left open."""
+        """The settings after a check of each, with the seed and the workers filled in."""
         if self.customers is not None and self.precision is not None:
             raise ModelError("simulate takes either customers or precision, not both")
         if self.customers is not None and self.quantile is not None:
@@ -54,17 +54,17 @@ class Settings(NamedTuple):
         if self.quantile is not None and self.outputs == "means":
             raise ModelError('a precision for a quantile needs outputs="all"')
         return Settings(
-            customers=_count(self.customers, "customers", 1, MOST_CUSTOMERS),
-            precision=_fraction(self.precision, "precision"),
-            quantile=_fraction(self.quantile, "quantile"),
+            customers=_optional_count(self.customers, "customers", 1, MAX_CUSTOMERS),
+            precision=_optional_fraction(self.precision, "precision"),
+            quantile=_optional_fraction(self.quantile, "quantile"),
             seed=as_seed(self.seed),
             workers=check.workers(self.workers),
             confidence=check.fraction(self.confidence, "confidence"),
             control_variates=check.flag(self.control_variates, "control_variates"),
-            max_customers=check.whole(self.max_customers, "max_customers", 1, MOST_CUSTOMERS),
-            warmup=_count(self.warmup, "warmup", 0, MOST_CUSTOMERS),
-            replications=_count(self.replications, "replications", 2, MOST_REPLICATIONS),
-            record=check.whole(self.record, "record", 0, MOST_RECORDS),
+            max_customers=check.whole(self.max_customers, "max_customers", 1, MAX_CUSTOMERS),
+            warmup=_optional_count(self.warmup, "warmup", 0, MAX_CUSTOMERS),
+            replications=_optional_count(self.replications, "replications", 2, MAX_REPLICATIONS),
+            record=check.whole(self.record, "record", 0, MAX_RECORDS),
             outputs=check.choice(self.outputs, "outputs", ("all", "means")),
         )
 

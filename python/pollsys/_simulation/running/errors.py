@@ -1,34 +1,65 @@
-"""Errors for what stops the engine of events (cpp/events/run_error.hpp)."""
+"""The errors for a run that the event-driven engine cannot continue (cpp/events/run_error.hpp)."""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
+from pollsys._core import RunError
 from pollsys._errors import ModelError, UnknownStabilityError, UnstableError
-from pollsys._model.model import Model
-from pollsys._model.stability.conditions import lasting_load, may_be_unstable
-from pollsys._model.views import who
-from pollsys._simulation.planning.policy import answer_of, situation
+from pollsys._simulation.estimation.batches import Batches
+from pollsys._simulation.planning.policy import ask, describe_call
+from pollsys._simulation.planning.reduced_model import ReducedModel
+from pollsys._simulation.running.parameters import RUN_WARNINGS
+
+Returned = TypeVar("Returned")
 
 
-def error_for(model: Model, run_error: dict[str, Any]) -> ModelError:
-    kind, queue, value = run_error["kind"], run_error["queue"], run_error["value"]
+def _model_error(m: ReducedModel, details: dict[str, Any]) -> ModelError:
+    """The error that explains to the user why the engine stopped."""
+    kind, queue, value = details["kind"], details["queue"], details["value"]
     if kind == "backlog":
         reached = (
             f"its backlog reached {value:,} customers, which with those of the other queues is "
             "the most that a replication may hold"
         )
-        if may_be_unstable(model, queue) or lasting_load(model) >= 1:
-            return UnstableError(f"{who(model, queue)} appears unstable: {reached}")
-        return UnknownStabilityError(f"{who(model, queue)} did not settle: {reached}")
-    state = run_error["waiting"], run_error["oldest"], queue
-    if kind == "answer":  # Asked from Python, a compiled policy shows what went wrong.
-        answer_of(model.routing.function, *state)
-        return ModelError(f"the Policy failed {situation(*state)}, but not when it was asked again")
+        if m.may_be_unstable[queue] or m.lasting_load >= 1:
+            return UnstableError(f"{m.who(queue)} appears unstable: {reached}")
+        return UnknownStabilityError(f"{m.who(queue)} did not settle: {reached}")
+    arguments = details["waiting"], details["oldest"], queue
+    call = describe_call(*arguments)
+    if kind == "answer":  # Called from Python, a compiled policy shows what went wrong.
+        ask(m.model.routing.function, *arguments)
+        return ModelError(f"the Policy failed {call}, but not when it was asked again")
     if kind == "no time":
         return ModelError(
             f"the Policy loops without time passing: it keeps picking queues where nobody can be "
-            f"served, such as {value} {situation(*state)}; return -1 to rest"
+            f"served, such as {value} {call}; return -1 to rest"
         )
-    does = "rests for ever" if value == -1 else "never goes where somebody can be served"
-    return ModelError(f"the Policy {does}: it returned {value} {situation(*state)}")
+    fault = "rests for ever" if value == -1 else "never goes where somebody can be served"
+    return ModelError(f"the Policy {fault}: it returned {value} {call}")
+
+
+def call_core(m: ReducedModel, function: Callable[..., Returned], *arguments: Any) -> Returned:
+    """Calls a function of the C++ engines, and turns its RunError into a ModelError."""
+    try:
+        return function(*arguments)
+    except RunError as error:
+        details = error.args[0]
+    raise _model_error(m, details)
+
+
+def check_policy_serves(m: ReducedModel, batches: Batches, whole_run: bool) -> None:
+    """Raises if a policy has served nobody although customers wait.
+
+    Many customers must have arrived for that, unless the batches hold a `whole_run` of the traces.
+    """
+    if not m.has_policy or batches.total("customers").any():
+        return
+    waiting = batches.total("queue_time") + batches.total("waiting")
+    arrivals = batches.total("arrivals").sum()
+    if waiting.any() and (whole_run or arrivals > RUN_WARNINGS.unserved_arrivals):
+        raise ModelError(
+            "the Policy rests for ever, or never goes where the customers are: it serves nobody, "
+            f"though some wait at {m.who(int(waiting.argmax()))}"
+        )

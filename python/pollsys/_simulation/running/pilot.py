@@ -1,79 +1,76 @@
 """The pilot run, for models with no formula for their stability or their relaxation time.
 
 Its batches are doubled in length until the mean backlogs of neighbouring batches are no longer
-much correlated. For a backlog that forgets its past exponentially, a batch is then 1.6 relaxation
-times or more. A system can look stationary long before it is, so further replications start from a
-congested state, and the doubling goes on until both starts give the same backlogs. The seed is
-fixed, so the outcome rests on the model alone.
+much correlated. The length of a batch then tells the relaxation time. A system can look stationary
+long before it is, so further replications start from a congested state, and the doubling goes on
+until both starts give the same backlogs.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from pollsys._checks import Floats
 from pollsys._errors import UnknownStabilityError, UnstableError
-from pollsys._model.moments import Moments
+from pollsys._progress import Progress
 from pollsys._simulation.estimation.batches import Batches
-from pollsys._simulation.running import growth
-from pollsys._simulation.running.engine import CompiledPlan, Engine
-from pollsys._simulation.running.warnings import check_served
-
-SEED, REPLICATIONS, CONGESTED_REPLICATIONS, BATCHES = 0x5EED, 4, 2, 48
-MOST_CORRELATION = 0.4  # between the mean backlogs of neighbouring batches
-# A congested start has so many times the mean backlogs, which drain within a third of the run.
-CONGESTION = 10
-# Two starts disagree if their mean backlogs differ by so many standard errors, and by this share.
-DISAGREEMENT_ERRORS, DISAGREEMENT_SHARE = 4.5, 0.02
-
-
-class Pilot(NamedTuple):
-    relaxation: float
-    settling: float  # the customers until the start no longer showed
-    backlogs: Floats  # the mean number waiting, by queue
-    notes: tuple[str, ...]
+from pollsys._simulation.planning.compiled_plan import CompiledPlan
+from pollsys._simulation.planning.parameters import RUN_LENGTH
+from pollsys._simulation.planning.reduced_model import ReducedModel
+from pollsys._simulation.planning.run_length import RoughEstimates
+from pollsys._simulation.running.engine import Engine, report
+from pollsys._simulation.running.errors import check_policy_serves
+from pollsys._simulation.running.instability import check_backlogs, is_running_away
+from pollsys._simulation.running.parameters import INSTABILITY, PILOT
 
 
 class _Replications:
-    """Replications from one starting state, kept as BATCHES batches however long they grow."""
+    """Replications from one starting state, which keep their number of batches as they grow."""
 
-    def __init__(
-        self, advance: Callable[[Engine, int], Batches], design: CompiledPlan, seed: int, count: int
-    ) -> None:
-        self._advance, self._engine = advance, Engine(design, seed, count, 0)
-        self.batches = advance(self._engine, BATCHES)
+    def __init__(self, engine: Engine, advance: Callable[[Engine, int], Batches]) -> None:
+        self._engine, self._advance = engine, advance
+        self.batches = advance(engine, PILOT.batches)
 
     def double(self) -> None:
-        later = self._advance(self._engine, BATCHES // 2)
-        self.batches = self.batches.joined(BATCHES // 2).followed_by(later)
+        """Joins the batches in pairs, and adds as many new ones at the doubled batch size."""
+        later = self._advance(self._engine, PILOT.batches // 2)
+        self.batches = self.batches.joined(PILOT.batches // 2).followed_by(later)
 
     @property
     def late_backlogs(self) -> Floats:
-        """The batch means of the last two thirds, by queue and then for all queues together."""
-        backlogs = self.batches.mean_backlogs()[:, BATCHES // 3 :]
+        """The mean backlogs in the last two thirds of the batches.
+
+        The axes are the replications, the batches and the queues, with the total as a last queue.
+        """
+        backlogs = self.batches.mean_backlogs()[:, PILOT.batches // 3 :]
         return np.dstack([backlogs, backlogs.sum(axis=2)])
 
 
-def _spans_the_waits(m: Moments, batches: Batches) -> bool:
-    """Batches shorter than a cycle may be unalike just because the backlogs swing with it.
+def _batches_span_the_waits(m: ReducedModel, batches: Batches) -> bool:
+    """Whether a batch lasts for a few of each queue's mean waits.
 
-    And where nobody is lost, heavy traffic relaxes in some W / (1 - load), for a mean wait W.
+    Where hardly anybody is lost, it must also last for W / (1 - load), which is about the
+    relaxation time in heavy traffic for a mean wait W.
     """
-    served, areas = batches.total("customers"), batches.total("queue_time")
-    shed = batches.total("lost") + (gone := batches.total("abandoned"))
-    waits = np.where(served > 0, areas / np.maximum(served + gone, 1), 0)
-    needed = float((waits * np.where(shed > 0.01 * served, 2, 4)).max())
-    if m.load < 1 and shed.sum() < 0.1 * (1 - m.load) * served.sum():
+    served, abandoned = batches.total("customers"), batches.total("abandoned")
+    unserved = batches.total("lost") + abandoned
+    queue_time = batches.total("queue_time")
+    waits = np.where(served > 0, queue_time / np.maximum(served + abandoned, 1), 0)
+    counts = PILOT.batch_waits / np.where(unserved > PILOT.notable_loss * served, 2, 1)
+    needed = float((waits * counts).max())
+    if m.load < 1 and unserved.sum() < 0.1 * (1 - m.load) * served.sum():
         work = m.flow * m.service_mean
         needed = max(needed, float(work @ waits / (work.sum() or 1)) / (1 - m.load))
     return bool(batches.system["duration"].mean() >= needed)
 
 
 def _autocorrelation(backlogs: Floats) -> Floats:
-    """Between neighbouring batches. A trend, or a replication that stays apart, raises it too."""
+    """The correlation between the mean backlogs of neighbouring batches, by queue.
+
+    A trend, or a replication that stays apart, raises it too. Swings below 0.1% are ignored.
+    """
     mean = backlogs.mean(axis=(0, 1))
     deviations = backlogs - mean
     variance = np.square(deviations).mean(axis=(0, 1))
@@ -82,144 +79,165 @@ def _autocorrelation(backlogs: Floats) -> Floats:
 
 
 def _batches_until_settled(backlogs: Floats) -> int:
-    """How many batches it took for the backlogs to come near those of the later batches.
+    """How many batches the backlogs took to come near those of the later batches.
 
-    Filling a finite buffer takes far longer than the full buffer takes to relax.
+    That can be long beside the relaxation time: a finite buffer takes far longer to fill than to
+    relax once it is full.
     """
-    early, late = np.split(backlogs, [BATCHES // 3], axis=1)
+    early, late = np.split(backlogs, [PILOT.batches // 3], axis=1)
     mean = late.mean(axis=(0, 1))
-    bound = 4 * late.std(axis=(0, 1)) / np.sqrt(REPLICATIONS) + 1e-4 * mean
-    apart = (mean - early.mean(axis=0) > bound).any(axis=1)
-    return int(np.flatnonzero(np.append(True, apart))[-1])
+    bound = PILOT.settling_errors * late.std(axis=(0, 1)) / np.sqrt(len(late)) + 1e-4 * mean
+    too_low = (mean - early.mean(axis=0) > bound).any(axis=1)
+    return int(np.flatnonzero(np.append(True, too_low))[-1])
 
 
-def _congested_start(m: Moments, design: CompiledPlan, backlogs: Floats) -> CompiledPlan:
-    """Long queues, and all servers in one place: as far from the usual start as is useful.
+def _min_batch_size(m: ReducedModel) -> int:
+    return max(PILOT.min_batch_size, 4 * m.n)
+
+
+def _congested_backlogs(m: ReducedModel, mean_backlogs: Floats) -> Floats:
+    """The customers at each queue in a start that is far from the empty one.
 
     Each queue gets whole batches, of arrivals and of service, as a remainder could stay for ever.
     """
-    shares = m.customer_flow / m.customer_flow.sum()
-    wanted = CONGESTION * backlogs + 2 * m.thresholds + max(64, 4 * m.n) * shares
-    wanted *= min(growth.MOST_INITIAL / wanted.sum(), 1)
-    sizes = np.lcm([queue.batch_size for queue in m.model.queues], [x.lattice() for x in m.streams])
+    queues, shares = m.model.queues, m.customer_flow / m.customer_flow.sum()
+    wanted = PILOT.congestion * mean_backlogs + 2 * m.thresholds + _min_batch_size(m) * shares
+    wanted *= min(PILOT.max_initial / wanted.sum(), 1)
+    sizes = np.lcm([queue.batch_size for queue in queues], [x.lattice() for x in m.streams])
     if (joint := m.model.joint_arrivals) is not None:
         sizes = np.lcm(sizes, np.maximum(np.gcd.reduce(joint.sizes.astype(np.int64)), 1))
-    places = np.array([queue.capacity or np.inf for queue in m.model.queues])
-    customers = np.minimum(
-        np.ceil(wanted / sizes), np.minimum(places, growth.MOST_INITIAL) // sizes
-    )
-    return design.starting_with(customers * sizes * (shares > 0), servers_together=True)
+    capacities = np.minimum([queue.capacity or np.inf for queue in queues], PILOT.max_initial)
+    batches = np.minimum(np.ceil(wanted / sizes), capacities // sizes)
+    return np.asarray(batches * sizes * (shares > 0))
 
 
 def _disagreement(first: Floats, second: Floats) -> Floats:
-    """The difference between two sets of batch means, over what chance could explain."""
+    """The difference between two sets of mean backlogs, by queue, relative to what is allowed."""
     means = [x.mean(axis=(0, 1)) for x in (first, second)]
-    # The second may still be draining, which must not pass for noise.
+    # The second set may still be draining, which must not pass for noise.
     error = first.std(axis=(0, 1)) * np.sqrt(1 / first[..., 0].size + 1 / second[..., 0].size)
-    allowed = np.maximum(DISAGREEMENT_ERRORS * error, DISAGREEMENT_SHARE * np.maximum(*means))
+    allowed = np.maximum(
+        PILOT.disagreement_errors * error, PILOT.disagreement_share * np.maximum(*means)
+    )
     return np.asarray(abs(means[0] - means[1]) / np.maximum(allowed, 0.01))
 
 
 class PilotRun:
+    """A pilot run of at most `budget` customers, whose outcome is at least `min_relaxation`."""
+
     def __init__(
         self,
-        m: Moments,
-        design: CompiledPlan,
-        least: float,
-        most: float,
+        m: ReducedModel,
+        plan: CompiledPlan,
+        min_relaxation: float,
+        budget: float,
         workers: int,
-        poll: Callable[[int, float], None],
+        progress: Progress,
     ) -> None:
-        """`least` is a bound on the relaxation, and `most` the customers that it may take."""
-        self._m, self._design, self._least, self._most = m, design, least, most
-        self._workers, self._poll = workers, poll
-        self._size = min(max(least, 64, 4 * m.n), max(most / (REPLICATIONS * BATCHES), 64))
-        self._empty = _Replications(self._advance, design, SEED, REPLICATIONS)
+        self._m, self._plan, self._min_relaxation = m, plan, min_relaxation
+        self._budget, self._workers, self._progress = budget, workers, progress
+        affordable = max(budget / (PILOT.replications * PILOT.batches), PILOT.min_batch_size)
+        self._batch_size = min(max(min_relaxation, _min_batch_size(m)), affordable)
+        self._empty = self._start(plan)
 
     @property
     def _customers(self) -> float:
-        return REPLICATIONS * BATCHES * self._size
+        """The customers of all replications from the empty start, at the present batch size."""
+        return PILOT.replications * PILOT.batches * self._batch_size
+
+    @property
+    def _is_at_budget(self) -> bool:
+        return 2 * self._customers > self._budget
 
     def _advance(self, engine: Engine, count: int) -> Batches:
-        before = int(self._customers - REPLICATIONS * count * self._size)
+        size, total = self._batch_size, self._customers
+        before = int(total - PILOT.replications * count * size)
         return engine.advance(
-            count, self._size, self._workers, lambda n: self._poll(before + n, self._customers)
+            count, size, self._workers, lambda done: report(self._progress, before + done, total)
         )
 
-    def _run_from(self, customers: Floats) -> Batches:
-        """Replications as long as those from the empty start, with these customers at time 0."""
-        start = self._design.starting_with(customers)
-        return self._advance(Engine(start, SEED, REPLICATIONS, 0), BATCHES)
+    def _start(self, plan: CompiledPlan) -> _Replications:
+        return _Replications(Engine(plan, PILOT.seed, PILOT.replications, 0), self._advance)
 
-    def _double(self) -> bool:
-        """Doubles the replications from the empty start, unless that would exceed the budget."""
-        if 2 * self._customers > self._most:
-            return False
-        self._size *= 2
+    def _run_from(self, customers: Floats) -> Batches:
+        """Replications as long as those from the empty start, with `customers` at time 0."""
+        return self._start(self._plan.starting_with(customers)).batches
+
+    def _double(self) -> None:
+        self._batch_size *= 2
         self._empty.double()
-        return True
 
     def _is_stationary(self) -> bool:
-        correlation = _autocorrelation(self._empty.late_backlogs).max()
-        return correlation < MOST_CORRELATION and _spans_the_waits(self._m, self._empty.batches)
+        uncorrelated = _autocorrelation(self._empty.late_backlogs).max() < PILOT.max_correlation
+        return uncorrelated and _batches_span_the_waits(self._m, self._empty.batches)
 
-    def _outcome(self) -> Pilot:
-        late = self._empty.late_backlogs
-        means = late[..., :-1].mean(axis=(0, 1))
+    def _estimates(self) -> RoughEstimates:
+        """What the replications from the empty start show so far."""
+        late, size = self._empty.late_backlogs, self._batch_size
+        backlogs = late[..., :-1].mean(axis=(0, 1))
         if self._is_stationary():
-            settling = self._size * _batches_until_settled(self._empty.batches.mean_backlogs())
-            return Pilot(max(self._size / 1.6, self._least), settling, means, ())
-        note = (
+            relaxation = max(size / PILOT.batch_relaxations, self._min_relaxation)
+            settling = size * _batches_until_settled(self._empty.batches.mean_backlogs())
+            return RoughEstimates(relaxation, settling, backlogs)
+        warning = (
             f"the backlog of {self._m.who(int(_autocorrelation(late)[:-1].argmax()))} did not "
             f"settle in a pilot run of {self._customers:.2g} customers, so the model may be "
             "unstable, or the waits too low"
         )
-        return Pilot(max(BATCHES * self._size / 6, self._least), 0, means, (note,))
+        # This relaxation time makes the warm-up as long as a replication of the pilot run.
+        relaxation = max(PILOT.batches * size / RUN_LENGTH.warmup_relaxations, self._min_relaxation)
+        return RoughEstimates(relaxation, 0, backlogs, (warning,))
 
     def _run_until_stationary(self) -> None:
+        """Doubles the run until it is stationary or at its budget, and raises if it is unstable."""
         while True:
-            check_served(self._m, self._empty.batches)
+            check_policy_serves(self._m, self._empty.batches, whole_run=False)
             if self._is_stationary():
                 return
-            if self._size >= 4 * self._least:
-                at_budget = 2 * self._customers > self._most
-                growth.check(self._m, self._empty.batches, at_budget, self._run_from)
-            if not self._double():
+            if self._batch_size >= INSTABILITY.min_batch_relaxations * self._min_relaxation:
+                check_backlogs(self._m, self._empty.batches, self._is_at_budget, self._run_from)
+            if self._is_at_budget:
                 return
+            self._double()
 
-    def _compared_with_a_congested_start(self, first: Pilot) -> Pilot:
-        first_backlogs = self._empty.late_backlogs
-        start = _congested_start(self._m, self._design, first.backlogs)
-        congested = _Replications(self._advance, start, SEED + 1, CONGESTED_REPLICATIONS)
+    def _confirm(self, first: RoughEstimates) -> RoughEstimates:
+        """Checks the `first` estimates against a start with long queues and all servers together.
+
+        Both starts are doubled until they agree. If they never do, the result has a warning.
+        """
+        m, first_backlogs = self._m, self._empty.late_backlogs
+        start = _congested_backlogs(m, first_backlogs[..., :-1].mean(axis=(0, 1)))
+        plan = self._plan.starting_with(start, servers_together=True)
+        engine = Engine(plan, PILOT.seed + 1, PILOT.congested_replications, 0)
+        congested = _Replications(engine, self._advance)
         while True:
             backlogs = self._empty.late_backlogs, congested.late_backlogs
-            # If the congested start was only slow to drain, the first outcome stands.
+            # If the congested start was only slow to drain, the first estimates stand.
             moved = _disagreement(first_backlogs, backlogs[0]).max() > 1
-            outcome = self._outcome() if moved else first
+            estimates = self._estimates() if moved else first
             disagreement = _disagreement(*backlogs)
-            if disagreement.max() <= 1 and not outcome.notes:
-                return outcome
-            if growth.is_running_away(self._m, congested.batches) or not self._double():
+            confirmed = disagreement.max() <= 1 and not estimates.warnings
+            if confirmed or self._is_at_budget or is_running_away(m, congested.batches):
                 break
+            self._double()
             congested.double()
         if disagreement.max() <= 1:
-            return outcome
+            return estimates
         i = int(disagreement[:-1].argmax())
         means = [x[..., i].mean() for x in backlogs]
-        note = (
-            f"{self._m.who(i)} did not settle in a pilot run of {self._customers:.2g} customers: "
+        warning = (
+            f"{m.who(i)} did not settle in a pilot run of {self._customers:.2g} customers: "
             f"{means[0]:.4g} wait there on average after an empty start, but {means[1]:.4g} after "
             "a start with long queues and all servers together. These results are for the empty "
             "start, and may be far from the long run"
         )
-        return outcome._replace(notes=(note,))
+        return estimates._replace(warnings=(warning,))
 
-    def run(self) -> Pilot:
+    def run(self) -> RoughEstimates:
+        """Completes the pilot run, and returns what it shows. It raises for an unstable model."""
         self._run_until_stationary()
-        first = self._outcome()
-        if first.notes:
-            return first
+        first = self._estimates()
         try:
-            return self._compared_with_a_congested_start(first)
+            return first if first.warnings else self._confirm(first)
         except (UnstableError, UnknownStabilityError) as error:  # The backlog outgrew the memory.
-            return first._replace(notes=(f"a start with long queues did not settle: {error}",))
+            return first._replace(warnings=(f"a start with long queues did not settle: {error}",))

@@ -12,14 +12,14 @@ from numpy.typing import NDArray
 from pollsys._checks import Floats
 from pollsys._errors import UnsupportedError
 from pollsys._model.model import Model
-from pollsys._model.moments import Moments
 from pollsys._model.unused import unused_arguments
 from pollsys._model.views import who
 from pollsys._simulation.estimation.transient_means import TransientMean, transient_means
 from pollsys._simulation.planning import limits
+from pollsys._simulation.planning.reduced_model import ReducedModel
 from pollsys._simulation.planning.settings import Settings
+from pollsys._simulation.planning.warnings import coarse_tables, heavy_tails
 from pollsys._simulation.running.engine import transient_sums
-from pollsys._simulation.running.warnings import coarse_tables, heavy_tails
 
 DEFAULT_REPLICATIONS, MAX_REPLICATIONS = 1000, 10**9
 # A pilot run counts the customers in a replication. It has the first of these sizes that shows
@@ -111,7 +111,7 @@ def _run_to_precision(
 
 
 def run_transient(
-    m: Moments, times: Floats, initial: Floats, settings: Settings, progress: bool | None
+    m: ReducedModel, times: Floats, initial: Floats, settings: Settings, progress: bool | None
 ) -> TransientRun:
     """Simulates from time 0, for the replications, customers or precision in checked settings.
 
@@ -119,7 +119,7 @@ def run_transient(
     """
 
     def replicate(count: int) -> TransientRun:
-        reason = limits.of_a_transient(m, times[-1], count)
+        reason = limits.transient_obstacle(m, times[-1], count)
         if reason is None and count > MAX_REPLICATIONS:
             reason = f"it would need {count:.2g} replications, but allows {MAX_REPLICATIONS:g}"
         if reason is not None:

@@ -1,0 +1,66 @@
+"""Formulas for the relaxation time of a model.
+
+The relaxation time is the number of customers in which a deviation from the steady state shrinks by
+about a factor e. The warm-up and the length of a run are multiples of it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from pollsys._model.views import customer_rates
+from pollsys._simulation.planning.phases import phase_memory
+from pollsys._simulation.planning.reduced_model import ReducedModel
+
+
+def _arrival_memory(m: ReducedModel, needed: Iterable[float], rates: Iterable[float]) -> float:
+    """The longest time in which a queue's arrivals forget their state and bring those `needed`."""
+    return max(
+        stream.memory() + ((count - 1) / rate if rate else 0)
+        for stream, count, rate in zip(m.streams, needed, rates, strict=True)
+    )
+
+
+def relaxation_time(m: ReducedModel) -> float:
+    """The relaxation time, in customers, of a model that the engine without events takes.
+
+    Near load 1 the workload is a diffusion whose time scale is (σ² + s D / 2) / (1 - ρ)², with σ²
+    and D as in heavy traffic. A limited queue has the same kind of scale near its own capacity.
+    """
+    queues, route, slack, load = m.model.queues, m.route, 1 - m.load, max(m.load, 1e-300)
+    cycle = route.switching / slack
+    signs = [-1 if queue.discipline == "exhaustive" else 1 for queue in queues]
+    imbalance = 1 + float((m.rho / load) ** 2 @ signs)  # D
+    if any(queue.discipline == "globally-gated" for queue in queues):
+        imbalance = 2
+    time = (m.variability + route.switching * max(imbalance, 0) / 2) / slack**2
+    time += cycle * (route.memory + 1 / route.visits.min())
+    if route.switching:
+        time += route.switching_variance / route.switching / slack
+    slowest_limited = 0.0
+    for i, utilisation, capacity, _ in m.limited_queues:
+        # A saturated queue lengthens the cycle, and so drains more slowly than its slack suggests.
+        stretch = 1 + m.rho[i] / slack
+        dispersion = 2 + m.excess_dispersion[i] + capacity.variance / capacity.mean
+        noise = cycle / route.visits[i] * dispersion / capacity.mean * stretch
+        noise += m.variability / slack**2
+        slowest_limited = max(slowest_limited, utilisation * noise / (1 - utilisation) ** 2)
+    memory = _arrival_memory(m, [queue.batch_size for queue in queues], m.customer_rate)
+    time = time + slowest_limited + memory + phase_memory(m)
+    return max(1.0, float(time) * sum(customer_rates(m.model)))
+
+
+def min_relaxation_time(m: ReducedModel) -> float:
+    """A lower bound on the relaxation time, in customers, of an event-driven model.
+
+    It adds up the slow parts that a pilot run could miss: cycles, modulation, thresholds, periods
+    and the beats between periods.
+    """
+    route, period = m.route, m.common_period
+    cycle = 0 if route.on_demand else route.empty_pass / m.model.servers
+    time = cycle * (1 / (1 - m.lasting_load) + route.memory + 1 / route.visits.min())
+    time += _arrival_memory(m, m.thresholds, m.customer_flow)
+    beats = [abs(period / own - round(period / own)) for own in m.periods]
+    slowest_period = max([period, *(period / beat for beat in beats if beat > 1e-9)])
+    time += slowest_period + phase_memory(m, min_slack=0.01)
+    return max(1.0, float(time * m.customer_flow.sum()))

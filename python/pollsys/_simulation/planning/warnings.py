@@ -1,0 +1,79 @@
+"""The warnings that follow from a model alone, before it is simulated."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from pollsys._model.arrivals.renewal import Renewal
+from pollsys._model.disciplines import TimeLimited
+from pollsys._model.times.base import Time
+from pollsys._model.views import TimeView
+from pollsys._simulation.planning.parameters import MODEL_WARNINGS
+from pollsys._simulation.planning.reduced_model import ReducedModel
+
+
+def _delaying_times(m: ReducedModel) -> Iterator[tuple[int, str, Time]]:
+    """The times whose moments the mean waits depend on, each with its queue and its name."""
+    yield from m.times
+    for i, stream in enumerate(m.streams):
+        if isinstance(stream.process, Renewal):
+            yield i, "interarrival time", stream.process.time
+        if isinstance(rule := m.model.queues[i].discipline, TimeLimited):
+            yield i, "minimum visit time", rule.minimum
+
+
+def has_light_tails(m: ReducedModel) -> bool:
+    """Whether the model's times have the finite fourth moments that control variates need."""
+    return all(TimeView(time).has_moment(4) for _, _, time in _delaying_times(m))
+
+
+def heavy_tails(m: ReducedModel) -> Iterator[str]:
+    """Warns of the first time that lacks the moments which the confidence intervals need."""
+    for i, name, time in _delaying_times(m):
+        order, moment = (2, "variance") if name == "interarrival time" else (4, "fourth moment")
+        if not TimeView(time).has_moment(order):
+            yield (
+                f"{m.who(i)}: {name} {time!r} has an infinite {moment}, so the mean waits converge "
+                "slowly and their intervals may be too narrow"
+            )
+            return
+
+
+def coarse_tables(m: ReducedModel) -> Iterator[str]:
+    """Warns once of each time that is drawn from a table with a notably wrong second moment."""
+    for i, name, time in {id(each[2]): each for each in _delaying_times(m)}.values():
+        error = TimeView(time).lost_share() if TimeView(time).has_moment(2) else 0
+        if abs(error) > MODEL_WARNINGS.max_table_error:
+            yield (
+                f"{m.who(i)}: {name} {time!r} is drawn from a table of quantiles whose second "
+                f"moment is {abs(error):.1%} too {'low' if error > 0 else 'high'}, and the waits "
+                "may be as far off"
+            )
+
+
+def queues_without_a_wait(m: ReducedModel) -> Iterator[str]:
+    """Warns of the first queue that has neither real nor virtual customers."""
+    if m.has_no_wait.any():
+        yield f"{m.who(int(m.has_no_wait.argmax()))} has no customers, and so no mean wait"
+
+
+def late_start(m: ReducedModel) -> Iterator[str]:
+    """Warns if the first customer of any trace comes long after time 0."""
+    begin, first = min((trace.times[0], i) for i, trace in m.traces.items())
+    end, gaps = max(trace.times[-1] for trace in m.traces.values()), max(m.trace_customers - 1, 1)
+    share = max(MODEL_WARNINGS.late_share, MODEL_WARNINGS.late_gaps / gaps)
+    if end > begin > (end - begin) * share:
+        yield (
+            f"{m.who(first)}: its Trace begins at {begin:.10g}, long after its start, and "
+            "that idle time dilutes the load and the queue lengths; pass start= to Trace"
+        )
+
+
+def unfilled_batches(m: ReducedModel) -> Iterator[str]:
+    """Warns of the customers at the end of a trace who are too few for a batch service."""
+    for i, trace in m.traces.items():
+        if left := len(trace.times) % m.model.queues[i].batch_size:
+            yield (
+                f"{m.who(i)}: the last {left} of its Trace never fill a batch, "
+                "and are left out of the waits"
+            )

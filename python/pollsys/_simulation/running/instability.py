@@ -1,0 +1,125 @@
+"""Tests of whether a simulated backlog or wait grows because the model is unstable.
+
+A stable model can grow for a long time too, while its cycles lengthen or until a queue is long
+enough to get the server's attention. So growth in the pilot run counts as instability only at
+queues whose visits are limited, and only if it goes on from a far larger backlog.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pollsys._checks import Floats
+from pollsys._errors import UnknownStabilityError, UnstableError
+from pollsys._simulation.estimation.batches import Batches
+from pollsys._simulation.planning.reduced_model import ReducedModel
+from pollsys._simulation.running.parameters import INSTABILITY, PILOT
+
+
+def _is_clearly_positive(values: Floats, errors: float) -> bool:
+    """Whether the mean of independent values lies more than `errors` standard errors above 0."""
+    return bool(values.mean() > errors * values.std(ddof=1) / np.sqrt(values.size))
+
+
+def _backlog_climbs(batches: Batches, queues: NDArray[np.bool_], min_backlog: float = 0) -> bool:
+    """Whether the total backlog of `queues` rises steadily in all replications to `min_backlog`."""
+    quarters = batches.joined(4).mean_backlogs()[..., queues].sum(axis=2)
+    rises = np.diff(quarters, axis=1)
+    return bool(
+        quarters[:, -1].mean() >= min_backlog
+        and rises.min() > 0
+        and rises[:, -1].mean() > INSTABILITY.min_kept_rise * rises[:, 0].mean()
+        and _is_clearly_positive(rises, INSTABILITY.climb_errors)
+    )
+
+
+def is_running_away(m: ReducedModel, batches: Batches, at_budget: bool = False) -> bool:
+    """Whether the queues without losses have climbed steadily to a large backlog."""
+    large = INSTABILITY.large_backlog_with_policy if m.has_policy else INSTABILITY.large_backlog
+    return _backlog_climbs(batches, ~m.has_losses, large / (10 if at_budget else 1))
+
+
+def _cycle_growth_time(m: ReducedModel) -> float:
+    """About how long the cycles of a stable model grow steadily after an empty start."""
+    slack = 1 - (m.load if m.load < 1 else m.lasting_load)
+    longest = max(time.mean for _, name, time in m.times if name != "service")
+    return max(m.route.switching, longest) * (m.n > 1 or not m.route.on_demand) / slack**2
+
+
+def _never_empties(m: ReducedModel, i: int) -> bool:
+    """Whether queue `i` is overloaded with an all but endless busy period, as a diffusion."""
+    queue = m.model.queues[i]
+    load = m.flow[i] * m.service_mean[i] / min(queue.max_servers, m.model.servers)
+    if load <= 1:
+        return False
+    depth = (queue.capacity or math.inf) / queue.batch_size
+    if queue.patience is not None:
+        depth = min(depth, (1 - 1 / load) * m.flow[i] * queue.patience.mean / 2)
+    variance = load * (1 + m.excess_dispersion[i]) + queue.service.scv
+    return bool(2 * (load - 1) * depth >= variance * math.log(INSTABILITY.endless_busy_period))
+
+
+def check_backlogs(
+    m: ReducedModel, batches: Batches, at_budget: bool, run_from: Callable[[Floats], Batches]
+) -> None:
+    """Raises if a pilot run's backlog climbs steadily and is sure to go on, or `at_budget`.
+
+    `run_from` simulates as long again, from given numbers of customers at the queues.
+    """
+    too_early = batches.replications * INSTABILITY.min_cycle_growths * _cycle_growth_time(m)
+    if batches.duration <= too_early:
+        return
+    quarters = batches.joined(4)
+    _, second, _, last = quarters.mean_backlogs().mean(axis=0)
+    # While a finite buffer is still filling, it may hold up other queues that will recover.
+    filling = m.has_losses & (last > 1.2 * second + 100)
+    if filling.any() or not is_running_away(m, quarters, at_budget):
+        return
+    if _backlog_climbs(quarters, suspects := m.may_be_unstable):
+        factor = max(min(INSTABILITY.saturation, PILOT.max_initial / last[suspects].sum()), 1)
+        if _backlog_climbs(run_from(last * np.where(suspects, factor, m.has_losses)), suspects):
+            worst = int(np.argmax(last * suspects))
+            raise UnstableError(
+                f"{m.who(worst)} appears unstable: its backlog climbs steadily in a pilot run, to "
+                f"{last[worst]:,.0f} customers, and goes on climbing from "
+                f"{factor * last[worst]:,.0f} (no exact stability condition is known for this "
+                "model)"
+            )
+    worst = int(np.argmax(last * ~m.has_losses))
+    if not quarters.queues["customers"][:, 2:, worst].any():
+        for i in (i for i in np.flatnonzero(m.has_losses).tolist() if _never_empties(m, i)):
+            raise UnstableError(
+                f"{m.who(worst)} appears unstable: its backlog climbs steadily, as the overloaded "
+                f"{m.who(i)} all but never empties, and keeps the server"
+            )
+    if at_budget:
+        raise UnknownStabilityError(
+            f"the backlog of {m.who(worst)} did not settle in a pilot run, but climbed steadily to "
+            f"{last[worst]:,.0f} customers. The run cannot tell whether the model is unstable or "
+            "has very long cycles; transient shows how it develops"
+        )
+
+
+def _wait_climbs(batches: Batches, queue: int) -> bool:
+    """Whether a queue's mean wait rises steadily through the quarters of all replications."""
+    quarters = batches.joined(4).queues[:, :, queue]
+    if batches.per_replication < 4 or quarters["customers"].min() == 0:
+        return False
+    waits = quarters["wait"] / quarters["customers"]
+    rising = bool((np.diff(waits, axis=1) > 0).mean() >= INSTABILITY.rising_share)
+    return rising and _is_clearly_positive(waits[:, -1] - waits[:, 0], INSTABILITY.wait_rise_errors)
+
+
+def check_waits(m: ReducedModel, batches: Batches) -> None:
+    """Raises if the waits climb at a limited queue that the stability check could not decide."""
+    for limited in m.limited_queues:
+        if not limited.certain and _wait_climbs(batches, i := limited.queue):
+            raise UnstableError(
+                f"{m.who(i)} appears unstable: its waits drift upwards throughout the run (no "
+                f"exact stability condition is known for {m.model.queues[i].discipline} with this "
+                "service time)"
+            )

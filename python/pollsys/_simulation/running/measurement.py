@@ -1,0 +1,143 @@
+"""The measured part of a run, which grows stage by stage until it is precise enough."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pollsys._checks import Floats
+from pollsys._progress import Progress
+from pollsys._simulation.estimation.batches import Batches
+from pollsys._simulation.estimation.distribution import Distributions
+from pollsys._simulation.estimation.estimate import Estimator
+from pollsys._simulation.estimation.outputs import Outputs, precision_targets
+from pollsys._simulation.planning.compiled_plan import CompiledPlan
+from pollsys._simulation.planning.run_length import RunLength, replication_count
+from pollsys._simulation.planning.settings import PRECISION, Settings
+from pollsys._simulation.running.engine import Engine, report
+from pollsys._simulation.running.parameters import STOPPING
+from pollsys._simulation.running.run_kinds import RunKind
+from pollsys._simulation.running.warnings import rare_event_excess, reference_waits
+
+
+class _Shortfall(NamedTuple):
+    """A figure at each queue, and the factor by which the run must grow to make it precise."""
+
+    name: str
+    value: Floats
+    half_width: Floats
+    growth: Floats
+
+
+class Measurement:
+    """Replications that are simulated from their start, for as long as `length` asks.
+
+    Attributes
+    ----------
+    engine : Engine
+        The replications, at the end of their last batch.
+    batches, estimator, means, outputs
+        The batch sums, and the estimates from them.
+    customers : float
+        The customers of all replications together, with those of the warm-up.
+    warnings : tuple of str
+        A warning if the budget ended before the precision was reached.
+    """
+
+    def __init__(
+        self,
+        kind: RunKind,
+        plan: CompiledPlan,
+        settings: Settings,
+        length: RunLength,
+        relaxation: float,
+        progress: Progress,
+    ) -> None:
+        self._kind, self._settings, self._length = kind, settings, length
+        self._relaxation, self._progress = relaxation, progress
+        self._controlled, self._replications = (
+            plan.plan.controls.wanted,
+            replication_count(settings),
+        )
+        self._precision = settings.precision or PRECISION
+        self.engine = Engine(plan, settings.seed or 0, self._replications, length.warmup)
+        self.customers = 0.0
+        self._advance(length.batches, length.batch_size)
+        self.warnings = () if length.budget is None else self._grow_to_precision(length.budget)
+
+    def _advance(self, count: int, size: float) -> None:
+        """Adds `count` batches of `size` to each replication, and estimates afresh."""
+        kind, settings, before = self._kind, self._settings, self.customers
+        warmup = 0 if before else self._length.warmup
+        self.customers += self._replications * (count * size * kind.unit + warmup)
+
+        def poll(done: int) -> None:
+            report(self._progress, before + done, self.customers)
+
+        batches = self.engine.advance(count, size, settings.workers or 1, poll)
+        poll(int(self.customers - before))
+        self.batches: Batches = self.batches.followed_by(batches) if before else batches
+        kind.check(self.batches)
+        self.estimator = Estimator(self.batches, self._relaxation, settings.confidence)
+        self.means = kind.mean_waits(self.estimator, self._controlled)
+        self.outputs = Outputs(kind.m, self.estimator, self.means)
+
+    def _wait_shortfall(self) -> _Shortfall:
+        """How far the mean waits, or the quantile that was asked for, are from the precision."""
+        m, means = self._kind.m, self.means
+        name, value, half_width = "mean wait", means.mean, means.half_width
+        if (level := self._settings.quantile) is not None:
+            waits = Distributions(self.estimator, means, self.engine.summary(), self.engine.scale)
+            name, (value, half_width) = f"{level:g} quantile", waits.with_half_width(level)
+        with np.errstate(all="ignore"):
+            growth = np.square(half_width / (self._precision * reference_waits(m, value)))
+        growth = np.where(half_width == 0, 0, np.nan_to_num(growth, nan=np.inf, posinf=np.inf))
+        served = self.batches.total("customers")
+        for_customers = self._kind.min_customers_per_queue / np.maximum(served, 1)
+        growth = np.maximum.reduce([growth, for_customers, rare_event_excess(m, means)])
+        if self.batches.has("arrivals"):  # No run would give a wait at a starved or unused queue.
+            starved = self.batches.total("arrivals") > STOPPING.starved_arrivals
+            growth[(served == 0) & (starved | m.has_no_wait)] = 0
+        return _Shortfall(name, value, half_width, growth)
+
+    def _shortfalls(self) -> Iterator[_Shortfall]:
+        """How far each figure to which the precision applies is from it."""
+        yield self._wait_shortfall()
+        for name, figure, scale in precision_targets(self._kind.m, self.batches, self.outputs):
+            growth = np.square(figure.half_width / (self._precision * scale))
+            yield _Shortfall(name, *figure, growth)
+
+    def _grow_to_precision(self, budget: float) -> tuple[str, ...]:
+        """Adds stages until every figure is precise. Returns a warning if the budget ends first."""
+        kind, size = self._kind, self._length.batch_size
+        while True:
+            worst = max(self._shortfalls(), key=lambda shortfall: shortfall.growth.max())
+            if (needed := worst.growth.max()) <= 1:
+                return ()
+            far = needed >= STOPPING.far_growth
+            max_growth = STOPPING.max_growth_if_far if far else STOPPING.max_growth
+            growth = min(STOPPING.growth_margin * needed, max_growth)
+            # These two count the batches of one replication.
+            have, affordable = (
+                self.batches.per_replication,
+                budget / (self._replications * size * kind.unit),
+            )
+            # Beyond twice their first number, batches grow longer, and the old ones are joined.
+            join = math.ceil(min(growth * have, affordable) / (2 * self._length.batches))
+            if join > 1:
+                groups = max(round(have / join), 1)
+                longer = kind.round_batch_size(size * have / groups)
+                self.batches = self.batches.joined(groups)
+                size, affordable, have = longer, affordable * size / longer, groups
+            more = min(math.ceil(growth * have), math.floor(affordable + 1e-9)) - have
+            if more <= 0:
+                i = int(worst.growth.argmax())
+                return (
+                    f"the budget of {budget:,.0f} customers ended before precision "
+                    f"{self._precision:g} was reached: {kind.m.who(i)} has {worst.name} "
+                    f"{worst.value[i]:.4g} ± {worst.half_width[i]:.2g}; raise max_customers",
+                )
+            self._advance(more, size)

@@ -1,0 +1,263 @@
+"""The kinds of run, among which `prepare` chooses once for each model.
+
+A run either estimates the steady state or replays traces, and its model either needs the
+event-driven engine or does not. Each of the four kinds knows its own limits, relaxation time, run
+length, checks and warnings, so that the code which drives a run never asks which kind it has.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from pollsys._checks import Floats
+from pollsys._model.model import Model
+from pollsys._model.unused import unused_arguments
+from pollsys._progress import Progress
+from pollsys._simulation.estimation.batches import Batches
+from pollsys._simulation.estimation.estimate import Estimate, Estimator
+from pollsys._simulation.estimation.intervals import max_missed_events
+from pollsys._simulation.estimation.outputs import Outputs
+from pollsys._simulation.estimation.rare_events import RareEvents
+from pollsys._simulation.planning import limits, relaxation, run_length, warnings
+from pollsys._simulation.planning.compiled_plan import CompiledPlan
+from pollsys._simulation.planning.parameters import LIMITS, RUN_LENGTH
+from pollsys._simulation.planning.plan import PlanOptions, make_plan
+from pollsys._simulation.planning.reduced_model import ReducedModel
+from pollsys._simulation.planning.run_length import RoughEstimates, RunLength
+from pollsys._simulation.planning.settings import Settings
+from pollsys._simulation.running import initial_bias
+from pollsys._simulation.running.errors import check_policy_serves
+from pollsys._simulation.running.instability import check_waits
+from pollsys._simulation.running.parameters import PILOT
+from pollsys._simulation.running.pilot import PilotRun
+from pollsys._simulation.running.warnings import left_waiting, overtaking
+
+
+class RunKind(ABC):
+    """One kind of run for one model. It keeps all that does not depend on the seed.
+
+    `model` is the user's model, and `m` is the one that is simulated. Ask `obstacle` first, because
+    the other methods hold only for a model within the simulator's limits.
+    """
+
+    min_customers_per_queue = RUN_LENGTH.min_customers_per_queue  # for an interval to be trusted
+    unit = 1  # the customers in one unit of a batch's size
+    can_control = False  # whether control variates apply
+
+    def __init__(self, model: Model, m: ReducedModel, warnings: tuple[str, ...] = ()) -> None:
+        self.model, self.m, self._first_warnings = model, m, warnings
+        self._allowed: object = None  # the latest size of a run that was within the limits
+        self._plans: dict[PlanOptions, CompiledPlan] = {}
+        self._pilot_runs: dict[float, RoughEstimates] = {}  # by their budgets
+
+    def _obstacles(self, replications: int, max_customers: float) -> Iterator[str]:
+        """The reasons to refuse a run of `replications` that may take up to `max_customers`."""
+        yield from limits.too_rare(self.m)
+        yield from limits.too_slow_to_draw(self.m)
+        yield from limits.too_many_visits(self.m)
+        yield from limits.too_much_memory(self.m, replications)
+
+    def obstacle(self, settings: Settings) -> str | None:
+        """The reason why the simulator refuses a run with these settings, or None."""
+        most = max(LIMITS.max_overshoot * (settings.customers or 0), LIMITS.always_allowed)
+        size = run_length.replication_count(settings), most
+        if size != self._allowed and (reason := next(self._obstacles(*size), None)):
+            return reason
+        self._allowed = size
+        return None
+
+    def _model_warnings(self) -> Iterator[str]:
+        yield from warnings.heavy_tails(self.m)
+        yield from warnings.coarse_tables(self.m)
+
+    @cached_property
+    def model_warnings(self) -> tuple[str, ...]:
+        """The warnings that follow from the model alone."""
+        last = *warnings.queues_without_a_wait(self.m), *unused_arguments(self.m.model)
+        return (*self._first_warnings, *self._model_warnings(), *last)
+
+    @cached_property
+    def _in_ticks(self) -> ReducedModel:
+        return self.m.in_ticks()
+
+    def plan(self, options: PlanOptions, backlogs: Floats | None = None) -> CompiledPlan:
+        """The plan for these options. It is kept unless it rests on a pilot run's `backlogs`."""
+        m = self._in_ticks
+        if options.controls and backlogs is not None:
+            return CompiledPlan(m, make_plan(m, options, backlogs))
+        if options not in self._plans:
+            self._plans[options] = CompiledPlan(m, make_plan(m, options))
+        return self._plans[options]
+
+    @cached_property
+    def rare_events(self) -> RareEvents:
+        """The model's rare long times and bursts. Ask for a plan first; all have the same rates."""
+        return RareEvents(self.m, next(iter(self._plans.values())).rates)
+
+    @cached_property
+    def _cost(self) -> float:
+        return run_length.cost_per_customer(self.m)
+
+    def _budget(self, settings: Settings) -> float:
+        """The customers that a run to a precision may take, which are fewer if they are slow."""
+        return max(settings.max_customers / self._cost, 1)
+
+    @abstractmethod
+    def rough_estimates(self, settings: Settings, progress: Progress) -> RoughEstimates:
+        """The relaxation time and the like, from formulas or from a pilot run."""
+
+    @abstractmethod
+    def length(
+        self, settings: Settings, rough: RoughEstimates, controlled: bool, min_warmup: int
+    ) -> RunLength:
+        """The length of the run. If it has a warm-up, that is at least `min_warmup` customers."""
+
+    def round_batch_size(self, size: float) -> float:
+        """The smallest size of at least `size` that a batch can have."""
+        return size
+
+    def mean_waits(self, estimator: Estimator, controlled: bool) -> Estimate:
+        """The mean waits, with intervals that allow for events which the run may have missed."""
+        effects = self.rare_events.effects(estimator.batches.duration, estimator.plain_means)
+        return estimator.means(controlled, effects)
+
+    def check(self, batches: Batches) -> None:  # noqa: B027
+        """Raises if the batches so far show that the run cannot succeed."""
+
+    def find_drift(self, batches: Batches, means: Estimate, outputs: Outputs) -> str | None:
+        """The name of a figure that shows the warm-up to have been too short, or None."""
+        return None
+
+    def run_warnings(self, batches: Batches, customers: float) -> Iterator[str]:
+        """The warnings that are special to this kind, after a run of `customers` in all."""
+        return iter(())
+
+
+class SteadyState(RunKind):
+    """A run that discards a warm-up, and estimates the long-run behaviour by batch means."""
+
+    @cached_property
+    def can_control(self) -> bool:  # type: ignore[override]
+        """Whether the model has any randomness for control variates, and light enough tails."""
+        m, route = self.m, self.m.route
+        random_work = m.variability > 1e-12 * m.service_variability
+        random = random_work or route.switching_variance > 0 or route.matrix is not None
+        return random and warnings.has_light_tails(m)
+
+    def length(
+        self, settings: Settings, rough: RoughEstimates, controlled: bool, min_warmup: int
+    ) -> RunLength:
+        budget = self._budget(settings)
+        length = run_length.steady_state_length(self.m, settings, budget, rough, controlled)
+        return length._replace(warmup=max(length.warmup, min_warmup))
+
+
+class EventFreeSteadyState(SteadyState):
+    """The steady state of a model that needs no events. Formulas give its relaxation time."""
+
+    def _obstacles(self, replications: int, max_customers: float) -> Iterator[str]:
+        yield from super()._obstacles(replications, max_customers)
+        yield from limits.empty_batch_queues(self.m)
+        yield from limits.cycles_too_long(self.m, replications, max_customers)
+
+    @cached_property
+    def _relaxation(self) -> float:
+        return relaxation.relaxation_time(self.m)
+
+    def rough_estimates(self, settings: Settings, progress: Progress) -> RoughEstimates:
+        return RoughEstimates(self._relaxation)
+
+    def check(self, batches: Batches) -> None:
+        check_waits(self.m, batches)
+
+
+class EventDrivenSteadyState(SteadyState):
+    """The steady state of an event-driven model. A pilot run finds its relaxation time."""
+
+    def _obstacles(self, replications: int, max_customers: float) -> Iterator[str]:
+        yield from super()._obstacles(replications, max_customers)
+        yield from limits.events_too_long(self.m, max_customers)
+
+    def rough_estimates(self, settings: Settings, progress: Progress) -> RoughEstimates:
+        wanted = PILOT.budget_factor * (settings.customers or 0) or settings.max_customers
+        budget = min(max(wanted, PILOT.min_budget), PILOT.max_budget) / self._cost**0.5
+        if budget not in self._pilot_runs:
+            plan, bound = self.plan(PlanOptions()), relaxation.min_relaxation_time(self.m)
+            pilot = PilotRun(self.m, plan, bound, budget, settings.workers or 1, progress)
+            self._pilot_runs[budget] = pilot.run()
+        return self._pilot_runs[budget]
+
+    def mean_waits(self, estimator: Estimator, controlled: bool) -> Estimate:
+        means = super().mean_waits(estimator, controlled)
+        if self.m.model.servers == 1:
+            return means
+        # With servers to spare hardly anybody waits, and a run may see nobody do so.
+        counts = np.maximum(estimator.counts.sum(axis=1), 1)
+        bound = max_missed_events(estimator.confidence) * self.m.service_mean / counts
+        half_width = np.fmax(means.half_width, bound * self.rare_events.can_wait)
+        return means._replace(half_width=half_width)
+
+    def check(self, batches: Batches) -> None:
+        check_policy_serves(self.m, batches, whole_run=False)
+
+    def find_drift(self, batches: Batches, means: Estimate, outputs: Outputs) -> str | None:
+        return initial_bias.find_drift(self.m, batches, means, outputs)
+
+    def run_warnings(self, batches: Batches, customers: float) -> Iterator[str]:
+        return overtaking(self.m, batches)
+
+
+class Replay(RunKind):
+    """A run that replays traces whole, each time from an empty system and with no warm-up."""
+
+    min_customers_per_queue = 1  # The replays are independent, however few customers each has.
+
+    @property
+    def unit(self) -> int:  # type: ignore[override]
+        return self.m.trace_customers
+
+    def _obstacles(self, replications: int, max_customers: float) -> Iterator[str]:
+        yield from super()._obstacles(replications, max_customers)
+        yield from limits.traces_too_long(self.m, replications, max_customers)
+
+    def _model_warnings(self) -> Iterator[str]:
+        yield from super()._model_warnings()
+        yield from warnings.late_start(self.m)
+
+    def rough_estimates(self, settings: Settings, progress: Progress) -> RoughEstimates:
+        return RoughEstimates()
+
+    def length(
+        self, settings: Settings, rough: RoughEstimates, controlled: bool, min_warmup: int
+    ) -> RunLength:
+        return run_length.replay_length(self.m, settings, self._budget(settings))
+
+    def round_batch_size(self, size: float) -> float:
+        return math.ceil(size)
+
+
+class EventFreeReplay(Replay):
+    """A replay of traces for a model that needs no events."""
+
+    def _obstacles(self, replications: int, max_customers: float) -> Iterator[str]:
+        yield from super()._obstacles(replications, max_customers)
+        yield from limits.empty_batch_queues(self.m)
+
+    def _model_warnings(self) -> Iterator[str]:
+        yield from super()._model_warnings()
+        yield from warnings.unfilled_batches(self.m)
+
+
+class EventDrivenReplay(Replay):
+    """A replay of traces for an event-driven model."""
+
+    def check(self, batches: Batches) -> None:
+        check_policy_serves(self.m, batches, whole_run=True)
+
+    def run_warnings(self, batches: Batches, customers: float) -> Iterator[str]:
+        return left_waiting(self.m, batches, customers / self.unit)
