@@ -1,4 +1,4 @@
-"""Each limit of docs/limits.md, under a cap on memory and time. It needs Linux.
+"""Each limit of docs/reference/limits.md, under a cap on memory and time. It needs Linux.
 
     python -m bench.limits [--only PATTERN]
 

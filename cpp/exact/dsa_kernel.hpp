@@ -3,8 +3,8 @@
 // The mean wait at a target queue follows from the variance of its cycle time (if gated) or
 // intervisit time (if exhaustive). Let u_i be what one unit of time before queue i's next visit
 // adds to that time, and y the sum of the u_i. Sweeping backwards round the cycle updates u, and
-// adds up F, which is the variance divided by the mean cycle time. "Mean waits" in docs/methods.md
-// has the formulas.
+// adds up F, which is the variance divided by the mean cycle time. "Mean waits" in
+// docs/background/exact-methods.md has the formulas.
 //
 // A lane is either one target queue of one model (T = double), or one model of many (T = Lanes).
 #pragma once

@@ -15,7 +15,7 @@ struct BasicQueueMoments {
   T switch_mean;
   T switch_variance;
   // The mean number of other customers who join this queue in the same batch as a random customer.
-  // It is G_ii / rate in the notation of docs/methods.md.
+  // It is G_ii / rate in the notation of docs/background/exact-methods.md.
   T excess_dispersion;
   // 1 for gated service, and 0 for exhaustive service.
   T gated;

@@ -1,5 +1,5 @@
 // The control variates: sums over a batch that are known to have mean zero, and that are strongly
-// correlated with the waits. "Control variates" in docs/methods.md lists how they are used.
+// correlated with the waits. docs/background/simulation.md lists how they are used.
 //
 // The run is cut into steps, each of one or more passes. At the start of a step, a queue has the
 // backlog

@@ -101,4 +101,5 @@ def manual_table():
 
 
 def test_the_manual_has_the_table():
-    assert manual_table() in (ROOT / "docs" / "choosing.md").read_text("utf-8"), manual_table()
+    page = ROOT / "docs" / "reference" / "methods.md"
+    assert manual_table() in page.read_text("utf-8"), manual_table()

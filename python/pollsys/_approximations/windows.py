@@ -1,4 +1,6 @@
-"""Mean waits for any mix of arrivals, from the exact solver. docs/methods.md derives the method.
+"""Mean waits for any mix of arrivals, from the exact solver.
+
+docs/background/approximations.md derives the method.
 
 The exact waits of Poisson batches are linear in each queue's index of dispersion. Any other stream
 enters with its index over a window of time: the span in which its arrivals bear on a wait. A slow,

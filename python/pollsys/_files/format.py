@@ -1,4 +1,4 @@
-"""What reading and writing model files agree on. docs/files.md describes the format."""
+"""What reading and writing model files agree on. See docs/reference/model-files.md."""
 
 from __future__ import annotations
 

@@ -1,7 +1,7 @@
 """The checkpoint file: a line that identifies the sweep, then a line for each finished block.
 
 Lines are only ever added. One that is damaged or incomplete fails its checksum and is passed over,
-so that its points are computed again. docs/files.md describes the format.
+so that its points are computed again. docs/reference/checkpoints.md describes the format.
 """
 
 from __future__ import annotations
