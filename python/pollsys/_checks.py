@@ -1,4 +1,8 @@
-"""Checks on arguments. Each returns the value in its working type, or raises ModelError."""
+"""Checks on the arguments of public calls.
+
+A check takes a value and the name by which an error message refers to it. It raises ModelError if
+the value is bad, and most checks return the value in the type that the package works with.
+"""
 
 from __future__ import annotations
 
@@ -17,21 +21,21 @@ from pollsys._sizes import MOST_RESULTS, check_size
 
 Floats: TypeAlias = NDArray[np.float64]
 
-SUM_TOLERANCE = 1e-6  # Wide enough for float32. Probabilities are normalised before use.
-MOST_WORKERS = 1024
+SUM_TOLERANCE = 1e-6  # Probabilities may miss a sum of 1 by this much, as in float32.
+MAX_WORKERS = 1024
 
 DURATION, STAMP, TIME_OF_DAY = "duration", "time stamp", "time of day"
 
 
 def _beginning(value: object, depth: int = 3) -> object:
-    """As much of nested lists as a message can show."""
+    """Cut nested lists and tuples down to the part that an error message could show."""
     if depth and (type(value) is list or type(value) is tuple):
         return type(value)(_beginning(item, depth - 1) for item in value[:30])
     return value
 
 
 def show(value: object) -> str:
-    """A value as an error message quotes it: on one line, and not too long."""
+    """Format a value for an error message: on one line, and in at most 60 characters."""
     if isinstance(value, np.generic) and value.dtype.kind not in "mM":
         value = value.item()
     text = " ".join(repr(_beginning(value)).split())
@@ -39,7 +43,7 @@ def show(value: object) -> str:
 
 
 def suggest(word: object, options: Iterable[str]) -> str:
-    """The end of a message about a word that is not among the options."""
+    """Advice for a word that is not among the options: the closest option, or all of them."""
     from difflib import get_close_matches
 
     options = list(options)
@@ -50,13 +54,14 @@ def suggest(word: object, options: Iterable[str]) -> str:
 
 
 def choice(value: object, name: str, options: Sequence[str]) -> str:
+    """Check that a value is one of the given strings."""
     if isinstance(value, str) and value in options:
         return value
     raise ModelError(f"{name} {show(value)} is unknown; {suggest(value, options)}")
 
 
 def method(value: object, options: Sequence[str]) -> str:
-    """Checks a method's name, and returns it as `options` spells it.
+    """Check a method's name, and return it as `options` spells it.
 
     "simulate" and "simulation" name the same method, so either is accepted if one is an option.
     """
@@ -67,7 +72,7 @@ def method(value: object, options: Sequence[str]) -> str:
 
 
 def clock_kind(value: Any) -> str | None:
-    """Whether it is, or holds, a duration, a time stamp or a time of day."""
+    """Return DURATION, STAMP or TIME_OF_DAY if the value is or holds one, and otherwise None."""
     kind = getattr(getattr(value, "dtype", None), "kind", "O")
     if kind == "m" or isinstance(value, datetime.timedelta):
         return DURATION
@@ -83,6 +88,7 @@ def clock_kind(value: Any) -> str | None:
 
 
 def _refuse_clock(value: Any, name: str) -> None:
+    """Refuse a duration, time stamp or time of day, and say how to turn it into a number."""
     if kind := clock_kind(value):
         first = "subtract the start, and " if kind == STAMP else ""
         example = 'x / pandas.Timedelta("1min")'
@@ -98,6 +104,7 @@ def _refuse_clock(value: Any, name: str) -> None:
 
 
 def refuse_labelled_rows(rows: Any, name: str) -> None:
+    """Refuse a list of dicts or labelled Series, whose labels an array would silently drop."""
     flat = not isinstance(rows, list | tuple) or not rows or isinstance(rows[0], Number)
     for row in () if flat else rows:
         if hasattr(row, "keys") and (
@@ -110,6 +117,7 @@ def refuse_labelled_rows(rows: Any, name: str) -> None:
 
 
 def _refuse_masked(value: Any, name: str) -> None:
+    """Refuse an array with a masked element, also if the array is nested in lists."""
     if isinstance(value, list | tuple):
         if any(issubclass(kind, np.ndarray | list | tuple) for kind in set(map(type, value))):
             for k, item in enumerate(value):
@@ -120,7 +128,7 @@ def _refuse_masked(value: Any, name: str) -> None:
 
 
 def number(value: Any, name: str) -> float:
-    """A finite number that is not negative."""
+    """Check that a value is a number from 0 to LARGEST_VALUE, and return it as a float."""
     if type(value) is not float and type(value) is not int:
         if not isinstance(value, float):
             _refuse_clock(value, name)
@@ -137,6 +145,7 @@ def number(value: Any, name: str) -> float:
 
 
 def positive(value: Any, name: str) -> float:
+    """Check that a value is a number from 1 / LARGEST_VALUE to LARGEST_VALUE."""
     result = number(value, name)
     if result < 1 / LARGEST_VALUE:
         rule = "positive" if result == 0 else f"at least {1 / LARGEST_VALUE:g}"
@@ -145,6 +154,7 @@ def positive(value: Any, name: str) -> float:
 
 
 def fraction(value: Any, name: str) -> float:
+    """Check that a value lies strictly between 0 and 1."""
     result = number(value, name)
     if not 0 < result < 1:
         raise ModelError(f"{name} must lie between 0 and 1, not {show(value)}")
@@ -152,6 +162,7 @@ def fraction(value: Any, name: str) -> float:
 
 
 def whole(value: Any, name: str, least: int, most: int) -> int:
+    """Check that a value is a whole number from `least` to `most`. A float such as 1e6 counts."""
     exact = isinstance(value, int | np.integer) and not isinstance(value, bool | np.timedelta64)
     result = int(value) if exact else number(value, name)
     if not least <= result <= most or result != int(result):
@@ -162,15 +173,16 @@ def whole(value: Any, name: str, least: int, most: int) -> int:
 
 
 def flag(value: Any, name: str) -> bool:
+    """Check that a value is True or False."""
     if not isinstance(value, bool | np.bool_):
         raise ModelError(f"{name} must be True or False, not {show(value)}")
     return bool(value)
 
 
 def workers(value: Any) -> int:
-    """A number of threads; None stands for all the cores that this process may use."""
+    """Check a number of threads. None stands for all the cores that this process may use."""
     if value is not None:
-        return whole(value, "workers", 1, MOST_WORKERS)
+        return whole(value, "workers", 1, MAX_WORKERS)
     return usable_cores()
 
 
@@ -179,7 +191,10 @@ def _is_number(value: object) -> bool:
 
 
 def real_array(value: Any, name: str, kinds: str = "iuf") -> NDArray[Any]:
-    """Any array of real numbers, without a copy where there need be none."""
+    """Convert a value to an array of real numbers of any shape, and copy it only if necessary.
+
+    `kinds` lists the kinds of NumPy dtype that are accepted.
+    """
     check_size(value, name, MOST_RESULTS)
     _refuse_masked(value, name)
     _refuse_clock(value, name)
@@ -197,7 +212,7 @@ def real_array(value: Any, name: str, kinds: str = "iuf") -> NDArray[Any]:
 
 
 def reject_where(bad: NDArray[np.bool_], values: NDArray[Any], name: str, rule: str) -> None:
-    """Names the first element that breaks a rule, if any does."""
+    """Raise an error about the first element for which `bad` is true: it "must be `rule`"."""
     if bad.any():
         at = np.unravel_index(bad.argmax(), bad.shape)
         index = f"[{', '.join(map(str, at))}]" if at else ""
@@ -205,7 +220,10 @@ def reject_where(bad: NDArray[np.bool_], values: NDArray[Any], name: str, rule: 
 
 
 def array(value: Any, name: str, ndim: int = 1, signed: bool = False) -> Floats:
-    """A read-only copy of a vector or matrix of finite numbers."""
+    """Check a vector or matrix of finite numbers, and return a read-only copy of it.
+
+    The array must not be empty, and may hold negative numbers only if `signed` is true.
+    """
     check_size(value, name)
     given = real_array(value, name)
     if given.ndim != ndim or given.size == 0:
@@ -222,20 +240,21 @@ def array(value: Any, name: str, ndim: int = 1, signed: bool = False) -> Floats:
 
 
 def levels(value: Any, name: str) -> Floats:
-    """Probabilities, in an array of any shape."""
+    """Check an array of any shape whose elements are probabilities, such as quantile levels."""
     result = real_array(value, name).astype(np.float64)
     reject_where(~((result >= 0) & (result <= 1)), result, name, "from 0 to 1")
     return result
 
 
 def points(value: Any, name: str) -> Floats:
-    """Numbers, infinite ones too, in an array of any shape."""
+    """Check an array of any shape whose elements are numbers, which may be infinite but not NaN."""
     result = real_array(value, name).astype(np.float64)
     reject_where(np.isnan(result), result, name, "a number")
     return result
 
 
 def counts(values: Floats, name: str, most: int) -> Floats:
+    """Check that all elements of an array are whole numbers of at most `most`."""
     bad = (values != np.floor(values)) | (values > most)
     reject_where(bad, values, name, f"a whole number up to {most:,}")
     return values
@@ -244,7 +263,11 @@ def counts(values: Floats, name: str, most: int) -> Floats:
 def probabilities(
     value: Any, name: str, ndim: int = 1, rows: Sequence[Any] | None = None
 ) -> Floats:
-    """Probabilities that sum to one; for a matrix in each row, whose labels may be in `rows`."""
+    """Check a vector of probabilities that sum to 1, or a matrix in which each row does.
+
+    `rows` may give the labels by which an error message refers to the rows. The sums are checked to
+    within SUM_TOLERANCE, and the probabilities are not normalised here.
+    """
     result = array(value, name, ndim)
     sums = np.atleast_1d(result.sum(axis=-1))
     row = int(abs(sums - 1).argmax())
@@ -255,6 +278,7 @@ def probabilities(
 
 
 def square(matrix: Floats, name: str, size: int) -> Floats:
+    """Check that a matrix has `size` rows and `size` columns."""
     if matrix.shape != (size, size):
         raise ModelError(f"{name} must have shape {(size, size)}, not {matrix.shape}")
     return matrix

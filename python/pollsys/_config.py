@@ -1,4 +1,4 @@
-"""The choice of instruction set, and a report on the build."""
+"""The package's version, the choice of instruction set, and a report on the build."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ VERSION = "0.3.0.dev0"
 
 
 def apply_environment() -> None:
+    """Make the kernels use the instruction set that the variable POLLSYS_SIMD names, if any."""
     wanted = os.environ.get("POLLSYS_SIMD", "").strip().lower()
     if not wanted:
         return

@@ -17,12 +17,13 @@ def _read(*path: str) -> str:
 
 
 def _with_ancestors(group: str) -> set[str]:
+    """The path of a control group and the paths of all groups above it, whose quotas also apply."""
     return {"", group} | {group[:k] for k, character in enumerate(group) if character == "/"}
 
 
 @cache
 def quota(root: str = "/sys/fs/cgroup", membership: str = "/proc/self/cgroup") -> float:
-    """The cores' worth of time that a Linux control group allows: that of a container, say.
+    """The CPU quota, in cores, of this process's Linux control groups; infinite if there is none.
 
     Each line of `membership` is "hierarchy:controllers:path", and a path may itself hold colons
     and spaces. The line of the unified hierarchy (cgroup v2) names no controllers.
@@ -39,13 +40,14 @@ def quota(root: str = "/sys/fs/cgroup", membership: str = "/proc/self/cgroup") -
     for group in _with_ancestors(cpu_group):
         files = "cpu.cfs_quota_us", "cpu.cfs_period_us"
         limits.append([_read(f"{root}/cpu{group}", name).strip() for name in files])
-    least = math.inf
+    cores = math.inf
     for words in limits:
         if len(words) == 2 and all(word.isdecimal() and int(word) for word in words):
-            least = min(least, int(words[0]) / int(words[1]))
-    return least
+            cores = min(cores, int(words[0]) / int(words[1]))
+    return cores
 
 
 def usable_cores() -> int:
+    """The number of cores that this process may run on, capped by a container's CPU quota."""
     visible = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return math.ceil(min(visible or 1, quota()))

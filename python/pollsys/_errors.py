@@ -46,7 +46,7 @@ class UnsupportedError(ModelError):
 
 
 class UnknownStabilityError(UnsupportedError):
-    """A queue grows beyond what a method can follow, which does not prove it to be unstable."""
+    """A queue grows too long for a method to follow, which does not prove the queue unstable."""
 
 
 class AccuracyWarning(UserWarning):
@@ -66,7 +66,7 @@ class AccuracyWarning(UserWarning):
 
 
 class SweepWarning(UserWarning):
-    """Some points of a sweep failed or warned. Its `error` and `warning` columns say why.
+    """Some points of a sweep failed or warned. The columns `error` and `warning` say why.
 
     Examples
     --------
@@ -82,7 +82,7 @@ class SweepWarning(UserWarning):
 
 
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
-    """Warns at the line of the user's program that called into the package."""
+    """Issue a warning that points at the line of the user's program that called the package."""
     frame: FrameType | None = inspect.currentframe()
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("pollsys."):
@@ -99,6 +99,7 @@ _Result = TypeVar("_Result", bound=_HasWarnings)
 
 
 def warned(result: _Result) -> _Result:
+    """Issue each of the warnings that a result holds, and return the result."""
     for message in result.warnings:
         warn(message)
     return result

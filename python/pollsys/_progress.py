@@ -1,59 +1,66 @@
-"""Progress bars, and the stopping of long calls that run away from the main thread."""
+"""Progress bars, and the interruption of long calls on threads other than the main thread."""
 
 from __future__ import annotations
 
 import sys
 import threading
 import time
-from types import TracebackType
 from typing import Any, Protocol
 
 from pollsys import _checks as check
 
-DELAY = 1.0  # seconds before a bar shows unasked
+DELAY = 1.0  # The seconds before a progress bar appears that nobody asked for.
 
 
 class Stopped(BaseException):
-    """Ends a call on a worker thread, as KeyboardInterrupt does on the main one."""
+    """The exception that ends a call on a worker thread, as KeyboardInterrupt ends the main one."""
 
 
-class Signal(Protocol):
+class StopEvent(Protocol):
+    """An event, such as a threading.Event, that is set when work should stop."""
+
     def is_set(self) -> bool: ...
 
 
 class _Context(threading.local):
-    stop: Signal | None = None  # set by a sweep on the threads that work for it
+    stop: StopEvent | None = None  # A sweep sets this on each of the threads that work for it.
 
 
 context = _Context()
 
 
 def check_stop() -> None:
+    """Raise Stopped if the sweep that this thread works for has been told to stop."""
     if context.stop is not None and context.stop.is_set():
         raise Stopped
 
 
-def _someone_watches() -> bool:
+def _is_interactive() -> bool:
+    """Whether this call runs in a terminal or a notebook, and not on a worker of a sweep."""
     if context.stop is not None:
         return False
     return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
 
 class Progress:
-    """A bar that shows if `wanted`; if that is None, in a terminal or notebook after a while."""
+    """A progress bar that counts in `unit`, for use in a `with` statement.
+
+    `wanted` forces the bar on or off. If it is None, the bar appears after DELAY seconds, and only
+    in a terminal or a notebook.
+    """
 
     def __init__(self, wanted: bool | None, unit: str) -> None:
-        delay = DELAY if wanted is None else 0
         self._wanted = None if wanted is None else check.flag(wanted, "progress")
-        self._due = time.monotonic() + delay
+        self._due = time.monotonic() + (DELAY if wanted is None else 0)
         self._unit = unit
         self._bar: Any = None
 
     def show(self, done: float, total: float) -> None:
+        """Report that `done` units out of `total` are finished. The total may change."""
         if self._wanted is False or time.monotonic() < self._due:
             return
         if self._bar is None:
-            self._wanted = self._wanted or _someone_watches()
+            self._wanted = self._wanted or _is_interactive()
             if not self._wanted:
                 return
             from tqdm.auto import tqdm
@@ -65,8 +72,6 @@ class Progress:
     def __enter__(self) -> Progress:
         return self
 
-    def __exit__(
-        self, kind: type[BaseException] | None, error: object, trace: TracebackType | None
-    ) -> None:
+    def __exit__(self, *exception: object) -> None:
         if self._bar is not None:
             self._bar.close()

@@ -1,4 +1,4 @@
-"""What all results share: a table with a row for each queue."""
+"""The base class of all results, which shows a result as a table with a row for each queue."""
 
 from __future__ import annotations
 
@@ -17,14 +17,14 @@ Columns: TypeAlias = dict[str, NDArray[Any]]
 
 
 class Result:
-    """The base of all results. One prints as a table, and has `to_pandas`.
+    """The base class of all results. A result prints as a table, and has `to_pandas`.
 
     Attributes
     ----------
     method : str
-        What made it.
+        The name of the method that computed the result.
     model : Model
-        What it is about.
+        The model that the result describes.
 
     Examples
     --------
@@ -39,20 +39,23 @@ class Result:
     model: Model
 
     def _columns(self) -> Columns:
+        """The columns of the table by name, each with a value for every row."""
         raise NotImplementedError
 
     def _title(self) -> str:
+        """The line above the table."""
         raise NotImplementedError
 
     def _notes(self) -> tuple[str, ...]:
-        """What a reader of the table must be warned of."""
+        """The warnings that are printed between the title and the table."""
         return ()
 
     def _sheet(self) -> DisplayTable:
+        """The whole table. A result whose rows are not the queues overrides this method."""
         return DisplayTable(self._title(), labels(self.model), self._columns(), self._notes())
 
     def to_pandas(self) -> pd.DataFrame:
-        """The table, indexed by the name of each queue (or its number, if it has none)."""
+        """The result as a DataFrame, indexed by each queue's name, or number if it has none."""
         import pandas as pd
 
         sheet = self._sheet()
@@ -69,4 +72,5 @@ class Result:
 
 
 def sheet_of(result: Result) -> DisplayTable:
-    return result._sheet()  # noqa: SLF001 - It must not be a public method.
+    """The table of a result, for code in this package. Users have `to_pandas` instead."""
+    return result._sheet()  # noqa: SLF001

@@ -1,22 +1,22 @@
-"""Tables with a row for each queue, as text and as HTML."""
+"""The layout of tables as plain text for a terminal, and as HTML for a notebook."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-MOST_ROWS_SHOWN = 60
+MAX_ROWS_SHOWN = 60  # A longer table is cut down to its first and last ten rows.
 
 
 def cell(value: object) -> str:
-    """A value as a table shows it. Control characters in names are spelt out."""
+    """Format a value for a table. Control characters in text are shown as escape sequences."""
     if isinstance(value, float):
         return f"{value:.6g}"
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(value))
 
 
 def _width(text: str) -> int:
-    """In a terminal, where an accent takes no room and a Chinese character two places."""
+    """The width of text in a terminal, where an accent takes no column and a Chinese sign two."""
     if text.isascii():
         return len(text)
     from unicodedata import combining, east_asian_width
@@ -25,20 +25,22 @@ def _width(text: str) -> int:
 
 
 class DisplayTable(NamedTuple):
+    """A table for display: a title, a label for each row, and columns of values by name."""
+
     title: str
     labels: Sequence[str | int]
     columns: Mapping[str, Any]
-    notes: tuple[str, ...] = ()  # warnings
+    notes: tuple[str, ...] = ()  # The warnings that are shown under the title.
     label_name: str = "queue"
 
     def _rows(self, whole: bool) -> list[list[str]]:
-        """The header and the rows; of a long table, only the two ends unless it is wanted whole."""
+        """The header and the rows as text. A long table loses its middle unless `whole` is true."""
 
         def row(i: int) -> list[str]:
             return [cell(self.labels[i]), *(cell(values[i]) for values in self.columns.values())]
 
         n, header = len(self.labels), [self.label_name, *self.columns]
-        if whole or n <= MOST_ROWS_SHOWN:
+        if whole or n <= MAX_ROWS_SHOWN:
             return [header, *map(row, range(n))]
         return [header, *map(row, range(10)), ["..."] * len(header), *map(row, range(n - 10, n))]
 
@@ -46,18 +48,19 @@ class DisplayTable(NamedTuple):
         return "\nwarning: ".join([self.title, *self.notes])
 
     def text(self, whole: bool = False) -> str:
-        """Words are set to the left, and numbers to the right."""
+        """The table as plain text, with words aligned to the left and numbers to the right."""
         rows = self._rows(whole)
         widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
-        words = [True, *(isinstance(values[0], str) for values in self.columns.values())]
+        is_text = [True, *(isinstance(values[0], str) for values in self.columns.values())]
 
         def padded(text: str, width: int, left: bool) -> str:
             return text + " " * (width - _width(text)) if left else text.rjust(width)
 
-        lines = ("  ".join(map(padded, row, widths, words)).rstrip() for row in rows)
+        lines = ("  ".join(map(padded, row, widths, is_text)).rstrip() for row in rows)
         return "\n".join([self._heading(), *lines])
 
     def html(self) -> str:
+        """The table as HTML, with the title and the warnings as its caption."""
         from html import escape
 
         def line(row: Sequence[str], tag: str) -> str:

@@ -1,4 +1,7 @@
-"""The shortest round trip through all queues, by SciPy's solvers for assignments and integers."""
+"""The travelling salesman problem: the shortest round trip, or tour, through all the queues.
+
+SciPy solves the assignment problem, and then integer programs with subtour elimination constraints.
+"""
 
 from __future__ import annotations
 
@@ -11,12 +14,14 @@ from numpy.typing import NDArray
 from pollsys._checks import Floats
 from pollsys._progress import check_stop
 
-MOST_ROUNDS, MOST_QUEUES, MOST_NODES = 12, 40, 50  # of the integer programs
-RESCALE = 100  # A program is solved again if its unit was so many times the tour that it found.
+MAX_QUEUES = 40  # With more queues, no integer program is solved.
+MAX_ROUNDS = 12  # The most integer programs that are solved for one tour.
+MAX_NODES = 50  # The most branch-and-bound nodes in one integer program.
+RESCALE_RATIO = 100  # A program is solved again if its unit was this many times the tour it found.
 
 
 def _subtours(successors: NDArray[Any]) -> NDArray[Any]:
-    """For each queue, the number of the closed loop that it lies on, counted from 0."""
+    """For each queue, the number of the subtour (closed loop) that it lies on, counted from 0."""
     from scipy.sparse import csgraph, csr_matrix
 
     n = len(successors)
@@ -25,7 +30,7 @@ def _subtours(successors: NDArray[Any]) -> NDArray[Any]:
 
 
 def _patched(successors: NDArray[Any], lengths: Floats) -> list[int]:
-    """The largest loop takes in the others, each by the cheapest exchange of two moves."""
+    """Patch subtours into one tour: the largest absorbs each other one by the cheapest exchange."""
     successors = successors.copy()
     while (subtours := _subtours(successors)).any():
         in_largest = subtours == np.bincount(subtours).argmax()
@@ -42,11 +47,12 @@ def _patched(successors: NDArray[Any], lengths: Floats) -> list[int]:
 
 
 def tour_length(lengths: Floats, tour: list[int]) -> float:
+    """The sum of the lengths of a tour's moves, with the move back to its start."""
     return float(lengths[tour, np.roll(tour, -1)].sum())
 
 
 def _reduced(lengths: Floats) -> Floats:
-    """Finite lengths, none negative, under which the tours rank as they did.
+    """Rescale the lengths to be finite and not negative, without changing which tour is shortest.
 
     Every tour leaves and enters each queue once, so the least length of each row and column can be
     taken off. A move that is ruled out becomes longer than any tour without one.
@@ -60,10 +66,11 @@ def _reduced(lengths: Floats) -> Floats:
     return np.asarray(lengths + 2 * n * n * np.eye(n))
 
 
-def shortest_tour(lengths: Floats, rounds: int = MOST_ROUNDS) -> list[int]:
-    """It starts at 0. Infinite lengths are avoided.
+def shortest_tour(lengths: Floats, rounds: int = MAX_ROUNDS) -> list[int]:
+    """Find the shortest tour from queue 0, where `lengths[i, j]` is the move from i to j.
 
-    For many queues, or with no `rounds` of integer programs, the tour is only a short one.
+    Moves of infinite length are avoided if possible. With more than MAX_QUEUES queues, or if
+    `rounds` integer programs are too few, the tour is short but may not be the shortest.
     """
     from scipy.optimize import Bounds, LinearConstraint, linear_sum_assignment, milp
 
@@ -73,18 +80,20 @@ def shortest_tour(lengths: Floats, rounds: int = MOST_ROUNDS) -> list[int]:
     lengths = _reduced(lengths)
     successors = linear_sum_assignment(lengths)[1]
     best = _patched(successors, lengths)
-    if n > MOST_QUEUES:
+    if n > MAX_QUEUES:
         return best
     once = np.vstack([np.kron(np.eye(n), np.ones(n)), np.kron(np.ones(n), np.eye(n))])
-    rules = [LinearConstraint(once, 1, 1)]
+    constraints = [LinearConstraint(once, 1, 1)]
     scale = 0.0
     for _ in range(rounds):
         subtours, bound = _subtours(successors), tour_length(lengths, best)
-        if bound == 0 or (not subtours.any() and scale < RESCALE * bound):
+        if bound == 0 or (not subtours.any() and scale < RESCALE_RATIO * bound):
             break
         check_stop()
         for members in (subtours == k for k in range(subtours.max() + 1) if subtours.any()):
-            rules.append(LinearConstraint(np.outer(members, members).ravel(), 0, members.sum() - 1))
+            constraints.append(
+                LinearConstraint(np.outer(members, members).ravel(), 0, members.sum() - 1)
+            )
         # The solver's tolerances are absolute, so the unit is the length of the best tour so far.
         # A longer move cannot be part of a better tour, and need not be told from others like it.
         scale = bound
@@ -92,8 +101,8 @@ def shortest_tour(lengths: Floats, rounds: int = MOST_ROUNDS) -> list[int]:
             (np.minimum(lengths, 2 * scale) / scale).ravel(),
             integrality=np.ones(n * n, int),
             bounds=Bounds(0, 1 - np.eye(n).ravel()),
-            constraints=rules,
-            options={"node_limit": MOST_NODES},
+            constraints=constraints,
+            options={"node_limit": MAX_NODES},
         )
         if found.x is None:
             break
