@@ -214,7 +214,7 @@ def compare_designs(
     """
     if not isinstance(designs, Mapping) or not designs:
         raise ModelError(f"designs must be a dict of models by name, not {check.show(designs)}")
-    may_solve = check.choice(method, "method", ("auto", "simulation")) == "auto"
+    may_solve = check.method(method, ("auto", "simulation")) == "auto"
     settings = Settings(customers, precision, seed=seed, workers=workers, confidence=confidence)
     settings = settings._replace(
         max_customers=max_customers, replications=REPLICATIONS, outputs="means"

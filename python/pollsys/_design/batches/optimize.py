@@ -111,7 +111,7 @@ def optimize_batch_sizes(
     >>> ps.optimize_batch_sizes(ps.Model([oven] * 2), max_size=4).batch_sizes
     array([4, 4])
     """
-    method = check.choice(method, "method", ("closed-form", "numerical", "simulation"))
+    method = check.method(method, ("closed-form", "numerical", "simulation"))
     settings = search_settings(customers, precision, seed, workers, confidence, DEFAULT_CUSTOMERS)
     equal = check.flag(equal, "equal")
     problem = BatchSizeProblem(model, costs, min_size, max_size, equal, equal or ratios is not None)
