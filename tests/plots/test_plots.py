@@ -109,3 +109,16 @@ def test_the_plots_show_what_was_simulated():
     )
     assert ps.plot_distribution(model, seed=1, customers=10**5).patches
     plt.close("all")
+
+
+@pytest.mark.parametrize("method", ["simulate", "simulation"])
+def test_either_word_asks_for_a_simulation(method, ax):
+    options = {"customers": 50_000, "seed": 1, "workers": 1}
+    assert labels(ps.plot_load(MIXED, [0.5], method, ax=ax, **options)) == ["simulation"]
+    assert labels(ps.plot_distribution(MIXED, method=method, **options)) == ["simulation"]
+    assert labels(ps.plot_queue_length(MIXED, method=method, **options)) == ["simulation"]
+
+
+def test_workers_do_not_change_a_trajectory(ax):
+    one, two = (ps.plot_trajectory(MIXED, seed=1, workers=k).lines[0].get_xydata() for k in (1, 2))
+    assert one.tolist() == two.tolist()

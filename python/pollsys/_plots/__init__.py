@@ -1,1 +1,1 @@
-"""Plots. Matplotlib is imported on first use."""
+"""The plotting functions. Matplotlib is imported only when a plot is drawn."""

@@ -1,4 +1,4 @@
-"""What all plots share."""
+"""The helpers that all plots share: getting axes, and naming a queue."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 
 def axes(ax: Axes | None) -> Axes:
+    """Return the given axes, or the axes of a new figure if none are given."""
     if ax is not None:
         return ax
     try:
@@ -25,8 +26,9 @@ def axes(ax: Axes | None) -> Axes:
 def name_of(model: Model, i: int, text: Text | None = None) -> str:
     """A queue's name, escaped if Matplotlib would otherwise take a part of it for mathematics.
 
-    `text` will show the name. It has kept the settings under which it was created; a text that
-    does not exist yet, such as an entry of a legend, will take the present ones.
+    `text` is the label that will show the name, and keeps the settings under which it was created.
+    Leave it out for a label that does not exist yet, such as an entry of a legend, which will take
+    Matplotlib's present settings.
     """
     from matplotlib.text import Text
 

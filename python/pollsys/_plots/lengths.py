@@ -19,9 +19,9 @@ from pollsys._simulation.results.transient import TransientResult
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_BARS = 60
-# For each field of a transient: its label, and the field of its half-width.
-OVER_TIME = {
+MAX_BARS = 60  # A distribution with more values is drawn as a filled outline.
+# For each field of a transient result: its axis label, and the field of its half-width, if any.
+TRANSIENT_FIELDS = {
     "mean_queue_length": ("mean number waiting", "half_width"),
     "mean_wait": ("mean wait of those who came since the time before", "wait_half_width"),
     "served": ("served so far", ""),
@@ -45,18 +45,18 @@ def plot_queue_length(
     model : Model
         The system.
     queue : int or str
-        Its number or name.
+        The number or name of the queue to plot.
     method : str
         As for `queue_length`.
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default, in a new figure.
     **options
-        They go to `queue_length`.
+        Arguments for `queue_length`, such as `customers`, `precision`, `seed` and `workers`.
 
     Returns
     -------
     matplotlib.axes.Axes
-        The axes drawn on.
+        The axes that hold the plot.
 
     Examples
     --------
@@ -65,14 +65,14 @@ def plot_queue_length(
     'number present at queue 0'
     """
     i = index_of(as_model(model), queue)
-    laws = queue_length(model, method, **options)
-    numbers, ax = np.arange(laws[i].ppf(0.9995) + 1), axes(ax)
-    masses, widths = laws[i].pmf(numbers), laws[i].pmf_half_width(numbers)
-    if len(numbers) <= MOST_BARS:
-        ax.bar(numbers, masses, yerr=None if laws.exact else widths, label=laws.method)
+    lengths = queue_length(model, method, **options)
+    numbers, ax = np.arange(lengths[i].ppf(0.9995) + 1), axes(ax)
+    masses, widths = lengths[i].pmf(numbers), lengths[i].pmf_half_width(numbers)
+    if len(numbers) <= MAX_BARS:
+        ax.bar(numbers, masses, yerr=None if lengths.exact else widths, label=lengths.method)
     else:
-        ax.stairs(masses, np.append(numbers, len(numbers)) - 0.5, fill=True, label=laws.method)
-    what = "present" if laws.in_service else "waiting"
+        ax.stairs(masses, np.append(numbers, len(numbers)) - 0.5, fill=True, label=lengths.method)
+    what = "present" if lengths.in_service else "waiting"
     name = name_of(model, i, ax.xaxis.label)
     ax.set(xlabel=f"number {what} at {name}", ylabel="share of the time")
     ax.locator_params(axis="x", integer=True, min_n_ticks=1)
@@ -83,21 +83,21 @@ def plot_queue_length(
 def plot_transient(
     result: TransientResult, field: str = "mean_queue_length", *, ax: Axes | None = None
 ) -> Axes:
-    """Plot how the queues develop, with confidence bands.
+    """Plot a transient result against time, with confidence bands where it has intervals.
 
     Parameters
     ----------
     result : TransientResult
-        From `transient`.
+        The result of `transient`.
     field : {"mean_queue_length", "mean_wait", "served", "lost", "abandoned"}
-        What to show.
+        The figure to plot for each queue.
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default, in a new figure.
 
     Returns
     -------
     matplotlib.axes.Axes
-        The axes drawn on.
+        The axes that hold the plot.
 
     Examples
     --------
@@ -107,7 +107,7 @@ def plot_transient(
     """
     if not isinstance(result, TransientResult):
         raise ModelError(f"result must come from transient(model, times), not {check.show(result)}")
-    label, band = OVER_TIME[check.choice(field, "field", list(OVER_TIME))]
+    label, band = TRANSIENT_FIELDS[check.choice(field, "field", list(TRANSIENT_FIELDS))]
     ax, times = axes(ax), result.times
     for i, values in enumerate(getattr(result, field).T):
         marker = "o" if len(times) < 12 else None
@@ -123,25 +123,32 @@ def plot_transient(
 
 
 def plot_trajectory(
-    model: Model, customers: int = 60, *, seed: int | None = None, ax: Axes | None = None
+    model: Model,
+    customers: int = 60,
+    *,
+    seed: int | None = None,
+    workers: int | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
-    """Plot the numbers waiting over a short stretch of time, above where service is given.
+    """Plot a short sample path of the queue lengths, above a strip that shows who is served.
 
     Parameters
     ----------
     model : Model
         The system.
     customers : int
-        About how many are served in that stretch.
+        About how many services the plot covers.
     seed : int, optional
-        It fixes the random numbers. Without one, a seed is drawn.
+        The seed of the random numbers. By default, a new seed is drawn.
+    workers : int, optional
+        The most threads to use, as for `simulate`.
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default, in a new figure.
 
     Returns
     -------
     matplotlib.axes.Axes
-        The axes drawn on.
+        The axes that hold the plot.
 
     Examples
     --------
@@ -152,12 +159,14 @@ def plot_trajectory(
     """
     customers = check.whole(customers, "customers", 1, 100_000)
     n = len(as_model(model).queues)
-    # Those still waiting at the end of the plot are served later, so the record runs well on.
-    settings = Settings(1, seed=seed, replications=2, record=5 * customers + 20_000)
+    # Customers who still wait at the end of the plot are served later, so the record is longer.
+    settings = Settings(
+        1, seed=seed, workers=workers, replications=2, record=5 * customers + 20_000
+    )
     result = simulate_quietly(model, settings)
     record, unserved = result.customer_record, result.unserved_record
     numbers = {name: i for i, name in enumerate(labels(model))}
-    queue, others = (frame["queue"].map(numbers).to_numpy() for frame in (record, unserved))
+    queue, unserved_queue = (frame["queue"].map(numbers).to_numpy() for frame in (record, unserved))
     server = record["server"].to_numpy() if model.servers > 1 else np.zeros(len(record))
     arrival, start = record["arrival"].to_numpy(), record["start"].to_numpy()
     service = record["end"].to_numpy() - start
@@ -168,10 +177,10 @@ def plot_trajectory(
     ax = axes(ax)
     top, colours = 1.0, []
     for i in range(n):
-        came = np.append(arrival[queue == i], unserved["arrival"][others == i])
-        went = np.append(start[queue == i], unserved["end"][others == i])
-        times = np.unique(np.clip([begin, end, *came, *went], begin, end))
-        joined, left = (np.searchsorted(np.sort(x), times, "right") for x in (came, went))
+        entries = np.append(arrival[queue == i], unserved["arrival"][unserved_queue == i])
+        exits = np.append(start[queue == i], unserved["end"][unserved_queue == i])
+        times = np.unique(np.clip([begin, end, *entries, *exits], begin, end))
+        joined, left = (np.searchsorted(np.sort(x), times, "right") for x in (entries, exits))
         (line,) = ax.step(times - begin, joined - left, where="post", label=name_of(model, i))
         colours.append(line.get_color())
         top = max(top, (joined - left).max())

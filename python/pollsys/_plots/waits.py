@@ -1,4 +1,4 @@
-"""Plots of waits."""
+"""Plots of waiting times."""
 
 from __future__ import annotations
 
@@ -26,8 +26,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def _scaled(model: Model, loads: Floats, strict: bool) -> tuple[Floats, list[Model]]:
-    """The model at each load; unless `strict`, only as far as slotted arrivals can go."""
+def _at_loads(model: Model, loads: Floats, strict: bool) -> tuple[Floats, list[Model]]:
+    """The loads, and the model scaled to each of them.
+
+    Slotted arrivals cannot reach every load. Unless `strict`, the loads end where they cannot.
+    """
     models: list[Model] = []
     try:
         for load in loads:
@@ -54,20 +57,21 @@ def plot_load(
     model : Model
         The system.
     loads : array_like, optional
-        By default 0.05 to 0.9. Unstable ones are left out.
+        The loads to plot; by default 0.05 to 0.9. Loads at which the model is unstable are skipped.
     methods : sequence of str, optional
-        "exact", "simulation" and those of `approximate`; by default, all that apply.
+        Any of "exact", "simulation" (or "simulate") and the methods of `solve` and `approximate`.
+        By default, the plot shows those that suit the model.
     queue : int or str
-        Its number or name.
+        The number or name of the queue to plot.
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default, in a new figure.
     **simulation
-        They go to `simulate`.
+        Arguments for `simulate`, such as `customers`, `precision`, `seed` and `workers`.
 
     Returns
     -------
     matplotlib.axes.Axes
-        The axes drawn on.
+        The axes that hold the plot.
 
     Examples
     --------
@@ -78,18 +82,18 @@ def plot_load(
     """
     i = index_of(as_model(model), queue)
     grid = np.linspace(0.05, 0.9, 18) if loads is None else check.array(loads, "loads")
-    grid, models = _scaled(model, grid, strict=loads is not None)
+    grid, models = _at_loads(model, grid, strict=loads is not None)
     # A method that was not asked for may leave gaps, as the chain does where it grows slow.
-    gaps = UnsupportedError if methods is None else UnstableError
+    skipped = UnsupportedError if methods is None else UnstableError
     if methods is None:
         methods = worth_comparing(models[int(np.where(grid > 0, grid, np.inf).argmin())])
     names = [methods] if isinstance(methods, str) else methods
     ax = axes(ax)
-    for method in names:
-        check.choice(method, "method", ("exact", "simulation", "auto", *analytic_names()))
+    for given in names:
+        method = check.method(given, ("exact", "simulation", "auto", *analytic_names()))
         waits, widths = np.full((2, len(grid)), np.nan)
         for k, scaled in enumerate(models):
-            with suppress(gaps, UnstableError if scaled.load else ModelError):
+            with suppress(skipped, UnstableError if scaled.load else ModelError):
                 if method == "simulation":
                     result = simulate(scaled, **simulation)
                     waits[k], widths[k] = result.mean_wait[i], result.half_width[i]
@@ -123,21 +127,21 @@ def plot_distribution(
     model : Model
         The system.
     queue : int or str
-        Its number or name.
+        The number or name of the queue to plot.
     method : str
-        As for `waiting_time`. With "auto", a model that it does not take gets the histogram
-        alone.
+        The method for the density, as for `waiting_time`. Only the histogram is drawn with
+        "simulation" (or "simulate"), and with "auto" if no method takes the model.
     result : SimulationResult, optional
-        By default, a new simulation.
+        The simulation for the histogram. By default, a new one of 2,000,000 customers is run.
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default, in a new figure.
     **simulation
-        They go to `simulate`.
+        Arguments for `simulate`, such as `customers`, `precision`, `seed` and `workers`.
 
     Returns
     -------
     matplotlib.axes.Axes
-        The axes drawn on.
+        The axes that hold the plot.
 
     Examples
     --------
@@ -148,7 +152,7 @@ def plot_distribution(
     """
     i = index_of(as_model(model), queue)
     try:
-        law = waiting_time(model, method)[i]
+        law = None if method in ("simulate", "simulation") else waiting_time(model, method)[i]
     except UnsupportedError:
         if method != "auto":
             raise
