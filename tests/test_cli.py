@@ -119,3 +119,13 @@ def test_json_has_no_nan(tmp_path):
     ps.write_model(model, tmp_path / "model.toml")
     text = python("-m", "pollsys", "simulate", tmp_path / "model.toml", "--format", "json").stdout
     assert json.loads(text, parse_constant=pytest.fail)["queues"][1]["mean_wait"] is None
+
+
+def test_simulate_and_simulation_are_synonyms(run):
+    options = "--customers", "5e4", "--seed", "1", "--workers", "1"
+    assert run("simulation", *options) == run("simulate", *options)
+    first, second = (
+        run("queue-length", "--method", x, *options) for x in ("simulate", "simulation")
+    )
+    assert first == second
+    assert first[0] == 0

@@ -1,4 +1,4 @@
-"""The pollsys command."""
+"""The command line program `pollsys`, which evaluates a model file."""
 
 from __future__ import annotations
 
@@ -10,8 +10,8 @@ import math
 import os
 import sys
 import warnings
-from collections.abc import Sequence
-from typing import Any, NoReturn
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, NoReturn
 
 from pollsys._config import VERSION
 from pollsys._errors import ModelError
@@ -27,17 +27,53 @@ from pollsys._results import Result, sheet_of
 from pollsys._simulation.planning.settings import PRECISION
 from pollsys._tables import cell
 
+
+class Command(NamedTuple):
+    """A subcommand: the function that it calls with the model, and the OPTIONS that it passes."""
+
+    function: Callable[..., Result]
+    options: tuple[str, ...]
+    summary: str
+
+
+SIMULATION = "customers", "precision", "seed", "workers"
 COMMANDS = {
-    "solve": "exact mean waits",
-    "approximate": "approximate mean waits",
-    "simulate": "simulated waits, with confidence intervals",
-    "compare": "every method that applies, side by side",
-    "queue-length": "the distributions of the queue lengths",
-    "transient": "how the queues develop from time 0",
+    "solve": Command(solve, ("method", "tolerance"), "exact mean waits"),
+    "approximate": Command(approximate, ("method",), "approximate mean waits"),
+    "simulate": Command(
+        simulate, (*SIMULATION, "quantile"), "simulated waits, with confidence intervals"
+    ),
+    "compare": Command(Comparison, SIMULATION, "every method that applies, side by side"),
+    "queue-length": Command(
+        queue_length,
+        ("method", "tolerance", "in_service", *SIMULATION),
+        "the distributions of the queue lengths",
+    ),
+    "transient": Command(
+        transient,
+        ("times", "initial", "replications", "seed", "workers"),
+        "how the queues develop from time 0",
+    ),
+}
+# For each argument of those functions, how argparse reads the option of the same name.
+OPTIONS: dict[str, dict[str, Any]] = {
+    "method": {"default": "auto"},
+    "tolerance": {"type": float, "default": TOLERANCE, "help": "the chain's relative error"},
+    "customers": {"type": float, "help": "the number of customers to simulate"},
+    "precision": {"type": float, "help": f"or the relative half-width (default {PRECISION})"},
+    "seed": {"type": int, "help": "fix the random numbers, if any are used"},
+    "workers": {"type": int, "help": "threads to use (default: all cores)"},
+    "quantile": {"type": float, "help": "show this quantile of the wait, to the precision"},
+    "in_service": {"action": "store_true", "help": "count the customers in service too"},
+    "times": {"type": float, "nargs": "+", "required": True, "help": "the times to report"},
+    "initial": {"type": int, "nargs": "+", "help": "the backlog at each queue, or one for all"},
+    "replications": {"type": float, "default": 1000, "help": "independent runs (default 1000)"},
 }
 
 
 class _Parser(argparse.ArgumentParser):
+    """An argument parser that reports a mistake in one line, without the usage text."""
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: {cell(message)} (see {self.prog} --help)\n")
 
@@ -46,72 +82,50 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="pollsys", description="Evaluate the polling system in a model file.")
     parser.add_argument("--version", action="version", version=f"pollsys {VERSION}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, summary in COMMANDS.items():
-        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+    for name, (function, options, summary) in COMMANDS.items():
+        aliases = ["simulation"] if name == "simulate" else []
+        command = commands.add_parser(
+            name, aliases=aliases, help=summary, description=summary, allow_abbrev=False
+        )
+        command.set_defaults(command=name)
         add = command.add_argument
         add("file", metavar="FILE", help="a model in TOML")
         add("--load", type=float, help="scale the arrivals to this load")
-        add("--seed", type=int, help="fix the random numbers, if any are used")
         add("--format", choices=("table", "csv", "json"), default="table", type=str.lower)
-        if name in ("solve", "approximate", "queue-length"):
-            add("--method", choices=("auto", *names(name.replace("-", "_"))), default="auto")
-        if name in ("solve", "queue-length"):
-            add("--tolerance", type=float, default=TOLERANCE, help="the chain's relative error")
-        if name == "transient":
-            add("--times", type=float, nargs="+", required=True, help="when to look")
-            add("--initial", type=int, nargs="+", help="the backlog at each queue, or at all")
-            add("--replications", type=float, default=1000, help="independent runs (default 1000)")
-        elif name not in ("solve", "approximate"):
-            add("--customers", type=float, help="simulate so many customers")
-            add(
-                "--precision",
-                type=float,
-                help=f"or to this relative half-width (default {PRECISION})",
-            )
-        if name == "simulate":
-            add("--quantile", type=float, help="show this quantile of the wait, to the precision")
-        if name == "queue-length":
-            add("--in-service", action="store_true", help="count those in service too")
-        if name not in ("solve", "approximate"):
-            add("--workers", type=int, help="threads to use (default: all cores)")
+        for option in dict.fromkeys([*options, "seed"]):  # Every command accepts a seed.
+            action = add("--" + option.replace("_", "-"), **OPTIONS[option])
+            if option == "method":
+                action.choices = methods = ["auto", *names(function.__name__)]
+                methods += ["simulate"] * ("simulation" in methods)
     return parser
 
 
 def _evaluate(model: Model, arguments: argparse.Namespace) -> Result:
-    if arguments.command == "solve":
-        return solve(model, arguments.method, arguments.tolerance)
-    if arguments.command == "approximate":
-        return approximate(model, arguments.method)
-    options = {"seed": arguments.seed, "workers": arguments.workers}
-    if arguments.command == "transient":
-        initial = arguments.initial[0] if len(arguments.initial or ()) == 1 else arguments.initial
-        options |= {"initial": initial, "replications": arguments.replications}
-        return transient(model, arguments.times, **options)
-    options |= {"customers": arguments.customers, "precision": arguments.precision}
-    if arguments.command == "queue-length":
-        options |= {"in_service": arguments.in_service, "tolerance": arguments.tolerance}
-        return queue_length(model, arguments.method, **options)
-    if arguments.command == "simulate":
-        return simulate(model, quantile=arguments.quantile, **options)
-    return Comparison(model, **options)
+    """Call the command's function with the model and the values of the command's options."""
+    command = COMMANDS[arguments.command]
+    options = {name: getattr(arguments, name) for name in command.options}
+    if len(options.get("initial") or ()) == 1:  # One number stands for all the queues.
+        (options["initial"],) = options["initial"]
+    return command.function(model, **options)
 
 
 def _or_none(value: Any) -> Any:
-    """None for an estimate that does not exist."""
+    """Replace NaN and infinity by None, which is null in JSON and an empty field in CSV."""
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _records(result: Result) -> list[dict[str, Any]]:
-    """A row for each queue."""
-    sheet = sheet_of(result)
-    columns = {name: values.tolist() for name, values in sheet.columns.items()}
+    """The rows of a result's table, each as a dict by the names of the columns."""
+    table = sheet_of(result)
+    columns = {name: values.tolist() for name, values in table.columns.items()}
     return [
         {"queue": label} | {k: _or_none(v[i]) for k, v in columns.items()}
-        for i, label in enumerate(sheet.labels)
+        for i, label in enumerate(table.labels)
     ]
 
 
 def _csv(result: Result, facts: dict[str, Any]) -> str:
+    """A result's table as CSV, with `facts` as extra columns that are the same in every row."""
     text = io.StringIO()
     records = [record | facts for record in _records(result)]
     text.write(",".join(records[0]) + "\n")
@@ -125,6 +139,7 @@ def _csv(result: Result, facts: dict[str, Any]) -> str:
 
 
 def _render(result: Result, model: Model, form: str) -> str:
+    """A result as text, in the format "table", "csv" or "json"."""
     facts = {key: getattr(result, key) for key in ("method", "seed") if hasattr(result, key)}
     if form == "csv":
         return _csv(result, {} if isinstance(result, Comparison) else facts)
@@ -137,11 +152,12 @@ def _render(result: Result, model: Model, form: str) -> str:
     return sheet_of(result)._replace(notes=()).text(whole=True) + "\n"  # The warnings go to stderr.
 
 
-def _complain(message: str) -> None:
+def _print_to_stderr(message: str) -> None:
     print(f"pollsys: {cell(message)}", file=sys.stderr)
 
 
 def _run(arguments: argparse.Namespace) -> str:
+    """Run a command, print its warnings, and return its output."""
     path = arguments.file
     try:
         model = read_model(path)
@@ -156,11 +172,12 @@ def _run(arguments: argparse.Namespace) -> str:
         raise ModelError(f"{path}: {error}") from None
     notes = [str(warning.message) for warning in caught] + list(sheet_of(result).notes)
     for note in dict.fromkeys(notes):
-        _complain(f"{path}: warning: {note}")
+        _print_to_stderr(f"{path}: warning: {note}")
     return _render(result, model, arguments.format)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the program with these arguments, and return its exit status."""
     arguments = _parser().parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -168,11 +185,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.write(_run(arguments))
         sys.stdout.flush()
     except ModelError as error:
-        _complain(str(error))
+        _print_to_stderr(str(error))
         return 1
     except KeyboardInterrupt:
-        _complain("interrupted")
+        _print_to_stderr("interrupted")
         return 130
-    except BrokenPipeError:  # The reader has had enough, so the flush at exit must go nowhere.
+    except BrokenPipeError:  # The reader closed the pipe, so discard the flush at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0
