@@ -78,9 +78,10 @@ def test_a_precision_leaves_an_exact_design_alone():
     assert (design.exact, design.seed) == (True, None)
 
 
-def test_a_comparison_of_fixed_length_pairs_its_runs():
-    found = CALLS["compare"](customers=100_000, seed=1)
-    assert found.difference_half_width[1] < 0.8 * np.hypot(*found.cost_half_width)
+def test_a_comparison_of_fixed_length_has_common_random_numbers():
+    found = ps.compare_designs({"a": RENEWAL, "again": RENEWAL}, customers=50_000, seed=1)
+    assert found.cost_half_width.min() > 0
+    assert found.difference[1] == found.difference_half_width[1] == 0
 
 
 def test_the_growth_has_the_relative_half_width_of_the_load():
