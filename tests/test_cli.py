@@ -129,3 +129,14 @@ def test_simulate_and_simulation_are_synonyms(run):
     )
     assert first == second
     assert first[0] == 0
+
+
+@pytest.mark.parametrize(
+    "length", [{}, {"replications": 50}, {"customers": 900}, {"precision": 0.2}]
+)
+def test_a_transient_takes_any_one_run_length(run, length):
+    options = ["--times", "9", "--initial", "2", "--seed", "1"]
+    options += [f"--{name}={value}" for name, value in length.items()]
+    expected = ps.transient(MIXED, [9], initial=2, seed=1, **length)
+    assert run("transient", *options) == (0, f"{expected}\n", "")
+    assert run("transient", *options, "--customers=900", "--precision=0.2")[0] == 1

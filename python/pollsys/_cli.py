@@ -51,7 +51,7 @@ COMMANDS = {
     ),
     "transient": Command(
         transient,
-        ("times", "initial", "replications", "seed", "workers"),
+        ("times", "initial", "replications", *SIMULATION),
         "how the queues develop from time 0",
     ),
 }
@@ -60,14 +60,17 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "method": {"default": "auto"},
     "tolerance": {"type": float, "default": TOLERANCE, "help": "the chain's relative error"},
     "customers": {"type": float, "help": "the number of customers to simulate"},
-    "precision": {"type": float, "help": f"or the relative half-width (default {PRECISION})"},
+    "precision": {
+        "type": float,
+        "help": f"or the relative half-width (in steady state, by default {PRECISION})",
+    },
     "seed": {"type": int, "help": "fix the random numbers, if any are used"},
     "workers": {"type": int, "help": "threads to use (default: all cores)"},
     "quantile": {"type": float, "help": "show this quantile of the wait, to the precision"},
     "in_service": {"action": "store_true", "help": "count the customers in service too"},
     "times": {"type": float, "nargs": "+", "required": True, "help": "the times to report"},
     "initial": {"type": int, "nargs": "+", "help": "the backlog at each queue, or one for all"},
-    "replications": {"type": float, "default": 1000, "help": "independent runs (default 1000)"},
+    "replications": {"type": float, "help": "independent runs (default 1000)"},
 }
 
 
