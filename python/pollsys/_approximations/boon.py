@@ -40,9 +40,8 @@ def boon_waits(m: Moments, rate: Floats, arrival_scv: Floats) -> Floats:
     mean_wait_factor = (share * wait_factor).sum(axis=-1, keepdims=True)
     work_variance = rate * (m.service_square + (arrival_scv - 1) * m.service_mean**2)
     variability = work_variance.sum(axis=-1, keepdims=True) / load
-    omega = (
-        wait_factor / mean_wait_factor if m.n > 1 else 1
-    ) * variability / 2 + wait_factor * s / 2
+    ratio = wait_factor / mean_wait_factor if m.n > 1 else 1
+    omega = ratio * variability / 2 + wait_factor * s / 2
     waits: Floats = (k0 + k1 * load + (omega - k0 - k1) * load**2) / (1 - load)
     return np.maximum(waits, 0)
 

@@ -58,9 +58,8 @@ def interaction_factor(drifts: list[Drift], window: float, spare: float) -> floa
     """
     apart = np.array([drift.variability(window, spare) for drift in drifts])
     order = np.argsort(-apart)
-    kept = order[
-        np.cumsum([np.log2(len(drifts[k].stationary)) for k in order]) <= np.log2(MAX_STATES)
-    ]
+    log_states = np.cumsum([np.log2(len(drifts[k].stationary)) for k in order])
+    kept = order[log_states <= np.log2(MAX_STATES)]
     if len(kept) < 2 or not apart.any():
         return 1.0
     joint = reduce(Drift.plus, (drifts[k] for k in kept)).variability(window, spare)

@@ -6,7 +6,6 @@ import numpy as np
 
 from pollsys._checks import Floats
 from pollsys._exact.dsa import dsa_waits
-from pollsys._model.arrivals.modulated import Modulated
 from pollsys._model.moments import Moments
 
 MAX_ITERATIONS = 500  # of the search for the fixed point of the window
@@ -30,11 +29,7 @@ def dispersion(m: Moments) -> Floats:
     less its part behind the customer's own burst. That length makes the effect of a slow, weak
     modulation right to second order in heavy traffic. W depends on the window in turn.
     """
-    sources = [
-        (i, stream)
-        for i, stream in enumerate(m.streams)
-        if isinstance(stream.process, Modulated) and m.rate[i] > 0
-    ]
+    sources = [(i, x) for i, x in enumerate(m.streams) if x.is_modulated() and m.rate[i] > 0]
     window, bursts, steady = 0.0, np.zeros(m.n), m.excess_dispersion.copy()
     for i, source in sources:
         steady[i] -= source.excess_dispersion * source.rate / m.rate[i]

@@ -41,11 +41,8 @@ class RenewalSource:
         gaps = min(max(window / self._gap, 1e-12), MAX_GAPS_PER_WINDOW * self._service_batch)
         complement = min(self._transform.complement(1 / gaps).real, 1 - 1e-16)
         decay = self._service_batch * math.log1p(-complement)
-        return (
-            2
-            * self._arrival_batch
-            * (math.exp(decay) / -math.expm1(decay) - gaps / self._service_batch)
-        )
+        later_batches = math.exp(decay) / -math.expm1(decay)  # in a window that starts with one
+        return 2 * self._arrival_batch * (later_batches - gaps / self._service_batch)
 
 
 class ModulatedSource:
@@ -71,18 +68,15 @@ class ModulatedSource:
 
     def is_slow(self, time: float, spare: float) -> bool:
         """Whether the modulation outlasts a time, and is strong enough to show above rounding."""
-        return (
-            self._relaxation_time > time
-            and abs(self._deviations).max() * self._service > 1e-4 * spare
-        )
+        is_strong = abs(self._deviations).max() * self._service > 1e-4 * spare
+        return self._relaxation_time > time and bool(is_strong)
 
     def drift(self, window: float) -> Drift:
         """The drift of the workload, without the phases of a MAP that only shape its gaps."""
         values = self._deviations
         if not self._is_mmpp:
-            values = self._expected_after(
-                values, min(max(window, 1 / self._rate), self._relaxation_time)
-            )
+            horizon = min(max(window, 1 / self._rate), self._relaxation_time)
+            values = self._expected_after(values, horizon)
         speedup = max(self._relaxation_time / (MAX_WINDOWS_PER_RELAXATION * window), 1)
         return Drift(self._generator * speedup, self._stationary, values * self._service)
 
@@ -96,12 +90,8 @@ class ModulatedSource:
         if not self.is_slow(1e-3 * window, spare):
             return float(linear)
         drift = self.drift(window)
-        counted = (
-            2
-            * window
-            * (self._stationary * drift.values)
-            @ self._expected_after(drift.values, window)
-        )
+        expected = self._expected_after(drift.values, window)
+        counted = 2 * window * (self._stationary * drift.values) @ expected
         more = drift.variability(window, spare) - counted
         return float(linear + more / (self._rate * self._service**2))
 

@@ -24,7 +24,7 @@ from pollsys._model.moments import Moments
 MAX_QUEUES = 200  # This bounds the entries of a polling table too.
 RENEWAL_ITERATIONS = 3  # The windows of renewal streams settle within this many iterations.
 MIN_SPARE = 1e-5  # With less spare capacity, rounding would swamp the finite differences.
-SLOW_RENEWAL_DISPERSION = 9  # A burstier renewal stream is warned of like a modulated one.
+MIN_SLOW_DISPERSION = 9  # A burstier renewal stream is warned of like a modulated one.
 DIFFERENCE_STEP = 0.003  # of the finite differences, as a share of the spare capacity
 
 
@@ -56,9 +56,8 @@ class Windows:
         # A queue's joint batches dilute its own stream.
         self.shares = np.array([m.streams[i].rate / m.customer_rate[i] for i in self.queues])
         self.excess_dispersion = m.excess_dispersion.copy()
-        self.excess_dispersion[self.queues] -= self.shares * [
-            x.limit for x in self.sources.values()
-        ]
+        limits = [source.limit for source in self.sources.values()]
+        self.excess_dispersion[self.queues] -= self.shares * limits
         self.poisson_waits = self._waits(m.rate, self.excess_dispersion)
         self.slopes, self.windows = self._slopes_and_windows()
         self.excess = np.zeros(self.windows.shape)
@@ -119,10 +118,8 @@ class Windows:
     @property
     def corrections(self) -> Corrections:
         """What the sources add to the Poisson waits, in the groups that the warnings look at."""
-        slow = [
-            isinstance(x, ModulatedSource) or x.limit > SLOW_RENEWAL_DISPERSION
-            for x in self.sources.values()
-        ]
+        sources = self.sources.values()
+        slow = [isinstance(x, ModulatedSource) or x.limit > MIN_SLOW_DISPERSION for x in sources]
         batched = [self.m.streams[i].batches() is not None for i in self.sources]
         added = self._added_waits
         return Corrections(added, added[slow], added[batched], (added * self.own).sum(0))

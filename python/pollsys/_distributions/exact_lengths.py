@@ -12,7 +12,6 @@ from pollsys._distributions.lengths import LengthDistribution, QueueLengths
 from pollsys._distributions.system import TransformSystem
 from pollsys._errors import UnsupportedError
 from pollsys._model.moments import Moments
-from pollsys._model.views import labels
 
 MAX_TABLE_SIZE = 2**19
 NEGLIGIBLE = 1e-12  # A smaller tail probability ends the table, and counts as 0.
@@ -26,10 +25,8 @@ class ExactLength(LengthDistribution):
 
     _max_moment_order = 8
 
-    def __init__(
-        self, system: TransformSystem, index: int, label: str | int, in_service: bool
-    ) -> None:
-        super().__init__(label, "transform", np.zeros(0))
+    def __init__(self, system: TransformSystem, index: int, in_service: bool) -> None:
+        super().__init__(system.labels[index], "transform", np.zeros(0))
         self._system, self._index = system, index
         self._what = "present" if in_service else "waiting"
         self._tails = np.zeros(0)
@@ -60,10 +57,11 @@ class ExactLength(LengthDistribution):
         self._tails = np.minimum.accumulate(np.append(self._tails, tails))
 
     def _table(self, up_to: float = 0, down_to_tail: float = 1) -> tuple[Floats, Floats]:
-        while not len(self._tails) or (
-            self._tails[-1] > NEGLIGIBLE
-            and (len(self._tails) <= up_to or self._tails[-1] > down_to_tail)
-        ):
+        if not len(self._tails):
+            self._grow()
+        while (last := self._tails[-1]) > NEGLIGIBLE:
+            if len(self._tails) > up_to and last <= down_to_tail:
+                break
             self._grow()
         ended = self._tails <= NEGLIGIBLE
         return self._masses, np.where(ended, 0, self._tails)
@@ -86,9 +84,9 @@ def exact_lengths(m: Moments, in_service: bool) -> QueueLengths:
     """The exact queue-length distributions of a model with branching disciplines."""
     system = TransformSystem(m.model)
     laws = [
-        ExactLength(system, i, label, in_service)
+        ExactLength(system, i, in_service)
         if m.rate[i]
         else LengthDistribution(label, "transform", np.ones(1))
-        for i, label in enumerate(labels(m.model))
+        for i, label in enumerate(system.labels)
     ]
     return QueueLengths(m.model, laws, in_service)

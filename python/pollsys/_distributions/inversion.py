@@ -80,9 +80,8 @@ def _invert_doubling(
     padded = np.pad(peaks, 1, mode="edge")
     peaks = np.maximum(peaks, np.maximum(padded[:-2], padded[2:]))
     error = 3 * np.repeat(peaks, width)[: steps + 1]
-    return Table(
-        np.linspace(start, 2 * start, steps + 1), sf, tabulate(values, steps).clip(0), error
-    )
+    x = np.linspace(start, 2 * start, steps + 1)
+    return Table(x, sf, tabulate(values, steps).clip(0), error)
 
 
 def _join(left: Table, right: Table) -> Table:

@@ -90,7 +90,6 @@ def surrogate_laws(m: Moments) -> WaitingTimes:
         ScaledWait(ExactWait(surrogate, i, label, ROUGH_INVERSION), float(factors[i]))
         for i, label in enumerate(labels(m.model))
     ]
-    warnings = windows_warnings(
-        m, means.poisson_waits, means.corrections, percentile_bounds(m.load)
-    )
+    bounds = percentile_bounds(m.load)
+    warnings = windows_warnings(m, means.poisson_waits, means.corrections, bounds)
     return WaitingTimes(m.model, laws, warnings)

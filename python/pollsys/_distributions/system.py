@@ -16,7 +16,7 @@ from pollsys._exact import dsa, globally_gated
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 from pollsys._model.times.base import Time, Transform
-from pollsys._model.views import TimeView, times_of
+from pollsys._model.views import TimeView, labels, times_of
 
 ACCURACY = 1e-6  # A probability that may have a larger absolute error gets a warning.
 MAX_QUEUES = 2000
@@ -78,7 +78,7 @@ class TransformSystem:
 
     def __init__(self, model: Model) -> None:
         self.m = m = Moments(model)
-        self.means = dsa.branching_waits(m)
+        self.labels, self.means = labels(model), dsa.branching_waits(m)
         self.unit = float(self.means.max()) or 1.0
         self.kernel = self._kernel(lambda time: TimeView(time).transform(self.unit))
         self._piecewise = [x for x in times_of(model) if TimeView(x[2]).is_piecewise()]
@@ -100,9 +100,8 @@ class TransformSystem:
         for queue, stream, joint in zip(m.model.queues, m.streams, joint_sizes(m).T, strict=True):
             rate, gated = stream.phases()[1].item() * self.unit, queue.discipline != "exhaustive"
             sizes, masses = stream.batches() or EMPTY
-            queues.append(
-                TransformQueue(rate, sizes, masses, joint, transforms[id(queue.service)], gated)
-            )
+            service = transforms[id(queue.service)]
+            queues.append(TransformQueue(rate, sizes, masses, joint, service, gated))
         switchovers = zip(m.route.origins, m.route.times, strict=True)
         entries = [TransformEntry(i, transforms[id(time)]) for i, time in switchovers]
         gate = globally_gated.has_global_gate(m)
@@ -119,9 +118,8 @@ class TransformSystem:
             view = TimeView(time)
             if not view.is_piecewise():
                 return view.transform(self.unit)
-            moments = [
-                view.relative_moment(k) * (time.mean / self.unit) ** k for k in MOMENT_ORDERS
-            ]
+            mean = time.mean / self.unit
+            moments = [view.relative_moment(k) * mean**k for k in MOMENT_ORDERS]
             return "moments", [x if x < 1e100 else 0 for x in moments]
 
         return self._kernel(transform) if self._piecewise else self.kernel

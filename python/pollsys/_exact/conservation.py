@@ -106,10 +106,8 @@ def obstacle(m: Moments) -> str | None:
     i = next((i for i, rule in enumerate(rules) if rule not in ("exhaustive", "gated")), 0)
     service = f"{m.who(i)} has {rules[i]} service"
     if (asymmetry := _asymmetry(m)) is not None:
-        return (
-            f"{service}, for which the law fixes the waits "
-            f"only in a symmetric system, and {asymmetry}"
-        )
+        limitation = "the law fixes the waits only in a symmetric system"
+        return f"{service}, for which {limitation}, and {asymmetry}"
     if m.load < 1e-200 and (m.rate.any() or m.excess_dispersion.any()):
         return f"{service}, and the load is 0"
     return None

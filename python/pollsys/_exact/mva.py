@@ -149,9 +149,8 @@ class MeanValueSolution(Solution):
         count = 2 * m.n + 1
         shares = np.cumsum(values.share[(first + np.arange(count)) % (2 * m.n)], axis=1)
         share = np.take_along_axis(shares, lag, axis=1)
-        return (
-            _divide_or_zero(values.span_variance_rates(count)[first, lag], share) + m.cycle * share
-        ) / 2
+        variance_rate = values.span_variance_rates(count)[first, lag]
+        return (_divide_or_zero(variance_rate, share) + m.cycle * share) / 2
 
 
 def _solve_again(model: Model) -> MeanValueSolution:

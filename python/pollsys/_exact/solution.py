@@ -105,11 +105,8 @@ class Solution(Result):
         return passes * route.switching / (1 - self.model.load)
 
     def _columns(self) -> Columns:
-        columns = {
-            "mean_wait": self.mean_wait,
-            "mean_sojourn": self.mean_sojourn,
-            "mean_queue_length": self.mean_queue_length,
-        }
+        names = "mean_wait", "mean_sojourn", "mean_queue_length"
+        columns = {name: getattr(self, name) for name in names}
         if self.model.transfers is not None:
             with suppress(UnsupportedError):
                 columns["mean_total_sojourn"] = self.mean_total_sojourn
@@ -119,7 +116,5 @@ class Solution(Result):
         return self.warnings
 
     def _title(self) -> str:
-        return (
-            f"{'exact' if self.exact else 'approximation'} ({self.method}), "
-            f"load {self.model.load:.6g}, mean cycle {self.mean_cycle:.6g}"
-        )
+        how = f"{'exact' if self.exact else 'approximation'} ({self.method})"
+        return f"{how}, load {self.model.load:.6g}, mean cycle {self.mean_cycle:.6g}"

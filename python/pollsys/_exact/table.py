@@ -36,14 +36,10 @@ def table_waits(m: Moments) -> Floats:
     position = visit_ends - np.where(gated, visit_share, 0)
 
     busy_factor = np.where(m.gated, 1, 1 / (1 - m.rho))
-    batch_work, service_variability = (
-        m.service_mean * m.excess_dispersion,
-        m.rate * m.service_square,
-    )
-    ratio, work_weight = (
-        m.rho * busy_factor,
-        (service_variability + m.rho * batch_work) * busy_factor**2,
-    )
+    batch_work = m.service_mean * m.excess_dispersion
+    service_variability = m.rate * m.service_square
+    ratio = m.rho * busy_factor
+    work_weight = (service_variability + m.rho * batch_work) * busy_factor**2
     entries = np.empty(count, _core.TABLE_ENTRY)  # cpp/exact/table.hpp explains the fields.
     entries["queue"], entries["gated"], entries["ratio"] = queue, gated, ratio[queue]
     entries["switch_weight"], entries["work_weight"] = switch_weight, work_weight[queue] * share

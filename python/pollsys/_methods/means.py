@@ -8,14 +8,7 @@ from pollsys._errors import warned
 from pollsys._exact.conservation import ConservationLaw
 from pollsys._exact.dsa import plain_waits
 from pollsys._exact.solution import Solution
-from pollsys._methods.choice import (
-    automatic_choice,
-    check_name,
-    check_tolerance,
-    choose,
-    names,
-    stable_moments,
-)
+from pollsys._methods import choice
 from pollsys._model.model import Model
 from pollsys._model.moments import TOLERANCE
 from pollsys._model.views import is_plain
@@ -68,7 +61,7 @@ def solve(
     array([1.125, 1.875])
     """
     workers = None if workers is None else check.workers(workers)
-    tolerance = tolerance if tolerance is TOLERANCE else check_tolerance(tolerance)
+    tolerance = tolerance if tolerance is TOLERANCE else choice.check_tolerance(tolerance)
     progress = None if progress is None else check.flag(progress, "progress")
     return warned(_solve(model, method, tolerance, workers, progress))
 
@@ -80,8 +73,8 @@ def _solve(
     # The usual case skips the table of methods, which would take as long as the solution.
     if method in ("auto", "dsa") and isinstance(model, Model) and is_plain(model):
         return Solution(model, plain_waits(model, workers), "dsa")
-    name, m = check_name("solve", method), stable_moments(model, tolerance)
-    chosen = choose("solve", name, m)
+    name, m = choice.check_name("solve", method), choice.stable_moments(model, tolerance)
+    chosen = choice.choose("solve", name, m)
     solution: Solution = chosen.compute(m, name == "auto", workers=workers, progress=progress)
     return solution
 
@@ -122,9 +115,9 @@ def approximate(model: Model, method: str = "auto") -> Solution:
 
 def _approximate(model: Model, method: str) -> Solution:
     """Does the work of `approximate`, and keeps the warnings in the result without issuing them."""
-    name, m = check_name("approximate", method), stable_moments(model)
-    exact = automatic_choice("solve", m, quick=True) if name == "auto" else None
-    solution: Solution = (exact or choose("approximate", name, m)).compute(m, name == "auto")
+    name, m = choice.check_name("approximate", method), choice.stable_moments(model)
+    exact = choice.automatic_choice("solve", m, quick=True) if name == "auto" else None
+    solution: Solution = (exact or choice.choose("approximate", name, m)).compute(m, name == "auto")
     return solution
 
 
@@ -157,8 +150,8 @@ def conservation_law(model: Model) -> ConservationLaw:
     >>> bool(np.isclose(law.weights @ ps.solve(model).mean_wait, law.value))
     True
     """
-    m = stable_moments(model)
-    law: ConservationLaw = choose("conservation_law", "", m).run(m)
+    m = choice.stable_moments(model)
+    law: ConservationLaw = choice.choose("conservation_law", "", m).run(m)
     return law
 
 
@@ -190,14 +183,14 @@ def heavy_traffic(model: Model) -> HeavyTraffic:
     >>> ps.heavy_traffic(model).scaled_wait
     array([0.5, 1.5])
     """
-    m = stable_moments(model)
-    limit: HeavyTraffic = choose("heavy_traffic", "", m).run(m)
+    m = choice.stable_moments(model)
+    limit: HeavyTraffic = choice.choose("heavy_traffic", "", m).run(m)
     return limit
 
 
 def analytic_names() -> list[str]:
     """The method names that `solve` and `approximate` accept, without "auto"."""
-    return [*names("solve"), *names("approximate")]
+    return [*choice.names("solve"), *choice.names("approximate")]
 
 
 def mean_waits_by_name(
@@ -208,7 +201,7 @@ def mean_waits_by_name(
     "solve" and "exact" stand for the automatic choice of `solve`. "approximate" and "auto" stand
     for that of `approximate`.
     """
-    if name in ("solve", "exact", *names("solve")):
+    if name in ("solve", "exact", *choice.names("solve")):
         method = "auto" if name in ("solve", "exact") else name
         return _solve(model, method, tolerance, workers, progress=False)
     return _approximate(model, "auto" if name == "approximate" else name)

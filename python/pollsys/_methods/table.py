@@ -94,7 +94,8 @@ METHODS = (
     Method("waiting_time", "heavy-traffic", (DISTRIBUTIONS,), False, closed_form.heavy_traffic_laws,
            takes=HEAVY, needs=heavy_traffic.obstacle, automatic=False),
     Method("waiting_time", "simulation", (DISTRIBUTIONS,), False, simulated_waiting_times,
-           takes=None, needs=preparation.obstacle, automatic=False, options=("progress", "settings")),
+           takes=None, needs=preparation.obstacle, automatic=False,
+           options=("progress", "settings")),
 
     Method("queue_length", "transform", (LENGTHS,), True, exact_lengths.exact_lengths,
            takes=TRANSFORM, max_queues=system.MAX_QUEUES, needs=system.obstacle,

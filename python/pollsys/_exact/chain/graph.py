@@ -68,19 +68,12 @@ def _visits_and_switchovers(m: Moments, queues: list[int], moves: list[dict[int,
     the switch-over time depends only on the origin, or only on the destination, moves share one
     task.
     """
-    times = {
-        (p, q): m.route.time(queues[p], queues[q])
-        for p, targets in enumerate(moves)
-        for q in targets
-    }
-    on_demand, graph = m.route.on_demand, Graph()
-    by_origin = not on_demand and all(
-        len({times[p, q] for q in targets}) == 1 for p, targets in enumerate(moves)
-    )
-    entering: dict[int, Time] = {}
-    by_destination = not by_origin and all(
-        entering.setdefault(q, t) == t for (_, q), t in times.items()
-    )
+    route, on_demand, graph = m.route, m.route.on_demand, Graph()
+    times = {(p, q): route.time(queues[p], queues[q]) for p, to in enumerate(moves) for q in to}
+    leaving = {p: time for (p, _), time in times.items()}
+    entering = {q: time for (_, q), time in times.items()}
+    by_origin = not on_demand and all(leaving[p] == time for (p, _), time in times.items())
+    by_destination = not by_origin and all(entering[q] == time for (_, q), time in times.items())
     for p, targets in enumerate(moves):
         if by_destination and p in entering:
             graph["enter", p] = Task(entering[p], branches={("visit", p): 1})
@@ -90,7 +83,7 @@ def _visits_and_switchovers(m: Moments, queues: list[int], moves: list[dict[int,
         if by_origin:
             visit.branches = {("leave", p): 1}
             onward: dict[Hashable, float] = {("visit", q): share for q, share in targets.items()}
-            graph["leave", p] = Task(times[p, next(iter(targets))], branches=onward)
+            graph["leave", p] = Task(leaving[p], branches=onward)
             continue
         for q, share in targets.items():
             visit.branches[("enter", q) if by_destination else (p, q)] = share
@@ -115,10 +108,9 @@ def _static_routing_graph(m: Moments) -> Graph:
     if route.switching > 0:
         return graph
     # The server rests in an empty system, and then goes on from a random entry of its table.
+    redirect: dict[Hashable, Hashable] = {("visit", 0): "check"}
     for task in graph.values():
-        task.branches = {
-            "check" if to == ("visit", 0) else to: x for to, x in task.branches.items()
-        }
+        task.branches = {redirect.get(to, to): share for to, share in task.branches.items()}
     entries = len(queues) if len(queues) > m.n else 1
     return {
         "check": Task(NO_TIME, branches={("visit", 0): 1, "rest": 1}, choice=_is_empty),
@@ -168,8 +160,8 @@ def task_graph(m: Moments) -> Graph:
 
 def carried_over_tasks(graph: Graph) -> set[Hashable]:
     """The tasks that receive mass after their turn in a sweep, and keep it for the next sweep."""
-    position = {name: k for k, name in enumerate(graph)}
-    revisited = {
-        to for name, task in graph.items() for to in task.branches if position[to] <= position[name]
-    }
-    return revisited | {name for name, task in graph.items() if task.resumes}
+    done, carried_over = set(), {name for name, task in graph.items() if task.resumes}
+    for name, task in graph.items():
+        done.add(name)
+        carried_over |= done.intersection(task.branches)
+    return carried_over

@@ -140,10 +140,8 @@ class ChainLayout:
 
     def expected_seconds(self, levels: Floats) -> float:
         """A rough estimate of the time that solving the chain on a grid takes."""
-        costs = dict(
-            zip(self.times, map(self.uniformisation(levels).cost, self.times), strict=True)
-        )
-        steps = 4.0 * len(self.carried_over)
+        uniformisation, steps = self.uniformisation(levels), 4.0 * len(self.carried_over)
+        costs = {time: uniformisation.cost(time) for time in self.times}
         for task in self.graph.values():
             most = 1 if task.queue is None else levels[task.queue] * (0.7 if task.gated else 4)
             count = 1 if task.queue is None else min(task.max_services(levels), most)

@@ -157,13 +157,10 @@ class Solver:
             observed = (levels - previous.levels) / np.maximum(fall, 1e-9)
             decay_lengths = np.maximum(decay_lengths, observed)
         wanted = levels + 1.1 * decay_lengths * np.log(np.maximum(4 * ratios, 1))
-        highest = np.where(
-            grid.nearly_full() & ~self.m.has_losses,
-            Truncation.MAX_GROWTH_IF_FULL * levels + 4,
-            np.maximum(
-                Truncation.MAX_GROWTH * levels + 4, self.layout.levels_for(self.m.tolerance)
-            ),
-        )
+        highest = Truncation.MAX_GROWTH * levels + 4
+        highest = np.maximum(highest, self.layout.levels_for(self.m.tolerance))
+        may_diverge = grid.nearly_full() & ~self.m.has_losses
+        highest = np.where(may_diverge, Truncation.MAX_GROWTH_IF_FULL * levels + 4, highest)
         return self.layout.rounded(np.minimum(wanted, highest))
 
     def _check_stable(self, grid: SolvedGrid, previous: SolvedGrid) -> None:
