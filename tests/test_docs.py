@@ -119,3 +119,11 @@ def test_the_reference_has_every_public_name():
     text = (DOCS / "reference" / "api.md").read_text("utf-8")
     assert sorted(re.findall(r"(?m)^   (\w+)$", text)) == sorted(ps.__all__)
     assert {name for name in vars(ps) if not name.startswith("_")} == set(ps.__all__)
+
+
+def test_pages_that_the_sources_refer_to_exist():
+    for folder in ("bench", "cpp", "oracles", "python", "studies"):
+        for source in (ROOT / folder).rglob("*"):
+            if source.suffix in (".py", ".cpp", ".hpp"):
+                for page in re.findall(r"docs/[\w/-]+\.md", source.read_text("utf-8")):
+                    assert (ROOT / page).exists(), f"{source} refers to {page}"
