@@ -1,4 +1,4 @@
-"""Which axis of a labelled matrix holds the origins of moves, and which their destinations."""
+"""Which axis of a labelled matrix holds the origins of moves, and which the destinations."""
 
 from __future__ import annotations
 
@@ -16,14 +16,14 @@ _ROLES = {word: role for role, words in _WORDS.items() for word in words.split()
 
 
 def words_of(heading: Any) -> list[str]:
-    """The words of a heading in lower case, whether it is "From SKU", "from_sku" or "fromSKU"."""
+    """Returns the lower-case words of a heading such as "From SKU", "from_sku" or "fromSKU"."""
     if not isinstance(heading, str):
         return []
     return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).casefold())
 
 
 def roles_of(heading: Any) -> list[str]:
-    """The ends of a move that a heading names, in the order in which it names them."""
+    """Returns which of ORIGIN and DESTINATION the words of a heading name, in their order."""
     words = words_of(heading)
     # "From" and "to" outrank the other words, as in "From new product".
     words = [word for word in words if word in ("from", "to")] or words
@@ -41,9 +41,10 @@ def _is_backwards(first: Any, second: Any) -> bool:
 
 
 def origins_first(given: Any, name: str) -> Any:
-    """A DataFrame with a row for each origin, or a Series labelled by (origin, destination).
+    """Turns a DataFrame or a Series of moves round if it has the destinations first.
 
-    The names of the axes decide. Without such names, and for any other type, nothing changes.
+    The result has a row for each origin, or is labelled by (origin, destination). The names of the
+    axes decide. Input without such names, or of any other type, is returned as it is.
     """
     if not hasattr(given, "iloc"):
         return given
