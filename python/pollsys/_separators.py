@@ -1,4 +1,4 @@
-"""Advice on numbers that are written with a decimal comma, or with marks between thousands."""
+"""Advice on numbers that are written with a decimal comma, or with thousands separators."""
 
 from __future__ import annotations
 
@@ -12,16 +12,20 @@ _OTHER_GROUPS = re.compile(r"[-+]?[1-9]\d{0,2}(?:([ '’\xa0\u202f])\d{3})+([.,]
 _DECIMAL_COMMA = re.compile(r"[-+]?[\d. ]*,\d+([eE][-+]?\d+)?")
 _DECIMAL_POINT = re.compile(r"[-+]?[\d,]*\.\d+([eE][-+]?\d+)?")
 
-FOR_DECIMAL_COMMAS = 'decimal=",", and with thousands="." too if it writes a thousand as 1.000'
+DECIMAL_COMMA_OPTIONS = 'decimal=",", and with thousands="." too if it writes a thousand as 1.000'
 
 
 def _shows_decimal_comma(cell: Any) -> bool:
+    """Whether a cell has a comma that can only be a decimal mark, as in "0,5"."""
     text = cell.strip() if isinstance(cell, str) else ""
     return bool(_DECIMAL_COMMA.fullmatch(text)) and not COMMA_GROUPS.fullmatch(text)
 
 
 def _shows_decimal_point(cell: Any) -> bool:
-    """The number 1.2 does not show one, as it may have been read from the text "1.200"."""
+    """Whether a cell has a point that can only be a decimal mark, as in "0.5".
+
+    The number 1.2 does not count, as it may have been read from the text "1.200".
+    """
     if isinstance(cell, float):
         return cell % 1 > 0 and not (1 <= abs(cell) < 1000 and round(cell, 3) == cell)
     text = cell.strip() if isinstance(cell, str) else ""
@@ -29,7 +33,7 @@ def _shows_decimal_point(cell: Any) -> bool:
 
 
 def separator_advice(text: str, others: Iterable[Any]) -> str:
-    """How to read a file that has this text for a number, given other cells of that file.
+    """Says how to read a file that has this text for a number, judged by its other cells too.
 
     The wrong option is worse than none: decimal="," turns "1,200" into 1.2, and thousands="."
     turns "0.3" into 3. The advice is the end of a message, and is empty if there is none.
@@ -44,7 +48,7 @@ def separator_advice(text: str, others: Iterable[Any]) -> str:
     if points and (commas or "," not in text):
         return "; other numbers have a decimal point, so write all so, with no marks for thousands"
     if commas or "," not in text:
-        return f"; read the file with {FOR_DECIMAL_COMMAS}"
+        return f"; read the file with {DECIMAL_COMMA_OPTIONS}"
     if points or text.count(",") > 1:
         return '; its comma separates thousands, so read the file with thousands=","'
     return (

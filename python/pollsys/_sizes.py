@@ -9,17 +9,17 @@ from typing import Any, TypeVar
 
 from pollsys._errors import ModelError
 
-MOST_VALUES = 100_000_000  # in one array of a model
+MAX_VALUES = 100_000_000  # in one array of a model
 MOST_RESULTS = 1_000_000_000  # in an argument for which a result of the same size is returned
-MOST_DIMENSIONS = 32
+MAX_DIMENSIONS = 32
 
 Item = TypeVar("Item")
 
 
 def shape_of(value: Any) -> tuple[int, ...]:
-    """The shape that a value would have as an array, judged by the first item at each depth."""
+    """Returns the shape that a value would have as an array, from the first item at each depth."""
     shape: list[int] = []
-    while len(shape) < MOST_DIMENSIONS:
+    while len(shape) < MAX_DIMENSIONS:
         if isinstance(own := getattr(value, "shape", None), tuple):
             return (*shape, *own)
         if isinstance(value, range):  # `len` fails on a range that is longer than 2**63.
@@ -32,11 +32,12 @@ def shape_of(value: Any) -> tuple[int, ...]:
 
 
 def check_count(count: int, name: str, most: int, what: str = "values") -> None:
+    """Refuses an argument that has more than `most` of the things that `what` names."""
     if count > most:
         raise ModelError(f"{name} has {count:,} {what}, but the limit is {most:,}")
 
 
-def check_size(value: Any, name: str, most: int = MOST_VALUES, what: str = "values") -> None:
+def check_size(value: Any, name: str, most: int = MAX_VALUES, what: str = "values") -> None:
     """Refuses an array, a range or nested lists with more than `most` values in all."""
     check_count(math.prod(shape_of(value)), name, most, what)
 
@@ -52,7 +53,7 @@ def check_sides(value: Any, name: str, most: int, what: str) -> None:
 
 
 def limited_tuple(items: Iterable[Item], name: str, most: int, what: str) -> tuple[Item, ...]:
-    """All the items. A generator is read no further than it takes to see that it is too long."""
+    """Returns up to `most` items as a tuple. A longer generator is refused before it is used up."""
     if isinstance(items, Sized):
         count = shape_of(items)[0] if isinstance(items, range) else len(items)
         check_count(count, name, most, what)

@@ -1,19 +1,21 @@
-"""A model from a log of customers, set beside that log."""
+"""Fitting a model to a log of customers, and comparing the two."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Mapping
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pollsys import _checks as check
 from pollsys._checks import Floats
-from pollsys._data import warnings as doubts
-from pollsys._data.columns import as_frame
-from pollsys._data.episodes import of_episodes
+from pollsys._data import demand, warnings
+from pollsys._data.columns import Frame, as_frame
 from pollsys._data.log import Log
-from pollsys._data.server import Switches, disciplines
+from pollsys._data.outages import outage_warnings
+from pollsys._data.server import Switchovers, disciplines
 from pollsys._errors import UnstableError, UnsupportedError, warned
 from pollsys._methods.evaluation import FINAL_TOLERANCES, Provenance, simulated, solved
 from pollsys._model.arrivals.base import Arrivals
@@ -28,90 +30,108 @@ from pollsys._model.times.base import Constant, Time
 from pollsys._model.times.discrete import Empirical
 from pollsys._model.views import labels, who
 from pollsys._results import Columns, Result
+from pollsys._simulation.estimation.intervals import student
 from pollsys._simulation.planning.settings import Settings
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-KINDS = "poisson", "renewal", "trace"
-CUSTOMERS = 2_000_000  # simulated for the model's waits
-AGREEMENT = 0.1  # the share by which waits may differ, however sure both are
+ARRIVAL_KINDS = "poisson", "renewal", "trace"
+DEFAULT_CUSTOMERS = 2_000_000  # in the simulation of the model's waits
+BATCHES = 10  # The interval of a logged wait comes from this many batch means.
+MIN_DISAGREEMENT = 0.1  # Waits that differ by a smaller share agree, however precise both are.
 
 
-def _time(samples: Floats) -> Time:
+def _distribution(samples: Floats) -> Time:
+    """Returns the empirical distribution of samples, or a constant if they are all equal."""
     if not len(samples) or samples.min() == samples.max():
         return Constant(float(samples.max(initial=0)))
     return Empirical(samples)
 
 
 def _queue(log: Log, i: int, kind: str, rule: Discipline, name: str | None) -> Queue:
-    members, times = log.members[i], log.arrivals[i]
-    services = log.tidy(log.end[members] - log.start[members])
+    """Fits queue `i` of the log, with arrivals of the given kind."""
+    times, services = log.arrivals[i], log.services[log.customers[i]]
     if kind == "trace":
-        trace = Trace(times, services[np.argsort(log.arrival[members], kind="stable")])
+        trace = Trace(times, services[np.argsort(log.arrival[log.customers[i]], kind="stable")])
         return Queue(name=name, arrivals=trace, discipline=rule)
     arrivals: Arrivals = Poisson(log.rates[i])
-    if kind == "renewal" and len(times) > doubts.FEW and (gaps := log.tidy(np.diff(times))).any():
-        stretch = 1 / (
-            log.rates[i] * gaps.mean()
-        )  # for the time before the first and after the last
-        arrivals = Renewal(_time(gaps if abs(stretch - 1) < 3 / len(times) else gaps * stretch))
-    return Queue(name=name, arrivals=arrivals, service=_time(services), discipline=rule)
+    gaps = log.rounded(np.diff(times))
+    if kind == "renewal" and len(gaps) >= demand.MIN_GAPS and gaps.any():
+        # The gaps are scaled to cover the time before the queue's first arrival and after its last.
+        scale = 1 / (log.rates[i] * gaps.mean())
+        arrivals = Renewal(_distribution(gaps if abs(scale - 1) < 3 / len(times) else gaps * scale))
+    return Queue(name=name, arrivals=arrivals, service=_distribution(services), discipline=rule)
 
 
-def _model(
-    log: Log, switches: Switches, order: list[int], kind: str, rules: list[Discipline]
-) -> Model:
+def _model(seen: Switchovers, order: list[int], kind: str, rules: list[Discipline]) -> Model:
+    """Fits the model to the log in which the switch-overs were seen, with its queues in `order`."""
+
     @cache
-    def entering(j: int) -> Time:
-        """For a move that was not seen."""
-        own = switches.gaps[switches.targets == j]
-        return _time(own if len(own) else switches.gaps)
+    def any_move_to(j: int) -> Time:
+        """Pools the switch-overs to queue `j`, or else all, for a move that was not seen."""
+        times = seen.times[seen.targets == j]
+        return _distribution(times if len(times) else seen.times)
 
-    def time(i: int, j: int) -> Time:
-        return _time(switches.samples(i, j)) if switches.counts[i, j] else entering(j)
+    def switchover(i: int, j: int) -> Time:
+        return _distribution(seen.samples(i, j)) if seen.counts[i, j] else any_move_to(j)
 
+    log = seen.log
     # Numbers that are out of order must become names.
     named = [log.labels[i] for i in order] != list(range(log.n))
     queues = [_queue(log, i, kind, rules[i], str(log.labels[i]) if named else None) for i in order]
     keys = dict(zip(order, labels(Model(queues)), strict=True))
-    pairs = {(keys[i], keys[j]): time(i, j) for i in order for j in order if i != j}
+    pairs = {(keys[i], keys[j]): switchover(i, j) for i in order for j in order if i != j}
     return Model(queues, routing=NextNonEmpty(pairs or None))
 
 
-def _waits(model: Model, settings: Settings) -> tuple[Provenance, Floats, Floats]:
-    """A model that has none is still returned, for the user to mend."""
-    n = len(model.queues)
+def _logged_wait(waits: Floats) -> tuple[float, float]:
+    """Returns the mean of logged waits, and its 95% half-width by the method of batch means."""
+    if len(waits) < BATCHES:
+        return float(waits.mean()), math.inf
+    means = [batch.mean() for batch in np.array_split(waits, BATCHES)]
+    error = np.std(means, ddof=1) / math.sqrt(BATCHES)
+    return float(waits.mean()), float(error * student(BATCHES - 1, 0.95))
+
+
+def _model_waits(model: Model, settings: Settings) -> tuple[Provenance, Floats, Floats]:
+    """Returns the method used, the model's mean waits and their half-widths.
+
+    A model without mean waits gets infinite ones and a warning, so that the user can mend it.
+    """
+    zeros = np.zeros(len(model.queues))
     try:
         found = solved(model, FINAL_TOLERANCES[1:2], settings.workers) or simulated(model, settings)
     except (UnstableError, UnsupportedError) as error:
-        waits = np.full(n, np.inf)
-        return (
-            Provenance("none", False, (f"the model has no mean waits: {error}",)),
-            waits,
-            np.zeros(n),
-        )
-    widths = found.run.means.half_width if found.run else np.zeros(n)
-    return found.provenance, found.mean_wait, widths
+        warning = f"the model has no mean waits: {error}"
+        return Provenance("none", False, (warning,)), zeros + np.inf, zeros
+    return found.provenance, found.mean_wait, found.run.means.half_width if found.run else zeros
+
+
+def _first_of(model: Model, faults: Mapping[int, str | None]) -> list[str]:
+    """Returns a warning that gives the first of the queues' faults, and counts the others."""
+    found = [f"{who(model, i)}: {fault}" for i, fault in faults.items() if fault]
+    more = f" (and {len(found) - 1} more {'queues' if len(found) > 2 else 'queue'})"
+    return [found[0] + more] if len(found) > 1 else found
 
 
 class LogFit(Result):
-    """A model from `from_log`, and by queue what was measured.
+    """The model that `from_log` fitted, and a table that compares it with the log by queue.
 
     Attributes
     ----------
     model : Model
-        Its queues are in the order of the route.
+        The fitted model. Its queues are in the order of the route.
     customers, rate, arrival_scv, service_mean, service_scv : ndarray
-        As in the log.
-    logged_wait, logged_half_width : ndarray
-        The log's mean wait, and a rough 95% half-width for that of the system behind it.
-    model_wait, model_half_width : ndarray
-        The model's, by `method`.
+        What was measured at each queue of the log.
+    logged_wait, logged_wait_half_width : ndarray
+        The log's mean wait, and a rough 95% half-width for the mean wait of the logged system.
+    model_wait, model_wait_half_width : ndarray
+        The model's mean wait by `method`, and its 95% half-width, which is 0 if the wait is exact.
+    logged_half_width, model_half_width : ndarray
+        Shorter names for the same two half-widths.
     switchover, switchover_count : DataFrame
-        From each row to each column: the model's mean time, and the gaps that it rests on.
+        The model's mean switch-over time from each row's queue to each column's, and the number of
+        logged switch-overs that it rests on.
     warnings : tuple of str
-        Those that the call gave.
+        The warnings that `from_log` gave about the fit.
 
     Examples
     --------
@@ -122,85 +142,80 @@ class LogFit(Result):
            [2., 0.]])
     """
 
-    def __init__(self, log: Log, kind: str, infer: bool, settings: Settings) -> None:
-        closed = doubts.closures(log)
-        switches = Switches(log, doubts.spans_a_closure(log, closed))
-        order, seen = switches.order(), disciplines(log)
-        self.model = model = _model(
-            log, switches, order, kind, seen if infer else ["exhaustive"] * log.n
-        )
-        self._counts, queues = switches.counts[np.ix_(order, order)], model.queues
-        self.customers = np.bincount(log.queue)[order]
-        self.rate = log.rates[order]
-        self.arrival_scv = np.array([doubts.scv(np.diff(log.arrivals[i])) for i in order])
-        self.service_mean, self.service_scv = np.array(
-            [(q.service.mean, q.service.scv) for q in queues]
-        ).T
-        logged = [doubts.logged_wait(log, log.members[i]) for i in order]
+    def __init__(self, log: Log, kind: str, infer_disciplines: bool, settings: Settings) -> None:
+        closed = demand.ClosedPeriods(log)
+        switchovers = Switchovers(log, closed.gaps)
+        order, observed = switchovers.order(), disciplines(log)
+        rules: list[Discipline] = observed if infer_disciplines else ["exhaustive"] * log.n
+        self.model = model = _model(switchovers, order, kind, rules)
+        self._counts = switchovers.counts[np.ix_(order, order)]
+        self.customers, self.rate = np.bincount(log.queue)[order], log.rates[order]
+        self.arrival_scv = np.array([demand.scv(np.diff(log.arrivals[i])) for i in order])
+        self.service_mean = np.array([queue.service.mean for queue in model.queues])
+        self.service_scv = np.array([queue.service.scv for queue in model.queues])
+        logged = [_logged_wait(log.waits[log.customers[i]]) for i in order]
         self.logged_wait, self.logged_half_width = np.array(logged).T
-        settings = settings._replace(customers=None if kind == "trace" else CUSTOMERS)
-        self._basis, self.model_wait, self.model_half_width = _waits(model, settings)
-        self.method, self._seed = self._basis.method, settings.seed
+        self._provenance, self.model_wait, self.model_half_width = _model_waits(model, settings)
+        self.logged_wait_half_width = self.logged_half_width
+        self.model_wait_half_width = self.model_half_width
+        self.method, self._seed = self._provenance.method, settings.seed
         names = [who(model, order.index(i)) for i in range(log.n)]
-        faults = [(names[i], doubts.of_arrivals(log.arrivals[i], log.span, kind)) for i in order]
-        disagreement = self._disagreement(kind == "trace")
+        disagreement = self._disagreement(replayed=kind == "trace")
+        misfits = {k: demand.arrival_misfit(log, i, kind) for k, i in enumerate(order)}
+        left_behind = {
+            k: f"the server leaves customers behind as under {observed[i]}, but the model is "
+            'exhaustive; try discipline="auto"'
+            for k, i in enumerate(order)
+            if observed[i] != rules[i]
+        }
         self.warnings = (
-            *log.notes,
+            *log.warnings,
             *disagreement,
-            *of_episodes(log),
-            *(doubts.other_causes(log, names) if disagreement else ()),
-            *self._left_behind([seen[i] for i in order]),
-            *(doubts.dilution(log, closed) if kind != "trace" else ()),
-            *_in_brief([f"{name}: {fault}" for name, fault in faults if fault]),
-            *doubts.of_labels(log),
-            *doubts.of_switches(switches, names),
-            *self._basis.warnings,
+            *outage_warnings(log),
+            *(warnings.causes_of_disagreement(log, names) if disagreement else ()),
+            *_first_of(model, left_behind),
+            *(() if kind == "trace" else demand.varying_rate_warnings(log, closed)),
+            *_first_of(model, misfits),
+            *warnings.label_warnings(log),
+            *warnings.switchover_warnings(switchovers, names),
+            *self._provenance.warnings,
         )
 
     def _disagreement(self, replayed: bool) -> list[str]:
-        """A trace has the very arrivals of the log, and so its luck too."""
-        gaps = abs(self.model_wait - self.logged_wait)
-        chance = np.hypot(self.logged_half_width / (1 + replayed), self.model_half_width)
-        bad = (
-            (gaps > doubts.margin(len(gaps)) * chance)
-            & (gaps > AGREEMENT * self.logged_wait)
-            & (gaps < np.inf)
-        )
-        bad &= gaps > 1e-3 * self.service_mean.mean()
-        return _in_brief(
-            [
-                f"{who(self.model, i)}: the log and the model disagree, with mean waits of "
-                f"{self.logged_wait[i]:.4g} and {self.model_wait[i]:.4g}"
-                for i in np.argsort(-gaps / (self.logged_wait + 1e-200)).tolist()
-                if bad[i]
-            ]
-        )
+        """Returns a warning if the logged waits and the model's differ by more than chance.
 
-    def _left_behind(self, seen: list[Discipline]) -> list[str]:
-        return _in_brief(
-            [
-                f"{who(self.model, i)}: the server leaves customers behind as under {rule}, "
-                'but the model is exhaustive; try discipline="auto"'
-                for i, rule in enumerate(seen)
-                if rule != self.model.queues[i].discipline
-            ]
-        )
+        A model that replays the log's arrivals shares their luck, so half the log's error counts.
+        """
+        logged, gaps = self.logged_wait, abs(self.model_wait - self.logged_wait)
+        half_width = np.hypot(self.logged_half_width / (1 + replayed), self.model_half_width)
+        # Chance exceeds this many half-widths at some queue in one log of a hundred (Bonferroni).
+        margin = student(BATCHES - 1, 1 - 0.01 / len(gaps)) / student(BATCHES - 1, 0.95)
+        notable = np.maximum(MIN_DISAGREEMENT * logged, 1e-3 * self.service_mean.mean())
+        faults = {
+            i: "the log and the model disagree, with mean waits of "
+            f"{logged[i]:.4g} and {self.model_wait[i]:.4g}"
+            for i in np.argsort(-gaps / (logged + 1e-200)).tolist()
+            if max(margin * half_width[i], notable[i]) < gaps[i] < np.inf
+        }
+        return _first_of(self.model, faults)
 
-    def _by_pair(self, values: Any) -> pd.DataFrame:
+    def _by_pair(self, values: Any) -> Frame:
         import pandas as pd
 
         names = labels(self.model)
         return pd.DataFrame(values, pd.Index(names, name="from"), pd.Index(names, name="to"))
 
     @property
-    def switchover(self) -> pd.DataFrame:
+    def switchover(self) -> Frame:
+        """The model's mean switch-over time from each row's queue to each column's queue."""
         means = np.zeros(self._counts.shape)
         for move, time in self.model.routing.switchover.items():
             means[move] = time.mean
         return self._by_pair(means)
 
     @property
-    def switchover_count(self) -> pd.DataFrame:
+    def switchover_count(self) -> Frame:
+        """The number of logged switch-overs from each row's queue to each column's queue."""
         return self._by_pair(self._counts)
 
     def _columns(self) -> Columns:
@@ -211,25 +226,16 @@ class LogFit(Result):
         return self.warnings
 
     def _title(self) -> str:
-        unseen = (self._counts == 0).sum() - len(self._counts)
-        guessed = f", {unseen:,} switch-overs taken from like moves" if unseen else ""
+        missing = (self._counts == 0).sum() - len(self._counts)
+        pooled = f", {missing:,} switch-overs taken from like moves" if missing else ""
         return (
-            f"a log of {self.customers.sum():,} customers at load {self.model.load:.3g}{guessed}; "
-            f"model_wait: {self._basis.text(self._seed)}"
+            f"a log of {self.customers.sum():,} customers at load {self.model.load:.3g}{pooled}; "
+            f"model_wait: {self._provenance.text(self._seed)}"
         )
 
 
-def _in_brief(notes: list[str]) -> list[str]:
-    more = len(notes) - 1
-    return (
-        [notes[0] + f" (and {more} more {'queues' if more > 1 else 'queue'})" * (more > 0)]
-        if notes
-        else []
-    )
-
-
 def from_log(
-    frame: pd.DataFrame,
+    frame: Frame,
     *,
     queue: str | None = "queue",
     arrival: str = "arrival",
@@ -240,23 +246,25 @@ def from_log(
     unit: Any = None,
     arrivals: str = "poisson",
     discipline: str = "exhaustive",
+    precision: float | None = None,
+    customers: int | None = None,
     seed: int | None = 0,
     workers: int | None = None,
 ) -> LogFit:
-    """A model from a log of one server, with a row for each customer in any order.
+    """Fit a model to the log of one server, which has a row for each customer in any order.
 
-    It draws service times and switch-overs from those in the log, and routes with NextNonEmpty in
-    the order most often seen. An AccuracyWarning says where it does not fit.
+    The model draws its service times and switch-over times from those in the log, and routes with
+    NextNonEmpty in the order most often seen. An AccuracyWarning says where it does not fit.
 
     Parameters
     ----------
     frame : DataFrame
         The log. Empty rows are skipped.
     queue, arrival, start, end : str
-        The names of its columns, in any letter case and spacing. The last three hold numbers,
+        The names of the log's columns, in any letter case and spacing. The last three hold numbers,
         durations, times of day or time stamps: when a customer came, and when its service began
-        and ended. With ``queue=None`` there is one queue; so too, with a warning, if the log has
-        no column "queue".
+        and ended. With ``queue=None`` there is one queue; a log without a column "queue" is also
+        taken as one queue, with a warning.
     date : str, optional
         The column with the date of each arrival, for times of day. A later time in the row that
         reads earlier is on the next day, if that puts it within 12 hours.
@@ -265,11 +273,14 @@ def from_log(
     unit : str or timedelta, optional
         The model's unit of time, such as "min". All times but plain numbers need it.
     arrivals : {"poisson", "renewal", "trace"}
-        A rate, gaps drawn from those in the log, or the very arrivals with their services.
+        Whether the model has Poisson arrivals at the logged rates, draws the gaps between arrivals
+        from those in the log, or replays the logged arrivals with their service times.
     discipline : {"exhaustive", "auto"}
-        "auto" finds gated and k-limited queues too.
-    seed, workers
-        For the simulation of the model's waits, if one is needed.
+        Whether every queue is exhaustive, or gated and k-limited queues are recognised too.
+    precision, customers, seed, workers
+        These are as in `simulate`, and apply if the model's waits have to be simulated. With
+        neither `precision` nor `customers`, 2,000,000 customers are simulated, or a trace is
+        played once in each replication.
 
     Returns
     -------
@@ -279,8 +290,8 @@ def from_log(
     Raises
     ------
     ModelError
-        If a time is missing, a start comes before its arrival, or services overlap. It names the
-        row by the frame's index.
+        If a time is missing, a start comes before its arrival, or services overlap. The message
+        names the row by the frame's index.
 
     Examples
     --------
@@ -289,9 +300,11 @@ def from_log(
     >>> round(ps.from_log(run.customer_record).model.load, 1)
     0.4
     """
-    kind = check.choice(arrivals, "arrivals", KINDS)
+    kind = check.choice(arrivals, "arrivals", ARRIVAL_KINDS)
     infer = check.choice(discipline, "discipline", ("exhaustive", "auto")) == "auto"
-    settings = Settings(seed=seed, workers=workers, outputs="means").checked()
+    if precision is None and customers is None and kind != "trace":
+        customers = DEFAULT_CUSTOMERS
+    settings = Settings(customers, precision, seed=seed, workers=workers, outputs="means").checked()
     dayfirst = None if dayfirst is None else check.flag(dayfirst, "dayfirst")
     names = {"queue": queue, "arrival": arrival, "start": start, "end": end, "date": date}
     return warned(LogFit(Log(as_frame(frame), names, unit, dayfirst), kind, infer, settings))

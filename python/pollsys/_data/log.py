@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,188 +11,187 @@ from numpy.typing import NDArray
 from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._data import columns
-from pollsys._data.log_times import LogTimes
+from pollsys._data.columns import Column, Frame, row_name
+from pollsys._data.log_times import TIME_COLUMNS, LogTimes
 from pollsys._errors import ModelError
 from pollsys._model.labels.matching import Label
 from pollsys._model.markov_chains import MOST_STATES
 from pollsys._sizes import check_count
 
-if TYPE_CHECKING:
-    import pandas as pd
+# A column needs this many distinct times to show that it is rounded to more than a minute. Fewer
+# times may be multiples of a coarse step by chance.
+MIN_DISTINCT_TIMES = 8
 
 
-TIMES = "arrival", "start", "end"
-ENOUGH_TO_SHOW_ROUNDING = 8  # distinct times; fewer may share a coarse step by chance
-
-
-def _find_columns(frame: pd.DataFrame, names: dict[str, Any]) -> dict[str, pd.Series[Any]]:
-    """The columns by their arguments. Those of the queue and the date are optional."""
+def _find_columns(frame: Frame, names: dict[str, Any]) -> dict[str, Column]:
+    """Returns the log's columns, keyed by the arguments of `from_log` that name them."""
     found = {}
     for argument, name in names.items():
-        if name is None and argument not in TIMES:
+        if name is None and argument not in TIME_COLUMNS:
             continue
         if (column := columns.find(frame, name)) is not None:
             found[argument] = column
         elif not argument == name == "queue":
-            raise columns.missing(frame, name, f"; name it with {argument}=")
+            raise columns.missing_error(frame, name, f"; name it with {argument}=")
     return found
 
 
-def _complete_rows(found: dict[str, pd.Series[Any]]) -> dict[str, pd.Series[Any]]:
-    """The columns without the empty rows. A row that is partly empty is refused."""
+def _complete_rows(found: dict[str, Column]) -> dict[str, Column]:
+    """Returns the columns without the empty rows, and refuses a row that is partly empty."""
     plain = {argument: columns.without_blanks(column) for argument, column in found.items()}
     blank = {argument: column.isna().to_numpy() for argument, column in plain.items()}
     kept = ~np.all(list(blank.values()), axis=0)
     for argument, column in plain.items():
         if (bad := blank[argument] & kept).any():
-            spaces = any(found[x].count() > plain[x].count() for x in found)
-            first = '.replace(r"^\\s*$", float("nan"), regex=True)' if spaces else ""
-            subset = list(dict.fromkeys(own.name for own in plain.values()))
-            advice = f"to leave such rows out, use frame{first}.dropna(subset={subset})"
-            raise columns.fault_in(column, bad, f"is missing; {advice}")
+            has_spaces = any(found[x].count() > plain[x].count() for x in found)
+            replace = '.replace(r"^\\s*$", float("nan"), regex=True)' if has_spaces else ""
+            subset = list(dict.fromkeys(x.name for x in plain.values()))
+            advice = f"to leave such rows out, use frame{replace}.dropna(subset={subset})"
+            raise columns.cell_error(column, bad, f"is missing; {advice}")
     if kept.sum() < 2:
         raise ModelError(f"the log must have two customers at least, not {kept.sum()}")
     return {argument: column[kept] for argument, column in plain.items()}
 
 
-def _queues(column: pd.Series[Any]) -> tuple[NDArray[np.intp], list[Label]]:
-    """The number of each row's queue, and the label of each queue."""
+def _queues(column: Column) -> tuple[NDArray[np.intp], list[Label]]:
+    """Returns the number of each row's queue, and the label of each queue."""
     codes, values = column.factorize()
     names = list(map(columns.name_of, values))
-    numbers = all(name.isdecimal() and name == str(int(name)) for name in names)
-    known = sorted(set(names), key=int if numbers else str)
-    check_count(len(known), f'column "{column.name}"', MOST_STATES, "queues")
-    numbered = not isinstance(values[0], str) and known == list(map(str, range(len(known))))
-    labels: list[Label] = list(range(len(known))) if numbered else list(known)
-    return np.array([known.index(name) for name in names])[codes], labels
+    are_numbers = all(name.isdecimal() and name == str(int(name)) for name in names)
+    distinct = sorted(set(names), key=int if are_numbers else str)
+    check_count(len(distinct), f'column "{column.name}"', MOST_STATES, "queues")
+    from_zero = not isinstance(values[0], str) and distinct == list(map(str, range(len(distinct))))
+    labels: list[Label] = list(range(len(distinct))) if from_zero else list(distinct)
+    return np.array([distinct.index(name) for name in names])[codes], labels
+
+
+def _one_queue_warning(frame: Frame, found: dict[str, Column]) -> str:
+    unused = [x for x in frame.columns if x not in [column.name for column in found.values()]]
+    other = f"name one of the unused columns {unused} with queue=, or " if unused else ""
+    advice = f"{other}pass queue=None to say so"
+    return f'the log has no column "queue", so it is taken as one queue; {advice}'
 
 
 class Log:
-    """Times count from the first arrival. `notes` are warnings about how the log was read."""
+    """The customers of a log, in the order of their services. Times count from the first arrival.
+
+    Attributes
+    ----------
+    arrival, start, end, queue, rows : ndarray
+        Each customer's three times, the number of its queue, and its label in the frame's index.
+    waits, services : ndarray
+        Each customer's waiting time and service time.
+    labels, customers, arrivals, rates
+        Each queue's label, the positions of its customers, its sorted arrival times and its rate.
+    span : float
+        The time from the first arrival to the last.
+    tolerance, day
+        These are as in `LogTimes`.
+    arrival_resolution, resolution : float
+        The step to which the arrivals seem to be rounded, and the largest such step of any column.
+    warnings : list of str
+        What was assumed or mended in reading the log.
+    """
 
     def __init__(
-        self, frame: pd.DataFrame, names: dict[str, Any], unit: Any, dayfirst: bool | None
+        self, frame: Frame, names: dict[str, Any], unit: Any, dayfirst: bool | None
     ) -> None:
         found = _complete_rows(_find_columns(frame, names))
-        given = [found[argument] for argument in TIMES]
-        self.notes: list[str] = []
-        self.labels: list[Label]
+        self.warnings: list[str] = []
+        self.labels: list[Label] = [0]
+        queue = np.zeros(len(found["start"]), np.intp)
         if "queue" in found:
             queue, self.labels = _queues(found["queue"])
             frame = frame.loc[:, frame.columns != found["queue"].name]
-        else:
-            queue, self.labels = np.zeros(len(given[0]), np.intp), [0]
-            if names["queue"] is not None:
-                self._note_one_queue(frame, [column.name for column in found.values()])
-        self.n = len(self.labels)
-        times = LogTimes(given, found.get("date"), frame, queue, unit, dayfirst)
-        self.rounding, self.day = times.rounding, times.day
-        self.arrival_step, self.step = times.steps[0], max(times.steps)
-        self.notes += times.notes
-        self._has_bare_times = times.lacks_dates
-        arrival, start, end = times.elapsed
-        if (abs(start - arrival) <= self.rounding).all():
-            self.notes.append(
+        elif names["queue"] is not None:
+            self.warnings.append(_one_queue_warning(frame, found))
+        times = LogTimes(found, frame, queue, unit, dayfirst)
+        self.n, self.tolerance, self.day = len(self.labels), times.tolerance, times.day
+        self.arrival_resolution, self.resolution = times.resolutions[0], max(times.resolutions)
+        self.warnings += times.warnings
+        order = np.lexsort(times.elapsed[:0:-1])  # by the start, and then by the end
+        self._times = np.take(times.elapsed, order, axis=1)
+        self.arrival, self.start, self.end = self._times
+        self.rows, self.queue = found["start"].index[order], queue[order]
+        if (abs(self.start - self.arrival) <= self.tolerance).all():
+            self.warnings.append(
                 "no customer waits, as every service starts at its arrival. If the starts were "
                 "given as arrivals, the log shows neither the waits nor the switch-overs, and the "
                 "model lacks them; it needs the times at which the customers came"
             )
-        order = np.lexsort([end, start])
-        self.arrival, self.start, self.end = arrival[order], start[order], end[order]
-        self.rows, self.queue = given[0].index[order], queue[order]
-        self._mend_rounding(given, times.steps)
-        self._check_sequence(given, order)
-        self._check_overlaps()
-        if (first := self.arrival.min()) != 0:  # Mending has moved the first arrival.
-            self.arrival, self.start, self.end = (x - first for x in self._times())
+        self._mend_rounding(times.columns, times.resolutions)
+        self._check_sequence(times.columns, order)
+        self._check_overlaps(times.lacks_dates)
+        self._times -= self.arrival.min()  # Mending may have moved the first arrival.
         self.span = float(self.arrival.max())
         if self.span == 0:
             raise ModelError("all customers arrive at one time, so the log shows no rate")
+        counts = np.bincount(queue)
         # The log opens and closes with an arrival, so it has one gap fewer than customers.
-        self.rates: Floats = np.bincount(self.queue) * (1 - 1 / len(self.queue)) / self.span
+        self.rates: Floats = counts * (1 - 1 / len(queue)) / self.span
+        self.customers = np.split(np.argsort(self.queue, kind="stable"), np.cumsum(counts)[:-1])
+        self.arrivals: list[Floats] = [np.sort(self.arrival[own]) for own in self.customers]
+        self.waits = self.rounded(self.start - self.arrival)
+        self.services = self.rounded(self.end - self.start)
 
-    def _times(self) -> tuple[Floats, Floats, Floats]:
-        return self.arrival, self.start, self.end
+    def _mend_rounding(self, given: list[Column], steps: list[float]) -> None:
+        """Mends times that run backwards because one column is rounded more coarsely than another.
 
-    def _note_one_queue(self, frame: pd.DataFrame, used: list[Any]) -> None:
-        unused = [heading for heading in frame.columns if heading not in used]
-        advice = "pass queue=None to say so"
-        if unused:
-            advice = f"name one of the unused columns {unused} with queue=, or {advice}"
-        self.notes.append(f'the log has no column "queue", so it is taken as one queue; {advice}')
-
-    def _mend_rounding(self, given: list[pd.Series[Any]], steps: list[float]) -> None:
-        """Moves the times of a coarser column, by less than its step, to where they fit.
-
-        Rounding all columns alike keeps their order, so only a coarser column is ever moved.
+        A time of the coarser column is moved by less than its step. Rounding all columns alike
+        keeps the order of the times, so columns with similar steps are never changed.
         """
-        times, same, minute = self._times(), slice(None), (self.day or 0) / 1440
-        # Pairs of an earlier and a later time, each given by its column and its rows.
-        sequences = [
-            ((1, same), (2, same)),
-            ((0, same), (1, same)),
-            ((2, slice(None, -1)), (1, slice(1, None))),
-        ]
-        moved = np.zeros((3, len(self.rows)), bool)
-        for earlier, later in sequences:
-            excess = times[earlier[0]][earlier[1]] - times[later[0]][later[1]]
-            (fine, fine_rows), (coarse, rows) = sorted([earlier, later], key=lambda x: steps[x[0]])
-            within = (excess > self.rounding) & (excess < steps[coarse] - self.rounding)
-            if steps[coarse] < 1.5 * steps[fine] or not within.any():
+        times, moved = self._times, np.zeros(self._times.shape, bool)
+        minute = (self.day or 0) / 1440
+        # Each pair indexes an earlier and a later time: start and end, arrival and start, and the
+        # end of one service and the start of the next.
+        at = np.s_
+        for earlier, later in (at[1, :], at[2, :]), (at[0, :], at[1, :]), (at[2, :-1], at[1, 1:]):
+            fine, coarse = sorted([earlier, later], key=lambda index: steps[index[0]])
+            excess, step = times[earlier] - times[later], steps[coarse[0]]
+            mendable = (excess > self.tolerance) & (excess < step - self.tolerance)
+            if step < 1.5 * steps[fine[0]] or not mendable.any():
                 continue
-            distinct = len(np.unique(times[coarse]))
-            if steps[coarse] <= 1.001 * minute or distinct >= ENOUGH_TO_SHOW_ROUNDING:
-                times[coarse][rows][within] = times[fine][fine_rows][within]
-                moved[coarse, rows] |= within
-        for column, step, own in zip(given, steps, moved, strict=True):
-            if own.any():
-                self.notes.append(
+            if step <= 1.001 * minute or len(np.unique(times[coarse[0]])) >= MIN_DISTINCT_TIMES:
+                times[coarse][mendable] = times[fine][mendable]
+                moved[coarse] |= mendable
+        for column, step, rows in zip(given, steps, moved, strict=True):
+            if rows.any():
+                self.warnings.append(
                     f'column "{column.name}" seems to be rounded to {step:.6g}, which makes times '
-                    f"overlap or run backwards; {own.sum():,} of its times were moved by less than "
-                    f"that to fit, the first in {columns.row_name(self.rows[int(own.argmax())])}"
+                    f"overlap or run backwards; {rows.sum():,} of its times were moved by less "
+                    f"than that to fit, the first in {row_name(self.rows[int(rows.argmax())])}"
                 )
 
-    def _check_sequence(self, given: list[pd.Series[Any]], order: NDArray[np.intp]) -> None:
-        times = self._times()
+    def _check_sequence(self, given: list[Column], order: NDArray[np.intp]) -> None:
+        """Refuses a service that starts before its arrival, or ends before its start."""
         for k in (1, 2):
             bad = np.empty(len(order), bool)  # in the order of the frame
-            bad[order] = times[k] < times[k - 1] - self.rounding
+            bad[order] = self._times[k] < self._times[k - 1] - self.tolerance
             if bad.any():
-                own, other = (check.show(given[j].iloc[int(bad.argmax())]) for j in (k, k - 1))
-                fault = f'is {own}, before its "{given[k - 1].name}" of {other}'
-                raise columns.fault_in(given[k], bad, fault)
+                later, earlier = (check.show(given[j].iloc[int(bad.argmax())]) for j in (k, k - 1))
+                fault = f'is {later}, before its "{given[k - 1].name}" of {earlier}'
+                raise columns.cell_error(given[k], bad, fault)
 
-    def _check_overlaps(self) -> None:
-        if not (bad := self.start[1:] < self.end[:-1] - self.rounding).any():
+    def _check_overlaps(self, lacks_dates: bool) -> None:
+        """Refuses a service that starts before the previous one has ended."""
+        if not (bad := self.start[1:] < self.end[:-1] - self.tolerance).any():
             return
         k = int(bad.argmax())
-        first, second = (columns.row_name(self.rows[k + j]) for j in (0, 1))
         same = self.start[k] == self.start[k + 1] and self.end[k] == self.end[k + 1]
         cause = "a row twice, or a batch" if same else "a wrong time, or several servers"
-        if self._has_bare_times:
-            cause += ", or times of several days without their dates"
+        cause += ", or times of several days without their dates" if lacks_dates else ""
         more = f", as {bad.sum() - 1:,} more do" if bad.sum() > 1 else ""
         raise ModelError(
-            f"the services in {first} and {second} overlap{more}; from_log takes one customer at a "
-            f"time, and this may be {cause}"
+            f"the services in {row_name(self.rows[k])} and {row_name(self.rows[k + 1])} overlap"
+            f"{more}; from_log takes one customer at a time, and this may be {cause}"
         )
 
-    def tidy(self, spans: Floats) -> Floats:
-        """Differences of times, without the rounding that would make equal ones differ."""
-        return np.asarray(np.round(spans, -math.ceil(math.log10(2 * self.rounding))).clip(0))
+    def rounded(self, differences: Floats) -> Floats:
+        """Rounds differences of times, so that equal ones do not differ by floating-point error."""
+        digits = -math.ceil(math.log10(2 * self.tolerance))
+        return np.asarray(np.round(differences, digits).clip(0))
 
-    @cached_property
-    def members(self) -> list[NDArray[np.intp]]:
-        """By queue, its customers in the order of their services."""
-        return np.split(
-            np.argsort(self.queue, kind="stable"), np.cumsum(np.bincount(self.queue))[:-1]
-        )
-
-    @cached_property
-    def arrivals(self) -> list[Floats]:
-        return [np.sort(self.arrival[own]) for own in self.members]
-
-    def waiting(self, i: int, after: NDArray[np.intp]) -> NDArray[np.intp]:
-        """How many wait at a queue when each of these services ends."""
-        come = np.searchsorted(self.arrivals[i], self.end[after], side="right")
-        return come - np.searchsorted(self.members[i], after, side="right")
+    def queue_lengths(self, i: int, after: NDArray[np.intp]) -> NDArray[np.intp]:
+        """Returns how many customers wait at queue `i` at the end of each service in `after`."""
+        arrived = np.searchsorted(self.arrivals[i], self.end[after], side="right")
+        return arrived - np.searchsorted(self.customers[i], after, side="right")

@@ -1,54 +1,49 @@
-"""Switch-over times from a user's matrix, or from a list of moves."""
+"""Switch-over times from a user's DataFrame, which is a matrix or has a row for each move."""
 
 from __future__ import annotations
 
 import math
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pollsys import _checks as check
-from pollsys._data import columns
-from pollsys._data.cells import time_of
-from pollsys._data.columns import key_of, name_of
+from pollsys._data.cells import Cell
+from pollsys._data.columns import Frame, filled, key_of, name_of, row_name
+from pollsys._data.numeric import warn_of_thousands
 from pollsys._data.totals import is_summary_name
 from pollsys._errors import ModelError
 from pollsys._model.clock.time_column import plain_column
 from pollsys._model.labels.axes import DESTINATION, ORIGIN, origins_first, roles_of, words_of
 from pollsys._model.labels.matching import Label, in_order
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-NAME = "switchover"
+NAME = "switchover"  # the argument, as messages call it
 
 
-def _ends(given: pd.DataFrame, queues: list[Label]) -> list[Any] | None:
-    """The headings of the origins and the destinations, if the frame is a list of moves."""
-    names = {key_of(queue) for queue in queues} - {"from", "to"}
-    if not given.columns.is_unique or any(key_of(x) in names for x in given.columns if roles_of(x)):
-        return None
-    origins, destinations = (
-        [x for x in given.columns if roles_of(x) == [role]] for role in (ORIGIN, DESTINATION)
-    )
-    if given.shape[1] != 3 and names and names <= set(map(key_of, given.columns)):
-        return None
+def _end_headings(given: Frame, queues: list[Label]) -> list[Any]:
+    """Returns the headings of the origins and the destinations in a list of moves.
 
-    def likelihood(ends: tuple[Any, Any]) -> tuple[int, int]:
-        """The heading "Time to change" has a "to" too, but its column names no queues."""
-        named = sum(len(names & {key_of(name_of(x)) for x in given[end].unique()}) for end in ends)
-        exact = sum(len(words_of(end)) == 1 for end in ends)
-        return exact, named
+    The list is empty if the frame is a matrix.
+    """
+    names, headings = set(map(key_of, queues)) - {"from", "to"}, given.columns
+    if not headings.is_unique or any(key_of(x) in names for x in headings if roles_of(x)):
+        return []
+    if len(headings) != 3 and names and names <= set(map(key_of, headings)):
+        return []
 
-    best = max(product(origins, destinations), key=likelihood, default=None)
-    return None if best is None else list(best)
+    def likelihood(ends: tuple[Any, ...]) -> tuple[int, int]:
+        # The heading "Time to change" has a "to" too, but its column names no queues.
+        queues_named = sum(len(names & set(map(key_of, given[end].unique()))) for end in ends)
+        return sum(len(words_of(end)) == 1 for end in ends), queues_named
+
+    candidates = ([x for x in headings if roles_of(x) == [end]] for end in (ORIGIN, DESTINATION))
+    return list(max(product(*candidates), key=likelihood, default=()))
 
 
-def _pivoted(given: pd.DataFrame, ends: list[Any]) -> pd.DataFrame:
-    """A list of moves as a matrix."""
+def _pivoted(given: Frame, ends: list[Any]) -> Frame:
+    """Converts a list of moves to a matrix with a row for each origin."""
     given = given.dropna(how="all")
     others = [x for x in given.columns if x not in ends]
-    if len(others) > 1:
-        others = columns.filled(given, others)
+    others = filled(given, others) if len(others) > 1 else others
     if len(others) != 1:
         raise ModelError(
             f"{NAME} lists moves from {ends[0]!r} to {ends[1]!r}, so it needs just one other "
@@ -56,75 +51,74 @@ def _pivoted(given: pd.DataFrame, ends: list[Any]) -> pd.DataFrame:
         )
     given = given.assign(**{end: plain_column(given[end]) for end in ends})
     for label in given.index[given.duplicated(ends)]:
-        raise ModelError(f"{NAME} repeats a move in {columns.row_name(label)}")
-    times = given.set_index(ends)[others[0]].astype(object)
-    return times.unstack().rename_axis(index="from", columns="to")
+        raise ModelError(f"{NAME} repeats a move in {row_name(label)}")
+    return given.set_index(ends)[others[0]].astype(object).unstack()
 
 
-def _with_row_labels(given: pd.DataFrame, queues: list[Label]) -> pd.DataFrame:
-    """A file that was read without `index_col` has the labels of the rows in its first column."""
+def _with_row_labels(given: Frame, queues: list[Label]) -> Frame:
+    """Makes the first column the index, if the matrix was read from a file without `index_col`."""
     if given.index.dtype.kind not in "iu" or given.empty:
         return given
-    names, first = {key_of(name_of(x)) for x in queues}, given.iloc[:, 0]
-    headings = {key_of(name_of(x)) for x in given.columns[1:]}
-    by_name = names <= headings and names <= {key_of(name_of(x)) for x in first}
-    if by_name and all(isinstance(x, str) for x in queues) and given.index.name is None:
-        by_name = key_of(name_of(first.name)) not in names
-    else:
-        by_name = False
-    one_more = given.shape[1] == len(given) + 1 and not is_summary_name(given.columns[-1])
-    return given.iloc[:, 1:].set_axis(first) if by_name or one_more else given
+    names, first = set(map(key_of, queues)), given.iloc[:, 0]
+    holds_names = (
+        given.index.name is None
+        and all(isinstance(queue, str) for queue in queues)
+        and key_of(first.name) not in names
+        and names <= set(map(key_of, given.columns[1:])) & set(map(key_of, first))
+    )
+    has_extra_column = given.shape[1] == len(given) + 1 and not is_summary_name(given.columns[-1])
+    return given.iloc[:, 1:].set_axis(first) if holds_names or has_extra_column else given
 
 
-def _queues_of(axis: Any, side: str, queues: list[Label], rows: list[Any]) -> dict[int, Label]:
-    """The queue at each place of an axis, but for the places of margins and of other products."""
-    exact, known = set(queues), {key_of(name_of(x)): x for x in queues}
-    own = {
-        k: x if isinstance(x, str) and x in exact else known.get(key_of(name_of(x)))
+def _queues_on(axis: Any, side: str, queues: list[Label], rows: list[Any]) -> dict[int, Label]:
+    """Returns the queue at each position of an axis, leaving out totals and other products.
+
+    The axis is labelled by the queues' names, by the labels of the table's `rows`, or by 0, 1, 2...
+    """
+    exact, by_key = set(queues), {key_of(x): x for x in queues}
+    at = {
+        k: x if isinstance(x, str) and x in exact else by_key.get(key_of(x))
         for k, x in enumerate(axis)
     }
-    own = {k: x for k, x in own.items() if x is not None or not is_summary_name(axis[k])}
-    labels = axis[list(own)]
-    found = [x for x in own.values() if x is not None]
-    by_row = {name_of(row): queue for row, queue in zip(rows, queues, strict=True)}
-    named = len(found) == len(own) and any(isinstance(x, str) for x in found)
-    if not named and set(map(name_of, labels)) == set(by_row):
-        own = {k: by_row[name_of(axis[k])] for k in own}
-    if None in own.values() and in_order(labels) and len(labels) == len(queues):
-        own = dict(zip(own, queues, strict=True))
-    # Among mere numbers, one too many leaves it open which of them are the queues.
-    spare = set(found) == exact and all(isinstance(x, str) for x in queues) and not in_order(labels)
-    for k in (k for k, queue in own.items() if queue is None and not spare):
+    at = {k: x for k, x in at.items() if x is not None or not is_summary_name(axis[k])}
+    labels, matched = axis[list(at)], set(at.values())
+    by_row = dict(zip(map(name_of, rows), queues, strict=True))
+    by_name = None not in matched and any(isinstance(x, str) for x in matched)
+    if not by_name and set(map(name_of, labels)) == set(by_row):
+        at = {k: by_row[name_of(axis[k])] for k in at}
+    if None in at.values() and in_order(labels) and len(labels) == len(queues):
+        at = dict(zip(at, queues, strict=True))
+    # Among mere numbers, one label too many leaves it open which of them are the queues.
+    may_have_others = (
+        exact <= matched and all(isinstance(x, str) for x in queues) and not in_order(labels)
+    )
+    for k in (k for k, queue in at.items() if queue is None and not may_have_others):
         raise ModelError(
             f"{NAME} has the {side} {check.show(axis[k])}, but the queues are {check.show(queues)}"
         )
-    places = {k: queue for k, queue in own.items() if queue is not None}
-    found = list(places.values())
+    found = list(at.values())
     for queue in (x for x in queues if found.count(x) != 1):
         raise ModelError(f"{NAME} has {found.count(queue)} {side}s for queue {queue!r}")
-    return places
+    return {k: queue for k, queue in at.items() if queue is not None}
 
 
-def pairs_from(
-    given: pd.DataFrame, queues: list[Label], rows: list[Any]
-) -> dict[tuple[Label, Label], Any]:
-    """The time of each move. The labels are the queues' names, or those of the table's `rows`."""
-    if (ends := _ends(given, queues)) is not None:
+def pairs_from(given: Frame, queues: list[Label], rows: list[Any]) -> dict[Any, Any]:
+    """Returns the switch-over time of each pair (origin, destination), or NaN if it is blank.
+
+    `rows` are the index labels of the table of queues, by which the frame may refer to them.
+    """
+    if ends := _end_headings(given, queues):
         given = _pivoted(given, ends)
     else:
         given = given.dropna(how="all") if len(given) > len(queues) else given
         given = origins_first(_with_row_labels(given, queues), NAME)
-    origins = _queues_of(given.index, "row", queues, rows)
-    destinations = _queues_of(given.columns, "column", queues, rows)
+    origins = _queues_on(given.index, "row", queues, rows)
+    destinations = _queues_on(given.columns, "column", queues, rows)
     given = given.iloc[list(origins), list(destinations)]
-    columns.warn_of_thousands(given, NAME)
-    pairs: dict[tuple[Label, Label], Any] = {}
-    for i, cells in zip(origins.values(), given.to_numpy(object), strict=True):
-        for j, cell in zip(destinations.values(), cells, strict=True):
-            if isinstance(cell, str) and cell.strip() in ("", "-", "–", "—"):
-                cell = math.nan
-            try:
-                pairs[i, j] = time_of(cell, f"{NAME} in row {i!r}, column {j!r}")
-            except columns.NotANumber as error:
-                raise ModelError(f"{error}{columns.advice_for(cell, given)}") from None
+    warn_of_thousands(given, NAME)
+    moves, pairs = product(origins.values(), destinations.values()), {}
+    for (i, j), value in zip(moves, given.to_numpy(object).flat, strict=True):
+        is_blank = isinstance(value, str) and value.strip() in ("", "-", "–", "—")
+        cell = Cell(value, f"{NAME} in row {i!r}, column {j!r}", given)
+        pairs[i, j] = math.nan if is_blank else cell.number_or_part()
     return pairs

@@ -1,4 +1,4 @@
-"""What a log shows of the server: its switch-overs, its order, and when it leaves a queue."""
+"""What a log shows of the server: its switch-over times, its route and its disciplines."""
 
 from __future__ import annotations
 
@@ -12,73 +12,85 @@ from pollsys._data.log import Log
 from pollsys._model.disciplines import Discipline, Limited
 from pollsys._tours import shortest_tour
 
-MOST_LOOKS = 20_000  # switches at which all queues are looked at
-CLEAR = 0.25  # A rule must make at most this share of the errors of a simpler one,
-LEAST_ERRORS = 5  # and that one so many.
+MAX_INSPECTED_SWITCHOVERS = 20_000  # The route is inferred from the queue lengths at this many.
+# A discipline replaces a simpler one only if the simpler one mispredicts at least MIN_ERRORS
+# services, and the new one makes at most MAX_ERROR_RATIO times as many errors.
+MIN_ERRORS, MAX_ERROR_RATIO = 5, 0.25
 
 
-class Switches:
-    """The gaps before customers who were already waiting. Others hold idle time too."""
+class Switchovers:
+    """The switch-over times that a log shows.
+
+    A gap between services at two queues counts only if the second customer was already waiting, as
+    other gaps include idle time. The gaps that `closed` marks, such as nights, do not count.
+    """
 
     def __init__(self, log: Log, closed: NDArray[np.bool_]) -> None:
-        """`closed` marks the gaps between services that span a night, say."""
-        self.log, gaps = log, log.tidy(log.start[1:] - log.end[:-1])
-        ready = (log.arrival[1:] <= log.end[:-1] + log.rounding) & ~closed
+        self.log, gaps = log, log.rounded(log.start[1:] - log.end[:-1])
+        ready = (log.arrival[1:] <= log.end[:-1] + log.tolerance) & ~closed
         moves = log.queue[1:] != log.queue[:-1]
         self.pauses = float(gaps[ready & ~moves].sum())  # between two services at one queue
-        self.after = np.flatnonzero(ready & moves)
-        self.gaps, self.origins = gaps[self.after], log.queue[self.after]
+        self.after = np.flatnonzero(ready & moves)  # the service before each switch-over
+        self.times, self.origins = gaps[self.after], log.queue[self.after]
         self.targets = log.queue[self.after + 1]
         pairs = self.origins * log.n + self.targets
-        counts = np.bincount(pairs, minlength=log.n**2)
-        self.counts = counts.reshape(log.n, log.n)
-        self._samples = np.split(
-            self.gaps[np.argsort(pairs, kind="stable")], np.cumsum(counts)[:-1]
-        )
+        self.counts = np.bincount(pairs, minlength=log.n**2).reshape(log.n, log.n)
+        by_pair = self.times[np.argsort(pairs, kind="stable")]
+        self._samples = np.split(by_pair, np.cumsum(self.counts)[:-1])
 
     def samples(self, i: int, j: int) -> Floats:
+        """Returns the logged times of the switch-over from queue `i` to queue `j`."""
         return self._samples[i * self.log.n + j]
 
     def order(self) -> list[int]:
-        """The cycle whose next queue was most often taken, of the times that it had a customer.
+        """Returns the cyclic order of the queues that best explains the server's moves.
 
+        A move is scored by how often it was taken, out of the times that its target had a customer.
         Bare counts would favour the moves that skip a quiet queue.
         """
-        n, step = self.log.n, len(self.after) // MOST_LOOKS + 1
+        n, step = self.log.n, len(self.after) // MAX_INSPECTED_SWITCHOVERS + 1
         after, origins, targets = self.after[::step], self.origins[::step], self.targets[::step]
         taken = np.bincount(origins * n + targets, minlength=n * n).reshape(n, n)
-        offers = [np.bincount(origins, self.log.waiting(j, after) > 0, n) for j in range(n)]
-        # Where nothing was seen, the queues stay in the order of their names.
-        return shortest_tour(-taken / (np.transpose(offers) + 1) - 1e-4 * np.roll(np.eye(n), 1, 1))
+        possible = [np.bincount(origins, self.log.queue_lengths(j, after) > 0, n) for j in range(n)]
+        # Where the log shows nothing, the queues stay in the order of their names.
+        return shortest_tour(
+            -taken / (np.transpose(possible) + 1) - 1e-4 * np.roll(np.eye(n), 1, 1)
+        )
 
 
 def disciplines(log: Log) -> list[Discipline]:
-    """By queue, the rule that best foretells when the server leaves customers behind.
+    """Returns for each queue the discipline that best predicts when customers are left behind.
 
-    A run of services is surely one visit if others wait from its first service on.
+    Only some services are evidence: those after which the queue is not empty, in a run of services
+    that is surely one visit because other queues have customers from its first service on.
     """
-    first = np.flatnonzero(np.diff(log.queue, prepend=-1))
-    lengths, everyone = np.diff(first, append=len(log.queue)), np.arange(len(log.queue))
-    opener, last = np.repeat(first, lengths), np.repeat(first + lengths - 1, lengths)
-    waiting = np.searchsorted(np.sort(log.arrival), log.end, side="right") - everyone - 1
-    own, old = np.zeros((2, len(everyone)), np.intp)
-    for i, members in enumerate(log.members):
-        own[members] = log.waiting(i, members)
-        gated = np.searchsorted(log.arrivals[i], log.start[opener[members]], side="right")
-        old[members] = gated - np.arange(1, len(members) + 1)
-    telling = (own > 0) & (waiting > own)[opener] & (last < len(everyone) - 1)
-    points = (members[telling[members]] for members in log.members)
-    return [_best_rule(k == last[k], k - opener[k] + 1, old[k] <= 0) for k in points]
+    firsts, positions = np.flatnonzero(np.diff(log.queue, prepend=-1)), np.arange(len(log.queue))
+    lengths = np.diff(firsts, append=len(log.queue))
+    first, last = np.repeat(firsts, lengths), np.repeat(firsts + lengths - 1, lengths)
+    waiting = np.searchsorted(np.sort(log.arrival), log.end, side="right") - positions - 1
+    waiting_here, before_gate = np.zeros((2, len(positions)), np.intp)
+    for i, own in enumerate(log.customers):
+        waiting_here[own] = log.queue_lengths(i, own)
+        admitted = np.searchsorted(log.arrivals[i], log.start[first[own]], side="right")
+        before_gate[own] = admitted - np.arange(1, len(own) + 1)
+    is_evidence = (waiting_here > 0) & (waiting > waiting_here)[first] & (last < positions[-1])
+    evidence = (own[is_evidence[own]] for own in log.customers)
+    return [_best_discipline(k == last[k], k - first[k] + 1, before_gate[k] <= 0) for k in evidence]
 
 
-def _best_rule(left: Any, served: Any, gate_empty: Any) -> Discipline:
-    rules: dict[Discipline, Any] = {"gated": gate_empty}
+def _best_discipline(left: Any, served: Any, gate_reached: Any) -> Discipline:
+    """Returns the discipline that best predicts after which services the server left a queue.
+
+    For each service, `served` counts the services of the visit so far, and `gate_reached` says
+    whether all who were present at the start of the visit have been served.
+    """
+    rules: dict[Discipline, Any] = {"gated": gate_reached}
     if left.any():
-        k = int(np.bincount(served[left & ~gate_empty], minlength=2)[1:].argmax()) + 1
-        rules |= {Limited(k): served >= k, Limited(k, gated=True): (served >= k) | gate_empty}
+        k = int(np.bincount(served[left & ~gate_reached], minlength=2)[1:].argmax()) + 1
+        rules |= {Limited(k): served >= k, Limited(k, gated=True): (served >= k) | gate_reached}
     best: Discipline = "exhaustive"
     errors = left.sum()
     for rule, leaves in rules.items():
-        if errors >= LEAST_ERRORS and (leaves != left).sum() <= CLEAR * errors:
+        if errors >= MIN_ERRORS and (leaves != left).sum() <= MAX_ERROR_RATIO * errors:
             best, errors = rule, (leaves != left).sum()
     return best

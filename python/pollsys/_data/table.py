@@ -5,14 +5,15 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pollsys import _checks as check
 from pollsys._data import columns, moves
-from pollsys._data.cells import number_of, part_of, time_of, truth_of
-from pollsys._data.columns import key_of, name_of
+from pollsys._data.cells import Cell
+from pollsys._data.columns import Column, Frame, key_of, name_of
+from pollsys._data.numeric import warn_of_thousands
 from pollsys._data.totals import summary_rows
 from pollsys._errors import ModelError, warn
 from pollsys._model.arrivals.base import Arrivals
@@ -21,7 +22,7 @@ from pollsys._model.clock.duration_text import UNITS
 from pollsys._model.disciplines import Limited, as_discipline, has_gate
 from pollsys._model.frame import COUNTS, TIMES, arrivals_from, at_mean_service, at_rate, time_from
 from pollsys._model.labels.axes import words_of
-from pollsys._model.labels.matching import MOST_QUEUES, is_pandas, plain
+from pollsys._model.labels.matching import MOST_QUEUES, is_pandas
 from pollsys._model.model import Model
 from pollsys._model.queue import Queue
 from pollsys._model.rearrange import with_pairs
@@ -30,224 +31,219 @@ from pollsys._model.times.as_time import as_time
 from pollsys._model.views import TimeView, labels
 from pollsys._sizes import check_count, check_size
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 MOMENTS = [f"{name}{end}" for name in TIMES for end in ("", "_mean", "_scv")]
 KNOWN = "name", "queue", "rate", "arrivals", "arrival_scv", *MOMENTS
-NEEDED = {"rate": "arrivals", "service_mean": "service"}  # with what may stand in for each
+NEEDED = {"rate": "arrivals", "service_mean": "service"}  # with the column that can replace each
 SPREADS = "cv|cov|sd|std|stdev|stddev|var|variance"
 OTHERS = "discipline", "gated", "order", *COUNTS
 
 
 class Row:
-    """A cell is None if it is blank, and has no key if its column is missing."""
+    """One row of the table, which describes a queue. Its cells go by their standard names."""
 
-    def __init__(self, cells: dict[str, Any], titles: dict[str, str]) -> None:
-        self.cells, self.titles = cells, titles
+    def __init__(self, cells: dict[str, Cell]) -> None:
+        self.cells = cells
 
     def has(self, name: str) -> bool:
-        return self.cells.get(name) is not None
+        """Whether the table has this column, and the row has a value in it."""
+        return name in self.cells and self.cells[name].value is not None
 
-    def number(self, name: str, default: float | None = None) -> float:
-        if name not in self.cells and default is not None:
-            return default
-        if not self.has(name):
-            raise ModelError(f"{self.titles[name]} is missing")
-        return number_of(self.cells[name], self.titles[name])
+    def number(self, name: str, default: float) -> float:
+        """Returns a cell's number. The default is for a missing column, not for a blank cell."""
+        return self.cells[name].number() if name in self.cells else default
 
     def arrivals(self) -> Any:
+        """Returns the arrival process. A rate that is given beside a process rescales it."""
         if not self.has("arrivals") and "rate" in self.cells:
-            rate = self.number("rate")
+            rate = self.cells["rate"].number()
             return arrivals_from(rate, self.number("arrival_scv", 1)) if rate else None
-        if not self.has("arrivals") or self.has("arrival_scv"):
-            fault = "goes with no arrival_scv" if self.has("arrivals") else "is missing"
-            raise ModelError(f"{self.titles['arrivals']} {fault}")
-        given = part_of(self.cells["arrivals"], self.titles["arrivals"])
-        if not isinstance(given, Arrivals):
+        cell = self.cells["arrivals"]
+        if cell.value is None or self.has("arrival_scv"):
+            fault = "is missing" if cell.value is None else "goes with no arrival_scv"
+            raise ModelError(f"{cell.name} {fault}")
+        if not isinstance(process := cell.parsed(), Arrivals):
             raise ModelError(
-                f"{self.titles['arrivals']} must be a process such as Poisson(0.5), not "
-                f'{check.show(given)}; rates go in a column "rate"'
+                f"{cell.name} must be a process such as Poisson(0.5), not {check.show(process)}; "
+                'rates go in a column "rate"'
             )
-        return at_rate(given, self.number("rate")) if self.has("rate") else given
+        return at_rate(process, self.cells["rate"].number()) if self.has("rate") else process
 
     def time(self, name: str) -> Any:
-        """Beside its mean, a time gives the shape."""
-        mean, scv = f"{name}_mean", f"{name}_scv"
+        """Returns one of the queue's times. A mean given beside a distribution rescales it."""
+        mean_name, scv_name = f"{name}_mean", f"{name}_scv"
         if not self.has(name):
-            if name == "patience" and not self.has(mean):
+            if name == "patience" and not self.has(mean_name):
                 return None
-            if name in self.cells and mean not in self.cells:
-                raise ModelError(f"{self.titles[name]} is missing")
-            value = self.number(mean, 0)
-            return time_from(value, self.number(scv, TIMES[name]) if value else 0)
-        time = as_time(time_of(self.cells[name], self.titles[name]), self.titles[name])
-        if (
-            self.has(scv)
-            and self.cells[scv] != time.scv
-            and not math.isclose(self.number(scv), time.scv, rel_tol=1e-9)
-        ):
+            if name in self.cells and mean_name not in self.cells:
+                raise ModelError(f"{self.cells[name].name} is missing")
+            mean = self.number(mean_name, 0)
+            return time_from(mean, self.number(scv_name, TIMES[name]) if mean else 0)
+        cell = self.cells[name]
+        time = as_time(cell.number_or_part(), cell.name)
+        differs = self.has(scv_name) and (scv := self.cells[scv_name]).value != time.scv
+        if differs and not math.isclose(scv.number(), time.scv, rel_tol=1e-9):
             raise ModelError(
-                f"{self.titles[scv]} is {self.number(scv):g}, but {self.titles[name]} is {time!r}, "
-                f'whose SCV is {time.scv:g}; an SCV goes with a column "{mean}" alone'
+                f"{scv.name} is {scv.number():g}, but {cell.name} is {time!r}, whose SCV is "
+                f'{time.scv:g}; an SCV goes with a column "{mean_name}" alone'
             )
-        if not self.has(mean) or math.isclose(self.number(mean), time.mean, rel_tol=1e-12):
+        mean = self.cells[mean_name].number() if self.has(mean_name) else time.mean
+        if math.isclose(mean, time.mean, rel_tol=1e-12):
             return time
-        scalable = time.mean and self.number(mean)
-        return (
-            TimeView(time).scaled(self.number(mean) / time.mean) if scalable else self.number(mean)
-        )
+        return TimeView(time).scaled(mean / time.mean) if time.mean and mean else mean
 
     def discipline(self) -> Any:
-        gated = self.has("gated") and truth_of(self.cells["gated"], self.titles["gated"])
+        """Returns the discipline that the columns "discipline" and "gated" give together."""
+        gated = self.has("gated") and self.cells["gated"].truth()
         if not self.has("discipline"):
             return "gated" if gated else "exhaustive"
-        rule = as_discipline(part_of(self.cells["discipline"], self.titles["discipline"]))
+        rule = as_discipline(self.cells["discipline"].parsed())
         if gated and isinstance(rule, Limited):
             return Limited(rule.k, gated=True)
         if self.has("gated") and gated != has_gate(rule):
-            raise ModelError(f"{self.titles['gated']} is {gated}, but the discipline is {rule}")
+            raise ModelError(f"{self.cells['gated'].name} is {gated}, but the discipline is {rule}")
         return rule
 
     def queue(self, name: str | None) -> Queue:
+        """Returns the queue that the row describes."""
         arguments = {x: self.time(x) for x in TIMES} | {"arrivals": self.arrivals()}
         arguments["setup"] = arguments["setup"] if arguments["setup"] != time_from(0, 0) else None
-        if isinstance(trace := arguments["arrivals"], Trace) and trace.service is not None:
-            arguments["service"] = self.time("service") if self.has("service") else None
-            if self.has("service_mean") and not self.has("service"):
-                arguments["arrivals"] = at_mean_service(trace, self.number("service_mean"))
-        arguments |= {x: time_of(self.cells[x], self.titles[x]) for x in COUNTS if self.has(x)}
+        trace = arguments["arrivals"]
+        if isinstance(trace, Trace) and trace.service is not None and not self.has("service"):
+            arguments["service"] = None  # The trace has its own service times.
+            if self.has("service_mean"):
+                arguments["arrivals"] = at_mean_service(trace, self.cells["service_mean"].number())
+        arguments |= {x: self.cells[x].number_or_part() for x in COUNTS if self.has(x)}
         if self.has("order"):
-            arguments["order"] = part_of(self.cells["order"], self.titles["order"])
+            arguments["order"] = self.cells["order"].parsed()
         return Queue(name=name, discipline=self.discipline(), **arguments)
 
 
-def _other_measure(heading: Any) -> str | None:
-    """What to do about a column that has a known name but for its measure, so is no misspelling."""
-    key = "".join(words_of(heading))
-    parts = "|".join([*TIMES, "arrival"])
-    close = columns.likeliest(heading, [f"{part}_scv" for part in (*TIMES, "arrival")])
-    spread = re.fullmatch(f"({parts})s?(?:time)?(?:{SPREADS})", key)
+def _advice_on_unknown(heading: Any, candidates: list[str]) -> str | None:
+    """Returns advice on an unknown column that resembles a known one, or else None.
+
+    A column such as "service_cv" or "setup_rate" holds another measure, so must not be renamed.
+    """
+    key, parts = "".join(words_of(heading)), [*TIMES, "arrival"]
+    close = columns.closest(heading, [f"{part}_scv" for part in parts])
+    spread = re.fullmatch(f"({'|'.join(parts)})s?(?:time)?(?:{SPREADS})", key)
     if not key.endswith("scv") and (spread or (close and re.search(f"({SPREADS})$", key))):
-        wanted = f"{spread[1]}_scv" if spread else close
         return (
-            f'work out "{wanted}" from it, which is the variance over the squared mean, or the '
-            "square of the CV; renaming the column is not enough"
+            f'work out "{spread[1] + "_scv" if spread else close}" from it, which is the variance '
+            "over the squared mean, or the square of the CV; renaming the column is not enough"
         )
     if rate := re.fullmatch(f"({'|'.join(TIMES)})rate", key):
         return f'work out "{rate[1]}_mean" from it, which is 1 over that rate'
-    return None
+    close = columns.closest(heading, candidates)
+    extra_words = set(words_of(heading)) - set(words_of(close))
+    is_time_not_count = close in COUNTS and extra_words & {*UNITS, "time"}
+    return None if close is None or is_time_not_count else f'did you mean "{close}"?'
 
 
-def _guess(heading: Any, among: list[str]) -> str | None:
-    """Advice on an unknown column, if it resembles one of these."""
-    if (advice := _other_measure(heading)) is not None:
-        return advice
-    close = columns.likeliest(heading, among)
-    extra = set(words_of(heading)) - set(words_of(close))
-    if close is None or (close in COUNTS and extra & {*UNITS, "time"}):
-        return None
-    return f'did you mean "{close}"?'
-
-
-def _check_needed(frame: pd.DataFrame, found: dict[str, Any], others: list[Any]) -> None:
-    absent = [name for name, other in NEEDED.items() if name not in found and other not in found]
-    if not absent:
-        return
-    if frame.shape[1] == 1 and re.search(r"[;\t|]", str(frame.columns[0])):
-        raise columns.missing(frame, absent[0])
+def _missing_error(frame: Frame, absent: list[str], unknown: list[Any]) -> ModelError:
+    """Returns the error for a table that lacks some of the columns that it needs."""
+    if columns.unsplit_separator(frame):
+        return columns.missing_error(frame, absent[0])
     message = f'the column "{absent[0]}" is missing from {check.show(list(frame.columns))}'
     message += "".join(f', and so is "{name}"' for name in absent[1:])
-    for heading in others:
-        if (advice := _guess(heading, absent)) is not None:
-            raise ModelError(f'{message}; "{heading}" is unknown: {advice}')
-    raise ModelError(
+    for heading in unknown:
+        if advice := _advice_on_unknown(heading, absent):
+            return ModelError(f'{message}; "{heading}" is unknown: {advice}')
+    return ModelError(
         f'{message}; "rate" counts arrivals per unit of time, and "service_mean" is the time for '
         "one customer. If other columns hold just that, use frame.rename(columns=...)"
     )
 
 
-def _columns(frame: pd.DataFrame) -> dict[str, pd.Series[Any]]:
+def _needed(found: dict[str, Column], name: str) -> Column:
+    """Returns a needed column, or the column that replaces it."""
+    return found[name if name in found else NEEDED[name]]
+
+
+def _known_columns(frame: Frame) -> dict[str, Column]:
+    """Returns the table's columns by their standard names, and checks the columns left over."""
     every = (*KNOWN, *OTHERS)
-    found = {x: own for x in every if (own := columns.find(frame, x)) is not None}
+    found = {x: column for x in every if (column := columns.find(frame, x)) is not None}
     keys = set(map(key_of, every))
-    others = [x for x in frame.columns if key_of(x) not in keys]
-    _check_needed(frame, found, others)
+    unknown = [x for x in frame.columns if key_of(x) not in keys]
+    if absent := [name for name, other in NEEDED.items() if not found.keys() & {name, other}]:
+        raise _missing_error(frame, absent, unknown)
     if len(frame) > MOST_QUEUES:  # Empty rows do not count.
-        rates = found["rate" if "rate" in found else "arrivals"]
-        check_count(rates.count(), "the table", MOST_QUEUES, "rows")
-    for heading in others:
-        if (advice := _guess(heading, [x for x in every if x not in found])) is not None:
+        check_count(_needed(found, "rate").count(), "the table", MOST_QUEUES, "rows")
+    for heading in unknown:
+        if advice := _advice_on_unknown(heading, [x for x in every if x not in found]):
             raise ModelError(f'the column "{heading}" is unknown; {advice}')
     for name in TIMES:
         if f"{name}_scv" in found and f"{name}_mean" not in found and name not in found:
-            raise columns.missing(frame[others], f"{name}_mean")
-    if ignored := columns.filled(frame, others):
+            raise columns.missing_error(frame[unknown], f"{name}_mean")
+    if ignored := columns.filled(frame, unknown):
         warn(f"from_table ignores the columns {check.show(ignored)}; rename or drop them")
-    numeric = [own.name for name, own in found.items() if name not in ("name", "queue")]
-    columns.warn_of_thousands(frame, "the table", numeric)
+    numeric = [column.name for name, column in found.items() if name not in ("name", "queue")]
+    warn_of_thousands(frame, "the table", numeric)
     return {name: columns.without_blanks(column) for name, column in found.items()}
 
 
-def _names(frame: pd.DataFrame, found: dict[str, pd.Series[Any]], kept: Any) -> list[str | None]:
-    """From a column, or else from an index that does more than number the rows."""
-    first = frame.iloc[:, 0] if str(frame.columns[0]) == "Unnamed: 0" else frame.index.to_series()
-    column = found.get("name", found.get("queue"))
-    if column is None and first.dtype.kind in "iu" and first.index.name is None:
-        return [None] * int(kept.sum())
-    given = (first if column is None else column)[kept].tolist()
-    names = [None if x is None or is_blank(x) else name_of(x) for x in given]
-    # `to_pandas` gives a queue without a name its number.
-    numbers = [x == k for k, x in enumerate(given) if isinstance(x, int | float)]
-    numbered = "name" not in found and all(numbers)
-    return [None if numbered and given[k] == k else x for k, x in enumerate(names)]
-
-
-def _cells(column: pd.Series[Any], kept: Any) -> list[Any]:
+def _values(column: Column, kept: Any) -> list[Any]:
+    """Returns the cells of the rows that are kept, with None for a blank cell."""
     return list(column.astype(object).where(column.notna(), None)[kept].tolist())
 
 
-def _rows_of_queues(frame: pd.DataFrame, found: dict[str, pd.Series[Any]]) -> Any:
-    """Marks the rows that are neither empty nor a summary of the others."""
+def _names(frame: Frame, found: dict[str, Column], kept: Any) -> list[str | None]:
+    """Returns the queues' names, from a column or from an index that does more than number rows."""
+    index = frame.iloc[:, 0] if str(frame.columns[0]) == "Unnamed: 0" else frame.index.to_series()
+    column = found.get("name", found.get("queue"))
+    if column is None and index.dtype.kind in "iu" and index.index.name is None:
+        return [None] * int(kept.sum())
+    given = (index if column is None else column)[kept].tolist()
+    # `Model.to_pandas` labels a queue that has no name by its number.
+    numbers = {k: x for k, x in enumerate(given) if isinstance(x, int | float)}
+    unnamed = numbers if "name" not in found and all(k == x for k, x in numbers.items()) else {}
+    return [
+        None if k in unnamed or x is None or is_blank(x) else name_of(x)
+        for k, x in enumerate(given)
+    ]
+
+
+def _rows_of_queues(frame: Frame, found: dict[str, Column]) -> Any:
+    """Returns a mask of the rows that are neither empty nor a summary of other rows."""
     kept = np.any([column.notna().to_numpy() for column in found.values()], axis=0)
     if not kept.any():
         raise ModelError("the table has no rows")
-    rates, services = (
-        _cells(found[name if name in found else other], kept) for name, other in NEEDED.items()
-    )
-    names: list[Any] = _names(frame, found, kept)
-    if (given := found.get("name", found.get("queue"))) is not None:
-        names = _cells(given, kept)  # Here a queue that goes by its number is not nameless.
+    rates, services = (_values(_needed(found, name), kept) for name in NEEDED)
+    # A queue that a column labels by its number must not count as a row without a name.
+    column = found.get("name", found.get("queue"))
+    names = _names(frame, found, kept) if column is None else _values(column, kept)
     kept[kept] = ~summary_rows(frame.index[kept].tolist(), names, rates, services)
     return kept
 
 
-def from_table(frame: pd.DataFrame, *, switchover: Any = None, routing: Any = None) -> Model:
-    """A model from a table with a row for each queue. `Model.to_pandas` goes the other way.
+def from_table(frame: Frame, *, switchover: Any = None, routing: Any = None) -> Model:
+    """Make a model from a table with a row for each queue. `Model.to_pandas` is the inverse.
 
     Parameters
     ----------
     frame : DataFrame
-        It needs the columns "rate" and "service_mean". The others are those of `mean_waits`, the
-        arguments of `Queue`, "arrival_scv", and the mean and SCV of "setup" and "patience". Letter
-        case and spacing do not matter. Names come from a column "name", or else from an index that
-        holds text or has a name. A row of totals or averages is left out, with a warning.
+        The table. It needs the columns "rate" and "service_mean". It may also have a column for
+        each argument of `mean_waits` or `Queue`, "arrival_scv", and the mean and SCV of "setup"
+        and "patience". Letter case and spacing do not matter. The queues' names come from a column
+        "name", or else from an index that holds text or has a name. A row of totals or averages
+        is left out, with a warning.
     switchover : matrix, DataFrame or dict, optional
-        Times for pairs of queues, with a row for each origin unless the names of the axes say
-        otherwise; or with a row for each move, and the columns "from", "to" and its time. A
-        DataFrame may have margins, and products that are not in the table.
+        The switch-over times between pairs of queues. A matrix has a row for each origin, unless
+        the names of its axes say otherwise. A DataFrame may instead have a row for each move, with
+        the columns "from", "to" and the move's time. It may also have rows or columns of totals,
+        and products that are not in the table.
     routing : Table, MarkovRouting or an on-demand rule, optional
-        By default, a cycle in the order of the rows.
+        By default, the server visits the queues cyclically, in the order of the rows.
 
     Returns
     -------
     Model
-        A time that is given by its mean and SCV is a gamma one.
+        A time that is given by its mean and SCV has a gamma distribution.
 
     Raises
     ------
     ModelError
-        It names the column and the row.
+        If a column is missing or a cell is not valid. The message names the column and the row.
 
     Examples
     --------
@@ -258,22 +254,18 @@ def from_table(frame: pd.DataFrame, *, switchover: Any = None, routing: Any = No
     """
     import pandas as pd
 
-    found = _columns(columns.as_frame(frame))
+    found = _known_columns(columns.as_frame(frame))
     kept = _rows_of_queues(frame, found)
-    titles = {name: f'column "{column.name}"' for name, column in found.items()}
-    cells = {name: _cells(column, kept) for name, column in found.items()}
-    queues = []
-    for k, (label, name) in enumerate(
-        zip(frame.index[kept], _names(frame, found, kept), strict=True)
-    ):
+    values = {x: (f'column "{column.name}"', _values(column, kept)) for x, column in found.items()}
+    rows, queues = frame.index[kept].tolist(), []
+    for k, name in enumerate(_names(frame, found, kept)):
+        cells = {x: Cell(column[k], title, frame) for x, (title, column) in values.items()}
         try:
-            queues.append(Row({x: own[k] for x, own in cells.items()}, titles).queue(name))
+            queues.append(Row(cells).queue(name))
         except ModelError as error:
-            who = "" if name in (None, plain(label)) else f' (queue "{name}")'
+            who = "" if name in (None, rows[k]) else f' (queue "{name}")'
             fault = str(error).removeprefix("queue: ").removeprefix(f'queue "{name}": ')
-            if isinstance(error, columns.NotANumber):
-                fault += columns.advice_for(error.cell, frame)
-            raise ModelError(f"{columns.row_name(label)}{who}: {fault}") from None
+            raise ModelError(f"{columns.row_name(rows[k])}{who}: {fault}") from None
     if switchover is None or not isinstance(routing, Routing | None):
         return Model(queues, routing=routing)
     if routing is not None and routing.switchover:
@@ -282,5 +274,5 @@ def from_table(frame: pd.DataFrame, *, switchover: Any = None, routing: Any = No
     if isinstance(switchover, Mapping) and all(isinstance(x, Mapping) for x in switchover.values()):
         switchover = pd.DataFrame.from_dict(dict(switchover), "index") if switchover else {}
     if is_pandas(switchover) and switchover.ndim == 2:
-        switchover = moves.pairs_from(switchover, labels(Model(queues)), frame.index[kept].tolist())
+        switchover = moves.pairs_from(switchover, labels(Model(queues)), rows)
     return Model(queues, routing=with_pairs(routing or Table(range(len(queues))), switchover))

@@ -1,4 +1,4 @@
-"""Rows of a table that sum up the other rows, and so are not queues."""
+"""Recognising the rows of a table that sum up the other rows, and so are not queues."""
 
 from __future__ import annotations
 
@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pollsys._checks import Floats
-from pollsys._data.columns import as_number, row_name
+from pollsys._data.columns import row_name
+from pollsys._data.numeric import as_number
 from pollsys._errors import warn
 from pollsys._model.labels.axes import words_of
 
@@ -21,16 +22,18 @@ _SUMS = (
 _AVERAGES = "average averages avg mean mittelwert durchschnitt moyenne promedio"
 _QUALIFIERS = "grand sub weighted of the products product items queues rows"
 SUMS, AVERAGES, QUALIFIERS = (frozenset(x.split()) for x in (_SUMS, _AVERAGES, _QUALIFIERS))
-TOLERANCE = 0.002  # relative, for a sum of numbers that were rounded
+TOLERANCE = 0.002  # relative; it allows for a sum of numbers that were rounded
+MAX_SUMMARY_ROWS = 1000  # More names with such a word are those of products, as "Total Care" is.
 
 
 def is_summary_name(name: Any) -> bool:
-    """Whether it is a name such as "Grand total" or "Average", and nothing more."""
+    """Whether a name says only that its row is a summary, as "Grand total" and "Average" do."""
     words = set(words_of(name)) - QUALIFIERS
     return bool(words) and words <= SUMS | AVERAGES
 
 
 def _numbers(cells: list[Any]) -> Floats:
+    """Returns cells as an array of floats, with NaN for a cell that holds no number."""
     numbers = map(as_number, cells)
     return np.array([float(x) if isinstance(x, int | float | Decimal) else np.nan for x in numbers])
 
@@ -44,86 +47,67 @@ def _matches(value: float, *figures: float) -> bool:
     )
 
 
-class _Figures:
-    """The rates and the mean service times of a table, with NaN for what is no number."""
-
-    def __init__(self, rates: list[Any], services: list[Any]) -> None:
-        self.rates, self.services = _numbers(rates), _numbers(services)
-        self.blank = [service is None for service in services]
-
-    def rate_is_sum(self, row: int, others: NDArray[np.bool_]) -> bool:
-        return bool(others.any()) and _matches(self.rates[row], self.rates[others].sum())
-
-    def rate_is_mean(self, row: int, others: NDArray[np.bool_]) -> bool:
-        return bool(others.any()) and _matches(self.rates[row], self.rates[others].mean())
-
-    def service_is_summary(self, row: int, others: NDArray[np.bool_]) -> bool:
-        rates, services = self.rates[others], self.services[others]
-        weighted = float(rates @ services) / (rates.sum() or math.nan)
-        own = self.services[row]
-        return self.blank[row] or _matches(own, services.sum(), services.mean(), weighted)
-
-
-def _groups(row: int, ordinary: NDArray[np.bool_]) -> list[NDArray[np.bool_]]:
-    """The rows that a row may sum up: all ordinary ones, or the run of them above or below it."""
-    runs = np.cumsum(~ordinary)
-    return [ordinary, ordinary & (runs == runs[row] - 1), ordinary & (runs == runs[row])]
-
-
-def summary_rows(
-    labels: list[Any], names: list[Any], rates: list[Any], services: list[Any]
-) -> NDArray[np.bool_]:
-    """Marks the rows to leave out, and warns of them and of those that are in doubt.
-
-    A row is left out only if both its name and its numbers say that it sums up others. `labels`
-    are those of the index, and a name is None if it is blank.
-    """
-    figures, count = _Figures(rates, services), len(labels)
-    titles = [x if is_summary_name(x) else name for x, name in zip(labels, names, strict=True)]
-    words = [set(words_of(title)) for title in titles]
-    hinted = np.array([bool(own & (SUMS | AVERAGES)) for own in words])
-    dropped = np.zeros(count, bool)
-    # The whole sum of the rates is twice that of a row of totals, whatever its name.
-    ordinary_sum = np.nansum(figures.rates[~hinted])
-    halves = (
-        ~hinted
-        & (figures.rates > 0)
-        & np.isclose(2 * figures.rates, ordinary_sum, rtol=0.05, atol=0)
-    )
-    for row in np.flatnonzero(halves).tolist() if count > 2 else ():
-        others = ~hinted & (np.arange(count) != row)
-        if others.sum() < 2 or not figures.rate_is_sum(row, others):
-            continue
-        # A service time that all rows share would be their mean too, and so confirms nothing.
-        shared = (figures.services[others] == figures.services[row]).all()
-        confirmed = not shared and figures.service_is_summary(row, others)
-        if names[row] is None and any(name is not None for name in names):
-            dropped[row] = confirmed
-            _warn(labels[row], None, confirmed)
-        elif confirmed and others.sum() > 2 and not figures.blank[row]:
-            _warn(labels[row], names[row], False)
-    # A table in which most names have such a word is one of products such as "Total Care".
-    for row in np.flatnonzero(hinted).tolist() if hinted.sum() <= 1000 and count > 1 else ():
-        certain = is_summary_name(titles[row])
-        ordinary = ~dropped & ~hinted
-        groups = _groups(row, ordinary)
-        if certain:
-            groups.append(~dropped & ~np.array(list(map(is_summary_name, titles))))
-        is_figure = figures.rate_is_mean if words[row] & AVERAGES else figures.rate_is_sum
-        named_sum = certain and not words[row] & AVERAGES
-        dropped[row] = (certain and rates[row] is None and services[row] is None) or any(
-            is_figure(row, others)
-            and (named_sum or (others.sum() > 1 and figures.service_is_summary(row, others)))
-            for others in groups
-        )
-        if dropped[row] or certain:
-            _warn(labels[row], titles[row], dropped[row])
-    return dropped
-
-
 def _warn(label: Any, name: Any, dropped: bool) -> None:
     row = f"{row_name(label)}, " + ("which has no name," if name is None else f'"{name}",')
     if dropped:
         warn(f"{row} sums up other rows, and is left out; if it is a queue, give it another name")
     else:
         warn(f"{row} is taken as a queue; drop it if it holds totals or averages")
+
+
+def summary_rows(
+    labels: list[Any], names: list[Any], rate_cells: list[Any], service_cells: list[Any]
+) -> NDArray[np.bool_]:
+    """Returns a mask of the rows that sum up others, and warns of them and of doubtful rows.
+
+    A row is left out only if both its name and its numbers say that it is a summary. `labels` are
+    the labels of the frame's index. A blank name, rate or mean service time is None.
+    """
+    rates, services = _numbers(rate_cells), _numbers(service_cells)
+
+    def service_is_summary(row: int, others: NDArray[np.bool_]) -> bool:
+        """Whether a row's service time is blank, or the sum or a mean of those of other rows."""
+        times = services[others]
+        weighted = float(rates[others] @ times) / (rates[others].sum() or math.nan)
+        is_blank = service_cells[row] is None
+        return is_blank or _matches(services[row], times.sum(), times.mean(), weighted)
+
+    titles = [x if is_summary_name(x) else name for x, name in zip(labels, names, strict=True)]
+    has_word = np.array([bool((SUMS | AVERAGES).intersection(words_of(x))) for x in titles])
+    dropped = np.zeros(len(labels), bool)
+
+    # A row of totals, whatever its name, holds half of the sum of all rates.
+    is_half = np.isclose(2 * rates, np.nansum(rates[~has_word]), rtol=0.05, atol=0)
+    for row in np.flatnonzero(~has_word & (rates > 0) & is_half).tolist():
+        others = ~has_word & (np.arange(len(labels)) != row)
+        if others.sum() < 2 or not _matches(rates[row], rates[others].sum()):
+            continue
+        # A service time that all rows share would be their mean too, and so confirms nothing.
+        confirmed = (services[others] != services[row]).any() and service_is_summary(row, others)
+        if names[row] is None and any(name is not None for name in names):
+            dropped[row] = confirmed
+            _warn(labels[row], None, dropped[row])
+        elif confirmed and others.sum() > 2 and service_cells[row] is not None:
+            _warn(labels[row], names[row], False)
+
+    if len(labels) == 1 or has_word.sum() > MAX_SUMMARY_ROWS:
+        return dropped
+    for row in np.flatnonzero(has_word).tolist():
+        certain = is_summary_name(titles[row])
+        is_mean = bool(AVERAGES.intersection(words_of(titles[row])))
+        # The row may sum up all the ordinary rows, or the run of them just above or below it.
+        ordinary = ~dropped & ~has_word
+        runs = np.cumsum(~ordinary)
+        groups = [ordinary, ordinary & (runs == runs[row] - 1), ordinary & (runs == runs[row])]
+        if certain:
+            groups.append(~dropped & ~np.array(list(map(is_summary_name, titles))))
+        dropped[row] = (certain and rate_cells[row] is None and service_cells[row] is None) or any(
+            _matches(rates[row], rates[others].mean() if is_mean else rates[others].sum())
+            and (
+                (certain and not is_mean) or (others.sum() > 1 and service_is_summary(row, others))
+            )
+            for others in filter(np.any, groups)
+        )
+        if dropped[row] or certain:
+            _warn(labels[row], titles[row], dropped[row])
+    return dropped

@@ -1,4 +1,4 @@
-"""Durations and times of day in text, read strictly.
+"""Strict parsing of durations and times of day from text.
 
 pandas skips what it does not understand in a duration, so that "0,5 min" would be five minutes.
 """
@@ -25,40 +25,41 @@ _NAMES = {
 UNITS = {name: length for length, names in _NAMES.items() for name in names.split()}
 _PANDAS_ALIASES = {"t": MINUTE, "l": 10**6, "u": 10**3, "n": 1}  # as in "15T"
 
-_GROUPED = r"[1-9]\d{0,2}(?:[, ]\d{3})+(?!\d)"
+_GROUPED = r"[1-9]\d{0,2}(?:[, ]\d{3})+(?!\d)"  # a number with thousands separators
 _TERM = re.compile(rf"(?:({_GROUPED})|(\d+(?:[.,]\d*)?|\.\d+))\s*([^\W\d_]+)[\s,]*")
 _CLOCK = re.compile(
     r"(?:(?P<days>\d+)(?: days?,? |-))?(?P<hours>\d+):(?P<minutes>[0-5]\d)"
-    r"(?::(?P<seconds>[0-5]\d)(?:[.,](?P<fraction>\d+))?)?\s*(?:(?P<half>[ap])\.?m\.?)?",
+    r"(?::(?P<seconds>[0-5]\d)(?:[.,](?P<fraction>\d+))?)?\s*(?:(?P<am_pm>[ap])\.?m\.?)?",
     re.IGNORECASE,
 )
 
 
 def _clock_length(clock: re.Match[str], hours: int) -> int:
+    """Returns the nanoseconds in `hours` hours and the minutes and seconds of a matched clock."""
     fraction = int((clock["fraction"] or "").ljust(9, "0")[:9])
     seconds = int(clock["seconds"] or 0)
     return hours * HOUR + int(clock["minutes"]) * MINUTE + seconds * SECOND + fraction
 
 
 def time_of_day(text: str) -> int | None:
-    """The nanoseconds from midnight to a time such as "08:15", "08:15:30.5" or "8:15 PM"."""
+    """Returns the nanoseconds from midnight to a time such as "08:15:30" or "8:15 PM", or None."""
     if (clock := _CLOCK.fullmatch(text)) is None or clock["days"]:
         return None
     hours = int(clock["hours"])
-    if hours > (12 if clock["half"] else 23):
+    if hours > (12 if clock["am_pm"] else 23):
         return None
-    if clock["half"]:
-        hours = hours % 12 + (12 if clock["half"] in "pP" else 0)
+    if clock["am_pm"]:
+        hours = hours % 12 + (12 if clock["am_pm"] in "pP" else 0)
     return _clock_length(clock, hours)
 
 
 def duration(text: str) -> int | None:
-    """The nanoseconds in a duration such as "90s", "1h 30min" or "2 days 01:30:00".
+    """Returns the nanoseconds in a duration such as "1h 30min" or "2 days 01:30:00", or None.
 
-    "01:30" is none, as it may count hours or minutes. Nor are months, which differ in length.
+    "01:30" gives None, as it may count hours or minutes. So do months, which differ in length.
     """
     if (clock := _CLOCK.fullmatch(text)) is not None:
-        if clock["half"] or not clock["seconds"]:
+        if clock["am_pm"] or not clock["seconds"]:
             return None
         return _clock_length(clock, 24 * int(clock["days"] or 0) + int(clock["hours"]))
     total, position = 0, 0

@@ -1,4 +1,4 @@
-"""Time stamps in text, read strictly.
+"""Strict parsing of time stamps from text.
 
 pandas guesses: it reads "03/04/2024" with the month first, and "UTC-5" as five hours ahead of UTC.
 Here an explicit format is worked out from one cell, and pandas parses all the cells that have just
@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import datetime
 import re
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,18 +36,20 @@ _TOKEN = re.compile(
 )
 _YEAR_LAST = re.compile(r"(?<![\d:/.-])(\d{1,2})[\s/.,_-]+(\d{1,2})[\s/.,_-]+(\d{4}|\d\d)(?!\d)")
 _DATE_LENGTH = len("30. 04. 2024")
-_LONGEST = 100  # characters in a stamp
+_MAX_STAMP_LENGTH = 100  # characters
 _ISO_TIMES = {2: "%H", 4: "%H%M", 6: "%H%M%S"}  # by the number of digits, as in "T0800"
 
 
 class Layout(NamedTuple):
-    format: str  # for `strptime`, of all but the zone
+    """The way in which a time stamp is written."""
+
+    format: str  # the `strptime` format of the text before the zone
     suffix: str  # the text of the zone
     zone: datetime.timezone | None
 
 
 def split_zone(text: str) -> tuple[str, datetime.timezone | None]:
-    """The text before a zone such as "Z", "+01:00" or "UTC-5", and that zone."""
+    """Returns the text before a final zone such as "Z", "+01:00" or "UTC-5", and that zone."""
     found = _ZONE.search(text)
     assert found is not None  # Every part of the pattern is optional.
     before = text[: found.start()]
@@ -60,34 +61,34 @@ def split_zone(text: str) -> tuple[str, datetime.timezone | None]:
 
 
 def _clock_format(clock: str) -> str:
+    """Returns the `strptime` format of a time of day such as "8:15 PM"."""
     codes = iter(("%I" if clock[-1].isalpha() else "%H", "%M", "%S", "%f"))
     return re.sub(r"\d+|[apAP][mM]", lambda x: next(codes) if x[0].isdigit() else "%p", clock)
 
 
-def _number_formats(
-    digits: list[int], named_month: bool, dayfirst: bool | None
-) -> list[str] | None:
-    """The format of each number of a date, from how many digits each has."""
+def _number_formats(digits: list[int], named_month: bool, dayfirst: bool | None) -> list[str]:
+    """Returns the format of each number in a date, judged by how many digits each has.
+
+    The list is empty if the numbers make no date.
+    """
     if named_month:
         if digits.count(4) == 1 and len(digits) <= 2:
             return ["%Y" if count == 4 else "%d" for count in digits]
-        return ["%d", "%y"] if digits in ([1, 2], [2, 2]) else None
-    if digits[:1] == [4] and len(digits) <= 3:
-        return ["%Y", "%m", "%d"][: len(digits)]
-    if digits[:1] == [4] and len(digits) == 4 and digits[3] in _ISO_TIMES:
-        return ["%Y", "%m", "%d", _ISO_TIMES[digits[3]]]
-    if digits == [8] or (len(digits) == 2 and digits[0] == 8 and digits[1] in _ISO_TIMES):
-        return ["%Y%m%d", *(_ISO_TIMES[count] for count in digits[1:])]
+        return ["%d", "%y"] if digits in ([1, 2], [2, 2]) else []
+    if digits[:1] in ([4], [8]):
+        date = ["%Y", "%m", "%d"] if digits[0] == 4 else ["%Y%m%d"]
+        time = [_ISO_TIMES[count] for count in digits[len(date) :][:1] if count in _ISO_TIMES]
+        return (date + time)[: len(digits)] if len(digits) <= len(date + time) else []
     if digits in ([1, 4], [2, 4]):
         return ["%m", "%Y"]
     if len(digits) == 3 and digits[2] in (2, 4) and dayfirst is not None:
         return [*(("%d", "%m") if dayfirst else ("%m", "%d")), "%Y" if digits[2] == 4 else "%y"]
-    return None
+    return []
 
 
 def layout_of(text: str, dayfirst: bool | None) -> Layout | None:
-    """The layout of a time stamp, or None if the text does not look like one."""
-    if len(text) > _LONGEST:
+    """Returns the layout of a time stamp, or None if the text does not look like one."""
+    if len(text) > _MAX_STAMP_LENGTH:
         return None
     before, zone = split_zone(text)
     parts: list[str] = []
@@ -104,7 +105,7 @@ def layout_of(text: str, dayfirst: bool | None) -> Layout | None:
             return None
         parts.append(part)
     formats = _number_formats(list(numbers.values()), "%b" in parts or "%B" in parts, dayfirst)
-    if formats is None:
+    if not formats:
         return None
     for place, code in zip(numbers, formats, strict=True):
         parts[place] = code
@@ -113,52 +114,49 @@ def layout_of(text: str, dayfirst: bool | None) -> Layout | None:
     return Layout(form, text[len(before) :], zone) if len(set(fields)) == len(fields) else None
 
 
-class DayOrder(NamedTuple):
-    """What the dates that end with their year, such as "13/04/2024", show of their order."""
-
-    dayfirst: bool | None  # None if they leave it open, or contradict each other
-    examples: tuple[str, ...]  # a date that can be read in two ways, or two that disagree
-
-
-def has_year_last(cells: Iterable[str]) -> bool:
+def has_year_last(cells: list[str]) -> bool:
     """Whether any cell has a date such as "03/04/2024", whose order must be known to read it."""
     return any(layout_of(cell, True) and not layout_of(cell, None) for cell in cells)
 
 
-def day_order(cells: Iterable[str]) -> DayOrder:
-    """Finds the order from dates whose day is beyond 12."""
+class DayOrderError(ValueError):
+    """Dates do not show whether the day or the month comes first. The text is part of a message."""
+
+    def __init__(self, *dates: str) -> None:
+        self.dates = dates  # one date that can be read in two ways, or two dates that disagree
+        text = "has dates such as {!r}, and none shows the order of day, month and year"
+        if len(dates) == 2:
+            text = "has the day first in {!r}, but the month first in {!r}"
+        super().__init__(text.format(*dates))
+
+
+def day_first(cells: list[str]) -> bool | None:
+    """Whether dates such as "13/04/2024" have the day first, judged by the days beyond 12.
+
+    The result is None if there are no such dates. DayOrderError is raised if they leave it open.
+    """
     # Most dates open their cell, and then there are few different beginnings to look at.
-    cells = list(cells)
     beginnings = {cell[:_DATE_LENGTH] for cell in cells}
-    others = {x for x in beginnings if not _YEAR_LAST.match(x)}
-    texts = beginnings - others
-    if others := {x for x in others if not x[:4].isdigit()}:
+    texts = set(filter(_YEAR_LAST.match, beginnings))
+    if others := {x for x in beginnings - texts if not x[:4].isdigit()}:
         texts |= {cell for cell in cells if cell[:_DATE_LENGTH] in others}
     matches = map(_YEAR_LAST.search, sorted(texts))
     dates = {x[0]: (int(x[1]), int(x[2]), int(x[3])) for x in matches if x}
-    if not dates:
-        return DayOrder(None, ())
-    day_first = [text for text, (first, second, _) in dates.items() if second <= 12 < first <= 31]
-    month_first = [text for text, (first, second, _) in dates.items() if first <= 12 < second <= 31]
-    if day_first and month_first:
-        return DayOrder(None, (day_first[0], month_first[0]))
-    if day_first:
+    by_day = [text for text, (first, second, _) in dates.items() if second <= 12 < first <= 31]
+    by_month = [text for text, (first, second, _) in dates.items() if first <= 12 < second <= 31]
+    unclear = [text for text, (first, second, _) in dates.items() if first != second]
+    if by_day:
         firsts, _, lasts = map(set, zip(*dates.values(), strict=True))
         # In "24/01/30", "24/01/31" and so on, the year comes first.
-        if len(lasts) > len(firsts) and max(lasts) <= 31:
-            return DayOrder(None, (day_first[0],))
-        return DayOrder(True, ())
-    unclear = [text for text, (first, second, _) in dates.items() if first != second]
-    return DayOrder(None, (unclear[0],)) if unclear and not month_first else DayOrder(False, ())
-
-
-class Stamps(NamedTuple):
-    values: NDArray[np.datetime64]  # in UTC where a cell has a zone, and NaT where it is no stamp
-    zoned: NDArray[np.bool_]
-    zones: frozenset[datetime.tzinfo]
+        if by_month or (len(lasts) > len(firsts) and max(lasts) <= 31):
+            raise DayOrderError(by_day[0], *by_month[:1])
+    elif unclear and not by_month:
+        raise DayOrderError(unclear[0])
+    return bool(by_day) if dates else None
 
 
 def _parse(cells: NDArray[Any], layout: Layout) -> NDArray[np.datetime64]:
+    """Parses the cells that have this layout, in UTC if it has a zone. The others become NaT."""
     import pandas as pd
 
     if suffix := layout.suffix:
@@ -172,23 +170,21 @@ def _parse(cells: NDArray[Any], layout: Layout) -> NDArray[np.datetime64]:
     return values - np.timedelta64(layout.zone.utcoffset(None)) if layout.zone else values
 
 
-def read_stamps(cells: NDArray[Any], dayfirst: bool | None) -> Stamps:
-    """An array of text as time stamps. The cells may have several layouts."""
-    values, zoned = np.full(len(cells), "NaT", "datetime64[ns]"), np.zeros(len(cells), bool)
+def read_stamps(cells: NDArray[Any], dayfirst: bool | None) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Parses an array of text, whose cells may have several layouts, as time stamps.
+
+    Returns the stamps and the zone of each, which may be None. A stamp with a zone is given in UTC,
+    and a cell that is no stamp becomes NaT.
+    """
+    values, zones = np.full(len(cells), "NaT", "datetime64[ns]"), np.full(len(cells), None)
+    unread = np.arange(len(cells))
     tried: set[Layout] = set()
-    for position, cell in _unread(cells, values):
-        if (layout := layout_of(cell, dayfirst)) is not None and layout not in tried:
+    while len(unread):
+        layout = layout_of(cells[unread[0]], dayfirst)
+        if layout is None or layout in tried:
+            unread = unread[1:]
+        else:
             tried.add(layout)
-            pending = position + np.flatnonzero(np.isnat(values[position:]))
-            values[pending] = _parse(cells[pending], layout)
-            zoned[pending] = layout.zone is not None
-    return Stamps(values, zoned, frozenset(x.zone for x in tried if x.zone is not None))
-
-
-def _unread(cells: NDArray[Any], values: NDArray[np.datetime64]) -> Iterable[tuple[int, str]]:
-    """The cells that still have no value when their turn comes."""
-    block = 1024
-    for first in range(0, len(cells), block):
-        for position in first + np.flatnonzero(np.isnat(values[first : first + block])):
-            if np.isnat(values[position]):
-                yield int(position), cells[position]
+            values[unread], zones[unread] = _parse(cells[unread], layout), layout.zone
+            unread = unread[np.isnat(values[unread])]
+    return values, zones

@@ -1,4 +1,4 @@
-"""A column of times in one plain form, whatever type it came in."""
+"""Reading a list, array or column of times into one plain form, whatever type it came in."""
 
 from __future__ import annotations
 
@@ -19,27 +19,34 @@ if TYPE_CHECKING:
     import pandas as pd
 
 NUMBER = "number"
-SAMPLE = 100  # cells of text, from which the kind of a column is judged
+SAMPLE_CELLS = 100  # The kind of time in a column of text is judged from this many cells.
 
 
 class Times(NamedTuple):
-    """Numbers, durations, times of day (as durations from midnight) or time stamps."""
+    """An array of numbers, durations, times of day (as durations from midnight) or time stamps."""
 
-    kind: str
+    kind: str  # NUMBER, DURATION, TIME_OF_DAY or STAMP
     values: Any  # Stamps are in UTC if they had zones.
     zones: frozenset[datetime.tzinfo] = frozenset()
 
+    def stamps(self) -> Any:
+        """Returns time stamps as a DatetimeIndex in their zone, or in UTC if they had several."""
+        import pandas as pd
+
+        index = pd.DatetimeIndex(self.values, tz="UTC" if self.zones else None)
+        return index.tz_convert(*self.zones) if len(self.zones) == 1 else index
+
 
 class CellError(ModelError):
-    """Some cells are at fault. The caller knows how to name their column and their rows."""
+    """The cells that the mask `bad` marks cannot be read. The caller adds where they are."""
 
     def __init__(self, bad: NDArray[np.bool_], fault: str) -> None:
         super().__init__(fault)
-        self.bad, self.first = bad, int(bad.argmax())
+        self.bad = bad
 
 
 def plain_column(column: pd.Series[Any]) -> pd.Series[Any]:
-    """The same cells without categories, Arrow types or masks. Integers keep every digit."""
+    """Returns a column without categories, Arrow types or masks. Integers keep every digit."""
     import pandas as pd
 
     if isinstance(column.dtype, pd.ArrowDtype):
@@ -55,15 +62,13 @@ def plain_column(column: pd.Series[Any]) -> pd.Series[Any]:
             return plain_column(column.astype(dtype))
     if dtype.kind == "f" or (dtype.kind in "iub" and not column.hasnans):
         plain = getattr(dtype, "numpy_dtype", None) or dtype.subtype
-        cells = (
-            column.to_numpy(plain, na_value=np.nan) if column.hasnans else column.to_numpy(plain)
-        )
-        return pd.Series(cells, column.index, name=column.name)
+        missing: Any = {"na_value": np.nan} if column.hasnans else {}
+        return pd.Series(column.to_numpy(plain, **missing), column.index, name=column.name)
     return column.astype(object)
 
 
 def in_pandas_unit(value: Any) -> Any:
-    """NumPy's times in a unit that pandas reads rightly: it ignores the 15 of timedelta64[15m]."""
+    """Converts NumPy's times to a unit that pandas reads. It ignores the 15 of timedelta64[15m]."""
     if not isinstance(value, np.ndarray | np.generic) or value.dtype.kind not in "mM":
         return value
     unit, _ = np.datetime_data(value.dtype.str)
@@ -73,43 +78,49 @@ def in_pandas_unit(value: Any) -> Any:
     return value.astype(f"{value.dtype.kind}8[{unit}]", copy=False)
 
 
-def _refuse(bad: NDArray[np.bool_], cells: Any, fault: str, advice: str = "") -> None:
+def _refuse(bad: NDArray[np.bool_], cells: Any, rule: str, advice: str = "") -> None:
+    """Raises a CellError that quotes the first of the bad cells, if there are any."""
     if bad.any():
-        raise CellError(bad, f"{fault}, not {check.show(cells[int(bad.argmax())])}{advice}")
+        raise CellError(bad, f"{rule}, not {check.show(cells[int(bad.argmax())])}{advice}")
 
 
-def _refuse_some_zones(zoned: NDArray[np.bool_], cells: Any) -> None:
-    rule = f"must have {'a' if zoned[0] else 'no'} time zone, like {check.show(cells[0])}"
-    _refuse(zoned != zoned[0], cells, rule, "; give every stamp its zone, or none")
+def _stamps(values: Any, zones: list[Any], cells: NDArray[Any]) -> Times:
+    """Returns time stamps as Times, after checking that all of them have a zone or none has."""
+    distinct = frozenset(zones)
+    if None in distinct and len(distinct) > 1:
+        has_zone = np.array([zone is not None for zone in zones])
+        rule = f"must have {'a' if has_zone[0] else 'no'} time zone, like {check.show(cells[0])}"
+        _refuse(has_zone != has_zone[0], cells, rule, "; give every stamp its zone, or none")
+    return Times(STAMP, values, distinct - {None})
 
 
 def _since_midnight(cell: Any) -> Any:
+    """Converts a time of day to the duration since midnight, and leaves other cells as they are."""
     if not isinstance(cell, datetime.time):
         return cell
     return datetime.datetime.combine(datetime.date.min, cell, None) - datetime.datetime.min
 
 
-def _from_objects(cells: NDArray[Any]) -> Times:
-    """Each cell is checked, as pandas would take a bare number among them for nanoseconds."""
+def _from_objects(cells: NDArray[Any], as_lengths: bool) -> Times:
+    """Reads objects such as datetimes, but no bare number, which pandas takes for nanoseconds."""
     import pandas as pd
 
-    by_type = {key: check.clock_kind(cell) for key, cell in {type(x): x for x in cells}.items()}
-    kinds = {kind for key, kind in by_type.items() if kind and key is not type(pd.NaT)}
+    kinds = {key: check.clock_kind(cell) for key, cell in {type(x): x for x in cells}.items()}
     # A spreadsheet gives time cells for durations of under a day, and timedeltas for the others.
-    kind = next((x for x in (DURATION, TIME_OF_DAY) if x in kinds), STAMP)
+    kind = next((x for x in (DURATION, TIME_OF_DAY) if x in kinds.values()), STAMP)
     allowed = (STAMP,) if kind == STAMP else (DURATION, TIME_OF_DAY)
-    alien = np.array([by_type[type(cell)] not in allowed for cell in cells])
-    _refuse(alien, cells, f"must be a {kind} too")
+    _refuse(
+        np.array([kinds[type(x)] not in allowed for x in cells]), cells, f"must be a {kind} too"
+    )
     plain = [_since_midnight(in_pandas_unit(cell)) for cell in cells]
     if kind != STAMP:
-        return Times(kind, pd.to_timedelta(plain).to_numpy())
-    zones = [getattr(cell, "tzinfo", None) for cell in cells]
-    _refuse_some_zones(np.array([zone is not None for zone in zones]), cells)
+        return Times(DURATION if as_lengths else kind, pd.to_timedelta(plain).to_numpy())
     values = pd.to_datetime(plain, utc=True).tz_localize(None).to_numpy()
-    return Times(STAMP, values, frozenset(zone for zone in set(zones) if zone is not None))
+    return _stamps(values, [getattr(cell, "tzinfo", None) for cell in cells], cells)
 
 
 def _text_kind(cell: str) -> str | None:
+    """Returns the kind of time that a cell of text looks like, or None."""
     if re.fullmatch(r"[-+]?[\d,' ]*\.?[\d,]*([eE][-+]?\d+)?|[\d.]+,\d+|\d{1,3}(\.\d{3})+", cell):
         return NUMBER
     if duration_text.time_of_day(cell) is not None:
@@ -119,57 +130,45 @@ def _text_kind(cell: str) -> str | None:
     return STAMP if stamp_text.layout_of(cell, True) else None
 
 
-def _lengths(cells: NDArray[Any], read: Callable[[str], int | None]) -> NDArray[Any]:
-    """Each distinct text is read once. It gives NaT if it cannot be read, or is too long."""
+def _lengths(cells: NDArray[Any], parse: Callable[[str], int | None]) -> NDArray[Any]:
+    """Parses each distinct text once, as a duration. Text that is none, or too long, gives NaT."""
     import pandas as pd
 
     codes, distinct = pd.factorize(cells)
-    lengths = [x if (x := read(cell)) is not None and x < 2**63 else "NaT" for cell in distinct]
+    lengths = [x if (x := parse(cell)) is not None and x < 2**63 else "NaT" for cell in distinct]
     return np.array(lengths, "timedelta64[ns]")[codes]
 
 
 def stamps_from_text(cells: NDArray[Any], dayfirst: bool | None) -> Times:
-    """Dates that end with their year need `dayfirst`, unless some cell shows their order."""
-    stamps = stamp_text.read_stamps(cells, dayfirst)
-    if dayfirst is None and np.isnat(stamps.values).any():
-        order = stamp_text.day_order(cells.tolist())
-        if order.examples:
-            raise CellError(
-                np.array([order.examples[0] in cell for cell in cells]),
-                f"{unclear_order(order)}; convert the text with "
-                "pandas.to_datetime(x, format=...), giving the format that it has",
-            )
-        if order.dayfirst is not None:
-            stamps = stamp_text.read_stamps(cells, order.dayfirst)
-    order_given = "" if dayfirst is None else f" with the {'day' if dayfirst else 'month'} first"
-    bad = np.isnat(stamps.values)
-    year_last = bad.any() and stamp_text.layout_of(cells[bad.argmax()], None) is None
-    rule = f"must be a time stamp{order_given if year_last else ''}"
+    """Reads text as time stamps. "03/04/2024" needs `dayfirst`, unless a cell shows the order."""
+    values, zones = stamp_text.read_stamps(cells, dayfirst)
+    if dayfirst is None and np.isnat(values).any():
+        try:
+            values, zones = stamp_text.read_stamps(cells, stamp_text.day_first(cells.tolist()))
+        except stamp_text.DayOrderError as error:
+            bad = np.array([error.dates[0] in cell for cell in cells])
+            advice = "pandas.to_datetime(x, format=...), giving the format that it has"
+            raise CellError(bad, f"{error}; convert the text with {advice}") from None
+    bad, rule = np.isnat(values), "must be a time stamp"
+    if dayfirst is not None and stamp_text.layout_of(cells[bad.argmax()], None) is None:
+        rule += f" with the {'day' if dayfirst else 'month'} first"
     _refuse(bad, cells, rule, '; "2024-04-30 08:00" and "2024-04-30 08:00 +02:00" are such')
-    _refuse_some_zones(stamps.zoned, cells)
-    return Times(STAMP, stamps.values, stamps.zones)
+    return _stamps(values, zones.tolist(), cells)
 
 
-def unclear_order(order: stamp_text.DayOrder) -> str:
-    """The middle of a message about dates whose order is not known."""
-    if len(order.examples) == 2:
-        return "has the day first in {!r}, but the month first in {!r}".format(*order.examples)
-    return (
-        f"has dates such as {order.examples[0]!r}, and none shows the order of day, month and year"
-    )
-
-
-def _from_text(cells: NDArray[Any], dayfirst: bool | None, as_lengths: bool) -> Times | None:
-    sample = [_text_kind(cell.strip()) for cell in cells[:: len(cells) // SAMPLE + 1]]
+def _from_text(given: NDArray[Any], dayfirst: bool | None, as_lengths: bool) -> Times:
+    """Reads cells as text, of the kind of time that most of a sample of them look like."""
+    sample = [_text_kind(str(cell).strip()) for cell in given[:: len(given) // SAMPLE_CELLS + 1]]
     kind = max(dict.fromkeys(filter(None, sample)), key=sample.count, default=NUMBER)
     if kind == NUMBER:
-        return None
-    cells = np.array([cell.strip() for cell in cells.tolist()], object)
+        return Times(NUMBER, given)
+    cells = np.array([str(cell).strip() for cell in given.tolist()], object)
     if kind == STAMP:
         return stamps_from_text(cells, dayfirst)
     if kind == TIME_OF_DAY and not as_lengths:
         values = _lengths(cells, duration_text.time_of_day)
         bad = np.isnat(values)
+        # A cell such as "25:00:00" shows that the column holds durations after all.
         if not bad.any() or duration_text.duration(cells[bad.argmax()]) is None:
             _refuse(bad, cells, 'must be a time of day such as "08:15"')
             return Times(TIME_OF_DAY, values)
@@ -180,24 +179,24 @@ def _from_text(cells: NDArray[Any], dayfirst: bool | None, as_lengths: bool) -> 
 
 
 def _as_array(given: Any) -> Any:
-    """A NumPy array, or a pandas array of stamps with a zone. None if it holds plain numbers."""
+    """Returns a NumPy array, or a pandas array of stamps with a zone.
+
+    The result is None for a list of plain numbers, and for anything that is not a flat sequence.
+    """
     if isinstance(given, list | tuple):
-        if not check.clock_kind(given) and not any(isinstance(cell, str) for cell in given[:1]):
-            return None
-        return np.fromiter(given, object, len(given))
-    if getattr(given, "ndim", 1) != 1 or getattr(given, "nlevels", 1) != 1:
+        holds_times = check.clock_kind(given) or any(isinstance(cell, str) for cell in given[:1])
+        return np.fromiter(given, object, len(given)) if holds_times else None
+    if (
+        not hasattr(given, "__array__")
+        or getattr(given, "ndim", 1) != 1
+        or getattr(given, "nlevels", 1) != 1
+    ):
         return None
-    if hasattr(given, "iloc") or hasattr(given, "get_indexer"):
+    if hasattr(given, "iloc") or type(given).__module__.partition(".")[0] == "pandas":
         import pandas as pd
 
         column = plain_column(pd.Series(given, copy=False))
         return column.array if hasattr(column.dtype, "tz") else column.to_numpy()
-    if type(given).__module__.startswith("pandas."):
-        import pandas as pd
-
-        return _as_array(pd.Series(given, copy=False))
-    if not hasattr(given, "__array__"):
-        return None
     # Polars and Arrow drop the zone of stamps on the way to NumPy, but not on the way to a list.
     to_list = getattr(given, "to_pylist", None) or getattr(given, "to_list", None)
     cells = np.asanyarray(given)
@@ -205,9 +204,10 @@ def _as_array(given: Any) -> Any:
 
 
 def read_times(given: Any, dayfirst: bool | None = None, as_lengths: bool = False) -> Times:
-    """A flat list, array or column of times. What holds no times is left for the caller to check.
+    """Reads a flat list, array or column of times.
 
-    With `as_lengths`, a time cell of a spreadsheet, or "00:01:30", is a duration.
+    Input that holds no times gets the kind NUMBER, and is left for the caller to check. With
+    `as_lengths`, a time cell of a spreadsheet, or "00:01:30", is a duration and not a time of day.
     """
     cells = _as_array(given)
     if cells is None or cells.ndim != 1 or not len(cells):
@@ -224,12 +224,7 @@ def read_times(given: Any, dayfirst: bool | None = None, as_lengths: bool = Fals
         kind = DURATION if cells.dtype.kind == "m" else STAMP
         return Times(kind, in_pandas_unit(np.asarray(cells)))
     cells = np.asarray(cells, object)
-    if pd.api.types.infer_dtype(cells) == "string":
-        return _from_text(cells, dayfirst, as_lengths) or Times(NUMBER, cells)
     if check.clock_kind(cells):
-        found = _from_objects(cells)
-        return found._replace(kind=DURATION) if as_lengths and found.kind == TIME_OF_DAY else found
-    if any(isinstance(cell, str) for cell in cells):  # It may be a stray number among stamps.
-        text = np.array([str(cell) for cell in cells], object)
-        return _from_text(text, dayfirst, as_lengths) or Times(NUMBER, cells)
-    return Times(NUMBER, cells)
+        return _from_objects(cells, as_lengths)
+    has_text = any(isinstance(cell, str) for cell in cells)
+    return _from_text(cells, dayfirst, as_lengths) if has_text else Times(NUMBER, cells)

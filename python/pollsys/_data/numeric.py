@@ -1,0 +1,76 @@
+"""Numbers in a user's DataFrame, and advice on the text that should have been a number."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from pollsys import _checks as check
+from pollsys._data.columns import Column, Frame, cell_error
+from pollsys._errors import warn
+from pollsys._model.clock.duration_text import duration
+from pollsys._model.labels.matching import plain
+from pollsys._separators import POINT_GROUPS, separator_advice
+
+SAMPLE_ROWS = 1000  # The way in which a file writes numbers is judged from this many rows.
+
+
+def as_number(cell: Any) -> Any:
+    """Converts text that is a number to a float, and returns any other cell as a Python value."""
+    if isinstance(cell, str) and re.fullmatch(r"[-+\d.eE]+|(?i:inf)", cell.strip()):
+        with suppress(ValueError):
+            return float(cell)
+    return plain(cell)
+
+
+def advice_for(cell: Any, frame: Frame) -> str:
+    """Returns the end of a message that says how to make a number of a cell. It may be empty."""
+    text = cell.strip() if isinstance(cell, str) else ""
+    if isinstance(cell, datetime.time) or (duration(text) is not None and "," not in text):
+        return (
+            "; a duration needs the model's unit of time, so divide its column by that unit, as "
+            'in pandas.to_timedelta(x.astype(str)) / pandas.Timedelta("1min")'
+        )
+    return separator_advice(text, frame.iloc[:SAMPLE_ROWS].to_numpy(object).flat)
+
+
+def warn_of_thousands(frame: Frame, name: str, headings: list[Any] | None = None) -> None:
+    """Warns of text such as "1.200", which is what decimal="," leaves of a German 1200.
+
+    A frame without any numeric column gets no warning, as pandas was told to keep it all as text.
+    """
+    if not any(dtype.kind in "iuf" for dtype in frame.dtypes):
+        return
+    for heading, column in frame.items():
+        if column.dtype.kind == "O" and (headings is None or heading in headings):
+            dotted = [x.strip() for x in column.tolist() if isinstance(x, str) and "." in x]
+            if dotted and all(map(POINT_GROUPS.fullmatch, dotted)):
+                warn(
+                    f'column "{heading}" of {name} has the text {dotted[0]!r}, whose point is taken'
+                    ' as a decimal one; if it separates thousands, read the file with thousands="."'
+                )
+
+
+def log_numbers(column: Column, frame: Frame) -> Any:
+    """Returns a column of a log as an array of finite numbers. Integers keep every digit."""
+    import pandas as pd
+
+    is_numeric = column.dtype.kind in "iuf"
+    parsed = column if is_numeric else pd.to_numeric(column.astype(str).str.strip(), "coerce")
+    if (bad := parsed.isna().to_numpy()).any():
+        cell = column.iloc[int(bad.argmax())]
+        advice = advice_for(cell, frame)
+        if not advice and bad.all() and isinstance(cell, str):
+            advice = (
+                "; if it is a time stamp, convert the column with "
+                "pandas.to_datetime(x, format=...), giving the format that it has"
+            )
+        raise cell_error(column, bad, f"must be a number, not {check.show(cell)}{advice}")
+    if parsed.dtype.kind == "f" and (bad := np.isinf(parsed.to_numpy())).any():
+        raise cell_error(column, bad, "must be finite")
+    warn_of_thousands(frame, "the log", [column.name])
+    return parsed.to_numpy()
