@@ -24,3 +24,13 @@ def test_a_chain_that_was_not_asked_for_is_given_up_if_it_drags_on(monkeypatch):
     assert ps.solve(model, "chain").exact
     assert ps.queue_length(model, customers=10**5, seed=1).method == "simulation"
     assert ps.compare_designs({"a": model}, precision=0.05, seed=1).methods == ["simulation"]
+
+
+@pytest.mark.parametrize("names", [("simulate", "simulation"), ("simulation", "simulate")])
+def test_a_checkpoint_takes_both_spellings_of_simulation_for_one_method(names, tmp_path):
+    model, path = ps.Model([ps.Queue(arrivals=ps.Poisson(0.5), service=1)]), tmp_path / "checkpoint"
+    first, second = (
+        ps.sweep(model.with_load, {"load": [0.3, 0.5]}, name, customers=10**4, checkpoint=path)
+        for name in names
+    )
+    assert second.equals(first)  # Without a seed, only the checkpoint can repeat the figures.

@@ -90,7 +90,8 @@ class Job:
             self.random = signature is not None and "seed" in signature.parameters
             check_call(method, "method", None, **options, **({"seed": 0} if self.random else {}))
             return
-        self.random = check.choice(method, "method", method_names()) == "simulate"
+        self.method = check.method(method, method_names())  # Checkpoints see one spelling only.
+        self.random = self.method == "simulate"
         if self.random:
             check_call(Settings, "simulate", **options)
             Settings(**options).checked()

@@ -39,8 +39,8 @@ def sweep(
     grid : dict, list of dicts or DataFrame
         A dict has axes, which are crossed. The others list the points.
     method : str or callable
-        "solve" or "approximate", one of their methods, "simulate", or a function of the
-        model.
+        "solve" or "approximate", one of their methods, "simulate" (or "simulation"), or a function
+        of the model.
     seed : int, optional
         A point's result depends only on this and the point.
     workers : int, optional
