@@ -107,7 +107,7 @@ class SkippingParameters:
 class LimitParameters:
     """The sizes beyond which the simulator refuses a model, rather than run out of time or memory.
 
-    docs/limits.md lists them for users.
+    docs/reference/limits.md lists them for users.
     """
 
     # A queue that gets a smaller share of the visits, or of the joint batches, would hardly ever be
