@@ -11,9 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pollsys._model.arrivals.base import InBatches
-from pollsys._model.arrivals.renewal import Renewal
-from pollsys._model.disciplines import TimeLimited
-from pollsys._model.views import TimeView
+from pollsys._model.views import TimeView, times_of
 from pollsys._simulation.planning.parameters import LIMITS, RUN_LENGTH
 from pollsys._simulation.planning.reduced_model import ReducedModel
 from pollsys._simulation.planning.run_length import visits_per_customer
@@ -52,14 +50,9 @@ def empty_batch_queues(m: ReducedModel) -> Iterator[str]:
 
 def too_slow_to_draw(m: ReducedModel) -> Iterator[str]:
     """Refuses a time or arrival process whose Markov chain makes too many moves for each value."""
-    draws = [(i, name, TimeView(time).moves_per_draw()) for i, name, time in m.times]
-    for i, (queue, stream) in enumerate(zip(m.model.queues, m.streams, strict=True)):
-        draws.append((i, "arrival process", stream.moves_per_draw() if stream.rate else 0))
-        if queue.patience is not None:
-            draws.append((i, "patience", TimeView(queue.patience).moves_per_draw()))
-        for part in (stream.process, queue.discipline):
-            if isinstance(part, Renewal | TimeLimited):
-                draws.append((i, type(part).__name__, TimeView(part.time).moves_per_draw()))
+    times = times_of(m.model, server_only=False)
+    draws = [(i, name, TimeView(time).moves_per_draw()) for i, name, time in times]
+    draws += [(i, "arrival process", x.moves_per_draw()) for i, x in enumerate(m.streams) if x.rate]
     for i, name, moves in draws:
         if moves > LIMITS.max_moves_per_draw:
             yield (
