@@ -6,6 +6,7 @@ import pytest
 import pollsys as ps
 from helpers import MIXED, changed
 from pollsys._simulation.running import transient
+from pollsys._simulation.running.parameters import TransientParameters
 
 TIMES = [10, 30]
 
@@ -26,7 +27,7 @@ def test_an_empty_queue_does_not_keep_a_run_going():
 
 
 def test_a_run_warns_when_its_budget_ends(monkeypatch):
-    monkeypatch.setattr(transient, "REPLICATION_BUDGET", 3000)
+    monkeypatch.setattr(transient, "TRANSIENT", TransientParameters(replication_budget=3000))
     with pytest.warns(ps.AccuracyWarning, match="budget ended at 3,000 replications"):
         ps.transient(MIXED, TIMES, precision=1e-4, seed=1)
 

@@ -12,7 +12,7 @@ class RunLengthParameters:
     """How a run is divided into replications and batches, and how long its warm-up is."""
 
     # The batches of all replications together at the start of a run. The regression on the control
-    # variates needs a few batches for each of its twenty to forty controls.
+    # variates needs a few batches for each control, and has up to forty of them.
     batches: int = 128
     # The tests for drift compare the quarters of a replication.
     min_batches_per_replication: int = 4
@@ -115,7 +115,7 @@ class LimitParameters:
     min_share: float = 1e-6
     # The squares of longer gaps between arrivals could overflow.
     min_rate: float = 1e-100
-    # Beyond these, a single random value or a single customer would take about a millisecond.
+    # Beyond these, a single random value or a single customer would take a millisecond or more.
     max_moves_per_draw: int = 10**5
     max_visits_per_customer: int = 10**6
     # The customers and visits of a transient, in all replications together: hours of computing.

@@ -35,7 +35,8 @@ class PilotParameters:
     # The last two thirds of the batches give 128 batch means, and so a correlation to about ±0.09.
     replications: int = 4
     batches: int = 48
-    # A batch starts with this many customers, or four for each queue, or one relaxation time.
+    # A batch starts with at least this many customers, so that its mean backlog is a real average.
+    # It also has four customers for each queue and one known relaxation time, if the budget allows.
     min_batch_size: int = 64
     # The pilot run may take `budget_factor` times the customers of the run, within these bounds.
     # The lower lets a short run still detect instability, and the upper keeps it to seconds.
@@ -126,8 +127,27 @@ class RunWarningParameters:
     unserved_arrivals: int = 1000
 
 
+@dataclass(frozen=True)
+class TransientParameters:
+    """How many replications a transient has."""
+
+    # The default, which gives a figure whose SCV is 1 to about ±6%.
+    replications: int = 1000
+    # For `customers=`, a pilot run counts the customers in a replication. It has the first of these
+    # sizes that shows `pilot_customers`, which gives the count to a few percent.
+    pilot_replications: tuple[int, ...] = (2, 16, 128, 1024)
+    pilot_customers: int = 1000
+    # A run to a precision aims beyond its need, as falling short means starting again. The need
+    # that a small run shows is unreliable, so the growth in one step is bounded.
+    growth_margin: float = 1.2
+    max_growth: int = 32
+    # The most replications of a run to a precision, which then takes a minute or so.
+    replication_budget: int = 10**7
+
+
 STOPPING = StoppingParameters()
 PILOT = PilotParameters()
 INSTABILITY = InstabilityParameters()
 DRIFT = DriftParameters()
 RUN_WARNINGS = RunWarningParameters()
+TRANSIENT = TransientParameters()

@@ -20,15 +20,9 @@ from pollsys._simulation.planning.reduced_model import ReducedModel
 from pollsys._simulation.planning.settings import Settings
 from pollsys._simulation.planning.warnings import coarse_tables, heavy_tails
 from pollsys._simulation.running.engine import transient_sums
+from pollsys._simulation.running.parameters import TRANSIENT
 
-DEFAULT_REPLICATIONS, MAX_REPLICATIONS = 1000, 10**9
-# A pilot run counts the customers in a replication. It has the first of these sizes that shows
-# PILOT_CUSTOMERS, which gives the count to a few percent.
-PILOT_REPLICATIONS, PILOT_CUSTOMERS = (2, 16, 128, 1024), 1000
-# A run to a precision aims beyond its need, as falling short means starting again. The need that a
-# small run shows is unreliable, so the growth in one step is bounded.
-SAFETY_FACTOR, MAX_GROWTH = 1.2, 32
-REPLICATION_BUDGET = 10**7  # of a run to a precision, which then takes a minute or so
+MAX_REPLICATIONS = 10**9
 
 
 class TransientRun(NamedTuple):
@@ -77,8 +71,8 @@ def _missed_events(run: TransientRun) -> Iterator[str]:
 
 def _run_for_customers(replicate: Callable[[int], TransientRun], customers: int) -> TransientRun:
     """Runs as many replications as bring about this many customers in all."""
-    for count in PILOT_REPLICATIONS:
-        if (pilot := replicate(count)).customers >= PILOT_CUSTOMERS:
+    for count in TRANSIENT.pilot_replications:
+        if (pilot := replicate(count)).customers >= TRANSIENT.pilot_customers:
             break
     if pilot.customers == 0:
         note = f"no customer came in {count:,} replications, so customers= has no effect"
@@ -91,15 +85,16 @@ def _run_to_precision(
     replicate: Callable[[int], TransientRun], precision: float, max_customers: int
 ) -> TransientRun:
     """Runs ever more replications, until all means have the precision or the budget ends."""
-    run = replicate(DEFAULT_REPLICATIONS)
-    budget = min(REPLICATION_BUDGET, int(max_customers * run.replications / (run.customers or 1)))
+    run = replicate(TRANSIENT.replications)
+    affordable = int(max_customers * run.replications / (run.customers or 1))
+    budget = min(TRANSIENT.replication_budget, affordable)
     while True:
         worst = max(run.wait, run.queue_length, key=lambda mean: mean.shortfall(precision).max())
         if (shortfall := worst.shortfall(precision)).max() <= 1:
             return run
         if run.replications >= budget:
             break
-        growth = min(SAFETY_FACTOR * shortfall.max(), MAX_GROWTH)
+        growth = min(TRANSIENT.growth_margin * shortfall.max(), TRANSIENT.max_growth)
         run = replicate(min(math.ceil(growth * run.replications), budget))
     k, i = np.unravel_index(shortfall.argmax(), shortfall.shape)
     note = (
@@ -134,6 +129,6 @@ def run_transient(
     elif settings.precision is not None:
         run = _run_to_precision(replicate, settings.precision, settings.max_customers)
     else:
-        run = replicate(settings.replications or DEFAULT_REPLICATIONS)
+        run = replicate(settings.replications or TRANSIENT.replications)
     notes = *run.warnings, *_unfinished_customers(run), *heavy_tails(m), *coarse_tables(m)
     return run._replace(warnings=(*notes, *unused_arguments(m.model), *_missed_events(run)))
