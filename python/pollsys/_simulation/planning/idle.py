@@ -76,7 +76,7 @@ def _gamma_sums(route: Route) -> tuple[float, dict[float, float]] | None:
 
 
 def _tail_margin(route: Route) -> float:
-    """The least time whose excess by the switch-overs holds a negligible part of their square."""
+    """The least M for which E[max(S - M, 0)²] is negligible beside E[S²], for switch-overs S."""
     values, weights = discretised_mixture(route.times, route.frequency)
     excess = weights @ np.square(np.maximum(values[:, None] - values, 0))
     return float(values[excess <= SKIPPING.max_residual_error * (weights @ values**2)].min())

@@ -14,7 +14,10 @@ from pollsys._simulation.planning.reduced_model import ReducedModel
 
 
 def _arrival_memory(m: ReducedModel, needed: Iterable[float], rates: Iterable[float]) -> float:
-    """The longest time in which a queue's arrivals forget their state and bring those `needed`."""
+    """The longest time that any queue's arrivals take to forget their state and start a service.
+
+    A service at each queue waits for `needed` customers, who arrive at the given `rates`.
+    """
     return max(
         stream.memory() + ((count - 1) / rate if rate else 0)
         for stream, count, rate in zip(m.streams, needed, rates, strict=True)

@@ -51,7 +51,7 @@ def _cycle_growth_time(m: ReducedModel) -> float:
 
 
 def _never_empties(m: ReducedModel, i: int) -> bool:
-    """Whether queue `i` is overloaded with an all but endless busy period, as a diffusion."""
+    """Whether queue `i` has an all but endless busy period, by the diffusion approximation."""
     queue = m.model.queues[i]
     load = m.flow[i] * m.service_mean[i] / min(queue.max_servers, m.model.servers)
     if load <= 1:
@@ -66,8 +66,9 @@ def _never_empties(m: ReducedModel, i: int) -> bool:
 def check_backlogs(
     m: ReducedModel, batches: Batches, at_budget: bool, run_from: Callable[[Floats], Batches]
 ) -> None:
-    """Raises if a pilot run's backlog climbs steadily and is sure to go on, or `at_budget`.
+    """Raises if a pilot run's backlog climbs steadily, and the climb is sure to go on.
 
+    If the run is `at_budget`, a steady climb that is not sure raises UnknownStabilityError.
     `run_from` simulates as long again, from given numbers of customers at the queues.
     """
     too_early = batches.replications * INSTABILITY.min_cycle_growths * _cycle_growth_time(m)

@@ -123,7 +123,11 @@ def _disagreement(first: Floats, second: Floats) -> Floats:
 
 
 class PilotRun:
-    """A pilot run of at most `budget` customers, whose outcome is at least `min_relaxation`."""
+    """A pilot run, whose replications from the empty start take up to `budget` customers.
+
+    `min_relaxation` is a known lower bound on the relaxation time. Creating the pilot run simulates
+    its first batches, and `run` does the rest.
+    """
 
     def __init__(
         self,

@@ -41,16 +41,16 @@ from pollsys._simulation.running.warnings import left_waiting, overtaking
 class RunKind(ABC):
     """One kind of run for one model. It keeps all that does not depend on the seed.
 
-    `model` is the user's model, and `m` is the one that is simulated. Ask `obstacle` first, because
-    the other methods hold only for a model within the simulator's limits.
+    `model` is the user's model, `m` is the one that is simulated, and `notes` warn of any
+    difference between the two. Ask `obstacle` first, because the other methods hold only for a
+    model within the simulator's limits.
     """
 
     min_customers_per_queue = RUN_LENGTH.min_customers_per_queue  # for an interval to be trusted
-    unit = 1  # the customers in one unit of a batch's size
-    can_control = False  # whether control variates apply
 
-    def __init__(self, model: Model, m: ReducedModel, warnings: tuple[str, ...] = ()) -> None:
-        self.model, self.m, self._first_warnings = model, m, warnings
+    def __init__(self, model: Model, m: ReducedModel, notes: tuple[str, ...] = ()) -> None:
+        self.model, self.m, self._notes = model, m, notes
+        self.unit = m.trace_customers or 1  # A batch's size counts whole replays, or customers.
         self._allowed: object = None  # the latest size of a run that was within the limits
         self._plans: dict[PlanOptions, CompiledPlan] = {}
         self._pilot_runs: dict[float, RoughEstimates] = {}  # by their budgets
@@ -79,7 +79,7 @@ class RunKind(ABC):
     def model_warnings(self) -> tuple[str, ...]:
         """The warnings that follow from the model alone."""
         last = *warnings.queues_without_a_wait(self.m), *unused_arguments(self.m.model)
-        return (*self._first_warnings, *self._model_warnings(), *last)
+        return (*self._notes, *self._model_warnings(), *last)
 
     @cached_property
     def _in_ticks(self) -> ReducedModel:
@@ -100,12 +100,17 @@ class RunKind(ABC):
         return RareEvents(self.m, next(iter(self._plans.values())).rates)
 
     @cached_property
-    def _cost(self) -> float:
+    def can_control(self) -> bool:
+        """Whether control variates apply."""
+        return False
+
+    @cached_property
+    def _cost_per_customer(self) -> float:
         return run_length.cost_per_customer(self.m)
 
     def _budget(self, settings: Settings) -> float:
         """The customers that a run to a precision may take, which are fewer if they are slow."""
-        return max(settings.max_customers / self._cost, 1)
+        return max(settings.max_customers / self._cost_per_customer, 1)
 
     @abstractmethod
     def rough_estimates(self, settings: Settings, progress: Progress) -> RoughEstimates:
@@ -142,7 +147,7 @@ class SteadyState(RunKind):
     """A run that discards a warm-up, and estimates the long-run behaviour by batch means."""
 
     @cached_property
-    def can_control(self) -> bool:  # type: ignore[override]
+    def can_control(self) -> bool:
         """Whether the model has any randomness for control variates, and light enough tails."""
         m, route = self.m, self.m.route
         random_work = m.variability > 1e-12 * m.service_variability
@@ -184,8 +189,9 @@ class EventDrivenSteadyState(SteadyState):
         yield from limits.events_too_long(self.m, max_customers)
 
     def rough_estimates(self, settings: Settings, progress: Progress) -> RoughEstimates:
-        wanted = PILOT.budget_factor * (settings.customers or 0) or settings.max_customers
-        budget = min(max(wanted, PILOT.min_budget), PILOT.max_budget) / self._cost**0.5
+        customers = settings.customers
+        wanted = PILOT.budget_factor * customers if customers else settings.max_customers
+        budget = min(max(wanted, PILOT.min_budget), PILOT.max_budget) / self._cost_per_customer**0.5
         if budget not in self._pilot_runs:
             plan, bound = self.plan(PlanOptions()), relaxation.min_relaxation_time(self.m)
             pilot = PilotRun(self.m, plan, bound, budget, settings.workers or 1, progress)
@@ -216,10 +222,6 @@ class Replay(RunKind):
     """A run that replays traces whole, each time from an empty system and with no warm-up."""
 
     min_customers_per_queue = 1  # The replays are independent, however few customers each has.
-
-    @property
-    def unit(self) -> int:  # type: ignore[override]
-        return self.m.trace_customers
 
     def _obstacles(self, replications: int, max_customers: float) -> Iterator[str]:
         yield from super()._obstacles(replications, max_customers)
