@@ -1,4 +1,4 @@
-"""Models that have no steady state, or no finite mean, are refused before the run."""
+"""A model without finite mean waits is refused before the run, and any other gets its kind."""
 
 import numpy as np
 import pytest
@@ -7,6 +7,8 @@ from scipy import stats
 
 import pollsys as ps
 from helpers import MIXED, changed, symmetric
+from pollsys._simulation.running import run_kinds
+from pollsys._simulation.running.preparation import prepare
 
 PAIR = symmetric(2, 0.6, switchover=0, setup=1)
 
@@ -36,3 +38,29 @@ def test_gaps_of_infinite_variance_are_only_simulated():
         assert np.isfinite(ps.simulate(model, 10**5, seed=1).mean_wait).all()
     with pytest.raises(ps.UnsupportedError, match=r"infinite variance.*simulate"):
         ps.approximate(model)
+
+
+TRACE = ps.Trace([1, 2, 4])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "kind"),
+    [
+        ({"arrivals": ps.Poisson(0.5)}, run_kinds.EventFreeSteadyState),
+        ({"arrivals": ps.Poisson(0.5), "capacity": 3}, run_kinds.EventDrivenSteadyState),
+        ({"arrivals": TRACE}, run_kinds.EventFreeReplay),
+        ({"arrivals": TRACE, "capacity": 3}, run_kinds.EventDrivenReplay),
+        # In the long run, a rate that does not repeat is a constant one.
+        ({"arrivals": ps.VaryingPoisson([0, 5], [2, 0.5])}, run_kinds.EventFreeSteadyState),
+        ({"arrivals": ps.VaryingPoisson([0, 5], [1, 0.1], 20)}, run_kinds.EventDrivenSteadyState),
+    ],
+)
+def test_each_model_gets_its_kind_of_run(arguments, kind):
+    assert type(prepare(ps.Model([ps.Queue(service=1, **arguments)]))) is kind
+
+
+def test_the_latest_preparation_is_kept_unless_it_has_a_policy():
+    model = ps.Model([ps.Queue(arrivals=ps.Poisson(0.5), service=1)])
+    assert prepare(model) is prepare(model)
+    with_policy = model.replace(routing=ps.Policy(lambda waiting, oldest, here: 0))
+    assert prepare(with_policy) is not prepare(with_policy)
