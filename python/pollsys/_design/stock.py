@@ -68,8 +68,8 @@ class StockDesign(Design):
             net = level - np.arange(len(present.masses))  # The stock, or minus the backlog.
             stock = present.masses @ net.clip(0)
             rows.append((min(seen.masses[:level].sum(), 1), stock, max(mean - level + stock, 0)))
-            fill_errors.append(seen.parts[:, :level].sum(axis=1))
-            cost_errors.append(present.parts @ np.where(net > 0, holding * net, -backlog * net))
+            fill_errors.append(seen.influence[:, :level].sum(axis=1))
+            cost_errors.append(present.influence @ np.where(net > 0, holding * net, -backlog * net))
             accepted.append(1 if queue.capacity is None else seen.masses[: queue.capacity].sum())
         self.levels = np.array(levels, np.int64)
         self.fill_rate, self.mean_stock, self.mean_backlog = np.array(rows).T
