@@ -17,7 +17,7 @@ from pollsys._simulation.estimation.intervals import (
     standard_error,
     student,
 )
-from pollsys._simulation.estimation.parameters import CONTROLS, INTERVALS, RARE_EVENTS
+from pollsys._simulation.estimation.parameters import CONTROLS, INTERVALS
 from pollsys._simulation.estimation.rare_events import RareEventEffects
 from pollsys._simulation.estimation.regression import Ratios, Regression, plain_ratios
 
@@ -50,9 +50,12 @@ class RatioEstimate(NamedTuple):
         return skewed_half_width(self.error, self.factor, scaled / np.maximum(self.value, 1e-100))
 
     def unexplained_share(self) -> Floats:
-        """The share of a missed event's effect that the control variates would not make up for."""
-        share = np.where(self.plain_error > 0, self.error / np.maximum(self.plain_error, 1e-100), 1)
-        return share.clip(RARE_EVENTS.min_unexplained_share, 1)
+        """The share of a missed event's effect that the control variates would not make up for.
+
+        They are taken to make up for the event as far as they reduce the standard error.
+        """
+        share = self.error / np.maximum(self.plain_error, 1e-100)
+        return np.where(self.plain_error > 0, np.minimum(share, 1), 1)
 
 
 class Estimator:

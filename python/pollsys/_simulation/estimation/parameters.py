@@ -82,9 +82,6 @@ class RareEventParameters:
     # An effect of this many standard errors is added to the half-width in full. A smaller effect is
     # as likely to be exceeded as missed, and counts only in the second order.
     full_effect_errors: float = 2.5
-    # Control variates make up for a missed event as far as they reduce the error, but they are
-    # taken to leave at least this share of its effect, as they are fitted to ordinary events.
-    min_unexplained_share: float = 0.15
     # An effect below this share of the figure is never worth a warning or a longer run.
     negligible_share: float = 0.01
     # A time is unusual if it exceeds this many mean times.
