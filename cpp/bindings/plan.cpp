@@ -29,27 +29,11 @@ void read(py::handle from, std::shared_ptr<const T>& to) {
 void read(py::handle from, std::vector<double>& to) { to = to_vector(from.cast<Array>()); }
 void read(py::handle from, AliasTable& to) { to = choices_of(from.cast<std::optional<Array>>()); }
 
-// An enum, from the names of its values in order.
-template <class Enum>
-void read_name(py::handle from, Enum& to, const std::vector<std::string>& names) {
-  const auto found = std::find(names.begin(), names.end(), from.cast<std::string>());
-  if (found == names.end()) throw py::value_error("a plan has an unknown name");
-  to = static_cast<Enum>(found - names.begin());
-}
-
-void read(py::handle from, Discipline& to) {
-  read_name(
-      from, to,
-      {"exhaustive", "gated", "globally-gated", "decrementing", "time-limited", "work-limited"});
-}
-
 void read(py::handle from, Order& to) {
-  read_name(from, to, {"fcfs", "lcfs", "random", "shortest"});
-}
-
-void read(py::handle from, Choice& to) {
-  read_name(from, to,
-            {"tour", "next-non-empty", "longest-queue", "oldest-first", "priority", "policy"});
+  const std::vector<std::string> names{"fcfs", "lcfs", "random", "shortest"};
+  const auto found = std::find(names.begin(), names.end(), from.cast<std::string>());
+  if (found == names.end()) throw py::value_error("a plan has an unknown order of service");
+  to = static_cast<Order>(found - names.begin());
 }
 
 void read(py::handle from, Policy& to) { to = policy_of(from); }
@@ -58,22 +42,23 @@ void read(py::handle from, Policy& to) { to = policy_of(from); }
 
 void read(py::handle from, EventQueuePlan& to) {
   FIELD(capacity), FIELD(patience), FIELD(order), FIELD(min_batch), FIELD(max_servers);
-  FIELD(minimum), FIELD(amount), FIELD(service_variance), FIELD(fed);
+  FIELD(service_variance), FIELD(receives_transfers);
   FIELD(threshold), FIELD(preference), FIELD(initial);
 }
 
 void read(py::handle from, EventPlan& to) {
-  FIELD(wanted), FIELD(servers), FIELD(choice), FIELD(policy), FIELD(ticks), FIELD(transfers);
+  FIELD(wanted), FIELD(servers), FIELD(routing), FIELD(policy), FIELD(ticks), FIELD(transfers);
   FIELD(period), FIELD(period_arrivals), FIELD(step), FIELD(most_waiting), FIELD(lengths);
   FIELD(servers_start_together);
   to.has_transfers = !from.attr("transfers").is_none();
 }
 
 void read(py::handle from, QueuePlan& to) {
-  if (!from.attr("room").is_none()) FIELD(room);
+  if (!from.attr("events").is_none()) FIELD(events);
   FIELD(arrivals), FIELD(joint_sizes), FIELD(rate), FIELD(joint_rate), FIELD(streams);
   FIELD(service), FIELD(service_mean), FIELD(services), FIELD(batch_size), FIELD(virtual_customers);
-  FIELD(discipline), FIELD(limit), FIELD(timer), FIELD(timer_mean), FIELD(period_ends_with_switch);
+  FIELD(discipline), FIELD(parameters), FIELD(limit), FIELD(timer), FIELD(timer_mean);
+  FIELD(minimum_visit), FIELD(period_ends_with_switch);
 }
 
 void read(py::handle from, SwitchoverPlan& to) {
@@ -98,8 +83,8 @@ void read(py::handle from, std::vector<Part>& to) {
 Plan plan_of(py::handle from) {
   Plan to;
   FIELD(queues), FIELD(switchovers), FIELD(routing), FIELD(joint), FIELD(idle), FIELD(controls);
-  FIELD(finite), FIELD(dense), FIELD(skips_empty_queues), FIELD(stride), FIELD(atoms),
-      FIELD(all_outputs);
+  FIELD(finite), FIELD(dense), FIELD(skips_empty_queues), FIELD(stride);
+  FIELD(atoms), FIELD(all_outputs);
   FIELD(histogram_floor), FIELD(horizon), FIELD(grid), FIELD(switchovers_are_setups), FIELD(events);
   to.markov = !from.attr("routing").is_none();
   return to;

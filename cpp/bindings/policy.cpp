@@ -1,4 +1,4 @@
-// Calls to a user's policy, and the troubles that the engine of events reports.
+// Calls to a user's policy, and the errors that the event-driven engine reports.
 #include "bindings/common.hpp"
 #include "events/run_error.hpp"
 
@@ -9,7 +9,8 @@ Policy policy_of(py::handle from) {
   if (from.is_none()) return nullptr;
   if (py::isinstance<py::int_>(from))
     return reinterpret_cast<Compiled*>(from.cast<std::uintptr_t>());
-  // It gets copies of the arrays, as bytes, and must be called on the thread that started the run.
+  // A Python function gets copies of the arrays as bytes. It must be called on the thread that
+  // started the run.
   return [function = py::reinterpret_borrow<py::object>(from)](
              std::int64_t* waiting, double* oldest, std::int64_t n, std::int64_t here) {
     long long answer = 0;

@@ -49,8 +49,8 @@ py::dict summary_of(const Simulation& self) {
                   "passes"_a = summary.passes, "skipped"_a = summary.skipped);
 }
 
-// By queue and replication, the time spent with each number "waiting" or "present", or the
-// customers who "found" each.
+// Histograms of the queue lengths, by queue and replication. "waiting" and "present" give the time
+// spent with each number of customers, and "found" the arrivals who found each number present.
 py::list lengths_of(const Simulation& self, const std::string& what) {
   py::list queues;
   for (std::size_t queue = 0; queue < self.totals().front().queues.size(); ++queue) {
@@ -73,9 +73,7 @@ void bind_simulation(py::module_& module) {
   PYBIND11_NUMPY_DTYPE(Atom, rounded, value, count);
   PYBIND11_NUMPY_DTYPE(CustomerRecord, queue, arrival, start, service, server);
   PYBIND11_NUMPY_DTYPE(VisitRecord, queue, start, end, server);
-  PYBIND11_NUMPY_DTYPE(FlowBatch, arrivals, lost, abandoned, queue_time, wait_growth, service,
-                       squared_service, completions, total_sojourn, sojourn_growth, work_change,
-                       waiting);
+  PYBIND11_NUMPY_DTYPE(FlowBatch, POLLSYS_FLOW_SUMS);
   PYBIND11_NUMPY_DTYPE(TransientSums, waiting, squared_waiting, served, lost, abandoned, customers,
                        wait, squared_customers, squared_wait, product, unfinished);
   PYBIND11_NUMPY_DTYPE(LevelSums, noise, times_level, times_square, squared, change, square_change,

@@ -1,3 +1,4 @@
+// The calls to a user's policy.
 #include "events/dispatcher.hpp"
 
 #include <utility>
@@ -6,43 +7,48 @@
 
 namespace pollsys::POLLSYS_ISA {
 
-Dispatcher::Dispatcher(const Plan& plan, std::vector<QueueState>& rooms)
+Dispatcher::Dispatcher(const Plan& plan, std::vector<QueueState>& queues)
     : plan_(plan),
-      rooms_(rooms),
-      choice_(plan.events.choice),
-      n_(static_cast<int>(rooms.size())),
-      tie_(choice_ == Choice::kLongestQueue ? 1 - 1e-12 : 1),
+      queues_(queues),
+      rule_(rule_named<RoutingRule>(plan.events.routing)),
+      n_(static_cast<int>(queues.size())),
+      tie_factor_(with_rule(rule_, [](auto rule) { return rule.kTieFactor; })),
       keys_(n_ + kLanes, kNever),
-      due_(keys_),
-      looks_(n_),
+      next_changes_(keys_),
+      snapshots_(n_),
       waiting_(n_),
       oldest_(n_) {
-  note_all();
+  update_all();
 }
 
-POLLSYS_INLINE void Dispatcher::show(double now) {
+POLLSYS_INLINE void Dispatcher::fill_policy_arguments(double now) {
   const double unit = 1 / plan_.events.ticks;
   for (int queue = 0; queue < n_; ++queue) {
-    const double ages[] = {0, (now - looks_[queue].first_arrival) * unit};
-    oldest_[queue] = ages[(waiting_[queue] = looks_[queue].waiting) > 0];
+    const double ages[] = {0, (now - snapshots_[queue].first_arrival) * unit};
+    oldest_[queue] = ages[(waiting_[queue] = snapshots_[queue].waiting) > 0];
   }
 }
 
 int Dispatcher::ask_policy(double now, int here) {
-  constexpr std::int64_t kMostTimeless = 10'000, kMostFruitless = 200'000;
-  show(now);
+  constexpr std::int64_t kMaxAtOneInstant = 10'000, kMaxWithoutService = 200'000;
+  fill_policy_arguments(now);
   const std::int64_t answer = plan_.events.policy(waiting_.data(), oldest_.data(), n_, here);
-  timeless_ = (timeless_ + (answer != kRest)) * (now == std::exchange(asked_, now));
-  if (++fruitless_ > 16 && !any_calls()) --fruitless_;
+  answers_at_one_instant_ =
+      (answers_at_one_instant_ + (answer != kRest)) * (now == std::exchange(last_asked_, now));
+  // Answers that are given while no queue calls do not count towards the limit.
+  if (++answers_without_service_ > 16 && !any_is_calling()) --answers_without_service_;
   const bool wrong = answer < kRest || answer >= n_;
-  if (wrong || timeless_ > kMostTimeless + n_ || fruitless_ > kMostFruitless) {
-    show(now);
-    const char* kind = wrong ? "answer" : fruitless_ > kMostFruitless ? "no service" : "no time";
+  if (wrong || answers_at_one_instant_ > kMaxAtOneInstant + n_ ||
+      answers_without_service_ > kMaxWithoutService) {
+    fill_policy_arguments(now);
+    const char* kind = wrong                                           ? "answer"
+                       : answers_without_service_ > kMaxWithoutService ? "no service"
+                                                                       : "no time";
     throw RunError{kind, here, answer, waiting_, oldest_};
   }
   if (answer == kRest) return kRest;
-  const QueueState& room = rooms_[answer];
-  return room.servers < room.plan().room.max_servers ? static_cast<int>(answer) : kRest;
+  const QueueState& state = queues_[answer];
+  return state.servers < state.plan().events.max_servers ? static_cast<int>(answer) : kRest;
 }
 
 }  // namespace pollsys::POLLSYS_ISA

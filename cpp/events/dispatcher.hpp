@@ -1,77 +1,87 @@
-// On-demand routing: which queue a free server picks.
+// On-demand routing: the choice of a free server's next queue.
 //
-// Each queue has a key, which is infinite unless it calls and has a place for a server. The least
-// key wins. Vector searches find it, and the queues that must first catch up on their arrivals.
+// A queue calls for a server if enough customers wait there and it has room for one more server.
+// The routing rule gives each calling queue a key, the other queues have infinite keys, and the
+// smallest key wins. Vector instructions search for that key, and for the queues whose keys are
+// out of date.
 #pragma once
 
 #include <cstdint>
 #include <vector>
 
 #include "events/queue_state.hpp"
+#include "events/routing_rules.hpp"
 
 namespace pollsys::POLLSYS_ISA {
 
 class Dispatcher {
  public:
-  static constexpr int kRest = -1;
+  static constexpr int kRest = -1;  // the choice of no queue
 
-  Dispatcher(const Plan& plan, std::vector<QueueState>& rooms);
+  Dispatcher(const Plan& plan, std::vector<QueueState>& queues);
 
-  // To be called when a room has changed other than by `catch_up` here.
-  POLLSYS_INLINE void note(int queue) { note(queue, rooms_[queue].look()); }
+  // Recomputes a queue's key. Call it after any change that `catch_up` below did not make.
+  POLLSYS_INLINE void update(int queue) { update(queue, queues_[queue].snapshot()); }
 
-  void note_all() {
-    for (int queue = 0; queue < n_; ++queue) note(queue);
+  void update_all() {
+    for (int queue = 0; queue < n_; ++queue) update(queue);
   }
 
-  bool calls(int queue) const { return keys_[queue] < kNever; }
-  bool any_calls() const { return least(keys_) < kNever; }
-  double due() const { return least(due_); }
+  bool is_calling(int queue) const { return keys_[queue] < kNever; }
+  bool any_is_calling() const { return minimum_of(keys_) < kNever; }
+  // The earliest time at which a customer arrives or gives up at any queue.
+  double next_change() const { return minimum_of(next_changes_); }
 
+  // Brings the keys of all queues up to date.
   POLLSYS_INLINE void catch_up(double now) {
     for (int first = 0; first < n_; first += 64) {
-      for (std::uint64_t due = up_to(due_, first, now); due != 0; due &= due - 1) {
-        const int queue = first + __builtin_ctzll(due);
-        note(queue, rooms_[queue].look_at(now));
+      for (std::uint64_t stale = mask_at_most(next_changes_, first, now); stale != 0;
+           stale &= stale - 1) {
+        const int queue = first + __builtin_ctzll(stale);
+        update(queue, queues_[queue].snapshot_at(now));
       }
     }
   }
 
-  // For a server at `here`, once caught up. Ties go to the first after it, in cyclic order.
+  // The next queue for a server at `here`; `catch_up` must have been called. Of queues that tie,
+  // the first after `here` in cyclic order wins.
   POLLSYS_INLINE int pick(double now, int here) {
-    if (choice_ == Choice::kPolicy) return ask_policy(now, here);
-    const double best = least(keys_);
+    if (asks_policy()) return ask_policy(now, here);
+    const double best = minimum_of(keys_);
     if (best == kNever) return kRest;
-    const double bound = best * tie_;
+    const double bound = best * tie_factor_;
     const int home = here / 64 * 64;
     int first = home;
-    std::uint64_t found = up_to(keys_, first, bound);
+    std::uint64_t found = mask_at_most(keys_, first, bound);
     const std::uint64_t later = found & (~std::uint64_t{1} << (here - home));
     if (n_ <= 64) return __builtin_ctzll(later != 0 ? later : found);
-    for (found = later; found == 0; found = up_to(keys_, first, bound)) {
+    for (found = later; found == 0; found = mask_at_most(keys_, first, bound)) {
       first = first + 64 < n_ ? first + 64 : 0;
     }
     return first + __builtin_ctzll(found);
   }
 
-  // A policy that never leads to a service is stopped.
-  void note_service() { fruitless_ = timeless_ = 0; }
+  bool asks_policy() const { return std::holds_alternative<UserPolicy>(rule_); }
+
+  // Reports a visit with a service. A policy that never leads to one is stopped with an error.
+  void count_service() { answers_without_service_ = answers_at_one_instant_ = 0; }
 
  private:
-  POLLSYS_INLINE void note(int queue, const Look& look) {
-    const EventQueuePlan& own = rooms_[queue].plan().room;
-    const std::int64_t waiting = look.waiting * (rooms_[queue].servers < own.max_servers);
-    looks_[queue] = {waiting, look.first_arrival, look.due};
-    due_[queue] = look.due;
-    double key = own.preference;
-    if (choice_ == Choice::kOldestFirst) key = look.first_arrival;
-    if (choice_ == Choice::kLongestQueue) key *= -static_cast<double>(waiting);
+  POLLSYS_INLINE void update(int queue, const QueueSnapshot& snapshot) {
+    const EventQueuePlan& options = queues_[queue].plan().events;
+    const std::int64_t waiting = snapshot.waiting * (queues_[queue].servers < options.max_servers);
+    snapshots_[queue] = {waiting, snapshot.first_arrival, snapshot.next_change};
+    next_changes_[queue] = snapshot.next_change;
+    const double key = with_rule(rule_, [&](auto rule) POLLSYS_LAMBDA {
+      return rule.key({waiting, snapshot.first_arrival, snapshot.next_change}, options.preference);
+    });
     const double keys[] = {kNever, key};
-    keys_[queue] = keys[waiting >= own.threshold];
+    keys_[queue] = keys[waiting >= options.threshold];
   }
 
-  // A bit for each of up to 64 numbers from `first` on that is at most the finite `bound`.
-  POLLSYS_INLINE std::uint64_t up_to(const std::vector<double>& x, int first, double bound) const {
+  // Bit k of the result tells whether x[first + k] is at most `bound`, which must be finite.
+  POLLSYS_INLINE std::uint64_t mask_at_most(const std::vector<double>& x, int first,
+                                            double bound) const {
     std::uint64_t bits = 0;
     for (int k = 0, count = std::min(64, n_ - first); k < count; k += kWidth) {
       bits |= std::uint64_t{less<true>(load(&x[first + k]), splat(bound))} << k;
@@ -79,26 +89,27 @@ class Dispatcher {
     return bits;
   }
 
-  POLLSYS_INLINE double least(const std::vector<double>& x) const {
+  POLLSYS_INLINE double minimum_of(const std::vector<double>& x) const {
     Vec found = load(&x[0]);
     for (int k = kWidth; k < n_; k += kWidth) found = smaller(found, load(&x[k]));
     return min_lane(found);
   }
 
   int ask_policy(double now, int here);
-  void show(double now);
+  void fill_policy_arguments(double now);
 
   const Plan& plan_;
-  std::vector<QueueState>& rooms_;
-  Choice choice_;
+  std::vector<QueueState>& queues_;
+  RoutingRule rule_;
   int n_;
-  double tie_;  // 0.1 times 3 ties with 0.3
-  std::vector<double> keys_, due_;
-  std::vector<Look> looks_;            // A queue that has no place for another server looks empty.
-  std::vector<std::int64_t> waiting_;  // for a policy
+  double tie_factor_;
+  std::vector<double> keys_, next_changes_;
+  std::vector<QueueSnapshot> snapshots_;  // A queue without room for another server shows empty.
+  // The arguments of a policy, and the counts of its answers that guard against an endless loop.
+  std::vector<std::int64_t> waiting_;
   std::vector<double> oldest_;
-  std::int64_t fruitless_ = 0, timeless_ = 0;  // its answers since the last service
-  double asked_ = 0;                           // when it gave the last
+  std::int64_t answers_without_service_ = 0, answers_at_one_instant_ = 0;
+  double last_asked_ = 0;
 };
 
 }  // namespace pollsys::POLLSYS_ISA

@@ -1,3 +1,4 @@
+// Running the batches of a replication: to a number of customers, by periods, or through traces.
 #include "events/replication.hpp"
 
 #include <algorithm>
@@ -13,7 +14,7 @@ EventReplication::EventReplication(const Plan& plan, std::uint64_t seed, CallMon
       poller_(monitor),
       simulator_(plan, seed, poller_, SharedState(plan)) {
   if (plan.controls.wanted) controls_ = std::make_unique<ControlVariates>(plan, simulator_.joint());
-  simulator_.on_shift = [this](double delta) {
+  simulator_.on_setback = [this](double delta) {
     batch_start_ -= delta;
     if (controls_) controls_->shift(delta);
   };
@@ -32,8 +33,8 @@ void EventReplication::measure(Totals& totals, Record* record) {
 std::vector<double> EventReplication::sojourns_under_way() {
   std::vector<double> sums(plan_.events.has_transfers ? plan_.queues.size() : 0);
   if (sums.empty()) return sums;
-  for (const QueueState& room : simulator_.rooms())
-    room.add_sojourns_under_way(simulator_.now(), sums);
+  for (const QueueState& state : simulator_.queues())
+    state.add_sojourns_under_way(simulator_.now(), sums);
   return sums;
 }
 
@@ -48,7 +49,7 @@ void EventReplication::begin_batch(double size, Batch* batch, CallMonitor& monit
   batch->queues.resize(plan_.queues.size());
   batch->flows.resize(plan_.queues.size());
   if (controls_)
-    controls_->begin_batch(simulator_.rooms(), simulator_.true_time(), simulator_.route_state(),
+    controls_->begin_batch(simulator_.queues(), simulator_.true_time(), simulator_.route_state(),
                            *batch);
 }
 
@@ -56,7 +57,7 @@ void EventReplication::run() {
   const SharedState& shared = simulator_.shared();
   const EventPlan& events = plan_.events;
   if (plan_.finite) return play_traces();
-  if (shared.record) {  // Nearly all might be lost.
+  if (shared.record) {  // The run is capped, as nearly all customers might be lost.
     const auto most = shared.queue_departures + static_cast<std::int64_t>(100 * size_) + 1'000'000;
     while (shared.record->customers.size() < shared.record->cap && shared.queue_departures < most &&
            run_until(shared.queue_departures + 1, kNever)) {
@@ -70,7 +71,7 @@ void EventReplication::run() {
   }
 }
 
-// In the steps of the control variates.
+// The same as EventSimulator::run, but pausing for each step of the control variates.
 bool EventReplication::run_until(std::int64_t goal, double until) {
   const SharedState& shared = simulator_.shared();
   for (;;) {
@@ -80,46 +81,48 @@ bool EventReplication::run_until(std::int64_t goal, double until) {
       simulator_.catch_up();
       return going;
     }
-    // Also without controls, as it decides when losses are counted, and so when a batch ends.
-    for (QueueState& room : simulator_.rooms()) room.count_as_seen(simulator_.now());
+    // This is done without control variates too. It decides when losses are counted, and thus when
+    // a batch ends, which must not depend on the use of controls.
+    for (QueueState& state : simulator_.queues()) state.reveal_arrivals(simulator_.now());
     if (controls_ && batch_)
-      controls_->step(simulator_.rooms(), simulator_.true_time(), simulator_.route_state());
+      controls_->step(simulator_.queues(), simulator_.true_time(), simulator_.route_state());
     if (shared.queue_departures - reported_ > 4096) report_progress();
   }
 }
 
-// Until their customers have all left, or never will. Others who come might starve them for ever.
+// Runs until the customers of the traces have all left, or never will. The run is capped, because
+// other arrivals might keep them from service for ever.
 void EventReplication::play_traces() {
   const SharedState& shared = simulator_.shared();
   const double end = *std::max_element(trace_ends_.begin(), trace_ends_.end());
   run_until(std::numeric_limits<std::int64_t>::max(), end);
-  for (QueueState& room : simulator_.rooms()) room.catch_up(simulator_.now());
+  for (QueueState& state : simulator_.queues()) state.catch_up(simulator_.now());
   simulator_.catch_up();
   const std::int64_t most = 100 * shared.changes + 100'000;
-  while (shared.changes < most && holds_traced() && simulator_.step()) poller_.tick(1);
+  while (shared.changes < most && holds_traced_customer() && simulator_.step()) poller_.tick(1);
   simulator_.catch_up();
 }
 
-bool EventReplication::holds_traced() {
+bool EventReplication::holds_traced_customer() {
   const double origin = simulator_.shared().origin;
   const auto traced = [&](const Origin& from) {
     return origin + from.time <= trace_ends_[from.queue] * (1 + 1e-12);
   };
   const bool transfers = plan_.events.has_transfers;
   const std::size_t n = trace_ends_.size();
-  for (std::size_t k = 0; k < n; ++k, holder_ = (holder_ + 1) % n) {
-    QueueState& room = simulator_.rooms()[holder_];
-    if (!transfers && trace_ends_[holder_] < 0) continue;
-    room.catch_up<false>(simulator_.now());
-    if (room.waiting() == 0 || !simulator_.may_move(static_cast<int>(holder_))) continue;
-    const WaitingLine& line = room.line();
-    for (WaitingLine::Place place = line.first(); place != 0; place = line[place].after) {
-      if (traced(line[place].origin)) return true;
+  for (std::size_t k = 0; k < n; ++k, last_holder_ = (last_holder_ + 1) % n) {
+    QueueState& state = simulator_.queues()[last_holder_];
+    if (!transfers && trace_ends_[last_holder_] < 0) continue;
+    state.catch_up<false>(simulator_.now());
+    if (state.waiting() == 0 || !simulator_.may_be_served(static_cast<int>(last_holder_))) continue;
+    const WaitingLine& line = state.line();
+    for (WaitingLine::Slot slot = line.first(); slot != 0; slot = line[slot].after) {
+      if (traced(line[slot].origin)) return true;
     }
   }
   return std::any_of(
       simulator_.servers().begin(), simulator_.servers().end(), [&](const Server& server) {
-        if (server.doing != Doing::kServing) return false;
+        if (server.activity != Activity::kServing) return false;
         const std::vector<Origin>& origins = server.service.origins;
         if (transfers) return std::any_of(origins.begin(), origins.end(), traced);
         return trace_ends_[server.queue] >= 0 && plan_.queues[server.queue].joint_sizes.empty();
@@ -134,10 +137,10 @@ void EventReplication::report_progress() {
 void EventReplication::end_batch() {
   report_progress();
   if (!batch_) return;
-  std::vector<QueueState>& rooms = simulator_.rooms();
-  for (std::size_t i = 0; i < rooms.size(); ++i) {
-    rooms[i].end_batch(simulator_.now(), batch_->queues[i], batch_->flows[i]);
-    if (simulator_.shared().record) rooms[i].record_the_rest();
+  std::vector<QueueState>& queues = simulator_.queues();
+  for (std::size_t i = 0; i < queues.size(); ++i) {
+    queues[i].end_batch(simulator_.now(), batch_->queues[i], batch_->flows[i]);
+    if (simulator_.shared().record) queues[i].record_waiting();
   }
   const auto at_start = std::exchange(sojourns_at_batch_start_, sojourns_under_way());
   for (std::size_t i = 0; i < at_start.size(); ++i) {
@@ -145,7 +148,7 @@ void EventReplication::end_batch() {
   }
   batch_->system.duration += simulator_.now() - batch_start_;
   batch_->system.switching_variance += simulator_.shared().variance;
-  if (controls_) controls_->end_batch(rooms, simulator_.true_time(), simulator_.route_state());
+  if (controls_) controls_->end_batch(queues, simulator_.true_time(), simulator_.route_state());
 }
 
 }  // namespace pollsys::POLLSYS_ISA

@@ -1,5 +1,5 @@
-// One run of the engine of events, in batches. It does for a EventSimulator what Replication does
-// for its route, and its methods mean the same.
+// One replication in the event-driven engine, run in batches. Its public methods mean the same as
+// those of Replication in simulation/replication.hpp.
 #pragma once
 
 #include <cstdint>
@@ -18,8 +18,8 @@ class EventReplication {
 
   void measure(Totals& totals, Record* record);
 
-  // Its size counts the customers who are served, lost or give up. With a period, it is the whole
-  // number of periods in which about so many arrive.
+  // The size of a batch counts the customers who are served, are lost or give up. With periodic
+  // arrival rates, the batch lasts for the whole number of periods in which about that many arrive.
   void begin_batch(double size, Batch* batch, CallMonitor& monitor);
   void run();
   void end_batch();
@@ -29,9 +29,9 @@ class EventReplication {
  private:
   bool run_until(std::int64_t goal, double until);
   void play_traces();
-  bool holds_traced();
+  bool holds_traced_customer();
   void report_progress();
-  // By queue of entry, the time spent so far by those who wait where they may be overtaken.
+  // By queue of entry, the time spent so far by the waiting customers who may be overtaken.
   std::vector<double> sojourns_under_way();
 
   const Plan& plan_;
@@ -44,7 +44,7 @@ class EventReplication {
   std::int64_t reported_ = 0;
   std::vector<double> sojourns_at_batch_start_;
   std::vector<double> trace_ends_;  // by queue; minus infinity without a trace
-  std::size_t holder_ = 0;          // the queue where a traced customer was last found
+  std::size_t last_holder_ = 0;     // the queue where a traced customer was last found
 };
 
 }  // namespace pollsys::POLLSYS_ISA

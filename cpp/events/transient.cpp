@@ -1,3 +1,4 @@
+// The replications of a transient simulation.
 #include "events/transient.hpp"
 
 #include <algorithm>
@@ -9,9 +10,12 @@
 namespace pollsys::POLLSYS_ISA {
 namespace {
 
-constexpr std::int64_t kShares = 16;  // of the replications, so that the sums have a fixed order
+// The replications are summed in this many parts, so that the order of the additions, and thus the
+// result, does not depend on the number of threads.
+constexpr std::int64_t kPartialSums = 16;
 constexpr double kRounding = 1 + 1e-12;
 
+// The served customers who arrived at one queue between two of the times.
 struct Cohort {
   double customers = 0, wait = 0;
 };
@@ -22,47 +26,48 @@ void replicate(const Plan& plan, std::uint64_t seed, const std::vector<double>& 
   const auto cell = [&](int queue, double arrival) {
     return (std::lower_bound(times.begin(), times.end(), arrival) - times.begin()) * n + queue;
   };
-  std::vector<Cohort> cohorts(sums.size() + n);  // The last are of those who came too late.
+  std::vector<Cohort> cohorts(sums.size() + n);  // The last n take arrivals after the last time.
   SharedState start(plan);
   start.on_start = [&](int queue, double arrival, double wait) {
     Cohort& cohort = cohorts[cell(queue, arrival)];
     ++cohort.customers;
     cohort.wait += wait;
   };
-  EventSimulator floor(plan, seed, poller, std::move(start));
-  std::vector<QueueState>& rooms = floor.rooms();
+  EventSimulator simulator(plan, seed, poller, std::move(start));
+  std::vector<QueueState>& queues = simulator.queues();
   TransientSums* own = sums.data();
   for (const double time : times) {
-    floor.run(std::numeric_limits<std::int64_t>::max(), time);
-    for (QueueState& room : rooms) {
-      room.catch_up(floor.now());
-      const auto waiting = static_cast<double>(room.waiting());
+    simulator.run(std::numeric_limits<std::int64_t>::max(), time);
+    for (QueueState& state : queues) {
+      state.catch_up(simulator.now());
+      const auto waiting = static_cast<double>(state.waiting());
       own->waiting += waiting;
       own->squared_waiting += waiting * waiting;
-      own->served += room.started() - static_cast<double>(room.in_service());
-      own->lost += room.flow().lost;
-      own++->abandoned += room.flow().abandoned;
+      own->served += state.started() - static_cast<double>(state.in_service());
+      own->lost += state.flow().lost;
+      own++->abandoned += state.flow().abandoned;
     }
     poller.tick(n);
   }
 
-  // Those who still wait are followed to their service, unless that takes for ever.
-  floor.catch_up();
-  const SharedState& shared = floor.shared();
+  // The customers who still wait are followed until their service, unless that takes too long.
+  simulator.catch_up();
+  const SharedState& shared = simulator.shared();
   const std::int64_t most = 100 * shared.changes + 10'000;
   for (int queue = 0; queue < static_cast<int>(n); ++queue) {
-    const WaitingLine& line = rooms[queue].line();
-    const auto counts = [&](WaitingLine::Place place) {
-      return place != 0 && shared.origin + line[place].arrival <= times.back();
+    const WaitingLine& line = queues[queue].line();
+    const auto counts = [&](WaitingLine::Slot slot) {
+      return slot != 0 && shared.origin + line[slot].arrival <= times.back();
     };
-    while (counts(line.first()) && floor.may_move(queue) && shared.changes < most && floor.step()) {
-      rooms[queue].catch_up<false>(floor.now());
+    while (counts(line.first()) && simulator.may_be_served(queue) && shared.changes < most &&
+           simulator.step()) {
+      queues[queue].catch_up<false>(simulator.now());
     }
   }
   for (int queue = 0; queue < static_cast<int>(n); ++queue) {
-    const WaitingLine& line = rooms[queue].line();
-    for (WaitingLine::Place place = line.first(); place != 0; place = line[place].after) {
-      const std::size_t at = cell(queue, shared.origin + line[place].arrival);
+    const WaitingLine& line = queues[queue].line();
+    for (WaitingLine::Slot slot = line.first(); slot != 0; slot = line[slot].after) {
+      const std::size_t at = cell(queue, shared.origin + line[slot].arrival);
       if (at < sums.size()) ++sums[at].unfinished;
     }
   }
@@ -84,22 +89,17 @@ std::vector<TransientSums> run_transient(const Plan& plan, std::uint64_t seed,
                                          CallMonitor& monitor) {
   std::vector<double> ends = times;  // An event at one of the times has happened by then.
   for (double& end : ends) end *= kRounding;
-  std::vector<std::vector<TransientSums>> parts(std::min(kShares, replications));
+  std::vector<std::vector<TransientSums>> parts(std::min(kPartialSums, replications));
   parallel_for(parts.size(), workers, monitor, [&](std::size_t part) {
     InterruptPoller poller(monitor);
     parts[part].resize(times.size() * plan.queues.size());
-    for (std::int64_t k = part; k < replications; k += kShares) {
+    for (std::int64_t k = part; k < replications; k += kPartialSums) {
       replicate(plan, derive_seed(seed, k), ends, poller, parts[part]);
       monitor.add_progress(1);
     }
   });
-  using T = TransientSums;
   for (std::size_t part = 1; part < parts.size(); ++part) {
-    for (auto field :
-         {&T::waiting, &T::squared_waiting, &T::served, &T::lost, &T::abandoned, &T::customers,
-          &T::wait, &T::squared_customers, &T::squared_wait, &T::product, &T::unfinished}) {
-      for (std::size_t k = 0; k < parts[0].size(); ++k) parts[0][k].*field += parts[part][k].*field;
-    }
+    for (std::size_t k = 0; k < parts[0].size(); ++k) add_fields(parts[0][k], parts[part][k]);
   }
   return std::move(parts[0]);
 }

@@ -9,16 +9,17 @@
 
 namespace pollsys {
 
-// For one time and queue, summed over the replications.
+// The sums over the replications for one time and one queue.
 struct TransientSums {
   double waiting, squared_waiting;
   double served, lost, abandoned;  // so far
-  // Of those who came since the time before and were served; squares are of a replication's sums.
+  // These are of the served customers who arrived since the previous time. The squares and the
+  // product are those of each replication's sums.
   double customers, wait, squared_customers, squared_wait, product;
-  double unfinished;  // those of them who still waited when the replication was given up
+  double unfinished;  // the arrivals since then who still waited when a replication stopped
 };
 
-// The result runs over the times, and then the queues.
+// Entry k * n + i of the result is for time k and queue i.
 using RunTransient = std::vector<TransientSums>(const Plan& plan, std::uint64_t seed,
                                                 std::int64_t replications,
                                                 const std::vector<double>& times, int workers,

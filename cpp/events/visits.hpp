@@ -1,4 +1,5 @@
-// What a server does at a queue. Only floor.cpp includes this, so that it can be inlined there.
+// A server's visit to a queue. Only event_simulator.cpp includes this file, so that the functions
+// can be inlined there.
 #pragma once
 
 #include <algorithm>
@@ -9,36 +10,25 @@
 
 namespace pollsys::POLLSYS_ISA {
 
-POLLSYS_INLINE void EventSimulator::begin_visit(Server& server, QueueState& room) {
-  const QueuePlan& plan = room.plan();
-  Visiting& visit =
-      server.visit = {now_, 0, kNever, 0, plan.limit - std::uint64_t{plan.limit == 0}};
-  if (plan.discipline == Discipline::kExhaustive) return;
-  room.catch_up(now_);
-  if (plan.discipline == Discipline::kGated || plan.discipline == Discipline::kWorkLimited) {
-    room.open_gate();
-  } else if (plan.discipline == Discipline::kDecrementing) {
-    visit.found = room.services_waiting();
-  } else if (plan.discipline == Discipline::kTimeLimited &&
-             (room.can_serve() || plan.room.minimum > 0)) {
-    const double timer = room.next_timer();
-    visit.minimum = plan.room.minimum < kNever ? plan.room.minimum : timer;
-    visit.timer = std::max(timer, visit.minimum) * kWithinTimer;
-  }
+POLLSYS_INLINE void EventSimulator::begin_visit(Server& server, QueueState& state) {
+  const std::int64_t limit = state.plan().limit;
+  server.visit = {now_, 0, kNever, 0, limit - std::uint64_t{limit == 0}};
+  const Discipline& discipline = disciplines_[server.queue];
+  if (std::holds_alternative<Exhaustive>(discipline)) return;  // It need not look at the queue.
+  state.catch_up(now_);
+  with_rule(discipline, [&](auto rule) POLLSYS_LAMBDA { rule.begin_visit(server.visit, state); });
 }
 
-// To add a discipline, add its rule here.
-POLLSYS_INLINE bool EventSimulator::start_service(Server& server, QueueState& room) {
-  const QueuePlan& plan = room.plan();
-  Visiting& visit = server.visit;
-  room.catch_up(now_);
-  if (!(room.can_serve() & visit.allows())) return false;
-  if (plan.discipline == Discipline::kDecrementing && room.services_waiting() < visit.found) {
-    return false;
-  }
-  const bool granted = plan.discipline == Discipline::kWorkLimited && visit.services > 0;
-  const double most = granted ? plan.room.amount / kWithinTimer - visit.elapsed : kNever;
-  if (!room.start(now_, most, server.number, server.service)) return false;
+// Starts the next service of a visit, and returns false if the discipline allows none.
+POLLSYS_INLINE bool EventSimulator::start_service(Server& server, QueueState& state) {
+  Visit& visit = server.visit;
+  state.catch_up(now_);
+  if (!(state.can_serve() & visit.allows())) return false;
+  const double most = with_rule(disciplines_[server.queue], [&](auto rule) POLLSYS_LAMBDA {
+    return rule.allows_service(visit, state) ? rule.longest_service(visit, state) : -kNever;
+  });
+  if (most == -kNever) return false;
+  if (!state.start(now_, most, server.number, server.service)) return false;
   ++visit.services;
   --visit.left;
   visit.elapsed += server.service.time;
@@ -46,62 +36,68 @@ POLLSYS_INLINE bool EventSimulator::start_service(Server& server, QueueState& ro
   return true;
 }
 
-// Serves, or stays for the minimum. False if the visit is over.
-POLLSYS_INLINE bool EventSimulator::go_on(Server& server, QueueState& room) {
-  Visiting& visit = server.visit;
-  if (room.runs() ? room.serve_run(now_, std::min(until_, plan_.horizon), visit, server.service)
-                  : start_service(server, room)) {
+// Lets the server serve, or stay until its minimum visit time. Returns false if the visit is over.
+POLLSYS_INLINE bool EventSimulator::continue_visit(Server& server, QueueState& state) {
+  Visit& visit = server.visit;
+  if (state.serves_in_runs()
+          ? state.serve_run(now_, std::min(until_, plan_.horizon), visit, server.service)
+          : start_service(server, state)) {
     server.time = server.service.end;
-    server.doing = Doing::kServing;
+    server.activity = Activity::kServing;
     return true;
   }
   if (visit.elapsed >= visit.minimum * kWithinTimer) return false;
-  server.time = std::max(std::min(visit.start + visit.minimum, room.next_arrival()), now_);
-  server.doing = Doing::kStaying;
+  server.time = std::max(std::min(visit.start + visit.minimum, state.next_arrival()), now_);
+  server.activity = Activity::kStaying;
   return true;
 }
 
+// Ends a service.
 POLLSYS_INLINE void EventSimulator::finish(Server& server) {
-  rooms_[server.queue].finish(now_, server.service);
-  server.doing = Doing::kDeciding;
-  if (plan_.events.has_transfers && !rooms_[server.queue].plan().virtual_customers)
+  queues_[server.queue].finish(now_, server.service);
+  server.activity = Activity::kDeciding;
+  if (plan_.events.has_transfers && !queues_[server.queue].plan().virtual_customers)
     transfer(server);
 }
 
+// Sends each customer of a service that has ended to its next queue, or out of the system.
 void EventSimulator::transfer(Server& server) {
   for (const Origin& origin : server.service.origins) {
     const auto to = static_cast<int>(
         plan_.events.transfers.pick(transfers_[server.queue].next(), server.queue));
     if (to == n_) {
-      FlowBatch& flow = rooms_[origin.queue].flow();
+      FlowBatch& flow = queues_[origin.queue].flow();
       ++flow.completions;
       flow.total_sojourn += now_ - origin.time;
       continue;
     }
-    rooms_[to].catch_up<false>(now_);
-    rooms_[to].join(now_, origin);
-    if (dispatcher_) dispatcher_->note(to);
-    if (!together_ || rooms_[to].plan().room.minimum == 0) continue;
+    queues_[to].catch_up<false>(now_);
+    const double lost = queues_[to].flow().lost;
+    queues_[to].join(now_, origin);
+    queues_[server.queue].flow().blocked_transfers += queues_[to].flow().lost - lost;
+    if (dispatcher_) dispatcher_->update(to);
+    if (!several_servers_ || queues_[to].plan().minimum_visit == 0) continue;
+    // A server that stays at the empty queue can serve this customer at once.
     for (Server& other : servers_) {
-      if (other.doing != Doing::kStaying || other.queue != to || other.time == now_) continue;
-      agenda_.erase(std::find(agenda_.begin(), agenda_.end(), &other));
+      if (other.activity != Activity::kStaying || other.queue != to || other.time == now_) continue;
+      event_list_.erase(std::find(event_list_.begin(), event_list_.end(), &other));
       other.time = now_;
       schedule(other);
     }
   }
 }
 
-// As a visit begins, or as a server passes a full queue by.
-POLLSYS_INLINE void EventSimulator::note_return(const Server& server) {
+// Counts a server's arrival at a queue, also if it passes by because other servers fill the queue.
+POLLSYS_INLINE void EventSimulator::count_return(const Server& server) {
   if (!totals_) return;
   totals_->first_visits += server.queue == 0;
   if (!plan_.all_outputs) return;
-  double& visited = visited_[(dispatcher_ ? 0 : server.number * n_) + server.queue];
+  double& visited = last_visit_[(dispatcher_ ? 0 : server.number * n_) + server.queue];
   const double away = now_ - std::exchange(visited, now_);
   if (!std::isnan(away)) totals_->queues[server.queue].returns.add(away);
 }
 
-POLLSYS_INLINE void EventSimulator::note_visit(int queue, double length) {
+POLLSYS_INLINE void EventSimulator::count_visit(int queue, double length) {
   if (totals_ && plan_.all_outputs) totals_->queues[queue].visits.add(length);
 }
 

@@ -1,9 +1,12 @@
 // The customers who wait at one queue.
 //
-// They are linked in order of arrival, so that any can leave at once. Each has a ticket, which
-// rises with its arrival; those below the gate's are eligible for service. The orders other than
-// FCFS, and the deadlines, are lists of claims. A claim stays behind when its customer leaves, and
-// is dropped when it comes up, or when such stale ones are the majority.
+// The customers form a doubly linked list in order of arrival, so that any of them can leave in
+// constant time. Their serial numbers rise with their arrival, and those up to the gate's number
+// are eligible for service.
+//
+// The deadlines, and the orders of service other than FCFS, are kept in separate heaps or lists of
+// entries. When a customer leaves, its entries become stale. A stale entry is dropped when it comes
+// up, or when the stale entries are in the majority.
 #pragma once
 
 #include <algorithm>
@@ -28,16 +31,16 @@ struct Origin {
 struct Customer {
   double arrival, service;
   Origin origin;
-  std::int64_t ticket;
+  std::int64_t serial;
   std::int32_t before, after;
 };
 
 class WaitingLine {
  public:
-  using Place = std::int32_t;  // 0 is the end of the line, both ways
+  using Slot = std::int32_t;  // a customer's index in storage; 0 marks both ends of the line
 
   WaitingLine(Order order, bool gated, std::uint64_t seed)
-      : order_(order), gated_(gated), places_(1) {
+      : order_(order), gated_(gated), slots_(1) {
     if (order == Order::kRandom) {
       uniforms_ = std::make_unique<VariateBuffer<UniformSampler>>(UniformSampler(seed));
     }
@@ -46,126 +49,127 @@ class WaitingLine {
   std::int64_t size() const { return size_; }
   bool gated() const { return gated_; }
   std::int64_t eligible() const { return gated_ ? eligible_ : size_; }
-  const Customer& operator[](Place place) const { return places_[place]; }
-  Place first() const { return places_[0].after; }
+  const Customer& operator[](Slot slot) const { return slots_[slot]; }
+  Slot first() const { return slots_[0].after; }
 
-  // `grow` must be called before `push` if there is no free place.
-  bool has_free_place() const { return free_ != 0; }
+  // `grow` must be called before `push` if there is no free slot.
+  bool has_free_slot() const { return free_ != 0; }
   void grow() {
-    free_ = static_cast<Place>(places_.size());
-    places_.emplace_back();
+    free_ = static_cast<Slot>(slots_.size());
+    slots_.emplace_back();
   }
 
-  POLLSYS_INLINE Place push(double arrival, double service, const Origin& origin) {
-    Customer* places = places_.data();
-    const Place place = free_, last = places[0].before;
-    free_ = places[place].after;
-    places[place] = {arrival, service, origin, ++tickets_, last, 0};
-    places[last].after = places[0].before = place;
+  POLLSYS_INLINE Slot push(double arrival, double service, const Origin& origin) {
+    Customer* slots = slots_.data();
+    const Slot slot = free_, last = slots[0].before;
+    free_ = slots[slot].after;
+    slots[slot] = {arrival, service, origin, ++last_serial_, last, 0};
+    slots[last].after = slots[0].before = slot;
     ++size_;
-    return place;
+    return slot;
   }
 
-  POLLSYS_INLINE void remove(Place place) {
-    Customer *places = places_.data(), &gone = places[place];
-    places[gone.before].after = gone.after;
-    places[gone.after].before = gone.before;
-    eligible_ -= gone.ticket <= gate_;
-    gone.ticket = 0;
+  POLLSYS_INLINE void remove(Slot slot) {
+    Customer *slots = slots_.data(), &gone = slots[slot];
+    slots[gone.before].after = gone.after;
+    slots[gone.after].before = gone.before;
+    eligible_ -= gone.serial <= gate_;
+    gone.serial = 0;
     gone.after = free_;
-    free_ = place;
+    free_ = slot;
     --size_;
   }
 
-  // Lets all who wait pass the gate.
+  // Makes all waiting customers eligible for service.
   POLLSYS_INLINE void open_gate() {
-    if (order_ != Order::kFcfs && gate_ < tickets_) add_claims();
-    gate_ = tickets_;
+    if (order_ != Order::kFcfs && gate_ < last_serial_) extend_service_order();
+    gate_ = last_serial_;
     eligible_ = size_;
   }
 
-  // Who is to be served next. Somebody must be eligible.
-  POLLSYS_INLINE Place next() { return order_ == Order::kFcfs ? first() : next_claim(); }
+  // The customer who is to be served next. At least one must be eligible.
+  POLLSYS_INLINE Slot next() { return order_ == Order::kFcfs ? first() : next_out_of_order(); }
 
-  void set_deadline(Place place, double time) {
+  void set_deadline(Slot slot, double time) {
     if (drop_stale(deadlines_)) std::make_heap(deadlines_.begin(), deadlines_.end());
-    deadlines_.push_back({time, places_[place].ticket, place});
+    deadlines_.push_back({time, slots_[slot].serial, slot});
     std::push_heap(deadlines_.begin(), deadlines_.end());
   }
 
-  // No later than the next deadline.
+  // The earliest deadline, which may be that of a customer who has already left.
   double next_deadline() const { return deadlines_.empty() ? kNever : deadlines_[0].key; }
 
-  // Takes off that deadline, and gives its customer; or 0, if that one has gone.
-  Place pop_deadline() {
-    const Place place = is_stale(deadlines_[0]) ? 0 : deadlines_[0].place;
+  // Removes the earliest deadline and returns its customer, or 0 if that customer has left.
+  Slot pop_deadline() {
+    const Slot slot = is_stale(deadlines_[0]) ? 0 : deadlines_[0].slot;
     std::pop_heap(deadlines_.begin(), deadlines_.end());
     deadlines_.pop_back();
-    return place;
+    return slot;
   }
 
   void shift(double delta) {
-    for (Place place = first(); place != 0; place = places_[place].after) {
-      places_[place].arrival -= delta;
-      places_[place].origin.time -= delta;
+    for (Slot slot = first(); slot != 0; slot = slots_[slot].after) {
+      slots_[slot].arrival -= delta;
+      slots_[slot].origin.time -= delta;
     }
-    for (Claim& claim : deadlines_) claim.key -= delta;
+    for (Entry& entry : deadlines_) entry.key -= delta;
   }
 
  private:
-  struct Claim {
+  struct Entry {
     double key;
-    std::int64_t ticket;
-    Place place;
+    std::int64_t serial;
+    Slot slot;
 
-    // The top of a heap has the least key, and then the earliest ticket.
-    bool operator<(const Claim& other) const {
-      return key > other.key || (key == other.key && ticket > other.ticket);
+    // The top of a heap has the smallest key, and of equal keys the earliest arrival.
+    bool operator<(const Entry& other) const {
+      return key > other.key || (key == other.key && serial > other.serial);
     }
   };
 
-  bool is_stale(const Claim& claim) const { return places_[claim.place].ticket != claim.ticket; }
+  bool is_stale(const Entry& entry) const { return slots_[entry.slot].serial != entry.serial; }
 
-  bool drop_stale(std::vector<Claim>& claims) const {
-    if (static_cast<std::int64_t>(claims.size()) <= 2 * size_ + 16) return false;
-    const auto stale = [this](const Claim& claim) { return is_stale(claim); };
-    claims.erase(std::remove_if(claims.begin(), claims.end(), stale), claims.end());
+  bool drop_stale(std::vector<Entry>& entries) const {
+    if (static_cast<std::int64_t>(entries.size()) <= 2 * size_ + 16) return false;
+    const auto stale = [this](const Entry& entry) { return is_stale(entry); };
+    entries.erase(std::remove_if(entries.begin(), entries.end(), stale), entries.end());
     return true;
   }
 
-  void add_claims() {
+  void extend_service_order() {
     const bool heap = order_ == Order::kShortest;
-    if (drop_stale(claims_) && heap) std::make_heap(claims_.begin(), claims_.end());
-    Place place = places_[0].before;
-    while (place != 0 && places_[place].ticket > gate_) place = places_[place].before;
-    while ((place = places_[place].after) != 0) {
-      claims_.push_back({places_[place].service, places_[place].ticket, place});
-      if (heap) std::push_heap(claims_.begin(), claims_.end());
+    if (drop_stale(service_order_) && heap)
+      std::make_heap(service_order_.begin(), service_order_.end());
+    Slot slot = slots_[0].before;
+    while (slot != 0 && slots_[slot].serial > gate_) slot = slots_[slot].before;
+    while ((slot = slots_[slot].after) != 0) {
+      service_order_.push_back({slots_[slot].service, slots_[slot].serial, slot});
+      if (heap) std::push_heap(service_order_.begin(), service_order_.end());
     }
   }
 
-  Place next_claim() {
+  Slot next_out_of_order() {
     if (!gated_) open_gate();
-    for (;; claims_.pop_back()) {
+    for (;; service_order_.pop_back()) {
       if (order_ == Order::kShortest) {
-        if (!is_stale(claims_[0])) return claims_[0].place;
-        std::pop_heap(claims_.begin(), claims_.end());
+        if (!is_stale(service_order_[0])) return service_order_[0].slot;
+        std::pop_heap(service_order_.begin(), service_order_.end());
         continue;
       }
       if (order_ == Order::kRandom) {
-        const double among = uniforms_->next() * static_cast<double>(claims_.size());
-        std::swap(claims_[static_cast<std::size_t>(among)], claims_.back());
+        const double among = uniforms_->next() * static_cast<double>(service_order_.size());
+        std::swap(service_order_[static_cast<std::size_t>(among)], service_order_.back());
       }
-      if (!is_stale(claims_.back())) return claims_.back().place;
+      if (!is_stale(service_order_.back())) return service_order_.back().slot;
     }
   }
 
-  std::int64_t size_ = 0, eligible_ = 0, tickets_ = 0, gate_ = 0;
-  Place free_ = 0;
+  std::int64_t size_ = 0, eligible_ = 0, last_serial_ = 0, gate_ = 0;
+  Slot free_ = 0;
   Order order_;
   bool gated_;
-  std::vector<Customer> places_;
-  std::vector<Claim> claims_, deadlines_;
+  std::vector<Customer> slots_;
+  std::vector<Entry> service_order_, deadlines_;
   std::unique_ptr<VariateBuffer<UniformSampler>> uniforms_;
 };
 

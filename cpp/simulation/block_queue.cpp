@@ -7,18 +7,12 @@
 namespace pollsys::POLLSYS_ISA {
 
 VisitRule rule_of(const QueuePlan& queue) {
-  switch (queue.discipline) {
-    case Discipline::kDecrementing:
-      return VisitRule::kDecrementing;
-    case Discipline::kTimeLimited:
-      return VisitRule::kTimeLimited;
-    case Discipline::kGloballyGated:
-      return VisitRule::kGeneral;
-    default:
-      if (queue.limit == 1) return VisitRule::kOneLimited;
-      const bool plain = queue.discipline == Discipline::kExhaustive && queue.limit == 0;
-      return plain ? VisitRule::kExhaustive : VisitRule::kLimited;
-  }
+  if (queue.discipline == "decrementing") return VisitRule::kDecrementing;
+  if (queue.discipline == "time-limited") return VisitRule::kTimeLimited;
+  if (queue.discipline == "globally-gated") return VisitRule::kGeneral;
+  if (queue.limit == 1) return VisitRule::kOneLimited;
+  const bool plain = queue.discipline == "exhaustive" && queue.limit == 0;
+  return plain ? VisitRule::kExhaustive : VisitRule::kLimited;
 }
 
 BlockQueue::BlockQueue(const Plan& plan, int queue, std::uint64_t seed,
@@ -28,11 +22,10 @@ BlockQueue::BlockQueue(const Plan& plan, int queue, std::uint64_t seed,
       index_(queue),
       services_(*plan_.service, stream_seed(seed, kServices, plan_.streams), poller),
       source_(queue_source(plan, queue, seed, joint, poller)) {
-  const Discipline discipline = plan_.discipline;
   limit_ = plan_.limit > 0 ? plan_.limit : kNoLimit;
   customers_per_service_ = plan_.virtual_customers ? 0 : plan_.batch_size;
   rule_ = rule_of(plan_);
-  gated_ = discipline == Discipline::kGated || discipline == Discipline::kGloballyGated;
+  gated_ = plan_.discipline == "gated" || plan_.discipline == "globally-gated";
   timer_mean_ = plan_.timer_mean;
   gap_mean_ = 1 / plan_.rate;
   service_mean_ = plan_.service_mean;

@@ -57,7 +57,7 @@ ControlVariates::ControlVariates(const Plan& plan, const std::shared_ptr<BatchSt
     const QueuePlan& own = plan.queues[queue];
     rates_.push_back(own.rate);
     service_means_.push_back(own.service_mean);
-    if (own.discipline == Discipline::kTimeLimited || own.discipline == Discipline::kDecrementing) {
+    if (own.discipline == "time-limited" || own.discipline == "decrementing") {
       visit_noises_.push_back({{}, queue});
     }
     if (!plan.controls.visit_shares.empty()) route_noises_.push_back({{}, queue});

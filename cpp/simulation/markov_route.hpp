@@ -25,7 +25,7 @@ class MarkovRoute {
         switchovers_(context.plan, context.seed, context.poller) {
     context.route_state.visits.resize(context.queues.size());
     for (const QueuePlan& queue : context.plan.queues) {
-      if (queue.discipline == Discipline::kGloballyGated) gate_queue_ = 0;
+      if (queue.discipline == "globally-gated") gate_queue_ = 0;
     }
   }
 

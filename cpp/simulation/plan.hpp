@@ -1,4 +1,5 @@
-// A model as the simulator sees it. _simulation/planning/plan.py makes and checks it.
+// A model as the simulation engines read it. python/pollsys/_simulation/planning makes the plan,
+// and bindings/plan.cpp copies its fields by name.
 #pragma once
 
 #include <cmath>
@@ -12,15 +13,15 @@
 
 namespace pollsys {
 
-// One stream of arrivals. By kind:
-//   "renewal"   `gaps` between customers
-//   "compound"  `gaps` between batches; `choices` picks a batch, whose size is in `values`
-//   "markov"    `values` has the mean stay in each of n phases, then the arrivals to be expected
-//               from each in excess of the mean rate; row j of `choices` picks twice the next
-//               phase, plus 1 if the move brings a customer, and row n the first phase likewise
-//   "trace"     `values` are the arrival times
-//   "varying"   `values` has the ends of n stretches of time, and then the rate in each; they
-//   repeat
+// One stream of arrivals. The fields have these meanings for each kind:
+//   "renewal"   `gaps` is the time between customers.
+//   "compound"  `gaps` is the time between batches. `choices` picks a batch size from `values`.
+//   "markov"    `values` has the mean stay in each of n phases, and then the arrivals to be
+//               expected from each phase in excess of the mean rate. Row j of `choices` picks twice
+//               the next phase, plus 1 if the transition brings a customer. Row n picks the first
+//               phase in the same way.
+//   "trace"     `values` has the arrival times.
+//   "varying"   `values` has the ends of n intervals, and then the rate in each. They repeat.
 struct SourcePlan {
   std::string kind;
   double rate;
@@ -29,56 +30,51 @@ struct SourcePlan {
   AliasTable choices;
 };
 
-enum class Discipline {
-  kExhaustive,
-  kGated,
-  kGloballyGated,
-  kDecrementing,
-  kTimeLimited,
-  kWorkLimited
-};
-
 enum class Order { kFcfs, kLcfs, kRandom, kShortest };
 
-// How a free server chooses its next queue.
-enum class Choice { kTour, kNextNonEmpty, kLongestQueue, kOldestFirst, kPriority, kPolicy };
-
-// The share of a time limit within which a service may start: three of 0.7 use up a limit of 2.1.
+// A service may start only within this share of a time limit. Thus three services of 0.7 use up a
+// limit of 2.1, although their sum is rounded to slightly less.
 constexpr double kWithinTimer = 1 - 1e-12;
 
-// What only the engine of events reads of a queue.
+// The part of a queue's plan that only the event-driven engine reads.
 struct EventQueuePlan {
   std::int64_t capacity;  // 0 if there is no limit
-  Law patience;           // or null
+  Law patience;           // null if customers never give up
   Order order;
   int min_batch, max_servers;
-  double minimum;  // of a visit; infinite if that is the whole time limit
-  double amount;   // for work-limited service
   double service_variance;
-  bool fed;                // by transfers
-  std::int64_t threshold;  // so many must wait for a server to come and serve
-  double preference;       // its weight or rank, for on-demand routing
+  bool receives_transfers;
+  std::int64_t threshold;  // the number who must wait before the queue calls for a server
+  double preference;       // the queue's weight or rank under on-demand routing
   std::int64_t initial;    // the customers who arrive at time 0, ahead of any others
 };
 
 struct QueuePlan {
-  std::shared_ptr<const SourcePlan> arrivals;  // null if it has none of its own
-  std::vector<double> joint_sizes;             // its part of each joint batch; empty if none
-  double rate, joint_rate;                     // of services: all, and those of joint batches
+  std::shared_ptr<const SourcePlan> arrivals;  // null if the queue has no arrivals of its own
+  std::vector<double> joint_sizes;             // its part of each joint batch; empty if it has none
+  double rate, joint_rate;  // the services that arrive per unit of time: all, and in joint batches
   Law service;
   double service_mean;
-  std::vector<double> services;  // if a trace gives them
-  Discipline discipline;
-  std::int64_t limit;  // the most services in a visit
-  Law timer;           // for time-limited service
-  double timer_mean;
+  std::vector<double> services;  // the service times, if a trace gives them
   int batch_size;
-  int streams;  // the number of its random streams, by which it stays itself in another order
-  // A queue without arrivals gets probes: customers who need no service and are not counted, and
-  // whose waits are those that a real customer would see.
+
+  std::string discipline;          // a name in events/disciplines.hpp
+  std::vector<double> parameters;  // of the discipline
+  std::int64_t limit;              // the most services in a visit, or 0 for any number
+  Law timer;                       // a time that the discipline may draw for each visit, or null
+  double timer_mean;
+  double minimum_visit;  // infinite if the server stays for the whole timer
+
+  // The number that seeds the queue's random streams. A queue that keeps its number gets the same
+  // customers wherever it stands in the model, which gives common random numbers.
+  int streams;
+  // A queue without arrivals gets virtual customers. They need no service and are not counted, and
+  // their waits are those that a real customer would have.
   bool virtual_customers;
-  bool period_ends_with_switch;  // which switch-over its visit period takes in, for covariances
-  EventQueuePlan room;
+  // Whether the queue's visit period includes the switch-over after the visit, or else the one
+  // before it. The covariances of the visit periods depend on this.
+  bool period_ends_with_switch;
+  EventQueuePlan events;
 };
 
 // The switch-over after a visit to `queue`.
@@ -88,81 +84,85 @@ struct SwitchoverPlan {
   double mean, variance;
 };
 
-constexpr double kOvershoot = 21;  // A skip outlasts its gap less than once in exp(21) = 1.3e9.
+// A skip of empty passes outlasts the gap to the next arrival less than once in exp(21) = 1.3e9.
+constexpr double kOvershoot = 21;
 
-// How the passes of an empty system are skipped: see idle.hpp.
+// How the passes through an empty system are skipped: see idle.hpp.
 struct IdlePlan {
   double mean, variance;  // of an empty pass; the mean is 0 if the server rests instead
-  // A pass takes `constant`, and a gamma time for each shape and scale.
+  // An empty pass takes `constant`, plus a gamma time for each shape and scale.
   double constant;
   std::vector<double> shapes, scales;
-  bool whole;              // Round the time of a skip to a whole number.
-  double margin;           // A skip ends at least so long before the arrival.
-  double least;            // the fewest passes to skip
+  bool whole;              // whether the time of a skip is rounded to a whole number
+  double margin;           // A skip ends at least this long before the next arrival.
+  double least;            // the fewest passes that are worth skipping
   int passes_before_skip;  // the empty passes in a row after which a skip is considered
-  AliasTable resting;      // the entry (or queue) at which a resting server wakes
+  AliasTable resting;      // picks the entry of the route at which a resting server wakes
 };
 
-// See control_variates.hpp.
+// The control variates: see control_variates.hpp.
 struct ControlPlan {
   bool wanted;
-  std::int64_t step;  // the least customers in a step
-  // Where the bands of the levels start.
+  std::int64_t step;  // the fewest customers in a step
+  // The lower ends of the first bands of the workload and of each queue's backlog.
   double workload_floor;
   std::vector<double> backlog_floors;
-  // With Markov routing: each queue's share of the visits, and at [i * n + j] the visits to j
-  // beyond that share which are to be expected once the server is bound for i.
+  // With Markov routing, `visit_shares` has each queue's share of the visits. Entry i * n + j of
+  // `visits_ahead` is the expected excess of visits to j once the server is bound for i.
   std::vector<double> visit_shares, visits_ahead;
 };
 
-// Gets the numbers waiting, the longest waits, how many queues there are, and the present one.
+// A user's routing function. Its arguments are the numbers waiting, the longest waits, the number
+// of queues, and the server's queue.
 using Policy = std::function<std::int64_t(std::int64_t*, double*, std::int64_t, std::int64_t)>;
 
-// What only the engine of events reads of a model.
+// The part of a model's plan that only the event-driven engine reads.
 struct EventPlan {
-  bool wanted;
+  bool wanted;  // whether the event-driven engine runs the model
   int servers;
   bool servers_start_together;  // at the first queue; otherwise they start evenly spread
-  Choice choice;
+  std::string routing;          // "static", or a name in events/routing_rules.hpp
   Policy policy;
-  double ticks;  // in the unit of time that the policy knows
+  double ticks;  // the plan's units of time in one unit of the policy's
   bool has_transfers;
-  AliasTable transfers;       // a row for each queue; the last outcome is to leave
-  double period;              // Batches are whole multiples of it, unless it is 0.
-  double period_arrivals;     // on average
+  AliasTable transfers;       // a row for each queue, whose last outcome is to leave the system
+  double period;              // of the arrival rates, or 0; a batch lasts for whole periods
+  double period_arrivals;     // the mean number of arrivals in a period
   std::int64_t step;          // the customers in a step of the control variates
-  std::int64_t most_waiting;  // in one replication
+  std::int64_t most_waiting;  // the customers that one replication may hold in memory
   bool lengths;               // whether to gather the distributions of the queue lengths
 };
 
 struct Plan {
   std::vector<QueuePlan> queues;
-  // One leg for each entry of the cycle or table. With Markov or on-demand routing, one for each
-  // queue or for each ordered pair; then a pass stands for as many visits as there are queues.
+  // A cycle or table has one switch-over for each entry. Markov and on-demand routing have one for
+  // each queue or for each ordered pair, and a pass then means as many visits as there are queues.
   std::vector<SwitchoverPlan> switchovers;
-  bool switchovers_are_setups =
-      false;  // Those by queue are the times to enter it, not to leave it.
+  // Whether the times by queue are those to enter a queue, and not those to leave it.
+  bool switchovers_are_setups = false;
   bool markov = false;
   AliasTable routing;
-  std::shared_ptr<const SourcePlan> joint;  // "compound", without sizes; or null
+  std::shared_ptr<const SourcePlan> joint;  // the joint batches, without their sizes; or null
   IdlePlan idle;
   ControlPlan controls;
   EventPlan events;
 
-  bool finite = false;  // A trace ends the run.
-  bool dense = false;   // Few visits are empty, so it does not pay to look for the next customer.
-  bool skips_empty_queues =
-      false;                // Nearly all are, and the time past many queues can be drawn at once.
+  bool finite = false;  // whether a trace ends the run
+  // Few visits are empty, so it does not pay to look for the next queue with a customer.
+  bool dense = false;
+  // Nearly all visits are empty, and the time to pass many queues can be drawn at once.
+  bool skips_empty_queues = false;
   int stride = 1;           // the passes that the route makes at a time; it divides a block
   bool all_outputs = true;  // Otherwise histograms, visits and bands are left out.
-  bool atoms = false;       // Waits other than 0 may have a positive probability.
+  bool atoms = false;       // whether a wait other than 0 may have a positive probability
   double histogram_floor = 0;
 
-  // The clock is set back once it passes `horizon`, by a multiple of `grid` if that is not 0.
+  // To keep its precision, the clock is set back once it passes `horizon`. It is set back by a
+  // multiple of `grid` if that is not 0, which leaves the arrival times exact.
   double horizon = 0, grid = 0;
 };
 
-// By how much a clock that reads `time` is set back.
+// The amount by which a clock that reads `time` is set back.
 inline double setback(const Plan& plan, double time) {
   return plan.grid > 0 ? std::floor(time / plan.grid) * plan.grid : time;
 }

@@ -2,6 +2,8 @@
 #pragma once
 
 #include <cstddef>
+#include <cstring>
+#include <iterator>
 #include <vector>
 
 #include "simulation/atom_table.hpp"
@@ -21,31 +23,32 @@ struct Sums {
 };
 
 struct QueueTotals {
-  double longest = 0;
+  double longest = 0;  // wait
   Histogram waits;
   AtomTable atoms;
-  Sums visits;
+  Sums visits;                           // the lengths of the visits
   Sums returns;                          // times between successive arrivals of the server
-  std::vector<double> waiting, present;  // the time spent with each number, if that is wanted
-  std::vector<double> found;             // and the customers who found each number present
+  std::vector<double> waiting, present;  // the time spent with each number of customers
+  std::vector<double> found;             // the arrivals who found each number present
 };
 
-// Products of visit periods, for covariances: products[i * n + k] sums theta_i * theta_(i+k).
+// Sums for the covariances of the visit periods: products[i * n + k] sums theta_i * theta_(i+k).
 struct PeriodTotals {
   double passes = 0;
   std::vector<double> sums, products;
 };
 
-// Over the whole run.
+// The measurements that are kept for a whole replication, and not by batch.
 struct Totals {
   std::vector<QueueTotals> queues;
   PeriodTotals periods;
   double passes = 0;
   double first_visits = 0;  // to queue 0, with Markov routing
-  double skipped = 0;       // time spent resting, or in empty passes that were not played out
+  double skipped = 0;       // time spent resting, or in empty passes that were skipped
 };
 
-constexpr int kBands = 32;  // of a level, four to each doubling
+// A level (the workload, or a queue's backlog) is divided into bands, four to each doubling.
+constexpr int kBands = 32;
 
 // The control variates of a level x with noise u: see control_variates.hpp.
 struct LevelSums {
@@ -54,48 +57,63 @@ struct LevelSums {
   double by_band[kBands];                            // the sums of u while x is in each band
 };
 
-// Over one batch: for the system, and for each queue.
+// The sums over one batch for the whole system.
 struct SystemBatch {
   double duration;
   double switching_variance;  // of the switch-over times that were drawn
-  LevelSums workload;         // V and e
+  LevelSums workload;         // the workload V and its noise e
 };
 
+// The sums over one batch for one queue, which both engines gather.
 struct QueueBatch {
-  double customers, wait, squared_wait, gathering;
+  double customers, wait, squared_wait;
+  double gathering;  // the part of the waits that is spent until a service batch is complete
   double wait_times_service;  // only if the two may depend on each other
-  LevelSums backlog;          // x and u
+  LevelSums backlog;          // the backlog x and its noise u
   double backlog_times_e, workload_times_u, u_times_e, product_change;  // the last is that of x V
   double visit_noise, backlog_times_visit_noise, route_noise, backlog_times_route_noise;
 };
 
-// What the engine of events adds.
-struct FlowBatch {
-  double arrivals, lost, abandoned;   // The first counts all who come, from outside or by transfer.
-  double queue_time;                  // the integral of the number waiting
-  double wait_growth;                 // the part of `wait` that is the rise in the waits under way
-  double service, squared_service;    // of those served, if their waits can depend on it
-  double completions, total_sojourn;  // of those who entered here, and left after a service
-  double sojourn_growth;  // the rise in the total sojourns under way, of those who may be overtaken
-  double work_change;     // the rise in the sum of the service times of those waiting
-  double waiting;         // at the end
+// The sums that the event-driven engine gathers for each queue over one batch. A name that is added
+// here becomes a field of FlowBatch, and can be the numerator or denominator of an output in
+// python/pollsys/_simulation/estimation/outputs.py.
+// clang-format off
+#define POLLSYS_FLOW_SUMS \
+  arrivals,          /* all customers who come, from outside or by transfer */ \
+  lost,              /* those who find the buffer full */ \
+  abandoned,         /* those who give up waiting */ \
+  blocked_transfers, /* those who are transferred from here and find the next buffer full */ \
+  queue_time,        /* the integral of the number waiting */ \
+  wait_growth,       /* the part of QueueBatch::wait that is the rise in the waits under way */ \
+  service,           /* the service times, if the waits can depend on them */ \
+  squared_service,   /* their squares */ \
+  completions,       /* the customers who entered here and have left after their last service */ \
+  total_sojourn,     /* their times in the system */ \
+  sojourn_growth,    /* the rise in those times so far, for customers who may be overtaken */ \
+  work_change,       /* the rise in the sum of the service times of those waiting */ \
+  waiting            /* the number waiting at the end of the batch */
+// clang-format on
 
-  void operator+=(const FlowBatch& other) {
-    for (auto field :
-         {&FlowBatch::arrivals, &FlowBatch::lost, &FlowBatch::abandoned, &FlowBatch::queue_time,
-          &FlowBatch::wait_growth, &FlowBatch::service, &FlowBatch::squared_service,
-          &FlowBatch::completions, &FlowBatch::total_sojourn, &FlowBatch::sojourn_growth,
-          &FlowBatch::work_change, &FlowBatch::waiting}) {
-      this->*field += other.*field;
-    }
-  }
+struct FlowBatch {
+  double POLLSYS_FLOW_SUMS;
 };
+
+// Adds one struct of doubles to another, field by field.
+template <class Doubles>
+void add_fields(Doubles& to, const Doubles& other) {
+  double sums[sizeof(Doubles) / sizeof(double)], terms[sizeof(Doubles) / sizeof(double)];
+  std::memcpy(sums, &to, sizeof sums);
+  std::memcpy(terms, &other, sizeof terms);
+  for (std::size_t k = 0; k < std::size(sums); ++k) sums[k] += terms[k];
+  std::memcpy(&to, sums, sizeof sums);
+}
 
 struct Batch {
   SystemBatch system{};
   std::vector<QueueBatch> queues;
   std::vector<FlowBatch> flows;
-  std::vector<std::vector<double>> sections;  // by queue: the waits in each section of the bins
+  std::vector<std::vector<double>>
+      sections;  // by queue, the counts in each section of the histogram
 };
 
 struct CustomerRecord {
@@ -106,9 +124,10 @@ struct VisitRecord {
   double queue, start, end, server;
 };
 
+// The individual customers and visits of a recorded run.
 struct Record {
-  std::size_t cap = 0;
-  double origin = 0;  // the true time at which the replication's clock reads zero
+  std::size_t cap = 0;  // the most customers, and the most visits, that are kept
+  double origin = 0;    // the true time at which the replication's clock reads zero
   std::vector<CustomerRecord> customers;
   std::vector<CustomerRecord> unserved;  // `start` is when they gave up, or else infinite
   std::vector<VisitRecord> visits;

@@ -26,7 +26,7 @@ class CompiledPlan:
     def starting_with(self, customers: Floats, servers_together: bool = False) -> CompiledPlan:
         """A copy of an event-driven plan in which `customers` arrive at each queue at time 0."""
         queues = [
-            queue._replace(room=queue.room and queue.room._replace(initial=int(count)))
+            queue._replace(events=queue.events and queue.events._replace(initial=int(count)))
             for queue, count in zip(self.plan.queues, customers, strict=True)
         ]
         events = self.plan.events._replace(servers_start_together=servers_together)

@@ -11,7 +11,7 @@ from pollsys._checks import Floats
 from pollsys._core import TimeLaw
 from pollsys._model.routing.on_demand import Policy
 from pollsys._model.times.base import Time
-from pollsys._model.views import discipline_plan, routing_counterpart
+from pollsys._model.views import routing_counterpart
 from pollsys._simulation.planning.policy import callback
 from pollsys._simulation.planning.reduced_model import ReducedModel
 
@@ -24,10 +24,8 @@ class EventQueuePlan(NamedTuple):
     order: str = "fcfs"
     min_batch: int = 1
     max_servers: int = 1
-    minimum: float = 0
-    amount: float = 0
     service_variance: float = 0
-    fed: bool = False
+    receives_transfers: bool = False
     threshold: int = 1
     preference: float = 1
     initial: int = 0
@@ -38,7 +36,7 @@ class EventPlan(NamedTuple):
 
     wanted: bool = False
     servers: int = 1
-    choice: str = "tour"
+    routing: str = "static"
     policy: Any = None
     ticks: float = 1
     transfers: Floats | None = None
@@ -55,21 +53,17 @@ def event_queue_plan(
 ) -> EventQueuePlan:
     """The event-driven part of the plan of queue `i`. `law` converts a time for the engine."""
     queue = m.model.queues[i]
-    rule = discipline_plan(queue, virtual_customers)
-    minimum = rule.minimum
     patience = None if queue.patience is None else law(queue.patience)
     if virtual_customers:
-        return EventQueuePlan(patience=patience, max_servers=queue.max_servers, minimum=minimum)
+        return EventQueuePlan(patience=patience, max_servers=queue.max_servers)
     return EventQueuePlan(
         capacity=queue.capacity or 0,
         patience=patience,
         order=queue.order,
         min_batch=queue.min_batch,
         max_servers=queue.max_servers,
-        minimum=minimum,
-        amount=rule.parameters[0] if rule.parameters else 0,
         service_variance=min(queue.service.variance, 1e300),
-        fed=m.transfers is not None and bool(m.transfers[:, i].any()),
+        receives_transfers=m.transfers is not None and bool(m.transfers[:, i].any()),
         threshold=int(m.thresholds[i]),
         preference=m.preferences[i],
     )
@@ -83,7 +77,7 @@ def event_plan(m: ReducedModel, lengths: bool) -> EventPlan:
     return EventPlan(
         wanted=True,
         servers=m.model.servers,
-        choice=routing_counterpart(m.model) if m.route.on_demand else "tour",
+        routing=routing_counterpart(m.model),
         policy=callback(routing.function, m.n) if isinstance(routing, Policy) else None,
         ticks=m.ticks,
         transfers=transfers,

@@ -53,10 +53,12 @@ class QueuePlan(NamedTuple):
     limit: int = 0
     timer: TimeLaw | None = None
     timer_mean: float = 0
+    parameters: tuple[float, ...] = ()
+    minimum_visit: float = 0
     batch_size: int = 1
     streams: int = 0
     virtual_customers: bool = False
-    room: EventQueuePlan | None = None
+    events: EventQueuePlan | None = None
 
 
 class SwitchoverPlan(NamedTuple):
@@ -138,7 +140,12 @@ def _with_discipline(plan: QueuePlan, queue: Queue, law: Callable[[Time], TimeLa
     rule = discipline_plan(queue, plan.virtual_customers)
     if rule.timer is not None:
         plan = plan._replace(timer=law(rule.timer), timer_mean=rule.timer.mean)
-    return plan._replace(discipline=rule.name, limit=rule.limit)
+    return plan._replace(
+        discipline=rule.name,
+        parameters=rule.parameters,
+        limit=rule.limit,
+        minimum_visit=rule.minimum,
+    )
 
 
 def _queue_plans(
@@ -170,7 +177,7 @@ def _queue_plans(
         if isinstance(own, Trace) and own.service is not None:
             plan = plan._replace(services=own.service)
         if event_driven:
-            plan = plan._replace(room=event_queue_plan(m, i, law, plan.virtual_customers))
+            plan = plan._replace(events=event_queue_plan(m, i, law, plan.virtual_customers))
         plans.append(plan if rule == "exhaustive" else _with_discipline(plan, queue, law))
     return plans
 
