@@ -66,3 +66,18 @@ def test_a_queue_without_arrivals_keeps_its_patience():
     result = ps.simulate(model, 100_000, seed=1, confidence=SURE, record=100)
     assert abs(result.mean_wait[1] - 0.5) < result.half_width[1] < 0.02
     assert result.abandonment[1] == len(result.unserved_record.query("queue == 1")) == 0
+
+
+DECISIONS = {
+    "base_stock_levels": lambda model: ps.base_stock_levels(model, fill_rate=0.9),
+    "optimize_route": ps.optimize_route,
+    "optimize_limits": lambda model: ps.optimize_limits(model, max_total=3, customers=5000, seed=1),
+    "optimize_batch_sizes": lambda model: ps.optimize_batch_sizes(model, max_size=2),
+}
+
+
+@pytest.mark.parametrize("call", DECISIONS)
+def test_each_decision_names_an_argument_without_effect(call):
+    model = ps.Model([QUEUE.replace(switchover=1, max_servers=3)] * 2)
+    with pytest.warns(ps.AccuracyWarning, match="max_servers=3 has no effect"):
+        DECISIONS[call](model)

@@ -18,6 +18,7 @@ from pollsys._methods.evaluation import Provenance
 from pollsys._methods.method import Method
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
+from pollsys._model.unused import unused_arguments
 from pollsys._simulation.planning.settings import Settings
 from pollsys._simulation.results.queue_lengths import LengthRun, Tally
 from pollsys._simulation.running.run import Run
@@ -65,7 +66,7 @@ def exact_shortfalls(method: Method, m: Moments, tails: Floats) -> Shortfalls:
 
     The transform's distribution of product i is cut off where at most `tails[i]` lies beyond it.
     """
-    products = []
+    products, unused = [], unused_arguments(m.model)
     # A distribution is longer by the largest batch, so that it covers the units ahead in a batch.
     largest_batch = [
         max([*(x.batches() or ([1],))[0], *joint_sizes(m)[:, i]]) for i, x in enumerate(m.streams)
@@ -76,14 +77,14 @@ def exact_shortfalls(method: Method, m: Moments, tails: Floats) -> Shortfalls:
             masses = law.pmf(np.arange(length))
             seen = _seen_by_a_unit(m, i, masses, length)
             products.append(Shortfall(_without_error(masses), seen, law.mean()))
-        return Shortfalls(Provenance(method.name, True), products)
+        return Shortfalls(Provenance(method.name, True, unused), products)
     chain = solve_chain(m, False, picked_by_auto=True)
     for i in range(m.n):
         pair = chain.figures.present[i], chain.figures.seen_by_arrivals[i]
         masses, by_batch = (x.clip(0) / x.clip(0).sum() if m.rate[i] else np.ones(1) for x in pair)
         seen = _seen_by_a_unit(m, i, by_batch, len(by_batch) + int(largest_batch[i]))
         products.append(Shortfall(_without_error(masses), seen, _mean(masses)))
-    return Shortfalls(Provenance(method.name, True, chain.warnings, m.tolerance), products)
+    return Shortfalls(Provenance(method.name, True, chain.warnings + unused, m.tolerance), products)
 
 
 def simulated_shortfalls(model: Model, settings: Settings, progress: bool | None) -> Shortfalls:

@@ -84,13 +84,16 @@ def _services_beside_traces(model: Model) -> Iterator[str]:
             )
 
 
-def unused_arguments(model: Model) -> tuple[str, ...]:
-    """A message for the first argument of each kind that has no effect."""
+def unused_arguments(model: Model, pair_times: bool = True) -> tuple[str, ...]:
+    """A message for the first argument of each kind that has no effect.
+
+    Without `pair_times`, the switch-overs that the route happens not to use are passed over.
+    """
     if model._plain:
         return ()
     checks = [_servers, _services_beside_traces]
     if isinstance(model._routing, OnDemand):
         checks.append(_times_on_demand)
-    if model._routing is not None and model._routing._pairs:
+    if pair_times and model._routing is not None and model._routing._pairs:
         checks.append(_times_for_pairs)
     return tuple(filter(None, (next(check(model), None) for check in checks)))

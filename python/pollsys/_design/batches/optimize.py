@@ -17,10 +17,11 @@ from pollsys._design.batches.search import numerical_sizes, simulated_sizes
 from pollsys._design.evaluator import Evaluator, run_search
 from pollsys._design.result import ChosenDesign, Design
 from pollsys._design.run_length import search_settings
-from pollsys._errors import ModelError
+from pollsys._errors import ModelError, warned
 from pollsys._methods.evaluation import Provenance
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
+from pollsys._model.unused import unused_arguments
 from pollsys._model.views import per_queue
 from pollsys._progress import Progress
 from pollsys._simulation.planning.settings import DEFAULT
@@ -140,4 +141,5 @@ def optimize_batch_sizes(
     best = problem.model_with(sizes)
     waits = boon(Moments(best))
     cost = float(problem.costs.wait_weights @ waits)
-    return BatchDesign(ChosenDesign(best, Provenance(method, False), waits, cost), fractional)
+    provenance = Provenance(method, False, unused_arguments(best))
+    return warned(BatchDesign(ChosenDesign(best, provenance, waits, cost), fractional))

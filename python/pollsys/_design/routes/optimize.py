@@ -75,7 +75,8 @@ def _best_route(problem: RouteProblem, evaluator: Evaluator, bar: Progress) -> R
     chosen = evaluator.choose(*problem.design(order), _untimed_move_warning(problem, order))
     design = RouteDesign(chosen, order, problem.model)
     # A switch-over that the best route does not use still had its effect on the choice.
-    design.warnings = tuple(x for x in design.warnings if x not in unused_arguments(design.model))
+    of_route = set(unused_arguments(design.model)) - set(unused_arguments(design.model, False))
+    design.warnings = tuple(x for x in design.warnings if x not in of_route)
     return design
 
 
