@@ -47,16 +47,17 @@ void read(py::handle from, EventQueuePlan& to) {
 }
 
 void read(py::handle from, EventPlan& to) {
-  FIELD(wanted), FIELD(servers), FIELD(routing), FIELD(policy), FIELD(ticks), FIELD(transfers);
-  FIELD(period), FIELD(period_arrivals), FIELD(step), FIELD(most_waiting), FIELD(lengths);
+  FIELD(enabled), FIELD(servers), FIELD(routing), FIELD(policy), FIELD(ticks), FIELD(transfers);
+  FIELD(period), FIELD(period_arrivals), FIELD(step), FIELD(max_waiting), FIELD(lengths);
   FIELD(servers_start_together);
   to.has_transfers = !from.attr("transfers").is_none();
 }
 
 void read(py::handle from, QueuePlan& to) {
   if (!from.attr("events").is_none()) FIELD(events);
-  FIELD(arrivals), FIELD(joint_sizes), FIELD(rate), FIELD(joint_rate), FIELD(streams);
-  FIELD(service), FIELD(service_mean), FIELD(services), FIELD(batch_size), FIELD(virtual_customers);
+  FIELD(arrivals), FIELD(joint_sizes), FIELD(rate), FIELD(joint_rate), FIELD(stream_number);
+  FIELD(service), FIELD(service_mean), FIELD(traced_services), FIELD(batch_size),
+      FIELD(virtual_customers);
   FIELD(discipline), FIELD(parameters), FIELD(limit), FIELD(timer), FIELD(timer_mean);
   FIELD(minimum_visit), FIELD(period_ends_with_switch);
 }
@@ -67,11 +68,12 @@ void read(py::handle from, SwitchoverPlan& to) {
 
 void read(py::handle from, IdlePlan& to) {
   FIELD(mean), FIELD(variance), FIELD(constant), FIELD(shapes), FIELD(scales);
-  FIELD(whole), FIELD(margin), FIELD(least), FIELD(passes_before_skip), FIELD(resting);
+  FIELD(integer_times), FIELD(margin), FIELD(min_passes), FIELD(passes_before_skip),
+      FIELD(wake_entry);
 }
 
 void read(py::handle from, ControlPlan& to) {
-  FIELD(wanted), FIELD(step), FIELD(workload_floor), FIELD(backlog_floors);
+  FIELD(enabled), FIELD(step), FIELD(workload_floor), FIELD(backlog_floors);
   FIELD(visit_shares), FIELD(visits_ahead);
 }
 
@@ -83,7 +85,7 @@ void read(py::handle from, std::vector<Part>& to) {
 Plan plan_of(py::handle from) {
   Plan to;
   FIELD(queues), FIELD(switchovers), FIELD(routing), FIELD(joint), FIELD(idle), FIELD(controls);
-  FIELD(finite), FIELD(dense), FIELD(skips_empty_queues), FIELD(stride);
+  FIELD(ends_with_traces), FIELD(dense), FIELD(skips_empty_queues), FIELD(passes_at_once);
   FIELD(atoms), FIELD(all_outputs);
   FIELD(histogram_floor), FIELD(horizon), FIELD(grid), FIELD(switchovers_are_setups), FIELD(events);
   to.markov = !from.attr("routing").is_none();

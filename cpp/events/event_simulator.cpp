@@ -32,7 +32,7 @@ EventSimulator::EventSimulator(const Plan& plan, std::uint64_t seed, InterruptPo
     if (std::holds_alternative<GloballyGated>(discipline)) global_gates_.push_back(queue);
     if (plan.events.has_transfers) {
       transfers_.emplace_back(
-          UniformSampler(stream_seed(seed, kTransfers, plan.queues[queue].streams)));
+          UniformSampler(stream_seed(seed, kTransfers, plan.queues[queue].stream_number)));
     }
   }
   if (plan.events.routing != "static") dispatcher_.emplace(plan, queues_);

@@ -85,7 +85,7 @@ bool EventSimulator::end_pass(Server& server) {
   server.next_skip_check = next;
   if (!rests && early >= gap) return false;
   if (rests || idle_.too_short(next)) {
-    place_on_route(server, static_cast<int>(plan_.idle.resting.pick(routing_draws_.next())));
+    place_on_route(server, static_cast<int>(plan_.idle.wake_entry.pick(routing_draws_.next())));
     early = 0;
   }
   server.time = next - early;

@@ -21,35 +21,36 @@ QueueState::QueueState(const Plan& plan, int queue, DisciplineTraits discipline,
                        const std::shared_ptr<BatchStream>& joint, SharedState& shared,
                        InterruptPoller& poller)
     : line_(plan.queues[queue].events.order, discipline & kHasGate,
-            stream_seed(seed, kOrder, plan.queues[queue].streams)),
+            stream_seed(seed, kOrder, plan.queues[queue].stream_number)),
       index_(queue),
       plan_(plan.queues[queue]),
       shared_(shared),
       arrivals_(customer_source(plan, queue, seed, joint, poller)),
-      services_(Sampler(*plan_.service, stream_seed(seed, kServices, plan.queues[queue].streams),
-                        poller)),
+      services_(Sampler(*plan_.service,
+                        stream_seed(seed, kServices, plan.queues[queue].stream_number), poller)),
       waits_(plan),
       needs_lengths_(plan.events.lengths && !plan_.virtual_customers) {
   const EventQueuePlan& options = plan_.events;
   const auto draws = [&](const Law& law, StreamRole role) {
     return std::make_unique<VariateBuffer<Sampler>>(
-        Sampler(*law, stream_seed(seed, role, plan.queues[queue].streams), poller));
+        Sampler(*law, stream_seed(seed, role, plan.queues[queue].stream_number), poller));
   };
   if (options.patience) patience_ = draws(options.patience, kPatience);
   if (plan_.timer && plan_.timer->kind != "constant") timers_ = draws(plan_.timer, kTimers);
   capacity_ = options.capacity > 0 ? options.capacity : std::numeric_limits<std::int64_t>::max();
   is_real_ = !plan_.virtual_customers;
   services_per_customer_ = 1.0 / plan_.batch_size;
-  draws_on_arrival_ = plan_.batch_size == 1 && plan_.services.empty();
+  draws_on_arrival_ = plan_.batch_size == 1 && plan_.traced_services.empty();
   if (plan_.batch_size > 1) next_service_ = services_.next();
 
   // A service time that influences a decision cannot count as noise in the control variates.
   const bool seen = options.order == Order::kShortest || (discipline & kSeesServiceTimes);
   noise_share_ = seen ? 0 : 1.0 / plan.events.servers;
   noise_variance_ = seen ? 0 : options.service_variance * noise_share_ * noise_share_;
-  wait_depends_on_service_ = seen || !plan_.services.empty();
+  wait_depends_on_service_ = seen || !plan_.traced_services.empty();
   transfers_ = plan.events.has_transfers;
-  counts_growing_waits_ = options.order != Order::kFcfs && !options.patience && !plan.finite;
+  counts_growing_waits_ =
+      options.order != Order::kFcfs && !options.patience && !plan.ends_with_traces;
   has_slow_joins_ = patience_ != nullptr;
   has_slow_starts_ =
       plan_.batch_size > 1 || wait_depends_on_service_ || transfers_ || shared.on_start;
@@ -70,7 +71,7 @@ void QueueState::catch_up_during_service(double began, double now) {
 double QueueState::traced_service() {
   if (plan_.batch_size > 1) return 0;
   const auto at = static_cast<std::size_t>(external_arrivals_);
-  return at > 0 ? plan_.services[at - 1] : services_.next();
+  return at > 0 ? plan_.traced_services[at - 1] : services_.next();
 }
 
 // The same as `admit`, for a queue that has patiences or counts its lengths.

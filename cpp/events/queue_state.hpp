@@ -18,7 +18,7 @@ namespace pollsys::POLLSYS_ISA {
 
 // What the queues of a replication have in common.
 struct SharedState {
-  explicit SharedState(const Plan& plan) : slots_left(plan.events.most_waiting) {}
+  explicit SharedState(const Plan& plan) : slots_left(plan.events.max_waiting) {}
 
   std::int64_t queue_departures = 0;  // the customers who have begun service, been lost or given up
   std::int64_t changes = 0;  // the arrivals and the ends of visits, which may wake a server

@@ -13,7 +13,8 @@ EventReplication::EventReplication(const Plan& plan, std::uint64_t seed, CallMon
       monitor_(&monitor),
       poller_(monitor),
       simulator_(plan, seed, poller_, SharedState(plan)) {
-  if (plan.controls.wanted) controls_ = std::make_unique<ControlVariates>(plan, simulator_.joint());
+  if (plan.controls.enabled)
+    controls_ = std::make_unique<ControlVariates>(plan, simulator_.joint());
   simulator_.on_setback = [this](double delta) {
     batch_start_ -= delta;
     if (controls_) controls_->shift(delta);
@@ -56,7 +57,7 @@ void EventReplication::begin_batch(double size, Batch* batch, CallMonitor& monit
 void EventReplication::run() {
   const SharedState& shared = simulator_.shared();
   const EventPlan& events = plan_.events;
-  if (plan_.finite) return play_traces();
+  if (plan_.ends_with_traces) return play_traces();
   if (shared.record) {  // The run is capped, as nearly all customers might be lost.
     const auto most = shared.queue_departures + static_cast<std::int64_t>(100 * size_) + 1'000'000;
     while (shared.record->customers.size() < shared.record->cap && shared.queue_departures < most &&

@@ -93,7 +93,7 @@ std::unique_ptr<Source> customer_source(const Plan& plan, int queue, std::uint64
   const QueuePlan& own = plan.queues[queue];
   std::unique_ptr<Source> source;
   if (own.arrivals)
-    source = process_source(*own.arrivals, stream_seed(seed, kArrivals, own.streams), poller);
+    source = process_source(*own.arrivals, stream_seed(seed, kArrivals, own.stream_number), poller);
   if (!own.joint_sizes.empty()) {
     std::unique_ptr<Source> part = joint_source(joint, own.joint_sizes.data());
     source = source ? std::make_unique<MergedSource>(std::move(source), std::move(part))

@@ -6,13 +6,13 @@
 
 namespace pollsys::POLLSYS_ISA {
 
-VisitRule rule_of(const QueuePlan& queue) {
-  if (queue.discipline == "decrementing") return VisitRule::kDecrementing;
-  if (queue.discipline == "time-limited") return VisitRule::kTimeLimited;
-  if (queue.discipline == "globally-gated") return VisitRule::kGeneral;
-  if (queue.limit == 1) return VisitRule::kOneLimited;
+VisitKernel kernel_for(const QueuePlan& queue) {
+  if (queue.discipline == "decrementing") return VisitKernel::kDecrementing;
+  if (queue.discipline == "time-limited") return VisitKernel::kTimeLimited;
+  if (queue.discipline == "globally-gated") return VisitKernel::kGeneral;
+  if (queue.limit == 1) return VisitKernel::kOneLimited;
   const bool plain = queue.discipline == "exhaustive" && queue.limit == 0;
-  return plain ? VisitRule::kExhaustive : VisitRule::kLimited;
+  return plain ? VisitKernel::kExhaustive : VisitKernel::kLimited;
 }
 
 BlockQueue::BlockQueue(const Plan& plan, int queue, std::uint64_t seed,
@@ -20,33 +20,33 @@ BlockQueue::BlockQueue(const Plan& plan, int queue, std::uint64_t seed,
     : waits_(plan),
       plan_(plan.queues[queue]),
       index_(queue),
-      services_(*plan_.service, stream_seed(seed, kServices, plan_.streams), poller),
+      services_(*plan_.service, stream_seed(seed, kServices, plan_.stream_number), poller),
       source_(queue_source(plan, queue, seed, joint, poller)) {
   limit_ = plan_.limit > 0 ? plan_.limit : kNoLimit;
   customers_per_service_ = plan_.virtual_customers ? 0 : plan_.batch_size;
-  rule_ = rule_of(plan_);
+  kernel_ = kernel_for(plan_);
   gated_ = plan_.discipline == "gated" || plan_.discipline == "globally-gated";
   timer_mean_ = plan_.timer_mean;
   gap_mean_ = 1 / plan_.rate;
   service_mean_ = plan_.service_mean;
-  if (rule_ == VisitRule::kDecrementing) {
+  if (kernel_ == VisitKernel::kDecrementing) {
     lookahead_ = std::make_unique<ArrivalReader>(queue_source(plan, queue, seed, joint, poller));
   }
-  if (rule_ == VisitRule::kTimeLimited && plan_.timer->kind != "constant") {
-    const Sampler timers(*plan_.timer, stream_seed(seed, kTimers, plan_.streams), poller);
+  if (kernel_ == VisitKernel::kTimeLimited && plan_.timer->kind != "constant") {
+    const Sampler timers(*plan_.timer, stream_seed(seed, kTimers, plan_.stream_number), poller);
     timers_ = std::make_unique<VariateBuffer<Sampler>>(timers);
   }
   draw_block();
 }
 
 // Simulates an exhaustive or gated visit with the offset x, through as many blocks as it takes.
-Visit BlockQueue::visit_across_blocks(double x, double gate) {
-  Visit visit{0, 0};
+VisitResult BlockQueue::visit_across_blocks(double x, double gate) {
+  VisitResult visit{0, 0};
   for (std::int64_t left = limit_;; next_block()) {
     const double* keys = gated_ ? arrival_.at : key_.at;
     const std::int64_t n =
         std::min(left, count_reached<kWindow>(keys, splat(gated_ ? gate : x), splat(x), left));
-    const Visit part = finish_visit(n);
+    const VisitResult part = finish_visit(n);
     visit = {visit.length + part.length, visit.customers + part.customers};
     if (head_ < kBlock) return visit;
     left -= n;
@@ -55,8 +55,8 @@ Visit BlockQueue::visit_across_blocks(double x, double gate) {
 }
 
 // Simulates a time-limited or decrementing visit of any length, one service at a time.
-Visit BlockQueue::visit_one_by_one(double t, double timer) {
-  const bool decrementing = rule_ == VisitRule::kDecrementing;
+VisitResult BlockQueue::visit_one_by_one(double t, double timer) {
+  const bool decrementing = kernel_ == VisitKernel::kDecrementing;
   const bool constant = plan_.service->kind == "constant";
   std::int64_t served = 0, required = 1;
   double length = 0;
@@ -82,12 +82,12 @@ void BlockQueue::next_block() {
 
 void BlockQueue::draw_block() {
   source_->fill(arrival_.at, excess_arrivals_.at);
-  if (plan_.services.empty()) {
+  if (plan_.traced_services.empty()) {
     services_.fill(work_.at + 1);
   } else {
     for (std::size_t k = 0, at = static_cast<std::size_t>(earlier_services_); k < kBlock;
          ++k, ++at) {
-      work_.at[k + 1] = at < plan_.services.size() ? plan_.services[at] : 0;
+      work_.at[k + 1] = at < plan_.traced_services.size() ? plan_.traced_services[at] : 0;
     }
   }
   running_sum(work_.at + 1, kBlock, 0);
@@ -112,7 +112,7 @@ void BlockQueue::count_waits() {
   for_lanes(n, [&](int k, int) {
     store(waits.at + k, larger(load(offset_.at + from + k) - load(key_.at + from + k), Vec{}));
   });
-  for (int k = 0; k < n && !plan_.services.empty(); ++k) {
+  for (int k = 0; k < n && !plan_.traced_services.empty(); ++k) {
     wait_times_service_ += waits.at[k] * (work_.at[from + k + 1] - work_.at[from + k]);
   }
   if (plan_.batch_size == 1) return waits_.add(waits.at, n);

@@ -22,12 +22,19 @@ namespace pollsys::POLLSYS_ISA {
 // The service disciplines, grouped by how the end of a visit is found. kLimited covers gated
 // service and limits above 1. A queue with the rule kGeneral is globally gated; as a template
 // argument, kGeneral means that the rule is looked up at run time.
-enum class VisitRule { kExhaustive, kOneLimited, kLimited, kTimeLimited, kDecrementing, kGeneral };
+enum class VisitKernel {
+  kExhaustive,
+  kOneLimited,
+  kLimited,
+  kTimeLimited,
+  kDecrementing,
+  kGeneral
+};
 
-VisitRule rule_of(const QueuePlan& queue);
+VisitKernel kernel_for(const QueuePlan& queue);
 
 // The duration of a visit, and the number of real customers that it served.
-struct Visit {
+struct VisitResult {
   double length;
   std::int64_t customers;
 };
@@ -66,14 +73,15 @@ class BlockQueue {
   // Simulates a visit that starts at t. `cycle_gate` is the time at which the global gate last
   // closed. The queue's rule must be KnownRule, unless that is kGeneral. In the usual cases no
   // branch depends on how many customers the visit serves, not even if it serves nobody.
-  template <VisitRule KnownRule = VisitRule::kGeneral>
-  POLLSYS_INLINE Visit visit(double t, double cycle_gate) {
-    const VisitRule rule = KnownRule == VisitRule::kGeneral ? rule_ : KnownRule;
-    if (rule == VisitRule::kExhaustive) return exhaustive_visit(t);
-    if (rule == VisitRule::kOneLimited) return single_visit(t);
-    if (rule == VisitRule::kLimited) return limited_visit(t, t);
-    if (rule == VisitRule::kTimeLimited) return timed_visit(t);
-    return rule == VisitRule::kDecrementing ? decrementing_visit(t) : limited_visit(t, cycle_gate);
+  template <VisitKernel KnownRule = VisitKernel::kGeneral>
+  POLLSYS_INLINE VisitResult visit(double t, double cycle_gate) {
+    const VisitKernel rule = KnownRule == VisitKernel::kGeneral ? kernel_ : KnownRule;
+    if (rule == VisitKernel::kExhaustive) return exhaustive_visit(t);
+    if (rule == VisitKernel::kOneLimited) return single_visit(t);
+    if (rule == VisitKernel::kLimited) return limited_visit(t, t);
+    if (rule == VisitKernel::kTimeLimited) return timed_visit(t);
+    return rule == VisitKernel::kDecrementing ? decrementing_visit(t)
+                                              : limited_visit(t, cycle_gate);
   }
 
   // Ends the warm-up. From now on, the waits go into `totals`, and the customers into `record`
@@ -93,7 +101,7 @@ class BlockQueue {
   static constexpr int kShortWindow = kWindow / 2;
 
   // Ends a visit that made n services, all within the current block.
-  POLLSYS_INLINE Visit finish_visit(std::int64_t n) {
+  POLLSYS_INLINE VisitResult finish_visit(std::int64_t n) {
     const double length = work_.at[head_ + n] - work_done();
     head_ += n;
     return {length, n * customers_per_service_};
@@ -124,7 +132,7 @@ class BlockQueue {
     return n;
   }
 
-  POLLSYS_INLINE Visit exhaustive_visit(double t) {
+  POLLSYS_INLINE VisitResult exhaustive_visit(double t) {
     __builtin_prefetch(work_.at + head_ + kLanes);
     const Vec x = splat(t) - work_done();
     const std::int64_t n = count_reached<kWindow>(key_.at, x, x, kNoLimit);
@@ -134,7 +142,7 @@ class BlockQueue {
 
   // Simulates an exhaustive or gated visit, with or without a limit on its services. A gated visit
   // serves only the customers who arrived by the time `gate`.
-  POLLSYS_INLINE Visit limited_visit(double t, double gate) {
+  POLLSYS_INLINE VisitResult limited_visit(double t, double gate) {
     const Vec x = splat(t) - work_done(), bound = gated_ ? splat(gate) : x;
     const double* keys = gated_ ? arrival_.at : key_.at;
     const std::int64_t n =
@@ -145,7 +153,7 @@ class BlockQueue {
   }
 
   // Simulates a 1-limited visit.
-  POLLSYS_INLINE Visit single_visit(double t) {
+  POLLSYS_INLINE VisitResult single_visit(double t) {
     const double arrival = next_arrival(), length = if_at_most(arrival, t, next_service());
     const std::int64_t n = arrival <= t;
     offset_.at[head_] = t - work_done();
@@ -154,7 +162,7 @@ class BlockQueue {
   }
 
   // Simulates a time-limited visit, which starts services only while its timer runs.
-  POLLSYS_INLINE Visit timed_visit(double t) {
+  POLLSYS_INLINE VisitResult timed_visit(double t) {
     // A timer is drawn only if the visit finds a customer, so that all routes and both engines use
     // the same random numbers.
     const double timer = timers_ && next_arrival() <= t ? timers_->next() : timer_mean_;
@@ -174,7 +182,7 @@ class BlockQueue {
 
   // Simulates a decrementing visit, which ends when the queue is one shorter than at its start. So
   // the visit goes on for as long as the arrivals during it keep up with its services.
-  POLLSYS_INLINE Visit decrementing_visit(double t) {
+  POLLSYS_INLINE VisitResult decrementing_visit(double t) {
     lookahead_->advance_past(t);
     const Vec x = splat(t) - work_done();
     const double *later = lookahead_->times(), *work = work_.at + head_ + 1,
@@ -189,13 +197,14 @@ class BlockQueue {
       store_offsets<kShortWindow>(head_, x);
       lookahead_->skip(more);
     }
-    const Visit visit = needs_slow_path ? visit_one_by_one(t, 0) : finish_visit(present + more);
+    const VisitResult visit =
+        needs_slow_path ? visit_one_by_one(t, 0) : finish_visit(present + more);
     visit_noise_ += (excess_arrivals() - before) * gap_mean_;
     return visit;
   }
 
-  Visit visit_across_blocks(double x, double gate);
-  Visit visit_one_by_one(double t, double timer);
+  VisitResult visit_across_blocks(double x, double gate);
+  VisitResult visit_one_by_one(double t, double timer);
   // Counts the waits of the finished block, and draws the next block of customers.
   void next_block();
   void draw_block();
@@ -207,7 +216,7 @@ class BlockQueue {
   // `limit_` bounds the services in a visit. `customers_per_service_` is the batch size, or 0 for
   // virtual customers.
   std::int64_t head_ = 0, limit_, customers_per_service_;
-  VisitRule rule_;
+  VisitKernel kernel_;
   bool gated_;
   // The means of the time limit and of the time between arrivals.
   double timer_mean_, gap_mean_;

@@ -13,7 +13,7 @@
 namespace pollsys::POLLSYS_ISA {
 
 // Unless SharedRule is kGeneral, all queues have that rule, and no visit needs to look it up.
-template <VisitRule SharedRule>
+template <VisitKernel SharedRule>
 class DenseRoute {
  public:
   static constexpr bool kRunsInPairs = true;
@@ -27,14 +27,15 @@ class DenseRoute {
   void next_block() { switchovers_.draw(); }
   void shift(double) {}
 
-  // Simulates the next Plan::stride passes of each of Count routes, starting at the times t.
+  // Simulates the next Plan::passes_at_once passes of each of Count routes, starting at the times
+  // t.
   template <std::size_t Count>
   static POLLSYS_INLINE std::array<PassResult, Count> passes(std::array<DenseRoute*, Count> routes,
                                                              std::array<double, Count> t) {
     std::array<PassResult, Count> pass;
     each<Count>([&](int r) POLLSYS_LAMBDA { pass[r] = routes[r]->initial_result_; });
     const std::size_t entries = routes[0]->entry_queues_.size();
-    for (int k = 0, count = routes[0]->context_.plan.stride; k < count; ++k) {
+    for (int k = 0, count = routes[0]->context_.plan.passes_at_once; k < count; ++k) {
       const std::array<double, Count> gate = t;
       BlockQueue* const* entry_queues[Count];
       double* slot[Count];
@@ -45,7 +46,8 @@ class DenseRoute {
       for (std::size_t entry = 0; entry < entries; ++entry) {
         each<Count>([&](int r) POLLSYS_LAMBDA {
           const double switching = slot[r][VisitLog::kToSwitching];
-          const Visit visit = entry_queues[r][entry]->template visit<SharedRule>(t[r], gate[r]);
+          const VisitResult visit =
+              entry_queues[r][entry]->template visit<SharedRule>(t[r], gate[r]);
           *slot[r] = visit.length;
           slot[r] += VisitLog::kToNextRow;
           pass[r].customers += visit.customers;

@@ -20,15 +20,15 @@ double IdleSkip::remainder(double gap) {
   double passes = passes_within(gap);
   // The threshold for skipping is random, because a sharp one would favour one position of the
   // server in its pass.
-  if (passes < plan_.least || passes < plan_.least * (1 + gammas_.uniform())) return gap;
+  if (passes < plan_.min_passes || passes < plan_.min_passes * (1 + gammas_.uniform())) return gap;
   if (plan_.shapes.empty()) return plan_.margin + std::fmod(gap - plan_.margin, plan_.constant);
   do {
     double time = passes * plan_.constant;
     for (std::size_t k = 0; k < plan_.shapes.size(); ++k) {
       time += plan_.scales[k] * gammas_.next(passes * plan_.shapes[k]);
     }
-    gap = std::max(gap - (plan_.whole ? std::round(time) : time), 0.0);
-  } while ((passes = passes_within(gap)) >= plan_.least);
+    gap = std::max(gap - (plan_.integer_times ? std::round(time) : time), 0.0);
+  } while ((passes = passes_within(gap)) >= plan_.min_passes);
   return gap;
 }
 

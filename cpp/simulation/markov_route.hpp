@@ -32,14 +32,15 @@ class MarkovRoute {
   void next_block() {}
   void shift(double delta) { cycle_gate_ -= delta; }
 
-  // Simulates the next Plan::stride passes of each of Count routes, starting at the times t.
+  // Simulates the next Plan::passes_at_once passes of each of Count routes, starting at the times
+  // t.
   template <std::size_t Count>
   static POLLSYS_INLINE std::array<PassResult, Count> passes(std::array<MarkovRoute*, Count> routes,
                                                              std::array<double, Count> t) {
     std::array<PassResult, Count> pass;
     const int n = static_cast<int>(routes[0]->context_.queues.size());
     const int gate_queue = routes[0]->gate_queue_;
-    for (int k = 0, count = routes[0]->context_.plan.stride; k < count; ++k) {
+    for (int k = 0, count = routes[0]->context_.plan.passes_at_once; k < count; ++k) {
       BlockQueue* queues[Count];
       const int* visited[Count];
       double* slot[Count];
@@ -53,9 +54,9 @@ class MarkovRoute {
         each<Count>([&](int r) POLLSYS_LAMBDA {
           BlockQueue& queue = queues[r][visited[r][entry]];
           if (visited[r][entry] == gate_queue) routes[r]->cycle_gate_ = t[r];
-          const Visit visit = Dense || queue.next_arrival() <= t[r]
-                                  ? queue.visit(t[r], routes[r]->cycle_gate_)
-                                  : Visit{};
+          const VisitResult visit = Dense || queue.next_arrival() <= t[r]
+                                        ? queue.visit(t[r], routes[r]->cycle_gate_)
+                                        : VisitResult{};
           pass[r].customers += visit.customers;
           t[r] = (t[r] + slot[r][VisitLog::kToSwitching]) + visit.length;
           *slot[r] = visit.length;

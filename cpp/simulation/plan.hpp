@@ -55,7 +55,7 @@ struct QueuePlan {
   double rate, joint_rate;  // the services that arrive per unit of time: all, and in joint batches
   Law service;
   double service_mean;
-  std::vector<double> services;  // the service times, if a trace gives them
+  std::vector<double> traced_services;  // the service times, if a trace gives them
   int batch_size;
 
   std::string discipline;          // a name in events/disciplines.hpp
@@ -67,7 +67,7 @@ struct QueuePlan {
 
   // The number that seeds the queue's random streams. A queue that keeps its number gets the same
   // customers wherever it stands in the model, which gives common random numbers.
-  int streams;
+  int stream_number;
   // A queue without arrivals gets virtual customers. They need no service and are not counted, and
   // their waits are those that a real customer would have.
   bool virtual_customers;
@@ -93,16 +93,16 @@ struct IdlePlan {
   // An empty pass takes `constant`, plus a gamma time for each shape and scale.
   double constant;
   std::vector<double> shapes, scales;
-  bool whole;              // whether the time of a skip is rounded to a whole number
+  bool integer_times;      // whether the time of a skip is rounded to a whole number
   double margin;           // A skip ends at least this long before the next arrival.
-  double least;            // the fewest passes that are worth skipping
+  double min_passes;       // the fewest passes that are worth skipping
   int passes_before_skip;  // the empty passes in a row after which a skip is considered
-  AliasTable resting;      // picks the entry of the route at which a resting server wakes
+  AliasTable wake_entry;   // picks the entry of the route at which a resting server wakes
 };
 
 // The control variates: see control_variates.hpp.
 struct ControlPlan {
-  bool wanted;
+  bool enabled;
   std::int64_t step;  // the fewest customers in a step
   // The lower ends of the first bands of the workload and of each queue's backlog.
   double workload_floor;
@@ -118,19 +118,19 @@ using Policy = std::function<std::int64_t(std::int64_t*, double*, std::int64_t, 
 
 // The part of a model's plan that only the event-driven engine reads.
 struct EventPlan {
-  bool wanted;  // whether the event-driven engine runs the model
+  bool enabled;  // whether the event-driven engine runs the model
   int servers;
   bool servers_start_together;  // at the first queue; otherwise they start evenly spread
   std::string routing;          // "static", or a name in events/routing_rules.hpp
   Policy policy;
   double ticks;  // the plan's units of time in one unit of the policy's
   bool has_transfers;
-  AliasTable transfers;       // a row for each queue, whose last outcome is to leave the system
-  double period;              // of the arrival rates, or 0; a batch lasts for whole periods
-  double period_arrivals;     // the mean number of arrivals in a period
-  std::int64_t step;          // the customers in a step of the control variates
-  std::int64_t most_waiting;  // the customers that one replication may hold in memory
-  bool lengths;               // whether to gather the distributions of the queue lengths
+  AliasTable transfers;      // a row for each queue, whose last outcome is to leave the system
+  double period;             // of the arrival rates, or 0; a batch lasts for whole periods
+  double period_arrivals;    // the mean number of arrivals in a period
+  std::int64_t step;         // the customers in a step of the control variates
+  std::int64_t max_waiting;  // the customers that one replication may hold in memory
+  bool lengths;              // whether to gather the distributions of the queue lengths
 };
 
 struct Plan {
@@ -147,12 +147,12 @@ struct Plan {
   ControlPlan controls;
   EventPlan events;
 
-  bool finite = false;  // whether a trace ends the run
+  bool ends_with_traces = false;  // whether a trace ends the run
   // Few visits are empty, so it does not pay to look for the next queue with a customer.
   bool dense = false;
   // Nearly all visits are empty, and the time to pass many queues can be drawn at once.
   bool skips_empty_queues = false;
-  int stride = 1;           // the passes that the route makes at a time; it divides a block
+  int passes_at_once = 1;   // the passes that the route makes at a time; it divides a block
   bool all_outputs = true;  // Otherwise histograms, visits and bands are left out.
   bool atoms = false;       // whether a wait other than 0 may have a positive probability
   double histogram_floor = 0;

@@ -69,7 +69,7 @@ class QueueSkippingRoute {
       if ((here = next) == n) break;
       BlockQueue& queue = context_.queues[here];
       if (queue.next_arrival() > clock) continue;
-      const Visit visit = queue.visit(clock, gate);
+      const VisitResult visit = queue.visit(clock, gate);
       context_.log.add_visit_after_skip(static_cast<int>(here), clock, visit.length);
       pass.customers += visit.customers;
       clock += visit.length;

@@ -36,7 +36,7 @@ Replication::Replication(const Plan& plan, std::uint64_t seed, CallMonitor& moni
       choices_(UniformSampler(stream_seed(seed, kRouting))),
       route_(make_route(seed)),
       idle_(plan.idle, stream_seed(seed, kIdle)) {
-  if (plan.controls.wanted) controls_ = std::make_unique<ControlVariates>(plan, joint_);
+  if (plan.controls.enabled) controls_ = std::make_unique<ControlVariates>(plan, joint_);
   next_block();
 }
 
@@ -46,13 +46,13 @@ Replication::Route Replication::make_route(std::uint64_t seed) {
   if (plan_.markov) return MarkovRoute<false>(context, choices_);
   if (plan_.skips_empty_queues) return QueueSkippingRoute(context);
   if (!plan_.dense) return SparseRoute(context);
-  const auto all_have = [this](VisitRule rule) {
-    const auto has = [rule](const QueuePlan& queue) { return rule_of(queue) == rule; };
+  const auto all_have = [this](VisitKernel rule) {
+    const auto has = [rule](const QueuePlan& queue) { return kernel_for(queue) == rule; };
     return std::all_of(plan_.queues.begin(), plan_.queues.end(), has);
   };
-  if (all_have(VisitRule::kExhaustive)) return DenseRoute<VisitRule::kExhaustive>(context);
-  if (all_have(VisitRule::kOneLimited)) return DenseRoute<VisitRule::kOneLimited>(context);
-  return DenseRoute<VisitRule::kGeneral>(context);
+  if (all_have(VisitKernel::kExhaustive)) return DenseRoute<VisitKernel::kExhaustive>(context);
+  if (all_have(VisitKernel::kOneLimited)) return DenseRoute<VisitKernel::kOneLimited>(context);
+  return DenseRoute<VisitKernel::kGeneral>(context);
 }
 
 void Replication::measure(Totals& totals, Record* record) {
@@ -133,7 +133,7 @@ POLLSYS_INLINE void Replication::end_pass(const PassResult& pass) {
     controls_->step(queues_, origin_ + clock_, route_state_);
     next_step_ = served_ + plan_.controls.step;
   }
-  if (plan_.finite) {
+  if (plan_.ends_with_traces) {
     goal_ = trace_ended() ? served_ : served_ + 1;
     if (goal_ == served_) return;
   }
@@ -179,7 +179,7 @@ void Replication::skip_idle_time() {
   if (early < gap) {
     if (next > plan_.horizon) next = set_clock_back(next);
     if (rests || idle_.too_short(next)) {
-      route_state_.position = plan_.idle.resting.pick(choices_.next());
+      route_state_.position = plan_.idle.wake_entry.pick(choices_.next());
       early = 0;
     }
     clock_ = next - early;

@@ -48,9 +48,10 @@ class Replication {
   void flush_visits() { log_.flush(); }
 
  private:
-  using Route = std::variant<DenseRoute<VisitRule::kExhaustive>, DenseRoute<VisitRule::kOneLimited>,
-                             DenseRoute<VisitRule::kGeneral>, SparseRoute, QueueSkippingRoute,
-                             MarkovRoute<true>, MarkovRoute<false>>;
+  using Route =
+      std::variant<DenseRoute<VisitKernel::kExhaustive>, DenseRoute<VisitKernel::kOneLimited>,
+                   DenseRoute<VisitKernel::kGeneral>, SparseRoute, QueueSkippingRoute,
+                   MarkovRoute<true>, MarkovRoute<false>>;
 
   // Returns the fastest route for the plan.
   Route make_route(std::uint64_t seed);

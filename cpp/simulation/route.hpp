@@ -3,7 +3,7 @@
 // A pass is one cycle, or one run through the polling table; with Markov routing it is as many
 // visits as there are queues. A route is a class that simulates passes, and each kind of route is
 // fastest for one kind of model. Replication holds the route in a variant and needs these members:
-//   pass(clock)    simulates the next Plan::stride passes, starting at the given time
+//   pass(clock)    simulates the next Plan::passes_at_once passes, starting at the given time
 //   next_block()   prepares the next kBlock passes
 //   shift(delta)   sets the clock back, after the queues have done so
 //   kRunsInPairs   says whether passes<2> can simulate two replications side by side
@@ -42,8 +42,8 @@ struct RouteContext {
 inline PassResult initial_result(const Plan& plan) {
   PassResult pass;
   for (const SwitchoverPlan& switchover : plan.switchovers) {
-    pass.expected_switching += plan.stride * switchover.mean;
-    pass.switching_variance += plan.stride * switchover.variance;
+    pass.expected_switching += plan.passes_at_once * switchover.mean;
+    pass.switching_variance += plan.passes_at_once * switchover.variance;
   }
   return pass;
 }

@@ -21,7 +21,7 @@ class Replications final : public Simulation {
 
   std::vector<Batch> advance(int count, double size, int workers, CallMonitor& monitor) override {
     const std::size_t replications = running_.size();
-    const std::size_t replays = plan_->finite ? static_cast<std::size_t>(size) : 1;
+    const std::size_t replays = plan_->ends_with_traces ? static_cast<std::size_t>(size) : 1;
     std::vector<Batch> batches(replications * count);
     // Replications run faster in pairs, so they are paired if every worker still gets an equal
     // share.
@@ -30,7 +30,7 @@ class Replications final : public Simulation {
       const std::size_t first = task * group_size;
       Slot* group = &running_[first];
       for (std::size_t round = 0; round < count * replays; ++round) {
-        if (!*group || plan_->finite) {
+        if (!*group || plan_->ends_with_traces) {
           start(group, group_size, (rounds_done_ + round) * replications + first, monitor);
           for (std::size_t k = 0; k < group_size; ++k)
             group[k]->measure(totals_[first + k], nullptr);
@@ -40,7 +40,7 @@ class Replications final : public Simulation {
         };
         run(group, group_size, size, batch, monitor);
         for (std::size_t k = 0; k < group_size; ++k) {
-          if (plan_->finite || round + 1 == count * replays) group[k]->flush_visits();
+          if (plan_->ends_with_traces || round + 1 == count * replays) group[k]->flush_visits();
           if ((round + 1) % replays > 0 || !plan_->all_outputs) continue;
           for (QueueTotals& queue : totals_[first + k].queues) {
             batch(k)->sections.push_back(queue.waits.take_sections());
@@ -104,7 +104,7 @@ class Replications final : public Simulation {
 
 std::unique_ptr<Simulation> start_simulation(std::shared_ptr<const Plan> plan, std::uint64_t seed,
                                              int replications, std::int64_t warmup) {
-  if (plan->events.wanted) {
+  if (plan->events.enabled) {
     return std::make_unique<Replications<EventReplication>>(std::move(plan), seed, replications,
                                                             warmup);
   }

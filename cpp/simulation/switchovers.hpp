@@ -30,7 +30,7 @@ inline std::vector<std::uint64_t> switchover_seeds(const Plan& plan, std::uint64
   std::vector<std::uint64_t> seeds, earlier(plan.queues.size());
   for (const SwitchoverPlan& switchover : plan.switchovers) {
     seeds.push_back(
-        derive_seed(stream_seed(seed, kSwitchovers, plan.queues[switchover.queue].streams),
+        derive_seed(stream_seed(seed, kSwitchovers, plan.queues[switchover.queue].stream_number),
                     earlier[switchover.queue]++));
   }
   return seeds;

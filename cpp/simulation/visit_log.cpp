@@ -52,7 +52,7 @@ VisitLog::VisitLog(const Plan& plan)
       since_visit_(rows_.size(), std::numeric_limits<double>::quiet_NaN()),
       scratch_(plan.markov || !plan.all_outputs ? 0 : rows_.size() + 1),
       covariances_(plan.all_outputs && is_cycle(plan) && rows_.size() <= kMaxCovarianceQueues),
-      passes_per_call_(plan.stride) {
+      passes_per_call_(plan.passes_at_once) {
   if (plan.markov) return;
   std::vector<int> latest(plan.queues.size());
   earlier_entry_.resize(rows_.size());

@@ -50,7 +50,7 @@ class VisitLog {
     if (totals_ && skipping_log_) skipping_log_->add(passes_ + column_, queue, length);
   }
 
-  // Moves on by Plan::stride passes, which began at `start`, measured from the start of the
+  // Moves on by Plan::passes_at_once passes, which began at `start`, measured from the start of the
   // replication. Returns true if they filled the log, which then begins a new block.
   bool end_pass(double start) {
     starts_.at[column_] = start;

@@ -35,7 +35,7 @@ class CompiledPlan:
     def for_core(self, replications: int) -> _core.Plan:
         """The C++ plan for `replications` that exist at the same time, and so share the memory."""
         if replications not in self._by_replications:
-            events = self.plan.events._replace(most_waiting=LIMITS.max_waiting // replications)
+            events = self.plan.events._replace(max_waiting=LIMITS.max_waiting // replications)
             self._by_replications[replications] = _core.Plan(self.plan._replace(events=events))
         return self._by_replications[replications]
 

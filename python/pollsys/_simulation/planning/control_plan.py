@@ -19,7 +19,7 @@ LOWEST_BAND = 1 / 8  # as a share of the mean level
 class ControlPlan(NamedTuple):
     """Which sums the engine takes for the controls. cpp/simulation/plan.hpp defines the fields."""
 
-    wanted: bool = False
+    enabled: bool = False
     step: int = 0
     workload_floor: float = 0
     backlog_floors: Floats = np.zeros(0)

@@ -34,7 +34,7 @@ class EventQueuePlan(NamedTuple):
 class EventPlan(NamedTuple):
     """A model's servers, routing and transfers. cpp/simulation/plan.hpp defines the fields."""
 
-    wanted: bool = False
+    enabled: bool = False
     servers: int = 1
     routing: str = "static"
     policy: Any = None
@@ -43,7 +43,7 @@ class EventPlan(NamedTuple):
     period: float = 0
     period_arrivals: float = 0
     step: int = 0
-    most_waiting: int = 0
+    max_waiting: int = 0
     lengths: bool = False
     servers_start_together: bool = False
 
@@ -75,7 +75,7 @@ def event_plan(m: ReducedModel, lengths: bool) -> EventPlan:
     if transfers is not None:  # A last column has the probability of leaving the system.
         transfers = np.column_stack([transfers, np.maximum(1 - transfers.sum(axis=1), 0)])
     return EventPlan(
-        wanted=True,
+        enabled=True,
         servers=m.model.servers,
         routing=routing_counterpart(m.model),
         policy=callback(routing.function, m.n) if isinstance(routing, Policy) else None,

@@ -27,22 +27,22 @@ class IdlePlan(NamedTuple):
     is 0, the server makes no empty passes, but rests until the next arrival.
     """
 
-    resting: Floats
+    wake_entry: Floats
     mean: float = 0
     variance: float = 0
     constant: float = 0
     shapes: tuple[float, ...] = ()
     scales: tuple[float, ...] = ()
-    whole: bool = False
+    integer_times: bool = False
     margin: float = 0
-    least: float = 0
+    min_passes: float = 0
     passes_before_skip: int = 1
 
     def passes_played(self, gap: float) -> float:
         """About how many passes are simulated, and not skipped, in an idle time of length `gap`."""
         if self.mean == 0:
             return 1
-        return min(gap / self.mean, self.margin / self.mean + 2 * self.least)
+        return min(gap / self.mean, self.margin / self.mean + 2 * self.min_passes)
 
 
 def _wake_weights(route: Route) -> Floats:
@@ -112,7 +112,9 @@ def _exact_skips(
         margin=OVERSHOOT * max(shapes, default=0) + plan.mean,
         # A skip must save eight switch-overs for each gamma variate that it draws, and give each
         # variate a shape of 1 or more.
-        least=max([1 + 8 * len(shapes) / len(m.route.times), *(1 / a for a in shapes.values())]),
+        min_passes=max(
+            [1 + 8 * len(shapes) / len(m.route.times), *(1 / a for a in shapes.values())]
+        ),
         passes_before_skip=wait if shapes and not arrivals_are_rare else 1,
     )
 
@@ -139,9 +141,9 @@ def _approximate_skips(m: Moments, plan: IdlePlan, service_mean: float) -> IdleP
         variance=variance,
         shapes=(mean / scale,),
         scales=(scale,),
-        whole=m.slotted,
+        integer_times=m.slotted,
         margin=margin,
-        least=margin / mean,
+        min_passes=margin / mean,
         passes_before_skip=SKIPPING.passes_before_skip,
     )
 
@@ -154,7 +156,12 @@ def idle_plan(m: Moments, service_mean: float) -> IdlePlan:
         return IdlePlan(weights)
     if variance == math.inf:  # No sum of passes is near a gamma time, so no pass is skipped.
         return IdlePlan(
-            weights, mean, constant=mean, margin=math.inf, least=math.inf, passes_before_skip=2**30
+            weights,
+            mean,
+            constant=mean,
+            margin=math.inf,
+            min_passes=math.inf,
+            passes_before_skip=2**30,
         )
     if (sums := _gamma_sums(route)) is not None:
         return _exact_skips(m, IdlePlan(weights, mean, variance), *sums)

@@ -49,14 +49,14 @@ class QueuePlan(NamedTuple):
     service_mean: float = 0
     joint_sizes: Floats = np.zeros(0)
     joint_rate: float = 0
-    services: Floats = np.zeros(0)
+    traced_services: Floats = np.zeros(0)
     limit: int = 0
     timer: TimeLaw | None = None
     timer_mean: float = 0
     parameters: tuple[float, ...] = ()
     minimum_visit: float = 0
     batch_size: int = 1
-    streams: int = 0
+    stream_number: int = 0
     virtual_customers: bool = False
     events: EventQueuePlan | None = None
 
@@ -78,10 +78,10 @@ class Plan(NamedTuple):
     routing: Floats | None
     joint: SourcePlan | None
     idle: IdlePlan
-    finite: bool
+    ends_with_traces: bool
     dense: bool
     skips_empty_queues: bool
-    stride: int
+    passes_at_once: int
     all_outputs: bool
     atoms: bool
     histogram_floor: float
@@ -173,9 +173,9 @@ def _queue_plans(
                 joint_rate=joint_rates[i] / queue.batch_size,
                 batch_size=queue.batch_size,
             )
-        plan = plan._replace(streams=options.streams[i] if options.streams else i)
+        plan = plan._replace(stream_number=options.streams[i] if options.streams else i)
         if isinstance(own, Trace) and own.service is not None:
-            plan = plan._replace(services=own.service)
+            plan = plan._replace(traced_services=own.service)
         if event_driven:
             plan = plan._replace(events=event_queue_plan(m, i, law, plan.virtual_customers))
         plans.append(plan if rule == "exhaustive" else _with_discipline(plan, queue, law))
@@ -271,10 +271,10 @@ def make_plan(m: ReducedModel, options: PlanOptions, backlogs: Floats | None = N
         routing=m.route.matrix,
         joint=joint,
         idle=m.idle,
-        finite=m.trace_customers > 0,
+        ends_with_traces=m.trace_customers > 0,
         dense=passes > 0,
         skips_empty_queues=not event_driven and skips_empty_queues(m, m.idle),
-        stride=max(passes, 1),
+        passes_at_once=max(passes, 1),
         all_outputs=options.all_outputs,
         atoms=options.all_outputs and _has_atoms(m, at_fixed_instants),
         histogram_floor=_power_of_two_below(max(shortest * 2**-16, 1e-250)),

@@ -41,7 +41,7 @@ class Engine:
             compiled.for_core(replications), seed, replications, warmup
         )
         self._expectations = None
-        if plan.controls.wanted:
+        if plan.controls.enabled:
             rates = np.array([queue.rate for queue in plan.queues])
             dispersions = np.array([queue.dispersion for queue in plan.queues])
             self._expectations = Expectations(self._m, rates, dispersions)

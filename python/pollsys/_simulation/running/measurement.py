@@ -59,7 +59,7 @@ class Measurement:
         self._kind, self._settings, self._length = kind, settings, length
         self._relaxation, self._progress = relaxation, progress
         self._controlled, self._replications = (
-            plan.plan.controls.wanted,
+            plan.plan.controls.enabled,
             replication_count(settings),
         )
         self._precision = settings.precision or PRECISION
