@@ -31,10 +31,10 @@ def shape_of(value: Any) -> tuple[int, ...]:
     return tuple(shape)
 
 
-def check_count(count: int, name: str, most: int, what: str = "values") -> None:
+def check_count(count: int, name: str, most: int, what: str = "values", advice: str = "") -> None:
     """Refuses an argument that has more than `most` of the things that `what` names."""
     if count > most:
-        raise ModelError(f"{name} has {count:,} {what}, but the limit is {most:,}")
+        raise ModelError(f"{name} has {count:,} {what}, but the limit is {most:,}{advice}")
 
 
 def check_size(value: Any, name: str, most: int = MAX_VALUES, what: str = "values") -> None:

@@ -209,3 +209,19 @@ def test_other_causes_of_a_disagreement():
     text = warnings_of(log)[1]
     assert "the service in row 9999 takes 20" in text
     assert "are taken as two queues" in text
+
+
+@pytest.mark.parametrize("length", [{"precision": 0.05}, {"customers": 50_000}])
+def test_the_simulation_is_as_long_as_simulate_makes_it(length):
+    found = ps.from_log(record(), seed=3, **length)
+    run = ps.simulate(found.model, seed=3, outputs="means", **length)
+    assert found.method == "simulation"
+    assert np.array_equal(found.model_wait, run.mean_wait)
+    assert np.array_equal(found.model_wait_half_width, run.half_width)
+    assert np.array_equal(found.model_wait_half_width, found.model_half_width)
+    assert np.array_equal(found.logged_wait_half_width, found.logged_half_width)
+
+
+def test_precision_and_customers_exclude_each_other():
+    with pytest.raises(ps.ModelError, match="either customers or precision"):
+        ps.from_log(record(), precision=0.05, customers=50_000)

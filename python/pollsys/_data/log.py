@@ -194,4 +194,4 @@ class Log:
     def queue_lengths(self, i: int, after: NDArray[np.intp]) -> NDArray[np.intp]:
         """Returns how many customers wait at queue `i` at the end of each service in `after`."""
         arrived = np.searchsorted(self.arrivals[i], self.end[after], side="right")
-        return arrived - np.searchsorted(self.customers[i], after, side="right")
+        return np.asarray(arrived - np.searchsorted(self.customers[i], after, side="right"))

@@ -1,1 +1,1 @@
-"""Sweeps over many models."""
+"""Sweeps, which evaluate a model at every point of a grid of parameters."""

@@ -1,4 +1,4 @@
-"""The results of a run of consecutive points, by column."""
+"""Blocks, which hold the results of consecutive points of a sweep by column."""
 
 from __future__ import annotations
 
@@ -13,12 +13,14 @@ from pollsys._results import Columns
 
 
 class Block(NamedTuple):
-    start: int  # the first point
-    rows: NDArray[np.intp]  # how many each point has
+    """The results of some consecutive points, with a row for each queue of each point."""
+
+    start: int  # the number of the first point
+    rows: NDArray[np.intp]  # the number of rows of each point
     columns: Columns
-    models: str  # a digest of them, if there is a checkpoint
+    models: str  # a digest of the points' models, if there is a checkpoint
     policies: str = ""  # a digest of the source of their Policy functions, if it can be read
-    release: str | None = VERSION  # the one that computed it; None before releases were recorded
+    release: str | None = VERSION  # the release that computed the block, if it was recorded
 
     @property
     def stop(self) -> int:
@@ -26,19 +28,15 @@ class Block(NamedTuple):
 
 
 def column_of(values: Sequence[Any]) -> NDArray[Any]:
-    """Numbers of one type become an array of that type; all else stays as it is."""
+    """Returns scalars as a numeric array if one type can hold them, or else as objects."""
     kinds = set(map(type, values))
-    if kinds in ({float}, {bool}, {int, float}) or (
-        kinds == {int} and max(map(abs, values)) < 2**63
-    ):
-        return np.array(values)
-    column = np.empty(len(values), dtype=object)
-    column[:] = values
-    return column
+    fits_int64 = kinds == {int} and max(map(abs, values)) < 2**63
+    is_numeric = fits_int64 or kinds in ({float}, {bool}, {int, float})
+    return np.array(values, None if is_numeric else object)
 
 
 def merge(parts: Sequence[tuple[Any, Columns]], total: int) -> Columns:
-    """Whole columns, from parts that each fill some rows (a slice or indices) of some columns.
+    """Joins parts into columns of `total` rows. Each part has its rows (a slice or a mask).
 
     Gaps are NaN among numbers, and None otherwise.
     """

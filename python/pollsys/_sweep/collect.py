@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -22,44 +22,48 @@ from pollsys._sweep.block import Block, column_of, merge
 from pollsys._sweep.identity.canonical import digest
 from pollsys._sweep.identity.source import source_digest
 
+ModelOrError: TypeAlias = Model | str  # a point's model, or the reason why it could not be built
 
-def _result_columns(result: Any, model: Model) -> Mapping[str, Any]:
-    if isinstance(result, Result):
-        sheet = sheet_of(result)
-        columns: dict[str, Any] = dict(sheet.columns)
-        if isinstance(result, TransientResult):  # It has a row for each time too.
-            del columns["time"]
-            columns = {
-                f"{name}_at_{time:.12g}": row
-                for name, values in columns.items()
-                for time, row in zip(
-                    result.times, values.reshape(len(result.times), -1), strict=True
-                )
-            }
-        if isinstance(result, Solution | SimulationResult):
-            columns["mean_cycle"] = result.mean_cycle
-        if isinstance(result, SimulationResult):
-            columns["seed"] = result.seed
-        if sheet.notes:
-            columns["warning"] = "; ".join(sheet.notes)
-        return columns | {"method": result.method}
+
+def _result_values(result: Result) -> dict[str, Any]:
+    """Returns the values of one of the library's own results, by the name of their column."""
+    sheet = sheet_of(result)
+    columns: dict[str, Any] = dict(sheet.columns)
+    if isinstance(result, TransientResult):  # Its table has a row for each time and queue.
+        del columns["time"]
+        columns = {
+            f"{name}_at_{time:.12g}": row
+            for name, values in columns.items()
+            for time, row in zip(result.times, values.reshape(len(result.times), -1), strict=True)
+        }
+    if isinstance(result, Solution | SimulationResult):
+        columns["mean_cycle"] = result.mean_cycle
+    if isinstance(result, SimulationResult):
+        columns["seed"] = result.seed
+    if sheet.notes:
+        columns["warning"] = "; ".join(sheet.notes)
+    return columns | {"method": result.method}
+
+
+def _user_values(result: Any, model: Model) -> dict[str, Any]:
+    """Returns the values that a user's function gave, by the name of their column."""
     if hasattr(result, "columns") and "queue" in result.columns:
         result = result.set_index("queue")
-    if hasattr(result, "iloc") and result.ndim == 1:  # A Series: by queue, or of named values.
+    if hasattr(result, "iloc") and result.ndim == 1:  # A Series is by queue, or of named values.
         named = all(isinstance(key, str) and key not in labels(model) for key in result.index)
         result = result.to_dict() if named else result
     if not (isinstance(result, Mapping) or hasattr(result, "columns")):
         result = {"value": result}
+    reserved = {"error": "result_error", "warning": "result_warning"}
     return {
-        f"result_{name}" if name in ("error", "warning") else str(name): in_queue_order(
-            model, values, f'the result "{name}"'
-        )
+        reserved.get(name, str(name)): in_queue_order(model, values, f'the result "{name}"')
         for name, values in result.items()
         if name != "queue"
     }
 
 
 def _per_queue(name: str, values: Any, n: int) -> Any:
+    """Returns one value, or a value for each of `n` queues, as a column of `n` rows."""
     if check.clock_kind(values):
         raise TypeError(
             f'the result "{name}" must be in plain numbers: divide it by a unit of time'
@@ -80,71 +84,60 @@ def _per_queue(name: str, values: Any, n: int) -> Any:
 
 
 def columns_of(result: Any, model: Model) -> Columns:
-    """From a result of ours, a dict, a DataFrame, a Series or a bare value."""
-    columns, n = _result_columns(result, model), len(model.queues)
-    return {name: _per_queue(name, values, n) for name, values in columns.items()}
+    """Converts a Result, a dict, a DataFrame, a Series or a bare value to a point's columns."""
+    columns = _result_values(result) if isinstance(result, Result) else _user_values(result, model)
+    return {name: _per_queue(name, values, len(model.queues)) for name, values in columns.items()}
 
 
-def failure_columns(reason: str, rows: int) -> Columns:
-    return {"error": column_of([reason] * rows)}
+def model_identity(model: ModelOrError) -> tuple[str, str | None]:
+    """Returns the text of a model's file, and a digest of the source of its Policy function.
+
+    The digest is empty if the model has no Policy, and None if the source cannot be read.
+    """
+    if isinstance(model, str):
+        return "", ""
+    routing = model.routing
+    return text_of(model), source_digest(routing.function) if isinstance(routing, Policy) else ""
 
 
-def policy_of(model: Model | str) -> Policy | None:
-    routing = None if isinstance(model, str) else model.routing
-    return routing if isinstance(routing, Policy) else None
+def block_digests(identities: list[tuple[str, str | None]]) -> tuple[str, str]:
+    """Returns a block's digests of its models and of their policies, from `model_identity`.
 
-
-class ModelDigests:
-    """What a checkpoint knows the models of a block by."""
-
-    def __init__(self) -> None:
-        self._texts: list[str] = []
-        self._sources: list[str | None] = []
-
-    def add(self, model: Model | str) -> None:
-        policy = policy_of(model)
-        self._sources.append("" if policy is None else source_digest(policy.function))
-        self._texts.append("" if isinstance(model, str) else text_of(model))
-
-    def models(self, count: int | None = None) -> str:
-        """A digest of the model files of the first `count` points, by default all."""
-        return digest(self._texts[:count])
-
-    def policies(self, count: int | None = None) -> str:
-        """A digest of the source of their policies; empty if there is none, or it is unknown."""
-        sources = self._sources[:count]
-        return digest(map(str, sources)) if any(sources) and None not in sources else ""
+    The second digest is empty if no model has a Policy, or if any Policy's source is unknown.
+    """
+    sources = [source for _, source in identities]
+    policies = digest(map(str, sources)) if any(sources) and None not in sources else ""
+    return digest(text for text, _ in identities), policies
 
 
 class Collector:
-    """Takes points one by one. It keeps no model: thousands of live ones would make the garbage
-    collector the larger part of the work.
+    """Gathers the results of points one by one, and makes a block of them.
+
+    It keeps no model, as thousands of live ones would make garbage collection most of the work.
     """
 
     def __init__(self, start: int, with_digest: bool) -> None:
-        self._start = start
-        self._digests = ModelDigests() if with_digest else None
-        self._labels: list[list[Any]] = []
+        self._start, self._with_digest = start, with_digest
+        self.labels: list[list[Any]] = []  # of the queues of each point so far
+        self._identities: list[tuple[str, str | None]] = []
         self._results: dict[int, Columns] = {}
         self._moments: list[float] = []  # of the points that wait for one call of the kernel
         self._loads: list[float] = []
 
-    def __len__(self) -> int:
-        return len(self._labels)
-
-    def add(self, model: Model | str, columns: Columns | None) -> None:
-        """Without columns, the model is to be solved together with the others like it."""
+    def add(self, model: ModelOrError, columns: Columns | None) -> None:
+        """Adds the next point. A model without columns is solved later, together with others."""
         names = [None] if isinstance(model, str) else labels(model)
-        if self._digests is not None:
-            self._digests.add(model)
+        if self._with_digest:
+            self._identities.append(model_identity(model))
         if columns is not None:
-            self._results[len(self._labels)] = columns
+            self._results[len(self.labels)] = columns
         elif isinstance(model, Model):
             self._moments += own_rows(model)
             self._loads.append(model.load)
-        self._labels.append(names)  # Last, so that an interrupt above leaves the point out.
+        self.labels.append(names)  # This is last, so that an interrupt above leaves the point out.
 
     def _solve(self, sizes: list[int]) -> Columns:
+        """Solves the waiting models, which have these numbers of queues, in one kernel call."""
         table = as_table(self._moments)[: sum(sizes)]
         waits = _core.solve_cycles(table, sizes)
         switching = np.add.reduceat(table["switch_mean"], np.cumsum(sizes) - sizes)
@@ -157,16 +150,15 @@ class Collector:
         }
 
     def block(self) -> Block:
-        rows = np.array([len(names) for names in self._labels], dtype=np.intp)
+        """Returns the block of all the points that have been added."""
+        rows = np.array([len(names) for names in self.labels], dtype=np.intp)
         ends, together = np.cumsum(rows), np.ones(len(rows), dtype=bool)
-        queues = np.array([label for names in self._labels for label in names], dtype=object)
+        queues = np.array([label for names in self.labels for label in names], dtype=object)
         parts: list[tuple[Any, Columns]] = [(slice(None), {"queue": queues})]
         alone = [k for k in self._results if k < len(rows)]
         together[alone] = False
         if together.any():
             parts.append((np.repeat(together, rows), self._solve(rows[together].tolist())))
         parts += [(slice(ends[k] - rows[k], ends[k]), self._results[k]) for k in alone]
-        columns, digests, count = merge(parts, len(queues)), self._digests, len(rows)
-        if digests is None:
-            return Block(self._start, rows, columns, "")
-        return Block(self._start, rows, columns, digests.models(count), digests.policies(count))
+        digests = block_digests(self._identities[: len(rows)]) if self._with_digest else ("", "")
+        return Block(self._start, rows, merge(parts, len(queues)), *digests)

@@ -1,4 +1,4 @@
-"""What a sweep does with each point. A job is sent to the workers, so it can be pickled."""
+"""What a sweep does at each point: building the model, and applying the method to it."""
 
 from __future__ import annotations
 
@@ -17,20 +17,20 @@ from pollsys._model.views import is_plain
 from pollsys._progress import check_stop
 from pollsys._results import Columns
 from pollsys._simulation.planning.settings import Settings
-from pollsys._sweep.block import Block
-from pollsys._sweep.collect import Collector, columns_of, failure_columns
+from pollsys._sweep.block import Block, column_of
+from pollsys._sweep.collect import Collector, ModelOrError, columns_of
 from pollsys._sweep.grid import Point
 from pollsys._sweep.identity.canonical import point_seed
 
-LARGEST_IN_BLOCK = 200  # queues
+MAX_QUEUES_SOLVED_TOGETHER = 200  # A larger model is not put into a block's one call of the kernel.
 
-# What counts as the failure of one point. Anything else is a fault in the program, and is raised.
+# These errors are the failure of one point. Any other is a fault in the program, and is raised.
 FAILURES = (ValueError, ArithmeticError)
-
-Built = Model | str  # a model, or the reason why there is none
 
 
 class Outcome(NamedTuple):
+    """What a worker returns for a block of points."""
+
     block: Block  # the points that were finished
     seconds: float
     failure: BaseException | None  # what ended the block early
@@ -38,6 +38,7 @@ class Outcome(NamedTuple):
 
 
 def method_names() -> list[str]:
+    """Returns the names by which a sweep knows the built-in methods."""
     return ["solve", "approximate", "simulate", *analytic_names()]
 
 
@@ -45,7 +46,8 @@ def _reason(error: Exception) -> str:
     return f"{type(error).__name__}: {error}"
 
 
-def build_model(build: Callable[..., Model], point: Point) -> Built:
+def build_model(build: Callable[..., Model], point: Point) -> ModelOrError:
+    """Returns the model at a point, or the text of the error if it cannot be built."""
     try:
         model = build(**point)
     except FAILURES as error:
@@ -55,7 +57,8 @@ def build_model(build: Callable[..., Model], point: Point) -> Built:
     return model
 
 
-def _parameters(function: Callable[..., Any]) -> inspect.Signature | None:
+def _signature(function: Callable[..., Any]) -> inspect.Signature | None:
+    """Returns a function's signature, or None if Python cannot tell it."""
     try:
         return inspect.signature(function)
     except (TypeError, ValueError):
@@ -63,12 +66,12 @@ def _parameters(function: Callable[..., Any]) -> inspect.Signature | None:
 
 
 def check_call(function: Callable[..., Any], role: str, *arguments: Any, **keywords: Any) -> None:
-    """Raises now what the call would raise at every point."""
+    """Refuses a function that cannot take these arguments, before it fails at every point."""
     if not callable(function):
         raise ModelError(f"{role} must be a function, not {check.show(function)}")
-    signature = _parameters(function)
     try:
-        if signature is not None:
+        if signature := _signature(function):
+            # The first call reports an unknown argument, which often explains a missing one.
             signature.bind_partial(*arguments, **keywords)
             signature.bind(*arguments, **keywords)
     except TypeError as error:
@@ -76,23 +79,23 @@ def check_call(function: Callable[..., Any], role: str, *arguments: Any, **keywo
 
 
 class Job:
+    """The function that builds a sweep's models, and its method. It is pickled for the workers."""
+
     def __init__(self, build: Any, method: Any, options: dict[str, Any], common: bool) -> None:
-        self.build, self.options, self.common = build, options, common
+        self.build, self.options, self.common_random_numbers = build, options, common
         self.seed = 0
         self.threads = 1  # for each simulation
-        self.with_digest = False
-        self.by_unit = False  # whether seeds are those of checkpoints of versions 1 and 2
-        for function in (solve, approximate, simulate):
-            method = function.__name__ if method is function else method
-        self.method = method
+        self.with_digest = False  # whether blocks identify their models, for a checkpoint
+        self.by_unit = False  # whether seeds are derived as in checkpoints of versions 1 and 2
+        if any(method is function for function in (solve, approximate, simulate)):
+            method = method.__name__
+        self.method: Any = method if callable(method) else check.method(method, method_names())
+        self.is_random = isinstance(method, str) and self.method == "simulate"
         if callable(method):
-            signature = _parameters(method)
-            self.random = signature is not None and "seed" in signature.parameters
-            check_call(method, "method", None, **options, **({"seed": 0} if self.random else {}))
-            return
-        self.method = check.method(method, method_names())  # Checkpoints see one spelling only.
-        self.random = self.method == "simulate"
-        if self.random:
+            signature = _signature(method)
+            self.is_random = signature is not None and "seed" in signature.parameters
+            check_call(method, "method", None, **options, **({"seed": 0} if self.is_random else {}))
+        elif self.is_random:
             check_call(Settings, "simulate", **options)
             Settings(**options).checked()
         elif method in ("solve", "chain") and set(options) == {"tolerance"}:
@@ -102,9 +105,10 @@ class Job:
             raise ModelError(f'method "{method}" takes no options{but}, but got {sorted(options)}')
 
     def _result(self, model: Model, point: Point) -> Any:
-        method, options = self.method, self.options
-        if self.random:
-            seed = self.seed if self.common else point_seed(self.seed, point, self.by_unit)
+        """Applies the method to the model of a point, with that point's seed."""
+        method, options, seed = self.method, self.options, self.seed
+        if self.is_random:
+            seed = seed if self.common_random_numbers else point_seed(seed, point, self.by_unit)
             options = options | {"seed": seed}
         if callable(method):
             return method(model, **options)
@@ -113,31 +117,33 @@ class Job:
             return simulate_quietly(model, Settings(**outputs | options, workers=self.threads))
         return mean_waits_by_name(model, method, workers=1, **options)
 
-    def _evaluate(self, model: Built, point: Point) -> Columns | None:
-        """One point's columns, or None if it can be solved together with others."""
+    def _evaluate(self, model: ModelOrError, point: Point) -> Columns | None:
+        """Returns a point's columns, or None if its model is to be solved together with others."""
         if isinstance(model, str):
-            return failure_columns(model, 1)
+            return {"error": column_of([model])}
         n = len(model.queues)
-        together = self.method == "solve" and is_plain(model)
-        if together and n <= LARGEST_IN_BLOCK:
+        if self.method == "solve" and is_plain(model) and n <= MAX_QUEUES_SOLVED_TOGETHER:
             return None
         try:
             result = self._result(model, point)
         except FAILURES as error:
-            return failure_columns(_reason(error), n)
+            return {"error": column_of([_reason(error)] * n)}
         return columns_of(result, model)
 
-    def run(self, start: int, points: list[Point], built: list[Built] | None = None) -> Outcome:
-        """Evaluates the points. If that is cut short, those that were finished are kept."""
+    def run(self, start: int, points: list[Point], models: list[Any] | None = None) -> Outcome:
+        """Evaluates a block of points, whose `models` may have been built already.
+
+        If an error or an interrupt cuts the block short, the points that were finished are kept.
+        """
         began = time.perf_counter()
         collector, failure = Collector(start, self.with_digest), None
         try:
             for k, point in enumerate(points):
                 check_stop()
-                model = build_model(self.build, point) if built is None else built[k]
+                model = build_model(self.build, point) if models is None else models[k]
                 collector.add(model, self._evaluate(model, point))
         except BaseException as error:
             failure = error
             if isinstance(error, Exception):
-                error.add_note(f"at the point {points[len(collector)]}")
+                error.add_note(f"at the point {points[len(collector.labels)]}")
         return Outcome(collector.block(), time.perf_counter() - began, failure)

@@ -1,4 +1,4 @@
-"""The public call."""
+"""The public function `sweep`."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING, Any
 
 from pollsys import _checks as check
-from pollsys._errors import SweepWarning, warn
 from pollsys._model.model import Model
 from pollsys._progress import Progress
 from pollsys._simulation.planning.settings import as_seed
@@ -37,31 +36,32 @@ def sweep(
     build : callable
         ``build(**point)`` gives the model.
     grid : dict, list of dicts or DataFrame
-        A dict has axes, which are crossed. The others list the points.
+        A dict gives the values of each parameter, and every combination of them is a point. A list
+        or a DataFrame gives the points one by one.
     method : str or callable
-        "solve" or "approximate", one of their methods, "simulate" (or "simulation"), or a function
-        of the model.
+        "solve" or "approximate", the name of one of their methods, "simulate" (or "simulation"),
+        or a function of the model.
     seed : int, optional
-        A point's result depends only on this and the point.
+        A point's result depends only on this seed and the point.
     workers : int, optional
         The most threads to use; by default, all cores.
     executor : concurrent.futures.Executor or Dask Client, optional
-        In place of the threads.
+        The executor that runs the points, in place of the threads.
     checkpoint : path, optional
         A file from which the same call resumes where it stopped. With a function of your own, as
         `method` or in a Policy, a few saved points are first computed again, and the file is
         refused if their results differ.
     common_random_numbers : bool
-        Whether all points use the same streams.
+        Whether all points use the same streams of random numbers.
     progress : bool, optional
-        It forces a progress bar on or off.
+        True forces a progress bar on, and False forces it off.
     **options
-        They go to the method.
+        Keyword arguments for the method, such as `precision` or `customers` for a simulation.
 
     Returns
     -------
     DataFrame
-        A row for each point and queue. A point that fails has its reason in `error`.
+        A row for each point and queue. A point that fails has its reason in the column `error`.
 
     Examples
     --------
@@ -69,30 +69,23 @@ def sweep(
     >>> ps.sweep(model.with_load, {"load": [0.5, 0.8]}).mean_wait.round(9).tolist()
     [1.0, 4.0]
     """
-    # Imported here, as they bring pandas and much of the standard library.
-    from pollsys._sweep import run
+    # These modules are imported here, as they bring in pandas and much of the standard library.
     from pollsys._sweep.checkpoints.file import Checkpoint
     from pollsys._sweep.checkpoints.resume import resume
     from pollsys._sweep.grid import Grid
     from pollsys._sweep.job import Job, check_call
-    from pollsys._sweep.workers.schedule import check_executor
+    from pollsys._sweep.table import table
+    from pollsys._sweep.workers.runner import Runner
 
     points = Grid(grid)
     if points.size:
         check_call(build, "build", **dict.fromkeys(points.names))
-    check_executor(executor)
-    workers = None if workers is None else check.workers(workers)
     job = Job(build, method, options, check.flag(common_random_numbers, "common_random_numbers"))
     job.seed = as_seed(seed)
-    with ExitStack() as stack:
-        bar = stack.enter_context(Progress(progress, "points"))
-        runner = stack.enter_context(closing(run.Runner(job, points, executor, workers)))
-        saved, blocks = None, []
+    with Progress(progress, "points") as bar, ExitStack() as stack:
+        runner, saved = Runner(job, points, executor, workers, stack), None
         if checkpoint is not None:
             saved = stack.enter_context(closing(Checkpoint(checkpoint)))
-            blocks = resume(saved, job, points, seed is not None, runner.compute_points, stack)
-        runner.complete(blocks, saved, bar)
-    frame, remark = run.table(job, points, blocks)
-    if remark is not None:
-        warn(remark, SweepWarning)
-    return frame
+            resume(saved, runner, take_seed=seed is None, stack=stack)
+        blocks = runner.complete(saved, bar)
+    return table(job, points, blocks)

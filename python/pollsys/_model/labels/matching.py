@@ -243,11 +243,6 @@ def as_label(value: Any, name: str, most: int) -> Label:
     return str(value) if isinstance(value, str) else check.whole(value, name, 0, most)
 
 
-def _numbered_again(given: NamesQueues, labels: list[Label]) -> NamesQueues:
-    """Rebuilds a numbered part of a model when it is unpickled."""
-    return given._for_queues(labels)
-
-
 class NamesQueues(Value):
     """A part of a model that may give queues by name.
 
@@ -275,4 +270,4 @@ class NamesQueues(Value):
         return numbered
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return super().__reduce__() if self._origin is None else (_numbered_again, self._origin)
+        return (NamesQueues._for_queues, self._origin) if self._origin else super().__reduce__()

@@ -10,7 +10,8 @@ import json
 import os
 import time
 import zlib
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import numpy as np
@@ -22,9 +23,9 @@ from pollsys._files.lock import claim
 from pollsys._sweep.block import Block, column_of
 
 FORMAT, VERSION = "pollsys sweep checkpoint", 3
-OPENING = json.dumps({"format": FORMAT})[:-1].encode()
-LONGEST_HEADER = 1 << 26
-SYNC_INTERVAL = 5.0  # seconds
+OPENING = json.dumps({"format": FORMAT})[:-1].encode()  # how every checkpoint begins
+MAX_HEADER_BYTES = 1 << 26
+SYNC_SECONDS = 5.0  # The file is forced to disk this often.
 
 
 def _checksum(payload: bytes) -> bytes:
@@ -32,65 +33,72 @@ def _checksum(payload: bytes) -> bytes:
 
 
 class Checkpoint:
-    """Opening reads the header, if there is one. Nothing is written before `begin`."""
+    """An open and locked checkpoint file. Nothing is written to it before `begin`.
+
+    Attributes
+    ----------
+    header : dict
+        What identifies the saved sweep. It is empty if the file is new.
+    blocks : list of Block
+        The blocks that the file held when it was opened, in order and without overlaps.
+    changing : set of str
+        The names of the inputs that the sweep's own function was seen to change.
+    """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = os.fspath(path)
         self._synced, self._written = time.monotonic(), False
+        self.blocks: list[Block] = []
+        self.changing: set[str] = set()
         with ExitStack() as stack:
             self._file = stack.enter_context(open(self.path, "a+b"))
             if not stack.enter_context(claim(self._file)):
-                raise self.refuse("is in use by another sweep")
+                raise self.refusal("is in use by another sweep")
             self.header = self._read_header()
-            self._held = stack.pop_all()
-        header = self.header or {"version": VERSION, "release": RELEASE}
-        self.version: int = header["version"]
-        self._release: str | None = header.get("release")  # of the blocks that name none
+            self.version: int = self.header.get("version", VERSION)
+            # A block that names no release is from the release that began the file.
+            self._release = self.header.get("release") if self.header else RELEASE
+            for block in sorted(self._read_records(), key=lambda block: block.start):
+                if not self.blocks or block.start >= self.blocks[-1].stop:
+                    self.blocks.append(block)
+            self._file_and_lock = stack.pop_all()
 
-    def refuse(self, reason: str) -> ModelError:
-        return ModelError(
-            f"the checkpoint {self.path} {reason}; it is left as it is, so give another path"
-        )
+    def refusal(self, reason: str) -> ModelError:
+        """Returns the error that says why the file cannot be used."""
+        advice = "it is left as it is, so give another path"
+        return ModelError(f"the checkpoint {self.path} {reason}; {advice}")
 
-    def _read_header(self) -> dict[str, Any] | None:
+    def _read_header(self) -> dict[str, Any]:
         self._file.seek(0)
-        line = self._file.readline(LONGEST_HEADER)
-        if (
-            not line.endswith(b"\n")
-            and OPENING.startswith(line[: len(OPENING)])
-            and len(line) < LONGEST_HEADER
-        ):
-            return None  # Empty, or cut off before any result was saved.
-        try:
-            header = json.loads(line) if line.startswith(OPENING) else None
-        except ValueError:
-            header = None
-        if header is None:
-            raise self.refuse("is not a pollsys checkpoint, or its first line is damaged")
+        line = self._file.readline(MAX_HEADER_BYTES)
+        is_cut_off = not line.endswith(b"\n") and len(line) < MAX_HEADER_BYTES
+        if is_cut_off and OPENING.startswith(line[: len(OPENING)]):
+            return {}  # The file is empty, or was cut off before any result was saved.
+        header: dict[str, Any] = {}
+        with suppress(ValueError):
+            header = json.loads(line) if line.startswith(OPENING) else {}
+        if not header:
+            raise self.refusal("is not a pollsys checkpoint, or its first line is damaged")
         if header.get("version") not in range(1, VERSION + 1):
-            raise self.refuse(f"has version {header.get('version')}, but the latest is {VERSION}")
-        return dict(header)
+            raise self.refusal(f"has version {header.get('version')}, but the latest is {VERSION}")
+        return header
 
-    def read(self) -> tuple[list[Block], set[str]]:
-        """The blocks that were saved, and the inputs that changed while they were computed."""
-        blocks, changing = [], set()
-        for line in self._file if self.header is not None else ():
+    def _read_records(self) -> Iterator[Block]:
+        """Yields the saved blocks, and adds to `changing` the inputs that other records name."""
+        for line in self._file:
             checksum, _, payload = line.rstrip(b"\r\n").partition(b" ")
-            if not payload or checksum != _checksum(payload):
-                continue
-            record = json.loads(payload)
-            if "changing" in record:
-                changing.update(record["changing"])
-                continue
-            columns = {name: column_of(values) for name, values in record["columns"].items()}
-            columns["queue"] = np.array(record["columns"]["queue"], dtype=object)
-            start, rows, models = record["start"], np.array(record["rows"]), record["models"]
-            policies, release = record.get("policies", ""), record.get("release", self._release)
-            blocks.append(Block(start, rows, columns, models, policies, release))
-        return blocks, changing
+            record = json.loads(payload) if payload and checksum == _checksum(payload) else {}
+            self.changing.update(record.get("changing", ()))
+            if "columns" in record:
+                columns = {name: column_of(values) for name, values in record["columns"].items()}
+                columns["queue"] = np.array(record["columns"]["queue"], dtype=object)
+                start, rows, models = record["start"], np.array(record["rows"]), record["models"]
+                policies, release = record.get("policies", ""), record.get("release", self._release)
+                yield Block(start, rows, columns, models, policies, release)
 
     def begin(self, sweep: dict[str, Any]) -> None:
-        if self.header is None:
+        """Writes the header of a new file, or ends the incomplete last line of an old one."""
+        if not self.header:
             self._file.truncate(0)
             header = {"format": FORMAT, "version": VERSION, "release": RELEASE} | sweep
             self._write(json.dumps(header).encode())
@@ -100,6 +108,7 @@ class Checkpoint:
             self._write(b"")
 
     def add(self, block: Block) -> None:
+        """Appends a finished block to the file."""
         record = {
             "start": block.start,
             "rows": block.rows.tolist(),
@@ -110,12 +119,10 @@ class Checkpoint:
             record["policies"] = block.policies
         if block.release != self._release:
             record["release"] = block.release
-        self._add(record)
+        self.add_record(record)
 
-    def add_changing(self, names: list[str]) -> None:
-        self._add({"changing": names})
-
-    def _add(self, record: dict[str, Any]) -> None:
+    def add_record(self, record: dict[str, Any]) -> None:
+        """Appends a line with a JSON object and its checksum."""
         payload = json.dumps(record, separators=(",", ":")).encode()
         self._write(_checksum(payload) + b" " + payload)
 
@@ -123,12 +130,12 @@ class Checkpoint:
         self._written = True
         self._file.write(line + b"\n")
         self._file.flush()
-        if time.monotonic() > self._synced + SYNC_INTERVAL:
+        if time.monotonic() > self._synced + SYNC_SECONDS:
             sync(self._file)
             self._synced = time.monotonic()
 
     def close(self) -> None:
-        with self._held:
+        with self._file_and_lock:
             if self._written:
                 sync(self._file)
                 sync_folder_of(self.path)

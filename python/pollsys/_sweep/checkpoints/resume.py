@@ -1,116 +1,101 @@
-"""Whether a checkpoint belongs to the sweep at hand."""
+"""Resuming a sweep from a checkpoint, after checking that the checkpoint belongs to it."""
 
 from __future__ import annotations
 
 import functools
+from collections.abc import Iterator
 from contextlib import ExitStack
 from typing import Any
 
-from pollsys._checks import show
 from pollsys._config import VERSION as RELEASE
 from pollsys._errors import SweepWarning, warn
 from pollsys._sweep.block import Block
 from pollsys._sweep.checkpoints import version_1, version_2
 from pollsys._sweep.checkpoints.file import Checkpoint
-from pollsys._sweep.checkpoints.spot_check import Compute, spot_check
-from pollsys._sweep.collect import ModelDigests, policy_of
-from pollsys._sweep.grid import Grid
+from pollsys._sweep.checkpoints.spot_check import spot_check
+from pollsys._sweep.collect import block_digests, model_identity
 from pollsys._sweep.identity.canonical import canonical
 from pollsys._sweep.identity.fingerprint import fingerprint
 from pollsys._sweep.identity.source import is_own_function, layers, source_digest
 from pollsys._sweep.job import Job, build_model, method_names
+from pollsys._sweep.workers.runner import Runner
 
 
 def _inputs(job: Job) -> dict[str, str | None]:
-    """The method and the options. A function whose source cannot be read has None."""
+    """Returns digests of the method and the options, with None for a function without source."""
     inputs = {"method": source_digest(job.method) if callable(job.method) else job.method}
-    partials = [layer for layer in layers(job.method) if isinstance(layer, functools.partial)]
-    if partials:
+    if partials := [x for x in layers(job.method) if isinstance(x, functools.partial)]:
         arguments = [(partial.args, sorted(partial.keywords.items())) for partial in partials]
         inputs["method.arguments"] = fingerprint(arguments)
     inputs["options"] = ", ".join(sorted(job.options))
     for name, value in sorted(job.options.items()):
-        identify = source_digest if is_own_function(value) else fingerprint
-        inputs[f"options.{name}"] = identify(value)
+        inputs[f"options.{name}"] = (source_digest if is_own_function(value) else fingerprint)(
+            value
+        )
     return inputs
 
 
-def _differing_input(
-    header: dict[str, Any], job: Job, inputs: dict[str, str | None], changing: set[str]
-) -> str | None:
-    if header["version"] == 1:
+def _differences(checkpoint: Checkpoint, job: Job, sweep: dict[str, Any]) -> Iterator[str]:
+    """Yields the names of the entries and inputs in which the header differs from this sweep."""
+    header, saved = checkpoint.header, checkpoint.header.get("inputs", {})
+    yield from (key for key in ("points", "grid") if header.get(key) != sweep[key])
+    if checkpoint.version == 1:
         method = canonical(job.method, by_unit=True) if callable(job.method) else job.method
         now = {"method": method, "options": canonical(job.options, by_unit=True)}
-        return next((name for name in now if header.get(name) != now[name]), None)
-    saved = header.get("inputs", {})
-    if header["version"] == 2:
-        return version_2.difference(saved, job, changing)
-    if callable(job.method) == (saved.get("method") in method_names()):
-        return "method"
-    for name, value in inputs.items():
-        if name not in changing and None not in (value, saved.get(name)) and value != saved[name]:
-            return name
-    return None
+        yield from (key for key in now if header.get(key) != now[key])
+    elif checkpoint.version == 2:
+        yield from version_2.differences(saved, job, checkpoint.changing)
+    elif callable(job.method) == (saved.get("method") in method_names()):
+        yield "method"
+    else:
+        for name, value in sweep["inputs"].items():
+            if (
+                name not in checkpoint.changing
+                and value is not None
+                and saved.get(name) not in (None, value)
+            ):
+                yield name
+    yield from (key for key in ("seed", "common_random_numbers") if header.get(key) != sweep[key])
 
 
-def _check_header(
-    checkpoint: Checkpoint, job: Job, sweep: dict[str, Any], changing: set[str]
-) -> None:
-    header = checkpoint.header or {}
-    for key, value in sweep.items():
-        if key == "inputs":
-            name = _differing_input(header, job, value, changing)
-        else:
-            name = key if header.get(key) != value else None
-        if name is not None:
-            part, dot, _ = name.partition(".")
-            where = f" (at {name})" if dot else ""
-            raise checkpoint.refuse(f"is from a different sweep: it differs in its {part}{where}")
-
-
-def _check_models(checkpoint: Checkpoint, job: Job, grid: Grid, block: Block) -> list[int]:
-    """Builds the models of a block again, and returns the points whose models have a Policy."""
-    now, as_in_version_1, with_policy = ModelDigests(), ModelDigests(), []
-    for number, point in enumerate(grid.points(block.start, block.stop), block.start):
-        model = build_model(job.build, point)
-        now.add(model)
+def _check_models(checkpoint: Checkpoint, runner: Runner, block: Block) -> list[int]:
+    """Builds a block's models again and checks them. Returns the points that have a Policy."""
+    identities, as_in_version_1 = [], []
+    for point in runner.grid.points(block.start, block.stop):
+        model = build_model(runner.job.build, point)
+        identities.append(model_identity(model))
         if checkpoint.version == 1:
-            as_in_version_1.add(version_1.as_saved(model))
-        if policy_of(model) is not None:
-            with_policy.append(number)
+            as_in_version_1.append(model_identity(version_1.as_saved(model)))
+    with_policy = [k for k, (_, source) in enumerate(identities, block.start) if source != ""]
     if with_policy and block.release is None and checkpoint.version == 2:
         return with_policy  # The saved digest rests on the Policy's bytecode, and cannot be made.
+    models, policies = block_digests(identities)
     points = f"points {block.start} to {block.stop - 1}"
-    if block.models not in (now.models(), as_in_version_1.models()):
-        raise checkpoint.refuse(f"is from different models: build now gives others for {points}")
-    if block.policies and now.policies() and block.policies != now.policies():
-        raise checkpoint.refuse(f"is from different models: the Policy of {points} has changed")
+    if block.models not in (models, block_digests(as_in_version_1)[0]):
+        raise checkpoint.refusal(f"is from different models: build now gives others for {points}")
+    if block.policies and policies and block.policies != policies:
+        raise checkpoint.refusal(f"is from different models: the Policy of {points} has changed")
     return with_policy
 
 
-def _check_results(
-    checkpoint: Checkpoint, job: Job, grid: Grid, blocks: list[Block], compute: Compute
-) -> None:
-    """Checks the models, and then the results that depend on a function of the user's."""
+def _check_results(checkpoint: Checkpoint, runner: Runner) -> None:
+    """Checks the saved models, and then some of the results that depend on a user's function."""
+    is_function = callable(runner.job.method)
     candidates: list[int] = []
     unchecked, releases = 0, set()
-    for block in blocks:
-        with_policy = _check_models(checkpoint, job, grid, block)
-        points = range(block.start, block.stop) if callable(job.method) else with_policy
+    for block in checkpoint.blocks:
+        with_policy = _check_models(checkpoint, runner, block)
+        points = range(block.start, block.stop) if is_function else with_policy
         if block.release == RELEASE:
             candidates += points
         elif points:
             unchecked += len(points)
             releases.add(block.release or "before 0.3")
-    difference, unrepeatable = spot_check(blocks, candidates, compute)
-    function = "the function" if callable(job.method) else "the Policy"
+    difference, unrepeatable = spot_check(checkpoint.blocks, candidates, runner)
+    function = "the function" if is_function else "the Policy"
     if difference is not None:
-        point, column, saved, now = difference
-        raise checkpoint.refuse(
-            f"is from a different sweep: {function}, or something that it uses, has changed. At "
-            f'{grid.points(point, point + 1)[0]} the column "{column}" was {show(saved)}, and is '
-            f"now {show(now)}"
-        )
+        cause = f"{function}, or something that it uses, has changed"
+        raise checkpoint.refusal(f"is from a different sweep: {cause}. {difference}")
     advice = f"if {function} or anything that it uses has changed, give another path"
     if unrepeatable:
         warn(
@@ -127,48 +112,35 @@ def _check_results(
         )
 
 
-def resume(
-    checkpoint: Checkpoint,
-    job: Job,
-    grid: Grid,
-    seed_given: bool,
-    compute: Compute,
-    stack: ExitStack,
-) -> list[Block]:
-    """The saved blocks, after checking that they belong here. Gives the job the saved seed.
+def resume(checkpoint: Checkpoint, runner: Runner, take_seed: bool, stack: ExitStack) -> None:
+    """Prepares a checkpoint for the runner's sweep, and refuses it if it is from another sweep.
 
-    When the `stack` closes, the inputs that the sweep itself has changed are recorded.
+    With `take_seed`, the job gets the saved seed. When the `stack` closes, the inputs that the
+    sweep itself has changed are recorded.
     """
-    header = checkpoint.header or {}
-    if not seed_given and header.get("seed") is not None:
-        job.seed = header["seed"]
-    job.with_digest = True
-    if checkpoint.version <= 2:
-        job.by_unit = True
-        grid.identify_by_unit()
+    job, grid = runner.job, runner.grid
+    if take_seed and checkpoint.header.get("seed") is not None:
+        job.seed = checkpoint.header["seed"]
+    job.with_digest, job.by_unit = True, checkpoint.version <= 2
+    if job.by_unit:
+        grid.order_sets_by_unit()
     inputs = _inputs(job)
     sweep = {
         "points": grid.size,
-        "grid": grid.identity(),
+        "grid": grid.identity(job.by_unit),
         "inputs": inputs,
-        "seed": job.seed if job.random else None,
-        "common_random_numbers": job.common and job.random,
+        "seed": job.seed if job.is_random else None,
+        "common_random_numbers": job.common_random_numbers and job.is_random,
     }
-    saved, changing = checkpoint.read()
-    blocks: list[Block] = []
-    for block in sorted(saved, key=lambda block: block.start):
-        if not blocks or block.start >= blocks[-1].stop:
-            blocks.append(block)
-    if header:
-        _check_header(checkpoint, job, sweep, changing)
-        _check_results(checkpoint, job, grid, blocks, compute)
+    if checkpoint.header and (name := next(_differences(checkpoint, job, sweep), None)):
+        where = f"{name.partition('.')[0]} (at {name})" if "." in name else name
+        raise checkpoint.refusal(f"is from a different sweep: it differs in its {where}")
+    _check_results(checkpoint, runner)
     checkpoint.begin(sweep)
 
     @stack.callback
     def record_changing_inputs() -> None:
         # An input that the function itself changes, such as a log, does not identify the sweep.
         changed = {name for name, value in _inputs(job).items() if inputs[name] != value}
-        if changed - changing and checkpoint.version > 1:
-            checkpoint.add_changing(sorted(changed - changing))
-
-    return blocks
+        if changed - checkpoint.changing and checkpoint.version > 1:
+            checkpoint.add_record({"changing": sorted(changed - checkpoint.changing)})

@@ -1,12 +1,13 @@
-"""The text of models as checkpoints of version 1 have it.
+"""Models as checkpoints of version 1 saw them, so that their digests can be checked.
 
-They made their tables of SciPy's distributions in another way, which is repeated here. Where that
-gave a wrong mean or variance, the texts are left to differ, so that the results are not resumed.
+That release tabulated SciPy's distributions in another way, which is repeated here. Where it gave
+a wrong mean or variance, the digests are left to differ, so that the results are not resumed.
 """
 
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -23,6 +24,7 @@ from pollsys._model.views import TimeView, arguments_of
 
 @lru_cache(maxsize=64)
 def _converted(frozen: Any) -> Time | None:
+    """Tabulates a SciPy distribution as version 1 did, or returns None if that is still the way."""
     high = frozen.support()[1]
     if not hasattr(frozen, "ppf") or hasattr(getattr(frozen, "dist", frozen), "xk"):
         return None
@@ -41,22 +43,21 @@ def _converted(frozen: Any) -> Time | None:
 
 
 def _time(time: Discrete | Quantiles) -> Time:
-    origin = TimeView(time).origin()
-    try:
-        with quietly():
-            earlier = origin and _converted(origin.variable)
-    except ModelError:
-        earlier = None
+    """Returns a time as version 1 had it, unless that had a wrong mean or SCV."""
+    earlier = None
+    if origin := TimeView(time).origin():
+        with suppress(ModelError), quietly():
+            earlier = _converted(origin.variable)
     if origin is None or earlier is None:
         return time
     for factor in origin.factors:
         earlier = TimeView(earlier).scaled(factor)
-    right = np.allclose([earlier.mean, earlier.scv], [time.mean, time.scv], rtol=1e-5, atol=0)
-    return earlier if right else time
+    is_right = np.allclose([earlier.mean, earlier.scv], [time.mean, time.scv], rtol=1e-5, atol=0)
+    return earlier if is_right else time
 
 
 def as_saved(item: Any) -> Any:
-    """A model, or any part of one."""
+    """Returns a model, or any part of one, with SciPy's distributions as version 1 had them."""
     if isinstance(item, Discrete | Quantiles):
         return _time(item)
     if isinstance(item, tuple):

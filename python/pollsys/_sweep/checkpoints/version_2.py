@@ -1,7 +1,8 @@
 """The method and the options as checkpoints of version 2 identify them.
 
-Their header has a mark for everything that the method could reach, by a dotted name. Only the
-marks of a built-in method's name, of plain options and of a function's source are compared here.
+Such a header has a mark, which is mostly a digest, under a dotted name for everything that the
+method could reach. Only the marks of a built-in method's name, of plain options and of a
+function's source are compared here.
 """
 
 from __future__ import annotations
@@ -17,8 +18,8 @@ from pollsys._sweep.identity.fingerprint import PLAIN
 from pollsys._sweep.identity.source import definition, is_own_function, layers
 from pollsys._sweep.job import Job, method_names
 
-MOST_PARTS = 64  # A larger container had one mark for all its items.
-FEW = 8  # So had a longer list of plain values.
+MAX_ITEMS = 64  # A larger container had one mark for all its items.
+MAX_LIST_ITEMS = 8  # A longer list of plain values had one mark for all its items too.
 
 
 def _mark(*values: Any) -> str:
@@ -26,21 +27,22 @@ def _mark(*values: Any) -> str:
 
 
 def _marks(name: str, value: Any) -> Iterator[tuple[str, str]]:
-    if isinstance(value, PLAIN) or (
-        type(value) is np.ndarray and value.dtype.kind in "biuf" and value.size <= MOST_PARTS
-    ):
+    """Yields the dotted name and the mark of a value, and of each plain part of it."""
+    is_numeric_array = type(value) is np.ndarray and value.dtype.kind in "biuf"
+    if isinstance(value, PLAIN) or (is_numeric_array and value.size <= MAX_ITEMS):
         yield name, _mark(value)
-    elif type(value) is dict and len(value) <= MOST_PARTS and set(map(type, value)) <= {str}:
+    elif type(value) is dict and len(value) <= MAX_ITEMS and set(map(type, value)) <= {str}:
         yield name, digest(value)
         for key, item in value.items():
             yield from _marks(f"{name}.{key}", item)
     elif type(value) in (list, tuple) and all(isinstance(item, PLAIN) for item in value):
-        yield name, _mark(*value) if len(value) > FEW else f"items: {len(value)}"
-        for position, item in enumerate(value if len(value) <= FEW else ()):
+        yield name, _mark(*value) if len(value) > MAX_LIST_ITEMS else f"items: {len(value)}"
+        for position, item in enumerate(value if len(value) <= MAX_LIST_ITEMS else ()):
             yield from _marks(f"{name}.{position}", item)
 
 
 def _is_same_method(marks: dict[str, str], method: Any) -> bool:
+    """Whether the saved marks fit a method. A function whose source is unknown always fits."""
     if not callable(method):
         return marks.get("method") == _mark(method)
     if marks.get("method", "") in map(_mark, method_names()):
@@ -55,12 +57,11 @@ def _is_same_method(marks: dict[str, str], method: Any) -> bool:
     return digest([ast.unparse(tree)]) in sources
 
 
-def difference(marks: dict[str, str], job: Job, changing: Collection[str]) -> str | None:
-    """The name of the first input that is not as it was saved."""
+def differences(marks: dict[str, str], job: Job, changing: Collection[str]) -> Iterator[str]:
+    """Yields the names of the inputs that are not as they were saved, except `changing` ones."""
     if not _is_same_method(marks, job.method):
-        return "method"
+        yield "method"
     for name, mark in _marks("options", dict(sorted(job.options.items()))):
-        changed = any(f"{name}.".startswith(f"{other}.") for other in changing)
-        if not changed and marks.get(name, mark) != mark:
-            return name
-    return None
+        is_changing = any(f"{name}.".startswith(f"{other}.") for other in changing)
+        if not is_changing and marks.get(name, mark) != mark:
+            yield name

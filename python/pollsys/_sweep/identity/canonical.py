@@ -1,13 +1,12 @@
-"""Text that identifies points alike in every process and release.
+"""Canonical text, which identifies the points of a sweep alike in every process and release.
 
-It must never change: the seeds of points rest on it, and so do checkpoints. Those of version 1 know
-the method and its options by it too. With `by_unit` it is the text of versions 1 and 2, which
-depends on the unit in which NumPy or pandas keeps a duration or a time stamp.
+This text must never change, as the seeds of points and the digests in checkpoints rest on it.
+Checkpoints of version 1 identify the method and its options by it too. With `by_unit`, it is the
+text of versions 1 and 2, which depends on the unit in which NumPy or pandas keeps a time.
 """
 
 from __future__ import annotations
 
-import datetime
 import functools
 import hashlib
 import inspect
@@ -23,12 +22,12 @@ from pollsys._files.write import text_of, toml_of
 from pollsys._model.model import Model
 from pollsys._model.value import Value
 
-TIMES = (datetime.timedelta, datetime.datetime)  # those of pandas too
 ATTOSECONDS = {"ns": 10**9, "ps": 10**6, "fs": 10**3, "as": 1}
 MICROSECOND = 10**12  # in attoseconds
 
 
 def digest(texts: Iterable[str]) -> str:
+    """Returns 32 hexadecimal digits of the SHA-256 hash of a sequence of texts."""
     state = hashlib.sha256()
     for text in texts:
         state.update(text.encode(errors="surrogatepass") + b"\0")
@@ -36,7 +35,7 @@ def digest(texts: Iterable[str]) -> str:
 
 
 def _time_text(time: Any) -> str:
-    """For NumPy's duration or time stamp: the text of Python's own type, if that can hold it."""
+    """Returns the text of a NumPy duration or time stamp, which does not depend on its unit."""
     if np.isnat(time):
         return "None"
     kind, (unit, step) = time.dtype.kind, np.datetime_data(time.dtype)
@@ -51,7 +50,10 @@ def _time_text(time: Any) -> str:
 
 
 def canonical(value: Any, by_unit: bool = False) -> str:
-    """Equal for equal values: 1, 1.0 and numpy.int32(1) are one, and so are lists and arrays."""
+    """Returns text that is equal for equal values.
+
+    1, 1.0 and numpy.int32(1) have the same text, and so have a list and an array of equal items.
+    """
     if isinstance(value, np.ndarray | np.generic):
         array: Any = value
         fields = array.dtype.fields or {"": (array.dtype,)}
@@ -78,17 +80,21 @@ def canonical(value: Any, by_unit: bool = False) -> str:
 
 
 def _code(code: types.CodeType) -> list[Any]:
+    """Returns the bytecode, names and constants of compiled code, as nested lists."""
     constants = [_code(c) if isinstance(c, types.CodeType) else c for c in code.co_consts]
     return [code.co_code.hex(), code.co_names, constants]
 
 
 def code_text(code: types.CodeType) -> str:
-    """Compiled code as text, which holds only for one version of Python."""
+    """Returns the text of compiled code, which holds for only one version of Python."""
     return canonical(_code(code))
 
 
 def _function(function: types.FunctionType) -> str:
-    """By its source, which outlasts a change of Python. Lambdas can share a line of that."""
+    """Returns the text of a function, from its source where possible, as that outlasts an upgrade.
+
+    A lambda goes by its compiled code, since several can share one line of source.
+    """
     try:
         source = "" if function.__name__ == "<lambda>" else inspect.getsource(function)
     except OSError:
@@ -98,15 +104,15 @@ def _function(function: types.FunctionType) -> str:
 
 
 def _canonical_object(value: Any, text: Callable[[Any], str]) -> str:
+    """Returns the text of an object that is no plain value or container; `text` does its parts."""
     if isinstance(value, types.FunctionType):
         return _function(value)
     if isinstance(value, types.MethodType):
         return text([value.__func__, value.__self__])
     if isinstance(value, functools.partial):
         return text([value.func, value.args, value.keywords])
-    if hasattr(value, "ppf") and (
-        hasattr(value, "dist") or not getattr(value, "numargs", 0)
-    ):  # from scipy.stats
+    # A distribution from scipy.stats goes by some of its quantiles.
+    if hasattr(value, "ppf") and (hasattr(value, "dist") or not getattr(value, "numargs", 0)):
         return text(value.ppf(np.arange(1, 16) / 16).astype(np.float32))
     if hasattr(value, "to_numpy"):
         return text(value.to_numpy())
@@ -120,5 +126,5 @@ def _canonical_object(value: Any, text: Callable[[Any], str]) -> str:
 
 
 def point_seed(seed: int, point: Mapping[str, Any], by_unit: bool) -> int:
-    """48 bits, so that it is exact in a column of floats."""
+    """Derives a point's seed from the sweep's. Its 48 bits are exact in a column of floats."""
     return int(digest([str(seed), canonical(point, by_unit)])[:12], 16)

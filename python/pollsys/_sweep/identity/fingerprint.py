@@ -1,7 +1,13 @@
-"""Digests of arbitrary values, such as the options of a sweep, that agree between processes."""
+"""Digests of arbitrary values, such as the options of a sweep, that agree between processes.
+
+Checkpoints of version 3 hold these digests, so they must never change. Plain values go by their
+canonical text. Unlike that text, a fingerprint also follows the attributes of the user's objects,
+survives cycles, and hashes a large array without printing it.
+"""
 
 from __future__ import annotations
 
+import datetime
 import hashlib
 import pickle
 from collections import deque
@@ -13,15 +19,15 @@ import numpy as np
 
 from pollsys._model.labels.matching import is_pandas
 from pollsys._model.value import Value
-from pollsys._sweep.identity.canonical import TIMES, canonical, digest
+from pollsys._sweep.identity.canonical import canonical, digest
 from pollsys._sweep.identity.source import is_own_function, is_own_module, layers, source_digest
 
 PLAIN = (type(None), int, float, complex, str, bytes, range, np.generic, Value)
-DEEPEST = 12  # Objects that are nested more deeply count by their class alone.
+MAX_DEPTH = 12  # Objects that are nested more deeply count by their class alone.
 
 
 def _contents(value: Any) -> Any:
-    """What defines an object, as a container; or None if only a pickle of it can tell."""
+    """Returns a container of what defines an object, or None if only its pickle can tell."""
     if isinstance(value, np.ndarray):
         return [value.shape, value.tolist()]
     if is_pandas(value) and value.ndim == 2:
@@ -41,6 +47,7 @@ def _contents(value: Any) -> Any:
 
 
 def _pickled(value: Any) -> str:
+    """Returns a digest of an object's pickle, which is empty if it cannot be pickled."""
     try:
         return hashlib.sha256(pickle.dumps(value, protocol=4)).hexdigest()
     except Exception:  # It holds a file, a lock or a connection.
@@ -48,17 +55,17 @@ def _pickled(value: Any) -> str:
 
 
 def fingerprint(value: Any, of_function: Callable[[FunctionType], Any] = source_digest) -> str:
-    """A digest of a value's contents. `of_function` identifies a function of the user's."""
+    """Returns a digest of a value's contents. `of_function` identifies the user's functions."""
     seen: dict[int, tuple[Any, str]] = {}  # It holds each object, so that no address is reused.
 
     def text(item: Any, depth: int) -> str:
-        if isinstance(item, PLAIN + TIMES):
+        if isinstance(item, (*PLAIN, datetime.timedelta, datetime.datetime)):
             return canonical(item)
         if isinstance(item, type | ModuleType):
             return item.__name__
         if id(item) not in seen:
             seen[id(item)] = item, type(item).__name__  # This stands in for it inside itself.
-            if depth < DEEPEST:
+            if depth < MAX_DEPTH:
                 seen[id(item)] = item, digest(parts(item, depth + 1))
         return seen[id(item)][1]
 

@@ -1,4 +1,4 @@
-"""Which code is the user's own, and digests of its source."""
+"""Telling the user's own code from installed code, and taking digests of its source."""
 
 from __future__ import annotations
 
@@ -17,15 +17,14 @@ from typing import Any
 
 from pollsys._sweep.identity.canonical import digest
 
-MOST_LAYERS = 20  # of wrappers around one function
+MAX_LAYERS = 20  # of wrappers around one function
 
 
 @functools.cache
 def _is_installed(path: str, package: str) -> bool:
-    parts = Path(path).parts
-    if "site-packages" in parts or "dist-packages" in parts:
-        return True
-    if path.startswith(sysconfig.get_path("stdlib") + os.sep):
+    """Whether a file of this package belongs to the standard library or was installed."""
+    is_standard = path.startswith(sysconfig.get_path("stdlib") + os.sep)
+    if is_standard or {"site-packages", "dist-packages"}.intersection(Path(path).parts):
         return True
     # `pip install --target` leaves a record of its files beside the package.
     top = next((x for x in Path(path).parents if x.name == package), Path(path))
@@ -48,8 +47,8 @@ def is_own_module(name: str | None) -> bool:
 
 
 def layers(function: Any) -> Iterator[Any]:
-    """A callable, and in turn each one that it wraps."""
-    for _ in range(MOST_LAYERS):
+    """Yields a callable, and then in turn each callable that it wraps."""
+    for _ in range(MAX_LAYERS):
         yield function
         attributes = getattr(function, "__dict__", {})
         if isinstance(function, functools.partial):
@@ -65,11 +64,12 @@ def layers(function: Any) -> Iterator[Any]:
 
 
 def is_own_function(value: Any) -> bool:
+    """Whether a value is a Python function from one of the user's own modules."""
     return isinstance(value, FunctionType) and is_own_module(value.__globals__.get("__name__"))
 
 
 def _lambda(code: CodeType) -> ast.Lambda | None:
-    """Several may share a line. It is the innermost one whose body holds its instructions."""
+    """Finds a lambda's syntax tree: the innermost on its line whose body has its instructions."""
     nodes = ast.walk(ast.parse("".join(inspect.findsource(code)[0])))
     starts = [(line, column) for line, _, column, end in code.co_positions() if line and end]
     found = None
@@ -83,7 +83,7 @@ def _lambda(code: CodeType) -> ast.Lambda | None:
 
 
 def definition(code: CodeType) -> ast.FunctionDef | ast.Lambda | None:
-    """The syntax tree of a function, or None if its source cannot be found for certain."""
+    """Returns a function's syntax tree, or None if its source cannot be found for certain."""
     try:
         if code.co_name == "<lambda>":
             return _lambda(code)
@@ -95,9 +95,11 @@ def definition(code: CodeType) -> ast.FunctionDef | ast.Lambda | None:
 
 @functools.lru_cache(maxsize=256)  # A sweep asks about the Policy of every point.
 def _code_digest(code: CodeType, file_name: str) -> str | None:
-    """The file's name is part of the cache's key, as code objects compare equal without it."""
-    tree = definition(code)
-    if tree is None:
+    """Returns a digest of one function's source, or None if that cannot be read.
+
+    The file's name is part of the cache's key, as code objects compare equal without it.
+    """
+    if (tree := definition(code)) is None:
         return None
     for parameter in ast.walk(tree.args):
         if isinstance(parameter, ast.arg):
@@ -109,7 +111,7 @@ def _code_digest(code: CodeType, file_name: str) -> str | None:
 
 
 def source_digest(function: Any) -> str | None:
-    """A digest of the user's own source in a callable, or None if that cannot be read.
+    """Returns a digest of the user's own source in a callable, or None if that cannot be read.
 
     Comments, layout, docstrings and annotations do not count. Nor does installed code.
     """

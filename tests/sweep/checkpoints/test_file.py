@@ -246,3 +246,13 @@ def test_files_are_synced_when_they_are_complete(path, monkeypatch):
     ps.sweep(MIXED.with_load, {"load": [0.2, 0.4, 0.5]}, checkpoint=path)
     ps.write_model(MIXED, path.with_name("model.toml"))
     assert {path.stat().st_size, path.with_name("model.toml").stat().st_size} <= set(sizes)
+
+
+@pytest.mark.parametrize("names", [("simulate", "simulation"), ("simulation", ps.simulate)])
+def test_both_names_of_simulation_are_one_method(path, names):
+    calls = [SIMULATE | {"method": name, "checkpoint": path} for name in names]
+    first = ps.sweep(MIXED.with_load, {"load": [0.3, 0.5]}, **calls[0])
+    saved = path.read_bytes()
+    assert b'"method": "simulate"' in saved
+    assert_frame_equal(ps.sweep(MIXED.with_load, {"load": [0.3, 0.5]}, **calls[1]), first)
+    assert path.read_bytes() == saved

@@ -1,0 +1,78 @@
+"""Signals that tell the workers of the user's executor to stop after an error or an interrupt."""
+
+from __future__ import annotations
+
+import copy
+import os
+import sys
+import tempfile
+import time
+from collections.abc import Collection
+from concurrent.futures import Future
+from contextlib import suppress
+from typing import Any
+
+
+class StopFile:
+    """A signal for the workers of a pool, which is set by creating a temporary file."""
+
+    delay, interval = 0.0, 0.1  # seconds before a worker's first look, and between its looks
+
+    def __init__(self) -> None:
+        self._name = os.path.join(tempfile.gettempdir(), f"pollsys-stop-{os.urandom(8).hex()}")
+        self.next_look = 0.0
+
+    def _exists(self) -> bool:
+        return os.path.exists(self._name)
+
+    def is_set(self) -> bool:
+        """Whether the worker should stop. Most calls return at once, without looking."""
+        if time.monotonic() < self.next_look:
+            return False
+        if self._exists():
+            return True
+        self.next_look = time.monotonic() + self.interval
+        return False
+
+    def for_block(self) -> StopFile:
+        """Returns a copy for one block of points, which runs on the worker's own clock."""
+        own = copy.copy(self)
+        own.next_look = time.monotonic() + self.delay
+        return own
+
+    def set(self, running: Collection[Future[Any]]) -> None:
+        """Tells the running tasks to stop. The file is removed when the last of them has ended."""
+
+        def remove_if_done(_: object) -> None:
+            if all(task.done() for task in running):
+                with suppress(OSError):
+                    os.remove(self._name)
+
+        if running:
+            with suppress(OSError):
+                open(self._name, "wb").close()
+        for task in running:
+            task.add_done_callback(remove_if_done)
+
+
+class StopEvent(StopFile):
+    """A signal for the workers of a Dask cluster, which only long blocks ask its scheduler for."""
+
+    delay, interval = 1.0, 1.0
+
+    def __init__(self, client: Any) -> None:
+        super().__init__()
+        self._client = client
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_client": None}  # A worker uses its own client.
+
+    def _event(self) -> Any:
+        return sys.modules["distributed"].Event(self._name, self._client)
+
+    def _exists(self) -> bool:
+        return bool(self._event().is_set())
+
+    def set(self, running: Collection[Future[Any]]) -> None:
+        with suppress(OSError, RuntimeError):  # The cluster has gone already.
+            self._event().set()
