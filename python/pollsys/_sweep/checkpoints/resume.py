@@ -94,8 +94,9 @@ def _check_results(checkpoint: Checkpoint, runner: Runner) -> None:
     difference, unrepeatable = spot_check(checkpoint.blocks, candidates, runner)
     function = "the function" if is_function else "the Policy"
     if difference is not None:
+        origin = "a different sweep" if is_function else "different models"
         cause = f"{function}, or something that it uses, has changed"
-        raise checkpoint.refusal(f"is from a different sweep: {cause}. {difference}")
+        raise checkpoint.refusal(f"is from {origin}: {cause}. {difference}")
     advice = f"if {function} or anything that it uses has changed, give another path"
     if unrepeatable:
         warn(
