@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from pollsys._core import LARGEST_VALUE
 from pollsys._cores import usable_cores
 from pollsys._errors import ModelError
-from pollsys._sizes import MOST_RESULTS, check_size
+from pollsys._sizes import MAX_RESULTS, check_size
 
 Floats: TypeAlias = NDArray[np.float64]
 
@@ -195,7 +195,7 @@ def real_array(value: Any, name: str, kinds: str = "iuf") -> NDArray[Any]:
 
     `kinds` lists the kinds of NumPy dtype that are accepted.
     """
-    check_size(value, name, MOST_RESULTS)
+    check_size(value, name, MAX_RESULTS)
     _refuse_masked(value, name)
     _refuse_clock(value, name)
     refuse_labelled_rows(value, name)

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from pollsys._errors import ModelError
 
 MAX_VALUES = 100_000_000  # in one array of a model
-MOST_RESULTS = 1_000_000_000  # in an argument for which a result of the same size is returned
+MAX_RESULTS = 1_000_000_000  # in an argument for which a result of the same size is returned
 MAX_DIMENSIONS = 32
 
 Item = TypeVar("Item")

@@ -22,7 +22,7 @@ from pollsys._model.clock.duration_text import UNITS
 from pollsys._model.disciplines import Limited, as_discipline, has_gate
 from pollsys._model.frame import COUNTS, TIMES, arrivals_from, at_mean_service, at_rate, time_from
 from pollsys._model.labels.axes import words_of
-from pollsys._model.labels.matching import MOST_QUEUES, is_pandas
+from pollsys._model.labels.matching import MAX_QUEUES, is_pandas
 from pollsys._model.model import Model
 from pollsys._model.queue import Queue
 from pollsys._model.rearrange import with_pairs
@@ -167,8 +167,8 @@ def _known_columns(frame: Frame) -> dict[str, Column]:
     unknown = [x for x in frame.columns if key_of(x) not in keys]
     if absent := [name for name, other in NEEDED.items() if not found.keys() & {name, other}]:
         raise _missing_error(frame, absent, unknown)
-    if len(frame) > MOST_QUEUES:  # Empty rows do not count.
-        check_count(_needed(found, "rate").count(), "the table", MOST_QUEUES, "rows")
+    if len(frame) > MAX_QUEUES:  # Empty rows do not count.
+        check_count(_needed(found, "rate").count(), "the table", MAX_QUEUES, "rows")
     for heading in unknown:
         if advice := _advice_on_unknown(heading, [x for x in every if x not in found]):
             raise ModelError(f'the column "{heading}" is unknown; {advice}')

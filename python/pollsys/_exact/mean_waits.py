@@ -13,7 +13,7 @@ from pollsys import _core
 from pollsys._checks import Floats
 from pollsys._errors import ModelError, UnstableError
 from pollsys._model.labels.matching import aligned, as_series, is_pandas, labels_of
-from pollsys._model.routing.base import MOST_QUEUES
+from pollsys._model.routing.base import MAX_QUEUES
 from pollsys._sizes import check_count, shape_of
 
 MAX_WAITS = 1_000_000_000  # 8 GB of results
@@ -118,13 +118,13 @@ def _result_shape(given: dict[str, Any]) -> tuple[int, ...]:
     """The shape to which the arguments broadcast, checked against the limits on size."""
     own = {name: shape_of(values) for name, values in given.items()}
     for name, shape in own.items():
-        check_count(max(shape[-1:], default=0), name, MOST_QUEUES, "queues (the last axis)")
+        check_count(max(shape[-1:], default=0), name, MAX_QUEUES, "queues (the last axis)")
     try:
         shape = np.broadcast_shapes(*own.values()) or (1,)
     except ValueError:
         shapes = ", ".join(f"{name} {shape}" for name, shape in own.items() if shape)
         raise ModelError(f"the shapes do not broadcast together: {shapes}") from None
-    check.whole(shape[-1], "the number of queues (the last axis)", 1, MOST_QUEUES)
+    check.whole(shape[-1], "the number of queues (the last axis)", 1, MAX_QUEUES)
     if math.prod(shape) > MAX_WAITS:
         raise ModelError(
             f"the result would have shape {shape}, but the limit is {MAX_WAITS:,} waits in a call"

@@ -9,7 +9,7 @@ from typing import Any
 from pollsys._checks import show
 from pollsys._errors import ModelError
 from pollsys._files.format import MOST_BYTES
-from pollsys._model.routing.base import MOST_QUEUES
+from pollsys._model.routing.base import MAX_QUEUES
 from pollsys._separators import COMMA_GROUPS
 
 _MARKS = (
@@ -75,9 +75,9 @@ def document_of(data: bytes) -> dict[str, Any]:
         raise ModelError(f"the file is larger than the limit of {MOST_BYTES >> 20} MiB")
     text = _text(data)
     # Too many queues and over-long keys are refused before parsing, which would be slow.
-    queues = text.count("[[") > MOST_QUEUES and len(re.findall(r"(?im)^[ \t]*\[\[ *queue", text))
-    if queues > MOST_QUEUES:
-        raise ModelError(f"the file has {queues:,} queues, but the limit is {MOST_QUEUES:,}")
+    queues = text.count("[[") > MAX_QUEUES and len(re.findall(r"(?im)^[ \t]*\[\[ *queue", text))
+    if queues > MAX_QUEUES:
+        raise ModelError(f"the file has {queues:,} queues, but the limit is {MAX_QUEUES:,}")
     if re.search(r"(?m)^[ \t\[]*(?:[\w\"' -]{1,64}\.){50}", text):
         raise ModelError("a key has far too many dotted parts")
     try:

@@ -19,7 +19,7 @@ from pollsys._model.display import display_table
 from pollsys._model.fields import Field, fields_of
 from pollsys._model.frame import frame_of
 from pollsys._model.queue import MAX_SERVERS, SERVER_TIMES, Queue, quoted
-from pollsys._model.routing.base import MOST_QUEUES, Routing
+from pollsys._model.routing.base import MAX_QUEUES, Routing
 from pollsys._model.times.base import Time
 from pollsys._model.transfers import Transfers, flows
 from pollsys._model.value import ReadOnly, Value
@@ -88,13 +88,13 @@ class Model(Value):
         servers: int = 1,
         transfers: Any = None,
     ) -> None:
-        if type(queues) not in (list, tuple) or len(queues) > MOST_QUEUES:  # type: ignore[arg-type]
+        if type(queues) not in (list, tuple) or len(queues) > MAX_QUEUES:  # type: ignore[arg-type]
             if not isinstance(queues, Iterable) and not hasattr(queues, "__getitem__"):
                 raise ModelError(f"queues must be a list of Queue, not {check.show(queues)}")
-            queues = limited_tuple(queues, "the model", MOST_QUEUES, "queues")
+            queues = limited_tuple(queues, "the model", MAX_QUEUES, "queues")
         self._queues = queues = tuple(queues)
         if not queues:
-            raise ModelError(f"queues must hold 1 to {MOST_QUEUES:,} queues, not 0")
+            raise ModelError(f"queues must hold 1 to {MAX_QUEUES:,} queues, not 0")
         self._joint_arrivals, self._routing = joint_arrivals, routing
 
         plain, load, rates, names = routing is None, 0.0, [], set()

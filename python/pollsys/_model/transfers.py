@@ -11,14 +11,14 @@ from pollsys._checks import Floats
 from pollsys._errors import ModelError
 from pollsys._model import markov_chains as chains
 from pollsys._model.labels.axes import origins_first
-from pollsys._model.labels.matching import NamesQueues, Queues
+from pollsys._model.labels.matching import QueueLookup, RefersToQueues
 from pollsys._model.routing.base import Pair, by_pair, is_blank, is_labelled, renumbered
 from pollsys._sizes import check_sides
 
 NAME = "transfers"
 
 
-class Transfers(NamesQueues):
+class Transfers(RefersToQueues):
     """The probabilities with which a customer joins each queue after its service at another."""
 
     __slots__ = ("_cells", "matrix")
@@ -43,7 +43,7 @@ class Transfers(NamesQueues):
     def __repr__(self) -> str:
         return super().__repr__().removeprefix("Transfers(matrix=").removesuffix(")")
 
-    def _with_numbers(self, queues: Queues) -> Self:
+    def _with_numbers(self, queues: QueueLookup) -> Self:
         n = check.whole(len(queues.labels), f"the queues with {NAME}", 1, chains.MOST_STATES)
         matrix = np.zeros((n, n))
         for pair, probability in renumbered(self._cells, queues, NAME).items():

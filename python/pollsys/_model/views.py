@@ -18,7 +18,7 @@ from pollsys._model.arrivals.base import Arrivals, InBatches
 from pollsys._model.arrivals.modulated import Modulated
 from pollsys._model.disciplines import rule_of
 from pollsys._model.disciplines.base import DisciplinePlan, VisitCapacity, VisitRule
-from pollsys._model.labels.matching import MOST_QUEUES, Label, Queues, is_pandas
+from pollsys._model.labels.matching import MAX_QUEUES, Label, QueueLookup, is_pandas
 from pollsys._model.model import Model
 from pollsys._model.queue import NO_ARRIVALS, Queue
 from pollsys._model.routing.base import Routing
@@ -48,9 +48,9 @@ def index_of(model: Model, queue: int | str) -> int:
 
 def in_queue_order(model: Model, values: Any, name: str) -> Any:
     """Puts a Series or dict that is labelled by queue in order. Other values pass unchanged."""
-    check_size(values, name, MOST_QUEUES)
+    check_size(values, name, MAX_QUEUES)
     labelled = hasattr(values, "keys") or is_pandas(values)
-    return Queues(model._labels()).in_order(values, name) if labelled else values
+    return QueueLookup(model._labels()).in_order(values, name) if labelled else values
 
 
 def filled_in(model: Model, values: Any, default: float) -> Any:

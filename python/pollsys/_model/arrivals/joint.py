@@ -12,9 +12,9 @@ from pollsys._checks import Floats
 from pollsys._errors import ModelError
 from pollsys._model.arrivals.base import MAX_BATCH_SIZE
 from pollsys._model.labels.matching import (
-    MOST_QUEUES,
-    NamesQueues,
-    Queues,
+    MAX_QUEUES,
+    QueueLookup,
+    RefersToQueues,
     aligned,
     in_order,
     is_pandas,
@@ -24,7 +24,7 @@ from pollsys._model.value import ReadOnly
 from pollsys._sizes import check_count, check_size, shape_of
 
 
-class JointBatches(NamesQueues):
+class JointBatches(RefersToQueues):
     """Poisson batches that feed several queues at once.
 
     Parameters
@@ -54,7 +54,7 @@ class JointBatches(NamesQueues):
         check_size(sizes, name)
         check_size(probabilities, chances)
         if len(shape := shape_of(sizes)) == 2:
-            check_count(shape[0 if isinstance(sizes, Mapping) else 1], name, MOST_QUEUES, "queues")
+            check_count(shape[0 if isinstance(sizes, Mapping) else 1], name, MAX_QUEUES, "queues")
         self._labels, self._origin = None, None
         if isinstance(sizes, Mapping) and any(map(is_pandas, sizes.values())):
             import pandas as pd
@@ -87,7 +87,7 @@ class JointBatches(NamesQueues):
             sizes = dict(zip(self._labels, sizes.T, strict=True))
         return {"rate": self._rate, "sizes": sizes, "probabilities": self._probabilities}
 
-    def _with_numbers(self, queues: Queues) -> Self:
+    def _with_numbers(self, queues: QueueLookup) -> Self:
         order = queues.order(self._labels or [], "JointBatches sizes")
         return type(self)(self._rate, self._sizes[:, order], self._probabilities)
 

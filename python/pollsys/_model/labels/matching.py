@@ -22,7 +22,7 @@ from pollsys._sizes import check_sides, check_size
 Label: TypeAlias = str | int
 
 MAX_COUNT = 10**7  # the largest label of a probability in `by_count`
-MOST_QUEUES = 100_000
+MAX_QUEUES = 100_000
 
 
 def is_pandas(value: object) -> bool:
@@ -181,7 +181,7 @@ def by_count(masses: Any, name: str) -> Any:
     return full
 
 
-class Queues:
+class QueueLookup:
     """Finds the queues of a model by name or by number."""
 
     def __init__(self, labels: Sequence[Label]) -> None:
@@ -243,7 +243,7 @@ def as_label(value: Any, name: str, most: int) -> Label:
     return str(value) if isinstance(value, str) else check.whole(value, name, 0, most)
 
 
-class NamesQueues(Value):
+class RefersToQueues(Value):
     """A part of a model that may give queues by name.
 
     The model holds a copy that has their numbers. The copy remembers the names, so that it stays
@@ -254,7 +254,7 @@ class NamesQueues(Value):
     _has_names: bool
     _origin: tuple[Self, list[Label]] | None
 
-    def _with_numbers(self, queues: Queues) -> Self:
+    def _with_numbers(self, queues: QueueLookup) -> Self:
         """Returns a copy in which the names of queues are replaced by their numbers."""
         raise NotImplementedError
 
@@ -265,9 +265,9 @@ class NamesQueues(Value):
             return self if labels == earlier else given._for_queues(labels)
         if not self._has_names:
             return self
-        numbered = self._with_numbers(Queues(labels))
+        numbered = self._with_numbers(QueueLookup(labels))
         numbered._origin = self, labels
         return numbered
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return (NamesQueues._for_queues, self._origin) if self._origin else super().__reduce__()
+        return (RefersToQueues._for_queues, self._origin) if self._origin else super().__reduce__()

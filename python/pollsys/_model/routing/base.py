@@ -15,8 +15,15 @@ from pollsys._model import features
 from pollsys._model import markov_chains as chains
 from pollsys._model.display import listed
 from pollsys._model.labels.axes import origins_first
-from pollsys._model.labels.matching import MOST_QUEUES as MOST_QUEUES
-from pollsys._model.labels.matching import Label, NamesQueues, Queues, as_label, in_order, is_pandas
+from pollsys._model.labels.matching import MAX_QUEUES as MAX_QUEUES
+from pollsys._model.labels.matching import (
+    Label,
+    QueueLookup,
+    RefersToQueues,
+    as_label,
+    in_order,
+    is_pandas,
+)
 from pollsys._model.times.as_time import as_time
 from pollsys._model.times.base import Time
 from pollsys._model.value import ReadOnly
@@ -77,7 +84,7 @@ def is_blank(cell: Any) -> bool:
     return nan or cell is np.ma.masked or type(cell).__name__ in ("NAType", "NaTType")
 
 
-def renumbered(pairs: Mapping[Pair, Any], queues: Queues, name: str) -> dict[Pair, Any]:
+def renumbered(pairs: Mapping[Pair, Any], queues: QueueLookup, name: str) -> dict[Pair, Any]:
     """The values for pairs of queues, with each queue's label replaced by its number."""
     numbers = queues.numbers([label for pair in pairs for label in pair], name)
     found = dict(zip(zip(numbers[::2], numbers[1::2], strict=True), pairs.values(), strict=True))
@@ -86,7 +93,7 @@ def renumbered(pairs: Mapping[Pair, Any], queues: Queues, name: str) -> dict[Pai
     return found
 
 
-class Routing(NamesQueues):
+class Routing(RefersToQueues):
     """The base of the routing rules, which holds the switch-over times for pairs of queues.
 
     A rule gives `_kind`, `_feature`, `_arguments`, `_moves`, `_check_against` and `_description`.
@@ -139,7 +146,7 @@ class Routing(NamesQueues):
         """The same rule with other switch-over times for pairs of queues."""
         return type(self)(**self._arguments() | {"switchover": pairs})
 
-    def _numbered_pairs(self, queues: Queues) -> dict[Pair, Any]:
+    def _numbered_pairs(self, queues: QueueLookup) -> dict[Pair, Any]:
         self._check_size(len(queues.labels))
         return renumbered(self._given_pairs() or {}, queues, f"{type(self).__name__} switchover")
 
@@ -210,7 +217,7 @@ class Table(Routing):
     __slots__ = ("_order",)
     _kind, _feature = "table", features.TABLE
     order = ReadOnly[tuple[int, ...]]()
-    _max_queues_with_pairs = MOST_QUEUES
+    _max_queues_with_pairs = MAX_QUEUES
 
     def __init__(self, order: ArrayLike, switchover: Any = None) -> None:
         check_size(order, "Table order", MOST_ENTRIES, "entries")
@@ -218,16 +225,16 @@ class Table(Routing):
         name, given = "Table order", np.asanyarray(order, dtype=object)
         self._order: tuple[Any, ...]
         if given.ndim == 1 and any(isinstance(entry, str) for entry in given):
-            self._order = tuple(as_label(x, f"an entry of {name}", MOST_QUEUES) for x in given)
+            self._order = tuple(as_label(x, f"an entry of {name}", MAX_QUEUES) for x in given)
             self._has_names = True
         else:
-            self._order = tuple(map(int, check.counts(check.array(order, name), name, MOST_QUEUES)))
+            self._order = tuple(map(int, check.counts(check.array(order, name), name, MAX_QUEUES)))
         check.whole(len(self._order), f"the length of {name}", 1, MOST_ENTRIES)
 
     def _arguments(self) -> dict[str, Any]:
         return {"order": self._order, "switchover": self._given_pairs()}
 
-    def _with_numbers(self, queues: Queues) -> Self:
+    def _with_numbers(self, queues: QueueLookup) -> Self:
         order = [
             queues.numbers([x], "Table order")[0] if isinstance(x, str) else x for x in self._order
         ]
@@ -305,7 +312,7 @@ class MarkovRouting(Routing):
             matrix = {(labels[i], labels[j]): float(p) for (i, j), p in np.ndenumerate(matrix)}
         return {"matrix": matrix, "switchover": self._given_pairs()}
 
-    def _with_numbers(self, queues: Queues) -> Self:
+    def _with_numbers(self, queues: QueueLookup) -> Self:
         matrix = self._matrix
         if self._labels is not None:
             order = queues.order(self._labels, "MarkovRouting matrix")

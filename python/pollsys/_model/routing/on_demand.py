@@ -14,8 +14,8 @@ from pollsys._errors import ModelError
 from pollsys._model import features
 from pollsys._model import markov_chains as chains
 from pollsys._model.display import listed
-from pollsys._model.labels.matching import Label, Queues, as_label, is_pandas, labels_of, plain
-from pollsys._model.routing.base import MOST_QUEUES, Pair, Routing
+from pollsys._model.labels.matching import Label, QueueLookup, as_label, is_pandas, labels_of, plain
+from pollsys._model.routing.base import MAX_QUEUES, Pair, Routing
 from pollsys._model.value import ReadOnly
 from pollsys._sizes import check_size
 
@@ -30,7 +30,7 @@ ByQueue: TypeAlias = float | tuple[Any, ...] | dict[Label, Any] | None
 
 def _by_queue(given: Any, name: str, checked: Callable[[Any, str], Any]) -> ByQueue:
     """Checks an argument that has one value for all queues, or a value for each."""
-    check_size(given, name, MOST_QUEUES)
+    check_size(given, name, MAX_QUEUES)
     if is_pandas(given) and given.ndim == 1 and labels_of(given.index) is not None:
         if not given.index.is_unique:
             raise ModelError(f"{name} repeats a queue: {check.show(given.index.tolist())}")
@@ -46,7 +46,7 @@ def _by_queue(given: Any, name: str, checked: Callable[[Any, str], Any]) -> ByQu
     return tuple(checked(x, f"{name}[{k}]") for k, x in enumerate(check.array(given, name)))
 
 
-def _numbers(labels: list[Label], queues: Queues, name: str) -> list[int]:
+def _numbers(labels: list[Label], queues: QueueLookup, name: str) -> list[int]:
     """The numbers of the queues with these labels, none of which may be repeated."""
     numbers = queues.numbers(labels, name)
     if max(numbers, default=0) >= len(queues.labels):
@@ -84,7 +84,7 @@ class OnDemand(Routing):
     def _arguments(self) -> dict[str, Any]:
         return {"switchover": self._given_pairs(), "thresholds": self._thresholds}
 
-    def _with_numbers(self, queues: Queues) -> Self:
+    def _with_numbers(self, queues: QueueLookup) -> Self:
         arguments = self._arguments()
         arguments["switchover"] = self._numbered_pairs(queues)
         for key in self._by_queue:
@@ -246,17 +246,17 @@ class Priority(OnDemand):
         super().__init__(switchover, thresholds=thresholds)
         self._order: tuple[Any, ...] | None = None
         if order is not None:
-            check_size(order, "Priority order", MOST_QUEUES, "queues")
+            check_size(order, "Priority order", MAX_QUEUES, "queues")
             if (given := np.asanyarray(order, dtype=object)).ndim != 1:
                 raise ModelError(f"Priority order must list the queues, not {check.show(order)}")
             name = "an entry of Priority order"
-            self._order = tuple(as_label(plain(x), name, MOST_QUEUES) for x in given)
+            self._order = tuple(as_label(plain(x), name, MAX_QUEUES) for x in given)
             self._has_names |= any(isinstance(label, str) for label in self._order)
 
     def _arguments(self) -> dict[str, Any]:
         return super()._arguments() | {"order": self._order}
 
-    def _with_numbers(self, queues: Queues) -> Self:
+    def _with_numbers(self, queues: QueueLookup) -> Self:
         numbered = super()._with_numbers(queues)
         if self._order is not None and any(isinstance(label, str) for label in self._order):
             numbered._order = tuple(_numbers(list(self._order), queues, "Priority order"))
