@@ -40,6 +40,17 @@ def test_the_total_sojourn_counts_those_who_are_overtaken(capacity):
     assert abs(result.mean_total_sojourn[0] - result.mean_sojourn.sum()) < width < 6
 
 
+def test_feedback_is_not_blocked_as_arrivals_from_outside_are():
+    """The number present is that of M/M/1/30 with service rate 0.7, and Little's law applies."""
+    masses = (1.5 / 0.7) ** np.arange(31)
+    masses /= masses.sum()
+    exact = masses @ np.arange(31) / (1.5 * (1 - masses[-1]))
+    queue = ps.Queue(arrivals=ps.Poisson(1.5), service=ps.Exponential(1), capacity=30, order="lcfs")
+    with pytest.warns(ps.AccuracyWarning, match="overtaken throughout the run"):
+        result = simulated(ps.Model([queue], transfers=[[0.3]]), 2 * 10**6)
+    assert abs(result.mean_total_sojourn[0] - exact) < result.total_sojourn_half_width[0] < 2
+
+
 def test_a_starved_queue_has_a_loss_but_no_wait():
     model = changed(PAIR, arrivals=[ps.Poisson(9), ps.Poisson(1)], capacity=30)
     with pytest.warns(ps.AccuracyWarning, match="queue 1 saw too few customers"):

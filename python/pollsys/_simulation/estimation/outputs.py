@@ -139,12 +139,22 @@ class Outputs:
             return Figure(self.mean_sojourn, self.mean_wait_half_width)
         completing = 1.0
         if (overtaken := abs(batches.total("wait_growth"))).any():
-            kept, leaving = 1 - self.loss_probability - self.abandonment, 1 - transfers.sum(axis=1)
-            chances = np.linalg.solve(np.eye(self._m.n) - transfers * kept, leaving)
-            completing = float(overtaken @ chances / overtaken.sum())
+            completing = float(overtaken @ self._completion_chances(transfers) / overtaken.sum())
         sums = batches.by_queue(output.numerator) + completing * batches.by_queue("sojourn_growth")
         ratio = self._ratio(sums, output.denominator)
         return Figure(ratio.value, ratio.half_width())
+
+    def _completion_chances(self, transfers: Floats) -> Floats:
+        """By queue, the probability that a customer who is served there is never lost afterwards.
+
+        Transfers are blocked at their own rate, not at that of all arrivals. A customer who returns
+        to the same queue, for example, has just made room there.
+        """
+        moving = transfers.sum(axis=1)
+        blocked = self._batches.total("blocked_transfers") / np.maximum(self._served * moving, 1)
+        patient = 1 - self.abandonment / np.maximum(1 - self.loss_probability, 1e-100)
+        onward = (1 - blocked.clip(0, 1))[:, None] * transfers * patient.clip(0, 1)
+        return np.asarray(np.linalg.solve(np.eye(self._m.n) - onward, 1 - moving))
 
     @cached_property
     def _services(self) -> ServiceMoments:
