@@ -40,6 +40,16 @@ def test_the_interval_of_the_wait_allows_for_a_rare_long(name):
     assert any("too few to see" in message for run in runs for message in run.warnings)
 
 
+def test_the_interval_allows_for_a_few_rare_batches():
+    """Each run expects 1.2 large batches, so three runs in ten meet none."""
+    model, seeds = ps.Model([QUEUE.replace(arrivals=ps.Poisson(0.3, rare(1, 400, 2e-4)))]), 60
+    with warnings.catch_warnings(action="ignore", category=ps.AccuracyWarning):
+        truth = ps.transient(model, [40], replications=200_000, seed=seeds)
+        runs = [ps.transient(model, [40], replications=500, seed=k) for k in range(seeds)]
+    gaps = [abs(run.mean_queue_length - truth.mean_queue_length) - run.half_width for run in runs]
+    assert sum(gap[0, 0] > 0 for gap in gaps) <= stats.binom.isf(RISK, seeds, 0.05)
+
+
 def test_ordinary_intervals_stay_as_wide_as_the_spread():
     model = ps.Model([QUEUE.replace(service=ps.Exponential(1))])
     runs = [ps.transient(model, [30], seed=seed, workers=1) for seed in range(100)]
@@ -61,7 +71,7 @@ def test_a_transient_has_an_interval_for_what_it_never_saw():
 
 
 def test_a_random_minimum_visit_time_makes_a_model_random():
-    rule = ps.TimeLimited(200, minimum=rare(1, 100, 1e-4))
+    rule = ps.TimeLimited(stay := rare(1, 100, 1e-4), minimum=stay)
     model = ps.Model([ps.Queue(service=1, discipline=rule), ps.Queue(service=1)])
     with warnings.catch_warnings(action="ignore", category=ps.AccuracyWarning):
         result = ps.transient(model, [3], initial=[0, 9], replications=10, seed=1)

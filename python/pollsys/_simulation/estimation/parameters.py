@@ -86,6 +86,9 @@ class RareEventParameters:
     negligible_share: float = 0.01
     # A time is unusual if it exceeds this many mean times.
     unusual_multiple: float = 10
+    # The interval of a transient allows for this many missed events of unusual size. If three are
+    # expected, all replications together still meet none in 5% of the runs.
+    missed_in_transient: float = 3
     # Few customers are served after waiting for more than this many times their mean patience.
     patience_multiple: float = 3
     # A server that is overloaded, by a trace or by customers who may be lost, still clears a

@@ -51,9 +51,12 @@ class TransientRareEvents:
         def expected(effects: Floats, delays: Floats, counts: Floats) -> Floats:
             """Weights the effects of single events by the chance that a missed one is in effect."""
             in_effect = counts * np.minimum(delays / spare / max(time, 1e-200), 1)
-            chances = in_effect * share_in_largest_event(self._replications * in_effect)
+            in_all = self._replications * in_effect
+            chances = in_effect * share_in_largest_event(in_all)
+            several = in_effect * share_in_largest_event(in_all / RARE_EVENTS.missed_in_transient)
             unusual = delays > RARE_EVENTS.unusual_multiple * usual
-            return np.concatenate([effects @ chances, effects @ (chances * unusual)])
+            allowed_for = np.where(unusual, several, chances)
+            return np.concatenate([effects @ allowed_for, effects @ (chances * unusual)])
 
         # The customers of a burst wait for each other, and their work delays everybody else.
         within_bursts, all_delays = np.zeros((4, m.n)), [self._long_times(time, services)]
