@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pollsys._checks import Floats
 from pollsys._model.arrivals.trace import Trace
-from pollsys._model.disciplines import TimeLimited
+from pollsys._model.views import times_of
 from pollsys._simulation.estimation.intervals import (
     max_missed_events,
     rare_event_allowance,
@@ -49,18 +49,13 @@ def _is_random(m: ReducedModel) -> bool:
         not own.brings_any() or isinstance(own.process, Trace) or own.excess_dispersion == -1
         for own in m.streams
     )
-    queues = m.model.queues
-    times = [time for _, _, time in m.times] + [queue.patience for queue in queues]
-    for queue in queues:
-        if isinstance(queue.discipline, TimeLimited):
-            times += [queue.discipline.time, queue.discipline.minimum]
     return (
         not regular_arrivals
-        or any(time is not None and time.variance for time in times)
+        or any(time.variance for _, _, time in times_of(m.model, server_only=False))
         or any(
             matrix is not None and (matrix % 1).any() for matrix in (m.transfers, m.route.matrix)
         )
-        or any(queue.order == "random" for queue in queues)
+        or any(queue.order == "random" for queue in m.model.queues)
     )
 
 
