@@ -83,7 +83,7 @@ class Outputs:
         Such customers come in clusters, of which a run may see few or none.
         """
         m, batches = self._m, self._batches
-        applies = np.any([output.applies(m) for output in outputs], axis=0)
+        applies = np.array([output.applies(m) for output in outputs]).any(axis=0)
         if not applies.any():
             return Figure(*np.zeros((2, m.n)))
         unserved = np.sum([batches.by_queue(output.numerator) for output in outputs], axis=0)

@@ -40,7 +40,7 @@ class TransientMean(NamedTuple):
         """The factor by which the replications must grow for the means to reach a precision."""
         scale = np.maximum(self.value, INTERVALS.min_share_for_precision * self.unit)
         factor = np.nan_to_num(np.square(self.half_width / (precision * scale)))
-        return np.maximum(factor, self.missed_excess())
+        return np.asarray(np.maximum(factor, self.missed_excess()))
 
 
 def _is_random(m: ReducedModel) -> bool:
