@@ -188,6 +188,16 @@ def test_the_points_that_are_checked_are_spread_over_those_that_did_not_fail(pat
     assert sorted(seen) == [10, 20, 30, 40]
 
 
+def test_a_changed_threshold_of_a_yes_or_no_result_is_refused(path):
+    names = cell("LIMIT = 0.3\ndef f(model):\n    return {'ok': bool(model.load < LIMIT)}")
+    call = MIXED.with_load, {"load": np.arange(1, 60) / 100}, names["f"]
+    first = ps.sweep(*call, checkpoint=path, workers=1)
+    assert first.equals(ps.sweep(*call, checkpoint=path, workers=1))
+    names["LIMIT"] = 0.28
+    with pytest.raises(ps.ModelError, match='the column "ok" was'):
+        ps.sweep(*call, checkpoint=path, workers=1)
+
+
 POLICY = """
 FAVOURITE = %d
 def f(waiting, oldest, here):

@@ -18,7 +18,7 @@ def test_a_sweep_knows_a_policy_by_what_it_reads(tmp_path):
     first = ps.sweep(with_threshold, {"least": [1, 3]}, "simulate", **options)
     assert first.loss_probability.gt(0).all()
     assert first.equals(ps.sweep(with_threshold, {"least": [1, 3]}, "simulate", **options))
-    with pytest.raises(ps.ModelError, match="different models"):
+    with pytest.raises(ps.ModelError, match="the Policy, or something that it uses"):
         ps.sweep(lambda least: with_threshold(least + 1), {"least": [1, 3]}, "simulate", **options)
 
 

@@ -16,6 +16,7 @@ from pollsys._sweep.block import Block
 from pollsys._sweep.workers.runner import Runner
 
 CHECKED_POINTS = 4
+CHECKED_STEPS = 2  # the pairs of neighbouring points between which a discrete result changes
 TOLERANCE = 1e-9  # relative; it allows for the rounding of another processor or BLAS
 # A result that differs is computed again, to learn whether it repeats itself. Quick points get
 # more repeats, because a random result with few possible values may repeat by chance.
@@ -30,22 +31,43 @@ def _spread(points: list[int], count: int) -> list[int]:
     return [points[round(position)] for position in positions]
 
 
+def _steps(blocks: list[Block], points: list[int]) -> list[int]:
+    """The positions k at which a discrete result differs between points k and k + 1.
+
+    A changed threshold shows in a yes-or-no result only at the points next to such a step.
+    """
+    results: dict[int, list[Any]] = {}
+    for block in blocks:
+        firsts = np.cumsum(block.rows) - block.rows
+        discrete = [
+            column[firsts].tolist()
+            for name, column in block.columns.items()
+            if column.dtype.kind != "f" and name not in ("queue", "warning", "error")
+        ]
+        results.update(enumerate(map(list, zip(*discrete, strict=True)), block.start))
+    texts = [repr(results.get(point)) for point in points]
+    return [k for k in range(len(points) - 1) if texts[k] != texts[k + 1]]
+
+
 def _sample(blocks: list[Block], candidates: list[int]) -> list[int]:
-    """Chooses the points to check. Failed points show little, so they only make up the number."""
+    """The points to compute again. Those that failed are taken only if there are too few others."""
     failed: set[int] = set()
     for block in blocks:
         if "error" in block.columns:
             errors = block.columns["error"][np.cumsum(block.rows) - block.rows]
             failed.update(block.start + k for k, x in enumerate(errors) if isinstance(x, str))
-    chosen = _spread([point for point in candidates if point not in failed], CHECKED_POINTS)
+    good = [point for point in candidates if point not in failed]
+    chosen = _spread(good, CHECKED_POINTS)
     chosen += _spread(
         [point for point in candidates if point in failed], CHECKED_POINTS - len(chosen)
     )
-    return sorted(chosen)
+    for k in _spread(_steps(blocks, good), CHECKED_STEPS):
+        chosen += good[k : k + 2]
+    return sorted(set(chosen))
 
 
 def _results(blocks: list[Block], point: int) -> Results:
-    """Returns one point's results, with None for a missing value, which a block may hold as NaN."""
+    """The results of one point, without the columns in which all its values are missing."""
     block = next(block for block in blocks if block.start <= point < block.stop)
     first = int(block.rows[: point - block.start].sum())
     rows = slice(first, first + int(block.rows[point - block.start]))
