@@ -105,3 +105,14 @@ def test_an_ambiguous_start_says_how_it_was_read(start, meant):
 def test_text_that_is_refused(text, message):
     with pytest.raises(ps.ModelError, match=message):
         minutes(text)
+
+
+@pytest.mark.parametrize("dates", [("24-03-28", "24-03-28"), ("24/12/31", "25/01/01")])
+def test_a_short_year_that_may_come_first_is_refused(dates):
+    with pytest.raises(ps.ModelError, match="none shows the order of day, month and year"):
+        ps.Trace([f"{dates[0]} 08:50", f"{dates[1]} 09:10"], start="2024-03-28", unit="min")
+
+
+def test_a_short_year_is_last_if_the_first_number_varies_more():
+    trace = ps.Trace(["27.03.24 23:50", "28.03.24 00:10"], start="2024-03-27 23:00", unit="min")
+    assert trace.times.tolist() == [50, 70]

@@ -147,8 +147,8 @@ def day_first(cells: list[str]) -> bool | None:
     unclear = [text for text, (first, second, _) in dates.items() if first != second]
     if by_day:
         firsts, _, lasts = map(set, zip(*dates.values(), strict=True))
-        # In "24/01/30", "24/01/31" and so on, the year comes first.
-        if by_month or (len(lasts) > len(firsts) and max(lasts) <= 31):
+        # "24/01/30" may start with its year, unless the first number is the one that varies most.
+        if by_month or (len(lasts) >= len(firsts) and max(lasts) <= 31):
             raise DayOrderError(by_day[0], *by_month[:1])
     elif unclear and not by_month:
         raise DayOrderError(unclear[0])
