@@ -32,8 +32,8 @@ def advice_for(cell: Any, frame: Frame) -> str:
     text = cell.strip() if isinstance(cell, str) else ""
     if isinstance(cell, datetime.time) or (duration(text) is not None and "," not in text):
         return (
-            "; a duration needs the model's unit of time, so divide its column by that unit, as "
-            'in pandas.to_timedelta(x.astype(str)) / pandas.Timedelta("1min")'
+            "; a duration needs the model's unit of time, so convert its column x, as in "
+            '[pollsys.Empirical([cell], unit="min").mean for cell in x]'
         )
     return separator_advice(text, frame.iloc[:SAMPLE_ROWS].to_numpy(object).flat)
 

@@ -153,7 +153,7 @@ def refusal(call, *arguments, **options):
 def test_dividing_by_the_unit(cells):
     frame = pd.DataFrame({"rate": 0.1, "service_mean": cells})
     code = re.search(r"as in ([^;]*)", refusal(ps.from_table, frame))[1]
-    minutes = eval(code, {"pandas": pd, "x": frame.service_mean})
+    minutes = eval(code, {"pandas": pd, "pollsys": ps, "x": frame.service_mean})
     assert ps.from_table(frame.assign(service_mean=minutes)).load == approx(0.2)
 
 
