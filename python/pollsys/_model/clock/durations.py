@@ -66,7 +66,8 @@ def check_needed(unit: Any, name: str, *given: Times) -> None:
         check.real_array(given[0].values, name)  # Text that cannot be read is another fault.
         raise ModelError(
             f"{name} holds plain numbers, which are in the model's unit already; leave out "
-            f"unit={check.show(unit)}, or pass durations"
+            f"unit={check.show(unit)}, or pass durations. If the numbers stand for dates, such as "
+            "20240315123446 or a spreadsheet's 45366.52, convert them with pandas.to_datetime"
         )
 
 
