@@ -38,6 +38,10 @@ def labelled(matrix, rows, columns, labels=NAMES):
         ("destination", "origin"),
         (None, "from_sku"),
         ("To \\ From", None),
+        ("From (columns) / To (rows)", None),
+        ("TOSKU", "FROMSKU"),
+        ("nach", "von"),
+        ("after", "before"),
     ],
 )
 def test_destinations_as_rows(build, labels, names):
@@ -46,7 +50,18 @@ def test_destinations_as_rows(build, labels, names):
 
 @pytest.mark.parametrize("build", PAIRS + GENERATORS)
 @pytest.mark.parametrize(
-    "names", [("from", "to"), ("From/To", None), ("tomato", "fromage"), ("source", "source")]
+    "names",
+    [
+        ("from", "to"),
+        ("From/To", None),
+        ("tomato", "fromage"),
+        ("source", "source"),
+        ("Time to change", None),
+        ("Minutes to switch", None),
+        ("To (columns) / From (rows)", None),
+        ("To → / From ↓", None),
+        ("From → To", None),
+    ],
 )
 def test_origins_as_rows(build, names):
     assert build(lambda x: labelled(x, *names)) == build(np.array)

@@ -9,10 +9,14 @@ from pollsys._errors import warn
 
 ORIGIN, DESTINATION = "origin", "destination"
 _WORDS = {
-    ORIGIN: "from origin source src previous prev preceding predecessor current old",
-    DESTINATION: "to destination dest dst target next following succeeding successor new",
+    ORIGIN: "from origin source src previous prev preceding predecessor current old before von",
+    DESTINATION: "to destination dest dst target next following succeeding successor new after nach",
 }
 _ROLES = {word: role for role, words in _WORDS.items() for word in words.split()}
+# A corner cell may say outright where an end is, as in "To (columns)" or "From ↓".
+_MARKED = re.compile(
+    r"(?i)\b(?P<end>from|to)\b\W*?(?:(?P<rows>rows?\b|↓)|col(umn)?s?\b|→\s*(?!\s*(to|from)\b))"
+)
 
 
 def words_of(heading: Any) -> list[str]:
@@ -25,6 +29,8 @@ def words_of(heading: Any) -> list[str]:
 def roles_of(heading: Any) -> list[str]:
     """Returns which of ORIGIN and DESTINATION the words of a heading name, in their order."""
     words = words_of(heading)
+    if "to" in words[1:-1] and "from" not in words:  # "Time to change" names no axis.
+        return []
     # "From" and "to" outrank the other words, as in "From new product".
     words = [word for word in words if word in ("from", "to")] or words
     roles = (_ROLES.get(word) or _ROLES.get(word.removesuffix("s")) for word in words)
@@ -33,6 +39,11 @@ def roles_of(heading: Any) -> list[str]:
 
 def _is_backwards(first: Any, second: Any) -> bool:
     """Whether the names of two axes say that the first of them holds the destinations."""
+    if isinstance(first, str) and (found := _MARKED.search(first)):
+        return (found["end"].casefold() == "to") == bool(found["rows"])
+    names = str(first).casefold(), str(second).casefold()
+    if names[0].startswith("to") and names[1] == f"from{names[0][2:]}":  # as TOSKU and FROMSKU
+        return True
     of_first, of_second = roles_of(first), roles_of(second)
     if len(of_first) == 1 or len(of_second) == 1:
         return of_first != of_second and (of_first == [DESTINATION] or of_second == [ORIGIN])
@@ -55,7 +66,7 @@ def origins_first(given: Any, name: str) -> Any:
     if not _is_backwards(rows, columns):
         return given
     # A corner cell of a file becomes the name of the index, but it may head the top row instead.
-    if not roles_of(columns) and "\\" not in rows:
+    if columns is None and "\\" not in rows and not _MARKED.search(rows):
         warn(
             f"{name} has {rows!r} in its corner, so its rows are taken as the destinations and "
             'its columns as the origins; to say so, use rename_axis(index="to", columns="from"), '
