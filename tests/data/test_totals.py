@@ -19,6 +19,7 @@ def table(rows):
     [
         ["Total", 0.35, 5],
         ["All", 0.35, 1.43],
+        ["Gesamtergebnis", 0.35, 1],
         ["GRAND TOTAL:", 0.35, None],
         ["Total (3 items)", 0.35, None],
         ["Average", 0.12, 1.67],
@@ -45,9 +46,10 @@ def test_a_row_in_doubt_stays_with_a_warning(row):
         assert len(ps.from_table(table([*ROWS, row])).queues) == 4
 
 
-def test_a_nameless_row_that_is_like_the_others_stays():
+@pytest.mark.parametrize("name", [None, "Total Care"])
+def test_a_row_that_is_like_the_others_stays(name):
     with pytest.warns(ps.AccuracyWarning, match="is taken as a queue"):
-        model = ps.from_table(table([["a", 0.1, 1], ["b", 0.2, 1], [None, 0.3, 1]]))
+        model = ps.from_table(table([["a", 0.1, 1], ["b", 0.2, 1], [name, 0.3, 1]]))
     assert model.load == pytest.approx(0.6)
 
 

@@ -17,10 +17,13 @@ from pollsys._model.labels.axes import words_of
 
 _SUMS = (
     "total totals grandtotal subtotal sum all overall combined "
-    "gesamt summe totaal totale totalt somme suma 合计 合計 итого"
+    "gesamt gesamtergebnis gesamtsumme summe zwischensumme totaal eindtotaal totale totalt somme "
+    "suma 合计 总计 合計 総計 итого"
 )
 _AVERAGES = "average averages avg mean mittelwert durchschnitt moyenne promedio"
-_QUALIFIERS = "grand sub weighted of the products product items queues rows"
+_QUALIFIERS = (
+    "grand general général complessivo sub weighted of the products product items queues rows"
+)
 SUMS, AVERAGES, QUALIFIERS = (frozenset(x.split()) for x in (_SUMS, _AVERAGES, _QUALIFIERS))
 TOLERANCE = 0.002  # relative; it allows for a sum of numbers that were rounded
 MAX_SUMMARY_ROWS = 1000  # More names with such a word are those of products, as "Total Care" is.
@@ -72,6 +75,10 @@ def summary_rows(
         is_blank = service_cells[row] is None
         return is_blank or _matches(services[row], times.sum(), times.mean(), weighted)
 
+    def service_confirms(row: int, others: NDArray[np.bool_]) -> bool:
+        """The same test, which a service time that all rows share does not pass."""
+        return bool((services[others] != services[row]).any()) and service_is_summary(row, others)
+
     titles = [x if is_summary_name(x) else name for x, name in zip(labels, names, strict=True)]
     has_word = np.array([bool((SUMS | AVERAGES).intersection(words_of(x))) for x in titles])
     dropped = np.zeros(len(labels), bool)
@@ -82,8 +89,7 @@ def summary_rows(
         others = ~has_word & (np.arange(len(labels)) != row)
         if others.sum() < 2 or not _matches(rates[row], rates[others].sum()):
             continue
-        # A service time that all rows share would be their mean too, and so confirms nothing.
-        confirmed = (services[others] != services[row]).any() and service_is_summary(row, others)
+        confirmed = service_confirms(row, others)
         if names[row] is None and any(name is not None for name in names):
             dropped[row] = confirmed
             _warn(labels[row], None, dropped[row])
@@ -101,13 +107,16 @@ def summary_rows(
         groups = [ordinary, ordinary & (runs == runs[row] - 1), ordinary & (runs == runs[row])]
         if certain:
             groups.append(~dropped & ~np.array(list(map(is_summary_name, titles))))
-        dropped[row] = (certain and rate_cells[row] is None and service_cells[row] is None) or any(
-            _matches(rates[row], rates[others].mean() if is_mean else rates[others].sum())
-            and (
-                (certain and not is_mean) or (others.sum() > 1 and service_is_summary(row, others))
-            )
+        matching = [
+            others
             for others in filter(np.any, groups)
+            if _matches(rates[row], rates[others].mean() if is_mean else rates[others].sum())
+        ]
+        confirms = service_is_summary if certain else service_confirms
+        dropped[row] = (certain and rate_cells[row] is None and service_cells[row] is None) or any(
+            (certain and not is_mean) or (others.sum() > 1 and confirms(row, others))
+            for others in matching
         )
-        if dropped[row] or certain:
+        if dropped[row] or certain or any(others.sum() > 1 for others in matching):
             _warn(labels[row], titles[row], dropped[row])
     return dropped
