@@ -1,7 +1,6 @@
-"""The systems of oracles/suite.py, beside Cimba and beside an earlier build, on one core.
+"""The systems of oracles/suite.py, beside Cimba, on one core.
 
-    pip install --no-deps --target build/earlier "git+file://$PWD@78bca0b"
-    python -m bench.compare_suite build/earlier [--rounds 3]
+    python -m bench.compare_suite [--rounds 3]
 
 The sides take turns, and each figure is the median over the rounds. Cimba's time to ±1% is its time
 for a customer, times the customers that a plain mean needs at the noisiest queue.
@@ -15,12 +14,8 @@ for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS")
     os.environ[variable] = "1"
 
 import argparse
-import site
-import subprocess
-import sys
 import time
 import warnings
-from pathlib import Path
 
 import numpy as np
 
@@ -38,34 +33,8 @@ def seconds(name: str, to_precision: bool, seed: int) -> float:
     return (time.perf_counter() - start) / (1 if to_precision else CUSTOMERS)
 
 
-class Earlier:
-    """Another process, which imports the other build."""
-
-    def __init__(self, folder: str) -> None:
-        folder = os.path.abspath(folder)
-        path = os.pathsep.join([folder, str(Path(__file__).parent.parent), *site.getsitepackages()])
-        code = (
-            "import sys, bench.compare_suite as c\n"
-            "print(c.ps.__file__, flush=True)\n"
-            "for x in sys.stdin: print(c.seconds(*eval(x)), flush=True)"
-        )
-        self._process = subprocess.Popen(
-            [sys.executable, "-S", "-P", "-W", "ignore", "-c", code],
-            env=os.environ | {"PYTHONPATH": path},
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            text=True,
-        )
-        if not Path(self._process.stdout.readline().strip()).is_relative_to(folder):
-            raise SystemExit(f"{folder} does not hold a build of pollsys")
-
-    def seconds(self, *arguments: object) -> float:
-        print(arguments, file=self._process.stdin, flush=True)
-        return float(self._process.stdout.readline())
-
-
-def measure(name: str, earlier: Earlier, rounds: int) -> np.ndarray:
-    """Our time to ±1% and its two ratios; then the same for a customer."""
+def measure(name: str, rounds: int) -> np.ndarray:
+    """Our time to ±1% and its ratio to Cimba's, and then the same two figures for a customer."""
     from bench.suite_in_cimba import prepare
 
     model, times = SUITE[name], []
@@ -75,8 +44,7 @@ def measure(name: str, earlier: Earlier, rounds: int) -> np.ndarray:
     mean, width = (
         np.array([plain.mean_wait, plain.half_width]) @ plain.customers / plain.customers.sum()
     )
-    for side in (seconds, earlier.seconds):  # Warms the caches, and imports what is needed.
-        side(name, False, 0)
+    seconds(name, False, 0)  # This warms the caches, and imports what is needed.
     for seed in range(rounds):
         start = time.perf_counter()
         wait = peer(seed)
@@ -86,29 +54,26 @@ def measure(name: str, earlier: Earlier, rounds: int) -> np.ndarray:
         row = []
         for to_precision, theirs in ((True, needed * cimba), (False, cimba)):
             ours = seconds(name, to_precision, seed)
-            row += [ours, earlier.seconds(name, to_precision, seed) / ours, theirs / ours]
+            row += [ours, theirs / ours]
         times.append(row)
     return np.median(times, axis=0)
 
 
 def show(name: str, row: np.ndarray) -> None:
-    texts = [f"{float(f'{x:.2g}'):,g}" for x in row * [1e3, 1, 1, 1e9, 1, 1]]
-    print("| {} | {} ms | {}× | {}× | {} ns | {}× | {}× |".format(name, *texts), flush=True)
+    texts = [f"{float(f'{x:.2g}'):,g}" for x in row * [1e3, 1, 1e9, 1]]
+    print("| {} | {} ms | {}× | {} ns | {}× |".format(name, *texts), flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("earlier", help="the folder that holds the other build")
     parser.add_argument("--rounds", type=int, default=3)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", ps.AccuracyWarning)
     ps.show_config()
-    earlier, rows = Earlier(arguments.earlier), []
-    print(
-        "\n| System | ±1% | Earlier | Cimba | A customer | Earlier | Cimba |\n" + "|---" * 7 + "|"
-    )
+    rows = []
+    print("\n| System | ±1% | Cimba | A customer | Cimba |\n" + "|---" * 5 + "|")
     for name in SUITE:
-        rows.append(measure(name, earlier, arguments.rounds))
+        rows.append(measure(name, arguments.rounds))
         show(name, rows[-1])
     show("geometric mean", np.exp(np.log(rows).mean(axis=0)))
 
