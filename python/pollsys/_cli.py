@@ -23,7 +23,7 @@ from pollsys._methods.over_time import queue_length, transient
 from pollsys._methods.simulate import simulate
 from pollsys._model.model import Model
 from pollsys._model.moments import TOLERANCE
-from pollsys._results import Result, sheet_of
+from pollsys._results import Result, display_table_of
 from pollsys._simulation.planning.settings import PRECISION
 from pollsys._tables import cell
 
@@ -119,7 +119,7 @@ def _or_none(value: Any) -> Any:
 
 def _records(result: Result) -> list[dict[str, Any]]:
     """The rows of a result's table, each as a dict by the names of the columns."""
-    table = sheet_of(result)
+    table = display_table_of(result)
     columns = {name: values.tolist() for name, values in table.columns.items()}
     return [
         {"queue": label} | {k: _or_none(v[i]) for k, v in columns.items()}
@@ -152,7 +152,9 @@ def _render(result: Result, model: Model, form: str) -> str:
         }
         facts = {key: _or_none(value) for key, value in (facts | {"load": model.load}).items()}
         return json.dumps(facts | {"queues": _records(result)}, indent=2, allow_nan=False) + "\n"
-    return sheet_of(result)._replace(notes=()).text(whole=True) + "\n"  # The warnings go to stderr.
+    return (
+        display_table_of(result)._replace(notes=()).text(whole=True) + "\n"
+    )  # The warnings go to stderr.
 
 
 def _print_to_stderr(message: str) -> None:
@@ -173,7 +175,7 @@ def _run(arguments: argparse.Namespace) -> str:
             result = _evaluate(model, arguments)
     except ModelError as error:
         raise ModelError(f"{path}: {error}") from None
-    notes = [str(warning.message) for warning in caught] + list(sheet_of(result).notes)
+    notes = [str(warning.message) for warning in caught] + list(display_table_of(result).notes)
     for note in dict.fromkeys(notes):
         _print_to_stderr(f"{path}: warning: {note}")
     return _render(result, model, arguments.format)

@@ -50,7 +50,7 @@ class Result:
         """The warnings that are printed between the title and the table."""
         return ()
 
-    def _sheet(self) -> DisplayTable:
+    def _display_table(self) -> DisplayTable:
         """The whole table. A result whose rows are not the queues overrides this method."""
         return DisplayTable(self._title(), labels(self.model), self._columns(), self._notes())
 
@@ -58,19 +58,19 @@ class Result:
         """The result as a DataFrame, indexed by each queue's name, or number if it has none."""
         import pandas as pd
 
-        sheet = self._sheet()
+        table = self._display_table()
         return pd.DataFrame(
-            dict(sheet.columns),
-            index=pd.Index(sheet.labels, name=sheet.label_name, tupleize_cols=False),
+            dict(table.columns),
+            index=pd.Index(table.labels, name=table.label_name, tupleize_cols=False),
         )
 
     def __repr__(self) -> str:
-        return self._sheet().text()
+        return self._display_table().text()
 
     def _repr_html_(self) -> str:
-        return self._sheet().html()
+        return self._display_table().html()
 
 
-def sheet_of(result: Result) -> DisplayTable:
+def display_table_of(result: Result) -> DisplayTable:
     """The table of a result, for code in this package. Users have `to_pandas` instead."""
-    return result._sheet()  # noqa: SLF001
+    return result._display_table()  # noqa: SLF001

@@ -136,7 +136,10 @@ def pairs_of_designs() -> dict[str, dict[str, ps.Model]]:
             limited,
             symmetric(2, 0.6, switchover=0.2, discipline=ps.Limited(3)),
         ),
-        "LongestQueue for a cycle, finite room": (rooms, rooms.replace(routing=ps.LongestQueue())),
+        "LongestQueue for a cycle, a finite buffer": (
+            rooms,
+            rooms.replace(routing=ps.LongestQueue()),
+        ),
     }
     return {name: dict(zip("ab", pair, strict=True)) for name, pair in others.items()}
 

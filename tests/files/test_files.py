@@ -127,8 +127,8 @@ def test_errors_name_the_file_and_the_cause(read, data, message):
 
 
 def test_the_limit_on_size_holds_both_ways(read, tmp_path, monkeypatch):
-    monkeypatch.setattr(decode, "MOST_BYTES", 100)
-    monkeypatch.setattr(write, "MOST_BYTES", 100)
+    monkeypatch.setattr(decode, "MAX_BYTES", 100)
+    monkeypatch.setattr(write, "MAX_BYTES", 100)
     with pytest.raises(ps.ModelError, match="larger than the limit"):
         read(TEXT)
     with pytest.raises(ps.ModelError, match="limit"):

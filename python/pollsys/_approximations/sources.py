@@ -52,7 +52,11 @@ class ModulatedSource:
         d0, self._d1, self._stationary = stream.phases()
         moves = d0 + self._d1
         self._generator = moves - np.diag(moves.sum(axis=1))
-        self._rate, self._service, self._relaxation_time = stream.rate, service, stream.memory()
+        self._rate, self._service, self._relaxation_time = (
+            stream.rate,
+            service,
+            stream.relaxation_time(),
+        )
         self._deviations = self._d1.sum(axis=1) - stream.rate
         self.limit = stream.excess_dispersion
         self._is_mmpp = not (self._d1 - np.diag(np.diag(self._d1))).any()

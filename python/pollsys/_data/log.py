@@ -15,7 +15,7 @@ from pollsys._data.columns import Column, Frame, row_name
 from pollsys._data.log_times import TIME_COLUMNS, LogTimes
 from pollsys._errors import ModelError
 from pollsys._model.labels.matching import Label
-from pollsys._model.markov_chains import MOST_STATES
+from pollsys._model.markov_chains import MAX_STATES
 from pollsys._sizes import check_count
 
 # A column needs this many distinct times to show that it is rounded to more than a minute. Fewer
@@ -59,7 +59,7 @@ def _queues(column: Column) -> tuple[NDArray[np.intp], list[Label]]:
     names = list(map(columns.name_of, values))
     are_numbers = all(name.isdecimal() and name == str(int(name)) for name in names)
     distinct = sorted(set(names), key=int if are_numbers else str)
-    check_count(len(distinct), f'column "{column.name}"', MOST_STATES, "queues")
+    check_count(len(distinct), f'column "{column.name}"', MAX_STATES, "queues")
     from_zero = not isinstance(values[0], str) and distinct == list(map(str, range(len(distinct))))
     labels: list[Label] = list(range(len(distinct))) if from_zero else list(distinct)
     return np.array([distinct.index(name) for name in names])[codes], labels

@@ -105,7 +105,7 @@ class DesignComparison(Result):
         columns |= {"unserved": self._unserved} if self._unserved.any() else {}
         return columns | {"method": np.array(self.methods, object)}
 
-    def _sheet(self) -> DisplayTable:
+    def _display_table(self) -> DisplayTable:
         title = f"costs, and differences from {_named(self.names[0])}"
         title += "" if self.exact else f"; {100 * self._confidence:g}% intervals, seed {self.seed}"
         return DisplayTable(title, self.names, self._columns(), self.warnings, "design")

@@ -8,7 +8,7 @@ from typing import Any
 
 from pollsys._checks import show
 from pollsys._errors import ModelError
-from pollsys._files.format import MOST_BYTES
+from pollsys._files.format import MAX_BYTES
 from pollsys._model.routing.base import MAX_QUEUES
 from pollsys._separators import COMMA_GROUPS
 
@@ -71,8 +71,8 @@ def document_of(data: bytes) -> dict[str, Any]:
     """Parses the bytes of a model file as TOML."""
     import tomllib
 
-    if len(data) > MOST_BYTES:
-        raise ModelError(f"the file is larger than the limit of {MOST_BYTES >> 20} MiB")
+    if len(data) > MAX_BYTES:
+        raise ModelError(f"the file is larger than the limit of {MAX_BYTES >> 20} MiB")
     text = _text(data)
     # Too many queues and over-long keys are refused before parsing, which would be slow.
     queues = text.count("[[") > MAX_QUEUES and len(re.findall(r"(?im)^[ \t]*\[\[ *queue", text))

@@ -16,7 +16,7 @@ from pollsys._model.value import kinds_of
 from pollsys._model.views import time_arguments
 
 VERSION = 2  # the latest. A model is written in the earliest version that can hold it.
-MOST_BYTES = 64 * 2**20
+MAX_BYTES = 64 * 2**20
 
 Kinds = dict[str, Callable[..., Any]]  # the constructors of some parts, by their names in files
 

@@ -14,7 +14,7 @@ from typing import Any
 from pollsys import _checks as check
 from pollsys._errors import ModelError
 from pollsys._files.decode import document_of
-from pollsys._files.format import MOST_BYTES, VERSION, Kinds, kinds_by_key
+from pollsys._files.format import MAX_BYTES, VERSION, Kinds, kinds_by_key
 from pollsys._model.arrivals.joint import JointBatches
 from pollsys._model.labels.matching import as_label
 from pollsys._model.model import MODEL_FIELDS, Model
@@ -186,6 +186,6 @@ def read_model(path: str | os.PathLike[str]) -> Model:
     2.0
     """
     with open(os.fspath(path), "rb") as file:
-        data = file.read(MOST_BYTES + 1)
+        data = file.read(MAX_BYTES + 1)
     with _within(os.fspath(path)):
         return _model(_lowered(document_of(data)))

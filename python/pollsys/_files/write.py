@@ -10,7 +10,7 @@ import numpy as np
 
 from pollsys._errors import ModelError
 from pollsys._files.disk import sync, sync_folder_of
-from pollsys._files.format import MOST_BYTES
+from pollsys._files.format import MAX_BYTES
 from pollsys._model.features import is_event_driven
 from pollsys._model.model import Model, as_model
 from pollsys._model.queue import QUEUE_FIELDS
@@ -116,10 +116,10 @@ def write_model(model: Model, path: str | os.PathLike[str]) -> None:
     except UnicodeEncodeError as error:
         found = ascii(error.object[error.start])
         raise ModelError(f"{path}: a queue's name holds {found}, which is not valid text") from None
-    if len(data) > MOST_BYTES:
+    if len(data) > MAX_BYTES:
         raise ModelError(
             f"{path}: the model takes {len(data) >> 20} MiB, "
-            f"but the limit for a file is {MOST_BYTES >> 20} MiB"
+            f"but the limit for a file is {MAX_BYTES >> 20} MiB"
         )
     try:
         _store(data, os.fspath(path))

@@ -45,7 +45,7 @@ class MethodTable(Result):
         reasons = np.array(self.reasons, dtype=object)
         return {"applies": self.applies, "exact": self.exact, "reason": reasons}
 
-    def _sheet(self) -> DisplayTable:
+    def _display_table(self) -> DisplayTable:
         title = f"{self.applies.sum()} of {len(self.calls)} methods apply"
         return DisplayTable(title, self.calls, self._columns(), label_name="call")
 

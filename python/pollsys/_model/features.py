@@ -37,7 +37,7 @@ TABLE = "a polling table"
 MARKOV_ROUTING = "Markov routing"
 ON_DEMAND = EventDriven("on-demand routing")
 TRANSFERS = EventDriven("transfers")
-FINITE_ROOM = EventDriven("finite room")
+FINITE_BUFFER = EventDriven("a finite buffer")
 REORDERED = EventDriven("LCFS or random order")
 
 

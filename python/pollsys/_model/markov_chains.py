@@ -13,7 +13,7 @@ from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._errors import ModelError
 
-MOST_STATES = 500
+MAX_STATES = 500
 RARE = 1e-5  # A move or a state that is so unlikely costs a plain linear solver its digits.
 RAREST = 1e-100  # The moments of the time between visits to a rarer state would overflow.
 
@@ -26,7 +26,7 @@ def rate_matrix(value: Any, name: str, size: int | None = None) -> Floats:
     """Checks that a user's argument is a square matrix with no negative entry off its diagonal."""
     matrix = check.array(value, name, ndim=2, signed=True)
     check.square(matrix, name, len(matrix) if size is None else size)
-    check.whole(len(matrix), f"the number of states in {name}", 1, MOST_STATES)
+    check.whole(len(matrix), f"the number of states in {name}", 1, MAX_STATES)
     check.reject_where(off_diagonal(matrix) < 0, matrix, name, "zero or more")
     return matrix
 
@@ -117,6 +117,6 @@ class Chain:
         """The deviation matrix: from state i, the expected time in j beyond its long-run share."""
         return self.excess(np.eye(len(self.generator)))
 
-    def memory(self) -> float:
+    def relaxation_time(self) -> float:
         """The chain's relaxation time: about how long it takes to forget its starting state."""
         return float(abs(self.stays).sum(axis=1).max())

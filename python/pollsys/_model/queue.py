@@ -129,7 +129,7 @@ class Queue(Value):
     discipline = Field[Discipline]("exhaustive", feature=lambda x: rule_of(x)._feature())
     batch_size = Field[int](1, "count", features.BATCH_SERVICE)
     setup = Option[Time | None](as_time, holds="server time")
-    capacity = Option[int | None](_capacity, holds="count", feature=features.FINITE_ROOM)
+    capacity = Option[int | None](_capacity, holds="count", feature=features.FINITE_BUFFER)
     patience = Option[Time | None](
         as_time, holds="time", table_scv=1.0, feature=EventDriven("limited patience")
     )

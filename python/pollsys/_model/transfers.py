@@ -24,7 +24,7 @@ class Transfers(RefersToQueues):
     __slots__ = ("_cells", "matrix")
 
     def __init__(self, matrix: Any) -> None:
-        check_sides(matrix, NAME, chains.MOST_STATES, "queues")
+        check_sides(matrix, NAME, chains.MAX_STATES, "queues")
         matrix = origins_first(matrix, NAME)
         self._origin, self._has_names = None, is_labelled(matrix)
         self._cells: dict[Pair, float] = {}
@@ -44,7 +44,7 @@ class Transfers(RefersToQueues):
         return super().__repr__().removeprefix("Transfers(matrix=").removesuffix(")")
 
     def _with_numbers(self, queues: QueueLookup) -> Self:
-        n = check.whole(len(queues.labels), f"the queues with {NAME}", 1, chains.MOST_STATES)
+        n = check.whole(len(queues.labels), f"the queues with {NAME}", 1, chains.MAX_STATES)
         matrix = np.zeros((n, n))
         for pair, probability in renumbered(self._cells, queues, NAME).items():
             if max(pair) >= n:
@@ -58,7 +58,7 @@ class Transfers(RefersToQueues):
 
     def fault(self, n: int) -> tuple[int, str] | None:
         """A queue whose transfers are not valid in a model of n queues, and the reason; or None."""
-        check.whole(n, f"the queues with {NAME}", 1, chains.MOST_STATES)
+        check.whole(n, f"the queues with {NAME}", 1, chains.MAX_STATES)
         sums = check.square(self.matrix, NAME, n).sum(axis=1)
         if sums.max() > 1 + check.SUM_TOLERANCE:
             return int(sums.argmax()), f"its {NAME} must sum to 1 at most, not {sums.max():.9g}"

@@ -178,7 +178,7 @@ class TimeView:
     def moves_per_draw(self) -> float:
         return self._time._moves_per_draw()
 
-    def lost_share(self) -> float:
+    def lost_second_moment(self) -> float:
         return self._time._lost_second_moment()
 
     def scaled(self, factor: float) -> Time:
@@ -238,19 +238,19 @@ class StreamView:
     def moves_per_draw(self) -> float:
         return self.process._moves_per_draw()
 
-    def memory(self) -> float:
+    def relaxation_time(self) -> float:
         return self.process._relaxation_time()
 
-    def jumps(self) -> tuple[Floats, Floats]:
+    def bursts_and_lulls(self) -> tuple[Floats, Floats]:
         return self.process._bursts_and_lulls()
 
     def peak_rate(self) -> float:
         return self.process._peak_rate()
 
-    def least_gap(self) -> float:
+    def min_gap(self) -> float:
         return self.process._min_gap()
 
-    def irregularity(self) -> float:
+    def jitter(self) -> float:
         return self.process._jitter()
 
     def window_excess_dispersion(self, window: float) -> float:

@@ -15,7 +15,7 @@ from pollsys._model.model import Model
 from pollsys._model.moments import as_table, own_rows
 from pollsys._model.routing.on_demand import Policy
 from pollsys._model.views import in_queue_order, labels
-from pollsys._results import Columns, Result, sheet_of
+from pollsys._results import Columns, Result, display_table_of
 from pollsys._simulation.results.steady_state import SimulationResult
 from pollsys._simulation.results.transient import TransientResult
 from pollsys._sweep.block import Block, column_of, merge
@@ -27,8 +27,8 @@ ModelOrError: TypeAlias = Model | str  # a point's model, or the reason why it c
 
 def _result_values(result: Result) -> dict[str, Any]:
     """Returns the values of one of the library's own results, by the name of their column."""
-    sheet = sheet_of(result)
-    columns: dict[str, Any] = dict(sheet.columns)
+    table = display_table_of(result)
+    columns: dict[str, Any] = dict(table.columns)
     if isinstance(result, TransientResult):  # Its table has a row for each time and queue.
         del columns["time"]
         columns = {
@@ -40,8 +40,8 @@ def _result_values(result: Result) -> dict[str, Any]:
         columns["mean_cycle"] = result.mean_cycle
     if isinstance(result, SimulationResult):
         columns["seed"] = result.seed
-    if sheet.notes:
-        columns["warning"] = "; ".join(sheet.notes)
+    if table.notes:
+        columns["warning"] = "; ".join(table.notes)
     return columns | {"method": result.method}
 
 

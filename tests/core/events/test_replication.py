@@ -49,7 +49,7 @@ ERLANG = {
     "B": erlang(4, 5, capacity=5),
     "C": erlang(4, 5),
     "A": erlang(6, 5, patience=ps.Exponential(2)),
-    "A with finite room": erlang(9, 3, patience=ps.Exponential(2), capacity=8),
+    "A with a finite buffer": erlang(9, 3, patience=ps.Exponential(2), capacity=8),
     "overloaded": erlang(3, capacity=200),
     "no patience at all": erlang(4, 5, patience=0),
 }

@@ -26,7 +26,10 @@ UNSTABLE = {
     ),
     "too few places": (symmetric(1, 1.5).replace(servers=2), "work for 1.5 servers, but its max_s"),
     "by transfers": (PAIR.replace(transfers={(0, 0): 0.6}), "its load is 1.05"),
-    "beside finite room": (changed(PAIR.with_load(2.4), capacity=[3, None]), "cannot shed is 1.2"),
+    "beside a finite buffer": (
+        changed(PAIR.with_load(2.4), capacity=[3, None]),
+        "cannot shed is 1.2",
+    ),
 }
 
 

@@ -66,7 +66,9 @@ class ChainLayout:
         rates = np.maximum(m.flow, [stream.rate for stream in self.streams])
         excess_dispersion = np.maximum(m.excess_dispersion, 0)
         # Slow bursts that the server can keep up with act like a higher load, not like batches.
-        slow = np.array([x.memory() * x.rate > 100 for x in m.streams]) & (excess_dispersion > 10)
+        slow = np.array([x.relaxation_time() * x.rate > 100 for x in m.streams]) & (
+            excess_dispersion > 10
+        )
         peaks = np.where(slow, [x.peak_rate() for x in m.streams], rates)
         if slow.any() and (peak_load := load + (peaks - rates) @ m.service_mean) < 0.95:
             load, rates, excess_dispersion = peak_load, peaks, excess_dispersion * ~slow
@@ -124,7 +126,7 @@ class ChainLayout:
         for level, stream, view in zip(levels, self.streams, m.streams, strict=True):
             if stream.rate > 0:
                 count = (level + 8 * math.sqrt(level) + 40) * (1 + max(view.excess_dispersion, 0))
-                time_to_fill = max(time_to_fill, count / stream.rate + 40 * view.memory())
+                time_to_fill = max(time_to_fill, count / stream.rate + 40 * view.relaxation_time())
         tolerance = Accuracy.MIN_LOSS if m.has_losses.any() else 1e-4 * m.tolerance
         return Uniformisation(rate, self.phases.max() == 1, tolerance, time_to_fill * rate)
 

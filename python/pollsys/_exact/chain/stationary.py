@@ -105,7 +105,9 @@ def _relaxation_sweeps(chain: TruncatedChain, figures: Figures) -> float:
     m = chain.layout.m
     visits = np.maximum(abs(figures.visit_rate), 1e-300)
     services = float((abs(figures.throughput) / visits).max()) if m.n > 1 else 0.0
-    return max(services, m.route.memory, max(x.memory() for x in m.streams) / figures.sweep_time)
+    return max(
+        services, m.route.memory, max(x.relaxation_time() for x in m.streams) / figures.sweep_time
+    )
 
 
 def iterates(

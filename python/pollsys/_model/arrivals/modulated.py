@@ -43,7 +43,7 @@ class Modulated(Arrivals):
         return np.asarray(self._d1.sum(axis=1))
 
     def _relaxation_time(self) -> float:
-        return self._chain.memory()
+        return self._chain.relaxation_time()
 
     def _bursts_and_lulls(self) -> tuple[Floats, Floats]:
         excess = self._chain.excess(self._state_rates())

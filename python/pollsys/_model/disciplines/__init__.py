@@ -53,6 +53,6 @@ def has_gate(discipline: Discipline) -> bool:
     return rule_of(discipline)._has_gate()
 
 
-def least_stay(discipline: Discipline) -> float:
+def minimum_stay(discipline: Discipline) -> float:
     """The mean time for which a visit lasts even at an empty queue."""
     return rule_of(discipline)._minimum_stay()

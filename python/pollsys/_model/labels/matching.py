@@ -15,7 +15,7 @@ import numpy as np
 from pollsys import _checks as check
 from pollsys._errors import ModelError
 from pollsys._model.labels.axes import origins_first
-from pollsys._model.markov_chains import MOST_STATES
+from pollsys._model.markov_chains import MAX_STATES
 from pollsys._model.value import Value
 from pollsys._sizes import check_sides, check_size
 
@@ -108,9 +108,9 @@ def aligned(value: Any, axis: int, like: Any, name: str, what: str) -> Any:
 
 def by_state(vector: Any, matrices: Sequence[Any], names: Sequence[str]) -> list[Any]:
     """Returns a vector (or None) and square matrices with all their axes in one order of states."""
-    check_size(vector, names[0], MOST_STATES, "states")
+    check_size(vector, names[0], MAX_STATES, "states")
     for matrix, name in zip(matrices, names[1:], strict=True):
-        check_sides(matrix, name, MOST_STATES, "states")
+        check_sides(matrix, name, MAX_STATES, "states")
     matrices = [origins_first(x, name) for x, name in zip(matrices, names[1:], strict=True)]
     parts = [as_series(vector), *matrices]
     axes = [axis for part in (*matrices, parts[0]) if is_pandas(part) for axis in part.axes]

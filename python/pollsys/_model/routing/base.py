@@ -32,7 +32,7 @@ from pollsys._sizes import check_sides, check_size
 if TYPE_CHECKING:
     from pollsys._model.model import Model
 
-MOST_ENTRIES = 100_000
+MAX_ENTRIES = 100_000
 
 Pair: TypeAlias = tuple[Any, Any]  # from and to; in a model, the numbers of queues
 
@@ -103,7 +103,7 @@ class Routing(RefersToQueues):
     _pairs: dict[Pair, Time]
     _blanks: list[Pair]  # the moves whose time was left blank, which the server must not make
     _pair_size: int | None  # the number of rows, if the times came as a matrix
-    _max_queues_with_pairs: ClassVar[int] = chains.MOST_STATES
+    _max_queues_with_pairs: ClassVar[int] = chains.MAX_STATES
     _feature: ClassVar[str]  # see features.py
     # The `kName` of the rule's counterpart in cpp/events/routing_rules.hpp.
     _counterpart: ClassVar[str] = "static"
@@ -220,7 +220,7 @@ class Table(Routing):
     _max_queues_with_pairs = MAX_QUEUES
 
     def __init__(self, order: ArrayLike, switchover: Any = None) -> None:
-        check_size(order, "Table order", MOST_ENTRIES, "entries")
+        check_size(order, "Table order", MAX_ENTRIES, "entries")
         self._set_pairs(switchover)
         name, given = "Table order", np.asanyarray(order, dtype=object)
         self._order: tuple[Any, ...]
@@ -229,7 +229,7 @@ class Table(Routing):
             self._has_names = True
         else:
             self._order = tuple(map(int, check.counts(check.array(order, name), name, MAX_QUEUES)))
-        check.whole(len(self._order), f"the length of {name}", 1, MOST_ENTRIES)
+        check.whole(len(self._order), f"the length of {name}", 1, MAX_ENTRIES)
 
     def _arguments(self) -> dict[str, Any]:
         return {"order": self._order, "switchover": self._given_pairs()}
@@ -282,14 +282,14 @@ class MarkovRouting(Routing):
         self._set_pairs(switchover)
         name = "MarkovRouting matrix"
         self._labels: list[Label] | None = None  # of its rows, and of its columns
-        check_sides(matrix, name, chains.MOST_STATES, "queues")
+        check_sides(matrix, name, chains.MAX_STATES, "queues")
         matrix = origins_first(matrix, name)
         if is_labelled(matrix):
             cells = dict(by_pair(matrix, name))
             self._labels = labels = list(
                 dict.fromkeys(x for side in zip(*cells, strict=True) for x in side)
             )
-            check.whole(len(labels), f"the number of queues in {name}", 1, chains.MOST_STATES)
+            check.whole(len(labels), f"the number of queues in {name}", 1, chains.MAX_STATES)
             cells = {
                 (i, j): 0 if is_blank(p) else check.number(p, f"{name}[{i!r}, {j!r}]")
                 for (i, j), p in cells.items()

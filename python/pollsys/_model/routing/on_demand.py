@@ -101,7 +101,7 @@ class OnDemand(Routing):
     def _check_against(self, model: Model) -> None:
         owner, n = type(self).__name__, len(model._queues)
         if self._pairs or self._blanks:
-            check.whole(n, f"the queues under {owner} with times for pairs", 1, chains.MOST_STATES)
+            check.whole(n, f"the queues under {owner} with times for pairs", 1, chains.MAX_STATES)
         self._check_pairs(model._labels())
         for key in self._by_queue:
             if isinstance(given := getattr(self, key), tuple) and len(given) != n:

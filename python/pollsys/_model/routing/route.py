@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from pollsys._checks import Floats
-from pollsys._model.disciplines import least_stay
+from pollsys._model.disciplines import minimum_stay
 from pollsys._model.model import Model
 from pollsys._model.routing.base import MarkovRouting, Table
 from pollsys._model.routing.on_demand import OnDemand
@@ -36,7 +36,7 @@ class Route:
         if isinstance(routing, MarkovRouting):
             self.matrix = routing.matrix / routing.matrix.sum(axis=1, keepdims=True)
             self.chain = chain = routing._chain()
-            self.memory = chain.memory() / n
+            self.memory = chain.relaxation_time() / n
             self.by_pair = both = self.by_pair or self.has_setups
             moves = [(i, j) for i in range(n) for j in range(n if both else 1)]
             flows = chain.stationary[:, None] * self.matrix if both else chain.stationary
@@ -59,7 +59,7 @@ class Route:
     def empty_pass(self) -> float:
         """The mean duration of a pass through an empty system, with any minimum visit times."""
         return self.switching + float(
-            self.visits @ [least_stay(q._discipline) for q in self._queues]
+            self.visits @ [minimum_stay(q._discipline) for q in self._queues]
         )
 
     def time(self, origin: int, destination: int) -> Time:

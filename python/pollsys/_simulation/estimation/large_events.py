@@ -89,7 +89,7 @@ class LargeEvents:
         """
         m, sign, found = self._m, -1 if lulls else 1, []
         for i in queues:
-            sizes, rates = m.streams[i].jumps()
+            sizes, rates = m.streams[i].bursts_and_lulls()
             if (joint := m.model.joint_arrivals) is not None:
                 sizes, rates = np.append(sizes, joint.sizes[:, i]), np.append(rates, m.joint_rates)
             if len(sizes) and (sign * sizes).max() > 1:

@@ -147,13 +147,13 @@ class RareEvents:
         self._lulls = self._in_services(self._events.bursts(active, lulls=True))
         self._min_gap = 0.0  # between two arrivals at any queue
         if m.model.joint_arrivals is None and m.rate.all():
-            self._min_gap = min(stream.least_gap() for stream in m.streams)
+            self._min_gap = min(stream.min_gap() for stream in m.streams)
 
     def _in_services(self, found: list[Bursts]) -> list[Bursts]:
         """The same bursts, with their sizes counted in services rather than in customers."""
         return [x._replace(sizes=x.sizes / self._events.batch_sizes[x.queue]) for x in found]
 
-    def _surplus_at_peak(self, i: int) -> float:
+    def _spare_rate_at_peak(self, i: int) -> float:
         """By how much a queue's rate of service exceeds its arrival rate during a burst."""
         peak_rate = self._m.streams[i].peak_rate() / self._events.batch_sizes[i]
         return float(self._drain_rates[i] + self._m.rate[i] - peak_rate)
@@ -165,9 +165,11 @@ class RareEvents:
         buffer = events.capacities[i] / events.batch_sizes[i] if self.can_wait[i] else 0
         admitted = np.minimum(sizes, min(buffer, events.max_waits[i] * drain_rate))
         total_wait = admitted * admitted / (2 * drain_rate)
-        surplus = self._surplus_at_peak(i)
-        if surplus > 0 and self._m.model.joint_arrivals is None:  # The server keeps up with it.
-            total_wait = np.minimum(total_wait, sizes * mean_wait * (drain_rate + rate) / surplus)
+        spare_rate = self._spare_rate_at_peak(i)
+        if spare_rate > 0 and self._m.model.joint_arrivals is None:  # The server keeps up with it.
+            total_wait = np.minimum(
+                total_wait, sizes * mean_wait * (drain_rate + rate) / spare_rate
+            )
         per_service = share_in_largest_event(duration * rates) * rates / rate
         delayed = per_service @ admitted * (1 + rate / drain_rate)
         return np.array([per_service @ total_wait, delayed, per_service @ (sizes - admitted)])
@@ -217,7 +219,7 @@ class RareEvents:
         delayed = missed * delays.delayed_share
         share, second_moment = delayed.sum(axis=1), (delayed * delays.waits**2).sum(axis=1) / 3
         for i, sizes, rates in self._bursts:
-            if not m.has_losses[i] and self._surplus_at_peak(i) < 0:
+            if not m.has_losses[i] and self._spare_rate_at_peak(i) < 0:
                 waits = sizes * m.service_mean[i] / m.model.servers
                 delayed = (waits > far_waits[i]) * rates * sizes / m.rate[i]
                 share[i] += delayed.sum()

@@ -133,7 +133,7 @@ def _approximate_skips(m: Moments, plan: IdlePlan, service_mean: float) -> IdleP
     scale = variance / mean
     # Irregular arrivals find the server anywhere in its pass, but regular ones see its phase.
     streams = [stream for stream in m.streams if stream.brings_any()]
-    irregular = all(stream.irregularity() > 2 * (mean + scale) for stream in streams)
+    irregular = all(stream.jitter() > 2 * (mean + scale) for stream in streams)
     if not irregular and mean > SKIPPING.max_residual_error * service_mean:
         margin += _passes_to_forget_phase(route) * mean
     margin = max(margin, OVERSHOOT * scale)

@@ -16,7 +16,7 @@ from pollsys._core import SourcePlan, TimeLaw
 from pollsys._model.arrivals.poisson import Poisson, exponential_gaps
 from pollsys._model.arrivals.slotted import Slotted
 from pollsys._model.arrivals.trace import Trace
-from pollsys._model.disciplines import has_gate, least_stay
+from pollsys._model.disciplines import has_gate, minimum_stay
 from pollsys._model.queue import Queue
 from pollsys._model.times.base import Constant, Time
 from pollsys._model.views import StreamView, TimeView, discipline_plan
@@ -205,7 +205,7 @@ def _has_atoms(m: ReducedModel, at_fixed_instants: bool) -> bool:
     model, regular = m.model, m.slotted or at_fixed_instants
     if regular or m.route.on_demand or m.transfers is not None:
         fixed_times = any(time.mean and TimeView(time).points() for _, _, time in m.times)
-        fixed_times |= any(least_stay(queue.discipline) for queue in model.queues)
+        fixed_times |= any(minimum_stay(queue.discipline) for queue in model.queues)
         return fixed_times or (regular and (m.is_event_driven or m.thresholds.max() > 1))
     together = model.joint_arrivals is not None or any(own.batches() for own in m.streams)
     at_rest = not m.idle.mean

@@ -19,7 +19,7 @@ def _arrival_memory(m: ReducedModel, needed: Iterable[float], rates: Iterable[fl
     A service at each queue waits for `needed` customers, who arrive at the given `rates`.
     """
     return max(
-        stream.memory() + ((count - 1) / rate if rate else 0)
+        stream.relaxation_time() + ((count - 1) / rate if rate else 0)
         for stream, count, rate in zip(m.streams, needed, rates, strict=True)
     )
 

@@ -42,7 +42,7 @@ def heavy_tails(m: ReducedModel) -> Iterator[str]:
 def coarse_tables(m: ReducedModel) -> Iterator[str]:
     """Warns once of each time that is drawn from a table with a notably wrong second moment."""
     for i, name, time in {id(each[2]): each for each in _delaying_times(m)}.values():
-        error = TimeView(time).lost_share() if TimeView(time).has_moment(2) else 0
+        error = TimeView(time).lost_second_moment() if TimeView(time).has_moment(2) else 0
         if abs(error) > MODEL_WARNINGS.max_table_error:
             yield (
                 f"{m.who(i)}: {name} {time!r} is drawn from a table of quantiles whose second "

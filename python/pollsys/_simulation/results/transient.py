@@ -67,7 +67,7 @@ class TransientResult(Result):
             del columns["abandoned"]
         return {"time": np.repeat(self.times, len(self.model.queues))} | columns
 
-    def _sheet(self) -> DisplayTable:
+    def _display_table(self) -> DisplayTable:
         level = f"{100 * self.confidence:g}% intervals"
         title = f"transient, {level}, seed {self.seed}, {self.replications:,} replications"
         rows = labels(self.model) * len(self.times)
