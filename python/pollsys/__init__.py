@@ -50,7 +50,7 @@ from pollsys._model.arrivals.varying import VaryingPoisson
 from pollsys._model.disciplines import Limited, TimeLimited, WorkLimited
 from pollsys._model.model import Model
 from pollsys._model.queue import Queue
-from pollsys._model.routing.base import MarkovRouting, Table
+from pollsys._model.routing.markov import MarkovRouting
 from pollsys._model.routing.on_demand import (
     LongestQueue,
     NextNonEmpty,
@@ -58,6 +58,7 @@ from pollsys._model.routing.on_demand import (
     Policy,
     Priority,
 )
+from pollsys._model.routing.table import Table
 from pollsys._model.times.base import Time
 from pollsys._model.times.discrete import Discrete, Empirical
 from pollsys._model.times.gamma import Erlang, Exponential, Gamma, fit

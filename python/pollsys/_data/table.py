@@ -26,7 +26,9 @@ from pollsys._model.labels.matching import MAX_QUEUES, is_pandas
 from pollsys._model.model import Model
 from pollsys._model.queue import Queue
 from pollsys._model.rearrange import with_pairs
-from pollsys._model.routing.base import Routing, Table, is_blank
+from pollsys._model.routing.base import Routing
+from pollsys._model.routing.pairs import is_blank
+from pollsys._model.routing.table import Table
 from pollsys._model.times.as_time import as_time
 from pollsys._model.views import TimeView, labels
 from pollsys._sizes import check_count, check_size

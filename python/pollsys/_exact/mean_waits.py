@@ -12,8 +12,7 @@ from pollsys import _checks as check
 from pollsys import _core
 from pollsys._checks import Floats
 from pollsys._errors import ModelError, UnstableError
-from pollsys._model.labels.matching import aligned, as_series, is_pandas, labels_of
-from pollsys._model.routing.base import MAX_QUEUES
+from pollsys._model.labels.matching import MAX_QUEUES, aligned, as_series, is_pandas, labels_of
 from pollsys._sizes import check_count, shape_of
 
 MAX_WAITS = 1_000_000_000  # 8 GB of results

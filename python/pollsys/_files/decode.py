@@ -9,7 +9,7 @@ from typing import Any
 from pollsys._checks import show
 from pollsys._errors import ModelError
 from pollsys._files.format import MAX_BYTES
-from pollsys._model.routing.base import MAX_QUEUES
+from pollsys._model.labels.matching import MAX_QUEUES
 from pollsys._separators import COMMA_GROUPS
 
 _MARKS = (

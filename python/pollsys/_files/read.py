@@ -19,7 +19,7 @@ from pollsys._model.arrivals.joint import JointBatches
 from pollsys._model.labels.matching import as_label
 from pollsys._model.model import MODEL_FIELDS, Model
 from pollsys._model.queue import Queue, quoted
-from pollsys._model.routing.base import Pair
+from pollsys._model.routing.pairs import Pair
 
 
 @contextmanager

@@ -18,8 +18,9 @@ from pollsys._model.arrivals.trace import Trace
 from pollsys._model.display import display_table
 from pollsys._model.fields import Field, fields_of
 from pollsys._model.frame import frame_of
+from pollsys._model.labels.matching import MAX_QUEUES
 from pollsys._model.queue import MAX_SERVERS, SERVER_TIMES, Queue, quoted
-from pollsys._model.routing.base import MAX_QUEUES, Routing
+from pollsys._model.routing.base import Routing
 from pollsys._model.times.base import Time
 from pollsys._model.transfers import Transfers, flows
 from pollsys._model.value import ReadOnly, Value

@@ -9,8 +9,9 @@ import numpy as np
 
 from pollsys._model.arrivals.joint import JointBatches
 from pollsys._model.model import Model
-from pollsys._model.routing.base import Pair, Routing
+from pollsys._model.routing.base import Routing
 from pollsys._model.routing.on_demand import NextNonEmpty
+from pollsys._model.routing.pairs import Pair
 
 Rule = TypeVar("Rule", bound=Routing)
 

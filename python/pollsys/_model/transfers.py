@@ -12,7 +12,7 @@ from pollsys._errors import ModelError
 from pollsys._model import markov_chains as chains
 from pollsys._model.labels.axes import origins_first
 from pollsys._model.labels.matching import QueueLookup, RefersToQueues
-from pollsys._model.routing.base import Pair, by_pair, is_blank, is_labelled, renumbered
+from pollsys._model.routing.pairs import Pair, by_pair, is_blank, is_labelled, renumbered
 from pollsys._sizes import check_sides
 
 NAME = "transfers"

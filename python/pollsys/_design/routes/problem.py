@@ -20,8 +20,8 @@ from pollsys._methods.choice import methods_of
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 from pollsys._model.rearrange import blank_moves, in_order, with_routing
-from pollsys._model.routing.base import Table
 from pollsys._model.routing.on_demand import NextNonEmpty, OnDemand, Priority
+from pollsys._model.routing.table import Table
 
 Order = tuple[int, ...]
 FAST_METHODS = "dsa", "globally-gated", "occupancy"  # These leave time for a wide search.

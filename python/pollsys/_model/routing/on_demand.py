@@ -14,8 +14,17 @@ from pollsys._errors import ModelError
 from pollsys._model import features
 from pollsys._model import markov_chains as chains
 from pollsys._model.display import listed
-from pollsys._model.labels.matching import Label, QueueLookup, as_label, is_pandas, labels_of, plain
-from pollsys._model.routing.base import MAX_QUEUES, Pair, Routing
+from pollsys._model.labels.matching import (
+    MAX_QUEUES,
+    Label,
+    QueueLookup,
+    as_label,
+    is_pandas,
+    labels_of,
+    plain,
+)
+from pollsys._model.routing.base import Routing
+from pollsys._model.routing.pairs import Pair
 from pollsys._model.value import ReadOnly
 from pollsys._sizes import check_size
 

@@ -13,8 +13,9 @@ import numpy as np
 from pollsys._checks import Floats
 from pollsys._model.disciplines import minimum_stay
 from pollsys._model.model import Model
-from pollsys._model.routing.base import MarkovRouting, Table
+from pollsys._model.routing.markov import MarkovRouting
 from pollsys._model.routing.on_demand import OnDemand
+from pollsys._model.routing.table import Table
 from pollsys._model.times.base import Time
 
 
