@@ -47,7 +47,7 @@ def cimba() -> Timer:
 
 def rows() -> Iterator[Row]:
     first = simulating(finite(), CUSTOMERS)
-    yield Row("a finite buffer, 5 queues", first, "Cimba", cimba())
+    yield Row("finite buffers, 5 queues", first, "Cimba", cimba())
     rules = {
         rule.__name__: rule()
         for rule in (ps.NextNonEmpty, ps.LongestQueue, ps.OldestFirst, ps.Priority)

@@ -185,8 +185,8 @@ ROWS = {
     "99th percentile, to a precision": Row(
         uneven(3, 0.7), precision(0.02, quantile=0.99), quantile=0.99
     ),
-    "a finite buffer": chain_row("finite buffers", customers(5e4)),
-    "a finite buffer: losses": chain_row("finite buffers", customers(5e4), "loss_probability"),
+    "finite buffers": chain_row("finite buffers", customers(5e4)),
+    "finite buffers: losses": chain_row("finite buffers", customers(5e4), "loss_probability"),
     "on demand, thresholds, to a precision": chain_row(
         "NextNonEmpty, set-ups, thresholds", precision(0.03)
     ),

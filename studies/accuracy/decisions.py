@@ -136,7 +136,7 @@ def pairs_of_designs() -> dict[str, dict[str, ps.Model]]:
             limited,
             symmetric(2, 0.6, switchover=0.2, discipline=ps.Limited(3)),
         ),
-        "LongestQueue for a cycle, a finite buffer": (
+        "LongestQueue for a cycle, finite buffers": (
             rooms,
             rooms.replace(routing=ps.LongestQueue()),
         ),

@@ -4,42 +4,35 @@ from __future__ import annotations
 
 import ast
 import datetime
+from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 from pollsys import _checks as check
 from pollsys._data.columns import Frame
 from pollsys._data.numeric import advice_for, as_number
 from pollsys._errors import ModelError
-from pollsys._model import disciplines
-from pollsys._model.arrivals import modulated
-from pollsys._model.arrivals.poisson import Poisson
-from pollsys._model.arrivals.renewal import Renewal
-from pollsys._model.arrivals.slotted import Slotted
-from pollsys._model.arrivals.trace import Trace
-from pollsys._model.arrivals.varying import VaryingPoisson
-from pollsys._model.times import discrete
-from pollsys._model.times import gamma as gamma_times
-from pollsys._model.times import parametric as other_times
-from pollsys._model.times.phase_type import PhaseType
+from pollsys._files.format import kinds_by_key
 
-_KINDS: tuple[Any, ...] = (
-    *(Poisson, Renewal, Slotted, Trace, VaryingPoisson),
-    *(modulated.MMPP, modulated.MAP, discrete.Discrete, discrete.Empirical, PhaseType),
-    *(gamma_times.Exponential, gamma_times.Gamma, gamma_times.Erlang, gamma_times.fit),
-    *(other_times.Lognormal, other_times.Weibull, other_times.Pareto, other_times.Uniform),
-    *(disciplines.Limited, disciplines.TimeLimited, disciplines.WorkLimited),
-)
-KINDS = {kind.__name__.casefold(): kind for kind in _KINDS}
 TRUTHS = {"true": True, "yes": True, "y": True, "false": False, "no": False, "n": False}
 MAX_CELL_LENGTH = 10_000  # characters
 
 
+@cache
+def _constructors() -> dict[str, Callable[..., Any]]:
+    """The constructors that a cell may call, by their names in lower case."""
+    kinds = (kinds_by_key()[key] for key in ("arrivals", "time", "discipline"))
+    return {build.__name__.casefold(): build for own in kinds for build in own.values()}
+
+
 def _evaluate(node: ast.expr) -> Any:
-    """Evaluates an expression of literals and calls. It can call only the constructors in KINDS."""
+    """Evaluates an expression of literals and calls. It can call only the `_constructors`."""
     if not isinstance(node, ast.Call):
         return ast.literal_eval(node)
     keywords = {str(word.arg): _evaluate(word.value) for word in node.keywords}
-    return KINDS[getattr(node.func, "id", "").casefold()](*map(_evaluate, node.args), **keywords)
+    return _constructors()[getattr(node.func, "id", "").casefold()](
+        *map(_evaluate, node.args), **keywords
+    )
 
 
 class Cell(NamedTuple):

@@ -20,7 +20,15 @@ from pollsys._model.arrivals.base import Arrivals
 from pollsys._model.arrivals.trace import Trace
 from pollsys._model.clock.duration_text import UNITS
 from pollsys._model.disciplines import Limited, as_discipline, has_gate
-from pollsys._model.frame import COUNTS, TIMES, arrivals_from, at_mean_service, at_rate, time_from
+from pollsys._model.frame import (
+    COUNTS,
+    TIMES,
+    WORDS,
+    arrivals_from,
+    at_mean_service,
+    at_rate,
+    time_from,
+)
 from pollsys._model.labels.axes import words_of
 from pollsys._model.labels.matching import MAX_QUEUES, is_pandas
 from pollsys._model.model import Model
@@ -37,7 +45,7 @@ MOMENTS = [f"{name}{end}" for name in TIMES for end in ("", "_mean", "_scv")]
 KNOWN = "name", "queue", "rate", "arrivals", "arrival_scv", *MOMENTS
 NEEDED = {"rate": "arrivals", "service_mean": "service"}  # with the column that can replace each
 SPREADS = "cv|cov|sd|std|stdev|stddev|var|variance"
-OTHERS = "discipline", "gated", "order", *COUNTS
+OTHERS = "discipline", "gated", *WORDS, *COUNTS
 
 
 class Row:
@@ -115,8 +123,7 @@ class Row:
             if self.has("service_mean"):
                 arguments["arrivals"] = at_mean_service(trace, self.cells["service_mean"].number())
         arguments |= {x: self.cells[x].number_or_part() for x in COUNTS if self.has(x)}
-        if self.has("order"):
-            arguments["order"] = self.cells["order"].parsed()
+        arguments |= {x: self.cells[x].parsed() for x in WORDS if self.has(x)}
         return Queue(name=name, discipline=self.discipline(), **arguments)
 
 

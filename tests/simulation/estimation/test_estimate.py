@@ -53,7 +53,7 @@ QUICK_ROWS = [
     "Weibull switch-overs, SCV 10",
     "median, load 0.5",
     "90th percentile, load 0.9",
-    "a finite buffer: losses",
+    "finite buffers: losses",
     "on demand, priorities",
 ]
 
