@@ -59,7 +59,7 @@ class SimulationResult(Outputs, Result):
     method = "simulation"
 
     def __init__(self, run: Run) -> None:
-        super().__init__(run.m, run.estimator, run.means)
+        vars(self).update(vars(run.outputs))  # This keeps the figures that the run has estimated.
         self.model, self._run = run.model, run
         self.customers = self._served.astype(np.int64)
         self.seed = run.seed
