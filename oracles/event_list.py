@@ -89,7 +89,7 @@ class EventList:
         self.customers = []  # (queue, arrival, start)
         self.visits = []  # (queue, start, end)
         self.lost, self.gave_up = [], []  # (queue, arrival)
-        self.journeys = []  # (queue of entry, total sojourn)
+        self.completions = []  # (queue of entry, total sojourn)
 
     def schedule(self, time, kind, process, number=None):
         number = next(self.numbers) if number is None else number
@@ -163,7 +163,7 @@ class EventList:
             if (j := pick([*row, 1 - row.sum()], self.rng)) < len(row):
                 self.join(j, customer.entry)
             else:
-                self.journeys.append((customer.entry[0], self.now - customer.entry[1]))
+                self.completions.append((customer.entry[0], self.now - customer.entry[1]))
         yield self.now, SERVER
 
     def visit(self, server):

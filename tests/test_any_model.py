@@ -172,7 +172,7 @@ def assert_sane_simulation(model):
         seen = result.customers > 0
         assert_sane(result.mean_wait[seen], result.std_wait[seen], result.quantile(0.9)[seen])
         spans = np.append(result.mean_visit, result.mean_cycle)
-        if Moments(model).needs_events:  # A visit may never begin, or never end.
+        if Moments(model).is_event_driven:  # A visit may never begin, or never end.
             spans = spans[~np.isnan(spans)]
         assert_sane(spans, result.customer_record.wait)
         assert not np.isnan(result.half_width).any()

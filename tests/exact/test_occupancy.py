@@ -70,7 +70,7 @@ def network(seed):
 
 @pytest.mark.parametrize("seed", range(40))
 @UNUSED_TIMES
-def test_journeys_obey_littles_law(seed):
+def test_total_sojourns_obey_littles_law(seed):
     model = network(seed)
     solution, outside = ps.solve(model), ps.solve(model.replace(transfers=None).with_load(0.5))
     entering = outside.throughput / 0.5 * model.replace(transfers=None).load

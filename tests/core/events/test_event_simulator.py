@@ -177,7 +177,7 @@ def test_workers_outputs_and_instruction_sets_do_not_change_the_result(instructi
     assert course.to_pandas().equals(again.to_pandas())
 
 
-def test_a_clock_that_is_set_back_keeps_waits_deadlines_and_journeys():
+def test_a_clock_that_is_set_back_keeps_waits_deadlines_and_sojourns():
     """The clock is set back some hundred times."""
     times = np.cumsum(np.tile([2e5, 0.5, 0.25], 300))
     first = ps.Queue(arrivals=ps.Trace(times), service=1e-3, setup=1, patience=0.9)
