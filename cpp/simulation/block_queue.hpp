@@ -1,4 +1,4 @@
-// One queue in the engine without an event list.
+// One queue in the event-free engine.
 //
 // The queue holds a block of customers in order of arrival, and `head_` is the first one not yet
 // served. A backlog is just a head that lags behind the clock, so it takes no memory.

@@ -1,4 +1,4 @@
-// The main loop of the engine without an event list, and what it does between passes.
+// The main loop of the event-free engine, and what it does between passes.
 #include "simulation/replication.hpp"
 
 #include <algorithm>

@@ -1,4 +1,4 @@
-// One replication of the engine without an event list, run in batches.
+// One replication of the event-free engine, run in batches.
 //
 // This engine takes the models whose one server follows a cycle, a table or a Markov chain, and
 // serves all customers of a queue in order of arrival. It moves from visit to visit:

@@ -1,4 +1,4 @@
-// What the routes of the engine without an event list have in common.
+// What the routes of the event-free engine have in common.
 //
 // A pass is one cycle, or one run through the polling table; with Markov routing it is as many
 // visits as there are queues. A route is a class that simulates passes, and each kind of route is

@@ -14,7 +14,7 @@ namespace pollsys::POLLSYS_ISA {
 // Where the server is on its route, and the sums over its route that the control variates need.
 struct RouteState {
   // `noise` sums the switch-over times minus their means, since time 0. `variance` sums their
-  // variances over the current batch, in the engine without an event list.
+  // variances over the current batch, in the event-free engine.
   double noise = 0, variance = 0;
   // The entry of the route (with Markov routing, the queue) at which the next pass starts.
   std::int64_t position = 0;

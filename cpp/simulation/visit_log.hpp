@@ -1,4 +1,4 @@
-// The statistics of the visit and cycle times in the engine without an event list.
+// The statistics of the visit and cycle times in the event-free engine.
 //
 // The log is a table of up to kBlock passes, with a row for each entry of the route and a column
 // for each pass. The routes only write durations into it. The statistics are taken later, along the

@@ -28,7 +28,7 @@ class ControlPlan(NamedTuple):
 
 
 def step_length(m: ReducedModel) -> int:
-    """The customers for which the controls take one term, in the engine without events.
+    """The customers for which the controls take one term, in the event-free engine.
 
     A step costs a little for each queue, so short steps pay only where visits are limited.
     """
@@ -36,7 +36,7 @@ def step_length(m: ReducedModel) -> int:
 
 
 def control_plan(m: ReducedModel, bands: bool, step: int) -> ControlPlan:
-    """The controls of the engine without events, whose mean levels come from rough formulas."""
+    """The controls of the event-free engine, whose mean levels come from rough formulas."""
     route = m.route
     wait = (m.variability + route.switching / route.visits) / (2 * (1 - m.load))
     backlogs = m.rate * wait + (2 + m.excess_dispersion) / 2

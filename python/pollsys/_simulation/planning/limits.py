@@ -95,7 +95,7 @@ def _mean_arrival_batch(m: ReducedModel) -> float:
 
 
 def cycles_too_long(m: ReducedModel, replications: int, max_customers: float) -> Iterator[str]:
-    """Refuses a run without events whose batches, which end with a cycle, would be too long."""
+    """Refuses an event-free run whose batches, which end with a cycle, would be too long."""
     batches = RUN_LENGTH.batches
     # The cycles of a replication grow from the total switch-over time to their long-run mean.
     growth = min(1 / max(1 - m.load, 1e-12), batches / replications)

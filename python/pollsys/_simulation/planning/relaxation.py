@@ -25,7 +25,7 @@ def _arrival_memory(m: ReducedModel, needed: Iterable[float], rates: Iterable[fl
 
 
 def relaxation_time(m: ReducedModel) -> float:
-    """The relaxation time, in customers, of a model that the engine without events takes.
+    """The relaxation time, in customers, of a model that the event-free engine takes.
 
     Near load 1 the workload is a diffusion whose time scale is (σ² + s D / 2) / (1 - ρ)², with σ²
     and D as in heavy traffic. A limited queue has the same kind of scale near its own capacity.

@@ -89,7 +89,7 @@ class InstabilityParameters:
     saturation: int = 200
     # Neither a simulation nor a real system sees the end of a busy period of this many services.
     endless_busy_period: float = 1e12
-    # In the engine without events, a queue of uncertain capacity is unstable if its mean wait rises
+    # In the event-free engine, a queue of uncertain capacity is unstable if its mean wait rises
     # in this share of the quarters, against half in a steady state, and by this many errors in all.
     rising_share: float = 0.85
     wait_rise_errors: int = 6
