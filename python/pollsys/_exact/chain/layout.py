@@ -14,8 +14,10 @@ from pollsys._exact.chain.parameters import Accuracy, Limits, Truncation
 from pollsys._exact.chain.uniformisation import Uniformisation, poisson_bound, tail_cutoff
 from pollsys._model.disciplines import Limited
 from pollsys._model.moments import Moments
-from pollsys._model.routing.on_demand import OldestFirst, Policy
+from pollsys._model.routing.on_demand import LongestQueue, NextNonEmpty, Priority
 from pollsys._model.stability.conditions import lasting_load
+
+RULES_BY_LENGTH = NextNonEmpty, LongestQueue, Priority  # the on-demand rules that the chain follows
 
 
 class Stream(NamedTuple):
@@ -169,7 +171,7 @@ class ChainLayout:
 
 def obstacle(m: Moments) -> str | None:
     """Why the chain cannot solve a model whose features it takes, or None if it can."""
-    if isinstance(m.model.routing, OldestFirst | Policy):
+    if m.route.on_demand and not isinstance(m.model.routing, RULES_BY_LENGTH):
         return f"{type(m.model.routing).__name__} may go by waits, and the chain knows only lengths"
     if m.n > (limit := Limits.MAX_QUEUES):
         return f"the chain would have at least 2^{m.n} states, and takes up to {limit} queues"
