@@ -161,8 +161,8 @@ ROWS = {
     "time-limited, to a precision": Row(
         two_limited(ps.TimeLimited(1.5)), precision(0.02), exact=K_LIMITED
     ),
-    "table, load 0.8": Row(TABLE, customers(1e5)),
-    "table, to a precision": Row(TABLE, precision(0.01), precision(0.02)),
+    "polling table, load 0.8": Row(TABLE, customers(1e5)),
+    "polling table, to a precision": Row(TABLE, precision(0.01), precision(0.02)),
     "Markov routing": Row(MARKOV, customers(5e4), exact=from_chain("Markov routing")),
     "renewal, SCV 3, load 0.8": single_renewal(0.8, 3),
     "lognormal services, SCV 4": Row(pair(0.3, service=ps.Lognormal(1, 4)), customers(5e5)),
@@ -194,8 +194,8 @@ ROWS = {
     "patience: abandonment": chain_row("patience", customers(5e4), "abandonment"),
     "transfers": chain_row("transfers", customers(1e5)),
     "five servers, load 0.9": erlang_row(erlang(4.5, 5), customers(3e5)),
-    "room for 100, load 1": erlang_row(erlang(1, capacity=100), customers(5e5)),
-    "room for 300, load 1.2": erlang_row(erlang(1.2, capacity=300), customers(5e4)),
+    "buffer of 100, load 1": erlang_row(erlang(1, capacity=100), customers(5e5)),
+    "buffer of 300, load 1.2": erlang_row(erlang(1.2, capacity=300), customers(5e4)),
     "a rare loss, 1 in 10⁴": erlang_row(
         erlang(0.6, capacity=16), customers(2e5), "loss_probability"
     ),
