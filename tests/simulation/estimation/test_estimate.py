@@ -49,7 +49,7 @@ QUICK_ROWS = [
     "exhaustive, load 0.9, to a precision",
     "ten 1-limited, 50% of capacity",
     "unequal 1-limited",
-    "table, load 0.8",
+    "polling table, load 0.8",
     "Weibull switch-overs, SCV 10",
     "median, load 0.5",
     "90th percentile, load 0.9",
