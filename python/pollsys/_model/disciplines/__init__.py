@@ -28,7 +28,10 @@ def rule_of(discipline: Discipline) -> VisitRule:
 
 
 def as_discipline(value: Any) -> Discipline:
-    """Checks a user's discipline. A name such as "3-limited" is refused with the call to use."""
+    """Returns a user's `discipline` argument if it is valid, and raises ModelError if not.
+
+    For a name such as "3-limited", the message says what to write instead: `Limited(3)`.
+    """
     if isinstance(value, VisitRule):
         return value
     if not isinstance(value, str):
@@ -49,10 +52,10 @@ def is_one_limited(discipline: Discipline) -> bool:
 
 
 def has_gate(discipline: Discipline) -> bool:
-    """Whether a visit serves only customers who were present when it, or the cycle, began."""
+    """Whether a discipline serves only customers present at the start of the visit or cycle."""
     return rule_of(discipline)._has_gate()
 
 
 def minimum_stay(discipline: Discipline) -> float:
-    """The mean time for which a visit lasts even at an empty queue."""
+    """The mean time that the server stays at an empty queue under a discipline; usually 0."""
     return rule_of(discipline)._minimum_stay()

@@ -1,4 +1,4 @@
-"""What every service discipline tells the rest of the package about itself."""
+"""The base class of the service disciplines, and the records in which they describe themselves."""
 
 from __future__ import annotations
 
@@ -14,7 +14,10 @@ if TYPE_CHECKING:
 
 
 class VisitCapacity(NamedTuple):
-    """The number of services in a visit to a queue that never runs out of customers."""
+    """The mean and variance of the number of services in a visit to a queue that never empties.
+
+    The mean may be an estimate, so it comes with a lower and an upper bound.
+    """
 
     mean: float
     variance: float
@@ -27,21 +30,22 @@ class VisitCapacity(NamedTuple):
 
 
 class DisciplinePlan(NamedTuple):
-    """A discipline as the simulation engines read it."""
+    """The name and parameters of a service discipline, as they are passed to the C++ simulators."""
 
-    name: str  # the `kName` of its counterpart in cpp/events/disciplines.hpp
-    parameters: tuple[float, ...] = ()  # which that counterpart gets in this order
+    name: str  # the `kName` of the C++ class in cpp/events/disciplines.hpp
+    parameters: tuple[float, ...] = ()  # the numbers that the C++ class reads, in its order
     limit: int = 0  # the most services in a visit, or 0 for any number
-    timer: Time | None = None  # a time that the counterpart may draw afresh for each visit
+    timer: Time | None = None  # a time that the C++ class may draw afresh for each visit
     minimum: float = 0  # the shortest visit; infinite if the server stays for the whole timer
 
 
 class VisitRule(Value):
-    """The base of the service disciplines.
+    """The base class of the service disciplines, which decide when a visit to a queue ends.
 
-    A subclass gives `_kind`, `_arguments` and `_plan`. By the defaults of the other members, it is
-    simulated by the event-driven engine, is refused by every analytic method, and has its
-    stability judged by the pilot run.
+    A subclass must define `_kind` (its name in model files), `_arguments` (those of its
+    constructor) and `_plan` (its parameters for the C++ simulators). If it overrides nothing else,
+    the event-driven simulator runs it, every analytic method refuses it, and its stability is
+    judged from the short pilot run that precedes a simulation.
     """
 
     __slots__ = ()
@@ -55,11 +59,14 @@ class VisitRule(Value):
         raise NotImplementedError
 
     def _feature(self) -> str | None:
-        """The name by which a method declares that it takes this discipline (see features.py)."""
+        """The discipline's name, such as "gated service", in the lists of what methods support.
+
+        A solution method refuses a model that has a feature outside its list (see features.py).
+        """
         return EventDriven(f"{self._kind} service")
 
     def _has_gate(self) -> bool:
-        """Whether a visit serves only customers who were present when it, or the cycle, began."""
+        """Whether a visit serves only customers present at the start of the visit or cycle."""
         return False
 
     def _minimum_stay(self) -> float:
@@ -67,21 +74,27 @@ class VisitRule(Value):
         return 0.0
 
     def _capacity(self, service: Time, load: float, needed: float) -> VisitCapacity | None:
-        """The services in a saturated visit, or None if no such number is known.
+        """The mean and variance of the services in a visit to a queue that never runs empty.
 
-        `load` is that of the queue. A capacity that has to be estimated is refined until it is
-        clear of `needed`, the number of services that arrive between two visits.
+        The result is None if they are unknown or unlimited. `load` is the queue's own load. If the
+        mean has to be estimated, the estimate is refined until it is clearly above or below
+        `needed`, the mean number of services that arrive from one visit to the next.
         """
         return None
 
     def _capacity_holds_for(self, queue: Queue, has_transfers: bool) -> bool:
-        """Whether `_capacity` is still right with the other arguments of this queue."""
+        """Whether the services per saturated visit, as `_capacity` gives them, apply to a queue.
+
+        `_capacity` sees only the service time and the load. The queue's order of service, partial
+        batches or transfers between queues can make its answer wrong.
+        """
         return True
 
     def _in_ticks(self, ticks: int, rounded: Callable[[Time], Time]) -> Self:
-        """The same discipline in a unit of time that is `ticks` times as short (see ticks.py).
+        """A copy of the discipline with its times multiplied by `ticks`, for a shorter time unit.
 
-        `rounded` converts a time whose values are known to be whole numbers of ticks.
+        The unit is chosen to make the model's fixed times whole numbers (see ticks.py). A subclass
+        can call `rounded` to multiply a time and round its values to those whole numbers.
         """
         arguments: dict[str, Any] = self._arguments()
         for name in self._time_arguments:

@@ -27,16 +27,16 @@ class _Named(VisitRule):
 
 
 class Exhaustive(_Named):
-    """A visit goes on until the queue is empty."""
+    """The exhaustive discipline: a visit goes on until the queue is empty."""
 
     _name = "exhaustive"
 
     def _feature(self) -> None:
-        """Exhaustive service needs no name, as every method takes it."""
+        """Returns None: every solution method supports exhaustive service, so none lists it."""
 
 
 class Gated(_Named):
-    """A visit serves the customers who were present at its start."""
+    """The gated discipline: a visit serves the customers who were present at its start."""
 
     _name = "gated"
 
@@ -45,19 +45,23 @@ class Gated(_Named):
 
 
 class GloballyGated(Gated):
-    """A visit serves the customers who were present at the start of the cycle."""
+    """Globally gated service: a visit serves the customers present at the start of the cycle."""
 
     _name = "globally-gated"
 
 
 class Decrementing(_Named):
-    """A visit goes on until the queue holds one customer fewer than at its start."""
+    """Decrementing service: a visit ends when the queue is one shorter than at its start."""
 
     _name = "decrementing"
     _limits_visits = True
 
     def _capacity(self, service: Time, load: float, needed: float) -> VisitCapacity:
-        """A saturated visit is one busy period of the M/G/1 queue."""
+        """The mean and variance of the services in a visit to a queue that never runs empty.
+
+        The visit lasts until the queue is shorter by one, so it has as many services as a busy
+        period of the M/G/1 queue with this `load`.
+        """
         variance = (load + load * load * service._scv) / (1 - load) ** 3
         return VisitCapacity.exactly(1 / (1 - load), variance)
 

@@ -18,11 +18,13 @@ NO_ESTIMATE = math.nan, math.nan, math.inf
 
 
 def _estimate(limit: Time, service: Time, size: int) -> tuple[float, float, float]:
-    """Monte Carlo estimates of the mean and variance of the count, and the mean's standard error.
+    """Estimates by Monte Carlo how many services start within a time limit at a saturated queue.
 
-    A visit starts at every place in the first half of one long sequence of services. By Wald's
-    identity, a visit's work less its count of mean services has mean zero, and so serves as a
-    control variate.
+    It returns the mean and variance of that number, and the standard error of the mean; or NaN, NaN
+    and infinity if the sample proves too small. It draws one sequence of `size` service times, and
+    starts a visit at each service in the first half. By Wald's identity, the work done in a visit,
+    less its number of services times the mean service time, has mean zero. That difference serves
+    as a control variate.
     """
     done = np.concatenate([[0], np.cumsum(service._law().draw(1, size))])
     first = np.arange(size // 2)
@@ -37,8 +39,9 @@ def _estimate(limit: Time, service: Time, size: int) -> tuple[float, float, floa
     controls = np.column_stack([excess_work, (limits - limit._mean) / limit._mean])
     controls = controls.reshape(BATCHES, -1, 2).mean(axis=1)
     errors = controls.std(axis=0, ddof=1) / math.sqrt(BATCHES)
-    # A control far from zero shows that the sample has missed a rare long value. A long time limit
-    # would add many services. A long service would only remove some, which the error allows for.
+    # A control variate far from zero shows that the sample has missed a rare long value. A long
+    # time limit would add many services. A long service would only remove some, which the standard
+    # error allows for.
     missed = abs(controls.mean(axis=0)) > STANDARD_ERRORS * errors + 1e-9
     if missed[1]:
         return NO_ESTIMATE
@@ -52,10 +55,12 @@ def _estimate(limit: Time, service: Time, size: int) -> tuple[float, float, floa
 
 
 def services_within(limit: Time, service: Time, needed: float) -> VisitCapacity:
-    """The number of services that start before a time limit runs out.
+    """The mean and variance of the services that start within a time limit at a saturated queue.
 
-    It is exact for constant and exponential services. Otherwise it is estimated, with larger and
-    larger samples until the estimate is clear of `needed`.
+    The mean is exact for exponential services, and for constant services if the limit takes
+    finitely many values. Otherwise it is bounded, and then estimated with larger and larger samples
+    until it is clearly above or below `needed`, the mean number of services that a visit must give
+    for the queue to be stable. The variance is approximate.
     """
     ratio = limit._mean / service._mean
     variance = ratio * service._scv + ratio * ratio * min(limit._scv, 1e3)

@@ -77,11 +77,20 @@ class TimeLimited(VisitRule):
         return services_within(self._time, service, needed) if service._mean else None
 
     def _capacity_holds_for(self, queue: Queue, has_transfers: bool) -> bool:
-        """More short services fit in the limit, and a minimum may outlast a random limit."""
+        """Whether the usual count of services that fit in the time limit applies to this queue.
+
+        It does not under shortest-first order, where more services fit because they are the short
+        ones. Nor does it if the limit is random and there is a minimum visit time, as the minimum
+        may then outlast the limit.
+        """
         return queue.order != "shortest" and (self._time._is_constant() or not self._minimum._mean)
 
     def _in_ticks(self, ticks: int, rounded: Callable[[Time], Time]) -> Self:
-        """The minimum ends a visit at an instant that may tie with an arrival, so it is rounded."""
+        """A copy of the discipline with its times multiplied by `ticks`, for a shorter time unit.
+
+        The minimum visit time is converted by `rounded`, which also rounds it to a whole number.
+        That is because the minimum ends a visit at an instant that may coincide with an arrival.
+        """
         minimum = rounded(self._minimum)
         limit = minimum if self._minimum == self._time else self._time._scaled(ticks)
         return type(self)(limit, minimum)

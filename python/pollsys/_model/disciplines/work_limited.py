@@ -10,9 +10,10 @@ from pollsys._model.value import ReadOnly
 
 
 class WorkLimited(VisitRule):
-    """Gated service for as long as the service times fit in a given amount of work.
+    """The work-limited discipline: gated service with a cap on the total service time of a visit.
 
-    A visit to a queue that is not empty serves at least one customer, however long it takes.
+    The visit ends before a service that would take the total above the cap. However, a visit to a
+    queue that is not empty serves at least one customer, however long that takes.
 
     Parameters
     ----------
