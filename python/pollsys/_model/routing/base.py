@@ -1,4 +1,4 @@
-"""What every routing rule has in common."""
+"""The base class of the routing rules, which decide the queue that a server visits next."""
 
 from __future__ import annotations
 
@@ -34,9 +34,11 @@ if TYPE_CHECKING:
 
 
 class Routing(RefersToQueues):
-    """The base of the routing rules, which holds the switch-over times for pairs of queues.
+    """The base class of the routing rules, which holds the switch-over times for pairs of queues.
 
-    A rule gives `_kind`, `_feature`, `_arguments`, `_moves`, `_check_against` and `_description`.
+    A subclass must define `_kind` (its name in model files), `_feature` (its name in the lists of
+    what solution methods support), and the methods `_arguments`, `_moves`, `_check_against` and
+    `_description`.
     """
 
     __slots__ = ("_blanks", "_pair_size", "_pairs")
@@ -76,14 +78,16 @@ class Routing(RefersToQueues):
         return dict(self._pairs)
 
     def _given_pairs(self) -> dict[Pair, Any] | None:
-        """The `switchover` argument that gives these times back.
+        """The switch-over times by (from, to) pair, as the constructor takes them; None if none.
 
-        Every blank is the one object `np.nan`, which lets two tuples that hold it be equal.
+        A pair whose time the user left blank, to forbid that move, has the value `np.nan`. It is
+        always that one object: NaN is unequal to itself, but tuples that hold the identical object
+        are equal, and routing rules are compared as tuples.
         """
         return self._pairs | dict.fromkeys(self._blanks, np.nan) or None
 
     def _with_pairs(self, pairs: Any) -> Self:
-        """The same rule with other switch-over times for pairs of queues."""
+        """A copy of the routing rule, with `pairs` as its switch-over times for pairs of queues."""
         return type(self)(**self._arguments() | {"switchover": pairs})
 
     def _numbered_pairs(self, queues: QueueLookup) -> dict[Pair, Any]:
@@ -116,7 +120,7 @@ class Routing(RefersToQueues):
             )
 
     def _moves(self, n: int) -> set[Pair]:
-        """The moves among n queues on which the server may spend a switch-over time."""
+        """The (from, to) moves among n queues on which the server may spend a switch-over time."""
         raise NotImplementedError
 
     def _check_against(self, model: Model) -> None:
@@ -132,5 +136,9 @@ class Routing(RefersToQueues):
         return np.ones(n)
 
     def _preferences(self, n: int) -> Floats:
-        """For each of n queues, the number that the rule's counterpart uses to rank it."""
+        """For each of n queues, the number by which the simulator favours it over other queues.
+
+        That is its weight under LongestQueue, its rank under Priority (0 is the most urgent), and 1
+        under any other routing.
+        """
         return np.ones(n)

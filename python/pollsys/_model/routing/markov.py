@@ -1,4 +1,4 @@
-"""Markov routing."""
+"""Markov routing, in which the server draws its next queue from a transition matrix."""
 
 from __future__ import annotations
 

@@ -38,7 +38,11 @@ ByQueue: TypeAlias = float | tuple[Any, ...] | dict[Label, Any] | None
 
 
 def _by_queue(given: Any, name: str, checked: Callable[[Any, str], Any]) -> ByQueue:
-    """Checks an argument that has one value for all queues, or a value for each."""
+    """Checks and converts an argument, such as `thresholds`, that gives a value for each queue.
+
+    One number for all queues becomes a float, a sequence becomes a tuple, and a dict or Series
+    keyed by queue becomes a dict. None stays None. `checked(value, name)` checks each value.
+    """
     check_size(given, name, MAX_QUEUES)
     if is_pandas(given) and given.ndim == 1 and labels_of(given.index) is not None:
         if not given.index.is_unique:
@@ -56,7 +60,10 @@ def _by_queue(given: Any, name: str, checked: Callable[[Any, str], Any]) -> ByQu
 
 
 def _numbers(labels: list[Label], queues: QueueLookup, name: str) -> list[int]:
-    """The numbers of the queues with these labels, none of which may be repeated."""
+    """Converts a list of queue names or numbers into queue numbers.
+
+    It raises ModelError, about the argument `name`, if a queue is unknown or is listed twice.
+    """
     numbers = queues.numbers(labels, name)
     if max(numbers, default=0) >= len(queues.labels):
         raise ModelError(f"{name} has queue {max(numbers)}, but only {len(queues.labels)} queues")
@@ -70,7 +77,7 @@ def _threshold(value: Any, name: str) -> int:
 
 
 class OnDemand(Routing):
-    """The base of the on-demand rules.
+    """The base class of the routing rules that send a server only to where customers wait.
 
     A queue calls for a server when the number waiting reaches its threshold. A free server picks
     one of the calling queues, and each subclass is a different way to pick.
@@ -149,7 +156,8 @@ class NextNonEmpty(OnDemand):
     Parameters
     ----------
     switchover : matrix, DataFrame or dict, optional
-        Switch-over times for pairs of queues, in the forms that Table takes.
+        Switch-over times for pairs of queues, with a row for each origin or as
+        ``{(from, to): time}``.
     thresholds : int, array_like, Series or dict, optional
         How many customers must wait at a queue before it calls for a server; by default 1.
 
@@ -170,7 +178,8 @@ class LongestQueue(OnDemand):
     Parameters
     ----------
     switchover : matrix, DataFrame or dict, optional
-        Switch-over times for pairs of queues, in the forms that Table takes.
+        Switch-over times for pairs of queues, with a row for each origin or as
+        ``{(from, to): time}``.
     weights : array_like, Series or dict, optional
         The factor by which each queue's length is multiplied; by default 1.
     thresholds : int, array_like, Series or dict, optional
@@ -199,16 +208,18 @@ class LongestQueue(OnDemand):
 
 
 class OldestFirst(OnDemand):
-    """On-demand routing to the longest wait. Give each queue `Limited(1)` for a single FCFS line.
+    """On-demand routing to the queue whose first customer has waited longest.
 
-    The server picks the calling queue whose first customer has waited longest, but only when a
-    visit ends. With the default, exhaustive discipline it empties that queue first, so customers
-    are not served in their order of arrival, and a quiet queue waits longest.
+    The server chooses among the queues where enough customers wait (see `thresholds`), but only
+    when a visit ends. Give each queue `Limited(1)` to serve all customers as a single FCFS line.
+    With the default, exhaustive discipline the server empties the chosen queue first, so customers
+    are not served in their order of arrival, and those of a quiet queue wait longest.
 
     Parameters
     ----------
     switchover : matrix, DataFrame or dict, optional
-        Switch-over times for pairs of queues, in the forms that Table takes.
+        Switch-over times for pairs of queues, with a row for each origin or as
+        ``{(from, to): time}``.
     thresholds : int, array_like, Series or dict, optional
         How many customers must wait at a queue before it calls for a server; by default 1.
 
@@ -223,16 +234,18 @@ class OldestFirst(OnDemand):
 
 
 class Priority(OnDemand):
-    """On-demand routing by rank. Give each queue `Limited(1)` for the textbook priority queue.
+    """On-demand routing to the queue of highest priority at which enough customers wait.
 
-    The server picks the calling queue that comes first in a fixed order, but only when a visit
-    ends. With the default, exhaustive discipline it empties a low class before it looks again, so
-    the most urgent class can wait longest.
+    The server chooses its next queue only when a visit ends. Give each queue `Limited(1)` for the
+    textbook non-preemptive priority queue. With the default, exhaustive discipline the server
+    empties a queue of low priority before it chooses again, so the most urgent class can wait
+    longest.
 
     Parameters
     ----------
     switchover : matrix, DataFrame or dict, optional
-        Switch-over times for pairs of queues, in the forms that Table takes.
+        Switch-over times for pairs of queues, with a row for each origin or as
+        ``{(from, to): time}``.
     order : array_like, optional
         All queues by name or number, the most urgent first; by default, as in the model.
     thresholds : int, array_like, Series or dict, optional
@@ -295,14 +308,16 @@ class Policy(OnDemand):
     Parameters
     ----------
     function : callable
-        ``function(waiting, oldest, here)`` gets arrays of the numbers waiting and of the longest
-        wait so far, and the number of the present queue. It returns that of the next, or -1 to
-        rest until the next arrival. It must keep no state. One made by ``numba.njit`` runs at
-        nearly the speed of the built-in rules, and its indices are checked. numba freezes the
-        globals that a function reads when it compiles it: after changing one, call the
-        function's ``recompile()``, or compile it anew.
+        ``function(waiting, oldest, here)`` gets two arrays by queue, of the number of customers
+        waiting and of the longest wait so far, and the number of the queue where the server is.
+        It returns the number of the queue to visit next, or -1 to rest until the next arrival.
+        It must keep no state. A function compiled by ``numba.njit`` runs at nearly the speed of
+        the built-in rules, and its array indices are checked. numba freezes the global variables
+        that a function reads when it compiles it: after changing one, call the function's
+        ``recompile()``, or compile it anew.
     switchover : matrix, DataFrame or dict, optional
-        Switch-over times for pairs of queues, in the forms that Table takes.
+        Switch-over times for pairs of queues, with a row for each origin or as
+        ``{(from, to): time}``.
 
     Examples
     --------

@@ -20,14 +20,21 @@ Pair: TypeAlias = tuple[Any, Any]  # from and to; in a model, the numbers of que
 
 
 def is_labelled(given: Any) -> bool:
-    """Whether a matrix gives its queues by label, and not by position."""
+    """Whether values for pairs of queues identify the queues by keys, and not by position.
+
+    That is so for a dict, and for a pandas object with an axis that is not simply 0, 1, 2, ...
+    """
     if isinstance(given, Mapping):
         return True
     return is_pandas(given) and not all(map(in_order, given.axes))
 
 
 def by_pair(given: Any, name: str) -> Iterator[tuple[Pair, Any]]:
-    """The cells of a dict or Series of pairs, or of a DataFrame with a row for each origin."""
+    """Yields ((from, to), value) for each pair of queues in a user's dict, Series or DataFrame.
+
+    A dict or Series is keyed by pairs. A DataFrame has a row for each origin and a column for each
+    destination. A malformed or repeated pair raises ModelError.
+    """
     if is_pandas(given) and given.ndim == 2:
         rows = zip(given.index.tolist(), given.to_numpy(object), strict=True)
         cells = [((i, j), x) for i, row in rows for j, x in zip(given.columns, row, strict=True)]
@@ -45,7 +52,10 @@ def by_pair(given: Any, name: str) -> Iterator[tuple[Pair, Any]]:
 
 
 def square_rows(given: Any, name: str) -> list[list[Any]]:
-    """The rows of a square matrix whose cells may be any objects."""
+    """Converts a user's matrix of switch-over times into a list of rows, each of them a list.
+
+    The cells may be any objects. It raises ModelError if the matrix is not square.
+    """
     try:
         given = list(getattr(given, "values", given))
         check.refuse_labelled_rows(given, name)
@@ -61,13 +71,16 @@ def square_rows(given: Any, name: str) -> list[list[Any]]:
 
 
 def is_blank(cell: Any) -> bool:
-    """Whether a cell is missing, as `DataFrame.pivot` leaves it for a pair that never occurs."""
+    """Whether an entry in a matrix for pairs of queues is missing: NaN, NA, NaT or masked.
+
+    `DataFrame.pivot` leaves a missing entry for a pair that never occurs in the data.
+    """
     nan = isinstance(cell, float) and cell != cell
     return nan or cell is np.ma.masked or type(cell).__name__ in ("NAType", "NaTType")
 
 
 def renumbered(pairs: Mapping[Pair, Any], queues: QueueLookup, name: str) -> dict[Pair, Any]:
-    """The values for pairs of queues, with each queue's label replaced by its number."""
+    """A copy of a dict keyed by (from, to) pairs of queues, with names replaced by numbers."""
     numbers = queues.numbers([label for pair in pairs for label in pair], name)
     found = dict(zip(zip(numbers[::2], numbers[1::2], strict=True), pairs.values(), strict=True))
     if len(found) < len(pairs):

@@ -20,13 +20,18 @@ from pollsys._model.times.base import Time
 
 
 class Route:
-    """The moves that a server makes, each with its switch-over time and its frequency in a pass.
+    """The server's moves from queue to queue, each with its switch-over time and its frequency.
 
-    On-demand routing has no passes, so its route is that of a cycle, as a rough guide.
+    A frequency is a mean number per pass. A pass is one cycle, one run through the polling table,
+    or under Markov routing as many visits as there are queues. On-demand routing has no fixed
+    pattern of moves, so a cycle stands in for it as a rough guide.
     """
 
     def __init__(self, model: Model, order: tuple[int, ...] = ()) -> None:
-        """An `order` of visits takes the place of the model's own cycle or table."""
+        """Lists the server's moves under the model's routing, with their switch-over times.
+
+        If `order` is given, it is a polling table that replaces the model's own cycle or table.
+        """
         routing, n = model._routing, len(model._queues)
         self._queues, self._pairs = model._queues, model._pair_times()
         self.on_demand = isinstance(routing, OnDemand)
@@ -58,18 +63,29 @@ class Route:
 
     @cached_property
     def empty_pass(self) -> float:
-        """The mean duration of a pass through an empty system, with any minimum visit times."""
+        """The mean time of one cycle, or run through the polling table, if no customer is present.
+
+        It is the switch-over times plus any minimum visit times. Under Markov routing it is the
+        mean time of as many visits as there are queues.
+        """
         return self.switching + float(
             self.visits @ [minimum_stay(q._discipline) for q in self._queues]
         )
 
     def time(self, origin: int, destination: int) -> Time:
-        """The time of a move: that of the pair, the set-up at its end, or the switch-over."""
+        """The distribution of the time that the server takes to move between two queues.
+
+        It is the routing's time for that pair if there is one, or else the set-up time of the
+        destination if there is one, or else the switch-over time of the origin.
+        """
         own = self._queues[destination].setup or self._queues[origin]._switchover
         return self._pairs.get((origin, destination), own)
 
     def empty_returns(self) -> tuple[Floats, Floats]:
-        """For each queue, the first two moments of the time between visits to an empty system."""
+        """The mean and mean square of the time between two visits to each queue, with no customers.
+
+        The server then only switches over. The result is two arrays by queue.
+        """
         n = len(self.visits)
         mean = self.switching / self.visits
         if self.matrix is None:

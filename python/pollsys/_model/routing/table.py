@@ -1,4 +1,4 @@
-"""Polling tables."""
+"""Routing by a polling table: a fixed sequence of visits that the server repeats."""
 
 from __future__ import annotations
 
