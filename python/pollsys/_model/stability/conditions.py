@@ -18,7 +18,7 @@ from pollsys._model.transfers import flows
 
 
 class LimitedQueue(NamedTuple):
-    """A queue whose visits have a capacity, and how near it is to that capacity."""
+    """A queue with a limit on the services in a visit, and how much of that limit it uses."""
 
     queue: int
     utilisation: float  # the mean number served in a visit, over the capacity
@@ -27,9 +27,12 @@ class LimitedQueue(NamedTuple):
 
 
 def lasting_rates(model: Model) -> list[float]:
-    """By queue, the services that must be given in a unit of time for the model to be stable.
+    """For each queue, the rate of services that the servers must keep up for ever to be stable.
 
-    A trace ends, and so counts for nothing. Nor does a queue whose customers may be lost.
+    These "lasting" rates leave out the arrivals of a Trace, because a trace comes to an end. They
+    are 0 at a queue with a finite buffer or impatient customers, because that queue sheds what is
+    not served. They include transfers from the remaining queues, and count a full batch as one
+    service.
     """
     queues = model._queues
     rates = [
@@ -47,16 +50,22 @@ def _lasting_work(model: Model) -> list[float]:
 
 
 def lasting_load(model: Model) -> float:
-    """The load without traces and without the queues that may lose customers."""
+    """The load per server that must be below 1 for a model to be stable.
+
+    This "lasting" load leaves out the work that cannot pile up for ever: that of a Trace, which
+    comes to an end, and that of the queues with a finite buffer or impatient customers.
+    """
     if not any(isinstance(q._arrivals, Trace) or q._has_losses for q in model._queues):
         return model._load
     return sum(_lasting_work(model)) / model._servers
 
 
 def may_be_unstable(model: Model, i: int) -> bool:
-    """Whether a queue can grow without bound although the load is below 1.
+    """Whether queue i is of a kind that can grow without bound although the load is below 1.
 
-    An exhaustive or gated queue cannot, as long as the server keeps coming back to it.
+    That is so if its discipline limits a visit, or if the routing is a user's Policy, which may
+    neglect it. An exhaustive or gated queue is stable as long as the server keeps coming back to
+    it, and a queue with a finite buffer or impatient customers is always stable.
     """
     queue = model._queues[i]
     limited = rule_of(queue._discipline)._limits_visits or isinstance(model._routing, Policy)
@@ -64,7 +73,11 @@ def may_be_unstable(model: Model, i: int) -> bool:
 
 
 def check_variances(model: Model) -> None:
-    """Refuses a time of infinite variance, unless every queue bounds its waits by losses."""
+    """Raises ModelError if a service, switch-over or set-up time has infinite variance.
+
+    The mean waits would then be infinite. A model is let through if every queue has a finite buffer
+    or impatient customers.
+    """
     if all(queue._has_losses for queue in model._queues):
         return
     for i, name, time in model._times():
@@ -76,9 +89,12 @@ def check_variances(model: Model) -> None:
 
 
 def check_load(model: Model) -> float:
-    """Checks the conditions that hold whatever the routing and disciplines.
+    """Raises if a model has infinite mean waits whatever its routing and disciplines.
 
-    It returns the `lasting_load`.
+    It raises UnstableError if the load is 1 or more, or if a queue brings more work than its
+    `max_servers` can do, and ModelError if one of the server's times has infinite variance.
+    Otherwise it returns the load per server. That load leaves out recorded arrivals, which come to
+    an end, and the queues that can lose customers.
     """
     load = model._load if model._plain else lasting_load(model)
     if load > LARGEST_LOAD:
@@ -101,10 +117,12 @@ def check_load(model: Model) -> float:
 
 
 def check_stable(model: Model) -> list[LimitedQueue]:
-    """Raises if a known condition shows the mean waits to be infinite.
+    """Raises UnstableError or ModelError if a known condition shows a mean wait to be infinite.
 
-    It returns the queues whose visits have a known capacity. For a model that needs the
-    event-driven engine, the conditions are necessary but not sufficient.
+    Otherwise it returns a record for each queue whose discipline puts a known limit on the services
+    in a visit, which says how near the queue is to that limit. A model with features that only the
+    event-driven simulator handles, such as several servers or on-demand routing, can pass these
+    checks and still be unstable.
     """
     load = check_load(model)
     if model._plain or model._servers > 1 or isinstance(model._routing, OnDemand):
