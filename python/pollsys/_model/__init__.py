@@ -1,1 +1,1 @@
-"""Describing a polling system, and reducing it to moments."""
+"""The classes that describe a polling system, and the moments that are computed from them."""

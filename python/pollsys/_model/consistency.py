@@ -1,4 +1,7 @@
-"""Checks that the parts of a model fit together. Each part has already checked itself."""
+"""Checks that the queues and other parts of a model are consistent with one another.
+
+The constructor of Model calls them. Each part has already checked its own arguments.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +19,12 @@ if TYPE_CHECKING:
 
 
 def check_traced_services(model: Model, gets_others: Iterable[bool], source: str) -> None:
-    """A queue whose Trace gives the service times cannot take customers from another source."""
+    """Raises ModelError if a queue with recorded service times also gets unrecorded customers.
+
+    A Trace that gives the service times has none for customers who come from elsewhere.
+    `gets_others` says for each queue whether it gets customers from `source`, which is
+    "joint_arrivals" or "transfers".
+    """
     for i, (queue, gets_some) in enumerate(zip(model._queues, gets_others, strict=True)):
         own = queue._arrivals
         if gets_some and isinstance(own, Trace) and own.service is not None:
@@ -27,7 +35,7 @@ def check_traced_services(model: Model, gets_others: Iterable[bool], source: str
 
 
 def check_setups(model: Model) -> None:
-    """A model has set-up times or switch-over times, but not both."""
+    """Raises ModelError if the queues of a model have both set-up times and switch-over times."""
     with_setup = next((i for i, q in enumerate(model._queues) if q.setup is not None), None)
     if with_setup is None:
         return
@@ -41,7 +49,11 @@ def check_setups(model: Model) -> None:
 
 
 def check_slots(model: Model) -> None:
-    """In a slotted model all arrivals are slotted, and the server's times are whole numbers."""
+    """Raises ModelError unless a model with Slotted arrivals is in discrete time throughout.
+
+    All arrivals must be Slotted, and none may be joint. The service, switch-over, set-up and
+    minimum visit times must be whole numbers of slots.
+    """
     if model._joint_arrivals is not None:
         raise ModelError("a model with Slotted arrivals cannot have joint_arrivals")
     times = list(model._times())

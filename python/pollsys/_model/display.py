@@ -20,7 +20,7 @@ MAX_ITEMS = 12  # of a list in the heading
 
 
 def _text(value: Any) -> str:
-    """An argument with its numbers rounded, such as `Gamma(mean=0.333333, scv=2)`."""
+    """A Queue argument as text with rounded numbers, such as `Gamma(mean=0.333333, scv=2)`."""
     if isinstance(value, Constant):
         return cell(value.mean)
     if not isinstance(value, Value) or type(value).__repr__ is not Value.__repr__:
@@ -32,7 +32,7 @@ def _text(value: Any) -> str:
 
 
 def listed(items: list[str]) -> str:
-    """The items with commas between them, and only the first ones of a long list."""
+    """Joins the items with commas. A long list is cut short, and ends like "and 5 more"."""
     more = len(items) - MAX_ITEMS
     return ", ".join(items[:MAX_ITEMS]) + f" and {more:,} more" * (more > 0)
 
@@ -54,7 +54,11 @@ def _heading(model: Model) -> str:
 
 
 def display_table(model: Model) -> DisplayTable:
-    """A row for each queue, and a column for each argument that some queue has been given."""
+    """The table that is shown when a model is printed, with a row for each queue.
+
+    It has columns for the arrivals, service, discipline and load, and for each further argument of
+    Queue that is not at its default in some queue.
+    """
     arguments = [queue._arguments() for queue in model._queues]
     columns: dict[str, list[Any]] = {
         name: [_text(getattr(queue, name)) for queue in model._queues]

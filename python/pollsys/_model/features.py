@@ -1,8 +1,9 @@
-"""The features of a model by name, so that each method can list the features that it takes.
+"""Names for the features of a model, such as "batch arrivals" or "a finite buffer".
 
-Each part of a model names its own features. Those below are the ones that some analytic method
-takes, or that the package looks for. Single Poisson arrivals, exhaustive service and cyclic routing
-have no name, because every method takes them unless it says otherwise.
+Each solution method lists the features that it supports, and refuses a model that has any more.
+Each part of a model names its own features. The constants in this module are the features that some
+analytic method supports, or that the package tests for. Single Poisson arrivals, exhaustive service
+and cyclic routing have no name, because every method supports them unless it says otherwise.
 """
 
 from __future__ import annotations
@@ -15,9 +16,10 @@ if TYPE_CHECKING:
 
 
 class EventDriven(str):
-    """A feature that only the event-driven engine can simulate.
+    """The name of a model feature, such as a finite buffer, that needs event-driven simulation.
 
-    With such a feature, what happens next depends on more than each queue's first customer.
+    The package's faster simulator has no event list, and looks only at the first customer of each
+    queue. A feature is marked with this class if what happens next depends on more than that.
     """
 
 
@@ -42,12 +44,18 @@ REORDERED = EventDriven("LCFS or random order")
 
 
 def is_among(feature: str, taken: tuple[str, ...]) -> bool:
-    """Whether a method that lists the features `taken` takes this feature."""
+    """Whether a solution method supports a model feature, such as "gated service".
+
+    `taken` lists the features that the method supports. "Limited(k) service" in it covers every k.
+    """
     return feature in taken or (feature.startswith("Limited(") and LIMITED in taken)
 
 
 def features(model: Model) -> Iterator[tuple[int | None, str]]:
-    """Each feature of a model, with the queue that has it, or None if it is the whole model's."""
+    """Yields (queue number, name) for each feature of a model, such as "batch arrivals".
+
+    The queue number is None for a feature of the whole model, such as "a polling table".
+    """
     yield from ((None, feature) for feature in model._features())
     for i, queue in enumerate(model._queues):
         if not queue._plain or queue._arrivals._excess_dispersion != 0:
@@ -57,5 +65,5 @@ def features(model: Model) -> Iterator[tuple[int | None, str]]:
 
 
 def is_event_driven(model: Model) -> bool:
-    """Whether the model needs the event-driven engine."""
+    """Whether a model has a feature that only the slower, event-driven simulator can handle."""
     return any(isinstance(feature, EventDriven) for _, feature in features(model))

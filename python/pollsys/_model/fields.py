@@ -1,7 +1,8 @@
-"""The description of an argument of Queue or Model.
+"""`Field`, with which Queue and Model declare the arguments of their constructors.
 
-Each class declares its arguments once, as `Field` attributes. Equality, `replace`, model files,
-tables, the lists of a queue's times and the features of a model all follow from those declarations.
+Each of the two classes declares an argument once, as a class attribute. Equality, `replace`, model
+files, DataFrames of queues, the list of a queue's time distributions and the features by which a
+solution method accepts or refuses a model all follow from those declarations.
 """
 
 from __future__ import annotations
@@ -13,24 +14,26 @@ from pollsys._model.value import ReadOnly, T
 
 
 class Field(ReadOnly[T]):
-    """An argument of a constructor, and the read-only attribute that gives it back.
+    """Declares an argument of Queue or Model, and is the read-only attribute that returns it.
 
     Parameters
     ----------
     default
         The value of the argument when it is left out.
     holds
-        "server time" for a time that the server spends, "time" for any other distribution of
-        times, "count" for a whole number, "word" for one of a few names, and "part" for the rest.
+        The type of the value: "server time" for a time that the server spends, "time" for any
+        other distribution of times, "count" for a whole number, "word" for one of a few names,
+        and "part" for anything else.
     feature
-        The feature that the argument gives a model when it is not at its default; or a function
-        that gives the feature of a value. See features.py.
+        The name, such as "a finite buffer", that a solution method must list as supported if the
+        argument is not at its default; or a function from the value to that name. See features.py.
     file_version
         The first version of the model file that can hold a value other than the default.
     table_scv
-        The SCV that a time has in a table that gives only its mean.
+        The SCV that is assumed for this time if a DataFrame of queues gives only its mean.
     get
-        A function that gives the attribute, if that is not simply the slot `_name`.
+        A function from the instance to the attribute's value. By default, the attribute `x`
+        returns the private slot `_x`.
     """
 
     def __init__(
@@ -53,12 +56,15 @@ class Field(ReadOnly[T]):
         return value is None or (self.default is not None and value == self.default)
 
     def feature(self, value: Any) -> str | None:
-        """The feature that this value of the argument gives a model, if it gives one."""
+        """The name of the model feature that results from giving the argument this value, or None.
+
+        For example, a `capacity` of 5 gives "a finite buffer". A default value gives None.
+        """
         if self._feature is None or self.is_default(value):
             return None
         return self._feature(value) if callable(self._feature) else self._feature
 
 
 def fields_of(owner: type) -> dict[str, Field[Any]]:
-    """The fields of a class by name, in the order of their declarations."""
+    """The `Field` attributes of a class (its declared arguments) by name, in declaration order."""
     return {name: field for name, field in vars(owner).items() if isinstance(field, Field)}

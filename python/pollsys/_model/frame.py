@@ -1,4 +1,4 @@
-"""The queues of a model as the rows of a table."""
+"""Conversions between the queues of a model and the rows of a DataFrame."""
 
 from __future__ import annotations
 
@@ -26,14 +26,22 @@ ALWAYS_SHOWN = "rate", "service_mean", "service_scv", "discipline"
 
 
 def time_from(mean: float, scv: float) -> Time:
-    """The time that a table means by a mean and an SCV: a constant or a gamma time."""
+    """The distribution that a mean and an SCV stand for in a DataFrame of queues.
+
+    It is a constant if either is 0, exponential if the SCV is 1, and otherwise a gamma
+    distribution.
+    """
     if mean == 0 or scv == 0:
         return Constant(mean)
     return Exponential(mean) if scv == 1 else Gamma(mean, scv)
 
 
 def arrivals_from(rate: float, scv: float) -> Arrivals:
-    """The arrivals that a table means by a rate and the SCV of the interarrival times."""
+    """The arrival process that a rate and an interarrival SCV stand for in a DataFrame of queues.
+
+    It is Poisson if the SCV is 1 or the rate is 0, and otherwise a renewal process with constant or
+    gamma interarrival times.
+    """
     return Poisson(rate) if scv == 1 or rate == 0 else Renewal(time_from(1 / rate, scv))
 
 
@@ -47,7 +55,7 @@ def at_rate(arrivals: Arrivals, rate: float) -> Arrivals:
 
 
 def at_mean_service(trace: Trace, mean: float) -> Trace:
-    """A trace that has its own service times, with those scaled to this mean."""
+    """A copy of a trace with its recorded service times scaled so that they have this mean."""
     assert trace.service is not None
     if math.isclose(mean, own := float(trace.service.mean()), rel_tol=1e-12):
         return trace
@@ -55,7 +63,11 @@ def at_mean_service(trace: Trace, mean: float) -> Trace:
 
 
 def _row(queue: Queue) -> dict[str, Any]:
-    """A queue's cells. A distribution has one only if its mean and SCV would not give it back."""
+    """A queue's row in `Model.to_pandas`, as a dict from column names to values.
+
+    A time distribution is given by its mean and SCV, and the arrivals by their rate. The object
+    itself is added only if `from_table` could not rebuild it from those numbers.
+    """
     arrivals, arguments = queue._arrivals, queue._arguments()
     row: dict[str, Any] = {"rate": arrivals._customer_rate}
     row["arrivals"] = None if arrivals == Poisson(row["rate"]) else arrivals
@@ -68,9 +80,11 @@ def _row(queue: Queue) -> dict[str, Any]:
 
 
 def frame_of(queues: Sequence[Queue], labels: Sequence[str | int], by_pair: bool) -> pd.DataFrame:
-    """A row for each queue, without the columns in which all queues have the default.
+    """The DataFrame of `Model.to_pandas`, which has a row for each queue.
 
-    `by_pair` says that the routing has switch-over times for pairs of queues.
+    Most columns are left out if all queues have the default there. `by_pair` says that the routing
+    has switch-over times for pairs of queues; the columns of the queues' own switch-over times are
+    then left out too if they are all zero.
     """
     import pandas as pd
 

@@ -32,13 +32,19 @@ def rate_matrix(value: Any, name: str, size: int | None = None) -> Floats:
 
 
 def leaks(matrix: Floats) -> Floats:
-    """The exit rate of each state of a subgenerator. A rate within rounding of zero is zero."""
+    """For each state of a subgenerator matrix, the rate of absorption: minus the sum of its row.
+
+    A rate that differs from zero only by rounding error is returned as zero.
+    """
     sums = matrix.sum(axis=1)
     return np.where(abs(sums) > check.SUM_TOLERANCE * abs(np.diag(matrix)), -sums, 0.0)
 
 
 def reached(moves: Floats, start: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """The states that are marked in `start`, and those to which some path leads from them."""
+    """A mask of the states of a Markov chain that can be reached from those marked in `start`.
+
+    It includes the marked states. The chain can go from i to j if `moves[i, j]` is positive.
+    """
     from scipy.sparse import csgraph, csr_matrix
 
     # The search begins at an extra state with an edge to each marked one. The graph is boolean,
@@ -52,7 +58,11 @@ def reached(moves: Floats, start: NDArray[np.bool_]) -> NDArray[np.bool_]:
 
 
 def neglected_state(moves: Floats) -> int | None:
-    """A state that the chain, started in state 0, may never visit or may stop visiting."""
+    """A state that a Markov chain started in state 0 may never visit, or may stop visiting.
+
+    `moves` holds the transition rates or probabilities. The result is None if the chain is
+    irreducible.
+    """
     first = np.arange(len(moves)) == 0
     ahead = reached(moves, first)
     if not ahead.all():
@@ -76,10 +86,15 @@ def _stationary_by_elimination(moves: Floats) -> Floats:
 
 
 class Chain:
-    """An irreducible continuous-time Markov chain, given by the rates off the diagonal."""
+    """An irreducible continuous-time Markov chain, with its generator and stationary law."""
 
     def __init__(self, moves: Floats, name: str, reward: Floats | None = None) -> None:
-        """With a `reward` for each state, only its mean must be accurate, not every probability."""
+        """Finds the stationary distribution from `moves`, the matrix of transition rates.
+
+        The diagonal of `moves` is ignored, and `name` is what error messages call the matrix. If a
+        `reward` for each state is given, only the stationary mean of the reward has to be accurate,
+        and not every stationary probability.
+        """
         moves = off_diagonal(moves)
         self.generator = moves - np.diag(moves.sum(axis=1))
         self._scale, self._name = float(moves.max()) or 1.0, name
@@ -88,7 +103,8 @@ class Chain:
             system = 1 - self.generator.T / self._scale
             stationary = np.maximum(np.linalg.solve(system, np.ones(len(moves))), 0)
             stationary /= stationary.sum()
-        # That solution is kept wherever it is right, as checkpoints rest on its last digits.
+        # The linear solver's result is kept wherever it is accurate, because the checkpoints of
+        # sweeps depend on its last digits.
         if not min(stationary.min(), moves[moves > 0].min(initial=np.inf) / self._scale) > RARE:
             with np.errstate(all="ignore"):
                 accurate = _stationary_by_elimination(moves / self._scale)
@@ -105,7 +121,11 @@ class Chain:
         )
 
     def excess(self, reward: Floats) -> Floats:
-        """By starting state, the total expected reward in excess of the long-run mean reward."""
+        """For each starting state, the expected integral over all time of the reward less its mean.
+
+        `reward` is the rate at which each state earns, and its mean is the stationary one. The
+        result is the solution of Poisson's equation, also called the bias.
+        """
         system = self._scale * self.stationary - self.generator
         try:
             return np.linalg.solve(system, reward - self.stationary @ reward).astype(np.float64)
@@ -114,7 +134,11 @@ class Chain:
 
     @cached_property
     def stays(self) -> Floats:
-        """The deviation matrix: from state i, the expected time in j beyond its long-run share."""
+        """The deviation matrix of the Markov chain.
+
+        Entry [i, j] is the expected time that the chain spends in state j when it starts in state
+        i, less the time that it would spend there if it started in equilibrium.
+        """
         return self.excess(np.eye(len(self.generator)))
 
     def relaxation_time(self) -> float:

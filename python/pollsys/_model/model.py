@@ -1,4 +1,4 @@
-"""A whole polling system."""
+"""The Model class, which describes a whole polling system."""
 
 from __future__ import annotations
 
@@ -135,7 +135,11 @@ class Model(Value):
             consistency.check_setups(self)
 
     def _take_traces_over_their_common_span(self) -> None:
-        """Traces are played side by side, so the rate of each is taken until the last one ends."""
+        """Recomputes the arrival rates and the load if several queues have recorded arrivals.
+
+        The traces are replayed at the same time, so the rate of each is its number of arrivals
+        divided by the time of the last arrival in any trace.
+        """
         own = [queue._arrivals for queue in self._queues]
         traces = {i: trace for i, trace in enumerate(own) if isinstance(trace, Trace)}
         if len(traces) > 1:
@@ -219,8 +223,9 @@ class Model(Value):
     def to_pandas(self) -> pd.DataFrame:
         """A DataFrame with a row for each queue, in the form that `from_table` takes.
 
-        A time or arrival process that its mean and SCV would not give back stands in a column of
-        its own. The routing, servers, transfers and joint arrivals are left out.
+        Times are given by their mean and SCV, and arrivals by their rate. Where `from_table` could
+        not rebuild a distribution or arrival process from those numbers, an extra column holds the
+        object itself. The routing, servers, transfers and joint arrivals are left out.
         """
         return frame_of(self._queues, self._labels(), bool(self._pair_times()))
 
@@ -240,7 +245,10 @@ class Model(Value):
         }
 
     def _features(self) -> Iterator[str]:
-        """The features of the whole model, as against those of single queues."""
+        """The names of the features that belong to no single queue, such as "several servers".
+
+        They decide, with the queues' own features, which solution methods accept the model.
+        """
         arguments = self._arguments()
         return filter(None, (x.feature(arguments.get(name)) for name, x in MODEL_FIELDS.items()))
 
@@ -259,7 +267,8 @@ class Model(Value):
         return [rate * queue._service._mean / queue._batch_size for rate, queue in pairs]
 
     def _total_work(self) -> float:
-        # From Python 3.12 `sum` rounds differently, and checkpoints know a model by every digit.
+        # `sum` is avoided because it rounds differently from Python 3.12 on, and the checkpoint of
+        # a sweep recognises its model only if every digit is the same.
         return reduce(add, self._work())
 
     def _labels(self) -> list[str | int]:
@@ -272,9 +281,10 @@ class Model(Value):
         return f"queue {i if name is None else quoted(name)}"
 
     def _times(self, server_only: bool = True) -> Iterator[tuple[int, str, Time]]:
-        """The model's distributions of times, each with its queue and the name of its argument.
+        """Yields (queue number, argument name, distribution) for each time in the model.
 
-        With `server_only`, they are just the service, switch-over and set-up times.
+        With `server_only`, it yields just the service, switch-over and set-up times. Otherwise it
+        adds patiences, renewal interarrival times, and the times of the disciplines.
         """
         for i, queue in enumerate(self._queues):
             for name, time in queue._times():
@@ -288,7 +298,7 @@ MODEL_FIELDS = fields_of(Model)
 
 
 def as_model(value: object) -> Model:
-    """Checks that a user's argument is a Model."""
+    """Returns a user's `model` argument if it is a Model, and raises ModelError if not."""
     if not isinstance(value, Model):
         if isinstance(getattr(value, "model", None), Model):
             kind = type(value).__name__

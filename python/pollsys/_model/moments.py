@@ -1,8 +1,8 @@
-"""The one place where a model is reduced to moments.
+"""The arrival rates and the moments of a model's times, from which the solvers work.
 
-With batch service, a "customer" in these moments is a whole batch. The excess dispersion of an
-arrival process is its asymptotic index of dispersion of counts, less 1: it is 0 for Poisson
-arrivals, and E[K(K - 1)] / E[K] for Poisson batches of size K.
+They are computed here and nowhere else. With batch service, a "customer" in these moments is a
+whole batch. The excess dispersion of an arrival process is its asymptotic index of dispersion of
+counts, less 1: it is 0 for Poisson arrivals, and E[K(K - 1)] / E[K] for Poisson batches of size K.
 """
 
 from __future__ import annotations
@@ -35,7 +35,12 @@ TOLERANCE = 1e-8  # the relative error that the Markov chain method may leave, b
 
 
 def own_rows(model: Model) -> list[float]:
-    """The FIELDS of each queue in turn, leaving out batch service, set-ups and joint arrivals."""
+    """A flat list of the moments that the C++ solvers need, with seven numbers for each queue.
+
+    They are the arrival rate, the first two moments of the service time, the mean and variance of
+    the switch-over time, the arrivals' index of dispersion less 1, and 1 if the queue is gated or
+    else 0. They take no account of batch service, set-up times or joint arrivals.
+    """
     rows: list[float] = []
     for queue in model._queues:
         arrivals, service, switchover = queue._arrivals, queue._service, queue._switchover
@@ -53,12 +58,19 @@ def own_rows(model: Model) -> list[float]:
 
 
 def as_table(rows: list[float]) -> NDArray[Any]:
-    """The numbers of `own_rows` as the structured array that the C++ solvers read."""
+    """Packs a flat list of moments, queue after queue, into the array that the C++ solvers read.
+
+    The result is a structured array with one record for each queue.
+    """
     return np.frombuffer(bytearray(struct.pack(f"{len(rows)}d", *rows)), QUEUE_MOMENTS)
 
 
 def moment_table(model: Model) -> NDArray[Any]:
-    """The FIELDS of each queue, as a structured array."""
+    """Each queue's arrival, service and switch-over moments, as a record for the C++ solvers.
+
+    The structured array allows for joint arrivals and batch service. A set-up time counts as the
+    switch-over time of the queue before it in the cycle.
+    """
     table = as_table(own_rows(model))
     rate, dispersion = table["rate"], table["excess_dispersion"]
     rate[:] = model._own_rates
@@ -80,12 +92,13 @@ def moment_table(model: Model) -> NDArray[Any]:
 
 
 class Moments:
-    """A model as every method gets it: its moments by queue, and what follows from them.
+    """A model with its rates and moments as arrays by queue; the input of every solution method.
 
-    The switch-over moments are those of a cycle; `route` has the switch-overs of any routing.
-    There are four arrival rates by queue. `customer_rate` counts customers from outside, and
-    `customer_flow` adds those who are transferred, as if nobody were lost. `rate` and `flow` are
-    the same two in services, and so differ from them only under batch service.
+    The switch-over moments are those of cyclic routing; `route` has the switch-over times of the
+    model's actual routing. There are four arrival rates by queue. `customer_rate` counts customers
+    from outside, and `customer_flow` adds those who are transferred from another queue, as if
+    nobody were lost. `rate` is `customer_rate`, and `flow` is `customer_flow`, divided by the
+    number of customers who are served together, which is 1 except under batch service.
     """
 
     def __init__(self, model: Model, tolerance: float = TOLERANCE) -> None:
@@ -107,7 +120,12 @@ class Moments:
         self.switching = float(self.switch_mean.sum())  # the mean switch-over time of a cycle
 
     def varied(self, rate: Floats, excess_dispersion: Floats) -> Moments:
-        """A copy with other arrival moments, for the solvers of means. Joint batches are kept."""
+        """A copy of the moments with the given arrival rates and dispersions, by queue.
+
+        `excess_dispersion` is the index of dispersion of counts less 1. Batches that feed several
+        queues at once keep their rates and sizes. The copy still refers to the original Model, so
+        it suits only the solvers of mean waits, which work from the moments.
+        """
         other, table = copy.copy(self), self.table.copy()
         table["rate"], table["excess_dispersion"] = rate, excess_dispersion
         other._take(table, float(rate @ self.service_mean))
@@ -117,7 +135,11 @@ class Moments:
         return other
 
     def rerouted(self, order: tuple[int, ...]) -> Moments:
-        """A copy whose route is the polling table `order`, for the solver of tables."""
+        """A copy of the moments in which the server follows the polling table `order`.
+
+        Only the attribute `route` changes, which is where the solver for polling tables finds the
+        order of visits.
+        """
         other = copy.copy(self)
         other.route = Route(self.model, order)
         return other
@@ -132,7 +154,7 @@ class Moments:
 
     @cached_property
     def is_event_driven(self) -> bool:
-        """Whether the model needs the event-driven engine."""
+        """Whether the model has a feature that only the slower, event-driven simulator handles."""
         return is_event_driven(self.model)
 
     @cached_property
@@ -141,7 +163,7 @@ class Moments:
 
     @cached_property
     def traces(self) -> dict[int, Trace]:
-        """The recorded arrivals, by the number of their queue."""
+        """The Trace of each queue that has recorded arrivals, in a dict by the queue's number."""
         arrivals = (queue._arrivals for queue in self.model._queues)
         return {i: own for i, own in enumerate(arrivals) if isinstance(own, Trace)}
 
@@ -152,12 +174,16 @@ class Moments:
 
     @cached_property
     def customer_flow(self) -> Floats:
-        """By queue, the rate at which customers come, with transfers, if nobody is lost."""
+        """Each queue's total arrival rate, from outside and from other queues, if none is lost."""
         return np.array(self.model._flows)
 
     @cached_property
     def flow(self) -> Floats:
-        """By queue, the rate of the services that `customer_flow` needs, if batches are full."""
+        """By queue, the services needed per unit of time, those of transferred customers included.
+
+        It is the total arrival rate over the batch size, as if every batch were full and no
+        customer were lost.
+        """
         if self.model._transfers is None:
             return self.rate
         return self.customer_flow / [queue._batch_size for queue in self.model._queues]
@@ -169,7 +195,7 @@ class Moments:
 
     @cached_property
     def has_losses(self) -> NDArray[np.bool_]:
-        """By queue, whether customers may be lost or give up."""
+        """For each queue, whether it can lose customers, through a finite buffer or impatience."""
         return np.array([queue._has_losses for queue in self.model._queues])
 
     @cached_property
@@ -180,13 +206,20 @@ class Moments:
 
     @property
     def preferences(self) -> Floats:
-        """By queue, its weight under LongestQueue or its rank under Priority; otherwise 1."""
+        """For each queue, the number by which on-demand routing favours it over other queues.
+
+        That is its weight under LongestQueue, its rank under Priority (0 is the most urgent), and 1
+        under any other routing.
+        """
         routing = self.model._routing
         return np.ones(self.n) if routing is None else routing._preferences(self.n)
 
     @property
     def joint_rates(self) -> Floats:
-        """The arrival rate of each kind of joint batch."""
+        """For batches that feed several queues at once, the arrival rate of each vector of sizes.
+
+        The array is empty if the model has no joint arrivals.
+        """
         joint = self.model._joint_arrivals
         return np.zeros(0) if joint is None else joint._rates()
 
@@ -197,32 +230,48 @@ class Moments:
 
     @property
     def switch_residual(self) -> float:
-        """The mean residual of the total switch-over time of a cycle."""
+        """The mean residual E[S²] / (2 E[S]) of the total switch-over time S of a cycle, or 0."""
         s = self.switching
         return float(self.switch_variance.sum() / s + s) / 2 if s else 0.0
 
     @property
     def slot_correction(self) -> float:
-        """How much shorter the waits are than continuous-time formulas say: 1/2 if slotted."""
+        """The amount to subtract from a mean wait that a continuous-time formula gives.
+
+        It is half a slot if the model is in discrete time (has Slotted arrivals), and otherwise 0.
+        """
         return 0.5 if self.model._slotted else 0.0
 
     def in_slots(self, waits: Floats) -> Floats:
-        """The waits of a continuous-time formula, corrected if the model is slotted."""
+        """Mean waits from a continuous-time formula, less half a slot if time is slotted.
+
+        A wait that would become negative is returned as 0.
+        """
         return np.maximum(waits - self.slot_correction, 0)
 
     @property
     def service_variability(self) -> float:
-        """The part of `variability` that single Poisson arrivals would have: Σ λ E[B²]."""
+        """Σ λ E[B²]: the variance of arriving work per unit of time, were all arrivals Poisson.
+
+        λ is a queue's arrival rate and B its service time, and customers are taken to come singly.
+        """
         return float(self.rate @ self.service_square)
 
     @property
     def batch_variability(self) -> float:
-        """The part of `variability` that each queue's own excess dispersion adds."""
+        """What batch or non-Poisson arrivals add to the variance of arriving work per unit time.
+
+        It is Σ λ E[B]² (I - 1), where a queue has the arrival rate λ, the service time B and the
+        index of dispersion of counts I. Covariances between queues are not included.
+        """
         return float(self.rho @ (self.service_mean * self.excess_dispersion))
 
     @property
     def joint_variability(self) -> float:
-        """The part of `variability` that comes from batches that feed several queues at once."""
+        """What covariances between queues add to the variance of arriving work per unit of time.
+
+        They come from batches that feed several queues at once, and are 0 without joint arrivals.
+        """
         if self.joint_weights is None:
             return 0.0
         work = self.joint_weights * self.rho
@@ -230,13 +279,19 @@ class Moments:
 
     @cached_property
     def variability(self) -> float:
-        """The asymptotic variance of the work that arrives in a unit of time."""
+        """The variance of the work that arrives in a time t, divided by t, as t grows large."""
         total = self.service_variability + self.batch_variability + self.joint_variability
         return max(total, 0.0)
 
     @cached_property
     def joint_weights(self) -> Floats | None:
-        """For each kind of joint batch and each queue: sqrt(its rate) * size / customer rate."""
+        """A factor W of the covariances between queues that joint batch arrivals cause, or None.
+
+        A joint batch feeds several queues at once, and row k of W is for its k-th possible vector
+        of sizes. W[k, i] is the square root of the rate of those batches, times the customers that
+        one brings to queue i, over the arrival rate of queue i. The result is None if the model has
+        no joint arrivals.
+        """
         joint = self.model._joint_arrivals
         if joint is None:
             return None
@@ -245,10 +300,10 @@ class Moments:
         return weights
 
     def coupling(self) -> Floats | None:
-        """How joint batches tie queues together; None without them.
+        """A matrix of how often two queues get customers in one batch; None if none ever can.
 
-        At [j, k] it is the rate of pairs of customers who come to queues j and k in one batch,
-        over the product of the two arrival rates. The diagonal is zero.
+        Entry [j, k] is the rate of pairs of customers who arrive together, one at queue j and one
+        at queue k, over the product of the two queues' arrival rates. The diagonal is zero.
         """
         if self.joint_weights is None:
             return None
@@ -259,9 +314,10 @@ class Moments:
 
 
 def switch_shares(means: Floats, variances: Floats, load: float) -> tuple[Floats, Floats]:
-    """Each switch-over's share of all time, and its variance divided by the mean cycle.
+    """Two arrays by switch-over: its share of the server's time, and its variance / mean cycle.
 
-    If no switch-over takes any time, they share the idle time equally.
+    `means` and `variances` are those of the switch-over times in a cycle. If all the means are
+    zero, the share of time without service, 1 - `load`, is divided equally among the switch-overs.
     """
     total = means.sum()
     if total == 0:

@@ -1,4 +1,4 @@
-"""One queue of a model, and the description of its arguments."""
+"""The Queue class, which describes one queue of a polling system and checks its arguments."""
 
 from __future__ import annotations
 
@@ -32,9 +32,10 @@ _FCFS, _ONE = ORDERS[0], 1  # The constructor knows these defaults quickest by t
 
 
 class Option(Field[T]):
-    """An argument that most queues leave at its default, and that is stored only if they do not.
+    """Declares a rarely used argument of Queue, which is stored only if it is not at its default.
 
-    `checked(value, name)` returns a user's value in its working type, or raises ModelError.
+    The constructor's argument `checked` is a function: `checked(value, name)` converts a user's
+    value to the type that is stored, or raises ModelError.
     """
 
     def __init__(
@@ -215,7 +216,11 @@ class Queue(Value):
         return Queue(**(self._arguments() | changes))
 
     def _with_arrivals(self, arrivals: Arrivals | None) -> Queue:
-        """The same as `replace`, in half the time. A sweep over the load calls it at each point."""
+        """A copy of the queue with a new arrival process.
+
+        It takes half the time of `replace(arrivals=...)`, which matters because a sweep over the
+        load calls it for every load.
+        """
         return Queue(
             name=self._name,
             arrivals=arrivals,
@@ -243,7 +248,7 @@ class Queue(Value):
         return "capacity" in self._options or "patience" in self._options
 
     def _times(self) -> Iterator[tuple[str, Time]]:
-        """Every distribution of times that the queue holds, with the name that messages give it."""
+        """Yields (name in messages, distribution) for each of the queue's time distributions."""
         yield from ((name, time) for name in TIME_FIELDS if (time := getattr(self, name)))
         if isinstance(self._arrivals, Renewal):
             yield "interarrival time", self._arrivals.time
@@ -266,7 +271,11 @@ _OPTIONS = {name: field for name, field in QUEUE_FIELDS.items() if isinstance(fi
 
 
 def _checked_options(given: dict[str, Any], batch_size: int) -> dict[str, Any]:
-    """The options among a constructor's arguments that are not at their defaults."""
+    """Checks the rarely used arguments of Queue, such as `capacity`, `patience` and `order`.
+
+    `given` has all the constructor's arguments by name. The result is a dict of the rarely used
+    ones that are not at their defaults. Invalid or conflicting values raise ModelError.
+    """
     options: dict[str, Any] = {}
     for name, option in _OPTIONS.items():
         if given[name] is not option.default:

@@ -1,4 +1,4 @@
-"""A model under another routing, or with its queues in another order."""
+"""Functions that copy a model with a new routing, or with its queues in a new order."""
 
 from __future__ import annotations
 
@@ -17,34 +17,43 @@ Rule = TypeVar("Rule", bound=Routing)
 
 
 def blank_moves(model: Model) -> list[Pair]:
-    """The moves whose switch-over time was left blank, which the server must not make."""
+    """The (from, to) pairs of queues between which the server must not move.
+
+    They are the pairs for which the user left the routing's switch-over time blank, as NaN.
+    """
     return [] if model._routing is None else model._routing._blanks
 
 
 def with_pairs(routing: Rule, pairs: Any) -> Rule:
-    """The same routing rule with other switch-over times for pairs of queues."""
+    """A copy of a routing rule, with `pairs` as its switch-over times for pairs of queues."""
     return routing._with_pairs(pairs)
 
 
 def _labelled(model: Model, pairs: dict[Pair, Any]) -> dict[Pair, Any] | None:
-    """The pairs by the queues' labels, as numbers could be mistaken for names that are digits."""
+    """Rekeys a dict by pairs of queue numbers with the queues' names; None if it is empty.
+
+    A queue without a name keeps its number. Names are safer, because the number 1 could be mistaken
+    for a queue that is named "1".
+    """
     labels = model._labels()
     return {(labels[i], labels[j]): time for (i, j), time in pairs.items()} or None
 
 
 def with_routing(model: Model, routing: Routing, blanks: bool = True) -> Model:
-    """The model under another routing, which takes over the switch-over times for pairs.
+    """A copy of a model with a new routing, but the old switch-over times for pairs of queues.
 
-    With `blanks`, the moves that were ruled out stay ruled out.
+    If `blanks` is true, the moves that the old routing forbade, by leaving their switch-over time
+    blank, stay forbidden.
     """
     pairs: dict[Pair, Any] = dict.fromkeys(blank_moves(model) if blanks else (), np.nan)
     return model.replace(routing=routing._with_pairs(_labelled(model, pairs | model._pair_times())))
 
 
 def in_order(model: Model, order: Sequence[int]) -> Model:
-    """A model with cyclic or NextNonEmpty routing, with its queues put in this order.
+    """A copy of a model with its queues rearranged, so that old queue `order[k]` is at place k.
 
-    If any queue moves, the queues without a name are named after their old numbers.
+    The routing must be cyclic or NextNonEmpty. If any queue moves, the queues without a name are
+    named after their old numbers.
     """
     order, places = list(order), np.argsort(order).tolist()
     joint, routing, transfers = model._joint_arrivals, model._routing, model.transfers

@@ -1,8 +1,8 @@
-"""Ticks: a unit of time in which a model's decimal times are whole numbers.
+"""Rescaling a model for simulation, so that times such as 0.7 become whole numbers.
 
-Where arrivals come at fixed instants, one can coincide with a decision of the server. Floating
-point would decide such a tie at random (three times 0.7 is less than 2.1), but whole numbers are
-exact.
+The new, shorter unit of time is called a tick. It is needed where arrivals come at fixed instants,
+because an arrival can then coincide with a decision of the server. Floating point would decide that
+tie at random (three times 0.7 is less than 2.1), but whole numbers are exact.
 """
 
 from __future__ import annotations
@@ -21,20 +21,23 @@ from pollsys._model.times.discrete import Discrete
 
 MAX_TICKS = 10**6  # in a unit of time
 MAX_SCALE = 1e40  # A mean or rate beyond this, or below its inverse, might not survive the change.
-# The first is among the instants. The engines compare a time limit with a tolerance.
+# The times that `ticks_per_unit` skips. Interarrival times are already covered by the arrival
+# instants, and the simulators compare a time limit with a tolerance.
 NOT_ROUNDED = "interarrival time", "TimeLimited time"
 
 
 def _fractional(values: Floats) -> Floats:
-    """The values that are not whole numbers, to within rounding."""
+    """The entries of `values` that differ from a whole number by more than rounding error."""
     rounding = np.minimum(1e-12 * values, 1e-6 + 2 * np.spacing(values))
     return np.asarray(values[abs(values - np.round(values)) > rounding])
 
 
 def ticks_per_unit(model: Model) -> int:
-    """The number of ticks in the model's unit of time.
+    """The factor that turns a model's fixed times and arrival instants into whole numbers.
 
-    It is 1 if no ties can occur, or if no finer unit would make them exact.
+    For times of 0.7 and 2.1 it is 10. Simulating in the shorter unit, the tick, keeps simultaneous
+    events exactly simultaneous. The factor is 1 if no arrivals come at fixed instants, so that ties
+    cannot occur, or if no factor of a practical size gives whole numbers.
     """
     instants = [x for queue in model._queues if (x := queue._arrivals._instants()) is not None]
     if not instants:
@@ -54,7 +57,10 @@ def ticks_per_unit(model: Model) -> int:
 
 
 def _time(time: Time, ticks: int) -> Time:
-    """A time in ticks. If it takes finitely many values, they are rounded to whole numbers."""
+    """A time distribution multiplied by `ticks`, to express it in a shorter unit of time.
+
+    If the distribution takes finitely many values, the products are rounded to whole numbers.
+    """
     points = time._points()
     if points is None:
         return time._scaled(ticks)
@@ -78,7 +84,11 @@ def _queue(queue: Queue, ticks: int) -> Queue:
 
 
 def in_ticks(model: Model, ticks: int) -> Model:
-    """The same model, with the tick as its unit of time."""
+    """A copy of a model with all times multiplied, and all rates divided, by `ticks`.
+
+    The factor is one that makes the fixed times whole numbers, and they are rounded to be exactly
+    so. Ties between events in a simulation then do not depend on rounding error.
+    """
     joint, routing = model.joint_arrivals, model.routing
     pairs = {pair: _time(time, ticks) for pair, time in model._pair_times().items()}
     return model.replace(

@@ -1,4 +1,4 @@
-"""Customers who join another queue after their service."""
+"""Transfers, by which a customer joins another queue after service, as in a queueing network."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ NAME = "transfers"
 
 
 class Transfers(RefersToQueues):
-    """The probabilities with which a customer joins each queue after its service at another."""
+    """The matrix of probabilities that a customer who was served at queue i then joins queue j."""
 
     __slots__ = ("_cells", "matrix")
 
@@ -53,11 +53,15 @@ class Transfers(RefersToQueues):
         return type(self)(matrix)
 
     def probabilities(self) -> Floats:
-        """The matrix of probabilities, scaled where rounding makes a row sum to more than 1."""
+        """The transfer matrix, with any row that sums to over 1 by rounding scaled to sum to 1."""
         return np.asarray(self.matrix / np.maximum(self.matrix.sum(axis=1, keepdims=True), 1))
 
     def fault(self, n: int) -> tuple[int, str] | None:
-        """A queue whose transfers are not valid in a model of n queues, and the reason; or None."""
+        """Returns (queue number, reason) for a queue with invalid transfer probabilities, or None.
+
+        They are invalid if they sum to more than 1, or if the queue's customers can never leave the
+        system. A matrix that is not n by n, for the model's n queues, raises ModelError.
+        """
         check.whole(n, f"the queues with {NAME}", 1, chains.MAX_STATES)
         sums = check.square(self.matrix, NAME, n).sum(axis=1)
         if sums.max() > 1 + check.SUM_TOLERANCE:

@@ -1,6 +1,7 @@
-"""Arguments that have no effect in the model that holds them, for the methods to warn of.
+"""Warnings about arguments of a model that have no effect, which are added to its results.
 
-A bound that happens not to bind, such as a very large capacity, is not among them.
+An example is `max_servers=2` in a model with one server. There is no warning about a limit that
+merely happens not to be reached, such as a very large capacity.
 """
 
 from __future__ import annotations
@@ -16,7 +17,11 @@ OWN_TIMES = "switchover", "setup"
 
 
 def _times_on_demand(model: Model) -> Iterator[str]:
-    """Times for staying at a queue, which on-demand routing never spends."""
+    """Yields a warning for each switch-over or set-up time from a queue to itself.
+
+    The model has on-demand routing, under which a server that stays at its queue starts again at
+    once, and so never spends that time.
+    """
     reason = (
         f"has no effect, as under {type(model._routing).__name__} a server that stays at its "
         "queue, or rests there, starts again at once"
@@ -32,7 +37,11 @@ def _times_on_demand(model: Model) -> Iterator[str]:
 
 
 def _times_for_pairs(model: Model) -> Iterator[str]:
-    """Times for pairs that the server never uses, or queues' own times that pairs replace."""
+    """Yields warnings about unused switch-over times, if the routing has times for queue pairs.
+
+    It warns of the times for pairs if the server moves between none of those pairs. It warns of the
+    queues' own switch-over or set-up times if the times for pairs override all of them.
+    """
     pairs, moves, rule = (
         model.routing._pairs,
         model.routing._moves(len(model._queues)),
@@ -58,7 +67,11 @@ def _times_for_pairs(model: Model) -> Iterator[str]:
 
 
 def _servers(model: Model) -> Iterator[str]:
-    """Servers that no queue has a place for, and places that no second server can take."""
+    """Yields a warning if the number of servers does not match the queues' `max_servers`.
+
+    That is so if there are more servers than all the queues together admit, or if a queue admits
+    several servers although the model has only one.
+    """
     places = sum(queue.max_servers for queue in model._queues)
     if model._servers > places:
         yield (
@@ -74,7 +87,10 @@ def _servers(model: Model) -> Iterator[str]:
 
 
 def _services_beside_traces(model: Model) -> Iterator[str]:
-    """A queue's service time, where its Trace gives each customer's own."""
+    """Yields a warning for each queue whose `service` argument is ignored.
+
+    The argument is ignored if the queue's arrivals are a Trace with recorded service times.
+    """
     for i, queue in enumerate(model._queues):
         own, given = queue._arrivals, queue._given_service
         if isinstance(own, Trace) and own.service is not None and given is not None:
@@ -85,9 +101,10 @@ def _services_beside_traces(model: Model) -> Iterator[str]:
 
 
 def unused_arguments(model: Model, pair_times: bool = True) -> tuple[str, ...]:
-    """A message for the first argument of each kind that has no effect.
+    """The texts of warnings about arguments of a model that have no effect on its results.
 
-    Without `pair_times`, the switch-overs that the route happens not to use are passed over.
+    There is at most one warning for each cause. If `pair_times` is false, there is none about
+    switch-over times that are unused only because of the moves that this routing makes.
     """
     if model._plain:
         return ()

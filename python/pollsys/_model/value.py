@@ -1,4 +1,4 @@
-"""The base of every part of a model: an immutable value that its arguments define."""
+"""The base class of queues, distributions and other model parts, which are immutable values."""
 
 from __future__ import annotations
 
@@ -36,7 +36,10 @@ class ReadOnly(property, Generic[T]):
 
 
 def key_of(item: Any) -> Hashable:
-    """Nested tuples of plain values, which are equal exactly when the items are equal."""
+    """A hashable key for comparing parts of a model, or their arguments, by value.
+
+    The key is made of nested tuples. Two items are equal exactly when their keys are equal.
+    """
     if isinstance(item, Value):
         return type(item).__name__, key_of(item._arguments())
     if isinstance(item, np.ndarray):
@@ -70,7 +73,10 @@ class Value:
     _kind: ClassVar[str]  # the name of the class in model files, if it needs one
 
     def _arguments(self) -> dict[str, Any]:
-        """The keyword arguments that build an equal object. One that was left out may be None."""
+        """The keyword arguments with which the constructor would build an equal object.
+
+        An optional argument that was not given is either absent from the dict or None.
+        """
         raise NotImplementedError
 
     def __eq__(self, other: object) -> bool:
@@ -88,7 +94,10 @@ class Value:
 
 
 def kinds_of(base: type[Value]) -> dict[str, Any]:
-    """Every subclass that has a name in model files, by that name."""
+    """A dict from each `kind` that a model file can give, such as "limited", to its class.
+
+    It covers `base` and all its subclasses.
+    """
     kinds = {base._kind: base} if "_kind" in vars(base) else {}
     for subclass in base.__subclasses__():
         kinds |= kinds_of(subclass)

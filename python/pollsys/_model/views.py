@@ -1,6 +1,7 @@
-"""What the methods may know of a model's parts, beyond their public properties.
+"""Accessors through which solvers and simulators read the private data of a model's parts.
 
-Code outside this package uses these views, `Moments` and `Route`, and no private field.
+Code outside `pollsys._model` uses these accessors and the classes `Moments` and `Route`, and never
+reads a private attribute itself.
 """
 
 from __future__ import annotations
@@ -47,14 +48,21 @@ def index_of(model: Model, queue: int | str) -> int:
 
 
 def in_queue_order(model: Model, values: Any, name: str) -> Any:
-    """Puts a Series or dict that is labelled by queue in order. Other values pass unchanged."""
+    """Puts the values of a Series or dict keyed by queue in the order of the model's queues.
+
+    An argument of any other type is returned unchanged. `name` is its name in error messages.
+    """
     check_size(values, name, MAX_QUEUES)
     labelled = hasattr(values, "keys") or is_pandas(values)
     return QueueLookup(model._labels()).in_order(values, name) if labelled else values
 
 
 def filled_in(model: Model, values: Any, default: float) -> Any:
-    """Turns a dict by queue into a list, with `default` for gaps. Other values pass unchanged."""
+    """Turns a dict keyed by queue name or number into a list with an entry for every queue.
+
+    A queue that is not in the dict gets `default`. If `values` is no dict, it is returned
+    unchanged.
+    """
     if not isinstance(values, Mapping):
         return values
     given = {index_of(model, queue): value for queue, value in values.items()}
@@ -62,7 +70,10 @@ def filled_in(model: Model, values: Any, default: float) -> Any:
 
 
 def per_queue(model: Model, value: Any, name: str) -> Floats:
-    """A number for each queue, from a user's argument that may also be one number for all."""
+    """Converts a user's argument into an array with one number for each queue, in their order.
+
+    The argument may be one number for all queues, a sequence, or a Series or dict keyed by queue.
+    """
     value, n = in_queue_order(model, value, name), len(model._queues)
     given = check.real_array(value, name)
     values = check.array(np.full(n, given) if given.ndim == 0 else given, name)
@@ -86,18 +97,21 @@ def is_plain(model: Model) -> bool:
 
 
 def times_of(model: Model, server_only: bool = True) -> Iterator[tuple[int, str, Time]]:
-    """The model's distributions of times, each with its queue and the name of its argument.
+    """Yields (queue number, argument name, distribution) for each time in a model.
 
-    With `server_only`, they are the service, switch-over and set-up times. Otherwise they include
+    With `server_only`, it yields just the service, switch-over and set-up times. Otherwise it adds
     patiences, renewal interarrival times, and the times of the disciplines.
     """
     return model._times(server_only)
 
 
 def discipline_plan(queue: Queue, virtual_customers: bool) -> DisciplinePlan:
-    """A queue's discipline as the simulation engines read it.
+    """The name and parameters of a queue's service discipline, for the C++ simulators.
 
-    A virtual customer stands for one who is alone at the queue, so no limit on a visit binds it.
+    `virtual_customers` says that the queue has no arrivals, and that its wait is measured with
+    imaginary customers who need no service time. Each of them stands for a customer who is alone at
+    the queue, and whom no limit on a visit would hold back. The discipline is then replaced by
+    exhaustive service, unless it is globally gated or has a minimum visit time.
     """
     rule = rule_of(queue._discipline)
     acts = not virtual_customers or rule._minimum_stay() or queue._discipline == "globally-gated"
@@ -105,32 +119,51 @@ def discipline_plan(queue: Queue, virtual_customers: bool) -> DisciplinePlan:
 
 
 def visit_capacity(queue: Queue, load: float = 0, needed: float = 0) -> VisitCapacity | None:
-    """The services in a saturated visit to a queue, or None if no such number is known."""
+    """The mean and variance of the services in a visit to a queue that never runs empty.
+
+    The result is None if the discipline gives no known limit. `load` is the queue's own load. If
+    the mean has to be estimated, the estimate is refined until it is clearly above or below
+    `needed`, the mean number of services that arrive from one visit to the next.
+    """
     return rule_of(queue._discipline)._capacity(queue._service, load, needed)
 
 
 def routing_counterpart(model: Model) -> str:
-    """The name of the routing rule's counterpart in cpp/events/routing_rules.hpp."""
+    """The name of the C++ rule, in cpp/events/routing_rules.hpp, that does a model's routing.
+
+    It is "static" for a cycle, a polling table or Markov routing, which need no rule from that
+    file.
+    """
     return (model._routing or Routing)._counterpart
 
 
 def time_arguments(discipline: type[VisitRule]) -> tuple[str, ...]:
-    """The arguments of a discipline that are times."""
+    """The names of those constructor arguments of a service discipline that are times."""
     return discipline._time_arguments
 
 
 def arguments_of(part: Value) -> dict[str, Any]:
-    """The keyword arguments that build an equal part of a model. One left out may be None."""
+    """The keyword arguments that would rebuild a part of a model, such as a queue or a routing.
+
+    An optional argument that was not given is either absent from the dict or None.
+    """
     return part._arguments()
 
 
 def kind_of(part: Value | type[Value]) -> str | None:
-    """The name that model files give a part's class, if it needs one."""
+    """The `kind` that stands for a part's class in model files, such as "limited" for Limited.
+
+    It is None for a class, such as Queue, that is written without a `kind`.
+    """
     return getattr(part, "_kind", None)
 
 
 class TimeView:
-    """What the methods may know of a time. The members of `Time` that these call say more."""
+    """Gives solvers and simulators access to the private methods of a time distribution.
+
+    Most methods call the method of `Time` that has the same name after an underscore, and are
+    documented there.
+    """
 
     __slots__ = ("_time",)
 
@@ -165,7 +198,10 @@ class TimeView:
         )
 
     def relative_moment(self, order: int) -> float:
-        """E[(X / mean)**order], for a time whose density is held piecewise."""
+        """The moment E[(X / E[X])**order] of the time X.
+
+        X must be a `PiecewiseTime`: one whose density is approximated numerically, piece by piece.
+        """
         assert isinstance(self._time, PiecewiseTime)
         return self._time._relative_moment(order)
 
@@ -190,7 +226,11 @@ class TimeView:
 
 
 class StreamView:
-    """What the methods may know of a queue's own arrivals. The members of `Arrivals` say more."""
+    """Gives solvers and simulators access to the private data of one queue's arrival process.
+
+    Joint arrivals and transfers are not part of that process. Most methods call the method of
+    `Arrivals` that has the same name after an underscore, and are documented there.
+    """
 
     __slots__ = ("excess_dispersion", "process", "rate")
 
@@ -205,20 +245,25 @@ class StreamView:
         return isinstance(self.process, Modulated)
 
     def batches(self) -> tuple[Floats, Floats] | None:
-        """The batch sizes and their probabilities; None for single or slotted arrivals."""
+        """The possible sizes of an arriving batch, and their probabilities.
+
+        The result is None if customers arrive one at a time, or if the arrivals are Slotted.
+        """
         process = self.process
         together = isinstance(process, InBatches) and process._comes_together()
         return process._sizes() if isinstance(process, InBatches) and together else None
 
     def lattice(self) -> int:
-        """The greatest common divisor of the batch sizes."""
+        """The greatest common divisor of the sizes of arriving batches; 1 for single arrivals."""
         batches = self.batches()
         return 1 if batches is None else int(np.gcd.reduce(batches[0].astype(np.int64)))
 
     def phases(self) -> tuple[Floats, Floats, Floats]:
-        """A Poisson or modulated process as a MAP of batches: D0, D1 and the stationary phases.
+        """Poisson, MMPP or MAP arrivals as a Markovian arrival process: (D0, D1, phase law).
 
-        The diagonal of D0 is left at zero.
+        D1 has the rates of the transitions that bring a customer or a batch, and D0 has those that
+        bring nobody, with its diagonal left at zero. The third array is the stationary distribution
+        of the phase.
         """
         process, batches = self.process, self.batches()
         if isinstance(process, Modulated):
@@ -262,7 +307,10 @@ class StreamView:
         )
 
     def rate_variance(self) -> float:
-        """The variance of a modulated arrival rate over its mean; 0 for any other process."""
+        """For an MMPP or MAP, the variance of the phase's arrival rate divided by the mean rate.
+
+        It is 0 for any other arrival process.
+        """
         process = self.process
         if not isinstance(process, Modulated) or self.rate == 0:
             return 0.0
