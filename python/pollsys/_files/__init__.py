@@ -1,1 +1,1 @@
-"""Model files."""
+"""Reading and writing models as TOML files, and helpers for writing any file safely."""

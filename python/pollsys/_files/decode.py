@@ -1,4 +1,4 @@
-"""From the bytes of a file, however it was saved, to a TOML document."""
+"""Decoding the bytes of a model file, in UTF-8, UTF-16 or UTF-32, and parsing them as TOML."""
 
 from __future__ import annotations
 
@@ -48,7 +48,10 @@ def _text(data: bytes) -> str:
 
 
 def _comma_hint(number: str) -> str:
-    """Advice on a number with a comma, which in "1,200" may separate thousands or decimals."""
+    """The end of an error message, which says how to write a number that has a comma in TOML.
+
+    If the comma could separate either thousands or decimals, as in "1,200", it gives both forms.
+    """
     decimal = number.replace(".", "").replace(",", ".")
     if not COMMA_GROUPS.fullmatch(number):
         return f"; use a point for decimals, as in {decimal}"
@@ -57,7 +60,10 @@ def _comma_hint(number: str) -> str:
 
 
 def _hint(line: str) -> str:
-    """Advice on a line that is not valid TOML, if it shows one of the common mistakes."""
+    """Advice to append to the error message about a line of invalid TOML, or an empty string.
+
+    It recognises curly quotes, a comma in a number, a capitalised boolean and a no-break space.
+    """
     if re.search("[“”‘’„]", line):
         return "; use straight quotes"
     if number := re.search(r"=\s*(\d[\d.]*,\d[\d,.]*\d|\d[\d.]*,\d)", line):

@@ -1,4 +1,4 @@
-"""Making what was written survive a loss of power."""
+"""Flushing files and folders to the disk, so that what was written survives a loss of power."""
 
 from __future__ import annotations
 
@@ -19,9 +19,9 @@ def sync(file: IO[bytes]) -> None:
 
 
 def sync_folder_of(path: str) -> None:
-    """Waits until a new file's name, which its folder holds, is on the disk.
+    """Flushes the folder that holds `path` to the disk, so that a new file's name is not lost.
 
-    Windows cannot open a folder, and does not need this step.
+    Errors are ignored: Windows cannot open a folder, and does not need to flush it.
     """
     with suppress(OSError):
         folder = os.open(os.path.dirname(os.path.abspath(path)), os.O_RDONLY)

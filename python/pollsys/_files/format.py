@@ -1,4 +1,7 @@
-"""What reading and writing model files agree on. See docs/reference/model-files.md."""
+"""The version, size limit and `kind` names of model files, shared by their reader and writer.
+
+The format is described in docs/reference/model-files.md.
+"""
 
 from __future__ import annotations
 
@@ -23,9 +26,11 @@ Kinds = dict[str, Callable[..., Any]]  # the constructors of some parts, by thei
 
 @cache
 def kinds_by_key() -> dict[str, Kinds]:
-    """For each key whose value may be a table with a `kind`, the kinds that it may have.
+    """For each key of a model file that can hold an object, the constructors by `kind` name.
 
-    The kinds are found on first use, when the package has defined all of its classes.
+    For example, in `discipline = { kind = "limited", k = 3 }` the key "discipline" and the kind
+    "limited" lead to the class Limited. The classes are collected on first use, when the package
+    has defined all of them.
     """
     times, disciplines = kinds_of(Time) | {"fit": fit}, kinds_of(VisitRule)
     routings = {name: rule for name, rule in kinds_of(Routing).items() if name != "policy"}

@@ -1,4 +1,4 @@
-"""Keeping other sweeps away from a file."""
+"""A lock that keeps two parameter sweeps from writing to one checkpoint file at the same time."""
 
 from __future__ import annotations
 
@@ -21,11 +21,13 @@ if hasattr(os, "register_at_fork"):
 
 @contextmanager
 def claim(file: IO[bytes]) -> Iterator[bool]:
-    """Claims an open file for the length of the context. Yields False if it is already claimed.
+    """A context manager that locks an open file. It yields False if the file is already locked.
 
-    The lock is on a second file beside it. filelock closes that in forked children, so workers
-    that outlive a killed sweep do not keep it. Its fallback, a marker file, would outlive the
-    sweep, so a file system without locks or a read-only folder goes without a lock.
+    The lock is taken on a second file, whose name ends in ".lock". The filelock package closes that
+    file in forked children, so worker processes that outlive a killed parameter sweep do not keep
+    the lock. Where the system cannot lock, filelock could fall back on a marker file, but the
+    marker would remain after a kill. So on a file system without locks, or in a read-only folder,
+    the file is guarded only against a second claim from this process.
     """
     status = os.fstat(file.fileno())
     identity = status.st_dev, status.st_ino

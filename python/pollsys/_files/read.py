@@ -1,4 +1,7 @@
-"""Reading model files. Keys, kinds and disciplines may be in any letter case."""
+"""Reading a model from a TOML file.
+
+Keys, the values of `kind` and the names of disciplines may be in any letter case.
+"""
 
 from __future__ import annotations
 
@@ -24,7 +27,10 @@ from pollsys._model.routing.pairs import Pair
 
 @contextmanager
 def _within(place: str) -> Iterator[None]:
-    """Puts a place in the file, such as a queue or a key, before the message of any error."""
+    """A context manager that prefixes the message of a ModelError with a place in a model file.
+
+    The place is, for example, a queue or a key.
+    """
     try:
         yield
     except ModelError as error:
@@ -65,7 +71,7 @@ def _check_keys(table: Collection[str], known: Collection[str], needed: Collecti
 
 
 def _read_keys(build: Callable[..., Any]) -> tuple[list[str], list[str]]:
-    """The keys that a constructor takes, and those that it needs."""
+    """Two lists: the names of all a constructor's parameters, and of those without a default."""
     parameters = inspect.signature(build).parameters.values()
     return [p.name for p in parameters], [p.name for p in parameters if p.default is p.empty]
 
@@ -74,7 +80,11 @@ _keys: Callable[[Any], tuple[list[str], list[str]]] = cache(_read_keys)
 
 
 def _call(build: Callable[..., Any], table: dict[str, Any]) -> Any:
-    """Calls a constructor with the keys of a table, after building the parts nested in it."""
+    """Calls the constructor `build` with the entries of a TOML table as its keyword arguments.
+
+    Nested tables, such as that of a distribution, are turned into objects first. An unknown or
+    missing key raises ModelError.
+    """
     _check_keys(table, *_keys(build))
     for key, value in table.items():
         if isinstance(value, dict) and key in kinds_by_key():
@@ -84,7 +94,11 @@ def _call(build: Callable[..., Any], table: dict[str, Any]) -> Any:
 
 
 def _of_kind(table: dict[str, Any], kinds: Kinds) -> Any:
-    """Builds the part that a table's `kind` names, from its other keys."""
+    """Builds the object that a TOML table such as `{ kind = "limited", k = 3 }` describes.
+
+    The value of `kind` picks a constructor from `kinds`, and the remaining entries are its
+    arguments.
+    """
     if "kind" not in table:
         known = {"kind"}.union(*(_keys(build)[0] for build in kinds.values()))
         _check_keys(table, sorted(known), ["kind"])

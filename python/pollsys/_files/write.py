@@ -26,7 +26,7 @@ DEFAULTS = {"discipline": "exhaustive", "batch_size": 1, "gated": False}
 
 
 def _entries(item: Value) -> list[str]:
-    """The `key = value` lines of a part of a model."""
+    """The `key = value` lines of TOML that describe a part of a model, such as a queue."""
     kind = [f'kind = "{name}"'] if (name := kind_of(item)) else []
     return kind + [
         f"{key} = {toml_of(value)}"
@@ -36,7 +36,7 @@ def _entries(item: Value) -> list[str]:
 
 
 def toml_of(value: Any) -> str:
-    """An argument of any part of a model, as a TOML value."""
+    """The TOML text for a value in a model, such as a number, a matrix or a distribution."""
     if isinstance(value, Constant):
         return repr(value.mean)
     if isinstance(value, Value):
@@ -60,7 +60,7 @@ def toml_of(value: Any) -> str:
 
 
 def _version(model: Model) -> int:
-    """The earliest version of the format that can hold a model."""
+    """The earliest version of the model file format that can describe this model."""
     if is_plain(model):
         return 1
     needed = [
@@ -73,7 +73,7 @@ def _version(model: Model) -> int:
 
 
 def text_of(model: Model) -> str:
-    """The whole model file, as text."""
+    """The text of the TOML file that describes a model."""
     tables = [[f"version = {_version(model)}"]]
     if model.servers > 1:
         tables[0].append(f"servers = {model.servers}")
@@ -128,7 +128,11 @@ def write_model(model: Model, path: str | os.PathLike[str]) -> None:
 
 
 def _store(data: bytes, path: str) -> None:
-    """Writes a draft beside the file and then renames it, so that a crash loses nothing."""
+    """Writes `data` to a file so that a crash leaves either the old contents or the new ones.
+
+    It writes a temporary file in the same folder, and renames it. A pipe or a device is written to
+    directly.
+    """
     stream = os.path.abspath(path).startswith(("/dev/std", "/dev/fd/", "/proc/self/fd/"))
     if stream or (os.path.exists(path) and not os.path.isfile(path)):  # a pipe or a device
         with open(path, "ab") as file:
