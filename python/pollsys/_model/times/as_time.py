@@ -13,7 +13,11 @@ from pollsys._model.times.scipy_stats.variable import as_variable
 
 
 def _refuse_collection(value: Any, name: str) -> None:
-    """Raises the error for a collection given as a time, naming the class that would take it."""
+    """Raises ModelError for a list, array or dict given where one distribution is expected.
+
+    The message suggests the class that makes a distribution of it: `Empirical` for samples, or
+    `Discrete` for values with probabilities. `name` is the argument's name in the message.
+    """
     advice = "Empirical(samples)"
     if check.clock_kind(value):
         advice = 'Empirical(samples, unit="min"), say'
@@ -26,7 +30,11 @@ def _refuse_collection(value: Any, name: str) -> None:
 
 
 def as_time(value: Any, name: str) -> Time:
-    """The `Time` for a number, a SciPy distribution or a `Time`. `name` is for error messages."""
+    """Converts a number or a SciPy distribution to a `Time`, pollsys's type for distributions.
+
+    A number becomes a deterministic time, and a `Time` is returned as it is. Anything else raises
+    ModelError, with a message that calls the argument `name`.
+    """
     if isinstance(value, Time):
         return value
     if type(value) is not float and type(value) is not int:

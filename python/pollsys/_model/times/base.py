@@ -1,4 +1,7 @@
-"""The base classes of all distributions of times. docs/contributing.md says how to add one."""
+"""The base classes of the distributions of service, switch-over and other times.
+
+docs/contributing.md says how to add a distribution.
+"""
 
 from __future__ import annotations
 
@@ -23,9 +26,11 @@ NEGLIGIBLE_SCV = 1e-24
 
 
 class Origin(NamedTuple):
-    """The SciPy distribution that a time was made from, and the factors that have scaled it.
+    """The SciPy distribution that a time was converted from, and the factors that scaled it since.
 
-    Checkpoints of version 1 identify such a time by the way that their release converted it.
+    It is kept to resume parameter sweeps from checkpoint files in the old format, version 1. Those
+    files identify a SciPy distribution by what an earlier release of pollsys converted it to, so
+    that conversion has to be repeated on the original.
     """
 
     variable: Any
@@ -36,7 +41,9 @@ class Origin(NamedTuple):
 
 
 class Time(Value):
-    """The base of all distributions of times, for annotations and `isinstance`.
+    """The base class of the distributions of service, switch-over and other times.
+
+    Use it in type annotations and with `isinstance`.
 
     Every argument that takes a time also takes a number or a scipy.stats distribution.
 
@@ -75,7 +82,7 @@ class Time(Value):
         return False
 
     def _is_whole(self) -> bool:
-        """Whether the time takes only whole values."""
+        """Whether every value that this random time can take is an integer."""
         return self._is_constant() and self._mean.is_integer()
 
     def _has_moment(self, order: int) -> bool:
@@ -83,33 +90,46 @@ class Time(Value):
         return True
 
     def _moves_per_draw(self) -> float:
-        """The mean number of phase transitions that the simulator takes to draw one value."""
+        """The mean number of phase transitions that the simulator makes to draw one value.
+
+        It measures the cost of sampling a phase-type time, and is 0 for every other distribution.
+        """
         return 0.0
 
     def _lost_second_moment(self) -> float:
-        """The share of the second moment that the simulator's draws lack."""
+        """The fraction of the true second moment that is missing from the simulator's samples.
+
+        It is 0 unless the time is sampled from a table of quantiles, which cuts off the far tail.
+        """
         return 0.0
 
     def _points(self) -> tuple[Floats, Floats] | None:
-        """The ascending values and their probabilities; None unless there are finitely many."""
+        """The possible values of this time, in ascending order, and their probabilities.
+
+        The result is None if the time can take infinitely many values.
+        """
         return (np.array([self._mean]), np.ones(1)) if self._is_constant() else None
 
     def _lower_bound(self) -> float:
         """A value below which the time never falls, or only with a negligible probability.
 
-        This default is the Wilson-Hilferty quantile of a gamma time at nine standard deviations,
-        where the probability is about 1e-19.
+        A time with finitely many values gives the smallest. Otherwise, unless a subclass overrides
+        this method, the time is treated as gamma-distributed. The bound is then the Wilson-Hilferty
+        approximation of the quantile at about 1e-19, which is nine standard deviations of a normal.
         """
         if (points := self._points()) is not None:
             return float(points[0][0])
         return self._mean * max(1 - 3 * math.sqrt(self._scv), 0) ** 3
 
     def _gamma(self) -> tuple[float, float] | None:
-        """The shape and scale of a gamma time; None for any other time."""
+        """The shape and scale parameters if this time is gamma-distributed, and otherwise None."""
         return (1, self._mean) if self._is_exponential() else None
 
     def _discretisation(self) -> tuple[Floats, Floats]:
-        """Values and probabilities that roughly follow the distribution, far into its tail."""
+        """Returns the values and probabilities of a coarse discrete approximation of this time.
+
+        The values reach far into the upper tail, to show how large and how rare long times are.
+        """
         if (points := self._points()) is not None:
             return points
         if self._is_exponential():
@@ -117,11 +137,18 @@ class Time(Value):
         return self._random_discretisation()
 
     def _random_discretisation(self) -> tuple[Floats, Floats]:
-        """The discretisation of a continuous time that is not exponential."""
+        """Returns the values and probabilities of a coarse discrete approximation of this time.
+
+        Subclasses implement this method. It is called only for a continuous time that is not
+        exponential, because the base class handles discrete and exponential times itself.
+        """
         raise NotImplementedError
 
     def _law(self) -> TimeLaw:
-        """The description from which cpp/random/sampler.cpp draws this time."""
+        """Returns the distribution's name and parameters, from which the C++ sampler draws.
+
+        The sampler is in cpp/random/sampler.cpp.
+        """
         if self._is_constant():
             return TimeLaw("constant", [self._mean], None)
         if self._is_exponential():
@@ -129,11 +156,19 @@ class Time(Value):
         return self._random_law()
 
     def _random_law(self) -> TimeLaw:
-        """The sampler's description of a time that is neither constant nor exponential."""
+        """Returns the distribution's name and parameters, from which the C++ sampler draws.
+
+        Subclasses implement this method. It is called only for a time that is neither constant nor
+        exponential, because the base class handles those two cases itself.
+        """
         raise NotImplementedError
 
     def _transform(self, unit: float) -> Transform:
-        """The Laplace transform as cpp/exact/time_transform.hpp reads it, in this unit of time."""
+        """Describes the Laplace transform of X / unit, where X is this time, for the C++ solvers.
+
+        Returns the name of a kind of transform and its parameters, as listed in
+        cpp/exact/time_transform.hpp.
+        """
         if self._is_constant():
             return "atoms", [1, self._mean / unit]
         if self._is_exponential():
@@ -141,12 +176,16 @@ class Time(Value):
         return self._random_transform(unit)
 
     def _random_transform(self, unit: float) -> Transform:
-        """The Laplace transform of a time that is neither constant nor exponential."""
+        """Returns the kind and the parameters of the Laplace transform of this time over `unit`.
+
+        Subclasses implement this method. It is called only for a time that is neither constant nor
+        exponential, because the base class handles those two cases itself.
+        """
         raise NotImplementedError
 
 
 class PiecewiseTime(Time):
-    """A time whose Laplace transform has no closed form.
+    """The base class of the random times that have no closed form for their Laplace transform.
 
     The transform is computed from a piecewise-polynomial approximation of the density.
     """
@@ -154,7 +193,7 @@ class PiecewiseTime(Time):
     __slots__ = ()
 
     def _piecewise_density(self) -> PiecewiseDensity:
-        """The piecewise-polynomial approximation of the density."""
+        """Returns a piecewise-polynomial approximation of this time's probability density."""
         raise NotImplementedError
 
     def _relative_moment(self, order: int) -> float:
@@ -192,7 +231,10 @@ class Constant(Time):
 
 
 class TwoMoments(Time):
-    """A family of distributions whose parameters are the mean and the SCV."""
+    """The base class of the distributions that are specified by their mean and their SCV.
+
+    The SCV, or squared coefficient of variation, is the variance over the squared mean.
+    """
 
     __slots__ = ()
     _names: ClassVar[tuple[str, str]]  # the two arguments, as error messages call them
@@ -209,7 +251,10 @@ class TwoMoments(Time):
 
 
 def discretised_mixture(times: Sequence[Time], weights: Floats) -> tuple[Floats, Floats]:
-    """The coarse discretisation of a weighted mixture of times, with the largest value first."""
+    """Returns a coarse discrete approximation of the mixture of `times` with these `weights`.
+
+    The result is an array of positive values, the largest first, and an array of their weights.
+    """
     totals: dict[int, float] = {}  # by identity, so that a shared time is discretised only once
     for time, weight in zip(times, weights.tolist(), strict=True):
         totals[id(time)] = totals.get(id(time), 0) + weight

@@ -1,4 +1,4 @@
-"""Times that take finitely many values."""
+"""Distributions of times that take finitely many values: `Discrete` and `Empirical`."""
 
 from __future__ import annotations
 
@@ -21,14 +21,18 @@ MAX_COMPARED_VALUES = 8  # Up to this many values, comparisons draw faster than 
 
 
 class Atoms(Time):
-    """The base of the times that take finitely many values."""
+    """The base class of the distributions of times that take finitely many values (atoms)."""
 
     __slots__ = ("_atoms", "_masses")
     _atoms: Floats  # ascending, distinct
     _masses: Floats  # positive, and summing to one
 
     def _set_atoms(self, values: Floats, weights: Floats) -> None:
-        """Merges equal values, drops those of weight 0, and sets the mean and the SCV."""
+        """Stores the distribution that takes `values` with probabilities proportional to `weights`.
+
+        Equal values are merged, and values of weight 0 are dropped. The mean and the squared
+        coefficient of variation are stored too.
+        """
         possible = weights > 0
         self._atoms, index = np.unique(values[possible], return_inverse=True)
         self._masses = np.bincount(index, weights[possible]) / weights.sum()

@@ -1,6 +1,7 @@
 """Coarse discretisations of distributions: weighted values that reach far into the upper tail.
 
-They tell the simulator how large and how rare the rare events of a model are.
+The simulator uses them to estimate how large and how infrequent a model's rare events are, such as
+very long service times.
 """
 
 from __future__ import annotations
@@ -21,17 +22,21 @@ EXPONENTIAL_GRID = -np.log(GRID_TAILS)  # those quantiles for an exponential tim
 
 @lru_cache(maxsize=64)
 def gamma_grid(shape: float) -> Floats:
-    """The quantiles at GRID_TAILS of the gamma distribution with this shape and scale 1."""
+    """Returns 60 quantiles that discretise the gamma distribution with this shape and scale 1.
+
+    Their upper-tail probabilities, GRID_TAILS, are sqrt(2) / 2**k for k = 1, ..., 60.
+    """
     from scipy.special import gammainccinv
 
     return np.asarray(gammainccinv(shape, GRID_TAILS))
 
 
 def pool(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """Merges the positive values into classes about a fifth wide, and returns the largest first.
+    """Shortens a list of weighted values by merging values that differ by less than about 20%.
 
-    Each class keeps its total weight and its second moment. Values that are not positive are
-    dropped.
+    The values are put in bins whose edges are a factor 2**0.25 apart. Each bin becomes one value,
+    which keeps the bin's total weight and second moment. Values that are not positive are dropped.
+    Returns the merged values, the largest first, and their weights.
     """
     keep = (values > 1e-140) & (weights > 1e-140)
     values, weights = values[keep], weights[keep]

@@ -118,13 +118,21 @@ class Erlang(Gamma):
 
 
 class Fit(TwoMoments):
-    """A two-moment fit: a mixture of two Erlang (SCV < 1) or exponential (SCV > 1) times."""
+    """A phase-type time with a given mean and squared coefficient of variation (SCV).
+
+    It is a mixture of two Erlang times if the SCV is below 1, and of two exponential times if the
+    SCV is above 1.
+    """
 
     __slots__ = ()
     _kind = "fit"
 
     def _erlang(self) -> tuple[int, float, float]:
-        """The number of phases k, the probability of only k - 1, and the mean of one phase."""
+        """Returns the parameters (k, p, m) of the mixed Erlang fit, for an SCV below 1.
+
+        The time has k - 1 exponential phases with probability p, and k phases otherwise. Each phase
+        has mean m.
+        """
         scv = self._scv
         k = max(2, math.ceil((1 - 1e-12) / scv))
         p = (k * scv - math.sqrt(max(k * (1 + scv - k * scv), 0))) / (1 + scv)
@@ -132,7 +140,11 @@ class Fit(TwoMoments):
         return k, p, self._mean / (k - p)
 
     def _hyperexponential(self) -> tuple[float, float, float]:
-        """The probability of the long exponential time, its mean, and the short time's mean."""
+        """Returns the parameters (p, long, short) of the hyperexponential fit, for an SCV above 1.
+
+        The time is exponential with mean `long` with probability p, and with mean `short`
+        otherwise.
+        """
         p = 1 / ((self._scv + 1) * (1 + math.sqrt((self._scv - 1) / (self._scv + 1))))
         return p, self._mean / (2 * p), self._mean / (2 * (1 - p))
 

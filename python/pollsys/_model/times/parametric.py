@@ -54,7 +54,11 @@ class Lognormal(TwoMoments, PiecewiseTime):
 
     @staticmethod
     def _quantile(below: Floats, above: Floats, sigma: float) -> Floats:
-        """The quantiles for mean 1, from the probabilities `below` and `above` them."""
+        """Returns quantiles of the lognormal time X with mean 1 and Var[log X] = sigma**2.
+
+        For each quantile x, `below` holds P(X <= x) and `above` holds P(X > x). Both are given so
+        that neither tail loses precision.
+        """
         from scipy.special import ndtri
 
         normal = np.where(below < above, ndtri(below), -ndtri(above))
@@ -87,7 +91,10 @@ class Weibull(TwoMoments, PiecewiseTime):
     _kind = "weibull"
 
     def _scale_and_power(self) -> tuple[float, float]:
-        """The scale and the power for which the time is scale * E**power, with E exponential."""
+        """Returns this Weibull time's scale parameter, and `power`: 1 over its shape parameter.
+
+        The time is distributed as scale * E**power, where E is exponential with mean 1.
+        """
         from scipy.optimize import brentq
 
         def excess(power: float) -> float:
@@ -108,7 +115,11 @@ class Weibull(TwoMoments, PiecewiseTime):
 
     @staticmethod
     def _quantile(below: Floats, above: Floats, power: float) -> Floats:
-        """The quantiles for mean 1, from the probabilities `below` and `above` them."""
+        """Returns quantiles of the Weibull time with mean 1 and shape parameter 1 / `power`.
+
+        For each quantile x, `below` holds P(X <= x) and `above` holds P(X > x). Both are given so
+        that neither tail loses precision.
+        """
         exponential = np.where(below < above, -np.log1p(-below.clip(max=0.5)), -np.log(above))
         return np.asarray(exponential**power / math.gamma(1 + power))
 
@@ -164,7 +175,11 @@ class Pareto(PiecewiseTime):
 
     @staticmethod
     def _quantile(below: Floats, above: Floats, shape: float) -> Floats:
-        """The quantiles for mean 1, from the probabilities `below` and `above` them."""
+        """Returns quantiles of the Pareto time with mean 1 and tail index `shape`.
+
+        For each quantile x, `above` holds P(X > x). `below` holds P(X <= x), and is not needed
+        here.
+        """
         return np.asarray((1 - 1 / shape) * above ** (-1 / shape))
 
     def _piecewise_density(self) -> PiecewiseDensity:

@@ -56,11 +56,11 @@ class PhaseType(Time):
         self._scv = float(2 * self._time_in_phases() @ remaining / self._mean**2 - 1)
 
     def _start(self) -> Floats:
-        """The initial probabilities, normalised to remove any rounding in their sum."""
+        """The probabilities of starting in each phase, rescaled so that they sum to exactly 1."""
         return self._initial / float(self._initial.sum())
 
     def _time_in_phases(self) -> Floats:
-        """The mean total time that the chain spends in each phase."""
+        """The mean total time that the Markov chain spends in each phase before it is absorbed."""
         return np.linalg.solve(-self._generator.T, self._start()).astype(np.float64)
 
     def _arguments(self) -> dict[str, Any]:

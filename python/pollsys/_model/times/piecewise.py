@@ -23,20 +23,30 @@ TAIL_TOLERANCE = 1e-10  # the relative error that a fit may make in a tail proba
 
 
 def tail_levels(halvings: int, steps: int = STEPS_PER_HALVING) -> Floats:
-    """The tail probabilities of a quantile table, from 1/2 down, in equal steps per halving."""
+    """Returns the tail probabilities at which a table of quantiles is computed, from 1/2 down.
+
+    The probability is halved `halvings` times, and each halving is divided into `steps` equal
+    parts. With 2 halvings of 2 steps, the result is 1/2, 3/8, 1/4, 3/16, 1/8.
+    """
     step = np.arange(steps * halvings + 1)
     return np.asarray(np.ldexp(1 - step % steps / (2 * steps), -1 - step // steps))
 
 
 def _atom_rows(values: Floats, masses: Floats) -> Floats:
-    """The rows that represent atoms with these values and probabilities."""
+    """Encodes point masses as rows of the array that holds a piecewise-polynomial density.
+
+    A row holds the low end, the high end and the polynomial coefficients of one piece. For a point
+    mass, both ends are its value, and the constant coefficient is half its probability.
+    """
     return np.column_stack([values, values, masses / 2, np.zeros((len(values), TERMS - 1))])
 
 
 def quadrature(rows: Floats, cuts: Floats | None = None) -> tuple[Floats, Floats]:
-    """Gauss-Legendre nodes and weights for integrating a function against the density in `rows`.
+    """Returns Gauss-Legendre nodes and weights for expectations under a piecewise density.
 
-    The function must be smooth between the ascending `cuts`.
+    Each of the `rows` holds the two ends and the coefficients of one polynomial piece of the
+    density. E[f(X)] is then about `weights @ f(nodes)`, provided that f is smooth between the
+    ascending points `cuts`.
     """
     point = rows[:, 0] == rows[:, 1]
     wide, ends = rows[~point], rows[~point, :2].ravel()
@@ -52,10 +62,11 @@ def quadrature(rows: Floats, cuts: Floats | None = None) -> tuple[Floats, Floats
 
 
 def _fitted_pieces(x: Floats, mass: Floats, allowed: Floats) -> Iterator[Floats]:
-    """Yields polynomial pieces whose integral passes through the cumulative `mass` at each `x`.
+    """Yields the polynomial pieces of a density whose cdf fits the values `mass` at the points `x`.
 
-    A polynomial is fitted through both end points. If it misses any point by more than `allowed`,
-    the points are split in half and each half is fitted separately.
+    Each piece is an array of its two ends and its coefficients. The cdf is fitted by a polynomial
+    through the first and the last point. If that misses any point by more than `allowed`, the
+    points are split in half and each half is fitted separately.
     """
     row = np.zeros(2 + TERMS)
     row[:3] = x[0], x[-1], (mass[-1] - mass[0]) / 2
@@ -76,7 +87,11 @@ def _fitted_pieces(x: Floats, mass: Floats, allowed: Floats) -> Iterator[Floats]
 
 
 class PiecewiseDensity(NamedTuple):
-    """A density made of polynomial pieces and atoms, one in each row."""
+    """A probability density that is made of polynomial pieces and point masses.
+
+    Each of the `rows` holds the low end, the high end and the coefficients of one piece. A row with
+    equal ends is a point mass.
+    """
 
     rows: Floats
     mean_error: float  # the relative error in the fitted mean, which a rescaling has removed
@@ -86,17 +101,18 @@ class PiecewiseDensity(NamedTuple):
         return float(masses @ values**order)
 
     def scaled(self, factor: float) -> PiecewiseDensity:
-        """The density of the time multiplied by `factor`."""
+        """Returns the density of `factor` * X, where X is a random time with this density."""
         return self._replace(rows=self.rows * np.append([factor, factor], np.ones(TERMS)))
 
 
 def density_from_quantiles(
     tails: Floats, lower: Floats, upper: Floats, mean: float, noise: float = 0
 ) -> PiecewiseDensity:
-    """Fits a piecewise density with the given mean to a table of quantiles.
+    """Fits a piecewise-polynomial density with the given mean to a table of quantiles.
 
-    `lower` and `upper` are the quantiles at the lower and upper tail probabilities `tails`, and
-    `noise` is the error in those probabilities. An atom stands for each tail beyond the table.
+    For each probability p in `tails`, `lower` holds the p-quantile and `upper` the (1 -
+    p)-quantile. `noise` is the absolute error in those probabilities. Each tail beyond the table is
+    replaced by a point mass.
     """
     near = tails[tails > 2.0**-42]
     lower = np.append(upper[0], np.minimum(lower[1 : len(near)], upper[0]))[::-1] / mean
@@ -124,9 +140,10 @@ def density_from_quantiles(
 def family_density(
     quantile: Callable[[Floats, Floats, float], Floats], shape: float
 ) -> PiecewiseDensity:
-    """The piecewise density, with mean 1, of the member of a family that has this shape.
+    """Fits a piecewise-polynomial density to a distribution with mean 1 and a shape parameter.
 
-    The function `quantile` takes the probabilities below and above the quantiles, and the shape.
+    The distribution is given by its quantile function: `quantile(below, above, shape)` must return
+    the values x with P(X <= x) = below and P(X > x) = above.
     """
     tails = tail_levels(128, 4 * STEPS_PER_HALVING)
     return density_from_quantiles(

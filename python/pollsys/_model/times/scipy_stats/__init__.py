@@ -1,1 +1,1 @@
-"""Distributions of scipy.stats as times."""
+"""Support for scipy.stats distributions as service, switch-over and other times."""

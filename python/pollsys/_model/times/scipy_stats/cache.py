@@ -1,8 +1,10 @@
-"""A cache of converted SciPy distributions, as a sweep builds many queues from the same one.
+"""A cache of the SciPy distributions that have been converted to pollsys's `Time` objects.
+
+Conversion can be slow, and a parameter sweep builds many queues from one distribution.
 
 SciPy's objects can be changed in place, so the cache goes by their contents. A member of one of
-SciPy's own families is identified by its parameters. Any other distribution may depend on anything,
-so it is checked against a `Snapshot` of its values.
+SciPy's own families is identified by its parameters. A user-defined distribution may depend on
+anything, so its cdf or density is compared at a few points with the values that it had when cached.
 """
 
 from __future__ import annotations
@@ -27,13 +29,18 @@ _LOCK = threading.Lock()
 
 
 def _contents(array: NDArray[Any]) -> Hashable:
-    """A hashable copy of an array."""
+    """Returns an array's dtype, shape and data as a hashable tuple, for use in a cache key."""
     data = repr(array.tolist()) if array.dtype.hasobject else array.tobytes()
     return array.dtype, array.shape, data
 
 
 def _key(variable: Variable) -> Hashable:
-    """The cache key: the family, or the object's identity if it has none, and any parameters."""
+    """Returns the key under which the conversion of a SciPy distribution is cached.
+
+    For a frozen distribution, the key holds the parameters and the name of the family in
+    scipy.stats, or the object's `id` if the family is user-defined. For a random variable of
+    SciPy's newer interface, the key is just the object's `id`.
+    """
     if not isinstance(variable, Frozen):
         return id(variable.given)
     kind = variable.kind
@@ -45,7 +52,11 @@ def _key(variable: Variable) -> Hashable:
 
 
 def cached_time(variable: Variable, name: str) -> Time:
-    """The `Time` for a SciPy distribution, which is converted only if it is new or has changed."""
+    """Converts a SciPy distribution to a pollsys `Time`, or takes that from the cache.
+
+    The cached `Time` is used only if the distribution has not changed since it was converted.
+    `name` is the argument's name in error messages.
+    """
     key = _key(variable)
     with _LOCK:
         entry = _cache.get(key)

@@ -1,4 +1,4 @@
-"""Conversion of a SciPy distribution to a `Time`.
+"""Conversion of a SciPy distribution to a `Time`, which is pollsys's type for distributions.
 
 A distribution that pollsys has a class for becomes an object of that class, and a discrete
 distribution becomes a `Discrete`. Any other becomes a `Quantiles`, which keeps the moments for the
@@ -32,9 +32,11 @@ FAMILIES = {"gamma": Gamma, "erlang": Gamma, "lognorm": Lognormal, "weibull_min"
 
 
 def _discrete(variable: Variable, name: str) -> Discrete:
-    """The `Discrete` for a discrete variable, with a negligible upper tail cut off.
+    """Converts a discrete SciPy distribution to a `Discrete`, which has finitely many values.
 
-    The probabilities come from the pmf, because SciPy's tail need not be a step function.
+    A negligible upper tail is cut off, and ModelError is raised if the tail is too long for that.
+    The probabilities come from the pmf, because SciPy's survival function need not be a step
+    function.
     """
     if isinstance(variable, Frozen) and hasattr(variable.kind, "xk"):
         listed = variable.kind
@@ -68,7 +70,11 @@ def _discrete(variable: Variable, name: str) -> Discrete:
 
 
 def _built_in_time(variable: Variable, low: float, high: float) -> Time | None:
-    """The same distribution as one of pollsys's own classes, or None if there is no such class."""
+    """Returns the pollsys equivalent of a SciPy distribution, such as a `Gamma` for `stats.gamma`.
+
+    The result is None if pollsys has no class for the distribution. `low` and `high` are the ends
+    of its support.
+    """
     family = variable.family
     if family == "uniform":
         return Uniform(low, high)
@@ -86,7 +92,11 @@ def _built_in_time(variable: Variable, low: float, high: float) -> Time | None:
 
 
 def _support(variable: Variable, name: str) -> tuple[float, float]:
-    """The ends of the support. Raises an error unless this is one valid, nonnegative variable."""
+    """Returns the low and the high end of the support of a SciPy distribution.
+
+    Raises ModelError if the distribution can take negative values, has invalid parameters, or is an
+    array of distributions.
+    """
     low, high = variable.given.support()
     if np.ndim(low):
         raise ModelError(f"{name} must be one distribution, not an array of {np.size(low)}")
@@ -102,7 +112,10 @@ def _support(variable: Variable, name: str) -> tuple[float, float]:
 
 
 def _own_copy(variable: Variable) -> Variable:
-    """A copy that is safe from changes to the user's object, or the original if copying fails."""
+    """Returns a deep copy of a SciPy distribution, which later changes by the user cannot affect.
+
+    If the distribution cannot be copied, the original is returned.
+    """
     try:
         return type(variable)(copy.deepcopy(variable.given))
     except Exception:  # The object may hold a lock or a file.
@@ -112,7 +125,11 @@ def _own_copy(variable: Variable) -> Variable:
 def _table(
     variable: Variable, low: float, high: float, snapshot: Snapshot | None, name: str
 ) -> QuantileTable:
-    """The quantile table of a variable. Raises an error if it has changed since the snapshot."""
+    """Computes the table of quantiles from which the simulator samples a SciPy distribution.
+
+    This may happen long after the model was built. `snapshot` holds values of the distribution's
+    cdf or density from that time, and ModelError is raised if they have changed since.
+    """
     if snapshot is not None and not snapshot.matches(variable):
         raise ModelError(
             f"the distribution of {name} has changed since the model was built, through a global "
@@ -122,7 +139,12 @@ def _table(
 
 
 def _convert(variable: Variable, name: str) -> tuple[Time, Snapshot | None]:
-    """Does the work of `time_of`, without its handling of SciPy's warnings and errors."""
+    """Converts a SciPy distribution to a pollsys `Time`, letting SciPy's own errors through.
+
+    Returns the `Time` and a `Snapshot`: a record of the distribution's cdf or density at a few
+    points, by which to notice later changes. The snapshot is None if the parameters determine the
+    distribution.
+    """
     low, high = _support(variable, name)
     known = bool(variable.family) or hasattr(getattr(variable, "kind", None), "xk")
     if variable.discrete:
@@ -147,9 +169,11 @@ def _convert(variable: Variable, name: str) -> tuple[Time, Snapshot | None]:
 
 
 def time_of(variable: Variable, name: str) -> tuple[Time, Snapshot | None]:
-    """The `Time` for a SciPy distribution, and a snapshot by which to notice later changes.
+    """Converts a SciPy distribution to a pollsys `Time`, and raises ModelError if that fails.
 
-    The snapshot is None if the parameters determine the distribution.
+    Returns the `Time` and a `Snapshot`: a record of the distribution's cdf or density at a few
+    points, by which to notice later changes. The snapshot is None if the parameters determine the
+    distribution. SciPy's warnings are suppressed.
     """
     try:
         with quietly():

@@ -1,8 +1,8 @@
 """The moments of a continuous SciPy distribution, by numerical integration.
 
 SciPy's formulas may give a number for a moment that does not exist, and where SciPy has no formula
-it can take minutes. So the tail decides which moments exist, and the result of a formula is used
-only if it agrees with the integral.
+it can take minutes. So the rate at which the upper tail decays decides which moments exist, and a
+mean or variance from SciPy's formulas is used only if it agrees with the numerical integral.
 """
 
 from __future__ import annotations
@@ -26,7 +26,7 @@ POWER_MARGIN = 0.002  # A moment is finite only if the tail's power exceeds its 
 
 
 class VariableMoments(NamedTuple):
-    """The mean and the variance of a variable, and the number of its finite moments."""
+    """A distribution's mean and variance, and how many of its first four moments are finite."""
 
     mean: float
     variance: float
@@ -42,9 +42,11 @@ class PowerTail(NamedTuple):
 
 
 def _far_tail(variable: Variable, start: float, scale: float) -> PowerTail:
-    """Fits a power law to the tail, followed from `start` as far as SciPy's values are reliable.
+    """Fits a power law to the far upper tail of a SciPy distribution, and returns it.
 
-    A tail that falls faster than any power gets the mass 0.
+    The tail is evaluated at the points start + scale * (2**k - 1), for k = 0, 1, 2 and so on, for
+    as long as SciPy's values are reliable. If the tail falls faster than any power, the returned
+    power law has the probability mass 0.
     """
     name, min_value = ("pdf", 1e-100) if variable.has_density else ("sf", 1e-12)
     x, weight = np.zeros(0), np.zeros(0)
@@ -71,7 +73,10 @@ def _far_tail(variable: Variable, start: float, scale: float) -> PowerTail:
 
 
 def _integral(function: Callable[[Floats], Floats], a: float, b: float) -> Floats:
-    """The integral of `function` from a to b (row 0) and its error (row 1), for each order."""
+    """Integrates a function with three components from a to b, for the moments of order 0, 1 and 2.
+
+    Returns a 2 by 3 array, with the integrals in row 0 and their estimated errors in row 1.
+    """
     from scipy.integrate import cubature
 
     if not a < b:
@@ -87,9 +92,12 @@ def _integral(function: Callable[[Floats], Floats], a: float, b: float) -> Float
 def _moments_about_median(
     variable: Variable, cuts: Floats, scale: float, tail: PowerTail | None
 ) -> Floats:
-    """The moments E[Z**k] of Z = (X - median) / scale for k = 0, 1, 2, and their errors.
+    """Integrates the moments E[Z**k] of Z = (X - median) / scale, for k = 0, 1 and 2.
 
-    The integrals are taken between the `cuts`, and then over the unbounded `tail`, if there is one.
+    X is the random `variable`. Returns the moments in row 0 of an array, and their estimated errors
+    in row 1. The range of X is integrated piece by piece between the ascending points `cuts`, of
+    which `cuts[3]` is the median. If X is unbounded, `tail` is the power law fitted to its far
+    tail, and the range beyond the last cut is included too.
     """
     median = cuts[3]
 
@@ -97,7 +105,11 @@ def _moments_about_median(
         return z**ORDERS * variable.at("pdf", median + scale * z) * scale
 
     def by_cdf(z: Floats) -> Floats:
-        """The integrand by parts, which is bounded and continuous even if the density is not."""
+        """The integrands of E[Z**k], k = 0, 1, 2, after integration by parts, at the point z.
+
+        Z is the time, centred on its median and scaled. These integrands use the cdf, so they are
+        bounded and continuous even if the density is not.
+        """
         x = median + scale * z
         beyond = variable.at("sf", x) if z[0] > 0 else -variable.at("cdf", x)
         return ORDERS * z ** np.maximum(ORDERS - 1, 0) * beyond
@@ -129,7 +141,12 @@ def _moments_about_median(
 
 
 def _cuts_and_tail(variable: Variable, cuts: Floats, scale: float) -> tuple[Floats, PowerTail]:
-    """Extends the cuts, in bounded steps, to where the tail starts. Returns them and the tail."""
+    """Fits a power law to an unbounded distribution's tail, and splits up the range before it.
+
+    `cuts` are the ascending points at which the integrals for the moments are split. Points are
+    added beyond any gaps in the support, and so that the distance from the median grows by at most
+    a factor of 16 from one point to the next. Returns all the points, and the power law.
+    """
     median, further = cuts[3], [float(cuts[-1])]
     for _ in range(8):
         tail = _far_tail(variable, further[-1], max(scale, further[-1] - median))
@@ -144,7 +161,10 @@ def _cuts_and_tail(variable: Variable, cuts: Floats, scale: float) -> tuple[Floa
 
 
 def _mixture_moments(variable: Variable, name: str) -> VariableMoments:
-    """The moments of a scipy.stats.Mixture, from those of its components."""
+    """Computes the mean and variance of a scipy.stats.Mixture from those of its components.
+
+    The result also says how many of the first four moments are finite.
+    """
     parts = [Variable(part) for part in variable.given.components]
     ends = [part.given.support() for part in parts]
     found = [moments_of(x, a, b, name) for x, (a, b) in zip(parts, ends, strict=True)]
@@ -156,7 +176,12 @@ def _mixture_moments(variable: Variable, name: str) -> VariableMoments:
 
 
 def moments_of(variable: Variable, low: float, high: float, name: str) -> VariableMoments:
-    """The moments of a continuous variable on [low, high]. Errors call the variable `name`."""
+    """Computes the mean and variance of a continuous SciPy distribution with support [low, high].
+
+    The result also says how many of the first four moments are finite. If the mean is infinite or
+    the numerical integration fails, ModelError is raised, with a message that calls the
+    distribution `name`.
+    """
     if hasattr(variable.given, "components"):
         return _mixture_moments(variable, name)
     cuts = np.concatenate([[low], variable.at("ppf", LEVELS).clip(low, high), [high]])

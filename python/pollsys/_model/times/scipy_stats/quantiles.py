@@ -1,4 +1,7 @@
-"""Continuous times as tables of quantiles, so that the simulator never calls Python for a draw."""
+"""Continuous SciPy distributions, stored as tables of quantiles.
+
+The C++ simulator samples from a table by interpolation, so it never calls Python for a draw.
+"""
 
 from __future__ import annotations
 
@@ -21,16 +24,18 @@ from pollsys._model.times.discretisation import GRID_MASSES, GRID_TAILS
 from pollsys._model.times.piecewise import PiecewiseDensity, density_from_quantiles, tail_levels
 from pollsys._model.times.scipy_stats.variable import Variable, quietly
 
-TAILS = tail_levels(40)  # The layout that `quantiles` in cpp/random/sampler.cpp reads.
+# The tail probabilities of a quantile table, as `quantiles` in cpp/random/sampler.cpp expects them.
+TAILS = tail_levels(40)
 MAX_DENSITY_CALLS = 100_000  # An inversion that needs more calls is given up.
 
 QuantileTable: TypeAlias = tuple[Floats, Floats]  # the lower quantiles at TAILS, and the upper ones
 
 
 def mended(lower: Floats, upper: Floats) -> QuantileTable:
-    """The quantile table with each invalid entry replaced by the last valid quantile before it.
+    """Returns a table of quantiles with each invalid entry replaced by the last valid one.
 
-    Some distributions lose their far tails to rounding.
+    `lower` and `upper` hold the quantiles from the median out into the lower and the upper tail.
+    Rounding makes some distributions give NaN, infinite or negative quantiles far out in a tail.
     """
     return (
         np.fmin.accumulate(np.where(lower >= 0, lower, np.nan)),
@@ -39,13 +44,21 @@ def mended(lower: Floats, upper: Floats) -> QuantileTable:
 
 
 def _from_cdf(variable: Variable, low: float, high: float) -> QuantileTable:
-    """The quantile table by inverting the cdf at all levels at once, which SciPy's `ppf` cannot."""
+    """Computes a distribution's table of lower and upper quantiles by inverting its cdf.
+
+    All the quantiles are found in one vectorised root search, whereas SciPy's generic `ppf` finds
+    one at a time. `low` and `high` are the ends of the support.
+    """
     from scipy.optimize.elementwise import find_root
 
     median = float(variable.at("ppf", 0.5))
 
     def roots(name: str, cuts: Floats) -> Floats:
-        """Solves "cdf" or "sf" for TAILS, between `cuts` that lead out into the tail."""
+        """Returns the points at which the function `name`, "cdf" or "sf", takes the values TAILS.
+
+        TAILS is a fixed, descending array of tail probabilities. `cuts` are points that lead out
+        into that tail of the distribution, and each root is bracketed by two of them.
+        """
         tails = np.minimum.accumulate(np.nan_to_num(variable.at(name, cuts)))
         at = np.searchsorted(-tails, -TAILS).clip(1, len(cuts) - 1)
         bracket = np.sort([cuts[at - 1], cuts[at]], axis=0)
@@ -66,9 +79,10 @@ def _from_cdf(variable: Variable, low: float, high: float) -> QuantileTable:
 
 
 def _from_density(variable: Variable, low: float, high: float) -> QuantileTable | None:
-    """The quantile table by UNU.RAN's polynomial inversion of the density, or None if that fails.
+    """Computes a distribution's table of lower and upper quantiles from its density alone.
 
-    The method needs a bounded density without gaps.
+    It uses the polynomial inversion method of SciPy's UNU.RAN library, which needs a bounded
+    density without gaps in its support [low, high]. Returns None if that method fails.
     """
     from scipy.stats.sampling import NumericalInversePolynomial, UNURANError
 
@@ -99,7 +113,11 @@ def _from_density(variable: Variable, low: float, high: float) -> QuantileTable 
 
 
 def table_of(variable: Variable, low: float, high: float) -> QuantileTable:
-    """The quantile table of a continuous variable on [low, high], by the quickest method."""
+    """Returns the lower and upper quantiles of a continuous distribution on [low, high].
+
+    They are taken at the fixed tail probabilities TAILS. They come from the distribution's quantile
+    function if it has a formula for that, and otherwise from inverting its cdf or its density.
+    """
     with quietly():
         table = None
         if not variable.has_quantiles:
@@ -108,7 +126,11 @@ def table_of(variable: Variable, low: float, high: float) -> QuantileTable:
 
 
 class Quantiles(PiecewiseTime):
-    """A continuous time, given by its quantiles at fixed lower and upper tail probabilities."""
+    """A continuous distribution of a time, stored as its moments and a table of quantiles.
+
+    The table holds the p-quantile and the (1 - p)-quantile for a fixed list of probabilities p.
+    This class represents the SciPy distributions for which pollsys has no class of its own.
+    """
 
     __slots__ = ("_density", "_moments", "_origin", "_table")
     _kind = "quantiles"
@@ -128,7 +150,10 @@ class Quantiles(PiecewiseTime):
         make: Callable[[], QuantileTable],
         origin: Origin | None,
     ) -> Quantiles:
-        """A time whose table is made by `make` on first use. Formulas for means never use it."""
+        """Creates a `Quantiles` that calls `make` for its table of quantiles on first use.
+
+        The table can be slow to compute, and the formulas for mean waits need only the moments.
+        """
         time = cls.__new__(cls)
         time._set(mean, scv, moments, make, origin)
         return time
@@ -147,7 +172,7 @@ class Quantiles(PiecewiseTime):
             return lower, upper
 
         self._mean = check.positive(mean, "Quantiles mean")
-        self._moments = check.whole(moments, "Quantiles moments", 1, 4)  # the finite ones
+        self._moments = check.whole(moments, "Quantiles moments", 1, 4)  # how many are finite
         self._scv = check.number(scv, "Quantiles scv") if self._moments > 1 else math.inf
         self._table: Callable[[], QuantileTable] = cache(checked)
         self._origin = origin
@@ -169,7 +194,7 @@ class Quantiles(PiecewiseTime):
         return order <= self._moments
 
     def _sampled_table(self) -> tuple[Floats, float]:
-        """The table from which the simulator draws, and the second moment of those draws.
+        """Returns the table of quantiles that the simulator samples, and its second moment.
 
         Linear interpolation between quantiles misses the mean by about 1e-5, which a high load
         would magnify. So the table is scaled to have the true mean.
@@ -201,7 +226,11 @@ class Quantiles(PiecewiseTime):
         return self._density
 
     def _relative_moment(self, order: int) -> float:
-        """The moment E[(X / mean)**order], or NaN if the last quantile still adds much to it."""
+        """Returns the moment E[(X / mean)**order] of this time X, which may be infinite.
+
+        Above order 2, the moment is computed from the table of quantiles. The result is NaN if the
+        table's largest quantile contributes noticeably, as the tail beyond the table then matters.
+        """
         if self._moments < min(order, 4):
             return math.inf
         if order <= 2:

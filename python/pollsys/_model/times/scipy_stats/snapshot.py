@@ -1,4 +1,4 @@
-"""Detection of changes to a SciPy distribution, by its values at some fixed points."""
+"""Detects whether a SciPy distribution has changed, by evaluating it again at fixed points."""
 
 from __future__ import annotations
 
@@ -13,7 +13,10 @@ MAX_POINTS = 256
 
 
 class Snapshot:
-    """The values of a distribution at fixed points, which show whether it changes later."""
+    """A record of the cdf, pdf or pmf of a SciPy distribution at some fixed points.
+
+    Evaluating the distribution there again shows whether the user has changed it in the meantime.
+    """
 
     def __init__(self, variable: Variable, points: Floats) -> None:
         self._points = points
@@ -21,16 +24,28 @@ class Snapshot:
 
     @classmethod
     def around(cls, variable: Variable, mean: float, low: float) -> Snapshot:
-        """A snapshot around the mean of a continuous variable whose support starts at `low`."""
+        """Records the cdf or pdf of a continuous distribution at 16 points around its mean.
+
+        `low` is the low end of the distribution's support. The record serves to detect later
+        changes.
+        """
         return cls(variable, low + (mean - low) * MEAN_MULTIPLES)
 
     @classmethod
     def at_atoms(cls, variable: Variable, atoms: Floats) -> Snapshot:
-        """A snapshot of a discrete variable, at no more than MAX_POINTS of its values."""
+        """Records the pmf of a discrete distribution, so that later changes to it can be detected.
+
+        The pmf is evaluated at no more than MAX_POINTS of the distribution's possible values,
+        `atoms`.
+        """
         return cls(variable, atoms[:: 1 + len(atoms) // MAX_POINTS])
 
     def _read(self, variable: Variable) -> bytes | None:
-        """The variable's values at the points, and its support; None if SciPy cannot give them."""
+        """Evaluates a distribution's cdf, pdf or pmf at the points that this snapshot has stored.
+
+        Returns those values and the ends of the support as bytes, for comparison, or None if SciPy
+        raises an error.
+        """
         # The cdf is preferred, as it shows a change anywhere below the point. But if the class has
         # no formula for the cdf, each value would cost an integral.
         name = "cdf" if isinstance(variable, Frozen) and variable.has_cdf else "pdf"
@@ -42,5 +57,5 @@ class Snapshot:
             return None
 
     def matches(self, variable: Variable) -> bool:
-        """Whether the variable still has the values that the snapshot recorded."""
+        """Whether a distribution's cdf, pdf or pmf still has the values recorded earlier."""
         return self._read(variable) == self._values

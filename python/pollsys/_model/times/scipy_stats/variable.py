@@ -26,9 +26,11 @@ def quietly() -> Iterator[None]:
 
 
 class Variable:
-    """A random variable of SciPy's newer interface, such as `scipy.stats.Normal()`.
+    """A wrapper that gives every SciPy distribution the same methods.
 
-    SciPy derives each function for which such a variable has no formula.
+    This base class wraps a random variable of SciPy's newer interface, such as
+    `scipy.stats.Normal()`, for which SciPy itself derives any pdf, cdf or quantile function that
+    has no formula. The subclass `Frozen` wraps the distributions of the classic interface.
     """
 
     _METHOD_NAMES: ClassVar[dict[str, str]] = {"sf": "ccdf", "ppf": "icdf", "isf": "iccdf"}
@@ -41,7 +43,10 @@ class Variable:
         self.discrete = any(k.__name__ == "DiscreteDistribution" for k in type(given).__mro__)
 
     def at(self, name: str, x: Any) -> Floats:
-        """The values at `x` of the function `name`: "pdf", "pmf", "cdf", "sf", "ppf" or "isf"."""
+        """Evaluates one of the distribution's functions at the points `x`.
+
+        `name` says which function: "pdf", "pmf", "cdf", "sf", "ppf" or "isf".
+        """
         function = getattr(self.given, self._METHOD_NAMES.get(name, name))
         try:
             return np.asarray(function(x), dtype=np.float64)
@@ -49,23 +54,26 @@ class Variable:
             return np.asarray(np.vectorize(function, otypes=[np.float64])(x))
 
     def formula_moments(self) -> tuple[float, float] | None:
-        """SciPy's own mean and variance, or None if they would be slow to compute.
+        """Returns the mean and variance as SciPy computes them, or None if that would be slow.
 
         SciPy may give numbers even for moments that do not exist.
         """
         return float(self.given.mean()), float(self.given.variance())
 
     def without_shift(self) -> tuple[Variable, float]:
-        """A discrete variable as a variable on the whole numbers, and the shift added to it."""
+        """Returns this discrete distribution with its `loc` parameter set to 0, and that `loc`.
+
+        The returned distribution takes only integer values, even if `loc` is not an integer.
+        """
         return self, 0.0
 
     def advice(self) -> str:
-        """The advice that an error message gives if the variable takes negative values."""
+        """Returns advice on making this distribution nonnegative, to end an error message."""
         return "cut it off there with scipy.stats.truncate(X, lb=0)"
 
 
 class Frozen(Variable):
-    """A distribution of SciPy's classic interface, such as `scipy.stats.gamma(2)`."""
+    """A wrapper for a frozen distribution of SciPy's classic interface, like `stats.gamma(2)`."""
 
     _METHOD_NAMES: ClassVar[dict[str, str]] = {}
 
@@ -81,7 +89,7 @@ class Frozen(Variable):
         base = stats.rv_discrete if self.discrete else stats.rv_continuous
 
         def defines(*names: str) -> bool:
-            """Whether the distribution's class overrides any of these methods."""
+            """Whether the distribution's class overrides any of SciPy's generic methods `names`."""
             return any(getattr(type(self.kind), n, None) is not getattr(base, n) for n in names)
 
         self.has_density = self.discrete or defines("_pdf", "_logpdf")
@@ -123,7 +131,11 @@ class Frozen(Variable):
 
 
 def as_variable(value: Any, name: str) -> Variable | None:
-    """The `Variable` that wraps a scipy.stats distribution, or None for any other value."""
+    """Wraps a scipy.stats distribution in a `Variable`, and returns None for any other value.
+
+    A `Variable` gives SciPy's classic and newer distributions the same methods. A family without
+    its parameters, such as `scipy.stats.gamma`, raises a ModelError that calls it `name`.
+    """
     if hasattr(value, "iccdf") and hasattr(value, "support") and not isinstance(value, type):
         return Variable(value)
     stats = sys.modules.get("scipy.stats") if hasattr(value, "ppf") else None
