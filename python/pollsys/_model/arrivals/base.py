@@ -19,7 +19,9 @@ MAX_BATCH_SIZE = 10**9
 
 
 class Arrivals(Value):
-    """The base of the arrival processes of one queue, for annotations and `isinstance`.
+    """The base class of the processes by which customers arrive at one queue.
+
+    Use it in type annotations and with `isinstance`.
 
     Attributes
     ----------
@@ -42,11 +44,14 @@ class Arrivals(Value):
     customer_rate = ReadOnly[float]("The mean number of customers in a unit of time.")
 
     def _faster(self, factor: float) -> Arrivals:
-        """The same kind of process with `factor` times the customer rate; `factor` is positive."""
+        """Returns a copy of this arrival process with its rate multiplied by `factor` > 0."""
         raise NotImplementedError
 
     def _in_unit(self, ticks: int) -> Arrivals:
-        """The same process on a finer clock, on which one unit of time lasts `ticks` ticks."""
+        """Returns this arrival process expressed in a unit of time that is `ticks` times shorter.
+
+        With `ticks` = 60, for example, a process in minutes becomes the same process in seconds.
+        """
         return self._faster(1 / ticks)
 
     def _brings_any(self) -> bool:
@@ -54,35 +59,52 @@ class Arrivals(Value):
         return self._customer_rate > 0
 
     def _source(self) -> SourcePlan:
-        """The description from which the simulator draws these arrivals."""
+        """Returns the kind and the parameters of this arrival process, for the C++ simulator."""
         raise NotImplementedError
 
     def _relaxation_time(self) -> float:
-        """About how long the process takes to forget its hidden state."""
+        """Roughly how long the Markov chain that modulates the arrivals takes to forget its state.
+
+        It is 0 for an arrival process that no Markov chain modulates.
+        """
         return 0.0
 
     def _comes_together(self) -> bool:
-        """Whether customers can arrive in batches of more than one, in continuous time."""
+        """Whether this process has a batch size that can exceed one customer.
+
+        Slotted arrivals, in discrete time, do not count as batches even if a slot brings several.
+        """
         return False
 
     def _bursts_and_lulls(self) -> tuple[Floats, Floats]:
-        """The sizes and the rates of the events that disturb the flow of customers.
+        """Returns the sizes and the rates of the batches, bursts and long gaps in the arrivals.
 
-        A size is the change in the expected number of customers. It is positive for a batch or a
-        burst, and negative for a long gap.
+        The two arrays have an entry for each kind of event. Its size is the number of customers
+        that the event is expected to add to the average flow: positive for a batch or a burst, and
+        negative for a long gap. Its rate is the mean number of times that it occurs in a unit of
+        time.
         """
         return np.zeros(0), np.zeros(0)
 
     def _instants(self) -> Floats | None:
-        """The arrival times, or the possible gaps, if these are finitely many fixed numbers."""
+        """Returns the arrival times of a trace, or the possible interarrival times if they are few.
+
+        The second case is a renewal process whose interarrival time takes finitely many values.
+        Every other process gives None. The values show whether an arrival can coincide with another
+        event.
+        """
         return None
 
     def _moves_per_draw(self) -> float:
-        """The mean number of steps that the simulator takes for a customer; 0 if always few."""
+        """The simulator's cost of generating one arrival, as a mean number of elementary steps.
+
+        A step is a transition of a modulating Markov chain, a change of rate, or the draw of one
+        interarrival time. The result is 0 for a process that never needs many steps.
+        """
         return 0.0
 
     def _min_gap(self) -> float:
-        """A lower bound on the time between two successive customers."""
+        """A lower bound on the time between the arrivals of two successive customers."""
         return 0.0
 
     def _peak_rate(self) -> float:
@@ -90,23 +112,27 @@ class Arrivals(Value):
         return math.inf
 
     def _jitter(self) -> float:
-        """The length of time over which the instant of an arrival is smoothly spread.
+        """A rough measure of how unpredictable the instant of an arrival is, as a length of time.
 
-        It is 0 for arrivals at fixed instants, and infinite for Poisson arrivals.
+        For a continuous interarrival time it is about the standard deviation. It is 0 for arrivals
+        at fixed instants, and infinite for Poisson arrivals. If it is much longer than a cycle of
+        the idle server, arrivals can be taken to find the server at a random point of its cycle.
         """
         return 0.0
 
 
 class InBatches(Arrivals):
-    """A process whose customers may come in batches of independent sizes."""
+    """The base class of the arrival processes that can bring batches of i.i.d. sizes."""
 
     __slots__ = ("_batch",)
     batch = ReadOnly[Time | None]()
 
     def _set_batch(self, batch: Any, rate: float, scv: float) -> None:
-        """Checks the batch size, and sets the customer rate and the excess dispersion.
+        """Checks and stores the batch size, and computes the rate and the variability of arrivals.
 
-        `rate` is the rate of the batches, and `scv` is the SCV of the gaps between them.
+        `batch` is the distribution of the batch size, or None for single arrivals. `rate` is the
+        rate of the batches, and `scv` is the squared coefficient of variation of the times between
+        them. The variability is stored as the index of dispersion of the customer count, minus 1.
         """
         self._batch, self._customer_rate, self._excess_dispersion = None, rate, scv - 1
         if batch is None:
@@ -123,7 +149,7 @@ class InBatches(Arrivals):
         self._excess_dispersion = size._mean * (scv + size._scv) - 1
 
     def _sizes(self) -> tuple[Floats, Floats]:
-        """The batch sizes and their probabilities."""
+        """The possible batch sizes and their probabilities. Without batches, the size is 1."""
         return (self._batch and self._batch._points()) or (np.ones(1), np.ones(1))
 
     def _comes_together(self) -> bool:

@@ -78,7 +78,7 @@ class JointBatches(RefersToQueues):
             )
 
     def _rates(self) -> Floats:
-        """The rate of each kind of batch."""
+        """The Poisson arrival rate of each kind of batch: the total rate times its probability."""
         return self._probabilities * float(self._rate / self._probabilities.sum())
 
     def _arguments(self) -> dict[str, Any]:
@@ -92,6 +92,9 @@ class JointBatches(RefersToQueues):
         return type(self)(self._rate, self._sizes[:, order], self._probabilities)
 
     def _faster(self, factor: float) -> JointBatches:
-        """The same batches at `factor` times the rate, keeping any names of the queues."""
+        """Returns a copy of these batch arrivals with the arrival rate multiplied by `factor`.
+
+        If the user gave the queues by name, the copy refers to them by name too.
+        """
         given = self if self._origin is None else self._origin[0]
         return JointBatches(self._rate * factor, given._arguments()["sizes"], self._probabilities)

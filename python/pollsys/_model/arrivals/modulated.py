@@ -24,10 +24,12 @@ class Modulated(Arrivals):
     __slots__ = ("_chain", "_d0", "_d1")
 
     def _set_process(self, d0: Floats, d1: Floats, name: str) -> None:
-        """Checks the Markov chain, and sets the customer rate and the excess dispersion.
+        """Checks and stores the modulating Markov chain, and computes the arrival rate from it.
 
         `d0` has the transition rates without an arrival (its diagonal is ignored), and `d1` has the
-        transition rates with an arrival.
+        transition rates with an arrival. The long-run index of dispersion of the number of
+        arrivals, minus 1, is stored too. ModelError is raised if not all states of the chain
+        communicate.
         """
         self._d0, self._d1 = chains.off_diagonal(d0), d1
         state = chains.neglected_state(self._d0 + d1)
@@ -49,8 +51,8 @@ class Modulated(Arrivals):
         excess = self._chain.excess(self._state_rates())
         flows = self._chain.stationary[:, None] * (self._d0 + self._d1)
         sizes, rates = (excess - excess[:, None])[flows > 0], flows[flows > 0]
-        # The long bursts do the harm, so each burst gets an exponentially distributed size. Bursts
-        # with similar mean sizes are pooled first.
+        # The unusually long bursts cause the long waits, so each burst gets an exponentially
+        # distributed size in place of its mean. Bursts with similar mean sizes are merged first.
         up = sizes > 0
         means, pooled = pool(sizes[up], rates[up])
         return (
@@ -65,7 +67,7 @@ class Modulated(Arrivals):
         return 1 / self._peak_rate()
 
     def _window_excess_dispersion(self, window: float) -> float:
-        """The index of dispersion of the number of arrivals in a window of time, minus 1."""
+        """Returns Var[N] / E[N] - 1 for the number N of arrivals in a time of length `window`."""
         from scipy.linalg import expm
 
         rate, n = self._customer_rate, len(self._d1)
@@ -91,7 +93,11 @@ class Modulated(Arrivals):
 
 
 def _check_rows(sums: Floats, scale: Floats, name: str) -> None:
-    """Raises an error unless each row sum of a generator is 0, to within rounding at `scale`."""
+    """Raises ModelError unless the row `sums` of a Markov chain's generator are all 0.
+
+    A sum may differ from 0 by a small fraction of that row's entry in `scale`, to allow for
+    rounding.
+    """
     wrong = abs(sums) > check.SUM_TOLERANCE * abs(scale)
     if wrong.any():
         row = wrong.argmax()

@@ -56,5 +56,5 @@ class Poisson(InBatches):
 
 
 def exponential_gaps(rate: float) -> TimeLaw:
-    """The sampler's description of the interarrival times of a Poisson process."""
+    """Returns the exponential interarrival time with this rate, as the C++ sampler takes it."""
     return TimeLaw("exponential", [1 / rate], None)

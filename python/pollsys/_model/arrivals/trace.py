@@ -1,4 +1,4 @@
-"""Arrivals that are replayed from a record."""
+"""Trace-driven arrivals, which are replayed from a record of arrival times."""
 
 from __future__ import annotations
 
@@ -18,7 +18,11 @@ from pollsys._sizes import check_size
 
 
 def _without_masked(times: Any, service: Any) -> tuple[Any, Any]:
-    """The arrival times and their matching services, less the customers whose time is masked."""
+    """Returns a trace's arrival times and service times, without the masked customers.
+
+    A customer is dropped if `times` is a NumPy masked array that masks that customer's arrival
+    time. Two pandas Series are first matched by their index, and unequal lengths raise ModelError.
+    """
     if is_pandas(times):
         service = aligned(service, 0, times.index, "Trace service", "the rows of times")
     try:
@@ -35,9 +39,11 @@ def _without_masked(times: Any, service: Any) -> tuple[Any, Any]:
 
 
 def _order_advice(kind: str, has_services: bool) -> str:
-    """The requirement and the advice in the error for arrival times that are out of order.
+    """Returns the end of the error message for a trace whose arrival times are out of order.
 
-    Sorting is not always the remedy: the times may span several days, or a change of the clocks.
+    The text follows "must be", and includes advice that depends on the `kind` of the times. Sorting
+    is not always the remedy: times of day may span several days, and time stamps may span the end
+    of daylight saving time.
     """
     advice = "sort them"
     if has_services:

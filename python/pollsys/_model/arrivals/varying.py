@@ -69,7 +69,10 @@ class VaryingPoisson(Arrivals):
         return {"times": self._times, "rates": self._rates, "period": self._period}
 
     def _faster(self, factor: float) -> Arrivals:
-        """The process with every rate multiplied by `factor`, and the same times of change."""
+        """Returns a copy with every arrival rate multiplied by `factor`.
+
+        The times at which the rate changes stay as they are.
+        """
         return VaryingPoisson(self._times, self._rates * factor, self._period)
 
     def _in_unit(self, ticks: int) -> Arrivals:
