@@ -1,1 +1,1 @@
-"""Durations and time stamps, read as numbers in the model's unit of time."""
+"""Conversion of the user's durations and time stamps to numbers in the model's unit of time."""

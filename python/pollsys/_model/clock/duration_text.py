@@ -1,6 +1,7 @@
 """Strict parsing of durations and times of day from text.
 
-pandas skips what it does not understand in a duration, so that "0,5 min" would be five minutes.
+The parser of pandas is not used, because it skips characters that it does not understand: it would
+read "0,5 min" as five minutes.
 """
 
 from __future__ import annotations
@@ -35,14 +36,21 @@ _CLOCK = re.compile(
 
 
 def _clock_length(clock: re.Match[str], hours: int) -> int:
-    """Returns the nanoseconds in `hours` hours and the minutes and seconds of a matched clock."""
+    """Converts a regular-expression match of text such as "08:15:30.5" to nanoseconds.
+
+    The minutes and seconds come from the match `clock`. The `hours` are passed separately, because
+    the caller has adjusted them for AM or PM, or for a number of days.
+    """
     fraction = int((clock["fraction"] or "").ljust(9, "0")[:9])
     seconds = int(clock["seconds"] or 0)
     return hours * HOUR + int(clock["minutes"]) * MINUTE + seconds * SECOND + fraction
 
 
 def time_of_day(text: str) -> int | None:
-    """Returns the nanoseconds from midnight to a time such as "08:15:30" or "8:15 PM", or None."""
+    """Parses a time of day such as "08:15:30" or "8:15 PM" into nanoseconds since midnight.
+
+    Returns None if the text is not a time of day.
+    """
     if (clock := _CLOCK.fullmatch(text)) is None or clock["days"]:
         return None
     hours = int(clock["hours"])
@@ -54,9 +62,10 @@ def time_of_day(text: str) -> int | None:
 
 
 def duration(text: str) -> int | None:
-    """Returns the nanoseconds in a duration such as "1h 30min" or "2 days 01:30:00", or None.
+    """Parses a duration such as "1h 30min" or "2 days 01:30:00" into nanoseconds.
 
-    "01:30" gives None, as it may count hours or minutes. So do months, which differ in length.
+    Returns None if the text is not a duration or is ambiguous. For example, "01:30" may be hours
+    and minutes or minutes and seconds, and months differ in length.
     """
     if (clock := _CLOCK.fullmatch(text)) is not None:
         if clock["am_pm"] or not clock["seconds"]:

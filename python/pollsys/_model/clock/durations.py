@@ -19,7 +19,10 @@ from pollsys._model.clock.time_column import NUMBER, CellError, Times, in_pandas
 
 
 def divided(lengths: Any, unit: Any, name: str) -> Floats:
-    """Divides durations by the model's unit of time, which is a word or a duration."""
+    """Converts the durations `lengths` to floats, by dividing them by the model's unit of time.
+
+    `unit` is a word such as "min", or a positive duration. Anything else raises ModelError.
+    """
     import pandas as pd
 
     length: Any = None
@@ -39,7 +42,12 @@ def divided(lengths: Any, unit: Any, name: str) -> Floats:
 
 
 def read(values: Any, name: str, as_lengths: bool = False) -> Times:
-    """Reads an argument that holds times. An error names the position of the first bad one."""
+    """Parses an argument that holds numbers, durations, times of day or time stamps.
+
+    Returns the values and their kind, as `Times`. With `as_lengths`, "00:01:30" is a duration and
+    not a time of day. A value that cannot be read raises ModelError, with the argument's `name` and
+    the value's position.
+    """
     try:
         return read_times(values, as_lengths=as_lengths)
     except CellError as error:
@@ -47,7 +55,11 @@ def read(values: Any, name: str, as_lengths: bool = False) -> Times:
 
 
 def in_units(times: Times, unit: Any, name: str) -> Any:
-    """Converts durations to numbers in the model's unit. Plain numbers stay as they are."""
+    """Converts durations to numbers in the model's unit of time, which is `unit`.
+
+    Plain numbers are returned as they are. Time stamps, or durations without a `unit`, raise
+    ModelError.
+    """
     if times.kind == NUMBER:
         return times.values
     if times.kind == STAMP:
@@ -61,9 +73,12 @@ def in_units(times: Times, unit: Any, name: str) -> Any:
 
 
 def check_needed(unit: Any, name: str, *given: Times) -> None:
-    """Refuses a unit that would have no effect, because all the times are plain numbers."""
+    """Raises ModelError if the user gave a `unit` of time although all times are plain numbers.
+
+    The unit serves only to convert durations and time stamps, so it would have no effect.
+    """
     if unit is not None and all(times.kind == NUMBER for times in given):
-        check.real_array(given[0].values, name)  # Text that cannot be read is another fault.
+        check.real_array(given[0].values, name)  # Unreadable text gets its own error first.
         raise ModelError(
             f"{name} holds plain numbers, which are in the model's unit already; leave out "
             f"unit={check.show(unit)}, or pass durations. If the numbers stand for dates, such as "
@@ -72,10 +87,13 @@ def check_needed(unit: Any, name: str, *given: Times) -> None:
 
 
 def _readings(start: str, first: Any) -> tuple[list[Any], bool]:
-    """Returns the stamps that the text of a start may mean, and whether it was parsed strictly.
+    """Parses the text that gives the start of a record of arrivals, which may be ambiguous.
 
-    `first` is the earliest of the times that count from the start. It supplies the date if the
-    start is only a time of day.
+    Returns a list of the time stamps that the text may mean ("03/04/2024" has two), and a flag. The
+    flag is false if the text matched no known date format, so that it had to be guessed.
+
+    `first` is the earliest time stamp in the record. It supplies the date if the text is only a
+    time of day.
     """
     import pandas as pd
 
@@ -94,14 +112,19 @@ def _readings(start: str, first: Any) -> tuple[list[Any], bool]:
         local = (first.tz_convert(zone) if zone and first.tzinfo else first).tz_localize(None)
         readings = [local.normalize() + pd.Timedelta(clock, "ns")]
     elif not readings:
-        with warnings.catch_warnings(action="ignore"):  # The caller says how it was read.
+        with warnings.catch_warnings(action="ignore"):  # The caller gives its own warning.
             # pandas would turn the sign of "GMT+0200" round, but not that of "+0200".
             readings = [pd.Timestamp(re.sub(r"(?i)(UTC|GMT)\s*(?=[-+])|\(.*\)$", " ", text))]
     return [x.tz_localize(zone) if zone else x for x in readings], is_strict
 
 
 def _start_stamp(start: Any, times: Times, name: str) -> Any:
-    """Returns the start as a pandas Timestamp, which has a zone if and only if the times have."""
+    """Converts `start`, the instant from which the stamps `times` count, to a pandas Timestamp.
+
+    The result has a time zone if and only if `times` have one; ModelError is raised if that cannot
+    be arranged. For ambiguous text, the latest meaning that is not after the first of the `times`
+    is taken, with a warning.
+    """
     import pandas as pd
 
     first, label = times.stamps().min(), f"the start of {name}"
@@ -129,7 +152,11 @@ def _start_stamp(start: Any, times: Times, name: str) -> Any:
 
 
 def _exact_array(values: Any) -> Any:
-    """Returns numbers as an array in which large integers, even Decimals, keep every digit."""
+    """Converts numbers to an array, without rounding large integers to floats.
+
+    Whole numbers that are given as Decimals, or as a mix of Decimals and ints, become 64-bit
+    integers if they fit.
+    """
     cells = np.asarray(values)
     if cells.dtype == object and all(isinstance(x, int | Decimal) for x in cells.flat):
         integers = [int(x) for x in cells.flat]
@@ -139,7 +166,11 @@ def _exact_array(values: Any) -> Any:
 
 
 def numbers_since(values: Any, start: Any, name: str) -> Floats:
-    """Subtracts a start from plain numbers, without losing digits to large values."""
+    """Returns `values` minus `start` as floats, for times that are plain numbers.
+
+    The times may be huge, as Unix times are. So integers are subtracted exactly, and the
+    differences of floats are rounded to the decimals that the floats can hold.
+    """
     numbers = check.array(values, name, signed=True)
     origin = float(check.array([start], f"the start of {name}", signed=True)[0])
     if origin == 0:
@@ -155,7 +186,11 @@ def numbers_since(values: Any, start: Any, name: str) -> Floats:
 
 
 def since(times: Times, start: Any, unit: Any, name: str) -> Floats:
-    """Converts times of any kind to numbers that count from `start`, in the model's unit."""
+    """Returns the time from `start` to each of the `times`, as floats in the time unit `unit`.
+
+    The `times` may be plain numbers, durations, times of day or time stamps. `name` is the
+    argument's name in error messages.
+    """
     if times.kind != STAMP:
         values, label = in_units(times, unit, name), f"the start of {name}"
         if times.kind != NUMBER and (isinstance(start, str) or check.clock_kind(start)):

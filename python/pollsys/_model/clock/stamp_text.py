@@ -1,8 +1,9 @@
 """Strict parsing of time stamps from text.
 
-pandas guesses: it reads "03/04/2024" with the month first, and "UTC-5" as five hours ahead of UTC.
-Here an explicit format is worked out from one cell, and pandas parses all the cells that have just
-that format. This is repeated for the cells that remain.
+Left to itself, pandas guesses: it reads "03/04/2024" with the month first, and "UTC-5" as five
+hours ahead of UTC. So this module works out an explicit format from one string in a column, and has
+pandas parse all the strings that have exactly that format. It repeats this for the strings that
+remain.
 """
 
 from __future__ import annotations
@@ -41,7 +42,7 @@ _ISO_TIMES = {2: "%H", 4: "%H%M", 6: "%H%M%S"}  # by the number of digits, as in
 
 
 class Layout(NamedTuple):
-    """The way in which a time stamp is written."""
+    """The format in which a time stamp is written: a `strptime` format, and any time zone."""
 
     format: str  # the `strptime` format of the text before the zone
     suffix: str  # the text of the zone
@@ -49,7 +50,10 @@ class Layout(NamedTuple):
 
 
 def split_zone(text: str) -> tuple[str, datetime.timezone | None]:
-    """Returns the text before a final zone such as "Z", "+01:00" or "UTC-5", and that zone."""
+    """Splits a trailing time zone such as "Z", "+01:00" or "UTC-5" off the text of a time stamp.
+
+    Returns the text before the zone, and the zone, which is None if the text has none.
+    """
     found = _ZONE.search(text)
     assert found is not None  # Every part of the pattern is optional.
     before = text[: found.start()]
@@ -67,9 +71,11 @@ def _clock_format(clock: str) -> str:
 
 
 def _number_formats(digits: list[int], named_month: bool, dayfirst: bool | None) -> list[str]:
-    """Returns the format of each number in a date, judged by how many digits each has.
+    """Returns the `strptime` code, such as "%Y" or "%d", for each number in the text of a date.
 
-    The list is empty if the numbers make no date.
+    `digits` holds how many digits each number has, so [4, 2, 2] for "2024-04-30". `named_month`
+    says that the month is written as a word, and `dayfirst` that the day precedes the month (None
+    if that is unknown). The result is empty if the numbers make no date.
     """
     if named_month:
         if digits.count(4) == 1 and len(digits) <= 2:
@@ -87,7 +93,11 @@ def _number_formats(digits: list[int], named_month: bool, dayfirst: bool | None)
 
 
 def layout_of(text: str, dayfirst: bool | None) -> Layout | None:
-    """Returns the layout of a time stamp, or None if the text does not look like one."""
+    """Works out the `strptime` format and the time zone of a time stamp that is given as text.
+
+    Returns None if the text does not look like a time stamp. `dayfirst` says whether a date such as
+    "03/04/2024" has the day first; if `dayfirst` is None, a date of that form gives None too.
+    """
     if len(text) > _MAX_STAMP_LENGTH:
         return None
     before, zone = split_zone(text)
@@ -115,12 +125,18 @@ def layout_of(text: str, dayfirst: bool | None) -> Layout | None:
 
 
 def has_year_last(cells: list[str]) -> bool:
-    """Whether any cell has a date such as "03/04/2024", whose order must be known to read it."""
+    """Whether any of the strings has a numeric date that ends in its year, such as "03/04/2024".
+
+    To read a date of that form, one must know whether the day or the month comes first.
+    """
     return any(layout_of(cell, True) and not layout_of(cell, None) for cell in cells)
 
 
 class DayOrderError(ValueError):
-    """Dates do not show whether the day or the month comes first. The text is part of a message."""
+    """Raised if a column of dates does not show whether the day or the month comes first.
+
+    Its text, such as "has dates such as ...", is meant to follow the column's name in a message.
+    """
 
     def __init__(self, *dates: str) -> None:
         self.dates = dates  # one date that can be read in two ways, or two dates that disagree
@@ -131,9 +147,11 @@ class DayOrderError(ValueError):
 
 
 def day_first(cells: list[str]) -> bool | None:
-    """Whether dates such as "13/04/2024" have the day first, judged by the days beyond 12.
+    """Whether a column of dates such as "13/04/2024" has the day before the month.
 
-    The result is None if there are no such dates. DayOrderError is raised if they leave it open.
+    The order is inferred from numbers above 12, which cannot be months. The result is None if no
+    date has this form. DayOrderError is raised if the dates leave the order open, or contradict
+    each other.
     """
     # Most dates open their cell, and then there are few different beginnings to look at.
     beginnings = {cell[:_DATE_LENGTH] for cell in cells}
@@ -156,7 +174,10 @@ def day_first(cells: list[str]) -> bool | None:
 
 
 def _parse(cells: NDArray[Any], layout: Layout) -> NDArray[np.datetime64]:
-    """Parses the cells that have this layout, in UTC if it has a zone. The others become NaT."""
+    """Parses strings as time stamps with the `strptime` format and the time zone in `layout`.
+
+    A string that does not match gives NaT. If the layout has a time zone, the results are in UTC.
+    """
     import pandas as pd
 
     if suffix := layout.suffix:
@@ -171,10 +192,11 @@ def _parse(cells: NDArray[Any], layout: Layout) -> NDArray[np.datetime64]:
 
 
 def read_stamps(cells: NDArray[Any], dayfirst: bool | None) -> tuple[NDArray[Any], NDArray[Any]]:
-    """Parses an array of text, whose cells may have several layouts, as time stamps.
+    """Parses an array of strings as time stamps, which need not all have the same format.
 
-    Returns the stamps and the zone of each, which may be None. A stamp with a zone is given in UTC,
-    and a cell that is no stamp becomes NaT.
+    Returns an array of the stamps, and an array of their time zones (None for no zone). A stamp
+    with a zone is converted to UTC, and a string that is not a time stamp gives NaT. `dayfirst`
+    says how to read a date such as "03/04/2024", which gives NaT if `dayfirst` is None.
     """
     values, zones = np.full(len(cells), "NaT", "datetime64[ns]"), np.full(len(cells), None)
     unread = np.arange(len(cells))

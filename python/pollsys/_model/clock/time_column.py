@@ -1,4 +1,8 @@
-"""Reading a list, array or column of times into one plain form, whatever type it came in."""
+"""Reads a list, array or column of numbers, durations, times of day or time stamps.
+
+The input may hold text, or Python, NumPy, pandas, Polars or Arrow types. The result is always a
+`Times`: the values, and which of those four kinds they are.
+"""
 
 from __future__ import annotations
 
@@ -30,7 +34,10 @@ class Times(NamedTuple):
     zones: frozenset[datetime.tzinfo] = frozenset()
 
     def stamps(self) -> Any:
-        """Returns time stamps as a DatetimeIndex in their zone, or in UTC if they had several."""
+        """Returns the values, which must be time stamps, as a pandas DatetimeIndex.
+
+        The index is in the stamps' own time zone, or in UTC if they came in several zones.
+        """
         import pandas as pd
 
         index = pd.DatetimeIndex(self.values, tz="UTC" if self.zones else None)
@@ -38,7 +45,11 @@ class Times(NamedTuple):
 
 
 class CellError(ModelError):
-    """The cells that the mask `bad` marks cannot be read. The caller adds where they are."""
+    """Raised if some entries of a column of times cannot be read. The mask `bad` marks them.
+
+    The message says only what is wrong. The code that catches the error adds the column's name and
+    the position of the entry.
+    """
 
     def __init__(self, bad: NDArray[np.bool_], fault: str) -> None:
         super().__init__(fault)
@@ -46,7 +57,11 @@ class CellError(ModelError):
 
 
 def plain_column(column: pd.Series[Any]) -> pd.Series[Any]:
-    """Returns a column without categories, Arrow types or masks. Integers keep every digit."""
+    """Converts a Series with a categorical, Arrow, nullable or sparse dtype to a NumPy dtype.
+
+    Integers with missing values become Python objects and not floats, so that no digit is lost.
+    Time stamps keep their time zone.
+    """
     import pandas as pd
 
     if isinstance(column.dtype, pd.ArrowDtype):
@@ -68,7 +83,12 @@ def plain_column(column: pd.Series[Any]) -> pd.Series[Any]:
 
 
 def in_pandas_unit(value: Any) -> Any:
-    """Converts NumPy's times to a unit that pandas reads. It ignores the 15 of timedelta64[15m]."""
+    """Casts NumPy datetime64 or timedelta64 values to a unit that pandas reads: s, ms, us or ns.
+
+    Without the cast, pandas would ignore the multiple in a unit, such as the 15 of
+    timedelta64[15m]. A duration in months, in years or without a unit raises an error. Values of
+    other types are returned as they are.
+    """
     if not isinstance(value, np.ndarray | np.generic) or value.dtype.kind not in "mM":
         return value
     unit, _ = np.datetime_data(value.dtype.str)
@@ -79,13 +99,21 @@ def in_pandas_unit(value: Any) -> Any:
 
 
 def _refuse(bad: NDArray[np.bool_], cells: Any, rule: str, advice: str = "") -> None:
-    """Raises a CellError that quotes the first of the bad cells, if there are any."""
+    """Raises CellError if the mask `bad` marks any of the `cells`, the entries of a column.
+
+    The message states the `rule` that was broken, quotes the first bad entry and ends with
+    `advice`.
+    """
     if bad.any():
         raise CellError(bad, f"{rule}, not {check.show(cells[int(bad.argmax())])}{advice}")
 
 
 def _stamps(values: Any, zones: list[Any], cells: NDArray[Any]) -> Times:
-    """Returns time stamps as Times, after checking that all of them have a zone or none has."""
+    """Wraps parsed time stamps and their time zones in a `Times` tuple.
+
+    Raises CellError if some stamps have a time zone and others have none. `cells` are the stamps as
+    the user gave them, for the message.
+    """
     distinct = frozenset(zones)
     if None in distinct and len(distinct) > 1:
         has_zone = np.array([zone is not None for zone in zones])
@@ -95,14 +123,18 @@ def _stamps(values: Any, zones: list[Any], cells: NDArray[Any]) -> Times:
 
 
 def _since_midnight(cell: Any) -> Any:
-    """Converts a time of day to the duration since midnight, and leaves other cells as they are."""
+    """Converts a `datetime.time` to the timedelta since midnight. Other values are unchanged."""
     if not isinstance(cell, datetime.time):
         return cell
     return datetime.datetime.combine(datetime.date.min, cell, None) - datetime.datetime.min
 
 
 def _from_objects(cells: NDArray[Any], as_lengths: bool) -> Times:
-    """Reads objects such as datetimes, but no bare number, which pandas takes for nanoseconds."""
+    """Converts an array of datetime, time or timedelta objects to NumPy times, as `Times`.
+
+    An entry of a kind that does not fit the rest raises CellError. That includes a plain number,
+    which pandas would take for nanoseconds. With `as_lengths`, a time of day counts as a duration.
+    """
     import pandas as pd
 
     kinds = {key: check.clock_kind(cell) for key, cell in {type(x): x for x in cells}.items()}
@@ -120,7 +152,7 @@ def _from_objects(cells: NDArray[Any], as_lengths: bool) -> Times:
 
 
 def _text_kind(cell: str) -> str | None:
-    """Returns the kind of time that a cell of text looks like, or None."""
+    """Classifies a string as NUMBER, TIME_OF_DAY, DURATION or STAMP, or as None if none fits."""
     if re.fullmatch(r"[-+]?[\d,' ]*\.?[\d,]*([eE][-+]?\d+)?|[\d.]+,\d+|\d{1,3}(\.\d{3})+", cell):
         return NUMBER
     if duration_text.time_of_day(cell) is not None:
@@ -131,7 +163,11 @@ def _text_kind(cell: str) -> str | None:
 
 
 def _lengths(cells: NDArray[Any], parse: Callable[[str], int | None]) -> NDArray[Any]:
-    """Parses each distinct text once, as a duration. Text that is none, or too long, gives NaT."""
+    """Parses an array of strings into timedelta64 values, calling `parse` once per distinct string.
+
+    `parse` returns nanoseconds, or None if it fails. A failure, or a duration that overflows 64
+    bits, gives NaT.
+    """
     import pandas as pd
 
     codes, distinct = pd.factorize(cells)
@@ -140,7 +176,11 @@ def _lengths(cells: NDArray[Any], parse: Callable[[str], int | None]) -> NDArray
 
 
 def stamps_from_text(cells: NDArray[Any], dayfirst: bool | None) -> Times:
-    """Reads text as time stamps. "03/04/2024" needs `dayfirst`, unless a cell shows the order."""
+    """Parses an array of strings as time stamps, and raises CellError if any is not one.
+
+    `dayfirst` says whether "03/04/2024" has the day first. If it is None, some date in the array
+    must show the order, as "13/04/2024" does.
+    """
     values, zones = stamp_text.read_stamps(cells, dayfirst)
     if dayfirst is None and np.isnat(values).any():
         try:
@@ -157,7 +197,12 @@ def stamps_from_text(cells: NDArray[Any], dayfirst: bool | None) -> Times:
 
 
 def _from_text(given: NDArray[Any], dayfirst: bool | None, as_lengths: bool) -> Times:
-    """Reads cells as text, of the kind of time that most of a sample of them look like."""
+    """Parses a column of text as durations, times of day or time stamps.
+
+    The commonest kind in a sample of the entries decides which it is, and an entry that cannot be
+    read as that kind raises CellError. A column of mostly plain numbers is returned unparsed. With
+    `as_lengths`, "00:01:30" is a duration and not a time of day.
+    """
     sample = [_text_kind(str(cell).strip()) for cell in given[:: len(given) // SAMPLE_CELLS + 1]]
     kind = max(dict.fromkeys(filter(None, sample)), key=sample.count, default=NUMBER)
     if kind == NUMBER:
@@ -179,9 +224,10 @@ def _from_text(given: NDArray[Any], dayfirst: bool | None, as_lengths: bool) -> 
 
 
 def _as_array(given: Any) -> Any:
-    """Returns a NumPy array, or a pandas array of stamps with a zone.
+    """Converts a list, Series or other column that may hold times to a NumPy array.
 
-    The result is None for a list of plain numbers, and for anything that is not a flat sequence.
+    Time stamps with a time zone may give a pandas array instead, which keeps the zone. The result
+    is None for a list of plain numbers, and for anything that is not a flat sequence.
     """
     if isinstance(given, list | tuple):
         holds_times = check.clock_kind(given) or any(isinstance(cell, str) for cell in given[:1])
@@ -204,10 +250,12 @@ def _as_array(given: Any) -> Any:
 
 
 def read_times(given: Any, dayfirst: bool | None = None, as_lengths: bool = False) -> Times:
-    """Reads a flat list, array or column of times.
+    """Parses a flat list, array or column of durations, times of day or time stamps.
 
-    Input that holds no times gets the kind NUMBER, and is left for the caller to check. With
-    `as_lengths`, a time cell of a spreadsheet, or "00:01:30", is a duration and not a time of day.
+    Returns the values and their kind, as `Times`. Any other input gets the kind NUMBER, and is left
+    for the caller to check. With `as_lengths`, a `datetime.time` from a spreadsheet, or "00:01:30",
+    is a duration and not a time of day. `dayfirst` says whether "03/04/2024" has the day first. An
+    entry that is missing or unreadable raises CellError.
     """
     cells = _as_array(given)
     if cells is None or cells.ndim != 1 or not len(cells):
