@@ -1,1 +1,1 @@
-"""Input that carries labels: dicts, Series and DataFrames."""
+"""Reading of arguments that are given as dicts, Series or DataFrames, by their labels."""

@@ -1,4 +1,7 @@
-"""Which axis of a labelled matrix holds the origins of moves, and which the destinations."""
+"""Works out from its axis names whether a from-to matrix has the origins in its rows or columns.
+
+An example is a DataFrame of the switch-over times from each queue to each other queue.
+"""
 
 from __future__ import annotations
 
@@ -27,7 +30,11 @@ def words_of(heading: Any) -> list[str]:
 
 
 def roles_of(heading: Any) -> list[str]:
-    """Returns which of ORIGIN and DESTINATION the words of a heading name, in their order."""
+    """Returns which ends of a move, ORIGIN or DESTINATION, the name of a matrix's axis mentions.
+
+    For example, "From product" gives [ORIGIN], "Next" gives [DESTINATION], "To / From" gives
+    [DESTINATION, ORIGIN], and "Product" gives an empty list.
+    """
     words = words_of(heading)
     if "to" in words[1:-1] and "from" not in words:  # "Time to change" names no axis.
         return []
@@ -38,7 +45,10 @@ def roles_of(heading: Any) -> list[str]:
 
 
 def _is_backwards(first: Any, second: Any) -> bool:
-    """Whether the names of two axes say that the first of them holds the destinations."""
+    """Whether the axis names of a from-to matrix say that its first axis holds the destinations.
+
+    `first` and `second` are the two names. For example, "to" and "from" give True.
+    """
     if isinstance(first, str) and (found := _MARKED.search(first)):
         return (found["end"].casefold() == "to") == bool(found["rows"])
     names = str(first).casefold(), str(second).casefold()
@@ -52,10 +62,12 @@ def _is_backwards(first: Any, second: Any) -> bool:
 
 
 def origins_first(given: Any, name: str) -> Any:
-    """Turns a DataFrame or a Series of moves round if it has the destinations first.
+    """Transposes a from-to matrix, such as one of switch-over times, if its rows are destinations.
 
-    The result has a row for each origin, or is labelled by (origin, destination). The names of the
-    axes decide. Input without such names, or of any other type, is returned as it is.
+    A DataFrame is returned with a row for each origin, and a Series with a two-level index is
+    returned with the levels (origin, destination). The names of the axes, such as "to" and "from",
+    show which way round the input is. Input without telling names, or of any other type, is
+    returned as it is.
     """
     if not hasattr(given, "iloc"):
         return given

@@ -1,7 +1,8 @@
 """Matching dicts, Series and DataFrames to queues, states and values by their labels.
 
-`pivot`, `crosstab` and `value_counts` sort what they return, so such input is never read by
-position unless its labels say nothing.
+The pandas functions `pivot`, `crosstab` and `value_counts` sort what they return, so the order of
+the entries cannot be trusted. Labelled input is therefore read by position only if its labels are
+mere row numbers.
 """
 
 from __future__ import annotations
@@ -40,17 +41,20 @@ def labels_of(index: Any) -> list[Any] | None:
 
 
 def in_order(index: Any) -> bool:
-    """Whether the labels of a pandas axis are 0, 1, 2 and so on."""
+    """Whether the labels of a pandas index are exactly 0, 1, 2 and so on, in that order."""
     return bool(index.tolist() == list(range(len(index))))
 
 
 def _is_counted(series: Any) -> bool:
-    """Whether a Series seems to come from `value_counts` or `groupby`, which label by value."""
+    """Whether a Series seems to be a result of `value_counts` or `groupby`, judging by its names.
+
+    The index of such a Series holds data values, and not row numbers.
+    """
     return series.index.name is not None or series.name in ("count", "proportion")
 
 
 def _has_row_numbers(series: Any) -> bool:
-    """Whether a Series seems to be a column of a frame, whose labels are only row numbers."""
+    """Whether a Series seems to be a column of a DataFrame, with mere row numbers as its index."""
     return series.index.dtype.kind in "iu" and series.name is not None and not _is_counted(series)
 
 
@@ -66,7 +70,11 @@ def as_series(value: Any) -> Any:
 def _mismatch_error(
     name: str, given: Sequence[Any], wanted: Sequence[Any], what: str
 ) -> ModelError:
-    """Returns the error for labels that are not the wanted ones, which `what` names."""
+    """Returns a ModelError which says that the argument `name` has the wrong labels.
+
+    The message compares the `given` labels with the `wanted` ones, and lists those that are
+    unknown, missing or repeated. `what` describes the wanted labels, as in "the queues".
+    """
     have, known = set(given), set(wanted)
     faults = {
         "unknown": [label for label in given if label not in known],
@@ -81,7 +89,11 @@ def _mismatch_error(
 
 
 def positions(given: Sequence[Any], wanted: Sequence[Any], name: str, what: str) -> list[int]:
-    """Returns the position of each wanted label among the given ones, which must be the same."""
+    """Returns, for each label in `wanted`, its position in `given`.
+
+    Raises ModelError unless the two lists hold the same labels. The message calls the argument
+    `name`, and describes the wanted labels as `what`, such as "the queues".
+    """
     if list(given) == list(wanted):
         return list(range(len(given)))
     at = {label: k for k, label in enumerate(given)}
@@ -91,9 +103,10 @@ def positions(given: Sequence[Any], wanted: Sequence[Any], name: str, what: str)
 
 
 def aligned(value: Any, axis: int, like: Any, name: str, what: str) -> Any:
-    """Puts one axis of a Series or DataFrame in the order of the pandas index `like`.
+    """Reorders one axis of a Series or DataFrame so that its labels match the pandas index `like`.
 
-    Any other value is returned as it is, and so is one whose axis only numbers its rows.
+    The value is returned as it is if it is not a pandas object, or if the labels cannot be compared
+    because one side has mere row numbers. Otherwise, labels that differ raise ModelError.
     """
     if like is None or not is_pandas(value):
         return value
@@ -107,7 +120,12 @@ def aligned(value: Any, axis: int, like: Any, name: str, what: str) -> Any:
 
 
 def by_state(vector: Any, matrices: Sequence[Any], names: Sequence[str]) -> list[Any]:
-    """Returns a vector (or None) and square matrices with all their axes in one order of states."""
+    """Reorders a Markov chain's labelled vector and matrices so that all list the states alike.
+
+    The vector, such as the initial probabilities, may be None. Returns a list of the vector and
+    then the matrices. Input without labels keeps its order. `names` holds the name of each argument
+    for error messages, with the vector's first.
+    """
     check_size(vector, names[0], MAX_STATES, "states")
     for matrix, name in zip(matrices, names[1:], strict=True):
         check_sides(matrix, name, MAX_STATES, "states")
@@ -132,7 +150,11 @@ def _as_number(label: Any) -> Any:
 
 
 def _are_derived_from(values: Any, index: Any) -> bool:
-    """Whether values were worked out from the labels of an index, as by a change of unit."""
+    """Whether `values` seem to be computed from the labels of `index`, as by a change of unit.
+
+    That is so if they are proportional to the labels, or are a pandas Index that sorts in the same
+    order as the labels.
+    """
     if np.shape(values) != index.shape:
         return False
     if hasattr(values, "get_indexer"):  # a pandas Index
@@ -144,7 +166,11 @@ def _are_derived_from(values: Any, index: Any) -> bool:
 
 
 def by_value(probabilities: Any, values: Any, name: str) -> Any:
-    """Puts probabilities in the order of their values, if they are labelled by value or by row."""
+    """Reorders the labelled probabilities of a discrete distribution to match its list of `values`.
+
+    A dict or Series of probabilities may be labelled by the values themselves, or by the row labels
+    of a Series of values. Probabilities without meaningful labels keep their order.
+    """
     series = as_series(probabilities)
     if not is_pandas(series) or series.ndim != 1:
         return probabilities
@@ -161,7 +187,11 @@ def by_value(probabilities: Any, values: Any, name: str) -> Any:
 
 
 def by_count(masses: Any, name: str) -> Any:
-    """Returns the probabilities of 0, 1, 2... The labels of a dict or Series are the counts."""
+    """Converts a dict or Series that maps counts to probabilities into an array indexed by count.
+
+    For example, {0: 0.75, 2: 0.25} gives [0.75, 0, 0.25]. A list, an array, or a Series that is
+    labelled by mere row numbers is returned as it is.
+    """
     if not (isinstance(masses, Mapping) or (is_pandas(masses) and masses.ndim == 1)):
         return masses
     check_size(masses, name)
@@ -182,14 +212,19 @@ def by_count(masses: Any, name: str) -> Any:
 
 
 class QueueLookup:
-    """Finds the queues of a model by name or by number."""
+    """Translates the names or numbers by which a user refers to queues into their positions."""
 
     def __init__(self, labels: Sequence[Label]) -> None:
         self.labels = list(labels)
         self._numbers = {label: k for k, label in enumerate(labels)}
 
     def numbers(self, given: Sequence[Any], name: str) -> list[int]:
-        """Returns the number of each queue that is given by its name or by a number."""
+        """Returns the position in the model, from 0, of each queue that `given` names or numbers.
+
+        Integers are read as names if each is the name of a queue, as 101 is of "101". They are read
+        as counting from 1 if they are exactly 1 to n, for n queues. An unknown name, or integers
+        that could be either names or positions, raise ModelError.
+        """
         if given and not any(isinstance(label, str) for label in given):
             # A table of data may hold as numbers what the queues have as names, such as product
             # codes, or count the queues from 1.
@@ -210,7 +245,10 @@ class QueueLookup:
         return [self._numbers[label] if isinstance(label, str) else label for label in given]
 
     def order(self, given: Sequence[Any], name: str) -> list[int]:
-        """Returns the position of each queue among the given labels, which must name each once."""
+        """Returns, for each queue of the model in turn, the position of its label in `given`.
+
+        Raises ModelError unless `given` refers to every queue exactly once, by name or by number.
+        """
         if all(isinstance(label, int) or label in self._numbers for label in given):
             numbers = self.numbers(given, name)
             if sorted(numbers) == list(range(len(self.labels))):
@@ -218,7 +256,10 @@ class QueueLookup:
         raise _mismatch_error(name, given, self.labels, "the queues")
 
     def in_order(self, values: Any, name: str) -> Any:
-        """Puts a Series or dict that is labelled by queue in order, and leaves other values."""
+        """Converts a dict or Series that is labelled by queue to a list in the model's queue order.
+
+        Any other input, such as a list or a Series with mere row numbers, is returned as it is.
+        """
         if isinstance(values, Mapping):
             given, items = [plain(label) for label in values], list(values.values())
         elif is_pandas(values) and values.ndim == 1:
@@ -234,20 +275,24 @@ class QueueLookup:
 
 
 def plain(value: Any) -> Any:
-    """Converts a NumPy scalar to a Python value. Times stay, as they would lose their unit."""
+    """Converts a NumPy scalar to the equivalent Python value, and returns anything else as it is.
+
+    A datetime64 or timedelta64 is not converted, because it could become an integer without a unit.
+    """
     return value.item() if isinstance(value, np.generic) and value.dtype.kind not in "mM" else value
 
 
 def as_label(value: Any, name: str, most: int) -> Label:
-    """Checks the name or the number of a queue."""
+    """Checks a reference to a queue, and returns it: a name, or an integer from 0 to `most`."""
     return str(value) if isinstance(value, str) else check.whole(value, name, 0, most)
 
 
 class RefersToQueues(Value):
-    """A part of a model that may give queues by name.
+    """The base class of the parts of a model, such as a routing, that may refer to queues by name.
 
-    The model holds a copy that has their numbers. The copy remembers the names, so that it stays
-    right in a model whose queues stand in another order.
+    A model stores a copy of the part in which the names are replaced by the queues' numbers. That
+    copy remembers the original with the names, so that it can be reused in another model whose
+    queues stand in a different order.
     """
 
     __slots__ = ("_has_names", "_origin")
@@ -259,7 +304,12 @@ class RefersToQueues(Value):
         raise NotImplementedError
 
     def _for_queues(self, labels: list[Label]) -> Self:
-        """Returns this part as a model holds it whose queues have these labels."""
+        """Returns this object with its queue names replaced by their positions in `labels`.
+
+        `labels` lists the queues of the model that is being built. If the object was already
+        numbered for another model, it is numbered afresh from the original names. An object that
+        never had names is returned as it is.
+        """
         if self._origin is not None:
             given, earlier = self._origin
             return self if labels == earlier else given._for_queues(labels)
