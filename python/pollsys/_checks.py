@@ -28,7 +28,10 @@ DURATION, STAMP, TIME_OF_DAY = "duration", "time stamp", "time of day"
 
 
 def _beginning(value: object, depth: int = 3) -> object:
-    """Cut nested lists and tuples down to the part that an error message could show."""
+    """Truncates nested lists and tuples to 30 items each, so that their `repr` is quick to make.
+
+    Only the outer `depth` levels are truncated. An error message shows no more than that anyway.
+    """
     if depth and (type(value) is list or type(value) is tuple):
         return type(value)(_beginning(item, depth - 1) for item in value[:30])
     return value
@@ -43,7 +46,11 @@ def show(value: object) -> str:
 
 
 def suggest(word: object, options: Iterable[str]) -> str:
-    """Advice for a word that is not among the options: the closest option, or all of them."""
+    """Return the end of an error message for a `word` that is not among the `options`.
+
+    The text asks "did you mean ...?" if one option is spelt similarly, and otherwise lists them
+    all.
+    """
     from difflib import get_close_matches
 
     options = list(options)
@@ -54,14 +61,14 @@ def suggest(word: object, options: Iterable[str]) -> str:
 
 
 def choice(value: object, name: str, options: Sequence[str]) -> str:
-    """Check that a value is one of the given strings."""
+    """Return `value` if it is one of the strings `options`, and otherwise raise ModelError."""
     if isinstance(value, str) and value in options:
         return value
     raise ModelError(f"{name} {show(value)} is unknown; {suggest(value, options)}")
 
 
 def method(value: object, options: Sequence[str]) -> str:
-    """Check a method's name, and return it as `options` spells it.
+    """Check that the argument `method` is one of `options`, and return it as they spell it.
 
     "simulate" and "simulation" name the same method, so either is accepted if one is an option.
     """
@@ -72,7 +79,11 @@ def method(value: object, options: Sequence[str]) -> str:
 
 
 def clock_kind(value: Any) -> str | None:
-    """Return DURATION, STAMP or TIME_OF_DAY if the value is or holds one, and otherwise None."""
+    """Say whether a value is a duration, a time stamp or a time of day, or a list or array of them.
+
+    Returns the constant DURATION, STAMP or TIME_OF_DAY, or None for anything else, such as plain
+    numbers or text.
+    """
     kind = getattr(getattr(value, "dtype", None), "kind", "O")
     if kind == "m" or isinstance(value, datetime.timedelta):
         return DURATION
@@ -88,7 +99,10 @@ def clock_kind(value: Any) -> str | None:
 
 
 def _refuse_clock(value: Any, name: str) -> None:
-    """Refuse a duration, time stamp or time of day, and say how to turn it into a number."""
+    """Raise ModelError if a duration, time stamp or time of day is given where a number is needed.
+
+    The message says how to convert the value to a number in the model's unit of time.
+    """
     if kind := clock_kind(value):
         first = "subtract the start, and " if kind == STAMP else ""
         example = 'x / pandas.Timedelta("1min")'
@@ -104,7 +118,10 @@ def _refuse_clock(value: Any, name: str) -> None:
 
 
 def refuse_labelled_rows(rows: Any, name: str) -> None:
-    """Refuse a list of dicts or labelled Series, whose labels an array would silently drop."""
+    """Raise ModelError if a matrix is given as a list whose rows are dicts or labelled Series.
+
+    Converting that list to an array would silently drop the labels.
+    """
     flat = not isinstance(rows, list | tuple) or not rows or isinstance(rows[0], Number)
     for row in () if flat else rows:
         if hasattr(row, "keys") and (
@@ -117,7 +134,7 @@ def refuse_labelled_rows(rows: Any, name: str) -> None:
 
 
 def _refuse_masked(value: Any, name: str) -> None:
-    """Refuse an array with a masked element, also if the array is nested in lists."""
+    """Raise ModelError if a value is, or holds in nested lists, an array with a masked element."""
     if isinstance(value, list | tuple):
         if any(issubclass(kind, np.ndarray | list | tuple) for kind in set(map(type, value))):
             for k, item in enumerate(value):
@@ -162,7 +179,10 @@ def fraction(value: Any, name: str) -> float:
 
 
 def whole(value: Any, name: str, least: int, most: int) -> int:
-    """Check that a value is a whole number from `least` to `most`. A float such as 1e6 counts."""
+    """Check that a value is a whole number from `least` to `most`, and return it as an int.
+
+    A float with a whole value, such as 1e6, is accepted.
+    """
     exact = isinstance(value, int | np.integer) and not isinstance(value, bool | np.timedelta64)
     result = int(value) if exact else number(value, name)
     if not least <= result <= most or result != int(result):
@@ -180,7 +200,10 @@ def flag(value: Any, name: str) -> bool:
 
 
 def workers(value: Any) -> int:
-    """Check a number of threads. None stands for all the cores that this process may use."""
+    """Check the argument `workers`, a number of threads, and return it as an int.
+
+    None gives the number of CPU cores that this process may use.
+    """
     if value is not None:
         return whole(value, "workers", 1, MAX_WORKERS)
     return usable_cores()
@@ -212,7 +235,10 @@ def real_array(value: Any, name: str, kinds: str = "iuf") -> NDArray[Any]:
 
 
 def reject_where(bad: NDArray[np.bool_], values: NDArray[Any], name: str, rule: str) -> None:
-    """Raise an error about the first element for which `bad` is true: it "must be `rule`"."""
+    """Raise ModelError if the mask `bad` marks any element of the array `values`.
+
+    The message is about the first marked element, and reads "name[index] must be rule, not value".
+    """
     if bad.any():
         at = np.unravel_index(bad.argmax(), bad.shape)
         index = f"[{', '.join(map(str, at))}]" if at else ""
@@ -240,14 +266,20 @@ def array(value: Any, name: str, ndim: int = 1, signed: bool = False) -> Floats:
 
 
 def levels(value: Any, name: str) -> Floats:
-    """Check an array of any shape whose elements are probabilities, such as quantile levels."""
+    """Return a value as a float array of any shape, after checking that all lie from 0 to 1.
+
+    It is meant for probabilities that need not sum to 1, such as the levels of quantiles.
+    """
     result = real_array(value, name).astype(np.float64)
     reject_where(~((result >= 0) & (result <= 1)), result, name, "from 0 to 1")
     return result
 
 
 def points(value: Any, name: str) -> Floats:
-    """Check an array of any shape whose elements are numbers, which may be infinite but not NaN."""
+    """Return a value as a float array of any shape, after checking that it holds no NaN.
+
+    Negative and infinite numbers are allowed, as for the points at which a cdf is evaluated.
+    """
     result = real_array(value, name).astype(np.float64)
     reject_where(np.isnan(result), result, name, "a number")
     return result

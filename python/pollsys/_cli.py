@@ -29,7 +29,11 @@ from pollsys._tables import cell
 
 
 class Command(NamedTuple):
-    """A subcommand: the function that it calls with the model, and the OPTIONS that it passes."""
+    """A subcommand of the command line program, such as `pollsys solve`.
+
+    `function` is called with the model. `options` names the command line options that are passed on
+    to it as keyword arguments, and `summary` is the help text.
+    """
 
     function: Callable[..., Result]
     options: tuple[str, ...]
@@ -104,7 +108,10 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _evaluate(model: Model, arguments: argparse.Namespace) -> Result:
-    """Call the command's function with the model and the values of the command's options."""
+    """Run the subcommand, such as `solve`, that the parsed command line names on the model.
+
+    The options on the command line are passed as keyword arguments, and the result is returned.
+    """
     command = COMMANDS[arguments.command]
     options = {name: getattr(arguments, name) for name in command.options}
     if len(options.get("initial") or ()) == 1:  # One number stands for all the queues.
@@ -118,7 +125,7 @@ def _or_none(value: Any) -> Any:
 
 
 def _records(result: Result) -> list[dict[str, Any]]:
-    """The rows of a result's table, each as a dict by the names of the columns."""
+    """Return a result's table as a list with a dict for each row, from column name to value."""
     table = display_table_of(result)
     columns = {name: values.tolist() for name, values in table.columns.items()}
     return [
@@ -128,7 +135,11 @@ def _records(result: Result) -> list[dict[str, Any]]:
 
 
 def _csv(result: Result, facts: dict[str, Any]) -> str:
-    """A result's table as CSV, with `facts` as extra columns that are the same in every row."""
+    """Format a result's table as CSV text.
+
+    Each item of `facts`, such as the method or the seed, becomes an extra column that has the same
+    value in every row.
+    """
     text = io.StringIO()
     records = [record | facts for record in _records(result)]
     text.write(",".join(records[0]) + "\n")
@@ -142,7 +153,7 @@ def _csv(result: Result, facts: dict[str, Any]) -> str:
 
 
 def _render(result: Result, model: Model, form: str) -> str:
-    """A result as text, in the format "table", "csv" or "json"."""
+    """Format a result for standard output, as "table", "csv" or "json" according to `form`."""
     facts = {key: getattr(result, key) for key in ("method", "seed") if hasattr(result, key)}
     if form == "csv":
         return _csv(result, {} if isinstance(result, Comparison) else facts)
@@ -152,9 +163,8 @@ def _render(result: Result, model: Model, form: str) -> str:
         }
         facts = {key: _or_none(value) for key, value in (facts | {"load": model.load}).items()}
         return json.dumps(facts | {"queues": _records(result)}, indent=2, allow_nan=False) + "\n"
-    return (
-        display_table_of(result)._replace(notes=()).text(whole=True) + "\n"
-    )  # The warnings go to stderr.
+    # The warnings are left out of the table, because they go to standard error.
+    return display_table_of(result)._replace(notes=()).text(whole=True) + "\n"
 
 
 def _print_to_stderr(message: str) -> None:
@@ -162,7 +172,10 @@ def _print_to_stderr(message: str) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> str:
-    """Run a command, print its warnings, and return its output."""
+    """Read the model file that the command line names, and run the chosen subcommand on it.
+
+    Warnings are printed to standard error. The formatted result is returned as text.
+    """
     path = arguments.file
     try:
         model = read_model(path)
@@ -182,7 +195,7 @@ def _run(arguments: argparse.Namespace) -> str:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the program with these arguments, and return its exit status."""
+    """Run the command line program with the arguments `argv`, and return its exit status."""
     arguments = _parser().parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

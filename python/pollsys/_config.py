@@ -1,4 +1,4 @@
-"""The package's version, the choice of instruction set, and a report on the build."""
+"""The package's version, the choice of SIMD instruction set, and a report on the build."""
 
 from __future__ import annotations
 
@@ -13,7 +13,11 @@ VERSION = "0.3.0.dev0"
 
 
 def apply_environment() -> None:
-    """Make the kernels use the instruction set that the variable POLLSYS_SIMD names, if any."""
+    """Make the C++ core use the SIMD instruction set named in the variable POLLSYS_SIMD.
+
+    Nothing changes if that environment variable is not set. ImportError is raised if the processor
+    or the build does not offer the instruction set.
+    """
     wanted = os.environ.get("POLLSYS_SIMD", "").strip().lower()
     if not wanted:
         return
@@ -26,7 +30,7 @@ def apply_environment() -> None:
 
 
 def show_config() -> None:
-    """Print the versions, and the instruction set that the kernels use.
+    """Print the versions of pollsys, Python and NumPy, the compiler, and the SIMD instruction set.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""How many cores this process may keep busy."""
+"""Finds how many CPU cores this process may use, allowing for the CPU quota of a container."""
 
 from __future__ import annotations
 
@@ -17,7 +17,10 @@ def _read(*path: str) -> str:
 
 
 def _with_ancestors(group: str) -> set[str]:
-    """The path of a control group and the paths of all groups above it, whose quotas also apply."""
+    """Return the path of a Linux control group (cgroup), and the paths of all its ancestors.
+
+    The CPU quotas of the ancestors limit the group too.
+    """
     return {"", group} | {group[:k] for k, character in enumerate(group) if character == "/"}
 
 
@@ -25,8 +28,10 @@ def _with_ancestors(group: str) -> set[str]:
 def quota(root: str = "/sys/fs/cgroup", membership: str = "/proc/self/cgroup") -> float:
     """The CPU quota, in cores, of this process's Linux control groups; infinite if there is none.
 
-    Each line of `membership` is "hierarchy:controllers:path", and a path may itself hold colons
-    and spaces. The line of the unified hierarchy (cgroup v2) names no controllers.
+    `root` is the directory where the cgroup file system is mounted, and `membership` is the file
+    that lists the groups of the process. Each line of that file is "hierarchy:controllers:path",
+    and a path may itself hold colons and spaces. The line of the unified hierarchy (cgroup v2)
+    names no controllers.
     """
     unified_group = cpu_group = ""
     for line in _read(membership).split("\n"):

@@ -46,11 +46,14 @@ class UnsupportedError(ModelError):
 
 
 class UnknownStabilityError(UnsupportedError):
-    """A queue grows too long for a method to follow, which does not prove the queue unstable."""
+    """A queue grew too long for the simulator or the Markov chain solver to give an answer.
+
+    The queue may be unstable or just very heavily loaded: the computation could not tell which.
+    """
 
 
 class AccuracyWarning(UserWarning):
-    """A result is less accurate than was asked for, or than its interval suggests.
+    """A result is less accurate than was asked for, or than its confidence interval suggests.
 
     Examples
     --------
@@ -66,7 +69,9 @@ class AccuracyWarning(UserWarning):
 
 
 class SweepWarning(UserWarning):
-    """Some points of a sweep failed or warned. The columns `error` and `warning` say why.
+    """Some parameter combinations in a call of `sweep` raised an error or a warning.
+
+    The columns `error` and `warning` of the table that `sweep` returns hold the messages.
 
     Examples
     --------
@@ -99,7 +104,7 @@ _Result = TypeVar("_Result", bound=_HasWarnings)
 
 
 def warned(result: _Result) -> _Result:
-    """Issue each of the warnings that a result holds, and return the result."""
+    """Issue each message in `result.warnings` as an AccuracyWarning, and return the result."""
     for message in result.warnings:
         warn(message)
     return result

@@ -13,7 +13,10 @@ DELAY = 1.0  # The seconds before a progress bar appears that nobody asked for.
 
 
 class Stopped(BaseException):
-    """The exception that ends a call on a worker thread, as KeyboardInterrupt ends the main one."""
+    """Raised in a worker thread to abandon its computation when a parameter sweep is interrupted.
+
+    It does for a worker thread what KeyboardInterrupt does for the main thread.
+    """
 
 
 class StopEvent(Protocol):
@@ -30,20 +33,26 @@ context = _Context()
 
 
 def check_stop() -> None:
-    """Raise Stopped if the sweep that this thread works for has been told to stop."""
+    """Raise Stopped if this is a worker thread of a parameter sweep that has been interrupted.
+
+    Long computations call this function regularly, because Ctrl-C reaches only the main thread.
+    """
     if context.stop is not None and context.stop.is_set():
         raise Stopped
 
 
 def _is_interactive() -> bool:
-    """Whether this call runs in a terminal or a notebook, and not on a worker of a sweep."""
+    """Whether a progress bar should be shown by default: in a terminal or a Jupyter notebook.
+
+    The answer is always False on a worker thread of a parameter sweep.
+    """
     if context.stop is not None:
         return False
     return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
 
 class Progress:
-    """A progress bar that counts in `unit`, for use in a `with` statement.
+    """A progress bar for use in a `with` statement. `unit` names what it counts.
 
     `wanted` forces the bar on or off. If it is None, the bar appears after DELAY seconds, and only
     in a terminal or a notebook.
@@ -56,7 +65,7 @@ class Progress:
         self._bar: Any = None
 
     def show(self, done: float, total: float) -> None:
-        """Report that `done` units out of `total` are finished. The total may change."""
+        """Update the progress bar to `done` out of `total`. The total may change between calls."""
         if self._wanted is False or time.monotonic() < self._due:
             return
         if self._bar is None:

@@ -39,19 +39,22 @@ class Result:
     model: Model
 
     def _columns(self) -> Columns:
-        """The columns of the table by name, each with a value for every row."""
+        """The columns of the table that this result prints as: an array of values for each name."""
         raise NotImplementedError
 
     def _title(self) -> str:
-        """The line above the table."""
+        """The title line that is printed above this result's table."""
         raise NotImplementedError
 
     def _notes(self) -> tuple[str, ...]:
-        """The warnings that are printed between the title and the table."""
+        """The warnings that are printed between this result's title and its table."""
         return ()
 
     def _display_table(self) -> DisplayTable:
-        """The whole table. A result whose rows are not the queues overrides this method."""
+        """Assembles the table that this result prints as: title, row labels, columns and warnings.
+
+        By default there is a row for each queue. A result with other rows overrides this method.
+        """
         return DisplayTable(self._title(), labels(self.model), self._columns(), self._notes())
 
     def to_pandas(self) -> pd.DataFrame:
@@ -72,5 +75,8 @@ class Result:
 
 
 def display_table_of(result: Result) -> DisplayTable:
-    """The table of a result, for code in this package. Users have `to_pandas` instead."""
+    """Returns the table that a result prints as: its title, row labels, columns and warnings.
+
+    This function is for other modules of pollsys. Users call the result's `to_pandas` instead.
+    """
     return result._display_table()  # noqa: SLF001

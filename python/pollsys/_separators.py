@@ -16,15 +16,16 @@ DECIMAL_COMMA_OPTIONS = 'decimal=",", and with thousands="." too if it writes a 
 
 
 def _shows_decimal_comma(cell: Any) -> bool:
-    """Whether a cell has a comma that can only be a decimal mark, as in "0,5"."""
+    """Whether a table cell has a comma that must be a decimal mark: "0,5", but not "1,200"."""
     text = cell.strip() if isinstance(cell, str) else ""
     return bool(_DECIMAL_COMMA.fullmatch(text)) and not COMMA_GROUPS.fullmatch(text)
 
 
 def _shows_decimal_point(cell: Any) -> bool:
-    """Whether a cell has a point that can only be a decimal mark, as in "0.5".
+    """Whether a table cell proves that its file uses the point as the decimal mark, as "0.5" does.
 
-    The number 1.2 does not count, as it may have been read from the text "1.200".
+    The text "1.200" proves nothing, as its point may separate thousands. Nor does the float 1.2,
+    which may have been parsed from that text.
     """
     if isinstance(cell, float):
         return cell % 1 > 0 and not (1 <= abs(cell) < 1000 and round(cell, 3) == cell)
@@ -33,10 +34,12 @@ def _shows_decimal_point(cell: Any) -> bool:
 
 
 def separator_advice(text: str, others: Iterable[Any]) -> str:
-    """Says how to read a file that has this text for a number, judged by its other cells too.
+    """Returns advice on the `decimal` and `thousands` options with which to read a CSV file again.
 
-    The wrong option is worse than none: decimal="," turns "1,200" into 1.2, and thousands="."
-    turns "0.3" into 3. The advice is the end of a message, and is empty if there is none.
+    `text` is a cell that should be a number, such as "1,200", and `others` are more cells of the
+    file, which may show what its commas and points mean. They matter because the wrong option is
+    worse than none: decimal="," turns "1,200" into 1.2, and thousands="." turns "0.3" into 3. The
+    advice is the end of an error message, and is empty if separators are not the trouble.
     """
     text, cells = text.strip(), [text, *others]
     commas, points = any(map(_shows_decimal_comma, cells)), any(map(_shows_decimal_point, cells))

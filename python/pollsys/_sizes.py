@@ -17,7 +17,10 @@ Item = TypeVar("Item")
 
 
 def shape_of(value: Any) -> tuple[int, ...]:
-    """Returns the shape that a value would have as an array, from the first item at each depth."""
+    """Returns the shape that a value would have as a NumPy array, without converting it.
+
+    For nested lists or dicts, only the first item at each depth is examined.
+    """
     shape: list[int] = []
     while len(shape) < MAX_DIMENSIONS:
         if isinstance(own := getattr(value, "shape", None), tuple):
@@ -32,18 +35,25 @@ def shape_of(value: Any) -> tuple[int, ...]:
 
 
 def check_count(count: int, name: str, most: int, what: str = "values", advice: str = "") -> None:
-    """Refuses an argument that has more than `most` of the things that `what` names."""
+    """Raises ModelError if `count`, the number of items in the argument `name`, exceeds `most`.
+
+    The message calls the items `what`, such as "queues", and ends with `advice`.
+    """
     if count > most:
         raise ModelError(f"{name} has {count:,} {what}, but the limit is {most:,}{advice}")
 
 
 def check_size(value: Any, name: str, most: int = MAX_VALUES, what: str = "values") -> None:
-    """Refuses an array, a range or nested lists with more than `most` values in all."""
+    """Raises ModelError if an array, a range or nested lists hold more than `most` values."""
     check_count(math.prod(shape_of(value)), name, most, what)
 
 
 def check_sides(value: Any, name: str, most: int, what: str) -> None:
-    """Refuses a matrix with more than `most` rows or columns, or more pairs than those make."""
+    """Raises ModelError if a matrix has more than `most` rows or more than `most` columns.
+
+    A matrix that is given as a dict or Series, keyed by (row, column), may have `most` squared
+    entries. The message calls the argument `name`, and its rows `what`, such as "states".
+    """
     shape = shape_of(value)
     if isinstance(value, Mapping) or (hasattr(value, "iloc") and len(shape) == 1):
         check_count(shape[0], name, most**2, "entries")
@@ -53,7 +63,10 @@ def check_sides(value: Any, name: str, most: int, what: str) -> None:
 
 
 def limited_tuple(items: Iterable[Item], name: str, most: int, what: str) -> tuple[Item, ...]:
-    """Returns up to `most` items as a tuple. A longer generator is refused before it is used up."""
+    """Converts an iterable to a tuple, and raises ModelError if it has more than `most` items.
+
+    At most `most` + 1 items are taken from a generator, so an endless one is refused too.
+    """
     if isinstance(items, Sized):
         count = shape_of(items)[0] if isinstance(items, range) else len(items)
         check_count(count, name, most, what)

@@ -9,14 +9,20 @@ MAX_ROWS_SHOWN = 60  # A longer table is cut down to its first and last ten rows
 
 
 def cell(value: object) -> str:
-    """Format a value for a table. Control characters in text are shown as escape sequences."""
+    """Format a value as the text of a table cell, with floats to six significant digits.
+
+    Control characters in text are shown as escape sequences.
+    """
     if isinstance(value, float):
         return f"{value:.6g}"
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(value))
 
 
 def _width(text: str) -> int:
-    """The width of text in a terminal, where an accent takes no column and a Chinese sign two."""
+    """The number of terminal columns that text takes up.
+
+    A combining accent takes none, and a wide East Asian character takes two.
+    """
     if text.isascii():
         return len(text)
     from unicodedata import combining, east_asian_width
@@ -34,7 +40,10 @@ class DisplayTable(NamedTuple):
     label_name: str = "queue"
 
     def _rows(self, whole: bool) -> list[list[str]]:
-        """The header and the rows as text. A long table loses its middle unless `whole` is true."""
+        """Returns the table's header and rows, each as a list of strings.
+
+        Unless `whole` is true, a long table is cut down to its first and last ten rows.
+        """
 
         def row(i: int) -> list[str]:
             return [cell(self.labels[i]), *(cell(values[i]) for values in self.columns.values())]

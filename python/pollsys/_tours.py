@@ -21,7 +21,11 @@ RESCALE_RATIO = 100  # A program is solved again if its unit was this many times
 
 
 def _subtours(successors: NDArray[Any]) -> NDArray[Any]:
-    """For each queue, the number of the subtour (closed loop) that it lies on, counted from 0."""
+    """Labels each queue with the number, from 0, of the closed loop (subtour) that it lies on.
+
+    The loops are the cycles of the permutation `successors`, in which `successors[i]` is the queue
+    that is visited after queue i.
+    """
     from scipy.sparse import csgraph, csr_matrix
 
     n = len(successors)
@@ -30,7 +34,12 @@ def _subtours(successors: NDArray[Any]) -> NDArray[Any]:
 
 
 def _patched(successors: NDArray[Any], lengths: Floats) -> list[int]:
-    """Patch subtours into one tour: the largest absorbs each other one by the cheapest exchange."""
+    """Merges the cycles of the permutation `successors` into one tour through all the queues.
+
+    This is the patching heuristic for the travelling salesman problem. The largest cycle absorbs
+    another one at a time: a queue in each swaps its successor with the other, and the pair is
+    chosen that adds the least length. Returns the queues in the order of the tour, from queue 0.
+    """
     successors = successors.copy()
     while (subtours := _subtours(successors)).any():
         in_largest = subtours == np.bincount(subtours).argmax()
@@ -47,15 +56,19 @@ def _patched(successors: NDArray[Any], lengths: Floats) -> list[int]:
 
 
 def tour_length(lengths: Floats, tour: list[int]) -> float:
-    """The sum of the lengths of a tour's moves, with the move back to its start."""
+    """The length of the round trip that visits the queues in the order `tour` and then returns.
+
+    `lengths[i, j]` is the length of the move from queue i to queue j.
+    """
     return float(lengths[tour, np.roll(tour, -1)].sum())
 
 
 def _reduced(lengths: Floats) -> Floats:
-    """Rescale the lengths to be finite and not negative, without changing which tour is shortest.
+    """Return a finite, nonnegative distance matrix that has the same shortest tour as `lengths`.
 
-    Every tour leaves and enters each queue once, so the least length of each row and column can be
-    taken off. A move that is ruled out becomes longer than any tour without one.
+    Every tour leaves and enters each queue once, so the minimum of each row and of each column can
+    be subtracted. A forbidden move, of infinite length, gets a finite length that is more than that
+    of any tour without forbidden moves.
     """
     n = len(lengths)
     allowed = np.isfinite(lengths) & ~np.eye(n, dtype=bool)
@@ -67,10 +80,11 @@ def _reduced(lengths: Floats) -> Floats:
 
 
 def shortest_tour(lengths: Floats, rounds: int = MAX_ROUNDS) -> list[int]:
-    """Find the shortest tour from queue 0, where `lengths[i, j]` is the move from i to j.
+    """Return the order of the queues in the shortest round trip through them all, from queue 0.
 
-    Moves of infinite length are avoided if possible. With more than MAX_QUEUES queues, or if
-    `rounds` integer programs are too few, the tour is short but may not be the shortest.
+    `lengths[i, j]` is the length of the move from queue i to queue j. Moves of infinite length are
+    avoided if possible. The tour is short, but may not be the shortest, if there are more than
+    MAX_QUEUES queues, or if the search needs to solve more than `rounds` integer programs.
     """
     from scipy.optimize import Bounds, LinearConstraint, linear_sum_assignment, milp
 
