@@ -13,7 +13,9 @@ from pollsys._errors import warn
 ORIGIN, DESTINATION = "origin", "destination"
 _WORDS = {
     ORIGIN: "from origin source src previous prev preceding predecessor current old before von",
-    DESTINATION: "to destination dest dst target next following succeeding successor new after nach",
+    DESTINATION: (
+        "to destination dest dst target next following succeeding successor new after nach"
+    ),
 }
 _ROLES = {word: role for role, words in _WORDS.items() for word in words.split()}
 # A corner cell may say outright where an end is, as in "To (columns)" or "From ↓".
