@@ -1,4 +1,4 @@
-"""A plan in the form that the C++ engines take."""
+"""Converts a plan (a model as described for the simulator) to the object that C++ takes."""
 
 from __future__ import annotations
 
@@ -12,7 +12,11 @@ from pollsys._simulation.planning.reduced_model import ReducedModel
 
 
 class CompiledPlan:
-    """A plan, the model in ticks that it was made from, and its copies in C++."""
+    """A plan (a model as described for the C++ simulator), with a cache of its conversions to C++.
+
+    `plan` is the description in Python, and `m` is the model that it was made from. Both measure
+    time in ticks, the simulator's internal unit of time.
+    """
 
     def __init__(self, m: ReducedModel, plan: Plan) -> None:
         self.m, self.plan = m, plan
@@ -20,11 +24,19 @@ class CompiledPlan:
 
     @property
     def rates(self) -> Floats:
-        """The rate of services or of virtual customers at each queue, in the user's time unit."""
+        """The rate of services at each queue, in the user's unit of time.
+
+        A queue without arrivals has the rate of its virtual customers instead. Those are probes
+        that need no service, and only measure the wait that a real customer would have.
+        """
         return np.maximum([queue.rate for queue in self.plan.queues], self.m.flow) * self.m.ticks
 
     def starting_with(self, customers: Floats, servers_together: bool = False) -> CompiledPlan:
-        """A copy of an event-driven plan in which `customers` arrive at each queue at time 0."""
+        """Returns a copy of this simulator input that starts with `customers[i]` at queue i.
+
+        They arrive at time 0. With `servers_together`, all servers start at the first queue instead
+        of evenly spread. Only the event-driven engine can start from a system that is not empty.
+        """
         queues = [
             queue._replace(events=queue.events and queue.events._replace(initial=int(count)))
             for queue, count in zip(self.plan.queues, customers, strict=True)
@@ -33,12 +45,20 @@ class CompiledPlan:
         return CompiledPlan(self.m, self.plan._replace(queues=queues, events=events))
 
     def for_core(self, replications: int) -> _core.Plan:
-        """The C++ plan for `replications` that exist at the same time, and so share the memory."""
+        """Returns the C++ object that describes the model to the simulator.
+
+        The given number of `replications` exist at the same time, so each gets an equal share of
+        the limit on the number of waiting customers that may be held in memory.
+        """
         if replications not in self._by_replications:
             events = self.plan.events._replace(max_waiting=LIMITS.max_waiting // replications)
             self._by_replications[replications] = _core.Plan(self.plan._replace(events=events))
         return self._by_replications[replications]
 
     def threads(self, workers: int) -> int:
-        """The threads that a run may use. A policy in plain Python needs the calling thread."""
+        """Returns the number of threads that the simulation may use: `workers`, or else 1.
+
+        It is 1 if the routing is a user's Policy in plain Python, which must run in the calling
+        thread.
+        """
         return 1 if callable(self.plan.events.policy) else workers

@@ -1,9 +1,10 @@
-"""Calling a policy that numba has compiled from C++, with its indices checked.
+"""Lets C++ call a user's routing function (a Policy) that is compiled by numba, with index checks.
 
-numba checks no array bounds, so a copy of the policy is compiled that does. numba also freezes the
-globals that a function reads when it compiles it. If the user's function has not been compiled yet,
-both are compiled together, and the checked copy takes its place. Otherwise the copy may have frozen
-other values, so it only checks the indices, and the user's function gives the answers.
+numba checks no array bounds, so a copy of the function is compiled that does. numba also freezes
+the globals that a function reads when it compiles it. If the user's function has not been compiled
+yet, it is compiled together with the copy, and the copy is called in its place. Otherwise the copy
+may have frozen different values of the globals, so it only checks the indices, and the user's
+function gives the answers.
 """
 
 from __future__ import annotations
@@ -28,12 +29,19 @@ def is_compiled(function: Any) -> bool:
 
 
 def machine_code(function: Any) -> set[Any]:
-    """The machine code of each compiled signature of a function. `recompile` replaces it all."""
+    """Returns the set of a numba function's machine-code libraries, one per compiled signature.
+
+    numba's `recompile` replaces all of them, so a change in the set reveals a recompilation.
+    """
     return {result.library for result in function.overloads.values()}
 
 
 def _frozen_values(function: Any) -> dict[str, Any]:
-    """A function's globals and closure variables as numba read them, where it kept a record."""
+    """Returns, by name, the values that numba froze for a function's global and closure variables.
+
+    numba treats these variables as constants from the moment it compiles the function. A variable
+    is left out if numba kept no record of its value.
+    """
     values = {}
     for result in function.overloads.values():
         for block in getattr(result.type_annotation, "blocks", {}).values():
@@ -45,9 +53,11 @@ def _frozen_values(function: Any) -> dict[str, Any]:
 
 
 def _checked_copy(function: Any, copies: dict[Any, Any]) -> Any:
-    """A copy of a numba function that checks its indices, as do the helpers that it calls by name.
+    """Returns a copy of a numba function that is compiled with bounds checks on its array indices.
 
-    `copies` holds the copies made so far, by their originals, so that recursion ends.
+    The numba functions that it calls by name are replaced by checked copies too. `copies` maps each
+    original function to the copy that has been made of it, so that recursive functions are copied
+    only once.
     """
     if function in copies:
         return copies[function]
@@ -70,7 +80,10 @@ def _checked_copy(function: Any, copies: dict[Any, Any]) -> Any:
 
 
 def names_in(code: CodeType) -> Iterator[str]:
-    """The names of the globals, attributes and modules that some code uses, nested code too."""
+    """Yields the names of the globals, attributes and modules that a Python code object uses.
+
+    The names in the functions that are nested in the code are included.
+    """
     yield from code.co_names
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
@@ -78,7 +91,7 @@ def names_in(code: CodeType) -> Iterator[str]:
 
 
 class CompiledPolicy:
-    """One compilation of a user's policy, together with its copy that checks the indices."""
+    """One compilation of a user's numba routing function, and a copy with array bounds checks."""
 
     def __init__(self, function: Any) -> None:
         types = import_module("numba").types
@@ -95,13 +108,22 @@ class CompiledPolicy:
         self.machine_code = machine_code(function)
 
     def check_indices(self, waiting: Any, oldest: Any, here: int) -> None:
-        """Raises an IndexError if the policy would read or write beyond one of its arrays."""
+        """Raises an IndexError if the user's routing function indexes an array out of bounds.
+
+        A copy of the function with bounds checks is called on copies of the arguments. Nothing is
+        checked if numba could not compile that copy.
+        """
         if self._checked is not None:
             self._checked(waiting.copy(), oldest.copy(), here)
 
     @cached_property
     def c_function(self) -> Any:
-        """The policy as a C function with C_SIGNATURE, which returns RAISED for an exception."""
+        """The user's routing function, wrapped by numba as a C function for the simulator.
+
+        It takes pointers to the numbers waiting and to the longest waits, the number of queues, and
+        the server's queue. It returns the next queue, or the constant RAISED if the user's function
+        raised an exception.
+        """
         numba: Any = import_module("numba")
         checked, function = self._checked, self._function
 
@@ -128,7 +150,10 @@ _COMPILING = threading.RLock()
 
 
 def compiled_policy(function: Any) -> CompiledPolicy:
-    """The current compilation of a numba function, made anew if the user has recompiled it."""
+    """Returns the cached CompiledPolicy (a numba routing function with its bounds-checked copy).
+
+    A new one is made on the first call for `function`, and whenever the user has recompiled it.
+    """
     with _COMPILING:
         known = _compilations.setdefault(function, [])
         if not (known and set() < known[-1].machine_code <= machine_code(function)):
@@ -137,6 +162,6 @@ def compiled_policy(function: Any) -> CompiledPolicy:
 
 
 def address_of(function: Any) -> int:
-    """The address of the C function that calls a compiled policy."""
+    """Returns the address at which C++ can call a user's numba routing function."""
     with _COMPILING:
         return int(compiled_policy(function).c_function.address)

@@ -1,7 +1,9 @@
-"""The part of a plan that sets up the control variates (cpp/simulation/control_variates.hpp).
+"""Sets up the control variates of a simulation (see cpp/simulation/control_variates.hpp).
 
-The controls follow each queue's backlog and the total workload. For the tails of the waits, each of
-those levels is divided into bands, which span 1/8 to 32 times a rough estimate of its mean.
+The control variates are built from the backlog of each queue and from the total workload. To get
+control variates for the tail probabilities of the waits as well, the range of each backlog and of
+the workload is divided into intervals, called bands. The bands span 1/8 to 32 times a rough
+estimate of the mean of that backlog or workload.
 """
 
 from __future__ import annotations
@@ -17,7 +19,10 @@ LOWEST_BAND = 1 / 8  # as a share of the mean level
 
 
 class ControlPlan(NamedTuple):
-    """Which sums the engine takes for the controls. cpp/simulation/plan.hpp defines the fields."""
+    """The settings with which the C++ simulator computes the control variates of a run.
+
+    cpp/simulation/plan.hpp defines the fields.
+    """
 
     enabled: bool = False
     step: int = 0
@@ -28,15 +33,23 @@ class ControlPlan(NamedTuple):
 
 
 def step_length(m: ReducedModel) -> int:
-    """The customers for which the controls take one term, in the event-free engine.
+    """Returns the customers in a step: a part of a run that adds one term to each control variate.
 
-    A step costs a little for each queue, so short steps pay only where visits are limited.
+    This is for the event-free engine (the faster simulator, which has no event list). Each step
+    costs some computing for each queue, so a step has at least as many customers as there are
+    queues. Shorter steps are worth their cost only if some queue has a limited discipline.
     """
     return max(m.n, 10 if m.limited_queues else 16)
 
 
 def control_plan(m: ReducedModel, bands: bool, step: int) -> ControlPlan:
-    """The controls of the event-free engine, whose mean levels come from rough formulas."""
+    """Returns the control variates' settings for the faster simulator, which has no event list.
+
+    Rough formulas estimate the mean workload and the mean backlog of each queue. If `bands` is
+    true, those means place the intervals of workload and backlog that give control variates for the
+    tails of the waits. `step` is the fewest customers for which one term is added to each control
+    variate.
+    """
     route = m.route
     wait = (m.variability + route.switching / route.visits) / (2 * (1 - m.load))
     backlogs = m.rate * wait + (2 + m.excess_dispersion) / 2
@@ -54,7 +67,12 @@ def control_plan(m: ReducedModel, bands: bool, step: int) -> ControlPlan:
 
 
 def measured_control_plan(m: ReducedModel, bands: bool, backlogs: Floats) -> ControlPlan:
-    """The controls of the event-driven engine, from the mean `backlogs` of its pilot run."""
+    """Returns the settings of the control variates for the event-driven simulator.
+
+    `backlogs` has the mean number waiting at each queue in a pilot run. If `bands` is true, those
+    means place the intervals of workload and backlog that give control variates for the tails of
+    the waits.
+    """
     levels = backlogs / [queue.batch_size for queue in m.model.queues] + 0.5
     workload = max(float(levels @ m.service_mean), 1e-200)
     return ControlPlan(True, 0, bands * workload * LOWEST_BAND, bands * levels * LOWEST_BAND)

@@ -1,4 +1,4 @@
-"""The parts of a plan that only the event-driven engine reads."""
+"""The parts of the C++ simulator's input (the plan) that only its event-driven engine reads."""
 
 from __future__ import annotations
 
@@ -17,7 +17,11 @@ from pollsys._simulation.planning.reduced_model import ReducedModel
 
 
 class EventQueuePlan(NamedTuple):
-    """A queue's buffer, order and thresholds. cpp/simulation/plan.hpp defines the fields."""
+    """The settings of one queue that only the event-driven simulator reads.
+
+    They include the size of its buffer, its customers' patience, its order of service, and the
+    number who must wait before it calls for a server. cpp/simulation/plan.hpp defines the fields.
+    """
 
     capacity: int = 0
     patience: TimeLaw | None = None
@@ -32,7 +36,11 @@ class EventQueuePlan(NamedTuple):
 
 
 class EventPlan(NamedTuple):
-    """A model's servers, routing and transfers. cpp/simulation/plan.hpp defines the fields."""
+    """The settings of a whole model that only the event-driven simulator reads.
+
+    They include the number of servers, the rule that routes the servers, and the probabilities with
+    which served customers move to another queue. cpp/simulation/plan.hpp defines the fields.
+    """
 
     enabled: bool = False
     servers: int = 1
@@ -51,7 +59,11 @@ class EventPlan(NamedTuple):
 def event_queue_plan(
     m: ReducedModel, i: int, law: Callable[[Time], TimeLaw], virtual_customers: bool
 ) -> EventQueuePlan:
-    """The event-driven part of the plan of queue `i`. `law` converts a time for the engine."""
+    """Returns the event-driven simulator's settings for queue `i`, such as its buffer size.
+
+    `law` converts a distribution of times to its C++ form. `virtual_customers` says that the queue
+    has no arrivals, and gets probes that need no service and only measure the wait.
+    """
     queue = m.model.queues[i]
     patience = None if queue.patience is None else law(queue.patience)
     if virtual_customers:
@@ -70,7 +82,10 @@ def event_queue_plan(
 
 
 def event_plan(m: ReducedModel, lengths: bool) -> EventPlan:
-    """The event-driven part of a plan, which gathers the queue lengths if `lengths` is true."""
+    """Returns the event-driven simulator's model-wide settings, such as servers and routing.
+
+    If `lengths` is true, the simulator will also gather the distributions of the queue lengths.
+    """
     routing, transfers = m.model.routing, m.transfers
     if transfers is not None:  # A last column has the probability of leaving the system.
         transfers = np.column_stack([transfers, np.maximum(1 - transfers.sum(axis=1), 0)])

@@ -1,7 +1,9 @@
-"""When the simulator may skip the passes of an empty system, or the visits to empty queues.
+"""Decides when the simulator may skip the server's rounds of an empty system, or empty queues.
 
-A pass is one cycle or one run through the table; with Markov routing, it is as many visits as there
-are queues. cpp/simulation/idle.hpp does the skipping.
+In light traffic, simulating each empty visit would take nearly all the computing time, so the total
+time of many is drawn at once. A round is called a pass: it is one cycle, or one run through the
+polling table. With Markov routing, it is as many visits as there are queues.
+cpp/simulation/idle.hpp does the skipping.
 """
 
 from __future__ import annotations
@@ -21,10 +23,11 @@ from pollsys._simulation.planning.parameters import SKIPPING
 
 
 class IdlePlan(NamedTuple):
-    """How the passes of an empty system are skipped. cpp/simulation/plan.hpp defines the fields.
+    """The settings with which the simulator skips the server's passes (rounds) of an empty system.
 
-    The time of a pass is drawn as `constant` plus a gamma time for each shape and scale. If `mean`
-    is 0, the server makes no empty passes, but rests until the next arrival.
+    The duration of a pass is drawn as `constant` plus one gamma variate for each pair of `shapes`
+    and `scales`. If `mean`, the mean duration of a pass, is 0, the server does not move while the
+    system is empty, but rests until the next arrival. cpp/simulation/plan.hpp defines the fields.
     """
 
     wake_entry: Floats
@@ -39,14 +42,22 @@ class IdlePlan(NamedTuple):
     passes_before_skip: int = 1
 
     def passes_played(self, gap: float) -> float:
-        """About how many passes are simulated, and not skipped, in an idle time of length `gap`."""
+        """Estimates how many of the server's rounds are simulated visit by visit in an idle period.
+
+        The system is empty for a time `gap`. The remaining rounds in that time are skipped at once.
+        """
         if self.mean == 0:
             return 1
         return min(gap / self.mean, self.margin / self.mean + 2 * self.min_passes)
 
 
 def _wake_weights(route: Route) -> Floats:
-    """How likely a resting server is to wake at each entry; with Markov routing, at each queue."""
+    """Returns weights for the random place at which a resting server resumes on an arrival.
+
+    There is a weight for each position in the cycle or polling table, or with Markov routing for
+    each queue. It is proportional to the time that a moving server would spend switching to that
+    place, or to the frequency of the visits if switching takes no time.
+    """
     weights = route.frequency * route.means if route.switching else route.frequency
     if route.matrix is None:
         return np.roll(weights, 1)  # The server wakes at the end of the switch-over that it was in.
@@ -57,9 +68,11 @@ def _wake_weights(route: Route) -> Floats:
 
 
 def _gamma_sums(route: Route) -> tuple[float, dict[float, float]] | None:
-    """The constant part of a pass, and the total shape of its gamma switch-overs for each scale.
+    """Splits the total switch-over time of one round of the route into a constant and gamma times.
 
-    The result is None if the route is random, or if it has switch-overs of any other kind.
+    Returns the sum of the constant switch-over times, and a dict that maps each scale of the gamma
+    switch-over times to the sum of their shapes. Returns None if the routing is random, or if some
+    switch-over time is neither constant nor gamma.
     """
     if route.matrix is not None:
         return None
@@ -76,17 +89,21 @@ def _gamma_sums(route: Route) -> tuple[float, dict[float, float]] | None:
 
 
 def _tail_margin(route: Route) -> float:
-    """The least M for which E[max(S - M, 0)²] is negligible beside E[S²], for switch-overs S."""
+    """Returns a time M that the switch-over times S of a route hardly ever exceed by much.
+
+    M is the least value for which E[max(S - M, 0)²] is negligible beside E[S²].
+    """
     values, weights = discretised_mixture(route.times, route.frequency)
     excess = weights @ np.square(np.maximum(values[:, None] - values, 0))
     return float(values[excess <= SKIPPING.max_residual_error * (weights @ values**2)].min())
 
 
 def _passes_to_forget_phase(route: Route) -> float:
-    """The passes after which the server's place in its pass no longer depends on when it set out.
+    """Returns after how many rounds an idle server's position no longer depends on when it set out.
 
-    Only continuous switch-overs blur that phase. With variance v in a pass of length s, it fades
-    like exp(-2π² k v / s²) in k passes, which is below 10⁻⁵ from k = 0.6 s² / v on.
+    Only switch-over times with continuous distributions blur the position. If they add a variance v
+    to a round of mean length s, the dependence fades like exp(-2π² k v / s²) in k rounds, which is
+    below 10⁻⁵ from k = 0.6 s² / v on.
     """
     variance, span, on_lattice = 0.0, route.switching, route.matrix is not None
     for time, frequency in zip(route.times, route.frequency, strict=True):
@@ -102,7 +119,12 @@ def _passes_to_forget_phase(route: Route) -> float:
 def _exact_skips(
     m: Moments, plan: IdlePlan, constant: float, shapes: dict[float, float]
 ) -> IdlePlan:
-    """Completes the plan for constant and gamma switch-overs, whose sums can be drawn exactly."""
+    """Returns `plan` with the settings for skipping many of an idle server's rounds exactly.
+
+    This needs constant or gamma switch-over times, whose sum over many rounds can be drawn at once.
+    `constant` is the constant part of one round, and `shapes` maps each gamma scale to the total
+    shape in one round.
+    """
     wait = SKIPPING.passes_before_skip
     arrivals_are_rare = 2 * wait * plan.mean * m.rate.sum() < 1
     return plan._replace(
@@ -120,9 +142,11 @@ def _exact_skips(
 
 
 def _approximate_skips(m: Moments, plan: IdlePlan, service_mean: float) -> IdlePlan:
-    """Completes the plan where a gamma time of the same mean and variance stands in for a pass.
+    """Returns `plan` with the settings for skipping many of an idle server's rounds approximately.
 
-    The margin before the next arrival is played in full, so that the server forgets the difference.
+    The duration of a skipped round is replaced by a gamma time of the same mean and variance. The
+    last rounds before the next arrival are simulated visit by visit, and there are enough of them
+    for the approximation to have no noticeable effect on where that arrival finds the server.
     """
     route, mean, variance = m.route, plan.mean, plan.variance
     margin = _tail_margin(route) + SKIPPING.margin_passes * (mean + variance / mean)
@@ -149,12 +173,16 @@ def _approximate_skips(m: Moments, plan: IdlePlan, service_mean: float) -> IdleP
 
 
 def idle_plan(m: Moments, service_mean: float) -> IdlePlan:
-    """Decides how the server spends an idle period. `service_mean` is the mean over all queues."""
+    """Returns the settings for simulating the server while the system is empty.
+
+    Either the server rests, or it keeps making rounds, which are skipped where possible by drawing
+    their total time at once. `service_mean` is the mean service time over all queues.
+    """
     route, weights = m.route, _wake_weights(m.route)
     mean, variance = route.switching, route.switching_variance
     if mean <= max(SKIPPING.negligible_switching * service_mean, 1e-200) or route.on_demand:
         return IdlePlan(weights)
-    if variance == math.inf:  # No sum of passes is near a gamma time, so no pass is skipped.
+    if variance == math.inf:  # No gamma time approximates a sum of passes, so none is skipped.
         return IdlePlan(
             weights,
             mean,
@@ -169,10 +197,10 @@ def idle_plan(m: Moments, service_mean: float) -> IdlePlan:
 
 
 def skips_empty_queues(m: Moments, idle: IdlePlan) -> bool:
-    """Whether the server moves past many empty queues at once.
+    """Whether the simulator may move the server past many empty queues at once, not visit by visit.
 
-    cpp/simulation/queue_skipping_route.hpp does so, for a long cycle whose switch-overs are
-    constant, or short gamma times of one scale.
+    cpp/simulation/queue_skipping_route.hpp does so for cyclic routing among many queues in light
+    traffic. The switch-over times must be negligible, constant, or short gamma times of one scale.
     """
     min_visits, max_queues = SKIPPING.min_visits_per_customer, SKIPPING.max_queues_without_skipping
     if m.n <= min_visits or m.model.routing is not None:

@@ -1,7 +1,7 @@
-"""The reasons why the simulator refuses a model, for which it would run out of time or memory.
+"""Finds the reasons to refuse a model because simulating it would take too much time or memory.
 
-Each function yields its reasons as clauses that follow "simulate does not apply:", so "it" in them
-is the simulator.
+A reason is a clause that follows "simulate does not apply:" in an error message, so the word "it"
+in a reason means the simulator.
 """
 
 from __future__ import annotations
@@ -18,7 +18,11 @@ from pollsys._simulation.planning.run_length import visits_per_customer
 
 
 def too_rare(m: ReducedModel) -> Iterator[str]:
-    """Refuses a model without customers, or with a queue that is hardly ever visited or fed."""
+    """Yields reasons not to simulate a model with no arrivals, or with a hardly ever used queue.
+
+    A queue is hardly ever used if its share of the server's visits is tiny, or if its arrival rate
+    or its share of the batches that arrive jointly at several queues is positive but tiny.
+    """
     min_rate, min_share = LIMITS.min_rate, LIMITS.min_share
     if m.rate.sum() < min_rate:
         arrivals_end = any(stream.brings_any() and not stream.rate for stream in m.streams)
@@ -43,13 +47,21 @@ def too_rare(m: ReducedModel) -> Iterator[str]:
 
 
 def empty_batch_queues(m: ReducedModel) -> Iterator[str]:
-    """Refuses batch service without arrivals, which only the event-driven engine can leave idle."""
+    """Yields a reason not to simulate a model for each queue with batch service but no arrivals.
+
+    This limit applies only to the faster simulator, which has no event list. The event-driven
+    simulator can leave such a queue idle.
+    """
     for i in np.flatnonzero(m.has_no_wait).tolist():
         yield f"{m.who(i)} has no arrivals to fill a batch"
 
 
 def too_slow_to_draw(m: ReducedModel) -> Iterator[str]:
-    """Refuses a time or arrival process whose Markov chain makes too many moves for each value."""
+    """Yields a reason not to simulate a model for each random input that is too slow to sample.
+
+    That is a distribution of times (such as a phase-type one) or an arrival process whose Markov
+    chain makes too many transitions for each value that it gives.
+    """
     times = times_of(m.model, server_only=False)
     draws = [(i, name, TimeView(time).moves_per_draw()) for i, name, time in times]
     draws += [(i, "arrival process", x.moves_per_draw()) for i, x in enumerate(m.streams) if x.rate]
@@ -62,7 +74,10 @@ def too_slow_to_draw(m: ReducedModel) -> Iterator[str]:
 
 
 def too_many_visits(m: ReducedModel) -> Iterator[str]:
-    """Refuses a model in such light traffic that its empty visits would take nearly all the run."""
+    """Yields a reason not to simulate a model that has too many empty visits per customer.
+
+    That happens in very light traffic, if the simulator cannot skip those visits.
+    """
     if (visits := visits_per_customer(m)) > LIMITS.max_visits_per_customer:
         yield (
             f"the server makes some {visits:.2g} empty visits for each customer, and they cannot "
@@ -71,7 +86,7 @@ def too_many_visits(m: ReducedModel) -> Iterator[str]:
 
 
 def too_much_memory(m: ReducedModel, replications: int) -> Iterator[str]:
-    """Refuses a run whose replications and batch sums would not fit in memory."""
+    """Yields a reason not to simulate a model if so many replications would not fit in memory."""
     # The factors are the approximate bytes for a queue, a switch-over, a place in a batch of batch
     # service, and the sums of one batch at one queue.
     places = sum(queue.batch_size for queue in m.model.queues if queue.batch_size > 1)
@@ -86,7 +101,7 @@ def too_much_memory(m: ReducedModel, replications: int) -> Iterator[str]:
 
 
 def _mean_arrival_batch(m: ReducedModel) -> float:
-    """The mean number of customers who arrive at one instant."""
+    """Returns the mean number of customers who arrive together at one instant of arrival."""
     instants = float(m.joint_batches[1].sum())
     for stream in m.streams:
         batch = stream.process.batch if isinstance(stream.process, InBatches) else None
@@ -95,7 +110,12 @@ def _mean_arrival_batch(m: ReducedModel) -> float:
 
 
 def cycles_too_long(m: ReducedModel, replications: int, max_customers: float) -> Iterator[str]:
-    """Refuses an event-free run whose batches, which end with a cycle, would be too long."""
+    """Yields a reason not to simulate a model if one cycle of its server holds too many customers.
+
+    In the faster simulator, which has no event list, each batch (of the method of batch means)
+    lasts for at least one cycle. The model is refused if the batches that a run needs would then
+    hold more than `max_customers` in all.
+    """
     batches = RUN_LENGTH.batches
     # The cycles of a replication grow from the total switch-over time to their long-run mean.
     growth = min(1 / max(1 - m.load, 1e-12), batches / replications)
@@ -108,9 +128,11 @@ def cycles_too_long(m: ReducedModel, replications: int, max_customers: float) ->
 
 
 def events_too_long(m: ReducedModel, max_customers: float) -> Iterator[str]:
-    """Refuses an event-driven run whose batches would be too long.
+    """Yields a reason not to simulate a model if one of its times spans too many arrivals.
 
-    A batch cannot end within a period of the arrival rates, a service or a switch-over.
+    In the event-driven simulator, a batch (of the method of batch means) cannot end in the middle
+    of a service, a switch-over, or a period of the time-varying arrival rates. The model is refused
+    if the batches that a run needs would then hold more than `max_customers` in all.
     """
     batches = 3 * RUN_LENGTH.batches  # The factor allows for the pilot run and the warm-up.
     longest = max(m.common_period, *(time.mean for _, _, time in m.times))
@@ -123,7 +145,11 @@ def events_too_long(m: ReducedModel, max_customers: float) -> Iterator[str]:
 
 
 def traces_too_long(m: ReducedModel, replications: int, max_customers: float) -> Iterator[str]:
-    """Refuses traces that last so long that the other arrivals would bring too many customers."""
+    """Yields a reason not to simulate a model if its traces (recorded arrival times) last too long.
+
+    They do if the model's other arrival processes would bring more than `max_customers`, in all
+    replications together, before the traces have been served.
+    """
     if (others := replications * m.trace_span * m.lasting_rate) > max_customers:
         last = max(m.traces, key=lambda i: m.traces[i].times[-1])
         yield (
@@ -134,7 +160,11 @@ def traces_too_long(m: ReducedModel, replications: int, max_customers: float) ->
 
 
 def transient_obstacle(m: ReducedModel, end: float, replications: int) -> str | None:
-    """The reason why a transient up to time `end` cannot be simulated, or None if it can."""
+    """Returns the reason why the model cannot be simulated from time 0 to `end`, or None if it can.
+
+    Either the replications would have too many customers and visits, or some random input is too
+    slow to sample.
+    """
     steps = sum(
         stream.peak_rate() * end if stream.brings_any() and not stream.rate else stream.rate * end
         for i, stream in enumerate(m.streams)

@@ -1,7 +1,8 @@
-"""The values that tune how a simulation is planned, each with its reason.
+"""The constants that tune how a simulation is set up and sized, each with its reason.
 
-Lengths are counted in customers. A relaxation time is the number of customers in which a deviation
-from the steady state shrinks by a factor e. Changing a value can change seeded results.
+The lengths of runs, batches and warm-ups are counted in customers. So is the relaxation time: it is
+the number of customers in which a deviation from the steady state shrinks by a factor e. Changing a
+constant can change the results for a given seed.
 """
 
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class RunLengthParameters:
-    """How a run is divided into replications and batches, and how long its warm-up is."""
+    """The constants that set a simulation's warm-up, its replications and their batches."""
 
     # The batches of all replications together at the start of a run. The regression on the control
     # variates needs a few batches for each control, and has up to forty of them.
@@ -60,7 +61,11 @@ class RunLengthParameters:
 
 @dataclass(frozen=True)
 class PhaseParameters:
-    """Which periodic processes count towards the relaxation time, and by how much."""
+    """The constants that set how nearly periodic processes add to the estimated relaxation time.
+
+    Two such processes, for example regular arrivals and a server with constant times, can take long
+    to drift through all their relative phases.
+    """
 
     # A process whose gaps have a larger SCV forgets its phase within one period: 2π² × 0.05 ≈ 1.
     max_scv: float = 0.05
@@ -75,7 +80,11 @@ class PhaseParameters:
 
 @dataclass(frozen=True)
 class SkippingParameters:
-    """When the simulator skips empty passes and empty queues instead of playing them."""
+    """The constants that set when the simulator skips visits to empty queues, for speed.
+
+    It can skip whole passes (rounds of the server) while the system is empty, or a stretch of empty
+    queues within a cycle.
+    """
 
     # Switch-overs below this share of the mean service time would be lost in the clock's rounding,
     # so an idle server rests instead of moving.
@@ -132,7 +141,7 @@ class LimitParameters:
 
 @dataclass(frozen=True)
 class ModelWarningParameters:
-    """When a model's own properties are worth a warning."""
+    """The thresholds for the warnings about a model that can be given before it is simulated."""
 
     # The error in the second moment of a tabulated time. Mean waits are off by at most as much,
     # and this is a tenth of the default precision.

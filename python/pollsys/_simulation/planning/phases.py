@@ -1,8 +1,9 @@
-"""How long nearly periodic processes take to drift through all their relative phases.
+"""Estimates how long nearly periodic processes take to drift through all their relative phases.
 
-Regular arrivals, the batches of batch service, and a server with regular times all start in step.
-Two such processes of frequencies f and g beat at a f - b g, for small whole a and b, and their
-randomness damps the beat. A run that is short beside the slowest beat sees one phase only.
+Regular arrivals, the filling of the batches of batch service, and the cycles of a server with
+regular times all start in step at time 0. Two such processes of frequencies f and g have beats of
+frequency a f - b g, for small whole a and b, and the randomness of the processes damps those beats.
+A simulation that is short beside the slowest beat sees only one relative phase, and so is biased.
 """
 
 from __future__ import annotations
@@ -18,14 +19,18 @@ from pollsys._simulation.planning.parameters import PHASES
 
 
 class _Process(NamedTuple):
-    """A stream of events, such as the arrivals at a queue or the passes of the server."""
+    """The frequency and variability of a stream of events, such as arrivals or server cycles."""
 
     frequency: float
     variance: float  # of the number of events, for each unit of time
 
 
 def _periodic_processes(m: Moments, min_slack: float) -> list[_Process]:
-    """The processes of a model that are regular enough to remember their phase."""
+    """Returns the nearly periodic ones among a model's arrival streams and its server's cycles.
+
+    Each comes as its frequency and the variance of its number of events per unit of time. The
+    server is taken to spend at least the share `min_slack` of its time on switch-overs.
+    """
     found, route = [], m.route
     for i, stream in enumerate(m.streams):
         found.append(_Process(float(m.rate[i]), float(m.rate[i] * (1 + m.excess_dispersion[i]))))
@@ -41,11 +46,14 @@ def _periodic_processes(m: Moments, min_slack: float) -> list[_Process]:
 
 
 def _slowest_beat(first: _Process, second: _Process, resolution: float) -> float:
-    """The longest time that any beat between two processes takes to fade or average out.
+    """Returns the time in which the slowest beat of two nearly periodic processes dies away.
 
-    The slow beats belong to the convergents a / b of the continued fraction of the ratio of the
-    frequencies. A harmonic whose period is below `resolution` hardly shows in the waits, and so
-    counts for less.
+    A beat dies away by fading, or else by averaging out.
+
+    A beat has the frequency a f - b g, for the frequencies f and g of the processes and whole a and
+    b. It is slow if a / b is a convergent of the continued fraction of g / f. A beat counts for
+    less if the harmonics a f and b g have a period below the time `resolution`, because it then
+    hardly shows in the waits.
     """
     slowest, ratio = 0.0, second.frequency / first.frequency
     a, b, a_before, b_before = 1, 0, 0, 1
@@ -66,10 +74,11 @@ def _slowest_beat(first: _Process, second: _Process, resolution: float) -> float
 
 
 def phase_memory(m: Moments, min_slack: float = 0.0) -> float:
-    """The time in which a model forgets the relative phases that its processes had at the start.
+    """Returns the time in which a model's nearly periodic processes forget their initial phases.
 
-    The server is taken to spend at least the share `min_slack` of its time on switch-overs, which
-    matters where losses let the load exceed 1.
+    Those processes are regular arrivals and regular cycles of the server; without two of them the
+    result is 0. The server is taken to spend at least the share `min_slack` of its time on
+    switch-overs, which matters where lost customers let the offered load exceed 1.
     """
     counts = Counter(_periodic_processes(m, min_slack))
     distinct = sorted(counts)

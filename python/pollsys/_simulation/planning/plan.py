@@ -1,6 +1,7 @@
-"""The plan that the C++ engines follow, and how it is made from a model.
+"""Makes the plan: the description of a model, and of the outputs wanted, for the C++ simulator.
 
-C++ reads the named tuples by the names of their fields, which cpp/simulation/plan.hpp defines.
+The plan consists of named tuples. C++ reads them by the names of their fields, which
+cpp/simulation/plan.hpp defines.
 """
 
 from __future__ import annotations
@@ -38,7 +39,7 @@ from pollsys._simulation.planning.reduced_model import ReducedModel
 
 
 class QueuePlan(NamedTuple):
-    """The arrivals, the service and the discipline of one queue."""
+    """The arrivals, service and discipline of one queue, as the C++ simulator reads them."""
 
     arrivals: SourcePlan | None
     rate: float
@@ -62,7 +63,7 @@ class QueuePlan(NamedTuple):
 
 
 class SwitchoverPlan(NamedTuple):
-    """The switch-over that follows a visit to `queue`."""
+    """The switch-over time after a visit to `queue`, as the C++ simulator reads it."""
 
     queue: int
     time: TimeLaw
@@ -71,7 +72,10 @@ class SwitchoverPlan(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """Everything that the engines know of a model, and of the outputs that they are to gather."""
+    """The C++ simulator's whole input: a description of the model, and of the outputs to gather.
+
+    cpp/simulation/plan.hpp defines the fields.
+    """
 
     queues: list[QueuePlan]
     switchovers: list[SwitchoverPlan]
@@ -93,7 +97,7 @@ class Plan(NamedTuple):
 
 
 class PlanOptions(NamedTuple):
-    """What a run is to gather, and which random streams it uses."""
+    """The choice of which statistics a simulation gathers, and which random streams it uses."""
 
     controls: bool = False  # the sums for the control variates
     all_outputs: bool = False  # histograms and visit statistics, beside the means
@@ -106,7 +110,11 @@ Converted = TypeVar("Converted")
 
 
 def _once_each(convert: Callable[[Any], Converted]) -> Callable[[Any], Converted]:
-    """Caches a conversion by identity, so that queues which share a time share its large tables."""
+    """Returns a version of the function `convert` that caches results by the argument's identity.
+
+    Queues that share one distribution object then also share the large sampling tables that it is
+    converted to.
+    """
     cache: dict[int, tuple[Any, Converted]] = {}
 
     def cached(item: Any) -> Converted:
@@ -122,7 +130,12 @@ def _power_of_two_below(x: float) -> float:
 
 
 def _virtual_queue_plan(m: ReducedModel, law: Callable[[Time], TimeLaw]) -> QueuePlan:
-    """The plan of a queue with virtual customers, who come at the rate of an average queue."""
+    """Returns the simulator's description of a queue with no arrivals but virtual customers.
+
+    Those are probes that need no service, and measure the wait that a real customer would have.
+    They arrive at the mean arrival rate of all queues. `law` converts a distribution of times to
+    its C++ form.
+    """
     rate = float(m.rate.sum())
     if m.trace_customers:  # They are spread over all the time that the traces take to be served.
         rate = m.trace_customers / (m.trace_span or 1) + m.lasting_rate
@@ -136,7 +149,10 @@ def _virtual_queue_plan(m: ReducedModel, law: Callable[[Time], TimeLaw]) -> Queu
 
 
 def _with_discipline(plan: QueuePlan, queue: Queue, law: Callable[[Time], TimeLaw]) -> QueuePlan:
-    """A queue's plan with the fields of its discipline filled in."""
+    """Returns `plan`, the simulator's description of `queue`, with its discipline filled in.
+
+    `law` converts a distribution of times, such as that of a time limit, to its C++ form.
+    """
     rule = discipline_plan(queue, plan.virtual_customers)
     if rule.timer is not None:
         plan = plan._replace(timer=law(rule.timer), timer_mean=rule.timer.mean)
@@ -151,7 +167,10 @@ def _with_discipline(plan: QueuePlan, queue: Queue, law: Callable[[Time], TimeLa
 def _queue_plans(
     m: ReducedModel, law: Callable[[Time], TimeLaw], options: PlanOptions, event_driven: bool
 ) -> list[QueuePlan]:
-    """The plan of each queue. `law` converts a time for the engine."""
+    """Returns a description of each queue's arrivals, service and discipline for the C++ simulator.
+
+    `law` converts a distribution of times to its C++ form.
+    """
     source = _once_each(lambda arrivals: StreamView(arrivals).source())
     sizes, rates = m.joint_batches
     joint_rates, is_virtual = rates @ sizes, m.has_virtual_customers & (not options.transient)
@@ -183,7 +202,12 @@ def _queue_plans(
 
 
 def _switchover_plans(m: ReducedModel, law: Callable[[Time], TimeLaw]) -> list[SwitchoverPlan]:
-    """A switch-over for each entry of the route; on demand, for each queue or pair of queues."""
+    """Returns the model's switch-over times in the form that the C++ simulator reads.
+
+    There is one for each entry of the route, such as a position in the cycle or polling table. With
+    on-demand routing, there is one for each queue, or for each ordered pair of queues if the times
+    depend on the pair. `law` converts a distribution of times to its C++ form.
+    """
     route = m.route
     switchovers: Iterable[tuple[int, Time]] = zip(route.origins, route.times, strict=True)
     if route.on_demand and route.by_pair:
@@ -197,10 +221,11 @@ def _switchover_plans(m: ReducedModel, law: Callable[[Time], TimeLaw]) -> list[S
 
 
 def _has_atoms(m: ReducedModel, at_fixed_instants: bool) -> bool:
-    """Whether a wait other than 0 can have a positive probability.
+    """Whether the distribution of a waiting time may have an atom (a point mass) above 0.
 
-    That takes arrivals at fixed instants or in step with the server, or several customers who
-    arrive together and find the server at rest.
+    That takes arrivals at fixed instants, arrivals that are synchronised with the server (as with
+    transfers between queues or on-demand routing), or several customers who arrive together and
+    find the server at rest.
     """
     model, regular = m.model, m.slotted or at_fixed_instants
     if regular or m.route.on_demand or m.transfers is not None:
@@ -213,9 +238,11 @@ def _has_atoms(m: ReducedModel, at_fixed_instants: bool) -> bool:
 
 
 def _passes_at_a_time(m: ReducedModel, step: int) -> int:
-    """The passes that hold about `step` customers, or 0 if most visits find their queue empty.
+    """Returns how many rounds of the server hold about `step` customers, to be simulated in one go.
 
-    The result is the nearest power of two up to 32, because it must divide a block of switch-overs.
+    The result is 0 if most visits find their queue empty. Otherwise it is rounded to a power of two
+    up to 32, because it must divide the number of rounds for which the simulator draws switch-over
+    times in advance. With traces (recorded arrivals) it is at most 1.
     """
     visits = m.route.visits
     per_pass = m.rate * (m.route.switching / (1 - m.lasting_load))
@@ -225,10 +252,12 @@ def _passes_at_a_time(m: ReducedModel, step: int) -> int:
 
 
 def _time_scales(m: ReducedModel) -> tuple[float, float]:
-    """The shortest usual time of a model, and the horizon at which its clock is set back.
+    """Returns a model's shortest typical duration, and the horizon of the simulation clock.
 
-    The horizon holds about 2¹⁴ customers of each queue, so setting the clock back costs little. It
-    is at most 2²⁸ shortest times, so such a time keeps 24 bits when it is added to the clock.
+    The clock is set back whenever it passes the horizon, to keep its floating-point precision. The
+    horizon holds about 2¹⁴ customers of each queue, so setting the clock back costs little. It is
+    at most 2²⁸ times the shortest duration, which therefore keeps 24 bits when it is added to the
+    clock.
     """
     route, service = m.route, m.overall_service_mean
     total_rate = max(float(m.flow.sum()), 1e-100) if m.flow.any() else 1 / (service or 1)
@@ -238,9 +267,11 @@ def _time_scales(m: ReducedModel) -> tuple[float, float]:
 
 
 def make_plan(m: ReducedModel, options: PlanOptions, backlogs: Floats | None = None) -> Plan:
-    """The plan for a model in ticks.
+    """Returns the C++ simulator's whole input for model `m` and the outputs in `options`.
 
-    The control variates of an event-driven model need the mean `backlogs` of its pilot run.
+    `m` must already be in ticks, the simulator's internal unit of time. For control variates in the
+    event-driven simulator, `backlogs` must have the mean number waiting at each queue in a pilot
+    run.
     """
     event_driven = options.lengths or options.transient or m.is_event_driven
     law = _once_each(lambda time: TimeView(time).law())
@@ -260,7 +291,7 @@ def make_plan(m: ReducedModel, options: PlanOptions, backlogs: Floats | None = N
     passes = 0 if event_driven else _passes_at_a_time(m, step)
     if options.controls and backlogs is not None:
         controls = measured_control_plan(m, options.all_outputs, backlogs)
-    elif options.controls:  # Passes that are made at a time form one step, whatever they hold.
+    elif options.controls:  # Passes simulated in one go form one step, however few they serve.
         controls = control_plan(m, options.all_outputs, 0 if passes else step)
     return Plan(
         queues=_queue_plans(m, law, options, event_driven),

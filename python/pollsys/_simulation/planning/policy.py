@@ -1,4 +1,4 @@
-"""Calling the function of a user's Policy, and checking its answers."""
+"""Calls the user's own routing function (that of a Policy), and checks its answer."""
 
 from __future__ import annotations
 
@@ -18,13 +18,18 @@ PolicyFunction = Callable[[Any, Any, int], Any]
 
 
 def describe_call(waiting: NDArray[np.int64], oldest: Floats, here: int) -> str:
-    """The arguments of one call of a policy, as a phrase for an error message."""
+    """Returns the arguments of a call of a user's routing function, worded for an error message."""
     ages = [float(f"{age:.4g}") for age in oldest]
     return f"for waiting={check.show(waiting.tolist())}, oldest={check.show(ages)} and here={here}"
 
 
 def ask(function: PolicyFunction, waiting: NDArray[np.int64], oldest: Floats, here: int) -> int:
-    """Calls a policy from Python, and raises a ModelError if it fails or its answer is invalid."""
+    """Calls a user's routing function from Python, and returns the next queue, or -1 for a rest.
+
+    `waiting` and `oldest` have the number waiting and the longest wait so far at each queue, and
+    `here` is the server's queue. A ModelError is raised if the function fails or its answer is
+    invalid.
+    """
     try:
         if type(function) is not FunctionType and is_compiled(function):
             compiled_policy(function).check_indices(waiting, oldest, here)
@@ -42,10 +47,10 @@ def ask(function: PolicyFunction, waiting: NDArray[np.int64], oldest: Floats, he
 
 
 def callback(function: PolicyFunction, n: int) -> int | Callable[[bytearray, bytearray, int], int]:
-    """A policy for `n` queues in the form in which the event-driven engine calls it.
+    """Returns a user's routing function for `n` queues in a form that the C++ simulator can call.
 
-    That is the address of a C function if numba has compiled the policy, and otherwise a Python
-    function that takes the bytes of the two arrays.
+    For a numba function, that is the address of a C function. Otherwise it is a Python function
+    that takes the numbers waiting and the longest waits as raw bytes, and the server's queue.
     """
     if not is_compiled(function):
         view, whole = np.frombuffer, np.dtype(np.int64)

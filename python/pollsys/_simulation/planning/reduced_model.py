@@ -1,4 +1,4 @@
-"""A model, reduced once to what the simulator needs to know of it."""
+"""ReducedModel: a model together with the derived figures that the simulator needs, each cached."""
 
 from __future__ import annotations
 
@@ -30,11 +30,12 @@ from pollsys._simulation.planning.parameters import PHASES
 
 
 class ReducedModel(Moments):
-    """The moments of a model, with the further facts that planning, running and estimation share.
+    """A model's rates and moments, with the further derived facts that the simulator needs.
 
-    Each fact is computed when it is first asked for, and then kept. `limited_queues` comes from the
-    stability check, and is empty where none is made. `ticks` says how many of this model's units of
-    time make one of the user's.
+    Each fact is computed when it is first asked for, and then kept. `limited_queues` lists the
+    queues that can serve only a limited number in a visit, with their utilisations. It comes from
+    the stability check, and is empty where none is made. `ticks` is the number of this model's
+    units of time in one of the user's.
     """
 
     def __init__(
@@ -45,45 +46,69 @@ class ReducedModel(Moments):
         self.has_policy = isinstance(model.routing, Policy)
 
     def in_ticks(self) -> ReducedModel:
-        """The same model in the unit of time that the engines use, in which ties are exact."""
+        """Returns this model in ticks, a time unit in which its fixed times are whole numbers.
+
+        The simulator works in ticks so that rounding does not decide which of two simultaneous
+        events comes first. The model itself is returned if no finer unit is needed or would help.
+        """
         if (ticks := ticks_per_unit(self.model)) == 1:
             return self
         return ReducedModel(in_ticks(self.model, ticks), self.limited_queues, ticks)
 
     @cached_property
     def times(self) -> list[tuple[int, str, Time]]:
-        """Every service and switch-over time, with its queue and the name of its argument."""
+        """All service, switch-over and set-up times, each as (queue, name, distribution).
+
+        The name is that of the argument by which the user gave the distribution, such as "service".
+        """
         return list(times_of(self.model))
 
     @cached_property
     def lasting_load(self) -> float:
-        """The load that must be served in the long run, without traces and queues with losses."""
+        """The load that the servers must carry in the long run for the model to be stable.
+
+        It leaves out traces (recorded arrivals, which end), and queues that may lose customers.
+        """
         return lasting_load(self.model)
 
     @cached_property
     def lasting_rate(self) -> float:
-        """The rate of the services that make up `lasting_load`, at all queues together."""
+        """The total number of services per unit of time that the model needs in order to be stable.
+
+        It leaves out traces (recorded arrivals, which end), and queues that may lose customers.
+        """
         return sum(lasting_rates(self.model))
 
     @cached_property
     def may_be_unstable(self) -> NDArray[np.bool_]:
-        """Whether each queue could grow without bound although the load is below 1."""
+        """For each queue, whether it could grow without bound although the total load is below 1.
+
+        That takes a queue that loses no customers, and either a limited discipline or routing by a
+        user's function.
+        """
         return np.array([may_be_unstable(self.model, i) for i in range(self.n)])
 
     @cached_property
     def overall_service_mean(self) -> float:
-        """The mean service time over all queues, weighted by their flows if they have any."""
+        """The average of the queues' mean service times, weighted by their rates of services.
+
+        If no queue has any arrivals, the weights are equal.
+        """
         total = self.flow.sum()
         return float(self.flow @ self.service_mean / total if total else self.service_mean.mean())
 
     @cached_property
     def idle(self) -> IdlePlan:
-        """How the server passes the time while the system is empty."""
+        """Whether the server rests in an empty system, or how the simulator skips its rounds."""
         return idle_plan(self, self.overall_service_mean)
 
     @cached_property
     def joint_batches(self) -> tuple[Floats, Floats]:
-        """The sizes by queue, and the rate, of each kind of joint batch that brings customers."""
+        """The batches that arrive jointly at several queues: a matrix of sizes, and their rates.
+
+        Row k of the matrix has the customers that a batch of kind k brings to each queue. Kinds
+        that are empty or have rate 0 are left out.
+        """
         if (joint := self.model.joint_arrivals) is None:
             return np.zeros((0, self.n)), np.zeros(0)
         used = (self.joint_rates > 0) & joint.sizes.any(axis=1)
@@ -91,12 +116,12 @@ class ReducedModel(Moments):
 
     @cached_property
     def trace_customers(self) -> int:
-        """The number of customers in all traces together."""
+        """The total number of customers in the model's traces (recorded arrival times)."""
         return sum(len(trace.times) for trace in self.traces.values())
 
     @cached_property
     def trace_span(self) -> float:
-        """About how long it takes until the last customer of any trace has been served."""
+        """Roughly the time by which all customers of the traces (recorded arrivals) are served."""
         last_arrival, work, passes = 0.0, 0.0, 1.0
         for i, trace in self.traces.items():
             queue = self.model.queues[i]
@@ -110,10 +135,12 @@ class ReducedModel(Moments):
 
     @cached_property
     def has_virtual_customers(self) -> NDArray[np.bool_]:
-        """Whether each queue's wait is measured by virtual customers, who need no service.
+        """For each queue, whether virtual customers (probes needing no service) measure its wait.
 
-        A queue without arrivals gets them, unless they would behave unlike a real customer: they
-        cannot fill a batch or return by transfers, and they must not draw a server on demand.
+        A queue without arrivals gets them, except where a probe would not wait as a real customer
+        does. The exceptions are a queue with batch service, a queue to which a served customer
+        could return by transfers between queues, and any queue under on-demand routing, where a
+        probe would attract a server.
         """
         virtual = (self.flow == 0) & [queue.batch_size == 1 for queue in self.model.queues]
         if self.transfers is not None:
@@ -123,18 +150,22 @@ class ReducedModel(Moments):
 
     @cached_property
     def has_no_wait(self) -> NDArray[np.bool_]:
-        """Whether each queue has neither real nor virtual customers, and so no wait to measure."""
+        """For each queue, whether the simulation has no waiting time to measure there.
+
+        That is so if it has no arrivals, and cannot be given virtual customers (probes that need no
+        service) either.
+        """
         return np.asarray((self.flow == 0) & ~self.has_virtual_customers)
 
     @cached_property
     def periods(self) -> list[float]:
-        """The distinct periods of the varying arrival rates, in rising order."""
+        """The distinct periods of the model's time-varying arrival rates, in rising order."""
         processes = (stream.process for stream in self.streams if stream.rate)
         return sorted({x.period for x in processes if isinstance(x, VaryingPoisson) and x.period})
 
     @cached_property
     def common_period(self) -> float:
-        """The time after which all varying arrival rates repeat together, or 0 if no rate varies.
+        """The time after which all periodic arrival rates repeat together, or 0 if there are none.
 
         If that time is too long or does not exist, the longest single period stands in for it.
         """

@@ -1,4 +1,4 @@
-"""Formulas for the relaxation time of a model.
+"""Formulas that estimate the relaxation time of a model, from which a simulation is sized.
 
 The relaxation time is the number of customers in which a deviation from the steady state shrinks by
 about a factor e. The warm-up and the length of a run are multiples of it.
@@ -14,9 +14,11 @@ from pollsys._simulation.planning.reduced_model import ReducedModel
 
 
 def _arrival_memory(m: ReducedModel, needed: Iterable[float], rates: Iterable[float]) -> float:
-    """The longest time that any queue's arrivals take to forget their state and start a service.
+    """Returns the arrival processes' part of the relaxation time, in units of time.
 
-    A service at each queue waits for `needed` customers, who arrive at the given `rates`.
+    For each queue, it adds the time in which the arrival process forgets its initial state, and the
+    mean time from a first customer until the `needed` number for a service have gathered at the
+    queue's rate in `rates`. The result is the largest of those sums.
     """
     return max(
         stream.relaxation_time() + ((count - 1) / rate if rate else 0)
@@ -25,10 +27,13 @@ def _arrival_memory(m: ReducedModel, needed: Iterable[float], rates: Iterable[fl
 
 
 def relaxation_time(m: ReducedModel) -> float:
-    """The relaxation time, in customers, of a model that the event-free engine takes.
+    """Estimates by formulas the relaxation time, in customers, of a model that needs no event list.
 
-    Near load 1 the workload is a diffusion whose time scale is (σ² + s D / 2) / (1 - ρ)², with σ²
-    and D as in heavy traffic. A limited queue has the same kind of scale near its own capacity.
+    Near load ρ = 1 the workload is a diffusion whose time scale is (σ² + s D / 2) / (1 - ρ)². Here
+    σ² is the variance of the work that arrives in a unit of time, and s is the total switch-over
+    time. D is 1 + Σ ±(ρᵢ / ρ)², with a minus for the exhaustive queues, or 2 under globally gated
+    service. A queue with a limited discipline adds a like term, which grows as its utilisation
+    nears 1.
     """
     queues, route, slack, load = m.model.queues, m.route, 1 - m.load, max(m.load, 1e-300)
     cycle = route.switching / slack
@@ -54,10 +59,11 @@ def relaxation_time(m: ReducedModel) -> float:
 
 
 def min_relaxation_time(m: ReducedModel) -> float:
-    """A lower bound on the relaxation time, in customers, of an event-driven model.
+    """Returns a lower bound on the relaxation time, in customers, for the event-driven simulator.
 
-    It adds up the slow parts that a pilot run could miss: cycles, modulation, thresholds, periods
-    and the beats between periods.
+    It adds up the slow effects that a pilot run could miss: long cycles, Markov-modulated arrivals,
+    the time for a queue to reach the length at which it calls a server, periodic arrival rates, and
+    the beats between nearly periodic processes.
     """
     route, period = m.route, m.common_period
     cycle = 0 if route.on_demand else route.empty_pass / m.model.servers

@@ -1,4 +1,4 @@
-"""How long a run is, and how it is divided into replications, a warm-up and batches."""
+"""Chooses the length of a simulation, and divides it into replications, a warm-up and batches."""
 
 from __future__ import annotations
 
@@ -14,7 +14,10 @@ from pollsys._simulation.planning.settings import PRECISION, Settings
 
 
 class RoughEstimates(NamedTuple):
-    """What formulas or a pilot run tell about a model before the measured run starts."""
+    """Rough figures, such as the relaxation time, from which a simulation's length is chosen.
+
+    They come from formulas or from a pilot run.
+    """
 
     relaxation: float = 0  # in customers; 0 if all batches are independent, as replays are
     settling: float = 0  # the customers until the empty start no longer showed in the pilot run
@@ -23,7 +26,11 @@ class RoughEstimates(NamedTuple):
 
 
 class RunLength(NamedTuple):
-    """The warm-up and first stage of a run, and the bounds within which the run may grow."""
+    """The sizes of a simulation's warm-up and first batches, and the limits to which they may grow.
+
+    The first batches are called the first stage. A run to a requested precision adds further stages
+    until it is precise enough.
+    """
 
     batches: int  # of each replication, in the first stage
     batch_size: float  # in customers, or in replays of the traces
@@ -36,9 +43,10 @@ class RunLength(NamedTuple):
 
 
 def replication_count(settings: Settings) -> int:
-    """The number of replications of a run.
+    """Returns the number of independent replications for a simulation with these settings.
 
-    It depends on the settings alone, so that different models under one seed share their streams.
+    It does not depend on the model, so that different models under one seed use the same random
+    streams.
     """
     precision = settings.precision or PRECISION
     expected = RUN_LENGTH.customers_at_unit_precision / precision / precision
@@ -51,19 +59,22 @@ def replication_count(settings: Settings) -> int:
 
 
 def is_short(settings: Settings) -> bool:
-    """Whether a run has too few customers for control variates."""
+    """Whether the settings ask for so few customers that control variates cannot be used."""
     return settings.customers is not None and settings.customers < RUN_LENGTH.short_run
 
 
 def _batch_count(settings: Settings, replications: int) -> int:
-    """The number of batches with which each replication starts."""
+    """Returns the initial number of batches (for batch means) in each replication of a run."""
     if is_short(settings):
         return RUN_LENGTH.short_run_batches
     return max(math.ceil(RUN_LENGTH.batches / replications), RUN_LENGTH.min_batches_per_replication)
 
 
 def visits_per_customer(m: ReducedModel) -> float:
-    """About how many visits the simulator must play for each customer, after skipping."""
+    """Estimates how many visits to empty queues must be simulated one by one for each customer.
+
+    The visits that the simulator can skip while the system is empty are not counted.
+    """
     route = m.route
     if route.on_demand:
         return 1.0
@@ -77,7 +88,11 @@ def visits_per_customer(m: ReducedModel) -> float:
 
 
 def cost_per_customer(m: ReducedModel) -> float:
-    """For how many customers of the budget `max_customers` one simulated customer counts."""
+    """Returns how many times slower than usual a customer of this model is to simulate (1 or more).
+
+    The budget `max_customers` is divided by it. A customer costs more if the routing is a user's
+    function in plain Python, or if many visits to empty queues must be simulated.
+    """
     if m.has_policy and not is_compiled(m.model.routing.function):
         return RUN_LENGTH.python_policy_cost
     return max(visits_per_customer(m) / RUN_LENGTH.visits_per_unit_cost, 1)
@@ -86,7 +101,12 @@ def cost_per_customer(m: ReducedModel) -> float:
 def steady_state_length(
     m: ReducedModel, settings: Settings, budget: float, rough: RoughEstimates, controlled: bool
 ) -> RunLength:
-    """The length of a run that estimates the steady state, with control variates or without."""
+    """Returns the warm-up, the first batches and the budget of a simulation of the steady state.
+
+    They follow from the settings and from the relaxation time in `rough`. `budget` is the most
+    customers for a run to a requested precision. Such a run starts shorter if it is `controlled`,
+    that is, if it uses control variates.
+    """
     replications = replication_count(settings)
     batches = _batch_count(settings, replications)
     relaxations = RUN_LENGTH.first_stage_controlled if controlled else RUN_LENGTH.first_stage_plain
@@ -115,7 +135,11 @@ def steady_state_length(
 
 
 def replay_length(m: ReducedModel, settings: Settings, budget: float) -> RunLength:
-    """The length of a run that replays traces. Its batches hold whole replays."""
+    """Returns the number and size of the batches of a simulation that replays traces of arrivals.
+
+    A batch holds a whole number of replays, and its size counts those. `budget` is the most
+    customers for a run to a requested precision. Asking for a warm-up raises a ModelError.
+    """
     if settings.warmup:
         raise ModelError(f"a Trace is played whole, so warmup must be 0, not {settings.warmup}")
     replications = replication_count(settings)

@@ -15,7 +15,10 @@ PRECISION = 0.01  # the default, for a run whose length is not given
 
 
 def as_seed(seed: Any) -> int:
-    """The given seed after a check, or a fresh one that a float can hold exactly."""
+    """Returns `seed` after checking that it is valid, or a new random seed if it is None.
+
+    A new seed has only 48 bits, so that it survives being stored as a float.
+    """
     if seed is None:
         return int.from_bytes(os.urandom(6), "little")
     return check.whole(seed, "seed", 0, 2**64 - 1)
@@ -30,7 +33,10 @@ def _optional_fraction(value: Any, name: str) -> float | None:
 
 
 class Settings(NamedTuple):
-    """The arguments of `simulate`, whose docstring explains them."""
+    """The options of one simulation, such as its length, precision and seed.
+
+    They are the arguments of `pollsys.simulate`, whose docstring explains each.
+    """
 
     customers: int | None = None
     precision: float | None = None
@@ -46,7 +52,10 @@ class Settings(NamedTuple):
     outputs: str = "all"
 
     def checked(self) -> Settings:
-        """The settings after a check of each, with the seed and the workers filled in."""
+        """Returns a validated copy of the simulation options, with `seed` and `workers` filled in.
+
+        It raises a ModelError for an invalid value, or for options that contradict each other.
+        """
         if self.customers is not None and self.precision is not None:
             raise ModelError("simulate takes either customers or precision, not both")
         if self.customers is not None and self.quantile is not None:

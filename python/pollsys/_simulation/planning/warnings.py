@@ -1,4 +1,4 @@
-"""The warnings that follow from a model alone, before it is simulated."""
+"""The warnings about a simulation that follow from the model alone, without running it."""
 
 from __future__ import annotations
 
@@ -13,7 +13,11 @@ from pollsys._simulation.planning.reduced_model import ReducedModel
 
 
 def _delaying_times(m: ReducedModel) -> Iterator[tuple[int, str, Time]]:
-    """The times whose moments the mean waits depend on, each with its queue and its name."""
+    """Yields (queue, name, distribution) for each random time whose moments affect the mean waits.
+
+    Those are the service, switch-over and set-up times, the interarrival times of renewal arrivals,
+    and the minimum visit times.
+    """
     yield from m.times
     for i, stream in enumerate(m.streams):
         if isinstance(stream.process, Renewal):
@@ -23,12 +27,19 @@ def _delaying_times(m: ReducedModel) -> Iterator[tuple[int, str, Time]]:
 
 
 def has_light_tails(m: ReducedModel) -> bool:
-    """Whether the model's times have the finite fourth moments that control variates need."""
+    """Whether all random times that affect the waits have a finite fourth moment.
+
+    Control variates are used only if they do.
+    """
     return all(TimeView(time).has_moment(4) for _, _, time in _delaying_times(m))
 
 
 def heavy_tails(m: ReducedModel) -> Iterator[str]:
-    """Warns of the first time that lacks the moments which the confidence intervals need."""
+    """Yields a warning if a distribution of times is too heavy-tailed for the confidence intervals.
+
+    An interarrival time needs a finite variance, and a service, switch-over or other time of the
+    server needs a finite fourth moment. Only the first distribution that fails is named.
+    """
     for i, name, time in _delaying_times(m):
         order, moment = (2, "variance") if name == "interarrival time" else (4, "fourth moment")
         if not TimeView(time).has_moment(order):
@@ -40,7 +51,11 @@ def heavy_tails(m: ReducedModel) -> Iterator[str]:
 
 
 def coarse_tables(m: ReducedModel) -> Iterator[str]:
-    """Warns once of each time that is drawn from a table with a notably wrong second moment."""
+    """Yields a warning for each distribution of times that the simulator samples too coarsely.
+
+    Some distributions are sampled from a table of their quantiles. The warning comes if the table's
+    second moment differs notably from the true one.
+    """
     for i, name, time in {id(each[2]): each for each in _delaying_times(m)}.values():
         error = TimeView(time).lost_second_moment() if TimeView(time).has_moment(2) else 0
         if abs(error) > MODEL_WARNINGS.max_table_error:
@@ -52,13 +67,20 @@ def coarse_tables(m: ReducedModel) -> Iterator[str]:
 
 
 def queues_without_a_wait(m: ReducedModel) -> Iterator[str]:
-    """Warns of the first queue that has neither real nor virtual customers."""
+    """Yields a warning about the first queue, if any, for which simulation gives no mean wait.
+
+    Such a queue has no arrivals, and cannot be given virtual customers (probes that need no
+    service) either.
+    """
     if m.has_no_wait.any():
         yield f"{m.who(int(m.has_no_wait.argmax()))} has no customers, and so no mean wait"
 
 
 def late_start(m: ReducedModel) -> Iterator[str]:
-    """Warns if the first customer of any trace comes long after time 0."""
+    """Yields a warning if the traces (recorded arrival times) all begin long after time 0.
+
+    The idle time before that arrival would lower the measured load and queue lengths.
+    """
     begin, first = min((trace.times[0], i) for i, trace in m.traces.items())
     end, gaps = max(trace.times[-1] for trace in m.traces.values()), max(m.trace_customers - 1, 1)
     share = max(MODEL_WARNINGS.late_share, MODEL_WARNINGS.late_gaps / gaps)
@@ -70,7 +92,10 @@ def late_start(m: ReducedModel) -> Iterator[str]:
 
 
 def unfilled_batches(m: ReducedModel) -> Iterator[str]:
-    """Warns of the customers at the end of a trace who are too few for a batch service."""
+    """Yields a warning for each trace (recorded arrivals) whose last customers are never served.
+
+    That happens at a queue with batch service, if they are too few to fill a batch.
+    """
     for i, trace in m.traces.items():
         if left := len(trace.times) % m.model.queues[i].batch_size:
             yield (
