@@ -1,1 +1,1 @@
-"""Running the engines for as long as the answer needs."""
+"""Runs the C++ simulator to the requested length or precision, and checks the run for faults."""

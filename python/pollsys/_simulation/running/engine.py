@@ -1,4 +1,4 @@
-"""The calls of the C++ engines, with their results converted from ticks to the user's time unit."""
+"""Calls the C++ simulator, and converts its results from ticks (its time unit) to the user's."""
 
 from __future__ import annotations
 
@@ -27,13 +27,13 @@ MAX_TRANSIENT_THREADS = 16  # Each thread holds a replication, and its own sums 
 
 
 def report(progress: Progress, done: float, total: float) -> None:
-    """Shows how far a run has come, and ends it if a sweep has been told to stop."""
+    """Updates a simulation's progress bar, and raises if its parameter sweep was told to stop."""
     check_stop()
     progress.show(done, total)
 
 
 class Engine:
-    """The replications of one plan in C++, which can be advanced by further batches."""
+    """A simulation in progress in C++, whose replications can be continued by further batches."""
 
     def __init__(self, compiled: CompiledPlan, seed: int, replications: int, warmup: int) -> None:
         self._compiled, self._m, plan = compiled, compiled.m, compiled.plan
@@ -50,7 +50,11 @@ class Engine:
         self.scale = Scale(plan.histogram_floor, self._m.ticks, rounding / self._m.ticks)
 
     def _from_ticks(self, data: Any, times: str, squares: str = "") -> None:
-        """Converts in place the named fields of `data`, which hold times or squares of times."""
+        """Converts fields of `data` in place from ticks (the simulator's time unit) to the user's.
+
+        `times` names the fields that hold times, and `squares` those that hold squares or products
+        of times. The names are separated by spaces.
+        """
         if self._m.ticks > 1:
             for name in times.split() + 2 * squares.split():
                 data[name] /= self._m.ticks
@@ -58,9 +62,11 @@ class Engine:
     def advance(
         self, count: int, size: float, workers: int, poll: Callable[[int], None]
     ) -> Batches:
-        """Simulates `count` further batches in each replication, of `size` customers or replays.
+        """Simulates `count` more batches in each replication, and returns the new batches' sums.
 
-        `poll` is called now and then with the number of customers simulated in this call.
+        A batch has `size` customers, or `size` whole replays if the arrivals come from recorded
+        traces. `poll` is called now and then with the number of customers simulated so far in this
+        call.
         """
         threads = self._compiled.threads(workers)
         arrays = call_core(self._m, self._simulation.advance, count, size, threads, poll)
@@ -71,7 +77,7 @@ class Engine:
         return batches
 
     def summary(self) -> dict[str, Any]:
-        """The histograms and visit statistics of all batches so far."""
+        """Returns the histograms of the waits and the statistics of the server's visits so far."""
         summary = self._simulation.summary()
         self._from_ticks(summary, "skipped period_sums longest", "period_products")
         for name in ("visits", "returns"):
@@ -79,12 +85,20 @@ class Engine:
         return summary
 
     def lengths(self) -> dict[str, list[list[Floats]]]:
-        """The distributions of the queue lengths as `Run.lengths` has them, if the plan has any."""
+        """Returns the simulated distributions of the queue lengths, or {} if none were gathered.
+
+        The keys are "waiting", "present" and "found" (by an arriving customer). Each value has, by
+        queue and replication, an array with the weight of each number of customers.
+        """
         names = ("waiting", "present", "found") if self._compiled.plan.events.lengths else ()
         return {name: self._simulation.lengths(name) for name in names}
 
     def record(self, count: int) -> dict[str, NDArray[Any]]:
-        """The first `count` customers and visits after the warm-up, and the unserved customers."""
+        """Returns a log of the first `count` served customers and server visits after the warm-up.
+
+        The log has a structured array under each of the keys "customers", "visits" and "unserved",
+        the last for the customers who were not served. Times are in the user's unit.
+        """
         record = call_core(self._m, self._simulation.record, count)
         customers = record["customers"]
         record["customers"] = customers[np.argsort(customers["start"], kind="stable")[:count]]
@@ -97,7 +111,11 @@ class Engine:
 def transient_sums(
     m: ReducedModel, times: Floats, initial: Floats, settings: Settings, progress: bool | None
 ) -> tuple[NDArray[Any], int]:
-    """Simulates from time 0. Returns the sums by time and queue, and the ticks in a time unit."""
+    """Simulates replications from time 0, and returns raw sums for each of `times` and each queue.
+
+    `initial` has the customers at each queue at time 0. The sums measure time in ticks, the
+    simulator's own unit, so the second result is the number of ticks in one of the user's units.
+    """
     m, count = m.in_ticks(), settings.replications or 2
     compiled = CompiledPlan(m, make_plan(m, PlanOptions(transient=True))).starting_with(initial)
     threads = compiled.threads(min(settings.workers or 1, MAX_TRANSIENT_THREADS))

@@ -1,4 +1,7 @@
-"""The errors for a run that the event-driven engine cannot continue (cpp/events/run_error.hpp)."""
+"""Explains to the user why the event-driven simulator could not go on (cpp/events/run_error.hpp).
+
+Either a backlog outgrew the memory, or the user's own routing function (a Policy) misbehaved.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +19,11 @@ Returned = TypeVar("Returned")
 
 
 def _model_error(m: ReducedModel, details: dict[str, Any]) -> ModelError:
-    """The error that explains to the user why the engine stopped."""
+    """Returns the exception that tells the user why the C++ simulator stopped during a run.
+
+    `details` is the simulator's own report, of a backlog that outgrew the memory or of a fault in
+    the user's routing function.
+    """
     kind, queue, value = details["kind"], details["queue"], details["value"]
     if kind == "backlog":
         reached = (
@@ -41,7 +48,11 @@ def _model_error(m: ReducedModel, details: dict[str, Any]) -> ModelError:
 
 
 def call_core(m: ReducedModel, function: Callable[..., Returned], *arguments: Any) -> Returned:
-    """Calls a function of the C++ engines, and turns its RunError into a ModelError."""
+    """Returns `function(*arguments)` for a function of the C++ simulator, translating its errors.
+
+    If the simulator gives up with a RunError, a ModelError that explains the cause to the user is
+    raised instead.
+    """
     try:
         return function(*arguments)
     except RunError as error:
@@ -50,9 +61,11 @@ def call_core(m: ReducedModel, function: Callable[..., Returned], *arguments: An
 
 
 def check_policy_serves(m: ReducedModel, batches: Batches, whole_run: bool) -> None:
-    """Raises if a policy has served nobody although customers wait.
+    """Raises a ModelError if, under a user's routing function, customers wait but none is served.
 
-    Many customers must have arrived for that, unless the batches hold a `whole_run` of the traces.
+    The function may be waiting for a queue to grow, so the error is raised only after many
+    arrivals. That condition is dropped if `whole_run` is true, which says that `batches` cover
+    recorded traces of arrivals to their end.
     """
     if not m.has_policy or batches.total("customers").any():
         return

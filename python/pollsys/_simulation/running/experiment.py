@@ -1,4 +1,4 @@
-"""The steps of a simulation in their order: rough estimates, plan, measurement and warnings."""
+"""Carries out a whole simulation: chooses its length, runs it and collects the warnings."""
 
 from __future__ import annotations
 
@@ -16,7 +16,10 @@ from pollsys._simulation.running.warnings import too_short
 
 
 class CommonRandomNumbers(NamedTuple):
-    """What keeps the runs of several models under one seed in step."""
+    """The warm-up and random streams that simulations of several models share, for comparison.
+
+    Under one seed, the models then see the same customers (common random numbers).
+    """
 
     warmup: int = 0  # the shortest warm-up that any of the runs may have
     streams: tuple[int, ...] = ()  # each queue's stream number; by default, its own number
@@ -32,10 +35,12 @@ def run_experiment(
     lengths: bool = False,
     common: CommonRandomNumbers = INDEPENDENT_RUN,
 ) -> Run:
-    """Simulates a model that is within the simulator's limits, with checked settings.
+    """Simulates a model, and returns the finished Run with its estimates and warnings.
 
-    `kind` comes from `prepare`. With `lengths`, the run also gathers the distributions of the queue
-    lengths. A run that still drifts is repeated after a longer warm-up, as long as one is allowed.
+    `kind` is the result of `prepare(model)`. The caller must have validated `settings`, and checked
+    that the model is within the simulator's limits. With `lengths`, the run also gathers the
+    distributions of the queue lengths. If the results still show a trend after the warm-up, the run
+    is repeated with a longer warm-up, for as long as the limit on the warm-up allows.
     """
     with Progress(progress, "customers") as bar:
         rough = kind.rough_estimates(settings, bar)

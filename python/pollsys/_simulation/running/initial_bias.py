@@ -1,7 +1,8 @@
-"""Tests of whether a run is still drifting away from its empty start, after its warm-up.
+"""Tests whether a simulation's results still drift after the warm-up, because it started empty.
 
-The pilot run watches only the numbers waiting. These tests watch the measured run itself: its waits
-and losses, and the work that waits.
+The pilot run that chose the warm-up watches only the numbers waiting. The tests here watch the main
+run: its mean waits, its shares of unserved customers, and the total service time of the customers
+who wait.
 """
 
 from __future__ import annotations
@@ -19,10 +20,11 @@ from pollsys._simulation.running.parameters import DRIFT
 
 
 def _is_significant(drifts: Floats, std: Floats, degrees: int) -> NDArray[np.bool_]:
-    """Whether nearly all replications drift the same way at each queue, by more than chance.
+    """For each queue, whether nearly all replications drift the same way, and by more than chance.
 
-    `drifts` has a row for each replication. `std` is the standard deviation of a row, and has
-    `degrees` degrees of freedom.
+    `drifts` has the change in some figure during the run, by replication and queue. `std` is the
+    estimated standard deviation of one replication's change at each queue, with `degrees` degrees
+    of freedom for the t-test.
     """
     mean = drifts.mean(axis=0)
     agreeing = (drifts * mean > 0).mean(axis=0) >= DRIFT.agreeing_share
@@ -33,14 +35,20 @@ def _is_significant(drifts: Floats, std: Floats, degrees: int) -> NDArray[np.boo
 
 
 def _harmless_bias(half_width: Floats, value: Floats | float) -> Floats:
-    """The largest bias that does not matter in a figure with this half-width and value."""
+    """Returns the largest initial bias that may be ignored in an estimate.
+
+    It is a share of the half-width of the estimate's confidence interval, or a far smaller share of
+    its value, whichever is more.
+    """
     return np.maximum(DRIFT.share_of_half_width * half_width, DRIFT.share_of_value * value)
 
 
 def _ratio_drifts(sums: Floats, counts: Floats, half_width: Floats) -> NDArray[np.bool_]:
-    """Whether a ratio at each queue differs between the replications' first quarter and last half.
+    """For each queue, whether a ratio estimate such as the mean wait still drifts during the run.
 
-    The axes of `sums` and `counts` are the replications, their quarters and the queues.
+    The ratio is `sums` over `counts`, whose axes are the replications, their four quarters and the
+    queues. It drifts if the first quarter differs significantly from the last half, and by enough
+    to matter beside `half_width`, the half-width of the ratio's confidence interval.
     """
     total = np.maximum(counts.sum(axis=(0, 1)), 1)
     value = sums.sum(axis=(0, 1)) / total
@@ -53,10 +61,11 @@ def _ratio_drifts(sums: Floats, counts: Floats, half_width: Floats) -> NDArray[n
 
 
 def _work_drifts(m: ReducedModel, batches: Batches, precision: Floats) -> NDArray[np.bool_]:
-    """Whether the waiting work drifts at each queue that serves its shortest customers first.
+    """For each queue, whether the total service time of its waiting customers has a trend.
 
-    There long services can replace short ones while the number waiting stays the same. `precision`
-    is the relative half-width that the run has reached.
+    Only queues that serve the shortest job first are tested. There long jobs can pile up in place
+    of short ones while the number waiting stays the same. `precision` is the relative half-width
+    that the run has reached, and a trend that is small beside it is ignored.
     """
     rises = batches.flows["work_change"].sum(axis=1)
     work_done = batches.total("customers") * m.service_mean
@@ -66,7 +75,11 @@ def _work_drifts(m: ReducedModel, batches: Batches, precision: Floats) -> NDArra
 
 
 def find_drift(m: ReducedModel, batches: Batches, means: Estimate, outputs: Outputs) -> str | None:
-    """The name of a figure that is still drifting, with its queue, or None if none is."""
+    """Looks for a result that still has a trend after the warm-up, and returns its name, or None.
+
+    The name is a phrase for a warning, such as "the mean wait at" followed by the queue. The mean
+    wait, the share of unserved customers and the waiting work are tested at each queue.
+    """
     if batches.per_replication < 4:
         return None
     quarters = batches.joined(4)

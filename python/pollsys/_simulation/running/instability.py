@@ -1,8 +1,9 @@
-"""Tests of whether a simulated backlog or wait grows because the model is unstable.
+"""Tests whether a simulated backlog (number waiting) or wait grows because the model is unstable.
 
-A stable model can grow for a long time too, while its cycles lengthen or until a queue is long
-enough to get the server's attention. So growth in the pilot run counts as instability only at
-queues whose visits are limited, and only if it goes on from a far larger backlog.
+The backlog of a stable model can grow for a long time too, while its cycles lengthen or until a
+queue is long enough to attract the server. So growth in the pilot run counts as instability only at
+queues where a visit may leave customers behind, as under a limited discipline, and only if the
+growth goes on after a restart from a far larger backlog.
 """
 
 from __future__ import annotations
@@ -26,7 +27,11 @@ def _is_clearly_positive(values: Floats, errors: float) -> bool:
 
 
 def _backlog_climbs(batches: Batches, queues: NDArray[np.bool_], min_backlog: float = 0) -> bool:
-    """Whether the total backlog of `queues` rises steadily in all replications to `min_backlog`."""
+    """Whether the total number waiting at `queues` rises steadily in all replications of a run.
+
+    It must rise from each quarter of the run to the next, significantly and without slowing much.
+    Its mean in the last quarter must also be at least `min_backlog`.
+    """
     quarters = batches.joined(4).mean_backlogs()[..., queues].sum(axis=2)
     rises = np.diff(quarters, axis=1)
     return bool(
@@ -38,20 +43,31 @@ def _backlog_climbs(batches: Batches, queues: NDArray[np.bool_], min_backlog: fl
 
 
 def is_running_away(m: ReducedModel, batches: Batches, at_budget: bool = False) -> bool:
-    """Whether the queues without losses have climbed steadily to a large backlog."""
+    """Whether the total number waiting has climbed steadily through the run, and is now large.
+
+    Queues that can lose customers are left out. If the run is `at_budget`, and so cannot be made
+    longer, a tenth of the usual number counts as large.
+    """
     large = INSTABILITY.large_backlog_with_policy if m.has_policy else INSTABILITY.large_backlog
     return _backlog_climbs(batches, ~m.has_losses, large / (10 if at_budget else 1))
 
 
 def _cycle_growth_time(m: ReducedModel) -> float:
-    """About how long the cycles of a stable model grow steadily after an empty start."""
+    """Estimates for how long the server's cycles keep lengthening when a stable model starts empty.
+
+    A growing backlog within that time is no sign of instability.
+    """
     slack = 1 - (m.load if m.load < 1 else m.lasting_load)
     longest = max(time.mean for _, name, time in m.times if name != "service")
     return max(m.route.switching, longest) * (m.n > 1 or not m.route.on_demand) / slack**2
 
 
 def _never_empties(m: ReducedModel, i: int) -> bool:
-    """Whether queue `i` has an all but endless busy period, by the diffusion approximation."""
+    """Whether queue `i` is so overloaded that, once busy, it practically never becomes empty again.
+
+    A finite buffer or impatience bounds its length, and a diffusion approximation estimates the
+    length of its busy period.
+    """
     queue = m.model.queues[i]
     load = m.flow[i] * m.service_mean[i] / min(queue.max_servers, m.model.servers)
     if load <= 1:
@@ -66,10 +82,12 @@ def _never_empties(m: ReducedModel, i: int) -> bool:
 def check_backlogs(
     m: ReducedModel, batches: Batches, at_budget: bool, run_from: Callable[[Floats], Batches]
 ) -> None:
-    """Raises if a pilot run's backlog climbs steadily, and the climb is sure to go on.
+    """Raises UnstableError if the number waiting climbs in a pilot run, and is sure to go on.
 
-    If the run is `at_budget`, a steady climb that is not sure raises UnknownStabilityError.
-    `run_from` simulates as long again, from given numbers of customers at the queues.
+    It is sure to go on if it also climbs after a restart from far longer queues, or if an
+    overloaded queue keeps the server for ever. `run_from` makes the restart: it simulates a run of
+    equal length from given numbers of customers at the queues. If the pilot run is `at_budget`, and
+    so cannot be made longer, any other steady climb raises UnknownStabilityError.
     """
     too_early = batches.replications * INSTABILITY.min_cycle_growths * _cycle_growth_time(m)
     if batches.duration <= too_early:
@@ -116,7 +134,11 @@ def _wait_climbs(batches: Batches, queue: int) -> bool:
 
 
 def check_waits(m: ReducedModel, batches: Batches) -> None:
-    """Raises if the waits climb at a limited queue that the stability check could not decide."""
+    """Raises UnstableError if the simulated waits climb steadily at a queue of doubtful stability.
+
+    That is a queue with a limited discipline, for which the check by formulas before the run could
+    not decide whether it is stable.
+    """
     for limited in m.limited_queues:
         if not limited.certain and _wait_climbs(batches, i := limited.queue):
             raise UnstableError(

@@ -1,4 +1,4 @@
-"""The measured part of a run, which grows stage by stage until it is precise enough."""
+"""The main part of a simulation, after any pilot run. It is extended until it is precise enough."""
 
 from __future__ import annotations
 
@@ -24,7 +24,11 @@ from pollsys._simulation.running.warnings import rare_event_excess, reference_wa
 
 
 class _Shortfall(NamedTuple):
-    """A figure at each queue, and the factor by which the run must grow to make it precise."""
+    """The estimates of one output at all queues, and how far each is from the requested precision.
+
+    `growth` is the factor by which the run must be lengthened for each estimate to reach that
+    precision.
+    """
 
     name: str
     value: Floats
@@ -33,14 +37,18 @@ class _Shortfall(NamedTuple):
 
 
 class Measurement:
-    """Replications that are simulated from their start, for as long as `length` asks.
+    """The main part of a simulation, after any pilot run, with the estimates that it gives.
+
+    Creating the object simulates the warm-up and the first batches that `length` prescribes. If
+    `length` has a budget, batches are then added until the requested precision is reached.
 
     Attributes
     ----------
     engine : Engine
         The replications, at the end of their last batch.
     batches, estimator, means, outputs
-        The batch sums, and the estimates from them.
+        The sums of each batch, their batch-means estimator, the estimated mean waits, and the
+        estimates of the remaining outputs, such as the throughputs.
     customers : float
         The customers of all replications together, with those of the warm-up.
     warnings : tuple of str
@@ -69,7 +77,11 @@ class Measurement:
         self.warnings = () if length.budget is None else self._grow_to_precision(length.budget)
 
     def _advance(self, count: int, size: float) -> None:
-        """Adds `count` batches of `size` to each replication, and estimates afresh."""
+        """Simulates `count` more batches in each replication, and recomputes all estimates.
+
+        A batch has `size` customers, or `size` whole replays if the arrivals come from recorded
+        traces.
+        """
         kind, settings, before = self._kind, self._settings, self.customers
         warmup = 0 if before else self._length.warmup
         self.customers += self._replications * (count * size * kind.unit + warmup)
@@ -86,7 +98,12 @@ class Measurement:
         self.outputs = Outputs(kind.m, self.estimator, self.means)
 
     def _wait_shortfall(self) -> _Shortfall:
-        """How far the mean waits, or the quantile that was asked for, are from the precision."""
+        """Returns each queue's estimated wait, and how much longer a run would make it precise.
+
+        The estimate is the mean wait, or the quantile of the wait if the user asked for one. The
+        factor also allows for queues that have seen too few customers, and for rare events that the
+        run may have missed.
+        """
         m, means = self._kind.m, self.means
         name, value, half_width = "mean wait", means.mean, means.half_width
         if (level := self._settings.quantile) is not None:
@@ -104,14 +121,21 @@ class Measurement:
         return _Shortfall(name, value, half_width, growth)
 
     def _shortfalls(self) -> Iterator[_Shortfall]:
-        """How far each figure to which the precision applies is from it."""
+        """Yields each output that must be precise, and how much longer a run that would take.
+
+        The waits come first, and then any further outputs of the model to which the precision
+        applies.
+        """
         yield self._wait_shortfall()
         for name, figure, scale in precision_targets(self._kind.m, self.batches, self.outputs):
             growth = np.square(figure.half_width / (self._precision * scale))
             yield _Shortfall(name, *figure, growth)
 
     def _grow_to_precision(self, budget: float) -> tuple[str, ...]:
-        """Adds stages until every figure is precise. Returns a warning if the budget ends first."""
+        """Lengthens the run, up to `budget` customers, until it has the requested precision.
+
+        Returns a tuple with one warning if the budget runs out first, and otherwise an empty tuple.
+        """
         kind, size = self._kind, self._length.batch_size
         while True:
             worst = max(self._shortfalls(), key=lambda shortfall: shortfall.growth.max())
@@ -120,7 +144,7 @@ class Measurement:
             far = needed >= STOPPING.far_growth
             max_growth = STOPPING.max_growth_if_far if far else STOPPING.max_growth
             growth = min(STOPPING.growth_margin * needed, max_growth)
-            # These two count the batches of one replication.
+            # The batches that one replication has so far, and that the budget allows it in all.
             have, affordable = (
                 self.batches.per_replication,
                 budget / (self._replications * size * kind.unit),

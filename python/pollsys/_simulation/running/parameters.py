@@ -1,7 +1,7 @@
-"""The values that tune how a simulation is run and checked, each with its reason.
+"""The constants that tune how a simulation is run and checked, each with its reason.
 
-Lengths are counted in customers, and a backlog is the number of customers who wait. Changing a
-value can change seeded results.
+The lengths of runs and batches are counted in customers, and a backlog is the number of customers
+who wait. Changing a constant can change the results for a given seed.
 """
 
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class StoppingParameters:
-    """How a run grows until it reaches its precision."""
+    """The constants that set how a simulation is lengthened to reach the requested precision."""
 
     # Each stage aims this far beyond the need, which avoids stopping just when the error is
     # underrated.
@@ -28,7 +28,10 @@ class StoppingParameters:
 
 @dataclass(frozen=True)
 class PilotParameters:
-    """The size of the pilot run, and when it counts as stationary."""
+    """The constants that set the size of the pilot run, and when it counts as stationary.
+
+    The pilot run is a preliminary simulation that estimates a model's relaxation time.
+    """
 
     # The seed is fixed, so that the outcome depends on the model alone.
     seed: int = 0x5EED
@@ -70,7 +73,10 @@ class PilotParameters:
 
 @dataclass(frozen=True)
 class InstabilityParameters:
-    """When a growing backlog counts as instability. A false alarm would refuse a stable model."""
+    """The thresholds above which growing queues or waits in a simulation count as instability.
+
+    They are strict, because a false alarm would refuse a stable model.
+    """
 
     # Growth is looked into only once a batch of the pilot run spans this many known relaxation
     # times, and a replication `min_cycle_growths` times the time for which stable cycles grow.
@@ -97,7 +103,7 @@ class InstabilityParameters:
 
 @dataclass(frozen=True)
 class DriftParameters:
-    """When the measured run counts as still drifting away from its empty start."""
+    """The thresholds of the tests for a trend that too short a warm-up leaves in a simulation."""
 
     # The probability that a stationary figure fails a test. It is small because a run makes three
     # tests at each queue, and a failure repeats the run at several times the cost.
@@ -113,7 +119,7 @@ class DriftParameters:
 
 @dataclass(frozen=True)
 class RunWarningParameters:
-    """When a finished run is worth a warning."""
+    """The thresholds for warnings about a finished simulation, such as that it was too short."""
 
     # A run of fewer relaxation times has too few independent stretches to estimate its variance.
     min_relaxations: int = 50
@@ -129,7 +135,7 @@ class RunWarningParameters:
 
 @dataclass(frozen=True)
 class TransientParameters:
-    """How many replications a transient has."""
+    """The constants that set the number of replications in a simulation of transient behaviour."""
 
     # The default, which gives a figure whose SCV is 1 to about ±6%.
     replications: int = 1000

@@ -1,9 +1,10 @@
-"""The pilot run, for models with no formula for their stability or their relaxation time.
+"""The pilot run: a preliminary simulation that finds a model's relaxation time and tests stability.
 
-Its batches are doubled in length until the mean backlogs of neighbouring batches are no longer
-much correlated. The length of a batch then tells the relaxation time. A system can look stationary
-long before it is, so further replications start from a congested state, and the doubling goes on
-until both starts give the same backlogs.
+It is made for the models that have no formulas for those. Its batches are doubled in length until
+the mean backlogs (numbers waiting) of neighbouring batches are no longer much correlated. The
+length of a batch then tells the relaxation time. A system can look stationary long before it is, so
+further replications start with long queues, and the doubling goes on until they give the same
+backlogs as the replications that started empty.
 """
 
 from __future__ import annotations
@@ -27,32 +28,42 @@ from pollsys._simulation.running.parameters import INSTABILITY, PILOT
 
 
 class _Replications:
-    """Replications from one starting state, which keep their number of batches as they grow."""
+    """The replications of a pilot run that share one initial state, with their batch sums.
+
+    When the replications are lengthened, their batches grow longer and the number of batches stays
+    the same.
+    """
 
     def __init__(self, engine: Engine, advance: Callable[[Engine, int], Batches]) -> None:
         self._engine, self._advance = engine, advance
         self.batches = advance(engine, PILOT.batches)
 
     def double(self) -> None:
-        """Joins the batches in pairs, and adds as many new ones at the doubled batch size."""
+        """Doubles the length of the replications, and keeps their number of batches the same.
+
+        The old batches are joined in pairs, and the second half is newly simulated. The caller must
+        already have doubled the batch size.
+        """
         later = self._advance(self._engine, PILOT.batches // 2)
         self.batches = self.batches.joined(PILOT.batches // 2).followed_by(later)
 
     @property
     def late_backlogs(self) -> Floats:
-        """The mean backlogs in the last two thirds of the batches.
+        """The mean number waiting in each batch, leaving out the first third of each replication.
 
-        The axes are the replications, the batches and the queues, with the total as a last queue.
+        The axes are the replications, the batches and the queues. The last axis has one more entry,
+        for the total over all queues.
         """
         backlogs = self.batches.mean_backlogs()[:, PILOT.batches // 3 :]
         return np.dstack([backlogs, backlogs.sum(axis=2)])
 
 
 def _batches_span_the_waits(m: ReducedModel, batches: Batches) -> bool:
-    """Whether a batch lasts for a few of each queue's mean waits.
+    """Whether a batch of the pilot run lasts, on average, several times as long as any mean wait.
 
-    Where hardly anybody is lost, it must also last for W / (1 - load), which is about the
-    relaxation time in heavy traffic for a mean wait W.
+    Shorter batches can look independent when they are not. If hardly any customer is lost, a batch
+    must also last for W / (1 - load), which is about the relaxation time in heavy traffic for a
+    mean wait W.
     """
     served, abandoned = batches.total("customers"), batches.total("abandoned")
     unserved = batches.total("lost") + abandoned
@@ -67,9 +78,11 @@ def _batches_span_the_waits(m: ReducedModel, batches: Batches) -> bool:
 
 
 def _autocorrelation(backlogs: Floats) -> Floats:
-    """The correlation between the mean backlogs of neighbouring batches, by queue.
+    """Returns, for each queue, the lag-1 autocorrelation of the batch means of the number waiting.
 
-    A trend, or a replication that stays apart, raises it too. Swings below 0.1% are ignored.
+    The axes of `backlogs` are the replications, the batches and the queues. Deviations are taken
+    from the mean of all replications, so a trend, or a replication that differs from the rest, also
+    raises the result. Fluctuations below 0.1% of the mean are ignored.
     """
     mean = backlogs.mean(axis=(0, 1))
     deviations = backlogs - mean
@@ -79,10 +92,11 @@ def _autocorrelation(backlogs: Floats) -> Floats:
 
 
 def _batches_until_settled(backlogs: Floats) -> int:
-    """How many batches the backlogs took to come near those of the later batches.
+    """Returns how many batches of a pilot run passed before the queues reached their usual size.
 
-    That can be long beside the relaxation time: a finite buffer takes far longer to fill than to
-    relax once it is full.
+    `backlogs` has the mean number waiting, by replication, batch and queue. This time to settle
+    from an empty start can be long beside the relaxation time: a finite buffer takes far longer to
+    fill than to relax once it is full.
     """
     early, late = np.split(backlogs, [PILOT.batches // 3], axis=1)
     mean = late.mean(axis=(0, 1))
@@ -96,9 +110,11 @@ def _min_batch_size(m: ReducedModel) -> int:
 
 
 def _congested_backlogs(m: ReducedModel, mean_backlogs: Floats) -> Floats:
-    """The customers at each queue in a start that is far from the empty one.
+    """Returns initial numbers of customers for the queues that are far above their `mean_backlogs`.
 
-    Each queue gets whole batches, of arrivals and of service, as a remainder could stay for ever.
+    The pilot run compares a start from these numbers with an empty start. Each number is a multiple
+    of the queue's batch sizes, of arrivals and of service, because a remainder could stay in the
+    queue for ever.
     """
     queues, shares = m.model.queues, m.customer_flow / m.customer_flow.sum()
     wanted = PILOT.congestion * mean_backlogs + 2 * m.thresholds + _min_batch_size(m) * shares
@@ -112,9 +128,15 @@ def _congested_backlogs(m: ReducedModel, mean_backlogs: Floats) -> Floats:
 
 
 def _disagreement(first: Floats, second: Floats) -> Floats:
-    """The difference between two sets of mean backlogs, by queue, relative to what is allowed."""
+    """Returns, for each queue, how much two simulations differ in their mean number waiting.
+
+    `first` and `second` have batch means, by replication, batch and queue. The difference is
+    divided by a tolerance that allows for sampling error, so a result above 1 means that the
+    simulations disagree.
+    """
     means = [x.mean(axis=(0, 1)) for x in (first, second)]
-    # The second set may still be draining, which must not pass for noise.
+    # Only `first` gives the error: the queues of `second` may still be draining, and that trend
+    # must not be taken for random variation.
     error = first.std(axis=(0, 1)) * np.sqrt(1 / first[..., 0].size + 1 / second[..., 0].size)
     allowed = np.maximum(
         PILOT.disagreement_errors * error, PILOT.disagreement_share * np.maximum(*means)
@@ -123,10 +145,11 @@ def _disagreement(first: Floats, second: Floats) -> Floats:
 
 
 class PilotRun:
-    """A pilot run, whose replications from the empty start take up to `budget` customers.
+    """A preliminary simulation that estimates a model's relaxation time, and detects instability.
 
-    `min_relaxation` is a known lower bound on the relaxation time. Creating the pilot run simulates
-    its first batches, and `run` does the rest.
+    Its replications that start from an empty system may take up to `budget` customers in all.
+    `min_relaxation` is a known lower bound on the relaxation time, in customers. Creating the
+    object simulates the first batches, and `run` does the rest.
     """
 
     def __init__(
@@ -146,7 +169,7 @@ class PilotRun:
 
     @property
     def _customers(self) -> float:
-        """The customers of all replications from the empty start, at the present batch size."""
+        """The number of customers in all those replications of the pilot run that started empty."""
         return PILOT.replications * PILOT.batches * self._batch_size
 
     @property
@@ -164,7 +187,10 @@ class PilotRun:
         return _Replications(Engine(plan, PILOT.seed, PILOT.replications, 0), self._advance)
 
     def _run_from(self, customers: Floats) -> Batches:
-        """Replications as long as those from the empty start, with `customers` at time 0."""
+        """Returns the batch sums of new replications that start with `customers[i]` at queue i.
+
+        They are as long as the pilot run's replications that started empty are now.
+        """
         return self._start(self._plan.starting_with(customers)).batches
 
     def _double(self) -> None:
@@ -176,7 +202,12 @@ class PilotRun:
         return uncorrelated and _batches_span_the_waits(self._m, self._empty.batches)
 
     def _estimates(self) -> RoughEstimates:
-        """What the replications from the empty start show so far."""
+        """Returns the estimates so far of the relaxation time, settling time and numbers waiting.
+
+        They come from the pilot run's replications that started empty, and the settling time is the
+        number of customers until that start no longer showed. If the replications are not yet
+        stationary, the result has a warning.
+        """
         late, size = self._empty.late_backlogs, self._batch_size
         backlogs = late[..., :-1].mean(axis=(0, 1))
         if self._is_stationary():
@@ -193,7 +224,10 @@ class PilotRun:
         return RoughEstimates(relaxation, 0, backlogs, (warning,))
 
     def _run_until_stationary(self) -> None:
-        """Doubles the run until it is stationary or at its budget, and raises if it is unstable."""
+        """Doubles the pilot run's length until it looks stationary or has spent its budget.
+
+        It raises if the model appears unstable, or if a user's routing function serves nobody.
+        """
         while True:
             check_policy_serves(self._m, self._empty.batches, whole_run=False)
             if self._is_stationary():
@@ -205,9 +239,12 @@ class PilotRun:
             self._double()
 
     def _confirm(self, first: RoughEstimates) -> RoughEstimates:
-        """Checks the `first` estimates against a start with long queues and all servers together.
+        """Checks the pilot run's `first` estimates, from an empty start, against a congested start.
 
-        Both starts are doubled until they agree. If they never do, the result has a warning.
+        The congested replications start with long queues, and with all servers at one queue. Both
+        sets of replications are doubled in length until their mean numbers waiting agree. Returns
+        the estimates, updated if the longer run changed them, and with a warning if the two sets
+        never agreed.
         """
         m, first_backlogs = self._m, self._empty.late_backlogs
         start = _congested_backlogs(m, first_backlogs[..., :-1].mean(axis=(0, 1)))
@@ -238,7 +275,10 @@ class PilotRun:
         return estimates._replace(warnings=(warning,))
 
     def run(self) -> RoughEstimates:
-        """Completes the pilot run, and returns what it shows. It raises for an unstable model."""
+        """Completes the pilot run, and returns its estimates, such as that of the relaxation time.
+
+        It raises if the model appears unstable.
+        """
         self._run_until_stationary()
         first = self._estimates()
         try:

@@ -1,4 +1,4 @@
-"""The first step of a simulation: reducing the model, and choosing its kind of run."""
+"""The first step of a simulation: checks a model's stability, and chooses how to simulate it."""
 
 from __future__ import annotations
 
@@ -17,10 +17,11 @@ _latest: kinds.RunKind | None = None
 
 
 def _with_final_rates(model: Model) -> tuple[Model, tuple[str, ...]]:
-    """The model in the long run, where a varying rate without a period stays at its last value.
+    """Returns the model with each non-periodic time-varying arrival rate fixed at its last value.
 
-    The second result is a warning if that leaves out other rates. A model with a trace has no long
-    run, and stays as it is.
+    Only the last value matters in the steady state. The second result is a tuple with a warning if
+    different earlier rates were dropped, and is otherwise empty. A model with a trace (recorded
+    arrivals) has no steady state, and is returned unchanged.
     """
     processes = [queue.arrivals for queue in model.queues]
     ending = {
@@ -48,10 +49,11 @@ def _kind_of_run(m: Moments) -> type[kinds.RunKind]:
 
 
 def prepare(model: Model) -> kinds.RunKind:
-    """Checks that a model is stable, reduces it, and returns the kind of run that it needs.
+    """Checks that a model is stable, and returns a RunKind: an object that can simulate it.
 
-    The latest result is kept, because short runs of one model with many seeds would spend most of
-    their time on planning. A policy may read globals that change, so its model is not kept.
+    The result for the latest model is cached, because short runs of one model with many seeds would
+    otherwise spend most of their time on setting up. A model with a user's routing function is not
+    cached, because that function may read globals that change.
     """
     global _latest
     if (kind := _latest) is None or kind.model is not model:
@@ -64,5 +66,5 @@ def prepare(model: Model) -> kinds.RunKind:
 
 
 def obstacle(m: Moments) -> str | None:
-    """The reason why `simulate` with its default settings refuses a stable model, or None."""
+    """Returns why `simulate` would refuse a stable model at its default settings, or else None."""
     return _kind_of_run(m)(m.model, ReducedModel(m.model)).obstacle(DEFAULT)

@@ -1,4 +1,4 @@
-"""A finished simulation run: all that the results and the optimisers may read of it."""
+"""Run: the record of a finished simulation, which the result classes and the optimisers read."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from pollsys._simulation.estimation.rare_events import RareEvents
 
 
 class Run(NamedTuple):
-    """The estimates of a finished run, and the raw figures from which further ones follow."""
+    """A finished simulation: its estimates, and the raw statistics from which more follow."""
 
     model: Model  # as the user gave it
     m: Moments  # of the model that was simulated, in which rates without a period have settled
@@ -41,5 +41,8 @@ class Run(NamedTuple):
     is_at_max_length: bool  # whether asking for more customers would not lengthen the run
 
     def distributions(self) -> Distributions:
-        """The estimated distributions of the waits. The run must have gathered all outputs."""
+        """Returns the estimated distributions of the waiting times at the queues.
+
+        The simulation must have gathered histograms, as it does with `outputs="all"`.
+        """
         return Distributions(self.estimator, self.means, self.summary, self.scale)

@@ -1,8 +1,9 @@
-"""The kinds of run, among which `prepare` chooses once for each model.
+"""The four kinds of simulation run, each a class. `prepare` chooses one of them for each model.
 
-A run either estimates the steady state or replays traces, and its model either needs the
-event-driven engine or does not. Each of the four kinds knows its own limits, relaxation time, run
-length, checks and warnings, so that the code which drives a run never asks which kind it has.
+A run either estimates the steady state or replays traces (recorded arrivals). It uses either the
+event-driven engine or the event-free one (the faster simulator, which has no event list). Each kind
+knows its own limits, relaxation time, run length, checks and warnings, so that the code which
+drives a run never asks which kind it has.
 """
 
 from __future__ import annotations
@@ -39,11 +40,12 @@ from pollsys._simulation.running.warnings import left_waiting, overtaking
 
 
 class RunKind(ABC):
-    """One kind of run for one model. It keeps all that does not depend on the seed.
+    """The base class of the ways to simulate a model. It caches what does not depend on the seed.
 
-    `model` is the user's model, `m` is the one that is simulated, and `notes` warn of any
-    difference between the two. Ask `obstacle` first, because the other methods hold only for a
-    model within the simulator's limits.
+    `model` is the user's model, and `m` is the model that is simulated, in which non-periodic
+    arrival rates may be fixed at their last values. `notes` are warnings about any such difference.
+    Call `obstacle` first: it says whether the model is within the simulator's limits, which the
+    remaining methods assume.
     """
 
     min_customers_per_queue = RUN_LENGTH.min_customers_per_queue  # for an interval to be trusted
@@ -56,14 +58,17 @@ class RunKind(ABC):
         self._pilot_runs: dict[float, RoughEstimates] = {}  # by their budgets
 
     def _obstacles(self, replications: int, max_customers: float) -> Iterator[str]:
-        """The reasons to refuse a run of `replications` that may take up to `max_customers`."""
+        """Yields the reasons why the simulator must refuse the model, such as a lack of memory.
+
+        The run would have `replications` replications, and may take up to `max_customers` in all.
+        """
         yield from limits.too_rare(self.m)
         yield from limits.too_slow_to_draw(self.m)
         yield from limits.too_many_visits(self.m)
         yield from limits.too_much_memory(self.m, replications)
 
     def obstacle(self, settings: Settings) -> str | None:
-        """The reason why the simulator refuses a run with these settings, or None."""
+        """Returns why the simulator refuses to run the model with these settings, or else None."""
         most = max(LIMITS.max_overshoot * (settings.customers or 0), LIMITS.always_allowed)
         size = run_length.replication_count(settings), most
         if size != self._allowed and (reason := next(self._obstacles(*size), None)):
@@ -77,7 +82,7 @@ class RunKind(ABC):
 
     @cached_property
     def model_warnings(self) -> tuple[str, ...]:
-        """The warnings that follow from the model alone."""
+        """The warnings that can be given without simulating the model, such as of heavy tails."""
         last = *warnings.queues_without_a_wait(self.m), *unused_arguments(self.m.model)
         return (*self._notes, *self._model_warnings(), *last)
 
@@ -86,7 +91,11 @@ class RunKind(ABC):
         return self.m.in_ticks()
 
     def plan(self, options: PlanOptions, backlogs: Floats | None = None) -> CompiledPlan:
-        """The plan for these options. It is kept unless it rests on a pilot run's `backlogs`."""
+        """Returns the C++ simulator's input for this model, set to gather the outputs in `options`.
+
+        The result is cached by `options`, unless its control variates depend on `backlogs`, the
+        mean numbers waiting in a pilot run.
+        """
         m = self._in_ticks
         if options.controls and backlogs is not None:
             return CompiledPlan(m, make_plan(m, options, backlogs))
@@ -96,12 +105,16 @@ class RunKind(ABC):
 
     @cached_property
     def rare_events(self) -> RareEvents:
-        """The model's rare long times and bursts. Ask for a plan first; all have the same rates."""
+        """The model's rare long times and bursts of arrivals, which a short simulation may miss.
+
+        The method `plan` must have been called before, because the queues' rates are read from one
+        of its cached results. They are the same in all of those.
+        """
         return RareEvents(self.m, next(iter(self._plans.values())).rates)
 
     @cached_property
     def can_control(self) -> bool:
-        """Whether control variates apply."""
+        """Whether control variates can be used in simulating this model. By default they cannot."""
         return False
 
     @cached_property
@@ -109,37 +122,61 @@ class RunKind(ABC):
         return run_length.cost_per_customer(self.m)
 
     def _budget(self, settings: Settings) -> float:
-        """The customers that a run to a precision may take, which are fewer if they are slow."""
+        """Returns the most customers that may be simulated in order to reach a requested precision.
+
+        That is `settings.max_customers`, or fewer if this model's customers are slow to simulate.
+        """
         return max(settings.max_customers / self._cost_per_customer, 1)
 
     @abstractmethod
     def rough_estimates(self, settings: Settings, progress: Progress) -> RoughEstimates:
-        """The relaxation time and the like, from formulas or from a pilot run."""
+        """Returns rough figures, such as the relaxation time, for choosing the run's length.
+
+        They come from formulas or from a pilot run.
+        """
 
     @abstractmethod
     def length(
         self, settings: Settings, rough: RoughEstimates, controlled: bool, min_warmup: int
     ) -> RunLength:
-        """The length of the run. If it has a warm-up, that is at least `min_warmup` customers."""
+        """Returns the sizes of the simulation's warm-up and first batches, and its budget.
+
+        The budget is the most customers for a run to a requested precision. `controlled` says
+        whether control variates are used. If this kind of run has a warm-up, that is at least
+        `min_warmup` customers.
+        """
 
     def round_batch_size(self, size: float) -> float:
-        """The smallest size of at least `size` that a batch can have."""
+        """Rounds `size` up to a valid size for a batch of the simulation (by default, any size)."""
         return size
 
     def mean_waits(self, estimator: Estimator, controlled: bool) -> Estimate:
-        """The mean waits, with intervals that allow for events which the run may have missed."""
+        """Returns the estimated mean waits, using control variates if `controlled` is true.
+
+        Their confidence intervals are widened for rare long times or bursts of arrivals that the
+        run may have missed.
+        """
         effects = self.rare_events.effects(estimator.batches.duration, estimator.plain_means)
         return estimator.means(controlled, effects)
 
     def check(self, batches: Batches) -> None:  # noqa: B027
-        """Raises if the batches so far show that the run cannot succeed."""
+        """Raises if the batches simulated so far reveal a fault, such as an unstable queue.
+
+        By default nothing is checked.
+        """
 
     def find_drift(self, batches: Batches, means: Estimate, outputs: Outputs) -> str | None:
-        """The name of a figure that shows the warm-up to have been too short, or None."""
+        """Returns the name of an output that still has a trend after the warm-up, or else None.
+
+        Such a trend shows that the warm-up was too short. By default no test is made.
+        """
         return None
 
     def run_warnings(self, batches: Batches, customers: float) -> Iterator[str]:
-        """The warnings that are special to this kind, after a run of `customers` in all."""
+        """Yields any warnings about a finished simulation that only this subclass checks for.
+
+        `customers` is the number simulated in all replications together.
+        """
         return iter(())
 
 
@@ -148,7 +185,11 @@ class SteadyState(RunKind):
 
     @cached_property
     def can_control(self) -> bool:
-        """Whether the model has any randomness for control variates, and light enough tails."""
+        """Whether control variates can be used in simulating this model.
+
+        That needs randomness in the arriving work, the switch-over times or the routing, and finite
+        fourth moments of the times that affect the waits.
+        """
         m, route = self.m, self.m.route
         random_work = m.variability > 1e-12 * m.service_variability
         random = random_work or route.switching_variance > 0 or route.matrix is not None
@@ -163,7 +204,10 @@ class SteadyState(RunKind):
 
 
 class EventFreeSteadyState(SteadyState):
-    """The steady state of a model that needs no events. Formulas give its relaxation time."""
+    """A run that estimates the steady state with the faster simulator, which has no event list.
+
+    Formulas give the model's relaxation time, so no pilot run is needed.
+    """
 
     def _obstacles(self, replications: int, max_customers: float) -> Iterator[str]:
         yield from super()._obstacles(replications, max_customers)
@@ -182,7 +226,10 @@ class EventFreeSteadyState(SteadyState):
 
 
 class EventDrivenSteadyState(SteadyState):
-    """The steady state of an event-driven model. A pilot run finds its relaxation time."""
+    """A run that estimates the steady state with the event-driven simulator.
+
+    A pilot run finds the model's relaxation time.
+    """
 
     def _obstacles(self, replications: int, max_customers: float) -> Iterator[str]:
         yield from super()._obstacles(replications, max_customers)
@@ -219,7 +266,7 @@ class EventDrivenSteadyState(SteadyState):
 
 
 class Replay(RunKind):
-    """A run that replays traces whole, each time from an empty system and with no warm-up."""
+    """A run that replays recorded arrivals in full, each time from empty and with no warm-up."""
 
     min_customers_per_queue = 1  # The replays are independent, however few customers each has.
 
@@ -244,7 +291,7 @@ class Replay(RunKind):
 
 
 class EventFreeReplay(Replay):
-    """A replay of traces for a model that needs no events."""
+    """A run that replays recorded arrivals with the faster simulator, which has no event list."""
 
     def _obstacles(self, replications: int, max_customers: float) -> Iterator[str]:
         yield from super()._obstacles(replications, max_customers)
@@ -256,7 +303,7 @@ class EventFreeReplay(Replay):
 
 
 class EventDrivenReplay(Replay):
-    """A replay of traces for an event-driven model."""
+    """A run that replays traces (recorded arrivals) with the event-driven simulator."""
 
     def check(self, batches: Batches) -> None:
         check_policy_serves(self.m, batches, whole_run=True)

@@ -1,4 +1,4 @@
-"""Running the replications of a transient, and choosing how many it needs."""
+"""Simulates a model's transient behaviour from time 0, and chooses the number of replications."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ MAX_REPLICATIONS = 10**9
 
 
 class TransientRun(NamedTuple):
-    """The finished replications of a transient."""
+    """A finished simulation of transient behaviour: the mean waits and queue lengths over time."""
 
     model: Model
     times: Floats
@@ -40,13 +40,16 @@ class TransientRun(NamedTuple):
 
     @property
     def customers(self) -> float:
-        """About how many customers came by the last time, in all replications together."""
+        """About how many customers arrived by the last of `times`, summed over the replications."""
         sums, unserved = self.sums, self.sums["lost"][-1] + self.sums["abandoned"][-1]
         return float(sums["customers"].sum() + sums["unfinished"].sum() + unserved.sum())
 
 
 def _unfinished_customers(run: TransientRun) -> Iterator[str]:
-    """Warns if some customers were still waiting when their replication was given up."""
+    """Yields a warning if a transient simulation's replications ended with customers still waiting.
+
+    Those customers are left out of the mean waits.
+    """
     if (unfinished := run.sums["unfinished"].sum(axis=0)).any():
         i = int(unfinished.argmax())
         yield (
@@ -57,7 +60,11 @@ def _unfinished_customers(run: TransientRun) -> Iterator[str]:
 
 
 def _missed_events(run: TransientRun) -> Iterator[str]:
-    """Warns if events that no replication may have met outweigh the noise in some figure."""
+    """Yields a warning if a transient simulation has too few replications to see the rare events.
+
+    Those are very long times or bursts of arrivals. The warning comes if they could add more to
+    some mean wait or mean queue length than its sampling error.
+    """
     for mean in (run.wait, run.queue_length):
         if (excess := mean.missed_excess()).max() > 1:
             k, i = np.unravel_index(excess.argmax(), excess.shape)
@@ -70,7 +77,11 @@ def _missed_events(run: TransientRun) -> Iterator[str]:
 
 
 def _run_for_customers(replicate: Callable[[int], TransientRun], customers: int) -> TransientRun:
-    """Runs as many replications as bring about this many customers in all."""
+    """Returns a transient simulation with as many replications as hold about `customers` in all.
+
+    `replicate(count)` simulates `count` replications. Small trial runs first measure the customers
+    in one replication.
+    """
     for count in TRANSIENT.pilot_replications:
         if (pilot := replicate(count)).customers >= TRANSIENT.pilot_customers:
             break
@@ -84,7 +95,12 @@ def _run_for_customers(replicate: Callable[[int], TransientRun], customers: int)
 def _run_to_precision(
     replicate: Callable[[int], TransientRun], precision: float, max_customers: int
 ) -> TransientRun:
-    """Runs ever more replications, until all means have the precision or the budget ends."""
+    """Returns a transient simulation with enough replications to reach the relative `precision`.
+
+    `replicate(count)` simulates `count` replications, and is called with growing counts until all
+    mean waits and mean queue lengths are precise enough. If `max_customers` or the limit on
+    replications is reached first, the result has a warning.
+    """
     run = replicate(TRANSIENT.replications)
     affordable = int(max_customers * run.replications / (run.customers or 1))
     budget = min(TRANSIENT.replication_budget, affordable)
@@ -108,9 +124,12 @@ def _run_to_precision(
 def run_transient(
     m: ReducedModel, times: Floats, initial: Floats, settings: Settings, progress: bool | None
 ) -> TransientRun:
-    """Simulates from time 0, for the replications, customers or precision in checked settings.
+    """Simulates a model from time 0, and returns its mean waits and queue lengths at `times`.
 
-    Each trial starts afresh, so the result is that of asking for its number of replications.
+    `initial` has the customers at each queue at time 0. `settings`, already validated, gives the
+    number of replications, or a number of customers or a precision from which it is found by trial
+    runs. No trial reuses an earlier one, so the result is the same as if the final number of
+    replications had been asked for directly.
     """
 
     def replicate(count: int) -> TransientRun:

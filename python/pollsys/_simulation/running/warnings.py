@@ -1,4 +1,4 @@
-"""The warnings that follow from a finished run."""
+"""The warnings about a simulation's results that can be given only once the run has finished."""
 
 from __future__ import annotations
 
@@ -15,7 +15,11 @@ from pollsys._simulation.running.parameters import RUN_WARNINGS, STOPPING
 
 
 def left_waiting(m: ReducedModel, batches: Batches, replays: float) -> Iterator[str]:
-    """Warns of the customers whom the event-driven engine never serves in a replay of traces."""
+    """Yields a warning for each queue with customers left unserved after recorded arrivals end.
+
+    `batches` cover `replays` replays of those arrivals (the traces) by the event-driven simulator.
+    The warning gives the mean number left in one replay.
+    """
     left = batches.total("waiting") / replays
     # Transfers carry the customers of a trace to other queues, unless these have lasting arrivals.
     anywhere = m.transfers is not None and not m.lasting_rate
@@ -28,7 +32,12 @@ def left_waiting(m: ReducedModel, batches: Batches, replays: float) -> Iterator[
 
 
 def overtaking(m: ReducedModel, batches: Batches) -> Iterator[str]:
-    """Warns of waits that outlast the run, which the means count as far as they have grown."""
+    """Yields a warning if customers who are still waiting make up much of a queue's mean wait.
+
+    Later arrivals overtook those customers throughout the run, as can happen when the order of
+    service is not first come, first served. The mean wait includes the time that they have waited
+    so far.
+    """
     waits, growing = batches.total("wait"), batches.total("wait_growth")
     served = batches.total("customers")
     shares = growing / np.maximum(waits, 1e-200) * (served > 0)
@@ -42,13 +51,23 @@ def overtaking(m: ReducedModel, batches: Batches) -> Iterator[str]:
 
 
 def reference_waits(m: ReducedModel, waits: Floats) -> Floats:
-    """The waits to which a relative error refers, raised where several servers make them tiny."""
+    """Returns the values against which the relative errors of the estimated `waits` are measured.
+
+    With one server they are the waits themselves. With several servers a wait can be too tiny to
+    estimate to a relative precision, so each is raised to at least a small share of its queue's
+    mean service time.
+    """
     negligible = STOPPING.negligible_wait * m.service_mean
     return np.maximum(waits, negligible) if m.model.servers > 1 else waits
 
 
 def rare_event_excess(m: ReducedModel, means: Estimate) -> Floats:
-    """The effect of possibly missed rare events on each mean wait, relative to a harmless one."""
+    """For each queue, how much rare events that the run may have missed would add to the mean wait.
+
+    The events are very long times or bursts of arrivals. The amount is divided by the largest one
+    that is harmless, which is a few standard errors or a small share of the mean wait. A result
+    above 1 therefore means that the run is too short.
+    """
     within_error = RUN_WARNINGS.rare_effect_errors * means.plain_error
     within_share = RARE_EVENTS.negligible_share * reference_waits(m, means.mean)
     return means.rare_effects.wait / np.fmax(np.fmax(within_error, within_share), 1e-100)
@@ -57,7 +76,12 @@ def rare_event_excess(m: ReducedModel, means: Estimate) -> Floats:
 def too_short(
     m: ReducedModel, estimator: Estimator, means: Estimate, relaxation: float, min_per_queue: int
 ) -> Iterator[str]:
-    """Warns once if a run is too short for a queue, for its relaxation time or for rare events."""
+    """Yields at most one warning that a finished simulation was too short to be trusted.
+
+    It was too short if some queue saw fewer than `min_per_queue` customers, if the run spanned too
+    few relaxation times (of `relaxation` customers each), or if it may have missed rare long times
+    or bursts of arrivals that matter to a mean wait.
+    """
     counts, needed = estimator.counts.sum(axis=1), RUN_WARNINGS.min_relaxations * relaxation
     if len(few := np.flatnonzero((counts < min_per_queue) & ~m.has_no_wait)):
         others = f" (and so did {len(few) - 1} more queues)" if len(few) > 1 else ""
