@@ -1,9 +1,12 @@
-"""The Markov chain of the queue lengths, which cpp/chain applies and this package solves.
+"""Solves a polling model numerically, as a Markov chain of its queue lengths.
 
 The state is each queue's length and arrival phase, at the instants when the server decides what to
-do next. The states form a grid with one axis for each queue. The axis of a queue without a small
-buffer ends at a truncation level, where arrivals are turned away. One step of the chain is a sweep
-over the graph of the server's tasks.
+do next. The states form a grid with one axis for each queue. Unless a queue has a small buffer, its
+axis ends at a truncation level: a largest length, at which arrivals are turned away.
+
+The server's visits and switch-overs are called tasks. One step of the chain, called a sweep, moves
+the probability mass through each task in turn. The C++ code in cpp/chain makes the sweeps, and this
+package finds the stationary distribution (or measure) from them.
 
 graph.py           the server's visits and switch-overs, as a graph of tasks
 uniformisation.py  service and switch-over times, as numbers of uniformised arrival steps

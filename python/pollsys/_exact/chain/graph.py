@@ -1,4 +1,8 @@
-"""The server's work as a graph of visits and pauses, which cpp/chain/chain.hpp sweeps."""
+"""The server's visits, switch-overs and idle periods, as a directed graph of tasks.
+
+One step of the Markov chain of the queue lengths, called a sweep, moves the probability mass
+through each task of the graph in turn. cpp/chain/chain.hpp makes the sweeps.
+"""
 
 from __future__ import annotations
 
@@ -25,10 +29,11 @@ StateFunction: TypeAlias = Callable[[GridLengths], Any]
 
 @dataclass
 class Task:
-    """A visit to a queue or, if `queue` is None, a pause such as a switch-over.
+    """One activity of the server: a visit to `queue` or, if that is None, a pause in serving.
 
-    `time` is the length of one service or of the pause. None stands for one uniformised step, in
-    which an idle server waits for an arrival.
+    A pause is a switch-over or an idle period. `time` is the distribution of one service time, or
+    of the length of the pause. A `time` of None means that an idle server waits for the next event
+    of the Poisson process that uniformises the arrivals.
     """
 
     time: Time | None
@@ -41,9 +46,11 @@ class Task:
     support: StateFunction | None = None  # marks the states that can reach the task, if only few do
 
     def max_services(self, levels: Floats) -> int:
-        """The most services in one sweep, on a grid with these truncation levels.
+        """The most services that this visit makes in one step of the queue-length Markov chain.
 
-        An exhaustive visit is spread over several sweeps, which makes the solution quicker.
+        `levels` are the lengths at which the queues are truncated. An exhaustive visit is cut off
+        after a number of services that grows with its queue's level, and goes on in the next step,
+        which makes the solution quicker.
         """
         return max(3, int(levels[self.queue]) // 6) if self.resumes else self.limit
 
@@ -52,7 +59,7 @@ Graph: TypeAlias = dict[Hashable, Task]  # the tasks by name, in the order of a 
 
 
 def _visit(m: Moments, i: int) -> Task:
-    """The task that visits queue i under its discipline."""
+    """Builds the Task for a visit to queue i, with its limited, gated or exhaustive service."""
     rule, service = m.model.queues[i].discipline, m.model.queues[i].service
     if isinstance(rule, Limited):
         return Task(service, i, rule.k, rule.gated)
@@ -62,11 +69,12 @@ def _visit(m: Moments, i: int) -> Task:
 
 
 def _visits_and_switchovers(m: Moments, queues: list[int], moves: list[dict[int, float]]) -> Graph:
-    """A visit for each position of the route, joined by switch-overs.
+    """Builds the graph of the server's tasks, in which switch-overs lead from visit to visit.
 
-    Position p visits `queues[p]`, and `moves[p]` maps each next position to its probability. Where
-    the switch-over time depends only on the origin, or only on the destination, moves share one
-    task.
+    Position p of the server's route visits `queues[p]`, and `moves[p]` maps each possible next
+    position to its probability. To keep the graph small, if the switch-over times depend only on
+    the origin, all moves from a position share one task. If they depend only on the destination,
+    all moves to a position share one.
     """
     route, on_demand, graph = m.route, m.route.on_demand, Graph()
     times = {(p, q): route.time(queues[p], queues[q]) for p, to in enumerate(moves) for q in to}
@@ -97,7 +105,11 @@ def _is_empty(lengths: GridLengths) -> Any:
 
 
 def _static_routing_graph(m: Moments) -> Graph:
-    """The tasks of a server that follows a cycle, a polling table or Markov routing."""
+    """The graph of visits and switch-overs for a cycle, a polling table or Markov routing.
+
+    If all switch-over times are 0, the graph also has tasks in which the server idles while the
+    system is empty.
+    """
     route = m.route
     queues = route.origins if route.matrix is None else list(range(m.n))
     if route.matrix is None:
@@ -120,7 +132,7 @@ def _static_routing_graph(m: Moments) -> Graph:
 
 
 def _on_demand_graph(m: Moments) -> Graph:
-    """The tasks of a server that picks its next queue from the queue lengths."""
+    """The graph of visits, switch-overs and idling, for a server that goes by the queue lengths."""
     n, routing = m.n, m.model.routing
     moves = [{q % n: 1.0 for q in range(p + 1, p + n)} for p in range(n)]
     graph = _visits_and_switchovers(m, list(range(n)), moves)
@@ -129,7 +141,11 @@ def _on_demand_graph(m: Moments) -> Graph:
         return reduce(np.logical_and, (x < k for x, k in zip(lengths, m.thresholds, strict=True)))
 
     def choice_at(here: int) -> StateFunction:
-        """The server's choice at a queue, among the queues in cyclic order and then resting."""
+        """Returns a function that gives the server's next move from queue `here`, in every state.
+
+        With n queues, a value k below n means queue (here + 1 + k) % n. The value n means that the
+        server idles, because no queue has enough customers to call for a visit.
+        """
 
         def pick(lengths: GridLengths) -> Any:
             keys = []
@@ -154,12 +170,17 @@ def _on_demand_graph(m: Moments) -> Graph:
 
 
 def task_graph(m: Moments) -> Graph:
-    """The graph of the server's tasks under the model's routing."""
+    """The directed graph of the server's visits, switch-overs and idle periods in a model."""
     return _on_demand_graph(m) if m.route.on_demand else _static_routing_graph(m)
 
 
 def carried_over_tasks(graph: Graph) -> set[Hashable]:
-    """The tasks that receive mass after their turn in a sweep, and keep it for the next sweep."""
+    """The names of the server's tasks that hold probability mass between steps of the Markov chain.
+
+    One step moves the mass through the tasks (visits, switch-overs and idling) in the order of
+    `graph`. Mass that goes to a task that has already had its turn waits there for the next step,
+    and so does the mass of an unfinished exhaustive visit.
+    """
     done, carried_over = set(), {name for name, task in graph.items() if task.resumes}
     for name, task in graph.items():
         done.add(name)

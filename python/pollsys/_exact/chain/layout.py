@@ -1,4 +1,8 @@
-"""What is known of a chain before it is solved: its first truncation levels, and its cost."""
+"""Estimates, before the Markov chain of the queue lengths is solved, how large it must be.
+
+The estimates give the lengths at which to truncate the queues at first, and the memory and time
+that the solution will take.
+"""
 
 from __future__ import annotations
 
@@ -35,9 +39,11 @@ class Stream(NamedTuple):
 
 
 class ChainLayout:
-    """The parts of a model's chain that are the same on every grid.
+    """The parts of a model's queue-length Markov chain that do not depend on its truncation.
 
-    Methods that take `levels` describe the grid with that truncation level for each queue.
+    They are the graph of the server's visits and switch-overs, and the arrival processes. The
+    methods estimate the size and cost of the chain. Their argument `levels` gives each queue's
+    truncation level, which is the largest length that the chain allows it.
     """
 
     def __init__(self, m: Moments) -> None:
@@ -58,10 +64,12 @@ class ChainLayout:
 
     @cached_property
     def rough_lengths(self) -> tuple[Floats, Floats]:
-        """Rough estimates of each queue's arrivals between visits, and of its decay length.
+        """Returns two rough estimates by queue: the arrivals between visits, and the decay length.
 
-        The decay length is the number of customers over which the tail of the queue length falls
-        by a factor e. Both only set the first grid and the expected cost, not the accuracy.
+        The decay length is the number of customers over which the tail of the queue-length
+        distribution falls by a factor e. The estimates only decide where the queues are truncated
+        at first, and the expected cost of solving the Markov chain. They do not affect the
+        accuracy.
         """
         m, route = self.m, self.m.route
         load = min(m.load, (3 + lasting_load(m.model)) / 4) if m.has_losses.any() else m.load
@@ -91,9 +99,11 @@ class ChainLayout:
         return np.minimum(arriving, limits), 1 / np.log1p(1 / np.maximum(means, 1e-300))
 
     def lattice(self, i: int) -> int:
-        """A number that divides a queue's length between its visits, once it has started empty.
+        """A number d such that queue i always holds a multiple of d customers between its visits.
 
-        It exceeds 1 if the queue gets whole batches, and each visit serves its whole limit.
+        The queue is taken to start empty. For example, d is 2 if customers arrive in pairs and
+        every visit serves exactly 4. It exceeds 1 only for a limited queue that the server visits
+        on demand, and only once the queue holds enough customers for a full visit.
         """
         m, rule = self.m, self.m.model.queues[i].discipline
         fed = m.transfers is not None and m.transfers[:, i].any()
@@ -102,10 +112,12 @@ class ChainLayout:
         return 1
 
     def rounded(self, levels: Floats) -> Floats:
-        """Rounds truncation levels up to multiples of the batch sizes' common divisor.
+        """Rounds up the lengths at which the queues are truncated, to suit their batch arrivals.
 
-        Each level then exceeds the queue's threshold and holds its largest batch, unless the
-        buffer is smaller.
+        Each length becomes a multiple of the greatest common divisor of the queue's batch sizes. It
+        is made large enough to hold the largest batch, and to exceed the number of customers that
+        calls the server to the queue. A length near or above the queue's buffer size is replaced by
+        the buffer size.
         """
         steps = np.array([np.gcd.reduce(x.sizes.astype(np.int64)) for x in self.streams])
         lowest = np.maximum(self.m.thresholds + 1, [x.sizes[-1] for x in self.streams])
@@ -114,7 +126,10 @@ class ChainLayout:
         return np.asarray(np.where(fills_buffer, self.capacities, whole))
 
     def levels_for(self, error: float) -> Floats:
-        """The truncation levels that are expected to give about this relative error."""
+        """The lengths at which to truncate the queues, for results with about this error.
+
+        `error` is the relative error that is wanted in the solution of the Markov chain.
+        """
         m, (arriving, decay_lengths) = self.m, self.rough_lengths
         tail = np.where(m.has_losses & (error < 1e-4), Accuracy.MIN_LOSS, error / 30)
         backlog = 2 * m.thresholds - 1 - np.log(tail) * decay_lengths
@@ -123,7 +138,11 @@ class ChainLayout:
         return self.rounded(np.maximum(np.hypot(backlog, burst) + arriving / 2, m.flow * longest))
 
     def uniformisation(self, levels: Floats) -> Uniformisation:
-        """The uniformisation for a grid. It follows a time only until every queue must be full."""
+        """Builds the Uniformisation, which counts the arrival events in a service or switch-over.
+
+        `levels` are the lengths at which the queues are truncated. The count is capped at a number
+        of events that is all but sure to fill every queue, as further arrivals change nothing.
+        """
         m, rate, time_to_fill = self.m, self.uniform_rate, 0.0
         for level, stream, view in zip(levels, self.streams, m.streams, strict=True):
             if stream.rate > 0:
@@ -136,14 +155,18 @@ class ChainLayout:
         return math.prod(map(float, (levels + 1) * self.phases))
 
     def expected_sweeps(self, levels: Floats) -> float:
-        """A rough estimate of the sweeps that solving the chain on a grid takes."""
+        """Estimates how often the chain's transition operator must be applied to solve the chain.
+
+        One application is called a sweep. `levels` are the lengths at which the queues are
+        truncated.
+        """
         visits = [task for task in self.graph.values() if task.queue is not None]
         longest = max(levels[x.queue] / math.sqrt(x.max_services(levels)) for x in visits)
         sweeps = 30 + 2 * longest * (1 + longest / 400) + 3 * self.m.route.memory
         return float(sweeps + 15 * (self.m.thresholds - 1).sum())
 
     def expected_seconds(self, levels: Floats) -> float:
-        """A rough estimate of the time that solving the chain on a grid takes."""
+        """Estimates the seconds needed to solve the chain with the queues truncated at `levels`."""
         uniformisation, steps = self.uniformisation(levels), 4.0 * len(self.carried_over)
         costs = {time: uniformisation.cost(time) for time in self.times}
         for task in self.graph.values():
@@ -158,7 +181,11 @@ class ChainLayout:
         return f"{states:,.0f} states" if states < 1e12 else f"{states:.1e} states"
 
     def why_too_large(self, levels: Floats) -> str | None:
-        """Describes a grid that exceeds the limit on memory or time; None for one that does not."""
+        """Says how the chain would exceed the limit on memory or time; None if it would not.
+
+        `levels` are the lengths at which the queues are truncated. The text goes into error
+        messages.
+        """
         i = int(levels.argmax())
         size = f"{self.size_text(levels)} ({self.m.who(i)} has {levels[i] + 1:,.0f} levels)"
         full_measures = sum(self.graph[name].support is None for name in self.carried_over)
@@ -170,7 +197,11 @@ class ChainLayout:
 
 
 def obstacle(m: Moments) -> str | None:
-    """Why the chain cannot solve a model whose features it takes, or None if it can."""
+    """Says why the Markov chain of the queue lengths cannot solve a model; None if it can.
+
+    The caller has checked that the method supports the model's kinds of arrivals and service. What
+    is checked here is the rule by which the server picks queues, and the size of the chain.
+    """
     if m.route.on_demand and not isinstance(m.model.routing, RULES_BY_LENGTH):
         return f"{type(m.model.routing).__name__} may go by waits, and the chain knows only lengths"
     if m.n > (limit := Limits.MAX_QUEUES):
@@ -184,7 +215,11 @@ def obstacle(m: Moments) -> str | None:
 
 
 def too_slow(m: Moments) -> str | None:
-    """Why the chain is too slow for "auto" to pick it, or None if it is quick enough."""
+    """Says that solving the queue-length Markov chain would take too long for `method="auto"`.
+
+    The text gives the expected time and the number of states. The result is None if the chain is
+    expected to be quick enough.
+    """
     layout = ChainLayout(m)
     levels = layout.levels_for(m.tolerance)
     if (seconds := layout.expected_seconds(levels)) <= Limits.MAX_EXPECTED_AUTO_SECONDS:

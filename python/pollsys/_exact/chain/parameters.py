@@ -1,10 +1,10 @@
-"""The constants that tune the chain, each with the reason for its value."""
+"""The tuning constants for solving the Markov chain of the queue lengths, with their reasons."""
 
 from __future__ import annotations
 
 
 class Limits:
-    """Which chains are refused as too large or too slow."""
+    """The limits on memory and time, beyond which a queue-length Markov chain is not solved."""
 
     # Each axis has at least two levels, so more queues than this exceed MAX_STORED_VALUES anyway.
     MAX_QUEUES = 23
@@ -23,19 +23,27 @@ class Limits:
 
 
 class Accuracy:
-    """What counts as an answer."""
+    """Constants for the accuracy of results from the Markov chain of the queue lengths.
+
+    They set the largest error that is accepted, the smallest loss probability that is reported, and
+    the tiny arrival rate that stands in for a rate of 0.
+    """
 
     # A result with a larger relative error is refused, unless the tolerance allows that error.
     MAX_ERROR = 1e-3
     # Smaller loss probabilities are lost in rounding, and count as zero.
     MIN_LOSS = 1e-15
-    # A queue without arrivals gets this many virtual customers in the longest mean time of the
-    # model. They give the queue a mean wait, and are too few to disturb the other queues.
+    # A queue without arrivals is given this many in the model's longest mean service or switch-over
+    # time. They give the queue a mean wait, and are too few to disturb the other queues.
     VIRTUAL_ARRIVALS = 1e-14
 
 
 class Truncation:
-    """How the truncation levels grow from one grid to the next."""
+    """Constants that set how fast the truncated Markov chain of the queue lengths is enlarged.
+
+    The chain is solved repeatedly, each time with higher truncation levels (the largest queue
+    lengths that it allows), until the truncation error is small enough.
+    """
 
     # The first grid aims at this error only. It is cheap, and shows how fast each tail decays.
     FIRST_ERROR = 1e-3
@@ -51,7 +59,7 @@ class Truncation:
 
 
 class Krylov:
-    """The iterative solution on one grid."""
+    """Limits for the Krylov method that finds the stationary distribution of a truncated chain."""
 
     # The doubles that the Krylov basis may hold, which makes 512 MB.
     MAX_BASIS_VALUES = 2**26

@@ -1,4 +1,4 @@
-"""The Solution that the Markov chain of the queue lengths gives."""
+"""ChainSolution, the result of solving a model as a Markov chain of its queue lengths."""
 
 from __future__ import annotations
 
@@ -20,9 +20,10 @@ MIN_EMPTY_SHARE = 1e-6  # An LCFS queue that is empty for less of the time gets 
 
 
 def _never_served(m: Moments, i: int, masses: Floats) -> int:
-    """How many customers stay for ever at the bottom of an LCFS queue.
+    """The number of customers who stay for ever at the bottom of queue i, if it is served LCFS.
 
-    A visit starts only at the threshold, and a limited one may end before it reaches them.
+    This happens if the server comes only when a threshold number of customers wait, and serves
+    fewer than that. With a threshold of 5 and 2-limited service, the oldest 3 are never reached.
     `masses` is the distribution of the number waiting.
     """
     rule = m.model.queues[i].discipline
@@ -34,7 +35,12 @@ def _never_served(m: Moments, i: int, masses: Floats) -> int:
 
 
 def _waits_of_the_served(m: Moments, figures: Figures) -> tuple[Floats, list[str]]:
-    """The mean waits of the customers who are ever served, and at most one warning about LCFS."""
+    """Returns the mean waits without customers who are never served, and a list of warnings.
+
+    Under LCFS, the oldest customers of a queue may be overtaken for ever, or for a very long time.
+    The list has a warning for the first queue where that happens, and is otherwise empty. `figures`
+    holds the long-run averages from the Markov chain of the queue lengths.
+    """
     waits, warnings = figures.waits.clip(0), []
     for i, queue in enumerate(m.model.queues):
         if queue.order != "lcfs" or not m.flow[i]:
@@ -55,7 +61,7 @@ def _waits_of_the_served(m: Moments, figures: Figures) -> tuple[Floats, list[str
 
 
 class ChainSolution(Solution):
-    """A Solution from the Markov chain of the queue lengths.
+    """A Solution that was found by solving the Markov chain of the queue lengths numerically.
 
     Attributes
     ----------

@@ -1,4 +1,8 @@
-"""Solves the chain on larger and larger grids, until the truncation no longer matters."""
+"""Solves the Markov chain of the queue lengths, truncated at ever larger lengths.
+
+The largest length that the chain allows a queue is its truncation level, and the states within
+those levels form a grid. The grid grows until the truncation error meets the tolerance.
+"""
 
 from __future__ import annotations
 
@@ -23,7 +27,11 @@ from pollsys._progress import Progress, check_stop
 
 
 class SolvedChain(NamedTuple):
-    """The figures of the last grid, their estimated relative error, and the size of that grid."""
+    """The final result of solving the Markov chain of the queue lengths.
+
+    It holds the long-run averages (`figures`), an estimate of their relative error, the number of
+    states in the largest truncated chain that was solved, and any warnings.
+    """
 
     figures: Figures
     error: float
@@ -32,7 +40,7 @@ class SolvedChain(NamedTuple):
 
 
 class SolvedGrid(NamedTuple):
-    """The solution for one set of truncation levels."""
+    """The long-run averages and their errors, for a chain whose queues are cut off at `levels`."""
 
     levels: Floats
     figures: Figures
@@ -40,14 +48,19 @@ class SolvedGrid(NamedTuple):
     truncation_errors: Floats  # for each queue, the relative error that its truncation causes
 
     def nearly_full(self) -> NDArray[np.bool_]:
-        """Whether each queue spends over 99% of the time in the upper half of its axis."""
+        """For each queue, whether it is over half full for more than 99% of the time.
+
+        A queue is full at its truncation level, the largest length that the Markov chain allows it.
+        """
         return np.array([x[: len(x) // 2 + 1].sum() < 0.01 for x in self.figures.present])
 
 
 def _decay_length(marginal: Floats) -> float:
-    """The number of customers over which the tail of a queue length falls by a factor e.
+    """The number of customers over which the tail of a queue-length distribution falls by e.
 
-    It is measured in the third quarter of the axis, where the truncation distorts the tail little.
+    That is, the tail is taken to be proportional to exp(-k / result). `marginal` holds the
+    probabilities of the lengths k up to the one at which the queue is truncated. The decay is
+    measured in the third quarter of that range, where the truncation distorts the tail little.
     """
     masses, size = abs(marginal), len(marginal)
     tails = np.cumsum(masses[::-1])[::-1] + 1e-300
@@ -57,7 +70,11 @@ def _decay_length(marginal: Floats) -> float:
 
 
 class Solver:
-    """Raises the truncation levels until the estimated error meets the model's tolerance."""
+    """Solves a model's queue-length Markov chain, truncating the queues at ever larger lengths.
+
+    `run` stops when the estimated error meets the model's tolerance. It raises an error if a queue
+    proves unstable, or the chain becomes too large or takes more than `max_seconds` of work.
+    """
 
     def __init__(self, m: Moments, bar: Progress, max_seconds: float) -> None:
         self.m, self.layout, self._bar, self._seconds_left = m, ChainLayout(m), bar, max_seconds
@@ -102,7 +119,11 @@ class Solver:
         self._bar.show(self._sweeps, max(self._expected_sweeps, 1.1 * self._sweeps))
 
     def _count_sweep(self) -> None:
-        """Charges one sweep to the time budget, and raises once the budget is spent."""
+        """Counts one application of the chain's transition operator, and updates the progress bar.
+
+        The estimated time of the application is taken off the time budget. An UnsupportedError is
+        raised once that budget is spent.
+        """
         self._sweeps += 1
         self._seconds_left -= self._seconds_per_sweep
         if self._seconds_left < 0:
@@ -115,10 +136,14 @@ class Solver:
     def _solve_grid(
         self, chain: TruncatedChain, start: Floats, marginals: list[Floats], target_error: float
     ) -> tuple[Floats, SolvedGrid]:
-        """A grid's stationary measure and figures, solved as accurately as its truncation merits.
+        """Solves one truncated chain, and returns its stationary distribution and a SolvedGrid.
 
-        A customer who is turned away at a truncation level would have added about that level to the
-        sum of the lengths that others see, and to its own wait. That gives the truncation error.
+        The iteration stops once its error is below half the truncation error, or half the model's
+        tolerance if that is larger, as more accuracy would be wasted.
+
+        The truncation error is estimated from the share of customers who are turned away because
+        their queue is at its largest allowed length, L. Each of them would have added about L to
+        the sum of the queue lengths that other customers see, and about L services to its own wait.
         """
         layout, levels, tolerance = self.layout, chain.levels, self.m.tolerance
         self._expected_sweeps = self._sweeps + layout.expected_sweeps(levels)
@@ -131,17 +156,24 @@ class Solver:
         return found.measure, SolvedGrid(levels, found.figures, found.error, errors)
 
     def _update_amplification(self, grid: SolvedGrid, previous: SolvedGrid) -> None:
-        """Compares the change in the figures with the fall in the estimated truncation error."""
+        """Updates the factor by which the true truncation error is taken to exceed its estimate.
+
+        `grid` and `previous` are the last two solutions of the chain, of which `grid` allows longer
+        queues. The factor comes from the actual change in the mean waits and throughputs between
+        them, divided by the fall in the estimated error. It is kept between 1 and 1000.
+        """
         fall = previous.truncation_errors.sum() - grid.truncation_errors.sum()
         if fall > self.m.tolerance:
             change = relative_change(grid.figures, previous.figures, 1 / self.layout.uniform_rate)
             self._amplification = max(1, min(1.5 * change / fall, 1e3))
 
     def _error_ratios(self, grid: SolvedGrid) -> Floats:
-        """For each queue, its truncation error divided by its share of the tolerance.
+        """For each queue, the error due to truncating its length, over the error that is allowed.
 
-        A finite buffer that is truncated must also have negligible losses, because the losses at
-        the truncation level say nothing of those at the true buffer size.
+        A ratio above 1 means that the Markov chain must allow the queue to grow longer. The model's
+        tolerance is shared equally among the truncated queues. A queue that is truncated below its
+        finite buffer size must also turn away a negligible share of customers, because the losses
+        at the truncation say nothing of those at the true buffer size.
         """
         errors = grid.truncation_errors
         allowed = self.m.tolerance / (2 * self._amplification * max((errors > 0).sum(), 1))
@@ -149,7 +181,12 @@ class Solver:
         return np.maximum(errors / allowed, truncated * abs(grid.figures.loss) / Accuracy.MIN_LOSS)
 
     def _next_levels(self, grid: SolvedGrid, previous: SolvedGrid | None, ratios: Floats) -> Floats:
-        """The levels at which geometric tails would bring each error ratio well below 1."""
+        """The lengths at which to truncate the queues in the next, larger Markov chain.
+
+        `ratios` holds each queue's present truncation error divided by the allowed error. The new
+        lengths would bring each ratio well below 1 if the queue-length distributions had geometric
+        tails. The growth from one chain to the next is capped.
+        """
         levels = grid.levels
         decay_lengths = np.array([_decay_length(marginal) for marginal in grid.figures.present])
         if previous is not None:  # A heavy tail falls more slowly than its last stretch suggests.
@@ -164,7 +201,13 @@ class Solver:
         return self.layout.rounded(np.minimum(wanted, highest))
 
     def _check_stable(self, grid: SolvedGrid, previous: SolvedGrid) -> None:
-        """Raises if a queue loses as many customers however large its truncation level grows."""
+        """Raises an UnstableError if allowing a queue to grow longer has not reduced its losses.
+
+        `grid` and `previous` are the last two solutions of the truncated Markov chain. An unstable
+        queue stays nearly full, and turns away the same share of its customers wherever it is
+        truncated. Under LongestQueue routing that evidence is not conclusive, so at most an
+        UnknownStabilityError is raised.
+        """
         m, loss = self.m, grid.figures.loss
         grown = grid.levels >= Truncation.MIN_GROWTH_FOR_INSTABILITY * previous.levels
         still_losing = loss > np.maximum(0.98 * previous.figures.loss, 1e-9)
@@ -187,9 +230,11 @@ class Solver:
                 )
 
     def _is_saturated(self, figures: Figures, i: int) -> bool:
-        """Whether the services that a limited queue forgoes while it is short are negligible.
+        """Whether nearly every visit to the k-limited queue i serves the full k customers.
 
-        If they are not, the queue may lose customers only during the server's long absences.
+        The test is that the services which are missed while the queue is short are negligible
+        beside the customers that it loses to truncation. Only then do the losses show that the
+        queue is unstable. Otherwise it may overflow only during long absences of the server.
         """
         m, rule = self.m, self.m.model.queues[i].discipline
         assert isinstance(rule, Limited)
@@ -197,7 +242,12 @@ class Solver:
         return bool(short * rule.k < 0.01 * figures.loss[i] * m.flow[i] * m.service_mean[i])
 
     def _refuse(self, grid: SolvedGrid, error: float, size: str) -> NoReturn:
-        """Raises the error for a chain whose next grid, described by `size`, is too large."""
+        """Raises an error because the Markov chain cannot grow enough to meet the tolerance.
+
+        `grid` is the last solution, `error` is its relative error, and `size` describes the chain
+        that would be needed next. The error is an UnknownStabilityError if a queue without a finite
+        buffer is nearly always close to its truncation, and otherwise an UnsupportedError.
+        """
         m = self.m
         for i in np.flatnonzero(grid.nearly_full() & ~m.has_losses).tolist():
             raise UnknownStabilityError(
@@ -211,7 +261,12 @@ class Solver:
         )
 
     def _result(self, grid: SolvedGrid, error: float) -> SolvedChain:
-        """Adds the error of tabulated times, and warns or refuses if the total is too large."""
+        """Builds the final SolvedChain from the last solution, `grid`, and its relative error.
+
+        The error grows by that of any service or switch-over time whose distribution is known only
+        by a table of quantiles. A total above twice the model's tolerance gives a warning, or an
+        UnsupportedError if it also exceeds `Accuracy.MAX_ERROR`.
+        """
         m, cause = self.m, "some part of the model changes too slowly for it to settle"
         times = [TimeView(time) for time in self.layout.times if time is not None]
         table_error = max(time.transform_error() for time in times)
@@ -228,6 +283,10 @@ class Solver:
 
 
 def solve_chain(m: Moments, progress: bool | None, picked_by_auto: bool = False) -> SolvedChain:
-    """Solves a model's chain. If "auto" picked it, it is abandoned after a few seconds of work."""
+    """Solves the Markov chain of a model's queue lengths, and returns its long-run averages.
+
+    `picked_by_auto` says that `method="auto"` chose this method, and not the user. The solution is
+    then abandoned with an UnsupportedError after a few seconds of work.
+    """
     with Progress(progress, "sweeps") as bar:
         return Solver(m, bar, Limits.MAX_AUTO_SECONDS if picked_by_auto else math.inf).run()

@@ -1,4 +1,8 @@
-"""The stationary measure of a truncated chain, by iterative refinement with a Krylov method."""
+"""Finds the stationary distribution of the truncated Markov chain of the queue lengths.
+
+The method is iterative refinement with a Krylov solver. A vector of probabilities over the states
+is called a measure, and one application of the transition operator is called a sweep.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +18,11 @@ from pollsys._exact.chain.truncated import Figures, TruncatedChain
 
 
 class Iterate(NamedTuple):
-    """An approximation of the stationary measure, with the estimated error of its figures."""
+    """An approximation of a Markov chain's stationary distribution, from one step of a solver.
+
+    `measure` is the vector of probabilities, `figures` holds the mean queue lengths, throughputs
+    and losses that follow from it, and `error` is an estimate of their relative error.
+    """
 
     measure: Floats
     figures: Figures
@@ -22,24 +30,33 @@ class Iterate(NamedTuple):
 
 
 def relative_change(new: Figures, old: Figures, time_unit: float) -> float:
-    """The largest relative change in a mean wait or a throughput between two sets of figures."""
+    """The largest relative change in any queue's mean wait or throughput from `old` to `new`.
+
+    `time_unit` is a typical time of the model, and only guards against dividing by a wait of 0.
+    """
     waits = abs(new.waits - old.waits) / np.maximum(abs(new.waits), 1e-30 * time_unit)
     flows = abs(new.throughput - old.throughput) / np.maximum(abs(new.throughput), 1e-300)
     return float(max(waits.max(), flows.max()))
 
 
 def _scales(marginal: Floats) -> Floats:
-    """For each length of a queue, the unit in which the solver measures the mass of a state.
+    """For each length of one queue, a factor by which to scale the linear solver's unknowns.
 
-    With the square root of the tail, a small residual means small errors in means and rare losses
-    alike. A queue that is seldom used counts as much as any other.
+    The unknowns are the probabilities of the states, and `marginal` is a rough distribution of the
+    queue's length X. The factor for a length k > 0 is about sqrt(P(X >= 1) P(X >= k)), and 1 for k
+    = 0. With the square root, a small scaled residual means small errors both in the means and in
+    rare losses. With P(X >= 1), a queue that is seldom used counts as much as any other.
     """
     tails = np.cumsum(abs(marginal[::-1]))[::-1].clip(1e-140, 1)
     return np.append(1, np.sqrt(tails[1] * np.maximum(tails[1:], 1e-20 * tails[1])))
 
 
 class Refinement:
-    """Improves a measure step by step, each time solving for its residual with SciPy's GCROT."""
+    """Iterative refinement of `measure`, an estimate of a Markov chain's stationary distribution.
+
+    Each call of `improve` computes the residual of the balance equations, and solves for a
+    correction with SciPy's Krylov method GCROT.
+    """
 
     def __init__(
         self, chain: TruncatedChain, measure: Floats, on_sweep: Callable[[], None]
@@ -50,10 +67,12 @@ class Refinement:
     def improve(
         self, marginals: list[Floats], target_error: float, sensitivity: float
     ) -> tuple[float, float]:
-        """Makes one step, and returns the norm of the residual before and after it.
+        """Corrects the estimate of the stationary distribution once, by a Krylov solver.
 
+        Returns the norm of the residual of the balance equations before and after the correction.
         `marginals` are rough distributions of the queue lengths, which scale the unknowns.
-        `sensitivity` is the relative error in the figures that one unit of residual causes.
+        `target_error` is the relative error wanted in the mean waits, throughputs and losses, and
+        `sensitivity` is the relative error in them that one unit of residual causes.
         """
         from scipy.sparse.linalg import LinearOperator, gcrotmk
 
@@ -65,7 +84,8 @@ class Refinement:
             self._on_sweep()
             y = scaled * scales
             y -= chain.sweep(y)
-            # A sweep keeps the mass. In light traffic that is more accurate than the difference.
+            # A sweep conserves probability, so the entries of y sum to 0. In light traffic that
+            # gives the entry of the likeliest state more accurately than the subtraction does.
             y[likeliest] = 0
             y[likeliest] = -y.sum()
             return np.divide(y, scales, out=y)
@@ -97,10 +117,12 @@ class Refinement:
 
 
 def _relaxation_sweeps(chain: TruncatedChain, figures: Figures) -> float:
-    """The longest known relaxation time, in sweeps: of a visit, the routing or an arrival phase.
+    """Estimates how many steps the Markov chain of the queue lengths takes to forget its state.
 
-    A small residual can hide a slow part: an overloaded queue may hold the server for 10^10
-    services.
+    The estimate is the largest of the mean number of services in a visit, the relaxation time of
+    the server's routing, and the relaxation times of the arrival phases. It is needed because a
+    slowly mixing chain can have a large error despite a small residual. For example, an overloaded
+    queue may hold the server for 10^10 services.
     """
     m = chain.layout.m
     visits = np.maximum(abs(figures.visit_rate), 1e-300)
@@ -117,10 +139,13 @@ def iterates(
     target_error: float,
     on_sweep: Callable[[], None],
 ) -> Iterator[Iterate]:
-    """Yields ever better approximations of the stationary measure, until rounding stops progress.
+    """Yields ever better approximations of a Markov chain's stationary distribution.
 
-    An iterate's error is the largest of three: the change in the figures in the last step, the
-    imbalance of the flows, and the remaining residual at ten times the largest sensitivity seen.
+    The sequence begins from `start`, and ends when rounding errors stop its progress. Each Iterate
+    has an estimated relative error, which is the largest of three numbers. The first is the last
+    change in the mean waits, throughputs and losses. The second is the gap between the rates at
+    which customers are admitted and served. The third is the residual of the balance equations,
+    times ten times the largest error per unit of residual seen so far.
     """
     m, refinement = chain.layout.m, Refinement(chain, start, on_sweep)
     last, sensitivity = None, 0.0

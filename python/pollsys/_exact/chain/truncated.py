@@ -1,4 +1,8 @@
-"""The chain on one grid, and the figures that follow from a measure on it."""
+"""The Markov chain of the queue lengths, with each queue truncated at a given length.
+
+The module applies the chain's transition operator to a vector of probabilities, and computes the
+queue-length distributions, throughputs and losses that follow from such a vector.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +20,11 @@ from pollsys._exact.chain.layout import ChainLayout
 
 
 class AxisPlan(NamedTuple):
-    """One queue's axis and arrivals, as cpp/chain/grid.hpp reads them."""
+    """One queue's numbers of possible lengths and arrival phases, and its batch arrival process.
+
+    Each queue is one axis of the array of the Markov chain's states. The C++ code in
+    cpp/chain/grid.hpp reads these fields.
+    """
 
     levels: int
     phases: int
@@ -27,7 +35,10 @@ class AxisPlan(NamedTuple):
 
 
 class Node(NamedTuple):
-    """One task of the server, as cpp/chain/chain.hpp reads it and explains its fields."""
+    """One visit, switch-over or idle period of the server, in the form that the C++ code reads.
+
+    cpp/chain/chain.hpp explains the fields.
+    """
 
     axis: int
     duration: int
@@ -42,7 +53,10 @@ class Node(NamedTuple):
 
 
 class Figures(NamedTuple):
-    """The long-run figures that a measure gives. All but the last have an entry for each queue."""
+    """The long-run averages that follow from a distribution over the Markov chain's states.
+
+    Every field but `sweep_time` has an entry for each queue.
+    """
 
     present: list[Floats]  # the distribution of the number present at a random time
     waiting: list[Floats]  # the distribution of the number waiting at a random time
@@ -61,15 +75,24 @@ class Figures(NamedTuple):
 
     @property
     def flow_imbalance(self) -> float:
-        """The largest relative gap between customers admitted and served; 0 when stationary."""
+        """The largest gap at any queue between the rates of admitting and of serving customers.
+
+        The gap is relative to the rate of offered customers. It is 0 for the exact stationary
+        distribution, and so measures the error of an approximate one.
+        """
         return float(abs(self.throughput / self.offered_rate + self.loss - 1).max())
 
 
 class TruncatedChain:
-    """The chain on the grid with the given truncation levels.
+    """The Markov chain of the queue lengths, with queue i limited to `levels[i]` customers.
 
-    A measure is one flat vector. For each task whose mass is carried over to the next sweep, it
-    holds the mass of every state in the task's support, or of the whole grid if there is none.
+    The combinations of queue lengths and arrival phases form an array, the grid. One step of the
+    chain, a sweep, moves probability through each of the server's tasks (visits, switch-overs and
+    idling) in turn.
+
+    A distribution over the states, a measure, is one flat vector. It has a part for each task that
+    holds probability from one sweep to the next. That part covers the whole grid, or only the
+    task's `support` if the task lists the few states that can reach it.
     """
 
     def __init__(self, layout: ChainLayout, levels: Floats, poll: Callable[[int], None]) -> None:
@@ -115,11 +138,15 @@ class TruncatedChain:
         self._kernel = _core.Chain([plans[i] for i in self._queue_of_axis], 1.0, durations, nodes)
 
     def _nearest_lattice_states(self, lengths: GridLengths) -> NDArray[np.intp] | None:
-        """For each entry of a measure, the nearest one at or below it that an empty start reaches.
+        """Maps each state to the nearest one with no longer queues that the true system can reach.
 
-        Truncation cuts batches short. Their remainders would never be served, and the states that
-        hold them would in the long run take a large share of the probability. The result is None
-        if no truncated queue keeps to a lattice.
+        Some queues hold only multiples of a number d > 1 between visits, because customers arrive
+        and are served in groups. Truncating such a queue cuts batches short. The remainders would
+        never be served, and the states that hold them would in the long run take a large share of
+        the probability. So the length is rounded down to a multiple of d.
+
+        The result is an array of indices into the flat vector of the states' probabilities, or None
+        if no truncated queue is of that kind.
         """
         layout = self.layout
         truncated = np.flatnonzero(self.levels < layout.capacities).tolist()
@@ -138,29 +165,44 @@ class TruncatedChain:
         return np.concatenate([part + start for part, start in zip(parts, starts, strict=False)])
 
     def _along_axis(self, i: int, by_length: NDArray[Any]) -> NDArray[Any]:
-        """Shapes a value for each length of queue i so that it broadcasts over the grid."""
+        """Reshapes `by_length`, a value for each length of queue i, to broadcast over all states.
+
+        The array of states has an axis for each queue, which runs over its lengths and arrival
+        phases.
+        """
         values = np.repeat(by_length, self.layout.phases[i])
         return values.reshape([-1 if queue == i else 1 for queue in self._queue_of_axis])
 
     def _flattened(self, grids: list[Floats]) -> Floats:
-        """Joins one grid for each carried-over task into the flat form of a measure."""
+        """Joins arrays over the queue lengths into one flat vector over the chain's states.
+
+        `grids` has an array for each of the server's tasks (visits, switch-overs or idling) that
+        holds probability between steps of the chain. Where a task lists the states that can reach
+        it, only those entries are kept.
+        """
         pairs = zip(grids, self.supports, strict=True)
         return np.concatenate([x.ravel()[at] if len(at) else x.ravel() for x, at in pairs])
 
     def minimum_over_queues(self, values: list[Floats]) -> Floats:
-        """For each entry of a measure, the minimum over i of `values[i][length of queue i]`."""
+        """For each state of the chain, the minimum over the queues i of `values[i][length of i]`.
+
+        The result is a flat vector, in the same order as the vector of the states' probabilities.
+        """
         by_axis = (self._along_axis(i, values[i]) for i in self._queue_of_axis[::-1])
         return self._flattened([reduce(np.minimum, by_axis)] * len(self.supports))
 
     def empty_measure(self) -> Floats:
-        """The measure of an empty system, with the arrival phases in their steady state."""
+        """The vector of state probabilities for an empty system, with stationary arrival phases."""
         grid, streams = np.zeros(self.shape), [self.layout.streams[i] for i in self._queue_of_axis]
         phases = reduce(np.multiply.outer, (stream.stationary for stream in streams))
         grid[tuple(map(slice, phases.shape))] = phases
         return self._flattened([grid] + [0 * grid] * (len(self.supports) - 1))
 
     def embed(self, smaller: TruncatedChain, measure: Floats) -> Floats:
-        """Pads a measure of a smaller grid with zeros, to make it a measure of this grid."""
+        """Converts a vector of state probabilities from the chain `smaller` to this larger chain.
+
+        The states with longer queues than `smaller` allows get probability 0.
+        """
         grids, size = [], int(np.prod(smaller.shape))
         for at in smaller.supports:
             part, measure = np.split(measure, [len(at) or size])
@@ -172,14 +214,21 @@ class TruncatedChain:
         return self._flattened(grids)
 
     def sweep(self, measure: Floats) -> Floats:
-        """The measure after one step of the chain."""
+        """Returns the vector of state probabilities one step of the Markov chain after `measure`.
+
+        One step takes the server through each of its visits and switch-overs in turn.
+        """
         after = self._kernel.sweep(measure, self._poll)
         if self._lattice_states is None:
             return after
         return np.bincount(self._lattice_states, after, len(after)).astype(np.float64)
 
     def figures(self, measure: Floats) -> Figures:
-        """The time averages over one sweep that starts from a measure."""
+        """The queue-length distributions, throughputs and losses that state probabilities imply.
+
+        They are time averages over one step of the chain that starts from the probabilities in
+        `measure`, and so are the long-run values if `measure` is stationary.
+        """
         layout, axes, rate = self.layout, self.axes, self.layout.uniform_rate
         tally = self._kernel.tally(measure, self._poll)
         time = float(tally["served"][0].sum() + tally["unserved"][0].sum()) or 1e-300

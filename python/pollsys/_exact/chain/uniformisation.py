@@ -1,4 +1,8 @@
-"""Service and switch-over times, as the number of uniformised arrival steps that they span."""
+"""The distribution of the number of arrival events during a service or switch-over time.
+
+The arrival processes are uniformised: one Poisson process drives them all. Each of its events,
+called a step, may bring a batch to a queue, change an arrival phase, or do nothing.
+"""
 
 from __future__ import annotations
 
@@ -24,7 +28,11 @@ class Erlang(NamedTuple):
 
 
 class Duration(NamedTuple):
-    """A time as cpp/chain/chain.hpp reads it: a mixture of Erlangs, or a series of steps."""
+    """A service or switch-over time, in the form that the C++ code in cpp/chain/chain.hpp reads.
+
+    The time is either a mixture of Erlang distributions, or is described by the number of steps
+    that fall within it. A step is an event of the Poisson process that uniformises the arrivals.
+    """
 
     erlangs: list[Erlang]
     ends: Floats  # [k] is the probability that the time spans exactly k steps
@@ -32,7 +40,7 @@ class Duration(NamedTuple):
 
 
 def tail_cutoff(time: Time, share: float) -> float:
-    """The value beyond which lies only the given share of a time's second moment."""
+    """The value x at which E[T²; T > x] is about `share` of E[T²], for the random time T."""
     values, masses = TimeView(time).discretisation()
     order = np.argsort(-values)
     squares = np.cumsum(masses[order] * np.square(values[order] / (time.mean or 1)))
@@ -46,7 +54,10 @@ def poisson_bound(mean: Any, probability: float) -> Any:
 
 
 def _mixed_poisson_tails(means: Floats, masses: Floats, count: int) -> Floats:
-    """P(N > k) for each k below `count`, where N is a mixture of Poisson counts."""
+    """P(N > k) for each k below `count`, where N is a mixture of Poisson counts.
+
+    With probability `masses[j]`, N is Poisson with mean `means[j]`.
+    """
     from scipy.special import gammaln, pdtrc
 
     logs, steps = np.log(np.maximum(means, 1e-300)), np.arange(1, count)
@@ -61,7 +72,8 @@ def _mixed_poisson_tails(means: Floats, masses: Floats, count: int) -> Floats:
 def _step_tails(kind: str, values: Any, count: int) -> Floats:
     """P(N > k) for each k below `count`, where N counts unit-rate Poisson events in a random time.
 
-    `kind` and `values` describe the time's Laplace transform, as `TimeView.transform` gives them.
+    `kind` names the family of the time's distribution, such as "gammas" or "phase-type", and
+    `values` holds its parameters. `TimeView.transform` gives both.
     """
     from scipy.special import betainc
 
@@ -87,7 +99,12 @@ def _step_tails(kind: str, values: Any, count: int) -> Floats:
 
 
 class Uniformisation(NamedTuple):
-    """The Poisson process of steps that drives all arrivals. Its mean step is the unit of time."""
+    """The uniformisation of the arrivals: one Poisson process whose events drive all of them.
+
+    Each event, called a step, may bring a batch or change an arrival phase. The methods describe a
+    service or switch-over time by the steps that fall within it, and measure time in units of 1 /
+    `rate`, the mean time between steps.
+    """
 
     rate: float
     triangular: bool  # whether every step moves up the grid, as it does without arrival phases
@@ -95,12 +112,20 @@ class Uniformisation(NamedTuple):
     max_steps: float  # After this many steps all queues are full, and more steps change nothing.
 
     def _series_length(self, time: Time) -> float:
-        """Roughly how many terms the series of steps for a time needs."""
+        """Roughly the most events of the uniformising Poisson process to allow for during `time`.
+
+        Larger numbers are too unlikely to matter, or would find every queue full already.
+        """
         mean = self.rate * tail_cutoff(time, self.tolerance)
         return float(min(poisson_bound(mean, self.tolerance), self.max_steps))
 
     def _erlangs(self, time: Time) -> list[Erlang]:
-        """The time as a mixture of Erlangs, if it is one and that is cheaper than its series."""
+        """The components of `time` as a mixture of Erlang distributions, or an empty list.
+
+        The list is empty if the time is no such mixture, if the arrivals have phases, or if it is
+        cheaper to sum over the number of arrival events in the time than to treat each Erlang
+        phase.
+        """
         if not self.triangular or TimeView(time).is_piecewise():
             return []
         kind, values = TimeView(time).transform(1 / self.rate)
@@ -113,7 +138,11 @@ class Uniformisation(NamedTuple):
         return [Erlang(weight, int(shape), 1 / scale) for weight, shape, scale in parts]
 
     def cost(self, time: Time | None) -> float:
-        """The work of letting a time pass, in steps. None stands for a time of one step."""
+        """The work of computing how arrivals change the queue lengths during a random time.
+
+        The unit is the work for one event of the Poisson process that uniformises the arrivals. A
+        `time` of None stands for the wait until the next such event, and costs 1.
+        """
         if time is None:
             return 1.0
         if time.mean == 0:
@@ -122,7 +151,11 @@ class Uniformisation(NamedTuple):
         return STEPS_PER_PHASE * phases or self._series_length(time)
 
     def duration(self, time: Time | None) -> Duration:
-        """A time in the form that the kernel takes. None stands for a time of one step."""
+        """Converts a service or switch-over time to the Duration that the C++ Markov chain takes.
+
+        A `time` of None stands for the wait until the next event of the Poisson process that
+        uniformises the arrivals.
+        """
         if time is None:
             return Duration([], np.array([0.0, 1.0]), np.ones(1))
         mean = time.mean * self.rate
