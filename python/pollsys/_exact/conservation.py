@@ -1,4 +1,7 @@
-"""The pseudo-conservation law: Takahashi's equation (3.6), and its limit in continuous time."""
+"""The pseudo-conservation law, which gives a weighted sum of the queues' mean waits exactly.
+
+The formula is Takahashi's equation (3.6) for slotted time, and its limit for continuous time.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +19,9 @@ from pollsys._results import Columns, Result
 
 
 class ConservationLaw(Result):
-    """An exact identity for the mean waits, from `conservation_law`.
+    """A pseudo-conservation law: the exact value of a weighted sum of the queues' mean waits.
+
+    The function `conservation_law` returns it.
 
     Attributes
     ----------
@@ -80,7 +85,11 @@ def law_of(m: Moments) -> ConservationLaw:
 
 
 def _asymmetry(m: Moments) -> str | None:
-    """What keeps the system from looking the same from every queue, if anything does."""
+    """Says in words how the queues of a model differ, or returns None for a symmetric model.
+
+    The queues' names, service orders and `max_servers` are not compared. Batches that arrive at
+    several queues at once must look the same from every queue.
+    """
     model = m.model
     first = arguments_of(model.queues[0])
     for i, queue in enumerate(model.queues):
@@ -101,7 +110,10 @@ def _asymmetry(m: Moments) -> str | None:
 
 
 def obstacle(m: Moments) -> str | None:
-    """Why the conservation law alone does not give a model's mean waits, or None if it does."""
+    """Says why the pseudo-conservation law alone does not give the mean waits; None if it does.
+
+    The law fixes only a weighted sum of the mean waits, so the queues must all be alike.
+    """
     rules = [str(queue.discipline) for queue in m.model.queues]
     i = next((i for i, rule in enumerate(rules) if rule not in ("exhaustive", "gated")), 0)
     service = f"{m.who(i)} has {rules[i]} service"
@@ -114,7 +126,10 @@ def obstacle(m: Moments) -> str | None:
 
 
 def symmetric_waits(m: Moments) -> Floats:
-    """The mean waits of a symmetric system. They are all equal, so the law gives them."""
+    """The mean waits of a system of identical queues, from the pseudo-conservation law.
+
+    The law gives a weighted sum of the mean waits. That fixes them here, as they are all equal.
+    """
     if m.load < 1e-200:
         return m.in_slots(np.full(m.n, m.switch_residual))
     law = law_of(m)

@@ -10,9 +10,11 @@ from pollsys._model.moments import Moments
 
 
 def covariance_rates(m: Moments, lags: int) -> Floats:
-    """Cov[θ_i, θ_(i+k)] over the mean cycle, at [i, k], for the visit periods θ.
+    """The covariances between the visit periods of the queues, divided by the mean cycle time.
 
-    The ratio stays finite as the mean cycle tends to 0.
+    Entry [i, k] is for Cov[θ_i, θ_(i+k)], with k below `lags`. The visit period θ_i is the visit to
+    queue i, with the switch-over before it if the queue is exhaustive, or after it if gated. The
+    ratio stays finite as the mean cycle time tends to 0.
     """
     n, gated = m.n, m.gated
     rates = MeanValues(m).covariance_rates(2 * lags + 2)
@@ -26,6 +28,10 @@ def covariance_rates(m: Moments, lags: int) -> Floats:
 
 
 def cycle_variances(m: Moments, from_departure: bool) -> Floats:
-    """For each queue, the variance of the time between the server's arrivals, or departures."""
+    """The variance of the cycle time, as measured at each queue.
+
+    A cycle runs from one arrival of the server at the queue to the next or, with `from_departure`,
+    from one departure of the server to the next.
+    """
     rates = MeanValues(m).span_variance_rates(2 * m.n)[int(from_departure) :: 2, -1]
     return np.maximum(m.cycle * rates, 0)

@@ -1,4 +1,7 @@
-"""The descendant set approach, for exhaustive and gated queues in a cycle or a table."""
+"""Exact mean waits by the descendant set approach (DSA), for exhaustive and gated queues.
+
+The server visits the queues in a cycle, or in the order of a polling table.
+"""
 
 from __future__ import annotations
 
@@ -18,14 +21,18 @@ def _threads(n: int, workers: int | None) -> int:
 
 
 def obstacle(m: Moments) -> str | None:
-    """Why a model's polling table is too long for the method, or None."""
+    """Says that a polling table is too long for the descendant set approach; None if it is not."""
     if m.model.routing is not None and (count := len(m.route.origins)) > MAX_ENTRIES:
         return f"it takes tables of up to {MAX_ENTRIES:,} entries, not {count:,}"
     return None
 
 
 def plain_waits(model: Model, workers: int | None) -> Floats:
-    """The mean waits of a cycle with Poisson arrivals, without the cost of building Moments."""
+    """The exact mean waits of a cyclic model with Poisson arrivals, by a short cut.
+
+    The queues' parameters go straight to the C++ solver. That saves the time of building a
+    `Moments` object, the summary of a model from which the exact methods normally start.
+    """
     table = as_table(own_rows(model))
     return _core.solve_cycle(table, None, _threads(len(table), workers))
 
@@ -38,6 +45,6 @@ def dsa_waits(m: Moments, workers: int | None = None) -> Floats:
 
 
 def branching_waits(m: Moments) -> Floats:
-    """The exact mean waits of exhaustive and gated queues, or of globally gated ones."""
+    """The exact mean waits if the queues are exhaustive or gated, or are all globally gated."""
     gate = m.model.queues[0].discipline == "globally-gated"
     return globally_gated_waits(m) if gate else dsa_waits(m)

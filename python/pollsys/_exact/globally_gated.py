@@ -9,7 +9,7 @@ from pollsys._model.moments import Moments, switch_shares
 
 
 def sum_before(values: Floats) -> Floats:
-    """For each queue, the sum over the queues ahead of it in the cycle."""
+    """For each queue i, the sum of `values` over queues 0 to i - 1, along the last axis."""
     sums = np.zeros_like(values)
     np.cumsum(values[..., :-1], axis=-1, out=sums[..., 1:])
     return sums
@@ -20,7 +20,10 @@ def has_global_gate(m: Moments) -> bool:
 
 
 def obstacle(m: Moments) -> str | None:
-    """Why the formula does not apply, or None if every queue is globally gated."""
+    """Says why the formula for globally gated service does not apply, or returns None if it does.
+
+    The formula needs every queue to be globally gated.
+    """
     rules = [queue.discipline == "globally-gated" for queue in m.model.queues]
     if all(rules):
         return None
@@ -30,7 +33,11 @@ def obstacle(m: Moments) -> str | None:
 
 
 def obstacle_if_any(m: Moments) -> str | None:
-    """Why a model's global gate is unsupported; None if it is supported, or there is none."""
+    """Says why a model's use of globally gated service cannot be solved exactly, or returns None.
+
+    If one queue is globally gated, then all must be, and there must be no polling table. The result
+    is also None for a model that has no globally gated queue.
+    """
     if not has_global_gate(m):
         return None
     has_table = m.model.routing is not None

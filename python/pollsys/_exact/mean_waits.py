@@ -1,4 +1,4 @@
-"""Exact mean waits for whole arrays of models."""
+"""The function `mean_waits`, which solves many cyclic models at once from arrays of parameters."""
 
 from __future__ import annotations
 
@@ -30,10 +30,12 @@ def mean_waits(
     workers: int | None = None,
     unstable: str = "raise",
 ) -> Floats:
-    """Exact mean waits of many cyclic models with single Poisson arrivals.
+    """The exact mean waits of many cyclic polling models at once, from arrays of parameters.
 
-    The arguments broadcast to a shape (..., N) whose last axis runs over the queues. Series and
-    DataFrames are matched by their labels, and the result has the order of the first.
+    Customers arrive one at a time, in Poisson streams. The arguments broadcast to a shape (..., N)
+    whose last axis runs over the N queues, and whose other axes run over the models. Pandas Series
+    and DataFrames are matched by their labels, and the result follows the order of the labels in
+    the first Series or DataFrame.
 
     Parameters
     ----------
@@ -99,7 +101,11 @@ def mean_waits(
 
 
 def _aligned_by_labels(arguments: dict[str, Any]) -> dict[str, Any]:
-    """The arguments, with the labels of every Series and DataFrame in the order of the first."""
+    """Returns the arguments of `mean_waits`, with the pandas ones sorted into a common order.
+
+    Each Series or DataFrame is reordered so that its labels of queues, and of models, are in the
+    same order as in the first one. Arguments of other types keep their order.
+    """
     arguments = {name: as_series(value) for name, value in arguments.items()}
     for axis, what in ((-1, "queues"), (-2, "models")):
         names = [name for name, x in arguments.items() if is_pandas(x) and x.ndim >= -axis]
@@ -114,7 +120,10 @@ def _aligned_by_labels(arguments: dict[str, Any]) -> dict[str, Any]:
 
 
 def _result_shape(given: dict[str, Any]) -> tuple[int, ...]:
-    """The shape to which the arguments broadcast, checked against the limits on size."""
+    """The shape to which the array arguments of `mean_waits` broadcast.
+
+    Raises a ModelError if they do not broadcast, or if there would be too many queues or results.
+    """
     own = {name: shape_of(values) for name, values in given.items()}
     for name, shape in own.items():
         check_count(max(shape[-1:], default=0), name, MAX_QUEUES, "queues (the last axis)")
@@ -132,7 +141,11 @@ def _result_shape(given: dict[str, Any]) -> tuple[int, ...]:
 
 
 def _rows(values: NDArray[Any], first: int, count: int) -> Floats:
-    """`count` models of a broadcast argument, as a matrix of doubles; a view where possible."""
+    """One parameter's values for `count` models, from number `first` on, as a matrix of doubles.
+
+    The last axis of `values` runs over the queues, and the other axes, flattened, over the models.
+    The matrix has a row for each model, and is a view of `values` where possible.
+    """
     n = values.shape[-1]
     if not any(values.strides[:-1]):
         row = values[(0,) * (values.ndim - 1)].astype(np.float64)
@@ -145,13 +158,19 @@ def _rows(values: NDArray[Any], first: int, count: int) -> Floats:
 
 
 def _locate(shape: tuple[int, ...], model: int) -> tuple[tuple[int, ...], str]:
-    """The index of a model from its flat number, and the model's name for messages."""
+    """Finds model number `model` in an array of this shape, whose last axis runs over the queues.
+
+    Returns the model's index on the other axes, and a name for messages, such as "model (2, 3)".
+    """
     index = tuple(map(int, np.unravel_index(model, shape[:-1])))
     return index, f"model {index[0] if len(index) == 1 else index}" if index else "the model"
 
 
 def _explain_invalid(full: dict[str, NDArray[Any]], model: int) -> None:
-    """Raises a ModelError that names the invalid value of a model that the kernel refused."""
+    """Raises a ModelError that names the invalid parameter of a model that the C++ solver refused.
+
+    `full` holds the broadcast arguments of `mean_waits`, and `model` is the model's flat index.
+    """
     index, where = _locate(full["rate"].shape, model)
     for name, values in full.items():
         for queue, value in enumerate(values[index].astype(float)):

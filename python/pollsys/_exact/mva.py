@@ -19,10 +19,10 @@ MAX_QUEUES = 500
 
 
 class MeanValues:
-    """The solved equations of mean value analysis.
+    """Solves and holds the linear equations of mean value analysis for one cyclic model.
 
-    A cycle has 2n periods: period 2i is the visit to queue i, and 2i + 1 is the switch-over after
-    it.
+    With n queues, a cycle is divided into 2n periods: period 2i is the visit to queue i, and period
+    2i + 1 is the switch-over after that visit.
     """
 
     def __init__(self, m: Moments) -> None:
@@ -37,10 +37,11 @@ class MeanValues:
         self.admitted: Floats = self._unknowns[-m.n :]
 
     def _solve(self) -> Floats:
-        """Solves the equations by Krylov methods, refining until the residual is down to rounding.
+        """Returns the solution of the linear equations of mean value analysis, by Krylov methods.
 
-        BiCGSTAB goes first, as it makes far fewer BLAS calls, and those are slow on a busy machine.
-        GMRES takes over if it breaks down.
+        The solution is refined until the residual is down to rounding errors. BiCGSTAB goes first,
+        as it makes far fewer BLAS calls, which are slow on a busy machine. GMRES takes over if
+        BiCGSTAB breaks down, and an UnsupportedError is raised if neither converges.
         """
         from scipy.sparse.linalg import LinearOperator, bicgstab, gmres
 
@@ -70,16 +71,29 @@ class MeanValues:
         return m.in_slots(self.gathered.sum(axis=0) + self.admitted + fluid)
 
     def period_starts(self) -> NDArray[np.intp]:
-        """The first period of each θ_i: the visit if gated, otherwise the switch-over before it."""
+        """For each queue, the number of the period with which its visit period θ_i begins.
+
+        Period 2i is the visit to queue i, and period 2i + 1 is the switch-over after it. For a
+        gated queue, θ_i is the visit and the switch-over after it, so it begins with period 2i. For
+        an exhaustive queue, θ_i is the switch-over before the visit and the visit itself.
+        """
         m = self.moments
         return (2 * np.arange(m.n) - ~m.gated) % (2 * m.n)
 
     def covariance_rates(self, count: int) -> Floats:
-        """[p, d] is Cov[period p, period p + d] over the mean cycle, for d below `count`."""
+        """The covariances of visit and switch-over times, divided by the mean cycle time.
+
+        Entry [p, d] is for periods p and p + d, with d below `count`. Period 2i is the visit to
+        queue i, and period 2i + 1 is the switch-over after it.
+        """
         return self._equations.covariance_rates(self._unknowns, count)
 
     def span_variance_rates(self, count: int) -> Floats:
-        """[p, d] is the variance of periods p to p + d together, over the mean cycle."""
+        """The variances of runs of visits and switch-overs, divided by the mean cycle time.
+
+        Entry [p, d] is for the total length of periods p to p + d, with d below `count`. Period 2i
+        is the visit to queue i, and period 2i + 1 is the switch-over after it.
+        """
         rates = self.covariance_rates(count)
         periods, lags = np.arange(len(rates))[:, None], np.arange(count)
         # Row p: the covariances of period p with those before it, summed ever further back.
@@ -93,10 +107,10 @@ def _divide_or_zero(numerator: Floats, share: Floats) -> Floats:
 
 
 class MeanValueSolution(Solution):
-    """A Solution, with the quantities that mean value analysis finds on the way.
+    """A Solution from mean value analysis, which also holds that method's intermediate results.
 
-    θ_n is the visit to queue n, with the switch-over before it (exhaustive) or after it
-    (gated). Entries for a period that takes no time at all are 0.
+    The visit period θ_n is the visit to queue n, with the switch-over before it if the queue is
+    exhaustive, or after it if gated. Entries for a period that takes no time at all are 0.
 
     Attributes
     ----------
@@ -123,7 +137,11 @@ class MeanValueSolution(Solution):
 
     @cached_property
     def conditional_queue_length(self) -> Floats:
-        """[i, n] is the mean number waiting at queue i, at a random moment in θ_n."""
+        """The mean number waiting at each queue, given which queue the server is attending to.
+
+        Entry [i, n] is for queue i, at a random moment in θ_n. That is the visit to queue n, with
+        the switch-over before it if queue n is exhaustive, or after it if gated.
+        """
         values = self._values
         m, share, queues = values.moments, values.share, np.arange(values.moments.n)
         # Without randomness, a queue would hold the arrivals since it opened.
@@ -141,7 +159,12 @@ class MeanValueSolution(Solution):
 
     @cached_property
     def residual_period(self) -> Floats:
-        """[i, j] is the mean residual of the time from the start of θ_i to the end of θ_(i+j)."""
+        """The mean residual lengths of runs of consecutive visit periods, as a matrix.
+
+        Entry [i, j] is for the time from the start of θ_i to the end of θ_(i+j). The visit period
+        θ_i is the visit to queue i, with the switch-over before it if the queue is exhaustive, or
+        after it if gated.
+        """
         values = self._values
         m, first = values.moments, values.period_starts()[:, None]
         later = np.arange(m.n)[:, None] + np.arange(m.n)
@@ -154,5 +177,8 @@ class MeanValueSolution(Solution):
 
 
 def _solve_again(model: Model) -> MeanValueSolution:
-    """Rebuilds a pickled solution, whose compiled equations cannot be pickled themselves."""
+    """Rebuilds a pickled MeanValueSolution by solving its model again.
+
+    Only the model is pickled, because the C++ object that holds the equations cannot be.
+    """
     return MeanValueSolution(Moments(model))

@@ -1,13 +1,18 @@
-"""Mean waits with Markov routing or transfers, by the buffer occupancy equations.
+"""Exact mean waits by the buffer occupancy equations, for Markov routing or transfers.
 
-An exhaustive or gated visit replaces each customer of its queue by an independent random vector of
-others. So the first two moments of the queue lengths at polling instants obey linear equations
-(Weststrate 1992; Sidi, Levy and Fuhrmann 1992). They are kept for each position of the server: an
-entry of the cycle or table, or with Markov routing a queue. Second moments are factorial ones.
+A transfer is a customer's move to another queue after service. An exhaustive or gated visit in
+effect replaces each customer of the visited queue by an independent random number of new customers
+at each queue. So the first moments and the second factorial moments of the queue lengths at polling
+instants obey linear equations (Weststrate 1992; Sidi, Levy and Fuhrmann 1992). The moments are kept
+for each position of the server, which is an entry of the cycle or polling table or, with Markov
+routing, a queue.
 
-A visit changes the moments only through those of its own queue. The moments at any position are a
-common level, plus these changes as the chain of positions carries them there; and the changes
-balance what arrives. That leaves few enough unknowns for a direct solution, whatever the load.
+The change that a visit makes to the moments depends only on the moments that involve the visited
+queue. The unknowns are therefore just those moments, and one term that is common to all positions.
+The moments at any position are the common term, plus the changes made by earlier visits, weighted
+by the server's chances of coming from them. The equations are closed by requiring that the visits
+remove on average what the arrivals add. That leaves few enough unknowns for a direct solution,
+whatever the load.
 """
 
 from __future__ import annotations
@@ -31,7 +36,7 @@ MAX_RELAXATION_MOVES = 2e10
 
 
 def obstacle(m: Moments) -> str | None:
-    """Why a model is too large for the occupancy equations, or None."""
+    """Says that the buffer occupancy equations have too many unknowns; None if they do not."""
     positions = m.n if m.route.matrix is not None else len(m.route.origins)
     if (size := positions * m.n + m.n * (m.n + 1) // 2) > MAX_UNKNOWNS:
         return f"it has {size:,} unknowns, but the limit is {MAX_UNKNOWNS:,}"
@@ -39,9 +44,10 @@ def obstacle(m: Moments) -> str | None:
 
 
 def _solve_scaled(matrix: Floats, constants: Floats, sizes: Floats) -> Floats:
-    """Solves a linear system whose unknowns, and the terms of their equations, have these sizes.
+    """Solves `matrix @ x = constants`, where the entries of x may differ greatly in magnitude.
 
-    Scaling by the sizes lets small unknowns keep their digits. The matrix is overwritten.
+    `sizes[k]` is the rough magnitude of x[k], and of the terms of equation k. Scaling by the sizes
+    keeps the small unknowns accurate. The matrix is overwritten.
     """
     matrix *= sizes
     matrix /= sizes[:, None]
@@ -49,7 +55,10 @@ def _solve_scaled(matrix: Floats, constants: Floats, sizes: Floats) -> Floats:
 
 
 class Visit(NamedTuple):
-    """What a visit to one queue does to the queue lengths."""
+    """The effect of an exhaustive or gated visit to one queue on the lengths of all queues.
+
+    The fields are the first and second moments that the buffer occupancy equations need.
+    """
 
     queue: int
     gated: bool
@@ -62,7 +71,11 @@ class Visit(NamedTuple):
     square: Floats  # the second factorial moments of the customers who replace such a customer
 
     def moments_after(self, moments: Floats) -> Floats:
-        """The second moments at the visit's end, as far as those at its start determine them."""
+        """Carries the queue lengths' second factorial moments from a visit's start to its end.
+
+        `moments` is the matrix at the start. The result has only the terms that are linear in that
+        matrix: it leaves out the term that is proportional to the mean length of the visited queue.
+        """
         row = moments[self.queue]
         half = np.outer(self.change, row + row[self.queue] / 2 * self.change)
         return np.asarray(moments + half + half.T)
@@ -71,8 +84,11 @@ class Visit(NamedTuple):
 class Occupancy:
     """The buffer occupancy equations of a model, and their solution.
 
-    Time is in units of the mean service time. `routing` is the transition matrix of the server's
-    position, and every moment is weighted by the long-run share of its position.
+    These are linear equations for the first two moments of the queue lengths at the start of each
+    visit. Time is in units of the mean service time. A position of the server is an entry of its
+    cycle or polling table or, with Markov routing, a queue. `routing` is the transition matrix of
+    the positions. Every moment is multiplied by the long-run share of the visits that are made at
+    its position.
     """
 
     def __init__(self, m: Moments) -> None:
@@ -104,9 +120,12 @@ class Occupancy:
         self._carried = self._deviation @ self.routing.T
 
     def _deviation_matrix(self) -> Floats:
-        """The fundamental matrix of the chain of positions, which sums deviations over all moves.
+        """The fundamental matrix of the Markov chain of the server's position on its route.
 
-        The inversion is scaled by the positions' shares, so that a rare position keeps its digits.
+        The matrix sums, over all future moves, how far the distribution of the position deviates
+        from the stationary one. The inversion is scaled by the stationary probabilities, to keep
+        the entries of a rare position accurate. A ModelError is raised if the chain mixes too
+        slowly.
         """
         leaving = off_diagonal(self.routing)
         balance = np.diag(leaving.sum(axis=1)) - leaving.T + self.shares[:, None]
@@ -131,7 +150,11 @@ class Occupancy:
 
     @cached_property
     def first_moments(self) -> tuple[Floats, Floats]:
-        """The mean queue lengths at the start and at the end of each position's visit."""
+        """The mean queue lengths at the start of each visit, and at its end, as two matrices.
+
+        Entry [p, i] is for queue i and the visit at position p of the server's route. It is
+        multiplied by the long-run share of the visits that are made at position p.
+        """
         queues, changes, shares = self._queues, self._changes, self.shares
         arriving = np.outer(shares @ self.switch, self.rates)
         free = self._deviation @ arriving
@@ -147,7 +170,11 @@ class Occupancy:
 
     @cached_property
     def second_moments(self) -> Floats:
-        """The cross moments of the visited queue with every queue, at the start of each visit."""
+        """Second factorial moments of the queue lengths at the start of each visit, as a matrix.
+
+        Entry [p, j] is E[X_i X_j], or E[X_i (X_i - 1)] if j = i, where position p of the server's
+        route visits queue i. It is multiplied by the share of the visits that are made at p.
+        """
         (start, end), rates, n = self.first_moments, self.rates, self.m.n
         queues, changes, count = self._queues, self._changes, len(self._queues)
         own = np.array([start[p, x.queue] * x.square for p, x in enumerate(self.visits)])
@@ -178,11 +205,15 @@ class Occupancy:
 
     @cached_property
     def services(self) -> tuple[Floats, Floats]:
-        """For each position, the mean number of services, and the queue lengths summed over them.
+        """The mean number of services in each visit, and the queue lengths summed over them.
 
-        The lengths are taken at the start of each service, without the customer who is served. The
-        states in which visits begin or services end are those in which services begin or visits
-        end, and the second moments of that identity give the sums.
+        Both arrays have an entry for each position of the server's route, multiplied by that
+        position's share of the visits. The queue lengths are taken at the start of each service,
+        without the customer who is served.
+
+        Each start of a visit and each end of a service is also the start of a service or the end of
+        a visit. Equating the second moments of the queue lengths over those two sets of instants
+        gives the sums.
         """
         counts, others, starts = [], [], self.first_moments[0]
         for visit, found, moments in zip(self.visits, starts, self.second_moments, strict=True):
@@ -206,7 +237,11 @@ class Occupancy:
 
 
 def occupancy_waits(m: Moments) -> Floats:
-    """The exact mean waits. Markov routing that mixes too slowly for accuracy is refused."""
+    """The exact mean waits, from the buffer occupancy equations for the moments of queue lengths.
+
+    Raises a ModelError if Markov routing moves between some groups of queues so rarely that
+    rounding would spoil the result.
+    """
     if m.route.matrix is None:
         return Occupancy(m).waits()
     with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):

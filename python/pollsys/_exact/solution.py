@@ -19,7 +19,7 @@ from pollsys._results import Columns, Result
 
 
 class Solution(Result):
-    """Mean values by queue, from `solve` or `approximate`.
+    """The mean waits and related means of each queue, as `solve` and `approximate` return them.
 
     Attributes
     ----------
@@ -69,11 +69,19 @@ class Solution(Result):
 
     @cached_property
     def mean_total_sojourn(self) -> Floats:
-        """For each queue of entry, the mean time until a customer leaves after its last service."""
+        """The mean time in the whole system, by the queue at which a customer enters it.
+
+        The time runs from arrival until the customer leaves for good, and so includes the waits and
+        services at any queues to which the customer is transferred.
+        """
         return self.mean_sojourn if self.model.transfers is None else self._total_sojourns()
 
     def _total_sojourns(self) -> Floats:
-        """The mean total sojourn times of a model with transfers."""
+        """The mean time from entry at each queue to the final departure, if customers move on.
+
+        It is for models that transfer customers between queues after service. Raises an
+        UnsupportedError unless every queue serves in order of arrival.
+        """
         for i, queue in enumerate(self.model.queues):
             if queue.order != "fcfs":
                 raise UnsupportedError(
@@ -84,7 +92,7 @@ class Solution(Result):
 
     @property
     def throughput(self) -> Floats:
-        """The mean number of customers whose service ends in a unit of time."""
+        """For each queue, the mean number of customers whose service ends in a unit of time."""
         return np.array(customer_rates(self.model))
 
     @property
@@ -94,12 +102,19 @@ class Solution(Result):
 
     @property
     def abandonment(self) -> Floats:
-        """The share of each queue's customers who give up, which is 0 for these methods."""
+        """The share of each queue's customers who give up waiting, which is always 0 here.
+
+        The exact and approximate methods take no models with impatient customers.
+        """
         return np.zeros(len(self.mean_wait))
 
     @property
     def mean_cycle(self) -> float:
-        """The mean time of one cycle, or table; with Markov routing, between visits to queue 0."""
+        """The mean cycle time: the time that the server takes to go once round its route.
+
+        With a polling table, a cycle is one run through the whole table. With Markov routing, it is
+        the time from the start of one visit to queue 0 to the start of the next.
+        """
         route = Route(self.model)
         passes = 1 if route.matrix is None else 1 / float(route.visits[0])
         return passes * route.switching / (1 - self.model.load)

@@ -23,8 +23,9 @@ def table_waits(m: Moments) -> Floats:
     switch_share, switch_weight = switch_shares(means, variances, m.load)
     gated, rho = m.gated[queue], m.rho[queue]
 
-    # An entry serves what arrived since its queue's last gate, or last exhaustive visit. Row e of
-    # `back` counts how many entries before e each entry lies, and `gap` those to that last visit.
+    # A visit serves what arrived since the start of its queue's previous visit if the queue is
+    # gated, or since the end of that visit if it is exhaustive. back[e, f] is how many entries of
+    # the table f lies before e, and gap[e] is how many entries back that previous visit lies.
     back = (np.arange(count)[:, None] - np.arange(count) - 1) % count + 1
     gap = np.where(queue[:, None] == queue, back, count).min(axis=1, keepdims=True)
     switches = back <= gap

@@ -1,10 +1,15 @@
-"""The mean total sojourn time of a customer who is transferred between FCFS queues.
+"""The mean total time in the system of a customer who is transferred between FCFS queues.
 
-The time that the customer still needs is on average an affine function of the numbers at the
-queues, and of the number ahead of it in its own. Such a function is kept for each position of the
-server and each queue of the customer, as a row of coefficients: for the others at each queue (in
-its own, those behind it), for those ahead, and the constant. One visit and switch-over relate these
-rows. A new customer finds the time averages of the numbers.
+The method follows a tagged customer. Its expected remaining time in the system is an affine
+function of the queue lengths, and of the number of customers ahead of it in its own queue.
+
+The coefficients of one such function are called a row. A row has a coefficient for the number of
+other customers at each queue (at the tagged customer's own queue, only those behind it), then one
+for the number ahead of the tagged customer, and then the constant term. There is a row for each
+position of the server on its route and each queue that the tagged customer may be in.
+
+Following one visit and one switch-over gives linear equations between the rows. The result is the
+value of the functions at the queue lengths that a new customer finds, which are the time averages.
 """
 
 from __future__ import annotations
@@ -21,10 +26,11 @@ OTHERS, AHEAD, CONSTANT = slice(-2), -2, -1
 
 
 def _fixed_point(sweep: Callable[[Floats, bool], Floats], scale: Floats, spare: float) -> Floats:
-    """The fixed point of an affine map, by GMRES.
+    """Solves x = sweep(x, True) by GMRES, where `sweep` is an affine map of x.
 
-    `sweep(x, False)` leaves out the map's constant terms. `scale` is the rough size of each
-    unknown, and `spare` is 1 - load, which limits the accuracy that can be reached.
+    `sweep(x, False)` must give the linear part of the map, without its constant terms. `scale` is
+    the rough size of each unknown, and `spare` is 1 - load, which limits the accuracy that can be
+    reached. Raises an UnsupportedError if GMRES does not converge.
     """
     from scipy.sparse.linalg import LinearOperator, gmres
 
@@ -42,9 +48,11 @@ def _fixed_point(sweep: Callable[[Floats, bool], Floats], scale: Floats, spare: 
 
 
 def _likely_order(routing: Floats) -> list[int]:
-    """The positions in the order in which the server is most likely to pass them.
+    """Lists the positions on the server's route in an order in which it is likely to pass them.
 
-    A sweep backwards along that path carries each update on at once.
+    `routing` is the transition matrix of the positions. The list starts at position 0, and always
+    goes on to the likeliest next position that is not yet listed. An iteration that updates the
+    positions in the reverse of this order can use each new value at once, as in Gauss-Seidel.
     """
     order, left = [0], np.ones(len(routing), bool)
     for _ in range(len(left) - 1):
@@ -54,7 +62,14 @@ def _likely_order(routing: Floats) -> list[int]:
 
 
 def _rows_after_visit(system: Occupancy, values: Floats, p: int, constants: bool) -> Floats:
-    """The rows at the end of position p's visit, from the rows at the starts of all visits."""
+    """The coefficients of a tagged customer's remaining time in the system, as a visit ends.
+
+    The expected remaining time is an affine function of the queue lengths. `values[q]` holds its
+    coefficients at the start of the visit at position q of the route, with a row for each queue
+    that the customer may be in. The result holds the rows at the end of the visit at position p, by
+    averaging over the next switch-over. Unless `constants`, the switch-over time itself is not
+    added.
+    """
     to = np.flatnonzero(system.routing[p])
     rows = np.tensordot(system.routing[p, to], values[to], 1)
     rows[:, CONSTANT] += system.switch[p, to] @ (values[to][..., OTHERS] @ system.rates + constants)
@@ -64,10 +79,15 @@ def _rows_after_visit(system: Occupancy, values: Floats, p: int, constants: bool
 def _rows_within_visit(
     visit: Visit, end: Floats, own: Floats, constants: bool
 ) -> tuple[Floats, Floats]:
-    """The rows between two services, and the coefficients of the customers still to be served.
+    """The coefficients of a tagged customer's remaining time in the system, between two services.
 
-    `end` holds the rows at the end of the visit. `own` is the row at its start for a customer of
-    the queue that is served.
+    The expected remaining time is an affine function of the queue lengths, with a row of
+    coefficients for each queue that the customer may be in. `end` holds the rows at the end of the
+    visit, and `own` is the row at its start for a customer of the visited queue.
+
+    Returns the rows that hold between two services of the visit and, for each row, the time added
+    by each customer whom the visit has yet to serve. Unless `constants`, the service times
+    themselves are left out.
     """
     i, rows = visit.queue, end.copy()
     found = end[:, i] + end[:, OTHERS] @ visit.change + constants * visit.service * visit.services
@@ -77,14 +97,25 @@ def _rows_within_visit(
 
 
 def _on_joining(rows: Floats) -> Floats:
-    """For each queue, the coefficients of the numbers that a customer finds as it joins it."""
+    """How much each customer already present adds to the time in the system of a new arrival.
+
+    Entry [i, j] is for an arrival at queue i, and a customer present at queue j. `rows[i]` holds
+    the coefficients of the expected remaining time of a customer in queue i. A new arrival has its
+    whole queue ahead of it, so entry [i, i] is the coefficient of the customers ahead.
+    """
     joined = rows[:, OTHERS].copy()
     np.fill_diagonal(joined, rows[:, AHEAD])
     return joined
 
 
 def _rows_before_visits(system: Occupancy) -> Floats:
-    """The rows at the start of each position's visit, as the fixed point of a backward sweep."""
+    """The coefficients of a tagged customer's remaining time in the system, as each visit starts.
+
+    The expected remaining time is an affine function of the queue lengths. Entry [p, i] of the
+    result is its row of coefficients when the server is at position p of its route and the customer
+    is in queue i. The rows at one visit follow from those at the next, so they are found as the
+    fixed point of a pass backwards along the route.
+    """
     n, order = system.m.n, _likely_order(system.routing)
 
     def sweep(values: Floats, constants: bool) -> Floats:
@@ -110,17 +141,24 @@ def _rows_before_visits(system: Occupancy) -> Floats:
 
 
 def total_sojourns(system: Occupancy) -> Floats:
-    """The mean total sojourn time of a customer who enters the system at each queue."""
+    """For each queue, the mean time in the system of a customer who enters the system there.
+
+    The time includes the waits and services at all queues to which the customer is transferred.
+    """
     values, rates, (counts, others) = _rows_before_visits(system), system.rates, system.services
     same_batch = system.pairs / np.maximum(rates, 1e-300)[:, None]
     ahead = same_batch.diagonal() / 2
     total, duration = np.zeros(system.m.n), 0.0
 
     def add(rows: Floats, time: float, residual: float, found: Floats, later: Floats) -> None:
-        """Adds the customers who arrive in one kind of service or switch-over.
+        """Adds to `total` the sojourn times of arrivals during one kind of service or switch-over.
 
-        The other arguments are integrals over that period: of 1, of its residual length, of the
-        customers present at its start, and of the transfer at its end.
+        `rows` holds the coefficients of a customer's expected remaining time in the system, as an
+        affine function of the queue lengths at the end of that period. `time` is the period's
+        weight in the time average, and is added to `duration`. The last three arguments are means
+        that are already multiplied by that weight: `residual` of the period's residual length,
+        `found` of the queue lengths at its start, and `later` of the numbers transferred to each
+        queue at its end.
         """
         nonlocal total, duration
         behind = same_batch - np.diag(ahead)
