@@ -14,10 +14,10 @@ from pollsys._checks import Floats
 
 
 class Distribution:
-    """The distribution of a non-negative random variable X at one queue.
+    """The base class for the distribution of a queue's waiting time or length, written X.
 
-    The public methods check their arguments and handle the edge cases. A subclass supplies `_sf`,
-    `_isf` and `_moment`.
+    The public methods check their arguments and handle the edge cases. A subclass supplies the
+    survival function `_sf`, its inverse `_isf`, and the moments `_moment`.
     """
 
     exact = False
@@ -32,7 +32,7 @@ class Distribution:
         raise NotImplementedError
 
     def _isf(self, p: Floats) -> Floats:
-        """The inverse of `_sf`, for a vector of probabilities strictly between 0 and 1."""
+        """The least x with P(X > x) <= p, for each entry of a vector p with 0 < p < 1."""
         raise NotImplementedError
 
     def _moment(self, order: int) -> float:
@@ -45,7 +45,10 @@ class Distribution:
 
     @staticmethod
     def _at_times(function: Callable[[Floats], Floats], x: ArrayLike, below_zero: float) -> Any:
-        """Applies a function to finite x >= 0. Gives `below_zero` below 0, and 0 at infinity."""
+        """Returns `function(x)` where x is finite and at least 0, after checking the argument x.
+
+        The result is `below_zero` where x is negative, and 0 where x is +infinity.
+        """
         times = check.points(x, "x")
         result = np.where(times < 0, below_zero, 0.0)
         inside = (times >= 0) & (times < np.inf)
@@ -62,7 +65,10 @@ class Distribution:
         return 1 - self._at_times(self._sf, x, 1.0)
 
     def _at_tail_probabilities(self, tails: Floats) -> Any:
-        """Applies `_isf`, and gives the ends of the support for tail probabilities of 0 and 1."""
+        """The least x with P(X > x) <= p, for each probability p in `tails`.
+
+        For p = 1 the result is the lower end of the support, and for p = 0 it is the upper end.
+        """
         low, high = self.support()
         result = np.where(tails > 0, low, high)
         inside = (tails > 0) & (tails < 1)
@@ -90,7 +96,10 @@ class Distribution:
         return float(self.ppf(0.5))
 
     def interval(self, confidence: ArrayLike) -> tuple[Any, Any]:
-        """The range that holds this share of the values, with equal shares on either side."""
+        """The ends of the central interval that holds the probability `confidence`.
+
+        The interval leaves out equal probabilities below and above it.
+        """
         outside = (1 - check.levels(confidence, "confidence")) / 2
         return self.ppf(outside), self.isf(outside)
 
@@ -114,9 +123,10 @@ class Distribution:
 
 
 class WaitDistribution(Distribution):
-    """The wait at one queue, with the methods of a frozen scipy.stats distribution.
+    """The distribution of the waiting time at one queue.
 
-    `tail` and `quantile` are other names for `sf` and `ppf`.
+    It has the methods of a frozen scipy.stats distribution. `tail` and `quantile` are other names
+    for `sf` and `ppf`.
 
     Attributes
     ----------
@@ -140,7 +150,11 @@ class WaitDistribution(Distribution):
         raise NotImplementedError
 
     def pdf(self, x: ArrayLike) -> Any:
-        """The density of the wait. It leaves out atoms, such as the one at 0, which is `cdf(0)`."""
+        """The density of the continuous part of the waiting-time distribution.
+
+        It leaves out point masses, such as the probability of not waiting at all, which is
+        `cdf(0)`.
+        """
         return self._at_times(self._pdf, x, 0.0)
 
     def __repr__(self) -> str:

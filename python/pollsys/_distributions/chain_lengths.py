@@ -13,7 +13,11 @@ from pollsys._model.views import labels
 def chain_lengths(
     m: Moments, in_service: bool, progress: bool | None, picked_by_auto: bool
 ) -> QueueLengths:
-    """The queue-length distributions of a model, as the marginals of its solved chain."""
+    """The distribution of each queue's length, from the Markov chain of all the queue lengths.
+
+    `in_service` says whether customers in service are counted. With `picked_by_auto`, which means
+    that the user did not ask for this method, a slow solution is abandoned with an error.
+    """
     figures, _, _, warnings = solve_chain(m, progress, picked_by_auto)
     marginals, laws = figures.present if in_service else figures.waiting, []
     for i, label in enumerate(labels(m.model)):

@@ -1,6 +1,8 @@
-"""The heavy-traffic distribution of a wait: a uniform times a gamma variate, with a given mean.
+"""Approximate waiting-time distributions that have the shape of the heavy-traffic limit.
 
-With Boon's mean it is Dorsman's (2010) approximation, equation (2.3).
+In that limit a wait is the product of a uniform and a gamma random variable. The product is scaled
+to a given mean. If that mean comes from Boon's interpolation between light and heavy traffic, the
+result is the approximation of Dorsman (2010), equation (2.3).
 """
 
 from __future__ import annotations
@@ -42,7 +44,10 @@ class UniformGamma(WaitDistribution):
         return uniform * math.prod(self._scale * (1 + k / self._shape) for k in range(order))
 
     def _inverse_moment(self, y: Floats) -> Floats:
-        """E[1 / G; G > y], by the upper incomplete gamma function of shape - 1."""
+        """E[1 / G; G > y], where G is a gamma variable with mean 1 and this object's shape.
+
+        It is computed from the upper incomplete gamma function with parameter shape - 1.
+        """
         from scipy.special import exp1, gammaincc
 
         shape = self._shape
@@ -63,7 +68,7 @@ class UniformGamma(WaitDistribution):
             return np.asarray(gammaincc(shape, shape * y))
 
         def integral(u: float) -> Floats:
-            """The integral of P(G > y / v) over v from 0 to u."""
+            """The integral of P(G > y / v) over v from 0 to u, for a gamma variable G of mean 1."""
             return np.asarray(u * gammaincc(shape, shape * y / u) - y * self._inverse_moment(y / u))
 
         return np.clip((integral(1) - (integral(low) if low > 1e-100 else 0)) / (1 - low), 0, 1)
@@ -103,7 +108,10 @@ class UniformGamma(WaitDistribution):
 
 
 def laws_with_means(m: Moments, means: Floats, method: str) -> WaitingTimes:
-    """The heavy-traffic distributions of a model's waits, scaled to the given means."""
+    """Waiting-time distributions with the shape of the heavy-traffic limit and the given means.
+
+    Each wait is a uniform times a gamma random variable. `method` is the name for the result.
+    """
     terms, shape = HeavyTrafficTerms(m), math.inf
     if terms.variability > 0:
         shape = 1 + m.switching * terms.mean_wait_factor / terms.variability
@@ -117,10 +125,17 @@ def laws_with_means(m: Moments, means: Floats, method: str) -> WaitingTimes:
 
 
 def heavy_traffic_laws(m: Moments) -> WaitingTimes:
-    """The heavy-traffic distributions, with the heavy-traffic approximation as their means."""
+    """The heavy-traffic approximation of the waiting-time distribution at each queue.
+
+    Each is the limiting distribution of (1 - load) * wait, scaled back by 1 / (1 - load).
+    """
     return laws_with_means(m, HeavyTraffic(m).mean_wait, "heavy-traffic")
 
 
 def dorsman_laws(m: Moments) -> WaitingTimes:
-    """Dorsman's approximation: the heavy-traffic distributions, with Boon's means."""
+    """Dorsman's (2010) approximation of the waiting-time distribution at each queue.
+
+    Each distribution has the shape of the heavy-traffic limit. Its mean comes from Boon's
+    interpolation between light and heavy traffic.
+    """
     return laws_with_means(m, boon(m), "dorsman")

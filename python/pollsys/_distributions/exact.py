@@ -1,4 +1,7 @@
-"""Exact waiting-time distributions, from the transform in cpp/exact/wait_transform.hpp."""
+"""Exact waiting-time distributions, by numerical inversion of their Laplace transforms.
+
+The C++ code in cpp/exact/wait_transform.hpp evaluates the transforms.
+"""
 
 from __future__ import annotations
 
@@ -24,14 +27,15 @@ LARGE_SAMPLE = 2000  # A discrete time is a large sample if no value has 1 / thi
 def _atoms(system: TransformSystem, i: int) -> tuple[Floats, Floats]:
     """The values of the wait at queue i that have a positive probability, and those probabilities.
 
-    Atoms come from a batch that finds the server idle: its members wait for sums of the services
-    ahead of them. Any atoms that are left out stay in the transform, whose inversion notices if
-    they matter.
+    Such atoms exist only without switch-over times, when an arriving batch can find the server
+    idle: each member then waits for exactly the services of the members ahead of it. Not every atom
+    need be listed. One that is left out stays in the Laplace transform that is inverted
+    numerically, and shows in the inversion's error estimate if it matters.
     """
     m = system.m
     if m.route.switching:
         return EMPTY
-    if joint_sizes(m)[:, i].any():  # The atom at 0 is what is left of the transform far out.
+    if joint_sizes(m)[:, i].any():  # The atom at 0 is the transform's limit at infinity.
         return np.zeros(1), system.kernel.values("wait", i, [1e100]).real.clip(0, 1)
     sizes, masses = m.streams[i].batches() or EMPTY
     if not len(sizes):
@@ -48,10 +52,12 @@ def _atoms(system: TransformSystem, i: int) -> tuple[Floats, Floats]:
 
 
 def _default_limits(m: Moments) -> InversionLimits:
-    """The limits of the inversion, which are lower for long routes and for large samples.
+    """The target error and the most terms for inverting the Laplace transforms of a model's waits.
 
-    A large sample puts kinks everywhere in the distribution, each far too slight to be worth more
-    terms.
+    Fewer terms are allowed if the server's route is long, as each term then costs more. Fewer are
+    also allowed, with a looser target, if a service or switch-over time is a large empirical
+    sample. Such a sample puts kinks everywhere in the waiting-time distribution, each far too
+    slight to be worth more terms.
     """
     samples = (TimeView(time).points() for _, _, time in times_of(m.model))
     large = any(points and points[1].max() < 1 / LARGE_SAMPLE for points in samples)
@@ -67,9 +73,11 @@ def _merge(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
 
 
 class ExactWait(WaitDistribution):
-    """The exact distribution of a wait: its atoms, plus a numerically inverted continuous part.
+    """The exact distribution of the waiting time at one queue.
 
-    Probabilities are good to 1e-6. Where they are not, an AccuracyWarning gives the error.
+    The point masses are computed directly, and the continuous part by numerical inversion of its
+    Laplace transform. Probabilities are accurate to 1e-6, or else an AccuracyWarning gives the
+    error.
     """
 
     exact = True
@@ -82,7 +90,12 @@ class ExactWait(WaitDistribution):
         label: str | int,
         limits: InversionLimits | None = None,
     ) -> None:
-        """A caller who sets the `limits` of the inversion accepts its error without a warning."""
+        """Sets up the distribution of the wait at queue number `index`, which is called `label`.
+
+        `system` evaluates the Laplace transform of the wait. `limits` sets the target error and the
+        most terms for inverting the transform. If `limits` is given, an inaccurate inversion gives
+        no warning, as the caller has chosen the accuracy.
+        """
         super().__init__(label, "exact")
         self._system, self._index, self._given_limits = system, index, limits
         self._atoms, self._masses = _atoms(system, index)
@@ -97,7 +110,7 @@ class ExactWait(WaitDistribution):
         return float(self._series[order]) * scale if self._system.is_finite(order) else math.inf
 
     def _continuous(self, z: NDArray[np.complex128]) -> NDArray[np.complex128]:
-        """The Laplace transform of the wait without its atoms."""
+        """The Laplace transform at z of the waiting-time distribution, less its point masses."""
         values = self._system.kernel.values("wait", self._index, z * self._system.unit)
         for atom, mass in zip(self._atoms, self._masses, strict=True):
             values -= mass * np.exp(-atom * z)
@@ -111,7 +124,7 @@ class ExactWait(WaitDistribution):
         return Inversion(self._continuous, self._mass, scale, limits)
 
     def _atom_tail(self, x: Floats) -> Floats:
-        """The total probability of the atoms above x."""
+        """The total probability of the waiting time's point masses at values greater than x."""
         beyond = np.append(np.cumsum(self._masses[::-1])[::-1], 0)
         return np.asarray(beyond[np.searchsorted(self._atoms, x, side="right")])
 
@@ -125,7 +138,11 @@ class ExactWait(WaitDistribution):
             )
 
     def _table_at(self, x: Floats) -> Table:
-        """The table of the continuous part, extended to cover the values x."""
+        """Tabulates the continuous part of the wait's distribution over a range that covers x.
+
+        Returns the table of its survival function and density, from numerical inversion of the
+        Laplace transform. Warns if the table is inaccurate at any of the values x.
+        """
         table = self._inversion.covering(x[x > 0].min(initial=np.inf), x.max())
         self._warn_if_inaccurate(table, x)
         return table
@@ -172,6 +189,6 @@ class ExactWait(WaitDistribution):
 
 
 def exact_laws(m: Moments) -> WaitingTimes:
-    """The exact waiting-time distributions of a model with branching disciplines."""
+    """The exact waiting-time distributions under exhaustive, gated or globally gated service."""
     system = TransformSystem(m.model)
     return WaitingTimes(m.model, [ExactWait(system, i, x) for i, x in enumerate(labels(m.model))])

@@ -1,4 +1,7 @@
-"""Exact queue lengths, from the generating function in cpp/exact/wait_transform.hpp."""
+"""Exact queue-length distributions, by numerical inversion of their generating functions.
+
+The C++ code in cpp/exact/wait_transform.hpp evaluates the generating functions.
+"""
 
 from __future__ import annotations
 
@@ -21,7 +24,11 @@ ALIASING = 1e-8
 
 
 class ExactLength(LengthDistribution):
-    """A queue length's exact distribution, good to 1e-8, in a table that grows when needed."""
+    """The exact distribution of one queue's length, from its probability generating function.
+
+    The probabilities are accurate to 1e-8. They are kept in a table that is extended to longer
+    lengths when they are asked for.
+    """
 
     _max_moment_order = 8
 
@@ -35,9 +42,11 @@ class ExactLength(LengthDistribution):
         return 0.0, math.inf
 
     def _grow(self) -> None:
-        """Doubles the table by an FFT of the generating function just inside the unit circle.
+        """Extends the table of queue-length probabilities to twice as many lengths.
 
-        The entries that the table already has stay as they are.
+        The new entries come from an FFT of the generating function, on a circle just inside the
+        unit circle. The old entries stay as they are. Raises an UnsupportedError if the table would
+        grow too large.
         """
         known = len(self._tails)
         count = max(2 * known, 32)
@@ -81,7 +90,10 @@ class ExactLength(LengthDistribution):
 
 
 def exact_lengths(m: Moments, in_service: bool) -> QueueLengths:
-    """The exact queue-length distributions of a model with branching disciplines."""
+    """The exact queue-length distributions under exhaustive, gated or globally gated service.
+
+    `in_service` says whether the customers in service are counted.
+    """
     system = TransformSystem(m.model)
     laws = [
         ExactLength(system, i, in_service)

@@ -1,9 +1,10 @@
 """Numerical inversion of a Laplace transform into a table of the survival function and the density.
 
-This is the Fourier-series method of Abate and Whitt, with a Gaussian window in place of Euler's
-binomial one. One series then serves a whole doubling of x, and one FFT tabulates it there. The
-table grows outwards from the mean as it is needed, and its entries do not depend on the order
-of the requests.
+This is the Fourier-series method of Abate and Whitt, except that the terms are tapered with
+Gaussian weights in place of the binomial weights of Euler summation. One series is then accurate
+over a whole interval from x to 2x, and one FFT tabulates it there. The table starts at the mean and
+gains such intervals on either side as they are needed. Its entries do not depend on the order in
+which values are asked for.
 """
 
 from __future__ import annotations
@@ -26,14 +27,20 @@ MAX_DOUBLINGS = 120  # The table ends within this many doublings or halvings of 
 
 
 class InversionLimits(NamedTuple):
-    """The series gains terms until its estimated error or its length reaches one of these."""
+    """When to stop adding terms to the Fourier series that inverts a Laplace transform.
+
+    The series ends once its estimated error is down to `target_error`, or it has `max_terms` terms.
+    """
 
     target_error: float = 1e-8
     max_terms: int = 4096
 
 
 class Table(NamedTuple):
-    """The survival function and density at rising values x, with the former's estimated error."""
+    """A distribution's survival function `sf` and density `pdf`, tabulated at increasing `x`.
+
+    `error` is the estimated absolute error of `sf` at each x.
+    """
 
     x: Floats
     sf: Floats
@@ -51,7 +58,12 @@ def _window(terms: int) -> Floats:
 def _invert_doubling(
     transform: Transform, mass: float, start: float, damping: float, limits: InversionLimits
 ) -> Table:
-    """The table from `start` to 2 * start, by a Fourier series with period 3 * start."""
+    """Inverts a Laplace transform into a table of survival function and density on one interval.
+
+    The interval runs from `start` to 2 * start, and the method is a Fourier series with period 3 *
+    start. `mass` is the total probability of the distribution. Aliasing errors are reduced by the
+    factor exp(-damping), and `limits` says when to stop adding terms.
+    """
     period = 3 * start
 
     def points(first: int, last: int) -> NDArray[np.complex128]:
@@ -85,14 +97,15 @@ def _invert_doubling(
 
 
 def _join(left: Table, right: Table) -> Table:
-    """Joins two tables that share an end point."""
+    """Concatenates two tables of a distribution, where `right` begins at the last x of `left`."""
     return Table(*(np.concatenate([a[:-1], b]) for a, b in zip(left, right, strict=True)))
 
 
 class Inversion:
-    """The growing table of a measure on (0, ∞) without atoms, from its Laplace transform.
+    """Inverts the Laplace transform of a continuous distribution on (0, ∞) into a table.
 
-    `mass` is the total mass of the measure, and `scale` is a typical x, where the table starts.
+    The table holds the survival function and the density, and is extended on demand. `mass` is the
+    total probability, which may be below 1. `scale` is a typical value, at which the table starts.
     """
 
     def __init__(
@@ -106,7 +119,11 @@ class Inversion:
     def covering(
         self, min_x: float = math.inf, max_x: float = 0, min_sf: float = 1, max_sf: float = 0
     ) -> Table:
-        """The table, extended to cover these ranges of x and of the survival function."""
+        """Returns the table of the survival function and density, after extending it as needed.
+
+        The table is made to reach from `min_x` to `max_x`, and far enough for the survival function
+        to span `min_sf` to `max_sf`. It stops short where negligible probability lies beyond.
+        """
         table, mass = self._table, self._mass
         lowest, highest = self.scale / 2.0**MAX_DOUBLINGS, self.scale * 2.0**MAX_DOUBLINGS
         while table.x[-1] < max_x or table.sf[-1] > min_sf:

@@ -49,10 +49,11 @@ class LengthDistribution(Distribution):
         widths: Floats | None = None,
         bounded: bool = True,
     ) -> None:
-        """Takes the probabilities of 0, 1, 2... customers in `masses`.
+        """Sets up the distribution from `masses`, the probabilities of 0, 1, 2... customers.
 
-        A simulation also gives `widths`: the half-width of each probability, and then that of the
-        mean. `bounded` says that no length beyond `masses` is possible.
+        For a simulated distribution, `widths` holds the half-widths of the confidence intervals:
+        one for each probability, and a last one for the mean. `bounded` says that the queue cannot
+        be longer than the last length in `masses`.
         """
         super().__init__(queue, method)
         self._masses, self._bounded, self.exact = masses, bounded, widths is None
@@ -60,11 +61,15 @@ class LengthDistribution(Distribution):
         self.mean_half_width = self.half_width = 0.0 if widths is None else float(widths[-1])
 
     def _table(self, up_to: float = 0, down_to_tail: float = 1) -> tuple[Floats, Floats]:
-        """P(X = k) and P(X > k) by k, at least up to a given k and down to a given tail."""
+        """Returns two arrays that are indexed by the queue length k: P(X = k) and P(X > k).
+
+        A subclass that computes them on demand must extend them to k = `up_to`, and until P(X > k)
+        is at most `down_to_tail`. This class ignores both arguments, as it has the whole table.
+        """
         return self._masses, np.append(np.cumsum(self._masses[:0:-1])[::-1], 0)
 
     def _at_numbers(self, values: Floats, k: ArrayLike) -> Any:
-        """Looks up `values[k]`, and gives 0 where k is not a whole number within the table."""
+        """Returns `values[k]` for each k, or 0 where k is negative, fractional or past the end."""
         points = check.points(k, "k")
         inside = (points == np.floor(points)) & (points >= 0) & (points < len(values))
         return np.where(inside, values[np.where(inside, points, 0).astype(np.intp)], 0)[()]
@@ -104,9 +109,10 @@ class LengthDistribution(Distribution):
 
 
 class QueueLengths(ByQueue[LengthDistribution]):
-    """A LengthDistribution for each queue, by its number or name, from `queue_length`.
+    """The queue-length distributions of all queues, as `queue_length` returns them.
 
-    `sf` (or `tail`) and `ppf` (or `quantile`) answer for all queues at once, along the last axis.
+    Indexing by a queue's number or name gives its LengthDistribution. The methods `sf` (or `tail`)
+    and `ppf` (or `quantile`) return an array whose last axis runs over the queues.
 
     Attributes
     ----------

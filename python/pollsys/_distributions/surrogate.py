@@ -1,7 +1,8 @@
 """Approximate waiting-time distributions for any mix of arrivals.
 
-Each is the exact distribution in a similar system with Poisson batches, the surrogate, scaled to
-the mean that the "windows" approximation gives.
+The model is replaced by a surrogate: a similar model with Poisson batch arrivals, which can be
+solved exactly. Each of the surrogate's distributions is then scaled to the mean wait from the
+"windows" approximation, which corrects the Poisson mean waits for the burstiness of the arrivals.
 """
 
 from __future__ import annotations
@@ -29,7 +30,7 @@ ROUGH_INVERSION = InversionLimits(1e-4, 128)  # The approximation itself is far 
 
 
 class ScaledWait(WaitDistribution):
-    """The distribution of another wait times a constant factor."""
+    """The distribution of `factor` * W, where the wait W has the distribution `unscaled`."""
 
     _max_moment_order = 8
 
@@ -51,9 +52,10 @@ class ScaledWait(WaitDistribution):
 
 
 def _batch_sizes(excess_dispersion: float) -> Discrete:
-    """Batch sizes that give Poisson arrivals this excess dispersion.
+    """A batch-size distribution that gives Poisson batch arrivals the wanted burstiness.
 
-    About half of the customers come alone, and the others in large batches.
+    The index of dispersion of the number of customers becomes 1 + `excess_dispersion`. About half
+    of the customers come alone, and the rest in large batches of one size.
     """
     size = int(2 * excess_dispersion) + 2
     weights = np.array([size - 1 - excess_dispersion, excess_dispersion / size])
@@ -61,7 +63,12 @@ def _batch_sizes(excess_dispersion: float) -> Discrete:
 
 
 def _surrogate(means: windows.Windows) -> Model:
-    """The model with each other stream replaced by Poisson batches that are about as bursty."""
+    """A copy of the model in which every non-Poisson stream is replaced by Poisson batches.
+
+    The batches keep the stream's rate, and have about the index of dispersion that `means`, the
+    approximation of the mean waits, has found for it. A stream that is smoother than Poisson, or
+    hardly burstier, keeps its own batch sizes.
+    """
     m, queues = means.m, list(means.m.model.queues)
     for i, excess in zip(means.queues, means.excess.min(axis=1), strict=True):
         own = queues[i].arrivals
@@ -77,12 +84,20 @@ def _surrogate(means: windows.Windows) -> Model:
 
 
 def obstacle(m: Moments) -> str | None:
-    """Why the mean waits or the surrogate's transforms cannot be found, or None."""
+    """Says why the "windows" method cannot approximate the waiting-time distributions, or None.
+
+    The method needs both its approximation of the mean waits, and the exact Laplace transforms of
+    the waits in a similar model with Poisson batch arrivals. Either may be out of reach.
+    """
     return windows.obstacle(m) or system.obstacle(m)
 
 
 def surrogate_laws(m: Moments) -> WaitingTimes:
-    """The waiting-time distributions of the "windows" method."""
+    """Approximate waiting-time distributions for non-Poisson arrivals: the "windows" method.
+
+    Each is the exact distribution in a similar model with Poisson batch arrivals, scaled to an
+    approximate mean wait that allows for the burstiness of the true arrivals.
+    """
     means = windows.Windows(m)
     surrogate = system.TransformSystem(_surrogate(means))
     factors = means.waits / np.where(surrogate.means > 0, surrogate.means, 1)

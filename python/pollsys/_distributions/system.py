@@ -1,4 +1,7 @@
-"""A model in the form that cpp/exact/descendants.hpp takes, to evaluate its transforms."""
+"""Passes a model to the C++ code that evaluates the transforms of its waits and queue lengths.
+
+These are Laplace transforms and generating functions, from cpp/exact/descendants.hpp.
+"""
 
 from __future__ import annotations
 
@@ -26,7 +29,10 @@ EMPTY = np.zeros(0), np.zeros(0)  # the values and probabilities of an absent di
 
 
 class TransformQueue(NamedTuple):
-    """One queue's Poisson batches, service time and discipline, as the kernel reads them."""
+    """One queue's Poisson batch arrivals, service time and discipline.
+
+    The C++ code that computes the transforms of waits and queue lengths reads these fields.
+    """
 
     batch_rate: float
     sizes: Floats
@@ -37,14 +43,20 @@ class TransformQueue(NamedTuple):
 
 
 class TransformEntry(NamedTuple):
-    """One visit of the cycle or table and the switch-over after it, as the kernel reads them."""
+    """One visit of the server's route: the queue, and the switch-over time after the visit.
+
+    The C++ code that computes the transforms of waits and queue lengths reads these fields.
+    """
 
     queue: int
     switchover: _core.TimeTransform
 
 
 class TransformPlan(NamedTuple):
-    """The whole model, as cpp/bindings/transform.cpp reads it."""
+    """A whole model, for the C++ code that computes the transforms of its waits and queue lengths.
+
+    cpp/bindings/transform.cpp reads these fields.
+    """
 
     queues: list[TransformQueue]
     entries: list[TransformEntry]
@@ -53,13 +65,22 @@ class TransformPlan(NamedTuple):
 
 
 def joint_sizes(m: Moments) -> Floats:
-    """[k, i] is the number of customers that a joint batch of kind k brings to queue i."""
+    """The sizes of the batches that arrive at several queues at once, as a matrix.
+
+    Entry [k, i] is the number of customers that a batch of kind k brings to queue i. The matrix has
+    no rows if the model has no such batches.
+    """
     joint = m.model.joint_arrivals
     return np.zeros((0, m.n)) if joint is None else joint.sizes
 
 
 def obstacle(m: Moments) -> str | None:
-    """Why the transforms cannot be found for a model whose features they take, or None."""
+    """Says why the transforms of a model's waits and queue lengths cannot be computed, or None.
+
+    The caller has checked that the method supports the model's kinds of arrivals and service. What
+    is checked here is that globally gated service is used at all queues of a cycle or at none, and
+    that the polling table and the batches to several queues do not take too much work.
+    """
     if globally_gated.has_global_gate(m):
         return globally_gated.obstacle_if_any(m)
     members = joint_sizes(m) > 0
@@ -71,9 +92,10 @@ def obstacle(m: Moments) -> str | None:
 
 
 class TransformSystem:
-    """The transforms of a model's waits and queue lengths, and their Taylor series.
+    """The Laplace transforms of a model's waits, and the generating functions of its queue lengths.
 
-    Time is measured in `unit`, the longest mean wait, so that the waits are of order 1.
+    `kernel` evaluates them, and `series` gives their Taylor coefficients. Time is measured in
+    `unit`, the longest mean wait, so that the waits are of order 1.
     """
 
     def __init__(self, model: Model) -> None:
@@ -93,7 +115,11 @@ class TransformSystem:
         return TransformSystem, (self.m.model,)
 
     def _kernel(self, describe: Callable[[Time], Transform]) -> _core.Transforms:
-        """Builds the compiled kernel, with each distinct time given by `describe`."""
+        """Builds the C++ object that evaluates the transforms of the waits and queue lengths.
+
+        `describe` converts a service or switch-over time to the kind and the parameters of its
+        Laplace transform. It is called once for each distinct time.
+        """
         m, queues = self.m, []
         times = {id(time): time for time in (*m.route.times, *(q.service for q in m.model.queues))}
         transforms = {key: _core.TimeTransform(*describe(time)) for key, time in times.items()}
@@ -109,9 +135,11 @@ class TransformSystem:
 
     @cached_property
     def _series_kernel(self) -> _core.Transforms:
-        """The kernel for Taylor series, in which a piecewise time is given by its moments.
+        """The C++ object that expands the transforms in Taylor series, to give the moments.
 
-        The pieces of a density end too soon for the higher moments of a heavy tail.
+        A service or switch-over time whose density is normally approximated piecewise is given to
+        this object by its moments instead. The pieces cover only a finite range, which would make
+        the higher moments of a heavy-tailed time too small.
         """
 
         def transform(time: Time) -> Transform:
@@ -125,17 +153,19 @@ class TransformSystem:
         return self._kernel(transform) if self._piecewise else self.kernel
 
     def series(self, what: str, i: int) -> Floats:
-        """The absolute Taylor coefficients of the transform of queue i's wait or length.
+        """The Taylor coefficients, without signs, of the transform of queue i's wait or length.
 
-        Coefficient k is the moment of order k over k!, for `what="wait"`. For "waiting" and
-        "present" it is the factorial moment over k!.
+        For `what="wait"`, coefficient k is the k-th moment of the wait, in the time unit `unit`,
+        divided by k!. For "waiting" or "present", it is the k-th factorial moment of the number of
+        customers waiting or present, divided by k!.
         """
         return abs(self._series_kernel.series(what, i))
 
     def is_finite(self, order: int) -> bool:
         """Whether the waits and the queue lengths have a finite moment of this order.
 
-        They do if every service and switch-over time in use has a moment of the next order.
+        They do if every service and switch-over time in use has a finite moment of order `order +
+        1`. Raises an UnsupportedError if too little is known of a time's tail to tell.
         """
         m, used = self.m, set(map(id, self.m.route.times))
         used |= {id(q.service) for q, rate in zip(m.model.queues, m.rate, strict=True) if rate}

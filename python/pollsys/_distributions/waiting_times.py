@@ -50,9 +50,10 @@ class ByQueue(Result, Sequence[Law]):
 
 
 class WaitingTimes(ByQueue[WaitDistribution]):
-    """A WaitDistribution for each queue, by its number or name, from `waiting_time`.
+    """The waiting-time distributions of all queues, as `waiting_time` returns them.
 
-    `sf` (or `tail`) and `ppf` (or `quantile`) answer for all queues at once, along the last axis.
+    Indexing by a queue's number or name gives its WaitDistribution. The methods `sf` (or `tail`)
+    and `ppf` (or `quantile`) return an array whose last axis runs over the queues.
 
     Attributes
     ----------
