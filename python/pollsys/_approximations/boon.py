@@ -1,4 +1,7 @@
-"""Boon's interpolation between light and heavy traffic, as in Dorsman (2010), appendix A."""
+"""Boon's approximation of the mean waits, which interpolates between light and heavy traffic.
+
+The formulas are those of Dorsman (2010), appendix A.
+"""
 
 from __future__ import annotations
 
@@ -14,10 +17,12 @@ FEATURES = (features.GATED, features.RENEWAL, features.BATCH_SERVICE)
 
 
 def boon_waits(m: Moments, rate: Floats, arrival_scv: Floats) -> Floats:
-    """Boon's mean waits without gathering, for renewal arrivals with these rates and SCVs.
+    """Boon's approximate mean waits, for renewal arrivals with the given rates and variability.
 
-    The services and switch-overs come from `m`. Both arrays may have leading axes, to try many
-    designs at once.
+    The formula interpolates between light and heavy traffic. `arrival_scv` is the squared
+    coefficient of variation of each queue's interarrival times. `rate` and `arrival_scv` may have
+    leading axes, to evaluate many cases at once. The service and switch-over times come from `m`.
+    With batch service, the time that a customer waits for its batch to fill is not included.
     """
     rho = rate * m.service_mean
     load = rho.sum(axis=-1, keepdims=True)
@@ -53,7 +58,7 @@ def gathering(m: Moments) -> Floats:
 
 
 def unfilled_batch(m: Moments) -> str | None:
-    """Names a queue that has batch service but no arrivals, if there is one."""
+    """Says which queue serves in batches but has no arrivals to fill one; None if no queue does."""
     for i, queue in enumerate(m.model.queues):
         if queue.batch_size > 1 and m.rate[i] < 1e-100:
             return f"{m.who(i)} has no arrivals to fill a batch"
@@ -61,19 +66,28 @@ def unfilled_batch(m: Moments) -> str | None:
 
 
 def obstacle(m: Moments) -> str | None:
-    """Why Boon's approximation does not apply to a model whose features it takes, or None."""
+    """Says why Boon's approximation of the mean waits does not apply to a model; None if it does.
+
+    The caller has checked that the method supports the model's kinds of arrivals and service. What
+    is checked here is that service batches can fill, and that the heavy-traffic limit exists.
+    """
     return unfilled_batch(m) or heavy_traffic.obstacle(m)
 
 
 def boon(m: Moments) -> Floats:
-    """Boon's approximation of the mean waits, with the gathering time of batch service."""
+    """Boon's approximation of the mean waits, which interpolates between light and heavy traffic.
+
+    At a queue that serves in batches, it includes the time that a customer waits for its batch to
+    fill.
+    """
     return boon_waits(m, m.rate, m.excess_dispersion + 1) + gathering(m)
 
 
 def obstacle_in_heavy_traffic(m: Moments) -> str | None:
-    """Why the heavy-traffic approximation does not apply to a model, or None.
+    """Says why the heavy-traffic approximation of the mean waits does not apply; None if it does.
 
-    The gathering time of batch service is known for renewal arrivals only.
+    The limit must exist. A model with batch service must also have single renewal arrivals and no
+    other extensions, as the time that a service batch takes to fill is known only for those.
     """
     own = {feature for _, feature in features.features(m.model)}
     if features.BATCH_SERVICE in own and (others := own.difference(FEATURES)):
@@ -82,5 +96,8 @@ def obstacle_in_heavy_traffic(m: Moments) -> str | None:
 
 
 def heavy_traffic_with_gathering(m: Moments) -> Floats:
-    """The heavy-traffic approximation of the mean waits, plus the gathering time."""
+    """The heavy-traffic approximation of the mean waits, with an added term for batch service.
+
+    The term is the mean time that a customer waits for the rest of its service batch to arrive.
+    """
     return heavy_traffic.HeavyTraffic(m).mean_wait + gathering(m)

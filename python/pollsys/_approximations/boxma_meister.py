@@ -11,7 +11,7 @@ from pollsys._model.moments import Moments
 
 
 def obstacle(m: Moments) -> str | None:
-    """Names a queue that is not 1-limited, if there is one."""
+    """Says which queue lacks the 1-limited service that Boxma and Meister assume; None if none."""
     for i, queue in enumerate(m.model.queues):
         if not is_one_limited(queue.discipline):
             return f"{m.who(i)} has {queue.discipline} service, not Limited(1)"
@@ -19,9 +19,10 @@ def obstacle(m: Moments) -> str | None:
 
 
 def boxma_meister(m: Moments) -> Floats:
-    """The approximate mean waits of a 1-limited system.
+    """Boxma and Meister's approximation of the mean waits, when every queue is 1-limited.
 
-    All queues are taken to see the same mean residual cycle, which the conservation law then fixes.
+    The mean residual cycle time is assumed to be the same for all queues. Its value is chosen so
+    that the mean waits satisfy the pseudo-conservation law.
     """
     shape = (1 - m.load + m.rho) / (1 - m.load - m.rate * m.switching)
     if m.load < 1e-100:

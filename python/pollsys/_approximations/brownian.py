@@ -1,7 +1,8 @@
-"""The workload as a reflected Brownian motion, whose drift a Markov chain modulates.
+"""Approximates the workload as a reflected Brownian motion with a Markov-modulated drift.
 
-On average the workload falls at the rate `spare`, which is 1 - load. `window` is the mean workload
-without the modulation, divided by `spare`.
+This shows how much slowly changing arrival rates add to the mean workload. Throughout, `spare` is
+1 - load, the mean rate at which the workload falls. `window` is the time that it takes at that rate
+to clear the mean workload of the system without modulation.
 """
 
 from __future__ import annotations
@@ -17,14 +18,17 @@ MAX_STATES = 64  # of the product of several modulating chains
 
 
 class Drift(NamedTuple):
-    """The Markov-modulated part of the rate at which work arrives."""
+    """A Markov-modulated rate at which work arrives, less the long-run mean of that rate."""
 
     generator: Floats
     stationary: Floats  # the long-run share of each state
     values: Floats  # in each state, the rate at which work arrives, less its long-run mean
 
     def plus(self, other: Drift) -> Drift:
-        """The sum of this drift and an independent one, on the product of their states."""
+        """Returns the Drift for the sum of two independent Markov-modulated rates of arriving work.
+
+        Its states are all pairs of a state of this Markov chain and a state of `other`'s chain.
+        """
         mine, theirs = np.eye(len(self.stationary)), np.eye(len(other.stationary))
         return Drift(
             np.kron(self.generator, theirs) + np.kron(mine, other.generator),
@@ -33,11 +37,14 @@ class Drift(NamedTuple):
         )
 
     def variability(self, window: float, spare: float) -> float:
-        """The variance rate of Brownian noise that adds as much to the mean workload as the drift.
+        """The extra variance per unit time that would raise the mean workload as this drift does.
 
-        In units of the unmodulated mean and the window, the workload's distribution function
-        vanishes at 0, and has a term exp(z x) for each root z < 0 of
-        det(z² - z (values / spare - 1) + generator).
+        The workload is modelled as a reflected Brownian motion that falls at the mean rate `spare`,
+        which is 1 - load. Without the Markov-modulated drift its mean is `window * spare`.
+
+        With that mean as the unit of work and `window` as the unit of time, the distribution
+        function of the modulated workload has a term exp(z x) for each root z < 0 of det(z² - z
+        (values / spare - 1) + generator). The weights of the terms make it vanish at 0.
         """
         n = len(self.stationary)
         companion = np.eye(2 * n, k=n)
@@ -52,9 +59,12 @@ class Drift(NamedTuple):
 
 
 def interaction_factor(drifts: list[Drift], window: float, spare: float) -> float:
-    """The ratio of what several drifts add to the workload together to what they add apart.
+    """How much several Markov-modulated arrival rates reinforce each other in the mean workload.
 
-    Only the strongest drifts are combined, as many as fit in MAX_STATES.
+    The result is what the `drifts` add to the mean workload when they act together, divided by the
+    sum of what each adds alone. Only the strongest are included, as many as keep their joint Markov
+    chain within MAX_STATES states. `spare` is 1 - load, and `window * spare` is the mean workload
+    without any modulation.
     """
     apart = np.array([drift.variability(window, spare) for drift in drifts])
     order = np.argsort(-apart)

@@ -1,4 +1,7 @@
-"""The limit of (1 - load) * mean wait: van der Mei (2001), theorem 4 and equations (40)-(44)."""
+"""The heavy-traffic limit of (1 - load) * mean wait, as the load tends to 1.
+
+The formulas are those of van der Mei (2001), theorem 4 and equations (40)-(44).
+"""
 
 from __future__ import annotations
 
@@ -10,7 +13,11 @@ from pollsys._results import Columns, Result
 
 
 def shares_of_others(rho: Floats) -> Floats:
-    """1 - rho / sum(rho) along the last axis, accurate even for a queue with nearly all of it."""
+    """For each queue, the share of the total load that belongs to all the other queues.
+
+    This is 1 - rho / sum(rho) along the last axis. It is computed without subtraction, so that it
+    stays accurate when one queue has nearly all the load.
+    """
     others = np.zeros_like(rho)
     others[..., 1:] += np.cumsum(rho[..., :-1], axis=-1)
     others[..., :-1] += np.cumsum(rho[..., :0:-1], axis=-1)[..., ::-1]
@@ -28,11 +35,11 @@ def obstacle(m: Moments) -> str | None:
 
 
 class HeavyTrafficTerms:
-    """The terms that the heavy-traffic means, distributions and covariances have in common.
+    """The quantities shared by the heavy-traffic formulas for means, distributions and covariances.
 
-    `shares` are the queues' shares of the load. The limit of a queue's scaled wait is proportional
-    to its `wait_factor`, which is 1 + share if gated and 1 - share if exhaustive.
-    `mean_wait_factor` is the load-weighted mean of those factors.
+    `shares` are the queues' shares of the load. The limit of (1 - load) * mean wait at a queue is
+    proportional to its `wait_factor`, which is 1 + share if the queue is gated and 1 - share if it
+    is exhaustive. `mean_wait_factor` is the load-weighted mean of those factors.
     """
 
     def __init__(self, m: Moments) -> None:
@@ -44,7 +51,9 @@ class HeavyTrafficTerms:
 
 
 class HeavyTraffic(Result):
-    """The limit of (1 - load) * mean wait, from `heavy_traffic`.
+    """Each queue's limit of (1 - load) * mean wait as the load tends to 1, split by cause.
+
+    The function `heavy_traffic` returns it.
 
     Attributes
     ----------
@@ -88,16 +97,18 @@ class HeavyTraffic(Result):
 
 
 def covariance_obstacle(m: Moments) -> str | None:
-    """Why the covariances of the visit periods have no heavy-traffic limit, or None."""
+    """Says why the covariances of the visit times have no heavy-traffic limit; None if they do."""
     if m.n == 1 and not m.gated[0]:
         return "one exhaustive queue has no heavy-traffic limit"
     return obstacle(m)
 
 
 def covariance_rates(m: Moments, lags: int) -> Floats:
-    """Approximates Cov[θ_i, θ_(i+k)] over the mean cycle, at [i, k], for the visit periods θ.
+    """Heavy-traffic covariances of the queues' visit periods, divided by the mean cycle time.
 
-    This is equation (25) of van der Mei and Winands (2006).
+    Entry [i, k] approximates the value for Cov[θ_i, θ_(i+k)], with k below `lags`. The visit period
+    θ_i is the visit to queue i with one adjoining switch-over. The formula is equation (25) of van
+    der Mei and Winands (2006).
     """
     terms, later = HeavyTrafficTerms(m), (np.arange(m.n)[:, None] + np.arange(lags)) % m.n
     scale = terms.variability / terms.mean_wait_factor / (1 - m.load)

@@ -1,4 +1,4 @@
-"""Approximations for arrivals whose rate a Markov chain modulates."""
+"""Two approximations of the mean waits for Markov-modulated arrivals, such as an MMPP."""
 
 from __future__ import annotations
 
@@ -12,22 +12,32 @@ MAX_ITERATIONS = 500  # of the search for the fixed point of the window
 
 
 def _waits_with(m: Moments, excess_dispersion: Floats) -> Floats:
-    """The exact mean waits if the arrivals were Poisson batches with this excess dispersion."""
+    """The exact mean waits if each queue's arrivals were Poisson batches at the same rate.
+
+    The batches give each queue's arrivals an index of dispersion of 1 + `excess_dispersion`.
+    """
     return dsa_waits(m.varied(m.rate, excess_dispersion), workers=1)
 
 
 def kim(m: Moments) -> Floats:
-    """The mean waits by the theorem of Kim et al. (1997), which ignores how fast rates change."""
+    """Approximate mean waits for Markov-modulated arrivals, by the theorem of Kim et al. (1997).
+
+    The formula adds a term in the variance of each queue's arrival rate to its mean wait under
+    Poisson arrivals. It ignores how fast the rate changes.
+    """
     rate_variance: Floats = np.array([stream.rate_variance() for stream in m.streams])
     return _waits_with(m, np.zeros(m.n)) + rate_variance * m.service_square / (2 * (1 - m.rho))
 
 
 def dispersion(m: Moments) -> Floats:
-    """The mean waits of Poisson batches that vary as much as each source does over a time window.
+    """Approximate mean waits, with each Markov-modulated stream replaced by Poisson batches.
 
-    The window is the memory of the workload, 2 W / (1 - load), with W the load-weighted mean wait
-    less its part behind the customer's own burst. That length makes the effect of a slow, weak
-    modulation right to second order in heavy traffic. W depends on the window in turn.
+    The batches have the index of dispersion that the stream has over a window of time, and the
+    resulting model is solved exactly. The window stands for how long the workload remembers
+    arrivals. Its length is 2 W / (1 - load), where W is the load-weighted mean wait, less the part
+    that a customer spends behind others of its own batch. That length makes the effect of a slow,
+    weak modulation right to second order in heavy traffic. As W depends on the window in turn, both
+    are found by fixed-point iteration.
     """
     sources = [(i, x) for i, x in enumerate(m.streams) if x.is_modulated() and m.rate[i] > 0]
     window, bursts, steady = 0.0, np.zeros(m.n), m.excess_dispersion.copy()

@@ -1,8 +1,9 @@
-"""How bursty a stream of arrivals looks to a system that remembers only a window of time.
+"""Measures how bursty a non-Poisson stream of arrivals is over a limited window of time.
 
-Each kind of source gives its `excess`: by how much its index of dispersion, over a window of
-exponential length, exceeds that of Poisson arrivals with the same batches. Its `limit` is the
-excess over a very long window.
+There is a class for renewal streams, and one for Markov-modulated streams. In each, the method
+`excess` gives the stream's index of dispersion over a window of exponentially distributed length,
+minus that of Poisson arrivals with the same batch sizes. The attribute `limit` is that difference
+for a very long window.
 """
 
 from __future__ import annotations
@@ -24,7 +25,11 @@ MAX_WINDOWS_PER_RELAXATION = 1e9  # A chain with a longer relaxation time is spe
 
 
 class RenewalSource:
-    """A renewal or Poisson stream. With batch service, it is the stream of full batches."""
+    """Computes how bursty a renewal or Poisson stream of arrivals is over a window of time.
+
+    If the queue serves in batches of `batch_size`, the stream that is measured is that of the
+    instants at which a service batch becomes full.
+    """
 
     def __init__(self, stream: StreamView, batch_size: int) -> None:
         process, self._service_batch = stream.process, batch_size
@@ -37,7 +42,12 @@ class RenewalSource:
         self.limit = self._arrival_batch * (scv / batch_size - 1)
 
     def excess(self, window: float) -> float:
-        """The excess dispersion over a window, from the transform of the renewal function."""
+        """The stream's index of dispersion over a window of time, minus that of Poisson arrivals.
+
+        The window's length is exponentially distributed with mean `window`, so the result follows
+        from the Laplace transform of the renewal function. The Poisson arrivals have the same batch
+        sizes as the stream.
+        """
         gaps = min(max(window / self._gap, 1e-12), MAX_GAPS_PER_WINDOW * self._service_batch)
         complement = min(self._transform.complement(1 / gaps).real, 1 - 1e-16)
         decay = self._service_batch * math.log1p(-complement)
@@ -46,7 +56,10 @@ class RenewalSource:
 
 
 class ModulatedSource:
-    """An MMPP or MAP stream, at a queue with the given mean service time."""
+    """Computes how bursty a Markov-modulated stream (MMPP or MAP) is over a window of time.
+
+    `service` is the mean service time at the queue that the stream feeds.
+    """
 
     def __init__(self, stream: StreamView, service: float) -> None:
         d0, self._d1, self._stationary = stream.phases()
@@ -62,21 +75,31 @@ class ModulatedSource:
         self._is_mmpp = not (self._d1 - np.diag(np.diag(self._d1))).any()
 
     def _expected_after(self, values: Floats, window: float) -> Floats:
-        """From each phase, the expected value of a function of the phase at the end of a window.
+        """For each starting phase of the arrival process, E[values[phase]] after a random time.
 
-        The function, given by its `values`, must have a long-run mean of 0.
+        The time is exponentially distributed with mean `window`. `values` has an entry for each
+        phase, and must have a mean of 0 under the stationary distribution of the phase.
         """
         moves = window * self._generator
         system = np.eye(len(values)) + (1 + moves.max()) * self._stationary - moves
         return np.linalg.solve(system, values).astype(np.float64)
 
     def is_slow(self, time: float, spare: float) -> bool:
-        """Whether the modulation outlasts a time, and is strong enough to show above rounding."""
+        """Whether the arrival rate varies noticeably, and with a relaxation time above `time`.
+
+        The variation is noticeable if it moves the load by more than 1e-4 times `spare`, which is
+        1 - load. The effect of a weaker one would be lost in rounding errors.
+        """
         is_strong = abs(self._deviations).max() * self._service > 1e-4 * spare
         return self._relaxation_time > time and bool(is_strong)
 
     def drift(self, window: float) -> Drift:
-        """The drift of the workload, without the phases of a MAP that only shape its gaps."""
+        """The rate at which this stream brings work in each phase, less its mean, as a Drift.
+
+        In a MAP that is not an MMPP, some phases only shape the distribution of the interarrival
+        times. To smooth those out, the rates are averaged over the phase that is reached after a
+        time of about `window`, the time scale on which arrivals affect a wait.
+        """
         values = self._deviations
         if not self._is_mmpp:
             horizon = min(max(window, 1 / self._rate), self._relaxation_time)
@@ -85,9 +108,12 @@ class ModulatedSource:
         return Drift(self._generator * speedup, self._stationary, values * self._service)
 
     def excess(self, window: float, spare: float) -> float:
-        """The excess dispersion over a window.
+        """The stream's effective index of dispersion over a window of time, minus 1.
 
-        A slow modulation counts for more than its variance, most of all if it overloads the server.
+        The window's length is exponentially distributed with mean `window`. A slowly changing rate
+        raises the waits by more than its index of dispersion suggests, most of all if it overloads
+        the server at times. The result includes that extra effect, which comes from a Brownian
+        model of the workload. `spare` is 1 - load.
         """
         expected = self._expected_after(self._deviations, window)
         linear = 2 * window * self._stationary @ self._d1 @ expected / self._rate
@@ -101,7 +127,10 @@ class ModulatedSource:
 
 
 def sources_of(m: Moments) -> dict[int, RenewalSource | ModulatedSource]:
-    """The streams that are not Poisson or that feed batch service, by the number of their queue."""
+    """Maps queue numbers to objects that compute how bursty the arrivals of those queues are.
+
+    A queue is included if it has arrivals, and either they are not Poisson or it serves in batches.
+    """
     found: dict[int, RenewalSource | ModulatedSource] = {}
     for i, (queue, stream) in enumerate(zip(m.model.queues, m.streams, strict=True)):
         if stream.rate < 1e-100:

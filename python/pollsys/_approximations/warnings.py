@@ -1,7 +1,8 @@
 """The warnings for models on which an approximation may be off by more than 30%.
 
-The bounds were set, with a margin, on the random models of studies/accuracy/mixed_arrivals.py. That
-study runs with other seeds, and so tests them.
+The thresholds for a warning were set, with a margin, on random models of the kind that
+studies/accuracy/mixed_arrivals.py generates. That script uses other seeds than the ones on which
+the thresholds were set, and so is an independent test of them.
 """
 
 from __future__ import annotations
@@ -29,7 +30,11 @@ MAX_ONE_LIMITED_LOAD, MAX_ONE_LIMITED_USE = 0.18, 0.6
 
 
 class Bounds(NamedTuple):
-    """How far from its Poisson value a mean wait may move before a figure gets a warning."""
+    """The thresholds beyond which an approximate mean wait or percentile gets a warning.
+
+    The "windows" approximation starts from the exact mean waits under Poisson arrivals, and
+    corrects them for the true arrivals. The thresholds limit how large those corrections may be.
+    """
 
     figure: str  # as the warning names it
     min_ratio: float  # the factor by which smooth arrivals may lower the mean wait
@@ -43,7 +48,10 @@ PERCENTILE_BOUNDS = Bounds("percentile", 0.7, 2.0, 1.3, 0.05)
 
 
 class Corrections(NamedTuple):
-    """What the streams that are not Poisson add to the mean waits, with a column for each queue."""
+    """How much each non-Poisson arrival stream changes the mean waits from their Poisson values.
+
+    The last axis of each array runs over the queues whose waits are changed.
+    """
 
     every: Floats  # a row for each such stream
     slow: Floats  # the rows of the streams with a long memory
@@ -56,7 +64,11 @@ def _message(subject: str, cause: str) -> str:
 
 
 def _synchronisation(m: Moments) -> str | None:
-    """How the arrivals can lock to each other or to the cycle, which no moment shows; or None."""
+    """Says how regular arrivals may fall into step with each other or with the server's cycle.
+
+    The waits then depend on the exact timing, which an approximation from moments cannot capture.
+    The result is a phrase for a warning, or None if there is no such risk.
+    """
     regular = (m.excess_dispersion + 1 < REGULAR_SCV) & (m.rate > 0)
     if regular.any() and m.variability <= REGULAR_SCV * float(m.rate @ m.service_mean**2):
         return "the arrivals and services are nearly regular"
@@ -75,7 +87,13 @@ def _synchronisation(m: Moments) -> str | None:
 def _large_corrections(
     poisson_waits: Floats, corrections: Floats, min_ratio: float, max_ratio: float
 ) -> Iterator[tuple[int, str]]:
-    """Yields the queue, and the cause, if the corrections raise or lower a mean wait too far."""
+    """Yields a queue's number and a phrase for a warning, where a mean wait is corrected too much.
+
+    `corrections` has a row for each non-Poisson stream, with what it adds to each of the
+    `poisson_waits`. The worst queue is yielded if the positive corrections multiply its wait by
+    more than `max_ratio`. The worst is also yielded if the negative corrections then multiply its
+    wait by less than `min_ratio`.
+    """
     base = np.maximum(poisson_waits, 1e-300)
     raised = base + corrections.clip(0).sum(axis=0)
     up, down = raised / base, np.maximum(base + corrections.sum(axis=0), 0) / raised
@@ -88,7 +106,12 @@ def _large_corrections(
 def _causes(
     m: Moments, poisson_waits: Floats, corrections: Corrections, bounds: Bounds
 ) -> Iterator[tuple[int | None, str]]:
-    """Yields each reason to distrust the "windows" method, with its queue or None for all."""
+    """Yields each reason why the "windows" approximation may be inaccurate for a model.
+
+    That approximation adds `corrections` for non-Poisson arrivals to the exact `poisson_waits`, and
+    `bounds` says how large they may be. Each item is the number of the affected queue, or None if
+    all are affected, and a phrase for the warning.
+    """
     if (cause := _synchronisation(m)) is not None:
         yield None, cause
     every, slow, batched, own = corrections
@@ -120,7 +143,12 @@ def _causes(
 def windows_warnings(
     m: Moments, poisson_waits: Floats, corrections: Corrections, bounds: Bounds = MEAN_BOUNDS
 ) -> tuple[str, ...]:
-    """The warning, if any, for a result of the "windows" method. Only the first cause is named."""
+    """A tuple with a warning if the "windows" approximation may be off by over 30%, or else empty.
+
+    That approximation adds `corrections` for non-Poisson arrivals to the exact `poisson_waits`, and
+    `bounds` says how large they may be. If there are several reasons for a warning, only the first
+    is given.
+    """
     for i, cause in _causes(m, poisson_waits, corrections, bounds):
         subject = f"the {bounds.figure}s" if i is None else f"{m.who(i)}: a {bounds.figure}"
         return (_message(subject, cause),)
@@ -128,7 +156,11 @@ def windows_warnings(
 
 
 def percentile_bounds(load: float) -> Bounds:
-    """The bounds for percentiles, which in light traffic turn on the few who must wait at all."""
+    """The thresholds beyond which an approximate percentile of the waits gets a warning.
+
+    They limit how far the corrections for non-Poisson arrivals may move a mean wait. They are
+    tighter at a low load, where a percentile depends on the few customers who have to wait at all.
+    """
     return PERCENTILE_BOUNDS._replace(
         min_ratio=max(PERCENTILE_BOUNDS.min_ratio, 1 - load / 3),
         max_ratio=1 + load / 2 if load < LIGHT_LOAD else PERCENTILE_BOUNDS.max_ratio,
@@ -136,7 +168,10 @@ def percentile_bounds(load: float) -> Bounds:
 
 
 def boon_warning(m: Moments) -> str | None:
-    """The warning for Boon's approximation, unless the load is spread over many queues."""
+    """The warning that Boon's approximation of the mean waits may be off by more than 30%.
+
+    The result is None if no queue has more than a small share of the load (SMALL_LOAD_SHARE).
+    """
     i = int(m.rho.argmax())
     if m.rho[i] <= SMALL_LOAD_SHARE * m.load:
         return None
@@ -144,12 +179,19 @@ def boon_warning(m: Moments) -> str | None:
 
 
 def last_resort_warning(_: Moments) -> str:
-    """The warning for a crude approximation, which "auto" picks only if nothing better applies."""
+    """The warning that the waits may be off by over 30%, as only a crude approximation applies.
+
+    `method="auto"` falls back on a crude approximation when the more accurate method "windows" does
+    not support the model.
+    """
     return _message("the waits", 'the better method "windows" does not take this model')
 
 
 def boxma_meister_warning(m: Moments) -> str | None:
-    """The warning for Boxma and Meister's approximation, unless all queues are lightly loaded."""
+    """The warning that Boxma and Meister's 1-limited approximation may be off by more than 30%.
+
+    The result is None if the total load is low, and no queue is near its own stability limit.
+    """
     used = m.rate * m.cycle
     if m.load > MAX_ONE_LIMITED_LOAD:
         return _message("the mean waits", f"the queues differ and the load is {m.load:.3g}")

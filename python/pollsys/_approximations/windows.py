@@ -1,10 +1,14 @@
-"""Mean waits for any mix of arrivals, from the exact solver.
+"""The "windows" approximation of the mean waits, for any mix of arrival processes.
+
+With Poisson batch arrivals, the exact mean waits are linear in each queue's index of dispersion.
+The approximation treats a non-Poisson stream as Poisson batches that have the stream's index of
+dispersion over a window of time. The window is the span within which the stream's arrivals affect a
+wait.
+
+The window's length is chosen to get one limiting case right. If an arrival rate varies slowly and
+slightly, the mean wait must be the average of the mean waits at the separate rates.
 
 docs/background/approximations.md derives the method.
-
-The exact waits of Poisson batches are linear in each queue's index of dispersion. Any other stream
-enters with its index over a window of time: the span in which its arrivals bear on a wait. A slow,
-weak modulation must act like the mean over its rates, and that fixes the length of the window.
 """
 
 from __future__ import annotations
@@ -29,7 +33,12 @@ DIFFERENCE_STEP = 0.003  # of the finite differences, as a share of the spare ca
 
 
 def obstacle(m: Moments) -> str | None:
-    """Why the "windows" method does not apply to a model whose features it takes, or None."""
+    """Says why the "windows" approximation of the mean waits does not apply; None if it does.
+
+    The caller has checked that the method supports each feature of the model by itself. What is
+    checked here is the length of the polling table, the arrivals at queues that serve in batches,
+    and the use of globally gated service.
+    """
     if (entries := len(m.route.origins)) > MAX_QUEUES:
         return f"it takes tables of up to {MAX_QUEUES} entries, not {entries:,}"
     if (reason := unfilled_batch(m)) is not None:
@@ -42,18 +51,23 @@ def obstacle(m: Moments) -> str | None:
 
 
 class Windows:
-    """The mean waits under Poisson arrivals, and the corrections for the other streams.
+    """Approximates the mean waits as their exact Poisson values plus a correction for each stream.
 
-    Those streams are the `sources`, which belong to the `queues`. The arrays `own` and `slopes`
-    have a row for each source and a column for each queue. `windows` and `excess` have two columns:
-    one for the wait at the source's own queue, and one for the waits at the others.
+    `sources` holds the streams that need a correction, and `queues` the numbers of their queues. A
+    correction is a slope times an excess. The slope is the derivative of a mean wait with respect
+    to the source's index of dispersion. The excess is that index over a window of time, minus its
+    value for Poisson arrivals.
+
+    The arrays have a row for each source. `slopes` has a column for each queue, and so has `own`,
+    which marks the source's own queue. `windows` (the windows' mean lengths) and `excess` have two
+    columns: one for the wait at the source's own queue, and one for the waits at all other queues.
     """
 
     def __init__(self, m: Moments) -> None:
         self.m, self.sources = m, sources_of(m)
         self.spare, self.queues = 1 - m.load, np.array(list(self.sources), int)
         self.own = self.queues[:, None] == np.arange(m.n)
-        # A queue's joint batches dilute its own stream.
+        # Each source's share of its queue's customers. The rest come in batches to several queues.
         self.shares = np.array([m.streams[i].rate / m.customer_rate[i] for i in self.queues])
         self.excess_dispersion = m.excess_dispersion.copy()
         limits = [source.limit for source in self.sources.values()]
@@ -67,11 +81,18 @@ class Windows:
             self._settle_renewals()
 
     def _waits(self, rate: Floats, excess_dispersion: Floats) -> Floats:
-        """The exact mean waits for Poisson batches with these rates and dispersions."""
+        """The exact mean waits if the model's arrivals were Poisson batches at the given rates.
+
+        The batches give each queue's arrivals an index of dispersion of 1 + `excess_dispersion`.
+        """
         return branching_waits(self.m.varied(rate, excess_dispersion))
 
     def _slopes(self, rate: Floats, waits: Floats) -> Floats:
-        """The derivatives of the waits by the index of dispersion at each source's queue."""
+        """The derivatives of the mean waits with respect to the arrivals' indices of dispersion.
+
+        Entry [s, j] is for the wait at queue j, and the index at the queue that non-Poisson stream
+        s feeds. `waits` are the exact mean waits for Poisson batches at the arrival rates `rate`.
+        """
         large = 1 / np.maximum(self.m.rho[self.queues], 1e-100)
         rows = [
             self._waits(rate, self.excess_dispersion + x * own) - waits
@@ -80,7 +101,14 @@ class Windows:
         return np.asarray(np.reshape(rows, self.own.shape).clip(0) / large[:, None])
 
     def _windows(self, rate: Floats, waits: Floats, slopes: Floats) -> Floats:
-        """The mean length of each source's windows, from the curvature of the waits in its rate."""
+        """For each non-Poisson stream, the lengths of time over which its arrivals affect a wait.
+
+        Each row has one length for the wait at the stream's own queue, and one for the other
+        queues. A slow, slight variation of the stream's rate changes the mean `waits` according to
+        their second derivative in that rate. The length is the one at which the stream's index of
+        dispersion, times the derivatives `slopes` of the waits by that index, gives the same
+        change.
+        """
         m, windows = self.m, np.zeros((len(self.queues), 2))
         weights = 1 / np.maximum(waits, 1e-300)
         for row, (i, own) in enumerate(zip(self.queues, self.own, strict=True)):
@@ -96,10 +124,12 @@ class Windows:
         return np.maximum(windows, 1e-9 * m.service_mean[self.queues, None] + 1e-100)
 
     def _slopes_and_windows(self) -> tuple[Floats, Floats]:
-        """The slopes and windows at the model's rates.
+        """Returns how strongly, and over what time, each non-Poisson stream affects the waits.
 
-        Very near load 1, rounding would swamp the derivatives, so the windows are found at a lower
-        load and scaled up.
+        The first array holds the derivatives of the mean waits with respect to each stream's index
+        of dispersion. The second holds the lengths of the windows of time over which to measure
+        that index. Very near load 1, rounding would swamp the finite differences that give the
+        lengths, so the lengths are found at a lower load and scaled up.
         """
         rate, waits = self.m.rate, self.poisson_waits
         slopes = self._slopes(rate, waits)
@@ -112,12 +142,19 @@ class Windows:
 
     @property
     def _added_waits(self) -> Floats:
-        """What each source adds to the Poisson wait at each queue."""
+        """How much each non-Poisson stream adds to the mean waits that Poisson arrivals give.
+
+        The matrix has a row for each stream, and a column for each queue.
+        """
         return self.slopes * np.where(self.own, self.excess[:, :1], self.excess[:, 1:])
 
     @property
     def corrections(self) -> Corrections:
-        """What the sources add to the Poisson waits, in the groups that the warnings look at."""
+        """How much the non-Poisson streams add to the mean waits, grouped by kind of stream.
+
+        The groups are all streams, those with a long memory, those that come in batches, and each
+        queue's own stream. Their sizes decide whether the approximation gets a warning.
+        """
         sources = self.sources.values()
         slow = [isinstance(x, ModulatedSource) or x.limit > MIN_SLOW_DISPERSION for x in sources]
         batched = [self.m.streams[i].batches() is not None for i in self.sources]
@@ -129,15 +166,23 @@ class Windows:
         return np.asarray(np.maximum(self.poisson_waits + self._added_waits.sum(axis=0), 0))
 
     def _stretched_windows(self) -> Floats:
-        """The windows, scaled by the ratio of the corrected sojourn times to the Poisson ones."""
+        """The lengths of time over which to measure each stream's burstiness, at the latest waits.
+
+        The lengths in `windows` hold for Poisson arrivals, but a more congested system remembers
+        arrivals for longer. So each is multiplied by the ratio of the mean sojourn time, as
+        corrected so far for non-Poisson arrivals, to the mean sojourn time under Poisson arrivals.
+        """
         m, service = self.m, self.m.service_mean[self.queues, None] + 1e-300
         ratios = (self.waits + service) / (self.poisson_waits + service)
         return self.windows * np.column_stack([ratios[self.own], ratios @ m.rho / (m.load or 1)])
 
     def _settle_renewals(self) -> None:
-        """Finds the excess dispersion of the renewal sources, by fixed-point iteration.
+        """Stores in `excess` how far each renewal stream's index of dispersion is from Poisson's.
 
-        Their windows are shorter by a factor 1 - load, which makes the method exact for GI/M/1.
+        The index is measured over a window of time whose length depends on the mean waits, which
+        depend on the index in turn, so a fixed-point iteration is used. The window is 1 - load
+        times as long as that of a Markov-modulated stream, which makes the approximation exact for
+        GI/M/1.
         """
         for _ in range(RENEWAL_ITERATIONS):
             windows = self._stretched_windows() * self.spare
@@ -146,7 +191,12 @@ class Windows:
                     self.excess[row] = [source.excess(x) for x in windows[row].tolist()]
 
     def _add_modulation(self) -> None:
-        """Finds the excess dispersion of the modulated sources, and how the slow ones interact."""
+        """Stores in `excess` how far each modulated stream's index of dispersion exceeds 1.
+
+        The index is measured over the window of time in which the stream's arrivals affect a wait.
+        If several streams have slowly changing rates, their values are then scaled by a common
+        factor, which allows for their bursts coinciding.
+        """
         windows, slow = self._stretched_windows(), {}
         for row, source in enumerate(self.sources.values()):
             if isinstance(source, ModulatedSource):
@@ -161,7 +211,12 @@ class Windows:
 
 
 def windows(m: Moments) -> Solution:
-    """The mean waits of the "windows" method, with the gathering time of batch service."""
+    """The Solution of the "windows" approximation, which is for any mix of arrival processes.
+
+    It corrects the exact mean waits under Poisson arrivals by each stream's index of dispersion
+    over a window of time. At a queue that serves in batches, it adds the mean time that a customer
+    waits for its batch to fill.
+    """
     found, gathered = Windows(m), gathering(m)
     warnings = windows_warnings(m, found.poisson_waits + gathered, found.corrections)
     return Solution(m.model, found.waits + gathered, "windows", False, warnings)
