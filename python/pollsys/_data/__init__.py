@@ -1,1 +1,1 @@
-"""Models from the tables and logs that users hold."""
+"""Building models from a user's DataFrames: tables of queues, and logs of customers."""

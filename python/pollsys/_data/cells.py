@@ -20,13 +20,21 @@ MAX_CELL_LENGTH = 10_000  # characters
 
 @cache
 def _constructors() -> dict[str, Callable[..., Any]]:
-    """The constructors that a cell may call, by their names in lower case."""
+    """Returns the constructors that the text in a table's cell may call, by lower-case name.
+
+    They are those of the arrival processes, the distributions and the disciplines, so that a cell
+    may hold "Poisson(0.5)" or "Limited(3)".
+    """
     kinds = (kinds_by_key()[key] for key in ("arrivals", "time", "discipline"))
     return {build.__name__.casefold(): build for own in kinds for build in own.values()}
 
 
 def _evaluate(node: ast.expr) -> Any:
-    """Evaluates an expression of literals and calls. It can call only the `_constructors`."""
+    """Evaluates the parsed text of a table's cell, such as "Limited(3)", without using `eval`.
+
+    The text may hold only literals, and calls that construct an arrival process, a distribution or
+    a discipline.
+    """
     if not isinstance(node, ast.Call):
         return ast.literal_eval(node)
     keywords = {str(word.arg): _evaluate(word.value) for word in node.keywords}
@@ -36,7 +44,7 @@ def _evaluate(node: ast.expr) -> Any:
 
 
 class Cell(NamedTuple):
-    """One cell of a user's table, with a method for each thing that it can be read as."""
+    """One cell of a user's table, readable as a number, a truth value or a part of a model."""
 
     value: Any  # None if the cell is blank
     name: str  # what messages call the cell
@@ -49,7 +57,11 @@ class Cell(NamedTuple):
         return parsed
 
     def parsed(self) -> Any:
-        """Reads the cell as a number, a part of a model, or a word in lower case."""
+        """Reads the cell as a number, a word in lower case, or an object such as `Limited(3)`.
+
+        Text with a bracket is evaluated as the call that constructs an arrival process, a
+        distribution or a discipline.
+        """
         if not isinstance(text := as_number(self.value), str):
             return text
         if "(" not in text:
@@ -62,7 +74,7 @@ class Cell(NamedTuple):
             raise ModelError(f"{self.name} cannot be read from {check.show(text)}") from None
 
     def number_or_part(self) -> Any:
-        """Reads the cell as a number or a part of a model, such as a distribution."""
+        """Reads the cell as a number or an object such as a distribution, but not as a word."""
         return self._refuse_text(self.parsed())
 
     def number(self) -> float:

@@ -23,13 +23,13 @@ Column: TypeAlias = "pd.Series[Any]"
 
 
 def name_of(label: Any) -> str:
-    """Returns a label as text. The product code 12 is "12" even if it was read as 12.0."""
+    """Returns a heading or a name as text. A product code that was read as 12.0 becomes "12"."""
     is_whole = isinstance(label, float | np.floating) and label.is_integer()
     return str(int(label) if is_whole else label).strip()
 
 
 def key_of(label: Any) -> str:
-    """Returns a label as text without letter case, spaces, hyphens and underscores."""
+    """Returns a label in lower case without spaces, hyphens and underscores, for loose matching."""
     return re.sub(r"[\s_\-\ufeff]+", "", name_of(label)).casefold()
 
 
@@ -41,7 +41,7 @@ def closest(label: Any, candidates: Iterable[Any], min_similarity: float = 0.8) 
 
 
 def as_frame(frame: Any) -> Frame:
-    """Checks that the argument `frame` is a DataFrame that is not too long."""
+    """Returns the argument `frame`, or raises if it is no DataFrame or has too many rows."""
     import pandas as pd
 
     if not isinstance(frame, pd.DataFrame):
@@ -70,9 +70,10 @@ def find(frame: Frame, name: Any) -> Column | None:
 
 
 def filled(frame: Frame, headings: list[Any]) -> list[Any]:
-    """Returns the headings whose columns hold any value, leaving out the nameless columns.
+    """Returns those of the `headings` whose columns hold any value and have a real name.
 
-    A file that was written with its index, or with a separator after each line, has nameless ones.
+    pandas gives a name such as "Unnamed: 0" to the column without a heading that it finds if a file
+    was written with its index, or with a separator after each line.
     """
     named = [x for x in headings if not str(x).startswith("Unnamed: ")]
     return [x for x in named if frame[[x]].notna().any(axis=None)]
@@ -85,7 +86,12 @@ def unsplit_separator(frame: Frame) -> str | None:
 
 
 def missing_error(frame: Frame, name: Any, remedy: str = "") -> ModelError:
-    """Returns the error for a missing column. It ends with the likely cause, or with `remedy`."""
+    """Returns the error that says that the user's DataFrame has no column called `name`.
+
+    The message ends with advice: to read the file with another separator if that seems to be the
+    cause, and otherwise the text `remedy`, after any heading that looks like a misspelling of
+    `name`.
+    """
     headings = list(frame.columns)
     if separator := unsplit_separator(frame):
         remedy = f"; read the file with sep={separator!r}"
@@ -97,12 +103,15 @@ def missing_error(frame: Frame, name: Any, remedy: str = "") -> ModelError:
 
 
 def row_name(label: Any) -> str:
-    """Names a row in a message by its label in the frame's index, which is what `loc` takes."""
+    """Returns "row 7", say, for a message. `label` is the row's label in the DataFrame's index."""
     return f"row {check.show(label)}"
 
 
 def cell_error(column: Column, bad: Any, fault: str) -> ModelError:
-    """Returns an error that names the first of the cells that the mask `bad` marks."""
+    """Returns an error about the first cell of a column at which the boolean array `bad` is true.
+
+    The message names the row and the column, counts the bad rows, and ends with the text `fault`.
+    """
     count, row = int(bad.sum()), row_name(column.index[int(np.argmax(bad))])
     more = f" ({count:,} rows in all)" if count > 1 else ""
     return ModelError(f'{row}{more}: column "{column.name}" {fault}')

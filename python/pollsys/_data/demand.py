@@ -31,7 +31,7 @@ def scv(values: Floats) -> float:
 
 
 class ClosedPeriods:
-    """The periods without arrivals that are too long to be chance, such as nights."""
+    """The periods of a log in which nobody arrives for too long to be chance, such as nights."""
 
     def __init__(self, log: Log) -> None:
         times = np.unique(log.arrival)
@@ -52,11 +52,15 @@ class ClosedPeriods:
 
 
 def _peak_factor(times: Floats, period: float, bins: int) -> float:
-    """Returns the periodic rate that a typical customer meets, over the mean rate.
+    """Returns the factor by which a periodic pattern raises the arrival rate that customers meet.
 
-    The result is 1 if the differences between the bins of the period may be chance. The counts by
-    period and bin go through a one-way analysis of variance. Unlike a chi-squared test, it takes
-    the noise from the log itself, so batches and bursts raise no alarm.
+    The factor is the arrival rate averaged over customers, divided by the rate averaged over time.
+    The sorted arrival `times` are cut into periods (days, say), and each period into `bins` equal
+    parts.
+
+    The result is 1 if the differences between the bins may be chance, by a one-way analysis of
+    variance of the counts. Unlike a chi-squared test, that analysis estimates the random variation
+    from the log itself, so batches and bursts raise no alarm.
     """
     from scipy.special import fdtrc
 
@@ -74,10 +78,12 @@ def _peak_factor(times: Floats, period: float, bins: int) -> float:
 
 
 def _peak_factors(log: Log, closed: ClosedPeriods) -> Iterator[tuple[float, str]]:
-    """Yields multiples of the mean rate that a typical customer may meet, each with its cause.
+    """Yields estimates of how much a log's arrival rate varies, each with a text on its cause.
 
-    Seasonality is tested last. In a thin log a night is no longer than many other gaps, and shows
-    only when the days are laid over each other.
+    An estimate is the arrival rate that a typical customer meets, divided by the mean rate. The
+    causes are long periods without arrivals, a slow change of the rate, and a daily or weekly
+    pattern. The pattern is tested last: in a log with few arrivals a night is no longer than many
+    other gaps, and shows only when the days are laid over each other.
     """
     yield 1 / max(1 - closed.share, 1e-9), f"{closed.share:.0%} of the log has no arrivals"
     times = np.unique(log.arrival)
@@ -101,7 +107,11 @@ def _peak_factors(log: Log, closed: ClosedPeriods) -> Iterator[tuple[float, str]
 
 
 def varying_rate_warnings(log: Log, closed: ClosedPeriods) -> Iterator[str]:
-    """Yields a warning if quiet periods make the mean rate lower than what customers meet."""
+    """Yields a warning if a log's arrival rate varies notably over time, as by day and night.
+
+    A typical customer then arrives at a higher rate than the mean rate, which the fitted model
+    uses.
+    """
     for factor, cause in _peak_factors(log, closed):
         if factor >= MIN_PEAK_FACTOR:
             yield (
@@ -118,7 +128,11 @@ def _is_far_from_one(ratio: float, log_standard_error: float) -> bool:
 
 
 def arrival_misfit(log: Log, i: int, kind: str) -> str | None:
-    """Says how the arrivals of queue `i` differ from the kind that was fitted, or returns None."""
+    """Returns a text on how the logged arrivals of queue `i` differ from the fitted process.
+
+    `kind` names the fitted process: "poisson", "renewal" or "trace". The result is None if no clear
+    difference is found.
+    """
     gaps = np.diff(log.arrivals[i])
     if kind == "trace" or len(gaps) < MIN_GAPS or not gaps.any():
         return None

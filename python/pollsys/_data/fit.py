@@ -47,7 +47,10 @@ def _distribution(samples: Floats) -> Time:
 
 
 def _queue(log: Log, i: int, kind: str, rule: Discipline, name: str | None) -> Queue:
-    """Fits queue `i` of the log, with arrivals of the given kind."""
+    """Returns the Queue fitted to queue `i` of a log, with the discipline `rule`.
+
+    `kind` names the arrival process to fit: "poisson", "renewal" or "trace".
+    """
     times, services = log.arrivals[i], log.services[log.customers[i]]
     if kind == "trace":
         trace = Trace(times, services[np.argsort(log.arrival[log.customers[i]], kind="stable")])
@@ -62,11 +65,19 @@ def _queue(log: Log, i: int, kind: str, rule: Discipline, name: str | None) -> Q
 
 
 def _model(seen: Switchovers, order: list[int], kind: str, rules: list[Discipline]) -> Model:
-    """Fits the model to the log in which the switch-overs were seen, with its queues in `order`."""
+    """Returns the Model fitted to a log, in which the server visits non-empty queues in `order`.
+
+    `seen` holds the log and the switch-over times observed in it. `kind` names the arrival process
+    to fit ("poisson", "renewal" or "trace"), and `rules` holds each queue's discipline.
+    """
 
     @cache
     def any_move_to(j: int) -> Time:
-        """Pools the switch-overs to queue `j`, or else all, for a move that was not seen."""
+        """Returns a switch-over time for a move to queue `j` that the log never shows.
+
+        It is the distribution of the logged switch-overs from all queues to `j`, or of all logged
+        switch-overs if none leads to `j`.
+        """
         times = seen.times[seen.targets == j]
         return _distribution(times if len(times) else seen.times)
 
@@ -92,9 +103,10 @@ def _logged_wait(waits: Floats) -> tuple[float, float]:
 
 
 def _model_waits(model: Model, settings: Settings) -> tuple[Provenance, Floats, Floats]:
-    """Returns the method used, the model's mean waits and their half-widths.
+    """Solves or simulates a model, and returns the method used, the mean waits and half-widths.
 
-    A model without mean waits gets infinite ones and a warning, so that the user can mend it.
+    If the model is unstable or no method supports it, the waits are infinite and come with a
+    warning. No error is raised, so that the user still gets the fitted model and can mend it.
     """
     zeros = np.zeros(len(model.queues))
     try:
@@ -106,7 +118,11 @@ def _model_waits(model: Model, settings: Settings) -> tuple[Provenance, Floats, 
 
 
 def _first_of(model: Model, faults: Mapping[int, str | None]) -> list[str]:
-    """Returns a warning that gives the first of the queues' faults, and counts the others."""
+    """Condenses complaints about several queues into a list of at most one warning.
+
+    `faults` maps a queue's number to the text of a complaint, or to None. The warning quotes the
+    first complaint, and says how many more queues have one.
+    """
     found = [f"{who(model, i)}: {fault}" for i, fault in faults.items() if fault]
     more = f" (and {len(found) - 1} more {'queues' if len(found) > 2 else 'queue'})"
     return [found[0] + more] if len(found) > 1 else found
@@ -182,9 +198,11 @@ class LogFit(Result):
         )
 
     def _disagreement(self, replayed: bool) -> list[str]:
-        """Returns a warning if the logged waits and the model's differ by more than chance.
+        """Returns a list with a warning if the logged and the model's mean waits clearly differ.
 
-        A model that replays the log's arrivals shares their luck, so half the log's error counts.
+        The list is empty if chance explains the differences. If the model replays the log's
+        arrivals (`replayed`), it shares their random fluctuations, so only half of the logged
+        wait's half-width is counted as chance.
         """
         logged, gaps = self.logged_wait, abs(self.model_wait - self.logged_wait)
         half_width = np.hypot(self.logged_half_width / (1 + replayed), self.model_half_width)
@@ -266,8 +284,9 @@ def from_log(
         and ended. With ``queue=None`` there is one queue; a log without a column "queue" is also
         taken as one queue, with a warning.
     date : str, optional
-        The column with the date of each arrival, for times of day. A later time in the row that
-        reads earlier is on the next day, if that puts it within 12 hours.
+        The column with the date of each arrival, for times of day. A start or end whose clock
+        reading is before the row's previous time is on the next day, if it then follows that time
+        within 12 hours.
     dayfirst : bool, optional
         Whether "03/04/2024" is in April. It is needed only if no row shows the order.
     unit : str or timedelta, optional

@@ -1,4 +1,4 @@
-"""A log of customers as checked arrays, in the order of their services."""
+"""A log of customers (arrival, start and end times) as checked arrays, in order of service."""
 
 from __future__ import annotations
 
@@ -24,7 +24,11 @@ MIN_DISTINCT_TIMES = 8
 
 
 def _find_columns(frame: Frame, names: dict[str, Any]) -> dict[str, Column]:
-    """Returns the log's columns, keyed by the arguments of `from_log` that name them."""
+    """Returns the columns of a log by their role: "queue", "arrival", "start", "end" or "date".
+
+    `names` gives the heading that the caller of `from_log` named for each role. A missing column
+    raises an error, unless it is the default column "queue".
+    """
     found = {}
     for argument, name in names.items():
         if name is None and argument not in TIME_COLUMNS:
@@ -37,7 +41,7 @@ def _find_columns(frame: Frame, names: dict[str, Any]) -> dict[str, Column]:
 
 
 def _complete_rows(found: dict[str, Column]) -> dict[str, Column]:
-    """Returns the columns without the empty rows, and refuses a row that is partly empty."""
+    """Returns a log's columns without the empty rows, and raises if a row is only partly empty."""
     plain = {argument: columns.without_blanks(column) for argument, column in found.items()}
     blank = {argument: column.isna().to_numpy() for argument, column in plain.items()}
     kept = ~np.all(list(blank.values()), axis=0)
@@ -54,7 +58,7 @@ def _complete_rows(found: dict[str, Column]) -> dict[str, Column]:
 
 
 def _queues(column: Column) -> tuple[NDArray[np.intp], list[Label]]:
-    """Returns the number of each row's queue, and the label of each queue."""
+    """Returns the number of each row's queue, and each queue's label, from a log's queue column."""
     codes, values = column.factorize()
     names = list(map(columns.name_of, values))
     are_numbers = all(name.isdecimal() and name == str(int(name)) for name in names)
@@ -78,17 +82,20 @@ class Log:
     Attributes
     ----------
     arrival, start, end, queue, rows : ndarray
-        Each customer's three times, the number of its queue, and its label in the frame's index.
+        Each customer's time of arrival, the start and end of its service, the number of its queue,
+        and its label in the frame's index.
     waits, services : ndarray
         Each customer's waiting time and service time.
     labels, customers, arrivals, rates
         Each queue's label, the positions of its customers, its sorted arrival times and its rate.
     span : float
         The time from the first arrival to the last.
-    tolerance, day
-        These are as in `LogTimes`.
+    tolerance : float
+        The floating-point error that the difference of two equal times may have.
+    day : float or None
+        The length of a day in the model's unit, or None if the log holds plain numbers.
     arrival_resolution, resolution : float
-        The step to which the arrivals seem to be rounded, and the largest such step of any column.
+        The unit to which the arrivals seem to be rounded, and the coarsest unit of any column.
     warnings : list of str
         What was assumed or mended in reading the log.
     """
@@ -135,10 +142,12 @@ class Log:
         self.services = self.rounded(self.end - self.start)
 
     def _mend_rounding(self, given: list[Column], steps: list[float]) -> None:
-        """Mends times that run backwards because one column is rounded more coarsely than another.
+        """Mends a log's times that are out of order because one column is rounded more coarsely.
 
-        A time of the coarser column is moved by less than its step. Rounding all columns alike
-        keeps the order of the times, so columns with similar steps are never changed.
+        For example, a start in whole minutes may lie before its arrival in seconds. `steps` holds
+        the unit to which each of the three `given` columns is rounded. A time in the coarser column
+        is moved by less than that unit, with a warning. Rounding all columns alike keeps the order
+        of the times, so columns with similar units are never changed.
         """
         times, moved = self._times, np.zeros(self._times.shape, bool)
         minute = (self.day or 0) / 1440
@@ -163,7 +172,7 @@ class Log:
                 )
 
     def _check_sequence(self, given: list[Column], order: NDArray[np.intp]) -> None:
-        """Refuses a service that starts before its arrival, or ends before its start."""
+        """Raises if a logged service starts before its arrival, or ends before it starts."""
         for k in (1, 2):
             bad = np.empty(len(order), bool)  # in the order of the frame
             bad[order] = self._times[k] < self._times[k - 1] - self.tolerance
@@ -173,7 +182,11 @@ class Log:
                 raise columns.cell_error(given[k], bad, fault)
 
     def _check_overlaps(self, lacks_dates: bool) -> None:
-        """Refuses a service that starts before the previous one has ended."""
+        """Raises if a logged service starts before the previous service has ended.
+
+        If the log has times of day without dates (`lacks_dates`), the message names that as a
+        possible cause.
+        """
         if not (bad := self.start[1:] < self.end[:-1] - self.tolerance).any():
             return
         k = int(bad.argmax())

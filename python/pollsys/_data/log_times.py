@@ -33,7 +33,12 @@ def _texts(column: Column) -> list[str]:
 
 
 def _day_first(given: list[Column]) -> bool | None:
-    """Whether dates such as "03/04/2024" have the day first. Any of the columns may show that."""
+    """Infers whether the dates in a log's columns, such as "03/04/2024", have the day first.
+
+    One date such as "30/04/2024" in any of the columns settles the order for all of them. The
+    result is None if there are no dates of this form. If the dates leave the order open or
+    contradict each other, a ModelError is raised.
+    """
     dated = [
         x for x in given if stamp_text.has_year_last(_texts(x.iloc[:: len(x) // SAMPLE_CELLS + 1]))
     ]
@@ -77,7 +82,10 @@ def _plural(kind: str) -> str:
 
 
 def _check_alike(given: list[Column], times: list[Times]) -> None:
-    """Refuses columns that hold different kinds of time, or of which only some have a time zone."""
+    """Raises if a log's columns of times are of different kinds, such as numbers and dates.
+
+    It also raises if some of the columns have a time zone and others have none.
+    """
     kinds = [own.kind for own in times]
     if len(set(kinds)) > 1 and set(kinds) != {DURATION, TIME_OF_DAY}:
         held = ", ".join(
@@ -96,12 +104,20 @@ def _check_alike(given: list[Column], times: list[Times]) -> None:
 
 
 def _past_midnight(earlier: Any, later: Any) -> Any:
-    """Moves a later time of day that reads earlier to the next day, if that is within 12 hours."""
+    """Returns the times of day `later`, plus a day wherever midnight has passed since `earlier`.
+
+    Midnight is taken to have passed if `later` is the smaller clock reading, and would follow
+    `earlier` within 12 hours on the next day, as 00:10 follows 23:50.
+    """
     return np.where((later < earlier) & (later + DAY - earlier <= DAY / 2), later + DAY, later)
 
 
 def _has_several_days(column: Column) -> bool:
-    """Whether a column that the call does not use seems to name more than one day."""
+    """Whether a column of a log seems to hold dates or names of days, and more than one day.
+
+    This is asked of the columns that `from_log` was not told to read, to notice a forgotten column
+    of dates.
+    """
     distinct = column.dropna().drop_duplicates().iloc[:SAMPLE_CELLS]
     try:
         times = read_times(distinct)
@@ -113,14 +129,20 @@ def _has_several_days(column: Column) -> bool:
 
 
 def _is_ordered(values: Any, queues: Any) -> bool:
-    """Whether the times rise throughout at each queue, or fall throughout."""
+    """Whether a log's times, in the order of its rows, are sorted within every queue.
+
+    They may be ascending at all queues, or descending at all queues.
+    """
     order = np.argsort(queues, kind="stable")
     steps = np.diff(values[order].view(np.int64))[np.diff(queues[order]) == 0]
     return bool((steps >= 0).all() or (steps <= 0).all())
 
 
 def _resolution(values: Any) -> Any:
-    """Returns the largest step of which all differences of the values are multiples, or else 0."""
+    """Returns the unit to which times seem to be rounded, or 0 if they seem not to be rounded.
+
+    The unit is the largest number of which all differences between the values are multiples.
+    """
     elapsed = values - values.min()
     if values.dtype.kind != "f":
         step = np.gcd.reduce(elapsed.astype(np.uint64))
@@ -143,7 +165,7 @@ class LogTimes:
     elapsed : list of ndarray
         Their times since the first arrival, in the model's unit and in the order of the rows.
     resolutions : list of float
-        The step to which each column seems to be rounded.
+        The unit, such as one minute, to which each column seems to be rounded.
     day : float or None
         The length of a day in the model's unit, or None if the log holds plain numbers.
     tolerance : float
@@ -188,12 +210,19 @@ class LogTimes:
         self._convert(values, unit, name)
 
     def _headings_of_days(self, frame: Frame) -> list[Any]:
-        """Returns the headings of the unused columns that seem to name more than one day."""
+        """Returns the headings of a log's columns that seem to hold several different dates.
+
+        The three columns with the arrival, start and end times are left out.
+        """
         used = [column.name for column in self.columns]
         return [x for x, column in frame.items() if x not in used and _has_several_days(column)]
 
     def _check_one_day(self, values: list[Any], frame: Frame, queues: Any) -> None:
-        """Refuses times of day that seem to be from several days, which would be merged."""
+        """Raises if a log has times of day without dates, and seems to cover several days.
+
+        The customers of those days would otherwise be merged into one day. A doubtful case gets a
+        warning instead.
+        """
         for heading in self._headings_of_days(frame):
             raise ModelError(
                 f'the log holds times of day, and column "{heading}" has several days; pass '
@@ -215,7 +244,10 @@ class LogTimes:
         )
 
     def _convert(self, values: list[Any], unit: Any, name: str) -> None:
-        """Sets the attributes that are measured in the model's unit of time."""
+        """Converts a log's times to the model's unit of time, counting from the first arrival.
+
+        It sets the attributes `elapsed`, `resolutions`, `day` and `tolerance`.
+        """
         first = values[0].min()
         self.day: float | None = None
         if values[0].dtype.kind in "mM":

@@ -1,4 +1,4 @@
-"""Switch-over times from a user's DataFrame, which is a matrix or has a row for each move."""
+"""Reading switch-over times from a DataFrame: a matrix, or a row for each pair of queues."""
 
 from __future__ import annotations
 
@@ -20,9 +20,10 @@ NAME = "switchover"  # the argument, as messages call it
 
 
 def _end_headings(given: Frame, queues: list[Label]) -> list[Any]:
-    """Returns the headings of the origins and the destinations in a list of moves.
+    """Returns the headings of the "from" and "to" columns of a DataFrame of switch-over times.
 
-    The list is empty if the frame is a matrix.
+    A DataFrame has those two columns if it has a row for each move between queues. If it is a
+    matrix instead, the result is an empty list.
     """
     names, headings = set(map(key_of, queues)) - {"from", "to"}, given.columns
     if not headings.is_unique or any(key_of(x) in names for x in headings if roles_of(x)):
@@ -40,7 +41,10 @@ def _end_headings(given: Frame, queues: list[Label]) -> list[Any]:
 
 
 def _pivoted(given: Frame, ends: list[Any]) -> Frame:
-    """Converts a list of moves to a matrix with a row for each origin."""
+    """Converts switch-over times from rows of (from, to, time) to a matrix with a row per origin.
+
+    `ends` holds the headings of the columns with the origins and the destinations.
+    """
     given = given.dropna(how="all")
     others = [x for x in given.columns if x not in ends]
     others = filled(given, others) if len(others) > 1 else others
@@ -56,7 +60,10 @@ def _pivoted(given: Frame, ends: list[Any]) -> Frame:
 
 
 def _with_row_labels(given: Frame, queues: list[Label]) -> Frame:
-    """Makes the first column the index, if the matrix was read from a file without `index_col`."""
+    """Returns a switch-over matrix with its first column as the index, if that column has labels.
+
+    The queues' names end up in the first column when a file is read without `index_col`.
+    """
     if given.index.dtype.kind not in "iu" or given.empty:
         return given
     names, first = set(map(key_of, queues)), given.iloc[:, 0]
@@ -71,9 +78,11 @@ def _with_row_labels(given: Frame, queues: list[Label]) -> Frame:
 
 
 def _queues_on(axis: Any, side: str, queues: list[Label], rows: list[Any]) -> dict[int, Label]:
-    """Returns the queue at each position of an axis, leaving out totals and other products.
+    """Maps each position along the rows, or the columns, of a switch-over matrix to its queue.
 
-    The axis is labelled by the queues' names, by the labels of the table's `rows`, or by 0, 1, 2...
+    The `axis` may be labelled by the queues' names, by the index labels (`rows`) of the user's
+    table of queues, or by 0, 1, 2... Positions that hold totals, or products that are not among the
+    `queues`, are left out. `side` is "row" or "column", for error messages.
     """
     exact, by_key = set(queues), {key_of(x): x for x in queues}
     at = {
@@ -103,9 +112,11 @@ def _queues_on(axis: Any, side: str, queues: list[Label], rows: list[Any]) -> di
 
 
 def pairs_from(given: Frame, queues: list[Label], rows: list[Any]) -> dict[Any, Any]:
-    """Returns the switch-over time of each pair (origin, destination), or NaN if it is blank.
+    """Reads a DataFrame of switch-over times into a dict keyed by (origin, destination).
 
-    `rows` are the index labels of the table of queues, by which the frame may refer to them.
+    A blank cell gives NaN. The DataFrame is a matrix, or has a row for each move. It may refer to
+    the queues by their names or by `rows`, which are the index labels of the user's table of
+    queues.
     """
     if ends := _end_headings(given, queues):
         given = _pivoted(given, ends)

@@ -1,4 +1,4 @@
-"""Numbers in a user's DataFrame, and advice on the text that should have been a number."""
+"""Reading numbers from a user's DataFrame, with advice where a cell holds text instead."""
 
 from __future__ import annotations
 
@@ -28,7 +28,11 @@ def as_number(cell: Any) -> Any:
 
 
 def advice_for(cell: Any, frame: Frame) -> str:
-    """Returns the end of a message that says how to make a number of a cell. It may be empty."""
+    """Returns advice, to end an error message, on a cell that could not be read as a number.
+
+    The advice is about durations, decimal commas or thousands separators. It is empty if none of
+    those seems to be the cause.
+    """
     text = cell.strip() if isinstance(cell, str) else ""
     if isinstance(cell, datetime.time) or (duration(text) is not None and "," not in text):
         return (
@@ -39,9 +43,11 @@ def advice_for(cell: Any, frame: Frame) -> str:
 
 
 def warn_of_thousands(frame: Frame, name: str, headings: list[Any] | None = None) -> None:
-    """Warns of text such as "1.200", which is what decimal="," leaves of a German 1200.
+    """Warns if a column holds text such as "1.200", in which the point may separate thousands.
 
-    A frame without any numeric column gets no warning, as pandas was told to keep it all as text.
+    pandas leaves a German 1200 as that text when a file is read with decimal="," alone, and it
+    would be taken as 1.2 here. A frame without any numeric column gets no warning, as pandas was
+    told to keep it all as text.
     """
     if not any(dtype.kind in "iuf" for dtype in frame.dtypes):
         return

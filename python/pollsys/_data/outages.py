@@ -24,7 +24,13 @@ MIN_EPISODE_SHARE, MIN_EPISODE_RATIO, MIN_OTHER_WAITS = 0.5, 12, 20
 
 
 def _usual_delays(log: Log, delays: Floats) -> Floats:
-    """Returns the delay that is usual before each service, such as its switch-over time."""
+    """Returns, for each service in a log, how long the server usually takes to begin one like it.
+
+    `delays` holds the time before each service in which the server was not serving although
+    somebody waited. The usual delay is the median of the positive delays between the same pair of
+    queues, if there are enough of them, and at least the upper quartile of all switch-over times. A
+    far longer delay marks an outage.
+    """
     import pandas as pd
 
     origins = np.append(log.queue[0], log.queue[:-1])
@@ -40,7 +46,11 @@ def _usual_delays(log: Log, delays: Floats) -> Floats:
 
 
 def _effect(waits: Floats, affected: NDArray[np.bool_]) -> str:
-    """Says how much of the waiting falls to the affected customers, as part of a message."""
+    """Returns a phrase for a warning: the share of a log's total wait that some customers bear.
+
+    `affected` marks those customers, who met an outage or a rush. The phrase also gives the mean
+    wait with and without them.
+    """
     text = f"{waits[affected].sum() / waits.sum():.0%} of all the waiting"
     if not affected.all():
         usual = waits[~affected].mean()

@@ -12,17 +12,18 @@ from pollsys._data.log import Log
 from pollsys._model.disciplines import Discipline, Limited
 from pollsys._tours import shortest_tour
 
-MAX_INSPECTED_SWITCHOVERS = 20_000  # The route is inferred from the queue lengths at this many.
+MAX_INSPECTED_SWITCHOVERS = 20_000  # The most switch-overs from which the route is inferred.
 # A discipline replaces a simpler one only if the simpler one mispredicts at least MIN_ERRORS
 # services, and the new one makes at most MAX_ERROR_RATIO times as many errors.
 MIN_ERRORS, MAX_ERROR_RATIO = 5, 0.25
 
 
 class Switchovers:
-    """The switch-over times that a log shows.
+    """The switch-over times that can be measured in a log of customers.
 
-    A gap between services at two queues counts only if the second customer was already waiting, as
-    other gaps include idle time. The gaps that `closed` marks, such as nights, do not count.
+    The gap between consecutive services at two different queues counts as a switch-over only if the
+    second customer was already waiting when it began, as other gaps include idle time. The gaps
+    that the boolean array `closed` marks, such as nights, do not count.
     """
 
     def __init__(self, log: Log, closed: NDArray[np.bool_]) -> None:
@@ -43,10 +44,11 @@ class Switchovers:
         return self._samples[i * self.log.n + j]
 
     def order(self) -> list[int]:
-        """Returns the cyclic order of the queues that best explains the server's moves.
+        """Returns the cyclic order of the queues that best explains the server's moves in the log.
 
-        A move is scored by how often it was taken, out of the times that its target had a customer.
-        Bare counts would favour the moves that skip a quiet queue.
+        A move from queue i to queue j is scored by how often the server made it, out of the times
+        that it left i while j had a customer. Bare counts would favour the moves that skip a quiet
+        queue.
         """
         n, step = self.log.n, len(self.after) // MAX_INSPECTED_SWITCHOVERS + 1
         after, origins, targets = self.after[::step], self.origins[::step], self.targets[::step]
@@ -59,10 +61,12 @@ class Switchovers:
 
 
 def disciplines(log: Log) -> list[Discipline]:
-    """Returns for each queue the discipline that best predicts when customers are left behind.
+    """Infers each queue's discipline from a log: exhaustive, gated or k-limited.
 
-    Only some services are evidence: those after which the queue is not empty, in a run of services
-    that is surely one visit because other queues have customers from its first service on.
+    The discipline chosen is the one that best predicts when the server left the queue with
+    customers still in it. A service counts as evidence only if its queue is not empty afterwards,
+    and if the consecutive services at that queue surely form a single visit, because other queues
+    had customers from the first of those services on.
     """
     firsts, positions = np.flatnonzero(np.diff(log.queue, prepend=-1)), np.arange(len(log.queue))
     lengths = np.diff(firsts, append=len(log.queue))
@@ -81,8 +85,9 @@ def disciplines(log: Log) -> list[Discipline]:
 def _best_discipline(left: Any, served: Any, gate_reached: Any) -> Discipline:
     """Returns the discipline that best predicts after which services the server left a queue.
 
-    For each service, `served` counts the services of the visit so far, and `gate_reached` says
-    whether all who were present at the start of the visit have been served.
+    The arrays have an entry for each logged service: `left` says whether the server then left,
+    `served` counts the services of the visit so far, and `gate_reached` says whether all who were
+    present at the start of the visit have been served.
     """
     rules: dict[Discipline, Any] = {"gated": gate_reached}
     if left.any():

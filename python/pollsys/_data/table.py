@@ -1,4 +1,4 @@
-"""A model from a table with a row for each queue."""
+"""The function `from_table`, which builds a model from a DataFrame with a row for each queue."""
 
 from __future__ import annotations
 
@@ -49,21 +49,32 @@ OTHERS = "discipline", "gated", *WORDS, *COUNTS
 
 
 class Row:
-    """One row of the table, which describes a queue. Its cells go by their standard names."""
+    """One row of the DataFrame given to `from_table`, from which one Queue is built.
+
+    `cells` is keyed by the standard names of the columns, such as "service_mean", however the user
+    spelt the headings.
+    """
 
     def __init__(self, cells: dict[str, Cell]) -> None:
         self.cells = cells
 
     def has(self, name: str) -> bool:
-        """Whether the table has this column, and the row has a value in it."""
+        """Whether the table has the column `name`, and this row's cell in it is not blank."""
         return name in self.cells and self.cells[name].value is not None
 
     def number(self, name: str, default: float) -> float:
-        """Returns a cell's number. The default is for a missing column, not for a blank cell."""
+        """Returns this row's number in the column `name`, or `default` if there is no such column.
+
+        A blank cell in a column that exists raises an error.
+        """
         return self.cells[name].number() if name in self.cells else default
 
     def arrivals(self) -> Any:
-        """Returns the arrival process. A rate that is given beside a process rescales it."""
+        """Returns the arrival process that the row describes, or None for a plain rate of 0.
+
+        If the row has both a process in the column "arrivals" and a "rate", the process is rescaled
+        to that rate.
+        """
         if not self.has("arrivals") and "rate" in self.cells:
             rate = self.cells["rate"].number()
             return arrivals_from(rate, self.number("arrival_scv", 1)) if rate else None
@@ -79,7 +90,11 @@ class Row:
         return at_rate(process, self.cells["rate"].number()) if self.has("rate") else process
 
     def time(self, name: str) -> Any:
-        """Returns one of the queue's times. A mean given beside a distribution rescales it."""
+        """Returns the row's distribution of the time `name`, such as "service" or "setup".
+
+        It comes from the column `name`, or else from the columns with its mean and SCV. If the row
+        has both a distribution and a mean, the distribution is rescaled to that mean.
+        """
         mean_name, scv_name = f"{name}_mean", f"{name}_scv"
         if not self.has(name):
             if name == "patience" and not self.has(mean_name):
@@ -128,9 +143,11 @@ class Row:
 
 
 def _advice_on_unknown(heading: Any, candidates: list[str]) -> str | None:
-    """Returns advice on an unknown column that resembles a known one, or else None.
+    """Returns advice for a heading that `from_table` does not know, or None if it has none.
 
-    A column such as "service_cv" or "setup_rate" holds another measure, so must not be renamed.
+    A misspelling of one of the `candidates` gets "did you mean ...?". A heading such as
+    "service_cv" or "setup_rate" holds another measure than the known column does, so the advice is
+    to convert its values, and not merely to rename it.
     """
     key, parts = "".join(words_of(heading)), [*TIMES, "arrival"]
     close = columns.closest(heading, [f"{part}_scv" for part in parts])
@@ -149,7 +166,10 @@ def _advice_on_unknown(heading: Any, candidates: list[str]) -> str | None:
 
 
 def _missing_error(frame: Frame, absent: list[str], unknown: list[Any]) -> ModelError:
-    """Returns the error for a table that lacks some of the columns that it needs."""
+    """Returns the error for a table of queues that lacks the required columns named in `absent`.
+
+    If one of the `unknown` headings resembles a missing one, the message says so.
+    """
     if columns.unsplit_separator(frame):
         return columns.missing_error(frame, absent[0])
     message = f'the column "{absent[0]}" is missing from {check.show(list(frame.columns))}'
@@ -164,12 +184,19 @@ def _missing_error(frame: Frame, absent: list[str], unknown: list[Any]) -> Model
 
 
 def _needed(found: dict[str, Column], name: str) -> Column:
-    """Returns a needed column, or the column that replaces it."""
+    """Returns the column "rate" or "service_mean" of a table of queues, as `name` says.
+
+    If the table lacks that column, the result is its substitute, "arrivals" or "service".
+    """
     return found[name if name in found else NEEDED[name]]
 
 
 def _known_columns(frame: Frame) -> dict[str, Column]:
-    """Returns the table's columns by their standard names, and checks the columns left over."""
+    """Returns the columns that `from_table` understands, by standard names such as "rate".
+
+    It raises if a required column is missing or a heading seems misspelt, and warns that any other
+    columns are ignored.
+    """
     every = (*KNOWN, *OTHERS)
     found = {x: column for x in every if (column := columns.find(frame, x)) is not None}
     keys = set(map(key_of, every))
@@ -192,12 +219,16 @@ def _known_columns(frame: Frame) -> dict[str, Column]:
 
 
 def _values(column: Column, kept: Any) -> list[Any]:
-    """Returns the cells of the rows that are kept, with None for a blank cell."""
+    """Returns a column's values in the rows that the mask `kept` marks, with None for a blank."""
     return list(column.astype(object).where(column.notna(), None)[kept].tolist())
 
 
 def _names(frame: Frame, found: dict[str, Column], kept: Any) -> list[str | None]:
-    """Returns the queues' names, from a column or from an index that does more than number rows."""
+    """Returns the name of the queue in each `kept` row of a table, or None where it has no name.
+
+    The names come from a column "name" or "queue", or else from the index, unless the index merely
+    numbers the rows.
+    """
     index = frame.iloc[:, 0] if str(frame.columns[0]) == "Unnamed: 0" else frame.index.to_series()
     column = found.get("name", found.get("queue"))
     if column is None and index.dtype.kind in "iu" and index.index.name is None:
@@ -213,7 +244,7 @@ def _names(frame: Frame, found: dict[str, Column], kept: Any) -> list[str | None
 
 
 def _rows_of_queues(frame: Frame, found: dict[str, Column]) -> Any:
-    """Returns a mask of the rows that are neither empty nor a summary of other rows."""
+    """Returns a mask of a table's rows that describe queues: not empty, and no total or average."""
     kept = np.any([column.notna().to_numpy() for column in found.values()], axis=0)
     if not kept.any():
         raise ModelError("the table has no rows")

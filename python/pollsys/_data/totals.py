@@ -1,4 +1,4 @@
-"""Recognising the rows of a table that sum up the other rows, and so are not queues."""
+"""Recognising the rows of totals or averages in a table of queues, which are not queues."""
 
 from __future__ import annotations
 
@@ -26,11 +26,11 @@ _QUALIFIERS = (
 )
 SUMS, AVERAGES, QUALIFIERS = (frozenset(x.split()) for x in (_SUMS, _AVERAGES, _QUALIFIERS))
 TOLERANCE = 0.002  # relative; it allows for a sum of numbers that were rounded
-MAX_SUMMARY_ROWS = 1000  # More names with such a word are those of products, as "Total Care" is.
+MAX_SUMMARY_ROWS = 1000  # If more names have a word like "total", they are names of products.
 
 
 def is_summary_name(name: Any) -> bool:
-    """Whether a name says only that its row is a summary, as "Grand total" and "Average" do."""
+    """Whether a row's name means nothing but a total or an average, as "Grand total" does."""
     words = set(words_of(name)) - QUALIFIERS
     return bool(words) and words <= SUMS | AVERAGES
 
@@ -42,7 +42,7 @@ def _numbers(cells: list[Any]) -> Floats:
 
 
 def _matches(value: float, *figures: float) -> bool:
-    """Whether a value is one of these figures, perhaps rounded to two digits or more."""
+    """Whether `value` equals one of the `figures`, allowing for rounding to two digits or more."""
     digits = max(len(f"{value:.12g}".replace(".", "").strip("0")), 2)
     return any(
         math.isclose(value, x, rel_tol=TOLERANCE) or float(f"{x:.{digits}g}") == value
@@ -61,22 +61,32 @@ def _warn(label: Any, name: Any, dropped: bool) -> None:
 def summary_rows(
     labels: list[Any], names: list[Any], rate_cells: list[Any], service_cells: list[Any]
 ) -> NDArray[np.bool_]:
-    """Returns a mask of the rows that sum up others, and warns of them and of doubtful rows.
+    """Returns a mask of the rows in a table of queues that hold totals or averages of other rows.
 
-    A row is left out only if both its name and its numbers say that it is a summary. `labels` are
-    the labels of the frame's index. A blank name, rate or mean service time is None.
+    A row is marked only if both its name and its numbers point to that. A warning is given for each
+    marked row, and for each doubtful row that is kept. The lists hold each row's index label, name,
+    arrival rate and mean service time, with None for a blank cell.
     """
     rates, services = _numbers(rate_cells), _numbers(service_cells)
 
     def service_is_summary(row: int, others: NDArray[np.bool_]) -> bool:
-        """Whether a row's service time is blank, or the sum or a mean of those of other rows."""
+        """Whether a row's mean service time is what a row of totals or averages might hold.
+
+        It must be blank, or equal the sum, the mean or the rate-weighted mean of the service times
+        in the rows that `others` marks.
+        """
         times = services[others]
         weighted = float(rates[others] @ times) / (rates[others].sum() or math.nan)
         is_blank = service_cells[row] is None
         return is_blank or _matches(services[row], times.sum(), times.mean(), weighted)
 
     def service_confirms(row: int, others: NDArray[np.bool_]) -> bool:
-        """The same test, which a service time that all rows share does not pass."""
+        """Whether a row's mean service time is evidence that the row holds totals or averages.
+
+        It must be blank, or equal the sum or a mean of the service times in the rows that `others`
+        marks. If all those rows have the same service time as this row, the match proves nothing,
+        and the result is False.
+        """
         return bool((services[others] != services[row]).any()) and service_is_summary(row, others)
 
     titles = [x if is_summary_name(x) else name for x, name in zip(labels, names, strict=True)]

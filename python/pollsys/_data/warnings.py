@@ -27,7 +27,11 @@ def label_warnings(log: Log) -> Iterator[str]:
 
 
 def switchover_warnings(switchovers: Switchovers, names: list[str]) -> Iterator[str]:
-    """Yields warnings of moves that were never observed, of breaks, and of pauses within visits."""
+    """Yields warnings about the switch-over times that were measured in a log.
+
+    The warnings concern moves between queues that the log never shows, very long switch-overs that
+    may be work breaks, and pauses between services at one queue, which the fitted model leaves out.
+    """
     log, counts = switchovers.log, switchovers.counts
     missing = np.argwhere(counts + np.eye(log.n) == 0)
     # The moves that were seen once tell how often the server makes one that was never seen.
@@ -60,7 +64,11 @@ def switchover_warnings(switchovers: Switchovers, names: list[str]) -> Iterator[
 
 
 def causes_of_disagreement(log: Log, names: list[str]) -> Iterator[str]:
-    """Yields the features of a log that may explain why the model's waits disagree with it."""
+    """Yields warnings that may explain why a fitted model's mean waits differ from the log's.
+
+    Two causes are looked for: one extremely long service, which may span a work break, and times
+    that are rounded coarsely compared with the service times.
+    """
     services, k = log.services, int(log.services.argmax())
     is_long = services[k] > MIN_BREAK_RATIO * np.quantile(services, 0.75)
     if is_long and services[k] ** 2 > MIN_BREAK_SHARE * (services @ services):
