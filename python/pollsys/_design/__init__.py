@@ -1,1 +1,1 @@
-"""Design decisions: comparing models, and optimising routes, limits, batch sizes and stock."""
+"""Design decisions: comparing models, and optimising routes, service limits, batches and stock."""

@@ -26,7 +26,11 @@ seed, workers, confidence, progress
 def shared_parameters(
     figure: str = "cost", customers: str = "1,000,000"
 ) -> Callable[[Function], Function]:
-    """A decorator that fills in the lines "{costs}" and "{simulation}" of a docstring."""
+    """Returns a decorator that inserts shared parameter descriptions into an optimiser's docstring.
+
+    The placeholders "{costs}" and "{simulation}" are replaced. In the inserted text, `figure` names
+    the quantity that `precision` applies to, and `customers` is the default run length.
+    """
     simulation = SIMULATION.format(figure=figure, customers=customers)
 
     def fill_in(function: Function) -> Function:
@@ -38,7 +42,10 @@ def shared_parameters(
 
 
 def count_queues(model: Model, caller: str, max_queues: int) -> int:
-    """The number of queues in a model, after a check that the optimiser takes that many."""
+    """Returns a model's number of queues, and raises if that is more than `max_queues`.
+
+    `caller` is the name of the optimiser that has this limit, for the error message.
+    """
     if (n := len(as_model(model).queues)) > max_queues:
         raise UnsupportedError(f"{caller} takes up to {max_queues:,} queues, not {n:,}")
     return n

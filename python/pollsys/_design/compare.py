@@ -90,7 +90,12 @@ class DesignComparison(Result):
         self.warnings = (*notes, *self._loss_warning(losses))
 
     def _loss_warning(self, losses: list[Losses]) -> tuple[str, ...]:
-        """A warning about the cheapest design that loses notably more than a dearer one, if any."""
+        """Returns a warning if a design may look cheap only because it loses more customers.
+
+        The cost counts only the waits of served customers. The warning, in a tuple, names the
+        cheapest design that loses notably more customers than a dearer one. The tuple is empty if
+        no design does.
+        """
         for i, j in combinations(np.argsort(self.cost, kind="stable").tolist(), 2):
             if losses[i].exceed(losses[j]):
                 return (
@@ -112,12 +117,15 @@ class DesignComparison(Result):
 
 
 def _named(name: Any) -> str:
-    """A design as a message refers to it."""
+    """Returns the words by which a message refers to a design, such as 'design "gated"'."""
     return f'design "{name}"' if isinstance(name, str) else f"design {check.show(name)}"
 
 
 def _for_each(names: Iterable[Any], compute: Callable[[Any], T]) -> dict[Any, T]:
-    """Call `compute` with the name of each design, and put that name into any error it raises."""
+    """Returns a dict of `compute(name)` for each design's name.
+
+    If `compute` raises a ModelError, the design's name is put in front of its message.
+    """
     results = {}
     for name in names:
         try:
@@ -128,16 +136,21 @@ def _for_each(names: Iterable[Any], compute: Callable[[Any], T]) -> dict[Any, T]
 
 
 def _queue_keys(model: Model) -> list[Any]:
-    """The keys that identify a model's queues across designs: their names or numbers, as text.
+    """Returns a key for each queue, by which it is matched with the same queue in other designs.
 
-    Text is used because `optimize_route` names an unnamed queue after its number when it moves it.
+    The key is the queue's name or number, as text. Text is used because when `optimize_route`
+    reorders the queues, it gives the unnamed queue 2 the name "2".
     """
     keys = list(map(str, labels(model)))
     return keys if len(set(keys)) == len(keys) else labels(model)
 
 
 def _random_streams(models: dict[Any, Model]) -> dict[Any, tuple[int, ...]]:
-    """Number the random streams of each design, so that a queue keeps its stream in all designs."""
+    """Returns, for each design, the number of the random stream that each of its queues uses.
+
+    A queue gets the same stream in all designs, wherever it stands in their order, so that the
+    designs are simulated with common random numbers.
+    """
     numbers: dict[Any, int] = {}
     return {
         name: tuple(numbers.setdefault(key, len(numbers)) for key in _queue_keys(model))
@@ -146,7 +159,11 @@ def _random_streams(models: dict[Any, Model]) -> dict[Any, tuple[int, ...]]:
 
 
 def _cost_functions(models: dict[Any, Model], costs: Any) -> dict[Any, CostFunction]:
-    """The cost function of each design. Weights follow the first design's queues by name."""
+    """Returns each design's cost function, which weighs its queues' mean waits by `costs`.
+
+    `costs` is in the order of the first design's queues. In a design that has the same queues in
+    another order, each queue keeps its weight.
+    """
     first = next(iter(models.values()))
     positions = {key: k for k, key in enumerate(_queue_keys(first))}
 

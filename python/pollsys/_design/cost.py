@@ -1,4 +1,7 @@
-"""The cost of a design. A new kind of cost belongs in `CostFunction`."""
+"""The cost by which designs are compared, which is a weighted sum of the queues' mean waits.
+
+Any new kind of cost should be added to the class `CostFunction`.
+"""
 
 from __future__ import annotations
 
@@ -22,22 +25,32 @@ IGNORES_LOSSES = "a cost counts only the waits of those who are served, so losse
 
 
 class CostEstimate(NamedTuple):
-    """The value of a cost, with the terms of its confidence interval. They are 0 if it is exact."""
+    """A design's cost, and the data from which its confidence interval is computed.
+
+    The cost is a weighted sum of the mean waits. `errors` and `allowance` are 0 if it is exact
+    rather than simulated.
+    """
 
     value: float
     errors: Floats = np.zeros(REPLICATIONS)  # Each replication's contribution to the error.
     allowance: float = 0.0  # What the half-width adds for skewness and rare events.
 
     def half_width(self, confidence: float) -> float:
-        """The half-width of Student's interval over the replications, plus the allowance."""
+        """Returns the half-width of the cost's confidence interval.
+
+        It is that of Student's t interval over the replications, plus a margin (`allowance`) for
+        skewness and rare events.
+        """
         factor = student(len(self.errors) - 1, confidence)
         return float(standard_error(self.errors) * factor) + self.allowance
 
     def minus(self, other: CostEstimate) -> CostEstimate:
-        """The paired difference of two costs that were simulated with common random numbers.
+        """Returns this cost minus `other`, where both were simulated with common random numbers.
 
-        Replications with the same number share their random streams, and the others are
-        independent. The allowances are taken to cancel to the same degree as the errors do.
+        The errors are subtracted replication by replication, since replications with the same
+        number share their random streams and all others are independent. The margins that the two
+        half-widths add for skewness and rare events (`allowance`) are taken to cancel to the same
+        degree as the errors do.
         """
         errors = self.errors - other.errors
         smaller, larger = sorted([self.allowance, other.allowance])
@@ -48,9 +61,9 @@ class CostEstimate(NamedTuple):
 
 
 class CostFunction(NamedTuple):
-    """The objective that designs are compared by: a weighted sum of the queues' mean waits.
+    """The objective by which designs are compared: a weighted sum of the queues' mean waits.
 
-    The formulas that screen candidates, and the searches that compute mean waits for many
+    The rough formulas that rank candidates, and the searches that compute mean waits for many
     candidates at once, read `wait_weights` directly. All other costs come from `estimate`.
     """
 
@@ -58,15 +71,18 @@ class CostFunction(NamedTuple):
 
     @classmethod
     def for_model(cls, model: Model, costs: Any) -> CostFunction:
-        """Check the `costs` argument of a public call. By default each weight is 1."""
+        """Returns the cost function with the user's weights `costs`, which are all 1 if None."""
         return cls(per_queue(model, 1 if costs is None else costs, "costs"))
 
     def reordered(self, order: Sequence[int]) -> CostFunction:
-        """The same cost for a model whose queue k is queue `order[k]` of the present model."""
+        """Returns the cost function after the model's queues have been put in another order.
+
+        The new queue k is the old queue `order[k]`, and keeps the weight of its mean wait.
+        """
         return CostFunction(self.wait_weights[list(order)])
 
     def estimate(self, evaluation: Evaluation) -> CostEstimate:
-        """The cost of an evaluated design, with the terms of its confidence interval.
+        """Returns the weighted sum of a design's mean waits, with data for a confidence interval.
 
         A simulation gives no mean wait for a queue at which nobody was served. Such a queue is
         left out if it has no arrivals or no weight, and otherwise makes the cost infinite.
@@ -83,7 +99,10 @@ class CostFunction(NamedTuple):
 
 
 class Losses(NamedTuple):
-    """The shares of a design's customers who are lost or give up, and so add nothing to a cost."""
+    """The shares of a model's customers who are lost at a full queue or give up waiting.
+
+    Their waits do not count in a design's cost, so a design with high losses can look too cheap.
+    """
 
     overall: float  # The share of all customers who come from outside.
     worst: float  # The largest share at any one queue.
@@ -92,7 +111,7 @@ class Losses(NamedTuple):
 
     @classmethod
     def of(cls, model: Model, evaluation: Evaluation) -> Losses:
-        """Summarise the losses in an evaluation of the model."""
+        """Returns the shares of customers who are lost or give up, from a model's `evaluation`."""
         unserved, run = evaluation.unserved, evaluation.run
         if not unserved.any():
             return cls(0.0, 0.0, "", 0.0)
@@ -107,7 +126,10 @@ class Losses(NamedTuple):
         return cls(overall, float(unserved[worst]), m.who(worst), float(half_width))
 
     def exceed(self, other: Losses) -> bool:
-        """Whether these losses are notably larger than the other's, overall or at a queue."""
+        """Whether this design loses a notably larger share of its customers than `other` does.
+
+        Both the overall shares and the shares at each design's worst queue are compared.
+        """
         margin = NOTABLE_LOSS + self.half_width + other.half_width
         return self.overall > other.overall + margin or self.worst > other.worst + margin
 

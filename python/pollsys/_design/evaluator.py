@@ -1,4 +1,4 @@
-"""The evaluation of the designs that a search tries, and of the design that it chooses."""
+"""Solving or simulating the candidate models that an optimiser tries, and the one it chooses."""
 
 from __future__ import annotations
 
@@ -20,15 +20,20 @@ SEARCH_TOLERANCES = (1e-3,)  # For the Markov chain, when it only has to rank th
 
 
 def common_warmup(settings: Settings) -> int:
-    """A minimum warm-up that is enough for nearly all designs, and so keeps their runs in step."""
+    """Returns the minimum warm-up, in customers, for the simulations of designs to be compared.
+
+    It is 1% of the run, which is enough for nearly all designs. Their runs then measure the same
+    customers, as common random numbers require.
+    """
     return (settings.customers or 0) // 100
 
 
 class Evaluator:
-    """Evaluates the designs of one search: exactly if that is quick, and otherwise by simulation.
+    """Computes the mean waits and costs of the candidate models that an optimiser tries.
 
-    All simulations during the search have the same length and common random numbers. With
-    `may_solve=False`, every design is simulated.
+    A model is solved exactly if that is quick, and is otherwise simulated. All simulations during
+    the search have the same length and common random numbers. With `may_solve=False`, every model
+    is simulated.
     """
 
     def __init__(self, settings: Settings, may_solve: bool) -> None:
@@ -46,12 +51,19 @@ class Evaluator:
     def evaluate(
         self, model: Model, tolerances: tuple[float, ...], streams: tuple[int, ...] = ()
     ) -> Evaluation:
-        """Evaluate a design during the search. Queue k draws on random stream `streams[k]`."""
+        """Solves or simulates a candidate model. In a simulation, queue k uses stream `streams[k]`.
+
+        `tolerances` are the accuracies to try if the model is solved as a Markov chain.
+        """
         common = CommonRandomNumbers(common_warmup(self._settings), streams)
         return self._solved(model, tolerances) or simulated(model, self._settings, common)
 
     def cost(self, model: Model, costs: CostFunction, streams: tuple[int, ...] = ()) -> float:
-        """The cost of a design during the search; infinite if it is unstable or unsupported."""
+        """Returns the weighted sum of a candidate model's mean waits, during a search.
+
+        The result is infinite if the model is unstable or no method supports it. In a simulation,
+        queue k uses the random stream `streams[k]`.
+        """
         try:
             evaluation = self.evaluate(model, SEARCH_TOLERANCES, streams)
         except (UnstableError, UnsupportedError) as error:
@@ -61,7 +73,7 @@ class Evaluator:
         return costs.estimate(evaluation).value
 
     def evaluate_final(self, model: Model) -> Evaluation:
-        """Evaluate the chosen design more accurately, and independently of the search."""
+        """Solves or simulates the search's winning model, more accurately and with a new seed."""
         exact = self._solved(model, FINAL_TOLERANCES)
         evaluation = exact or simulated(model, final_run_settings(self._settings))
         self.final_runs = [] if evaluation.run is None else [evaluation.run]
@@ -70,9 +82,10 @@ class Evaluator:
     def choose(
         self, model: Model, costs: CostFunction, notes: tuple[str, ...] = ()
     ) -> ChosenDesign:
-        """The figures to report for the design that won the search, with `notes` as warnings.
+        """Evaluates the model that won the search afresh, and returns its mean waits and its cost.
 
-        A further warning is added if another design that was tried loses notably fewer customers.
+        The texts in `notes` become warnings of the result. A further warning is added if another
+        design that was tried loses notably fewer customers.
         """
         final = self.evaluate_final(model)
         losses, cost = Losses.of(model, final), costs.estimate(final)
@@ -93,7 +106,10 @@ class Evaluator:
         )
 
     def nothing_found(self, what: str) -> ModelError:
-        """The error to raise when every design had an infinite cost. `what` is as "route was"."""
+        """Returns the error for a search in which every candidate was unstable or unsupported.
+
+        `what` completes the message "no stable ... found", as "route was" or "limits were" does.
+        """
         if isinstance(self.first_error, UnsupportedError):
             return self.first_error
         cause = self.first_error or "some queue is never served"
@@ -108,10 +124,11 @@ def run_search(
     figure: str = "cost",
     may_solve: bool = True,
 ) -> ResultT:
-    """Run a search with an evaluator and a progress bar that counts in `unit`.
+    """Calls an optimiser's function `search(evaluator, progress_bar)`, and returns its result.
 
-    With a precision, the search is repeated with longer runs until the field `figure` of its
-    result is that precise.
+    The evaluator solves or simulates candidate models, and the bar counts in `unit`, such as
+    "routes". If `settings` asks for a precision, the search is repeated with longer simulations
+    until the result's attribute named by `figure`, such as "cost", has that relative half-width.
     """
 
     def attempt(fixed_length: Settings) -> Attempt[ResultT]:

@@ -35,7 +35,9 @@ MIN_IMPROVEMENT = 2e-4  # The share of the cost that a move must save.
 
 
 class LimitDesign(Design):
-    """The service limits that `optimize_limits` chose, with the fields of every Design.
+    """The result of `optimize_limits`: the best k for each queue under k-limited service.
+
+    It also has the attributes of its base class `Design`, such as `model` and `cost`.
 
     Attributes
     ----------
@@ -55,7 +57,10 @@ class LimitDesign(Design):
 
 
 class LimitSearch:
-    """The search for the best limits of one model. A candidate has a limit for each queue."""
+    """The local search for the best limit k at each queue under k-limited service.
+
+    It minimises a weighted sum of the mean waits. A candidate is a vector of the queues' limits.
+    """
 
     def __init__(self, model: Model, costs: CostFunction, max_total: float) -> None:
         self.m = m = Moments(model)
@@ -90,15 +95,20 @@ class LimitSearch:
         return self.screening.cost(*moments, 1 / route.visits, np.asarray(candidates), route.visits)
 
     def _allowed(self, candidates: Floats) -> Floats:
-        """The distinct candidates that keep to `max_total`, once clipped to the limits' range."""
+        """Clips each row of service limits to the range searched, and returns the distinct rows.
+
+        A row that allows more than `max_total` services in a cycle is dropped.
+        """
         candidates = np.unique(candidates.clip(self.min_limits, self.max_limits), axis=0)
         return np.asarray(candidates[candidates @ self.visits <= self.max_total])
 
     def _starts(self) -> Floats:
-        """The candidates to start from, led by the local optimum of the screening formula.
+        """Returns the vectors of service limits from which the local search starts, as rows.
 
-        The others are the least stable limits, those limits with the spare services shared out by
-        need or evenly, and the model's own limits.
+        The first is a local optimum of a rough formula for the cost. The others are the smallest
+        stable limits; those limits raised until `max_total` is used up, either in proportion to
+        each queue's largest useful limit or evenly; and the model's own limits. A vector that the
+        formula finds far dearer than the best is dropped.
         """
         lowest, highest = self.min_limits, self.max_limits
         spare = min(self.max_total, self.visits @ highest) - self.visits @ lowest
@@ -114,7 +124,11 @@ class LimitSearch:
         return np.asarray(starts[screening_costs <= 3 * screening_costs.min()])
 
     def _neighbours(self, limits: Candidate) -> Floats:
-        """The candidates in which services are added, dropped, or passed to another queue."""
+        """Returns the vectors of service limits that the search can reach from `limits` in a move.
+
+        A move raises or lowers the limit of one queue or of all, or lowers one queue's limit and
+        raises another's.
+        """
         n, spare = self.m.n, limits - self.min_limits
         unused = min(self.max_total - self.visits @ limits, LARGEST_LIMIT)
         moves = [np.ones((1, n)), -np.ones((1, n)), np.ceil([spare / 2]), -np.ceil([spare / 3])]
@@ -133,7 +147,7 @@ class LimitSearch:
         return best_first(neighbours, self._screening_costs(neighbours), MAX_NEIGHBOURS, GROUP_SIZE)
 
     def run(self, evaluator: Evaluator, bar: Progress) -> LimitDesign:
-        """Search for the best limits, and evaluate them independently of the search."""
+        """Searches for the best service limits, and returns them with their cost evaluated anew."""
         costs = CachedCosts(
             lambda x: evaluator.cost(self._model_with(x), self.costs), MAX_DESIGNS, bar.show
         )
@@ -164,8 +178,8 @@ def optimize_limits(
         The system. Its own limits are only a starting point, and a gated queue stays gated.
     {costs}
     max_total : int, optional
-        The most services in one cycle or one pass through the table. Without this bound, a queue
-        that is best left unlimited gets a limit that it hardly ever reaches.
+        The most services in one cycle, which is one round of a polling table. Without this bound,
+        a queue that is best left unlimited gets a limit that it hardly ever reaches.
     {simulation}
 
     Returns

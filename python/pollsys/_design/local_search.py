@@ -20,11 +20,12 @@ def descend(
     neighbours: Callable[[Candidate, Candidate], Iterable[Candidates]],
     min_improvement: float = 1e-13,
 ) -> tuple[float, Candidate]:
-    """Find a local minimum of the cost, and return that cost and its candidate.
+    """Runs a local search, and returns the least cost that it finds and the candidate that has it.
 
-    The search begins at the cheapest start. `neighbours(current, previous)` gives groups of
-    candidates, and the search moves to the cheapest of the first group that lowers the cost by
-    more than the share `min_improvement`. A candidate that is not allowed has an infinite cost.
+    The search begins at the cheapest of `starts`. `neighbours(current, previous)` gives groups of
+    candidates, and `costs(group)` their costs. The search moves to the cheapest candidate of the
+    first group that lowers the cost by more than the share `min_improvement`, and ends when no
+    group does. A candidate that is not allowed has an infinite cost.
     """
     values = costs(starts)
     cost, current = float(values.min()), starts[int(values.argmin())]
@@ -42,9 +43,10 @@ def descend(
 def best_first(
     candidates: Candidates, screening_costs: Floats, max_count: int, group_size: int
 ) -> Iterator[Candidates]:
-    """Yield, in groups, up to `max_count` candidates in the order of their screening costs.
+    """Yields up to `max_count` candidates of a search in lists of `group_size`, cheapest first.
 
-    A candidate whose screening cost is infinite is left out.
+    `screening_costs` holds a rough estimate of each candidate's cost. A candidate whose estimate is
+    infinite is left out.
     """
     order = np.argsort(screening_costs, kind="stable")[:max_count]
     order = order[np.isfinite(screening_costs[order])]

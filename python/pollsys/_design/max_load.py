@@ -1,4 +1,4 @@
-"""The highest load at which a model keeps a service level."""
+"""The function `max_load`: the highest load at which waits or losses stay within given bounds."""
 
 from __future__ import annotations
 
@@ -25,12 +25,15 @@ from pollsys._simulation.planning.settings import DEFAULT
 
 MAX_LOAD = 100.0  # The search gives up at this load, which only a model with losses can reach.
 SIMULATED_TOLERANCE = 1e-3  # The relative tolerance of a load that is found by simulation.
-SLOPE_STEP = 0.02  # The relative change in the load over which a figure's slope is measured.
+SLOPE_STEP = 0.02  # The relative change in the load over which a slope is measured.
 USUAL_STEPS = 15  # The number of loads that the progress bar expects.
 
 
 class MaxLoad(Result):
-    """The highest load at which a service level holds, from `max_load`.
+    """The result of `max_load`: the highest load that meets a service level.
+
+    The service level is a bound on each queue's mean wait, on a quantile of its wait, or on its
+    loss.
 
     Attributes
     ----------
@@ -48,7 +51,8 @@ class MaxLoad(Result):
     model : Model
         The model at the highest load.
     value, value_half_width : ndarray
-        The bounded figure of each queue at that load. A simulated one comes from a fresh run.
+        Each queue's mean wait, quantile or loss at that load, and its half-width. A simulated
+        value comes from a run that is independent of the search.
     exact : bool
         Whether the figures are exact rather than simulated.
     seed : int or None
@@ -110,7 +114,7 @@ class MaxLoad(Result):
 
 
 class LoadSearch:
-    """The search, by Brent's method, for the load at which a service level begins to fail."""
+    """The search, by Brent's method, for the load at which a wait or a loss reaches its bound."""
 
     def __init__(
         self,
@@ -127,7 +131,11 @@ class LoadSearch:
         self._tried: dict[float, ServiceFigures | ModelError] = {}
 
     def _figures(self, load: float) -> ServiceFigures | ModelError:
-        """The bounded figures at a load, or the error that says why the model cannot carry it."""
+        """Returns each queue's mean wait, wait quantile or loss, whichever is bounded, at a load.
+
+        If the model is unstable at that load or cannot be scaled to it, the error is returned
+        instead of being raised. Results are cached.
+        """
         if load not in self._tried:
             check_stop()
             try:
@@ -143,16 +151,21 @@ class LoadSearch:
         return self._tried[load]
 
     def _violation(self, load: float) -> float:
-        """A measure from -1 to 1 that is positive if the service level fails at this load.
+        """Returns a number from -1 to 1 that is positive if a wait or loss exceeds its bound.
 
-        It is never 0, which would end the search at any load on a plateau of the figure.
+        The root finder looks for the load at which the sign changes. The number is never exactly 0,
+        as the search would then stop anywhere in a range of loads over which the wait or loss
+        equals its bound.
         """
         figures = self._figures(load)
         ratio = math.inf if isinstance(figures, ModelError) else self._ratios(figures).max()
         return float(1 - 2 / (ratio + 1)) or -1e-17
 
     def _starting_loads(self) -> Iterator[float]:
-        """The loads to try in turn until the service level holds, from the model's own load."""
+        """Yields loads to try in turn, to find one at which all waits or losses meet their bounds.
+
+        The first is the model's own load, and the last are close to 0.
+        """
         own = self.model.load
         yield own
         # Waiting for a batch or a threshold to fill takes less time as the demand grows.
@@ -164,7 +177,7 @@ class LoadSearch:
             yield from (min(own, 1) * x for x in (1e-4, 1e-6, 1e-9))
 
     def _bracket(self) -> list[float]:
-        """A load at which the service level holds, and a higher load at which it fails."""
+        """Returns a load that meets the bounds on waits or losses, and a higher one that fails."""
         low = next((x for x in self._starting_loads() if self._violation(x) <= 0), None)
         if low is None:
             load = min(self._tried, key=lambda x: (self._violation(x), x))
@@ -187,13 +200,18 @@ class LoadSearch:
         return [low, high]
 
     def run(self) -> float:
-        """Return the highest load at which the service level was seen to hold."""
+        """Returns the highest load tried at which all queues' waits or losses met their bounds."""
         from scipy.optimize import brentq
 
         bracket = self._bracket()
 
         def violation(load: float) -> float:
-            """Narrow the bracket, and report a root once it is as narrow as the method allows."""
+            """Returns to Brent's method a number that is positive if a bound fails at this load.
+
+            Each call also narrows `bracket`, the pair of loads that enclose the answer. Once the
+            pair is as close as the accuracy of the solver or simulation warrants, the result is 0,
+            which stops the root finder.
+            """
             value = self._violation(load)
             bracket[value > 0] = load
             held = self._tried[bracket[0]]
@@ -206,10 +224,11 @@ class LoadSearch:
         return bracket[0]
 
     def breakdown(self, load: float) -> tuple[int, str] | None:
-        """The queue at fault and a warning, if the search ended because the model broke down.
+        """Returns a queue's number and a warning, if instability and not a bound limits the load.
 
-        The service level then holds with a margin at `load`, but just beyond it the model is
-        unstable or a queue is never served. The result is None if a bound was reached instead.
+        The bounds on the waits or losses then hold with a margin at `load`, but just beyond it the
+        model is unstable or the queue is never served. The result is None if a bound was reached
+        instead.
         """
         held, beyond = self._tried[load], self._tried[min(x for x in self._tried if x > load)]
         if self._violation(load) > -0.01 or isinstance(held, ModelError):
@@ -228,7 +247,12 @@ class LoadSearch:
         )
 
     def half_width(self, load: float, final: ServiceFigures) -> float:
-        """How far the load must move for the final run's whole interval to clear the bound."""
+        """Returns the half-width of the confidence interval for the highest feasible load.
+
+        `final` holds the waits or losses from an independent simulation at `load`. The half-width
+        is the change of load that would put their whole confidence interval on one side of the
+        bound, whichever side is further, judged by their slope against the load.
+        """
         step = SLOPE_STEP * min(load, 5 * (1 - load)) if load < 0.95 else SLOPE_STEP * load / 4
         here, lower = self._figures(load), self._figures(load - step)
         if isinstance(here, ModelError) or isinstance(lower, ModelError):

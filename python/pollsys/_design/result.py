@@ -11,7 +11,7 @@ from pollsys._results import Columns, Result
 
 
 class ChosenDesign(NamedTuple):
-    """The model that an optimiser chose, and the figures that a `Design` reports for it."""
+    """The model that an optimiser chose, with its mean waits and cost; the input of a `Design`."""
 
     model: Model
     provenance: Provenance
@@ -23,7 +23,7 @@ class ChosenDesign(NamedTuple):
 
 
 def with_interval(value: float, half_width: float | None) -> str:
-    """A figure as a title shows it: "12.3457 ± 0.12", or "12.3457" if it has no interval."""
+    """Formats a value and its half-width as "12.3457 ± 0.12", or as "12.3457" if there is none."""
     return f"{value:.6g}" + ("" if half_width is None else f" ± {half_width:.2g}")
 
 
@@ -57,7 +57,11 @@ class Design(Result):
     """
 
     def __init__(self, chosen: ChosenDesign, subject: str, choices: Columns) -> None:
-        """Keep the figures. `subject` begins the table's title, and `choices` its columns."""
+        """Stores the chosen model with its cost and mean waits, and what to print about it.
+
+        The printed table has a title that begins with `subject`, such as "limits". Its first
+        columns are `choices`, which hold what was chosen for each queue.
+        """
         self.model, self._provenance, self.mean_wait, self.cost = chosen[:4]
         self.half_width, self.seed, self._unserved = chosen[4:]
         self.method, self.exact, self.warnings, _ = self._provenance

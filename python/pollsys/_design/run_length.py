@@ -1,8 +1,9 @@
-"""How long the simulations behind a decision run: for given `customers`, or to a `precision`.
+"""Choosing the length of the simulations by which designs are compared or optimised.
 
-Designs share their random numbers only if their runs are equally long. A precision is therefore
-not handed to each simulation. The whole comparison or search is made with one run length, and is
-repeated with a greater length until the figure that it reports is precise enough.
+The user gives either a number of `customers` or a relative `precision`. Designs share their random
+numbers only if their runs are equally long, so a precision is not handed to each simulation. The
+whole comparison or search is made with one run length, and is repeated with a greater length until
+the cost or load that it reports is precise enough.
 """
 
 from __future__ import annotations
@@ -33,7 +34,10 @@ ResultT = TypeVar("ResultT", bound=_HasWarnings)
 
 
 class Attempt(NamedTuple, Generic[ResultT]):
-    """The result of a decision at one run length, and the figures that tell its precision."""
+    """The result of a comparison or search of designs at one run length, with its half-widths.
+
+    The half-widths tell whether it must be repeated with longer simulations.
+    """
 
     result: ResultT
     values: Any  # The figure that the precision applies to, or an array of such figures.
@@ -49,7 +53,10 @@ def search_settings(
     confidence: Any,
     default_customers: int = DEFAULT_CUSTOMERS,
 ) -> Settings:
-    """Check the simulation arguments of a search. Either customers or precision is then set."""
+    """Checks an optimiser's simulation arguments, and returns them as Settings.
+
+    If neither `customers` nor `precision` is given, the run length is `default_customers`.
+    """
     if customers is not None:
         customers = check.whole(customers, "customers", 1, 10**12)
     elif precision is None:
@@ -60,9 +67,10 @@ def search_settings(
 
 
 def final_run_settings(settings: Settings) -> Settings:
-    """The settings of the longer, independent run that gives the figures of the chosen design.
+    """Returns the settings for simulating a search's winning design again: longer, with a new seed.
 
-    The least of many noisy costs is biased low, so a search must not report its own estimate.
+    The least of many simulated costs is biased low, so a search must not report the estimate by
+    which it chose the winner.
     """
     return settings._replace(
         customers=FINAL_RUN_FACTOR * (settings.customers or 0),
@@ -77,10 +85,13 @@ def decide(
     budget: int = MAX_SEARCH_CUSTOMERS,
     advice: str = "give customers instead, for longer runs",
 ) -> ResultT:
-    """Make a decision with the run length or precision in `settings`, and issue its warnings.
+    """Runs a comparison or search of designs, with ever longer simulations until it is precise.
 
-    `attempt` is always called with a number of customers. If `budget` customers for each design
-    do not reach the precision, the last result is returned with a warning that ends in `advice`.
+    `attempt(settings)` does the whole comparison or search with a fixed number of customers. It is
+    called once if `settings` gives that number, and otherwise with growing numbers until the
+    precision in `settings` is reached. The last result is returned, and its warnings are issued. If
+    `budget` customers for each design do not reach the precision, a warning that ends in `advice`
+    is added.
     """
     if settings.customers is not None:
         return warned(attempt(settings).result)

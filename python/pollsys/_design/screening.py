@@ -1,8 +1,9 @@
-"""A rough formula for the costs of many routes or limits at once, to decide which to try first.
+"""A rough formula for the costs of many routes or service limits at once.
 
-Each queue's wait is taken in proportion to Fuhrmann and Wang's approximation for limited service,
-and to the sum of the squared gaps between the queue's visits. The conservation of work then sets
-the common level of the waits.
+The cost is a weighted sum of the mean waits, and an optimiser uses the formula to decide which
+candidates to evaluate first. Each queue's wait is taken in proportion to Fuhrmann and Wang's
+approximation for limited service, and to the sum of the squared times between the queue's visits.
+The conservation of work then sets the factor that all the waits share.
 """
 
 from __future__ import annotations
@@ -17,7 +18,11 @@ MAX_UTILISATION = 0.95  # The cap on a load or utilisation, where overload need 
 
 
 class ScreeningFormula:
-    """The screening formula for one model, with the loads and rates taken per server."""
+    """A rough, fast formula for a weighted sum of the mean waits, under any route or k-limits.
+
+    Optimisers rank their candidates by it before they solve or simulate any. With several servers,
+    the loads and arrival rates are divided by the number of servers.
+    """
 
     def __init__(self, m: Moments, wait_weights: Floats) -> None:
         self.wait_weights = wait_weights
@@ -35,12 +40,13 @@ class ScreeningFormula:
     def cost(
         self, switching: Floats, variance: Floats, gaps: Floats, limits: Floats, visits: Floats
     ) -> Floats:
-        """The rough cost of each design, which is infinite if the design looks unstable.
+        """Returns roughly each design's weighted sum of mean waits; infinity if it looks unstable.
 
         `switching` and `variance` hold each design's mean and variance of the total switch-over
         time in a cycle. The other arguments broadcast to a row for each design and a column for
-        each queue: the sum of the squared gaps between visits, as shares of the cycle; the most
-        services in a visit; and the number of visits in a cycle.
+        each queue. `gaps` is the sum of the squared times between the queue's visits, as shares of
+        the cycle; `limits` is the most services in a visit; and `visits` is the number of visits in
+        a cycle.
         """
         rho, spare = self.rho, 1 - self.load
         cycle = (switching + variance / np.maximum(switching, 1e-300) * spare)[:, None] / spare

@@ -25,7 +25,7 @@ SEARCH_INVERSION = InversionLimits(1e-8, 512)  # A cheaper inversion of transfor
 
 
 class ServiceFigures(NamedTuple):
-    """The figure that a service level bounds, at each queue of one model."""
+    """Each queue's mean wait, wait quantile or loss, whichever the caller of `max_load` bounded."""
 
     provenance: Provenance
     values: Floats
@@ -37,7 +37,10 @@ class ServiceFigures(NamedTuple):
 
 
 def _bounds(model: Model, given: Any, name: str) -> Floats:
-    """Check the argument `wait` or `loss`. A queue that it leaves out gets an infinite bound."""
+    """Checks the argument `wait` or `loss` of `max_load`, and returns a bound for each queue.
+
+    A queue that the argument leaves out gets an infinite bound.
+    """
     n, given = len(model.queues), filled_in(model, given, np.inf)
     bounds = check.points(in_queue_order(model, given, name), name)
     if bounds.shape not in ((), (n,)):
@@ -52,7 +55,7 @@ def _bounds(model: Model, given: Any, name: str) -> Floats:
 
 
 class ServiceLevel:
-    """The bounds that the arguments `wait`, `quantile` and `loss` of `max_load` set."""
+    """The bounds on each queue's mean wait, wait quantile or loss that `max_load` has to keep."""
 
     def __init__(self, model: Model, wait: Any, quantile: Any, loss: Any) -> None:
         if (wait is None) == (loss is None) or (wait is None and quantile is not None):
@@ -73,10 +76,11 @@ class ServiceLevel:
             self.bounds = _bounds(model, wait, "wait")
 
     def ratios(self, figures: ServiceFigures, shift: float = 0) -> Floats:
-        """Each queue's figure over its bound, so that a ratio above 1 breaks the service level.
+        """Returns each queue's wait or loss divided by its bound, so that above 1 the bound fails.
 
-        The figures are first moved by `shift` half-widths. For a quantile, the ratio is that of
-        the share of waits beyond the bound to the share allowed. A queue without a bound has 0.
+        `shift` half-widths are first added to the wait or loss. If a quantile is bounded, the ratio
+        is the share of waits beyond the bound divided by the share allowed. A queue without a bound
+        gets 0.
         """
         bounded, finite = np.isfinite(self.bounds), figures.values < np.inf
         values, half_widths = figures.tails or (figures.values, figures.half_widths)
@@ -85,7 +89,12 @@ class ServiceLevel:
         return np.where(bounded, np.where(finite, ratios, np.inf), 0)
 
     def _exact_quantiles(self, model: Model, final: bool) -> ServiceFigures | None:
-        """The quantiles by transform inversion, or None if none are bounded or none are exact."""
+        """Returns the bounded quantile of each queue's wait, by inverting its Laplace transform.
+
+        The result is None if the bound is not on a quantile, or if the exact transform is not
+        available for the model. Unless `final` is true, a cheaper and less accurate inversion is
+        used.
+        """
         if (level := self.quantile) is None:
             return None
 
@@ -100,7 +109,10 @@ class ServiceLevel:
         return try_exact("waiting_time", model, FINAL_TOLERANCES[:1], invert)
 
     def _read(self, model: Model, evaluation: Evaluation) -> ServiceFigures:
-        """Take the bounded figures and their half-widths from an evaluation of the model."""
+        """Extracts each queue's mean wait, wait quantile or loss from a solution or simulation.
+
+        It takes whichever of the three is bounded, with its half-width.
+        """
         run, tails = evaluation.run, None
         values = evaluation.unserved if self.bounds_losses else evaluation.mean_wait
         if run is None:
@@ -117,10 +129,11 @@ class ServiceLevel:
         return ServiceFigures(evaluation.provenance, values, widths, tails, losses)
 
     def figures(self, model: Model, evaluator: Evaluator, final: bool = False) -> ServiceFigures:
-        """Compute the bounded figures of a model, for the search or, if `final`, for its result.
+        """Computes each queue's mean wait, wait quantile or loss, whichever is bounded.
 
-        A figure that cannot be estimated counts as 0 at a queue without arrivals, and as infinite
-        at any other queue.
+        With `final`, the computation is the more accurate one that is reported after the search. A
+        value that cannot be estimated counts as 0 at a queue without arrivals, and as infinite at
+        any other queue.
         """
         figures = self._exact_quantiles(model, final) or self._read(
             model,

@@ -1,8 +1,8 @@
-"""The distribution of each product's shortfall below its base-stock level.
+"""The distribution of each product's shortfall in a make-to-stock system.
 
-Each demand takes a unit from stock, or waits for one, and orders a new unit. So the shortfall is
-the number present at the product's queue, whatever the level (van der Mei and Winands 2006,
-section 6).
+The shortfall is the base-stock level minus the net stock. Each demand takes a unit from stock, or
+waits for one, and orders a new unit. So the shortfall is the number present at the product's queue,
+whatever the base-stock level (van der Mei and Winands 2006, section 6).
 """
 
 from __future__ import annotations
@@ -25,7 +25,10 @@ from pollsys._simulation.running.run import Run
 
 
 class Shortfall(NamedTuple):
-    """The shortfall of one product. Its distributions may be cut off, but only beyond its level."""
+    """The distribution of how many units of one product are on order to refill its stock.
+
+    The arrays of probabilities may be truncated, but only beyond the product's base-stock level.
+    """
 
     present: Tally  # The distribution at a random time.
     seen: Tally  # What a unit of demand finds, counting the units ahead of it in its batch.
@@ -33,7 +36,7 @@ class Shortfall(NamedTuple):
 
 
 class Shortfalls(NamedTuple):
-    """The shortfalls of all products, and the simulation behind them if there is one."""
+    """The distributions of all products' units on order, with how they were computed."""
 
     provenance: Provenance
     products: list[Shortfall]
@@ -49,7 +52,12 @@ def _mean(masses: Floats) -> float:
 
 
 def _seen_by_a_unit(m: Moments, i: int, seen_by_batch: Floats, length: int) -> Tally:
-    """The shortfall that a unit of demand finds: what its batch finds, plus the units ahead."""
+    """Returns the distribution of the outstanding orders that a demanded unit of product i finds.
+
+    Demand may come in batches. A unit finds the orders that its batch finds, whose probabilities
+    are `seen_by_batch`, plus the units ahead of it in that batch. The result is truncated to
+    `length` probabilities.
+    """
     from scipy.signal import convolve
 
     stream = m.streams[i]
@@ -62,9 +70,11 @@ def _seen_by_a_unit(m: Moments, i: int, seen_by_batch: Floats, length: int) -> T
 
 
 def exact_shortfalls(method: Method, m: Moments, tails: Floats) -> Shortfalls:
-    """The shortfalls by an exact method of `queue_length`: the transform or the Markov chain.
+    """Computes exactly each product's distribution of units on order, which is its queue length.
 
-    The transform's distribution of product i is cut off where at most `tails[i]` lies beyond it.
+    `method` is one of the exact methods of `queue_length`: transform inversion or the Markov chain.
+    With transform inversion, the distribution of product i is truncated where at most the
+    probability `tails[i]` lies beyond.
     """
     products, unused = [], unused_arguments(m.model)
     # A distribution is longer by the largest batch, so that it covers the units ahead in a batch.
@@ -88,7 +98,10 @@ def exact_shortfalls(method: Method, m: Moments, tails: Floats) -> Shortfalls:
 
 
 def simulated_shortfalls(model: Model, settings: Settings, progress: bool | None) -> Shortfalls:
-    """The shortfalls from a simulation, whose settings must have been checked."""
+    """Estimates by simulation each product's distribution of the number of units on order.
+
+    The caller must have validated `settings` already.
+    """
     lengths = LengthRun(model, settings, progress)
     pairs = zip(lengths.tallies("present"), lengths.tallies("found"), strict=True)
     products = [Shortfall(present, seen, _mean(present.masses)) for present, seen in pairs]

@@ -30,9 +30,10 @@ MAX_RELATIVE_HALF_WIDTH = 0.5  # A share of unfilled demand that is less precise
 
 
 class StockDesign(Design):
-    """The stock levels that `base_stock_levels` chose, with the fields of every Design.
+    """The result of `base_stock_levels`: the stock to keep of each product, and how it performs.
 
-    Here `mean_wait` is the mean time that a demand waits for its unit, if the demand is not lost.
+    It also has the attributes of its base class `Design`. Here `mean_wait` is the mean time that a
+    demand waits for its unit, if the demand is not lost.
 
     Attributes
     ----------
@@ -101,10 +102,11 @@ class StockDesign(Design):
 def _prices_and_tails(
     model: Model, holding: Any, backlog: Any, fill_rate: Any
 ) -> tuple[Floats, Floats]:
-    """Check the targets, and return each product's two prices and the tail that it may have.
+    """Checks the targets of `base_stock_levels`, and returns the costs and the shortage risks.
 
-    The tail is the share of the shortfall's distribution that may lie beyond the level. With
-    prices it is the newsvendor's ratio, holding / (holding + backlog).
+    The first array has a row for each product, with its holding cost and its backlog cost. The
+    second has the probability with which the product's outstanding orders may outrun its base-stock
+    level. That is 1 - `fill_rate`, or else the newsvendor's ratio holding / (holding + backlog).
     """
     if (fill_rate is None) == (backlog is None) or (fill_rate is None and holding is None):
         raise ModelError("base_stock_levels takes either holding and backlog, or fill_rate")
@@ -122,7 +124,11 @@ def _prices_and_tails(
 
 
 def _level(model: Model, i: int, shortfall: Shortfall, tail: float, for_fill_rate: bool) -> int:
-    """The lowest level of product i that leaves at most `tail` of its shortfall uncovered."""
+    """Returns the lowest base-stock level of product i with a shortage risk of at most `tail`.
+
+    With `for_fill_rate`, the risk is the probability that a demanded unit finds no stock. Otherwise
+    it is the share of the time in which there is a backlog.
+    """
     covered = np.cumsum((shortfall.seen if for_fill_rate else shortfall.present).masses)
     if for_fill_rate:  # A demand is filled only if the shortfall is strictly below the level.
         covered = np.append(0, covered)

@@ -1,4 +1,4 @@
-"""Dorsman's (2010) closed form for the batch sizes: equations (3.20) and (3.26)-(3.28)."""
+"""The closed-form approximation of the best batch sizes: Dorsman (2010), (3.20), (3.26)-(3.28)."""
 
 from __future__ import annotations
 
@@ -10,9 +10,10 @@ from pollsys._design.batches.problem import BatchSizeProblem
 
 
 def best_ratios(problem: BatchSizeProblem) -> Floats:
-    """The best proportions of the batch sizes, by equation (3.26), with the largest scaled to 1.
+    """Returns the best proportions between the queues' batch sizes, with the largest scaled to 1.
 
-    A queue whose wait costs nothing counts as a very cheap one.
+    The formula is equation (3.26) of Dorsman (2010). It divides by the weight of each queue's wait
+    in the cost, so a weight of 0 is replaced by a tiny one.
     """
     if problem.equal:
         return np.ones(problem.n)
@@ -22,9 +23,10 @@ def best_ratios(problem: BatchSizeProblem) -> Floats:
 
 
 def fractional_sizes(problem: BatchSizeProblem, ratios: Floats) -> Floats:
-    """The best batch sizes in the given proportions, before they are rounded.
+    """Returns the best batch sizes in the proportions `ratios`, as real numbers to be rounded.
 
-    They balance the heavy-traffic wait in the queues against the time to gather a batch.
+    Dorsman's (2010) formula balances the heavy-traffic wait in the queues, which larger batches
+    shorten, against the time to gather a batch.
     """
     m, weights = problem.moments, problem.costs.wait_weights
     rate, rho = m.rate / ratios, m.rho / ratios
@@ -38,7 +40,7 @@ def fractional_sizes(problem: BatchSizeProblem, ratios: Floats) -> Floats:
 
 
 def rounded(problem: BatchSizeProblem, sizes: Floats) -> Floats:
-    """Round batch sizes by Dorsman's rule: to the nearest, or upwards if that is unstable."""
+    """Rounds batch sizes to the nearest whole numbers, or upwards if the nearest are unstable."""
     nearest = problem.clip(np.floor(sizes + 0.5))
     if problem.is_stable(nearest):
         return nearest

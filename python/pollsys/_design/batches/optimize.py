@@ -30,9 +30,10 @@ DEFAULT_CUSTOMERS = 2_000_000  # For each design that is simulated.
 
 
 class BatchDesign(Design):
-    """The batch sizes that `optimize_batch_sizes` chose, with the fields of every Design.
+    """The result of `optimize_batch_sizes`: the best batch size for each queue.
 
-    The cost and the mean waits come from Boon's approximation, unless the method was "simulation".
+    It also has the attributes of its base class `Design`, such as `model` and `cost`. The cost and
+    the mean waits come from Boon's approximation, unless the method was "simulation".
 
     Attributes
     ----------

@@ -1,4 +1,4 @@
-"""The choice of batch sizes as Dorsman (2010, chapter 3) poses it."""
+"""The problem of choosing batch sizes to minimise the mean waits (Dorsman 2010, chapter 3)."""
 
 from __future__ import annotations
 
@@ -24,7 +24,10 @@ MAX_QUEUES = 1000
 
 
 def _size_bounds(value: Any, name: str, model: Model, default: int) -> Floats:
-    """Check the argument `min_size` or `max_size`. A queue with None gets the default."""
+    """Checks the argument `min_size` or `max_size`, and returns a bound on each queue's batch size.
+
+    A queue for which the argument is None gets `default`.
+    """
     value = in_queue_order(model, value, name)
     if value is None or isinstance(value, list | tuple):
         value = default if value is None else [default if x is None else x for x in value]
@@ -35,10 +38,12 @@ def _size_bounds(value: Any, name: str, model: Model, default: int) -> Floats:
 
 
 class BatchSizeProblem:
-    """The bounds on a model's batch sizes, and the approximate cost of any sizes.
+    """The problem of choosing a model's batch sizes: their bounds, and the cost of any choice.
 
-    A candidate is a vector of sizes, held as floats. `moments` describes the model with all sizes
-    1. `equal` asks for equal sizes, and `proportional` for sizes in any fixed proportions.
+    The cost is a weighted sum of the mean waits, by Boon's approximation. A choice is a vector with
+    a size for each queue, held as floats. The attribute `moments` describes the model with every
+    batch size set to 1. `equal` says that all sizes must be equal, and `proportional` that they
+    must keep fixed proportions.
     """
 
     def __init__(
@@ -94,24 +99,28 @@ class BatchSizeProblem:
             )
 
     def model_with(self, sizes: Any) -> Model:
-        """The model with these batch sizes, in which only full batches are served."""
+        """Returns the model with these batch sizes, in which only full batches are served."""
         pairs = zip(self._model.queues, sizes, strict=True)
         queues = [queue.replace(batch_size=int(size), min_batch=None) for queue, size in pairs]
         return self._model.replace(queues=queues)
 
     def load(self, sizes: Floats) -> Any:
-        """The load under a vector of batch sizes, or under each row of a matrix of them."""
+        """Returns the model's load for a vector of batch sizes, or for each row of a matrix."""
         return (self.moments.rho / sizes).sum(axis=-1)
 
     def is_stable(self, sizes: Floats) -> Any:
         return self.load(sizes) < LARGEST_LOAD - 1e-12
 
     def clip(self, sizes: Floats) -> Floats:
-        """The nearest sizes that lie between `min_size` and `max_size`."""
+        """Returns the batch sizes nearest to `sizes` that lie between `min_size` and `max_size`."""
         return sizes.clip(self.min_sizes, self.max_sizes)
 
     def approximate_costs(self, candidates: Floats) -> Floats:
-        """The cost of each row of batch sizes by equation (3.9), or infinity if it is unstable."""
+        """Returns the approximate weighted sum of the mean waits for each row of batch sizes.
+
+        By equation (3.9) of Dorsman (2010), a wait is the time to gather a batch plus the batch's
+        wait by Boon's approximation. Sizes that make the model unstable get infinity.
+        """
         m, stable = self.moments, self.is_stable(candidates)
         sizes = candidates[stable]
         waits = boon_waits(m, m.rate / sizes, (m.excess_dispersion + 1) / sizes)

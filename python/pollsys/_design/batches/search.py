@@ -1,4 +1,7 @@
-"""The searches for batch sizes: on Boon's approximation, and from there by simulation."""
+"""Local searches for the batch sizes that minimise a weighted sum of the mean waits.
+
+One search uses Boon's approximation of the waits. A second can improve on its result by simulation.
+"""
 
 from __future__ import annotations
 
@@ -24,14 +27,20 @@ MAX_COST_RATIO = (
 
 
 def _continuous_optimum(problem: BatchSizeProblem, start: Floats) -> Floats:
-    """Minimise the approximate cost over batch sizes that need not be whole numbers."""
+    """Returns the real-valued batch sizes that minimise the approximate cost, from `start`.
+
+    The cost is a weighted sum of the mean waits, by Boon's approximation.
+    """
     from scipy.optimize import minimize
 
     directions = np.ones((1, problem.n)) if problem.equal else np.eye(problem.n)
     step, scale = 1e-7, float(problem.approximate_costs(start[None])[0]) or 1.0
 
     def objective(logs: Floats) -> tuple[float, Floats]:
-        """The cost and its gradient in the logarithms of the sizes, from one vectorised call."""
+        """Returns log(1 + scaled cost) and its gradient, given the logarithms of the batch sizes.
+
+        The gradient is a finite difference, and all its costs come from one vectorised call.
+        """
         sizes = np.exp(logs + step * np.vstack([np.zeros(problem.n), directions]))
         costs = problem.approximate_costs(sizes) / scale
         if not np.isfinite(costs).all():
@@ -46,14 +55,23 @@ def _continuous_optimum(problem: BatchSizeProblem, start: Floats) -> Floats:
 
 
 def _single_moves(problem: BatchSizeProblem) -> Floats:
-    """The moves that raise or lower one batch size by 1, or all of the sizes together."""
+    """Returns the simplest changes to the batch sizes that the search tries, one in each row.
+
+    A change adds 1 or -1 to the size of one queue, or to the sizes of all queues. If the sizes must
+    be equal, only the changes to all queues are returned.
+    """
     together = np.ones((1, problem.n))
     moves = together if problem.equal else np.vstack([np.eye(problem.n), together])
     return np.vstack([moves, -moves])
 
 
 def _joint_moves(problem: BatchSizeProblem, sizes: Floats) -> Floats:
-    """The moves that change several batch sizes at once; with many queues, only the best pairs."""
+    """Returns changes to the batch sizes of several queues at once, one in each row.
+
+    With few queues, the rows are all the vectors of -1, 0 and 1. With many queues, they are the
+    sums of two simple changes (by 1, at one queue or at all), taken from those that give the lowest
+    approximate cost when added to `sizes`.
+    """
     singles = _single_moves(problem)
     if problem.equal:
         return singles
@@ -67,7 +85,10 @@ def _joint_moves(problem: BatchSizeProblem, sizes: Floats) -> Floats:
 
 
 def _descend(problem: BatchSizeProblem, sizes: Floats) -> tuple[float, Floats]:
-    """Find a local minimum of the approximate cost over whole sizes, with that cost."""
+    """Searches from `sizes` for whole batch sizes at which the approximate cost is locally least.
+
+    Returns the cost (the weighted sum of the mean waits) and the sizes.
+    """
 
     def neighbours(sizes: Floats, previous: Floats) -> Iterator[Floats]:
         # Ever longer steps in the last direction cross a wide, flat valley quickly.
@@ -79,9 +100,10 @@ def _descend(problem: BatchSizeProblem, sizes: Floats) -> tuple[float, Floats]:
 
 
 def numerical_sizes(problem: BatchSizeProblem) -> Floats:
-    """Find the whole batch sizes that minimise the approximate cost.
+    """Returns the whole batch sizes that minimise the cost, by Boon's approximation.
 
-    The cost is not convex where sizes are small, so the search has several starts.
+    The cost is a weighted sum of the mean waits. It is not convex where sizes are small, so the
+    local search has several starts.
     """
     closed = rounded(problem, fractional_sizes(problem, best_ratios(problem)))
     optimum = _continuous_optimum(problem, closed)
@@ -103,7 +125,11 @@ def numerical_sizes(problem: BatchSizeProblem) -> Floats:
 def simulated_sizes(
     problem: BatchSizeProblem, start: Floats, evaluator: Evaluator, bar: Progress
 ) -> Floats:
-    """Move from `start` to the neighbour with the least simulated cost, until none is cheaper."""
+    """Improves the batch sizes `start` by a local search on simulated costs, and returns the best.
+
+    Each move goes to the neighbouring sizes with the least weighted sum of mean waits, until no
+    neighbour is better.
+    """
     ceiling = MAX_COST_RATIO * problem.approximate_costs(start[None])[0]
 
     def neighbours(sizes: Floats, _: Floats) -> Iterator[Floats]:

@@ -1,4 +1,7 @@
-"""The neighbours of a polling table in the local search, as arrays with a row for each table."""
+"""The small changes that the local search for a route makes to a polling table.
+
+The changed tables are returned as arrays with a row for each table.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +19,10 @@ SEGMENT_LENGTHS = 1, 2, 3  # The numbers of consecutive entries that are moved t
 def _index_pairs(
     first: int, second: int, rng: np.random.Generator
 ) -> tuple[NDArray[Any], NDArray[Any]]:
-    """The pairs (i, j) with i < `first` and j < `second`, or a sample of them, as two columns."""
+    """Returns all pairs (i, j) with i < `first` and j < `second`, as a column of i and one of j.
+
+    If there are too many pairs, a random sample of them is returned.
+    """
     count, limit = first * second, MAX_MOVES_OF_A_KIND
     picked = np.arange(count) if count <= limit else rng.choice(count, limit, False)
     return picked[:, None] // second, picked[:, None] % second
@@ -24,7 +30,11 @@ def _index_pairs(
 
 @lru_cache(maxsize=16)
 def _permutations(length: int, seed: int) -> NDArray[Any]:
-    """The permutations of a table's positions that move or reverse a segment, or swap two."""
+    """Returns the permutations that a local search applies to a polling table, one in each row.
+
+    Each moves a few consecutive entries elsewhere, reverses a stretch of entries, or swaps two
+    entries. For a long table, the permutations are a sample that depends on `seed`.
+    """
     rng, positions = np.random.default_rng(seed), np.arange(length)
     moves = []
     for size in SEGMENT_LENGTHS:
@@ -40,7 +50,11 @@ def _permutations(length: int, seed: int) -> NDArray[Any]:
 
 
 def rearranged(order: NDArray[Any], rng: np.random.Generator) -> NDArray[Any]:
-    """The tables with the visits of `order`, after one move, reversal or swap."""
+    """Returns polling tables, one in each row, that have the entries of `order` in another order.
+
+    Each results from moving a few consecutive entries, reversing a stretch, or swapping two
+    entries.
+    """
     all_fit = len(order) * (len(order) + 1) <= MAX_MOVES_OF_A_KIND
     return np.asarray(order[_permutations(len(order), 0 if all_fit else int(rng.integers(8)))])
 
@@ -48,7 +62,12 @@ def rearranged(order: NDArray[Any], rng: np.random.Generator) -> NDArray[Any]:
 def with_other_visits(
     order: NDArray[Any], n: int, max_visits: int, rng: np.random.Generator
 ) -> Iterator[NDArray[Any]]:
-    """Yield the tables with a visit dropped, replaced or added, or with a detour out and back."""
+    """Yields arrays of polling tables that differ from `order` in which visits they contain.
+
+    A table, which is one row, has one visit dropped, replaced or added, or has two added as a
+    detour from a queue to another queue and back. `n` is the number of queues, and no table gets
+    more than `max_visits` entries.
+    """
     length, (at, queue) = len(order), _index_pairs(len(order), n, rng)
     if length > n:
         kept = np.arange(length - 1)

@@ -29,7 +29,9 @@ MAX_QUEUES, MAX_VISITS = 200, 400
 
 
 class RouteDesign(Design):
-    """The order of visits that `optimize_route` chose, with the fields of every Design.
+    """The result of `optimize_route`: the best order in which to visit the queues.
+
+    It also has the attributes of its base class `Design`, such as `model` and `cost`.
 
     Attributes
     ----------
@@ -50,9 +52,11 @@ class RouteDesign(Design):
 
 
 def _untimed_move_warning(problem: RouteProblem, order: Order) -> tuple[str, ...]:
-    """A warning if the order has a move that the switch-overs by pair leave out, and that is free.
+    """Returns a warning if the chosen route has a move that takes no time only for lack of data.
 
-    If times were given only for the moves of the old route, every other route looks cheaper.
+    That happens if the user gave switch-over times for some pairs of queues, but not for this move.
+    If times were given only for the moves of the old route, every other route looks cheaper. The
+    result is a tuple with one warning or none.
     """
     model = problem.model
     pairs = model.routing.switchover if model.routing and problem.kind == "table" else {}
@@ -66,7 +70,7 @@ def _untimed_move_warning(problem: RouteProblem, order: Order) -> tuple[str, ...
 
 
 def _best_route(problem: RouteProblem, evaluator: Evaluator, bar: Progress) -> RouteDesign:
-    """Search for the best order, and evaluate it independently of the search."""
+    """Searches for the best order of visits, and returns it with a fresh estimate of its cost."""
     cost, order = RouteSearch(problem, evaluator, bar).run()
     if cost == math.inf and evaluator.first_error is None and problem.forbidden.any():
         raise ModelError("no route was found that avoids the moves whose switchover is missing")
@@ -98,9 +102,10 @@ def optimize_route(
     Parameters
     ----------
     model : Model
-        The system. Its switch-overs by pair carry over, and a move whose time is NaN is never
-        made. Under NextNonEmpty or a global gate the queues themselves are put in order, and under
-        Priority their ranks are. A cycle, a table or Markov routing is replaced by a Table.
+        The system. Its switch-over times between pairs of queues apply to every route, and a move
+        whose time is NaN is never made. Under NextNonEmpty or a global gate the model's list of
+        queues is reordered, and under Priority the queues are ranked anew. A cycle, a table or
+        Markov routing is replaced by a Table.
     {costs}
     max_visits : int, optional
         If given, the routing becomes a Table with up to this many entries in all. By default,

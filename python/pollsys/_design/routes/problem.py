@@ -1,4 +1,7 @@
-"""The model that an order of visits stands for, and the exact or rough cost of that order."""
+"""The candidates of `optimize_route`: the model for each order of visits, and its cost.
+
+The cost is a weighted sum of the mean waits. It is solved, simulated or roughly estimated.
+"""
 
 from __future__ import annotations
 
@@ -28,7 +31,11 @@ FAST_METHODS = "dsa", "globally-gated", "occupancy"  # These leave time for a wi
 
 
 def _kind_of_order(m: Moments, max_visits: int | None) -> str:
-    """What the search puts in order: a "table", the "queues" themselves, or their "priority"."""
+    """Returns what `optimize_route` is to put in order, which depends on the model's routing.
+
+    The answer is "table" for the entries of a polling table, "queues" for the model's list of
+    queues (where the routing follows that list), or "priority" for the queues' priority ranks.
+    """
     routing = m.model.routing
     if max_visits is not None:
         return "table"
@@ -45,9 +52,11 @@ def _kind_of_order(m: Moments, max_visits: int | None) -> str:
 
 
 class RouteProblem:
-    """The orders that `optimize_route` may choose among for one model, and their costs.
+    """The orders of visits that `optimize_route` may choose among for one model, and their costs.
 
-    `means`, `variances` and `forbidden` describe the switch-over from queue i to queue j at [i, j].
+    A cost is a weighted sum of the mean waits. At [i, j], the matrices `means` and `variances` hold
+    the moments of the switch-over time from queue i to queue j, and `forbidden` says whether the
+    server may not make that move.
     """
 
     def __init__(self, model: Model, costs: CostFunction, max_visits: int | None) -> None:
@@ -73,13 +82,21 @@ class RouteProblem:
         self.is_vectorised &= not m.slotted and m.joint_weights is None
 
     def own_order(self) -> Order:
-        """The order in the given model's routing if it is a candidate, and otherwise 0, 1, 2..."""
+        """Returns the order of visits that the user's model has, as a start for the search.
+
+        If the model's routing has no order of the kind and length that is sought, the result is 0,
+        1, 2...
+        """
         order = tuple(getattr(self.model.routing, "order", None) or ())
         same_kind = (self.kind == "priority") == isinstance(self.model.routing, Priority)
         return order if same_kind and 0 < len(order) <= self.max_visits else tuple(range(self.n))
 
     def canonical(self, order: Any) -> Order:
-        """The one form that stands for all rotations and repetitions of a cyclic order."""
+        """Returns a standard form of an order of visits, so that equivalent cycles compare equal.
+
+        It is the least rotation of the order, without repetition: (1, 0, 1, 0) becomes (0, 1). An
+        order whose first entry matters, such as a ranking of priorities, is returned as it is.
+        """
         entries = tuple(order.tolist() if isinstance(order, np.ndarray) else order)
         if not self.is_cyclic:
             return entries
@@ -88,14 +105,22 @@ class RouteProblem:
         return min(rotations, default=entries)[: len(entries) // repeats]
 
     def without_empty_visits(self, order: Order) -> Order:
-        """Drop each visit to an exhaustive queue that is followed at once by another to it."""
+        """Returns an order of visits without immediate repeats of an exhaustively served queue.
+
+        The second of two such visits would find the queue empty. A repeat is kept if the
+        switch-over from the queue to itself takes time.
+        """
         exhaustive = [queue.discipline == "exhaustive" for queue in self.model.queues]
         moves = zip(order, order[1:] + order[:1], strict=True)
         kept = [i for i, j in moves if i != j or not exhaustive[i] or self.means[i, i] != 0]
         return self.canonical(kept or order[:1]) if self.is_cyclic else order
 
     def design(self, order: Order) -> tuple[Model, CostFunction]:
-        """The model that follows an order, and the cost function for its queues as they stand."""
+        """Returns the model in which the server follows `order`, and that model's cost function.
+
+        If the order is imposed by rearranging the model's queues, the weights of their waits are
+        rearranged too.
+        """
         if self.kind == "queues":
             return in_order(self.model, order), self.costs.reordered(order)
         if self.kind == "priority":
@@ -104,7 +129,11 @@ class RouteProblem:
         return with_routing(self.model, Table(order)), self.costs
 
     def cost(self, evaluator: Evaluator, order: Order) -> float:
-        """The cost of one order, which is infinite if it is unstable or has a forbidden move."""
+        """Returns the weighted sum of the mean waits when the server follows `order`.
+
+        The result is infinite if the model is then unstable, or if the order has a move between two
+        queues that the user ruled out.
+        """
         if self.forbidden[order, np.roll(order, -1)].any():
             return np.inf
         if self.uses_dsa:
@@ -113,7 +142,12 @@ class RouteProblem:
         return evaluator.cost(*self.design(order), order if self.kind == "queues" else ())
 
     def cycle_costs(self, candidates: Candidates) -> Floats:
-        """The exact costs of many cycles from one call of the core. It needs `is_vectorised`."""
+        """Returns the exact cost of each of many orders that visit every queue once.
+
+        The cost is a weighted sum of the mean waits. All orders are solved by the descendant set
+        approach in one call of the C++ core, which is possible only if the attribute
+        `is_vectorised` is true.
+        """
         orders = np.asarray(candidates)
         moves, table = (orders, np.roll(orders, -1, axis=1)), self.m.table[orders]
         table["switch_mean"], table["switch_variance"] = self.means[moves], self.variances[moves]
@@ -122,7 +156,12 @@ class RouteProblem:
         return np.where(self.forbidden[moves].any(axis=1), np.inf, costs)
 
     def screening_costs(self, candidates: Candidates) -> Floats:
-        """The rough costs of orders of one length, or infinity for an order that is not allowed."""
+        """Returns a rough, quick estimate of the cost of each of many equally long visit orders.
+
+        The cost is a weighted sum of the mean waits. The estimates decide which orders are worth
+        evaluating properly. An order that omits a queue, has a forbidden move or looks unstable
+        gets infinity.
+        """
         orders, screening = np.asarray(candidates), self.screening
         if self.kind == "priority":  # Cobham's formula, up to a common factor.
             rho, weights = screening.rho[orders], self.costs.wait_weights[orders]
@@ -138,15 +177,19 @@ class RouteProblem:
         return np.where(allowed, screening.cost(*totals, gaps, screening.limits, visits), np.inf)
 
     def _sum_by_queue(self, orders: NDArray[Any], values: Floats) -> Floats:
-        """For each order, add up the values of its entries that belong to each queue."""
+        """Sums a value of each visit by queue, giving a row for each order and a column per queue.
+
+        `orders[r, k]` is the queue of visit k in order r, and `values[r, k]` is that visit's value.
+        """
         cells = orders + self.n * np.arange(len(orders))[:, None]
         sums = np.bincount(cells.ravel(), values.ravel(), len(orders) * self.n)
         return sums.reshape(-1, self.n).astype(np.float64)
 
     def _squared_gaps(self, orders: NDArray[Any], switchovers: Floats, visits: Floats) -> Floats:
-        """For each order and queue, the sum of the squared gaps between the queue's visits.
+        """Returns, for each polling table and queue, the sum of its squared times between visits.
 
-        The gaps are shares of the cycle, and all visits to a queue are taken to be equally long.
+        The times are mean times, as shares of the table's cycle, so the sum is least if the queue's
+        visits are evenly spaced. All visits to a queue are taken to be equally long.
         """
         counts, switchovers = np.take_along_axis(visits, orders, 1), switchovers + 1e-300
         switching = (1 - self.screening.load) * switchovers / switchovers.sum(1, keepdims=True)

@@ -1,4 +1,4 @@
-"""The search for the best order: by enumeration if orders are few, and otherwise a local one."""
+"""The search for the best order of visits: by enumeration if orders are few, else local search."""
 
 from __future__ import annotations
 
@@ -19,11 +19,11 @@ from pollsys._progress import Progress
 from pollsys._tours import shortest_tour, tour_length
 
 MAX_START_LENGTHS = 8  # The search starts from tables of up to this many different lengths.
-RESTART_BUDGET = 250  # Over max_visits, this is how many restarts in a row may find nothing better.
+RESTART_BUDGET = 250  # The search ends after this number / max_visits fruitless restarts in a row.
 
 
 class SearchLimits(NamedTuple):
-    """How widely the search looks, which depends on how fast an order can be evaluated."""
+    """Bounds on the effort of the search for a route, set by how fast a route is evaluated."""
 
     max_orders: int  # The most orders whose cost is computed.
     max_neighbours: int  # The most neighbours of one order that are tried.
@@ -44,10 +44,11 @@ def _search_limits(problem: RouteProblem) -> SearchLimits:
 
 
 def _square_root_table(problem: RouteProblem, tour: list[int], length: int) -> Order:
-    """A table of the given length by the square-root rule of Boxma, Levy and Weststrate (1991).
+    """Returns a polling table of `length` entries, built by the square-root rule.
 
-    A queue with limited service first gets the visits that it needs to be stable. Each queue's
-    visits are spread evenly over the table, staggered in the order of `tour`.
+    The rule, by Boxma, Levy and Weststrate (1991), sets how often each queue is visited. A queue
+    with limited service first gets the visits that it needs to be stable. Each queue's visits are
+    spread evenly over the table, staggered in the order of `tour`, which lists every queue once.
     """
     screening, n = problem.screening, problem.n
     switchovers = problem.means[np.roll(tour, 1), tour][np.argsort(tour)]  # Into each queue.
@@ -68,7 +69,10 @@ def _square_root_table(problem: RouteProblem, tour: list[int], length: int) -> O
 
 
 class RouteSearch:
-    """One search for the cheapest order. Its own random moves have a fixed seed."""
+    """One search for the order of visits that minimises the weighted sum of the mean waits.
+
+    The search makes random moves, but with a fixed seed that does not depend on the user's seed.
+    """
 
     def __init__(self, problem: RouteProblem, evaluator: Evaluator, bar: Progress) -> None:
         self.problem, self.limits, self._bar = problem, _search_limits(problem), bar
@@ -90,7 +94,10 @@ class RouteSearch:
         return self._cache.budget_is_spent or self._cycles_solved >= self.limits.max_orders
 
     def _neighbours(self, order: Candidate, _: Candidate = None) -> list[Candidates]:
-        """The neighbours of an order, in groups whose orders all have the same length."""
+        """Returns the orders of visits one local move from `order`, as arrays with a row for each.
+
+        A move may add or drop visits, so there is a separate array for each kind of move.
+        """
         order, problem, rng = np.asarray(order), self.problem, self._rng
         return [
             *with_other_visits(order, problem.n, problem.max_visits, rng),
@@ -98,7 +105,11 @@ class RouteSearch:
         ]
 
     def _screened_neighbours(self, order: Candidate, _: Candidate) -> Iterator[Candidates]:
-        """Yield the neighbours that screen best, unless the order is a known local optimum."""
+        """Yields groups of the visit orders one move from `order`, the most promising first.
+
+        A rough formula for the cost ranks them. Nothing is yielded if `order` is already known to
+        be a local optimum, or if the search has used up its budget of evaluations.
+        """
         problem, limits = self.problem, self.limits
         if self._budget_is_spent or problem.canonical(order) in self._local_optima:
             return
@@ -109,7 +120,7 @@ class RouteSearch:
         self._local_optima.add(problem.canonical(order))
 
     def _all_orders(self) -> list[Order] | None:
-        """Every distinct order, or None if there are too many to evaluate them all."""
+        """Returns every distinct order of visits, or None if there are too many to evaluate."""
         problem, n, max_count = self.problem, self.problem.n, self.limits.max_orders // 2
         if problem.max_visits == n and math.factorial(n - problem.is_cyclic) <= max_count:
             first = (0,) * problem.is_cyclic
@@ -122,9 +133,12 @@ class RouteSearch:
         return distinct if len(distinct) <= max_count else None
 
     def _starts(self) -> Candidates:
-        """The orders to start from: the shortest tour, and local optima of the screening formula.
+        """Returns the orders of visits from which the local search starts.
 
-        For priorities, the only start is the cμ rule, with c a weight over its arrival rate.
+        They are the tour with the least switch-over time, and polling tables that are local optima
+        of a rough formula for the cost. If priorities are being ranked, the only start is the order
+        of the cμ rule, where a queue's c is the weight of its mean wait divided by its arrival
+        rate.
         """
         problem, screening = self.problem, self.problem.screening
         if problem.kind == "priority":
@@ -143,7 +157,7 @@ class RouteSearch:
         return tables[:1] + optima
 
     def _perturbed(self, order: Candidate) -> Candidate:
-        """The order after three random moves, from which the search can restart."""
+        """Returns an order of visits after three random moves, to restart the local search."""
         for _ in range(3):
             groups = self._neighbours(order)
             group = groups[self._rng.integers(len(groups))]
@@ -155,7 +169,7 @@ class RouteSearch:
         return descend(starts, self._costs, self._screened_neighbours, self.limits.min_improvement)
 
     def run(self) -> tuple[float, Order]:
-        """Return the least cost that the search finds, and the order that has it."""
+        """Runs the search, and returns the least cost found and the order of visits that has it."""
         problem, margin = self.problem, self.limits.min_improvement
         if (orders := self._all_orders()) is not None:
             costs = self._costs(orders)
