@@ -24,11 +24,11 @@ def axes(ax: Axes | None) -> Axes:
 
 
 def name_of(model: Model, i: int, text: Text | None = None) -> str:
-    """A queue's name, escaped if Matplotlib would otherwise take a part of it for mathematics.
+    """Returns the name of queue `i` for a plot, with "$" escaped if it would start mathematics.
 
-    `text` is the label that will show the name, and keeps the settings under which it was created.
-    Leave it out for a label that does not exist yet, such as an entry of a legend, which will take
-    Matplotlib's present settings.
+    `text` is the Matplotlib Text that will show the name, whose own settings decide whether "$" is
+    special. Leave it out for a label that does not exist yet, such as an entry of a legend, which
+    will take Matplotlib's present settings.
     """
     from matplotlib.text import Text
 

@@ -27,9 +27,11 @@ if TYPE_CHECKING:
 
 
 def _at_loads(model: Model, loads: Floats, strict: bool) -> tuple[Floats, list[Model]]:
-    """The loads, and the model scaled to each of them.
+    """Scales a model to each of the `loads`, and returns the loads reached and the scaled models.
 
-    Slotted arrivals cannot reach every load. Unless `strict`, the loads end where they cannot.
+    A model with arrivals in discrete time slots cannot be scaled to every load. At the first load
+    that it cannot reach, the lists end; the error is raised instead if `strict` is true or no load
+    was reached.
     """
     models: list[Model] = []
     try:
