@@ -1,4 +1,4 @@
-"""Blocks, which hold the results of consecutive points of a sweep by column."""
+"""Blocks: the results of a range of consecutive points of a sweep's grid, stored by column."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from pollsys._results import Columns
 
 
 class Block(NamedTuple):
-    """The results of some consecutive points, with a row for each queue of each point."""
+    """The results of consecutive points of a sweep's grid, with a row for each point and queue."""
 
     start: int  # the number of the first point
     rows: NDArray[np.intp]  # the number of rows of each point
@@ -28,7 +28,7 @@ class Block(NamedTuple):
 
 
 def column_of(values: Sequence[Any]) -> NDArray[Any]:
-    """Returns scalars as a numeric array if one type can hold them, or else as objects."""
+    """Returns scalars as an array: numeric if one NumPy type holds them all, else of objects."""
     kinds = set(map(type, values))
     fits_int64 = kinds == {int} and max(map(abs, values)) < 2**63
     is_numeric = fits_int64 or kinds in ({float}, {bool}, {int, float})
@@ -36,9 +36,10 @@ def column_of(values: Sequence[Any]) -> NDArray[Any]:
 
 
 def merge(parts: Sequence[tuple[Any, Columns]], total: int) -> Columns:
-    """Joins parts into columns of `total` rows. Each part has its rows (a slice or a mask).
+    """Assembles a table of `total` rows, as a dict of columns, from parts that cover some rows.
 
-    Gaps are NaN among numbers, and None otherwise.
+    Each part is a pair: the rows that it fills (a slice or a mask), and its own dict of columns. A
+    cell that no part fills is NaN in a numeric column, and None in any other column.
     """
     merged: Columns = {}
     for name in dict.fromkeys(name for _, columns in parts for name in columns):

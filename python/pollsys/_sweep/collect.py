@@ -1,4 +1,4 @@
-"""Turning the results of points into the columns of a block."""
+"""Turning the result at each point of a sweep into columns with a row for each queue."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ ModelOrError: TypeAlias = Model | str  # a point's model, or the reason why it c
 
 
 def _result_values(result: Result) -> dict[str, Any]:
-    """Returns the values of one of the library's own results, by the name of their column."""
+    """Returns the figures in a pollsys result object, keyed by their column in a sweep's table."""
     table = display_table_of(result)
     columns: dict[str, Any] = dict(table.columns)
     if isinstance(result, TransientResult):  # Its table has a row for each time and queue.
@@ -46,7 +46,10 @@ def _result_values(result: Result) -> dict[str, Any]:
 
 
 def _user_values(result: Any, model: Model) -> dict[str, Any]:
-    """Returns the values that a user's function gave, by the name of their column."""
+    """Returns what a user's function gave for one model, keyed by column of the sweep's table.
+
+    The function may give a dict, a DataFrame, a Series, or a bare value, whose column is "value".
+    """
     if hasattr(result, "columns") and "queue" in result.columns:
         result = result.set_index("queue")
     if hasattr(result, "iloc") and result.ndim == 1:  # A Series is by queue, or of named values.
@@ -84,15 +87,20 @@ def _per_queue(name: str, values: Any, n: int) -> Any:
 
 
 def columns_of(result: Any, model: Model) -> Columns:
-    """Converts a Result, a dict, a DataFrame, a Series or a bare value to a point's columns."""
+    """Converts what a sweep's method returned for one model to columns with a row for each queue.
+
+    `result` may be a pollsys Result, a dict, a DataFrame, a Series or a bare value.
+    """
     columns = _result_values(result) if isinstance(result, Result) else _user_values(result, model)
     return {name: _per_queue(name, values, len(model.queues)) for name, values in columns.items()}
 
 
 def model_identity(model: ModelOrError) -> tuple[str, str | None]:
-    """Returns the text of a model's file, and a digest of the source of its Policy function.
+    """Returns two texts by which a checkpoint recognises a model when a sweep is resumed.
 
-    The digest is empty if the model has no Policy, and None if the source cannot be read.
+    The first is the model as it would be saved to a file. The second is a digest of the source of
+    the user's routing function (Policy): empty if the model has none, and None if the source cannot
+    be read. Both are empty if `model` is an error message.
     """
     if isinstance(model, str):
         return "", ""
@@ -101,9 +109,11 @@ def model_identity(model: ModelOrError) -> tuple[str, str | None]:
 
 
 def block_digests(identities: list[tuple[str, str | None]]) -> tuple[str, str]:
-    """Returns a block's digests of its models and of their policies, from `model_identity`.
+    """Returns one digest of several points' models, and one of their routing functions.
 
-    The second digest is empty if no model has a Policy, or if any Policy's source is unknown.
+    `identities` holds for each model its text, and the digest of the source of its routing function
+    (Policy). The second digest returned is empty if no model has a Policy, or if the source of any
+    Policy is unknown.
     """
     sources = [source for _, source in identities]
     policies = digest(map(str, sources)) if any(sources) and None not in sources else ""
@@ -111,9 +121,10 @@ def block_digests(identities: list[tuple[str, str | None]]) -> tuple[str, str]:
 
 
 class Collector:
-    """Gathers the results of points one by one, and makes a block of them.
+    """Gathers the results of consecutive points of a sweep, and joins them into one Block.
 
-    It keeps no model, as thousands of live ones would make garbage collection most of the work.
+    It keeps no reference to the models, as garbage collection would take most of the time if
+    thousands of them stayed alive.
     """
 
     def __init__(self, start: int, with_digest: bool) -> None:
@@ -121,11 +132,15 @@ class Collector:
         self.labels: list[list[Any]] = []  # of the queues of each point so far
         self._identities: list[tuple[str, str | None]] = []
         self._results: dict[int, Columns] = {}
-        self._moments: list[float] = []  # of the points that wait for one call of the kernel
+        self._moments: list[float] = []  # of the models that are yet to be solved together
         self._loads: list[float] = []
 
     def add(self, model: ModelOrError, columns: Columns | None) -> None:
-        """Adds the next point. A model without columns is solved later, together with others."""
+        """Adds the model and the result `columns` of the sweep's next point.
+
+        If `columns` is None, the model's moments are kept, and `block` later solves all such models
+        in one call of the C++ core.
+        """
         names = [None] if isinstance(model, str) else labels(model)
         if self._with_digest:
             self._identities.append(model_identity(model))
@@ -137,7 +152,11 @@ class Collector:
         self.labels.append(names)  # This is last, so that an interrupt above leaves the point out.
 
     def _solve(self, sizes: list[int]) -> Columns:
-        """Solves the waiting models, which have these numbers of queues, in one kernel call."""
+        """Solves all the models that were added without results, in one call of the C++ core.
+
+        `sizes` holds their numbers of queues. Returns the columns of results, with a row for each
+        queue of each model.
+        """
         table = as_table(self._moments)[: sum(sizes)]
         waits = _core.solve_cycles(table, sizes)
         switching = np.add.reduceat(table["switch_mean"], np.cumsum(sizes) - sizes)
@@ -150,7 +169,7 @@ class Collector:
         }
 
     def block(self) -> Block:
-        """Returns the block of all the points that have been added."""
+        """Returns the results of all the points added so far, solving those that were put off."""
         rows = np.array([len(names) for names in self.labels], dtype=np.intp)
         ends, together = np.cumsum(rows), np.ones(len(rows), dtype=bool)
         queues = np.array([label for names in self.labels for label in names], dtype=object)

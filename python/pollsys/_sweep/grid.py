@@ -1,4 +1,4 @@
-"""The points of a sweep, in whichever form they were given."""
+"""The grid of a sweep: its parameter values, given as a dict, a list of dicts or a DataFrame."""
 
 from __future__ import annotations
 
@@ -26,7 +26,10 @@ def _check_count(count: int) -> None:
 
 
 def _axis(values: Any) -> Any:
-    """Returns the values of one parameter as a collection. A lone value is an axis of length 1."""
+    """Returns the values given for one parameter of a sweep as a collection that has a length.
+
+    A single value, such as a number or a string, becomes a list of one item.
+    """
     if isinstance(values, np.ma.MaskedArray) and values.ndim == 1:
         _check_count(values.count() if np.ma.is_masked(values) else len(values))
         return values.compressed()
@@ -42,7 +45,10 @@ def _axis(values: Any) -> Any:
 
 
 def _listed_points(given: Any) -> tuple[dict[str, Any], int]:
-    """Returns the values of each parameter in a list of points, and the number of points."""
+    """Converts a list of points, each a dict, to a list of values for each parameter.
+
+    Returns those lists in a dict, and the number of points.
+    """
     given = given if isinstance(given, Iterable) else [given]
     points = limited_tuple(given, "the grid", MAX_POINTS, "points")
     for k, point in enumerate(points):
@@ -58,7 +64,8 @@ def _listed_points(given: Any) -> tuple[dict[str, Any], int]:
 class Grid:
     """The numbered points of a sweep, held as a list of values for each parameter.
 
-    The lists of a dict are crossed, with the last varying fastest. Other lists run side by side.
+    If the grid was given as a dict, every combination of the values is a point, and the last
+    parameter varies fastest. Otherwise point k takes the k-th value of every list.
     """
 
     def __init__(self, given: Any) -> None:
@@ -81,7 +88,7 @@ class Grid:
                 raise ModelError(f"a parameter of the grid cannot be named {show(name)}")
 
     def _positions(self, points: NDArray[np.intp]) -> tuple[NDArray[np.intp], ...]:
-        """Returns for each parameter the positions of these points in its list of values."""
+        """Returns, for each parameter, the index into its list of values at each numbered point."""
         if self._crossed and self._columns and self.size:
             return np.unravel_index(points, [len(values) for values in self._columns.values()])
         return (points,) * len(self._columns)
@@ -99,17 +106,27 @@ class Grid:
         return self.points(number, number + 1)[0]
 
     def columns(self, points: NDArray[np.intp]) -> dict[str, Any]:
-        """Returns the parameters of these points, as columns for a DataFrame."""
+        """Returns the parameter values at the points with these numbers, as DataFrame columns."""
         pairs = zip(self._columns.items(), self._positions(points), strict=True)
         return {name: pd.Series(values).array.take(at) for (name, values), at in pairs}
 
     def order_sets_by_unit(self) -> None:
-        """Sorts the axes that were given as sets as checkpoints of versions 1 and 2 sorted them."""
+        """Re-sorts the parameter values that were given as a set, for resuming an old checkpoint.
+
+        A set has no order, so its values are sorted by their text. In checkpoints of versions 1 and
+        2, the text of a NumPy time depended on its unit. That older order is restored here, so that
+        the points keep their saved numbers.
+        """
         for name in self._sets:
             self._columns[name].sort(key=lambda value: canonical(value, by_unit=True))
 
     def identity(self, by_unit: bool) -> str:
-        """Returns a digest that is equal for the same points in the same order, in any form."""
+        """Returns a digest of the grid's points and their order, for a checkpoint's header.
+
+        It does not depend on whether the grid was given as a dict, a list or a DataFrame. `by_unit`
+        asks for the digest of checkpoint versions 1 and 2, which depends on the unit of NumPy
+        times.
+        """
         names = sorted(self.names)
         texts = {name: [canonical(x, by_unit) for x in self._columns[name]] for name in names}
         at = dict(zip(self.names, self._positions(np.arange(self.size)), strict=True))

@@ -22,14 +22,14 @@ from pollsys._sweep.collect import Collector, ModelOrError, columns_of
 from pollsys._sweep.grid import Point
 from pollsys._sweep.identity.canonical import point_seed
 
-MAX_QUEUES_SOLVED_TOGETHER = 200  # A larger model is not put into a block's one call of the kernel.
+MAX_QUEUES_SOLVED_TOGETHER = 200  # A larger model is solved by itself, not together with others.
 
 # These errors are the failure of one point. Any other is a fault in the program, and is raised.
 FAILURES = (ValueError, ArithmeticError)
 
 
 class Outcome(NamedTuple):
-    """What a worker returns for a block of points."""
+    """What a worker returns for a range of a sweep's points: results, time taken and any error."""
 
     block: Block  # the points that were finished
     seconds: float
@@ -47,7 +47,10 @@ def _reason(error: Exception) -> str:
 
 
 def build_model(build: Callable[..., Model], point: Point) -> ModelOrError:
-    """Returns the model at a point, or the text of the error if it cannot be built."""
+    """Returns `build(**point)`, the model at one point of a sweep, or the error's text if it fails.
+
+    Only a ValueError or an ArithmeticError is turned into text; any other error is raised.
+    """
     try:
         model = build(**point)
     except FAILURES as error:
@@ -66,7 +69,11 @@ def _signature(function: Callable[..., Any]) -> inspect.Signature | None:
 
 
 def check_call(function: Callable[..., Any], role: str, *arguments: Any, **keywords: Any) -> None:
-    """Refuses a function that cannot take these arguments, before it fails at every point."""
+    """Raises a ModelError if the signature of a user's function does not accept these arguments.
+
+    A sweep checks this once, rather than fail at every point. `role` names the function in the
+    message, as "build" or "method".
+    """
     if not callable(function):
         raise ModelError(f"{role} must be a function, not {check.show(function)}")
     try:
@@ -79,7 +86,11 @@ def check_call(function: Callable[..., Any], role: str, *arguments: Any, **keywo
 
 
 class Job:
-    """The function that builds a sweep's models, and its method. It is pickled for the workers."""
+    """The work at each point of a sweep: building the model, and applying the method to it.
+
+    It holds the user's function `build`, the method, its options and the seed. It is pickled if the
+    workers are other processes.
+    """
 
     def __init__(self, build: Any, method: Any, options: dict[str, Any], common: bool) -> None:
         self.build, self.options, self.common_random_numbers = build, options, common
@@ -105,7 +116,11 @@ class Job:
             raise ModelError(f'method "{method}" takes no options{but}, but got {sorted(options)}')
 
     def _result(self, model: Model, point: Point) -> Any:
-        """Applies the method to the model of a point, with that point's seed."""
+        """Returns the result of the sweep's method, such as solving or simulating, for one model.
+
+        A random method gets a seed derived from `point`, or the sweep's own seed under common
+        random numbers.
+        """
         method, options, seed = self.method, self.options, self.seed
         if self.is_random:
             seed = seed if self.common_random_numbers else point_seed(seed, point, self.by_unit)
@@ -118,7 +133,11 @@ class Job:
         return mean_waits_by_name(model, method, workers=1, **options)
 
     def _evaluate(self, model: ModelOrError, point: Point) -> Columns | None:
-        """Returns a point's columns, or None if its model is to be solved together with others."""
+        """Applies the sweep's method to one model, and returns the results as a dict of columns.
+
+        A failure gives just the column "error". The result is None for a simple model that is left
+        for the caller to solve, together with many others, in one call of the C++ core.
+        """
         if isinstance(model, str):
             return {"error": column_of([model])}
         n = len(model.queues)
@@ -131,9 +150,11 @@ class Job:
         return columns_of(result, model)
 
     def run(self, start: int, points: list[Point], models: list[Any] | None = None) -> Outcome:
-        """Evaluates a block of points, whose `models` may have been built already.
+        """Computes consecutive points of a sweep, of which the first has the number `start`.
 
-        If an error or an interrupt cuts the block short, the points that were finished are kept.
+        `models` holds their models if those have been built already. An error or an interrupt is
+        not raised, but is returned in the Outcome with the results of the points finished before
+        it.
         """
         began = time.perf_counter()
         collector, failure = Collector(start, self.with_digest), None

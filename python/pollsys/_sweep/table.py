@@ -12,7 +12,10 @@ from pollsys._sweep.job import Job
 
 
 def table(job: Job, grid: Grid, blocks: list[Block]) -> pd.DataFrame:
-    """Joins the blocks of all points into a table, and warns if any point failed or warned."""
+    """Joins the results of all a sweep's points into the DataFrame that `sweep` returns.
+
+    One SweepWarning is issued if any point failed or gave a warning.
+    """
     blocks = sorted(blocks, key=lambda block: block.start)
     rows = np.concatenate([np.zeros(0, np.intp), *(block.rows for block in blocks)])
     ends, total = np.cumsum([0, *(block.rows.sum() for block in blocks)]), int(rows.sum())

@@ -1,7 +1,8 @@
-"""The checkpoint file: a line that identifies the sweep, then a line for each finished block.
+"""A sweep's checkpoint file: a header that identifies the sweep, then lines of saved results.
 
-Lines are only ever added. One that is damaged or incomplete fails its checksum and is passed over,
-so that its points are computed again. docs/reference/checkpoints.md describes the format.
+Each line of results holds one block, which is a range of consecutive points of the grid. Lines are
+only ever added. A line that is damaged or incomplete fails its checksum and is passed over, so that
+its points are computed again. docs/reference/checkpoints.md describes the format.
 """
 
 from __future__ import annotations
@@ -33,16 +34,19 @@ def _checksum(payload: bytes) -> bytes:
 
 
 class Checkpoint:
-    """An open and locked checkpoint file. Nothing is written to it before `begin`.
+    """The open and locked file in which a sweep saves its results, so that it can be resumed.
+
+    Opening it reads the saved results. Nothing is written until `begin` is called.
 
     Attributes
     ----------
     header : dict
         What identifies the saved sweep. It is empty if the file is new.
     blocks : list of Block
-        The blocks that the file held when it was opened, in order and without overlaps.
+        The saved results, by ranges of consecutive points, in order and without overlaps.
     changing : set of str
-        The names of the inputs that the sweep's own function was seen to change.
+        The names of the options that the user's function was seen to modify as it ran. They are
+        not compared when the sweep is resumed.
     """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
@@ -64,7 +68,7 @@ class Checkpoint:
             self._file_and_lock = stack.pop_all()
 
     def refusal(self, reason: str) -> ModelError:
-        """Returns the error that says why the file cannot be used."""
+        """Returns the error which says that this checkpoint file cannot be used, and why."""
         advice = "it is left as it is, so give another path"
         return ModelError(f"the checkpoint {self.path} {reason}; {advice}")
 
@@ -84,7 +88,11 @@ class Checkpoint:
         return header
 
     def _read_records(self) -> Iterator[Block]:
-        """Yields the saved blocks, and adds to `changing` the inputs that other records name."""
+        """Reads the lines after the file's header, and yields the results saved in each as a Block.
+
+        A damaged line is skipped. A line may instead list options that the user's function modifies
+        as it runs; their names are added to the set `changing`.
+        """
         for line in self._file:
             checksum, _, payload = line.rstrip(b"\r\n").partition(b" ")
             record = json.loads(payload) if payload and checksum == _checksum(payload) else {}
@@ -97,7 +105,11 @@ class Checkpoint:
                 yield Block(start, rows, columns, models, policies, release)
 
     def begin(self, sweep: dict[str, Any]) -> None:
-        """Writes the header of a new file, or ends the incomplete last line of an old one."""
+        """Makes the file ready for results to be appended.
+
+        A new file gets a header with the entries of `sweep`, which identify the sweep. An old file
+        whose last line was cut off gets a line break.
+        """
         if not self.header:
             self._file.truncate(0)
             header = {"format": FORMAT, "version": VERSION, "release": RELEASE} | sweep
@@ -108,7 +120,7 @@ class Checkpoint:
             self._write(b"")
 
     def add(self, block: Block) -> None:
-        """Appends a finished block to the file."""
+        """Appends the results of a range of finished points to the checkpoint file, as one line."""
         record = {
             "start": block.start,
             "rows": block.rows.tolist(),

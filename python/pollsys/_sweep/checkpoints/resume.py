@@ -22,7 +22,10 @@ from pollsys._sweep.workers.runner import Runner
 
 
 def _inputs(job: Job) -> dict[str, str | None]:
-    """Returns digests of the method and the options, with None for a function without source."""
+    """Returns digests of a sweep's method and options, by name, for the checkpoint's header.
+
+    A built-in method is given by its name. A function whose source cannot be read gets None.
+    """
     inputs = {"method": source_digest(job.method) if callable(job.method) else job.method}
     if partials := [x for x in layers(job.method) if isinstance(x, functools.partial)]:
         arguments = [(partial.args, sorted(partial.keywords.items())) for partial in partials]
@@ -36,7 +39,11 @@ def _inputs(job: Job) -> dict[str, str | None]:
 
 
 def _differences(checkpoint: Checkpoint, job: Job, sweep: dict[str, Any]) -> Iterator[str]:
-    """Yields the names of the entries and inputs in which the header differs from this sweep."""
+    """Yields the name of each setting in which a checkpoint's sweep differs from the present one.
+
+    Examples are "grid", "method", "options.precision" and "seed". `sweep` holds the entries that
+    the present sweep would write in the checkpoint's header.
+    """
     header, saved = checkpoint.header, checkpoint.header.get("inputs", {})
     yield from (key for key in ("points", "grid") if header.get(key) != sweep[key])
     if checkpoint.version == 1:
@@ -59,7 +66,11 @@ def _differences(checkpoint: Checkpoint, job: Job, sweep: dict[str, Any]) -> Ite
 
 
 def _check_models(checkpoint: Checkpoint, runner: Runner, block: Block) -> list[int]:
-    """Builds a block's models again and checks them. Returns the points that have a Policy."""
+    """Rebuilds the models of a range of saved points, and raises if they are not the saved ones.
+
+    The models are compared by digest. Returns the numbers of the points whose model routes by a
+    Policy, which is a user's function, and whose results therefore need checking too.
+    """
     identities, as_in_version_1 = [], []
     for point in runner.grid.points(block.start, block.stop):
         model = build_model(runner.job.build, point)
@@ -79,7 +90,12 @@ def _check_models(checkpoint: Checkpoint, runner: Runner, block: Block) -> list[
 
 
 def _check_results(checkpoint: Checkpoint, runner: Runner) -> None:
-    """Checks the saved models, and then some of the results that depend on a user's function."""
+    """Raises if a checkpoint's saved results are not those that the sweep would now compute.
+
+    The models of all saved points are rebuilt and compared by digest. If the results depend on a
+    user's function (the method or a Policy), a few points are also computed again. A warning is
+    given about results that cannot be checked in that way.
+    """
     is_function = callable(runner.job.method)
     candidates: list[int] = []
     unchecked, releases = 0, set()
@@ -114,10 +130,11 @@ def _check_results(checkpoint: Checkpoint, runner: Runner) -> None:
 
 
 def resume(checkpoint: Checkpoint, runner: Runner, take_seed: bool, stack: ExitStack) -> None:
-    """Prepares a checkpoint for the runner's sweep, and refuses it if it is from another sweep.
+    """Checks that a checkpoint file belongs to the runner's sweep, and readies it for appending.
 
-    With `take_seed`, the job gets the saved seed. When the `stack` closes, the inputs that the
-    sweep itself has changed are recorded.
+    A file from another sweep raises a ModelError. With `take_seed`, the sweep adopts the seed saved
+    in the file. When `stack` closes, the file records which options the user's function modified as
+    it ran (a list that it logs to, say), so that a later resumption does not compare them.
     """
     job, grid = runner.job, runner.grid
     if take_seed and checkpoint.header.get("seed") is not None:

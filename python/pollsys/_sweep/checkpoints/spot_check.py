@@ -1,6 +1,7 @@
-"""The direct test of a checkpoint: a few saved points are computed again.
+"""Testing that a sweep's checkpoint is still valid, by computing a few saved points again.
 
-No reading of a function's code can tell all that its results depend on, but its results can.
+Inspecting the code of a user's function cannot reveal everything that its results depend on, such
+as data files. Comparing its results can.
 """
 
 from __future__ import annotations
@@ -26,15 +27,17 @@ Results: TypeAlias = dict[str, list[Any]]  # of one point: each column's value f
 
 
 def _spread(points: list[int], count: int) -> list[int]:
-    """Returns up to `count` of the points, evenly spaced from the first to the last."""
+    """Returns up to `count` items of the list `points`, evenly spaced from first to last."""
     positions = np.linspace(0, len(points) - 1, min(count, len(points)))
     return [points[round(position)] for position in positions]
 
 
 def _steps(blocks: list[Block], points: list[int]) -> list[int]:
-    """The positions k at which a discrete result differs between points k and k + 1.
+    """Returns each k for which `points[k]` and `points[k + 1]` differ in a saved discrete result.
 
-    A changed threshold shows in a yes-or-no result only at the points next to such a step.
+    A discrete result is one that is not a float, such as a yes-or-no answer. If the user changes a
+    threshold in the function, such a result changes only near the points where it flips, so those
+    points are worth computing again.
     """
     results: dict[int, list[Any]] = {}
     for block in blocks:
@@ -50,7 +53,11 @@ def _steps(blocks: list[Block], points: list[int]) -> list[int]:
 
 
 def _sample(blocks: list[Block], candidates: list[int]) -> list[int]:
-    """The points to compute again. Those that failed are taken only if there are too few others."""
+    """Chooses which of a checkpoint's saved points (`candidates`) to compute again as a check.
+
+    It takes a few evenly spaced points, and a few pairs of neighbours between which a discrete
+    result changes. Points that ended in an error are taken only if too few points succeeded.
+    """
     failed: set[int] = set()
     for block in blocks:
         if "error" in block.columns:
@@ -67,7 +74,11 @@ def _sample(blocks: list[Block], candidates: list[int]) -> list[int]:
 
 
 def _results(blocks: list[Block], point: int) -> Results:
-    """The results of one point, without the columns in which all its values are missing."""
+    """Returns one sweep point's results, as a list of values by queue for each column.
+
+    Left out are the columns "queue" and "warning", and any column without a value at this point. An
+    error is reduced to the name of its class.
+    """
     block = next(block for block in blocks if block.start <= point < block.stop)
     first = int(block.rows[: point - block.start].sum())
     rows = slice(first, first + int(block.rows[point - block.start]))
@@ -97,10 +108,12 @@ def _differing_columns(first: Results, second: Results) -> list[str]:
 def spot_check(
     blocks: list[Block], candidates: list[int], runner: Runner
 ) -> tuple[str | None, list[str]]:
-    """Computes a few of the candidate points again, and compares them with the saved blocks.
+    """Computes a few of a checkpoint's saved points again, and compares the results.
 
-    Returns a sentence about a result that has changed, or None, and the names of the columns that
-    cannot be judged because they do not repeat their own results, such as a time taken.
+    `blocks` holds the saved results, and `candidates` the numbers of the points to choose from.
+    Returns a pair. The first item is a sentence about a result that has changed, or None. The
+    second lists the columns that cannot be judged because they differ each time that they are
+    computed, as a running time does.
     """
 
     def compute(points: list[int]) -> dict[int, Results]:

@@ -1,7 +1,8 @@
-"""Models as checkpoints of version 1 saw them, so that their digests can be checked.
+"""Rebuilding models as they were when a checkpoint of format version 1 saved their digests.
 
-That release tabulated SciPy's distributions in another way, which is repeated here. Where it gave
-a wrong mean or variance, the digests are left to differ, so that the results are not resumed.
+The release that wrote that format converted SciPy's distributions to tables in another way, which
+is repeated here so that the digests match. Where that conversion gave a wrong mean or variance, the
+digests are left to differ, so that the wrong results are not resumed.
 """
 
 from __future__ import annotations
@@ -24,7 +25,10 @@ from pollsys._model.views import TimeView, arguments_of
 
 @lru_cache(maxsize=64)
 def _converted(frozen: Any) -> Time | None:
-    """Tabulates a SciPy distribution as version 1 did, or returns None if that is still the way."""
+    """Converts a SciPy distribution to a table, as was done when checkpoints had format version 1.
+
+    The result is None for the kinds of distribution whose conversion has not changed since.
+    """
     high = frozen.support()[1]
     if not hasattr(frozen, "ppf") or hasattr(getattr(frozen, "dist", frozen), "xk"):
         return None
@@ -43,7 +47,11 @@ def _converted(frozen: Any) -> Time | None:
 
 
 def _time(time: Discrete | Quantiles) -> Time:
-    """Returns a time as version 1 had it, unless that had a wrong mean or SCV."""
+    """Returns a distribution taken from SciPy as it was tabulated for checkpoints of version 1.
+
+    The distribution is returned unchanged if it did not come from SciPy, if its tabulation has not
+    changed since, or if the old tabulation had a wrong mean or SCV.
+    """
     earlier = None
     if origin := TimeView(time).origin():
         with suppress(ModelError), quietly():
@@ -57,7 +65,10 @@ def _time(time: Discrete | Quantiles) -> Time:
 
 
 def as_saved(item: Any) -> Any:
-    """Returns a model, or any part of one, with SciPy's distributions as version 1 had them."""
+    """Returns a model, or a part of one, in the form that checkpoints of version 1 took digests of.
+
+    The only difference is that distributions from SciPy are converted to tables in the old way.
+    """
     if isinstance(item, Discrete | Quantiles):
         return _time(item)
     if isinstance(item, tuple):

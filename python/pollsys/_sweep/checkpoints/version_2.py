@@ -1,8 +1,9 @@
-"""The method and the options as checkpoints of version 2 identify them.
+"""Comparing a sweep's method and options with those saved in a checkpoint of format version 2.
 
-Such a header has a mark, which is mostly a digest, under a dotted name for everything that the
-method could reach. Only the marks of a built-in method's name, of plain options and of a
-function's source are compared here.
+The header of that format has a "mark", a short text that is usually a digest, for every value that
+the method could reach. Each mark is stored under a dotted name such as "options.precision". Only
+the marks of a built-in method's name, of plain options and of a function's source are compared
+here.
 """
 
 from __future__ import annotations
@@ -27,7 +28,11 @@ def _mark(*values: Any) -> str:
 
 
 def _marks(name: str, value: Any) -> Iterator[tuple[str, str]]:
-    """Yields the dotted name and the mark of a value, and of each plain part of it."""
+    """Yields (name, digest) for a value and its items, as checkpoints of version 2 saved them.
+
+    An item's name is dotted, as in "options.weights.0". A short list has its length in place of a
+    digest. Only plain values, and small containers of them, are covered.
+    """
     is_numeric_array = type(value) is np.ndarray and value.dtype.kind in "biuf"
     if isinstance(value, PLAIN) or (is_numeric_array and value.size <= MAX_ITEMS):
         yield name, _mark(value)
@@ -42,7 +47,11 @@ def _marks(name: str, value: Any) -> Iterator[tuple[str, str]]:
 
 
 def _is_same_method(marks: dict[str, str], method: Any) -> bool:
-    """Whether the saved marks fit a method. A function whose source is unknown always fits."""
+    """Whether a sweep's method is the one that a checkpoint of format version 2 was made with.
+
+    `marks` holds the digests in the checkpoint's header, by name. A user's function is assumed to
+    be the same if its source is unknown, now or in the checkpoint.
+    """
     if not callable(method):
         return marks.get("method") == _mark(method)
     if marks.get("method", "") in map(_mark, method_names()):
@@ -58,7 +67,11 @@ def _is_same_method(marks: dict[str, str], method: Any) -> bool:
 
 
 def differences(marks: dict[str, str], job: Job, changing: Collection[str]) -> Iterator[str]:
-    """Yields the names of the inputs that are not as they were saved, except `changing` ones."""
+    """Yields "method", and the name of each option, if it differs from a version 2 checkpoint's.
+
+    `marks` holds the digests in the checkpoint's header, by name. The options named in `changing`
+    are skipped, because the user's function itself modifies them.
+    """
     if not _is_same_method(marks, job.method):
         yield "method"
     for name, mark in _marks("options", dict(sorted(job.options.items()))):

@@ -1,1 +1,4 @@
-"""Texts and digests that identify points, options and functions in every process."""
+"""Texts and digests of a sweep's points, options and functions that are equal in any process.
+
+Seeds are derived from them, and checkpoints use them to recognise a sweep.
+"""

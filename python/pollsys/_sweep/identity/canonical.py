@@ -1,8 +1,9 @@
-"""Canonical text, which identifies the points of a sweep alike in every process and release.
+"""Converting a sweep's parameter values to text that is the same in every process and release.
 
-This text must never change, as the seeds of points and the digests in checkpoints rest on it.
-Checkpoints of version 1 identify the method and its options by it too. With `by_unit`, it is the
-text of versions 1 and 2, which depends on the unit in which NumPy or pandas keeps a time.
+This text must never change, as the seeds of points and the digests in checkpoints are derived from
+it. Checkpoints of format version 1 also identify the method and its options by it. The flag
+`by_unit` selects the text used by checkpoints of versions 1 and 2, which depends on the unit
+(seconds or nanoseconds, say) in which NumPy or pandas stores a time.
 """
 
 from __future__ import annotations
@@ -35,7 +36,7 @@ def digest(texts: Iterable[str]) -> str:
 
 
 def _time_text(time: Any) -> str:
-    """Returns the text of a NumPy duration or time stamp, which does not depend on its unit."""
+    """Returns a text for a NumPy duration or time stamp that is the same whatever its unit."""
     if np.isnat(time):
         return "None"
     kind, (unit, step) = time.dtype.kind, np.datetime_data(time.dtype)
@@ -50,9 +51,10 @@ def _time_text(time: Any) -> str:
 
 
 def canonical(value: Any, by_unit: bool = False) -> str:
-    """Returns text that is equal for equal values.
+    """Returns a text that identifies a value, and is the same for equal values in any process.
 
     1, 1.0 and numpy.int32(1) have the same text, and so have a list and an array of equal items.
+    With `by_unit`, the text of a NumPy time depends on its unit, as it did in older checkpoints.
     """
     if isinstance(value, np.ndarray | np.generic):
         array: Any = value
@@ -86,14 +88,18 @@ def _code(code: types.CodeType) -> list[Any]:
 
 
 def code_text(code: types.CodeType) -> str:
-    """Returns the text of compiled code, which holds for only one version of Python."""
+    """Returns a text that identifies a code object by its bytecode, names and constants.
+
+    The text differs between versions of Python, as the bytecode does.
+    """
     return canonical(_code(code))
 
 
 def _function(function: types.FunctionType) -> str:
-    """Returns the text of a function, from its source where possible, as that outlasts an upgrade.
+    """Returns a text that identifies a function: its name, and a digest of its source.
 
-    A lambda goes by its compiled code, since several can share one line of source.
+    The source is used because, unlike bytecode, it stays the same when Python is upgraded. Bytecode
+    is used if there is no source, and for a lambda, since several lambdas can share one line.
     """
     try:
         source = "" if function.__name__ == "<lambda>" else inspect.getsource(function)
@@ -104,7 +110,11 @@ def _function(function: types.FunctionType) -> str:
 
 
 def _canonical_object(value: Any, text: Callable[[Any], str]) -> str:
-    """Returns the text of an object that is no plain value or container; `text` does its parts."""
+    """Returns a text that identifies an object other than a number, a string or a container.
+
+    Examples are functions, SciPy distributions and instances of the user's classes. The function
+    `text` is called to convert the object's components.
+    """
     if isinstance(value, types.FunctionType):
         return _function(value)
     if isinstance(value, types.MethodType):
@@ -126,5 +136,8 @@ def _canonical_object(value: Any, text: Callable[[Any], str]) -> str:
 
 
 def point_seed(seed: int, point: Mapping[str, Any], by_unit: bool) -> int:
-    """Derives a point's seed from the sweep's. Its 48 bits are exact in a column of floats."""
+    """Returns the seed for one point of a sweep, from a hash of the sweep's seed and the point.
+
+    The seed has 48 bits, so that it is stored exactly even in a column of floats.
+    """
     return int(digest([str(seed), canonical(point, by_unit)])[:12], 16)

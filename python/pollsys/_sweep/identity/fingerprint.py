@@ -1,8 +1,9 @@
 """Digests of arbitrary values, such as the options of a sweep, that agree between processes.
 
-Checkpoints of version 3 hold these digests, so they must never change. Plain values go by their
-canonical text. Unlike that text, a fingerprint also follows the attributes of the user's objects,
-survives cycles, and hashes a large array without printing it.
+Checkpoints of format version 3 hold these digests, so they must never change. Numbers and strings
+are identified by their text from the function `canonical`. Unlike that function, `fingerprint` also
+follows the attributes of the user's objects, copes with circular references, and hashes a large
+array without converting it to text.
 """
 
 from __future__ import annotations
@@ -27,7 +28,11 @@ MAX_DEPTH = 12  # Objects that are nested more deeply count by their class alone
 
 
 def _contents(value: Any) -> Any:
-    """Returns a container of what defines an object, or None if only its pickle can tell."""
+    """Returns a list or dict of the data that define an object, from which to take its digest.
+
+    It knows arrays, pandas objects, SciPy distributions and instances of the user's classes. For
+    any other object it returns None, and the caller takes a digest of the object's pickle.
+    """
     if isinstance(value, np.ndarray):
         return [value.shape, value.tolist()]
     if is_pandas(value) and value.ndim == 2:
@@ -47,7 +52,7 @@ def _contents(value: Any) -> Any:
 
 
 def _pickled(value: Any) -> str:
-    """Returns a digest of an object's pickle, which is empty if it cannot be pickled."""
+    """Returns a digest of an object's pickle, or "" if the object cannot be pickled."""
     try:
         return hashlib.sha256(pickle.dumps(value, protocol=4)).hexdigest()
     except Exception:  # It holds a file, a lock or a connection.
@@ -55,7 +60,11 @@ def _pickled(value: Any) -> str:
 
 
 def fingerprint(value: Any, of_function: Callable[[FunctionType], Any] = source_digest) -> str:
-    """Returns a digest of a value's contents. `of_function` identifies the user's functions."""
+    """Returns a digest of a value's contents that is the same in every process.
+
+    Any function of the user's that the value holds is represented by `of_function(function)`, which
+    by default is a digest of its source.
+    """
     seen: dict[int, tuple[Any, str]] = {}  # It holds each object, so that no address is reused.
 
     def text(item: Any, depth: int) -> str:

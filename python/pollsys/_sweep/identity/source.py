@@ -22,7 +22,11 @@ MAX_LAYERS = 20  # of wrappers around one function
 
 @functools.cache
 def _is_installed(path: str, package: str) -> bool:
-    """Whether a file of this package belongs to the standard library or was installed."""
+    """Whether the file at `path` is in the standard library or an installed package.
+
+    If it is not, it counts as the user's own code. `package` is the name of the file's top-level
+    package.
+    """
     is_standard = path.startswith(sysconfig.get_path("stdlib") + os.sep)
     if is_standard or {"site-packages", "dist-packages"}.intersection(Path(path).parts):
         return True
@@ -37,7 +41,10 @@ def _is_installed(path: str, package: str) -> bool:
 
 
 def is_own_module(name: str | None) -> bool:
-    """Whether a module is Python code of the user's, which may change at any time."""
+    """Whether the named module is the user's own Python code, which may be edited at any time.
+
+    Installed packages, the standard library and pollsys itself are not the user's own.
+    """
     package = (name or "__main__").partition(".")[0]
     if package in ("__main__", "__mp_main__") or name not in sys.modules:
         return package != "pollsys"
@@ -47,7 +54,10 @@ def is_own_module(name: str | None) -> bool:
 
 
 def layers(function: Any) -> Iterator[Any]:
-    """Yields a callable, and then in turn each callable that it wraps."""
+    """Yields a callable, and then in turn each callable that it wraps.
+
+    It unwraps partial functions, bound methods, decorated functions and objects with `__call__`.
+    """
     for _ in range(MAX_LAYERS):
         yield function
         attributes = getattr(function, "__dict__", {})
@@ -69,7 +79,11 @@ def is_own_function(value: Any) -> bool:
 
 
 def _lambda(code: CodeType) -> ast.Lambda | None:
-    """Finds a lambda's syntax tree: the innermost on its line whose body has its instructions."""
+    """Returns the syntax tree of the lambda that was compiled to `code`, or None if none is found.
+
+    Several lambdas can share a line of source. The one taken is the innermost whose body covers a
+    source position of the code's instructions.
+    """
     nodes = ast.walk(ast.parse("".join(inspect.findsource(code)[0])))
     starts = [(line, column) for line, _, column, end in code.co_positions() if line and end]
     found = None
@@ -95,9 +109,10 @@ def definition(code: CodeType) -> ast.FunctionDef | ast.Lambda | None:
 
 @functools.lru_cache(maxsize=256)  # A sweep asks about the Policy of every point.
 def _code_digest(code: CodeType, file_name: str) -> str | None:
-    """Returns a digest of one function's source, or None if that cannot be read.
+    """Returns a digest of the source of the function with this code, or None if it is unreadable.
 
-    The file's name is part of the cache's key, as code objects compare equal without it.
+    `file_name` serves only as part of the key of `lru_cache`, because code objects from different
+    files can compare equal.
     """
     if (tree := definition(code)) is None:
         return None
@@ -111,9 +126,11 @@ def _code_digest(code: CodeType, file_name: str) -> str | None:
 
 
 def source_digest(function: Any) -> str | None:
-    """Returns a digest of the user's own source in a callable, or None if that cannot be read.
+    """Returns a digest of the source of a user's callable, and of the functions that it wraps.
 
-    Comments, layout, docstrings and annotations do not count. Nor does installed code.
+    Comments, layout, docstrings and annotations do not affect the digest, and functions from
+    installed packages are skipped. The result is None if the source cannot be read, or if none of
+    it is the user's.
     """
     codes = [layer.__code__ for layer in layers(function) if is_own_function(layer)]
     found = [_code_digest(code, code.co_filename) for code in codes]

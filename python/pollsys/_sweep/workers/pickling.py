@@ -1,8 +1,9 @@
-"""Pickling a job for other processes, so that they run the user's code as it is now.
+"""Pickling a sweep's functions so that worker processes run the user's code as it is now.
 
-Plain pickling sends a function by name, and a worker that has been kept then runs the version that
-it imported or inherited earlier. So the user's own code goes by value, with the globals it reads.
-Where that is not possible, stale_globals.py compares the worker's versions with the caller's.
+Plain pickling sends only a function's name, so a long-lived worker would run the version that it
+imported or inherited earlier. The user's own functions are therefore pickled by value: with their
+code and the globals that they read. Where that is not possible, stale_globals.py compares the
+worker's versions with the caller's.
 """
 
 from __future__ import annotations
@@ -45,7 +46,11 @@ def _compiled_afresh(function: FunctionType, options: dict[str, Any]) -> Any:
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """A pickler after which a worker does not reuse cached results or outdated machine code."""
+    """A cloudpickle pickler that stops a worker from using outdated caches of a user's function.
+
+    A function under `functools.lru_cache` arrives with an empty cache. A numba function is compiled
+    again in the worker if the machine code that the worker kept may be out of date.
+    """
 
     def reducer_override(self, value: Any) -> Any:
         if type(value) is CACHED_FUNCTION and is_own_function(value.__wrapped__):
@@ -63,7 +68,10 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 
 def by_value(value: Any, modules: Collection[str] = ()) -> bytes:
-    """Pickles a value with the code, and not only the names, of the main module and `modules`."""
+    """Pickles a value, including the code of its functions and classes, not just their names.
+
+    That applies to the functions and classes defined in `__main__` or in one of the `modules`.
+    """
     with _REGISTRY_LOCK, io.BytesIO() as file, ExitStack() as stack:
         for name in set(modules) - cloudpickle.list_registry_pickle_by_value():
             if getattr(module := sys.modules.get(name), "__name__", None) == name:  # not an alias

@@ -1,4 +1,4 @@
-"""Sending a job and its blocks of points to the user's executor, and running them there."""
+"""Sending a sweep's functions and ranges of its points to an executor, and running them there."""
 
 from __future__ import annotations
 
@@ -34,9 +34,10 @@ Dumps: TypeAlias = Callable[[Any], bytes | None]
 
 
 class _PickledError(BaseException):
-    """A worker's exception, pickled by value so that the class may be one of a notebook's.
+    """A wrapper that carries a worker's exception back to the caller, and unpickles as it.
 
-    Unpickling this wrapper gives the exception itself.
+    The exception is pickled with the code of its class, because the class may have been defined in
+    a notebook, and so cannot be imported by name.
     """
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -44,9 +45,10 @@ class _PickledError(BaseException):
 
 
 def _returnable(failure: BaseException) -> BaseException:
-    """Prepares a worker's exception to be sent back, with its traceback as a note.
+    """Returns a worker's exception in a form that can be sent back, with its traceback as a note.
 
-    An exception that does not survive pickling would break the pool, so becomes a RuntimeError.
+    An exception that cannot be pickled and unpickled would break the process pool, so it is
+    replaced by a RuntimeError with its text.
     """
     text = "".join(traceback.format_exception(failure)).rstrip()
     if not _can_load(_attempt(cloudpickle.dumps, failure) or b""):
@@ -56,7 +58,10 @@ def _returnable(failure: BaseException) -> BaseException:
 
 
 class PickledJob(NamedTuple):
-    """A job on its way to other processes. It is pickled once, and each worker loads it once."""
+    """A sweep's Job (its model builder, method and options), pickled for worker processes.
+
+    It is pickled only once, and each worker unpickles it only once, recognising it by `key`.
+    """
 
     key: str
     data: bytes | str  # the pickle, or the path of a file that holds it
@@ -71,7 +76,11 @@ _LOADING = threading.Lock()
 
 
 def _load(job: PickledJob) -> tuple[Job, tuple[str, ...]]:
-    """Unpickles a job once in each worker. Returns it with the names of the stale globals."""
+    """Unpickles a sweep's Job in a worker, or takes it from the cache if that was done before.
+
+    Returns the Job, and the names of the user's global variables whose values in this worker differ
+    from those in the calling process.
+    """
     with _LOADING:
         if job.key not in _loaded:
             _loaded.clear()
@@ -83,7 +92,12 @@ def _load(job: PickledJob) -> tuple[Job, tuple[str, ...]]:
 def run_block(
     job: Job | PickledJob, work: Any, start: int, end: int, stop: StopFile, caller: str
 ) -> Outcome:
-    """Runs a block in a worker. `work` is its points and their models (or None), maybe pickled."""
+    """Computes the points `start` to `end - 1` of a sweep. This is the task that a worker runs.
+
+    `work` is a pair, possibly pickled: the points, and either their models or None if the worker is
+    to build them. `stop` is polled to end the task early. `caller` identifies the process that
+    submitted the task, which may be this one.
+    """
     stale: tuple[str, ...] = ()
     if isinstance(job, PickledJob) and caller == _process():
         sender = _senders[job.key]
@@ -102,7 +116,10 @@ def run_block(
 
 
 def _process() -> str:
-    """Identifies this process. Its number alone may also be that of one on another machine."""
+    """Returns a text that identifies this process among the processes of a cluster.
+
+    The process id alone could be repeated on another machine, so an object's address is added.
+    """
     return f"{os.getpid()} {id(context)}"
 
 
@@ -124,10 +141,17 @@ def _attempt(dumps: Dumps, value: Any) -> bytes | None:
 
 
 class Sender:
-    """Submits blocks of points to an executor, with the job pickled if it has other processes."""
+    """Submits ranges of a sweep's points to the user's executor.
+
+    If the workers are other processes, the sweep's functions and options are pickled once for all
+    the tasks.
+    """
 
     def __init__(self, job: Job, grid: Grid, executor: Any, stack: ExitStack) -> None:
-        """A temporary file with the job, if one is needed, is deleted when `stack` closes."""
+        """Prepares to submit to `executor`, and pickles the job if the workers are processes.
+
+        A large pickle is put in a temporary file, which is deleted when `stack` closes.
+        """
         self.job, self.grid, self._executor, self._stack = job, grid, executor, stack
         self.stop = StopFile()
         self._sent: Job | PickledJob = job
@@ -140,7 +164,12 @@ class Sender:
             self._pack()
 
     def _pack(self) -> None:
-        """Pickles the job in the first way that works, preferring those that send the most code."""
+        """Pickles the sweep's job for worker processes, trying several ways until one works.
+
+        Ways that send the code of the user's functions come before ways that send only their names,
+        as a worker may hold an older version. As a last resort, the function `build` is left out,
+        and the models are built in this process and sent.
+        """
         initializer = [getattr(self._executor, x, None) for x in ("_initializer", "_initargs")]
         # What an initializer sets in a worker's modules is seen only by code that goes by name.
         initialized = GlobalsFinder(initializer).globals
@@ -182,9 +211,10 @@ class Sender:
         self._sent, _senders[key] = PickledJob(key, self._inline_or_file(data), expected), self
 
     def _by_name(self, job: Job) -> bytes | None:
-        """Returns a plain pickle of the job, or None if the workers cannot find it by name.
+        """Pickles the job with only the names of its functions, or returns None if that is unsafe.
 
-        They cannot find a notebook's functions, or find them as they were when the pool forked.
+        It is unsafe if the workers cannot look the names up, or if the functions were defined in a
+        notebook: a worker either lacks those, or has them as they were when the pool forked.
         """
         data = pickle.dumps(job)
         if b"__main__" not in data:
@@ -193,7 +223,10 @@ class Sender:
         return data if is_script and self._executor.submit(_can_load, data).result() else None
 
     def _inline_or_file(self, data: bytes) -> bytes | str:
-        """Returns a pickled job, or the path of a file with it if it is large and for a pool."""
+        """Returns the pickle `data` itself, or writes it to a temporary file and returns the path.
+
+        The file is used for a large pickle and a process pool, to avoid sending it with every task.
+        """
         if self._is_pool and len(data) > MAX_INLINE_BYTES:
             with suppress(OSError):
                 folder = tempfile.TemporaryDirectory(prefix="pollsys-", ignore_cleanup_errors=True)
@@ -203,7 +236,7 @@ class Sender:
         return data
 
     def submit(self, start: int, end: int) -> futures.Future[Outcome]:
-        """Submits the block of the points from `start` up to, but not including, `end`."""
+        """Submits one task, for the sweep's points from `start` up to, but not including, `end`."""
         points = self.grid.points(start, end)
         built = [build_model(self.job.build, x) for x in points] if self._builds_here else None
         work: Any = points, built

@@ -1,4 +1,4 @@
-"""Handing blocks of points to threads or an executor, with few blocks in flight at a time."""
+"""Running a sweep's points in tasks on threads or an executor, with few tasks pending at once."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from pollsys._sweep.grid import Grid
 from pollsys._sweep.job import Job, Outcome
 from pollsys._sweep.workers.remote import Sender
 
-BLOCK_SECONDS = 0.25  # This is long enough to hide the cost of a task, and little to lose.
+BLOCK_SECONDS = 0.25  # Long enough to hide a task's overhead, yet little is lost in a crash.
 MAX_BLOCK_POINTS = 4096
 TASKS_PER_WORKER = 2  # in flight at a time
 GRACE_SECONDS = 0.5  # A sweep that is stopped waits this long for the points that were finished.
@@ -29,7 +29,10 @@ Task: TypeAlias = futures.Future[Outcome]
 
 
 class Schedule:
-    """Cuts ranges of points into blocks, whose size adapts to the time that the points take."""
+    """Divides a sweep's remaining points into tasks, and collects the results of those tasks.
+
+    A task is a block of consecutive points. Its size adapts to the time that the points take.
+    """
 
     def __init__(self, ranges: list[tuple[int, int]], keep: Callable[[Block], None]) -> None:
         self._keep, self._block_size = keep, 1
@@ -38,7 +41,10 @@ class Schedule:
         self.stale: set[str] = set()  # the user's globals of which a worker had other versions
 
     def take(self, workers: int) -> tuple[int, int]:
-        """Returns the start and stop of the next block. Blocks shrink as the points run out."""
+        """Removes the next task's points from those remaining, and returns their (start, stop).
+
+        Tasks get smaller near the end of the sweep, so that all the `workers` stay busy.
+        """
         start, end = self._ranges.pop()
         stop = min(end, start + max(1, min(self._block_size, self.remaining // (2 * workers))))
         if stop < end:
@@ -47,7 +53,11 @@ class Schedule:
         return start, stop
 
     def finish(self, outcome: Outcome, raise_failure: bool = True) -> None:
-        """Keeps the finished points of a block, and then raises the error that cut it short."""
+        """Stores the results of a finished task, and uses its duration to size the next tasks.
+
+        If an error cut the task short, the points that it completed are stored first, and the error
+        is then raised unless `raise_failure` is false.
+        """
         self.stale.update(outcome.stale)
         if count := len(outcome.block.rows):
             self._keep(outcome.block)
@@ -62,7 +72,11 @@ class Schedule:
         workers: Callable[[], int],
         stop: Callable[[list[Task]], None],
     ) -> None:
-        """Submits all the blocks and waits for them. After an error, it stops the running tasks."""
+        """Submits tasks for all the remaining points of the sweep, and waits for their results.
+
+        `submit(start, stop)` starts a task, and `workers()` tells how many can run at once. After
+        an error or an interrupt, `stop` is called with the tasks that are still running.
+        """
         pending: set[Task] = set()
         try:
             while pending or self.remaining:
@@ -142,13 +156,16 @@ class Runner:
             )
 
     def compute(self, points: list[int]) -> list[Block]:
-        """Computes single points by their numbers, without saving them."""
+        """Computes the sweep's points with these numbers, without saving them to a checkpoint."""
         blocks: list[Block] = []
         self._run(Schedule([(point, point + 1) for point in points], blocks.append))
         return blocks
 
     def complete(self, checkpoint: Checkpoint | None, progress: Progress) -> list[Block]:
-        """Computes and saves the points that the checkpoint lacks, and returns all the blocks."""
+        """Computes the points that the checkpoint lacks, and returns the results of all points.
+
+        New results are saved to the checkpoint, if there is one, as they come in.
+        """
         blocks = [] if checkpoint is None else list(checkpoint.blocks)
         done, size = sum(len(block.rows) for block in blocks), self.grid.size
 

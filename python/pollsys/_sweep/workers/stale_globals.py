@@ -1,7 +1,8 @@
-"""Finding the user's global variables of which a kept worker has other versions than the caller.
+"""Detecting that a worker process has outdated values of the user's global variables.
 
-This is needed only for code that cannot be pickled by value, and so is looked up by name in the
-worker. A difference brings a warning.
+A long-lived worker keeps the modules that it imported, even if the user has changed them since.
+That matters only for functions that cannot be pickled with their code, and so are looked up by name
+in the worker. The sweep warns if the worker's versions differ from the caller's.
 """
 
 from __future__ import annotations
@@ -55,14 +56,17 @@ class GlobalsFinder(pickle.Pickler):
                     self._add(module, self._names)
 
     def is_imported(self, module: str) -> bool:
-        """Whether a function imports this module, or its package, as it runs."""
+        """Whether any function that was found imports this module, or its package, in its body."""
         return any(f"{module}.".startswith(f"{name}.") for name in self._imported)
 
     def write(self, data: Any) -> None:
-        """Discards the bytes of the pickle, which are not wanted."""
+        """Discards the pickler's output. Pickling serves here only to visit every object."""
 
     def _add(self, module: str, names: Collection[str]) -> None:
-        """Records the module's variables that have any of these names, to be visited in turn."""
+        """Records those of a module's global variables that have one of the `names`.
+
+        Their values are queued, to be searched in turn for the globals that they refer to.
+        """
         variables = getattr(sys.modules.get(module), "__dict__", {})
         for name in variables.keys() & names:
             if (module, name) not in self.globals and not name.startswith("__"):
@@ -70,7 +74,11 @@ class GlobalsFinder(pickle.Pickler):
                 self._waiting.append(variables[name])
 
     def reducer_override(self, value: Any) -> Any:
-        """Visits one object. Code, and whatever cannot be pickled, is written as an empty tuple."""
+        """Notes the user's globals that one object refers to. The pickler calls it for each object.
+
+        Functions, classes, modules and objects that cannot be pickled are replaced by an empty
+        tuple, so that the traversal goes on without failing.
+        """
         if value is tuple:
             return NotImplemented
         if is_own_function(value):
@@ -101,7 +109,10 @@ class GlobalsFinder(pickle.Pickler):
 
 
 def version_of(value: Any) -> str:
-    """Returns a digest of a global, which is equal in a worker that has the same version."""
+    """Returns a digest of a global variable's value, to compare between caller and worker.
+
+    A function counts by its bytecode and its defaults, and a class by its members.
+    """
 
     def of_function(function: FunctionType) -> str:
         defaults = [function.__defaults__, function.__kwdefaults__]
@@ -111,7 +122,10 @@ def version_of(value: Any) -> str:
 
 
 def stale_names(expected: dict[Global, str]) -> Iterator[str]:
-    """Returns the names of the globals whose versions in this worker are not the expected ones."""
+    """Yields the names of the user's globals whose values in this worker are not the caller's.
+
+    `expected` maps (module, variable) to the digest of the value in the calling process.
+    """
     for (module, name), version in expected.items():
         variables = getattr(sys.modules.get(module), "__dict__", {})
         if name in variables and version_of(variables[name]) != version:

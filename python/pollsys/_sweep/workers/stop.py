@@ -14,7 +14,7 @@ from typing import Any
 
 
 class StopFile:
-    """A signal for the workers of a pool, which is set by creating a temporary file."""
+    """A flag that tells a pool's workers to abandon a sweep. It is set by creating a file."""
 
     delay, interval = 0.0, 0.1  # seconds before a worker's first look, and between its looks
 
@@ -26,7 +26,11 @@ class StopFile:
         return os.path.exists(self._name)
 
     def is_set(self) -> bool:
-        """Whether the worker should stop. Most calls return at once, without looking."""
+        """Whether the worker has been told to abandon the sweep.
+
+        To keep the call cheap, the flag is read at most once in `interval` seconds. Calls in
+        between return False.
+        """
         if time.monotonic() < self.next_look:
             return False
         if self._exists():
@@ -35,13 +39,17 @@ class StopFile:
         return False
 
     def for_block(self) -> StopFile:
-        """Returns a copy for one block of points, which runs on the worker's own clock."""
+        """Returns a copy of this stop flag for one task, which is first read after `delay` seconds.
+
+        It is called in the worker, so that the time of the next reading is on the worker's own
+        clock.
+        """
         own = copy.copy(self)
         own.next_look = time.monotonic() + self.delay
         return own
 
     def set(self, running: Collection[Future[Any]]) -> None:
-        """Tells the running tasks to stop. The file is removed when the last of them has ended."""
+        """Creates the file that tells the running tasks to stop, and removes it after they end."""
 
         def remove_if_done(_: object) -> None:
             if all(task.done() for task in running):
@@ -56,7 +64,11 @@ class StopFile:
 
 
 class StopEvent(StopFile):
-    """A signal for the workers of a Dask cluster, which only long blocks ask its scheduler for."""
+    """A flag that tells the workers of a Dask cluster to abandon a sweep. It is a Dask Event.
+
+    Reading it costs a request to the scheduler, so a task does so only after it has run for a
+    second, and then once a second.
+    """
 
     delay, interval = 1.0, 1.0
 
