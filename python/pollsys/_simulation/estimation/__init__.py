@@ -1,1 +1,1 @@
-"""From the sums of a run to estimates and confidence intervals."""
+"""Turns the totals that a simulation has counted into estimates and confidence intervals."""

@@ -1,4 +1,8 @@
-"""The sums over each batch of a run, with the fields of cpp/simulation/totals.hpp."""
+"""The sums that a simulation counts over each batch of its run, for the method of batch means.
+
+Examples are the number of customers served and the sum of their waits. The structs in
+cpp/simulation/totals.hpp define all the sums.
+"""
 
 from __future__ import annotations
 
@@ -16,15 +20,16 @@ def group_starts(count: int, groups: int) -> NDArray[np.intp]:
 
 
 def _as_floats(records: NDArray[Any]) -> Floats:
-    """A view of an array of records, with their fields along a further axis."""
+    """Views a structured array of floats as a plain array, with the fields on a new last axis."""
     return records.view(np.float64).reshape(*records.shape, records.itemsize // 8)
 
 
 class Batches(NamedTuple):
-    """The sums over each batch of each replication.
+    """The sums, such as the total wait, that a simulation counted in each batch of its run.
 
-    The first axis of every array runs over the replications, and the second over their batches in
-    order of time. The methods find a field by its name, whichever record holds it.
+    A batch is a stretch of one replication, as in the method of batch means. The first axis of
+    every array runs over the replications, and the second over their batches in order of time. The
+    methods find a sum by its field name, whichever of the structured arrays holds it.
     """
 
     system: NDArray[Any]  # SystemBatch records
@@ -47,37 +52,47 @@ class Batches(NamedTuple):
         return float(self.system["duration"].sum())
 
     def field(self, name: str) -> Floats:
-        """A view of one sum, by replication, batch and queue. A system's sum has a single queue."""
+        """A view of the sum called `name`, such as "wait", by replication, batch and queue.
+
+        For a sum that belongs to the whole system, such as "duration", the last axis has length 1.
+        """
         for records in (self.queues, self.flows):
             if name in (records.dtype.names or ()):
                 return records[name]
         return self.system[name][..., None]
 
     def has(self, name: str) -> bool:
-        """Whether the engine that ran counts this sum."""
+        """Whether the run counted the sum called `name`.
+
+        Some sums, such as "arrivals" and "lost", are counted only by the event-driven engine, which
+        is the more general of the two simulators.
+        """
         return self.field(name).size > 0
 
     def total(self, name: str) -> Floats:
-        """One sum over the whole run, by queue."""
+        """The sum called `name`, such as "wait", added up over all batches, for each queue."""
         return np.asarray(self.field(name).sum(axis=(0, 1)))
 
     def by_queue(self, name: str) -> Floats:
-        """One sum, with a row for each queue and a column for each batch of every replication."""
+        """The sum called `name`, such as "wait", as an array with a row for each queue.
+
+        There is a column for each batch of every replication.
+        """
         sums = np.empty((self.queues.shape[2], self.system.size))
         sums[:] = self.field(name).reshape(self.system.size, -1).T
         return sums
 
     def mean_backlogs(self) -> Floats:
-        """The mean number waiting, by replication, batch and queue.
+        """The time-average number of customers waiting, by replication, batch and queue.
 
-        A batch that took hardly any time gets the mean of all batches.
+        A batch that covers hardly any simulated time gets the average over all batches instead.
         """
         durations, areas = self.field("duration"), self.field("queue_time")
         usual = durations.mean() or 1.0
         return np.asarray((areas + 1e-6 * areas.mean(axis=(0, 1))) / (durations + 1e-6 * usual))
 
     def followed_by(self, later: Batches) -> Batches:
-        """These batches, and after them the later batches of the same replications."""
+        """Returns new Batches in which the `later` batches are appended to each replication."""
         replications, added, n, width = later.sections.shape  # The histogram may have grown.
         sections = np.zeros((replications, self.per_replication + added, n, width))
         sections[:, :-added, :, : self.sections.shape[-1]] = self.sections
@@ -89,7 +104,10 @@ class Batches(NamedTuple):
         return Batches(system, queues, flows, sections)
 
     def joined(self, per_replication: int) -> Batches:
-        """The same sums in fewer batches, each made by adding up neighbouring batches."""
+        """Merges neighbouring batches, so that each replication has at most `per_replication`.
+
+        It returns Batches in which the sums of the merged batches are added up.
+        """
         if per_replication >= self.per_replication:
             return self
         starts = group_starts(self.per_replication, per_replication)

@@ -1,9 +1,10 @@
-"""The control variates of each queue. cpp/simulation/control_variates.hpp defines and sums them.
+"""Builds the control variates that reduce the variance of a simulation's estimates.
 
-In the notation of that file, a level is a queue's backlog x or the workload V of all queues. The
-noise of a level is the random part of its change in one step: u for a backlog and e for the
-workload. Noises are martingale increments, so their products with any function of the levels have
-mean zero.
+cpp/simulation/control_variates.hpp defines and sums them, and this module uses its terms. The run
+is cut into short steps. A "level" is either a queue's backlog x, in services, or the workload V of
+all queues. The "noise" of a level is the random part of its change in one step: u for a backlog and
+e for the workload. Noises are martingale increments, so the product of a noise with any function of
+the levels at the start of the step has mean zero.
 """
 
 from __future__ import annotations
@@ -22,13 +23,20 @@ ROUNDING = 1e-10  # A noise below this share of its scale is only the rounding o
 
 
 class Expectations:
-    """Expected squares and cross products of the martingale increments (Wald's second identity).
+    """Centres the sums of squares and products that a simulation uses as control variates.
 
-    The sums of u², e² and ue become control variates once their expectations are subtracted.
+    In each short step of a run, u is the random part of the change in a queue's backlog, and e is
+    the random part of the change in the total workload. The simulator sums u², e² and ue over each
+    batch. A control variate must have mean zero, so this class subtracts the expectations of the
+    three sums, which Wald's second identity gives.
     """
 
     def __init__(self, m: Moments, rates: Floats, dispersions: Floats) -> None:
-        """The arrays have each queue's rate of services, and their index of dispersion."""
+        """Stores the moments of model `m` that give the variances of its backlogs and workload.
+
+        For each queue, `rates` has the long-run number of services demanded in a unit of time, and
+        `dispersions` has the index of dispersion (variance over mean) of that number.
+        """
         queues = m.model.queues
         self._batch_sizes = np.array([queue.batch_size for queue in queues])
         has_customers = m.rate > 0  # Virtual customers take no time.
@@ -44,7 +52,12 @@ class Expectations:
             self._work_covariances += (weights * other_work).sum(axis=0)
 
     def subtract_from(self, batches: Batches) -> None:
-        """Subtracts the expectations, in place, from the sums of each batch."""
+        """Turns three sums of each batch into control variates, by subtracting their expectations.
+
+        `batches` is changed in place. The sums are those of u², e² and ue over the short steps of
+        the run, where u is the random part of a step's change in a queue's backlog, and e is the
+        random part of its change in the total workload.
+        """
         time_variance = batches.system["switching_variance"]
         if batches.has("arrivals"):
             # The event-driven engine adds in the services' variance, and may not serve everybody.
@@ -61,9 +74,12 @@ class Expectations:
 
 
 def _band_controls(level: NDArray[Any], count: int) -> list[Floats]:
-    """The sums of a level's noise over the steps in which the level was above each of some bands.
+    """Returns up to `count` control variates for tail probabilities, one for each threshold.
 
-    There are up to `count` bands, down from the highest that half of the batches reach.
+    `level` has the batch sums for the queues' backlogs, or for the total workload. Each control
+    variate sums the random, zero-mean part of that quantity's changes, but only over the steps of
+    the run that began with the quantity above a threshold. The thresholds are the lower edges of
+    "bands" of values, going down from the highest band that half of the batches reach.
     """
     above = np.cumsum(level["by_band"][..., ::-1], axis=-1)[..., ::-1]
     highest = np.maximum(((above != 0).mean(axis=0) >= 0.5).sum(axis=1) - 1, 0)
@@ -74,8 +90,10 @@ def _band_controls(level: NDArray[Any], count: int) -> list[Floats]:
 def design_matrix(batches: Batches, degree: int, max_controls: int = 0) -> Floats:
     """The control variates for a regression, by queue, batch and control variate.
 
-    Mean waits need polynomials in the levels up to `degree` 2, and squared waits up to 3. Tail
-    probabilities also need bands of the levels: as many as keep the total within `max_controls`.
+    The control variates are built from polynomials in the queue's backlog and the total workload,
+    of up to the given `degree`: 2 for mean waits, and 3 for squared waits. Tail probabilities also
+    need control variates that count only while the backlog or the workload is above a threshold. As
+    many of those are added as keep the total number within `max_controls`.
     """
     queues = batches.queues.reshape(batches.system.size, -1)
     backlog, workload = queues["backlog"], batches.system["workload"].reshape(-1, 1)
@@ -86,7 +104,12 @@ def design_matrix(batches: Batches, degree: int, max_controls: int = 0) -> Float
     columns.append(queues["product_change"])
 
     def add_if_random(sums: list[Floats], scale: Floats | float) -> NDArray[np.bool_]:
-        """Adds a noise and its products, at the queues where that noise, the first sum, varies."""
+        """Appends `sums` to the control variates, but zeroed at queues where they are not random.
+
+        The first of `sums` adds up martingale increments, and the rest add up products with those
+        increments. They count as random at a queue if the first is more than a rounding error,
+        relative to `scale`. Returns, by queue, whether they are random.
+        """
         varies = abs(sums[0]).max(axis=0) > ROUNDING * scale
         if varies.any():
             columns.extend(column * varies for column in sums)

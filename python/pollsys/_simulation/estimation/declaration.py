@@ -1,4 +1,7 @@
-"""How a simulated output is declared. outputs.py has the declarations themselves."""
+"""The classes that declare a quantity for the simulator to estimate, such as the throughput.
+
+The declarations of the quantities themselves are in outputs.py.
+"""
 
 from __future__ import annotations
 
@@ -28,21 +31,21 @@ class Output:
     label : str
         What messages call the figure.
     description : str
-        The docstring of its attribute.
+        The docstring of the attribute that gives the figure in a simulation's result.
     numerator, denominator : str
         Fields of QueueBatch, FlowBatch or SystemBatch in cpp/simulation/totals.hpp. The usual
         denominators are "customers" (who were served), "arrivals" and "duration".
     time_power : int
-        1 if the numerator is a time, 2 if it is a squared time, and 0 if it is a count. The engine
-        counts in ticks, and this converts the sum to the model's unit of time.
+        1 if the numerator is a time, 2 if it is a squared time, and 0 if it is a count. It is
+        needed to convert the sum from the simulator's unit of time to the model's.
     applies : callable
         Takes the model's Moments, and says at which queues the output applies: one bool for all, or
         one for each. The table shows only the outputs that apply at some queue.
     columns : tuple of str, optional
         The attributes that the table shows; by default, the estimate and its half-width.
     precision_floor : float, optional
-        If this is given, a run to a precision goes on until the half-width is within that share of
-        the estimate, or of this positive number if the estimate is smaller.
+        If this positive number is given, `simulate(precision=p)` goes on until the half-width of
+        the figure is at most ``p * max(estimate, precision_floor)``.
     estimate : callable, optional
         A method of Outputs that takes this Output and returns its Figure. By default the figure is
         the plain ratio, corrected by control variates, and is 0 where the output does not apply.
@@ -59,7 +62,7 @@ class Output:
     estimate: Callable[[Any, Output], Figure] | None = None
 
     def attributes(self) -> tuple[OutputAttribute, OutputAttribute]:
-        """The two attributes through which a result gives the estimate and its half-width."""
+        """Returns two descriptors for a result class: for the estimate, and for its half-width."""
         half_width = f"Half the width of the confidence interval of the {self.label}."
         return (
             OutputAttribute(self, "value", self.description),
@@ -68,7 +71,11 @@ class Output:
 
 
 class OutputAttribute:
-    """An attribute of Outputs that gives one field of an output's Figure, computed on first use."""
+    """A descriptor that gives either the estimate or the half-width of one simulated quantity.
+
+    The attributes `mean_wait` and `mean_wait_half_width` of a simulation's result are examples. The
+    quantity is estimated when either of its two attributes is first read.
+    """
 
     def __init__(self, output: Output, field: str, docstring: str) -> None:
         self.output, self.field, self.__doc__ = output, field, docstring

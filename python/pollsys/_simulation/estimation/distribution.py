@@ -18,7 +18,11 @@ from pollsys._simulation.estimation.regression import plain_ratios
 
 
 class Tails(NamedTuple):
-    """Estimates of P(W > x) at one queue, where x is the end of each section of the histogram."""
+    """Estimates of P(W > x) for the wait W at one queue, on a grid of x, with their errors.
+
+    The histogram of the waits groups its bins into coarser sections, whose waits are counted for
+    each batch of the run. The grid has the right edge of each section.
+    """
 
     value: Floats
     error: Floats  # the standard error
@@ -26,10 +30,17 @@ class Tails(NamedTuple):
 
 
 class QueueDistribution:
-    """The estimated distribution of one queue's wait. Its figures are NaN if nobody was served."""
+    """The distribution of one queue's wait, as estimated by a simulation.
+
+    Its quantiles and tail probabilities are NaN if nobody was served at the queue.
+    """
 
     def __init__(self, histogram: Histogram, tails: Tails, rare_share: float) -> None:
-        """`rare_share` is the share of the customers whom missed rare events would delay."""
+        """Stores the histogram of one queue's waits, and its tail probabilities with their errors.
+
+        `rare_share` is the share of the customers who would be delayed by rare long times or bursts
+        of arrivals that the run may have missed. It widens the confidence intervals.
+        """
         self.histogram, self._tails = histogram, tails
         self._customers, self._rare_share = histogram.counts.sum(), np.array(rare_share)
 
@@ -40,10 +51,12 @@ class QueueDistribution:
         return self.histogram.tail(x) if self._customers else np.where(x < 0, 1.0, np.nan)
 
     def _error(self, tail: Floats) -> tuple[Floats, Floats]:
-        """The standard error of a tail probability, and the number of them in a half-width.
+        """Returns the standard error of an estimated tail probability, and Student's t quantile.
 
-        The error is interpolated between the ends of a section of the histogram. The binomial
-        noise of where the waits fall within the section is added to it.
+        The product of the two is the half-width of a confidence interval. Batch means give the
+        error only at the edges of the histogram's sections (groups of neighbouring bins), so it is
+        interpolated between those edges. The binomial variance of where the waits fall within the
+        section is added.
         """
         values, errors, factors = (np.append(x[::-1], x[0]) for x in self._tails)
         values[-1], errors[-1] = 1, 0
@@ -54,7 +67,10 @@ class QueueDistribution:
         return error, np.interp(tail, values, factors)
 
     def tail_with_half_width(self, x: Floats) -> tuple[float, float]:
-        """P(W > x) and its half-width for a single x. Both are 0 if nobody was served."""
+        """Returns P(wait > x) for a single x, and the half-width of its confidence interval.
+
+        Both are 0 if nobody was served at the queue.
+        """
         if self._customers == 0:
             return 0.0, 0.0
         tail = self.tail(x)
@@ -63,9 +79,10 @@ class QueueDistribution:
         return float(tail), float(error * factor + allowance)
 
     def interval(self, q: Floats) -> tuple[Floats, Floats]:
-        """The lower and upper ends of the confidence intervals of the quantiles at levels `q`.
+        """The lower and upper ends of the confidence intervals of the wait's `q`-quantiles.
 
-        They invert an interval for the tail probability, taken on the scale of its log odds.
+        A confidence interval for the tail probability 1 - q is formed on the scale of log odds, and
+        its ends are converted to waits through the estimated quantile function.
         """
         if self._customers == 0:
             return np.full(q.shape, np.nan), np.full(q.shape, np.inf)
@@ -93,7 +110,10 @@ class Distributions:
         self._atoms: list[NDArray[Any]] = summary["atoms"]
 
     def _controls(self) -> Floats | None:
-        """The control variates for tail probabilities, or None if no mean wait uses any."""
+        """The control variates for the tail probabilities of the waits, by queue and batch.
+
+        Returns None if the run uses no control variates for the mean wait of any queue.
+        """
         batches, means = self._estimator.batches, self._means
         if not means.controlled.any():
             return None
@@ -103,12 +123,17 @@ class Distributions:
         return design_matrix(batches, degree=3, max_controls=max_controls if with_bands else 0)
 
     def _tails(self, queue: int, controls: Floats | None) -> Tails:
-        """One queue's tail probabilities, with control variates where they can be used."""
+        """Estimates P(wait > x) at one queue, with standard errors, on a coarse grid of x.
+
+        The grid has the right edge of each section (group of neighbouring bins) of the histogram.
+        The control variates `controls` correct each probability for which they are reliable.
+        """
         estimator = self._estimator
         counts = estimator.counts[queue, None]
         sections = estimator.batches.sections[:, :, queue].reshape(1, counts.size, -1)
         above = np.cumsum(sections[..., ::-1], axis=2)[..., ::-1] - sections
-        above[..., 0] = counts - sections[..., 0]  # The kernel does not count section 1.
+        # The simulator reports 0 waits in section 1, so the first tail comes from the total.
+        above[..., 0] = counts - sections[..., 0]
         plain = plain_ratios(above, counts)
         values, (errors, factor) = plain.value, estimator.error(plain)
         if controls is not None and (fit := estimator.regression(controls[queue, None], counts)):
@@ -134,18 +159,27 @@ class Distributions:
         return distributions
 
     def interval(self, q: Floats) -> tuple[Floats, Floats]:
-        """The ends of the quantiles' confidence intervals. The last axis runs over the queues."""
+        """The lower and upper ends of the confidence intervals of the waits' `q`-quantiles.
+
+        The last axis of both arrays runs over the queues.
+        """
         lower, upper = zip(*(waits.interval(q) for waits in self.by_queue), strict=True)
         return np.stack(lower, axis=-1), np.stack(upper, axis=-1)
 
     def with_half_width(self, level: float) -> tuple[Floats, Floats]:
-        """Each queue's quantile at one level, and the longer side of its confidence interval."""
+        """Returns each queue's quantile of the wait at probability `level`, and its half-width.
+
+        The confidence interval is not symmetric, so its longer side is taken as the half-width.
+        """
         value = np.array([waits.quantile(np.array(level)) for waits in self.by_queue])
         low, high = self.interval(np.array(level))
         return value, np.maximum(high - value, value - low)
 
     def tails_with_half_width(self, bounds: Floats) -> tuple[Floats, Floats]:
-        """P(W > x) at each queue's own x, and its half-width. Both are 0 without customers."""
+        """Returns P(wait > bounds[i]) for each queue i, and the half-widths of the estimates.
+
+        Both are 0 at a queue where nobody was served.
+        """
         pairs = zip(self.by_queue, bounds, strict=True)
         found = [waits.tail_with_half_width(np.array(x)) for waits, x in pairs]
         tails, half_widths = np.nan_to_num(found).T

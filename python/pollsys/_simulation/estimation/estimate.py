@@ -1,4 +1,4 @@
-"""The method of batch means: ratios of the sums of a run, with their standard errors."""
+"""Estimates mean waits and other ratios from a simulation, by the method of batch means."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ class Estimate(NamedTuple):
 
 
 class RatioEstimate(NamedTuple):
-    """The estimate of one ratio at each queue."""
+    """For each queue, a simulated ratio such as the loss probability, with its standard error."""
 
     value: Floats
     error: Floats  # its standard error
@@ -44,15 +44,20 @@ class RatioEstimate(NamedTuple):
     factor: Floats  # the number of standard errors in Student's half-width
 
     def half_width(self, skewness: Floats | float = INTERVALS.heavy_traffic_skewness) -> Floats:
-        """The half-width, if the skewness is the given multiple of the relative standard error."""
+        """The half-width of the ratio's confidence interval, widened for a skewed estimate.
+
+        The estimate's skewness is taken to be the argument `skewness` times the relative standard
+        error, which is the standard error divided by the estimate.
+        """
         weight = INTERVALS.plain_error_weight
         scaled = skewness * self.error ** (1 - weight) * self.plain_error**weight
         return skewed_half_width(self.error, self.factor, scaled / np.maximum(self.value, 1e-100))
 
     def unexplained_share(self) -> Floats:
-        """The share of a missed event's effect that the control variates would not make up for.
+        """The share of the bias from a missed rare event that remains despite control variates.
 
-        They are taken to make up for the event as far as they reduce the standard error.
+        Control variates are assumed to reduce that bias by the same factor as the standard error.
+        So the share is the standard error with them over the standard error without, or at most 1.
         """
         share = self.error / np.maximum(self.plain_error, 1e-100)
         return np.where(self.plain_error > 0, np.minimum(share, 1), 1)
@@ -72,7 +77,11 @@ class Estimator:
     """
 
     def __init__(self, batches: Batches, relaxation: float, confidence: float) -> None:
-        """`relaxation` is the relaxation time in customers, or 0 if the batches are independent."""
+        """Prepares to estimate from `batches`, with intervals at the level `confidence`.
+
+        `relaxation` is the system's relaxation time, counted in customers: about how many arrive
+        before the system forgets its state. It is 0 if the batches are known to be independent.
+        """
         self.batches, self.confidence = batches, confidence
         self.counts = batches.by_queue("customers")
         self._served = np.maximum(self.counts.sum(axis=1), 1)
@@ -82,19 +91,24 @@ class Estimator:
         self._relaxation_times = self.total_customers / relaxation if relaxation else 1e18
 
     def _numerators(self, *fields: str) -> Floats:
-        """The sums with these names, by queue, batch and name."""
+        """Stacks the named batch sums, such as "wait", in an array by queue, batch and name."""
         return np.array([self.batches.by_queue(field) for field in fields]).transpose(1, 2, 0)
 
     def _deflation(self, regression: Regression) -> Floats:
-        """The factor that corrects the jackknife's error for the number of control variates."""
+        """By queue, the factor of at most 1 by which to multiply a jackknife standard error.
+
+        The jackknife overestimates the error of a regression that has many control variates for its
+        number of batches, and the factor corrects that.
+        """
         spare_batches = 1 - regression.rank[:, None] / self.batches.system.size
         return np.asarray(spare_batches**CONTROLS.deflation_exponent)
 
     def error(self, ratios: Ratios, regression: Regression | None = None) -> tuple[Floats, Floats]:
-        """The standard errors of ratios, and the number of them in Student's half-width.
+        """Returns the standard errors of estimated ratios, and the quantile of Student's t.
 
-        `regression` is the one that gave the ratios, if they have control variates. Neighbouring
-        batches are summed in groups that are long enough to be nearly independent.
+        The product of the two is the half-width of a confidence interval. If the ratios were
+        corrected by control variates, `regression` must be the regression that corrected them.
+        Neighbouring batches are summed in groups that are long enough to be nearly independent.
         """
         replications, batches = self.batches.replications, self.batches.per_replication
         length = (
@@ -112,9 +126,11 @@ class Estimator:
         return error, student(n - 1, self.confidence)
 
     def regression(self, controls: Floats, counts: Floats) -> Regression | None:
-        """The regression on `controls`, or None if the run has too few batches or customers.
+        """Returns a Regression on the control variates `controls`, or None if the run is too short.
 
-        The regression is reliable only at the queues whose `counts` of customers are large enough.
+        A run is too short if it has too few batches for the number of control variates, or too few
+        customers at every queue. `counts` has the customers served, by queue and batch. The
+        regression is marked as unreliable at each queue that has too few customers.
         """
         _, n, control_count = controls.shape
         enough = counts.sum(axis=1) >= CONTROLS.min_customers_per_batch * n
@@ -129,7 +145,11 @@ class Estimator:
         return self.regression(design_matrix(self.batches, degree=2), self.counts)
 
     def _first_ratio(self, ratios: Ratios, plain: RatioEstimate | None = None) -> RatioEstimate:
-        """The first of the ratios with its errors. Ratios with control variates need `plain`."""
+        """Returns the estimate for the first numerator in `ratios`, with its standard errors.
+
+        If `ratios` were corrected by control variates, `plain` must be the estimate of the same
+        ratio without control variates. Otherwise `plain` must be None.
+        """
         errors, factor = self.error(ratios, self._regression_for_means if plain else None)
         error = errors[:, 0]
         return RatioEstimate(ratios.value[:, 0], error, plain.error if plain else error, factor)
@@ -137,9 +157,11 @@ class Estimator:
     def ratio(
         self, numerators: Floats, denominators: Floats, controlled: NDArray[np.bool_]
     ) -> RatioEstimate:
-        """The ratio of two sums, which are given by queue and batch.
+        """Estimates each queue's ratio of two totals, such as customers lost over arrivals.
 
-        It has control variates at the `controlled` queues, if nearly all batches count something.
+        The numerators and denominators are sums by queue and batch. Control variates correct the
+        ratio at the queues where `controlled` is true and nearly all batches have a positive
+        numerator.
         """
         plain = self._first_ratio(plain_ratios(numerators[..., None], denominators))
         if not controlled.any() or (regression := self._regression_for_means) is None:
@@ -152,9 +174,12 @@ class Estimator:
         )
 
     def _wait_half_width(self, wait: RatioEstimate, rare_effect: Floats) -> Floats:
-        """The half-width of a mean wait, with the allowances for skewness and rare events.
+        """The half-width of each mean wait's interval, widened for skewness and missed rare events.
 
-        The skewness is that of light traffic as far as independent waits would explain the error.
+        `rare_effect` is what the events that the run may have missed would add to the mean wait.
+        The assumed skewness lies between its limits for light and for heavy traffic. The weight of
+        the light-traffic limit is the share of the estimate's variance that would remain if
+        successive waits were independent.
         """
         mean_square = self.batches.total("squared_wait") / self._served
         if_independent = np.maximum(mean_square - wait.value**2, 0) / self._served
@@ -164,7 +189,12 @@ class Estimator:
         return wait.half_width(skewness) + rare_event_allowance(wait.error, rare_effect)
 
     def means(self, use_controls: bool, rare: RareEventEffects) -> Estimate:
-        """The mean waits. This also decides at which queues the run uses control variates."""
+        """Estimates each queue's mean wait, with a confidence interval.
+
+        If `use_controls` is true, this also decides at which queues control variates are reliable,
+        and the run's other estimates follow that decision. `rare` has the effects of rare events
+        that the run may have missed, which widen the intervals.
+        """
         sums = self._numerators("wait", "gathering")
         values, influence = ratios = plain_ratios(sums, self.counts)
         plain = self._first_ratio(ratios)

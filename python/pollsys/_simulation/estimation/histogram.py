@@ -16,7 +16,10 @@ EDGES_IN_A_DOUBLING = 1 + np.arange(BINS_PER_DOUBLING) / BINS_PER_DOUBLING
 
 
 class Scale(NamedTuple):
-    """How the kernel measures waits."""
+    """The units and the resolution in which the C++ simulator measures waits for its histogram.
+
+    The simulator's clock counts in ticks, a whole number of which make the model's unit of time.
+    """
 
     floor: float  # the wait, in ticks, up to which waits count as zero
     ticks: int  # the number of ticks in the model's unit of time
@@ -24,20 +27,26 @@ class Scale(NamedTuple):
 
 
 class Histogram:
-    """A distribution in which a wait is either an atom or spread evenly over its bin.
+    """The distribution of one queue's simulated waits, made of histogram bins and point masses.
 
-    An atom is a value that recurs, which the kernel counts exactly.
+    A point mass, or atom, is a value of the wait that recurs, and that the simulator counts
+    exactly. All remaining waits are taken to be spread evenly over their bins.
 
     Attributes
     ----------
     counts : ndarray
-        The number of waits in each bin, including its atoms.
+        The number of waits in each bin, including the atoms.
     edges : ndarray
         The right edge of each bin. The waits in the first bin count as zero.
     """
 
     def __init__(self, counts: Floats, atoms: NDArray[Any], scale: Scale, tails: Floats) -> None:
-        """The waits are weighted so that `tails` gives P(W > x) at the end of each section."""
+        """Builds the distribution from the `counts` of waits by bin, and the recurring waits.
+
+        `atoms` has the values that recur, with their counts. `tails` has estimates of P(wait > x)
+        at the right edge of each section (group of neighbouring bins), which control variates may
+        have improved. The counts in each section are reweighted to agree with those estimates.
+        """
         self.counts, self._rounding = counts, scale.rounding
         doublings = scale.floor * 2.0 ** np.arange(len(counts) // BINS_PER_DOUBLING + 1)
         edges_in_ticks = np.outer(doublings, EDGES_IN_A_DOUBLING).ravel()[: len(counts)]
@@ -55,17 +64,20 @@ class Histogram:
         self._atom_cdf = np.append(0, np.cumsum(atoms["count"] * weights[atom_bins]))
 
     def _without_rounding_errors(self, values: Floats) -> Floats:
-        """Rising values as short decimals where those are within rounding: 0.7 for 0.7000000002."""
+        """Rounds sorted waits to short decimals, such as 0.7000000002 to 0.7, keeping their order.
+
+        A wait is changed only if it moves by no more than the rounding error of the simulator.
+        """
         digits = min(math.floor(-math.log10(2 * self._rounding)), 300)
         short = np.round(values, digits)
         return np.maximum.accumulate(np.where(abs(short - values) <= self._rounding, short, values))
 
     def _bin(self, x: Floats) -> NDArray[np.intp]:
-        """The bin that holds each wait, or the last bin for a wait beyond it."""
+        """The index of the bin that holds each wait in `x`; the last bin if `x` is beyond it."""
         return np.minimum(np.searchsorted(self.edges, x), len(self.edges) - 1)
 
     def tail(self, x: Floats) -> Floats:
-        """P(W > x)."""
+        """The probability that the wait exceeds x."""
         atoms_up_to_x = np.searchsorted(self._atoms, x + 2 * self._rounding, side="right")
         cdf = np.interp(x, self.edges, self._spread_cdf) + self._atom_cdf[atoms_up_to_x]
         total = self._spread_cdf[-1] + self._atom_cdf[-1]
@@ -73,7 +85,10 @@ class Histogram:
 
     @cached_property
     def _cdf_corners(self) -> tuple[Floats, Floats]:
-        """The corners (x, P(W <= x)) of the piecewise linear cdf, with both ends of each jump."""
+        """The corner points of the wait's piecewise linear cdf, as arrays of x and of P(wait <= x).
+
+        Where the cdf jumps, the same x appears for the foot and for the top of the jump.
+        """
         edges, atoms = self.edges, self._atoms
         x = np.concatenate([atoms, atoms, edges])
         jumps = np.concatenate([np.zeros(len(atoms)), np.diff(self._atom_cdf), 0 * edges])
@@ -82,7 +97,7 @@ class Histogram:
         return x[order], cdf / cdf[-1]
 
     def quantile(self, q: Floats) -> Floats:
-        """The smallest x with P(W <= x) >= q."""
+        """The `q`-quantile of the wait: the smallest x with P(wait <= x) >= q."""
         x, cdf = self._cdf_corners
         above = np.searchsorted(cdf, np.maximum(q, 1e-300))
         below = np.maximum(above - 1, 0)
@@ -90,10 +105,11 @@ class Histogram:
         return np.where(above > 0, x[below] + within * (x[above] - x[below]), 0.0)
 
     def density(self, x: Floats) -> Floats:
-        """The density of the waits that are neither 0 nor atoms, averaged over a window around x.
+        """The density of the continuous part of the wait's distribution, averaged around x.
 
-        A single bin would be too noisy. The window has the width that Freedman and Diaconis give
-        for the bins of a histogram: twice the interquartile range over the cube root of the count.
+        Waits of 0 and other point masses are left out. A single bin would be too noisy, so the
+        average is over a window. The window has the width that Freedman and Diaconis give for the
+        bins of a histogram: twice the interquartile range over the cube root of the count.
         """
         cdf, count = self._spread_cdf, self._spread_counts[1:].sum()
         if count < 1:
@@ -104,16 +120,18 @@ class Histogram:
         return np.asarray(mass / (radius + np.minimum(x, radius)))
 
     def moment(self, order: int) -> float:
-        """E[W**order], with the waits of each bin taken at its middle."""
+        """The moment E[wait**order], with the waits in each bin taken to lie at its middle."""
         x, cdf = self._cdf_corners
         return float(np.diff(cdf) @ ((x[:-1] + x[1:]) / 2) ** order)
 
     @cached_property
     def _unevenness(self) -> Floats:
-        """For each bin, the share of its width by which an even spread may misplace its waits.
+        """For each bin, the error of assuming that its waits are evenly spread, from 0 to 1.
 
-        Where the density changes slowly, that share is an eighth of the relative change from bin to
-        bin. A change counts only as far as it exceeds four standard deviations of the counts.
+        The error is how far a wait may be misplaced, as a share of the bin's width. Where the
+        density changes slowly, that share is an eighth of the relative change in density from the
+        bin to its neighbour. Only the part of a change that exceeds four standard deviations of the
+        counts is taken as real.
         """
         widths = np.diff(self.edges, prepend=0)[1:]
         counts, step = self._spread_counts[1:], np.zeros(len(widths))
@@ -125,12 +143,15 @@ class Histogram:
         return np.append(0, np.minimum(change * (1 / 8 + change), 1) * (counts > 0))
 
     def tail_error(self, x: Floats) -> Floats:
-        """How far `tail(x)` may be off because the bins have a finite width."""
+        """How far the estimate of P(wait > x) may be off because the bins have a finite width."""
         errors = self._unevenness * self._spread_masses
         return np.asarray(errors[self._bin(x)] * (x < self.edges[-1]))
 
     def widened(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-        """An interval of waits, widened to allow for the width of the bins and for rounding."""
+        """Widens the interval of waits from `low` to `high`, and returns its new ends.
+
+        The margins allow for the finite width of the histogram's bins and for rounding errors.
+        """
         left_edges = np.append(0, self.edges[:-1])
         margins, rounding = self._unevenness * (self.edges - left_edges), 2 * self._rounding
         first, last = self._bin(low), self._bin(high)

@@ -13,26 +13,32 @@ from pollsys._simulation.estimation.parameters import INTERVALS, RARE_EVENTS
 
 @lru_cache(maxsize=256)
 def student(degrees: int, confidence: float) -> Floats:
-    """The number of standard errors in the half-width of Student's t interval."""
+    """The two-sided quantile of Student's t, for these degrees of freedom and this confidence.
+
+    A standard error times this quantile is the half-width of a confidence interval.
+    """
     from scipy.special import stdtrit
 
     return np.asarray(stdtrit(degrees, (1 + confidence) / 2))
 
 
 def standard_error(influence: Floats, axis: int = 0) -> Floats:
-    """The standard error of an estimate, from the influence of independent batches on it.
+    """The standard error of an estimate, from each independent batch's contribution to its error.
 
-    A batch's influence is its contribution to the error. The influences sum to 0 along `axis`.
+    `influence` has the contributions of the batches along `axis`, and they sum to 0. For a plain
+    mean of n batch values, for example, a batch contributes (its value - the mean) / n.
     """
     count = influence.shape[axis]
     return np.asarray(np.sqrt(np.square(influence).sum(axis=axis) * count / (count - 1)))
 
 
 def skewed_half_width(error: Floats, factor: Floats, skewness: Floats) -> Floats:
-    """The half-width of a symmetric interval around an estimate with a skewed distribution.
+    """The half-width of a symmetric confidence interval for an estimate with a skewed distribution.
 
-    It has `factor` standard errors, plus the second term of the Edgeworth expansion of Student's t
-    as long as that term is small.
+    The usual half-width is the standard `error` times `factor`, the quantile of Student's t. This
+    adds the correction for `skewness` from the second term of the Edgeworth expansion of the t
+    statistic. The expansion holds only while that term is small, so the correction is capped at
+    `skewness` standard errors.
     """
     z = np.minimum(factor, INTERVALS.max_edgeworth_factor)
     extra_errors = np.minimum(z * (z**4 + 2 * z * z - 3) / 18 * skewness**2, skewness)
@@ -40,11 +46,19 @@ def skewed_half_width(error: Floats, factor: Floats, skewness: Floats) -> Floats
 
 
 def rare_event_allowance(error: Floats, effect: Floats) -> Floats:
-    """What a half-width must add for the effect of events that the run may have missed."""
+    """The amount by which to widen a half-width for rare events that the run may have missed.
+
+    `effect` is how far the missed events would move the estimate, and `error` is its standard
+    error. An effect of a few standard errors or more is added in full. A smaller effect is scaled
+    down in proportion to its size.
+    """
     in_full = np.maximum(RARE_EVENTS.full_effect_errors * error, 1e-200)
     return np.asarray(effect * np.minimum(effect / in_full, 1))
 
 
 def max_missed_events(confidence: float) -> float:
-    """The upper confidence limit on the mean of a Poisson count that was 0. It is 3.7 at 95%."""
+    """The upper confidence limit on the expected number of events, if a run observed none.
+
+    The number of events is taken to be Poisson. The limit is 3.7 at a confidence of 95%.
+    """
     return -math.log((1 - confidence) / 2)

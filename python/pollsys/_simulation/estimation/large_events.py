@@ -1,9 +1,11 @@
-"""The long times and large bursts that a model can have, and what bounds their effect.
+"""The unusually long times and large bursts of arrivals that a simulation may happen to miss.
 
-A run's own variation says nothing of an event that has not occurred in it. But the model tells how
-often its times and bursts are how large. From that follows the effect of the largest events, of
-which the run expects just one in all. rare_events.py computes that effect for the steady state, and
-transient_rare_events.py for a transient. This module has what the two share.
+The variation within a run says nothing of an event that has not occurred in it. But the model's
+distributions say how often a service, switch-over or burst of each size occurs. So one can take the
+largest events, down to the size at which their expected number in the run is 1, and widen the
+confidence intervals by their effect. rare_events.py computes that effect for the steady state, and
+transient_rare_events.py for a simulation over a finite time. This module has the code that both
+use.
 """
 
 from __future__ import annotations
@@ -22,17 +24,22 @@ from pollsys._simulation.estimation.parameters import RARE_EVENTS
 
 
 def share_in_largest_event(counts: Floats) -> Floats:
-    """The share of each class of events that belongs to the one largest event expected in a run.
+    """Picks out the largest events, down to the size at which a run expects one of them in all.
 
-    The last axis of `counts` has the expected number of events in each class, largest events first.
-    The classes are taken in full until their counts add up to 1.
+    The events are grouped in classes by size. The last axis of `counts` has the expected number of
+    events in each class, largest events first. The result is the share of each class that is
+    picked. For example, counts of [0.2, 0.3, 2, 9] give [1, 1, 0.25, 0], since 0.2 + 0.3 + 0.25 * 2
+    = 1.
     """
     remaining = np.maximum(1 - (counts.cumsum(axis=-1) - counts), 0)
     return np.asarray(remaining / np.maximum(np.maximum(counts, remaining), 1e-300))
 
 
 class Bursts(NamedTuple):
-    """The batches and bursts of arrivals at one queue, in classes of like size, largest first."""
+    """The sizes of the batches and bursts of arrivals at one queue, and how often each occurs.
+
+    Bursts of similar size are grouped into one class, and the largest class comes first.
+    """
 
     queue: int
     sizes: Floats  # in customers
@@ -40,7 +47,10 @@ class Bursts(NamedTuple):
 
 
 class LargeEvents:
-    """The sources of a model's large events, and the limits of its queues that bound their effect.
+    """Lists a model's random times and bursts of arrivals, whose rare large values a run may miss.
+
+    It also holds the properties of the queues that limit the effect of a long time or a large
+    burst.
 
     Attributes
     ----------
@@ -52,7 +62,8 @@ class LargeEvents:
     batch_sizes : ndarray
         By queue, the number of customers in one service.
     stays_per_pass : ndarray
-        For each random minimum visit time, how often it is drawn in a pass of the route.
+        For each random minimum visit time, how often it is drawn in one cycle of the server, or in
+        one run through the polling table.
     times : list of Time
         The service times, the switch-over times of the route, and the random minimum visit times.
     """
@@ -75,17 +86,21 @@ class LargeEvents:
     def long_times(
         self, services: Floats, switchovers: Floats, stays: Floats
     ) -> tuple[Floats, Floats]:
-        """The lengths of the times that hold a server up, longest first, and the number of each.
+        """Returns the lengths that a model's times can have, and how often each length occurs.
 
-        The arguments say how often each service time, each switch-over time of the route and each
-        random minimum visit time is drawn.
+        The times are all that keep a server occupied: the service times, the switch-over times of
+        the route and the random minimum visit times. The three arguments say how often each of them
+        is drawn, in that order. Their distributions are mixed with those weights and discretised
+        into classes of similar length, longest first.
         """
         return discretised_mixture(self.times, np.concatenate([services, switchovers, stays]))
 
     def bursts(self, queues: Iterable[int], lulls: bool = False) -> list[Bursts]:
-        """The bursts at those of the given queues that have any of more than one customer.
+        """Returns the sizes and rates of the bursts of arrivals, as a Bursts for each of `queues`.
 
-        With `lulls`, the sizes are instead the numbers who fail to come in a long gap.
+        A queue is left out if no burst there has more than one customer. With `lulls`, the result
+        describes long gaps between arrivals instead, and the size of a gap is the number of
+        customers who would normally have come during it.
         """
         m, sign, found = self._m, -1 if lulls else 1, []
         for i in queues:

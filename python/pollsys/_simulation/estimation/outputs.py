@@ -1,7 +1,8 @@
-"""Every simulated output that has a confidence interval, each declared once.
+"""Declares each quantity that a simulation estimates with a confidence interval: its outputs.
 
-From a declaration follow the estimate and its half-width, the attributes of SimulationResult, the
-columns of its table, the check of a run's precision, and the conversion of the sums from ticks.
+One declaration gives the estimate and its half-width, the attributes of SimulationResult, the
+columns of its table, the check of a run's precision, and the conversion of the output's sums from
+ticks (the simulator's unit of time) to the model's unit of time.
 
 To add an output, give its numerator a field in cpp/simulation/totals.hpp, count it there in C++,
 and declare it at the end of the class Outputs:
@@ -13,8 +14,9 @@ and declare it at the end of the class Outputs:
         denominator="customers",
     ).attributes()
 
-Only the event-driven engine counts the fields of FlowBatch. If the other engine ran, an output that
-needs such a field is left out of the table, and reading it raises UnsupportedError.
+Only the event-driven engine counts the fields of the C++ struct FlowBatch. If the faster simulator
+without an event list ran, an output that needs one of those fields is left out of the table, and
+reading it raises UnsupportedError.
 """
 
 from __future__ import annotations
@@ -41,12 +43,16 @@ from pollsys._simulation.estimation.services import ServiceMoments, service_mome
 
 
 class Outputs:
-    """The outputs of a run, as attributes that are estimated on first use."""
+    """The quantities that a simulation estimates, such as `mean_wait` and `throughput`.
+
+    Each is an attribute with a value for each queue, which is computed when it is first read.
+    """
 
     def __init__(self, m: Moments, estimator: Estimator, means: Estimate) -> None:
         self._m, self._estimator, self._means = m, estimator, means
         self._batches = estimator.batches
-        self._served = np.where(m.flow > 0, estimator.counts.sum(axis=1), 0)  # None are virtual.
+        # A queue without arrivals has only virtual customers, who just measure the wait.
+        self._served = np.where(m.flow > 0, estimator.counts.sum(axis=1), 0)
         # A trace ends, so its run has no steady state in which to use the model's arrival rates.
         self._is_steady = not m.traces
         self._figures: dict[str, Figure] = {}
@@ -57,12 +63,20 @@ class Outputs:
         return self._figures[output.label]
 
     def _ratio(self, numerators: Floats, denominator: str) -> RatioEstimate:
-        """The ratio of sums by queue and batch to the sum with the given name."""
+        """Estimates each queue's ratio of `numerators` to the batch sum named `denominator`.
+
+        `numerators` has sums by queue and batch. `denominator` is a name such as "arrivals".
+        """
         denominators = self._batches.by_queue(denominator)
         return self._estimator.ratio(numerators, denominators, self._means.controlled)
 
     def _ratio_figure(self, output: Output) -> Figure:
-        """The figure of an output that needs no method of its own."""
+        """Estimates an output as the ratio of its two declared sums, with the ratio's half-width.
+
+        This is the default for a simulated quantity that declares no estimator of its own. Both
+        values are 0 at the queues where the quantity does not apply. Raises UnsupportedError if the
+        run did not count the sums.
+        """
         if not np.any(applies := output.applies(self._m)):
             return Figure(*np.zeros((2, self._m.n)))
         if not is_counted(output, self._batches):
@@ -74,13 +88,19 @@ class Outputs:
         return Figure(*np.where(applies, [ratio.value, ratio.half_width()], 0))
 
     def _mean_wait(self, output: Output) -> Figure:
-        """The mean waits, which come first because they decide where control variates are used."""
+        """Returns the mean waits and their half-widths, which have already been estimated.
+
+        They are estimated before every other quantity, because that is when the run decides at
+        which queues to use control variates.
+        """
         return Figure(self._means.mean, self._means.half_width)
 
     def _unserved_share(self, *outputs: Output) -> Figure:
-        """The share of the arrivals who leave unserved, in any of the ways that `outputs` count.
+        """Estimates the share of each queue's arrivals who leave unserved, with its half-width.
 
-        Such customers come in clusters, of which a run may see few or none.
+        `outputs` says which ways of leaving count: finding the buffer full, giving up, or both.
+        Unserved customers come in clusters, of which a run may see few or none, so the half-width
+        allows for clusters that were missed.
         """
         m, batches = self._m, self._batches
         applies = np.array([output.applies(m) for output in outputs]).any(axis=0)
@@ -101,9 +121,12 @@ class Outputs:
         return Figure(value * applies, np.minimum(half_width, 1) * applies)
 
     def _missed_clusters(self, share: Floats) -> Floats:
-        """The share of the arrivals in clusters of losses that the run could have missed.
+        """A lower bound on the half-width of `share`, the estimated share of customers unserved.
 
-        A cluster is taken as one customer, the others of its batch, and the mean number waiting.
+        Customers are lost in clusters, and by chance a run may see too few. The bound is the share
+        of the arrivals in as many clusters as the run could have missed, and it fades once the run
+        has seen many. A cluster is taken to hold one customer, the rest of that customer's arrival
+        batch, and as many more as wait on average.
         """
         batches = self._batches
         waiting = batches.total("queue_time") / batches.duration
@@ -113,9 +136,11 @@ class Outputs:
         return np.asarray(max_missed_events(self._estimator.confidence) * cluster * fading)
 
     def _throughput(self, output: Output) -> Figure:
-        """The throughputs, which in the steady state are the arrival rates less the losses.
+        """Estimates each queue's throughput, with the half-width of its confidence interval.
 
-        That makes them exact where no customer can be lost at the queue, or on the way to it.
+        In the steady state, the throughput is the known arrival rate times the estimated share of
+        the customers who are served. So it is exact where no customer can be lost at the queue, or
+        on the way to it. If the arrivals replay a recorded trace, the services are counted instead.
         """
         m = self._m
         if not self._is_steady:
@@ -129,10 +154,13 @@ class Outputs:
         return Figure(arrivals * kept, flows(m.transfers * kept, arrivals * lost.half_width))
 
     def _total_sojourn(self, output: Output) -> Figure:
-        """The mean total sojourns, which without transfers are the mean sojourns.
+        """Estimates the mean time from entering the system to leaving it, by queue of entry.
 
-        As with the waits, the sojourn of a customer who may be overtaken counts while it grows, but
-        only for the share of such customers who will not be lost further on.
+        It returns the estimates and their half-widths. If customers are never transferred between
+        queues, the time is just the sojourn at one queue. If later arrivals can overtake a
+        customer, that customer may still be there when the run ends, so its time is counted as it
+        accrues. That accrued time is scaled by the share of customers who will not be lost at a
+        later queue.
         """
         batches, transfers = self._batches, self._m.transfers
         if transfers is None:
@@ -147,8 +175,10 @@ class Outputs:
     def _completion_chances(self, transfers: Floats) -> Floats:
         """By queue, the probability that a customer who is served there is never lost afterwards.
 
-        Transfers are blocked at their own rate, not at that of all arrivals. A customer who returns
-        to the same queue, for example, has just made room there.
+        `transfers` has the probabilities of moving from each queue to each queue after a service.
+        The chance that a transferred customer finds a full buffer is measured separately from that
+        of all arrivals, because the two differ. A customer who returns to the same queue, for
+        example, has just made room there.
         """
         moving = transfers.sum(axis=1)
         blocked = self._batches.total("blocked_transfers") / np.maximum(self._served * moving, 1)
@@ -258,26 +288,37 @@ TIME_POWERS = {
 
 
 def convert_from_ticks(batches: Batches, ticks: int) -> None:
-    """Converts the sums of times, in place, to the model's unit of time, which is `ticks` long."""
+    """Converts the batch sums that hold times, in place, to the model's unit of time.
+
+    The simulator counts time in ticks, and `ticks` of them make one unit of the model's time.
+    """
     for name, power in TIME_POWERS.items() if ticks > 1 else ():
         for _ in range(power):
             batches.field(name)[...] /= ticks
 
 
 def is_counted(output: Output, batches: Batches) -> bool:
-    """Whether the engine that ran counts both sums of an output."""
+    """Whether the simulation counted both the numerator and the denominator of `output`."""
     return batches.has(output.numerator) and batches.has(output.denominator)
 
 
 def _available(m: Moments, batches: Batches) -> Iterator[tuple[str, Output]]:
-    """The outputs that the run has counted and that apply at some queue, with their names."""
+    """Yields the name and the declaration of each quantity that this simulation can report.
+
+    A quantity, such as the loss probability, can be reported if the run counted its numerator and
+    denominator, and if it applies to at least one queue of the model.
+    """
     for name, output in OUTPUTS.items():
         if is_counted(output, batches) and np.any(output.applies(m)):
             yield name, output
 
 
 def table_columns(m: Moments, batches: Batches) -> Iterator[str]:
-    """The names of the attributes of Outputs that the table of a result shows."""
+    """Yields the names, such as "throughput", of the estimates for a simulation's printed table.
+
+    Each name is an attribute of Outputs. Only the quantities that the run counted, and that apply
+    to some queue of the model, are included.
+    """
     for name, output in _available(m, batches):
         yield from (name, f"{name}_half_width") if output.columns is None else output.columns
 
@@ -285,9 +326,11 @@ def table_columns(m: Moments, batches: Batches) -> Iterator[str]:
 def precision_targets(
     m: Moments, batches: Batches, outputs: Outputs
 ) -> Iterator[tuple[str, Figure, Floats]]:
-    """The outputs that a run to a precision waits for, apart from the waits.
+    """Yields each estimate, apart from the waits, that must reach the precision asked of a run.
 
-    Each comes as its label, its figure, and the values of which the precision is a share.
+    The loss probability is an example. Each item has the label for messages, the estimate with its
+    half-width, and a scale. The run goes on until the half-width is at most the precision times the
+    scale. The scale is the estimate itself, or a fixed minimum if the estimate is smaller.
     """
     for name, output in _available(m, batches):
         if output.precision_floor is not None:

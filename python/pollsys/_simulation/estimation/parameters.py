@@ -1,7 +1,8 @@
-"""The numbers that tune the estimates and their confidence intervals, each with its reason.
+"""The constants that tune a simulation's estimates and confidence intervals, each with its reason.
 
-A change to any of them changes seeded results. Check it with the coverage study of the intervals,
-in which every row should stay between 93% and 97%.
+A change to any of them changes the results for a given seed. After a change, run
+studies/accuracy/interval_coverage.py, which measures how often the 95% intervals contain the true
+value. Every row of its table should stay between 93% and 97%.
 """
 
 from __future__ import annotations
@@ -11,7 +12,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class IntervalParameters:
-    """How a confidence interval is made from batch means."""
+    """The constants that tune how a confidence interval is made from batch means."""
 
     # Neighbouring batches are summed until each sum spans this many relaxation times, so that the
     # sums are nearly independent. Control variates remove most of the slow swings, so the errors
@@ -46,7 +47,7 @@ class IntervalParameters:
 
 @dataclass(frozen=True)
 class ControlParameters:
-    """When the estimates with control variates are used, and how their errors are judged."""
+    """The constants that decide when control variates are used, and that correct their errors."""
 
     # A regression needs several batches for each coefficient, and batch sums that are roughly
     # normal, which takes several customers of the queue in each batch.
@@ -77,10 +78,13 @@ class ControlParameters:
 
 @dataclass(frozen=True)
 class RareEventParameters:
-    """How the intervals allow for long times and bursts that a run may have missed."""
+    """The constants that tune how confidence intervals allow for rare events that a run missed.
 
-    # An effect of this many standard errors is added to the half-width in full. A smaller effect is
-    # as likely to be exceeded as missed, and counts only in the second order.
+    The events are unusually long times, such as services, and large bursts of arrivals.
+    """
+
+    # An effect of this many standard errors is added to the half-width in full. A run is as likely
+    # to see too much of a smaller effect as too little, so that counts only in the second order.
     full_effect_errors: float = 2.5
     # An effect below this share of the figure is never worth a warning or a longer run.
     negligible_share: float = 0.01
@@ -104,7 +108,7 @@ class RareEventParameters:
 
 @dataclass(frozen=True)
 class WarningParameters:
-    """When reading a standard deviation, a tail probability or a quantile draws a warning."""
+    """Thresholds for warning that a simulated standard deviation, tail or quantile is doubtful."""
 
     # Missed rare events are worth a warning if they would raise the figure by this share, which is
     # about the error that a reader expects of a far tail.

@@ -1,7 +1,9 @@
-"""The effect on a steady-state run of the long times and large bursts that it may have missed.
+"""Estimates how far a steady-state simulation may be off for having missed rare, large events.
 
-large_events.py explains the idea. The effects here are rough fluid estimates: an event builds up a
-backlog, which the spare capacity of the servers then clears at a constant rate.
+The events are unusually long times, such as services, and large bursts of arrivals. The model's
+distributions say how often they occur (see large_events.py). Their effects are rough fluid
+estimates: an event builds up a backlog, which the spare capacity of the servers then clears at a
+constant rate.
 """
 
 from __future__ import annotations
@@ -19,7 +21,11 @@ from pollsys._simulation.planning.reduced_model import ReducedModel
 
 
 class RareEventEffects(NamedTuple):
-    """By queue, the effect of the largest events, of which a run expects just one in all."""
+    """By queue, what the rare events that a run may have missed would add to its estimates.
+
+    The events are the model's longest times, and its largest bursts and gaps of arrivals, down to
+    the size at which the run expects just one in all.
+    """
 
     wait: Floats  # what they add to the mean wait
     delayed_share: Floats  # the share of the customers whom they delay
@@ -28,14 +34,20 @@ class RareEventEffects(NamedTuple):
 
 
 class FarTailEffects(NamedTuple):
-    """By queue, the effect of events that would cause waits far beyond the longest of a run."""
+    """By queue, the effect of rare events that would cause far longer waits than a run has seen.
+
+    The events are very long times, such as services, and very large bursts of arrivals.
+    """
 
     delayed_share: Floats  # the share of the customers whom they delay
     second_moment: Floats  # what they add to the second moment of the wait
 
 
 class LongTimes(NamedTuple):
-    """The services, switch-overs and minimum visit times, in classes by length, longest first."""
+    """The possible lengths of a model's services, switch-overs and minimum visits, with rates.
+
+    Times of similar length are grouped into one class, and the longest class comes first.
+    """
 
     lengths: Floats
     rates: Floats  # how many occur in a unit of time
@@ -43,7 +55,11 @@ class LongTimes(NamedTuple):
 
 
 class Delays(NamedTuple):
-    """What the long times do to the customers. The arrays run over the queues and the classes."""
+    """How long services, switch-overs and minimum visit times delay customers or cause losses.
+
+    Those times are grouped into classes by length. The arrays have a row for each queue and a
+    column for each class.
+    """
 
     delayed_share: Floats  # the share of the customers whom they delay
     lost_share: Floats  # the share of the customers who are lost or give up because of them
@@ -55,7 +71,11 @@ class Delays(NamedTuple):
 
 
 def _long_times(m: ReducedModel, events: LargeEvents, spare: float) -> LongTimes:
-    """The long times of a model whose servers have the share `spare` of their time to spare."""
+    """Returns how often services, switch-overs and minimum visits of each length occur in a model.
+
+    `spare` is the share of their time in which the servers are not serving, which sets how often
+    they switch over.
+    """
     route, servers = m.route, m.model.servers
     horizon, min_length = math.inf, 0.0
     # An overloaded server gives fewer services than are asked for, if customers can be lost.
@@ -75,10 +95,11 @@ def _long_times(m: ReducedModel, events: LargeEvents, spare: float) -> LongTimes
 
 
 def _single_server_delays(times: LongTimes, stretch: Floats) -> Delays:
-    """The delays where one server serves everybody.
+    """Returns the share of customers whom times of each length delay, for one server and no losses.
 
-    A long time delays all who come during it and while their work is cleared, which takes `stretch`
-    times its length in all.
+    A long service, switch-over or minimum visit delays all who arrive during it, or while the
+    backlog that it leaves is cleared. For each queue, `stretch` is the length of that whole period
+    as a multiple of the long time.
     """
     delayed = times.rates * np.minimum(np.outer(stretch, times.lengths), times.horizon)
     return Delays(delayed, 0 * delayed, times.lengths, np.ones(len(stretch), bool), math.inf)
@@ -87,7 +108,13 @@ def _single_server_delays(times: LongTimes, stretch: Floats) -> Delays:
 def _general_delays(
     m: ReducedModel, events: LargeEvents, times: LongTimes, stretch: Floats
 ) -> Delays:
-    """The delays where other servers may step in, and customers may be lost or give up."""
+    """Returns the shares of customers who are delayed, and who are lost, by times of each length.
+
+    The times are services, switch-overs and minimum visits. This allows for several servers, who
+    can step in for each other, for finite buffers, and for customers who give up. For each queue,
+    `stretch` is how long a single server would take to get back to normal, as a multiple of the
+    long time.
+    """
     model, servers = m.model, events.servers
     # A time d at one of c servers leaves work that all of them clear as if it were d / c.
     pooled = times.lengths / servers[:, None]
@@ -109,7 +136,10 @@ def _general_delays(
 
 
 class RareEvents:
-    """The rare events of a model, and their effect on a run of any length.
+    """Estimates how far a steady-state run of any length may be off for missing rare events.
+
+    The events are unusually long services, switch-overs and minimum visits, and large bursts and
+    gaps of arrivals.
 
     Attributes
     ----------
@@ -118,7 +148,11 @@ class RareEvents:
     """
 
     def __init__(self, m: ReducedModel, rates: Floats) -> None:
-        """`rates` has each queue's rate of services, or of its virtual customers."""
+        """Works out how often model `m` has long times and large bursts, and whom they delay.
+
+        `rates` has each queue's rate of services. For a queue without arrivals, it has the rate of
+        the virtual customers, who need no service and are simulated only to measure the wait.
+        """
         self._m, self._events = m, LargeEvents(m)
         floor = RARE_EVENTS.min_spare_capacity
         spare = max(1 - m.load, floor if m.traces else min(floor, 1 - m.lasting_load))
@@ -150,16 +184,28 @@ class RareEvents:
             self._min_gap = min(stream.min_gap() for stream in m.streams)
 
     def _in_services(self, found: list[Bursts]) -> list[Bursts]:
-        """The same bursts, with their sizes counted in services rather than in customers."""
+        """Returns the bursts of arrivals in `found`, with sizes in services instead of customers.
+
+        The two units differ only at a queue that serves its customers in batches.
+        """
         return [x._replace(sizes=x.sizes / self._events.batch_sizes[x.queue]) for x in found]
 
     def _spare_rate_at_peak(self, i: int) -> float:
-        """By how much a queue's rate of service exceeds its arrival rate during a burst."""
+        """The rate at which queue `i` can be served, minus its arrival rate during a burst.
+
+        Both rates count services in a unit of time. The result is negative if a burst builds up a
+        backlog.
+        """
         peak_rate = self._m.streams[i].peak_rate() / self._events.batch_sizes[i]
         return float(self._drain_rates[i] + self._m.rate[i] - peak_rate)
 
     def _burst_effects(self, bursts: Bursts, duration: float, mean_wait: float) -> Floats:
-        """What the largest bursts add to their queue's mean wait, delayed share and lost share."""
+        """The effect on one queue of the largest bursts of arrivals, which a run may have missed.
+
+        They are the bursts of which a run of this `duration` expects just one in all. The result
+        has three numbers: what they add to the mean wait, the share of the customers whom they
+        delay, and the share who are lost because of them.
+        """
         (i, sizes, rates), events = bursts, self._events
         rate, drain_rate = self._m.rate[i], self._drain_rates[i]
         buffer = events.capacities[i] / events.batch_sizes[i] if self.can_wait[i] else 0
@@ -175,14 +221,25 @@ class RareEvents:
         return np.array([per_service @ total_wait, delayed, per_service @ (sizes - admitted)])
 
     def _with_other_queues(self, effects: Floats) -> Floats:
-        """Each queue's own effect, or the largest effect that any queue passes on to the rest."""
+        """Raises each queue's entry in `effects` to allow for rare events at the other queues.
+
+        `effects` has what the rare bursts or gaps in each queue's arrivals do to that queue, such
+        as the rise in its mean wait. The queues share the servers, so a part of each effect, which
+        grows with that queue's load, reaches all queues. Each entry of the result is the queue's
+        own effect or the largest of those parts, whichever is greater.
+        """
         m = self._m
         loads = m.flow * m.service_mean / (m.model.servers * max(m.load, 1))
         passed_on = effects * loads / np.maximum(1 - loads, loads)
         return np.maximum(effects, float(passed_on.max()))
 
     def effects(self, duration: float, mean_waits: Floats) -> RareEventEffects:
-        """The effects on a run that simulated this much time and measured these mean waits."""
+        """Returns what the rare events that a run may have missed would add to its estimates.
+
+        The run simulated `duration` units of time and measured `mean_waits`. The events are the
+        longest times, and the largest bursts and gaps of arrivals, down to the size at which the
+        run expects just one in all.
+        """
         m, delays = self._m, self._delays
         largest = share_in_largest_event(duration * self._visible_rates)
         # Where nobody has waited, regular arrivals may never meet a time below their gaps.
@@ -209,7 +266,12 @@ class RareEvents:
     def far_tail_effects(
         self, duration: float, mean_waits: Floats, longest_waits: Floats
     ) -> FarTailEffects:
-        """The effects of the events that a run cannot have met, to judge by its longest waits."""
+        """Returns the effect of long times and bursts that are too large to have been in the run.
+
+        An event cannot have occurred if it would cause waits several times as long as the run's
+        `longest_waits`. The result has, by queue, the share of the customers whom those events
+        would delay, and what they would add to the second moment of the wait.
+        """
         m, delays = self._m, self._delays
         far_waits = RARE_EVENTS.far_tail_multiple * longest_waits
         harmless = (mean_waits == 0) * min(self._min_gap, 1e100)

@@ -1,4 +1,7 @@
-"""Ratios of sums over batches, either plain or corrected by regression on control variates."""
+"""Estimates ratios, such as total wait over customers served, from the batches of a simulation.
+
+A ratio is either taken as it is, or corrected by a regression on control variates.
+"""
 
 from __future__ import annotations
 
@@ -22,9 +25,11 @@ class Ratios(NamedTuple):
 
 
 def plain_ratios(numerators: Floats, denominators: Floats) -> Ratios:
-    """The ratios of the totals, without control variates. They are NaN where nothing was counted.
+    """Estimates ratios as total numerator over total denominator, without control variates.
 
-    Both arrays run over the queues and batches. `numerators` has a further axis for the ratios.
+    Both arrays hold sums by queue and batch, and the totals are taken over the batches.
+    `numerators` has a third axis, with an entry for each ratio. A ratio is NaN where the
+    denominators total 0. The result also has each batch's contribution to the error of each ratio.
     """
     total = denominators.sum(axis=1, keepdims=True)
     total = np.where(total > 0, total, np.nan)
@@ -46,7 +51,10 @@ class Regression:
     """
 
     def __init__(self, controls: Floats) -> None:
-        """`controls` runs over the queues, the batches and the control variates."""
+        """Prepares each queue's regression, and judges whether the regression is reliable.
+
+        `controls` has the values of the control variates, by queue, batch and control variate.
+        """
         _, n, control_count = controls.shape
         centre = controls.mean(axis=1, keepdims=True)
         centred = controls - centre
@@ -69,7 +77,11 @@ class Regression:
         self.reliable: NDArray[np.bool_] = centred_on_zero & (leverage.max(axis=1) < MAX_LEVERAGE)
 
     def _intercepts(self, sums: Floats) -> tuple[Floats, Floats]:
-        """The intercepts from all batches, and the intercepts with each batch left out in turn."""
+        """Regresses the batch `sums` on the control variates, and returns the intercepts.
+
+        The first array has the intercepts fitted to all batches. The second has the intercepts with
+        each batch left out in turn, for the jackknife.
+        """
         centred = sums - sums.mean(axis=1, keepdims=True)
         slopes = centred.transpose(0, 2, 1) @ self._scaled
         residuals = centred - (slopes @ self._projection.transpose(0, 2, 1)).transpose(0, 2, 1)
@@ -77,10 +89,12 @@ class Regression:
         return intercepts, intercepts - self._deletion_weights[..., None] * residuals
 
     def ratios(self, numerators: Floats, denominators: Floats) -> Ratios:
-        """The ratios of the numerators' intercepts to the denominator's intercept.
+        """Estimates ratios of batch sums, such as wait over customers, with control variates.
 
-        The jackknife removes the bias of the ratio and of the regression, and gives an error that
-        allows for busy batches being the noisy ones. The arrays are as for `plain_ratios`.
+        Each numerator and the denominator are regressed on the control variates, and a ratio is the
+        quotient of two intercepts. The jackknife removes the bias of the ratio and of the
+        regression, and gives an error that allows for busy batches varying more than quiet ones.
+        Both arrays run over the queues and batches. `numerators` has a third axis for the ratios.
         """
         n = denominators.shape[1]
         sums = np.concatenate([denominators[:, None], numerators.transpose(0, 2, 1)], axis=1)

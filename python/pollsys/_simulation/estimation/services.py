@@ -1,4 +1,4 @@
-"""The service times of the customers whom a run served."""
+"""The moments of the service times of the customers who were served in a simulation."""
 
 from __future__ import annotations
 
@@ -20,10 +20,15 @@ class ServiceMoments(NamedTuple):
 
 
 def service_moments(m: Moments, batches: Batches, served: Floats) -> ServiceMoments:
-    """The moments of the services given. `served` has the number of customers at each queue.
+    """Returns the mean and variance of the served customers' service times, by queue.
 
-    The moments are the model's own, except where a wait can depend on the service time: if a trace
-    gives both, or if the server goes by the service times. The engines count their sums only there.
+    The result also has the covariance of a customer's service time and wait. `served` has the
+    number of customers who were served at each queue.
+
+    The covariance is 0 unless a wait can depend on the service time: if a recorded trace gives both
+    the arrivals and the services, or if the server chooses customers by their service times. Only
+    then does the simulator sum the service times. The mean and variance are the model's own, unless
+    such a queue also loses customers or the model replays a trace, in which case they are measured.
     """
     count = np.maximum(served, 1)
     mean, variance = m.service_mean, np.array([queue.service.variance for queue in m.model.queues])

@@ -1,4 +1,7 @@
-"""The means of a transient and their confidence intervals, from the sums over its replications."""
+"""Estimates mean waits and queue lengths at given times, with intervals, for `transient`.
+
+The estimates come from sums over independent replications that all start at time 0.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +25,10 @@ from pollsys._simulation.planning.reduced_model import ReducedModel
 
 
 class TransientMean(NamedTuple):
-    """The estimate of one figure of a transient. The arrays run over the times and the queues."""
+    """The mean wait or the mean queue length over time, as estimated by a transient simulation.
+
+    The arrays have a row for each time of observation and a column for each queue.
+    """
 
     label: str
     value: Floats
@@ -32,12 +38,21 @@ class TransientMean(NamedTuple):
     missed: Floats  # what unusually large events, which all replications may have missed, would add
 
     def missed_excess(self) -> Floats:
-        """The factor by which the effect of missed events exceeds what the interval can absorb."""
+        """The bias that missed rare events could cause, as a multiple of the tolerated bias.
+
+        The events are very long times or large bursts that may have occurred in no replication. The
+        tolerated bias is two standard errors, or a negligible share of the mean if that is more. A
+        result above 1 means that more replications are needed.
+        """
         negligible = RARE_EVENTS.negligible_share * np.maximum(self.value, self.unit)
         return np.nan_to_num(self.missed / (np.maximum(2 * self.error, negligible) + 1e-100))
 
     def shortfall(self, precision: float) -> Floats:
-        """The factor by which the replications must grow for the means to reach a precision."""
+        """By time and queue, the factor by which the number of replications must still grow.
+
+        The aim is a half-width within the share `precision` of the mean, and a negligible bias from
+        rare events that all replications may have missed. A factor of at most 1 meets the aim.
+        """
         scale = np.maximum(self.value, INTERVALS.min_share_for_precision * self.unit)
         factor = np.nan_to_num(np.square(self.half_width / (precision * scale)))
         return np.asarray(np.maximum(factor, self.missed_excess()))
@@ -62,7 +77,11 @@ def _is_random(m: ReducedModel) -> bool:
 def transient_means(
     m: ReducedModel, times: Floats, sums: NDArray[Any], ticks: int, n: int, confidence: float
 ) -> tuple[TransientMean, TransientMean]:
-    """The mean waits and the mean queue lengths, from the TransientSums of `n` replications."""
+    """Estimates the mean waits and the mean queue lengths at `times`, with confidence intervals.
+
+    `sums` has the simulator's totals over `n` independent replications, by time and queue. Its
+    waits are in the simulator's unit of time, of which `ticks` make one unit of the model's time.
+    """
     length = sums["waiting"] / n
     length_error = np.sqrt(np.maximum(sums["squared_waiting"] / n - length**2, 0) / (n - 1))
     served = np.where(sums["customers"] > 0, sums["customers"], np.nan)

@@ -1,7 +1,8 @@
-"""The effect on a transient of the long times and large bursts that all replications may miss.
+"""Estimates how far a transient simulation may be off if all replications miss a rare event.
 
-large_events.py explains the idea. Here an event counts at a given time if it has begun by then, and
-the backlog that it caused has not yet been cleared.
+The events are unusually long times, such as services, and large bursts of arrivals. The model's
+distributions say how often they occur (see large_events.py). An event affects the means at a given
+time if it has begun by then, and the backlog that it caused has not yet been cleared.
 """
 
 from __future__ import annotations
@@ -16,7 +17,11 @@ from pollsys._simulation.estimation.parameters import RARE_EVENTS
 
 
 class TransientRareEvents:
-    """The rare events of a model, and their effect on the means over a number of replications."""
+    """Estimates the bias in a transient simulation's means if all replications miss a rare event.
+
+    The events are unusually long services, switch-overs and minimum visits, and large bursts of
+    arrivals.
+    """
 
     def __init__(self, m: Moments, replications: int) -> None:
         self._m, self._replications, self._events = m, replications, LargeEvents(m)
@@ -27,7 +32,11 @@ class TransientRareEvents:
             self._arrival_rates[i], self._draws_services[i] = 0, trace.service is None
 
     def _long_times(self, time: float, services: Floats) -> tuple[Floats, Floats]:
-        """The lengths of the times that hold a server up, and how many are expected by `time`."""
+        """Returns the possible lengths of services, switch-overs and minimum visits, with counts.
+
+        A count is how many times of that length one replication expects up to `time`. `services`
+        has the number of services at each queue up to then.
+        """
         m, route = self._m, self._m.route
         passes = m.model.servers * (time / route.empty_pass + 1) if route.empty_pass else 0.0
         passes = min(passes, services.sum() / m.n) if route.on_demand else passes
@@ -35,7 +44,10 @@ class TransientRareEvents:
         return self._events.long_times(services * self._draws_services, switchovers, stays)
 
     def _bursts_by(self, time: float, bursts: Bursts) -> tuple[Floats, Floats]:
-        """The sizes that one queue's bursts can have by `time`, and how many are expected."""
+        """Returns the sizes that one queue's bursts of arrivals can reach by `time`, with counts.
+
+        A count is how many bursts of that size one replication expects up to `time`.
+        """
         i, sizes, rates = bursts
         counts, peak_rate = rates * time, self._m.streams[i].peak_rate()
         if peak_rate < np.inf:  # A burst takes time, and may be under way at the start.
@@ -43,13 +55,27 @@ class TransientRareEvents:
         return np.minimum(sizes, self._events.capacities[i]), counts
 
     def _effects_at(self, time: float, customers: Floats) -> Floats:
-        """The four effects at one time, by which `customers` have come to each queue."""
+        """What rare events that all replications may have missed would add to the means at `time`.
+
+        `customers` has the mean number who have come to each queue by then. The result has a column
+        for each queue, and four rows. The first two are the additions to the mean wait and to the
+        mean queue length from events of any size. The last two are the additions to the same means
+        from unusually large events alone.
+        """
         m, events = self._m, self._events
         services, spare = customers / events.batch_sizes, max(1 - m.load, 1e-9)
         usual = max(services @ m.service_mean / (services.sum() or 1), m.route.empty_pass / m.n)
 
         def expected(effects: Floats, delays: Floats, counts: Floats) -> Floats:
-            """Weights the effects of single events by the chance that a missed one is in effect."""
+            """The expected addition to the means from events that all replications may miss.
+
+            The events are grouped into classes, largest first. For each class, `effects` has what
+            one event adds to the wait and to the queue length, `delays` has how long it occupies a
+            server, and `counts` has the number expected in one replication. Each effect is weighted
+            by the chance that a missed event's backlog is still there at the time of observation.
+            The sums for events of any size are followed by the sums for unusually large events
+            alone.
+            """
             in_effect = counts * np.minimum(delays / spare / max(time, 1e-200), 1)
             in_all = self._replications * in_effect
             chances = in_effect * share_in_largest_event(in_all)
@@ -75,11 +101,12 @@ class TransientRareEvents:
         return within_bursts + expected(effects, delays, counts)
 
     def effects(self, times: Floats, arrived: Floats) -> Floats:
-        """What the missed events would add to the mean waits and to the mean queue lengths.
+        """What rare events that all replications may have missed would add to the means at `times`.
 
-        `arrived` has the mean number of customers who came, by time and queue. The first axis of
-        the result is for all events and for the unusually large ones alone. The second is for the
-        waits and the queue lengths, and the last two run over the times and the queues.
+        `arrived` has the mean number of customers who have come, by time and queue. The result has
+        four axes. On the first, 0 is for events of any size and 1 for unusually large events alone.
+        On the second, 0 is for the mean wait and 1 for the mean queue length. The last two run over
+        the times and the queues.
         """
         picked = np.arange(len(times))
         if len(times) > RARE_EVENTS.max_transient_times:
