@@ -1,1 +1,1 @@
-"""The results that users get, and their warnings."""
+"""The result objects that simulations return to users, and the warnings that they give."""

@@ -24,14 +24,21 @@ REPLICATIONS = 24
 
 
 class Tally(NamedTuple):
-    """An estimated distribution over 0, 1, 2, ... customers."""
+    """The simulated distribution of the number of customers at one queue.
+
+    It also has each replication's contribution to the errors, for the confidence intervals.
+    """
 
     masses: Floats  # the probability of each number
     influence: Floats  # each replication's contribution to the errors, by replication and number
 
     @classmethod
     def of(cls, replications: list[Floats]) -> Tally:
-        """Pools the weights, in time or in customers, that the replications gave each number."""
+        """Estimates the distribution of a queue's length by pooling the counts of all replications.
+
+        Each replication gives an array. Its entry k is the time for which the queue held k
+        customers, or else the number of arrivals who found k customers there.
+        """
         weights = np.zeros((len(replications), max(1, *map(len, replications))))
         for row, own in zip(weights, replications, strict=True):
             row[: len(own)] = own
@@ -43,9 +50,10 @@ class Tally(NamedTuple):
 
 
 def half_widths(values: Floats, influence: Floats, confidence: float) -> Floats:
-    """The half-widths of probabilities or expectations that were computed from tallies.
+    """The half-widths of the confidence intervals of values from a queue-length distribution.
 
-    `influence` has a row for each replication, with its contribution to the error of each value.
+    `values` are simulated probabilities or expectations. `influence` has a row for each
+    replication, with that replication's contribution to the error of each value.
     """
     errors, factor = standard_error(influence), student(len(influence) - 1, confidence)
     skewness = INTERVALS.queue_length_skewness * errors / np.maximum(values, 1e-100)
@@ -53,7 +61,10 @@ def half_widths(values: Floats, influence: Floats, confidence: float) -> Floats:
 
 
 def _distribution(label: str | int, tally: Tally, confidence: float) -> LengthDistribution:
-    """One queue's distribution, with half-widths for each probability and lastly for the mean."""
+    """Builds one queue's LengthDistribution from its simulated probabilities in `tally`.
+
+    The result gets an array of half-widths: one for each probability, followed by one for the mean.
+    """
     (masses, influence), numbers = tally, np.arange(len(tally.masses))
     values = np.append(masses, masses @ numbers)
     widths = half_widths(values, np.column_stack([influence, influence @ numbers]), confidence)
@@ -61,9 +72,10 @@ def _distribution(label: str | int, tally: Tally, confidence: float) -> LengthDi
 
 
 class LengthRun:
-    """A simulation, with checked settings, that also tallies the queue lengths.
+    """Runs a simulation that also measures the distribution of each queue's length.
 
-    It uses no control variates, which would make the waits precise long before the lengths are.
+    The settings must already have been validated. The run uses no control variates: it stops when
+    the mean waits are precise, and with control variates that would be long before the lengths are.
     """
 
     def __init__(self, model: Model, settings: Settings, progress: bool | None) -> None:
@@ -79,14 +91,22 @@ class LengthRun:
         self.warnings = tuple(x for x in notes if "no mean wait" not in x and "overtaken" not in x)
 
     def tallies(self, what: str) -> list[Tally]:
-        """By queue, the number "waiting" or "present" at a random time, or "found" on arrival."""
+        """Returns the simulated distribution of a number of customers, for each queue.
+
+        `what` is "waiting" for the number waiting at a random time, "present" for that number plus
+        the customers in service, or "found" for the number present that an arriving customer finds.
+        """
         return list(map(Tally.of, self.run.lengths[what]))
 
 
 def simulated_lengths(
     m: Moments, settings: Settings, in_service: bool, progress: bool | None
 ) -> QueueLengths:
-    """Simulates the distribution of each queue's length, with checked settings."""
+    """Simulates the distribution of each queue's length at a random time.
+
+    The length includes the customers in service if `in_service` is true. The settings must already
+    have been validated.
+    """
     run = LengthRun(m.model, settings, progress)
     pairs = zip(labels(m.model), run.tallies("present" if in_service else "waiting"), strict=True)
     laws = [_distribution(label, tally, settings.confidence) for label, tally in pairs]

@@ -1,4 +1,4 @@
-"""The individual customers and visits that `record=` keeps."""
+"""Tables of the individual customers and visits that `simulate(model, record=n)` keeps."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 class Records:
-    """Turns the engine's records of customers and visits into DataFrames."""
+    """Turns the simulator's logs of individual customers and server visits into DataFrames."""
 
     def __init__(self, model: Model, records: dict[str, NDArray[Any]] | None) -> None:
         self._model, self._records = model, records
@@ -27,7 +27,11 @@ class Records:
         return self._records[kind]
 
     def _frame(self, rows: NDArray[Any], with_server: bool, **columns: Floats) -> pd.DataFrame:
-        """The columns after each row's queue, and before its server if the model has several."""
+        """Builds a DataFrame with a row for each logged customer or visit in `rows`.
+
+        The first column names the queue, and the given `columns` follow. If `with_server` is true
+        and the model has several servers, a last column has the number of the server.
+        """
         import pandas as pd
 
         names = labels(self._model)
@@ -46,6 +50,9 @@ class Records:
         return self._frame(rows, True, start=rows["start"], end=rows["end"])
 
     def unserved(self) -> pd.DataFrame:
-        """The customers who gave up, and with an infinite end the customers who still wait."""
+        """A DataFrame of the recorded customers who gave up, or still waited when recording ended.
+
+        The column "end" has the time of giving up, and is infinite for a customer who still waited.
+        """
         rows = self._rows("unserved")
         return self._frame(rows, False, arrival=rows["arrival"], end=rows["start"])

@@ -1,4 +1,4 @@
-"""The result of `simulate`."""
+"""SimulationResult, which holds the steady-state estimates that `simulate` returns."""
 
 from __future__ import annotations
 
@@ -84,7 +84,11 @@ class SimulationResult(Outputs, Result):
 
     @property
     def mean_queueing(self) -> Floats:
-        """The part of the mean wait that comes after the customer's service batch is full."""
+        """The mean wait without the time spent filling a batch of customers for service.
+
+        It is the mean time from when a customer's batch is full until its service starts. At a
+        queue without batch service it equals `mean_wait`.
+        """
         return np.maximum(self.mean_wait - self.mean_gathering, 0)
 
     @property
@@ -99,7 +103,11 @@ class SimulationResult(Outputs, Result):
 
     @property
     def mean_cycle(self) -> float:
-        """The mean time of a cycle or table, or with other routing between visits to queue 0."""
+        """The mean time that the server takes for one cycle, or one run through the polling table.
+
+        If the route is not fixed, as with Markov or on-demand routing, it is the mean time between
+        successive visits to queue 0.
+        """
         return self._visits.mean_cycle()
 
     @property
@@ -124,11 +132,20 @@ class SimulationResult(Outputs, Result):
 
     @property
     def visit_covariance(self) -> Floats:
-        """The covariances of visit periods, arranged as by the function `visit_covariance`."""
+        """The covariances of the visit periods: entry [i, k] is Cov[θ_i, θ_(i+k)].
+
+        θ_i is the length of a visit to queue i plus one switch-over: the one after the visit if the
+        queue is gated, and otherwise the one before. θ_(i+k) is the period k visits later. The
+        function `visit_covariance` gives the exact values in the same layout.
+        """
         return self._visits.covariance()
 
     def quantile(self, q: ArrayLike) -> Floats:
-        """Quantiles of the wait, to 0.4%. The last axis of the result runs over the queues."""
+        """The quantiles of each queue's wait at the probabilities `q`.
+
+        They are read from a histogram whose bins resolve a wait to 0.4%. The last axis of the
+        result runs over the queues.
+        """
         return self._waits.quantile(check.levels(q, "q"), range(self._m.n))
 
     def ppf(self, q: ArrayLike) -> Floats:
@@ -155,31 +172,48 @@ class SimulationResult(Outputs, Result):
         return 1 - self.tail(x)
 
     def histogram(self, queue: int | str) -> tuple[Floats, Floats]:
-        """The counts of one queue's waits, and the edges of the bins, which close on the right."""
+        """Returns the histogram of one queue's waits, as the counts and the edges of the bins.
+
+        Each bin includes its right edge.
+        """
         histogram = self._waits.distributions.by_queue[index_of(self.model, queue)].histogram
         counts = np.trim_zeros(histogram.counts, "b").copy()
         return counts, np.append(0.0, histogram.edges[: len(counts)])
 
     @property
     def customer_record(self) -> pd.DataFrame:
-        """With `record=`, the queue, arrival, start, end and wait of the first customers."""
+        """A DataFrame of the first customers served, if `simulate` was called with `record=n`.
+
+        It has each customer's queue, arrival time, start and end of service, and wait.
+        """
         return self._records.customers()
 
     @property
     def visit_record(self) -> pd.DataFrame:
-        """With `record=`, the queue, start and end of the first visits measured."""
+        """A DataFrame of the server's first visits, if `simulate` was called with `record=n`.
+
+        It has the queue, start time and end time of each visit. Visits in the warm-up are left out.
+        """
         return self._records.visits()
 
     @property
     def unserved_record(self) -> pd.DataFrame:
-        """With `record=`, the queue, arrival and end of the customers who gave up or still wait."""
+        """A DataFrame of customers left unserved, if `simulate` was called with `record=n`.
+
+        It has the queue, arrival time and end of the wait of each customer who gave up during the
+        recording. Customers who still waited when the recording ended have an infinite end.
+        """
         return self._records.unserved()
 
     def _notes(self) -> tuple[str, ...]:
         return self.warnings + self._waits.std_warnings()
 
     def _columns(self) -> Columns:
-        """The mean wait and the figures that go with it, and then the other declared outputs."""
+        """The columns of the result's printed table, by name, each with a value for each queue.
+
+        The statistics of the wait come first. Then come the mean sojourn and queue length, any
+        further estimates that apply to the model, such as losses, and the number of customers.
+        """
         columns: Columns = {"mean_wait": self.mean_wait, "half_width": self.half_width}
         if self._run.level is not None:
             value, half_width = self._waits.distributions.with_half_width(self._run.level)

@@ -14,9 +14,10 @@ COLUMNS = "mean_queue_length half_width served lost abandoned mean_wait wait_hal
 
 
 class TransientResult(Result):
-    """The means over independent replications that `transient` gives.
+    """The result of `transient`: mean queue lengths, waits and counts of customers at given times.
 
-    The arrays of figures have a row for each time and a column for each queue.
+    The means are taken over independent replications that start at time 0. Each array of means or
+    half-widths has a row for each time and a column for each queue.
 
     Attributes
     ----------

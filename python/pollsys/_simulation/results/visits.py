@@ -1,7 +1,8 @@
-"""The statistics of visits and cycles, with the empty passes that the engine skipped put back.
+"""The means, variances and covariances of the server's visits and cycles in a simulation.
 
-A pass is one cycle, or one run through the polling table. With Markov routing it is as many visits
-as there are queues.
+A "pass" is one cycle, or one run through the polling table. With Markov routing it is as many
+visits as there are queues. To save time, the simulator skips passes in which all queues are empty.
+This module adds the contribution of the skipped passes back into the statistics.
 """
 
 from __future__ import annotations
@@ -22,14 +23,17 @@ MAX_COVARIANCE_QUEUES = 128  # The engine sums the products of visit periods up 
 
 
 class MeanAndVariance(NamedTuple):
-    """The mean and the variance of a time, by queue."""
+    """The mean and the variance of a duration, such as the server's visit, for each queue."""
 
     mean: Floats
     variance: Floats
 
 
 class Visits:
-    """The visit times, return times and cycle times of a run."""
+    """Computes the statistics of a simulation's visits and cycles from the simulator's totals.
+
+    They cover the length of a visit, the time until the server returns to a queue, and the cycle.
+    """
 
     def __init__(self, run: Run) -> None:
         self._run, self._summary = run, run.summary
@@ -41,7 +45,12 @@ class Visits:
     def _with_skipped(
         self, sums: NDArray[Any], empty_mean: Floats | float, empty_square: Floats | float
     ) -> MeanAndVariance:
-        """The moments of a time, from its measured sums and its two moments in an empty pass."""
+        """The mean and variance of a visit or return time, including the skipped cycles.
+
+        To save time, the simulator skips cycles in which all queues are empty. `sums` has, by
+        queue, the count, sum and sum of squares of the times that it did measure. `empty_mean` and
+        `empty_square` are the first two moments of the time in a skipped cycle.
+        """
         check_all_outputs(self._run)
         if self._instant_passes:
             return MeanAndVariance(*np.zeros((2, len(sums))))
@@ -53,16 +62,19 @@ class Visits:
         return MeanAndVariance(mean, np.maximum(square - mean**2, 0))
 
     def visit_times(self) -> MeanAndVariance:
-        """The moments of the time that the server spends at each queue in one visit."""
+        """The mean and variance of the time that the server spends at each queue in one visit."""
         return self._with_skipped(self._summary["visits"], 0, 0)
 
     def return_times(self) -> MeanAndVariance:
-        """The moments of the time between successive arrivals of the server at each queue."""
+        """The mean and variance of the time between the server's successive arrivals at a queue."""
         empty_mean, empty_square = self._route.empty_returns() if self._skipped_passes else (0, 0)
         return self._with_skipped(self._summary["returns"], empty_mean, empty_square)
 
     def mean_cycle(self) -> float:
-        """The mean time of a pass, or without a fixed route the time between visits to queue 0."""
+        """The mean time that the server takes for one cycle, or one run through the polling table.
+
+        If the route is not fixed, it is the mean time between successive visits to queue 0.
+        """
         summary, route = self._summary, self._route
         duration = self._run.estimator.batches.duration
         if not route.on_demand:  # Each server makes its own passes.
@@ -76,7 +88,11 @@ class Visits:
         return float(duration / (summary["passes"] + self._skipped_passes or math.nan))
 
     def covariance(self) -> Floats:
-        """The covariances of visit periods: Cov[θ_i, θ_(i+k)] at [i, k]."""
+        """The simulated covariances of the visit periods: entry [i, k] is Cov[θ_i, θ_(i+k)].
+
+        θ_i is the length of a visit to queue i plus one switch-over: the one after the visit if the
+        queue is gated, and otherwise the one before. θ_(i+k) is the period k visits later.
+        """
         check_all_outputs(self._run)
         summary, route, m = self._summary, self._route, self._run.m
         n, was_summed = m.n, len(summary["period_sums"]) > 0

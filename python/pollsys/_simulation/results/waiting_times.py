@@ -1,4 +1,4 @@
-"""The result of `waiting_time(model, "simulation")`."""
+"""The simulated waiting-time distributions that `waiting_time(model, "simulation")` returns."""
 
 from __future__ import annotations
 
@@ -19,7 +19,10 @@ from pollsys._simulation.running.run import Run
 
 
 class SimulatedWait(WaitDistribution):
-    """The simulated wait at one queue. Its figures are NaN if nobody was served there."""
+    """The simulated distribution of the wait at one queue.
+
+    Its moments, probabilities and quantiles are NaN if nobody was served at the queue.
+    """
 
     def __init__(self, label: str | int, index: int, mean: float, waits: Waits) -> None:
         super().__init__(label, "simulation")
@@ -37,7 +40,11 @@ class SimulatedWait(WaitDistribution):
         return self._waits.distributions.by_queue[self._index].histogram.density(x)
 
     def _moment(self, order: int) -> float:
-        """The first two moments are the run's own estimates, and the others the histogram's."""
+        """Returns the moment E[wait**order].
+
+        The first two moments come from the run's estimates of the mean and the standard deviation.
+        Higher moments are computed from the histogram of the waits.
+        """
         if order == 1 or math.isnan(self._mean):
             return self._mean
         if order == 2:
@@ -46,7 +53,10 @@ class SimulatedWait(WaitDistribution):
 
 
 class SimulatedWaitingTimes(WaitingTimes):
-    """The simulated waits at all queues, with the seed and the half-widths of the mean waits."""
+    """The simulated distributions of the waits at all queues.
+
+    It also has the run's `seed`, and the half-widths of the confidence intervals of the mean waits.
+    """
 
     def __init__(self, run: Run) -> None:
         waits, means = Waits(run), run.means.mean.tolist()
@@ -66,7 +76,11 @@ class SimulatedWaitingTimes(WaitingTimes):
 
 
 def simulated_waiting_times(m: Moments, settings: Settings, progress: bool | None) -> WaitingTimes:
-    """Simulates the distribution of the wait at each queue, with checked settings."""
+    """Simulates the distribution of the wait at each queue.
+
+    The settings must already have been validated. Raises UnsupportedError if the simulator cannot
+    run the model with them.
+    """
     prepared = prepare(m.model)
     if (reason := prepared.obstacle(settings)) is not None:
         raise UnsupportedError(f"the waiting times cannot be simulated: {reason}")

@@ -18,16 +18,20 @@ from pollsys._simulation.running.run import Run
 
 
 def check_all_outputs(run: Run) -> None:
-    """Raises ModelError unless the run gathered its histograms and visit statistics."""
+    """Raises ModelError if the simulation was run with ``outputs="means"``.
+
+    A run with that option gathers no histograms of the waits and no statistics of the visits.
+    """
     if not run.all_outputs:
         raise ModelError('this run gathered the means alone; pass outputs="all" to simulate')
 
 
 class Waits:
-    """What a run shows of the waits beyond their means.
+    """Gives the standard deviations, quantiles and tail probabilities of a simulation's waits.
 
-    Rare events can matter to these figures long before they matter to the means, so each figure is
-    checked when it is read. The last axis of a result runs over the `queues` that were asked for.
+    Rare long times or bursts that the run missed can bias these statistics long before they bias
+    the means, so each statistic is checked for that bias when it is read. Where a method takes
+    `queues`, the last axis of its result runs over those queues.
     """
 
     def __init__(self, run: Run) -> None:
@@ -40,7 +44,10 @@ class Waits:
 
     @cached_property
     def std(self) -> Floats:
-        """The standard deviation of each queue's wait. `std_warnings` says if it is too low."""
+        """The estimated standard deviation of each queue's wait.
+
+        This issues no warning. The method `std_warnings` says whether the estimate may be too low.
+        """
         return self._run.estimator.std_waits(self._run.means.controlled)
 
     @cached_property
@@ -52,7 +59,13 @@ class Waits:
     def _too_low(
         self, figure: str, doubtful: NDArray[np.bool_], queues: Sequence[int]
     ) -> tuple[str, ...]:
-        """A warning that missed rare events would raise a figure, if any queue is `doubtful`."""
+        """Returns a tuple with a warning that the statistic named `figure` is too low, or else ().
+
+        The cause would be rare long times or bursts that the run has missed. `doubtful` marks where
+        they would matter, and its last axis runs over `queues`. The warning names the first marked
+        queue. There is none if the events would delay hardly anybody in a run of this length, or if
+        the run has given other warnings already.
+        """
         run, shares = self._run, self._far_tail.delayed_share
         served = np.where(run.m.flow > 0, run.estimator.counts.sum(axis=1), 0)
         doubtful = doubtful & (shares * served > WARNINGS.min_delayed_customers)[queues]
@@ -65,12 +78,18 @@ class Waits:
         )
 
     def std_warnings(self) -> tuple[str, ...]:
-        """A warning if missed rare events would notably raise a standard deviation."""
+        """Returns a tuple with a warning if a wait's standard deviation is too low, or else ().
+
+        It is too low if rare long times or bursts that the run missed would notably raise it.
+        """
         doubtful = self._far_tail.second_moment > 2 * WARNINGS.max_relative_bias * self.std**2
         return self._too_low("std_wait", doubtful, range(len(doubtful)))
 
     def quantile(self, levels: Floats, queues: Sequence[int]) -> Floats:
-        """The quantiles at checked levels. Warns if missed rare events would notably raise one."""
+        """The quantiles of the waits at `queues`, for the already validated probabilities `levels`.
+
+        It warns if rare long times or bursts that the run missed would notably raise a quantile.
+        """
         allowed = WARNINGS.max_relative_bias * (1 - levels[..., None])
         doubtful = self._far_tail.delayed_share[queues] > allowed
         for message in self._too_low("a quantile", doubtful, queues):
@@ -89,7 +108,11 @@ class Waits:
                 return
 
     def tail(self, points: Floats, queues: Sequence[int]) -> Floats:
-        """P(W > x) at checked points. Warns if wide bins or missed rare events distort it."""
+        """P(wait > x) at each of `queues`, for each x in the already validated `points`.
+
+        It warns if the histogram's bins are too wide to resolve a probability, or if rare long
+        times or bursts that the run missed would notably raise one.
+        """
         self._warn_of_coarse_bins(points, queues)
         tails = np.stack([self.distributions.by_queue[i].tail(points) for i in queues], axis=-1)
         share, second_moment = (effect[queues] for effect in self._far_tail)
