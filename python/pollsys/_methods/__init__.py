@@ -1,1 +1,1 @@
-"""The table of methods, and the public calls that choose from it."""
+"""The public functions such as `solve` and `simulate`, and the table of methods that they use."""

@@ -1,4 +1,7 @@
-"""Chooses a method for a model, or refuses the model and names a call that takes it."""
+"""Chooses the method by which a public function, such as `solve`, handles a model.
+
+If none of the function's methods applies, the error says why, and suggests functions that do apply.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +23,11 @@ Found = TypeVar("Found")
 
 @cache
 def methods_of(call: str, name: str = "") -> list[Method]:
-    """The methods of a public call, or only those that a method name or "auto" may stand for."""
+    """Lists the methods that the public function named `call`, such as "solve", can use.
+
+    With `name="auto"`, it lists only the methods that may be picked automatically. With any other
+    non-empty `name`, it lists only the methods that have that name or alias.
+    """
     own = [method for method in table.METHODS if method.call == call]
     if name == "auto":
         return [method for method in own if method.automatic]
@@ -29,19 +36,27 @@ def methods_of(call: str, name: str = "") -> list[Method]:
 
 @cache
 def names(call: str) -> list[str]:
-    """The method names and aliases that a public call accepts, without "auto"."""
+    """Lists the values of `method` that the public function named `call` accepts, except "auto"."""
     own = methods_of(call)
     return list(dict.fromkeys([x.name for x in own] + [x.alias for x in own if x.alias]))
 
 
 def stable_moments(model: Model, tolerance: float = TOLERANCE) -> Moments:
-    """The Moments of a model, after checking that it is a Model and that it is stable."""
+    """Checks that `model` is a Model and is stable, and returns its Moments.
+
+    Moments is the form in which every method takes a model: its rates and moments, as arrays by
+    queue.
+    """
     check_stable(as_model(model))
     return Moments(model, tolerance)
 
 
 def _alternatives(gives: str, m: Moments) -> Iterator[str]:
-    """Yields, for each public call, its first method that gives this result for the model."""
+    """Yields calls, as a user would type them, that can compute `gives` for the model `m`.
+
+    `gives` is a kind of result, such as "mean waits". Each public function is suggested at most
+    once, with the first of its methods that applies.
+    """
     found = set()
     for method in table.METHODS:
         if gives in method.gives and method.call not in found and method.obstacle(m) is None:
@@ -51,7 +66,11 @@ def _alternatives(gives: str, m: Moments) -> Iterator[str]:
 
 
 def refusal(caller: str, reason: str, gives: str, m: Moments) -> UnsupportedError:
-    """The error that says why a call refuses a model, and which calls would take the model."""
+    """Returns an UnsupportedError which says that the function `caller` cannot handle a model.
+
+    The message gives the `reason`, and suggests calls that can compute the same kind of result for
+    the model. `gives` names that kind of result, such as "mean waits".
+    """
     gives = MEANS if gives == IDENTITY else gives
     calls = " or ".join(_alternatives(gives, m))
     remedy = f"for {gives} use {calls}" if calls else "methods(model) says why no other does"
@@ -59,16 +78,22 @@ def refusal(caller: str, reason: str, gives: str, m: Moments) -> UnsupportedErro
 
 
 def _why_not(method: Method, name: str, m: Moments) -> str | None:
-    """Why a method is not used for a model when the user gave this name, or None if it is."""
+    """Returns the reason why `method` cannot be used for the model `m`, or None if it can.
+
+    `name` is the user's `method` argument. If that is "auto", being too slow also counts as a
+    reason.
+    """
     slow = method.too_slow if name == "auto" else None
     return method.obstacle(m) or (slow(m) if slow else None)
 
 
 def _best_reason(candidates: list[Method], name: str, m: Moments) -> str:
-    """The most useful explanation of why none of the candidates is used for a model.
+    """The most useful explanation of why none of the `candidates` methods can handle a model.
 
-    It gives the reason of the quick method that lacks the fewest of the model's features, and the
-    reason of any slow method that takes all of them.
+    A method supports certain features of models, such as gated service or finite buffers. Among the
+    methods that are always fast, this picks the one with the fewest unsupported features in this
+    model, and gives its reason. It adds the reason of each possibly slow method that supports all
+    the model's features. `name` is the user's `method` argument.
     """
     own = {feature for _, feature in features(m.model)}
     quick = [method for method in candidates if not method.too_slow] or candidates
@@ -78,9 +103,11 @@ def _best_reason(candidates: list[Method], name: str, m: Moments) -> str:
 
 
 def choose(call: str, name: str, m: Moments, caller: str = "") -> Method:
-    """The first method of a public call that `name` stands for and that takes the model.
+    """Returns the method that the public function `call`, such as "solve", should use for a model.
 
-    If there is none, it raises an UnsupportedError that names `caller`, or by default the call.
+    It is the first method that applies to the model and matches `name`, the user's `method`
+    argument. If there is none, this raises UnsupportedError. The message names the function
+    `caller`, or by default `call`.
     """
     candidates = methods_of(call, name)
     for method in candidates:
@@ -92,7 +119,10 @@ def choose(call: str, name: str, m: Moments, caller: str = "") -> Method:
 
 
 def check_name(call: str, name: object, automatic: bool = True) -> str:
-    """Checks the `method` argument of a public call, which may be "auto" if `automatic`."""
+    """Returns `name` if it is a valid `method` argument of the public function `call`, or raises.
+
+    "auto" is valid only if `automatic` is true.
+    """
     return check.method(name, ["auto"] * automatic + names(call))
 
 
@@ -104,7 +134,11 @@ def check_tolerance(value: object) -> float:
 
 
 def automatic_choice(call: str, m: Moments, quick: bool = False) -> Method | None:
-    """The method that "auto" picks, or None. With `quick`, never one that can take long."""
+    """The method that the public function `call` picks for a model with ``method="auto"``.
+
+    Returns None if no method applies. With `quick`, the methods that can be slow on some models
+    (those that solve a Markov chain) are not considered.
+    """
     candidates = (x for x in methods_of(call, "auto") if not (quick and x.too_slow))
     return next((x for x in candidates if _why_not(x, "auto", m) is None), None)
 
@@ -112,10 +146,14 @@ def automatic_choice(call: str, m: Moments, quick: bool = False) -> Method | Non
 def try_exact(
     call: str, model: Model, tolerances: tuple[float, ...], work: Callable[[Method, Moments], Found]
 ) -> Found | None:
-    """Calls `work` with the exact method that "auto" picks, at the first tolerance that has one.
+    """Returns ``work(method, moments)`` for an exact method of the public function `call`.
 
-    It returns None, so that the caller can simulate instead, if there is no such method or if the
-    chain gives up as it grows.
+    The method is the one that ``method="auto"`` picks for the model. The `tolerances` are tried in
+    order until that pick is an exact method, since a looser tolerance makes a truncated Markov
+    chain smaller and quicker to solve.
+
+    It returns None, so that the caller can simulate instead, if no tolerance gives an exact method,
+    or if the Markov chain turns out to need too many states.
     """
     for tolerance in tolerances:
         m = stable_moments(model, tolerance)

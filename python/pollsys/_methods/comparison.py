@@ -1,4 +1,4 @@
-"""The mean waits by all applicable methods side by side, for the `compare` command."""
+"""Tabulates a model's mean waits by every applicable method, for the command `pollsys compare`."""
 
 from __future__ import annotations
 
@@ -16,8 +16,8 @@ from pollsys._results import Columns, Result
 def worth_comparing(model: Model) -> list[str]:
     """The names of the methods to compare on a model: "exact", approximations and "simulation".
 
-    A method is left out if it does not take the model, or is meant for features that the model
-    lacks.
+    A method is left out if it cannot handle the model. An approximation that was designed for a
+    special case, such as MMPP arrivals, is also left out if the model is not of that kind.
     """
     m, own = stable_moments(model), {feature for _, feature in features(model)}
     found = ["exact"] if automatic_choice("solve", m) else []
@@ -28,7 +28,10 @@ def worth_comparing(model: Model) -> list[str]:
 
 
 class Comparison(Result):
-    """A table with a column of mean waits for each method that is worth comparing on a model."""
+    """A table of one model's mean waits, with a column for each suitable method.
+
+    The methods are the exact solution, simulation and the approximations, as far as they apply.
+    """
 
     method = "compare"
 

@@ -1,4 +1,4 @@
-"""The public calls for waiting-time distributions, and for the variances of visits and cycles."""
+"""The public functions for waiting-time distributions, and the variances of visits and cycles."""
 
 from __future__ import annotations
 
@@ -36,8 +36,9 @@ def waiting_time(
     method : str
         "exact" takes Poisson arrivals, single or in batches. "windows" is an approximation for
         any mix of arrivals, "dorsman" one for renewal arrivals, and "heavy-traffic" one for loads
-        near 1; "scaled" is that with the best mean wait available. "auto" takes the first that
-        applies, and warns where a 95th percentile may be off by more than 30%.
+        near 1. "scaled" rescales the heavy-traffic distribution to the best mean wait available.
+        "auto" takes the first of "exact", "windows", "dorsman" and "scaled" that applies, and warns
+        where a 95th percentile may be off by more than 30%.
         "simulation" takes any model, and is never chosen by "auto".
     customers, precision, seed, workers, confidence, progress
         The options of "simulation", as for `simulate`. The precision applies to the mean waits.
@@ -78,18 +79,23 @@ def waiting_time(
 def _covariance_rates(
     model: Model, method: str, lags: int | None, caller: str
 ) -> tuple[Floats, float]:
-    """The covariances of the visit periods divided by the mean cycle, and that mean cycle."""
+    """Returns the covariances of the visit periods divided by the mean cycle time, and that time.
+
+    A visit period is a visit to a queue with one adjoining switch-over. Entry [i, k] of the array
+    is for the period of queue i and the period k visits later. This also validates `method` and
+    `lags`. `caller` is the public function to name in an error.
+    """
     name, m = check_name("visit_covariance", method, automatic=False), stable_moments(model)
     lags = check.whole(m.n if lags is None else lags, "lags", 1, MAX_COVARIANCES // m.n)
     return choose("visit_covariance", name, m, caller).run(m, lags), m.cycle
 
 
 def visit_covariance(model: Model, method: str = "exact", *, lags: int | None = None) -> Floats:
-    """The covariances of visit periods.
+    """The covariances between the lengths of the server's visits, each with one switch-over.
 
-    θ_i is the visit to queue i, with the switch-over before it if the queue is exhaustive, or
-    after it if gated (van der Mei and Winands 2006). In a mixed system, neighbouring periods can
-    therefore share a switch-over.
+    The visit period θ_i is the visit to queue i, with the switch-over before it if the queue is
+    exhaustive, or after it if gated (van der Mei and Winands 2006). In a mixed system, neighbouring
+    periods can therefore share a switch-over. θ_(i+k) is the period k visits after θ_i.
 
     Parameters
     ----------
@@ -99,7 +105,8 @@ def visit_covariance(model: Model, method: str = "exact", *, lags: int | None = 
         "heavy-traffic" is the approximation (25) of van der Mei and Winands (2006), which
         becomes exact as the load tends to 1.
     lags : int, optional
-        The number of columns; by default N. Lags of N and more reach into later cycles.
+        The number of lags k = 0, 1, ..., each of which gets a column; by default the number of
+        queues, N. Lags of N and more reach into later cycles.
 
     Returns
     -------
@@ -125,7 +132,10 @@ def visit_covariance(model: Model, method: str = "exact", *, lags: int | None = 
 
 
 def visit_correlation(model: Model, method: str = "exact", *, lags: int | None = None) -> Floats:
-    """The correlations of the visit periods θ, which `visit_covariance` defines.
+    """The correlations between the lengths of the server's visits, each with one switch-over.
+
+    The visit period θ_i is the visit to queue i, with the switch-over before it if the queue is
+    exhaustive, or after it if gated. θ_(i+k) is the period k visits after θ_i.
 
     Parameters
     ----------
@@ -135,7 +145,8 @@ def visit_correlation(model: Model, method: str = "exact", *, lags: int | None =
         "heavy-traffic" is the approximation (25) of van der Mei and Winands (2006), which
         becomes exact as the load tends to 1.
     lags : int, optional
-        The number of columns; by default N. Lags of N and more reach into later cycles.
+        The number of lags k = 0, 1, ..., each of which gets a column; by default the number of
+        queues, N. Lags of N and more reach into later cycles.
 
     Returns
     -------

@@ -1,4 +1,4 @@
-"""The mean waits and losses of a model, in one form whether they are exact or simulated."""
+"""Computes a model's mean waits and losses, exactly or by simulation, in one common result type."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ FINAL_TOLERANCES = (TOLERANCE, 1e-5, 1e-3)
 
 
 class Provenance(NamedTuple):
-    """The method that computed some figures, with its warnings and its tolerance."""
+    """Records how a result was computed: by which method, to what tolerance, with what warnings."""
 
     method: str
     exact: bool
@@ -28,7 +28,7 @@ class Provenance(NamedTuple):
     tolerance: float = TOLERANCE
 
     def text(self, seed: int | None) -> str:
-        """The method as a result's title names it: "exact (dsa)" or "simulation, seed 1"."""
+        """Describes the method for a table's title, as in "exact (dsa)" or "simulation, seed 1"."""
         if not self.exact:
             return self.method if seed is None else f"{self.method}, seed {seed}"
         loose = self.method == "chain" and self.tolerance > TOLERANCE
@@ -45,7 +45,11 @@ class Evaluation(NamedTuple):
 
 
 def solved(model: Model, tolerances: tuple[float, ...], workers: int | None) -> Evaluation | None:
-    """Evaluate a model exactly, or return None if no exact method is quick at these tolerances."""
+    """Computes a model's exact mean waits and losses, or returns None if no exact method is quick.
+
+    `tolerances` are the relative errors to allow if a truncated Markov chain must be solved. They
+    are tried in order, until one makes the chain small enough.
+    """
 
     def solve(method: Method, m: Moments) -> Evaluation:
         solution = method.compute(m, picked_by_auto=True, workers=workers, progress=False)
@@ -61,7 +65,11 @@ def simulated(
     common: CommonRandomNumbers = INDEPENDENT_RUN,
     progress: bool | None = False,
 ) -> Evaluation:
-    """Evaluate a model by a simulation, whose settings must have been checked."""
+    """Simulates a model, and returns its mean waits and its shares of unserved customers.
+
+    The settings must already have been validated. `common` lets the runs of several models use
+    common random numbers.
+    """
     run = experiment_on(model, settings, progress, common)
     unserved = run.outputs.loss_probability + run.outputs.abandonment
     return Evaluation(Provenance("simulation", False, run.warnings), run.means.mean, unserved, run)

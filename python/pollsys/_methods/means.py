@@ -1,4 +1,4 @@
-"""The public calls that give mean waits without simulating."""
+"""The public functions, such as `solve` and `approximate`, that give mean waits analytically."""
 
 from __future__ import annotations
 
@@ -29,17 +29,18 @@ def solve(
     model : Model
         The system.
     method : str
-        "auto" takes the first method that applies; `methods` lists them. "dsa" is the
-        descendant set approach, and passes on to a closed form where only that applies.
+        "auto" takes the first method that applies; `methods` lists them. "dsa" is the descendant
+        set approach; for a model beyond that approach, it uses a closed form if there is one.
         "mva" is mean value analysis, and "occupancy" takes Markov routing and transfers.
-        "chain" takes limited service, finite buffers, MMPP arrivals and on-demand routing, for a
-        few queues; "auto" turns to it only if that will take about a second or less.
+        "chain" solves a truncated Markov chain. It takes limited service, finite buffers, MMPP
+        arrivals and on-demand routing, for a few queues; "auto" turns to it only if that will take
+        about a second or less.
     tolerance : float
-        The relative error that the chain may leave, from 1e-12 to 0.01.
+        The relative error that truncating the Markov chain may cause, from 1e-12 to 0.01.
     workers : int, optional
         The most threads that a large model may use.
     progress : bool, optional
-        Whether to show the chain's progress bar, in place of the automatic choice.
+        Whether to show a progress bar while the chain is solved. By default that is automatic.
 
     Returns
     -------
@@ -69,7 +70,7 @@ def solve(
 def _solve(
     model: Model, method: str, tolerance: float, workers: int | None, progress: bool | None
 ) -> Solution:
-    """Does the work of `solve`, and keeps the warnings in the result without issuing them."""
+    """Computes the exact mean waits for `solve`; warnings are stored in the result, not issued."""
     # The usual case skips the table of methods, which would take as long as the solution.
     if method in ("auto", "dsa") and isinstance(model, Model) and is_plain(model):
         return Solution(model, plain_waits(model, workers), "dsa")
@@ -114,7 +115,10 @@ def approximate(model: Model, method: str = "auto") -> Solution:
 
 
 def _approximate(model: Model, method: str) -> Solution:
-    """Does the work of `approximate`, and keeps the warnings in the result without issuing them."""
+    """Computes the mean waits for `approximate`, without issuing warnings.
+
+    The warnings are only stored in the result.
+    """
     name, m = choice.check_name("approximate", method), choice.stable_moments(model)
     exact = choice.automatic_choice("solve", m, quick=True) if name == "auto" else None
     solution: Solution = (exact or choice.choose("approximate", name, m)).compute(m, name == "auto")
@@ -122,7 +126,9 @@ def _approximate(model: Model, method: str) -> Solution:
 
 
 def conservation_law(model: Model) -> ConservationLaw:
-    """The weighted sum of the mean waits that is known exactly, even where the waits are not.
+    """The pseudo-conservation law: the exact value of a weighted sum of the mean waits.
+
+    The sum is known even for some models whose separate mean waits are not.
 
     Parameters
     ----------
@@ -156,7 +162,9 @@ def conservation_law(model: Model) -> ConservationLaw:
 
 
 def heavy_traffic(model: Model) -> HeavyTraffic:
-    """The limit of (1 - load) * mean wait as `with_load` takes the load to 1.
+    """The limit of (1 - load) * mean wait at each queue, as faster arrivals take the load to 1.
+
+    All arrival streams are sped up by the same factor, as `Model.with_load` does.
 
     Parameters
     ----------
@@ -167,7 +175,8 @@ def heavy_traffic(model: Model) -> HeavyTraffic:
     Returns
     -------
     HeavyTraffic
-        The limit and its four parts.
+        The limit, and the parts of it that are due to service times, switch-overs, batch sizes and
+        simultaneous arrivals at several queues.
 
     Raises
     ------
@@ -196,10 +205,10 @@ def analytic_names() -> list[str]:
 def mean_waits_by_name(
     model: Model, name: str, workers: int | None = None, tolerance: float = TOLERANCE
 ) -> Solution:
-    """The mean waits by a named method of `solve` or `approximate`, without issuing warnings.
+    """Computes the mean waits by the method `name` of `solve` or of `approximate`.
 
-    "solve" and "exact" stand for the automatic choice of `solve`. "approximate" and "auto" stand
-    for that of `approximate`.
+    The names "solve" and "exact" let `solve` choose its method. The names "approximate" and "auto"
+    let `approximate` choose. Warnings are stored in the result, and not issued.
     """
     if name in ("solve", "exact", *choice.names("solve")):
         method = "auto" if name in ("solve", "exact") else name

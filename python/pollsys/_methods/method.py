@@ -1,4 +1,4 @@
-"""The declaration of a method: what it gives, which models it takes, and how it is run."""
+"""The class that describes a solution method: its results, the models it takes, how it is run."""
 
 from __future__ import annotations
 
@@ -23,7 +23,11 @@ Reason: TypeAlias = Callable[[Moments], str | None]  # gives a message about a m
 
 
 class Method(NamedTuple):
-    """One row of the table of methods: how a method is called, and which models it takes."""
+    """Describes one way to analyse a model, such as mean value analysis or simulation.
+
+    It says which public function offers the method, which models the method can handle, and how to
+    run it. table.py lists one Method for each.
+    """
 
     call: str  # the public function that offers the method
     name: str  # the value of that function's `method` argument; empty if it has none
@@ -46,9 +50,12 @@ class Method(NamedTuple):
         return f'{self.call}(model, "{self.name}")' if self.name else f"{self.call}(model)"
 
     def compute(self, m: Moments, picked_by_auto: bool = False, **options: Any) -> Any:
-        """Runs the method with those of the options that it takes, and adds the usual warnings.
+        """Runs the method on the model `m`, and returns the result with its warnings attached.
 
-        An array of mean waits is wrapped in a Solution. The warnings are stored, not issued.
+        Only the `options` that the method accepts are passed on. If the method returns a bare array
+        of mean waits, the array is wrapped in a Solution. This adds warnings about arguments of the
+        model that have no effect and, if `picked_by_auto`, about poor accuracy. The warnings are
+        stored in the result, and not issued.
         """
         options["picked_by_auto"] = picked_by_auto
         result = self.run(m, **{name: options[name] for name in self.options if name in options})
@@ -61,10 +68,11 @@ class Method(NamedTuple):
         return result
 
     def unsupported_feature(self, m: Moments) -> str | None:
-        """Names the first feature of a model that the method does not take, if there is one.
+        """Says what in a model the method cannot handle, as in "queue 1 has gated service".
 
-        LCFS and random order ignore the service times, so they change only the distribution of the
-        wait. Every method that gives something else takes them.
+        It names the first unsupported feature, or returns None if there is none. LCFS and random
+        order of service ignore the service times, so they change only the distribution of the wait.
+        They therefore count as supported by every method that gives no waiting-time distributions.
         """
         if self.takes is None:
             return None

@@ -1,4 +1,4 @@
-"""The public calls for queue lengths: their distributions, and their course over time."""
+"""The public functions `queue_length`, for distributions, and `transient`, for means over time."""
 
 from __future__ import annotations
 
@@ -46,13 +46,14 @@ def queue_length(
     model : Model
         The system.
     method : {"auto", "exact", "transform", "chain", "simulation"}
-        "exact" uses "transform" if `waiting_time` is exact for the model, and otherwise the Markov
-        "chain" that `solve` uses. "auto" makes the same choice, but simulates if neither applies,
-        or if the chain would take more than a second or so.
+        "transform" inverts the exact transform, and takes the models for which `waiting_time` is
+        exact. "chain" solves a truncated Markov chain. "exact" uses the first of those two that
+        applies. So does "auto", but it simulates if neither applies, or if the chain would take
+        more than a second or so.
     in_service : bool
         Whether to count the customers in service too.
     tolerance : float
-        The relative error that the chain may leave, as for `solve`.
+        The relative error that truncating the Markov chain may cause, as for `solve`.
     customers, precision, seed, workers, confidence, progress
         The options of a simulation, as for `simulate`. The precision applies to the mean waits.
 
@@ -90,7 +91,10 @@ def queue_length(
 
 
 def _initial_customers(model: Model, given: Any) -> Floats:
-    """The checked number of customers who arrive at each queue at time 0."""
+    """Validates the `initial` argument of `transient`, and returns it as a count for each queue.
+
+    The counts are the customers who arrive at time 0.
+    """
     counts = per_queue(model, 0 if given is None else filled_in(model, given, 0), "initial")
     for i, (queue, count) in enumerate(zip(model.queues, counts, strict=True)):
         limit = min(queue.capacity or MAX_INITIAL, MAX_INITIAL)
@@ -100,7 +104,7 @@ def _initial_customers(model: Model, given: Any) -> Floats:
 
 
 def _observation_times(model: Model, given: ArrayLike) -> Floats:
-    """The checked times at which a transient is observed."""
+    """Validates the `times` argument of `transient`, and returns it as an increasing array."""
     check_size(given, "times", MAX_ROWS)
     times = check.array(np.atleast_1d(check.real_array(given, "times")), "times")
     check.reject_where(np.diff(times, prepend=-1) <= 0, times, "times", "later than the one before")
@@ -122,7 +126,7 @@ def transient(
     confidence: float = DEFAULT.confidence,
     progress: bool | None = None,
 ) -> TransientResult:
-    """Simulate a shift, a rush hour or a starting backlog, from time 0.
+    """Simulate how the queues develop from time 0, as in a rush hour or after an initial backlog.
 
     The model may be overloaded. At most one of `replications`, `customers` and `precision` may be
     given, as each of them sets the number of replications.
@@ -143,9 +147,9 @@ def transient(
         short pilot run counts the customers in one replication. There are at least 2 replications.
     precision : float, optional
         The replications grow from 1,000 until, at every time and queue, the half-widths of the mean
-        queue length and of the mean wait are within this share of those means. A smaller mean
-        counts as 0.05 customers or 0.05 service times. The run ends with a warning if it reaches
-        10⁷ replications or 10⁹ customers first.
+        queue length and of the mean wait are within this share of those means. For this test, a
+        mean is taken to be at least 0.05 customers or 0.05 service times. The run ends with a
+        warning if it reaches 10⁷ replications or 10⁹ customers first.
     seed, workers, confidence, progress
         As for `simulate`.
 

@@ -34,10 +34,11 @@ def simulate(
     record: int = DEFAULT.record,
     outputs: str = DEFAULT.outputs,
 ) -> SimulationResult:
-    """Simulate any model, with confidence intervals.
+    """Estimate a model's steady-state waits and more by simulation, with confidence intervals.
 
-    With neither `customers` nor `precision`, the precision is 0.01, and a trace is played once
-    in each replication. An AccuracyWarning says when a run cannot be trusted.
+    It takes any model. With neither `customers` nor `precision`, the precision is 0.01, except that
+    recorded arrivals (a `Trace`) are played once in each replication. An AccuracyWarning says when
+    a run cannot be trusted.
 
     Parameters
     ----------
@@ -61,7 +62,7 @@ def simulate(
     progress : bool, optional
         Whether to show a progress bar. By default a long run shows one in a terminal or notebook.
     max_customers : int
-        The most customers that a run to a precision may take.
+        The most customers to simulate in trying to reach `precision`.
     warmup : int, optional
         The customers that each replication discards; by default the number adapts to the model.
     replications : int, optional
@@ -99,7 +100,10 @@ def simulate(
 def simulate_quietly(
     model: Model, settings: Settings, progress: bool | None = False
 ) -> SimulationResult:
-    """Simulates as `simulate` does, but only keeps the warnings in the result."""
+    """Simulates a model as `simulate` does, but issues no warnings.
+
+    The warnings are only stored in the `warnings` attribute of the result.
+    """
     return SimulationResult(experiment_on(as_model(model), settings.checked(), progress))
 
 
@@ -109,7 +113,12 @@ def experiment_on(
     progress: bool | None = False,
     common: CommonRandomNumbers = INDEPENDENT_RUN,
 ) -> Run:
-    """Simulates a model with checked settings, or raises if the simulator must refuse it."""
+    """Simulates a model in the steady state, and returns the Run that holds the raw estimates.
+
+    The settings must already have been validated. `common` lets the runs of several models use
+    common random numbers. If the simulator cannot run the model, this raises an UnsupportedError
+    that suggests other functions.
+    """
     kind = prepare(model)
     if (reason := kind.obstacle(settings)) is not None:
         raise refusal("simulate", reason, MEANS, kind.m)

@@ -13,7 +13,7 @@ from pollsys._tables import DisplayTable
 
 
 class MethodTable(Result):
-    """Every method, and whether it takes a model, from `methods`.
+    """The result of `methods(model)`: a table of all methods, and whether each applies to a model.
 
     Attributes
     ----------

@@ -1,7 +1,10 @@
-"""Every method, declared once. "auto" picks the first that applies.
+"""The table of all methods of analysis, each with its public function and the models it takes.
 
-This table is the source of the refusals and the calls that they suggest, of the method names in
-sweeps, plots and the command line, of `methods` and `compare`, and of the table in the manual.
+With ``method="auto"``, a function picks the first of its methods in the table that applies.
+
+Much else is derived from the table: the errors for unsupported models and the calls that they
+suggest, the method names that sweeps, plots and the command line accept, the output of `methods`
+and of the `compare` command, and the table of methods in the manual.
 """
 
 from __future__ import annotations
@@ -37,7 +40,10 @@ LAST_RESORT = warnings.last_resort_warning
 
 
 def _scaled_to_best_mean(m: Moments) -> WaitingTimes:
-    """The heavy-traffic distributions, scaled to the mean waits that `approximate` would give."""
+    """The heavy-traffic distributions of the waits, rescaled to the best mean waits available.
+
+    Those are the mean waits that `approximate` would give, which are exact where that is quick.
+    """
     quick = (x for x in METHODS if x.call in ("solve", "approximate") and not x.too_slow)
     best = next(x for x in quick if x.automatic and x.obstacle(m) is None).compute(m)
     scaled = "" if best.method == "heavy-traffic" else f", scaled to the {best.method} mean"
