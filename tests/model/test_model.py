@@ -213,7 +213,7 @@ REFUSALS = {
     "minimum must be a whole number of slots": lambda: changed(
         SLOTTED, discipline=ps.TimeLimited(2, 0.5)
     ),
-    '"a" has a finite buffer; for mean waits use solve(model, "chain") or simulate(model)': lambda: (
+    'has a finite buffer; for mean waits use solve(model, "chain") or simulate(model)': lambda: (
         ps.approximate(changed(MIXED, capacity=9))
     ),
     "the model has several servers": lambda: ps.waiting_time(MIXED.replace(servers=2)),
