@@ -116,6 +116,14 @@ def test_one_declaration_makes_a_new_output(utilisation):
     assert [label for label, _, _ in targets] == ["utilisation"]
 
 
+def test_a_count_that_was_never_seen_has_an_interval():
+    """A Poisson count of 0 has the upper 95% limit -log(0.025) = 3.69."""
+    result = ps.simulate(changed(PAIR, capacity=1000), 10**5, seed=1)
+    figure = result._run.outputs._figure(Output("share lost", "", "lost", "customers"))
+    assert not figure.value.any()
+    assert_allclose(figure.half_width * result.customers, 3.69, rtol=1e-3)
+
+
 def test_an_output_that_the_engine_does_not_count_is_refused(utilisation):
     result = simulated(PAIR, 10**5)
     assert "busy" not in result.to_pandas()

@@ -85,7 +85,12 @@ class Outputs:
                 "engine, such as those with finite buffers"
             )
         ratio = self._ratio(self._batches.by_queue(output.numerator), output.denominator)
-        return Figure(*np.where(applies, [ratio.value, ratio.half_width()], 0))
+        half_width = ratio.half_width()
+        if output.time_power == 0 and self._is_steady:  # The run may have missed a rare event.
+            total = self._batches.by_queue(output.denominator).sum(axis=1)
+            missed = max_missed_events(self._estimator.confidence) / np.maximum(total, 1e-100)
+            half_width = np.maximum(half_width, missed)
+        return Figure(*np.where(applies, [ratio.value, half_width], 0))
 
     def _mean_wait(self, output: Output) -> Figure:
         """Returns the mean waits and their half-widths, which have already been estimated.
