@@ -16,6 +16,9 @@ namespace pollsys::POLLSYS_ISA {
 
 // Whatever the discipline, a visit ends when no eligible customer is left, when it has made the
 // plan's `limit` of services, or when `visit.timer` has run out.
+//
+// A discipline must allow the first service of a visit, and the run stops with an error otherwise.
+// The skipping of idle time, on-demand routing and virtual customers all rely on this.
 struct DisciplineDefaults {
   static constexpr DisciplineTraits kTraits{};
 

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <stdexcept>
 #include <utility>
 
 #include "events/event_simulator.hpp"
@@ -27,8 +28,10 @@ POLLSYS_INLINE bool EventSimulator::start_service(Server& server, QueueState& st
   const double most = with_rule(disciplines_[server.queue], [&](auto rule) POLLSYS_LAMBDA {
     return rule.allows_service(visit, state) ? rule.longest_service(visit, state) : -kNever;
   });
-  if (most == -kNever) return false;
-  if (!state.start(now_, most, server.number, server.service)) return false;
+  if (most == -kNever || !state.start(now_, most, server.number, server.service)) {
+    if (visit.services > 0) return false;
+    throw std::logic_error("a discipline must allow the first service of a visit");
+  }
   ++visit.services;
   --visit.left;
   visit.elapsed += server.service.time;
