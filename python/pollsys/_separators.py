@@ -49,7 +49,10 @@ def separator_advice(text: str, others: Iterable[Any]) -> str:
     if not any(x.fullmatch(text) for x in (COMMA_GROUPS, POINT_GROUPS, _DECIMAL_COMMA)):
         return ""
     if points and (commas or "," not in text):
-        return "; other numbers have a decimal point, so write all so, with no marks for thousands"
+        return (
+            "; other numbers have a decimal point, so write this one with a point too, and with "
+            "no marks for thousands"
+        )
     if commas or "," not in text:
         return f"; read the file with {DECIMAL_COMMA_OPTIONS}"
     if points or text.count(",") > 1:

@@ -1,4 +1,4 @@
-"""The load at which a promise fails, against closed forms."""
+"""The load at which a service level fails, against closed forms."""
 
 import math
 
@@ -64,7 +64,7 @@ def test_batches_that_fill_slowly_need_more_demand_first():
     assert found.value[0] == approx(3, abs=3 * found.value_half_width[0] + 0.3)
 
 
-def test_a_promise_that_outlasts_stability():
+def test_a_service_level_that_outlasts_stability():
     model = symmetric(2, 0.2, discipline=ps.Limited(1), service=1, switchover=1)
     model = changed(model, arrivals=[ps.Renewal(ps.Uniform(0, 20)), ps.Poisson(0.01)])
     with pytest.warns(ps.AccuracyWarning) as caught:

@@ -221,7 +221,7 @@ REFUSALS = {
     'queue "a": initial must be a whole number from 0 to 3': lambda: ps.transient(
         changed(MIXED, capacity=3), [1], initial=4
     ),
-    "but it allows 1e+12": lambda: ps.transient(MIXED, [1e12]),
+    "but the limit is 1e+12": lambda: ps.transient(MIXED, [1e12]),
 }
 
 

@@ -88,8 +88,8 @@ class MaxLoad(Result):
         losses = None if level.bounds_losses else final.losses
         if losses is not None and breakdown is None and losses.worst > NOTABLE_LOSS:
             self.warnings += (
-                f"at this load {losses} of the customers are lost or give up, and the promise "
-                "holds for the others alone; bound the loss too",
+                f"at this load {losses} of the customers are lost or give up, and the service "
+                "level holds for the others alone; bound the loss too",
             )
         if traces := Moments(given).traces:
             self.warnings += (
@@ -185,15 +185,15 @@ class LoadSearch:
                 raise figures
             i, level = int(self._ratios(figures).argmax()), self.service_level
             raise ModelError(
-                f"the promise fails at every load: at best, at load {load:.3g}, "
+                f"the service level fails at every load: at best, at load {load:.3g}, "
                 f"{who(self.model, i)} has a {level.name} of {figures.values[i]:.6g}, and may "
                 f"have {level.bounds[i]:g}"
             )
         while (high := min((x for x in self._tried if x > low), default=None)) is None:
             if low >= MAX_LOAD:
                 raise ModelError(
-                    f"the promise still holds at load {low:.3g}, as the excess goes unserved; "
-                    "bound the loss instead"
+                    f"the service level still holds at load {low:.3g}, as the excess goes "
+                    "unserved; bound the loss instead"
                 )
             higher = min(1.5 * low, (1 + low) / 2) if low < 0.9 else 1.0 if low < 1 else 2 * low
             low = higher if self._violation(higher) <= 0 else low
@@ -237,12 +237,12 @@ class LoadSearch:
             limited_queues = check_stable(self.model.with_load(load))
             busiest = max(limited_queues, key=lambda x: x.utilisation, default=None)
             i = int(self._ratios(held).argmax()) if busiest is None else busiest.queue
-            return i, f"the promise holds for as long as the model is stable; then {beyond}"
+            return i, f"the service level holds for as long as the model is stable; then {beyond}"
         i = int((ratios := self._ratios(beyond)).argmax())
         if ratios[i] < math.inf:
             return None
         return i, (
-            f"the promise holds for as long as the runs see anybody served at "
+            f"the service level holds for as long as the runs see anybody served at "
             f"{who(self.model, i)}, and so says little; bound the loss instead"
         )
 

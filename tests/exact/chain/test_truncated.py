@@ -13,7 +13,9 @@ E, ONE = ps.Exponential, ps.Limited(1)
 def test_instability_without_a_known_condition():
     model = symmetric(2, 0.6, discipline=ONE, switchover=E(2), capacity=None)
     model = changed(model, capacity=[None, 1]).replace(routing=ps.NextNonEmpty())
-    with pytest.raises(ps.UnstableError, match="queue 0 is unstable: it fills any room"):
+    with pytest.raises(
+        ps.UnstableError, match="queue 0 is unstable: it fills a buffer of any size"
+    ):
         ps.solve(changed(model, arrivals=[ps.Poisson(0.5), ps.Poisson(2)]), "chain")
 
 

@@ -215,8 +215,8 @@ class Solver:
             if not may_be_unstable(m.model, i) or not self._is_saturated(grid.figures, i):
                 continue
             evidence = (
-                f"it fills any room, and with {grid.levels[i]:,.0f} places it still loses "
-                f"{loss[i]:.2%} of its customers"
+                f"it fills a buffer of any size, and with {grid.levels[i]:,.0f} places it "
+                f"still loses {loss[i]:.2%} of its customers"
             )
             if not isinstance(m.model.routing, LongestQueue):
                 raise UnstableError(f"{m.who(i)} is unstable: {evidence}")

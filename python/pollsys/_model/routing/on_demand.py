@@ -132,8 +132,8 @@ class OnDemand(Routing):
                 )
             if threshold > (queue.capacity or threshold):
                 raise ModelError(
-                    f"{model._who(i)} would never call: its threshold is {threshold:.0f}, but its "
-                    f"capacity is {queue.capacity}"
+                    f"{model._who(i)} would never call for a server: its threshold is "
+                    f"{threshold:.0f}, but its capacity is {queue.capacity}"
                 )
 
     def _description(self, names: list[str]) -> str:

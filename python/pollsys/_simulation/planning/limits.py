@@ -69,7 +69,7 @@ def too_slow_to_draw(m: ReducedModel) -> Iterator[str]:
         if moves > LIMITS.max_moves_per_draw:
             yield (
                 f"the {name} of {m.who(i)} changes state {moves:.3g} times for each value that it "
-                f"gives, but it allows {LIMITS.max_moves_per_draw:,}"
+                f"gives, but the limit is {LIMITS.max_moves_per_draw:,}"
             )
 
 
@@ -81,7 +81,7 @@ def too_many_visits(m: ReducedModel) -> Iterator[str]:
     if (visits := visits_per_customer(m)) > LIMITS.max_visits_per_customer:
         yield (
             f"the server makes some {visits:.2g} empty visits for each customer, and they cannot "
-            f"be skipped; it allows {LIMITS.max_visits_per_customer:,}"
+            f"be skipped; the limit is {LIMITS.max_visits_per_customer:,}"
         )
 
 
@@ -177,6 +177,6 @@ def transient_obstacle(m: ReducedModel, end: float, replications: int) -> str | 
     if steps * replications > LIMITS.max_transient_steps:
         return (
             f"by time {end:g}, {replications:,} replications have some {steps * replications:.2g} "
-            f"customers and visits, but it allows {LIMITS.max_transient_steps:g}"
+            f"customers and visits, but the limit is {LIMITS.max_transient_steps:g}"
         )
     return next(too_slow_to_draw(m), None)

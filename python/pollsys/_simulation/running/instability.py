@@ -113,7 +113,7 @@ def check_backlogs(
         for i in (i for i in np.flatnonzero(m.has_losses).tolist() if _never_empties(m, i)):
             raise UnstableError(
                 f"{m.who(worst)} appears unstable: its backlog climbs steadily, as the overloaded "
-                f"{m.who(i)} all but never empties, and keeps the server"
+                f"{m.who(i)} almost never empties, and keeps the server"
             )
     if at_budget:
         raise UnknownStabilityError(
