@@ -74,12 +74,16 @@ class Expectations:
 
 
 def _band_controls(level: NDArray[Any], count: int) -> list[Floats]:
-    """Returns up to `count` control variates for tail probabilities, one for each threshold.
+    """Returns up to `count` control variates for the tail probabilities of the waits.
 
-    `level` has the batch sums for the queues' backlogs, or for the total workload. Each control
-    variate sums the random, zero-mean part of that quantity's changes, but only over the steps of
-    the run that began with the quantity above a threshold. The thresholds are the lower edges of
-    "bands" of values, going down from the highest band that half of the batches reach.
+    `level` has the simulator's batch sums for one quantity: the queues' backlogs, or the total
+    workload. Each control variate has a threshold. It sums the random, zero-mean part of the
+    quantity's changes over those short steps of the run that began with the quantity above the
+    threshold.
+
+    The simulator divides the quantity's range into intervals, called bands, and each threshold is
+    the lower edge of a band. The highest threshold is the highest edge that the quantity exceeded
+    in at least half of the batches.
     """
     above = np.cumsum(level["by_band"][..., ::-1], axis=-1)[..., ::-1]
     highest = np.maximum(((above != 0).mean(axis=0) >= 0.5).sum(axis=1) - 1, 0)
@@ -104,11 +108,12 @@ def design_matrix(batches: Batches, degree: int, max_controls: int = 0) -> Float
     columns.append(queues["product_change"])
 
     def add_if_random(sums: list[Floats], scale: Floats | float) -> NDArray[np.bool_]:
-        """Appends `sums` to the control variates, but zeroed at queues where they are not random.
+        """Appends each array in `sums` to the list of control variates, where it is truly random.
 
-        The first of `sums` adds up martingale increments, and the rest add up products with those
-        increments. They count as random at a queue if the first is more than a rounding error,
-        relative to `scale`. Returns, by queue, whether they are random.
+        The arrays run over the batches and queues. The first has sums of martingale increments, and
+        the rest have sums of products with those increments. At a queue where the first array is
+        only a rounding error relative to `scale`, all the arrays are set to 0. The result says, by
+        queue, whether the arrays were kept.
         """
         varies = abs(sums[0]).max(axis=0) > ROUNDING * scale
         if varies.any():

@@ -53,10 +53,10 @@ class QueueDistribution:
     def _error(self, tail: Floats) -> tuple[Floats, Floats]:
         """Returns the standard error of an estimated tail probability, and Student's t quantile.
 
-        The product of the two is the half-width of a confidence interval. Batch means give the
-        error only at the edges of the histogram's sections (groups of neighbouring bins), so it is
-        interpolated between those edges. The binomial variance of where the waits fall within the
-        section is added.
+        The product of the two is the half-width of a confidence interval for `tail`, an estimate of
+        P(wait > x). Batch means give the standard error only for a coarse grid of x, so the error
+        is interpolated between the two nearest grid points. A binomial variance is added, because
+        it is random how many of the waits between those two points exceed x.
         """
         values, errors, factors = (np.append(x[::-1], x[0]) for x in self._tails)
         values[-1], errors[-1] = 1, 0

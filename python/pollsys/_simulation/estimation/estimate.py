@@ -145,10 +145,12 @@ class Estimator:
         return self.regression(design_matrix(self.batches, degree=2), self.counts)
 
     def _first_ratio(self, ratios: Ratios, plain: RatioEstimate | None = None) -> RatioEstimate:
-        """Returns the estimate for the first numerator in `ratios`, with its standard errors.
+        """Returns the first of the ratios in `ratios` for each queue, with its standard error.
 
-        If `ratios` were corrected by control variates, `plain` must be the estimate of the same
-        ratio without control variates. Otherwise `plain` must be None.
+        `ratios` holds several estimated ratios with a common denominator, such as the number of
+        customers. If they were corrected by control variates, `plain` must be the estimate of the
+        first ratio without control variates, and the result keeps that estimate's standard error
+        too. Otherwise `plain` must be None.
         """
         errors, factor = self.error(ratios, self._regression_for_means if plain else None)
         error = errors[:, 0]
@@ -176,10 +178,11 @@ class Estimator:
     def _wait_half_width(self, wait: RatioEstimate, rare_effect: Floats) -> Floats:
         """The half-width of each mean wait's interval, widened for skewness and missed rare events.
 
-        `rare_effect` is what the events that the run may have missed would add to the mean wait.
-        The assumed skewness lies between its limits for light and for heavy traffic. The weight of
-        the light-traffic limit is the share of the estimate's variance that would remain if
-        successive waits were independent.
+        `rare_effect` is what long times or bursts of arrivals that the run may have missed would
+        add to the mean wait. The skewness of the estimate is not measured. Its coefficient is a
+        weighted average of two constants, one for light traffic and one for heavy traffic. The
+        light-traffic constant gets the weight v0 / v (at most 1), where v is the variance of the
+        estimate, and v0 is the variance that it would have if successive waits were independent.
         """
         mean_square = self.batches.total("squared_wait") / self._served
         if_independent = np.maximum(mean_square - wait.value**2, 0) / self._served
@@ -220,7 +223,11 @@ class Estimator:
         return Estimate(mean, half_width, gathering, used, plain.error, rare, influence, allowance)
 
     def std_waits(self, controlled: NDArray[np.bool_]) -> Floats:
-        """The standard deviations of the waits, with control variates at `controlled` queues."""
+        """Estimates the standard deviation of the wait at each queue.
+
+        Control variates correct the estimate at the queues where the array `controlled` is true,
+        provided that the regression on them is reliable and gives a positive variance.
+        """
         sums = self._numerators("wait", "squared_wait")
         mean, square = plain_ratios(sums, self.counts).value.T
         variance = np.maximum(square - mean**2, 0)

@@ -128,10 +128,11 @@ class Outputs:
     def _missed_clusters(self, share: Floats) -> Floats:
         """A lower bound on the half-width of `share`, the estimated share of customers unserved.
 
-        Customers are lost in clusters, and by chance a run may see too few. The bound is the share
-        of the arrivals in as many clusters as the run could have missed, and it fades once the run
-        has seen many. A cluster is taken to hold one customer, the rest of that customer's arrival
-        batch, and as many more as wait on average.
+        Customers are lost in clusters, and by chance a run may see too few clusters. The bound is
+        the number of customers in the clusters that the run could have missed, divided by its
+        number of arrivals. It is scaled down towards 0 once the run has seen many clusters. The
+        size of a cluster is taken to be 1, plus an allowance for batched or bursty arrivals, plus
+        the mean number waiting.
         """
         batches = self._batches
         waiting = batches.total("queue_time") / batches.duration
@@ -162,10 +163,12 @@ class Outputs:
         """Estimates the mean time from entering the system to leaving it, by queue of entry.
 
         It returns the estimates and their half-widths. If customers are never transferred between
-        queues, the time is just the sojourn at one queue. If later arrivals can overtake a
-        customer, that customer may still be there when the run ends, so its time is counted as it
-        accrues. That accrued time is scaled by the share of customers who will not be lost at a
-        later queue.
+        queues, the time is just the sojourn at one queue.
+
+        If the order of service lets later arrivals overtake, some customers may stay until the run
+        ends, and leaving them out would bias the mean. So the time that they have spent so far is
+        included. That time is multiplied by the probability of not being lost at a later queue,
+        because the mean covers only the customers who complete all their services.
         """
         batches, transfers = self._batches, self._m.transfers
         if transfers is None:

@@ -55,10 +55,11 @@ class LongTimes(NamedTuple):
 
 
 class Delays(NamedTuple):
-    """How long services, switch-overs and minimum visit times delay customers or cause losses.
+    """The delays and losses of customers that a model's long services and other times cause.
 
-    Those times are grouped into classes by length. The arrays have a row for each queue and a
-    column for each class.
+    The times are the service times, the switch-over times and the minimum visit times, and they are
+    grouped into classes of similar length. The two-dimensional arrays have a row for each queue and
+    a column for each class.
     """
 
     delayed_share: Floats  # the share of the customers whom they delay
@@ -202,9 +203,10 @@ class RareEvents:
     def _burst_effects(self, bursts: Bursts, duration: float, mean_wait: float) -> Floats:
         """The effect on one queue of the largest bursts of arrivals, which a run may have missed.
 
-        They are the bursts of which a run of this `duration` expects just one in all. The result
-        has three numbers: what they add to the mean wait, the share of the customers whom they
-        delay, and the share who are lost because of them.
+        The bursts are taken from the largest downwards, until their expected number in a run of
+        this `duration` adds up to 1. The result has three numbers: what those bursts add to the
+        mean wait, the share of the customers whom they delay, and the share who are lost because of
+        them.
         """
         (i, sizes, rates), events = bursts, self._events
         rate, drain_rate = self._m.rate[i], self._drain_rates[i]

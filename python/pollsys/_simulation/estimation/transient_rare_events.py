@@ -67,14 +67,16 @@ class TransientRareEvents:
         usual = max(services @ m.service_mean / (services.sum() or 1), m.route.empty_pass / m.n)
 
         def expected(effects: Floats, delays: Floats, counts: Floats) -> Floats:
-            """The expected addition to the means from events that all replications may miss.
+            """What events that all replications may miss add to a mean wait and queue length.
 
-            The events are grouped into classes, largest first. For each class, `effects` has what
-            one event adds to the wait and to the queue length, `delays` has how long it occupies a
-            server, and `counts` has the number expected in one replication. Each effect is weighted
-            by the chance that a missed event's backlog is still there at the time of observation.
-            The sums for events of any size are followed by the sums for unusually large events
-            alone.
+            The events are long times or bursts of arrivals, grouped into classes by size, largest
+            first. For each class, `effects` has what one event adds to the wait and to the queue
+            length, `delays` has how long it occupies a server, and `counts` has the number expected
+            in one replication. Each effect is weighted by the chance that a missed event's backlog
+            is still there at the time of observation.
+
+            The result has the additions to the mean wait and to the mean queue length from events
+            of any size, and then both additions from unusually large events alone.
             """
             in_effect = counts * np.minimum(delays / spare / max(time, 1e-200), 1)
             in_all = self._replications * in_effect

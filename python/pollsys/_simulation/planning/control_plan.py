@@ -33,11 +33,12 @@ class ControlPlan(NamedTuple):
 
 
 def step_length(m: ReducedModel) -> int:
-    """Returns the customers in a step: a part of a run that adds one term to each control variate.
+    """Returns how many customers make up one step in the computation of the control variates.
 
-    This is for the event-free engine (the faster simulator, which has no event list). Each step
-    costs some computing for each queue, so a step has at least as many customers as there are
-    queues. Shorter steps are worth their cost only if some queue has a limited discipline.
+    The faster simulator, which has no event list, cuts a run into short steps, and adds one term to
+    each control variate after each step. That costs some computing for each queue, so a step has at
+    least as many customers as there are queues. The minimum is 16 customers, or 10 if some queue
+    has a limited discipline, as only then are shorter steps worth their cost.
     """
     return max(m.n, 10 if m.limited_queues else 16)
 
@@ -45,10 +46,10 @@ def step_length(m: ReducedModel) -> int:
 def control_plan(m: ReducedModel, bands: bool, step: int) -> ControlPlan:
     """Returns the control variates' settings for the faster simulator, which has no event list.
 
-    Rough formulas estimate the mean workload and the mean backlog of each queue. If `bands` is
-    true, those means place the intervals of workload and backlog that give control variates for the
-    tails of the waits. `step` is the fewest customers for which one term is added to each control
-    variate.
+    If `bands` is true, the run also gathers control variates for the tail probabilities of the
+    waits. For those, the ranges of the workload and of each queue's backlog are divided into
+    intervals, which are scaled to the mean workload and mean backlogs from rough formulas. The
+    simulator adds a term to each control variate after every `step` or more customers.
     """
     route = m.route
     wait = (m.variability + route.switching / route.visits) / (2 * (1 - m.load))
@@ -69,9 +70,10 @@ def control_plan(m: ReducedModel, bands: bool, step: int) -> ControlPlan:
 def measured_control_plan(m: ReducedModel, bands: bool, backlogs: Floats) -> ControlPlan:
     """Returns the settings of the control variates for the event-driven simulator.
 
-    `backlogs` has the mean number waiting at each queue in a pilot run. If `bands` is true, those
-    means place the intervals of workload and backlog that give control variates for the tails of
-    the waits.
+    If `bands` is true, the run also gathers control variates for the tail probabilities of the
+    waits. For those, the ranges of the workload and of each queue's backlog are divided into
+    intervals. The intervals are scaled to `backlogs`, the mean number waiting at each queue in a
+    pilot run.
     """
     levels = backlogs / [queue.batch_size for queue in m.model.queues] + 0.5
     workload = max(float(levels @ m.service_mean), 1e-200)

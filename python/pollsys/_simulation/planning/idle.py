@@ -52,11 +52,13 @@ class IdlePlan(NamedTuple):
 
 
 def _wake_weights(route: Route) -> Floats:
-    """Returns weights for the random place at which a resting server resumes on an arrival.
+    """Returns weights for drawing the place in its route at which a resting server resumes.
 
-    There is a weight for each position in the cycle or polling table, or with Markov routing for
-    each queue. It is proportional to the time that a moving server would spend switching to that
-    place, or to the frequency of the visits if switching takes no time.
+    The server rests while the system is empty, and resumes when a customer arrives. There is a
+    weight for each position in the cycle or polling table, or with Markov routing for each queue. A
+    weight is proportional to the time that a server who kept moving would spend switching to that
+    place. If all switch-over times are zero, it is proportional to the frequency of the visits to
+    that place.
     """
     weights = route.frequency * route.means if route.switching else route.frequency
     if route.matrix is None:
@@ -121,9 +123,10 @@ def _exact_skips(
 ) -> IdlePlan:
     """Returns `plan` with the settings for skipping many of an idle server's rounds exactly.
 
-    This needs constant or gamma switch-over times, whose sum over many rounds can be drawn at once.
-    `constant` is the constant part of one round, and `shapes` maps each gamma scale to the total
-    shape in one round.
+    A round is one tour of the queues in an empty system. The switch-over times must be constant or
+    gamma distributed, so that their sum over many rounds can be drawn at once. `constant` is the
+    sum of the constant switch-over times in one round. `shapes` maps each scale parameter of the
+    gamma switch-over times to the sum of the shape parameters of the times that have that scale.
     """
     wait = SKIPPING.passes_before_skip
     arrivals_are_rare = 2 * wait * plan.mean * m.rate.sum() < 1

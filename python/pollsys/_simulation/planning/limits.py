@@ -20,8 +20,9 @@ from pollsys._simulation.planning.run_length import visits_per_customer
 def too_rare(m: ReducedModel) -> Iterator[str]:
     """Yields reasons not to simulate a model with no arrivals, or with a hardly ever used queue.
 
-    A queue is hardly ever used if its share of the server's visits is tiny, or if its arrival rate
-    or its share of the batches that arrive jointly at several queues is positive but tiny.
+    A queue counts as hardly ever used in three cases. It gets a tiny share of the server's visits.
+    Or its arrival rate is positive but tiny. Or the model has batches that arrive jointly at
+    several queues, and a positive but tiny share of them bring a customer to this queue.
     """
     min_rate, min_share = LIMITS.min_rate, LIMITS.min_share
     if m.rate.sum() < min_rate:

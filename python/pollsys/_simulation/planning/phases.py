@@ -46,14 +46,16 @@ def _periodic_processes(m: Moments, min_slack: float) -> list[_Process]:
 
 
 def _slowest_beat(first: _Process, second: _Process, resolution: float) -> float:
-    """Returns the time in which the slowest beat of two nearly periodic processes dies away.
+    """Returns how long the initial phases of two nearly periodic processes bias a simulation.
 
-    A beat dies away by fading, or else by averaging out.
+    An example is a pair of almost regular arrival streams. If their frequencies are f and g, they
+    interfere in beats of frequency a f - b g, for whole numbers a and b. A beat stops biasing a
+    simulation once the randomness of the processes has damped it, or once enough of its periods
+    have passed to average it out. The result is the longest such time among the slow beats, for
+    which a / b is a convergent of the continued fraction of g / f.
 
-    A beat has the frequency a f - b g, for the frequencies f and g of the processes and whole a and
-    b. It is slow if a / b is a convergent of the continued fraction of g / f. A beat counts for
-    less if the harmonics a f and b g have a period below the time `resolution`, because it then
-    hardly shows in the waits.
+    A beat counts for less if the harmonics a f and b g have a period below the time `resolution`,
+    because it then hardly shows in the waits.
     """
     slowest, ratio = 0.0, second.frequency / first.frequency
     a, b, a_before, b_before = 1, 0, 0, 1

@@ -238,11 +238,12 @@ def _has_atoms(m: ReducedModel, at_fixed_instants: bool) -> bool:
 
 
 def _passes_at_a_time(m: ReducedModel, step: int) -> int:
-    """Returns how many rounds of the server hold about `step` customers, to be simulated in one go.
+    """Returns how many rounds of the server (cycles of its route) the simulator runs in one go.
 
-    The result is 0 if most visits find their queue empty. Otherwise it is rounded to a power of two
-    up to 32, because it must divide the number of rounds for which the simulator draws switch-over
-    times in advance. With traces (recorded arrivals) it is at most 1.
+    The number is chosen so that about `step` customers are served in those rounds. It is rounded to
+    a power of two up to 32, because it must divide the number of rounds for which the simulator
+    draws switch-over times in advance. With traces (recorded arrivals) it is at most 1. The result
+    is 0, for no such grouping of rounds, if most visits find their queue empty.
     """
     visits = m.route.visits
     per_pass = m.rate * (m.route.switching / (1 - m.lasting_load))

@@ -99,7 +99,11 @@ class ReducedModel(Moments):
 
     @cached_property
     def idle(self) -> IdlePlan:
-        """Whether the server rests in an empty system, or how the simulator skips its rounds."""
+        """The settings for simulating the server while the system is empty.
+
+        They say whether the server rests until the next arrival. If it keeps moving instead, they
+        say how the simulator saves time by skipping its rounds of the empty queues.
+        """
         return idle_plan(self, self.overall_service_mean)
 
     @cached_property

@@ -27,13 +27,16 @@ def _arrival_memory(m: ReducedModel, needed: Iterable[float], rates: Iterable[fl
 
 
 def relaxation_time(m: ReducedModel) -> float:
-    """Estimates by formulas the relaxation time, in customers, of a model that needs no event list.
+    """Estimates a model's relaxation time, counted in customers, from heavy-traffic formulas.
 
-    Near load ρ = 1 the workload is a diffusion whose time scale is (σ² + s D / 2) / (1 - ρ)². Here
+    It is used for the models that the faster simulator, which has no event list, can run. As the
+    load ρ nears 1, the workload becomes a diffusion with time scale (σ² + s D / 2) / (1 - ρ)². Here
     σ² is the variance of the work that arrives in a unit of time, and s is the total switch-over
-    time. D is 1 + Σ ±(ρᵢ / ρ)², with a minus for the exhaustive queues, or 2 under globally gated
-    service. A queue with a limited discipline adds a like term, which grows as its utilisation
-    nears 1.
+    time. With ρᵢ the load of queue i, D is 1 + Σ ±(ρᵢ / ρ)², where exhaustive queues have the minus
+    sign. Under globally gated service, D is 2.
+
+    Queues with a limited discipline add a further term, which grows without bound as any of them
+    nears its stability limit.
     """
     queues, route, slack, load = m.model.queues, m.route, 1 - m.load, max(m.load, 1e-300)
     cycle = route.switching / slack

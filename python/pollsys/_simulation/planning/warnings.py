@@ -79,7 +79,7 @@ def queues_without_a_wait(m: ReducedModel) -> Iterator[str]:
 def late_start(m: ReducedModel) -> Iterator[str]:
     """Yields a warning if the traces (recorded arrival times) all begin long after time 0.
 
-    The idle time before that arrival would lower the measured load and queue lengths.
+    The idle time before the first recorded arrival would lower the measured load and queue lengths.
     """
     begin, first = min((trace.times[0], i) for i, trace in m.traces.items())
     end, gaps = max(trace.times[-1] for trace in m.traces.values()), max(m.trace_customers - 1, 1)

@@ -29,8 +29,9 @@ class Records:
     def _frame(self, rows: NDArray[Any], with_server: bool, **columns: Floats) -> pd.DataFrame:
         """Builds a DataFrame with a row for each logged customer or visit in `rows`.
 
-        The first column names the queue, and the given `columns` follow. If `with_server` is true
-        and the model has several servers, a last column has the number of the server.
+        The first column names the queue. Each keyword argument, such as an array of arrival times,
+        becomes a further column. If `with_server` is true and the model has several servers, a last
+        column has the number of the server.
         """
         import pandas as pd
 

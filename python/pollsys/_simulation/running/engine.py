@@ -27,7 +27,11 @@ MAX_TRANSIENT_THREADS = 16  # Each thread holds a replication, and its own sums 
 
 
 def report(progress: Progress, done: float, total: float) -> None:
-    """Updates a simulation's progress bar, and raises if its parameter sweep was told to stop."""
+    """Updates a simulation's progress bar to show `done` out of `total`.
+
+    It first raises an exception if the simulation is part of a parameter sweep that has been told
+    to stop.
+    """
     check_stop()
     progress.show(done, total)
 

@@ -45,8 +45,9 @@ def _backlog_climbs(batches: Batches, queues: NDArray[np.bool_], min_backlog: fl
 def is_running_away(m: ReducedModel, batches: Batches, at_budget: bool = False) -> bool:
     """Whether the total number waiting has climbed steadily through the run, and is now large.
 
-    Queues that can lose customers are left out. If the run is `at_budget`, and so cannot be made
-    longer, a tenth of the usual number counts as large.
+    Queues that can lose customers are left out of the total. The threshold for "large" is a
+    constant of InstabilityParameters. That threshold is divided by 10 if `at_budget` is true, which
+    says that the run has used up its allowance of customers and cannot be made longer.
     """
     large = INSTABILITY.large_backlog_with_policy if m.has_policy else INSTABILITY.large_backlog
     return _backlog_climbs(batches, ~m.has_losses, large / (10 if at_budget else 1))
@@ -84,10 +85,12 @@ def check_backlogs(
 ) -> None:
     """Raises UnstableError if the number waiting climbs in a pilot run, and is sure to go on.
 
-    It is sure to go on if it also climbs after a restart from far longer queues, or if an
+    The climb is sure to go on if it continues after a restart from far longer queues, or if an
     overloaded queue keeps the server for ever. `run_from` makes the restart: it simulates a run of
-    equal length from given numbers of customers at the queues. If the pilot run is `at_budget`, and
-    so cannot be made longer, any other steady climb raises UnknownStabilityError.
+    equal length from given numbers of customers at the queues.
+
+    `at_budget` says that the pilot run cannot be made longer. In that case, a steady climb that is
+    not sure to go on raises UnknownStabilityError.
     """
     too_early = batches.replications * INSTABILITY.min_cycle_growths * _cycle_growth_time(m)
     if batches.duration <= too_early:

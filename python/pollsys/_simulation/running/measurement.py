@@ -98,11 +98,12 @@ class Measurement:
         self.outputs = Outputs(kind.m, self.estimator, self.means)
 
     def _wait_shortfall(self) -> _Shortfall:
-        """Returns each queue's estimated wait, and how much longer a run would make it precise.
+        """Returns each queue's estimated wait, and the factor by which the run must still grow.
 
-        The estimate is the mean wait, or the quantile of the wait if the user asked for one. The
-        factor also allows for queues that have seen too few customers, and for rare events that the
-        run may have missed.
+        The estimate is the mean wait, or the quantile of the wait if the user asked for one.
+        Lengthening the run by the factor should bring the estimate to the requested precision. The
+        factor is raised for a queue that has seen too few customers, and where rare events that the
+        run may have missed would bias the mean wait.
         """
         m, means = self._kind.m, self.means
         name, value, half_width = "mean wait", means.mean, means.half_width
@@ -121,10 +122,11 @@ class Measurement:
         return _Shortfall(name, value, half_width, growth)
 
     def _shortfalls(self) -> Iterator[_Shortfall]:
-        """Yields each output that must be precise, and how much longer a run that would take.
+        """Yields each output to which the requested precision applies, with its shortfall.
 
-        The waits come first, and then any further outputs of the model to which the precision
-        applies.
+        The shortfall is, by queue, the factor by which the run must be lengthened for the estimate
+        to reach that precision. The waits come first, and then any further outputs, such as the
+        loss probability.
         """
         yield self._wait_shortfall()
         for name, figure, scale in precision_targets(self._kind.m, self.batches, self.outputs):

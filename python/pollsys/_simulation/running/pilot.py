@@ -187,9 +187,10 @@ class PilotRun:
         return _Replications(Engine(plan, PILOT.seed, PILOT.replications, 0), self._advance)
 
     def _run_from(self, customers: Floats) -> Batches:
-        """Returns the batch sums of new replications that start with `customers[i]` at queue i.
+        """Simulates new replications that start with `customers[i]` customers at queue i.
 
-        They are as long as the pilot run's replications that started empty are now.
+        Each has the current length of the pilot run's replications. The result has the sums, such
+        as the total wait, in each of their batches.
         """
         return self._start(self._plan.starting_with(customers)).batches
 
@@ -204,9 +205,9 @@ class PilotRun:
     def _estimates(self) -> RoughEstimates:
         """Returns the estimates so far of the relaxation time, settling time and numbers waiting.
 
-        They come from the pilot run's replications that started empty, and the settling time is the
-        number of customers until that start no longer showed. If the replications are not yet
-        stationary, the result has a warning.
+        They come from those replications of the pilot run that started with an empty system. The
+        settling time is the number of customers until the queues first reached their usual size. If
+        the replications are not yet stationary, the result has a warning.
         """
         late, size = self._empty.late_backlogs, self._batch_size
         backlogs = late[..., :-1].mean(axis=(0, 1))

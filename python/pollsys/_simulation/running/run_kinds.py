@@ -107,8 +107,9 @@ class RunKind(ABC):
     def rare_events(self) -> RareEvents:
         """The model's rare long times and bursts of arrivals, which a short simulation may miss.
 
-        The method `plan` must have been called before, because the queues' rates are read from one
-        of its cached results. They are the same in all of those.
+        Read this only after calling the method `plan`, which builds and caches the C++ simulator's
+        input. The queues' rates are taken from that cached input, and do not depend on the options
+        with which it was built.
         """
         return RareEvents(self.m, next(iter(self._plans.values())).rates)
 
@@ -173,9 +174,10 @@ class RunKind(ABC):
         return None
 
     def run_warnings(self, batches: Batches, customers: float) -> Iterator[str]:
-        """Yields any warnings about a finished simulation that only this subclass checks for.
+        """Yields the warnings that are specific to one kind of simulation, once it has finished.
 
-        `customers` is the number simulated in all replications together.
+        The base class yields none, and subclasses override it. `customers` is the number simulated
+        in all replications together.
         """
         return iter(())
 

@@ -40,7 +40,7 @@ class TransientRun(NamedTuple):
 
     @property
     def customers(self) -> float:
-        """About how many customers arrived by the last of `times`, summed over the replications."""
+        """About how many customers arrived by the last time of observation, in all replications."""
         sums, unserved = self.sums, self.sums["lost"][-1] + self.sums["abandoned"][-1]
         return float(sums["customers"].sum() + sums["unfinished"].sum() + unserved.sum())
 
