@@ -70,9 +70,10 @@ class Method(NamedTuple):
     def unsupported_feature(self, m: Moments) -> str | None:
         """Says what in a model the method cannot handle, as in "queue 1 has gated service".
 
-        It names the first unsupported feature, or returns None if there is none. LCFS and random
-        order of service ignore the service times, so they change only the distribution of the wait.
-        They therefore count as supported by every method that gives no waiting-time distributions.
+        It names the first unsupported feature, or returns None if there is none. Serving last come,
+        first served, or in random order, changes the distribution of the wait but not its mean. So
+        those two orders count as supported by every method that gives no waiting-time
+        distributions.
         """
         if self.takes is None:
             return None
