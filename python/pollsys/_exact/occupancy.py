@@ -205,15 +205,16 @@ class Occupancy:
 
     @cached_property
     def services(self) -> tuple[Floats, Floats]:
-        """The mean number of services in each visit, and the queue lengths summed over them.
+        """Returns each visit's mean number of services, and its mean sums of the queue lengths.
 
-        Both arrays have an entry for each position of the server's route, multiplied by that
-        position's share of the visits. The queue lengths are taken at the start of each service,
-        without the customer who is served.
+        Entry p of the first array is for the visit at position p of the server's route. Entry [p,
+        j] of the second is the length of queue j at the start of each service of that visit, summed
+        over the services, without the customer who is served. Both are multiplied by the long-run
+        share of the visits that are made at position p.
 
-        Each start of a visit and each end of a service is also the start of a service or the end of
-        a visit. Equating the second moments of the queue lengths over those two sets of instants
-        gives the sums.
+        The sums follow from Eisenberg's observation that every start of a visit or end of a service
+        coincides with the start of a service or the end of a visit. The second moments of the queue
+        lengths must therefore agree between those two sets of instants.
         """
         counts, others, starts = [], [], self.first_moments[0]
         for visit, found, moments in zip(self.visits, starts, self.second_moments, strict=True):

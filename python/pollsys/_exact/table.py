@@ -13,7 +13,10 @@ MAX_ENTRIES = 2000  # The mean visit times come from a dense linear system of th
 
 
 def table_waits(m: Moments) -> Floats:
-    """The mean waits under a polling table, before any correction for slotted time."""
+    """The exact mean waits of exhaustive and gated queues under a polling table.
+
+    If the model runs in discrete time slots, the caller must still correct the waits for that.
+    """
     route = m.route
     queue = np.array(route.origins)
     count = len(queue)

@@ -66,9 +66,12 @@ def _rows_after_visit(system: Occupancy, values: Floats, p: int, constants: bool
 
     The expected remaining time is an affine function of the queue lengths. `values[q]` holds its
     coefficients at the start of the visit at position q of the route, with a row for each queue
-    that the customer may be in. The result holds the rows at the end of the visit at position p, by
-    averaging over the next switch-over. Unless `constants`, the switch-over time itself is not
-    added.
+    that the customer may be in. The result holds the rows at the end of the visit at position p,
+    found by averaging over the switch-over that follows.
+
+    If `constants` is true, the mean switch-over time is added to the constant terms. If it is
+    false, that time is left out, so that the result is linear in `values`, as the iterative solver
+    needs.
     """
     to = np.flatnonzero(system.routing[p])
     rows = np.tensordot(system.routing[p, to], values[to], 1)
@@ -85,9 +88,10 @@ def _rows_within_visit(
     coefficients for each queue that the customer may be in. `end` holds the rows at the end of the
     visit, and `own` is the row at its start for a customer of the visited queue.
 
-    Returns the rows that hold between two services of the visit and, for each row, the time added
-    by each customer whom the visit has yet to serve. Unless `constants`, the service times
-    themselves are left out.
+    Two arrays are returned. The first has the rows that hold between two services of the visit. The
+    second says, for each row, how much each customer whom the visit has yet to serve adds to the
+    remaining time. If `constants` is false, the mean service times of those customers are not
+    added, so that the result is linear in `end` and `own`, as the iterative solver needs.
     """
     i, rows = visit.queue, end.copy()
     found = end[:, i] + end[:, OTHERS] @ visit.change + constants * visit.service * visit.services
@@ -151,14 +155,16 @@ def total_sojourns(system: Occupancy) -> Floats:
     total, duration = np.zeros(system.m.n), 0.0
 
     def add(rows: Floats, time: float, residual: float, found: Floats, later: Floats) -> None:
-        """Adds to `total` the sojourn times of arrivals during one kind of service or switch-over.
+        """Adds one service or switch-over period's term to the time average of the sojourn times.
 
-        `rows` holds the coefficients of a customer's expected remaining time in the system, as an
-        affine function of the queue lengths at the end of that period. `time` is the period's
-        weight in the time average, and is added to `duration`. The last three arguments are means
-        that are already multiplied by that weight: `residual` of the period's residual length,
-        `found` of the queue lengths at its start, and `later` of the numbers transferred to each
-        queue at its end.
+        The term is for the customers who arrive during that period. It is added to `total`, and
+        `time`, the period's weight in the average, is added to `duration`. `rows` holds the
+        coefficients of a customer's expected remaining time in the system, as an affine function of
+        the queue lengths at the end of the period.
+
+        The last three arguments are already multiplied by the weight. `residual` is the period's
+        mean residual length, `found` holds the mean queue lengths at its start, and `later` holds
+        the mean number of customers transferred to each queue at its end.
         """
         nonlocal total, duration
         behind = same_batch - np.diag(ahead)

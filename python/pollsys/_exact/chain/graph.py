@@ -132,7 +132,10 @@ def _static_routing_graph(m: Moments) -> Graph:
 
 
 def _on_demand_graph(m: Moments) -> Graph:
-    """The graph of visits, switch-overs and idling, for a server that goes by the queue lengths."""
+    """The graph of visits, switch-overs and idling, if the queue lengths decide the next queue.
+
+    That is so under NextNonEmpty, Priority and LongestQueue routing.
+    """
     n, routing = m.n, m.model.routing
     moves = [{q % n: 1.0 for q in range(p + 1, p + n)} for p in range(n)]
     graph = _visits_and_switchovers(m, list(range(n)), moves)

@@ -102,8 +102,8 @@ class ChainLayout:
         """A number d such that queue i always holds a multiple of d customers between its visits.
 
         The queue is taken to start empty. For example, d is 2 if customers arrive in pairs and
-        every visit serves exactly 4. It exceeds 1 only for a limited queue that the server visits
-        on demand, and only once the queue holds enough customers for a full visit.
+        every visit serves exactly 4. The result can exceed 1 only for a k-limited queue that the
+        server does not visit until at least k customers wait, so that every visit serves exactly k.
         """
         m, rule = self.m, self.m.model.queues[i].discipline
         fed = m.transfers is not None and m.transfers[:, i].any()

@@ -232,9 +232,10 @@ class Solver:
     def _is_saturated(self, figures: Figures, i: int) -> bool:
         """Whether nearly every visit to the k-limited queue i serves the full k customers.
 
-        The test is that the services which are missed while the queue is short are negligible
-        beside the customers that it loses to truncation. Only then do the losses show that the
-        queue is unstable. Otherwise it may overflow only during long absences of the server.
+        A visit that finds the queue short serves fewer than k. The test is that the services missed
+        in this way are negligible beside the number of customers turned away because the Markov
+        chain truncates the queue. Only then does turning customers away show that the queue is
+        unstable. Otherwise the queue may merely overflow during long absences of the server.
         """
         m, rule = self.m, self.m.model.queues[i].discipline
         assert isinstance(rule, Limited)

@@ -138,12 +138,13 @@ class TruncatedChain:
         self._kernel = _core.Chain([plans[i] for i in self._queue_of_axis], 1.0, durations, nodes)
 
     def _nearest_lattice_states(self, lengths: GridLengths) -> NDArray[np.intp] | None:
-        """Maps each state to the nearest one with no longer queues that the true system can reach.
+        """Maps states that arise only through truncation to states that the true system can reach.
 
         Some queues hold only multiples of a number d > 1 between visits, because customers arrive
-        and are served in groups. Truncating such a queue cuts batches short. The remainders would
-        never be served, and the states that hold them would in the long run take a large share of
-        the probability. So the length is rounded down to a multiple of d.
+        and are served in groups. Truncating such a queue admits only part of a batch, which leaves
+        a length that is no multiple of d. The surplus customers would never be served, and the
+        states that hold them would in the long run take a large share of the probability. So each
+        state is mapped to the one with that length rounded down to a multiple of d.
 
         The result is an array of indices into the flat vector of the states' probabilities, or None
         if no truncated queue is of that kind.
@@ -176,9 +177,10 @@ class TruncatedChain:
     def _flattened(self, grids: list[Floats]) -> Floats:
         """Joins arrays over the queue lengths into one flat vector over the chain's states.
 
-        `grids` has an array for each of the server's tasks (visits, switch-overs or idling) that
-        holds probability between steps of the chain. Where a task lists the states that can reach
-        it, only those entries are kept.
+        `grids` has an array for each of the server's activities (a visit, a switch-over or idling)
+        in which a step of the Markov chain can end. Some activities are possible in only a few
+        states, as idling is when the queues are short. Only the entries for those states are then
+        kept.
         """
         pairs = zip(grids, self.supports, strict=True)
         return np.concatenate([x.ravel()[at] if len(at) else x.ravel() for x, at in pairs])

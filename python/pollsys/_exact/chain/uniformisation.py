@@ -122,9 +122,10 @@ class Uniformisation(NamedTuple):
     def _erlangs(self, time: Time) -> list[Erlang]:
         """The components of `time` as a mixture of Erlang distributions, or an empty list.
 
-        The list is empty if the time is no such mixture, if the arrivals have phases, or if it is
-        cheaper to sum over the number of arrival events in the time than to treat each Erlang
-        phase.
+        The list is empty if `time` is not a mixture of Erlang distributions, or if an arrival
+        process has several phases (as an MMPP does). It is also empty if handling the Erlang phases
+        one by one would take more work than the general method, which sums over the number of
+        arrival events that fall within `time`.
         """
         if not self.triangular or TimeView(time).is_piecewise():
             return []
