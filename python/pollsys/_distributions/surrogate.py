@@ -65,9 +65,10 @@ def _batch_sizes(excess_dispersion: float) -> Discrete:
 def _surrogate(means: windows.Windows) -> Model:
     """A copy of the model in which every non-Poisson stream is replaced by Poisson batches.
 
-    The batches keep the stream's rate, and have about the index of dispersion that `means`, the
-    approximation of the mean waits, has found for it. A stream that is smoother than Poisson, or
-    hardly burstier, keeps its own batch sizes.
+    `means` is the approximation of the model's mean waits, which has estimated each stream's index
+    of dispersion. The batches keep the stream's arrival rate, and their sizes are chosen to give
+    about that index. For a stream that is smoother than Poisson, or hardly burstier, only the
+    arrival instants become Poisson, and the batch sizes stay as they were.
     """
     m, queues = means.m, list(means.m.model.queues)
     for i, excess in zip(means.queues, means.excess.min(axis=1), strict=True):
