@@ -86,8 +86,9 @@ def boon(m: Moments) -> Floats:
 def obstacle_in_heavy_traffic(m: Moments) -> str | None:
     """Says why the heavy-traffic approximation of the mean waits does not apply; None if it does.
 
-    The limit must exist. A model with batch service must also have single renewal arrivals and no
-    other extensions, as the time that a service batch takes to fill is known only for those.
+    The heavy-traffic limit must exist. A model with batch service must also have customers who
+    arrive one at a time in renewal streams, and only the features that Boon's approximation
+    supports. The time that a service batch takes to fill is known only in that case.
     """
     own = {feature for _, feature in features.features(m.model)}
     if features.BATCH_SERVICE in own and (others := own.difference(FEATURES)):

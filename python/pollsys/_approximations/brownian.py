@@ -37,14 +37,16 @@ class Drift(NamedTuple):
         )
 
     def variability(self, window: float, spare: float) -> float:
-        """The extra variance per unit time that would raise the mean workload as this drift does.
+        """The extra variance per unit time that would add as much workload as the modulation does.
 
         The workload is modelled as a reflected Brownian motion that falls at the mean rate `spare`,
         which is 1 - load. Without the Markov-modulated drift its mean is `window * spare`.
 
-        With that mean as the unit of work and `window` as the unit of time, the distribution
-        function of the modulated workload has a term exp(z x) for each root z < 0 of det(z² - z
-        (values / spare - 1) + generator). The weights of the terms make it vanish at 0.
+        To find the mean with modulation, work is measured in units of `window * spare` and time in
+        units of `window`. The workload's distribution function then has a term exp(z x) for each
+        root z < 0 of det(z² I - z D + Q). Here Q is the generator of the modulating Markov chain,
+        and the diagonal matrix D holds each state's drift (`values`) divided by `spare`, minus 1.
+        The terms are weighted so that the distribution function is 0 at x = 0.
         """
         n = len(self.stationary)
         companion = np.eye(2 * n, k=n)

@@ -104,10 +104,13 @@ class Windows:
         """For each non-Poisson stream, the lengths of time over which its arrivals affect a wait.
 
         Each row has one length for the wait at the stream's own queue, and one for the other
-        queues. A slow, slight variation of the stream's rate changes the mean `waits` according to
-        their second derivative in that rate. The length is the one at which the stream's index of
-        dispersion, times the derivatives `slopes` of the waits by that index, gives the same
-        change.
+        queues. `waits` are the mean waits under Poisson arrivals at the rates `rate`, and `slopes`
+        are their derivatives with respect to each stream's index of dispersion.
+
+        The lengths are chosen to be right for a stream whose rate varies slowly and slightly. The
+        true change in a mean wait then follows from its second derivative in that rate. The
+        approximation predicts the change as the slope times the rise in the index of dispersion
+        over a window of time. The length returned is that of the window for which the two agree.
         """
         m, windows = self.m, np.zeros((len(self.queues), 2))
         weights = 1 / np.maximum(waits, 1e-300)
@@ -166,7 +169,7 @@ class Windows:
         return np.asarray(np.maximum(self.poisson_waits + self._added_waits.sum(axis=0), 0))
 
     def _stretched_windows(self) -> Floats:
-        """The lengths of time over which to measure each stream's burstiness, at the latest waits.
+        """The time windows for measuring each stream's burstiness, rescaled for the congestion.
 
         The lengths in `windows` hold for Poisson arrivals, but a more congested system remembers
         arrivals for longer. So each is multiplied by the ratio of the mean sojourn time, as
@@ -180,9 +183,9 @@ class Windows:
         """Stores in `excess` how far each renewal stream's index of dispersion is from Poisson's.
 
         The index is measured over a window of time whose length depends on the mean waits, which
-        depend on the index in turn, so a fixed-point iteration is used. The window is 1 - load
-        times as long as that of a Markov-modulated stream, which makes the approximation exact for
-        GI/M/1.
+        depend on the index in turn, so a fixed-point iteration is used. The window's length is the
+        one that a Markov-modulated stream would get, multiplied by (1 - load). That factor makes
+        the approximation exact for GI/M/1.
         """
         for _ in range(RENEWAL_ITERATIONS):
             windows = self._stretched_windows() * self.spare
