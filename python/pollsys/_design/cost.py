@@ -47,10 +47,11 @@ class CostEstimate(NamedTuple):
     def minus(self, other: CostEstimate) -> CostEstimate:
         """Returns this cost minus `other`, where both were simulated with common random numbers.
 
-        The errors are subtracted replication by replication, since replications with the same
-        number share their random streams and all others are independent. The margins that the two
-        half-widths add for skewness and rare events (`allowance`) are taken to cancel to the same
-        degree as the errors do.
+        `errors` holds each replication's contribution to a cost's error. The two sets of errors
+        are subtracted replication by replication, since replications with the same number share
+        their random streams and all others are independent. `allowance` is a margin that is added
+        to a half-width for skewness and rare events. The part of it that the two costs have in
+        common is reduced by the same factor by which the pairing reduces the errors.
         """
         errors = self.errors - other.errors
         smaller, larger = sorted([self.allowance, other.allowance])

@@ -22,8 +22,9 @@ SEARCH_TOLERANCES = (1e-3,)  # For the Markov chain, when it only has to rank th
 def common_warmup(settings: Settings) -> int:
     """Returns the minimum warm-up, in customers, for the simulations of designs to be compared.
 
-    It is 1% of the run, which is enough for nearly all designs. Their runs then measure the same
-    customers, as common random numbers require.
+    It is 1% of the run length, which is enough for nearly all designs to need no longer warm-up.
+    With equal warm-ups, the simulations of all designs measure the same customers, as common random
+    numbers require.
     """
     return (settings.customers or 0) // 100
 

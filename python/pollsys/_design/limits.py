@@ -105,10 +105,11 @@ class LimitSearch:
     def _starts(self) -> Floats:
         """Returns the vectors of service limits from which the local search starts, as rows.
 
-        The first is a local optimum of a rough formula for the cost. The others are the smallest
-        stable limits; those limits raised until `max_total` is used up, either in proportion to
-        each queue's largest useful limit or evenly; and the model's own limits. A vector that the
-        formula finds far dearer than the best is dropped.
+        The first vector is a local optimum of a rough formula for the cost (a weighted sum of the
+        mean waits). The next holds the smallest limits that are stable. Two more raise those
+        smallest limits until a cycle may have `max_total` services: one in proportion to each
+        queue's largest useful limit, and one evenly. The last holds the model's own limits. A
+        vector is dropped if the formula gives it over three times the least cost.
         """
         lowest, highest = self.min_limits, self.max_limits
         spare = min(self.max_total, self.visits @ highest) - self.visits @ lowest

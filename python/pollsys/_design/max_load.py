@@ -224,11 +224,12 @@ class LoadSearch:
         return bracket[0]
 
     def breakdown(self, load: float) -> tuple[int, str] | None:
-        """Returns a queue's number and a warning, if instability and not a bound limits the load.
+        """Checks whether the highest feasible load is set by instability rather than by a bound.
 
-        The bounds on the waits or losses then hold with a margin at `load`, but just beyond it the
-        model is unstable or the queue is never served. The result is None if a bound was reached
-        instead.
+        `load` is the highest load found at which the waits or losses meet the user's bounds. If
+        they meet them with room to spare, but at a slightly higher load the model is unstable or a
+        queue is never served, the number of the queue concerned and a warning are returned.
+        Otherwise the result is None.
         """
         held, beyond = self._tried[load], self._tried[min(x for x in self._tried if x > load)]
         if self._violation(load) > -0.01 or isinstance(held, ModelError):
@@ -249,9 +250,10 @@ class LoadSearch:
     def half_width(self, load: float, final: ServiceFigures) -> float:
         """Returns the half-width of the confidence interval for the highest feasible load.
 
-        `final` holds the waits or losses from an independent simulation at `load`. The half-width
-        is the change of load that would put their whole confidence interval on one side of the
-        bound, whichever side is further, judged by their slope against the load.
+        `final` holds the waits or losses from an independent simulation at `load`. Of the two ends
+        of the confidence interval for the critical wait or loss, the end further from the user's
+        bound is taken. Its distance from the bound is converted to a change of load, by dividing it
+        by the slope of that wait or loss against the load.
         """
         step = SLOPE_STEP * min(load, 5 * (1 - load)) if load < 0.95 else SLOPE_STEP * load / 4
         here, lower = self._figures(load), self._figures(load - step)

@@ -102,11 +102,12 @@ class StockDesign(Design):
 def _prices_and_tails(
     model: Model, holding: Any, backlog: Any, fill_rate: Any
 ) -> tuple[Floats, Floats]:
-    """Checks the targets of `base_stock_levels`, and returns the costs and the shortage risks.
+    """Checks the arguments of `base_stock_levels`, and returns costs and allowed shortage risks.
 
     The first array has a row for each product, with its holding cost and its backlog cost. The
-    second has the probability with which the product's outstanding orders may outrun its base-stock
-    level. That is 1 - `fill_rate`, or else the newsvendor's ratio holding / (holding + backlog).
+    second array has, for each product, the largest probability of a shortage that its base-stock
+    level may leave. That probability is 1 - `fill_rate` if a fill rate is given, and otherwise the
+    newsvendor's ratio holding / (holding + backlog).
     """
     if (fill_rate is None) == (backlog is None) or (fill_rate is None and holding is None):
         raise ModelError("base_stock_levels takes either holding and backlog, or fill_rate")

@@ -37,9 +37,11 @@ def _continuous_optimum(problem: BatchSizeProblem, start: Floats) -> Floats:
     step, scale = 1e-7, float(problem.approximate_costs(start[None])[0]) or 1.0
 
     def objective(logs: Floats) -> tuple[float, Floats]:
-        """Returns log(1 + scaled cost) and its gradient, given the logarithms of the batch sizes.
+        """The function that SciPy minimises: returns log(1 + cost / scale) and its gradient.
 
-        The gradient is a finite difference, and all its costs come from one vectorised call.
+        `logs` holds the logarithms of the batch sizes. The cost is an approximate weighted sum of
+        the mean waits, and `scale` is a constant that normalises it. The gradient is a finite
+        difference, for which all costs are computed in one vectorised call.
         """
         sizes = np.exp(logs + step * np.vstack([np.zeros(problem.n), directions]))
         costs = problem.approximate_costs(sizes) / scale
@@ -68,9 +70,10 @@ def _single_moves(problem: BatchSizeProblem) -> Floats:
 def _joint_moves(problem: BatchSizeProblem, sizes: Floats) -> Floats:
     """Returns changes to the batch sizes of several queues at once, one in each row.
 
-    With few queues, the rows are all the vectors of -1, 0 and 1. With many queues, they are the
-    sums of two simple changes (by 1, at one queue or at all), taken from those that give the lowest
-    approximate cost when added to `sizes`.
+    With few queues, the rows are all the vectors of -1, 0 and 1. With many queues there would be
+    too many of those, so each row is the sum of two simple changes. A simple change adds 1 or -1 to
+    one size or to all sizes, and only the simple changes to `sizes` that give the lowest
+    approximate cost are used. If the sizes must be equal, the rows just add 1 or -1 to all of them.
     """
     singles = _single_moves(problem)
     if problem.equal:

@@ -52,11 +52,11 @@ class RouteDesign(Design):
 
 
 def _untimed_move_warning(problem: RouteProblem, order: Order) -> tuple[str, ...]:
-    """Returns a warning if the chosen route has a move that takes no time only for lack of data.
+    """Returns a warning if the route `order` uses a switch-over whose time the user did not give.
 
-    That happens if the user gave switch-over times for some pairs of queues, but not for this move.
-    If times were given only for the moves of the old route, every other route looks cheaper. The
-    result is a tuple with one warning or none.
+    If the user gives switch-over times for only some pairs of queues, a missing time can count as
+    zero. The optimiser then favours routes that use the missing pairs, as they wrongly seem to save
+    time. The result is a tuple with one warning or none.
     """
     model = problem.model
     pairs = model.routing.switchover if model.routing and problem.kind == "table" else {}

@@ -84,8 +84,10 @@ class RouteProblem:
     def own_order(self) -> Order:
         """Returns the order of visits that the user's model has, as a start for the search.
 
-        If the model's routing has no order of the kind and length that is sought, the result is 0,
-        1, 2...
+        The queues are listed by number, as (0, 1, 2, ...), if the model's routing has no order that
+        the search can use. That is so if the routing lists no order, if its order has more than
+        `max_visits` entries, or if it ranks priorities where visits are to be ordered, or the
+        reverse.
         """
         order = tuple(getattr(self.model.routing, "order", None) or ())
         same_kind = (self.kind == "priority") == isinstance(self.model.routing, Priority)
