@@ -144,10 +144,11 @@ class Log:
     def _mend_rounding(self, given: list[Column], steps: list[float]) -> None:
         """Mends a log's times that are out of order because one column is rounded more coarsely.
 
-        For example, a start in whole minutes may lie before its arrival in seconds. `steps` holds
-        the unit to which each of the three `given` columns is rounded. A time in the coarser column
-        is moved by less than that unit, with a warning. Rounding all columns alike keeps the order
-        of the times, so columns with similar units are never changed.
+        For example, a start in whole minutes may lie before its arrival in seconds. `given` holds
+        the log's columns of arrival times, service starts and service ends, and `steps` holds the
+        unit to which each of them is rounded. A time in the coarser column is moved by less than
+        that unit, with a warning. Rounding all columns alike keeps the order of the times, so
+        columns with similar units are never changed.
         """
         times, moved = self._times, np.zeros(self._times.shape, bool)
         minute = (self.day or 0) / 1440

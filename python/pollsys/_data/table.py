@@ -117,7 +117,12 @@ class Row:
         return TimeView(time).scaled(mean / time.mean) if time.mean and mean else mean
 
     def discipline(self) -> Any:
-        """Returns the discipline that the columns "discipline" and "gated" give together."""
+        """Returns the service discipline in the row's cells "discipline" and "gated".
+
+        Without a "discipline", the queue is gated if "gated" is true, and is otherwise exhaustive.
+        A true "gated" also makes k-limited service gated. Raises a ModelError if the two cells
+        contradict each other.
+        """
         gated = self.has("gated") and self.cells["gated"].truth()
         if not self.has("discipline"):
             return "gated" if gated else "exhaustive"
@@ -184,9 +189,11 @@ def _missing_error(frame: Frame, absent: list[str], unknown: list[Any]) -> Model
 
 
 def _needed(found: dict[str, Column], name: str) -> Column:
-    """Returns the column "rate" or "service_mean" of a table of queues, as `name` says.
+    """Returns the column of a table of queues that gives the arrivals or the service times.
 
-    If the table lacks that column, the result is its substitute, "arrivals" or "service".
+    `name` is "rate" or "service_mean", and `found` holds the table's columns by name. A table
+    without "rate" has a column "arrivals" of arrival processes, and a table without "service_mean"
+    has a column "service" of distributions; that column is then returned.
     """
     return found[name if name in found else NEEDED[name]]
 

@@ -83,9 +83,10 @@ def summary_rows(
     def service_confirms(row: int, others: NDArray[np.bool_]) -> bool:
         """Whether a row's mean service time is evidence that the row holds totals or averages.
 
-        It must be blank, or equal the sum or a mean of the service times in the rows that `others`
-        marks. If all those rows have the same service time as this row, the match proves nothing,
-        and the result is False.
+        The mask `others` marks the rows that this row may summarise. The result is True if the
+        row's service time is blank, or equals the sum or a mean of the service times in the marked
+        rows. But if every marked row has the same service time as this row, the match proves
+        nothing, and the result is False.
         """
         return bool((services[others] != services[row]).any()) and service_is_summary(row, others)
 
