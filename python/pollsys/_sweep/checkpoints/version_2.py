@@ -30,8 +30,10 @@ def _mark(*values: Any) -> str:
 def _marks(name: str, value: Any) -> Iterator[tuple[str, str]]:
     """Yields (name, digest) for a value and its items, as checkpoints of version 2 saved them.
 
-    An item's name is dotted, as in "options.weights.0". A short list has its length in place of a
-    digest. Only plain values, and small containers of them, are covered.
+    The name of an item is that of its container, a dot, and its key or index, as in
+    "options.weights.0". For a short list, the length is yielded in place of a digest, and then each
+    item. Only simple values such as numbers and strings, and lists, small dicts and small arrays of
+    them, are covered; any other value yields nothing.
     """
     is_numeric_array = type(value) is np.ndarray and value.dtype.kind in "biuf"
     if isinstance(value, PLAIN) or (is_numeric_array and value.size <= MAX_ITEMS):

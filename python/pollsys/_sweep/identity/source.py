@@ -81,8 +81,9 @@ def is_own_function(value: Any) -> bool:
 def _lambda(code: CodeType) -> ast.Lambda | None:
     """Returns the syntax tree of the lambda that was compiled to `code`, or None if none is found.
 
-    Several lambdas can share a line of source. The one taken is the innermost whose body covers a
-    source position of the code's instructions.
+    Several lambdas can share a line of source. They are told apart by the line and column that
+    Python records for each instruction in `code`: the innermost lambda whose body contains one of
+    those positions is returned.
     """
     nodes = ast.walk(ast.parse("".join(inspect.findsource(code)[0])))
     starts = [(line, column) for line, _, column, end in code.co_positions() if line and end]

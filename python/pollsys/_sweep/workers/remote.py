@@ -211,10 +211,11 @@ class Sender:
         self._sent, _senders[key] = PickledJob(key, self._inline_or_file(data), expected), self
 
     def _by_name(self, job: Job) -> bytes | None:
-        """Pickles the job with only the names of its functions, or returns None if that is unsafe.
+        """Pickles a sweep's job with its functions as names, not code; None if that is unsafe.
 
-        It is unsafe if the workers cannot look the names up, or if the functions were defined in a
-        notebook: a worker either lacks those, or has them as they were when the pool forked.
+        The workers must then look the functions up by name. That is unsafe if they cannot find the
+        names, or if the functions were defined in a notebook: a worker either lacks a notebook's
+        functions, or has the versions from when the pool was forked.
         """
         data = pickle.dumps(job)
         if b"__main__" not in data:

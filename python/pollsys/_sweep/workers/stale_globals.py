@@ -56,7 +56,7 @@ class GlobalsFinder(pickle.Pickler):
                     self._add(module, self._names)
 
     def is_imported(self, module: str) -> bool:
-        """Whether any function that was found imports this module, or its package, in its body."""
+        """Whether a function inspected so far imports `module`, or its package, in its body."""
         return any(f"{module}.".startswith(f"{name}.") for name in self._imported)
 
     def write(self, data: Any) -> None:

@@ -39,10 +39,10 @@ class StopFile:
         return False
 
     def for_block(self) -> StopFile:
-        """Returns a copy of this stop flag for one task, which is first read after `delay` seconds.
+        """Returns a copy of this stop flag for one task, with its own timer for reading the flag.
 
-        It is called in the worker, so that the time of the next reading is on the worker's own
-        clock.
+        The copy first checks for a request to stop `delay` seconds from now. This method is called
+        in the worker, so that the timer runs on the worker's own clock.
         """
         own = copy.copy(self)
         own.next_look = time.monotonic() + self.delay
