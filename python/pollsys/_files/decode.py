@@ -30,7 +30,7 @@ def _encoding(data: bytes) -> str:
 
 
 def _text(data: bytes) -> str:
-    """Decodes a file, and gives its lines Unix endings."""
+    """Decodes the bytes of a model file to text, and converts all line endings to line feeds."""
     encoding = _encoding(data)
     try:
         text = data.decode(encoding)

@@ -40,7 +40,10 @@ def _within(place: str) -> Iterator[None]:
 
 
 def _word(value: Any) -> Any:
-    """A name in its standard spelling: "Globally Gated" becomes "globally-gated"."""
+    """Returns a string in lower case, with hyphens for its spaces and underscores.
+
+    For example, "Globally Gated" becomes "globally-gated". Any other value is returned as it is.
+    """
     return re.sub("[ _]", "-", value.strip().lower()) if isinstance(value, str) else value
 
 
@@ -117,7 +120,11 @@ def _queue(index: int, table: Any) -> Queue:
 
 
 def _pairs(entries: Any, key: str = "time") -> dict[Pair, Any]:
-    """Reads a list of `{ from, to, <key> }` entries into a dict by pair of queues."""
+    """Converts a model file's list of values for pairs of queues into a dict keyed by (from, to).
+
+    Each entry is a TOML table such as `{ from = "A", to = "B", time = 2 }`. `key` names the field
+    that holds the value, which is "time" in this example.
+    """
     if not isinstance(entries, list):
         raise ModelError(f"expected a list of {{ from, to, {key} }}, not {check.show(entries)}")
     pairs: dict[Pair, Any] = {}

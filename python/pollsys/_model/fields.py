@@ -58,7 +58,9 @@ class Field(ReadOnly[T]):
     def feature(self, value: Any) -> str | None:
         """The name of the model feature that results from giving the argument this value, or None.
 
-        For example, a `capacity` of 5 gives "a finite buffer". A default value gives None.
+        Solution methods list the features that they support by these names. For example, the
+        argument `capacity` of a Queue gives "a finite buffer" for the value 5. A default value
+        gives None.
         """
         if self._feature is None or self.is_default(value):
             return None

@@ -80,11 +80,12 @@ def _row(queue: Queue) -> dict[str, Any]:
 
 
 def frame_of(queues: Sequence[Queue], labels: Sequence[str | int], by_pair: bool) -> pd.DataFrame:
-    """The DataFrame of `Model.to_pandas`, which has a row for each queue.
+    """Builds the DataFrame that `Model.to_pandas` returns, with a row for each queue.
 
-    Most columns are left out if all queues have the default there. `by_pair` says that the routing
-    has switch-over times for pairs of queues; the columns of the queues' own switch-over times are
-    then left out too if they are all zero.
+    A column for an optional argument of Queue is left out if every queue has the default value. The
+    exception is the queues' switch-over (or set-up) times, which are shown even if all are zero.
+    Those zeros are left out only if `by_pair` is true, which means that the routing supplies the
+    real switch-over times, for pairs of queues.
     """
     import pandas as pd
 

@@ -121,10 +121,11 @@ class Chain:
         )
 
     def excess(self, reward: Floats) -> Floats:
-        """For each starting state, the expected integral over all time of the reward less its mean.
+        """Solves Poisson's equation for this Markov chain, and returns the bias of each state.
 
-        `reward` is the rate at which each state earns, and its mean is the stationary one. The
-        result is the solution of Poisson's equation, also called the bias.
+        The chain earns at the rate `reward[i]` while it is in state i. The bias of a state is the
+        expected total that the chain earns from that start, over all time, in excess of what it
+        would earn at the stationary mean rate.
         """
         system = self._scale * self.stationary - self.generator
         try:

@@ -135,10 +135,10 @@ class Moments:
         return other
 
     def rerouted(self, order: tuple[int, ...]) -> Moments:
-        """A copy of the moments in which the server follows the polling table `order`.
+        """Returns a copy of this model's rates and moments for a server that follows a new route.
 
-        Only the attribute `route` changes, which is where the solver for polling tables finds the
-        order of visits.
+        `order` is a polling table: the sequence of queues to visit. The copy differs only in its
+        attribute `route`, from which the solver for polling tables reads the order of visits.
         """
         other = copy.copy(self)
         other.route = Route(self.model, order)
@@ -179,10 +179,11 @@ class Moments:
 
     @cached_property
     def flow(self) -> Floats:
-        """By queue, the services needed per unit of time, those of transferred customers included.
+        """For each queue, the number of services that it needs per unit of time.
 
-        It is the total arrival rate over the batch size, as if every batch were full and no
-        customer were lost.
+        That is its arrival rate, from outside and from other queues, divided by the number of
+        customers who are served together. It assumes that every batch is full and that no customer
+        is lost.
         """
         if self.model._transfers is None:
             return self.rate
@@ -216,9 +217,10 @@ class Moments:
 
     @property
     def joint_rates(self) -> Floats:
-        """For batches that feed several queues at once, the arrival rate of each vector of sizes.
+        """The arrival rate of each kind of joint batch: a batch that feeds several queues at once.
 
-        The array is empty if the model has no joint arrivals.
+        A kind of batch is defined by the number of customers that it brings to each queue. The
+        array is empty if the model has no joint batches.
         """
         joint = self.model._joint_arrivals
         return np.zeros(0) if joint is None else joint._rates()
@@ -230,7 +232,10 @@ class Moments:
 
     @property
     def switch_residual(self) -> float:
-        """The mean residual E[S²] / (2 E[S]) of the total switch-over time S of a cycle, or 0."""
+        """The mean residual E[S²] / (2 E[S]) of the total switch-over time S of a cycle.
+
+        It is 0 if the switch-overs take no time.
+        """
         s = self.switching
         return float(self.switch_variance.sum() / s + s) / 2 if s else 0.0
 
@@ -243,17 +248,19 @@ class Moments:
         return 0.5 if self.model._slotted else 0.0
 
     def in_slots(self, waits: Floats) -> Floats:
-        """Mean waits from a continuous-time formula, less half a slot if time is slotted.
+        """Corrects mean waits from a continuous-time formula, if the model is in discrete time.
 
-        A wait that would become negative is returned as 0.
+        If the model has Slotted arrivals, half a time slot is subtracted from each wait. A wait
+        that would be negative is returned as 0.
         """
         return np.maximum(waits - self.slot_correction, 0)
 
     @property
     def service_variability(self) -> float:
-        """Σ λ E[B²]: the variance of arriving work per unit of time, were all arrivals Poisson.
+        """The variance of the work arriving per unit of time, were arrivals single and Poisson.
 
-        λ is a queue's arrival rate and B its service time, and customers are taken to come singly.
+        It is the sum over the queues of λ E[B²], where λ is a queue's arrival rate and B is its
+        service time.
         """
         return float(self.rate @ self.service_square)
 
@@ -270,7 +277,8 @@ class Moments:
     def joint_variability(self) -> float:
         """What covariances between queues add to the variance of arriving work per unit of time.
 
-        They come from batches that feed several queues at once, and are 0 without joint arrivals.
+        The covariances come from batches that bring customers to several queues at once. The result
+        is 0 if the model has no batches of that kind.
         """
         if self.joint_weights is None:
             return 0.0
@@ -285,12 +293,14 @@ class Moments:
 
     @cached_property
     def joint_weights(self) -> Floats | None:
-        """A factor W of the covariances between queues that joint batch arrivals cause, or None.
+        """A matrix W from which the covariances between the queues' arrival counts are computed.
 
-        A joint batch feeds several queues at once, and row k of W is for its k-th possible vector
-        of sizes. W[k, i] is the square root of the rate of those batches, times the customers that
-        one brings to queue i, over the arrival rate of queue i. The result is None if the model has
-        no joint arrivals.
+        The covariances come from joint batches, which bring customers to several queues at once. W
+        has a row for each kind of batch and a column for each queue. W[k, i] is the square root of
+        the arrival rate of batches of kind k, times the number of customers that one brings to
+        queue i, over the arrival rate of queue i. So entry [i, j] of `W.T @ W`, for i != j, is the
+        covariance per unit of time of the arrival counts at queues i and j, over the product of
+        their arrival rates. The result is None if the model has no joint batches.
         """
         joint = self.model._joint_arrivals
         if joint is None:
@@ -314,10 +324,12 @@ class Moments:
 
 
 def switch_shares(means: Floats, variances: Floats, load: float) -> tuple[Floats, Floats]:
-    """Two arrays by switch-over: its share of the server's time, and its variance / mean cycle.
+    """Returns the fraction of time spent on each switch-over of a cycle, and its scaled variance.
 
-    `means` and `variances` are those of the switch-over times in a cycle. If all the means are
-    zero, the share of time without service, 1 - `load`, is divided equally among the switch-overs.
+    `means` and `variances` are those of the switch-over times. The first array returned is each
+    mean divided by the mean cycle time, and the second is each variance divided by the mean cycle
+    time. If all the means are zero, the fraction of time without service, 1 - `load`, is divided
+    equally among the switch-overs, and the second array is zero.
     """
     total = means.sum()
     if total == 0:

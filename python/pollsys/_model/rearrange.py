@@ -30,10 +30,10 @@ def with_pairs(routing: Rule, pairs: Any) -> Rule:
 
 
 def _labelled(model: Model, pairs: dict[Pair, Any]) -> dict[Pair, Any] | None:
-    """Rekeys a dict by pairs of queue numbers with the queues' names; None if it is empty.
+    """Returns a dict keyed by pairs of queue numbers with the queues' names as its keys instead.
 
-    A queue without a name keeps its number. Names are safer, because the number 1 could be mistaken
-    for a queue that is named "1".
+    The result is None if `pairs` is empty. A queue without a name keeps its number. Names are
+    safer, because the number 1 could be mistaken for a queue that is named "1".
     """
     labels = model._labels()
     return {(labels[i], labels[j]): time for (i, j), time in pairs.items()} or None

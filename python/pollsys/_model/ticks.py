@@ -35,9 +35,10 @@ def _fractional(values: Floats) -> Floats:
 def ticks_per_unit(model: Model) -> int:
     """The factor that turns a model's fixed times and arrival instants into whole numbers.
 
-    For times of 0.7 and 2.1 it is 10. Simulating in the shorter unit, the tick, keeps simultaneous
-    events exactly simultaneous. The factor is 1 if no arrivals come at fixed instants, so that ties
-    cannot occur, or if no factor of a practical size gives whole numbers.
+    For times of 0.7 and 2.1 it is 10. The simulator multiplies all times by this factor, so that
+    rounding error cannot separate events that should be simultaneous. The factor is 1 if no
+    arrivals come at fixed instants, so that ties cannot occur, or if no factor of a practical size
+    gives whole numbers.
     """
     instants = [x for queue in model._queues if (x := queue._arrivals._instants()) is not None]
     if not instants:

@@ -17,10 +17,11 @@ OWN_TIMES = "switchover", "setup"
 
 
 def _times_on_demand(model: Model) -> Iterator[str]:
-    """Yields a warning for each switch-over or set-up time from a queue to itself.
+    """Yields a warning for each unused switch-over or set-up time from a queue to itself.
 
-    The model has on-demand routing, under which a server that stays at its queue starts again at
-    once, and so never spends that time.
+    It is called for models with on-demand routing, in which the server goes only where customers
+    wait. A server that stays at its queue then starts the next visit at once, so a time for moving
+    from a queue to itself has no effect.
     """
     reason = (
         f"has no effect, as under {type(model._routing).__name__} a server that stays at its "
@@ -101,10 +102,12 @@ def _services_beside_traces(model: Model) -> Iterator[str]:
 
 
 def unused_arguments(model: Model, pair_times: bool = True) -> tuple[str, ...]:
-    """The texts of warnings about arguments of a model that have no effect on its results.
+    """Returns the texts of warnings about arguments of a model that have no effect on its results.
 
-    There is at most one warning for each cause. If `pair_times` is false, there is none about
-    switch-over times that are unused only because of the moves that this routing makes.
+    An example is `max_servers=2` in a model with one server. There is at most one warning for each
+    cause. A routing may give switch-over times for pairs of queues. `pair_times=False` skips the
+    warnings that the server never moves between those pairs, or that those times override the
+    queues' own switch-over times on every move.
     """
     if model._plain:
         return ()

@@ -14,7 +14,7 @@ MAX_VALUES_SHOWN = 36  # The repr of a larger array gives only its size.
 
 
 class ReadOnly(property, Generic[T]):
-    """A public attribute that gives the private slot of the same name.
+    """A descriptor for a read-only attribute `x` that returns the value in the private slot `_x`.
 
     In a class with the slot `_rate`, write ``rate = ReadOnly[float]()``.
     """

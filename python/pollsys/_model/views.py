@@ -108,10 +108,10 @@ def times_of(model: Model, server_only: bool = True) -> Iterator[tuple[int, str,
 def discipline_plan(queue: Queue, virtual_customers: bool) -> DisciplinePlan:
     """The name and parameters of a queue's service discipline, for the C++ simulators.
 
-    `virtual_customers` says that the queue has no arrivals, and that its wait is measured with
-    imaginary customers who need no service time. Each of them stands for a customer who is alone at
-    the queue, and whom no limit on a visit would hold back. The discipline is then replaced by
-    exhaustive service, unless it is globally gated or has a minimum visit time.
+    `virtual_customers` is true for a queue without arrivals, at which the simulator measures how
+    long an imaginary customer would wait. That customer is alone at the queue and needs no service
+    time, so a limit on the visit could never delay it. The queue is therefore simulated with
+    exhaustive service, unless its discipline is globally gated or has a minimum visit time.
     """
     rule = rule_of(queue._discipline)
     acts = not virtual_customers or rule._minimum_stay() or queue._discipline == "globally-gated"
@@ -119,20 +119,22 @@ def discipline_plan(queue: Queue, virtual_customers: bool) -> DisciplinePlan:
 
 
 def visit_capacity(queue: Queue, load: float = 0, needed: float = 0) -> VisitCapacity | None:
-    """The mean and variance of the services in a visit to a queue that never runs empty.
+    """The mean and variance of the number of services in a visit to a queue that never runs empty.
 
-    The result is None if the discipline gives no known limit. `load` is the queue's own load. If
-    the mean has to be estimated, the estimate is refined until it is clearly above or below
-    `needed`, the mean number of services that arrive from one visit to the next.
+    The result is None if the queue's discipline sets no known limit on that number. `load` is the
+    queue's own load. If the mean has to be estimated, the estimate is refined until it is clearly
+    above or below `needed`, the mean number of services that a visit must give for the queue to be
+    stable.
     """
     return rule_of(queue._discipline)._capacity(queue._service, load, needed)
 
 
 def routing_counterpart(model: Model) -> str:
-    """The name of the C++ rule, in cpp/events/routing_rules.hpp, that does a model's routing.
+    """The name under which the C++ event-driven simulator knows a model's routing rule.
 
-    It is "static" for a cycle, a polling table or Markov routing, which need no rule from that
-    file.
+    The rules that choose the next queue by where customers wait are in
+    cpp/events/routing_rules.hpp. A cycle, a polling table and Markov routing ignore the queues'
+    contents, and all have the name "static".
     """
     return (model._routing or Routing)._counterpart
 
@@ -151,9 +153,10 @@ def arguments_of(part: Value) -> dict[str, Any]:
 
 
 def kind_of(part: Value | type[Value]) -> str | None:
-    """The `kind` that stands for a part's class in model files, such as "limited" for Limited.
+    """The name by which model files refer to the class of a part of a model, such as a discipline.
 
-    It is None for a class, such as Queue, that is written without a `kind`.
+    For example, the class Limited is written as `kind = "limited"`, so the result is "limited". It
+    is None for a class, such as Queue, that is written without a `kind` key.
     """
     return getattr(part, "_kind", None)
 
@@ -259,11 +262,11 @@ class StreamView:
         return 1 if batches is None else int(np.gcd.reduce(batches[0].astype(np.int64)))
 
     def phases(self) -> tuple[Floats, Floats, Floats]:
-        """Poisson, MMPP or MAP arrivals as a Markovian arrival process: (D0, D1, phase law).
+        """Returns Poisson, MMPP or MAP arrivals in the form of a Markovian arrival process.
 
-        D1 has the rates of the transitions that bring a customer or a batch, and D0 has those that
-        bring nobody, with its diagonal left at zero. The third array is the stationary distribution
-        of the phase.
+        The result is three arrays. The matrix D0 has the rates of the phase transitions that bring
+        nobody, with its diagonal left at zero. The matrix D1 has the rates of the transitions that
+        bring a customer or a batch. The third array is the stationary distribution of the phase.
         """
         process, batches = self.process, self.batches()
         if isinstance(process, Modulated):
@@ -307,9 +310,10 @@ class StreamView:
         )
 
     def rate_variance(self) -> float:
-        """For an MMPP or MAP, the variance of the phase's arrival rate divided by the mean rate.
+        """For an MMPP or MAP, the variance of the momentary arrival rate, divided by its mean.
 
-        It is 0 for any other arrival process.
+        The momentary rate is the arrival rate in the current state of the modulating Markov chain,
+        which is taken to be stationary. The result is 0 for any other arrival process.
         """
         process = self.process
         if not isinstance(process, Modulated) or self.rate == 0:

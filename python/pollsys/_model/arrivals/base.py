@@ -79,19 +79,19 @@ class Arrivals(Value):
     def _bursts_and_lulls(self) -> tuple[Floats, Floats]:
         """Returns the sizes and the rates of the batches, bursts and long gaps in the arrivals.
 
-        The two arrays have an entry for each kind of event. Its size is the number of customers
-        that the event is expected to add to the average flow: positive for a batch or a burst, and
-        negative for a long gap. Its rate is the mean number of times that it occurs in a unit of
-        time.
+        The two arrays have an entry for each kind of event. The size of an event is the expected
+        number of customers who arrive during it, less the number that the mean arrival rate would
+        bring in that time. It is positive for a batch or a burst, and negative for a long gap. The
+        rate of an event is the mean number of times that it occurs in a unit of time.
         """
         return np.zeros(0), np.zeros(0)
 
     def _instants(self) -> Floats | None:
-        """Returns the arrival times of a trace, or the possible interarrival times if they are few.
+        """Returns the fixed times that determine when customers can arrive, if there are any.
 
-        The second case is a renewal process whose interarrival time takes finitely many values.
-        Every other process gives None. The values show whether an arrival can coincide with another
-        event.
+        For a trace, they are the recorded arrival times. For a renewal process whose interarrival
+        time takes finitely many values, they are those values. Every other process gives None. The
+        simulator uses them to tell whether an arrival can coincide with another event.
         """
         return None
 

@@ -59,9 +59,10 @@ class VisitRule(Value):
         raise NotImplementedError
 
     def _feature(self) -> str | None:
-        """The discipline's name, such as "gated service", in the lists of what methods support.
+        """The name, such as "gated service", by which solution methods accept this discipline.
 
-        A solution method refuses a model that has a feature outside its list (see features.py).
+        Each solution method has a list of the model features that it supports, and refuses a model
+        that has a feature outside that list (see features.py).
         """
         return EventDriven(f"{self._kind} service")
 
@@ -74,27 +75,31 @@ class VisitRule(Value):
         return 0.0
 
     def _capacity(self, service: Time, load: float, needed: float) -> VisitCapacity | None:
-        """The mean and variance of the services in a visit to a queue that never runs empty.
+        """The mean and variance of the number of services in a visit if the queue never empties.
 
-        The result is None if they are unknown or unlimited. `load` is the queue's own load. If the
-        mean has to be estimated, the estimate is refined until it is clearly above or below
-        `needed`, the mean number of services that arrive from one visit to the next.
+        The result is None if the discipline sets no known limit on that number. `service` is the
+        queue's service time, and `load` is its own load. If the mean has to be estimated, the
+        estimate is refined until it is clearly above or below `needed`, the mean number of services
+        that a visit must give for the queue to be stable.
         """
         return None
 
     def _capacity_holds_for(self, queue: Queue, has_transfers: bool) -> bool:
-        """Whether the services per saturated visit, as `_capacity` gives them, apply to a queue.
+        """Whether the discipline's formula for the most services in a visit is valid for `queue`.
 
-        `_capacity` sees only the service time and the load. The queue's order of service, partial
-        batches or transfers between queues can make its answer wrong.
+        The formula, in the method `_capacity`, gives the mean number of services in a visit to a
+        queue that never empties, and is used to check stability. It takes only the service time and
+        the load into account. It can therefore be wrong if the queue has a special order of service
+        or serves partial batches, or if customers are transferred between queues.
         """
         return True
 
     def _in_ticks(self, ticks: int, rounded: Callable[[Time], Time]) -> Self:
         """A copy of the discipline with its times multiplied by `ticks`, for a shorter time unit.
 
-        The unit is chosen to make the model's fixed times whole numbers (see ticks.py). A subclass
-        can call `rounded` to multiply a time and round its values to those whole numbers.
+        The simulator changes the unit so that fixed times such as 0.7 become whole numbers, which
+        makes ties between events exact. `rounded` is a function, for subclasses to use, that
+        multiplies a time distribution by `ticks` and rounds its values to whole numbers.
         """
         arguments: dict[str, Any] = self._arguments()
         for name in self._time_arguments:

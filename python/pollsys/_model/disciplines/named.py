@@ -32,7 +32,11 @@ class Exhaustive(_Named):
     _name = "exhaustive"
 
     def _feature(self) -> None:
-        """Returns None: every solution method supports exhaustive service, so none lists it."""
+        """Returns None, which means that no solution method refuses exhaustive service.
+
+        Other disciplines return a name, such as "gated service", that a method must list among the
+        model features that it supports.
+        """
 
 
 class Gated(_Named):
@@ -57,10 +61,10 @@ class Decrementing(_Named):
     _limits_visits = True
 
     def _capacity(self, service: Time, load: float, needed: float) -> VisitCapacity:
-        """The mean and variance of the services in a visit to a queue that never runs empty.
+        """The mean and variance of the number of services in a visit if the queue never empties.
 
-        The visit lasts until the queue is shorter by one, so it has as many services as a busy
-        period of the M/G/1 queue with this `load`.
+        A decrementing visit lasts until the queue is shorter by one, so it has as many services as
+        a busy period of the M/G/1 queue with this `load`.
         """
         variance = (load + load * load * service._scv) / (1 - load) ** 3
         return VisitCapacity.exactly(1 / (1 - load), variance)

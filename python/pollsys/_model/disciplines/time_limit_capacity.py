@@ -55,12 +55,13 @@ def _estimate(limit: Time, service: Time, size: int) -> tuple[float, float, floa
 
 
 def services_within(limit: Time, service: Time, needed: float) -> VisitCapacity:
-    """The mean and variance of the services that start within a time limit at a saturated queue.
+    """Returns the mean and variance of how many services start in a time-limited visit.
 
-    The mean is exact for exponential services, and for constant services if the limit takes
-    finitely many values. Otherwise it is bounded, and then estimated with larger and larger samples
-    until it is clearly above or below `needed`, the mean number of services that a visit must give
-    for the queue to be stable. The variance is approximate.
+    The queue is taken never to run empty. The mean is exact for exponential services, and for
+    constant services if the time `limit` takes finitely many values. Otherwise the mean is bounded,
+    and then estimated with larger and larger samples until it is clearly above or below `needed`,
+    the mean number of services that a visit must give for the queue to be stable. The variance is
+    approximate.
     """
     ratio = limit._mean / service._mean
     variance = ratio * service._scv + ratio * ratio * min(limit._scv, 1e3)

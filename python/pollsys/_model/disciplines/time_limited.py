@@ -77,11 +77,12 @@ class TimeLimited(VisitRule):
         return services_within(self._time, service, needed) if service._mean else None
 
     def _capacity_holds_for(self, queue: Queue, has_transfers: bool) -> bool:
-        """Whether the usual count of services that fit in the time limit applies to this queue.
+        """Whether the computed number of services that fit in the time limit is valid for `queue`.
 
-        It does not under shortest-first order, where more services fit because they are the short
-        ones. Nor does it if the limit is random and there is a minimum visit time, as the minimum
-        may then outlast the limit.
+        That number is used to check stability, and assumes that the service times in a visit are
+        independent draws. It is not valid if the shortest customers are served first, because more
+        services then fit. It is also not valid if the limit is random and there is a minimum visit
+        time, because the server may then stay beyond the limit.
         """
         return queue.order != "shortest" and (self._time._is_constant() or not self._minimum._mean)
 

@@ -168,8 +168,10 @@ def _are_derived_from(values: Any, index: Any) -> bool:
 def by_value(probabilities: Any, values: Any, name: str) -> Any:
     """Reorders the labelled probabilities of a discrete distribution to match its list of `values`.
 
-    A dict or Series of probabilities may be labelled by the values themselves, or by the row labels
-    of a Series of values. Probabilities without meaningful labels keep their order.
+    The probabilities may be a dict or Series whose keys are the values, as in {2.5: 0.1, 1.0: 0.9}.
+    If `values` is itself a Series, the keys may instead be the labels of its rows. Probabilities
+    with any other keys, or with none, keep their order, except that ModelError is raised if the
+    keys are evidently meant as values or rows but do not match them.
     """
     series = as_series(probabilities)
     if not is_pandas(series) or series.ndim != 1:
@@ -300,7 +302,7 @@ class RefersToQueues(Value):
     _origin: tuple[Self, list[Label]] | None
 
     def _with_numbers(self, queues: QueueLookup) -> Self:
-        """Returns a copy in which the names of queues are replaced by their numbers."""
+        """Returns a copy of this part of a model, with queue names replaced by queue numbers."""
         raise NotImplementedError
 
     def _for_queues(self, labels: list[Label]) -> Self:

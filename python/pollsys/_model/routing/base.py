@@ -124,11 +124,11 @@ class Routing(RefersToQueues):
         raise NotImplementedError
 
     def _check_against(self, model: Model) -> None:
-        """Raises ModelError unless the rule fits the model's queues, and visits all of them."""
+        """Raises ModelError unless this routing suits the model's queues and visits all of them."""
         raise NotImplementedError
 
     def _description(self, names: list[str]) -> str:
-        """The rule in a few words, for the printed model. `names` are those of the queues."""
+        """Describes this routing in a few words, for printing a model. `names` names the queues."""
         raise NotImplementedError
 
     def _thresholds_of(self, n: int) -> Floats:
@@ -136,9 +136,10 @@ class Routing(RefersToQueues):
         return np.ones(n)
 
     def _preferences(self, n: int) -> Floats:
-        """For each of n queues, the number by which the simulator favours it over other queues.
+        """For each of n queues, the weight or rank that the simulator uses to pick the next queue.
 
-        That is its weight under LongestQueue, its rank under Priority (0 is the most urgent), and 1
-        under any other routing.
+        Under LongestQueue routing it is the weight by which the queue's length is multiplied. Under
+        Priority routing it is the queue's rank, where 0 is the most urgent. Under any other routing
+        it is 1.
         """
         return np.ones(n)

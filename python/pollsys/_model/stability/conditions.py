@@ -18,7 +18,11 @@ from pollsys._model.transfers import flows
 
 
 class LimitedQueue(NamedTuple):
-    """A queue with a limit on the services in a visit, and how much of that limit it uses."""
+    """A record of how near a queue with a limit on its visits, such as k-limited, is to overload.
+
+    `utilisation` is the mean number of services that a visit must give, divided by the mean number
+    that the limit allows. The queue is stable only if that ratio is below 1.
+    """
 
     queue: int
     utilisation: float  # the mean number served in a visit, over the capacity

@@ -26,11 +26,12 @@ NEGLIGIBLE_SCV = 1e-24
 
 
 class Origin(NamedTuple):
-    """The SciPy distribution that a time was converted from, and the factors that scaled it since.
+    """A record of the SciPy distribution that a `Time` was made from, and of any later scaling.
 
-    It is kept to resume parameter sweeps from checkpoint files in the old format, version 1. Those
-    files identify a SciPy distribution by what an earlier release of pollsys converted it to, so
-    that conversion has to be repeated on the original.
+    `variable` is the SciPy object, and `factors` are the numbers by which the time has since been
+    multiplied. The record is needed only to resume a parameter sweep from a checkpoint file of
+    format version 1. That format identifies a SciPy distribution by the result of an earlier
+    release's conversion to a `Time`, so pollsys must be able to repeat that conversion.
     """
 
     variable: Any
@@ -176,10 +177,11 @@ class Time(Value):
         return self._random_transform(unit)
 
     def _random_transform(self, unit: float) -> Transform:
-        """Returns the kind and the parameters of the Laplace transform of this time over `unit`.
+        """Describes the Laplace transform of X / unit, where X is this time, for the C++ solvers.
 
-        Subclasses implement this method. It is called only for a time that is neither constant nor
-        exponential, because the base class handles those two cases itself.
+        Returns the name of a kind of transform and its parameters. Subclasses implement this
+        method. It is called only for a time that is neither constant nor exponential, because the
+        base class handles those two cases itself.
         """
         raise NotImplementedError
 

@@ -127,8 +127,10 @@ def _table(
 ) -> QuantileTable:
     """Computes the table of quantiles from which the simulator samples a SciPy distribution.
 
-    This may happen long after the model was built. `snapshot` holds values of the distribution's
-    cdf or density from that time, and ModelError is raised if they have changed since.
+    The table is computed on first use, which may be long after the model was built. `snapshot`
+    records some values of the distribution's cdf or density from when the model was built.
+    ModelError is raised if those values have changed, as the user has then altered the
+    distribution.
     """
     if snapshot is not None and not snapshot.matches(variable):
         raise ModelError(

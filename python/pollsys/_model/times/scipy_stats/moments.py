@@ -141,11 +141,12 @@ def _moments_about_median(
 
 
 def _cuts_and_tail(variable: Variable, cuts: Floats, scale: float) -> tuple[Floats, PowerTail]:
-    """Fits a power law to an unbounded distribution's tail, and splits up the range before it.
+    """Prepares the numerical integration of the moments of a distribution with no upper bound.
 
-    `cuts` are the ascending points at which the integrals for the moments are split. Points are
-    added beyond any gaps in the support, and so that the distance from the median grows by at most
-    a factor of 16 from one point to the next. Returns all the points, and the power law.
+    Returns the points at which to split the range of integration, and a power law that is fitted to
+    the far upper tail. `cuts` are the ascending points to start from. More points are added beyond
+    any gaps in the support, and so that the distance from the median grows by at most a factor of
+    16 from one point to the next.
     """
     median, further = cuts[3], [float(cuts[-1])]
     for _ in range(8):

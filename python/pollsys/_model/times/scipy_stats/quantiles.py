@@ -54,10 +54,12 @@ def _from_cdf(variable: Variable, low: float, high: float) -> QuantileTable:
     median = float(variable.at("ppf", 0.5))
 
     def roots(name: str, cuts: Floats) -> Floats:
-        """Returns the points at which the function `name`, "cdf" or "sf", takes the values TAILS.
+        """Computes the quantiles in one tail of a distribution, by a root search.
 
-        TAILS is a fixed, descending array of tail probabilities. `cuts` are points that lead out
-        into that tail of the distribution, and each root is bracketed by two of them.
+        `name` is "cdf" for the lower tail, or "sf" (the survival function) for the upper tail. The
+        result holds the points at which that function equals TAILS, a fixed, descending array of
+        probabilities, with NaN where the search fails. `cuts` are points that lead out into the
+        tail, and each root is sought between two neighbouring ones.
         """
         tails = np.minimum.accumulate(np.nan_to_num(variable.at(name, cuts)))
         at = np.searchsorted(-tails, -TAILS).clip(1, len(cuts) - 1)

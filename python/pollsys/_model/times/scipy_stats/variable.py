@@ -68,7 +68,7 @@ class Variable:
         return self, 0.0
 
     def advice(self) -> str:
-        """Returns advice on making this distribution nonnegative, to end an error message."""
+        """Returns text for an error message that says how to make this distribution nonnegative."""
         return "cut it off there with scipy.stats.truncate(X, lb=0)"
 
 
