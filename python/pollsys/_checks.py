@@ -30,7 +30,8 @@ DURATION, STAMP, TIME_OF_DAY = "duration", "time stamp", "time of day"
 def _beginning(value: object, depth: int = 3) -> object:
     """Truncates nested lists and tuples to 30 items each, so that their `repr` is quick to make.
 
-    Only the outer `depth` levels are truncated. An error message shows no more than that anyway.
+    Only the outer `depth` levels of nesting are truncated. The `repr` is for an error message,
+    which has room for only its first few items anyway.
     """
     if depth and (type(value) is list or type(value) is tuple):
         return type(value)(_beginning(item, depth - 1) for item in value[:30])

@@ -1,6 +1,8 @@
 """The travelling salesman problem: the shortest round trip, or tour, through all the queues.
 
-SciPy solves the assignment problem, and then integer programs with subtour elimination constraints.
+`shortest_tour` first gives each queue a successor at the least total length (the assignment
+problem), which may form several separate loops. It then solves integer programs with SciPy, each of
+which forbids the separate loops found so far, until one loop passes through every queue.
 """
 
 from __future__ import annotations
@@ -36,9 +38,10 @@ def _subtours(successors: NDArray[Any]) -> NDArray[Any]:
 def _patched(successors: NDArray[Any], lengths: Floats) -> list[int]:
     """Merges the cycles of the permutation `successors` into one tour through all the queues.
 
-    This is the patching heuristic for the travelling salesman problem. The largest cycle absorbs
-    another one at a time: a queue in each swaps its successor with the other, and the pair is
-    chosen that adds the least length. Returns the queues in the order of the tour, from queue 0.
+    This is the patching heuristic for the travelling salesman problem. Each step takes a queue a in
+    the largest cycle and a queue b outside it, and swaps `successors[a]` with `successors[b]`,
+    which joins their two cycles. The pair is chosen that adds the least to the total length of the
+    moves. Returns the queues in the order of the tour, from queue 0.
     """
     successors = successors.copy()
     while (subtours := _subtours(successors)).any():
@@ -66,9 +69,10 @@ def tour_length(lengths: Floats, tour: list[int]) -> float:
 def _reduced(lengths: Floats) -> Floats:
     """Return a finite, nonnegative distance matrix that has the same shortest tour as `lengths`.
 
-    Every tour leaves and enters each queue once, so the minimum of each row and of each column can
-    be subtracted. A forbidden move, of infinite length, gets a finite length that is more than that
-    of any tour without forbidden moves.
+    Every tour leaves and enters each queue once, so subtracting a constant from a row or a column
+    shortens all tours equally. The minimum of each row, and then of each column, is subtracted. A
+    forbidden move, of infinite length, gets a finite length that is more than that of any tour
+    without forbidden moves.
     """
     n = len(lengths)
     allowed = np.isfinite(lengths) & ~np.eye(n, dtype=bool)

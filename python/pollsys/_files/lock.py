@@ -23,11 +23,13 @@ if hasattr(os, "register_at_fork"):
 def claim(file: IO[bytes]) -> Iterator[bool]:
     """A context manager that locks an open file. It yields False if the file is already locked.
 
-    The lock is taken on a second file, whose name ends in ".lock". The filelock package closes that
-    file in forked children, so worker processes that outlive a killed parameter sweep do not keep
-    the lock. Where the system cannot lock, filelock could fall back on a marker file, but the
-    marker would remain after a kill. So on a file system without locks, or in a read-only folder,
-    the file is guarded only against a second claim from this process.
+    The operating system's lock is taken on a second file, whose name ends in ".lock". A forked
+    worker process does not inherit the lock (the filelock package sees to that), so killing a
+    parameter sweep frees the file even if the sweep's workers live on.
+
+    On a file system without locks, or in a read-only folder, only a second `claim` from this same
+    process is refused. The mere existence of a file is not used as a lock there, because a killed
+    process would leave that file behind.
     """
     status = os.fstat(file.fileno())
     identity = status.st_dev, status.st_ino

@@ -28,8 +28,8 @@ ALWAYS_SHOWN = "rate", "service_mean", "service_scv", "discipline"
 def time_from(mean: float, scv: float) -> Time:
     """The distribution that a mean and an SCV stand for in a DataFrame of queues.
 
-    It is a constant if either is 0, exponential if the SCV is 1, and otherwise a gamma
-    distribution.
+    It is a constant if the mean or the SCV (squared coefficient of variation) is 0, exponential if
+    the SCV is 1, and otherwise a gamma distribution.
     """
     if mean == 0 or scv == 0:
         return Constant(mean)

@@ -91,9 +91,10 @@ class Chain:
     def __init__(self, moves: Floats, name: str, reward: Floats | None = None) -> None:
         """Finds the stationary distribution from `moves`, the matrix of transition rates.
 
-        The diagonal of `moves` is ignored, and `name` is what error messages call the matrix. If a
-        `reward` for each state is given, only the stationary mean of the reward has to be accurate,
-        and not every stationary probability.
+        The diagonal of `moves` is ignored, and `name` is what error messages call the matrix.
+        `reward` may give a number for each state, such as its arrival rate. If it does, only the
+        mean of those numbers under the stationary distribution has to be accurate, and the
+        probability of a very rare state may have a large relative error.
         """
         moves = off_diagonal(moves)
         self.generator = moves - np.diag(moves.sum(axis=1))

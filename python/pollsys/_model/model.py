@@ -184,9 +184,10 @@ class Model(Value):
     def with_load(self, load: float) -> Model:
         """The model with all arrivals sped up or slowed down by one factor, to give this load.
 
-        An MMPP or MAP changes state faster or slower too, so that it stays as bursty. Slotted
-        arrivals keep their batch sizes, and come in more or fewer slots. A VaryingPoisson keeps
-        the times at which its rate changes.
+        In an MMPP or MAP, the rates of changing state are multiplied by that factor too, so that
+        the arrivals stay as bursty. For Slotted arrivals, the factor multiplies the probability
+        that a slot has any arrivals, and the batch sizes stay the same. For a VaryingPoisson, it
+        multiplies the rates, and the times at which the rate changes stay the same.
         """
         load = check.number(load, "load")
         if self._load == 0:

@@ -68,8 +68,10 @@ def as_table(rows: list[float]) -> NDArray[Any]:
 def moment_table(model: Model) -> NDArray[Any]:
     """Each queue's arrival, service and switch-over moments, as a record for the C++ solvers.
 
-    The structured array allows for joint arrivals and batch service. A set-up time counts as the
-    switch-over time of the queue before it in the cycle.
+    The result is a structured array with one record for each queue. The arrival moments include the
+    batches that feed several queues at once. At a queue that serves customers in batches, a full
+    batch counts as one arrival. A queue's set-up time counts as the switch-over time of the queue
+    before it in the cycle.
     """
     table = as_table(own_rows(model))
     rate, dispersion = table["rate"], table["excess_dispersion"]
@@ -94,11 +96,13 @@ def moment_table(model: Model) -> NDArray[Any]:
 class Moments:
     """A model with its rates and moments as arrays by queue; the input of every solution method.
 
-    The switch-over moments are those of cyclic routing; `route` has the switch-over times of the
-    model's actual routing. There are four arrival rates by queue. `customer_rate` counts customers
-    from outside, and `customer_flow` adds those who are transferred from another queue, as if
-    nobody were lost. `rate` is `customer_rate`, and `flow` is `customer_flow`, divided by the
-    number of customers who are served together, which is 1 except under batch service.
+    The attributes with switch-over moments assume cyclic routing. The attribute `route` has the
+    switch-over times of the model's actual routing.
+
+    Each queue has four arrival rates. `customer_rate` counts the customers who come from outside.
+    `customer_flow` also counts those who are transferred from another queue, as if nobody were
+    lost. If the queue serves b customers at a time (usually b is 1), then `rate` is
+    `customer_rate / b`, and `flow` is `customer_flow / b`.
     """
 
     def __init__(self, model: Model, tolerance: float = TOLERANCE) -> None:
@@ -120,11 +124,12 @@ class Moments:
         self.switching = float(self.switch_mean.sum())  # the mean switch-over time of a cycle
 
     def varied(self, rate: Floats, excess_dispersion: Floats) -> Moments:
-        """A copy of the moments with the given arrival rates and dispersions, by queue.
+        """A copy of a model's moments, with a new arrival rate and dispersion for each queue.
 
-        `excess_dispersion` is the index of dispersion of counts less 1. Batches that feed several
-        queues at once keep their rates and sizes. The copy still refers to the original Model, so
-        it suits only the solvers of mean waits, which work from the moments.
+        `excess_dispersion` is the index of dispersion of the arrival counts, less 1. Batches that
+        feed several queues at once keep their rates and sizes. The copy's attribute `model` still
+        has the old arrivals. So give the copy only to a solver that reads the arrivals from the
+        moments, as the solvers of mean waits do.
         """
         other, table = copy.copy(self), self.table.copy()
         table["rate"], table["excess_dispersion"] = rate, excess_dispersion
@@ -268,8 +273,9 @@ class Moments:
     def batch_variability(self) -> float:
         """What batch or non-Poisson arrivals add to the variance of arriving work per unit time.
 
-        It is Σ λ E[B]² (I - 1), where a queue has the arrival rate λ, the service time B and the
-        index of dispersion of counts I. Covariances between queues are not included.
+        It is the sum over the queues of λ E[B]² (I - 1). Here λ is a queue's arrival rate, B is its
+        service time, and I is the index of dispersion of its arrival counts, which is 1 for Poisson
+        arrivals. Covariances between queues are not included.
         """
         return float(self.rho @ (self.service_mean * self.excess_dispersion))
 
@@ -295,12 +301,12 @@ class Moments:
     def joint_weights(self) -> Floats | None:
         """A matrix W from which the covariances between the queues' arrival counts are computed.
 
-        The covariances come from joint batches, which bring customers to several queues at once. W
-        has a row for each kind of batch and a column for each queue. W[k, i] is the square root of
-        the arrival rate of batches of kind k, times the number of customers that one brings to
-        queue i, over the arrival rate of queue i. So entry [i, j] of `W.T @ W`, for i != j, is the
-        covariance per unit of time of the arrival counts at queues i and j, over the product of
-        their arrival rates. The result is None if the model has no joint batches.
+        The covariances come from joint batches, which bring customers to several queues at once.
+        Let batches of kind k arrive at the rate r[k], and each bring s[k, i] customers to queue i,
+        whose total rate of arrivals from outside is λ[i]. Then
+        W[k, i] = sqrt(r[k]) * s[k, i] / λ[i]. For i != j, the numbers of arrivals at queues i and j
+        in a time t have the covariance t * λ[i] * λ[j] * (W.T @ W)[i, j]. The result is None if the
+        model has no joint batches.
         """
         joint = self.model._joint_arrivals
         if joint is None:
@@ -310,10 +316,12 @@ class Moments:
         return weights
 
     def coupling(self) -> Floats | None:
-        """A matrix of how often two queues get customers in one batch; None if none ever can.
+        """The matrix of scaled covariances between the numbers of arrivals at different queues.
 
-        Entry [j, k] is the rate of pairs of customers who arrive together, one at queue j and one
-        at queue k, over the product of the two queues' arrival rates. The diagonal is zero.
+        If N[j] customers arrive from outside at queue j in a time t, at the rate λ[j], then entry
+        [j, k] is Cov(N[j], N[k]) / (t * λ[j] * λ[k]). The diagonal is set to zero. The covariances
+        come from batches that feed several queues at once; the result is None if the model has no
+        batches of that kind.
         """
         if self.joint_weights is None:
             return None

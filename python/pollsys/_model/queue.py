@@ -97,7 +97,8 @@ class Queue(Value):
     patience : time, optional
         A customer gives up if its service has not begun within this time.
     order : {"fcfs", "lcfs", "random", "shortest"}
-        The order in which waiting customers are served, within the gate if there is one.
+        The order in which waiting customers are served. Under a gated discipline, it applies only
+        among the customers whom the visit may serve.
     max_servers : int
         How many servers may be at the queue at once. Under on-demand routing, a server that is on
         its way there counts too.

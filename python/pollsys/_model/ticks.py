@@ -87,8 +87,9 @@ def _queue(queue: Queue, ticks: int) -> Queue:
 def in_ticks(model: Model, ticks: int) -> Model:
     """A copy of a model with all times multiplied, and all rates divided, by `ticks`.
 
-    The factor is one that makes the fixed times whole numbers, and they are rounded to be exactly
-    so. Ties between events in a simulation then do not depend on rounding error.
+    `ticks` is chosen so that the model's fixed times become whole numbers, as 10 does for 0.7. The
+    products are rounded to exact whole numbers, so that rounding error cannot separate events that
+    should be simultaneous in a simulation.
     """
     joint, routing = model.joint_arrivals, model.routing
     pairs = {pair: _time(time, ticks) for pair, time in model._pair_times().items()}

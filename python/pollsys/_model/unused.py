@@ -38,10 +38,12 @@ def _times_on_demand(model: Model) -> Iterator[str]:
 
 
 def _times_for_pairs(model: Model) -> Iterator[str]:
-    """Yields warnings about unused switch-over times, if the routing has times for queue pairs.
+    """Yields warnings about switch-over or set-up times that the server never spends.
 
-    It warns of the times for pairs if the server moves between none of those pairs. It warns of the
-    queues' own switch-over or set-up times if the times for pairs override all of them.
+    It is called if the routing gives switch-over times for (from, to) pairs of queues. One warning
+    says that those times are unused, because the server makes none of those moves. Another says
+    that the times given to the queues themselves are unused, because the routing's times replace
+    them on every move.
     """
     pairs, moves, rule = (
         model.routing._pairs,

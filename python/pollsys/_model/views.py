@@ -92,7 +92,10 @@ def is_slotted(model: Model) -> bool:
 
 
 def is_plain(model: Model) -> bool:
-    """Whether a model is a stable cycle of exhaustive and gated queues with Poisson arrivals."""
+    """Whether a model is a stable, basic polling system, with no further features.
+
+    That means one server, cyclic routing, Poisson arrivals, and exhaustive or gated service.
+    """
     return model._plain and model._joint_arrivals is None and model._load <= LARGEST_LOAD
 
 
@@ -192,7 +195,11 @@ class TimeView:
         return isinstance(self._time, PiecewiseTime) and not self._time._is_constant()
 
     def transform_error(self) -> float:
-        """The relative error in the time's Laplace transform; 0 if that has a closed form."""
+        """An estimate of the relative error in the Laplace transform of a time distribution.
+
+        It is 0 unless the transform is computed from a piecewise approximation of the density. In
+        that case, the relative error in the mean of the approximation serves as the estimate.
+        """
         time = self._time
         return (
             time._piecewise_density().mean_error
@@ -224,7 +231,7 @@ class TimeView:
         return self._time._scaled(factor)
 
     def origin(self) -> Origin | None:
-        """The SciPy distribution that the time was made from, if there is one."""
+        """The SciPy distribution from which this time distribution was made, or None."""
         return getattr(self._time, "_origin", None)
 
 
@@ -312,8 +319,9 @@ class StreamView:
     def rate_variance(self) -> float:
         """For an MMPP or MAP, the variance of the momentary arrival rate, divided by its mean.
 
-        The momentary rate is the arrival rate in the current state of the modulating Markov chain,
-        which is taken to be stationary. The result is 0 for any other arrival process.
+        The momentary rate R is the arrival rate in the current state of the modulating Markov
+        chain. The result is Var(R) / E[R], under the chain's stationary distribution. It is 0 for
+        any other arrival process.
         """
         process = self.process
         if not isinstance(process, Modulated) or self.rate == 0:

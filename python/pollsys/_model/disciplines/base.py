@@ -71,7 +71,7 @@ class VisitRule(Value):
         return False
 
     def _minimum_stay(self) -> float:
-        """The mean time for which a visit lasts even at an empty queue."""
+        """The mean time that the server stays at a queue that is empty; 0 for most disciplines."""
         return 0.0
 
     def _capacity(self, service: Time, load: float, needed: float) -> VisitCapacity | None:

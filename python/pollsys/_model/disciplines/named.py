@@ -55,7 +55,7 @@ class GloballyGated(Gated):
 
 
 class Decrementing(_Named):
-    """Decrementing service: a visit ends when the queue is one shorter than at its start."""
+    """Decrementing service: a visit ends when the queue has one customer fewer than at first."""
 
     _name = "decrementing"
     _limits_visits = True

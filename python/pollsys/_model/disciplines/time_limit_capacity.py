@@ -22,9 +22,9 @@ def _estimate(limit: Time, service: Time, size: int) -> tuple[float, float, floa
 
     It returns the mean and variance of that number, and the standard error of the mean; or NaN, NaN
     and infinity if the sample proves too small. It draws one sequence of `size` service times, and
-    starts a visit at each service in the first half. By Wald's identity, the work done in a visit,
-    less its number of services times the mean service time, has mean zero. That difference serves
-    as a control variate.
+    cuts `size // 2` overlapping visits from it: visit k begins with service k, and lasts until its
+    time limit has passed. If a visit has N services that take a time T in all, then
+    T - N * E[service] has mean zero by Wald's identity, and so serves as a control variate.
     """
     done = np.concatenate([[0], np.cumsum(service._law().draw(1, size))])
     first = np.arange(size // 2)
@@ -58,10 +58,10 @@ def services_within(limit: Time, service: Time, needed: float) -> VisitCapacity:
     """Returns the mean and variance of how many services start in a time-limited visit.
 
     The queue is taken never to run empty. The mean is exact for exponential services, and for
-    constant services if the time `limit` takes finitely many values. Otherwise the mean is bounded,
-    and then estimated with larger and larger samples until it is clearly above or below `needed`,
-    the mean number of services that a visit must give for the queue to be stable. The variance is
-    approximate.
+    constant services if the time `limit` takes finitely many values. Otherwise formulas give a
+    lower and an upper bound on the mean, and ever larger Monte Carlo samples narrow those bounds
+    until the mean is clearly above or below `needed`. That is the mean number of services that a
+    visit must give for the queue to be stable. The variance is approximate.
     """
     ratio = limit._mean / service._mean
     variance = ratio * service._scv + ratio * ratio * min(limit._scv, 1e3)

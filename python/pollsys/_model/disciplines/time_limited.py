@@ -89,8 +89,9 @@ class TimeLimited(VisitRule):
     def _in_ticks(self, ticks: int, rounded: Callable[[Time], Time]) -> Self:
         """A copy of the discipline with its times multiplied by `ticks`, for a shorter time unit.
 
-        The minimum visit time is converted by `rounded`, which also rounds it to a whole number.
-        That is because the minimum ends a visit at an instant that may coincide with an arrival.
+        `rounded` is a function that multiplies a time distribution by `ticks`, and rounds fixed
+        values to whole numbers. It is applied to the minimum visit time, so that rounding error
+        cannot decide whether a customer who arrives just as that time ends is served.
         """
         minimum = rounded(self._minimum)
         limit = minimum if self._minimum == self._time else self._time._scaled(ticks)

@@ -80,9 +80,9 @@ class Routing(RefersToQueues):
     def _given_pairs(self) -> dict[Pair, Any] | None:
         """The switch-over times by (from, to) pair, as the constructor takes them; None if none.
 
-        A pair whose time the user left blank, to forbid that move, has the value `np.nan`. It is
-        always that one object: NaN is unequal to itself, but tuples that hold the identical object
-        are equal, and routing rules are compared as tuples.
+        A pair whose time the user left blank, to forbid that move, has the value `np.nan`. It must
+        be that very object, and no other NaN, so that two routing rules with the same blanks
+        compare equal: Python's containers test their items for identity before equality.
         """
         return self._pairs | dict.fromkeys(self._blanks, np.nan) or None
 

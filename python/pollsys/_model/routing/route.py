@@ -22,9 +22,10 @@ from pollsys._model.times.base import Time
 class Route:
     """The server's moves from queue to queue, each with its switch-over time and its frequency.
 
-    A frequency is a mean number per pass. A pass is one cycle, one run through the polling table,
-    or under Markov routing as many visits as there are queues. On-demand routing has no fixed
-    pattern of moves, so a cycle stands in for it as a rough guide.
+    The frequency of a move is the mean number of times that the server makes it in one "pass". A
+    pass is one cycle, or one run through the polling table; under Markov routing among n queues, it
+    is n visits. On-demand routing has no fixed pattern of moves, so it is described as if it were
+    cyclic, which is only a rough guide.
     """
 
     def __init__(self, model: Model, order: tuple[int, ...] = ()) -> None:
@@ -84,7 +85,8 @@ class Route:
     def empty_returns(self) -> tuple[Floats, Floats]:
         """The mean and mean square of the time between two visits to each queue, with no customers.
 
-        The server then only switches over. The result is two arrays by queue.
+        In an empty system, that time is the sum of the switch-over times from one visit to the
+        queue until the next. The result is two arrays, each with an entry for each queue.
         """
         n = len(self.visits)
         mean = self.switching / self.visits

@@ -33,10 +33,10 @@ class LimitedQueue(NamedTuple):
 def lasting_rates(model: Model) -> list[float]:
     """For each queue, the rate of services that the servers must keep up for ever to be stable.
 
-    These "lasting" rates leave out the arrivals of a Trace, because a trace comes to an end. They
-    are 0 at a queue with a finite buffer or impatient customers, because that queue sheds what is
-    not served. They include transfers from the remaining queues, and count a full batch as one
-    service.
+    The rate is 0 at a queue with a finite buffer or impatient customers, because that queue loses
+    the customers whom it cannot serve. At any other queue it counts the arrivals from outside, and
+    the customers who are transferred from queues that lose nobody. The arrivals of a Trace are left
+    out, because a trace comes to an end. Under batch service, a full batch counts as one service.
     """
     queues = model._queues
     rates = [
@@ -95,10 +95,11 @@ def check_variances(model: Model) -> None:
 def check_load(model: Model) -> float:
     """Raises if a model has infinite mean waits whatever its routing and disciplines.
 
-    It raises UnstableError if the load is 1 or more, or if a queue brings more work than its
-    `max_servers` can do, and ModelError if one of the server's times has infinite variance.
-    Otherwise it returns the load per server. That load leaves out recorded arrivals, which come to
-    an end, and the queues that can lose customers.
+    It raises UnstableError if the load per server is 1 or more, or if a queue brings more work than
+    `max_servers` servers can do. It raises ModelError if a service, switch-over or set-up time has
+    infinite variance. Otherwise it returns the load per server. That load leaves out work that
+    cannot pile up for ever: that of a recorded trace of arrivals, which comes to an end, and that
+    of the queues that can lose customers.
     """
     load = model._load if model._plain else lasting_load(model)
     if load > LARGEST_LOAD:
@@ -123,9 +124,10 @@ def check_load(model: Model) -> float:
 def check_stable(model: Model) -> list[LimitedQueue]:
     """Raises UnstableError or ModelError if a known condition shows a mean wait to be infinite.
 
-    Otherwise it returns a record for each queue whose discipline puts a known limit on the services
-    in a visit, which says how near the queue is to that limit. A model with features that only the
-    event-driven simulator handles, such as several servers or on-demand routing, can pass these
+    Otherwise it returns a list with a record for each queue whose discipline, such as k-limited,
+    has a known limit on the number of services in a visit. The record gives the mean number of
+    services that a visit must give, as a fraction of that limit. A model with features that only
+    the event-driven simulator handles, such as several servers or on-demand routing, can pass these
     checks and still be unstable.
     """
     load = check_load(model)
