@@ -39,8 +39,8 @@ class DesignComparison(Result):
     cost_half_width, half_width : ndarray
         Two names for the half-width of each cost's confidence interval; 0 for an exact cost.
     difference, difference_half_width : ndarray
-        Each cost minus the cost of the first design, with a paired interval. The confidence level
-        holds for each interval separately.
+        Each cost minus the cost of the first design, and the half-width of a paired confidence
+        interval for that difference. The confidence level holds for each interval separately.
     methods : list of str
         The method that evaluated each design.
     mean_wait : dict
@@ -161,8 +161,8 @@ def _random_streams(models: dict[Any, Model]) -> dict[Any, tuple[int, ...]]:
 def _cost_functions(models: dict[Any, Model], costs: Any) -> dict[Any, CostFunction]:
     """Returns each design's cost function, which weighs its queues' mean waits by `costs`.
 
-    `costs` is in the order of the first design's queues. In a design that has the same queues in
-    another order, each queue keeps its weight.
+    The weights in `costs` are listed in the order of the first design's queues. If another design
+    lists the same queues differently, each queue still gets the weight that it has in the first.
     """
     first = next(iter(models.values()))
     positions = {key: k for k, key in enumerate(_queue_keys(first))}

@@ -27,8 +27,9 @@ IGNORES_LOSSES = "a cost counts only the waits of those who are served, so losse
 class CostEstimate(NamedTuple):
     """A design's cost, and the data from which its confidence interval is computed.
 
-    The cost is a weighted sum of the mean waits. `errors` and `allowance` are 0 if it is exact
-    rather than simulated.
+    The cost is a weighted sum of the mean waits. `errors` holds each replication's contribution to
+    the cost's estimation error, and `allowance` is a margin that is added to the half-width for
+    skewness and rare events. Both are 0 if the cost is exact rather than simulated.
     """
 
     value: float
@@ -38,8 +39,8 @@ class CostEstimate(NamedTuple):
     def half_width(self, confidence: float) -> float:
         """Returns the half-width of the cost's confidence interval.
 
-        It is that of Student's t interval over the replications, plus a margin (`allowance`) for
-        skewness and rare events.
+        It is the half-width of Student's t interval over the replications, plus a margin
+        (`allowance`) for skewness and rare events.
         """
         factor = student(len(self.errors) - 1, confidence)
         return float(standard_error(self.errors) * factor) + self.allowance
@@ -47,11 +48,14 @@ class CostEstimate(NamedTuple):
     def minus(self, other: CostEstimate) -> CostEstimate:
         """Returns this cost minus `other`, where both were simulated with common random numbers.
 
-        `errors` holds each replication's contribution to a cost's error. The two sets of errors
-        are subtracted replication by replication, since replications with the same number share
-        their random streams and all others are independent. `allowance` is a margin that is added
-        to a half-width for skewness and rare events. The part of it that the two costs have in
-        common is reduced by the same factor by which the pairing reduces the errors.
+        The result is a CostEstimate of the difference. Its `errors`, which hold each replication's
+        contribution to the estimation error, are the two costs' errors subtracted replication by
+        replication. That is valid because replications with the same number share their random
+        streams, and all others are independent.
+
+        Its `allowance`, the margin added to a half-width for skewness and rare events, is |a - b| +
+        r * min(a, b), where a and b are the two costs' allowances. Here r, capped at 1, is the
+        standard error of the difference divided by what it would be for independent runs.
         """
         errors = self.errors - other.errors
         smaller, larger = sorted([self.allowance, other.allowance])
@@ -64,8 +68,9 @@ class CostEstimate(NamedTuple):
 class CostFunction(NamedTuple):
     """The objective by which designs are compared: a weighted sum of the queues' mean waits.
 
-    The rough formulas that rank candidates, and the searches that compute mean waits for many
-    candidates at once, read `wait_weights` directly. All other costs come from `estimate`.
+    The method `estimate` computes that sum for one solved or simulated design. Code that computes
+    the mean waits of many candidate designs at once, exactly or by a rough formula, instead
+    multiplies them by the weights `wait_weights` itself.
     """
 
     wait_weights: Floats
@@ -129,7 +134,8 @@ class Losses(NamedTuple):
     def exceed(self, other: Losses) -> bool:
         """Whether this design loses a notably larger share of its customers than `other` does.
 
-        Both the overall shares and the shares at each design's worst queue are compared.
+        It does if its share of all customers lost, or its largest share lost at any one queue,
+        exceeds that of `other` by more than a fixed margin plus both designs' half-widths.
         """
         margin = NOTABLE_LOSS + self.half_width + other.half_width
         return self.overall > other.overall + margin or self.worst > other.worst + margin

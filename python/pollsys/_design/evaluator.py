@@ -22,9 +22,8 @@ SEARCH_TOLERANCES = (1e-3,)  # For the Markov chain, when it only has to rank th
 def common_warmup(settings: Settings) -> int:
     """Returns the minimum warm-up, in customers, for the simulations of designs to be compared.
 
-    It is 1% of the run length, which is enough for nearly all designs to need no longer warm-up.
-    With equal warm-ups, the simulations of all designs measure the same customers, as common random
-    numbers require.
+    It is 1% of the run length. Hardly any design needs more, so nearly all get the same warm-up.
+    Their simulations then measure the same customers, as common random numbers require.
     """
     return (settings.customers or 0) // 100
 
@@ -52,9 +51,11 @@ class Evaluator:
     def evaluate(
         self, model: Model, tolerances: tuple[float, ...], streams: tuple[int, ...] = ()
     ) -> Evaluation:
-        """Solves or simulates a candidate model. In a simulation, queue k uses stream `streams[k]`.
+        """Solves a candidate model exactly if that is quick, and otherwise simulates it.
 
-        `tolerances` are the accuracies to try if the model is solved as a Markov chain.
+        If the model is solved as a Markov chain, `tolerances` are the accuracies to try. If it is
+        simulated, queue k draws from the random stream numbered `streams[k]`, so that a queue keeps
+        its random numbers in candidates that list the queues in another order.
         """
         common = CommonRandomNumbers(common_warmup(self._settings), streams)
         return self._solved(model, tolerances) or simulated(model, self._settings, common)
@@ -109,7 +110,7 @@ class Evaluator:
     def nothing_found(self, what: str) -> ModelError:
         """Returns the error for a search in which every candidate was unstable or unsupported.
 
-        `what` completes the message "no stable ... found", as "route was" or "limits were" does.
+        The message says "no stable {what} found", where `what` is "route was", for example.
         """
         if isinstance(self.first_error, UnsupportedError):
             return self.first_error

@@ -106,10 +106,11 @@ class LimitSearch:
         """Returns the vectors of service limits from which the local search starts, as rows.
 
         The first vector is a local optimum of a rough formula for the cost (a weighted sum of the
-        mean waits). The next holds the smallest limits that are stable. Two more raise those
-        smallest limits until a cycle may have `max_total` services: one in proportion to each
-        queue's largest useful limit, and one evenly. The last holds the model's own limits. A
-        vector is dropped if the formula gives it over three times the least cost.
+        mean waits). The second holds the smallest limits that are stable. The third and fourth add
+        to those smallest limits the services that a cycle has to spare under `max_total`. The third
+        shares them out in proportion to the upper ends of the queues' search ranges (`max_limits`),
+        and the fourth equally. The last holds the model's own limits. A vector is dropped if its
+        rough cost is over three times that of the cheapest vector.
         """
         lowest, highest = self.min_limits, self.max_limits
         spare = min(self.max_total, self.visits @ highest) - self.visits @ lowest

@@ -40,8 +40,9 @@ class MaxLoad(Result):
     load : float
         The highest load, in the sense of `Model.with_load`.
     load_half_width, half_width : float or None
-        Two names for a conservative half-width of the load. It is None if the load is exact, or
-        if the service level holds for as long as the model is stable or serves every queue.
+        Two names for a conservative half-width of the load's confidence interval. It is None if
+        the load is exact. It is also None if no bound is reached before the model becomes
+        unstable or a queue ceases to be served.
     growth : float
         The factor by which the demand of the given model may grow.
     growth_half_width : float or None
@@ -153,9 +154,10 @@ class LoadSearch:
     def _violation(self, load: float) -> float:
         """Returns a number from -1 to 1 that is positive if a wait or loss exceeds its bound.
 
-        The root finder looks for the load at which the sign changes. The number is never exactly 0,
-        as the search would then stop anywhere in a range of loads over which the wait or loss
-        equals its bound.
+        The number is (R - 1) / (R + 1), where R is the largest ratio of a queue's wait or loss to
+        its bound at this load. The root finder looks for the load at which the sign changes. An
+        exact 0 is replaced by a tiny negative number, as the search could otherwise stop anywhere
+        in a range of loads over which the wait or loss equals its bound.
         """
         figures = self._figures(load)
         ratio = math.inf if isinstance(figures, ModelError) else self._ratios(figures).max()
@@ -164,7 +166,7 @@ class LoadSearch:
     def _starting_loads(self) -> Iterator[float]:
         """Yields loads to try in turn, to find one at which all waits or losses meet their bounds.
 
-        The first is the model's own load, and the last are close to 0.
+        The first is the model's own load, and the sequence ends with loads close to 0.
         """
         own = self.model.load
         yield own
@@ -226,10 +228,10 @@ class LoadSearch:
     def breakdown(self, load: float) -> tuple[int, str] | None:
         """Checks whether the highest feasible load is set by instability rather than by a bound.
 
-        `load` is the highest load found at which the waits or losses meet the user's bounds. If
-        they meet them with room to spare, but at a slightly higher load the model is unstable or a
-        queue is never served, the number of the queue concerned and a warning are returned.
-        Otherwise the result is None.
+        `load` is the highest load found at which the waits or losses meet the user's bounds.
+        Suppose that they are still well within the bounds there, but that at a slightly higher load
+        the model is unstable or a queue is never served. The result is then the number of the queue
+        that breaks down, and the text of a warning. Otherwise it is None.
         """
         held, beyond = self._tried[load], self._tried[min(x for x in self._tried if x > load)]
         if self._violation(load) > -0.01 or isinstance(held, ModelError):
@@ -250,10 +252,11 @@ class LoadSearch:
     def half_width(self, load: float, final: ServiceFigures) -> float:
         """Returns the half-width of the confidence interval for the highest feasible load.
 
-        `final` holds the waits or losses from an independent simulation at `load`. Of the two ends
-        of the confidence interval for the critical wait or loss, the end further from the user's
-        bound is taken. Its distance from the bound is converted to a change of load, by dividing it
-        by the slope of that wait or loss against the load.
+        The load is feasible if every queue's wait or loss is within the user's bound. `final` holds
+        those waits or losses from an independent simulation at `load`. Let R be the largest ratio
+        of a queue's wait or loss to its bound, so that R = 1 at the true highest load. The result
+        is |R - 1| / (dR/dload), with R taken at whichever end of its confidence interval is further
+        from 1. It is infinite if no positive slope dR/dload can be estimated.
         """
         step = SLOPE_STEP * min(load, 5 * (1 - load)) if load < 0.95 else SLOPE_STEP * load / 4
         here, lower = self._figures(load), self._figures(load - step)

@@ -34,9 +34,11 @@ ResultT = TypeVar("ResultT", bound=_HasWarnings)
 
 
 class Attempt(NamedTuple, Generic[ResultT]):
-    """The result of a comparison or search of designs at one run length, with its half-widths.
+    """The result of a comparison or search of designs, made with simulations of one length.
 
-    The half-widths tell whether it must be repeated with longer simulations.
+    It also holds the estimates that must reach the user's precision, such as the designs' costs,
+    and the half-widths of their confidence intervals. If those are too wide, the comparison or
+    search is repeated with longer simulations.
     """
 
     result: ResultT

@@ -1,9 +1,10 @@
 """A rough formula for the costs of many routes or service limits at once.
 
 The cost is a weighted sum of the mean waits, and an optimiser uses the formula to decide which
-candidates to evaluate first. Each queue's wait is taken in proportion to Fuhrmann and Wang's
-approximation for limited service, and to the sum of the squared times between the queue's visits.
-The conservation of work then sets the factor that all the waits share.
+candidates to evaluate first. A queue's mean wait is a product of three factors. The first is the
+queue's own term in Fuhrmann and Wang's approximation for k-limited service. The second is the sum
+of the squared times between the queue's visits, which penalises rare or unevenly spaced visits. The
+third is the same for all queues, and is derived from the pseudo-conservation law.
 """
 
 from __future__ import annotations
@@ -44,9 +45,10 @@ class ScreeningFormula:
 
         `switching` and `variance` hold each design's mean and variance of the total switch-over
         time in a cycle. The other arguments broadcast to a row for each design and a column for
-        each queue. `gaps` is the sum of the squared times between the queue's visits, as shares of
-        the cycle; `limits` is the most services in a visit; and `visits` is the number of visits in
-        a cycle.
+        each queue. `limits` is the most services in a visit to the queue, and `visits` is the
+        number of its visits in a cycle. `gaps` is the sum of (t / C)² over the mean times t between
+        the queue's successive visits, where C is the mean cycle time: 1 for a single visit, and 0.5
+        for two evenly spaced visits.
         """
         rho, spare = self.rho, 1 - self.load
         cycle = (switching + variance / np.maximum(switching, 1e-300) * spare)[:, None] / spare

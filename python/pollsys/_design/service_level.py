@@ -78,9 +78,9 @@ class ServiceLevel:
     def ratios(self, figures: ServiceFigures, shift: float = 0) -> Floats:
         """Returns each queue's wait or loss divided by its bound, so that above 1 the bound fails.
 
-        `shift` half-widths are first added to the wait or loss. If a quantile is bounded, the ratio
-        is the share of waits beyond the bound divided by the share allowed. A queue without a bound
-        gets 0.
+        The wait or loss is first raised by `shift` times the half-width of its confidence interval.
+        If the bound is on the q-quantile of the wait, the ratio is instead P(wait > bound) / (1 -
+        q). A queue without a bound gets 0.
         """
         bounded, finite = np.isfinite(self.bounds), figures.values < np.inf
         values, half_widths = figures.tails or (figures.values, figures.half_widths)

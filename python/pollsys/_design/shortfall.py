@@ -1,8 +1,9 @@
 """The distribution of each product's shortfall in a make-to-stock system.
 
-The shortfall is the base-stock level minus the net stock. Each demand takes a unit from stock, or
-waits for one, and orders a new unit. So the shortfall is the number present at the product's queue,
-whatever the base-stock level (van der Mei and Winands 2006, section 6).
+The shortfall is the base-stock level minus the net stock (units in stock less units owed). Each
+demand takes a unit from stock, or waits for one, and places a production order in the product's
+queue. So the shortfall is the number present at that queue, whatever the base-stock level (van der
+Mei and Winands 2006, section 6).
 """
 
 from __future__ import annotations
@@ -54,9 +55,10 @@ def _mean(masses: Floats) -> float:
 def _seen_by_a_unit(m: Moments, i: int, seen_by_batch: Floats, length: int) -> Tally:
     """Returns the distribution of the outstanding orders that a demanded unit of product i finds.
 
-    Demand may come in batches. A unit finds the orders that its batch finds, whose probabilities
-    are `seen_by_batch`, plus the units ahead of it in that batch. The result is truncated to
-    `length` probabilities.
+    An outstanding order is a unit that was ordered to refill the stock and is not yet made. Demand
+    may come in batches, and `seen_by_batch[k]` is the probability that an arriving batch finds k
+    outstanding orders. A unit finds those, plus one for each unit ahead of it in its own batch. The
+    result is truncated to `length` probabilities.
     """
     from scipy.signal import convolve
 

@@ -156,7 +156,7 @@ def base_stock_levels(
     confidence: float = DEFAULT.confidence,
     progress: bool | None = None,
 ) -> StockDesign:
-    """Find the stock to keep of each product, if each demand orders a new unit from the server.
+    """Find the stock to keep of each product, if the server makes a new unit for each demand.
 
     Parameters
     ----------

@@ -40,7 +40,7 @@ def fractional_sizes(problem: BatchSizeProblem, ratios: Floats) -> Floats:
 
 
 def rounded(problem: BatchSizeProblem, sizes: Floats) -> Floats:
-    """Rounds batch sizes to the nearest whole numbers, or upwards if the nearest are unstable."""
+    """Rounds batch sizes to the nearest whole numbers, or up if the model would be unstable."""
     nearest = problem.clip(np.floor(sizes + 0.5))
     if problem.is_stable(nearest):
         return nearest

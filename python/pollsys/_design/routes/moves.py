@@ -50,10 +50,10 @@ def _permutations(length: int, seed: int) -> NDArray[Any]:
 
 
 def rearranged(order: NDArray[Any], rng: np.random.Generator) -> NDArray[Any]:
-    """Returns polling tables, one in each row, that have the entries of `order` in another order.
+    """Returns polling tables, one in each row, that are permutations of the table `order`.
 
-    Each results from moving a few consecutive entries, reversing a stretch, or swapping two
-    entries.
+    Each results from moving a few consecutive entries elsewhere, reversing a stretch of entries, or
+    swapping two entries.
     """
     all_fit = len(order) * (len(order) + 1) <= MAX_MOVES_OF_A_KIND
     return np.asarray(order[_permutations(len(order), 0 if all_fit else int(rng.integers(8)))])
@@ -64,9 +64,9 @@ def with_other_visits(
 ) -> Iterator[NDArray[Any]]:
     """Yields arrays of polling tables that differ from `order` in which visits they contain.
 
-    A table, which is one row, has one visit dropped, replaced or added, or has two added as a
-    detour from a queue to another queue and back. `n` is the number of queues, and no table gets
-    more than `max_visits` entries.
+    Each row is a table, made from `order` by dropping, replacing or adding one visit, or by adding
+    a detour of two visits, from a queue to another queue and back. `n` is the number of queues, and
+    no table gets more than `max_visits` entries.
     """
     length, (at, queue) = len(order), _index_pairs(len(order), n, rng)
     if length > n:

@@ -84,10 +84,10 @@ class RouteProblem:
     def own_order(self) -> Order:
         """Returns the order of visits that the user's model has, as a start for the search.
 
-        The queues are listed by number, as (0, 1, 2, ...), if the model's routing has no order that
-        the search can use. That is so if the routing lists no order, if its order has more than
-        `max_visits` entries, or if it ranks priorities where visits are to be ordered, or the
-        reverse.
+        The result is (0, 1, 2, ...) instead if the search cannot use the order of the model's
+        routing. That is so if the routing lists no order, or one with more than `max_visits`
+        entries. It is also so if the routing is a ranking of priorities while the search is for a
+        sequence of visits, or the reverse.
         """
         order = tuple(getattr(self.model.routing, "order", None) or ())
         same_kind = (self.kind == "priority") == isinstance(self.model.routing, Priority)
@@ -96,8 +96,9 @@ class RouteProblem:
     def canonical(self, order: Any) -> Order:
         """Returns a standard form of an order of visits, so that equivalent cycles compare equal.
 
-        It is the least rotation of the order, without repetition: (1, 0, 1, 0) becomes (0, 1). An
-        order whose first entry matters, such as a ranking of priorities, is returned as it is.
+        The form is the lexicographically smallest rotation of the order, cut to one period if it
+        repeats itself: (1, 0, 1, 0) becomes (0, 1). An order whose first entry matters, such as a
+        ranking of priorities, is returned as it is.
         """
         entries = tuple(order.tolist() if isinstance(order, np.ndarray) else order)
         if not self.is_cyclic:
@@ -190,8 +191,10 @@ class RouteProblem:
     def _squared_gaps(self, orders: NDArray[Any], switchovers: Floats, visits: Floats) -> Floats:
         """Returns, for each polling table and queue, the sum of its squared times between visits.
 
-        The times are mean times, as shares of the table's cycle, so the sum is least if the queue's
-        visits are evenly spaced. All visits to a queue are taken to be equally long.
+        Each time between two successive visits to the queue is a mean time, divided by the mean
+        time of one round of the table. The sum is thus 1 for a single visit, and for m visits it is
+        least, at 1/m, if they are evenly spaced. All visits to a queue are taken to be equally
+        long.
         """
         counts, switchovers = np.take_along_axis(visits, orders, 1), switchovers + 1e-300
         switching = (1 - self.screening.load) * switchovers / switchovers.sum(1, keepdims=True)

@@ -46,9 +46,12 @@ def _search_limits(problem: RouteProblem) -> SearchLimits:
 def _square_root_table(problem: RouteProblem, tour: list[int], length: int) -> Order:
     """Returns a polling table of `length` entries, built by the square-root rule.
 
-    The rule, by Boxma, Levy and Weststrate (1991), sets how often each queue is visited. A queue
-    with limited service first gets the visits that it needs to be stable. Each queue's visits are
-    spread evenly over the table, staggered in the order of `tour`, which lists every queue once.
+    By that rule (Boxma, Levy and Weststrate 1991), a queue's number of visits is proportional to
+    the square root of w (1 ± rho) / s. Here w is the weight of its mean wait in the cost, rho is
+    its load, s is the switch-over time into it, and the sign is + if it is gated. A queue with
+    limited service first gets the visits that it needs to be stable. Each queue's visits are spread
+    evenly over the table, and the queues are offset from each other in the order of `tour`, which
+    lists every queue once.
     """
     screening, n = problem.screening, problem.n
     switchovers = problem.means[np.roll(tour, 1), tour][np.argsort(tour)]  # Into each queue.
@@ -135,10 +138,10 @@ class RouteSearch:
     def _starts(self) -> Candidates:
         """Returns the orders of visits from which the local search starts.
 
-        They are the tour with the least switch-over time, and polling tables that are local optima
-        of a rough formula for the cost. If priorities are being ranked, the only start is the order
-        of the cμ rule, where a queue's c is the weight of its mean wait divided by its arrival
-        rate.
+        They are a short travelling-salesman tour of the queues by their switch-over times, and
+        polling tables that are local optima of a rough formula for the cost (a weighted sum of the
+        mean waits). If the search ranks priorities instead, the only start is the ranking by the cμ
+        rule: in descending order of the weight of a queue's mean wait divided by the queue's load.
         """
         problem, screening = self.problem, self.problem.screening
         if problem.kind == "priority":
