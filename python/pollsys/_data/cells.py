@@ -44,7 +44,10 @@ def _evaluate(node: ast.expr) -> Any:
 
 
 class Cell(NamedTuple):
-    """One cell of a user's table, readable as a number, a truth value or a part of a model."""
+    """One cell of a user's table, readable as a number, a truth value or an object.
+
+    An object is an arrival process, a distribution or a discipline, such as `Limited(3)`.
+    """
 
     value: Any  # None if the cell is blank
     name: str  # what messages call the cell

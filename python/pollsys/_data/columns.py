@@ -70,10 +70,10 @@ def find(frame: Frame, name: Any) -> Column | None:
 
 
 def filled(frame: Frame, headings: list[Any]) -> list[Any]:
-    """Returns those of the `headings` whose columns hold any value and have a real name.
+    """Returns the `headings` of a DataFrame, less those of empty or unnamed columns.
 
-    pandas gives a name such as "Unnamed: 0" to the column without a heading that it finds if a file
-    was written with its index, or with a separator after each line.
+    An unnamed column is one that pandas calls "Unnamed: 0" or the like. It arises on reading a file
+    that was written with its index, or with a separator at the end of each line.
     """
     named = [x for x in headings if not str(x).startswith("Unnamed: ")]
     return [x for x in named if frame[[x]].notna().any(axis=None)]

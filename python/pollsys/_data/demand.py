@@ -55,12 +55,12 @@ def _peak_factor(times: Floats, period: float, bins: int) -> float:
     """Returns the factor by which a periodic pattern raises the arrival rate that customers meet.
 
     The factor is the arrival rate averaged over customers, divided by the rate averaged over time.
-    The sorted arrival `times` are cut into periods (days, say), and each period into `bins` equal
-    parts.
+    To estimate it, the sorted arrival `times` are cut into periods of length `period` (days, say),
+    and the arrivals are counted in each of `bins` equal parts of a period (hours, say).
 
-    The result is 1 if the differences between the bins may be chance, by a one-way analysis of
-    variance of the counts. Unlike a chi-squared test, that analysis estimates the random variation
-    from the log itself, so batches and bursts raise no alarm.
+    The result is 1 if a one-way analysis of variance finds no significant difference between the
+    parts' mean counts. Unlike a chi-squared test, that analysis does not assume Poisson counts, so
+    batches and bursts of arrivals are not mistaken for a pattern.
     """
     from scipy.special import fdtrc
 
@@ -80,10 +80,11 @@ def _peak_factor(times: Floats, period: float, bins: int) -> float:
 def _peak_factors(log: Log, closed: ClosedPeriods) -> Iterator[tuple[float, str]]:
     """Yields estimates of how much a log's arrival rate varies, each with a text on its cause.
 
-    An estimate is the arrival rate that a typical customer meets, divided by the mean rate. The
-    causes are long periods without arrivals, a slow change of the rate, and a daily or weekly
-    pattern. The pattern is tested last: in a log with few arrivals a night is no longer than many
-    other gaps, and shows only when the days are laid over each other.
+    An estimate is the arrival rate that a typical customer meets, divided by the mean rate. There
+    is at most one for each of three causes, in this order: long periods without arrivals, a slow
+    change of the rate, and a daily or weekly pattern. The third can reveal nights that the first
+    misses: in a log with few arrivals a night is no longer than many other gaps, and shows only
+    when the arrivals of all days are pooled by time of day.
     """
     yield 1 / max(1 - closed.share, 1e-9), f"{closed.share:.0%} of the log has no arrivals"
     times = np.unique(log.arrival)

@@ -200,9 +200,10 @@ class LogFit(Result):
     def _disagreement(self, replayed: bool) -> list[str]:
         """Returns a list with a warning if the logged and the model's mean waits clearly differ.
 
-        The list is empty if chance explains the differences. If the model replays the log's
-        arrivals (`replayed`), it shares their random fluctuations, so only half of the logged
-        wait's half-width is counted as chance.
+        The list is empty if each queue's difference is small, or within chance as judged from the
+        half-widths of the two mean waits. If the model replays the log's arrivals (`replayed`), its
+        waits share much of the log's randomness, so the half-width of the logged wait is halved for
+        this test.
         """
         logged, gaps = self.logged_wait, abs(self.model_wait - self.logged_wait)
         half_width = np.hypot(self.logged_half_width / (1 + replayed), self.model_half_width)
@@ -271,8 +272,9 @@ def from_log(
 ) -> LogFit:
     """Fit a model to the log of one server, which has a row for each customer in any order.
 
-    The model draws its service times and switch-over times from those in the log, and routes with
-    NextNonEmpty in the order most often seen. An AccuracyWarning says where it does not fit.
+    The model draws its service times and switch-over times from those in the log. Its server moves
+    on to the next non-empty queue (NextNonEmpty), in the cyclic order that best matches the logged
+    moves. An AccuracyWarning says where the model does not fit the log.
 
     Parameters
     ----------
@@ -284,11 +286,12 @@ def from_log(
         and ended. With ``queue=None`` there is one queue; a log without a column "queue" is also
         taken as one queue, with a warning.
     date : str, optional
-        The column with the date of each arrival, for times of day. A start or end whose clock
-        reading is before the row's previous time is on the next day, if it then follows that time
-        within 12 hours.
+        The column with the date of each arrival, for times of day. A start with an earlier clock
+        reading than its arrival (00:10 after 23:50) is put on the next day, if the wait is then
+        within 12 hours. The same rule holds for an end with an earlier reading than its start.
     dayfirst : bool, optional
-        Whether "03/04/2024" is in April. It is needed only if no row shows the order.
+        Whether "03/04/2024" is in April. It is needed only if no date in the log, such as
+        "30/04/2024", shows whether the day or the month comes first.
     unit : str or timedelta, optional
         The model's unit of time, such as "min". All times but plain numbers need it.
     arrivals : {"poisson", "renewal", "trace"}

@@ -146,9 +146,9 @@ class Log:
 
         For example, a start in whole minutes may lie before its arrival in seconds. `given` holds
         the log's columns of arrival times, service starts and service ends, and `steps` holds the
-        unit to which each of them is rounded. A time in the coarser column is moved by less than
-        that unit, with a warning. Rounding all columns alike keeps the order of the times, so
-        columns with similar units are never changed.
+        unit to which each of them is rounded. If two times are in the wrong order by less than the
+        coarser unit, the coarser time is set equal to the finer, with a warning. Two columns with
+        similar units are not mended, since rounding both alike cannot reverse their order.
         """
         times, moved = self._times, np.zeros(self._times.shape, bool)
         minute = (self.day or 0) / 1440
@@ -206,6 +206,10 @@ class Log:
         return np.asarray(np.round(differences, digits).clip(0))
 
     def queue_lengths(self, i: int, after: NDArray[np.intp]) -> NDArray[np.intp]:
-        """Returns how many customers wait at queue `i` at the end of each service in `after`."""
+        """Returns how many customers wait at queue `i` at the end of each of some logged services.
+
+        `after` holds the positions of those services in the log, which is sorted by start of
+        service.
+        """
         arrived = np.searchsorted(self.arrivals[i], self.end[after], side="right")
         return np.asarray(arrived - np.searchsorted(self.customers[i], after, side="right"))

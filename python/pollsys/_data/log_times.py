@@ -220,8 +220,8 @@ class LogTimes:
     def _check_one_day(self, values: list[Any], frame: Frame, queues: Any) -> None:
         """Raises if a log has times of day without dates, and seems to cover several days.
 
-        The customers of those days would otherwise be merged into one day. A doubtful case gets a
-        warning instead.
+        The customers of those days would otherwise be merged into one day. If the rows are so
+        unordered that the number of days cannot be told, a warning says that one day is assumed.
         """
         for heading in self._headings_of_days(frame):
             raise ModelError(

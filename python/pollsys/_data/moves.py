@@ -81,8 +81,8 @@ def _queues_on(axis: Any, side: str, queues: list[Label], rows: list[Any]) -> di
     """Maps each position along the rows, or the columns, of a switch-over matrix to its queue.
 
     The `axis` may be labelled by the queues' names, by the index labels (`rows`) of the user's
-    table of queues, or by 0, 1, 2... Positions that hold totals, or products that are not among the
-    `queues`, are left out. `side` is "row" or "column", for error messages.
+    table of queues, or by 0, 1, 2... A position is left out if it holds totals, or if its label
+    names something that is not among the `queues`. `side` is "row" or "column", for error messages.
     """
     exact, by_key = set(queues), {key_of(x): x for x in queues}
     at = {

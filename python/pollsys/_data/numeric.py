@@ -45,9 +45,9 @@ def advice_for(cell: Any, frame: Frame) -> str:
 def warn_of_thousands(frame: Frame, name: str, headings: list[Any] | None = None) -> None:
     """Warns if a column holds text such as "1.200", in which the point may separate thousands.
 
-    pandas leaves a German 1200 as that text when a file is read with decimal="," alone, and it
-    would be taken as 1.2 here. A frame without any numeric column gets no warning, as pandas was
-    told to keep it all as text.
+    German writes 1200 as "1.200". pandas leaves that as text if a file is read with decimal="," but
+    without thousands=".", and pollsys would take the text as 1.2. A frame without any numeric
+    column gets no warning, as it was presumably read as text on purpose.
     """
     if not any(dtype.kind in "iuf" for dtype in frame.dtypes):
         return

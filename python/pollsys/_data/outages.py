@@ -24,12 +24,13 @@ MIN_EPISODE_SHARE, MIN_EPISODE_RATIO, MIN_OTHER_WAITS = 0.5, 12, 20
 
 
 def _usual_delays(log: Log, delays: Floats) -> Floats:
-    """Returns, for each service in a log, how long the server usually takes to begin one like it.
+    """Returns, for each service in a log, the usual delay before a service of its kind begins.
 
-    `delays` holds the time before each service in which the server was not serving although
-    somebody waited. The usual delay is the median of the positive delays between the same pair of
-    queues, if there are enough of them, and at least the upper quartile of all switch-over times. A
-    far longer delay marks an outage.
+    A delay, as in `delays`, is the time before a service in which the server was not serving
+    although somebody waited. A service's kind is the pair (queue of the previous service, its own
+    queue). The usual delay is the median of the positive delays of that kind, if there are enough
+    of them. It is never less than the upper quartile of the delays at all changes of queue. A delay
+    far longer than the usual one marks an outage.
     """
     import pandas as pd
 
@@ -48,8 +49,8 @@ def _usual_delays(log: Log, delays: Floats) -> Floats:
 def _effect(waits: Floats, affected: NDArray[np.bool_]) -> str:
     """Returns a phrase for a warning: the share of a log's total wait that some customers bear.
 
-    `affected` marks those customers, who met an outage or a rush. The phrase also gives the mean
-    wait with and without them.
+    The mask `affected` marks those customers, who met an outage or a rush. The phrase also gives
+    the mean wait of all customers, and the mean wait of the unaffected ones.
     """
     text = f"{waits[affected].sum() / waits.sum():.0%} of all the waiting"
     if not affected.all():

@@ -46,9 +46,10 @@ class Switchovers:
     def order(self) -> list[int]:
         """Returns the cyclic order of the queues that best explains the server's moves in the log.
 
-        A move from queue i to queue j is scored by how often the server made it, out of the times
-        that it left i while j had a customer. Bare counts would favour the moves that skip a quiet
-        queue.
+        The score of a move from queue i to queue j is the number of times that the server made it,
+        divided by the number of times that it left i while j had a customer. The cycle returned is
+        chosen for a high total score. Scoring by the number of moves alone would favour the moves
+        that skip a queue which is usually empty.
         """
         n, step = self.log.n, len(self.after) // MAX_INSPECTED_SWITCHOVERS + 1
         after, origins, targets = self.after[::step], self.origins[::step], self.targets[::step]
@@ -63,10 +64,12 @@ class Switchovers:
 def disciplines(log: Log) -> list[Discipline]:
     """Infers each queue's discipline from a log: exhaustive, gated or k-limited.
 
-    The discipline chosen is the one that best predicts when the server left the queue with
-    customers still in it. A service counts as evidence only if its queue is not empty afterwards,
-    and if the consecutive services at that queue surely form a single visit, because other queues
-    had customers from the first of those services on.
+    The discipline chosen is the one that best predicts after which services the server left the
+    queue with customers still in it. A service counts as evidence only if two conditions hold.
+    First, its queue is not empty when it ends. Second, somebody waited at another queue from the
+    end of the first service in its run of consecutive services at one queue. Without the second
+    condition, that run might be several visits, between which the server found all other queues
+    empty.
     """
     firsts, positions = np.flatnonzero(np.diff(log.queue, prepend=-1)), np.arange(len(log.queue))
     lengths = np.diff(firsts, append=len(log.queue))

@@ -150,9 +150,9 @@ class Row:
 def _advice_on_unknown(heading: Any, candidates: list[str]) -> str | None:
     """Returns advice for a heading that `from_table` does not know, or None if it has none.
 
-    A misspelling of one of the `candidates` gets "did you mean ...?". A heading such as
-    "service_cv" or "setup_rate" holds another measure than the known column does, so the advice is
-    to convert its values, and not merely to rename it.
+    A misspelling of one of the `candidates` gets "did you mean ...?". A heading that names a
+    related quantity, such as "service_cv" for "service_scv" or "setup_rate" for "setup_mean", gets
+    the advice to convert the values, since renaming the column would give a wrong model.
     """
     key, parts = "".join(words_of(heading)), [*TIMES, "arrival"]
     close = columns.closest(heading, [f"{part}_scv" for part in parts])

@@ -42,7 +42,10 @@ def _numbers(cells: list[Any]) -> Floats:
 
 
 def _matches(value: float, *figures: float) -> bool:
-    """Whether `value` equals one of the `figures`, allowing for rounding to two digits or more."""
+    """Whether `value` equals one of the numbers `figures`, exactly or after rounding.
+
+    A figure is rounded to as many significant digits as `value` has, but to at least two.
+    """
     digits = max(len(f"{value:.12g}".replace(".", "").strip("0")), 2)
     return any(
         math.isclose(value, x, rel_tol=TOLERANCE) or float(f"{x:.{digits}g}") == value
