@@ -55,7 +55,10 @@ class Arrivals(Value):
         return self._faster(1 / ticks)
 
     def _brings_any(self) -> bool:
-        """Whether any customer ever arrives, even if the long-run rate is 0."""
+        """Whether this arrival process ever brings a customer.
+
+        That can be so even if its long-run rate is 0, as when the arrivals stop after some time.
+        """
         return self._customer_rate > 0
 
     def _source(self) -> SourcePlan:
@@ -87,11 +90,11 @@ class Arrivals(Value):
         return np.zeros(0), np.zeros(0)
 
     def _instants(self) -> Floats | None:
-        """Returns the fixed times that determine when customers can arrive, if there are any.
+        """Returns the finitely many arrival times or interarrival times of this process, or None.
 
-        For a trace, they are the recorded arrival times. For a renewal process whose interarrival
-        time takes finitely many values, they are those values. Every other process gives None. The
-        simulator uses them to tell whether an arrival can coincide with another event.
+        A trace gives its recorded arrival times. A renewal process with a discrete interarrival
+        time gives the possible values of that time. Every other process gives None. The simulator
+        uses these numbers to tell whether an arrival can coincide with another event.
         """
         return None
 
@@ -114,9 +117,10 @@ class Arrivals(Value):
     def _jitter(self) -> float:
         """A rough measure of how unpredictable the instant of an arrival is, as a length of time.
 
-        For a continuous interarrival time it is about the standard deviation. It is 0 for arrivals
-        at fixed instants, and infinite for Poisson arrivals. If it is much longer than a cycle of
-        the idle server, arrivals can be taken to find the server at a random point of its cycle.
+        For a continuous interarrival time, the measure is about the standard deviation of that
+        time. The measure is 0 for arrivals at fixed instants, and infinite for Poisson arrivals. If
+        the measure far exceeds the time in which the server goes round all the empty queues, an
+        arrival to an empty system can be taken to find the server at a random point of that round.
         """
         return 0.0
 
@@ -132,7 +136,8 @@ class InBatches(Arrivals):
 
         `batch` is the distribution of the batch size, or None for single arrivals. `rate` is the
         rate of the batches, and `scv` is the squared coefficient of variation of the times between
-        them. The variability is stored as the index of dispersion of the customer count, minus 1.
+        them. The variability is stored as the limit of Var[N] / E[N] - 1, where N is the number of
+        customers who arrive in a long interval.
         """
         self._batch, self._customer_rate, self._excess_dispersion = None, rate, scv - 1
         if batch is None:

@@ -95,8 +95,8 @@ class Modulated(Arrivals):
 def _check_rows(sums: Floats, scale: Floats, name: str) -> None:
     """Raises ModelError unless the row `sums` of a Markov chain's generator are all 0.
 
-    A sum may differ from 0 by a small fraction of that row's entry in `scale`, to allow for
-    rounding.
+    To allow for rounding, the sum of row i may differ from 0 by SUM_TOLERANCE * abs(scale[i]).
+    `name` is the generator's name in the message.
     """
     wrong = abs(sums) > check.SUM_TOLERANCE * abs(scale)
     if wrong.any():

@@ -41,9 +41,9 @@ def _without_masked(times: Any, service: Any) -> tuple[Any, Any]:
 def _order_advice(kind: str, has_services: bool) -> str:
     """Returns the end of the error message for a trace whose arrival times are out of order.
 
-    The text follows "must be", and includes advice that depends on the `kind` of the times. Sorting
-    is not always the remedy: times of day may span several days, and time stamps may span the end
-    of daylight saving time.
+    The text is "no earlier than the one before", followed by advice in brackets. The advice is to
+    sort the times. Before that, it suggests adding dates if the `kind` of the times is time of day,
+    and giving a time zone if they are time stamps, as the clocks may have gone back.
     """
     advice = "sort them"
     if has_services:

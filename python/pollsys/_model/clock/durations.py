@@ -119,11 +119,11 @@ def _readings(start: str, first: Any) -> tuple[list[Any], bool]:
 
 
 def _start_stamp(start: Any, times: Times, name: str) -> Any:
-    """Converts `start`, the instant from which the stamps `times` count, to a pandas Timestamp.
+    """Converts `start`, the instant at which a record of times begins, to a pandas Timestamp.
 
-    The result has a time zone if and only if `times` have one; ModelError is raised if that cannot
-    be arranged. For ambiguous text, the latest meaning that is not after the first of the `times`
-    is taken, with a warning.
+    `times` holds the record's time stamps. The result has a time zone if and only if they have one;
+    ModelError is raised if that cannot be arranged. Text such as "03/04/2024" can mean two dates.
+    The later is taken, with a warning, unless it falls after the record's first stamp.
     """
     import pandas as pd
 
@@ -168,8 +168,9 @@ def _exact_array(values: Any) -> Any:
 def numbers_since(values: Any, start: Any, name: str) -> Floats:
     """Returns `values` minus `start` as floats, for times that are plain numbers.
 
-    The times may be huge, as Unix times are. So integers are subtracted exactly, and the
-    differences of floats are rounded to the decimals that the floats can hold.
+    The times may be huge, as Unix times are. So integers are subtracted before they become floats.
+    Differences of floats are rounded to fewer decimals if that removes only floating-point error:
+    1700000000.1 - 1700000000 gives 0.1, and not 0.0999999046.
     """
     numbers = check.array(values, name, signed=True)
     origin = float(check.array([start], f"the start of {name}", signed=True)[0])

@@ -32,7 +32,11 @@ def is_pandas(value: object) -> bool:
 
 
 def labels_of(index: Any) -> list[Any] | None:
-    """Returns the labels of a pandas axis, or None if they are only ascending row numbers."""
+    """Returns the labels of a pandas index as a list, or None if they are mere row numbers.
+
+    They count as row numbers if they are 0, 1, 2 and so on, or if they are increasing integers and
+    the index has no name.
+    """
     labels: list[Any] = index.tolist()
     numbered = index.dtype.kind in "iu" and index.is_monotonic_increasing and index.is_unique
     if numbered and (index.name is None or labels == list(range(len(labels)))):
@@ -46,9 +50,10 @@ def in_order(index: Any) -> bool:
 
 
 def _is_counted(series: Any) -> bool:
-    """Whether a Series seems to be a result of `value_counts` or `groupby`, judging by its names.
+    """Whether a Series seems to be a result of the pandas methods `value_counts` or `groupby`.
 
-    The index of such a Series holds data values, and not row numbers.
+    It does if its index has a name, or if the Series is named "count" or "proportion". The index
+    then holds data values, and not row numbers.
     """
     return series.index.name is not None or series.name in ("count", "proportion")
 
@@ -105,8 +110,9 @@ def positions(given: Sequence[Any], wanted: Sequence[Any], name: str, what: str)
 def aligned(value: Any, axis: int, like: Any, name: str, what: str) -> Any:
     """Reorders one axis of a Series or DataFrame so that its labels match the pandas index `like`.
 
-    The value is returned as it is if it is not a pandas object, or if the labels cannot be compared
-    because one side has mere row numbers. Otherwise, labels that differ raise ModelError.
+    `value` is returned as it is if it is not a pandas object, or if either its axis or `like` has
+    mere row numbers, which cannot be matched with the other's labels. In any other case, ModelError
+    is raised unless the axis and `like` hold the same set of labels.
     """
     if like is None or not is_pandas(value):
         return value
@@ -120,11 +126,11 @@ def aligned(value: Any, axis: int, like: Any, name: str, what: str) -> Any:
 
 
 def by_state(vector: Any, matrices: Sequence[Any], names: Sequence[str]) -> list[Any]:
-    """Reorders a Markov chain's labelled vector and matrices so that all list the states alike.
+    """Puts the states in one order in a Markov chain's vector and matrices, by their labels.
 
     The vector, such as the initial probabilities, may be None. Returns a list of the vector and
-    then the matrices. Input without labels keeps its order. `names` holds the name of each argument
-    for error messages, with the vector's first.
+    then the matrices. A vector or matrix without labels, such as a NumPy array, is not reordered.
+    `names` holds the name of each argument for error messages, starting with that of the vector.
     """
     check_size(vector, names[0], MAX_STATES, "states")
     for matrix, name in zip(matrices, names[1:], strict=True):
@@ -152,8 +158,9 @@ def _as_number(label: Any) -> Any:
 def _are_derived_from(values: Any, index: Any) -> bool:
     """Whether `values` seem to be computed from the labels of `index`, as by a change of unit.
 
-    That is so if they are proportional to the labels, or are a pandas Index that sorts in the same
-    order as the labels.
+    For example, the values [60, 120] seem to come from the labels [1, 2]. The test is that the
+    values are proportional to the labels or, if `values` is itself a pandas Index, that each value
+    has the same rank among the values as its label has among the labels.
     """
     if np.shape(values) != index.shape:
         return False
@@ -169,9 +176,9 @@ def by_value(probabilities: Any, values: Any, name: str) -> Any:
     """Reorders the labelled probabilities of a discrete distribution to match its list of `values`.
 
     The probabilities may be a dict or Series whose keys are the values, as in {2.5: 0.1, 1.0: 0.9}.
-    If `values` is itself a Series, the keys may instead be the labels of its rows. Probabilities
-    with any other keys, or with none, keep their order, except that ModelError is raised if the
-    keys are evidently meant as values or rows but do not match them.
+    If `values` is itself a Series, the keys may instead be the labels of its rows. ModelError is
+    raised if the keys are evidently of one of those two kinds, as in a result of `value_counts`,
+    but do not match. Probabilities with unrelated keys, or with none, keep their order.
     """
     series = as_series(probabilities)
     if not is_pandas(series) or series.ndim != 1:
@@ -223,9 +230,10 @@ class QueueLookup:
     def numbers(self, given: Sequence[Any], name: str) -> list[int]:
         """Returns the position in the model, from 0, of each queue that `given` names or numbers.
 
-        Integers are read as names if each is the name of a queue, as 101 is of "101". They are read
-        as counting from 1 if they are exactly 1 to n, for n queues. An unknown name, or integers
-        that could be either names or positions, raise ModelError.
+        A list of integers is read as names if each is the name of a queue, as 101 is of "101".
+        Failing that, it is read as positions counted from 1 if it holds exactly 1 to n, for n
+        queues, and otherwise as positions counted from 0. ModelError is raised for an unknown name,
+        and for integers that mean different queues as names than they do as positions.
         """
         if given and not any(isinstance(label, str) for label in given):
             # A table of data may hold as numbers what the queues have as names, such as product

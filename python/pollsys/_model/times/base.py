@@ -112,11 +112,13 @@ class Time(Value):
         return (np.array([self._mean]), np.ones(1)) if self._is_constant() else None
 
     def _lower_bound(self) -> float:
-        """A value below which the time never falls, or only with a negligible probability.
+        """A value below which this random time never falls, or only with a negligible probability.
 
-        A time with finitely many values gives the smallest. Otherwise, unless a subclass overrides
-        this method, the time is treated as gamma-distributed. The bound is then the Wilson-Hilferty
-        approximation of the quantile at about 1e-19, which is nine standard deviations of a normal.
+        If the time has finitely many values, the bound is the smallest. Otherwise, unless a
+        subclass overrides this method, the bound is mean * max(1 - 3 * sqrt(scv), 0)**3. That
+        approximates the 1e-19 quantile of a gamma distribution with the same mean and squared
+        coefficient of variation, by taking its cube root to be normal (the Wilson-Hilferty
+        approximation).
         """
         if (points := self._points()) is not None:
             return float(points[0][0])

@@ -34,9 +34,9 @@ def gamma_grid(shape: float) -> Floats:
 def pool(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Shortens a list of weighted values by merging values that differ by less than about 20%.
 
-    The values are put in bins whose edges are a factor 2**0.25 apart. Each bin becomes one value,
-    which keeps the bin's total weight and second moment. Values that are not positive are dropped.
-    Returns the merged values, the largest first, and their weights.
+    The values are put in bins, each of which spans a factor of 2**0.25. The values in a bin are
+    replaced by their weighted root mean square, which gets the sum of their weights. Values that
+    are not positive are dropped. Returns the merged values, the largest first, and their weights.
     """
     keep = (values > 1e-140) & (weights > 1e-140)
     values, weights = values[keep], weights[keep]

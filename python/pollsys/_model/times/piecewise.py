@@ -35,8 +35,9 @@ def tail_levels(halvings: int, steps: int = STEPS_PER_HALVING) -> Floats:
 def _atom_rows(values: Floats, masses: Floats) -> Floats:
     """Encodes point masses as rows of the array that holds a piecewise-polynomial density.
 
-    A row holds the low end, the high end and the polynomial coefficients of one piece. For a point
-    mass, both ends are its value, and the constant coefficient is half its probability.
+    A row holds the low end and the high end of one piece, and the coefficients of a polynomial on
+    [-1, 1] whose integral is the probability of the piece. So a point mass of probability p at the
+    value v becomes the row [v, v, p / 2, 0, ..., 0].
     """
     return np.column_stack([values, values, masses / 2, np.zeros((len(values), TERMS - 1))])
 

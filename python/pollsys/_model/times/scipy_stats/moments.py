@@ -73,9 +73,10 @@ def _far_tail(variable: Variable, start: float, scale: float) -> PowerTail:
 
 
 def _integral(function: Callable[[Floats], Floats], a: float, b: float) -> Floats:
-    """Integrates a function with three components from a to b, for the moments of order 0, 1 and 2.
+    """Integrates from a to b a function that returns three values at each point.
 
-    Returns a 2 by 3 array, with the integrals in row 0 and their estimated errors in row 1.
+    The values are the integrands of a distribution's moments of order 0, 1 and 2. Returns a 2 by 3
+    array, with the three integrals in row 0 and their estimated errors in row 1.
     """
     from scipy.integrate import cubature
 
@@ -107,7 +108,8 @@ def _moments_about_median(
     def by_cdf(z: Floats) -> Floats:
         """The integrands of E[Z**k], k = 0, 1, 2, after integration by parts, at the point z.
 
-        Z is the time, centred on its median and scaled. These integrands use the cdf, so they are
+        Z is the random time minus its median, divided by a scale. The integrand is k * z**(k-1)
+        times P(Z > z) if z > 0, and times -P(Z <= z) otherwise. It uses only the cdf, so it is
         bounded and continuous even if the density is not.
         """
         x = median + scale * z
@@ -144,9 +146,9 @@ def _cuts_and_tail(variable: Variable, cuts: Floats, scale: float) -> tuple[Floa
     """Prepares the numerical integration of the moments of a distribution with no upper bound.
 
     Returns the points at which to split the range of integration, and a power law that is fitted to
-    the far upper tail. `cuts` are the ascending points to start from. More points are added beyond
-    any gaps in the support, and so that the distance from the median grows by at most a factor of
-    16 from one point to the next.
+    the far upper tail. The points returned are the ascending `cuts` and two kinds of extra points.
+    If the support has a gap in the upper tail, points are added where the support resumes. Points
+    are also added at median + scale * 16**k, k = 1, 2, ..., so that no piece is too wide.
     """
     median, further = cuts[3], [float(cuts[-1])]
     for _ in range(8):

@@ -56,10 +56,10 @@ def _from_cdf(variable: Variable, low: float, high: float) -> QuantileTable:
     def roots(name: str, cuts: Floats) -> Floats:
         """Computes the quantiles in one tail of a distribution, by a root search.
 
-        `name` is "cdf" for the lower tail, or "sf" (the survival function) for the upper tail. The
-        result holds the points at which that function equals TAILS, a fixed, descending array of
-        probabilities, with NaN where the search fails. `cuts` are points that lead out into the
-        tail, and each root is sought between two neighbouring ones.
+        For each probability p in the constant TAILS, it solves cdf(x) = p if `name` is "cdf", and 1
+        - cdf(x) = p if `name` is "sf". It returns the solutions x, with NaN where the search fails.
+        `cuts` are values of x that lie ever further out in the tail, and each solution is sought
+        between the two neighbouring cuts that enclose it.
         """
         tails = np.minimum.accumulate(np.nan_to_num(variable.at(name, cuts)))
         at = np.searchsorted(-tails, -TAILS).clip(1, len(cuts) - 1)
@@ -117,8 +117,9 @@ def _from_density(variable: Variable, low: float, high: float) -> QuantileTable 
 def table_of(variable: Variable, low: float, high: float) -> QuantileTable:
     """Returns the lower and upper quantiles of a continuous distribution on [low, high].
 
-    They are taken at the fixed tail probabilities TAILS. They come from the distribution's quantile
-    function if it has a formula for that, and otherwise from inverting its cdf or its density.
+    These are two arrays, with the p-quantile and the (1 - p)-quantile for each probability p in the
+    constant TAILS. SciPy's quantile function is used if the distribution has a formula for it.
+    Otherwise the quantiles are computed numerically from the cdf or, failing that, the density.
     """
     with quietly():
         table = None
@@ -196,10 +197,11 @@ class Quantiles(PiecewiseTime):
         return order <= self._moments
 
     def _sampled_table(self) -> tuple[Floats, float]:
-        """Returns the table of quantiles that the simulator samples, and its second moment.
+        """Returns the simulator's table of quantiles, and the second moment of the draws from it.
 
-        Linear interpolation between quantiles misses the mean by about 1e-5, which a high load
-        would magnify. So the table is scaled to have the true mean.
+        The simulator interpolates linearly between the quantiles. The mean of its draws would then
+        have a relative error of about 1e-5, which a high load would magnify in the waits. So all
+        the quantiles are multiplied by one factor, such that the draws have the true mean.
         """
         table, masses = np.array(self._table()), -np.diff(TAILS)
         a, b, ends = table[:, :-1], table[:, 1:], table[:, -1]
@@ -231,7 +233,8 @@ class Quantiles(PiecewiseTime):
         """Returns the moment E[(X / mean)**order] of this time X, which may be infinite.
 
         Above order 2, the moment is computed from the table of quantiles. The result is NaN if the
-        table's largest quantile contributes noticeably, as the tail beyond the table then matters.
+        probability beyond the table's largest quantile accounts for a millionth or more of the
+        moment, because the table does not describe that part of the tail.
         """
         if self._moments < min(order, 4):
             return math.inf
