@@ -28,7 +28,11 @@ class Block(NamedTuple):
 
 
 def column_of(values: Sequence[Any]) -> NDArray[Any]:
-    """Returns scalars as an array: numeric if one NumPy type holds them all, else of objects."""
+    """Converts a list of scalars to an array, for a column of a sweep's table.
+
+    The array is numeric if the scalars are all ints or floats, and boolean if they are all bools.
+    Otherwise, or if they are ints too large for 64 bits, it holds Python objects.
+    """
     kinds = set(map(type, values))
     fits_int64 = kinds == {int} and max(map(abs, values)) < 2**63
     is_numeric = fits_int64 or kinds in ({float}, {bool}, {int, float})

@@ -66,7 +66,11 @@ def _user_values(result: Any, model: Model) -> dict[str, Any]:
 
 
 def _per_queue(name: str, values: Any, n: int) -> Any:
-    """Returns one value, or a value for each of `n` queues, as a column of `n` rows."""
+    """Converts one result of a sweep's method, for a model of `n` queues, to an array of length n.
+
+    `values` is a value for each queue, or a single number or string, which is repeated. Anything
+    else raises a TypeError that calls the result `name`.
+    """
     if check.clock_kind(values):
         raise TypeError(
             f'the result "{name}" must be in plain numbers: divide it by a unit of time'
@@ -109,10 +113,11 @@ def model_identity(model: ModelOrError) -> tuple[str, str | None]:
 
 
 def block_digests(identities: list[tuple[str, str | None]]) -> tuple[str, str]:
-    """Returns one digest of several points' models, and one of their routing functions.
+    """Returns a digest of several models of a sweep, and a digest of their routing functions.
 
-    `identities` holds for each model its text, and the digest of the source of its routing function
-    (Policy). The second digest returned is empty if no model has a Policy, or if the source of any
+    A checkpoint saves both, to recognise the models later. `identities` holds a pair for each
+    model: the model written as text, and a digest of the source of the user's routing function
+    (Policy). The second digest returned is "" if no model has a Policy, or if the source of any
     Policy is unknown.
     """
     sources = [source for _, source in identities]
@@ -136,10 +141,10 @@ class Collector:
         self._loads: list[float] = []
 
     def add(self, model: ModelOrError, columns: Columns | None) -> None:
-        """Adds the model and the result `columns` of the sweep's next point.
+        """Adds the model at the next point of a sweep's grid, and its `columns` of results.
 
-        If `columns` is None, the model's moments are kept, and `block` later solves all such models
-        in one call of the C++ core.
+        `columns` is None for a model that has not been solved yet. The moments of its times are
+        then kept, so that the method `block` can solve all such models in one call of the C++ core.
         """
         names = [None] if isinstance(model, str) else labels(model)
         if self._with_digest:
@@ -169,7 +174,10 @@ class Collector:
         }
 
     def block(self) -> Block:
-        """Returns the results of all the points added so far, solving those that were put off."""
+        """Returns the results of all the points of a sweep that were added so far, as one Block.
+
+        Models that were added without results are solved first, in one call of the C++ core.
+        """
         rows = np.array([len(names) for names in self.labels], dtype=np.intp)
         ends, together = np.cumsum(rows), np.ones(len(rows), dtype=bool)
         queues = np.array([label for names in self.labels for label in names], dtype=object)

@@ -88,13 +88,17 @@ class Grid:
                 raise ModelError(f"a parameter of the grid cannot be named {show(name)}")
 
     def _positions(self, points: NDArray[np.intp]) -> tuple[NDArray[np.intp], ...]:
-        """Returns, for each parameter, the index into its list of values at each numbered point."""
+        """Returns which value each parameter takes at some points of a sweep's grid.
+
+        `points` holds the numbers of the points. The result has an array for each parameter, whose
+        k-th entry is the index, in that parameter's list of values, of its value at `points[k]`.
+        """
         if self._crossed and self._columns and self.size:
             return np.unravel_index(points, [len(values) for values in self._columns.values()])
         return (points,) * len(self._columns)
 
     def points(self, start: int, stop: int) -> list[Point]:
-        """Returns the parameters of the points from `start` up to, but not including, `stop`."""
+        """Returns the points `start` to `stop - 1` of a sweep's grid, as dicts of parameters."""
         points: list[Point] = [{} for _ in range(start, stop)]
         positions = self._positions(np.arange(start, stop))
         for (name, values), at in zip(self._columns.items(), positions, strict=True):
@@ -106,26 +110,31 @@ class Grid:
         return self.points(number, number + 1)[0]
 
     def columns(self, points: NDArray[np.intp]) -> dict[str, Any]:
-        """Returns the parameter values at the points with these numbers, as DataFrame columns."""
+        """Returns an array for each parameter of a sweep, of its values at some points of the grid.
+
+        `points` holds the numbers of the points. The arrays are keyed by the parameter's name, and
+        serve as columns of the sweep's DataFrame.
+        """
         pairs = zip(self._columns.items(), self._positions(points), strict=True)
         return {name: pd.Series(values).array.take(at) for (name, values), at in pairs}
 
     def order_sets_by_unit(self) -> None:
-        """Re-sorts the parameter values that were given as a set, for resuming an old checkpoint.
+        """Re-sorts a sweep's parameter values that came as a set, to resume an old checkpoint.
 
-        A set has no order, so its values are sorted by their text. In checkpoints of versions 1 and
-        2, the text of a NumPy time depended on its unit. That older order is restored here, so that
-        the points keep their saved numbers.
+        A set has no order, so the grid sorts its values by a text form of each. In checkpoints of
+        format versions 1 and 2, the text of a NumPy time depended on the unit in which it is
+        stored, such as seconds. Sorting by that older text gives the grid's points their saved
+        numbers.
         """
         for name in self._sets:
             self._columns[name].sort(key=lambda value: canonical(value, by_unit=True))
 
     def identity(self, by_unit: bool) -> str:
-        """Returns a digest of the grid's points and their order, for a checkpoint's header.
+        """Returns a digest of the points of a sweep's grid and their order, for a checkpoint.
 
-        It does not depend on whether the grid was given as a dict, a list or a DataFrame. `by_unit`
-        asks for the digest of checkpoint versions 1 and 2, which depends on the unit of NumPy
-        times.
+        The digest is the same whether the grid was given as a dict, a list or a DataFrame. With
+        `by_unit`, it is computed as in checkpoints of format versions 1 and 2, where a NumPy time
+        of 60 seconds had a different digest from one of 1 minute.
         """
         names = sorted(self.names)
         texts = {name: [canonical(x, by_unit) for x in self._columns[name]] for name in names}

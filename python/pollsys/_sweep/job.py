@@ -118,8 +118,9 @@ class Job:
     def _result(self, model: Model, point: Point) -> Any:
         """Returns the result of the sweep's method, such as solving or simulating, for one model.
 
-        A random method gets a seed derived from `point`, or the sweep's own seed under common
-        random numbers.
+        A method that uses random numbers gets a seed derived from the sweep's seed and from
+        `point`, the model's parameter values. With common random numbers, it gets the sweep's seed
+        itself.
         """
         method, options, seed = self.method, self.options, self.seed
         if self.is_random:
@@ -150,11 +151,11 @@ class Job:
         return columns_of(result, model)
 
     def run(self, start: int, points: list[Point], models: list[Any] | None = None) -> Outcome:
-        """Computes consecutive points of a sweep, of which the first has the number `start`.
+        """Builds and evaluates the models at consecutive `points` of a sweep's grid.
 
-        `models` holds their models if those have been built already. An error or an interrupt is
-        not raised, but is returned in the Outcome with the results of the points finished before
-        it.
+        `start` is the number of the first point, and `models` holds the models if they have been
+        built already. Returns an Outcome, with the results and the time taken. An exception or an
+        interrupt ends the loop, and is returned in the Outcome with the results obtained so far.
         """
         began = time.perf_counter()
         collector, failure = Collector(start, self.with_digest), None

@@ -33,11 +33,12 @@ def _spread(points: list[int], count: int) -> list[int]:
 
 
 def _steps(blocks: list[Block], points: list[int]) -> list[int]:
-    """Returns each k for which `points[k]` and `points[k + 1]` differ in a saved discrete result.
+    """Finds the neighbouring points of a sweep between which a saved discrete result changes.
 
-    A discrete result is one that is not a float, such as a yes-or-no answer. If the user changes a
-    threshold in the function, such a result changes only near the points where it flips, so those
-    points are worth computing again.
+    Returns each k for which the result at `points[k]` differs from that at `points[k + 1]`. A
+    discrete result is one that is not a float, such as whether the mean wait exceeds a threshold.
+    If the user has since edited that threshold, these points are the likeliest to give another
+    result, so they are worth computing again to test the checkpoint.
     """
     results: dict[int, list[Any]] = {}
     for block in blocks:
@@ -53,10 +54,11 @@ def _steps(blocks: list[Block], points: list[int]) -> list[int]:
 
 
 def _sample(blocks: list[Block], candidates: list[int]) -> list[int]:
-    """Chooses which of a checkpoint's saved points (`candidates`) to compute again as a check.
+    """Chooses which of a sweep's saved points (`candidates`) to recompute, to test a checkpoint.
 
-    It takes a few evenly spaced points, and a few pairs of neighbours between which a discrete
-    result changes. Points that ended in an error are taken only if too few points succeeded.
+    It takes a few evenly spaced points, and a few pairs of neighbouring points that differ in a
+    discrete result, such as a yes-or-no answer. Points that ended in an error are taken only if too
+    few points succeeded.
     """
     failed: set[int] = set()
     for block in blocks:

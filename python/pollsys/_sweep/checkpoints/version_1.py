@@ -1,8 +1,9 @@
-"""Rebuilding models as they were when a checkpoint of format version 1 saved their digests.
+"""Rebuilding a sweep's models as they were when a version 1 checkpoint saved their digests.
 
-The release that wrote that format converted SciPy's distributions to tables in another way, which
-is repeated here so that the digests match. Where that conversion gave a wrong mean or variance, the
-digests are left to differ, so that the wrong results are not resumed.
+The release that wrote that format converted SciPy's distributions to tables of quantiles by an
+older algorithm. That algorithm is repeated here, so that an unchanged model gets its saved digest.
+The exception is a distribution to which the older algorithm gave a wrong mean or variance. Its
+model then fails to match the saved digest, so that the wrong saved results are refused.
 """
 
 from __future__ import annotations

@@ -1,9 +1,9 @@
 """Comparing a sweep's method and options with those saved in a checkpoint of format version 2.
 
-The header of that format has a "mark", a short text that is usually a digest, for every value that
-the method could reach. Each mark is stored under a dotted name such as "options.precision". Only
-the marks of a built-in method's name, of plain options and of a function's source are compared
-here.
+The header of such a file holds a "mark" (a short text, usually a digest) of the method, of its
+options and of every value that the method refers to. Each mark has a dotted name such as
+"options.precision". Only three kinds of mark are compared here: of a built-in method's name, of the
+source of a user's function, and of options that are simple values such as numbers.
 """
 
 from __future__ import annotations
@@ -28,12 +28,12 @@ def _mark(*values: Any) -> str:
 
 
 def _marks(name: str, value: Any) -> Iterator[tuple[str, str]]:
-    """Yields (name, digest) for a value and its items, as checkpoints of version 2 saved them.
+    """Yields (name, digest) for a sweep's option and its items, as version 2 checkpoints did.
 
     The name of an item is that of its container, a dot, and its key or index, as in
-    "options.weights.0". For a short list, the length is yielded in place of a digest, and then each
-    item. Only simple values such as numbers and strings, and lists, small dicts and small arrays of
-    them, are covered; any other value yields nothing.
+    "options.weights.0". A short list yields a text with its length in place of a digest, and then a
+    pair for each item. Pairs are yielded only for simple values such as numbers and strings, and
+    for lists, small dicts and small arrays of simple values.
     """
     is_numeric_array = type(value) is np.ndarray and value.dtype.kind in "biuf"
     if isinstance(value, PLAIN) or (is_numeric_array and value.size <= MAX_ITEMS):
@@ -69,10 +69,11 @@ def _is_same_method(marks: dict[str, str], method: Any) -> bool:
 
 
 def differences(marks: dict[str, str], job: Job, changing: Collection[str]) -> Iterator[str]:
-    """Yields "method", and the name of each option, if it differs from a version 2 checkpoint's.
+    """Yields the names of a sweep's settings that differ from those in a version 2 checkpoint.
 
-    `marks` holds the digests in the checkpoint's header, by name. The options named in `changing`
-    are skipped, because the user's function itself modifies them.
+    A name is "method", or that of an option, such as "options.precision". `job` holds the present
+    method and options, and `marks` the digests of the saved ones, by name. The options named in
+    `changing` are skipped, because the user's function modifies them as it runs.
     """
     if not _is_same_method(marks, job.method):
         yield "method"

@@ -54,7 +54,8 @@ def canonical(value: Any, by_unit: bool = False) -> str:
     """Returns a text that identifies a value, and is the same for equal values in any process.
 
     1, 1.0 and numpy.int32(1) have the same text, and so have a list and an array of equal items.
-    With `by_unit`, the text of a NumPy time depends on its unit, as it did in older checkpoints.
+    With `by_unit`, equal NumPy times that are stored in different units, such as seconds and
+    nanoseconds, may have different texts, as they did in the older checkpoint files of sweeps.
     """
     if isinstance(value, np.ndarray | np.generic):
         array: Any = value

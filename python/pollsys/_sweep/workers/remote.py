@@ -34,10 +34,10 @@ Dumps: TypeAlias = Callable[[Any], bytes | None]
 
 
 class _PickledError(BaseException):
-    """A wrapper that carries a worker's exception back to the caller, and unpickles as it.
+    """A wrapper that carries an exception from a worker process to the process that runs the sweep.
 
-    The exception is pickled with the code of its class, because the class may have been defined in
-    a notebook, and so cannot be imported by name.
+    Unpickling the wrapper gives the original exception. That exception is pickled with the code of
+    its class, because a class that was defined in a notebook cannot be imported by name.
     """
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -148,9 +148,11 @@ class Sender:
     """
 
     def __init__(self, job: Job, grid: Grid, executor: Any, stack: ExitStack) -> None:
-        """Prepares to submit to `executor`, and pickles the job if the workers are processes.
+        """Prepares to submit a sweep's tasks to `executor`.
 
-        A large pickle is put in a temporary file, which is deleted when `stack` closes.
+        If the workers are processes, `job` (the sweep's model builder, method and options) is
+        pickled now. A large pickle is put in a temporary file, which is deleted when `stack`
+        closes.
         """
         self.job, self.grid, self._executor, self._stack = job, grid, executor, stack
         self.stop = StopFile()
@@ -164,11 +166,12 @@ class Sender:
             self._pack()
 
     def _pack(self) -> None:
-        """Pickles the sweep's job for worker processes, trying several ways until one works.
+        """Pickles a sweep's job (its model builder, method and options) for worker processes.
 
-        Ways that send the code of the user's functions come before ways that send only their names,
-        as a worker may hold an older version. As a last resort, the function `build` is left out,
-        and the models are built in this process and sent.
+        Several kinds of pickling are tried until one works. Sending the code of the user's
+        functions is preferred to sending only their names, as a worker may hold an older version of
+        the code. As a last resort, the model builder is left out, and the models are built in this
+        process and sent to the workers.
         """
         initializer = [getattr(self._executor, x, None) for x in ("_initializer", "_initargs")]
         # What an initializer sets in a worker's modules is seen only by code that goes by name.
@@ -211,11 +214,11 @@ class Sender:
         self._sent, _senders[key] = PickledJob(key, self._inline_or_file(data), expected), self
 
     def _by_name(self, job: Job) -> bytes | None:
-        """Pickles a sweep's job with its functions as names, not code; None if that is unsafe.
+        """Pickles a sweep's job with plain `pickle`, which stores only the names of functions.
 
-        The workers must then look the functions up by name. That is unsafe if they cannot find the
-        names, or if the functions were defined in a notebook: a worker either lacks a notebook's
-        functions, or has the versions from when the pool was forked.
+        The job holds the sweep's model builder, method and options. Returns None if a worker cannot
+        find the functions by those names, or if they were defined in a notebook: a worker either
+        lacks a notebook's functions, or has the versions from when the process pool was forked.
         """
         data = pickle.dumps(job)
         if b"__main__" not in data:

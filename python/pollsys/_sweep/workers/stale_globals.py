@@ -56,7 +56,10 @@ class GlobalsFinder(pickle.Pickler):
                     self._add(module, self._names)
 
     def is_imported(self, module: str) -> bool:
-        """Whether a function inspected so far imports `module`, or its package, in its body."""
+        """Whether any of the user's functions searched so far imports `module`, or its package.
+
+        Only `import` statements inside the body of a function count.
+        """
         return any(f"{module}.".startswith(f"{name}.") for name in self._imported)
 
     def write(self, data: Any) -> None:
@@ -109,9 +112,10 @@ class GlobalsFinder(pickle.Pickler):
 
 
 def version_of(value: Any) -> str:
-    """Returns a digest of a global variable's value, to compare between caller and worker.
+    """Returns a digest of a global variable's value, to compare a worker's copy with the original.
 
-    A function counts by its bytecode and its defaults, and a class by its members.
+    The digest of a function is taken from its bytecode and its default arguments, and that of a
+    class from its methods and public attributes.
     """
 
     def of_function(function: FunctionType) -> str:

@@ -39,10 +39,10 @@ class StopFile:
         return False
 
     def for_block(self) -> StopFile:
-        """Returns a copy of this stop flag for one task, with its own timer for reading the flag.
+        """Returns a copy of this flag, which tells workers to abandon a sweep, for use by one task.
 
-        The copy first checks for a request to stop `delay` seconds from now. This method is called
-        in the worker, so that the timer runs on the worker's own clock.
+        The copy does not read the flag until `self.delay` seconds from now. This method is called
+        in the worker, so that those seconds are measured on the worker's own clock.
         """
         own = copy.copy(self)
         own.next_look = time.monotonic() + self.delay
