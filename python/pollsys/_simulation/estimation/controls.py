@@ -76,14 +76,12 @@ class Expectations:
 def _band_controls(level: NDArray[Any], count: int) -> list[Floats]:
     """Returns up to `count` control variates for the tail probabilities of the waits.
 
-    `level` has the simulator's batch sums for one quantity: the queues' backlogs, or the total
-    workload. Each control variate has a threshold. It sums the random, zero-mean part of the
-    quantity's changes over those short steps of the run that began with the quantity above the
-    threshold.
+    `level` has the simulator's batch sums for a quantity X, which is either a queue's backlog or
+    the total workload. The run is cut into short steps. The control variate for a threshold t sums
+    the random, zero-mean part of the change in X over the steps that began with X above t.
 
-    The simulator divides the quantity's range into intervals, called bands, and each threshold is
-    the lower edge of a band. The highest threshold is the highest edge that the quantity exceeded
-    in at least half of the batches.
+    The thresholds are picked from a fixed grid of values of X. The highest threshold is the highest
+    value on that grid that X exceeded in at least half of the batches.
     """
     above = np.cumsum(level["by_band"][..., ::-1], axis=-1)[..., ::-1]
     highest = np.maximum(((above != 0).mean(axis=0) >= 0.5).sum(axis=1) - 1, 0)
@@ -92,12 +90,14 @@ def _band_controls(level: NDArray[Any], count: int) -> list[Floats]:
 
 
 def design_matrix(batches: Batches, degree: int, max_controls: int = 0) -> Floats:
-    """The control variates for a regression, by queue, batch and control variate.
+    """The control variates for a regression, as an array by queue, batch and control variate.
 
-    The control variates are built from polynomials in the queue's backlog and the total workload,
-    of up to the given `degree`: 2 for mean waits, and 3 for squared waits. Tail probabilities also
-    need control variates that count only while the backlog or the workload is above a threshold. As
-    many of those are added as keep the total number within `max_controls`.
+    They are sums with mean zero, built from polynomials in the queue's backlog and the total
+    workload. `degree` is the highest degree: 2 to estimate mean waits, and 3 for squared waits.
+
+    For tail probabilities, further control variates help, which sum the random changes of the
+    backlog or the workload only while it is above a threshold. They are added only as long as the
+    total number of control variates stays within `max_controls`, so by default there are none.
     """
     queues = batches.queues.reshape(batches.system.size, -1)
     backlog, workload = queues["backlog"], batches.system["workload"].reshape(-1, 1)
@@ -108,12 +108,13 @@ def design_matrix(batches: Batches, degree: int, max_controls: int = 0) -> Float
     columns.append(queues["product_change"])
 
     def add_if_random(sums: list[Floats], scale: Floats | float) -> NDArray[np.bool_]:
-        """Appends each array in `sums` to the list of control variates, where it is truly random.
+        """Appends the arrays in `sums` to the control variates, as 0 where they are not random.
 
-        The arrays run over the batches and queues. The first has sums of martingale increments, and
-        the rest have sums of products with those increments. At a queue where the first array is
-        only a rounding error relative to `scale`, all the arrays are set to 0. The result says, by
-        queue, whether the arrays were kept.
+        Each array runs over the batches and queues. The first sums a random, zero-mean quantity,
+        such as the unpredictable part of a backlog's change. The others sum multiples of that
+        quantity. With constant times, the quantity may be a mere rounding error. So at a queue
+        where the first array is negligible relative to `scale`, all the arrays are set to 0. The
+        result is False for those queues, and True for the others.
         """
         varies = abs(sums[0]).max(axis=0) > ROUNDING * scale
         if varies.any():

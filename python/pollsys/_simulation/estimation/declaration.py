@@ -16,7 +16,7 @@ from pollsys._model.moments import Moments
 
 
 class Figure(NamedTuple):
-    """An estimate for each queue, and half the width of its confidence interval."""
+    """A simulated quantity, such as the mean wait: each queue's estimate and its half-width."""
 
     value: Floats
     half_width: Floats

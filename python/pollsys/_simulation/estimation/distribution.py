@@ -18,10 +18,11 @@ from pollsys._simulation.estimation.regression import plain_ratios
 
 
 class Tails(NamedTuple):
-    """Estimates of P(W > x) for the wait W at one queue, on a grid of x, with their errors.
+    """Estimates of P(W > x) for the wait W at one queue, on a grid of x, with standard errors.
 
-    The histogram of the waits groups its bins into coarser sections, whose waits are counted for
-    each batch of the run. The grid has the right edge of each section.
+    The bins of the histogram of the waits are grouped into sections, and x runs over the right
+    edges of the sections. The simulator counts the waits in each section for each batch of the run,
+    which gives the standard errors by the method of batch means.
     """
 
     value: Floats
@@ -54,9 +55,11 @@ class QueueDistribution:
         """Returns the standard error of an estimated tail probability, and Student's t quantile.
 
         The product of the two is the half-width of a confidence interval for `tail`, an estimate of
-        P(wait > x). Batch means give the standard error only for a coarse grid of x, so the error
-        is interpolated between the two nearest grid points. A binomial variance is added, because
-        it is random how many of the waits between those two points exceed x.
+        P(wait > x). Batch means give standard errors only on a coarse grid of x. Let a and b be the
+        tail probabilities at the grid points on either side of x, and let s be the standard error
+        interpolated between those points. For n customers, the standard error returned is
+        sqrt(s² + (a - tail) * (tail - b) / ((a - b) * n)). The second term is the binomial variance
+        of how many of the waits between the two grid points exceed x.
         """
         values, errors, factors = (np.append(x[::-1], x[0]) for x in self._tails)
         values[-1], errors[-1] = 1, 0
@@ -81,8 +84,9 @@ class QueueDistribution:
     def interval(self, q: Floats) -> tuple[Floats, Floats]:
         """The lower and upper ends of the confidence intervals of the wait's `q`-quantiles.
 
-        A confidence interval for the tail probability 1 - q is formed on the scale of log odds, and
-        its ends are converted to waits through the estimated quantile function.
+        The probability of exceeding a quantile is p = 1 - q. It first gets a confidence interval
+        that is symmetric in log(p / (1 - p)). Each end of that interval is then converted to the
+        wait that is exceeded with that probability, according to the simulated histogram.
         """
         if self._customers == 0:
             return np.full(q.shape, np.nan), np.full(q.shape, np.inf)
@@ -125,8 +129,9 @@ class Distributions:
     def _tails(self, queue: int, controls: Floats | None) -> Tails:
         """Estimates P(wait > x) at one queue, with standard errors, on a coarse grid of x.
 
-        The grid has the right edge of each section (group of neighbouring bins) of the histogram.
-        The control variates `controls` correct each probability for which they are reliable.
+        The bins of the histogram of the waits are grouped into sections, and x runs over the right
+        edges of the sections. `controls` has the control variates, if there are any. They correct
+        the probability at each x where the regression on them is reliable.
         """
         estimator = self._estimator
         counts = estimator.counts[queue, None]

@@ -23,7 +23,7 @@ from pollsys._simulation.estimation.regression import Ratios, Regression, plain_
 
 
 class Estimate(NamedTuple):
-    """The estimate of each queue's mean wait."""
+    """A simulation's estimate of each queue's mean wait, with its half-width and related errors."""
 
     mean: Floats
     half_width: Floats
@@ -46,8 +46,9 @@ class RatioEstimate(NamedTuple):
     def half_width(self, skewness: Floats | float = INTERVALS.heavy_traffic_skewness) -> Floats:
         """The half-width of the ratio's confidence interval, widened for a skewed estimate.
 
-        The estimate's skewness is taken to be the argument `skewness` times the relative standard
-        error, which is the standard error divided by the estimate.
+        The estimate's skewness is not measured, but taken to be `skewness` * s / estimate, where s
+        is the standard error. With control variates, s is a weighted geometric mean of the standard
+        errors with and without them.
         """
         weight = INTERVALS.plain_error_weight
         scaled = skewness * self.error ** (1 - weight) * self.plain_error**weight
@@ -56,8 +57,10 @@ class RatioEstimate(NamedTuple):
     def unexplained_share(self) -> Floats:
         """The share of the bias from a missed rare event that remains despite control variates.
 
-        Control variates are assumed to reduce that bias by the same factor as the standard error.
-        So the share is the standard error with them over the standard error without, or at most 1.
+        A run that happens to miss a rare event, such as a very long service, gives a biased
+        estimate. Control variates are assumed to shrink that bias as much as they shrink the
+        standard error. So the share is min(s / s0, 1), where s and s0 are the standard errors with
+        and without control variates.
         """
         share = self.error / np.maximum(self.plain_error, 1e-100)
         return np.where(self.plain_error > 0, np.minimum(share, 1), 1)
@@ -107,8 +110,9 @@ class Estimator:
         """Returns the standard errors of estimated ratios, and the quantile of Student's t.
 
         The product of the two is the half-width of a confidence interval. If the ratios were
-        corrected by control variates, `regression` must be the regression that corrected them.
-        Neighbouring batches are summed in groups that are long enough to be nearly independent.
+        corrected by control variates, `regression` must be the regression that corrected them. The
+        standard errors come from the method of batch means, after neighbouring batches have been
+        merged into groups that are long enough to be nearly independent.
         """
         replications, batches = self.batches.replications, self.batches.per_replication
         length = (
@@ -145,12 +149,12 @@ class Estimator:
         return self.regression(design_matrix(self.batches, degree=2), self.counts)
 
     def _first_ratio(self, ratios: Ratios, plain: RatioEstimate | None = None) -> RatioEstimate:
-        """Returns the first of the ratios in `ratios` for each queue, with its standard error.
+        """Picks the first of several estimated ratios at each queue, and adds its standard error.
 
-        `ratios` holds several estimated ratios with a common denominator, such as the number of
-        customers. If they were corrected by control variates, `plain` must be the estimate of the
-        first ratio without control variates, and the result keeps that estimate's standard error
-        too. Otherwise `plain` must be None.
+        `ratios` might hold, say, the mean wait and the mean time spent filling a batch, and the
+        result is then for the mean wait. If `ratios` was corrected by control variates, `plain`
+        must be the uncorrected estimate of the first ratio, and its standard error becomes the
+        result's `plain_error`. Otherwise `plain` must be None.
         """
         errors, factor = self.error(ratios, self._regression_for_means if plain else None)
         error = errors[:, 0]
@@ -179,10 +183,13 @@ class Estimator:
         """The half-width of each mean wait's interval, widened for skewness and missed rare events.
 
         `rare_effect` is what long times or bursts of arrivals that the run may have missed would
-        add to the mean wait. The skewness of the estimate is not measured. Its coefficient is a
-        weighted average of two constants, one for light traffic and one for heavy traffic. The
-        light-traffic constant gets the weight v0 / v (at most 1), where v is the variance of the
-        estimate, and v0 is the variance that it would have if successive waits were independent.
+        add to the mean wait.
+
+        The skewness of the estimate is not measured, but taken to be c times its relative standard
+        error. The multiple is c = w * light + (1 - w) * heavy, where light and heavy are its known
+        values in light and heavy traffic. The weight is w = min(v0 / v, 1), where v is the variance
+        of the estimate, and v0 is the variance that it would have if successive waits were
+        independent.
         """
         mean_square = self.batches.total("squared_wait") / self._served
         if_independent = np.maximum(mean_square - wait.value**2, 0) / self._served
@@ -194,9 +201,10 @@ class Estimator:
     def means(self, use_controls: bool, rare: RareEventEffects) -> Estimate:
         """Estimates each queue's mean wait, with a confidence interval.
 
-        If `use_controls` is true, this also decides at which queues control variates are reliable,
-        and the run's other estimates follow that decision. `rare` has the effects of rare events
-        that the run may have missed, which widen the intervals.
+        If `use_controls` is true, control variates correct the mean at each queue where they prove
+        reliable. The result marks those queues, and the run's other estimates use control variates
+        only there. `rare` has the effects of rare events, such as very long services, that the run
+        may have missed. The intervals are widened to allow for them.
         """
         sums = self._numerators("wait", "gathering")
         values, influence = ratios = plain_ratios(sums, self.counts)

@@ -41,11 +41,14 @@ class Histogram:
     """
 
     def __init__(self, counts: Floats, atoms: NDArray[Any], scale: Scale, tails: Floats) -> None:
-        """Builds the distribution from the `counts` of waits by bin, and the recurring waits.
+        """Builds the distribution of one queue's waits from their histogram and point masses.
 
-        `atoms` has the values that recur, with their counts. `tails` has estimates of P(wait > x)
-        at the right edge of each section (group of neighbouring bins), which control variates may
-        have improved. The counts in each section are reweighted to agree with those estimates.
+        `counts` has the number of waits in each bin. `atoms` has the point masses: the values of
+        the wait that recur exactly, each with its count. The bins are grouped into sections of
+        neighbouring bins, and `tails` has an estimate of P(wait > x) at the right edge x of each
+        section. Control variates may have made those estimates better than the raw counts. So the
+        probability of a section is taken from `tails`, and is divided within the section in
+        proportion to the counts.
         """
         self.counts, self._rounding = counts, scale.rounding
         doublings = scale.floor * 2.0 ** np.arange(len(counts) // BINS_PER_DOUBLING + 1)
@@ -73,7 +76,7 @@ class Histogram:
         return np.maximum.accumulate(np.where(abs(short - values) <= self._rounding, short, values))
 
     def _bin(self, x: Floats) -> NDArray[np.intp]:
-        """The index of the bin that holds each wait in `x`; the last bin if `x` is beyond it."""
+        """The index of the bin that holds each wait in `x`, or of the last bin if none does."""
         return np.minimum(np.searchsorted(self.edges, x), len(self.edges) - 1)
 
     def tail(self, x: Floats) -> Floats:
@@ -107,9 +110,10 @@ class Histogram:
     def density(self, x: Floats) -> Floats:
         """The density of the continuous part of the wait's distribution, averaged around x.
 
-        Waits of 0 and other point masses are left out. A single bin would be too noisy, so the
-        average is over a window. The window has the width that Freedman and Diaconis give for the
-        bins of a histogram: twice the interquartile range over the cube root of the count.
+        Waits of 0 and other point masses are left out. A single bin of the histogram would be too
+        noisy, so the density is averaged over a window centred on x. The window's width is
+        2 * IQR / n^(1/3), where IQR and n are the interquartile range and the number of the
+        remaining waits. That is Freedman and Diaconis's rule for the width of a histogram's bins.
         """
         cdf, count = self._spread_cdf, self._spread_counts[1:].sum()
         if count < 1:
@@ -126,12 +130,12 @@ class Histogram:
 
     @cached_property
     def _unevenness(self) -> Floats:
-        """For each bin, the error of assuming that its waits are evenly spread, from 0 to 1.
+        """For each bin, how far a wait may be misplaced by assuming an even spread within the bin.
 
-        The error is how far a wait may be misplaced, as a share of the bin's width. Where the
-        density changes slowly, that share is an eighth of the relative change in density from the
-        bin to its neighbour. Only the part of a change that exceeds four standard deviations of the
-        counts is taken as real.
+        The distance is a share of the bin's width, equal to min(c / 8 + c², 1). Here c is the
+        relative difference between the densities of the waits in the bin and in the neighbouring
+        bin that differs more. Four standard deviations of the sampling error are first subtracted
+        from that difference, so that c is 0 if chance could explain it.
         """
         widths = np.diff(self.edges, prepend=0)[1:]
         counts, step = self._spread_counts[1:], np.zeros(len(widths))
@@ -148,9 +152,10 @@ class Histogram:
         return np.asarray(errors[self._bin(x)] * (x < self.edges[-1]))
 
     def widened(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-        """Widens the interval of waits from `low` to `high`, and returns its new ends.
+        """Widens a confidence interval for a quantile of the wait, and returns its new ends.
 
-        The margins allow for the finite width of the histogram's bins and for rounding errors.
+        `low` and `high` are the ends as read from the histogram. Each is moved outwards, to allow
+        for the unknown positions of the waits within its bin, and for rounding errors.
         """
         left_edges = np.append(0, self.edges[:-1])
         margins, rounding = self._unevenness * (self.edges - left_edges), 2 * self._rounding

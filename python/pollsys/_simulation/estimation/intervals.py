@@ -36,9 +36,10 @@ def skewed_half_width(error: Floats, factor: Floats, skewness: Floats) -> Floats
     """The half-width of a symmetric confidence interval for an estimate with a skewed distribution.
 
     The usual half-width is the standard `error` times `factor`, the quantile of Student's t. This
-    adds the correction for `skewness` from the second term of the Edgeworth expansion of the t
-    statistic. The expansion holds only while that term is small, so the correction is capped at
-    `skewness` standard errors.
+    adds z * (z⁴ + 2z² - 3) / 18 * skewness² standard errors, where z is `factor`, up to a cap. The
+    term comes from the Edgeworth expansion, a series that corrects the normal approximation for
+    skewness. The series holds only while the term is small, so at most `skewness` standard errors
+    are added.
     """
     z = np.minimum(factor, INTERVALS.max_edgeworth_factor)
     extra_errors = np.minimum(z * (z**4 + 2 * z * z - 3) / 18 * skewness**2, skewness)
@@ -48,9 +49,9 @@ def skewed_half_width(error: Floats, factor: Floats, skewness: Floats) -> Floats
 def rare_event_allowance(error: Floats, effect: Floats) -> Floats:
     """The amount by which to widen a half-width for rare events that the run may have missed.
 
-    `effect` is how far the missed events would move the estimate, and `error` is its standard
-    error. An effect of a few standard errors or more is added in full. A smaller effect is scaled
-    down in proportion to its size.
+    `effect` is how far the missed events would move the estimate, and `error` is the estimate's
+    standard error. The amount is effect * min(effect / (k * error), 1), where k is the constant
+    `full_effect_errors`. So an effect of k standard errors or more is added in full.
     """
     in_full = np.maximum(RARE_EVENTS.full_effect_errors * error, 1e-200)
     return np.asarray(effect * np.minimum(effect / in_full, 1))

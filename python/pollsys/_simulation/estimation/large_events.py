@@ -24,12 +24,12 @@ from pollsys._simulation.estimation.parameters import RARE_EVENTS
 
 
 def share_in_largest_event(counts: Floats) -> Floats:
-    """Picks out the largest events, down to the size at which a run expects one of them in all.
+    """Selects the largest events, as many as have a total expected number of 1 in a run.
 
-    The events are grouped in classes by size. The last axis of `counts` has the expected number of
-    events in each class, largest events first. The result is the share of each class that is
-    picked. For example, counts of [0.2, 0.3, 2, 9] give [1, 1, 0.25, 0], since 0.2 + 0.3 + 0.25 * 2
-    = 1.
+    The events, such as long services, are grouped in classes by size. The last axis of `counts` has
+    the expected number of events in each class, largest events first. The result is the share of
+    each class that is selected. For example, counts of [0.2, 0.3, 2, 9] give [1, 1, 0.25, 0], since
+    0.2 + 0.3 + 0.25 * 2 = 1.
     """
     remaining = np.maximum(1 - (counts.cumsum(axis=-1) - counts), 0)
     return np.asarray(remaining / np.maximum(np.maximum(counts, remaining), 1e-300))
@@ -49,8 +49,8 @@ class Bursts(NamedTuple):
 class LargeEvents:
     """Lists a model's random times and bursts of arrivals, whose rare large values a run may miss.
 
-    It also holds the properties of the queues that limit the effect of a long time or a large
-    burst.
+    It also holds the properties of the queues, such as the buffer sizes, that limit how much delay
+    a long time or a large burst can cause.
 
     Attributes
     ----------
@@ -86,12 +86,12 @@ class LargeEvents:
     def long_times(
         self, services: Floats, switchovers: Floats, stays: Floats
     ) -> tuple[Floats, Floats]:
-        """Returns the lengths that a model's times can have, and how often each length occurs.
+        """Returns how often services, switch-overs and minimum visits of each length occur.
 
-        The times are all that keep a server occupied: the service times, the switch-over times of
-        the route and the random minimum visit times. The three arguments say how often each of them
-        is drawn, in that order. Their distributions are mixed with those weights and discretised
-        into classes of similar length, longest first.
+        The three arguments say how often each of the model's service times, switch-over times and
+        random minimum visit times is drawn. The distributions of all those times are mixed with
+        those weights, and the mixture is cut into classes of similar length. The result has the
+        length of each class, longest first, and how often a time in that class is drawn.
         """
         return discretised_mixture(self.times, np.concatenate([services, switchovers, stays]))
 

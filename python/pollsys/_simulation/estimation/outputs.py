@@ -71,11 +71,12 @@ class Outputs:
         return self._estimator.ratio(numerators, denominators, self._means.controlled)
 
     def _ratio_figure(self, output: Output) -> Figure:
-        """Estimates an output as the ratio of its two declared sums, with the ratio's half-width.
+        """Estimates a quantity as the ratio of two totals of the run, and gives its half-width.
 
-        This is the default for a simulated quantity that declares no estimator of its own. Both
-        values are 0 at the queues where the quantity does not apply. Raises UnsupportedError if the
-        run did not count the sums.
+        `output` declares the quantity and names the two totals, such as customers lost and
+        arrivals. This method is used unless `output` names another estimator. The estimate and the
+        half-width are 0 at the queues where the quantity does not apply. Raises UnsupportedError if
+        the run did not count both totals.
         """
         if not np.any(applies := output.applies(self._m)):
             return Figure(*np.zeros((2, self._m.n)))
@@ -103,9 +104,10 @@ class Outputs:
     def _unserved_share(self, *outputs: Output) -> Figure:
         """Estimates the share of each queue's arrivals who leave unserved, with its half-width.
 
-        `outputs` says which ways of leaving count: finding the buffer full, giving up, or both.
+        `outputs` has the declarations of the loss probability (for customers who find the buffer
+        full), of abandonment (for customers who give up), or both. Their shares are added up.
         Unserved customers come in clusters, of which a run may see few or none, so the half-width
-        allows for clusters that were missed.
+        is widened for clusters that the run may have missed.
         """
         m, batches = self._m, self._batches
         applies = np.array([output.applies(m) for output in outputs]).any(axis=0)
@@ -126,13 +128,16 @@ class Outputs:
         return Figure(value * applies, np.minimum(half_width, 1) * applies)
 
     def _missed_clusters(self, share: Floats) -> Floats:
-        """A lower bound on the half-width of `share`, the estimated share of customers unserved.
+        """A lower bound on the half-width of `share`, the estimated share of customers lost.
 
-        Customers are lost in clusters, and by chance a run may see too few clusters. The bound is
-        the number of customers in the clusters that the run could have missed, divided by its
-        number of arrivals. It is scaled down towards 0 once the run has seen many clusters. The
-        size of a cluster is taken to be 1, plus an allowance for batched or bursty arrivals, plus
-        the mean number waiting.
+        Customers who find the buffer full or give up do so in clusters, and by chance a run may see
+        too few clusters. The bound is k * c / n. Here n is the number of arrivals, c is the size of
+        a cluster, and k is the number of clusters that a run could expect and yet miss (3.7 at 95%
+        confidence). The size c is taken to be 1, plus the mean number waiting, plus any excess of
+        the arrivals' index of dispersion over 1.
+
+        If the run has lost s clusters, and s is above `well_observed_clusters`, the bound is
+        multiplied by `well_observed_clusters` / s, since the run then shows how the losses vary.
         """
         batches = self._batches
         waiting = batches.total("queue_time") / batches.duration
@@ -165,10 +170,11 @@ class Outputs:
         It returns the estimates and their half-widths. If customers are never transferred between
         queues, the time is just the sojourn at one queue.
 
-        If the order of service lets later arrivals overtake, some customers may stay until the run
-        ends, and leaving them out would bias the mean. So the time that they have spent so far is
-        included. That time is multiplied by the probability of not being lost at a later queue,
-        because the mean covers only the customers who complete all their services.
+        If later arrivals can overtake, as under last come, first served, some customers may still
+        be present when the run ends. Leaving them out would bias the mean, so the time that they
+        have spent so far is added to the total of the sojourn times. The mean covers only customers
+        who are never lost, so the added time is first multiplied by the estimated probability that
+        a customer is not lost at a later queue.
         """
         batches, transfers = self._batches, self._m.transfers
         if transfers is None:
@@ -183,10 +189,11 @@ class Outputs:
     def _completion_chances(self, transfers: Floats) -> Floats:
         """By queue, the probability that a customer who is served there is never lost afterwards.
 
-        `transfers` has the probabilities of moving from each queue to each queue after a service.
-        The chance that a transferred customer finds a full buffer is measured separately from that
-        of all arrivals, because the two differ. A customer who returns to the same queue, for
-        example, has just made room there.
+        `transfers[i, j]` is the probability of moving to queue j after a service at queue i. A
+        customer is lost by finding a full buffer or by giving up. The chance of finding a full
+        buffer is measured on the transferred customers alone, because it differs from the loss
+        probability of all arrivals. A customer who returns to the same queue, for example, has just
+        made room there.
         """
         moving = transfers.sum(axis=1)
         blocked = self._batches.total("blocked_transfers") / np.maximum(self._served * moving, 1)
@@ -336,9 +343,9 @@ def precision_targets(
 ) -> Iterator[tuple[str, Figure, Floats]]:
     """Yields each estimate, apart from the waits, that must reach the precision asked of a run.
 
-    The loss probability is an example. Each item has the label for messages, the estimate with its
-    half-width, and a scale. The run goes on until the half-width is at most the precision times the
-    scale. The scale is the estimate itself, or a fixed minimum if the estimate is smaller.
+    The loss probability is an example. Each item has the quantity's name for messages, its estimate
+    with the half-width, and a scale. The scale is the larger of the estimate and the quantity's
+    `precision_floor`. The run goes on until half-width <= precision * scale.
     """
     for name, output in _available(m, batches):
         if output.precision_floor is not None:

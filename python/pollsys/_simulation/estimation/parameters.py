@@ -47,7 +47,10 @@ class IntervalParameters:
 
 @dataclass(frozen=True)
 class ControlParameters:
-    """The constants that decide when control variates are used, and that correct their errors."""
+    """The constants that decide when a simulation uses control variates, and which ones.
+
+    One of them also corrects the standard error of an estimate that uses control variates.
+    """
 
     # A regression needs several batches for each coefficient, and batch sums that are roughly
     # normal, which takes several customers of the queue in each batch.

@@ -23,8 +23,8 @@ from pollsys._simulation.planning.reduced_model import ReducedModel
 class RareEventEffects(NamedTuple):
     """By queue, what the rare events that a run may have missed would add to its estimates.
 
-    The events are the model's longest times, and its largest bursts and gaps of arrivals, down to
-    the size at which the run expects just one in all.
+    The events are very long times, such as services, and very large bursts and gaps of arrivals. Of
+    each kind, they are those above a size that the run is expected to exceed just once.
     """
 
     wait: Floats  # what they add to the mean wait
@@ -96,11 +96,12 @@ def _long_times(m: ReducedModel, events: LargeEvents, spare: float) -> LongTimes
 
 
 def _single_server_delays(times: LongTimes, stretch: Floats) -> Delays:
-    """Returns the share of customers whom times of each length delay, for one server and no losses.
+    """Returns the share of the customers delayed by long times, for one server and no losses.
 
-    A long service, switch-over or minimum visit delays all who arrive during it, or while the
-    backlog that it leaves is cleared. For each queue, `stretch` is the length of that whole period
-    as a multiple of the long time.
+    `times` has the possible lengths of the services, switch-overs and minimum visits, and how often
+    each length occurs. One of length d delays all who arrive during it, or while the backlog that
+    it leaves is cleared. At queue i that whole period lasts stretch[i] * d. The result has a share
+    for each queue and length.
     """
     delayed = times.rates * np.minimum(np.outer(stretch, times.lengths), times.horizon)
     return Delays(delayed, 0 * delayed, times.lengths, np.ones(len(stretch), bool), math.inf)
@@ -109,12 +110,12 @@ def _single_server_delays(times: LongTimes, stretch: Floats) -> Delays:
 def _general_delays(
     m: ReducedModel, events: LargeEvents, times: LongTimes, stretch: Floats
 ) -> Delays:
-    """Returns the shares of customers who are delayed, and who are lost, by times of each length.
+    """Returns the shares of customers who are delayed, and who are lost, because of long times.
 
-    The times are services, switch-overs and minimum visits. This allows for several servers, who
-    can step in for each other, for finite buffers, and for customers who give up. For each queue,
-    `stretch` is how long a single server would take to get back to normal, as a multiple of the
-    long time.
+    `times` has the possible lengths of the services, switch-overs and minimum visits, and how often
+    each length occurs. The result has shares for each queue and length. It allows for several
+    servers, for finite buffers, and for customers who give up. With a single server, queue i would
+    be back to normal stretch[i] * d after the start of a time of length d.
     """
     model, servers = m.model, events.servers
     # A time d at one of c servers leaves work that all of them clear as if it were d / c.
@@ -137,10 +138,11 @@ def _general_delays(
 
 
 class RareEvents:
-    """Estimates how far a steady-state run of any length may be off for missing rare events.
+    """Estimates the bias in a steady-state simulation that happens to miss rare, large events.
 
-    The events are unusually long services, switch-overs and minimum visits, and large bursts and
-    gaps of arrivals.
+    The events are unusually long services, switch-overs and minimum visit times, and large bursts
+    and gaps of arrivals. The length of the run is an argument of the methods, so one instance
+    serves a run as it grows.
 
     Attributes
     ----------
@@ -151,8 +153,10 @@ class RareEvents:
     def __init__(self, m: ReducedModel, rates: Floats) -> None:
         """Works out how often model `m` has long times and large bursts, and whom they delay.
 
-        `rates` has each queue's rate of services. For a queue without arrivals, it has the rate of
-        the virtual customers, who need no service and are simulated only to measure the wait.
+        The times are services, switch-overs and minimum visits, and the bursts are of arrivals.
+        `rates` has each queue's number of services in a unit of time. For a queue without arrivals,
+        it has the arrival rate of virtual customers, who need no service and are simulated only to
+        measure the wait there.
         """
         self._m, self._events = m, LargeEvents(m)
         floor = RARE_EVENTS.min_spare_capacity
@@ -203,9 +207,9 @@ class RareEvents:
     def _burst_effects(self, bursts: Bursts, duration: float, mean_wait: float) -> Floats:
         """The effect on one queue of the largest bursts of arrivals, which a run may have missed.
 
-        The bursts are taken from the largest downwards, until their expected number in a run of
-        this `duration` adds up to 1. The result has three numbers: what those bursts add to the
-        mean wait, the share of the customers whom they delay, and the share who are lost because of
+        The bursts that count are those above a size that a run of this `duration` is expected to
+        exceed just once. The result has three numbers: what those bursts add to the queue's mean
+        wait, the share of its customers whom they delay, and the share who are lost because of
         them.
         """
         (i, sizes, rates), events = bursts, self._events
@@ -225,10 +229,10 @@ class RareEvents:
     def _with_other_queues(self, effects: Floats) -> Floats:
         """Raises each queue's entry in `effects` to allow for rare events at the other queues.
 
-        `effects` has what the rare bursts or gaps in each queue's arrivals do to that queue, such
-        as the rise in its mean wait. The queues share the servers, so a part of each effect, which
-        grows with that queue's load, reaches all queues. Each entry of the result is the queue's
-        own effect or the largest of those parts, whichever is greater.
+        `effects[j]` is what rare bursts or gaps in the arrivals at queue j do to queue j itself,
+        such as the rise in its mean wait. The queues share the servers, so queue j is taken to pass
+        on effects[j] * min(ρ / (1 - ρ), 1) to every queue, where ρ is queue j's load per server.
+        Entry i of the result is the larger of effects[i] and the most that any queue passes on.
         """
         m = self._m
         loads = m.flow * m.service_mean / (m.model.servers * max(m.load, 1))
@@ -238,9 +242,9 @@ class RareEvents:
     def effects(self, duration: float, mean_waits: Floats) -> RareEventEffects:
         """Returns what the rare events that a run may have missed would add to its estimates.
 
-        The run simulated `duration` units of time and measured `mean_waits`. The events are the
-        longest times, and the largest bursts and gaps of arrivals, down to the size at which the
-        run expects just one in all.
+        The run simulated `duration` units of time and measured `mean_waits`. The events are very
+        long times, such as services, and very large bursts and gaps of arrivals. Of each kind, they
+        are those above a size that the run is expected to exceed just once.
         """
         m, delays = self._m, self._delays
         largest = share_in_largest_event(duration * self._visible_rates)
@@ -268,11 +272,13 @@ class RareEvents:
     def far_tail_effects(
         self, duration: float, mean_waits: Floats, longest_waits: Floats
     ) -> FarTailEffects:
-        """Returns the effect of long times and bursts that are too large to have been in the run.
+        """Estimates how the waits would change with rare events larger than any that a run has met.
 
-        An event cannot have occurred if it would cause waits several times as long as the run's
-        `longest_waits`. The result has, by queue, the share of the customers whom those events
-        would delay, and what they would add to the second moment of the wait.
+        The events are long times, such as services, and bursts of arrivals. An event is taken to be
+        absent from the run if it would cause waits several times as long as `longest_waits`, the
+        longest wait observed at each queue. The result has, by queue, the share of the customers
+        whom the absent events would delay, and what they would add to the second moment of the
+        wait.
         """
         m, delays = self._m, self._delays
         far_waits = RARE_EVENTS.far_tail_multiple * longest_waits

@@ -18,7 +18,10 @@ MAX_LEVERAGE = 1 - 1e-4  # A batch with more decides a coefficient alone, and ca
 
 
 class Ratios(NamedTuple):
-    """Estimates of several ratios that have the same denominator."""
+    """Simulated estimates of ratios with one denominator, such as the number of customers served.
+
+    It also has each batch's contribution to the error of each estimate.
+    """
 
     value: Floats  # by queue and numerator
     influence: Floats  # each batch's contribution to the error, by queue, batch and numerator
@@ -91,10 +94,13 @@ class Regression:
     def ratios(self, numerators: Floats, denominators: Floats) -> Ratios:
         """Estimates ratios of batch sums, such as wait over customers, with control variates.
 
-        Each numerator and the denominator are regressed on the control variates, and a ratio is the
-        quotient of two intercepts. The jackknife removes the bias of the ratio and of the
-        regression, and gives an error that allows for busy batches varying more than quiet ones.
-        Both arrays run over the queues and batches. `numerators` has a third axis for the ratios.
+        `denominators` has sums by queue and batch, and `numerators` has a third axis, with an entry
+        for each ratio. Each numerator and the denominator are regressed on the control variates,
+        and a ratio is the numerator's intercept divided by the denominator's.
+
+        The jackknife, which repeats the estimate with each batch left out in turn, then corrects
+        the ratio's bias. It also gives each batch's contribution to the ratio's error, without
+        assuming that busy and quiet batches have the same variance.
         """
         n = denominators.shape[1]
         sums = np.concatenate([denominators[:, None], numerators.transpose(0, 2, 1)], axis=1)

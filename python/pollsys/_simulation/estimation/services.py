@@ -25,10 +25,13 @@ def service_moments(m: Moments, batches: Batches, served: Floats) -> ServiceMome
     The result also has the covariance of a customer's service time and wait. `served` has the
     number of customers who were served at each queue.
 
-    The covariance is 0 unless a wait can depend on the service time: if a recorded trace gives both
-    the arrivals and the services, or if the server chooses customers by their service times. Only
-    then does the simulator sum the service times. The mean and variance are the model's own, unless
-    such a queue also loses customers or the model replays a trace, in which case they are measured.
+    The covariance is 0 unless the wait at the queue can depend on the service time. It can if a
+    recorded trace gives both the arrivals and the services, or if the server chooses customers by
+    their service times.
+
+    The mean and variance are normally those of the model's service-time distribution. They are
+    measured from the run only where the wait can depend on the service time and, in addition, the
+    queue loses customers or the model replays a trace.
     """
     count = np.maximum(served, 1)
     mean, variance = m.service_mean, np.array([queue.service.variance for queue in m.model.queues])

@@ -38,11 +38,12 @@ class TransientMean(NamedTuple):
     missed: Floats  # what unusually large events, which all replications may have missed, would add
 
     def missed_excess(self) -> Floats:
-        """The bias that missed rare events could cause, as a multiple of the tolerated bias.
+        """The bias that missed rare events could cause in the mean, divided by the tolerated bias.
 
-        The events are very long times or large bursts that may have occurred in no replication. The
-        tolerated bias is two standard errors, or a negligible share of the mean if that is more. A
-        result above 1 means that more replications are needed.
+        The events are very long times, such as services, or large bursts of arrivals, which may
+        have occurred in no replication. The tolerated bias is two standard errors of the mean, but
+        at least a small fixed share of the mean. A result above 1 means that more replications are
+        needed.
         """
         negligible = RARE_EVENTS.negligible_share * np.maximum(self.value, self.unit)
         return np.nan_to_num(self.missed / (np.maximum(2 * self.error, negligible) + 1e-100))

@@ -57,26 +57,28 @@ class TransientRareEvents:
     def _effects_at(self, time: float, customers: Floats) -> Floats:
         """What rare events that all replications may have missed would add to the means at `time`.
 
-        `customers` has the mean number who have come to each queue by then. The result has a column
-        for each queue, and four rows. The first two are the additions to the mean wait and to the
-        mean queue length from events of any size. The last two are the additions to the same means
-        from unusually large events alone.
+        The events are long times, such as services, and bursts of arrivals. `customers` has the
+        mean number who have come to each queue by `time`. The result has a column for each queue.
+        Rows 0 and 1 are the additions to the mean wait and to the mean queue length. Rows 2 and 3
+        are the same additions, counting only events that occupy a server for many times as long as
+        a usual service or switch-over.
         """
         m, events = self._m, self._events
         services, spare = customers / events.batch_sizes, max(1 - m.load, 1e-9)
         usual = max(services @ m.service_mean / (services.sum() or 1), m.route.empty_pass / m.n)
 
         def expected(effects: Floats, delays: Floats, counts: Floats) -> Floats:
-            """What events that all replications may miss add to a mean wait and queue length.
+            """The bias in a mean wait and queue length from events that no replication met.
 
-            The events are long times or bursts of arrivals, grouped into classes by size, largest
-            first. For each class, `effects` has what one event adds to the wait and to the queue
-            length, `delays` has how long it occupies a server, and `counts` has the number expected
-            in one replication. Each effect is weighted by the chance that a missed event's backlog
-            is still there at the time of observation.
+            The events are long times, such as services, or bursts of arrivals. They are grouped
+            into classes by size, largest first. For each class, `effects` has what one event adds
+            to the wait and to the queue length, `delays` has how long it occupies a server, and
+            `counts` has the number expected in one replication.
 
-            The result has the additions to the mean wait and to the mean queue length from events
-            of any size, and then both additions from unusually large events alone.
+            The bias is the sum of effect * p over the largest classes, which are rare enough to be
+            missed. Here p is the chance that, in one replication, the backlog from an event of the
+            class is present at the time of observation. The result has the two biases, and then the
+            two biases from events that last many times as long as a usual service or switch-over.
             """
             in_effect = counts * np.minimum(delays / spare / max(time, 1e-200), 1)
             in_all = self._replications * in_effect
@@ -105,10 +107,11 @@ class TransientRareEvents:
     def effects(self, times: Floats, arrived: Floats) -> Floats:
         """What rare events that all replications may have missed would add to the means at `times`.
 
-        `arrived` has the mean number of customers who have come, by time and queue. The result has
-        four axes. On the first, 0 is for events of any size and 1 for unusually large events alone.
-        On the second, 0 is for the mean wait and 1 for the mean queue length. The last two run over
-        the times and the queues.
+        The events are long times, such as services, and bursts of arrivals. `arrived` has the mean
+        number of customers who have come, by time and queue. Entry [a, b, t, i] of the result is
+        for time t and queue i. It is the addition to the mean wait if b = 0, and to the mean queue
+        length if b = 1. With a = 1, only events that occupy a server for many times as long as a
+        usual service or switch-over are counted; with a = 0 there is no such condition.
         """
         picked = np.arange(len(times))
         if len(times) > RARE_EVENTS.max_transient_times:

@@ -26,7 +26,8 @@ REPLICATIONS = 24
 class Tally(NamedTuple):
     """The simulated distribution of the number of customers at one queue.
 
-    It also has each replication's contribution to the errors, for the confidence intervals.
+    It also has each replication's contribution to the error of each probability, from which the
+    confidence intervals are computed.
     """
 
     masses: Floats  # the probability of each number
@@ -74,8 +75,9 @@ def _distribution(label: str | int, tally: Tally, confidence: float) -> LengthDi
 class LengthRun:
     """Runs a simulation that also measures the distribution of each queue's length.
 
-    The settings must already have been validated. The run uses no control variates: it stops when
-    the mean waits are precise, and with control variates that would be long before the lengths are.
+    The settings must already have been validated. The run uses no control variates, because it
+    stops when the mean waits are precise. Control variates would make it stop early, while the
+    queue-length probabilities were still imprecise.
     """
 
     def __init__(self, model: Model, settings: Settings, progress: bool | None) -> None:

@@ -45,11 +45,12 @@ class Visits:
     def _with_skipped(
         self, sums: NDArray[Any], empty_mean: Floats | float, empty_square: Floats | float
     ) -> MeanAndVariance:
-        """The mean and variance of a visit or return time, including the skipped cycles.
+        """The mean and variance of a visit's length, or of the time between visits, at each queue.
 
-        To save time, the simulator skips cycles in which all queues are empty. `sums` has, by
-        queue, the count, sum and sum of squares of the times that it did measure. `empty_mean` and
-        `empty_square` are the first two moments of the time in a skipped cycle.
+        To save time, the simulator skips cycles in which all queues are empty, and this method
+        counts those cycles back in. `sums` has, by queue, the count, sum and sum of squares of the
+        durations that the simulator did measure. `empty_mean` and `empty_square` are the first two
+        moments of the same duration in a skipped cycle.
         """
         check_all_outputs(self._run)
         if self._instant_passes:

@@ -29,9 +29,9 @@ def check_all_outputs(run: Run) -> None:
 class Waits:
     """Gives the standard deviations, quantiles and tail probabilities of a simulation's waits.
 
-    Rare long times or bursts that the run missed can bias these statistics long before they bias
-    the means, so each statistic is checked for that bias when it is read. Where a method takes
-    `queues`, the last axis of its result runs over those queues.
+    A run may miss rare events, such as very long services or large bursts of arrivals. That biases
+    these statistics far more than the mean wait, so each is checked for the bias when it is read.
+    Where a method takes `queues`, the last axis of its result runs over those queues.
     """
 
     def __init__(self, run: Run) -> None:
@@ -61,10 +61,12 @@ class Waits:
     ) -> tuple[str, ...]:
         """Returns a tuple with a warning that the statistic named `figure` is too low, or else ().
 
-        The cause would be rare long times or bursts that the run has missed. `doubtful` marks where
-        they would matter, and its last axis runs over `queues`. The warning names the first marked
-        queue. There is none if the events would delay hardly anybody in a run of this length, or if
-        the run has given other warnings already.
+        A statistic of the waits, such as a quantile, is too low if the run has missed rare long
+        times or bursts of arrivals that would raise it. `doubtful` is true for the values of the
+        statistic that they would raise notably, and its last axis runs over `queues`. The warning
+        names the first queue with a doubtful value. A queue is ignored if the events are expected
+        to delay hardly any of its customers in a run of this length. No warning is returned if the
+        run already has other warnings.
         """
         run, shares = self._run, self._far_tail.delayed_share
         served = np.where(run.m.flow > 0, run.estimator.counts.sum(axis=1), 0)
