@@ -88,13 +88,13 @@ def _why_not(method: Method, name: str, m: Moments) -> str | None:
 
 
 def _best_reason(candidates: list[Method], name: str, m: Moments) -> str:
-    """The most useful explanation of why none of the `candidates` methods can handle a model.
+    """Returns the most useful explanation of why none of the `candidates` can handle model `m`.
 
-    Each method supports only certain features of models, such as gated service or finite buffers.
-    The text starts with the reason given by the fast method that lacks the fewest of this model's
-    features. Some methods, such as solving a Markov chain, can be slow. If one of those supports
-    all the model's features, the reason why it was refused (such as being too slow) is appended.
-    `name` is the user's `method` argument.
+    The candidates are solution methods, and each supports only certain features of models, such as
+    gated service or finite buffers. Among the methods that are always fast, the one that lacks the
+    fewest of this model's features gives the first reason. A method that can be slow, such as
+    solving a Markov chain, adds its own reason (say, that it would take too long) if it supports
+    all the model's features. `name` is the user's `method` argument.
     """
     own = {feature for _, feature in features(m.model)}
     quick = [method for method in candidates if not method.too_slow] or candidates

@@ -53,9 +53,10 @@ class Method(NamedTuple):
         """Runs the method on the model `m`, and returns the result with its warnings attached.
 
         Only the `options` that the method accepts are passed on. If the method returns a bare array
-        of mean waits, the array is wrapped in a Solution. This adds warnings about arguments of the
-        model that have no effect and, if `picked_by_auto`, about poor accuracy. The warnings are
-        stored in the result, and not issued.
+        of mean waits, the array is wrapped in a Solution. A warning is added for each argument of
+        the model that has no effect. If ``method="auto"`` chose the method (`picked_by_auto`), a
+        warning is also added where the result may be inaccurate. The warnings are stored in the
+        result, and not issued.
         """
         options["picked_by_auto"] = picked_by_auto
         result = self.run(m, **{name: options[name] for name in self.options if name in options})
@@ -70,10 +71,9 @@ class Method(NamedTuple):
     def unsupported_feature(self, m: Moments) -> str | None:
         """Says what in a model the method cannot handle, as in "queue 1 has gated service".
 
-        It names the first unsupported feature, or returns None if there is none. Serving last come,
-        first served, or in random order, changes the distribution of the wait but not its mean. So
-        those two orders count as supported by every method that gives no waiting-time
-        distributions.
+        It names the first unsupported feature, or returns None if there is none. Serving a queue's
+        customers last come, first served, or at random, changes the distribution of the wait but
+        not its mean. So a method that gives no waiting-time distributions is taken to support both.
         """
         if self.takes is None:
             return None
