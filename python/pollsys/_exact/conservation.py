@@ -87,8 +87,9 @@ def law_of(m: Moments) -> ConservationLaw:
 def _asymmetry(m: Moments) -> str | None:
     """Says in words how the queues of a model differ, or returns None for a symmetric model.
 
-    The queues' names, service orders and `max_servers` are not compared. Batches that arrive at
-    several queues at once must look the same from every queue.
+    The queues' names, service orders and `max_servers` are not compared. If batches arrive at
+    several queues at once, the model is symmetric only if renumbering each queue i as i + 1,
+    cyclically, leaves the rate of every kind of batch unchanged.
     """
     model = m.model
     first = arguments_of(model.queues[0])

@@ -40,7 +40,8 @@ def mean_waits(
     Parameters
     ----------
     rate, service_mean, service_scv, switchover_mean, switchover_scv : array_like
-        The arrival rates, and the moments of the times.
+        The arrival rates, and the means and squared coefficients of variation of the service and
+        switch-over times.
     gated : array_like of bool
         Whether each queue is gated. The other queues are exhaustive.
     workers : int, optional

@@ -39,9 +39,9 @@ class MeanValues:
     def _solve(self) -> Floats:
         """Returns the solution of the linear equations of mean value analysis, by Krylov methods.
 
-        The solution is refined until the residual is down to rounding errors. BiCGSTAB goes first,
-        as it makes far fewer BLAS calls, which are slow on a busy machine. GMRES takes over if
-        BiCGSTAB breaks down, and an UnsupportedError is raised if neither converges.
+        The solution is refined until it satisfies the equations to within rounding errors. BiCGSTAB
+        goes first, as it makes far fewer BLAS calls, which are slow on a busy machine. GMRES takes
+        over if BiCGSTAB breaks down, and an UnsupportedError is raised if neither converges.
         """
         from scipy.sparse.linalg import LinearOperator, bicgstab, gmres
 
@@ -91,8 +91,8 @@ class MeanValues:
     def span_variance_rates(self, count: int) -> Floats:
         """The variances of runs of visits and switch-overs, divided by the mean cycle time.
 
-        Entry [p, d] is for the total length of periods p to p + d, with d below `count`. Period 2i
-        is the visit to queue i, and period 2i + 1 is the switch-over after it.
+        Entry [p, d] is for the variance of the total length of periods p to p + d, with d below
+        `count`. Period 2i is the visit to queue i, and period 2i + 1 is the switch-over after it.
         """
         rates = self.covariance_rates(count)
         periods, lags = np.arange(len(rates))[:, None], np.arange(count)

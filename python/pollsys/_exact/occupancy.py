@@ -7,12 +7,10 @@ instants obey linear equations (Weststrate 1992; Sidi, Levy and Fuhrmann 1992). 
 for each position of the server, which is an entry of the cycle or polling table or, with Markov
 routing, a queue.
 
-The change that a visit makes to the moments depends only on the moments that involve the visited
-queue. The unknowns are therefore just those moments, and one term that is common to all positions.
-The moments at any position are the common term, plus the changes made by earlier visits, weighted
-by the server's chances of coming from them. The equations are closed by requiring that the visits
-remove on average what the arrivals add. That leaves few enough unknowns for a direct solution,
-whatever the load.
+With n queues, each position has an n by n matrix of second moments. A visit's effect on that matrix
+depends only on the row of the visited queue, so the unknowns are one row for each position, and the
+sum of the matrices over the positions. That leaves few enough unknowns to solve for directly, in a
+time that does not depend on the load.
 """
 
 from __future__ import annotations
@@ -73,8 +71,10 @@ class Visit(NamedTuple):
     def moments_after(self, moments: Floats) -> Floats:
         """Carries the queue lengths' second factorial moments from a visit's start to its end.
 
-        `moments` is the matrix at the start. The result has only the terms that are linear in that
-        matrix: it leaves out the term that is proportional to the mean length of the visited queue.
+        `moments` is the matrix M of those moments at the start. The result is A M Aᵀ, where the
+        matrix A maps the mean queue lengths at the start of the visit to those at its end. The true
+        moments at the end have a further term, which is left out: `square` times the mean length of
+        the visited queue at the start.
         """
         row = moments[self.queue]
         half = np.outer(self.change, row + row[self.queue] / 2 * self.change)
@@ -122,10 +122,10 @@ class Occupancy:
     def _deviation_matrix(self) -> Floats:
         """The fundamental matrix of the Markov chain of the server's position on its route.
 
-        The matrix sums, over all future moves, how far the distribution of the position deviates
-        from the stationary one. The inversion is scaled by the stationary probabilities, to keep
-        the entries of a rare position accurate. A ModelError is raised if the chain mixes too
-        slowly.
+        The result is the transpose of the inverse of I - P + Π, where P is the chain's transition
+        matrix and every row of Π is its stationary distribution. Rows and columns are rescaled for
+        the inversion, to keep the entries of a rarely visited position accurate. A ModelError is
+        raised if the chain mixes so slowly that rounding would spoil the result.
         """
         leaving = off_diagonal(self.routing)
         balance = np.diag(leaving.sum(axis=1)) - leaving.T + self.shares[:, None]
@@ -172,8 +172,9 @@ class Occupancy:
     def second_moments(self) -> Floats:
         """Second factorial moments of the queue lengths at the start of each visit, as a matrix.
 
-        Entry [p, j] is E[X_i X_j], or E[X_i (X_i - 1)] if j = i, where position p of the server's
-        route visits queue i. It is multiplied by the share of the visits that are made at p.
+        Let position p of the server's route visit queue i, and let X_j be the length of queue j as
+        that visit starts. Entry [p, j] is E[X_i X_j], or E[X_i (X_i - 1)] if j = i, multiplied by
+        the long-run share of all visits that are made at position p.
         """
         (start, end), rates, n = self.first_moments, self.rates, self.m.n
         queues, changes, count = self._queues, self._changes, len(self._queues)
@@ -205,12 +206,12 @@ class Occupancy:
 
     @cached_property
     def services(self) -> tuple[Floats, Floats]:
-        """Returns each visit's mean number of services, and its mean sums of the queue lengths.
+        """Returns each visit's mean number of services, and the queue lengths summed over them.
 
-        Entry p of the first array is for the visit at position p of the server's route. Entry [p,
-        j] of the second is the length of queue j at the start of each service of that visit, summed
-        over the services, without the customer who is served. Both are multiplied by the long-run
-        share of the visits that are made at position p.
+        Entry p of the first array is for the visit at position p of the server's route. Entry
+        [p, j] of the second is the expected sum, over the services of that visit, of the number
+        waiting at queue j just after the service starts. Both are multiplied by the long-run share
+        of the visits that are made at position p.
 
         The sums follow from Eisenberg's observation that every start of a visit or end of a service
         coincides with the start of a service or the end of a visit. The second moments of the queue

@@ -8,8 +8,10 @@ other customers at each queue (at the tagged customer's own queue, only those be
 for the number ahead of the tagged customer, and then the constant term. There is a row for each
 position of the server on its route and each queue that the tagged customer may be in.
 
-Following one visit and one switch-over gives linear equations between the rows. The result is the
-value of the functions at the queue lengths that a new customer finds, which are the time averages.
+Conditioning on what happens in one visit and one switch-over expresses the rows at each position
+linearly in those at the next, and these equations are solved. A new customer's mean total time is
+then its expected remaining time on arrival, averaged over the states that it may find. As the
+arrivals are Poisson, that is a time average.
 """
 
 from __future__ import annotations
@@ -84,14 +86,16 @@ def _rows_within_visit(
 ) -> tuple[Floats, Floats]:
     """The coefficients of a tagged customer's remaining time in the system, between two services.
 
-    The expected remaining time is an affine function of the queue lengths, with a row of
-    coefficients for each queue that the customer may be in. `end` holds the rows at the end of the
-    visit, and `own` is the row at its start for a customer of the visited queue.
+    The tagged customer's expected remaining time is an affine function of the queue lengths. Its
+    coefficients form a matrix, with a row for each queue that the customer may be in. `end` is that
+    matrix at the end of `visit`. `own` is the row, at the start of the visit, for a tagged customer
+    in the visited queue.
 
-    Two arrays are returned. The first has the rows that hold between two services of the visit. The
-    second says, for each row, how much each customer whom the visit has yet to serve adds to the
-    remaining time. If `constants` is false, the mean service times of those customers are not
-    added, so that the result is linear in `end` and `own`, as the iterative solver needs.
+    Two arrays are returned. The first is the matrix at an instant between two services of the
+    visit. Entry i of the second is the time that each customer still to be served in this visit
+    adds to the remaining time of a tagged customer in queue i. If `constants` is false, that entry
+    leaves out the mean time of the services themselves, so that the result is linear in `end` and
+    `own`, as the iterative solver needs.
     """
     i, rows = visit.queue, end.copy()
     found = end[:, i] + end[:, OTHERS] @ visit.change + constants * visit.service * visit.services
@@ -117,8 +121,9 @@ def _rows_before_visits(system: Occupancy) -> Floats:
 
     The expected remaining time is an affine function of the queue lengths. Entry [p, i] of the
     result is its row of coefficients when the server is at position p of its route and the customer
-    is in queue i. The rows at one visit follow from those at the next, so they are found as the
-    fixed point of a pass backwards along the route.
+    is in queue i. The rows at one visit follow from those at the next, and the route is closed. So
+    they are found as the values that stay unchanged when all are recomputed, going backwards once
+    round the route.
     """
     n, order = system.m.n, _likely_order(system.routing)
 
@@ -155,16 +160,18 @@ def total_sojourns(system: Occupancy) -> Floats:
     total, duration = np.zeros(system.m.n), 0.0
 
     def add(rows: Floats, time: float, residual: float, found: Floats, later: Floats) -> None:
-        """Adds one service or switch-over period's term to the time average of the sojourn times.
+        """Accumulates the sojourn times of customers who arrive in one service or switch-over.
 
-        The term is for the customers who arrive during that period. It is added to `total`, and
-        `time`, the period's weight in the average, is added to `duration`. `rows` holds the
-        coefficients of a customer's expected remaining time in the system, as an affine function of
-        the queue lengths at the end of the period.
+        The mean sojourn time is a weighted average over all such periods, `total / duration`. The
+        weight `time` is proportional to the share of time spent in this period, and is added to
+        `duration`. The weight times the mean sojourn time of an arrival in the period is added to
+        `total`, for each queue of entry.
 
-        The last three arguments are already multiplied by the weight. `residual` is the period's
+        `rows` holds the coefficients of a customer's expected remaining time in the system, as an
+        affine function of the queue lengths at the end of the period. `residual` is the period's
         mean residual length, `found` holds the mean queue lengths at its start, and `later` holds
-        the mean number of customers transferred to each queue at its end.
+        the mean number of customers transferred to each queue at its end. These last three are
+        already multiplied by `time`.
         """
         nonlocal total, duration
         behind = same_batch - np.diag(ahead)

@@ -48,9 +48,10 @@ class Task:
     def max_services(self, levels: Floats) -> int:
         """The most services that this visit makes in one step of the queue-length Markov chain.
 
-        `levels` are the lengths at which the queues are truncated. An exhaustive visit is cut off
-        after a number of services that grows with its queue's level, and goes on in the next step,
-        which makes the solution quicker.
+        `levels` are the lengths at which the queues are truncated. A limited or gated visit is
+        completed in one step. An exhaustive visit is interrupted after L / 6 services (at least 3),
+        where L is the length at which its queue is truncated, and resumes in the next step. That
+        does not change the results, and makes the chain quicker to solve.
         """
         return max(3, int(levels[self.queue]) // 6) if self.resumes else self.limit
 
@@ -72,9 +73,10 @@ def _visits_and_switchovers(m: Moments, queues: list[int], moves: list[dict[int,
     """Builds the graph of the server's tasks, in which switch-overs lead from visit to visit.
 
     Position p of the server's route visits `queues[p]`, and `moves[p]` maps each possible next
-    position to its probability. To keep the graph small, if the switch-over times depend only on
-    the origin, all moves from a position share one task. If they depend only on the destination,
-    all moves to a position share one.
+    position to its probability. A task is a node of the graph: one visit or one switch-over. To
+    keep the graph small, all moves from a position share one switch-over node if the switch-over
+    times depend only on the origin. If the times depend only on the destination, all moves to a
+    position share one node.
     """
     route, on_demand, graph = m.route, m.route.on_demand, Graph()
     times = {(p, q): route.time(queues[p], queues[q]) for p, to in enumerate(moves) for q in to}
@@ -146,8 +148,9 @@ def _on_demand_graph(m: Moments) -> Graph:
     def choice_at(here: int) -> StateFunction:
         """Returns a function that gives the server's next move from queue `here`, in every state.
 
-        With n queues, a value k below n means queue (here + 1 + k) % n. The value n means that the
-        server idles, because no queue has enough customers to call for a visit.
+        The function maps the queue lengths to a code k for the move. With n queues, a code below n
+        means that the server goes to queue `(here + 1 + k) % n`. The code n means that the server
+        idles, because no queue has enough customers to call for a visit.
         """
 
         def pick(lengths: GridLengths) -> Any:

@@ -115,9 +115,9 @@ class ChainLayout:
         """Rounds up the lengths at which the queues are truncated, to suit their batch arrivals.
 
         Each length becomes a multiple of the greatest common divisor of the queue's batch sizes. It
-        is made large enough to hold the largest batch, and to exceed the number of customers that
-        calls the server to the queue. A length near or above the queue's buffer size is replaced by
-        the buffer size.
+        is made large enough to hold the largest batch, and to exceed the queue's threshold (the
+        fewest waiting customers for whom the server will come). A length near or above the queue's
+        buffer size is replaced by the buffer size.
         """
         steps = np.array([np.gcd.reduce(x.sizes.astype(np.int64)) for x in self.streams])
         lowest = np.maximum(self.m.thresholds + 1, [x.sizes[-1] for x in self.streams])
@@ -141,7 +141,8 @@ class ChainLayout:
         """Builds the Uniformisation, which counts the arrival events in a service or switch-over.
 
         `levels` are the lengths at which the queues are truncated. The count is capped at a number
-        of events that is all but sure to fill every queue, as further arrivals change nothing.
+        of events after which every queue has almost surely reached that length, as further arrivals
+        would only be turned away.
         """
         m, rate, time_to_fill = self.m, self.uniform_rate, 0.0
         for level, stream, view in zip(levels, self.streams, m.streams, strict=True):

@@ -56,11 +56,11 @@ class SolvedGrid(NamedTuple):
 
 
 def _decay_length(marginal: Floats) -> float:
-    """The number of customers over which the tail of a queue-length distribution falls by e.
+    """The constant d for which the tail of a queue-length distribution is like exp(-k / d).
 
-    That is, the tail is taken to be proportional to exp(-k / result). `marginal` holds the
-    probabilities of the lengths k up to the one at which the queue is truncated. The decay is
-    measured in the third quarter of that range, where the truncation distorts the tail little.
+    `marginal` holds the probabilities of the lengths k up to the one at which the queue is
+    truncated. The decay is measured in the third quarter of that range, where the truncation
+    distorts the tail little.
     """
     masses, size = abs(marginal), len(marginal)
     tails = np.cumsum(masses[::-1])[::-1] + 1e-300
@@ -121,8 +121,8 @@ class Solver:
     def _count_sweep(self) -> None:
         """Counts one application of the chain's transition operator, and updates the progress bar.
 
-        The estimated time of the application is taken off the time budget. An UnsupportedError is
-        raised once that budget is spent.
+        The estimated running time of that one application is subtracted from the seconds that the
+        solver has left. An UnsupportedError is raised once none are left.
         """
         self._sweeps += 1
         self._seconds_left -= self._seconds_per_sweep
@@ -138,12 +138,12 @@ class Solver:
     ) -> tuple[Floats, SolvedGrid]:
         """Solves one truncated chain, and returns its stationary distribution and a SolvedGrid.
 
-        The iteration stops once its error is below half the truncation error, or half the model's
-        tolerance if that is larger, as more accuracy would be wasted.
+        The iterative solver stops once its own error is below half of the error due to truncating
+        the queues, or half the model's tolerance if that is larger. More accuracy would be wasted.
 
-        The truncation error is estimated from the share of customers who are turned away because
-        their queue is at its largest allowed length, L. Each of them would have added about L to
-        the sum of the queue lengths that other customers see, and about L services to its own wait.
+        The relative error in the mean waits due to truncating a queue at length L is estimated as
+        p L (1 + 1/Q). Here p is the share of its customers who are turned away at length L, and Q
+        is its mean number waiting. The estimate is 0 if L is the queue's true buffer size.
         """
         layout, levels, tolerance = self.layout, chain.levels, self.m.tolerance
         self._expected_sweeps = self._sweeps + layout.expected_sweeps(levels)
@@ -159,8 +159,9 @@ class Solver:
         """Updates the factor by which the true truncation error is taken to exceed its estimate.
 
         `grid` and `previous` are the last two solutions of the chain, of which `grid` allows longer
-        queues. The factor comes from the actual change in the mean waits and throughputs between
-        them, divided by the fall in the estimated error. It is kept between 1 and 1000.
+        queues. The factor is 1.5 c / f, kept between 1 and 1000. Here c is the largest relative
+        change in a mean wait or throughput between the two solutions, and f is the fall in the
+        estimated truncation error. The factor stays as it was if f is within the model's tolerance.
         """
         fall = previous.truncation_errors.sum() - grid.truncation_errors.sum()
         if fall > self.m.tolerance:
@@ -170,10 +171,11 @@ class Solver:
     def _error_ratios(self, grid: SolvedGrid) -> Floats:
         """For each queue, the error due to truncating its length, over the error that is allowed.
 
-        A ratio above 1 means that the Markov chain must allow the queue to grow longer. The model's
-        tolerance is shared equally among the truncated queues. A queue that is truncated below its
-        finite buffer size must also turn away a negligible share of customers, because the losses
-        at the truncation say nothing of those at the true buffer size.
+        A ratio above 1 means that the Markov chain must allow the queue to grow longer. The allowed
+        error is half the model's tolerance, shared equally among the truncated queues. If a queue
+        has a finite buffer but is truncated below it, its true loss probability is known only once
+        the share of customers turned away at the truncation is negligible. So its ratio is at least
+        that share divided by `Accuracy.MIN_LOSS`.
         """
         errors = grid.truncation_errors
         allowed = self.m.tolerance / (2 * self._amplification * max((errors > 0).sum(), 1))
@@ -232,10 +234,12 @@ class Solver:
     def _is_saturated(self, figures: Figures, i: int) -> bool:
         """Whether nearly every visit to the k-limited queue i serves the full k customers.
 
-        A visit that finds the queue short serves fewer than k. The test is that the services missed
-        in this way are negligible beside the number of customers turned away because the Markov
-        chain truncates the queue. Only then does turning customers away show that the queue is
-        unstable. Otherwise the queue may merely overflow during long absences of the server.
+        This helps to explain why the Markov chain, which truncates the queue, turns customers away.
+        If the visits are nearly all full, the queue gets more customers than it can serve, and is
+        unstable. If not, it may merely overflow during long absences of the server.
+
+        The test is that k s is below 1% of the load that is turned away, where s is the share of
+        the time for which the queue may be too short to fill a visit.
         """
         m, rule = self.m, self.m.model.queues[i].discipline
         assert isinstance(rule, Limited)
@@ -246,8 +250,9 @@ class Solver:
         """Raises an error because the Markov chain cannot grow enough to meet the tolerance.
 
         `grid` is the last solution, `error` is its relative error, and `size` describes the chain
-        that would be needed next. The error is an UnknownStabilityError if a queue without a finite
-        buffer is nearly always close to its truncation, and otherwise an UnsupportedError.
+        that would be needed next. An UnknownStabilityError is raised if a queue without a finite
+        buffer is nearly always above half the length at which the chain truncates it. Otherwise an
+        UnsupportedError is raised.
         """
         m = self.m
         for i in np.flatnonzero(grid.nearly_full() & ~m.has_losses).tolist():
@@ -264,9 +269,10 @@ class Solver:
     def _result(self, grid: SolvedGrid, error: float) -> SolvedChain:
         """Builds the final SolvedChain from the last solution, `grid`, and its relative error.
 
-        The error grows by that of any service or switch-over time whose distribution is known only
-        by a table of quantiles. A total above twice the model's tolerance gives a warning, or an
-        UnsupportedError if it also exceeds `Accuracy.MAX_ERROR`.
+        If a service or switch-over time is known only by a table of its quantiles, an allowance for
+        that table's inaccuracy is added to `error`. If the sum is above twice the model's
+        tolerance, the result carries a warning. If it is also above `Accuracy.MAX_ERROR`, an
+        UnsupportedError is raised instead.
         """
         m, cause = self.m, "some part of the model changes too slowly for it to settle"
         times = [TimeView(time) for time in self.layout.times if time is not None]

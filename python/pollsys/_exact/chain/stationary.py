@@ -42,10 +42,14 @@ def relative_change(new: Figures, old: Figures, time_unit: float) -> float:
 def _scales(marginal: Floats) -> Floats:
     """For each length of one queue, a factor by which to scale the linear solver's unknowns.
 
-    The unknowns are the probabilities of the states, and `marginal` is a rough distribution of the
-    queue's length X. The factor for a length k > 0 is about sqrt(P(X >= 1) P(X >= k)), and 1 for k
-    = 0. With the square root, a small scaled residual means small errors both in the means and in
-    rare losses. With P(X >= 1), a queue that is seldom used counts as much as any other.
+    The unknowns are the state probabilities of the Markov chain of the queue lengths. They are
+    divided by such factors so that the solver, which minimises an absolute error, does not neglect
+    the rare states on which small loss probabilities depend.
+
+    `marginal` is a rough distribution of the queue's length X. The factor is 1 for length 0, and
+    about sqrt(P(X >= 1) P(X >= k)) for a length k > 0. The square root is a compromise between
+    absolute accuracy, which mean lengths need, and relative accuracy, which rare losses need.
+    Including P(X >= 1) gives a seldom used queue the same relative accuracy as a busy one.
     """
     tails = np.cumsum(abs(marginal[::-1]))[::-1].clip(1e-140, 1)
     return np.append(1, np.sqrt(tails[1] * np.maximum(tails[1:], 1e-20 * tails[1])))
@@ -70,9 +74,10 @@ class Refinement:
         """Corrects the estimate of the stationary distribution once, by a Krylov solver.
 
         Returns the norm of the residual of the balance equations before and after the correction.
-        `marginals` are rough distributions of the queue lengths, which scale the unknowns.
-        `target_error` is the relative error wanted in the mean waits, throughputs and losses, and
-        `sensitivity` is the relative error in them that one unit of residual causes.
+        `marginals` are rough distributions of the queue lengths, used to rescale the state
+        probabilities so that rare states are solved accurately too. `target_error` is the relative
+        error wanted in the mean waits, throughputs and losses, and `sensitivity` is the relative
+        error in them that one unit of residual causes.
         """
         from scipy.sparse.linalg import LinearOperator, gcrotmk
 
@@ -120,9 +125,10 @@ def _relaxation_sweeps(chain: TruncatedChain, figures: Figures) -> float:
     """Estimates how many steps the Markov chain of the queue lengths takes to forget its state.
 
     The estimate is the largest of the mean number of services in a visit, the relaxation time of
-    the server's routing, and the relaxation times of the arrival phases. It is needed because a
-    slowly mixing chain can have a large error despite a small residual. For example, an overloaded
-    queue may hold the server for 10^10 services.
+    the server's routing, and the relaxation times of the arrival phases (converted to steps). It is
+    needed because, if a chain mixes slowly, a vector of probabilities can nearly satisfy the
+    balance equations and yet be far from the stationary distribution. A chain mixes slowly if, for
+    example, an overloaded queue holds the server for 10^10 services.
     """
     m = chain.layout.m
     visits = np.maximum(abs(figures.visit_rate), 1e-300)
@@ -142,10 +148,11 @@ def iterates(
     """Yields ever better approximations of a Markov chain's stationary distribution.
 
     The sequence begins from `start`, and ends when rounding errors stop its progress. Each Iterate
-    has an estimated relative error, which is the largest of three numbers. The first is the last
-    change in the mean waits, throughputs and losses. The second is the gap between the rates at
-    which customers are admitted and served. The third is the residual of the balance equations,
-    times ten times the largest error per unit of residual seen so far.
+    has an estimated relative error, which is the largest of three numbers. The first is the largest
+    relative change in a mean wait, throughput or loss probability since the previous Iterate. The
+    second is the largest relative gap between the rates at which a queue admits and serves
+    customers. The third is the norm of the residual of the balance equations, multiplied by a
+    cautious estimate of the relative error that one unit of that residual causes.
     """
     m, refinement = chain.layout.m, Refinement(chain, start, on_sweep)
     last, sensitivity = None, 0.0

@@ -91,8 +91,9 @@ class TruncatedChain:
     idling) in turn.
 
     A distribution over the states, a measure, is one flat vector. It has a part for each task that
-    holds probability from one sweep to the next. That part covers the whole grid, or only the
-    task's `support` if the task lists the few states that can reach it.
+    holds probability from one sweep to the next. That part normally has an entry for every point of
+    the grid. If a task is possible at only a few points, as idling is when the queues are short,
+    its part has entries for those points alone.
     """
 
     def __init__(self, layout: ChainLayout, levels: Floats, poll: Callable[[int], None]) -> None:

@@ -30,8 +30,9 @@ class Erlang(NamedTuple):
 class Duration(NamedTuple):
     """A service or switch-over time, in the form that the C++ code in cpp/chain/chain.hpp reads.
 
-    The time is either a mixture of Erlang distributions, or is described by the number of steps
-    that fall within it. A step is an event of the Poisson process that uniformises the arrivals.
+    The time is given either as a mixture of Erlang distributions (`erlangs`), or by the
+    distribution of the number of steps that fall within it (`ends` and `stays`). A step is an event
+    of the Poisson process that uniformises the arrivals.
     """
 
     erlangs: list[Erlang]
@@ -114,7 +115,8 @@ class Uniformisation(NamedTuple):
     def _series_length(self, time: Time) -> float:
         """Roughly the most events of the uniformising Poisson process to allow for during `time`.
 
-        Larger numbers are too unlikely to matter, or would find every queue full already.
+        That process drives all the arrivals. More events within `time` are either too unlikely to
+        matter, or would change nothing because every queue would be full already.
         """
         mean = self.rate * tail_cutoff(time, self.tolerance)
         return float(min(poisson_bound(mean, self.tolerance), self.max_steps))
@@ -141,8 +143,9 @@ class Uniformisation(NamedTuple):
     def cost(self, time: Time | None) -> float:
         """The work of computing how arrivals change the queue lengths during a random time.
 
-        The unit is the work for one event of the Poisson process that uniformises the arrivals. A
-        `time` of None stands for the wait until the next such event, and costs 1.
+        The arrivals are uniformised, so that they all occur at the events of one Poisson process.
+        The unit of work is one update of the state probabilities for one such event. A `time` of
+        None stands for the wait until the next event, and costs 1.
         """
         if time is None:
             return 1.0
