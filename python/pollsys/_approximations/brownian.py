@@ -40,13 +40,13 @@ class Drift(NamedTuple):
         """The extra variance per unit time that would add as much workload as the modulation does.
 
         The workload is modelled as a reflected Brownian motion that falls at the mean rate `spare`,
-        which is 1 - load. Without the Markov-modulated drift its mean is `window * spare`.
+        which is 1 - load. With a constant drift, its mean is `window * spare`. Adding this object's
+        Markov-modulated drift multiplies that mean by some factor r. The result is
+        `2 * window * spare**2 * (r - 1)`: adding that to the Brownian motion's variance per unit
+        time would multiply the mean by r too.
 
-        To find the mean with modulation, work is measured in units of `window * spare` and time in
-        units of `window`. The workload's distribution function then has a term exp(z x) for each
-        root z < 0 of det(z² I - z D + Q). Here Q is the generator of the modulating Markov chain,
-        and the diagonal matrix D holds each state's drift (`values`) divided by `spare`, minus 1.
-        The terms are weighted so that the distribution function is 0 at x = 0.
+        To find r, the workload's stationary distribution function is written as a sum of
+        exponentials, whose exponents solve a quadratic eigenvalue problem.
         """
         n = len(self.stationary)
         companion = np.eye(2 * n, k=n)
@@ -64,9 +64,9 @@ def interaction_factor(drifts: list[Drift], window: float, spare: float) -> floa
     """How much several Markov-modulated arrival rates reinforce each other in the mean workload.
 
     The result is what the `drifts` add to the mean workload when they act together, divided by the
-    sum of what each adds alone. Only the strongest are included, as many as keep their joint Markov
-    chain within MAX_STATES states. `spare` is 1 - load, and `window * spare` is the mean workload
-    without any modulation.
+    sum of what each adds alone. Only the drifts that add most are included, as many as keep their
+    joint Markov chain within MAX_STATES states. `spare` is 1 - load, and `window * spare` is the
+    mean workload without any modulation.
     """
     apart = np.array([drift.variability(window, spare) for drift in drifts])
     order = np.argsort(-apart)

@@ -22,8 +22,9 @@ def _waits_with(m: Moments, excess_dispersion: Floats) -> Floats:
 def kim(m: Moments) -> Floats:
     """Approximate mean waits for Markov-modulated arrivals, by the theorem of Kim et al. (1997).
 
-    The formula adds a term in the variance of each queue's arrival rate to its mean wait under
-    Poisson arrivals. It ignores how fast the rate changes.
+    A queue's mean wait is its exact value under Poisson arrivals, plus V E[B²] / (2 (1 - ρ)). Here
+    V is the variance of the queue's arrival rate, B is its service time, and ρ is its own load. The
+    formula ignores how fast the rate changes.
     """
     rate_variance: Floats = np.array([stream.rate_variance() for stream in m.streams])
     return _waits_with(m, np.zeros(m.n)) + rate_variance * m.service_square / (2 * (1 - m.rho))
@@ -34,10 +35,11 @@ def dispersion(m: Moments) -> Floats:
 
     The batches have the index of dispersion that the stream has over a window of time, and the
     resulting model is solved exactly. The window stands for how long the workload remembers
-    arrivals. Its length is 2 W / (1 - load), where W is the load-weighted mean wait, less the part
-    that a customer spends behind others of its own batch. That length makes the effect of a slow,
-    weak modulation right to second order in heavy traffic. As W depends on the window in turn, both
-    are found by fixed-point iteration.
+    arrivals. Its length is 2 W / (1 - load), where W is the load-weighted average of the queues'
+    mean waits. W leaves out the time that a customer waits behind others of the same substitute
+    batch, as the true stream has no such batches. With that length, the rise in the waits that a
+    slow, weak modulation causes in heavy traffic is right to second order in the modulation's
+    amplitude. As W depends on the window in turn, both are found by fixed-point iteration.
     """
     sources = [(i, x) for i, x in enumerate(m.streams) if x.is_modulated() and m.rate[i] > 0]
     window, bursts, steady = 0.0, np.zeros(m.n), m.excess_dispersion.copy()

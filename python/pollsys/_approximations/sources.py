@@ -87,8 +87,9 @@ class ModulatedSource:
     def is_slow(self, time: float, spare: float) -> bool:
         """Whether the arrival rate varies noticeably, and with a relaxation time above `time`.
 
-        The variation is noticeable if it moves the load by more than 1e-4 times `spare`, which is
-        1 - load. The effect of a weaker one would be lost in rounding errors.
+        The variation is noticeable if, in some phase of the arrival process, the load differs from
+        its mean by more than `1e-4 * spare`, where `spare` is 1 - load. The effect of a weaker
+        variation on the waits would be lost in rounding errors.
         """
         is_strong = abs(self._deviations).max() * self._service > 1e-4 * spare
         return self._relaxation_time > time and bool(is_strong)
@@ -97,8 +98,10 @@ class ModulatedSource:
         """The rate at which this stream brings work in each phase, less its mean, as a Drift.
 
         In a MAP that is not an MMPP, some phases only shape the distribution of the interarrival
-        times. To smooth those out, the rates are averaged over the phase that is reached after a
-        time of about `window`, the time scale on which arrivals affect a wait.
+        times, and their rates are no real bursts. For such a MAP, each phase's rate is replaced by
+        the expected rate an exponentially distributed time later. The mean of that time is `window`
+        (how long arrivals go on affecting the waits), but at least one mean interarrival time and
+        at most the MAP's relaxation time.
         """
         values = self._deviations
         if not self._is_mmpp:
@@ -112,8 +115,9 @@ class ModulatedSource:
 
         The window's length is exponentially distributed with mean `window`. A slowly changing rate
         raises the waits by more than its index of dispersion suggests, most of all if it overloads
-        the server at times. The result includes that extra effect, which comes from a Brownian
-        model of the workload. `spare` is 1 - load.
+        the server at times. So the effective index is the true index plus a term for that extra
+        effect. The term comes from modelling the workload as a reflected Brownian motion, whose
+        drift follows the stream's rate. `spare` is 1 - load.
         """
         expected = self._expected_after(self._deviations, window)
         linear = 2 * window * self._stationary @ self._d1 @ expected / self._rate

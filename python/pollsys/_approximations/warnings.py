@@ -64,10 +64,11 @@ def _message(subject: str, cause: str) -> str:
 
 
 def _synchronisation(m: Moments) -> str | None:
-    """Says how regular arrivals may fall into step with each other or with the server's cycle.
+    """Says why evenly spaced arrivals may fall into step with each other or with the server.
 
-    The waits then depend on the exact timing, which an approximation from moments cannot capture.
-    The result is a phrase for a warning, or None if there is no such risk.
+    For example, two queues with constant interarrival times may get their customers at the same
+    instants. The waits then depend on the exact timing, which an approximation from moments cannot
+    capture. The result is a phrase for a warning, or None if there is no such risk.
     """
     regular = (m.excess_dispersion + 1 < REGULAR_SCV) & (m.rate > 0)
     if regular.any() and m.variability <= REGULAR_SCV * float(m.rate @ m.service_mean**2):
@@ -90,9 +91,10 @@ def _large_corrections(
     """Yields a queue's number and a phrase for a warning, where a mean wait is corrected too much.
 
     `corrections` has a row for each non-Poisson stream, with what it adds to each of the
-    `poisson_waits`. The worst queue is yielded if the positive corrections multiply its wait by
-    more than `max_ratio`. The worst is also yielded if the negative corrections then multiply its
-    wait by less than `min_ratio`.
+    `poisson_waits`. There are two tests, and each yields at most the one queue that fails it by
+    most. A queue fails the first if adding its positive corrections multiplies its wait by more
+    than `max_ratio`. It fails the second if adding its negative corrections too brings that raised
+    wait below `min_ratio` times its value.
     """
     base = np.maximum(poisson_waits, 1e-300)
     raised = base + corrections.clip(0).sum(axis=0)
@@ -158,8 +160,9 @@ def windows_warnings(
 def percentile_bounds(load: float) -> Bounds:
     """The thresholds beyond which an approximate percentile of the waits gets a warning.
 
-    They limit how far the corrections for non-Poisson arrivals may move a mean wait. They are
-    tighter at a low load, where a percentile depends on the few customers who have to wait at all.
+    The "windows" approximation corrects the Poisson mean waits for the true arrivals, and the
+    thresholds limit the ratio of a corrected to an uncorrected mean wait. They are closer to 1 at a
+    low load, where a percentile depends on the few customers who have to wait at all.
     """
     return PERCENTILE_BOUNDS._replace(
         min_ratio=max(PERCENTILE_BOUNDS.min_ratio, 1 - load / 3),

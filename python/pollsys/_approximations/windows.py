@@ -6,7 +6,8 @@ dispersion over a window of time. The window is the span within which the stream
 wait.
 
 The window's length is chosen to get one limiting case right. If an arrival rate varies slowly and
-slightly, the mean wait must be the average of the mean waits at the separate rates.
+slightly, the system settles at each value of the rate. The mean wait must then be the average, over
+the customers, of the Poisson mean wait at the rate in force when they arrive.
 
 docs/background/approximations.md derives the method.
 """
@@ -53,14 +54,15 @@ def obstacle(m: Moments) -> str | None:
 class Windows:
     """Approximates the mean waits as their exact Poisson values plus a correction for each stream.
 
-    `sources` holds the streams that need a correction, and `queues` the numbers of their queues. A
-    correction is a slope times an excess. The slope is the derivative of a mean wait with respect
-    to the source's index of dispersion. The excess is that index over a window of time, minus its
-    value for Poisson arrivals.
+    The correction that a non-Poisson stream makes to a mean wait is the product of two numbers. The
+    first, in `slopes`, is the derivative of that wait with respect to the stream's index of
+    dispersion. The second, in `excess`, is the stream's index over a window of time, minus the
+    index of Poisson arrivals. `windows` holds the mean lengths of those windows.
 
-    The arrays have a row for each source. `slopes` has a column for each queue, and so has `own`,
-    which marks the source's own queue. `windows` (the windows' mean lengths) and `excess` have two
-    columns: one for the wait at the source's own queue, and one for the waits at all other queues.
+    `sources` holds the streams, and `queues` the numbers of the queues that they feed. Every matrix
+    has a row for each stream. `slopes` has a column for each queue, and so has `own`, which is true
+    at the queue that the stream feeds. `windows` and `excess` have two columns: one for the wait at
+    the queue that the stream feeds, and one for the waits at all other queues.
     """
 
     def __init__(self, m: Moments) -> None:
@@ -107,10 +109,12 @@ class Windows:
         queues. `waits` are the mean waits under Poisson arrivals at the rates `rate`, and `slopes`
         are their derivatives with respect to each stream's index of dispersion.
 
-        The lengths are chosen to be right for a stream whose rate varies slowly and slightly. The
-        true change in a mean wait then follows from its second derivative in that rate. The
-        approximation predicts the change as the slope times the rise in the index of dispersion
-        over a window of time. The length returned is that of the window for which the two agree.
+        The lengths are chosen to be right for a stream whose rate λ varies slowly, with a small
+        variance v. That variation raises another queue's mean wait W by v W''/2, with the
+        derivative taken in λ, and the wait at the stream's own queue by a further v W'/λ. Over a
+        window of length T, it raises the index of dispersion by 2vT/λ, so the approximation
+        predicts a rise in W of the slope times 2vT/λ. The length returned is the T at which the
+        predicted and true rises are equal.
         """
         m, windows = self.m, np.zeros((len(self.queues), 2))
         weights = 1 / np.maximum(waits, 1e-300)
@@ -155,8 +159,9 @@ class Windows:
     def corrections(self) -> Corrections:
         """How much the non-Poisson streams add to the mean waits, grouped by kind of stream.
 
-        The groups are all streams, those with a long memory, those that come in batches, and each
-        queue's own stream. Their sizes decide whether the approximation gets a warning.
+        There are four groups, which may overlap: all the streams, the modulated or very bursty
+        streams, the streams that come in batches, and for each queue the stream that feeds it. The
+        approximation gets a warning if a group changes a mean wait too much.
         """
         sources = self.sources.values()
         slow = [isinstance(x, ModulatedSource) or x.limit > MIN_SLOW_DISPERSION for x in sources]
@@ -183,9 +188,9 @@ class Windows:
         """Stores in `excess` how far each renewal stream's index of dispersion is from Poisson's.
 
         The index is measured over a window of time whose length depends on the mean waits, which
-        depend on the index in turn, so a fixed-point iteration is used. The window's length is the
-        one that a Markov-modulated stream would get, multiplied by (1 - load). That factor makes
-        the approximation exact for GI/M/1.
+        depend on the index in turn, so a fixed-point iteration is used. The length used is the time
+        for which arrivals go on affecting the waits (from `_stretched_windows`), multiplied by
+        1 - load. That factor makes the approximate mean wait exact for a GI/M/1 queue.
         """
         for _ in range(RENEWAL_ITERATIONS):
             windows = self._stretched_windows() * self.spare
@@ -197,8 +202,9 @@ class Windows:
         """Stores in `excess` how far each modulated stream's index of dispersion exceeds 1.
 
         The index is measured over the window of time in which the stream's arrivals affect a wait.
-        If several streams have slowly changing rates, their values are then scaled by a common
-        factor, which allows for their bursts coinciding.
+        The bursts of several streams with slowly changing rates may coincide. So the positive
+        values stored for such streams are multiplied by `interaction_factor`: the mean workload
+        that their rate changes add together, divided by the sum of what each adds alone.
         """
         windows, slow = self._stretched_windows(), {}
         for row, source in enumerate(self.sources.values()):
@@ -216,9 +222,10 @@ class Windows:
 def windows(m: Moments) -> Solution:
     """The Solution of the "windows" approximation, which is for any mix of arrival processes.
 
-    It corrects the exact mean waits under Poisson arrivals by each stream's index of dispersion
-    over a window of time. At a queue that serves in batches, it adds the mean time that a customer
-    waits for its batch to fill.
+    It starts from the exact mean waits under Poisson arrivals. For each non-Poisson stream, it adds
+    a term proportional to how far the stream's index of dispersion, over a window of time, is from
+    that of Poisson arrivals. At a queue that serves in batches, it adds the mean time that a
+    customer waits for its batch to fill.
     """
     found, gathered = Windows(m), gathering(m)
     warnings = windows_warnings(m, found.poisson_waits + gathered, found.corrections)
