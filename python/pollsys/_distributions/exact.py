@@ -28,9 +28,10 @@ def _atoms(system: TransformSystem, i: int) -> tuple[Floats, Floats]:
     """The values of the wait at queue i that have a positive probability, and those probabilities.
 
     Such atoms exist only without switch-over times, when an arriving batch can find the server
-    idle: each member then waits for exactly the services of the members ahead of it. Not every atom
-    need be listed. One that is left out stays in the Laplace transform that is inverted
-    numerically, and shows in the inversion's error estimate if it matters.
+    idle: each member then waits for exactly the services of the members ahead of it. The result may
+    omit some atoms. An omitted atom is treated as part of the continuous distribution, whose
+    Laplace transform is inverted numerically. If it is large enough to matter, it raises that
+    inversion's error estimate.
     """
     m = system.m
     if m.route.switching:
@@ -54,10 +55,10 @@ def _atoms(system: TransformSystem, i: int) -> tuple[Floats, Floats]:
 def _default_limits(m: Moments) -> InversionLimits:
     """The target error and the most terms for inverting the Laplace transforms of a model's waits.
 
-    Fewer terms are allowed if the server's route is long, as each term then costs more. Fewer are
-    also allowed, with a looser target, if a service or switch-over time is a large empirical
-    sample. Such a sample puts kinks everywhere in the waiting-time distribution, each far too
-    slight to be worth more terms.
+    The terms are those of a Fourier series. Fewer are allowed if the server's route is long, as
+    each term then costs more. Fewer are also allowed, with a larger target error, if a service or
+    switch-over time is a large empirical sample. Such a sample puts many tiny kinks in the
+    waiting-time distribution, and resolving them would take many terms for no useful gain.
     """
     samples = (TimeView(time).points() for _, _, time in times_of(m.model))
     large = any(points and points[1].max() < 1 / LARGE_SAMPLE for points in samples)

@@ -2,9 +2,9 @@
 
 This is the Fourier-series method of Abate and Whitt, except that the terms are tapered with
 Gaussian weights in place of the binomial weights of Euler summation. One series is then accurate
-over a whole interval from x to 2x, and one FFT tabulates it there. The table starts at the mean and
-gains such intervals on either side as they are needed. Its entries do not depend on the order in
-which values are asked for.
+over a whole interval from x to 2x, and one FFT tabulates it there. The table starts with the
+interval from the mean to twice the mean, and gains such intervals on either side as they are
+needed. Its entries do not depend on the order in which values are asked for.
 """
 
 from __future__ import annotations
@@ -121,8 +121,10 @@ class Inversion:
     ) -> Table:
         """Returns the table of the survival function and density, after extending it as needed.
 
-        The table is made to reach from `min_x` to `max_x`, and far enough for the survival function
-        to span `min_sf` to `max_sf`. It stops short where negligible probability lies beyond.
+        The table is extended to the left until its first x is at most `min_x`, and the survival
+        function there is at least `max_sf`. It is extended to the right until its last x is at
+        least `max_x`, and the survival function there is at most `min_sf`. It stops short on either
+        side if only a negligible probability lies beyond.
         """
         table, mass = self._table, self._mass
         lowest, highest = self.scale / 2.0**MAX_DOUBLINGS, self.scale * 2.0**MAX_DOUBLINGS

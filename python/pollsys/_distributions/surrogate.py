@@ -66,9 +66,10 @@ def _surrogate(means: windows.Windows) -> Model:
     """A copy of the model in which every non-Poisson stream is replaced by Poisson batches.
 
     `means` is the approximation of the model's mean waits, which has estimated each stream's index
-    of dispersion. The batches keep the stream's arrival rate, and their sizes are chosen to give
-    about that index. For a stream that is smoother than Poisson, or hardly burstier, only the
-    arrival instants become Poisson, and the batch sizes stay as they were.
+    of dispersion. The batches keep the stream's arrival rate, and their sizes are chosen so that
+    the new stream has about that index of dispersion. For a stream that is smoother than Poisson,
+    or hardly burstier, only the arrival instants become Poisson, and the batch sizes stay as they
+    were.
     """
     m, queues = means.m, list(means.m.model.queues)
     for i, excess in zip(means.queues, means.excess.min(axis=1), strict=True):

@@ -137,9 +137,10 @@ class TransformSystem:
     def _series_kernel(self) -> _core.Transforms:
         """The C++ object that expands the transforms in Taylor series, to give the moments.
 
-        A service or switch-over time whose density is normally approximated piecewise is given to
-        this object by its moments instead. The pieces cover only a finite range, which would make
-        the higher moments of a heavy-tailed time too small.
+        Elsewhere, some service and switch-over times are represented by a piecewise approximation
+        of their density. That approximation cuts off the tail, which would make the higher moments
+        of a heavy-tailed time too small. So this object is given the moments of such a time
+        instead.
         """
 
         def transform(time: Time) -> Transform:
