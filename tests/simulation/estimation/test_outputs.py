@@ -122,6 +122,8 @@ def test_a_count_that_was_never_seen_has_an_interval():
     figure = result._run.outputs._figure(Output("share lost", "", "lost", "customers"))
     assert not figure.value.any()
     assert_allclose(figure.half_width * result.customers, 3.69, rtol=1e-3)
+    per_loss = result._run.outputs._figure(Output("wait per loss", "", "wait", "lost", 1))
+    assert np.isinf(per_loss.half_width).all()
 
 
 def test_an_output_that_the_engine_does_not_count_is_refused(utilisation):

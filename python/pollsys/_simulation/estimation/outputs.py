@@ -86,11 +86,13 @@ class Outputs:
                 "engine, such as those with finite buffers"
             )
         ratio = self._ratio(self._batches.by_queue(output.numerator), output.denominator)
-        half_width = ratio.half_width()
-        if output.time_power == 0 and self._is_steady:  # The run may have missed a rare event.
-            total = self._batches.by_queue(output.denominator).sum(axis=1)
-            missed = max_missed_events(self._estimator.confidence) / np.maximum(total, 1e-100)
-            half_width = np.maximum(half_width, missed)
+        half_width, counts = ratio.half_width(), self._batches.by_queue(output.denominator)
+        if self._is_steady:
+            is_seen = np.count_nonzero(counts, axis=1) >= INTERVALS.min_batches_with_counts
+            # A count of 0 may only mean that the run has missed a rare event.
+            missed = max_missed_events(self._estimator.confidence) * (output.time_power == 0)
+            floor = missed / np.maximum(counts.sum(axis=1), 1e-100)
+            half_width = np.where(is_seen, np.maximum(half_width, floor), np.inf)
         return Figure(*np.where(applies, [ratio.value, half_width], 0))
 
     def _mean_wait(self, output: Output) -> Figure:

@@ -41,6 +41,9 @@ class IntervalParameters:
     # this value instead, for a smaller share of losses, and for a transient's smaller queue length
     # (in customers) or wait (in service times).
     min_share_for_precision: float = 0.05
+    # A ratio whose denominator is positive in fewer batches cannot show its own spread, and gets an
+    # infinite half-width.
+    min_batches_with_counts: int = 10
     # With fewer waits above a quantile, the interval of the quantile has no upper end.
     min_waits_above_quantile: float = 10
 
