@@ -1,10 +1,11 @@
 """Lets C++ call a user's routing function (a Policy) that is compiled by numba, with index checks.
 
-numba checks no array bounds, so a copy of the function is compiled that does. numba also freezes
-the globals that a function reads when it compiles it. If the user's function has not been compiled
-yet, it is compiled together with the copy, and the copy is called in its place. Otherwise the copy
-may have frozen different values of the globals, so it only checks the indices, and the user's
-function gives the answers.
+numba checks no array bounds, so this module compiles a copy of the function that does check them.
+The copy must not change the answers, yet numba fixes the values of a function's global variables at
+the moment of compiling. If the user's function has not been compiled yet, both are compiled
+together, and the simulator calls only the copy. If it was compiled earlier, the globals may have
+changed since. The simulator then calls the copy only to check the indices, and takes the answers
+from the user's function.
 """
 
 from __future__ import annotations
@@ -91,7 +92,7 @@ def names_in(code: CodeType) -> Iterator[str]:
 
 
 class CompiledPolicy:
-    """One compilation of a user's numba routing function, and a copy with array bounds checks."""
+    """A user's numba routing function, together with a copy of it that checks array bounds."""
 
     def __init__(self, function: Any) -> None:
         types = import_module("numba").types

@@ -1,9 +1,9 @@
 """Sets up the control variates of a simulation (see cpp/simulation/control_variates.hpp).
 
-The control variates are built from the backlog of each queue and from the total workload. To get
-control variates for the tail probabilities of the waits as well, the range of each backlog and of
-the workload is divided into intervals, called bands. The bands span 1/8 to 32 times a rough
-estimate of the mean of that backlog or workload.
+The control variates are built from the number waiting at each queue (its backlog) and from the
+total workload. The tail probabilities of the waits need further control variates. For those, the
+values that a backlog or the workload can take are divided into intervals, called bands. The bands
+cover the values from 1/8 to 32 times a rough estimate of the mean of that backlog or workload.
 """
 
 from __future__ import annotations
@@ -33,12 +33,13 @@ class ControlPlan(NamedTuple):
 
 
 def step_length(m: ReducedModel) -> int:
-    """Returns how many customers make up one step in the computation of the control variates.
+    """Returns how many customers the simulator serves between updates of the control variates.
 
-    The faster simulator, which has no event list, cuts a run into short steps, and adds one term to
-    each control variate after each step. That costs some computing for each queue, so a step has at
-    least as many customers as there are queues. The minimum is 16 customers, or 10 if some queue
-    has a limited discipline, as only then are shorter steps worth their cost.
+    This applies to the faster simulator, which has no event list. Each control variate is a running
+    sum, to which an update adds one term. An update takes computing time in proportion to the
+    number of queues, so the result is at least that number. It is also at least 16, or at least 10
+    if some queue has a limited discipline, because only then are more frequent updates worth their
+    cost.
     """
     return max(m.n, 10 if m.limited_queues else 16)
 
@@ -46,10 +47,10 @@ def step_length(m: ReducedModel) -> int:
 def control_plan(m: ReducedModel, bands: bool, step: int) -> ControlPlan:
     """Returns the control variates' settings for the faster simulator, which has no event list.
 
-    If `bands` is true, the run also gathers control variates for the tail probabilities of the
-    waits. For those, the ranges of the workload and of each queue's backlog are divided into
-    intervals, which are scaled to the mean workload and mean backlogs from rough formulas. The
-    simulator adds a term to each control variate after every `step` or more customers.
+    The simulator updates the control variates after every `step` or more customers. If `bands` is
+    true, it also gathers control variates for the tail probabilities of the waits. For those, it
+    divides the values of the workload, and of the number waiting at each queue, into intervals. The
+    lowest boundary is 1/8 of the mean of that quantity, as estimated here by a rough formula.
     """
     route = m.route
     wait = (m.variability + route.switching / route.visits) / (2 * (1 - m.load))
@@ -70,10 +71,10 @@ def control_plan(m: ReducedModel, bands: bool, step: int) -> ControlPlan:
 def measured_control_plan(m: ReducedModel, bands: bool, backlogs: Floats) -> ControlPlan:
     """Returns the settings of the control variates for the event-driven simulator.
 
-    If `bands` is true, the run also gathers control variates for the tail probabilities of the
-    waits. For those, the ranges of the workload and of each queue's backlog are divided into
-    intervals. The intervals are scaled to `backlogs`, the mean number waiting at each queue in a
-    pilot run.
+    If `bands` is true, the simulator also gathers control variates for the tail probabilities of
+    the waits. For those, it divides the values of the workload, and of the number waiting at each
+    queue, into intervals. The lowest boundary is about 1/8 of the mean of that quantity. The means
+    are estimated from `backlogs`, the mean number waiting at each queue in a pilot run.
     """
     levels = backlogs / [queue.batch_size for queue in m.model.queues] + 0.5
     workload = max(float(levels @ m.service_mean), 1e-200)

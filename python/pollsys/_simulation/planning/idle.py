@@ -1,9 +1,9 @@
-"""Decides when the simulator may skip the server's rounds of an empty system, or empty queues.
+"""Decides when the simulator may skip visits to empty queues, and how it draws their duration.
 
-In light traffic, simulating each empty visit would take nearly all the computing time, so the total
-time of many is drawn at once. A round is called a pass: it is one cycle, or one run through the
-polling table. With Markov routing, it is as many visits as there are queues.
-cpp/simulation/idle.hpp does the skipping.
+In light traffic, simulating each visit to an empty queue would take nearly all the computing time.
+So while the whole system is empty, the total duration of many rounds of the server is drawn at
+once. A round, which the code calls a pass, is one cycle or one run through the polling table. With
+Markov routing, it is as many visits as there are queues. cpp/simulation/idle.hpp does the skipping.
 """
 
 from __future__ import annotations
@@ -54,11 +54,11 @@ class IdlePlan(NamedTuple):
 def _wake_weights(route: Route) -> Floats:
     """Returns weights for drawing the place in its route at which a resting server resumes.
 
-    The server rests while the system is empty, and resumes when a customer arrives. There is a
-    weight for each position in the cycle or polling table, or with Markov routing for each queue. A
-    weight is proportional to the time that a server who kept moving would spend switching to that
-    place. If all switch-over times are zero, it is proportional to the frequency of the visits to
-    that place.
+    The server rests while the system is empty, and resumes when a customer arrives. A place is a
+    position in the cycle or polling table, or with Markov routing a queue. Its weight is
+    proportional to the share of time that a server who never rested would spend on switch-overs to
+    it. If all switch-over times are zero, the weight is proportional to how often the place is
+    visited.
     """
     weights = route.frequency * route.means if route.switching else route.frequency
     if route.matrix is None:
@@ -91,9 +91,10 @@ def _gamma_sums(route: Route) -> tuple[float, dict[float, float]] | None:
 
 
 def _tail_margin(route: Route) -> float:
-    """Returns a time M that the switch-over times S of a route hardly ever exceed by much.
+    """Returns a time M that the switch-over times of a route hardly ever exceed by much.
 
-    M is the least value for which E[max(S - M, 0)²] is negligible beside E[S²].
+    Let S be the duration of a randomly chosen switch-over of the route. M is the least value for
+    which E[max(S - M, 0)²] is at most 10⁻⁴ E[S²].
     """
     values, weights = discretised_mixture(route.times, route.frequency)
     excess = weights @ np.square(np.maximum(values[:, None] - values, 0))
@@ -101,11 +102,13 @@ def _tail_margin(route: Route) -> float:
 
 
 def _passes_to_forget_phase(route: Route) -> float:
-    """Returns after how many rounds an idle server's position no longer depends on when it set out.
+    """Returns how many rounds of an empty system a server needs to forget its starting position.
 
-    Only switch-over times with continuous distributions blur the position. If they add a variance v
-    to a round of mean length s, the dependence fades like exp(-2π² k v / s²) in k rounds, which is
-    below 10⁻⁵ from k = 0.6 s² / v on.
+    After that many rounds, the server's position at a given time is practically independent of
+    where it started. Only the switch-over times with continuous distributions are counted as
+    randomising the position. Let v be their total variance in one round, and s the mean duration of
+    a round. After k rounds the dependence has shrunk by the factor exp(-2π² k v / s²), which is
+    below 10⁻⁵ for k ≥ 0.6 s² / v.
     """
     variance, span, on_lattice = 0.0, route.switching, route.matrix is not None
     for time, frequency in zip(route.times, route.frequency, strict=True):
@@ -203,7 +206,9 @@ def skips_empty_queues(m: Moments, idle: IdlePlan) -> bool:
     """Whether the simulator may move the server past many empty queues at once, not visit by visit.
 
     cpp/simulation/queue_skipping_route.hpp does so for cyclic routing among many queues in light
-    traffic. The switch-over times must be negligible, constant, or short gamma times of one scale.
+    traffic. The total time of the skipped switch-overs must be easy to draw. So they must be
+    negligible, or each be either constant or gamma distributed, with one small scale parameter that
+    all the gamma times share.
     """
     min_visits, max_queues = SKIPPING.min_visits_per_customer, SKIPPING.max_queues_without_skipping
     if m.n <= min_visits or m.model.routing is not None:

@@ -20,9 +20,9 @@ from pollsys._simulation.planning.run_length import visits_per_customer
 def too_rare(m: ReducedModel) -> Iterator[str]:
     """Yields reasons not to simulate a model with no arrivals, or with a hardly ever used queue.
 
-    A queue counts as hardly ever used in three cases. It gets a tiny share of the server's visits.
-    Or its arrival rate is positive but tiny. Or the model has batches that arrive jointly at
-    several queues, and a positive but tiny share of them bring a customer to this queue.
+    A queue counts as hardly ever used in three cases: it gets less than a millionth of the server's
+    visits; its arrival rate is positive but below 10⁻¹⁰⁰; or batches arrive jointly at several
+    queues, and a positive share of them, but less than a millionth, bring a customer to this queue.
     """
     min_rate, min_share = LIMITS.min_rate, LIMITS.min_share
     if m.rate.sum() < min_rate:
@@ -60,8 +60,8 @@ def empty_batch_queues(m: ReducedModel) -> Iterator[str]:
 def too_slow_to_draw(m: ReducedModel) -> Iterator[str]:
     """Yields a reason not to simulate a model for each random input that is too slow to sample.
 
-    That is a distribution of times (such as a phase-type one) or an arrival process whose Markov
-    chain makes too many transitions for each value that it gives.
+    Phase-type times and Markov-modulated arrivals, for example, are sampled by simulating a Markov
+    chain. They are too slow if the chain makes over 100,000 transitions for one sampled value.
     """
     times = times_of(m.model, server_only=False)
     draws = [(i, name, TimeView(time).moves_per_draw()) for i, name, time in times]
@@ -87,7 +87,7 @@ def too_many_visits(m: ReducedModel) -> Iterator[str]:
 
 
 def too_much_memory(m: ReducedModel, replications: int) -> Iterator[str]:
-    """Yields a reason not to simulate a model if so many replications would not fit in memory."""
+    """Yields a reason not to simulate a model if its `replications` would not fit in memory."""
     # The factors are the approximate bytes for a queue, a switch-over, a place in a batch of batch
     # service, and the sums of one batch at one queue.
     places = sum(queue.batch_size for queue in m.model.queues if queue.batch_size > 1)
@@ -129,11 +129,12 @@ def cycles_too_long(m: ReducedModel, replications: int, max_customers: float) ->
 
 
 def events_too_long(m: ReducedModel, max_customers: float) -> Iterator[str]:
-    """Yields a reason not to simulate a model if one of its times spans too many arrivals.
+    """Yields a reason not to simulate a model if too many customers arrive during a single event.
 
+    An event here is a service, a switch-over, or a whole period of the time-varying arrival rates.
     In the event-driven simulator, a batch (of the method of batch means) cannot end in the middle
-    of a service, a switch-over, or a period of the time-varying arrival rates. The model is refused
-    if the batches that a run needs would then hold more than `max_customers` in all.
+    of one, so each batch holds at least the customers who arrive during the longest. The model is
+    refused if the batches that a run needs would then hold more than `max_customers` in all.
     """
     batches = 3 * RUN_LENGTH.batches  # The factor allows for the pilot run and the warm-up.
     longest = max(m.common_period, *(time.mean for _, _, time in m.times))
@@ -148,8 +149,9 @@ def events_too_long(m: ReducedModel, max_customers: float) -> Iterator[str]:
 def traces_too_long(m: ReducedModel, replications: int, max_customers: float) -> Iterator[str]:
     """Yields a reason not to simulate a model if its traces (recorded arrival times) last too long.
 
-    They do if the model's other arrival processes would bring more than `max_customers`, in all
-    replications together, before the traces have been served.
+    The simulation runs until the customers of the traces are served, and meanwhile customers also
+    arrive at the queues that have random arrivals. The model is refused if those random arrivals
+    would number more than `max_customers` in all replications together.
     """
     if (others := replications * m.trace_span * m.lasting_rate) > max_customers:
         last = max(m.traces, key=lambda i: m.traces[i].times[-1])

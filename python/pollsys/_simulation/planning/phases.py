@@ -1,9 +1,10 @@
 """Estimates how long nearly periodic processes take to drift through all their relative phases.
 
-Regular arrivals, the filling of the batches of batch service, and the cycles of a server with
-regular times all start in step at time 0. Two such processes of frequencies f and g have beats of
-frequency a f - b g, for small whole a and b, and the randomness of the processes damps those beats.
-A simulation that is short beside the slowest beat sees only one relative phase, and so is biased.
+Examples are almost evenly spaced arrivals, and the cycles of a server with almost constant times. A
+simulation starts them all in step at time 0. The waits depend on their relative phase, such as
+where in the server's cycle the arrivals fall. If that phase changes only slowly, a short simulation
+sees just the initial phase, and is biased. The time estimated here is therefore added to the
+model's relaxation time, which lengthens the warm-up and the run.
 """
 
 from __future__ import annotations
@@ -29,7 +30,8 @@ def _periodic_processes(m: Moments, min_slack: float) -> list[_Process]:
     """Returns the nearly periodic ones among a model's arrival streams and its server's cycles.
 
     Each comes as its frequency and the variance of its number of events per unit of time. The
-    server is taken to spend at least the share `min_slack` of its time on switch-overs.
+    frequency of the cycles is estimated as (1 - load) / s, where s is the total switch-over time of
+    a cycle. `min_slack` replaces 1 - load if it is larger, as it is when the load exceeds 1.
     """
     found, route = [], m.route
     for i, stream in enumerate(m.streams):
@@ -46,16 +48,17 @@ def _periodic_processes(m: Moments, min_slack: float) -> list[_Process]:
 
 
 def _slowest_beat(first: _Process, second: _Process, resolution: float) -> float:
-    """Returns how long the initial phases of two nearly periodic processes bias a simulation.
+    """Returns for how long the initial phases of two nearly periodic processes bias a simulation.
 
-    An example is a pair of almost regular arrival streams. If their frequencies are f and g, they
-    interfere in beats of frequency a f - b g, for whole numbers a and b. A beat stops biasing a
-    simulation once the randomness of the processes has damped it, or once enough of its periods
-    have passed to average it out. The result is the longest such time among the slow beats, for
-    which a / b is a convergent of the continued fraction of g / f.
+    An example is a pair of almost regular arrival streams, of frequencies f and g. If a f is close
+    to b g for whole numbers a and b, the pattern in which their events interleave shifts slowly, at
+    the beat frequency |a f - b g|. The bias from one beat lasts until the randomness of the
+    processes has blurred the pattern, or until 20 periods of the beat have averaged it out. The
+    result is the longest such time over the fractions a / b that best approximate g / f (the
+    convergents of its continued fraction).
 
-    A beat counts for less if the harmonics a f and b g have a period below the time `resolution`,
-    because it then hardly shows in the waits.
+    A pattern that is finer than the time `resolution` hardly affects the waits. So if a f times
+    `resolution` exceeds 1, the time for that beat is divided by the square of this product.
     """
     slowest, ratio = 0.0, second.frequency / first.frequency
     a, b, a_before, b_before = 1, 0, 0, 1
@@ -78,9 +81,11 @@ def _slowest_beat(first: _Process, second: _Process, resolution: float) -> float
 def phase_memory(m: Moments, min_slack: float = 0.0) -> float:
     """Returns the time in which a model's nearly periodic processes forget their initial phases.
 
-    Those processes are regular arrivals and regular cycles of the server; without two of them the
-    result is 0. The server is taken to spend at least the share `min_slack` of its time on
-    switch-overs, which matters where lost customers let the offered load exceed 1.
+    Those processes are almost evenly spaced arrivals, and server cycles of almost constant length.
+    Only their phases relative to each other matter, so the result is 0 unless there are at least
+    two. The mean cycle time is estimated as the total switch-over time divided by
+    max(1 - load, `min_slack`). That keeps it finite if the load exceeds 1, as it may where
+    customers are lost.
     """
     counts = Counter(_periodic_processes(m, min_slack))
     distinct = sorted(counts)

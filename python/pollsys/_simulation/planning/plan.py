@@ -204,8 +204,9 @@ def _queue_plans(
 def _switchover_plans(m: ReducedModel, law: Callable[[Time], TimeLaw]) -> list[SwitchoverPlan]:
     """Returns the model's switch-over times in the form that the C++ simulator reads.
 
-    There is one for each entry of the route, such as a position in the cycle or polling table. With
-    on-demand routing, there is one for each queue, or for each ordered pair of queues if the times
+    There is normally one for each move that the route can make, such as the move from each position
+    in the cycle or polling table. With on-demand routing (where the server goes only where
+    customers wait), there is one for each queue, or for each ordered pair of queues if the times
     depend on the pair. `law` converts a distribution of times to its C++ form.
     """
     route = m.route
@@ -223,9 +224,10 @@ def _switchover_plans(m: ReducedModel, law: Callable[[Time], TimeLaw]) -> list[S
 def _has_atoms(m: ReducedModel, at_fixed_instants: bool) -> bool:
     """Whether the distribution of a waiting time may have an atom (a point mass) above 0.
 
-    That takes arrivals at fixed instants, arrivals that are synchronised with the server (as with
-    transfers between queues or on-demand routing), or several customers who arrive together and
-    find the server at rest.
+    That can happen only if some customers arrive at instants that are not random relative to the
+    server's work. They may arrive at fixed instants. Their arrival may coincide with an action of
+    the server, as with transfers between queues or on-demand routing. Or several may arrive
+    together and find the server at rest.
     """
     model, regular = m.model, m.slotted or at_fixed_instants
     if regular or m.route.on_demand or m.transfers is not None:
@@ -238,12 +240,12 @@ def _has_atoms(m: ReducedModel, at_fixed_instants: bool) -> bool:
 
 
 def _passes_at_a_time(m: ReducedModel, step: int) -> int:
-    """Returns how many rounds of the server (cycles of its route) the simulator runs in one go.
+    """Returns how many cycles of the server the simulator runs as one group, for speed.
 
-    The number is chosen so that about `step` customers are served in those rounds. It is rounded to
-    a power of two up to 32, because it must divide the number of rounds for which the simulator
-    draws switch-over times in advance. With traces (recorded arrivals) it is at most 1. The result
-    is 0, for no such grouping of rounds, if most visits find their queue empty.
+    The number is chosen so that about `step` customers are served in those cycles. The simulator
+    draws switch-over times in advance for a fixed number of cycles, which the result must divide,
+    so the result is rounded to a power of two up to 32. With traces (recorded arrivals) it is at
+    most 1. It is 0 if most visits find their queue empty, and the cycles are then not grouped.
     """
     visits = m.route.visits
     per_pass = m.rate * (m.route.switching / (1 - m.lasting_load))
@@ -253,12 +255,14 @@ def _passes_at_a_time(m: ReducedModel, step: int) -> int:
 
 
 def _time_scales(m: ReducedModel) -> tuple[float, float]:
-    """Returns a model's shortest typical duration, and the horizon of the simulation clock.
+    """Returns a model's shortest typical duration, and the time at which the clock is set back.
 
-    The clock is set back whenever it passes the horizon, to keep its floating-point precision. The
-    horizon holds about 2¹⁴ customers of each queue, so setting the clock back costs little. It is
-    at most 2²⁸ times the shortest duration, which therefore keeps 24 bits when it is added to the
-    clock.
+    The first is the least of the mean service time and the mean switch-over time of a round,
+    ignoring a negligible one. The second is called the horizon: whenever the simulation clock
+    passes it, the clock is set back to keep its floating-point precision. The horizon is the time
+    in which about 2¹⁴ customers per queue arrive, so setting the clock back is rare and costs
+    little. But it is at most 2²⁸ times the shortest duration, so that this duration keeps 24
+    significant bits when it is added to the clock.
     """
     route, service = m.route, m.overall_service_mean
     total_rate = max(float(m.flow.sum()), 1e-100) if m.flow.any() else 1 / (service or 1)

@@ -33,9 +33,10 @@ class ReducedModel(Moments):
     """A model's rates and moments, with the further derived facts that the simulator needs.
 
     Each fact is computed when it is first asked for, and then kept. `limited_queues` lists the
-    queues that can serve only a limited number in a visit, with their utilisations. It comes from
-    the stability check, and is empty where none is made. `ticks` is the number of this model's
-    units of time in one of the user's.
+    queues that can serve only a limited number in a visit, each with the share of that capacity
+    which it uses. The list comes from the stability check, and is empty if the model was not
+    checked. The simulator may work in a finer unit of time than the user, and `ticks` says how many
+    of this object's units make one of the user's.
     """
 
     def __init__(
@@ -65,15 +66,16 @@ class ReducedModel(Moments):
 
     @cached_property
     def lasting_load(self) -> float:
-        """The load that the servers must carry in the long run for the model to be stable.
+        """The total load of the queues whose arrivals go on for ever and are never lost.
 
-        It leaves out traces (recorded arrivals, which end), and queues that may lose customers.
+        It leaves out traces (recorded arrivals, which end), and queues that may lose customers. The
+        servers must be able to carry this load for the model to be stable.
         """
         return lasting_load(self.model)
 
     @cached_property
     def lasting_rate(self) -> float:
-        """The total number of services per unit of time that the model needs in order to be stable.
+        """The total rate of services at queues whose arrivals go on for ever and are never lost.
 
         It leaves out traces (recorded arrivals, which end), and queues that may lose customers.
         """
@@ -141,10 +143,11 @@ class ReducedModel(Moments):
     def has_virtual_customers(self) -> NDArray[np.bool_]:
         """For each queue, whether virtual customers (probes needing no service) measure its wait.
 
-        A queue without arrivals gets them, except where a probe would not wait as a real customer
-        does. The exceptions are a queue with batch service, a queue to which a served customer
-        could return by transfers between queues, and any queue under on-demand routing, where a
-        probe would attract a server.
+        A queue without arrivals gets them, unless a probe would not wait as long as a real
+        customer. That rules out three kinds of queue: one with batch service; one to which a served
+        customer could come back by transfers between queues; and any queue if the server goes only
+        where customers wait (on-demand routing), because a probe would then change the server's
+        route.
         """
         virtual = (self.flow == 0) & [queue.batch_size == 1 for queue in self.model.queues]
         if self.transfers is not None:

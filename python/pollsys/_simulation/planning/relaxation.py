@@ -14,11 +14,12 @@ from pollsys._simulation.planning.reduced_model import ReducedModel
 
 
 def _arrival_memory(m: ReducedModel, needed: Iterable[float], rates: Iterable[float]) -> float:
-    """Returns the arrival processes' part of the relaxation time, in units of time.
+    """Returns the time that slow arrival processes add to a model's relaxation time.
 
-    For each queue, it adds the time in which the arrival process forgets its initial state, and the
-    mean time from a first customer until the `needed` number for a service have gathered at the
-    queue's rate in `rates`. The result is the largest of those sums.
+    Two times are summed for each queue i. One is the time in which its arrival process forgets its
+    initial state. The other is (`needed[i]` - 1) / `rates[i]`: the mean time that a first customer
+    waits for the rest to arrive, if service starts only once `needed[i]` customers are there. The
+    result is the largest sum over the queues, in units of time and not in customers.
     """
     return max(
         stream.relaxation_time() + ((count - 1) / rate if rate else 0)
@@ -64,9 +65,11 @@ def relaxation_time(m: ReducedModel) -> float:
 def min_relaxation_time(m: ReducedModel) -> float:
     """Returns a lower bound on the relaxation time, in customers, for the event-driven simulator.
 
-    It adds up the slow effects that a pilot run could miss: long cycles, Markov-modulated arrivals,
-    the time for a queue to reach the length at which it calls a server, periodic arrival rates, and
-    the beats between nearly periodic processes.
+    A short pilot run could overlook slow effects, so this bound adds up their time scales. They
+    are: the server's cycle time; the time in which Markov-modulated arrivals forget their state;
+    the time for a queue to reach the length at which it calls a server; the period of time-varying
+    arrival rates; and the time in which nearly periodic processes, such as evenly spaced arrivals
+    at two queues, drift out of step.
     """
     route, period = m.route, m.common_period
     cycle = 0 if route.on_demand else route.empty_pass / m.model.servers

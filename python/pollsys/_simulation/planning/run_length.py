@@ -26,10 +26,11 @@ class RoughEstimates(NamedTuple):
 
 
 class RunLength(NamedTuple):
-    """The sizes of a simulation's warm-up and first batches, and the limits to which they may grow.
+    """The length of a simulation: its warm-up, its initial batches, and how far both may grow.
 
-    The first batches are called the first stage. A run to a requested precision adds further stages
-    until it is precise enough.
+    The initial batches (of the method of batch means) are called the first stage. A run to a
+    requested precision adds further batches until it is precise enough or has reached its `budget`
+    of customers.
     """
 
     batches: int  # of each replication, in the first stage
@@ -101,11 +102,11 @@ def cost_per_customer(m: ReducedModel) -> float:
 def steady_state_length(
     m: ReducedModel, settings: Settings, budget: float, rough: RoughEstimates, controlled: bool
 ) -> RunLength:
-    """Returns the warm-up, the first batches and the budget of a simulation of the steady state.
+    """Returns the warm-up and the initial number and size of batches for a steady-state simulation.
 
-    They follow from the settings and from the relaxation time in `rough`. `budget` is the most
-    customers for a run to a requested precision. Such a run starts shorter if it is `controlled`,
-    that is, if it uses control variates.
+    They follow from the settings and from the relaxation time in `rough`. A run to a requested
+    precision may later grow to `budget` customers. Its initial length is 1,000 relaxation times, or
+    150 if it is `controlled` (uses control variates), within a minimum and that budget.
     """
     replications = replication_count(settings)
     batches = _batch_count(settings, replications)
@@ -137,8 +138,9 @@ def steady_state_length(
 def replay_length(m: ReducedModel, settings: Settings, budget: float) -> RunLength:
     """Returns the number and size of the batches of a simulation that replays traces of arrivals.
 
-    A batch holds a whole number of replays, and its size counts those. `budget` is the most
-    customers for a run to a requested precision. Asking for a warm-up raises a ModelError.
+    The size of a batch is the number of complete replays in it, not a number of customers. A run to
+    a requested precision may later grow to `budget` customers. A ModelError is raised if the
+    settings ask for a warm-up, because a trace is always replayed in full.
     """
     if settings.warmup:
         raise ModelError(f"a Trace is played whole, so warmup must be 0, not {settings.warmup}")
