@@ -91,8 +91,10 @@ class Engine:
     def lengths(self) -> dict[str, list[list[Floats]]]:
         """Returns the simulated distributions of the queue lengths, or {} if none were gathered.
 
-        The keys are "waiting", "present" and "found" (by an arriving customer). Each value has, by
-        queue and replication, an array with the weight of each number of customers.
+        The keys are "waiting" (the number in the queue), "present" (which includes those in
+        service) and "found" (the number present that an arriving customer finds). Each value has an
+        array for each queue and replication, in which entry k is proportional to the probability of
+        k customers.
         """
         names = ("waiting", "present", "found") if self._compiled.plan.events.lengths else ()
         return {name: self._simulation.lengths(name) for name in names}
@@ -115,10 +117,12 @@ class Engine:
 def transient_sums(
     m: ReducedModel, times: Floats, initial: Floats, settings: Settings, progress: bool | None
 ) -> tuple[NDArray[Any], int]:
-    """Simulates replications from time 0, and returns raw sums for each of `times` and each queue.
+    """Simulates replications from time 0, and returns their totals for each of `times` and queue.
 
-    `initial` has the customers at each queue at time 0. The sums measure time in ticks, the
-    simulator's own unit, so the second result is the number of ticks in one of the user's units.
+    The totals, such as the sum of the waits, are the raw data from which the transient means are
+    estimated. They measure time in ticks, the simulator's own unit, so the second result is the
+    number of ticks in one of the user's units of time. `initial` has the number of customers at
+    each queue at time 0.
     """
     m, count = m.in_ticks(), settings.replications or 2
     compiled = CompiledPlan(m, make_plan(m, PlanOptions(transient=True))).starting_with(initial)

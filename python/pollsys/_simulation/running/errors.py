@@ -63,9 +63,10 @@ def call_core(m: ReducedModel, function: Callable[..., Returned], *arguments: An
 def check_policy_serves(m: ReducedModel, batches: Batches, whole_run: bool) -> None:
     """Raises a ModelError if, under a user's routing function, customers wait but none is served.
 
-    The function may be waiting for a queue to grow, so the error is raised only after many
-    arrivals. That condition is dropped if `whole_run` is true, which says that `batches` cover
-    recorded traces of arrivals to their end.
+    The routing function may be holding the server back until a queue is long, so the error is
+    normally raised only after many arrivals. If `whole_run` is true, `batches` cover recorded
+    arrivals to their end. No more customers can then come, so the error is raised however few
+    arrived.
     """
     if not m.has_policy or batches.total("customers").any():
         return

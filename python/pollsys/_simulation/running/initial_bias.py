@@ -22,9 +22,10 @@ from pollsys._simulation.running.parameters import DRIFT
 def _is_significant(drifts: Floats, std: Floats, degrees: int) -> NDArray[np.bool_]:
     """For each queue, whether nearly all replications drift the same way, and by more than chance.
 
-    `drifts` has the change in some figure during the run, by replication and queue. `std` is the
-    estimated standard deviation of one replication's change at each queue, with `degrees` degrees
-    of freedom for the t-test.
+    `drifts` has, by replication and queue, the change during the run in a statistic such as the
+    mean wait. A t-test checks whether the mean change differs from 0. For that test, `std` is the
+    estimated standard deviation of one replication's change at each queue, and has `degrees`
+    degrees of freedom.
     """
     mean = drifts.mean(axis=0)
     agreeing = (drifts * mean > 0).mean(axis=0) >= DRIFT.agreeing_share
@@ -35,10 +36,10 @@ def _is_significant(drifts: Floats, std: Floats, degrees: int) -> NDArray[np.boo
 
 
 def _harmless_bias(half_width: Floats, value: Floats | float) -> Floats:
-    """Returns the largest initial bias that may be ignored in an estimate.
+    """Returns the largest bias from a simulation's empty start that may be ignored in an estimate.
 
-    It is a share of the half-width of the estimate's confidence interval, or a far smaller share of
-    its value, whichever is more.
+    That is a fifth of `half_width`, the half-width of the estimate's confidence interval, or 0.01%
+    of the estimate's `value`, whichever is more.
     """
     return np.maximum(DRIFT.share_of_half_width * half_width, DRIFT.share_of_value * value)
 
@@ -47,8 +48,9 @@ def _ratio_drifts(sums: Floats, counts: Floats, half_width: Floats) -> NDArray[n
     """For each queue, whether a ratio estimate such as the mean wait still drifts during the run.
 
     The ratio is `sums` over `counts`, whose axes are the replications, their four quarters and the
-    queues. It drifts if the first quarter differs significantly from the last half, and by enough
-    to matter beside `half_width`, the half-width of the ratio's confidence interval.
+    queues. It drifts if two things hold. The ratio in the first quarter differs significantly from
+    that in the last half. And the bias that this gives to the ratio of the whole run is not
+    negligible beside `half_width`, the half-width of its confidence interval.
     """
     total = np.maximum(counts.sum(axis=(0, 1)), 1)
     value = sums.sum(axis=(0, 1)) / total
@@ -64,8 +66,10 @@ def _work_drifts(m: ReducedModel, batches: Batches, precision: Floats) -> NDArra
     """For each queue, whether the total service time of its waiting customers has a trend.
 
     Only queues that serve the shortest job first are tested. There long jobs can pile up in place
-    of short ones while the number waiting stays the same. `precision` is the relative half-width
-    that the run has reached, and a trend that is small beside it is ignored.
+    of short ones while the number waiting stays the same. The change in that total during the run
+    is divided by the work that the queue has served, and is ignored if this ratio is small beside
+    `precision`. That is the relative half-width of the confidence interval of the queue's mean
+    wait, or of its throughput if the queue loses customers.
     """
     rises = batches.flows["work_change"].sum(axis=1)
     work_done = batches.total("customers") * m.service_mean
@@ -77,8 +81,9 @@ def _work_drifts(m: ReducedModel, batches: Batches, precision: Floats) -> NDArra
 def find_drift(m: ReducedModel, batches: Batches, means: Estimate, outputs: Outputs) -> str | None:
     """Looks for a result that still has a trend after the warm-up, and returns its name, or None.
 
-    The name is a phrase for a warning, such as "the mean wait at" followed by the queue. The mean
-    wait, the share of unserved customers and the waiting work are tested at each queue.
+    Three results are tested at each queue: the mean wait, the share of customers who leave
+    unserved, and the total service time of the waiting customers. The name is a phrase for use in a
+    warning, such as "the mean wait at queue 2".
     """
     if batches.per_replication < 4:
         return None

@@ -29,8 +29,9 @@ def _is_clearly_positive(values: Floats, errors: float) -> bool:
 def _backlog_climbs(batches: Batches, queues: NDArray[np.bool_], min_backlog: float = 0) -> bool:
     """Whether the total number waiting at `queues` rises steadily in all replications of a run.
 
-    It must rise from each quarter of the run to the next, significantly and without slowing much.
-    Its mean in the last quarter must also be at least `min_backlog`.
+    Its mean must rise from each quarter of each replication to the next, and the average rise must
+    be statistically significant. The last of the three rises must on average exceed 70% of the
+    first. The mean in the last quarter must also be at least `min_backlog`.
     """
     quarters = batches.joined(4).mean_backlogs()[..., queues].sum(axis=2)
     rises = np.diff(quarters, axis=1)
@@ -45,9 +46,9 @@ def _backlog_climbs(batches: Batches, queues: NDArray[np.bool_], min_backlog: fl
 def is_running_away(m: ReducedModel, batches: Batches, at_budget: bool = False) -> bool:
     """Whether the total number waiting has climbed steadily through the run, and is now large.
 
-    Queues that can lose customers are left out of the total. The threshold for "large" is a
-    constant of InstabilityParameters. That threshold is divided by 10 if `at_budget` is true, which
-    says that the run has used up its allowance of customers and cannot be made longer.
+    Queues that can lose customers are left out of the total. "Large" means 2,000 customers, or
+    20,000 if a user's function routes the server. A tenth of that is enough if `at_budget` is true,
+    which says that the run has used up its allowance of customers and cannot be made longer.
     """
     large = INSTABILITY.large_backlog_with_policy if m.has_policy else INSTABILITY.large_backlog
     return _backlog_climbs(batches, ~m.has_losses, large / (10 if at_budget else 1))
@@ -66,8 +67,9 @@ def _cycle_growth_time(m: ReducedModel) -> float:
 def _never_empties(m: ReducedModel, i: int) -> bool:
     """Whether queue `i` is so overloaded that, once busy, it practically never becomes empty again.
 
-    A finite buffer or impatience bounds its length, and a diffusion approximation estimates the
-    length of its busy period.
+    The queue is one that loses customers, to a finite buffer or to impatience. Its length therefore
+    stays bounded even at a load above 1, and it empties now and then by chance. The result is true
+    if, by a diffusion approximation, a busy period lasts for some 10¹² services or more.
     """
     queue = m.model.queues[i]
     load = m.flow[i] * m.service_mean[i] / min(queue.max_servers, m.model.servers)
@@ -83,14 +85,15 @@ def _never_empties(m: ReducedModel, i: int) -> bool:
 def check_backlogs(
     m: ReducedModel, batches: Batches, at_budget: bool, run_from: Callable[[Floats], Batches]
 ) -> None:
-    """Raises UnstableError if the number waiting climbs in a pilot run, and is sure to go on.
+    """Raises UnstableError if a pilot run shows that the number waiting grows without bound.
 
-    The climb is sure to go on if it continues after a restart from far longer queues, or if an
-    overloaded queue keeps the server for ever. `run_from` makes the restart: it simulates a run of
-    equal length from given numbers of customers at the queues.
+    The number waiting must have climbed steadily through the run, and one of two things must
+    confirm the growth. Either it climbs in a second run too, which starts from far longer queues,
+    or an overloaded queue keeps the server for ever. `run_from(customers)` simulates that second
+    run, from the given number of customers at each queue.
 
     `at_budget` says that the pilot run cannot be made longer. In that case, a steady climb that is
-    not sure to go on raises UnknownStabilityError.
+    not confirmed raises UnknownStabilityError.
     """
     too_early = batches.replications * INSTABILITY.min_cycle_growths * _cycle_growth_time(m)
     if batches.duration <= too_early:
@@ -127,7 +130,11 @@ def check_backlogs(
 
 
 def _wait_climbs(batches: Batches, queue: int) -> bool:
-    """Whether a queue's mean wait rises steadily through the quarters of all replications."""
+    """Whether the mean wait at `queue` rises steadily during a simulation.
+
+    Each replication is cut into quarters. Nearly all changes in the mean wait from one quarter to
+    the next must be rises, and the last quarter's mean must be significantly above the first's.
+    """
     quarters = batches.joined(4).queues[:, :, queue]
     if batches.per_replication < 4 or quarters["customers"].min() == 0:
         return False

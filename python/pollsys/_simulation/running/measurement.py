@@ -24,10 +24,11 @@ from pollsys._simulation.running.warnings import rare_event_excess, reference_wa
 
 
 class _Shortfall(NamedTuple):
-    """The estimates of one output at all queues, and how far each is from the requested precision.
+    """Estimates of one output, such as the mean wait, and how much longer a run they need.
 
-    `growth` is the factor by which the run must be lengthened for each estimate to reach that
-    precision.
+    `value`, `half_width` (of the confidence interval) and `growth` have an entry for each queue.
+    `growth` is the factor by which the run must be lengthened for the estimate to reach the
+    requested precision.
     """
 
     name: str
@@ -100,10 +101,10 @@ class Measurement:
     def _wait_shortfall(self) -> _Shortfall:
         """Returns each queue's estimated wait, and the factor by which the run must still grow.
 
-        The estimate is the mean wait, or the quantile of the wait if the user asked for one.
-        Lengthening the run by the factor should bring the estimate to the requested precision. The
-        factor is raised for a queue that has seen too few customers, and where rare events that the
-        run may have missed would bias the mean wait.
+        The estimate is the mean wait, or the quantile of the wait if the user asked for one. The
+        factor is the square of the estimate's relative half-width over the requested precision. A
+        larger factor is returned if the queue needs one to serve a minimum number of customers, or
+        for the run to see the rare long times and bursts of arrivals that affect the mean wait.
         """
         m, means = self._kind.m, self.means
         name, value, half_width = "mean wait", means.mean, means.half_width
@@ -122,11 +123,11 @@ class Measurement:
         return _Shortfall(name, value, half_width, growth)
 
     def _shortfalls(self) -> Iterator[_Shortfall]:
-        """Yields each output to which the requested precision applies, with its shortfall.
+        """Yields, for each output that must reach the requested precision, how far it is from that.
 
-        The shortfall is, by queue, the factor by which the run must be lengthened for the estimate
-        to reach that precision. The waits come first, and then any further outputs, such as the
-        loss probability.
+        Each item has the output's estimate at each queue, and the factor by which the run must be
+        lengthened for that estimate to be precise enough. The waits come first, and then any
+        further outputs, such as the loss probability.
         """
         yield self._wait_shortfall()
         for name, figure, scale in precision_targets(self._kind.m, self.batches, self.outputs):

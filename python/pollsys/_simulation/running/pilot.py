@@ -1,10 +1,12 @@
 """The pilot run: a preliminary simulation that finds a model's relaxation time and tests stability.
 
-It is made for the models that have no formulas for those. Its batches are doubled in length until
-the mean backlogs (numbers waiting) of neighbouring batches are no longer much correlated. The
-length of a batch then tells the relaxation time. A system can look stationary long before it is, so
-further replications start with long queues, and the doubling goes on until they give the same
-backlogs as the replications that started empty.
+It is made for the models whose relaxation time has no formula. Its batches (of the method of batch
+means) are doubled in length until the mean numbers waiting in neighbouring batches are no longer
+much correlated. The relaxation time is then estimated as a fixed fraction of a batch's length.
+
+A system can look stationary long before it is. So further replications start with long queues, and
+the doubling goes on until they give the same mean numbers waiting as the replications that started
+empty.
 """
 
 from __future__ import annotations
@@ -41,8 +43,9 @@ class _Replications:
     def double(self) -> None:
         """Doubles the length of the replications, and keeps their number of batches the same.
 
-        The old batches are joined in pairs, and the second half is newly simulated. The caller must
-        already have doubled the batch size.
+        The existing batches are joined in pairs, and so become the first half of the new, longer
+        batches. The second half is newly simulated. The caller must already have doubled the batch
+        size that is used for simulating.
         """
         later = self._advance(self._engine, PILOT.batches // 2)
         self.batches = self.batches.joined(PILOT.batches // 2).followed_by(later)
@@ -61,9 +64,9 @@ class _Replications:
 def _batches_span_the_waits(m: ReducedModel, batches: Batches) -> bool:
     """Whether a batch of the pilot run lasts, on average, several times as long as any mean wait.
 
-    Shorter batches can look independent when they are not. If hardly any customer is lost, a batch
-    must also last for W / (1 - load), which is about the relaxation time in heavy traffic for a
-    mean wait W.
+    The means of shorter batches can look independent when they are not. If hardly any customer is
+    lost, a batch must also last for W / (1 - load), where W is the average of the queues' mean
+    waits, weighted by their loads. In heavy traffic, that is about the relaxation time.
     """
     served, abandoned = batches.total("customers"), batches.total("abandoned")
     unserved = batches.total("lost") + abandoned
@@ -82,7 +85,8 @@ def _autocorrelation(backlogs: Floats) -> Floats:
 
     The axes of `backlogs` are the replications, the batches and the queues. Deviations are taken
     from the mean of all replications, so a trend, or a replication that differs from the rest, also
-    raises the result. Fluctuations below 0.1% of the mean are ignored.
+    raises the result. The square of 0.1% of that mean is added to the variance in the denominator,
+    so an almost constant number waiting gives a result near 0.
     """
     mean = backlogs.mean(axis=(0, 1))
     deviations = backlogs - mean
@@ -92,11 +96,12 @@ def _autocorrelation(backlogs: Floats) -> Floats:
 
 
 def _batches_until_settled(backlogs: Floats) -> int:
-    """Returns how many batches of a pilot run passed before the queues reached their usual size.
+    """Returns how many batches of a pilot run passed before the queues filled to their usual level.
 
-    `backlogs` has the mean number waiting, by replication, batch and queue. This time to settle
-    from an empty start can be long beside the relaxation time: a finite buffer takes far longer to
-    fill than to relax once it is full.
+    `backlogs` has the mean number waiting, by replication, batch and queue. An early batch counts
+    as still filling if, at some queue, its mean lies significantly below the mean of the last two
+    thirds of the run. The warm-up must cover this time as well as the relaxation time, because a
+    finite buffer takes far longer to fill from empty than to relax once it is full.
     """
     early, late = np.split(backlogs, [PILOT.batches // 3], axis=1)
     mean = late.mean(axis=(0, 1))
@@ -110,11 +115,12 @@ def _min_batch_size(m: ReducedModel) -> int:
 
 
 def _congested_backlogs(m: ReducedModel, mean_backlogs: Floats) -> Floats:
-    """Returns initial numbers of customers for the queues that are far above their `mean_backlogs`.
+    """Returns, for each queue, the number of customers with which a congested pilot run starts.
 
-    The pilot run compares a start from these numbers with an empty start. Each number is a multiple
-    of the queue's batch sizes, of arrivals and of service, because a remainder could stay in the
-    queue for ever.
+    The numbers are far above `mean_backlogs`, the mean numbers waiting after an empty start, so
+    that comparing the two starts shows whether the initial state still matters. Each number is a
+    multiple of the size of the queue's service batches and arrival batches. Otherwise a few
+    customers who never fill a batch could stay in the queue for ever.
     """
     queues, shares = m.model.queues, m.customer_flow / m.customer_flow.sum()
     wanted = PILOT.congestion * mean_backlogs + 2 * m.thresholds + _min_batch_size(m) * shares
@@ -147,9 +153,10 @@ def _disagreement(first: Floats, second: Floats) -> Floats:
 class PilotRun:
     """A preliminary simulation that estimates a model's relaxation time, and detects instability.
 
-    Its replications that start from an empty system may take up to `budget` customers in all.
+    Its main replications start from an empty system, and may simulate up to `budget` customers in
+    all. Further replications start with long queues as a check, and are not counted in that budget.
     `min_relaxation` is a known lower bound on the relaxation time, in customers. Creating the
-    object simulates the first batches, and `run` does the rest.
+    object simulates the first batches, and the method `run` does the rest.
     """
 
     def __init__(
@@ -242,10 +249,11 @@ class PilotRun:
     def _confirm(self, first: RoughEstimates) -> RoughEstimates:
         """Checks the pilot run's `first` estimates, from an empty start, against a congested start.
 
-        The congested replications start with long queues, and with all servers at one queue. Both
-        sets of replications are doubled in length until their mean numbers waiting agree. Returns
-        the estimates, updated if the longer run changed them, and with a warning if the two sets
-        never agreed.
+        The estimates are of the relaxation time and the mean numbers waiting, among others. New
+        replications start with long queues, and with all servers at one queue. These and the
+        replications that started empty are doubled in length until their mean numbers waiting
+        agree. The result is `first`, or new estimates if the longer run changed the mean numbers
+        waiting after the empty start. It has a warning if the two starts never agreed.
         """
         m, first_backlogs = self._m, self._empty.late_backlogs
         start = _congested_backlogs(m, first_backlogs[..., :-1].mean(axis=(0, 1)))

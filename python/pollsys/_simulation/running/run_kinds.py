@@ -42,10 +42,11 @@ from pollsys._simulation.running.warnings import left_waiting, overtaking
 class RunKind(ABC):
     """The base class of the ways to simulate a model. It caches what does not depend on the seed.
 
-    `model` is the user's model, and `m` is the model that is simulated, in which non-periodic
-    arrival rates may be fixed at their last values. `notes` are warnings about any such difference.
-    Call `obstacle` first: it says whether the model is within the simulator's limits, which the
-    remaining methods assume.
+    `model` is the user's model, and `m` is the model that is simulated. They can differ: for the
+    steady state, a time-varying arrival rate that is not periodic is replaced by its last value.
+    `notes` are the warnings that tell the user of that change. Call the method `obstacle` first. It
+    says whether the model is within the simulator's limits, and the remaining methods assume that
+    it is.
     """
 
     min_customers_per_queue = RUN_LENGTH.min_customers_per_queue  # for an interval to be trusted
@@ -93,8 +94,9 @@ class RunKind(ABC):
     def plan(self, options: PlanOptions, backlogs: Floats | None = None) -> CompiledPlan:
         """Returns the C++ simulator's input for this model, set to gather the outputs in `options`.
 
-        The result is cached by `options`, unless its control variates depend on `backlogs`, the
-        mean numbers waiting in a pilot run.
+        `backlogs` has the mean number waiting at each queue in a pilot run, if one was made, and is
+        used only to set up control variates. The result is cached for each value of `options`,
+        except when it was built from `backlogs`.
         """
         m = self._in_ticks
         if options.controls and backlogs is not None:
@@ -140,11 +142,11 @@ class RunKind(ABC):
     def length(
         self, settings: Settings, rough: RoughEstimates, controlled: bool, min_warmup: int
     ) -> RunLength:
-        """Returns the sizes of the simulation's warm-up and first batches, and its budget.
+        """Returns a simulation's warm-up, its initial number and size of batches, and its budget.
 
-        The budget is the most customers for a run to a requested precision. `controlled` says
-        whether control variates are used. If this kind of run has a warm-up, that is at least
-        `min_warmup` customers.
+        The budget is the most customers that may be simulated in order to reach a requested
+        precision. `controlled` says whether control variates are used. If the simulation has a
+        warm-up, that is at least `min_warmup` customers.
         """
 
     def round_batch_size(self, size: float) -> float:

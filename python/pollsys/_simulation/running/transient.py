@@ -60,10 +60,11 @@ def _unfinished_customers(run: TransientRun) -> Iterator[str]:
 
 
 def _missed_events(run: TransientRun) -> Iterator[str]:
-    """Yields a warning if a transient simulation has too few replications to see the rare events.
+    """Yields a warning if a transient simulation has too few replications to see rare events.
 
-    Those are very long times or bursts of arrivals. The warning comes if they could add more to
-    some mean wait or mean queue length than its sampling error.
+    The rare events are very long times (such as service times) or bursts of arrivals. The warning
+    comes if the events that were missed could bias some mean wait or mean queue length by more than
+    two standard errors, and by more than a negligible share of that mean.
     """
     for mean in (run.wait, run.queue_length):
         if (excess := mean.missed_excess()).max() > 1:
@@ -77,10 +78,11 @@ def _missed_events(run: TransientRun) -> Iterator[str]:
 
 
 def _run_for_customers(replicate: Callable[[int], TransientRun], customers: int) -> TransientRun:
-    """Returns a transient simulation with as many replications as hold about `customers` in all.
+    """Returns a transient simulation whose replications together have about `customers` arrivals.
 
-    `replicate(count)` simulates `count` replications. Small trial runs first measure the customers
-    in one replication.
+    `replicate(count)` simulates `count` replications. Small trial runs first measure the mean
+    number of arrivals in one replication, and `customers` divided by that mean is the number of
+    replications.
     """
     for count in TRANSIENT.pilot_replications:
         if (pilot := replicate(count)).customers >= TRANSIENT.pilot_customers:
@@ -126,10 +128,10 @@ def run_transient(
 ) -> TransientRun:
     """Simulates a model from time 0, and returns its mean waits and queue lengths at `times`.
 
-    `initial` has the customers at each queue at time 0. `settings`, already validated, gives the
-    number of replications, or a number of customers or a precision from which it is found by trial
-    runs. No trial reuses an earlier one, so the result is the same as if the final number of
-    replications had been asked for directly.
+    `initial` has the number of customers at each queue at time 0. `settings` must already be
+    validated. If it asks for a total number of customers or for a precision, trial runs find the
+    number of replications that this takes. Each trial starts afresh, so the result is the same as
+    if the final number of replications had been asked for directly.
     """
 
     def replicate(count: int) -> TransientRun:

@@ -34,9 +34,9 @@ def left_waiting(m: ReducedModel, batches: Batches, replays: float) -> Iterator[
 def overtaking(m: ReducedModel, batches: Batches) -> Iterator[str]:
     """Yields a warning if customers who are still waiting make up much of a queue's mean wait.
 
-    Later arrivals overtook those customers throughout the run, as can happen when the order of
-    service is not first come, first served. The mean wait includes the time that they have waited
-    so far.
+    If the order of service is not first come, first served, later arrivals can overtake a few
+    customers throughout the run. The estimated mean wait includes the time that the overtaken
+    customers have waited so far. The warning also gives the mean wait without that time.
     """
     waits, growing = batches.total("wait"), batches.total("wait_growth")
     served = batches.total("customers")
@@ -51,22 +51,23 @@ def overtaking(m: ReducedModel, batches: Batches) -> Iterator[str]:
 
 
 def reference_waits(m: ReducedModel, waits: Floats) -> Floats:
-    """Returns the values against which the relative errors of the estimated `waits` are measured.
+    """Returns, for each queue, the value by which a wait's error is divided to make it relative.
 
-    With one server they are the waits themselves. With several servers a wait can be too tiny to
-    estimate to a relative precision, so each is raised to at least a small share of its queue's
-    mean service time.
+    With one server, that is the estimated wait in `waits`. With several servers a wait can be too
+    tiny to estimate to a relative precision, so the value is the estimated wait or 1% of the
+    queue's mean service time, whichever is more.
     """
     negligible = STOPPING.negligible_wait * m.service_mean
     return np.maximum(waits, negligible) if m.model.servers > 1 else waits
 
 
 def rare_event_excess(m: ReducedModel, means: Estimate) -> Floats:
-    """For each queue, how much rare events that the run may have missed would add to the mean wait.
+    """For each queue, the bias of the mean wait from missed rare events, over the harmless bias.
 
-    The events are very long times or bursts of arrivals. The amount is divided by the largest one
-    that is harmless, which is a few standard errors or a small share of the mean wait. A result
-    above 1 therefore means that the run is too short.
+    The rare events are very long times (such as service times) or bursts of arrivals that the run
+    may not have seen. The bias is what they would add to the estimated mean wait. The harmless bias
+    is a few standard errors of that estimate or a small share of the estimate, whichever is more. A
+    ratio above 1 means that the run is too short.
     """
     within_error = RUN_WARNINGS.rare_effect_errors * means.plain_error
     within_share = RARE_EVENTS.negligible_share * reference_waits(m, means.mean)
