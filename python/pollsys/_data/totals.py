@@ -67,8 +67,9 @@ def summary_rows(
     """Returns a mask of the rows in a table of queues that hold totals or averages of other rows.
 
     A row is marked only if both its name and its numbers point to that. A warning is given for each
-    marked row, and for each doubtful row that is kept. The lists hold each row's index label, name,
-    arrival rate and mean service time, with None for a blank cell.
+    marked row, and for each row that is kept although its name or its numbers alone suggest a
+    total. The lists hold each row's index label, name, arrival rate and mean service time, with
+    None for a blank cell.
     """
     rates, services = _numbers(rate_cells), _numbers(service_cells)
 

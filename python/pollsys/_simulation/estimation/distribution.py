@@ -39,8 +39,9 @@ class QueueDistribution:
     def __init__(self, histogram: Histogram, tails: Tails, rare_share: float) -> None:
         """Stores the histogram of one queue's waits, and its tail probabilities with their errors.
 
-        `rare_share` is the share of the customers who would be delayed by rare long times or bursts
-        of arrivals that the run may have missed. It widens the confidence intervals.
+        `rare_share` is the share of the customers who would be delayed by rare long service or
+        switch-over times or bursts of arrivals that the run may have missed. It widens the
+        confidence intervals.
         """
         self.histogram, self._tails = histogram, tails
         self._customers, self._rare_share = histogram.counts.sum(), np.array(rare_share)

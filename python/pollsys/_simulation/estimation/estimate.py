@@ -182,8 +182,8 @@ class Estimator:
     def _wait_half_width(self, wait: RatioEstimate, rare_effect: Floats) -> Floats:
         """The half-width of each mean wait's interval, widened for skewness and missed rare events.
 
-        `rare_effect` is what long times or bursts of arrivals that the run may have missed would
-        add to the mean wait.
+        `rare_effect` is what long service or switch-over times or bursts of arrivals that the run
+        may have missed would add to the mean wait.
 
         The skewness of the estimate is not measured, but taken to be c times its relative standard
         error. The multiple is c = w * light + (1 - w) * heavy, where light and heavy are its known

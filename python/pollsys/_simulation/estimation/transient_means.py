@@ -40,10 +40,10 @@ class TransientMean(NamedTuple):
     def missed_excess(self) -> Floats:
         """The bias that missed rare events could cause in the mean, divided by the tolerated bias.
 
-        The events are very long times, such as services, or large bursts of arrivals, which may
-        have occurred in no replication. The tolerated bias is two standard errors of the mean, but
-        at least a small fixed share of the mean. A result above 1 means that more replications are
-        needed.
+        The events are very long service or switch-over times, such as services, or large bursts of
+        arrivals, which may have occurred in no replication. The tolerated bias is two standard
+        errors of the mean, but at least a small fixed share of the mean. A result above 1 means
+        that more replications are needed.
         """
         negligible = RARE_EVENTS.negligible_share * np.maximum(self.value, self.unit)
         return np.nan_to_num(self.missed / (np.maximum(2 * self.error, negligible) + 1e-100))

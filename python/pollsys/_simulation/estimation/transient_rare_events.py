@@ -1,8 +1,9 @@
 """Estimates how far a transient simulation may be off if all replications miss a rare event.
 
-The events are unusually long times, such as services, and large bursts of arrivals. The model's
-distributions say how often they occur (see large_events.py). An event affects the means at a given
-time if it has begun by then, and the backlog that it caused has not yet been cleared.
+The events are unusually long service or switch-over times, such as services, and large bursts of
+arrivals. The model's distributions say how often they occur (see large_events.py). An event affects
+the means at a given time if it has begun by then, and the backlog that it caused has not yet been
+cleared.
 """
 
 from __future__ import annotations

@@ -62,11 +62,11 @@ class Waits:
         """Returns a tuple with a warning that the statistic named `figure` is too low, or else ().
 
         A statistic of the waits, such as a quantile, is too low if the run has missed rare long
-        times or bursts of arrivals that would raise it. `doubtful` is true for the values of the
-        statistic that they would raise notably, and its last axis runs over `queues`. The warning
-        names the first queue with a doubtful value. A queue is ignored if the events are expected
-        to delay hardly any of its customers in a run of this length. No warning is returned if the
-        run already has other warnings.
+        service or switch-over times or bursts of arrivals that would raise it. `doubtful` is true
+        for the values of the statistic that they would raise notably, and its last axis runs over
+        `queues`. The warning names the first queue with a doubtful value. A queue is ignored if the
+        events are expected to delay hardly any of its customers in a run of this length. No warning
+        is returned if the run already has other warnings.
         """
         run, shares = self._run, self._far_tail.delayed_share
         served = np.where(run.m.flow > 0, run.estimator.counts.sum(axis=1), 0)
@@ -82,7 +82,8 @@ class Waits:
     def std_warnings(self) -> tuple[str, ...]:
         """Returns a tuple with a warning if a wait's standard deviation is too low, or else ().
 
-        It is too low if rare long times or bursts that the run missed would notably raise it.
+        It is too low if rare long service or switch-over times or bursts that the run missed would
+        notably raise it.
         """
         doubtful = self._far_tail.second_moment > 2 * WARNINGS.max_relative_bias * self.std**2
         return self._too_low("std_wait", doubtful, range(len(doubtful)))
@@ -90,7 +91,8 @@ class Waits:
     def quantile(self, levels: Floats, queues: Sequence[int]) -> Floats:
         """The quantiles of the waits at `queues`, for the already validated probabilities `levels`.
 
-        It warns if rare long times or bursts that the run missed would notably raise a quantile.
+        It warns if rare long service or switch-over times or bursts that the run missed would
+        notably raise a quantile.
         """
         allowed = WARNINGS.max_relative_bias * (1 - levels[..., None])
         doubtful = self._far_tail.delayed_share[queues] > allowed
@@ -113,7 +115,7 @@ class Waits:
         """P(wait > x) at each of `queues`, for each x in the already validated `points`.
 
         It warns if the histogram's bins are too wide to resolve a probability, or if rare long
-        times or bursts that the run missed would notably raise one.
+        service or switch-over times or bursts that the run missed would notably raise one.
         """
         self._warn_of_coarse_bins(points, queues)
         tails = np.stack([self.distributions.by_queue[i].tail(points) for i in queues], axis=-1)

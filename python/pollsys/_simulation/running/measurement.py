@@ -104,7 +104,8 @@ class Measurement:
         The estimate is the mean wait, or the quantile of the wait if the user asked for one. The
         factor is the square of the estimate's relative half-width over the requested precision. A
         larger factor is returned if the queue needs one to serve a minimum number of customers, or
-        for the run to see the rare long times and bursts of arrivals that affect the mean wait.
+        for the run to see the rare long service or switch-over times and bursts of arrivals that
+        affect the mean wait.
         """
         m, means = self._kind.m, self.means
         name, value, half_width = "mean wait", means.mean, means.half_width

@@ -156,8 +156,8 @@ class RunKind(ABC):
     def mean_waits(self, estimator: Estimator, controlled: bool) -> Estimate:
         """Returns the estimated mean waits, using control variates if `controlled` is true.
 
-        Their confidence intervals are widened for rare long times or bursts of arrivals that the
-        run may have missed.
+        Their confidence intervals are widened for rare long service or switch-over times or bursts
+        of arrivals that the run may have missed.
         """
         effects = self.rare_events.effects(estimator.batches.duration, estimator.plain_means)
         return estimator.means(controlled, effects)

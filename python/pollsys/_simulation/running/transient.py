@@ -62,9 +62,9 @@ def _unfinished_customers(run: TransientRun) -> Iterator[str]:
 def _missed_events(run: TransientRun) -> Iterator[str]:
     """Yields a warning if a transient simulation has too few replications to see rare events.
 
-    The rare events are very long times (such as service times) or bursts of arrivals. The warning
-    comes if the events that were missed could bias some mean wait or mean queue length by more than
-    two standard errors, and by more than a negligible share of that mean.
+    The rare events are very long service or switch-over times (such as service times) or bursts of
+    arrivals. The warning comes if the events that were missed could bias some mean wait or mean
+    queue length by more than two standard errors, and by more than a negligible share of that mean.
     """
     for mean in (run.wait, run.queue_length):
         if (excess := mean.missed_excess()).max() > 1:

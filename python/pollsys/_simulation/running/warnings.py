@@ -64,10 +64,10 @@ def reference_waits(m: ReducedModel, waits: Floats) -> Floats:
 def rare_event_excess(m: ReducedModel, means: Estimate) -> Floats:
     """For each queue, the bias of the mean wait from missed rare events, over the harmless bias.
 
-    The rare events are very long times (such as service times) or bursts of arrivals that the run
-    may not have seen. The bias is what they would add to the estimated mean wait. The harmless bias
-    is a few standard errors of that estimate or a small share of the estimate, whichever is more. A
-    ratio above 1 means that the run is too short.
+    The rare events are very long service or switch-over times (such as service times) or bursts of
+    arrivals that the run may not have seen. The bias is what they would add to the estimated mean
+    wait. The harmless bias is a few standard errors of that estimate or a small share of the
+    estimate, whichever is more. A ratio above 1 means that the run is too short.
     """
     within_error = RUN_WARNINGS.rare_effect_errors * means.plain_error
     within_share = RARE_EVENTS.negligible_share * reference_waits(m, means.mean)
@@ -80,8 +80,8 @@ def too_short(
     """Yields at most one warning that a finished simulation was too short to be trusted.
 
     It was too short if some queue saw fewer than `min_per_queue` customers, if the run spanned too
-    few relaxation times (of `relaxation` customers each), or if it may have missed rare long times
-    or bursts of arrivals that matter to a mean wait.
+    few relaxation times (of `relaxation` customers each), or if it may have missed rare long
+    service or switch-over times or bursts of arrivals that matter to a mean wait.
     """
     counts, needed = estimator.counts.sum(axis=1), RUN_WARNINGS.min_relaxations * relaxation
     if len(few := np.flatnonzero((counts < min_per_queue) & ~m.has_no_wait)):

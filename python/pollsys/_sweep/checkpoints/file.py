@@ -90,8 +90,8 @@ class Checkpoint:
     def _read_records(self) -> Iterator[Block]:
         """Reads the lines after the file's header, and yields the results saved in each as a Block.
 
-        A damaged line is skipped. A line may instead list options that the user's function modifies
-        as it runs; their names are added to the set `changing`.
+        A damaged line is skipped. A line may instead list options that a function passed as the
+        sweep's `method` modifies as it runs; their names are added to the set `changing`.
         """
         for line in self._file:
             checksum, _, payload = line.rstrip(b"\r\n").partition(b" ")

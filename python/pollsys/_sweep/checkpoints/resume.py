@@ -133,8 +133,9 @@ def resume(checkpoint: Checkpoint, runner: Runner, take_seed: bool, stack: ExitS
     """Checks that a checkpoint file belongs to the runner's sweep, and readies it for appending.
 
     A file from another sweep raises a ModelError. With `take_seed`, the sweep adopts the seed saved
-    in the file. When `stack` closes, the file records which options the user's function modified as
-    it ran (a list that it logs to, say), so that a later resumption does not compare them.
+    in the file. When `stack` closes, the file records which options a function passed as the
+    sweep's `method` modified as it ran (a list that it logs to, say), so that a later resumption
+    does not compare them.
     """
     job, grid = runner.job, runner.grid
     if take_seed and checkpoint.header.get("seed") is not None:

@@ -73,7 +73,8 @@ def differences(marks: dict[str, str], job: Job, changing: Collection[str]) -> I
 
     A name is "method", or that of an option, such as "options.precision". `job` holds the present
     method and options, and `marks` the digests of the saved ones, by name. The options named in
-    `changing` are skipped, because the user's function modifies them as it runs.
+    `changing` are skipped, because a function passed as the sweep's `method` modifies them as it
+    runs.
     """
     if not _is_same_method(marks, job.method):
         yield "method"
