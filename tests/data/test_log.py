@@ -225,3 +225,14 @@ def test_the_simulation_is_as_long_as_simulate_makes_it(length):
 def test_precision_and_customers_exclude_each_other():
     with pytest.raises(ps.ModelError, match="either customers or precision"):
         ps.from_log(record(), precision=0.05, customers=50_000)
+
+
+@pytest.mark.parametrize("unit", ["min", "h"])
+def test_the_rounding_of_a_conversion_to_durations_is_no_overlap(unit):
+    queue = ps.Queue(arrivals=ps.Poisson(0.2), service=ps.Exponential(1), switchover=1)
+    model = ps.Model([queue] * 2, routing=ps.NextNonEmpty())
+    log = ps.simulate(model, 20_000, record=6000, seed=3).customer_record
+    waits = (log.start - log.arrival).groupby(log.queue).mean().to_numpy()
+    log = log.assign(**{x: pd.to_timedelta(log[x], unit) for x in ("arrival", "start", "end")})
+    log.loc[log.index[::2], "end"] += pd.Timedelta(5, "ns")
+    assert ps.from_log(log, unit=unit, customers=10**5).logged_wait == pytest.approx(waits)

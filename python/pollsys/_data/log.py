@@ -21,6 +21,9 @@ from pollsys._sizes import check_count
 # A column needs this many distinct times to show that it is rounded to more than a minute. Fewer
 # times may be multiples of a coarse step by chance.
 MIN_DISTINCT_TIMES = 8
+# Two times that are out of order by less than this share of the median service time are made equal
+# without a warning. Converting floats to durations or time stamps leaves such errors.
+NEGLIGIBLE_DISORDER = 1e-6
 
 
 def _find_columns(frame: Frame, names: dict[str, Any]) -> dict[str, Column]:
@@ -152,12 +155,15 @@ class Log:
         """
         times, moved = self._times, np.zeros(self._times.shape, bool)
         minute = (self.day or 0) / 1440
+        negligible = NEGLIGIBLE_DISORDER * np.median(times[2] - times[1])
         # Each pair indexes an earlier and a later time: start and end, arrival and start, and the
         # end of one service and the start of the next.
         at = np.s_
         for earlier, later in (at[1, :], at[2, :]), (at[0, :], at[1, :]), (at[2, :-1], at[1, 1:]):
             fine, coarse = sorted([earlier, later], key=lambda index: steps[index[0]])
             excess, step = times[earlier] - times[later], steps[coarse[0]]
+            tiny = (excess > self.tolerance) & (excess < negligible)
+            times[earlier][tiny], excess[tiny] = times[later][tiny], 0
             mendable = (excess > self.tolerance) & (excess < step - self.tolerance)
             if step < 1.5 * steps[fine[0]] or not mendable.any():
                 continue
