@@ -162,3 +162,13 @@ def test_dividing_by_the_unit(cells):
 def test_dividing_one_value_by_the_unit(x):
     code = re.search(r"as in ([^;]*)", refusal(ps.Exponential, x))[1]
     assert eval(code, {"pandas": pd, "numpy": np, "x": x}) == 15
+
+
+def test_the_advice_on_a_start_before_a_change_of_the_clocks():
+    stamps = ["2025-03-29 08:10+01:00", "2025-03-31 08:10+02:00"]
+    message = refusal(ps.Trace, stamps, start="2025-03-29", unit="min")
+    assert "the offset that its clock had then" in message and "+00:00" not in message
+    assert ps.Trace(stamps, start="2025-03-29 00:00+01:00", unit="min").times.tolist() == [
+        490,
+        3310,
+    ]

@@ -138,9 +138,12 @@ def _start_stamp(start: Any, times: Times, name: str) -> Any:
     except Exception as error:  # Each time zone library has its own error for an ambiguous hour.
         raise ModelError(f"{label}, {check.show(start)}, is no one time: {error}") from None
     if any(x is pd.NaT or (x.tzinfo is not None) != bool(times.zones) for x in readings):
+        advice = f'write the start like the first of the times, "{first}"'
+        if len(times.zones) > 1:  # `first` is then in UTC, which need not be the user's clock.
+            advice = "write the start with the offset that its clock had then, such as +01:00"
         raise ModelError(
-            f"{name} and its start must all have a time zone, or none; write the start like the "
-            f'first of the times, "{first}", and not as {check.show(start)}'
+            f"{name} and its start must all have a time zone, or none; {advice}, and not as "
+            f"{check.show(start)}"
         )
     possible = [x for x in readings if x <= first] or readings[:1]
     if len(possible) > 1 or not is_strict:
