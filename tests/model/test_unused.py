@@ -65,7 +65,9 @@ def test_a_queue_without_arrivals_keeps_its_patience():
     model = ps.Model([busy, ps.Queue(service=1, switchover=2, patience=1)])
     result = ps.simulate(model, 100_000, seed=1, confidence=SURE, record=100)
     assert abs(result.mean_wait[1] - 0.5) < result.half_width[1] < 0.02
-    assert result.abandonment[1] == len(result.unserved_record.query("queue == 1")) == 0
+    # One unit of a mean cycle of 8 leads to service.
+    assert abs(result.abandonment[1] - 7 / 8) < result.abandonment_half_width[1] < 0.02
+    assert result.throughput[1] == len(result.unserved_record.query("queue == 1")) == 0
 
 
 DECISIONS = {

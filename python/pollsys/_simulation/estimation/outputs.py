@@ -126,7 +126,7 @@ class Outputs:
             half_width = np.maximum(half_width, self._missed_clusters(value))
             missed = self._means.rare_effects.lost_share * ratio.unexplained_share()
             half_width += rare_event_allowance(np.nan_to_num(ratio.error), np.nan_to_num(missed))
-        applies &= m.flow > 0
+        applies &= (m.flow > 0) | (value > 0)  # The virtual customers of a queue may give up too.
         return Figure(value * applies, np.minimum(half_width, 1) * applies)
 
     def _missed_clusters(self, share: Floats) -> Floats:
