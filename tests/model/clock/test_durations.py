@@ -172,3 +172,10 @@ def test_the_advice_on_a_start_before_a_change_of_the_clocks():
         490,
         3310,
     ]
+
+
+def test_a_time_of_day_keeps_its_zone_or_is_refused():
+    times = [dt.time.fromisoformat(x) for x in ("09:00+01:00", "11:00+02:00")]
+    assert "datetime.datetime.combine" in refusal(ps.Trace, times, unit="h")
+    stamps = [dt.datetime.combine(dt.date(2024, 6, 3), time) for time in times]
+    assert ps.Trace(stamps, start=stamps[0], unit="h").times.tolist() == [0, 1]

@@ -146,6 +146,9 @@ def _from_objects(cells: NDArray[Any], as_lengths: bool) -> Times:
     )
     plain = [_since_midnight(in_pandas_unit(cell)) for cell in cells]
     if kind != STAMP:
+        zoned = np.array([getattr(cell, "tzinfo", None) is not None for cell in cells])
+        advice = "; join it to its date with datetime.datetime.combine, which keeps the zone"
+        _refuse(zoned, cells, "must be a time of day without a time zone", advice)
         return Times(DURATION if as_lengths else kind, pd.to_timedelta(plain).to_numpy())
     values = pd.to_datetime(plain, utc=True).tz_localize(None).to_numpy()
     return _stamps(values, [getattr(cell, "tzinfo", None) for cell in cells], cells)
