@@ -112,3 +112,18 @@ def test_one_column_is_rounded_more_than_another(coarse, rounding):
     log.loc[100, "end"] = log.start[101].ceil("min") + pd.Timedelta("3min")
     with pytest.raises(ps.ModelError, match="row 100 and row 101 overlap"):
         ps.from_log(log, unit="min")
+
+
+CLOCK = pd.DataFrame(
+    [["01:40", "01:45", "01:55"], ["01:50", "01:55", "03:05"], ["03:20", "03:20", "03:30"]],
+    columns=["arrival", "start", "end"],
+)
+
+
+@pytest.mark.filterwarnings("ignore::pollsys.AccuracyWarning")
+@pytest.mark.parametrize(("zone", "form"), [("", "%H:%M"), ("+02:00", "%H:%M%z")])
+def test_times_of_day_that_pandas_has_put_in_1900_go_with_their_dates(zone, form):
+    log = (CLOCK + zone).apply(pd.to_datetime, format=form)
+    log["day"] = ["2024-06-03", "2024-06-03", "2024-06-04"]
+    fit = ps.from_log(log, queue=None, date="day", unit="min", arrivals="trace")
+    assert np.diff(fit.model.queues[0].arrivals.times).tolist() == [10, 1440 + 90]

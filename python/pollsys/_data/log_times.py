@@ -19,6 +19,7 @@ from pollsys._model.labels.axes import words_of
 
 TIME_COLUMNS = "arrival", "start", "end"
 DAY = np.timedelta64(86400, "s")
+NO_DATE = np.datetime64("1900-01-01")  # the date that pandas.to_datetime gives to a time of day
 DATE_WORDS = frozenset(["date", "day", "weekday", "session", "datum", "fecha"])
 SAMPLE_CELLS = 1000  # Dates are looked for among this many cells of a column.
 # Times of day that turn back in at most this share of the rows are taken for a sorted log of
@@ -193,7 +194,9 @@ class LogTimes:
         self.lacks_dates = date is None and kind == TIME_OF_DAY
         values = [own.values for own in times]
         if date is not None:
-            if kind in (NUMBER, STAMP):
+            if kind == STAMP and all((abs(own - NO_DATE) < 2 * DAY).all() for own in values):
+                values = [own - NO_DATE for own in values]
+            elif kind in (NUMBER, STAMP):
                 fault = f"goes with times of day, but {name} holds {_plural(kind)}; leave it out"
                 raise ModelError(f'date="{date.name}" {fault}')
             midnights = _midnights(date, dayfirst)
