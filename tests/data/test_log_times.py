@@ -127,3 +127,13 @@ def test_times_of_day_that_pandas_has_put_in_1900_go_with_their_dates(zone, form
     log["day"] = ["2024-06-03", "2024-06-03", "2024-06-04"]
     fit = ps.from_log(log, queue=None, date="day", unit="min", arrivals="trace")
     assert np.diff(fit.model.queues[0].arrivals.times).tolist() == [10, 1440 + 90]
+
+
+@pytest.mark.filterwarnings("ignore::pollsys.AccuracyWarning")
+def test_the_zone_of_the_dates_applies_to_the_times_of_day():
+    """Berlin's clocks went from 02:00 to 03:00, so each service took ten minutes."""
+    log = (CLOCK + ":00").assign(day=pd.Timestamp("2024-03-31", tz="Europe/Berlin"))
+    assert ps.from_log(log, queue=None, date="day", unit="min").service_mean == approx(10)
+    log.loc[1, "end"] = "02:05:00"
+    with pytest.raises(ps.ModelError, match="clocks of Europe/Berlin change"):
+        ps.from_log(log, queue=None, date="day", unit="min")

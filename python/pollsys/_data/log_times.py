@@ -63,8 +63,8 @@ def _read(column: Column, frame: Frame, dayfirst: bool | None) -> Times:
     return Times(NUMBER, log_numbers(column, frame)) if times.kind == NUMBER else times
 
 
-def _midnights(column: Column, dayfirst: bool | None) -> Any:
-    """Reads a column of dates, and returns the local midnight at which each of them begins."""
+def _midnights(column: Column, dayfirst: bool | None) -> tuple[Any, Any]:
+    """Reads a column of dates, and returns their local midnights, and their time zone or None."""
     try:
         dates = read_times(column, dayfirst)
         texts = list(map(name_of, column)) if dates.kind == NUMBER else []
@@ -75,7 +75,18 @@ def _midnights(column: Column, dayfirst: bool | None) -> Any:
     if dates.kind != STAMP or len(dates.zones) > 1:
         fault = f'must hold dates such as "2024-04-30", not {check.show(column.iloc[0])}'
         raise ModelError(f'column "{column.name}" {fault}')
-    return dates.stamps().tz_localize(None).normalize().to_numpy()
+    return dates.stamps().tz_localize(None).normalize().to_numpy(), next(iter(dates.zones), None)
+
+
+def _in_utc(column: Column, local: Any, zone: Any) -> Any:
+    """Converts a column's local time stamps to UTC, so that a change of the clocks is no gap."""
+    import pandas as pd
+
+    stamps = pd.DatetimeIndex(local).tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+    if (bad := np.asarray(stamps.isna())).any():
+        fault = f"is in the hour in which the clocks of {zone} change"
+        raise cell_error(column, bad, f"{fault}; give the log full time stamps with their offsets")
+    return stamps.tz_convert(None).to_numpy()
 
 
 def _plural(kind: str) -> str:
@@ -199,8 +210,10 @@ class LogTimes:
             elif kind in (NUMBER, STAMP):
                 fault = f"goes with times of day, but {name} holds {_plural(kind)}; leave it out"
                 raise ModelError(f'date="{date.name}" {fault}')
-            midnights = _midnights(date, dayfirst)
+            midnights, zone = _midnights(date, dayfirst)
             values = [midnights + own for own in accumulate(values, _past_midnight)]
+            if zone is not None and not times[0].zones:
+                values = [_in_utc(*pair, zone) for pair in zip(self.columns, values, strict=True)]
         elif all(own.kind == TIME_OF_DAY for own in times):
             values = list(accumulate(values, _past_midnight))
             self._check_one_day(values, frame, queues)
