@@ -114,6 +114,7 @@ def test_one_column_is_rounded_more_than_another(coarse, rounding):
         ps.from_log(log, unit="min")
 
 
+DAY = pd.Timedelta("1D")
 CLOCK = pd.DataFrame(
     [["01:40", "01:45", "01:55"], ["01:50", "01:55", "03:05"], ["03:20", "03:20", "03:30"]],
     columns=["arrival", "start", "end"],
@@ -137,3 +138,21 @@ def test_the_zone_of_the_dates_applies_to_the_times_of_day():
     log.loc[1, "end"] = "02:05:00"
     with pytest.raises(ps.ModelError, match="clocks of Europe/Berlin change"):
         ps.from_log(log, queue=None, date="day", unit="min")
+
+
+@pytest.mark.filterwarnings("ignore::pollsys.AccuracyWarning")
+@pytest.mark.parametrize(
+    ("advice", "coded"),
+    [
+        ('format="%Y%m%d%H%M%S"', lambda x: x.dt.strftime("%Y%m%d%H%M%S")),
+        ('format="%H%M"', lambda x: x.dt.strftime("%H%M")),
+        ('unit="s"', lambda x: (x - pd.Timestamp(0)) // pd.Timedelta("1s")),
+        ('unit="D", origin="1899-12-30"', lambda x: (x - pd.Timestamp("1899-12-30")) / DAY),
+    ],
+)
+def test_the_advice_on_numbers_that_stand_for_stamps(advice, coded):
+    log = ("2024-03-15 " + CLOCK).apply(pd.to_datetime).apply(coded)
+    with pytest.raises(ps.ModelError, match=advice):
+        ps.from_log(log.astype(float), queue=None, unit="min")
+    log = log.apply(lambda x: pd.to_datetime(x, **eval(f"dict({advice})")))
+    assert ps.from_log(log, queue=None, unit="min").service_mean == approx(30)
