@@ -156,3 +156,12 @@ def test_the_advice_on_numbers_that_stand_for_stamps(advice, coded):
         ps.from_log(log.astype(float), queue=None, unit="min")
     log = log.apply(lambda x: pd.to_datetime(x, **eval(f"dict({advice})")))
     assert ps.from_log(log, queue=None, unit="min").service_mean == approx(30)
+
+
+@pytest.mark.filterwarnings("ignore::pollsys.AccuracyWarning")
+def test_the_advice_on_a_date_that_is_written_once():
+    log = CLOCK.assign(day=["2024-04-03", None, "2024-04-04"])
+    with pytest.raises(ps.ModelError, match=r"frame\['day'\].ffill\(\)"):
+        ps.from_log(log, queue=None, date="day", unit="min")
+    log["day"] = log["day"].ffill()
+    assert ps.from_log(log, queue=None, date="day", unit="min").service_mean == approx(30)

@@ -54,6 +54,9 @@ def _complete_rows(found: dict[str, Column]) -> dict[str, Column]:
             replace = '.replace(r"^\\s*$", float("nan"), regex=True)' if has_spaces else ""
             subset = list(dict.fromkeys(x.name for x in plain.values()))
             advice = f"to leave such rows out, use frame{replace}.dropna(subset={subset})"
+            if argument in ("date", "queue"):  # Merged cells leave blanks below each value.
+                fill = f"fill its blanks from above with frame{replace}[{column.name!r}].ffill()"
+                advice = f"if one value stands for several rows, {fill}; or else, {advice}"
             raise columns.cell_error(column, bad, f"is missing; {advice}")
     if kept.sum() < 2:
         raise ModelError(f"the log must have two customers at least, not {kept.sum()}")
