@@ -179,3 +179,8 @@ def test_a_time_of_day_keeps_its_zone_or_is_refused():
     assert "datetime.datetime.combine" in refusal(ps.Trace, times, unit="h")
     stamps = [dt.datetime.combine(dt.date(2024, 6, 3), time) for time in times]
     assert ps.Trace(stamps, start=stamps[0], unit="h").times.tolist() == [0, 1]
+
+
+def test_a_point_for_thousands_beside_decimal_commas_is_refused():
+    assert "decimal comma" in refusal(ps.Empirical, ["0,5 min", "1.200 min"], unit="min")
+    assert ps.Empirical(["0,5 min", "1200 min"], unit="min").mean == 600.25

@@ -223,6 +223,9 @@ def _from_text(given: NDArray[Any], dayfirst: bool | None, as_lengths: bool) -> 
     values = _lengths(cells, duration_text.duration)
     rule = 'must be a duration such as "90 s", or "0:01:30" with hours, minutes and seconds'
     _refuse(np.isnat(values), cells, rule)
+    if re.search(r"\d,\d\d?(?!\d)", " ".join(cells)):  # Beside "0,5 min", "1.200 min" is 1200.
+        grouped = np.array([bool(re.match(r"[1-9]\d{0,2}\.\d{3}(?!\d)", x)) for x in cells])
+        _refuse(grouped, cells, "must have no point, as other durations have a decimal comma")
     return Times(DURATION, values)
 
 
