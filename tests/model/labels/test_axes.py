@@ -41,6 +41,8 @@ def labelled(matrix, rows, columns, labels=NAMES):
         ("From (columns) / To (rows)", None),
         ("TOSKU", "FROMSKU"),
         ("nach", "von"),
+        ("Into", "From"),
+        ("Incoming \\ Outgoing", None),
         ("after", "before"),
     ],
 )

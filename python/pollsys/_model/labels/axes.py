@@ -12,9 +12,13 @@ from pollsys._errors import warn
 
 ORIGIN, DESTINATION = "origin", "destination"
 _WORDS = {
-    ORIGIN: "from origin source src previous prev preceding predecessor current old before von",
+    ORIGIN: (
+        "from origin source src previous prev preceding predecessor current old before outgoing "
+        "leaving von"
+    ),
     DESTINATION: (
-        "to destination dest dst target next following succeeding successor new after nach"
+        "to into onto destination dest dst target next following succeeding successor new after "
+        "incoming entering nach"
     ),
 }
 _ROLES = {word: role for role, words in _WORDS.items() for word in words.split()}
