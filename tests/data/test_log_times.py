@@ -165,3 +165,22 @@ def test_the_advice_on_a_date_that_is_written_once():
         ps.from_log(log, queue=None, date="day", unit="min")
     log["day"] = log["day"].ffill()
     assert ps.from_log(log, queue=None, date="day", unit="min").service_mean == approx(30)
+
+
+def a_day_of_orders():
+    return served(["oak", "elm"] * 15, np.arange(30) * 17, [4, 6] * 15)
+
+
+@pytest.mark.parametrize("form", ["%H%M", "%H.%M", "%H%M%S"])
+def test_clock_readings_that_are_given_as_numbers(form):
+    log = a_day_of_orders()
+    if form == "%H%M%S":
+        log[TIMES] *= 1.1
+    log = converted(as_text(stamped(log, "2021-06-12 08:00"), form), pd.to_numeric)
+    assert "clock readings" in fitted(log)[1]
+    assert "clock readings" not in fitted(a_day_of_orders())[1]
+
+
+def test_times_of_day_in_1900_may_pass_midnight_without_a_date():
+    log = as_text(stamped(SMALL, "2021-06-12 23:15"), "%H:%M")
+    assert_small(converted(log, lambda x: pd.to_datetime(x, format="%H:%M")), unit="min")

@@ -25,6 +25,7 @@ SAMPLE_CELLS = 1000  # Dates are looked for among this many cells of a column.
 # Times of day that turn back in at most this share of the rows are taken for a sorted log of
 # several days, and not for a shuffled log of one day.
 MAX_REVERSAL_SHARE = 0.25
+MIN_READINGS = 20  # So many plain numbers end in 00 to 59 by chance once in 27,000 logs.
 
 
 def _texts(column: Column) -> list[str]:
@@ -124,6 +125,46 @@ def _past_midnight(earlier: Any, later: Any) -> Any:
     return np.where((later < earlier) & (later + DAY - earlier <= DAY / 2), later + DAY, later)
 
 
+def _without_default_date(times: list[Times], has_dates: bool) -> list[Times]:
+    """Turns a log's time stamps into times of day, if they are all on pandas' default date.
+
+    `has_dates` says that the log has a column of dates. The stamps may then have a time zone, which
+    can move them to the day before or after the default date.
+    """
+    if times[0].kind != STAMP or (times[0].zones and not has_dates):
+        return times
+    clocks = [Times(TIME_OF_DAY, own.values - NO_DATE, own.zones) for own in times]
+    longest = 2 * DAY if has_dates else DAY
+    return clocks if all((abs(own.values) < longest).all() for own in clocks) else times
+
+
+def _on_their_dates(
+    given: list[Column], times: list[Times], date: Column, dayfirst: bool | None
+) -> list[Any]:
+    """Adds the dates in the column `date` to a log's times of day, and returns the time stamps."""
+    if times[0].kind in (NUMBER, STAMP):
+        held = f'column "{given[0].name}" holds {_plural(times[0].kind)}'
+        raise ModelError(f'date="{date.name}" goes with times of day, but {held}; leave it out')
+    midnights, zone = _midnights(date, dayfirst)
+    stamps = [midnights + own for own in accumulate((x.values for x in times), _past_midnight)]
+    if zone is None or times[0].zones:
+        return stamps
+    return [_in_utc(*pair, zone) for pair in zip(given, stamps, strict=True)]
+
+
+def _look_like_clock_readings(numbers: Any) -> bool:
+    """Whether a log's plain numbers seem to be clock readings, such as 840 or 8.40 for 08:40.
+
+    The sign of it is that the last two digits take many values, and never reach 60.
+    """
+    scaled = numbers if (numbers % 1 == 0).all() else 100 * numbers
+    if not np.allclose(scaled, np.round(scaled), rtol=0, atol=1e-6):
+        return False
+    hours, minutes = np.divmod(np.unique(np.round(scaled)), 100)
+    is_varied = len(minutes) >= MIN_READINGS and len(set(minutes)) >= 4 and hours[0] < hours[-1]
+    return bool(is_varied and minutes.max() < 60)
+
+
 def _has_several_days(column: Column) -> bool:
     """Whether a column of a log seems to hold dates or names of days, and more than one day.
 
@@ -196,6 +237,7 @@ class LogTimes:
             dayfirst = _day_first([column for x, column in found.items() if x != "queue"])
         times = [_read(column, frame, dayfirst) for column in self.columns]
         _check_alike(self.columns, times)
+        times = _without_default_date(times, has_dates=date is not None)
         name, kind = f'column "{self.columns[0].name}"', times[0].kind
         durations.check_needed(unit, name, times[0])
         if kind != NUMBER and unit is None:
@@ -205,15 +247,7 @@ class LogTimes:
         self.lacks_dates = date is None and kind == TIME_OF_DAY
         values = [own.values for own in times]
         if date is not None:
-            if kind == STAMP and all((abs(own - NO_DATE) < 2 * DAY).all() for own in values):
-                values = [own - NO_DATE for own in values]
-            elif kind in (NUMBER, STAMP):
-                fault = f"goes with times of day, but {name} holds {_plural(kind)}; leave it out"
-                raise ModelError(f'date="{date.name}" {fault}')
-            midnights, zone = _midnights(date, dayfirst)
-            values = [midnights + own for own in accumulate(values, _past_midnight)]
-            if zone is not None and not times[0].zones:
-                values = [_in_utc(*pair, zone) for pair in zip(self.columns, values, strict=True)]
+            values = _on_their_dates(self.columns, times, date, dayfirst)
         elif all(own.kind == TIME_OF_DAY for own in times):
             values = list(accumulate(values, _past_midnight))
             self._check_one_day(values, frame, queues)
@@ -223,6 +257,12 @@ class LogTimes:
                 f'if the log holds times of day, pass date="{heading}"'
                 for heading in self._headings_of_days(frame)[:1]
             ]
+        elif kind == NUMBER and _look_like_clock_readings(np.concatenate(values)):
+            self.warnings.append(
+                "the times are taken as plain numbers, though their last two digits never reach "
+                "60; if they are clock readings such as 0840, convert them with "
+                'pandas.to_datetime(x, format="%H%M"), read as text, and pass a unit'
+            )
         self._convert(values, unit, name)
 
     def _headings_of_days(self, frame: Frame) -> list[Any]:
