@@ -15,7 +15,7 @@ _DECIMAL_POINT = re.compile(r"[-+]?[\d,]*\.\d+([eE][-+]?\d+)?")
 DECIMAL_COMMA_OPTIONS = 'decimal=",", and with thousands="." too if it writes a thousand as 1.000'
 
 
-def _shows_decimal_comma(cell: Any) -> bool:
+def shows_decimal_comma(cell: Any) -> bool:
     """Whether a table cell has a comma that must be a decimal mark: "0,5", but not "1,200"."""
     text = cell.strip() if isinstance(cell, str) else ""
     return bool(_DECIMAL_COMMA.fullmatch(text)) and not COMMA_GROUPS.fullmatch(text)
@@ -42,7 +42,7 @@ def separator_advice(text: str, others: Iterable[Any]) -> str:
     advice is the end of an error message, and is empty if separators are not the trouble.
     """
     text, cells = text.strip(), [text, *others]
-    commas, points = any(map(_shows_decimal_comma, cells)), any(map(_shows_decimal_point, cells))
+    commas, points = any(map(shows_decimal_comma, cells)), any(map(_shows_decimal_point, cells))
     if spaced := _OTHER_GROUPS.fullmatch(text):
         decimal = ' and decimal=","' if commas and not points else ""
         return f"; read the file with thousands={spaced[1]!r}{decimal}"

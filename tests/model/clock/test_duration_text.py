@@ -30,3 +30,14 @@ def test_durations_that_are_refused(text):
         ps.Empirical([dt.timedelta(1)], unit=text)
     with pytest.raises(ps.ModelError, match="must be a duration"):
         ps.Empirical(["1s", text], unit="s")
+
+
+def test_iso_8601_durations():
+    trace = ps.Trace([0, 1, 2], ["PT1M30S", "P1DT2H", "PT0.5S"], unit="s")
+    assert trace.service.tolist() == [90, 26 * 3600, 0.5]
+
+
+@pytest.mark.parametrize("text", ["1h30", "2 min 5"])
+def test_a_last_number_without_its_unit_is_refused(text):
+    with pytest.raises(ps.ModelError, match=r"service\[0\] must be a duration such as"):
+        ps.Trace([0], [text], unit="s")

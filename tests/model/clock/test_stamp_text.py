@@ -116,3 +116,14 @@ def test_a_short_year_that_may_come_first_is_refused(dates):
 def test_a_short_year_is_last_if_the_first_number_varies_more():
     trace = ps.Trace(["27.03.24 23:50", "28.03.24 00:10"], start="2024-03-27 23:00", unit="min")
     assert trace.times.tolist() == [50, 70]
+
+
+def test_a_short_year_before_the_name_of_the_month_is_not_taken_for_the_day():
+    with pytest.raises(ps.ModelError, match="may start with the year"):
+        minutes(["24-Apr-28 08:00", "24-Apr-29 08:00"], "2024-04-28")
+    assert minutes(["28-Apr-23 00:00", "29-Apr-24 00:00"], "2023-04-28") == [0, 367 * 1440]
+
+
+def test_the_name_of_a_zone_is_refused_with_advice():
+    with pytest.raises(ps.ModelError, match="replace CEST by its offset"):
+        minutes(["2024-04-13 08:05 CEST"])

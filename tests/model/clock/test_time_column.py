@@ -104,3 +104,8 @@ def test_text_is_not_sent_to_tz_localize_or_to_a_bare_to_datetime():
     log = pd.DataFrame({"queue": "a", "arrival": text, "start": text, "end": text})
     assert "tz_localize" not in refusal(ps.from_log, log.assign(end=log.end + "Z"), unit="h")
     assert "to_datetime(x, format=" in refusal(ps.from_log, log.assign(end="3 avril 2024"))
+
+
+def test_excel_time_cells_beyond_a_day():
+    cells = [dt.time(23), dt.datetime(1900, 1, 1, 12)]
+    assert ps.Trace([0, 1], cells, unit="h").service.tolist() == [23, 36]

@@ -33,6 +33,7 @@ _CLOCK = re.compile(
     r"(?::(?P<seconds>[0-5]\d)(?:[.,](?P<fraction>\d+))?)?\s*(?:(?P<am_pm>[ap])\.?m\.?)?",
     re.IGNORECASE,
 )
+_ISO_8601 = re.compile(r"P((?:[\d.]+[WD])*)(?:T((?:[\d.]+[HMS])+))?")  # as in "PT1M30S"
 
 
 def _clock_length(clock: re.Match[str], hours: int) -> int:
@@ -62,7 +63,7 @@ def time_of_day(text: str) -> int | None:
 
 
 def duration(text: str) -> int | None:
-    """Parses a duration such as "1h 30min" or "2 days 01:30:00" into nanoseconds.
+    """Parses a duration such as "1h 30min", "2 days 01:30:00" or "PT1M30S" into nanoseconds.
 
     Returns None if the text is not a duration or is ambiguous. For example, "01:30" may be hours
     and minutes or minutes and seconds, and months differ in length.
@@ -71,6 +72,8 @@ def duration(text: str) -> int | None:
         if clock["am_pm"] or not clock["seconds"]:
             return None
         return _clock_length(clock, 24 * int(clock["days"] or 0) + int(clock["hours"]))
+    if (iso := _ISO_8601.fullmatch(text)) is not None:
+        text = "".join(iso.groups("")).lower()
     total, position = 0, 0
     while (term := _TERM.match(text, position)) is not None:
         grouped, number, word = term.groups()

@@ -36,6 +36,7 @@ _TOKEN = re.compile(
     re.IGNORECASE | re.DOTALL,
 )
 _YEAR_LAST = re.compile(r"(?<![\d:/.-])(\d{1,2})[\s/.,_-]+(\d{1,2})[\s/.,_-]+(\d{4}|\d\d)(?!\d)")
+_NAMED_MONTH = re.compile(r"(?<![\d:])\d\d\W*[A-Za-z]{3,}\W*\d\d?(?![\d:])")  # as "24-Apr-28"
 _DATE_LENGTH = len("30. 04. 2024")
 _MAX_STAMP_LENGTH = 100  # characters
 _ISO_TIMES = {2: "%H", 4: "%H%M", 6: "%H%M%S"}  # by the number of digits, as in "T0800"
@@ -210,3 +211,16 @@ def read_stamps(cells: NDArray[Any], dayfirst: bool | None) -> tuple[NDArray[Any
             values[unread], zones[unread] = _parse(cells[unread], layout), layout.zone
             unread = unread[np.isnat(values[unread])]
     return values, zones
+
+
+def seems_year_first(cells: NDArray[Any], stamps: NDArray[np.datetime64]) -> bool:
+    """Whether dates such as "24-Apr-28", which were read with the day first, start with the year.
+
+    `stamps` holds the day-first reading of the strings `cells`. The year is suspected to come first
+    if that reading is possible too, and brings the dates much closer together.
+    """
+    if np.ptp(stamps) < np.timedelta64(300, "D") or not _NAMED_MONTH.search(cells[0]):
+        return False
+    with_century = np.array([_NAMED_MONTH.sub(r"20\g<0>", cell) for cell in cells], object)
+    other, _ = read_stamps(with_century, None)
+    return not np.isnat(other).any() and bool(2 * np.ptp(other) < np.ptp(stamps))

@@ -9,6 +9,7 @@ from __future__ import annotations
 import datetime
 import re
 from collections.abc import Callable
+from string import digits
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -18,12 +19,15 @@ from pollsys import _checks as check
 from pollsys._checks import DURATION, STAMP, TIME_OF_DAY
 from pollsys._errors import ModelError
 from pollsys._model.clock import duration_text, stamp_text
+from pollsys._separators import POINT_GROUPS, shows_decimal_comma
 
 if TYPE_CHECKING:
     import pandas as pd
 
 NUMBER = "number"
 SAMPLE_CELLS = 100  # The kind of time in a column of text is judged from this many cells.
+_ZONE_NAME = re.compile(r" (?!AM$|PM$)[A-Z]{2,5}$")  # such as " CEST"
+_EXCEL_EPOCH = datetime.datetime(1899, 12, 31)
 
 
 class Times(NamedTuple):
@@ -129,6 +133,15 @@ def _since_midnight(cell: Any) -> Any:
     return datetime.datetime.combine(datetime.date.min, cell, None) - datetime.datetime.min
 
 
+def _from_excel_date(cell: Any) -> Any:
+    """Converts a date in January 1900 to a timedelta, and leaves other values unchanged.
+
+    Excel's time cells come as such dates once they reach 24 hours: 36:00 is noon on 1 January 1900.
+    """
+    is_early = type(cell) is datetime.datetime and (cell.year, cell.month) == (1900, 1)
+    return cell - _EXCEL_EPOCH if is_early and cell.tzinfo is None else cell
+
+
 def _from_objects(cells: NDArray[Any], as_lengths: bool) -> Times:
     """Converts an array of datetime, time or timedelta objects to NumPy times, as `Times`.
 
@@ -137,6 +150,8 @@ def _from_objects(cells: NDArray[Any], as_lengths: bool) -> Times:
     """
     import pandas as pd
 
+    if any(isinstance(cell, datetime.time) for cell in cells):
+        cells = np.array(list(map(_from_excel_date, cells)), object)
     kinds = {key: check.clock_kind(cell) for key, cell in {type(x): x for x in cells}.items()}
     # A spreadsheet gives time cells for durations of under a day, and timedeltas for the others.
     kind = next((x for x in (DURATION, TIME_OF_DAY) if x in kinds.values()), STAMP)
@@ -162,7 +177,10 @@ def _text_kind(cell: str) -> str | None:
         return TIME_OF_DAY
     if duration_text.duration(cell) is not None:
         return DURATION
-    return STAMP if stamp_text.layout_of(cell, True) else None
+    # "2024-04-30 08:00 CEST" and "1h30" cannot be read, but it is clear what they are meant to be.
+    if stamp_text.layout_of(_ZONE_NAME.sub("", cell), True):
+        return STAMP
+    return DURATION if duration_text.duration(cell.rstrip(digits)) else None
 
 
 def _lengths(cells: NDArray[Any], parse: Callable[[str], int | None]) -> NDArray[Any]:
@@ -195,7 +213,14 @@ def stamps_from_text(cells: NDArray[Any], dayfirst: bool | None) -> Times:
     bad, rule = np.isnat(values), "must be a time stamp"
     if dayfirst is not None and stamp_text.layout_of(cells[bad.argmax()], None) is None:
         rule += f" with the {'day' if dayfirst else 'month'} first"
-    _refuse(bad, cells, rule, '; "2024-04-30 08:00" and "2024-04-30 08:00 +02:00" are such')
+    advice = '; "2024-04-30 08:00" and "2024-04-30 08:00 +02:00" are such'
+    if name := _ZONE_NAME.search(cells[bad.argmax()]):
+        advice = f'; replace{name[0]} by its offset, such as "+02:00", as zones share their names'
+    _refuse(bad, cells, rule, advice)
+    if stamp_text.seems_year_first(cells, values):
+        advice = 'pandas.to_datetime(x, format=...), with "%y" for the year and "%d" for the day'
+        fault = f"has dates such as {cells[0]!r}, which may start with the year or with the day"
+        raise CellError(np.arange(len(cells)) == 0, f"{fault}; convert the text with {advice}")
     return _stamps(values, zones.tolist(), cells)
 
 
@@ -223,8 +248,9 @@ def _from_text(given: NDArray[Any], dayfirst: bool | None, as_lengths: bool) -> 
     values = _lengths(cells, duration_text.duration)
     rule = 'must be a duration such as "90 s", or "0:01:30" with hours, minutes and seconds'
     _refuse(np.isnat(values), cells, rule)
-    if re.search(r"\d,\d\d?(?!\d)", " ".join(cells)):  # Beside "0,5 min", "1.200 min" is 1200.
-        grouped = np.array([bool(re.match(r"[1-9]\d{0,2}\.\d{3}(?!\d)", x)) for x in cells])
+    amounts = {cell: re.split(r"[^\d.,]", cell)[0] for cell in set(cells)}
+    if any(map(shows_decimal_comma, amounts.values())):  # Beside "0,5 min", "1.200 min" is 1200.
+        grouped = np.array([bool(POINT_GROUPS.fullmatch(amounts[cell])) for cell in cells])
         _refuse(grouped, cells, "must have no point, as other durations have a decimal comma")
     return Times(DURATION, values)
 
