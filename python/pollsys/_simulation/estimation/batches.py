@@ -29,7 +29,8 @@ class Batches(NamedTuple):
 
     A batch is a stretch of one replication, as in the method of batch means. The first axis of
     every array runs over the replications, and the second over their batches in order of time. The
-    methods find a sum by its field name, whichever of the structured arrays holds it.
+    sums are the fields of several NumPy structured arrays, and the methods find a sum by its field
+    name, whichever array holds it.
     """
 
     system: NDArray[Any]  # SystemBatch records

@@ -54,9 +54,10 @@ class Expectations:
     def subtract_from(self, batches: Batches) -> None:
         """Turns three sums of each batch into control variates, by subtracting their expectations.
 
-        `batches` is changed in place. The sums are those of u², e² and ue over the short steps of
-        the run, where u is the random part of a step's change in a queue's backlog, and e is the
-        random part of its change in the total workload.
+        `batches` is changed in place. The simulator cuts each batch of a run into short steps, and
+        sums u², e² and ue over those steps. Here u is the random part of a step's change in a
+        queue's backlog (its number waiting), and e is the random part of its change in the total
+        workload.
         """
         time_variance = batches.system["switching_variance"]
         if batches.has("arrivals"):
@@ -92,12 +93,14 @@ def _band_controls(level: NDArray[Any], count: int) -> list[Floats]:
 def design_matrix(batches: Batches, degree: int, max_controls: int = 0) -> Floats:
     """The control variates for a regression, as an array by queue, batch and control variate.
 
-    They are sums with mean zero, built from polynomials in the queue's backlog and the total
-    workload. `degree` is the highest degree: 2 to estimate mean waits, and 3 for squared waits.
+    They are sums with mean zero, built from polynomials in a queue's backlog (its number waiting)
+    and the total workload of all queues. `degree` is the highest degree: 2 to estimate mean waits,
+    and 3 for squared waits.
 
-    For tail probabilities, further control variates help, which sum the random changes of the
-    backlog or the workload only while it is above a threshold. They are added only as long as the
-    total number of control variates stays within `max_controls`, so by default there are none.
+    For the tail probabilities of the waits, further control variates help, which sum the random
+    changes of the backlog or the workload only while it is above a threshold. They are added only
+    as long as the total number of control variates stays within `max_controls`, so by default there
+    are none.
     """
     queues = batches.queues.reshape(batches.system.size, -1)
     backlog, workload = queues["backlog"], batches.system["workload"].reshape(-1, 1)
@@ -110,11 +113,11 @@ def design_matrix(batches: Batches, degree: int, max_controls: int = 0) -> Float
     def add_if_random(sums: list[Floats], scale: Floats | float) -> NDArray[np.bool_]:
         """Appends the arrays in `sums` to the control variates, as 0 where they are not random.
 
-        Each array runs over the batches and queues. The first sums a random, zero-mean quantity,
-        such as the unpredictable part of a backlog's change. The others sum multiples of that
-        quantity. With constant times, the quantity may be a mere rounding error. So at a queue
-        where the first array is negligible relative to `scale`, all the arrays are set to 0. The
-        result is False for those queues, and True for the others.
+        Each array has a sum for each batch of a simulation run and each queue. The first sums a
+        random, zero-mean quantity, such as the unpredictable part of a backlog's change. The others
+        sum multiples of that quantity. With constant times, the quantity may be a mere rounding
+        error. So at a queue where the first array is negligible relative to `scale`, all the arrays
+        are set to 0. The result is False for those queues, and True for the others.
         """
         varies = abs(sums[0]).max(axis=0) > ROUNDING * scale
         if varies.any():

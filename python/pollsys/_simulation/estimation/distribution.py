@@ -40,8 +40,8 @@ class QueueDistribution:
         """Stores the histogram of one queue's waits, and its tail probabilities with their errors.
 
         `rare_share` is the share of the customers who would be delayed by rare long service or
-        switch-over times or bursts of arrivals that the run may have missed. It widens the
-        confidence intervals.
+        switch-over times or bursts of arrivals that the run may have missed. The confidence
+        intervals of tail probabilities and quantiles are widened to allow for that share.
         """
         self.histogram, self._tails = histogram, tails
         self._customers, self._rare_share = histogram.counts.sum(), np.array(rare_share)
@@ -58,9 +58,9 @@ class QueueDistribution:
         The product of the two is the half-width of a confidence interval for `tail`, an estimate of
         P(wait > x). Batch means give standard errors only on a coarse grid of x. Let a and b be the
         tail probabilities at the grid points on either side of x, and let s be the standard error
-        interpolated between those points. For n customers, the standard error returned is
-        sqrt(s² + (a - tail) * (tail - b) / ((a - b) * n)). The second term is the binomial variance
-        of how many of the waits between the two grid points exceed x.
+        interpolated between those points. For n customers, the standard error returned is sqrt(s² +
+        (a - tail) * (tail - b) / ((a - b) * n)). The term added to s² is the binomial variance of
+        how many of the waits between the two grid points exceed x.
         """
         values, errors, factors = (np.append(x[::-1], x[0]) for x in self._tails)
         values[-1], errors[-1] = 1, 0

@@ -100,8 +100,9 @@ class Estimator:
     def _deflation(self, regression: Regression) -> Floats:
         """By queue, the factor of at most 1 by which to multiply a jackknife standard error.
 
-        The jackknife overestimates the error of a regression that has many control variates for its
-        number of batches, and the factor corrects that.
+        The jackknife repeats `regression`, a regression on control variates, with each batch of a
+        simulation left out in turn. It overestimates the standard error if there are many control
+        variates for the number of batches, and the factor corrects that.
         """
         spare_batches = 1 - regression.rank[:, None] / self.batches.system.size
         return np.asarray(spare_batches**CONTROLS.deflation_exponent)
@@ -132,9 +133,10 @@ class Estimator:
     def regression(self, controls: Floats, counts: Floats) -> Regression | None:
         """Returns a Regression on the control variates `controls`, or None if the run is too short.
 
-        A run is too short if it has too few batches for the number of control variates, or too few
-        customers at every queue. `counts` has the customers served, by queue and batch. The
-        regression is marked as unreliable at each queue that has too few customers.
+        A run is too short if it has too few batches (of the method of batch means) for the number
+        of control variates, or too few customers at every queue. `counts` has the customers served,
+        by queue and batch. The regression is marked as unreliable at each queue that has too few
+        customers.
         """
         _, n, control_count = controls.shape
         enough = counts.sum(axis=1) >= CONTROLS.min_customers_per_batch * n
@@ -153,8 +155,8 @@ class Estimator:
 
         `ratios` might hold, say, the mean wait and the mean time spent filling a batch, and the
         result is then for the mean wait. If `ratios` was corrected by control variates, `plain`
-        must be the uncorrected estimate of the first ratio, and its standard error becomes the
-        result's `plain_error`. Otherwise `plain` must be None.
+        must be the uncorrected estimate of the first ratio, and the result also keeps the standard
+        error of that uncorrected estimate. Otherwise `plain` must be None.
         """
         errors, factor = self.error(ratios, self._regression_for_means if plain else None)
         error = errors[:, 0]
@@ -234,7 +236,8 @@ class Estimator:
         """Estimates the standard deviation of the wait at each queue.
 
         Control variates correct the estimate at the queues where the array `controlled` is true,
-        provided that the regression on them is reliable and gives a positive variance.
+        provided that a regression on those control variates is reliable and gives a positive
+        variance.
         """
         sums = self._numerators("wait", "squared_wait")
         mean, square = plain_ratios(sums, self.counts).value.T

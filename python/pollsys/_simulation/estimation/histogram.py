@@ -18,7 +18,7 @@ EDGES_IN_A_DOUBLING = 1 + np.arange(BINS_PER_DOUBLING) / BINS_PER_DOUBLING
 class Scale(NamedTuple):
     """The units and the resolution in which the C++ simulator measures waits for its histogram.
 
-    The simulator's clock counts in ticks, a whole number of which make the model's unit of time.
+    The simulator's clock counts in ticks. One unit of the user's time is a whole number of ticks.
     """
 
     floor: float  # the wait, in ticks, up to which waits count as zero
@@ -154,8 +154,9 @@ class Histogram:
     def widened(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         """Widens a confidence interval for a quantile of the wait, and returns its new ends.
 
-        `low` and `high` are the ends as read from the histogram. Each is moved outwards, to allow
-        for the unknown positions of the waits within its bin, and for rounding errors.
+        `low` and `high` are the ends as read from a histogram of simulated waits. Each end is moved
+        outwards, to allow for the unknown positions of the waits within the bin that holds it, and
+        for rounding errors.
         """
         left_edges = np.append(0, self.edges[:-1])
         margins, rounding = self._unevenness * (self.edges - left_edges), 2 * self._rounding

@@ -50,8 +50,8 @@ def rare_event_allowance(error: Floats, effect: Floats) -> Floats:
     """The amount by which to widen a half-width for rare events that the run may have missed.
 
     `effect` is how far the missed events would move the estimate, and `error` is the estimate's
-    standard error. The amount is effect * min(effect / (k * error), 1), where k is the constant
-    `full_effect_errors`. So an effect of k standard errors or more is added in full.
+    standard error. The amount is effect * min(effect / (k * error), 1), where k is a constant set
+    in parameters.py. So an effect of k standard errors or more is added in full.
     """
     in_full = np.maximum(RARE_EVENTS.full_effect_errors * error, 1e-200)
     return np.asarray(effect * np.minimum(effect / in_full, 1))

@@ -138,8 +138,8 @@ class Outputs:
         confidence). The size c is taken to be 1, plus the mean number waiting, plus any excess of
         the arrivals' index of dispersion over 1.
 
-        If the run has lost s clusters, and s is above `well_observed_clusters`, the bound is
-        multiplied by `well_observed_clusters` / s, since the run then shows how the losses vary.
+        A run with many clusters shows by itself how the losses vary. So if it has lost s clusters,
+        and s is above a threshold s0 (set in parameters.py), the bound is multiplied by s0 / s.
         """
         batches = self._batches
         waiting = batches.total("queue_time") / batches.duration
@@ -153,7 +153,8 @@ class Outputs:
 
         In the steady state, the throughput is the known arrival rate times the estimated share of
         the customers who are served. So it is exact where no customer can be lost at the queue, or
-        on the way to it. If the arrivals replay a recorded trace, the services are counted instead.
+        on the way to it. If the arrivals replay a recorded trace, the throughput is instead
+        estimated from the number of services in the run.
         """
         m = self._m
         if not self._is_steady:
@@ -346,8 +347,9 @@ def precision_targets(
     """Yields each estimate, apart from the waits, that must reach the precision asked of a run.
 
     The loss probability is an example. Each item has the quantity's name for messages, its estimate
-    with the half-width, and a scale. The scale is the larger of the estimate and the quantity's
-    `precision_floor`. The run goes on until half-width <= precision * scale.
+    with the half-width, and a scale. The scale is the larger of the estimate and a fixed floor for
+    that quantity, which keeps a tiny estimate from needing an endless run. The run goes on until
+    half-width <= precision * scale.
     """
     for name, output in _available(m, batches):
         if output.precision_floor is not None:

@@ -86,8 +86,8 @@ class ControlParameters:
 class RareEventParameters:
     """The constants that tune how confidence intervals allow for rare events that a run missed.
 
-    The events are unusually long service or switch-over times, such as services, and large bursts
-    of arrivals.
+    The events are unusually long services, switch-overs or minimum visits, and large bursts of
+    arrivals.
     """
 
     # An effect of this many standard errors is added to the half-width in full. A run is as likely

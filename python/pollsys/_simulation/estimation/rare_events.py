@@ -1,6 +1,6 @@
 """Estimates how far a steady-state simulation may be off for having missed rare, large events.
 
-The events are unusually long service or switch-over times, such as services, and large bursts of
+The events are unusually long services, switch-overs or minimum visits, and large bursts of
 arrivals. The model's distributions say how often they occur (see large_events.py). Their effects
 are rough fluid estimates: an event builds up a backlog, which the spare capacity of the servers
 then clears at a constant rate.
@@ -23,9 +23,9 @@ from pollsys._simulation.planning.reduced_model import ReducedModel
 class RareEventEffects(NamedTuple):
     """By queue, what the rare events that a run may have missed would add to its estimates.
 
-    The events are very long service or switch-over times, such as services, and very large bursts
-    and gaps of arrivals. Of each kind, they are those above a size that the run is expected to
-    exceed just once.
+    The events are very long services, switch-overs or minimum visits, and very large bursts and
+    gaps of arrivals. Of each kind, they are those above a size that the run is expected to exceed
+    just once.
     """
 
     wait: Floats  # what they add to the mean wait
@@ -37,8 +37,8 @@ class RareEventEffects(NamedTuple):
 class FarTailEffects(NamedTuple):
     """By queue, the effect of rare events that would cause far longer waits than a run has seen.
 
-    The events are very long service or switch-over times, such as services, and very large bursts
-    of arrivals.
+    The events are very long services, switch-overs or minimum visits, and very large bursts of
+    arrivals.
     """
 
     delayed_share: Floats  # the share of the customers whom they delay
@@ -76,7 +76,7 @@ class Delays(NamedTuple):
 def _long_times(m: ReducedModel, events: LargeEvents, spare: float) -> LongTimes:
     """Returns how often services, switch-overs and minimum visits of each length occur in a model.
 
-    `spare` is the share of their time in which the servers are not serving, which sets how often
+    `spare` is the fraction of time in which the model's servers are not serving. It sets how often
     they switch over.
     """
     route, servers = m.route, m.model.servers
@@ -245,9 +245,8 @@ class RareEvents:
         """Returns what the rare events that a run may have missed would add to its estimates.
 
         The run simulated `duration` units of time and measured `mean_waits`. The events are very
-        long service or switch-over times, such as services, and very large bursts and gaps of
-        arrivals. Of each kind, they are those above a size that the run is expected to exceed just
-        once.
+        long services, switch-overs or minimum visits, and very large bursts and gaps of arrivals.
+        Of each kind, they are those above a size that the run is expected to exceed just once.
         """
         m, delays = self._m, self._delays
         largest = share_in_largest_event(duration * self._visible_rates)
@@ -277,8 +276,8 @@ class RareEvents:
     ) -> FarTailEffects:
         """Estimates how the waits would change with rare events larger than any that a run has met.
 
-        The events are long service or switch-over times, such as services, and bursts of arrivals.
-        An event is taken to be absent from the run if it would cause waits several times as long as
+        The events are long services, switch-overs or minimum visits, and bursts of arrivals. An
+        event is taken to be absent from the run if it would cause waits several times as long as
         `longest_waits`, the longest wait observed at each queue. The result has, by queue, the
         share of the customers whom the absent events would delay, and what they would add to the
         second moment of the wait.

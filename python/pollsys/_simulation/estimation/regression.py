@@ -30,9 +30,10 @@ class Ratios(NamedTuple):
 def plain_ratios(numerators: Floats, denominators: Floats) -> Ratios:
     """Estimates ratios as total numerator over total denominator, without control variates.
 
-    Both arrays hold sums by queue and batch, and the totals are taken over the batches.
-    `numerators` has a third axis, with an entry for each ratio. A ratio is NaN where the
-    denominators total 0. The result also has each batch's contribution to the error of each ratio.
+    Both arguments hold sums by queue and by batch of a simulation run, and the totals are taken
+    over the batches. `numerators` has a third axis, with an entry for each ratio. A ratio is NaN
+    where the denominators total 0. The result also has each batch's contribution to the error of
+    each ratio.
     """
     total = denominators.sum(axis=1, keepdims=True)
     total = np.where(total > 0, total, np.nan)
@@ -43,7 +44,8 @@ def plain_ratios(numerators: Floats, denominators: Floats) -> Ratios:
 class Regression:
     """A least-squares regression of batch sums on control variates, for each queue.
 
-    The control variates have mean zero, so the intercept estimates the mean of a batch's sum.
+    A batch sum is a total, such as that of the waits, over one batch of a simulation run. Control
+    variates have mean zero, so the regression's intercept estimates the mean of a batch sum.
 
     Attributes
     ----------

@@ -40,7 +40,7 @@ class TransientMean(NamedTuple):
     def missed_excess(self) -> Floats:
         """The bias that missed rare events could cause in the mean, divided by the tolerated bias.
 
-        The events are very long service or switch-over times, such as services, or large bursts of
+        The events are very long services, switch-overs or minimum visits, or large bursts of
         arrivals, which may have occurred in no replication. The tolerated bias is two standard
         errors of the mean, but at least a small fixed share of the mean. A result above 1 means
         that more replications are needed.
@@ -51,8 +51,9 @@ class TransientMean(NamedTuple):
     def shortfall(self, precision: float) -> Floats:
         """By time and queue, the factor by which the number of replications must still grow.
 
-        The aim is a half-width within the share `precision` of the mean, and a negligible bias from
-        rare events that all replications may have missed. A factor of at most 1 meets the aim.
+        The aim is a confidence interval with a half-width of at most `precision` times the
+        estimated mean (a mean wait or queue length), and a negligible bias from rare events that
+        all replications may have missed. A factor of at most 1 meets the aim.
         """
         scale = np.maximum(self.value, INTERVALS.min_share_for_precision * self.unit)
         factor = np.nan_to_num(np.square(self.half_width / (precision * scale)))
@@ -80,8 +81,9 @@ def transient_means(
 ) -> tuple[TransientMean, TransientMean]:
     """Estimates the mean waits and the mean queue lengths at `times`, with confidence intervals.
 
-    `sums` has the simulator's totals over `n` independent replications, by time and queue. Its
-    waits are in the simulator's unit of time, of which `ticks` make one unit of the model's time.
+    `sums` has the simulator's totals over `n` independent replications, by time and queue. The
+    waits in `sums` are in the simulator's own unit of time, and `ticks` of those units make one
+    unit of the model's time.
     """
     length = sums["waiting"] / n
     length_error = np.sqrt(np.maximum(sums["squared_waiting"] / n - length**2, 0) / (n - 1))

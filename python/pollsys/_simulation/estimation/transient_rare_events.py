@@ -1,6 +1,6 @@
 """Estimates how far a transient simulation may be off if all replications miss a rare event.
 
-The events are unusually long service or switch-over times, such as services, and large bursts of
+The events are unusually long services, switch-overs or minimum visits, and large bursts of
 arrivals. The model's distributions say how often they occur (see large_events.py). An event affects
 the means at a given time if it has begun by then, and the backlog that it caused has not yet been
 cleared.
@@ -58,11 +58,11 @@ class TransientRareEvents:
     def _effects_at(self, time: float, customers: Floats) -> Floats:
         """What rare events that all replications may have missed would add to the means at `time`.
 
-        The events are long times, such as services, and bursts of arrivals. `customers` has the
-        mean number who have come to each queue by `time`. The result has a column for each queue.
-        Rows 0 and 1 are the additions to the mean wait and to the mean queue length. Rows 2 and 3
-        are the same additions, counting only events that occupy a server for many times as long as
-        a usual service or switch-over.
+        The events are very long services, switch-overs or minimum visits, and bursts of arrivals.
+        `customers` has the mean number who have come to each queue by `time`. The result has a
+        column for each queue. Rows 0 and 1 are the additions to the mean wait and to the mean queue
+        length. Rows 2 and 3 are the same additions, counting only events that occupy a server for
+        many times as long as a usual service or switch-over.
         """
         m, events = self._m, self._events
         services, spare = customers / events.batch_sizes, max(1 - m.load, 1e-9)
@@ -71,15 +71,17 @@ class TransientRareEvents:
         def expected(effects: Floats, delays: Floats, counts: Floats) -> Floats:
             """The bias in a mean wait and queue length from events that no replication met.
 
-            The events are long times, such as services, or bursts of arrivals. They are grouped
-            into classes by size, largest first. For each class, `effects` has what one event adds
-            to the wait and to the queue length, `delays` has how long it occupies a server, and
-            `counts` has the number expected in one replication.
+            The events are very long services, switch-overs or minimum visits, or bursts of
+            arrivals. They are grouped into classes by size, largest first. For each class,
+            `effects` has what one event adds to the wait and to the queue length, `delays` has how
+            long it occupies a server, and `counts` has the number expected in one replication.
 
             The bias is the sum of effect * p over the largest classes, which are rare enough to be
-            missed. Here p is the chance that, in one replication, the backlog from an event of the
-            class is present at the time of observation. The result has the two biases, and then the
-            two biases from events that last many times as long as a usual service or switch-over.
+            missed. Here p is the chance that, in one replication, customers who piled up during an
+            event of the class still wait at the time for which the means are estimated. The result
+            has four entries: the biases in the mean wait and in the mean queue length, and then
+            these two biases counting only events that last many times as long as a usual service or
+            switch-over.
             """
             in_effect = counts * np.minimum(delays / spare / max(time, 1e-200), 1)
             in_all = self._replications * in_effect
@@ -108,11 +110,12 @@ class TransientRareEvents:
     def effects(self, times: Floats, arrived: Floats) -> Floats:
         """What rare events that all replications may have missed would add to the means at `times`.
 
-        The events are long times, such as services, and bursts of arrivals. `arrived` has the mean
-        number of customers who have come, by time and queue. Entry [a, b, t, i] of the result is
-        for time t and queue i. It is the addition to the mean wait if b = 0, and to the mean queue
-        length if b = 1. With a = 1, only events that occupy a server for many times as long as a
-        usual service or switch-over are counted; with a = 0 there is no such condition.
+        The events are very long services, switch-overs or minimum visits, and bursts of arrivals.
+        `arrived` has the mean number of customers who have come, by time and queue. Entry [a, b, t,
+        i] of the result is for time t and queue i. It is the addition to the mean wait if b = 0,
+        and to the mean queue length if b = 1. With a = 1, only events that occupy a server for many
+        times as long as a usual service or switch-over are counted; with a = 0 there is no such
+        condition.
         """
         picked = np.arange(len(times))
         if len(times) > RARE_EVENTS.max_transient_times:

@@ -34,8 +34,9 @@ class CompiledPlan:
     def starting_with(self, customers: Floats, servers_together: bool = False) -> CompiledPlan:
         """Returns a copy of this simulator input that starts with `customers[i]` at queue i.
 
-        They arrive at time 0. With `servers_together`, all servers start at the first queue instead
-        of evenly spread. Only the event-driven engine can start from a system that is not empty.
+        Those customers arrive at time 0. With `servers_together`, all servers start at the first
+        queue instead of evenly spread. Only the event-driven engine can start from a system that is
+        not empty.
         """
         queues = [
             queue._replace(events=queue.events and queue.events._replace(initial=int(count)))
@@ -47,8 +48,8 @@ class CompiledPlan:
     def for_core(self, replications: int) -> _core.Plan:
         """Returns the C++ object that describes the model to the simulator.
 
-        The given number of `replications` exist at the same time, so each gets an equal share of
-        the limit on the number of waiting customers that may be held in memory.
+        The given number of `replications` exist at the same time, so they share the memory. Each
+        may hold an equal part of a fixed maximum number of waiting customers.
         """
         if replications not in self._by_replications:
             events = self.plan.events._replace(max_waiting=LIMITS.max_waiting // replications)

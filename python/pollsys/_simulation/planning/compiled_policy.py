@@ -111,8 +111,9 @@ class CompiledPolicy:
     def check_indices(self, waiting: Any, oldest: Any, here: int) -> None:
         """Raises an IndexError if the user's routing function indexes an array out of bounds.
 
-        A copy of the function with bounds checks is called on copies of the arguments. Nothing is
-        checked if numba could not compile that copy.
+        numba normally checks no bounds, so a copy of the function that was compiled with bounds
+        checks is called, on copies of the arguments. Nothing is checked if numba could not compile
+        that copy.
         """
         if self._checked is not None:
             self._checked(waiting.copy(), oldest.copy(), here)
@@ -121,9 +122,9 @@ class CompiledPolicy:
     def c_function(self) -> Any:
         """The user's routing function, wrapped by numba as a C function for the simulator.
 
-        It takes pointers to the numbers waiting and to the longest waits, the number of queues, and
-        the server's queue. It returns the next queue, or the constant RAISED if the user's function
-        raised an exception.
+        It takes pointers to two arrays, with the number waiting and the longest wait so far at each
+        queue. It also takes the number of queues, and the queue where the server is. It returns the
+        queue to visit next, or the constant RAISED if the user's function raised an exception.
         """
         numba: Any = import_module("numba")
         checked, function = self._checked, self._function

@@ -94,7 +94,7 @@ def _tail_margin(route: Route) -> float:
     """Returns a time M that the switch-over times of a route hardly ever exceed by much.
 
     Let S be the duration of a randomly chosen switch-over of the route. M is the least value for
-    which E[max(S - M, 0)²] is at most 10⁻⁴ E[S²].
+    which E[max(S - M, 0)²] is at most ε E[S²], where ε is a small tolerance set in parameters.py.
     """
     values, weights = discretised_mixture(route.times, route.frequency)
     excess = weights @ np.square(np.maximum(values[:, None] - values, 0))
@@ -150,9 +150,10 @@ def _exact_skips(
 def _approximate_skips(m: Moments, plan: IdlePlan, service_mean: float) -> IdlePlan:
     """Returns `plan` with the settings for skipping many of an idle server's rounds approximately.
 
-    The duration of a skipped round is replaced by a gamma time of the same mean and variance. The
-    last rounds before the next arrival are simulated visit by visit, and there are enough of them
-    for the approximation to have no noticeable effect on where that arrival finds the server.
+    A round is one tour of the queues in an empty system. The duration of a skipped round is
+    replaced by a gamma time of the same mean and variance. The last rounds before the next arrival
+    are simulated visit by visit, and there are enough of them for the approximation to have no
+    noticeable effect on where that arrival finds the server.
     """
     route, mean, variance = m.route, plan.mean, plan.variance
     margin = _tail_margin(route) + SKIPPING.margin_passes * (mean + variance / mean)

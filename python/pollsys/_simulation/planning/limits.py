@@ -20,9 +20,10 @@ from pollsys._simulation.planning.run_length import visits_per_customer
 def too_rare(m: ReducedModel) -> Iterator[str]:
     """Yields reasons not to simulate a model with no arrivals, or with a hardly ever used queue.
 
-    A queue counts as hardly ever used in three cases: it gets less than a millionth of the server's
-    visits; its arrival rate is positive but below 10⁻¹⁰⁰; or batches arrive jointly at several
-    queues, and a positive share of them, but less than a millionth, bring a customer to this queue.
+    A queue counts as hardly ever used in three cases: it gets less than a minimum share of the
+    server's visits; its arrival rate is positive but below a minimum rate; or batches arrive
+    jointly at several queues, and a positive share of them, but less than the minimum share, bring
+    a customer to this queue. Both minimums are set in parameters.py.
     """
     min_rate, min_share = LIMITS.min_rate, LIMITS.min_share
     if m.rate.sum() < min_rate:
@@ -61,7 +62,8 @@ def too_slow_to_draw(m: ReducedModel) -> Iterator[str]:
     """Yields a reason not to simulate a model for each random input that is too slow to sample.
 
     Phase-type times and Markov-modulated arrivals, for example, are sampled by simulating a Markov
-    chain. They are too slow if the chain makes over 100,000 transitions for one sampled value.
+    chain. They are too slow if the chain makes more transitions for one sampled value, on average,
+    than a limit set in parameters.py.
     """
     times = times_of(m.model, server_only=False)
     draws = [(i, name, TimeView(time).moves_per_draw()) for i, name, time in times]
@@ -77,7 +79,8 @@ def too_slow_to_draw(m: ReducedModel) -> Iterator[str]:
 def too_many_visits(m: ReducedModel) -> Iterator[str]:
     """Yields a reason not to simulate a model that has too many empty visits per customer.
 
-    That happens in very light traffic, if the simulator cannot skip those visits.
+    An empty visit is one at which the server finds nobody waiting. There are too many in very light
+    traffic, if the simulator cannot skip them.
     """
     if (visits := visits_per_customer(m)) > LIMITS.max_visits_per_customer:
         yield (
@@ -165,8 +168,8 @@ def traces_too_long(m: ReducedModel, replications: int, max_customers: float) ->
 def transient_obstacle(m: ReducedModel, end: float, replications: int) -> str | None:
     """Returns the reason why the model cannot be simulated from time 0 to `end`, or None if it can.
 
-    Either the replications would have too many customers and visits, or some random input is too
-    slow to sample.
+    There are two possible reasons. The given number of `replications` may together have too many
+    customers and server visits, or some random time or arrival process may be too slow to sample.
     """
     steps = sum(
         stream.peak_rate() * end if stream.brings_any() and not stream.rate else stream.rate * end

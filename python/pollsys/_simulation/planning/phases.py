@@ -53,9 +53,9 @@ def _slowest_beat(first: _Process, second: _Process, resolution: float) -> float
     An example is a pair of almost regular arrival streams, of frequencies f and g. If a f is close
     to b g for whole numbers a and b, the pattern in which their events interleave shifts slowly, at
     the beat frequency |a f - b g|. The bias from one beat lasts until the randomness of the
-    processes has blurred the pattern, or until 20 periods of the beat have averaged it out. The
-    result is the longest such time over the fractions a / b that best approximate g / f (the
-    convergents of its continued fraction).
+    processes has blurred the pattern, or until a fixed number of periods of the beat (set in
+    parameters.py) have averaged it out. The result is the longest such time over the fractions a /
+    b that best approximate g / f (the convergents of its continued fraction).
 
     A pattern that is finer than the time `resolution` hardly affects the waits. So if a f times
     `resolution` exceeds 1, the time for that beat is divided by the square of this product.

@@ -225,9 +225,10 @@ def _has_atoms(m: ReducedModel, at_fixed_instants: bool) -> bool:
     """Whether the distribution of a waiting time may have an atom (a point mass) above 0.
 
     That can happen only if some customers arrive at instants that are not random relative to the
-    server's work. They may arrive at fixed instants. Their arrival may coincide with an action of
-    the server, as with transfers between queues or on-demand routing. Or several may arrive
-    together and find the server at rest.
+    server's work. There are three cases. Customers may arrive at fixed instants. An arrival may
+    coincide with an action of the server, as when a served customer joins another queue, or an
+    arrival calls a resting server. Or several customers may arrive together and find the server at
+    rest.
     """
     model, regular = m.model, m.slotted or at_fixed_instants
     if regular or m.route.on_demand or m.transfers is not None:
@@ -257,12 +258,12 @@ def _passes_at_a_time(m: ReducedModel, step: int) -> int:
 def _time_scales(m: ReducedModel) -> tuple[float, float]:
     """Returns a model's shortest typical duration, and the time at which the clock is set back.
 
-    The first is the least of the mean service time and the mean switch-over time of a round,
-    ignoring a negligible one. The second is called the horizon: whenever the simulation clock
-    passes it, the clock is set back to keep its floating-point precision. The horizon is the time
-    in which about 2¹⁴ customers per queue arrive, so setting the clock back is rare and costs
-    little. But it is at most 2²⁸ times the shortest duration, so that this duration keeps 24
-    significant bits when it is added to the clock.
+    The first is the least of the mean service time and the mean total switch-over time in one round
+    of the queues, ignoring a negligible one. The second is called the horizon: whenever the
+    simulation clock passes it, the clock is set back to keep its floating-point precision. The
+    horizon is the time in which about 2¹⁴ customers per queue arrive, so setting the clock back is
+    rare and costs little. But it is at most 2²⁸ times the shortest duration, so that this duration
+    keeps 24 significant bits when it is added to the clock.
     """
     route, service = m.route, m.overall_service_mean
     total_rate = max(float(m.flow.sum()), 1e-100) if m.flow.any() else 1 / (service or 1)

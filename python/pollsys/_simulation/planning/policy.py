@@ -50,7 +50,8 @@ def callback(function: PolicyFunction, n: int) -> int | Callable[[bytearray, byt
     """Returns a user's routing function for `n` queues in a form that the C++ simulator can call.
 
     For a numba function, that is the address of a C function. Otherwise it is a Python function
-    that takes the numbers waiting and the longest waits as raw bytes, and the server's queue.
+    with three arguments: the number waiting at each queue and the longest wait so far at each
+    queue, both as raw bytes, and the queue where the server is.
     """
     if not is_compiled(function):
         view, whole = np.frombuffer, np.dtype(np.int64)

@@ -34,9 +34,9 @@ class ReducedModel(Moments):
 
     Each fact is computed when it is first asked for, and then kept. `limited_queues` lists the
     queues that can serve only a limited number in a visit, each with the share of that capacity
-    which it uses. The list comes from the stability check, and is empty if the model was not
-    checked. The simulator may work in a finer unit of time than the user, and `ticks` says how many
-    of this object's units make one of the user's.
+    which it uses. That list is empty unless the model's stability has been checked. The simulator
+    may work in a finer unit of time than the user, and `ticks` says how many of this object's units
+    make one of the user's.
     """
 
     def __init__(

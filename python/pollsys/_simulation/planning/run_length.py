@@ -91,8 +91,9 @@ def visits_per_customer(m: ReducedModel) -> float:
 def cost_per_customer(m: ReducedModel) -> float:
     """Returns how many times slower than usual a customer of this model is to simulate (1 or more).
 
-    The budget `max_customers` is divided by it. A customer costs more if the routing is a user's
-    function in plain Python, or if many visits to empty queues must be simulated.
+    The user's limit on the length of a run, `max_customers`, is divided by the result. A customer
+    costs more if the routing is a user's function in plain Python, or if many visits to empty
+    queues must be simulated.
     """
     if m.has_policy and not is_compiled(m.model.routing.function):
         return RUN_LENGTH.python_policy_cost
@@ -105,8 +106,9 @@ def steady_state_length(
     """Returns the warm-up and the initial number and size of batches for a steady-state simulation.
 
     They follow from the settings and from the relaxation time in `rough`. A run to a requested
-    precision may later grow to `budget` customers. Its initial length is 1,000 relaxation times, or
-    150 if it is `controlled` (uses control variates), within a minimum and that budget.
+    precision may later grow to `budget` customers. Its initial length is a multiple of the
+    relaxation time, kept between a minimum length and `budget`. That multiple is set in
+    parameters.py, and is smaller if the run is `controlled` (uses control variates).
     """
     replications = replication_count(settings)
     batches = _batch_count(settings, replications)

@@ -200,8 +200,10 @@ class SimulationResult(Outputs, Result):
     def unserved_record(self) -> pd.DataFrame:
         """A DataFrame of customers left unserved, if `simulate` was called with `record=n`.
 
-        It has the queue, arrival time and end of the wait of each customer who gave up during the
-        recording. Customers who still waited when the recording ended have an infinite end.
+        That option makes the simulator record the first n customers served after the warm-up. The
+        DataFrame has the queue, arrival time and end of the wait of each customer who gave up
+        during that recording. Customers who still waited when the recording ended have an infinite
+        end.
         """
         return self._records.unserved()
 

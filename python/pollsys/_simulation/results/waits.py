@@ -82,8 +82,8 @@ class Waits:
     def std_warnings(self) -> tuple[str, ...]:
         """Returns a tuple with a warning if a wait's standard deviation is too low, or else ().
 
-        It is too low if rare long service or switch-over times or bursts that the run missed would
-        notably raise it.
+        A simulated standard deviation is too low if the run missed rare events that would notably
+        raise it: long service or switch-over times, or bursts of arrivals.
         """
         doubtful = self._far_tail.second_moment > 2 * WARNINGS.max_relative_bias * self.std**2
         return self._too_low("std_wait", doubtful, range(len(doubtful)))
@@ -91,8 +91,8 @@ class Waits:
     def quantile(self, levels: Floats, queues: Sequence[int]) -> Floats:
         """The quantiles of the waits at `queues`, for the already validated probabilities `levels`.
 
-        It warns if rare long service or switch-over times or bursts that the run missed would
-        notably raise a quantile.
+        It warns if rare long service or switch-over times or bursts of arrivals that the simulation
+        missed would notably raise a quantile.
         """
         allowed = WARNINGS.max_relative_bias * (1 - levels[..., None])
         doubtful = self._far_tail.delayed_share[queues] > allowed
@@ -114,8 +114,9 @@ class Waits:
     def tail(self, points: Floats, queues: Sequence[int]) -> Floats:
         """P(wait > x) at each of `queues`, for each x in the already validated `points`.
 
-        It warns if the histogram's bins are too wide to resolve a probability, or if rare long
-        service or switch-over times or bursts that the run missed would notably raise one.
+        It warns if the bins of the histogram of the simulated waits are too wide to resolve a
+        probability, or if rare long service or switch-over times or bursts of arrivals that the
+        simulation missed would notably raise one.
         """
         self._warn_of_coarse_bins(points, queues)
         tails = np.stack([self.distributions.by_queue[i].tail(points) for i in queues], axis=-1)

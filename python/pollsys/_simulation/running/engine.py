@@ -91,10 +91,10 @@ class Engine:
     def lengths(self) -> dict[str, list[list[Floats]]]:
         """Returns the simulated distributions of the queue lengths, or {} if none were gathered.
 
-        The keys are "waiting" (the number in the queue), "present" (which includes those in
-        service) and "found" (the number present that an arriving customer finds). Each value has an
-        array for each queue and replication, in which entry k is proportional to the probability of
-        k customers.
+        The result is a dict, and its keys are "waiting" (the number in the queue), "present" (which
+        includes those in service) and "found" (the number present that an arriving customer finds).
+        Each value has an array for each queue and replication, in which entry k is proportional to
+        the probability of k customers.
         """
         names = ("waiting", "present", "found") if self._compiled.plan.events.lengths else ()
         return {name: self._simulation.lengths(name) for name in names}

@@ -40,7 +40,8 @@ def run_experiment(
     `kind` is the result of `prepare(model)`. The caller must have validated `settings`, and checked
     that the model is within the simulator's limits. With `lengths`, the run also gathers the
     distributions of the queue lengths. If the results still show a trend after the warm-up, the run
-    is repeated with a longer warm-up, for as long as the limit on the warm-up allows.
+    is repeated with a longer warm-up, until the trend is gone or the warm-up cannot grow much
+    further within its maximum length.
     """
     with Progress(progress, "customers") as bar:
         rough = kind.rough_estimates(settings, bar)

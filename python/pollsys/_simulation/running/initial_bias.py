@@ -1,8 +1,8 @@
 """Tests whether a simulation's results still drift after the warm-up, because it started empty.
 
-The pilot run that chose the warm-up watches only the numbers waiting. The tests here watch the main
-run: its mean waits, its shares of unserved customers, and the total service time of the customers
-who wait.
+The warm-up is chosen by a preliminary simulation, which watches only the number waiting at each
+queue. The tests here watch the simulation proper: its mean waits, its shares of unserved customers,
+and the total service time of the customers who wait.
 """
 
 from __future__ import annotations
@@ -38,8 +38,9 @@ def _is_significant(drifts: Floats, std: Floats, degrees: int) -> NDArray[np.boo
 def _harmless_bias(half_width: Floats, value: Floats | float) -> Floats:
     """Returns the largest bias from a simulation's empty start that may be ignored in an estimate.
 
-    That is a fifth of `half_width`, the half-width of the estimate's confidence interval, or 0.01%
-    of the estimate's `value`, whichever is more.
+    That is a fixed share of `half_width`, the half-width of the estimate's confidence interval, or
+    a far smaller share of the estimate's `value`, whichever is more. Both shares are set in
+    parameters.py.
     """
     return np.maximum(DRIFT.share_of_half_width * half_width, DRIFT.share_of_value * value)
 

@@ -1,9 +1,9 @@
 """Tests whether a simulated backlog (number waiting) or wait grows because the model is unstable.
 
 The backlog of a stable model can grow for a long time too, while its cycles lengthen or until a
-queue is long enough to attract the server. So growth in the pilot run counts as instability only at
-queues where a visit may leave customers behind, as under a limited discipline, and only if the
-growth goes on after a restart from a far larger backlog.
+queue is long enough to attract the server. So growth in a pilot run (a preliminary simulation)
+counts as instability only at queues where a visit may leave customers behind, as under a limited
+discipline, and only if the growth goes on after a restart from a far larger backlog.
 """
 
 from __future__ import annotations
@@ -30,8 +30,9 @@ def _backlog_climbs(batches: Batches, queues: NDArray[np.bool_], min_backlog: fl
     """Whether the total number waiting at `queues` rises steadily in all replications of a run.
 
     Its mean must rise from each quarter of each replication to the next, and the average rise must
-    be statistically significant. The last of the three rises must on average exceed 70% of the
-    first. The mean in the last quarter must also be at least `min_backlog`.
+    be statistically significant. The last of the three rises must on average exceed a fixed share
+    of the first, which is set in parameters.py. The mean in the last quarter must also be at least
+    `min_backlog`.
     """
     quarters = batches.joined(4).mean_backlogs()[..., queues].sum(axis=2)
     rises = np.diff(quarters, axis=1)
@@ -46,9 +47,10 @@ def _backlog_climbs(batches: Batches, queues: NDArray[np.bool_], min_backlog: fl
 def is_running_away(m: ReducedModel, batches: Batches, at_budget: bool = False) -> bool:
     """Whether the total number waiting has climbed steadily through the run, and is now large.
 
-    Queues that can lose customers are left out of the total. "Large" means 2,000 customers, or
-    20,000 if a user's function routes the server. A tenth of that is enough if `at_budget` is true,
-    which says that the run has used up its allowance of customers and cannot be made longer.
+    Queues that can lose customers are left out of the total. "Large" means at least a threshold
+    that is set in parameters.py, and is higher if a user's function routes the server. A tenth of
+    that threshold is enough if `at_budget` is true, which says that the run has used up its
+    allowance of customers and cannot be made longer.
     """
     large = INSTABILITY.large_backlog_with_policy if m.has_policy else INSTABILITY.large_backlog
     return _backlog_climbs(batches, ~m.has_losses, large / (10 if at_budget else 1))
@@ -69,7 +71,8 @@ def _never_empties(m: ReducedModel, i: int) -> bool:
 
     The queue is one that loses customers, to a finite buffer or to impatience. Its length therefore
     stays bounded even at a load above 1, and it empties now and then by chance. The result is true
-    if, by a diffusion approximation, a busy period lasts for some 10¹² services or more.
+    if, by a diffusion approximation, a busy period lasts for more services than any simulation
+    could reach (a threshold set in parameters.py).
     """
     queue = m.model.queues[i]
     load = m.flow[i] * m.service_mean[i] / min(queue.max_servers, m.model.servers)
@@ -146,8 +149,8 @@ def _wait_climbs(batches: Batches, queue: int) -> bool:
 def check_waits(m: ReducedModel, batches: Batches) -> None:
     """Raises UnstableError if the simulated waits climb steadily at a queue of doubtful stability.
 
-    That is a queue with a limited discipline, for which the check by formulas before the run could
-    not decide whether it is stable.
+    That is a queue with a limited discipline, such as time-limited service, for which no formula
+    could decide in advance whether it is stable.
     """
     for limited in m.limited_queues:
         if not limited.certain and _wait_climbs(batches, i := limited.queue):

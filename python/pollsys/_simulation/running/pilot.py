@@ -43,9 +43,9 @@ class _Replications:
     def double(self) -> None:
         """Doubles the length of the replications, and keeps their number of batches the same.
 
-        The existing batches are joined in pairs, and so become the first half of the new, longer
-        batches. The second half is newly simulated. The caller must already have doubled the batch
-        size that is used for simulating.
+        Each replication consists of n batches, as in the method of batch means. These are joined in
+        pairs to give n / 2 batches of twice the size, and n / 2 more of that size are then
+        simulated. The caller must already have doubled the size at which new batches are simulated.
         """
         later = self._advance(self._engine, PILOT.batches // 2)
         self.batches = self.batches.joined(PILOT.batches // 2).followed_by(later)
@@ -100,8 +100,9 @@ def _batches_until_settled(backlogs: Floats) -> int:
 
     `backlogs` has the mean number waiting, by replication, batch and queue. An early batch counts
     as still filling if, at some queue, its mean lies significantly below the mean of the last two
-    thirds of the run. The warm-up must cover this time as well as the relaxation time, because a
-    finite buffer takes far longer to fill from empty than to relax once it is full.
+    thirds of the run. The warm-up of the simulation that follows must cover this filling time as
+    well as the model's relaxation time, because a finite buffer takes far longer to fill from empty
+    than to relax once it is full.
     """
     early, late = np.split(backlogs, [PILOT.batches // 3], axis=1)
     mean = late.mean(axis=(0, 1))
@@ -234,7 +235,8 @@ class PilotRun:
     def _run_until_stationary(self) -> None:
         """Doubles the pilot run's length until it looks stationary or has spent its budget.
 
-        It raises if the model appears unstable, or if a user's routing function serves nobody.
+        The budget is a maximum number of customers. An exception is raised if the model appears
+        unstable, or if a user's routing function serves nobody.
         """
         while True:
             check_policy_serves(self._m, self._empty.batches, whole_run=False)
@@ -249,11 +251,11 @@ class PilotRun:
     def _confirm(self, first: RoughEstimates) -> RoughEstimates:
         """Checks the pilot run's `first` estimates, from an empty start, against a congested start.
 
-        The estimates are of the relaxation time and the mean numbers waiting, among others. New
-        replications start with long queues, and with all servers at one queue. These and the
-        replications that started empty are doubled in length until their mean numbers waiting
-        agree. The result is `first`, or new estimates if the longer run changed the mean numbers
-        waiting after the empty start. It has a warning if the two starts never agreed.
+        The estimates are of the relaxation time and the mean numbers waiting, among others. For the
+        congested start, new replications begin with long queues, and with all servers at one queue.
+        These and the replications that started empty are doubled in length until their mean numbers
+        waiting agree. The result is `first`, or new estimates if the longer run changed the mean
+        numbers waiting after the empty start. It has a warning if the two starts never agreed.
         """
         m, first_backlogs = self._m, self._empty.late_backlogs
         start = _congested_backlogs(m, first_backlogs[..., :-1].mean(axis=(0, 1)))

@@ -110,8 +110,8 @@ class RunKind(ABC):
         """The model's rare long times and bursts of arrivals, which a short simulation may miss.
 
         Read this only after calling the method `plan`, which builds and caches the C++ simulator's
-        input. The queues' rates are taken from that cached input, and do not depend on the options
-        with which it was built.
+        input. How often long services occur depends on each queue's rate of services, which is read
+        from that cached input and is the same whatever options `plan` was given.
         """
         return RareEvents(self.m, next(iter(self._plans.values())).rates)
 

@@ -62,9 +62,9 @@ def _unfinished_customers(run: TransientRun) -> Iterator[str]:
 def _missed_events(run: TransientRun) -> Iterator[str]:
     """Yields a warning if a transient simulation has too few replications to see rare events.
 
-    The rare events are very long service or switch-over times (such as service times) or bursts of
-    arrivals. The warning comes if the events that were missed could bias some mean wait or mean
-    queue length by more than two standard errors, and by more than a negligible share of that mean.
+    The rare events are very long services, switch-overs or minimum visits, or bursts of arrivals.
+    The warning comes if the events that were missed could bias some mean wait or mean queue length
+    by more than two standard errors, and by more than a negligible share of that mean.
     """
     for mean in (run.wait, run.queue_length):
         if (excess := mean.missed_excess()).max() > 1:
@@ -100,8 +100,9 @@ def _run_to_precision(
     """Returns a transient simulation with enough replications to reach the relative `precision`.
 
     `replicate(count)` simulates `count` replications, and is called with growing counts until all
-    mean waits and mean queue lengths are precise enough. If `max_customers` or the limit on
-    replications is reached first, the result has a warning.
+    mean waits and mean queue lengths are precise enough. If the replications reach `max_customers`
+    customers in all, or a fixed maximum number of replications, before that, the result has a
+    warning.
     """
     run = replicate(TRANSIENT.replications)
     affordable = int(max_customers * run.replications / (run.customers or 1))

@@ -54,8 +54,8 @@ def reference_waits(m: ReducedModel, waits: Floats) -> Floats:
     """Returns, for each queue, the value by which a wait's error is divided to make it relative.
 
     With one server, that is the estimated wait in `waits`. With several servers a wait can be too
-    tiny to estimate to a relative precision, so the value is the estimated wait or 1% of the
-    queue's mean service time, whichever is more.
+    tiny to estimate to a relative precision, so the value is the estimated wait or a small share of
+    the queue's mean service time, whichever is more. That share is set in parameters.py.
     """
     negligible = STOPPING.negligible_wait * m.service_mean
     return np.maximum(waits, negligible) if m.model.servers > 1 else waits
@@ -64,10 +64,11 @@ def reference_waits(m: ReducedModel, waits: Floats) -> Floats:
 def rare_event_excess(m: ReducedModel, means: Estimate) -> Floats:
     """For each queue, the bias of the mean wait from missed rare events, over the harmless bias.
 
-    The rare events are very long service or switch-over times (such as service times) or bursts of
-    arrivals that the run may not have seen. The bias is what they would add to the estimated mean
-    wait. The harmless bias is a few standard errors of that estimate or a small share of the
-    estimate, whichever is more. A ratio above 1 means that the run is too short.
+    The rare events are very long services, switch-overs or minimum visits, or bursts of arrivals
+    that the run may not have seen. The bias is what they would add to the estimated mean wait. The
+    harmless bias is a few standard errors of that estimate or a small share of the estimate,
+    whichever is more. The result is the first bias divided by the second, and a value above 1 means
+    that the run is too short.
     """
     within_error = RUN_WARNINGS.rare_effect_errors * means.plain_error
     within_share = RARE_EVENTS.negligible_share * reference_waits(m, means.mean)
