@@ -19,7 +19,8 @@ class EventDriven(str):
     """The name of a model feature, such as a finite buffer, that needs event-driven simulation.
 
     The package's faster simulator has no event list, and looks only at the first customer of each
-    queue. A feature is marked with this class if what happens next depends on more than that.
+    queue. A feature is marked with this class if simulating it needs more information than those
+    first customers give.
     """
 
 

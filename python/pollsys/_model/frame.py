@@ -65,8 +65,9 @@ def at_mean_service(trace: Trace, mean: float) -> Trace:
 def _row(queue: Queue) -> dict[str, Any]:
     """A queue's row in `Model.to_pandas`, as a dict from column names to values.
 
-    A time distribution is given by its mean and SCV, and the arrivals by their rate. The object
-    itself is added only if `from_table` could not rebuild it from those numbers.
+    A time distribution is given by its mean and SCV, and the arrivals by their rate. The
+    distribution or arrival process itself is added only if `from_table`, which builds a model from
+    a table, could not rebuild it from those numbers.
     """
     arrivals, arguments = queue._arrivals, queue._arguments()
     row: dict[str, Any] = {"rate": arrivals._customer_rate}

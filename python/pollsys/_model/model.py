@@ -211,7 +211,8 @@ class Model(Value):
     def replace(self, **changes: Any) -> Model:
         """A copy of the model with some arguments changed.
 
-        Switch-over times for pairs of queues belong to the routing, so a new routing drops them.
+        Switch-over times that depend on the pair of queues are an argument of the routing rule. So
+        if `routing` is replaced, those of the old rule are not kept.
         """
         new = Model(**(self._arguments() | changes))
         if "queues" not in changes and self._has_switchovers() and not new._has_switchovers():
@@ -248,7 +249,8 @@ class Model(Value):
     def _features(self) -> Iterator[str]:
         """The names of the features that belong to no single queue, such as "several servers".
 
-        They decide, with the queues' own features, which solution methods accept the model.
+        Each solution method lists the features that it supports. It accepts the model only if that
+        list has these names, and those of the features of each queue.
         """
         arguments = self._arguments()
         return filter(None, (x.feature(arguments.get(name)) for name, x in MODEL_FIELDS.items()))

@@ -96,8 +96,8 @@ def moment_table(model: Model) -> NDArray[Any]:
 class Moments:
     """A model with its rates and moments as arrays by queue; the input of every solution method.
 
-    The attributes with switch-over moments assume cyclic routing. The attribute `route` has the
-    switch-over times of the model's actual routing.
+    Those attributes that hold moments of switch-over times assume cyclic routing. The attribute
+    `route` has the switch-over times of the model's actual routing.
 
     Each queue has four arrival rates. `customer_rate` counts the customers who come from outside.
     `customer_flow` also counts those who are transferred from another queue, as if nobody were
@@ -127,9 +127,10 @@ class Moments:
         """A copy of a model's moments, with a new arrival rate and dispersion for each queue.
 
         `excess_dispersion` is the index of dispersion of the arrival counts, less 1. Batches that
-        feed several queues at once keep their rates and sizes. The copy's attribute `model` still
-        has the old arrivals. So give the copy only to a solver that reads the arrivals from the
-        moments, as the solvers of mean waits do.
+        feed several queues at once keep their rates and sizes. The copy's attribute `model` is the
+        original Model, with its arrival processes unchanged. So give the copy only to a solver that
+        takes the rates and dispersions from the copy itself, and not from `model`, as the solvers
+        of mean waits do.
         """
         other, table = copy.copy(self), self.table.copy()
         table["rate"], table["excess_dispersion"] = rate, excess_dispersion
@@ -187,8 +188,8 @@ class Moments:
         """For each queue, the number of services that it needs per unit of time.
 
         That is its arrival rate, from outside and from other queues, divided by the number of
-        customers who are served together. It assumes that every batch is full and that no customer
-        is lost.
+        customers who are served together. It assumes that every service takes as many customers as
+        it can, and that no customer is lost.
         """
         if self.model._transfers is None:
             return self.rate

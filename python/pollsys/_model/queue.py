@@ -274,8 +274,8 @@ _OPTIONS = {name: field for name, field in QUEUE_FIELDS.items() if isinstance(fi
 def _checked_options(given: dict[str, Any], batch_size: int) -> dict[str, Any]:
     """Checks the rarely used arguments of Queue, such as `capacity`, `patience` and `order`.
 
-    `given` has all the constructor's arguments by name. The result is a dict of the rarely used
-    ones that are not at their defaults. Invalid or conflicting values raise ModelError.
+    `given` has all arguments of Queue's constructor by name. The result is a dict of the rarely
+    used ones that are not at their defaults. Invalid or conflicting values raise ModelError.
     """
     options: dict[str, Any] = {}
     for name, option in _OPTIONS.items():

@@ -1,8 +1,9 @@
 """Rescaling a model for simulation, so that times such as 0.7 become whole numbers.
 
 The new, shorter unit of time is called a tick. It is needed where arrivals come at fixed instants,
-because an arrival can then coincide with a decision of the server. Floating point would decide that
-tie at random (three times 0.7 is less than 2.1), but whole numbers are exact.
+because an arrival can then coincide with a decision of the server, such as to leave an empty queue.
+Floating point would decide that tie at random (three times 0.7 is less than 2.1), but whole numbers
+are exact.
 """
 
 from __future__ import annotations

@@ -41,9 +41,8 @@ def _times_for_pairs(model: Model) -> Iterator[str]:
     """Yields warnings about switch-over or set-up times that the server never spends.
 
     It is called if the routing gives switch-over times for (from, to) pairs of queues. One warning
-    says that those times are unused, because the server makes none of those moves. Another says
-    that the times given to the queues themselves are unused, because the routing's times replace
-    them on every move.
+    comes if the server never moves between any of those pairs. Another comes if the queues have
+    switch-over or set-up times of their own, but the routing's times replace those on every move.
     """
     pairs, moves, rule = (
         model.routing._pairs,

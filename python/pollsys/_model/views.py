@@ -113,8 +113,9 @@ def discipline_plan(queue: Queue, virtual_customers: bool) -> DisciplinePlan:
 
     `virtual_customers` is true for a queue without arrivals, at which the simulator measures how
     long an imaginary customer would wait. That customer is alone at the queue and needs no service
-    time, so a limit on the visit could never delay it. The queue is therefore simulated with
-    exhaustive service, unless its discipline is globally gated or has a minimum visit time.
+    time, so a discipline's limit on the length of a visit could never delay it. The queue is
+    therefore simulated with exhaustive service, unless its discipline is globally gated or has a
+    minimum visit time.
     """
     rule = rule_of(queue._discipline)
     acts = not virtual_customers or rule._minimum_stay() or queue._discipline == "globally-gated"
@@ -198,7 +199,8 @@ class TimeView:
         """An estimate of the relative error in the Laplace transform of a time distribution.
 
         It is 0 unless the transform is computed from a piecewise approximation of the density. In
-        that case, the relative error in the mean of the approximation serves as the estimate.
+        that case, the result is the relative difference between the mean of that approximation and
+        the distribution's true mean.
         """
         time = self._time
         return (

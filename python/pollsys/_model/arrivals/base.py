@@ -82,10 +82,11 @@ class Arrivals(Value):
     def _bursts_and_lulls(self) -> tuple[Floats, Floats]:
         """Returns the sizes and the rates of the batches, bursts and long gaps in the arrivals.
 
-        The two arrays have an entry for each kind of event. The size of an event is the expected
-        number of customers who arrive during it, less the number that the mean arrival rate would
-        bring in that time. It is positive for a batch or a burst, and negative for a long gap. The
-        rate of an event is the mean number of times that it occurs in a unit of time.
+        An event here is a batch, a burst or a long gap, and the two arrays have an entry for each
+        kind of event. The size of an event is the expected number of customers who arrive during
+        it, less the number that the mean arrival rate would bring in that time. It is positive for
+        a batch or a burst, and negative for a long gap. The rate of an event is the mean number of
+        times that it occurs in a unit of time.
         """
         return np.zeros(0), np.zeros(0)
 
@@ -101,8 +102,9 @@ class Arrivals(Value):
     def _moves_per_draw(self) -> float:
         """The simulator's cost of generating one arrival, as a mean number of elementary steps.
 
-        A step is a transition of a modulating Markov chain, a change of rate, or the draw of one
-        interarrival time. The result is 0 for a process that never needs many steps.
+        A step is a transition of a modulating Markov chain, a change of a time-varying arrival
+        rate, or the draw of one interarrival time. The result is 0 for a process that never needs
+        many steps.
         """
         return 0.0
 

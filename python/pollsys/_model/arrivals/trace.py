@@ -21,7 +21,8 @@ def _without_masked(times: Any, service: Any) -> tuple[Any, Any]:
     """Returns a trace's arrival times and service times, without the masked customers.
 
     A customer is dropped if `times` is a NumPy masked array that masks that customer's arrival
-    time. Two pandas Series are first matched by their index, and unequal lengths raise ModelError.
+    time. If `times` and `service` are both pandas Series, they are first matched by their index.
+    ModelError is raised if the two differ in length.
     """
     if is_pandas(times):
         service = aligned(service, 0, times.index, "Trace service", "the rows of times")
@@ -42,8 +43,10 @@ def _order_advice(kind: str, has_services: bool) -> str:
     """Returns the end of the error message for a trace whose arrival times are out of order.
 
     The text is "no earlier than the one before", followed by advice in brackets. The advice is to
-    sort the times. Before that, it suggests adding dates if the `kind` of the times is time of day,
-    and giving a time zone if they are time stamps, as the clocks may have gone back.
+    sort the times, together with the recorded service times if `has_services` is true. If `kind`
+    says that the times are times of day, it first suggests adding their dates. If they are time
+    stamps, it first suggests giving their time zone, as the end of summer time may explain their
+    order.
     """
     advice = "sort them"
     if has_services:

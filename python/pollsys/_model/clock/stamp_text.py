@@ -217,7 +217,8 @@ def seems_year_first(cells: NDArray[Any], stamps: NDArray[np.datetime64]) -> boo
     """Whether dates such as "24-Apr-28", which were read with the day first, start with the year.
 
     `stamps` holds the day-first reading of the strings `cells`. The year is suspected to come first
-    if that reading is possible too, and brings the dates much closer together.
+    if all the strings are valid dates with the year first too, and those dates lie much closer
+    together than `stamps`.
     """
     if np.ptp(stamps) < np.timedelta64(300, "D") or not _NAMED_MONTH.search(cells[0]):
         return False

@@ -51,8 +51,8 @@ class Times(NamedTuple):
 class CellError(ModelError):
     """Raised if some entries of a column of times cannot be read. The mask `bad` marks them.
 
-    The message says only what is wrong. The code that catches the error adds the column's name and
-    the position of the entry.
+    The error's message says only what is wrong. The code that catches the error adds the column's
+    name and the position of an unreadable entry.
     """
 
     def __init__(self, bad: NDArray[np.bool_], fault: str) -> None:
@@ -116,7 +116,7 @@ def _stamps(values: Any, zones: list[Any], cells: NDArray[Any]) -> Times:
     """Wraps parsed time stamps and their time zones in a `Times` tuple.
 
     Raises CellError if some stamps have a time zone and others have none. `cells` are the stamps as
-    the user gave them, for the message.
+    the user gave them, which the error's message quotes.
     """
     distinct = frozenset(zones)
     if None in distinct and len(distinct) > 1:
@@ -145,8 +145,9 @@ def _from_excel_date(cell: Any) -> Any:
 def _from_objects(cells: NDArray[Any], as_lengths: bool) -> Times:
     """Converts an array of datetime, time or timedelta objects to NumPy times, as `Times`.
 
-    An entry of a kind that does not fit the rest raises CellError. That includes a plain number,
-    which pandas would take for nanoseconds. With `as_lengths`, a time of day counts as a duration.
+    CellError is raised if time stamps are mixed with durations or times of day. It is also raised
+    for a plain number, which pandas would take for nanoseconds. With `as_lengths`, a time of day
+    counts as a duration.
     """
     import pandas as pd
 
@@ -227,9 +228,10 @@ def stamps_from_text(cells: NDArray[Any], dayfirst: bool | None) -> Times:
 def _from_text(given: NDArray[Any], dayfirst: bool | None, as_lengths: bool) -> Times:
     """Parses a column of text as durations, times of day or time stamps.
 
-    The commonest kind in a sample of the entries decides which it is, and an entry that cannot be
-    read as that kind raises CellError. A column of mostly plain numbers is returned unparsed. With
-    `as_lengths`, "00:01:30" is a duration and not a time of day.
+    The whole column is taken to be of whichever of those kinds is commonest in a sample of its
+    entries, and an entry that cannot be read as that kind raises CellError. A column of mostly
+    plain numbers is returned unparsed. With `as_lengths`, "00:01:30" is a duration and not a time
+    of day.
     """
     sample = [_text_kind(str(cell).strip()) for cell in given[:: len(given) // SAMPLE_CELLS + 1]]
     kind = max(dict.fromkeys(filter(None, sample)), key=sample.count, default=NUMBER)
@@ -284,10 +286,10 @@ def _as_array(given: Any) -> Any:
 def read_times(given: Any, dayfirst: bool | None = None, as_lengths: bool = False) -> Times:
     """Parses a flat list, array or column of durations, times of day or time stamps.
 
-    Returns the values and their kind, as `Times`. Any other input gets the kind NUMBER, and is left
-    for the caller to check. With `as_lengths`, a `datetime.time` from a spreadsheet, or "00:01:30",
-    is a duration and not a time of day. `dayfirst` says whether "03/04/2024" has the day first. An
-    entry that is missing or unreadable raises CellError.
+    Returns the values and their kind, as `Times`. Any other input is taken to hold plain numbers,
+    and is left for the caller to check. With `as_lengths`, a `datetime.time` from a spreadsheet, or
+    "00:01:30", is a duration and not a time of day. `dayfirst` says whether "03/04/2024" has the
+    day first. An entry that is missing or unreadable raises CellError.
     """
     cells = _as_array(given)
     if cells is None or cells.ndim != 1 or not len(cells):

@@ -45,7 +45,7 @@ class VisitRule(Value):
     A subclass must define `_kind` (its name in model files), `_arguments` (those of its
     constructor) and `_plan` (its parameters for the C++ simulators). If it overrides nothing else,
     the event-driven simulator runs it, every analytic method refuses it, and its stability is
-    judged from the short pilot run that precedes a simulation.
+    judged from a short preliminary simulation.
     """
 
     __slots__ = ()
@@ -88,9 +88,9 @@ class VisitRule(Value):
         """Whether the discipline's formula for the most services in a visit is valid for `queue`.
 
         The formula, in the method `_capacity`, gives the mean number of services in a visit to a
-        queue that never empties, and is used to check stability. It takes only the service time and
-        the load into account. It can therefore be wrong if the queue has a special order of service
-        or serves partial batches, or if customers are transferred between queues.
+        queue that never empties, and is used to check stability. It takes only the queue's service
+        time and load into account. It can therefore be wrong if the queue has a special order of
+        service or serves partial batches, or if customers are transferred between queues.
         """
         return True
 

@@ -80,9 +80,9 @@ class TimeLimited(VisitRule):
         """Whether the computed number of services that fit in the time limit is valid for `queue`.
 
         That number is used to check stability, and assumes that the service times in a visit are
-        independent draws. It is not valid if the shortest customers are served first, because more
-        services then fit. It is also not valid if the limit is random and there is a minimum visit
-        time, because the server may then stay beyond the limit.
+        independent draws. It is not valid if the customers with the shortest service times are
+        served first, because more services then fit. It is also not valid if the limit is random
+        and there is a minimum visit time, because the server may then stay beyond the limit.
         """
         return queue.order != "shortest" and (self._time._is_constant() or not self._minimum._mean)
 
@@ -90,8 +90,9 @@ class TimeLimited(VisitRule):
         """A copy of the discipline with its times multiplied by `ticks`, for a shorter time unit.
 
         `rounded` is a function that multiplies a time distribution by `ticks`, and rounds fixed
-        values to whole numbers. It is applied to the minimum visit time, so that rounding error
-        cannot decide whether a customer who arrives just as that time ends is served.
+        values to whole numbers. It is applied to the discipline's `minimum`, the time for which the
+        server stays even at an empty queue, so that rounding error cannot decide whether a customer
+        who arrives just as that time ends is served.
         """
         minimum = rounded(self._minimum)
         limit = minimum if self._minimum == self._time else self._time._scaled(ticks)

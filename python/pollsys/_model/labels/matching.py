@@ -111,8 +111,8 @@ def aligned(value: Any, axis: int, like: Any, name: str, what: str) -> Any:
     """Reorders one axis of a Series or DataFrame so that its labels match the pandas index `like`.
 
     `value` is returned as it is if it is not a pandas object, or if either its axis or `like` has
-    mere row numbers, which cannot be matched with the other's labels. In any other case, ModelError
-    is raised unless the axis and `like` hold the same set of labels.
+    mere row numbers (such as 0, 1, 2) while the other has real labels. In any other case,
+    ModelError is raised unless the axis and `like` hold the same set of labels.
     """
     if like is None or not is_pandas(value):
         return value
@@ -128,9 +128,10 @@ def aligned(value: Any, axis: int, like: Any, name: str, what: str) -> Any:
 def by_state(vector: Any, matrices: Sequence[Any], names: Sequence[str]) -> list[Any]:
     """Puts the states in one order in a Markov chain's vector and matrices, by their labels.
 
-    The vector, such as the initial probabilities, may be None. Returns a list of the vector and
-    then the matrices. A vector or matrix without labels, such as a NumPy array, is not reordered.
-    `names` holds the name of each argument for error messages, starting with that of the vector.
+    The vector, such as the initial probabilities, may be None. Returns a list of the reordered
+    vector and then the reordered matrices. A vector or matrix without labels, such as a NumPy
+    array, is not reordered. `names` holds the name of each argument for error messages, starting
+    with that of the vector.
     """
     check_size(vector, names[0], MAX_STATES, "states")
     for matrix, name in zip(matrices, names[1:], strict=True):
@@ -177,8 +178,9 @@ def by_value(probabilities: Any, values: Any, name: str) -> Any:
 
     The probabilities may be a dict or Series whose keys are the values, as in {2.5: 0.1, 1.0: 0.9}.
     If `values` is itself a Series, the keys may instead be the labels of its rows. ModelError is
-    raised if the keys are evidently of one of those two kinds, as in a result of `value_counts`,
-    but do not match. Probabilities with unrelated keys, or with none, keep their order.
+    raised if the keys are evidently meant as values or row labels, as in a result of
+    `value_counts`, but do not match those of `values`. Probabilities with unrelated keys, or with
+    none, keep their order.
     """
     series = as_series(probabilities)
     if not is_pandas(series) or series.ndim != 1:
@@ -301,8 +303,8 @@ class RefersToQueues(Value):
     """The base class of the parts of a model, such as a routing, that may refer to queues by name.
 
     A model stores a copy of the part in which the names are replaced by the queues' numbers. That
-    copy remembers the original with the names, so that it can be reused in another model whose
-    queues stand in a different order.
+    copy keeps a reference to the part as the user wrote it, with names, so that it can be reused in
+    another model whose queues stand in a different order.
     """
 
     __slots__ = ("_has_names", "_origin")

@@ -1,7 +1,7 @@
 """The moves of a server and their switch-over times, in one form for every routing rule.
 
-A pass is one cycle, or one run through the polling table. With Markov routing it is as many visits
-as there are queues.
+The frequency of each move is counted per "pass". A pass is one cycle, or one run through the
+polling table. With Markov routing it is as many visits as there are queues.
 """
 
 from __future__ import annotations

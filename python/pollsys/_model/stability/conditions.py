@@ -79,8 +79,8 @@ def may_be_unstable(model: Model, i: int) -> bool:
 def check_variances(model: Model) -> None:
     """Raises ModelError if a service, switch-over or set-up time has infinite variance.
 
-    The mean waits would then be infinite. A model is let through if every queue has a finite buffer
-    or impatient customers.
+    The mean waits would then be infinite. No error is raised if every queue has a finite buffer or
+    impatient customers.
     """
     if all(queue._has_losses for queue in model._queues):
         return

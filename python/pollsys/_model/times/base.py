@@ -30,8 +30,9 @@ class Origin(NamedTuple):
 
     `variable` is the SciPy object, and `factors` are the numbers by which the time has since been
     multiplied. The record is needed only to resume a parameter sweep from a checkpoint file of
-    format version 1. That format identifies a SciPy distribution by the result of an earlier
-    release's conversion to a `Time`, so pollsys must be able to repeat that conversion.
+    format version 1. That format identifies a SciPy distribution by the `Time` to which an earlier
+    release of pollsys converted it. To recognise the distribution, pollsys must therefore repeat
+    that older conversion on the original SciPy object.
     """
 
     variable: Any
@@ -191,7 +192,8 @@ class Time(Value):
 class PiecewiseTime(Time):
     """The base class of the random times that have no closed form for their Laplace transform.
 
-    The transform is computed from a piecewise-polynomial approximation of the density.
+    The transform is computed from a piecewise-polynomial approximation of the time's probability
+    density.
     """
 
     __slots__ = ()

@@ -66,8 +66,8 @@ def _fitted_pieces(x: Floats, mass: Floats, allowed: Floats) -> Iterator[Floats]
     """Yields the polynomial pieces of a density whose cdf fits the values `mass` at the points `x`.
 
     Each piece is an array of its two ends and its coefficients. The cdf is fitted by a polynomial
-    through the first and the last point. If that misses any point by more than `allowed`, the
-    points are split in half and each half is fitted separately.
+    through the first and the last point. If that polynomial differs from `mass` at any point by
+    more than `allowed`, the points are split in half and each half is fitted separately.
     """
     row = np.zeros(2 + TERMS)
     row[:3] = x[0], x[-1], (mass[-1] - mass[0]) / 2

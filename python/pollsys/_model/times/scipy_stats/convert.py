@@ -1,8 +1,8 @@
 """Conversion of a SciPy distribution to a `Time`, which is pollsys's type for distributions.
 
 A distribution that pollsys has a class for becomes an object of that class, and a discrete
-distribution becomes a `Discrete`. Any other becomes a `Quantiles`, which keeps the moments for the
-formulas and a table of quantiles for the simulator.
+distribution becomes a `Discrete`. Any other becomes a `Quantiles`, which keeps its moments for the
+analytic solution methods, and a table of its quantiles for simulation.
 """
 
 from __future__ import annotations
@@ -144,8 +144,8 @@ def _convert(variable: Variable, name: str) -> tuple[Time, Snapshot | None]:
     """Converts a SciPy distribution to a pollsys `Time`, letting SciPy's own errors through.
 
     Returns the `Time` and a `Snapshot`: a record of the distribution's cdf or density at a few
-    points, by which to notice later changes. The snapshot is None if the parameters determine the
-    distribution.
+    points, by which to notice later changes. The snapshot is None if none is needed, as for one of
+    SciPy's own families, which its parameters identify.
     """
     low, high = _support(variable, name)
     known = bool(variable.family) or hasattr(getattr(variable, "kind", None), "xk")
@@ -174,8 +174,8 @@ def time_of(variable: Variable, name: str) -> tuple[Time, Snapshot | None]:
     """Converts a SciPy distribution to a pollsys `Time`, and raises ModelError if that fails.
 
     Returns the `Time` and a `Snapshot`: a record of the distribution's cdf or density at a few
-    points, by which to notice later changes. The snapshot is None if the parameters determine the
-    distribution. SciPy's warnings are suppressed.
+    points, by which to notice later changes. The snapshot is None if none is needed, as for one of
+    SciPy's own families, which its parameters identify. SciPy's warnings are suppressed.
     """
     try:
         with quietly():

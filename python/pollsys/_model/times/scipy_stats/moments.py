@@ -2,7 +2,7 @@
 
 SciPy's formulas may give a number for a moment that does not exist, and where SciPy has no formula
 it can take minutes. So the rate at which the upper tail decays decides which moments exist, and a
-mean or variance from SciPy's formulas is used only if it agrees with the numerical integral.
+mean or variance from SciPy's formulas is used only if numerical integration gives the same value.
 """
 
 from __future__ import annotations
@@ -46,7 +46,7 @@ def _far_tail(variable: Variable, start: float, scale: float) -> PowerTail:
 
     The tail is evaluated at the points start + scale * (2**k - 1), for k = 0, 1, 2 and so on, for
     as long as SciPy's values are reliable. If the tail falls faster than any power, the returned
-    power law has the probability mass 0.
+    power law is zero everywhere.
     """
     name, min_value = ("pdf", 1e-100) if variable.has_density else ("sf", 1e-12)
     x, weight = np.zeros(0), np.zeros(0)
@@ -108,9 +108,9 @@ def _moments_about_median(
     def by_cdf(z: Floats) -> Floats:
         """The integrands of E[Z**k], k = 0, 1, 2, after integration by parts, at the point z.
 
-        Z is the random time minus its median, divided by a scale. The integrand is k * z**(k-1)
-        times P(Z > z) if z > 0, and times -P(Z <= z) otherwise. It uses only the cdf, so it is
-        bounded and continuous even if the density is not.
+        Z is (X - m) / s, for a random time X with median m and a fixed scale s > 0. The integrand
+        is k * z**(k-1) times P(Z > z) if z > 0, and times -P(Z <= z) otherwise. It uses only the
+        cdf, so it is bounded and continuous even if the density is not.
         """
         x = median + scale * z
         beyond = variable.at("sf", x) if z[0] > 0 else -variable.at("cdf", x)
@@ -148,7 +148,8 @@ def _cuts_and_tail(variable: Variable, cuts: Floats, scale: float) -> tuple[Floa
     Returns the points at which to split the range of integration, and a power law that is fitted to
     the far upper tail. The points returned are the ascending `cuts` and two kinds of extra points.
     If the support has a gap in the upper tail, points are added where the support resumes. Points
-    are also added at median + scale * 16**k, k = 1, 2, ..., so that no piece is too wide.
+    are also added at m + `scale` * 16**k for k = 1, 2, ..., where m is the distribution's median,
+    so that no two neighbouring points are too far apart.
     """
     median, further = cuts[3], [float(cuts[-1])]
     for _ in range(8):

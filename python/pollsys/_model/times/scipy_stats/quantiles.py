@@ -56,10 +56,10 @@ def _from_cdf(variable: Variable, low: float, high: float) -> QuantileTable:
     def roots(name: str, cuts: Floats) -> Floats:
         """Computes the quantiles in one tail of a distribution, by a root search.
 
-        For each probability p in the constant TAILS, it solves cdf(x) = p if `name` is "cdf", and 1
-        - cdf(x) = p if `name` is "sf". It returns the solutions x, with NaN where the search fails.
-        `cuts` are values of x that lie ever further out in the tail, and each solution is sought
-        between the two neighbouring cuts that enclose it.
+        For each p in TAILS, a fixed list of tail probabilities, it solves P(X <= x) = p if `name`
+        is "cdf", and P(X > x) = p if `name` is "sf". It returns the solutions x, with NaN where the
+        search fails. `cuts` are values of x that lie ever further out in the tail, and each
+        solution is sought between the two neighbouring cuts that enclose it.
         """
         tails = np.minimum.accumulate(np.nan_to_num(variable.at(name, cuts)))
         at = np.searchsorted(-tails, -TAILS).clip(1, len(cuts) - 1)
@@ -117,9 +117,10 @@ def _from_density(variable: Variable, low: float, high: float) -> QuantileTable 
 def table_of(variable: Variable, low: float, high: float) -> QuantileTable:
     """Returns the lower and upper quantiles of a continuous distribution on [low, high].
 
-    These are two arrays, with the p-quantile and the (1 - p)-quantile for each probability p in the
-    constant TAILS. SciPy's quantile function is used if the distribution has a formula for it.
-    Otherwise the quantiles are computed numerically from the cdf or, failing that, the density.
+    These are two arrays, with the p-quantile and the (1 - p)-quantile for each p in TAILS, a fixed
+    list of tail probabilities. SciPy's quantile function is used if the distribution has a formula
+    for it. Otherwise the quantiles are computed numerically from the cdf or, failing that, the
+    density.
     """
     with quietly():
         table = None
@@ -155,7 +156,8 @@ class Quantiles(PiecewiseTime):
     ) -> Quantiles:
         """Creates a `Quantiles` that calls `make` for its table of quantiles on first use.
 
-        The table can be slow to compute, and the formulas for mean waits need only the moments.
+        The table can be slow to compute, and is not needed by the formulas for mean waits, which
+        use only the distribution's `mean` and `scv`.
         """
         time = cls.__new__(cls)
         time._set(mean, scv, moments, make, origin)
@@ -232,9 +234,10 @@ class Quantiles(PiecewiseTime):
     def _relative_moment(self, order: int) -> float:
         """Returns the moment E[(X / mean)**order] of this time X, which may be infinite.
 
-        Above order 2, the moment is computed from the table of quantiles. The result is NaN if the
-        probability beyond the table's largest quantile accounts for a millionth or more of the
-        moment, because the table does not describe that part of the tail.
+        Above order 2, the moment is computed from the table of quantiles by which this object
+        stores its distribution. The result is NaN if the probability beyond the table's largest
+        quantile accounts for a millionth or more of the moment, because the table does not describe
+        that part of the tail.
         """
         if self._moments < min(order, 4):
             return math.inf

@@ -63,7 +63,8 @@ class Variable:
     def without_shift(self) -> tuple[Variable, float]:
         """Returns this discrete distribution with its `loc` parameter set to 0, and that `loc`.
 
-        The returned distribution takes only integer values, even if `loc` is not an integer.
+        `loc` is SciPy's parameter that shifts a distribution. The returned distribution takes only
+        integer values, even if `loc` is not an integer.
         """
         return self, 0.0
 
