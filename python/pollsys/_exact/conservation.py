@@ -1,6 +1,8 @@
 """The pseudo-conservation law, which gives a weighted sum of the queues' mean waits exactly.
 
-The formula is Takahashi's equation (3.6) for slotted time, and its limit for continuous time.
+For slotted time, the law is equation (3.6) in Y. Takahashi, "A last word on the pseudo-conservation
+law for discrete-time cyclic-service systems". For continuous time, it is the limit of that equation
+as the slots become short.
 """
 
 from __future__ import annotations

@@ -105,7 +105,8 @@ def _aligned_by_labels(arguments: dict[str, Any]) -> dict[str, Any]:
     """Returns the arguments of `mean_waits`, with the pandas ones sorted into a common order.
 
     Each Series or DataFrame is reordered so that its labels of queues, and of models, are in the
-    same order as in the first one. Arguments of other types keep their order.
+    same order as in the first Series or DataFrame among the arguments. Arguments of other types
+    keep their order.
     """
     arguments = {name: as_series(value) for name, value in arguments.items()}
     for axis, what in ((-1, "queues"), (-2, "models")):
@@ -144,8 +145,10 @@ def _result_shape(given: dict[str, Any]) -> tuple[int, ...]:
 def _rows(values: NDArray[Any], first: int, count: int) -> Floats:
     """One parameter's values for `count` models, from number `first` on, as a matrix of doubles.
 
-    The last axis of `values` runs over the queues, and the other axes, flattened, over the models.
-    The matrix has a row for each model, and is a view of `values` where possible.
+    The function `mean_waits` solves many polling models at once, and `values` is one of its array
+    arguments, such as the arrival rates. The last axis of `values` runs over the queues, and the
+    other axes, flattened, over the models. The matrix has a row for each model, and is a view of
+    `values` where possible.
     """
     n = values.shape[-1]
     if not any(values.strides[:-1]):

@@ -179,6 +179,7 @@ class MeanValueSolution(Solution):
 def _solve_again(model: Model) -> MeanValueSolution:
     """Rebuilds a pickled MeanValueSolution by solving its model again.
 
-    Only the model is pickled, because the C++ object that holds the equations cannot be.
+    Only the model is pickled, because the solution keeps the equations of mean value analysis in a
+    C++ object, which cannot be pickled.
     """
     return MeanValueSolution(Moments(model))

@@ -73,8 +73,10 @@ class Visit(NamedTuple):
 
         `moments` is the matrix M of those moments at the start. The result is A M Aᵀ, where the
         matrix A maps the mean queue lengths at the start of the visit to those at its end. The true
-        moments at the end have a further term, which is left out: `square` times the mean length of
-        the visited queue at the start.
+        moments at the end have a further term q S, which is left out. Here q is the mean length of
+        the visited queue at the start. The visit in effect replaces each of those customers by a
+        random number of new ones at each queue, and S is the matrix of the second factorial moments
+        of those numbers.
         """
         row = moments[self.queue]
         half = np.outer(self.change, row + row[self.queue] / 2 * self.change)

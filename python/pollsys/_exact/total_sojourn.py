@@ -72,8 +72,8 @@ def _rows_after_visit(system: Occupancy, values: Floats, p: int, constants: bool
     found by averaging over the switch-over that follows.
 
     If `constants` is true, the mean switch-over time is added to the constant terms. If it is
-    false, that time is left out, so that the result is linear in `values`, as the iterative solver
-    needs.
+    false, that time is left out, so that the result is linear in `values`, as is needed to solve
+    for the coefficients by GMRES.
     """
     to = np.flatnonzero(system.routing[p])
     rows = np.tensordot(system.routing[p, to], values[to], 1)
@@ -95,7 +95,7 @@ def _rows_within_visit(
     visit. Entry i of the second is the time that each customer still to be served in this visit
     adds to the remaining time of a tagged customer in queue i. If `constants` is false, that entry
     leaves out the mean time of the services themselves, so that the result is linear in `end` and
-    `own`, as the iterative solver needs.
+    `own`, as is needed to solve for the coefficients by GMRES.
     """
     i, rows = visit.queue, end.copy()
     found = end[:, i] + end[:, OTHERS] @ visit.change + constants * visit.service * visit.services
@@ -107,9 +107,11 @@ def _rows_within_visit(
 def _on_joining(rows: Floats) -> Floats:
     """How much each customer already present adds to the time in the system of a new arrival.
 
-    Entry [i, j] is for an arrival at queue i, and a customer present at queue j. `rows[i]` holds
-    the coefficients of the expected remaining time of a customer in queue i. A new arrival has its
-    whole queue ahead of it, so entry [i, i] is the coefficient of the customers ahead.
+    Entry [i, j] is for an arrival at queue i, and a customer present at queue j. The expected
+    remaining time of a customer in queue i is an affine function of the number ahead of it, the
+    number behind it and the lengths of the other queues. `rows[i]` holds the coefficients of that
+    function. A new arrival has its whole queue ahead of it, so entry [i, i] is the coefficient of
+    the number ahead.
     """
     joined = rows[:, OTHERS].copy()
     np.fill_diagonal(joined, rows[:, AHEAD])
@@ -121,9 +123,9 @@ def _rows_before_visits(system: Occupancy) -> Floats:
 
     The expected remaining time is an affine function of the queue lengths. Entry [p, i] of the
     result is its row of coefficients when the server is at position p of its route and the customer
-    is in queue i. The rows at one visit follow from those at the next, and the route is closed. So
-    they are found as the values that stay unchanged when all are recomputed, going backwards once
-    round the route.
+    is in queue i. The rows at one visit follow from those at the next, and the server keeps
+    returning to each position. So the rows are found as a fixed point: the values that stay
+    unchanged when all are recomputed, going backwards once round the route.
     """
     n, order = system.m.n, _likely_order(system.routing)
 
@@ -162,10 +164,11 @@ def total_sojourns(system: Occupancy) -> Floats:
     def add(rows: Floats, time: float, residual: float, found: Floats, later: Floats) -> None:
         """Accumulates the sojourn times of customers who arrive in one service or switch-over.
 
-        The mean sojourn time is a weighted average over all such periods, `total / duration`. The
-        weight `time` is proportional to the share of time spent in this period, and is added to
-        `duration`. The weight times the mean sojourn time of an arrival in the period is added to
-        `total`, for each queue of entry.
+        Call that service or switch-over a period. The mean sojourn time is a weighted average over
+        all periods, `total / duration`, where `total` and `duration` are running sums in the
+        enclosing function. The weight `time` is proportional to the share of time spent in this
+        period, and is added to `duration`. The weight times the mean sojourn time of an arrival in
+        the period is added to `total`, for each queue of entry.
 
         `rows` holds the coefficients of a customer's expected remaining time in the system, as an
         affine function of the queue lengths at the end of the period. `residual` is the period's

@@ -92,9 +92,10 @@ def _best_reason(candidates: list[Method], name: str, m: Moments) -> str:
 
     The candidates are solution methods, and each supports only certain features of models, such as
     gated service or finite buffers. Among the methods that are always fast, the one that lacks the
-    fewest of this model's features gives the first reason. A method that can be slow, such as
-    solving a Markov chain, adds its own reason (say, that it would take too long) if it supports
-    all the model's features. `name` is the user's `method` argument.
+    fewest of this model's features is chosen, and the explanation begins with why that method does
+    not apply. A method that can be slow, such as solving a Markov chain, adds its own reason (say,
+    that it would take too long) if it supports all the model's features. `name` is the user's
+    `method` argument.
     """
     own = {feature for _, feature in features(m.model)}
     quick = [method for method in candidates if not method.too_slow] or candidates
@@ -149,9 +150,10 @@ def try_exact(
 ) -> Found | None:
     """Returns ``work(method, moments)`` for an exact method of the public function `call`.
 
-    The method is the one that ``method="auto"`` picks for the model. The `tolerances` are tried in
-    order until that pick is an exact method, since a looser tolerance makes a truncated Markov
-    chain smaller and quicker to solve.
+    The method is the one that ``method="auto"`` picks for the model. `moments` holds the model's
+    rates and moments. One exact method solves a truncated Markov chain, and is picked only if that
+    will be quick. `tolerances` are relative errors to allow for the truncation. They are tried in
+    order until an exact method is picked, since a looser tolerance makes the chain smaller.
 
     It returns None, so that the caller can simulate instead, if no tolerance gives an exact method,
     or if the Markov chain turns out to need too many states.

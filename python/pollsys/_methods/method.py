@@ -52,11 +52,11 @@ class Method(NamedTuple):
     def compute(self, m: Moments, picked_by_auto: bool = False, **options: Any) -> Any:
         """Runs the method on the model `m`, and returns the result with its warnings attached.
 
-        Only the `options` that the method accepts are passed on. If the method returns a bare array
-        of mean waits, the array is wrapped in a Solution. A warning is added for each argument of
-        the model that has no effect. If ``method="auto"`` chose the method (`picked_by_auto`), a
-        warning is also added where the result may be inaccurate. The warnings are stored in the
-        result, and not issued.
+        Further keyword arguments are passed on to the method if it accepts them, and are otherwise
+        dropped. If the method returns a bare array of mean waits, the array is wrapped in a
+        Solution. A warning is added for each argument of the model that has no effect. If
+        ``method="auto"`` chose the method (`picked_by_auto`), a warning is also added where the
+        result may be inaccurate. The warnings are stored in the result, and not issued.
         """
         options["picked_by_auto"] = picked_by_auto
         result = self.run(m, **{name: options[name] for name in self.options if name in options})

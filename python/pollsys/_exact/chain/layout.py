@@ -42,8 +42,8 @@ class ChainLayout:
     """The parts of a model's queue-length Markov chain that do not depend on its truncation.
 
     They are the graph of the server's visits and switch-overs, and the arrival processes. The
-    methods estimate the size and cost of the chain. Their argument `levels` gives each queue's
-    truncation level, which is the largest length that the chain allows it.
+    methods of this class estimate the size and cost of the chain. Their argument `levels` gives
+    each queue's truncation level, which is the largest length that the chain allows it.
     """
 
     def __init__(self, m: Moments) -> None:
@@ -68,8 +68,8 @@ class ChainLayout:
 
         The decay length is the number of customers over which the tail of the queue-length
         distribution falls by a factor e. The estimates only decide where the queues are truncated
-        at first, and the expected cost of solving the Markov chain. They do not affect the
-        accuracy.
+        at first, and the expected cost of solving the Markov chain. They do not affect the accuracy
+        of its solution.
         """
         m, route = self.m, self.m.route
         load = min(m.load, (3 + lasting_load(m.model)) / 4) if m.has_losses.any() else m.load
@@ -184,8 +184,8 @@ class ChainLayout:
     def why_too_large(self, levels: Floats) -> str | None:
         """Says how the chain would exceed the limit on memory or time; None if it would not.
 
-        `levels` are the lengths at which the queues are truncated. The text goes into error
-        messages.
+        The chain is the Markov chain of the queue lengths, and `levels` are the lengths at which
+        its queues are truncated. The text goes into error messages.
         """
         i = int(levels.argmax())
         size = f"{self.size_text(levels)} ({self.m.who(i)} has {levels[i] + 1:,.0f} levels)"
@@ -200,8 +200,9 @@ class ChainLayout:
 def obstacle(m: Moments) -> str | None:
     """Says why the Markov chain of the queue lengths cannot solve a model; None if it can.
 
-    The caller has checked that the method supports the model's kinds of arrivals and service. What
-    is checked here is the rule by which the server picks queues, and the size of the chain.
+    The caller has checked that the Markov chain can represent the model's kinds of arrivals and
+    service. What is checked here is the rule by which the server picks queues, and the size of the
+    chain.
     """
     if m.route.on_demand and not isinstance(m.model.routing, RULES_BY_LENGTH):
         return f"{type(m.model.routing).__name__} may go by waits, and the chain knows only lengths"

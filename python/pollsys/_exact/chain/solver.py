@@ -1,7 +1,8 @@
 """Solves the Markov chain of the queue lengths, truncated at ever larger lengths.
 
 The largest length that the chain allows a queue is its truncation level, and the states within
-those levels form a grid. The grid grows until the truncation error meets the tolerance.
+those levels form a grid. The grid grows until the relative error that truncation causes in the
+results is as small as the user asked for.
 """
 
 from __future__ import annotations
@@ -72,8 +73,9 @@ def _decay_length(marginal: Floats) -> float:
 class Solver:
     """Solves a model's queue-length Markov chain, truncating the queues at ever larger lengths.
 
-    `run` stops when the estimated error meets the model's tolerance. It raises an error if a queue
-    proves unstable, or the chain becomes too large or takes more than `max_seconds` of work.
+    `run` stops when the estimated relative error of the results is within the tolerance that the
+    user asked for. It raises an error if a queue proves unstable, or the chain becomes too large or
+    takes more than `max_seconds` of work.
     """
 
     def __init__(self, m: Moments, bar: Progress, max_seconds: float) -> None:
@@ -121,8 +123,8 @@ class Solver:
     def _count_sweep(self) -> None:
         """Counts one application of the chain's transition operator, and updates the progress bar.
 
-        The estimated running time of that one application is subtracted from the seconds that the
-        solver has left. An UnsupportedError is raised once none are left.
+        The solver has a budget of computing time, from which the estimated running time of that one
+        application is subtracted. An UnsupportedError is raised once the budget is spent.
         """
         self._sweeps += 1
         self._seconds_left -= self._seconds_per_sweep
@@ -138,8 +140,9 @@ class Solver:
     ) -> tuple[Floats, SolvedGrid]:
         """Solves one truncated chain, and returns its stationary distribution and a SolvedGrid.
 
-        The iterative solver stops once its own error is below half of the error due to truncating
-        the queues, or half the model's tolerance if that is larger. More accuracy would be wasted.
+        The distribution is found by iteration. That stops once its own error is below half of the
+        error due to truncating the queues, or half the relative error that the user allows if that
+        is larger. More accuracy would be wasted.
 
         The relative error in the mean waits due to truncating a queue at length L is estimated as
         p L (1 + 1/Q). Here p is the share of its customers who are turned away at length L, and Q
@@ -161,7 +164,8 @@ class Solver:
         `grid` and `previous` are the last two solutions of the chain, of which `grid` allows longer
         queues. The factor is 1.5 c / f, kept between 1 and 1000. Here c is the largest relative
         change in a mean wait or throughput between the two solutions, and f is the fall in the
-        estimated truncation error. The factor stays as it was if f is within the model's tolerance.
+        estimated truncation error. The factor stays as it was if f is within the relative error
+        that the user allows in the results.
         """
         fall = previous.truncation_errors.sum() - grid.truncation_errors.sum()
         if fall > self.m.tolerance:
@@ -172,10 +176,11 @@ class Solver:
         """For each queue, the error due to truncating its length, over the error that is allowed.
 
         A ratio above 1 means that the Markov chain must allow the queue to grow longer. The allowed
-        error is half the model's tolerance, shared equally among the truncated queues. If a queue
-        has a finite buffer but is truncated below it, its true loss probability is known only once
-        the share of customers turned away at the truncation is negligible. So its ratio is at least
-        that share divided by `Accuracy.MIN_LOSS`.
+        error is half the relative error that the user allows in the results, shared equally among
+        the truncated queues. If a queue has a finite buffer but is truncated below it, its true
+        loss probability is known only once the share of customers turned away at the truncation is
+        negligible. So its ratio is at least that share divided by the smallest loss probability
+        that is not reported as 0.
         """
         errors = grid.truncation_errors
         allowed = self.m.tolerance / (2 * self._amplification * max((errors > 0).sum(), 1))
@@ -185,9 +190,9 @@ class Solver:
     def _next_levels(self, grid: SolvedGrid, previous: SolvedGrid | None, ratios: Floats) -> Floats:
         """The lengths at which to truncate the queues in the next, larger Markov chain.
 
-        `ratios` holds each queue's present truncation error divided by the allowed error. The new
-        lengths would bring each ratio well below 1 if the queue-length distributions had geometric
-        tails. The growth from one chain to the next is capped.
+        `ratios` holds each queue's present truncation error divided by the error that is allowed
+        for that queue. The new lengths would bring each ratio well below 1 if the queue-length
+        distributions had geometric tails. The growth from one chain to the next is capped.
         """
         levels = grid.levels
         decay_lengths = np.array([_decay_length(marginal) for marginal in grid.figures.present])
@@ -270,9 +275,9 @@ class Solver:
         """Builds the final SolvedChain from the last solution, `grid`, and its relative error.
 
         If a service or switch-over time is known only by a table of its quantiles, an allowance for
-        that table's inaccuracy is added to `error`. If the sum is above twice the model's
-        tolerance, the result carries a warning. If it is also above `Accuracy.MAX_ERROR`, an
-        UnsupportedError is raised instead.
+        that table's inaccuracy is added to `error`. If the sum is above twice the relative error
+        that the user allows, the result carries a warning. If it is also above a fixed maximum (set
+        in parameters.py), an UnsupportedError is raised instead.
         """
         m, cause = self.m, "some part of the model changes too slowly for it to settle"
         times = [TimeView(time) for time in self.layout.times if time is not None]

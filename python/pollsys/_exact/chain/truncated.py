@@ -169,8 +169,8 @@ class TruncatedChain:
     def _along_axis(self, i: int, by_length: NDArray[Any]) -> NDArray[Any]:
         """Reshapes `by_length`, a value for each length of queue i, to broadcast over all states.
 
-        The array of states has an axis for each queue, which runs over its lengths and arrival
-        phases.
+        The Markov chain's states form an array with an axis for each queue. That axis runs over the
+        queue's lengths and the phases of its arrival process.
         """
         values = np.repeat(by_length, self.layout.phases[i])
         return values.reshape([-1 if queue == i else 1 for queue in self._queue_of_axis])

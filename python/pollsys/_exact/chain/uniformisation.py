@@ -102,9 +102,9 @@ def _step_tails(kind: str, values: Any, count: int) -> Floats:
 class Uniformisation(NamedTuple):
     """The uniformisation of the arrivals: one Poisson process whose events drive all of them.
 
-    Each event, called a step, may bring a batch or change an arrival phase. The methods describe a
-    service or switch-over time by the steps that fall within it, and measure time in units of 1 /
-    `rate`, the mean time between steps.
+    Each event, called a step, may bring a batch or change an arrival phase. The methods of this
+    class describe a service or switch-over time by the steps that fall within it, and measure time
+    in units of the mean time between steps.
     """
 
     rate: float
@@ -144,8 +144,9 @@ class Uniformisation(NamedTuple):
         """The work of computing how arrivals change the queue lengths during a random time.
 
         The arrivals are uniformised, so that they all occur at the events of one Poisson process.
-        The unit of work is one update of the state probabilities for one such event. A `time` of
-        None stands for the wait until the next event, and costs 1.
+        The unit of work is one update, for one such event, of the state probabilities of the Markov
+        chain of the queue lengths. A `time` of None stands for the wait until the next event, and
+        costs 1.
         """
         if time is None:
             return 1.0
