@@ -1,8 +1,9 @@
 """The travelling salesman problem: the shortest round trip, or tour, through all the queues.
 
-`shortest_tour` first gives each queue a successor at the least total length (the assignment
-problem), which may form several separate loops. It then solves integer programs with SciPy, each of
-which forbids the separate loops found so far, until one loop passes through every queue.
+`shortest_tour` first gives each queue a successor so that the moves to those successors have the
+least total length (the assignment problem). Those moves may form several separate loops. The
+function then solves integer programs with SciPy, each of which forbids the separate loops found so
+far, until one loop passes through every queue.
 """
 
 from __future__ import annotations

@@ -68,8 +68,9 @@ def unfilled_batch(m: Moments) -> str | None:
 def obstacle(m: Moments) -> str | None:
     """Says why Boon's approximation of the mean waits does not apply to a model; None if it does.
 
-    The caller has checked that the method supports the model's kinds of arrivals and service. What
-    is checked here is that service batches can fill, and that the heavy-traffic limit exists.
+    The caller has checked that the approximation supports the model's kinds of arrivals and
+    service. What is checked here is that service batches can fill, and that the heavy-traffic limit
+    exists.
     """
     return unfilled_batch(m) or heavy_traffic.obstacle(m)
 

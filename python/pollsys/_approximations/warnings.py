@@ -50,7 +50,7 @@ PERCENTILE_BOUNDS = Bounds("percentile", 0.7, 2.0, 1.3, 0.05)
 class Corrections(NamedTuple):
     """How much each non-Poisson arrival stream changes the mean waits from their Poisson values.
 
-    The last axis of each array runs over the queues whose waits are changed.
+    Each field is an array, whose last axis runs over the queues whose waits are changed.
     """
 
     every: Floats  # a row for each such stream

@@ -36,9 +36,9 @@ DIFFERENCE_STEP = 0.003  # of the finite differences, as a share of the spare ca
 def obstacle(m: Moments) -> str | None:
     """Says why the "windows" approximation of the mean waits does not apply; None if it does.
 
-    The caller has checked that the method supports each feature of the model by itself. What is
-    checked here is the length of the polling table, the arrivals at queues that serve in batches,
-    and the use of globally gated service.
+    The caller has checked that the approximation supports each feature of the model by itself. What
+    is checked here is the length of any polling table, the arrivals at queues that serve in
+    batches, and the use of globally gated service.
     """
     if (entries := len(m.route.origins)) > MAX_QUEUES:
         return f"it takes tables of up to {MAX_QUEUES} entries, not {entries:,}"
@@ -105,9 +105,10 @@ class Windows:
     def _windows(self, rate: Floats, waits: Floats, slopes: Floats) -> Floats:
         """For each non-Poisson stream, the lengths of time over which its arrivals affect a wait.
 
-        Each row has one length for the wait at the stream's own queue, and one for the other
-        queues. `waits` are the mean waits under Poisson arrivals at the rates `rate`, and `slopes`
-        are their derivatives with respect to each stream's index of dispersion.
+        The result has a row for each stream, with one length for the wait at the stream's own
+        queue, and one for the other queues. `waits` are the mean waits under Poisson arrivals at
+        the rates `rate`, and `slopes` are their derivatives with respect to each stream's index of
+        dispersion.
 
         The lengths are chosen to be right for a stream whose rate λ varies slowly, with a small
         variance v. That variation raises another queue's mean wait W by v W''/2, with the
@@ -133,10 +134,11 @@ class Windows:
     def _slopes_and_windows(self) -> tuple[Floats, Floats]:
         """Returns how strongly, and over what time, each non-Poisson stream affects the waits.
 
-        The first array holds the derivatives of the mean waits with respect to each stream's index
-        of dispersion. The second holds the lengths of the windows of time over which to measure
-        that index. Very near load 1, rounding would swamp the finite differences that give the
-        lengths, so the lengths are found at a lower load and scaled up.
+        The result is two arrays. The first holds the derivatives of the mean waits with respect to
+        each stream's index of dispersion. The second holds the lengths of the windows of time over
+        which to measure that index. Those lengths are computed from finite differences of the mean
+        waits. Very near load 1, rounding would swamp the differences, so the lengths are found at a
+        lower load and scaled up.
         """
         rate, waits = self.m.rate, self.poisson_waits
         slopes = self._slopes(rate, waits)
@@ -151,7 +153,7 @@ class Windows:
     def _added_waits(self) -> Floats:
         """How much each non-Poisson stream adds to the mean waits that Poisson arrivals give.
 
-        The matrix has a row for each stream, and a column for each queue.
+        The result is a matrix with a row for each stream, and a column for each queue.
         """
         return self.slopes * np.where(self.own, self.excess[:, :1], self.excess[:, 1:])
 
@@ -161,7 +163,8 @@ class Windows:
 
         There are four groups, which may overlap: all the streams, the modulated or very bursty
         streams, the streams that come in batches, and for each queue the stream that feeds it. The
-        approximation gets a warning if a group changes a mean wait too much.
+        user is warned that the approximate mean waits may be inaccurate if a group changes a mean
+        wait too much.
         """
         sources = self.sources.values()
         slow = [isinstance(x, ModulatedSource) or x.limit > MIN_SLOW_DISPERSION for x in sources]

@@ -88,9 +88,9 @@ def unsplit_separator(frame: Frame) -> str | None:
 def missing_error(frame: Frame, name: Any, remedy: str = "") -> ModelError:
     """Returns the error that says that the user's DataFrame has no column called `name`.
 
-    If the file seems to have been read with the wrong separator, the message advises the right one.
-    Otherwise the message points out any heading that looks like a misspelling of `name`, and ends
-    with the caller's advice, `remedy`.
+    If the DataFrame seems to come from a CSV file that was read with the wrong separator, the
+    message advises the right one. Otherwise the message points out any heading that looks like a
+    misspelling of `name`, and ends with the caller's advice, `remedy`.
     """
     headings = list(frame.columns)
     if separator := unsplit_separator(frame):

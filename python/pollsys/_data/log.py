@@ -89,7 +89,7 @@ class Log:
     ----------
     arrival, start, end, queue, rows : ndarray
         Each customer's time of arrival, the start and end of its service, the number of its queue,
-        and its label in the frame's index.
+        and its label in the index of the user's DataFrame.
     waits, services : ndarray
         Each customer's waiting time and service time.
     labels, customers, arrivals, rates

@@ -128,8 +128,9 @@ def _past_midnight(earlier: Any, later: Any) -> Any:
 def _without_default_date(times: list[Times], has_dates: bool) -> list[Times]:
     """Turns a log's time stamps into times of day, if they are all on pandas' default date.
 
-    `has_dates` says that the log has a column of dates. The stamps may then have a time zone, which
-    can move them to the day before or after the default date.
+    That date is 1 January 1900, which `pandas.to_datetime` gives to a bare time of day. `has_dates`
+    says that the log has a separate column of dates, in which case the stamps may have a time zone,
+    which can move them to the day before or after the default date.
     """
     if times[0].kind != STAMP or (times[0].zones and not has_dates):
         return times
@@ -214,7 +215,7 @@ class LogTimes:
     Attributes
     ----------
     columns : list of Series
-        The three columns as they were given.
+        The log's columns of arrival, start and end times, as they were given.
     elapsed : list of ndarray
         Their times since the first arrival, in the model's unit and in the order of the rows.
     resolutions : list of float

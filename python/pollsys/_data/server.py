@@ -88,9 +88,9 @@ def disciplines(log: Log) -> list[Discipline]:
 def _best_discipline(left: Any, served: Any, gate_reached: Any) -> Discipline:
     """Returns the discipline that best predicts after which services the server left a queue.
 
-    The arrays have an entry for each logged service: `left` says whether the server then left,
-    `served` counts the services of the visit so far, and `gate_reached` says whether all who were
-    present at the start of the visit have been served.
+    The three arguments are arrays with an entry for each logged service: `left` says whether the
+    server then left, `served` counts the services of the visit so far, and `gate_reached` says
+    whether all who were present at the start of the visit have been served.
     """
     rules: dict[Discipline, Any] = {"gated": gate_reached}
     if left.any():

@@ -278,7 +278,7 @@ def from_table(frame: Frame, *, switchover: Any = None, routing: Any = None) -> 
         The switch-over times between pairs of queues. A matrix has a row for each origin, unless
         the names of its axes say otherwise. A DataFrame may instead have a row for each move, with
         the columns "from", "to" and the move's time. It may also have rows or columns of totals,
-        and products that are not in the table.
+        and times for queues that are not in `frame`.
     routing : Table, MarkovRouting or an on-demand rule, optional
         By default, the server visits the queues cyclically, in the order of the rows.
 

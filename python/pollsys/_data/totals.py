@@ -68,8 +68,8 @@ def summary_rows(
 
     A row is marked only if both its name and its numbers point to that. A warning is given for each
     marked row, and for each row that is kept although its name or its numbers alone suggest a
-    total. The lists hold each row's index label, name, arrival rate and mean service time, with
-    None for a blank cell.
+    total. The four arguments are lists that hold each row's index label, name, arrival rate and
+    mean service time, with None for a blank cell.
     """
     rates, services = _numbers(rate_cells), _numbers(service_cells)
 

@@ -92,9 +92,9 @@ class DesignComparison(Result):
     def _loss_warning(self, losses: list[Losses]) -> tuple[str, ...]:
         """Returns a warning if a design may look cheap only because it loses more customers.
 
-        The cost counts only the waits of served customers. The warning, in a tuple, names the
-        cheapest design that loses notably more customers than a dearer one. The tuple is empty if
-        no design does.
+        A design's cost is a weighted sum of the mean waits of served customers only. The warning,
+        in a tuple, names the cheapest design that loses notably more customers than a dearer one.
+        The tuple is empty if no design does.
         """
         for i, j in combinations(np.argsort(self.cost, kind="stable").tolist(), 2):
             if losses[i].exceed(losses[j]):

@@ -53,7 +53,7 @@ class MaxLoad(Result):
         The model at the highest load.
     value, value_half_width : ndarray
         Each queue's mean wait, quantile or loss at that load, and its half-width. A simulated
-        value comes from a run that is independent of the search.
+        value comes from a fresh run, independent of the runs by which that load was found.
     exact : bool
         Whether the figures are exact rather than simulated.
     seed : int or None
@@ -155,9 +155,10 @@ class LoadSearch:
         """Returns a number from -1 to 1 that is positive if a wait or loss exceeds its bound.
 
         The number is (R - 1) / (R + 1), where R is the largest ratio of a queue's wait or loss to
-        its bound at this load. The root finder looks for the load at which the sign changes. An
-        exact 0 is replaced by a tiny negative number, as the search could otherwise stop anywhere
-        in a range of loads over which the wait or loss equals its bound.
+        its bound at this load. The highest load that meets the bounds is found by searching for a
+        change of sign in this number. An exact 0 is replaced by a tiny negative number, as the
+        search could otherwise stop anywhere in a range of loads over which the wait or loss equals
+        its bound.
         """
         figures = self._figures(load)
         ratio = math.inf if isinstance(figures, ModelError) else self._ratios(figures).max()
@@ -210,9 +211,10 @@ class LoadSearch:
         def violation(load: float) -> float:
             """Returns to Brent's method a number that is positive if a bound fails at this load.
 
-            Each call also narrows `bracket`, the pair of loads that enclose the answer. Once the
-            pair is as close as the accuracy of the solver or simulation warrants, the result is 0,
-            which stops the root finder.
+            Each call also narrows `bracket`, which holds a load at which all bounds on the waits or
+            losses are met, and a higher load at which one fails. Once those loads are as close as
+            the accuracy of the computed waits or losses warrants, the result is 0, which stops
+            Brent's method.
             """
             value = self._violation(load)
             bracket[value > 0] = load

@@ -37,12 +37,13 @@ class Design(Result):
     cost : float
         The weighted sum of the mean waits, unless a subclass says otherwise.
     cost_half_width, half_width : float or None
-        Two names for the half-width of the cost's confidence interval, from a run that is
-        independent of the search. It is None if the cost was not simulated.
+        Two names for the half-width of the cost's confidence interval, from a fresh run,
+        independent of the runs by which the design was chosen. It is None if the cost was not
+        simulated.
     mean_wait : ndarray
         The mean wait at each queue of `model`.
     exact : bool
-        Whether the cost is exact. The search may still have ended in a local optimum.
+        Whether the cost is exact. The optimiser may still have ended in a local optimum.
     seed : int or None
         The seed of the simulations, if there were any.
     warnings : tuple of str

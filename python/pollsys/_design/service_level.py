@@ -131,9 +131,9 @@ class ServiceLevel:
     def figures(self, model: Model, evaluator: Evaluator, final: bool = False) -> ServiceFigures:
         """Computes each queue's mean wait, wait quantile or loss, whichever is bounded.
 
-        With `final`, the computation is the more accurate one that is reported after the search. A
-        value that cannot be estimated counts as 0 at a queue without arrivals, and as infinite at
-        any other queue.
+        With `final`, the values are computed more accurately, to be reported once `max_load` has
+        found the highest load. A value that cannot be estimated counts as 0 at a queue without
+        arrivals, and as infinite at any other queue.
         """
         figures = self._exact_quantiles(model, final) or self._read(
             model,

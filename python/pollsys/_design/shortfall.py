@@ -28,7 +28,8 @@ from pollsys._simulation.running.run import Run
 class Shortfall(NamedTuple):
     """The distribution of how many units of one product are on order to refill its stock.
 
-    The arrays of probabilities may be truncated, but only beyond the product's base-stock level.
+    `present` is that distribution at a random time, and `seen` is the distribution that a demanded
+    unit finds. Both may be truncated, but only beyond the product's base-stock level.
     """
 
     present: Tally  # The distribution at a random time.

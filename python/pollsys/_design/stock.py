@@ -104,10 +104,10 @@ def _prices_and_tails(
 ) -> tuple[Floats, Floats]:
     """Checks the arguments of `base_stock_levels`, and returns costs and allowed shortage risks.
 
-    The first array has a row for each product, with its holding cost and its backlog cost. The
-    second array has, for each product, the largest probability of a shortage that its base-stock
-    level may leave. That probability is 1 - `fill_rate` if a fill rate is given, and otherwise the
-    newsvendor's ratio holding / (holding + backlog).
+    The result is two arrays. The first has a row for each product, with its holding cost and its
+    backlog cost. The second has, for each product, the largest probability of a shortage that its
+    base-stock level may leave. That probability is 1 - `fill_rate` if a fill rate is given, and
+    otherwise the newsvendor's ratio holding / (holding + backlog).
     """
     if (fill_rate is None) == (backlog is None) or (fill_rate is None and holding is None):
         raise ModelError("base_stock_levels takes either holding and backlog, or fill_rate")
@@ -164,8 +164,8 @@ def base_stock_levels(
         The system, whose arrivals are the demands. A demand that finds its queue at capacity is
         lost, and counts as not filled.
     holding, backlog : float, array_like, Series or dict, optional
-        The cost, per unit of time, of a unit in stock and of a unit that is owed. The levels
-        minimise the sum of the two costs.
+        The cost, per unit of time, of a unit in stock and of a unit that is owed. The base-stock
+        levels are chosen to minimise the sum of the two costs.
     fill_rate : float, array_like, Series or dict, optional
         Instead of `backlog`: find the lowest levels at which this share of the units demanded
         comes straight from stock. The cost then counts only `holding`, which is 1 by default.

@@ -3,8 +3,8 @@
 This is the Fourier-series method of Abate and Whitt, except that the terms are tapered with
 Gaussian weights in place of the binomial weights of Euler summation. One series is then accurate
 over a whole interval from x to 2x, and one FFT tabulates it there. The table starts with the
-interval from the mean to twice the mean, and gains such intervals on either side as they are
-needed. Its entries do not depend on the order in which values are asked for.
+interval from the distribution's mean to twice that mean, and gains such intervals on either side as
+they are needed. Its entries do not depend on the order in which values are asked for.
 """
 
 from __future__ import annotations
@@ -61,8 +61,9 @@ def _invert_doubling(
     """Inverts a Laplace transform into a table of survival function and density on one interval.
 
     The interval runs from `start` to 2 * start, and the method is a Fourier series with period 3 *
-    start. `mass` is the total probability of the distribution. Aliasing errors are reduced by the
-    factor exp(-damping), and `limits` says when to stop adding terms.
+    start. `transform` is the Laplace transform of a distribution whose total probability is `mass`.
+    Aliasing errors are reduced by the factor exp(-damping), and `limits` says when to stop adding
+    terms.
     """
     period = 3 * start
 

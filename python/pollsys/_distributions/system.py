@@ -77,9 +77,10 @@ def joint_sizes(m: Moments) -> Floats:
 def obstacle(m: Moments) -> str | None:
     """Says why the transforms of a model's waits and queue lengths cannot be computed, or None.
 
-    The caller has checked that the method supports the model's kinds of arrivals and service. What
-    is checked here is that globally gated service is used at all queues of a cycle or at none, and
-    that the polling table and the batches to several queues do not take too much work.
+    The caller has checked that the transforms are known for the model's kinds of arrivals and
+    service. What is checked here is that globally gated service is used at all queues of a cycle or
+    at none, and that a long polling table, or batches that arrive at several queues at once, would
+    not make the computation too slow.
     """
     if globally_gated.has_global_gate(m):
         return globally_gated.obstacle_if_any(m)
@@ -137,10 +138,10 @@ class TransformSystem:
     def _series_kernel(self) -> _core.Transforms:
         """The C++ object that expands the transforms in Taylor series, to give the moments.
 
-        Elsewhere, some service and switch-over times are represented by a piecewise approximation
-        of their density. That approximation cuts off the tail, which would make the higher moments
-        of a heavy-tailed time too small. So this object is given the moments of such a time
-        instead.
+        The transforms are those of the waits and queue lengths. When they are evaluated at a point,
+        some service and switch-over times are represented by a piecewise approximation of their
+        density. That approximation cuts off the tail, which would make the higher moments of a
+        heavy-tailed time too small. So this object is given the moments of such a time instead.
         """
 
         def transform(time: Time) -> Transform:

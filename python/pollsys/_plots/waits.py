@@ -29,9 +29,9 @@ if TYPE_CHECKING:
 def _at_loads(model: Model, loads: Floats, strict: bool) -> tuple[Floats, list[Model]]:
     """Scales a model to each of the `loads`, and returns the loads reached and the scaled models.
 
-    A model with arrivals in discrete time slots cannot be scaled to every load. At the first load
-    that it cannot reach, the lists end; the error is raised instead if `strict` is true or no load
-    was reached.
+    A model with arrivals in discrete time slots cannot be scaled to every load. The first load that
+    it cannot reach is left out, and so are all that follow it in `loads`. But if `strict` is true,
+    or if no load was reached, a ModelError is raised instead.
     """
     models: list[Model] = []
     try:

@@ -69,10 +69,10 @@ def _signature(function: Callable[..., Any]) -> inspect.Signature | None:
 
 
 def check_call(function: Callable[..., Any], role: str, *arguments: Any, **keywords: Any) -> None:
-    """Raises a ModelError if the signature of a user's function does not accept these arguments.
+    """Raises a ModelError if a user's function cannot take `*arguments` and `**keywords`.
 
-    A sweep checks this once, rather than fail at every point. `role` names the function in the
-    message, as "build" or "method".
+    Only the function's signature is examined. A sweep checks this once, rather than fail at every
+    point. `role` names the function in the message, as "build" or "method".
     """
     if not callable(function):
         raise ModelError(f"{role} must be a function, not {check.show(function)}")
@@ -154,8 +154,9 @@ class Job:
         """Builds and evaluates the models at consecutive `points` of a sweep's grid.
 
         `start` is the number of the first point, and `models` holds the models if they have been
-        built already. Returns an Outcome, with the results and the time taken. An exception or an
-        interrupt ends the loop, and is returned in the Outcome with the results obtained so far.
+        built already. Returns an Outcome, with the results and the time taken. If an exception or
+        an interrupt occurs, the remaining points are skipped, and it is returned in the Outcome
+        with the results obtained so far.
         """
         began = time.perf_counter()
         collector, failure = Collector(start, self.with_digest), None

@@ -12,8 +12,9 @@ from pollsys._design.batches.problem import BatchSizeProblem
 def best_ratios(problem: BatchSizeProblem) -> Floats:
     """Returns the best proportions between the queues' batch sizes, with the largest scaled to 1.
 
-    The formula is equation (3.26) of Dorsman (2010). It divides by the weight of each queue's wait
-    in the cost, so a weight of 0 is replaced by a tiny one.
+    The best sizes minimise a weighted sum of the mean waits, and their proportions come from
+    equation (3.26) of Dorsman (2010). That equation divides by each queue's weight, so a weight of
+    0 is replaced by a tiny one.
     """
     if problem.equal:
         return np.ones(problem.n)

@@ -72,9 +72,9 @@ def _joint_moves(problem: BatchSizeProblem, sizes: Floats) -> Floats:
 
     With few queues, the rows are all the vectors whose entries are -1, 0 or 1. With many queues
     there would be too many of those, so each row is the sum of two simple changes. A simple change
-    adds 1 or -1 to one size or to all sizes. The simple changes are ranked by the approximate cost
-    of applying each alone to `sizes`, and only the cheapest are paired. If the sizes must be equal,
-    the rows just add 1 or -1 to all of them.
+    adds 1 or -1 to one size or to all sizes. Each simple change is applied alone to `sizes`, and
+    only those that give the lowest approximate weighted sum of the mean waits are paired. If the
+    sizes must be equal, the rows just add 1 or -1 to all of them.
     """
     singles = _single_moves(problem)
     if problem.equal:

@@ -47,11 +47,11 @@ def _square_root_table(problem: RouteProblem, tour: list[int], length: int) -> O
     """Returns a polling table of `length` entries, built by the square-root rule.
 
     By that rule (Boxma, Levy and Weststrate 1991), a queue's number of visits is proportional to
-    the square root of w (1 ± rho) / s. Here w is the weight of its mean wait in the cost, rho is
-    its load, s is the switch-over time into it, and the sign is + if it is gated. A queue with
-    limited service first gets the visits that it needs to be stable. Each queue's visits are spread
-    evenly over the table, and the queues are offset from each other in the order of `tour`, which
-    lists every queue once.
+    the square root of w (1 ± rho) / s. Here w is the queue's weight in the weighted sum of mean
+    waits that the table should minimise, rho is its load, s is the switch-over time into it, and
+    the sign is + if it is gated. A queue with limited service first gets the visits that it needs
+    to be stable. Each queue's visits are spread evenly over the table, and the queues are offset
+    from each other in the order of `tour`, which lists every queue once.
     """
     screening, n = problem.screening, problem.n
     switchovers = problem.means[np.roll(tour, 1), tour][np.argsort(tour)]  # Into each queue.
@@ -110,8 +110,9 @@ class RouteSearch:
     def _screened_neighbours(self, order: Candidate, _: Candidate) -> Iterator[Candidates]:
         """Yields groups of the visit orders one move from `order`, the most promising first.
 
-        A rough formula for the cost ranks them. Nothing is yielded if `order` is already known to
-        be a local optimum, or if the search has used up its budget of evaluations.
+        They are ranked by a rough formula for their cost, a weighted sum of the mean waits. Nothing
+        is yielded if `order` is already known to be a local optimum, or if the search has used up
+        its budget of evaluations.
         """
         problem, limits = self.problem, self.limits
         if self._budget_is_spent or problem.canonical(order) in self._local_optima:

@@ -45,8 +45,8 @@ class Checkpoint:
     blocks : list of Block
         The saved results, by ranges of consecutive points, in order and without overlaps.
     changing : set of str
-        The names of the options that the user's function was seen to modify as it ran. They are
-        not compared when the sweep is resumed.
+        The names of the sweep's options that a function passed as its `method` was seen to modify
+        as it ran. They are not compared when the sweep is resumed.
     """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:

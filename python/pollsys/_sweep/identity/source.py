@@ -112,8 +112,8 @@ def definition(code: CodeType) -> ast.FunctionDef | ast.Lambda | None:
 def _code_digest(code: CodeType, file_name: str) -> str | None:
     """Returns a digest of the source of the function with this code, or None if it is unreadable.
 
-    `file_name` serves only as part of the key of `lru_cache`, because code objects from different
-    files can compare equal.
+    Results are cached by their arguments. `file_name` serves only to keep apart, in that cache,
+    code objects that compare equal but come from different files.
     """
     if (tree := definition(code)) is None:
         return None

@@ -76,7 +76,7 @@ _LOADING = threading.Lock()
 
 
 def _load(job: PickledJob) -> tuple[Job, tuple[str, ...]]:
-    """Unpickles a sweep's Job in a worker, or takes it from the cache if that was done before.
+    """Unpickles a sweep's Job in a worker, or reuses it if it is the Job that was loaded last.
 
     Returns the Job, and the names of the user's global variables whose values in this worker differ
     from those in the calling process.

@@ -28,8 +28,9 @@ class StopFile:
     def is_set(self) -> bool:
         """Whether the worker has been told to abandon the sweep.
 
-        To keep the call cheap, the flag is read at most once in `interval` seconds. Calls in
-        between return False.
+        It is told so by a signal: a file, or a Dask Event on a cluster. To keep this call cheap,
+        the worker looks for the signal at most once in `self.interval` seconds. Calls in between
+        return False.
         """
         if time.monotonic() < self.next_look:
             return False
@@ -66,8 +67,8 @@ class StopFile:
 class StopEvent(StopFile):
     """A flag that tells the workers of a Dask cluster to abandon a sweep. It is a Dask Event.
 
-    Reading it costs a request to the scheduler, so a task does so only after it has run for a
-    second, and then once a second.
+    Reading it costs a request to Dask's scheduler, so a worker's task does so only after it has run
+    for a second, and then once a second.
     """
 
     delay, interval = 1.0, 1.0
