@@ -41,6 +41,8 @@ def labelled(matrix, rows, columns, labels=NAMES):
         ("From (columns) / To (rows)", None),
         ("TOSKU", "FROMSKU"),
         ("nach", "von"),
+        ("Rows: to, columns: from", None),
+        ("From (across) / To (down)", None),
         ("Into", "From"),
         ("Incoming \\ Outgoing", None),
         ("after", "before"),
@@ -63,6 +65,9 @@ def test_destinations_as_rows(build, labels, names):
         ("To (columns) / From (rows)", None),
         ("To → / From ↓", None),
         ("From → To", None),
+        ("Rows: from, columns: to", None),
+        ("Columns: to, rows: from", None),
+        ("From / To (columns)", None),
     ],
 )
 def test_origins_as_rows(build, names):

@@ -22,9 +22,10 @@ _WORDS = {
     ),
 }
 _ROLES = {word: role for role, words in _WORDS.items() for word in words.split()}
-# A corner cell may say outright where an end is, as in "To (columns)" or "From ↓".
-_MARKED = re.compile(
-    r"(?i)\b(?P<end>from|to)\b\W*?(?:(?P<rows>rows?\b|↓)|col(umn)?s?\b|→\s*(?!\s*(to|from)\b))"
+# A corner cell may say outright where an end is, as in "To (columns)", "Rows: from" or "From ↓".
+_END_OR_AXIS = re.compile(
+    r"(?i)\b(?P<end>from|to)\b|(?P<rows>\b(rows?|down|vertical)\b|↓)"
+    r"|\b(col(umn)?s?|across|horizontal)\b|→(?!\s*(to|from)\b)"
 )
 
 
@@ -50,13 +51,26 @@ def roles_of(heading: Any) -> list[str]:
     return list(dict.fromkeys(role for role in roles if role))
 
 
+def _stated_rows(corner: Any) -> str | None:
+    """Returns ORIGIN or DESTINATION if a matrix's corner cell states which of them the rows hold.
+
+    The first axis that the cell names belongs to the "from" or "to" just before it. If the cell
+    starts with an axis, as "Rows: from" does, that axis belongs to the word after it instead.
+    """
+    tokens = list(_END_OR_AXIS.finditer(corner)) if isinstance(corner, str) else []
+    at = next((k for k, token in enumerate(tokens) if not token["end"]), None)
+    if at is None or len(tokens) < 2 or not (end := tokens[at - 1 if at else 1]["end"]):
+        return None
+    return DESTINATION if (end.casefold() == "to") == bool(tokens[at]["rows"]) else ORIGIN
+
+
 def _is_backwards(first: Any, second: Any) -> bool:
     """Whether the axis names of a from-to matrix say that its first axis holds the destinations.
 
     `first` and `second` are the two names. For example, "to" and "from" give True.
     """
-    if isinstance(first, str) and (found := _MARKED.search(first)):
-        return (found["end"].casefold() == "to") == bool(found["rows"])
+    if stated := _stated_rows(first):
+        return stated == DESTINATION
     names = str(first).casefold(), str(second).casefold()
     if names[0].startswith("to") and names[1] == f"from{names[0][2:]}":  # as TOSKU and FROMSKU
         return True
@@ -84,7 +98,7 @@ def origins_first(given: Any, name: str) -> Any:
     if not _is_backwards(rows, columns):
         return given
     # A corner cell of a file becomes the name of the index, but it may head the top row instead.
-    if columns is None and "\\" not in rows and not _MARKED.search(rows):
+    if columns is None and "\\" not in rows and not _stated_rows(rows):
         warn(
             f"{name} has {rows!r} in its corner, so its rows are taken as the destinations and "
             'its columns as the origins; to say so, use rename_axis(index="to", columns="from"), '
