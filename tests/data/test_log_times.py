@@ -184,3 +184,14 @@ def test_clock_readings_that_are_given_as_numbers(form):
 def test_times_of_day_in_1900_may_pass_midnight_without_a_date():
     log = as_text(stamped(SMALL, "2021-06-12 23:15"), "%H:%M")
     assert_small(converted(log, lambda x: pd.to_datetime(x, format="%H:%M")), unit="min")
+
+
+def test_times_of_day_to_which_pandas_added_the_day_of_the_call():
+    log = stamped(SMALL, "2021-06-12 08:00")
+    log.loc[3:, TIMES] += pd.Timedelta(days=1)
+    expected = fitted(log, unit="min")[0].model
+    clocks = converted(as_text(log, "%H:%M"), lambda x: pd.to_datetime(x, format="mixed"))
+    clocks["day"] = log.arrival.dt.date
+    assert fitted(clocks, unit="min", date="day")[0].model == expected
+    with pytest.raises(ps.ModelError, match='pass date="day"'):
+        ps.from_log(clocks, unit="min")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import math
 from itertools import accumulate
 from typing import Any
@@ -126,17 +127,21 @@ def _past_midnight(earlier: Any, later: Any) -> Any:
 
 
 def _without_default_date(times: list[Times], has_dates: bool) -> list[Times]:
-    """Turns a log's time stamps into times of day, if they are all on pandas' default date.
+    """Turns a log's time stamps into times of day, if their date is only one that pandas added.
 
-    That date is 1 January 1900, which `pandas.to_datetime` gives to a bare time of day. `has_dates`
-    says that the log has a separate column of dates, in which case the stamps may have a time zone,
-    which can move them to the day before or after the default date.
+    `pandas.to_datetime` puts a time of day on 1 January 1900, or on the day of the call. If the log
+    has a column of dates (`has_dates`), any single date is taken to have been added in that way.
+    The stamps may then have a time zone, which can move them to the day before or after.
     """
     if times[0].kind != STAMP or (times[0].zones and not has_dates):
         return times
-    clocks = [Times(TIME_OF_DAY, own.values - NO_DATE, own.zones) for own in times]
-    longest = 2 * DAY if has_dates else DAY
-    return clocks if all((abs(own.values) < longest).all() for own in clocks) else times
+    days = np.unique(times[0].stamps().tz_localize(None).to_numpy().astype("M8[D]"))
+    if len(days) > 1 or not (
+        has_dates or days[0] in (NO_DATE, np.datetime64(datetime.date.today()))
+    ):
+        return times
+    clocks = [Times(TIME_OF_DAY, own.values - days[0], own.zones) for own in times]
+    return clocks if has_dates or all((own.values < DAY).all() for own in clocks) else times
 
 
 def _on_their_dates(
@@ -262,7 +267,7 @@ class LogTimes:
             self.warnings.append(
                 "the times are taken as plain numbers, though their last two digits never reach "
                 "60; if they are clock readings such as 0840, convert them with "
-                'pandas.to_datetime(x, format="%H%M"), read as text, and pass a unit'
+                'pandas.to_datetime(x.astype(str).str.zfill(4), format="%H%M"), and pass a unit'
             )
         self._convert(values, unit, name)
 
