@@ -127,3 +127,7 @@ def test_a_short_year_before_the_name_of_the_month_is_not_taken_for_the_day():
 def test_the_name_of_a_zone_is_refused_with_advice():
     with pytest.raises(ps.ModelError, match="replace CEST by its offset"):
         minutes(["2024-04-13 08:05 CEST"])
+
+
+def test_sept_for_september():
+    assert minutes(["3 Sept 2025 08:00", "3 Sep 2025 08:05"], "2025-09-03") == [480, 485]

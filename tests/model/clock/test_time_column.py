@@ -109,3 +109,11 @@ def test_text_is_not_sent_to_tz_localize_or_to_a_bare_to_datetime():
 def test_excel_time_cells_beyond_a_day():
     cells = [dt.time(23), dt.datetime(1900, 1, 1, 12)]
     assert ps.Trace([0, 1], cells, unit="h").service.tolist() == [23, 36]
+
+
+def test_time_cells_among_text():
+    assert ps.Empirical([dt.time(0, 5), "0:07:00"], unit="min").mean == 6
+
+
+def test_one_decimal_comma_decides_for_the_column():
+    assert ps.Empirical(["1,250 min", "0,500 min"], unit="min").mean == 0.875

@@ -83,8 +83,9 @@ def check_needed(unit: Any, name: str, *given: Times) -> None:
             f"{name} holds plain numbers, which are in the model's unit already; leave out "
             f"unit={check.show(unit)}, or pass durations. If the numbers stand for dates or clock "
             "times, convert them with pandas.to_datetime, and give it their form: "
-            'format="%Y%m%d%H%M%S" for 20240315123446 or format="%H%M" for 0840, both read as '
-            'text; unit="s" for 1710506086, or unit="D", origin="1899-12-30" for 45366.52'
+            'format="%Y%m%d%H%M%S" for 20240315123446 or format="%H%M" for 0840, both as text '
+            'with all their leading zeros, which str.zfill restores; unit="s" for 1710506086, '
+            'or unit="D", origin="1899-12-30" for 45366.52'
         )
 
 

@@ -22,7 +22,8 @@ _WORD_FORMATS = {
     for words, codes in ((_MONTHS, ("%B", "%b")), (_WEEKDAYS, ("%A", "%a")))
     for word in words.split()
     for length, code in zip((None, 3), codes, strict=True)
-}
+} | {"sept": "%b"}
+_SEPT = re.compile(r"sept(?![a-z])", re.IGNORECASE)
 _FILLERS = "t", "st", "nd", "rd", "th", "of", "at", "年", "月", "日"
 
 _ZONE = re.compile(
@@ -181,6 +182,8 @@ def _parse(cells: NDArray[Any], layout: Layout) -> NDArray[np.datetime64]:
     """
     import pandas as pd
 
+    if "%b" in layout.format:
+        cells = np.array([_SEPT.sub("Sep", x) for x in cells.tolist()], object)
     if suffix := layout.suffix:
         cut = -len(suffix)
         cells = np.array([x[:cut] if x[cut:] == suffix else "" for x in cells.tolist()], object)

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 NUMBER = "number"
 SAMPLE_CELLS = 100  # The kind of time in a column of text is judged from this many cells.
 _ZONE_NAME = re.compile(r" (?!AM$|PM$)[A-Z]{2,5}$")  # such as " CEST"
+_DIGIT_COMMA = re.compile(r"(?<=\d),(?=\d)")
 _EXCEL_EPOCH = datetime.datetime(1899, 12, 31)
 
 
@@ -176,7 +177,7 @@ def _text_kind(cell: str) -> str | None:
         return NUMBER
     if duration_text.time_of_day(cell) is not None:
         return TIME_OF_DAY
-    if duration_text.duration(cell) is not None:
+    if duration_text.duration(_DIGIT_COMMA.sub("", cell)) is not None:
         return DURATION
     # "2024-04-30 08:00 CEST" and "1h30" cannot be read, but it is clear what they are meant to be.
     if stamp_text.layout_of(_ZONE_NAME.sub("", cell), True):
@@ -247,13 +248,15 @@ def _from_text(given: NDArray[Any], dayfirst: bool | None, as_lengths: bool) -> 
         if not bad.any() or duration_text.duration(cells[bad.argmax()]) is None:
             _refuse(bad, cells, 'must be a time of day such as "08:15"')
             return Times(TIME_OF_DAY, values)
-    values = _lengths(cells, duration_text.duration)
-    rule = 'must be a duration such as "90 s", or "0:01:30" with hours, minutes and seconds'
-    _refuse(np.isnat(values), cells, rule)
     amounts = {cell: re.split(r"[^\d.,]", cell)[0] for cell in set(cells)}
+    plain = cells
     if any(map(shows_decimal_comma, amounts.values())):  # Beside "0,5 min", "1.200 min" is 1200.
         grouped = np.array([bool(POINT_GROUPS.fullmatch(amounts[cell])) for cell in cells])
         _refuse(grouped, cells, "must have no point, as other durations have a decimal comma")
+        plain = np.array([_DIGIT_COMMA.sub(".", cell) for cell in cells], object)
+    values = _lengths(plain, duration_text.duration)
+    rule = 'must be a duration such as "90 s", or "0:01:30" with hours, minutes and seconds'
+    _refuse(np.isnat(values), cells, rule)
     return Times(DURATION, values)
 
 
@@ -306,7 +309,7 @@ def read_times(given: Any, dayfirst: bool | None = None, as_lengths: bool = Fals
         kind = DURATION if cells.dtype.kind == "m" else STAMP
         return Times(kind, in_pandas_unit(np.asarray(cells)))
     cells = np.asarray(cells, object)
-    if check.clock_kind(cells):
-        return _from_objects(cells, as_lengths)
     has_text = any(isinstance(cell, str) for cell in cells)
+    if check.clock_kind(cells) and not (has_text and check.clock_kind(cells) == TIME_OF_DAY):
+        return _from_objects(cells, as_lengths)
     return _from_text(cells, dayfirst, as_lengths) if has_text else Times(NUMBER, cells)
