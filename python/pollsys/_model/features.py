@@ -24,6 +24,15 @@ class EventDriven(str):
     """
 
 
+class OperatingRule(EventDriven):
+    """The name of a model feature, such as a signal or breakdowns, that is a rule of operation.
+
+    Only the event-driven simulator runs these rules, and they need version 3 of the model file. A
+    model that has one gets no virtual customers, because a customer without a service time need
+    not wait as long as a real one there.
+    """
+
+
 GATED = "gated service"
 GLOBAL = "globally-gated service"
 DECREMENTING = "decrementing service"
@@ -42,6 +51,11 @@ ON_DEMAND = EventDriven("on-demand routing")
 TRANSFERS = EventDriven("transfers")
 FINITE_BUFFER = EventDriven("a finite buffer")
 REORDERED = EventDriven("LCFS or random order")
+BINOMIAL = OperatingRule("binomial service")
+BERNOULLI = OperatingRule("Bernoulli service")
+BREAKDOWNS = OperatingRule("breakdowns")  # while serving, and at a constant rate
+FIXED_SIGNAL = OperatingRule("a fixed-time signal")
+ACTUATED_SIGNAL = OperatingRule("an actuated signal")
 
 
 def is_among(feature: str, taken: tuple[str, ...]) -> bool:
@@ -68,3 +82,8 @@ def features(model: Model) -> Iterator[tuple[int | None, str]]:
 def is_event_driven(model: Model) -> bool:
     """Whether a model has a feature that only the slower, event-driven simulator can handle."""
     return any(isinstance(feature, EventDriven) for _, feature in features(model))
+
+
+def has_operating_rule(model: Model) -> bool:
+    """Whether a model has a rule of operation, such as a signal, a calendar or breakdowns."""
+    return any(isinstance(feature, OperatingRule) for _, feature in features(model))

@@ -12,13 +12,23 @@ from typing import Any, TypeAlias
 from pollsys import _checks as check
 from pollsys._errors import ModelError
 from pollsys._model.disciplines.base import VisitRule
+from pollsys._model.disciplines.deficit import Deficit
 from pollsys._model.disciplines.limited import LARGEST_LIMIT, Limited
 from pollsys._model.disciplines.named import NAMED
+from pollsys._model.disciplines.random_limit import Bernoulli, Binomial
 from pollsys._model.disciplines.time_limited import TimeLimited
 from pollsys._model.disciplines.work_limited import WorkLimited
 from pollsys._model.value import kinds_of
 
-__all__ = ["LARGEST_LIMIT", "Limited", "TimeLimited", "WorkLimited"]
+__all__ = [
+    "LARGEST_LIMIT",
+    "Bernoulli",
+    "Binomial",
+    "Deficit",
+    "Limited",
+    "TimeLimited",
+    "WorkLimited",
+]
 
 Discipline: TypeAlias = str | VisitRule
 

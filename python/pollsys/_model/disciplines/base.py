@@ -74,6 +74,10 @@ class VisitRule(Value):
         """The mean time that the server stays at a queue that is empty; 0 for most disciplines."""
         return 0.0
 
+    def _visits_per_service(self, service: Time) -> float:
+        """The mean number of visits that a lone customer waits for, if that is more than one."""
+        return 1.0
+
     def _capacity(self, service: Time, load: float, needed: float) -> VisitCapacity | None:
         """The mean and variance of the number of services in a visit if the queue never empties.
 
@@ -84,13 +88,14 @@ class VisitRule(Value):
         """
         return None
 
-    def _capacity_holds_for(self, queue: Queue, has_transfers: bool) -> bool:
+    def _capacity_holds_for(self, queue: Queue, is_disturbed: bool) -> bool:
         """Whether the discipline's formula for the most services in a visit is valid for `queue`.
 
         The formula, in the method `_capacity`, gives the mean number of services in a visit to a
         queue that never empties, and is used to check stability. It takes only the queue's service
         time and load into account. It can therefore be wrong if the queue has a special order of
-        service or serves partial batches, or if customers are transferred between queues.
+        service or serves partial batches, or if its visits are disturbed by transfers, shifts or
+        repairs.
         """
         return True
 

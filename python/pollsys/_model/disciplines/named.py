@@ -69,8 +69,8 @@ class Decrementing(_Named):
         variance = (load + load * load * service._scv) / (1 - load) ** 3
         return VisitCapacity.exactly(1 / (1 - load), variance)
 
-    def _capacity_holds_for(self, queue: Queue, has_transfers: bool) -> bool:
-        return not has_transfers and queue.min_batch == queue.batch_size
+    def _capacity_holds_for(self, queue: Queue, is_disturbed: bool) -> bool:
+        return not is_disturbed and queue.min_batch == queue.batch_size
 
 
 NAMED = {rule._name: rule for rule in (Exhaustive(), Gated(), GloballyGated(), Decrementing())}

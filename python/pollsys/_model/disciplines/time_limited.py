@@ -76,15 +76,17 @@ class TimeLimited(VisitRule):
     def _capacity(self, service: Time, load: float, needed: float) -> VisitCapacity | None:
         return services_within(self._time, service, needed) if service._mean else None
 
-    def _capacity_holds_for(self, queue: Queue, has_transfers: bool) -> bool:
+    def _capacity_holds_for(self, queue: Queue, is_disturbed: bool) -> bool:
         """Whether the computed number of services that fit in the time limit is valid for `queue`.
 
         That number is used to check stability, and assumes that the service times in a visit are
         independent draws. It is not valid if the customers with the shortest service times are
-        served first, because more services then fit. It is also not valid if the limit is random
-        and there is a minimum visit time, because the server may then stay beyond the limit.
+        served first, or several side by side, because more services then fit. It is also not valid
+        if the limit is random and there is a minimum visit time, because the server may then stay
+        beyond the limit.
         """
-        return queue.order != "shortest" and (self._time._is_constant() or not self._minimum._mean)
+        in_turn = queue.order != "shortest" and queue.channels == 1
+        return in_turn and (self._time._is_constant() or not self._minimum._mean)
 
     def _in_ticks(self, ticks: int, rounded: Callable[[Time], Time]) -> Self:
         """A copy of the discipline with its times multiplied by `ticks`, for a shorter time unit.
