@@ -10,10 +10,10 @@ from pollsys import _checks as check
 from pollsys._errors import ModelError
 from pollsys._model import features
 from pollsys._model.arrivals.base import Arrivals
+from pollsys._model.arrivals.finite_source import FiniteSource
 from pollsys._model.arrivals.poisson import Poisson
 from pollsys._model.arrivals.renewal import Renewal
 from pollsys._model.arrivals.trace import Trace
-from pollsys._model.arrivals.varying import VaryingPoisson
 from pollsys._model.disciplines import Discipline, as_discipline, rule_of
 from pollsys._model.features import EventDriven
 from pollsys._model.fields import Field, fields_of
@@ -25,6 +25,7 @@ from pollsys._model.value import T, Value
 LARGEST_BATCH_SIZE = 1_000_000
 LARGEST_CAPACITY = 10**15
 MAX_SERVERS = 1000
+MAX_CHANNELS = 1_000_000
 ORDERS = "fcfs", "lcfs", "random", "shortest"
 NO_ARRIVALS = Poisson(0)
 _NO_OPTIONS: dict[str, Any] = {}
@@ -82,7 +83,7 @@ class Queue(Value):
         The service time. Leave it out if a Trace gives each customer's own service time.
     switchover : time
         The time that the server takes to leave this queue for the next.
-    discipline : str, Limited, TimeLimited or WorkLimited
+    discipline : str, Limited, TimeLimited, WorkLimited, Deficit, Binomial or Bernoulli
         The rule that ends a visit. The names are "exhaustive", "gated", "globally-gated" and
         "decrementing".
     batch_size : int
@@ -102,6 +103,9 @@ class Queue(Value):
     max_servers : int
         How many servers may be at the queue at once. Under on-demand routing, a server that is on
         its way there counts too.
+    channels : int
+        How many services a server runs side by side while it is at this queue. When the discipline
+        ends the visit, no more services start, and the server leaves after the last has ended.
 
     Examples
     --------
@@ -143,6 +147,12 @@ class Queue(Value):
         get=lambda queue: queue._options.get("min_batch", queue._batch_size),
     )
     max_servers = Option[int](_whole_up_to(MAX_SERVERS), default=1, holds="count")
+    channels = Option[int](
+        _whole_up_to(MAX_CHANNELS),
+        default=1,
+        holds="count",
+        feature=features.OperatingRule("several channels"),
+    )
 
     def __init__(
         self,
@@ -159,6 +169,7 @@ class Queue(Value):
         patience: Any = None,
         order: str = "fcfs",
         max_servers: int = 1,
+        channels: int = 1,
     ) -> None:
         # Sweeps build millions of queues, so each check first tries the usual value.
         if name is not None and type(name) is not str:
@@ -194,7 +205,7 @@ class Queue(Value):
                     )
             self._options = options = _NO_OPTIONS
             usual = setup is None and capacity is None and patience is None and min_batch is None
-            if not (usual and order is _FCFS and max_servers is _ONE):
+            if not (usual and order is _FCFS and max_servers is channels is _ONE):
                 self._options = options = _checked_options(locals(), batch_size)
         except ModelError as error:
             who = "queue" if name is None else f"queue {quoted(name)}"
@@ -248,18 +259,28 @@ class Queue(Value):
         """Whether customers may leave without service, for lack of room or of patience."""
         return "capacity" in self._options or "patience" in self._options
 
+    @property
+    def _is_bounded(self) -> bool:
+        """Whether the queue stays finite at any load, through losses or a finite population."""
+        return self._has_losses or isinstance(self._arrivals, FiniteSource)
+
     def _times(self) -> Iterator[tuple[str, Time]]:
         """Yields (name in messages, distribution) for each of the queue's time distributions."""
         yield from ((name, time) for name in TIME_FIELDS if (time := getattr(self, name)))
         if isinstance(self._arrivals, Renewal):
             yield "interarrival time", self._arrivals.time
+        if isinstance(self._arrivals, FiniteSource):
+            yield "think time", self._arrivals.think
         rule = rule_of(self._discipline)
         for name in rule._time_arguments:
             if isinstance(time := getattr(rule, name), Time):
                 yield f"{type(rule).__name__} {name}", time
 
     def _features(self) -> Iterator[str]:
-        yield from _arrival_features(self._arrivals)
+        if process := self._arrivals._feature():
+            yield process
+        if self._arrivals._comes_together():
+            yield features.BATCHES
         for name, value in self._arguments().items():
             if feature := QUEUE_FIELDS[name].feature(value):
                 yield feature
@@ -295,16 +316,6 @@ def _checked_options(given: dict[str, Any], batch_size: int) -> dict[str, Any]:
             "time of its own"
         )
     return options
-
-
-def _arrival_features(arrivals: Arrivals) -> Iterator[str]:
-    if isinstance(arrivals, Renewal) and not arrivals.time._has_moment(2):
-        yield "interarrival times of infinite variance"
-    elif not arrivals._poisson:
-        name = f"{type(arrivals).__name__} arrivals"
-        yield EventDriven(name) if isinstance(arrivals, VaryingPoisson) else name
-    if arrivals._comes_together():
-        yield features.BATCHES
 
 
 def quoted(name: str) -> str:

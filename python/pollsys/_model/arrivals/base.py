@@ -43,6 +43,10 @@ class Arrivals(Value):
     _poisson: bool = False  # whether the customers, or their batches, form a Poisson process
     customer_rate = ReadOnly[float]("The mean number of customers in a unit of time.")
 
+    def _feature(self) -> str | None:
+        """The name by which solution methods accept this process; None for Poisson arrivals."""
+        return None if self._poisson else f"{type(self).__name__} arrivals"
+
     def _faster(self, factor: float) -> Arrivals:
         """Returns a copy of this arrival process with its rate multiplied by `factor` > 0."""
         raise NotImplementedError

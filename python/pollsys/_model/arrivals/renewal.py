@@ -49,6 +49,10 @@ class Renewal(InBatches):
     def _arguments(self) -> dict[str, Any]:
         return {"time": self._time, "batch": self._batch}
 
+    def _feature(self) -> str | None:
+        finite = self._time._has_moment(2)
+        return super()._feature() if finite else "interarrival times of infinite variance"
+
     def _faster(self, factor: float) -> Arrivals:
         return Renewal(self._time._scaled(1 / factor), self._batch)
 

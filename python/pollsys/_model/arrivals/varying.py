@@ -8,14 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._core import SourcePlan
-from pollsys._errors import ModelError
 from pollsys._model.arrivals.base import Arrivals
-from pollsys._model.labels.matching import aligned, is_pandas
+from pollsys._model.features import EventDriven
+from pollsys._model.step_function import checked_steps
 from pollsys._model.value import ReadOnly
-from pollsys._sizes import check_size
 
 
 class VaryingPoisson(Arrivals):
@@ -46,27 +44,20 @@ class VaryingPoisson(Arrivals):
     period = ReadOnly[float | None]()
 
     def __init__(self, times: ArrayLike, rates: ArrayLike, period: float | None = None) -> None:
-        name = "VaryingPoisson times"
-        check_size(rates, "VaryingPoisson rates")
-        self._times = starts = check.array(times, name)
-        given: Any = times
-        if is_pandas(given):
-            rates = aligned(rates, 0, given.index, "VaryingPoisson rates", "the rows of times")
-        self._rates = check.array(rates, "VaryingPoisson rates")
-        if len(starts) != len(self._rates):
-            raise ModelError(f"VaryingPoisson has {len(starts)} times but {len(self._rates)} rates")
-        check.reject_where(starts[:1] != 0, starts, name, "0")
-        rising = np.diff(starts, prepend=-1) > 0
-        check.reject_where(~rising, starts, name, "later than the one before")
-        self._period, self._customer_rate = None, float(self._rates[-1])
-        if period is not None:
-            self._period = period = check.positive(period, "VaryingPoisson period")
-            check.reject_where(starts >= period, starts, name, f"below the period of {period:g}")
-            self._customer_rate = float(np.diff(starts, append=period) @ self._rates / period)
+        self._times, self._rates, self._period = checked_steps(
+            "VaryingPoisson", times, "rates", rates, period
+        )
+        self._customer_rate = float(self._rates[-1])
+        if self._period is not None:
+            lengths = np.diff(self._times, append=self._period)
+            self._customer_rate = float(lengths @ self._rates / self._period)
         self._excess_dispersion = 0.0
 
     def _arguments(self) -> dict[str, Any]:
         return {"times": self._times, "rates": self._rates, "period": self._period}
+
+    def _feature(self) -> str:
+        return EventDriven("VaryingPoisson arrivals")
 
     def _faster(self, factor: float) -> Arrivals:
         """Returns a copy with every arrival rate multiplied by `factor`.

@@ -125,6 +125,15 @@ class Time(Value):
             return float(points[0][0])
         return self._mean * max(1 - 3 * math.sqrt(self._scv), 0) ** 3
 
+    def _upper_bound(self) -> float:
+        """The largest value that this random time can take, which may be infinite."""
+        if (points := self._points()) is not None:
+            return float(points[0][-1])
+        origin = getattr(self, "_origin", None)
+        return (
+            float(origin.variable.support()[1]) * math.prod(origin.factors) if origin else math.inf
+        )
+
     def _gamma(self) -> tuple[float, float] | None:
         """The shape and scale parameters if this time is gamma-distributed, and otherwise None."""
         return (1, self._mean) if self._is_exponential() else None

@@ -227,6 +227,9 @@ class Uniform(Time):
     def _lower_bound(self) -> float:
         return self._low
 
+    def _upper_bound(self) -> float:
+        return self._high
+
     def _random_discretisation(self) -> tuple[Floats, Floats]:
         return self._high - (self._high - self._low) * GRID_TAILS, GRID_MASSES
 
