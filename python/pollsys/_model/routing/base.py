@@ -49,6 +49,7 @@ class Routing(RefersToQueues):
     _feature: ClassVar[str]  # see features.py
     # The `kName` of the rule's counterpart in cpp/events/routing_rules.hpp.
     _counterpart: ClassVar[str] = "static"
+    _is_static: ClassVar[bool] = True  # whether the server's route ignores what the queues hold
 
     def _set_pairs(self, given: Any) -> None:
         name = f"{type(self).__name__} switchover"
@@ -101,6 +102,8 @@ class Routing(RefersToQueues):
 
     def _check_pairs(self, labels: list[Label]) -> None:
         owner, n = type(self).__name__, len(labels)
+        if (self._pairs or self._blanks) and not self._is_static:
+            check.whole(n, f"the queues under {owner} with times for pairs", 1, chains.MAX_STATES)
         self._check_size(n)
         for pair in (*self._pairs, *self._blanks):
             if max(pair) >= n:

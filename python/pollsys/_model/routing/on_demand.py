@@ -12,7 +12,6 @@ from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._errors import ModelError
 from pollsys._model import features
-from pollsys._model import markov_chains as chains
 from pollsys._model.display import listed
 from pollsys._model.labels.matching import (
     MAX_QUEUES,
@@ -84,7 +83,8 @@ class OnDemand(Routing):
     """
 
     __slots__ = ("_thresholds", "_weights")
-    _feature = features.ON_DEMAND
+    _feature: ClassVar[str] = features.ON_DEMAND
+    _is_static = False
     _by_queue: ClassVar[tuple[str, ...]] = ("thresholds",)  # the arguments with a value by queue
     thresholds = ReadOnly[ByQueue]()
 
@@ -116,8 +116,6 @@ class OnDemand(Routing):
 
     def _check_against(self, model: Model) -> None:
         owner, n = type(self).__name__, len(model._queues)
-        if self._pairs or self._blanks:
-            check.whole(n, f"the queues under {owner} with times for pairs", 1, chains.MAX_STATES)
         self._check_pairs(model._labels())
         for key in self._by_queue:
             if isinstance(given := getattr(self, key), tuple) and len(given) != n:
@@ -250,6 +248,9 @@ class Priority(OnDemand):
         All queues by name or number, the most urgent first; by default, as in the model.
     thresholds : int, array_like, Series or dict, optional
         How many customers must wait at a queue before it calls for a server; by default 1.
+    preempt : bool
+        Whether a call from a more urgent queue ends a visit at once, and interrupts its service.
+        The service resumes at the next visit. A move is never interrupted.
 
     Examples
     --------
@@ -258,14 +259,21 @@ class Priority(OnDemand):
     (2, 0, 1)
     """
 
-    __slots__ = ("_order",)
+    __slots__ = ("_order", "_preempt")
     _kind = "priority"
     order = ReadOnly[tuple[int, ...] | None]()
+    preempt = ReadOnly[bool]()
 
     def __init__(
-        self, switchover: Any = None, *, order: ArrayLike | None = None, thresholds: Any = None
+        self,
+        switchover: Any = None,
+        *,
+        order: ArrayLike | None = None,
+        thresholds: Any = None,
+        preempt: bool = False,
     ) -> None:
         super().__init__(switchover, thresholds=thresholds)
+        self._preempt = check.flag(preempt, "Priority preempt")
         self._order: tuple[Any, ...] | None = None
         if order is not None:
             check_size(order, "Priority order", MAX_QUEUES, "queues")
@@ -276,7 +284,12 @@ class Priority(OnDemand):
             self._has_names |= any(isinstance(label, str) for label in self._order)
 
     def _arguments(self) -> dict[str, Any]:
-        return super()._arguments() | {"order": self._order}
+        preempt = {"preempt": True} if self._preempt else {}
+        return super()._arguments() | {"order": self._order} | preempt
+
+    @property
+    def _feature(self) -> str:  # type: ignore[override]
+        return features.OperatingRule("preemption") if self._preempt else features.ON_DEMAND
 
     def _with_numbers(self, queues: QueueLookup) -> Self:
         numbered = super()._with_numbers(queues)
@@ -296,7 +309,7 @@ class Priority(OnDemand):
 
     def _description(self, names: list[str]) -> str:
         order = listed([names[i] for i in self._order or range(len(names))])
-        return f"{super()._description(names)}; order {order}"
+        return f"{super()._description(names)}; order {order}{'; preemptive' * self._preempt}"
 
     def _preferences(self, n: int) -> Floats:
         return np.argsort(self._order or range(n)).astype(np.float64)

@@ -14,7 +14,6 @@ from pollsys._checks import Floats
 from pollsys._model.disciplines import minimum_stay
 from pollsys._model.model import Model
 from pollsys._model.routing.markov import MarkovRouting
-from pollsys._model.routing.on_demand import OnDemand
 from pollsys._model.routing.table import Table
 from pollsys._model.times.base import Time
 
@@ -24,8 +23,8 @@ class Route:
 
     The frequency of a move is the mean number of times that the server makes it in one "pass". A
     pass is one cycle, or one run through the polling table; under Markov routing among n queues, it
-    is n visits. On-demand routing has no fixed pattern of moves, so it is described as if it were
-    cyclic, which is only a rough guide.
+    is n visits. On-demand routing, a controller and a signal have no fixed pattern of moves. They
+    all count as `on_demand`, and are described as if they were cyclic, which is only a rough guide.
     """
 
     def __init__(self, model: Model, order: tuple[int, ...] = ()) -> None:
@@ -35,7 +34,7 @@ class Route:
         """
         routing, n = model._routing, len(model._queues)
         self._queues, self._pairs = model._queues, model._pair_times()
-        self.on_demand = isinstance(routing, OnDemand)
+        self.on_demand = routing is not None and not routing._is_static
         self.has_setups = not model._plain and any(q.setup is not None for q in model._queues)
         self.by_pair = bool(self._pairs)  # whether a time may depend on both ends of a move
         self.matrix: Floats | None = None  # the probabilities of Markov routing
