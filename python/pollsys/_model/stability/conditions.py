@@ -3,77 +3,86 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 from pollsys import _checks as check
 from pollsys._core import LARGEST_LOAD
 from pollsys._errors import ModelError, UnstableError
 from pollsys._model.arrivals.trace import Trace
 from pollsys._model.disciplines import Limited, rule_of
-from pollsys._model.disciplines.base import VisitCapacity
 from pollsys._model.model import Model
-from pollsys._model.routing.on_demand import OnDemand, Policy
+from pollsys._model.routing.base import Routing
+from pollsys._model.routing.controller import Controller
+from pollsys._model.routing.on_demand import Policy
 from pollsys._model.routing.route import Route
+from pollsys._model.routing.signal import Signal
+from pollsys._model.stability.availability import on_duty, overtime, repair_stretch
+from pollsys._model.stability.limited_queue import LimitedQueue
+from pollsys._model.stability.signal import check_lanes, critical_load
 from pollsys._model.transfers import flows
-
-
-class LimitedQueue(NamedTuple):
-    """A record of how near a queue with a limit on its visits, such as k-limited, is to overload.
-
-    `utilisation` is the mean number of services that a visit must give, divided by the mean number
-    that the limit allows. The queue is stable only if that ratio is below 1.
-    """
-
-    queue: int
-    utilisation: float  # the mean number served in a visit, over the capacity
-    capacity: VisitCapacity
-    certain: bool  # False if the capacity is an estimate, and too near to rule out instability
 
 
 def lasting_rates(model: Model) -> list[float]:
     """For each queue, the rate of services that the servers must keep up for ever to be stable.
 
-    The rate is 0 at a queue with a finite buffer or impatient customers, because that queue loses
-    the customers whom it cannot serve. At any other queue it counts the arrivals from outside, and
-    the customers who are transferred from queues that lose nobody. The arrivals of a Trace are left
-    out, because a trace comes to an end. Under batch service, a full batch counts as one service.
+    The rate is 0 at a queue with a finite buffer, impatient customers or a finite source, because
+    that queue cannot grow without bound. At any other queue it counts the arrivals from outside,
+    and the customers who are transferred from queues that lose nobody. The arrivals of a Trace are
+    left out, because a trace comes to an end. Under batch service, a full batch counts as one
+    service.
     """
     queues = model._queues
     rates = [
-        0.0 if q._has_losses else rate - own * isinstance(q._arrivals, Trace)
+        0.0 if q._is_bounded else rate - own * isinstance(q._arrivals, Trace)
         for rate, own, q in zip(model._rates, model._own_rates, queues, strict=True)
     ]
     if model._transfers is not None:
-        kept = [not queue._has_losses for queue in queues]
+        kept = [not queue._is_bounded for queue in queues]
         rates = flows(model._transfers.probabilities() * kept, rates).tolist()
     return [rate / queue._batch_size for rate, queue in zip(rates, queues, strict=True)]
 
 
 def _lasting_work(model: Model) -> list[float]:
-    return [r * q._service._mean for r, q in zip(lasting_rates(model), model._queues, strict=True)]
+    pairs = zip(lasting_rates(model), model._queues, strict=True)
+    return [rate * queue._service._mean / queue.channels for rate, queue in pairs]
+
+
+def utilisation(model: Model, work: list[float]) -> float:
+    """The share of the servers' capacity that is taken if each queue brings this `work`.
+
+    The capacity allows for the calendar and for repairs, but not for overtime. At a signal, the
+    result is the share of the time that the busiest lanes of the phases need together.
+    """
+    if isinstance(model._routing, Signal):
+        return critical_load(model, model._routing, work)
+    return sum(work) * repair_stretch(model) / (on_duty(model) or model._servers)
 
 
 def lasting_load(model: Model) -> float:
-    """The load per server that must be below 1 for a model to be stable.
+    """The load per server on duty that must be below 1 for a model to be stable.
 
     This "lasting" load leaves out the work that cannot pile up for ever: that of a Trace, which
-    comes to an end, and that of the queues with a finite buffer or impatient customers.
+    comes to an end, and that of the queues with a finite buffer, impatient customers or a finite
+    source. It includes the time for repairs.
     """
-    if not any(isinstance(q._arrivals, Trace) or q._has_losses for q in model._queues):
+    is_usual = model._calendar is model._breakdowns is None and not isinstance(
+        model._routing, Signal
+    )
+    if is_usual and not any(isinstance(q._arrivals, Trace) or q._is_bounded for q in model._queues):
         return model._load
-    return sum(_lasting_work(model)) / model._servers
+    return utilisation(model, _lasting_work(model))
 
 
 def may_be_unstable(model: Model, i: int) -> bool:
     """Whether queue i is of a kind that can grow without bound although the load is below 1.
 
-    That is so if its discipline limits a visit, or if the routing is a user's Policy, which may
-    neglect it. An exhaustive or gated queue is stable as long as the server keeps coming back to
-    it, and a queue with a finite buffer or impatient customers is always stable.
+    That is so if its discipline or a signal limits its visits, if a user's function routes the
+    server and may neglect it, or if a calendar or several channels leave the true capacity unknown.
+    Otherwise an exhaustive or gated queue is stable as long as the server keeps coming back to it.
+    A queue with a finite buffer, impatient customers or a finite source is always stable.
     """
-    queue = model._queues[i]
-    limited = rule_of(queue._discipline)._limits_visits or isinstance(model._routing, Policy)
-    return limited and not queue._has_losses
+    queue, is_routed_so = model._queues[i], isinstance(model._routing, Policy | Controller | Signal)
+    limited = rule_of(queue._discipline)._limits_visits or is_routed_so or model._calendar
+    return bool(limited or queue.channels > 1) and not queue._is_bounded
 
 
 def check_variances(model: Model) -> None:
@@ -82,7 +91,7 @@ def check_variances(model: Model) -> None:
     The mean waits would then be infinite. No error is raised if every queue has a finite buffer or
     impatient customers.
     """
-    if all(queue._has_losses for queue in model._queues):
+    if all(queue._is_bounded for queue in model._queues):
         return
     for i, name, time in model._times():
         if time._scv == math.inf:
@@ -102,23 +111,39 @@ def check_load(model: Model) -> float:
     of the queues that can lose customers.
     """
     load = model._load if model._plain else lasting_load(model)
-    if load > LARGEST_LOAD:
+    if model._calendar is not None:
+        _check_somebody_stays(model)
+    if load > LARGEST_LOAD * (1 + overtime(model) / (on_duty(model) or 1)):
         loads = _lasting_work(model)
         heaviest = loads.index(max(loads))
-        whose = "its load" if load == model._load else "the load that it cannot shed"
+        whose = "its load" if sum(loads) >= sum(model._work()) else "the load that it cannot shed"
+        whose += " per server on duty" * (model._calendar is not None)
+        whose += ", with the repairs," * (model._breakdowns is not None)
         raise UnstableError(
             f"the model is unstable: {whose} is {load:.6g}, and must be below 1 "
-            f"({model._who(heaviest)} brings {loads[heaviest] / model._servers:.6g})"
+            f"({model._who(heaviest)} brings {loads[heaviest] * load / sum(loads):.6g})"
         )
     if not model._plain:
         check_variances(model)
     for i, work in enumerate(_lasting_work(model) if model._servers > 1 else ()):
-        if work > (allowed := model._queues[i].max_servers) * LARGEST_LOAD:
+        allowed, work = model._queues[i].max_servers, work * repair_stretch(model)
+        if work > (on_duty(model, allowed) + overtime(model)) * LARGEST_LOAD:
             raise UnstableError(
                 f"{model._who(i)} is unstable: it brings work for {work:.6g} servers, but its "
                 f"max_servers is {allowed}"
+                + ", and fewer are on duty"
+                * (on_duty(model, allowed) < allowed)
             )
     return load
+
+
+def _check_somebody_stays(model: Model) -> None:
+    """Raises UnstableError if the calendar closes for ever while customers still come."""
+    if not on_duty(model) and not any(isinstance(q._arrivals, Trace) for q in model._queues):
+        raise UnstableError(
+            "the model is unstable: its Calendar has no period, and ends with nobody on duty; give "
+            "it a period, or follow a single day with transient"
+        )
 
 
 def check_stable(model: Model) -> list[LimitedQueue]:
@@ -130,16 +155,27 @@ def check_stable(model: Model) -> list[LimitedQueue]:
     the event-driven simulator handles, such as several servers or on-demand routing, can pass these
     checks and still be unstable.
     """
+    if isinstance(model._routing, Signal):
+        check_variances(model)
+        return check_lanes(model, model._routing, lasting_rates(model), _lasting_work(model))
     load = check_load(model)
-    if model._plain or model._servers > 1 or isinstance(model._routing, OnDemand):
+    if model._plain or model._servers > 1 or not (model._routing or Routing)._is_static:
         return []
+    # The server has time to switch only while it is on duty, in working order and not serving.
+    is_interrupted = not (model._calendar is model._breakdowns is None)
+    switching_share = on_duty(model) * (1 - load) + overtime(model) if is_interrupted else 1 - load
+    if model._breakdowns is not None and not model._breakdowns.while_busy:
+        switching_share /= repair_stretch(model)
     limited_queues, route = [], None
     for i, (rate, queue) in enumerate(zip(lasting_rates(model), model._queues, strict=True)):
-        rule, has_transfers = rule_of(queue._discipline), model._transfers is not None
-        if not (rate and rule._limits_visits and rule._capacity_holds_for(queue, has_transfers)):
+        rule, is_disturbed = (
+            rule_of(queue._discipline),
+            is_interrupted or model._transfers is not None,
+        )
+        if not (rate and rule._limits_visits and rule._capacity_holds_for(queue, is_disturbed)):
             continue
         route = route or Route(model)
-        cycle = max(route.switching / (1 - load), route.empty_pass)
+        cycle = max(route.switching / max(switching_share, 1e-300), route.empty_pass)
         arriving = rate * cycle / max(route.visits[i], 1e-300)
         visit = rule._capacity(queue._service, rate * queue._service._mean, arriving)
         if visit is None:
@@ -152,8 +188,5 @@ def check_stable(model: Model) -> list[LimitedQueue]:
                 f"{queue._discipline} serves at most {visit.most:.6g}"
                 + ("" if isinstance(rule, Limited) else " on average")
             )
-        certain = arriving < visit.least
-        # A queue within the error of an estimated capacity is taken to be about that near to it.
-        slack = visit.mean - arriving if certain else (visit.most - visit.least) / 4
-        limited_queues.append(LimitedQueue(i, max(1 - slack / visit.mean, 0), visit, certain))
+        limited_queues.append(LimitedQueue.of(i, arriving, visit))
     return limited_queues

@@ -17,11 +17,11 @@ from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 from pollsys._model.routing.on_demand import Policy
 from pollsys._model.stability.conditions import (
-    LimitedQueue,
     lasting_load,
     lasting_rates,
     may_be_unstable,
 )
+from pollsys._model.stability.limited_queue import LimitedQueue
 from pollsys._model.ticks import in_ticks, ticks_per_unit
 from pollsys._model.times.base import Time
 from pollsys._model.views import times_of, visit_capacity
