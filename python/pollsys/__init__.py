@@ -40,6 +40,7 @@ from pollsys._methods.over_time import queue_length, transient
 from pollsys._methods.simulate import simulate
 from pollsys._methods.survey import MethodTable, methods
 from pollsys._model.arrivals.base import Arrivals
+from pollsys._model.arrivals.finite_source import FiniteSource
 from pollsys._model.arrivals.joint import JointBatches
 from pollsys._model.arrivals.modulated import MAP, MMPP
 from pollsys._model.arrivals.poisson import Poisson
@@ -47,9 +48,17 @@ from pollsys._model.arrivals.renewal import Renewal
 from pollsys._model.arrivals.slotted import Slotted
 from pollsys._model.arrivals.trace import Trace
 from pollsys._model.arrivals.varying import VaryingPoisson
-from pollsys._model.disciplines import Limited, TimeLimited, WorkLimited
+from pollsys._model.disciplines import (
+    Bernoulli,
+    Binomial,
+    Deficit,
+    Limited,
+    TimeLimited,
+    WorkLimited,
+)
 from pollsys._model.model import Model
 from pollsys._model.queue import Queue
+from pollsys._model.routing.controller import MOVE, SERVE, WAIT, Controller
 from pollsys._model.routing.markov import MarkovRouting
 from pollsys._model.routing.on_demand import (
     LongestQueue,
@@ -58,7 +67,11 @@ from pollsys._model.routing.on_demand import (
     Policy,
     Priority,
 )
+from pollsys._model.routing.signal import Phase, Signal
 from pollsys._model.routing.table import Table
+from pollsys._model.servers.breakdowns import Breakdowns
+from pollsys._model.servers.calendar import Calendar
+from pollsys._model.servers.idle import Idle
 from pollsys._model.times.base import Time
 from pollsys._model.times.discrete import Discrete, Empirical
 from pollsys._model.times.gamma import Erlang, Exponential, Gamma, fit
@@ -74,19 +87,30 @@ from pollsys._sweep.sweep import sweep
 __all__ = [
     "MAP",
     "MMPP",
+    "MOVE",
+    "SERVE",
+    "WAIT",
     "AccuracyWarning",
     "Arrivals",
     "BatchDesign",
+    "Bernoulli",
+    "Binomial",
+    "Breakdowns",
+    "Calendar",
     "ChainSolution",
     "ConservationLaw",
+    "Controller",
+    "Deficit",
     "Design",
     "DesignComparison",
     "Discrete",
     "Empirical",
     "Erlang",
     "Exponential",
+    "FiniteSource",
     "Gamma",
     "HeavyTraffic",
+    "Idle",
     "JointBatches",
     "LengthDistribution",
     "LimitDesign",
@@ -103,6 +127,7 @@ __all__ = [
     "NextNonEmpty",
     "OldestFirst",
     "Pareto",
+    "Phase",
     "PhaseType",
     "Poisson",
     "Policy",
@@ -112,6 +137,7 @@ __all__ = [
     "Renewal",
     "Result",
     "RouteDesign",
+    "Signal",
     "SimulationResult",
     "Slotted",
     "Solution",

@@ -50,6 +50,9 @@ def _heading(model: Model) -> str:
         lines.append(f"transfers: {listed(moves)}")
     if model._joint_arrivals is not None:
         lines.append(f"joint arrivals: {model._joint_arrivals!r}")
+    for name in ("idle", "calendar", "breakdowns"):
+        if (rule := getattr(model, name)) is not None:
+            lines.append(f"{name}: {_text(rule)}")
     return "\n".join(lines)
 
 

@@ -15,12 +15,16 @@ from pollsys._model.arrivals.joint import JointBatches
 from pollsys._model.arrivals.poisson import Poisson
 from pollsys._model.arrivals.slotted import Slotted
 from pollsys._model.arrivals.trace import Trace
+from pollsys._model.conflicts import check_conflicts
 from pollsys._model.display import display_table
 from pollsys._model.fields import Field, fields_of
 from pollsys._model.frame import frame_of
 from pollsys._model.labels.matching import MAX_QUEUES
 from pollsys._model.queue import MAX_SERVERS, SERVER_TIMES, Queue, quoted
 from pollsys._model.routing.base import Routing
+from pollsys._model.servers.breakdowns import Breakdowns
+from pollsys._model.servers.calendar import Calendar
+from pollsys._model.servers.idle import Idle
 from pollsys._model.times.base import Time
 from pollsys._model.transfers import Transfers, flows
 from pollsys._model.value import ReadOnly, Value
@@ -28,6 +32,8 @@ from pollsys._sizes import limited_tuple
 
 if TYPE_CHECKING:
     import pandas as pd
+
+SERVER_RULES: dict[str, Any] = {"idle": Idle, "calendar": Calendar, "breakdowns": Breakdowns}
 
 
 class Model(Value):
@@ -41,13 +47,20 @@ class Model(Value):
         The queues, in the order in which a cycle visits them.
     joint_arrivals : JointBatches, optional
         Batches that feed several queues at once, in addition to each queue's own arrivals.
-    routing : Table, MarkovRouting or an on-demand rule, optional
+    routing : Table, MarkovRouting, Signal, Controller or an on-demand rule, optional
         How a server chooses its next queue; by default it goes round the cycle. The on-demand rules
         are NextNonEmpty, LongestQueue, OldestFirst, Priority and Policy.
-    servers : int
-        The number of servers. Each follows the routing on its own.
+    servers : int, optional
+        The number of servers; by default 1, or the most that the `calendar` has on duty. Each
+        follows the routing on its own.
     transfers : matrix, DataFrame or dict, optional
         At ``[i, j]``, the probability that a customer joins queue j after its service at queue i.
+    idle : Idle, optional
+        How a server under on-demand routing switches off and restarts.
+    calendar : Calendar, optional
+        The number of servers on duty over time.
+    breakdowns : Breakdowns, optional
+        How the servers fail and are repaired.
 
     Examples
     --------
@@ -58,7 +71,10 @@ class Model(Value):
     """
 
     __slots__ = (
+        "_breakdowns",
+        "_calendar",
         "_flows",
+        "_idle",
         "_joint_arrivals",
         "_load",
         "_own_rates",
@@ -78,7 +94,13 @@ class Model(Value):
     transfers = Field[Floats | None](
         feature=features.TRANSFERS, get=lambda model: model._transfers and model._transfers.matrix
     )
-    load = ReadOnly[float]("The share of time that each server must serve, if nobody is lost.")
+    idle = Field[Idle | None](feature=features.OperatingRule("a server that switches off"))
+    calendar = Field[Calendar | None](feature=features.OperatingRule("a calendar"))
+    breakdowns = Field[Breakdowns | None](feature=lambda breakdowns: breakdowns._feature())
+    load = ReadOnly[float](
+        "The share of time that each server must serve, if nobody is lost and all channels are "
+        "used. Under a Signal it is the sum of the queues' loads, and may exceed 1."
+    )
 
     def __init__(
         self,
@@ -86,8 +108,11 @@ class Model(Value):
         *,
         joint_arrivals: JointBatches | None = None,
         routing: Routing | None = None,
-        servers: int = 1,
+        servers: int | None = None,
         transfers: Any = None,
+        idle: Idle | None = None,
+        calendar: Calendar | None = None,
+        breakdowns: Breakdowns | None = None,
     ) -> None:
         if type(queues) not in (list, tuple) or len(queues) > MAX_QUEUES:  # type: ignore[arg-type]
             if not isinstance(queues, Iterable) and not hasattr(queues, "__getitem__"):
@@ -116,13 +141,17 @@ class Model(Value):
         # A plain model is one cycle of exhaustive and gated queues with Poisson arrivals.
         self._load, self._plain, self._slotted, self._servers = load, plain, False, 1
         self._transfers: Transfers | None = None
+        self._idle, self._calendar, self._breakdowns = idle, calendar, breakdowns
         if not plain:
             self._take_traces_over_their_common_span()
+            self._load = self._total_work()
         if joint_arrivals is not None:
             self._add_joint_arrivals(joint_arrivals)
         if transfers is not None:
             self._add_transfers(transfers)
-        if type(servers) is not int or servers != 1:
+        if not (idle is calendar is breakdowns is None):
+            servers = self._add_server_rules(servers)
+        if servers is not None:
             self._servers = check.whole(servers, "servers", 1, MAX_SERVERS)
             self._load /= self._servers
             self._plain &= self._servers == 1
@@ -133,6 +162,9 @@ class Model(Value):
             if self._slotted:
                 consistency.check_slots(self)
             consistency.check_setups(self)
+            if features.has_operating_rule(self):
+                check_conflicts(self)
+                consistency.check_populations(self)
 
     def _take_traces_over_their_common_span(self) -> None:
         """Recomputes the arrival rates and the load if several queues have recorded arrivals.
@@ -146,7 +178,6 @@ class Model(Value):
             span = max(float(trace.times[-1]) for trace in traces.values()) or 1.0
             for i, trace in traces.items():
                 self._own_rates[i] = len(trace.times) / span
-            self._load = self._total_work()
 
     def _add_joint_arrivals(self, joint: JointBatches) -> None:
         if not isinstance(joint, JointBatches):
@@ -172,11 +203,29 @@ class Model(Value):
             self._flows = flows(transfers.probabilities(), self._rates).tolist()
             self._load = self._total_work()
 
+    def _add_server_rules(self, servers: int | None) -> int | None:
+        """Checks the arguments `idle`, `calendar` and `breakdowns`, and returns `servers`.
+
+        If the model has a calendar, the result is the most servers that it has on duty.
+        """
+        for name, kind in SERVER_RULES.items():
+            if not isinstance(given := getattr(self, name), kind | None):
+                raise ModelError(f"{name} must be pollsys.{kind.__name__}, not {check.show(given)}")
+        self._plain = False
+        if self._calendar is None:
+            return servers
+        if (peak := int(self._calendar.servers.max())) != servers and servers is not None:
+            raise ModelError(
+                f"servers is {check.show(servers)}, but the Calendar has up to {peak} on duty; "
+                "leave servers out"
+            )
+        return peak
+
     def _add_routing(self, routing: Routing) -> None:
         if not isinstance(routing, Routing):
             raise ModelError(
-                "routing must be a Table or MarkovRouting, or an on-demand rule such as "
-                f"NextNonEmpty(), not {check.show(routing)}"
+                "routing must be a Table or MarkovRouting, a Signal or Controller, or an on-demand "
+                f"rule such as NextNonEmpty(), not {check.show(routing)}"
             )
         self._routing = routing = routing._for_queues(self._labels())
         routing._check_against(self)
@@ -214,6 +263,8 @@ class Model(Value):
         Switch-over times that depend on the pair of queues are an argument of the routing rule. So
         if `routing` is replaced, those of the old rule are not kept.
         """
+        if changes.get("calendar") is not None:  # The new calendar sets the number of servers.
+            changes.setdefault("servers", None)
         new = Model(**(self._arguments() | changes))
         if "queues" not in changes and self._has_switchovers() and not new._has_switchovers():
             warn(
@@ -227,7 +278,7 @@ class Model(Value):
 
         Times are given by their mean and SCV, and arrivals by their rate. Where `from_table` could
         not rebuild a distribution or arrival process from those numbers, an extra column holds the
-        object itself. The routing, servers, transfers and joint arrivals are left out.
+        object itself. All that belongs to no single queue, such as the routing, is left out.
         """
         return frame_of(self._queues, self._labels(), bool(self._pair_times()))
 
@@ -244,6 +295,7 @@ class Model(Value):
             "routing": self._routing,
             **({"servers": self._servers} if self._servers > 1 else {}),
             "transfers": self._transfers,
+            **{name: rule for name in SERVER_RULES if (rule := getattr(self, name)) is not None},
         }
 
     def _features(self) -> Iterator[str]:
@@ -265,9 +317,9 @@ class Model(Value):
         return bool(self._pair_times()) or any(own)
 
     def _work(self) -> list[float]:
-        """The work that comes to each queue in a unit of time."""
+        """The work that comes to each of a queue's channels in a unit of time, by queue."""
         pairs = zip(self._flows, self._queues, strict=True)
-        return [rate * queue._service._mean / queue._batch_size for rate, queue in pairs]
+        return [rate * q._service._mean / q._batch_size / q.channels for rate, q in pairs]
 
     def _total_work(self) -> float:
         # `sum` is avoided because it rounds differently from Python 3.12 on, and the checkpoint of
@@ -278,16 +330,19 @@ class Model(Value):
         """Each queue's name, or its number if it has none."""
         return [i if q._name is None else q._name for i, q in enumerate(self._queues)]
 
-    def _who(self, i: int) -> str:
-        """Queue i as messages name it, such as `queue "red"` or `queue 3`."""
+    def _who(self, i: int | None) -> str:
+        """Queue i as messages name it, such as `queue "red"` or `queue 3`; None is the server."""
+        if i is None:
+            return "the server"
         name = self._queues[i]._name
         return f"queue {i if name is None else quoted(name)}"
 
-    def _times(self, server_only: bool = True) -> Iterator[tuple[int, str, Time]]:
+    def _times(self, server_only: bool = True) -> Iterator[tuple[int | None, str, Time]]:
         """Yields (queue number, argument name, distribution) for each time in the model.
 
-        With `server_only`, it yields just the service, switch-over and set-up times. Otherwise it
-        adds patiences, renewal interarrival times, and the times of the disciplines.
+        With `server_only`, it yields just the times that keep a server from its next customer, such
+        as services, switch-overs and repairs. Otherwise it adds patiences, interarrival times, and
+        the times of the disciplines. The queue number is None for a time that belongs to no queue.
         """
         for i, queue in enumerate(self._queues):
             for name, time in queue._times():
@@ -295,6 +350,10 @@ class Model(Value):
                     yield i, name, time
         for (i, j), time in self._pair_times().items():
             yield i, f"switchover[{i}, {j}]", time
+        for rule in filter(None, (self._idle, self._breakdowns)):
+            for name, value in rule._arguments().items():
+                if isinstance(value, Time) and not (server_only and name in ("linger", "between")):
+                    yield None, name, value
 
 
 MODEL_FIELDS = fields_of(Model)

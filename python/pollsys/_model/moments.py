@@ -150,7 +150,7 @@ class Moments:
         other.route = Route(self.model, order)
         return other
 
-    def who(self, i: int) -> str:
+    def who(self, i: int | None) -> str:
         """Queue i as messages name it, such as `queue "red"` or `queue 3`."""
         return self.model._who(i)
 

@@ -9,14 +9,17 @@ are exact.
 from __future__ import annotations
 
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
 from pollsys._checks import Floats
+from pollsys._model.arrivals.finite_source import FiniteSource
 from pollsys._model.arrivals.renewal import Renewal
 from pollsys._model.arrivals.trace import Trace
-from pollsys._model.model import Model
+from pollsys._model.model import SERVER_RULES, Model
 from pollsys._model.queue import TIME_FIELDS, Queue
+from pollsys._model.routing.signal import Signal
 from pollsys._model.times.base import Constant, Time
 from pollsys._model.times.discrete import Discrete
 
@@ -31,6 +34,16 @@ def _fractional(values: Floats) -> Floats:
     """The entries of `values` that differ from a whole number by more than rounding error."""
     rounding = np.minimum(1e-12 * values, 1e-6 + 2 * np.spacing(values))
     return np.asarray(values[abs(values - np.round(values)) > rounding])
+
+
+def _clock_times(model: Model) -> Floats:
+    """The finite times in a model's calendar, and in the phases of its signal."""
+    times: list[float] = []
+    if (calendar := model._calendar) is not None:
+        times += [*calendar.times, calendar.period or 0]
+    for phase in model._routing.phases if isinstance(model._routing, Signal) else ():
+        times += [phase.green, phase.clearance, phase.max_green or 0, phase.gap]
+    return np.array([time for time in times if time < np.inf])
 
 
 def ticks_per_unit(model: Model) -> int:
@@ -49,7 +62,7 @@ def ticks_per_unit(model: Model) -> int:
     if not 1 / MAX_SCALE < min(scales) <= max(scales) < MAX_SCALE:
         return 1
     atoms = [points[0] for time in times if (points := time._points()) is not None]
-    values, ticks = np.concatenate(instants + atoms), 1
+    values, ticks = np.concatenate([*instants, *atoms, _clock_times(model)]), 1
     while len(left := _fractional(values * ticks)):
         finer = Fraction(left.min()).limit_denominator(MAX_TICKS).denominator
         ticks *= finer
@@ -77,12 +90,26 @@ def _queue(queue: Queue, ticks: int) -> Queue:
         arrivals = Trace(np.round(arrivals.times * ticks), services)
     elif isinstance(arrivals, Renewal):
         arrivals = Renewal(_time(arrivals.time, ticks), arrivals.batch)
+    elif isinstance(arrivals, FiniteSource):
+        arrivals = FiniteSource(arrivals.population, _time(arrivals.think, ticks))
     elif arrivals is not None:
         arrivals = arrivals._in_unit(ticks)
     if not isinstance(rule, str):
         rule = rule._in_ticks(ticks, lambda time: _time(time, ticks))
     times = {name: _time(time, ticks) for name, time in queue._times() if name in TIME_FIELDS}
     return queue.replace(arrivals=arrivals, discipline=rule, **times)
+
+
+def _part(part: Any, ticks: int) -> Any:
+    """A copy of a Phase, Idle, Calendar or Breakdowns with all its times multiplied by `ticks`."""
+
+    def converted(value: Any) -> Any:
+        if isinstance(value, Time):
+            return _time(value, ticks)
+        return np.round(value * ticks) if np.asarray(value).dtype.kind == "f" else value
+
+    arguments = part._arguments().items()
+    return type(part)(**{k: x if k == "queues" else converted(x) for k, x in arguments})
 
 
 def in_ticks(model: Model, ticks: int) -> Model:
@@ -94,7 +121,10 @@ def in_ticks(model: Model, ticks: int) -> Model:
     """
     joint, routing = model.joint_arrivals, model.routing
     pairs = {pair: _time(time, ticks) for pair, time in model._pair_times().items()}
+    if isinstance(routing, Signal):
+        routing = routing._with_phases(_part(phase, ticks) for phase in routing.phases)
     return model.replace(
+        **{name: _part(rule, ticks) for name in SERVER_RULES if (rule := getattr(model, name))},
         queues=[_queue(queue, ticks) for queue in model.queues],
         joint_arrivals=joint and joint._faster(1 / ticks),
         routing=routing and routing._with_pairs(pairs),

@@ -33,7 +33,7 @@ def labels(model: Model) -> list[Label]:
     return model._labels()
 
 
-def who(model: Model, i: int) -> str:
+def who(model: Model, i: int | None) -> str:
     """Queue i as messages name it, such as `queue "red"` or `queue 3`."""
     return model._who(i)
 
@@ -99,11 +99,12 @@ def is_plain(model: Model) -> bool:
     return model._plain and model._joint_arrivals is None and model._load <= LARGEST_LOAD
 
 
-def times_of(model: Model, server_only: bool = True) -> Iterator[tuple[int, str, Time]]:
+def times_of(model: Model, server_only: bool = True) -> Iterator[tuple[int | None, str, Time]]:
     """Yields (queue number, argument name, distribution) for each time in a model.
 
-    With `server_only`, it yields just the service, switch-over and set-up times. Otherwise it adds
-    patiences, renewal interarrival times, and the times of the disciplines.
+    With `server_only`, it yields just the times that keep a server from its next customer, such as
+    services, switch-overs and repairs. Otherwise it adds patiences, interarrival times, and the
+    times of the disciplines. The queue number is None for a time that belongs to no queue.
     """
     return model._times(server_only)
 

@@ -1,0 +1,1 @@
+"""The rules that take a server away from its work: resting, shifts and breakdowns."""
