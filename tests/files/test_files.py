@@ -111,7 +111,7 @@ def test_files_as_people_save_them(read, data):
         (TEXT + "[[Queue]]\nservice = 1\n", "two letter cases"),
         (TEXT.replace("[[queue]]", "[queue]"), "double brackets"),
         (TEXT.replace("[[queue]]", "[[queues]]"), 'did you mean "queue"'),
-        (TEXT.replace("version = 1", "version = 3"), "a newer pollsys"),
+        (TEXT.replace("version = 1", "version = 4"), "a newer pollsys"),
         ("", '"version" is missing'),
         ("x = " + "[" * 5000, "nested too deeply"),
         ("a." * 5000 + "b = 1", "dotted parts"),

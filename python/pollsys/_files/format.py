@@ -18,8 +18,9 @@ from pollsys._model.times.gamma import fit
 from pollsys._model.value import kinds_of
 from pollsys._model.views import time_arguments
 
-VERSION = 2  # the latest. A model is written in the earliest version that can hold it.
+VERSION = 3  # the latest. A model is written in the earliest version that can hold it.
 MAX_BYTES = 64 * 2**20
+CODE_RULES = "policy", "controller"  # These routings are functions, which a file cannot hold.
 
 Kinds = dict[str, Callable[..., Any]]  # the constructors of some parts, by their names in files
 
@@ -33,7 +34,8 @@ def kinds_by_key() -> dict[str, Kinds]:
     has defined all of them.
     """
     times, disciplines = kinds_of(Time) | {"fit": fit}, kinds_of(VisitRule)
-    routings = {name: rule for name, rule in kinds_of(Routing).items() if name != "policy"}
+    routings = {name: rule for name, rule in kinds_of(Routing).items() if name not in CODE_RULES}
     of_disciplines = [name for rule in disciplines.values() for name in time_arguments(rule)]
     parts = {"arrivals": kinds_of(Arrivals), "discipline": disciplines, "routing": routings}
-    return parts | dict.fromkeys([*TIME_FIELDS, *of_disciplines, "time", "batch"], times)
+    others = "time", "batch", "think", "linger", "close_down", "restart", "between", "repair"
+    return parts | dict.fromkeys([*TIME_FIELDS, *of_disciplines, *others], times)

@@ -10,19 +10,20 @@ import os
 import re
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from types import MappingProxyType
 from typing import Any
 
 from pollsys import _checks as check
 from pollsys._errors import ModelError
 from pollsys._files.decode import document_of
-from pollsys._files.format import MAX_BYTES, VERSION, Kinds, kinds_by_key
+from pollsys._files.format import CODE_RULES, MAX_BYTES, VERSION, Kinds, kinds_by_key
 from pollsys._model.arrivals.joint import JointBatches
 from pollsys._model.labels.matching import as_label
-from pollsys._model.model import MODEL_FIELDS, Model
+from pollsys._model.model import MODEL_FIELDS, SERVER_RULES, Model
 from pollsys._model.queue import Queue, quoted
 from pollsys._model.routing.pairs import Pair
+from pollsys._model.routing.signal import Phase
 
 
 @contextmanager
@@ -96,6 +97,10 @@ def _call(build: Callable[..., Any], table: dict[str, Any]) -> Any:
     return build(**table)
 
 
+def _part(build: Callable[..., Any], table: Any) -> Any:
+    return _call(build, _lowered(table))
+
+
 def _of_kind(table: dict[str, Any], kinds: Kinds) -> Any:
     """Builds the object that a TOML table such as `{ kind = "limited", k = 3 }` describes.
 
@@ -140,14 +145,22 @@ def _pairs(entries: Any, key: str = "time") -> dict[Pair, Any]:
     return pairs
 
 
+def _phase(index: int, table: Any) -> Any:
+    with _within(f"phase {index}"):
+        return _part(Phase, table)
+
+
 def _routing(given: Any) -> Any:
     table = _lowered(given)
     if "switchover" in table:
         with _within("switchover"):
             # The proxy keeps `_call` from taking these times for the table of one distribution.
             table["switchover"] = MappingProxyType(_pairs(table["switchover"]))
-    if _word(table.get("kind")) == "policy":
-        raise ModelError("a Policy is code, which a file cannot hold; set it with Model.replace")
+    if (kind := _word(table.get("kind"))) in CODE_RULES:
+        name = kind.title()
+        raise ModelError(f"a {name} is code, which a file cannot hold; set it with Model.replace")
+    if isinstance(table.get("phases"), list):
+        table["phases"] = [_phase(k, phase) for k, phase in enumerate(table["phases"])]
     return _of_kind(table, kinds_by_key()["routing"])
 
 
@@ -158,7 +171,8 @@ def _transfers(given: Any) -> Any:
 
 # How each argument of Model is read, unless it is a plain value.
 _READERS: dict[str, Callable[[Any], Any]] = {
-    "joint_arrivals": lambda table: _call(JointBatches, _lowered(table)),
+    "joint_arrivals": partial(_part, JointBatches),
+    **{name: partial(_part, rule) for name, rule in SERVER_RULES.items()},
     "routing": _routing,
     "transfers": _transfers,
 }
@@ -168,7 +182,7 @@ def _model(document: dict[str, Any]) -> Model:
     version = document.get("version", VERSION)
     if type(version) is not int or not 1 <= version <= VERSION:
         newer = "; a newer pollsys wrote it" if type(version) is int and version > VERSION else ""
-        raise ModelError(f"version must be 1 or {VERSION}, not {check.show(version)}{newer}")
+        raise ModelError(f"version must be from 1 to {VERSION}, not {check.show(version)}{newer}")
     optional = [name for name in MODEL_FIELDS if name != "queues"]
     _check_keys(document, ("version", "queue", *optional), ("version", "queue"))
     if not isinstance(document["queue"], list):

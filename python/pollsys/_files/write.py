@@ -10,12 +10,11 @@ import numpy as np
 
 from pollsys._errors import ModelError
 from pollsys._files.disk import sync, sync_folder_of
-from pollsys._files.format import MAX_BYTES
-from pollsys._model.features import is_event_driven
-from pollsys._model.model import Model, as_model
+from pollsys._files.format import CODE_RULES, MAX_BYTES
+from pollsys._model.features import has_operating_rule, is_event_driven
+from pollsys._model.model import SERVER_RULES, Model, as_model
 from pollsys._model.queue import QUEUE_FIELDS
 from pollsys._model.rearrange import blank_moves
-from pollsys._model.routing.on_demand import Policy
 from pollsys._model.times.base import Constant
 from pollsys._model.value import Value
 from pollsys._model.views import arguments_of, is_plain, kind_of
@@ -52,9 +51,11 @@ def toml_of(value: Any) -> str:
             f"  {{ from = {i}, to = {j}, time = {toml_of(t)} }},\n" for (i, j), t in value.items()
         )
         return f"[\n{''.join(pairs)}]"
+    if isinstance(value, tuple) and any(isinstance(item, Value) for item in value):
+        return "[\n" + "".join(f"  {toml_of(item)},\n" for item in value) + "]"
     if isinstance(value, np.ndarray | tuple):
         return repr(np.asarray(value).tolist())
-    if callable(value):  # The function of a Policy; checkpoints examine its code themselves.
+    if callable(value):  # Checkpoints examine the code of a user's routing function themselves.
         return toml_of(getattr(value, "__qualname__", type(value).__qualname__))
     return repr(value).lower()
 
@@ -63,6 +64,8 @@ def _version(model: Model) -> int:
     """The earliest version of the model file format that can describe this model."""
     if is_plain(model):
         return 1
+    if has_operating_rule(model):
+        return 3
     needed = [
         QUEUE_FIELDS[name].file_version
         for queue in model.queues
@@ -82,8 +85,8 @@ def text_of(model: Model) -> str:
         rows = (f"  {{ from = {i}, to = {j}, probability = {p!r} }}," for i, j, p in cells)
         tables[0] += ["transfers = [", *rows, "]"]
     tables += [["[[queue]]", *_entries(queue)] for queue in model.queues]
-    for name, part in ("joint_arrivals", model.joint_arrivals), ("routing", model.routing):
-        if part is not None:
+    for name in ("joint_arrivals", "routing", *SERVER_RULES):
+        if (part := getattr(model, name)) is not None:
             tables.append([f"[{name}]", *_entries(part)])
     return "\n\n".join("\n".join(table) for table in tables) + "\n"
 
@@ -106,10 +109,11 @@ def write_model(model: Model, path: str | os.PathLike[str]) -> None:
     >>> ps.read_model("line.toml") == model
     True
     """
-    if isinstance(as_model(model).routing, Policy):
+    if (routing := as_model(model).routing) is not None and kind_of(routing) in CODE_RULES:
+        name = type(routing).__name__
         raise ModelError(
-            f"{path}: a Policy is code, which a file cannot hold; write "
-            "the model with another routing, and put the Policy back after reading"
+            f"{path}: a {name} is code, which a file cannot hold; write "
+            f"the model with another routing, and put the {name} back after reading"
         )
     try:
         data = text_of(model).encode()

@@ -13,7 +13,6 @@ from pollsys._exact.solution import Solution
 from pollsys._files.write import text_of
 from pollsys._model.model import Model
 from pollsys._model.moments import as_table, own_rows
-from pollsys._model.routing.on_demand import Policy
 from pollsys._model.views import in_queue_order, labels
 from pollsys._results import Columns, Result, display_table_of
 from pollsys._simulation.results.steady_state import SimulationResult
@@ -108,8 +107,8 @@ def model_identity(model: ModelOrError) -> tuple[str, str | None]:
     """
     if isinstance(model, str):
         return "", ""
-    routing = model.routing
-    return text_of(model), source_digest(routing.function) if isinstance(routing, Policy) else ""
+    function = getattr(model.routing, "function", None)
+    return text_of(model), "" if function is None else source_digest(function)
 
 
 def block_digests(identities: list[tuple[str, str | None]]) -> tuple[str, str]:
