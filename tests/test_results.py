@@ -2,6 +2,7 @@ import pytest
 
 import pollsys as ps
 from helpers import MIXED, changed, symmetric
+from pollsys._results import server_line
 
 NAMED = changed(MIXED, name=["<b>x</b>", "a & b", "tab\there"])
 CALLS = {
@@ -56,3 +57,8 @@ def test_results_are_of_the_public_classes():
         assert type(result) is kind
         assert isinstance(result, ps.Result)
         assert len(result.model.queues) == 3
+
+
+def test_the_line_of_the_servers_shares():
+    shares = {"serving": 0.5, "switching": 0.0, "idle": 0.49988, "repair": 0.00012}
+    assert server_line(shares) == "server: 50% serving, 50% idle, 0.012% repair"

@@ -80,3 +80,13 @@ def display_table_of(result: Result) -> DisplayTable:
     This function is for other modules of pollsys. Users call the result's `to_pandas` instead.
     """
     return result._display_table()  # noqa: SLF001
+
+
+def server_line(shares: dict[str, float]) -> str:
+    """The line of a printed result that says how the server divides its time.
+
+    `shares` maps each activity, such as "serving", to its share of the time. The line gives them
+    as percentages to three significant digits, and leaves out those that are zero.
+    """
+    parts = (f"{100 * share:.3g}% {activity}" for activity, share in shares.items() if share)
+    return f"server: {', '.join(parts)}"
