@@ -20,7 +20,8 @@ CALLS = {
 def test_every_result_is_a_table_that_names_its_method(method):
     result = CALLS[method](NAMED)
     assert result.method == method
-    title, header, *rows = repr(result).splitlines()
+    lines = repr(result).splitlines()
+    title, header, *rows = (line for line in lines if not line.startswith("server: "))
     assert method in title
     assert len({len(line) for line in [header, *rows]}) == 1
     frame = result.to_pandas()
@@ -32,12 +33,12 @@ def test_every_result_is_a_table_that_names_its_method(method):
 
 def test_a_long_table_shows_its_ends():
     lines = repr(ps.solve(symmetric(500, 0.5))).splitlines()
-    assert len(lines) == 23
+    assert len(lines) == 24
     assert lines[-1].startswith("499")
 
 
 def test_accents_and_wide_characters_keep_the_columns_in_line():
-    rows = repr(ps.solve(changed(MIXED, name=["cafe\u0301", "日本", "abcd"]))).splitlines()[2:]
+    rows = repr(ps.solve(changed(MIXED, name=["cafe\u0301", "日本", "abcd"]))).splitlines()[3:]
     assert [len(row) - len(rows[2]) for row in rows] == [1, -2, 0]
 
 

@@ -80,7 +80,8 @@ void bind_chain(py::module_& module) {
         return py::dict(
             "served"_a = arrays_of(totals.served), "unserved"_a = arrays_of(totals.unserved),
             "services"_a = to_array(totals.services), "visits"_a = to_array(totals.visits),
-            "lost_transfers"_a = to_array(totals.lost_transfers));
+            "lost_transfers"_a = to_array(totals.lost_transfers),
+            "completions"_a = to_array(totals.completions));
       });
 }
 

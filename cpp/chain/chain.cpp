@@ -204,6 +204,7 @@ void Chain::sweep(const double* before, double* after, SweepTotals* totals, Call
     for (const Axis& axis : grid_.axes) totals->served.emplace_back(axis.states());
     totals->unserved = totals->served;
     totals->services = totals->visits = totals->lost_transfers = Storage(grid_.axes.size());
+    totals->completions = Storage(nodes_.size());
   }
   const int count = static_cast<int>(nodes_.size());
   inboxes_.assign(count, {});
@@ -223,6 +224,7 @@ void Chain::sweep(const double* before, double* after, SweepTotals* totals, Call
       visit(k, x);
       if (totals) totals->visits[node.axis] += total(x);
     }
+    if (totals) totals->completions[k] = total(x);
     distribute(node, x);
   }
   for (int k = 0; k < count; ++k) {

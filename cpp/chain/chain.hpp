@@ -71,6 +71,8 @@ struct SweepTotals {
   // For each axis, the number of services, of finished visits, and of transfers lost at its top
   // level.
   std::vector<double> services, visits, lost_transfers;
+  // For each node, the number of times that its visit or pause ends.
+  std::vector<double> completions;
 };
 
 class Chain {

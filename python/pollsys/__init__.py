@@ -25,7 +25,7 @@ from pollsys._errors import (
 from pollsys._exact.chain.results import ChainSolution
 from pollsys._exact.conservation import ConservationLaw
 from pollsys._exact.mean_waits import mean_waits
-from pollsys._exact.mva import MeanValueSolution
+from pollsys._exact.mva_solution import MeanValueSolution
 from pollsys._exact.solution import Solution
 from pollsys._files.read import read_model
 from pollsys._files.write import write_model

@@ -44,14 +44,18 @@ def obstacle_if_any(m: Moments) -> str | None:
     return "it takes no polling table with a global gate" if has_table else obstacle(m)
 
 
-def globally_gated_waits(m: Moments) -> Floats:
-    """The exact mean waits of a cycle in which every queue is globally gated."""
+def waits_of_a_lone_arrival(m: Moments) -> Floats:
+    """The mean wait at each queue of a customer who arrives alone, if all are globally gated."""
     # A cycle is its switch-overs plus the work that arrived in the cycle before.
     switch_weight = switch_shares(m.switch_mean, m.switch_variance, m.load)[1].sum()
     variance_rate = (switch_weight + m.variability) / ((1 - m.load) * (1 + m.load))
     residual = (m.cycle + variance_rate) / 2
-    waits: Floats = (1 + 2 * sum_before(m.rho) + m.rho) * residual + sum_before(m.switch_mean)
-    waits += m.service_mean * m.excess_dispersion / 2
+    return np.asarray((1 + 2 * sum_before(m.rho) + m.rho) * residual + sum_before(m.switch_mean))
+
+
+def globally_gated_waits(m: Moments) -> Floats:
+    """The exact mean waits of a cycle in which every queue is globally gated."""
+    waits = waits_of_a_lone_arrival(m) + m.service_mean * m.excess_dispersion / 2
     if m.joint_weights is not None:
         waits += (m.joint_weights * sum_before(m.joint_weights * m.rho)).sum(axis=0)
     return m.in_slots(waits)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,6 @@ from numpy.typing import NDArray
 from pollsys import _core
 from pollsys._checks import Floats
 from pollsys._errors import UnsupportedError
-from pollsys._exact.solution import Solution
-from pollsys._model.model import Model
 from pollsys._model.moments import Moments, switch_shares
 
 MAX_QUEUES = 500
@@ -70,6 +68,24 @@ class MeanValues:
         fluid = m.cycle * np.where(m.gated, 1 + m.rho, 1 - m.rho) / 2
         return m.in_slots(self.gathered.sum(axis=0) + self.admitted + fluid)
 
+    def held(self) -> Floats:
+        """The mean number waiting at each queue during each visit and switch-over, scaled.
+
+        Entry [p, i] is the mean number waiting at queue i at a random moment of period p, times the
+        share of the time that period p takes, and divided by the arrival rate of queue i. Period 2j
+        is the visit to queue j, and period 2j + 1 is the switch-over after it.
+        """
+        m, share, queues = self.moments, self.share, np.arange(self.moments.n)
+        # Without randomness, a queue would hold the arrivals since it opened.
+        end = np.cumsum(share)
+        opened = end[2 * queues] - np.where(m.gated, m.rho, 0)
+        age = (end - share / 2)[:, None] - opened
+        age += np.arange(2 * m.n)[:, None] < 2 * queues + ~m.gated
+        age[2 * queues, queues] = np.where(m.gated, 1 + m.rho, 1 - m.rho) / 2
+        held: Floats = self.gathered + share[:, None] * (m.cycle * age - m.slot_correction)
+        held[2 * queues, queues] += self.admitted
+        return held
+
     def period_starts(self) -> NDArray[np.intp]:
         """For each queue, the number of the period with which its visit period θ_i begins.
 
@@ -100,86 +116,3 @@ class MeanValues:
         earlier = np.cumsum(rates[(periods - lags) % len(rates), lags], axis=1)
         last = (periods + lags) % len(rates)
         return np.cumsum(2 * earlier[last, lags] - rates[last, 0], axis=1)
-
-
-def _divide_or_zero(numerator: Floats, share: Floats) -> Floats:
-    return np.divide(numerator, share, out=np.zeros_like(numerator), where=share > 0)
-
-
-class MeanValueSolution(Solution):
-    """A Solution from mean value analysis, which also holds that method's intermediate results.
-
-    The visit period θ_n is the visit to queue n, with the switch-over before it if the queue is
-    exhaustive, or after it if gated. Entries for a period that takes no time at all are 0.
-
-    Attributes
-    ----------
-    conditional_queue_length : ndarray
-        At ``[i, n]``, the mean number waiting at queue i during θ_n.
-    residual_period : ndarray
-        At ``[i, j]``, the mean residual of the time from the start of θ_i to the end of
-        θ_(i+j).
-
-    Examples
-    --------
-    >>> queue = ps.Queue(arrivals=ps.Poisson(0.25), service=1, switchover=0.5)
-    >>> model = ps.Model([queue, queue.replace(discipline="gated")])
-    >>> ps.solve(model, "mva").residual_period.shape
-    (2, 2)
-    """
-
-    def __init__(self, m: Moments) -> None:
-        self._values = MeanValues(m)
-        super().__init__(m.model, self._values.mean_wait(), "mva")
-
-    def __reduce__(self) -> tuple[object, ...]:
-        return _solve_again, (self.model,)
-
-    @cached_property
-    def conditional_queue_length(self) -> Floats:
-        """The mean number waiting at each queue, given which queue the server is attending to.
-
-        Entry [i, n] is for queue i, at a random moment in θ_n. That is the visit to queue n, with
-        the switch-over before it if queue n is exhaustive, or after it if gated.
-        """
-        values = self._values
-        m, share, queues = values.moments, values.share, np.arange(values.moments.n)
-        # Without randomness, a queue would hold the arrivals since it opened.
-        end = np.cumsum(share)
-        opened = end[2 * queues] - np.where(m.gated, m.rho, 0)
-        age = (end - share / 2)[:, None] - opened
-        age += np.arange(2 * m.n)[:, None] < 2 * queues + ~m.gated
-        age[2 * queues, queues] = np.where(m.gated, 1 + m.rho, 1 - m.rho) / 2
-        held = values.gathered + share[:, None] * (m.cycle * age - m.slot_correction)
-        held[2 * queues, queues] += values.admitted
-        first = values.period_starts()
-        second = (first + 1) % (2 * m.n)
-        lengths = _divide_or_zero((held[first] + held[second]).T, share[first] + share[second])
-        return np.maximum(m.rate[:, None] * lengths, 0)
-
-    @cached_property
-    def residual_period(self) -> Floats:
-        """The mean residual lengths of runs of consecutive visit periods, as a matrix.
-
-        Entry [i, j] is for the time from the start of θ_i to the end of θ_(i+j). The visit period
-        θ_i is the visit to queue i, with the switch-over before it if the queue is exhaustive, or
-        after it if gated.
-        """
-        values = self._values
-        m, first = values.moments, values.period_starts()[:, None]
-        later = np.arange(m.n)[:, None] + np.arange(m.n)
-        lag = 2 * np.arange(m.n) + 1 + ~m.gated[:, None] - ~m.gated[later % m.n] * 1
-        count = 2 * m.n + 1
-        shares = np.cumsum(values.share[(first + np.arange(count)) % (2 * m.n)], axis=1)
-        share = np.take_along_axis(shares, lag, axis=1)
-        variance_rate = values.span_variance_rates(count)[first, lag]
-        return (_divide_or_zero(variance_rate, share) + m.cycle * share) / 2
-
-
-def _solve_again(model: Model) -> MeanValueSolution:
-    """Rebuilds a pickled MeanValueSolution by solving its model again.
-
-    Only the model is pickled, because the solution keeps the equations of mean value analysis in a
-    C++ object, which cannot be pickled.
-    """
-    return MeanValueSolution(Moments(model))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
 from functools import cached_property
 
@@ -9,13 +10,23 @@ import numpy as np
 
 from pollsys._checks import Floats
 from pollsys._errors import UnsupportedError
+from pollsys._exact.batch_sojourn import mean_batch_sojourn
 from pollsys._exact.occupancy import Occupancy
 from pollsys._exact.total_sojourn import total_sojourns
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 from pollsys._model.routing.route import Route
 from pollsys._model.views import customer_rates, who
-from pollsys._results import Columns, Result
+from pollsys._results import Columns, Result, server_line
+from pollsys._tables import DisplayTable
+
+
+def _passes_per_cycle(route: Route) -> float:
+    """The mean number of passes in a cycle, which differs from 1 only under Markov routing.
+
+    There a pass is as many visits as there are queues, and a cycle runs between visits to queue 0.
+    """
+    return 1 if route.matrix is None else 1 / float(route.visits[0])
 
 
 class Solution(Result):
@@ -29,6 +40,15 @@ class Solution(Result):
         These have the same meanings as in a SimulationResult.
     mean_cycle : float
         The mean time of a cycle, or of a run through the polling table.
+    overall_wait : float
+        The mean wait of all customers who are served, at whichever queue.
+    mean_batch_sojourn : float
+        The mean time from the arrival of a batch of `joint_arrivals` until its last customer
+        leaves.
+    server_time : dict
+        The shares of its time that the server spends "serving", "switching" and "idle".
+    switch_rate : ndarray
+        For each queue, the moves into it from another queue, per unit of time.
     exact : bool
         False for an approximation.
     warnings : tuple of str
@@ -41,6 +61,8 @@ class Solution(Result):
     >>> solution = ps.solve(model)
     >>> solution.exact, solution.mean_cycle
     (True, 2.0)
+    >>> solution.server_time
+    {'serving': 0.5, 'switching': 0.5, 'idle': 0.0}
     """
 
     def __init__(
@@ -116,8 +138,62 @@ class Solution(Result):
         the time from the start of one visit to queue 0 to the start of the next.
         """
         route = Route(self.model)
-        passes = 1 if route.matrix is None else 1 / float(route.visits[0])
-        return passes * route.switching / (1 - self.model.load)
+        return _passes_per_cycle(route) * route.switching / (1 - self.model.load)
+
+    @property
+    def overall_wait(self) -> float:
+        """The mean wait of all who are served: the queues' mean waits, weighted by throughput.
+
+        It is NaN if nobody is served.
+        """
+        throughput = self.throughput
+        return (
+            float(throughput / throughput.sum() @ self.mean_wait) if throughput.any() else math.nan
+        )
+
+    @cached_property
+    def mean_batch_sojourn(self) -> float:
+        """The mean time from the arrival of a joint batch until its last customer leaves.
+
+        Batches that bring no customer do not count. The mean is known for a cycle of exhaustive and
+        gated queues, or of globally gated queues, with Poisson arrivals and service in order of
+        arrival. For another model, or one without `joint_arrivals`, an UnsupportedError is raised.
+        """
+        return mean_batch_sojourn(Moments(self.model))
+
+    @property
+    def server_time(self) -> dict[str, float]:
+        """The shares of its time that the server spends "serving", "switching" and "idle".
+
+        A server that follows a cycle, a polling table or Markov routing is never idle, unless all
+        its switch-overs take no time.
+        """
+        serving = self._serving_share()
+        idle = (1 - serving) * self._idle_fraction()
+        return {"serving": serving, "switching": 1 - serving - idle, "idle": idle}
+
+    def _serving_share(self) -> float:
+        """The share of the time during which the server serves."""
+        return float(self.model.load)
+
+    def _idle_fraction(self) -> float:
+        """The fraction of the time without service during which the server is idle."""
+        return float(self.mean_cycle == 0)
+
+    @property
+    def switch_rate(self) -> Floats:
+        """For each queue, the server's moves into it from another queue, per unit of time.
+
+        If the server follows a cycle, a polling table or Markov routing, and all its switch-overs
+        take no time, the rate is infinite at each queue that it enters from another.
+        """
+        route, cycle = Route(self.model), self.mean_cycle
+        entries = route.entries() * _passes_per_cycle(route)
+        return entries / cycle if cycle else np.where(entries > 0, math.inf, 0.0)
+
+    def _display_table(self) -> DisplayTable:
+        table = super()._display_table()
+        return table._replace(title=f"{table.title}\n{server_line(self.server_time)}")
 
     def _columns(self) -> Columns:
         names = "mean_wait", "mean_sojourn", "mean_queue_length"

@@ -16,6 +16,7 @@ from pollsys._distributions.waiting_times import WaitingTimes
 from pollsys._exact import conservation, covariance, dsa, globally_gated, mva, occupancy
 from pollsys._exact.chain import layout
 from pollsys._exact.chain.results import ChainSolution
+from pollsys._exact.mva_solution import MeanValueSolution
 from pollsys._methods.method import COVARIANCES, DISTRIBUTIONS, IDENTITY, LENGTHS, MEANS, Method
 from pollsys._model import features as f
 from pollsys._model.moments import Moments
@@ -65,7 +66,7 @@ METHODS = (
            needs=occupancy.obstacle, condition="there are some 50 queues at most"),
     Method("solve", "chain", (MEANS,), True, ChainSolution, takes=CHAIN, needs=layout.obstacle,
            condition=SMALL_GRID, too_slow=layout.too_slow, options=("progress", "picked_by_auto")),
-    Method("solve", "mva", (MEANS,), True, mva.MeanValueSolution,
+    Method("solve", "mva", (MEANS,), True, MeanValueSolution,
            takes=BRANCHING, max_queues=mva.MAX_QUEUES, automatic=False),
 
     Method("approximate", "boxma-meister", (MEANS,), False, boxma_meister.boxma_meister,

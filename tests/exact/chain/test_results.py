@@ -1,11 +1,13 @@
 """The losses, waits and visit statistics that follow from the Markov chain."""
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import pollsys as ps
 from helpers import BATCHED, assert_mean_of_runs, changed, symmetric
 from oracles.chains import chain_model
+from oracles.dense_chain import solve_densely
 
 E, ONE = ps.Exponential, ps.Limited(1)
 TWO = ps.Model(BATCHED.queues[:2])
@@ -53,3 +55,29 @@ def test_a_mean_wait_that_rests_on_customers_who_are_long_overtaken_says_so():
     with pytest.warns(ps.AccuracyWarning, match="overtaken for a very long time"):
         solution = ps.solve(ps.Model([queue.replace(order="lcfs")]))
     assert_allclose(solution.mean_wait, ps.solve(ps.Model([queue])).mean_wait)
+
+
+@pytest.mark.parametrize("routing", [None, ps.NextNonEmpty()], ids=["cycle", "on demand"])
+@pytest.mark.parametrize("load", [0.05, 0.7, 3])
+def test_the_servers_time_and_moves_with_losses(routing, load):
+    model = changed(
+        symmetric(3, load),
+        service=[E(1), E(0.5), E(1.5)],
+        switchover=[E(0.3), E(1), E(0.1)],
+        capacity=[2, 3, 4],
+        discipline=["exhaustive", "gated", "gated"],
+    ).replace(routing=routing)
+    solution, dense = ps.solve(model), solve_densely(model)
+    assert solution.server_time == pytest.approx(dense.server_time, rel=1e-7)
+    assert_allclose(solution.switch_rate, dense.switch_rate, rtol=1e-7)
+    overall = np.average(dense.mean_wait, weights=dense.throughput)
+    assert solution.overall_wait == pytest.approx(overall, rel=1e-7)
+
+
+def test_instant_moves_on_demand_are_counted():
+    """They are the limit of very short switch-overs."""
+    model = symmetric(2, 0.8, capacity=1).replace(routing=ps.NextNonEmpty())
+    solution = ps.solve(changed(model, switchover=0))
+    dense = solve_densely(changed(model, switchover=E(1e-8)))
+    assert solution.server_time == pytest.approx(dense.server_time, abs=1e-7)
+    assert_allclose(solution.switch_rate, dense.switch_rate, rtol=1e-6)

@@ -8,6 +8,7 @@ import numpy as np
 
 from pollsys._checks import Floats
 from pollsys._errors import UnsupportedError
+from pollsys._exact.chain.layout import ChainLayout
 from pollsys._exact.chain.parameters import Accuracy
 from pollsys._exact.chain.solver import solve_chain
 from pollsys._exact.chain.truncated import Figures
@@ -60,6 +61,24 @@ def _waits_of_the_served(m: Moments, figures: Figures) -> tuple[Floats, list[str
     return waits, warnings[:1]
 
 
+def _moves_on_demand(m: Moments, figures: Figures) -> tuple[Floats, float]:
+    """Returns the rate of moves into each queue, and the idle share of the time without service.
+
+    The model has on-demand routing, under which every switch-over leads to another queue, and ends
+    in a visit. `figures` holds the long-run averages from the Markov chain of the queue lengths.
+    """
+    layout, rates, switching, idle = ChainLayout(m), np.zeros(m.n), 0.0, 0.0
+    for name, task in layout.graph.items():
+        rate = max(figures.task_rates[name], 0)
+        if task.time is None:
+            idle += rate / layout.uniform_rate
+        elif task.queue is None:
+            (visit,) = task.branches
+            rates[layout.graph[visit].queue] += rate
+            switching += rate * task.time.mean
+    return rates, float(idle / (idle + switching)) if switching else 1.0
+
+
 class ChainSolution(Solution):
     """A Solution that was found by solving the Markov chain of the queue lengths numerically.
 
@@ -95,6 +114,7 @@ class ChainSolution(Solution):
         visits = 1 if route.on_demand or route.matrix is not None else float(route.visits[0])
         moves = route.on_demand or route.switching > 0
         self._cycle = visits / float(figures.visit_rate[0]) if moves else 0.0
+        self._on_demand = _moves_on_demand(m, figures) if route.on_demand else None
 
     @property
     def mean_queue_length(self) -> Floats:
@@ -117,6 +137,16 @@ class ChainSolution(Solution):
     @property
     def mean_cycle(self) -> float:
         return self._cycle
+
+    def _serving_share(self) -> float:
+        return min(float(self._throughput @ [q.service.mean for q in self.model.queues]), 1.0)
+
+    def _idle_fraction(self) -> float:
+        return super()._idle_fraction() if self._on_demand is None else self._on_demand[1]
+
+    @property
+    def switch_rate(self) -> Floats:
+        return super().switch_rate if self._on_demand is None else self._on_demand[0]
 
     def _columns(self) -> Columns:
         columns = super()._columns()

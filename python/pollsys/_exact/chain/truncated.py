@@ -6,7 +6,7 @@ queue-length distributions, throughputs and losses that follow from such a vecto
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cache, reduce
 from typing import Any, NamedTuple
 
@@ -55,7 +55,7 @@ class Node(NamedTuple):
 class Figures(NamedTuple):
     """The long-run averages that follow from a distribution over the Markov chain's states.
 
-    Every field but `sweep_time` has an entry for each queue.
+    Every field but `task_rates` and `sweep_time` has an entry for each queue.
     """
 
     present: list[Floats]  # the distribution of the number present at a random time
@@ -66,6 +66,7 @@ class Figures(NamedTuple):
     offered_rate: Floats  # arrivals and transfers in a unit of time, lost ones included
     loss: Floats  # the share of the offered customers who are turned away at the highest level
     visit_rate: Floats
+    task_rates: dict[Hashable, float]  # how often each visit, switch-over or idle step ends
     sweep_time: float  # the mean model time that one sweep spans
 
     @property
@@ -255,4 +256,7 @@ class TruncatedChain:
             offered = np.maximum(offered + throughput @ layout.m.transfers, 1e-300)
         means = np.array([masses @ np.arange(len(masses)) for masses in waiting])
         loss, sweep_time = lost / offered, abs(time) / rate
-        return Figures(present, waiting, seen, means, throughput, offered, loss, visits, sweep_time)
+        tasks = dict(zip(layout.graph, (tally["completions"] / time * rate).tolist(), strict=True))
+        return Figures(
+            present, waiting, seen, means, throughput, offered, loss, visits, tasks, sweep_time
+        )

@@ -12,6 +12,7 @@ import numpy as np
 
 from pollsys._checks import Floats
 from pollsys._model.disciplines import minimum_stay
+from pollsys._model.markov_chains import off_diagonal
 from pollsys._model.model import Model
 from pollsys._model.routing.markov import MarkovRouting
 from pollsys._model.routing.table import Table
@@ -71,6 +72,14 @@ class Route:
         return self.switching + float(
             self.visits @ [minimum_stay(q._discipline) for q in self._queues]
         )
+
+    def entries(self) -> Floats:
+        """For each queue, the mean number of moves into it from another queue, in one pass."""
+        if self.matrix is not None:
+            return self.visits @ off_diagonal(self.matrix)
+        order = np.array(self.origins)
+        entered = order[order != np.roll(order, 1)]
+        return np.bincount(entered, minlength=len(self.visits)).astype(np.float64)
 
     def time(self, origin: int, destination: int) -> Time:
         """The distribution of the time that the server takes to move between two queues.
