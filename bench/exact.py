@@ -13,6 +13,7 @@ import statistics
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,6 +53,12 @@ def percentile(service: ps.Time) -> float:
     return float(ps.waiting_time(symmetric(3, 0.7, service=service))[0].ppf(0.99))
 
 
+def lane(headways: int, saturation: float) -> ps.Model:
+    """One lane of a fixed-time signal, with this many headways in its green and in its red."""
+    signal = ps.Signal([ps.Phase(0, headways, clearance=headways)])
+    return ps.Model([ps.Queue(arrivals=ps.Poisson(saturation / 2), service=1)], routing=signal)
+
+
 def jobs() -> Iterator[Job]:
     rng = np.random.default_rng(1)
     yield Job("20 single buffers", lambda: buffers(20), 1)
@@ -68,6 +75,10 @@ def jobs() -> Iterator[Job]:
     yield Job("three 1-limited queues, to 1e-6", lambda: ps.solve(three, "chain", 1e-6))
     full = symmetric(2, 0.6, 0.6, discipline=ps.Limited(1))
     yield Job("two 1-limited queues at 90% of capacity", lambda: ps.solve(full, "chain"), 1)
+    for headways, saturation in (15, 0.8), (15, 0.999), (100, 0.8), (100, 0.999), (500, 0.999):
+        model, name = lane(headways, saturation), f"{headways} headways at {saturation:.1%}"
+        yield Job(f"a signal's lane, {name}", partial(ps.solve, model), 21)
+        yield Job(f"a signal's queue length, {name}", partial(ps.queue_length, model), 21)
     markov = symmetric(30, 0.95).replace(routing=ps.MarkovRouting(rng.dirichlet(np.ones(30), 30)))
     yield Job("Markov routing, 30 queues", lambda: ps.solve(markov))
     moving = symmetric(30, 0.4).replace(transfers=rng.dirichlet(np.ones(30), 30) / 2)

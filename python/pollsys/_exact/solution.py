@@ -193,7 +193,9 @@ class Solution(Result):
 
     def _display_table(self) -> DisplayTable:
         table = super()._display_table()
-        return table._replace(title=f"{table.title}\n{server_line(self.server_time)}")
+        with suppress(UnsupportedError):
+            table = table._replace(title=f"{table.title}\n{server_line(self.server_time)}")
+        return table
 
     def _columns(self) -> Columns:
         names = "mean_wait", "mean_sojourn", "mean_queue_length"

@@ -13,7 +13,7 @@ from pollsys import _checks as check
 from pollsys._errors import ModelError, UnsupportedError
 from pollsys._methods import table
 from pollsys._methods.method import IDENTITY, MEANS, Method
-from pollsys._model.features import features, is_among
+from pollsys._model.features import FIXED_SIGNAL, features, is_among
 from pollsys._model.model import Model, as_model
 from pollsys._model.moments import TOLERANCE, Moments
 from pollsys._model.stability.conditions import check_stable
@@ -98,6 +98,8 @@ def _best_reason(candidates: list[Method], name: str, m: Moments) -> str:
     `method` argument.
     """
     own = {feature for _, feature in features(m.model)}
+    if FIXED_SIGNAL not in own:  # The methods for signals have nothing to say about other models.
+        candidates = [x for x in candidates if FIXED_SIGNAL not in (x.takes or ())] or candidates
     quick = [method for method in candidates if not method.too_slow] or candidates
     nearest = min(quick, key=lambda x: sum(not is_among(f, x.takes or (f,)) for f in own))
     slow = [x for x in candidates if x not in quick and x.unsupported_feature(m) is None]

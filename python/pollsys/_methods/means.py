@@ -32,6 +32,7 @@ def solve(
         "auto" takes the first method that applies; `methods` lists them. "dsa" is the descendant
         set approach; for a model beyond that approach, it uses a closed form if there is one.
         "mva" is mean value analysis, and "occupancy" takes Markov routing and transfers.
+        "signal" takes a fixed-time Signal with constant service times.
         "chain" solves a truncated Markov chain. It takes limited service, finite buffers, MMPP
         arrivals and on-demand routing, for a few queues; "auto" turns to it only if that will take
         about a second or less.
@@ -89,9 +90,10 @@ def approximate(model: Model, method: str = "auto") -> Solution:
         The system.
     method : str
         "windows" takes any mix of arrivals. "boon" is for renewal arrivals and batch service,
-        "boxma-meister" for 1-limited systems, "dispersion" and "kim" for MMPP arrivals, and
-        "heavy-traffic" for loads near 1. "auto" gives the exact solution if there is a quick one.
-        Otherwise it takes the best of these, and warns where that may be off by more than 30%.
+        "boxma-meister" for 1-limited systems, "dispersion" and "kim" for MMPP arrivals,
+        "heavy-traffic" for loads near 1, and "webster" for a fixed-time Signal. "auto" gives the
+        exact solution if there is a quick one. Otherwise it takes the best of these, and warns
+        where that may be off by more than 30%.
 
     Returns
     -------

@@ -45,11 +45,11 @@ def queue_length(
     ----------
     model : Model
         The system.
-    method : {"auto", "exact", "transform", "chain", "simulation"}
+    method : {"auto", "exact", "transform", "signal", "chain", "simulation"}
         "transform" inverts the exact transform, and takes the models for which `waiting_time` is
-        exact. "chain" solves a truncated Markov chain. "exact" uses the first of those two that
-        applies. So does "auto", but it simulates if neither applies, or if the chain would take
-        more than a second or so.
+        exact. "signal" takes a fixed-time Signal with constant service times. "chain" solves a
+        truncated Markov chain. "exact" uses the first of those three that applies. So does "auto",
+        but it simulates if none applies, or if the chain would take more than a second or so.
     in_service : bool
         Whether to count the customers in service too.
     tolerance : float

@@ -9,14 +9,25 @@ and of the `compare` command, and the table of methods in the manual.
 
 from __future__ import annotations
 
-from pollsys._approximations import boon, boxma_meister, heavy_traffic, modulated, warnings, windows
+from pollsys._approximations import (
+    boon,
+    boxma_meister,
+    heavy_traffic,
+    modulated,
+    warnings,
+    webster,
+    windows,
+)
 from pollsys._distributions import closed_form, exact, exact_lengths, surrogate, system
 from pollsys._distributions.chain_lengths import chain_lengths
+from pollsys._distributions.signal_lengths import signal_lengths
 from pollsys._distributions.waiting_times import WaitingTimes
 from pollsys._exact import conservation, covariance, dsa, globally_gated, mva, occupancy
 from pollsys._exact.chain import layout
 from pollsys._exact.chain.results import ChainSolution
 from pollsys._exact.mva_solution import MeanValueSolution
+from pollsys._exact.signal import lanes
+from pollsys._exact.signal.results import signal_solution
 from pollsys._methods.method import COVARIANCES, DISTRIBUTIONS, IDENTITY, LENGTHS, MEANS, Method
 from pollsys._model import features as f
 from pollsys._model.moments import Moments
@@ -32,11 +43,13 @@ ROUTINGS = (f.TABLE, f.MARKOV_ROUTING, f.ON_DEMAND)
 CHAIN = (f.GATED, f.LIMITED, f.BATCHES, *MODULATED, f.FINITE_BUFFER, *ROUTINGS, f.TRANSFERS)
 TRANSFORM = (f.GATED, f.GLOBAL, f.BATCHES, f.JOINT, f.TABLE)
 WINDOWS = (*TRANSFORM, f.RENEWAL, *MODULATED)
+SIGNAL = (f.FIXED_SIGNAL, f.BATCHES, f.JOINT, f.SLOTTED)
 
 # The conditions that several methods share, as the manual prints them.
 GLOBAL_GATE = "all queues or none are globally gated, and none with a table"
 SINGLE_ARRIVALS = "batch service has single Poisson or renewal arrivals"
 SMALL_GRID = "the grid of queue lengths is small enough; not OldestFirst or Policy"
+HEADWAYS = "the model has a signal, and constant service times"
 LAST_RESORT = warnings.last_resort_warning
 
 
@@ -64,6 +77,8 @@ METHODS = (
     Method("solve", "occupancy", (MEANS,), True, occupancy.occupancy_waits,
            takes=(f.GATED, f.BATCHES, f.JOINT, f.TABLE, f.MARKOV_ROUTING, f.TRANSFERS),
            needs=occupancy.obstacle, condition="there are some 50 queues at most"),
+    Method("solve", "signal", (MEANS,), True, signal_solution,
+           takes=SIGNAL, needs=lanes.obstacle, condition=HEADWAYS),
     Method("solve", "chain", (MEANS,), True, ChainSolution, takes=CHAIN, needs=layout.obstacle,
            condition=SMALL_GRID, too_slow=layout.too_slow, options=("progress", "picked_by_auto")),
     Method("solve", "mva", (MEANS,), True, MeanValueSolution,
@@ -85,6 +100,9 @@ METHODS = (
     Method("approximate", "heavy-traffic", (MEANS,), False, boon.heavy_traffic_with_gathering,
            takes=(*HEAVY, f.BATCH_SERVICE), needs=boon.obstacle_in_heavy_traffic,
            condition=SINGLE_ARRIVALS, auto_warning=LAST_RESORT),
+    Method("approximate", "webster", (MEANS,), False, webster.webster,
+           takes=(f.FIXED_SIGNAL, f.BATCHES, f.SLOTTED, f.RENEWAL, *MODULATED),
+           needs=webster.obstacle, condition="the model has a signal"),
     Method("approximate", "kim", (MEANS,), False, modulated.kim,
            takes=(f.MODULATED,), automatic=False, meant_for=MODULATED),
 
@@ -107,6 +125,8 @@ METHODS = (
     Method("queue_length", "transform", (LENGTHS,), True, exact_lengths.exact_lengths,
            takes=TRANSFORM, max_queues=system.MAX_QUEUES, needs=system.obstacle,
            condition=GLOBAL_GATE, alias="exact", options=("in_service",)),
+    Method("queue_length", "signal", (LENGTHS,), True, signal_lengths, takes=SIGNAL,
+           needs=lanes.obstacle, condition=HEADWAYS, alias="exact", options=("in_service",)),
     Method("queue_length", "chain", (LENGTHS,), True, chain_lengths, takes=CHAIN,
            needs=layout.obstacle, condition=SMALL_GRID, too_slow=layout.too_slow, alias="exact",
            options=("in_service", "progress", "picked_by_auto")),

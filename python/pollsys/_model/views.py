@@ -23,6 +23,7 @@ from pollsys._model.labels.matching import MAX_QUEUES, Label, QueueLookup, is_pa
 from pollsys._model.model import Model
 from pollsys._model.queue import NO_ARRIVALS, Queue
 from pollsys._model.routing.base import Routing
+from pollsys._model.routing.signal import Signal
 from pollsys._model.times.base import Origin, PiecewiseTime, Time, Transform
 from pollsys._model.value import Value
 from pollsys._sizes import check_size
@@ -142,6 +143,22 @@ def routing_counterpart(model: Model) -> str:
     contents, and all have the name "static".
     """
     return (model._routing or Routing)._counterpart
+
+
+def signal_cycle(model: Model) -> float:
+    """The cycle time of a model's fixed-time signal, or 0 if the model has no such signal."""
+    signal = model._routing
+    return signal._shortest_cycle() if isinstance(signal, Signal) and signal._is_fixed() else 0.0
+
+
+def signal_greens(model: Model, i: int) -> list[tuple[float, float]]:
+    """The start and the length of each green of queue i, in one cycle of a fixed-time signal.
+
+    The greens are in order, and the last may run on into the next cycle. A queue that stays green
+    through every phase and clearance has one green of infinite length.
+    """
+    assert isinstance(model._routing, Signal)
+    return model._routing._greens(i)
 
 
 def time_arguments(discipline: type[VisitRule]) -> tuple[str, ...]:

@@ -1,0 +1,80 @@
+"""The formula of Webster (1958) for the mean wait at a fixed-time signal.
+
+The formula assumes single Poisson arrivals, a constant headway, and one green in a cycle for each
+lane. studies/accuracy/webster.py measures its error, and tests the thresholds for a warning.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pollsys._checks import Floats
+from pollsys._exact.signal.results import SignalSolution
+from pollsys._model.moments import Moments
+from pollsys._model.stability.conditions import check_stable
+from pollsys._model.views import TimeView, signal_cycle, signal_greens
+
+# The formula is trusted if the effective red lasts this many headways, and if the effective green
+# takes at most this share of the cycle, which is lower where customers pass through.
+MIN_RED_HEADWAYS, MAX_GREEN_SHARE, MAX_GREEN_SHARE_IF_PASSING = 7, 0.85, 0.6
+
+
+def obstacle(m: Moments) -> str | None:
+    """Says why Webster's formula does not apply to a model, or returns None if it does."""
+    if not signal_cycle(m.model):
+        return "the model has no fixed-time signal"
+    for lane in check_stable(m.model):
+        if not lane.certain:
+            return f"{m.who(lane.queue)} is so near saturation that it may be unstable"
+    return None
+
+
+def _green_shares(m: Moments) -> Floats:
+    """For each lane, its effective green as a share of the cycle.
+
+    The effective green is the time that the services of one cycle take if the lane never empties.
+    It includes the overrun of a last service, and excludes the time in which none fits.
+    """
+    greens = np.array([sum(g for _, g in signal_greens(m.model, i)) for i in range(m.n)])
+    for lane in check_stable(m.model):
+        greens[lane.queue] = lane.capacity.mean * m.service_mean[lane.queue]
+    return np.asarray(np.minimum(greens / signal_cycle(m.model), 1))
+
+
+def _cause_of_error(m: Moments, i: int, share: float) -> str | None:
+    """Says why the formula may be far off at lane i, whose effective green has this `share`."""
+    stream, passing = m.streams[i], m.model.routing.pass_through
+    if m.rate[i] and (not stream.is_poisson() or stream.batches()):
+        return "the formula assumes single Poisson arrivals"
+    if not TimeView(m.model.queues[i].service).is_constant():
+        return "the formula assumes a constant service time"
+    if len(signal_greens(m.model, i)) > 1:
+        return "the formula assumes one green in a cycle"
+    if share > (MAX_GREEN_SHARE_IF_PASSING if passing else MAX_GREEN_SHARE):
+        return f"the lane is green for {share:.0%} of the cycle"
+    if (1 - share) * signal_cycle(m.model) < MIN_RED_HEADWAYS * m.service_mean[i]:
+        return f"the lane's red lasts less than {MIN_RED_HEADWAYS} headways"
+    return None
+
+
+def webster(m: Moments) -> SignalSolution:
+    """Webster's approximation of the mean waits at a fixed-time signal.
+
+    Its terms are the wait of a steady flow, the wait in an M/D/1 queue at the lane's degree of
+    saturation, and a correction that Webster fitted to simulations.
+    """
+    cycle, share = signal_cycle(m.model), _green_shares(m)
+    headway = m.service_mean / share  # the time between services, were they spread over the cycle
+    saturation = m.rate * headway
+    queueing = (1 - share) / (1 - m.rho)  # the share of a steady flow that has to stop
+    waits = cycle * (1 - share) * queueing / 2 + saturation * headway / (2 * (1 - saturation))
+    waits -= 0.65 * np.cbrt(cycle * headway**2) * saturation ** (4 / 3 + 5 * share)
+    causes = ((i, _cause_of_error(m, i, share[i])) for i in range(m.n))
+    warnings = [
+        f"{m.who(i)}: Webster's mean wait may be off by more than 30%, as {cause}; check it with "
+        "solve(model) or simulate(model)"
+        for i, cause in causes
+        if cause
+    ]
+    stopping = queueing if m.model.routing.pass_through else np.ones(m.n)
+    return SignalSolution(m.model, waits.clip(0), stopping, "webster", False, tuple(warnings[:1]))
