@@ -36,6 +36,8 @@ Node node_of(py::handle from) {
           field<int>(from, "duration"),
           field<std::int64_t>(from, "limit"),
           field<bool>(from, "gated"),
+          array_field<double>(from, "counts"),
+          field<double>(from, "stops"),
           field<bool>(from, "resumes"),
           field<bool>(from, "kept"),
           branches_of(from.attr("transfers")),

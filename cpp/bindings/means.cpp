@@ -13,8 +13,9 @@ namespace pollsys::bindings {
 namespace {
 
 // Returns the mean waits of one cyclic model. `joint` has a row of BatchPattern weights for each
-// kind of simultaneous batch.
-Array solve_cycle(const py::array& table, const std::optional<Array>& joint, int workers) {
+// kind of simultaneous batch. SolveCycle explains `served`.
+Array solve_cycle(const py::array& table, const std::optional<Array>& served,
+                  const std::optional<Array>& joint, int workers) {
   const auto* queues = records_of<QueueMoments>(table);
   const int n = static_cast<int>(table.shape(0));
   std::vector<BatchPattern> patterns;
@@ -27,9 +28,10 @@ Array solve_cycle(const py::array& table, const std::optional<Array>& joint, int
     }
     if (pattern.queues.size() > 1) patterns.push_back(std::move(pattern));
   }
+  const double* chances = served ? served->data() : nullptr;
   Array waits(n);
   interruptible([&, out = waits.mutable_data()](CallMonitor& monitor) {
-    kernels().solve_cycle(queues, n, patterns, workers, monitor, out);
+    kernels().solve_cycle(queues, n, chances, patterns, workers, monitor, out);
   });
   return waits;
 }
@@ -65,7 +67,7 @@ Array solve_cycles(const py::array& table, const std::vector<int>& sizes) {
   interruptible([&, out = waits.mutable_data()](CallMonitor& monitor) mutable {
     for (const int n : sizes) {
       monitor.check();
-      kernels().solve_cycle(queues, n, {}, 1, monitor, out);
+      kernels().solve_cycle(queues, n, nullptr, {}, 1, monitor, out);
       queues += n;
       out += n;
     }

@@ -50,6 +50,20 @@ void Chain::move_levels(Storage& to, Storage& from, int axis, int low, int high)
   }
 }
 
+void Chain::add_by_level(Storage& to, const double* factors, Storage& from, int axis) const {
+  const std::size_t stride = grid_.axes[axis].level_stride();
+  double *sum = mass(to), *x = mass(from);
+  for (std::size_t s = 0; s < grid_.size;) {
+    for (int level = 0; level < grid_.axes[axis].levels; ++level) {
+      for (const std::size_t end = s + stride; s < end; ++s) sum[s] += factors[level] * x[s];
+    }
+  }
+}
+
+void Chain::scale(Storage& x, double factor) const {
+  for (double& state : x) state *= factor;
+}
+
 double Chain::total(Storage& x, bool absolute) const {
   double sum = 0;
   for (const double *s = mass(x), *end = s + grid_.size; s < end; ++s) {
@@ -157,9 +171,21 @@ void Chain::visit_gated(const Node& node, Storage& x) {
   release(in_service);
 }
 
+// As in a gated visit, the mass that is to get g services joins the measure in service for the last
+// g services. Here each state sends a part of its mass for each g.
+void Chain::visit_binomial(const Node& node, Storage& x) {
+  Storage in_service = allocate_zeros();
+  for (int g = static_cast<int>(node.limit); g >= 0; --g) {
+    add_by_level(in_service, &node.counts[g * grid_.axes[node.axis].levels], x, node.axis);
+    if (g > 0) serve(node, in_service, g);
+  }
+  std::swap(x, in_service);
+  release(in_service);
+}
+
 void Chain::visit(int index, Storage& x) {
   const Node& node = nodes_[index];
-  if (node.gated) return visit_gated(node, x);
+  if (node.gated) return node.counts.empty() ? visit_gated(node, x) : visit_binomial(node, x);
   // After every this many services, a long visit ends if the mass still in service is negligible.
   constexpr int kServicesPerCheck = 8;
   const double negligible = node.limit > kServicesPerCheck ? 1e-30 * total(x, true) : 0;
@@ -167,6 +193,10 @@ void Chain::visit(int index, Storage& x) {
   for (std::int64_t served = 1; served <= node.limit; ++served) {
     move_levels(done, x, node.axis, 0, 1);
     serve(node, x, 1);
+    if (node.stops > 0) {
+      add(done, node.stops, x);
+      scale(x, 1 - node.stops);
+    }
     if (served % kServicesPerCheck == 0 && total(x, true) <= negligible) break;
   }
   if (node.resumes) {

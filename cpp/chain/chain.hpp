@@ -48,6 +48,11 @@ struct Node {
   // The most services that the visit makes in one sweep.
   std::int64_t limit;
   bool gated;
+  // Unless empty, the gated visit serves a random number of those at the gate. The probability that
+  // it serves g of n is at g * (the number of levels of the axis) + n, for each g up to `limit`.
+  std::vector<double> counts;
+  // The probability that a visit without a gate ends after a service, although customers wait.
+  double stops;
   // If set, a visit that reaches its limit does not end, but continues in the next sweep.
   bool resumes;
   // Whether mass can reach this node after its turn, so that its measure is part of the chain's
@@ -101,6 +106,9 @@ class Chain {
   void add(Storage& to, double factor, Storage& from) const;
   // Moves the mass at the levels [low, high) of one axis from one measure to another.
   void move_levels(Storage& to, Storage& from, int axis, int low, int high) const;
+  // Adds one measure to another, with a factor for each level of one axis.
+  void add_by_level(Storage& to, const double* factors, Storage& from, int axis) const;
+  void scale(Storage& x, double factor) const;
   double total(Storage& x, bool absolute = false) const;
 
   // Adds `factor` times the marginals of x to the times in the totals. `served_axis` is the axis of
@@ -116,6 +124,7 @@ class Chain {
   // Makes one service. All mass of x must have at least `min_level` customers at the node's queue.
   void serve(const Node& node, Storage& x, int min_level);
   void visit_gated(const Node& node, Storage& x);
+  void visit_binomial(const Node& node, Storage& x);
   // Replaces x by the measure at the end of the visit of the node with this index.
   void visit(int index, Storage& x);
   // Adds x to the mass that waits at the node `to`, and takes over its storage.

@@ -38,8 +38,9 @@ std::vector<double> positions(const QueueMoments* queues, int n, double load) {
 
 // Writes the mean waits of the queues [from, to) of one model, with a target queue in each lane.
 template <class Lanes>
-void solve_targets(const std::vector<Step<double>>& steps, const Simultaneity* joint, int from,
-                   int to, CallMonitor& monitor, double* waits) {
+void solve_targets(const std::vector<Step<double>>& steps, const BinomialTerms* binomial,
+                   const Simultaneity* joint, int from, int to, CallMonitor& monitor,
+                   double* waits) {
   const int n = static_cast<int>(steps.size());
   DescendantSweep<Lanes> descendants(n, joint);
   for (int first = from; first < to; first += Lanes::kSize) {
@@ -47,7 +48,9 @@ void solve_targets(const std::vector<Step<double>>& steps, const Simultaneity* j
     const int last = std::min(first + Lanes::kSize, to) - 1;
     Lanes target = 0.0;
     for (int lane = 0; lane < Lanes::kSize; ++lane) target.set(lane, std::min(first + lane, last));
-    const Lanes rate = descendants.variance_rate(steps.data(), target, last);
+    const Lanes rate = binomial ? descendants.binomial_variance_rate(steps.data(), *binomial,
+                                                                     target, last, monitor)
+                                : descendants.variance_rate(steps.data(), target, last);
     for (int t = first; t <= last; ++t) {
       waits[t] = steps[t].slope * rate.get(t - first) + steps[t].offset;
     }
@@ -133,24 +136,28 @@ void solve_large_model(const ModelArray& array, std::size_t model, int from, int
   const double load = make_steps(queues.data(), n, steps.data());
   waits += model * n;
   if (at_fault(model, invalid, load, faults)) return std::fill(waits + from, waits + to, kNaN);
-  solve_targets<Wide>(steps, nullptr, from, to, monitor, waits);
+  solve_targets<Wide>(steps, nullptr, nullptr, from, to, monitor, waits);
 }
 
 }  // namespace
 
-void solve_cycle(const QueueMoments* queues, int n, const std::vector<BatchPattern>& patterns,
-                 int workers, CallMonitor& monitor, double* waits) {
+void solve_cycle(const QueueMoments* queues, int n, const double* served,
+                 const std::vector<BatchPattern>& patterns, int workers, CallMonitor& monitor,
+                 double* waits) {
   std::vector<Step<double>> steps(n);
-  const double load = make_steps(queues, n, steps.data());
+  BinomialTerms terms;
+  const BinomialTerms* binomial = served ? &terms : nullptr;
+  const double load = served ? make_binomial_steps(queues, n, served, steps.data(), terms)
+                             : make_steps(queues, n, steps.data());
   std::optional<Simultaneity> simultaneity;
   if (!patterns.empty()) simultaneity.emplace(Simultaneity{patterns, positions(queues, n, load)});
   const Simultaneity* joint = simultaneity ? &*simultaneity : nullptr;
-  if (n <= kWidth) return solve_targets<Pack<1>>(steps, joint, 0, n, monitor, waits);
+  if (n <= kWidth) return solve_targets<Pack<1>>(steps, binomial, joint, 0, n, monitor, waits);
   parallel_for((n + kTargetsPerTask - 1) / kTargetsPerTask, workers, monitor,
                [&](std::size_t task) {
                  const int from = static_cast<int>(task) * kTargetsPerTask;
-                 solve_targets<Wide>(steps, joint, from, std::min(n, from + kTargetsPerTask),
-                                     monitor, waits);
+                 solve_targets<Wide>(steps, binomial, joint, from,
+                                     std::min(n, from + kTargetsPerTask), monitor, waits);
                });
 }
 

@@ -28,8 +28,10 @@ struct BatchPattern {
   std::vector<double> weights;
 };
 
-// Writes the mean waits of one stable system of n queues.
-using SolveCycle = void(const QueueMoments* queues, int n,
+// Writes the mean waits of one stable system of n queues. `served` is null unless some queues have
+// binomial service. Those are then marked as gated, and `served` holds their probabilities p, and 1
+// for the other queues.
+using SolveCycle = void(const QueueMoments* queues, int n, const double* served,
                         const std::vector<BatchPattern>& patterns, int workers,
                         CallMonitor& monitor, double* waits);
 

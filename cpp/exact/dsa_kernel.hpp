@@ -61,6 +61,52 @@ T make_steps(const BasicQueueMoments<T>* queues, int n, Step<T>* steps) {
   return load;
 }
 
+// The further coefficients of the recursion if some queues have binomial service (Levy 1991).
+struct BinomialTerms {
+  // For each queue, the share 1 - p of the customers at its gate whom a visit leaves behind, and
+  // the coefficient of u_i y in F.
+  std::vector<double> left, cross;
+  // A cycle lowers the sum of potential[i] * u_i by exactly (1 - load) y. That gives the decay of u
+  // more accurately than the ratio of two values of y, which is within p (1 - load) of 1.
+  std::vector<double> potential;
+  double spare = 0;  // 1 - load
+  // The cycles in which all but the slowest decay of u dies out.
+  int max_cycles = kMaxCycles;
+};
+
+// Fills steps[0, n) and `terms` for gated queues that serve each customer with the probability
+// served[i], and returns the load.
+//
+// A visit sets u_i = p rho y + (1 - p) u_i. Batch arrivals add a multiple of u_i^2 / rate to F in
+// each cycle, most of which cancels in the mean wait if the rate is small. Squaring the update and
+// summing over the cycles turns those terms into multiples of y^2 and u_i y, without a division by
+// the rate.
+inline double make_binomial_steps(const QueueMoments* queues, int n, const double* served,
+                                  Step<double>* steps, BinomialTerms& terms) {
+  std::vector<QueueMoments> damped(queues, queues + n);
+  double switching = 0;
+  for (int i = 0; i < n; ++i) {
+    damped[i].excess_dispersion *= served[i] / (2 - served[i]);
+    switching += queues[i].switch_mean;
+  }
+  const double load = make_steps(damped.data(), n, steps), cycle = switching / (1 - load);
+  double load_before = 0;
+  terms.spare = 1 - load;
+  for (int i = 0; i < n; ++i) {
+    const double p = served[i], left = 1 - p, rho = queues[i].rate * queues[i].service_mean;
+    terms.potential.push_back(1 / p - load_before - (queues[i].gated > 0 ? 0 : rho));
+    load_before += rho;
+    terms.left.push_back(left);
+    terms.cross.push_back(2 * left / (2 - p) * queues[i].service_mean *
+                          queues[i].excess_dispersion);
+    terms.max_cycles = std::max(terms.max_cycles, static_cast<int>(kMaxCycles / p));
+    steps[i].ratio *= p;
+    steps[i].slope = p * (left + p * steps[i].slope);
+    steps[i].offset += cycle * left / p;
+  }
+  return load;
+}
+
 // The simultaneous batches of a model. `position` is the fraction of a mean cycle at which each
 // queue's gate closes or its exhaustive visit ends.
 struct Simultaneity {
@@ -129,6 +175,55 @@ class DescendantSweep {
     return result / divisor;
   }
 
+  // Returns F for the target queue in each lane, if some queues have binomial service.
+  //
+  // The customers whom such a queue leaves behind give u a slow decay of its own, so that y does
+  // not show when the rest of F has become a geometric series. All of u is compared with its value
+  // a cycle before instead. So is the sum of a cycle's terms, because in light traffic simultaneous
+  // batches give much weight to small entries of u.
+  Lanes binomial_variance_rate(const Step<double>* steps, const BinomialTerms& terms,
+                               const Lanes& target, int last, CallMonitor& monitor) {
+    Lanes total, sum = first_sweep(steps, target, last, total);
+    if (joint_) sum += pair_terms(true);
+    double weights = 0;
+    for (int i = 0; i < n_; ++i) weights += std::abs(steps[i].weight) + std::abs(terms.cross[i]);
+    previous_.resize(n_);
+    Lanes result = 0.0, unconverged = 1.0, added = 0.0;
+    for (int cycle = 1; cycle <= terms.max_cycles && unconverged.any_nonzero(); ++cycle) {
+      if (cycle % kMaxCycles == 0) monitor.check();
+      std::swap(u_, previous_);
+      const Lanes before = total, added_before = added;
+      Lanes y = total, potential = 0.0;
+      total = added = 0.0;
+      for (int i = n_ - 1; i >= 0; --i) {
+        const Step<double>& step = steps[i];
+        const Lanes old = previous_[i], others = y - old;
+        added += y * (step.weight * y + terms.cross[i] * old);
+        potential += terms.potential[i] * old;
+        const Lanes next = step.ratio * (step.gated > 0 ? y : others) + terms.left[i] * old;
+        u_[i] = next;
+        total += next;
+        y = others + next;
+      }
+      if (joint_) added += pair_terms(false);
+      sum += added;
+
+      // As in `variance_rate`, the tail and the estimate are multiplied by 1 - decay^2.
+      const Lanes fall = if_positive(total, terms.spare * before / potential, Lanes(1.0));
+      const Lanes decay = 1.0 - fall, scale = fall * (1.0 + decay);
+      const Lanes tail = added * decay * decay, estimate = sum * scale + tail;
+      Lanes distance = 0.0;
+      for (int i = 0; i < n_; ++i) distance += max_abs(0.0, u_[i] - decay * previous_[i]);
+      const Lanes tail_bound = max_abs(0.0, tail) + weights * (total * total);
+      const Lanes error =
+          max_abs(tail_bound * distance, before * (added - decay * decay * added_before));
+      const Lanes excess = error - tolerance_ * before * max_abs(0.0, estimate);
+      result = if_positive(unconverged, estimate / scale, result);
+      unconverged = if_positive(excess, unconverged, Lanes(0.0));
+    }
+    return result;
+  }
+
  private:
   static constexpr int kMaxSegments = 4;
 
@@ -193,7 +288,8 @@ class DescendantSweep {
   int n_, segments_, cuts_[kMaxSegments + 1];
   double tolerance_;
   const Simultaneity* joint_;
-  // `previous_` is u as it was a cycle before, and is kept only for simultaneous batches.
+  // `previous_` is u as it was a cycle before, and is kept only for simultaneous batches and
+  // binomial service.
   std::vector<Lanes> u_, previous_;
 };
 

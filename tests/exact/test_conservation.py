@@ -14,6 +14,7 @@ from helpers import (
     simulated,
     symmetric,
 )
+from oracles.unit_times import unit_model, unit_waits
 
 ONE = ps.Limited(1)
 
@@ -66,3 +67,29 @@ def test_joint_arrivals_must_be_symmetric_too():
     assert_covers(simulated(shared), ps.solve(shared).mean_wait)
     with pytest.raises(ps.UnsupportedError, match="favour"):
         ps.solve(model.replace(joint_arrivals=ps.JointBatches(0.05, [[2, 1, 0]], [1])))
+
+
+@pytest.mark.parametrize("slotted", [True, False], ids=["slotted", "joint"])
+def test_the_law_for_random_limits_against_the_distribution_in_each_unit_of_time(slotted):
+    rules = [ps.Bernoulli(0.75), ps.Binomial(0.6)]
+    law = ps.conservation_law(unit_model(rules, slotted))
+    assert_allclose(law.weights @ unit_waits(rules, slotted), law.value, rtol=1e-6)
+
+
+@pytest.mark.parametrize("rule", [ps.Bernoulli(0.4), ps.Binomial(0.4)], ids=str)
+@pytest.mark.parametrize("switchover", [0, ps.Gamma(0.5, 2)], ids=["instant", "slow"])
+def test_symmetric_random_limits_against_the_chain(rule, switchover):
+    arrivals = ps.Poisson(0.12, SIZES)
+    model = symmetric(2, 0, arrivals=arrivals, switchover=switchover, discipline=rule)
+    by_law = ps.solve(model, "conservation-law")
+    assert_allclose(by_law.mean_wait, ps.solve(model, "chain").mean_wait, rtol=1e-7)
+
+
+@pytest.mark.parametrize("name", BRANCHING)
+def test_the_law_at_the_ends_of_the_range_of_probabilities(name):
+    ends = [ps.Bernoulli(0), ps.Bernoulli(1), ps.Binomial(1)]
+    law, usual = (
+        ps.conservation_law(changed(BRANCHING[name], discipline=rules).with_load(0.3))
+        for rules in (ends, [ONE, "exhaustive", "gated"])
+    )
+    assert_allclose([law.value, *law.weights], [usual.value, *usual.weights], rtol=1e-14)

@@ -2,7 +2,8 @@
 
 For slotted time, the law is equation (3.6) in Y. Takahashi, "A last word on the pseudo-conservation
 law for discrete-time cyclic-service systems". For continuous time, it is the limit of that equation
-as the slots become short.
+as the slots become short. The terms for binomial service (Levy 1991) and Bernoulli service
+(Tedijanto 1990) follow from the mean work that a visit leaves behind at its queue.
 """
 
 from __future__ import annotations
@@ -13,7 +14,7 @@ import numpy as np
 
 from pollsys._checks import Floats
 from pollsys._exact.globally_gated import sum_before
-from pollsys._model.disciplines import is_one_limited
+from pollsys._model.disciplines import Bernoulli, is_one_limited
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 from pollsys._model.views import arguments_of, is_slotted, who
@@ -54,12 +55,23 @@ class ConservationLaw(Result):
         return f"exact ({self.method}): weights @ mean_wait = {self.value:.6g}"
 
 
+def _visits_passed_over(m: Moments) -> Floats:
+    """For each queue, the mean number of binomial visits that find a customer and leave it."""
+    p = np.array([m.binomial.get(i, 1.0) for i in range(m.n)])
+    return np.asarray((1 - p) / p)
+
+
 def law_of(m: Moments) -> ConservationLaw:
     """The weights and the value of a model's pseudo-conservation law."""
     disciplines = [queue.discipline for queue in m.model.queues]
     one_limited = np.array([is_one_limited(d) for d in disciplines])
     decrementing = np.array([d == "decrementing" for d in disciplines])
     globally_gated = np.array([d == "globally-gated" for d in disciplines])
+    # The probability that a visit ends after a service, however many customers still wait.
+    stops = one_limited + np.array(
+        [1 - d.p if isinstance(d, Bernoulli) else 0 for d in disciplines]
+    )
+    binomial = np.array([i in m.binomial for i in range(m.n)])
     rho, c = m.rho, m.cycle
 
     # The mean work left behind at a queue, apart from terms in its own mean wait.
@@ -67,10 +79,11 @@ def law_of(m: Moments) -> ConservationLaw:
     simultaneous = m.excess_dispersion + (m.rate if is_slotted(m.model) else 0)
     own_variability = m.rate * (m.rate * m.service_square + m.service_mean * m.excess_dispersion)
     left_behind = np.select(
-        [m.gated, one_limited, decrementing, globally_gated],
+        [m.gated, binomial, stops > 0, decrementing, globally_gated],
         [
             c * rho**2,
-            c * rho * (rho + simultaneous / 2),
+            c * rho * (rho + _visits_passed_over(m)),
+            c * rho * (rho + simultaneous / 2) * stops,
             c * rho * ((1 - rho) * simultaneous - own_variability) / 2,
             rho * (c * np.cumsum(rho) + sum_before(m.switch_mean)),
         ],
@@ -82,7 +95,7 @@ def law_of(m: Moments) -> ConservationLaw:
         + c * (rho @ sum_before(rho))
         + left_behind.sum()
     )
-    busy = m.rate * c * np.select([one_limited, decrementing], [1, 1 - rho])
+    busy = m.rate * c * np.where(decrementing, 1 - rho, stops)
     return ConservationLaw(m.model, rho * (1 - busy), max(float(value), 0.0))
 
 
@@ -134,6 +147,6 @@ def symmetric_waits(m: Moments) -> Floats:
     The law gives a weighted sum of the mean waits. That fixes them here, as they are all equal.
     """
     if m.load < 1e-200:
-        return m.in_slots(np.full(m.n, m.switch_residual))
+        return m.in_slots(m.switch_residual + m.switching * _visits_passed_over(m))
     law = law_of(m)
     return np.full(m.n, law.value / law.weights.sum())

@@ -2,10 +2,11 @@
 
 A transfer is a customer's move to another queue after service. An exhaustive or gated visit in
 effect replaces each customer of the visited queue by an independent random number of new customers
-at each queue. So the first moments and the second factorial moments of the queue lengths at polling
-instants obey linear equations (Weststrate 1992; Sidi, Levy and Fuhrmann 1992). The moments are kept
-for each position of the server, which is an entry of the cycle or polling table or, with Markov
-routing, a queue.
+at each queue. So does a binomial visit, in which a customer who is not served replaces itself. So
+the first moments and the second factorial moments of the queue lengths at polling instants obey
+linear equations (Weststrate 1992; Sidi, Levy and Fuhrmann 1992). The moments are kept for each
+position of the server, which is an entry of the cycle or polling table or, with Markov routing, a
+queue.
 
 With n queues, each position has an n by n matrix of second moments. A visit's effect on that matrix
 depends only on the row of the visited queue, so the unknowns are one row for each position, and the
@@ -22,6 +23,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pollsys._checks import Floats
+from pollsys._exact import binomial
 from pollsys._model.markov_chains import off_diagonal
 from pollsys._model.moments import Moments
 
@@ -34,11 +36,11 @@ MAX_RELAXATION_MOVES = 2e10
 
 
 def obstacle(m: Moments) -> str | None:
-    """Says that the buffer occupancy equations have too many unknowns; None if they do not."""
+    """Says why the buffer occupancy equations are too large or ill-conditioned; None if not."""
     positions = m.n if m.route.matrix is not None else len(m.route.origins)
     if (size := positions * m.n + m.n * (m.n + 1) // 2) > MAX_UNKNOWNS:
         return f"it has {size:,} unknowns, but the limit is {MAX_UNKNOWNS:,}"
-    return None
+    return binomial.obstacle(m)
 
 
 def _solve_scaled(matrix: Floats, constants: Floats, sizes: Floats) -> Floats:
@@ -53,7 +55,7 @@ def _solve_scaled(matrix: Floats, constants: Floats, sizes: Floats) -> Floats:
 
 
 class Visit(NamedTuple):
-    """The effect of an exhaustive or gated visit to one queue on the lengths of all queues.
+    """The effect of an exhaustive, gated or binomial visit to one queue on all queue lengths.
 
     The fields are the first and second moments that the buffer occupancy equations need.
     """
@@ -143,12 +145,11 @@ class Occupancy:
         offspring = rates * mean + self.transfers[i]
         cross = mean * np.outer(rates, self.transfers[i])
         second = square * np.outer(rates, rates) + mean * self.pairs + cross + cross.T
-        services = 1.0 if m.gated[i] else 1 / (1 - offspring[i])
+        gated = m.gated[i] or i in m.binomial
+        services = m.binomial.get(i, 1.0) if gated else 1 / (1 - offspring[i])
         change = (offspring - own) * services
-        visit = Visit(i, m.gated[i], mean, square, offspring, second, services, change, second)
-        if m.gated[i]:
-            return visit
-        return visit._replace(square=services * visit.moments_after(second))
+        visit = Visit(i, gated, mean, square, offspring, second, services, change, second)
+        return visit._replace(square=services * (second if gated else visit.moments_after(second)))
 
     @cached_property
     def first_moments(self) -> tuple[Floats, Floats]:

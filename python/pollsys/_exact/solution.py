@@ -102,7 +102,7 @@ class Solution(Result):
         """The mean time from entry at each queue to the final departure, if customers move on.
 
         It is for models that transfer customers between queues after service. Raises an
-        UnsupportedError unless every queue serves in order of arrival.
+        UnsupportedError unless every queue is exhaustive or gated, and serves in order of arrival.
         """
         for i, queue in enumerate(self.model.queues):
             if queue.order != "fcfs":
@@ -110,7 +110,13 @@ class Solution(Result):
                     f'{who(self.model, i)} has order "{queue.order}", and the total sojourn is '
                     "known only for service in order of arrival; use simulate(model)"
                 )
-        return total_sojourns(Occupancy(Moments(self.model)))
+        m = Moments(self.model)
+        for i in m.binomial:
+            raise UnsupportedError(
+                f"{m.who(i)} has binomial service, and the total sojourn is known only for "
+                "exhaustive and gated service; use simulate(model)"
+            )
+        return total_sojourns(Occupancy(m))
 
     @property
     def throughput(self) -> Floats:

@@ -33,9 +33,9 @@ def solve(
         set approach; for a model beyond that approach, it uses a closed form if there is one.
         "mva" is mean value analysis, and "occupancy" takes Markov routing and transfers.
         "signal" takes a fixed-time Signal with constant service times.
-        "chain" solves a truncated Markov chain. It takes limited service, finite buffers, MMPP
-        arrivals and on-demand routing, for a few queues; "auto" turns to it only if that will take
-        about a second or less.
+        "chain" solves a truncated Markov chain. It takes limited and Bernoulli service, finite
+        buffers, MMPP arrivals and on-demand routing, for a few queues; "auto" turns to it only if
+        that will take about a second or less.
     tolerance : float
         The relative error that truncating the Markov chain may cause, from 1e-12 to 0.01.
     workers : int, optional
@@ -135,8 +135,8 @@ def conservation_law(model: Model) -> ConservationLaw:
     Parameters
     ----------
     model : Model
-        A cycle of exhaustive, gated, globally gated, 1-limited and decrementing queues,
-        with Poisson, batch, joint or slotted arrivals.
+        A cycle of exhaustive, gated, globally gated, 1-limited, decrementing, binomial and
+        Bernoulli queues, with Poisson, batch, joint or slotted arrivals.
 
     Returns
     -------

@@ -40,7 +40,9 @@ BRANCHING = (f.GATED, f.BATCHES, f.JOINT, f.SLOTTED)
 MODULATED = (f.MODULATED, f.MARKOVIAN)
 HEAVY = (f.GATED, f.BATCHES, f.JOINT, f.RENEWAL, *MODULATED)
 ROUTINGS = (f.TABLE, f.MARKOV_ROUTING, f.ON_DEMAND)
-CHAIN = (f.GATED, f.LIMITED, f.BATCHES, *MODULATED, f.FINITE_BUFFER, *ROUTINGS, f.TRANSFERS)
+RANDOM_LIMITS = (f.BINOMIAL, f.BERNOULLI)
+VISITS = (f.GATED, f.LIMITED, *RANDOM_LIMITS)
+CHAIN = (*VISITS, f.BATCHES, *MODULATED, f.FINITE_BUFFER, *ROUTINGS, f.TRANSFERS)
 TRANSFORM = (f.GATED, f.GLOBAL, f.BATCHES, f.JOINT, f.TABLE)
 WINDOWS = (*TRANSFORM, f.RENEWAL, *MODULATED)
 SIGNAL = (f.FIXED_SIGNAL, f.BATCHES, f.JOINT, f.SLOTTED)
@@ -67,15 +69,16 @@ def _scaled_to_best_mean(m: Moments) -> WaitingTimes:
 # fmt: off
 METHODS = (
     Method("solve", "dsa", (MEANS,), True, dsa.dsa_waits,
-           takes=(*BRANCHING, f.TABLE), needs=dsa.obstacle, options=("workers",)),
+           takes=(*BRANCHING, f.BINOMIAL, f.TABLE), needs=dsa.obstacle, options=("workers",),
+           condition="binomial service has p of 0.0001 or more, and no table"),
     Method("solve", "globally-gated", (MEANS,), True, globally_gated.globally_gated_waits,
            takes=(f.GLOBAL, f.BATCHES, f.JOINT, f.SLOTTED), alias="dsa",
            needs=globally_gated.obstacle, condition="all queues are globally gated"),
     Method("solve", "conservation-law", (MEANS,), True, conservation.symmetric_waits,
-           takes=(*BRANCHING, f.ONE_LIMITED, f.DECREMENTING), alias="dsa",
+           takes=(*BRANCHING, f.ONE_LIMITED, f.DECREMENTING, *RANDOM_LIMITS), alias="dsa",
            needs=conservation.obstacle, condition="the system is symmetric"),
     Method("solve", "occupancy", (MEANS,), True, occupancy.occupancy_waits,
-           takes=(f.GATED, f.BATCHES, f.JOINT, f.TABLE, f.MARKOV_ROUTING, f.TRANSFERS),
+           takes=(f.GATED, f.BINOMIAL, f.BATCHES, f.JOINT, f.TABLE, f.MARKOV_ROUTING, f.TRANSFERS),
            needs=occupancy.obstacle, condition="there are some 50 queues at most"),
     Method("solve", "signal", (MEANS,), True, signal_solution,
            takes=SIGNAL, needs=lanes.obstacle, condition=HEADWAYS),
@@ -142,7 +145,7 @@ METHODS = (
            takes=BRANCHING, max_queues=mva.MAX_QUEUES),
 
     Method("conservation_law", "", (IDENTITY,), True, conservation.law_of,
-           takes=(*BRANCHING, f.GLOBAL, f.ONE_LIMITED, f.DECREMENTING)),
+           takes=(*BRANCHING, f.GLOBAL, f.ONE_LIMITED, f.DECREMENTING, *RANDOM_LIMITS)),
     Method("heavy_traffic", "", (IDENTITY,), False, heavy_traffic.HeavyTraffic,
            takes=HEAVY, needs=heavy_traffic.obstacle),
 

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from pollsys._checks import Floats
 from pollsys._core import QUEUE_MOMENTS
 from pollsys._model.arrivals.trace import Trace
+from pollsys._model.disciplines import Binomial
 from pollsys._model.features import is_event_driven
 from pollsys._model.model import Model
 from pollsys._model.routing.route import Route
@@ -204,6 +205,12 @@ class Moments:
     def has_losses(self) -> NDArray[np.bool_]:
         """For each queue, whether it can lose customers, through a finite buffer or impatience."""
         return np.array([queue._has_losses for queue in self.model._queues])
+
+    @cached_property
+    def binomial(self) -> dict[int, float]:
+        """The probability p of each queue with binomial service, by the queue's number."""
+        rules = (queue._discipline for queue in self.model._queues)
+        return {i: rule.p for i, rule in enumerate(rules) if isinstance(rule, Binomial)}
 
     @cached_property
     def thresholds(self) -> Floats:

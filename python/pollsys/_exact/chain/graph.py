@@ -6,6 +6,7 @@ through each task of the graph in turn. cpp/chain/chain.hpp makes the sweeps.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import reduce
@@ -15,7 +16,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pollsys._checks import Floats
-from pollsys._model.disciplines import LARGEST_LIMIT, Limited
+from pollsys._exact.chain.parameters import Accuracy
+from pollsys._exact.chain.uniformisation import poisson_bound
+from pollsys._model.disciplines import LARGEST_LIMIT, Bernoulli, Binomial, Discipline, Limited
 from pollsys._model.moments import Moments
 from pollsys._model.routing.on_demand import LongestQueue, Priority
 from pollsys._model.times.base import Constant, Time
@@ -40,7 +43,9 @@ class Task:
     queue: int | None = None
     limit: int = 0  # the most services in a visit
     gated: bool = False
-    resumes: bool = False  # whether the visit is exhaustive, and goes on in the next sweep
+    served_share: float = 1.0  # the probability that a gated visit serves a customer at its gate
+    stops: float = 0.0  # the probability that a visit ends after a service, although customers wait
+    resumes: bool = False  # whether the visit has no limit, and goes on in the next sweep
     branches: dict[Hashable, float] = field(default_factory=dict)  # next tasks, with probabilities
     choice: StateFunction | None = None  # picks each state's branch, in place of the probabilities
     support: StateFunction | None = None  # marks the states that can reach the task, if only few do
@@ -51,17 +56,53 @@ class Task:
         `levels` are the lengths at which the queues are truncated. A limited or gated visit is
         completed in one step. An exhaustive visit is interrupted after L / 6 services (at least 3),
         where L is the length at which its queue is truncated, and resumes in the next step. That
-        does not change the results, and makes the chain quicker to solve.
+        does not change the results, and makes the chain quicker to solve. A Bernoulli visit is
+        interrupted likewise, or sooner if it is likely to have ended by then. A binomial visit has
+        as many services as it makes with more than a negligible probability.
         """
-        return max(3, int(levels[self.queue]) // 6) if self.resumes else self.limit
+        if self.served_share < 1:
+            level = levels[self.queue]
+            return int(min(level, 2 + poisson_bound(self.served_share * level, Accuracy.MIN_COUNT)))
+        if not self.resumes:
+            return self.limit
+        likely = math.ceil(2 / self.stops) if self.stops else LARGEST_LIMIT
+        return min(max(3, int(levels[self.queue]) // 6), likely)
+
+    def service_counts(self, levels: Floats) -> Floats:
+        """At [g, n], the probability that this binomial visit serves g of n customers at its gate.
+
+        `levels` are the lengths at which the queues are truncated. The array is empty for any other
+        kind of visit.
+        """
+        if (p := self.served_share) == 1:
+            return np.zeros(0)
+        counts = np.zeros((self.max_services(levels) + 1, int(levels[self.queue]) + 1))
+        counts[0, 0] = 1
+        for n in range(1, counts.shape[1]):
+            counts[:, n] = (1 - p) * counts[:, n - 1]
+            counts[1:, n] += p * counts[:-1, n - 1]
+        counts[counts < Accuracy.MIN_COUNT * p] = 0
+        return np.asarray(counts / counts.sum(axis=0))
 
 
 Graph: TypeAlias = dict[Hashable, Task]  # the tasks by name, in the order of a sweep
 
 
+def simplest_discipline(m: Moments, i: int) -> Discipline:
+    """The discipline of queue i, with Bernoulli service for p of 0 or 1 under its usual name."""
+    rule = m.model.queues[i].discipline
+    if isinstance(rule, Bernoulli) and rule.p in (0, 1):
+        return "exhaustive" if rule.p else Limited(1)
+    return rule
+
+
 def _visit(m: Moments, i: int) -> Task:
-    """Builds the Task for a visit to queue i, with its limited, gated or exhaustive service."""
-    rule, service = m.model.queues[i].discipline, m.model.queues[i].service
+    """Builds the Task for a visit to queue i, under that queue's discipline."""
+    rule, service = simplest_discipline(m, i), m.model.queues[i].service
+    if isinstance(rule, Binomial):
+        return Task(service, i, LARGEST_LIMIT, gated=True, served_share=rule.p)
+    if isinstance(rule, Bernoulli):
+        return Task(service, i, stops=1 - rule.p, resumes=True)
     if isinstance(rule, Limited):
         return Task(service, i, rule.k, rule.gated)
     if rule == "gated":
@@ -185,7 +226,7 @@ def carried_over_tasks(graph: Graph) -> set[Hashable]:
 
     One step moves the mass through the tasks (visits, switch-overs and idling) in the order of
     `graph`. Mass that goes to a task that has already had its turn waits there for the next step,
-    and so does the mass of an unfinished exhaustive visit.
+    and so does the mass of an unfinished exhaustive or Bernoulli visit.
     """
     done, carried_over = set(), {name for name, task in graph.items() if task.resumes}
     for name, task in graph.items():

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pollsys._checks import Floats
+from pollsys._exact import binomial
 from pollsys._exact.chain.graph import carried_over_tasks, task_graph
 from pollsys._exact.chain.parameters import Accuracy, Limits, Truncation
 from pollsys._exact.chain.uniformisation import Uniformisation, poisson_bound, tail_cutoff
@@ -20,6 +21,7 @@ from pollsys._model.disciplines import Limited
 from pollsys._model.moments import Moments
 from pollsys._model.routing.on_demand import LongestQueue, NextNonEmpty, Priority
 from pollsys._model.stability.conditions import lasting_load
+from pollsys._model.views import visit_capacity
 
 RULES_BY_LENGTH = NextNonEmpty, LongestQueue, Priority  # the on-demand rules that the chain follows
 
@@ -59,6 +61,9 @@ class ChainLayout:
             Stream(*own.phases(), *(own.batches() or single)) if flow else Stream(*virtual, *single)
             for own, flow in zip(m.streams, m.flow, strict=True)
         ]
+        # The mean number of services in a visit to each queue, if it never empties.
+        visits = (visit_capacity(queue) for queue in m.model.queues)
+        self.visit_limits = np.array([x.mean if x else math.inf for x in visits])
         self.phases = np.array([len(stream.stationary) for stream in self.streams])
         self.uniform_rate = sum((x.d0 + x.d1).sum(axis=1).max() for x in self.streams) * (1 + 1e-14)
 
@@ -89,13 +94,14 @@ class ChainLayout:
             residual += min(route.switching_variance / route.switching, 100 * route.switching)
             residual += route.memory * route.switching
         arriving = rates * route.switching / (1 - load) / route.visits
-        rules = [queue.discipline for queue in m.model.queues]
-        limits = np.array([x.k if isinstance(x, Limited) else math.inf for x in rules])
+        limits = self.visit_limits
         used = arriving / limits
         used = used.clip(max=0.7 if route.on_demand or m.has_losses.any() else 1 - 1e-9)
         own = (excess_dispersion / 2 + used * (1 + excess_dispersion) / 2) / (1 - used)
         means = rates * residual / (1 - load) * np.where(limits > 2, 1.5, 1) / (1 - used) + own
         means = np.where(m.has_losses & ((m.load > 0.97) | (arriving > 0.97 * limits)), 1e9, means)
+        for i, p in m.binomial.items():  # A customer stays for 1 / p visits.
+            arriving[i] /= p
         return np.minimum(arriving, limits), 1 / np.log1p(1 / np.maximum(means, 1e-300))
 
     def lattice(self, i: int) -> int:
@@ -192,6 +198,9 @@ class ChainLayout:
         full_measures = sum(self.graph[name].support is None for name in self.carried_over)
         if self.states(levels) > (max_states := Limits.MAX_STORED_VALUES // (full_measures + 3)):
             return f"{size}, but the limit for this model is {max_states:,}"
+        tables = (x for x in self.graph.values() if x.served_share < 1)
+        if sum(x.max_services(levels) * levels[x.queue] for x in tables) > Limits.MAX_STORED_VALUES:
+            return f"{size}, which is too many for its tables of binomial probabilities"
         if (seconds := self.expected_seconds(levels)) > Limits.MAX_SECONDS:
             return f"{size}, and some {seconds / 3600:,.0f} hours, but the limit is one"
         return None
@@ -211,6 +220,8 @@ def obstacle(m: Moments) -> str | None:
     if m.route.on_demand and not m.flow.all():
         unused = m.who(int(m.flow.argmin()))
         return f"{unused} has no arrivals, and so no wait for a server on demand"
+    if (reason := binomial.obstacle(m)) is not None:
+        return reason
     layout = ChainLayout(m)
     size = layout.why_too_large(layout.levels_for(m.tolerance))
     return size and f"for tolerance={m.tolerance:g} the chain would have some {size}"

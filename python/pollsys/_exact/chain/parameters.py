@@ -33,6 +33,8 @@ class Accuracy:
     MAX_ERROR = 1e-3
     # Smaller loss probabilities are lost in rounding, and count as zero.
     MIN_LOSS = 1e-15
+    # A binomial visit makes no number of services that is less likely than about this.
+    MIN_COUNT = 1e-20
     # A queue without arrivals is given this many in the model's longest mean service or switch-over
     # time. They give the queue a mean wait, and are too few to disturb the other queues.
     VIRTUAL_ARRIVALS = 1e-14

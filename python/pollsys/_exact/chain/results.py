@@ -8,6 +8,7 @@ import numpy as np
 
 from pollsys._checks import Floats
 from pollsys._errors import UnsupportedError
+from pollsys._exact.chain.graph import simplest_discipline
 from pollsys._exact.chain.layout import ChainLayout
 from pollsys._exact.chain.parameters import Accuracy
 from pollsys._exact.chain.solver import solve_chain
@@ -27,7 +28,7 @@ def _never_served(m: Moments, i: int, masses: Floats) -> int:
     fewer than that. With a threshold of 5 and 2-limited service, the oldest 3 are never reached.
     `masses` is the distribution of the number waiting.
     """
-    rule = m.model.queues[i].discipline
+    rule = simplest_discipline(m, i)
     if not isinstance(rule, Limited) or (unreached := int(m.thresholds[i]) - rule.k) <= 0:
         return 0
     # Batches may keep the number waiting on a lattice, whose lowest point has some probability.

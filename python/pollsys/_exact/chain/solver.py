@@ -19,7 +19,7 @@ from pollsys._exact.chain.layout import ChainLayout
 from pollsys._exact.chain.parameters import Accuracy, Limits, Truncation
 from pollsys._exact.chain.stationary import iterates, relative_change
 from pollsys._exact.chain.truncated import Figures, TruncatedChain
-from pollsys._model.disciplines import Limited
+from pollsys._model.disciplines import Bernoulli, Limited
 from pollsys._model.moments import Moments
 from pollsys._model.routing.on_demand import LongestQueue
 from pollsys._model.stability.conditions import may_be_unstable
@@ -244,12 +244,20 @@ class Solver:
         unstable. If not, it may merely overflow during long absences of the server.
 
         The test is that k s is below 1% of the load that is turned away, where s is the share of
-        the time for which the queue may be too short to fill a visit.
+        the time for which the queue may be too short to fill a visit. Under Bernoulli service, k is
+        the mean number of services in a visit to a queue that never empties.
         """
-        m, rule = self.m, self.m.model.queues[i].discipline
-        assert isinstance(rule, Limited)
-        short = abs(figures.present[i][: int(rule.k + m.thresholds[i])]).sum()
-        return bool(short * rule.k < 0.01 * figures.loss[i] * m.flow[i] * m.service_mean[i])
+        m, rule, masses = self.m, self.m.model.queues[i].discipline, abs(figures.present[i])
+        if isinstance(rule, Bernoulli):
+            spare = np.maximum(np.arange(len(masses)) - m.thresholds[i], 0)
+            short = masses @ rule.p**spare
+        else:
+            assert isinstance(rule, Limited)
+            short = masses[: int(rule.k + m.thresholds[i])].sum()
+        return bool(
+            short * self.layout.visit_limits[i]
+            < 0.01 * figures.loss[i] * m.flow[i] * m.service_mean[i]
+        )
 
     def _refuse(self, grid: SolvedGrid, error: float, size: str) -> NoReturn:
         """Raises an error because the Markov chain cannot grow enough to meet the tolerance.

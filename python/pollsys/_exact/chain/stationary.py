@@ -125,17 +125,17 @@ def _relaxation_sweeps(chain: TruncatedChain, figures: Figures) -> float:
     """Estimates how many steps the Markov chain of the queue lengths takes to forget its state.
 
     The estimate is the largest of the mean number of services in a visit, the relaxation time of
-    the server's routing, and the relaxation times of any Markov chains that modulate the arrivals
-    (converted to steps). It is needed because, if a chain mixes slowly, a vector of probabilities
-    can nearly satisfy the balance equations and yet be far from the stationary distribution. A
-    chain mixes slowly if, for example, an overloaded queue holds the server for 10^10 services.
+    the server's routing, the relaxation times of any Markov chains that modulate the arrivals
+    (converted to steps), and 1 / p for any Binomial(p) service. It is needed because, if a chain
+    mixes slowly, a vector of probabilities can nearly satisfy the balance equations and yet be far
+    from the stationary distribution. A chain mixes slowly if, for example, an overloaded queue
+    holds the server for 10^10 services.
     """
     m = chain.layout.m
     visits = np.maximum(abs(figures.visit_rate), 1e-300)
     services = float((abs(figures.throughput) / visits).max()) if m.n > 1 else 0.0
-    return max(
-        services, m.route.memory, max(x.relaxation_time() for x in m.streams) / figures.sweep_time
-    )
+    phases = max(x.relaxation_time() for x in m.streams) / figures.sweep_time
+    return max(services, m.route.memory, phases, *(1 / p for p in m.binomial.values()))
 
 
 def iterates(

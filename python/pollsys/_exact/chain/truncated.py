@@ -44,6 +44,8 @@ class Node(NamedTuple):
     duration: int
     limit: int
     gated: bool
+    counts: Floats
+    stops: float
     resumes: bool
     kept: bool
     transfers: dict[int, float]
@@ -122,6 +124,8 @@ class TruncatedChain:
                 layout.times.index(task.time),
                 task.max_services(levels),
                 task.gated,
+                task.service_counts(levels),
+                task.stops,
                 task.resumes,
                 name in layout.carried_over,
                 {int(axes[j]): float(share) for j, share in enumerate(transfers) if share},
