@@ -2,7 +2,8 @@
 
 The model must have single Poisson arrivals, finite buffers, and exponential service and switch-over
 times. Its routing is cyclic or NextNonEmpty, and its disciplines are exhaustive, gated, Binomial or
-Bernoulli. A state is (numbers present, activity, queue, customers left behind the gate).
+Bernoulli. Any breakdowns come while serving, with exponential times. A state is (numbers present,
+activity, queue, customers left behind the gate).
 """
 
 from __future__ import annotations
@@ -25,6 +26,7 @@ class DenseSolution(NamedTuple):
     mean_wait: np.ndarray
     server_time: dict[str, float]
     switch_rate: np.ndarray
+    waiting: list[np.ndarray]  # the distribution of the number present but not being served
 
 
 def _rule(model: ps.Model, i: int) -> Any:
@@ -74,7 +76,11 @@ def _transitions(model: ps.Model, state: State) -> Outcomes:
     if activity == "switching":
         rate = 1 / model.queues[i].switchover.mean
         yield from ((to, rate * p) for to, p in _begin_visit(model, lengths, rest))
+    elif activity == "repair":
+        yield (lengths, "serving", i, rest), 1 / model.breakdowns.repair.mean
     elif activity == "serving":
+        if model.breakdowns is not None:
+            yield (lengths, "repair", i, rest), 1 / model.breakdowns.between.mean
         fewer, rule = tuple(x - (k == i) for k, x in enumerate(lengths)), _rule(model, i)
         rate = 1 / model.queues[i].service.mean
         goes_on = rule.p * (fewer[i] > 0) if isinstance(rule, ps.Bernoulli) else rest > 0
@@ -105,10 +111,13 @@ def solve_densely(model: ps.Model) -> DenseSolution:
     switchover = np.array([x.switchover.mean for x in model.queues])
     serving = np.bincount(queue, chances * (activity == "serving"), n)
     moves = (activity == "switching") & (rest != queue)
+    activities = ["serving", "switching", "idle"] + ["repair"] * (model.breakdowns is not None)
+    in_service = (activity == "serving") & (queue == np.arange(n)[:, None])
     return DenseSolution(
         [np.bincount(column, chances) for column in lengths.T],
         serving / service,
         (chances @ lengths - serving) / (serving / service),
-        {name: chances[activity == name].sum() for name in ("serving", "switching", "idle")},
+        {name: chances[activity == name].sum() for name in activities},
         np.bincount(rest[moves], (chances / switchover[queue])[moves], n),
+        [np.bincount(column, chances) for column in lengths.T - in_service],
     )

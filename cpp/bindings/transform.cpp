@@ -35,6 +35,7 @@ void bind_transform(py::module_& module) {
       .def(py::init([](const std::string& kind, const ArrayOf<Complex>& values) {
         return TimeTransform(kind, to_vector(values));
       }))
+      .def("interrupted", &TimeTransform::interrupted)
       .def("complement", [](const TimeTransform& self, Complex z) { return self(z); });
   py::class_<Descendants>(module, "Transforms")
       .def(py::init([](py::handle plan) {

@@ -53,6 +53,17 @@ TimeTransform::TimeTransform(const std::string& kind, std::vector<Complex> value
   safe_radius_ = series_.safe_radius();
 }
 
+TimeTransform TimeTransform::interrupted(double rate, const TimeTransform& repair) const {
+  TimeTransform out = *this;
+  out.service_ = std::make_shared<TimeTransform>(*this);
+  out.repair_ = std::make_shared<TimeTransform>(repair);
+  out.failure_rate_ = rate;
+  out.evaluate_ = &TimeTransform::completion;
+  out.series_ = series_(Series::line(1) + rate * repair.series_);
+  out.safe_radius_ = 0;  // Each part turns to its own series near 0.
+  return out;
+}
+
 Complex TimeTransform::gammas(Complex z) const {
   Complex sum;
   for (std::size_t p = 0; p < values_.size(); p += 3) {

@@ -24,6 +24,19 @@ class TimeTransform {
   //   "phase-type"  with the generator in Schur form U R U*: (initial vector) U, U* 1, R by rows
   TimeTransform(const std::string& kind, std::vector<Complex> values);
 
+  // Returns the completion time of this time as a service: failures come during it at a constant
+  // rate, and each adds a repair.
+  TimeTransform interrupted(double rate, const TimeTransform& repair) const;
+
+  // For a completion time, returns -log E[exp(-z D)] for the total time D of the repairs in one
+  // unit of service.
+  template <class T>
+  T repair_exponent(const T& z) const {
+    return failure_rate_ * (*repair_)(z);
+  }
+  // Returns the time without its repairs, or null if this is no completion time.
+  const TimeTransform* uninterrupted() const { return service_.get(); }
+
   Complex operator()(Complex z) const {
     return std::norm(z) <= safe_radius_ * safe_radius_ ? series_(z) : (this->*evaluate_)(z);
   }
@@ -33,6 +46,7 @@ class TimeTransform {
  private:
   Complex gammas(Complex z) const;
   Complex piecewise(Complex z) const { return (*piecewise_)(z); }
+  Complex completion(Complex z) const { return (*service_)(z + repair_exponent(z)); }
   Complex uniform(Complex z) const;
   Complex phase_type(Complex z) const;
   void make_piecewise(bool atoms);
@@ -42,6 +56,8 @@ class TimeTransform {
 
   std::vector<Complex> values_;
   std::shared_ptr<const PiecewiseTransform> piecewise_;
+  std::shared_ptr<const TimeTransform> service_, repair_;
+  double failure_rate_ = 0;
   std::size_t phases_ = 0;
   // The function that evaluates this kind of time beyond `safe_radius_`.
   Complex (TimeTransform::*evaluate_)(Complex) const = nullptr;

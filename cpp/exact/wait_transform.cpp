@@ -113,13 +113,15 @@ class TaggedCustomer {
 template <class T>
 T wait_transform(const Descendants& system, int queue, const T& z, InterruptPoller& poller) {
   const TransformPlan& plan = system.plan();
-  if (plan.globally_gated) return TaggedCustomer<T>(system, queue, z, poller).behind_global_gate();
   T sum{};
-  for (std::size_t entry = 0; entry < plan.entries.size(); ++entry) {
+  if (plan.globally_gated) sum = TaggedCustomer<T>(system, queue, z, poller).behind_global_gate();
+  for (std::size_t entry = 0; !plan.globally_gated && entry < plan.entries.size(); ++entry) {
     if (plan.entries[entry].queue == queue)
       sum += TaggedCustomer<T>(system, queue, z, poller).at_entry(entry);
   }
-  return sum;
+  // The repairs during a customer's own service add to its wait, and are independent of the rest.
+  const TimeTransform& time = plan.queues[queue].service;
+  return time.uninterrupted() ? sum - sum * (*time.uninterrupted())(time.repair_exponent(z)) : sum;
 }
 
 // In the steady state, the queue lengths at which visits begin or services end have the same
@@ -148,7 +150,13 @@ T length_transform(const Descendants& system, int queue, const T& c, bool presen
     change += system.decrease_per_time(switchovers + end, start - end);
   }
   const T waiting = quotient(change, c - service) / quotient(arrivals, c);
-  return present ? waiting - waiting * service : waiting;
+  if (present) return waiting - waiting * service;
+  const TimeTransform& time = plan.queues[queue].service;
+  if (!time.uninterrupted()) return waiting;
+  // An interrupted customer counts as waiting. Weighted by the generating function of the arrivals
+  // so far, the repairs take the share `repairs / (arrivals + repairs)` of a completion time.
+  const T repairs = time.repair_exponent(arrivals);
+  return waiting - waiting * service * quotient(repairs, arrivals + repairs);
 }
 
 template Complex wait_transform(const Descendants&, int, const Complex&, InterruptPoller&);

@@ -75,7 +75,8 @@ def _synchronisation(m: Moments) -> str | None:
         return "the arrivals and services are nearly regular"
     lattices = [x.instants() for x in m.streams if x.rate]
     gaps = np.array([x[x > 0].min() for x in lattices if x is not None])
-    used = [queue.service for queue, rate in zip(m.model.queues, m.rate, strict=True) if rate]
+    services = (queue.service for queue, rate in zip(m.model.queues, m.rate, strict=True) if rate)
+    used = [TimeView(time).parts()[0] for time in services]  # Rare repairs do not blur them.
     if len(gaps) and m.route.switching and all(TimeView(x).points() for x in used + m.route.times):
         return "arrivals come at fixed instants, and no service or switch-over is continuous"
     ratios = np.divide.outer(gaps, gaps)[np.triu_indices(len(gaps), 1)]

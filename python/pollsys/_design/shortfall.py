@@ -72,26 +72,29 @@ def _seen_by_a_unit(m: Moments, i: int, seen_by_batch: Floats, length: int) -> T
     return _without_error(convolve(seen_by_batch, ahead)[:length].clip(0))
 
 
-def exact_shortfalls(method: Method, m: Moments, tails: Floats) -> Shortfalls:
+def exact_shortfalls(method: Method, m: Moments, tails: Floats) -> Shortfalls | None:
     """Computes exactly each product's distribution of units on order, which is its queue length.
 
-    `method` is one of the exact methods of `queue_length`: transform inversion or the Markov chain.
-    With transform inversion, the distribution of product i is truncated where at most the
-    probability `tails[i]` lies beyond.
+    `method` is one of the exact methods of `queue_length`. Unless it is the Markov chain, the
+    distribution of product i is truncated where at most the probability `tails[i]` lies beyond. The
+    result is None for slotted arrivals, and for a signal that lets customers pass, as the queue
+    that such customers join is not the one at a random time.
     """
+    if m.slotted or getattr(m.model.routing, "pass_through", False):
+        return None
     products, unused = [], unused_arguments(m.model)
     # A distribution is longer by the largest batch, so that it covers the units ahead in a batch.
     largest_batch = [
         max([*(x.batches() or ([1],))[0], *joint_sizes(m)[:, i]]) for i, x in enumerate(m.streams)
     ]
-    if method.name == "transform":
-        for i, law in enumerate(method.run(m, True)):
+    if method.name != "chain":
+        for i, law in enumerate(method.apply(m, True)):
             length = int(law.isf(tails[i]) + largest_batch[i]) + 2
             masses = law.pmf(np.arange(length))
             seen = _seen_by_a_unit(m, i, masses, length)
             products.append(Shortfall(_without_error(masses), seen, law.mean()))
         return Shortfalls(Provenance(method.name, True, unused), products)
-    chain = solve_chain(m, False, picked_by_auto=True)
+    chain = solve_chain(method.input_for(m), False, picked_by_auto=True)
     for i in range(m.n):
         pair = chain.figures.present[i], chain.figures.seen_by_arrivals[i]
         masses, by_batch = (x.clip(0) / x.clip(0).sum() if m.rate[i] else np.ones(1) for x in pair)

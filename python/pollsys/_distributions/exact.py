@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,15 +18,60 @@ from pollsys._distributions.inversion import NEGLIGIBLE, Inversion, InversionLim
 from pollsys._distributions.system import ACCURACY, EMPTY, TransformSystem, joint_sizes
 from pollsys._distributions.waiting_times import WaitingTimes
 from pollsys._errors import warn
+from pollsys._exact.chain.uniformisation import step_tails
 from pollsys._model.moments import Moments
+from pollsys._model.times.base import Constant, Time
+from pollsys._model.times.completion import Completion
 from pollsys._model.views import TimeView, labels, times_of
 
 MAX_ATOMS = 5000  # Further atoms of a wait are left in its transform.
+# The atoms of a completion time are sought for so many failures, and values of the service time.
+MAX_FAILURES, MAX_SERVICE_ATOMS = 200, 50
 LARGE_SAMPLE = 2000  # A discrete time is a large sample if no value has 1 / this of the mass.
 
 
+def _repair_atoms(time: Completion, service: Time) -> tuple[Floats, Floats]:
+    """The atoms of the total time of the repairs that interrupt a service of this distribution.
+
+    The completion time `time` gives the failure rate and the time of one repair. The result has the
+    values and their probabilities, and leaves out those beyond the first MAX_ATOMS.
+    """
+    failures = step_tails(*TimeView(service).transform(1 / time.rate), MAX_FAILURES)
+    repairs, chances = TimeView(time.repair).points() or EMPTY
+    values, weights, found = np.zeros(1), np.ones(1), []
+    for count, (before, beyond) in enumerate(pairwise([1, *failures]), 1):
+        found.append((values, weights * max(before - beyond, 0)))
+        if beyond < NEGLIGIBLE or not 0 < count * len(values) * len(repairs) <= MAX_ATOMS:
+            break
+        values, weights = _merge(np.add.outer(values, repairs), np.outer(weights, chances))
+    return _merge(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def _service_atoms(time: Time) -> tuple[Floats, Floats]:
+    """The atoms of a service time, or of a completion time, which includes repairs."""
+    if not isinstance(time, Completion):
+        return TimeView(time).points() or EMPTY
+    services, chances = TimeView(time.service).points() or EMPTY
+    found = [EMPTY]
+    for k in np.argsort(-chances)[:MAX_SERVICE_ATOMS]:
+        values, weights = _repair_atoms(time, Constant(services[k]))
+        found.append((services[k] + values, chances[k] * weights))
+    return _merge(*map(np.concatenate, zip(*found, strict=True)))
+
+
 def _atoms(system: TransformSystem, i: int) -> tuple[Floats, Floats]:
-    """The values of the wait at queue i that have a positive probability, and those probabilities.
+    """The atoms of the wait at queue i, which includes any repairs in the customer's service."""
+    (values, weights), time = _atoms_until_service(system, i), system.m.model.queues[i].service
+    if not isinstance(time, Completion) or not len(values):
+        return values, weights
+    repairs, chances = _repair_atoms(time, time.service)
+    values, weights = _merge(np.add.outer(values, repairs), np.outer(weights, chances))
+    kept = np.sort(np.argsort(-weights)[:MAX_ATOMS])
+    return values[kept], weights[kept]
+
+
+def _atoms_until_service(system: TransformSystem, i: int) -> tuple[Floats, Floats]:
+    """The atoms of the time until a service at queue i starts: their values and probabilities.
 
     Such atoms exist only without switch-over times, when an arriving batch can find the server
     idle: each member then waits for exactly the services of the members ahead of it. The result may
@@ -37,11 +83,14 @@ def _atoms(system: TransformSystem, i: int) -> tuple[Floats, Floats]:
     if m.route.switching:
         return EMPTY
     if joint_sizes(m)[:, i].any():  # The atom at 0 is the transform's limit at infinity.
-        return np.zeros(1), system.kernel.values("wait", i, [1e100]).real.clip(0, 1)
+        time = m.model.queues[i].service
+        unbroken = _repair_atoms(time, time.service)[1][0] if isinstance(time, Completion) else 1
+        no_wait = system.kernel.values("wait", i, [1e100]).real
+        return np.zeros(1), (no_wait / max(unbroken, NEGLIGIBLE)).clip(0, 1)
     sizes, masses = m.streams[i].batches() or EMPTY
     if not len(sizes):
         return np.zeros(1), np.array([1 - m.load])
-    services, probabilities = TimeView(m.model.queues[i].service).points() or EMPTY
+    services, probabilities = _service_atoms(m.model.queues[i].service)
     values, weights = np.zeros(1), np.array([(1 - m.load) / (sizes @ masses)])
     found: list[tuple[Floats, Floats]] = []
     for ahead in range(int(sizes[-1])):
@@ -60,7 +109,8 @@ def _default_limits(m: Moments) -> InversionLimits:
     switch-over time is a large empirical sample. Such a sample puts many tiny kinks in the
     waiting-time distribution, and resolving them would take many terms for no useful gain.
     """
-    samples = (TimeView(time).points() for _, _, time in times_of(m.model))
+    parts = (part for _, _, time in times_of(m.model) for part in TimeView(time).parts())
+    samples = (TimeView(part).points() for part in parts)
     large = any(points and points[1].max() < 1 / LARGE_SAMPLE for points in samples)
     limits = InversionLimits(ACCURACY / 5, 1024) if large else InversionLimits()
     affordable = max(256, 50_000 // len(m.route.origins))

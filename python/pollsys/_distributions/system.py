@@ -19,6 +19,7 @@ from pollsys._exact import dsa, globally_gated
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 from pollsys._model.times.base import Time, Transform
+from pollsys._model.times.completion import Completion
 from pollsys._model.views import TimeView, labels, times_of
 
 ACCURACY = 1e-6  # A probability that may have a larger absolute error gets a warning.
@@ -74,6 +75,11 @@ def joint_sizes(m: Moments) -> Floats:
     return np.zeros((0, m.n)) if joint is None else joint.sizes
 
 
+def _mean_repairs(service: Time) -> float:
+    """The mean time in repair during a completion time; 0 for any other time."""
+    return service.mean - TimeView(service).parts()[0].mean
+
+
 def obstacle(m: Moments) -> str | None:
     """Says why the transforms of a model's waits and queue lengths cannot be computed, or None.
 
@@ -96,15 +102,22 @@ class TransformSystem:
     """The Laplace transforms of a model's waits, and the generating functions of its queue lengths.
 
     `kernel` evaluates them, and `series` gives their Taylor coefficients. Time is measured in
-    `unit`, the longest mean wait, so that the waits are of order 1.
+    `unit`, the longest mean wait, so that the waits are of order 1. If a service time is a
+    Completion, its customer counts as waiting during the repairs.
     """
 
     def __init__(self, model: Model) -> None:
-        self.m = m = Moments(model)
+        self.m = m = Moments(model).with_completion_times()
         self.labels, self.means = labels(model), dsa.branching_waits(m)
+        self.means = self.means + [_mean_repairs(queue.service) for queue in m.model.queues]
         self.unit = float(self.means.max()) or 1.0
         self.kernel = self._kernel(lambda time: TimeView(time).transform(self.unit))
-        self._piecewise = [x for x in times_of(model) if TimeView(x[2]).is_piecewise()]
+        self._piecewise = [
+            (i, name, part)
+            for i, name, time in times_of(m.model)
+            for part in TimeView(time).parts()
+            if TimeView(part).is_piecewise()
+        ]
         for i, name, time in self._piecewise:
             if (error := TimeView(time).transform_error()) > ACCURACY:
                 warn(
@@ -121,9 +134,16 @@ class TransformSystem:
         `describe` converts a service or switch-over time to the kind and the parameters of its
         Laplace transform. It is called once for each distinct time.
         """
+
+        def transform(time: Time) -> _core.TimeTransform:
+            if isinstance(time, Completion):
+                service, rate = transform(time.service), time.rate * self.unit
+                return service.interrupted(rate, transform(time.repair))
+            return _core.TimeTransform(*describe(time))
+
         m, queues = self.m, []
         times = {id(time): time for time in (*m.route.times, *(q.service for q in m.model.queues))}
-        transforms = {key: _core.TimeTransform(*describe(time)) for key, time in times.items()}
+        transforms = {key: transform(time) for key, time in times.items()}
         for queue, stream, joint in zip(m.model.queues, m.streams, joint_sizes(m).T, strict=True):
             rate, gated = stream.phases()[1].item() * self.unit, queue.discipline != "exhaustive"
             sizes, masses = stream.batches() or EMPTY
@@ -170,7 +190,8 @@ class TransformSystem:
         1`. Raises an UnsupportedError if too little is known of a time's tail to tell.
         """
         m, used = self.m, set(map(id, self.m.route.times))
-        used |= {id(q.service) for q, rate in zip(m.model.queues, m.rate, strict=True) if rate}
+        services = (q.service for q, rate in zip(m.model.queues, m.rate, strict=True) if rate)
+        used |= {id(part) for service in services for part in TimeView(service).parts()}
         piecewise = [x for x in self._piecewise if id(x[2]) in used]
         for i, name, time in piecewise:
             moment = TimeView(time).relative_moment(order + 1)

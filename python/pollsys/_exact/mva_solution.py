@@ -9,6 +9,7 @@ import numpy as np
 from pollsys._checks import Floats
 from pollsys._exact.mva import MeanValues
 from pollsys._exact.solution import Solution
+from pollsys._model.completion import mean_repairs
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 
@@ -44,7 +45,7 @@ class MeanValueSolution(Solution):
         super().__init__(m.model, self._values.mean_wait(), "mva")
 
     def __reduce__(self) -> tuple[object, ...]:
-        return _solve_again, (self.model,)
+        return _solve_again, (self.model,), {"model": self.model, "mean_wait": self.mean_wait}
 
     @cached_property
     def conditional_queue_length(self) -> Floats:
@@ -58,7 +59,9 @@ class MeanValueSolution(Solution):
         first = values.period_starts()
         second = (first + 1) % (2 * m.n)
         lengths = _divide_or_zero((held[first] + held[second]).T, share[first] + share[second])
-        return np.maximum(m.rate[:, None] * lengths, 0)
+        # A customer waits during the repairs in its service, which fall in its own queue's period.
+        repairs = _divide_or_zero(mean_repairs(self.model), share[first] + share[second])
+        return np.maximum(m.rate[:, None] * (lengths + np.diag(repairs)), 0)
 
     @cached_property
     def residual_period(self) -> Floats:
@@ -82,7 +85,7 @@ class MeanValueSolution(Solution):
 def _solve_again(model: Model) -> MeanValueSolution:
     """Rebuilds a pickled MeanValueSolution by solving its model again.
 
-    Only the model is pickled, because the solution keeps the equations of mean value analysis in a
-    C++ object, which cannot be pickled.
+    Only the model and its mean waits are pickled, because the solution keeps the equations of mean
+    value analysis in a C++ object, which cannot be pickled.
     """
-    return MeanValueSolution(Moments(model))
+    return MeanValueSolution(Moments(model).with_completion_times())

@@ -16,6 +16,7 @@ from pollsys._exact.total_sojourn import total_sojourns
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 from pollsys._model.routing.route import Route
+from pollsys._model.stability.availability import repair_stretch
 from pollsys._model.views import customer_rates, who
 from pollsys._results import Columns, Result, server_line
 from pollsys._tables import DisplayTable
@@ -35,7 +36,8 @@ class Solution(Result):
     Attributes
     ----------
     mean_wait, mean_sojourn, mean_queue_length : ndarray
-        The queue length counts only the customers who wait, not any in service.
+        The queue length counts only the customers who wait, not any in service. A customer whose
+        service a breakdown has interrupted counts as waiting during the repair.
     throughput, loss_probability, abandonment, mean_total_sojourn : ndarray
         These have the same meanings as in a SimulationResult.
     mean_cycle : float
@@ -46,7 +48,8 @@ class Solution(Result):
         The mean time from the arrival of a batch of `joint_arrivals` until its last customer
         leaves.
     server_time : dict
-        The shares of its time that the server spends "serving", "switching" and "idle".
+        The shares of its time that the server spends "serving", "switching" and "idle", and in
+        "repair" if the model has breakdowns.
     switch_rate : ndarray
         For each queue, the moves into it from another queue, per unit of time.
     exact : bool
@@ -110,7 +113,7 @@ class Solution(Result):
                     f'{who(self.model, i)} has order "{queue.order}", and the total sojourn is '
                     "known only for service in order of arrival; use simulate(model)"
                 )
-        m = Moments(self.model)
+        m = Moments(self.model).with_completion_times()
         for i in m.binomial:
             raise UnsupportedError(
                 f"{m.who(i)} has binomial service, and the total sojourn is known only for "
@@ -143,8 +146,8 @@ class Solution(Result):
         With a polling table, a cycle is one run through the whole table. With Markov routing, it is
         the time from the start of one visit to queue 0 to the start of the next.
         """
-        route = Route(self.model)
-        return _passes_per_cycle(route) * route.switching / (1 - self.model.load)
+        route, stretch = Route(self.model), repair_stretch(self.model)
+        return _passes_per_cycle(route) * route.switching / (1 - self.model.load * stretch)
 
     @property
     def overall_wait(self) -> float:
@@ -165,25 +168,27 @@ class Solution(Result):
         gated queues, or of globally gated queues, with Poisson arrivals and service in order of
         arrival. For another model, or one without `joint_arrivals`, an UnsupportedError is raised.
         """
-        return mean_batch_sojourn(Moments(self.model))
+        return mean_batch_sojourn(Moments(self.model).with_completion_times())
 
     @property
     def server_time(self) -> dict[str, float]:
         """The shares of its time that the server spends "serving", "switching" and "idle".
 
         A server that follows a cycle, a polling table or Markov routing is never idle, unless all
-        its switch-overs take no time.
+        its switch-overs take no time. A model with breakdowns also has the share "repair".
         """
         serving = self._serving_share()
-        idle = (1 - serving) * self._idle_fraction()
-        return {"serving": serving, "switching": 1 - serving - idle, "idle": idle}
+        held = min(serving * repair_stretch(self.model), 1.0)
+        idle = (1 - held) * self._idle_fraction()
+        shares = {"serving": serving, "switching": 1 - held - idle, "idle": idle}
+        return shares if self.model.breakdowns is None else shares | {"repair": held - serving}
 
     def _serving_share(self) -> float:
         """The share of the time during which the server serves."""
         return float(self.model.load)
 
     def _idle_fraction(self) -> float:
-        """The fraction of the time without service during which the server is idle."""
+        """The fraction of the time without service or repair during which the server is idle."""
         return float(self.mean_cycle == 0)
 
     @property

@@ -84,7 +84,7 @@ def _why_not(method: Method, name: str, m: Moments) -> str | None:
     reason.
     """
     slow = method.too_slow if name == "auto" else None
-    return method.obstacle(m) or (slow(m) if slow else None)
+    return method.obstacle(m) or (slow(method.input_for(m)) if slow else None)
 
 
 def _best_reason(candidates: list[Method], name: str, m: Moments) -> str:

@@ -87,7 +87,8 @@ def _covariance_rates(
     """
     name, m = check_name("visit_covariance", method, automatic=False), stable_moments(model)
     lags = check.whole(m.n if lags is None else lags, "lags", 1, MAX_COVARIANCES // m.n)
-    return choose("visit_covariance", name, m, caller).run(m, lags), m.cycle
+    chosen = choose("visit_covariance", name, m, caller)
+    return chosen.apply(m, lags), chosen.input_for(m).cycle
 
 
 def visit_covariance(model: Model, method: str = "exact", *, lags: int | None = None) -> Floats:
@@ -207,5 +208,5 @@ def cycle_variance(model: Model, start: str = "arrival") -> Floats:
     """
     check.choice(start, "start", ("arrival", "departure"))
     m = stable_moments(model)
-    variances: Floats = choose("cycle_variance", "", m).run(m, start == "departure")
+    variances: Floats = choose("cycle_variance", "", m).apply(m, start == "departure")
     return variances

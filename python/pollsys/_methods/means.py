@@ -159,7 +159,7 @@ def conservation_law(model: Model) -> ConservationLaw:
     True
     """
     m = choice.stable_moments(model)
-    law: ConservationLaw = choice.choose("conservation_law", "", m).run(m)
+    law: ConservationLaw = choice.choose("conservation_law", "", m).apply(m)
     return law
 
 

@@ -7,10 +7,13 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from pollsys._exact.conservation import ConservationLaw
 from pollsys._exact.solution import Solution
-from pollsys._model.features import REORDERED, features, is_among
+from pollsys._model.completion import completion_obstacle, mean_repairs
+from pollsys._model.features import BREAKDOWNS, REORDERED, features, is_among
 from pollsys._model.moments import Moments
 from pollsys._model.unused import unused_arguments
+from pollsys._results import Result
 
 # What a method gives, in the words that a refusal uses to suggest other calls.
 MEANS = "mean waits"
@@ -49,22 +52,48 @@ class Method(NamedTuple):
         """The call that uses this method, as a user would type it."""
         return f'{self.call}(model, "{self.name}")' if self.name else f"{self.call}(model)"
 
+    def input_for(self, m: Moments) -> Moments:
+        """The moments that `run`, `needs` and the other functions of this method get for model `m`.
+
+        A method that lists breakdowns among its features never sees them. It gets a model without
+        breakdowns, in which each service time includes the repairs that interrupt it.
+        """
+        has_repairs = m.model.breakdowns is not None and BREAKDOWNS in (self.takes or ())
+        return m.with_completion_times() if has_repairs else m
+
+    def apply(self, m: Moments, *arguments: Any, **options: Any) -> Any:
+        """Calls `run` for the model `m`, and makes any mean waits include the repairs in a service.
+
+        If a method for mean waits returns a bare array, the array is wrapped in a Solution.
+        """
+        result = self.run(given := self.input_for(m), *arguments, **options)
+        if isinstance(result, np.ndarray) and MEANS in self.gives:
+            result = Solution(m.model, result, self.name, self.exact)
+        if given is not m and isinstance(result, Result):
+            result.model = m.model
+            if isinstance(result, Solution):
+                result.mean_wait = result.mean_wait + mean_repairs(m.model)
+            elif isinstance(result, ConservationLaw):
+                result.value += float(result.weights @ mean_repairs(m.model))
+        return result
+
     def compute(self, m: Moments, picked_by_auto: bool = False, **options: Any) -> Any:
         """Runs the method on the model `m`, and returns the result with its warnings attached.
 
         Further keyword arguments are passed on to the method if it accepts them, and are otherwise
-        dropped. If the method returns a bare array of mean waits, the array is wrapped in a
-        Solution. A warning is added for each argument of the model that has no effect. If
+        dropped. A warning is added for each argument of the model that has no effect. If
         ``method="auto"`` chose the method (`picked_by_auto`), a warning is also added where the
         result may be inaccurate. The warnings are stored in the result, and not issued.
         """
         options["picked_by_auto"] = picked_by_auto
-        result = self.run(m, **{name: options[name] for name in self.options if name in options})
-        if isinstance(result, np.ndarray):
-            result = Solution(m.model, result, self.name, self.exact)
+        result = self.apply(m, **{name: options[name] for name in self.options if name in options})
         if self.name != "simulation":  # A simulation warns of unused arguments by itself.
             result.warnings += unused_arguments(m.model)
-        if picked_by_auto and self.auto_warning and (warning := self.auto_warning(m)):
+        if (
+            picked_by_auto
+            and self.auto_warning
+            and (warning := self.auto_warning(self.input_for(m)))
+        ):
             result.warnings += (warning,)
         return result
 
@@ -89,4 +118,6 @@ class Method(NamedTuple):
             return reason
         if self.max_queues is not None and m.n > self.max_queues:
             return f"it takes up to {self.max_queues:,} queues, not {m.n:,}"
-        return None if self.needs is None else self.needs(m)
+        if self.takes is not None and (reason := completion_obstacle(m.model)) is not None:
+            return reason
+        return None if self.needs is None else self.needs(self.input_for(m))

@@ -36,13 +36,13 @@ from pollsys._simulation.results.waiting_times import simulated_waiting_times
 from pollsys._simulation.running import experiment, preparation
 
 # The features that several methods take.
-BRANCHING = (f.GATED, f.BATCHES, f.JOINT, f.SLOTTED)
+BRANCHING = (f.GATED, f.BATCHES, f.JOINT, f.SLOTTED, f.BREAKDOWNS)
 MODULATED = (f.MODULATED, f.MARKOVIAN)
 HEAVY = (f.GATED, f.BATCHES, f.JOINT, f.RENEWAL, *MODULATED)
 ROUTINGS = (f.TABLE, f.MARKOV_ROUTING, f.ON_DEMAND)
 RANDOM_LIMITS = (f.BINOMIAL, f.BERNOULLI)
 VISITS = (f.GATED, f.LIMITED, *RANDOM_LIMITS)
-CHAIN = (*VISITS, f.BATCHES, *MODULATED, f.FINITE_BUFFER, *ROUTINGS, f.TRANSFERS)
+CHAIN = (*VISITS, f.BATCHES, *MODULATED, f.FINITE_BUFFER, *ROUTINGS, f.TRANSFERS, f.BREAKDOWNS)
 TRANSFORM = (f.GATED, f.GLOBAL, f.BATCHES, f.JOINT, f.TABLE)
 WINDOWS = (*TRANSFORM, f.RENEWAL, *MODULATED)
 SIGNAL = (f.FIXED_SIGNAL, f.BATCHES, f.JOINT, f.SLOTTED)
@@ -72,13 +72,14 @@ METHODS = (
            takes=(*BRANCHING, f.BINOMIAL, f.TABLE), needs=dsa.obstacle, options=("workers",),
            condition="binomial service has p of 0.0001 or more, and no table"),
     Method("solve", "globally-gated", (MEANS,), True, globally_gated.globally_gated_waits,
-           takes=(f.GLOBAL, f.BATCHES, f.JOINT, f.SLOTTED), alias="dsa",
+           takes=(f.GLOBAL, f.BATCHES, f.JOINT, f.SLOTTED, f.BREAKDOWNS), alias="dsa",
            needs=globally_gated.obstacle, condition="all queues are globally gated"),
     Method("solve", "conservation-law", (MEANS,), True, conservation.symmetric_waits,
            takes=(*BRANCHING, f.ONE_LIMITED, f.DECREMENTING, *RANDOM_LIMITS), alias="dsa",
            needs=conservation.obstacle, condition="the system is symmetric"),
     Method("solve", "occupancy", (MEANS,), True, occupancy.occupancy_waits,
-           takes=(f.GATED, f.BINOMIAL, f.BATCHES, f.JOINT, f.TABLE, f.MARKOV_ROUTING, f.TRANSFERS),
+           takes=(f.GATED, f.BINOMIAL, f.BATCHES, f.JOINT, f.TABLE, f.MARKOV_ROUTING, f.TRANSFERS,
+                  f.BREAKDOWNS),
            needs=occupancy.obstacle, condition="there are some 50 queues at most"),
     Method("solve", "signal", (MEANS,), True, signal_solution,
            takes=SIGNAL, needs=lanes.obstacle, condition=HEADWAYS),
@@ -88,29 +89,30 @@ METHODS = (
            takes=BRANCHING, max_queues=mva.MAX_QUEUES, automatic=False),
 
     Method("approximate", "boxma-meister", (MEANS,), False, boxma_meister.boxma_meister,
-           takes=(f.ONE_LIMITED,),
+           takes=(f.ONE_LIMITED, f.BREAKDOWNS),
            needs=boxma_meister.obstacle, condition="all queues are 1-limited",
            auto_warning=warnings.boxma_meister_warning),
     Method("approximate", "windows", (MEANS,), False, windows.windows,
-           takes=(*WINDOWS, f.BATCH_SERVICE), max_queues=windows.MAX_QUEUES,
+           takes=(*WINDOWS, f.BATCH_SERVICE, f.BREAKDOWNS), max_queues=windows.MAX_QUEUES,
            needs=windows.obstacle, meant_for=(f.RENEWAL, f.BATCH_SERVICE, *MODULATED),
            condition=f"{GLOBAL_GATE}; {SINGLE_ARRIVALS}"),
     Method("approximate", "boon", (MEANS,), False, boon.boon,
-           takes=boon.FEATURES, needs=boon.obstacle, auto_warning=warnings.boon_warning),
+           takes=(*boon.FEATURES, f.BREAKDOWNS), needs=boon.obstacle,
+           auto_warning=warnings.boon_warning),
     Method("approximate", "dispersion", (MEANS,), False, modulated.dispersion,
-           takes=(f.GATED, f.BATCHES, f.JOINT, *MODULATED), meant_for=MODULATED,
+           takes=(f.GATED, f.BATCHES, f.JOINT, *MODULATED, f.BREAKDOWNS), meant_for=MODULATED,
            auto_warning=LAST_RESORT),
     Method("approximate", "heavy-traffic", (MEANS,), False, boon.heavy_traffic_with_gathering,
-           takes=(*HEAVY, f.BATCH_SERVICE), needs=boon.obstacle_in_heavy_traffic,
+           takes=(*HEAVY, f.BATCH_SERVICE, f.BREAKDOWNS), needs=boon.obstacle_in_heavy_traffic,
            condition=SINGLE_ARRIVALS, auto_warning=LAST_RESORT),
     Method("approximate", "webster", (MEANS,), False, webster.webster,
            takes=(f.FIXED_SIGNAL, f.BATCHES, f.SLOTTED, f.RENEWAL, *MODULATED),
            needs=webster.obstacle, condition="the model has a signal"),
     Method("approximate", "kim", (MEANS,), False, modulated.kim,
-           takes=(f.MODULATED,), automatic=False, meant_for=MODULATED),
+           takes=(f.MODULATED, f.BREAKDOWNS), automatic=False, meant_for=MODULATED),
 
     Method("waiting_time", "exact", (DISTRIBUTIONS,), True, exact.exact_laws,
-           takes=TRANSFORM, max_queues=system.MAX_QUEUES, needs=system.obstacle,
+           takes=(*TRANSFORM, f.BREAKDOWNS), max_queues=system.MAX_QUEUES, needs=system.obstacle,
            condition=GLOBAL_GATE),
     Method("waiting_time", "windows", (DISTRIBUTIONS,), False, surrogate.surrogate_laws,
            takes=WINDOWS, max_queues=windows.MAX_QUEUES, needs=surrogate.obstacle,
@@ -126,7 +128,7 @@ METHODS = (
            options=("progress", "settings")),
 
     Method("queue_length", "transform", (LENGTHS,), True, exact_lengths.exact_lengths,
-           takes=TRANSFORM, max_queues=system.MAX_QUEUES, needs=system.obstacle,
+           takes=(*TRANSFORM, f.BREAKDOWNS), max_queues=system.MAX_QUEUES, needs=system.obstacle,
            condition=GLOBAL_GATE, alias="exact", options=("in_service",)),
     Method("queue_length", "signal", (LENGTHS,), True, signal_lengths, takes=SIGNAL,
            needs=lanes.obstacle, condition=HEADWAYS, alias="exact", options=("in_service",)),
@@ -140,7 +142,7 @@ METHODS = (
            takes=BRANCHING, max_queues=mva.MAX_QUEUES),
     Method("visit_covariance", "heavy-traffic", (COVARIANCES,), False,
            heavy_traffic.covariance_rates,
-           takes=HEAVY, needs=heavy_traffic.covariance_obstacle, automatic=False),
+           takes=(*HEAVY, f.BREAKDOWNS), needs=heavy_traffic.covariance_obstacle, automatic=False),
     Method("cycle_variance", "", (COVARIANCES,), True, covariance.cycle_variances,
            takes=BRANCHING, max_queues=mva.MAX_QUEUES),
 

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from pollsys._checks import Floats
 from pollsys._core import QUEUE_MOMENTS
 from pollsys._model.arrivals.trace import Trace
+from pollsys._model.completion import with_completion_times
 from pollsys._model.disciplines import Binomial
 from pollsys._model.features import is_event_driven
 from pollsys._model.model import Model
@@ -158,6 +159,18 @@ class Moments:
     @cached_property
     def route(self) -> Route:
         return Route(self.model)
+
+    def with_completion_times(self) -> Moments:
+        """The moments of the model whose service times include the repairs after breakdowns.
+
+        That model has no breakdowns. The present one may have them only at a constant rate, and
+        while serving. If it has none, the result is this very object.
+        """
+        return self if self.model._breakdowns is None else self._completed
+
+    @cached_property
+    def _completed(self) -> Moments:
+        return Moments(with_completion_times(self.model), self.tolerance)
 
     @cached_property
     def is_event_driven(self) -> bool:

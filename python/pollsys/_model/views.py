@@ -25,6 +25,7 @@ from pollsys._model.queue import NO_ARRIVALS, Queue
 from pollsys._model.routing.base import Routing
 from pollsys._model.routing.signal import Signal
 from pollsys._model.times.base import Origin, PiecewiseTime, Time, Transform
+from pollsys._model.times.completion import Completion
 from pollsys._model.value import Value
 from pollsys._sizes import check_size
 
@@ -210,6 +211,11 @@ class TimeView:
     def transform(self, unit: float) -> Transform:
         return self._time._transform(unit)
 
+    def parts(self) -> tuple[Time, ...]:
+        """The service and the repair time of a completion time; any other time by itself."""
+        time = self._time
+        return (time.service, time.repair) if isinstance(time, Completion) else (time,)
+
     def is_piecewise(self) -> bool:
         return isinstance(self._time, PiecewiseTime) and not self._time._is_constant()
 
@@ -221,6 +227,8 @@ class TimeView:
         the distribution's true mean.
         """
         time = self._time
+        if isinstance(time, Completion):
+            return max(TimeView(part).transform_error() for part in self.parts())
         return (
             time._piecewise_density().mean_error
             if isinstance(time, PiecewiseTime) and self.is_piecewise()

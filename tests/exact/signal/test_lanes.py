@@ -250,3 +250,13 @@ def test_other_signals_are_refused_with_the_reason(lane, phase, options, reason)
     for call in (ps.solve, lambda model: ps.queue_length(model, "exact")):
         with pytest.raises(ps.UnsupportedError, match=f"{reason}.* use "):
             call(ps.Model([lane], routing=signal))
+
+
+def test_base_stock_levels_use_the_lengths_at_a_signal():
+    model = junction()
+    design, laws = (
+        ps.base_stock_levels(model, fill_rate=0.9),
+        ps.queue_length(model, in_service=True),
+    )
+    filled = [law.cdf(level - 1) for law, level in zip(laws, design.levels, strict=True)]
+    assert design.fill_rate == pytest.approx(filled)

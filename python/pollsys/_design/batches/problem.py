@@ -60,7 +60,10 @@ class BatchSizeProblem:
         self.moments = m = Moments(self.model_with(np.ones(n)))
         check_variances(model)
         (method,) = methods_of("approximate", "boon")
-        if (reason := method.unsupported_feature(Moments(model)) or method.obstacle(m)) is not None:
+        reason = method.unsupported_feature(Moments(model)) or method.obstacle(m)
+        if model.breakdowns is not None:  # The search works on moments that leave out the repairs.
+            reason = "the model has breakdowns"
+        if reason is not None:
             raise UnsupportedError(
                 f"optimize_batch_sizes rests on Boon's approximation, but {reason}; compare the "
                 'sizes with sweep(build, grid, "simulate")'

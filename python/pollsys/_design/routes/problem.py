@@ -78,6 +78,7 @@ class RouteProblem:
         # Three ever faster cases: an exact method other than the chain applies; the descendant
         # set approach solves a table without building its model; it solves many cycles at once.
         self.has_fast_method, self.uses_dsa = bool(fast), is_table and "dsa" in fast
+        self.uses_dsa &= model.breakdowns is None  # The moments `m` leave out the repairs.
         self.is_vectorised = self.uses_dsa and self.max_visits == n
         self.is_vectorised &= not m.slotted and m.joint_weights is None
 

@@ -14,6 +14,7 @@ from pollsys._exact.chain.parameters import Accuracy
 from pollsys._exact.chain.solver import solve_chain
 from pollsys._exact.chain.truncated import Figures
 from pollsys._exact.solution import Solution
+from pollsys._model.completion import mean_repairs
 from pollsys._model.disciplines import Limited
 from pollsys._model.moments import Moments
 from pollsys._results import Columns
@@ -102,7 +103,7 @@ class ChainSolution(Solution):
     def __init__(
         self, m: Moments, progress: bool | None = None, picked_by_auto: bool = False
     ) -> None:
-        figures, self.error, self.states, warnings = solve_chain(m, progress, picked_by_auto)
+        figures, self.error, self.states, warnings, _ = solve_chain(m, progress, picked_by_auto)
         waits, lcfs_warnings = _waits_of_the_served(m, figures)
         super().__init__(m.model, waits, "chain", warnings=(*warnings, *lcfs_warnings))
         used, self._littles_waits = m.flow > 0, figures.waits.clip(0)
@@ -119,7 +120,7 @@ class ChainSolution(Solution):
 
     @property
     def mean_queue_length(self) -> Floats:
-        return np.asarray(self._littles_waits * self._throughput)
+        return np.asarray((self._littles_waits + mean_repairs(self.model)) * self._throughput)
 
     @property
     def throughput(self) -> Floats:

@@ -8,6 +8,8 @@ results is as small as the user asked for.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, NoReturn
 
 import numpy as np
@@ -38,6 +40,8 @@ class SolvedChain(NamedTuple):
     error: float
     states: int
     warnings: tuple[str, ...]
+    # Computes, by queue and by the number present, the share of time with a service interrupted.
+    times_in_repair: Callable[[], list[Floats]]
 
 
 class SolvedGrid(NamedTuple):
@@ -104,7 +108,7 @@ class Solver:
             ratios = self._error_ratios(grid)
             losses_are_resolved = not ratios[m.has_losses].max(initial=0) > 1
             if ratios.max() <= 1 or (error <= m.tolerance and losses_are_resolved):
-                return self._result(grid, error)
+                return self._result(grid, error, partial(chain.times_in_repair, measure))
             levels = self._next_levels(grid, previous, ratios)
             if (size := layout.why_too_large(levels)) is not None:
                 self._refuse(grid, error, size)
@@ -279,7 +283,9 @@ class Solver:
             f"would have {size}; give a larger tolerance, or use simulate(model)"
         )
 
-    def _result(self, grid: SolvedGrid, error: float) -> SolvedChain:
+    def _result(
+        self, grid: SolvedGrid, error: float, repairs: Callable[[], list[Floats]]
+    ) -> SolvedChain:
         """Builds the final SolvedChain from the last solution, `grid`, and its relative error.
 
         If a service or switch-over time is known only by a table of its quantiles, an allowance for
@@ -299,7 +305,7 @@ class Solver:
             raise UnsupportedError(f"{message}; use simulate(model)")
         warnings = (message,) if error > 2 * m.tolerance else ()
         states = int(self.layout.states(grid.levels))
-        return SolvedChain(grid.figures, float(error), states, warnings)
+        return SolvedChain(grid.figures, float(error), states, warnings, repairs)
 
 
 def solve_chain(m: Moments, progress: bool | None, picked_by_auto: bool = False) -> SolvedChain:

@@ -17,6 +17,8 @@ from pollsys import _core
 from pollsys._checks import Floats
 from pollsys._exact.chain.graph import GridLengths, StateFunction
 from pollsys._exact.chain.layout import ChainLayout
+from pollsys._exact.chain.uniformisation import Duration
+from pollsys._model.times.base import Time
 
 
 class AxisPlan(NamedTuple):
@@ -140,8 +142,12 @@ class TruncatedChain:
             AxisPlan(int(n), len(x.stationary), x.d0 / rate, x.d1 / rate, x.sizes, x.probabilities)
             for n, x in zip(counts, layout.streams, strict=True)
         ]
-        durations = list(map(layout.uniformisation(levels).duration, layout.times))
-        self._kernel = _core.Chain([plans[i] for i in self._queue_of_axis], 1.0, durations, nodes)
+        self._plans, self._nodes = [plans[i] for i in self._queue_of_axis], nodes
+        self._kernel = self._kernel_for(layout.uniformisation(levels).duration)
+
+    def _kernel_for(self, duration: Callable[[Time | None], Duration]) -> _core.Chain:
+        """Builds the C++ chain, with the function `duration` to describe each of its times."""
+        return _core.Chain(self._plans, 1.0, list(map(duration, self.layout.times)), self._nodes)
 
     def _nearest_lattice_states(self, lengths: GridLengths) -> NDArray[np.intp] | None:
         """Maps states that arise only through truncation to states that the true system can reach.
@@ -264,3 +270,17 @@ class TruncatedChain:
         return Figures(
             present, waiting, seen, means, throughput, offered, loss, visits, tasks, sweep_time
         )
+
+    def times_in_repair(self, measure: Floats) -> list[Floats]:
+        """For each queue, the shares of time with 0, 1, 2... present and a service interrupted.
+
+        The service times must be completion times, which include the repairs after breakdowns. One
+        step of the chain from `measure` is timed twice, with and without those repairs.
+        """
+        working = self._kernel_for(self.layout.uniformisation(self.levels).without_repairs)
+        whole, part = (kernel.tally(measure, self._poll) for kernel in (self._kernel, working))
+        time = float(whole["served"][0].sum() + whole["unserved"][0].sum())
+        return [
+            (whole["served"][axis] - part["served"][axis]).reshape(-1, phases).sum(axis=1) / time
+            for axis, phases in zip(self.axes, self.layout.phases, strict=True)
+        ]

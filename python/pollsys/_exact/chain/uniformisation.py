@@ -13,6 +13,7 @@ import numpy as np
 from pollsys._checks import Floats
 from pollsys._model.times import piecewise
 from pollsys._model.times.base import Time
+from pollsys._model.times.completion import Completion
 from pollsys._model.views import TimeView
 
 STEPS_PER_PHASE = 4  # The triangular solve for one Erlang phase costs as much as this many steps.
@@ -70,7 +71,7 @@ def _mixed_poisson_tails(means: Floats, masses: Floats, count: int) -> Floats:
     return np.cumsum(np.append(np.concatenate(probabilities), last)[::-1])[::-1]
 
 
-def _step_tails(kind: str, values: Any, count: int) -> Floats:
+def step_tails(kind: str, values: Any, count: int) -> Floats:
     """P(N > k) for each k below `count`, where N counts unit-rate Poisson events in a random time.
 
     `kind` names the family of the time's distribution, such as "gammas" or "phase-type", and
@@ -97,6 +98,40 @@ def _step_tails(kind: str, values: Any, count: int) -> Floats:
         values = np.array([[values[0], sum(values), 0.5] + [0] * (piecewise.TERMS - 1)])
     breakpoints = np.square(np.arange(1, np.sqrt(count) + 8))
     return _mixed_poisson_tails(*piecewise.quadrature(values, breakpoints), count)
+
+
+def _composed(outer: Floats, inner: Floats) -> Floats:
+    """The power series outer(inner(x)), to as many terms as `inner`, whose constant term is 0.
+
+    Horner's rule is applied to blocks of terms, which saves most of the products of series.
+    """
+    count, powers = len(inner), [np.eye(1, len(inner))[0]]
+    while len(powers) ** 2 <= count or len(powers) == 1:
+        powers.append(np.convolve(powers[-1], inner)[:count])
+        powers[-1][powers[-1] < 1e-150] = 0  # Underflow is slow.
+    *lower, highest = powers
+    blocks = np.append(outer, np.zeros(-len(outer) % len(lower))).reshape(-1, len(lower))
+    series = np.zeros(count)
+    for block in (blocks * (blocks > 1e-150) @ np.array(lower))[::-1]:
+        series = np.convolve(series * (series > 1e-150), highest)[:count] + block
+    return series
+
+
+def _completion_stays(time: Completion, rate: float, count: int) -> tuple[Floats, Floats]:
+    """The mean parts of a completion time that lie between steps k and k + 1, for k below `count`.
+
+    The steps come at this `rate`, and the unit of time is the mean time between them. The first
+    array counts only the time spent serving, and the second counts the repairs too. While the
+    server works, the count of steps grows by single steps, and by repairs that span some steps.
+    Those two kinds of event form a Poisson process.
+    """
+    repairs = step_tails(*TimeView(time.repair).transform(1 / rate), count).clip(0)
+    repairs *= time.rate / rate  # [k] is the rate of the repairs that span more than k steps
+    jumps = repairs + np.eye(1, count)[0]
+    events = step_tails(*TimeView(time.service).transform(1 / (rate * jumps[0])), count)
+    sizes = np.append(0, -np.diff(jumps).clip(max=0)) / jumps[0]
+    serving = _composed(events, sizes) / jumps[0]
+    return serving, np.convolve(serving, jumps)[:count]
 
 
 class Uniformisation(NamedTuple):
@@ -129,7 +164,7 @@ class Uniformisation(NamedTuple):
         one by one would take more work than the general method, which sums over the number of
         arrival events that fall within `time`.
         """
-        if not self.triangular or TimeView(time).is_piecewise():
+        if not self.triangular or TimeView(time).is_piecewise() or isinstance(time, Completion):
             return []
         kind, values = TimeView(time).transform(1 / self.rate)
         if kind != "gammas":
@@ -155,6 +190,21 @@ class Uniformisation(NamedTuple):
         phases = sum(part.phases for part in self._erlangs(time))
         return STEPS_PER_PHASE * phases or self._series_length(time)
 
+    def _tails(self, time: Time, count: int) -> Floats:
+        """The probability that more than k steps fall within `time`, for each k below `count`."""
+        if isinstance(time, Completion):
+            return _completion_stays(time, self.rate, count)[1]
+        return step_tails(*TimeView(time).transform(1 / self.rate), count)
+
+    def without_repairs(self, time: Time | None) -> Duration:
+        """The Duration of a time, whose `stays` leave out the repairs of a completion time."""
+        duration = self.duration(time)
+        if not isinstance(time, Completion):
+            return duration
+        serving = _completion_stays(time, self.rate, len(duration.stays))[0]
+        serving[-1] = max(time.service.mean * self.rate - serving[:-1].sum(), 0)
+        return duration._replace(stays=serving)
+
     def duration(self, time: Time | None) -> Duration:
         """Converts a service or switch-over time to the Duration that the C++ Markov chain takes.
 
@@ -166,10 +216,9 @@ class Uniformisation(NamedTuple):
         mean = time.mean * self.rate
         if mean == 0 or (erlangs := self._erlangs(time)):
             return Duration(erlangs if mean else [], EMPTY, EMPTY)
-        transform = TimeView(time).transform(1 / self.rate)
         count = int(self._series_length(time)) + 4
         while True:
-            tails = _step_tails(*transform, count).clip(0, 1)
+            tails = self._tails(time, count).clip(0, 1)
             matters = tails * np.arange(1, count + 1) ** 2 > self.tolerance * mean
             matters[: min(int(mean) + 2, count)] = True
             if not matters[-1] or count >= self.max_steps:
