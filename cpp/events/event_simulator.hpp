@@ -1,128 +1,122 @@
-// The event-driven engine: the servers and the queues of one replication.
+// The event-driven engine: the clock and the queues of one replication.
 //
-// An event is the end of a server's activity, such as a service or a move. When several things
-// happen at one instant, the services end first, with their transfers. Then come the arrivals, and
-// then the servers decide what to do next, in the order in which their events were scheduled.
+// A subclass decides who is served when. PollingSimulator moves servers from queue to queue,
+// InterruptibleSimulator adds what can disturb them, ControlledSimulator lets a user's function
+// steer them, and SignalSimulator has lights in their place.
+//
+// When several things happen at one instant, the services end first, with their transfers. Then
+// come the arrivals, and then the decisions.
 #pragma once
 
+#include <algorithm>
+#include <array>
 #include <cstdint>
+#include <functional>
 #include <memory>
-#include <optional>
 #include <vector>
 
-#include "events/disciplines.hpp"
-#include "events/dispatcher.hpp"
 #include "events/queue_state.hpp"
-#include "simulation/idle.hpp"
+#include "events/server.hpp"
 #include "simulation/switchovers.hpp"
 
 namespace pollsys::POLLSYS_ISA {
 
-enum class Activity {
-  kMoving,
-  kServing,
-  kDeciding,  // Its service has just ended.
-  kStaying,   // It waits at an empty queue for the end of a minimum visit time.
-  kResting,   // Under on-demand routing, no queue calls for it.
-};
-
-struct Server {
-  int number;
-  int queue;  // where the server is, or where it is going
-  Activity activity;
-  double time = 0;  // when the activity ends
-
-  Visit visit{};
-  Service service{};
-
-  // These apply under static routing, which is a cycle, a table or Markov routing.
-  int entry = 0, left_in_pass = 0;
-  std::int64_t empty_passes = 0;  // in a row; -1 once the present pass has served a customer
-  double next_skip_check = 0;     // Before this time, no skip of empty passes is considered.
-
-  std::int64_t changes_seen = -1;  // SharedState::changes when the server last came to rest
-};
-
 class EventSimulator {
  public:
-  // The simulation starts at time 0, with the initial customers of the plan.
-  EventSimulator(const Plan& plan, std::uint64_t seed, InterruptPoller& poller, SharedState shared);
+  using ServiceTest = std::function<bool(int queue, const Service&)>;
+
+  // Returns the simulator that suits the plan, at time 0 and with the plan's initial customers.
+  static std::unique_ptr<EventSimulator> make(const Plan& plan, std::uint64_t seed,
+                                              InterruptPoller& poller, SharedState shared);
   EventSimulator(const EventSimulator&) = delete;
+  virtual ~EventSimulator() = default;
 
   // Follows the events until SharedState::queue_departures reaches `goal`. It returns false if it
   // stops earlier: at the true time `until`, or because nothing will ever happen again.
   bool run(std::int64_t goal, double until = kNever);
 
   // Handles one event.
-  bool step() { return run_some(shared_.queue_departures + 1, kNever, 1); }
+  bool step();
 
   // Brings all queues up to date.
-  void catch_up();
+  virtual void catch_up();
 
   // Ends the warm-up. From now on the measurements go into `totals`, and into `record` if given.
-  void measure(Totals& totals, Record* record);
+  virtual void measure(Totals& totals, Record* record);
 
-  double now() const { return now_; }
-  double true_time() const { return shared_.origin + now_; }
-  SharedState& shared() { return shared_; }
-  std::vector<QueueState>& queues() { return queues_; }
-  const std::vector<Server>& servers() const { return servers_; }
-  const std::shared_ptr<BatchStream>& joint() const { return joint_; }
-  RouteState& route_state() { return route_state_; }
+  // Adds to `sums` what the servers have done with their time since the last call.
+  void end_batch(SystemBatch& sums);
 
   // Whether the customers who wait at a queue might yet leave it, by service or by giving up.
   bool may_be_served(int queue) const;
 
+  // Whether any service that has started but not ended passes the test.
+  virtual bool has_service(const ServiceTest& test) = 0;
+
+  double now() const { return now_; }
+  double true_time() const { return shared_.origin + now_; }
+  bool has_stalled() const { return has_stalled_; }  // Nothing will ever happen again.
+  SharedState& shared() { return shared_; }
+  std::vector<QueueState>& queues() { return queues_; }
+  const std::shared_ptr<BatchStream>& joint() const { return joint_; }
+  RouteState& route_state() { return route_state_; }
+
   std::function<void(double delta)> on_setback;  // called, if set, when the clock is set back
 
- private:
-  bool run_some(std::int64_t goal, double until, std::int64_t events);
-  template <bool OnDemand>
-  bool run_one_server(std::int64_t goal, std::int64_t events);
-  bool run_several_servers(std::int64_t goal, std::int64_t events);
-  bool move_clock(double time);
-  void set_clock_back();
+ protected:
+  EventSimulator(const Plan& plan, std::uint64_t seed, InterruptPoller& poller, SharedState shared);
 
-  template <bool OnDemand>
-  void handle_event(Server& server);
-  void begin_visit(Server& server, QueueState& state);
-  bool start_service(Server& server, QueueState& state);
-  bool continue_visit(Server& server, QueueState& state);
-  void finish(Server& server);
-  void transfer(Server& server);
-  void count_return(const Server& server);
-  void count_visit(int queue, double length);
-  double switchover(std::int64_t index);
+  // Handles at most `events` events, and otherwise does as `run`.
+  virtual bool run_some(std::int64_t goal, std::int64_t events) = 0;
+  // Sets the subclass's own times back by `delta`.
+  virtual void shift(double delta) = 0;
+  // Counts the time of the activities that are under way, up to now.
+  virtual void count_time() = 0;
+  // Reports that a transfer has brought a customer to a queue, or that a member of the queue's
+  // finite source has begun to think. `arrival` is when that customer arrives, at the earliest.
+  virtual void expect_arrival(int queue, double arrival) = 0;
 
-  void dispatch(Server& server);
-  bool wake_a_server();
-  void move_on(Server& server);
-  bool end_pass(Server& server);
-  void place_on_route(Server& server, int entry);
-  void schedule(Server& server);
+  // Returns false if the time lies beyond the end of the run. The clock then stops at that end.
+  POLLSYS_INLINE bool move_clock(double time) {
+    if (__builtin_expect(time > until_ || time == kNever, 0)) {
+      if (until_ < kNever) now_ = std::max(now_, until_);
+      has_stalled_ = time == kNever;
+      return false;
+    }
+    now_ = time;
+    if (__builtin_expect(time > plan_.horizon, 0)) set_clock_back();
+    return true;
+  }
+
+  // Ends a service at a queue.
+  POLLSYS_INLINE void finish(int queue, const Service& service) {
+    queues_[queue].finish(now_, service);
+    if (__builtin_expect(queues_[queue].has_slow_finishes(), 0)) send_on(queue, service);
+  }
+
+  double& time_spent(Activity activity) { return time_spent_[static_cast<int>(activity)]; }
+  bool records_visits() const {
+    return shared_.record && shared_.record->visits.size() < shared_.record->cap;
+  }
+  void record_visit(int queue, double start, int server);
 
   const Plan& plan_;
   SharedState shared_;
   double now_ = 0, until_ = kNever;
   int n_;
-  bool several_servers_, by_pair_;
-  std::shared_ptr<BatchStream> joint_;
   std::vector<QueueState> queues_;
-  std::vector<Discipline> disciplines_;
-  std::vector<Server> servers_;
-  std::vector<Server*> event_list_, resting_;  // with several servers; the next event is last
-  std::optional<Dispatcher> dispatcher_;
-  std::vector<int> global_gates_;  // the globally gated queues
-  SwitchoverStreams switchovers_;
   RouteState route_state_;
-  double switchover_share_;  // the weight of a switch-over's noise in the control variates
-  VariateBuffer<UniformSampler> routing_draws_;
-  std::vector<VariateBuffer<UniformSampler>> transfers_;
-  IdleSkip idle_;
   Totals* totals_ = nullptr;
-  // When each queue was last visited. Under static routing there is a time for each server, which
-  // is moved on by the time that the server skips.
-  std::vector<double> last_visit_;
+  double skipped_ = 0;  // the time of the empty passes that were skipped in this batch
+
+ private:
+  void set_clock_back();
+  void send_on(int queue, const Service& service);
+
+  std::shared_ptr<BatchStream> joint_;
+  std::vector<VariateBuffer<UniformSampler>> transfers_;
+  std::array<double, kActivities> time_spent_{};  // The time of serving is not counted here.
+  bool has_stalled_ = false;
 };
 
 }  // namespace pollsys::POLLSYS_ISA

@@ -37,7 +37,7 @@ class EventReplication {
   const Plan& plan_;
   CallMonitor* monitor_;
   InterruptPoller poller_;
-  EventSimulator simulator_;
+  std::unique_ptr<EventSimulator> simulator_;
   std::unique_ptr<ControlVariates> controls_;
   Batch* batch_ = nullptr;
   double target_ = 0, periods_ = 0, batch_start_ = 0, size_ = 0;

@@ -8,11 +8,13 @@
 namespace pollsys {
 
 struct RunError {
-  std::string kind;  // "backlog", or for a policy "answer", "no time" or "no service"
+  // "backlog" or "stalled"; for a policy or controller "answer", "no time" or "no service"; and for
+  // a controller "nobody to serve".
+  std::string kind;
   std::int64_t queue, value;
-  std::vector<std::int64_t>
-      waiting;  // `waiting` and `oldest` are the last arguments of the policy.
-  std::vector<double> oldest;
+  // The last arguments of the policy or controller.
+  std::vector<std::int64_t> counts;
+  std::vector<double> times, state;
 };
 
 }  // namespace pollsys

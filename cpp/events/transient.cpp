@@ -28,22 +28,23 @@ void replicate(const Plan& plan, std::uint64_t seed, const std::vector<double>& 
   };
   std::vector<Cohort> cohorts(sums.size() + n);  // The last n take arrivals after the last time.
   SharedState start(plan);
-  start.on_start = [&](int queue, double arrival, double wait) {
+  start.on_wait = [&](int queue, double arrival, double wait) {
     Cohort& cohort = cohorts[cell(queue, arrival)];
     ++cohort.customers;
     cohort.wait += wait;
   };
-  EventSimulator simulator(plan, seed, poller, std::move(start));
+  const auto made = EventSimulator::make(plan, seed, poller, std::move(start));
+  EventSimulator& simulator = *made;
   std::vector<QueueState>& queues = simulator.queues();
   TransientSums* own = sums.data();
   for (const double time : times) {
     simulator.run(std::numeric_limits<std::int64_t>::max(), time);
     for (QueueState& state : queues) {
       state.catch_up(simulator.now());
-      const auto waiting = static_cast<double>(state.waiting());
+      const auto waiting = static_cast<double>(state.waiting() + state.interrupted());
       own->waiting += waiting;
       own->squared_waiting += waiting * waiting;
-      own->served += state.started() - static_cast<double>(state.in_service());
+      own->served += state.served();
       own->lost += state.flow().lost;
       own++->abandoned += state.flow().abandoned;
     }
@@ -64,12 +65,27 @@ void replicate(const Plan& plan, std::uint64_t seed, const std::vector<double>& 
       queues[queue].catch_up<false>(simulator.now());
     }
   }
+  const auto count_unfinished = [&](int queue, double arrival) {
+    const std::size_t at = cell(queue, shared.origin + arrival);
+    if (at < sums.size()) ++sums[at].unfinished;
+  };
+  if (plan.events.interrupts_services()) {  // A wait is then known only when its service ends.
+    const auto counts = [&](int, const Service& service) {
+      return std::any_of(service.members.begin(), service.members.end(), [&](const auto& member) {
+        return shared.origin + member.arrival <= times.back();
+      });
+    };
+    while (simulator.has_service(counts) && shared.changes < most && simulator.step()) {
+    }
+    simulator.has_service([&](int queue, const Service& service) {
+      for (const Service::Member& member : service.members) count_unfinished(queue, member.arrival);
+      return false;
+    });
+  }
   for (int queue = 0; queue < static_cast<int>(n); ++queue) {
     const WaitingLine& line = queues[queue].line();
-    for (WaitingLine::Slot slot = line.first(); slot != 0; slot = line[slot].after) {
-      const std::size_t at = cell(queue, shared.origin + line[slot].arrival);
-      if (at < sums.size()) ++sums[at].unfinished;
-    }
+    for (WaitingLine::Slot slot = line.first(); slot != 0; slot = line[slot].after)
+      count_unfinished(queue, line[slot].arrival);
   }
   for (std::size_t k = 0; k < sums.size(); ++k) {
     const auto [customers, wait] = cohorts[k];

@@ -97,7 +97,10 @@ enum StreamRole {
   kIdle,
   kPatience,
   kOrder,
-  kTransfers
+  kTransfers,
+  kSwitchOff,
+  kFailures,
+  kRepairs
 };
 
 // Returns the seed of one random stream. It depends only on the replication's seed, the role and

@@ -47,6 +47,9 @@ struct EventQueuePlan {
   std::int64_t threshold;  // the number who must wait before the queue calls for a server
   double preference;       // the queue's weight or rank under on-demand routing
   std::int64_t initial;    // the customers who arrive at time 0, ahead of any others
+  int channels;
+  std::int64_t population;  // of a finite source, or 0
+  Law think;
 };
 
 struct QueuePlan {
@@ -116,21 +119,72 @@ struct ControlPlan {
 // of queues, and the server's queue.
 using Policy = std::function<std::int64_t(std::int64_t*, double*, std::int64_t, std::int64_t)>;
 
+// A controller sees the system through two arrays, which _simulation/planning/controller.py turns
+// into the view that the user knows. The array of whole numbers has these entries, and then the
+// number waiting at each queue.
+enum { kViewServer, kViewHere, kViewVisitServed, kViewCounts };
+// The array of times has these entries, and then for all queues the longest waits, the next service
+// times, and the sums of service times. The controller writes the argument of its action.
+enum { kViewNow, kViewVisitStart, kViewUniform, kViewArgument, kViewTimes };
+
+// A user's controller. It takes its two arrays, the number of queues, and its state with the size
+// of that. It returns an action.
+using Controller =
+    std::function<std::int64_t(std::int64_t*, double*, std::int64_t, double*, std::int64_t)>;
+
+struct PhasePlan {
+  std::vector<int> queues;
+  double green, max_green, gap, clearance;  // A fixed green has max_green = green.
+};
+
+struct SignalPlan {
+  std::vector<PhasePlan> phases;
+  bool pass_through, must_fit, skip;
+  bool passes_by_slot;  // pass_through with slotted arrivals
+  int rest;             // the phase in which the signal rests, or -1
+};
+
+// The times of a server that switches off, which are null if it never does.
+struct SwitchOffPlan {
+  Law linger, close_down, restart;
+};
+
+// The ends of the intervals of a period, and the servers on duty in each. Without a calendar both
+// are empty, and without a period the last end is infinite.
+struct CalendarPlan {
+  std::vector<double> ends, on_duty;
+};
+
+struct BreakdownPlan {
+  Law between, repair;  // null without breakdowns
+  bool while_busy;
+};
+
 // The part of a model's plan that only the event-driven engine reads.
 struct EventPlan {
   bool enabled;  // whether the event-driven engine runs the model
   int servers;
   bool servers_start_together;  // at the first queue; otherwise they start evenly spread
-  std::string routing;          // "static", or a name in events/routing_rules.hpp
+  std::string routing;  // "static", "signal", "controller", or a name in events/routing_rules.hpp
   Policy policy;
-  double ticks;  // the plan's units of time in one unit of the policy's
+  Controller controller;
+  std::vector<double> controller_state;
+  SignalPlan signal;
+  SwitchOffPlan switch_off;
+  CalendarPlan calendar;
+  BreakdownPlan breakdowns;
+  bool preempts;
+  double ticks;  // the plan's units of time in one unit of the policy or controller
   bool has_transfers;
-  AliasTable transfers;      // a row for each queue, whose last outcome is to leave the system
-  double period;             // of the arrival rates, or 0; a batch lasts for whole periods
-  double period_arrivals;    // the mean number of arrivals in a period
-  std::int64_t step;         // the customers in a step of the control variates
+  AliasTable transfers;    // a row for each queue, whose last outcome is to leave the system
+  double period;           // of the rates, shifts and lights, or 0; a batch lasts for whole periods
+  double period_arrivals;  // the mean number of arrivals in a period
+  std::int64_t step;       // the customers in a step of the control variates
   std::int64_t max_waiting;  // the customers that one replication may hold in memory
   bool lengths;              // whether to gather the distributions of the queue lengths
+  bool joint_sojourns;       // whether to measure the sojourns of the joint batches
+
+  bool interrupts_services() const { return preempts || breakdowns.between; }
 };
 
 struct Plan {

@@ -15,6 +15,7 @@ struct Sums {
   double count = 0, sum = 0, squares = 0;
 
   void add(double x) { *this += Sums{1, x, x * x}; }
+  Sums operator*(double times) const { return {count * times, sum * times, squares * times}; }
   void operator+=(const Sums& other) {
     count += other.count;
     sum += other.sum;
@@ -62,6 +63,11 @@ struct SystemBatch {
   double duration;
   double switching_variance;  // of the switch-over times that were drawn
   LevelSums workload;         // the workload V and its noise e
+  // Only the event-driven engine gathers the rest. These times are summed over the servers, who
+  // spend the remainder of their time serving.
+  double switching, idle, closing, off, restarting, off_duty, repair;
+  double skipped;                       // the part of `switching` in empty passes that were skipped
+  double joint_batches, joint_sojourn;  // of those that have left without a loss
 };
 
 // The sums over one batch for one queue, which both engines gather.
@@ -90,6 +96,7 @@ struct QueueBatch {
   completions,       /* the customers who entered here and have left after their last service */ \
   total_sojourn,     /* their times in the system */ \
   sojourn_growth,    /* the rise in those times so far, for customers who may be overtaken */ \
+  switches,          /* the servers' moves to here from another queue */ \
   work_change,       /* the rise in the sum of the service times of those waiting */ \
   waiting            /* the number waiting at the end of the batch */
 // clang-format on
@@ -118,10 +125,16 @@ struct Batch {
 
 struct CustomerRecord {
   double queue, arrival, start, service, server;
+  double interruptions = 0;  // their total length
 };
 
 struct VisitRecord {
   double queue, start, end, server;
+};
+
+// A time for which a server rests, is off or is in repair. `kind` counts from Activity::kResting.
+struct PauseRecord {
+  double kind, start, end, server;
 };
 
 // The individual customers and visits of a recorded run.
@@ -131,6 +144,7 @@ struct Record {
   std::vector<CustomerRecord> customers;
   std::vector<CustomerRecord> unserved;  // `start` is when they gave up, or else infinite
   std::vector<VisitRecord> visits;
+  std::vector<PauseRecord> pauses;
 };
 
 }  // namespace pollsys
