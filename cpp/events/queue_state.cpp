@@ -20,7 +20,8 @@ void add_at(std::vector<double>& times, std::int64_t number, double time) {
 QueueState::QueueState(const Plan& plan, int queue, DisciplineTraits discipline, std::uint64_t seed,
                        const std::shared_ptr<BatchStream>& joint, SharedState& shared,
                        InterruptPoller& poller)
-    : line_(plan.queues[queue].events.order, discipline & kHasGate,
+    : threshold(plan.queues[queue].events.threshold),
+      line_(plan.queues[queue].events.order, discipline & kHasGate,
             stream_seed(seed, kOrder, plan.queues[queue].stream_number)),
       index_(queue),
       plan_(plan.queues[queue]),
@@ -29,13 +30,19 @@ QueueState::QueueState(const Plan& plan, int queue, DisciplineTraits discipline,
       services_(Sampler(*plan_.service,
                         stream_seed(seed, kServices, plan.queues[queue].stream_number), poller)),
       waits_(plan),
-      needs_lengths_(plan.events.lengths && !plan_.virtual_customers) {
+      needs_lengths_(plan.events.lengths && !plan_.virtual_customers),
+      traits_(discipline) {
   const EventQueuePlan& options = plan_.events;
   const auto draws = [&](const Law& law, StreamRole role) {
     return std::make_unique<VariateBuffer<Sampler>>(
         Sampler(*law, stream_seed(seed, role, plan.queues[queue].stream_number), poller));
   };
   if (options.patience) patience_ = draws(options.patience, kPatience);
+  if (options.population > 0) {
+    const Sampler think(*options.think, stream_seed(seed, kArrivals, plan_.stream_number), poller);
+    population_ = std::make_unique<Population>(think, options.population - options.initial);
+  }
+  has_own_events_ = patience_ || population_;
   if (plan_.timer && plan_.timer->kind != "constant") timers_ = draws(plan_.timer, kTimers);
   capacity_ = options.capacity > 0 ? options.capacity : std::numeric_limits<std::int64_t>::max();
   is_real_ = !plan_.virtual_customers;
@@ -44,18 +51,23 @@ QueueState::QueueState(const Plan& plan, int queue, DisciplineTraits discipline,
   if (plan_.batch_size > 1) next_service_ = services_.next();
 
   // A service time that influences a decision cannot count as noise in the control variates.
-  const bool seen = options.order == Order::kShortest || (discipline & kSeesServiceTimes);
-  noise_share_ = seen ? 0 : 1.0 / plan.events.servers;
+  const EventPlan& events = plan.events;
+  const bool seen = options.order == Order::kShortest || (discipline & kSeesServiceTimes) ||
+                    events.controller || events.signal.must_fit;
+  noise_share_ = seen ? 0 : 1.0 / (events.servers * static_cast<double>(options.channels));
   noise_variance_ = seen ? 0 : options.service_variance * noise_share_ * noise_share_;
-  wait_depends_on_service_ = seen || !plan_.traced_services.empty();
-  transfers_ = plan.events.has_transfers;
+  wait_depends_on_service_ = seen || !plan_.traced_services.empty() || events.signal.pass_through ||
+                             events.interrupts_services();
+  is_interruptible_ = events.interrupts_services();
   counts_growing_waits_ =
       options.order != Order::kFcfs && !options.patience && !plan.ends_with_traces;
-  has_slow_joins_ = patience_ != nullptr;
+  has_slow_finishes_ = events.has_transfers || population_ || events.joint_sojourns;
+  has_slow_joins_ = has_own_events_ || events.joint_sojourns || events.signal.pass_through;
   has_slow_starts_ =
-      plan_.batch_size > 1 || wait_depends_on_service_ || transfers_ || shared.on_start;
-  serves_in_runs_ = !has_slow_starts_ && !has_slow_joins_ && options.order == Order::kFcfs &&
-                    plan.events.servers == 1 && (discipline & kServesInRuns);
+      plan_.batch_size > 1 || has_slow_finishes_ || is_interruptible_ || shared.on_wait;
+  serves_in_runs_ = !has_slow_starts_ && !has_slow_joins_ && !wait_depends_on_service_ &&
+                    options.order == Order::kFcfs && events.servers == 1 && options.channels == 1 &&
+                    (discipline & kServesInRuns);
 }
 
 // Takes in the arrivals during a service of a run, some of whom may find the buffer full.
@@ -74,38 +86,80 @@ double QueueState::traced_service() {
   return at > 0 ? plan_.traced_services[at - 1] : services_.next();
 }
 
-// The same as `admit`, for a queue that has patiences or counts its lengths.
+// The same as `admit`, with patiences, passing customers, departures or the counting of lengths.
 void QueueState::join_slowly(double time, double service, const Origin& origin) {
   if (patience_) expire(time);
   if (counts_lengths_) {
     count_lengths(time);
     add_at(totals_->found, waiting() + in_service_, 1);
   }
+  if (is_passing_) {
+    passer_.members.assign(1, {time, origin});
+    passer_.start = time;
+    count_customers(passer_);
+    ++shared_.queue_departures;
+    return depart(origin, time, true);
+  }
   const WaitingLine::Slot slot = admit(time, service, origin);
+  if (slot == 0) depart(origin, time, false);
   if (!patience_) return;
   // The slack lets a patience of 2.1 last through three services of 0.7.
   const double patience = patience_->next(), slack = 0x1p-44 * (std::abs(time) + patience);
   if (slot != 0) line_.set_deadline(slot, time + patience + slack);
 }
 
+void QueueState::let_pass(double now) {
+  catch_up<false>(now);
+  if (waiting() + in_service_ > 0) return;
+  is_passing_ = true;
+  catch_up(now);
+  is_passing_ = false;
+}
+
+void QueueState::depart(const Origin& origin, double time, bool is_served) {
+  if (population_) population_->start_thinking(shared_.snapped(time));
+  if (shared_.joint_sojourns) shared_.joint_sojourns->leave(origin.time, time, is_served);
+}
+
 // Removes the customers whose patience has ended before `now`.
 void QueueState::expire(double now) {
-  for (double time; (time = line_.next_deadline()) < now;) {
-    const WaitingLine::Slot slot = line_.pop_deadline();
-    if (slot == 0) continue;
-    if (counts_lengths_) count_lengths(time);
-    const double arrival = line_[slot].arrival, origin = shared_.origin;
-    if (Record* record = shared_.record; record && !plan_.virtual_customers) {
-      record->unserved.push_back({1.0 * index_, origin + arrival, origin + time, 0, 0});
+  while (line_.next_deadline() < now) expire_first();
+}
+
+POLLSYS_INLINE void QueueState::expire_first() {
+  const double time = line_.next_deadline();
+  const WaitingLine::Slot slot = line_.pop_deadline();
+  if (slot == 0) return;
+  if (counts_lengths_) count_lengths(time);
+  const double arrival = line_[slot].arrival, origin = shared_.origin;
+  if (Record* record = shared_.record; record && !plan_.virtual_customers) {
+    record->unserved.push_back({1.0 * index_, origin + arrival, origin + time, 0, 0, 0});
+  }
+  flow_.queue_time += time - arrival;
+  ++flow_.abandoned;
+  shared_.queue_departures += is_real_;
+  if (has_slow_finishes_) depart(line_[slot].origin, time, false);
+  work_ -= line_[slot].service;
+  line_.remove(slot);
+}
+
+// The same as `catch_up`, for a finite source. A member who gives up may be back before t.
+void QueueState::recall_members(double t, bool through) {
+  for (;;) {
+    const double time = population_->next_return();
+    if (line_.next_deadline() < std::min(time, t)) {
+      expire_first();
+    } else if (through ? time <= t : time < t) {
+      population_->pop();
+      ++external_arrivals_;
+      join(time, {time, index_});
+    } else {
+      return;
     }
-    flow_.queue_time += time - arrival;
-    ++flow_.abandoned;
-    shared_.queue_departures += is_real_;
-    line_.remove(slot);
   }
 }
 
-// The same as `start`, with batches, transfers, records or the counting of lengths.
+// The same as `start`, with batches, interruptions, departures, records or the counting of lengths.
 bool QueueState::start_slowly(double now, double most, int server, Service& service) {
   const bool batch = plan_.batch_size > 1;
   WaitingLine::Slot slot = line_.next();
@@ -114,53 +168,72 @@ bool QueueState::start_slowly(double now, double most, int server, Service& serv
   if (batch) next_service_ = services_.next();
   if (counts_lengths_) count_lengths(now);
   service.time = time;
+  service.start = now;
+  service.interruptions = 0;
+  service.server = server;
   service.customers = std::min<std::int64_t>(line_.eligible(), plan_.batch_size);
-  service.origins.clear();
-  batch_arrivals_.clear();
+  service.members.clear();
   for (std::int64_t k = 0; k < service.customers; ++k) {
     if (k > 0) slot = line_.next();
-    const Customer& customer = line_[slot];
-    const double wait = now - customer.arrival, arrival = shared_.origin + customer.arrival;
-    if (transfers_) service.origins.push_back(customer.origin);
-    if (batch) batch_arrivals_.push_back(customer.arrival);
-    if (shared_.on_start) shared_.on_start(index_, arrival, wait);
-    Record* record = shared_.record;
-    if (record && !plan_.virtual_customers && record->customers.size() < record->cap) {
-      record->customers.push_back(
-          {1.0 * index_, arrival, shared_.origin + now, time, 1.0 * server});
-    }
-    if (wait_depends_on_service_) {
-      flow_.service += time;
-      flow_.squared_service += time * time;
-      wait_times_service_ += wait * time;
-    }
-    take(slot, now);
+    service.members.push_back({line_[slot].arrival, line_[slot].origin});
+    take(slot);
   }
-  if (batch) {  // The first customers had to wait until the batch was large enough.
-    std::sort(batch_arrivals_.begin(), batch_arrivals_.end());
-    const int enough = plan_.events.min_batch - 1;
-    for (int k = 0; k < enough; ++k) gathering_ += batch_arrivals_[enough] - batch_arrivals_[k];
-  }
+  if (!is_interruptible_) count_customers(service);
   count_service(time);
   return true;
 }
 
+// Counts and records the waits of the customers of a service.
+void QueueState::count_customers(const Service& service) {
+  for (const Service::Member& member : service.members) {
+    const double wait = service.start - member.arrival + service.interruptions;
+    const double arrival = shared_.origin + member.arrival;
+    if (shared_.on_wait) shared_.on_wait(index_, arrival, wait);
+    Record* record = shared_.record;
+    if (record && !plan_.virtual_customers && record->customers.size() < record->cap) {
+      record->customers.push_back({1.0 * index_, arrival, shared_.origin + service.start,
+                                   service.time, 1.0 * service.server, service.interruptions});
+    }
+    count_wait(wait, service.time);
+  }
+  if (plan_.batch_size == 1) return;
+  // The first customers had to wait until the batch was large enough.
+  batch_arrivals_.clear();
+  for (const Service::Member& member : service.members) batch_arrivals_.push_back(member.arrival);
+  std::sort(batch_arrivals_.begin(), batch_arrivals_.end());
+  const int enough = plan_.events.min_batch - 1;
+  for (int k = 0; k < enough; ++k) gathering_ += batch_arrivals_[enough] - batch_arrivals_[k];
+}
+
+void QueueState::interrupt(double now, Service& service) {
+  if (counts_lengths_) catch_up<false>(now), count_lengths(now);
+  interrupted_ += service.customers;
+  service.interrupted_at = now;
+}
+
+void QueueState::resume(double now, Service& service) {
+  if (counts_lengths_) catch_up<false>(now), count_lengths(now);
+  interrupted_ -= service.customers;
+  service.interruptions += now - service.interrupted_at;
+  service.end = now + (service.end - service.interrupted_at);
+}
+
 void QueueState::grow() {
-  if (--shared_.slots_left < 0) throw RunError{"backlog", index_, waiting(), {}, {}};
+  if (--shared_.slots_left < 0) throw RunError{"backlog", index_, waiting(), {}, {}, {}};
   line_.grow();
 }
 
 void QueueState::count_lengths(double now) {
   const double time = now - std::exchange(lengths_changed_, now);
   if (time <= 0) return;
-  add_at(totals_->waiting, waiting(), time);
+  add_at(totals_->waiting, waiting() + interrupted_, time);
   add_at(totals_->present, waiting() + in_service_, time);
 }
 
-// Counts the pending waits. The wait of every customer whose service starts passes through here.
+// Counts the pending waits. The wait of every customer who is served passes through here.
 void QueueState::count_waits() {
   const int n = std::exchange(pending_count_, 0);
-  started_ += n;
+  counted_ += n;
   if (n > 0 && waits_.measuring()) waits_.add(pending_.at, n);
 }
 
@@ -216,14 +289,16 @@ void QueueState::record_waiting() {
   for (WaitingLine::Slot slot = line_.first(); slot != 0 && !plan_.virtual_customers;
        slot = line_[slot].after) {
     shared_.record->unserved.push_back(
-        {1.0 * index_, shared_.origin + line_[slot].arrival, kNever, 0, 0});
+        {1.0 * index_, shared_.origin + line_[slot].arrival, kNever, 0, 0, 0});
   }
 }
 
 void QueueState::shift(double delta) {
   line_.shift(delta);
   arrivals_.shift(delta);
+  if (population_) population_->shift(delta);
   lengths_changed_ -= delta;
+  last_arrival_ -= delta;
 }
 
 }  // namespace pollsys::POLLSYS_ISA

@@ -6,58 +6,18 @@
 
 #include <cmath>
 #include <cstdint>
-#include <functional>
 #include <memory>
 #include <vector>
 
+#include "events/population.hpp"
+#include "events/service.hpp"
+#include "events/shared_state.hpp"
+#include "events/visit.hpp"
 #include "events/waiting_line.hpp"
 #include "simulation/arrivals.hpp"
 #include "simulation/wait_statistics.hpp"
 
 namespace pollsys::POLLSYS_ISA {
-
-// What the queues of a replication have in common.
-struct SharedState {
-  explicit SharedState(const Plan& plan) : slots_left(plan.events.max_waiting) {}
-
-  std::int64_t queue_departures = 0;  // the customers who have begun service, been lost or given up
-  std::int64_t changes = 0;  // the arrivals and the ends of visits, which may wake a server
-  std::int64_t slots_left;   // the further waiting customers that memory may hold
-  double origin = 0;         // the true time at which the clock reads zero
-  double variance = 0;       // of the times that count in the control variates
-  Record* record = nullptr;
-  // If set, it is called as each service starts, with the customer's true time of arrival.
-  std::function<void(int queue, double arrival, double wait)> on_start = nullptr;
-};
-
-// A service under way.
-struct Service {
-  double time = 0, end = 0;
-  std::int64_t customers = 0;
-  std::vector<Origin> origins;  // of its customers, if the model has transfers
-};
-
-// A visit under way.
-struct Visit {
-  double start = 0;
-  double elapsed = 0;               // up to the end of the last service that has started
-  double timer = 0;                 // No service starts once `elapsed` has reached this time.
-  double minimum = 0;               // The server stays this long even if the queue is empty.
-  std::uint64_t left = 0;           // the services that the limit still allows
-  std::int64_t services = 0;        // that have started
-  std::int64_t services_found = 0;  // that were waiting at the start, if the discipline notes them
-
-  bool allows() const { return (elapsed < timer) & (left > 0); }
-};
-
-// What a queue needs to know of its discipline: a union of the flags below.
-using DisciplineTraits = unsigned;
-// Only the customers who were present at the last `open_gate` may be served.
-constexpr DisciplineTraits kHasGate = 1;
-// The discipline looks at a service time before it starts the service.
-constexpr DisciplineTraits kSeesServiceTimes = 2;
-// Only the gate, the limit and the timer end a visit, so the quick `serve_run` may be used.
-constexpr DisciplineTraits kServesInRuns = 4;
 
 // What a routing rule sees of a queue.
 struct QueueSnapshot {
@@ -75,25 +35,36 @@ class QueueState {
   const QueuePlan& plan() const { return plan_; }
   const WaitingLine& line() const { return line_; }
   std::int64_t waiting() const { return line_.size(); }
-  double next_arrival() const { return arrivals_.time(); }
+  std::int64_t interrupted() const { return interrupted_; }  // the customers of suspended services
+  bool is_preempted() const { return threshold == 0; }       // A service here awaits the server.
+  DisciplineTraits traits() const { return traits_; }
+  double last_arrival() const { return last_arrival_; }
 
-  // No customer arrives or gives up before this time.
+  // No customer arrives from outside before this time.
+  double next_arrival() const { return population_ ? next_change() : arrivals_.time(); }
+
+  // No customer arrives from outside or gives up before this time.
   double next_change() const {
-    if (!patience_) return next_arrival();
-    return std::min(next_arrival(), std::nextafter(line_.next_deadline(), kNever));
+    if (!has_own_events_) return arrivals_.time();
+    const double arrival = population_ ? population_->next_return() : arrivals_.time();
+    return patience_ ? std::min(arrival, std::nextafter(line_.next_deadline(), kNever)) : arrival;
   }
 
   // Takes in the arrivals before t, and with `Through` also those at t. Customers whose patience
   // ends before t give up.
   template <bool Through = true>
   POLLSYS_INLINE void catch_up(double t) {
-    for (double time; (time = next_arrival(), Through ? time <= t : time < t);) {
+    for (double time; (time = arrivals_.time(), Through ? time <= t : time < t);) {
       arrivals_.advance();
       ++external_arrivals_;
       join(time, {time, index_});
     }
-    if (patience_) expire(t);
+    if (has_own_events_) population_ ? recall_members(t, Through) : expire(t);
   }
+
+  // If nobody waits or is in service, the arrivals at this instant pass without any wait or
+  // service.
+  void let_pass(double now);
 
   QueueSnapshot snapshot() const {
     return {waiting(), line_[line_.first()].arrival, next_change()};
@@ -124,9 +95,13 @@ class QueueState {
     const double service = draws_on_arrival_ ? services_.next() : traced_service();
     ++flow_.arrivals;
     ++shared_.changes;
+    last_arrival_ = time;
     if (__builtin_expect(has_slow_joins_, 0)) return join_slowly(time, service, origin);
     admit(time, service, origin);
   }
+
+  // A customer leaves the system from this queue: after its service, or else lost or giving up.
+  void depart(const Origin& origin, double time, bool is_served);
 
   void open_gate() { line_.open_gate(); }
   bool can_serve() const { return line_.eligible() >= plan_.events.min_batch; }
@@ -137,13 +112,27 @@ class QueueState {
     return beyond < 0 ? 0 : beyond / plan_.batch_size + 1;
   }
 
+  // The time that the next service would take, or 0 if nobody waits.
+  double next_service() {
+    return waiting() == 0 ? 0 : plan_.batch_size > 1 ? next_service_ : line_[line_.peek()].service;
+  }
+
+  // The sum of the service times of the waiting customers. Of the batches of batch service, all but
+  // the next count with their mean.
+  double work() const {
+    if (waiting() == 0 || plan_.batch_size == 1) return waiting() == 0 ? 0 : std::max(work_, 0.0);
+    return next_service_ +
+           static_cast<double>((waiting() - 1) / plan_.batch_size) * plan_.service_mean;
+  }
+
   // Starts a service, or returns false if it would take longer than `most`.
   POLLSYS_INLINE bool start(double now, double most, int server, Service& service) {
     if (__builtin_expect(has_slow_starts_, 0)) return start_slowly(now, most, server, service);
     const WaitingLine::Slot slot = line_.next();
     if ((service.time = line_[slot].service) > most) return false;
     service.customers = 1;
-    take(slot, now);
+    count_wait(now - line_[slot].arrival, service.time);
+    take(slot);
     count_service(service.time);
     return true;
   }
@@ -153,7 +142,15 @@ class QueueState {
     catch_up<false>(now);
     if (counts_lengths_) count_lengths(now);
     in_service_ -= service.customers;
+    if (__builtin_expect(is_interruptible_, 0)) count_customers(service);
   }
+
+  // Whether the customers of a service that has ended must be transferred, or reported to `depart`.
+  bool has_slow_finishes() const { return has_slow_finishes_; }
+
+  // These suspend a service and take it up again. The time between counts as waiting.
+  void interrupt(double now, Service& service);
+  void resume(double now, Service& service);
 
   // Whether `serve_run` applies: one server takes single customers FCFS, and none gives up.
   bool serves_in_runs() const { return serves_in_runs_; }
@@ -175,7 +172,7 @@ class QueueState {
         pending_.at[pending_count_++] = run.now - line_[slot].arrival;
         run.serve(line_[slot].service);
         line_.remove(slot);
-      } else if (next_arrival() <= run.now && !line_.gated()) {
+      } else if (arrivals_.time() <= run.now && !line_.gated()) {
         serve_stream(run, visit.timer, stop);
       } else {
         break;
@@ -200,7 +197,10 @@ class QueueState {
   }
 
   std::int64_t in_service() const { return in_service_; }
-  double started() const { return started_ + pending_count_; }
+  // The customers whose service has ended.
+  double served() const {
+    return counted_ + pending_count_ - static_cast<double>(is_interruptible_ ? 0 : in_service_);
+  }
   // The sums of the present batch.
   FlowBatch& flow() { return flow_; }
   double next_timer() { return timers_ ? timers_->next() : plan_.timer_mean; }
@@ -226,7 +226,9 @@ class QueueState {
   // Sets all times back by `delta`.
   void shift(double delta);
 
-  int servers = 0;  // that are here, or bound for here
+  int servers = 0;         // that are here, or bound for here
+  std::int64_t threshold;  // the number who must wait before the queue calls for a server
+  double credit = 0;       // of deficit round robin
 
  private:
   static constexpr std::int64_t kLongestRun = 256;
@@ -297,15 +299,25 @@ class QueueState {
       return 0;
     }
     if (__builtin_expect(!line_.has_free_slot(), 0)) grow();
+    work_ = waiting() > 0 ? work_ + service : service;
     return line_.push(time, service, origin);
   }
 
   // Moves a customer from the line into service.
-  POLLSYS_INLINE void take(WaitingLine::Slot slot, double now) {
-    pending_.at[pending_count_] = now - line_[slot].arrival;
+  POLLSYS_INLINE void take(WaitingLine::Slot slot) {
+    work_ -= line_[slot].service;
     line_.remove(slot);
     ++in_service_;
     shared_.queue_departures += is_real_;
+  }
+
+  POLLSYS_INLINE void count_wait(double wait, double service) {
+    if (wait_depends_on_service_) {
+      flow_.service += service;
+      flow_.squared_service += service * service;
+      wait_times_service_ += wait * service;
+    }
+    pending_.at[pending_count_] = wait;
     if (++pending_count_ == kBlock) count_waits();
   }
 
@@ -319,7 +331,10 @@ class QueueState {
   double traced_service();
   void join_slowly(double time, double service, const Origin& origin);
   bool start_slowly(double now, double most, int server, Service& service);
+  void count_customers(const Service& service);
   void expire(double now);
+  void expire_first();
+  void recall_members(double t, bool through);
   void grow();
   void count_lengths(double now);
   void count_waits();
@@ -330,11 +345,16 @@ class QueueState {
   int index_, pending_count_ = 0;
   bool serves_in_runs_, draws_on_arrival_, counts_lengths_ = false;
   bool has_slow_joins_, has_slow_starts_;  // whether `join_slowly` and `start_slowly` are needed
-  bool transfers_, wait_depends_on_service_, counts_growing_waits_;
+  bool has_slow_finishes_, wait_depends_on_service_, counts_growing_waits_;
+  bool has_own_events_;    // whether customers give up, or come from a finite source
+  bool is_interruptible_;  // If so, a wait is counted when its service ends.
+  bool is_passing_ = false;
+  double last_arrival_ = -kNever, work_ = 0;
   double noise_ = 0, noise_share_, noise_variance_, services_per_customer_;
   const QueuePlan& plan_;
   SharedState& shared_;
   std::unique_ptr<VariateBuffer<Sampler>> patience_, timers_;
+  std::unique_ptr<Population> population_;
   FlowBatch flow_{};
   ArrivalReader arrivals_;
   VariateBuffer<Sampler> services_;
@@ -342,11 +362,14 @@ class QueueState {
   WaitStatistics waits_;
   QueueTotals* totals_ = nullptr;
   bool needs_lengths_;
-  double started_ = 0, gathering_ = 0, wait_times_service_ = 0;
+  DisciplineTraits traits_;
+  std::int64_t interrupted_ = 0;
+  double counted_ = 0, gathering_ = 0, wait_times_service_ = 0;
   Contents at_batch_start_;
   double lengths_changed_ = 0;
   double next_service_ = 0;  // the time of the next batch service
   std::vector<double> batch_arrivals_;
+  Service passer_;
 };
 
 }  // namespace pollsys::POLLSYS_ISA

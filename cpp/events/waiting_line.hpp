@@ -13,6 +13,7 @@
 #include <cstdint>
 #include <limits>
 #include <memory>
+#include <utility>
 #include <vector>
 
 #include "random/sampler.hpp"
@@ -90,6 +91,13 @@ class WaitingLine {
   // The customer who is to be served next. At least one must be eligible.
   POLLSYS_INLINE Slot next() { return order_ == Order::kFcfs ? first() : next_out_of_order(); }
 
+  // The same as `next`, which then keeps to this random choice until the line changes.
+  POLLSYS_INLINE Slot peek() {
+    const Slot slot = next();
+    if (order_ == Order::kRandom) peeked_ = {slots_[slot].serial, last_serial_};
+    return slot;
+  }
+
   void set_deadline(Slot slot, double time) {
     if (drop_stale(deadlines_)) std::make_heap(deadlines_.begin(), deadlines_.end());
     deadlines_.push_back({time, slots_[slot].serial, slot});
@@ -150,6 +158,10 @@ class WaitingLine {
 
   Slot next_out_of_order() {
     if (!gated_) open_gate();
+    if (peeked_.second == last_serial_ && !service_order_.empty() &&
+        service_order_.back().serial == peeked_.first && !is_stale(service_order_.back())) {
+      return service_order_.back().slot;
+    }
     for (;; service_order_.pop_back()) {
       if (order_ == Order::kShortest) {
         if (!is_stale(service_order_[0])) return service_order_[0].slot;
@@ -165,6 +177,7 @@ class WaitingLine {
   }
 
   std::int64_t size_ = 0, eligible_ = 0, last_serial_ = 0, gate_ = 0;
+  std::pair<std::int64_t, std::int64_t> peeked_{};  // the choice's serial number, and the last then
   Slot free_ = 0;
   Order order_;
   bool gated_;
