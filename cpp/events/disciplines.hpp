@@ -17,8 +17,8 @@ namespace pollsys::POLLSYS_ISA {
 // Whatever the discipline, a visit ends when no eligible customer is left, when it has made the
 // plan's `limit` of services, or when `visit.timer` has run out.
 //
-// A discipline must allow the first service of a visit, and the run stops with an error otherwise.
-// The skipping of idle time, on-demand routing and virtual customers all rely on this.
+// A discipline must allow the first service of a visit unless it has the trait kMayRefuseFirst, and
+// the run stops with an error otherwise. A server could else go round without end in no time.
 struct DisciplineDefaults {
   static constexpr DisciplineTraits kTraits{};
 
@@ -30,6 +30,12 @@ struct DisciplineDefaults {
 
   // The visit ends instead of starting a service that would take longer than this.
   static double longest_service(const Visit&, const QueueState&) { return kNever; }
+
+  // Called as a service starts, with its time. Disciplines with kServesInRuns cannot rely on this.
+  static void count_service(double, QueueState&) {}
+
+  // Called as the server leaves.
+  static void end_visit(const Visit&, QueueState&) {}
 };
 
 // With a `limit` in the plan, this is k-limited service.
@@ -45,7 +51,7 @@ struct Gated : DisciplineDefaults {
   static void begin_visit(Visit&, QueueState& state) { state.open_gate(); }
 };
 
-// EventSimulator opens the gates of all such queues at the start of a cycle.
+// PollingSimulator opens the gates of all such queues at the start of a cycle.
 struct GloballyGated : DisciplineDefaults {
   static constexpr const char* kName = "globally-gated";
   static constexpr DisciplineTraits kTraits{kServesInRuns | kHasGate};
@@ -84,11 +90,56 @@ struct WorkLimited : DisciplineDefaults {
   static void begin_visit(Visit&, QueueState& state) { state.open_gate(); }
 
   static double longest_service(const Visit& visit, const QueueState& state) {
-    return visit.services > 0 ? state.plan().parameters[0] / kWithinTimer - visit.elapsed : kNever;
+    return visit.services > 0 ? state.plan().parameters[0] / kWithinTimer - visit.work : kNever;
   }
 };
 
-using Discipline =
-    std::variant<Exhaustive, Gated, GloballyGated, Decrementing, TimeLimited, WorkLimited>;
+// Deficit round robin. The one parameter is the quantum.
+struct Deficit : DisciplineDefaults {
+  static constexpr const char* kName = "deficit";
+  static constexpr DisciplineTraits kTraits{kSeesServiceTimes | kMayRefuseFirst};
+
+  static void begin_visit(Visit&, QueueState& state) {
+    if (state.can_serve()) state.credit += state.plan().parameters[0];
+  }
+
+  // The margin lets a credit of 0.3 pay for three services of 0.1.
+  static double longest_service(const Visit&, const QueueState& state) {
+    return state.credit + 1e-9 * (state.credit + state.plan().parameters[0]);
+  }
+
+  static void count_service(double time, QueueState& state) { state.credit -= time; }
+
+  static void end_visit(const Visit& visit, QueueState& state) {
+    if (visit.services > 0 && !state.can_serve() && !state.is_preempted()) state.credit = 0;
+  }
+};
+
+// For the next two, the timer plus 1, rounded down, is the number of trials up to a success.
+struct Binomial : DisciplineDefaults {
+  static constexpr const char* kName = "binomial";
+  static constexpr DisciplineTraits kTraits{kServesInRuns | kHasGate};
+
+  static void begin_visit(Visit& visit, QueueState& state) {
+    state.open_gate();
+    visit.left = 0;
+    for (auto untried = static_cast<double>(state.waiting()); untried > 0;
+         visit.left += untried >= 0)
+      untried -= std::floor(state.next_timer()) + 1;
+  }
+};
+
+struct Bernoulli : DisciplineDefaults {
+  static constexpr const char* kName = "bernoulli";
+  static constexpr DisciplineTraits kTraits{kServesInRuns};
+
+  static void begin_visit(Visit& visit, QueueState& state) {
+    if (state.can_serve() || state.is_preempted())
+      visit.left = static_cast<std::int64_t>(std::min(state.next_timer(), 1e18)) + 1;
+  }
+};
+
+using Discipline = std::variant<Exhaustive, Gated, GloballyGated, Decrementing, TimeLimited,
+                                WorkLimited, Deficit, Binomial, Bernoulli>;
 
 }  // namespace pollsys::POLLSYS_ISA
