@@ -18,6 +18,7 @@ Dispatcher::Dispatcher(const Plan& plan, std::vector<QueueState>& queues)
       snapshots_(n_),
       waiting_(n_),
       oldest_(n_) {
+  for (const QueuePlan& queue : plan.queues) ranks_.push_back(queue.events.preference);
   update_all();
 }
 
@@ -44,7 +45,7 @@ int Dispatcher::ask_policy(double now, int here) {
     const char* kind = wrong                                           ? "answer"
                        : answers_without_service_ > kMaxWithoutService ? "no service"
                                                                        : "no time";
-    throw RunError{kind, here, answer, waiting_, oldest_};
+    throw RunError{kind, here, answer, waiting_, oldest_, {}};
   }
   if (answer == kRest) return kRest;
   const QueueState& state = queues_[answer];

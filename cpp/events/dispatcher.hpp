@@ -61,6 +61,20 @@ class Dispatcher {
     return first + __builtin_ctzll(found);
   }
 
+  // Under Priority, whether a queue that is more urgent than `queue` calls for a server.
+  bool is_outranked(double now, int queue) {
+    catch_up(now);
+    return minimum_of(keys_) < ranks_[queue];
+  }
+
+  // The same as `next_change`, among the queues that are more urgent than `queue`.
+  double next_change_above(int queue) const {
+    double next = kNever;
+    for (int other = 0; other < n_; ++other)
+      next = std::min(next, ranks_[other] < ranks_[queue] ? next_changes_[other] : kNever);
+    return next;
+  }
+
   bool asks_policy() const { return std::holds_alternative<UserPolicy>(rule_); }
 
   // Reports a visit with a service. A policy that never leads to one is stopped with an error.
@@ -76,7 +90,7 @@ class Dispatcher {
       return rule.key({waiting, snapshot.first_arrival, snapshot.next_change}, options.preference);
     });
     const double keys[] = {kNever, key};
-    keys_[queue] = keys[waiting >= options.threshold];
+    keys_[queue] = keys[waiting >= queues_[queue].threshold];
   }
 
   // Bit k of the result tells whether x[first + k] is at most `bound`, which must be finite.
@@ -103,7 +117,7 @@ class Dispatcher {
   RoutingRule rule_;
   int n_;
   double tie_factor_;
-  std::vector<double> keys_, next_changes_;
+  std::vector<double> keys_, next_changes_, ranks_;
   std::vector<QueueSnapshot> snapshots_;  // A queue without room for another server shows empty.
   // The arguments of a policy, and the counts of its answers that guard against an endless loop.
   std::vector<std::int64_t> waiting_;
