@@ -90,10 +90,14 @@ target_precompile_headers(_core PRIVATE ${headers})
 function(add_kernels name width)
   add_library(${name} OBJECT
     cpp/chain/arrivals.cpp
+    cpp/events/controlled_simulator.cpp
     cpp/events/dispatcher.cpp
     cpp/events/event_simulator.cpp
-    cpp/events/replication.cpp
+    cpp/events/interruptible_simulator.cpp
+    cpp/events/polling_simulator.cpp
     cpp/events/queue_state.cpp
+    cpp/events/replication.cpp
+    cpp/events/signal_simulator.cpp
     cpp/events/transient.cpp
     cpp/exact/dsa.cpp
     cpp/random/sampler.cpp

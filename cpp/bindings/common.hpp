@@ -137,6 +137,8 @@ auto interruptible(Work work, py::handle poll = py::none()) {
 // Returns a user's routing policy, given None, the address of a compiled function, or a Python
 // function.
 Policy policy_of(py::handle from);
+// The same for a user's controller.
+Controller controller_of(py::handle from);
 
 // Each of these adds one binding file's classes and functions to the module.
 void bind_chain(py::module_& module);

@@ -37,6 +37,10 @@ void read(py::handle from, Order& to) {
 }
 
 void read(py::handle from, Policy& to) { to = policy_of(from); }
+void read(py::handle from, Controller& to) { to = controller_of(from); }
+
+template <class Part>
+void read(py::handle from, std::vector<Part>& to);
 
 #define FIELD(name) read(from.attr(#name), to.name)
 
@@ -44,12 +48,27 @@ void read(py::handle from, EventQueuePlan& to) {
   FIELD(capacity), FIELD(patience), FIELD(order), FIELD(min_batch), FIELD(max_servers);
   FIELD(service_variance), FIELD(receives_transfers);
   FIELD(threshold), FIELD(preference), FIELD(initial);
+  FIELD(channels), FIELD(population), FIELD(think);
 }
+
+void read(py::handle from, PhasePlan& to) {
+  FIELD(queues), FIELD(green), FIELD(max_green), FIELD(gap), FIELD(clearance);
+}
+
+void read(py::handle from, SignalPlan& to) {
+  FIELD(phases), FIELD(pass_through), FIELD(must_fit), FIELD(skip), FIELD(passes_by_slot);
+  FIELD(rest);
+}
+
+void read(py::handle from, SwitchOffPlan& to) { FIELD(linger), FIELD(close_down), FIELD(restart); }
+void read(py::handle from, CalendarPlan& to) { FIELD(ends), FIELD(on_duty); }
+void read(py::handle from, BreakdownPlan& to) { FIELD(between), FIELD(repair), FIELD(while_busy); }
 
 void read(py::handle from, EventPlan& to) {
   FIELD(enabled), FIELD(servers), FIELD(routing), FIELD(policy), FIELD(ticks), FIELD(transfers);
   FIELD(period), FIELD(period_arrivals), FIELD(step), FIELD(max_waiting), FIELD(lengths);
-  FIELD(servers_start_together);
+  FIELD(servers_start_together), FIELD(controller), FIELD(controller_state), FIELD(signal);
+  FIELD(switch_off), FIELD(calendar), FIELD(breakdowns), FIELD(preempts), FIELD(joint_sojourns);
   to.has_transfers = !from.attr("transfers").is_none();
 }
 

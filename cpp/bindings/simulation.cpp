@@ -71,14 +71,17 @@ py::list lengths_of(const Simulation& self, const std::string& what) {
 void bind_simulation(py::module_& module) {
   PYBIND11_NUMPY_DTYPE(Sums, count, sum, squares);
   PYBIND11_NUMPY_DTYPE(Atom, rounded, value, count);
-  PYBIND11_NUMPY_DTYPE(CustomerRecord, queue, arrival, start, service, server);
+  PYBIND11_NUMPY_DTYPE(CustomerRecord, queue, arrival, start, service, server, interruptions);
+  PYBIND11_NUMPY_DTYPE(PauseRecord, kind, start, end, server);
   PYBIND11_NUMPY_DTYPE(VisitRecord, queue, start, end, server);
   PYBIND11_NUMPY_DTYPE(FlowBatch, POLLSYS_FLOW_SUMS);
   PYBIND11_NUMPY_DTYPE(TransientSums, waiting, squared_waiting, served, lost, abandoned, customers,
                        wait, squared_customers, squared_wait, product, unfinished);
   PYBIND11_NUMPY_DTYPE(LevelSums, noise, times_level, times_square, squared, change, square_change,
                        cube_change, by_band);
-  PYBIND11_NUMPY_DTYPE(SystemBatch, duration, switching_variance, workload);
+  PYBIND11_NUMPY_DTYPE(SystemBatch, duration, switching_variance, workload, switching, idle,
+                       closing, off, restarting, off_duty, repair, skipped, joint_batches,
+                       joint_sojourn);
   PYBIND11_NUMPY_DTYPE(QueueBatch, customers, wait, squared_wait, gathering, wait_times_service,
                        backlog, backlog_times_e, workload_times_u, u_times_e, product_change,
                        visit_noise, backlog_times_visit_noise, route_noise,
@@ -103,7 +106,7 @@ void bind_simulation(py::module_& module) {
             interruptible([&](CallMonitor& monitor) { return self.record(cap, monitor); });
         return py::dict("customers"_a = to_array(record.customers),
                         "unserved"_a = to_array(record.unserved),
-                        "visits"_a = to_array(record.visits));
+                        "visits"_a = to_array(record.visits), "pauses"_a = to_array(record.pauses));
       });
 
   module.def("run_transient", [](const Plan& plan, std::uint64_t seed, std::int64_t replications,

@@ -21,7 +21,7 @@ from typing import Any
 
 import cloudpickle  # type: ignore[import-untyped]
 
-from pollsys._simulation.planning.compiled_policy import is_compiled, machine_code, names_in
+from pollsys._simulation.planning.user_functions.compiled import is_compiled, machine_code, names_in
 from pollsys._sweep.identity.source import is_own_function, is_own_module
 
 CACHED_FUNCTION: Any = type(functools.cache(len))

@@ -15,7 +15,7 @@ from contextlib import suppress
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeAlias
 
-from pollsys._simulation.planning.compiled_policy import names_in
+from pollsys._simulation.planning.user_functions.compiled import names_in
 from pollsys._sweep.identity.canonical import code_text
 from pollsys._sweep.identity.fingerprint import fingerprint
 from pollsys._sweep.identity.source import is_own_function, is_own_module

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from importlib import import_module
 from types import FunctionType
 from typing import Any
 
@@ -12,9 +13,16 @@ from numpy.typing import NDArray
 from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._errors import ModelError
-from pollsys._simulation.planning.compiled_policy import address_of, compiled_policy, is_compiled
+from pollsys._simulation.planning.user_functions.compiled import (
+    RAISED,
+    Interface,
+    address_of,
+    check_indices,
+    is_compiled,
+)
 
 PolicyFunction = Callable[[Any, Any, int], Any]
+C_SIGNATURE = "int64(CPointer(int64), CPointer(float64), int64, int64)"
 
 
 def describe_call(waiting: NDArray[np.int64], oldest: Floats, here: int) -> str:
@@ -32,7 +40,7 @@ def ask(function: PolicyFunction, waiting: NDArray[np.int64], oldest: Floats, he
     """
     try:
         if type(function) is not FunctionType and is_compiled(function):
-            compiled_policy(function).check_indices(waiting, oldest, here)
+            check_indices(function, INTERFACE, waiting.copy(), oldest.copy(), here)
         answer = function(waiting, oldest, here)
     except Exception as error:
         call = describe_call(waiting, oldest, here)
@@ -44,6 +52,35 @@ def ask(function: PolicyFunction, waiting: NDArray[np.int64], oldest: Floats, he
             f"it must return the number of a queue, from 0 to {len(waiting) - 1}, or -1 to rest"
         )
     return int(answer)
+
+
+def _signature() -> tuple[Any, ...]:
+    types = import_module("numba").types
+    return types.int64[::1], types.float64[::1], types.int64
+
+
+def _check_and_answer(checked: Any, function: Any) -> Any:
+    def both(waiting: Any, oldest: Any, here: int) -> Any:
+        checked(waiting.copy(), oldest.copy(), here)
+        return function(waiting, oldest, here)
+
+    return both
+
+
+def _c_function(answer: Any) -> Any:
+    """Wraps a numba routing function as a C function, which returns RAISED if it raises."""
+    numba: Any = import_module("numba")
+
+    def call(waiting: Any, oldest: Any, n: int, here: int) -> Any:
+        try:
+            return np.int64(answer(numba.carray(waiting, n), numba.carray(oldest, n), here))
+        except Exception:
+            return RAISED
+
+    return numba.cfunc(C_SIGNATURE)(call)
+
+
+INTERFACE = Interface("Policy", _signature, _check_and_answer, _c_function)
 
 
 def callback(function: PolicyFunction, n: int) -> int | Callable[[bytearray, bytearray, int], int]:
@@ -58,7 +95,4 @@ def callback(function: PolicyFunction, n: int) -> int | Callable[[bytearray, byt
         return lambda waiting, oldest, here: ask(function, view(waiting, whole), view(oldest), here)
     # This first call compiles the policy, and shows whether it returns a whole number.
     ask(function, np.ones(n, np.int64), np.ones(n), 0)
-    try:
-        return address_of(function)
-    except Exception as error:
-        raise ModelError(f"numba cannot call the Policy from C: {error}") from error
+    return address_of(function, INTERFACE)

@@ -1,4 +1,4 @@
-"""Lets C++ call a user's routing function (a Policy) that is compiled by numba, with index checks.
+"""Lets C++ call a user's Policy or Controller function that numba compiles, with index checks.
 
 numba checks no array bounds, so this module compiles a copy of the function that does check them.
 The copy must not change the answers, yet numba fixes the values of a function's global variables at
@@ -11,17 +11,27 @@ from the user's function.
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cached_property
 from importlib import import_module
 from types import CellType, CodeType, FunctionType
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
+from pollsys._errors import ModelError
 
-RAISED = -(2**62)  # the answer of a compiled policy that raised
-C_SIGNATURE = "int64(CPointer(int64), CPointer(float64), int64, int64)"
+RAISED = -(2**62)  # the answer of a compiled function that raised
+
+
+class Interface(NamedTuple):
+    """How the simulator calls one kind of user's function, such as that of a Policy, in numba."""
+
+    name: str  # of the class that holds the function
+    signature: Callable[[], tuple[Any, ...]]  # gives the numba types of the function's arguments
+    # Takes the bounds-checked copy and the function. It returns a Python function that calls the
+    # first on copies of the arguments that it may change, and then gives the answer of the second.
+    check_and_answer: Callable[[Any, Any], Any]
+    c_function: Callable[[Any], Any]  # wraps a numba function as the C function that C++ calls
 
 
 def is_compiled(function: Any) -> bool:
@@ -91,79 +101,68 @@ def names_in(code: CodeType) -> Iterator[str]:
             yield from names_in(constant)
 
 
-class CompiledPolicy:
-    """A user's numba routing function, together with a copy of it that checks array bounds."""
+class _CompiledFunction:
+    """A user's numba function, together with a copy of it that checks array bounds.
 
-    def __init__(self, function: Any) -> None:
-        types = import_module("numba").types
-        signature = types.int64[::1], types.float64[::1], types.int64
-        self._function, self._checked, self._compiled_together = function, None, False
+    The copy, `checked`, is None if numba could not compile it.
+    """
+
+    def __init__(self, function: Any, interface: Interface) -> None:
+        self._function, self._interface = function, interface
+        self.checked, self._compiled_together = None, False
         with suppress(Exception):  # If the function is at fault, its own call will say so.
             copies: dict[Any, Any] = {}
             checked = _checked_copy(function, copies)
             self._compiled_together = not any(original.overloads for original in copies)
-            checked.compile(signature)
-            self._checked = checked
+            checked.compile(interface.signature())
+            self.checked = checked
             if self._compiled_together:
-                function.compile(signature)
+                function.compile(interface.signature())
         self.machine_code = machine_code(function)
-
-    def check_indices(self, waiting: Any, oldest: Any, here: int) -> None:
-        """Raises an IndexError if the user's routing function indexes an array out of bounds.
-
-        numba normally checks no bounds, so a copy of the function that was compiled with bounds
-        checks is called, on copies of the arguments. Nothing is checked if numba could not compile
-        that copy.
-        """
-        if self._checked is not None:
-            self._checked(waiting.copy(), oldest.copy(), here)
 
     @cached_property
     def c_function(self) -> Any:
-        """The user's routing function, wrapped by numba as a C function for the simulator.
-
-        It takes pointers to two arrays, with the number waiting and the longest wait so far at each
-        queue. It also takes the number of queues, and the queue where the server is. It returns the
-        queue to visit next, or the constant RAISED if the user's function raised an exception.
-        """
-        numba: Any = import_module("numba")
-        checked, function = self._checked, self._function
-
-        def check_and_answer(waiting: Any, oldest: Any, here: int) -> Any:
-            checked(waiting.copy(), oldest.copy(), here)  # type: ignore[misc]
-            return function(waiting, oldest, here)
-
-        answer = function
-        if checked is not None:
-            answer = checked if self._compiled_together else numba.njit(check_and_answer)
-
-        def call(waiting: Any, oldest: Any, n: int, here: int) -> Any:
-            try:
-                return np.int64(answer(numba.carray(waiting, n), numba.carray(oldest, n), here))
-            except Exception:
-                return RAISED
-
-        return numba.cfunc(C_SIGNATURE)(call)
+        """The user's function, wrapped by numba as a C function for the simulator."""
+        answer = self._function
+        if self.checked is not None and self._compiled_together:
+            answer = self.checked
+        elif self.checked is not None:
+            both = self._interface.check_and_answer(self.checked, self._function)
+            answer = import_module("numba").njit(both)
+        return self._interface.c_function(answer)
 
 
 # Earlier compilations are kept too, as a run may still hold the address of their machine code.
-_compilations: dict[Any, list[CompiledPolicy]] = {}
+_compilations: dict[Any, list[_CompiledFunction]] = {}
 _COMPILING = threading.RLock()
 
 
-def compiled_policy(function: Any) -> CompiledPolicy:
-    """Returns the cached CompiledPolicy (a numba routing function with its bounds-checked copy).
+def _compiled(function: Any, interface: Interface) -> _CompiledFunction:
+    """Returns a numba function with its bounds-checked copy, from a cache if that is up to date.
 
-    A new one is made on the first call for `function`, and whenever the user has recompiled it.
+    A new copy is made on the first call for `function`, and whenever the user has recompiled it.
     """
     with _COMPILING:
-        known = _compilations.setdefault(function, [])
+        known = _compilations.setdefault((function, interface.name), [])
         if not (known and set() < known[-1].machine_code <= machine_code(function)):
-            known.append(CompiledPolicy(function))
+            known.append(_CompiledFunction(function, interface))
         return known[-1]
 
 
-def address_of(function: Any) -> int:
-    """Returns the address at which C++ can call a user's numba routing function."""
-    with _COMPILING:
-        return int(compiled_policy(function).c_function.address)
+def check_indices(function: Any, interface: Interface, *arguments: Any) -> None:
+    """Raises an IndexError if a user's numba function indexes out of bounds for these arguments.
+
+    A copy of the function with bounds checks is called, and may change the arguments. Nothing is
+    checked if numba could not compile that copy.
+    """
+    if (checked := _compiled(function, interface).checked) is not None:
+        checked(*arguments)
+
+
+def address_of(function: Any, interface: Interface) -> int:
+    """Returns the address at which C++ can call a user's numba function, or raises ModelError."""
+    try:
+        with _COMPILING:
+            return int(_compiled(function, interface).c_function.address)
+    except Exception as error:
+        raise ModelError(f"numba cannot call the {interface.name} from C: {error}") from error
