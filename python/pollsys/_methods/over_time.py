@@ -90,14 +90,15 @@ def queue_length(
     return warned(laws or lengths_by(choose("queue_length", "simulation", m), m))
 
 
-def _initial_customers(model: Model, given: Any) -> Floats:
+def _initial_customers(m: ReducedModel, given: Any) -> Floats:
     """Validates the `initial` argument of `transient`, and returns it as a count for each queue.
 
     The counts are the customers who arrive at time 0.
     """
+    model = m.model
     counts = per_queue(model, 0 if given is None else filled_in(model, given, 0), "initial")
-    for i, (queue, count) in enumerate(zip(model.queues, counts, strict=True)):
-        limit = min(queue.capacity or MAX_INITIAL, MAX_INITIAL)
+    for i, (most, count) in enumerate(zip(m.most_customers, counts, strict=True)):
+        limit = int(min(most, MAX_INITIAL))
         check.whole(count, f"{who(model, i)}: initial", 0, limit)
     check.whole(counts.sum(), "the sum of initial", 0, MAX_TOTAL_INITIAL)
     return counts
@@ -173,5 +174,6 @@ def transient(
     if replications is not None:
         count = check.whole(replications, "replications", 2, MAX_REPLICATIONS)
         settings = settings._replace(replications=count)
-    start, m = _initial_customers(model, initial), ReducedModel(model)
+    m = ReducedModel(model)
+    start = _initial_customers(m, initial)
     return warned(TransientResult(run_transient(m, points, start, settings, progress)))

@@ -32,7 +32,7 @@ def _of_queue(name: str, test: Callable[[Any], Any]) -> Rule:
 
 
 def _of_routing(flag: str) -> Rule:
-    return _of_model(f"{flag}=True", lambda model: getattr(model._routing, flag, False))
+    return _of_model(f"{flag}=True", lambda model: getattr(model.routing, flag, False))
 
 
 def _has_transfers(model: Model, i: int) -> bool:
@@ -44,15 +44,15 @@ def _has_joint_arrivals(model: Model, i: int) -> bool:
     return model._joint_arrivals is not None and bool(model._joint_arrivals.sizes[:, i].any())
 
 
-SIGNAL = _of_model("a Signal", lambda model: isinstance(model._routing, Signal))
-CONTROLLER = _of_model("a Controller", lambda model: isinstance(model._routing, Controller))
+SIGNAL = _of_model("a Signal", lambda model: isinstance(model.routing, Signal))
+CONTROLLER = _of_model("a Controller", lambda model: isinstance(model.routing, Controller))
 NOT_ON_DEMAND = _of_model(
-    "a routing that is not on demand", lambda model: not isinstance(model._routing, OnDemand)
+    "a routing that is not on demand", lambda model: not isinstance(model.routing, OnDemand)
 )
-SERVERS = _of_model("several servers", lambda model: model._servers > 1)
-IDLE = _of_model("Idle", lambda model: model._idle)
-CALENDAR = _of_model("a Calendar", lambda model: model._calendar)
-BREAKDOWNS = _of_model("Breakdowns", lambda model: model._breakdowns)
+SERVERS = _of_model("several servers", lambda model: model.servers > 1)
+IDLE = _of_model("Idle", lambda model: model.idle)
+CALENDAR = _of_model("a Calendar", lambda model: model.calendar)
+BREAKDOWNS = _of_model("Breakdowns", lambda model: model.breakdowns)
 PREEMPT, SKIP = _of_routing("preempt"), _of_routing("skip")
 PASS_THROUGH, MUST_FIT = _of_routing("pass_through"), _of_routing("must_fit")
 DISCIPLINE = _of_queue(

@@ -149,7 +149,7 @@ class Model(Value):
             self._add_joint_arrivals(joint_arrivals)
         if transfers is not None:
             self._add_transfers(transfers)
-        if not (idle is calendar is breakdowns is None):
+        if not (idle is None and calendar is None and breakdowns is None):
             servers = self._add_server_rules(servers)
         if servers is not None:
             self._servers = check.whole(servers, "servers", 1, MAX_SERVERS)

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from pollsys._checks import Floats
 from pollsys._core import QUEUE_MOMENTS
+from pollsys._model.arrivals.finite_source import FiniteSource
 from pollsys._model.arrivals.trace import Trace
 from pollsys._model.completion import with_completion_times
 from pollsys._model.disciplines import Binomial
@@ -224,6 +225,15 @@ class Moments:
         """The probability p of each queue with binomial service, by the queue's number."""
         rules = (queue._discipline for queue in self.model._queues)
         return {i: rule.p for i, rule in enumerate(rules) if isinstance(rule, Binomial)}
+
+    @cached_property
+    def has_finite_source(self) -> NDArray[np.bool_]:
+        return np.array([isinstance(q._arrivals, FiniteSource) for q in self.model._queues])
+
+    @property
+    def is_bounded(self) -> NDArray[np.bool_]:
+        """For each queue, whether losses or a finite source keep it finite at any load."""
+        return self.has_losses | self.has_finite_source
 
     @cached_property
     def thresholds(self) -> Floats:

@@ -136,6 +136,19 @@ def visit_capacity(queue: Queue, load: float = 0, needed: float = 0) -> VisitCap
     return rule_of(queue._discipline)._capacity(queue._service, load, needed)
 
 
+def visits_per_service(queue: Queue) -> float:
+    """The mean number of visits that a lone customer at a queue waits for; 1 for most queues."""
+    return max(rule_of(queue._discipline)._visits_per_service(queue._service), 1)
+
+
+def signal_cycle(model: Model) -> tuple[float, bool]:
+    """The shortest cycle of a model's signal, and whether it is fixed; (0, False) without one."""
+    signal = model._routing
+    return (
+        (signal._shortest_cycle(), signal._is_fixed()) if isinstance(signal, Signal) else (0, False)
+    )
+
+
 def routing_counterpart(model: Model) -> str:
     """The name under which the C++ event-driven simulator knows a model's routing rule.
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any
 
 from pollsys import _checks as check
-from pollsys._core import SourcePlan
 from pollsys._model.arrivals.base import Arrivals
 from pollsys._model.features import OperatingRule
 from pollsys._model.times.as_time import as_time
@@ -60,6 +59,5 @@ class FiniteSource(Arrivals):
         points = self._think._points()
         return None if points is None else points[0]
 
-    def _source(self) -> SourcePlan:
-        """Returns a stream without arrivals, as the simulated queue itself recalls its members."""
-        return SourcePlan("trace", 0, None, (), None)
+    def _relaxation_time(self) -> float:
+        return self._think._mean

@@ -20,7 +20,8 @@ from pollsys._sizes import check_size
 if TYPE_CHECKING:
     from pollsys._model.model import Model
 
-# The actions that a controller may return. cpp/events/controller.hpp has the same numbers.
+# The actions that a controller may return. cpp/events/controlled_simulator.hpp has the same
+# numbers.
 SERVE, MOVE, WAIT = 0, 1, 2
 MAX_STATE = 10**6  # numbers
 

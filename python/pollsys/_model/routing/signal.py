@@ -67,7 +67,9 @@ class Phase(Value):
     ) -> None:
         several = isinstance(queues, Iterable) and not isinstance(queues, str)
         given = limited_tuple(queues if several else [queues], "a Phase", MAX_LANES, "queues")
-        self._queues = tuple(as_label(plain(x), "a queue of a Phase", MAX_QUEUES) for x in given)
+        self._queues: tuple[Any, ...] = tuple(
+            as_label(plain(x), "a queue of a Phase", MAX_QUEUES) for x in given
+        )
         self._green = check.number(green, "Phase green")
         self._clearance = check.number(clearance, "Phase clearance")
         self._gap = check.number(gap, "Phase gap")
@@ -203,7 +205,8 @@ class Signal(Routing):
         return {"phases": self._phases, **given, "rest": self._rest}
 
     def _with_phases(self, phases: Iterable[Phase]) -> Self:
-        return type(self)(**self._arguments() | {"phases": phases})
+        arguments: dict[str, Any] = self._arguments() | {"phases": phases}
+        return type(self)(**arguments)
 
     def _with_pairs(self, pairs: Any) -> Self:
         if pairs:

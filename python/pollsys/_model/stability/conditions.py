@@ -64,12 +64,15 @@ def lasting_load(model: Model) -> float:
     comes to an end, and that of the queues with a finite buffer, impatient customers or a finite
     source. It includes the time for repairs.
     """
-    is_usual = model._calendar is model._breakdowns is None and not isinstance(
-        model._routing, Signal
-    )
+    is_usual = not (model._calendar or model._breakdowns) and not isinstance(model._routing, Signal)
     if is_usual and not any(isinstance(q._arrivals, Trace) or q._is_bounded for q in model._queues):
         return model._load
     return utilisation(model, _lasting_work(model))
+
+
+def with_overtime(model: Model, load: float) -> float:
+    """Lowers a load per server on duty, to allow for the most that servers work after a shift."""
+    return load / (1 + overtime(model) / (on_duty(model) or 1))
 
 
 def may_be_unstable(model: Model, i: int) -> bool:
@@ -113,7 +116,7 @@ def check_load(model: Model) -> float:
     load = model._load if model._plain else lasting_load(model)
     if model._calendar is not None:
         _check_somebody_stays(model)
-    if load > LARGEST_LOAD * (1 + overtime(model) / (on_duty(model) or 1)):
+    if with_overtime(model, load) > LARGEST_LOAD:
         loads = _lasting_work(model)
         heaviest = loads.index(max(loads))
         whose = "its load" if sum(loads) >= sum(model._work()) else "the load that it cannot shed"
@@ -162,7 +165,7 @@ def check_stable(model: Model) -> list[LimitedQueue]:
     if model._plain or model._servers > 1 or not (model._routing or Routing)._is_static:
         return []
     # The server has time to switch only while it is on duty, in working order and not serving.
-    is_interrupted = not (model._calendar is model._breakdowns is None)
+    is_interrupted = bool(model._calendar or model._breakdowns)
     switching_share = on_duty(model) * (1 - load) + overtime(model) if is_interrupted else 1 - load
     if model._breakdowns is not None and not model._breakdowns.while_busy:
         switching_share /= repair_stretch(model)

@@ -59,7 +59,8 @@ class CompiledPlan:
     def threads(self, workers: int) -> int:
         """Returns the number of threads that the simulation may use: `workers`, or else 1.
 
-        It is 1 if the routing is a user's Policy in plain Python, which must run in the calling
+        It is 1 if the routing is a user's function in plain Python, which must run in the calling
         thread.
         """
-        return 1 if callable(self.plan.events.policy) else workers
+        events = self.plan.events
+        return 1 if callable(events.policy) or callable(events.controller) else workers

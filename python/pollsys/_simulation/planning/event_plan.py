@@ -9,11 +9,19 @@ import numpy as np
 
 from pollsys._checks import Floats
 from pollsys._core import TimeLaw
+from pollsys._model.arrivals.finite_source import FiniteSource
+from pollsys._model.routing.controller import Controller
 from pollsys._model.routing.on_demand import Policy
 from pollsys._model.times.base import Time
 from pollsys._model.views import routing_counterpart
-from pollsys._simulation.planning.policy import callback
 from pollsys._simulation.planning.reduced_model import ReducedModel
+from pollsys._simulation.planning.rule_plans import (
+    BreakdownPlan,
+    CalendarPlan,
+    SignalPlan,
+    SwitchOffPlan,
+)
+from pollsys._simulation.planning.user_functions import controller, policy
 
 
 class EventQueuePlan(NamedTuple):
@@ -33,6 +41,9 @@ class EventQueuePlan(NamedTuple):
     threshold: int = 1
     preference: float = 1
     initial: int = 0
+    channels: int = 1
+    population: int = 0
+    think: TimeLaw | None = None
 
 
 class EventPlan(NamedTuple):
@@ -53,7 +64,15 @@ class EventPlan(NamedTuple):
     step: int = 0
     max_waiting: int = 0
     lengths: bool = False
+    joint_sojourns: bool = False
     servers_start_together: bool = False
+    controller: Any = None
+    controller_state: Floats = np.zeros(0)
+    preempts: bool = False
+    signal: SignalPlan = SignalPlan()
+    switch_off: SwitchOffPlan = SwitchOffPlan()
+    calendar: CalendarPlan = CalendarPlan()
+    breakdowns: BreakdownPlan = BreakdownPlan()
 
 
 def event_queue_plan(
@@ -68,6 +87,7 @@ def event_queue_plan(
     patience = None if queue.patience is None else law(queue.patience)
     if virtual_customers:
         return EventQueuePlan(patience=patience, max_servers=queue.max_servers)
+    source = queue.arrivals if isinstance(queue.arrivals, FiniteSource) else None
     return EventQueuePlan(
         capacity=queue.capacity or 0,
         patience=patience,
@@ -78,26 +98,38 @@ def event_queue_plan(
         receives_transfers=m.transfers is not None and bool(m.transfers[:, i].any()),
         threshold=int(m.thresholds[i]),
         preference=m.preferences[i],
+        channels=queue.channels,
+        population=source.population if source else 0,
+        think=law(source.think) if source else None,
     )
 
 
-def event_plan(m: ReducedModel, lengths: bool) -> EventPlan:
+def event_plan(m: ReducedModel, law: Callable[[Time], TimeLaw]) -> EventPlan:
     """Returns the event-driven simulator's model-wide settings, such as servers and routing.
 
-    If `lengths` is true, the simulator will also gather the distributions of the queue lengths.
+    `law` converts a distribution of times to its C++ form.
     """
     routing, transfers = m.model.routing, m.transfers
     if transfers is not None:  # A last column has the probability of leaving the system.
         transfers = np.column_stack([transfers, np.maximum(1 - transfers.sum(axis=1), 0)])
+    state = getattr(routing, "state", None)
     return EventPlan(
         enabled=True,
         servers=m.model.servers,
         routing=routing_counterpart(m.model),
-        policy=callback(routing.function, m.n) if isinstance(routing, Policy) else None,
+        policy=policy.callback(routing.function, m.n) if isinstance(routing, Policy) else None,
         ticks=m.ticks,
         transfers=transfers,
         period=m.common_period,
         period_arrivals=m.common_period * float(m.customer_flow.sum()),
         step=max(2 * m.n, 16),  # A step of the control variates costs a little for each queue.
-        lengths=lengths,
+        controller=controller.callback(routing.function)
+        if isinstance(routing, Controller)
+        else None,
+        controller_state=np.zeros(0) if state is None else state,
+        preempts=getattr(routing, "preempt", False),
+        signal=SignalPlan.of(m.model),
+        switch_off=SwitchOffPlan.of(m.model, law),
+        calendar=CalendarPlan.of(m.model),
+        breakdowns=BreakdownPlan.of(m.model, law),
     )

@@ -14,7 +14,7 @@ from pollsys._model.arrivals.base import InBatches
 from pollsys._model.views import TimeView, times_of
 from pollsys._simulation.planning.parameters import LIMITS, RUN_LENGTH
 from pollsys._simulation.planning.reduced_model import ReducedModel
-from pollsys._simulation.planning.run_length import visits_per_customer
+from pollsys._simulation.planning.run_length import rule_events_per_customer, visits_per_customer
 
 
 def too_rare(m: ReducedModel) -> Iterator[str]:
@@ -84,8 +84,8 @@ def too_many_visits(m: ReducedModel) -> Iterator[str]:
     """
     if (visits := visits_per_customer(m)) > LIMITS.max_visits_per_customer:
         yield (
-            f"the server makes some {visits:.2g} empty visits for each customer, and they cannot "
-            f"be skipped; the limit is {LIMITS.max_visits_per_customer:,}"
+            f"the server makes some {visits:.2g} empty visits or pauses for each customer, which "
+            f"cannot be skipped; the limit is {LIMITS.max_visits_per_customer:,}"
         )
 
 
@@ -180,6 +180,8 @@ def transient_obstacle(m: ReducedModel, end: float, replications: int) -> str | 
     steps += float(rates @ sizes.sum(axis=1)) * end
     if m.route.empty_pass > m.route.switching and not m.route.on_demand:
         steps += end / m.route.empty_pass * m.n
+    if m.has_operating_rule and m.flow.any():
+        steps *= 1 + rule_events_per_customer(m)
     if steps * replications > LIMITS.max_transient_steps:
         return (
             f"by time {end:g}, {replications:,} replications have some {steps * replications:.2g} "

@@ -15,8 +15,8 @@ from itertools import combinations, pairwise
 from typing import NamedTuple
 
 from pollsys._model.arrivals.renewal import Renewal
-from pollsys._model.moments import Moments
 from pollsys._simulation.planning.parameters import PHASES
+from pollsys._simulation.planning.reduced_model import ReducedModel
 
 
 class _Process(NamedTuple):
@@ -26,7 +26,7 @@ class _Process(NamedTuple):
     variance: float  # of the number of events, for each unit of time
 
 
-def _periodic_processes(m: Moments, min_slack: float) -> list[_Process]:
+def _periodic_processes(m: ReducedModel, min_slack: float) -> list[_Process]:
     """Returns the nearly periodic ones among a model's arrival streams and its server's cycles.
 
     Each comes as its frequency and the variance of its number of events per unit of time. The
@@ -44,6 +44,7 @@ def _periodic_processes(m: Moments, min_slack: float) -> list[_Process]:
             passes = min(passes, max(1 - m.load, min_slack) / route.switching)
         variance = m.variability + passes * route.switching_variance
         found.append(_Process(passes, variance / route.empty_pass**2))
+    found += [_Process(1 / period, 0.0) for period in m.rule_periods]
     return [process for process in found if process.variance < PHASES.max_scv * process.frequency]
 
 
@@ -78,7 +79,7 @@ def _slowest_beat(first: _Process, second: _Process, resolution: float) -> float
     return slowest
 
 
-def phase_memory(m: Moments, min_slack: float = 0.0) -> float:
+def phase_memory(m: ReducedModel, min_slack: float = 0.0) -> float:
     """Returns the time in which a model's nearly periodic processes forget their initial phases.
 
     Those processes are almost evenly spaced arrivals, and server cycles of almost constant length.

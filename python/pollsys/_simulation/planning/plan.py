@@ -19,6 +19,7 @@ from pollsys._model.arrivals.slotted import Slotted
 from pollsys._model.arrivals.trace import Trace
 from pollsys._model.disciplines import has_gate, minimum_stay
 from pollsys._model.queue import Queue
+from pollsys._model.routing.signal import Signal
 from pollsys._model.times.base import Constant, Time
 from pollsys._model.views import StreamView, TimeView, discipline_plan
 from pollsys._simulation.planning.control_plan import (
@@ -104,6 +105,7 @@ class PlanOptions(NamedTuple):
     lengths: bool = False  # the distributions of the queue lengths
     transient: bool = False  # figures over time, instead of batches
     streams: tuple[int, ...] = ()  # each queue's stream number; by default, its own number
+    joint_sojourns: bool = False  # the sojourns of the joint batches
 
 
 Converted = TypeVar("Converted")
@@ -182,7 +184,9 @@ def _queue_plans(
             plan = virtual_plan._replace(period_ends_with_switch=has_gate(rule))
         else:
             plan = QueuePlan(
-                arrivals=source(own) if stream.brings_any() else None,
+                arrivals=source(own)
+                if stream.brings_any() and not m.has_finite_source[i]
+                else None,
                 rate=m.rate[i],
                 dispersion=1 + m.excess_dispersion[i],
                 service=law(queue.service),
@@ -231,11 +235,12 @@ def _has_atoms(m: ReducedModel, at_fixed_instants: bool) -> bool:
     rest.
     """
     model, regular = m.model, m.slotted or at_fixed_instants
-    if regular or m.route.on_demand or m.transfers is not None:
+    is_signal = isinstance(model.routing, Signal)
+    together = model.joint_arrivals is not None or any(own.batches() for own in m.streams)
+    if regular or m.transfers is not None or (together if is_signal else m.route.on_demand):
         fixed_times = any(time.mean and TimeView(time).points() for _, _, time in m.times)
         fixed_times |= any(minimum_stay(queue.discipline) for queue in model.queues)
         return fixed_times or (regular and (m.is_event_driven or m.thresholds.max() > 1))
-    together = model.joint_arrivals is not None or any(own.batches() for own in m.streams)
     at_rest = not m.idle.mean
     return at_rest and together and any(TimeView(queue.service).points() for queue in model.queues)
 
@@ -279,7 +284,9 @@ def make_plan(m: ReducedModel, options: PlanOptions, backlogs: Floats | None = N
     event-driven simulator, `backlogs` must have the mean number waiting at each queue in a pilot
     run.
     """
-    event_driven = options.lengths or options.transient or m.is_event_driven
+    event_driven = (
+        options.lengths or options.transient or options.joint_sojourns or m.is_event_driven
+    )
     law = _once_each(lambda time: TimeView(time).law())
     shortest, horizon = _time_scales(m)
     at_fixed_instants = any(stream.instants() is not None for stream in m.streams)
@@ -299,11 +306,16 @@ def make_plan(m: ReducedModel, options: PlanOptions, backlogs: Floats | None = N
         controls = measured_control_plan(m, options.all_outputs, backlogs)
     elif options.controls:  # Passes simulated in one go form one step, however few they serve.
         controls = control_plan(m, options.all_outputs, 0 if passes else step)
+    events = EventPlan()
+    if event_driven:
+        events = event_plan(m, law)._replace(
+            lengths=options.lengths, joint_sojourns=options.joint_sojourns
+        )
     return Plan(
         queues=_queue_plans(m, law, options, event_driven),
         switchovers=_switchover_plans(m, law),
         switchovers_are_setups=m.route.on_demand and m.route.has_setups,
-        events=event_plan(m, options.lengths) if event_driven else EventPlan(),
+        events=events,
         controls=controls,
         routing=m.route.matrix,
         joint=joint,

@@ -11,20 +11,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pollsys._checks import Floats
+from pollsys._model.arrivals.finite_source import FiniteSource
 from pollsys._model.arrivals.varying import VaryingPoisson
+from pollsys._model.features import has_operating_rule
 from pollsys._model.markov_chains import reached
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
+from pollsys._model.routing.controller import Controller
 from pollsys._model.routing.on_demand import Policy
 from pollsys._model.stability.conditions import (
     lasting_load,
     lasting_rates,
     may_be_unstable,
+    utilisation,
+    with_overtime,
 )
 from pollsys._model.stability.limited_queue import LimitedQueue
 from pollsys._model.ticks import in_ticks, ticks_per_unit
 from pollsys._model.times.base import Time
-from pollsys._model.views import times_of, visit_capacity
+from pollsys._model.views import signal_cycle, times_of, visit_capacity
 from pollsys._simulation.planning.idle import IdlePlan, idle_plan
 from pollsys._simulation.planning.parameters import PHASES
 
@@ -44,7 +49,30 @@ class ReducedModel(Moments):
     ) -> None:
         super().__init__(model)
         self.limited_queues, self.ticks = list(limited_queues), ticks
-        self.has_policy = isinstance(model.routing, Policy)
+        self.has_policy = isinstance(model.routing, Policy | Controller)  # a user's function
+        self.has_operating_rule = self.is_event_driven and has_operating_rule(model)
+        if self.has_operating_rule:
+            self._take_effective_rates()
+
+    def _take_effective_rates(self) -> None:
+        """Replaces the nominal arrival rates and load by those that a run can be sized by.
+
+        A finite source gets the rate that it would have if its members never waited, up to what the
+        servers can serve. The load becomes the share of the servers' true capacity that is needed.
+        """
+        model, table = self.model, self.table.copy()
+        for i in np.flatnonzero(self.has_finite_source).tolist():
+            queue, source = model.queues[i], self.streams[i].process
+            assert isinstance(source, FiniteSource)
+            rate = source.population / (source.think.mean + queue.service.mean)
+            if queue.service.mean and not self.has_losses[i]:
+                places = min(queue.max_servers, model.servers) * queue.channels * queue.batch_size
+                rate = min(rate, places / queue.service.mean)
+            self.customer_rate[i] = self.customer_flow[i] = rate
+            table["rate"][i] = rate / queue.batch_size
+        sizes = [queue.batch_size * queue.channels for queue in model.queues]
+        work = (self.customer_flow * self.service_mean / sizes).tolist()
+        self._take(table, with_overtime(model, utilisation(model, work)))
 
     def in_ticks(self) -> ReducedModel:
         """Returns this model in ticks, a time unit in which its fixed times are whole numbers.
@@ -57,7 +85,7 @@ class ReducedModel(Moments):
         return ReducedModel(in_ticks(self.model, ticks), self.limited_queues, ticks)
 
     @cached_property
-    def times(self) -> list[tuple[int, str, Time]]:
+    def times(self) -> list[tuple[int | None, str, Time]]:
         """All service, switch-over and set-up times, each as (queue, name, distribution).
 
         The name is that of the argument by which the user gave the distribution, such as "service".
@@ -71,7 +99,7 @@ class ReducedModel(Moments):
         It leaves out traces (recorded arrivals, which end), and queues that may lose customers. The
         servers must be able to carry this load for the model to be stable.
         """
-        return lasting_load(self.model)
+        return with_overtime(self.model, lasting_load(self.model))
 
     @cached_property
     def lasting_rate(self) -> float:
@@ -89,6 +117,18 @@ class ReducedModel(Moments):
         user's function.
         """
         return np.array([may_be_unstable(self.model, i) for i in range(self.n)])
+
+    @cached_property
+    def most_customers(self) -> Floats:
+        """By queue, the most customers that its buffer and its finite source allow, or infinity."""
+        queues = self.model.queues
+        populations = [getattr(queue.arrivals, "population", math.inf) for queue in queues]
+        return np.minimum([queue.capacity or math.inf for queue in queues], populations)
+
+    @cached_property
+    def has_parallel_service(self) -> bool:
+        """Whether several servers or channels can serve at once, so that few may have to wait."""
+        return self.model.servers > 1 or any(queue.channels > 1 for queue in self.model.queues)
 
     @cached_property
     def overall_service_mean(self) -> float:
@@ -153,7 +193,7 @@ class ReducedModel(Moments):
         if self.transfers is not None:
             for i in np.flatnonzero(virtual):
                 virtual[i] = not reached(self.transfers, self.transfers[i] > 0)[i]
-        return np.asarray(virtual & (not self.route.on_demand))
+        return np.asarray(virtual & (not self.route.on_demand and not self.has_operating_rule))
 
     @cached_property
     def has_no_wait(self) -> NDArray[np.bool_]:
@@ -165,14 +205,21 @@ class ReducedModel(Moments):
         return np.asarray((self.flow == 0) & ~self.has_virtual_customers)
 
     @cached_property
+    def rule_periods(self) -> list[float]:
+        """The period of the model's calendar and the cycle of its fixed-time signal, if any."""
+        calendar, (cycle, is_fixed) = self.model.calendar, signal_cycle(self.model)
+        return [x for x in (calendar and calendar.period, is_fixed and cycle) if x]
+
+    @cached_property
     def periods(self) -> list[float]:
-        """The distinct periods of the model's time-varying arrival rates, in rising order."""
+        """The distinct periods of the arrival rates, calendar and signal, in rising order."""
         processes = (stream.process for stream in self.streams if stream.rate)
-        return sorted({x.period for x in processes if isinstance(x, VaryingPoisson) and x.period})
+        varying = {x.period for x in processes if isinstance(x, VaryingPoisson) and x.period}
+        return sorted(varying.union(self.rule_periods))
 
     @cached_property
     def common_period(self) -> float:
-        """The time after which all periodic arrival rates repeat together, or 0 if there are none.
+        """The time after which arrival rates, calendar and signal all repeat, or 0 if none does.
 
         If that time is too long or does not exist, the longest single period stands in for it.
         """

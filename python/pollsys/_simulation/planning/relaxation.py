@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from pollsys._model.views import customer_rates
+from pollsys._model.views import TimeView, customer_rates, signal_cycle
 from pollsys._simulation.planning.phases import phase_memory
 from pollsys._simulation.planning.reduced_model import ReducedModel
 
@@ -62,6 +62,21 @@ def relaxation_time(m: ReducedModel) -> float:
     return max(1.0, float(time) * sum(customer_rates(m.model)))
 
 
+def _rule_memory(m: ReducedModel) -> float:
+    """Returns the time that an actuated signal or breakdowns add to a model's relaxation time.
+
+    Every replication starts with servers that are as good as new. Unless they fail at a constant
+    rate, they remember that for at least the time to their first failure.
+    """
+    cycle, is_fixed = signal_cycle(m.model)
+    time = 0 if is_fixed else cycle
+    if (breakdowns := m.model.breakdowns) is not None:
+        time += breakdowns.repair.mean
+        if TimeView(breakdowns.between).gamma() != (1, breakdowns.between.mean):
+            time += breakdowns.between.mean / (min(m.load, 1) or 1 if breakdowns.while_busy else 1)
+    return time
+
+
 def min_relaxation_time(m: ReducedModel) -> float:
     """Returns a lower bound on the relaxation time, in customers, for the event-driven simulator.
 
@@ -77,5 +92,5 @@ def min_relaxation_time(m: ReducedModel) -> float:
     time += _arrival_memory(m, m.thresholds, m.customer_flow)
     beats = [abs(period / own - round(period / own)) for own in m.periods]
     slowest_period = max([period, *(period / beat for beat in beats if beat > 1e-9)])
-    time += slowest_period + phase_memory(m, min_slack=0.01)
+    time += slowest_period + phase_memory(m, min_slack=0.01) + _rule_memory(m)
     return max(1.0, float(time * m.customer_flow.sum()))

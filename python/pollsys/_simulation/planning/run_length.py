@@ -5,12 +5,15 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from pollsys._checks import Floats
 from pollsys._errors import ModelError
-from pollsys._simulation.planning.compiled_policy import is_compiled
+from pollsys._model.views import signal_cycle, visits_per_service
 from pollsys._simulation.planning.parameters import RUN_LENGTH
 from pollsys._simulation.planning.reduced_model import ReducedModel
 from pollsys._simulation.planning.settings import PRECISION, Settings
+from pollsys._simulation.planning.user_functions.compiled import is_compiled
 
 
 class RoughEstimates(NamedTuple):
@@ -71,11 +74,41 @@ def _batch_count(settings: Settings, replications: int) -> int:
     return max(math.ceil(RUN_LENGTH.batches / replications), RUN_LENGTH.min_batches_per_replication)
 
 
+def rule_events_per_customer(m: ReducedModel) -> float:
+    """Estimates the events for each customer that the rules of operation add to a simulation.
+
+    They are the failures, the changes of shift or of lights, and the visits that a discipline ends
+    without a service although somebody waits.
+    """
+    model, rate = m.model, float(m.customer_flow.sum())
+    refused = m.flow @ [visits_per_service(queue) - 1 for queue in model.queues]
+    events = float(refused * m.route.visits.sum())  # in a unit of time
+    if model.calendar is not None and model.calendar.period:
+        events += abs(np.diff(model.calendar.servers)).sum() / model.calendar.period
+    if (breakdowns := model.breakdowns) is not None:
+        in_use = min(m.load, 1) if breakdowns.while_busy else 1
+        events += (
+            model.servers
+            * in_use
+            / (breakdowns.between.mean + breakdowns.repair.mean * (in_use == 1))
+        )
+    if cycle := signal_cycle(model)[0]:  # Cycles are played only while a service runs or is near.
+        events += len(model.routing.phases) * min(
+            1 / cycle, rate * (4 + m.overall_service_mean / cycle)
+        )
+    return events / rate
+
+
 def visits_per_customer(m: ReducedModel) -> float:
     """Estimates how many visits to empty queues must be simulated one by one for each customer.
 
     The visits that the simulator can skip while the system is empty are not counted.
     """
+    return _routing_visits(m) + (rule_events_per_customer(m) if m.has_operating_rule else 0)
+
+
+def _routing_visits(m: ReducedModel) -> float:
+    """Estimates the visits for each customer that the routing makes while the system is empty."""
     route = m.route
     if route.on_demand:
         return 1.0

@@ -12,7 +12,7 @@ from pollsys._simulation.planning.parameters import MODEL_WARNINGS
 from pollsys._simulation.planning.reduced_model import ReducedModel
 
 
-def _delaying_times(m: ReducedModel) -> Iterator[tuple[int, str, Time]]:
+def _delaying_times(m: ReducedModel) -> Iterator[tuple[int | None, str, Time]]:
     """Yields (queue, name, distribution) for each random time whose moments affect the mean waits.
 
     Those are the service, switch-over and set-up times, the interarrival times of renewal arrivals,

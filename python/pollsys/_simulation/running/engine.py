@@ -102,15 +102,17 @@ class Engine:
     def record(self, count: int) -> dict[str, NDArray[Any]]:
         """Returns a log of the first `count` served customers and server visits after the warm-up.
 
-        The log has a structured array under each of the keys "customers", "visits" and "unserved",
-        the last for the customers who were not served. Times are in the user's unit.
+        The log has a structured array under each of the keys "customers", "visits", "unserved"
+        (for customers) and "pauses" (for servers that rest, are off or are in repair). Times are in
+        the user's unit.
         """
         record = call_core(self._m, self._simulation.record, count)
         customers = record["customers"]
         record["customers"] = customers[np.argsort(customers["start"], kind="stable")[:count]]
-        self._from_ticks(record["customers"], "arrival start service")
+        self._from_ticks(record["customers"], "arrival start service interruptions")
         self._from_ticks(record["unserved"], "arrival start")
         self._from_ticks(record["visits"], "start end")
+        self._from_ticks(record["pauses"], "start end")
         return record
 
 

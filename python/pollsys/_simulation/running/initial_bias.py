@@ -93,7 +93,7 @@ def find_drift(m: ReducedModel, batches: Batches, means: Estimate, outputs: Outp
     unserved_half_width = outputs.loss_half_width + outputs.abandonment_half_width
     with np.errstate(all="ignore"):
         throughput_precision = outputs.throughput_half_width / outputs.throughput
-        precision = np.where(m.has_losses, throughput_precision, means.half_width / means.mean)
+        precision = np.where(m.is_bounded, throughput_precision, means.half_width / means.mean)
         tests = {
             "mean wait": _ratio_drifts(queues["wait"], queues["customers"], means.half_width),
             "share of unserved customers": _ratio_drifts(

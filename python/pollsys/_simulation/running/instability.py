@@ -53,7 +53,7 @@ def is_running_away(m: ReducedModel, batches: Batches, at_budget: bool = False) 
     allowance of customers and cannot be made longer.
     """
     large = INSTABILITY.large_backlog_with_policy if m.has_policy else INSTABILITY.large_backlog
-    return _backlog_climbs(batches, ~m.has_losses, large / (10 if at_budget else 1))
+    return _backlog_climbs(batches, ~m.is_bounded, large / (10 if at_budget else 1))
 
 
 def _cycle_growth_time(m: ReducedModel) -> float:
@@ -75,10 +75,11 @@ def _never_empties(m: ReducedModel, i: int) -> bool:
     could reach (a threshold set in parameters.py).
     """
     queue = m.model.queues[i]
-    load = m.flow[i] * m.service_mean[i] / min(queue.max_servers, m.model.servers)
+    rate = m.streams[i].rate / queue.batch_size if m.has_finite_source[i] else m.flow[i]
+    load = rate * m.service_mean[i] / min(queue.max_servers, m.model.servers) / queue.channels
     if load <= 1:
         return False
-    depth = (queue.capacity or math.inf) / queue.batch_size
+    depth = m.most_customers[i] / queue.batch_size
     if queue.patience is not None:
         depth = min(depth, (1 - 1 / load) * m.flow[i] * queue.patience.mean / 2)
     variance = load * (1 + m.excess_dispersion[i]) + queue.service.scv
@@ -104,12 +105,12 @@ def check_backlogs(
     quarters = batches.joined(4)
     _, second, _, last = quarters.mean_backlogs().mean(axis=0)
     # While a finite buffer is still filling, it may hold up other queues that will recover.
-    filling = m.has_losses & (last > 1.2 * second + 100)
+    filling = m.is_bounded & (last > 1.2 * second + 100)
     if filling.any() or not is_running_away(m, quarters, at_budget):
         return
     if _backlog_climbs(quarters, suspects := m.may_be_unstable):
         factor = max(min(INSTABILITY.saturation, PILOT.max_initial / last[suspects].sum()), 1)
-        if _backlog_climbs(run_from(last * np.where(suspects, factor, m.has_losses)), suspects):
+        if _backlog_climbs(run_from(last * np.where(suspects, factor, m.is_bounded)), suspects):
             worst = int(np.argmax(last * suspects))
             raise UnstableError(
                 f"{m.who(worst)} appears unstable: its backlog climbs steadily in a pilot run, to "
@@ -117,9 +118,9 @@ def check_backlogs(
                 f"{factor * last[worst]:,.0f} (no exact stability condition is known for this "
                 "model)"
             )
-    worst = int(np.argmax(last * ~m.has_losses))
+    worst = int(np.argmax(last * ~m.is_bounded))
     if not quarters.queues["customers"][:, 2:, worst].any():
-        for i in (i for i in np.flatnonzero(m.has_losses).tolist() if _never_empties(m, i)):
+        for i in (i for i in np.flatnonzero(m.is_bounded).tolist() if _never_empties(m, i)):
             raise UnstableError(
                 f"{m.who(worst)} appears unstable: its backlog climbs steadily, as the overloaded "
                 f"{m.who(i)} almost never empties, and keeps the server"

@@ -129,7 +129,7 @@ def _congested_backlogs(m: ReducedModel, mean_backlogs: Floats) -> Floats:
     sizes = np.lcm([queue.batch_size for queue in queues], [x.lattice() for x in m.streams])
     if (joint := m.model.joint_arrivals) is not None:
         sizes = np.lcm(sizes, np.maximum(np.gcd.reduce(joint.sizes.astype(np.int64)), 1))
-    capacities = np.minimum([queue.capacity or np.inf for queue in queues], PILOT.max_initial)
+    capacities = np.minimum(m.most_customers, PILOT.max_initial)
     batches = np.minimum(np.ceil(wanted / sizes), capacities // sizes)
     return np.asarray(batches * sizes * (shares > 0))
 
@@ -200,7 +200,9 @@ class PilotRun:
         Each has the current length of the pilot run's replications. The result has the sums, such
         as the total wait, in each of their batches.
         """
-        return self._start(self._plan.starting_with(customers)).batches
+        return self._start(
+            self._plan.starting_with(np.minimum(customers, self._m.most_customers))
+        ).batches
 
     def _double(self) -> None:
         self._batch_size *= 2

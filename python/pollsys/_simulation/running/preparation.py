@@ -7,6 +7,7 @@ from pollsys._model.arrivals.trace import Trace
 from pollsys._model.arrivals.varying import VaryingPoisson
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
+from pollsys._model.servers.calendar import Calendar
 from pollsys._model.stability.conditions import check_stable
 from pollsys._model.views import who
 from pollsys._simulation.planning.reduced_model import ReducedModel
@@ -42,6 +43,29 @@ def _with_final_rates(model: Model) -> tuple[Model, tuple[str, ...]]:
     return model.replace(queues=queues), warnings[:1]
 
 
+def _with_final_staff(model: Model) -> tuple[Model, tuple[str, ...]]:
+    """Returns the model with a calendar that has no period replaced by its last number of servers.
+
+    The second result is a tuple with a warning if that drops any other number. A model with a trace
+    (recorded arrivals) has no steady state, and is returned unchanged.
+    """
+    calendar = model.calendar
+    if (
+        calendar is None
+        or calendar.period
+        or any(isinstance(q.arrivals, Trace) for q in model.queues)
+    ):
+        return model, ()
+    last = int(calendar.servers[-1])
+    warning = (
+        f"the Calendar has no period, so these are the results for its last number of servers, "
+        f"{last}, alone; transient follows the others"
+    )
+    return model.replace(calendar=Calendar([0], [last])), (warning,) * (
+        len(set(calendar.servers)) > 1
+    )
+
+
 def _kind_of_run(m: Moments) -> type[kinds.RunKind]:
     if m.is_event_driven:
         return kinds.EventDrivenReplay if m.traces else kinds.EventDrivenSteadyState
@@ -59,8 +83,9 @@ def prepare(model: Model) -> kinds.RunKind:
     if (kind := _latest) is None or kind.model is not model:
         limited_queues = check_stable(model)
         simulated, warnings = _with_final_rates(model)
+        simulated, staff_warnings = _with_final_staff(simulated)
         m = ReducedModel(simulated, limited_queues)
-        kind = _kind_of_run(m)(model, m, warnings)
+        kind = _kind_of_run(m)(model, m, warnings + staff_warnings)
         _latest = None if m.has_policy else kind
     return kind
 

@@ -197,7 +197,8 @@ class SteadyState(RunKind):
         m, route = self.m, self.m.route
         random_work = m.variability > 1e-12 * m.service_variability
         random = random_work or route.switching_variance > 0 or route.matrix is not None
-        return random and warnings.has_light_tails(m)
+        # The control variates need arrival rates that are known in advance.
+        return random and warnings.has_light_tails(m) and not m.has_finite_source.any()
 
     def length(
         self, settings: Settings, rough: RoughEstimates, controlled: bool, min_warmup: int
@@ -251,7 +252,7 @@ class EventDrivenSteadyState(SteadyState):
 
     def mean_waits(self, estimator: Estimator, controlled: bool) -> Estimate:
         means = super().mean_waits(estimator, controlled)
-        if self.m.model.servers == 1:
+        if not self.m.has_parallel_service:
             return means
         # With servers to spare hardly anybody waits, and a run may see nobody do so.
         counts = np.maximum(estimator.counts.sum(axis=1), 1)

@@ -58,7 +58,7 @@ def reference_waits(m: ReducedModel, waits: Floats) -> Floats:
     the queue's mean service time, whichever is more. That share is set in parameters.py.
     """
     negligible = STOPPING.negligible_wait * m.service_mean
-    return np.maximum(waits, negligible) if m.model.servers > 1 else waits
+    return np.maximum(waits, negligible) if m.has_parallel_service else waits
 
 
 def rare_event_excess(m: ReducedModel, means: Estimate) -> Floats:
