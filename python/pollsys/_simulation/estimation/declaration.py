@@ -46,9 +46,10 @@ class Output:
     precision_floor : float, optional
         If this positive number is given, `simulate(precision=p)` goes on until the half-width of
         the figure is at most ``p * max(estimate, precision_floor)``.
-    estimate : callable, optional
-        A method of Outputs that takes this Output and returns its Figure. By default the figure is
-        the plain ratio, corrected by control variates, and is 0 where the output does not apply.
+    estimator : str
+        The name of a method of OutputEstimators that takes this Output and returns its Figure. By
+        default the figure is the plain ratio, corrected by control variates, and is 0 where the
+        output does not apply.
     """
 
     label: str
@@ -59,7 +60,7 @@ class Output:
     applies: Callable[[Moments], ArrayLike] = lambda m: True
     columns: tuple[str, ...] | None = None
     precision_floor: float | None = None
-    estimate: Callable[[Any, Output], Figure] | None = None
+    estimator: str = "_ratio_figure"
 
     def attributes(self) -> tuple[OutputAttribute, OutputAttribute]:
         """Returns two descriptors for a result class: for the estimate, and for its half-width."""

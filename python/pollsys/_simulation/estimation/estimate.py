@@ -33,6 +33,7 @@ class Estimate(NamedTuple):
     rare_effects: RareEventEffects  # of the events that the run may have missed
     influence: Floats  # each replication's contribution to the error, by queue and replication
     allowance: Floats  # the part of the half-width that is for skewness and rare events
+    batch_influence: Floats  # each batch's contribution to the error, by queue and batch
 
 
 class RatioEstimate(NamedTuple):
@@ -228,9 +229,11 @@ class Estimator:
             student_width = np.where(used, corrected.error * corrected.factor, student_width)
             deflated = ratios.influence[..., 0] * self._deflation(regression)
             influence = np.where(used[:, None], deflated, influence)
-        influence = influence.reshape(len(values), self.batches.replications, -1).sum(axis=2)
+        pooled = influence.reshape(len(values), self.batches.replications, -1).sum(axis=2)
         mean, gathering, allowance = values[:, 0], values[:, 1], half_width - student_width
-        return Estimate(mean, half_width, gathering, used, plain.error, rare, influence, allowance)
+        return Estimate(
+            mean, half_width, gathering, used, plain.error, rare, pooled, allowance, influence
+        )
 
     def std_waits(self, controlled: NDArray[np.bool_]) -> Floats:
         """Estimates the standard deviation of the wait at each queue.

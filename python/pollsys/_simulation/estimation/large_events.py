@@ -10,6 +10,7 @@ use.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -65,12 +66,13 @@ class LargeEvents:
         For each random minimum visit time, how often it is drawn in one cycle of the server, or in
         one run through the polling table.
     times : list of Time
-        The service times, the switch-over times of the route, and the random minimum visit times.
+        The service times, the switch-over times of the route, the random minimum visit times, and
+        any times of closing down, restarting and repair.
     """
 
     def __init__(self, m: Moments) -> None:
         self._m, queues = m, m.model.queues
-        self.servers = np.array([min(queue.max_servers, m.model.servers) for queue in queues])
+        self.servers = np.array([min(q.max_servers, m.model.servers) * q.channels for q in queues])
         self.capacities = np.array([queue.capacity or np.inf for queue in queues])
         patiences = [np.inf if queue.patience is None else queue.patience.mean for queue in queues]
         self.max_waits = RARE_EVENTS.patience_multiple * np.array(patiences)
@@ -82,9 +84,29 @@ class LargeEvents:
         }
         self.stays_per_pass = m.route.visits[list(stays)]
         self.times = [*(queue.service for queue in queues), *m.route.times, *stays.values()]
+        if (idle := m.model.idle) is not None:
+            self.times += [idle.close_down, idle.restart]
+        if m.model.breakdowns is not None:
+            self.times.append(m.model.breakdowns.repair)
+
+    def _pauses(self, services: Floats, duration: float) -> list[float]:
+        """Roughly how often a server closes down, restarts and is repaired, if the model has these.
+
+        `services` has the number of services at each queue in a time of this `duration`.
+        """
+        m, counts = self._m, []
+        if (idle := m.model.idle) is not None:
+            outlasting = math.exp(-float(m.rate.sum()) * idle.linger.mean / (1 + idle.linger.scv))
+            counts += [float(services.sum()) * max(1 - m.load, 0) * outlasting] * 2
+        if (breakdowns := m.model.breakdowns) is not None:
+            in_use = (
+                services @ m.service_mean if breakdowns.while_busy else duration * m.model.servers
+            )
+            counts.append(float(in_use) / breakdowns.between.mean)
+        return counts
 
     def long_times(
-        self, services: Floats, switchovers: Floats, stays: Floats
+        self, services: Floats, switchovers: Floats, stays: Floats, duration: float = 1
     ) -> tuple[Floats, Floats]:
         """Returns how often services, switch-overs and minimum visits of each length occur.
 
@@ -93,7 +115,8 @@ class LargeEvents:
         those weights, and the mixture is cut into classes of similar length. The result has the
         length of each class, longest first, and how often a time in that class is drawn.
         """
-        return discretised_mixture(self.times, np.concatenate([services, switchovers, stays]))
+        counts = services, switchovers, stays, self._pauses(services, duration)
+        return discretised_mixture(self.times, np.concatenate(counts))
 
     def bursts(self, queues: Iterable[int], lulls: bool = False) -> list[Bursts]:
         """Returns the sizes and rates of the bursts of arrivals, as a Bursts for each of `queues`.

@@ -128,6 +128,7 @@ def _general_delays(
 
     shared = m.n > 1 and model.servers < sum(queue.max_servers for queue in model.queues)
     can_wait = (events.capacities > servers) | shared | (m.route.switching > 0)
+    can_wait |= m.has_operating_rule and not m.has_parallel_service
     can_wait &= (events.max_waits > 0) & ~m.has_no_wait
     buffers = np.where(can_wait, events.capacities, 0) / events.batch_sizes
     with np.errstate(all="ignore"):  # An unlimited buffer sets no bound.

@@ -39,9 +39,10 @@ def service_moments(m: Moments, batches: Batches, served: Floats) -> ServiceMome
     sample_mean, dependent = mean, mean_product > 0
     if batches.has("service"):
         sample_mean = batches.total("service") / count
-        dependent = sample_mean > 0
+        passing = getattr(m.model.routing, "pass_through", False)  # Some then take no time.
+        dependent = (sample_mean > 0) | (passing & (served > 0))
         # Where not all customers are served, those who are may have other service times.
-        selected = dependent & (m.has_losses | bool(m.traces))
+        selected = dependent & (m.has_losses | bool(m.traces) | passing)
         sample_variance = batches.total("squared_service") / count - sample_mean**2
         mean, variance = np.where(selected, [sample_mean, sample_variance], [mean, variance])
     covariance = mean_product - batches.total("wait") / count * sample_mean

@@ -11,7 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pollsys._checks import Floats
+from pollsys._model.arrivals.finite_source import FiniteSource
 from pollsys._model.arrivals.trace import Trace
+from pollsys._model.disciplines import Bernoulli, Binomial
+from pollsys._model.routing.controller import Controller
 from pollsys._model.views import times_of
 from pollsys._simulation.estimation.intervals import (
     max_missed_events,
@@ -63,7 +66,9 @@ class TransientMean(NamedTuple):
 def _is_random(m: ReducedModel) -> bool:
     """Whether the replications of a model can differ from each other."""
     regular_arrivals = m.model.joint_arrivals is None and all(
-        not own.brings_any() or isinstance(own.process, Trace) or own.excess_dispersion == -1
+        not own.brings_any()
+        or isinstance(own.process, Trace | FiniteSource)
+        or own.excess_dispersion == -1
         for own in m.streams
     )
     return (
@@ -73,6 +78,8 @@ def _is_random(m: ReducedModel) -> bool:
             matrix is not None and (matrix % 1).any() for matrix in (m.transfers, m.route.matrix)
         )
         or any(queue.order == "random" for queue in m.model.queues)
+        or any(isinstance(queue.discipline, Binomial | Bernoulli) for queue in m.model.queues)
+        or isinstance(m.model.routing, Controller)
     )
 
 

@@ -42,7 +42,7 @@ class TransientRareEvents:
         passes = m.model.servers * (time / route.empty_pass + 1) if route.empty_pass else 0.0
         passes = min(passes, services.sum() / m.n) if route.on_demand else passes
         switchovers, stays = passes * route.frequency, passes * self._events.stays_per_pass
-        return self._events.long_times(services * self._draws_services, switchovers, stays)
+        return self._events.long_times(services * self._draws_services, switchovers, stays, time)
 
     def _bursts_by(self, time: float, bursts: Bursts) -> tuple[Floats, Floats]:
         """Returns the sizes that one queue's bursts of arrivals can reach by `time`, with counts.

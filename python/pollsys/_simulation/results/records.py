@@ -43,8 +43,9 @@ class Records:
 
     def customers(self) -> pd.DataFrame:
         rows = self._rows("customers")
-        arrival, start, end = rows["arrival"], rows["start"], rows["start"] + rows["service"]
-        return self._frame(rows, True, arrival=arrival, start=start, end=end, wait=start - arrival)
+        arrival, start, pauses = rows["arrival"], rows["start"], rows["interruptions"]
+        end, wait = start + rows["service"] + pauses, start - arrival + pauses
+        return self._frame(rows, True, arrival=arrival, start=start, end=end, wait=wait)
 
     def visits(self) -> pd.DataFrame:
         rows = self._rows("visits")

@@ -12,11 +12,13 @@ from pollsys import _checks as check
 from pollsys._checks import Floats
 from pollsys._errors import warn
 from pollsys._model.views import index_of
-from pollsys._results import Columns, Result
+from pollsys._results import Columns, Result, server_line
 from pollsys._simulation.estimation.outputs import Outputs, table_columns
+from pollsys._simulation.estimation.system_outputs import Scalar, overall_wait, server_time
 from pollsys._simulation.results.records import Records
 from pollsys._simulation.results.visits import Visits
 from pollsys._simulation.results.waits import Waits
+from pollsys._simulation.running.batch_sojourn import batch_sojourn
 from pollsys._simulation.running.run import Run
 
 if TYPE_CHECKING:
@@ -98,6 +100,62 @@ class SimulationResult(Outputs, Result):
         return np.asarray(np.sqrt(np.maximum(variance, 0)))
 
     @cached_property
+    def _overall_wait(self) -> Scalar:
+        rates = (
+            self.throughput if self._is_steady and not self.throughput_half_width.any() else None
+        )
+        return overall_wait(self._estimator, self._means, self._served, rates)
+
+    @property
+    def overall_wait(self) -> float:
+        """The mean wait of all customers who are served, at whichever queue."""
+        return self._overall_wait.value
+
+    @property
+    def overall_wait_half_width(self) -> float:
+        """Half the width of the confidence interval of `overall_wait`."""
+        return self._overall_wait.half_width
+
+    overall_half_width = overall_wait_half_width
+
+    @cached_property
+    def _batch_sojourn(self) -> Scalar:
+        return batch_sojourn(self._run)
+
+    @property
+    def mean_batch_sojourn(self) -> float:
+        """The mean time from the arrival of a joint batch until its last customer leaves.
+
+        Batches that lose a customer do not count. Reading this for the first time repeats the
+        simulation, with the same seed, to follow each batch.
+        """
+        return self._batch_sojourn.value
+
+    @property
+    def mean_batch_sojourn_half_width(self) -> float:
+        """Half the width of the confidence interval of `mean_batch_sojourn`."""
+        return self._batch_sojourn.half_width
+
+    @cached_property
+    def _server_time(self) -> dict[str, Scalar]:
+        return server_time(self._m, self._estimator)
+
+    @property
+    def server_time(self) -> dict[str, float]:
+        """The shares of their time that the servers spend on each activity, which sum to 1.
+
+        The keys are "serving", "switching" and "idle", and where the model has them, "closing",
+        "off", "restarting", "off_duty" and "repair". A server is serving if at least one of its
+        services runs. At a signal, a clearance without any service counts as switching.
+        """
+        return {name: share.value for name, share in self._server_time.items()}
+
+    @property
+    def server_time_half_width(self) -> dict[str, float]:
+        """Half the width of the confidence interval of each share in `server_time`."""
+        return {name: share.half_width for name, share in self._server_time.items()}
+
+    @cached_property
     def _visits(self) -> Visits:
         return Visits(self._run)
 
@@ -106,7 +164,7 @@ class SimulationResult(Outputs, Result):
         """The mean time that the server takes for one cycle, or one run through the polling table.
 
         If the route is not fixed, as with Markov or on-demand routing, it is the mean time between
-        successive visits to queue 0.
+        successive visits to queue 0. At a signal, it is the mean time to go through the phases.
         """
         return self._visits.mean_cycle()
 
@@ -231,5 +289,6 @@ class SimulationResult(Outputs, Result):
         controls = " with control variates" if self.control_variates else ""
         return (
             f"simulation{controls}, {100 * self.confidence:g}% intervals, seed {self.seed}, "
-            f"{self.replications} replications, warm-up {self.warmup:,} customers each"
+            f"{self.replications} replications, warm-up {self.warmup:,} customers each\n"
+            + server_line(self.server_time)
         )

@@ -16,6 +16,8 @@ from numpy.typing import NDArray
 from pollsys._checks import Floats
 from pollsys._errors import ModelError, UnsupportedError
 from pollsys._model.disciplines import has_gate
+from pollsys._model.routing.signal import Signal
+from pollsys._model.views import signal_cycle
 from pollsys._simulation.results.waits import check_all_outputs
 from pollsys._simulation.running.run import Run
 
@@ -78,6 +80,9 @@ class Visits:
         """
         summary, route = self._summary, self._route
         duration = self._run.estimator.batches.duration
+        if isinstance(self._run.model.routing, Signal):
+            cycle, is_fixed = signal_cycle(self._run.model)
+            return cycle if is_fixed else float(duration / (summary["passes"] or math.nan))
         if not route.on_demand:  # Each server makes its own passes.
             duration *= self._run.m.model.servers
         if route.matrix is not None or route.on_demand:

@@ -75,6 +75,7 @@ def run_experiment(
     warnings += too_short(
         kind.m, measured.estimator, measured.means, rough.relaxation, kind.min_customers_per_queue
     )
+    measured_customers = measured.customers - length.warmup * measured.batches.replications
     return Run(
         model=kind.model,
         m=kind.m,
@@ -90,6 +91,11 @@ def run_experiment(
         lengths=measured.engine.lengths(),
         seed=settings.seed or 0,
         warmup=length.warmup,
+        batch_size=kind.round_batch_size(
+            measured_customers / measured.batches.system.size / kind.unit
+        ),
+        relaxation=rough.relaxation,
+        workers=settings.workers or 1,
         warnings=tuple(warnings),
         level=settings.quantile,
         min_customers=length.min_customers,

@@ -35,6 +35,9 @@ class Run(NamedTuple):
     lengths: dict[str, list[list[Floats]]]
     seed: int
     warmup: int  # in customers, for each replication
+    batch_size: float  # in customers or in replays of the traces, on average
+    relaxation: float  # in customers
+    workers: int
     warnings: tuple[str, ...]
     level: float | None  # of the quantile that the precision applied to, if any
     min_customers: float  # that a run to a precision would take before it trusted its intervals
