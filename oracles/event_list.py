@@ -62,9 +62,12 @@ class Line:
 
     def __init__(self, queue):
         self.queue, self.waiting = queue, []
-        self.comers = self.gate = self.in_service = self.servers = 0
+        self.comers = self.gate = self.in_service = self.servers = self.credit = 0
+        self.last_arrival = -np.inf
         rule = queue.discipline
-        self.gated = rule in ("gated", "globally-gated") or isinstance(rule, ps.WorkLimited)
+        self.gated = rule in ("gated", "globally-gated") or isinstance(
+            rule, ps.WorkLimited | ps.Binomial
+        )
         self.gated = self.gated or getattr(rule, "gated", False)
 
     def eligible(self):
@@ -78,6 +81,45 @@ class Line:
         return self.servers < self.queue.max_servers
 
 
+class Visit:
+    """One visit to a queue, which knows what the queue's discipline allows."""
+
+    def __init__(self, line, now, rng):
+        self.line, self.rule, self.start = line, line.queue.discipline, now
+        self.found, self.served, self.work = line.services(), 0, 0
+        self.limit, self.timer, self.minimum = getattr(self.rule, "k", np.inf), np.inf, 0
+        if self.rule != "globally-gated":
+            line.gate = line.comers
+        if isinstance(self.rule, ps.TimeLimited):
+            timer = draw(self.rule.time, rng)
+            self.minimum = timer if self.rule.minimum == self.rule.time else self.rule.minimum.mean
+            self.timer = max(timer, self.minimum)
+        elif isinstance(self.rule, ps.Binomial):
+            self.limit = rng.binomial(len(line.waiting), self.rule.p)
+        elif isinstance(self.rule, ps.Bernoulli) and self.rule.p < 1:
+            self.limit = rng.geometric(1 - self.rule.p)
+        elif isinstance(self.rule, ps.Deficit) and line.services() > 0:
+            line.credit += self.rule.quantum
+
+    def allows(self, now, service):
+        if self.served >= self.limit or now - self.start >= self.timer:
+            return False
+        if isinstance(self.rule, ps.WorkLimited):
+            return self.served == 0 or self.work + service <= self.rule.amount
+        if isinstance(self.rule, ps.Deficit):
+            return service <= self.line.credit + 1e-9
+        return self.rule != "decrementing" or self.line.services() >= self.found
+
+    def count(self, service):
+        self.served, self.work = self.served + 1, self.work + service
+        self.line.credit -= service * isinstance(self.rule, ps.Deficit)
+
+    def end(self, is_preempted=False):
+        self.line.servers -= 1
+        if self.served and self.line.services() <= 0 and not is_preempted:
+            self.line.credit = 0
+
+
 class EventList:
     """Processes are generators, which yield the time at which they go on, and its kind of event."""
 
@@ -87,6 +129,7 @@ class EventList:
         self.events, self.numbers = [], itertools.count()
         self.resting, self.staying, self.changes = [], [], 0
         self.customers = []  # (queue, arrival, start)
+        self.departures = []  # (queue, arrival, start, end)
         self.visits = []  # (queue, start, end)
         self.lost, self.gave_up = [], []  # (queue, arrival)
         self.completions = []  # (queue of entry, total sojourn)
@@ -104,9 +147,10 @@ class EventList:
         line, queue = self.lines[i], self.model.queues[i]
         own = getattr(queue.arrivals, "service", None)
         service = draw(queue.service, self.rng) if own is None else own[line.comers]
-        line.comers += 1
+        line.comers, line.last_arrival = line.comers + 1, self.now
         self.change()
         if len(line.waiting) + line.in_service == queue.capacity:
+            self.send_home(i)
             return self.lost.append((i, self.now))
         customer = SimpleNamespace(number=line.comers, arrival=self.now, service=service)
         customer.entry = entry or (i, self.now)
@@ -126,9 +170,21 @@ class EventList:
         if customer in self.lines[i].waiting:
             self.lines[i].waiting.remove(customer)
             self.gave_up.append((i, customer.arrival))
+            self.send_home(i)
+        yield from ()
+
+    def send_home(self, i):
+        """A member of a finite source comes back after a think time."""
+        if isinstance(source := self.model.queues[i].arrivals, ps.FiniteSource):
+            self.schedule(self.now + draw(source.think, self.rng), ARRIVAL, self.member(i))
+
+    def member(self, i):
+        self.join(i)
         yield from ()
 
     def source(self, i):
+        for _ in range(getattr(self.model.queues[i].arrivals, "population", 0)):
+            self.send_home(i)
         for time, count in epochs(self.model.queues[i].arrivals, self.rng):
             yield time, ARRIVAL
             for _ in range(int(count)):
@@ -150,59 +206,54 @@ class EventList:
             eligible = sorted(eligible, key=lambda c: c.service if by_service else -c.number)
         return eligible[: queue.batch_size] if len(eligible) >= queue.min_batch else []
 
-    def serve(self, i, batch):
-        line = self.lines[i]
+    def start(self, i, batch):
         for customer in batch:
-            line.waiting.remove(customer)
+            self.lines[i].waiting.remove(customer)
+            customer.start = self.now
             self.customers.append((i, customer.arrival, self.now))
-        line.in_service += len(batch)
-        yield self.now + batch[0].service, END
-        line.in_service -= len(batch)
-        for customer in batch if self.model.transfers is not None else ():
-            row = self.model.transfers[i]
-            if (j := pick([*row, 1 - row.sum()], self.rng)) < len(row):
+        self.lines[i].in_service += len(batch)
+
+    def finish(self, i, batch):
+        self.lines[i].in_service -= len(batch)
+        for customer in batch:
+            self.departures.append((i, customer.arrival, customer.start, self.now))
+            row = [] if self.model.transfers is None else self.model.transfers[i]
+            if len(row) and (j := pick([*row, 1 - row.sum()], self.rng)) < len(row):
                 self.join(j, customer.entry)
             else:
                 self.completions.append((customer.entry[0], self.now - customer.entry[1]))
+                self.send_home(i)
+
+    def serve(self, i, batch):
+        self.start(i, batch)
+        yield self.now + batch[0].service, END
+        self.finish(i, batch)
         yield self.now, SERVER
 
     def visit(self, server):
-        i, line, start, served = server.at, self.lines[server.at], self.now, 0
-        rule, found, minimum = line.queue.discipline, line.services(), 0
-        if rule != "globally-gated":
-            line.gate = line.comers
-        if isinstance(rule, ps.TimeLimited):
-            timer = draw(rule.time, self.rng)
-            minimum = timer if rule.minimum == rule.time else rule.minimum.mean
-
-        def allows(service):
-            if isinstance(rule, ps.Limited):
-                return served < rule.k
-            if isinstance(rule, ps.TimeLimited):
-                return self.now - start < max(timer, minimum)
-            if isinstance(rule, ps.WorkLimited):
-                return served == 0 or self.now - start + service <= rule.amount
-            return rule != "decrementing" or line.services() >= found
-
+        i, line = server.at, self.lines[server.at]
+        visit = Visit(line, self.now, self.rng)
         while True:
-            if (batch := self.next_batch(line)) and allows(batch[0].service):
-                served += 1
+            if (batch := self.next_batch(line)) and visit.allows(self.now, batch[0].service):
+                visit.count(batch[0].service)
                 yield from self.serve(i, batch)
-            elif self.now < start + minimum:
+            elif self.now < visit.start + visit.minimum:
                 self.staying.append(server)
-                yield start + minimum, SERVER
+                yield visit.start + visit.minimum, SERVER
                 self.staying = [other for other in self.staying if other is not server]
             else:
                 break
-        line.servers -= 1
-        self.visits.append((i, start, self.now))
+        visit.end()
+        self.visits.append((i, visit.start, self.now))
 
-    def move(self, server, j):
+    def move_time(self, server, j):
         queues, routing = self.model.queues, self.model.routing
         own = queues[server.at].switchover if queues[j].setup is None else queues[j].setup
-        time = routing.switchover.get((server.at, j), own) if routing else own
-        server.at = j
-        yield self.now + draw(time, self.rng), SERVER
+        return draw(routing.switchover.get((server.at, j), own) if routing else own, self.rng)
+
+    def move(self, server, j):
+        time, server.at = self.move_time(server, j), j
+        yield self.now + time, SERVER
 
     def tour(self, server):
         """After the entry at which it starts."""
@@ -256,11 +307,15 @@ class EventList:
                 first = False
                 yield None, SERVER
                 j = server.sent_to
-            self.lines[j].servers += 1
-            yield from self.move(server, j) if j != server.at else [(self.now, SERVER)]
-            yield from self.visit(server)
-            self.change()
-            j = self.choice(server.at)
+            j = yield from self.answer_call(server, j)
+
+    def answer_call(self, server, j):
+        """Moves to queue j, visits it, and returns the next choice."""
+        self.lines[j].servers += 1
+        yield from self.move(server, j) if j != server.at else [(self.now, SERVER)]
+        yield from self.visit(server)
+        self.change()
+        return self.choice(server.at)
 
     def call(self):
         """One resting server after another may pick; first those who are at a calling queue."""
@@ -277,6 +332,13 @@ class EventList:
         if time is not None:
             self.schedule(time, kind, process, number)
 
+    def start_servers(self):
+        fixed = isinstance(self.model.routing, ps.Table | ps.MarkovRouting | None)
+        for k in range(self.model.servers):
+            server = SimpleNamespace(number=k)
+            server.process = self.tour(server) if fixed else self.on_demand(server)
+            self.schedule(0.0, SERVER, server.process)
+
     def run(self, customers=np.inf, until=np.inf):
         model = self.model
         for i, queue in enumerate(model.queues):
@@ -284,11 +346,7 @@ class EventList:
                 self.schedule(0.0, ARRIVAL, self.source(i))
         if model.joint_arrivals:
             self.schedule(0.0, ARRIVAL, self.joint_source(model.joint_arrivals))
-        fixed = isinstance(model.routing, ps.Table | ps.MarkovRouting | None)
-        for k in range(model.servers):
-            server = SimpleNamespace(number=k)
-            server.process = self.tour(server) if fixed else self.on_demand(server)
-            self.schedule(0.0, SERVER, server.process)
+        self.start_servers()
         while len(self.customers) < customers and self.events and self.events[0][0] <= until:
             self.now, kind, number, process = heapq.heappop(self.events)
             self.resume(process, number if kind == END else None)  # It keeps its turn to decide.
