@@ -23,7 +23,7 @@ class Rule(NamedTuple):
     acts_at: Callable[[Model, int], Any]
 
 
-def _of_model(name: str, test: Callable[[Model], Any]) -> Rule:
+def _of_model(name: str, test: Callable[[Any], Any]) -> Rule:
     return Rule(name, lambda model, i: test(model))
 
 
