@@ -141,12 +141,9 @@ def visits_per_service(queue: Queue) -> float:
     return max(rule_of(queue._discipline)._visits_per_service(queue._service), 1)
 
 
-def signal_cycle(model: Model) -> tuple[float, bool]:
-    """The shortest cycle of a model's signal, and whether it is fixed; (0, False) without one."""
-    signal = model._routing
-    return (
-        (signal._shortest_cycle(), signal._is_fixed()) if isinstance(signal, Signal) else (0, False)
-    )
+def shortest_signal_cycle(model: Model) -> float:
+    """The cycle time of a model's signal if every green has its shortest length, or else 0."""
+    return model._routing._shortest_cycle() if isinstance(model._routing, Signal) else 0.0
 
 
 def routing_counterpart(model: Model) -> str:

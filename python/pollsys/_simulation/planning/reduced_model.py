@@ -207,8 +207,8 @@ class ReducedModel(Moments):
     @cached_property
     def rule_periods(self) -> list[float]:
         """The period of the model's calendar and the cycle of its fixed-time signal, if any."""
-        calendar, (cycle, is_fixed) = self.model.calendar, signal_cycle(self.model)
-        return [x for x in (calendar and calendar.period, is_fixed and cycle) if x]
+        calendar = self.model.calendar
+        return [x for x in (calendar and calendar.period, signal_cycle(self.model)) if x]
 
     @cached_property
     def periods(self) -> list[float]:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from pollsys._model.views import TimeView, customer_rates, signal_cycle
+from pollsys._model.views import TimeView, customer_rates, shortest_signal_cycle, signal_cycle
 from pollsys._simulation.planning.phases import phase_memory
 from pollsys._simulation.planning.reduced_model import ReducedModel
 
@@ -68,8 +68,7 @@ def _rule_memory(m: ReducedModel) -> float:
     Every replication starts with servers that are as good as new. Unless they fail at a constant
     rate, they remember that for at least the time to their first failure.
     """
-    cycle, is_fixed = signal_cycle(m.model)
-    time = 0 if is_fixed else cycle
+    time = shortest_signal_cycle(m.model) - signal_cycle(m.model)  # A fixed cycle is a period.
     if (breakdowns := m.model.breakdowns) is not None:
         time += breakdowns.repair.mean
         if TimeView(breakdowns.between).gamma() != (1, breakdowns.between.mean):

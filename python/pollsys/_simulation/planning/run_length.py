@@ -9,7 +9,7 @@ import numpy as np
 
 from pollsys._checks import Floats
 from pollsys._errors import ModelError
-from pollsys._model.views import signal_cycle, visits_per_service
+from pollsys._model.views import shortest_signal_cycle, visits_per_service
 from pollsys._simulation.planning.parameters import RUN_LENGTH
 from pollsys._simulation.planning.reduced_model import ReducedModel
 from pollsys._simulation.planning.settings import PRECISION, Settings
@@ -92,7 +92,7 @@ def rule_events_per_customer(m: ReducedModel) -> float:
             * in_use
             / (breakdowns.between.mean + breakdowns.repair.mean * (in_use == 1))
         )
-    if cycle := signal_cycle(model)[0]:  # Cycles are played only while a service runs or is near.
+    if cycle := shortest_signal_cycle(model):  # Only the cycles near a service are played.
         events += len(model.routing.phases) * min(
             1 / cycle, rate * (4 + m.overall_service_mean / cycle)
         )

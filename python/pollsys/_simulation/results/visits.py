@@ -81,8 +81,9 @@ class Visits:
         summary, route = self._summary, self._route
         duration = self._run.estimator.batches.duration
         if isinstance(self._run.model.routing, Signal):
-            cycle, is_fixed = signal_cycle(self._run.model)
-            return cycle if is_fixed else float(duration / (summary["passes"] or math.nan))
+            return signal_cycle(self._run.model) or float(
+                duration / (summary["passes"] or math.nan)
+            )
         if not route.on_demand:  # Each server makes its own passes.
             duration *= self._run.m.model.servers
         if route.matrix is not None or route.on_demand:
