@@ -27,6 +27,8 @@ MODELS |= {
     "globally gated": changed(MIXED, discipline="globally-gated"),
     "1-limited": changed(MIXED, discipline=ps.Limited(1)).with_load(0.3),
     "symmetric": symmetric(3, 0.3, discipline="decrementing"),
+    "binomial": changed(MIXED, discipline=ps.Binomial(0.5)).with_load(0.3),
+    "Bernoulli": changed(MIXED, discipline=ps.Bernoulli(0.5)).with_load(0.3),
     "one queue": symmetric(1, 0.5),
     "one queue has all the load": changed(MIXED, arrivals=[ps.Renewal(3), None, None]),
     "no arrivals": MIXED.with_load(0),

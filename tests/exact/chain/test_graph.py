@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pollsys as ps
-from helpers import BATCHED, changed, symmetric
+from helpers import BATCHED, assert_covers, changed, simulated, symmetric
 from oracles.dense_chain import solve_densely
 
 E = ps.Exponential
@@ -54,3 +54,15 @@ def test_a_bernoulli_queue_can_be_unstable_without_a_known_condition():
     )
     with pytest.raises(ps.UnstableError, match="queue 0 is unstable: it fills a buffer"):
         ps.solve(model.replace(routing=ps.NextNonEmpty()), "chain")
+
+
+@pytest.mark.parametrize(
+    "routing",
+    [ps.Table([0, 1, 1]), ps.NextNonEmpty(thresholds=[3, 1]), ps.LongestQueue(), ps.Priority()],
+    ids=str,
+)
+def test_random_limits_under_other_routing_against_simulation(routing):
+    rules = [ps.Bernoulli(0.6), ps.Binomial(0.4)]
+    model = changed(ps.Model(BATCHED.queues[:2]), discipline=rules).replace(routing=routing)
+    model = model.with_load(0.4)
+    assert_covers(simulated(model, 10**6), ps.solve(model, "chain", 1e-5).mean_wait)
