@@ -33,6 +33,10 @@ MODELS |= {
     "one queue has all the load": changed(MIXED, arrivals=[ps.Renewal(3), None, None]),
     "no arrivals": MIXED.with_load(0),
     "an unfilled batch": changed(MIXED, arrivals=[ps.Poisson(0.1), None, None], batch_size=2),
+    "signal": changed(MIXED, service=1, switchover=0, discipline="exhaustive").replace(
+        routing=ps.Signal([ps.Phase([0, 1], 9, clearance=1), ps.Phase(2, 7, clearance=1)])
+    ),
+    "breakdowns": MIXED.with_load(0.4).replace(breakdowns=ps.Breakdowns(ps.Exponential(20), 1)),
     "huge cycles": symmetric(2, 0.5, switchover=1e12),
 }
 

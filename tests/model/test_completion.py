@@ -7,7 +7,18 @@ import pytest
 from scipy import stats
 
 import pollsys as ps
-from helpers import BATCHED, JOINT, MIXED, RISK, SIZES, SLOTTED, changed, symmetric
+from helpers import (
+    BATCHED,
+    JOINT,
+    MIXED,
+    RISK,
+    SIZES,
+    SLOTTED,
+    assert_covers,
+    changed,
+    simulated,
+    symmetric,
+)
 from oracles.dense_chain import solve_densely
 
 EXPONENTIAL = ps.Breakdowns(ps.Exponential(4), ps.Exponential(0.8))
@@ -179,6 +190,12 @@ def test_slotted_time_needs_repairs_of_whole_slots():
     assert_mean(samples, ps.solve(broken(model, 3, 8)).mean_wait)
     with pytest.raises(ps.UnsupportedError, match="repairs that are not whole numbers of slots"):
         ps.solve(broken(SLOTTED, 0.5))
+
+
+@pytest.mark.parametrize("model", [BATCHED, SLOTTED, changed(PAIR, capacity=3)])
+def test_the_simulator_agrees(model):
+    model = broken(model, 2, 20)
+    assert_covers(simulated(model), ps.solve(model).mean_wait)
 
 
 def test_a_heavy_tailed_repair_makes_high_moments_infinite():

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import pollsys as ps
-from helpers import RISK, SIZES
+from helpers import RISK, SIZES, assert_covers, simulated
 from oracles.signal_lane import Light, service_starts, slotted_chain
 
 # The cycle, the greens and the headway.
@@ -208,6 +208,12 @@ def test_the_time_of_the_signal_agrees_with_a_plain_simulation(options):
     assert solution.mean_cycle == 21
     assert solution.switch_rate == pytest.approx([1 / 21] * 3)
     assert "serving" in repr(solution)
+
+
+@pytest.mark.parametrize("options", [{}, {"pass_through": True}, {"must_fit": True}], ids=str)
+def test_the_simulator_agrees(options):
+    model = junction(**options)
+    assert_covers(simulated(model), ps.solve(model).mean_wait)
 
 
 def test_joint_arrivals_are_batches_at_each_lane():
