@@ -18,11 +18,12 @@ from pollsys._design.local_search import CachedCosts, Candidate, Candidates, bes
 from pollsys._design.result import ChosenDesign, Design
 from pollsys._design.run_length import search_settings
 from pollsys._design.screening import ScreeningFormula
-from pollsys._errors import UnstableError
+from pollsys._errors import UnstableError, UnsupportedError
 from pollsys._model.disciplines import LARGEST_LIMIT, Limited
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 from pollsys._model.stability.conditions import check_load, lasting_load, lasting_rates
+from pollsys._model.views import who
 from pollsys._progress import Progress
 from pollsys._simulation.planning.settings import DEFAULT
 
@@ -70,9 +71,10 @@ class LimitSearch:
         self.visits = route.visits if route.matrix is None else np.ones(m.n)
         # A stable limit exceeds the mean arrivals between two visits. Where that number is not
         # known, the search starts from a limit of 1.
-        between_visits = route.switching / (1 - lasting_load(model)) / route.visits
-        known = model.servers == 1 and not route.on_demand
-        self.min_limits = np.floor(known * between_visits * lasting_rates(model) / LARGEST_LOAD) + 1
+        between_visits = np.zeros(m.n)
+        if model.servers == 1 and not route.on_demand and model.calendar is None:
+            between_visits = route.switching / (1 - lasting_load(model)) / route.visits
+        self.min_limits = np.floor(between_visits * lasting_rates(model) / LARGEST_LOAD) + 1
         delay = route.switching + screening.variability / (1 - screening.rho)
         backlog = screening.flow * delay / (1 - screening.load)
         unlimited = UNLIMITED_FACTOR * (backlog + m.thresholds + m.excess_dispersion.clip(0))
@@ -202,6 +204,11 @@ def optimize_limits(
     """
     count_queues(model, "optimize_limits", MAX_QUEUES)
     total = math.inf if max_total is None else check.whole(max_total, "max_total", 1, 10**12)
+    for i in (i for i, queue in enumerate(model.queues) if queue.channels > 1):
+        raise UnsupportedError(
+            f"optimize_limits does not apply: {who(model, i)} has several channels; compare the "
+            'limits with sweep(build, grid, "simulation")'
+        )
     check_load(model)
     settings = search_settings(customers, precision, seed, workers, confidence)
     search = LimitSearch(model, CostFunction.for_model(model, costs), total)

@@ -28,15 +28,16 @@ class ScreeningFormula:
     def __init__(self, m: Moments, wait_weights: Floats) -> None:
         self.wait_weights = wait_weights
         disciplines = [queue.discipline for queue in m.model.queues]
-        work = m.flow * m.service_mean / m.model.servers
-        self.load = min(m.load, MAX_UTILISATION) if m.has_losses.any() else m.load
+        channels = np.array([queue.channels for queue in m.model.queues])
+        work = m.flow * m.service_mean / m.model.servers / channels
+        self.load = min(m.load, MAX_UTILISATION) if m.is_bounded.any() else m.load
         scale = self.load / (m.load or 1)
         self.rho, self.flow = work * scale, m.flow * scale / m.model.servers
         self.gated = np.array(list(map(has_gate, disciplines)))
         self.limits = np.array([x.k if isinstance(x, Limited) else np.inf for x in disciplines])
         self.variability = min(m.variability, 1e3 * float(m.flow @ m.service_mean**2))
         # These queues may be stable even if the formula finds their visits too short.
-        self._capped = m.has_losses | (m.route.on_demand or m.model.servers > 1 or bool(m.traces))
+        self._capped = m.is_bounded | (m.route.on_demand or m.model.servers > 1 or bool(m.traces))
 
     def cost(
         self, switching: Floats, variance: Floats, gaps: Floats, limits: Floats, visits: Floats

@@ -188,6 +188,11 @@ def base_stock_levels(
     array([3, 5])
     """
     m = Moments(as_model(model))
+    for i in np.flatnonzero(m.has_finite_source).tolist():
+        raise UnsupportedError(
+            f"base_stock_levels does not apply: {m.who(i)} has a FiniteSource, whose demand would "
+            "depend on the stock"
+        )
     for i, queue in enumerate(model.queues):
         if queue.patience is not None or (m.transfers is not None and m.transfers[i].any()):
             feature = "patience" if queue.patience is not None else "transfers"

@@ -23,7 +23,9 @@ from pollsys._methods.choice import methods_of
 from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 from pollsys._model.rearrange import blank_moves, in_order, with_routing
+from pollsys._model.routing.controller import Controller
 from pollsys._model.routing.on_demand import NextNonEmpty, OnDemand, Priority
+from pollsys._model.routing.signal import Signal
 from pollsys._model.routing.table import Table
 
 Order = tuple[int, ...]
@@ -37,6 +39,11 @@ def _kind_of_order(m: Moments, max_visits: int | None) -> str:
     queues (where the routing follows that list), or "priority" for the queues' priority ranks.
     """
     routing = m.model.routing
+    if isinstance(routing, Signal | Controller):
+        raise UnsupportedError(
+            f"optimize_route does not apply: a {type(routing).__name__} has no route to choose; "
+            "compare its variants with compare_designs"
+        )
     if max_visits is not None:
         return "table"
     if isinstance(routing, Priority):
@@ -128,7 +135,8 @@ class RouteProblem:
         if self.kind == "queues":
             return in_order(self.model, order), self.costs.reordered(order)
         if self.kind == "priority":
-            ranks = Priority(order=order, thresholds=self.model.routing.thresholds)
+            given = self.model.routing
+            ranks = Priority(order=order, thresholds=given.thresholds, preempt=given.preempt)
             return with_routing(self.model, ranks), self.costs
         return with_routing(self.model, Table(order)), self.costs
 
