@@ -9,7 +9,7 @@
 
 namespace pollsys::POLLSYS_ISA {
 
-// _plots/trajectory.py has the names of the activities from kResting on.
+// _plots/sample_path.py has the names of the activities from kResting on.
 enum class Activity {
   kMoving,
   kServing,

@@ -77,7 +77,8 @@ from pollsys._model.times.discrete import Discrete, Empirical
 from pollsys._model.times.gamma import Erlang, Exponential, Gamma, fit
 from pollsys._model.times.parametric import Lognormal, Pareto, Uniform, Weibull
 from pollsys._model.times.phase_type import PhaseType
-from pollsys._plots.lengths import plot_queue_length, plot_trajectory, plot_transient
+from pollsys._plots.lengths import plot_queue_length, plot_transient
+from pollsys._plots.trajectory import plot_trajectory
 from pollsys._plots.waits import plot_distribution, plot_load
 from pollsys._results import Result
 from pollsys._simulation.results.steady_state import SimulationResult

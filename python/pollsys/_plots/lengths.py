@@ -9,11 +9,9 @@ import numpy as np
 from pollsys import _checks as check
 from pollsys._errors import ModelError
 from pollsys._methods.over_time import queue_length
-from pollsys._methods.simulate import simulate_quietly
 from pollsys._model.model import Model, as_model
-from pollsys._model.views import index_of, labels
+from pollsys._model.views import index_of
 from pollsys._plots.common import axes, name_of
-from pollsys._simulation.planning.settings import Settings
 from pollsys._simulation.results.transient import TransientResult
 
 if TYPE_CHECKING:
@@ -119,79 +117,4 @@ def plot_transient(
             )
     ax.set(xlabel="time", ylabel=label, ylim=(0, None))
     ax.legend()
-    return ax
-
-
-def plot_trajectory(
-    model: Model,
-    customers: int = 60,
-    *,
-    seed: int | None = None,
-    workers: int | None = None,
-    ax: Axes | None = None,
-) -> Axes:
-    """Plot a short sample path of the queue lengths, above a strip that shows who is served.
-
-    Parameters
-    ----------
-    model : Model
-        The system.
-    customers : int
-        About how many services the plot covers.
-    seed : int, optional
-        The seed of the random numbers. By default, a new seed is drawn.
-    workers : int, optional
-        The most threads to use, as for `simulate`.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default, in a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes that hold the plot.
-
-    Examples
-    --------
-    >>> queue = ps.Queue(arrivals=ps.Poisson(0.25), service=1, switchover=0.5)
-    >>> model = ps.Model([queue, queue.replace(discipline="gated")])
-    >>> ps.plot_trajectory(model, seed=1).get_xlabel()
-    'time'
-    """
-    customers = check.whole(customers, "customers", 1, 100_000)
-    n = len(as_model(model).queues)
-    # Customers who still wait at the end of the plot are served later, so the record is longer.
-    settings = Settings(
-        1, seed=seed, workers=workers, replications=2, record=5 * customers + 20_000
-    )
-    result = simulate_quietly(model, settings)
-    record, unserved = result.customer_record, result.unserved_record
-    numbers = {name: i for i, name in enumerate(labels(model))}
-    queue, unserved_queue = (frame["queue"].map(numbers).to_numpy() for frame in (record, unserved))
-    server = record["server"].to_numpy() if model.servers > 1 else np.zeros(len(record))
-    arrival, start = record["arrival"].to_numpy(), record["start"].to_numpy()
-    service = record["end"].to_numpy() - start
-    if len(start) == 0:
-        raise ModelError("no customer is ever served, so there is nothing to plot")
-    last = min(customers, len(start)) - 1
-    begin, end = start[0], start[last] + service[last]
-    ax = axes(ax)
-    top, colours = 1.0, []
-    for i in range(n):
-        entries = np.append(arrival[queue == i], unserved["arrival"][unserved_queue == i])
-        exits = np.append(start[queue == i], unserved["end"][unserved_queue == i])
-        times = np.unique(np.clip([begin, end, *entries, *exits], begin, end))
-        joined, left = (np.searchsorted(np.sort(x), times, "right") for x in (entries, exits))
-        (line,) = ax.step(times - begin, joined - left, where="post", label=name_of(model, i))
-        colours.append(line.get_color())
-        top = max(top, (joined - left).max())
-    height = 0.06 * top / model.servers
-    for i, k in sorted(set(zip(queue[start <= end], server[start <= end], strict=True))):
-        own = (queue == i) & (server == k) & (start <= end)
-        bars = list(zip(start[own] - begin, service[own], strict=True))
-        ax.broken_barh(bars, (-0.1 * top + k * height, height), color=colours[i], linewidth=0)
-    ticks = [int(tick) for tick in ax.get_yticks() if 0 <= tick <= top and tick == int(tick)]
-    ax.set_yticks([-0.07 * top, *ticks], ["server" + "s" * (model.servers > 1), *map(str, ticks)])
-    ax.set(xlabel="time", ylabel="customers waiting", xlim=(0, end - begin or 1))
-    ax.set_ylim(-0.12 * top, 1.2 * top)
-    ax.legend(ncols=min(n, 3), loc="upper right")
     return ax
