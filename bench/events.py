@@ -1,4 +1,4 @@
-"""The engine of events beside Cimba, and each of its rules beside the first, on one core.
+"""The event-driven engine beside Cimba, and each of its rules beside the first, on one core.
 
     python -m bench.events [--rounds 5] [--only WORD]
 
@@ -34,8 +34,42 @@ def longest(waiting: np.ndarray, oldest: np.ndarray, here: int) -> int:
     return best
 
 
+@numba.njit
+def exhaustive_cycle(view: Any, state: np.ndarray) -> tuple[int, int]:
+    if view.waiting[view.here] > 0:
+        return ps.SERVE, 0
+    return ps.MOVE, view.here + 1 if view.here + 1 < len(view.waiting) else 0
+
+
 def finite(n: int = 5, routing: Any = None, **changes: Any) -> ps.Model:
     return symmetric(n, 0.7, capacity=CAPACITY, **changes).replace(routing=routing)
+
+
+def signal(green: float, **options: float) -> ps.Model:
+    """A signal whose lanes are busy for 0.7 of their green, if it is fixed."""
+    phases = [ps.Phase(lanes, green, clearance=2, **options) for lanes in ([0, 1], [2, 3, 4])]
+    return finite(switchover=0, arrivals=ps.Poisson(0.7 * 10 / 24)).replace(
+        routing=ps.Signal(phases)
+    )
+
+
+def rules_of_operation() -> dict[str, ps.Model]:
+    failures = ps.Exponential(100), ps.Exponential(5)
+    idle = ps.Idle(linger=2, close_down=1, restart=ps.Exponential(1))
+    return {
+        "Deficit": finite(discipline=ps.Deficit(9)),
+        "Binomial": finite(discipline=ps.Binomial(0.8)),
+        "Bernoulli": finite(discipline=ps.Bernoulli(0.9)),
+        "a fixed-time signal": signal(10),
+        "an actuated signal": signal(4, max_green=20, gap=1),
+        "Idle": finite(5, ps.NextNonEmpty()).replace(idle=idle),
+        "Calendar": finite().replace(calendar=ps.Calendar([0, 95], [1, 0], 100)),
+        "Breakdowns": finite().replace(breakdowns=ps.Breakdowns(*failures)),
+        "channels": finite(channels=3).with_load(0.5),
+        "FiniteSource": finite(arrivals=ps.FiniteSource(10, ps.Exponential(55))),
+        "preemption": finite(5, ps.Priority(preempt=True), switchover=ps.Exponential(0.1)),
+        "a compiled controller": finite(5, ps.Controller(exhaustive_cycle)),
+    }
 
 
 def cimba() -> Timer:
@@ -64,7 +98,7 @@ def rows() -> Iterator[Row]:
         "two servers": finite().replace(servers=2).with_load(0.7),
         "transfers": finite().replace(transfers=np.eye(5, k=1) / 2).with_load(0.7),
     }
-    for name, model in variants.items():
+    for name, model in (variants | rules_of_operation()).items():
         yield Row(name, simulating(model, CUSTOMERS), "the first row", first, slower=True)
     built_in = simulating(variants["LongestQueue"], CUSTOMERS)
     for name, function, customers in (
@@ -73,6 +107,8 @@ def rows() -> Iterator[Row]:
     ):
         policy = simulating(finite(5, ps.Policy(function)), customers)
         yield Row(f"a {name} policy", policy, "LongestQueue", built_in, slower=True)
+    by_hand = simulating(finite(5, ps.Controller(exhaustive_cycle.py_func)), 10**5)
+    yield Row("a Python controller", by_hand, "the first row", first, slower=True)
     for name, rule in {"a cycle": None, **rules}.items():
         # With long switch-overs, the last of 100 priorities would starve.
         changes = {"switchover": ps.Exponential(0.1)} if name == "Priority" else {}
