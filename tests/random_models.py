@@ -54,6 +54,9 @@ def assert_same_run(model, oracle, name):
     ours = record[["queue", "arrival", "start", "end"]][record.end < duration - 1e-6]
     theirs = [row for row in plain.departures if row[3] < duration - 1e-6]
     assert_allclose(rows(ours, 4), rows(theirs, 4), atol=1e-8, err_msg=name)
+    # The figures come from a run without a record, which serves in runs where it can.
+    waits = record.groupby("queue").wait.mean()
+    assert_allclose(result.mean_wait[waits.index], waits, rtol=1e-7, atol=1e-8, err_msg=name)
     shares = plain.shares(duration)
     for activity, share in result.server_time.items():
         assert_allclose(share, shares.get(activity, 0), atol=1e-8, err_msg=f"{name}: {activity}")

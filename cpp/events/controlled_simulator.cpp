@@ -21,10 +21,10 @@ ControlledSimulator::ControlledSimulator(const Plan& plan, std::uint64_t seed,
     : InterruptibleSimulator(plan, seed, poller, std::move(shared)),
       poller_(poller),
       counts_(kViewCounts + n_),
-      times_(kViewTimes + 3 * n_),
+      times_(kViewTimes + 3 * n_ + kLanes),
       state_(plan.events.controller_state),
-      first_arrivals_(n_),
-      next_changes_(n_),
+      first_arrivals_(n_ + kLanes),
+      next_changes_(n_ + kLanes, kNever),
       visit_starts_(servers_.size()),
       awaited_(servers_.size()) {
   for (int queue = 0; queue < n_; ++queue) update_view(queue);
@@ -47,21 +47,30 @@ POLLSYS_INLINE void ControlledSimulator::update_view(int queue) {
   QueueState& state = queues_[queue];
   const QueueSnapshot snapshot = state.snapshot();
   counts_[kViewCounts + queue] = snapshot.waiting;
-  first_arrivals_[queue] = snapshot.waiting > 0 ? snapshot.first_arrival : kNever;
+  const double arrivals[] = {kNever, snapshot.first_arrival};
+  first_arrivals_[queue] = arrivals[snapshot.waiting > 0];
   next_changes_[queue] = snapshot.next_change;
-  times_[kViewTimes + n_ + queue] = state.next_service() / plan_.events.ticks;
-  times_[kViewTimes + 2 * n_ + queue] = state.work() / plan_.events.ticks;
+  times_[kViewTimes + queue] = in_units(state.next_service());
+  times_[kViewTimes + n_ + queue] = in_units(state.work());
 }
 
+// The queues that have changed are found without a branch for each, which would often be
+// mispredicted.
 POLLSYS_INLINE void ControlledSimulator::catch_up_view() {
-  const double now = now_, ticks = plan_.events.ticks;
-  double* oldest = &times_[kViewTimes];
-  for (int queue = 0; queue < n_; ++queue) {
-    if (next_changes_[queue] <= now) {
-      queues_[queue].catch_up(now);
+  const Vec now = splat(now_);
+  for (int first = 0; first < n_; first += 64) {
+    std::uint64_t stale = 0;
+    for (int k = 0, count = std::min(64, n_ - first); k < count; k += kWidth)
+      stale |= std::uint64_t{less<true>(load(&next_changes_[first + k]), now)} << k;
+    for (; stale != 0; stale &= stale - 1) {
+      const int queue = first + __builtin_ctzll(stale);
+      queues_[queue].catch_up(now_);
       update_view(queue);
     }
-    oldest[queue] = std::max(now - first_arrivals_[queue], 0.0) / ticks;
+  }
+  for (int k = 0; k < n_; k += kWidth) {
+    const Vec oldest = larger(now - load(&first_arrivals_[k]), Vec{});
+    store(&times_[kViewTimes + 2 * n_ + k], has_ticks_ ? oldest / plan_.events.ticks : oldest);
   }
 }
 
@@ -72,7 +81,8 @@ double ControlledSimulator::next_arrival() const {
 }
 
 void ControlledSimulator::fail(const char* kind, std::int64_t action) const {
-  throw RunError{kind, counts_[kViewHere], action, counts_, times_, state_};
+  throw RunError{
+      kind, counts_[kViewHere], action, counts_, {times_.begin(), times_.end() - kLanes}, state_};
 }
 
 // Stops the run if the controller has been called too often without a service. Returns true if it
@@ -151,7 +161,7 @@ void ControlledSimulator::decide(Server& server) {
   }
   // The clock that the controller sees never runs backwards, and reaches any time that it awaits.
   const bool was_waiting = server.changes_seen >= 0, is_due = was_waiting && server.end <= now_;
-  times_[kViewNow] = std::max(times_[kViewNow], true_time() / plan_.events.ticks);
+  times_[kViewNow] = std::max(times_[kViewNow], in_units(true_time()));
   if (is_due) times_[kViewNow] = std::max(times_[kViewNow], awaited_[server.number]);
   if (has_moved) {
     count_return(server);

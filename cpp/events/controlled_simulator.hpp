@@ -20,6 +20,7 @@ class ControlledSimulator final : public InterruptibleSimulator {
   void shift(double delta) override;
   void expect_arrival(int queue, double arrival) override;
 
+  double in_units(double ticks) const { return has_ticks_ ? ticks / plan_.events.ticks : ticks; }
   void catch_up_view();
   void update_view(int queue);
   double next_arrival() const;
@@ -31,6 +32,7 @@ class ControlledSimulator final : public InterruptibleSimulator {
   [[noreturn]] void fail(const char* kind, std::int64_t action) const;
 
   InterruptPoller& poller_;
+  const bool has_ticks_ = plan_.events.ticks != 1;
   std::vector<std::int64_t> counts_;
   std::vector<double> times_, state_;
   std::vector<double> first_arrivals_, next_changes_;  // by queue, as of its last update

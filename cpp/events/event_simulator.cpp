@@ -114,17 +114,21 @@ void EventSimulator::set_clock_back() {
 // Sends each customer of a service that has ended to its next queue, or out of the system.
 void EventSimulator::send_on(int queue, const Service& service) {
   QueueState& state = queues_[queue];
+  if (state.plan().events.population > 0) {
+    for (std::int64_t k = 0; k < service.customers; ++k) state.depart({}, now_, true);
+    return expect_arrival(queue, state.next_arrival());
+  }
   for (const Service::Member& member : service.members) {
     const Origin& origin = member.origin;
     int to = n_;
     if (plan_.events.has_transfers && !state.plan().virtual_customers) {
       to = static_cast<int>(plan_.events.transfers.pick(transfers_[queue].next(), queue));
-      FlowBatch& flow = queues_[origin.queue].flow();
-      flow.completions += to == n_;
-      flow.total_sojourn += to == n_ ? now_ - origin.time : 0;
     }
     if (to == n_) {
-      state.depart(origin, now_, true);
+      FlowBatch& flow = queues_[origin.queue].flow();
+      flow.completions += !state.plan().virtual_customers;
+      flow.total_sojourn += state.plan().virtual_customers ? 0 : now_ - origin.time;
+      if (shared_.joint_sojourns) state.depart(origin, now_, true);
       continue;
     }
     queues_[to].catch_up<false>(now_);
@@ -133,7 +137,6 @@ void EventSimulator::send_on(int queue, const Service& service) {
     state.flow().blocked_transfers += queues_[to].flow().lost - lost;
     expect_arrival(to, now_);
   }
-  if (state.plan().events.population > 0) expect_arrival(queue, state.next_arrival());
 }
 
 }  // namespace pollsys::POLLSYS_ISA

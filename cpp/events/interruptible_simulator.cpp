@@ -46,8 +46,8 @@ InterruptibleSimulator::InterruptibleSimulator(const Plan& plan, std::uint64_t s
 
 bool InterruptibleSimulator::has_service(const ServiceTest& test) {
   for (Server& server : servers_) {
-    for (const Service& service : server.running) {
-      if (test(server.queue, service)) return true;
+    for (const auto& service : server.running) {
+      if (test(server.queue, *service)) return true;
     }
   }
   for (int queue = 0; queue < static_cast<int>(preempted_.size()); ++queue) {
@@ -191,7 +191,7 @@ void InterruptibleSimulator::suspend(Server& server, Activity reason, double unt
   server.suspended_at = now_;
   server.time = until;
   QueueState& state = queues_[server.queue];
-  for (Service& service : server.running) state.interrupt(now_, service);
+  for (const auto& service : server.running) state.interrupt(now_, *service);
   if (reason == Activity::kOffDuty && holds_place(server)) {
     --state.servers;
     ++shared_.changes;
@@ -204,7 +204,7 @@ void InterruptibleSimulator::resume(Server& server) {
   if (!plan_.events.controller || server.activity == Activity::kMoving)
     server.end = now_ + (server.end - server.suspended_at);
   QueueState& state = queues_[server.queue];
-  for (Service& service : server.running) state.resume(now_, service);
+  for (const auto& service : server.running) state.resume(now_, *service);
   if (reason != Activity::kOffDuty || !holds_place(server)) return;
   Visit& visit = server.visit;
   if (state.servers++ >= state.plan().events.max_servers) {  // Other servers have taken its place.
@@ -265,14 +265,23 @@ POLLSYS_INLINE bool InterruptibleSimulator::continue_visit(Server& server, Queue
 POLLSYS_INLINE void InterruptibleSimulator::start_services(Server& server, QueueState& state) {
   Visit& visit = server.visit;
   Channels& running = server.running;
-  const double elapsed = now_ > visit.start ? now_ - visit.start + shared_.slack : 0;
-  visit.elapsed = elapsed;
+  visit.elapsed = now_ > visit.start ? now_ - visit.start + shared_.slack : 0;
   if (state.serves_in_runs() && running.empty()) {
-    const double stop =
-        std::min({until_, plan_.horizon, server.shifts.next_change() - shared_.slack});
-    if (state.serve_run(now_, stop, visit, running.spare())) running.push();
-    return;
+    double stop = std::min({until_, plan_.horizon, server.shifts.next_change() - shared_.slack});
+    if (!plan_.events.interrupts_services()) {
+      if (state.serve_run(now_, stop, visit, running.spare())) running.push();
+      return;
+    }
+    // The services that end before anything can interrupt them need no events.
+    stop = std::min(stop, now_ + server.uptime - 2 * shared_.slack);
+    if (plan_.events.preempts)
+      stop = std::min(stop, dispatcher_->next_change_above(server.queue) - shared_.slack);
+    const double before = now_;
+    state.serve_run<true>(now_, stop, visit, running.spare());
+    server.uptime -= now_ - before;
+    server.since = now_;
   }
+  const double elapsed = visit.elapsed;
   while (running.size() < state.plan().events.channels) {
     if (!start_service(server, state, running.spare())) {
       if (state.can_serve()) visit.left = 0;  // The discipline has ended the visit.

@@ -56,16 +56,16 @@ QueueState::QueueState(const Plan& plan, int queue, DisciplineTraits discipline,
                     events.controller || events.signal.must_fit;
   noise_share_ = seen ? 0 : 1.0 / (events.servers * static_cast<double>(options.channels));
   noise_variance_ = seen ? 0 : options.service_variance * noise_share_ * noise_share_;
-  wait_depends_on_service_ = seen || !plan_.traced_services.empty() || events.signal.pass_through ||
-                             events.interrupts_services();
+  wait_depends_on_service_ = seen || !plan_.traced_services.empty() || events.signal.pass_through;
   is_interruptible_ = events.interrupts_services();
   counts_growing_waits_ =
       options.order != Order::kFcfs && !options.patience && !plan.ends_with_traces;
-  has_slow_finishes_ = events.has_transfers || population_ || events.joint_sojourns;
+  const bool names_members = events.has_transfers || events.joint_sojourns;
+  has_slow_finishes_ = names_members || population_;
   has_slow_joins_ = has_own_events_ || events.joint_sojourns || events.signal.pass_through;
-  has_slow_starts_ =
-      plan_.batch_size > 1 || has_slow_finishes_ || is_interruptible_ || shared.on_wait;
-  serves_in_runs_ = !has_slow_starts_ && !has_slow_joins_ && !wait_depends_on_service_ &&
+  has_slow_starts_ = plan_.batch_size > 1 || names_members || is_interruptible_ || shared.on_wait;
+  serves_in_runs_ = plan_.batch_size == 1 && !has_slow_finishes_ && !shared.on_wait &&
+                    !has_slow_joins_ && !wait_depends_on_service_ &&
                     options.order == Order::kFcfs && events.servers == 1 && options.channels == 1 &&
                     (discipline & kServesInRuns);
 }
@@ -117,7 +117,7 @@ void QueueState::let_pass(double now) {
 }
 
 void QueueState::depart(const Origin& origin, double time, bool is_served) {
-  if (population_) population_->start_thinking(shared_.snapped(time));
+  if (population_) return population_->start_thinking(time);
   if (shared_.joint_sojourns) shared_.joint_sojourns->leave(origin.time, time, is_served);
 }
 
@@ -138,7 +138,7 @@ POLLSYS_INLINE void QueueState::expire_first() {
   flow_.queue_time += time - arrival;
   ++flow_.abandoned;
   shared_.queue_departures += is_real_;
-  if (has_slow_finishes_) depart(line_[slot].origin, time, false);
+  if (has_slow_finishes_) depart(line_[slot].origin, shared_.snapped(time), false);
   work_ -= line_[slot].service;
   line_.remove(slot);
 }
@@ -196,7 +196,12 @@ void QueueState::count_customers(const Service& service) {
     }
     count_wait(wait, service.time);
   }
-  if (plan_.batch_size == 1) return;
+  if (service.interruptions > 0) {
+    const double excess =
+        static_cast<double>(service.customers) * (service.time - plan_.service_mean);
+    flow_.interruption_covariance += service.interruptions * excess;
+  }
+  if (plan_.events.min_batch == 1) return;
   // The first customers had to wait until the batch was large enough.
   batch_arrivals_.clear();
   for (const Service::Member& member : service.members) batch_arrivals_.push_back(member.arrival);
@@ -264,7 +269,7 @@ void QueueState::measure(double now, QueueTotals& totals) {
   counts_lengths_ = needs_lengths_;
   has_slow_joins_ = has_slow_joins_ || counts_lengths_;
   has_slow_starts_ = has_slow_starts_ || counts_lengths_ || shared_.record;
-  serves_in_runs_ = serves_in_runs_ && !has_slow_starts_;
+  serves_in_runs_ = serves_in_runs_ && !counts_lengths_ && !shared_.record;
 }
 
 void QueueState::end_batch(double now, QueueBatch& batch, FlowBatch& flow) {

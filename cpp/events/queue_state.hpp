@@ -114,15 +114,17 @@ class QueueState {
 
   // The time that the next service would take, or 0 if nobody waits.
   double next_service() {
-    return waiting() == 0 ? 0 : plan_.batch_size > 1 ? next_service_ : line_[line_.peek()].service;
+    if (plan_.batch_size > 1) return waiting() > 0 ? next_service_ : 0;
+    return line_[line_.peek()].service;
   }
 
   // The sum of the service times of the waiting customers. Of the batches of batch service, all but
   // the next count with their mean.
-  double work() const {
-    if (waiting() == 0 || plan_.batch_size == 1) return waiting() == 0 ? 0 : std::max(work_, 0.0);
-    return next_service_ +
-           static_cast<double>((waiting() - 1) / plan_.batch_size) * plan_.service_mean;
+  double work() {
+    const double sums[] = {0, std::abs(work_)};  // An empty line sheds the rounding errors.
+    if (plan_.batch_size == 1) return work_ = sums[waiting() > 0];
+    const auto later = static_cast<double>((waiting() - 1) / plan_.batch_size);
+    return waiting() > 0 ? next_service_ + later * plan_.service_mean : 0;
   }
 
   // Starts a service, or returns false if it would take longer than `most`.
@@ -161,6 +163,9 @@ class QueueState {
   //
   // The queue catches up only if its buffer could be full, which one arrival time further on in
   // the stream tells. Otherwise customers go straight from the stream into service.
+  //
+  // With `Whole`, the run ends before a service that would not end by `stop`, and so never pauses.
+  template <bool Whole = false>
   POLLSYS_INLINE bool serve_run(double& now, double stop, Visit& visit, Service& service) {
     const double before = visit.elapsed;
     Run run{now, now, before,
@@ -169,11 +174,13 @@ class QueueState {
     while (run.elapsed < visit.timer && run.left > 0) {
       if (line_.eligible() > 0) {
         const WaitingLine::Slot slot = line_.first();
+        if (Whole && run.now + line_[slot].service > stop) break;
         pending_.at[pending_count_++] = run.now - line_[slot].arrival;
         run.serve(line_[slot].service);
         line_.remove(slot);
       } else if (arrivals_.time() <= run.now && !line_.gated()) {
-        serve_stream(run, visit.timer, stop);
+        if (Whole && run.now + *services_.ahead() > stop) break;
+        serve_stream<Whole>(run, visit.timer, stop);
       } else {
         break;
       }
@@ -270,6 +277,7 @@ class QueueState {
 
   // The part of a run that takes customers straight from the stream. It serves at least one, and
   // stops at the end of the present block of arrivals, service times or waits.
+  template <bool Whole>
   POLLSYS_INLINE void serve_stream(Run& run, double timer, double stop) {
     const double *arrivals = arrivals_.times(), *services = services_.ahead();
     const std::int64_t last = arrivals_.left() - 1, spare = capacity_ - 1;
@@ -280,8 +288,10 @@ class QueueState {
     do {
       waits[k] = run.now - arrivals[k];
       run.serve(services[k++]);
-    } while ((arrivals[k] <= run.now) & (k < most) & (run.elapsed < timer) & (run.now <= stop) &
+    } while ((arrivals[k] <= run.now) & (k < most) & (run.elapsed < timer) &
+             ((Whole ? run.now + services[std::min(k, most - 1)] : run.now) <= stop) &
              (run.now < arrivals[std::min(k + std::min<std::int64_t>(spare, kBlock), last)]));
+    last_arrival_ = arrivals[k - 1];
     arrivals_.skip(k - 1);
     arrivals_.advance();
     services_.skip(k);
@@ -299,7 +309,7 @@ class QueueState {
       return 0;
     }
     if (__builtin_expect(!line_.has_free_slot(), 0)) grow();
-    work_ = waiting() > 0 ? work_ + service : service;
+    work_ += service;
     return line_.push(time, service, origin);
   }
 
@@ -349,7 +359,8 @@ class QueueState {
   bool has_own_events_;    // whether customers give up, or come from a finite source
   bool is_interruptible_;  // If so, a wait is counted when its service ends.
   bool is_passing_ = false;
-  double last_arrival_ = -kNever, work_ = 0;
+  double last_arrival_ = -kNever;
+  double work_ = 0;  // It holds only for a queue that does not serve in runs.
   double noise_ = 0, noise_share_, noise_variance_, services_per_customer_;
   const QueuePlan& plan_;
   SharedState& shared_;

@@ -62,7 +62,7 @@ struct Server {
       *moment -= delta;
     }
     service.shift(delta);
-    for (Service& own : running) own.shift(delta);
+    for (const auto& own : running) own->shift(delta);
     shifts.shift(delta);
   }
 };

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <memory>
 #include <vector>
 
 #include "events/waiting_line.hpp"
@@ -37,31 +38,37 @@ struct Service {
 // storage behind the heap, so that their memory is used again.
 class Channels {
  public:
+  using Place = std::unique_ptr<Service>;
+
+  Channels() { places_.push_back(std::make_unique<Service>()); }
+
   int size() const { return size_; }
   bool empty() const { return size_ == 0; }
-  double next_end() const { return empty() ? kNever : services_[0].end; }
-  Service* begin() { return services_.data(); }
-  Service* end() { return begin() + size_; }
+  double next_end() const { return empty() ? kNever : places_[0]->end; }
+  const Place* begin() const { return places_.data(); }
+  const Place* end() const { return begin() + size_; }
 
   // The place for a new service, which runs from the next call of `push`.
-  Service& spare() { return services_[size_]; }
+  Service& spare() { return *places_[size_]; }
 
   void push() {
-    if (++size_ > 1) std::push_heap(begin(), end(), ends_later);
-    if (size_ == static_cast<int>(services_.size())) services_.emplace_back();
+    if (++size_ > 1) std::push_heap(places_.begin(), places_.begin() + size_, EndsLater());
+    if (size_ == static_cast<int>(places_.size())) places_.push_back(std::make_unique<Service>());
   }
 
   // Removes the service that ends first. It stays valid until the spare place is next used.
   Service& pop() {
-    if (size_ > 1) std::pop_heap(begin(), end(), ends_later);
-    return services_[--size_];
+    if (size_ > 1) std::pop_heap(places_.begin(), places_.begin() + size_, EndsLater());
+    return *places_[--size_];
   }
 
  private:
-  static bool ends_later(const Service& a, const Service& b) { return a.end > b.end; }
+  struct EndsLater {
+    bool operator()(const Place& a, const Place& b) const { return a->end > b->end; }
+  };
 
   int size_ = 0;
-  std::vector<Service> services_{1};
+  std::vector<Place> places_;
 };
 
 }  // namespace pollsys::POLLSYS_ISA

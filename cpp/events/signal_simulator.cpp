@@ -25,8 +25,8 @@ SignalSimulator::SignalSimulator(const Plan& plan, std::uint64_t seed, Interrupt
 
 bool SignalSimulator::has_service(const ServiceTest& test) {
   for (const int queue : active_) {
-    for (const Service& service : lanes_[queue].running) {
-      if (test(queue, service)) return true;
+    for (const auto& service : lanes_[queue].running) {
+      if (test(queue, *service)) return true;
     }
   }
   return false;
@@ -35,7 +35,7 @@ bool SignalSimulator::has_service(const ServiceTest& test) {
 void SignalSimulator::shift(double delta) {
   for (Lane& lane : lanes_) {
     for (double* moment : {&lane.time, &lane.green_start, &lane.latest_end}) *moment -= delta;
-    for (Service& service : lane.running) service.shift(delta);
+    for (const auto& service : lane.running) service->shift(delta);
   }
   for (double* moment : {&since_, &earliest_end_, &latest_end_, &next_change_, &cycle_start_})
     *moment -= delta;
@@ -64,11 +64,28 @@ POLLSYS_INLINE void SignalSimulator::end_services() {
   }
 }
 
+// Serves a lane's customers ahead of the clock, for as long as the lane stays busy and is sure to
+// be green. The whole run then counts as one service.
+POLLSYS_INLINE void SignalSimulator::serve_run(Lane& lane, QueueState& state) {
+  double clock = now_;
+  Visit green{now_, 0, latest_end_ - shared_.slack - now_, 0, ~std::uint64_t{0}};
+  Service& run = lane.running.spare();
+  state.serve_run(clock, std::min(until_, plan_.horizon), green, run);
+  if (green.services == 0) return;
+  lane.running.push();
+  ++services_;
+}
+
 // Starts what services a lane may start now, and sets the time of its next event.
 POLLSYS_INLINE void SignalSimulator::serve(int queue) {
   Lane& lane = lanes_[queue];
   QueueState& state = queues_[queue];
   const int channels = lane.is_green ? state.plan().events.channels : 0;
+  if (state.serves_in_runs() && lane.is_green && !signal_.skip) {
+    if (lane.running.empty()) serve_run(lane, state);
+    lane.time = lane.running.empty() ? state.next_change() : lane.running.next_end();
+    return;
+  }
   if (lane.is_green) {
     if (signal_.pass_through && !signal_.passes_by_slot) state.let_pass(now_);
     state.catch_up(now_);

@@ -42,6 +42,7 @@ class SignalSimulator final : public EventSimulator {
 
   void end_services();
   void serve(int queue);
+  void serve_run(Lane& lane, QueueState& state);
   void plan_next_change();
 
   bool is_in(int phase, int queue) const { return members_[phase * n_ + queue]; }

@@ -91,10 +91,12 @@ class WaitingLine {
   // The customer who is to be served next. At least one must be eligible.
   POLLSYS_INLINE Slot next() { return order_ == Order::kFcfs ? first() : next_out_of_order(); }
 
-  // The same as `next`, which then keeps to this random choice until the line changes.
+  // The same as `next`, which then keeps to this random choice until the line changes. An empty
+  // line gives slot 0, whose service time is 0.
   POLLSYS_INLINE Slot peek() {
-    const Slot slot = next();
-    if (order_ == Order::kRandom) peeked_ = {slots_[slot].serial, last_serial_};
+    if (order_ == Order::kFcfs || size_ == 0) return first();
+    const Slot slot = next_out_of_order();
+    peeked_ = {slots_[slot].serial, last_serial_};
     return slot;
   }
 

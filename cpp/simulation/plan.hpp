@@ -123,8 +123,8 @@ using Policy = std::function<std::int64_t(std::int64_t*, double*, std::int64_t, 
 // into the view that the user knows. The array of whole numbers has these entries, and then the
 // number waiting at each queue.
 enum { kViewServer, kViewHere, kViewVisitServed, kViewCounts };
-// The array of times has these entries, and then for all queues the longest waits, the next service
-// times, and the sums of service times. The controller writes the argument of its action.
+// The array of times has these entries, and then for all queues the next service times, the sums of
+// service times, and the longest waits. The controller writes the argument of its action.
 enum { kViewNow, kViewVisitStart, kViewUniform, kViewArgument, kViewTimes };
 
 // A user's controller. It takes its two arrays, the number of queues, and its state with the size

@@ -93,6 +93,7 @@ struct QueueBatch {
   wait_growth,       /* the part of QueueBatch::wait that is the rise in the waits under way */ \
   service,           /* the service times, if the waits can depend on them */ \
   squared_service,   /* their squares */ \
+  interruption_covariance, /* the interruptions times their service time's excess over its mean */ \
   completions,       /* the customers who entered here and have left after their last service */ \
   total_sojourn,     /* their times in the system */ \
   sojourn_growth,    /* the rise in those times so far, for customers who may be overtaken */ \

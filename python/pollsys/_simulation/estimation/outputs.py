@@ -147,6 +147,7 @@ TIME_POWERS = {
         ["skipped", "joint_sojourn", "wait_growth", "sojourn_growth", "work_change"], 1
     ),
     **dict.fromkeys(["squared_wait", "squared_service", "wait_times_service"], 2),
+    "interruption_covariance": 2,
     **{output.numerator: output.time_power for output in OUTPUTS.values() if output.time_power},
 }
 

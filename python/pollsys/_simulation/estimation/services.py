@@ -37,7 +37,9 @@ def service_moments(m: Moments, batches: Batches, served: Floats) -> ServiceMome
     mean, variance = m.service_mean, np.array([queue.service.variance for queue in m.model.queues])
     mean_product = batches.total("wait_times_service") / count
     sample_mean, dependent = mean, mean_product > 0
+    interrupted = np.zeros(m.n)  # A long service is interrupted more, which adds to its wait.
     if batches.has("service"):
+        interrupted = batches.total("interruption_covariance") / count
         sample_mean = batches.total("service") / count
         passing = getattr(m.model.routing, "pass_through", False)  # Some then take no time.
         dependent = (sample_mean > 0) | (passing & (served > 0))
@@ -46,4 +48,4 @@ def service_moments(m: Moments, batches: Batches, served: Floats) -> ServiceMome
         sample_variance = batches.total("squared_service") / count - sample_mean**2
         mean, variance = np.where(selected, [sample_mean, sample_variance], [mean, variance])
     covariance = mean_product - batches.total("wait") / count * sample_mean
-    return ServiceMoments(mean, variance, np.where(dependent, covariance, 0))
+    return ServiceMoments(mean, variance, np.where(dependent, covariance, interrupted))

@@ -48,7 +48,7 @@ class View(NamedTuple):
 def view_of(counts: NDArray[np.int64], times: Floats) -> View:
     """Returns the View that the simulator's two arrays describe."""
     (server, here, served), (now, start, uniform) = counts[:3].tolist(), times[:3].tolist()
-    oldest, next_service, work = times[4:].reshape(3, -1)
+    next_service, work, oldest = times[4:].reshape(3, -1)
     return View(now, server, here, start, served, counts[3:], oldest, next_service, work, uniform)
 
 
@@ -115,7 +115,7 @@ def _c_function(answer: Any) -> Any:
     def call(counts: Any, times: Any, n: int, state: Any, size: int) -> Any:
         waiting = read_only(numba.carray(counts, 3 + n)[3:])
         rest = read_only(numba.carray(times, 4 + 3 * n)[4:])
-        by_queue = waiting, rest[:n], rest[n : 2 * n], rest[2 * n :]
+        by_queue = waiting, rest[2 * n :], rest[:n], rest[n : 2 * n]
         view = View(times[0], counts[0], counts[1], times[1], counts[2], *by_queue, times[2])
         try:
             action, times[ARGUMENT] = answer(view, numba.carray(state, size))
