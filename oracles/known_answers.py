@@ -3,17 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize
 
 import pollsys as ps
+from oracles import closed_forms
 from oracles.birth_death import erlang, figures
 from oracles.chains import CASES, chain_model
 from oracles.systems import symmetric, uneven
 
 Q, P, E = ps.Queue, ps.Poisson, ps.Exponential
+
+
+def figure_of(result: Any, field: str, suffix: str = "") -> Any:
+    """An attribute of a result, as an array. "server_time idle" stands for one of those shares."""
+    name, _, key = field.partition(" ")
+    value = getattr(result, name + suffix)
+    return np.atleast_1d(value[key] if key else value)
 
 
 class Row(NamedTuple):
@@ -28,7 +38,7 @@ class Row(NamedTuple):
         if self.exact is not None:
             return np.array(self.exact())
         if self.quantile is None:
-            return ps.solve(self.model).mean_wait
+            return figure_of(ps.solve(self.model), self.field)
         return np.array([law.ppf(self.quantile) for law in ps.waiting_time(self.model, "exact")])
 
 
@@ -51,6 +61,13 @@ def chain_row(name: str, length: dict[str, Any], field: str = "mean_wait") -> Ro
 
 def erlang_row(model: ps.Model, length: dict[str, Any], field: str = "mean_wait") -> Row:
     return Row(model, length, exact=lambda: [figures(model)[field]], field=field)
+
+
+def closed_form_row(case: tuple[ps.Model, dict[str, Any]], field: str = "mean_wait") -> Row:
+    model, known = case
+    return Row(
+        model, customers(5e4), exact=lambda: figure_of(SimpleNamespace(**known), field), field=field
+    )
 
 
 def one_limited(n: int, share: float, switch: float = 0.5) -> ps.Model:
@@ -200,3 +217,41 @@ ROWS = {
         erlang(0.6, capacity=16), customers(2e5), "loss_probability"
     ),
 }
+
+CROSSING = ps.Model(
+    [Q(arrivals=P(rate), service=2) for rate in (0.2, 0.1, 0.15)],
+    routing=ps.Signal([ps.Phase([0, 1], 30, clearance=4), ps.Phase(2, 22, clearance=4)]),
+)
+# One server on a calendar is a lane whose green is the shift.
+SHIFT = ps.Model([Q(arrivals=P(0.5), service=0.7)], calendar=ps.Calendar([0, 10], [1, 0], 24))
+ONE_LANE = SHIFT.replace(calendar=None, routing=ps.Signal([ps.Phase(0, 10, clearance=14)]))
+ORDERS = ps.Model(
+    [Q(service=E(1), switchover=0.5)] * 3,
+    joint_arrivals=ps.JointBatches(0.2, [[1, 1, 0], [2, 0, 1], [1, 1, 2]], [0.4, 0.3, 0.3]),
+)
+RARE_REPAIRS = symmetric(2, 0.5).replace(breakdowns=ps.Breakdowns(E(2000), E(100)))
+RULE_ROWS = {name: closed_form_row(case()) for name, case in closed_forms.CASES.items()} | {
+    "Calendar, with a backlog": Row(
+        SHIFT, customers(5e4), exact=lambda: ps.solve(ONE_LANE).mean_wait
+    ),
+    "fixed-time Signal, three lanes": Row(CROSSING, customers(5e4)),
+    "fixed-time Signal, to a precision": Row(CROSSING, precision(0.02)),
+    "Breakdowns, rare and long": Row(RARE_REPAIRS, customers(3e5)),
+    "FiniteSource: throughput": closed_form_row(closed_forms.machine_repair(), "throughput"),
+    "server_time: restarting": closed_form_row(
+        closed_forms.restart_after_a_linger(), "server_time restarting"
+    ),
+    "server_time: repair": closed_form_row(
+        closed_forms.breakdowns_while_serving(), "server_time repair"
+    ),
+    "switch_rate": closed_form_row(closed_forms.bernoulli(), "switch_rate"),
+    "overall_wait": closed_form_row(closed_forms.preemptive_priority(), "overall_wait"),
+    "mean_batch_sojourn": Row(ORDERS, customers(5e4), field="mean_batch_sojourn"),
+}
+with suppress(ImportError):
+    from numba import njit
+
+    RULE_ROWS["Controller"] = closed_form_row(
+        closed_forms.controller(njit(closed_forms.gated_by_hand))
+    )
+ROWS |= {f"rules: {name}": row for name, row in RULE_ROWS.items()}

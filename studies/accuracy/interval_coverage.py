@@ -17,14 +17,8 @@ from typing import NamedTuple
 import numpy as np
 
 import pollsys as ps
-from oracles.known_answers import ROWS
+from oracles.known_answers import ROWS, figure_of
 
-WIDTHS = {
-    "mean_wait": "half_width",
-    "throughput": "throughput_half_width",
-    "loss_probability": "loss_half_width",
-    "abandonment": "abandonment_half_width",
-}
 SLOW = 900_000  # customers in a run, from which a row takes half of the seeds
 
 
@@ -41,7 +35,7 @@ def trial(name: str, controls: bool, truth: np.ndarray, seed: int) -> tuple[floa
     length = length | ({} if row.quantile else {"outputs": "means"})
     with warnings.catch_warnings(action="ignore", category=ps.AccuracyWarning):
         result = ps.simulate(row.model, seed=seed, control_variates=controls, workers=1, **length)
-    value, width = getattr(result, row.field), getattr(result, WIDTHS[row.field])
+    value, width = figure_of(result, row.field), figure_of(result, row.field, "_half_width")
     low, high = value - width, value + width
     if row.quantile is not None:
         low, high = result.quantile_interval(row.quantile)
