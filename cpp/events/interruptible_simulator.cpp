@@ -72,7 +72,8 @@ void InterruptibleSimulator::expect_arrival(int queue, double arrival) {
 
 void InterruptibleSimulator::insert_event(Server& server) {
   const auto is_earlier = [&](const Server* other) {
-    return std::tie(other->time, other->number) < std::tie(server.time, server.number);
+    return std::tie(other->time, other->goes_last, other->number) <
+           std::tie(server.time, server.goes_last, server.number);
   };
   const auto place = std::find_if_not(event_list_.rbegin(), event_list_.rend(), is_earlier);
   event_list_.insert(place.base(), &server);
@@ -141,7 +142,7 @@ bool InterruptibleSimulator::run_some(std::int64_t goal, std::int64_t events) {
 POLLSYS_INLINE void InterruptibleSimulator::settle(Server& server) {
   spend(server);
   if (server.failure < kNever) server.uptime = std::exchange(server.failure, kNever) - now_;
-  server.awaits_arrival = false;
+  server.awaits_arrival = server.goes_last = false;
   if (server.activity != Activity::kServing) return;
   while (server.running.next_end() <= now_) {
     finish(server.queue, server.running.pop());

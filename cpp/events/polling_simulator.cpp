@@ -112,6 +112,7 @@ bool PollingSimulator::end_pass(Server& server) {
     if (other.activity != Activity::kMoving) next = std::min(next, other.time);
   }
   if (next == kNever) return server.time = next, true;
+  server.goes_last = next <= now_;  // If its passes take no time, it would otherwise never stop.
   const double gap = next - now_;
   const bool rests = idle_.too_short(now_);
   double early = rests ? 0 : idle_.remainder(gap);

@@ -52,7 +52,8 @@ struct Server {
   Activity suspended = Activity::kResting;  // what it will resume after a repair or time off duty
   double suspended_at = 0;
   bool awaits_arrival = false;  // whether a new customer would give it something to decide
-  int destination = -1;         // where a controller has sent it, while its last services run
+  bool goes_last = false;  // whether it lets the other servers' events of this instant go first
+  int destination = -1;    // where a controller has sent it, while its last services run
 
   bool is_suspended() const { return activity >= Activity::kOffDuty; }
 
