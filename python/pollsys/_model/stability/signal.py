@@ -108,8 +108,9 @@ def check_lanes(
                 f"{model._who(i)} is unstable: {'' if signal._is_fixed() else 'at least '}"
                 f"{arriving:.6g} {'customers' if queue._batch_size == 1 else 'batches'} arrive per "
                 f"cycle, but its green of {sum(greens):g} serves at most {capacity.most:.6g}"
-                + " on average"
-                * (not queue._service._is_constant())
+                + " on average" * (not queue._service._is_constant())
+                + ", so a backlog would never clear, even if none may form while all pass through"
+                * signal.pass_through
             )
         lanes.append(LimitedQueue.of(i, arriving, capacity))
     if (load := critical_load(model, signal, loads)) > LARGEST_LOAD:

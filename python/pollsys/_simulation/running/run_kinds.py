@@ -84,7 +84,7 @@ class RunKind(ABC):
     @cached_property
     def model_warnings(self) -> tuple[str, ...]:
         """The warnings that can be given without simulating the model, such as of heavy tails."""
-        last = *warnings.queues_without_a_wait(self.m), *unused_arguments(self.m.model)
+        last = *warnings.queues_without_a_wait(self.m), *unused_arguments(self.model)
         return (*self._notes, *self._model_warnings(), *last)
 
     @cached_property
