@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pollsys._model.arrivals.base import InBatches
-from pollsys._model.views import TimeView, times_of
+from pollsys._model.views import TimeView, shortest_signal_cycle, times_of
 from pollsys._simulation.planning.parameters import LIMITS, RUN_LENGTH
 from pollsys._simulation.planning.reduced_model import ReducedModel
 from pollsys._simulation.planning.run_length import rule_events_per_customer, visits_per_customer
@@ -82,10 +82,21 @@ def too_many_visits(m: ReducedModel) -> Iterator[str]:
     An empty visit is one at which the server finds nobody waiting. There are too many in very light
     traffic, if the simulator cannot skip them.
     """
-    if (visits := visits_per_customer(m)) > LIMITS.max_visits_per_customer:
+    rule_events = rule_events_per_customer(m) if m.has_operating_rule else 0
+    for count, limit in (
+        (rule_events, LIMITS.max_rule_events_per_customer),
+        (visits_per_customer(m), LIMITS.max_visits_per_customer),
+    ):
+        if count > limit:
+            yield (
+                f"the server makes some {count:.2g} empty visits or pauses for each customer, "
+                f"which cannot be skipped; the limit is {limit:,}"
+            )
+    per_cycle = shortest_signal_cycle(m.model) * float(m.customer_flow.sum())
+    if 0 < per_cycle < 1 / LIMITS.max_signal_cycles_per_customer:
         yield (
-            f"the server makes some {visits:.2g} empty visits or pauses for each customer, which "
-            f"cannot be skipped; the limit is {LIMITS.max_visits_per_customer:,}"
+            f"the signal makes some {1 / per_cycle:.2g} cycles for each customer, too many for the "
+            f"precision of the clock; the limit is {LIMITS.max_signal_cycles_per_customer:g}"
         )
 
 

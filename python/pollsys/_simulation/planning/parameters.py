@@ -127,6 +127,9 @@ class LimitParameters:
     # Beyond these, a single random value or a single customer would take a millisecond or more.
     max_moves_per_draw: int = 10**5
     max_visits_per_customer: int = 10**6
+    max_rule_events_per_customer: int = 20_000
+    # Beyond this, the clock has too few digits left to place an arrival within a signal's cycle.
+    max_signal_cycles_per_customer: float = 1e10
     # The customers and visits of a transient, in all replications together: hours of computing.
     max_transient_steps: float = 1e12
     # A batch ends only with a cycle or period, so a run may overshoot the length that was asked
