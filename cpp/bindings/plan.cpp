@@ -67,6 +67,7 @@ void read(py::handle from, BreakdownPlan& to) { FIELD(between), FIELD(repair), F
 void read(py::handle from, EventPlan& to) {
   FIELD(enabled), FIELD(servers), FIELD(routing), FIELD(policy), FIELD(ticks), FIELD(transfers);
   FIELD(period), FIELD(period_arrivals), FIELD(step), FIELD(max_waiting), FIELD(lengths);
+  FIELD(staggers_members), FIELD(warmup_spread);
   FIELD(servers_start_together), FIELD(controller), FIELD(controller_state), FIELD(signal);
   FIELD(switch_off), FIELD(calendar), FIELD(breakdowns), FIELD(preempts), FIELD(joint_sojourns);
   to.has_transfers = !from.attr("transfers").is_none();

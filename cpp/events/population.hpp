@@ -18,6 +18,21 @@ class Population {
     for (std::int64_t k = 0; k < away; ++k) start_thinking(0);
   }
 
+  // Gives each member a residual think time instead, as in the steady state. Members with regular
+  // think times would otherwise arrive in a crowd for thousands of rounds. A residual is the time
+  // from a random moment to the next point of a long renewal process.
+  void stagger(std::uint64_t seed) {
+    std::vector<double> points(kRenewals);
+    double time = 0;
+    for (double& point : points) point = time += think_.next();
+    VariateBuffer<UniformSampler> uniforms{UniformSampler(seed)};
+    for (double& residual : returns_) {
+      const double moment = uniforms.next() * time;
+      residual = *std::lower_bound(points.begin(), points.end(), moment) - moment;
+    }
+    std::make_heap(returns_.begin(), returns_.end(), std::greater<>());
+  }
+
   double next_return() const { return returns_.empty() ? kNever : returns_[0]; }
 
   void start_thinking(double now) {
@@ -36,6 +51,8 @@ class Population {
   }
 
  private:
+  static constexpr int kRenewals = 4096;
+
   VariateBuffer<Sampler> think_;
   std::vector<double> returns_;  // a heap
 };

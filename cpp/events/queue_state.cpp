@@ -41,6 +41,8 @@ QueueState::QueueState(const Plan& plan, int queue, DisciplineTraits discipline,
   if (options.population > 0) {
     const Sampler think(*options.think, stream_seed(seed, kArrivals, plan_.stream_number), poller);
     population_ = std::make_unique<Population>(think, options.population - options.initial);
+    if (plan.events.staggers_members)
+      population_->stagger(stream_seed(seed, kStart, plan_.stream_number));
   }
   has_own_events_ = patience_ || population_;
   if (plan_.timer && plan_.timer->kind != "constant") timers_ = draws(plan_.timer, kTimers);

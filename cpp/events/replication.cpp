@@ -13,6 +13,9 @@ namespace pollsys::POLLSYS_ISA {
 EventReplication::EventReplication(const Plan& plan, std::uint64_t seed, CallMonitor& monitor)
     : plan_(plan),
       monitor_(&monitor),
+      extra_warmup_(
+          plan.events.warmup_spread *
+          VariateBuffer<UniformSampler>(UniformSampler(stream_seed(seed, kWarmUp))).next()),
       poller_(monitor),
       simulator_(EventSimulator::make(plan, seed, poller_, SharedState(plan))) {
   if (plan.controls.enabled)
@@ -44,7 +47,7 @@ std::vector<double> EventReplication::sojourns_under_way() {
 void EventReplication::begin_batch(double size, Batch* batch, CallMonitor& monitor) {
   poller_.report_to(monitor);
   monitor_ = &monitor;
-  size_ = size;
+  size_ = batch ? size : size + std::exchange(extra_warmup_, 0);
   batch_ = batch;
   batch_start_ = simulator_->now();
   simulator_->shared().variance = 0;

@@ -36,6 +36,7 @@ class EventReplication {
 
   const Plan& plan_;
   CallMonitor* monitor_;
+  double extra_warmup_;  // in customers
   InterruptPoller poller_;
   std::unique_ptr<EventSimulator> simulator_;
   std::unique_ptr<ControlVariates> controls_;

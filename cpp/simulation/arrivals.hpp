@@ -100,7 +100,9 @@ enum StreamRole {
   kTransfers,
   kSwitchOff,
   kFailures,
-  kRepairs
+  kRepairs,
+  kStart,
+  kWarmUp
 };
 
 // Returns the seed of one random stream. It depends only on the replication's seed, the role and

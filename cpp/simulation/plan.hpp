@@ -165,7 +165,9 @@ struct EventPlan {
   bool enabled;  // whether the event-driven engine runs the model
   int servers;
   bool servers_start_together;  // at the first queue; otherwise they start evenly spread
-  std::string routing;  // "static", "signal", "controller", or a name in events/routing_rules.hpp
+  bool staggers_members;  // whether the members of a finite source start part-way through thinking
+  double warmup_spread;   // A warm-up is lengthened at random by up to this many customers.
+  std::string routing;    // "static", "signal", "controller", or a name in events/routing_rules.hpp
   Policy policy;
   Controller controller;
   std::vector<double> controller_state;

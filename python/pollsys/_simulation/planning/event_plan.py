@@ -66,6 +66,8 @@ class EventPlan(NamedTuple):
     lengths: bool = False
     joint_sojourns: bool = False
     servers_start_together: bool = False
+    staggers_members: bool = False
+    warmup_spread: float = 0
     controller: Any = None
     controller_state: Floats = np.zeros(0)
     preempts: bool = False

@@ -37,6 +37,7 @@ from pollsys._simulation.planning.event_plan import (
 from pollsys._simulation.planning.idle import IdlePlan, skips_empty_queues
 from pollsys._simulation.planning.parameters import SKIPPING
 from pollsys._simulation.planning.reduced_model import ReducedModel
+from pollsys._simulation.planning.relaxation import failure_cycle
 
 
 class QueuePlan(NamedTuple):
@@ -311,6 +312,10 @@ def make_plan(m: ReducedModel, options: PlanOptions, backlogs: Floats | None = N
         events = event_plan(m, law)._replace(
             lengths=options.lengths, joint_sojourns=options.joint_sojourns
         )
+        if not (options.transient or m.traces):
+            events = events._replace(
+                staggers_members=True, warmup_spread=failure_cycle(m) * float(m.customer_flow.sum())
+            )
     return Plan(
         queues=_queue_plans(m, law, options, event_driven),
         switchovers=_switchover_plans(m, law),

@@ -62,18 +62,26 @@ def relaxation_time(m: ReducedModel) -> float:
     return max(1.0, float(time) * sum(customer_rates(m.model)))
 
 
-def _rule_memory(m: ReducedModel) -> float:
-    """Returns the time that an actuated signal or breakdowns add to a model's relaxation time.
+def failure_cycle(m: ReducedModel) -> float:
+    """Returns the mean time from one failure of a server to its next, if the server wears out.
 
-    Every replication starts with servers that are as good as new. Unless they fail at a constant
-    rate, they remember that for at least the time to their first failure.
+    The result is 0 if servers never fail, or fail at a constant rate. Every replication starts with
+    servers that are as good as new, and regular failures would keep the replications in step. So
+    each warm-up is lengthened by a random part of this time.
     """
+    own = m.model.breakdowns
+    if own is None or TimeView(own.between).gamma() == (1, own.between.mean):
+        return 0.0
+    return float(
+        own.between.mean / (min(m.load, 1) or 1 if own.while_busy else 1)
+        + own.repair.mean * (not own.while_busy)
+    )
+
+
+def _rule_memory(m: ReducedModel) -> float:
+    """Returns the time that an actuated signal or breakdowns add to a model's relaxation time."""
     time = shortest_signal_cycle(m.model) - signal_cycle(m.model)  # A fixed cycle is a period.
-    if (breakdowns := m.model.breakdowns) is not None:
-        time += breakdowns.repair.mean
-        if TimeView(breakdowns.between).gamma() != (1, breakdowns.between.mean):
-            time += breakdowns.between.mean / (min(m.load, 1) or 1 if breakdowns.while_busy else 1)
-    return time
+    return time + failure_cycle(m) + (m.model.breakdowns.repair.mean if m.model.breakdowns else 0)
 
 
 def min_relaxation_time(m: ReducedModel) -> float:
