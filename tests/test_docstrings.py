@@ -10,6 +10,8 @@ import pytest
 
 import pollsys as ps
 
+NAMES = [name for name in ps.__all__ if name not in ("SERVE", "MOVE", "WAIT")]  # plain numbers
+
 
 def section(name, title):
     found = re.search(
@@ -18,7 +20,7 @@ def section(name, title):
     return found[1] if found else ""
 
 
-@pytest.mark.parametrize("name", ps.__all__)
+@pytest.mark.parametrize("name", NAMES)
 def test_the_example(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     test = doctest.DocTestParser().get_doctest(
@@ -29,7 +31,7 @@ def test_the_example(name, tmp_path, monkeypatch):
     assert failed == 0 < tried
 
 
-@pytest.mark.parametrize("name", ps.__all__)
+@pytest.mark.parametrize("name", NAMES)
 def test_parameters_and_results_are_described(name):
     thing = getattr(ps, name)
     if inspect.isclass(thing) and issubclass(thing, Exception):
