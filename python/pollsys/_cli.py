@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import csv
 import io
 import json
@@ -158,9 +159,9 @@ def _render(result: Result, model: Model, form: str) -> str:
     if form == "csv":
         return _csv(result, {} if isinstance(result, Comparison) else facts)
     if form == "json":
-        facts |= {
-            key: getattr(result, key) for key in ("exact", "mean_cycle") if hasattr(result, key)
-        }
+        for key in ("exact", "mean_cycle", "overall_wait", "overall_half_width", "server_time"):
+            with contextlib.suppress(AttributeError, ModelError):  # Not every method has each.
+                facts[key] = getattr(result, key)
         facts = {key: _or_none(value) for key, value in (facts | {"load": model.load}).items()}
         return json.dumps(facts | {"queues": _records(result)}, indent=2, allow_nan=False) + "\n"
     # The warnings are left out of the table, because they go to standard error.
