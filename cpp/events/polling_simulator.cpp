@@ -112,7 +112,6 @@ bool PollingSimulator::end_pass(Server& server) {
     if (other.activity != Activity::kMoving) next = std::min(next, other.time);
   }
   if (next == kNever) return server.time = next, true;
-  server.goes_last = next <= now_;  // If its passes take no time, it would otherwise never stop.
   const double gap = next - now_;
   const bool rests = idle_.too_short(now_);
   double early = rests ? 0 : idle_.remainder(gap);
@@ -123,6 +122,7 @@ bool PollingSimulator::end_pass(Server& server) {
     early = 0;
   }
   server.time = next - early;
+  server.goes_last = next <= now_;  // Its passes take no time, so it would otherwise never stop.
   skipped_ += gap - early;
   if (totals_) totals_->skipped += gap - early;
   for (int queue = 0; queue < n_ && !last_visit_.empty(); ++queue) {

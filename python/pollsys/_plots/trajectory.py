@@ -114,11 +114,17 @@ def plot_trajectory(
         for kind, spans, colour in zip(PAUSES, own, PAUSE_COLOURS, strict=True):
             chart.draw(n + k, spans, 0.8, kind, facecolor=colour)
 
+    from matplotlib.text import Text
+
     ticks = [int(x) for x in ax.get_yticks() if 0 <= x <= top and x == int(x)]
-    names = [name_of(model, i, ax.get_yticklabels()[0]) for i in range(n)]
+    names = [name_of(model, i, Text(parse_math=False)) for i in range(n)]
     names += [f"server {k}" if len(pauses) > 1 else "server" for k in range(len(pauses))]
     rows = range(0, len(names), -(-len(names) // MAX_LABELS))
-    ax.set_yticks([*ticks, *map(chart.middle, rows)], [*map(str, ticks), *(names[k] for k in rows)])
+    ax.set_yticks(
+        [*ticks, *map(chart.middle, rows)],
+        [*map(str, ticks), *(names[k] for k in rows)],
+        parse_math=False,
+    )
     for label in ax.get_yticklabels()[len(ticks) :]:
         label.set_fontsize("x-small" if len(rows) > 6 else "small")
     ax.set(xlabel="time", xlim=(0, path.end - path.begin or 1), ylim=(chart.bottom, 1.05 * top))
