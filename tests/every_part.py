@@ -1,5 +1,7 @@
 """Models that between them have every part of the interface."""
 
+import math
+
 from scipy import stats
 
 import pollsys as ps
@@ -89,4 +91,36 @@ GENERAL = {
     "next": MIXED.replace(routing=ps.NextNonEmpty(thresholds=2)),
     "oldest": MIXED.replace(routing=ps.OldestFirst()),
     "priority": MIXED.replace(routing=ps.Priority(order=["c", "a", "b"])),
+}
+
+# Those that need version 3 of the model file.
+RULES = {
+    "signal": changed(MIXED, switchover=0, discipline="exhaustive", channels=[2, 1, 1]).replace(
+        routing=ps.Signal(
+            [
+                ps.Phase(["a", "b"], 6, clearance=1),
+                ps.Phase(["b", "c"], 2, clearance=0.5, max_green=math.inf, gap=1.5),
+                ps.Phase("a", 1, clearance=0.5),
+            ],
+            pass_through=True,
+            skip=True,
+            rest=0,
+        )
+    ),
+    "shaper": ps.Model(
+        [ps.Queue(arrivals=ps.Poisson(0.2), service=ps.Uniform(0.5, 1))],
+        routing=ps.Signal([ps.Phase(0, 3), ps.Phase([], 2)], must_fit=True),
+    ),
+    "scheduler": changed(MIXED, discipline=[ps.Deficit(6), ps.Binomial(0.8), ps.Bernoulli(0.9)]),
+    "oven": MIXED.replace(
+        routing=ps.Priority(preempt=True),
+        idle=ps.Idle(linger=ps.Exponential(2), close_down=0.5, restart=1),
+    ),
+    "shifts": changed(
+        MIXED,
+        arrivals=[ps.FiniteSource(4, ps.Exponential(20)), ps.Poisson(0.1), ps.Poisson(0.2)],
+    ).replace(
+        calendar=ps.Calendar([0, 8, 16], [2, 1, 0], period=20),
+        breakdowns=ps.Breakdowns(ps.Weibull(30, 0.3), 2, while_busy=False),
+    ),
 }

@@ -128,6 +128,15 @@ def assert_covers(result, exact, sharpness=0.05):
     assert np.all(result.half_width <= sharpness * exact), result
 
 
+def assert_figures(result, exact):
+    """The same for the waits, throughputs, losses and abandonments in the dict `exact`."""
+    for name in {"mean_wait", "throughput", "loss_probability", "abandonment"} & exact.keys():
+        value, width = getattr(result, name), getattr(result, f"{name}_half_width")
+        assert np.all(abs(value - exact[name]) <= width + 1e-7), (name, value, width, exact[name])
+        sharpness = 0.15 if name == "loss_probability" else 0.05
+        assert np.all(width <= sharpness * np.array(exact[name]) + 3e-4), (name, width)
+
+
 def assert_mean_of_runs(measure, model, expected, customers=100_000, runs=24, **options):
     """For a statistic without an interval of its own: by its spread over independent runs."""
     values = np.array(

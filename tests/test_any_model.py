@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import assume, given, reject, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -110,6 +110,48 @@ def real_systems(draw):
     )
 
 
+@st.composite
+def systems_with_rules(draw):
+    """With signals, schedulers, idle servers, shifts, breakdowns, channels and finite sources."""
+    model = draw(real_systems())
+    n, unit = len(model.queues), model.queues[0].service.mean
+    lengths = st.sampled_from([0, 0.1 * unit, unit, 40 * unit])
+    parts = [
+        {},
+        {"channels": 3},
+        {"arrivals": ps.FiniteSource(5, draw(times(20 * unit)))},
+        *({"discipline": x} for x in (ps.Deficit(unit), ps.Binomial(0.3), ps.Bernoulli(0.7))),
+    ]
+    phases = [
+        ps.Phase(
+            i, 3 * unit, clearance=draw(lengths), max_green=draw(st.sampled_from([None, np.inf]))
+        )
+        for i in range(n)
+    ]
+    rules = [
+        {
+            "idle": ps.Idle(linger=draw(lengths), restart=draw(times(unit))),
+            "servers": 1,
+            "routing": ps.OldestFirst(),
+        },
+        {"routing": ps.Priority(preempt=True), "servers": 1},
+        {"calendar": ps.Calendar([0, 30 * unit], [model.servers, model.servers // 2], 40 * unit)},
+        {
+            "breakdowns": ps.Breakdowns(
+                draw(times(9 * unit)), draw(lengths), while_busy=draw(st.booleans())
+            )
+        },
+        {"routing": ps.Signal(phases, skip=draw(st.booleans())), "servers": 1},
+    ]
+    rule = draw(st.sampled_from(rules))
+    lane = {"discipline": "exhaustive", "switchover": 0, "setup": None} if rule is rules[-1] else {}
+    try:
+        queues = [queue.replace(**draw(st.sampled_from(parts)) | lane) for queue in model.queues]
+        return model.replace(queues=queues, **rule)
+    except ps.ModelError:
+        reject()
+
+
 def assert_sane(*arrays):
     for values in arrays:
         assert np.all(np.isfinite(values) & (np.asarray(values) >= 0)), values
@@ -188,7 +230,7 @@ def test_simulation(model):
 
 @pytest.mark.slow
 @settings(max_examples=settings.default.max_examples // 4)
-@given(real_systems())
+@given(real_systems() | systems_with_rules())
 def test_simulation_of_real_systems(model):
     assert_sane_simulation(model)
 
@@ -207,7 +249,19 @@ def test_real_systems(model):
 
 
 @settings(max_examples=settings.default.max_examples // 2)
-@given(models() | real_systems(), st.none() | st.text(max_size=8))
+@given(systems_with_rules())
+def test_the_rules_of_operation(model):
+    with contextlib.suppress(ps.ModelError):
+        span = 50 / Moments(model).customer_rate.sum()
+        course = ps.transient(model, [span], initial=1, replications=4, seed=1)
+        assert_sane(course.mean_queue_length, course.served, course.lost)
+    with contextlib.suppress(ps.ModelError):
+        solution = ps.solve(model, tolerance=0.01)
+        assert_sane(solution.mean_wait, list(solution.server_time.values()))
+
+
+@settings(max_examples=settings.default.max_examples // 2)
+@given(models() | real_systems() | systems_with_rules(), st.none() | st.text(max_size=8))
 def test_any_model_survives_a_file(tmp_path, model, name):
     assume(not isinstance(model.routing, ps.Policy))  # A file holds no code.
     model = model.replace(queues=[model.queues[0].replace(name=name), *model.queues[1:]])

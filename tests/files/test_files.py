@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import pollsys as ps
-from every_part import GENERAL, MODELS
+from every_part import GENERAL, MODELS, RULES
 from helpers import DATA, MIXED, REFERENCE, ROOT, reference_model
 from pollsys._files import decode, write
 
@@ -136,13 +136,13 @@ def test_the_limit_on_size_holds_both_ways(read, tmp_path, monkeypatch):
     assert (tmp_path / "line.toml").read_text("utf-8") == TEXT
 
 
-@pytest.mark.parametrize("name", GENERAL)
-def test_the_files_of_version_2(name, tmp_path):
-    model = GENERAL[name]
-    assert ps.read_model(DATA / "version-2" / f"{name}.toml") == model
+@pytest.mark.parametrize("name", GENERAL | RULES)
+def test_the_files_of_versions_2_and_3(name, tmp_path):
+    model, version = (GENERAL[name], 2) if name in GENERAL else (RULES[name], 3)
+    assert ps.read_model(DATA / f"version-{version}" / f"{name}.toml") == model
     ps.write_model(model, tmp_path / "model.toml")
     assert ps.read_model(tmp_path / "model.toml") == model == pickle.loads(pickle.dumps(model))
-    assert (tmp_path / "model.toml").read_text().startswith("version = 2")
+    assert (tmp_path / "model.toml").read_text().startswith(f"version = {version}")
 
 
 def test_a_file_written_by_hand(tmp_path):

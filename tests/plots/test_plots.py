@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pollsys as ps
-from every_part import GENERAL
-from helpers import MIXED, SLOTTED, changed
+from every_part import GENERAL, RULES
+from helpers import MIXED, SLOTTED, changed, symmetric
 
 
 @pytest.fixture
@@ -122,3 +122,23 @@ def test_either_word_asks_for_a_simulation(method, ax):
 def test_workers_do_not_change_a_trajectory(ax):
     one, two = (ps.plot_trajectory(MIXED, seed=1, workers=k).lines[0].get_xydata() for k in (1, 2))
     assert one.tolist() == two.tolist()
+
+
+@pytest.mark.parametrize(
+    ("name", "keys"),
+    [
+        ("signal", {"green"}),
+        ("shifts", {"off duty", "in repair"}),
+        ("oven", {"resting", "closing down", "off", "restarting"}),
+    ],
+)
+def test_a_trajectory_shows_greens_rests_and_repairs(name, keys, ax):
+    assert set(labels(ps.plot_trajectory(RULES[name], 300, seed=1, ax=ax))) >= keys
+
+
+def test_a_trajectory_of_many_queues(ax):
+    model = symmetric(16, 0.8)
+    ps.plot_trajectory(model, seed=1, ax=ax).figure.canvas.draw()
+    assert len({tuple(line.get_color()) for line in ax.lines}) == 16
+    assert ax.get_legend().get_window_extent().x0 >= ax.get_window_extent().x1
+    assert ax.get_xlim()[1] > 2 * ps.solve(model).mean_cycle

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import pollsys as ps
+from helpers import assert_covers, assert_mean_of_runs, simulated
 from oracles.interrupted_servers import InterruptedServers
 from random_models import Draws, assert_same_run
 
@@ -78,3 +79,33 @@ def random_model(seed, grid):
 def test_any_mix_of_the_rules(first, grid):
     for seed in range(first, first + 50):
         assert_same_run(random_model(seed, grid), InterruptedServers, f"seed {seed}")
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        {"calendar": ps.Calendar([0, 5], [3, 1], 10)},
+        {"servers": 3, "breakdowns": ps.Breakdowns(ps.Exponential(5), 1, while_busy=False)},
+    ],
+    ids=["Calendar", "Breakdowns"],
+)
+def test_several_servers_whose_passes_take_no_time(rule):
+    """Switch-overs that are almost 0 give the same waits, but the clock moves during them."""
+    queue = ps.Queue(arrivals=ps.Poisson(1), service=1, max_servers=3)
+    instant = simulated(ps.Model([queue], **rule), 300_000)
+    quick = simulated(ps.Model([queue.replace(switchover=1e-4)], **rule), 300_000)
+    assert abs(instant.mean_wait - quick.mean_wait) <= np.hypot(
+        instant.half_width, quick.half_width
+    )
+
+
+def test_regular_failures_do_not_bias_the_share_of_repairs():
+    queue = ps.Queue(arrivals=ps.Poisson(0.4), service=1)
+    model = ps.Model([queue], breakdowns=ps.Breakdowns(500, 10))
+    assert_mean_of_runs(lambda result: result.server_time["repair"], model, 0.008, 30_000)
+
+
+def test_a_calendar_is_a_lane_whose_green_is_the_shift():
+    model = ps.Model([ps.Queue(arrivals=ps.Poisson(0.5), service=0.7)])
+    exact = ps.solve(model.replace(routing=ps.Signal([ps.Phase(0, 10, clearance=14)]))).mean_wait
+    assert_covers(simulated(model.replace(calendar=ps.Calendar([0, 10], [1, 0], 24))), exact)

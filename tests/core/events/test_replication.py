@@ -12,6 +12,7 @@ from helpers import (
     RISK,
     SIZES,
     assert_covers,
+    assert_figures,
     assert_mean_of_runs,
     changed,
     simulated,
@@ -21,15 +22,6 @@ from oracles.birth_death import erlang, figures
 from oracles.chains import CASES, CHAINS, chain_model, single_buffers
 from oracles.event_list import EventList
 from pollsys._simulation.estimation.controls import design_matrix
-from studies.accuracy.interval_coverage import WIDTHS
-
-
-def assert_figures(result, exact):
-    for name in WIDTHS.keys() & exact.keys():
-        value, width = getattr(result, name), getattr(result, WIDTHS[name])
-        assert np.all(abs(value - exact[name]) <= width + 1e-7), (name, value, width, exact[name])
-        sharpness = 0.15 if name == "loss_probability" else 0.05
-        assert np.all(width <= sharpness * np.array(exact[name]) + 3e-4), (name, width)
 
 
 @pytest.mark.parametrize("name", CASES)

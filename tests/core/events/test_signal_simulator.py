@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import pollsys as ps
+from helpers import assert_covers, simulated
 from oracles.lights import Lights
 from random_models import Draws, assert_same_run
 
@@ -43,3 +44,23 @@ def random_model(seed, grid):
 def test_any_signal(first, grid):
     for seed in range(first, first + 50):
         assert_same_run(random_model(seed, grid), Lights, f"seed {seed}")
+
+
+def lane_at(rate, *phases):
+    return ps.Model([ps.Queue(arrivals=ps.Poisson(rate), service=2)], routing=ps.Signal(phases))
+
+
+def test_light_traffic_skips_its_empty_cycles():
+    """A lone car meets a red half of the time, and then waits for half of it."""
+    result = simulated(lane_at(1e-9, ps.Phase(0, 5, clearance=5)), 200_000)
+    assert_covers(result, 1.25)
+    assert result.switch_rate == pytest.approx([0.1])
+    with pytest.raises(ps.UnsupportedError, match=r"1e\+13 cycles for each customer"):
+        ps.simulate(lane_at(1e-14, ps.Phase(0, 5, clearance=5)))
+
+
+@pytest.mark.parametrize("clearance", [0, 2])
+def test_the_green_of_a_lone_phase_begins_in_every_cycle(clearance):
+    model = lane_at(0.2, ps.Phase(0, 8, clearance=clearance))
+    for result in (ps.solve(model), ps.simulate(model, 20_000, seed=1)):
+        assert result.switch_rate == pytest.approx([1 / (8 + clearance)])

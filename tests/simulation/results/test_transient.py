@@ -5,23 +5,14 @@ import pytest
 from scipy import linalg, stats
 
 import pollsys as ps
-from helpers import RISK, SURE, assert_covers, simulated
+from helpers import RISK, SURE, assert_covers, assert_figures, simulated
 from oracles.birth_death import erlang
-from studies.accuracy.interval_coverage import WIDTHS
 
 
 def test_a_transient_says_who_is_never_served():
     model = erlang(0).replace(routing=ps.NextNonEmpty(thresholds=5))
     with pytest.warns(ps.AccuracyWarning, match="3 customers in each replication are never"):
         assert ps.transient(model, [1, 2], initial=3).mean_queue_length.tolist() == [[3], [3]]
-
-
-def assert_figures(result, exact):
-    for name in WIDTHS.keys() & exact.keys():
-        value, width = getattr(result, name), getattr(result, WIDTHS[name])
-        assert np.all(abs(value - exact[name]) <= width + 1e-7), (name, value, width, exact[name])
-        sharpness = 0.15 if name == "loss_probability" else 0.05
-        assert np.all(width <= sharpness * np.array(exact[name]) + 3e-4), (name, width)
 
 
 def birth_death(rate, size):

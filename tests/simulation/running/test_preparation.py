@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pollsys as ps
-from helpers import MIXED, changed, symmetric
+from helpers import MIXED, SURE, changed, symmetric
 from pollsys._simulation.running import run_kinds
 from pollsys._simulation.running.preparation import prepare
 
@@ -64,3 +64,12 @@ def test_the_latest_preparation_is_kept_unless_it_has_a_policy():
     assert prepare(model) is prepare(model)
     with_policy = model.replace(routing=ps.Policy(lambda waiting, oldest, here: 0))
     assert prepare(with_policy) is not prepare(with_policy)
+
+
+def test_a_calendar_without_a_period_keeps_its_last_number_of_servers():
+    queue = ps.Queue(arrivals=ps.Poisson(0.4), service=1, max_servers=2)
+    model = ps.Model([queue], calendar=ps.Calendar([0, 1e6], [2, 1]))
+    with pytest.warns(ps.AccuracyWarning, match="its last number of servers, 1"):
+        result = ps.simulate(model, 100_000, seed=1, confidence=SURE)
+    assert len(result.warnings) == 1
+    assert abs(result.mean_wait - 1 / 3) <= result.half_width
