@@ -75,9 +75,21 @@ def crew(servers: int) -> ps.Model:
     return symmetric(2, 0.5, max_servers=servers).replace(servers=servers).with_load(0.5)
 
 
-def fixed_lights(visits: float) -> ps.Model:
+def minimum_visits(visits: float) -> ps.Model:
     """With so many empty visits for each customer."""
     return symmetric(2, 0.5 / visits, discipline=ps.TimeLimited(1, minimum=1))
+
+
+def often_failing(failures: float) -> ps.Model:
+    """With so many failures for each customer."""
+    breakdowns = ps.Breakdowns(ps.Exponential(9), 1, while_busy=False)
+    return one(arrivals=ps.Poisson(0.1 / failures)).replace(breakdowns=breakdowns)
+
+
+def crossing(phases: int, cycles: float = 1) -> ps.Model:
+    """A signal with so many phases, and so many cycles for each customer at a lane."""
+    lane = ps.Queue(arrivals=ps.Poisson(1 / (4 * phases * cycles)), service=1)
+    return ps.Model([lane] * phases, routing=ps.Signal([ps.Phase(i, 4) for i in range(phases)]))
 
 
 def near_capacity(share: float) -> ps.Model:
@@ -197,7 +209,16 @@ LIMITS: dict[str, tuple[float, float, Callable[[Any], Any]]] = {
     "simulate: replications": (1024, 1025, lambda n: simulated(PAIR, 10**7, replications=n)),
     "simulate: visits for one": (9e5, 2e6, lambda x: simulated(seldom_visited(x), 1000)),
     "simulate: batches for one": (9e5, 2e6, lambda x: simulated(seldom_in_a_batch(x))),
-    "simulate: empty visits": (9e5, 2e6, lambda x: simulated(fixed_lights(x), 100)),
+    "simulate: empty visits": (9e5, 2e6, lambda x: simulated(minimum_visits(x), 100)),
+    "simulate: failures": (1.9e4, 3e4, lambda x: simulated(often_failing(x), 100)),
+    "simulate: cycles of a signal": (9e9, 3e10, lambda x: simulated(crossing(1, x), 1000)),
+    "simulate: phases of a signal": (1000, 1001, lambda n: simulated(crossing(n))),
+    "simulate: channels": (10**6, 10**6 + 1, lambda n: simulated(one(channels=n))),
+    "simulate: population": (
+        10**6,
+        10**6 + 1,
+        lambda n: simulated(one(arrivals=ps.FiniteSource(n, ps.Exponential(3 * n)))),
+    ),
     "simulate: changes of state": (
         9e4,
         2e5,
