@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import reduce
 from operator import add
 from typing import TYPE_CHECKING, Any
@@ -20,6 +20,8 @@ from pollsys._model.display import display_table
 from pollsys._model.fields import Field, fields_of
 from pollsys._model.frame import frame_of
 from pollsys._model.labels.matching import MAX_QUEUES
+from pollsys._model.labels.matching import plain as python_value
+from pollsys._model.parameters import Parameters
 from pollsys._model.queue import MAX_SERVERS, SERVER_TIMES, Queue, quoted
 from pollsys._model.routing.base import Routing
 from pollsys._model.servers.breakdowns import Breakdowns
@@ -256,6 +258,28 @@ class Model(Value):
         arguments = self._arguments()
         arguments.update(queues=queues, joint_arrivals=joint)
         return Model(**arguments)
+
+    def with_values(self, values: Mapping[str, Any]) -> Model:
+        """A copy of the model with some of its parameters changed by name.
+
+        Parameters
+        ----------
+        values : dict
+            The new values. A key is "load" or "servers", a column of `from_table` such as "rate"
+            or "service_mean", or "limit", "quantum", "threshold" or "green". After a queue's name
+            and a dot, as in "red.rate", it applies to that queue, and otherwise to all. A mean or
+            a rate scales its distribution or process and keeps the shape. "load" is applied last.
+
+        Examples
+        --------
+        >>> red = ps.Queue(name="red", arrivals=ps.Poisson(0.25), service=ps.Gamma(1, 0.5))
+        >>> ps.Model([red]).with_values({"red.service_mean": 2}).queues[0].service
+        Gamma(mean=2.0, scv=0.5)
+        """
+        if not hasattr(values, "items"):
+            raise ModelError(f"values must be a dict of parameters, not {check.show(values)}")
+        values = {key: python_value(value) for key, value in values.items()}
+        return Parameters(self, values)(**values)
 
     def replace(self, **changes: Any) -> Model:
         """A copy of the model with some arguments changed.
