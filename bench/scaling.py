@@ -37,6 +37,12 @@ def sweep(points: int) -> Job:
     return partial(ps.sweep, build, grid, progress=False)
 
 
+def sweep_by_name(points: int) -> Job:
+    loads, switchovers = np.linspace(0.1, 0.9, points // 100), np.linspace(0, 1, 100)
+    grid = {"load": loads, "switchover_mean": switchovers}
+    return partial(ps.sweep, build(0.5, 1), grid, progress=False)
+
+
 def building(points: int) -> Job:
     return lambda: all(build(0.5, 1.0) for _ in range(points))
 
@@ -66,7 +72,8 @@ def batch_sizes(queues: int) -> Job:
 
 # What is measured, how to prepare it, a small size to warm up on, and the sizes.
 JOBS: list[tuple[str, Callable[[Any], Job], float, list[float]]] = [
-    ("sweep, points of 5 queues", sweep, 1000, [10**5, 10**6]),
+    ("sweep of named parameters, points of 5 queues", sweep_by_name, 1000, [10**5, 10**6]),
+    ("sweep with a `build` function, points of 5 queues", sweep, 1000, [10**5, 10**6]),
     ("building those models alone", building, 1000, [10**5]),
     ("mean_waits, models of 5 queues", mean_waits, 1000, [10**6, 10**7]),
     ("simulate, customers", simulate, 10**5, [10**7, 10**9]),

@@ -101,6 +101,18 @@ def is_plain(model: Model) -> bool:
     return model._plain and model._joint_arrivals is None and model._load <= LARGEST_LOAD
 
 
+def has_single_poisson_arrivals(model: Model) -> bool:
+    """Whether a model is one server's cycle of exhaustive and gated queues, without any batches.
+
+    All its arrivals are then Poisson. The model need not be stable.
+    """
+    is_single = all(
+        queue._arrivals._excess_dispersion == 0 and not queue._arrivals._comes_together()
+        for queue in model._queues
+    )
+    return model._plain and model._joint_arrivals is None and is_single
+
+
 def times_of(model: Model, server_only: bool = True) -> Iterator[tuple[int | None, str, Time]]:
     """Yields (queue number, argument name, distribution) for each time in a model.
 

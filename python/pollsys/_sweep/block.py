@@ -43,11 +43,12 @@ def merge(parts: Sequence[tuple[Any, Columns]], total: int) -> Columns:
     """Assembles a table of `total` rows, as a dict of columns, from parts that cover some rows.
 
     Each part is a pair: the rows that it fills (a slice or a mask), and its own dict of columns. A
-    cell that no part fills is NaN in a numeric column, and None in any other column.
+    cell that no part fills is NaN in a numeric column, and None in any other column. The parts are
+    emptied column by column, so that a large table is never held twice.
     """
     merged: Columns = {}
     for name in dict.fromkeys(name for _, columns in parts for name in columns):
-        found = [(rows, columns[name]) for rows, columns in parts if name in columns]
+        found = [(rows, columns.pop(name)) for rows, columns in parts if name in columns]
         kinds = {values.dtype.kind for _, values in found}
         if sum(len(values) for _, values in found) == total and len(kinds) == 1:
             column = np.empty(total, found[0][1].dtype)

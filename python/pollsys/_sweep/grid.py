@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sized
+from collections.abc import Iterable, Iterator, Mapping, Sized
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -61,8 +61,37 @@ def _listed_points(given: Any) -> tuple[dict[str, Any], int]:
     return {name: [point[name] for point in points] for name in names}, len(points)
 
 
+class Points:
+    """Consecutive points of a sweep's grid. Iterating gives each as a dict of parameter values.
+
+    `columns` has an array of objects for each parameter, with its values at the points.
+    """
+
+    def __init__(self, columns: dict[str, NDArray[Any]], count: int) -> None:
+        self.columns, self._count = columns, count
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, k: int) -> Point:
+        if k >= self._count:
+            raise IndexError(k)
+        return {name: values[k] for name, values in self.columns.items()}
+
+    def __iter__(self) -> Iterator[Point]:
+        return map(self.__getitem__, range(self._count))
+
+
+def _objects(values: Any) -> NDArray[Any]:
+    """Returns the values of one parameter of a sweep as an array of Python objects."""
+    numbers = getattr(values, "dtype", None)
+    if isinstance(numbers, np.dtype) and numbers.kind in "biuf" and np.ndim(values) == 1:
+        return np.asarray(values).astype(object)
+    return np.fromiter(map(plain, values), object)
+
+
 class Grid:
-    """The numbered points of a sweep, held as a list of values for each parameter.
+    """The numbered points of a sweep, held as an array of values for each parameter.
 
     If the grid was given as a dict, every combination of the values is a point, and the last
     parameter varies fastest. Otherwise point k takes the k-th value of every list.
@@ -81,7 +110,7 @@ class Grid:
         else:
             axes, self.size = _listed_points(given)
         _check_count(max(self.size, 0, *map(len, axes.values())))
-        self._columns = {name: list(map(plain, values)) for name, values in axes.items()}
+        self._columns = {name: _objects(values) for name, values in axes.items()}
         self.names = list(self._columns)
         for name in self.names:
             if not isinstance(name, str) or name in ("queue", "error", "warning"):
@@ -97,26 +126,24 @@ class Grid:
             return np.unravel_index(points, [len(values) for values in self._columns.values()])
         return (points,) * len(self._columns)
 
-    def points(self, start: int, stop: int) -> list[Point]:
-        """Returns the points `start` to `stop - 1` of a sweep's grid, as dicts of parameters."""
-        points: list[Point] = [{} for _ in range(start, stop)]
-        positions = self._positions(np.arange(start, stop))
-        for (name, values), at in zip(self._columns.items(), positions, strict=True):
-            for point, k in zip(points, at.tolist(), strict=True):
-                point[name] = values[k]
-        return points
+    def points(self, start: int, stop: int) -> Points:
+        """Returns the points `start` to `stop - 1` of a sweep's grid."""
+        pairs = zip(self._columns.items(), self._positions(np.arange(start, stop)), strict=True)
+        return Points({name: values[at] for (name, values), at in pairs}, stop - start)
 
     def point(self, number: int) -> Point:
         return self.points(number, number + 1)[0]
 
-    def columns(self, points: NDArray[np.intp]) -> dict[str, Any]:
-        """Returns an array for each parameter of a sweep, of its values at some points of the grid.
+    def columns(self, rows: NDArray[np.intp]) -> dict[str, Any]:
+        """Returns a column of the sweep's DataFrame for each parameter, keyed by its name.
 
-        `points` holds the numbers of the points. The arrays are keyed by the parameter's name, and
-        serve as columns of the sweep's DataFrame.
+        `rows` holds the number of rows that each point of the grid has in that DataFrame.
         """
-        pairs = zip(self._columns.items(), self._positions(points), strict=True)
-        return {name: pd.Series(values).array.take(at) for (name, values), at in pairs}
+        pairs = zip(self._columns.items(), self._positions(np.arange(self.size)), strict=True)
+        return {
+            name: pd.Series(values.tolist()).array.take(at).repeat(rows)
+            for (name, values), at in pairs
+        }
 
     def order_sets_by_unit(self) -> None:
         """Re-sorts a sweep's parameter values that came as a set, to resume an old checkpoint.
@@ -127,7 +154,9 @@ class Grid:
         numbers.
         """
         for name in self._sets:
-            self._columns[name].sort(key=lambda value: canonical(value, by_unit=True))
+            self._columns[name] = _objects(
+                sorted(self._columns[name], key=lambda value: canonical(value, by_unit=True))
+            )
 
     def identity(self, by_unit: bool) -> str:
         """Returns a digest of the points of a sweep's grid and their order, for a checkpoint.

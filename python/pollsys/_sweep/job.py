@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import inspect
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from pollsys import _checks as check
 from pollsys._errors import ModelError
@@ -13,13 +15,21 @@ from pollsys._methods.choice import check_tolerance
 from pollsys._methods.means import analytic_names, approximate, mean_waits_by_name, solve
 from pollsys._methods.simulate import simulate, simulate_quietly
 from pollsys._model.model import Model
+from pollsys._model.parameters import Parameters
 from pollsys._model.views import is_plain
 from pollsys._progress import check_stop
 from pollsys._results import Columns
 from pollsys._simulation.planning.settings import Settings
-from pollsys._sweep.block import Block, column_of
-from pollsys._sweep.collect import Collector, ModelOrError, columns_of
-from pollsys._sweep.grid import Point
+from pollsys._sweep.arrays import ArraySolver
+from pollsys._sweep.block import Block, column_of, merge
+from pollsys._sweep.collect import (
+    Collector,
+    ModelOrError,
+    block_digests,
+    columns_of,
+    model_identity,
+)
+from pollsys._sweep.grid import Point, Points
 from pollsys._sweep.identity.canonical import point_seed
 
 MAX_QUEUES_SOLVED_TOGETHER = 200  # A larger model is solved by itself, not together with others.
@@ -98,6 +108,9 @@ class Job:
         self.threads = 1  # for each simulation
         self.with_digest = False  # whether blocks identify their models, for a checkpoint
         self.by_unit = False  # whether seeds are derived as in checkpoints of versions 1 and 2
+        # In a sweep over named parameters, these digests of the one model identify every block.
+        self.digests: tuple[str, str] | None = None
+        self._arrays: ArraySolver | None = None
         if any(method is function for function in (solve, approximate, simulate)):
             method = method.__name__
         self.method: Any = method if callable(method) else check.method(method, method_names())
@@ -114,6 +127,18 @@ class Job:
         elif options:
             but = ' other than "tolerance"' if method in ("solve", "chain") else ""
             raise ModelError(f'method "{method}" takes no options{but}, but got {sorted(options)}')
+
+    def use_arrays_if_possible(self, keys: list[str]) -> None:
+        """Lets the job solve many points as arrays, if its model and the grid's `keys` allow."""
+        is_exact = isinstance(self.method, str) and self.method in ("solve", "dsa")
+        if is_exact and isinstance(self.build, Parameters) and ArraySolver.takes(self.build, keys):
+            self._arrays = ArraySolver(self.build)
+
+    def identify_blocks(self) -> None:
+        """Makes each block of results carry digests of its models, as a checkpoint needs."""
+        if isinstance(self.build, Parameters):
+            self.digests = block_digests([model_identity(self.build.model)])
+        self.with_digest = self.digests is None
 
     def _result(self, model: Model, point: Point) -> Any:
         """Returns the result of the sweep's method, such as solving or simulating, for one model.
@@ -150,7 +175,7 @@ class Job:
             return {"error": column_of([_reason(error)] * n)}
         return columns_of(result, model)
 
-    def run(self, start: int, points: list[Point], models: list[Any] | None = None) -> Outcome:
+    def run(self, start: int, points: Points, models: list[Any] | None = None) -> Outcome:
         """Builds and evaluates the models at consecutive `points` of a sweep's grid.
 
         `start` is the number of the first point, and `models` holds the models if they have been
@@ -159,14 +184,49 @@ class Job:
         with the results obtained so far.
         """
         began = time.perf_counter()
-        collector, failure = Collector(start, self.with_digest), None
+        if self._arrays is None or models is not None:
+            block, failure = self._one_by_one(start, points, models)
+        else:
+            block, failure = self._in_arrays(self._arrays, start, points)
+        if self.digests is not None:
+            block = block._replace(models=self.digests[0], policies=self.digests[1])
+        return Outcome(block, time.perf_counter() - began, failure)
+
+    def _one_by_one(
+        self, start: int, points: Iterable[Point], models: list[Any] | None = None
+    ) -> tuple[Block, BaseException | None]:
+        """Builds and evaluates a model for each point. Returns the results, and any exception."""
+        collector = Collector(start, self.with_digest)
         try:
             for k, point in enumerate(points):
                 check_stop()
                 model = build_model(self.build, point) if models is None else models[k]
                 collector.add(model, self._evaluate(model, point))
         except BaseException as error:
-            failure = error
             if isinstance(error, Exception):
-                error.add_note(f"at the point {points[len(collector.labels)]}")
-        return Outcome(collector.block(), time.perf_counter() - began, failure)
+                error.add_note(f"at the point {point}")
+            return collector.block(), error
+        return collector.block(), None
+
+    def _in_arrays(
+        self, solver: ArraySolver, start: int, points: Points
+    ) -> tuple[Block, BaseException | None]:
+        """Solves points together, and builds models only for those that the `solver` leaves out.
+
+        Returns the results, and any exception. After an exception, there are no results.
+        """
+        groups = solver.solve(points)
+        left = ~np.any([np.zeros(len(points), bool), *(group.points for group in groups)], axis=0)
+        others, failure = self._one_by_one(
+            start, (points[k] for k in np.flatnonzero(left).tolist())
+        )
+        if failure is not None:
+            return Collector(start, False).block(), failure
+        rows = np.full(len(points), len(self.build.model.queues), np.intp)
+        if len(groups) == 1 and not left.any():
+            return Block(start, rows, groups[0].columns, ""), None
+        rows[left] = others.rows
+        parts = [
+            (np.repeat(own, rows), columns) for own, columns in (*groups, (left, others.columns))
+        ]
+        return Block(start, rows, merge(parts, int(rows.sum())), ""), None

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from pollsys import _checks as check
 from pollsys._model.model import Model
+from pollsys._model.parameters import Parameters
 from pollsys._progress import Progress
 from pollsys._simulation.planning.settings import as_seed
 
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 
 
 def sweep(
-    build: Callable[..., Model],
+    build: Model | Callable[..., Model],
     grid: Any,
     method: str | Callable[..., Any] = "solve",
     *,
@@ -33,7 +34,8 @@ def sweep(
 
     Parameters
     ----------
-    build : callable
+    build : Model or callable
+        A model, whose parameters the grid names as in `Model.with_values`, or a function such that
         ``build(**point)`` gives the model.
     grid : dict, list of dicts or DataFrame
         A dict gives the values of each parameter, and every combination of them is a point. A list
@@ -66,7 +68,7 @@ def sweep(
     Examples
     --------
     >>> model = ps.Model([ps.Queue(arrivals=ps.Poisson(1), service=ps.Exponential(1))])
-    >>> ps.sweep(model.with_load, {"load": [0.5, 0.8]}).mean_wait.round(9).tolist()
+    >>> ps.sweep(model, {"load": [0.5, 0.8]}).mean_wait.round(9).tolist()
     [1.0, 4.0]
     """
     # These modules are imported here, as they bring in pandas and much of the standard library.
@@ -78,10 +80,13 @@ def sweep(
     from pollsys._sweep.workers.runner import Runner
 
     points = Grid(grid)
-    if points.size:
+    if isinstance(build, Model):
+        build = Parameters(build, points.names)
+    elif points.size:
         check_call(build, "build", **dict.fromkeys(points.names))
     job = Job(build, method, options, check.flag(common_random_numbers, "common_random_numbers"))
     job.seed = as_seed(seed)
+    job.use_arrays_if_possible(points.names)
     with Progress(progress, "points") as bar, ExitStack() as stack:
         runner, saved = Runner(job, points, executor, workers, stack), None
         if checkpoint is not None:

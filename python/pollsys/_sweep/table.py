@@ -21,21 +21,27 @@ def table(job: Job, grid: Grid, blocks: list[Block]) -> pd.DataFrame:
     ends, total = np.cumsum([0, *(block.rows.sum() for block in blocks)]), int(rows.sum())
     results = merge([(slice(*ends[k : k + 2]), x.columns) for k, x in enumerate(blocks)], total)
     queue = results.pop("queue", np.empty(0, object))
-    messages = {name: results.pop(name) for name in ("warning", "error") if name in results}
+    messages: dict[str, Any] = {
+        name: results.pop(name) for name in ("warning", "error") if name in results
+    }
     if not callable(job.method):
-        results = {"mean_wait": np.full(total, np.nan)} | results
+        waits = results["mean_wait"] if "mean_wait" in results else np.full(total, np.nan)
+        results = {"mean_wait": waits} | results
 
     summaries, first_rows = [], np.cumsum(rows) - rows
     for name, column in reversed(messages.items()):
-        if affected := np.flatnonzero(pd.notna(column[first_rows])).tolist():
+        if len(affected := np.flatnonzero(pd.notna(column[first_rows]))):
             summaries.append(
                 f"{len(affected):,} of {grid.size:,} points "
                 f"{'failed' if name == 'error' else 'warned'} (see the {name} column), first "
                 f"{grid.point(affected[0])}: {column[first_rows[affected[0]]]}"
             )
-    messages.setdefault("error", np.full(total, None))
-    columns = grid.columns(np.repeat(np.arange(grid.size), rows))
-    columns["queue"] = queue if pd.isna(queue).any() else pd.Series(queue).infer_objects()
+    if "error" not in messages:
+        messages["error"] = pd.Series(np.empty(total, object), dtype=object, copy=False)
+    columns = grid.columns(rows)
+    columns["queue"] = (
+        queue if queue.dtype != object or pd.isna(queue).any() else pd.Series(queue).infer_objects()
+    )
     columns |= {f"result_{k}" if k in grid.names else k: v for k, v in results.items()} | messages
     frame = pd.DataFrame(columns, copy=False)
     if job.is_random:

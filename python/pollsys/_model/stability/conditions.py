@@ -104,6 +104,16 @@ def check_variances(model: Model) -> None:
             )
 
 
+def overload_message(
+    model: Model, load: float, heaviest: int, share: float, whose: str = "its load"
+) -> str:
+    """Says that a model's `load` is too high, and that queue `heaviest` brings `share` of it."""
+    return (
+        f"the model is unstable: {whose} is {load:.6g}, and must be below 1 "
+        f"({model._who(heaviest)} brings {share:.6g})"
+    )
+
+
 def check_load(model: Model) -> float:
     """Raises if a model has infinite mean waits whatever its routing and disciplines.
 
@@ -122,10 +132,8 @@ def check_load(model: Model) -> float:
         whose = "its load" if sum(loads) >= sum(model._work()) else "the load that it cannot shed"
         whose += " per server on duty" * (model._calendar is not None)
         whose += ", with the repairs," * (model._breakdowns is not None)
-        raise UnstableError(
-            f"the model is unstable: {whose} is {load:.6g}, and must be below 1 "
-            f"({model._who(heaviest)} brings {loads[heaviest] * load / sum(loads):.6g})"
-        )
+        share = loads[heaviest] * load / sum(loads)
+        raise UnstableError(overload_message(model, load, heaviest, share, whose))
     if not model._plain:
         check_variances(model)
     for i, work in enumerate(_lasting_work(model) if model._servers > 1 else ()):

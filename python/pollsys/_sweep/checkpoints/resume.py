@@ -71,6 +71,13 @@ def _check_models(checkpoint: Checkpoint, runner: Runner, block: Block) -> list[
     The models are compared by digest. Returns the numbers of the points whose model routes by a
     Policy, which is a user's function, and whose results therefore need checking too.
     """
+    if (digests := runner.job.digests) is not None:  # The grid and one model give all the models.
+        if block.models != digests[0] or (
+            block.policies and digests[1] not in ("", block.policies)
+        ):
+            raise checkpoint.refusal("is from a different model")
+        has_function = hasattr(runner.job.build.model.routing, "function")
+        return list(range(block.start, block.stop)) if has_function else []
     identities, as_in_version_1 = [], []
     for point in runner.grid.points(block.start, block.stop):
         model = build_model(runner.job.build, point)
@@ -140,7 +147,8 @@ def resume(checkpoint: Checkpoint, runner: Runner, take_seed: bool, stack: ExitS
     job, grid = runner.job, runner.grid
     if take_seed and checkpoint.header.get("seed") is not None:
         job.seed = checkpoint.header["seed"]
-    job.with_digest, job.by_unit = True, checkpoint.version <= 2
+    job.identify_blocks()
+    job.by_unit = checkpoint.version <= 2
     if job.by_unit:
         grid.order_sets_by_unit()
     inputs = _inputs(job)
