@@ -140,3 +140,29 @@ def test_a_transient_takes_any_one_run_length(run, length):
     expected = ps.transient(MIXED, [9], initial=2, seed=1, **length)
     assert run("transient", *options) == (0, f"{expected}\n", "")
     assert run("transient", *options, "--customers=900", "--precision=0.2")[0] == 1
+
+
+def test_a_sweep_in_every_format(run):
+    options = "--vary", "load=0.1:0.3:0.1,0.8", "--vary", "b.gated=true,false"
+    expected = ps.sweep(MIXED, {"load": [0.1, 0.2, 0.3, 0.8], "b.gated": [True, False]})
+    table = pd.read_csv(io.StringIO(run("sweep", *options, "--format", "csv")[1]))
+    pd.testing.assert_frame_equal(table.iloc[:, :-1], expected.iloc[:, :-1], rtol=1e-14, atol=0)
+    rows = json.loads(run("sweep", *options, "--format", "json")[1])["rows"]
+    assert [row["mean_wait"] for row in rows] == expected.mean_wait.tolist()
+    assert len(run("sweep", *options)[1].splitlines()) == len(expected) + 1
+
+
+@pytest.mark.parametrize("form", ["table", "csv", "json"])
+def test_a_simulated_sweep_with_failing_points(run, form):
+    options = "--method", "simulate", "--precision", "0.05", "--seed", "1", "--format", form
+    status, output, errors = run("sweep", "--vary", "load=-1,0.2,2", *options)
+    assert (status, output.count("UnstableError")) == (0, 3)
+    assert "2 of 3 points failed" in errors
+
+
+@pytest.mark.parametrize(
+    "text", ["load", "load=", "load=1:0", "load=0:1:0", "load=0:1e9", "load=a:b"]
+)
+def test_a_bad_axis(run, text):
+    with pytest.raises(SystemExit, match="2"):
+        run("sweep", "--vary", text)

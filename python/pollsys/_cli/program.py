@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import argparse
-import contextlib
-import csv
 import io
-import json
-import math
 import os
 import sys
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, NoReturn
 
+from pollsys._cli.axes import axis
+from pollsys._cli.formats import render, render_sweep
 from pollsys._config import VERSION
 from pollsys._errors import ModelError
 from pollsys._files.read import read_model
@@ -26,6 +24,7 @@ from pollsys._model.model import Model
 from pollsys._model.moments import TOLERANCE
 from pollsys._results import Result, display_table_of
 from pollsys._simulation.planning.settings import PRECISION
+from pollsys._sweep.sweep import sweep
 from pollsys._tables import cell
 
 
@@ -36,9 +35,16 @@ class Command(NamedTuple):
     to it as keyword arguments, and `summary` is the help text.
     """
 
-    function: Callable[..., Result]
+    function: Callable[..., Any]
     options: tuple[str, ...]
     summary: str
+
+
+def _sweep(model: Model, vary: list[tuple[str, list[Any]]], **options: Any) -> Any:
+    """Calls `sweep` with the axes of `--vary` as its grid, and the options that were given."""
+    if len(grid := dict(vary)) < len(vary):
+        raise ModelError(f"--vary repeats a key: {', '.join(key for key, _ in vary)}")
+    return sweep(model, grid, **{name: x for name, x in options.items() if x is not None})
 
 
 SIMULATION = "customers", "precision", "seed", "workers"
@@ -59,6 +65,11 @@ COMMANDS = {
         ("times", "initial", "replications", *SIMULATION),
         "how the queues develop from time 0",
     ),
+    "sweep": Command(
+        _sweep,
+        ("vary", "method", *SIMULATION, "quantile", "checkpoint"),
+        "the waits at every combination of some parameters' values",
+    ),
 }
 # For each argument of those functions, how argparse reads the option of the same name.
 OPTIONS: dict[str, dict[str, Any]] = {
@@ -76,6 +87,14 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "times": {"type": float, "nargs": "+", "required": True, "help": "the times to report"},
     "initial": {"type": int, "nargs": "+", "help": "the backlog at each queue, or one for all"},
     "replications": {"type": float, "help": "independent runs (default 1000)"},
+    "vary": {
+        "type": axis,
+        "action": "append",
+        "required": True,
+        "metavar": "KEY=VALUES",
+        "help": "a parameter and its values, as in load=0.5,0.8 or red.limit=1:10 or rate=0:1:0.1",
+    },
+    "checkpoint": {"help": "a file from which the same command resumes where it stopped"},
 }
 
 
@@ -102,13 +121,18 @@ def _parser() -> argparse.ArgumentParser:
         add("--format", choices=("table", "csv", "json"), default="table", type=str.lower)
         for option in dict.fromkeys([*options, "seed"]):  # Every command accepts a seed.
             action = add("--" + option.replace("_", "-"), **OPTIONS[option])
-            if option == "method":
+            if option == "method" and name == "sweep":
+                action.default, action.help = (
+                    "solve",
+                    "solve, approximate, simulate or a method's name",
+                )
+            elif option == "method":
                 action.choices = methods = ["auto", *names(function.__name__)]
                 methods += ["simulate"] * ("simulation" in methods)
     return parser
 
 
-def _evaluate(model: Model, arguments: argparse.Namespace) -> Result:
+def _evaluate(model: Model, arguments: argparse.Namespace) -> Any:
     """Run the subcommand, such as `solve`, that the parsed command line names on the model.
 
     The options on the command line are passed as keyword arguments, and the result is returned.
@@ -118,54 +142,6 @@ def _evaluate(model: Model, arguments: argparse.Namespace) -> Result:
     if len(options.get("initial") or ()) == 1:  # One number stands for all the queues.
         (options["initial"],) = options["initial"]
     return command.function(model, **options)
-
-
-def _or_none(value: Any) -> Any:
-    """Replace NaN and infinity by None, which is null in JSON and an empty field in CSV."""
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def _records(result: Result) -> list[dict[str, Any]]:
-    """Return a result's table as a list with a dict for each row, from column name to value."""
-    table = display_table_of(result)
-    columns = {name: values.tolist() for name, values in table.columns.items()}
-    return [
-        {"queue": label} | {k: _or_none(v[i]) for k, v in columns.items()}
-        for i, label in enumerate(table.labels)
-    ]
-
-
-def _csv(result: Result, facts: dict[str, Any]) -> str:
-    """Format a result's table as CSV text.
-
-    Each item of `facts`, such as the method or the seed, becomes an extra column that has the same
-    value in every row.
-    """
-    text = io.StringIO()
-    records = [record | facts for record in _records(result)]
-    text.write(",".join(records[0]) + "\n")
-    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-    for record in records:
-        name = record["queue"]
-        if isinstance(name, str) and name.lstrip().startswith(("=", "+", "-", "@")):
-            record["queue"] = f"'{name}"  # A spreadsheet would run it as a formula.
-        writer.writerow(record.values())
-    return text.getvalue()
-
-
-def _render(result: Result, model: Model, form: str) -> str:
-    """Format a result for standard output, as "table", "csv" or "json" according to `form`."""
-    facts = {key: getattr(result, key) for key in ("method", "seed") if hasattr(result, key)}
-    if form == "csv":
-        return _csv(result, {} if isinstance(result, Comparison) else facts)
-    if form == "json":
-        for key in ("exact", "mean_cycle", "overall_wait", "overall_half_width", "server_time"):
-            with contextlib.suppress(AttributeError, ModelError):  # Not every method has each.
-                facts[key] = getattr(result, key)
-        facts = {key: _or_none(value) for key, value in (facts | {"load": model.load}).items()}
-        return json.dumps(facts | {"queues": _records(result)}, indent=2, allow_nan=False) + "\n"
-    # The warnings are left out of the table, because they go to standard error.
-    return display_table_of(result)._replace(notes=()).text(whole=True) + "\n"
 
 
 def _print_to_stderr(message: str) -> None:
@@ -187,12 +163,15 @@ def _run(arguments: argparse.Namespace) -> str:
             warnings.simplefilter("always")
             model = model if arguments.load is None else model.with_load(arguments.load)
             result = _evaluate(model, arguments)
-    except ModelError as error:
+    except (ModelError, OSError) as error:
         raise ModelError(f"{path}: {error}") from None
-    notes = [str(warning.message) for warning in caught] + list(display_table_of(result).notes)
+    notes = [str(warning.message) for warning in caught]
+    notes += display_table_of(result).notes if isinstance(result, Result) else ()
     for note in dict.fromkeys(notes):
         _print_to_stderr(f"{path}: warning: {note}")
-    return _render(result, model, arguments.format)
+    if isinstance(result, Result):
+        return render(result, model, arguments.format)
+    return render_sweep(result, arguments.format)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
