@@ -88,7 +88,8 @@ class Lights(EventList):
         if self.in_clearance:
             self.phase = self.coming if self.green else self.next_phase(self.coming)
             phase = phases[self.phase]
-            self.switches[list(set(phase.queues) - self.green)] += 1
+            was_red = len(phases) > 1 or phase.clearance > 0
+            self.switches[list(set(phase.queues) - self.green)] += was_red
             self.green, self.earliest = set(phase.queues), self.now + phase.green
             self.until = self.now + (phase.max_green or phase.green)
         else:

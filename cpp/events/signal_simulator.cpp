@@ -258,7 +258,8 @@ void SignalSimulator::count_greens(int queue, const Greens& greens, double times
   own.count += greens.count;
   own.lengths += greens.lengths;
   own.returns += greens.returns;
-  queues_[queue].flow().switches += times * greens.count;
+  const bool is_ever_red = phases_ > 1 || signal_.phases[0].clearance > 0;
+  if (is_ever_red) queues_[queue].flow().switches += times * greens.count;
   if (!totals_) return;
   totals_->queues[queue].visits += greens.lengths * times;
   totals_->queues[queue].returns += greens.returns * times;

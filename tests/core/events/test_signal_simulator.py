@@ -60,7 +60,7 @@ def test_light_traffic_skips_its_empty_cycles():
 
 
 @pytest.mark.parametrize("clearance", [0, 2])
-def test_the_green_of_a_lone_phase_begins_in_every_cycle(clearance):
+def test_a_lone_phase_switches_only_if_it_has_a_clearance(clearance):
     model = lane_at(0.2, ps.Phase(0, 8, clearance=clearance))
     for result in (ps.solve(model), ps.simulate(model, 20_000, seed=1)):
-        assert result.switch_rate == pytest.approx([1 / (8 + clearance)])
+        assert result.switch_rate == pytest.approx([0.1 if clearance else 0])

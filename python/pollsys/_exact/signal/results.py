@@ -84,8 +84,6 @@ class SignalSolution(Solution):
     def switch_rate(self) -> Floats:
         """For each lane, how often its light turns from red to green, per unit of time."""
         cycle, counts = self.mean_cycle, []
-        if len(self.model.routing.phases) == 1:  # Its green begins anew even without a clearance.
-            return np.full(len(self.mean_wait), 1 / cycle)
         for i in range(len(self.mean_wait)):
             starts, greens = np.array(signal_greens(self.model, i)).T
             reds = np.diff(starts, append=starts[0] + cycle) - greens
