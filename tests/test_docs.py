@@ -117,7 +117,8 @@ def test_every_guide_has_an_example_with_its_output():
 
 def test_the_reference_has_every_public_name():
     text = (DOCS / "reference" / "api.md").read_text("utf-8")
-    assert sorted(re.findall(r"(?m)^   (\w+)$", text)) == sorted(ps.__all__)
+    listed = re.findall(r"(?m)^   (\w+)$", text) + re.findall(r"`([A-Z]{4,})`", text)
+    assert sorted(listed) == sorted(ps.__all__)
     assert {name for name in vars(ps) if not name.startswith("_")} == set(ps.__all__)
 
 

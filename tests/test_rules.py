@@ -74,8 +74,8 @@ def test_methods_names_the_rule_that_is_in_the_way(name):
     table = ps.methods(RULES[name])
     assert table.applies.any()
     reasons = " ".join(table.reasons)
-    words = {"scheduler": "Deficit", "oven": "Idle", "shifts": "Calendar"}
-    assert words.get(name, "Signal") in reasons
+    words = {"scheduler": "deficit", "oven": "preemption", "shifts": "several servers"}
+    assert words.get(name, "signal") in reasons
 
 
 @pytest.mark.parametrize("name", RULES)
