@@ -1,7 +1,8 @@
-"""The formula of Webster (1958) for the mean wait at a fixed-time signal.
+"""The formula of Webster (1958) for the mean wait at a fixed-time traffic signal.
 
-The formula assumes single Poisson arrivals, a constant headway, and one green in a cycle for each
-lane. studies/accuracy/webster.py measures its error, and tests the thresholds for a warning.
+The formula assumes that each lane (queue) has single Poisson arrivals, a constant service time
+(headway), and one green period per cycle. The script studies/accuracy/webster.py measures the error
+of the formula, and tests the thresholds at which a warning is given.
 """
 
 from __future__ import annotations
@@ -20,7 +21,7 @@ MIN_RED_HEADWAYS, MAX_GREEN_SHARE, MAX_GREEN_SHARE_IF_PASSING = 7, 0.85, 0.6
 
 
 def obstacle(m: Moments) -> str | None:
-    """Says why Webster's formula does not apply to a model, or returns None if it does."""
+    """Says why Webster's formula for traffic signals does not apply to a model, or returns None."""
     if not signal_cycle(m.model):
         return "the model has no fixed-time signal"
     for lane in check_stable(m.model):
@@ -30,10 +31,11 @@ def obstacle(m: Moments) -> str | None:
 
 
 def _green_shares(m: Moments) -> Floats:
-    """For each lane, its effective green as a share of the cycle.
+    """For each queue at a fixed-time traffic signal, its effective green time over the cycle time.
 
-    The effective green is the time that the services of one cycle take if the lane never empties.
-    It includes the overrun of a last service, and excludes the time in which none fits.
+    The effective green time is the time that the services of one cycle take if the queue never
+    empties. It includes the time by which a last service overruns the green period, and excludes
+    any green time that is too short for a service that must fit.
     """
     greens = np.array([sum(g for _, g in signal_greens(m.model, i)) for i in range(m.n)])
     for lane in check_stable(m.model):
@@ -42,7 +44,11 @@ def _green_shares(m: Moments) -> Floats:
 
 
 def _cause_of_error(m: Moments, i: int, share: float) -> str | None:
-    """Says why the formula may be far off at lane i, whose effective green has this `share`."""
+    """Says why Webster's mean wait may be inaccurate at queue `i` of a traffic signal, if it may.
+
+    `share` is the queue's effective green time as a fraction of the cycle time. The result is None
+    if no cause of a large error is known.
+    """
     stream, passing = m.streams[i], m.model.routing.pass_through
     if m.rate[i] and (not stream.is_poisson() or stream.batches()):
         return "the formula assumes single Poisson arrivals"
@@ -58,10 +64,11 @@ def _cause_of_error(m: Moments, i: int, share: float) -> str | None:
 
 
 def webster(m: Moments) -> SignalSolution:
-    """Webster's approximation of the mean waits at a fixed-time signal.
+    """Webster's approximation of the mean waits at a fixed-time traffic signal.
 
-    Its terms are the wait of a steady flow, the wait in an M/D/1 queue at the lane's degree of
-    saturation, and a correction that Webster fitted to simulations.
+    The formula has three terms: the mean wait of a deterministic fluid flow, the mean wait in an
+    M/D/1 queue whose load is the lane's degree of saturation (arrival rate over capacity), and a
+    correction that Webster fitted to simulations.
     """
     cycle, share = signal_cycle(m.model), _green_shares(m)
     headway = m.service_mean / share  # the time between services, were they spread over the cycle

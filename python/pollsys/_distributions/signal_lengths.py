@@ -1,4 +1,4 @@
-"""Exact queue-length distributions at a fixed-time signal."""
+"""Exact queue-length distributions at a fixed-time traffic signal."""
 
 from __future__ import annotations
 
@@ -15,11 +15,12 @@ MAX_LENGTH = 2**21
 
 
 def signal_lengths(m: Moments, in_service: bool) -> QueueLengths:
-    """The distribution of each lane's length at a fixed-time signal with constant headways.
+    """The time-average distribution of each queue's length at a fixed-time traffic signal.
 
-    `in_service` says whether the customer in service is counted.
+    The service times of the model `m` must be constant. `in_service` says whether the length
+    includes the customer in service.
     """
-    laws = []
+    distributions = []
     for i, label in enumerate(labels(m.model)):
         parts = lane_of(m, i).lengths(in_service) if m.rate[i] else []
         if (count := max((part.extent() for part in parts), default=1)) > MAX_LENGTH:
@@ -28,5 +29,7 @@ def signal_lengths(m: Moments, in_service: bool) -> QueueLengths:
                 f"{MAX_LENGTH:,} values; for its mean use solve(model)"
             )
         masses = added(*(part.masses(count) for part in parts)).clip(0) if parts else np.ones(1)
-        laws.append(LengthDistribution(label, "signal", masses / masses.sum(), bounded=not parts))
-    return QueueLengths(m.model, laws, in_service)
+        distributions.append(
+            LengthDistribution(label, "signal", masses / masses.sum(), bounded=not parts)
+        )
+    return QueueLengths(m.model, distributions, in_service)

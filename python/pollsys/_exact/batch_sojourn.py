@@ -1,10 +1,10 @@
-"""The mean time from the arrival of a joint batch until its last customer leaves, in a cycle.
+"""The mean batch sojourn time in a cyclic polling system with simultaneous batch arrivals.
 
-A joint batch brings customers to several queues at once. Under exhaustive and gated service in
-order of arrival, the server's position when the batch arrives decides which of those queues is
-served last. The time until the batch's last customer there leaves is then linear in the queue
-lengths that the batch finds, and mean value analysis gives their means for each position (van der
-Gaast, Adan and de Koster 2017).
+A joint batch brings customers to several queues at once, and its sojourn time lasts until its last
+customer leaves. Under exhaustive and gated service in order of arrival, the server's position when
+the batch arrives decides which of those queues is served last. The sojourn time is then linear in
+the queue lengths that the batch finds, and mean value analysis gives the mean queue lengths for
+each position (van der Gaast, Adan and de Koster 2017).
 """
 
 from __future__ import annotations
@@ -24,9 +24,10 @@ FEATURES = (f.GATED, f.GLOBAL, f.BATCHES, f.JOINT)
 
 
 def _obstacle(m: Moments, sizes: Floats) -> str | None:
-    """Says why the mean sojourn of a model's joint batches is not known; None if it is known.
+    """Says why a model's mean batch sojourn time cannot be computed exactly, or returns None.
 
-    `sizes` has a row for each kind of batch, with the number of customers for each queue.
+    A batch brings customers to several queues at once. Entry [b, i] of `sizes` is the number of
+    customers that a batch of type b brings to queue i.
     """
     for i, feature in f.features(m.model):
         harmless = feature == f.REORDERED and not sizes[:, i].any()
@@ -42,17 +43,18 @@ def _obstacle(m: Moments, sizes: Floats) -> str | None:
 def _delays_by_others(values: mva.MeanValues, first: NDArray[np.intp]) -> Floats:
     """The mean wait of a customer who arrives alone, by the server's position and by queue.
 
-    Entry [p, k] is for a customer of queue k who arrives in period p, and is multiplied by the
-    share of the time that this period takes. Period 2i is the visit to queue i, and period 2i + 1
-    is the switch-over after it. `first[p]` is the first queue at which the server can still serve a
-    customer who arrives in period p.
+    The server's cycle is divided into periods: period 2i is the visit to queue i, and period 2i + 1
+    is the switch-over after that visit. Entry [p, k] is the mean wait of a customer of queue k who
+    arrives in period p, multiplied by the fraction of time that period p takes. `values` holds the
+    results of mean value analysis, and `first[p]` is the first queue at which the server can still
+    serve a customer who arrives in period p.
     """
     m, share = values.moments, values.share
     queues, periods = np.arange(m.n), np.arange(2 * m.n)
     work = values.held() * m.rho
     before_gate = m.gated * m.rho * (values.admitted + m.rho * m.cycle / 2)
     work[2 * queues, queues] -= before_gate
-    # `time` runs from the arrival until the server can start on those who wait at the next queue.
+    # `time` runs from the arrival until the server can start serving the next queue.
     switch_weight = switch_shares(m.switch_mean, m.switch_variance, m.load)[1]
     time = np.empty(2 * m.n)
     time[::2] = m.rate * m.service_square / 2 + before_gate + m.gated * m.rho * m.switch_mean
@@ -71,10 +73,12 @@ def _busy_factors(m: Moments) -> Floats:
 
 
 def _delays_by_own_batch(m: Moments) -> Floats:
-    """At [j, k], the mean time that a customer of queue j adds to the sojourn of its joint batch.
+    """The mean time that each customer of a batch adds to the sojourn time of the whole batch.
 
-    Queue k is the last of the batch's queues to be served. A customer of another queue adds its
-    service, and all the work that is served before queue k because it arrives in the added time.
+    A batch brings customers to several queues at once. Entry [j, k] is for a customer of queue j,
+    if queue k is the last of the batch's queues to be served. A customer of queue k adds only its
+    service time. A customer of another queue also adds all the work that arrives in the added time
+    and is served before queue k.
     """
     queues, busy_factor = np.arange(m.n), _busy_factors(m)
     delays, added = np.diag(m.service_mean), m.service_mean * busy_factor
@@ -86,8 +90,12 @@ def _delays_by_own_batch(m: Moments) -> Floats:
 
 
 def _sojourns(m: Moments, sizes: Floats) -> Floats:
-    """The mean sojourn of each kind of joint batch, which is given by a row of `sizes`."""
-    # last[b, j] is the last queue of the kind b that is served if the server starts at queue j.
+    """For each type of batch, the mean time from its arrival until its last customer leaves.
+
+    Entry [b, i] of `sizes` is the number of customers that a batch of type b brings to queue i.
+    """
+    # last[b, j] is the queue at which a batch of type b is completed if the server starts at queue
+    # j.
     highest = np.maximum.accumulate(np.where(sizes > 0, np.arange(m.n), -1), axis=1)
     last = np.roll(np.where(highest < 0, highest[:, -1:], highest), 1, axis=1)
     if globally_gated.has_global_gate(m):
@@ -101,9 +109,11 @@ def _sojourns(m: Moments, sizes: Floats) -> Floats:
 
 
 def mean_batch_sojourn(m: Moments) -> float:
-    """The mean sojourn of the joint batches that bring a customer; NaN if no batch brings one.
+    """The mean time from the arrival of a batch of `joint_arrivals` until its last customer leaves.
 
-    Raises an UnsupportedError if the model has no joint arrivals, or if the mean is not known.
+    Such a batch brings customers to several queues at once. Empty batches are not counted, and the
+    result is NaN if all batches are empty. An UnsupportedError is raised if the model has no joint
+    arrivals, or if no exact method applies.
     """
     if (joint := m.model.joint_arrivals) is None:
         raise UnsupportedError(

@@ -1,6 +1,8 @@
-"""The exact solution of a fixed-time signal whose lanes have constant service times, or headways.
+"""The exact solution of a fixed-time traffic signal with constant service times (headways).
 
-The lights ignore the traffic, so each lane is solved on its own. `counts` gives the number of
-arrivals in a time, `walk` the random walk that a queue makes from headway to headway, `lanes` the
-way of that walk through the greens and reds of a cycle, and `results` the figures of a model.
+A lane is one queue at the signal. The timing of the signal does not depend on the traffic, so each
+lane is solved separately. The module `counts` gives the distribution of the number of arrivals in
+an interval, and `walk` gives the random walk that the queue length makes from one headway to the
+next. The module `lanes` follows that walk through the green and red periods of a cycle, and
+`results` computes the performance measures of a whole model.
 """

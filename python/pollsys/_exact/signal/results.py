@@ -1,4 +1,4 @@
-"""The mean waits at a fixed-time signal, and how the signal spends its time."""
+"""The mean waits at a fixed-time traffic signal, and the fraction of time that it is serving."""
 
 from __future__ import annotations
 
@@ -14,26 +14,30 @@ from pollsys._model.model import Model
 from pollsys._model.moments import Moments
 from pollsys._model.views import is_slotted, signal_cycle, signal_greens
 
-MAX_EVALUATIONS = 2_000_000  # of a lane's probability of serving, in the integral over a cycle
+# The most evaluations of a lane's probability of serving, in the integral over a cycle.
+MAX_EVALUATIONS = 2_000_000
 EVALUATIONS_AT_ONCE = 5000
 
 
 def _server_time(model: Model, lanes: list[Lane]) -> dict[str, float]:
-    """The shares of the time in which some lane serves, and in which none does, by kind of light.
+    """The fractions of time in which a fixed-time traffic signal is serving, switching and idle.
 
-    At a given time in the cycle the lanes are independent, so the probability that none serves is
-    a product. It is integrated by Gauss's rule between the instants at which it may jump or bend.
+    The signal is serving while any of its queues, the `lanes`, has a service in progress. Otherwise
+    it is switching during a clearance time and idle during a green period. At a given time in the
+    cycle the lanes are independent, so the probability that no lane serves is a product. The
+    product is integrated by Gauss-Legendre quadrature between the instants at which it may jump or
+    have a kink.
     """
     period, cycle = max(lane.period for lane in lanes), signal_cycle(model)
     period = max(period, cycle) if is_slotted(model) else cycle
-    lights = np.cumsum(
+    phase_edges = np.cumsum(
         [x for phase in model.routing.phases for x in (phase.green, phase.clearance)]
     )
-    changes = [np.add.outer(cycle * np.arange(round(period / cycle)), lights).ravel()]
-    changes += [lane.changes() for lane in lanes]
+    breakpoints = [np.add.outer(cycle * np.arange(round(period / cycle)), phase_edges).ravel()]
+    breakpoints += [lane.breakpoints() for lane in lanes]
     if is_slotted(model):
-        changes.append(np.arange(min(period, MAX_EVALUATIONS + 1)))
-    edges = np.unique(np.append(np.concatenate(changes) % period, [0, period]))
+        breakpoints.append(np.arange(min(period, MAX_EVALUATIONS + 1)))
+    edges = np.unique(np.append(np.concatenate(breakpoints) % period, [0, period]))
     edges = edges[np.diff(edges, append=np.inf) > 100 * TIE * period]
     is_stepwise = is_slotted(model) or model.routing.pass_through
     nodes, weights = np.polynomial.legendre.leggauss(1 if is_stepwise else 7 + len(lanes) // 2)
@@ -45,17 +49,18 @@ def _server_time(model: Model, lanes: list[Lane]) -> dict[str, float]:
     times, free = (edges[:-1, None] + lengths * (1 + nodes)).ravel(), (lengths * weights).ravel()
     parts = np.array_split(times, 1 + len(times) // EVALUATIONS_AT_ONCE)
     for lane in lanes:
-        free *= 1 - np.concatenate([lane.busy(part) for part in parts])
-    is_clearance = np.searchsorted(lights[:-1], times % cycle) % 2
+        free *= 1 - np.concatenate([lane.busy_probability(part) for part in parts])
+    is_clearance = np.searchsorted(phase_edges[:-1], times % cycle) % 2
     idle, switching = np.bincount(is_clearance, free, 2) / period
     serving = max(1 - float(idle + switching), 0.0)
     return {"serving": serving, "switching": float(switching), "idle": float(idle)}
 
 
 class SignalSolution(Solution):
-    """A Solution for a fixed-time signal, with the figures that do not depend on the method.
+    """The exact or approximate mean waits at a fixed-time traffic signal, and related measures.
 
-    `stopping` is the share of each lane's customers who are served, and do not pass.
+    `stopping` has, for each queue, the fraction of its customers who stop and are served. The other
+    customers pass through an empty queue during a green period, and take no service time.
     """
 
     def __init__(
@@ -72,18 +77,22 @@ class SignalSolution(Solution):
 
     @property
     def mean_sojourn(self) -> Floats:
-        """The mean wait plus the mean service time, which is 0 for a customer who passes."""
+        """For each queue, the mean wait plus the mean service time.
+
+        A customer who passes the traffic signal without stopping has a service time of 0.
+        """
         return self.mean_wait + self._stopping * [q.service.mean for q in self.model.queues]
 
     @property
     def mean_cycle(self) -> float:
-        """The cycle of the signal: the sum of its greens and clearances."""
+        """The cycle time of the traffic signal: the sum of its green times and clearance times."""
         return signal_cycle(self.model)
 
     @property
     def switch_rate(self) -> Floats:
-        """For each lane, how often its light turns from red to green, per unit of time."""
+        """For each queue, how often per unit of time the traffic signal turns from red to green."""
         cycle, counts = self.mean_cycle, []
+        # The green period of a single phase begins anew in each cycle, even without a clearance
         for i in range(len(self.mean_wait)):
             starts, greens = np.array(signal_greens(self.model, i)).T
             reds = np.diff(starts, append=starts[0] + cycle) - greens
@@ -106,15 +115,16 @@ class SignalSolution(Solution):
 
     @property
     def server_time(self) -> dict[str, float]:
-        """The shares of the time in which the signal is "serving", "switching" and "idle".
+        """The fractions of time in which the traffic signal is "serving", "switching" and "idle".
 
-        It is serving while a service runs on any lane. Otherwise it is switching during a clearance
-        and idle during a green. An UnsupportedError is raised if the shares are not known exactly.
+        The signal is serving while any queue has a service in progress. Otherwise it is switching
+        during a clearance time and idle during a green period. An UnsupportedError is raised if the
+        fractions are not known exactly.
         """
         return dict(self._shares)
 
 
 def signal_solution(m: Moments) -> SignalSolution:
-    """The exact mean waits at a fixed-time signal whose lanes have constant headways."""
+    """Computes the exact mean waits at a fixed-time traffic signal with constant service times."""
     waits, stopping = np.array([lane_of(m, i).means() for i in range(m.n)]).T.clip(0)
     return SignalSolution(m.model, waits, stopping, "signal")
