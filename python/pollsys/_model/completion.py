@@ -1,9 +1,10 @@
-"""Replaces breakdowns while serving, at a constant rate, by longer service times.
+"""Replaces server breakdowns by longer service times, called completion times.
 
-Failures at a constant rate have no memory, so the completion times of the services (each with the
-repairs that interrupt it) are independent. The server is held for a completion time as it would be
-for a service. So the numbers present, the sojourns and the visits are those of a model without
-breakdowns, provided that no discipline or routing looks at service times.
+A completion time is a service time plus the repairs that interrupt the service. If failures occur
+at a constant rate and only during services, the completion times are independent, and each occupies
+the server as a service time would. So the numbers of customers present, the sojourn times and the
+visit times are those of a model without breakdowns, provided that no discipline or routing depends
+on service times.
 """
 
 from __future__ import annotations
@@ -17,9 +18,9 @@ from pollsys._model.times.completion import Completion
 
 
 def with_completion_times(model: Model) -> Model:
-    """The model without its breakdowns, whose service times include the repairs during them.
+    """Returns a model without breakdowns, whose service times include the repairs during them.
 
-    Any breakdowns must come at a constant rate, and only while serving.
+    Any breakdowns of `model` must occur at a constant rate, and only during services.
     """
     if (breakdowns := model._breakdowns) is None:
         return model
@@ -31,13 +32,13 @@ def with_completion_times(model: Model) -> Model:
 
 
 def mean_repairs(model: Model) -> Floats:
-    """For each queue, the mean time that the repairs during one service take together."""
+    """For each queue, the mean total time spent repairing the server during one service."""
     down = repair_stretch(model) - 1
     return np.array([down * queue._service._mean for queue in model._queues])
 
 
 def completion_obstacle(model: Model) -> str | None:
-    """Says why completion times cannot replace a model's breakdowns, or returns None."""
+    """Says why repair times cannot be merged into a model's service times, or returns None."""
     if model._slotted and model._breakdowns and not model._breakdowns.repair._is_whole():
         return "the model has Slotted arrivals, and repairs that are not whole numbers of slots"
     return None

@@ -1,4 +1,4 @@
-"""The table of the rules of operation that cannot be combined in one model, with the reasons."""
+"""The pairs of model features that cannot be combined, each with the reason that users see."""
 
 from __future__ import annotations
 
@@ -17,7 +17,11 @@ if TYPE_CHECKING:
 
 
 class Rule(NamedTuple):
-    """A rule of operation: its name in messages, and a test of whether it acts at one queue."""
+    """A model feature, such as a traffic signal or batch service, that may conflict with another.
+
+    `name` is the feature's name in error messages. `acts_at(model, i)` is true if the feature
+    applies to queue i of the model.
+    """
 
     name: str
     acts_at: Callable[[Model, int], Any]
@@ -95,7 +99,7 @@ CONFLICTS = (
 
 
 def check_conflicts(model: Model) -> None:
-    """Raises UnsupportedError if a model has two rules of operation that exclude each other."""
+    """Raises UnsupportedError if two incompatible features of a model apply to the same queue."""
     numbers = range(len(model._queues))
     for first, second, reason in CONFLICTS:
         for i in (i for i in numbers if first.acts_at(model, i) and second.acts_at(model, i)):

@@ -25,11 +25,12 @@ class EventDriven(str):
 
 
 class OperatingRule(EventDriven):
-    """The name of a model feature, such as a signal or breakdowns, that is a rule of operation.
+    """The name of a model feature that governs when service is given, such as a traffic signal.
 
-    Only the event-driven simulator runs these rules, and they need version 3 of the model file. A
-    model that has one gets no virtual customers, because a customer without a service time need
-    not wait as long as a real one there.
+    Other examples are shifts and breakdowns. Of the simulators, only the event-driven one handles
+    these features, and they need version 3 of the model file format. A simulation of such a model
+    adds no virtual customers (probes without a service time that measure the wait), because a probe
+    need not wait as long as a real customer would.
     """
 
 
@@ -37,7 +38,7 @@ GATED = "gated service"
 GLOBAL = "globally-gated service"
 DECREMENTING = "decrementing service"
 ONE_LIMITED = "Limited(1) service"
-LIMITED = "Limited(k) service"  # A method that takes this takes any k, gated or not.
+LIMITED = "Limited(k) service"  # This name covers any k, gated or not.
 BATCH_SERVICE = "batch service"
 BATCHES = "batch arrivals"
 JOINT = "joint arrivals"
@@ -53,7 +54,8 @@ FINITE_BUFFER = EventDriven("a finite buffer")
 REORDERED = EventDriven("LCFS or random order")
 BINOMIAL = OperatingRule("binomial service")
 BERNOULLI = OperatingRule("Bernoulli service")
-BREAKDOWNS = OperatingRule("breakdowns")  # while serving, and at a constant rate
+# Failures that occur at a constant rate, and only during services.
+BREAKDOWNS = OperatingRule("breakdowns")
 FIXED_SIGNAL = OperatingRule("a fixed-time signal")
 ACTUATED_SIGNAL = OperatingRule("an actuated signal")
 
@@ -85,5 +87,5 @@ def is_event_driven(model: Model) -> bool:
 
 
 def has_operating_rule(model: Model) -> bool:
-    """Whether a model has a rule of operation, such as a signal, a calendar or breakdowns."""
+    """Whether a model has an OperatingRule, such as a traffic signal, shifts or breakdowns."""
     return any(isinstance(feature, OperatingRule) for _, feature in features(model))

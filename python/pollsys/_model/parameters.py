@@ -28,7 +28,11 @@ Arguments: TypeAlias = dict[str, Any]  # for the constructor of Queue
 
 
 def _with_mean(time: Time | None, mean: float, default_scv: float) -> Time:
-    """Returns a time of the same shape with this mean. A time that was 0 gets `default_scv`."""
+    """Returns the distribution `time`, rescaled to the given `mean`.
+
+    If `time` is None or has mean 0, it has no shape to keep, and the result has the squared
+    coefficient of variation `default_scv`.
+    """
     if time is None or not (time._mean and mean):
         return time_from(mean, default_scv)
     if "mean" in (arguments := time._arguments()):  # Scaling could change the mean's last digit.
@@ -37,14 +41,20 @@ def _with_mean(time: Time | None, mean: float, default_scv: float) -> Time:
 
 
 def _with_scv(time: Time, scv: float) -> Time:
-    """Returns a time with the same mean and this SCV, of the same family if that has a free SCV."""
+    """Returns a distribution with the mean of `time` and squared coefficient of variation `scv`.
+
+    The result is of the same family as `time` if that family has an `scv` argument.
+    """
     if "scv" in (arguments := time._arguments()):
         return type(time)(**arguments | {"scv": scv})
     return time if scv == time._scv else time_from(time._mean, scv)
 
 
 def _is_traced(name: str, arguments: Arguments) -> bool:
-    """Whether the queue's time `name` is its service time, and comes from a Trace."""
+    """Whether `name` is "service" and a recorded Trace of arrivals supplies the service times.
+
+    `arguments` holds the keyword arguments from which the Queue is built.
+    """
     trace = arguments["arrivals"]
     return name == "service" and isinstance(trace, Trace) and trace.service is not None
 
@@ -136,7 +146,7 @@ OF_QUEUE = *QUEUE_FIELDS, *PARTS, *OF_ROUTING
 
 
 def _suggestion(word: str, candidates: Iterable[str]) -> str:
-    """Returns the end of a message about an unknown word: the likely one, or else all of them."""
+    """Returns advice for an unknown `word`: the closest of the `candidates`, or all of them."""
     words = list(candidates)
     close = get_close_matches(word, words, 1)
     return f'did you mean "{close[0]}"?' if close else f"the choices are {check.show(words)}"
@@ -179,10 +189,11 @@ def _split(model: Model, key: Any) -> tuple[int | None, str]:
 
 
 class Parameters:
-    """Some named parameters of one model, from whose values it builds changed models.
+    """Builds copies of a model in which some named parameters have new values.
 
-    The constructor raises a ModelError if a key is unknown or does not apply to the model. The
-    order of the keys never matters.
+    A key names a parameter of the model or of all queues, as "load" and "rate" do, or of one queue,
+    as "red.rate" does. The constructor raises a ModelError if a key is unknown or does not apply to
+    the model. The order of the keys never matters.
 
     Attributes
     ----------
@@ -214,7 +225,7 @@ class Parameters:
         )
 
     def __call__(self, /, **values: Any) -> Model:
-        """Returns the model with these values, which are given by key."""
+        """Returns a copy of the model with new parameter `values`, keyed as in "red.rate"."""
         model = self.model
         servers = check.whole(values.get("servers", model.servers), "servers", 1, MAX_SERVERS)
         changes = {
@@ -257,7 +268,11 @@ class Parameters:
         return type(routing)(**routing._arguments() | {"thresholds": thresholds})
 
     def _signal(self, signal: Signal, values: Mapping[str, Any]) -> Signal:
-        """Returns the model's signal with the green times that `values` gives to its phases."""
+        """Returns a copy of a traffic signal with the green times that `values` specifies.
+
+        A key such as "north.green" applies to the first phase that contains that queue. The key
+        "green" applies to every other phase that has queues.
+        """
         phases, seen = list(signal.phases), set[int]()
         for k, phase in enumerate(phases):
             own = [self.keys[i].get("green", "green") for i in phase.queues if i not in seen]

@@ -1,7 +1,8 @@
-"""The binomial and Bernoulli disciplines, which draw the most services of each visit at random.
+"""The binomial and Bernoulli disciplines, which limit each visit to a random number of services.
 
-Both count independent trials. The simulator finds the number of trials up to the next success as 1
-plus the whole part of an exponential variate, so their plans give it that variate as a timer.
+Both disciplines are defined by independent trials. The simulator draws the number of trials up to
+the next success as 1 plus the integer part of an exponential variate. So each discipline passes
+that exponential distribution to the simulator, in the `timer` field of its DisciplinePlan.
 """
 
 from __future__ import annotations
@@ -19,7 +20,10 @@ from pollsys._model.value import ReadOnly
 
 
 def _failures_before_success(log_of_failure: float) -> Time:
-    """A time whose whole part is geometric, given the logarithm of the probability of failure."""
+    """A distribution whose integer part is the geometric number of failures before a success.
+
+    `log_of_failure` is the logarithm of the probability that one trial fails.
+    """
     return Exponential(-1 / log_of_failure) if log_of_failure > -math.inf else Constant(0)
 
 
@@ -42,10 +46,10 @@ class _RandomLimit(VisitRule):
 
 
 class Binomial(_RandomLimit):
-    """Binomial gated service: of the n customers present at its start, a visit serves a few.
+    """Binomial gated service: a visit serves a random number of the customers present at its start.
 
-    Their number is binomial with the parameters n and `p`, and they are the first in the queue's
-    order of service. `Binomial(1)` is gated service.
+    If n customers are present, the number served is binomial with the parameters n and `p`. The
+    customers served are the first in the queue's order of service. `Binomial(1)` is gated service.
 
     Parameters
     ----------

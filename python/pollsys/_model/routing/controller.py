@@ -1,4 +1,4 @@
-"""A rule of the user's own that decides on every service, move and rest of a server."""
+"""A user-defined control policy that decides on every service, switch-over and idle period."""
 
 from __future__ import annotations
 
@@ -27,9 +27,9 @@ MAX_STATE = 10**6  # numbers
 
 
 class Controller(Routing):
-    """A function of your own, with a memory, that tells a free server what to do next.
+    """A user-defined function, with its own state, that tells a free server what to do next.
 
-    It takes the place of both the routing and the queues' disciplines.
+    The function replaces both the server's routing and the queues' service disciplines.
 
     Parameters
     ----------

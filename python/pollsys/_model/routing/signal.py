@@ -26,7 +26,7 @@ MAX_LANES = 1000
 
 
 class Phase(Value):
-    """One phase of a `Signal`: a green for some of the queues, and then a clearance.
+    """One phase of a traffic `Signal`: a green period for some queues, and then a clearance time.
 
     Parameters
     ----------
@@ -102,10 +102,11 @@ class Phase(Value):
 class Signal(Routing):
     """A traffic signal, fixed-time or actuated, whose phases follow one another from time 0.
 
-    During a green, each of the phase's queues is served on its own, side by side. No service starts
-    at the instant at which a green ends, or in the clearance after it. A service that runs past its
-    green ends undisturbed, and never delays the signal. A queue that is in the next phase too stays
-    green through the clearance, unless there is only one phase.
+    During the green period of a phase, the phase's queues are served in parallel and independently.
+    No service starts at the instant at which a green period ends, or in the clearance time after
+    it. A service that runs past the end of the green period is completed, and never delays the
+    signal. A queue that is also in the next phase stays green through the clearance time, unless
+    there is only one phase.
 
     Parameters
     ----------
@@ -172,19 +173,19 @@ class Signal(Routing):
         return features.FIXED_SIGNAL if self._is_fixed() else features.ACTUATED_SIGNAL
 
     def _is_fixed(self) -> bool:
-        """Whether the greens start and end at the same times whatever the traffic."""
+        """Whether the traffic signal is fixed-time: its timing does not depend on the traffic."""
         return not self._skip and all(x._longest == x._green for x in self._phases)
 
     def _shortest_cycle(self) -> float:
-        """The time that all phases take if every green has its shortest length."""
+        """The cycle time of the traffic signal if every phase runs with its minimum green time."""
         return math.fsum(phase._green + phase._clearance for phase in self._phases)
 
     def _greens(self, queue: int, longest: bool = False) -> list[tuple[float, float]]:
-        """Returns the start and the length of each green that a queue gets in one cycle.
+        """Returns the start and the length of each green period of a queue in one signal cycle.
 
-        Every phase is taken to run, with its shortest green or else with its `longest`. A green
-        that goes on into the next phase or cycle counts once. A queue that is never red has one
-        green of infinite length.
+        Every phase is assumed to run, with its maximum green time if `longest` is true and
+        otherwise with its minimum. A green period that continues into the next phase or cycle
+        counts once. A queue that is never red has one green period of infinite length.
         """
         is_in = [queue in phase._queues for phase in self._phases]
         if all(is_in) and len(is_in) > 1:

@@ -55,5 +55,5 @@ class Breakdowns(Value):
         return features.OperatingRule("a time between breakdowns that is not exponential")
 
     def _stretch(self) -> float:
-        """The mean time that one unit of time in working order takes, with the repairs in it."""
+        """The mean elapsed time, including repairs, per unit of a server's operating time."""
         return 1 + self._repair._mean / self._between._mean

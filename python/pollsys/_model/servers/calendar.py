@@ -56,13 +56,13 @@ class Calendar(Value):
         return {"times": self._times, "servers": self._servers, "period": self._period}
 
     def _mean_on_duty(self, most: int = MAX_SERVERS) -> float:
-        """The long-run mean number of servers on duty, of whom at most `most` count at a time."""
+        """The long-run mean of min(N, `most`), where N is the number of servers on duty."""
         counts = np.minimum(self._servers, most)
         if self._period is None:
             return float(counts[-1])
         return float(np.diff(self._times, append=self._period) @ counts / self._period)
 
     def _shift_end_rate(self) -> float:
-        """The long-run number of times that a server goes off duty, in a unit of time."""
+        """The long-run number of servers that go off duty per unit of time."""
         drops = np.maximum(np.roll(self._servers, 1) - self._servers, 0)
         return float(drops.sum() / self._period) if self._period else 0.0

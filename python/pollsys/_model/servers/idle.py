@@ -1,4 +1,4 @@
-"""What a server under on-demand routing does while no queue calls for it."""
+"""The close-down and restart of a server that has no work under on-demand routing."""
 
 from __future__ import annotations
 
@@ -12,7 +12,8 @@ from pollsys._model.value import ReadOnly, Value
 class Idle(Value):
     """A server that switches off when it has no work, and needs time to start again.
 
-    It is for on-demand routing with one server, which is off at time 0.
+    The rule requires one server and on-demand routing, under which a queue calls the server when
+    enough customers wait there. The server is off at time 0.
 
     Parameters
     ----------

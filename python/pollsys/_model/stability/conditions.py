@@ -47,10 +47,11 @@ def _lasting_work(model: Model) -> list[float]:
 
 
 def utilisation(model: Model, work: list[float]) -> float:
-    """The share of the servers' capacity that is taken if each queue brings this `work`.
+    """The fraction of the servers' capacity that is used if queue i has the load `work[i]`.
 
-    The capacity allows for the calendar and for repairs, but not for overtime. At a signal, the
-    result is the share of the time that the busiest lanes of the phases need together.
+    The capacity allows for shifts and repairs, but not for work after the end of a shift. At a
+    traffic signal, the result is the fraction of time that the busiest queues of the phases need
+    together.
     """
     if isinstance(model._routing, Signal):
         return critical_load(model, model._routing, work)
@@ -71,7 +72,11 @@ def lasting_load(model: Model) -> float:
 
 
 def with_overtime(model: Model, load: float) -> float:
-    """Lowers a load per server on duty, to allow for the most that servers work after a shift."""
+    """Reduces a `load` per server on duty, to allow for the work that servers do after a shift.
+
+    A server finishes its current task before it leaves. The reduction uses an upper bound on that
+    extra working time.
+    """
     return load / (1 + overtime(model) / (on_duty(model) or 1))
 
 
@@ -149,7 +154,7 @@ def check_load(model: Model) -> float:
 
 
 def _check_somebody_stays(model: Model) -> None:
-    """Raises UnstableError if the calendar closes for ever while customers still come."""
+    """Raises UnstableError if all servers go off duty for ever while customers keep arriving."""
     if not on_duty(model) and not any(isinstance(q._arrivals, Trace) for q in model._queues):
         raise UnstableError(
             "the model is unstable: its Calendar has no period, and ends with nobody on duty; give "

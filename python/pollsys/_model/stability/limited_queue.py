@@ -21,8 +21,13 @@ class LimitedQueue(NamedTuple):
 
     @classmethod
     def of(cls, queue: int, arriving: float, visit: VisitCapacity) -> LimitedQueue:
-        """Returns the record of a queue whose visits must give `arriving` services on average."""
+        """Builds the record of how near queue number `queue` is to its limit on services per visit.
+
+        `arriving` is the mean number of services that a visit must give for the queue to be stable,
+        and `visit` describes the number of services that the limit allows.
+        """
         certain = arriving < visit.least
-        # A queue within the error of an estimated capacity is taken to be about that near to it.
+        # If `arriving` is not below the capacity's lower bound, the spare capacity is taken to be a
+        # quarter of the distance between the bounds.
         slack = visit.mean - arriving if certain else (visit.most - visit.least) / 4
         return cls(queue, max(1 - slack / visit.mean, 0), visit, certain)

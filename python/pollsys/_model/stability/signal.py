@@ -1,7 +1,7 @@
-"""The stability of the queues, or lanes, at a signal.
+"""Stability conditions for the queues, also called lanes, at a traffic signal.
 
 The conditions are necessary. They are also sufficient for a fixed-time signal whose services end
-before the lane's next green. Elsewhere the pilot run of a simulation has the last word.
+before the lane's next green period. In other cases, the pilot run of a simulation judges stability.
 """
 
 from __future__ import annotations
@@ -23,9 +23,11 @@ CYCLE_ITERATIONS = 200  # Each iterate is a lower bound on the mean cycle, so an
 
 
 def _green_capacity(signal: Signal, queue: Queue, green: float, needed: float) -> VisitCapacity:
-    """How many services one channel of a lane that never empties starts in a green of this length.
+    """The number of services that a saturated queue starts in a green period of length `green`.
 
-    `needed` is the number that the lane needs, beside which an estimate is refined.
+    The number is for one of the queue's parallel service channels at the traffic signal. `needed`
+    is the mean number of services that stability requires. An estimate of the capacity is refined
+    if it lies near `needed`.
     """
     service = queue._service
     ratio = green / service._mean
@@ -34,23 +36,25 @@ def _green_capacity(signal: Signal, queue: Queue, green: float, needed: float) -
     if signal.must_fit:  # What is left of the green is less than the service that does not fit.
         least = max(ratio - service._upper_bound() / service._mean, 0)
         return VisitCapacity((least + ratio) / 2, ratio * service._scv, least, ratio)
-    if queue.order == "shortest" and not service._is_constant():  # It may end with the longest.
+    # Under shortest-first order, the green period may end with the longest service.
+    if queue.order == "shortest" and not service._is_constant():
         most = ratio + min(service._upper_bound() / service._mean, 1e6 * (1 + service._scv))
         return VisitCapacity(ratio + 1, ratio * service._scv, ratio, most)
     return services_within(Constant(green), service, needed)
 
 
 def _own_lanes(signal: Signal) -> list[tuple[Phase, list[int]]]:
-    """Pairs each phase with those of its lanes that are in no other phase."""
+    """Pairs each phase of a traffic signal with the queues that have green in that phase only."""
     phases = Counter(i for phase in signal.phases for i in phase.queues)
     return [(phase, [i for i in phase.queues if phases[i] == 1]) for phase in signal.phases]
 
 
 def _least_mean_cycle(model: Model, signal: Signal, loads: list[float]) -> float:
-    """A lower bound on the mean cycle of a stable signal that skips no phase.
+    """A lower bound on the mean cycle time of a stable traffic signal that skips no phase.
 
-    In a cycle of mean length C, an actuated green must cover the work `loads[i]` * C of each of its
-    own lanes i, less the part of the last service that overruns the green.
+    `loads[i]` is the load per service channel of queue i. In a cycle of mean length C, an actuated
+    green period must cover the work `loads[i]` * C of each queue i that has green in no other
+    phase, less the part of the last service that overruns the green period.
     """
     cycle = signal._shortest_cycle()
     if signal._is_fixed() or signal.pass_through:
@@ -68,11 +72,12 @@ def _least_mean_cycle(model: Model, signal: Signal, loads: list[float]) -> float
 
 
 def critical_load(model: Model, signal: Signal, loads: list[float]) -> float:
-    """The share of the time that a signal's lanes need, as no two phases serve at the same time.
+    """The fraction of time that a traffic signal needs to serve its queues, one phase at a time.
 
-    `loads` has the load on each channel of each lane. The result is the sum over the phases of the
-    largest load among their own lanes, and at least the load of any one lane. A lane is left out of
-    the sum if its services can run on into the green of another phase.
+    `loads` has the load per service channel of each queue. Each phase contributes the largest load
+    among the queues that have green in that phase only. A queue is left out if its services can run
+    on into the green period of another phase. The result is the sum over the phases, or the largest
+    load of any one queue if that is greater.
     """
 
     def stays_within(phase: Phase, i: int) -> bool:
@@ -89,10 +94,11 @@ def critical_load(model: Model, signal: Signal, loads: list[float]) -> float:
 def check_lanes(
     model: Model, signal: Signal, rates: list[float], loads: list[float]
 ) -> list[LimitedQueue]:
-    """Raises UnstableError if a lane, or the signal as a whole, cannot keep up with its arrivals.
+    """Raises UnstableError if a traffic signal, or one of its queues (lanes), is overloaded.
 
-    `rates` has each lane's rate of services, and `loads` the load on each of its channels. The
-    result has a record for each lane whose greens can serve only a limited number.
+    `rates` has the rate of services that each queue needs, and `loads` has each queue's load per
+    service channel. The result has a record for each queue whose green periods allow only a limited
+    number of services per cycle.
     """
     lanes, cycle = [], 0 if signal.skip else _least_mean_cycle(model, signal, loads)
     for i, queue in enumerate(model._queues):

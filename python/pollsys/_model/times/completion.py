@@ -12,11 +12,12 @@ from pollsys._model.value import ReadOnly
 
 
 class Completion(Time):
-    """A `service` time plus the `repair` times of the failures that come during it at this `rate`.
+    """The completion time of a service: the service time plus the repairs that interrupt it.
 
-    The exact methods solve a model with breakdowns as one without, whose services take these times.
-    Users never see this class, and it is never simulated. Its Laplace transform is built from those
-    of its two parts, by the solvers that need it.
+    The server fails at the constant `rate` during the `service` time, and each failure adds a
+    `repair` time. The exact methods solve a model with breakdowns as a model without breakdowns
+    whose service times are completion times. Users never see this class, and it is never simulated.
+    The solvers build its Laplace transform from the transforms of the service and repair times.
     """
 
     __slots__ = ("_rate", "_repair", "_service")
@@ -40,7 +41,10 @@ class Completion(Time):
         return self._service._is_whole() and self._repair._is_whole()
 
     def _random_discretisation(self) -> tuple[Floats, Floats]:
-        """A rough approximation, in which a long time is due to a long service or a long repair."""
+        """Returns the values and probabilities of a rough discrete version of the completion time.
+
+        The approximation attributes a long completion time to one long service or one long repair.
+        """
         services, masses = self._service._discretisation()
         repairs, chances = self._repair._discretisation()
         failure = min(self._rate * self._service._mean, 0.5)
