@@ -19,7 +19,10 @@ def _value(text: str) -> Any:
 
 
 def _range(text: str) -> list[Any]:
-    """Returns the values of FIRST:LAST or FIRST:LAST:STEP, including LAST if a step reaches it."""
+    """Expands a command line range, FIRST:LAST or FIRST:LAST:STEP, into a list of numbers.
+
+    The step is 1 by default, and LAST is included if a step reaches it.
+    """
     with suppress(ArithmeticError, ValueError):
         parts = [Decimal(part) for part in text.split(":")]  # Decimal steps add up without error.
         first, last, step = parts if len(parts) == 3 else (*parts, Decimal(1))
@@ -31,7 +34,7 @@ def _range(text: str) -> list[Any]:
 
 
 def axis(text: str) -> tuple[str, list[Any]]:
-    """Returns the key and the values in a text such as "load=0.5,0.8" or "limit=1:10"."""
+    """Parses an argument of `--vary`, such as "load=0.5,0.8", into a parameter and its values."""
     key, _, values = text.rpartition("=")
     parts = [part.strip() for part in values.split(",")]
     if not (key and all(parts)):

@@ -63,7 +63,7 @@ def render(result: Result, model: Model, form: str) -> str:
 
 
 def render_sweep(table: pd.DataFrame, form: str) -> str:
-    """Format the table of a sweep, as "table", "csv" or "json" according to `form`."""
+    """Format the results of a parameter sweep as "table", "csv" or "json", according to `form`."""
     if form == "table":
         shown = table if table["error"].notna().any() else table.drop(columns="error")
         return (

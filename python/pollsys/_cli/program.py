@@ -41,7 +41,11 @@ class Command(NamedTuple):
 
 
 def _sweep(model: Model, vary: list[tuple[str, list[Any]]], **options: Any) -> Any:
-    """Calls `sweep` with the axes of `--vary` as its grid, and the options that were given."""
+    """Runs the subcommand `pollsys sweep`, which evaluates a model on a grid of parameter values.
+
+    `vary` has a parameter's name and values for each `--vary` option. The other command line
+    `options` are passed on to `sweep` unless they are None.
+    """
     if len(grid := dict(vary)) < len(vary):
         raise ModelError(f"--vary repeats a key: {', '.join(key for key, _ in vary)}")
     return sweep(model, grid, **{name: x for name, x in options.items() if x is not None})

@@ -1,4 +1,4 @@
-"""A short stretch of one simulation run, as the intervals that `plot_trajectory` draws."""
+"""A short time window of one simulation run, as the intervals that `plot_trajectory` draws."""
 
 from __future__ import annotations
 
@@ -17,8 +17,8 @@ from pollsys._simulation.planning.settings import Settings
 
 # The kinds of pause in a record, in the order of Activity in cpp/events/server.hpp.
 PAUSES = "resting", "closing down", "off", "restarting", "off duty", "in repair"
-CYCLES = 5  # that the stretch covers by default
-FEWEST_CUSTOMERS, MOST_CUSTOMERS = 30, 3000  # that it covers by default
+CYCLES = 5  # the number of cycles that the plotted window covers by default
+FEWEST_CUSTOMERS, MOST_CUSTOMERS = 30, 3000  # bounds on the services in the default window
 
 
 def _spans(rows: NDArray[Any]) -> Floats:
@@ -27,13 +27,15 @@ def _spans(rows: NDArray[Any]) -> Floats:
 
 
 class SamplePath:
-    """The services, visits and pauses in the steady state of one run, from `begin` to `end`.
+    """The services, visits and server pauses of one simulation run, from time `begin` to `end`.
 
-    The stretch covers `customers` services or, if that is None, several cycles of the server.
+    The window follows the warm-up, and covers `customers` services or, if `customers` is None,
+    several cycles of the server. A pause is an interval in which a server is idle, closing down,
+    off, restarting, off duty or in repair.
     """
 
     def __init__(self, model: Model, customers: int | None, seed: Any, workers: Any) -> None:
-        # Customers who still wait at the end of the stretch are served later, so more are recorded.
+        # Customers who still wait at the end of the window are served later, so more are recorded.
         count = 5 * (customers or 0) + 20_000
         settings = Settings(1, seed=seed, workers=workers, replications=2, record=count)
         record = experiment_on(model, settings.checked()).record
@@ -56,9 +58,10 @@ class SamplePath:
             self.end = min(max(self.end, self._end_of_cycles()), end_of(MOST_CUSTOMERS))
 
     def _end_of_cycles(self) -> float:
-        """The time by which a typical queue has had several visits.
+        """The default end of the plotted window: when the median queue has had several visits.
 
-        It is later if that is needed to show two periods of a calendar, or the first repair.
+        The end is later if that is needed to show two periods of the shift calendar, or the first
+        repair of a server.
         """
         visits, pauses, calendar = (
             self._record["visits"],
@@ -112,7 +115,10 @@ class SamplePath:
         return times, np.asarray(joined - left, np.float64)
 
     def greens(self, queue: int) -> Floats:
-        """The intervals in which a queue has green. There are none without a signal."""
+        """The intervals in which a traffic signal is green for a queue, as rows of (start, end).
+
+        The result is empty if the model has no traffic signal.
+        """
         if not isinstance(self._model.routing, Signal):
             return np.zeros((0, 2))
         visits = self._record["visits"]
@@ -121,7 +127,10 @@ class SamplePath:
         return np.array([[self.begin, self.end]]) if is_never_red else self._within(own)
 
     def pauses(self, server: int, kind: str) -> Floats:
-        """The intervals in which a server has one of the kinds of pause in PAUSES."""
+        """The intervals in which a server is in the state `kind`, such as "off" or "in repair".
+
+        Each row of the result has the start and the end of one interval.
+        """
         rows = self._record["pauses"]
         return self._within(
             _spans(rows[(rows["server"] == server) & (rows["kind"] == PAUSES.index(kind))])

@@ -15,7 +15,7 @@ from pollsys._plots.sample_path import PAUSES, SamplePath
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MAX_LABELS = 24  # of the rows of the chart, and of the queues in the legend
+MAX_LABELS = 24  # the most row labels in the chart, and the most queues in the legend
 GREEN = "#b5e3b5"
 PAUSE_COLOURS = "0.88", "0.45", "0.7", "orange", "0.15", "red"
 
@@ -31,7 +31,11 @@ def _line_styles(n: int) -> list[dict[str, Any]]:
 
 
 class _Chart:
-    """The rows of bars below the queue lengths, which show services, greens and pauses."""
+    """The Gantt chart below a plot of queue lengths, with a row for each queue or server.
+
+    The bars show services, green periods of a traffic signal, and pauses of the servers. `begin` is
+    the simulated time at the left edge, and `top` is the largest queue length plotted.
+    """
 
     def __init__(self, ax: Axes, begin: float, top: float, rows: int) -> None:
         self._ax, self._begin = ax, begin
@@ -62,10 +66,10 @@ def plot_trajectory(
     workers: int | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Plot a short sample path of the queue lengths, above a chart of who is served when.
+    """Plot a short sample path of the queue lengths, above a Gantt chart of the services.
 
-    The chart has a row for each queue, with its services and any greens. If servers rest, are off
-    or are in repair, it also has a row for each server.
+    The chart has a row for each queue, which shows its services and, at a traffic signal, its green
+    periods. If servers rest, are off or are in repair, the chart also has a row for each server.
 
     Parameters
     ----------

@@ -118,12 +118,15 @@ def _composed(outer: Floats, inner: Floats) -> Floats:
 
 
 def _completion_stays(time: Completion, rate: float, count: int) -> tuple[Floats, Floats]:
-    """The mean parts of a completion time that lie between steps k and k + 1, for k below `count`.
+    """The mean time within a completion time during which exactly k Poisson events have occurred.
 
-    The steps come at this `rate`, and the unit of time is the mean time between them. The first
-    array counts only the time spent serving, and the second counts the repairs too. While the
-    server works, the count of steps grows by single steps, and by repairs that span some steps.
-    Those two kinds of event form a Poisson process.
+    A completion time is a service time plus the repairs that interrupt it. The events, called
+    steps, are those of the Poisson process with this `rate` that uniformises the arrivals. The unit
+    of time is 1 / `rate`, and k runs from 0 to `count` - 1. The first array counts only the time
+    spent serving, and the second counts the repairs too.
+
+    Measured in serving time, the number of steps is a compound Poisson process: it grows by single
+    steps, and by repairs during which several steps may occur.
     """
     repairs = step_tails(*TimeView(time.repair).transform(1 / rate), count).clip(0)
     repairs *= time.rate / rate  # [k] is the rate of the repairs that span more than k steps
@@ -191,13 +194,18 @@ class Uniformisation(NamedTuple):
         return STEPS_PER_PHASE * phases or self._series_length(time)
 
     def _tails(self, time: Time, count: int) -> Floats:
-        """The probability that more than k steps fall within `time`, for each k below `count`."""
+        """P(N > k) for each k < `count`, where N counts the uniformisation events within `time`."""
         if isinstance(time, Completion):
             return _completion_stays(time, self.rate, count)[1]
         return step_tails(*TimeView(time).transform(1 / self.rate), count)
 
     def without_repairs(self, time: Time | None) -> Duration:
-        """The Duration of a time, whose `stays` leave out the repairs of a completion time."""
+        """Converts a service time to the Duration that the C++ chain takes, not counting repairs.
+
+        If `time` is a completion time (a service plus the repairs that interrupt it), the `stays`
+        of the result count only the time spent serving. Any other time is converted as by
+        `duration`.
+        """
         duration = self.duration(time)
         if not isinstance(time, Completion):
             return duration

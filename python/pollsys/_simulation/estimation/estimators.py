@@ -30,7 +30,11 @@ def is_counted(output: Output, batches: Batches) -> bool:
 
 
 class OutputEstimators:
-    """The base class of Outputs. An estimator turns an output's declaration into a Figure."""
+    """The methods that estimate a simulation's performance measures from its batch sums.
+
+    This is the base class of Outputs. Each method takes an Output, which declares one measure, and
+    returns a Figure, which holds each queue's estimate and confidence half-width.
+    """
 
     def __init__(self, m: Moments, estimator: Estimator, means: Estimate) -> None:
         self._m, self._estimator, self._means = m, estimator, means
@@ -88,7 +92,7 @@ class OutputEstimators:
         return Figure(self._means.mean, self._means.half_width)
 
     def _unserved_share(self, output: Output) -> Figure:
-        """Estimates the loss probability or the abandonment, whichever `output` declares."""
+        """Estimates each queue's loss or abandonment probability, whichever `output` declares."""
         return self._unserved(output.applies(self._m), output.numerator)
 
     def _unserved(self, where: ArrayLike, *causes: str) -> Figure:
@@ -164,11 +168,12 @@ class OutputEstimators:
         )
 
     def _switch_rate(self, output: Output) -> Figure:
-        """Estimates the rate of the servers' moves into each queue from another queue.
+        """Estimates the rate at which servers switch into each queue from another queue.
 
-        The simulators skip some passes along the route through an empty system, whose moves are
-        added here. The simulator without an event list counts no moves at all, so they all follow
-        from the time that it spends on switch-overs.
+        The simulators skip some of the server's cycles through an empty system, so the switch-overs
+        of those cycles are added here. The faster simulator, which has no event list, counts no
+        switch-overs at all. For that simulator, the rate follows from the time that the server
+        spends switching.
         """
         m, batches, route = self._m, self._batches, self._m.route
         if not (route.on_demand or route.empty_pass):

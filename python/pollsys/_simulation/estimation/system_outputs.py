@@ -1,6 +1,7 @@
-"""Estimates the figures that belong to a whole system, and not to one queue.
+"""Estimates, from a simulation, the performance measures of a whole system rather than one queue.
 
-They are the shares in which the servers divide their time, and the mean wait of all customers.
+The measures are the fraction of time that the servers spend on each activity, and the mean wait
+over all customers.
 """
 
 from __future__ import annotations
@@ -25,17 +26,21 @@ class Scalar(NamedTuple):
 
 
 def system_ratio(estimator: Estimator, numerators: Floats, denominators: Floats) -> Scalar:
-    """Estimates the ratio of two totals of the whole system, from their sums in each batch."""
+    """Estimates the ratio of two system-wide totals of a simulation, by the method of batch means.
+
+    `numerators` and `denominators` hold the sums of the two quantities in each batch of the run.
+    """
     rows = numerators.reshape(1, -1), denominators.reshape(1, -1)
     ratio = estimator.ratio(*rows, controlled=np.zeros(1, bool))
     return Scalar(ratio.value.item(), ratio.half_width().item())
 
 
 def event_free_serving(m: Moments, batches: Batches) -> Floats:
-    """The time spent serving in each batch of the simulator that has no event list.
+    """The time spent serving in each batch (of batch means) of the simulator without an event list.
 
-    That simulator does not count the time. In the steady state it is the load's share of the
-    batch's duration. In a replay of traces, it is estimated from the customers who were served.
+    That simulator does not record the time spent serving. In the steady state, the time is taken to
+    be the load times the batch's duration. If the arrivals replay recorded traces, the time is
+    estimated from the numbers of customers served.
     """
     if not m.traces:
         return np.asarray(m.load * batches.system["duration"])
@@ -45,14 +50,15 @@ def event_free_serving(m: Moments, batches: Batches) -> Floats:
 
 
 def _times_by_activity(m: Moments, batches: Batches) -> dict[str, Floats]:
-    """The time that the servers spent in each batch on each activity that the model has."""
+    """The time that the servers spend on each activity, such as "idle", in each batch of a run."""
     model, total = m.model, m.model.servers * batches.system["duration"]
     names = ["switching", "idle"] + ["closing", "off", "restarting"] * (model.idle is not None)
     names += ["off_duty"] * (model.calendar is not None) + ["repair"] * bool(model.breakdowns)
     times = {name: batches.system[name] for name in names}
     if not batches.has("arrivals"):
         times["switching"] = total - event_free_serving(m, batches)
-    if not (m.route.on_demand or m.route.switching):  # The simulators count such a rest as a move.
+    # If switch-overs take no time, the simulators record an idle period as switching.
+    if not (m.route.on_demand or m.route.switching):
         times["idle"], times["switching"] = times["idle"] + times["switching"], 0 * total
     return {"serving": np.maximum(total - sum(times.values()), 0), **times}
 

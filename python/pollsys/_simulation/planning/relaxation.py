@@ -63,11 +63,12 @@ def relaxation_time(m: ReducedModel) -> float:
 
 
 def failure_cycle(m: ReducedModel) -> float:
-    """Returns the mean time from one failure of a server to its next, if the server wears out.
+    """Returns the mean time between failures of a server whose time to failure is not exponential.
 
-    The result is 0 if servers never fail, or fail at a constant rate. Every replication starts with
-    servers that are as good as new, and regular failures would keep the replications in step. So
-    each warm-up is lengthened by a random part of this time.
+    The result is 0 if servers never fail, or fail at a constant rate. Every replication of a
+    simulation starts with servers that are as good as new, so regular failures would occur at the
+    same times in all replications. Each warm-up is therefore lengthened by a random fraction of the
+    result.
     """
     own = m.model.breakdowns
     if own is None or TimeView(own.between).gamma() == (1, own.between.mean):
@@ -79,8 +80,10 @@ def failure_cycle(m: ReducedModel) -> float:
 
 
 def _rule_memory(m: ReducedModel) -> float:
-    """Returns the time that an actuated signal or breakdowns add to a model's relaxation time."""
-    time = shortest_signal_cycle(m.model) - signal_cycle(m.model)  # A fixed cycle is a period.
+    """Returns the time that breakdowns or an actuated traffic signal add to the relaxation time."""
+    # The cycle of a fixed-time signal is subtracted, because it is counted among the model's
+    # periods.
+    time = shortest_signal_cycle(m.model) - signal_cycle(m.model)
     return time + failure_cycle(m) + (m.model.breakdowns.repair.mean if m.model.breakdowns else 0)
 
 

@@ -1,4 +1,4 @@
-"""Signals, calendars, breakdowns and idle rules, in the form that the C++ simulator reads.
+"""Traffic signals, shifts, breakdowns and idle rules, in the form that the C++ simulator reads.
 
 cpp/simulation/plan.hpp defines the fields.
 """
@@ -20,7 +20,11 @@ from pollsys._model.views import is_slotted
 
 
 class PhasePlan(NamedTuple):
-    """One phase of a signal. A fixed green has `max_green` equal to `green`."""
+    """One phase of a traffic signal, in the form that the C++ simulator reads.
+
+    The fields are those of `Phase`, except that a fixed green time has `max_green` equal to
+    `green`.
+    """
 
     queues: Sequence[int]
     green: float
@@ -30,7 +34,10 @@ class PhasePlan(NamedTuple):
 
 
 class SignalPlan(NamedTuple):
-    """The phases and the options of a signal. A model without a signal has no phases."""
+    """The phases and options of a traffic signal, in the form that the C++ simulator reads.
+
+    A model without a traffic signal has no phases. `rest` is -1 if the Signal's `rest` is None.
+    """
 
     phases: Sequence[PhasePlan] = ()
     pass_through: bool = False
@@ -55,7 +62,10 @@ class SignalPlan(NamedTuple):
 
 
 class SwitchOffPlan(NamedTuple):
-    """The times of a server that switches off when idle, or None if it never does."""
+    """The time distributions of a server that switches off when idle, for the C++ simulator.
+
+    The fields are those of `Idle`. All are None if the server never switches off.
+    """
 
     linger: TimeLaw | None = None
     close_down: TimeLaw | None = None
@@ -68,7 +78,7 @@ class SwitchOffPlan(NamedTuple):
 
 
 class CalendarPlan(NamedTuple):
-    """The end of each interval of a calendar, and the number of servers on duty in it."""
+    """A shift calendar for the C++ simulator: each interval's end, and its number of servers."""
 
     ends: Floats = np.zeros(0)
     on_duty: Floats = np.zeros(0)
@@ -81,7 +91,11 @@ class CalendarPlan(NamedTuple):
 
 
 class BreakdownPlan(NamedTuple):
-    """The time between a server's failures and the time of a repair, or None if it never fails."""
+    """The distributions of a server's time to failure and repair time, for the C++ simulator.
+
+    Both are None if servers never fail. If `while_busy` is true, only the time spent serving counts
+    towards a failure.
+    """
 
     between: TimeLaw | None = None
     repair: TimeLaw | None = None

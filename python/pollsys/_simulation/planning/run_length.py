@@ -40,8 +40,9 @@ class RunLength(NamedTuple):
     batch_size: float  # in customers, or in replays of the traces
     budget: float | None  # the customers allowed to reach the precision; None for a fixed length
     warmup: int = 0  # in customers, for each replication
-    max_warmup: int = 0  # to which the warm-up may grow if the run drifts
-    min_customers: float = 0  # that a run to a precision would take before it trusted its intervals
+    max_warmup: int = 0  # the length to which the warm-up may grow if the run drifts
+    # the customers needed before a run to a precision trusts its intervals
+    min_customers: float = 0
     is_at_max: bool = False  # whether asking for more customers would not lengthen the run
     warnings: tuple[str, ...] = ()
 
@@ -63,7 +64,7 @@ def replication_count(settings: Settings) -> int:
 
 
 def is_short(settings: Settings) -> bool:
-    """Whether the settings ask for so few customers that control variates cannot be used."""
+    """Whether a simulation's settings ask for too few customers to use control variates."""
     return settings.customers is not None and settings.customers < RUN_LENGTH.short_run
 
 
@@ -75,10 +76,13 @@ def _batch_count(settings: Settings, replications: int) -> int:
 
 
 def rule_events_per_customer(m: ReducedModel) -> float:
-    """Estimates the events for each customer that the rules of operation add to a simulation.
+    """Estimates how many events besides arrivals and services are simulated for each customer.
 
-    They are the failures, the changes of shift or of lights, and the visits that a discipline ends
-    without a service although somebody waits.
+    Four kinds of event are counted: server failures, changes in the number of servers on duty,
+    phase changes of a traffic signal, and visits that serve nobody although customers wait (as when
+    the credit of deficit round robin is too small). The result is the total rate of these events in
+    the model `m`, divided by the total flow of customers. It helps to estimate the cost of a
+    simulation.
     """
     model, rate = m.model, float(m.customer_flow.sum())
     refused = m.flow @ [visits_per_service(queue) - 1 for queue in model.queues]
@@ -92,7 +96,8 @@ def rule_events_per_customer(m: ReducedModel) -> float:
             * in_use
             / (breakdowns.between.mean + breakdowns.repair.mean * (in_use == 1))
         )
-    if cycle := shortest_signal_cycle(model):  # Only the cycles near a service are played.
+    # Only the signal cycles near a service are simulated.
+    if cycle := shortest_signal_cycle(model):
         events += len(model.routing.phases) * min(
             1 / cycle, rate * (4 + m.overall_service_mean / cycle)
         )
@@ -102,7 +107,9 @@ def rule_events_per_customer(m: ReducedModel) -> float:
 def visits_per_customer(m: ReducedModel) -> float:
     """Estimates how many visits to empty queues must be simulated one by one for each customer.
 
-    The visits that the simulator can skip while the system is empty are not counted.
+    The visits that the simulator can skip while the system is empty are not counted. Server
+    failures, shift changes, phase changes of a traffic signal, and visits that serve none of the
+    waiting customers are each counted as one more visit.
     """
     return _routing_visits(m) + (rule_events_per_customer(m) if m.has_operating_rule else 0)
 

@@ -1,7 +1,8 @@
 """Simulates the mean time from the arrival of a joint batch until its last customer leaves.
 
-Following each batch slows a simulation, and only the event-driven engine can do it. So the figure
-comes from a second run, with the seed, the warm-up and the length of the first.
+A joint batch brings customers to several queues at once. Tracking each batch slows a simulation,
+and only the event-driven engine can do so. The estimate therefore comes from a second run, with the
+seed, the warm-up and the length of the first run.
 """
 
 from __future__ import annotations
@@ -19,10 +20,11 @@ from pollsys._simulation.running.run import Run
 
 
 def batch_sojourn(run: Run) -> Scalar:
-    """Repeats a finished simulation, and returns the mean sojourn of the joint batches in it.
+    """Repeats a finished simulation `run` to estimate the mean sojourn time of its joint batches.
 
-    Batches that lose a customer do not count. UnsupportedError is raised if the model has no joint
-    arrivals, or if no batch was completed.
+    A joint batch brings customers to several queues at once, and its sojourn lasts until its last
+    customer leaves. Batches that lose a customer are not counted. UnsupportedError is raised if the
+    model has no joint arrivals, or if no batch was completed.
     """
     kind, first = prepare(run.model), run.estimator
     if not len(kind.m.joint_batches[1]):

@@ -21,7 +21,12 @@ Returned = TypeVar("Returned")
 
 
 def _controller_error(m: ReducedModel, details: dict[str, Any]) -> ModelError:
-    """Returns the exception for a Controller that the C++ simulator has stopped."""
+    """Returns the exception that explains a fault in the user's Controller function.
+
+    `details` is the report with which the C++ simulator stopped. If the function raised an
+    exception there, it is called again from Python, and a ModelError with the cause is raised
+    directly.
+    """
     kind, counts, times = details["kind"], details["counts"], details["times"]
     counts.flags.writeable = times.flags.writeable = False
     view = controller.view_of(counts, times)

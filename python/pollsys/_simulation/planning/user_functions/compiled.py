@@ -26,7 +26,7 @@ RAISED = -(2**62)  # the answer of a compiled function that raised
 class Interface(NamedTuple):
     """How the simulator calls one kind of user's function, such as that of a Policy, in numba."""
 
-    name: str  # of the class that holds the function
+    name: str  # the name of the class that holds the function: "Policy" or "Controller"
     signature: Callable[[], tuple[Any, ...]]  # gives the numba types of the function's arguments
     # Takes the bounds-checked copy and the function. It returns a Python function that calls the
     # first on copies of the arguments that it may change, and then gives the answer of the second.
@@ -122,7 +122,7 @@ class _CompiledFunction:
 
     @cached_property
     def c_function(self) -> Any:
-        """The user's function, wrapped by numba as a C function for the simulator."""
+        """The user's routing function, wrapped by numba as a C function for the simulator."""
         answer = self._function
         if self.checked is not None and self._compiled_together:
             answer = self.checked

@@ -31,7 +31,10 @@ C_SIGNATURE = "int64(CPointer(int64), CPointer(float64), int64, CPointer(float64
 
 
 class View(NamedTuple):
-    """What the function of a Controller sees of the system. `pollsys.Controller` explains it."""
+    """The state of the system that is passed to the user's Controller function at each decision.
+
+    The documentation of `pollsys.Controller` describes the fields.
+    """
 
     now: float
     server: int
@@ -46,14 +49,17 @@ class View(NamedTuple):
 
 
 def view_of(counts: NDArray[np.int64], times: Floats) -> View:
-    """Returns the View that the simulator's two arrays describe."""
+    """Unpacks the C++ simulator's arrays into the View that a user's Controller function receives.
+
+    `counts` holds the integer fields, such as the queue lengths, and `times` holds the real ones.
+    """
     (server, here, served), (now, start, uniform) = counts[:3].tolist(), times[:3].tolist()
     next_service, work, oldest = times[4:].reshape(3, -1)
     return View(now, server, here, start, served, counts[3:], oldest, next_service, work, uniform)
 
 
 def describe_call(view: View) -> str:
-    """Returns the situation in which a controller was called, worded for an error message."""
+    """Describes, for an error message, the state in which a Controller's function was called."""
     waiting = check.show(view.waiting.tolist())
     return (
         f"at now={view.now:.6g}, for server={view.server}, here={view.here} and waiting={waiting}"
@@ -61,7 +67,7 @@ def describe_call(view: View) -> str:
 
 
 def invalid_answer(answer: Any, view: View) -> ModelError:
-    """Returns the error for a controller's `answer` that is not an action with its argument."""
+    """Returns the error for a user's Controller function whose `answer` is no valid action."""
     return ModelError(
         f"the Controller returned {check.show(answer)} {describe_call(view)}, but it must return "
         f"(ps.SERVE, 0), (ps.MOVE, queue) with a queue from 0 to {len(view.waiting) - 1}, or "
@@ -70,9 +76,11 @@ def invalid_answer(answer: Any, view: View) -> ModelError:
 
 
 def ask(function: ControllerFunction, view: View, state: Floats) -> tuple[int, float]:
-    """Calls a user's controller from Python, and returns its action and that action's argument.
+    """Calls a user's Controller function from Python, and returns the action and its argument.
 
-    A ModelError is raised if the function fails or its answer is invalid.
+    The action is to serve, to move to a queue, or to wait until a time. `view` describes the
+    system, and `state` is the function's own memory. A ModelError is raised if the function raises
+    an exception, or does not return an integer and a number.
     """
     try:
         if is_compiled(function):
@@ -107,7 +115,11 @@ def _check_and_answer(checked: Any, function: Any) -> Any:
 
 
 def _c_function(answer: Any) -> Any:
-    """Wraps a numba controller as a C function, which returns RAISED if the controller raises."""
+    """Wraps `answer`, a user's numba Controller function, as a C function for the simulator.
+
+    The C function returns the action's code, or the sentinel RAISED if `answer` raises an
+    exception.
+    """
     numba: Any = import_module("numba")
     arrays = numba.int64[::1], numba.float64[::1]
     read_only = numba.njit([x.copy(readonly=True)(x) for x in arrays])(lambda array: array)

@@ -68,7 +68,10 @@ def _check_and_answer(checked: Any, function: Any) -> Any:
 
 
 def _c_function(answer: Any) -> Any:
-    """Wraps a numba routing function as a C function, which returns RAISED if it raises."""
+    """Wraps `answer`, a user's numba routing function, as a C function for the simulator.
+
+    The C function returns the chosen queue, or the sentinel RAISED if `answer` raises an exception.
+    """
     numba: Any = import_module("numba")
 
     def call(waiting: Any, oldest: Any, n: int, here: int) -> Any:
