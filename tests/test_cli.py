@@ -161,8 +161,15 @@ def test_a_simulated_sweep_with_failing_points(run, form):
 
 
 @pytest.mark.parametrize(
-    "text", ["load", "load=", "load=1:0", "load=0:1:0", "load=0:1e9", "load=a:b"]
+    "text", ["load", "load=", "load=1:0", "load=0.5:0.9", "load=0:1:0", "load=0:1e9", "load=a:b"]
 )
 def test_a_bad_axis(run, text):
     with pytest.raises(SystemExit, match="2"):
         run("sweep", "--vary", text)
+
+
+def test_the_load_holds_at_every_point_of_a_sweep(run):
+    output = run("sweep", "--vary", "a.service_mean=1,2", "--load", "0.8", "--format", "json")[1]
+    cycles = [row["mean_cycle"] for row in json.loads(output)["rows"]]
+    assert cycles == pytest.approx([1.15 / 0.2] * 6)
+    assert run("sweep", "--vary", "load=0.5", "--load", "0.8")[0] == 1

@@ -52,6 +52,11 @@ def test_a_key_for_one_queue_overrides_one_for_all_in_either_order():
         assert MIXED.with_values(dict(items)) == changed(MIXED, service=services).with_load(0.3)
 
 
+def test_a_limit_for_one_queue_overrides_a_quantum_for_all():
+    rules = [ps.Limited(2), ps.Deficit(3), ps.Deficit(3)]
+    assert MIXED.with_values({"a.limit": 2, "quantum": 3}) == changed(MIXED, discipline=rules)
+
+
 def test_servers_move_the_max_servers_that_were_equal():
     model = GENERAL["line"].with_values({"servers": 4, "c.max_servers": 3})
     assert (model.servers, [queue.max_servers for queue in model.queues]) == (4, [4, 1, 3])
@@ -78,6 +83,7 @@ def test_thresholds_and_greens():
         (MIXED, {"patience_scv": 2}, "set patience_mean too"),
         (MIXED, {"green": 5}, "needs a Signal"),
         (MIXED, {"threshold": 5}, "needs a routing with thresholds"),
+        (MIXED, {"limit": 2, "quantum": 3}, "ask for different disciplines"),
         (MIXED, [1], "must be a dict"),
         (GENERAL["line"], {"switchover_mean": 1}, "times for pairs of queues"),
         (RULES["shifts"], {"servers": 3}, "Calendar"),

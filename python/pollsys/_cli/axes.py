@@ -26,10 +26,12 @@ def _range(text: str) -> list[Any]:
     with suppress(ArithmeticError, ValueError):
         parts = [Decimal(part) for part in text.split(":")]  # Decimal steps add up without error.
         first, last, step = parts if len(parts) == 3 else (*parts, Decimal(1))
-        if 0 <= (steps := (last - first) / step) < MAX_VALUES:
+        has_step = len(parts) == 3 or first % 1 == last % 1 == 0
+        if has_step and 0 <= (steps := (last - first) / step) < MAX_VALUES:
             return [_value(str(first + k * step)) for k in range(int(steps) + 1)]
     raise ArgumentTypeError(
-        f'"{text}" is no range FIRST:LAST or FIRST:LAST:STEP of 1 to {MAX_VALUES:,} values'
+        f'"{text}" is no range of 1 to {MAX_VALUES:,} values; write FIRST:LAST:STEP, or '
+        "FIRST:LAST for whole numbers"
     )
 
 

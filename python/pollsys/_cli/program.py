@@ -40,14 +40,17 @@ class Command(NamedTuple):
     summary: str
 
 
-def _sweep(model: Model, vary: list[tuple[str, list[Any]]], **options: Any) -> Any:
+def _sweep(
+    model: Model, vary: list[tuple[str, list[Any]]], load: float | None, **options: Any
+) -> Any:
     """Runs the subcommand `pollsys sweep`, which evaluates a model on a grid of parameter values.
 
     `vary` has a parameter's name and values for each `--vary` option. The other command line
     `options` are passed on to `sweep` unless they are None.
     """
+    vary = vary if load is None else [*vary, ("load", [load])]  # The load is set last.
     if len(grid := dict(vary)) < len(vary):
-        raise ModelError(f"--vary repeats a key: {', '.join(key for key, _ in vary)}")
+        raise ModelError(f"a parameter is given twice: {', '.join(key for key, _ in vary)}")
     return sweep(model, grid, **{name: x for name, x in options.items() if x is not None})
 
 
@@ -71,12 +74,13 @@ COMMANDS = {
     ),
     "sweep": Command(
         _sweep,
-        ("vary", "method", *SIMULATION, "quantile", "checkpoint"),
+        ("vary", "load", "method", *SIMULATION, "quantile", "checkpoint"),
         "the waits at every combination of some parameters' values",
     ),
 }
 # For each argument of those functions, how argparse reads the option of the same name.
 OPTIONS: dict[str, dict[str, Any]] = {
+    "load": {"type": float, "help": "scale the arrivals to this load"},
     "method": {"default": "auto"},
     "tolerance": {"type": float, "default": TOLERANCE, "help": "the chain's relative error"},
     "customers": {"type": float, "help": "the number of customers to simulate"},
@@ -121,9 +125,8 @@ def _parser() -> argparse.ArgumentParser:
         command.set_defaults(command=name)
         add = command.add_argument
         add("file", metavar="FILE", help="a model in TOML")
-        add("--load", type=float, help="scale the arrivals to this load")
         add("--format", choices=("table", "csv", "json"), default="table", type=str.lower)
-        for option in dict.fromkeys([*options, "seed"]):  # Every command accepts a seed.
+        for option in dict.fromkeys(["load", *options, "seed"]):  # Every command has these two.
             action = add("--" + option.replace("_", "-"), **OPTIONS[option])
             if option == "method" and name == "sweep":
                 action.default, action.help = (

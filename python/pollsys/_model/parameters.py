@@ -141,6 +141,7 @@ PARTS: dict[str, tuple[str, Callable[[Arguments, Any], None]]] = {
     "limit": ("discipline", _set_limit),
     "quantum": ("discipline", _set_quantum),
 }
+EXCLUSIVE = ("limit", "quantum"), ("gated", "quantum"), ("discipline", "quantum")
 OF_MODEL, OF_ROUTING = ("load", "servers"), ("threshold", "green")
 OF_QUEUE = *QUEUE_FIELDS, *PARTS, *OF_ROUTING
 
@@ -188,6 +189,24 @@ def _split(model: Model, key: Any) -> tuple[int | None, str]:
     raise ModelError(f'the parameter "{key}" names no queue of the model; {advice}')
 
 
+def _keys_of_queue(shared: dict[str, str], own: dict[str, str]) -> dict[str, str]:
+    """Returns the keys that set one queue's parameters, from those for all queues and its `own`.
+
+    Each dict maps a parameter to its key. A key for the queue overrides the keys for all queues
+    that change the same thing. A ModelError is raised if two keys ask for different disciplines.
+    """
+    overridden = {name for name in shared if PARTS.get(name, (name,))[0] in own}
+    for first, second in EXCLUSIVE:
+        overridden |= {a for a, b in ((first, second), (second, first)) if b in own}
+    keys = {name: key for name, key in shared.items() if name not in overridden} | own
+    for first, second in EXCLUSIVE:
+        if first in keys and second in keys:
+            raise ModelError(
+                f'the parameters "{keys[first]}" and "{keys[second]}" ask for different disciplines'
+            )
+    return keys
+
+
 class Parameters:
     """Builds copies of a model in which some named parameters have new values.
 
@@ -210,19 +229,7 @@ class Parameters:
         for key, (i, name) in targets.items():
             if i is not None:
                 own[i][name] = key
-        # A key for one queue overrides the keys for all queues that change the same thing.
-        self.model, self.keys = (
-            model,
-            [
-                {
-                    name: key
-                    for name, key in shared.items()
-                    if PARTS.get(name, (name,))[0] not in keys
-                }
-                | keys
-                for keys in own
-            ],
-        )
+        self.model, self.keys = model, [_keys_of_queue(shared, keys) for keys in own]
 
     def __call__(self, /, **values: Any) -> Model:
         """Returns a copy of the model with new parameter `values`, keyed as in "red.rate"."""
