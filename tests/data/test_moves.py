@@ -15,6 +15,9 @@ from sample_tables import EXPECTED, MOVES, PRODUCTS
         ["From product", "To product", "Minutes"],
         ["previous_sku", "next_sku", "Time to change"],
         ["Source", "Target", "Target time"],
+        ["Last product", "Next product", "min"],
+        ["prev_product", "product", "min"],
+        ["product", "next_product", "min"],
     ],
 )
 @pytest.mark.parametrize("dtype", [object, "category"])
@@ -36,3 +39,8 @@ def test_a_matrix_with_margins_and_other_products(corner, index_col):
 def test_a_larger_matrix_without_names_is_refused():
     with pytest.raises(ps.ModelError, match="has the row 3"):
         ps.from_table(PRODUCTS.drop(columns="name"), switchover=pd.DataFrame([[1] * 4] * 4))
+
+
+def test_a_list_of_moves_whose_headings_tell_no_direction():
+    with pytest.raises(ps.ModelError, match='rename these two columns to "from" and "to"'):
+        ps.from_table(PRODUCTS, switchover=MOVES.set_axis(["start", "end", "min"], axis=1))

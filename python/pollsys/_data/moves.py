@@ -37,7 +37,29 @@ def _end_headings(given: Frame, queues: list[Label]) -> list[Any]:
         return sum(len(words_of(end)) == 1 for end in ends), queues_named
 
     candidates = ([x for x in headings if roles_of(x) == [end]] for end in (ORIGIN, DESTINATION))
-    return list(max(product(*candidates), key=likelihood, default=()))
+    ends = list(max(product(*candidates), key=likelihood, default=()))
+    return ends or _ends_by_contents(given, names)
+
+
+def _ends_by_contents(given: Frame, names: set[str]) -> list[Any]:
+    """Returns the "from" and "to" headings of a list of moves in which at most one is obvious.
+
+    The two columns are recognised by holding the queues' `names`. The result is an empty list if
+    there are no such two, and a ModelError is raised if neither heading says which end it holds.
+    """
+    words = {name for name in names if not name.isdigit()}
+    ends = [x for x in given.columns if words & set(map(key_of, given[x].tolist()))]
+    if len(ends) != 2:
+        return []
+    first, second = map(roles_of, ends)
+    if (first, second) in (([ORIGIN], []), ([], [DESTINATION])):
+        return ends
+    if (first, second) in (([DESTINATION], []), ([], [ORIGIN])):
+        return ends[::-1]
+    raise ModelError(
+        f"{NAME} seems to list moves, but the headings {check.show(ends)} do not say in which "
+        'direction; rename these two columns to "from" and "to"'
+    )
 
 
 def _pivoted(given: Frame, ends: list[Any]) -> Frame:

@@ -184,3 +184,9 @@ def test_a_time_of_day_keeps_its_zone_or_is_refused():
 def test_a_point_for_thousands_beside_decimal_commas_is_refused():
     assert "decimal comma" in refusal(ps.Empirical, ["0,5 min", "1.200 min"], unit="min")
     assert ps.Empirical(["0,5 min", "1200 min"], unit="min").mean == 600.25
+
+
+@pytest.mark.parametrize("texts", [["01:30.5", "02:10.0"], ["1.02:00:00"], ["5", "2 min"]])
+def test_text_in_an_unknown_form_gets_the_known_forms(texts):
+    with pytest.raises(ps.ModelError, match="with hours, minutes and seconds"):
+        ps.Empirical(texts, unit="s")

@@ -70,6 +70,7 @@ def test_destinations_as_rows(build, labels, names):
         ("From / To (columns)", None),
     ],
 )
+@pytest.mark.filterwarnings("ignore:the axes of .* are called 'tomato'")
 def test_origins_as_rows(build, names):
     assert build(lambda x: labelled(x, *names)) == build(np.array)
 
@@ -84,3 +85,11 @@ def test_a_corner_that_may_head_either_axis_warns(corner):
     with pytest.warns(ps.AccuracyWarning, match="rows are taken as the destinations"):
         found = PAIRS[0](lambda x: labelled(x.T, corner, None))
     assert found == PAIRS[0](np.array)
+
+
+@pytest.mark.parametrize("names", [("naar", "van"), ("End product", "Start product")])
+def test_different_names_that_tell_nothing_give_a_warning(names):
+    with pytest.warns(ps.AccuracyWarning, match="its rows are taken as the origins"):
+        model = ps.from_table(PRODUCTS, switchover=labelled(MOVES, *names))
+    assert model == ps.from_table(PRODUCTS, switchover=MOVES)
+    assert model == ps.from_table(PRODUCTS, switchover=labelled(MOVES.T, "product", "last_product"))

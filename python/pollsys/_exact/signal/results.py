@@ -92,7 +92,6 @@ class SignalSolution(Solution):
     def switch_rate(self) -> Floats:
         """For each queue, how often per unit of time the traffic signal turns from red to green."""
         cycle, counts = self.mean_cycle, []
-        # The green period of a single phase begins anew in each cycle, even without a clearance
         for i in range(len(self.mean_wait)):
             starts, greens = np.array(signal_greens(self.model, i)).T
             reds = np.diff(starts, append=starts[0] + cycle) - greens

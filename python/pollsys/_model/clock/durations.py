@@ -78,7 +78,17 @@ def check_needed(unit: Any, name: str, *given: Times) -> None:
     The unit serves only to convert durations and time stamps, so it would have no effect.
     """
     if unit is not None and all(times.kind == NUMBER for times in given):
-        check.real_array(given[0].values, name)  # Unreadable text gets its own error first.
+        cells = given[0].values
+        for text in (
+            cells if getattr(cells, "dtype", None) == np.dtype(object) and cells.ndim == 1 else ()
+        ):
+            if isinstance(text, str) and not re.fullmatch(r"[-+\d.,eE ]*", text):
+                raise ModelError(
+                    f"{name} holds the text {text!r}; write all its times alike, as durations such "
+                    'as "90 s" or "0:01:30.5" (with hours, minutes and seconds), or as time stamps '
+                    'such as "2024-04-30 08:00"'
+                )
+        check.real_array(cells, name)  # Anything else that is no number gets its own error.
         raise ModelError(
             f"{name} holds plain numbers, which are in the model's unit already; leave out "
             f"unit={check.show(unit)}, or pass durations. If the numbers stand for dates or clock "

@@ -14,7 +14,7 @@ ORIGIN, DESTINATION = "origin", "destination"
 _WORDS = {
     ORIGIN: (
         "from origin source src previous prev preceding predecessor current old before outgoing "
-        "leaving von"
+        "leaving last prior von"
     ),
     DESTINATION: (
         "to into onto destination dest dst target next following succeeding successor new after "
@@ -22,6 +22,7 @@ _WORDS = {
     ),
 }
 _ROLES = {word: role for role, words in _WORDS.items() for word in words.split()}
+_PANDAS_NAME = re.compile(r"(level|row|col)_\d")  # pandas gives these to axes without a name.
 # A corner cell may say outright where an end is, as in "To (columns)", "Rows: from" or "From ↓".
 _END_OR_AXIS = re.compile(
     r"(?i)\b(?P<end>from|to)\b|(?P<rows>\b(rows?|down|vertical)\b|↓)"
@@ -96,6 +97,19 @@ def origins_first(given: Any, name: str) -> Any:
         return given.swaplevel() if backwards else given
     rows, columns = given.index.name, given.columns.name
     if not _is_backwards(rows, columns):
+        is_named = all(
+            isinstance(x, str) and not _PANDAS_NAME.fullmatch(x) for x in (rows, columns)
+        )
+        if (
+            is_named
+            and words_of(rows) != words_of(columns)
+            and not roles_of(rows) + roles_of(columns)
+        ):
+            warn(
+                f"the axes of {name} are called {rows!r} and {columns!r}, so its rows are taken as "
+                'the origins, as usual; to say so, use rename_axis(index="from", columns="to"), or '
+                "swap these names if it is the other way round"
+            )
         return given
     # A corner cell of a file becomes the name of the index, but it may head the top row instead.
     if columns is None and "\\" not in rows and not _stated_rows(rows):
