@@ -6,11 +6,27 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from pollsys._errors import SweepWarning, warn
 from pollsys._sweep.block import Block, merge
 from pollsys._sweep.grid import Grid
 from pollsys._sweep.job import Job
+
+
+def _column_of_labels(labels: NDArray[Any], period: int) -> Any:
+    """Converts a column of the queues' or the methods' names to the type that pandas gives them.
+
+    pandas is slow to convert millions of strings. So if the column repeats its first `period`
+    entries throughout, only those are converted.
+    """
+    if labels.dtype != object:
+        return labels
+    repeats = period and len(labels) % period == 0
+    if repeats and len(labels) > period and (labels.reshape(-1, period) == labels[:period]).all():
+        first = pd.Series(_column_of_labels(labels[:period], 0)).array
+        return first.take(np.tile(np.arange(period), len(labels) // period))
+    return labels if pd.isna(labels).any() else pd.Series(labels).infer_objects()
 
 
 def table(job: Job, grid: Grid, blocks: list[Block]) -> pd.DataFrame:
@@ -41,9 +57,10 @@ def table(job: Job, grid: Grid, blocks: list[Block]) -> pd.DataFrame:
     if "error" not in messages:
         messages["error"] = pd.Series(np.empty(total, object), dtype=object, copy=False)
     columns = grid.columns(rows)
-    columns["queue"] = (
-        queue if queue.dtype != object or pd.isna(queue).any() else pd.Series(queue).infer_objects()
-    )
+    period = int(rows[0]) if total else 0
+    columns["queue"] = _column_of_labels(queue, period)
+    if "method" in results and not callable(job.method):
+        results["method"] = _column_of_labels(results["method"], period)
     columns |= {f"result_{k}" if k in grid.names else k: v for k, v in results.items()} | messages
     frame = pd.DataFrame(columns, copy=False)
     if job.is_random:
