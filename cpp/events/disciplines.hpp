@@ -116,6 +116,7 @@ struct Deficit : DisciplineDefaults {
 };
 
 // For the next two, the timer plus 1, rounded down, is the number of trials up to a success.
+// The one parameter of binomial service is the probability of a success.
 struct Binomial : DisciplineDefaults {
   static constexpr const char* kName = "binomial";
   static constexpr DisciplineTraits kTraits{kServesInRuns | kHasGate};
@@ -123,6 +124,11 @@ struct Binomial : DisciplineDefaults {
   static void begin_visit(Visit& visit, QueueState& state) {
     state.open_gate();
     visit.left = 0;
+    // A visit that is cut short would not pay for a draw for each service that it might have made.
+    if (const double p = state.plan().parameters[0]; p * state.waiting() > 256) {
+      visit.left = state.gamma_draws().binomial(state.waiting(), p);
+      return;
+    }
     for (auto untried = static_cast<double>(state.waiting()); untried > 0;
          visit.left += untried >= 0)
       untried -= std::floor(state.next_timer()) + 1;

@@ -45,6 +45,7 @@ QueueState::QueueState(const Plan& plan, int queue, DisciplineTraits discipline,
       population_->stagger(stream_seed(seed, kStart, plan_.stream_number));
   }
   has_own_events_ = patience_ || population_;
+  gamma_seed_ = derive_seed(stream_seed(seed, kTimers, plan_.stream_number), kTimers);
   if (plan_.timer && plan_.timer->kind != "constant") timers_ = draws(plan_.timer, kTimers);
   capacity_ = options.capacity > 0 ? options.capacity : std::numeric_limits<std::int64_t>::max();
   is_real_ = !plan_.virtual_customers;

@@ -14,6 +14,7 @@
 #include "events/shared_state.hpp"
 #include "events/visit.hpp"
 #include "events/waiting_line.hpp"
+#include "random/gamma_draws.hpp"
 #include "simulation/arrivals.hpp"
 #include "simulation/wait_statistics.hpp"
 
@@ -210,6 +211,11 @@ class QueueState {
   }
   // The sums of the present batch.
   FlowBatch& flow() { return flow_; }
+  GammaDraws& gamma_draws() {
+    if (!gamma_draws_) gamma_draws_ = std::make_unique<GammaDraws>(gamma_seed_);
+    return *gamma_draws_;
+  }
+
   double next_timer() { return timers_ ? timers_->next() : plan_.timer_mean; }
 
   // These are for the control variates, and mean the same as in BlockQueue.
@@ -365,6 +371,8 @@ class QueueState {
   const QueuePlan& plan_;
   SharedState& shared_;
   std::unique_ptr<VariateBuffer<Sampler>> patience_, timers_;
+  std::uint64_t gamma_seed_ = 0;
+  std::unique_ptr<GammaDraws> gamma_draws_;  // for the discipline; made when it first asks
   std::unique_ptr<Population> population_;
   FlowBatch flow_{};
   ArrivalReader arrivals_;

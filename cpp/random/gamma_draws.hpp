@@ -41,6 +41,21 @@ class GammaDraws {
     }
   }
 
+  // Returns a binomial variate in about log2(trials) steps. Each step draws the median of the
+  // trials' uniform variates, which is beta distributed and decides one half of the trials.
+  std::int64_t binomial(std::int64_t trials, double p) {
+    std::int64_t successes = 0;
+    while (trials > 0) {
+      const std::int64_t rank = (trials + 1) / 2;
+      const double below = next(rank), median = below / (below + next(trials + 1 - rank));
+      const bool succeeds = median <= p;
+      successes += succeeds ? rank : 0;
+      trials = succeeds ? trials - rank : rank - 1;
+      p = succeeds ? (p - median) / (1 - median) : p / median;
+    }
+    return successes;
+  }
+
  private:
   VariateBuffer<UniformSampler> uniforms_;
   VariateBuffer<NormalSampler> normals_;

@@ -71,7 +71,9 @@ class Binomial(_RandomLimit):
 
     def _plan(self) -> DisciplinePlan:
         log_of_failure = math.log1p(-self._p) if self._p < 1 else -math.inf
-        return DisciplinePlan(self._kind, timer=_failures_before_success(log_of_failure))
+        return DisciplinePlan(
+            self._kind, (self._p,), timer=_failures_before_success(log_of_failure)
+        )
 
     def _feature(self) -> str:
         return features.BINOMIAL
