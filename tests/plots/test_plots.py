@@ -142,3 +142,12 @@ def test_a_trajectory_of_many_queues(ax):
     assert len({tuple(line.get_color()) for line in ax.lines}) == 16
     assert ax.get_legend().get_window_extent().x0 >= ax.get_window_extent().x1
     assert ax.get_xlim()[1] > 2 * ps.solve(model).mean_cycle
+
+
+def test_a_trajectory_follows_the_colours_of_its_axes(ax):
+    ax.set_prop_cycle(color=["red", "blue", "black"])
+    assert [x.get_color() for x in ps.plot_trajectory(MIXED, ax=ax, seed=1).lines] == [
+        "red",
+        "blue",
+        "black",
+    ]

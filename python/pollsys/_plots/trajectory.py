@@ -25,7 +25,7 @@ def _line_styles(n: int) -> list[dict[str, Any]]:
     from matplotlib import colormaps
 
     if n <= 10:
-        return [{"color": f"C{i}"} for i in range(n)]
+        return [{}] * n  # The axes' own cycle of colours applies.
     colours = colormaps["turbo"](np.linspace(0.03, 0.97, n))
     return [{"color": colours[i], "linestyle": ("-", "--", ":")[i % 3]} for i in range(n)]
 
@@ -110,10 +110,10 @@ def plot_trajectory(
     pauses = [[path.pauses(k, kind) for kind in PAUSES] for k in range(model.servers)]
     pauses = pauses if any(len(spans) for own in pauses for spans in own) else []
     chart = _Chart(ax, path.begin, top, n + len(pauses))
-    for i, style in enumerate(styles):
+    for i, line in enumerate(lines):
         greens = path.greens(i)
         chart.draw(i, greens, 0.9, "green", facecolor=GREEN)
-        chart.draw(i, path.services(i)[0], 0.45 if len(greens) else 0.8, facecolor=style["color"])
+        chart.draw(i, path.services(i)[0], 0.45 if len(greens) else 0.8, facecolor=line.get_color())
     for k, own in enumerate(pauses):
         for kind, spans, colour in zip(PAUSES, own, PAUSE_COLOURS, strict=True):
             chart.draw(n + k, spans, 0.8, kind, facecolor=colour)
