@@ -44,3 +44,21 @@ def test_a_larger_matrix_without_names_is_refused():
 def test_a_list_of_moves_whose_headings_tell_no_direction():
     with pytest.raises(ps.ModelError, match='rename these two columns to "from" and "to"'):
         ps.from_table(PRODUCTS, switchover=MOVES.set_axis(["start", "end", "min"], axis=1))
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        MOVES.pivot(index="to", columns="from"),
+        MOVES.pivot(index="from", columns="to"),
+        MOVES.groupby(["from", "to"]).agg({"time": ["mean"]}).reset_index(),
+    ],
+)
+def test_headings_with_two_levels(given):
+    assert ps.from_table(PRODUCTS, switchover=given) == EXPECTED
+
+
+def test_a_matrix_that_became_a_dict_may_be_the_wrong_way_round():
+    matrix = MOVES.pivot(index="from", columns="to", values="time").fillna(0)
+    with pytest.warns(ps.AccuracyWarning, match="to_dict"):
+        ps.from_table(PRODUCTS, switchover=matrix.to_dict())

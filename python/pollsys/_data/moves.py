@@ -62,6 +62,20 @@ def _ends_by_contents(given: Frame, names: set[str]) -> list[Any]:
     )
 
 
+def _with_flat_headings(given: Frame) -> Frame:
+    """Returns a DataFrame of switch-over times with one level of column headings.
+
+    A pivot without `values=` has a further level that only names the times, which is dropped. The
+    levels of an aggregation, such as ("minutes", "mean"), are joined.
+    """
+    for level in reversed(range(given.columns.nlevels)):
+        if given.columns.nlevels > 1 and given.columns.get_level_values(level).nunique() == 1:
+            given = given.droplevel(level, axis=1)
+    if given.columns.nlevels == 1:
+        return given
+    return given.set_axis([" ".join(map(str, parts)).strip() for parts in given.columns], axis=1)
+
+
 def _pivoted(given: Frame, ends: list[Any]) -> Frame:
     """Converts switch-over times from rows of (from, to, time) to a matrix with a row per origin.
 
@@ -140,6 +154,7 @@ def pairs_from(given: Frame, queues: list[Label], rows: list[Any]) -> dict[Any, 
     the queues by their names or by `rows`, which are the index labels of the user's table of
     queues.
     """
+    given = _with_flat_headings(given)
     if ends := _end_headings(given, queues):
         given = _pivoted(given, ends)
     else:

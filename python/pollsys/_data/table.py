@@ -320,6 +320,16 @@ def from_table(frame: Frame, *, switchover: Any = None, routing: Any = None) -> 
     check_size(switchover, "switchover")
     if isinstance(switchover, Mapping) and all(isinstance(x, Mapping) for x in switchover.values()):
         switchover = pd.DataFrame.from_dict(dict(switchover), "index") if switchover else {}
+        if (
+            is_pandas(switchover)
+            and switchover.notna().all(axis=None)
+            and not switchover.T.equals(switchover)
+        ):
+            warn(
+                "switchover is a dict of dicts, which is read as {origin: {destination: time}}. "
+                "DataFrame.to_dict() gives the opposite, so pass a DataFrame itself, or else a "
+                "dict with keys (origin, destination)"
+            )
     if is_pandas(switchover) and switchover.ndim == 2:
         switchover = moves.pairs_from(switchover, labels(Model(queues)), rows)
     return Model(queues, routing=with_pairs(routing or Table(range(len(queues))), switchover))

@@ -96,7 +96,7 @@ def origins_first(given: Any, name: str) -> Any:
         backwards = given.index.nlevels == 2 and _is_backwards(*given.index.names)
         return given.swaplevel() if backwards else given
     rows, columns = given.index.name, given.columns.name
-    if not _is_backwards(rows, columns):
+    if given.index.nlevels + given.columns.nlevels > 2 or not _is_backwards(rows, columns):
         is_named = all(
             isinstance(x, str) and not _PANDAS_NAME.fullmatch(x) for x in (rows, columns)
         )
