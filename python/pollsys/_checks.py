@@ -7,6 +7,7 @@ the value is bad, and most checks return the value in the type that the package 
 from __future__ import annotations
 
 import datetime
+import re
 from collections.abc import Iterable, Sequence
 from numbers import Number
 from typing import Any, TypeAlias
@@ -17,12 +18,15 @@ from numpy.typing import NDArray
 from pollsys._core import LARGEST_VALUE
 from pollsys._cores import usable_cores
 from pollsys._errors import ModelError
+from pollsys._separators import separator_advice
 from pollsys._sizes import MAX_RESULTS, check_size
 
 Floats: TypeAlias = NDArray[np.float64]
 
 SUM_TOLERANCE = 1e-6  # Probabilities may miss a sum of 1 by this much, as in float32.
 MAX_WORKERS = 1024
+_PLAIN_NUMBER = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*")
+_COMPACT_STAMP = re.compile(r"(19|20)\d{6} ?(\d{4}|\d{6})")  # as in "20250105081000"
 
 DURATION, STAMP, TIME_OF_DAY = "duration", "time stamp", "time of day"
 
@@ -214,6 +218,21 @@ def _is_number(value: object) -> bool:
     return isinstance(value, Number) and not isinstance(value, np.timedelta64)
 
 
+def _refuse_text(cells: NDArray[Any], name: str) -> None:
+    """Raise ModelError, with advice on converting it, if an array for numbers holds text."""
+    texts = [cell for cell in cells.ravel().tolist() if isinstance(cell, str)]
+    if not texts:
+        return
+    odd = next((text for text in texts if not _PLAIN_NUMBER.fullmatch(text)), None)
+    if odd is None:
+        advice = "; convert it with pandas.to_numeric"
+    else:
+        advice = separator_advice(odd, texts) or "; correct that entry, and use pandas.to_numeric"
+    if _COMPACT_STAMP.fullmatch(shown := odd or texts[0]):
+        advice = "; if it is a time stamp, convert it with pandas.to_datetime(x, format=...)"
+    raise ModelError(f"{name} must hold real numbers, not the text {show(shown)}{advice}")
+
+
 def real_array(value: Any, name: str, kinds: str = "iuf") -> NDArray[Any]:
     """Convert a value to an array of real numbers of any shape, and copy it only if necessary.
 
@@ -231,6 +250,7 @@ def real_array(value: Any, name: str, kinds: str = "iuf") -> NDArray[Any]:
         result = np.asarray(None)
     if result.dtype.kind not in kinds:
         _refuse_clock(result.ravel(), name)
+        _refuse_text(result, name)
         raise ModelError(f"{name} must hold real numbers, in rows of one length, not {show(value)}")
     return result
 

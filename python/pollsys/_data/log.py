@@ -201,7 +201,11 @@ class Log:
             return
         k = int(bad.argmax())
         same = self.start[k] == self.start[k + 1] and self.end[k] == self.end[k + 1]
-        cause = "a row twice, or a batch" if same else "a wrong time, or several servers"
+        cause = (
+            "a row twice, or a batch"
+            if same
+            else "a wrong time, a change of the clocks, or several servers"
+        )
         cause += ", or times of several days without their dates" if lacks_dates else ""
         more = f", as {bad.sum() - 1:,} more do" if bad.sum() > 1 else ""
         raise ModelError(

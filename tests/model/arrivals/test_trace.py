@@ -78,3 +78,19 @@ def test_the_load_of_traces_is_taken_over_their_common_span():
     model = ps.Model([steady, early])
     assert model.load == pytest.approx((100 * 3 + 5 * 4) / 1000)
     assert model.with_load(0.64).queues[0].arrivals.times[-1] == pytest.approx(500)
+
+
+@pytest.mark.parametrize(
+    ("times", "options", "advice"),
+    [
+        (["1,5", "2,5"], {}, 'decimal=","'),
+        (["9", "12"], {}, "convert it with pandas.to_numeric"),
+        (["9", "-", "12"], {}, "the text '-'; correct that entry"),
+        (["20250105081000"], {"start": "2025-01-05", "unit": "min"}, "pandas.to_datetime"),
+        (["20250105 081000"], {"start": "2025-01-05", "unit": "min"}, "pandas.to_datetime"),
+        (["23:10", "00:10"], {"start": "23:00", "unit": "min"}, "add their dates"),
+    ],
+)
+def test_text_that_cannot_be_read_gets_advice(times, options, advice):
+    with pytest.raises(ps.ModelError, match=advice):
+        ps.Trace(times, **options)
