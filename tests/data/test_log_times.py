@@ -195,3 +195,13 @@ def test_times_of_day_to_which_pandas_added_the_day_of_the_call():
     assert fitted(clocks, unit="min", date="day")[0].model == expected
     with pytest.raises(ps.ModelError, match='pass date="day"'):
         ps.from_log(clocks, unit="min")
+
+
+def test_a_log_without_zones_across_the_end_of_summer_time():
+    start = pd.date_range("2025-10-25 20:58", periods=600, freq="5min", tz="Europe/Berlin")
+    zoned = pd.DataFrame({"arrival": start, "start": start, "end": start + pd.Timedelta("3min")})
+    local = zoned.apply(lambda column: column.dt.tz_localize(None))
+    with pytest.raises(ps.ModelError, match="if the clocks went back"):
+        ps.from_log(local, queue=None, unit="min")
+    mended = local.apply(lambda column: column.dt.tz_localize("Europe/Berlin", ambiguous="infer"))
+    pd.testing.assert_frame_equal(mended, zoned)

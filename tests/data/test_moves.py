@@ -52,9 +52,11 @@ def test_a_list_of_moves_whose_headings_tell_no_direction():
         MOVES.pivot(index="to", columns="from"),
         MOVES.pivot(index="from", columns="to"),
         MOVES.groupby(["from", "to"]).agg({"time": ["mean"]}).reset_index(),
+        MOVES.groupby(["from", "to"]).mean(),
+        MOVES.set_index(["to", "from"]),
     ],
 )
-def test_headings_with_two_levels(given):
+def test_headings_or_an_index_with_two_levels(given):
     assert ps.from_table(PRODUCTS, switchover=given) == EXPECTED
 
 

@@ -189,6 +189,11 @@ class Log:
             if bad.any():
                 later, earlier = (check.show(given[j].iloc[int(bad.argmax())]) for j in (k, k - 1))
                 fault = f'is {later}, before its "{given[k - 1].name}" of {earlier}'
+                if given[k].dtype.kind == "M" and not hasattr(given[k].dtype, "tz"):
+                    fault += (
+                        "; if the clocks went back, give each column its zone, with "
+                        '.dt.tz_localize(zone, ambiguous="infer") on rows in order of time'
+                    )
                 raise columns.cell_error(given[k], bad, fault)
 
     def _check_overlaps(self, lacks_dates: bool) -> None:

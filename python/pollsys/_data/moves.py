@@ -154,7 +154,8 @@ def pairs_from(given: Frame, queues: list[Label], rows: list[Any]) -> dict[Any, 
     the queues by their names or by `rows`, which are the index labels of the user's table of
     queues.
     """
-    given = _with_flat_headings(given)
+    # A list of moves from `groupby` has the origins and the destinations in its index.
+    given = _with_flat_headings(given.reset_index() if given.index.nlevels > 1 else given)
     if ends := _end_headings(given, queues):
         given = _pivoted(given, ends)
     else:
