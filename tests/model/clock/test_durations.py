@@ -190,3 +190,11 @@ def test_a_point_for_thousands_beside_decimal_commas_is_refused():
 def test_text_in_an_unknown_form_gets_the_known_forms(texts):
     with pytest.raises(ps.ModelError, match="with hours, minutes and seconds"):
         ps.Empirical(texts, unit="s")
+
+
+def test_a_start_with_a_zone_asks_for_the_zone_of_the_times():
+    times, start = ["2024-03-31 01:30", "2024-03-31 03:30"], pd.Timestamp("2024-03-31", tz="CET")
+    with pytest.raises(ps.ModelError, match="with tz_localize"):
+        ps.Trace(times, start=start, unit="h")
+    zoned = pd.to_datetime(times).tz_localize("CET", ambiguous="infer")
+    assert ps.Trace(zoned, start=start, unit="h").times.tolist() == [1.5, 2.5]

@@ -154,6 +154,12 @@ def _start_stamp(start: Any, times: Times, name: str) -> Any:
         advice = f'write the start like the first of the times, "{first}"'
         if len(times.zones) > 1:  # `first` is then in UTC, which need not be the user's clock.
             advice = "write the start with the offset that its clock had then, such as +01:00"
+        elif not times.zones and readings[0] is not pd.NaT:
+            raise ModelError(
+                f"{name} and its start must all have a time zone, or none; so that a change of the "
+                "clocks does no harm, make the times pandas stamps, and give them the zone of "
+                f'{check.show(start)} with tz_localize(zone, ambiguous="infer")'
+            )
         raise ModelError(
             f"{name} and its start must all have a time zone, or none; {advice}, and not as "
             f"{check.show(start)}"
