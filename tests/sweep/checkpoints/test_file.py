@@ -30,13 +30,12 @@ def test_an_interrupted_sweep_resumes_where_it_stopped(path, workers):
     def measure(model):
         if len(finished) >= stop_at[0]:
             raise KeyboardInterrupt
-        wait = ps.solve(model).mean_wait  # Another thread's interrupt may stop the point here.
         finished.append(model.load)
         return {
-            "wait": wait,
+            "wait": ps.solve(model).mean_wait,
             "count": 3,
             "note": "é",
-            "high": model.load > 0.3,
+            "stable": model.load < 1,  # Where a truth value changes, more points are checked.
         }
 
     with pytest.raises(KeyboardInterrupt):
