@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from difflib import get_close_matches
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -146,13 +145,6 @@ OF_MODEL, OF_ROUTING = ("load", "servers"), ("threshold", "green")
 OF_QUEUE = *QUEUE_FIELDS, *PARTS, *OF_ROUTING
 
 
-def _suggestion(word: str, candidates: Iterable[str]) -> str:
-    """Returns advice for an unknown `word`: the closest of the `candidates`, or all of them."""
-    words = list(candidates)
-    close = get_close_matches(word, words, 1)
-    return f'did you mean "{close[0]}"?' if close else f"the choices are {check.show(words)}"
-
-
 def _check_applies(model: Model, key: str, name: str) -> None:
     """Raises a ModelError if a model lacks the part that the parameter `name` would change."""
     routing, fault = model.routing, None
@@ -177,7 +169,7 @@ def _split(model: Model, key: Any) -> tuple[int | None, str]:
     if dot and name in OF_MODEL:
         raise ModelError(f'the parameter "{key}" is unknown: "{name}" belongs to the whole model')
     if name not in known:
-        raise ModelError(f'the parameter "{key}" is unknown; {_suggestion(name, known)}')
+        raise ModelError(f'the parameter "{key}" is unknown; {check.suggest(name, known)}')
     _check_applies(model, key, name)
     if not dot:
         return None, name
@@ -185,8 +177,7 @@ def _split(model: Model, key: Any) -> tuple[int | None, str]:
     for i, own in sorted(enumerate(labels), key=lambda pair: not isinstance(pair[1], str)):
         if str(own) == label:  # A queue with that name goes before an unnamed one with that number.
             return i, name
-    advice = _suggestion(label, map(str, labels))
-    raise ModelError(f'the parameter "{key}" names no queue of the model; {advice}')
+    raise ModelError(f'the parameter "{key}" names no queue; the queues are {check.show(labels)}')
 
 
 def _keys_of_queue(shared: dict[str, str], own: dict[str, str]) -> dict[str, str]:
