@@ -64,3 +64,10 @@ def test_a_lone_phase_switches_only_if_it_has_a_clearance(clearance):
     model = lane_at(0.2, ps.Phase(0, 8, clearance=clearance))
     for result in (ps.solve(model), ps.simulate(model, 20_000, seed=1)):
         assert result.switch_rate == pytest.approx([0.1 if clearance else 0])
+
+
+@pytest.mark.parametrize(("green", "red", "pmf"), [(5, 5, [0.6, 0.4]), (3, 4, [0.75, 0.15, 0.1])])
+def test_slotted_arrivals_that_pass_through(green, red, pmf):
+    signal = ps.Signal([ps.Phase(0, green, clearance=red)], pass_through=True)
+    model = ps.Model([ps.Queue(arrivals=ps.Slotted(pmf), service=1)], routing=signal)
+    assert_covers(simulated(model), ps.solve(model).mean_wait)
